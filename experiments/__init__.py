@@ -1,0 +1,1 @@
+"""Comparisons, sweeps, the paper's tables, lessons and benchmarks."""

@@ -1,0 +1,1 @@
+"""The case: its schema, readers, importers, built-in cases and wind scenarios."""

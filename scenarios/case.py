@@ -1,0 +1,112 @@
+"""A case in memory: its settings and tables, already validated."""
+
+import dataclasses
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from seqeq.scenarios.schema import TABLES
+
+NO_WIND = "base"  # the one scenario of a case without wind
+
+
+def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
+    """A sort key that puts G2 before G10."""
+    pieces = re.split(r"([0-9]+)", name)
+    return [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else (0, p) for i, p in enumerate(pieces)], name
+
+
+def _names(found: Iterable[Any]) -> list[str]:
+    return sorted({name for name in found if isinstance(name, str) and name}, key=natural_order)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Case:
+    """Each table is an attribute (`case.generators`): a DataFrame with the columns of its file.
+
+    Absent tables are empty, empty cells are missing values, periods count from 1, and rows are sorted,
+    so that their order in the files cannot matter. To change a case, use `replace`.
+    """
+
+    name: str
+    tables: Mapping[str, pd.DataFrame]
+    power_shedding_cost: float
+    description: str = ""
+    gas_shedding_cost: float | None = None
+    price_adjustment_limit: float | None = None
+    weymouth_cuts: int = 20
+    notes: tuple[str, ...] = ()  # what the reader ignored
+
+    def __getattr__(self, table: str) -> pd.DataFrame:
+        if table not in TABLES:
+            raise AttributeError(f"a case has no table or setting {table!r}")
+        return self.tables[table].copy()
+
+    def __repr__(self) -> str:
+        return f"<Case {self.name}: {len(self.periods)} periods, {len(self.probabilities)} scenarios>"
+
+    def rows(self, table: str) -> list[SimpleNamespace]:
+        """A table's rows with every empty cell set to what it means, or None where it has no default."""
+        rows = self.tables[table].to_dict("records")
+        for row in rows:
+            for column in TABLES[table].columns:
+                if pd.isna(row[column.name]):
+                    row[column.name] = row[column.same_as] if column.same_as else column.default
+        return [SimpleNamespace(**row) for row in rows]
+
+    @cached_property
+    def periods(self) -> range:
+        return range(1, len(self.tables["power_demand"]) + 1)
+
+    @cached_property
+    def probabilities(self) -> dict[str, float]:
+        names = _names(self.tables["wind"]["scenario"])
+        given = self.tables["scenarios"]
+        weights = dict(zip(given["scenario"], given["probability"], strict=True))
+        names = names or _names(weights) or [NO_WIND]
+        total = sum(weights.get(name, 1.0) for name in names)
+        return {name: weights.get(name, 1.0) / total for name in names}
+
+    @cached_property
+    def buses(self) -> list[str]:
+        lines = self.tables["lines"]
+        return _names([*self._mentioned("bus"), *lines["from_bus"], *lines["to_bus"]])
+
+    @cached_property
+    def nodes(self) -> list[str]:
+        """The gas nodes' names."""
+        return _names([*self._mentioned("gas_node"), *self.tables["gas_nodes"]["name"]])
+
+    def wind_of(self, farm: str) -> NDArray[np.float64]:
+        """A farm's available wind, scenarios by periods."""
+        values: NDArray[np.float64] = self.tables["wind"][farm].to_numpy(float)
+        return values.reshape(len(self.probabilities), len(self.periods))
+
+    def _mentioned(self, place: str) -> Iterable[Any]:
+        for table in TABLES.values():
+            frame = self.tables[table.name]
+            if table.series and table.series.refers_to == place:
+                yield from frame.columns[len(table.columns) :]
+            for column in table.columns:
+                if column.refers_to == place:
+                    yield from frame[column.name]
+
+    def _during(self, periods: Sequence[int]) -> "Case":
+        """These periods alone, renumbered from 1, without limits over the horizon."""
+        number = {period: i for i, period in enumerate(periods, 1)}
+        tables = {
+            name: frame[frame["period"].isin(number)]
+            .assign(period=lambda kept: kept["period"].map(number))
+            .reset_index(drop=True)
+            if "period" in frame
+            else frame
+            for name, frame in self.tables.items()
+        }
+        return dataclasses.replace(self, tables=tables)

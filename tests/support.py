@@ -1,0 +1,25 @@
+"""What tests in several folders share."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parent.parent
+
+
+def shared(*parts):
+    """A path in the reference material beside the checkout. Skips the test where that is absent."""
+    path = ROOT.parent.joinpath("shared", *parts)
+    if not path.exists():
+        pytest.skip(f"needs ../shared/{'/'.join(parts)}, which is not distributed with seqeq")
+    return path
+
+
+def cli(*arguments, cwd=None):
+    """Run the command as a user would."""
+    command = [sys.executable, "-m", "seqeq", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=cwd, check=False)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
