@@ -47,9 +47,7 @@ def _regulation(rate: str, price: str) -> tuple[Column, ...]:
         _limit("up_capacity", "Largest rise above the day-ahead schedule.", rate),
         _limit("down_capacity", "Largest fall below the day-ahead schedule.", rate),
         Column("up_cost", "number", "Price asked for rising.", price, same_as="cost"),
-        Column(
-            "down_cost", "number", "Price paid back for falling.", price, same_as="cost", not_above="up_cost"
-        ),
+        Column("down_cost", "number", "Price paid back for falling.", price, same_as="cost", not_above="up_cost"),
     )
 
 
