@@ -1,8 +1,11 @@
+from .scenarios.building import make_case as make_case
 from .scenarios.case import Case as Case
 from .scenarios.errors import InfeasibleError as InfeasibleError
 from .scenarios.errors import InputError as InputError
 from .scenarios.errors import NoAnswerError as NoAnswerError
 from .scenarios.errors import SeqeqError as SeqeqError
 from .scenarios.reading import load_case as load_case
+from .scenarios.reduction import reduce_wind as reduce_wind
+from .scenarios.wind import draw_wind as draw_wind
 
 __version__: str

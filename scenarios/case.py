@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from seqeq.scenarios.schema import TABLES
+from seqeq.scenarios.schema import SETTINGS, TABLES
 
 NO_WIND = "base"  # the one scenario of a case without wind
 
@@ -51,6 +52,25 @@ class Case:
 
     def __repr__(self) -> str:
         return f"<Case {self.name}: {len(self.periods)} periods, {len(self.probabilities)} scenarios>"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {setting.name: getattr(self, setting.name) for setting in SETTINGS if setting.name != "format"}
+
+    def replace(self, **settings_or_tables: Any) -> "Case":
+        """A validated copy with these settings and tables (DataFrames) changed. None removes one."""
+        from seqeq.scenarios.building import make_case
+
+        return make_case(**{**self.settings, **self.tables, **settings_or_tables})
+
+    def save(self, path: str | Path, *, overwrite: bool = False) -> None:
+        """Write a folder, or a workbook if the path ends in .xlsx, whole or not at all.
+
+        With `overwrite`, an earlier case there is replaced. Other files and sheets are never touched.
+        """
+        from seqeq.scenarios.writing import save_case
+
+        save_case(self, Path(path), overwrite)
 
     def rows(self, table: str) -> list[SimpleNamespace]:
         """A table's rows with every empty cell set to what it means, or None where it has no default."""

@@ -1,24 +1,120 @@
-"""Read a case from a folder."""
+"""Read a case from a folder, a workbook or the built-in ones."""
 
+import os
 import tomllib
+from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
-import pandas as pd
-
+from seqeq.scenarios.building import build_case, read_settings
+from seqeq.scenarios.builtin import BUILT_IN
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.schema import TABLES
+from seqeq.scenarios.cells import as_text
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.faults import Faults, fold, listed, nearest, printable, quoted, suggestion
+from seqeq.scenarios.headers import split_at_header
+from seqeq.scenarios.schema import SETTINGS_SHEET, TABLES
+from seqeq.scenarios.sheets import OLD_EXCEL, ZIP, Sheet, decode, file_sheet, read_bytes
+
+_TABLE_SUFFIXES = (".csv", ".cvs", ".tsv", ".txt", ".xlsx", ".xls", ".ods", "")
 
 
 def load_case(source: str | Path) -> Case:
-    folder = Path(source)
-    settings = tomllib.loads((folder / "case.toml").read_text())
-    del settings["format"]
-    tables = {}
-    for table in TABLES.values():
-        path = folder / f"{table.name}.csv"
-        frame = pd.read_csv(path) if path.exists() else pd.DataFrame()
-        known = [column.name for column in table.columns]
-        tables[table.name] = frame.reindex(columns=known + [c for c in frame if c not in known])
-    limits = tables["fuel_limits"]
-    limits["period"] = pd.Series([p if p == "all" else int(p) for p in limits["period"]], dtype=object)
-    return Case(tables=tables, **settings)
+    """Read and validate a folder, an .xlsx workbook or a built-in case. One InputError lists every fault."""
+    path = Path(source)
+    is_folder = os.path.isdir(path)  # unlike Path.is_dir, never raises
+    if str(source) in BUILT_IN and not (is_folder and (path / "case.toml").exists()):
+        return BUILT_IN[str(source)]()
+    if is_folder:
+        return _from_folder(path)
+    if not os.path.exists(path):
+        hint = suggestion(str(source), BUILT_IN)
+        raise InputError(printable(f"{source}: no such folder, workbook or built-in case.{hint}"))
+    if path.name.lower() == "case.toml":
+        return _from_folder(path.parent)
+    data = read_bytes(path)
+    if not data.startswith((ZIP, OLD_EXCEL)):
+        raise InputError(printable(f"{source}: is not a case. Give a folder with case.toml, or an .xlsx workbook."))
+    return _from_workbook(data, printable(path.name))
+
+
+def _match(stems: Mapping[str, str], wanted: Iterable[str], faults: Faults) -> dict[str, str | None]:
+    """Which file or sheet holds each table: None if it is misspelt. `stems` maps their labels to their names."""
+    tables = {fold(name): name for name in wanted}
+    found: dict[str, str | None] = {}
+    for label, stem in stems.items():
+        if (name := tables.get(fold(stem))) and found.setdefault(name, label) != label:
+            faults.add(label, f"holds the same table as {found[name]}. Keep one.")
+    for label, stem in stems.items():
+        if fold(stem) in tables:
+            continue
+        absent = [name for name in tables.values() if name not in found]
+        # 'lines (1)' and 'lines - Copy' are the only lines there are.
+        copied = (name for name in absent if stem.casefold().startswith((f"{name} ", f"{name}(")))
+        if meant := nearest(stem, absent) or next(copied, None):
+            faults.add(label, f"there is no such table. Did you mean {quoted(meant)}?")
+            found[meant] = None
+        else:
+            faults.note(label, "ignored, as it is not a table of a case.")
+    return found
+
+
+def _from_folder(folder: Path) -> Case:
+    faults = Faults()
+    try:
+        files = {p.name: p for p in sorted(folder.iterdir()) if not p.name.startswith((".", "~$")) and not p.is_dir()}
+    except OSError as error:
+        raise InputError(printable(f"{folder}: cannot be read: {error.strerror}.")) from None
+    toml = next((name for name in files if name.lower() in ("case.toml", "case.toml.txt")), None)
+    if not toml:
+        close = nearest("case.toml", files)
+        hint = f"Rename {quoted(close)}." if close else f"It holds: {listed(files) or 'no files'}."
+        raise InputError(printable(f"{folder}: has no case.toml, so it is not a case. {hint}"))
+    try:
+        given = tomllib.loads(decode(read_bytes(files[toml]), toml, faults).replace("\r\n", "\n").replace("\r", "\n"))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = 'Write each setting as name = "text" or name = 1.5, with a decimal point.'
+        faults.add(toml, f"{error}. {hint}")
+        settings = {}
+    else:
+        settings = read_settings(given, toml, faults)
+    stems = {name: name.split(".")[0] for name, path in files.items() if path.suffix.lower() in _TABLE_SUFFIXES}
+    sheets: dict[str, Sheet | None] = {}
+    for name, file in _match(stems, TABLES, faults).items():
+        sheets[name] = None
+        try:
+            if file:
+                sheets[name] = file_sheet(read_bytes(files[file]), file, TABLES[name], faults)
+        except InputError as error:
+            faults.found.append(printable(str(error)))
+    return build_case(settings, sheets, "{}.csv", faults)
+
+
+def _sheet_settings(sheet: Sheet, faults: Faults) -> dict[str, Any]:
+    (number, header), rows = split_at_header(sheet, SETTINGS_SHEET, faults)
+    heads = [fold(str(cell)) for cell in header]
+    if "setting" not in heads or "value" not in heads:
+        raise InputError(f"{sheet.source}, row {number}: needs the two columns 'setting' and 'value'.")
+    given: dict[str, Any] = {}
+    for number, cells in rows:
+        row = dict(zip(heads, cells, strict=False))
+        if (key := as_text(row.get("setting", ""))) in given:
+            faults.add(sheet.source, f"duplicate: {quoted(key)} is set twice.", number, "setting")
+        if key:
+            given[key] = row.get("value", "")
+    return read_settings(given, sheet.source, faults)
+
+
+def _from_workbook(data: bytes, source: str) -> Case:
+    from seqeq.scenarios.workbook import read_workbook
+
+    faults = Faults()
+    book = {title: sheet for title, sheet in read_workbook(data, source).items() if sheet.rows}
+    by_label = {sheet.source: sheet for sheet in book.values()}
+    found = _match({sheet.source: title for title, sheet in book.items()}, [SETTINGS_SHEET.name, *TABLES], faults)
+    sheets = {name: by_label[label] if label else None for name, label in found.items()}
+    settings = sheets.pop(SETTINGS_SHEET.name, None)
+    if not settings:
+        faults.add(source, "has no sheet 'case' with the settings. `seqeq new example.xlsx` writes one to copy.")
+    label = source.replace("{", "{{").replace("}", "}}") + ", sheet {}"
+    return build_case(_sheet_settings(settings, faults) if settings else {}, sheets, label, faults)

@@ -1,10 +1,16 @@
 """The case format, declared once. Reading, validation and the reference page all come from here."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 FORMAT = 1
+
+MAX_BYTES = 100_000_000  # of one file, unpacked
+MAX_CELLS = 5_000_000  # of one table
+MAX_PERIODS = 10_000
+MAX_NAME = 200  # characters
+MAX_NUMBER = 1e12  # beyond this a solver's tolerances mean nothing
 
 
 @dataclass(frozen=True)
@@ -20,7 +26,8 @@ class Column:
     above: float = -math.inf
     at_most: float = math.inf
     not_above: str = ""  # another column of the same row
-    refers_to: Literal["", "bus", "gas_node", "fuel_zone"] = ""
+    refers_to: Literal["", "bus", "gas_node", "fuel_zone", "farm"] = ""
+    needed_if: tuple[str, ...] = ()  # a place is needed only where this column is filled, or has this value
     choices: tuple[str, ...] = ()
 
 
@@ -32,6 +39,7 @@ class Table:
     required: bool = False
     series: Column | None = None  # every further column is one of these, headed by a user's name
     trades: bool = False  # its rows are market participants, whose names must differ across tables
+    key: tuple[str, ...] = ("name",)  # no two rows may agree in all of these; those the table lacks are skipped
 
 
 def _amount(name: str, meaning: str, unit: str) -> Column:
@@ -79,6 +87,11 @@ SETTINGS = (
            at_most=1000),
 )  # fmt: skip
 
+SETTINGS_SHEET = Table("case", "The settings, in a workbook.", (
+    Column("setting", "name", "The setting's name, as in case.toml."),
+    Column("value", "text", "Its value."),
+))  # fmt: skip
+
 _TABLES = (
     Table("generators", "Plants that can be dispatched.", required=True, trades=True, columns=(
         _NAME,
@@ -86,7 +99,8 @@ _TABLES = (
         _amount("capacity", "Largest output.", "MW"),
         Column("cost", "number", "Offer price and true cost, apart from gas. May be negative.", "$/MWh", default=0.0),
         *_regulation("MW", "$/MWh"),
-        Column("gas_node", "name", "Where a gas-fired plant draws its fuel.", refers_to="gas_node"),
+        Column("gas_node", "name", "Where a gas-fired plant draws its fuel. Needed when there are pipes.",
+               refers_to="gas_node", needed_if=("heat_rate",)),
         Column("heat_rate", "number", "Gas burnt per MWh. A plant that has one is gas-fired.", "kcf/MWh", above=0),
         Column("fuel_zone", "name", "The zone whose fuel limits it shares.", refers_to="fuel_zone"),
         Column("area", "name", "The group whose fuel `vb` caps. Plants without one share one.", default="all"),
@@ -105,24 +119,26 @@ _TABLES = (
         _NAME, _BUS, _amount("capacity", "Installed capacity.", "MW"), _OWNER,
     )),
     Table(
-        "power_demand", "Power demand by hour.", (_PERIOD,), required=True,
+        "power_demand", "Power demand by hour.", (_PERIOD,), required=True, key=("period",),
         series=Column("bus", "number", "Demand at that bus. A negative one is a fixed injection, never shed.", "MW",
                       required=True, refers_to="bus"),
     ),
     Table(
-        "gas_demand", "Gas demand by hour, apart from power plants.", (_PERIOD,),
+        "gas_demand", "Gas demand by hour, apart from power plants.", (_PERIOD,), key=("period",),
         series=Column("gas node", "number", "Demand at that node. A negative one is a fixed injection, never shed.",
                       "kcf/h", required=True, refers_to="gas_node"),
     ),
     Table(
-        "wind", "Wind by scenario and hour.", (_SCENARIO, _PERIOD),
-        series=_amount("farm", "Wind available to that farm, up to its capacity.", "MW"),
+        "wind", "Wind by scenario and hour.", (_SCENARIO, _PERIOD), key=("scenario", "period"),
+        series=Column("farm", "number", "Wind available to that farm, up to its capacity.", "MW", required=True,
+                      at_least=0, refers_to="farm"),
     ),
-    Table("scenarios", "Probabilities. Without this table all scenarios are equally likely.", (
+    Table("scenarios", "Probabilities. Without this table all scenarios are equally likely.", key=("scenario",), columns=(
         _SCENARIO,
         Column("probability", "number", "All together sum to one.", required=True, at_least=0, at_most=1),
     )),
-    Table("fuel_limits", "Limits on the gas that a zone's plants burn, in both markets.", (
+    Table("fuel_limits", "Limits on the gas that a zone's plants burn, in both markets.",
+          key=("fuel_zone", "period"), columns=(
         Column("fuel_zone", "name", "The zone.", required=True),
         Column("period", "period", "The hour, or `all` for the sum over all hours.", required=True, choices=("all",)),
         _amount("limit", "Most gas burnt.", "kcf"),
@@ -153,6 +169,19 @@ _TABLES = (
         _amount("initial_linepack", "Gas held at the start, and at least at the end.", "kcf"),
         Column("compressor_ratio", "number", "Largest ratio of inlet to node pressure.", default=1.0, at_least=1),
         Column("reversible", "flag", "Whether gas may also flow backwards, past the compressor.", default=False),
+    )),
+    Table("storage", "Stores of power or gas.", trades=True, columns=(
+        _NAME,
+        Column("carrier", "name", "What it stores.", default="power", choices=("power", "gas")),
+        replace(_BUS, needed_if=("carrier", "power")),
+        replace(_NODE, needed_if=("carrier", "gas")),
+        _amount("capacity", "Largest rate in or out.", "MW or kcf/h"),
+        _amount("volume", "Most that it holds.", "MWh or kcf"),
+        Column("initial_level", "number", "What it holds at the start, and at least at the end.", "MWh or kcf",
+               default=0.0, at_least=0, not_above="volume"),
+        _efficiency("charge_efficiency", "Share of what it buys that reaches the store."),
+        _efficiency("discharge_efficiency", "Share of what leaves the store that it sells."),
+        _OWNER,
     )),
 )  # fmt: skip
 

@@ -4,6 +4,7 @@ import sys
 
 import typer
 
+from seqeq.cli import cases, wind
 from seqeq.scenarios.errors import SeqeqError
 
 app = typer.Typer(
@@ -23,6 +24,10 @@ def _seqeq() -> None:
 # Markets
 
 # Cases
+app.command()(cases.check)
+app.command()(cases.cases)
+app.command()(cases.new)
+app.command()(wind.wind)
 
 # Experiments
 

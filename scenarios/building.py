@@ -1,0 +1,116 @@
+"""Make a validated Case from settings and tables, wherever they came from."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from seqeq.scenarios.case import Case, natural_order
+from seqeq.scenarios.cells import decimal_mark, read_cell
+from seqeq.scenarios.checks import CHECKS, known_names
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.faults import Faults, fold, nearest, quoted, suggestion
+from seqeq.scenarios.schema import FORMAT, MAX_PERIODS, SETTINGS, TABLES, Table
+from seqeq.scenarios.sheets import Sheet, frame_sheet
+from seqeq.scenarios.tables import Parsed, parse_table
+
+
+def read_settings(given: Mapping[str, Any], source: str, faults: Faults) -> dict[str, Any]:
+    """The settings that are filled in. A newer format is refused at once: nothing else can be judged."""
+    declared = {fold(setting.name): setting for setting in SETTINGS}
+    values = {fold(key): value for key, value in given.items()}
+    mark = decimal_mark(values.values(), "")
+    settings, misspelt = {}, set()
+    for key in given:
+        if fold(key) in declared:
+            continue
+        if meant := nearest(key, (setting.name for setting in SETTINGS)):
+            faults.add(source, f"there is no setting {quoted(key)}. Did you mean {quoted(meant)}?")
+            misspelt.add(meant)
+        elif isinstance(given[key], dict) and any(fold(inner) in declared for inner in given[key]):
+            faults.add(source, f"settings belong at the top, not under [{key}]. Delete that line.")
+        else:
+            faults.note(source, f"ignored the extra setting {quoted(key)}.")
+    if len(values) < len(given):
+        faults.add(source, "gives one setting twice, in different spellings. Keep one.")
+    for key, setting in declared.items():
+        try:
+            if key not in values and setting.required and setting.name not in misspelt:
+                raise ValueError(f"is missing. {setting.meaning}")
+            if isinstance(values.get(key), list | dict):
+                raise ValueError("must be a single value.")
+            if key in values and (value := read_cell(values[key], setting, mark)) is not None:
+                settings[setting.name] = value
+        except ValueError as error:
+            faults.add(f"{source}, setting {setting.name}", str(error))
+    if (version := settings.pop("format", FORMAT)) > FORMAT:
+        raise InputError(f"{source}: format {version} is newer than format {FORMAT}, which this reads. Upgrade seqeq.")
+    return settings
+
+
+def _parse_all(sheets: Mapping[str, Sheet | None], label: str, faults: Faults) -> dict[str, Parsed]:
+    def turn(table: Table) -> tuple[bool, bool]:
+        # Series are headed by names from the other tables, and power demand sets the hours for the rest.
+        return any(column.kind == "period" for column in table.columns), table.name != "power_demand"
+
+    tables = {name: Parsed(table, label.format(name)) for name, table in TABLES.items()}
+    for table in sorted(TABLES.values(), key=turn):
+        if sheet := sheets.get(table.name):
+            known = known_names(tables, table.series.refers_to) if table.series else ()
+            tables[table.name] = parse_table(sheet, table, faults, known, tables["power_demand"].calendar)
+        parsed = tables[table.name]
+        if table.name in sheets and not sheet:
+            parsed.readable = False
+        if table.required and parsed.readable and not parsed.numbers:
+            faults.add(parsed.source, ("has no rows" if sheet else "is missing") + ", but every case needs this table.")
+            parsed.readable = False
+        if table.name == "power_demand" and parsed.calendar:
+            if parsed.calendar.count > MAX_PERIODS:
+                problem = f"spans {parsed.calendar.count:,} hours, more than the limit of {MAX_PERIODS:,}."
+                faults.add(parsed.source, problem, column="period")
+            if parsed.calendar.count > MAX_PERIODS or None in parsed["period"]:
+                parsed.calendar = None
+    return tables
+
+
+def _in_order(parsed: Parsed) -> pd.DataFrame:
+    """Rows and series sorted, so that their order in the files cannot matter."""
+    key = [parsed[name] for name in parsed.table.key if name in parsed.values]
+    ranks = [{v: rank for rank, v in enumerate(sorted(set(c), key=lambda v: natural_order(str(v))))} for c in key]
+    rows = sorted(range(len(parsed.numbers)), key=lambda i: [r[c[i]] for r, c in zip(ranks, key, strict=True)])
+    columns = [column.name for column in parsed.table.columns] + sorted(parsed.series, key=natural_order)
+    return parsed.frame().iloc[rows][columns].reset_index(drop=True)
+
+
+def build_case(settings: Mapping[str, Any], sheets: Mapping[str, Sheet | None], label: str, faults: Faults) -> Case:
+    """`label` gives the name of an absent table in messages. A sheet that is None could not be read."""
+    tables = _parse_all(sheets, label, faults)
+    for check in CHECKS:
+        check(tables, faults)
+    faults.raise_any()
+    frames = {name: _in_order(parsed) for name, parsed in tables.items()}
+    return Case(tables=frames, notes=tuple(faults.notes), **settings)
+
+
+def make_case(**settings_and_tables: Any) -> Case:
+    """Build and validate a case in memory.
+
+    Settings are those of case.toml. A table is a DataFrame, or anything that `pandas.DataFrame` takes, with
+    the columns of its file; optional columns may be absent. Messages count its rows from 1.
+    """
+    faults = Faults()
+    names = [*(setting.name for setting in SETTINGS), *TABLES]
+    settings: dict[str, Any] = {"format": FORMAT}
+    sheets = {}
+    for key, value in settings_and_tables.items():
+        if key not in names:
+            raise InputError(f"a case has no table or setting {quoted(key)}.{suggestion(key, names)}")
+        if key not in TABLES:
+            settings[key] = value
+        elif value is not None:
+            try:
+                frame = pd.DataFrame(value)
+            except (TypeError, ValueError) as error:
+                raise InputError(f"{key}: must be a DataFrame ({error}).") from None
+            sheets[key] = frame_sheet(frame, key)
+    return build_case(read_settings(settings, "the case", faults), sheets, "{}", faults)
