@@ -4,6 +4,7 @@ from .scenarios.errors import InfeasibleError as InfeasibleError
 from .scenarios.errors import InputError as InputError
 from .scenarios.errors import NoAnswerError as NoAnswerError
 from .scenarios.errors import SeqeqError as SeqeqError
+from .scenarios.importers.joining import import_case as import_case
 from .scenarios.reading import load_case as load_case
 from .scenarios.reduction import reduce_wind as reduce_wind
 from .scenarios.wind import draw_wind as draw_wind

@@ -133,7 +133,8 @@ _TABLES = (
         series=Column("farm", "number", "Wind available to that farm, up to its capacity.", "MW", required=True,
                       at_least=0, refers_to="farm"),
     ),
-    Table("scenarios", "Probabilities. Without this table all scenarios are equally likely.", key=("scenario",), columns=(
+    Table("scenarios", "Probabilities. Without this table all scenarios are equally likely.",
+          key=("scenario",), columns=(
         _SCENARIO,
         Column("probability", "number", "All together sum to one.", required=True, at_least=0, at_most=1),
     )),

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from seqeq.cli import cases, wind
+from seqeq.cli import cases, importing, wind
 from seqeq.scenarios.errors import SeqeqError
 
 app = typer.Typer(
@@ -27,6 +27,7 @@ def _seqeq() -> None:
 app.command()(cases.check)
 app.command()(cases.cases)
 app.command()(cases.new)
+app.command("import")(importing.import_files)
 app.command()(wind.wind)
 
 # Experiments

@@ -1,0 +1,1 @@
+"""Make cases from other tools' files: MATPOWER, GasLib and PyPSA."""
