@@ -1,3 +1,8 @@
+from .agents.trader import Trader as Trader
+from .market.model import Market as Market
+from .market.result import Result as Result
+from .market.result import load_result as load_result
+from .market.running import run as run
 from .scenarios.building import make_case as make_case
 from .scenarios.case import Case as Case
 from .scenarios.errors import InfeasibleError as InfeasibleError

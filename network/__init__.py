@@ -1,0 +1,1 @@
+"""The physics of the grid and the pipelines, as Pyomo blocks."""

@@ -1,0 +1,1 @@
+"""Linear programs as matrices, and the one place that talks to HiGHS."""

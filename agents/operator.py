@@ -1,0 +1,54 @@
+"""A participant that carries the traders' deliveries, and answers with the limits that they break."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.agents.messages import Limits
+from seqeq.agents.participant import Participant
+from seqeq.agents.problem import Problem
+from seqeq.solver.arrays import Vector
+from seqeq.solver.highs import Solver
+from seqeq.solver.program import Program, linked
+
+_MISSED = 1e-6  # MW or kcf; less than this breaks no limit
+
+
+def least_miss(program: Program, problem: Problem, deliveries: Vector) -> Program:
+    """The program of coming closest to these deliveries. Its last rows are the goods'."""
+    return replace(program, cost=np.zeros(program.width)).with_soft_rows(problem.sales, deliveries, 1.0)
+
+
+class Operator(Participant):
+    """Has no costs. What it sells at one place it has bought at another, or holds as a right."""
+
+    kind = "operator"
+
+    def enter(self, problem: Problem) -> None:
+        super().enter(problem)
+        self._solver = Solver(least_miss(problem.program, problem, np.zeros(len(problem.goods))))
+        self._rows = problem.program.height + np.arange(len(problem.goods))
+        self._loaded: Program | None = None
+
+    def check(self, deliveries: Vector) -> Limits:
+        """Come as close to the deliveries as the LP allows. If they are missed, the duals give limits they break."""
+        solver, problem = self._solver, self.problem
+        solver.set_row_bounds(self._rows, deliveries, deliveries)
+        solution = self.solved(solver.solve())
+        self.plan = solution.x[: problem.program.width]
+        if solution.objective <= _MISSED:
+            return Limits(sparse.csr_array((0, len(deliveries))), np.zeros(0), solution.objective)
+        if self._loaded is None or self._loaded.height != solver.height:
+            self._loaded = solver.program()
+        # Binding rows that share no variable prove separate limits: for the grid, one in each period.
+        binding = abs(solution.row_duals) > 1e-9
+        proof = np.full(solver.height, -1)
+        proof[binding] = linked(self._loaded.matrix[binding])[0]
+        goods = np.flatnonzero(binding[self._rows])
+        limit = np.unique(proof[self._rows[goods]], return_inverse=True)[1]
+        shape = limit.max() + 1, len(deliveries)
+        weights = sparse.csr_array((solution.row_duals[self._rows[goods]], (limit, goods)), shape=shape)
+        bounds = weights @ (problem.sales @ self.plan)
+        broken = weights @ deliveries - bounds > _MISSED
+        return Limits(weights[broken], bounds[broken], solution.objective)

@@ -1,0 +1,77 @@
+"""What traders and operators have in common: an LP of their own in each market."""
+
+from collections.abc import Iterable
+from typing import ClassVar, Self
+
+import mesa
+import numpy as np
+from pyomo.core import ConcreteModel
+
+from seqeq.agents.ledger import Ledger, Rules
+from seqeq.agents.messages import Good
+from seqeq.agents.problem import Problem
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InfeasibleError, InputError
+from seqeq.solver.arrays import Vector
+from seqeq.solver.compiler import Block
+from seqeq.solver.highs import Solution
+
+DAY_AHEAD, BALANCING = "day_ahead", "balancing"
+
+
+class Participant(mesa.Agent):
+    """A Mesa agent that can be made before its model: the market calls `join`."""
+
+    kind: ClassVar[str] = "trader"  # shown beside its name in results
+    carrier: str = "power"  # the good that its quantity is measured in
+    producer: ClassVar[bool] = False  # whether its cost recovery is examined
+
+    def __init__(self, name: str, owner: str | None = None) -> None:
+        self.name, self.owner = name, owner or name
+        self.plan: Vector = np.zeros(0)  # the solution of its LP that it has been given
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name}>"
+
+    @classmethod
+    def from_case(cls, case: Case) -> Iterable[Self]:
+        """The participants of this kind in a case."""
+        return ()
+
+    def day_ahead(self, block: Block, ledger: Ledger) -> None:
+        """Declare the day-ahead variables and constraints on `block`, and trades and costs in `ledger`."""
+
+    def balancing(self, block: Block, ledger: Ledger) -> None:
+        """The same for one balancing market."""
+
+    def declare(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
+        ledger = Ledger(block, case, rules)
+        try:
+            (self.day_ahead if stage == DAY_AHEAD else self.balancing)(block, ledger)
+        except InputError as error:
+            raise InputError(f"agent {self.name!r}: {error}") from None
+        return ledger
+
+    def compile(self, stage: str, case: Case, rules: Rules) -> Problem | None:
+        """Its LP in one market, or None if it stays out of that market."""
+        block = ConcreteModel(name=self.name)
+        ledger = self.declare(stage, block, case, rules)
+        return Problem.compiled(block, ledger, self.carrier) if ledger._sales else None
+
+    def join(self, model: mesa.Model) -> None:
+        mesa.Agent.__init__(self, model)
+
+    def enter(self, problem: Problem) -> None:
+        """Take up this problem for the auction that begins."""
+        self.problem = problem
+
+    @property
+    def goods(self) -> list[Good]:
+        return self.problem.goods
+
+    def solved(self, solution: Solution) -> Solution:
+        if solution.status == "infeasible":
+            raise InfeasibleError(f"{self.name} cannot meet its own constraints, whatever the others do")
+        if solution.status == "unbounded":
+            raise InputError(f"agent {self.name!r} could earn without limit; bound all that it sells and buys")
+        return solution.required()

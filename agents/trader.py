@@ -1,0 +1,81 @@
+"""A participant that answers prices with offers."""
+
+from dataclasses import replace
+
+import numpy as np
+from pyomo.core import Constraint, quicksum
+from scipy import sparse
+
+from seqeq.agents.ledger import Ledger, Rules
+from seqeq.agents.messages import Offer
+from seqeq.agents.participant import Participant
+from seqeq.agents.problem import Problem
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+from seqeq.solver.arrays import Matrix, Vector
+from seqeq.solver.compiler import Block
+from seqeq.solver.highs import Solver
+from seqeq.solver.program import linked
+
+
+class Trader(Participant):
+    """Subclass this and write `day_ahead`, and `balancing` if it can regulate, to add an agent of your own."""
+
+    answer: Vector | None = None  # the quantity by period in its latest offer
+
+    def balancing(self, block: Block, ledger: Ledger) -> None:
+        """By default a trader keeps to its day-ahead schedule, at no further cost."""
+        self.day_ahead(block, ledger)
+        ledger._costs, ledger._true_costs = dict.fromkeys(ledger.periods, 0), []
+        own = [(good.period, sale) for good, sale in ledger._sales.items() if good.carrier == self.carrier]
+        scheduled = ledger.scheduled
+        block.kept = Constraint(ledger.periods, rule=lambda _, t: scheduled[t] == quicksum(q for p, q in own if p == t))
+
+    def compile(self, stage: str, case: Case, rules: Rules) -> Problem | None:
+        problem = super().compile(stage, case, rules)
+        if problem and problem.program.integer.any():
+            raise InputError(f"agent {self.name!r} has integer variables; prices can only clear continuous ones")
+        if problem and not any(good.carrier == self.carrier for good in problem.goods):
+            raise InputError(f"agent {self.name!r} trades no {self.carrier}; set its `carrier` to what it trades")
+        return problem
+
+    def enter(self, problem: Problem) -> None:
+        super().enter(problem)
+        self._solver = Solver(problem.program)
+        self._lots = linked(problem.program.matrix)[1]
+        self._begin(problem.sales, problem.program.cost)
+
+    def offer(self, prices: Vector) -> Offer:
+        """Solve the profit LP at these prices, and offer its solution."""
+        self._solver.set_cost(self._cost - self._bought @ prices)
+        return self._offered(self.solved(self._solver.solve()).x)
+
+    def _offered(self, plan: Vector) -> Offer:
+        self._plans.append(plan)
+        sales = np.bincount(self._entry, self._sales.data * plan[self._sales.col], self._pattern.nnz)
+        offered = sparse.csr_array((sales, self._pattern.indices, self._pattern.indptr), shape=self._pattern.shape)
+        self.answer = self.problem.quantity @ plan
+        return Offer(offered, np.bincount(self._lots, self._cost * plan))
+
+    def accept(self, shares: Matrix) -> None:
+        """Mix the accepted offers, lot by lot. The mix is feasible, since the LP is convex."""
+        used = np.flatnonzero(np.diff(shares.indptr))
+        self.plan = (shares[used].toarray()[:, self._lots] * np.array([self._plans[i] for i in used])).sum(axis=0)
+
+    def stand_by(self, prices: Vector) -> tuple[Offer, Vector]:
+        problem = self.problem
+        self._solver.set_cost(problem.cost_at(prices))
+        magnitude = abs(problem.program.cost) + abs(prices) @ abs(problem.sales)
+        self._solver.keep_optimal(self.solved(self._solver.solve()), magnitude)
+        self._begin(sparse.vstack([problem.sales, problem.quantity], format="csr"), np.zeros(problem.program.width))
+        indifferent = replace(problem, program=self._solver.program()).size() > 0
+        return self._offered(self.plan), indifferent * problem.size()
+
+    def _begin(self, sales: Matrix, cost: Vector) -> None:
+        """Start a new series of offers, and work out once where each term of a plan goes in an offer."""
+        self._plans: list[Vector] = []
+        self._cost, self._sales, self._bought = cost, sales.tocoo(), sales.T.tocsr()
+        shape = self._lots.max() + 1, sales.shape[0]
+        places = self._lots[self._sales.col].astype(np.int64) * shape[1] + self._sales.row
+        entries, self._entry = np.unique(places, return_inverse=True)
+        self._pattern = sparse.csr_array((np.ones(len(entries)), np.divmod(entries, max(shape[1], 1))), shape=shape)

@@ -1,0 +1,154 @@
+"""The market-clearing agent. It knows the goods, and what the participants tell it."""
+
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, replace
+
+import mesa
+import numpy as np
+
+from seqeq.agents.messages import NEGLIGIBLE, Bidder, Carrier, Good
+from seqeq.market.book import Book
+from seqeq.solver.arrays import Indices, Vector
+from seqeq.solver.program import picker
+from seqeq.solver.squares import LeastSquares
+
+_FIRST_CEILING, _RAISE = 100.0, 100.0
+
+
+@dataclass(frozen=True)
+class Round:
+    """What was posted and heard in one round."""
+
+    phase: str  # `prices`, `range` (demand is nudged) or `ties`
+    prices: Vector
+    offers: int = 0  # traders who bettered their offers
+    limits: int = 0
+    gap: float = 0.0  # what those traders would gain, in $
+    imbalance: float = 0.0  # what the offers could not balance or the operators could not deliver
+
+
+class Auctioneer(mesa.Agent):
+    """Posts prices, collects offers and limits, clears them, and posts the new prices, until all are silent."""
+
+    name = "auctioneer"
+
+    def __init__(self, model: mesa.Model, highest_price: float, out_of_time: Callable[[], bool]) -> None:
+        super().__init__(model)
+        self.highest_price, self._out_of_time = highest_price, out_of_time
+        self.goods: list[Good] = []
+        self.round = Round("prices", np.zeros(0))
+
+    def open(self, goods: list[Good], traders: dict[Bidder, Indices], operators: dict[Carrier, Indices]) -> None:
+        """Start an empty book. Each participant comes with the numbers of the goods it trades."""
+        self.goods, self._traders, self._operators = goods, list(traders.items()), list(operators.items())
+        carried = np.concatenate([np.zeros(0, int), *operators.values()])
+        self.book = Book(len(goods), carried, _FIRST_CEILING)
+
+    def reopen(self, changed: Sequence[Bidder]) -> None:
+        """Keep the book for the next scenario, less the offers of traders whose problem is another now."""
+        self.book.tidy()
+        for number, (trader, _) in enumerate(self._traders):
+            if trader in changed:
+                self.book.withdraw(number)
+
+    def balance(self, extra: Vector | None = None) -> Generator[None, None, bool]:
+        """Iterate to an equilibrium, pausing after each round. Returns whether it was reached."""
+        book, phase = self.book, "prices" if extra is None else "range"
+        book.set_demand(np.zeros(book.goods) if extra is None else extra)
+        if absent := [n for n in range(len(self._traders)) if not book.has_offers(n)]:
+            for number in absent:
+                trader, goods = self._traders[number]
+                book.add_offer(number, goods, trader.offer(book.prices[goods]))
+            self.round = Round(phase, book.prices, len(absent), imbalance=np.nan, gap=np.nan)
+            yield
+        usual, ask = book.ceiling, True
+        while True:
+            book.clear()
+            short = abs(book.shortfall).max() > NEGLIGIBLE
+            self.round = heard = self._listen(book, self._traders, phase, ask)
+            settled = not (heard.offers or heard.limits) and (not short or book.ceiling >= self.highest_price)
+            if settled or self._out_of_time():
+                break
+            if short and not heard.offers and book.ceiling < self.highest_price:
+                book.set_ceiling(book.ceiling * _RAISE)
+            ask = heard.offers > 0 or short
+            yield
+        if short:
+            book.set_ceiling(usual)
+        self._award(book)
+        yield
+        return settled
+
+    def share(self, preferred: dict[Bidder, Vector] | None) -> Generator[None, None, list[tuple[Bidder, int]] | None]:
+        """Share ties at the last prices. Returns who was tied in which period, or None if no sharing was found."""
+        book, traders, squares, shared = self._tie_book(preferred)
+        prices, heard = self.book.prices, None
+        while heard is None or heard.offers or heard.limits:
+            # While limits keep coming, an exact sharing would be wasted.
+            rough = heard is not None and heard.limits > 0
+            solution = squares.step() if rough else squares.solve()
+            if solution.status != "optimal" or self._out_of_time():
+                self._operate(self.book)
+                return None
+            book.record(solution)
+            heard = self._listen(book, traders, "ties", ask=True)
+            self.round = replace(heard, prices=prices, gap=0.0)
+            if rough and not (heard.offers or heard.limits):
+                heard = None
+            yield
+        self._award(book)
+        return [place for place, free in zip(shared, squares.free(), strict=True) if free]
+
+    def _listen(self, book: Book, traders: list[tuple[Bidder, Indices]], phase: str, ask: bool) -> Round:
+        """Traders who had nothing to add last time are asked again only once the operators are silent."""
+        prices, imbalance = book.prices, abs(book.shortfall).sum()
+        limits, missed = self._operate(book)
+        gains = []
+        if ask or not limits:
+            gains = [book.add_offer(n, goods, trader.offer(prices[goods])) for n, (trader, goods) in enumerate(traders)]
+        return Round(phase, prices, int(np.count_nonzero(gains)), limits, sum(gains), imbalance + missed)
+
+    def _operate(self, book: Book) -> tuple[int, float]:
+        deliveries, count, missed = book.deliveries, 0, 0.0
+        for operator, goods in self._operators:
+            limits = operator.check(deliveries[goods])
+            if len(limits.bounds):
+                book.add_limits(goods, limits)
+            count, missed = count + len(limits.bounds), missed + limits.missed
+        return count, missed
+
+    def _award(self, book: Book) -> None:
+        for number, (trader, _) in enumerate(self._traders):
+            trader.accept(book.shares(number))
+
+    def _tie_book(
+        self, preferred: dict[Bidder, Vector] | None
+    ) -> tuple[Book, list[tuple[Bidder, Indices]], LeastSquares, list[tuple[Bidder, int]]]:
+        """A book of the offers that are best at the last prices, in which each trader's quantities are goods too."""
+        old = self.book
+        answers = [trader.stand_by(old.prices[goods]) for trader, goods in self._traders]
+        sizes = np.array([size for _, size in answers])
+        own = old.goods + np.arange(sizes.size).reshape(sizes.shape)
+        book = Book(old.goods + sizes.size, np.append(old.carried, own), 0.0)
+        book.solver.set_bounds(book.shortfall_columns, 0, 0)
+        traders = [(trader, np.append(goods, own[n])) for n, (trader, goods) in enumerate(self._traders)]
+        traded = np.append(old.deliveries, np.zeros(sizes.size))
+        for number, ((trader, goods), (accepted, size)) in enumerate(zip(traders, answers, strict=True)):
+            book.add_offer(number, goods, accepted)
+            np.add.at(traded, goods, accepted.sales.sum(axis=0))
+            for nudge in (1.0, -1.0) if size.any() else ():  # just above and just below the price
+                prices = np.where(goods >= old.goods, nudge, 0)
+                book.add_offer(number, goods, trader.offer(prices), even_if_no_better=True)
+        traded[old.goods :] = 0
+        book.set_demand(traded)  # zero but for rounding, which must not make the accepted plans infeasible
+
+        which = np.flatnonzero(sizes)
+        wishes = [(preferred or {}).get(trader, np.zeros(sizes.shape[1])) for trader, _ in traders]
+        quantities = -picker(len(old.carried) + which, book.solver.width)
+        squares = LeastSquares(book.solver, quantities, sizes.ravel()[which], np.ravel(wishes)[which])
+
+        limits, duals = old.limits()
+        used, binding = limits.weights @ old.deliveries, abs(duals) > 1e-7
+        rows = book.add_limits(np.arange(old.goods), replace(limits, bounds=np.maximum(limits.bounds, used)))
+        book.solver.set_row_bounds(rows[binding], used[binding], used[binding])
+        return book, traders, squares, [(traders[n][0], int(t) + 1) for n, t in np.argwhere(sizes)]

@@ -1,0 +1,56 @@
+"""Find the prices that no single offer explains, and name the limits behind them."""
+
+import numpy as np
+import pandas as pd
+
+from seqeq.scenarios.case import Case
+
+_MARKET = ["stage", "scenario"]
+_SHOWN = 4
+
+
+def unusual_prices(case: Case, prices: pd.DataFrame, limits: pd.DataFrame) -> pd.DataFrame:
+    """A gas-fired plant offers at its local gas price. Shedding costs are left out, so that scarcity is explained."""
+    found = []
+    binding = dict(iter(limits.groupby(_MARKET)))
+    for market, posted in prices.groupby(_MARKET, sort=False):
+        low, high = _offer_range(case, posted, day_ahead=market[0] == "day_ahead")
+        slack = 1e-6 * (1 + posted["price"].abs())
+        outside = (posted["price"] < low - slack) | (posted["price"] > high + slack)
+        unusual = posted.assign(lowest_offer=low, highest_offer=high)[outside].drop(columns=["low", "high"])
+        near = binding.get(market, limits[:0]).sort_values("shadow_price", ascending=False)
+        keys = list(zip(unusual["carrier"], unusual["period"], strict=True))
+        causes = {key: _causes(near, *key) for key in set(keys)}
+        found.append(unusual.assign(causes=[causes[key] for key in keys]))
+    return pd.concat(found, ignore_index=True)
+
+
+def _offer_range(case: Case, posted: pd.DataFrame, day_ahead: bool) -> tuple[pd.Series, pd.Series]:
+    columns = ["cost"] if day_ahead else ["up_cost", "down_cost"]
+    gas = posted[posted["carrier"] == "gas"].pivot(index="period", columns="location", values="price")
+    flat = np.zeros(len(case.periods))
+    offers = {"power": [flat] * len(case.tables["wind_farms"]), "gas": []}
+    for plant in case.rows("generators"):
+        fuel = flat if plant.heat_rate is None else plant.heat_rate * gas.get(plant.gas_node, gas.iloc[:, 0]).to_numpy()
+        offers["power"] += [getattr(plant, column) + fuel for column in columns]
+    offers["gas"] += [getattr(row, column) + flat for row in case.rows("gas_suppliers") for column in columns]
+    power, period = posted["carrier"] == "power", posted["period"] - 1
+    low, high = (
+        pd.Series(np.where(power, *(end(offers[c] or [flat], axis=0)[period] for c in offers)), posted.index)
+        for end in (np.min, np.max)
+    )
+    return low, high
+
+
+def _causes(limits: pd.DataFrame, carrier: str, period: int) -> str:
+    """That hour's limits on the carrier's own network first; then the others', and other hours' through linepack."""
+    own, now = limits["carrier"] == carrier, limits["period"].isin([period, 0])
+    for chosen in (limits[own & now], limits[now], limits[limits["carrier"] == "gas"]):
+        if len(chosen):
+            named = [
+                f"{row.limit} at {row.name}{'' if row.period in (period, 0) else f' in period {row.period}'} "
+                f"(shadow price {row.shadow_price:.4g})"
+                for row in chosen[:_SHOWN].itertuples()
+            ]
+            return "; ".join(named) + (f"; and {len(chosen) - _SHOWN} more" if len(chosen) > _SHOWN else "")
+    return "no network limit: the plants or suppliers are at their capacity or regulation limits"

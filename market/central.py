@@ -1,0 +1,107 @@
+"""The central engine: all participants' blocks joined by one balance per good, and solved as one LP."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seqeq.agents.messages import NEGLIGIBLE
+from seqeq.market.clearing import UNSHARED, Clearing, Rounds, Schedule
+from seqeq.market.stage import Outcome, Stage
+from seqeq.scenarios.errors import InputError
+from seqeq.solver.arrays import Vector
+from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.squares import LeastSquares
+
+
+class Central(Clearing):
+    """Its operations have no rounds: they are generators only so that both engines can be driven alike."""
+
+    def __init__(self) -> None:
+        self.stage: Stage | None = None
+
+    def copy(self) -> "Central":
+        """An independent engine that starts warm from this one's last solution."""
+        twin = Central()
+        twin.__dict__.update(self.__dict__, solver=self.solver.copy())
+        return twin
+
+    def open(self, stage: Stage) -> None:
+        before, self.stage = self.stage, stage
+        if before and before.goods is stage.goods and before.differs_in_bounds_only(stage):
+            programs = [problem.program for problem in stage.problems.values()]
+            lower, upper = (np.concatenate([getattr(p, bound) for p in programs]) for bound in ("lower", "upper"))
+            self.solver.set_bounds(np.arange(len(lower)), lower, upper)
+            return
+        joined = stage.joined()
+        program = joined.with_soft_rows(stage.sales(), 0, 0)
+        self.cost = program.cost
+        self.balances = np.arange(joined.height, program.height)
+        self.shortfalls = np.arange(joined.width, program.width)
+        self.solver = Solver(program.fixed(self.shortfalls, 0))
+
+    def balance(self, extra: Vector | None = None) -> Rounds[Outcome]:
+        assert self.stage
+        yield from ()
+        demand = 0 if extra is None else extra
+        self.solver.set_row_bounds(self.balances, demand, demand)
+        self.solution = self.solve()
+        return self.outcome(self.solution)
+
+    def solve(self) -> Solution:
+        """The least cost; or if the market cannot balance, the least shortfall and the duals that prove it."""
+        solution = self.solver.solve()
+        if solution.status == "infeasible":
+            solution = self._least_shortfall()
+            if abs(self.shortfall(solution)).max() <= NEGLIGIBLE:
+                self.solver.set_bounds(self.shortfalls, 0, 2 * solution.x[self.shortfalls].clip(0))
+                solution = self.solver.solve()
+                self.solver.set_bounds(self.shortfalls, 0, 0)
+        if solution.status == "unbounded":
+            self._blame()
+        return solution.required()
+
+    def shortfall(self, solution: Solution) -> Vector:
+        short, over = solution.x[self.shortfalls].reshape(2, -1)
+        return np.asarray(short - over)
+
+    def outcome(self, solution: Solution) -> Outcome:
+        assert self.stage
+        prices = solution.row_duals[self.balances]
+        return Outcome(self.stage, self.stage.split(solution.x), prices, self.shortfall(solution))
+
+    def share(self, outcome: Outcome, preferred: Schedule | None) -> Rounds[Outcome]:
+        yield from ()
+        stage, face = outcome.stage, self.solver.copy()
+        face.keep_optimal(self.solution)
+        sizes = np.array([problem.size() for problem in stage.problems.values()])
+        sizes[[member not in outcome.schedule for member in stage.problems]] = 0
+        wishes = np.ravel([(preferred or {}).get(member, np.zeros(sizes.shape[1])) for member in stage.problems])
+        quantities, held = stage.quantities(), face.program()
+        movable = (held.lower < held.upper)[: quantities.shape[1]]
+        which = np.flatnonzero(sizes.ravel() * (abs(quantities) @ movable))
+        squares = LeastSquares(face, quantities[which], sizes.ravel()[which], wishes[which])
+        solution = squares.solve()
+        if solution.status != "optimal":
+            return replace(outcome, notes=(*outcome.notes, UNSHARED))
+        names = [member.name for member in stage.problems]
+        tied = [(names[i // sizes.shape[1]], int(i % sizes.shape[1]) + 1) for i in which[squares.free()]]
+        return replace(outcome, plans=stage.split(solution.x), tied=tied) if tied else outcome
+
+    def _least_shortfall(self) -> Solution:
+        cost = np.zeros(len(self.cost))
+        cost[self.shortfalls] = 1
+        self.solver.set_cost(cost)
+        self.solver.set_bounds(self.shortfalls, 0, np.inf)
+        solution = self.solver.solve()
+        self.solver.set_cost(self.cost)
+        self.solver.set_bounds(self.shortfalls, 0, 0)
+        if solution.status == "infeasible":
+            self._blame()
+        return solution.required()
+
+    def _blame(self) -> None:
+        """Raise the error of the participant whose own problem has no answer."""
+        assert self.stage
+        for member, problem in self.stage.problems.items():
+            member.solved(Solver(problem.program).solve())
+        raise InputError("some agents together could earn without limit; bound all that they sell and buy")

@@ -1,0 +1,136 @@
+"""Settle and certify a run, and say what kind of answer it is."""
+
+import platform
+import time
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seqeq.market import tables
+from seqeq.market.certificate import TOLERANCE, certify
+from seqeq.market.result import Certificate, Cost, Result, expected_profits
+from seqeq.market.setting import Play
+from seqeq.market.settlement import profits, scenario_costs
+from seqeq.market.signals import signal_table
+
+LARGE_WEYMOUTH_ERROR = 0.01
+ROUND_COLUMNS = [
+    "round",
+    "stage",
+    "scenario",
+    "phase",
+    "power_price",
+    "gas_price",
+    "imbalance",
+    "gap",
+    "offers",
+    "limits",
+]
+
+
+def conclude(play: Play) -> Result:
+    setting, options, case = play.setting, play.setting.options, play.setting.case
+    weights = np.array(list(case.probabilities.values()))
+    costs = scenario_costs(play.balancing, play.day_ahead.schedule)
+    costs.insert(1, "probability", weights)
+    costs.insert(2, "total", play.day_ahead.cost + costs["balancing"])
+    expected = Cost(play.cost, play.day_ahead.cost, *(float(weights @ costs[part]) for part in costs.columns[3:]))
+    # Under `stoch` the regrets add up to the gap, so a looser gap that was asked for is the tolerance too.
+    tolerance = max(TOLERANCE, options.gap or 0) if options.design == "stoch" else TOLERANCE
+    certificate, audits, limits = certify(play, tolerance)
+    earned, flows = profits(play), tables.flows(play.outcomes)
+    bound = _lower_bound(play)
+    converged = all(outcome.converged for outcome in play.outcomes)
+    details = {
+        "gap": None if bound is None else max(play.cost - bound, 0) / max(abs(play.cost), 1e-9),
+        "options": _options(play),
+        "cost_recovery": _cost_recovery(play, earned, certificate),
+        "weymouth_error": (weymouth := _weymouth_error(flows)),
+        **play.details,
+        "notes": _notes(play, weymouth),
+        "versions": {"python": platform.python_version()}
+        | {p: version(p) for p in ("seqeq", "highspy", "pyomo", "mesa")},
+    }
+    return Result(
+        case=case,
+        design=options.design,
+        engine=options.engine,
+        status="not_converged" if not converged else "time_limit" if play.timed_out else "optimal",
+        expected_cost=expected,
+        lower_bound=bound,
+        certificate=certificate,
+        details=details,
+        schedule=tables.schedule(play.outcomes),
+        prices=tables.prices(play),
+        profits=earned,
+        costs=costs,
+        flows=flows,
+        signals=signal_table(play),
+        rounds=pd.DataFrame(play.rounds, columns=ROUND_COLUMNS),
+        ties=pd.DataFrame(
+            [(t, name) for name, t in sorted(play.day_ahead.tied, key=lambda x: x[1])], columns=["period", "name"]
+        ),
+        limits=limits,
+        audits=audits,
+        seconds=round(time.perf_counter() - setting.started, 3),
+    )
+
+
+def _lower_bound(play: Play) -> float | None:
+    """The search's bound; or where gas flow was found by a local method, the cost of each market's relaxation."""
+    if play.lower_bound is not None:
+        return float(min(play.lower_bound, play.cost)) if np.isfinite(play.lower_bound) else None
+    if all(outcome.bound is None for outcome in play.outcomes):
+        return None
+    weights = [1, *play.setting.case.probabilities.values()]
+    return sum(p * (o.cost if o.bound is None else o.bound) for p, o in zip(weights, play.outcomes, strict=True))
+
+
+def _options(play: Play) -> dict[str, Any]:
+    options = play.setting.options
+    used = {name: getattr(options, name) for name in ("day_ahead", "gas_physics")}
+    if options.design != "stoch":
+        used["ties"] = options.ties if options.bilevel and options.signal is None else "pro-rata"
+    if options.design == "pb" and options.signal is None:
+        used["budget"] = options.budget
+    return used
+
+
+def _cost_recovery(play: Play, earned: pd.DataFrame, certificate: Certificate) -> dict[str, Any]:
+    """Of the flexible producers: plants, gas suppliers and stores."""
+    names = [member.name for member in play.setting.members if member.producer]
+    flexible = expected_profits(earned, play.setting.case, certificate).loc[names]
+    return {
+        "in_every_scenario": not flexible["worst_loss"].any(),
+        "in_expectation": bool((flexible["total"] >= -certificate.tolerance * certificate.market_size).all()),
+        "largest_loss_probability": float(flexible["loss_probability"].max()),
+        "worst_loss": float(flexible["worst_loss"].max()),
+    }
+
+
+def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
+    errors = flows["weymouth_error"].dropna().abs()
+    if errors.empty:
+        return None
+    worst = flows.loc[errors.idxmax()]
+    where = {
+        "pipe": worst["name"],
+        "stage": worst["stage"],
+        "scenario": worst["scenario"],
+        "period": int(worst["period"]),
+    }
+    return {"max": float(errors.max()), "mean": float(errors.mean()), **where}
+
+
+def _notes(play: Play, weymouth: dict[str, Any] | None) -> list[str]:
+    notes = [*play.notes, *(note for outcome in play.outcomes for note in outcome.notes)]
+    if weymouth and play.setting.options.gas_physics != "exact":
+        notes.append("Gas flow is relaxed: a pipe may carry less than its pressures imply.")
+        if weymouth["max"] > LARGE_WEYMOUTH_ERROR:
+            notes[-1] += (
+                f" The error is large, up to {weymouth['max']:.0%} of a pipe's largest flow, so these flows and"
+                " pressures are not physical and the cost may be too low. --gas-physics exact removes it under seq."
+            )
+    return list(dict.fromkeys(notes))

@@ -1,0 +1,47 @@
+"""The central Seq model: the day-ahead LP, then one balancing LP for each scenario."""
+
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from seqeq.market.central import Central
+from seqeq.market.clearing import Schedule, finish
+from seqeq.market.setting import Play, Setting
+from seqeq.market.shortfall import require_balance
+from seqeq.market.stage import Outcome, Stage
+
+Item, Answer = TypeVar("Item"), TypeVar("Answer")
+
+
+def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item], threads: int) -> list[Answer]:
+    """Threads are enough: HiGHS releases the interpreter's lock, and Pyomo is not involved by now."""
+    if threads == 1:
+        return list(map(work, items))
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def clear_day_ahead(setting: Setting, preferred: Schedule | None = None, ranges: bool = True) -> Outcome:
+    stage = setting.day_ahead
+    return require_balance(finish(Central().clear(stage, ranges and setting.wants_ranges(stage), True, preferred)))
+
+
+def clear_balancing(setting: Setting, schedule: Schedule, ranges: bool = True) -> list[Outcome]:
+    """Every scenario starts from the first one's basis, so that the number of threads cannot change a price."""
+    stages, first = setting.scenarios(schedule), Central()
+    first.open(stages[0])
+    first.solve()
+
+    def clear(stage: Stage) -> Outcome:
+        setting.options.say(f"scenario {stage.scenario}")
+        return finish(first.copy().clear(stage, ranges and setting.wants_ranges(stage)))
+
+    return in_parallel(clear, stages, setting.options.threads if setting.balancing.networks else 1)
+
+
+def play_centrally(setting: Setting, preferred: Schedule | None = None) -> Play:
+    first = clear_day_ahead(setting, preferred)
+    return Play(setting, first, [require_balance(outcome) for outcome in clear_balancing(setting, first.schedule)])

@@ -1,0 +1,117 @@
+"""A case under given options: its participants, and their problems in both markets."""
+
+import copy
+import time
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+
+from seqeq.agents.ledger import Rules
+from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
+from seqeq.agents.rights import RightsSeller
+from seqeq.agents.roster import roster
+from seqeq.agents.trader import Trader
+from seqeq.market.clearing import Schedule
+from seqeq.market.options import Options
+from seqeq.market.stage import Outcome, Stage
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.reading import load_case
+from seqeq.solver.arrays import Vector
+from seqeq.solver.deadline import Deadline
+
+
+class Setting:
+    def __init__(self, case: Case | str | Path, options: Options) -> None:
+        self.started, self.deadline = time.perf_counter(), Deadline(options.time_limit)
+        self.case = case if isinstance(case, Case) else load_case(case)
+        self.options = options
+        if strangers := [agent for agent in options.agents if not isinstance(agent, Trader)]:
+            raise InputError(f"{strangers[0]!r} is not an agent; pass instances of a subclass of seqeq.Trader")
+        self.members: list[Participant] = [*roster(self.case), *map(copy.copy, options.agents)]
+        self.day_ahead, self.balancing = self._stage(DAY_AHEAD), self._stage(BALANCING)
+        if options.design != "seq" and any(p.program.integer.any() for p in self.balancing.problems.values()):
+            raise InputError(f"reversible pipes are not offered with --design {options.design}; use --design seq")
+
+    def joined_by(self, seller: RightsSeller | None) -> "Setting":
+        """The same market with one more seller of day-ahead rights."""
+        other = copy.copy(self)
+        if seller:
+            other.members = [*self.members, seller]
+            other.day_ahead = other._stage(DAY_AHEAD)
+        return other
+
+    def varied(self, **options: object) -> "Setting":
+        """The same participants under other options that leave the balancing market as it is."""
+        other = copy.copy(self)
+        other.options = replace(self.options, **options)  # type: ignore[arg-type]
+        if other.rules(DAY_AHEAD) != self.rules(DAY_AHEAD):
+            other.day_ahead = other._stage(DAY_AHEAD)
+        return other
+
+    def rules(self, stage: str) -> Rules:
+        rights = [right for m in self.members if isinstance(m, RightsSeller) for right in m.on_sale(stage)]
+        options = self.options
+        return Rules(options.day_ahead == "nodal", options.gas_physics, options.design == "stoch", frozenset(rights))
+
+    def scenarios(self, schedule: Schedule) -> list[Stage]:
+        return [self.balancing.given(i, name, schedule) for i, name in enumerate(self.case.probabilities)]
+
+    def visiting_order(self) -> list[int]:
+        """Each scenario is followed by the nearest one left, whose auction can reuse most of what has been said."""
+        data = np.hstack([problem.outcomes for problem in self.balancing.problems.values()])
+        order, left = [0], list(range(1, len(data)))
+        while left:
+            order.append(left.pop(int(abs(data[left] - data[order[-1]]).sum(axis=1).argmin())))
+        return order
+
+    @property
+    def highest_price(self) -> float:
+        """The market's price cap, far above any offer: what is still short at this price cannot be had."""
+        problems = [*self.day_ahead.problems.values(), *self.balancing.problems.values()]
+        return 1e4 * float(max(1, *(abs(problem.program.cost).max() for problem in problems)))
+
+    def wants_ranges(self, stage: Stage) -> bool:
+        cheap = all(stage.name == DAY_AHEAD and network.carrier == "power" for network in stage.networks)
+        return cheap or self.options.price_ranges
+
+    @property
+    def uniform(self) -> list[str]:
+        """The carriers whose network stays out of the day-ahead market."""
+        tables = {"power": "lines", "gas": "pipes"} if self.options.day_ahead == "uniform" else {}
+        return [carrier for carrier, table in tables.items() if not self.case.tables[table].empty]
+
+    def _stage(self, name: str) -> Stage:
+        if taken := [name for name, count in Counter(m.name for m in self.members).items() if count > 1]:
+            raise InputError(f"two participants are called {taken[0]!r}; give yours another name")
+        rules = self.rules(name)
+        problems = {member: problem for member in self.members if (problem := member.compile(name, self.case, rules))}
+        return Stage.of(name, problems, self.uniform if name == DAY_AHEAD else ())
+
+
+@dataclass(frozen=True, eq=False)
+class Play:
+    """The outcomes of all markets of one run."""
+
+    setting: Setting
+    day_ahead: Outcome
+    balancing: list[Outcome]
+    # Under `stoch`: what a unit in each scenario is worth beforehand, which is its price times its probability.
+    # The day-ahead outcome's prices then leave out these values.
+    state_prices: list[Vector] | None = None
+    lower_bound: float | None = None
+    timed_out: bool = False
+    rounds: list[dict[str, object]] = field(default_factory=list)
+    details: dict[str, object] = field(default_factory=dict)  # for the summary
+    notes: tuple[str, ...] = ()
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return [self.day_ahead, *self.balancing]
+
+    @property
+    def cost(self) -> float:
+        weights = self.setting.case.probabilities.values()
+        return self.day_ahead.cost + sum(p * o.cost for p, o in zip(weights, self.balancing, strict=True))

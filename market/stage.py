@@ -1,0 +1,127 @@
+"""One market to be cleared: who is in it, with which problems, and what came of it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from seqeq.agents.messages import COMMODITIES, EVERYWHERE, NEGLIGIBLE, Good
+from seqeq.agents.operator import Operator
+from seqeq.agents.participant import Participant
+from seqeq.agents.problem import Problem
+from seqeq.solver.arrays import Indices, Matrix, Vector
+from seqeq.solver.program import Program, picker
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    name: str
+    scenario: str
+    problems: dict[Participant, Problem]
+    goods: list[Good]  # those with a price of their own
+    index: dict[Good, int]  # the price that applies to each good that anybody trades
+    rows: dict[Participant, Indices]  # the same for each participant's goods
+
+    @staticmethod
+    def of(name: str, problems: dict[Participant, Problem], uniform: Sequence[str] = ()) -> "Stage":
+        """`uniform` names the carriers that have one day-ahead price although the case has a network."""
+
+        def priced(good: Good) -> Good:
+            return good._replace(location=EVERYWHERE) if good.carrier in uniform and not good.scenario else good
+
+        traded = {good: priced(good) for problem in problems.values() for good in problem.goods}
+        goods = list(dict.fromkeys(traded.values()))
+        number = {good: i for i, good in enumerate(goods)}
+        index = number | {good: number[price] for good, price in traded.items()}
+        rows = {member: np.array([index[g] for g in problem.goods]) for member, problem in problems.items()}
+        return Stage(name, "", problems, goods, index, rows)
+
+    def given(self, number: int, scenario: str, schedule: dict[Participant, Vector]) -> "Stage":
+        problems = {member: problem.given(number, schedule.get(member)) for member, problem in self.problems.items()}
+        return replace(self, scenario=scenario, problems=problems)
+
+    def revised(self, member: Participant, program: Program) -> "Stage":
+        return replace(self, problems=self.problems | {member: replace(self.problems[member], program=program)})
+
+    def differs_in_bounds_only(self, other: "Stage") -> bool:
+        return all(p.program.matrix is other.problems[m].program.matrix for m, p in self.problems.items())
+
+    def prices_of(self, goods: Sequence[Good], prices: Vector) -> Vector:
+        """What any goods cost at this market's prices; nothing, if they are not traded in it."""
+        index = self.index
+        rows = [index[g] if g in index else index.get(g._replace(location=EVERYWHERE), -1) for g in goods]
+        return np.append(prices, 0)[rows]
+
+    @property
+    def networks(self) -> list[Participant]:
+        return [member for member in self.problems if isinstance(member, Operator) and member.carrier in COMMODITIES]
+
+    @cached_property
+    def carriers(self) -> NDArray[np.str_]:
+        return np.array([good.carrier for good in self.goods])
+
+    @cached_property
+    def columns(self) -> dict[Participant, slice]:
+        """Where each participant's columns stand when all the problems are joined."""
+        ends = np.cumsum([problem.program.width for problem in self.problems.values()])
+        return {m: slice(end - p.program.width, end) for (m, p), end in zip(self.problems.items(), ends, strict=True)}
+
+    def joined(self) -> Program:
+        return Program.stacked([problem.program for problem in self.problems.values()])
+
+    def sales(self) -> Matrix:
+        """Goods by joined columns. Every balance is built from this, so a price is always its row's dual."""
+        parts = [picker(self.rows[m], len(self.goods)).T @ problem.sales for m, problem in self.problems.items()]
+        return sparse.hstack(parts, format="csr")
+
+    def quantities(self) -> Matrix:
+        """Each participant's periods in turn, by joined columns."""
+        return sparse.csr_array(sparse.block_diag([p.quantity for p in self.problems.values()], format="csr"))
+
+    def split(self, x: Vector) -> dict[Participant, Vector]:
+        return {member: x[columns] for member, columns in self.columns.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    stage: Stage
+    plans: dict[Participant, Vector]
+    prices: Vector
+    shortfall: Vector  # demand that nobody could meet, or if negative, supply that nobody could take
+    converged: bool = True
+    low: Vector | None = None  # how far each price could move with the market still cleared
+    high: Vector | None = None
+    tied: list[tuple[str, int]] = field(default_factory=list)  # names and periods
+    bound: float | None = None  # of the cost, where the outcome is only locally optimal
+    notes: tuple[str, ...] = ()
+
+    def __iter__(self) -> Iterator[tuple[Participant, Problem, Vector]]:
+        return ((member, problem, self.plans[member]) for member, problem in self.stage.problems.items())
+
+    def sales(self, member: Participant) -> Vector:
+        """What a participant sells of each of its goods."""
+        return self._sales[member]
+
+    @cached_property
+    def _sales(self) -> dict[Participant, Vector]:
+        return {member: problem.sales @ plan for member, problem, plan in self}
+
+    @property
+    def balanced(self) -> bool:
+        return bool(abs(self.shortfall).max(initial=0) <= NEGLIGIBLE)
+
+    @cached_property
+    def offered_cost(self) -> float:
+        return sum(float(problem.program.cost @ plan) for _, problem, plan in self)
+
+    @cached_property
+    def cost(self) -> float:
+        """The system's cost, which leaves out what a price signal moves between participants."""
+        return sum(float(p.program.cost @ plan) for member, p, plan in self if member.carrier in COMMODITIES)
+
+    @cached_property
+    def schedule(self) -> dict[Participant, Vector]:
+        return {member: problem.quantity @ plan for member, problem, plan in self if not isinstance(member, Operator)}

@@ -1,0 +1,42 @@
+"""Stoch as one market, in which risk-neutral agents trade the day-ahead goods and every scenario's at once."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seqeq.agents.problem import two_stage
+from seqeq.market.certificate import BOTH_STAGES
+from seqeq.market.setting import Play, Setting
+from seqeq.market.stage import Outcome, Stage
+from seqeq.scenarios.errors import InputError
+
+
+def expectation_stage(setting: Setting) -> Stage:
+    first, second = setting.day_ahead.problems, setting.balancing.problems
+    problems = {m: two_stage(first.get(m), second.get(m), setting.case.probabilities) for m in setting.members}
+    return Stage.of(BOTH_STAGES, problems, setting.uniform)
+
+
+def require_no_network(setting: Setting) -> None:
+    if setting.balancing.networks:
+        raise InputError("--design stoch is not offered with --engine agents on a network; add --engine central")
+
+
+def split_by_scenario(setting: Setting, whole: Outcome) -> Play:
+    """The same outcome, market by market."""
+    taken = dict.fromkeys(setting.members, 0)
+
+    def next_part(stage: Stage) -> Outcome:
+        plans = {}
+        for member, problem in stage.problems.items():
+            start, taken[member] = taken[member], taken[member] + problem.program.width
+            plans[member] = whole.plans[member][start : taken[member]]
+        rows = [whole.stage.index[good._replace(scenario=stage.scenario)] for good in stage.goods]
+        return Outcome(stage, plans, whole.prices[rows], whole.shortfall[rows], whole.converged)
+
+    first = next_part(setting.day_ahead)
+    later = [next_part(stage) for stage in setting.scenarios(first.schedule)]
+    weights = setting.case.probabilities.values()
+    balancing = [replace(o, prices=o.prices / (weight or np.inf)) for o, weight in zip(later, weights, strict=True)]
+    bound = whole.cost if whole.converged else None
+    return Play(setting, first, balancing, [outcome.prices for outcome in later], bound)

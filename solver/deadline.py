@@ -1,0 +1,38 @@
+"""When to stop searching: at a time limit, or when the user presses Ctrl-C."""
+
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class Deadline:
+    def __init__(self, seconds: float | None = None) -> None:
+        self.end = math.inf if seconds is None else time.monotonic() + seconds
+
+    @property
+    def left(self) -> float:
+        return max(self.end - time.monotonic(), 0.0)
+
+    @property
+    def passed(self) -> bool:
+        return self.left == 0
+
+    @contextmanager
+    def on_interrupt(self) -> Iterator[None]:
+        """Meanwhile the first Ctrl-C ends the time, and a second one interrupts as usual."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def end_now(*_: object) -> None:
+            self.end = -math.inf
+            signal.signal(signal.SIGINT, usual)
+
+        usual = signal.signal(signal.SIGINT, end_now)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, usual)

@@ -1,0 +1,233 @@
+"""A program loaded into HiGHS, to be changed a little and solved again."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal
+
+import highspy
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from seqeq.scenarios.errors import NoAnswerError
+from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
+from seqeq.solver.deadline import Deadline
+from seqeq.solver.program import Program, shifted, spread
+
+Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
+_STATUS: dict[str, Status] = {
+    "kOptimal": "optimal",
+    "kInfeasible": "infeasible",
+    "kUnbounded": "unbounded",
+    "kTimeLimit": "stopped",
+    "kInterrupt": "stopped",
+}
+_TIE = 1e-7  # a reduced cost this small, beside the terms it is made of, is indifference
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Duals are the objective's slope in a row's or a column's bound. `x` is empty if no feasible point is known."""
+
+    status: Status
+    x: Vector
+    row_duals: Vector
+    column_duals: Vector
+    objective: float
+    bound: float
+
+    def required(self) -> "Solution":
+        if self.status != "optimal":
+            raise NoAnswerError(f"HiGHS found a problem {self.status} that should have an optimum. {_ADVICE}")
+        return self
+
+
+_ADVICE = "Numbers of very different sizes in the case can cause this: check its units."
+
+
+class Solver:
+    """Integer columns count as continuous, except in `solve_integer`."""
+
+    def __init__(self, program: Program, **options: Any) -> None:
+        self._options = options
+        self._highs = highspy.Highs()
+        self._set(output_flag=False, presolve="off" if program.height < 200 else "choose")
+        self._set(**options)
+        self.cones, self._integer = program.cones, np.flatnonzero(program.integer).astype(np.int32)
+        self.cone_of_row = np.full(program.height, -1)
+        matrix = program.matrix
+        _ok(self._highs.passModel(
+            program.width, program.height, matrix.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0,
+            program.cost, program.lower, program.upper, program.row_lower, program.row_upper,
+            matrix.indptr, matrix.indices, matrix.data, np.zeros(program.width, np.int32),
+        ))  # fmt: skip
+
+    @property
+    def width(self) -> int:
+        return int(self._highs.getNumCol())
+
+    @property
+    def height(self) -> int:
+        return int(self._highs.getNumRow())
+
+    def program(self) -> Program:
+        """The program as it now stands, with the planes added so far."""
+        self._highs.ensureColwise()
+        lp = self._highs.getLp()
+        stored = lp.a_matrix_
+        parts = np.array(stored.value_), np.array(stored.index_, np.int32), np.array(stored.start_, np.int32)
+        matrix = sparse.csc_array(parts, shape=(self.height, self.width)).tocsr()
+        cost, lower, upper = (np.array(v) for v in (lp.col_cost_, lp.col_lower_, lp.col_upper_))
+        integer = np.isin(np.arange(self.width), self._integer)
+        return Program(
+            cost, lower, upper, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_), integer, self.cones
+        )
+
+    def copy(self) -> "Solver":
+        """An independent solver that starts from this one's basis."""
+        twin = Solver(self.program(), **self._options)
+        twin.cone_of_row = self.cone_of_row
+        if (basis := self._highs.getBasis()).valid:
+            _ok(twin._highs.setBasis(basis))
+        return twin
+
+    def set_cost(self, cost: Vector, columns: Indices | None = None) -> None:
+        columns = np.arange(len(cost)) if columns is None else columns
+        _ok(self._highs.changeColsCost(len(columns), columns, cost))
+
+    def set_bounds(self, columns: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
+        count = len(columns)
+        _ok(self._highs.changeColsBounds(count, columns, *_bounds(lower, upper, count)))
+
+    def set_row_bounds(self, rows: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
+        _ok(self._highs.changeRowsBounds(len(rows), rows, *_bounds(lower, upper, len(rows))))
+
+    def add_rows(self, rows: Matrix, lower: ArrayLike, upper: ArrayLike) -> Indices:
+        first, count = self.height, rows.shape[0]
+        _ok(self._highs.addRows(count, *_bounds(lower, upper, count), rows.nnz, rows.indptr, rows.indices, rows.data))
+        self.cone_of_row = np.append(self.cone_of_row, np.full(count, -1))
+        return np.arange(first, first + count)
+
+    def add_columns(self, cost: Vector, lower: ArrayLike, upper: ArrayLike, entries: Matrix) -> Indices:
+        """`entries` has one row for each new column."""
+        first, count = self.width, len(cost)
+        bounds = _bounds(lower, upper, count)
+        _ok(self._highs.addCols(count, cost, *bounds, entries.nnz, entries.indptr, entries.indices, entries.data))
+        if self.cones:
+            self.cones = self.cones.mapped(lambda side: shifted(side, first + count))
+        return np.arange(first, first + count)
+
+    def delete_rows(self, rows: Indices) -> None:
+        _ok(self._highs.deleteRows(len(rows), rows))
+        self.cone_of_row = np.delete(self.cone_of_row, rows)
+
+    def delete_columns(self, columns: Indices) -> None:
+        _ok(self._highs.deleteCols(len(columns), columns))
+
+    def row_values(self) -> Vector:
+        return np.array(self._highs.getSolution().row_value)
+
+    def solve(self, deadline: Deadline | None = None) -> Solution:
+        """Solve, adding broken tangent planes until none is left."""
+        while True:
+            solution = self._run(deadline)
+            if solution.status != "optimal" or not self.cones or not self._add_planes(*self.cones.broken(solution.x)):
+                return solution
+
+    def solve_integer(self, gap: float, deadline: Deadline, start: Vector | None = None) -> Solution:
+        """Branch and bound, to an absolute gap. The solution has no duals, and may lie outside a smooth cone."""
+        search = self.copy()
+        if self.cones:
+            search._add_planes(*self.cones.all_planes())
+        count = len(self._integer)
+        _ok(search._highs.changeColsIntegrality(count, self._integer, np.ones(count, np.uint8)))
+        search._set(mip_rel_gap=0.0, mip_abs_gap=float(gap), mip_feasibility_tolerance=1e-7, presolve="choose")
+        if start is not None:
+            search._highs.setSolution(len(start), np.arange(len(start)), start)
+        solution = search._run(deadline)
+        if not count:
+            return solution
+        bound = search._highs.getInfo().mip_dual_bound
+        return replace(solution, bound=np.inf if solution.status == "infeasible" else bound)
+
+    def keep_optimal(self, solution: Solution, magnitude: Vector | None = None) -> None:
+        """Shut out all but the optimal solutions, and clear the objective.
+
+        `magnitude` is the size of the terms that each cost is a sum of, where they may have cancelled.
+        """
+        program, duals = self.program(), abs(solution.row_duals)
+        terms = (abs(program.cost) if magnitude is None else magnitude) + abs(program.matrix).T @ duals
+        columns = np.flatnonzero(abs(solution.column_duals) > _TIE * (terms + 0.01))
+        self.set_bounds(columns, solution.x[columns], solution.x[columns])
+        rows = np.flatnonzero((duals > _TIE) & (program.row_lower < program.row_upper))
+        values = (program.matrix @ solution.x)[rows]
+        self.set_row_bounds(rows, values, values)
+        self.set_cost(np.zeros(self.width))
+
+    def dual_objective(self, solution: Solution, program: Program) -> float:
+        """Each dual times the bound that it belongs to in `program`. Tangent planes pass through zero."""
+        rows = solution.row_duals[: program.height]
+        return _priced(solution.column_duals, program.lower, program.upper) + _priced(
+            rows, program.row_lower, program.row_upper
+        )
+
+    def _add_planes(self, which: Indices, angles: Vector) -> bool:
+        if self.cones and len(which):
+            rows = self.add_rows(self.cones.tangents(which, angles), -np.inf, 0)
+            self.cone_of_row[rows] = which
+        return len(which) > 0
+
+    def _run(self, deadline: Deadline | None) -> Solution:
+        highs = self._highs
+        if deadline:
+            self._watch(deadline)
+        highs.run()
+        # A warm start can end in numerical trouble that a cold one avoids.
+        for remedy in ({"presolve": "off"}, {"presolve": "off", "solver": "ipm"}):
+            if highs.getModelStatus().name in _STATUS:
+                break
+            highs.clearSolver()
+            self._set(**remedy)
+            highs.run()
+            self._set(solver="choose")
+        if deadline:
+            highs.clearCallbacks()
+            self._set(time_limit=np.inf)
+        status = _STATUS.get(highs.getModelStatus().name)
+        if status is None:
+            raise NoAnswerError(f"HiGHS gave up ({highs.modelStatusToString(highs.getModelStatus())}). {_ADVICE}")
+        if status != "optimal" and not (status == "stopped" and highs.getInfo().primal_solution_status == 2):
+            return Solution(status, np.zeros(0), np.zeros(0), np.zeros(0), np.inf, -np.inf)
+        found, objective = highs.getSolution(), highs.getObjectiveValue()
+        x, row_duals, column_duals = (np.array(v, float) for v in (found.col_value, found.row_dual, found.col_dual))
+        return Solution(status, x, row_duals, column_duals, objective, objective if status == "optimal" else -np.inf)
+
+    def _watch(self, deadline: Deadline) -> None:
+        def check(event: Any) -> None:  # also lets Python see Ctrl-C during a long solve
+            if deadline.passed:
+                event.interrupt()
+
+        self._set(time_limit=self._highs.getRunTime() + deadline.left)  # HiGHS counts all solves together
+        self._highs.cbMipInterrupt.subscribe(check)
+        self._highs.cbIpmInterrupt.subscribe(check)
+
+    def _set(self, **options: Any) -> None:
+        for name, value in options.items():
+            _ok(self._highs.setOptionValue(name, value))
+
+
+def _bounds(lower: ArrayLike, upper: ArrayLike, count: int) -> tuple[Vector, Vector]:
+    low, high = spread(lower, count), spread(upper, count)
+    if not (low <= high).all():  # also true of NaN, with which HiGHS may return its previous solution as optimal
+        raise ValueError("a lower bound is not below its upper bound")
+    return low, high
+
+
+def _priced(duals: Vector, lower: Vector, upper: Vector) -> float:
+    bound = np.where(duals > 0, lower, upper)
+    finite: Mask = np.isfinite(bound)
+    return float(duals[finite] @ bound[finite])
+
+
+def _ok(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise NoAnswerError(f"HiGHS refused the problem. {_ADVICE}")

@@ -1,0 +1,135 @@
+"""A linear program as matrices, and ways to build larger ones from it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
+from seqeq.solver.cones import Cones
+
+
+def spread(values: ArrayLike, length: int) -> Vector:
+    """A number repeated, or a vector as it is."""
+    return np.array(np.broadcast_to(values, length), dtype=float)
+
+
+def shifted(matrix: Matrix, width: int, start: int = 0) -> Matrix:
+    """The same rows in a matrix of `width` columns, beginning at column `start`."""
+    return sparse.csr_array((matrix.data, matrix.indices + start, matrix.indptr), shape=(matrix.shape[0], width))
+
+
+def picker(columns: Indices, width: int) -> Matrix:
+    """The matrix whose product with x is x[columns]."""
+    count = len(columns)
+    return sparse.csr_array((np.ones(count), columns, np.arange(count + 1)), shape=(count, width))
+
+
+def linked(matrix: Matrix) -> tuple[Indices, Indices]:
+    """Label rows and columns so that those joined by a chain of nonzeros share a label."""
+    rows, columns = matrix.shape
+    starts = np.concatenate([matrix.indptr, np.full(columns, matrix.nnz)])
+    graph = sparse.csr_array((np.ones(matrix.nnz), matrix.indices + rows, starts), shape=(rows + columns,) * 2)
+    labels = connected_components(graph, directed=False)[1]
+    return labels[:rows], labels[rows:]
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimise cost · x with lower ≤ x ≤ upper, row_lower ≤ matrix x ≤ row_upper, and x inside the cones."""
+
+    cost: Vector
+    lower: Vector
+    upper: Vector
+    matrix: Matrix
+    row_lower: Vector
+    row_upper: Vector
+    integer: Mask
+    cones: Cones | None = None
+
+    @property
+    def width(self) -> int:
+        return len(self.cost)
+
+    @property
+    def height(self) -> int:
+        return len(self.row_lower)
+
+    @staticmethod
+    def empty() -> "Program":
+        nothing = np.zeros(0)
+        return Program(nothing, nothing, nothing, sparse.csr_array((0, 0)), nothing, nothing, np.zeros(0, bool))
+
+    @staticmethod
+    def stacked(parts: Sequence["Program"]) -> "Program":
+        """Independent programs side by side."""
+        starts = np.cumsum([0, *(part.width for part in parts)])
+        moves = [partial(shifted, width=starts[-1], start=start) for start in starts[:-1]]
+        cones = [part.cones.mapped(move) for part, move in zip(parts, moves, strict=True) if part.cones]
+        vectors = ("cost", "lower", "upper", "row_lower", "row_upper", "integer")
+        return Program(
+            matrix=sparse.vstack([move(part.matrix) for part, move in zip(parts, moves, strict=True)], format="csr"),
+            cones=Cones.joined(cones) if cones else None,
+            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in vectors},
+        )
+
+    def with_rows(self, rows: Matrix, lower: ArrayLike, upper: ArrayLike) -> "Program":
+        count = rows.shape[0]
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, shifted(sparse.csr_array(rows), self.width)], format="csr"),
+            row_lower=np.append(self.row_lower, spread(lower, count)),
+            row_upper=np.append(self.row_upper, spread(upper, count)),
+        )
+
+    def with_columns(self, cost: Vector, lower: ArrayLike, upper: ArrayLike) -> "Program":
+        """More columns, in no row yet."""
+        count = len(cost)
+        bounds = spread(lower, count), spread(upper, count)
+        more = Program(cost, *bounds, sparse.csr_array((0, count)), np.zeros(0), np.zeros(0), np.zeros(count, bool))
+        return Program.stacked([self, more])
+
+    def with_soft_rows(self, rows: Matrix, value: ArrayLike, penalty: float) -> "Program":
+        """Equations rows · x + short − over = value. All `short` columns are appended, then all `over` ones."""
+        count = rows.shape[0]
+        one = sparse.eye_array(count)
+        wider = self.with_columns(np.full(2 * count, penalty), 0, np.inf)
+        return wider.with_rows(sparse.hstack([shifted(rows, self.width), one, -one], format="csr"), value, value)
+
+    def fixed(self, columns: Indices | Mask, values: ArrayLike) -> "Program":
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return replace(self, lower=lower, upper=upper)
+
+    def part(self, columns: Indices, rows: Indices) -> "Program":
+        """Rows and columns that have nothing to do with the others."""
+        cones = self.cones if self.cones and self.cones.flow[:, columns].nnz else None
+        return Program(
+            self.cost[columns],
+            self.lower[columns],
+            self.upper[columns],
+            self.matrix[rows][:, columns],
+            self.row_lower[rows],
+            self.row_upper[rows],
+            self.integer[columns],
+            cones.mapped(lambda side: side[:, columns]) if cones else None,
+        )
+
+    def pattern(self) -> Matrix:
+        """Which columns meet in a row or a cone."""
+        if not self.cones:
+            return self.matrix
+        sides = abs(self.cones.flow) + abs(self.cones.outlet) + abs(self.cones.inlet)
+        return sparse.vstack([self.matrix, sides], format="csr")
+
+    def violation(self, x: Vector) -> float:
+        """How far `x` lies outside the feasible set."""
+        rows = self.matrix @ x
+        excess = [self.lower - x, x - self.upper, self.row_lower - rows, rows - self.row_upper]
+        if self.cones:
+            excess.append(self.cones.tangents(*self.cones.broken(x)) @ x)
+        return float(np.concatenate(excess).max(initial=0))

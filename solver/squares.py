@@ -1,0 +1,73 @@
+"""Least squares over an LP's feasible set, by a sequence of LPs.
+
+Each square is replaced by a few chords around the last solution, and the chords shorten as the solution settles.
+Unlike an active-set QP method this is as robust on degenerate problems as the simplex method, and rows and columns
+may be added between steps.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.solver.arrays import Mask, Matrix, Vector
+from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.program import picker
+
+_CHORDS = 4  # on each side, before a last, steep one that has no end
+_FINEST = 1e-9  # the last chord length, as a share of the size
+_WEIGHT = 1e3  # keeps the slopes of neighbouring chords further apart than the solver's tolerance
+_MOST_STEPS = 300
+
+
+class LeastSquares:
+    """Minimises Σ (quantity − target)² / size over the solver's feasible set, where quantity = matrix · x."""
+
+    def __init__(self, solver: Solver, matrix: Matrix, size: Vector, target: Vector) -> None:
+        self.solver, self.size, self.target = solver, size, target
+        self.quantities = target
+        self._share = 1 / _CHORDS
+        self.rows = solver.add_rows(matrix, target, target)
+        signs = np.tile(np.repeat([-1.0, 1.0], _CHORDS + 1), len(size))
+        entries = sparse.diags_array(signs) @ picker(np.repeat(self.rows, 2 * _CHORDS + 2), solver.height)
+        self._chords = solver.add_columns(np.zeros(len(signs)), 0, np.inf, sparse.csr_array(entries))
+
+    def step(self) -> Solution:
+        """Solve once with chords around the last solution."""
+        centre, size = self.quantities, self.size[:, None]
+        bend = np.append((2 * np.arange(_CHORDS) + 1) * self._share, 4)
+        slope = 2 * (centre - self.target)[:, None] / size
+        lengths = np.append(np.full(_CHORDS, self._share), np.inf) * size
+        self.solver.set_cost(_WEIGHT * np.hstack([bend + slope, bend - slope]).ravel(), self._chords)
+        self.solver.set_bounds(self._chords, 0, np.hstack([lengths, lengths]).ravel())
+        self.solver.set_row_bounds(self.rows, centre, centre)
+        solution = self.solver.solve()
+        if solution.status == "optimal":
+            moved = self._moved(solution)
+            self.quantities = centre + moved
+            self._share = min(max(self._share / 4, np.max(abs(moved) / self.size, initial=0) / 2), 1 / _CHORDS)
+        return solution
+
+    def solve(self) -> Solution:
+        for _ in range(_MOST_STEPS):
+            solution = self.step()
+            if solution.status != "optimal" or self._share < _FINEST:
+                break
+        self._share = max(self._share, _FINEST)
+        return solution
+
+    def free(self) -> Mask:
+        """Which quantities can move: they differ between the two ends of the set in an irregular direction."""
+        direction = np.random.default_rng(0).normal(size=len(self.size)) / self.size
+        cost = np.outer(direction, np.repeat([1.0, -1.0], _CHORDS + 1)).ravel()
+        ends = [self.quantities]
+        self.solver.set_row_bounds(self.rows, self.quantities, self.quantities)
+        for sign in (1, -1):
+            self.solver.set_cost(sign * cost, self._chords)
+            if (solution := self.solver.solve()).status == "optimal":
+                ends.append(self.quantities + self._moved(solution))
+        moves: Mask = np.ptp(ends, axis=0) > 1e-6 * self.size
+        return moves
+
+    def _moved(self, solution: Solution) -> Vector:
+        up, down = solution.x[self._chords].reshape(-1, 2, _CHORDS + 1).sum(axis=2).T
+        moved: Vector = up - down
+        return moved
