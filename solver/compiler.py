@@ -20,6 +20,7 @@ class Compiler:
     """Columns are the block's variables in the order declared, then one column fixed at 1 that carries constants."""
 
     def __init__(self, block: Block) -> None:
+        self.block = block  # its components refer to it only weakly
         self.variables = list(block.component_data_objects(Var))
         self.constraints = list(block.component_data_objects(Constraint, active=True))
         self._column = {id(variable): i for i, variable in enumerate(self.variables)}

@@ -21,6 +21,7 @@ _STATUS: dict[str, Status] = {
     "kTimeLimit": "stopped",
     "kInterrupt": "stopped",
 }
+_FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _TIE = 1e-7  # a reduced cost this small, beside the terms it is made of, is indifference
 
 
@@ -183,7 +184,7 @@ class Solver:
         highs.run()
         # A warm start can end in numerical trouble that a cold one avoids.
         for remedy in ({"presolve": "off"}, {"presolve": "off", "solver": "ipm"}):
-            if highs.getModelStatus().name in _STATUS:
+            if self._status():
                 break
             highs.clearSolver()
             self._set(**remedy)
@@ -192,14 +193,23 @@ class Solver:
         if deadline:
             highs.clearCallbacks()
             self._set(time_limit=np.inf)
-        status = _STATUS.get(highs.getModelStatus().name)
+        status = self._status()
         if status is None:
             raise NoAnswerError(f"HiGHS gave up ({highs.modelStatusToString(highs.getModelStatus())}). {_ADVICE}")
-        if status != "optimal" and not (status == "stopped" and highs.getInfo().primal_solution_status == 2):
+        if status != "optimal" and not (status == "stopped" and highs.getInfo().primal_solution_status == _FEASIBLE):
             return Solution(status, np.zeros(0), np.zeros(0), np.zeros(0), np.inf, -np.inf)
         found, objective = highs.getSolution(), highs.getObjectiveValue()
         x, row_duals, column_duals = (np.array(v, float) for v in (found.col_value, found.row_dual, found.col_dual))
         return Solution(status, x, row_duals, column_duals, objective, objective if status == "optimal" else -np.inf)
+
+    def _status(self) -> Status | None:
+        name = self._highs.getModelStatus().name
+        if name == "kUnknown":
+            # HiGHS doubts a feasible primal and dual basis if rounding is large beside an objective near zero.
+            info = self._highs.getInfo()
+            if info.basis_validity and info.primal_solution_status == info.dual_solution_status == _FEASIBLE:
+                return "optimal"
+        return _STATUS.get(name)
 
     def _watch(self, deadline: Deadline) -> None:
         def check(event: Any) -> None:  # also lets Python see Ctrl-C during a long solve
