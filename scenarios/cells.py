@@ -16,10 +16,12 @@ from seqeq.scenarios.schema import MAX_NAME, MAX_NUMBER, Column
 _PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,3})?")
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}(?P<by>[.,\s'’])[0-9]{3}(?:(?P=by)[0-9]{3})*)(?!(?P=by))([.,][0-9]+)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234 may be a thousand or one and a bit
+_TYPESET = str.maketrans("−－．０１２３４５６７８９", "--.0123456789")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
 _SPELLINGS = {"usd": "$", "us$": "$", "per": "/", "p.u.": "pu", "p.u": "pu", "degrees": "deg", "°": "deg", "hr": "h"}
 _ANY_UNIT = re.compile(
-    r"[kmgt]?wh?|mva|[km]*s?cf[dh]?|(\d+)?[ns]?m\^?[3³]|kg|[kmgt]j|mmbtu|%|pu|(kg|[km]*s?cf|[kmgt]?wh?|.*m[3³])/\w+"
+    r"[kmgt]?wh?|mva|[km]*s?cf[dh]?|(\d+)?[ns]?m\^?[3³]|kg|[kmgt]j|mmbtu|%|pu|psi[ag]?|barg?|deg"
+    r"|([$€£]|eur|kg|[km]*s?cf|[kmgt]?wh?|.*m[3³])/[\w/]+"
 )
 
 
@@ -48,7 +50,7 @@ def looks_like_unit(text: str) -> bool:
 
 
 def _digits(text: str) -> str:
-    return text.replace("−", "-").removesuffix("%").strip()
+    return text.translate(_TYPESET).removesuffix("%").strip()
 
 
 def decimal_mark(cells: Iterable[Any], delimiter: str) -> str:
@@ -126,8 +128,10 @@ def read_number(cell: Any, column: Column, mark: str = ".", percent: bool = Fals
 
 
 def as_text(cell: Any) -> str:
-    """A spreadsheet holds the name 7 as the number 7.0."""
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell).strip()
+    """A spreadsheet holds the name 7 as the number 7.0, and macOS may store é as two characters."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return unicodedata.normalize("NFC", str(cell).strip())
 
 
 def _check_characters(text: str, allowed: str = "") -> None:

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from types import SimpleNamespace
 from typing import Any
 
-from seqeq.scenarios.faults import Faults, listed, quoted, suggestion
+from seqeq.scenarios.faults import Faults, fold, listed, quoted, suggestion
 from seqeq.scenarios.schema import Column
 from seqeq.scenarios.tables import Parsed, check_complete
 
@@ -206,6 +206,21 @@ def probabilities_fit_wind(tables: Tables, faults: Faults) -> None:
                 seen.add(name)
 
 
+def note_doubts(tables: Tables, faults: Faults) -> None:
+    """What is valid, but may not be what was meant."""
+    for name, network, place in (("power_demand", "lines", "bus"), ("gas_demand", "pipes", "gas_node")):
+        demand = tables[name]
+        used = {name for parsed, *_, name in _mentions(tables, place) if parsed is not demand}
+        if len(demand.series) > 1 and not tables[network].numbers and set(demand.series) - used:
+            faults.note(demand.source, f"with no {network}, demand is the sum of {listed(map(quoted, demand.series))}.")
+    for parsed in tables.values():
+        for column in ("area", "owner"):
+            first: dict[str, str] = {}
+            for name in dict.fromkeys(filter(None, parsed[column])):
+                if (other := first.setdefault(fold(name), name)) != name:
+                    faults.note(parsed.source, f"{quoted(other)} and {quoted(name)} count as different {column}s.")
+
+
 CHECKS = (
     names_differ,
     series_are_complete,
@@ -216,4 +231,5 @@ CHECKS = (
     fuel_zones_match,
     wind_fits_farms,
     probabilities_fit_wind,
+    note_doubts,
 )

@@ -1,6 +1,7 @@
 """Write files whole or not at all, and CSV in which no name becomes a formula."""
 
 import contextlib
+import math
 import re
 import shutil
 import uuid
@@ -43,25 +44,26 @@ def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
     Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
 
 
+def _typed(cells: pd.Series) -> pd.Series:
+    """Whole numbers, floats or flags if all cells are. Unlike pandas 2's own parser, `float` keeps every digit."""
+    for kind in (int, float, {"True": True, "False": False}.__getitem__):
+        with contextlib.suppress(ValueError, KeyError):
+            return pd.Series([kind(cell) if isinstance(cell, str) else math.nan for cell in cells], cells.index)
+    return cells
+
+
 def read_csv(path: str | Path, text: Collection[str] = ()) -> pd.DataFrame:
     """Undo `write_csv`. The columns in `text` stay text whatever they look like; empty cells are missing."""
     try:
         frame = pd.read_csv(
-            path,
-            encoding="utf-8-sig",
-            dtype={escape(column): str for column in text},
-            keep_default_na=False,
-            na_values=[""],
-            float_precision="round_trip",
-            skip_blank_lines=False,
-            low_memory=False,
-        )
+            path, encoding="utf-8-sig", dtype=str, keep_default_na=False, na_values=[""], skip_blank_lines=False
+        ).rename(columns=unescape)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} cannot be read: {error}") from None
-    for column in frame.select_dtypes(exclude=["number", "bool"]):
-        if frame[column].notna().any():
-            frame[column] = frame[column].map(lambda cell: unescape(cell) if isinstance(cell, str) else cell)
-    return frame.rename(columns=unescape)
+    for column in frame:
+        cells = frame[column].map(unescape, na_action="ignore") if frame[column].notna().any() else frame[column]
+        frame[column] = cells if column in text else _typed(cells)
+    return frame
 
 
 @contextlib.contextmanager

@@ -1,5 +1,7 @@
 """Find a table's header, and tell which column of the schema each of its cells stands for."""
 
+import itertools
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +11,8 @@ from seqeq.scenarios.faults import Faults, fold, listed, nearest, quoted
 from seqeq.scenarios.schema import Column, Table
 from seqeq.scenarios.sheets import TITLE_ROWS, Row, Sheet, header_likeness, split_unit
 
-_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
+# Headers that are not taken for a bus, node or farm, unless another table has one of that name.
+_NOT_A_PLACE = re.compile(r"notes?|comments?|remarks?|id|index|unnamed:\d+|date|day|hour|time|datetime|timestamp")
 
 
 @dataclass(frozen=True)
@@ -24,6 +27,13 @@ def _is_number(cell: Any) -> bool:
     return as_text(cell).strip("+-%").replace(",", "").replace(".", "").isdigit()
 
 
+def _looks_like_data(cells: list[Any], heads: list[Any]) -> bool:
+    """As opposed to a title. Sorting a sheet can move rows of data above the header."""
+    hours = [str(cell) for head, cell in zip(heads, cells, strict=False) if fold(str(head)) == "period"]
+    filled = len(cells) >= len(heads) and sum(cell != "" for cell in cells) > 1
+    return filled and any(map(_is_number, cells)) and all(re.search(r"\d|^all$", hour) for hour in hours)
+
+
 def split_at_header(sheet: Sheet, table: Table, faults: Faults) -> tuple[Row, list[Row]]:
     """The header and the rows below it, without empty rows and comments."""
     rows = []
@@ -36,8 +46,12 @@ def split_at_header(sheet: Sheet, table: Table, faults: Faults) -> tuple[Row, li
     at = max(range(min(len(rows), TITLE_ROWS)), key=lambda i: header_likeness(rows[i][1], table))
     header = rows[at]
     for number, cells in rows[:at]:
-        if len(cells) >= len(header[1]) and sum(map(_is_number, cells)) and sum(c != "" for c in cells) > 1:
+        if _looks_like_data(cells, header[1]):
             faults.add(sheet.source, f"looks like data, but stands above the header in row {header[0]}.", number)
+    units = [str(cell).strip("()[]-") for cell in rows[at + 1][1]] if rows[at + 1 :] and header[0] else []
+    if any(units) and all(looks_like_unit(unit) for unit in units if unit):  # a row of units below the header
+        pairs = itertools.zip_longest(header[1], units, fillvalue="")
+        return (header[0], [f"{head} ({unit})" if unit else head for head, unit in pairs]), rows[at + 2 :]
     return header, rows[at + 1 :]
 
 
@@ -92,7 +106,7 @@ def match_header(
             faults.add(sheet.source, f"no such column. Did you mean {quoted(meant)}?", number, text)
             misspelt.add(meant)
             continue
-        elif table.series and (text in known or fold(text) not in _REMARKS):
+        elif table.series and (text in known or not _NOT_A_PLACE.fullmatch(fold(text))):
             column, (name, unit) = table.series, _series_name(text, known, folded)
         else:
             ignored.append(quoted(text))

@@ -105,6 +105,8 @@ def _delimiter(text: str, table: Table) -> str:
 
 
 def text_sheet(text: str, source: str, table: Table) -> Sheet:
+    if not text.strip():
+        raise InputError(f"{source}: is empty. Export it again, or delete it.")
     declared = re.match(r'"?sep=([^\w\r\n"])"?[,;\t ]*(?=[\r\n])', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
     delimiter = declared[1] if declared else _delimiter(text, table)
@@ -113,7 +115,7 @@ def text_sheet(text: str, source: str, table: Table) -> Sheet:
     rows: list[Row] = []
     try:
         # The csv module allows spaces before an opening quote, but not after a closing one.
-        tidy = re.sub(rf'(?<=[^"{re.escape(delimiter)}\s]") +(?={re.escape(delimiter)}|\r|\n|$)', "", text)
+        tidy = re.sub(rf'(?<![^{re.escape(delimiter)}\r\n]) *("[^"]*(?:""[^"]*)*") *', r"\1", text)
         for cells in _records(tidy, delimiter, strict=True):
             rows.append((len(rows) + 1, [unescape(cell.strip()) for cell in cells]))
     except csv.Error:

@@ -77,7 +77,8 @@ def draw(forecast: Array, capacity: Array, errors: Errors, count: int, seed: int
     """
     periods, farms = forecast.shape
     spread = np.broadcast_to(np.asarray(errors.spread, float), forecast.shape)
-    if not 1 <= count <= (most := MAX_CELLS // (periods * (farms + 2))):
+    most = MAX_CELLS // (periods * (farms + 2)) - 1  # the header counts too
+    if not 1 <= count <= most:
         raise InputError(f"the number of scenarios must lie between 1 and {most:,}, not {count:,}.")
     if not 0 <= seed < 2**32:
         raise InputError(f"the seed must lie between 0 and {2**32 - 1}.")
