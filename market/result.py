@@ -100,6 +100,17 @@ class Result:
         """The prices that lie outside every offer price, each with the binding limits that cause it."""
         return unusual_prices(self.case, self.prices, self.limits)
 
+    def plot(self, chart: str = "dispatch", **choices: Any) -> Any:
+        """An Altair chart, to show in a notebook or `.save` to a file. docs/report.md lists the charts."""
+        from seqeq.report.catalogue import chart_of
+
+        return chart_of(self, chart, **choices)
+
+    def _repr_html_(self) -> str:
+        from seqeq.report.document import notebook_html
+
+        return notebook_html(self)
+
     def save(self, folder: str | Path) -> None:
         """Write the result whole or not at all. An earlier result there is replaced; other files stay."""
         with atomic_folder(folder, MARKER) as draft:

@@ -1,3 +1,6 @@
+import shutil
+
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -9,3 +12,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    """The system's Chromium, headless. Playwright holds the thread's event loop, so it stops after each module."""
+    playwright = pytest.importorskip("playwright.sync_api", reason="browser tests need playwright")
+    found = next(filter(None, map(shutil.which, ("chromium", "/usr/bin/chromium", "chromium-browser"))), None)
+    if found is None:
+        pytest.skip("browser tests need Chromium, and none is installed")
+    with playwright.sync_playwright() as driver:
+        chromium = driver.chromium.launch(executable_path=found)
+        yield chromium
+        chromium.close()

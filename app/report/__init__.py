@@ -1,0 +1,1 @@
+"""Charts and offline HTML pages of results, comparisons and sweeps."""

@@ -1,0 +1,47 @@
+"""The charts by name."""
+
+import contextlib
+import inspect
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from seqeq.market.result import Result
+from seqeq.report import market_charts, network_charts
+from seqeq.report.style import Chart
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.faults import listed, quoted
+
+CHARTS: dict[type, dict[str, Callable[..., Chart]]] = {
+    Result: {
+        "dispatch": market_charts.dispatch,
+        "gas-dispatch": partial(market_charts.dispatch, carrier="gas"),
+        "merit-order": market_charts.merit_order,
+        "prices": market_charts.prices,
+        "gas-prices": partial(market_charts.prices, carrier="gas"),
+        "convergence": market_charts.convergence,
+        "profits": market_charts.profits,
+        "signals": market_charts.signals,
+        "networks": network_charts.networks,
+        "linepack": network_charts.linepack,
+    },
+}
+
+
+def chart_of(subject: Any, name: str, **choices: Any) -> Chart:
+    charts = CHARTS[type(subject)]
+    if name not in charts:
+        raise InputError(f"there is no chart {quoted(name)}; use {', '.join(charts)}.")
+    known = list(inspect.signature(charts[name]).parameters)[1:]
+    if unknown := choices.keys() - known:
+        raise InputError(f"the chart {quoted(name)} takes no {listed(unknown)}; it takes {listed(known) or 'nothing'}.")
+    return charts[name](subject, **choices)
+
+
+def charts_of(subject: Any) -> dict[str, Chart]:
+    """Every chart for which there is something to show."""
+    found = {}
+    for name, draw in CHARTS[type(subject)].items():
+        with contextlib.suppress(InputError):
+            found[name] = draw(subject)
+    return found

@@ -1,0 +1,209 @@
+"""Charts of one run's markets. Each raises InputError, saying why, where the run has nothing of the kind."""
+
+import altair as alt
+import pandas as pd
+
+from seqeq.market.result import Result
+from seqeq.report import style
+from seqeq.report.style import (
+    BLUE,
+    GREY,
+    INK,
+    KINDS,
+    ORANGE,
+    PALETTE,
+    PRICES,
+    RATES,
+    RED,
+    SKY,
+    Chart,
+    colour,
+    plot,
+    tip,
+)
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.faults import quoted, suggestion
+
+_MOST_PRODUCERS = 40
+
+
+def label(result: Result) -> str:
+    return f"{result.case.name}, {style.DESIGNS[result.design]}"
+
+
+def dispatch(result: Result, scenario: str | None = None, carrier: str = "power") -> Chart:
+    """The day-ahead schedule, or the final output in one scenario."""
+    if scenario is not None and scenario not in result.case.probabilities:
+        raise InputError(f"there is no scenario {quoted(scenario)}.{suggestion(scenario, result.case.probabilities)}")
+    rows = _traded(result.schedule, carrier)
+    rows = rows[rows["scenario"] == (scenario or "")]
+    sellers = rows[rows["kind"] != "consumer"]
+    # Steady output goes at the bottom of the pile and wind on top, so that each band is easy to follow.
+    each = sellers.groupby("name", sort=False).agg(kind=("kind", "first"), mean=("quantity", "mean"))
+    each["use"] = each["mean"] / sellers.groupby("name")["quantity"].max().clip(lower=1e-9)
+    order = each.assign(wind=each["kind"] == "wind").sort_values(["wind", "use"], ascending=[True, False]).index
+    if len(each) <= len(PALETTE):
+        farm = list(each.index[each["kind"] == "wind"][:1])
+        others = iter(shade for shade in PALETTE if shade != SKY or not farm)
+        field, colours = "name", {name: SKY if name in farm else next(others) for name in each.index}
+    else:
+        field, colours = "kind", {kind: KINDS.get(kind, GREY) for kind in each["kind"]}
+        order = each.loc[order].sort_values("kind", key=lambda kind: kind != "thermal", kind="stable").index
+    sellers = style.stacked(sellers.set_index("name").loc[order].reset_index().query("quantity != 0"), "quantity")
+    periods, unit = result.case.periods, RATES[carrier]
+    bars = style.hourly_bars(sellers[["period", "name", "kind", "quantity", "bottom", "top"]], periods).encode(
+        alt.Y("bottom:Q", title=f"{carrier.capitalize()} ({unit})"),
+        colour(field, colours),
+        y2="top:Q",
+        stroke=alt.value("white"),
+        strokeWidth=alt.value(0.5 if len(periods) <= 100 else 0),
+        tooltip=["name:N", "period:Q", tip("quantity", unit)],
+    )
+    demand = result.case.tables[f"{carrier}_demand"].set_index("period").sum(axis=1).rename("demand").reset_index()
+    line = style.hourly_bars(demand, periods, stroke=INK, strokeWidth=2).encode(y="demand:Q", y2="demand:Q")
+    title = f"Day-ahead {carrier} dispatch" if scenario is None else f"Final {carrier} dispatch in scenario {scenario}"
+    marks = "Black marks: demand" + (" apart from power plants." if carrier == "gas" else ".")
+    return style.styled(bars + line, title, f"{label(result)}. {marks}")
+
+
+def merit_order(result: Result, period: int | None = None) -> Chart:
+    """Offers in order of price, by default in the hour of peak demand."""
+    case = result.case
+    demand = case.tables["power_demand"].set_index("period").sum(axis=1)
+    period = int(demand.idxmax()) if period is None else period
+    if period not in case.periods:
+        raise InputError(f"there is no period {period!r}; the case has 1 to {len(case.periods)}.")
+    now = "stage == 'day_ahead' and period == @period"
+    posted, sold = result.prices.query(now), result.schedule.query(now).set_index("name")["quantity"]
+    gas = posted[posted["carrier"] == "gas"].set_index("location")["price"]
+    signal = result.signals.loc[result.signals["period"] == period, "signal"].sum() if result.design == "pb" else 0
+    weights = pd.Series(case.probabilities).to_numpy()
+    rows = [
+        (farm.name, "wind", max(weights @ case.wind_of(farm.name)[:, period - 1], sold[farm.name]), 0.0)
+        for farm in case.rows("wind_farms")
+    ]
+    for plant in case.rows("generators"):
+        fuel = plant.heat_rate * (gas.get(plant.gas_node, gas.mean()) + signal) if plant.heat_rate else 0
+        rows.append((plant.name, "gas-fired" if plant.heat_rate else "thermal", plant.capacity, plant.cost + fuel))
+    offers = pd.DataFrame(rows, columns=["name", "kind", "capacity", "offer"]).sort_values("offer", kind="stable")
+    offers["sold"], offers["end"] = offers["name"].map(sold).clip(lower=0), offers["capacity"].cumsum()
+    offers["start"] = offers["end"] - offers["capacity"]
+    offers["used"], offers["middle"] = offers["start"] + offers["sold"], (offers["start"] + offers["end"]) / 2
+    price = posted.loc[posted["carrier"] == "power", "price"]
+    top, total = max(offers["offer"].max(), price.max(), 1), offers["capacity"].sum()
+    offers["base"] = (offers["offer"].abs() < top / 60) * -top / 60  # so that an offer at no cost can be seen
+    x = alt.X("start:Q", title="Capacity offered (MW)", scale=alt.Scale(nice=False), axis=alt.Axis(grid=False))
+    y = alt.Y("offer:Q", title="Offer ($/MWh)", scale=alt.Scale(domainMax=1.15 * top, nice=False))
+    shown = ["name:N", tip("offer", "$/MWh"), tip("capacity", "Offered, MW"), tip("sold", "Sold, MW")]
+    kinds = colour("kind", {kind: KINDS[kind] for kind in offers["kind"]})
+    blocks = plot(offers).encode(x, y, kinds, y2="base:Q", tooltip=shown)
+    upright = {"angle": 270, "align": "left", "dx": 4} if len(offers) > 8 else {"dy": -9}
+    names = plot(offers[offers["capacity"] > total / 80]).mark_text(fontSize=11, limit=70, **upright)
+    cleared = plot(pd.DataFrame({"demand": [demand[period]], "price": price.mean()}))
+    chart = alt.layer(
+        blocks.mark_rect(opacity=0.3, stroke="white").encode(x2="end:Q"),
+        blocks.mark_rect(stroke="white").encode(x2="used:Q"),
+        cleared.mark_rule(strokeDash=[5, 4], color=INK).encode(x="demand:Q"),
+        cleared.mark_rule(strokeDash=[5, 4], color=INK).encode(y="price:Q"),
+        names.encode(x="middle:Q", y="offer:Q", text="name:N"),
+    )
+    mean = "mean " if price.nunique() > 1 else ""
+    dashed = f"Dashed: demand of {demand[period]:,.0f} MW, {mean}price of ${price.mean():,.2f}/MWh."
+    return style.styled(chart, f"Merit order in hour {period}", f"{label(result)}. Solid: sold day-ahead. {dashed}")
+
+
+def prices(result: Result, carrier: str = "power") -> Chart:
+    rows, periods, unit = _traded(result.prices, carrier), result.case.periods, PRICES[carrier]
+    first, second = rows[rows["stage"] == "day_ahead"], rows[rows["stage"] == "balancing"]
+    by_scenario = second.groupby(["scenario", "period"])["price"].mean().unstack()
+    means = {
+        "Day-ahead": first.groupby("period")["price"].mean(),
+        "Balancing, expected": by_scenario.mul(pd.Series(result.case.probabilities), axis=0).sum(),
+    }
+    lines = pd.concat(means, names=["series", "period"]).rename("price").reset_index()
+    spread = second.groupby("period")["price"].agg(low="min", high="max").reset_index()
+    typical = first["price"].abs().median()
+    spiky = rows["price"].abs().max() > 8 * typical > 0
+    y = alt.Y("low:Q", title=f"Price ({unit})", **(style.compressed(rows["price"], typical) if spiky else {}))
+    colours = colour("series", {"Day-ahead": BLUE, "Balancing, expected": RED, "Balancing, range": "#f6e3d0"})
+    band = style.hourly_bars(spread.assign(series="Balancing, range"), periods, width=1.02).encode(
+        y, colours, y2="high:Q"
+    )
+    line = plot(lines).encode(style.hours(periods), colours, y="price:Q", tooltip=["series:N", tip("price", unit)])
+    notes = [f"{label(result)}."]
+    if second["location"].nunique() > 1:
+        notes.append("Lines are means over places; the range covers all of them.")
+    chart = band + line.mark_line(point=len(periods) <= 48)
+    return style.styled(chart, f"{carrier.capitalize()} prices", " ".join(notes + ["Compressed scale."] * int(spiky)))
+
+
+def convergence(result: Result) -> Chart:
+    """The search for prices in each market, without the later rounds that look for ranges and share ties."""
+    if result.rounds.empty:
+        raise InputError("the central engine holds no auction; use --engine agents to see rounds.")
+    rounds = result.rounds.assign(market=result.rounds["stage"] + " " + result.rounds["scenario"])
+    rounds = rounds[~(rounds["phase"] != "prices").groupby(rounds["market"]).cummax()]
+    names = {"balancing": "Balancing, one line a scenario", "day_ahead": "Day-ahead", "both": "All markets at once"}
+    rounds = rounds.assign(step=rounds.groupby("market").cumcount() + 1, series=rounds["stage"].map(names))
+    colours = {name: ORANGE if stage == "balancing" else BLUE for stage, name in names.items()}
+    x = alt.X("step:Q", title="Round", scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(tickMinStep=1))
+    legend = colour("series", {name: colours[name] for name in rounds["series"].unique()})
+    panels = []
+    for column, title in (("power_price", "Mean power price posted ($/MWh)"), ("imbalance", "Imbalance (MW, kcf)")):
+        y = alt.Y(f"{column}:Q", title=title, **style.compressed(rounds[column], 10 if column == "power_price" else 1))
+        later, rows = rounds["stage"] == "balancing", rounds[["market", "series", "step", column]]
+        thin = plot(rows[later]).mark_line(strokeWidth=1, opacity=0.6).encode(x, y, legend, detail="market:N")
+        bold = plot(rows[~later]).mark_line(strokeWidth=2.5, point=True).encode(x, y, legend)
+        panels.append((thin + bold).properties(width=style.WIDTH // 2 - 40))
+    return style.styled(alt.hconcat(*panels), "How the prices converge", f"{label(result)}. Compressed scales.")
+
+
+def profits(result: Result) -> Chart:
+    rows = result.profits[~result.profits["kind"].isin(["consumer", "operator"])]
+    means = result.expected_profits().loc[rows["name"].unique(), "total"]
+    shown = means[means.index.isin(means.abs().nlargest(_MOST_PRODUCERS).index)]
+    rows = rows.loc[rows["name"].isin(shown.index), ["name", "scenario", "total"]]
+    loses = rows["total"] < -result.certificate.tolerance * result.certificate.market_size
+    rows = rows.assign(series=loses.map({True: "Scenario with a loss", False: "Scenario"}))
+    rows = pd.concat([rows, shown.reset_index().assign(scenario="all", series="Expected")])
+    colours = colour("series", {"Scenario": BLUE, "Scenario with a loss": RED, "Expected": INK})
+    shapes = alt.Scale(domain=["Scenario", "Scenario with a loss", "Expected"], range=["circle", "triangle", "diamond"])
+    chart = plot(rows).mark_point(filled=True, size=70).encode(
+        alt.X("total:Q", title="Profit ($)", **style.compressed(rows["total"], max(rows["total"].abs().max() / 300, 1))),
+        alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True)),
+        colours,
+        alt.Shape("series:N", scale=shapes, title=None),
+        opacity=alt.condition(alt.datum.series == "Expected", alt.value(1), alt.value(0.45)),
+        tooltip=["name:N", "scenario:N", tip("total", "$")],
+    )  # fmt: skip
+    some = f" The {len(shown)} largest of {len(means)} producers." if len(shown) < len(means) else ""
+    return style.styled(chart, "Profits by scenario", f"{label(result)}. Compressed scale.{some}")
+
+
+def signals(result: Result) -> Chart:
+    rows = result.signals[result.signals["period"] != "all"].astype({"period": int})
+    if rows.empty:
+        raise InputError("only pb, vb and vb-gen post a signal, and only to gas-fired plants.")
+    if result.design == "pb":
+        bars = style.hourly_bars(rows.assign(zero=0), result.case.periods, color=BLUE).encode(
+            alt.Y("signal:Q", title="Adjustment χ ($/kcf)"),
+            y2="zero:Q",
+            tooltip=["period:Q", tip("signal", "$/kcf", ".3f"), tip("payment", "Plants pay, $")],
+        )
+        return style.styled(bars, "Price signal", f"{label(result)}. Added to the gas price that plants pay day-ahead.")
+    rows = style.stacked(rows.assign(capped=rows["signal"].notna()), "fuel")
+    bars = style.hourly_bars(rows, result.case.periods, stroke="white", strokeWidth=0.5).encode(
+        alt.Y("bottom:Q", title="Gas burnt day-ahead (kcf/h)"),
+        alt.Color("group:N", sort=None, title="Area" if result.design == "vb" else "Plant"),
+        y2="top:Q",
+        opacity=alt.condition(alt.datum.capped, alt.value(1), alt.value(0.3)),
+        tooltip=["group:N", "period:Q", tip("fuel", "kcf"), tip("price", "Price of the cap, $/kcf", ".3f")],
+    )
+    return style.styled(bars, "Volume signal", f"{label(result)}. Solid: capped by the operator. Pale: no cap.")
+
+
+def _traded(table: pd.DataFrame, carrier: str) -> pd.DataFrame:
+    rows = table[table["carrier"] == carrier]
+    if rows.empty:
+        raise InputError(f"this case trades no {carrier}.")
+    return rows

@@ -1,0 +1,131 @@
+"""Charts of one run's grid and pipes, in the balancing markets."""
+
+import altair as alt
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from seqeq.market.result import Result
+from seqeq.report import style
+from seqeq.report.market_charts import label
+from seqeq.report.style import BLUE, GREY, INK, PRICES, RATES, RED, Chart, colour, plot, tip
+from seqeq.scenarios.errors import InputError
+
+_PRICE_STEP = 0.05  # a pipe has no fixed capacity, so it counts as congested where it splits the price by this share
+_MOST_LABELS = 60
+_SIZE = 420
+
+
+def networks(result: Result) -> Chart:
+    """A map of each network: flows, congestion and prices."""
+    present = [(carrier, kind) for carrier, kind in (("power", "line"), ("gas", "pipe")) if _has(result, kind)]
+    if not present:
+        raise InputError("this case has neither lines nor pipes.")
+    own = {"color": "independent", "stroke": "independent", "strokeWidth": "independent"}
+    chart = alt.hconcat(*(_map(result, *network) for network in present)).resolve_scale(**own)
+    return style.styled(
+        chart,
+        "Congestion and expected balancing prices",
+        f"{label(result)}. Width: mean flow. Places are laid out by their links, not by geography.",
+        f"Congested: a line at its capacity, or a pipe whose ends differ in price by over {_PRICE_STEP:.0%}.",
+    )
+
+
+def links(result: Result, carrier: str, kind: str) -> pd.DataFrame:
+    """Each line or pipe with its ends, its mean absolute flow and the expected share of hours it is congested."""
+    place = "bus" if kind == "line" else "node"
+    table = result.case.tables[f"{kind}s"].rename(columns={f"from_{place}": "start", f"to_{place}": "end"})
+    flows = _balancing(result, result.flows[result.flows["element"] == kind]).merge(table, on="name")
+    if kind == "line":
+        congested = flows["flow"].abs() >= flows["capacity"].astype(float) * (1 - 1e-6)
+    else:
+        prices = result.prices[result.prices["carrier"] == carrier].set_index(["scenario", "period", "location"])
+        start, end = (
+            prices["price"].reindex(pd.MultiIndex.from_frame(flows[["scenario", "period", side]])).to_numpy()
+            for side in ("start", "end")
+        )
+        congested = abs(end - start) > _PRICE_STEP * abs(start) + 1e-6
+    means = flows.assign(flow=flows["flow"].abs() * flows["weight"], congested=congested * flows["weight"])
+    return means.groupby(["name", "start", "end"], as_index=False)[["flow", "congested"]].sum()
+
+
+def linepack(result: Result) -> Chart:
+    """The gas held in all pipes together, from the start of the first hour."""
+    if not _has(result, "pipe"):
+        raise InputError("this case has no pipes.")
+    pipes = result.flows[(result.flows["element"] == "pipe") & (result.flows["stage"] == "balancing")]
+    held = pipes.groupby(["scenario", "period"])["linepack"].sum().unstack()
+    held.insert(0, 0, result.case.tables["pipes"]["initial_linepack"].sum())
+    each = held.stack().rename("linepack").reset_index().assign(series="One scenario")
+    mean = held.mul(pd.Series(result.case.probabilities), axis=0).sum().rename("linepack").reset_index()
+    encoding = (
+        alt.X("period:Q", title="End of hour", scale=alt.Scale(nice=False), axis=alt.Axis(tickMinStep=1, grid=False)),
+        alt.Y("linepack:Q", title="Gas in the pipes (kcf)", scale=alt.Scale(zero=False)),
+        colour("series", {"Expected": BLUE, "One scenario": GREY}),
+    )
+    thin = plot(each).mark_line(strokeWidth=1, opacity=0.7).encode(*encoding, detail="scenario:N")
+    bold = plot(mean.assign(series="Expected")).mark_line(strokeWidth=3).encode(*encoding)
+    return style.styled(thin + bold, "Linepack", f"{label(result)}. The pipes must end with what they began with.")
+
+
+def _has(result: Result, kind: str) -> bool:
+    return not result.case.tables[f"{kind}s"].empty
+
+
+def _balancing(result: Result, table: pd.DataFrame) -> pd.DataFrame:
+    """With the `weight` of each row in an expected hourly mean."""
+    rows = table[table["stage"] == "balancing"]
+    return rows.assign(weight=rows["scenario"].map(result.case.probabilities) / len(result.case.periods))
+
+
+def _layout(edges: pd.DataFrame) -> pd.DataFrame:
+    graph = nx.Graph(zip(edges["start"], edges["end"], strict=True))
+    if len(graph) > 300 or not nx.is_connected(graph):  # Kamada and Kawai's method is slow, and cannot place islands
+        return pd.DataFrame(nx.spring_layout(graph, seed=0), index=["x", "y"]).T
+    starts = [None, *(nx.spring_layout(graph, seed=seed) for seed in range(12 * (len(graph) <= _MOST_LABELS)))]
+    tries = (pd.DataFrame(nx.kamada_kawai_layout(graph, pos=start), index=["x", "y"]).T for start in starts)
+    return max(tries, key=lambda places: _clearance(places, edges))
+
+
+def _clearance(places: pd.DataFrame, edges: pd.DataFrame) -> float:
+    """How close any link passes to a place that it does not touch."""
+    points = places["x"] + 1j * places["y"]
+    start, end = (points[edges[side]].to_numpy()[:, None] for side in ("start", "end"))
+    along = ((points.to_numpy() - start) / (end - start)).real.clip(0, 1)
+    distances = abs(start + along * (end - start) - points.to_numpy())
+    return float(np.min(distances, where=distances > 1e-9, initial=np.inf))
+
+
+def _map(result: Result, carrier: str, kind: str) -> Chart:
+    edges = links(result, carrier, kind)
+    places = _layout(edges)
+    edges = edges.join(places, on="start").join(places, on="end", rsuffix="2")
+    prices = _balancing(result, result.prices[result.prices["carrier"] == carrier])
+    price = (prices["price"] * prices["weight"]).groupby(prices["location"]).sum()
+    nodes = places.assign(price=price.round(4)).rename_axis("name").reset_index()
+    scale = alt.Scale(zero=False, nice=False, padding=18)
+    at = alt.X("x:Q", axis=None, scale=scale), alt.Y("y:Q", axis=None, scale=scale)
+    share = alt.Scale(domain=[0, 0.001, 1], range=["#c8c8c8", "#f2c27b", "#8c2d04"], interpolate="rgb")
+    wires = plot(edges).mark_rule().encode(
+        *at,
+        alt.Stroke("congested:Q", scale=share, title="Hours congested", legend=alt.Legend(format=".0%", gradientLength=130)),
+        alt.StrokeWidth("flow:Q", scale=alt.Scale(range=[1, 7]), legend=None),
+        x2="x2:Q",
+        y2="y2:Q",
+        tooltip=["name:N", tip("flow", f"Mean flow, {RATES[carrier]}"), tip("congested", "Hours congested", ".1%")],
+    )  # fmt: skip
+    few = len(nodes) <= _MOST_LABELS
+    blues = alt.Scale(range=["#f4f9fd", "#4a9fd8"], interpolate="rgb")
+    dots = plot(nodes).mark_circle(size=680 if few else 40, opacity=1, stroke=INK, strokeWidth=0.6).encode(
+        *at,
+        alt.Color("price:Q", scale=blues, title=f"Price ({PRICES[carrier]})", legend=alt.Legend(gradientLength=130)),
+        tooltip=["name:N", tip("price", PRICES[carrier])],
+    )  # fmt: skip
+    layers = [wires, dots]
+    if few:
+        worst = edges[edges["congested"] > 0].nlargest(8, "congested").eval("x = (x + x2) / 2\ny = (y + y2) / 2")
+        for halo in ({"stroke": "white", "strokeWidth": 3}, {}):
+            layers.append(plot(worst).mark_text(color=RED, fontWeight="bold", **halo).encode(*at, text="name:N"))
+        layers.append(plot(nodes).mark_text(fontSize=10, limit=60, color=INK).encode(*at, text="name:N"))
+    title = alt.Title("Grid" if kind == "line" else "Gas network", fontSize=13)
+    return alt.layer(*layers).properties(width=_SIZE if kind == "line" else 0.75 * _SIZE, height=_SIZE, title=title)

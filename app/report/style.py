@@ -1,0 +1,98 @@
+"""The look that all charts share, and how a chart becomes a file."""
+
+import json
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import altair as alt
+import pandas as pd
+
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.files import atomic_file
+
+Chart: TypeAlias = Any  # any of Altair's chart classes, which share no useful base
+
+# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
+BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW, GREY = PALETTE = (
+    "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999",
+)  # fmt: skip
+INK = "#222222"
+KINDS = {"wind": SKY, "thermal": BLUE, "gas-fired": ORANGE, "storage": GREEN, "gas supplier": PINK}
+DESIGNS = {"seq": "Seq", "pb": "P-B", "vb": "V-B", "vb-gen": "V-B gen", "stoch": "Stoch"}
+RATES, PRICES = {"power": "MW", "gas": "kcf/h"}, {"power": "$/MWh", "gas": "$/kcf"}
+FORMATS = ("png", "svg", "pdf")
+WIDTH, HEIGHT = 600, 260
+
+_CONFIG: dict[str, Any] = {
+    "font": "Helvetica, Arial, Liberation Sans, sans-serif",
+    "background": "white",
+    "view": {"stroke": None, "continuousWidth": WIDTH, "continuousHeight": HEIGHT},
+    "title": {"anchor": "start", "fontSize": 15, "subtitleFontSize": 12, "subtitleColor": "#555", "offset": 12},
+    "axis": {"labelFontSize": 12, "titleFontSize": 12, "titleFontWeight": "normal", "gridColor": "#e8e8e8"},
+    "legend": {
+        "labelFontSize": 12,
+        "titleFontSize": 12,
+        "titleFontWeight": "normal",
+        "orient": "bottom",
+        "labelLimit": 240,
+    },
+    "header": {"labelFontSize": 12, "labelFontWeight": "bold"},
+    "range": {"category": list(PALETTE)},
+}
+
+
+def plot(frame: pd.DataFrame) -> Chart:
+    """A chart of a table of any length. Users' names belong in its cells, since headers end up in expressions."""
+    return alt.Chart({"values": json.loads(frame.to_json(orient="records"))})  # type: ignore[arg-type]
+
+
+def styled(chart: Chart, title: str, *subtitle: str) -> Chart:
+    return chart.properties(title=alt.Title(title, subtitle=list(subtitle))).configure(**_CONFIG)
+
+
+def colour(field: str, colours: dict[str, str], title: str | None = None) -> alt.Color:
+    scale = alt.Scale(domain=list(colours), range=list(colours.values()))
+    return alt.Color(f"{field}:N", scale=scale, legend=alt.Legend(title=title, symbolOpacity=1))
+
+
+def hours(periods: Sequence[int], field: str = "period") -> alt.X:
+    ticks = list(periods[:: math.ceil(len(periods) / 24)])
+    scale = alt.Scale(domain=[0.5, len(periods) + 0.5], nice=False, zero=False)
+    return alt.X(f"{field}:Q", title="Hour", scale=scale, axis=alt.Axis(values=ticks, format="d", grid=False))
+
+
+def hourly_bars(frame: pd.DataFrame, periods: Sequence[int], width: float = 0.88, **mark: Any) -> Chart:
+    """Bars on the axis of `hours`, which lines can share."""
+    bars = plot(frame.assign(start=frame["period"] - width / 2, end=frame["period"] + width / 2))
+    return bars.mark_rect(**mark).encode(hours(periods, "start"), x2="end:Q")
+
+
+def stacked(frame: pd.DataFrame, value: str, within: str = "period") -> pd.DataFrame:
+    """Add the `bottom` and `top` of each row's bar. Negative values pile up downwards."""
+    top = frame.groupby([within, frame[value] < 0])[value].cumsum()
+    return frame.assign(bottom=top - frame[value], top=top)
+
+
+def compressed(values: Iterable[float], typical: float) -> dict[str, Any]:
+    """An axis that is linear up to about `typical` and logarithmic beyond, so that spikes hide nothing."""
+    known = pd.Series([0.0, *values]).dropna()
+    unit = 10.0 ** math.floor(math.log10(max(typical, 1e-3)))
+    powers = [unit * 10**i for i in range(16)]
+    ticks = [t for t in (*(-p for p in reversed(powers)), 0, *powers) if known.min() <= t <= known.max()]
+    scale = alt.Scale(type="symlog", constant=unit / 2, domain=[known.min() * 1.2, known.max() * 1.2], nice=False)
+    return {"scale": scale, "axis": alt.Axis(values=ticks, format=",~f", labelOverlap=True)}
+
+
+def tip(field: str, title: str, form: str = ",.2f") -> alt.Tooltip:
+    return alt.Tooltip(f"{field}:Q", title=title, format=form)
+
+
+def save_chart(chart: Chart, path: str | Path) -> None:
+    """Write a PNG, SVG or PDF, by the file's ending."""
+    kind = Path(path).suffix.lower().removeprefix(".")
+    if kind not in FORMATS:
+        raise InputError(f"{path} must end in one of {', '.join(FORMATS)}.")
+    with atomic_file(path) as draft:
+        chart.save(draft, format=kind, **({"scale_factor": 2} if kind == "png" else {}))
