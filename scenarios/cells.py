@@ -25,6 +25,10 @@ _ANY_UNIT = re.compile(
 )
 
 
+class Unreadable(str):
+    """In place of a workbook's cell that has no value: why not."""
+
+
 def _plain_unit(unit: str) -> str:
     unit = fold(unit)
     if unit == "perunit":
@@ -157,6 +161,8 @@ def read_name(cell: Any, choices: tuple[str, ...] = ()) -> str:
 
 def read_cell(cell: Any, column: Column, mark: str = ".", percent: bool = False) -> Any:
     """The cell's value, or None where it is empty. Periods are read together, elsewhere."""
+    if isinstance(cell, Unreadable):
+        raise ValueError(cell)
     if isinstance(cell, np.generic):
         cell = cell.item()
     if cell is None or (isinstance(cell, str) and not cell.strip()):

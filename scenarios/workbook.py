@@ -13,6 +13,7 @@ from openpyxl.comments import Comment
 from openpyxl.styles import Alignment, Font, PatternFill
 
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.cells import Unreadable
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.faults import printable
 from seqeq.scenarios.files import escape
@@ -20,9 +21,7 @@ from seqeq.scenarios.reference import explanation
 from seqeq.scenarios.schema import FORMAT, MAX_BYTES, MAX_CELLS, SETTINGS, SETTINGS_SHEET, TABLES
 from seqeq.scenarios.sheets import OLD_EXCEL, Sheet
 
-# These hold a control character, so that no column takes them for a name or a number.
-_UNCALCULATED = "a formula with no saved value: open and save the workbook\a"
-_ERROR = "the spreadsheet error {}\a"
+_UNCALCULATED = Unreadable("is a formula with no saved value. Open the workbook in a spreadsheet and save it.")
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
 
 
@@ -42,7 +41,7 @@ def _open(data: bytes, source: str, values: bool) -> Any:
 
 def _value(cell: Any) -> Any:
     if cell.data_type == "e":
-        return _ERROR.format(cell.value)
+        return Unreadable(f"holds the spreadsheet error {cell.value}.")
     if isinstance(cell.value, str):
         return cell.value.strip()
     if isinstance(cell.value, int | float) and cell.number_format.endswith("%"):

@@ -20,7 +20,7 @@ def import_files(
     gas_price: Annotated[float, typer.Option(metavar="PRICE", help="Of every gas source, in $/kcf.")] = 3.0,
     reversible: Annotated[bool, typer.Option("--reversible", help="Let gas flow both ways. Slower to run.")] = False,
 ) -> None:
-    """Make a case of a grid, a gas network, or both, from other tools' files."""
+    """Make a case from MATPOWER, GasLib or PyPSA files."""
     from seqeq.scenarios.importers.joining import import_case
 
     case = import_case(*files, coupling=coupling, blocks=blocks, gas_price=gas_price, reversible=reversible)
