@@ -40,6 +40,8 @@ class Limits:
 class Bidder(Protocol):
     """A trader, as the auctioneer sees it. Vectors follow the order of its `goods`."""
 
+    carrier: str  # what its own quantity is measured in
+
     @property
     def goods(self) -> list[Good]: ...
 

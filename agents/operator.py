@@ -29,22 +29,23 @@ class Operator(Participant):
         super().enter(problem)
         self._solver = Solver(least_miss(problem.program, problem, np.zeros(len(problem.goods))))
         self._rows = problem.program.height + np.arange(len(problem.goods))
-        self._loaded: Program | None = None
+        self._pattern = self._solver.program().pattern()  # each plane has the variables of its cone
 
     def check(self, deliveries: Vector) -> Limits:
         """Come as close to the deliveries as the LP allows. If they are missed, the duals give limits they break."""
         solver, problem = self._solver, self.problem
+        solver.forget_planes()
         solver.set_row_bounds(self._rows, deliveries, deliveries)
         solution = self.solved(solver.solve())
         self.plan = solution.x[: problem.program.width]
         if solution.objective <= _MISSED:
             return Limits(sparse.csr_array((0, len(deliveries))), np.zeros(0), solution.objective)
-        if self._loaded is None or self._loaded.height != solver.height:
-            self._loaded = solver.program()
         # Binding rows that share no variable prove separate limits: for the grid, one in each period.
         binding = abs(solution.row_duals) > 1e-9
+        cone, planes = solver.cone_of_row, self._rows[-1] + 1
+        rows = np.where(cone < 0, np.arange(solver.height), planes + cone)
         proof = np.full(solver.height, -1)
-        proof[binding] = linked(self._loaded.matrix[binding])[0]
+        proof[binding] = linked(self._pattern[rows[binding]])[0]
         goods = np.flatnonzero(binding[self._rows])
         limit = np.unique(proof[self._rows[goods]], return_inverse=True)[1]
         shape = limit.max() + 1, len(deliveries)

@@ -82,21 +82,21 @@ class Auctioneer(mesa.Agent):
     def share(self, preferred: dict[Bidder, Vector] | None) -> Generator[None, None, list[tuple[Bidder, int]] | None]:
         """Share ties at the last prices. Returns who was tied in which period, or None if no sharing was found."""
         book, traders, squares, shared = self._tie_book(preferred)
-        prices, heard = self.book.prices, None
-        while heard is None or heard.offers or heard.limits:
-            # While limits keep coming, an exact sharing would be wasted.
-            rough = heard is not None and heard.limits > 0
-            solution = squares.step() if rough else squares.solve()
-            if solution.status != "optimal" or self._out_of_time():
-                self._operate(self.book)
-                return None
-            book.record(solution)
-            heard = self._listen(book, traders, "ties", ask=True)
-            self.round = replace(heard, prices=prices, gap=0.0)
-            if rough and not (heard.offers or heard.limits):
-                heard = None
-            yield
-        self._award(book)
+        for _ in squares.ranks():
+            rough, settled = False, False
+            while not settled:
+                solution = squares.step() if rough else squares.solve()
+                if solution.status != "optimal" or self._out_of_time():
+                    self._operate(self.book)
+                    return None
+                book.record(solution)
+                heard = self._listen(book, traders, "ties", ask=True)
+                self.round = replace(heard, prices=self.book.prices, gap=0.0)
+                # While limits keep coming, an exact sharing would be wasted.
+                rough, settled = heard.limits > 0, not (rough or heard.offers or heard.limits)
+                yield
+        if shared:
+            self._award(book)
         return [place for place, free in zip(shared, squares.free(), strict=True) if free]
 
     def _listen(self, book: Book, traders: list[tuple[Bidder, Indices]], phase: str, ask: bool) -> Round:
@@ -145,7 +145,8 @@ class Auctioneer(mesa.Agent):
         which = np.flatnonzero(sizes)
         wishes = [(preferred or {}).get(trader, np.zeros(sizes.shape[1])) for trader, _ in traders]
         quantities = -picker(len(old.carried) + which, book.solver.width)
-        squares = LeastSquares(book.solver, quantities, sizes.ravel()[which], np.ravel(wishes)[which])
+        ranks = np.repeat([trader.carrier != "power" for trader, _ in traders], sizes.shape[1]).astype(int)
+        squares = LeastSquares(book.solver, quantities, sizes.ravel()[which], np.ravel(wishes)[which], ranks[which])
 
         limits, duals = old.limits()
         used, binding = limits.weights @ old.deliveries, abs(duals) > 1e-7

@@ -44,21 +44,21 @@ class Central(Clearing):
         yield from ()
         demand = 0 if extra is None else extra
         self.solver.set_row_bounds(self.balances, demand, demand)
-        self.solution = self.solve()
-        return self.outcome(self.solution)
+        self.solution, proof = self.solve()
+        return self.outcome(proof or self.solution)
 
-    def solve(self) -> Solution:
-        """The least cost; or if the market cannot balance, the least shortfall and the duals that prove it."""
-        solution = self.solver.solve()
+    def solve(self) -> tuple[Solution, Solution | None]:
+        """The least cost. If the market cannot balance: that cost at the least shortfall, and the shortfall's proof."""
+        solution, proof = self.solver.solve(), None
         if solution.status == "infeasible":
-            solution = self._least_shortfall()
-            if abs(self.shortfall(solution)).max() <= NEGLIGIBLE:
-                self.solver.set_bounds(self.shortfalls, 0, 2 * solution.x[self.shortfalls].clip(0))
-                solution = self.solver.solve()
-                self.solver.set_bounds(self.shortfalls, 0, 0)
+            least = self._least_shortfall()
+            self.solver.set_bounds(self.shortfalls, 0, least.x[self.shortfalls].clip(0))
+            solution = self.solver.solve()
+            self.solver.set_bounds(self.shortfalls, 0, 0)
+            proof = least if abs(self.shortfall(least)).max() > NEGLIGIBLE else None
         if solution.status == "unbounded":
             self._blame()
-        return solution.required()
+        return solution.required(), proof
 
     def shortfall(self, solution: Solution) -> Vector:
         short, over = solution.x[self.shortfalls].reshape(2, -1)
@@ -79,13 +79,16 @@ class Central(Clearing):
         quantities, held = stage.quantities(), face.program()
         movable = (held.lower < held.upper)[: quantities.shape[1]]
         which = np.flatnonzero(sizes.ravel() * (abs(quantities) @ movable))
-        squares = LeastSquares(face, quantities[which], sizes.ravel()[which], wishes[which])
-        solution = squares.solve()
-        if solution.status != "optimal":
-            return replace(outcome, notes=(*outcome.notes, UNSHARED))
-        names = [member.name for member in stage.problems]
-        tied = [(names[i // sizes.shape[1]], int(i % sizes.shape[1]) + 1) for i in which[squares.free()]]
-        return replace(outcome, plans=stage.split(solution.x), tied=tied) if tied else outcome
+        members, periods = list(stage.problems), sizes.shape[1]
+        ranks = np.array([members[i // periods].carrier != "power" for i in which], int)
+        squares = LeastSquares(face, quantities[which], sizes.ravel()[which], wishes[which], ranks)
+        tied = [(members[i // periods].name, int(i % periods) + 1) for i in which[squares.free()]]
+        if not tied:
+            return outcome
+        for _ in squares.ranks():
+            if (solution := squares.solve()).status != "optimal":
+                return replace(outcome, tied=tied, notes=(*outcome.notes, UNSHARED))
+        return replace(outcome, plans=stage.split(solution.x), tied=tied)
 
     def _least_shortfall(self) -> Solution:
         cost = np.zeros(len(self.cost))

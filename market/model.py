@@ -33,7 +33,6 @@ class Market(mesa.Model):
         if chosen.engine != "agents":
             raise InputError("a Market is the agent engine; for the central one use seqeq.run(case, engine='central')")
         setting = Setting(case, chosen)
-        # The signal's operator is the one agent whose own problem is a central model. The others see only its signal.
         self._posting = SignalOperator(self).post(setting)
         self._setting = setting = self._posting.setting
         for member in setting.members:

@@ -10,6 +10,7 @@ from seqeq.market.result import Result
 from seqeq.market.sequence import play_centrally
 from seqeq.market.setting import Play, Setting
 from seqeq.market.signal_operator import post
+from seqeq.market.stochastic import play_stochastic
 from seqeq.scenarios.case import Case
 
 
@@ -23,5 +24,7 @@ def play(case: Case | str | Path, **options: Any) -> Play:
     if chosen.engine == "agents":
         return Market(case, **options)._finished()
     setting = Setting(case, chosen)
+    if chosen.design == "stoch":
+        return play_stochastic(setting)
     posting = post(setting)
     return posting.completed(play_centrally(posting.setting, posting.preferred))

@@ -9,6 +9,7 @@ from seqeq.market.clearing import Schedule, finish
 from seqeq.market.setting import Play, Setting
 from seqeq.market.shortfall import require_balance
 from seqeq.market.stage import Outcome, Stage
+from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
 
 Item, Answer = TypeVar("Item"), TypeVar("Answer")
 
@@ -45,3 +46,14 @@ def clear_balancing(setting: Setting, schedule: Schedule, ranges: bool = True) -
 def play_centrally(setting: Setting, preferred: Schedule | None = None) -> Play:
     first = clear_day_ahead(setting, preferred)
     return Play(setting, first, [require_balance(outcome) for outcome in clear_balancing(setting, first.schedule)])
+
+
+def no_schedule(setting: Setting, usual: Outcome, proven: bool) -> SeqeqError:
+    """The error for a design that found nothing deliverable, explained by what stops the usual schedule."""
+    if proven:
+        try:
+            for outcome in clear_balancing(setting, usual.schedule, ranges=False):
+                require_balance(outcome)
+        except InfeasibleError as error:
+            return InfeasibleError(f"{error}\n  Nor can any other schedule of --design {setting.options.design}.")
+    return NoAnswerError("no schedule that every scenario can deliver was found in time; raise --time-limit")

@@ -1,9 +1,11 @@
 """The operator who posts a signal before the day-ahead market opens."""
 
-from dataclasses import dataclass, field, replace
+import math
+from dataclasses import dataclass, replace
 
 import mesa
 
+from seqeq.market.bilevel import Choice, choose_signal
 from seqeq.market.clearing import Schedule
 from seqeq.market.setting import Play, Setting
 from seqeq.market.signals import read_signal
@@ -11,29 +13,47 @@ from seqeq.market.signals import read_signal
 
 @dataclass(frozen=True)
 class Posting:
+    """What the operator makes public, and what it adds to the result."""
+
     setting: Setting  # the market under the signal
-    preferred: Schedule | None = None  # among tied schedules
-    lower_bound: float | None = None
-    timed_out: bool = False
-    details: dict[str, object] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    choice: Choice | None = None
+
+    @property
+    def preferred(self) -> Schedule | None:
+        """Its pick among tied schedules, where the rules let it have one."""
+        return self.choice.schedule if self.choice and self.setting.options.ties == "operator" else None
 
     def completed(self, play: Play) -> Play:
-        """The play, with what the operator knows about it."""
-        if not self.setting.options.bilevel:
+        if self.choice is None:
             return play
+        costs, notes = self.choice.costs, []
+        picked, shared = costs["operator"], costs["pro-rata"]
+        if picked is not None and not (shared is not None and math.isclose(picked, shared, rel_tol=1e-7)):
+            other = "the schedule cannot be delivered" if shared is None else f"it is ${shared:,.2f}"
+            notes.append(
+                f"The signal leaves day-ahead offers tied. If the operator picks among them the expected cost is "
+                f"${picked:,.2f}; shared pro rata, {other}."
+            )
+            if self.preferred is None:
+                notes.append("The signal, its budget and the bound are those of an operator who counts on picking.")
+        bound, timed_out = self.choice.bound, not self.choice.proven
         return replace(
-            play, lower_bound=self.lower_bound, timed_out=self.timed_out, details=self.details, notes=self.notes
+            play, lower_bound=bound, timed_out=timed_out, details={"cost_by_ties": costs}, notes=tuple(notes)
         )
 
 
 def post(setting: Setting) -> Posting:
     if not setting.options.bilevel:
         return Posting(setting)
-    return Posting(setting.joined_by(read_signal(setting).seller()))
+    if setting.options.signal is not None:
+        return Posting(setting.joined_by(read_signal(setting).seller()))
+    choice = choose_signal(setting)
+    return Posting(choice.setting, choice)
 
 
 class SignalOperator(mesa.Agent):
+    """The one agent whose own problem is a central model. The others see only what it posts."""
+
     name = "signal operator"
 
     def post(self, setting: Setting) -> Posting:

@@ -60,7 +60,6 @@ class Pipelines:
         block.direction = ConstraintList()
         block.compression = Constraint(compressed, ["least", "most"], periods, doc="compressor ratio")
         block.downhill = Constraint(ways, periods, doc="one-way flow")
-        block.throughput = Constraint(ways, periods, doc="pipe capacity")
         block.mass = Constraint(list(pipes), periods)
         block.restored = Constraint(list(pipes), doc="linepack to restore by the end")
 
@@ -128,7 +127,11 @@ class Pipelines:
         highest, lowest = self._highest(pipe), self.limits[pipe.to_node if way == "on" else pipe.from_node][0]
         largest = constant * math.sqrt(highest**2 - lowest**2)
         self.block.downhill[key] = outlet <= inlet
-        self.block.throughput[key] = flow <= largest * chosen
+        # The cone implies these limits, but a solver starts without its planes.
+        entering.setub(2 * largest)
+        leaving.setub(2 * largest)
+        if pipe.reversible:
+            self.block.direction.add(flow <= largest * chosen)
         widest = math.acos(lowest / highest)
         self.cones.append(Weymouth(pipe.name, t, flow, constant * outlet, constant * inlet, largest, widest))
         return Passage(entering, leaving, inlet, outlet)

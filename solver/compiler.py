@@ -50,13 +50,9 @@ class Compiler:
         lower, upper = _limits([*bounds, (1, 1)])
         row_lower, row_upper = _limits([(row.lb, row.ub) for row in self.constraints])
         matrix = self.rows(row.body for row in self.constraints)
-        # Constants move into the bounds, so that their column ties no rows together.
-        constants = matrix[:, [self.one]].toarray().ravel()
-        matrix.data[matrix.indices == self.one] = 0
-        matrix.eliminate_zeros()
         integer = np.array([*(variable.is_integer() for variable in self.variables), False])
-        objective = self.rows([cost]).toarray().ravel()
-        return Program(objective, lower, upper, matrix, row_lower - constants, row_upper - constants, integer)
+        program = Program(self.rows([cost]).toarray().ravel(), lower, upper, matrix, row_lower, row_upper, integer)
+        return program.without_constants(np.arange(program.width) == self.one)
 
 
 def _limits(pairs: list[tuple[float | None, float | None]]) -> tuple[Any, Any]:

@@ -20,8 +20,10 @@ _STATUS: dict[str, Status] = {
     "kUnbounded": "unbounded",
     "kTimeLimit": "stopped",
     "kInterrupt": "stopped",
+    "kSolutionLimit": "stopped",
 }
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
+_DEVEX = 1
 _TIE = 1e-7  # a reduced cost this small, beside the terms it is made of, is indifference
 
 
@@ -52,6 +54,8 @@ class Solver:
         self._options = options
         self._highs = highspy.Highs()
         self._set(output_flag=False, presolve="off" if program.height < 200 else "choose")
+        # Steepest-edge weights are computed anew after every change, which costs more than the few pivots that follow.
+        self._set(simplex_dual_edge_weight_strategy=_DEVEX)
         self._set(**options)
         self.cones, self._integer = program.cones, np.flatnonzero(program.integer).astype(np.int32)
         self.cone_of_row = np.full(program.height, -1)
@@ -127,6 +131,13 @@ class Solver:
     def row_values(self) -> Vector:
         return np.array(self._highs.getSolution().row_value)
 
+    def forget_planes(self) -> None:
+        """Drop the slackest tangent planes once they are many; they come back if they are broken again."""
+        rows = np.flatnonzero(self.cone_of_row >= 0)
+        if self.cones and len(rows) > 3 * len(self.cones) and self._highs.getSolution().value_valid:
+            slack = -self.row_values()[rows]
+            self.delete_rows(rows[slack > max(np.sort(slack)[2 * len(self.cones)], 1e-6)])
+
     def solve(self, deadline: Deadline | None = None) -> Solution:
         """Solve, adding broken tangent planes until none is left."""
         while True:
@@ -134,7 +145,7 @@ class Solver:
             if solution.status != "optimal" or not self.cones or not self._add_planes(*self.cones.broken(solution.x)):
                 return solution
 
-    def solve_integer(self, gap: float, deadline: Deadline, start: Vector | None = None) -> Solution:
+    def solve_integer(self, gap: float, deadline: Deadline, start: Vector | None = None, **options: Any) -> Solution:
         """Branch and bound, to an absolute gap. The solution has no duals, and may lie outside a smooth cone."""
         search = self.copy()
         if self.cones:
@@ -142,6 +153,7 @@ class Solver:
         count = len(self._integer)
         _ok(search._highs.changeColsIntegrality(count, self._integer, np.ones(count, np.uint8)))
         search._set(mip_rel_gap=0.0, mip_abs_gap=float(gap), mip_feasibility_tolerance=1e-7, presolve="choose")
+        search._set(**options)
         if start is not None:
             search._highs.setSolution(len(start), np.arange(len(start)), start)
         solution = search._run(deadline)
@@ -156,8 +168,7 @@ class Solver:
         `magnitude` is the size of the terms that each cost is a sum of, where they may have cancelled.
         """
         program, duals = self.program(), abs(solution.row_duals)
-        terms = (abs(program.cost) if magnitude is None else magnitude) + abs(program.matrix).T @ duals
-        columns = np.flatnonzero(abs(solution.column_duals) > _TIE * (terms + 0.01))
+        columns = np.flatnonzero(decided(program, solution, magnitude))
         self.set_bounds(columns, solution.x[columns], solution.x[columns])
         rows = np.flatnonzero((duals > _TIE) & (program.row_lower < program.row_upper))
         values = (program.matrix @ solution.x)[rows]
@@ -223,6 +234,12 @@ class Solver:
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
             _ok(self._highs.setOptionValue(name, value))
+
+
+def decided(program: Program, solution: Solution, magnitude: Vector | None = None) -> Mask:
+    """The columns that stand at the same bound in every optimal solution."""
+    terms = (abs(program.cost) if magnitude is None else magnitude) + abs(solution.row_duals) @ abs(program.matrix)
+    return np.asarray(abs(solution.column_duals) > _TIE * (terms + 0.01))
 
 
 def _bounds(lower: ArrayLike, upper: ArrayLike, count: int) -> tuple[Vector, Vector]:

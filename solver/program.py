@@ -105,6 +105,13 @@ class Program:
         lower[columns] = upper[columns] = values
         return replace(self, lower=lower, upper=upper)
 
+    def without_constants(self, columns: Mask) -> "Program":
+        """The same program with these fixed columns moved into the rows' bounds, so that they tie no rows together."""
+        constants, matrix = self.matrix @ np.where(columns, self.lower, 0), self.matrix.copy()
+        matrix.data[columns[matrix.indices]] = 0
+        matrix.eliminate_zeros()
+        return replace(self, matrix=matrix, row_lower=self.row_lower - constants, row_upper=self.row_upper - constants)
+
     def part(self, columns: Indices, rows: Indices) -> "Program":
         """Rows and columns that have nothing to do with the others."""
         cones = self.cones if self.cones and self.cones.flow[:, columns].nnz else None

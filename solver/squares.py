@@ -5,10 +5,12 @@ Unlike an active-set QP method this is as robust on degenerate problems as the s
 may be added between steps.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import sparse
 
-from seqeq.solver.arrays import Mask, Matrix, Vector
+from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.highs import Solution, Solver
 from seqeq.solver.program import picker
 
@@ -19,31 +21,38 @@ _MOST_STEPS = 300
 
 
 class LeastSquares:
-    """Minimises Σ (quantity − target)² / size over the solver's feasible set, where quantity = matrix · x."""
+    """Minimises Σ (quantity − target)² / size over the solver's feasible set, where quantity = matrix · x.
 
-    def __init__(self, solver: Solver, matrix: Matrix, size: Vector, target: Vector) -> None:
-        self.solver, self.size, self.target = solver, size, target
+    Quantities in different units cannot be added, so each has a rank, and the lower rank is settled first.
+    """
+
+    def __init__(self, solver: Solver, matrix: Matrix, size: Vector, target: Vector, rank: Indices) -> None:
+        self.solver, self.size, self.target, self.rank = solver, size, target, rank
         self.quantities = target
-        self._share = 1 / _CHORDS
-        self.rows = solver.add_rows(matrix, target, target)
+        self._rows = solver.add_rows(matrix, target, target)
         signs = np.tile(np.repeat([-1.0, 1.0], _CHORDS + 1), len(size))
-        entries = sparse.diags_array(signs) @ picker(np.repeat(self.rows, 2 * _CHORDS + 2), solver.height)
+        entries = sparse.diags_array(signs) @ picker(np.repeat(self._rows, 2 * _CHORDS + 2), solver.height)
         self._chords = solver.add_columns(np.zeros(len(signs)), 0, np.inf, sparse.csr_array(entries))
+
+    def ranks(self) -> Iterator[int]:
+        """Turn to each rank; `step` and `solve` work on the current one."""
+        for rank in np.unique(self.rank).tolist():
+            self._current, self._share = rank, 1 / _CHORDS
+            yield rank
 
     def step(self) -> Solution:
         """Solve once with chords around the last solution."""
-        centre, size = self.quantities, self.size[:, None]
+        centre, size, active = self.quantities, self.size[:, None], self.rank == self._current
         bend = np.append((2 * np.arange(_CHORDS) + 1) * self._share, 4)
         slope = 2 * (centre - self.target)[:, None] / size
-        lengths = np.append(np.full(_CHORDS, self._share), np.inf) * size
-        self.solver.set_cost(_WEIGHT * np.hstack([bend + slope, bend - slope]).ravel(), self._chords)
-        self.solver.set_bounds(self._chords, 0, np.hstack([lengths, lengths]).ravel())
-        self.solver.set_row_bounds(self.rows, centre, centre)
-        solution = self.solver.solve()
+        cost = _WEIGHT * np.hstack([bend + slope, bend - slope]) * active[:, None]
+        lengths = np.tile(np.append(np.full(_CHORDS, self._share), np.inf), 2) * size
+        lengths[self.rank < self._current] = 0
+        solution = self._solve(cost, lengths)
         if solution.status == "optimal":
             moved = self._moved(solution)
             self.quantities = centre + moved
-            self._share = min(max(self._share / 4, np.max(abs(moved) / self.size, initial=0) / 2), 1 / _CHORDS)
+            self._share = min(max(self._share / 4, (abs(moved) / self.size)[active].max() / 2), 1 / _CHORDS)
         return solution
 
     def solve(self) -> Solution:
@@ -57,17 +66,17 @@ class LeastSquares:
     def free(self) -> Mask:
         """Which quantities can move: they differ between the two ends of the set in an irregular direction."""
         direction = np.random.default_rng(0).normal(size=len(self.size)) / self.size
-        cost = np.outer(direction, np.repeat([1.0, -1.0], _CHORDS + 1)).ravel()
-        ends = [self.quantities]
-        self.solver.set_row_bounds(self.rows, self.quantities, self.quantities)
-        for sign in (1, -1):
-            self.solver.set_cost(sign * cost, self._chords)
-            if (solution := self.solver.solve()).status == "optimal":
-                ends.append(self.quantities + self._moved(solution))
-        moves: Mask = np.ptp(ends, axis=0) > 1e-6 * self.size
-        return moves
+        cost = np.outer(direction, np.repeat([1.0, -1.0], _CHORDS + 1))
+        ends = [self._solve(sign * cost, np.full(cost.shape, np.inf)) for sign in (1, -1) if len(cost)]
+        moves = [self._moved(end) for end in ends if end.status == "optimal"]
+        return np.asarray(np.ptp([0 * self.size, *moves], axis=0) > 1e-6 * self.size)
+
+    def _solve(self, cost: Vector, lengths: Vector) -> Solution:
+        self.solver.set_cost(cost.ravel(), self._chords)
+        self.solver.set_bounds(self._chords, 0, lengths.ravel())
+        self.solver.set_row_bounds(self._rows, self.quantities, self.quantities)
+        return self.solver.solve()
 
     def _moved(self, solution: Solution) -> Vector:
         up, down = solution.x[self._chords].reshape(-1, 2, _CHORDS + 1).sum(axis=2).T
-        moved: Vector = up - down
-        return moved
+        return np.asarray(up - down)

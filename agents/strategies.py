@@ -1,0 +1,193 @@
+"""How an owner bids, kept apart from what its plants and gas fields can do."""
+
+import math
+import runpy
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.faults import printable, quoted
+
+TICK = {"power": 0.01, "gas": 0.001}  # the least by which one offer undercuts another
+
+
+class Bid(NamedTuple):
+    """One unit's offer for every hour of a day. A gas-fired plant's price comes on top of its fuel."""
+
+    price: float
+    quantity: float
+
+
+Bids = Mapping[str, Bid]  # by the unit's name
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A plant or a gas field, as its owner sees it."""
+
+    name: str
+    owner: str
+    carrier: str
+    capacity: float
+    cost: float  # apart from fuel
+    heat_rate: float  # 0 if it burns no gas
+    price_cap: float
+
+    @property
+    def truthful(self) -> Bid:
+        return Bid(self.cost, self.capacity)
+
+    def fuel(self, gas_price: float) -> float:
+        return self.heat_rate * gas_price
+
+
+@dataclass(frozen=True)
+class View:
+    """What an owner knows when it bids. Before the first day, "last" means the competitive equilibrium."""
+
+    units: Sequence[Unit]  # its own
+    rivals: Sequence[Unit]
+    last_bids: Bids  # everybody's
+    power_price: float  # the last day-ahead prices, averaged over hours and places
+    gas_price: float
+    profits: Sequence[float]  # its own on each day so far
+    rng: np.random.Generator  # seeded, and its own
+    profit_if: Callable[[Bids], float]  # its expected profit from these bids, if the others repeat theirs
+
+
+class Strategy:
+    """Bids truthfully. Subclass it and write `bid`; each owner gets its own copy, which may remember things."""
+
+    def bid(self, view: View) -> Bids:
+        """Today's offers. A unit that is left out offers its whole capacity at its true cost."""
+        return {}
+
+
+@dataclass
+class Markup(Strategy):
+    """Asks for a share more than the marginal cost, fuel included."""
+
+    share: float = 0.2
+
+    def bid(self, view: View) -> Bids:
+        return {
+            unit.name: Bid(unit.cost + self.share * abs(unit.cost + unit.fuel(view.gas_price)), unit.capacity)
+            for unit in view.units
+        }
+
+
+@dataclass
+class Withhold(Strategy):
+    """Keeps a share of each unit's capacity off the market."""
+
+    share: float = 0.2
+
+    def bid(self, view: View) -> Bids:
+        return {unit.name: Bid(unit.cost, (1 - self.share) * unit.capacity) for unit in view.units}
+
+
+class BestResponse(Strategy):
+    """Tries moves against the others' last offers, and keeps each that pays, until none does."""
+
+    def bid(self, view: View) -> Bids:
+        best = {unit.name: view.last_bids[unit.name] for unit in view.units}
+        most, before = view.profit_if(best), -math.inf
+        while most > before:
+            before = most
+            for move in self._moves(view):
+                if (profit := view.profit_if(best | move)) > most + 1e-6:
+                    best, most = best | move, profit
+        return best
+
+    def _moves(self, view: View) -> Iterator[dict[str, Bid]]:
+        """For all its units of a carrier together, then for each alone: a price level, or some quarters withheld."""
+        for carrier, tick in TICK.items():
+            own = [unit for unit in view.units if unit.carrier == carrier]
+            for group in [own] * (len(own) > 1) + [[unit] for unit in own]:
+                for share in (1, 0.75, 0.5, 0.25, 0):
+                    yield {unit.name: Bid(unit.cost, share * unit.capacity) for unit in group}
+                for step in self._steps(view, group[0]):
+                    asked = {unit: round(step - tick - unit.fuel(view.gas_price), 9) for unit in group}
+                    yield {unit.name: Bid(max(price, unit.cost), unit.capacity) for unit, price in asked.items()}
+
+    @staticmethod
+    def _steps(view: View, unit: Unit) -> list[float]:
+        """The prices at which its sales drop. Between two of them profit rises with the price."""
+        asked = {rival: view.last_bids[rival.name].price for rival in view.rivals}
+        steps = {price + r.fuel(view.gas_price) for r, price in asked.items() if r.carrier == unit.carrier}
+        if unit.carrier == "gas":  # dearer gas also puts a gas-fired plant behind one that burns none
+            plants = [(p, view.last_bids[p.name].price) for p in (*view.units, *view.rivals) if p.carrier == "power"]
+            levels = {price for p, price in plants if not p.heat_rate} | {p.price_cap for p, _ in plants}
+            steps |= {(level - price) / p.heat_rate for p, price in plants if p.heat_rate for level in levels}
+        return sorted({step for step in steps if step < unit.price_cap} | {unit.price_cap})
+
+
+class RothErev(Strategy):
+    """Draws one of eleven mark-ups from 0 to `most`, with chances that grow with the profits each has brought."""
+
+    def __init__(self, most: float = 1.0, recency: float = 0.05, experimentation: float = 0.05) -> None:
+        self.markups, self.recency, self.experimentation = np.linspace(0, most, 11), recency, experimentation
+        self.propensities = np.ones(len(self.markups))
+        self._choices: list[int] = []
+
+    def bid(self, view: View) -> Bids:
+        # More than one turn only in a game that was restarted, where the same seed repeats the earlier draws.
+        while (day := len(self._choices)) <= len(view.profits):
+            if day:
+                self._reinforce(view.profits[:day])
+            self._choices.append(view.rng.choice(len(self.markups), p=self.propensities / self.propensities.sum()))
+        return Markup(float(self.markups[self._choices[-1]])).bid(view)
+
+    def _reinforce(self, profits: Sequence[float]) -> None:
+        """q ← (1 − recency) q + reward · share. The reward is 0 for the worst day so far and 1 for the best."""
+        worst, span = min(profits), max(profits) - min(profits)
+        if span > 1e-6:
+            shares = np.full(len(self.markups), self.experimentation / (len(self.markups) - 1))
+            shares[self._choices[-1]] = 1 - self.experimentation
+            self.propensities = (1 - self.recency) * self.propensities + (profits[-1] - worst) / span * shares
+
+
+# Each with the range of the number that it takes, if it takes one.
+NAMED: dict[str, tuple[Callable[..., Strategy], tuple[float, float] | None]] = {
+    "truthful": (Strategy, None),
+    "markup": (Markup, (-1, 1000)),
+    "withhold": (Withhold, (0, 1)),
+    "best-response": (BestResponse, None),
+    "learn": (RothErev, (0, 1000)),
+}
+
+
+def named_strategy(text: str) -> Strategy:
+    """A built-in strategy from text such as `markup:0.2`. It never runs a file, so the text may come from anybody."""
+    name, _, number = (part.strip() for part in text.partition(":"))
+    if name not in NAMED:
+        raise InputError(f"there is no strategy {printable(quoted(text))}; use {', '.join(NAMED)}")
+    kind, limits = NAMED[name]
+    if not number:
+        return kind()
+    if limits is None:
+        raise InputError(f"the strategy {name} takes no number")
+    try:
+        value = float(number)
+    except ValueError:
+        value = math.nan
+    if not limits[0] <= value <= limits[1]:
+        raise InputError(f"{name} takes a number from {limits[0]} to {limits[1]}, as in {name}:0.2 for 20%")
+    return kind(value)
+
+
+def load_strategy(text: str) -> Strategy:
+    """A built-in strategy, or the user's own as `FILE.py:Class`."""
+    path, _, name = text.rpartition(":")
+    if not path.endswith(".py"):
+        return named_strategy(text)
+    try:
+        kind = runpy.run_path(path).get(name)
+        if isinstance(kind, type) and issubclass(kind, Strategy):
+            return kind()
+    except Exception as error:
+        raise InputError(f"{path} cannot be loaded: {type(error).__name__}: {error}") from error
+    raise InputError(f"{path} has no subclass of seqeq.Strategy called {quoted(name)}")

@@ -1,0 +1,112 @@
+"""The central models as whole Pyomo models: to read, to write to a file, or to give to another solver."""
+
+import re
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pyomo.core import Block as SubBlock
+from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Suffix, Var, quicksum
+
+from seqeq.market.lower_level import product
+from seqeq.market.master import Formulation
+from seqeq.market.setting import Setting
+from seqeq.market.stage import Stage
+from seqeq.scenarios.errors import InputError, NoAnswerError
+from seqeq.scenarios.files import atomic_file
+from seqeq.solver.compiler import Block, Compiler, Expression
+from seqeq.solver.highs import Solution
+
+_GAP_OPTIONS = {"cbc": "ratioGap", "glpk": "mipgap", "gurobi": "MIPGap", "cplex": "mip_tolerances_mipgap"}
+_GAP_OPTIONS |= {"scip": "limits/gap", "highs": "mip_rel_gap", "xpress": "miprelstop"}
+
+
+def declare_market(block: Block, setting: Setting, stage: Stage, scenario: int = 0) -> Formulation:
+    """Join the participants' own blocks with one balance for each good."""
+    block.agent = SubBlock([member.name for member in stage.problems])
+    sold: dict[int, list[Expression]] = defaultdict(list)
+    columns: list[Expression] = []
+    costs: list[Expression] = []
+    for member, problem in stage.problems.items():
+        own = block.agent[member.name]
+        ledger = member.declare(stage.name, own, setting.case, setting.rules(stage.name))
+        variables = [*own.component_data_objects(Var), 1]
+        for column, value in zip(problem.uncertain, problem.outcomes[scenario].tolist(), strict=True):
+            variables[column].fix(value)
+        if cones := problem.program.cones:
+            planes = cones.tangents(*cones.all_planes())
+            own.weymouth = Constraint(
+                range(planes.shape[0]), rule=lambda _, i, a=planes, x=variables: product(a, i, x) <= 0
+            )
+        for good, sale in ledger._sales.items():
+            sold[stage.index[good]].append(sale)
+        columns += variables
+        costs += ledger._costs.values()
+    block.nothing = Var(bounds=(0, 0))  # keeps a balance of constants a constraint
+    block.balance = Constraint(range(len(stage.goods)), rule=lambda b, g: quicksum(sold[g]) + b.nothing == 0)
+    return Formulation(block, columns, quicksum(costs))
+
+
+def day_ahead_model(setting: Setting) -> Formulation:
+    return declare_market(ConcreteModel(name="day-ahead market"), setting, setting.day_ahead)
+
+
+def with_scenarios(first: Formulation, setting: Setting) -> Formulation:
+    """Add every scenario's balancing market to a model of the day-ahead schedule, for the least expected cost (1a)."""
+    model, cost, day_ahead, balancing = first.model, first.cost, setting.day_ahead, setting.balancing
+    model.scenario, model.schedule = SubBlock(list(setting.case.probabilities)), ConstraintList()
+    for number, (name, probability) in enumerate(setting.case.probabilities.items()):
+        second = declare_market(model.scenario[name], setting, balancing, number)
+        cost = cost + probability * second.cost
+        for member, problem in balancing.problems.items():
+            for t, column in enumerate(problem.scheduled + balancing.columns[member].start):
+                scheduled = product(day_ahead.problems[member].quantity, t, first.columns[day_ahead.columns[member]])
+                model.schedule.add(second.columns[column] == scheduled)
+    return replace(first, cost=cost)
+
+
+def write(formulation: Formulation, path: Path) -> None:
+    import pyomo.environ  # noqa: F401  (registers the writers)
+
+    formulation.model.cost = Objective(expr=formulation.cost)
+    taken: dict[str, int] = defaultdict(int)
+
+    def label(component: Any) -> str:
+        """The formats allow few characters, and users' names may differ in just the others."""
+        name = re.sub(r"[^A-Za-z0-9]+", "_", component.name).strip("_")[:200]
+        taken[name] += 1
+        return name if taken[name] == 1 else f"{name}__{taken[name]}"
+
+    with atomic_file(path) as draft:
+        formulation.model.write(str(draft), format=path.suffix[1:].lower(), io_options={"labeler": label})
+
+
+def solve_with(name: str, formulation: Formulation, source: Compiler, gap: float, seconds: float) -> Solution:
+    """Solve with any solver that Pyomo knows, and give the answer in the compiler's order."""
+    from pyomo.environ import SolverFactory
+
+    if name not in SolverFactory or not (solver := SolverFactory(name)).available(exception_flag=False):
+        raise InputError(f"--solver {name} is not available to Pyomo; install it, or leave the flag out to use HiGHS")
+    model, integer = formulation.model, any(variable.is_integer() for variable in source.variables)
+    model.cost = Objective(expr=formulation.cost)
+    if integer:
+        solver.options.update({option: gap for family, option in _GAP_OPTIONS.items() if family in name})
+    else:
+        model.dual = Suffix(direction=Suffix.IMPORT)
+    limit = {"timelimit": max(round(seconds), 1)} if np.isfinite(seconds) else {}
+    answer = solver.solve(model, load_solutions=False, **limit)
+    ending, nothing = str(answer.solver.termination_condition), np.zeros(0)
+    if "infeasible" in ending:
+        return Solution("infeasible", nothing, nothing, nothing, np.inf, np.inf)
+    if ending not in ("optimal", "feasible", "maxTimeLimit", "intermediateNonInteger"):
+        raise NoAnswerError(f"--solver {name} ended with {ending}; leave the flag out to use HiGHS")
+    if not len(answer.solution) or ending == "intermediateNonInteger" or not (integer or ending == "optimal"):
+        return Solution("stopped", nothing, nothing, nothing, np.inf, -np.inf)
+    model.solutions.load_from(answer)
+    x = np.array([*(variable.value or 0 for variable in source.variables), 1], float)
+    duals = nothing if integer else np.array([model.dual.get(row, 0) for row in source.constraints], float)
+    cost, bound = float(model.cost()), answer.problem[0].lower_bound
+    proven = cost - integer * gap * abs(cost) if ending == "optimal" else -np.inf if bound is None else float(bound)
+    return Solution("optimal" if ending == "optimal" else "stopped", x, duals, nothing, cost, proven)

@@ -1,0 +1,235 @@
+"""Benders decomposition over scenarios, split by period wherever nothing ties the periods together."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.market.master import SAME_COST, Master, gentler, polished
+from seqeq.market.recourse import Evaluation, Recourse
+from seqeq.market.sequence import in_parallel
+from seqeq.solver.arrays import Indices, Matrix, Vector
+from seqeq.solver.deadline import Deadline
+from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.program import Program, linked, picker
+
+import os
+
+_STEP = float(
+    os.environ.get("STEP", 0.3)
+)  # from the best point towards the master's solution; going all the way makes the search zigzag
+
+
+class Part:
+    """An independent part of the master, with a variable for each of its pieces' cost in each scenario.
+
+    It first works on its LP relaxation, where cuts come cheaply. If it has binaries it then alternates between
+    the MILP, which raises the bound, and the LP with that solution's binaries, which finds good schedules.
+    """
+
+    def __init__(self, program: Program, link: Matrix, quantities: Indices, recourse: Recourse) -> None:
+        self.width, self.link, self.quantities, self.recourse = program.width, link, quantities, recourse
+        self.pieces, self._piece = np.unique(recourse.piece_of_quantity[quantities], return_inverse=True)
+        weights, least = np.meshgrid(recourse.weights, recourse.least[self.pieces], indexing="ij")
+        self.program = program.with_columns(weights.ravel(), least.ravel(), np.inf)
+        self.solver, self._binaries = Solver(self.program), np.flatnonzero(program.integer)
+        self.lower, self.upper = -np.inf, np.inf
+        self.best: Vector | None = None  # with its true costs in the cost variables
+        self.relaxed = True
+        self.solution: Solution | None = None  # of the LP, which proves the lower bound if there are no binaries
+        self.stuck = False
+        self.cuts: list[tuple[Indices, Indices, Indices, Evaluation]] = []  # rows, scenarios, pieces and their source
+        self._centre: Vector | None = None  # the best point of the LP now worked on
+        self._centre_cost, self._learnt, self._direct = np.inf, True, False
+
+    def propose(self, tolerance: float, deadline: Deadline) -> Vector | None:
+        """The next point to try, or None if this part is finished."""
+        if self.upper - self.lower <= tolerance or self.stuck:
+            return None
+        self.solution = solution = self.solver.solve()
+        if self.relaxed:
+            self.lower = max(self.lower, solution.objective)
+        exhausted = self._direct and not self._learnt
+        if len(self._binaries):
+            settled = (
+                self._centre_cost - solution.objective
+                <= max(
+                    tolerance,
+                    (self.upper - self.lower) * float(os.environ.get("SET", 0.1)) if self.upper < np.inf else 0,
+                )
+                / 2
+            )
+            if solution.status != "optimal" or settled or exhausted or solution.objective >= self.upper - tolerance / 2:
+                return self._branch(tolerance, deadline)
+        elif solution.status != "optimal" or exhausted or self.upper - self.lower <= tolerance:
+            self.stuck = True
+            return None
+        self._direct = self._centre is None or not self._learnt
+        return (
+            solution.x if self._direct or self._centre is None else self._centre + _STEP * (solution.x - self._centre)
+        )
+
+    def _branch(self, tolerance: float, deadline: Deadline) -> Vector | None:
+        binaries, program = self._binaries, self.program
+        self.solver.set_bounds(binaries, program.lower[binaries], program.upper[binaries])
+        # While the bounds are far apart, a rough MILP solution teaches as much as an exact one.
+        gap = max(tolerance / 2, min(self.upper - self.lower, 1e3 * tolerance) / 5)
+        found = self.solver.solve_integer(gap, deadline, self.best)
+        before, self.lower = self.lower, max(self.lower, found.bound)
+        if not len(found.x) or self.upper - self.lower <= tolerance:
+            self.stuck = found.status == "infeasible"
+            return None
+        self.stuck = not self.relaxed and not self._learnt and self.lower <= before and self._idle
+        self._idle = True
+        self.relaxed, self._direct, self._centre, self._centre_cost = False, True, None, np.inf
+        self.solution = polished(self.solver, program, found.x)
+        return self.solution.x if self.solution.status == "optimal" else found.x
+
+    _idle = False
+
+    def learn(self, x: Vector, evaluation: Evaluation, reachable: bool = False) -> float:
+        """Add the cuts that the master's last solution breaks. Returns the true cost of `x`."""
+        values, fine = evaluation.values[:, self.pieces], evaluation.deliverable[:, self.pieces]
+        x = np.append(x[: self.width], values)
+        cost = float(self.program.cost @ x) if fine.all() else np.inf
+        if cost < self._centre_cost:
+            self._centre, self._centre_cost = x, cost
+        if cost < self.upper and (reachable or not self.relaxed or not len(self._binaries)):
+            self.best, self.upper = x, cost
+
+        # cost variable ≥ value + slope · (quantity − quantity tried);  0 ≥ the same for a shortfall
+        slopes = evaluation.slopes[:, self.quantities]
+        cut = (np.arange(len(values))[:, None] * len(self.pieces) + self._piece).ravel()
+        places = cut, np.tile(np.arange(len(self._piece)), len(values))
+        slope = sparse.csr_array((slopes.ravel(), places), shape=(values.size, len(self._piece)))
+        rows = sparse.hstack([-slope @ self.link, sparse.diags_array(fine.ravel().astype(float))], format="csr")
+        bounds = values.ravel() - slope @ evaluation.quantities[self.quantities]
+        wanted = ~fine.ravel() | (self.program.cost[self.width :] > 0)
+        if self.solution and len(self.solution.x):
+            wanted &= bounds - rows @ self.solution.x > 1e-6 + 1e-11 * abs(bounds)
+        new = np.flatnonzero(wanted)
+        scenarios, pieces = np.divmod(new, len(self.pieces))
+        self.cuts.append(
+            (self.solver.add_rows(rows[new], bounds[new], np.inf), scenarios, self.pieces[pieces], evaluation)
+        )
+        self._learnt = len(new) > 0
+        self._idle &= not self._learnt
+        return cost
+
+
+@dataclass(frozen=True)
+class Found:
+    x: Vector | None  # the master's best solution, if any can be delivered
+    cost: float
+    bound: float
+    proven: bool  # to the gap asked for
+
+
+class Benders:
+    def __init__(self, master: Master, recourse: Recourse) -> None:
+        self.master, self.recourse, self.setting = master, recourse, recourse.setting
+        program = master.program.without_constants(master.program.lower == master.program.upper)
+        self.link = sparse.csr_array(recourse.link @ master.columns)
+        self._constants = np.where(program.lower == program.upper, program.lower, 0)
+        by_piece = picker(recourse.piece_of_quantity, recourse.pieces).T @ abs(self.link)
+        rows, columns = linked(sparse.vstack([program.pattern(), by_piece], format="csr"))
+        labels = np.unique(of_piece := rows[-recourse.pieces :])
+        rows, columns = (
+            np.where(np.isin(found, labels), found, labels[0]) for found in (rows[: program.height], columns)
+        )
+        self.parts: list[Part] = []
+        self.columns = [np.flatnonzero(columns == label) for label in labels]
+        self.rows = [np.flatnonzero(rows == label) for label in labels]
+        for label, own, own_rows in zip(labels, self.columns, self.rows, strict=True):
+            quantities = np.flatnonzero(of_piece[recourse.piece_of_quantity] == label)
+            self.parts.append(Part(program.part(own, own_rows), self.link[quantities][:, own], quantities, recourse))
+        self._x = self._constants.copy()
+
+    def search(self, start: Vector | None, gap: float) -> Found:
+        """`start` is a solution of the master, such as Seq's."""
+        deadline, options = self.setting.deadline, self.setting.options
+        if start is not None:
+            self._try([start[own] for own in self.columns], reachable=True)
+        while True:
+            lower, upper = sum(p.lower for p in self.parts), sum(p.upper for p in self.parts)
+            allowed = max(gap, SAME_COST) * max(next((abs(v) for v in (upper, lower) if np.isfinite(v)), 0), 1)
+            if np.isfinite(upper - lower):
+                options.say(
+                    f"{options.design}: cost {upper:,.2f}, bound {lower:,.2f}, gap {(upper - lower) / max(abs(upper), 1):.4%}"
+                )
+            if upper - lower <= allowed or lower == np.inf or (deadline.passed and lower > -np.inf):
+                break
+            share = allowed / len(self.parts)
+            points = in_parallel(lambda part, share=share: part.propose(share, deadline), self.parts, options.threads)  # type: ignore[misc]
+            if all(point is None for point in points):
+                break
+            if not deadline.passed:
+                self._try(points)
+        lower = sum(part.lower for part in self.parts)
+        return Found(self._best(), upper, lower, upper - lower <= allowed or not deadline.passed)
+
+    def least_intrusive(self) -> Vector | None:
+        """Swap each part's best solution for one that costs the same and intrudes less, where there is one."""
+        deadline = self.setting.deadline
+
+        def propose(number: int) -> Vector | None:
+            part = self.parts[number]
+            assert part.best is not None
+            program = part.program.with_rows(*_cuts(part))
+            intrusion = np.append(self.master.intrusion[self.columns[number]], np.zeros(program.width - part.width))
+            # Far from a proven optimum, other binaries would only lead to schedules that nobody has priced yet.
+            fixed = program.integer & (part.upper - part.lower > 1e-4 * abs(part.upper))
+            return gentler(program, intrusion, part.best, part.upper, deadline, fixed)
+
+        open_parts = list(range(len(self.parts)))
+        for _ in range(10):
+            if not open_parts or deadline.passed:
+                break
+            found = dict(zip(open_parts, in_parallel(propose, open_parts, self.setting.options.threads), strict=True))
+            points = [found.get(number) for number in range(len(self.parts))]
+            open_parts = []
+            for part in self.parts:
+                part.solution = None
+            for number, cost in self._try(points, reachable=True).items():
+                part = self.parts[number]
+                if cost <= part.upper + 3 * SAME_COST * (abs(part.upper) + 1):
+                    part.best = points[number]
+                else:
+                    open_parts.append(number)
+        return self._best()
+
+    def duals(self) -> tuple[Vector, Vector]:
+        """For an LP: the master's row duals, and each scenario's prices mixed as the duals mix its cuts."""
+        rows = np.zeros(self.master.program.height)
+        prices = np.zeros((len(self.recourse.weights), len(self.recourse.piece_of_good)))
+        for part, own in zip(self.parts, self.rows, strict=True):
+            duals = part.solver.solve().required().row_duals
+            rows[own] = duals[: len(own)]
+            for cuts, scenarios, pieces, evaluation in part.cuts:
+                weight = np.zeros(evaluation.values.shape)
+                weight[scenarios, pieces] = duals[cuts]
+                prices += weight[:, self.recourse.piece_of_good] * evaluation.prices
+        return rows, prices
+
+    def _try(self, points: list[Vector | None], reachable: bool = False) -> dict[int, float]:
+        tried = {number: point for number, point in enumerate(points) if point is not None}
+        if not tried:
+            return {}
+        for number, point in tried.items():
+            self._x[self.columns[number]] = point[: self.parts[number].width]
+        program = self.master.program
+        evaluation = self.recourse.evaluate(self.link @ self._x.clip(program.lower, program.upper))
+        return {number: self.parts[number].learn(point, evaluation, reachable) for number, point in tried.items()}
+
+    def _best(self) -> Vector | None:
+        x = self._constants.copy()
+        for part, own in zip(self.parts, self.columns, strict=True):
+            if part.best is None:
+                return None
+            x[own] = part.best[: part.width]
+        return x.clip(self.master.program.lower, self.master.program.upper)
+
+
+def _cuts(part: Part) -> tuple[Matrix, Vector, Vector]:
+    loaded, first = part.solver.program(), part.program.height
+    return loaded.matrix[first:], loaded.row_lower[first:], loaded.row_upper[first:]

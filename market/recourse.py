@@ -1,0 +1,84 @@
+"""Every scenario's balancing cost as a function of the day-ahead schedule: its value and its slope."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.agents.messages import NEGLIGIBLE
+from seqeq.market.central import Central
+from seqeq.market.sequence import in_parallel
+from seqeq.market.setting import Setting
+from seqeq.solver.arrays import Indices, Vector
+from seqeq.solver.program import linked, shifted
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Scenarios by pieces, quantities or goods. Where a piece is undeliverable, all three describe its shortfall."""
+
+    quantities: Vector
+    deliverable: Vector
+    values: Vector
+    slopes: Vector
+    prices: Vector
+
+
+class Recourse:
+    """A balancing market falls into independent pieces: one per period, unless linepack or the like joins them."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting, first, second = setting, setting.day_ahead, setting.balancing
+        self.weights = np.array(list(setting.case.probabilities.values()))
+        bound = [member for member, problem in second.problems.items() if len(problem.scheduled)]
+        width = sum(problem.program.width for problem in first.problems.values())
+        # The quantities that balancing depends on, by the joined day-ahead columns.
+        self.link = sparse.vstack(
+            [shifted(first.problems[m].quantity, width, first.columns[m].start) for m in bound], format="csr"
+        )
+        self._scheduled = np.concatenate([second.columns[m].start + second.problems[m].scheduled for m in bound])
+        self._engines: list[Central] = []
+
+        program = second.joined().with_rows(second.sales(), 0, 0)
+        rows, columns = linked(program.without_constants(program.lower == program.upper).pattern())
+        kept = np.unique(columns[self._scheduled])
+        self.pieces = len(kept)
+        number = np.zeros(max(rows.max(), columns.max()) + 1, int)  # what no quantity touches is constant
+        number[kept] = np.arange(self.pieces)
+        self._piece_of_column, self._cost = number[columns], program.cost
+        self.piece_of_good: Indices = number[rows[program.height - len(second.goods) : program.height]]
+        self.piece_of_quantity: Indices = self._piece_of_column[self._scheduled]
+        paid = np.flatnonzero(program.cost)
+        least = program.cost[paid] * np.where(program.cost > 0, program.lower, program.upper)[paid]
+        self.least = np.bincount(self._piece_of_column[paid], least, self.pieces).clip(-1e10)
+
+    def evaluate(self, quantities: Vector) -> Evaluation:
+        stages = self.setting.scenarios({}) if not self._engines else []
+        for stage in stages:  # each scenario keeps a solver of its own, which starts from the first one's basis
+            self._engines.append(engine := self._engines[0].copy() if self._engines else Central())
+            engine.open(stage)
+            if len(self._engines) == 1:
+                self._solve(engine, quantities)
+        answers = in_parallel(lambda e: self._solve(e, quantities), self._engines, self.setting.options.threads)
+        return Evaluation(quantities, *map(np.array, zip(*answers, strict=True)))
+
+    def expected(self, evaluation: Evaluation) -> Vector:
+        """Each piece's expected cost; infinite if it is undeliverable in any scenario, however unlikely."""
+        return np.where(evaluation.deliverable.all(axis=0), self.weights @ evaluation.values, np.inf)
+
+    def _solve(self, engine: Central, quantities: Vector) -> tuple[Vector, ...]:
+        engine.solver.forget_planes()
+        engine.solver.set_bounds(self._scheduled, quantities, quantities)
+        solution, proof = engine.solve()
+        values = np.bincount(self._piece_of_column, self._cost * solution.x[: len(self._cost)], self.pieces)
+        slopes, prices = solution.column_duals[self._scheduled], solution.row_duals[engine.balances]
+        if proof is None:
+            return np.ones(self.pieces, bool), values, slopes, prices  # type: ignore[return-value]
+        missed = np.bincount(self.piece_of_good, abs(engine.shortfall(proof)), self.pieces)
+        fine = missed <= NEGLIGIBLE / 10
+        return (
+            fine,  # type: ignore[return-value]
+            np.where(fine, values, missed),
+            np.where(fine[self.piece_of_quantity], slopes, proof.column_duals[self._scheduled]),
+            np.where(fine[self.piece_of_good], prices, proof.row_duals[engine.balances]),
+        )
