@@ -1,4 +1,7 @@
 from .agents.trader import Trader as Trader
+from .experiments.sweeps import Sweep as Sweep
+from .experiments.sweeps import load_sweep as load_sweep
+from .experiments.sweeps import sweep as sweep
 from .market.model import Market as Market
 from .market.result import Result as Result
 from .market.result import load_result as load_result

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from seqeq.cli import cases, importing, wind
+from seqeq.cli import cases, importing, sweep, wind
 from seqeq.scenarios.errors import SeqeqError
 
 app = typer.Typer(
@@ -31,6 +31,7 @@ app.command("import")(importing.import_files)
 app.command()(wind.wind)
 
 # Experiments
+app.command()(sweep.sweep)
 
 # Classroom
 

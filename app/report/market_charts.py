@@ -168,8 +168,9 @@ def profits(result: Result) -> Chart:
     rows = pd.concat([rows, shown.reset_index().assign(scenario="all", series="Expected")])
     colours = colour("series", {"Scenario": BLUE, "Scenario with a loss": RED, "Expected": INK})
     shapes = alt.Scale(domain=["Scenario", "Scenario with a loss", "Expected"], range=["circle", "triangle", "diamond"])
+    typical = max(rows["total"].abs().max() / 300, 1)
     chart = plot(rows).mark_point(filled=True, size=70).encode(
-        alt.X("total:Q", title="Profit ($)", **style.compressed(rows["total"], max(rows["total"].abs().max() / 300, 1))),
+        alt.X("total:Q", title="Profit ($)", **style.compressed(rows["total"], typical)),
         alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True)),
         colours,
         alt.Shape("series:N", scale=shapes, title=None),

@@ -1,5 +1,7 @@
 """Charts of one run's grid and pipes, in the balancing markets."""
 
+from typing import Final
+
 import altair as alt
 import networkx as nx
 import numpy as np
@@ -21,8 +23,10 @@ def networks(result: Result) -> Chart:
     present = [(carrier, kind) for carrier, kind in (("power", "line"), ("gas", "pipe")) if _has(result, kind)]
     if not present:
         raise InputError("this case has neither lines nor pipes.")
-    own = {"color": "independent", "stroke": "independent", "strokeWidth": "independent"}
-    chart = alt.hconcat(*(_map(result, *network) for network in present)).resolve_scale(**own)
+    own: Final = "independent"
+    chart = alt.hconcat(*(_map(result, *network) for network in present)).resolve_scale(
+        color=own, stroke=own, strokeWidth=own
+    )
     return style.styled(
         chart,
         "Congestion and expected balancing prices",
@@ -108,7 +112,7 @@ def _map(result: Result, carrier: str, kind: str) -> Chart:
     share = alt.Scale(domain=[0, 0.001, 1], range=["#c8c8c8", "#f2c27b", "#8c2d04"], interpolate="rgb")
     wires = plot(edges).mark_rule().encode(
         *at,
-        alt.Stroke("congested:Q", scale=share, title="Hours congested", legend=alt.Legend(format=".0%", gradientLength=130)),
+        alt.Stroke("congested:Q", scale=share, title="Hours congested", legend=alt.Legend(format=".0%")),
         alt.StrokeWidth("flow:Q", scale=alt.Scale(range=[1, 7]), legend=None),
         x2="x2:Q",
         y2="y2:Q",
@@ -118,7 +122,7 @@ def _map(result: Result, carrier: str, kind: str) -> Chart:
     blues = alt.Scale(range=["#f4f9fd", "#4a9fd8"], interpolate="rgb")
     dots = plot(nodes).mark_circle(size=680 if few else 40, opacity=1, stroke=INK, strokeWidth=0.6).encode(
         *at,
-        alt.Color("price:Q", scale=blues, title=f"Price ({PRICES[carrier]})", legend=alt.Legend(gradientLength=130)),
+        alt.Color("price:Q", scale=blues, title=f"Price ({PRICES[carrier]})"),
         tooltip=["name:N", tip("price", PRICES[carrier])],
     )  # fmt: skip
     layers = [wires, dots]

@@ -37,6 +37,7 @@ _CONFIG: dict[str, Any] = {
         "titleFontWeight": "normal",
         "orient": "bottom",
         "labelLimit": 240,
+        "gradientLength": 130,
     },
     "header": {"labelFontSize": 12, "labelFontWeight": "bold"},
     "range": {"category": list(PALETTE)},
@@ -45,7 +46,7 @@ _CONFIG: dict[str, Any] = {
 
 def plot(frame: pd.DataFrame) -> Chart:
     """A chart of a table of any length. Users' names belong in its cells, since headers end up in expressions."""
-    return alt.Chart({"values": json.loads(frame.to_json(orient="records"))})  # type: ignore[arg-type]
+    return alt.Chart({"values": json.loads(frame.to_json(orient="records"))})
 
 
 def styled(chart: Chart, title: str, *subtitle: str) -> Chart:
