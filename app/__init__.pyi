@@ -1,4 +1,7 @@
+from .agents.strategies import Bid as Bid
+from .agents.strategies import Strategy as Strategy
 from .agents.trader import Trader as Trader
+from .experiments.bidding.contest import bid as bid
 from .experiments.sweeps import Sweep as Sweep
 from .experiments.sweeps import load_sweep as load_sweep
 from .experiments.sweeps import sweep as sweep

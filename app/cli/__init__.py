@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from seqeq.cli import cases, importing, sweep, wind
+from seqeq.cli import bidding, cases, classroom, importing, lab, sweep, wind
 from seqeq.scenarios.errors import SeqeqError
 
 app = typer.Typer(
@@ -34,6 +34,9 @@ app.command()(wind.wind)
 app.command()(sweep.sweep)
 
 # Classroom
+app.command()(bidding.bid)
+app.command()(lab.lab)
+app.command("class")(classroom.classroom)
 
 
 def main() -> None:

@@ -1,0 +1,1 @@
+"""The pages of the market lab and the class game."""

@@ -1,0 +1,138 @@
+"""What the lab and the class share: templates, static files, guards, and the server itself."""
+
+import ipaddress
+import socket
+import threading
+from collections.abc import Awaitable, Callable
+from typing import Any
+from urllib.parse import urlsplit
+
+import psutil
+import uvicorn
+from fastapi import FastAPI, HTTPException, Request, Response
+from fastapi.middleware.gzip import GZipMiddleware
+from fastapi.responses import HTMLResponse, PlainTextResponse
+from jinja2 import PackageLoader
+from starlette.exceptions import HTTPException as Refusal
+
+from seqeq.report import pages, style
+from seqeq.scenarios.errors import InputError, SeqeqError
+
+LARGEST_BODY, LARGEST_SHEET = 64_000, 2_000_000  # bytes
+SHEET_PATH = "/teacher/sheet"
+_STATIC = {"style.css": "text/css", "web.css": "text/css"}
+_STATIC |= dict.fromkeys(("vega.js", "charts.js", "lab.js", "class.js"), "text/javascript")
+_HEADERS = {
+    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
+    "form-action 'self'; frame-ancestors 'none'",
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",
+    "Cache-Control": "no-store",
+}
+_bundling = threading.Lock()
+
+
+def sentence(text: object) -> str:
+    text = str(text).strip()
+    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "?")))
+
+
+def figure(value: float, decimals: int = 2) -> str:
+    """Without trailing zeros."""
+    text = f"{value:z,.{decimals}f}".replace("-", "−")
+    return text.rstrip("0").rstrip(".") if decimals else text
+
+
+templates = pages.environment(PackageLoader("seqeq.web"))
+templates.filters.update(figure=figure, sentence=sentence, twice=lambda values: [(value, value) for value in values])
+templates.filters["exact"] = lambda value: repr(float(value)).removesuffix(".0")
+templates.globals.update(DESIGNS=style.DESIGNS, RATES=style.RATES, PRICES=style.PRICES)
+
+
+def page(template: str, status: int = 200, **context: Any) -> HTMLResponse:
+    return HTMLResponse(templates.get_template(template).render(context), status)
+
+
+def download(content: str | bytes, name: str) -> Response:
+    """Text gets a byte-order mark, or Excel would take it for the local code page."""
+    data = content.encode("utf-8" if content.isascii() else "utf-8-sig") if isinstance(content, str) else content
+    return Response(data, 200, {"Content-Disposition": f'attachment; filename="{name}"'}, "application/octet-stream")
+
+
+def _static(name: str) -> str:
+    if name != "vega.js":
+        return templates.get_template(name).render()
+    with _bundling:  # or a room of first visitors would each build it
+        return pages.vega_script()
+
+
+def _refusal(request: Request) -> Response | None:
+    """The server reads no more than the length that a request states, so that length is the one to check."""
+    if "transfer-encoding" in request.headers:
+        return PlainTextResponse("A request must state its length.", 411)
+    limit = LARGEST_SHEET if request.url.path == SHEET_PATH else LARGEST_BODY
+    if int(request.headers.get("content-length", 0)) > limit:
+        return PlainTextResponse(f"That is too large: the limit is {limit // 1000:,} kB.", 413)
+    origin = request.headers.get("origin")
+    if request.method != "GET" and origin and urlsplit(origin).netloc != request.headers.get("host"):
+        return PlainTextResponse("Another site's page may not act here.", 403)
+    return None
+
+
+def new_app() -> FastAPI:
+    app = FastAPI(openapi_url=None)
+    app.add_middleware(GZipMiddleware, minimum_size=20_000, compresslevel=3)
+
+    @app.middleware("http")
+    async def guard(request: Request, call: Callable[[Request], Awaitable[Response]]) -> Response:
+        response = _refusal(request) or await call(request)
+        for name, value in _HEADERS.items():
+            response.headers.setdefault(name, value)
+        return response
+
+    @app.exception_handler(SeqeqError)
+    @app.exception_handler(Refusal)
+    def explain(request: Request, error: Exception) -> Response:
+        status, problem = (error.status_code, error.detail) if isinstance(error, Refusal) else (400, error)
+        if "text/html" in request.headers.get("accept", ""):
+            return page("refused.html", status, error=problem)
+        return PlainTextResponse(sentence(problem), status)
+
+    @app.get("/static/{name}")
+    def static(name: str) -> Response:
+        if name not in _STATIC:
+            raise HTTPException(404)
+        return Response(_static(name), headers={"Cache-Control": "max-age=3600"}, media_type=_STATIC[name])
+
+    return app
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise InputError(f"cannot listen on {host}, port {port}: {error}. Try another --port or --host.") from None
+
+
+def addresses(host: str, port: int) -> list[str]:
+    """Where a server bound to this address can be reached, the likeliest for a room first."""
+    hosts = [host]
+    if ipaddress.ip_address(host).is_unspecified:
+        up = [name for name, card in psutil.net_if_stats().items() if card.isup]
+        found = [address for name, card in psutil.net_if_addrs().items() if name in up for address in card]
+        own = [ipaddress.ip_address(a.address) for a in found if a.family == socket.AF_INET]
+        # Docker's and other virtual networks mostly begin with 172.
+        ranked = sorted(own, key=lambda a: (a.is_loopback, a.is_link_local, str(a).startswith("172.")))
+        hosts = [str(address) for address in ranked] or ["127.0.0.1"]
+    return [f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}" for name in hosts]
+
+
+def is_loopback(url: str) -> bool:
+    return ipaddress.ip_address(urlsplit(url).hostname or "").is_loopback
+
+
+def server_of(app: FastAPI) -> uvicorn.Server:
+    """No access log, which would hold the teacher's secret, and no trust in forwarded addresses."""
+    threading.Thread(target=_static, args=("vega.js",)).start()  # seconds that the first visitor need not wait
+    quiet = {"log_level": "warning", "access_log": False, "proxy_headers": False, "timeout_graceful_shutdown": 2}
+    return uvicorn.Server(uvicorn.Config(app, ws="none", **quiet))  # type: ignore[arg-type]

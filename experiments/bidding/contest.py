@@ -1,0 +1,216 @@
+"""Owners bid day after day, and the outcome is measured against the competitive equilibrium."""
+
+import copy
+import json
+import math
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from functools import cache
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seqeq.agents.strategies import Bid, Bids, Strategy, View, load_strategy
+from seqeq.experiments.bidding.day import Day, Exchange
+from seqeq.experiments.bidding.offers import MarketRules, checked
+from seqeq.market.options import Options
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
+from seqeq.scenarios.faults import printable, quoted, suggestion
+from seqeq.scenarios.files import atomic_folder, write_csv
+from seqeq.scenarios.reading import load_case
+
+FORMAT = 1
+MARKER = "bidding.json"
+EVERYONE = "*"
+Record = tuple[dict[str, float], pd.DataFrame, str]  # a day's figures, offers and status
+
+
+class Bidder:
+    """An owner with its strategy."""
+
+    def __init__(self, owner: str, strategy: Strategy, seed: int) -> None:
+        self.owner, self.strategy = owner, strategy
+        self.rng = np.random.default_rng([seed, zlib.crc32(owner.encode())])
+
+    def bids(self, exchange: Exchange, last: Bids, prices: Mapping[str, float], profits: Sequence[float]) -> Bids:
+        own = {name: unit for name, unit in exchange.units.items() if unit.owner == self.owner}
+        rivals = [unit for unit in exchange.units.values() if unit.owner != self.owner]
+        standing = {name: checked(exchange.units[name], *bid) for name, bid in last.items()}
+
+        def complete(bids: Bids) -> tuple[Bid, ...]:
+            if strangers := [name for name in bids if name not in own]:
+                raise InputError(f"it does not own {printable(quoted(strangers[0]))}")
+            return tuple(checked(unit, *bids.get(name, unit.truthful)) for name, unit in own.items())
+
+        @cache
+        def profit(bids: tuple[Bid, ...]) -> float:
+            try:
+                return exchange.clear(standing | dict(zip(own, bids, strict=True)), engine="central").profit(self.owner)
+            except InfeasibleError:
+                return -math.inf
+
+        known = list(own.values()), rivals, dict(standing), prices["power_price"], prices["gas_price"], tuple(profits)
+        try:
+            chosen = self.strategy.bid(View(*known, self.rng, lambda bids: profit(complete(bids))))
+            if not isinstance(chosen, Mapping):
+                raise InputError("`bid` must return {unit's name: seqeq.Bid(price, quantity)}")
+            return dict(zip(own, complete(chosen), strict=True))
+        except Exception as error:
+            if isinstance(error, SeqeqError) and not isinstance(error, InputError):
+                raise
+            problem = error if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+            raise InputError(f"the strategy of {printable(quoted(self.owner))} failed: {problem}") from error
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Contest:
+    """What `seqeq.bid` returns; docs/strategies.md lists the tables' columns."""
+
+    summary: dict[str, Any]
+    days: pd.DataFrame
+    offers: pd.DataFrame
+    owners: pd.DataFrame
+
+    @property
+    def welfare_lost(self) -> float:
+        """The true expected cost of the mean day, less that of the competitive equilibrium."""
+        return float(self.summary["mean"]["welfare_lost"])
+
+    def __repr__(self) -> str:
+        return f"<Contest {self.summary['case']}, {len(self.days)} days: ${self.welfare_lost:,.2f} lost a day>"
+
+    def save(self, folder: str | Path) -> None:
+        with atomic_folder(folder, MARKER) as draft:
+            for table in ("days", "offers", "owners"):
+                write_csv(getattr(self, table), draft / f"{table}.csv")
+            (draft / MARKER).write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+
+
+def bid(
+    case: Case | str | Path,
+    strategies: Mapping[str, Strategy | str] | None = None,
+    *,
+    days: int = 1,
+    pricing: str = "uniform",
+    price_cap: float | None = None,
+    gas_price_cap: float | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> Contest:
+    """Let owners bid by their strategies, given by owner or for `"*"`, all the others. The rest are truthful.
+
+    Further options are those of `seqeq.run`, but the engine is `central` unless given.
+    """
+    return played(case, strategies or {}, days, pricing, price_cap, gas_price_cap, seed, **options)[0]
+
+
+def played(
+    case: Case | str | Path,
+    strategies: Mapping[str, Strategy | str],
+    days: int = 1,
+    pricing: str = "uniform",
+    price_cap: float | None = None,
+    gas_price_cap: float | None = None,
+    seed: int = 0,
+    **options: Any,
+) -> tuple[Contest, Day]:
+    """The contest, and its last day in full."""
+    for flag, value, least in (("--days", days, 1), ("--seed", seed, 0)):
+        if not (isinstance(value, Integral) and value >= least):
+            raise InputError(f"{flag} cannot be {value!r}; give a whole number, at least {least}")
+    if (chosen := Options.of(**{"engine": "central"} | options)).agents:
+        raise InputError("agents of your own are not offered with strategies; use seqeq.run")
+    rules = MarketRules(pricing, price_cap, gas_price_cap)
+    exchange = Exchange(case if isinstance(case, Case) else load_case(case), rules, **options)
+    given = _by_owner(exchange, strategies)
+    bidders = [Bidder(owner, _strategy(strategy), seed) for owner, strategy in given.items()]
+    last = exchange.competitive
+    profits: dict[str, list[float]] = {owner: [] for owner in given}
+    # A learner often repeats itself, and truthful offers under the plain rules have been cleared already.
+    known = {tuple(last.bids.values()): _record(exchange, last)} if rules == MarketRules() else {}
+    records, bids, prices = [], last.bids, last.expected
+    for number in range(1, days + 1):
+        chosen.say(f"day {number} of {days}")
+        made = [bidder.bids(exchange, bids, prices, profits[bidder.owner]) for bidder in bidders]
+        bids = exchange.truthful | {name: offer for own in made for name, offer in own.items()}
+        if (key := tuple(bids.values())) not in known or (number == days and bids != last.bids):
+            last = exchange.clear(bids)
+            known[key] = _record(exchange, last)
+        records.append(known[key])
+        prices, offers, _ = known[key]
+        for owner, earned in profits.items():
+            earned.append(float(offers.loc[offers["owner"] == owner, "profit"].sum()))
+    labels = {owner: s if isinstance(s, str) else type(s).__name__ for owner, s in given.items()}
+    head = {"format": FORMAT, "case": exchange.case.name, "design": chosen.design, "engine": chosen.engine}
+    return _report(exchange, head | asdict(rules) | {"strategies": labels, "seed": int(seed)}, records), last
+
+
+def _by_owner(exchange: Exchange, strategies: Mapping[str, Strategy | str]) -> dict[str, Strategy | str]:
+    owners = list(dict.fromkeys(unit.owner for unit in exchange.units.values()))
+    for owner in strategies:
+        if owner not in (*owners, EVERYONE):
+            raise InputError(printable(f"{quoted(owner)} owns no plant or gas field.{suggestion(str(owner), owners)}"))
+    return {o: strategy for o in owners if (strategy := strategies.get(o, strategies.get(EVERYONE))) is not None}
+
+
+def _strategy(given: object) -> Strategy:
+    if not isinstance(given, str | Strategy):
+        raise InputError(f"{given!r} is not a strategy; give a name such as 'markup:0.2' or a seqeq.Strategy instance")
+    return load_strategy(given) if isinstance(given, str) else copy.deepcopy(given)
+
+
+def offer_table(exchange: Exchange, day: Day) -> pd.DataFrame:
+    """Each seller's offer and expected trades. Wind farms and stores make no offer."""
+    rows = {}
+    for name, unit in exchange.units.items():
+        (price, quantity), cost = day.bids[name], unit.cost + unit.fuel(day.expected["gas_price"])
+        markup = (price - unit.cost) / abs(cost) if cost else 0.0 if price == unit.cost else math.nan
+        rows[name] = price, quantity, cost, markup, unit.capacity - quantity
+    columns = ["price", "quantity", "marginal_cost", "markup", "withheld"]
+    return day.sellers.join(pd.DataFrame.from_dict(rows, orient="index", columns=columns)).reset_index()
+
+
+def mean_markup(offers: pd.DataFrame) -> float:
+    """What was asked for all that was offered, over its true cost, less one."""
+    costs = (offers["marginal_cost"].abs() * offers["quantity"]).sum()
+    return float((offers["markup"] * offers["marginal_cost"].abs() * offers["quantity"]).sum() / costs) if costs else 0
+
+
+def _record(exchange: Exchange, day: Day) -> Record:
+    offers, base = offer_table(exchange, day), exchange.competitive.expected
+    figures = day.expected | {"welfare_lost": round(day.expected["cost"] - base["cost"], 6) + 0.0}
+    for carrier in ("power", "gas"):
+        own, price = offers[offers["carrier"] == carrier], figures[f"{carrier}_price"]
+        sales = own["sold"].clip(lower=0).groupby(own["owner"]).sum()
+        figures[f"{carrier}_markup"] = mean_markup(own)
+        figures[f"{carrier}_lerner"] = (price - base[f"{carrier}_price"]) / abs(price) if price else 0.0
+        figures[f"{carrier}_hhi"] = float(((100 * sales / sales.sum()) ** 2).sum())
+    return figures, offers, day.status
+
+
+def _report(exchange: Exchange, head: dict[str, Any], records: list[Record]) -> Contest:
+    figures, tables, statuses = zip(*records, strict=True)
+    numbers = pd.RangeIndex(1, len(records) + 1, name="day")
+    days, offers = pd.DataFrame(figures, numbers), pd.concat(tables, keys=numbers).reset_index("day")
+    base, fair, status = _record(exchange, exchange.competitive)
+    competitive = fair.groupby("owner")["profit"].sum()
+    owners = [
+        (owner, head["strategies"].get(owner, "truthful"), mean_markup(own), profit, competitive[owner])
+        for owner, own in offers.groupby("owner", sort=False)
+        for profit in [own["profit"].sum() / len(days)]
+    ]
+    summary = head | {
+        "status": next((other for other in (*statuses, status) if other != "optimal"), "optimal"),
+        "days": len(days),
+        "offers_settled": tables[-1].equals(tables[-2]) if len(days) > 1 else None,
+        "competitive": base,
+        "last_day": figures[-1],
+        "mean": days.mean().to_dict(),
+    }
+    table = pd.DataFrame(owners, columns=["owner", "strategy", "markup", "profit", "competitive_profit"])
+    return Contest(summary, days.reset_index(), offers.reset_index(drop=True), table)

@@ -1,0 +1,143 @@
+"""One day: clear the markets on the offers, then settle them with the true costs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seqeq.agents.consumer import Consumer
+from seqeq.agents.messages import COMMODITIES
+from seqeq.agents.strategies import Bid, Bids
+from seqeq.experiments.bidding.offers import MarketRules, Shortfall, lost_load, offered_case, units_of
+from seqeq.market import running, settlement
+from seqeq.market.model import Market
+from seqeq.market.setting import Play
+from seqeq.market.stage import Outcome, Stage
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InfeasibleError
+from seqeq.solver.arrays import Vector
+
+_TRADES = ["scenario", "name", "owner", "carrier", "sold", "delivered", "day_ahead", "balancing", "profit"]
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    bids: dict[str, Bid]
+    trades: pd.DataFrame  # by scenario and seller: quantities summed over the hours, and true profits
+    scenarios: pd.DataFrame  # by scenario: true system cost, what consumers pay, mean prices, and load shed
+    probabilities: dict[str, float]
+    play: Play  # the markets as they were offered
+    market: Market | None  # under the agent engine
+
+    @cached_property
+    def expected(self) -> dict[str, float]:
+        means = self.scenarios.mul(pd.Series(self.probabilities), axis=0).sum()
+        return {str(figure): float(value) for figure, value in means.items()}
+
+    @cached_property
+    def sellers(self) -> pd.DataFrame:
+        """The expected trades, by name."""
+        trades = self.trades.set_index("name")
+        weighted = trades[_TRADES[4:]].mul(trades["scenario"].map(self.probabilities), axis=0)
+        labels = trades.loc[~trades.index.duplicated(), ["owner", "carrier"]]
+        return labels.join(weighted.groupby("name", sort=False).sum())
+
+    def profit(self, owner: str) -> float:
+        own = self.trades[self.trades["owner"] == owner]
+        return float(own["profit"] @ own["scenario"].map(self.probabilities))
+
+    @property
+    def status(self) -> str:
+        converged = all(outcome.converged for outcome in self.play.outcomes)
+        return "not_converged" if not converged else "time_limit" if self.play.timed_out else "optimal"
+
+
+class Exchange:
+    """A case under given rules and options of `seqeq.run`, on which any offers can be cleared."""
+
+    def __init__(self, case: Case, rules: MarketRules, **options: Any) -> None:
+        self.case, self.rules, self.options = case, rules, {"engine": "central"} | options
+        self.caps = rules.caps(case)
+        self.units = units_of(case, self.caps)
+        self.truthful = {name: unit.truthful for name, unit in self.units.items()}
+        self._rows = {row.name: row for table in ("generators", "gas_suppliers") for row in case.rows(table)}
+
+    @cached_property
+    def competitive(self) -> Day:
+        """Truthful offers, one price and no cap of the rules' own, under the same design."""
+        return Exchange(self.case, MarketRules(), **self.options).clear({})
+
+    def clear(self, bids: Bids, **options: Any) -> Day:
+        """The offers must have passed `checked`. Units without one are truthful."""
+        bids, options = self.truthful | dict(bids), self.options | options
+        offered = offered_case(self.case, self.units, bids, self.caps)
+        # Shortfall joins only where it is needed, so that it cannot change what an operator would otherwise choose.
+        try:
+            play, market = _play(offered, options)
+            goods = play.setting.balancing.goods
+            short = (settlement.day_ahead_prices(play, goods) > self._ceiling(play.setting.balancing) + 1e-6).any()
+        except InfeasibleError:
+            short = True
+        if short:
+            offered = replace(offered, gas_shedding_cost=self.caps["gas"])
+            play, market = _play(offered, options | {"agents": Shortfall.everywhere(offered, self.caps)})
+        trades, scenarios = self._settle(play if offered is self.case else self._within_caps(play), bids)
+        return Day(bids, trades, scenarios, self.case.probabilities, play, market)
+
+    def _ceiling(self, stage: Stage) -> Vector:
+        return np.array([self.caps.get(carrier, np.inf) for carrier in stage.carriers])
+
+    def _within_caps(self, play: Play) -> Play:
+        """Once all demand at a place is cut, or behind a full line, the price that clears can pass the cap."""
+
+        def capped(outcome: Outcome) -> Outcome:
+            return replace(outcome, prices=np.minimum(outcome.prices, self._ceiling(outcome.stage)))
+
+        later = [capped(outcome) for outcome in play.balancing]
+        if play.state_prices is None:
+            return replace(play, day_ahead=capped(play.day_ahead), balancing=later)
+        weighted = [p * outcome.prices for p, outcome in zip(self.case.probabilities.values(), later, strict=True)]
+        return replace(play, balancing=later, state_prices=weighted)
+
+    def _settle(self, play: Play, bids: Bids) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The engine's profits take the offers for costs, so each unit's margin on them is added back."""
+        money = {(row.scenario, row.name): row for row in settlement.profits(play).itertuples()}
+        stage, values = play.setting.balancing, lost_load(self.case)
+        ahead = settlement.day_ahead_prices(play, stage.goods)
+        trades, scenarios = [], {}
+        for outcome in play.balancing:
+            scenario = outcome.stage.scenario
+            totals = dict.fromkeys(("cost", "consumers_pay", "power_shed", "gas_shed"), 0.0)
+            for member, sold in play.day_ahead.schedule.items():
+                earned, final = money[scenario, member.name], outcome.schedule.get(member, sold)
+                if isinstance(member, Consumer | Shortfall):
+                    totals["consumers_pay"] -= earned.cash
+                    totals[f"{member.carrier}_shed"] += (final - sold).sum()
+                    totals["cost"] += values[member.carrier] * (final - sold).sum()
+                elif member.carrier in COMMODITIES:
+                    first, second = earned.day_ahead, earned.balancing
+                    if unit := self._rows.get(member.name):
+                        margin, change = bids[member.name].price - unit.cost, final - sold
+                        if self.rules.pricing == "pay-as-bid":  # what it gets above its offer stays with consumers
+                            totals["consumers_pay"] -= first
+                            first = 0.0
+                        first, second = first + margin * sold.sum(), second + margin * change.sum()
+                        regulation = np.where(change > 0, unit.up_cost, unit.down_cost) @ change
+                        totals["cost"] += unit.cost * sold.sum() + regulation
+                    figures = np.round([sold.sum(), final.sum(), first, second, first + second], 9) + 0.0
+                    trades.append((scenario, member.name, member.owner, member.carrier, *figures))
+            for prefix, prices in (("", ahead), ("balancing_", outcome.prices)):
+                for carrier in COMMODITIES:
+                    own = prices[stage.carriers == carrier]
+                    totals[f"{prefix}{carrier}_price"] = own.mean() if len(own) else 0.0
+            scenarios[scenario] = totals
+        return pd.DataFrame(trades, columns=_TRADES), pd.DataFrame.from_dict(scenarios, orient="index").round(9) + 0.0
+
+
+def _play(case: Case, options: dict[str, Any]) -> tuple[Play, Market | None]:
+    if options["engine"] != "agents":
+        return running.play(case, **options), None
+    market = Market(case, **options)
+    return market._finished(), market

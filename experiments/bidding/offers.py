@@ -1,0 +1,116 @@
+"""The rules of a market with offers, and the case as it is offered."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from numbers import Real
+
+from pyomo.core import Var
+
+from seqeq.agents.consumer import Consumer
+from seqeq.agents.ledger import Ledger
+from seqeq.agents.strategies import TICK, Bid, Bids, Unit
+from seqeq.agents.trader import Trader
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.faults import printable, quoted
+from seqeq.solver.compiler import Block
+
+PRICING = ("uniform", "pay-as-bid")
+_TABLES = {"power": "generators", "gas": "gas_suppliers"}
+
+
+@dataclass(frozen=True)
+class MarketRules:
+    pricing: str = "uniform"
+    price_cap: float | None = None
+    gas_price_cap: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.pricing not in PRICING:
+            raise InputError(f"--pricing cannot be {self.pricing!r}; use {' or '.join(PRICING)}")
+
+    def caps(self, case: Case) -> dict[str, float]:
+        """By carrier. Nobody pays more than lost load costs, so that is the highest cap and the default."""
+        caps = lost_load(case)
+        for carrier, flag, cap in (("power", "price", self.price_cap), ("gas", "gas-price", self.gas_price_cap)):
+            if cap is not None:
+                if not (isinstance(cap, Real) and 0 < cap <= caps[carrier]):
+                    wanted = f"above 0 and at most the cost of shedding {carrier}, {caps[carrier]:.6g}"
+                    raise InputError(f"--{flag}-cap cannot be {cap!r}; give a price {wanted}")
+                caps[carrier] = float(cap)
+        return caps
+
+
+def lost_load(case: Case) -> dict[str, float]:
+    """The true cost of demand not served. Gas that has none is worth the power that could be made from it."""
+    rates = [plant.heat_rate for plant in case.rows("generators") if plant.heat_rate]
+    power, gas = case.power_shedding_cost, case.gas_shedding_cost
+    return {"power": power, "gas": power / min(rates, default=1) if gas is None else gas}
+
+
+def units_of(case: Case, caps: dict[str, float]) -> dict[str, Unit]:
+    return {
+        row.name: Unit(row.name, row.owner, carrier, row.capacity, row.cost, vars(row).get("heat_rate") or 0, cap)
+        for carrier, cap in caps.items()
+        for row in case.rows(_TABLES[carrier])
+    }
+
+
+def checked(unit: Unit, price: object, quantity: object) -> Bid:
+    """The offer as the market takes it: from minus the cap to a tick below it, ahead of any shortfall."""
+    name = printable(quoted(unit.name))
+    if not (isinstance(price, Real) and math.isfinite(price)):
+        raise InputError(f"the price of {name} must be a number")
+    if not (isinstance(quantity, Real) and 0 <= float(quantity) <= unit.capacity):
+        raise InputError(f"the quantity of {name} must be a number from 0 to its capacity, {unit.capacity:.12g}")
+    return Bid(max(_capped(unit, float(price), unit.cost), min(-unit.price_cap, unit.cost)), float(quantity))
+
+
+def _capped(unit: Unit, price: float, true: float) -> float:
+    """Nobody is made to sell below its cost: a unit that costs more than the cap stays out."""
+    return min(price, max(round(unit.price_cap - TICK[unit.carrier], 9), true))
+
+
+def offered_case(case: Case, units: dict[str, Unit], bids: Bids, caps: dict[str, float]) -> Case:
+    """An offer holds in both markets: regulation prices move with its price, and what is withheld stays out."""
+    tables = dict(case.tables)
+    for table in _TABLES.values():
+        rows = case.rows(table)
+        if any(bids[row.name] != units[row.name].truthful for row in rows):
+            terms = []
+            for row in rows:
+                price, quantity = bids[row.name]
+                up = _capped(units[row.name], row.up_cost + (price - row.cost), row.up_cost)
+                down = min(row.down_cost + (price - row.cost), up)
+                terms.append((price, max(quantity, vars(row).get("min_output", 0)), up, down))
+            columns = zip(("cost", "capacity", "up_cost", "down_cost"), zip(*terms, strict=True), strict=True)
+            tables[table] = tables[table].assign(**{column: list(values) for column, values in columns})
+    if caps == lost_load(case) and all(tables[table] is case.tables[table] for table in _TABLES.values()):
+        return case
+    return dataclasses.replace(case, tables=tables, power_shedding_cost=caps["power"], gas_shedding_cost=caps["gas"])
+
+
+class Shortfall(Trader):
+    """The demand at one place that finds no seller day-ahead. It is bought in balancing, or shed there."""
+
+    kind = "shortfall"
+
+    def __init__(self, consumer: Consumer, cap: float) -> None:
+        super().__init__(f"{consumer.carrier} shortfall at {consumer.location}")
+        self.consumer, self.carrier, self.cap = consumer, consumer.carrier, cap
+
+    @classmethod
+    def everywhere(cls, case: Case, caps: dict[str, float]) -> Iterable["Shortfall"]:
+        return [cls(consumer, caps[consumer.carrier]) for consumer in Consumer.from_case(case)]
+
+    def day_ahead(self, block: Block, ledger: Ledger) -> None:
+        """0 ≤ short ≤ demand, at the cap. `stoch` plans for the shedding itself, and must not pay twice."""
+        block.short = Var(ledger.periods, bounds=lambda _, t: (0, max(self.consumer.demand[t], 0)))
+        for t in ledger.periods:
+            ledger.sell(self.carrier, self.consumer.location, t, block.short[t])
+            ledger.cost(t, 0 if ledger.rules.stochastic else self.cap * block.short[t], true=0)
+
+    def balancing(self, block: Block, ledger: Ledger) -> None:
+        """It delivers nothing."""

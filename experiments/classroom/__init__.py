@@ -1,0 +1,1 @@
+"""The market lab and the class game, apart from their pages."""

@@ -1,0 +1,74 @@
+"""A game's file: one SQLite database, in which every change is one transaction."""
+
+import json
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.files import atomic_file
+
+FORMAT = 1
+_APPLICATION = 0x53514551  # "SQEQ"
+_SCHEMA = f"""
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {FORMAT};
+CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+CREATE TABLE teams (owner TEXT PRIMARY KEY, name TEXT NOT NULL, key TEXT NOT NULL UNIQUE, token TEXT NOT NULL UNIQUE);
+CREATE TABLE offers (round INTEGER, unit TEXT, price REAL NOT NULL, quantity REAL NOT NULL, PRIMARY KEY (round, unit));
+CREATE TABLE rounds (round INTEGER PRIMARY KEY, outcome TEXT NOT NULL);
+"""
+
+
+class Store:
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+        self._writing = threading.Lock()  # SQLite would make a crowd of writers sleep and retry
+        with self.open() as db:
+            application, version = (db.execute(f"PRAGMA {p}").fetchone()[0] for p in ("application_id", "user_version"))
+        if application != _APPLICATION:
+            raise InputError(f"{path} is not a class game. Give --game the name of a new file.")
+        if version > FORMAT:
+            raise InputError(f"{path} was written by a newer seqeq. Upgrade to go on with this game.")
+
+    @staticmethod
+    def create(path: str | Path, settings: dict[str, Any]) -> None:
+        if Path(path).exists():
+            raise InputError(f"{path} exists already. Give --game the name of a new file.")
+        with atomic_file(path) as draft:
+            draft.touch(mode=0o600)  # it holds the teacher's secret and every offer
+            with closing(sqlite3.connect(draft)) as db, db:
+                db.executescript(_SCHEMA)
+                db.executemany("INSERT INTO settings VALUES (?, ?)", [(k, json.dumps(v)) for k, v in settings.items()])
+
+    @contextmanager
+    def open(self, begin: str = "DEFERRED") -> Iterator[sqlite3.Connection]:
+        """One transaction. It is on the disk when the block ends, or else it has left no trace."""
+        try:
+            uri = f"{self.path.resolve().as_uri()}?mode=rw"
+            with closing(sqlite3.connect(uri, uri=True, timeout=30, isolation_level=None)) as db, db:
+                db.row_factory = sqlite3.Row
+                db.execute(f"BEGIN {begin}")
+                yield db
+        except sqlite3.DatabaseError as error:
+            raise InputError(f"{self.path.name} cannot be used as a class game: {error}") from None
+
+    @contextmanager
+    def change(self) -> Iterator[sqlite3.Connection]:
+        with self._writing, self.open("IMMEDIATE") as db:
+            yield db
+
+    def rows(self, query: str, *values: object) -> list[sqlite3.Row]:
+        with self.open() as db:
+            return db.execute(query, values).fetchall()
+
+
+def setting(db: sqlite3.Connection, name: str) -> Any:
+    return json.loads(db.execute("SELECT value FROM settings WHERE name = ?", (name,)).fetchone()[0])
+
+
+def put(db: sqlite3.Connection, name: str, value: Any) -> None:
+    db.execute("UPDATE settings SET value = ? WHERE name = ?", (json.dumps(value), name))
