@@ -13,7 +13,7 @@ from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Suf
 from seqeq.market.lower_level import product
 from seqeq.market.master import Formulation
 from seqeq.market.setting import Setting
-from seqeq.market.stage import Stage
+from seqeq.market.stage import Outcome, Stage
 from seqeq.scenarios.errors import InputError, NoAnswerError
 from seqeq.scenarios.files import atomic_file
 from seqeq.solver.compiler import Block, Compiler, Expression
@@ -49,8 +49,12 @@ def declare_market(block: Block, setting: Setting, stage: Stage, scenario: int =
     return Formulation(block, columns, quicksum(costs))
 
 
-def day_ahead_model(setting: Setting) -> Formulation:
-    return declare_market(ConcreteModel(name="day-ahead market"), setting, setting.day_ahead)
+def day_ahead_model(setting: Setting, cleared: Outcome | None = None) -> Formulation:
+    """The day-ahead market; or once it has cleared, only its plans and its cost."""
+    model = ConcreteModel(name="market")
+    if cleared:
+        return Formulation(model, np.concatenate(list(cleared.plans.values())).tolist(), cleared.cost)
+    return declare_market(model, setting, setting.day_ahead)
 
 
 def with_scenarios(first: Formulation, setting: Setting) -> Formulation:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from seqeq.market.master import SAME_COST, Master, gentler, polished
+from seqeq.market.master import LEAN, SAME_COST, Master, gentler, polished
 from seqeq.market.recourse import Evaluation, Recourse
 from seqeq.market.sequence import in_parallel
 from seqeq.solver.arrays import Indices, Matrix, Vector
@@ -74,7 +74,7 @@ class Part:
         self.solver.set_bounds(binaries, program.lower[binaries], program.upper[binaries])
         # While the bounds are far apart, a rough MILP solution teaches as much as an exact one.
         gap = max(tolerance / 2, min(self.upper - self.lower, 1e3 * tolerance) / 5)
-        found = self.solver.solve_integer(gap, deadline, self.best)
+        found = self.solver.solve_integer(gap, deadline, self.best, **LEAN)
         before, self.lower = self.lower, max(self.lower, found.bound)
         if not len(found.x) or self.upper - self.lower <= tolerance:
             self.stuck = found.status == "infeasible"
@@ -178,8 +178,7 @@ class Benders:
             program = part.program.with_rows(*_cuts(part))
             intrusion = np.append(self.master.intrusion[self.columns[number]], np.zeros(program.width - part.width))
             # Far from a proven optimum, other binaries would only lead to schedules that nobody has priced yet.
-            fixed = program.integer & (part.upper - part.lower > 1e-4 * abs(part.upper))
-            return gentler(program, intrusion, part.best, part.upper, deadline, fixed)
+            return gentler(program, intrusion, part.best, deadline, part.upper - part.lower > 2e-6 * abs(part.upper))
 
         open_parts = list(range(len(self.parts)))
         for _ in range(10):

@@ -88,7 +88,7 @@ def _whole(setting: Setting, level: LowerLevel, usual: Vector, gap: float, size:
     solution = solve_whole(setting, whole, source, master, gap, size)
     x, program = solution.x if len(solution.x) else None, master.program
     if x is not None and not setting.deadline.passed:
-        better = gentler(program, master.intrusion, x, solution.objective, setting.deadline, program.integer & False)
+        better = gentler(program, master.intrusion, x, setting.deadline, keep_binaries=gap > GAP)
         x = x if better is None else better
     return master, Found(x, solution.objective, solution.bound, solution.status != "stopped")
 

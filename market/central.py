@@ -9,6 +9,7 @@ from seqeq.market.clearing import UNSHARED, Clearing, Rounds, Schedule
 from seqeq.market.stage import Outcome, Stage
 from seqeq.scenarios.errors import InputError
 from seqeq.solver.arrays import Vector
+from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import Solution, Solver
 from seqeq.solver.squares import LeastSquares
 
@@ -16,7 +17,8 @@ from seqeq.solver.squares import LeastSquares
 class Central(Clearing):
     """Its operations have no rounds: they are generators only so that both engines can be driven alike."""
 
-    def __init__(self) -> None:
+    def __init__(self, deadline: Deadline | None = None) -> None:
+        self.deadline = deadline or Deadline()
         self.stage: Stage | None = None
 
     def copy(self) -> "Central":

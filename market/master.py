@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from seqeq.solver.arrays import Mask, Matrix, Vector
+from seqeq.solver.arrays import Matrix, Vector
 from seqeq.solver.compiler import Block, Compiler, Expression
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import Solution, Solver
 from seqeq.solver.program import Program, shifted
 
 SAME_COST = 1e-9  # relative
+# A master comes with a good solution and a tight relaxation, so HiGHS's heuristics and restarts only cost time.
+LEAN = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
+LEAN["mip_allow_restart"] = False
 
 
 @dataclass(frozen=True)
@@ -57,15 +60,15 @@ def polished(solver: Solver, program: Program, x: Vector) -> Solution:
     return solver.solve()
 
 
-def gentler(
-    program: Program, intrusion: Vector, x: Vector, cost: float, deadline: Deadline, fixed: Mask
-) -> Vector | None:
-    """A solution that costs no more than `cost` and intrudes clearly less than `x`, if there is one."""
-    if intrusion @ x < 1e-6:
+def gentler(master: Program, intrusion: Vector, x: Vector, deadline: Deadline, keep_binaries: bool) -> Vector | None:
+    """A solution that costs no more than `x` and intrudes clearly less, if there is one."""
+    cost, now = master.cost @ x, intrusion @ x
+    if now < 1e-6:
         return None
-    program = program.fixed(fixed, x[fixed].round())
-    program = program.with_rows(program.cost[None, :], -np.inf, cost + SAME_COST * (abs(cost) + 1))
-    solver = Solver(replace(program, cost=intrusion))
-    found = solver.solve_integer(1e-4 * (intrusion @ x), deadline, x, mip_max_nodes=200).x
-    exact = polished(solver, program, found) if len(found) else None
-    return exact.x if exact and exact.objective < 0.999 * (intrusion @ x) else None
+    program = master.with_rows(master.cost[None, :], -np.inf, cost + SAME_COST * (abs(cost) + 1))
+    if not keep_binaries:
+        # The cost cannot move, but in the objective it lets the search prune by the bounds that proved it optimal.
+        guided = Solver(replace(program, cost=intrusion + program.cost))
+        x = guided.solve_integer(1e-4 * now, deadline, x, mip_max_nodes=1000, **LEAN).x
+    exact = polished(Solver(replace(program, cost=intrusion)), program, x) if len(x) else None
+    return exact.x if exact and exact.objective < 0.999 * now else None

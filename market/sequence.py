@@ -25,14 +25,20 @@ def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item], threads: 
         pool.shutdown(cancel_futures=True)
 
 
-def clear_day_ahead(setting: Setting, preferred: Schedule | None = None, ranges: bool = True) -> Outcome:
-    stage = setting.day_ahead
-    return require_balance(finish(Central().clear(stage, ranges and setting.wants_ranges(stage), True, preferred)))
+def clear_day_ahead(
+    setting: Setting, preferred: Schedule | None = None, ranges: bool = True, stage: Stage | None = None
+) -> Outcome:
+    stage, engine = stage or setting.day_ahead, Central(setting.deadline)
+    return require_balance(finish(engine.clear(stage, ranges and setting.wants_ranges(stage), True, preferred)))
 
 
 def clear_balancing(setting: Setting, schedule: Schedule, ranges: bool = True) -> list[Outcome]:
+    return clear_stages(setting, setting.scenarios(schedule), ranges)
+
+
+def clear_stages(setting: Setting, stages: list[Stage], ranges: bool) -> list[Outcome]:
     """Every scenario starts from the first one's basis, so that the number of threads cannot change a price."""
-    stages, first = setting.scenarios(schedule), Central()
+    first = Central(setting.deadline)
     first.open(stages[0])
     first.solve()
 

@@ -8,7 +8,7 @@ from seqeq.agents.problem import two_stage
 from seqeq.market.certificate import BOTH_STAGES
 from seqeq.market.setting import Play, Setting
 from seqeq.market.stage import Outcome, Stage
-from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.case import Case
 
 
 def expectation_stage(setting: Setting) -> Stage:
@@ -17,9 +17,9 @@ def expectation_stage(setting: Setting) -> Stage:
     return Stage.of(BOTH_STAGES, problems, setting.uniform)
 
 
-def require_no_network(setting: Setting) -> None:
-    if setting.balancing.networks:
-        raise InputError("--design stoch is not offered with --engine agents on a network; add --engine central")
+def agents_can_plan(case: Case) -> bool:
+    """Whether the agent engine offers stoch. With pipes, one auction for all scenarios takes far too many rounds."""
+    return bool(case.tables["pipes"].empty)
 
 
 def split_by_scenario(setting: Setting, whole: Outcome) -> Play:

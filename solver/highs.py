@@ -56,7 +56,8 @@ class Solver:
         self._set(output_flag=False, presolve="off" if program.height < 200 else "choose")
         # Steepest-edge weights are computed anew after every change, which costs more than the few pivots that follow.
         self._set(simplex_dual_edge_weight_strategy=_DEVEX)
-        self._set(**options)
+        # A factorisation kept through many changes can drift until an "optimal" solution breaks its rows.
+        self._set(no_unnecessary_rebuild_refactor=False, **options)
         self.cones, self._integer = program.cones, np.flatnonzero(program.integer).astype(np.int32)
         self.cone_of_row = np.full(program.height, -1)
         matrix = program.matrix

@@ -1,10 +1,11 @@
 """The `seqeq` command. Commands import what they need when they run, so that `--help` is quick."""
 
+import io
 import sys
 
 import typer
 
-from seqeq.cli import bidding, cases, classroom, importing, lab, sweep, wind
+from seqeq.cli import bidding, cases, classroom, evaluate, importing, lab, markets, report, reproduce, sweep, wind
 from seqeq.scenarios.errors import SeqeqError
 
 app = typer.Typer(
@@ -22,6 +23,9 @@ def _seqeq() -> None:
 
 
 # Markets
+app.command()(markets.run)
+app.command()(markets.verify)
+app.command()(markets.compare)
 
 # Cases
 app.command()(cases.check)
@@ -32,6 +36,9 @@ app.command()(wind.wind)
 
 # Experiments
 app.command()(sweep.sweep)
+app.command()(evaluate.evaluate)
+app.command()(reproduce.reproduce)
+app.command()(report.report)
 
 # Classroom
 app.command()(bidding.bid)
@@ -40,6 +47,9 @@ app.command("class")(classroom.classroom)
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # a name that the console cannot show must not lose a result
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         app()
     except SeqeqError as error:

@@ -1,0 +1,152 @@
+"""`seqeq run`, `verify` and `compare`."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from seqeq.cli.cases import CaseArgument
+from seqeq.cli.progress import progress_line
+from seqeq.market.options import CHOICES
+
+if TYPE_CHECKING:
+    from seqeq.market.result import Result
+
+
+def _choice(option: str, text: str) -> Any:
+    return typer.Option(metavar="|".join(CHOICES[option]), help=text)
+
+
+Design = Annotated[str, _choice("design", "Sequential, stochastic, or with a price or volume signal.")]
+Engine = Annotated[str, _choice("engine", "An auction among the agents, or one optimisation.")]
+Budget = Annotated[str, _choice("budget", "Whether pb's payments must sum to zero.")]
+DayAhead = Annotated[str, _choice("day_ahead", "Whether the networks take part in the day-ahead market.")]
+Physics = Annotated[str, _choice("gas_physics", "Weymouth as tangent planes, a convex cone or an equality.")]
+Ties = Annotated[str, _choice("ties", "Who settles day-ahead ties under pb, vb and vb-gen.")]
+Route = Annotated[str, _choice("route", "Decompose stoch and the bilevel designs, or solve one big model.")]
+Signal = Annotated[Path | None, typer.Option(metavar="FILE", help="Post this signal in place of the best one.")]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop searching, with the best so far.")]
+Gap = Annotated[float | None, typer.Option(metavar="FRACTION", help="Default: 1e-6; for a signal with pipes 1e-4.")]
+MaxRounds = Annotated[int, typer.Option(metavar="N", help="Most rounds in any one market.")]
+Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads. Default: one for each core.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the summary and all tables here.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")]
+
+
+def run(
+    context: typer.Context,
+    case: CaseArgument,
+    design: Design = "seq",
+    engine: Engine = "agents",
+    budget: Budget = "neutral",
+    day_ahead: DayAhead = "uniform",
+    gas_physics: Physics = "linear",
+    ties: Ties = "operator",
+    signal: Signal = None,
+    route: Route = "auto",
+    solver: Annotated[str | None, typer.Option(metavar="NAME", help="A Pyomo solver for the one big model.")] = None,
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    max_rounds: MaxRounds = 10_000,
+    price_ranges: Annotated[bool, typer.Option("--price-ranges", help="Look for them on networks too.")] = False,
+    workers: Workers = None,
+    write_model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the central model as .lp or .mps, and solve nothing.")
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Clear a case's markets, settle them and certify the equilibrium."""
+    from seqeq.cli import summaries
+    from seqeq.market import export, result, running
+    from seqeq.scenarios.errors import InputError
+
+    if write_model:
+        if out or as_json:
+            raise InputError("--write-model solves nothing, so it is not offered with --out or --json")
+        print("Wrote", " and ".join(map(str, export.write_model(case, write_model, **_options(context)))))
+        return
+    _check(out, result.MARKER)
+    with progress_line() as progress:
+        found = running.run(case, **_options(context), progress=progress)
+    _finish(found, summaries.of_run, out, as_json, _sound(found))
+
+
+def verify(
+    context: typer.Context,
+    case: CaseArgument,
+    design: Design = "seq",
+    budget: Budget = "neutral",
+    day_ahead: DayAhead = "uniform",
+    gas_physics: Physics = "linear",
+    ties: Ties = "operator",
+    signal: Signal = None,
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    max_rounds: MaxRounds = 10_000,
+    workers: Workers = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check the agents' equilibrium against the central model, market by market."""
+    from seqeq.cli import summaries
+    from seqeq.market import verification
+
+    with progress_line() as progress:
+        found = verification.verify(case, **_options(context), progress=progress)
+    _finish(found, summaries.of_verification, None, as_json, found.holds)
+
+
+def compare(
+    context: typer.Context,
+    case: CaseArgument,
+    designs: Annotated[str, typer.Option(metavar="LIST")] = ",".join(CHOICES["design"]),
+    engine: Engine = "agents",
+    budget: Budget = "neutral",
+    day_ahead: DayAhead = "uniform",
+    gas_physics: Physics = "linear",
+    ties: Ties = "operator",
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each design's search.")] = None,
+    gap: Gap = None,
+    workers: Workers = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run every design, and show what each saves on sequential trading."""
+    from seqeq.cli import summaries
+    from seqeq.experiments import comparison
+
+    _check(out, comparison.MARKER)
+    chosen = [design.strip() for design in designs.split(",")]
+    with progress_line() as progress:
+        found = comparison.compare(case, chosen, **_options(context), progress=progress)
+    _finish(found, summaries.of_comparison, out, as_json, all(map(_sound, found.results.values())))
+
+
+def _options(context: typer.Context) -> dict[str, Any]:
+    """The flags that are options of the Python API, under the same names."""
+    own = ("case", "designs", "write_model", "out", "as_json")
+    return {name: value for name, value in context.params.items() if name not in own}
+
+
+def _check(out: Path | None, marker: str) -> None:
+    from seqeq.scenarios.files import check_folder
+
+    if out:
+        check_folder(out, marker)
+
+
+def _sound(result: "Result") -> bool:
+    """A search cut short leaves a feasible schedule and a bound, but under stoch no equilibrium yet."""
+    stopped = result.status == "time_limit" and result.design == "stoch"
+    return stopped or (result.status != "not_converged" and result.certificate.holds)
+
+
+def _finish(found: Any, describe: Any, out: Path | None, as_json: bool, sound: bool) -> None:
+    if out:
+        found.save(out)
+    if as_json:
+        print(json.dumps(found.summary, indent=2, allow_nan=False))
+    else:
+        print(describe(found) + (f"\n\nWrote {out}. `seqeq report {out}` draws it." if out else ""))
+    raise typer.Exit(int(not sound))

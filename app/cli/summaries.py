@@ -1,0 +1,212 @@
+"""What the terminal shows of a run, a verification and a comparison."""
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+
+import numpy as np
+import pandas as pd
+
+from seqeq.cli.cases import contents
+from seqeq.experiments.comparison import Comparison
+from seqeq.market.result import Result
+from seqeq.market.verification import Verification
+from seqeq.scenarios.faults import listed, printable
+
+_ROWS = 24  # of any one table; the rest is in the result's files
+_UNITS = {"power": "$/MWh", "gas": "$/kcf"}
+_COSTS = {
+    "total": "Total",
+    "day_ahead": "Day-ahead",
+    "balancing": "Balancing",
+    "up_regulation": "  up regulation",
+    "down_regulation": "  down regulation",
+    "shedding": "  shedding",
+}
+
+
+def of_run(result: Result) -> str:
+    costs = [(label, asdict(result.expected_cost)[part]) for part, label in _COSTS.items()]
+    sections = [_heading(result), _table(["Expected cost", "$"], costs), _agents(result), _owners(result)]
+    sections += [_prices(result), _signals(result), _remarks(result), _certificate(result)]
+    return "\n\n".join(filter(None, sections))
+
+
+def of_verification(verification: Verification) -> str:
+    result, checks = verification.result, verification.checks
+    markets, total = checks[:-1], checks[-1:]
+    shown = pd.concat([markets.sort_values("holds", kind="stable")[: _ROWS + 2].sort_index(), total])
+    rows = [
+        (
+            f"scenario {row.scenario}" if row.scenario else row.stage.replace("_", "-"),
+            row.agents_cost,
+            row.central_cost,
+            "" if np.isnan(row.agents_regret) else f"{max(row.agents_regret, row.central_regret):.1e}",
+            "agree" if row.holds else "DIFFER",
+        )
+        for row in shown.itertuples()
+    ]
+    table = _table(["Market", "agents $", "central $", "cross regret $", ""], rows, most=len(rows))
+    if hidden := len(checks) - len(shown):
+        table += f"\n  and {hidden} more scenarios; --json lists all"
+    legend = "Cross regret: the most that any agent could gain with one engine's schedule at the other's prices."
+    verdict = "Verified: the agents and the central model agree." if verification.holds else "NOT verified."
+    return "\n\n".join(
+        [_heading(result), f"{table}\n{legend}", *map(_wrapped, result.notes), _certificate(result), verdict]
+    )
+
+
+def of_comparison(comparison: Comparison) -> str:
+    table = comparison.table
+    rows: list[Sequence[object]] = [(label, *table[part]) for part, label in _COSTS.items()]
+    rows += [
+        ("Lower bound", *table["lower_bound"]),
+        ("Gap closed", *("" if np.isnan(share) else f"{share:z.1%}" for share in table["gap_closed"])),
+        ("Costs recovered", *table["cost_recovery"]),
+        ("Certificate", *("holds" if holds else "FAILS" for holds in table["certificate"])),
+        ("Status", *table["status"].str.replace("_", " ")),
+        ("Engine", *table["engine"]),
+    ]
+    designs_by_note: dict[str, list[str]] = {}
+    for design, result in comparison.results.items():
+        for note in result.notes:
+            designs_by_note.setdefault(note, []).append(design)
+    for design, reason in comparison.left_out.items():
+        designs_by_note.setdefault(f"left out: {reason}", []).append(design)
+    notes = ["Gap closed: the share of what stoch saves on seq that a design saves too."]
+    notes += [f"{', '.join(designs)}: {note}" for note, designs in designs_by_note.items()]
+    heading = _wrapped(f"{comparison.case.name}: {contents(comparison.case)}")
+    return "\n\n".join([heading, _table(["Expected cost, $", *table["design"]], rows), "\n".join(map(_wrapped, notes))])
+
+
+def _heading(result: Result) -> str:
+    gap, options = result.details["gap"], result.details["options"]
+    state = {"optimal": "optimal", "time_limit": "stopped early", "not_converged": "NOT CONVERGED"}[result.status]
+    if gap is not None and gap > 1e-6 and result.status != "not_converged":
+        state = "" if result.status == "optimal" else f"{state}, "
+        state += f"within {gap * 100:.2g}% of the bound of ${result.lower_bound:,.2f}"
+    engine = f"agents, {len(result.rounds):,} rounds" if result.engine == "agents" else "the central model"
+    how = [f"Design {result.design}"]
+    how += ["nodal day-ahead prices"] * (options["day_ahead"] == "nodal")
+    how += [f"{options['gas_physics']} gas flow"] * bool(result.details["weymouth_error"])
+    lines = [f"{result.case.name}: {contents(result.case)}", f"{', '.join(how)}, by {engine}: {state}"]
+    return "\n".join(map(_wrapped, [*lines, *(f"Note: {note}" for note in result.case.notes)]))
+
+
+def _agents(result: Result) -> str:
+    """Producers by name, the largest if they are many; then consumers and operators together."""
+    schedule, earned = result.schedule, result.expected_profits()
+    weighted = schedule["quantity"] * schedule["scenario"].map(result.case.probabilities).fillna(1)
+    sold = weighted.groupby([schedule["name"], schedule["stage"]]).sum().unstack()
+    kinds = result.profits.drop_duplicates("name").set_index("name")["kind"]
+    traders = kinds.index[~kinds.isin(["consumer", "operator"])]
+    largest = sold["balancing"][traders].abs().nlargest(_ROWS).index
+    rows: list[Sequence[object]] = [
+        (name, kinds[name], *sold.loc[name].reindex(["day_ahead", "balancing"]), earned.at[name, "total"])
+        for name in traders[traders.isin(largest)]
+    ]
+    if len(rest := traders.difference(largest)):
+        rows.append((f"{len(rest):,} others", "", np.nan, np.nan, earned.loc[rest, "total"].sum()))
+    for name in kinds.index[kinds == "operator"]:
+        rows.append((name, "operator", np.nan, np.nan, earned.at[name, "total"]))
+    rows.append(("all consumers", "", np.nan, np.nan, earned.loc[kinds == "consumer", "total"].sum()))
+    table = _table(["Agent", "", "day-ahead", "final", "profit $"], rows, most=len(rows), left=2)
+    return f"{table}\n  Quantities are in MWh or kcf. Final quantities and profits are expected values."
+
+
+def _owners(result: Result) -> str:
+    owned = result.profits[result.profits["owner"] != result.profits["name"]]["owner"].unique()
+    totals = result.expected_profits("owner")["total"][owned]
+    return _table(["Owner", "profit $"], list(totals.items())) if len(owned) else ""
+
+
+def _prices(result: Result) -> str:
+    prices, rows = result.prices, []
+    weight = prices["scenario"].map(result.case.probabilities).fillna(1)
+    for (stage, carrier), own in prices.groupby(["stage", "carrier"], sort=False)["price"]:
+        label = f"{stage.replace('_', '-')} {carrier}, {_UNITS[carrier]}"
+        rows.append((label, np.average(own, weights=weight[own.index]), own.min(), own.max()))
+    return _table(["Price", "mean", "lowest", "highest"], rows)
+
+
+def _signals(result: Result) -> str:
+    signals = result.signals
+    if signals.empty:
+        return ""
+    posted = signals[signals["signal"].ne(0) if result.design == "pb" else signals["signal"].notna()]
+    if posted.empty:
+        return "The operator posts no signal: the market is left as it is."
+    rows = [(f"period {r.period}", r.group, r.signal, r.price, r.fuel, r.payment) for r in posted.itertuples()]
+    header = ["Signal", "", "χ $/kcf" if result.design == "pb" else "cap kcf", "price $/kcf", "fuel kcf", "payment $"]
+    return f"{_table(header, rows, left=2)}\n  The plants pay the operator ${signals['payment'].sum():z,.2f} in all."
+
+
+def _remarks(result: Result) -> str:
+    remarks, prices, recovery = [], result.prices, result.details["cost_recovery"]
+    if len(result.ties):
+        who, when = listed(result.ties["name"].unique()), listed(result.ties["period"].unique())
+        how = "the operator picked" if result.details["options"].get("ties") == "operator" else "shared pro rata"
+        remarks.append(f"Tied day-ahead offers ({how}): {who}, in period {when}.")
+    ranged = prices[prices["high"] - prices["low"] > 1e-6]
+    if len(ranged):
+        first = ranged.iloc[0]
+        market = f"scenario {first.scenario}" if first.scenario else "day-ahead"
+        remarks.append(
+            f"Not unique: {len(ranged):,} of the prices. Any {first.carrier} price from {first.low:.6g} to "
+            f"{first.high:.6g} clears period {first.period} of {market}, for example."
+        )
+    if len(result.flows) and len(unusual := result.unusual_prices()):
+        first = unusual.loc[unusual["price"].abs().idxmax()]
+        market = f"scenario {first.scenario}" if first.scenario else "day-ahead"
+        remarks.append(
+            f"Outside every offer price: {len(unusual):,} of the prices. In {market}, period {first.period}, "
+            f"{first.carrier} costs {first.price:,.2f} at {first.location}. Binding: {first.causes}."
+        )
+    if recovery["in_every_scenario"]:
+        remarks.append("Every flexible producer recovers its costs in every scenario.")
+    else:
+        kinds = result.profits.drop_duplicates("name").set_index("name")["kind"]
+        earned = result.expected_profits()[~kinds.isin(["consumer", "operator", "wind"])]
+        losers = earned[earned["worst_loss"] > 0].sort_values("worst_loss", ascending=False).itertuples()
+        how = "recover their costs in expectation only" if recovery["in_expectation"] else "do not all recover costs"
+        losses = (f"{r.Index} in {r.loss_probability:.0%} of outcomes (up to ${r.worst_loss:,.2f})" for r in losers)
+        remarks.append(f"Flexible producers {how}. Losses: {listed(losses)}.")
+    if error := result.details["weymouth_error"]:
+        market = f"scenario {error['scenario']}" if error["scenario"] else "day-ahead"
+        remarks.append(
+            f"Weymouth error, as a share of a pipe's largest flow: mean {error['mean']:.3%}, largest "
+            f"{error['max']:.3%} (pipe {error['pipe']}, {market}, period {error['period']})."
+        )
+    return "\n".join(map(_wrapped, [*remarks, *result.notes]))
+
+
+def _certificate(result: Result) -> str:
+    certificate = result.certificate
+    verdict = "holds: at these prices nobody can do better, and every market balances"
+    return (
+        f"Certificate {verdict if certificate.holds else 'FAILS: this is not an equilibrium'}.\n"
+        f"  Largest regret ${certificate.max_regret:.1e}, duality gap ${certificate.max_duality_gap:.1e}, "
+        f"imbalance {certificate.max_imbalance:.1e}, in a market of ${certificate.market_size:,.0f}."
+    )
+
+
+def _wrapped(text: str) -> str:
+    lines = (printable(line.strip()) for line in text.splitlines())
+    return textwrap.fill(" ".join(lines), 100, subsequent_indent="  ", break_on_hyphens=False)
+
+
+def _table(header: Sequence[str], rows: Sequence[Iterable[object]], most: int = _ROWS, left: int = 1) -> str:
+    """The first `left` columns are aligned left. Floats get two decimals, and missing ones stay empty."""
+
+    def text(cell: object) -> str:
+        return ("" if np.isnan(cell) else f"{cell:z,.2f}") if isinstance(cell, float) else printable(str(cell))
+
+    cells = [list(header), *([text(cell) for cell in row] for row in rows[:most])]
+    for row in cells[1:]:
+        row[0] = f"  {row[0]}"
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = [
+        "  ".join(cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row)).rstrip()
+        for row in cells
+    ]
+    return "\n".join(lines + [f"  and {len(rows) - most:,} more"] * (len(rows) > most))
