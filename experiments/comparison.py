@@ -61,6 +61,17 @@ class Comparison:
         designs = dict(zip(self.results, summaries, strict=True))
         return {"format": FORMAT, "case": self.case.name, "designs": designs, "left_out": self.left_out}
 
+    def plot(self, chart: str = "cost", **choices: Any) -> Any:
+        """An Altair chart, to show in a notebook or `.save` to a file. docs/report.md lists the charts."""
+        from seqeq.report.catalogue import chart_of
+
+        return chart_of(self, chart, **choices)
+
+    def _repr_html_(self) -> str:
+        from seqeq.report.document import notebook_html
+
+        return notebook_html(self)
+
     def save(self, folder: str | Path) -> None:
         """Write the table and a result folder for each design, whole or not at all."""
         with atomic_folder(folder, MARKER, owned=DESIGNS) as draft:
