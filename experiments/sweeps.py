@@ -46,6 +46,13 @@ class Sweep:
         certificate = self.table.reindex(columns=["certificate"])["certificate"]
         return self.table["status"].isin(ANSWERED) & certificate.ne(False)
 
+    def _savings(self) -> pd.Series:
+        """In percent of Seq's cost at the same values and seed; missing where either has no answer."""
+        total = self.table["total"].where(self.sound)
+        same = [self.table[name] for name in [*self.varied, "seed"] if name in self.table] or [0] * len(total)
+        seq = total.where(self.table["design"] == "seq").groupby(same, sort=False).transform("max")
+        return 100 * (seq - total) / seq.abs().where(seq != 0)
+
     def plot(self, chart: str = "cost", **choices: Any) -> Any:
         """An Altair chart, to show in a notebook or `.save` to a file. docs/report.md lists the charts."""
         from seqeq.report.catalogue import chart_of
@@ -183,11 +190,13 @@ def _points(
 
 
 def _table(labels: dict[str, Row], rows: dict[str, Row]) -> pd.DataFrame:
-    table = pd.DataFrame([label | rows.get(key, {"status": "pending"}) for key, label in labels.items()])
+    table = pd.DataFrame(
+        [label | {"message": ""} | rows.get(key, {"status": "pending"}) for key, label in labels.items()]
+    )
     # The columns keep their order, whichever points have failed.
     fullest = max(rows.values(), key=len, default={})
-    columns = dict.fromkeys([*next(iter(labels.values())), *fullest, *table.columns, "total", "message"])
-    return table.reindex(columns=list(columns)).fillna({"message": ""})
+    columns = dict.fromkeys([*next(iter(labels.values())), *fullest, *table.columns, "total"])
+    return table.reindex(columns=list(columns))
 
 
 def _stored(folder: Path, keys: Iterable[str]) -> dict[str, Row]:

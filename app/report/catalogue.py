@@ -6,8 +6,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from seqeq.experiments.comparison import Comparison
+from seqeq.experiments.sweeps import Sweep
 from seqeq.market.result import Result
-from seqeq.report import market_charts, network_charts
+from seqeq.report import market_charts, network_charts, study_charts
 from seqeq.report.style import Chart
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.faults import listed, quoted
@@ -25,6 +27,8 @@ CHARTS: dict[type, dict[str, Callable[..., Chart]]] = {
         "networks": network_charts.networks,
         "linepack": network_charts.linepack,
     },
+    Comparison: {"cost": study_charts.costs, "risk": study_charts.risk},
+    Sweep: {"cost": study_charts.trend, "saving": partial(study_charts.trend, y="saving")},
 }
 
 

@@ -24,7 +24,8 @@ from seqeq.report.style import (
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.faults import quoted, suggestion
 
-_MOST_PRODUCERS = 40
+_MOST_PRODUCERS, _MOST_SCENARIOS = 40, 10
+_FIRST = "Day-ahead"
 
 
 def label(result: Result) -> str:
@@ -32,12 +33,13 @@ def label(result: Result) -> str:
 
 
 def dispatch(result: Result, scenario: str | None = None, carrier: str = "power") -> Chart:
-    """The day-ahead schedule, or the final output in one scenario."""
+    """The day-ahead schedule, or the final output in one scenario. A single hour has room for all of these."""
     if scenario is not None and scenario not in result.case.probabilities:
         raise InputError(f"there is no scenario {quoted(scenario)}.{suggestion(scenario, result.case.probabilities)}")
     rows = _traded(result.schedule, carrier)
-    rows = rows[rows["scenario"] == (scenario or "")]
-    sellers = rows[rows["kind"] != "consumer"]
+    by_market = scenario is None and _few_markets(result)
+    rows = rows if by_market else rows[rows["scenario"] == (scenario or "")]
+    sellers = rows[rows["kind"] != "consumer"].assign(market=_markets)
     # Steady output goes at the bottom of the pile and wind on top, so that each band is easy to follow.
     each = sellers.groupby("name", sort=False).agg(kind=("kind", "first"), mean=("quantity", "mean"))
     each["use"] = each["mean"] / sellers.groupby("name")["quantity"].max().clip(lower=1e-9)
@@ -49,21 +51,29 @@ def dispatch(result: Result, scenario: str | None = None, carrier: str = "power"
     else:
         field, colours = "kind", {kind: KINDS.get(kind, GREY) for kind in each["kind"]}
         order = each.loc[order].sort_values("kind", key=lambda kind: kind != "thermal", kind="stable").index
-    sellers = style.stacked(sellers.set_index("name").loc[order].reset_index().query("quantity != 0"), "quantity")
-    periods, unit = result.case.periods, RATES[carrier]
-    bars = style.hourly_bars(sellers[["period", "name", "kind", "quantity", "bottom", "top"]], periods).encode(
+    periods, unit, across = result.case.periods, RATES[carrier], "market" if by_market else "period"
+    sellers = sellers.set_index("name").loc[order].reset_index().query("quantity != 0")
+    sellers = style.stacked(sellers[[across, "name", "kind", "quantity"]], "quantity", across)
+    demand = result.case.tables[f"{carrier}_demand"].set_index("period").sum(axis=1).rename("demand").reset_index()
+    if by_market:
+        bars = plot(sellers).mark_bar().encode(_market_axis(result))
+        line = plot(demand).mark_rule(color=INK, strokeWidth=2).encode(y="demand:Q")
+        title, marks = f"{carrier.capitalize()} dispatch, day-ahead and in each scenario", "Black line: demand"
+    else:
+        bars = style.hourly_bars(sellers, periods)
+        line = style.hourly_bars(demand, periods, stroke=INK, strokeWidth=2).encode(y="demand:Q", y2="demand:Q")
+        title = f"Final {carrier} dispatch in scenario {scenario}" if scenario else f"Day-ahead {carrier} dispatch"
+        marks = "Black marks: demand"
+    bars = bars.encode(
         alt.Y("bottom:Q", title=f"{carrier.capitalize()} ({unit})"),
         colour(field, colours),
         y2="top:Q",
         stroke=alt.value("white"),
         strokeWidth=alt.value(0.5 if len(periods) <= 100 else 0),
-        tooltip=["name:N", "period:Q", tip("quantity", unit)],
+        tooltip=["name:N", f"{across}:N", tip("quantity", unit)],
     )
-    demand = result.case.tables[f"{carrier}_demand"].set_index("period").sum(axis=1).rename("demand").reset_index()
-    line = style.hourly_bars(demand, periods, stroke=INK, strokeWidth=2).encode(y="demand:Q", y2="demand:Q")
-    title = f"Day-ahead {carrier} dispatch" if scenario is None else f"Final {carrier} dispatch in scenario {scenario}"
-    marks = "Black marks: demand" + (" apart from power plants." if carrier == "gas" else ".")
-    return style.styled(bars + line, title, f"{label(result)}. {marks}")
+    marks += " apart from power plants." if carrier == "gas" else "."
+    return style.styled((bars + line).properties(width=style.WIDTH), title, f"{label(result)}. {marks}")
 
 
 def merit_order(result: Result, period: int | None = None) -> Chart:
@@ -85,8 +95,10 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
     for plant in case.rows("generators"):
         fuel = plant.heat_rate * (gas.get(plant.gas_node, gas.mean()) + signal) if plant.heat_rate else 0
         rows.append((plant.name, "gas-fired" if plant.heat_rate else "thermal", plant.capacity, plant.cost + fuel))
-    offers = pd.DataFrame(rows, columns=["name", "kind", "capacity", "offer"]).sort_values("offer", kind="stable")
-    offers["sold"], offers["end"] = offers["name"].map(sold).clip(lower=0), offers["capacity"].cumsum()
+    offers = pd.DataFrame(rows, columns=["name", "kind", "capacity", "offer"]).round({"offer": 6})
+    offers["sold"] = offers["name"].map(sold).clip(lower=0)
+    offers = offers.assign(idle=offers["capacity"] - offers["sold"]).sort_values(["offer", "idle"], kind="stable")
+    offers["end"] = offers["capacity"].cumsum()
     offers["start"] = offers["end"] - offers["capacity"]
     offers["used"], offers["middle"] = offers["start"] + offers["sold"], (offers["start"] + offers["end"]) / 2
     price = posted.loc[posted["carrier"] == "power", "price"]
@@ -114,6 +126,8 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
 
 def prices(result: Result, carrier: str = "power") -> Chart:
     rows, periods, unit = _traded(result.prices, carrier), result.case.periods, PRICES[carrier]
+    if _few_markets(result):
+        return _prices_by_market(result, rows, carrier)
     first, second = rows[rows["stage"] == "day_ahead"], rows[rows["stage"] == "balancing"]
     by_scenario = second.groupby(["scenario", "period"])["price"].mean().unstack()
     means = {
@@ -124,17 +138,28 @@ def prices(result: Result, carrier: str = "power") -> Chart:
     spread = second.groupby("period")["price"].agg(low="min", high="max").reset_index()
     typical = first["price"].abs().median()
     spiky = rows["price"].abs().max() > 8 * typical > 0
-    y = alt.Y("low:Q", title=f"Price ({unit})", **(style.compressed(rows["price"], typical) if spiky else {}))
-    colours = colour("series", {"Day-ahead": BLUE, "Balancing, expected": RED, "Balancing, range": "#f6e3d0"})
-    band = style.hourly_bars(spread.assign(series="Balancing, range"), periods, width=1.02).encode(
-        y, colours, y2="high:Q"
-    )
+    scale = style.compressed(rows["price"], typical) if spiky else {"scale": alt.Scale(zero=False)}
+    colours = colour("series", {"Day-ahead": BLUE, "Balancing, expected": RED, "Balancing, range": "#f2c9a0"})
+    steps = pd.concat([spread.assign(period=spread["period"] + side) for side in (-0.499, 0.499)])
+    band = plot(steps.assign(series="Balancing, range")).mark_area(opacity=0.45)
+    band = band.encode(style.hours(periods), alt.Y("low:Q", title=f"Price ({unit})", **scale), colours, y2="high:Q")
     line = plot(lines).encode(style.hours(periods), colours, y="price:Q", tooltip=["series:N", tip("price", unit)])
     notes = [f"{label(result)}."]
     if second["location"].nunique() > 1:
         notes.append("Lines are means over places; the range covers all of them.")
     chart = band + line.mark_line(point=len(periods) <= 48)
     return style.styled(chart, f"{carrier.capitalize()} prices", " ".join(notes + ["Compressed scale."] * int(spiky)))
+
+
+def _prices_by_market(result: Result, rows: pd.DataFrame, carrier: str) -> Chart:
+    means = rows.groupby(_markets(rows))["price"].mean().rename_axis("market").reset_index()
+    y = alt.Y("price:Q", title=f"Price ({PRICES[carrier]})")
+    base = plot(means).encode(_market_axis(result), y)
+    bars = base.mark_bar().encode(color=alt.condition(alt.datum.market == _FIRST, alt.value(BLUE), alt.value(RED)))
+    figures = base.mark_text(dy=-8, fontSize=12).encode(text=alt.Text("price:Q", format=",.2f"))
+    title = f"{carrier.capitalize()} prices, day-ahead and in each scenario"
+    note = " Means over places." if len(rows) > len(means) else ""
+    return style.styled((bars + figures).properties(width=style.WIDTH), title, f"{label(result)}.{note}")
 
 
 def convergence(result: Result) -> Chart:
@@ -147,6 +172,8 @@ def convergence(result: Result) -> Chart:
     rounds = rounds.assign(step=rounds.groupby("market").cumcount() + 1, series=rounds["stage"].map(names))
     colours = {name: ORANGE if stage == "balancing" else BLUE for stage, name in names.items()}
     x = alt.X("step:Q", title="Round", scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(tickMinStep=1))
+    if (last := rounds["step"].max()) > 30:  # one long auction would squeeze the short ones against the axis
+        x = x.scale(type="log", nice=False).axis(values=[t for i in range(5) for t in (10**i, 3 * 10**i) if t <= last])
     legend = colour("series", {name: colours[name] for name in rounds["series"].unique()})
     panels = []
     for column, title in (("power_price", "Mean power price posted ($/MWh)"), ("imbalance", "Imbalance (MW, kcf)")):
@@ -169,7 +196,7 @@ def profits(result: Result) -> Chart:
     colours = colour("series", {"Scenario": BLUE, "Scenario with a loss": RED, "Expected": INK})
     shapes = alt.Scale(domain=["Scenario", "Scenario with a loss", "Expected"], range=["circle", "triangle", "diamond"])
     typical = max(rows["total"].abs().max() / 300, 1)
-    chart = plot(rows).mark_point(filled=True, size=70).encode(
+    chart = plot(rows).properties(height=20 * len(shown)).mark_point(filled=True, size=70).encode(
         alt.X("total:Q", title="Profit ($)", **style.compressed(rows["total"], typical)),
         alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True)),
         colours,
@@ -201,6 +228,19 @@ def signals(result: Result) -> Chart:
         tooltip=["group:N", "period:Q", tip("fuel", "kcf"), tip("price", "Price of the cap, $/kcf", ".3f")],
     )
     return style.styled(bars, "Volume signal", f"{label(result)}. Solid: capped by the operator. Pale: no cap.")
+
+
+def _few_markets(result: Result) -> bool:
+    return len(result.case.periods) == 1 and len(result.case.probabilities) <= _MOST_SCENARIOS
+
+
+def _markets(rows: pd.DataFrame) -> pd.Series:
+    return rows["scenario"].where(rows["stage"] == "balancing", _FIRST)
+
+
+def _market_axis(result: Result) -> alt.X:
+    scale = alt.Scale(domain=[_FIRST, *result.case.probabilities], paddingInner=0.3, paddingOuter=0.3)
+    return alt.X("market:N", title="Market", scale=scale, axis=alt.Axis(labelAngle=0, labelLimit=70))
 
 
 def _traded(table: pd.DataFrame, carrier: str) -> pd.DataFrame:

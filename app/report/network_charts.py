@@ -69,7 +69,9 @@ def linepack(result: Result) -> Chart:
     )
     thin = plot(each).mark_line(strokeWidth=1, opacity=0.7).encode(*encoding, detail="scenario:N")
     bold = plot(mean.assign(series="Expected")).mark_line(strokeWidth=3).encode(*encoding)
-    return style.styled(thin + bold, "Linepack", f"{label(result)}. The pipes must end with what they began with.")
+    return style.styled(
+        thin + bold, "Linepack", f"{label(result)}. The pipes must end with at least their initial gas."
+    )
 
 
 def _has(result: Result, kind: str) -> bool:
@@ -103,7 +105,7 @@ def _clearance(places: pd.DataFrame, edges: pd.DataFrame) -> float:
 def _map(result: Result, carrier: str, kind: str) -> Chart:
     edges = links(result, carrier, kind)
     places = _layout(edges)
-    edges = edges.join(places, on="start").join(places, on="end", rsuffix="2")
+    edges = edges.join(places, on="start").join(places.add_suffix("2"), on="end")
     prices = _balancing(result, result.prices[result.prices["carrier"] == carrier])
     price = (prices["price"] * prices["weight"]).groupby(prices["location"]).sum()
     nodes = places.assign(price=price.round(4)).rename_axis("name").reset_index()

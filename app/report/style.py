@@ -80,7 +80,8 @@ def compressed(values: Iterable[float], typical: float) -> dict[str, Any]:
     """An axis that is linear up to about `typical` and logarithmic beyond, so that spikes hide nothing."""
     known = pd.Series([0.0, *values]).dropna()
     unit = 10.0 ** math.floor(math.log10(max(typical, 1e-3)))
-    powers = [unit * 10**i for i in range(16)]
+    steps = (1, 3) if (known.max() - known.min()) < 500 * unit and known.min() >= 0 else (1,)
+    powers = [step * unit * 10**i for i in range(16) for step in steps]
     ticks = [t for t in (*(-p for p in reversed(powers)), 0, *powers) if known.min() <= t <= known.max()]
     scale = alt.Scale(type="symlog", constant=unit / 2, domain=[known.min() * 1.2, known.max() * 1.2], nice=False)
     return {"scale": scale, "axis": alt.Axis(values=ticks, format=",~f", labelOverlap=True)}

@@ -1,0 +1,140 @@
+"""What a run, a comparison or a sweep found, in a few sentences and one table."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import pandas as pd
+
+from seqeq.experiments.comparison import Comparison
+from seqeq.experiments.sweeps import Sweep
+from seqeq.market.result import Result
+from seqeq.report.pages import money
+from seqeq.report.style import DESIGNS
+
+Subject: TypeAlias = Result | Comparison | Sweep
+
+_COSTS = {
+    "total": "Expected cost",
+    "day_ahead": "Day-ahead",
+    "balancing": "Balancing",
+    "up_regulation": "Up regulation",
+    "down_regulation": "Down regulation",
+    "shedding": "Shedding",
+}
+_SAME = 1e-6  # the relative difference in cost below which the solver's tolerances decide
+
+
+@dataclass(frozen=True)
+class Verdict:
+    title: str
+    good: bool
+    headline: str
+    grounds: list[str]
+    table: pd.DataFrame  # of text
+    labels: int = 0  # the table's leading columns, which are not figures
+    about: str = ""
+
+
+def verdict_of(subject: Subject) -> Verdict:
+    if isinstance(subject, Result):
+        return _of_result(subject)
+    return _of_sweep(subject) if isinstance(subject, Sweep) else _of_comparison(subject)
+
+
+def _status(result: Result) -> str:
+    if result.status == "not_converged":
+        return "Not converged"
+    if result.status == "time_limit":
+        return "Stopped at the time limit"
+    if result.details["options"]["gas_physics"] == "exact" and result.lower_bound is not None:
+        return "Locally optimal"
+    gap = result.details["gap"] or 0
+    return "Optimal" if gap <= _SAME else f"Within {100 * gap:.2g}% of the optimum"
+
+
+def _of_result(result: Result) -> Verdict:
+    check, recovery = result.certificate, result.details["cost_recovery"]
+    grounds = [
+        f"The equilibrium certificate {'holds' if check.holds else 'FAILS'}: at these prices an agent could gain at "
+        f"most {money(check.max_regret)} by another plan, and the largest imbalance is {check.max_imbalance:.2g}."
+    ]
+    if result.lower_bound is not None:
+        grounds.append(f"The proven lower bound is {money(result.lower_bound)}.")
+    if recovery["in_every_scenario"]:
+        grounds.append("No flexible producer loses money in any scenario.")
+    else:
+        mean = "None does in expectation." if recovery["in_expectation"] else "Some do in expectation too."
+        worst = money(recovery["worst_loss"])
+        grounds.append(f"Flexible producers lose money in some scenarios, up to {worst}. {mean}")
+    used = {"engine": result.engine, **result.details["options"], **result.details["versions"]}
+    return Verdict(
+        title=f"{result.case.name} under {DESIGNS[result.design]}",
+        good=check.holds and result.status == "optimal",
+        headline=f"{_status(result)}, at an expected cost of {money(result.expected_cost.total)}.",
+        grounds=grounds + result.notes,
+        table=pd.DataFrame({title: [money(getattr(result.expected_cost, part))] for part, title in _COSTS.items()}),
+        about=f"{result.case.description}\n{', '.join(f'{key} {value}' for key, value in used.items())}",
+    )
+
+
+def _of_comparison(comparison: Comparison) -> Verdict:
+    results = {DESIGNS[design]: result for design, result in comparison.results.items()}
+    totals = {name: result.expected_cost.total for name, result in results.items()}
+    least = min(totals.values())
+    best = [name for name, total in totals.items() if total - least <= _SAME * abs(least)]
+    grounds = []
+    if "Seq" in totals and "Seq" not in best and totals["Seq"] > 0:
+        saving = totals["Seq"] - least
+        grounds.append(f"That is {money(saving)} below Seq, or {saving / totals['Seq']:.2%}.")
+    recovers = {name: result.details["cost_recovery"]["in_every_scenario"] for name, result in results.items()}
+    if losing := [name for name in results if not recovers[name]]:
+        grounds.append(f"Under {', '.join(losing)}, flexible producers lose money in some scenarios.")
+    doubts = [f"{name}: {_status(r).lower()}." for name, r in results.items() if r.status != "optimal"]
+    doubts += [f"{name}: the equilibrium certificate FAILS." for name, r in results.items() if not r.certificate.holds]
+    grounds += doubts or ["The equilibrium certificate holds under every design."]
+    grounds += [f"{DESIGNS[design]} is left out: {reason}" for design, reason in comparison.left_out.items()]
+    grounds += dict.fromkeys(note for result in results.values() for note in result.notes)
+    closed = comparison.table.set_index("design")["gap_closed"]
+    table = pd.DataFrame(
+        {"Design": name, "Status": _status(result)}
+        | {_COSTS[part]: money(getattr(result.expected_cost, part)) for part in ("total", "day_ahead", "balancing")}
+        | {"Gap from Seq to Stoch closed": "" if pd.isna(closed[result.design]) else f"{closed[result.design]:z.1%}"}
+        | {"Costs recovered in every scenario": "yes" if recovers[name] else "no"}
+        for name, result in results.items()
+    )
+    return Verdict(
+        title=f"{comparison.case.name}: the designs compared",
+        good=not doubts,
+        headline=f"The lowest expected cost is {money(least)}, under {', '.join(best)}.",
+        grounds=grounds,
+        table=table,
+        labels=2,
+        about=comparison.case.description,
+    )
+
+
+def _of_sweep(sweep: Sweep) -> Verdict:
+    points, sound = sweep.table, sweep.sound
+    grounds = []
+    if sound.any():
+        totals = points.loc[sound, "total"]
+        grounds.append(f"Expected cost runs from {money(totals.min())} to {money(totals.max())}.")
+    for design, savings in sweep._savings().dropna().groupby(points["design"], sort=False):
+        if design != "seq":
+            grounds.append(f"{DESIGNS[design]} saves {savings.min():z.2f}% to {savings.max():z.2f}% of Seq's cost.")
+    status = points["status"].mask(~sound & points["status"].isin(("optimal", "time_limit")), "certificate FAILS")
+    for name, rows in points[status != "optimal"].groupby(status, sort=False):
+        example = "" if sound[rows.index[0]] else rows["message"].iloc[0]
+        grounds.append(f"{name}: {len(rows)} of the points.{f' The first says: {example}' if example else ''}")
+    grounds += list(points.loc[sound & (points["message"] != ""), "message"].unique()[:3])
+    labels = points.filter([*sweep.varied, "seed"]).astype(str)
+    labels = labels.assign(Design=points["design"].map(DESIGNS), Status=status)
+    costs = points.filter(["total", "day_ahead", "balancing", "shedding"]).rename(columns=_COSTS)
+    return Verdict(
+        title=f"{sweep.case_name}: a sweep" + (f" of {', '.join(sweep.varied)}" if sweep.varied else ""),
+        good=bool((status == "optimal").all()),
+        headline=f"{sound.sum():,} of {len(points):,} points have a certified answer.",
+        grounds=grounds,
+        table=labels.join(costs.map(lambda amount: "" if pd.isna(amount) else money(amount))),
+        labels=len(labels.columns),
+    )

@@ -1,0 +1,159 @@
+"""Settle day-ahead schedules on wind that they were not made for, and value foresight."""
+
+import json
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from seqeq.agents.operator import Operator
+from seqeq.agents.rights import RightsSeller
+from seqeq.experiments.comparison import Comparison, compare
+from seqeq.experiments.sweeps import design_list
+from seqeq.market.options import Options
+from seqeq.market.result import Result
+from seqeq.market.running import play
+from seqeq.market.sequence import clear_balancing
+from seqeq.market.setting import Setting
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.faults import listed
+from seqeq.scenarios.files import atomic_folder, write_csv
+from seqeq.scenarios.reading import load_case
+from seqeq.scenarios.wind import draw_wind
+
+FORMAT = 1
+MARKER = "evaluation.json"
+_UNSEEN = 2**31  # added to the seed, so that these draws are not those that `seqeq wind` gave the case
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    table: pd.DataFrame  # a row for each design
+    costs: pd.DataFrame  # a row for each design and unseen scenario
+    confidence: float
+    value_of_stochastic_solution: float | None  # these two are on the case's own scenarios
+    value_of_perfect_information: float | None
+    notes: list[str]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of evaluation.json."""
+        plain = {name: value for name, value in vars(self).items() if not isinstance(value, pd.DataFrame)}
+        return {"format": FORMAT, "designs": json.loads(self.table.to_json(orient="records")), **plain}
+
+    def save(self, folder: str | Path) -> None:
+        with atomic_folder(folder, MARKER) as draft:
+            write_csv(self.table, draft / "evaluation.csv")
+            write_csv(self.costs, draft / "unseen_costs.csv")
+            (draft / MARKER).write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
+
+
+def evaluate(
+    subject: Case | str | Path | Result | Comparison,
+    designs: str | Iterable[str] | None = None,
+    *,
+    scenarios: int | None = None,
+    seed: int = 0,
+    wind: Case | str | Path | None = None,
+    confidence: float = 0.95,
+    workers: int | None = None,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Evaluation:
+    """Fix each design's day-ahead schedule and settle it on the same unseen scenarios. See docs/experiments.md."""
+    if not 0 < confidence < 1:
+        raise InputError(f"--confidence cannot be {confidence}; give a fraction such as 0.95.")
+    shared = Options(workers=workers, progress=progress)
+    if isinstance(subject, Result | Comparison):
+        if designs or options:
+            raise InputError("a result keeps its own design and options; give a case to run it with others.")
+        unseen = _unseen(subject.case, scenarios, seed, wind)
+    else:
+        case = subject if isinstance(subject, Case) else load_case(subject)
+        unseen = _unseen(case, scenarios, seed, wind)
+        subject = compare(case, design_list(designs or ("seq", "stoch")), workers=workers, progress=progress, **options)
+    results = {subject.design: subject} if isinstance(subject, Result) else subject.results
+    costs = {design: _settle(result, unseen, shared) for design, result in results.items()}
+    rows, notes = [], [note for result in results.values() for note in result.notes]
+    if isinstance(subject, Comparison):
+        notes += [f"{design} is left out: {reason}" for design, reason in subject.left_out.items()]
+    for design, each in costs.items():
+        lost = each[each["total"].isna()]
+        row = {"design": design, "status": results[design].status, "in_sample": results[design].expected_cost.total}
+        row |= zip(("out_of_sample", "low", "high"), _estimate(each["total"], unseen, confidence), strict=True)
+        if "seq" in costs:
+            saving = _estimate(costs["seq"]["total"] - each["total"], unseen, confidence)
+            row |= zip(("saving", "saving_low", "saving_high"), saving, strict=True)
+        rows.append(row | {"undeliverable": float(lost["probability"].sum())})
+        if len(lost):
+            notes.append(
+                f"No balancing market delivers the schedule of {design} in {len(lost)} of {len(each)} scenarios "
+                f"({listed(lost['scenario'])}), so it has no expected cost."
+            )
+    if len(unseen.probabilities) < 2 or np.ptp(list(unseen.probabilities.values())) > 0:
+        notes.append("A confidence interval needs two or more equally likely scenarios, so there is none.")
+    stochastic = perfect = None
+    if stoch := results.get("stoch"):
+        perfect = stoch.expected_cost.total - _wait_and_see(stoch, shared)
+        stochastic = results["seq"].expected_cost.total - stoch.expected_cost.total if "seq" in results else None
+    joined = pd.concat(costs.values(), ignore_index=True)
+    return Evaluation(pd.DataFrame(rows), joined, confidence, stochastic, perfect, list(dict.fromkeys(notes)))
+
+
+def _unseen(case: Case, scenarios: int | None, seed: int, wind: Case | str | Path | None) -> Case:
+    if wind is None:
+        if not 0 <= seed < _UNSEEN:
+            raise InputError(f"the seed must lie between 0 and {_UNSEEN - 1}.")
+        return draw_wind(case, 200 if scenarios is None else scenarios, seed=_UNSEEN + seed)
+    if scenarios is not None or seed:
+        raise InputError("--wind brings its own scenarios; leave out --scenarios and --seed.")
+    other = wind if isinstance(wind, Case) else load_case(wind)
+    try:
+        return case.replace(wind=other.wind, scenarios=other.scenarios)
+    except InputError as error:
+        raise InputError(f"the wind of {other.name} does not fit {case.name}: {error}") from None
+
+
+def _market(result: Result) -> dict[str, Any]:
+    return {name: result.details["options"][name] for name in ("day_ahead", "gas_physics")}
+
+
+def _settle(result: Result, unseen: Case, shared: Options) -> pd.DataFrame:
+    """Total cost by scenario; missing where the schedule cannot be delivered."""
+    shared.say(f"settling {result.design} on {len(unseen.probabilities)} scenarios")
+    setting = Setting(unseen, Options(engine="central", workers=shared.workers, **_market(result)))
+    sold = dict(iter(result.schedule[result.schedule["stage"] == "day_ahead"].groupby("name")["quantity"]))
+    traders = [member for member in setting.members if not isinstance(member, Operator | RightsSeller)]
+    if strangers := sold.keys() - {member.name for member in traders}:
+        raise InputError(
+            f"{listed(sorted(strangers))} traded in this run but cannot be evaluated, not being in its case."
+        )
+    outcomes = clear_balancing(setting, {member: sold[member.name].to_numpy() for member in traders}, ranges=False)
+    balancing = np.array([o.cost if o.balanced and o.converged else np.nan for o in outcomes])
+    scenario, probability = zip(*unseen.probabilities.items(), strict=True)
+    columns = {"design": result.design, "scenario": scenario, "probability": probability}
+    return pd.DataFrame(columns | {"total": result.expected_cost.day_ahead + balancing})
+
+
+def _estimate(values: pd.Series, unseen: Case, confidence: float) -> tuple[float, float, float]:
+    """The mean and its Student-t interval, which holds for independent draws. One missing value spoils all three."""
+    weights, count = np.array(list(unseen.probabilities.values())), len(values)
+    mean, half = float(weights @ values.to_numpy()), np.nan
+    if count > 1 and np.ptp(weights) == 0:
+        half = float(special.stdtrit(count - 1, (1 + confidence) / 2) * values.sem())
+    return mean, mean - half, mean + half
+
+
+def _wait_and_see(stoch: Result, shared: Options) -> float:
+    """The expected cost if each scenario were known before the day-ahead market."""
+    case, total = stoch.case, 0.0
+    for number, (scenario, probability) in enumerate(case.probabilities.items(), 1):
+        shared.say(f"perfect foresight, scenario {number} of {len(case.probabilities)}")
+        known = case.replace(wind=case.wind[case.wind["scenario"] == scenario], scenarios=None)
+        total += probability * play(known, design="stoch", engine="central", workers=1, **_market(stoch)).cost
+    return total

@@ -1,0 +1,103 @@
+import dataclasses
+
+import pytest
+
+import seqeq
+from support import cli
+
+NAME = "<b>x</b>"
+HOSTILE = "</script><img src=x onerror=alert(1)>\"'\\"
+
+
+@pytest.fixture(scope="module")
+def result():
+    """Two hours of the 24-bus case, with a plant and a case named in HTML."""
+    case = seqeq.reduce_wind(seqeq.load_case("rts24-gas12")._during([21, 22]), 2)
+    plants = case.generators.replace({"name": {"G4": NAME, "G8": HOSTILE}})
+    return seqeq.run(case.replace(name=HOSTILE, description=NAME, generators=plants), workers=1)
+
+
+@pytest.fixture
+def visit(browser, tmp_path):
+    """Open a report with the network off, and fail the test on any request, error or warning."""
+    context, trouble = browser.new_context(offline=True), []
+
+    def opened(subject, width=1000):
+        seqeq.write_report(subject, tmp_path / "report.html")
+        page = context.new_page()
+        page.set_viewport_size({"width": width, "height": 800})
+        page.on("console", lambda message: trouble.append(message.text))
+        page.on("pageerror", trouble.append)
+        page.on("dialog", trouble.append)
+        page.on("request", lambda request: request.url.endswith("report.html") or trouble.append(request.url))
+        page.goto((tmp_path / "report.html").as_uri())
+        page.wait_for_function("() => !document.querySelector('main > figure:not([data-drawn])')")
+        return page
+
+    yield opened
+    context.close()
+    assert trouble == []
+
+
+def titles(page):
+    return page.locator("figure > svg > g > g > g > g > .role-title .role-title-text text").all_text_contents()
+
+
+def test_a_run_offline_with_names_as_typed(visit, result):
+    page = visit(result)
+    assert page.locator("h1").inner_text() == f"{HOSTILE} under Seq"
+    assert f"${result.expected_cost.total:,.2f}" in page.locator("h1 + .verdict:not(.bad)").inner_text()
+    assert titles(page) == [
+        "Day-ahead power dispatch",
+        "Day-ahead gas dispatch",
+        "Merit order in hour 1",
+        "Power prices",
+        "Gas prices",
+        "How the prices converge",
+        "Profits by scenario",
+        "Congestion and expected balancing prices",
+        "Linepack",
+    ]
+    assert NAME in page.locator("svg text").all_text_contents()
+    page.locator(f"figure path[aria-label*='name: {NAME}']").first.hover()
+    assert NAME in page.locator("#vg-tooltip-element").inner_text()
+    assert page.locator("b, img").count() == 0
+
+
+def test_a_comparison_on_a_phone(visit):
+    page = visit(seqeq.compare("five-unit-344", ("seq", "stoch", "vb")), width=375)
+    verdict = page.locator(".verdict").first.inner_text()
+    assert "$8,859.60, under Stoch, V-B" in verdict
+    assert "$73.20 below Seq" in verdict
+    page.locator("summary", has_text="V-B").click()
+    page.locator("details[open] svg", has_text="Volume signal").wait_for()
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def test_a_sweep_with_a_failed_point(visit):
+    case = seqeq.load_case("five-unit-344")
+    case = case.replace(generators=case.generators.replace({"name": {"I1": HOSTILE}}))
+    cell = f"generators.{HOSTILE}.capacity"
+    page = visit(seqeq.sweep(case, {cell: [70, 80], "demand": [0.9, 1, 9]}, workers=1))
+    assert "4 of 6 points" in page.locator(".verdict.bad").inner_text()
+    assert cell in page.locator("svg text").all_text_contents()
+    assert cell in page.locator("th").all_text_contents()
+
+
+def test_the_notebook_display_escapes_names_and_owns_up_to_failure(result):
+    broken = dataclasses.replace(result.certificate, holds=False)
+    html = dataclasses.replace(result, status="not_converged", certificate=broken)._repr_html_()
+    assert "Not converged" in html
+    assert "certificate FAILS" in html
+    assert "&lt;/script&gt;" in html
+    assert "script>" not in html
+
+
+def test_the_command(tmp_path):
+    seqeq.run("five-unit-344").save(tmp_path / "run")
+    assert cli("report", "run", "--charts", "figures", "--format", "svg", cwd=tmp_path).returncode == 0
+    assert "$8,932.80" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
+    assert "Offer ($/MWh)" in (tmp_path / "figures" / "merit-order.svg").read_text(encoding="utf-8")
+    refused = cli("report", "figures", cwd=tmp_path)
+    assert refused.returncode == 2
+    assert "holds no run, comparison or sweep" in refused.stderr
