@@ -6,11 +6,12 @@ import math
 import threading
 import time
 from collections.abc import Callable, Collection
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cache
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
+from seqeq.experiments.bidding import sweeping
 from seqeq.experiments.parameters import CASE_SETTINGS, PARAMETERS, change_of, changes_case
 from seqeq.market.options import BILEVEL, CHOICES, Options
 from seqeq.market.running import run
@@ -46,6 +47,7 @@ class Point:
     def key(self, fingerprint: str) -> str:
         """Differs wherever the answer could. `fingerprint` is that of the case."""
         parts = [fingerprint, list(self.values.items()), self.design, self.seed, self.scenarios, self.versions]
+        parts += sweeping.sources(self.options)
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
 
     def changed_case(self) -> Case:
@@ -69,7 +71,7 @@ def _market_options(point: Point) -> dict[str, Any]:
     """An option that only some designs have applies to those."""
     options = {"design": point.design, **point.options, "workers": 1}
     if unknown := point.options.keys() - _OPTIONS:
-        hint = suggestion(min(unknown), [*PARAMETERS, *CASE_SETTINGS, *_OPTIONS])
+        hint = suggestion(min(unknown), [*PARAMETERS, *CASE_SETTINGS, *_OPTIONS, *sweeping.OPTIONS])
         raise InputError(f"there is no parameter or option {quoted(min(unknown))}.{hint}")
     for option, designs in {"budget": ["pb"], "ties": BILEVEL}.items():
         if point.design not in designs and options.get(option) in CHOICES[option]:
@@ -98,7 +100,20 @@ def _run_market(point: Point) -> Row:
     }
 
 
-RUNNERS = [Runner(lambda options: True, _market_options, _run_market)]
+def _bidding_options(point: Point) -> dict[str, Any]:
+    own = {name: value for name, value in point.values.items() if sweeping.is_option(name)}
+    rest = {name: value for name, value in point.values.items() if name not in own}
+    return _market_options(replace(point, values=rest)) | own
+
+
+RUNNERS = [
+    Runner(
+        lambda options: any(map(sweeping.is_option, options)),
+        lambda point: sweeping.check(point.case, _bidding_options(point)),
+        lambda point: sweeping.row(point.changed_case(), point.seed or 0, _bidding_options(point)),
+    ),
+    Runner(lambda options: True, _market_options, _run_market),
+]
 
 
 @cache
