@@ -4,6 +4,7 @@ import asyncio
 import tempfile
 import time
 from pathlib import Path
+from typing import Any
 
 import altair as alt
 import pandas as pd
@@ -37,7 +38,7 @@ def lab_app(case: Case) -> FastAPI:
 
     @app.get("/")
     def front(request: Request) -> Response:
-        choices = {"owners": owners, "strategies": NAMED, "pricing": PRICING, "charts": _CHARTS}
+        choices: dict[str, Any] = {"owners": owners, "strategies": NAMED, "pricing": PRICING, "charts": _CHARTS}
         return page("lab.html", case=case, knobs=Knobs.read(request.query_params), **choices)
 
     @app.post("/runs")

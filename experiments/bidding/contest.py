@@ -106,48 +106,57 @@ def bid(
 
     Further options are those of `seqeq.run`, but the engine is `central` unless given.
     """
-    return played(case, strategies or {}, days, pricing, price_cap, gas_price_cap, seed, **options)[0]
+    return Series(case, strategies or {}, days, pricing, price_cap, gas_price_cap, seed, **options).play()[0]
 
 
-def played(
-    case: Case | str | Path,
-    strategies: Mapping[str, Strategy | str],
-    days: int = 1,
-    pricing: str = "uniform",
-    price_cap: float | None = None,
-    gas_price_cap: float | None = None,
-    seed: int = 0,
-    **options: Any,
-) -> tuple[Contest, Day]:
-    """The contest, and its last day in full."""
-    for flag, value, least in (("--days", days, 1), ("--seed", seed, 0)):
-        if not (isinstance(value, Integral) and value >= least):
-            raise InputError(f"{flag} cannot be {value!r}; give a whole number, at least {least}")
-    if (chosen := Options.of(**{"engine": "central"} | options)).agents:
-        raise InputError("agents of your own are not offered with strategies; use seqeq.run")
-    rules = MarketRules(pricing, price_cap, gas_price_cap)
-    exchange = Exchange(case if isinstance(case, Case) else load_case(case), rules, **options)
-    given = _by_owner(exchange, strategies)
-    bidders = [Bidder(owner, _strategy(strategy), seed) for owner, strategy in given.items()]
-    last = exchange.competitive
-    profits: dict[str, list[float]] = {owner: [] for owner in given}
-    # A learner often repeats itself, and truthful offers under the plain rules have been cleared already.
-    known = {tuple(last.bids.values()): _record(exchange, last)} if rules == MarketRules() else {}
-    records, bids, prices = [], last.bids, last.expected
-    for number in range(1, days + 1):
-        chosen.say(f"day {number} of {days}")
-        made = [bidder.bids(exchange, bids, prices, profits[bidder.owner]) for bidder in bidders]
-        bids = exchange.truthful | {name: offer for own in made for name, offer in own.items()}
-        if (key := tuple(bids.values())) not in known or (number == days and bids != last.bids):
-            last = exchange.clear(bids)
-            known[key] = _record(exchange, last)
-        records.append(known[key])
-        prices, offers, _ = known[key]
-        for owner, earned in profits.items():
-            earned.append(float(offers.loc[offers["owner"] == owner, "profit"].sum()))
-    labels = {owner: s if isinstance(s, str) else type(s).__name__ for owner, s in given.items()}
-    head = {"format": FORMAT, "case": exchange.case.name, "design": chosen.design, "engine": chosen.engine}
-    return _report(exchange, head | asdict(rules) | {"strategies": labels, "seed": int(seed)}, records), last
+class Series:
+    """The days of one contest. Bad input is refused here, before anything is solved."""
+
+    def __init__(
+        self,
+        case: Case | str | Path,
+        strategies: Mapping[str, Strategy | str],
+        days: int = 1,
+        pricing: str = "uniform",
+        price_cap: float | None = None,
+        gas_price_cap: float | None = None,
+        seed: int = 0,
+        **options: Any,
+    ) -> None:
+        for flag, value, least in (("--days", days, 1), ("--seed", seed, 0)):
+            if not (isinstance(value, Integral) and value >= least):
+                raise InputError(f"{flag} cannot be {value!r}; give a whole number, at least {least}")
+        chosen = Options.of(**{"engine": "central"} | options)
+        if chosen.agents:
+            raise InputError("agents of your own are not offered with strategies; use seqeq.run")
+        rules = MarketRules(pricing, price_cap, gas_price_cap)
+        self.exchange = Exchange(case if isinstance(case, Case) else load_case(case), rules, **options)
+        given = _by_owner(self.exchange, strategies)
+        self.bidders = [Bidder(owner, _strategy(strategy), seed) for owner, strategy in given.items()]
+        self.days, self.say = days, chosen.say
+        labels = {owner: s if isinstance(s, str) else type(s).__name__ for owner, s in given.items()}
+        head = {"format": FORMAT, "case": self.exchange.case.name, "design": chosen.design, "engine": chosen.engine}
+        self.head = head | asdict(rules) | {"strategies": labels, "seed": int(seed)}
+
+    def play(self) -> tuple[Contest, Day]:
+        """The contest, and its last day in full."""
+        exchange, last = self.exchange, self.exchange.competitive
+        profits: dict[str, list[float]] = {bidder.owner: [] for bidder in self.bidders}
+        # A learner often repeats itself, and truthful offers under the plain rules have been cleared already.
+        known = {tuple(last.bids.values()): _record(exchange, last)} if exchange.rules == MarketRules() else {}
+        records, bids, prices = [], last.bids, last.expected
+        for number in range(1, self.days + 1):
+            self.say(f"day {number} of {self.days}")
+            made = [bidder.bids(exchange, bids, prices, profits[bidder.owner]) for bidder in self.bidders]
+            bids = exchange.truthful | {name: offer for own in made for name, offer in own.items()}
+            if (key := tuple(bids.values())) not in known or (number == self.days and bids != last.bids):
+                last = exchange.clear(bids)
+                known[key] = _record(exchange, last)
+            records.append(known[key])
+            prices, offers, _ = known[key]
+            for owner, earned in profits.items():
+                earned.append(float(offers.loc[offers["owner"] == owner, "profit"].sum()))
+        return _report(exchange, self.head, records), last
 
 
 def _by_owner(exchange: Exchange, strategies: Mapping[str, Strategy | str]) -> dict[str, Strategy | str]:

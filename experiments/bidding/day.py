@@ -77,7 +77,7 @@ class Exchange:
         try:
             play, market = _play(offered, options)
             goods = play.setting.balancing.goods
-            short = (settlement.day_ahead_prices(play, goods) > self._ceiling(play.setting.balancing) + 1e-6).any()
+            short = any(settlement.day_ahead_prices(play, goods) > self._ceiling(play.setting.balancing) + 1e-6)
         except InfeasibleError:
             short = True
         if short:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from seqeq.agents.messages import COMMODITIES, Good
 from seqeq.market.stage import Outcome
-from seqeq.solver.arrays import Matrix, Vector
+from seqeq.solver.arrays import Mask, Matrix, Vector
 from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program
 
@@ -65,7 +65,7 @@ class Floor:
         prices = self.equilibrium[self._places(carrier, hour)]
         return float(prices.mean()) if len(prices) else None
 
-    def _places(self, carrier: str, hour: int) -> Vector:
+    def _places(self, carrier: str, hour: int) -> Mask:
         return np.array([(good.carrier, good.period) == (carrier, hour) for good in self.goods])
 
     def _by_agent(self, plan: Vector, hour: int) -> Vector:

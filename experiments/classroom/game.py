@@ -77,8 +77,8 @@ class Game:
         tables = {name: frame.to_dict("list") for name, frame in case.tables.items() if not frame.empty}
         Store.create(path, {
             "case": case.settings | tables, "seats": owners[:teams], "bots": bots, "finished": False,
-            "code": _code(6), "secret": secrets.token_urlsafe(16), "seed": secrets.randbits(64) if seed is None else seed,
-            "rules": _PLAIN | rules,
+            "code": _code(6), "secret": secrets.token_urlsafe(16), "rules": _PLAIN | rules,
+            "seed": secrets.randbits(64) if seed is None else seed,
         })  # fmt: skip
         game = Game(path)
         game._benchmarks["seq"] = competitive

@@ -11,7 +11,7 @@ import pandas as pd
 from seqeq.agents.messages import COMMODITIES
 from seqeq.agents.problem import Problem
 from seqeq.agents.strategies import NAMED, named_strategy
-from seqeq.experiments.bidding.contest import EVERYONE, Contest, played
+from seqeq.experiments.bidding.contest import EVERYONE, Contest, Series
 from seqeq.experiments.classroom.floor import Floor
 from seqeq.experiments.parameters import PARAMETERS
 from seqeq.market.conclusion import conclude
@@ -135,7 +135,7 @@ class Experiment:
 def experiment(case: Case, knobs: Knobs, progress: Callable[[str], None] | None = None) -> Experiment:
     case = knobs.applied(case)
     options = knobs.options(case) | {"signal": knobs.signal_table(case), "progress": progress}
-    contest, day = played(case, knobs.strategies, **options)
+    contest, day = Series(case, knobs.strategies, **options).play()
     answers = pd.DataFrame()
     if day.market:
         heard = day.market.datacollector.get_agent_vars_dataframe().dropna()

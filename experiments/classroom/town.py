@@ -21,7 +21,7 @@ def town(teams: int) -> Case:
     def unit(kind: str, seat: int, capacity: float, regulation: float, cost: float) -> dict[str, object]:
         limits = {"capacity": capacity, "up_capacity": regulation, "down_capacity": regulation}
         prices = {"cost": round(cost, 2), "up_cost": round(1.1 * cost, 2), "down_cost": round(0.9 * cost, 2)}
-        return {"name": f"{kind} {seat}", "owner": f"Company {seat}"} | limits | prices
+        return {"name": f"{kind} {seat}", "owner": f"Company {seat}", **limits, **prices}
 
     for seat, rank in zip(utilities, np.linspace(0, 1, size).tolist(), strict=True):
         plants.append(unit("Coal", seat, 60, 10 * (rank > 0.5), 15 + 40 * rank))
