@@ -13,6 +13,7 @@ from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, linked
 
 _MISSED = 1e-6  # MW or kcf; less than this breaks no limit
+_CLEARLY = 1e-3  # a miss this large proves a limit, whatever further tangent planes would add to it
 
 
 def least_miss(program: Program, problem: Problem, deliveries: Vector) -> Program:
@@ -36,15 +37,15 @@ class Operator(Participant):
         solver, problem = self._solver, self.problem
         solver.forget_planes()
         solver.set_row_bounds(self._rows, deliveries, deliveries)
-        solution = self.solved(solver.solve())
+        solution = self.solved(solver.solve(enough=_CLEARLY))
         self.plan = solution.x[: problem.program.width]
         if solution.objective <= _MISSED:
             return Limits(sparse.csr_array((0, len(deliveries))), np.zeros(0), solution.objective)
         # Binding rows that share no variable prove separate limits: for the grid, one in each period.
         binding = abs(solution.row_duals) > 1e-9
-        cone, planes = solver.cone_of_row, self._rows[-1] + 1
-        rows = np.where(cone < 0, np.arange(solver.height), planes + cone)
-        proof = np.full(solver.height, -1)
+        cone, planes = solver.cone_of_row[: len(binding)], self._rows[-1] + 1
+        rows = np.where(cone < 0, np.arange(len(binding)), planes + cone)
+        proof = np.full(len(binding), -1)
         proof[binding] = linked(self._pattern[rows[binding]])[0]
         goods = np.flatnonzero(binding[self._rows])
         limit = np.unique(proof[self._rows[goods]], return_inverse=True)[1]

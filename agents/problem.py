@@ -28,6 +28,7 @@ class Problem:
     outcomes: Vector  # scenarios by uncertain columns
     readings: list[tuple[str, str, int]]  # what an operator reports: quantity, name and period
     meter: Matrix  # readings by columns
+    weymouth: Cones | None  # kept when the program replaces them by planes
     pipes: list[tuple[str, int]]  # each cone's pipe and period
     source: Compiler  # the Pyomo variables and constraints behind the columns and rows
 
@@ -58,6 +59,7 @@ class Problem:
             outcomes=np.hstack([np.zeros((len(ledger.case.probabilities), 0)), *(v for _, v in ledger._uncertain)]),
             readings=list(ledger._readings),
             meter=source.rows(ledger._readings.values()),
+            weymouth=program.cones,
             pipes=[(cone.pipe, cone.period) for cone in ledger._cones],
             source=source,
         )

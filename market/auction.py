@@ -8,8 +8,8 @@ from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.agents.trader import Trader
 from seqeq.market.auctioneer import Auctioneer
-from seqeq.market.clearing import UNSHARED, Clearing, Rounds, Schedule
-from seqeq.market.stage import Outcome, Stage
+from seqeq.market.clearing import UNSHARED, Clearing
+from seqeq.market.stage import Outcome, Rounds, Schedule, Stage
 from seqeq.solver.arrays import Vector
 
 
@@ -20,16 +20,14 @@ class Auction(Clearing):
 
     def open(self, stage: Stage) -> None:
         before, self.stage = self.stage, stage
-        changed = list(stage.problems)
-        if before and before.goods is stage.goods:
-            changed = [member for member in changed if not stage.problems[member].same_as(before.problems[member])]
+        same_market = before is not None and before.goods is stage.goods
+        kept = {m for m, p in before.problems.items() if p.same_as(stage.problems[m])} if before and same_market else ()
+        changed = [member for member in stage.problems if member not in kept]
         for member in changed:
             member.enter(stage.problems[member])
-        if before and before.goods is stage.goods and not any(isinstance(m, Operator) for m in changed):
-            self.auctioneer.reopen([member for member in changed if isinstance(member, Trader)])
+        if same_market:
+            self.auctioneer.reopen(changed)
         else:
-            for member in stage.problems.keys() - changed:
-                member.enter(stage.problems[member])
             self.auctioneer.open(
                 stage.goods,
                 {member: rows for member, rows in stage.rows.items() if isinstance(member, Trader)},

@@ -44,12 +44,15 @@ class Auctioneer(mesa.Agent):
         carried = np.concatenate([np.zeros(0, int), *operators.values()])
         self.book = Book(len(goods), carried, _FIRST_CEILING)
 
-    def reopen(self, changed: Sequence[Bidder]) -> None:
-        """Keep the book for the next scenario, less the offers of traders whose problem is another now."""
+    def reopen(self, changed: Sequence[object]) -> None:
+        """Keep the book for the next market, less what was said by those whose problem is another now."""
         self.book.tidy()
         for number, (trader, _) in enumerate(self._traders):
             if trader in changed:
                 self.book.withdraw(number)
+        for number, (operator, _) in enumerate(self._operators):
+            if operator in changed:
+                self.book.forget_limits(number)
 
     def balance(self, extra: Vector | None = None) -> Generator[None, None, bool]:
         """Iterate to an equilibrium, pausing after each round. Returns whether it was reached."""
@@ -110,10 +113,10 @@ class Auctioneer(mesa.Agent):
 
     def _operate(self, book: Book) -> tuple[int, float]:
         deliveries, count, missed = book.deliveries, 0, 0.0
-        for operator, goods in self._operators:
+        for number, (operator, goods) in enumerate(self._operators):
             limits = operator.check(deliveries[goods])
             if len(limits.bounds):
-                book.add_limits(goods, limits)
+                book.add_limits(number, goods, limits)
             count, missed = count + len(limits.bounds), missed + limits.missed
         return count, missed
 
@@ -150,6 +153,6 @@ class Auctioneer(mesa.Agent):
 
         limits, duals = old.limits()
         used, binding = limits.weights @ old.deliveries, abs(duals) > 1e-7
-        rows = book.add_limits(np.arange(old.goods), replace(limits, bounds=np.maximum(limits.bounds, used)))
+        rows = book.add_limits(0, np.arange(old.goods), replace(limits, bounds=np.maximum(limits.bounds, used)))
         book.solver.set_row_bounds(rows[binding], used[binding], used[binding])
         return book, traders, squares, [(traders[n][0], int(t) + 1) for n, t in np.argwhere(sizes)]

@@ -1,23 +1,21 @@
 """Benders decomposition over scenarios, split by period wherever nothing ties the periods together."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from seqeq.market.master import LEAN, SAME_COST, Master, gentler, polished
+from seqeq.market.master import LEAN, SAME_COST, Master, gentler
 from seqeq.market.recourse import Evaluation, Recourse
 from seqeq.market.sequence import in_parallel
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.highs import Solution, Solver, polished
 from seqeq.solver.program import Program, linked, picker
 
-import os
-
-_STEP = float(
-    os.environ.get("STEP", 0.3)
-)  # from the best point towards the master's solution; going all the way makes the search zigzag
+_STEP = 0.3  # from the best point towards the master's solution; going all the way makes the search zigzag
+_SETTLED = 0.1  # an LP is worked on until its own gap is this share of the part's
 
 
 class Part:
@@ -41,6 +39,7 @@ class Part:
         self.cuts: list[tuple[Indices, Indices, Indices, Evaluation]] = []  # rows, scenarios, pieces and their source
         self._centre: Vector | None = None  # the best point of the LP now worked on
         self._centre_cost, self._learnt, self._direct = np.inf, True, False
+        self._idle = False  # whether no cut has come since the last MILP
 
     def propose(self, tolerance: float, deadline: Deadline) -> Vector | None:
         """The next point to try, or None if this part is finished."""
@@ -51,23 +50,17 @@ class Part:
             self.lower = max(self.lower, solution.objective)
         exhausted = self._direct and not self._learnt
         if len(self._binaries):
-            settled = (
-                self._centre_cost - solution.objective
-                <= max(
-                    tolerance,
-                    (self.upper - self.lower) * float(os.environ.get("SET", 0.1)) if self.upper < np.inf else 0,
-                )
-                / 2
-            )
+            remaining = _SETTLED * (self.upper - self.lower) if self.upper < np.inf else 0
+            settled = self._centre_cost - solution.objective <= max(tolerance, remaining) / 2
             if solution.status != "optimal" or settled or exhausted or solution.objective >= self.upper - tolerance / 2:
                 return self._branch(tolerance, deadline)
         elif solution.status != "optimal" or exhausted or self.upper - self.lower <= tolerance:
             self.stuck = True
             return None
         self._direct = self._centre is None or not self._learnt
-        return (
-            solution.x if self._direct or self._centre is None else self._centre + _STEP * (solution.x - self._centre)
-        )
+        if self._direct or self._centre is None:
+            return solution.x
+        return self._centre + _STEP * (solution.x - self._centre)
 
     def _branch(self, tolerance: float, deadline: Deadline) -> Vector | None:
         binaries, program = self._binaries, self.program
@@ -84,8 +77,6 @@ class Part:
         self.relaxed, self._direct, self._centre, self._centre_cost = False, True, None, np.inf
         self.solution = polished(self.solver, program, found.x)
         return self.solution.x if self.solution.status == "optimal" else found.x
-
-    _idle = False
 
     def learn(self, x: Vector, evaluation: Evaluation, reachable: bool = False) -> float:
         """Add the cuts that the master's last solution breaks. Returns the true cost of `x`."""
@@ -154,13 +145,12 @@ class Benders:
             lower, upper = sum(p.lower for p in self.parts), sum(p.upper for p in self.parts)
             allowed = max(gap, SAME_COST) * max(next((abs(v) for v in (upper, lower) if np.isfinite(v)), 0), 1)
             if np.isfinite(upper - lower):
-                options.say(
-                    f"{options.design}: cost {upper:,.2f}, bound {lower:,.2f}, gap {(upper - lower) / max(abs(upper), 1):.4%}"
-                )
+                left = (upper - lower) / max(abs(upper), 1)
+                options.say(f"{options.design}: cost {upper:,.2f}, bound {lower:,.2f}, gap {left:.4%}")
             if upper - lower <= allowed or lower == np.inf or (deadline.passed and lower > -np.inf):
                 break
-            share = allowed / len(self.parts)
-            points = in_parallel(lambda part, share=share: part.propose(share, deadline), self.parts, options.threads)  # type: ignore[misc]
+            propose = partial(Part.propose, tolerance=allowed / len(self.parts), deadline=deadline)
+            points = in_parallel(propose, self.parts, options.threads)
             if all(point is None for point in points):
                 break
             if not deadline.passed:

@@ -7,7 +7,6 @@ import numpy as np
 from seqeq.agents.messages import Good
 from seqeq.market.algebra import with_scenarios
 from seqeq.market.benders import Benders, Found
-from seqeq.market.clearing import Schedule
 from seqeq.market.kkt import kkt
 from seqeq.market.lower_level import LowerLevel
 from seqeq.market.master import SAME_COST, Formulation, Master, gentler
@@ -17,7 +16,7 @@ from seqeq.market.recourse import Recourse
 from seqeq.market.sequence import clear_day_ahead, no_schedule
 from seqeq.market.setting import Setting
 from seqeq.market.signals import Signal, fuel_use
-from seqeq.market.stage import Outcome
+from seqeq.market.stage import Outcome, Schedule
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver.arrays import Vector
 from seqeq.solver.compiler import Compiler

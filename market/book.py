@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from seqeq.agents.messages import Limits, Offer
-from seqeq.solver.arrays import Indices, Matrix, Vector
+from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.highs import Solution, Solver
 from seqeq.solver.program import Program, picker
 
@@ -32,7 +32,7 @@ class Book:
         self._made: dict[int, int] = {}  # how many offers each trader has made since it last withdrew
         self._offers = np.full((program.width, 3), -1)  # for each column: trader, offer and lot
         self._last_binding = np.zeros(0, int)  # for each limit; limits are the last rows
-        self._bounds = np.zeros(0)
+        self._bounds, self._sender = np.zeros(0), np.zeros(0, int)
         self._clearings = 0
         self.prices, self.solution = np.zeros(goods), Solution("stopped", *[np.zeros(0)] * 3, np.inf, -np.inf)
 
@@ -67,11 +67,15 @@ class Book:
         self._offers[columns, 0] = -2
         self._made.pop(trader, None)
 
-    def add_limits(self, goods: Indices, limits: Limits) -> Indices:
+    def forget_limits(self, operator: int) -> None:
+        self._drop_limits(self._sender == operator)
+
+    def add_limits(self, operator: int, goods: Indices, limits: Limits) -> Indices:
         weights, count = limits.weights, len(limits.bounds)
         parts = weights.data, self._delivery[goods[weights.indices]], weights.indptr
         self._last_binding = np.append(self._last_binding, np.full(count, self._clearings))
         self._bounds = np.append(self._bounds, limits.bounds)
+        self._sender = np.append(self._sender, np.full(count, operator))
         return self.solver.add_rows(sparse.csr_array(parts, shape=(count, len(self.carried))), -np.inf, limits.bounds)
 
     def set_ceiling(self, ceiling: float) -> None:
@@ -97,9 +101,7 @@ class Book:
         count, first = len(self._bounds), self.solver.height - len(self._bounds)
         if count:
             slack = self._bounds - self.solver.row_values()[first:] > 1e-6
-            idle = slack & (self._clearings - self._last_binding > _IDLE)
-            self.solver.delete_rows(first + np.flatnonzero(idle))
-            self._bounds, self._last_binding = self._bounds[~idle], self._last_binding[~idle]
+            self._drop_limits(slack & (self._clearings - self._last_binding > _IDLE))
         gone = np.flatnonzero((self._offers[:, 0] == -2) & (self.solution.column_duals != 0))
         self.solver.delete_columns(gone)
         self._offers = np.delete(self._offers, gone, axis=0)
@@ -129,6 +131,12 @@ class Book:
         first = self.solver.height - len(self._bounds)
         weights = self.solver.program().matrix[first:, : len(self.carried)] @ picker(self.carried, self.goods)
         return Limits(weights, self._bounds, 0.0), self.solution.row_duals[first:]
+
+    def _drop_limits(self, gone: Mask) -> None:
+        self.solver.delete_rows(self.solver.height - len(gone) + np.flatnonzero(gone))
+        self._bounds, self._last_binding, self._sender = (
+            v[~gone] for v in (self._bounds, self._last_binding, self._sender)
+        )
 
     def _pad(self) -> None:
         """Columns that others added to the LP are nobody's offers."""

@@ -5,13 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from seqeq.agents.messages import NEGLIGIBLE
-from seqeq.market.clearing import UNSHARED, Clearing, Rounds, Schedule
-from seqeq.market.stage import Outcome, Stage
+from seqeq.agents.pipeline_operator import PipelineOperator
+from seqeq.market.clearing import UNSHARED, Clearing
+from seqeq.market.refinement import DIRECTIONS
+from seqeq.market.stage import Outcome, Rounds, Schedule, Stage
 from seqeq.scenarios.errors import InputError
 from seqeq.solver.arrays import Vector
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import Solution, Solver
 from seqeq.solver.squares import LeastSquares
+
+_GAP, _MOST_NODES = 1e-7, 1000  # of the search for directions
 
 
 class Central(Clearing):
@@ -39,7 +43,8 @@ class Central(Clearing):
         self.cost = program.cost
         self.balances = np.arange(joined.height, program.height)
         self.shortfalls = np.arange(joined.width, program.width)
-        self.solver = Solver(program.fixed(self.shortfalls, 0))
+        self.solver, last = Solver(program.fixed(self.shortfalls, 0)), self.solver if before else None
+        self.solver.start_from(last)
 
     def balance(self, extra: Vector | None = None) -> Rounds[Outcome]:
         assert self.stage
@@ -70,6 +75,22 @@ class Central(Clearing):
         assert self.stage
         prices = solution.row_duals[self.balances]
         return Outcome(self.stage, self.stage.split(solution.x), prices, self.shortfall(solution))
+
+    def direct(self, relaxed: Outcome, operator: PipelineOperator) -> Rounds[Outcome]:
+        """Unless the operator's own choice meets the relaxed bound, search all directions: the paper's MILP."""
+        stage, own = relaxed.stage, (yield from super().direct(relaxed, operator))
+        if own.converged and own.cost <= relaxed.cost + _GAP * abs(relaxed.cost):
+            return own
+        start = np.concatenate(list(own.plans.values())) if own.converged else None
+        whole = Solver(stage.joined().with_rows(stage.sales(), 0, 0))
+        found = whole.solve_integer(_GAP * abs(relaxed.cost), self.deadline, start, mip_max_nodes=_MOST_NODES)
+        if not len(found.x):  # if the search has proved it, the closest outcome shows what cannot be carried
+            return replace(own, converged=found.status == "infeasible" and not own.balanced)
+        program, plan = stage.problems[operator].program, stage.split(found.x)[operator]
+        best = yield from self._clear(
+            stage.revised(operator, program.fixed(program.integer, plan[program.integer].round()))
+        )
+        return replace(best, bound=max(found.bound, relaxed.cost), notes=(DIRECTIONS,)) if best.balanced else own
 
     def share(self, outcome: Outcome, preferred: Schedule | None) -> Rounds[Outcome]:
         yield from ()

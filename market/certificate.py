@@ -114,8 +114,11 @@ def _binding(problem: Problem, solver: Solver, best: Solution) -> Iterator[tuple
                 index = items[i].index()
                 name, period = (index[0], index[-1]) if isinstance(index, tuple) else (index, 0)
                 found[period, name, kind] = abs(duals[i])
-    for row in np.flatnonzero((solver.cone_of_row >= 0) & (abs(best.row_duals) > 1e-6)):
-        name, period = problem.pipes[solver.cone_of_row[row]]
+    cone_of_row, declared = solver.cone_of_row.copy(), len(source.constraints)
+    if problem.weymouth and not problem.program.cones:  # linearised: the added rows go through the cones in turn
+        cone_of_row[declared:] = np.arange(solver.height - declared) % len(problem.pipes)
+    for row in np.flatnonzero((cone_of_row >= 0) & (abs(best.row_duals) > 1e-6)):
+        name, period = problem.pipes[cone_of_row[row]]
         key = period, name, "Weymouth flow"
         found[key] = found.get(key, 0) + abs(best.row_duals[row])
     return ((*key, float(value)) for key, value in sorted(found.items()))

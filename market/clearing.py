@@ -1,20 +1,15 @@
 """What it means to clear one market, whichever engine does it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Generator
 from dataclasses import replace
-from typing import TypeAlias, TypeVar
 
 import numpy as np
 
 from seqeq.agents.messages import COMMODITIES, NEGLIGIBLE
-from seqeq.agents.participant import Participant
-from seqeq.market.stage import Outcome, Stage
+from seqeq.agents.pipeline_operator import PipelineOperator
+from seqeq.market.refinement import directed, physical, pipeline_operator
+from seqeq.market.stage import Outcome, Rounds, Schedule, Stage, T
 from seqeq.solver.arrays import Vector
-
-T = TypeVar("T")
-Rounds: TypeAlias = Generator[None, None, T]  # pauses after each round of an auction, and returns a T
-Schedule: TypeAlias = dict[Participant, Vector]
 
 UNSHARED = "Ties could not be shared, so the day-ahead schedule is one optimum of several."
 _NUDGE = 100 * NEGLIGIBLE
@@ -46,6 +41,26 @@ class Clearing(ABC):
 
     def clear(
         self, stage: Stage, ranges: bool, share: bool = False, preferred: Schedule | None = None
+    ) -> Rounds[Outcome]:
+        outcome = relaxed = yield from self._clear(stage, ranges, share, preferred)
+        operator = pipeline_operator(stage)
+        if not (operator and outcome.balanced and outcome.converged):
+            return outcome
+        if stage.problems[operator].program.undecided.any():
+            outcome = yield from self.direct(outcome, operator)
+        if operator.exact and stage.problems[operator].program.cones and outcome.balanced and outcome.converged:
+            outcome = yield from physical(outcome, operator, self._clear)
+        if outcome.prices is not relaxed.prices and outcome.balanced and outcome.converged and (ranges or share):
+            again = yield from self._clear(outcome.stage, ranges, share, preferred)
+            outcome = replace(again, bound=outcome.bound, notes=(*outcome.notes, *again.notes))
+        return outcome
+
+    def direct(self, relaxed: Outcome, operator: PipelineOperator) -> Rounds[Outcome]:
+        """Clear the market with one direction for each reversible pipe and period."""
+        return directed(relaxed, operator, self._clear)
+
+    def _clear(
+        self, stage: Stage, ranges: bool = False, share: bool = False, preferred: Schedule | None = None
     ) -> Rounds[Outcome]:
         self.open(stage)
         outcome = yield from self.balance()

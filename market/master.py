@@ -8,7 +8,7 @@ import numpy as np
 from seqeq.solver.arrays import Matrix, Vector
 from seqeq.solver.compiler import Block, Compiler, Expression
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.highs import Solver, polished
 from seqeq.solver.program import Program, shifted
 
 SAME_COST = 1e-9  # relative
@@ -51,13 +51,6 @@ class Master:
         program = self.program.with_rows(self.columns, plans - 1e-7, plans + 1e-7).with_rows(self.signal, 0, 0)
         found = Solver(replace(program, cost=0 * program.cost)).solve_integer(0, Deadline()).x
         return found if len(found) else None
-
-
-def polished(solver: Solver, program: Program, x: Vector) -> Solution:
-    """The LP's optimum with the binaries of `x` made exact, since a big-M magnifies their rounding. They stay fixed."""
-    binaries = np.flatnonzero(program.integer)
-    solver.set_bounds(binaries, x[binaries].round(), x[binaries].round())
-    return solver.solve()
 
 
 def gentler(master: Program, intrusion: Vector, x: Vector, deadline: Deadline, keep_binaries: bool) -> Vector | None:

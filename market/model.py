@@ -12,13 +12,13 @@ from seqeq.agents.messages import COMMODITIES
 from seqeq.agents.trader import Trader
 from seqeq.market.auction import Auction
 from seqeq.market.auctioneer import Auctioneer
-from seqeq.market.clearing import Rounds
 from seqeq.market.conclusion import ROUND_COLUMNS, conclude
 from seqeq.market.options import Options
 from seqeq.market.result import Result
 from seqeq.market.setting import Play, Setting
 from seqeq.market.shortfall import require_balance
 from seqeq.market.signal_operator import SignalOperator
+from seqeq.market.stage import Rounds
 from seqeq.market.two_stage import expectation_stage, split_by_scenario
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError

@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 from seqeq.market.algebra import solve_with
-from seqeq.market.master import Formulation, Master, polished
+from seqeq.market.master import Formulation, Master
 from seqeq.market.setting import Setting
 from seqeq.solver.compiler import Compiler
-from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.highs import Solution, Solver, polished
 
 
 def solve_whole(

@@ -5,10 +5,10 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 from seqeq.market.central import Central
-from seqeq.market.clearing import Schedule, finish
+from seqeq.market.clearing import finish
 from seqeq.market.setting import Play, Setting
 from seqeq.market.shortfall import require_balance
-from seqeq.market.stage import Outcome, Stage
+from seqeq.market.stage import Outcome, Schedule, Stage
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
 
 Item, Answer = TypeVar("Item"), TypeVar("Answer")

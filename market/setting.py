@@ -13,9 +13,8 @@ from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
 from seqeq.agents.rights import RightsSeller
 from seqeq.agents.roster import roster
 from seqeq.agents.trader import Trader
-from seqeq.market.clearing import Schedule
 from seqeq.market.options import Options
-from seqeq.market.stage import Outcome, Stage
+from seqeq.market.stage import Outcome, Schedule, Stage
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.reading import load_case

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import mesa
 
 from seqeq.market.bilevel import Choice, choose_signal
-from seqeq.market.clearing import Schedule
 from seqeq.market.setting import Play, Setting
 from seqeq.market.signals import read_signal
+from seqeq.market.stage import Schedule
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ import pandas as pd
 from seqeq.agents.gas_fired import ADJUSTMENT, AREA_CAP, PLANT_CAP
 from seqeq.agents.messages import EVERYWHERE, HORIZON, Good
 from seqeq.agents.rights import Caps, PriceAdjustment, RightsSeller
-from seqeq.market.clearing import Schedule
 from seqeq.market.setting import Play, Setting
+from seqeq.market.stage import Schedule
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.faults import Faults, quoted
 from seqeq.scenarios.schema import Column, Table

@@ -1,8 +1,9 @@
 """One market to be cleared: who is in it, with which problems, and what came of it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,10 @@ from seqeq.agents.participant import Participant
 from seqeq.agents.problem import Problem
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.program import Program, picker
+
+T = TypeVar("T")
+Rounds: TypeAlias = Generator[None, None, T]  # pauses after each round of an auction, and returns a T
+Schedule: TypeAlias = dict[Participant, Vector]
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,7 +66,7 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
             for (quantity, name, t), value in zip(problem.readings, _tidy(problem.meter @ plan), strict=True):
                 element, column = _READINGS[quantity]
                 part[column][rows.setdefault((t, element, name), len(rows))] = value
-            if cones := problem.program.cones:
+            if cones := problem.weymouth:
                 # A reversible pipe has a cone each way, and the one not in use has no error.
                 pipes = [rows[t, "pipe", name] for name, t in problem.pipes]
                 part["weymouth_error"][pipes] = np.bincount(pipes, cones.error(plan))[pipes]

@@ -92,9 +92,14 @@ class Solver:
         """An independent solver that starts from this one's basis."""
         twin = Solver(self.program(), **self._options)
         twin.cone_of_row = self.cone_of_row
-        if (basis := self._highs.getBasis()).valid:
-            _ok(twin._highs.setBasis(basis))
+        twin.start_from(self)
         return twin
+
+    def start_from(self, other: "Solver | None") -> None:
+        """Take over the basis of a like program, if it has the same shape."""
+        same_shape = other is not None and (other.width, other.height) == (self.width, self.height)
+        if other and same_shape and (basis := other._highs.getBasis()).valid:
+            _ok(self._highs.setBasis(basis))
 
     def set_cost(self, cost: Vector, columns: Indices | None = None) -> None:
         columns = np.arange(len(cost)) if columns is None else columns
@@ -139,11 +144,13 @@ class Solver:
             slack = -self.row_values()[rows]
             self.delete_rows(rows[slack > max(np.sort(slack)[2 * len(self.cones)], 1e-6)])
 
-    def solve(self, deadline: Deadline | None = None) -> Solution:
-        """Solve, adding broken tangent planes until none is left."""
+    def solve(self, deadline: Deadline | None = None, enough: float = np.inf) -> Solution:
+        """Solve, adding broken tangent planes until none is left, or the objective is known to be above `enough`."""
         while True:
             solution = self._run(deadline)
-            if solution.status != "optimal" or not self.cones or not self._add_planes(*self.cones.broken(solution.x)):
+            if solution.status != "optimal" or not self.cones:
+                return solution
+            if not self._add_planes(*self.cones.broken(solution.x)) or solution.objective > enough:
                 return solution
 
     def solve_integer(self, gap: float, deadline: Deadline, start: Vector | None = None, **options: Any) -> Solution:
@@ -235,6 +242,13 @@ class Solver:
     def _set(self, **options: Any) -> None:
         for name, value in options.items():
             _ok(self._highs.setOptionValue(name, value))
+
+
+def polished(solver: Solver, program: Program, x: Vector) -> Solution:
+    """The LP's optimum with the binaries of `x` made exact, since a big-M magnifies their rounding. They stay fixed."""
+    binaries = np.flatnonzero(program.integer)
+    solver.set_bounds(binaries, x[binaries].round(), x[binaries].round())
+    return solver.solve()
 
 
 def decided(program: Program, solution: Solution, magnitude: Vector | None = None) -> Mask:

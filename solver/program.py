@@ -59,6 +59,11 @@ class Program:
     def height(self) -> int:
         return len(self.row_lower)
 
+    @property
+    def undecided(self) -> Mask:
+        """The integer columns that are not fixed."""
+        return self.integer & (self.lower < self.upper)
+
     @staticmethod
     def empty() -> "Program":
         nothing = np.zeros(0)
