@@ -67,6 +67,13 @@ class Grid:
         line = {"name": name, "from_bus": ends[0], "to_bus": ends[1], "reactance": reactance, "capacity": capacity}
         self.lines.append(line | {"phase_shift": shift or None})
 
+    def steps(self, low: float, high: float, blocks: int) -> list[float]:
+        """Where to cut a curved cost. Output beyond the peak demand is seldom sold, so it gets one block only."""
+        peak = float(np.max(sum(self.demand.values())))
+        if blocks > 1 and low < peak < low + (high - low) * (blocks - 1) / blocks:
+            return [*np.linspace(low, peak, blocks).tolist(), high]
+        return list(np.linspace(low, high, blocks + 1).tolist())
+
     def add_plant(self, name: str, bus: str, outputs: Sequence[float], cost: Callable[[float], float]) -> None:
         """A plant that runs from the first to the last of `outputs`, as one offer block between each two."""
         idle = min(max(0.0, outputs[0]), outputs[-1])  # the output nearest to none

@@ -98,13 +98,15 @@ def _check(matrices: dict[str, Matrix], source: str, faults: Faults) -> None:
     faults.raise_any()
 
 
-def _cost_curve(row: list[float], low: float, high: float, blocks: int) -> tuple[list[float], Callable[[float], float]]:
+def _cost_curve(
+    grid: Grid, row: list[float], low: float, high: float, blocks: int
+) -> tuple[list[float], Callable[[float], float]]:
     """The outputs at which the price steps, and the cost of any output."""
     model, _, _, count, *terms = row
     if model == 2:
         terms = terms[: int(count)]
         steps = blocks if any(terms[:-2]) and high > low else 1
-        return np.linspace(low, high, steps + 1).tolist(), lambda p: float(np.polyval(terms, p))
+        return grid.steps(low, high, steps), lambda p: float(np.polyval(terms, p))
     x, y = terms[: 2 * int(count) : 2], terms[1 : 2 * int(count) : 2]
 
     def cost(p: float) -> float:  # the first and last pieces go on beyond their points
@@ -124,7 +126,7 @@ def _add_generators(grid: Grid, matrices: dict[str, Matrix], buses: dict[float, 
         if high == math.inf:
             high = max(load, low)
             grid.remarks.add("took an unlimited Pmax as the whole load", name)
-        outputs, cost = _cost_curve(costs, low, high, blocks)
+        outputs, cost = _cost_curve(grid, costs, low, high, blocks)
         if costs[0] == 2 and len(outputs) > 2:
             grid.remarks.add(f"approximated each curved cost by {blocks} offer blocks", name)
         if costs[1] or costs[2]:

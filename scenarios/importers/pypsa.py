@@ -107,7 +107,7 @@ class _Reader:
         steps = self.blocks if square and high > low else 1
         if steps > 1:
             self.remark(f"approximated each curved cost by {steps} offer blocks", name)
-        outputs = sorted((sign * np.linspace(low, high, steps + 1)).tolist())
+        outputs = self.grid.steps(min(sign * low, sign * high), max(sign * low, sign * high), steps)
         self.grid.add_plant(name, unit["bus"], outputs, lambda p: linear * p / sign + square * (p / sign) ** 2)
 
     def add_branch(self, kind: str, name: str, unit: Any) -> None:
@@ -158,10 +158,10 @@ class _Reader:
         uneven = snapshots.dtype.kind == "M" and np.any(np.diff(snapshots) != np.timedelta64(1, "h"))
         if uneven or (self.network.snapshot_weightings != 1).any(axis=None):
             self.remark("took each snapshot as one hour, though their spacing or weightings say otherwise")
-        for name, unit in self.units("generators"):
-            self.add_generator(name, unit)
         for _, unit in self.units("loads"):
             self.grid.add_demand(unit["bus"], -unit["sign"] * self.series("loads", unit, "p_set"))
+        for name, unit in self.units("generators"):
+            self.add_generator(name, unit)
         for kind in ("lines", "transformers"):
             for name, unit in self.units(kind):
                 self.add_branch(kind, name, unit)

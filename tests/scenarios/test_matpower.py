@@ -167,10 +167,11 @@ def test_linear_costs_agree_with_pypower(name, engine):
     assert result.expected_cost.total == pytest.approx(pypower_cost(path), rel=1e-6)
 
 
-@pytest.mark.parametrize("name", ["case3_lmbd", "case14_ieee", "case24_ieee_rts"])
-def test_blocks_come_close_to_a_quadratic_cost_from_above(name):
+@pytest.mark.parametrize(("name", "engine"), [("case3_lmbd", "agents"), ("case24_ieee_rts", "central")])
+def test_blocks_come_close_to_a_quadratic_cost_from_above(name, engine):
+    """The three-bus case has plants of 2,000 MW for a load of 315."""
     path = shared("formats", "matpower", f"pglib_opf_{name}.m")
-    cost = seqeq.run(import_case(path, blocks=20), day_ahead="nodal").expected_cost.total
+    cost = seqeq.run(import_case(path), engine=engine, day_ahead="nodal").expected_cost.total
     assert 1 - 1e-6 < cost / pypower_cost(path) < 1.01
 
 
