@@ -12,13 +12,18 @@ from seqeq.agents.operator import Operator, least_miss
 from seqeq.agents.problem import Problem
 from seqeq.network.pipes import Pipelines
 from seqeq.scenarios.case import Case
-from seqeq.solver.arrays import Vector
+from seqeq.solver.arrays import Mask, Vector
 from seqeq.solver.compiler import Block
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solver, polished
+from seqeq.solver.highs import LEAN, Solution, Solver, polished
 from seqeq.solver.program import Program
 
 _MOST_NODES = 50
+
+
+def searchable(problem: Problem) -> bool:
+    """Whether branch and bound over the directions is quick. For a day on twelve pipes it takes minutes."""
+    return bool(problem.program.integer.sum() * problem.program.width <= 10_000)
 
 
 class PipelineOperator(Operator):
@@ -39,28 +44,43 @@ class PipelineOperator(Operator):
             ledger.sell("gas", node, t, delivered)
         ledger._readings, ledger._cones = network.readings, network.cones
         self.exact = ledger.rules.gas_physics == "exact"
+        self._ends = {pipe.name: (pipe.from_node, pipe.to_node) for pipe in ledger.case.rows("pipes")}
 
-    def closest_directions(self, problem: Problem, relaxed: Vector, deliveries: Vector) -> Vector | None:
-        """A plan with one direction for each pipe and period that misses the deliveries least."""
-        program, width = least_miss(problem.program, problem, deliveries), problem.program.width
+    def first_directions(self, problem: Problem, relaxed: Vector, deliveries: Vector) -> tuple[Mask, Vector | None]:
+        """Which pipes run forwards in each period, and a plan in those directions if it makes these deliveries."""
+        program = least_miss(problem.program, problem, deliveries)
         # The way that the relaxed flow goes is usually right, and then no search is needed.
-        flows = dict(zip(problem.readings, problem.meter @ relaxed, strict=True))
-        binaries = np.flatnonzero(program.integer)
-        ways = [flows["gas_flow", *problem.source.variables[j].index()] > -NEGLIGIBLE for j in binaries]
-        guess = Solver(program.fixed(binaries, ways)).solve()
-        if guess.objective <= NEGLIGIBLE / 10:
-            return guess.x[:width]
-        plan = _search(program, guess.x, NEGLIGIBLE / 10)
-        return None if plan is None else plan[:width]
+        ways = _flows(problem, relaxed) > -NEGLIGIBLE
+        closest = Solver(program.fixed(program.integer, ways)).solve()
+        if closest.objective > NEGLIGIBLE / 10 and searchable(problem):
+            closest = _search(program, closest.x, NEGLIGIBLE / 10) or closest
+            ways = closest.x[program.integer] > 0.5 if len(closest.x) else ways
+        return ways, closest.x[: problem.program.width] if closest.objective <= NEGLIGIBLE / 10 else None
 
-    def best_directions(self, problem: Problem, plan: Vector, prices: Vector) -> Vector | None:
-        """The plan that earns most at these prices, with the directions free."""
-        cost = problem.cost_at(prices / max(abs(prices).max(), 1))
-        return _search(replace(problem.program, cost=cost), plan, 1e-3 * abs(cost @ plan))
+    def better_directions(self, problem: Problem, plan: Vector, prices: Vector) -> Mask:
+        """Those that earn most at these prices. If they are too many to search: idle pipes turn to the higher price."""
+        program, ways = problem.program, plan[problem.program.integer] > 0.5
+        if searchable(problem):
+            cost = problem.cost_at(prices / max(abs(prices).max(), 1))
+            best = _search(replace(program, cost=cost), plan, 1e-3 * abs(float(cost @ plan)))
+            return ways if best is None else best.x[program.integer] > 0.5
+        price = {(good.location, good.period): value for good, value in zip(problem.goods, prices, strict=True)}
+        rise = np.array([price[self._ends[pipe][1], t] - price[self._ends[pipe][0], t] for pipe, t in _turns(problem)])
+        return np.where((abs(_flows(problem, plan)) <= NEGLIGIBLE) & (abs(rise) > 1e-6), rise > 0, ways)
 
 
-def _search(program: Program, start: Vector, gap: float) -> Vector | None:
-    solver = Solver(program)
-    found = solver.solve_integer(gap, Deadline(), start if len(start) else None, mip_max_nodes=_MOST_NODES).x
-    exact = polished(solver, program, found).x if len(found) else found
-    return exact if len(exact) else None
+def _turns(problem: Problem) -> list[tuple[str, int]]:
+    """The pipe and period of each binary."""
+    return [problem.source.variables[j].index() for j in np.flatnonzero(problem.program.integer)]
+
+
+def _flows(problem: Problem, plan: Vector) -> Vector:
+    readings = dict(zip(problem.readings, problem.meter @ plan, strict=True))
+    return np.array([readings["gas_flow", pipe, t] for pipe, t in _turns(problem)])
+
+
+def _search(program: Program, start: Vector, gap: float) -> Solution | None:
+    solver, hint = Solver(program), start if len(start) else None
+    found = solver.solve_integer(gap, Deadline(), hint, mip_max_nodes=_MOST_NODES, **LEAN).x
+    exact = polished(solver, program, found) if len(found) else None
+    return exact if exact and exact.status == "optimal" else None

@@ -55,7 +55,7 @@ class Trader(Participant):
         sales = np.bincount(self._entry, self._sales.data * plan[self._sales.col], self._pattern.nnz)
         offered = sparse.csr_array((sales, self._pattern.indices, self._pattern.indptr), shape=self._pattern.shape)
         self.answer = self.problem.quantity @ plan
-        return Offer(offered, np.bincount(self._lots, self._cost * plan))
+        return Offer(offered, np.asarray(np.bincount(self._lots, self._cost * plan), float))
 
     def accept(self, shares: Matrix) -> None:
         """Mix the accepted offers, lot by lot. The mix is feasible, since the LP is convex."""

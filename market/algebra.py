@@ -103,11 +103,11 @@ def solve_with(name: str, formulation: Formulation, source: Compiler, gap: float
     answer = solver.solve(model, load_solutions=False, **limit)
     ending, nothing = str(answer.solver.termination_condition), np.zeros(0)
     if "infeasible" in ending:
-        return Solution("infeasible", nothing, nothing, nothing, np.inf, np.inf)
+        return Solution.missing("infeasible", np.inf)
     if ending not in ("optimal", "feasible", "maxTimeLimit", "intermediateNonInteger"):
         raise NoAnswerError(f"--solver {name} ended with {ending}; leave the flag out to use HiGHS")
     if not len(answer.solution) or ending == "intermediateNonInteger" or not (integer or ending == "optimal"):
-        return Solution("stopped", nothing, nothing, nothing, np.inf, -np.inf)
+        return Solution.missing("stopped")
     model.solutions.load_from(answer)
     x = np.array([*(variable.value or 0 for variable in source.variables), 1], float)
     duals = nothing if integer else np.array([model.dual.get(row, 0) for row in source.constraints], float)

@@ -1,17 +1,18 @@
 """Benders decomposition over scenarios, split by period wherever nothing ties the periods together."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from seqeq.market.master import LEAN, SAME_COST, Master, gentler
+from seqeq.market.master import SAME_COST, Master, gentler
 from seqeq.market.recourse import Evaluation, Recourse
 from seqeq.market.sequence import in_parallel
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solution, Solver, polished
+from seqeq.solver.highs import LEAN, Solution, Solver, polished
 from seqeq.solver.program import Program, linked, picker
 
 _STEP = 0.3  # from the best point towards the master's solution; going all the way makes the search zigzag
@@ -200,7 +201,7 @@ class Benders:
                 prices += weight[:, self.recourse.piece_of_good] * evaluation.prices
         return rows, prices
 
-    def _try(self, points: list[Vector | None], reachable: bool = False) -> dict[int, float]:
+    def _try(self, points: Sequence[Vector | None], reachable: bool = False) -> dict[int, float]:
         tried = {number: point for number, point in enumerate(points) if point is not None}
         if not tried:
             return {}

@@ -34,7 +34,7 @@ class Book:
         self._last_binding = np.zeros(0, int)  # for each limit; limits are the last rows
         self._bounds, self._sender = np.zeros(0), np.zeros(0, int)
         self._clearings = 0
-        self.prices, self.solution = np.zeros(goods), Solution("stopped", *[np.zeros(0)] * 3, np.inf, -np.inf)
+        self.prices, self.solution = np.zeros(goods), Solution.missing("stopped")
 
     def has_offers(self, trader: int) -> bool:
         return trader in self._made

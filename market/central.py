@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from seqeq.agents.messages import NEGLIGIBLE
-from seqeq.agents.pipeline_operator import PipelineOperator
+from seqeq.agents.pipeline_operator import PipelineOperator, searchable
 from seqeq.market.clearing import UNSHARED, Clearing
 from seqeq.market.refinement import DIRECTIONS
 from seqeq.market.stage import Outcome, Rounds, Schedule, Stage
 from seqeq.scenarios.errors import InputError
 from seqeq.solver.arrays import Vector
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.highs import LEAN, Solution, Solver
 from seqeq.solver.squares import LeastSquares
 
 _GAP, _MOST_NODES = 1e-7, 1000  # of the search for directions
@@ -20,6 +20,8 @@ _GAP, _MOST_NODES = 1e-7, 1000  # of the search for directions
 
 class Central(Clearing):
     """Its operations have no rounds: they are generators only so that both engines can be driven alike."""
+
+    solver: Solver
 
     def __init__(self, deadline: Deadline | None = None) -> None:
         self.deadline = deadline or Deadline()
@@ -77,13 +79,18 @@ class Central(Clearing):
         return Outcome(self.stage, self.stage.split(solution.x), prices, self.shortfall(solution))
 
     def direct(self, relaxed: Outcome, operator: PipelineOperator) -> Rounds[Outcome]:
-        """Unless the operator's own choice meets the relaxed bound, search all directions: the paper's MILP."""
+        """Unless the operator's own choice meets the relaxed bound, search all directions: the paper's MILP.
+
+        Where they are many, that is done only under a time limit, or if the operator has found nothing.
+        """
         stage, own = relaxed.stage, (yield from super().direct(relaxed, operator))
-        if own.converged and own.cost <= relaxed.cost + _GAP * abs(relaxed.cost):
+        many = not searchable(stage.problems[operator]) and self.deadline.left == np.inf
+        if own.converged and (many or own.cost <= relaxed.cost + _GAP * abs(relaxed.cost)):
             return own
         start = np.concatenate(list(own.plans.values())) if own.converged else None
         whole = Solver(stage.joined().with_rows(stage.sales(), 0, 0))
-        found = whole.solve_integer(_GAP * abs(relaxed.cost), self.deadline, start, mip_max_nodes=_MOST_NODES)
+        effort = (LEAN if own.converged else {}) | {"mip_max_nodes": _MOST_NODES}
+        found = whole.solve_integer(_GAP * abs(relaxed.cost), self.deadline, start, **effort)
         if not len(found.x):  # if the search has proved it, the closest outcome shows what cannot be carried
             return replace(own, converged=found.status == "infeasible" and not own.balanced)
         program, plan = stage.problems[operator].program, stage.split(found.x)[operator]

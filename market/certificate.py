@@ -86,14 +86,13 @@ class Auditor:
             solver.set_bounds(np.arange(program.width), program.lower, program.upper)
             best = solver.solve()
         member.solved(best)
-        profit, most, dual = (
-            -value - sold for value in (cost @ plan, best.objective, solver.dual_objective(best, program))
-        )
+        values = float(cost @ plan), best.objective, solver.dual_objective(best, program)
+        profit, most, dual = (-value - sold for value in values)
         regret, violation = max(most - profit, 0), program.violation(plan)
         self.audits.append(Audit(stage, scenario, member.name, profit, most, dual, regret, violation))
         if isinstance(member, Operator):
-            binding = _binding(problem, solver, best)
-            self.limits += [Limit(stage, scenario, t, member.carrier, *rest) for t, *rest in binding]
+            for t, name, limit, price in _binding(problem, solver, best):
+                self.limits.append(Limit(stage, scenario, t, member.carrier, name, limit, price))
 
     def _solver(self, member: Participant, problem: Problem) -> Solver:
         program = problem.program

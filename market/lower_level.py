@@ -123,9 +123,8 @@ class LowerLevel:
 
 def _marginal(costs: Vector, sizes: Vector, demand: float) -> float:
     """The cost of the last offer that this demand needs."""
+    if not len(costs):
+        return 0.0
     order = np.argsort(costs)
-    return (
-        float(costs[order[min(np.searchsorted(sizes[order].cumsum(), demand - 1e-9), len(order) - 1)]])
-        if len(order)
-        else 0.0
-    )
+    last = int(np.searchsorted(sizes[order].cumsum(), demand - 1e-9))
+    return float(costs[order[min(last, len(order) - 1)]])

@@ -8,13 +8,10 @@ import numpy as np
 from seqeq.solver.arrays import Matrix, Vector
 from seqeq.solver.compiler import Block, Compiler, Expression
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solver, polished
+from seqeq.solver.highs import LEAN, Solver, polished
 from seqeq.solver.program import Program, shifted
 
 SAME_COST = 1e-9  # relative
-# A master comes with a good solution and a tight relaxation, so HiGHS's heuristics and restarts only cost time.
-LEAN = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
-LEAN["mip_allow_restart"] = False
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ class Master:
 
 def gentler(master: Program, intrusion: Vector, x: Vector, deadline: Deadline, keep_binaries: bool) -> Vector | None:
     """A solution that costs no more than `x` and intrudes clearly less, if there is one."""
-    cost, now = master.cost @ x, intrusion @ x
+    cost, now = float(master.cost @ x), float(intrusion @ x)
     if now < 1e-6:
         return None
     program = master.with_rows(master.cost[None, :], -np.inf, cost + SAME_COST * (abs(cost) + 1))

@@ -19,7 +19,7 @@ from seqeq.market.setting import Play, Setting
 from seqeq.market.shortfall import require_balance
 from seqeq.market.signal_operator import SignalOperator
 from seqeq.market.stage import Rounds
-from seqeq.market.two_stage import expectation_stage, split_by_scenario
+from seqeq.market.two_stage import agents_can_plan, expectation_stage, split_by_scenario
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 
@@ -27,12 +27,19 @@ from seqeq.scenarios.errors import InputError
 class Market(mesa.Model):
     """Takes the options of `seqeq.run`. Call `step()` while `running`, or `result()` to play to the end."""
 
+    running: bool
+
     def __init__(self, case: Case | str | Path, **options: Any) -> None:
         super().__init__(rng=0)
         chosen = Options.of(**options)
         if chosen.engine != "agents":
             raise InputError("a Market is the agent engine; for the central one use seqeq.run(case, engine='central')")
         setting = Setting(case, chosen)
+        if chosen.design == "stoch" and not agents_can_plan(setting.case):
+            raise InputError(
+                "--design stoch is not offered with --engine agents on a case with a network; "
+                "use `seqeq run --engine central`, whose result is certified too"
+            )
         self._posting = SignalOperator(self).post(setting)
         self._setting = setting = self._posting.setting
         for member in setting.members:

@@ -58,7 +58,8 @@ def _hour(m: Block, level: LowerLevel, t: int, goods: Indices) -> Expression:
     # "At or beyond this piece" splits the path in two, which is a better branch than "on this piece".
     beyond = [1, *(m.beyond.add() for _ in pieces[1:]), 0]
     quantities: list[Expression] = [0] * len(offers)
-    signal = payment = 0
+    signal: Expression = 0
+    payment: Expression = 0
     for piece, (here, further) in zip(pieces, pairwise(beyond), strict=True):
         chosen = here - further
         if len(pieces) > 1:
@@ -68,7 +69,7 @@ def _hour(m: Block, level: LowerLevel, t: int, goods: Indices) -> Expression:
         if len(free) and len(free) > np.linalg.matrix_rank(sales[:, free].toarray()):
             for j in free:
                 own[j] = _share(m, lower[j], upper[j], chosen)
-            for row in np.flatnonzero(np.diff(sales[:, free].indptr)):
+            for row in np.flatnonzero(np.diff(sales[:, free].indptr)).tolist():
                 m.path.add(product(sales, row, own) == demand[row] * chosen)
         if piece.low == piece.high:
             signal += piece.low * chosen

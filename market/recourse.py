@@ -1,6 +1,7 @@
 """Every scenario's balancing cost as a function of the day-ahead schedule: its value and its slope."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +10,7 @@ from seqeq.agents.messages import NEGLIGIBLE
 from seqeq.market.central import Central
 from seqeq.market.sequence import in_parallel
 from seqeq.market.setting import Setting
-from seqeq.solver.arrays import Indices, Vector
+from seqeq.solver.arrays import Indices, Mask, Vector
 from seqeq.solver.program import linked, shifted
 
 
@@ -18,7 +19,7 @@ class Evaluation:
     """Scenarios by pieces, quantities or goods. Where a piece is undeliverable, all three describe its shortfall."""
 
     quantities: Vector
-    deliverable: Vector
+    deliverable: Mask
     values: Vector
     slopes: Vector
     prices: Vector
@@ -66,18 +67,18 @@ class Recourse:
         """Each piece's expected cost; infinite if it is undeliverable in any scenario, however unlikely."""
         return np.where(evaluation.deliverable.all(axis=0), self.weights @ evaluation.values, np.inf)
 
-    def _solve(self, engine: Central, quantities: Vector) -> tuple[Vector, ...]:
+    def _solve(self, engine: Central, quantities: Vector) -> tuple[Any, ...]:
         engine.solver.forget_planes()
         engine.solver.set_bounds(self._scheduled, quantities, quantities)
         solution, proof = engine.solve()
         values = np.bincount(self._piece_of_column, self._cost * solution.x[: len(self._cost)], self.pieces)
         slopes, prices = solution.column_duals[self._scheduled], solution.row_duals[engine.balances]
         if proof is None:
-            return np.ones(self.pieces, bool), values, slopes, prices  # type: ignore[return-value]
+            return np.ones(self.pieces, bool), values, slopes, prices
         missed = np.bincount(self.piece_of_good, abs(engine.shortfall(proof)), self.pieces)
         fine = missed <= NEGLIGIBLE / 10
         return (
-            fine,  # type: ignore[return-value]
+            fine,
             np.where(fine, values, missed),
             np.where(fine[self.piece_of_quantity], slopes, proof.column_duals[self._scheduled]),
             np.where(fine[self.piece_of_good], prices, proof.row_duals[engine.balances]),

@@ -11,8 +11,8 @@ import numpy as np
 from seqeq.agents.messages import NEGLIGIBLE
 from seqeq.agents.pipeline_operator import PipelineOperator
 from seqeq.market.stage import Outcome, Rounds, Stage
-from seqeq.network.weymouth import EXACT, closest_physical, largest_error, linearised
-from seqeq.solver.arrays import Vector
+from seqeq.network.weymouth import EXACT, closest_physical, delivering, largest_error, linearised
+from seqeq.solver.arrays import Mask, Vector
 from seqeq.solver.highs import Solver
 
 Clear = Callable[[Stage], Rounds[Outcome]]
@@ -27,9 +27,11 @@ NO_FLOW = "No physical gas flow was found that balances the market; this is the 
 _MOST_TURNS = 8
 # The error allowed in each step, as a share of a pipe's largest flow. Wide steps converge like Newton's method;
 # the narrow ones end a search that goes back and forth.
-_ERRORS = (0.3, 0.1, 0.1, 0.1, 0.03, 0.03, 0.01, 0.01, 3e-3, 1e-3, 1e-4, EXACT)
-_NEAR = 1e-4  # the same for the flows that count as near
-_REGRET = 3e-7  # of the operator's turnover
+_ERRORS = (0.3, 0.1, 0.1, 0.1, 0.03, 0.01, 3e-3, 1e-3, 1e-4, EXACT)
+# Once a step moves the cost by less than the first share, an error up to the second is left: near zero flow, where
+# the error is the root of a pressure's, removing it takes many steps and changes nothing else.
+_SETTLED, _ENOUGH = 1e-4, 5e-4
+_REGRET = 5e-7  # of the operator's turnover
 
 
 def pipeline_operator(stage: Stage) -> PipelineOperator | None:
@@ -37,21 +39,31 @@ def pipeline_operator(stage: Stage) -> PipelineOperator | None:
 
 
 def directed(relaxed: Outcome, operator: PipelineOperator, clear: Clear) -> Rounds[Outcome]:
-    """The operator tries the directions that deliver most of the relaxed outcome, then those that pay it best."""
-    stage = relaxed.stage
-    problem, wanted = stage.problems[operator], relaxed.sales(operator)
-    plan = operator.closest_directions(problem, relaxed.plans[operator], wanted)
-    if plan is None:
-        return replace(relaxed, converged=False, notes=(NO_DIRECTIONS,))
-    binaries, tried = problem.program.integer, dict[bytes, Outcome]()
-    while plan is not None and len(tried) < _MOST_TURNS and (key := (plan[binaries] > 0.5).tobytes()) not in tried:
-        fixed = stage.revised(operator, problem.program.fixed(binaries, plan[binaries].round()))
-        if not tried and _delivers(relaxed, operator, plan):  # then the relaxation's prices hold here too
-            return replace(relaxed, stage=fixed, plans=relaxed.plans | {operator: plan}, notes=(DIRECTIONS,))
-        tried[key] = outcome = yield from clear(fixed)
+    """The operator tries the directions of the relaxed flow and the case's own, then those that pay it better."""
+    stage, tried = relaxed.stage, dict[bytes, Outcome]()
+    problem = stage.problems[operator]
+
+    def fixed(ways: Mask) -> Stage:
+        return stage.revised(operator, problem.program.fixed(problem.program.integer, ways))
+
+    ways, plan = operator.first_directions(problem, relaxed.plans[operator], relaxed.sales(operator))
+    if plan is not None:  # it delivers the relaxed outcome, so the relaxation's prices hold here too
+        return replace(relaxed, stage=fixed(ways), plans=relaxed.plans | {operator: plan}, notes=(DIRECTIONS,))
+    waiting = [np.ones_like(ways), ways]
+    while waiting and len(tried) < _MOST_TURNS:
+        if (ways := waiting.pop()).tobytes() in tried:
+            break
+        if Solver(fixed(ways).problems[operator].program).solve().status == "infeasible":
+            continue
+        tried[ways.tobytes()] = outcome = yield from clear(fixed(ways))
         if not outcome.converged or (outcome.balanced and outcome.cost <= relaxed.cost + 1e-9 * abs(relaxed.cost)):
             break
-        plan = operator.best_directions(problem, outcome.plans[operator], outcome.prices[stage.rows[operator]])
+        waiting = [other for other in waiting if other.tobytes() not in tried]
+        if not waiting:
+            best = min(tried.values(), key=_merit)
+            waiting = [operator.better_directions(problem, best.plans[operator], best.prices[stage.rows[operator]])]
+    if not tried:
+        return replace(relaxed, converged=False, notes=(NO_DIRECTIONS,))
     best = min(tried.values(), key=_merit)
     if not best.balanced:
         return replace(best, converged=False, notes=(NO_DIRECTIONS,))
@@ -67,20 +79,25 @@ def physical(relaxed: Outcome, operator: PipelineOperator, clear: Clear) -> Roun
     problem, bound = stage.problems[operator], relaxed.cost if relaxed.bound is None else relaxed.bound
     program, cones = problem.program, problem.weymouth
     assert cones
+    before = np.inf
     for error in (*_ERRORS, None):
-        plan = closest_physical(program, cones, problem.sales, _asked(outcome, operator), outcome.plans[operator])
+        asked = _asked(outcome, operator)
+        plan = closest_physical(program, cones, problem.sales, asked, outcome.plans[operator])
         found = replace(outcome, plans=outcome.plans | {operator: plan}, bound=bound, notes=(*relaxed.notes, LOCAL))
         if largest_error(cones, plan) > EXACT:
             break
-        if outcome.balanced and _delivers(outcome, operator, plan):
-            if outcome is relaxed:  # at the bound, so optimal for certain
-                return found
-            near = linearised(program, cones, plan, min(error or EXACT, _NEAR))
-            found = replace(found, stage=stage.revised(operator, near))
-            turnover = abs(outcome.prices[stage.rows[operator]]) @ abs(outcome.sales(operator))
-            if _regret(found, operator) <= _REGRET * max(turnover, 1):
-                return found
+        final = plan if _delivers(outcome, operator, plan) else None
+        if final is not None and outcome is relaxed:  # at the bound, so optimal for certain
+            return found
+        if final is None and abs(outcome.cost - before) <= _SETTLED * abs(outcome.cost):
+            final = delivering(program, cones, problem.sales, asked, plan)
+        if outcome.balanced and final is not None and largest_error(cones, final) <= _ENOUGH:
+            near = stage.revised(operator, linearised(program, cones, final, EXACT, through=True))
+            ending = replace(found, stage=near, plans=outcome.plans | {operator: final})
+            if _content(ending, operator):
+                return ending
         if error:
+            before = outcome.cost
             outcome = yield from clear(stage.revised(operator, linearised(program, cones, plan, error)))
             if not outcome.converged:
                 return replace(outcome, bound=bound)
@@ -89,10 +106,12 @@ def physical(relaxed: Outcome, operator: PipelineOperator, clear: Clear) -> Roun
     return replace(found, converged=False, notes=(*relaxed.notes, NO_FLOW))
 
 
-def _regret(outcome: Outcome, operator: PipelineOperator) -> float:
-    problem = outcome.stage.problems[operator]
-    cost = problem.cost_at(outcome.prices[outcome.stage.rows[operator]])
-    return float(abs(cost @ outcome.plans[operator] - Solver(replace(problem.program, cost=cost)).solve().objective))
+def _content(outcome: Outcome, operator: PipelineOperator) -> bool:
+    """Whether no other plan would pay the operator noticeably better."""
+    problem, prices = outcome.stage.problems[operator], outcome.prices[outcome.stage.rows[operator]]
+    cost = problem.cost_at(prices)
+    regret = cost @ outcome.plans[operator] - Solver(replace(problem.program, cost=cost)).solve().objective
+    return bool(abs(regret) <= _REGRET * max(float(abs(prices) @ abs(outcome.sales(operator))), 1))
 
 
 def _asked(outcome: Outcome, operator: PipelineOperator) -> Vector:

@@ -11,7 +11,8 @@ from seqeq.market.shortfall import require_balance
 from seqeq.market.stage import Outcome, Schedule, Stage
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
 
-Item, Answer = TypeVar("Item"), TypeVar("Answer")
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
 
 
 def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item], threads: int) -> list[Answer]:

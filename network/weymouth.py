@@ -23,10 +23,25 @@ def largest_error(cones: Cones, x: Vector) -> float:
     return float(abs(cones.error(x)).max())
 
 
-def linearised(program: Program, cones: Cones, x: Vector, error: float) -> Program:
-    """The program on the planes that touch at `x`, within the sectors where they err by at most `error`."""
+def linearised(program: Program, cones: Cones, x: Vector, error: float, through: bool = False) -> Program:
+    """The program on the planes that touch at `x`, within the sectors where they err by at most `error`.
+
+    With `through` the planes are moved to pass through an `x` that is not quite on the surface.
+    """
     planes, sectors = _near(cones, x, error)
-    return replace(program, cones=None).with_rows(planes, 0, 0).with_rows(sectors, -np.inf, 0)
+    level = planes @ x if through else 0
+    return replace(program, cones=None).with_rows(planes, level, level).with_rows(sectors, -np.inf, 0)
+
+
+def delivering(program: Program, cones: Cones, sales: Matrix, deliveries: Vector, x: Vector) -> Vector | None:
+    """The flow near the physical flow `x` that makes exactly these deliveries, with the least error."""
+    planes, sectors = _near(cones, x, EXACT)
+    # Off a plane by d, the flow errs by d / sin θ.
+    weights = np.hypot(cones.flow @ x, cones.outlet @ x) / np.maximum(cones.flow @ x, 1e-3 * cones.largest + 1e-9)
+    base = replace(program, cost=np.zeros(program.width), cones=None).with_rows(sales, deliveries, deliveries)
+    soft = base.with_rows(sectors, -np.inf, 0).with_soft_rows(sparse.diags_array(weights) @ planes, 0, 1)
+    solution = Solver(soft).solve()
+    return solution.x[: program.width] if solution.status == "optimal" else None
 
 
 def closest_physical(program: Program, cones: Cones, sales: Matrix, deliveries: Vector, x: Vector) -> Vector:

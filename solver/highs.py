@@ -22,6 +22,9 @@ _STATUS: dict[str, Status] = {
     "kInterrupt": "stopped",
     "kSolutionLimit": "stopped",
 }
+# For a search that comes with a good solution, where HiGHS's heuristics and restarts only cost time.
+LEAN = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
+LEAN["mip_allow_restart"] = False
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _DEVEX = 1
 _TIE = 1e-7  # a reduced cost this small, beside the terms it is made of, is indifference
@@ -37,6 +40,10 @@ class Solution:
     column_duals: Vector
     objective: float
     bound: float
+
+    @staticmethod
+    def missing(status: Status, bound: float = -np.inf) -> "Solution":
+        return Solution(status, np.zeros(0), np.zeros(0), np.zeros(0), np.inf, bound)
 
     def required(self) -> "Solution":
         if self.status != "optimal":
@@ -216,7 +223,7 @@ class Solver:
         if status is None:
             raise NoAnswerError(f"HiGHS gave up ({highs.modelStatusToString(highs.getModelStatus())}). {_ADVICE}")
         if status != "optimal" and not (status == "stopped" and highs.getInfo().primal_solution_status == _FEASIBLE):
-            return Solution(status, np.zeros(0), np.zeros(0), np.zeros(0), np.inf, -np.inf)
+            return Solution.missing(status)
         found, objective = highs.getSolution(), highs.getObjectiveValue()
         x, row_duals, column_duals = (np.array(v, float) for v in (found.col_value, found.row_dual, found.col_dual))
         return Solution(status, x, row_duals, column_duals, objective, objective if status == "optimal" else -np.inf)
