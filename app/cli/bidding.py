@@ -77,7 +77,7 @@ def _text(played: "Contest") -> str:
 
     summary, count = played.summary, len(played.days)
     title = f"{summary['case']}, {summary['design']}, {summary['pricing']} pricing, {count} day{'s' * (count > 1)}"
-    lines = [f"{title}: {summary['status'].replace('_', ' ')}"]
+    lines = [f"{title}: {summary['status'].replace('_', ' ')}", *summary["notes"]]
     if count > 1:
         lines.append(
             f"Offers {'were the same on' if summary['offers_settled'] else 'differed over'} the last two days."

@@ -225,6 +225,8 @@ def _debrief_charts(rounds: Any) -> list[style.Chart]:
         chart = style.plot(points).mark_line(point={"size": 70}).encode(
             alt.X("round:O", title="Round", axis=alt.Axis(labelAngle=0)),
             alt.Y("value:Q", title=unit, scale=alt.Scale(zero=figure != "cost")),
+            # Dashed benchmarks leave the class's line in sight where they coincide.
+            alt.StrokeDash("variable:N", legend=None).scale(domain=list(colours), range=[[1, 0], [6, 6], [2, 4]]),
             style.colour("variable", {label: colours[label] for label in lines.values()}),
         )  # fmt: skip
         charts.append(style.styled(chart.properties(width=style.WIDTH), title))

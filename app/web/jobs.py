@@ -5,7 +5,9 @@ import secrets
 import signal
 import threading
 import time
+from dataclasses import dataclass, field
 from typing import Any
+from weakref import WeakValueDictionary
 
 from seqeq.experiments.classroom.lab import Experiment, Knobs, experiment
 from seqeq.scenarios.case import Case
@@ -28,10 +30,18 @@ def is_small(case: Case, knobs: Knobs) -> bool:
     return size <= _SMALL and case.lines.empty and case.pipes.empty and not searching
 
 
+@dataclass
+class Answer:
+    """Shared by the jobs with one setting, so that a room which opens the same link solves it once."""
+
+    experiment: Experiment | None = None
+    progress: str = "starting"
+    solving: threading.Lock = field(default_factory=threading.Lock)
+
+
 class Job:
-    def __init__(self, case: Case, knobs: Knobs, slots: threading.Semaphore) -> None:
-        self.progress, self.error, self.cancelled = "starting", "", False
-        self.experiment: Experiment | None = None
+    def __init__(self, case: Case, knobs: Knobs, answer: Answer, slots: threading.Semaphore) -> None:
+        self.answer, self.error, self.cancelled = answer, "", False
         self.done, self._asked = threading.Event(), time.monotonic()
         threading.Thread(target=self._run, args=(case, knobs, slots), daemon=True).start()
 
@@ -42,13 +52,19 @@ class Job:
     def _say(self, text: str | None = None) -> None:
         if self.cancelled or time.monotonic() - self._asked > PATIENCE:
             raise NoAnswerError("cancelled")
-        self.progress = text or self.progress
+        self.answer.progress = text or self.answer.progress
 
     def _run(self, case: Case, knobs: Knobs, slots: threading.Semaphore) -> None:
         self.error = "the experiment failed; the server's terminal says why"
+        answer, small = self.answer, is_small(case, knobs)
         try:
-            small = is_small(case, knobs)
-            self.experiment = experiment(case, knobs, self._say) if small else self._apart(case, knobs, slots)
+            while not answer.solving.acquire(timeout=0.1):  # if that job is cancelled, this one takes over
+                self._say()
+            try:
+                if answer.experiment is None:
+                    answer.experiment = experiment(case, knobs, self._say) if small else self._apart(case, knobs, slots)
+            finally:
+                answer.solving.release()
         except SeqeqError as error:
             self.error = str(error)
         finally:
@@ -98,6 +114,7 @@ class Jobs:
 
     def __init__(self, case: Case) -> None:
         self.case, self.known = case, dict[str, Job]()
+        self._answers = WeakValueDictionary[Knobs, Answer]()
         self._slots, self._lock = threading.Semaphore(PROCESSES), threading.Lock()
 
     def start(self, knobs: Knobs) -> str:
@@ -108,5 +125,5 @@ class Jobs:
             for _, name in over[:-KEPT]:
                 del self.known[name]
             name = secrets.token_urlsafe(12)
-            self.known[name] = Job(self.case, knobs, self._slots)
+            self.known[name] = Job(self.case, knobs, self._answers.setdefault(knobs, Answer()), self._slots)
             return name

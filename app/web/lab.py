@@ -24,7 +24,15 @@ from seqeq.scenarios.files import csv_text
 from seqeq.web.jobs import Job, Jobs
 from seqeq.web.server import download, figure, new_app, page, templates
 
-_CHARTS = ("merit-order", "dispatch", "gas-dispatch", "prices", "gas-prices", "convergence", "signals")
+_CHARTS = {
+    "merit-order": "Merit order",
+    "dispatch": "Who makes the power",
+    "gas-dispatch": "Who supplies the gas",
+    "prices": "Power prices",
+    "gas-prices": "Gas prices",
+    "convergence": "The auction's progress",
+    "signals": "The operator's signal",
+}
 
 
 def lab_app(case: Case) -> FastAPI:
@@ -51,11 +59,11 @@ def lab_app(case: Case) -> FastAPI:
         job, until = job_of(name), time.monotonic() + 0.5
         while not job.done.is_set():
             if time.monotonic() > until:
-                return JSONResponse({"progress": job.progress})
+                return JSONResponse({"progress": job.answer.progress})
             await asyncio.sleep(0.01)
-        if job.experiment is None:
+        if job.answer.experiment is None:
             raise NoAnswerError(job.error)
-        return JSONResponse(await run_in_threadpool(overview, case, job.experiment))
+        return JSONResponse(await run_in_threadpool(overview, case, job.answer.experiment))
 
     @app.delete("/runs/{name}")
     def cancel(name: str) -> Response:
@@ -64,7 +72,7 @@ def lab_app(case: Case) -> FastAPI:
 
     @app.get("/runs/{name}/{part}")
     def look(name: str, part: str, request: Request) -> Response:
-        done = job_of(name).experiment
+        done = job_of(name).answer.experiment
         if done is None or part not in _PARTS:
             raise HTTPException(404)
         context = _PARTS[part](done, dict(request.query_params))

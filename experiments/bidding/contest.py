@@ -9,7 +9,7 @@ from dataclasses import asdict, dataclass
 from functools import cache
 from numbers import Integral
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,15 @@ from seqeq.scenarios.reading import load_case
 FORMAT = 1
 MARKER = "bidding.json"
 EVERYONE = "*"
-Record = tuple[dict[str, float], pd.DataFrame, str]  # a day's figures, offers and status
+
+
+class Record(NamedTuple):
+    """What is kept of a day."""
+
+    figures: dict[str, float]
+    offers: pd.DataFrame
+    status: str
+    notes: list[str]
 
 
 class Bidder:
@@ -143,7 +151,8 @@ class Series:
         exchange, last = self.exchange, self.exchange.competitive
         profits: dict[str, list[float]] = {bidder.owner: [] for bidder in self.bidders}
         # A learner often repeats itself, and truthful offers under the plain rules have been cleared already.
-        known = {tuple(last.bids.values()): _record(exchange, last)} if exchange.rules == MarketRules() else {}
+        fair = _record(exchange, last)
+        known = {tuple(last.bids.values()): fair} if exchange.rules == MarketRules() else {}
         records, bids, prices = [], last.bids, last.expected
         for number in range(1, self.days + 1):
             self.say(f"day {number} of {self.days}")
@@ -153,10 +162,10 @@ class Series:
                 last = exchange.clear(bids)
                 known[key] = _record(exchange, last)
             records.append(known[key])
-            prices, offers, _ = known[key]
+            prices, offers, *_ = known[key]
             for owner, earned in profits.items():
                 earned.append(float(offers.loc[offers["owner"] == owner, "profit"].sum()))
-        return _report(exchange, self.head, records), last
+        return _report(self.head, records, fair), last
 
 
 def _by_owner(exchange: Exchange, strategies: Mapping[str, Strategy | str]) -> dict[str, Strategy | str]:
@@ -199,25 +208,25 @@ def _record(exchange: Exchange, day: Day) -> Record:
         figures[f"{carrier}_markup"] = mean_markup(own)
         figures[f"{carrier}_lerner"] = (price - base[f"{carrier}_price"]) / abs(price) if price else 0.0
         figures[f"{carrier}_hhi"] = float(((100 * sales / sales.sum()) ** 2).sum())
-    return figures, offers, day.status
+    return Record(figures, offers, day.status, day.notes)
 
 
-def _report(exchange: Exchange, head: dict[str, Any], records: list[Record]) -> Contest:
-    figures, tables, statuses = zip(*records, strict=True)
+def _report(head: dict[str, Any], records: list[Record], fair: Record) -> Contest:
+    figures, tables, statuses, notes = zip(*records, strict=True)
     numbers = pd.RangeIndex(1, len(records) + 1, name="day")
     days, offers = pd.DataFrame(figures, numbers), pd.concat(tables, keys=numbers).reset_index("day")
-    base, fair, status = _record(exchange, exchange.competitive)
-    competitive = fair.groupby("owner")["profit"].sum()
+    competitive = fair.offers.groupby("owner")["profit"].sum()
     owners = [
         (owner, head["strategies"].get(owner, "truthful"), mean_markup(own), profit, competitive[owner])
         for owner, own in offers.groupby("owner", sort=False)
         for profit in [own["profit"].sum() / len(days)]
     ]
     summary = head | {
-        "status": next((other for other in (*statuses, status) if other != "optimal"), "optimal"),
+        "status": next((other for other in (*statuses, fair.status) if other != "optimal"), "optimal"),
         "days": len(days),
         "offers_settled": tables[-1].equals(tables[-2]) if len(days) > 1 else None,
-        "competitive": base,
+        "notes": sorted({note for day in notes for note in day}),
+        "competitive": fair.figures,
         "last_day": figures[-1],
         "mean": days.mean().to_dict(),
     }

@@ -13,6 +13,7 @@ from seqeq.agents.strategies import Bid, Bids
 from seqeq.experiments.bidding.offers import MarketRules, Shortfall, lost_load, offered_case, units_of
 from seqeq.market import running, settlement
 from seqeq.market.model import Market
+from seqeq.market.options import BILEVEL
 from seqeq.market.setting import Play
 from seqeq.market.stage import Outcome, Stage
 from seqeq.scenarios.case import Case
@@ -20,6 +21,8 @@ from seqeq.scenarios.errors import InfeasibleError
 from seqeq.solver.arrays import Vector
 
 _TRADES = ["scenario", "name", "owner", "carrier", "sold", "delivered", "day_ahead", "balancing", "profit"]
+_WITHOUT_SIGNAL = {"design": "seq", "budget": "neutral", "route": "auto", "solver": None}
+NO_SIGNAL = "The offers did not cover demand within the price cap, so the operator posted no signal."
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +50,11 @@ class Day:
     def profit(self, owner: str) -> float:
         own = self.trades[self.trades["owner"] == owner]
         return float(own["profit"] @ own["scenario"].map(self.probabilities))
+
+    @property
+    def notes(self) -> list[str]:
+        """Where the day departed from its design."""
+        return [NO_SIGNAL] * (NO_SIGNAL in self.play.notes)
 
     @property
     def status(self) -> str:
@@ -82,7 +90,11 @@ class Exchange:
             short = True
         if short:
             offered = replace(offered, gas_shedding_cost=self.caps["gas"])
+            # The search for the best signal takes day-ahead demand as served in full, so it has none to offer.
+            silent = options.get("design") in BILEVEL and options.get("signal") is None
+            options |= _WITHOUT_SIGNAL if silent else {}
             play, market = _play(offered, options | {"agents": Shortfall.everywhere(offered, self.caps)})
+            play = replace(play, notes=(*play.notes, NO_SIGNAL)) if silent else play
         trades, scenarios = self._settle(play if offered is self.case else self._within_caps(play), bids)
         return Day(bids, trades, scenarios, self.case.probabilities, play, market)
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from seqeq.agents.strategies import Bid, Unit, named_strategy
+from seqeq.agents.strategies import BestResponse, Bid, Unit, named_strategy
 from seqeq.experiments.bidding.contest import Bidder, mean_markup, offer_table
 from seqeq.experiments.bidding.day import Day, Exchange
 from seqeq.experiments.bidding.offers import MarketRules, checked
@@ -185,6 +185,7 @@ class Game:
             "round": state.round,
             "rules": state.rules,
             "status": next((d.status for d in (day, fair) if d.status != "optimal"), "optimal"),
+            "notes": day.notes,
             "wind": wind,
             "drawn": day.scenarios.loc[wind].to_dict(),
             "expected": day.expected,
@@ -200,8 +201,11 @@ class Game:
         past = self.outcomes()
         last = {u["name"]: Bid(u["price"], u["quantity"]) for u in past[-1]["units"]} if past else exchange.truthful
         prices = past[-1]["expected"] if past else self.benchmark(state.rules["design"]).expected
-        bids: dict[str, Bid] = {}
-        for owner in {unit.owner for unit in exchange.units.values()} - state.teams.keys():
+        owners = sorted({unit.owner for unit in exchange.units.values()} - state.teams.keys(), key=natural_order)
+        bids = {name: checked(unit, *last[name]) for name, unit in exchange.units.items() if unit.owner in owners}
+        if owners and isinstance(named_strategy(self.bots), BestResponse):
+            owners = [owners[(state.round - 1) % len(owners)]]  # they take turns: each clears dozens of trial markets
+        for owner in owners:
             profits = [sum(u["profit"] for u in outcome["units"] if u["owner"] == owner) for outcome in past]
             bids |= Bidder(owner, named_strategy(self.bots), self.seed).bids(exchange, last, prices, profits)
         return bids

@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import pandas as pd
@@ -13,7 +13,6 @@ from seqeq.agents.problem import Problem
 from seqeq.agents.strategies import NAMED, named_strategy
 from seqeq.experiments.bidding.contest import EVERYONE, Contest, Series
 from seqeq.experiments.classroom.floor import Floor
-from seqeq.experiments.parameters import PARAMETERS
 from seqeq.market.conclusion import conclude
 from seqeq.market.options import Options
 from seqeq.market.result import Result
@@ -70,18 +69,18 @@ class Knobs:
         return Knobs(**values)
 
     def applied(self, case: Case) -> Case:
-        for name, table in (("demand", "power_demand"), ("gas_price", "gas_suppliers")):
-            if getattr(self, name) != 100 and not case.tables[table].empty:
-                case = PARAMETERS[name].change(case, getattr(self, name) / 100)
-        limits, tables = ["up_capacity", "down_capacity"], {}
+        """Scaling leaves a valid case valid, so it is not checked again."""
+        limits, tables = ["up_capacity", "down_capacity"], dict(case.tables)
         for percent, columns_of in (
+            (self.demand, {"power_demand": list(case.power_demand.columns.drop("period"))}),
+            (self.gas_price, {"gas_suppliers": ["cost", "up_cost", "down_cost"]}),
             (self.wind, {"wind": list(case.wind_farms["name"]), "wind_farms": ["capacity"]}),
             (self.regulation, {"generators": limits, "gas_suppliers": limits}),
         ):
             for table, columns in columns_of.items() if percent != 100 else ():
-                tables[table] = getattr(case, table)
+                tables[table] = tables[table].copy()
                 tables[table][columns] *= percent / 100
-        return case.replace(**tables) if tables else case
+        return replace(case, tables=tables)
 
     def signal_table(self, case: Case) -> pd.DataFrame | None:
         if self.signal is None or not Options(design=self.design).bilevel:
@@ -134,7 +133,7 @@ class Experiment:
 
 def experiment(case: Case, knobs: Knobs, progress: Callable[[str], None] | None = None) -> Experiment:
     case = knobs.applied(case)
-    options = knobs.options(case) | {"signal": knobs.signal_table(case), "progress": progress}
+    options: dict[str, Any] = knobs.options(case) | {"signal": knobs.signal_table(case), "progress": progress}
     contest, day = Series(case, knobs.strategies, **options).play()
     answers = pd.DataFrame()
     if day.market:

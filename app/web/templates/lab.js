@@ -30,6 +30,7 @@ function tell(progress, problem) {
   $("#status span").textContent = progress;
   $("#problem").hidden = !problem;
   $("#problem").textContent = problem;
+  $("#glance").textContent = progress || problem;
 }
 
 async function update() {
@@ -59,6 +60,8 @@ function show(run, answer, setting) {
   [pending, shown] = [null, run];
   tell("", "");
   $("#overview").innerHTML = answer.html;
+  const [cost, price] = document.querySelectorAll("#overview dd");
+  $("#glance").textContent = `Cost ${cost.textContent}, power ${price.textContent}`;
   for (const link of document.querySelectorAll("[data-setting]")) link.search = setting;
   const agents = $("[data-part=agent] select"), chosen = agents.value;
   agents.replaceChildren(...answer.agents.map((name) => new Option(name, name, false, name === chosen)));
