@@ -79,7 +79,7 @@ def evaluate(
         subject = compare(case, design_list(designs or ("seq", "stoch")), workers=workers, progress=progress, **options)
     results = {subject.design: subject} if isinstance(subject, Result) else subject.results
     costs = {design: _settle(result, unseen, shared) for design, result in results.items()}
-    rows, notes = [], [note for result in results.values() for note in result.notes]
+    rows, notes = [], notes_of(results)
     if isinstance(subject, Comparison):
         notes += [f"{design} is left out: {reason}" for design, reason in subject.left_out.items()]
     for design, each in costs.items():
@@ -102,7 +102,16 @@ def evaluate(
         perfect = stoch.expected_cost.total - _wait_and_see(stoch, shared)
         stochastic = results["seq"].expected_cost.total - stoch.expected_cost.total if "seq" in results else None
     joined = pd.concat(costs.values(), ignore_index=True)
-    return Evaluation(pd.DataFrame(rows), joined, confidence, stochastic, perfect, list(dict.fromkeys(notes)))
+    return Evaluation(pd.DataFrame(rows), joined, confidence, stochastic, perfect, notes)
+
+
+def notes_of(results: dict[str, Result]) -> list[str]:
+    """Each note once, headed by the designs that it concerns unless it concerns all."""
+    notes = []
+    for note in dict.fromkeys(note for result in results.values() for note in result.notes):
+        designs = [design for design, result in results.items() if note in result.notes]
+        notes.append(note if len(designs) == len(results) else f"{', '.join(designs)}: {note}")
+    return notes
 
 
 def _unseen(case: Case, scenarios: int | None, seed: int, wind: Case | str | Path | None) -> Case:

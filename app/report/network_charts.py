@@ -1,5 +1,6 @@
 """Charts of one run's grid and pipes, in the balancing markets."""
 
+from functools import lru_cache
 from typing import Final
 
 import altair as alt
@@ -84,8 +85,9 @@ def _balancing(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(weight=rows["scenario"].map(result.case.probabilities) / len(result.case.periods))
 
 
-def _layout(edges: pd.DataFrame) -> pd.DataFrame:
-    graph = nx.Graph(zip(edges["start"], edges["end"], strict=True))
+@lru_cache(maxsize=4)  # it takes seconds, and a comparison draws the same networks for each design
+def _layout(ends: tuple[tuple[str, str], ...]) -> pd.DataFrame:
+    graph, edges = nx.Graph(list(ends)), pd.DataFrame(ends, columns=["start", "end"])
     if len(graph) > 300 or not nx.is_connected(graph):  # Kamada and Kawai's method is slow, and cannot place islands
         return pd.DataFrame(nx.spring_layout(graph, seed=0), index=["x", "y"]).T
     starts = [None, *(nx.spring_layout(graph, seed=seed) for seed in range(12 * (len(graph) <= _MOST_LABELS)))]
@@ -104,7 +106,7 @@ def _clearance(places: pd.DataFrame, edges: pd.DataFrame) -> float:
 
 def _map(result: Result, carrier: str, kind: str) -> Chart:
     edges = links(result, carrier, kind)
-    places = _layout(edges)
+    places = _layout(tuple(zip(edges["start"], edges["end"], strict=True)))
     edges = edges.join(places, on="start").join(places.add_suffix("2"), on="end")
     prices = _balancing(result, result.prices[result.prices["carrier"] == carrier])
     price = (prices["price"] * prices["weight"]).groupby(prices["location"]).sum()

@@ -39,7 +39,7 @@ def costs(comparison: Comparison) -> Chart:
     rows = pd.DataFrame(parts | {"Shedding": table["shedding"], "design": table["design"]})
     y = alt.Y("design:N", title=None, sort=list(table["design"]))
     bars = plot(style.stacked(rows.melt("design"), "value", "design")).mark_bar().encode(
-        alt.X("bottom:Q", title="Expected cost ($)"),
+        alt.X("bottom:Q", title="Expected cost ($)", scale=alt.Scale(nice=False), axis=alt.Axis(tickCount=6)),
         y,
         colour("variable", {"Day-ahead": BLUE, "Regulation, net": SKY, "Shedding": RED}),
         x2="top:Q",
@@ -49,7 +49,7 @@ def costs(comparison: Comparison) -> Chart:
     totals = plot(ends).mark_text(align="left", dx=5, fontSize=12)
     chart = bars + totals.encode(y, x="end:Q", text=alt.Text("total:Q", format="$,.0f"))
     sized = chart.properties(height=_ROW * len(table))
-    return style.styled(sized, "Expected cost by design", f"{comparison.case.name}.")
+    return style.styled(sized, "Expected cost by design", f"{comparison.case.name}, over all hours and wind scenarios.")
 
 
 def risk(comparison: Comparison) -> Chart:
@@ -60,7 +60,7 @@ def risk(comparison: Comparison) -> Chart:
     )
     means = pd.DataFrame({"design": DESIGNS[r.design], "total": r.expected_cost.total} for r in results)
     encoding = (
-        alt.X("total:Q", title="Total cost ($)", scale=alt.Scale(zero=False)),
+        alt.X("total:Q", title="Total cost ($)", scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=6)),
         alt.Y("design:N", title=None, sort=list(means["design"]), axis=alt.Axis(grid=True)),
         colour("series", {"Scenario": BLUE, "Expected": INK}),
     )

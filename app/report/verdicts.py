@@ -6,6 +6,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from seqeq.experiments.comparison import Comparison
+from seqeq.experiments.evaluation import notes_of
 from seqeq.experiments.sweeps import Sweep
 from seqeq.market.result import Result
 from seqeq.report.pages import money
@@ -93,7 +94,7 @@ def _of_comparison(comparison: Comparison) -> Verdict:
     doubts += [f"{name}: the equilibrium certificate FAILS." for name, r in results.items() if not r.certificate.holds]
     grounds += doubts or ["The equilibrium certificate holds under every design."]
     grounds += [f"{DESIGNS[design]} is left out: {reason}" for design, reason in comparison.left_out.items()]
-    grounds += dict.fromkeys(note for result in results.values() for note in result.notes)
+    grounds += notes_of(results)
     closed = comparison.table.set_index("design")["gap_closed"]
     table = pd.DataFrame(
         {"Design": name, "Status": _status(result)}

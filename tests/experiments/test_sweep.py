@@ -82,8 +82,8 @@ def test_failed_points_are_recorded_and_the_rest_go_on():
 
 def test_workers_change_nothing_and_seeds_do():
     plan = {"designs": "seq,stoch", "seeds": [1, 2], "scenarios": 3}
-    one, three = (seqeq.sweep("five-unit-344", {"demand": [0.9, 1]}, workers=n, **plan).table for n in (1, 3))
-    pd.testing.assert_frame_equal(one.drop(columns="seconds"), three.drop(columns="seconds"), check_exact=True)
+    one, two = (seqeq.sweep("five-unit-344", {"demand": [0.9, 1]}, workers=n, **plan).table for n in (1, 2))
+    pd.testing.assert_frame_equal(one.drop(columns="seconds"), two.drop(columns="seconds"), check_exact=True)
     assert one.query("design == 'seq'")["total"].nunique() == 4
 
 

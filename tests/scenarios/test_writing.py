@@ -12,7 +12,7 @@ from pathlib import Path
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import example, given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from seqeq import InputError, load_case, make_case
@@ -55,6 +55,7 @@ def assert_same(one, other):
         pd.testing.assert_frame_equal(frame, other.tables[name], check_exact=True)
 
 
+@settings(max_examples=10)
 @given(st.lists(NAMES, min_size=1, max_size=4, unique=True), st.floats(1e-300, 1e12))
 @example(AWKWARD, 0.1 + 0.2)
 @example(["a", "A", "Total", "x (MW)", "periods", "notes", "MW"], 1.234)

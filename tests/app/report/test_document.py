@@ -1,9 +1,11 @@
 import dataclasses
 
 import pytest
+from typer.testing import CliRunner
 
 import seqeq
-from support import cli
+from seqeq.cli import app
+from seqeq.report.verdicts import verdict_of
 
 NAME = "<b>x</b>"
 HOSTILE = "</script><img src=x onerror=alert(1)>\"'\\"
@@ -74,6 +76,11 @@ def test_a_comparison_on_a_phone(visit):
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
+def test_a_comparison_says_whose_note_it_is():
+    grounds = verdict_of(seqeq.compare("five-unit-344", ("seq", "pb"), budget="free")).grounds
+    assert [line.partition(":")[0] for line in grounds if "tied" in line] == ["P-B"]
+
+
 def test_a_sweep_with_a_failed_point(visit):
     case = seqeq.load_case("five-unit-344")
     case = case.replace(generators=case.generators.replace({"name": {"I1": HOSTILE}}))
@@ -93,11 +100,14 @@ def test_the_notebook_display_escapes_names_and_owns_up_to_failure(result):
     assert "script>" not in html
 
 
-def test_the_command(tmp_path):
-    seqeq.run("five-unit-344").save(tmp_path / "run")
-    assert cli("report", "run", "--charts", "figures", "--format", "svg", cwd=tmp_path).returncode == 0
+def test_the_command(tmp_path, monkeypatch):
+    """In this process, which has the chart library bundled already."""
+    monkeypatch.chdir(tmp_path)
+    seqeq.run("five-unit-344").save("run")
+    assert CliRunner().invoke(app, ["report", "run", "--charts", "figures", "--format", "svg"]).exit_code == 0
     assert "$8,932.80" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
     assert "Offer ($/MWh)" in (tmp_path / "figures" / "merit-order.svg").read_text(encoding="utf-8")
-    refused = cli("report", "figures", cwd=tmp_path)
-    assert refused.returncode == 2
-    assert "holds no run, comparison or sweep" in refused.stderr
+    assert CliRunner().invoke(app, ["report", "run", "--chart", "prices", "--format", "pdf"]).exit_code == 0
+    assert (tmp_path / "run" / "prices.pdf").read_bytes().startswith(b"%PDF")
+    with pytest.raises(seqeq.InputError, match="holds no run, comparison or sweep"):
+        seqeq.write_report("figures", "report.html")
