@@ -98,7 +98,7 @@ class BestResponse(Strategy):
         while most > before:
             before = most
             for move in self._moves(view):
-                if (profit := view.profit_if(best | move)) > most + 1e-6:
+                if (profit := view.profit_if(best | move)) > most + 1e-4:
                     best, most = best | move, profit
         return best
 

@@ -37,6 +37,7 @@ def bid(
 ) -> None:
     """Let owners bid strategically, and measure the welfare lost."""
     from rich.console import Console
+    from rich.text import Text
 
     from seqeq.experiments.bidding import contest
     from seqeq.scenarios.files import check_folder
@@ -63,7 +64,7 @@ def bid(
             budget=budget,
             day_ahead=day_ahead,
             signal=signal,
-            progress=lambda text: status.update(text) if text.startswith("day ") else None,
+            progress=lambda text: status.update(Text(printable(text))),
         )
     if out:
         played.save(out)

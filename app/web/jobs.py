@@ -56,8 +56,8 @@ class Job:
 
     def _run(self, case: Case, knobs: Knobs, slots: threading.Semaphore) -> None:
         self.error = "the experiment failed; the server's terminal says why"
-        answer, small = self.answer, is_small(case, knobs)
         try:
+            answer, small = self.answer, is_small(case, knobs)
             while not answer.solving.acquire(timeout=0.1):  # if that job is cancelled, this one takes over
                 self._say()
             try:

@@ -138,13 +138,18 @@ class Series:
         if chosen.agents:
             raise InputError("agents of your own are not offered with strategies; use seqeq.run")
         rules = MarketRules(pricing, price_cap, gas_price_cap)
+        self._today, self._tell = "", chosen.say
+        options |= {"progress": self._say} if chosen.progress else {}
         self.exchange = Exchange(case if isinstance(case, Case) else load_case(case), rules, **options)
         given = _by_owner(self.exchange, strategies)
         self.bidders = [Bidder(owner, _strategy(strategy), seed) for owner, strategy in given.items()]
-        self.days, self.say = days, chosen.say
+        self.days = days
         labels = {owner: s if isinstance(s, str) else type(s).__name__ for owner, s in given.items()}
         head = {"format": FORMAT, "case": self.exchange.case.name, "design": chosen.design, "engine": chosen.engine}
         self.head = head | asdict(rules) | {"strategies": labels, "seed": int(seed)}
+
+    def _say(self, text: str) -> None:
+        self._tell(f"{self._today}{text}")
 
     def play(self) -> tuple[Contest, Day]:
         """The contest, and its last day in full."""
@@ -155,7 +160,8 @@ class Series:
         known = {tuple(last.bids.values()): fair} if exchange.rules == MarketRules() else {}
         records, bids, prices = [], last.bids, last.expected
         for number in range(1, self.days + 1):
-            self.say(f"day {number} of {self.days}")
+            self._today = f"day {number} of {self.days}, " * (self.days > 1)
+            self._say("offers")
             made = [bidder.bids(exchange, bids, prices, profits[bidder.owner]) for bidder in self.bidders]
             bids = exchange.truthful | {name: offer for own in made for name, offer in own.items()}
             if (key := tuple(bids.values())) not in known or (number == self.days and bids != last.bids):

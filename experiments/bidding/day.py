@@ -45,7 +45,7 @@ class Day:
         trades = self.trades.set_index("name")
         weighted = trades[_TRADES[4:]].mul(trades["scenario"].map(self.probabilities), axis=0)
         labels = trades.loc[~trades.index.duplicated(), ["owner", "carrier"]]
-        return labels.join(weighted.groupby("name", sort=False).sum())
+        return labels.join(weighted.groupby("name", sort=False).sum().round(9) + 0.0)
 
     def profit(self, owner: str) -> float:
         own = self.trades[self.trades["owner"] == owner]

@@ -2,9 +2,11 @@
 
 import dataclasses
 import math
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
+from types import SimpleNamespace
 
 from pyomo.core import Var
 
@@ -19,6 +21,7 @@ from seqeq.solver.compiler import Block
 
 PRICING = ("uniform", "pay-as-bid")
 _TABLES = {"power": "generators", "gas": "gas_suppliers"}
+_HAIR = 1e-5  # $, above the solver's tolerance and far below a cent
 
 
 @dataclass(frozen=True)
@@ -69,27 +72,43 @@ def checked(unit: Unit, price: object, quantity: object) -> Bid:
 
 
 def _capped(unit: Unit, price: float, true: float) -> float:
-    """Nobody is made to sell below its cost: a unit that costs more than the cap stays out."""
+    """Nobody is made to offer below its cost."""
     return min(price, max(round(unit.price_cap - TICK[unit.carrier], 9), true))
 
 
 def offered_case(case: Case, units: dict[str, Unit], bids: Bids, caps: dict[str, float]) -> Case:
     """An offer holds in both markets: regulation prices move with its price, and what is withheld stays out."""
+    if caps == lost_load(case) and all(bids[name] == unit.truthful for name, unit in units.items()):
+        return case
     tables = dict(case.tables)
     for table in _TABLES.values():
-        rows = case.rows(table)
-        if any(bids[row.name] != units[row.name].truthful for row in rows):
-            terms = []
-            for row in rows:
-                price, quantity = bids[row.name]
-                up = _capped(units[row.name], row.up_cost + (price - row.cost), row.up_cost)
-                down = min(row.down_cost + (price - row.cost), up)
-                terms.append((price, max(quantity, vars(row).get("min_output", 0)), up, down))
-            columns = zip(("cost", "capacity", "up_cost", "down_cost"), zip(*terms, strict=True), strict=True)
-            tables[table] = tables[table].assign(**{column: list(values) for column, values in columns})
-    if caps == lost_load(case) and all(tables[table] is case.tables[table] for table in _TABLES.values()):
-        return case
+        if terms := [_terms(row, units[row.name], bids[row.name]) for row in case.rows(table)]:
+            _keep_ties_apart(terms, [row.cost for row in case.rows(table)])
+            tables[table] = tables[table].assign(**{name: [row[name] for row in terms] for name in terms[0]})
     return dataclasses.replace(case, tables=tables, power_shedding_cost=caps["power"], gas_shedding_cost=caps["gas"])
+
+
+def _terms(row: SimpleNamespace, unit: Unit, bid: Bid) -> dict[str, float]:
+    """What costs more than the cap stays out, even where gas is worth more than that to a power plant."""
+    up = _capped(unit, row.up_cost + (bid.price - row.cost), row.up_cost)
+    up_capacity = 0.0 if up > unit.price_cap else row.up_capacity
+    return {
+        "cost": bid.price,
+        "capacity": max(0.0 if bid.price > unit.price_cap else bid.quantity, vars(row).get("min_output", 0)),
+        "up_cost": up,
+        "down_cost": min(row.down_cost + (bid.price - row.cost), up),
+        "up_capacity": min(up_capacity, row.capacity),
+    }
+
+
+def _keep_ties_apart(terms: list[dict[str, float]], costs: list[float]) -> None:
+    """Units with equal offers and unequal costs would swap output in balancing for nothing, and so swap profits."""
+    rising = defaultdict(set)
+    for row, cost in zip(terms, costs, strict=True):
+        rising[row["up_cost"]].add(cost)
+    for row, cost in zip(terms, costs, strict=True):
+        if rising[row["down_cost"]] - {cost}:
+            row["down_cost"] -= _HAIR
 
 
 class Shortfall(Trader):

@@ -1,0 +1,155 @@
+import contextlib
+import re
+import socket
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
+
+import httpx
+import psutil
+import pytest
+
+from seqeq.experiments.classroom.game import Game
+from seqeq.experiments.classroom.town import town
+from seqeq.web.classroom import class_app
+from seqeq.web.server import addresses
+
+
+@pytest.fixture
+def phone():
+    """Makes clients, each with its own cookies."""
+    with contextlib.ExitStack() as stack:
+        options = {"follow_redirects": True, "timeout": 60, "trust_env": False, "verify": False}  # plain HTTP
+        yield lambda address: stack.enter_context(httpx.Client(base_url=address, **options))
+
+
+@pytest.fixture
+def room(serve, tmp_path):
+    def open_room(seats=3):
+        game = Game.create(tmp_path / "game.db", town(seats), seed=1)
+        return game, serve(lambda address: class_app(game, address))
+
+    return open_room
+
+
+def join(client, code, name=""):
+    return client.post("/join", data={"code": code, "name": name})
+
+
+def offer(client, price, number=1, **more):
+    """A gas field has one unit, and its second is ignored."""
+    form = {"round": number, "price-0": price, "quantity-0": 50, "price-1": 0, "quantity-1": 40}
+    return client.post("/team", data=form | more)
+
+
+def test_sixty_teams_join_and_bid_at_once_and_nothing_is_lost(room, phone):
+    game, address = room(60)
+    phones, together = [phone(address) for _ in range(60)], threading.Barrier(60, timeout=60)
+
+    def play(team):
+        together.wait()
+        join(phones[team], game.code, f"Team {team}").raise_for_status()
+        together.wait()
+        return offer(phones[team], 3 + team / 100).text
+
+    with ThreadPoolExecutor(60) as pool:
+        assert all("offers for round 1 are in" in page for page in pool.map(play, range(60)))
+    reopened = Game(game.store.path)
+    reopened.clear(1)
+    units = reopened.outcomes()[0]["units"]
+    assert {unit["source"] for unit in units} == {"sent"}
+    asked = {unit["team"]: unit["price"] for unit in units if not unit["name"].startswith("Turbine")}
+    assert asked == {f"Team {team}": 3 + team / 100 for team in range(60)}
+
+
+def test_the_teachers_pages_need_the_secret(room, phone):
+    game, address = room()
+    join(team := phone(address), game.code, "Amps")
+    for client in (phone(address), team):
+        for path in ("/teacher", "/teacher?secret=wrong", "/teacher/results.csv", "/pulse/teacher", "/debrief"):
+            assert client.get(path).status_code == 403
+        assert client.post("/teacher", data={"action": "clear", "round": 1}).status_code == 403
+        assert client.post("/teacher/sheet", content="name,price\nCoal 1,5").status_code == 403
+    assert (game.state().round, game.state().offers) == (1, {})
+    page = phone(address).get("/teacher", params={"secret": game.secret})
+    assert game.code in page.text
+    assert game.secret not in page.text + str(page.url)
+
+
+def test_a_team_neither_sees_nor_changes_anothers_offers_nor_sees_the_wind(room, phone):
+    game, address = room()
+    amps, volts = phone(address), phone(address)
+    join(amps, game.code, "Amps")
+    join(volts, game.code, "Volts")
+    before = [volts.get(path).text for path in ("/team", "/pulse/team")]
+    assert "27.125" in offer(amps, 27.125).text
+    assert [volts.get(path).text for path in ("/team", "/pulse/team")] == before
+    assert not re.search(r"\b(calm|light|moderate|fresh|strong)\b", re.sub("<.*?>", "", before[0]))
+
+    offer(volts, 60, owner="Company 1", name="Coal 1")
+    assert offer(phone(address), 1).status_code == 403
+    assert [game.state().offers[name][1].price for name in ("Coal 1", "Coal 2")] == [27.125, 60]
+    game.clear(1)
+    assert f"drawn was <strong>{game.outcomes()[0]['wind']}" in volts.get("/team").text
+
+
+def test_a_bad_or_late_offer_is_refused_and_kept_in_the_form(room, phone):
+    game, address = room()
+    join(team := phone(address), game.code, "Amps")
+    assert "price of Coal 1 must be a number from -300 to 300" in offer(team, "cheap").text
+    game.clear(1)
+    late = offer(team, 21.5)
+    assert (late.status_code, game.state().offers) == (400, {})
+    assert "this is round 2" in late.text
+    assert 'value="21.5"' in late.text
+
+
+def test_wrong_codes_and_large_requests_are_limited(room, phone):
+    game, address = room()
+    join(team := phone(address), game.code.lower(), "Amps")
+    stranger = phone(address)
+    assert [join(stranger, "WRONG", "Volts").status_code for _ in range(11)] == [400] * 10 + [429]
+    assert join(stranger, game.code, "Volts").status_code == 429
+    assert offer(team, 20, padding="x" * 65_000).status_code == 413
+    assert team.post("/team", content=iter([b"round=1"])).status_code == 411
+    assert offer(team, 20).status_code == 200
+
+
+def test_the_room_is_given_the_address_that_phones_can_reach(monkeypatch):
+    cards = {"lo": "127.0.0.1", "docker": "172.17.0.1", "unplugged": "10.0.0.2", "wifi": "192.168.1.20"}
+    found = {name: [SimpleNamespace(family=socket.AF_INET, address=ip)] for name, ip in cards.items()}
+    monkeypatch.setattr(psutil, "net_if_addrs", lambda: found)
+    monkeypatch.setattr(psutil, "net_if_stats", lambda: {n: SimpleNamespace(isup=n != "unplugged") for n in cards})
+    assert addresses("0.0.0.0", 80) == [f"http://{cards[name]}:80" for name in ("wifi", "docker", "lo")]
+
+
+@contextlib.contextmanager
+def command(folder):
+    """`seqeq class` as a teacher starts it. It ends by being killed."""
+    words = [sys.executable, "-m", "seqeq", "class", "--teams", "3", "--port", "0"]
+    with subprocess.Popen(words, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            said = "".join(server.stdout.readline() for _ in range(5))
+            assert "To let the room in, add --host 0.0.0.0" in said
+            yield re.search(r"(http://127\.0\.0\.1:\d+)(/teacher\S+).*code (\w+)", said, re.DOTALL).groups()
+        finally:
+            server.kill()
+
+
+def test_a_killed_server_loses_no_offer_round_or_seat(tmp_path, phone):
+    with command(tmp_path) as (address, link, code):
+        teacher, team = phone(address), phone(address)
+        teacher.get(link)
+        key = re.search(r'id="key">(\w+)', join(team, code, "Amps").text)[1]
+        offer(team, 20)
+        teacher.post("/teacher", data={"action": "clear", "round": 1}).raise_for_status()
+        page, results = offer(team, 23.75, 2).text, teacher.get("/teacher/results.csv").text
+        assert "Round 1: you made" in page
+        assert 'value="23.75"' in page
+    with command(tmp_path) as (address, *again):
+        assert again == [link, code]
+        teacher.base_url = team.base_url = address
+        assert team.get("/team").text == join(phone(address), key).text == page
+        assert teacher.get("/teacher/results.csv").text == results

@@ -1,0 +1,22 @@
+-- A game in format 1, in its second round. Never write it anew: later versions must open it as it is.
+PRAGMA application_id = 1397835089;
+PRAGMA user_version = 1;
+BEGIN TRANSACTION;
+CREATE TABLE offers (round INTEGER, unit TEXT, price REAL NOT NULL, quantity REAL NOT NULL, PRIMARY KEY (round, unit));
+INSERT INTO "offers" VALUES(1,'B',30.0,50.0);
+INSERT INTO "offers" VALUES(2,'B',35.0,50.0);
+CREATE TABLE rounds (round INTEGER PRIMARY KEY, outcome TEXT NOT NULL);
+INSERT INTO "rounds" VALUES(1,'{"round": 1, "rules": {"design": "seq", "pricing": "uniform", "price_cap": null, "gas_price_cap": null}, "status": "optimal", "notes": [], "wind": "calm", "drawn": {"cost": 1300.0, "consumers_pay": 3000.0, "power_shed": 0.0, "gas_shed": 0.0, "power_price": 30.0, "gas_price": 0.0, "balancing_power_price": 30.0, "balancing_gas_price": 0.0}, "expected": {"cost": 1100.0, "consumers_pay": 3000.0, "power_shed": 0.0, "gas_shed": 0.0, "power_price": 30.0, "gas_price": 0.0, "balancing_power_price": 30.0, "balancing_gas_price": 0.0}, "competitive": {"cost": 1100.0, "consumers_pay": 2000.0, "power_shed": 0.0, "gas_shed": 0.0, "power_price": 20.0, "gas_price": 0.0, "balancing_power_price": 20.0, "balancing_gas_price": 0.0}, "markup": 0.14285714285714285, "units": [{"name": "A", "owner": "A", "carrier": "power", "sold": 50.0, "delivered": 50.0, "day_ahead": 1000.0, "balancing": 0.0, "profit": 1000.0, "price": 10.0, "quantity": 50.0, "marginal_cost": 10.0, "markup": 0.0, "withheld": 0.0, "competitive": 500.0, "team": "Amps", "source": "default"}, {"name": "B", "owner": "B", "carrier": "power", "sold": 30.0, "delivered": 40.0, "day_ahead": 300.0, "balancing": 100.0, "profit": 400.0, "price": 30.0, "quantity": 50.0, "marginal_cost": 20.0, "markup": 0.5, "withheld": 0.0, "competitive": 0.0, "team": "Volts", "source": "sent"}, {"name": "C", "owner": "C", "carrier": "power", "sold": 0.0, "delivered": 0.0, "day_ahead": 0.0, "balancing": 0.0, "profit": 0.0, "price": 40.0, "quantity": 50.0, "marginal_cost": 40.0, "markup": 0.0, "withheld": 0.0, "competitive": 0.0, "team": "", "source": "bot"}]}');
+CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL);
+INSERT INTO "settings" VALUES('case','{"name": "three", "description": "", "power_shedding_cost": 100.0, "gas_shedding_cost": null, "price_adjustment_limit": null, "weymouth_cuts": 20, "generators": {"name": ["A", "B", "C"], "bus": [null, null, null], "capacity": [50.0, 50.0, 50.0], "cost": [10.0, 20.0, 40.0], "up_capacity": [NaN, NaN, NaN], "down_capacity": [NaN, NaN, NaN], "up_cost": [NaN, NaN, NaN], "down_cost": [NaN, NaN, NaN], "gas_node": [null, null, null], "heat_rate": [NaN, NaN, NaN], "fuel_zone": [null, null, null], "area": [null, null, null], "owner": [null, null, null], "min_output": [NaN, NaN, NaN]}, "wind_farms": {"name": ["W"], "bus": [null], "capacity": [30.0], "owner": [null]}, "power_demand": {"period": [1], "town": [100.0]}, "wind": {"scenario": ["calm", "windy"], "period": [1, 1], "W": [10.0, 30.0]}}');
+INSERT INTO "settings" VALUES('seats','["A", "B", "C"]');
+INSERT INTO "settings" VALUES('bots','"truthful"');
+INSERT INTO "settings" VALUES('finished','false');
+INSERT INTO "settings" VALUES('code','"VKZMVT"');
+INSERT INTO "settings" VALUES('secret','"teacher"');
+INSERT INTO "settings" VALUES('rules','{"design": "seq", "pricing": "uniform", "price_cap": null, "gas_price_cap": null}');
+INSERT INTO "settings" VALUES('seed','1');
+CREATE TABLE teams (owner TEXT PRIMARY KEY, name TEXT NOT NULL, key TEXT NOT NULL UNIQUE, token TEXT NOT NULL UNIQUE);
+INSERT INTO "teams" VALUES('A','Amps','DRBY636S','token-A');
+INSERT INTO "teams" VALUES('B','Volts','8Z9GEW3Z','token-B');
+COMMIT;
