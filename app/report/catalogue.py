@@ -14,22 +14,22 @@ from seqeq.report.style import Chart
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.faults import listed, quoted
 
-CHARTS: dict[type, dict[str, Callable[..., Chart]]] = {
-    Result: {
-        "dispatch": market_charts.dispatch,
-        "gas-dispatch": partial(market_charts.dispatch, carrier="gas"),
-        "merit-order": market_charts.merit_order,
-        "prices": market_charts.prices,
-        "gas-prices": partial(market_charts.prices, carrier="gas"),
-        "convergence": market_charts.convergence,
-        "profits": market_charts.profits,
-        "signals": market_charts.signals,
-        "networks": network_charts.networks,
-        "linepack": network_charts.linepack,
-    },
-    Comparison: {"cost": study_charts.costs, "risk": study_charts.risk},
-    Sweep: {"cost": study_charts.trend, "saving": partial(study_charts.trend, y="saving")},
+Charts = dict[str, Callable[..., Chart]]
+_OF_A_RUN: Charts = {
+    "dispatch": market_charts.dispatch,
+    "gas-dispatch": partial(market_charts.dispatch, carrier="gas"),
+    "merit-order": market_charts.merit_order,
+    "prices": market_charts.prices,
+    "gas-prices": partial(market_charts.prices, carrier="gas"),
+    "convergence": market_charts.convergence,
+    "profits": market_charts.profits,
+    "signals": market_charts.signals,
+    "networks": network_charts.networks,
+    "linepack": network_charts.linepack,
 }
+_OF_A_COMPARISON: Charts = {"cost": study_charts.costs, "risk": study_charts.risk}
+_OF_A_SWEEP: Charts = {"cost": study_charts.trend, "saving": partial(study_charts.trend, y="saving")}
+CHARTS: dict[type, Charts] = {Result: _OF_A_RUN, Comparison: _OF_A_COMPARISON, Sweep: _OF_A_SWEEP}
 
 
 def chart_of(subject: Any, name: str, **choices: Any) -> Chart:

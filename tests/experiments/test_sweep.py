@@ -211,9 +211,8 @@ def test_a_dask_cluster_that_loses_a_worker(tmp_path):
             start("dask_worker", "--no-nanny", "--nthreads", "2", "--local-directory", tmp_path)
         with distributed.Client(scheduler_file=str(address_file), set_as_default=False) as client:
             client.wait_for_workers(2, timeout=120)
-            swept = seqeq.sweep(
-                two_plants(), {"demand": demands}, scheduler=client.scheduler.address, progress=kill_one
-            )
+            address = client.scheduler.address
+            swept = seqeq.sweep(two_plants(), {"demand": demands}, scheduler=address, progress=kill_one)
             assert len(client.nthreads()) == 1
     finally:
         for process in started:

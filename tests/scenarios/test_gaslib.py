@@ -6,10 +6,12 @@ import shutil
 
 import pandas as pd
 import pytest
+from typer.testing import CliRunner
 
 import seqeq
 from seqeq import InputError, import_case
-from support import ROOT, cli, shared
+from seqeq.cli import app
+from support import ROOT, shared
 
 BAR, THOUSAND_M3 = 14.5037738, 35.3146667  # in psi and kcf
 LIMITS = '<pressureMin unit="barg" value="39"/><pressureMax unit="bar" value="70"/>'
@@ -122,7 +124,8 @@ def test_coupling_joins_a_plants_blocks_and_replaces_its_cost(small):
         small(NET, SCN, grid, coupling=coupling.assign(generator="g3", gas_node="mud"))
 
 
-def test_the_manual_leads_to_a_verified_coupled_run(tmp_path):
+def test_the_manual_leads_to_a_verified_coupled_run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     page = (ROOT / "docs" / "importing.md").read_text(encoding="utf-8")
     for path in [*shared("formats", "gaslib").glob("GasLib-11.*"), *shared("formats", "matpower").glob("*pjm.m")]:
         shutil.copyfile(path, tmp_path / path.name)
@@ -130,8 +133,8 @@ def test_the_manual_leads_to_a_verified_coupled_run(tmp_path):
     commands = re.findall(r"^\$ seqeq (.*)", page, re.MULTILINE)
     assert [command.split()[0] for command in commands] == ["import", "run", "verify"]
     for command in commands:
-        done = cli(*shlex.split(command), cwd=tmp_path)
-        assert done.returncode == 0, done.stdout + done.stderr
+        done = CliRunner().invoke(app, shlex.split(command))
+        assert done.exit_code == 0, done.output
     schedule = pd.read_csv(tmp_path / "result" / "schedule.csv").query("stage == 'day_ahead'").set_index("name")
     quantity = schedule["quantity"]
     assert quantity["G3"] > 0

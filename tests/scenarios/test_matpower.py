@@ -155,7 +155,7 @@ def pypower_cost(path):
     [
         ("case14_ieee", "agents"),
         ("case89_pegase", "agents"),  # phase shifters, shunts, negative loads and outputs
-        ("case300_ieee", "agents"),  # a negative reactance
+        ("case300_ieee", "central"),  # a negative reactance
         ("sad/pglib_opf_case300_ieee__sad", "central"),  # binding angle limits
         ("case1354_pegase", "central"),
     ],
