@@ -180,7 +180,7 @@ def _points(
         raise InputError(f"seeds are whole numbers from 0 to {2**32 - 1}.")
     if scenarios is not None and not (type(scenarios) is int and scenarios > 0):
         raise InputError(f"scenarios cannot be {quoted(scenarios)}; give a whole number, at least 1.")
-    axes = [*varied.values(), seeds, design_list(designs)]
+    axes: list[list[Any]] = [*varied.values(), seeds, design_list(designs)]
     if (count := math.prod(map(len, axes))) > MAX_POINTS:
         raise InputError(f"this sweep has {count:,} points; split it into sweeps of at most {MAX_POINTS:,}.")
     return [
