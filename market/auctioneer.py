@@ -9,6 +9,7 @@ import numpy as np
 from seqeq.agents.messages import NEGLIGIBLE, Bidder, Carrier, Good
 from seqeq.market.book import Book
 from seqeq.solver.arrays import Indices, Vector
+from seqeq.solver.highs import Solution
 from seqeq.solver.program import picker
 from seqeq.solver.squares import LeastSquares
 
@@ -85,22 +86,30 @@ class Auctioneer(mesa.Agent):
     def share(self, preferred: dict[Bidder, Vector] | None) -> Generator[None, None, list[tuple[Bidder, int]] | None]:
         """Share ties at the last prices. Returns who was tied in which period, or None if no sharing was found."""
         book, traders, squares, shared = self._tie_book(preferred)
-        for _ in squares.ranks():
-            rough, settled = False, False
-            while not settled:
-                solution = squares.step() if rough else squares.solve()
-                if solution.status != "optimal" or self._out_of_time():
-                    self._operate(self.book)
-                    return None
+
+        def settle(exactly: Callable[[], Solution], roughly: Callable[[], Solution]) -> Generator[None, None, bool]:
+            """Solve and listen until all are silent. While limits keep coming, an exact solve would be wasted."""
+            solve = exactly
+            while (solution := solve()).status == "optimal" and not self._out_of_time():
                 book.record(solution)
                 heard = self._listen(book, traders, "ties", ask=True)
                 self.round = replace(heard, prices=self.book.prices, gap=0.0)
-                # While limits keep coming, an exact sharing would be wasted.
-                rough, settled = heard.limits > 0, not (rough or heard.offers or heard.limits)
                 yield
-        if shared:
+                if solve is exactly and not (heard.offers or heard.limits):
+                    return True
+                solve = roughly if heard.limits else exactly
+            return False
+
+        settled = True
+        for reach in squares.extremes():
+            settled = settled and (yield from settle(reach, reach))
+        for _ in squares.ranks() if squares.free.any() else ():
+            settled = settled and (yield from settle(squares.solve, squares.step))
+        if settled and squares.free.any():
             self._award(book)
-        return [place for place, free in zip(shared, squares.free(), strict=True) if free]
+        else:
+            self._operate(self.book)
+        return [place for place, free in zip(shared, squares.free, strict=True) if free] if settled else None
 
     def _listen(self, book: Book, traders: list[tuple[Bidder, Indices]], phase: str, ask: bool) -> Round:
         """Traders who had nothing to add last time are asked again only once the operators are silent."""

@@ -112,7 +112,9 @@ class Central(Clearing):
         members, periods = list(stage.problems), sizes.shape[1]
         ranks = np.array([members[i // periods].carrier != "power" for i in which], int)
         squares = LeastSquares(face, quantities[which], sizes.ravel()[which], wishes[which], ranks)
-        tied = [(members[i // periods].name, int(i % periods) + 1) for i in which[squares.free()]]
+        for reach in squares.extremes():
+            reach()
+        tied = [(members[i // periods].name, int(i % periods) + 1) for i in which[squares.free]]
         if not tied:
             return outcome
         for _ in squares.ranks():

@@ -45,9 +45,12 @@ class Master:
 
     def reaching(self, plans: Vector) -> Vector | None:
         """A solution with these day-ahead plans and no price signal."""
-        program = self.program.with_rows(self.columns, plans - 1e-7, plans + 1e-7).with_rows(self.signal, 0, 0)
-        found = Solver(replace(program, cost=0 * program.cost)).solve_integer(0, Deadline()).x
-        return found if len(found) else None
+        for slack in (0, 1e-5):  # a slack near the solver's own tolerance can stall it
+            program = self.program.with_rows(self.columns, plans - slack, plans + slack).with_rows(self.signal, 0, 0)
+            found = Solver(replace(program, cost=0 * program.cost)).solve_integer(0, Deadline(), mip_max_nodes=1000).x
+            if len(found):
+                return found
+        return None
 
 
 def gentler(master: Program, intrusion: Vector, x: Vector, deadline: Deadline, keep_binaries: bool) -> Vector | None:

@@ -37,7 +37,7 @@ class Market(mesa.Model):
         setting = Setting(case, chosen)
         if chosen.design == "stoch" and not agents_can_plan(setting.case):
             raise InputError(
-                "--design stoch is not offered with --engine agents on a case with a network; "
+                "--design stoch is not offered with --engine agents on a case with pipes; "
                 "use `seqeq run --engine central`, whose result is certified too"
             )
         self._posting = SignalOperator(self).post(setting)
@@ -71,7 +71,8 @@ class Market(mesa.Model):
         self._record = record = self._describe()
         self.datacollector.collect(self)
         market = f"scenario {record['scenario']}" if record["scenario"] else record["stage"].replace("_", "-")
-        self._setting.options.say(f"{market}{self._position}, round {self.round}: imbalance {record['imbalance']:.3g}")
+        state = "first offers" if np.isnan(record["imbalance"]) else f"imbalance {record['imbalance']:.3g}"
+        self._setting.options.say(f"{market}{self._position}, round {self.round}: {state}")
 
     @property
     def prices(self) -> pd.DataFrame:

@@ -5,7 +5,8 @@ Unlike an active-set QP method this is as robust on degenerate problems as the s
 may be added between steps.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -29,6 +30,7 @@ class LeastSquares:
     def __init__(self, solver: Solver, matrix: Matrix, size: Vector, target: Vector, rank: Indices) -> None:
         self.solver, self.size, self.target, self.rank = solver, size, target, rank
         self.quantities = target
+        self.free: Mask = np.zeros(len(size), bool)  # the quantities known to have more than one feasible value
         self._rows = solver.add_rows(matrix, target, target)
         signs = np.tile(np.repeat([-1.0, 1.0], _CHORDS + 1), len(size))
         entries = sparse.diags_array(signs) @ picker(np.repeat(self._rows, 2 * _CHORDS + 2), solver.height)
@@ -63,13 +65,25 @@ class LeastSquares:
         self._share = max(self._share, _FINEST)
         return solution
 
-    def free(self) -> Mask:
-        """Which quantities can move: they differ between the two ends of the set in an irregular direction."""
-        direction = np.random.default_rng(0).normal(size=len(self.size)) / self.size
-        cost = np.outer(direction, np.repeat([1.0, -1.0], _CHORDS + 1))
-        ends = [self._solve(sign * cost, np.full(cost.shape, np.inf)) for sign in (1, -1) if len(cost)]
-        moves = [self._moved(end) for end in ends if end.status == "optimal"]
-        return np.asarray(np.ptp([0 * self.size, *moves], axis=0) > 1e-6 * self.size)
+    def extremes(self) -> Iterator[Callable[[], Solution]]:
+        """Solves to call, again whenever rows or columns are added. After the last, `free` is complete.
+
+        Quantities that can move differ between the two ends of the set in an irregular direction.
+        """
+        random, ends = np.random.default_rng(0), np.zeros((2, len(self.size)))
+
+        def reach(end: int, cost: Vector) -> Solution:
+            solution = self._solve(cost, np.full(cost.shape, np.inf))
+            ends[end] = self._moved(solution) if solution.status == "optimal" else np.nan
+            return solution
+
+        while not self.free.all():
+            direction = random.normal(size=len(self.size)) / self.size * ~self.free
+            cost = np.outer(direction, np.repeat([1.0, -1.0], _CHORDS + 1))
+            yield from (partial(reach, 0, cost), partial(reach, 1, -cost))
+            known, self.free = self.free, self.free | ~(abs(ends[0] - ends[1]) <= 1e-6 * self.size)
+            if (known == self.free).all():
+                return
 
     def _solve(self, cost: Vector, lengths: Vector) -> Solution:
         self.solver.set_cost(cost.ravel(), self._chords)

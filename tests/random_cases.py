@@ -1,0 +1,96 @@
+"""Small random cases, with round numbers so that ties and prices at a step are common."""
+
+import numpy as np
+import pandas as pd
+from hypothesis import strategies as st
+
+import seqeq
+
+seeds = st.integers(0, 10**6)
+
+
+def random_tables(seed, networks=True, storage=True, most_periods=3):
+    """The arguments of `make_case`. The day-ahead market is always feasible; balancing need not be."""
+    rng = np.random.default_rng(seed)
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    def chance(probability):
+        return rng.random() < probability
+
+    periods = list(range(1, rng.integers(1, most_periods + 1) + 1))
+    grid, gas = networks and chance(0.6), chance(0.75)
+    pipes = networks and gas and chance(0.4)
+    buses, nodes = ["A", "B", "C", "D"][: pick(2, 3, 4) if grid else 1], ["M", "N", "O"][: pick(2, 3) if pipes else 1]
+
+    def flexibility(cost, step, size):
+        return {
+            "up_capacity": pick(0, size, 2 * size, None),
+            "down_capacity": pick(size, 2 * size, None, None),
+            "up_cost": cost + step * pick(0, 1, 3),
+            "down_cost": cost - step * pick(0, 1, 2),
+        }
+
+    plants = [{"name": "peaker", "bus": buses[0], "capacity": 400, "cost": 90, "up_capacity": 5, "up_cost": 120}]
+    for i in range(pick(1, 2, 3)):
+        cost, capacity = pick(-5, 10, 20, 20, 30, 30), pick(0, 30, 50, 80)
+        plant = {"name": f"T{i}", "bus": pick(*buses), "capacity": capacity, "cost": cost, "owner": pick(None, "firm")}
+        plants.append(plant | flexibility(cost, 2, 10) | {"min_output": pick(0, 0, 0, capacity / 10)})
+    tables = {"name": f"random-{seed}", "power_shedding_cost": 500, "price_adjustment_limit": pick(1, 3)}
+    if gas:
+        zoned = chance(0.5)
+        for i in range(pick(1, 2, 3)):
+            cost = pick(0, 0, 5)
+            plant = {"name": f"G{i}", "bus": pick(*buses), "capacity": pick(0, 40, 60), "cost": cost}
+            plant |= {"gas_node": pick(*nodes), "heat_rate": pick(8, 10, 10, 12), "area": pick("east", "west")}
+            plants.append(plant | flexibility(cost, 1, 20) | {"fuel_zone": "Z" if zoned else None})
+        offers = zip((pick(0, 300, 600), 3000), (2, pick(2, 3)), strict=True)
+        tables["gas_suppliers"] = [
+            {"name": f"K{i}", "node": nodes[0], "capacity": capacity, "cost": cost} | flexibility(cost, 0.1, 300)
+            for i, (capacity, cost) in enumerate(offers)
+        ]
+        tables["gas_demand"] = {"period": periods, nodes[-1]: rng.integers(0, 4, len(periods)) * 100}
+        tables["gas_shedding_cost"] = 100
+        if zoned:
+            limits = [("Z", t, pick(200, 400, 900)) for t in periods] + [("Z", "all", 300 * len(periods))] * chance(0.4)
+            tables["fuel_limits"] = pd.DataFrame(limits, columns=["fuel_zone", "period", "limit"])
+    tables["generators"] = plants
+    tables["power_demand"] = {"period": periods} | {
+        bus: rng.integers(3, 12 // len(buses) + 5, len(periods)) * 10 for bus in buses
+    }
+    if chance(0.85):
+        weights = pick([1, 1], [1, 3], [1, 0, 1], [2, 1, 5])
+        names, farms = [f"s{i}" for i in range(len(weights))], ["W0", "W1"][: pick(1, 2)]
+        tables["scenarios"] = {"scenario": names, "probability": np.divide(weights, sum(weights))}
+        tables["wind_farms"] = [{"name": farm, "bus": pick(*buses), "capacity": 80} for farm in farms]
+        tables["wind"] = [
+            {"scenario": s, "period": t} | {farm: 10 * rng.integers(0, 9) for farm in farms}
+            for s in names
+            for t in periods
+        ]
+    if grid:
+        ends = pick(["AB", "CD"], ["AB", "BC", "CD", "DA"]) if len(buses) == 4 else ["AB", "BC", "CA"][: len(buses)]
+        ends = [end for end in ends if set(end) <= set(buses)] + ["AB"] * chance(0.3)
+        tables["lines"] = [
+            {"name": f"L{i}", "from_bus": a, "to_bus": b, "reactance": pick(0.1, 0.2), "capacity": pick(20, 50, None)}
+            | {"phase_shift": pick(0, 0, 0, 1)}
+            for i, (a, b) in enumerate(ends)
+        ]
+    if pipes:
+        tables["gas_nodes"] = [{"name": node, "min_pressure": 100, "max_pressure": 500} for node in nodes]
+        held = pick(0, 2)
+        tables["pipes"] = [
+            {"name": f"P{i}", "from_node": a, "to_node": b, "flow_constant": pick(1, 2, 5)}
+            | {"linepack_constant": held, "initial_linepack": 300 * held, "compressor_ratio": pick(1, 1.3)}
+            for i, (a, b) in enumerate(["MN", "NO"][: len(nodes) - 1] + ["MN"] * chance(0.3))
+        ]
+    if storage and chance(0.25):
+        store = {"name": "store", "carrier": pick("power", "gas") if gas else "power", "capacity": 20, "volume": 30}
+        place = {"bus": pick(*buses)} if store["carrier"] == "power" else {"node": pick(*nodes)}
+        tables["storage"] = [store | place | {"initial_level": pick(0, 10), "charge_efficiency": pick(1, 0.9)}]
+    return tables
+
+
+def random_case(seed, **limits):
+    return seqeq.make_case(**random_tables(seed, **limits))
