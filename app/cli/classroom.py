@@ -41,6 +41,8 @@ def classroom(
     rules = {name: value for name, value in given.items() if value is not None}
     if export:
         check_folder(export, records.MARKER)
+        if not (game.exists() or case or teams or offers):  # or a mistyped name would replace the grades with blanks
+            raise InputError(f"there is no game in {game}. Name it with --game, or start one with CASE or --teams N.")
     door = None if offers or export else open_port(host, port)
     if game.exists():
         played = Game(game)

@@ -201,8 +201,9 @@ def offer_table(exchange: Exchange, day: Day) -> pd.DataFrame:
 
 def mean_markup(offers: pd.DataFrame) -> float:
     """What was asked for all that was offered, over its true cost, less one."""
-    costs = (offers["marginal_cost"].abs() * offers["quantity"]).sum()
-    return float((offers["markup"] * offers["marginal_cost"].abs() * offers["quantity"]).sum() / costs) if costs else 0
+    markup, cost, quantity = (offers[name].to_numpy(float) for name in ("markup", "marginal_cost", "quantity"))
+    total = np.nansum(costs := abs(cost) * quantity)
+    return float(np.nansum(markup * costs) / total) if total else 0.0
 
 
 def _record(exchange: Exchange, day: Day) -> Record:

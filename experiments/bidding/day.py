@@ -75,7 +75,7 @@ class Exchange:
     @cached_property
     def competitive(self) -> Day:
         """Truthful offers, one price and no cap of the rules' own, under the same design."""
-        return Exchange(self.case, MarketRules(), **self.options).clear({})
+        return (self if self.rules == MarketRules() else Exchange(self.case, MarketRules(), **self.options)).clear({})
 
     def clear(self, bids: Bids, **options: Any) -> Day:
         """The offers must have passed `checked`. Units without one are truthful."""

@@ -48,7 +48,7 @@ class MarketRules:
 
 def lost_load(case: Case) -> dict[str, float]:
     """The true cost of demand not served. Gas that has none is worth the power that could be made from it."""
-    rates = [plant.heat_rate for plant in case.rows("generators") if plant.heat_rate]
+    rates = [rate for rate in case.tables["generators"]["heat_rate"].dropna().tolist() if rate]
     power, gas = case.power_shedding_cost, case.gas_shedding_cost
     return {"power": power, "gas": power / min(rates, default=1) if gas is None else gas}
 

@@ -166,6 +166,8 @@ def test_homework_is_played_from_a_sheet_and_exported(tmp_path, monkeypatch):
     assert pd.read_csv("grades/rounds.csv")["power_price"].tolist() == [30, 30, 35, 20]
     with pytest.raises(InputError, match="holds a game with another --teams"):
         classroom(teams=2, export=Path("grades"))
+    with pytest.raises(InputError, match="there is no game in"):
+        classroom(game=Path("clas.db"), export=Path("grades"))
 
 
 @pytest.mark.parametrize("teams", [3, 4, 13, 100])

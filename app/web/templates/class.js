@@ -24,6 +24,7 @@ async function refresh() {
 
 document.addEventListener("submit", (event) => {
   if (event.submitter?.id === "clear") event.submitter.textContent = "Clearing…";
+  if (event.submitter?.value === "release" && !confirm("Give this team's seat to a bot?")) event.preventDefault();
 });
 document.getElementById("sheet")?.addEventListener("change", async ({ target }) => {
   const [file] = target.files, note = document.getElementById("sheet-note");

@@ -58,6 +58,7 @@ def test_a_teacher_and_three_teams_play_a_whole_game(serve, visitor, tmp_path):
     expect(teams[1].locator("#result h2")).to_have_text("Round 2: you made $2,420.00")  # 110 × (32 − 10)
     expect(teams[0].locator("#result")).to_contain_text("You sent nothing, so it offered 80 MW at $35.00")
     expect(teams[1].locator("#board .marked")).to_contain_text("<b>Volts</b>")
+    expect(teams[1].locator("#board h2")).to_have_text("Leaderboard: you are number 1 of 7")
     assert all(map(fits, [teacher, *teams]))
 
     teacher.get_by_text("Debrief, homework and grading").click()
