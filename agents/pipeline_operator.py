@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from seqeq.agents.ledger import Ledger
-from seqeq.agents.messages import NEGLIGIBLE
+from seqeq.agents.messages import NEGLIGIBLE, Limits
 from seqeq.agents.operator import Operator, least_miss
 from seqeq.agents.problem import Problem
 from seqeq.network.pipes import Pipelines
@@ -19,6 +19,7 @@ from seqeq.solver.highs import LEAN, Solution, Solver, polished
 from seqeq.solver.program import Program
 
 _MOST_NODES = 50
+_LEARNING = 0.1
 
 
 def searchable(problem: Problem) -> bool:
@@ -45,6 +46,24 @@ class PipelineOperator(Operator):
         ledger._readings, ledger._cones = network.readings, network.cones
         self.exact = ledger.rules.gas_physics == "exact"
         self._ends = {pipe.name: (pipe.from_node, pipe.to_node) for pipe in ledger.case.rows("pipes")}
+
+    def enter(self, problem: Problem) -> None:
+        super().enter(problem)
+        self._usual: Vector | None = None  # a running mean of deliveries that it can make
+
+    def check(self, deliveries: Vector) -> Limits:
+        """Look first halfway to the usual deliveries: a limit broken even there matters for more than one round."""
+        usual = self._usual
+        if usual is not None:
+            halfway = (usual + deliveries) / 2
+            limits = super().check(halfway)
+            if (limits.weights @ deliveries - limits.bounds > NEGLIGIBLE / 10).any():
+                self._usual = usual + _LEARNING * (self.problem.sales @ self.plan - usual)
+                return replace(limits, missed=float((limits.weights @ deliveries - limits.bounds).sum()))
+            usual = halfway
+        limits, made = super().check(deliveries), self.problem.sales @ self.plan
+        self._usual = made if usual is None else usual + _LEARNING * (made - usual)
+        return limits
 
     def first_directions(self, problem: Problem, relaxed: Vector, deliveries: Vector) -> tuple[Mask, Vector | None]:
         """Which pipes run forwards in each period, and a plan in those directions if it makes these deliveries."""

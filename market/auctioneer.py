@@ -14,6 +14,7 @@ from seqeq.solver.program import picker
 from seqeq.solver.squares import LeastSquares
 
 _FIRST_CEILING, _RAISE = 100.0, 100.0
+_REST = 8  # rounds for which traders who had nothing to add are left alone, while limits keep coming
 
 
 @dataclass(frozen=True)
@@ -65,17 +66,17 @@ class Auctioneer(mesa.Agent):
                 book.add_offer(number, goods, trader.offer(book.prices[goods]))
             self.round = Round(phase, book.prices, len(absent), imbalance=np.nan, gap=np.nan)
             yield
-        usual, ask = book.ceiling, True
+        usual, rest = book.ceiling, 0
         while True:
             book.clear()
             short = abs(book.shortfall).max() > NEGLIGIBLE
-            self.round = heard = self._listen(book, self._traders, phase, ask)
+            self.round = heard = self._listen(book, self._traders, phase, ask=rest == 0)
             settled = not (heard.offers or heard.limits) and (not short or book.ceiling >= self.highest_price)
             if settled or self._out_of_time():
                 break
             if short and not heard.offers and book.ceiling < self.highest_price:
                 book.set_ceiling(book.ceiling * _RAISE)
-            ask = heard.offers > 0 or short
+            rest = 0 if heard.offers or short else (rest or _REST + 1) - 1
             yield
         if short:
             book.set_ceiling(usual)
@@ -112,7 +113,7 @@ class Auctioneer(mesa.Agent):
         return [place for place, free in zip(shared, squares.free, strict=True) if free] if settled else None
 
     def _listen(self, book: Book, traders: list[tuple[Bidder, Indices]], phase: str, ask: bool) -> Round:
-        """Traders who had nothing to add last time are asked again only once the operators are silent."""
+        """The traders are always asked if the operators are silent."""
         prices, imbalance = book.prices, abs(book.shortfall).sum()
         limits, missed = self._operate(book)
         gains = []

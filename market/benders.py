@@ -9,11 +9,11 @@ from scipy import sparse
 
 from seqeq.market.master import SAME_COST, Master, gentler
 from seqeq.market.recourse import Evaluation, Recourse
-from seqeq.market.sequence import in_parallel
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import LEAN, Solution, Solver, polished
 from seqeq.solver.program import Program, linked, picker
+from seqeq.solver.threads import in_parallel
 
 _STEP = 0.3  # from the best point towards the master's solution; going all the way makes the search zigzag
 _SETTLED = 0.1  # an LP is worked on until its own gap is this share of the part's

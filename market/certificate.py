@@ -16,9 +16,11 @@ from seqeq.market.setting import Play
 from seqeq.market.stage import Outcome
 from seqeq.solver.arrays import Vector
 from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.threads import in_parallel
 
 TOLERANCE = 1e-6  # of the market's size
 BOTH_STAGES = "both"
+_RUN = 13  # scenarios that one solver examines in turn
 
 
 class Audit(NamedTuple):
@@ -160,13 +162,31 @@ def certify(play: Play, tolerance: float = TOLERANCE) -> tuple[Certificate, pd.D
     auditor = Auditor()
     if play.state_prices is None:
         auditor.examine(play.day_ahead)
-        for outcome in play.balancing:
-            play.setting.options.say(f"certificate: scenario {outcome.stage.scenario}")
-            auditor.examine(outcome, play.day_ahead)
+        _examine_balancing(auditor, play)
     else:
         _examine_both_stages(auditor, play, play.state_prices)
     limits = pd.DataFrame(auditor.limits, columns=Limit._fields).astype({"period": int, "shadow_price": float})
     return judge(play.outcomes, auditor.audits, tolerance), pd.DataFrame(auditor.audits), limits
+
+
+def _examine_balancing(auditor: Auditor, play: Play) -> None:
+    """In runs of like scenarios, which do not depend on the number of threads."""
+    setting = play.setting
+
+    def examine(numbers: list[int]) -> Auditor:
+        own = Auditor()
+        for outcome in (play.balancing[number] for number in numbers):
+            setting.options.say(f"certificate: scenario {outcome.stage.scenario}")
+            own.examine(outcome, play.day_ahead)
+        return own
+
+    order, place = setting.visiting_order(), {name: i for i, name in enumerate(["", *setting.case.probabilities])}
+    runs = [order[start : start + _RUN] for start in range(0, len(order), _RUN)]
+    for own in in_parallel(examine, runs, setting.options.threads if setting.balancing.networks else 1):
+        auditor.audits += own.audits
+        auditor.limits += own.limits
+    auditor.audits.sort(key=lambda audit: place[audit.scenario])
+    auditor.limits.sort(key=lambda limit: place[limit.scenario])
 
 
 def _examine_both_stages(auditor: Auditor, play: Play, state_prices: list[Vector]) -> None:

@@ -8,10 +8,10 @@ from scipy import sparse
 
 from seqeq.agents.messages import NEGLIGIBLE
 from seqeq.market.central import Central
-from seqeq.market.sequence import in_parallel
 from seqeq.market.setting import Setting
 from seqeq.solver.arrays import Indices, Mask, Vector
 from seqeq.solver.program import linked, shifted
+from seqeq.solver.threads import in_parallel
 
 
 @dataclass(frozen=True)

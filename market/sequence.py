@@ -1,29 +1,12 @@
 """The central Seq model: the day-ahead LP, then one balancing LP for each scenario."""
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
-
 from seqeq.market.central import Central
 from seqeq.market.clearing import finish
 from seqeq.market.setting import Play, Setting
 from seqeq.market.shortfall import require_balance
 from seqeq.market.stage import Outcome, Schedule, Stage
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
-
-Item = TypeVar("Item")
-Answer = TypeVar("Answer")
-
-
-def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item], threads: int) -> list[Answer]:
-    """Threads are enough: HiGHS releases the interpreter's lock, and Pyomo is not involved by now."""
-    if threads == 1:
-        return list(map(work, items))
-    pool = ThreadPoolExecutor(threads)
-    try:
-        return list(pool.map(work, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+from seqeq.solver.threads import in_parallel
 
 
 def clear_day_ahead(

@@ -1,5 +1,7 @@
 """`seqeq run`, `verify` and `compare`."""
 
+import gc
+import importlib
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -27,7 +29,7 @@ Ties = Annotated[str, _choice("ties", "Who settles day-ahead ties under pb, vb a
 Route = Annotated[str, _choice("route", "Decompose stoch and the bilevel designs, or solve one big model.")]
 Signal = Annotated[Path | None, typer.Option(metavar="FILE", help="Post this signal in place of the best one.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop searching, with the best so far.")]
-Gap = Annotated[float | None, typer.Option(metavar="FRACTION", help="Default: 1e-6; for a signal with pipes 1e-4.")]
+Gap = Annotated[float | None, typer.Option(metavar="FRACTION", help="Default: 1e-6; for a signal with pipes 1e-3.")]
 MaxRounds = Annotated[int, typer.Option(metavar="N", help="Most rounds in any one market.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads. Default: one for each core.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the summary and all tables here.")]
@@ -58,6 +60,7 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Clear a case's markets, settle them and certify the equilibrium."""
+    _load()
     from seqeq.cli import summaries
     from seqeq.market import export, result, running
     from seqeq.scenarios.errors import InputError
@@ -89,6 +92,7 @@ def verify(
     as_json: AsJson = False,
 ) -> None:
     """Check the agents' equilibrium against the central model, market by market."""
+    _load()
     from seqeq.cli import summaries
     from seqeq.market import verification
 
@@ -113,6 +117,7 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Run every design, and show what each saves on sequential trading."""
+    _load()
     from seqeq.cli import summaries
     from seqeq.experiments import comparison
 
@@ -121,6 +126,16 @@ def compare(
     with progress_line() as progress:
         found = comparison.compare(case, chosen, **_options(context), progress=progress)
     _finish(found, summaries.of_comparison, out, as_json, all(map(_sound, found.results.values())))
+
+
+def _load() -> None:
+    """Import the engine in the quickest order."""
+    gc.disable()
+    # Pyomo before Mesa loads SciPy; and Mesa, which inspects the whole stack, from as shallow a one as can be.
+    for module in ("seqeq.solver", "mesa", "seqeq.market.running"):
+        importlib.import_module(module)
+    gc.freeze()
+    gc.enable()
 
 
 def _options(context: typer.Context) -> dict[str, Any]:
