@@ -39,10 +39,10 @@ def choose_signal(setting: Setting) -> Choice:
     usual = clear_day_ahead(setting, ranges=False)
     plans, signal, usual_cost = _joined(usual, setting), np.zeros(len(level.signals)), _expected(recourse, usual)
     with setting.deadline.on_interrupt():
-        if options.monolithic:
-            master, found = _whole(setting, level, plans, gap, usual.cost)
-        else:
-            master, found = _decomposed(setting, level, plans, gap, recourse)
+        answer = _whole(setting, level, plans, gap, usual.cost) if options.monolithic else None
+        if answer is None or (answer[1].x is None and answer[1].bound == -np.inf):  # out of time, it still has a bound
+            answer = _decomposed(setting, level, plans, gap, recourse)
+    master, found = answer
     if found.x is not None and found.cost + SAME_COST * abs(found.cost) < usual_cost:
         plans, signal = master.columns @ found.x, master.signal @ found.x
     elif usual_cost == np.inf:

@@ -96,8 +96,8 @@ class Book:
 
     def tidy(self) -> None:
         """Drop withdrawn offers and long-slack limits, but none that the solver needs for its warm start."""
-        if not len(self.solution.x):
-            return
+        if (len(self.solution.x), len(self.solution.row_duals)) != (self.solver.width, self.solver.height):
+            return  # the last auction was cut short
         count, first = len(self._bounds), self.solver.height - len(self._bounds)
         if count:
             slack = self._bounds - self.solver.row_values()[first:] > 1e-6

@@ -5,6 +5,7 @@ around the point bounds how far the two differ.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,7 @@ from seqeq.solver.program import Program
 
 EXACT = 1e-5  # the error that counts as none, as a share of a pipe's largest flow
 _PENALTY = 1e3  # for leaving the plane, beside 1 for missing a delivery
-_MOST_STEPS = 40
+_MOST_STEPS, _WIDE_STEPS = 40, 10
 
 
 def largest_error(cones: Cones, x: Vector) -> float:
@@ -47,16 +48,25 @@ def delivering(program: Program, cones: Cones, sales: Matrix, deliveries: Vector
 def closest_physical(program: Program, cones: Cones, sales: Matrix, deliveries: Vector, x: Vector) -> Vector:
     """A physical flow near `x` that misses the deliveries least. If none is found, the flow that errs least."""
     base = replace(program, cost=np.zeros(program.width), cones=None).with_soft_rows(sales, deliveries, 1.0)
+    found = _descend(base, cones, x, wide_steps=0)
+    if largest_error(cones, found) > EXACT:  # too far for short steps, as when one of two parallel pipes is empty
+        found = min(found, _descend(base, cones, x, _WIDE_STEPS), key=partial(largest_error, cones))
+    return found
+
+
+def _descend(base: Program, cones: Cones, x: Vector, wide_steps: int) -> Vector:
     error, merit, last, best = 0.1, np.inf, None, x
-    for _ in range(_MOST_STEPS):
-        planes, sectors = _near(cones, x, error)
+    for step in range(wide_steps + _MOST_STEPS):
+        planes, sectors = _near(cones, x, 10 if step < wide_steps else error)
         solver = Solver(base.with_rows(sectors, -np.inf, 0).with_soft_rows(planes, 0, _PENALTY))
         solver.start_from(last)
         last, solution = solver, solver.solve()
         if solution.status != "optimal":
             break
-        x = solution.x[: program.width]
-        best = min(best, x, key=lambda flow: largest_error(cones, flow))
+        x = solution.x[: len(x)]
+        best = min(best, x, key=partial(largest_error, cones))
+        if step < wide_steps:
+            continue
         # A step that gains much was held back by its sectors, so they keep their width.
         gaining = EXACT < solution.objective < 0.7 * merit < np.inf
         if not gaining and (largest_error(cones, x) <= EXACT / 10 or error < EXACT / 100):

@@ -1,0 +1,143 @@
+import os
+import signal
+import sys
+
+import highspy
+import pandas as pd
+import pytest
+
+import seqeq
+
+both_engines = pytest.mark.parametrize("engine", ["agents", "central"])
+routes = pytest.mark.parametrize("route", ["auto", "monolithic"])
+
+
+def scheduled(result, *names):
+    return list(result.schedule.query("stage == 'day_ahead'").set_index("name")["quantity"][list(names)])
+
+
+@routes
+@pytest.mark.parametrize(
+    ("design", "column", "value"), [("pb", "signal", 0.5), ("vb", "fuel", 456), ("vb-gen", "fuel", 456)]
+)
+def test_table_5_and_its_signals(design, column, value, route):
+    result = seqeq.run("five-unit-344", design, route=route, budget="free" if design == "pb" else "neutral")
+    assert scheduled(result, "I1", "I2", "I3", "I4", "I5", "WP") == pytest.approx([70, 110, 38, 0, 0, 126], abs=1e-4)
+    assert result.signals[column].sum() == pytest.approx(value)
+    assert result.signals["payment"].sum() == pytest.approx(0.5 * 456)  # a right is worth what I3 saves on I1
+
+
+@routes
+@pytest.mark.parametrize("design", ["pb", "vb"])
+def test_a_signal_that_gains_nothing_is_not_posted(design, route):
+    signals = seqeq.run("five-unit-387", design, "central", route=route).signals
+    assert not signals["signal"].fillna(0).any()
+
+
+@both_engines
+def test_pro_rata_ties_cost_more_than_the_operators_pick(engine):
+    result = seqeq.run("five-unit-344", "pb", engine, budget="free", ties="pro-rata")
+    share = 108 / 130  # I1 and I3 tie at 30
+    assert scheduled(result, "I1", "I3") == pytest.approx([80 * share, 50 * share])
+    assert result.details["cost_by_ties"] == pytest.approx({"operator": 8859.6, "pro-rata": result.expected_cost.total})
+    assert 8859.7 < result.expected_cost.total < 8932.8
+    assert any("8,859.60" in note for note in result.notes)
+
+
+@both_engines
+@pytest.mark.parametrize(("fuel", "cost"), [(28 * 12, 8908.2), (38 * 12, 8859.6), (50 * 12, 8932.8)])
+def test_a_signal_of_ones_own(engine, fuel, cost, tmp_path):
+    (tmp_path / "cap.csv").write_text(f"period,signal\n1,{fuel}\n")
+    result = seqeq.run("five-unit-344", "vb", engine, signal=tmp_path / "cap.csv")
+    assert result.expected_cost.total == pytest.approx(cost)
+    assert result.lower_bound is None
+
+
+def test_a_signal_for_an_unknown_plant_is_refused():
+    caps = pd.DataFrame({"period": [1], "group": ["I9"], "signal": [1]})
+    with pytest.raises(seqeq.InputError, match=r"row 1, column group.*'I3', 'I4'"):
+        seqeq.run("five-unit-344", "vb-gen", signal=caps)
+
+
+@pytest.mark.parametrize("design", ["stoch", "pb", "vb", "vb-gen"])
+def test_every_design_is_verified(design):
+    assert seqeq.verify("five-unit-387", design, budget="free" if design == "pb" else "neutral").holds
+
+
+def test_under_stoch_a_producer_loses_in_one_scenario_but_not_in_expectation():
+    result = seqeq.run("five-unit-344", "stoch")
+    recovery, earned = result.details["cost_recovery"], result.expected_profits()
+    assert (recovery["in_expectation"], recovery["in_every_scenario"]) == (True, False)
+    loser = earned.loc[["I1", "I3", "I4", "I5"]].sort_values("worst_loss").iloc[-1]
+    assert loser.loss_probability == 0.5
+    assert loser.worst_loss == pytest.approx(-result.profits.query("name == @loser.name")["total"].min())
+
+
+@routes
+@pytest.mark.parametrize("design", ["stoch", "vb"])
+def test_no_time_still_gives_seqs_schedule_or_better_and_a_bound(design, route):
+    result = seqeq.run("five-unit-387", design, "central", route=route, time_limit=0)
+    assert result.status == "time_limit"
+    optimum, seq = {"stoch": 10234.8, "vb": 10400.4}[design], 10400.4
+    assert result.lower_bound - 1e-3 <= optimum <= result.expected_cost.total + 1e-3
+    assert result.expected_cost.total <= seq + 1e-3
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a process cannot send itself Ctrl-C")
+def test_ctrl_c_returns_the_best_so_far():
+    def interrupt(text):
+        if "gap" in text and not sent:
+            sent.append(os.kill(os.getpid(), signal.SIGINT))
+
+    sent = []
+    result = seqeq.run("five-unit-24h", "vb", "central", progress=interrupt)
+    assert result.status == "time_limit"
+    assert result.lower_bound < result.expected_cost.total
+    assert result.expected_cost.total <= seqeq.run("five-unit-24h", engine="central").expected_cost.total * (1 + 1e-9)
+    assert result.certificate.holds
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize(
+    ("design", "costs"), [("seq", [8566.8, 8932.8]), ("stoch", [8859.6]), ("vb", [8859.6]), ("pb", [8932.8])]
+)
+def test_a_written_model_has_the_published_optimum(design, costs, suffix, tmp_path):
+    found = []
+    for path in seqeq.write_model("five-unit-344", tmp_path / f"model.{suffix}", design):
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("mip_rel_gap", 0)
+        highs.readModel(str(path))
+        highs.run()
+        found.append(highs.getObjectiveValue())
+    assert found == pytest.approx(costs)
+
+
+@pytest.mark.parametrize("design", ["stoch", "vb"])
+def test_another_pyomo_solver(design):
+    result = seqeq.run("five-unit-344", design, "central", solver="appsi_highs")
+    assert result.expected_cost.total == pytest.approx(8859.6)
+    assert result.certificate.holds
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"design": "vb", "day_ahead": "nodal"}, "--day-ahead nodal is not offered with --design vb"),
+        ({"design": "stoch", "gas_physics": "exact"}, "--gas-physics exact is not offered with --design stoch"),
+        ({"budget": "free"}, "--budget free is not offered with --design seq"),
+        ({"route": "monolithic"}, "--route monolithic is not offered with --design seq"),
+        ({"design": "vb", "solver": "nothing"}, "--solver nothing is not available"),
+        ({"design": "best"}, "--design cannot be 'best'"),
+        ({"gap": -1}, "--gap cannot be -1"),
+        ({"colour": "red"}, "there is no option 'colour'"),
+    ],
+)
+def test_what_is_not_offered_is_refused_by_name(options, message):
+    with pytest.raises(seqeq.InputError, match=message):
+        seqeq.run("five-unit-344", **options)
+
+
+def test_stoch_by_agents_with_pipes_names_the_flag_to_use():
+    with pytest.raises(seqeq.InputError, match="--engine central"):
+        seqeq.run("rts24-gas12", "stoch")
