@@ -1,5 +1,6 @@
 """The market as a Mesa model, in which one step is one round of the auction."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,9 @@ from seqeq.market.stage import Rounds
 from seqeq.market.two_stage import agents_can_plan, expectation_stage, split_by_scenario
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
+
+# Mesa logs every step, and libraries such as PyPSA would have that printed.
+logging.getLogger("MESA").setLevel(logging.getLogger("MESA").level or logging.WARNING)
 
 
 class Market(mesa.Model):

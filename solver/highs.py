@@ -64,7 +64,8 @@ class Solver:
         # Steepest-edge weights are computed anew after every change, which costs more than the few pivots that follow.
         self._set(simplex_dual_edge_weight_strategy=_DEVEX)
         # A factorisation kept through many changes can drift until an "optimal" solution breaks its rows.
-        self._set(no_unnecessary_rebuild_refactor=False, **options)
+        self._set(no_unnecessary_rebuild_refactor=False)
+        self._set(**options)
         self.cones, self._integer = program.cones, np.flatnonzero(program.integer).astype(np.int32)
         self.cone_of_row = np.full(program.height, -1)
         matrix = program.matrix

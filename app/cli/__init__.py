@@ -5,7 +5,20 @@ import sys
 
 import typer
 
-from seqeq.cli import bidding, cases, classroom, evaluate, importing, lab, markets, report, reproduce, sweep, wind
+from seqeq.cli import (
+    benchmark,
+    bidding,
+    cases,
+    classroom,
+    evaluate,
+    importing,
+    lab,
+    markets,
+    report,
+    reproduce,
+    sweep,
+    wind,
+)
 from seqeq.scenarios.errors import SeqeqError
 
 app = typer.Typer(
@@ -39,6 +52,7 @@ app.command()(sweep.sweep)
 app.command()(evaluate.evaluate)
 app.command()(reproduce.reproduce)
 app.command()(report.report)
+app.command()(benchmark.benchmark)
 
 # Classroom
 app.command()(bidding.bid)

@@ -12,11 +12,7 @@ SMALL = [("seq", ""), ("stoch", ""), ("vb", ""), ("vb-gen", ""), ("pb", "--budge
 ROWS = [
     *((case, *design, "agents") for case in ("five-unit-344", "five-unit-387", "five-unit-day") for design in SMALL),
     *((case, *design, "central") for case in ("five-unit-344", "five-unit-387") for design in SMALL),
-    *(
-        (case, design, "", "central")
-        for case in ("five-unit-day", "rts24-power-25")
-        for design in ("seq", "stoch")
-    ),
+    *((case, design, "", "central") for case in ("five-unit-day", "rts24-power-25") for design in ("seq", "stoch")),
     *((case, "seq", "", "agents") for case in ("rts24-power-25", "rts24-3")),
     *(("rts24-power-25", design, "", "central") for design in ("vb", "vb-gen")),
     ("rts24-3", "seq", "", "central"),

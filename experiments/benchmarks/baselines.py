@@ -1,0 +1,107 @@
+"""The same answers by other means."""
+
+import logging
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seqeq.experiments.benchmarks.measuring import timed
+from seqeq.market.options import Options
+from seqeq.market.sequence import clear_day_ahead
+from seqeq.market.setting import Setting
+from seqeq.scenarios.case import Case
+from seqeq.solver.highs import Solver
+
+_AS_SHIPPED = {"simplex_dual_edge_weight_strategy": -1, "no_unnecessary_rebuild_refactor": True}
+
+
+def balancing_lps(case: Case, warm: bool) -> tuple[float, float]:
+    """Seconds in HiGHS for each scenario's whole LP, afresh or from the last one's basis; and the expected cost."""
+    setting = Setting(case, Options())
+    first = clear_day_ahead(setting, ranges=False)
+    seconds, cost, solver = 0.0, first.cost, None
+    for stage, probability in zip(setting.scenarios(first.schedule), case.probabilities.values(), strict=True):
+        program = stage.joined().with_rows(stage.sales(), 0, 0)
+        if warm and solver:
+            solver.set_bounds(np.arange(program.width), program.lower, program.upper)
+        else:
+            if cones := program.cones:
+                program = replace(program.with_rows(cones.tangents(*cones.all_planes()), -np.inf, 0), cones=None)
+            solver = Solver(program, **_AS_SHIPPED)
+        took, solution = timed(solver.solve)
+        seconds, cost = seconds + took, cost + probability * solution.required().objective
+    return seconds, cost
+
+
+def in_pypsa(case: Case) -> float:
+    """Seq's expected cost, for a case with a grid and wind but no pipes, fuel limits or storage.
+
+    All scenarios are one network's snapshots, which is the quickest way to give them to PyPSA.
+    """
+    import pypsa
+
+    for library in ("pypsa", "linopy"):
+        logging.getLogger(library).setLevel(logging.ERROR)
+    with warnings.catch_warnings(action="ignore"), pypsa.option_context("general.allow_network_requests", False):
+        first, second = (pypsa.Network(snapshots=range(len(rows))) for rows in (case.power_demand, case.wind))
+        return _balancing(second, case, _day_ahead(first, case)) + float(first.objective)
+
+
+def _day_ahead(network: Any, case: Case) -> pd.DataFrame:
+    weights = case.wind["scenario"].map(case.probabilities)
+    expected = case.wind.iloc[:, 2:].mul(weights, axis=0).groupby(case.wind["period"] - 1).sum()
+    units = _units(case).assign(bus=lambda table: table["bus"].where(table["bus"] == "gas", "power"))
+    network.add("Bus", ["power", "gas"])
+    for carrier in ("power", "gas"):
+        network.add("Load", carrier, bus=carrier, p_set=case.tables[f"{carrier}_demand"].iloc[:, 1:].sum(axis=1))
+    network.add("Generator", expected.columns, bus="power", p_nom=1, p_max_pu=expected)
+    _add_units(network, units, "", "cost", 0, units["capacity"])
+    network.optimize(log_to_console=False, progress=False)
+    return pd.concat([network.generators_t.p, -network.links_t.p1], axis=1)[units.index]
+
+
+def _balancing(network: Any, case: Case, schedule: pd.DataFrame) -> float:
+    wind, units, lines = case.wind, _units(case), case.lines.set_index("name")
+
+    def repeated(table: pd.DataFrame) -> pd.DataFrame:
+        return table.iloc[wind["period"] - 1].reset_index(drop=True)
+
+    network.snapshot_weightings["objective"] = wind["scenario"].map(case.probabilities)
+    network.add("Bus", [*case.buses, "gas"])
+    network.add(
+        "Line", lines.index, bus0=lines["from_bus"], bus1=lines["to_bus"], x=lines["reactance"], s_nom=lines["capacity"]
+    )
+    demand = repeated(case.power_demand.iloc[:, 1:].assign(gas=case.gas_demand.iloc[:, 1:].sum(axis=1)))
+    shedding = np.where(demand.columns == "gas", case.gas_shedding_cost or 0, case.power_shedding_cost)
+    network.add("Load", demand.columns, bus=demand.columns, p_set=demand)
+    network.add("Generator", demand.columns, bus=demand.columns, p_nom=1, p_max_pu=demand, marginal_cost=shedding)
+    farms = case.wind_farms.set_index("name")
+    network.add("Generator", farms.index, bus=farms["bus"], p_nom=1, p_max_pu=wind[farms.index])
+    held = repeated(schedule)
+    _add_units(network, units.assign(paid=0), "", "paid", held, held)
+    _add_units(network, units, " up", "up_cost", 0, (units["capacity"] - held).clip(0, units["up_capacity"], axis=1))
+    _add_units(network, units, " down", "down_cost", -held.clip(0, units["down_capacity"], axis=1), 0)
+    network.optimize(log_to_console=False, progress=False)
+    return float(network.objective)
+
+
+def _units(case: Case) -> pd.DataFrame:
+    rows = [vars(row) for row in case.rows("generators")] + [
+        vars(row) | {"bus": "gas"} for row in case.rows("gas_suppliers")
+    ]
+    return pd.DataFrame(rows).set_index("name")
+
+
+def _add_units(network: Any, units: pd.DataFrame, suffix: str, cost: str, low: Any, high: Any) -> None:
+    """Output between two limits. A gas-fired plant is a link, whose size and cost count its fuel."""
+    low, high = (pd.DataFrame(0.0, network.snapshots, units.index) + limit for limit in (low, high))
+    for kind, own in units.groupby(np.where(units["heat_rate"].isna(), "Generator", "Link")):
+        rate = own["heat_rate"].fillna(1)
+        ends = (
+            {"bus": own["bus"]} if kind == "Generator" else {"bus0": "gas", "bus1": own["bus"], "efficiency": 1 / rate}
+        )
+        limits = {"p_nom": rate, "p_min_pu": low[own.index], "p_max_pu": high[own.index]}
+        network.add(kind, own.index, suffix=suffix, marginal_cost=own[cost] / rate, **ends, **limits)

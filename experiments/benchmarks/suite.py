@@ -1,0 +1,129 @@
+"""The benchmarks, by name. Each yields rows as it measures them."""
+
+import statistics
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from seqeq.experiments import paper
+from seqeq.experiments.benchmarks import baselines
+from seqeq.experiments.benchmarks.cases import Cases, longer, split
+from seqeq.experiments.benchmarks.measuring import Row, agree, command, process, timed
+from seqeq.experiments.classroom.game import Game
+from seqeq.experiments.classroom.lab import Knobs, experiment
+from seqeq.experiments.classroom.town import town
+from seqeq.experiments.sweeps import sweep
+from seqeq.market.running import run
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.reading import load_case
+from seqeq.scenarios.wind import draw_wind
+
+
+def _ours(work: str, case: Case, *arguments: str, **options: Any) -> Row:
+    seconds, result = timed(lambda: run(case, *arguments, **options))
+    sound = result.status == "optimal" and result.certificate.holds
+    return Row(work, seconds, sound, cost=result.expected_cost.total, gap=result.details["gap"])
+
+
+def _beside(ours: Row, baseline: str, seconds: float, cost: float | None, tolerance: float = 1e-6) -> Row:
+    same = ours.cost is not None and cost is not None and agree(ours.cost, cost, tolerance)
+    return ours._replace(sound=ours.sound and same, baseline=baseline, baseline_seconds=seconds)
+
+
+def _median(work: Callable[[], object]) -> float:
+    work()
+    return statistics.median(timed(work)[0] for _ in range(7))
+
+
+def auction(cases: Cases) -> Iterator[Row]:
+    case = cases("rts24-25")
+    ours = _ours("rts24-25, seq, agents", case)
+    yield _beside(ours, "balancing LPs afresh", *baselines.balancing_lps(case, warm=False))
+    yield _beside(ours, "balancing LPs, warm", *baselines.balancing_lps(case, warm=True))
+
+
+def pypsa(cases: Cases) -> Iterator[Row]:
+    if not find_spec("pypsa"):
+        raise InputError("it needs PyPSA, which comes with the extra `import`")
+    case = cases("rts24-power-25")
+    import_module("pypsa")
+    theirs = timed(lambda: baselines.in_pypsa(case))
+    for engine in ("agents", "central"):
+        yield _beside(_ours(f"rts24-power-25, seq, {engine}", case, engine=engine), "PyPSA", *theirs)
+
+
+def _against_one_model(name: str, design: str, baseline: str, cases: Cases) -> Iterator[Row]:
+    work = partial(_ours, f"{name}, {design}, gap 1e-5", cases(name), design, "central", gap=1e-5)
+    ours, whole = work(), work(route="monolithic")
+    yield _beside(ours, baseline, whole.seconds, whole.cost, 1e-5)
+
+
+def commands(cases: Cases) -> Iterator[Row]:
+    yield Row("seqeq --help", _median(partial(process, "--help")), process("--help")[2] == 0)
+    for name in ("five-unit-344", "five-unit-day", "rts24-25"):
+        yield command(f"run {name}", cases(name))
+    yield command("compare five-unit-day", cases("five-unit-day"), "compare")
+
+
+def designs(cases: Cases) -> Iterator[Row]:
+    for design in ("stoch", "vb", "vb-gen", "pb"):
+        flags = "--design", design, "--engine", "central", "--time-limit", "300"
+        yield command(f"run rts24-25, {design}, central", cases("rts24-25"), "run", *flags)
+
+
+def physics(cases: Cases) -> Iterator[Row]:
+    for engine in ("agents", "central"):
+        work = partial(_ours, case=cases("rts24-3"), engine=engine)
+        linear, *others = (work(f"rts24-3, {p}, {engine}", gas_physics=p) for p in ("linear", "cone", "exact"))
+        yield from (row._replace(baseline="linear", baseline_seconds=linear.seconds) for row in others)
+
+
+def sweeps(_: Cases) -> Iterator[Row]:
+    work = partial(sweep, "five-unit-24h", {"wind_penetration": paper.PENETRATIONS}, designs="all")
+    (two, ours), (one, theirs) = timed(partial(work, workers=2)), timed(partial(work, workers=1))
+    sound = bool(ours.sound.all()) and all(map(agree, ours.table["total"], theirs.table["total"]))
+    yield Row("sweep of 6 × 5 points, 2 workers", two, sound, baseline="1 worker", baseline_seconds=one)
+
+
+def classroom(_: Cases) -> Iterator[Row]:
+    update = partial(experiment, load_case("five-unit-344"), Knobs(demand=105))
+    yield Row("lab update", _median(update), update().result.certificate.holds)
+    with tempfile.TemporaryDirectory() as folder:
+        game = Game.create(Path(folder) / "class.db", town(12), bots="markup", seed=1)
+        yield Row("class round, 12 seats", _median(lambda: game.clear(game.state().round)), game.state().round == 9)
+
+
+def scale(cases: Cases) -> Iterator[Row]:
+    usual = cases("rts24-25")
+    grown: dict[str, Callable[[], Case]] = {
+        "25 scenarios, 24 periods, 38 agents": lambda: usual,
+        "250 scenarios": lambda: draw_wind(usual, 250),
+        "203 agents": lambda: split(usual, 12),
+        "168 periods": lambda: longer(usual, 7),
+        "300 buses with GasLib-40": cases.large_networks,
+    }
+    for name, make in grown.items():
+        case = make()
+        central = command(name, case, "run", "--engine", "central")
+        yield central._replace(work=f"{name}, central")
+        agents = command(f"{name}, agents", case, "run", "--time-limit", "600")
+        yield _beside(agents, "central", central.seconds, central.cost)
+
+
+BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
+    "auction": auction,
+    "pypsa": pypsa,
+    "stoch": partial(_against_one_model, "rts24-25", "stoch", "one LP, interior point"),
+    "bilevel": partial(_against_one_model, "rts24-power-25", "vb", "one big-M MILP"),
+    "commands": commands,
+    "designs": designs,
+    "physics": physics,
+    "sweep": sweeps,
+    "classroom": classroom,
+    "scale": scale,
+}
