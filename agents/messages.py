@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-from seqeq.solver.arrays import Matrix, Vector
+from seqeq.solver.arrays import Indices, Matrix, Vector
 
 COMMODITIES = ("power", "gas")
 HORIZON = 0  # the period of a right that holds for all periods together
@@ -24,8 +24,19 @@ class Good(NamedTuple):
 class Offer:
     """A trader's best plan, in lots that can be accepted independently: one per period, where periods allow it."""
 
-    sales: Matrix  # lots by goods; a purchase is a negative sale
+    lots: Indices  # the first three have an entry for each good in each lot
+    goods: Indices
+    amounts: Vector  # sold; a purchase is a negative sale
     asks: Vector  # the money asked for each lot
+
+
+@dataclass(frozen=True)
+class Award:
+    """The accepted parts of a trader's offers. In each lot the shares sum to one."""
+
+    offers: Indices
+    lots: Indices
+    shares: Vector
 
 
 @dataclass(frozen=True)
@@ -48,8 +59,8 @@ class Bidder(Protocol):
     def offer(self, prices: Vector) -> Offer:
         """Answer posted prices. Offers are numbered in the order made."""
 
-    def accept(self, shares: Matrix) -> None:
-        """Learn which share of each offer's lots was accepted, offers by lots."""
+    def accept(self, award: Award) -> None:
+        """Learn what was accepted."""
 
     def stand_by(self, prices: Vector) -> tuple[Offer, Vector]:
         """From now on offer only plans that are best at these prices, and ask nothing for them.

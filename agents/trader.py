@@ -7,12 +7,12 @@ from pyomo.core import Constraint, quicksum
 from scipy import sparse
 
 from seqeq.agents.ledger import Ledger, Rules
-from seqeq.agents.messages import Offer
+from seqeq.agents.messages import Award, Offer
 from seqeq.agents.participant import Participant
 from seqeq.agents.problem import Problem
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.solver.arrays import Matrix, Vector
+from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.compiler import Block
 from seqeq.solver.highs import Solver
 from seqeq.solver.program import linked
@@ -52,15 +52,16 @@ class Trader(Participant):
 
     def _offered(self, plan: Vector) -> Offer:
         self._plans.append(plan)
-        sales = np.bincount(self._entry, self._sales.data * plan[self._sales.col], self._pattern.nnz)
-        offered = sparse.csr_array((sales, self._pattern.indices, self._pattern.indptr), shape=self._pattern.shape)
+        amounts = _sums(self._entry, self._sales.data * plan[self._sales.col])
         self.answer = self.problem.quantity @ plan
-        return Offer(offered, np.asarray(np.bincount(self._lots, self._cost * plan), float))
+        return Offer(*self._places, amounts, _sums(self._lots, self._cost * plan))
 
-    def accept(self, shares: Matrix) -> None:
+    def accept(self, award: Award) -> None:
         """Mix the accepted offers, lot by lot. The mix is feasible, since the LP is convex."""
-        used = np.flatnonzero(np.diff(shares.indptr))
-        self.plan = (shares[used].toarray()[:, self._lots] * np.array([self._plans[i] for i in used])).sum(axis=0)
+        used, which = np.unique(award.offers, return_inverse=True)
+        shares = np.zeros((len(used), self._lots.max() + 1))
+        shares[which, award.lots] = award.shares
+        self.plan = (shares[:, self._lots] * np.array([self._plans[i] for i in used])).sum(axis=0)
 
     def stand_by(self, prices: Vector) -> tuple[Offer, Vector]:
         problem = self.problem
@@ -75,7 +76,11 @@ class Trader(Participant):
         """Start a new series of offers, and work out once where each term of a plan goes in an offer."""
         self._plans: list[Vector] = []
         self._cost, self._sales, self._bought = cost, sales.tocoo(), sales.T.tocsr()
-        shape = self._lots.max() + 1, sales.shape[0]
-        places = self._lots[self._sales.col].astype(np.int64) * shape[1] + self._sales.row
+        goods = max(sales.shape[0], 1)
+        places = self._lots[self._sales.col].astype(np.int64) * goods + self._sales.row
         entries, self._entry = np.unique(places, return_inverse=True)
-        self._pattern = sparse.csr_array((np.ones(len(entries)), np.divmod(entries, max(shape[1], 1))), shape=shape)
+        self._places = entries // goods, entries % goods
+
+
+def _sums(groups: Indices, values: Vector) -> Vector:
+    return np.asarray(np.bincount(groups, values), float)

@@ -1,12 +1,12 @@
 """The market-clearing agent. It knows the goods, and what the participants tell it."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import mesa
 import numpy as np
 
-from seqeq.agents.messages import NEGLIGIBLE, Bidder, Carrier, Good
+from seqeq.agents.messages import NEGLIGIBLE, Bidder, Carrier, Good, Limits
 from seqeq.market.book import Book
 from seqeq.solver.arrays import Indices, Vector
 from seqeq.solver.highs import Solution
@@ -14,7 +14,7 @@ from seqeq.solver.program import picker
 from seqeq.solver.squares import LeastSquares
 
 _FIRST_CEILING, _RAISE = 100.0, 100.0
-_REST = 8  # rounds for which traders who had nothing to add are left alone, while limits keep coming
+_REST = 8  # rounds for which those who had nothing to add are left alone, while limits keep coming
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,7 @@ class Auctioneer(mesa.Agent):
         super().__init__(model)
         self.highest_price, self._out_of_time = highest_price, out_of_time
         self.goods: list[Good] = []
+        self._spoke: set[int] = set()
         self.round = Round("prices", np.zeros(0))
 
     def open(self, goods: list[Good], traders: dict[Bidder, Indices], operators: dict[Carrier, Indices]) -> None:
@@ -109,30 +110,36 @@ class Auctioneer(mesa.Agent):
         if settled and squares.free.any():
             self._award(book)
         else:
-            self._operate(self.book)
+            self._operate(self.book, range(len(self._operators)))
         return [place for place, free in zip(shared, squares.free, strict=True) if free] if settled else None
 
     def _listen(self, book: Book, traders: list[tuple[Bidder, Indices]], phase: str, ask: bool) -> Round:
-        """The traders are always asked if the operators are silent."""
+        """Without `ask`, only the operators who spoke last are asked, unless they too fall silent."""
         prices, imbalance = book.prices, abs(book.shortfall).sum()
-        limits, missed = self._operate(book)
+        everyone = set(range(len(self._operators)))
+        first = everyone if ask else self._spoke
+        heard = self._operate(book, first)
+        if not any(len(answer.bounds) for answer in heard.values()):
+            heard |= self._operate(book, everyone - first)
+        self._spoke = {number for number, answer in heard.items() if len(answer.bounds)}
+        limits, missed = sum(len(a.bounds) for a in heard.values()), sum(a.missed for a in heard.values())
         gains = []
         if ask or not limits:
             gains = [book.add_offer(n, goods, trader.offer(prices[goods])) for n, (trader, goods) in enumerate(traders)]
         return Round(phase, prices, int(np.count_nonzero(gains)), limits, sum(gains), imbalance + missed)
 
-    def _operate(self, book: Book) -> tuple[int, float]:
-        deliveries, count, missed = book.deliveries, 0, 0.0
-        for number, (operator, goods) in enumerate(self._operators):
-            limits = operator.check(deliveries[goods])
+    def _operate(self, book: Book, numbers: Iterable[int]) -> dict[int, Limits]:
+        deliveries, heard = book.deliveries, {}
+        for number in sorted(numbers):
+            operator, goods = self._operators[number]
+            heard[number] = limits = operator.check(deliveries[goods])
             if len(limits.bounds):
                 book.add_limits(number, goods, limits)
-            count, missed = count + len(limits.bounds), missed + limits.missed
-        return count, missed
+        return heard
 
     def _award(self, book: Book) -> None:
-        for number, (trader, _) in enumerate(self._traders):
-            trader.accept(book.shares(number))
+        for number, award in book.awards().items():
+            self._traders[number][0].accept(award)
 
     def _tie_book(
         self, preferred: dict[Bidder, Vector] | None
@@ -148,7 +155,7 @@ class Auctioneer(mesa.Agent):
         traded = np.append(old.deliveries, np.zeros(sizes.size))
         for number, ((trader, goods), (accepted, size)) in enumerate(zip(traders, answers, strict=True)):
             book.add_offer(number, goods, accepted)
-            np.add.at(traded, goods, accepted.sales.sum(axis=0))
+            np.add.at(traded, goods[accepted.goods], accepted.amounts)
             for nudge in (1.0, -1.0) if size.any() else ():  # just above and just below the price
                 prices = np.where(goods >= old.goods, nudge, 0)
                 book.add_offer(number, goods, trader.offer(prices), even_if_no_better=True)

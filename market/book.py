@@ -9,12 +9,12 @@ subject to  Σ sales · share + deliveries + shortfall = 0     : price, for each
 import numpy as np
 from scipy import sparse
 
-from seqeq.agents.messages import Limits, Offer
-from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
+from seqeq.agents.messages import Award, Limits, Offer
+from seqeq.solver.arrays import Indices, Mask, Vector
 from seqeq.solver.highs import Solution, Solver
 from seqeq.solver.program import Program, picker
 
-_IDLE = 30  # clearings after which a slack limit is forgotten; its operator will repeat it if it matters again
+_IDLE = 10  # clearings after which a slack limit is forgotten; its operator will repeat it if it matters again
 
 
 class Book:
@@ -41,20 +41,19 @@ class Book:
 
     def add_offer(self, trader: int, goods: Indices, offer: Offer, even_if_no_better: bool = False) -> float:
         """Keep the lots that beat the trader's standing offers at the posted prices. Returns by how much."""
-        sales, count = offer.sales, len(offer.asks)
-        lot = np.repeat(np.arange(count), np.diff(sales.indptr))
+        lot, sold, count = offer.lots, goods[offer.goods], len(offer.asks)
         number = self._made.get(trader, 0)
         self._made[trader] = number + 1
         if trader not in self._lots:
             self._lots[trader] = self.solver.add_rows(sparse.csr_array((count, 0)), 1, 1)
         gain, keep = np.zeros(count), np.ones(count, bool)
         if number and not even_if_no_better:
-            income = sales.data * self.prices[goods[sales.indices]]
+            income = offer.amounts * self.prices[sold]
             gain = np.bincount(lot, income, count) - offer.asks + self.solution.row_duals[self._lots[trader]]
             keep = gain > 2e-7 + 1e-11 * (np.bincount(lot, abs(income), count) + abs(offer.asks))
         if keep.any():
-            places = np.append(lot, np.arange(count)), np.append(goods[sales.indices], self._lots[trader])
-            entries = sparse.csr_array((np.append(sales.data, np.ones(count)), places), (count, self.solver.height))
+            places = np.append(lot, np.arange(count)), np.append(sold, self._lots[trader])
+            entries = sparse.csr_array((np.append(offer.amounts, np.ones(count)), places), (count, self.solver.height))
             self._pad()
             self.solver.add_columns(offer.asks[keep], 0, np.inf, entries[keep])
             new = np.column_stack(np.broadcast_arrays(trader, number, np.flatnonzero(keep)))
@@ -118,13 +117,17 @@ class Book:
         short, over = self.solution.x[self.shortfall_columns].reshape(2, -1)
         return np.asarray(short - over)
 
-    def shares(self, trader: int) -> Matrix:
-        """The accepted share of a trader's offers, offers by lots."""
+    def awards(self) -> dict[int, Award]:
+        """By trader."""
         x = self.solution.x[: len(self._offers)]
-        columns = np.flatnonzero((self._offers[: len(x), 0] == trader) & (x > 0))
-        _, number, lot = self._offers[columns].T
-        share = x[columns] / np.bincount(lot, x[columns])[lot]  # rounding must not push a plan out of bounds
-        return sparse.csr_array((share, (number, lot)), shape=(self._made[trader], len(self._lots[trader])))
+        columns = np.flatnonzero((self._offers[: len(x), 0] >= 0) & (x > 0))
+        columns = columns[np.argsort(self._offers[columns, 0], kind="stable")]
+        awards = {}
+        for own in np.split(columns, np.flatnonzero(np.diff(self._offers[columns, 0])) + 1):
+            trader, number, lot = self._offers[own].T
+            # Rounding must not push a plan out of bounds.
+            awards[int(trader[0])] = Award(number, lot, x[own] / np.bincount(lot, x[own])[lot])
+        return awards
 
     def limits(self) -> tuple[Limits, Vector]:
         """The limits in the book, over all goods, and their duals."""

@@ -148,9 +148,9 @@ class Solver:
     def forget_planes(self) -> None:
         """Drop the slackest tangent planes once they are many; they come back if they are broken again."""
         rows = np.flatnonzero(self.cone_of_row >= 0)
-        if self.cones and len(rows) > 3 * len(self.cones) and self._highs.getSolution().value_valid:
+        if self.cones and len(rows) > 1.3 * len(self.cones) and self._highs.getSolution().value_valid:
             slack = -self.row_values()[rows]
-            self.delete_rows(rows[slack > max(np.sort(slack)[2 * len(self.cones)], 1e-6)])
+            self.delete_rows(rows[slack > max(np.sort(slack)[int(0.8 * len(self.cones))], 1e-6)])
 
     def solve(self, deadline: Deadline | None = None, enough: float = np.inf) -> Solution:
         """Solve, adding broken tangent planes until none is left, or the objective is known to be above `enough`."""
