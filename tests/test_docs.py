@@ -1,0 +1,59 @@
+"""The manual's examples run, print what it shows, and its links lead somewhere."""
+
+import re
+import shlex
+
+import pytest
+from typer.testing import CliRunner
+
+import seqeq
+from seqeq.cli import app
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+
+
+def blocks(page):
+    return re.findall(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if {"sh", "python"} & {b[0] for b in blocks(p)}], ids=lambda p: p.stem)
+def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names, printed = {}, ""
+    for language, title, code in blocks(page):
+        if title:
+            (tmp_path / title).write_text(code, encoding="utf-8")
+        elif language == "python" and page.parent.name != "lessons":  # those have a test of their own
+            exec(code, names)
+            printed = capsys.readouterr().out
+        elif language == "sh":
+            for line in code.replace("\\\n", "").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                done = CliRunner().invoke(app, arguments, catch_exceptions=False)
+                assert (program, done.exit_code) == ("seqeq", 0), done.output
+                printed = done.stdout
+        elif language == "text" and page.parent.name != "lessons":
+            for part in code.split("...\n"):
+                assert part in printed
+
+
+@every_page
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_readme_lists_every_page():
+    listed = set(re.findall(r"\(docs/([\w-]+)\.md", (ROOT / "README.md").read_text(encoding="utf-8")))
+    assert listed == {page.stem for page in (ROOT / "docs").glob("*.md")}
+
+
+def test_every_public_name_is_in_the_reference():
+    page = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
+    assert [name for name in seqeq.__all__ if not re.search(rf"`{name}\b", page)] == []
