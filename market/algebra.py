@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from pyomo.common.log import LoggingIntercept
 from pyomo.core import Block as SubBlock
 from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Suffix, Var, quicksum
 
@@ -71,6 +72,11 @@ def with_scenarios(first: Formulation, setting: Setting) -> Formulation:
     return replace(first, cost=cost)
 
 
+def _quiet() -> Any:
+    """Pyomo logs to standard output, which may be wanted for JSON."""
+    return LoggingIntercept(module="pyomo")
+
+
 def write(formulation: Formulation, path: Path) -> None:
     import pyomo.environ  # noqa: F401  (registers the writers)
 
@@ -83,7 +89,7 @@ def write(formulation: Formulation, path: Path) -> None:
         taken[name] += 1
         return name if taken[name] == 1 else f"{name}__{taken[name]}"
 
-    with atomic_file(path) as draft:
+    with atomic_file(path) as draft, _quiet():
         formulation.model.write(str(draft), format=path.suffix[1:].lower(), io_options={"labeler": label})
 
 
@@ -93,6 +99,8 @@ def solve_with(name: str, formulation: Formulation, source: Compiler, gap: float
 
     if name not in SolverFactory or not (solver := SolverFactory(name)).available(exception_flag=False):
         raise InputError(f"--solver {name} is not available to Pyomo; install it, or leave the flag out to use HiGHS")
+    if not hasattr(solver, "options"):
+        raise InputError(f"--solver {name} is no LP or MILP solver; name one, or leave the flag out to use HiGHS")
     model, integer = formulation.model, any(variable.is_integer() for variable in source.variables)
     model.cost = Objective(expr=formulation.cost)
     if integer:
@@ -100,7 +108,8 @@ def solve_with(name: str, formulation: Formulation, source: Compiler, gap: float
     else:
         model.dual = Suffix(direction=Suffix.IMPORT)
     limit = {"timelimit": max(round(seconds), 1)} if np.isfinite(seconds) else {}
-    answer = solver.solve(model, load_solutions=False, **limit)
+    with _quiet():
+        answer = solver.solve(model, load_solutions=False, **limit)
     ending, nothing = str(answer.solver.termination_condition), np.zeros(0)
     if "infeasible" in ending:
         return Solution.missing("infeasible", np.inf)
@@ -108,7 +117,8 @@ def solve_with(name: str, formulation: Formulation, source: Compiler, gap: float
         raise NoAnswerError(f"--solver {name} ended with {ending}; leave the flag out to use HiGHS")
     if not len(answer.solution) or ending == "intermediateNonInteger" or not (integer or ending == "optimal"):
         return Solution.missing("stopped")
-    model.solutions.load_from(answer)
+    with _quiet():
+        model.solutions.load_from(answer)
     x = np.array([*(variable.value or 0 for variable in source.variables), 1], float)
     duals = nothing if integer else np.array([model.dual.get(row, 0) for row in source.constraints], float)
     cost, bound = float(model.cost()), answer.problem[0].lower_bound

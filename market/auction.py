@@ -17,12 +17,14 @@ class Auction(Clearing):
     def __init__(self, auctioneer: Auctioneer) -> None:
         self.auctioneer = auctioneer
         self.stage: Stage | None = None
+        self._shared = False  # if so, the traders now offer only what was best at the last prices
 
     def open(self, stage: Stage) -> None:
         before, self.stage = self.stage, stage
         same_market = before is not None and before.goods is stage.goods
         kept = {m for m, p in before.problems.items() if p.same_as(stage.problems[m])} if before and same_market else ()
-        changed = [member for member in stage.problems if member not in kept]
+        changed = [m for m in stage.problems if m not in kept or (self._shared and isinstance(m, Trader))]
+        self._shared = False
         for member in changed:
             member.enter(stage.problems[member])
         if same_market:
@@ -41,9 +43,10 @@ class Auction(Clearing):
         return Outcome(self.stage, self._plans(self.stage), book.prices, book.shortfall, converged)
 
     def share(self, outcome: Outcome, preferred: Schedule | None) -> Rounds[Outcome]:
+        self._shared = True
         tied = yield from self.auctioneer.share(cast("dict[Bidder, Vector] | None", preferred))
         if tied is None:
-            return replace(outcome, notes=(*outcome.notes, UNSHARED))
+            return replace(outcome, converged=False, notes=(*outcome.notes, UNSHARED))
         names = [(cast(Participant, trader).name, period) for trader, period in tied]
         return replace(outcome, plans=self._plans(outcome.stage), tied=names)
 

@@ -11,6 +11,7 @@ from seqeq.market.kkt import kkt
 from seqeq.market.lower_level import LowerLevel
 from seqeq.market.master import SAME_COST, Formulation, Master, gentler
 from seqeq.market.monolithic import solve_whole
+from seqeq.market.price_box import price_box
 from seqeq.market.price_path import price_path
 from seqeq.market.recourse import Recourse
 from seqeq.market.sequence import clear_day_ahead, no_schedule
@@ -31,6 +32,7 @@ class Choice:
     costs: dict[str, float | None]  # by who settles the ties; None if that schedule cannot be delivered
     bound: float
     proven: bool
+    notes: tuple[str, ...]
 
 
 def choose_signal(setting: Setting) -> Choice:
@@ -56,7 +58,22 @@ def choose_signal(setting: Setting) -> Choice:
     chosen, shared = clear_day_ahead(market, wanted, ranges=False), clear_day_ahead(market, ranges=False)
     _confirm(chosen, wanted)
     costs = {"operator": _expected(recourse, chosen), "pro-rata": _expected(recourse, shared)}
-    return Choice(market, wanted, {k: v if v < np.inf else None for k, v in costs.items()}, found.bound, found.proven)
+    deliverable = {ties: cost if cost < np.inf else None for ties, cost in costs.items()}
+    return Choice(market, wanted, deliverable, found.bound, found.proven, _caveats(setting, level))
+
+
+def _caveats(setting: Setting, level: LowerLevel) -> tuple[str, ...]:
+    if (_traceable(level) and not setting.options.monolithic) or (box := price_box(level)).proven:
+        return ()
+    top = max(high for good, high in zip(level.goods, box.high, strict=False) if good.carrier == "power")
+    return (
+        f"Fuel limits overlap with each other, the areas or the gas supply, so the search and its bound cover only "
+        f"signals within estimated price limits: power up to {top:,.0f} $/MWh.",
+    )
+
+
+def _traceable(level: LowerLevel) -> bool:
+    return level.design == "pb" and level.periods_apart and bool(level.signals)
 
 
 def paper_model(setting: Setting, level: LowerLevel) -> Formulation:
@@ -70,7 +87,7 @@ def _neutral(setting: Setting) -> bool:
 def _decomposed(
     setting: Setting, level: LowerLevel, usual: Vector, gap: float, recourse: Recourse
 ) -> tuple[Master, Found]:
-    if level.design == "pb" and level.periods_apart and level.signals:
+    if _traceable(level):
         formulation = price_path(level, _neutral(setting))
     else:
         formulation = kkt(level, _neutral(setting), merit_order=True)

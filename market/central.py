@@ -91,13 +91,14 @@ class Central(Clearing):
         whole = Solver(stage.joined().with_rows(stage.sales(), 0, 0))
         effort = (LEAN if own.converged else {}) | {"mip_max_nodes": _MOST_NODES}
         found = whole.solve_integer(_GAP * abs(relaxed.cost), self.deadline, start, **effort)
+        stopped = found.status == "stopped" and self.deadline.passed
         if not len(found.x):  # if the search has proved it, the closest outcome shows what cannot be carried
-            return replace(own, converged=found.status == "infeasible" and not own.balanced)
+            return replace(own, converged=own.converged or found.status == "infeasible", timed_out=stopped)
         program, plan = stage.problems[operator].program, stage.split(found.x)[operator]
-        best = yield from self._clear(
-            stage.revised(operator, program.fixed(program.integer, plan[program.integer].round()))
-        )
-        return replace(best, bound=max(found.bound, relaxed.cost), notes=(DIRECTIONS,)) if best.balanced else own
+        fixed = stage.revised(operator, program.fixed(program.integer, plan[program.integer].round()))
+        best = yield from self._clear(fixed)
+        bound = max(found.bound, relaxed.cost)
+        return replace(best, bound=bound, notes=(DIRECTIONS,), timed_out=stopped) if best.balanced else own
 
     def share(self, outcome: Outcome, preferred: Schedule | None) -> Rounds[Outcome]:
         yield from ()
@@ -119,7 +120,7 @@ class Central(Clearing):
             return outcome
         for _ in squares.ranks():
             if (solution := squares.solve()).status != "optimal":
-                return replace(outcome, tied=tied, notes=(*outcome.notes, UNSHARED))
+                return replace(outcome, converged=False, tied=tied, notes=(*outcome.notes, UNSHARED))
         return replace(outcome, plans=stage.split(solution.x), tied=tied)
 
     def _least_shortfall(self) -> Solution:

@@ -146,18 +146,18 @@ def imbalances(outcome: Outcome) -> tuple[Vector, Vector]:
     return abs(net), totals.max(axis=1)[carriers]
 
 
-def judge(outcomes: list[Outcome], audits: list[Audit], tolerance: float = TOLERANCE) -> Certificate:
+def judge(outcomes: list[Outcome], audits: list[Audit]) -> Certificate:
     """The first outcome's turnover is the market's size."""
     size = max(money_size(outcomes[0]), *(abs(outcome.cost) for outcome in outcomes))
     net, volume = np.hstack([imbalances(outcome) for outcome in outcomes])
     regret, violation = max(a.regret for a in audits), max(a.violation for a in audits)
     duality = max(abs(a.dual_value - a.profit) for a in audits)
     allowed = np.maximum(TOLERANCE * volume, NEGLIGIBLE)
-    holds = max(regret, duality) <= tolerance * size and (net <= allowed).all() and violation <= allowed.max()
-    return Certificate(bool(holds), float(regret), float(net.max()), float(duality), float(violation), size, tolerance)
+    holds = max(regret, duality) <= TOLERANCE * size and (net <= allowed).all() and violation <= allowed.max()
+    return Certificate(bool(holds), float(regret), float(net.max()), float(duality), float(violation), size, TOLERANCE)
 
 
-def certify(play: Play, tolerance: float = TOLERANCE) -> tuple[Certificate, pd.DataFrame, pd.DataFrame]:
+def certify(play: Play) -> tuple[Certificate, pd.DataFrame, pd.DataFrame]:
     """The verdict, every audit, and the operators' binding limits."""
     auditor = Auditor()
     if play.state_prices is None:
@@ -166,7 +166,7 @@ def certify(play: Play, tolerance: float = TOLERANCE) -> tuple[Certificate, pd.D
     else:
         _examine_both_stages(auditor, play, play.state_prices)
     limits = pd.DataFrame(auditor.limits, columns=Limit._fields).astype({"period": int, "shadow_price": float})
-    return judge(play.outcomes, auditor.audits, tolerance), pd.DataFrame(auditor.audits), limits
+    return judge(play.outcomes, auditor.audits), pd.DataFrame(auditor.audits), limits
 
 
 def _examine_balancing(auditor: Auditor, play: Play) -> None:

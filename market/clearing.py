@@ -1,7 +1,9 @@
 """What it means to clear one market, whichever engine does it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -42,17 +44,22 @@ class Clearing(ABC):
     def clear(
         self, stage: Stage, ranges: bool, share: bool = False, preferred: Schedule | None = None
     ) -> Rounds[Outcome]:
-        outcome = relaxed = yield from self._clear(stage, ranges, share, preferred)
-        operator = pipeline_operator(stage)
-        if not (operator and outcome.balanced and outcome.converged):
+        outcome = yield from self._clear(stage, ranges, share, preferred)
+        if not (operator := pipeline_operator(stage)):
             return outcome
-        if stage.problems[operator].program.undecided.any():
-            outcome = yield from self.direct(outcome, operator)
-        if operator.exact and stage.problems[operator].program.cones and outcome.balanced and outcome.converged:
-            outcome = yield from physical(outcome, operator, self._clear)
-        if outcome.prices is not relaxed.prices and outcome.balanced and outcome.converged and (ranges or share):
-            again = yield from self._clear(outcome.stage, ranges, share, preferred)
-            outcome = replace(again, bound=outcome.bound, notes=(*outcome.notes, *again.notes))
+        program = stage.problems[operator].program
+        steps: list[Callable[[Outcome, PipelineOperator], Rounds[Outcome]]] = []
+        steps += [self.direct] * bool(program.undecided.any())
+        steps += [partial(physical, clear=self._clear)] * bool(operator.exact and program.cones)
+        for step in steps:
+            if not (outcome.balanced and outcome.converged):
+                break
+            before, outcome = outcome, (yield from step(outcome, operator))
+            if outcome.prices is not before.prices and outcome.balanced and outcome.converged and (ranges or share):
+                notes, again = outcome.notes, (yield from self._clear(outcome.stage, ranges, share, preferred))
+                outcome = replace(again, bound=outcome.bound, timed_out=outcome.timed_out)
+                outcome = replace(outcome, notes=notes + again.notes)
+            outcome = replace(outcome, timed_out=outcome.timed_out or before.timed_out)
         return outcome
 
     def direct(self, relaxed: Outcome, operator: PipelineOperator) -> Rounds[Outcome]:

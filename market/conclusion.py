@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from seqeq.market import tables
-from seqeq.market.certificate import TOLERANCE, certify
+from seqeq.market.certificate import certify
 from seqeq.market.result import Certificate, Cost, Result, expected_profits
 from seqeq.market.setting import Play
 from seqeq.market.settlement import profits, scenario_costs
@@ -37,19 +37,16 @@ def conclude(play: Play) -> Result:
     costs.insert(1, "probability", weights)
     costs.insert(2, "total", play.day_ahead.cost + costs["balancing"])
     expected = Cost(play.cost, play.day_ahead.cost, *(float(weights @ costs[part]) for part in costs.columns[3:]))
-    # Under `stoch` the regrets add up to the gap, so a looser gap that was asked for is the tolerance too.
-    tolerance = max(TOLERANCE, options.gap or 0) if options.design == "stoch" else TOLERANCE
-    certificate, audits, limits = certify(play, tolerance)
+    certificate, audits, limits = certify(play)
     earned, flows = profits(play), tables.flows(play.outcomes)
     bound = _lower_bound(play)
-    converged = all(outcome.converged for outcome in play.outcomes)
     details = {
         "gap": None if bound is None else max(play.cost - bound, 0) / max(abs(play.cost), 1e-9),
         "options": _options(play),
         "cost_recovery": _cost_recovery(play, earned, certificate),
         "weymouth_error": (weymouth := _weymouth_error(flows)),
         **play.details,
-        "notes": _notes(play, weymouth),
+        "notes": _notes(play, weymouth, certificate),
         "versions": {"python": platform.python_version()}
         | {p: version(p) for p in ("seqeq", "highspy", "pyomo", "mesa")},
     }
@@ -57,7 +54,7 @@ def conclude(play: Play) -> Result:
         case=case,
         design=options.design,
         engine=options.engine,
-        status="not_converged" if not converged else "time_limit" if play.timed_out else "optimal",
+        status=_status(play, certificate),
         expected_cost=expected,
         lower_bound=bound,
         certificate=certificate,
@@ -76,6 +73,18 @@ def conclude(play: Play) -> Result:
         audits=audits,
         seconds=round(time.perf_counter() - setting.started, 3),
     )
+
+
+def _status(play: Play, certificate: Certificate) -> str:
+    if not all(outcome.converged for outcome in play.outcomes) or not (certificate.holds or _approximate(play)):
+        return "not_converged"
+    return "time_limit" if play.timed_out or any(outcome.timed_out for outcome in play.outcomes) else "optimal"
+
+
+def _approximate(play: Play) -> bool:
+    """Stoch's regrets add up to its gap, so a central search that was told to stop early owes no equilibrium."""
+    options = play.setting.options
+    return (options.design, options.engine) == ("stoch", "central") and (play.timed_out or bool(options.gap))
 
 
 def _lower_bound(play: Play) -> float | None:
@@ -124,8 +133,10 @@ def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
     return {"max": float(errors.max()), "mean": float(errors.mean()), **where}
 
 
-def _notes(play: Play, weymouth: dict[str, Any] | None) -> list[str]:
+def _notes(play: Play, weymouth: dict[str, Any] | None, certificate: Certificate) -> list[str]:
     notes = [*play.notes, *(note for outcome in play.outcomes for note in outcome.notes)]
+    if _approximate(play) and not certificate.holds:
+        notes.append("The schedule is within the gap, but its prices are no equilibrium until the search closes that.")
     if weymouth and play.setting.options.gas_physics != "exact":
         notes.append("Gas flow is relaxed: a pipe may carry less than its pressures imply.")
         if weymouth["max"] > LARGE_WEYMOUTH_ERROR:

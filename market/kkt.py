@@ -12,14 +12,15 @@ import numpy as np
 from pyomo.core import Binary, Constraint, ConstraintList, Var, quicksum
 from scipy import sparse
 
-from seqeq.market.lower_level import LowerLevel, PriceBox, product
+from seqeq.market.lower_level import LowerLevel, product
 from seqeq.market.master import Formulation
+from seqeq.market.price_box import PriceBox, price_box
 from seqeq.solver.arrays import Matrix
 from seqeq.solver.compiler import Block, Expression
 
 
 def kkt(level: LowerLevel, neutral: bool, merit_order: bool) -> Formulation:
-    primal, box = level.primal("KKT"), level.price_box()
+    primal, box = level.primal("KKT"), price_box(level)
     m, offers, goods = primal.model, range(len(level.cost)), len(level.goods)
     m.price = Var(range(goods), bounds=lambda _, g: (box.low[g], box.high[g]))
     m.signal = Var(range(len(level.signals)), bounds=lambda _, s: (box.low[goods + s], box.high[goods + s]))

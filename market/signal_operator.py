@@ -26,7 +26,7 @@ class Posting:
     def completed(self, play: Play) -> Play:
         if self.choice is None:
             return play
-        costs, notes = self.choice.costs, []
+        costs, notes = self.choice.costs, list(self.choice.notes)
         picked, shared = costs["operator"], costs["pro-rata"]
         if picked is not None and not (shared is not None and math.isclose(picked, shared, rel_tol=1e-7)):
             other = "the schedule cannot be delivered" if shared is None else f"it is ${shared:,.2f}"

@@ -70,11 +70,13 @@ def read_signal(setting: Setting) -> Signal:
         if group not in known:
             problem = f"name one of {', '.join(map(quoted, known))}" if known else "the case has no gas-fired plant"
             faults.add(label, f"{problem}.", number, "group")
-        elif pd.notna(row["signal"]):
-            period = HORIZON if row["period"] == "all" else int(row["period"])
-            values[Good(RIGHTS[design], group, period)] = float(row["signal"])
+            continue
+        right = Good(RIGHTS[design], group, HORIZON if row["period"] == "all" else int(row["period"]))
+        if right in values:
+            faults.add(label, f"repeats period {row['period']} of {quoted(group)}. Keep one row.", number, "period")
+        values[right] = float(row["signal"])
     faults.raise_any()
-    return Signal(design, values)
+    return Signal(design, {right: value for right, value in values.items() if not np.isnan(value)})
 
 
 def signal_table(play: Play) -> pd.DataFrame:

@@ -101,6 +101,7 @@ class Outcome:
     high: Vector | None = None
     tied: list[tuple[str, int]] = field(default_factory=list)  # names and periods
     bound: float | None = None  # of the cost, where the outcome is only locally optimal
+    timed_out: bool = False  # the search for a better one
     notes: tuple[str, ...] = ()
 
     def __iter__(self) -> Iterator[tuple[Participant, Problem, Vector]]:

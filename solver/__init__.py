@@ -5,6 +5,7 @@ import sys
 
 def _import_scipy_alone() -> None:
     """Pyomo watches for the import of SciPy and then loads all of scipy.stats, which takes a second."""
+    import numpy  # noqa: F401  (Pyomo must see this one, to learn its number types)
     import pyomo.core  # noqa: F401
 
     finders = sys.meta_path[:]

@@ -4,16 +4,13 @@ import gc
 import importlib
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from seqeq.cli.cases import CaseArgument
 from seqeq.cli.progress import progress_line
 from seqeq.market.options import CHOICES
-
-if TYPE_CHECKING:
-    from seqeq.market.result import Result
 
 
 def _choice(option: str, text: str) -> Any:
@@ -73,7 +70,7 @@ def run(
     _check(out, result.MARKER)
     with progress_line() as progress:
         found = running.run(case, **_options(context), progress=progress)
-    _finish(found, summaries.of_run, out, as_json, _sound(found))
+    _finish(found, summaries.of_run, out, as_json, found.status != "not_converged")
 
 
 def verify(
@@ -125,7 +122,7 @@ def compare(
     chosen = [design.strip() for design in designs.split(",")]
     with progress_line() as progress:
         found = comparison.compare(case, chosen, **_options(context), progress=progress)
-    _finish(found, summaries.of_comparison, out, as_json, all(map(_sound, found.results.values())))
+    _finish(found, summaries.of_comparison, out, as_json, "not_converged" not in set(found.table["status"]))
 
 
 def _load() -> None:
@@ -149,12 +146,6 @@ def _check(out: Path | None, marker: str) -> None:
 
     if out:
         check_folder(out, marker)
-
-
-def _sound(result: "Result") -> bool:
-    """A search cut short leaves a feasible schedule and a bound, but under stoch no equilibrium yet."""
-    stopped = result.status == "time_limit" and result.design == "stoch"
-    return stopped or (result.status != "not_converged" and result.certificate.holds)
 
 
 def _finish(found: Any, describe: Any, out: Path | None, as_json: bool, sound: bool) -> None:

@@ -50,7 +50,9 @@ def of_verification(verification: Verification) -> str:
     if hidden := len(checks) - len(shown):
         table += f"\n  and {hidden} more scenarios; --json lists all"
     legend = "Cross regret: the most that any agent could gain with one engine's schedule at the other's prices."
-    verdict = "Verified: the agents and the central model agree." if verification.holds else "NOT verified."
+    local = result.design == "seq" and result.lower_bound is not None
+    scope = ", given the agents' pipe directions and linearisation" * local
+    verdict = f"Verified: the agents and the central model agree{scope}." if verification.holds else "NOT verified."
     return "\n\n".join(
         [_heading(result), f"{table}\n{legend}", *map(_wrapped, result.notes), _certificate(result), verdict]
     )

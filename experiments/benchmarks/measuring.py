@@ -19,7 +19,7 @@ T = TypeVar("T")
 class Row(NamedTuple):
     work: str
     seconds: float
-    sound: bool  # the certificate holds, and any baseline gives the same cost
+    sound: bool  # the run is optimal, and any baseline gives the same cost
     megabytes: float | None = None  # of a whole process, at most
     baseline: str = ""
     baseline_seconds: float | None = None

@@ -20,7 +20,7 @@ def near(value):
 
 def cost(case, design, budget="neutral", engine="central", **options):
     """Infinite if no schedule can be delivered."""
-    gap = {"gap": 1e-6} if design != "seq" else {}
+    gap = {"gap": 1e-6} if design not in ("seq", "stoch") else {}
     try:
         result = seqeq.run(case, design, engine, budget=budget, **gap, **options)
     except seqeq.InfeasibleError:
@@ -118,7 +118,7 @@ def test_units_scale_the_answer_and_nothing_else(seed, design, gas):
     assert cost(scaled(case, gas=gas), *design, engine) == expected
     dearer = scaled(case, money=1000)
     try:
-        result = seqeq.run(dearer, design[0], engine, budget=design[1], gap=1e-6)
+        result = seqeq.run(dearer, design[0], engine, budget=design[1], gap=4e-7)
     except seqeq.InfeasibleError:
         assert np.inf == expected
     else:

@@ -1,3 +1,4 @@
+import json
 import os
 import signal
 import sys
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import seqeq
+from support import cli
 
 both_engines = pytest.mark.parametrize("engine", ["agents", "central"])
 routes = pytest.mark.parametrize("route", ["auto", "monolithic"])
@@ -141,3 +143,69 @@ def test_what_is_not_offered_is_refused_by_name(options, message):
 def test_stoch_by_agents_with_pipes_names_the_flag_to_use():
     with pytest.raises(seqeq.InputError, match="--engine central"):
         seqeq.run("rts24-gas12", "stoch")
+
+
+def windy(**tables):
+    gas = {"name": ["field"], "capacity": 9000, "cost": 2}
+    return seqeq.make_case(name="chain", power_shedding_cost=500, gas_suppliers=gas, **tables)
+
+
+@routes
+def test_a_limit_over_the_horizon_carries_one_hours_signal_into_anothers_price(route):
+    case = windy(
+        price_adjustment_limit=3.2,
+        generators=[
+            {"name": "G0", "capacity": 80, "cost": 105, "heat_rate": 5},
+            {"name": "G1", "capacity": 30, "heat_rate": 14, "fuel_zone": "Y", "up_capacity": 0, "down_capacity": 0},
+            {"name": "T", "capacity": 20, "cost": 100, "down_capacity": 0},
+        ],
+        power_demand={"period": [1, 2], "town": [130, 110]},
+        fuel_limits={"fuel_zone": ["Y"], "period": "all", "limit": 700},
+        wind_farms={"name": ["W"], "capacity": 80},
+        wind={"scenario": ["lo", "lo", "hi", "hi"], "period": [1, 2, 1, 2], "W": [0, 0, 0, 80]},
+    )
+    posted = seqeq.run(case, "pb", signal=pd.DataFrame({"period": [1, 2], "signal": [3.1 * 530 / 820, -3.1]}))
+    found = seqeq.run(case, "pb", route=route)
+    assert posted.signals["payment"].sum() == pytest.approx(0, abs=1e-6)
+    assert (posted.expected_cost.total, found.expected_cost.total) == pytest.approx((18125, 18125))
+    assert not any("estimated" in note for note in found.notes)
+
+
+@routes
+def test_a_zone_across_two_areas_hands_on_the_price_of_a_cap(route):
+    plants = {"name": ["a", "b1", "b2", "c"], "capacity": [50, 50, 50, 100], "cost": [30, 0, 30, 0], "heat_rate": 10}
+    case = windy(
+        generators=plants
+        | {"area": list("ABBC"), "fuel_zone": ["Y", "Y", None, None], "down_capacity": [50, 0, 50, 0]},
+        power_demand={"period": [1], "town": [200]},
+        fuel_limits={"fuel_zone": ["Y"], "period": 1, "limit": 500},
+        wind_farms={"name": ["W"], "capacity": 200},
+        wind={"scenario": ["lo", "hi"], "period": 1, "W": [0, 200]},
+    )
+    posted = seqeq.run(case, "vb", signal=pd.DataFrame({"period": 1, "group": ["B", "C"], "signal": [500, 0]}))
+    found = seqeq.run(case, "vb", route=route)
+    assert (posted.expected_cost.total, found.expected_cost.total) == pytest.approx((2750, 2750))
+    assert any("estimated price limits" in note for note in found.notes)
+
+
+def test_a_cap_given_twice_is_refused():
+    caps = pd.DataFrame({"period": 1, "group": ["all", None], "signal": [100, 900]})
+    with pytest.raises(seqeq.InputError, match="column period: repeats period 1"):
+        seqeq.run("five-unit-344", "vb", signal=caps)
+
+
+def test_no_limit_on_rounds_passes_a_wrong_cost_off_as_optimal():
+    results = [seqeq.run("five-unit-344", "pb", budget="free", max_rounds=most) for most in range(3, 21, 2)]
+    assert {result.status for result in results} == {"optimal", "not_converged"}
+    assert all(r.expected_cost.total == pytest.approx(8859.6) for r in results if r.status == "optimal")
+
+
+def test_a_loose_gap_does_not_loosen_the_certificate():
+    result = seqeq.run("five-unit-344", "stoch", "central", gap=1)
+    assert (result.status, result.certificate.holds) == ("optimal", False)
+    assert "no equilibrium" in result.notes[0]
+
+
+def test_pyomo_prints_nothing_beside_the_json():
+    done = cli("run", "five-unit-344", "--design", "vb", "--solver", "highs", "--time-limit", 60, "--json")
+    assert json.loads(done.stdout)["expected_cost"]["total"] == pytest.approx(8859.6)
