@@ -53,8 +53,11 @@ class Cones:
         return self.combine(which, np.sin(angles), np.cos(angles), -np.ones(len(which)))
 
     def all_planes(self) -> tuple[Indices, Vector]:
-        angles = np.outer(self.widest, np.arange(1, self.planes + 1) / self.planes)
-        return np.repeat(np.arange(len(self)), self.planes), angles.ravel()
+        return self.planes_at(np.arange(1.0, self.planes + 1))
+
+    def planes_at(self, numbers: Vector) -> tuple[Indices, Vector]:
+        """Each cone's planes with these numbers, counted from 1."""
+        return np.repeat(np.arange(len(self)), len(numbers)), np.outer(self.widest, numbers / self.planes).ravel()
 
     def error(self, x: Vector) -> Vector:
         """The flow less the flow that the two other sides imply, as a share of the largest flow."""

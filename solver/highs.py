@@ -10,6 +10,7 @@ from scipy import sparse
 
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
+from seqeq.solver.cones import Cones
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import Program, shifted, spread
 
@@ -27,6 +28,7 @@ LEAN = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_re
 LEAN["mip_allow_restart"] = False
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _DEVEX = 1
+_MANY_CONES = 200
 _TIE = 1e-7  # a reduced cost this small, beside the terms it is made of, is indifference
 
 
@@ -154,6 +156,8 @@ class Solver:
 
     def solve(self, deadline: Deadline | None = None, enough: float = np.inf) -> Solution:
         """Solve, adding broken tangent planes until none is left, or the objective is known to be above `enough`."""
+        if self.cones and len(self.cones) > _MANY_CONES and not self._highs.getBasis().valid:
+            self._start_inside(self.cones, deadline)
         while True:
             solution = self._run(deadline)
             if solution.status != "optimal" or not self.cones:
@@ -197,6 +201,13 @@ class Solver:
         return _priced(solution.column_duals, program.lower, program.upper) + _priced(
             rows, program.row_lower, program.row_upper
         )
+
+    def _start_inside(self, cones: Cones, deadline: Deadline | None) -> None:
+        """A first basis by interior point, on a few planes of each cone. Simplex from nothing takes twice as long."""
+        self._add_planes(*cones.planes_at(np.ceil(cones.planes * np.array([0.05, 0.2, 0.5]))))
+        self._set(solver="ipm")
+        self._run(deadline)
+        self._set(solver="choose")
 
     def _add_planes(self, which: Indices, angles: Vector) -> bool:
         if self.cones and len(which):
