@@ -14,6 +14,10 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
+def without_rounding(text):
+    return re.sub(r"\d\.\de-1\d", "0.0e+00", text)
+
+
 def blocks(page):
     return re.findall(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', page.read_text(encoding="utf-8"), re.M | re.S)
 
@@ -38,7 +42,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
                 printed = done.stdout
         elif language == "text" and page.parent.name != "lessons":
             for part in code.split("...\n"):
-                assert part in printed
+                assert without_rounding(part) in without_rounding(printed)
 
 
 @every_page

@@ -110,7 +110,7 @@ def scale(cases: Cases) -> Iterator[Row]:
         case = make()
         central = command(name, case, "run", "--engine", "central")
         yield central._replace(work=f"{name}, central")
-        agents = command(f"{name}, agents", case, "run", "--time-limit", "600")
+        agents = command(f"{name}, agents", case, "run", "--time-limit", "300")
         yield _beside(agents, "central", central.seconds, central.cost)
 
 

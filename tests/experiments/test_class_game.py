@@ -1,6 +1,5 @@
 import sqlite3
 from contextlib import closing
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -11,6 +10,7 @@ from seqeq.cli.classroom import classroom
 from seqeq.experiments.classroom import records
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.town import town
+from support import ROOT
 
 # Demand less wind is 80 MW day-ahead, and then 70 or 90.
 CASE = seqeq.make_case(
@@ -124,7 +124,7 @@ def test_best_responding_bots_take_turns(tmp_path):
 
 def test_a_game_stored_in_format_1_opens_and_goes_on(tmp_path):
     with closing(sqlite3.connect(tmp_path / "old.db")) as db:
-        db.executescript(Path(__file__).with_name("test_class_game_format_1.sql").read_text(encoding="utf-8"))
+        db.executescript((ROOT / "tests/stored/format-1/class-game.sql").read_text(encoding="utf-8"))
     game = Game(tmp_path / "old.db")
     assert (game.state().round, game.state().teams["B"]["name"]) == (2, "Volts")
     game.clear(2)

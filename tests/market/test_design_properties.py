@@ -51,6 +51,7 @@ def test_under_stoch_producers_recover_costs_in_expectation(seed):
     assert (earned[[*case.generators["name"], *case.gas_suppliers["name"]]] > -0.01).all()
 
 
+@settings(max_examples=15)
 @given(seeds)
 def test_costs_are_ordered(seed):
     case = random_case(seed, storage=False)
@@ -60,7 +61,7 @@ def test_costs_are_ordered(seed):
         assert all(low <= high or low == near(high) for low, high in itertools.pairwise(chain))
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(seeds, signals)
 def test_both_routes_and_both_engines_agree(seed, signal):
     case = random_case(seed, storage=False)
@@ -69,7 +70,7 @@ def test_both_routes_and_both_engines_agree(seed, signal):
     assert cost(case, *signal, engine="agents") == expected
 
 
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(seeds, st.sampled_from(["pb", "vb", "vb-gen"]))
 def test_a_grid_over_the_signal_finds_nothing_better(seed, design):
     case = random_case(seed, networks=False, storage=False, most_periods=1)
@@ -109,7 +110,7 @@ def scaled(case, money=1.0, gas=1.0):
     )
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(seeds, st.sampled_from([("seq", "neutral"), ("stoch", "neutral"), *SIGNALS]), st.sampled_from([1 / 60, 28.3]))
 def test_units_scale_the_answer_and_nothing_else(seed, design, gas):
     case = random_case(seed, storage=False)

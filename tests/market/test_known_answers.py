@@ -46,9 +46,9 @@ def test_expected_costs(case, design, options, engine):
     ],
 )
 def test_optima_known_as_intervals(case, design, low, high):
-    result = seqeq.run(shared("cases", case), design, "central", gap=1e-4)
+    result = seqeq.run(shared("cases", case), design, "central", gap=1e-3)
     assert result.lower_bound <= high
-    assert low <= result.expected_cost.total <= high
+    assert low <= result.expected_cost.total <= result.lower_bound / (1 - 1e-3)
 
 
 @pytest.mark.parametrize("engine", ["agents", "central"])

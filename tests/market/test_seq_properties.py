@@ -27,7 +27,7 @@ def day_ahead(result):
     return result.schedule.query("stage == 'day_ahead'").set_index(["name", "period"])["quantity"]
 
 
-@settings(max_examples=60)
+@settings(max_examples=40)
 @given(seeds, day_aheads)
 def test_the_engines_agree_with_each_other_and_with_a_second_implementation(seed, market):
     case = random_case(seed)

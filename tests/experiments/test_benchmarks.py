@@ -1,0 +1,44 @@
+"""The benchmarks' own answers. Their times are not tested."""
+
+import json
+
+import pytest
+
+import seqeq
+from seqeq.experiments.benchmarks import baselines, cases, suite
+from seqeq.experiments.benchmarks.measuring import Row, command
+from support import cli
+
+
+@pytest.fixture(scope="module")
+def morning():
+    return seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 2)._during([8, 9])
+
+
+@pytest.mark.parametrize("warm", [False, True])
+def test_the_plain_lps_give_seqs_cost(morning, warm):
+    assert baselines.balancing_lps(morning, warm)[1] == pytest.approx(seqeq.run(morning).expected_cost.total, rel=1e-9)
+
+
+@pytest.mark.filterwarnings("ignore")  # PyPSA's own
+def test_pypsa_gives_seqs_cost(morning):
+    pytest.importorskip("pypsa")
+    case = morning.replace(pipes=None, gas_nodes=None)
+    assert baselines.in_pypsa(case) == pytest.approx(seqeq.run(case).expected_cost.total, rel=1e-7)
+
+
+def test_a_week_of_independent_hours_costs_seven_times_as_much():
+    week = cases.longer(seqeq.load_case("five-unit-344").replace(fuel_limits=None), 7)
+    row = command("week", week)
+    assert (row.sound, row.cost) == (True, pytest.approx(7 * 8932.8))
+
+
+def test_a_baseline_with_another_answer_fails_the_check():
+    ours = Row("work", 1, True, cost=100)
+    assert [suite._beside(ours, "other", 2, cost).sound for cost in (100, 100.01)] == [True, False]
+
+
+def test_the_command():
+    done = cli("benchmark", "classroom", "--json")
+    assert [json.loads(line)["sound"] for line in done.stdout.splitlines()] == [True, True]
+    assert cli("benchmark", "nothing").returncode == 2
