@@ -87,7 +87,7 @@ class Part:
         if cost < self._centre_cost:
             self._centre, self._centre_cost = x, cost
         if cost < self.upper and (reachable or not self.relaxed or not len(self._binaries)):
-            self.best, self.upper = x, cost
+            self.best, self.upper, self.stuck = x, cost, False
 
         # cost variable ≥ value + slope · (quantity − quantity tried);  0 ≥ the same for a shortfall
         slopes = evaluation.slopes[:, self.quantities]
@@ -105,7 +105,8 @@ class Part:
             (self.solver.add_rows(rows[new], bounds[new], np.inf), scenarios, self.pieces[pieces], evaluation)
         )
         self._learnt = len(new) > 0
-        self._idle &= not self._learnt
+        if self._learnt:
+            self._idle = self.stuck = False
         return cost
 
 

@@ -31,7 +31,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
     for language, title, code in blocks(page):
         if title:
             (tmp_path / title).write_text(code, encoding="utf-8")
-        elif language == "python" and page.parent.name != "lessons":  # those have a test of their own
+        elif language == "python":
             exec(code, names)
             printed = capsys.readouterr().out
         elif language == "sh":
@@ -40,7 +40,7 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
                 done = CliRunner().invoke(app, arguments, catch_exceptions=False)
                 assert (program, done.exit_code) == ("seqeq", 0), done.output
                 printed = done.stdout
-        elif language == "text" and page.parent.name != "lessons":
+        elif language == "text":
             for part in code.split("...\n"):
                 assert without_rounding(part) in without_rounding(printed)
 

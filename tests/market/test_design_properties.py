@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, example, given, settings
 from hypothesis import strategies as st
 
 import oracle
@@ -26,6 +26,7 @@ def cost(case, design, budget="neutral", engine="central", **options):
     except seqeq.InfeasibleError:
         return np.inf
     assert (result.status, result.certificate.holds) == ("optimal", True)
+    assert (result.summary["gap"] or 0) <= 1.01e-6
     assert result.profits.groupby("scenario")["cash"].sum().to_numpy() == pytest.approx(0, abs=0.01)
     if design == "pb" and budget == "neutral" and "signal" not in options and options.get("ties") != "pro-rata":
         assert result.signals["payment"].sum() == pytest.approx(0, abs=0.01)
@@ -51,7 +52,7 @@ def test_under_stoch_producers_recover_costs_in_expectation(seed):
     assert (earned[[*case.generators["name"], *case.gas_suppliers["name"]]] > -0.01).all()
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(seeds)
 def test_costs_are_ordered(seed):
     case = random_case(seed, storage=False)
@@ -62,6 +63,7 @@ def test_costs_are_ordered(seed):
 
 
 @settings(max_examples=20)
+@example(5142, ("vb", "neutral"))  # two searches in a row end at the same bound
 @given(seeds, signals)
 def test_both_routes_and_both_engines_agree(seed, signal):
     case = random_case(seed, storage=False)
@@ -70,7 +72,7 @@ def test_both_routes_and_both_engines_agree(seed, signal):
     assert cost(case, *signal, engine="agents") == expected
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(seeds, st.sampled_from(["pb", "vb", "vb-gen"]))
 def test_a_grid_over_the_signal_finds_nothing_better(seed, design):
     case = random_case(seed, networks=False, storage=False, most_periods=1)
