@@ -99,19 +99,19 @@ def classroom(_: Cases) -> Iterator[Row]:
 
 def scale(cases: Cases) -> Iterator[Row]:
     usual = cases("rts24-25")
-    grown: dict[str, Callable[[], Case]] = {
-        "25 scenarios, 24 periods, 38 agents": lambda: usual,
-        "250 scenarios": lambda: draw_wind(usual, 250),
-        "203 agents": lambda: split(usual, 12),
-        "168 periods": lambda: longer(usual, 7),
-        "300 buses with GasLib-40": cases.large_networks,
-    }
-    for name, make in grown.items():
+    yield from _both_engines("25 scenarios, 24 periods, 38 agents", usual)
+    yield from _both_engines("250 scenarios", draw_wind(usual, 250))
+    yield from _both_engines("203 agents", split(usual, 12))
+    # With this many pipe-hours the auction does not end in useful time.
+    for name, make in (("168 periods", partial(longer, usual, 7)), ("300 buses, GasLib-40", cases.large_networks)):
         case = make()
-        central = command(name, case, "run", "--engine", "central")
-        yield central._replace(work=f"{name}, central")
-        agents = command(f"{name}, agents", case, "run", "--time-limit", "300")
-        yield _beside(agents, "central", central.seconds, central.cost)
+        yield command(f"{name}, central", case, "run", "--engine", "central")
+        yield from _both_engines(f"{name}, no pipes", case.replace(pipes=None, gas_nodes=None))
+
+
+def _both_engines(name: str, case: Case) -> Iterator[Row]:
+    yield (central := command(f"{name}, central", case, "run", "--engine", "central"))
+    yield _beside(command(f"{name}, agents", case), "central", central.seconds, central.cost)
 
 
 BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
