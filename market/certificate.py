@@ -182,7 +182,8 @@ def _examine_balancing(auditor: Auditor, play: Play) -> None:
 
     order, place = setting.visiting_order(), {name: i for i, name in enumerate(["", *setting.case.probabilities])}
     runs = [order[start : start + _RUN] for start in range(0, len(order), _RUN)]
-    for own in in_parallel(examine, runs, setting.options.threads if setting.balancing.networks else 1):
+    heavy = any(problem.weymouth for problem in setting.balancing.problems.values())  # or Python's lock is the limit
+    for own in in_parallel(examine, runs, setting.options.threads if heavy else 1):
         auditor.audits += own.audits
         auditor.limits += own.limits
     auditor.audits.sort(key=lambda audit: place[audit.scenario])

@@ -111,7 +111,7 @@ def _content(outcome: Outcome, operator: PipelineOperator) -> bool:
     problem, prices = outcome.stage.problems[operator], outcome.prices[outcome.stage.rows[operator]]
     cost = problem.cost_at(prices)
     regret = cost @ outcome.plans[operator] - Solver(replace(problem.program, cost=cost)).solve().objective
-    turnover = abs(prices).clip(max=2 * abs(prices).min()) @ abs(outcome.sales(operator))  # without scarcity prices
+    turnover = abs(prices).clip(max=10 * abs(prices).min()) @ abs(outcome.sales(operator))  # without scarcity prices
     return bool(abs(regret) <= _REGRET * max(float(turnover), 1))
 
 

@@ -14,13 +14,24 @@ from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import NoAnswerError
 
 T = TypeVar("T")
+# A process's peak memory starts at its parent's, so a small one stands between.
+_WATCHER = """
+import subprocess, sys, time
+start, peak = time.perf_counter(), 0
+status = subprocess.call(sys.argv[1:])
+if sys.platform != "win32":
+    import resource
+    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(chr(0), time.perf_counter() - start, peak)
+sys.exit(status)
+"""
 
 
 class Row(NamedTuple):
     work: str
     seconds: float
     sound: bool  # the run is optimal, and any baseline gives the same cost
-    megabytes: float | None = None  # of a whole process, at most
+    megabytes: float | None = None  # the peak of a whole process
     baseline: str = ""
     baseline_seconds: float | None = None
     cost: float | None = None
@@ -39,17 +50,11 @@ def agree(ours: float, theirs: float, tolerance: float = 1e-6) -> bool:
 
 def process(*arguments: str) -> tuple[float, float | None, int, str]:
     """Run the command as a user would: seconds, megabytes, exit status and output."""
-    start, megabytes = time.perf_counter(), None
-    with subprocess.Popen(
-        [sys.executable, "-m", "seqeq", *arguments], stdout=subprocess.PIPE, encoding="utf-8"
-    ) as child:
-        assert child.stdout
-        output = child.stdout.read()
-        if hasattr(os, "wait4"):
-            _, status, usage = os.wait4(child.pid, 0)
-            child.returncode = os.waitstatus_to_exitcode(status)
-            megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-    return time.perf_counter() - start, megabytes, child.returncode, output
+    line = [sys.executable, "-c", _WATCHER, sys.executable, "-m", "seqeq", *arguments]
+    done = subprocess.run(line, stdout=subprocess.PIPE, encoding="utf-8", check=False)
+    output, _, last = done.stdout.rpartition("\0")
+    seconds, peak = map(float, last.split())
+    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10) or None, done.returncode, output
 
 
 def command(work: str, case: Case, verb: str = "run", *flags: str) -> Row:

@@ -63,7 +63,8 @@ def _against_one_model(name: str, design: str, baseline: str, cases: Cases) -> I
 
 
 def commands(cases: Cases) -> Iterator[Row]:
-    yield Row("seqeq --help", _median(partial(process, "--help")), process("--help")[2] == 0)
+    seconds, megabytes, status, _ = sorted(process("--help") for _ in range(7))[3]
+    yield Row("seqeq --help", seconds, status == 0, megabytes)
     for name in ("five-unit-344", "five-unit-day", "rts24-25"):
         yield command(f"run {name}", cases(name))
     yield command("compare five-unit-day", cases("five-unit-day"), "compare")
