@@ -94,7 +94,9 @@ def _lower_bound(play: Play) -> float | None:
     if all(outcome.bound is None for outcome in play.outcomes):
         return None
     weights = [1, *play.setting.case.probabilities.values()]
-    return sum(p * (o.cost if o.bound is None else o.bound) for p, o in zip(weights, play.outcomes, strict=True))
+    # The error that is left in an exact flow can take its cost a little below the relaxation's.
+    bounds = [o.cost if o.bound is None else min(o.bound, o.cost) for o in play.outcomes]
+    return float(np.dot(weights, bounds))
 
 
 def _options(play: Play) -> dict[str, Any]:

@@ -3,7 +3,7 @@ from itertools import count
 
 import numpy as np
 import pytest
-from hypothesis import assume, given, reject, settings
+from hypothesis import assume, example, given, reject, settings
 from hypothesis import strategies as st
 
 import seqeq
@@ -156,6 +156,7 @@ def test_other_designs_refuse_reversible_pipes():
 
 
 @settings(max_examples=25)
+@example(374, "agents", False, "nodal")  # ends just outside the cone
 @given(seeds, st.sampled_from(["agents", "central"]), st.booleans(), st.sampled_from(["uniform", "nodal"]))
 def test_exact_flow_is_physical_on_random_networks_or_says_that_it_is_not(seed, engine, reversible, market):
     tables = next(found for i in count() if "pipes" in (found := random_tables(1000 * seed + i, storage=False)))
