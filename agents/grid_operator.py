@@ -3,11 +3,15 @@
 from collections.abc import Iterable
 from typing import Self
 
-from seqeq.agents.ledger import Ledger
+from pyomo.core import ConcreteModel
+
+from seqeq.agents.compiling import compiled, every_period
+from seqeq.agents.ledger import Ledger, Rules
 from seqeq.agents.operator import Operator
+from seqeq.agents.problem import Problem
 from seqeq.network.grid import declare_grid
 from seqeq.scenarios.case import Case
-from seqeq.solver.compiler import Block
+from seqeq.solver.compiler import Block, Compiler
 
 
 class GridOperator(Operator):
@@ -15,11 +19,20 @@ class GridOperator(Operator):
     def from_case(cls, case: Case) -> Iterable[Self]:
         return () if case.tables["lines"].empty else (cls("grid operator"),)
 
+    def compile(self, stage: str, case: Case, rules: Rules) -> Problem | None:
+        """The grid is the same in every period, so one is declared and then repeated."""
+        block = ConcreteModel(name=self.name)
+        ledger = self._declared(stage, block, Ledger(block, case, rules, case.periods[:1]))
+        if not ledger._sales:
+            return None
+        return every_period(compiled(Compiler(block), ledger, self.carrier)[0], len(case.periods))
+
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         if ledger.rules.nodal:
             self.balancing(block, ledger)
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
-        for (bus, t), delivered in declare_grid(block, ledger.case).items():
+        for (bus, t), delivered in declare_grid(block, ledger.case, ledger.periods).items():
             ledger.sell("power", bus, t, delivered)
         ledger._readings = {("power_flow", line, t): flow for (line, t), flow in block.flow.items()}
+        ledger._dependent = [*block.flow.values(), *(angle for angle in block.angle.values() if angle.lb is None)]

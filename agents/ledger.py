@@ -2,9 +2,13 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pyomo.common.modeling import unique_component_name
+from pyomo.core import Expression as Named
 from pyomo.core import Var
 
 from seqeq.agents.messages import COMMODITIES, EVERYWHERE, Good
@@ -25,23 +29,29 @@ class Rules:
     rights: frozenset[Good] = frozenset()  # those that gas-fired plants need in this market
 
 
+class Tables(list[Vector]):
+    """Uncertain data of several participants that are declared together."""
+
+
 class Ledger:
     """One participant's trades and costs in one market, as linear Pyomo expressions.
 
     Sales are levels, not changes: in balancing, record the final output. `scheduled[t]` is then the day-ahead one.
     """
 
-    def __init__(self, block: Block, case: Case, rules: Rules) -> None:
-        self.case, self.periods, self.rules = case, case.periods, rules
+    def __init__(self, block: Block, case: Case, rules: Rules, periods: range | None = None, **own: Any) -> None:
+        self.case, self.periods, self.rules = case, periods or case.periods, rules
+        self.own = SimpleNamespace(**own)  # the `figures` of a trader that is one of a kind of many
         self._block = block
         self._places = {"power": _places(case.buses, case.tables["lines"].empty)}
         self._places["gas"] = _places(case.nodes, case.tables["pipes"].empty)
         self._sales: dict[Good, Expression] = defaultdict(int)
-        self._costs: dict[int, Expression] = dict.fromkeys(case.periods, 0)
+        self._costs: dict[int, Expression] = dict.fromkeys(self.periods, 0)
         self._true_costs: list[Expression] = []
         self._uncertain: list[tuple[Block, Vector]] = []
         self._readings: dict[tuple[str, str, int], Expression] = {}
         self._cones: list[Weymouth] = []
+        self._dependent: list[Expression] = []
 
     def sell(self, carrier: str, location: str | None, period: int, amount: Expression) -> None:
         """Sell `power` at a bus or `gas` at a node. Without that network the location does not matter."""
@@ -68,12 +78,19 @@ class Ledger:
     def uncertain(self, values: ArrayLike) -> Block:
         """Data that differ by scenario, given scenarios by periods, for use by period in balancing constraints."""
         table, shape = np.asarray(values, float), (len(self.case.probabilities), len(self.periods))
-        if table.shape != shape or not np.isfinite(table).all():
+        if table.shape[isinstance(values, Tables) :] != shape or not np.isfinite(table).all():
             raise InputError(f"uncertain data must be finite numbers for {shape[0]} scenarios by {shape[1]} periods")
         given = Var(self.periods)
         self._block.add_component(f"given_{len(self._uncertain)}", given)
         self._uncertain.append((given, table))
         return given
+
+    def publish(self) -> None:
+        """Show the trades and costs on the block, for a reader."""
+        sales = {good[:3]: sale for good, sale in self._sales.items()}
+        shown = {"sales": Named(list(sales), initialize=sales), "offered_cost": Named(expr=sum(self._costs.values()))}
+        for name, component in shown.items():
+            self._block.add_component(unique_component_name(self._block, name), component)
 
     def _good(self, carrier: str, location: str | None, period: int) -> Good:
         if carrier not in COMMODITIES:
@@ -82,12 +99,16 @@ class Ledger:
             raise InputError(f"nobody trades {carrier!r}; use 'power' or 'gas'")
         if period not in self.periods:
             raise InputError(f"there is no period {period!r}; periods run from 1 to {len(self.periods)}")
+        return Good(carrier, self.place(carrier, location), period)
+
+    def place(self, carrier: str, location: str | None) -> str:
+        """Where a trade at this bus or node is priced."""
         places = self._places[carrier]
         if isinstance(places, str):
-            return Good(carrier, places, period)
+            return places
         if location is None or location not in places:
             raise InputError(f"the {carrier} network has no place {location!r}; use one of the case's buses or nodes")
-        return Good(carrier, location, period)
+        return location
 
 
 def _places(names: list[str], no_network: bool) -> str | frozenset[str]:

@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
+import numpy as np
+from scipy import sparse
+
+from seqeq.solver import balances
 from seqeq.solver.arrays import Indices, Matrix, Vector
+from seqeq.solver.program import Program
 
 COMMODITIES = ("power", "gas")
 HORIZON = 0  # the period of a right that holds for all periods together
 EVERYWHERE = "system"  # the location of a price that holds at every bus or node
-NEGLIGIBLE = 1e-5  # MW or kcf by which a market may miss its balance
+NEGLIGIBLE = balances.NEGLIGIBLE
 
 
 class Good(NamedTuple):
@@ -41,11 +46,51 @@ class Award:
 
 @dataclass(frozen=True)
 class Limits:
-    """An operator can only make deliveries with weights · deliveries ≤ bounds."""
+    """The sender can only make deliveries, or have steps accepted, with weights · those ≤ bounds."""
 
-    weights: Matrix  # limits by goods
+    weights: Matrix  # limits by goods, or by steps
     bounds: Vector
-    missed: float  # by how much it would miss the deliveries that it was asked for
+    missed: float  # by how much it would miss what it was asked for
+
+    @staticmethod
+    def none(width: int, missed: float = 0.0) -> "Limits":
+        return Limits(sparse.csr_array((0, width)), np.zeros(0), missed)
+
+
+@dataclass(frozen=True)
+class StepBids:
+    """A bid curve: sales that stand at any price, and steps that may each be accepted within a range."""
+
+    firm: Vector  # by good
+    sales: Matrix  # goods by steps: what one unit of a step sells
+    asks: Vector  # the money asked for one unit
+    least: Vector
+    most: Vector
+
+    @property
+    def program(self) -> Program:
+        return Program.empty().with_columns(self.asks, self.least, self.most)
+
+
+@dataclass(frozen=True)
+class Constraints:
+    """All that an open operator can deliver: sales · x, for any solution x of its program."""
+
+    sales: Matrix
+    program: Program
+
+    @property
+    def firm(self) -> Vector:
+        return np.zeros(self.sales.shape[0])
+
+
+@dataclass(frozen=True)
+class Quantities:
+    """Traders' own net sales by period, firm + terms · accepted steps, and the sizes by which they share in a tie."""
+
+    firm: Vector
+    terms: Matrix
+    sizes: Vector
 
 
 class Bidder(Protocol):
@@ -78,3 +123,19 @@ class Carrier(Protocol):
 
     def check(self, deliveries: Vector) -> Limits:
         """Name limits that these deliveries break, or none."""
+
+
+class Party(Protocol):
+    """An operator, or the traders of one kind, as the auctioneer of step bids sees them."""
+
+    @property
+    def carrier(self) -> str: ...
+
+    @property
+    def message(self) -> StepBids | Constraints: ...
+
+    def check(self, accepted: Vector) -> Limits:
+        """Name limits that this acceptance of the message's columns breaks, or none."""
+
+    def quantities(self) -> Quantities:
+        """Asked for only to share ties, or to plan for all scenarios. An operator has none."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from seqeq.agents.messages import Limits
+from seqeq.agents.messages import Constraints, Limits, Quantities, StepBids
 from seqeq.agents.participant import Participant
 from seqeq.agents.problem import Problem
 from seqeq.solver.arrays import Vector
@@ -29,6 +29,7 @@ class Operator(Participant):
     def enter(self, problem: Problem) -> None:
         super().enter(problem)
         self._solver = Solver(least_miss(problem.program, problem, np.zeros(len(problem.goods))))
+        self.plan = np.zeros(problem.program.width)
         self._rows = problem.program.height + np.arange(len(problem.goods))
         self._pattern = self._solver.program().pattern()  # each plane has the variables of its cone
 
@@ -40,7 +41,7 @@ class Operator(Participant):
         solution = self.solved(solver.solve(enough=_CLEARLY))
         self.plan = solution.x[: problem.program.width]
         if solution.objective <= _MISSED:
-            return Limits(sparse.csr_array((0, len(deliveries))), np.zeros(0), solution.objective)
+            return Limits.none(len(deliveries), solution.objective)
         # Binding rows that share no variable prove separate limits: for the grid, one in each period.
         binding = abs(solution.row_duals) > 1e-9
         cone, planes = solver.cone_of_row[: len(binding)], self._rows[-1] + 1
@@ -54,3 +55,47 @@ class Operator(Participant):
         bounds = weights @ (problem.sales @ self.plan)
         broken = weights @ deliveries - bounds > _MISSED
         return Limits(weights[broken], bounds[broken], solution.objective)
+
+
+class OpenOperator:
+    """An operator's side of an auction of step bids: it sends its constraints, and has nothing to add."""
+
+    def __init__(self, operator: Operator, problem: Problem) -> None:
+        self.operator, self.problem, self.carrier = operator, problem, operator.carrier
+
+    @property
+    def message(self) -> StepBids | Constraints:
+        return Constraints(self.problem.sales, self.problem.program)
+
+    def check(self, accepted: Vector) -> Limits:
+        return Limits.none(len(accepted))
+
+    def quantities(self) -> Quantities:
+        return Quantities(np.zeros(0), sparse.csr_array((0, self.message.sales.shape[1])), np.zeros(0))
+
+    def plan(self, accepted: Vector) -> Vector:
+        return accepted
+
+
+class PrivateOperator(OpenOperator):
+    """Offers to deliver anything for nothing, and then names the limits. It serves one market at a time."""
+
+    def __init__(self, operator: Operator, problem: Problem) -> None:
+        super().__init__(operator, problem)
+        operator.enter(problem)
+        nothing = np.zeros(len(problem.goods))
+        self._anything = StepBids(
+            nothing, sparse.eye_array(len(nothing), format="csr"), nothing, nothing - np.inf, nothing + np.inf
+        )
+
+    @property
+    def message(self) -> StepBids | Constraints:
+        return self._anything
+
+    def check(self, accepted: Vector) -> Limits:
+        return self.operator.check(accepted)
+
+    def plan(self, accepted: Vector) -> Vector:
+        if not np.allclose(self.problem.sales @ self.operator.plan, accepted, rtol=0, atol=_MISSED):
+            Operator.check(self.operator, accepted)
+        return self.operator.plan

@@ -7,13 +7,14 @@ import mesa
 import numpy as np
 from pyomo.core import ConcreteModel
 
+from seqeq.agents.compiling import compiled
 from seqeq.agents.ledger import Ledger, Rules
 from seqeq.agents.messages import Good
 from seqeq.agents.problem import Problem
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
 from seqeq.solver.arrays import Vector
-from seqeq.solver.compiler import Block
+from seqeq.solver.compiler import Block, Compiler
 from seqeq.solver.highs import Solution
 
 DAY_AHEAD, BALANCING = "day_ahead", "balancing"
@@ -25,6 +26,7 @@ class Participant(mesa.Agent):
     kind: ClassVar[str] = "trader"  # shown beside its name in results
     carrier: str = "power"  # the good that its quantity is measured in
     producer: ClassVar[bool] = False  # whether its cost recovery is examined
+    answer: Vector | None = None  # a trader's quantity by period in its latest offer, or as its bids were last accepted
 
     def __init__(self, name: str, owner: str | None = None) -> None:
         self.name, self.owner = name, owner or name
@@ -44,8 +46,23 @@ class Participant(mesa.Agent):
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """The same for one balancing market."""
 
+    def lp(self, stage: str = DAY_AHEAD) -> Block:
+        """Its own LP in the `day_ahead` or the `balancing` market, as a Pyomo model to read.
+
+        Its profit is each entry of `sales` times that good's price, less `offered_cost`.
+        """
+        if stage not in (DAY_AHEAD, BALANCING):
+            raise InputError(f"there is no market {stage!r}; use {DAY_AHEAD!r} or {BALANCING!r}")
+        if not hasattr(self, "model"):
+            raise InputError(f"agent {self.name!r} is in no market; take it from the `agents` of a seqeq.Market")
+        block = ConcreteModel(name=self.name)
+        self.declare(stage, block, *self.model.terms(stage)).publish()
+        return block
+
     def declare(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
-        ledger = Ledger(block, case, rules)
+        return self._declared(stage, block, Ledger(block, case, rules))
+
+    def _declared(self, stage: str, block: Block, ledger: Ledger) -> Ledger:
         try:
             (self.day_ahead if stage == DAY_AHEAD else self.balancing)(block, ledger)
         except InputError as error:
@@ -56,7 +73,7 @@ class Participant(mesa.Agent):
         """Its LP in one market, or None if it stays out of that market."""
         block = ConcreteModel(name=self.name)
         ledger = self.declare(stage, block, case, rules)
-        return Problem.compiled(block, ledger, self.carrier) if ledger._sales else None
+        return compiled(Compiler(block), ledger, self.carrier)[0] if ledger._sales else None
 
     def join(self, model: mesa.Model) -> None:
         mesa.Agent.__init__(self, model)

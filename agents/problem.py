@@ -1,18 +1,15 @@
 """A participant's LP in one market, compiled, with the maps from its solution to trades and costs."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from pyomo.core import quicksum
 from scipy import sparse
 
-from seqeq.agents.ledger import Ledger
-from seqeq.agents.messages import COMMODITIES, Good
+from seqeq.agents.messages import Good
 from seqeq.solver.arrays import Indices, Matrix, Vector
-from seqeq.solver.compiler import Block, Compiler
+from seqeq.solver.compiler import Compiler
 from seqeq.solver.cones import Cones
-from seqeq.solver.program import Program, picker, shifted
+from seqeq.solver.program import Program, diagonal, picker, shifted
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,38 +28,8 @@ class Problem:
     weymouth: Cones | None  # kept when the program replaces them by planes
     pipes: list[tuple[str, int]]  # each cone's pipe and period
     source: Compiler  # the Pyomo variables and constraints behind the columns and rows
-
-    @staticmethod
-    def compiled(block: Block, ledger: Ledger, carrier: str) -> "Problem":
-        source, goods, periods = Compiler(block), list(ledger._sales), ledger.periods
-        sales = source.rows(ledger._sales.values())
-        own = [i for i, good in enumerate(goods) if good.carrier == carrier and good.carrier in COMMODITIES]
-        places = [goods[i].period - 1 for i in own], own
-        by_period = sparse.csr_array((np.ones(len(own)), places), shape=(len(periods), len(goods)))
-        program = source.program(quicksum(ledger._costs.values()))
-        if cones := ledger._cones:
-            flow, outlet, inlet = (source.rows(getattr(c, side) for c in cones) for side in ("flow", "outlet", "inlet"))
-            largest, widest = np.array([(cone.largest, cone.widest) for cone in cones]).T
-            smooth = ledger.rules.gas_physics != "linear"
-            compiled = Cones(flow, outlet, inlet, largest, widest, ledger.case.weymouth_cuts, smooth)
-            program = replace(program, cones=compiled)
-        scheduled = block.component("scheduled")
-        return Problem(
-            program=program,
-            goods=goods,
-            sales=sales,
-            quantity=by_period @ sales,
-            period_cost=source.rows(ledger._costs.values()),
-            true_cost=source.rows([quicksum(ledger._true_costs)]).toarray().ravel(),
-            scheduled=source.columns([] if scheduled is None else scheduled.values()),
-            uncertain=source.columns(given[t] for given, _ in ledger._uncertain for t in periods),
-            outcomes=np.hstack([np.zeros((len(ledger.case.probabilities), 0)), *(v for _, v in ledger._uncertain)]),
-            readings=list(ledger._readings),
-            meter=source.rows(ledger._readings.values()),
-            weymouth=program.cones,
-            pipes=[(cone.pipe, cone.period) for cone in ledger._cones],
-            source=source,
-        )
+    repeats: int = 1  # the periods for which each of them stands
+    parts: tuple[tuple[int, int], ...] = ()  # of a problem over several markets: each one's columns and rows
 
     def given(self, scenario: int, schedule: Vector | None = None) -> "Problem":
         """The balancing problem in one scenario, after a day-ahead schedule."""
@@ -83,14 +50,24 @@ class Problem:
         cost: Vector = self.program.cost - prices @ self.sales
         return cost
 
+    def owners(self, count: int) -> tuple[Indices, Indices]:
+        """For the problem of a cohort of `count`: the member that each column and each row belongs to."""
+        parts = self.parts or ((self.program.width, self.program.height),)
+        columns, rows = ([np.repeat(np.arange(count), n // count) for n in each] for each in zip(*parts, strict=True))
+        return np.concatenate(columns), np.concatenate(rows)
+
     def size(self) -> Vector:
         """The largest quantity either way that the variables' bounds allow, by period; zero if there is no choice."""
-        program, plus, minus = self.program, self.quantity.maximum(0), self.quantity.minimum(0)
-        plus.eliminate_zeros()
-        minus.eliminate_zeros()
-        low, high = plus @ program.lower + minus @ program.upper, plus @ program.upper + minus @ program.lower
-        size = np.maximum(abs(low), abs(high))
-        return np.where(high > low, np.where(np.isfinite(size), size, 1.0), 0.0)
+        return sizes(self.quantity, self.program)
+
+
+def sizes(quantity: Matrix, program: Program) -> Vector:
+    terms = quantity.tocoo()
+    rows, columns, weights = (part[terms.data != 0] for part in (terms.row, terms.col, terms.data))
+    ends = np.sort([weights * program.lower[columns], weights * program.upper[columns]], axis=0)
+    low, high = (np.bincount(rows, end, quantity.shape[0]) for end in ends)
+    size = np.maximum(abs(low), abs(high))
+    return np.where(high > low, np.where(np.isfinite(size), size, 1.0), 0.0)
 
 
 def two_stage(first: Problem | None, second: Problem | None, probabilities: dict[str, float]) -> Problem:
@@ -99,20 +76,19 @@ def two_stage(first: Problem | None, second: Problem | None, probabilities: dict
     if second:
         parts += [(name, weight, second.given(i)) for i, (name, weight) in enumerate(probabilities.items())]
     program = Program.stacked([replace(part.program, cost=weight * part.program.cost) for _, weight, part in parts])
-    head = parts[0][2]
+    head, shapes = parts[0][2], [(part.program.width, part.program.height) for _, _, part in parts]
     quantity = shifted(head.quantity, program.width)
     if first and second and len(second.scheduled):
         starts = first.program.width + second.program.width * np.arange(len(probabilities))
         links = [picker(start + second.scheduled, program.width) - quantity for start in starts]
         program = program.with_rows(sparse.vstack(links), 0, 0)
+        shapes += [(0, link.shape[0]) for link in links]
     return replace(
         head,
         program=program,
         goods=[good._replace(scenario=name) for name, _, part in parts for good in part.goods],
-        sales=_diagonal([part.sales for _, _, part in parts]),
+        sales=diagonal([part.sales for _, _, part in parts]),
         quantity=quantity,
+        repeats=1,
+        parts=tuple(shapes),
     )
-
-
-def _diagonal(blocks: Sequence[Matrix]) -> Matrix:
-    return sparse.csr_array(sparse.block_diag(blocks, format="csr"))

@@ -2,44 +2,50 @@
 
 from collections.abc import Iterable
 from types import SimpleNamespace
-from typing import Self
+from typing import Any, Self
 
 from pyomo.core import Constraint, Var
 
-from seqeq.agents.ledger import Ledger
-from seqeq.agents.trader import Trader
+from seqeq.agents.alike import Alike
+from seqeq.agents.ledger import Ledger, Rules
 from seqeq.scenarios.case import Case
 from seqeq.solver.compiler import Block, Expression
 
 
-class Producer(Trader):
+class Producer(Alike):
     producer = True
 
     def __init__(self, unit: SimpleNamespace, location: str | None, least: float = 0.0) -> None:
         super().__init__(unit.name, unit.owner)
-        self.unit, self.location, self.least = unit, location, least
+        self.unit, self.places, self.least = unit, {self.carrier: location}, least
+
+    def figures(self, case: Case, rules: Rules) -> dict[str, Any]:
+        unit, span = self.unit, self.unit.capacity - self.least
+        given = {name: getattr(unit, name) for name in ("capacity", "cost", "up_cost", "down_cost")}
+        return given | {"least": self.least, "up": min(unit.up_capacity, span), "down": min(unit.down_capacity, span)}
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         """min_output ≤ p ≤ capacity"""
-        block.output = Var(ledger.periods, bounds=(self.least, self.unit.capacity))
+        own = ledger.own
+        block.output = Var(ledger.periods, bounds=(own.least, own.capacity))
         for t in ledger.periods:
             self.trade(ledger, t, block.output[t])
-            ledger.cost(t, self.unit.cost * block.output[t])
+            ledger.cost(t, own.cost * block.output[t])
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """min_output ≤ p = scheduled + up − down ≤ capacity, with up and down within their capacities"""
-        unit, scheduled, span = self.unit, ledger.scheduled, self.unit.capacity - self.least
-        block.output = Var(ledger.periods, bounds=(self.least, unit.capacity))
-        block.up = Var(ledger.periods, bounds=(0, min(unit.up_capacity, span)))
-        block.down = Var(ledger.periods, bounds=(0, min(unit.down_capacity, span)))
+        own, scheduled = ledger.own, ledger.scheduled
+        block.output = Var(ledger.periods, bounds=(own.least, own.capacity))
+        block.up = Var(ledger.periods, bounds=(0, own.up))
+        block.down = Var(ledger.periods, bounds=(0, own.down))
         block.change = Constraint(ledger.periods, rule=lambda b, t: b.output[t] == scheduled[t] + b.up[t] - b.down[t])
         for t in ledger.periods:
             up, down = block.up[t], block.down[t]
             self.trade(ledger, t, block.output[t])
-            ledger.cost(t, unit.up_cost * up - unit.down_cost * down, true=unit.cost * (up - down))
+            ledger.cost(t, own.up_cost * up - own.down_cost * down, true=own.cost * (up - down))
 
     def trade(self, ledger: Ledger, t: int, output: Expression) -> None:
-        ledger.sell(self.carrier, self.location, t, output)
+        ledger.sell(self.carrier, self.places[self.carrier], t, output)
 
 
 class ThermalProducer(Producer):

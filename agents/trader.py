@@ -21,8 +21,6 @@ from seqeq.solver.program import linked
 class Trader(Participant):
     """Subclass this and write `day_ahead`, and `balancing` if it can regulate, to add an agent of your own."""
 
-    answer: Vector | None = None  # the quantity by period in its latest offer
-
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """By default a trader keeps to its day-ahead schedule, at no further cost."""
         self.day_ahead(block, ledger)

@@ -2,39 +2,42 @@
 
 from collections.abc import Iterable
 from types import SimpleNamespace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from pyomo.core import Constraint, Var
 
-from seqeq.agents.ledger import Ledger
-from seqeq.agents.trader import Trader
+from seqeq.agents.alike import Alike
+from seqeq.agents.ledger import Ledger, Rules
 from seqeq.scenarios.case import Case
 from seqeq.solver.compiler import Block
 
 
-class WindProducer(Trader):
+class WindProducer(Alike):
     kind = "wind"
 
     def __init__(self, farm: SimpleNamespace) -> None:
         super().__init__(farm.name, farm.owner)
-        self.farm = farm
+        self.farm, self.places = farm, {"power": farm.bus}
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
         return map(cls, case.rows("wind_farms"))
 
+    def figures(self, case: Case, rules: Rules) -> dict[str, Any]:
+        wind = case.wind_of(self.name)
+        expected = np.array(list(case.probabilities.values())) @ wind
+        return {"wind": wind, "offered": np.full(len(expected), self.farm.capacity) if rules.stochastic else expected}
+
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         """0 ≤ w ≤ expected wind, or the farm's capacity under `stoch`"""
-        expected = np.array(list(ledger.case.probabilities.values())) @ ledger.case.wind_of(self.name)
-        most = [self.farm.capacity] * len(expected) if ledger.rules.stochastic else expected.tolist()
-        block.output = Var(ledger.periods, bounds=lambda _, t: (0, most[t - 1]))
+        block.output = Var(ledger.periods, bounds=lambda _, t: (0, ledger.own.offered[t - 1]))
         for t in ledger.periods:
             ledger.sell("power", self.farm.bus, t, block.output[t])
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """0 ≤ w ≤ the scenario's wind"""
-        wind = ledger.uncertain(ledger.case.wind_of(self.name))
+        wind = ledger.uncertain(ledger.own.wind)
         block.output = Var(ledger.periods, bounds=(0, None))
         block.available = Constraint(ledger.periods, rule=lambda b, t: b.output[t] <= wind[t])
         for t in ledger.periods:

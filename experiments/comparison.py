@@ -12,7 +12,6 @@ import pandas as pd
 from seqeq.market.options import BILEVEL, CHOICES, Options
 from seqeq.market.result import Result, load_result
 from seqeq.market.running import run
-from seqeq.market.two_stage import agents_can_plan
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
 from seqeq.scenarios.files import atomic_folder, write_csv
@@ -105,7 +104,7 @@ def compare(case: Case | str | Path, designs: Sequence[str] = DESIGNS, **options
     results, refusals = dict[str, Result](), dict[str, InputError | InfeasibleError]()
     for design in dict.fromkeys(designs):
         own = {name: value for name, value in options.items() if design in _ONLY_FOR.get(name, DESIGNS)}
-        if design == "stoch" and (not agents_can_plan(case) or own.get("solver") or own.get("route") == "monolithic"):
+        if design == "stoch" and (own.get("solver") or own.get("route") == "monolithic"):
             own["engine"] = "central"
         try:
             results[design] = run(case, design, **own)

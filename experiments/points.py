@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import math
 import threading
 import time
 from collections.abc import Callable, Collection
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple
 
 from seqeq.experiments.bidding import sweeping
 from seqeq.experiments.parameters import CASE_SETTINGS, PARAMETERS, change_of, changes_case
+from seqeq.market.conclusion import INTERRUPTED
 from seqeq.market.options import BILEVEL, CHOICES, Options
 from seqeq.market.running import run
 from seqeq.scenarios.case import Case
@@ -76,7 +76,7 @@ def _market_options(point: Point) -> dict[str, Any]:
     for option, designs in {"budget": ["pb"], "ties": BILEVEL}.items():
         if point.design not in designs and options.get(option) in CHOICES[option]:
             del options[option]
-    if point.design == "stoch" and any(len(point.case.tables[table]) for table in ("lines", "pipes")):
+    if point.design == "stoch" and (options.get("solver") or options.get("route") == "monolithic"):
         options["engine"] = "central"
     Options.of(**options)
     return options
@@ -84,7 +84,7 @@ def _market_options(point: Point) -> dict[str, Any]:
 
 def _run_market(point: Point) -> Row:
     result = run(point.changed_case(), **_market_options(point))
-    if result.status == "time_limit" and result.seconds < 0.9 * point.options.get("time_limit", math.inf):
+    if INTERRUPTED in result.notes:
         raise KeyboardInterrupt  # the search took Ctrl-C for its time limit, and that answer must not be stored
     prices = result.prices[result.prices["stage"] == "day_ahead"].groupby("carrier")["price"].mean()
     return {

@@ -1,4 +1,4 @@
-"""The agent engine: hands each agent its own problem, and lets the auctioneer do the rest."""
+"""The agent engine with private operators: hands each agent its own problem, and lets the auctioneer do the rest."""
 
 from dataclasses import replace
 from typing import cast
@@ -11,12 +11,13 @@ from seqeq.market.auctioneer import Auctioneer
 from seqeq.market.clearing import UNSHARED, Clearing
 from seqeq.market.stage import Outcome, Rounds, Schedule, Stage
 from seqeq.solver.arrays import Vector
+from seqeq.solver.deadline import Deadline
 
 
 class Auction(Clearing):
-    def __init__(self, auctioneer: Auctioneer) -> None:
+    def __init__(self, auctioneer: Auctioneer, limit: Deadline, cutoff: Deadline) -> None:
+        super().__init__(limit, cutoff)
         self.auctioneer = auctioneer
-        self.stage: Stage | None = None
         self._shared = False  # if so, the traders now offer only what was best at the last prices
 
     def open(self, stage: Stage) -> None:
@@ -42,13 +43,17 @@ class Auction(Clearing):
         book = self.auctioneer.book
         return Outcome(self.stage, self._plans(self.stage), book.prices, book.shortfall, converged)
 
-    def share(self, outcome: Outcome, preferred: Schedule | None) -> Rounds[Outcome]:
+    def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         self._shared = True
-        tied = yield from self.auctioneer.share(cast("dict[Bidder, Vector] | None", preferred))
+        tied = yield from self.auctioneer.share(cast("dict[Bidder, Vector] | None", preferred), deadline)
         if tied is None:
-            return replace(outcome, converged=False, notes=(*outcome.notes, UNSHARED))
+            return replace(outcome, notes=(*outcome.notes, UNSHARED))
         names = [(cast(Participant, trader).name, period) for trader, period in tied]
         return replace(outcome, plans=self._plans(outcome.stage), tied=names)
+
+    def answers(self) -> Schedule:
+        """None to hand out: each trader has noted its own."""
+        return {}
 
     @staticmethod
     def _plans(stage: Stage) -> dict[Participant, Vector]:

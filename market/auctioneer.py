@@ -9,6 +9,7 @@ import numpy as np
 from seqeq.agents.messages import NEGLIGIBLE, Bidder, Carrier, Good, Limits
 from seqeq.market.book import Book
 from seqeq.solver.arrays import Indices, Vector
+from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import Solution
 from seqeq.solver.program import picker
 from seqeq.solver.squares import LeastSquares
@@ -85,9 +86,12 @@ class Auctioneer(mesa.Agent):
         yield
         return settled
 
-    def share(self, preferred: dict[Bidder, Vector] | None) -> Generator[None, None, list[tuple[Bidder, int]] | None]:
+    def share(
+        self, preferred: dict[Bidder, Vector] | None, deadline: Deadline
+    ) -> Generator[None, None, list[tuple[Bidder, int]] | None]:
         """Share ties at the last prices. Returns who was tied in which period, or None if no sharing was found."""
         book, traders, squares, shared = self._tie_book(preferred)
+        squares.deadline = deadline
 
         def settle(exactly: Callable[[], Solution], roughly: Callable[[], Solution]) -> Generator[None, None, bool]:
             """Solve and listen until all are silent. While limits keep coming, an exact solve would be wasted."""
@@ -104,7 +108,8 @@ class Auctioneer(mesa.Agent):
 
         settled = True
         for reach in squares.extremes():
-            settled = settled and (yield from settle(reach, reach))
+            if not (settled := (yield from settle(reach, reach))):
+                break
         for _ in squares.ranks() if squares.free.any() else ():
             settled = settled and (yield from settle(squares.solve, squares.step))
         if settled and squares.free.any():

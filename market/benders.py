@@ -143,6 +143,7 @@ class Benders:
         deadline, options = self.setting.deadline, self.setting.options
         if start is not None:
             self._try([start[own] for own in self.columns], reachable=True)
+        self.setting.leave_time_to_finish()
         while True:
             lower, upper = sum(p.lower for p in self.parts), sum(p.upper for p in self.parts)
             allowed = max(gap, SAME_COST) * max(next((abs(v) for v in (upper, lower) if np.isfinite(v)), 0), 1)

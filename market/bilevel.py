@@ -7,6 +7,7 @@ import numpy as np
 from seqeq.agents.messages import Good
 from seqeq.market.algebra import with_scenarios
 from seqeq.market.benders import Benders, Found
+from seqeq.market.clearing import UNSHARED
 from seqeq.market.kkt import kkt
 from seqeq.market.lower_level import LowerLevel
 from seqeq.market.master import SAME_COST, Formulation, Master, gentler
@@ -14,7 +15,7 @@ from seqeq.market.monolithic import solve_whole
 from seqeq.market.price_box import price_box
 from seqeq.market.price_path import price_path
 from seqeq.market.recourse import Recourse
-from seqeq.market.sequence import clear_day_ahead, no_schedule
+from seqeq.market.sequence import clear_day_ahead, none_found
 from seqeq.market.setting import Setting
 from seqeq.market.signals import Signal, fuel_use
 from seqeq.market.stage import Outcome, Schedule
@@ -48,7 +49,7 @@ def choose_signal(setting: Setting) -> Choice:
     if found.x is not None and found.cost + SAME_COST * abs(found.cost) < usual_cost:
         plans, signal = master.columns @ found.x, master.signal @ found.x
     elif usual_cost == np.inf:
-        raise no_schedule(setting, usual, found.bound == np.inf)
+        raise none_found(setting, usual, found.bound == np.inf)
     wanted = replace(usual, plans=setting.day_ahead.split(plans)).schedule
     if options.design == "pb":
         posted = {right: float(value) for right, value in zip(level.signals, signal, strict=True) if abs(value) > 1e-10}
@@ -56,7 +57,8 @@ def choose_signal(setting: Setting) -> Choice:
     else:
         market = _capped(setting, wanted)
     chosen, shared = clear_day_ahead(market, wanted, ranges=False), clear_day_ahead(market, ranges=False)
-    _confirm(chosen, wanted)
+    if UNSHARED not in chosen.notes:
+        _confirm(chosen, wanted)
     costs = {"operator": _expected(recourse, chosen), "pro-rata": _expected(recourse, shared)}
     deliverable = {ties: cost if cost < np.inf else None for ties, cost in costs.items()}
     return Choice(market, wanted, deliverable, found.bound, found.proven, _caveats(setting, level))

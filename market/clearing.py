@@ -8,12 +8,19 @@ from functools import partial
 import numpy as np
 
 from seqeq.agents.messages import COMMODITIES, NEGLIGIBLE
+from seqeq.agents.participant import Participant
 from seqeq.agents.pipeline_operator import PipelineOperator
 from seqeq.market.refinement import directed, physical, pipeline_operator
 from seqeq.market.stage import Outcome, Rounds, Schedule, Stage, T
+from seqeq.market.ties import Ties
 from seqeq.solver.arrays import Vector
+from seqeq.solver.deadline import Deadline
 
-UNSHARED = "Ties could not be shared, so the day-ahead schedule is one optimum of several."
+UNSHARED = (
+    "Ties could not be shared pro rata within the time or the solver's precision. The day-ahead schedule is optimal, "
+    "but any other optimum could have another balancing cost, and the list of ties may be incomplete."
+)
+TIE_SECONDS = 120.0
 _NUDGE = 100 * NEGLIGIBLE
 
 
@@ -29,6 +36,14 @@ def finish(rounds: Rounds[T]) -> T:
 class Clearing(ABC):
     """An engine supplies three operations, and the order in which they are used stands here once."""
 
+    def __init__(
+        self, limit: Deadline | None = None, cutoff: Deadline | None = None, say: Callable[[str], None] | None = None
+    ) -> None:
+        """`limit` ends what an answer can do without, such as ties, and `cutoff` also what it cannot."""
+        self.limit, self.cutoff = limit or Deadline(), cutoff or Deadline()
+        self._say = say or (lambda _: None)
+        self.stage: Stage | None = None
+
     @abstractmethod
     def open(self, stage: Stage) -> None:
         """Load the participants' problems."""
@@ -38,16 +53,40 @@ class Clearing(ABC):
         """Find plans and prices that clear the market, with `extra` demand for each good."""
 
     @abstractmethod
-    def share(self, outcome: Outcome, preferred: Schedule | None) -> Rounds[Outcome]:
+    def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         """Among the schedules as good as the last one found take the pro-rata one, or the closest to `preferred`."""
 
     def clear(
         self, stage: Stage, ranges: bool, share: bool = False, preferred: Schedule | None = None
     ) -> Rounds[Outcome]:
         outcome = yield from self._clear(stage, ranges, share, preferred)
-        if not (operator := pipeline_operator(stage)):
+        return (yield from self._refined(outcome, ranges, share, preferred))
+
+    def resume(self, balanced: Outcome, ranges: bool) -> Rounds[Outcome]:
+        """The rest of `clear`, for a balancing market that has been opened and balanced."""
+        if ranges and balanced.balanced and balanced.converged:
+            balanced = yield from self._price_ranges(balanced)
+        return (yield from self._refined(balanced, ranges, False, None))
+
+    def direct(self, relaxed: Outcome, operator: PipelineOperator) -> Rounds[Outcome]:
+        """Clear the market with one direction for each reversible pipe and period."""
+        return directed(relaxed, operator, self._clear)
+
+    @staticmethod
+    def wished(outcome: Outcome, traders: list[Participant], preferred: Schedule | None) -> Vector:
+        """Each trader's periods in turn: the quantities to come closest to, which for pro rata are zero."""
+        return np.concatenate([(preferred or {}).get(trader, 0 * outcome.schedule[trader]) for trader in traders])
+
+    @staticmethod
+    def with_ties(outcome: Outcome, traders: list[Participant], ties: Ties) -> Outcome:
+        tied = dict(zip(traders, ties.tied.reshape(len(traders), -1), strict=True))
+        names = [(trader.name, int(t) + 1) for trader in outcome.schedule for t in np.flatnonzero(tied[trader])]
+        return replace(outcome, tied=names, notes=outcome.notes + (UNSHARED,) * (not ties.settled))
+
+    def _refined(self, outcome: Outcome, ranges: bool, share: bool, preferred: Schedule | None) -> Rounds[Outcome]:
+        if not (operator := pipeline_operator(outcome.stage)):
             return outcome
-        program = stage.problems[operator].program
+        program = outcome.stage.problems[operator].program
         steps: list[Callable[[Outcome, PipelineOperator], Rounds[Outcome]]] = []
         steps += [self.direct] * bool(program.undecided.any())
         steps += [partial(physical, clear=self._clear)] * bool(operator.exact and program.cones)
@@ -62,10 +101,6 @@ class Clearing(ABC):
             outcome = replace(outcome, timed_out=outcome.timed_out or before.timed_out)
         return outcome
 
-    def direct(self, relaxed: Outcome, operator: PipelineOperator) -> Rounds[Outcome]:
-        """Clear the market with one direction for each reversible pipe and period."""
-        return directed(relaxed, operator, self._clear)
-
     def _clear(
         self, stage: Stage, ranges: bool = False, share: bool = False, preferred: Schedule | None = None
     ) -> Rounds[Outcome]:
@@ -75,9 +110,14 @@ class Clearing(ABC):
             return outcome
         if ranges:
             outcome = yield from self._price_ranges(outcome)
-            if share:
-                yield from self.balance()
-        return (yield from self.share(outcome, preferred)) if share else outcome
+            if share and not (yield from self.balance()).converged:
+                return replace(outcome, notes=(*outcome.notes, UNSHARED))
+        if not share:
+            return outcome
+        self._say("sharing ties")
+        # The balancing markets are still to come, and must keep most of the time.
+        deadline = Deadline(min(TIE_SECONDS, self.limit.with_grace().left, self.cutoff.left / 3))
+        return (yield from self.share(outcome, preferred, deadline))
 
     def _price_ranges(self, outcome: Outcome) -> Rounds[Outcome]:
         """Nudge demand down and up: where the prices then differ, any price between clears the market.

@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from seqeq.market import tables
-from seqeq.market.certificate import certify
+from seqeq.market.certificate import certify_by
+from seqeq.market.clearing import UNSHARED
 from seqeq.market.result import Certificate, Cost, Result, expected_profits
 from seqeq.market.setting import Play
 from seqeq.market.settlement import profits, scenario_costs
 from seqeq.market.signals import signal_table
 
 LARGE_WEYMOUTH_ERROR = 0.01
+INTERRUPTED = "Ctrl-C stopped the search; this is the best that it had found."
+UNCERTIFIED = "The time limit passed before every agent had been examined, so the equilibrium is not certified."
 ROUND_COLUMNS = [
     "round",
     "stage",
@@ -37,7 +40,8 @@ def conclude(play: Play) -> Result:
     costs.insert(1, "probability", weights)
     costs.insert(2, "total", play.day_ahead.cost + costs["balancing"])
     expected = Cost(play.cost, play.day_ahead.cost, *(float(weights @ costs[part]) for part in costs.columns[3:]))
-    certificate, audits, limits = certify(play)
+    (certificate, audits, limits), cut_short = certify_by(play, setting.limit.with_grace())
+    options.say("settling")
     earned, flows = profits(play), tables.flows(play.outcomes)
     bound = _lower_bound(play)
     details = {
@@ -46,7 +50,7 @@ def conclude(play: Play) -> Result:
         "cost_recovery": _cost_recovery(play, earned, certificate),
         "weymouth_error": (weymouth := _weymouth_error(flows)),
         **play.details,
-        "notes": _notes(play, weymouth, certificate),
+        "notes": _notes(play, weymouth, certificate) + [UNCERTIFIED] * cut_short,
         "versions": {"python": platform.python_version()}
         | {p: version(p) for p in ("seqeq", "highspy", "pyomo", "mesa")},
     }
@@ -54,7 +58,7 @@ def conclude(play: Play) -> Result:
         case=case,
         design=options.design,
         engine=options.engine,
-        status=_status(play, certificate),
+        status=_status(play, certificate, cut_short),
         expected_cost=expected,
         lower_bound=bound,
         certificate=certificate,
@@ -75,16 +79,16 @@ def conclude(play: Play) -> Result:
     )
 
 
-def _status(play: Play, certificate: Certificate) -> str:
-    if not all(outcome.converged for outcome in play.outcomes) or not (certificate.holds or _approximate(play)):
+def _status(play: Play, certificate: Certificate, cut_short: bool) -> str:
+    excused = cut_short or _approximate(play)
+    if not all(outcome.converged for outcome in play.outcomes) or not (certificate.holds or excused):
         return "not_converged"
-    return "time_limit" if play.timed_out or any(outcome.timed_out for outcome in play.outcomes) else "optimal"
+    return "time_limit" if cut_short or play.timed_out or any(o.timed_out for o in play.outcomes) else "optimal"
 
 
 def _approximate(play: Play) -> bool:
-    """Stoch's regrets add up to its gap, so a central search that was told to stop early owes no equilibrium."""
-    options = play.setting.options
-    return (options.design, options.engine) == ("stoch", "central") and (play.timed_out or bool(options.gap))
+    """Stoch's regrets add up to its gap, so a search that was told to stop early owes no equilibrium."""
+    return play.searched and (play.timed_out or bool(play.setting.options.gap))
 
 
 def _lower_bound(play: Play) -> float | None:
@@ -102,7 +106,11 @@ def _lower_bound(play: Play) -> float | None:
 def _options(play: Play) -> dict[str, Any]:
     options = play.setting.options
     used = {name: getattr(options, name) for name in ("day_ahead", "gas_physics")}
-    if options.design != "stoch":
+    if play.operators:
+        used["operators"] = play.operators
+    if UNSHARED in play.day_ahead.notes:
+        used["ties"] = "unshared"
+    elif options.design != "stoch":
         used["ties"] = options.ties if options.bilevel and options.signal is None else "pro-rata"
     if options.design == "pb" and options.signal is None:
         used["budget"] = options.budget
@@ -137,6 +145,8 @@ def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
 
 def _notes(play: Play, weymouth: dict[str, Any] | None, certificate: Certificate) -> list[str]:
     notes = [*play.notes, *(note for outcome in play.outcomes for note in outcome.notes)]
+    if play.setting.deadline.interrupted:
+        notes.append(INTERRUPTED)
     if _approximate(play) and not certificate.holds:
         notes.append("The schedule is within the gap, but its prices are no equilibrium until the search closes that.")
     if weymouth and play.setting.options.gas_physics != "exact":

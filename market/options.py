@@ -18,6 +18,7 @@ CHOICES = {
     "gas_physics": ("linear", "cone", "exact"),
     "ties": ("operator", "pro-rata"),
     "route": ("auto", "monolithic"),
+    "operators": ("auto", "open", "private"),
 }
 
 
@@ -43,6 +44,7 @@ class Options:
     price_ranges: bool = False  # look for them on networks too, where it is slow
     workers: int | None = None
     progress: Callable[[str], None] | None = None
+    operators: str = "auto"  # whether they send the auctioneer their constraints, or only the limits that are broken
 
     @staticmethod
     def of(**given: Any) -> "Options":
@@ -92,6 +94,11 @@ class Options:
     def threads(self) -> int:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.workers or min(cores or 1, 8)
+
+    @property
+    def searches(self) -> bool:
+        """For Stoch's schedule or for a signal."""
+        return self.design != "seq" and self.signal is None
 
     def say(self, text: str) -> None:
         if self.progress:

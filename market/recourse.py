@@ -68,18 +68,19 @@ class Recourse:
         return np.where(evaluation.deliverable.all(axis=0), self.weights @ evaluation.values, np.inf)
 
     def _solve(self, engine: Central, quantities: Vector) -> tuple[Any, ...]:
-        engine.solver.forget_planes()
-        engine.solver.set_bounds(self._scheduled, quantities, quantities)
+        balances = engine.balances
+        balances.solver.forget_planes()
+        balances.solver.set_bounds(self._scheduled, quantities, quantities)
         solution, proof = engine.solve()
         values = np.bincount(self._piece_of_column, self._cost * solution.x[: len(self._cost)], self.pieces)
-        slopes, prices = solution.column_duals[self._scheduled], solution.row_duals[engine.balances]
+        slopes, prices = solution.column_duals[self._scheduled], balances.prices(solution)
         if proof is None:
             return np.ones(self.pieces, bool), values, slopes, prices
-        missed = np.bincount(self.piece_of_good, abs(engine.shortfall(proof)), self.pieces)
+        missed = np.bincount(self.piece_of_good, abs(balances.shortfall(proof)), self.pieces)
         fine = missed <= NEGLIGIBLE / 10
         return (
             fine,
             np.where(fine, values, missed),
             np.where(fine[self.piece_of_quantity], slopes, proof.column_duals[self._scheduled]),
-            np.where(fine[self.piece_of_good], prices, proof.row_duals[engine.balances]),
+            np.where(fine[self.piece_of_good], prices, balances.prices(proof)),
         )

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from seqeq.agents.alike import compile_all
 from seqeq.agents.ledger import Rules
 from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
 from seqeq.agents.rights import RightsSeller
@@ -16,23 +17,32 @@ from seqeq.agents.trader import Trader
 from seqeq.market.options import Options
 from seqeq.market.stage import Outcome, Schedule, Stage
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.errors import InputError, OutOfTimeError
 from seqeq.scenarios.reading import load_case
 from seqeq.solver.arrays import Vector
 from seqeq.solver.deadline import Deadline
 
+_SMALL, _PIPE_WEIGHT = 500, 20  # participants and lines times periods, where a pipe counts as many lines
+
 
 class Setting:
     def __init__(self, case: Case | str | Path, options: Options) -> None:
-        self.started, self.deadline = time.perf_counter(), Deadline(options.time_limit)
+        self.started = time.perf_counter()
+        self.limit, self.deadline = Deadline(options.time_limit), Deadline(options.time_limit)  # the run's; a search's
+        self._building = firm = self.limit.with_grace()
+        options.say("reading the case")
         self.case = case if isinstance(case, Case) else load_case(case)
         self.options = options
         if strangers := [agent for agent in options.agents if not isinstance(agent, Trader)]:
             raise InputError(f"{strangers[0]!r} is not an agent; pass instances of a subclass of seqeq.Trader")
         self.members: list[Participant] = [*roster(self.case), *map(copy.copy, options.agents)]
         self.day_ahead, self.balancing = self._stage(DAY_AHEAD), self._stage(BALANCING)
-        if options.design != "seq" and any(p.program.integer.any() for p in self.balancing.problems.values()):
+        self._building = Deadline()
+        reversible = any(problem.program.integer.any() for problem in self.balancing.problems.values())
+        if options.design != "seq" and reversible:
             raise InputError(f"reversible pipes are not offered with --design {options.design}; use --design seq")
+        # A search that the time limit stops still has an answer, and its markets must be cleared to give it.
+        self.cutoff = Deadline() if options.searches or reversible else firm
 
     def joined_by(self, seller: RightsSeller | None) -> "Setting":
         """The same market with one more seller of day-ahead rights."""
@@ -58,6 +68,15 @@ class Setting:
     def scenarios(self, schedule: Schedule) -> list[Stage]:
         return [self.balancing.given(i, name, schedule) for i, name in enumerate(self.case.probabilities)]
 
+    def leave_time_to_finish(self) -> None:
+        """For a search that has cleared every market once: clearing them again and certifying take about twice that."""
+        self.deadline.set_aside(2 * (time.perf_counter() - self.started))
+
+    def typical_scenario(self) -> int:
+        """The one nearest to the mean, and so the best start for all others."""
+        data = np.hstack([problem.outcomes for problem in self.balancing.problems.values()])
+        return int(abs(data - data.mean(axis=0)).sum(axis=1).argmin())
+
     def visiting_order(self) -> list[int]:
         """Each scenario is followed by the nearest one left, whose auction can reuse most of what has been said."""
         data = np.hstack([problem.outcomes for problem in self.balancing.problems.values()])
@@ -72,6 +91,25 @@ class Setting:
         problems = [*self.day_ahead.problems.values(), *self.balancing.problems.values()]
         return 1e4 * float(max(1, *(abs(problem.program.cost).max() for problem in problems)))
 
+    @property
+    def operators(self) -> str:
+        """Open or private. Private ones make an auction that can be followed, and in a small case a quick one."""
+        chosen, tables, periods = self.options.operators, self.case.tables, len(self.case.periods)
+        own_answers = [
+            agent.name
+            for agent in self.options.agents
+            if any(getattr(type(agent), method) is not getattr(Trader, method) for method in ("offer", "accept"))
+        ]
+        if own_answers and chosen == "open":
+            raise InputError(
+                f"--operators open is not offered with agent {own_answers[0]!r}, which has its own way to offer or "
+                "accept plans; use --operators private"
+            )
+        if chosen != "auto":
+            return chosen
+        size = (len(self.members) + len(tables["lines"]) + _PIPE_WEIGHT * len(tables["pipes"])) * periods
+        return "open" if size > _SMALL and not own_answers else "private"
+
     def wants_ranges(self, stage: Stage) -> bool:
         cheap = all(stage.name == DAY_AHEAD and network.carrier == "power" for network in stage.networks)
         return cheap or self.options.price_ranges
@@ -85,8 +123,13 @@ class Setting:
     def _stage(self, name: str) -> Stage:
         if taken := [name for name, count in Counter(m.name for m in self.members).items() if count > 1]:
             raise InputError(f"two participants are called {taken[0]!r}; give yours another name")
-        rules = self.rules(name)
-        problems = {member: problem for member in self.members if (problem := member.compile(name, self.case, rules))}
+        self.options.say(f"building the {name.replace('_', '-')} market")
+        compiled = {}
+        for member, problem in compile_all(self.members, name, self.case, self.rules(name)):
+            if self._building.passed:
+                raise OutOfTimeError("the markets were built")
+            compiled[member] = problem
+        problems = {member: compiled[member] for member in self.members if member in compiled}
         return Stage.of(name, problems, self.uniform if name == DAY_AHEAD else ())
 
 
@@ -102,6 +145,8 @@ class Play:
     state_prices: list[Vector] | None = None
     lower_bound: float | None = None
     timed_out: bool = False
+    searched: bool = False  # Stoch's schedule comes from a search, which may stop short of an equilibrium
+    operators: str | None = None  # open or private, in the agent engine
     rounds: list[dict[str, object]] = field(default_factory=list)
     details: dict[str, object] = field(default_factory=dict)  # for the summary
     notes: tuple[str, ...] = ()

@@ -1,9 +1,8 @@
 """Who pays whom: the day-ahead quantity at the day-ahead price, and the deviation at the local balancing price."""
 
-from collections import defaultdict
-
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from seqeq.agents.messages import Good
 from seqeq.agents.participant import Participant
@@ -23,26 +22,34 @@ def day_ahead_prices(play: Play, goods: list[Good]) -> Vector:
     return prices
 
 
+def values_of_positions(day_ahead: Outcome, later: Outcome) -> dict[Participant, float]:
+    """What each participant's day-ahead sales are worth at a balancing market's prices."""
+    return dict(zip(day_ahead.plans, (day_ahead.positions_in(later.stage) @ later.prices).tolist(), strict=True))
+
+
 def profits(play: Play) -> pd.DataFrame:
     """A row for each scenario and participant. A profit is cash less true cost; a consumer's cost is its lost load."""
-    positions = _day_ahead_positions(play)
-    first = {m: float(day_ahead_prices(play, goods) @ sold) for m, (goods, sold) in positions.items()}
-    template = play.setting.balancing
-    # Each position as a vector over the balancing prices, so that valuing it in a scenario is one product.
-    numbers = np.arange(1.0, len(template.goods) + 1)
-    held = {
-        member: np.bincount(template.prices_of(goods, numbers).astype(int), sold, len(numbers) + 1)[1:]
-        for member, (goods, sold) in positions.items()
-    }
-    rows = []
+    first, template, members = play.day_ahead, play.setting.balancing, play.setting.members
+    held = first.positions_in(template)
+    revenue = {m: float(first.prices[first.stage.rows[m]] @ first.sales(m)) for m in first.plans}
+    # A network that stayed out of the day-ahead market has still promised to deliver what was traded there.
+    absent = [network for network in template.networks if network not in first.plans]
+    promised = [np.where(template.carriers == network.carrier, -held.sum(axis=0), 0) for network in absent]
+    for network, sold in zip(absent, promised, strict=True):
+        revenue[network] = float(first.stage.prices_of(template.goods, first.prices) @ sold)
+    holders, held = list(revenue), sparse.vstack([held, *(sparse.csr_array(sold[None]) for sold in promised)])
+    if play.state_prices is not None:
+        revenue = dict(zip(holders, [*revenue.values()] + held @ np.sum(play.state_prices, axis=0), strict=True))
+    costs, rows = {member: _true_cost(first, member) for member in members}, []
     for outcome in play.balancing:
-        for member in play.setting.members:
-            second = -float(held[member] @ outcome.prices)
+        worth = dict(zip(holders, (held @ outcome.prices).tolist(), strict=True))
+        for member in members:
+            second = -worth.get(member, 0.0)
             if member in outcome.plans:
                 second += float(outcome.prices[template.rows[member]] @ outcome.sales(member))
-            day_ahead = first[member] - _true_cost(play.day_ahead, member)
+            day_ahead = revenue.get(member, 0.0) - costs[member]
             balancing = second - _true_cost(outcome, member)
-            total, cash = day_ahead + balancing, first[member] + second
+            total, cash = day_ahead + balancing, revenue.get(member, 0.0) + second
             rows.append(
                 (outcome.stage.scenario, member.name, day_ahead, balancing, total, cash, member.kind, member.owner)
             )
@@ -63,21 +70,6 @@ def scenario_costs(outcomes: list[Outcome], schedule: dict[Participant, Vector])
                 up, down = up + cost[~falls].sum(), down + cost[falls].sum()
         rows.append((outcome.stage.scenario, up + down + shedding, up, down, shedding))
     return pd.DataFrame(rows, columns=["scenario", "balancing", "up_regulation", "down_regulation", "shedding"])
-
-
-def _day_ahead_positions(play: Play) -> dict[Participant, tuple[list[Good], Vector]]:
-    """A network that stayed out of the day-ahead market has still promised to deliver what was traded there."""
-    outcome = play.day_ahead
-    positions = {member: (problem.goods, outcome.sales(member)) for member, problem, _ in outcome}
-    bought: dict[Good, float] = defaultdict(float)
-    for goods, sold in positions.values():
-        for good, amount in zip(goods, sold, strict=True):
-            bought[good] -= amount
-    for member in play.setting.members:
-        if member not in positions:
-            goods = play.setting.balancing.problems[member].goods if member in play.setting.balancing.networks else []
-            positions[member] = goods, np.array([bought[good] for good in goods])
-    return positions
 
 
 def _true_cost(outcome: Outcome, member: Participant) -> float:

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from seqeq.agents.messages import COMMODITIES, NEGLIGIBLE, Good
-from seqeq.agents.operator import Operator
-from seqeq.market.certificate import Auditor
+from seqeq.market.certificate import Auditor, operators
+from seqeq.market.setting import Setting
 from seqeq.market.stage import Outcome
-from seqeq.scenarios.errors import InfeasibleError
+from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
 from seqeq.scenarios.faults import printable
 
 _SHOWN = 5
@@ -21,7 +21,7 @@ def require_balance(outcome: Outcome) -> Outcome:
         return outcome
     # The prices of the least shortfall are highest where it is, and an operator's duals at them are its causes.
     auditor = Auditor()
-    auditor.examine(replace(outcome, prices=outcome.prices / abs(outcome.prices).max()), only=Operator)
+    auditor.examine(replace(outcome, prices=outcome.prices / abs(outcome.prices).max()), only=operators)
     limits = sorted((limit for limit in auditor.limits if limit.shadow_price > 0.01), key=lambda x: -x.shadow_price)
     stage, missing = outcome.stage, dict[tuple[str, int, str, bool], list[tuple[Good, float]]]()
     for row in np.flatnonzero(abs(outcome.shortfall) > NEGLIGIBLE):
@@ -47,6 +47,16 @@ def require_balance(outcome: Outcome) -> Outcome:
     if stage.scenario:
         advice = "The day-ahead schedule cannot be delivered: allow more regulation, or loosen the limits named."
     raise InfeasibleError("\n  ".join(["the case is infeasible", *lines, advice]))
+
+
+def no_schedule(setting: Setting, usual: list[Outcome] | None) -> SeqeqError:
+    """The error for a design that found nothing deliverable. Where that is proven, Seq's balancing explains it."""
+    try:
+        for outcome in usual or ():
+            require_balance(outcome)
+    except InfeasibleError as error:
+        return InfeasibleError(f"{error}\n  Nor can any other schedule of --design {setting.options.design}.")
+    return NoAnswerError("no schedule that every scenario can deliver was found in time; raise --time-limit")
 
 
 def _element(carrier: str) -> str:

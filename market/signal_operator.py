@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import mesa
 
 from seqeq.market.bilevel import Choice, choose_signal
+from seqeq.market.clearing import UNSHARED
 from seqeq.market.setting import Play, Setting
 from seqeq.market.signals import read_signal
 from seqeq.market.stage import Schedule
@@ -37,6 +38,7 @@ class Posting:
             if self.preferred is None:
                 notes.append("The signal, its budget and the bound are those of an operator who counts on picking.")
         bound, timed_out = self.choice.bound, not self.choice.proven
+        timed_out |= self.preferred is not None and UNSHARED in play.day_ahead.notes  # its pick was not reached
         return replace(
             play, lower_bound=bound, timed_out=timed_out, details={"cost_by_ties": costs}, notes=tuple(notes)
         )

@@ -3,18 +3,20 @@
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from seqeq.agents.cohort import Cohort
 from seqeq.agents.messages import COMMODITIES, EVERYWHERE, NEGLIGIBLE, Good
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.agents.problem import Problem
+from seqeq.market.auctioneer import Round
 from seqeq.solver.arrays import Indices, Matrix, Vector
-from seqeq.solver.program import Program, picker
+from seqeq.solver.program import Program, diagonal, picker
 
 T = TypeVar("T")
 Rounds: TypeAlias = Generator[None, None, T]  # pauses after each round of an auction, and returns a T
@@ -29,6 +31,7 @@ class Stage:
     goods: list[Good]  # those with a price of their own
     index: dict[Good, int]  # the price that applies to each good that anybody trades
     rows: dict[Participant, Indices]  # the same for each participant's goods
+    cohorts: dict[Cohort, Indices]  # and for those of each cohort's members in turn
 
     @staticmethod
     def of(name: str, problems: dict[Participant, Problem], uniform: Sequence[str] = ()) -> "Stage":
@@ -37,12 +40,15 @@ class Stage:
         def priced(good: Good) -> Good:
             return good._replace(location=EVERYWHERE) if good.carrier in uniform and not good.scenario else good
 
-        traded = {good: priced(good) for problem in problems.values() for good in problem.goods}
+        lists = {id(problem.goods): problem.goods for problem in problems.values()}  # neighbours share one
+        traded = {good: priced(good) for own in lists.values() for good in own}
         goods = list(dict.fromkeys(traded.values()))
         number = {good: i for i, good in enumerate(goods)}
         index = number | {good: number[price] for good, price in traded.items()}
-        rows = {member: np.array([index[g] for g in problem.goods]) for member, problem in problems.items()}
-        return Stage(name, "", problems, goods, index, rows)
+        numbered = {key: np.array([index[good] for good in own]) for key, own in lists.items()}
+        rows = {member: numbered[id(problem.goods)] for member, problem in problems.items()}
+        cohorts = {cohort: np.concatenate([rows[m] for m in cohort.members]) for cohort in Cohort.all_of(problems)}
+        return Stage(name, "", problems, goods, index, rows, cohorts)
 
     def given(self, number: int, scenario: str, schedule: dict[Participant, Vector]) -> "Stage":
         problems = {member: problem.given(number, schedule.get(member)) for member, problem in self.problems.items()}
@@ -79,15 +85,24 @@ class Stage:
 
     def sales(self) -> Matrix:
         """Goods by joined columns. Every balance is built from this, so a price is always its row's dual."""
-        parts = [picker(self.rows[m], len(self.goods)).T @ problem.sales for m, problem in self.problems.items()]
-        return sparse.hstack(parts, format="csr")
+        goods = picker(np.concatenate(list(self.rows.values())), len(self.goods)).T.tocsr()
+        return goods @ diagonal([problem.sales for problem in self.problems.values()])
 
     def quantities(self) -> Matrix:
         """Each participant's periods in turn, by joined columns."""
-        return sparse.csr_array(sparse.block_diag([p.quantity for p in self.problems.values()], format="csr"))
+        return diagonal([problem.quantity for problem in self.problems.values()])
 
     def split(self, x: Vector) -> dict[Participant, Vector]:
         return {member: x[columns] for member, columns in self.columns.items()}
+
+
+class Report(NamedTuple):
+    """One round of an auction, for the record."""
+
+    stage: Stage
+    heard: Round
+    answers: Schedule
+    position: str = ""  # among the scenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +129,24 @@ class Outcome:
     @cached_property
     def _sales(self) -> dict[Participant, Vector]:
         return {member: problem.sales @ plan for member, problem, plan in self}
+
+    def positions_in(self, later: Stage) -> Matrix:
+        """The participants' sales, in the order of `plans`, by the goods of a later market."""
+        if id(later.goods) not in self._positions:
+            numbers = np.arange(1.0, len(later.goods) + 1)
+            problems = [self.stage.problems[member] for member in self.plans]
+            lists = {id(problem.goods): problem.goods for problem in problems}
+            found = {key: later.prices_of(goods, numbers).astype(int) for key, goods in lists.items()}
+            goods = [found[id(problem.goods)] for problem in problems]
+            places = np.repeat(np.arange(len(goods)), [*map(len, goods)]), np.concatenate(goods)
+            sold = np.concatenate([self.sales(member) for member in self.plans])
+            whole = sparse.csr_array((sold, places), shape=(len(goods), len(numbers) + 1))
+            self._positions[id(later.goods)] = later.goods, whole[:, 1:]  # the first column has goods not traded there
+        return self._positions[id(later.goods)][1]
+
+    @cached_property
+    def _positions(self) -> dict[int, tuple[list[Good], Matrix]]:
+        return {}
 
     @property
     def balanced(self) -> bool:

@@ -1,7 +1,5 @@
 """Stoch, centrally: the schedule with the least expected cost, and the prices that support it."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
@@ -10,14 +8,13 @@ from seqeq.market.benders import Benders
 from seqeq.market.master import Master
 from seqeq.market.monolithic import solve_whole
 from seqeq.market.recourse import Recourse
-from seqeq.market.sequence import clear_balancing, clear_day_ahead, no_schedule
+from seqeq.market.sequence import clear_balancing, clear_day_ahead, none_found
 from seqeq.market.setting import Play, Setting
 from seqeq.market.stage import Outcome
+from seqeq.market.two_stage import GAP, priced_in_advance
 from seqeq.scenarios.errors import InfeasibleError
 from seqeq.solver.arrays import Vector
 from seqeq.solver.compiler import Compiler
-
-GAP = 1e-6
 
 
 def play_stochastic(setting: Setting) -> Play:
@@ -32,12 +29,8 @@ def play_stochastic(setting: Setting) -> Play:
         # Out of time, the decomposition still gives Seq's schedule and a bound.
         plans, prices, state_prices, bound, proven = answer or _decomposed(setting, start, usual)
     first = Outcome(stage, stage.split(plans), prices, np.zeros(len(prices)))
-    outcomes = clear_balancing(setting, first.schedule, ranges=False)
-    balancing = [
-        replace(outcome, prices=worth / weight) if weight else outcome
-        for outcome, worth, weight in zip(outcomes, state_prices, setting.case.probabilities.values(), strict=True)
-    ]
-    return Play(setting, first, balancing, list(state_prices), bound, timed_out=not proven)
+    later = clear_balancing(setting, first.schedule, ranges=False)
+    return priced_in_advance(setting, first, later, state_prices, bound, proven)
 
 
 def _decomposed(setting: Setting, start: Vector, usual: Outcome) -> tuple[Vector, Vector, Vector, float, bool]:
@@ -45,9 +38,9 @@ def _decomposed(setting: Setting, start: Vector, usual: Outcome) -> tuple[Vector
     program = stage.joined().with_rows(stage.sales(), 0, 0)
     same = sparse.eye_array(program.width, format="csr")
     search = Benders(Master(program, same, same[:0], np.zeros(program.width)), Recourse(setting))
-    found = search.search(start, GAP / 2 if gap is None else gap)
+    found = search.search(start, GAP if gap is None else gap)
     if found.x is None:
-        raise no_schedule(setting, usual, found.bound == np.inf)
+        raise none_found(setting, usual, found.bound == np.inf)
     duals, state_prices = search.duals()
     return found.x, duals[-len(stage.goods) :], state_prices, found.bound, found.proven
 

@@ -8,7 +8,9 @@ from seqeq.agents.problem import two_stage
 from seqeq.market.certificate import BOTH_STAGES
 from seqeq.market.setting import Play, Setting
 from seqeq.market.stage import Outcome, Stage
-from seqeq.scenarios.case import Case
+from seqeq.solver.arrays import Vector
+
+GAP = 5e-7  # at which a search ends; the regrets add up to it, and the certificate allows twice as much
 
 
 def expectation_stage(setting: Setting) -> Stage:
@@ -17,9 +19,15 @@ def expectation_stage(setting: Setting) -> Stage:
     return Stage.of(BOTH_STAGES, problems, setting.uniform)
 
 
-def agents_can_plan(case: Case) -> bool:
-    """Whether the agent engine offers stoch. With pipes, one auction for all scenarios takes far too many rounds."""
-    return bool(case.tables["pipes"].empty)
+def priced_in_advance(
+    setting: Setting, first: Outcome, later: list[Outcome], state_prices: Vector, bound: float, proven: bool
+) -> Play:
+    """A search's schedule and its balancing markets, at the prices that support the whole plan."""
+    balancing = [
+        replace(outcome, prices=worth / weight) if weight else outcome
+        for outcome, worth, weight in zip(later, state_prices, setting.case.probabilities.values(), strict=True)
+    ]
+    return Play(setting, first, balancing, list(state_prices), bound, timed_out=not proven, searched=True)
 
 
 def split_by_scenario(setting: Setting, whole: Outcome) -> Play:

@@ -12,16 +12,16 @@ from seqeq.solver.compiler import Block, Expression
 BASE_MVA = 100
 
 
-def declare_grid(block: Block, case: Case) -> dict[tuple[str, int], Expression]:
+def declare_grid(block: Block, case: Case, periods: range) -> dict[tuple[str, int], Expression]:
     """Declare the flows, and return what the grid delivers to each bus in each period."""
     lines = {line.name: line for line in case.rows("lines")}
     # Angles are in MW over a typical line, so that the reactances' unit cannot upset the solver.
     typical = statistics.median(abs(line.reactance) for line in lines.values())
     references = {island[0] for island in islands(case.buses, ((n.from_bus, n.to_bus) for n in lines.values()))}
 
-    block.flow = Var(list(lines), case.periods, bounds=lambda _, n, t: (-lines[n].capacity, lines[n].capacity))
+    block.flow = Var(list(lines), periods, bounds=lambda _, n, t: (-lines[n].capacity, lines[n].capacity))
     block.flow.doc = "line capacity"
-    block.angle = Var(case.buses, case.periods, bounds=lambda _, bus, t: (0, 0) if bus in references else (None, None))
+    block.angle = Var(case.buses, periods, bounds=lambda _, bus, t: (0, 0) if bus in references else (None, None))
 
     def follows_angles(block: Block, name: str, t: int) -> Expression:
         """reactance · flow = θ_from − θ_to − phase shift"""
@@ -30,9 +30,9 @@ def declare_grid(block: Block, case: Case) -> dict[tuple[str, int], Expression]:
         drop = block.angle[line.from_bus, t] - block.angle[line.to_bus, t] - shift
         return block.flow[name, t] == typical / line.reactance * drop
 
-    block.follows_angles = Constraint(list(lines), case.periods, rule=follows_angles)
+    block.follows_angles = Constraint(list(lines), periods, rule=follows_angles)
 
-    delivered: dict[tuple[str, int], Expression] = {(bus, t): 0 for bus in case.buses for t in case.periods}
+    delivered: dict[tuple[str, int], Expression] = {(bus, t): 0 for bus in case.buses for t in periods}
     for (name, t), flow in block.flow.items():
         delivered[lines[name].from_bus, t] -= flow
         delivered[lines[name].to_bus, t] += flow

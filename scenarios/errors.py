@@ -21,3 +21,10 @@ class InfeasibleError(SeqeqError):
 
 class NoAnswerError(SeqeqError):
     """The search ended with neither an answer nor a proof that there is none."""
+
+
+class OutOfTimeError(NoAnswerError):
+    """Its argument is the step that was not finished."""
+
+    def __str__(self) -> str:
+        return f"the time limit passed before {self.args[0]}, so there is no answer; raise --time-limit"

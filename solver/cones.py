@@ -26,6 +26,7 @@ class Cones:
     widest: Vector  # the angle of the last plane
     planes: int  # evenly spaced, up to the widest angle
     smooth: bool  # whether every tangent plane holds, not only those
+    leeway: Vector | None = None  # by how much each cone's planes may be broken
 
     def __len__(self) -> int:
         return len(self.largest)
@@ -59,6 +60,13 @@ class Cones:
         """Each cone's planes with these numbers, counted from 1."""
         return np.repeat(np.arange(len(self)), len(numbers)), np.outer(self.widest, numbers / self.planes).ravel()
 
+    def admitting(self, x: Vector) -> "Cones":
+        """Widened to hold `x`. A solution may lie just outside a smooth cone, where a later plane would cut it off."""
+        return replace(self, leeway=(np.hypot(self.flow @ x, self.outlet @ x) - self.inlet @ x).clip(0))
+
+    def allowance(self, which: Indices) -> Vector:
+        return np.zeros(len(which)) if self.leeway is None else self.leeway[which]
+
     def error(self, x: Vector) -> Vector:
         """The flow less the flow that the two other sides imply, as a share of the largest flow."""
         implied = np.sqrt(np.maximum((self.inlet @ x) ** 2 - (self.outlet @ x) ** 2, 0))
@@ -68,11 +76,11 @@ class Cones:
     def broken(self, x: Vector) -> tuple[Indices, Vector]:
         """The cones that `x` lies outside, each with the angle of the plane that it breaks most."""
         flow, outlet, inlet = self.flow @ x, self.outlet @ x, self.inlet @ x
-        angles = np.arctan2(flow, outlet)
+        angles, every = np.arctan2(flow, outlet), np.arange(len(self))
         if not self.smooth:
             step = np.maximum(self.widest / self.planes, 1e-12)
             angles = step * np.clip(np.round(angles / step), 1, self.planes)
-        outside = flow * np.sin(angles) + outlet * np.cos(angles) - inlet > _PRECISION
+        outside = flow * np.sin(angles) + outlet * np.cos(angles) - inlet > _PRECISION + self.allowance(every)
         if self.smooth:
             outside &= self.error(x) > SMOOTH_TOLERANCE
         which = np.flatnonzero(outside)

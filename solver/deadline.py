@@ -7,8 +7,12 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+GRACE = 3.0  # seconds that a step gets even when time is up, so that a small case always has a whole result
+
 
 class Deadline:
+    interrupted = False
+
     def __init__(self, seconds: float | None = None) -> None:
         self.end = math.inf if seconds is None else time.monotonic() + seconds
 
@@ -20,6 +24,14 @@ class Deadline:
     def passed(self) -> bool:
         return self.left == 0
 
+    def with_grace(self) -> "Deadline":
+        """For a step that begins now."""
+        return Deadline(max(self.left, GRACE))
+
+    def set_aside(self, seconds: float) -> None:
+        """End earlier, to leave time for what must follow; but keep half of what is left."""
+        self.end -= min(seconds, self.left / 2)
+
     @contextmanager
     def on_interrupt(self) -> Iterator[None]:
         """Meanwhile the first Ctrl-C ends the time, and a second one interrupts as usual."""
@@ -28,7 +40,7 @@ class Deadline:
             return
 
         def end_now(*_: object) -> None:
-            self.end = -math.inf
+            self.end, self.interrupted = -math.inf, True
             signal.signal(signal.SIGINT, usual)
 
         usual = signal.signal(signal.SIGINT, end_now)

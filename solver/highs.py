@@ -10,7 +10,6 @@ from scipy import sparse
 
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
-from seqeq.solver.cones import Cones
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import Program, shifted, spread
 
@@ -29,6 +28,8 @@ LEAN["mip_allow_restart"] = False
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _DEVEX = 1
 _MANY_CONES = 200
+_FIRST_PLANES = 0.1, 0.25  # as shares of a cone's widest angle
+_USUAL = {"solver": "choose", "dual_simplex_cost_perturbation_multiplier": 1.0, "simplex_iteration_limit": 2**31 - 1}
 _TIE = 1e-7  # a reduced cost this small, beside the terms it is made of, is indifference
 
 
@@ -70,6 +71,8 @@ class Solver:
         self._set(**options)
         self.cones, self._integer = program.cones, np.flatnonzero(program.integer).astype(np.int32)
         self.cone_of_row = np.full(program.height, -1)
+        # Where most columns cost next to nothing, as pressures do, perturbed costs move them all in every solve.
+        self._unperturbed = bool(program.cones)
         matrix = program.matrix
         _ok(self._highs.passModel(
             program.width, program.height, matrix.nnz, highspy.MatrixFormat.kRowwise, highspy.ObjSense.kMinimize, 0.0,
@@ -84,6 +87,11 @@ class Solver:
     @property
     def height(self) -> int:
         return int(self._highs.getNumRow())
+
+    @property
+    def movable(self) -> Mask:
+        lp = self._highs.getLp()
+        return np.array(lp.col_lower_) < np.array(lp.col_upper_)
 
     def program(self) -> Program:
         """The program as it now stands, with the planes added so far."""
@@ -105,10 +113,10 @@ class Solver:
         twin.start_from(self)
         return twin
 
-    def start_from(self, other: "Solver | None") -> None:
+    def start_from(self, other: object) -> None:
         """Take over the basis of a like program, if it has the same shape."""
-        same_shape = other is not None and (other.width, other.height) == (self.width, self.height)
-        if other and same_shape and (basis := other._highs.getBasis()).valid:
+        alike = isinstance(other, Solver) and (other.width, other.height) == (self.width, self.height)
+        if isinstance(other, Solver) and alike and (basis := other._highs.getBasis()).valid:
             _ok(self._highs.setBasis(basis))
 
     def set_cost(self, cost: Vector, columns: Indices | None = None) -> None:
@@ -142,10 +150,20 @@ class Solver:
         self.cone_of_row = np.delete(self.cone_of_row, rows)
 
     def delete_columns(self, columns: Indices) -> None:
+        if self.cones:
+            kept = np.setdiff1d(np.arange(self.width), columns)
+            self.cones = self.cones.mapped(lambda side: side[:, kept])
         _ok(self._highs.deleteCols(len(columns), columns))
 
     def row_values(self) -> Vector:
         return np.array(self._highs.getSolution().row_value)
+
+    def slack(self, rows: Indices) -> Vector:
+        """How far the last solution left these rows below their upper bounds; zero if it no longer stands."""
+        found = self._highs.getSolution()
+        if not found.value_valid:
+            return np.zeros(len(rows))
+        return np.asarray((np.array(self._highs.getLp().row_upper_) - np.array(found.row_value))[rows])
 
     def forget_planes(self) -> None:
         """Drop the slackest tangent planes once they are many; they come back if they are broken again."""
@@ -156,14 +174,25 @@ class Solver:
 
     def solve(self, deadline: Deadline | None = None, enough: float = np.inf) -> Solution:
         """Solve, adding broken tangent planes until none is left, or the objective is known to be above `enough`."""
-        if self.cones and len(self.cones) > _MANY_CONES and not self._highs.getBasis().valid:
-            self._start_inside(self.cones, deadline)
         while True:
-            solution = self._run(deadline)
-            if solution.status != "optimal" or not self.cones:
+            solution = self.solve_once(deadline)
+            if solution.status != "optimal" or not self.add_broken_planes(solution.x) or solution.objective > enough:
                 return solution
-            if not self._add_planes(*self.cones.broken(solution.x)) or solution.objective > enough:
-                return solution
+
+    def solve_once(self, deadline: Deadline | None = None) -> Solution:
+        """On the planes so far."""
+        if self._unperturbed and self._highs.getBasis().valid:
+            self._set(dual_simplex_cost_perturbation_multiplier=0.0, simplex_iteration_limit=1000 + self.height)
+        elif self.cones and len(self.cones) > _MANY_CONES:  # simplex from nothing takes twice as long
+            self._add_planes(*self.cones.planes_at(np.ceil(self.cones.planes * np.array(_FIRST_PLANES))))
+            self._set(solver="ipm")
+        solution = self._run(deadline)
+        if self._unperturbed:
+            self._set(**_USUAL)
+        return solution
+
+    def add_broken_planes(self, x: Vector) -> bool:
+        return self._add_planes(*self.cones.broken(x)) if self.cones else False
 
     def solve_integer(self, gap: float, deadline: Deadline, start: Vector | None = None, **options: Any) -> Solution:
         """Branch and bound, to an absolute gap. The solution has no duals, and may lie outside a smooth cone."""
@@ -187,31 +216,26 @@ class Solver:
 
         `magnitude` is the size of the terms that each cost is a sum of, where they may have cancelled.
         """
-        program, duals = self.program(), abs(solution.row_duals)
+        program = self.program()
         columns = np.flatnonzero(decided(program, solution, magnitude))
         self.set_bounds(columns, solution.x[columns], solution.x[columns])
-        rows = np.flatnonzero((duals > _TIE) & (program.row_lower < program.row_upper))
+        rows = binding(program, solution)
         values = (program.matrix @ solution.x)[rows]
         self.set_row_bounds(rows, values, values)
         self.set_cost(np.zeros(self.width))
 
-    def dual_objective(self, solution: Solution, program: Program) -> float:
-        """Each dual times the bound that it belongs to in `program`. Tangent planes pass through zero."""
-        rows = solution.row_duals[: program.height]
-        return _priced(solution.column_duals, program.lower, program.upper) + _priced(
-            rows, program.row_lower, program.row_upper
-        )
-
-    def _start_inside(self, cones: Cones, deadline: Deadline | None) -> None:
-        """A first basis by interior point, on a few planes of each cone. Simplex from nothing takes twice as long."""
-        self._add_planes(*cones.planes_at(np.ceil(cones.planes * np.array([0.05, 0.2, 0.5]))))
-        self._set(solver="ipm")
-        self._run(deadline)
-        self._set(solver="choose")
+    def optimal_face(self, solution: Solution) -> "Solver":
+        """A solver for the solutions that are as good as this one, without an objective."""
+        face = self.copy()
+        face.keep_optimal(solution)
+        face._unperturbed = True
+        if self.cones and self.cones.smooth:
+            face.cones = self.cones.admitting(solution.x)
+        return face
 
     def _add_planes(self, which: Indices, angles: Vector) -> bool:
         if self.cones and len(which):
-            rows = self.add_rows(self.cones.tangents(which, angles), -np.inf, 0)
+            rows = self.add_rows(self.cones.tangents(which, angles), -np.inf, self.cones.allowance(which))
             self.cone_of_row[rows] = which
         return len(which) > 0
 
@@ -220,12 +244,12 @@ class Solver:
         if deadline:
             self._watch(deadline)
         highs.run()
-        # A warm start can end in numerical trouble that a cold one avoids.
+        # A warm start can stall, or end in numerical trouble, where a cold one does not.
         for remedy in ({"presolve": "off"}, {"presolve": "off", "solver": "ipm"}):
             if self._status():
                 break
             highs.clearSolver()
-            self._set(**remedy)
+            self._set(**_USUAL | remedy)
             highs.run()
             self._set(solver="choose")
         if deadline:
@@ -276,17 +300,16 @@ def decided(program: Program, solution: Solution, magnitude: Vector | None = Non
     return np.asarray(abs(solution.column_duals) > _TIE * (terms + 0.01))
 
 
+def binding(program: Program, solution: Solution) -> Indices:
+    """The inequalities that hold with equality in every optimal solution."""
+    return np.flatnonzero((abs(solution.row_duals) > _TIE) & (program.row_lower < program.row_upper))
+
+
 def _bounds(lower: ArrayLike, upper: ArrayLike, count: int) -> tuple[Vector, Vector]:
     low, high = spread(lower, count), spread(upper, count)
     if not (low <= high).all():  # also true of NaN, with which HiGHS may return its previous solution as optimal
         raise ValueError("a lower bound is not below its upper bound")
     return low, high
-
-
-def _priced(duals: Vector, lower: Vector, upper: Vector) -> float:
-    bound = np.where(duals > 0, lower, upper)
-    finite: Mask = np.isfinite(bound)
-    return float(duals[finite] @ bound[finite])
 
 
 def _ok(status: Any) -> None:

@@ -1,7 +1,7 @@
 """A linear program as matrices, and ways to build larger ones from it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -29,6 +29,16 @@ def picker(columns: Indices, width: int) -> Matrix:
     return sparse.csr_array((np.ones(count), columns, np.arange(count + 1)), shape=(count, width))
 
 
+def diagonal(blocks: Sequence[Matrix]) -> Matrix:
+    """The blocks along a diagonal. SciPy's own way converts each one, which is slow for thousands."""
+    heights, widths = np.array([block.shape for block in blocks]).T
+    counts = np.array([len(block.data) for block in blocks])
+    columns = np.concatenate([block.indices for block in blocks]) + np.repeat(widths.cumsum() - widths, counts)
+    ends = np.concatenate([block.indptr[1:] for block in blocks]) + np.repeat(counts.cumsum() - counts, heights)
+    parts = np.concatenate([block.data for block in blocks]), columns, np.append(0, ends)
+    return sparse.csr_array(parts, shape=(heights.sum(), widths.sum()))
+
+
 def linked(matrix: Matrix) -> tuple[Indices, Indices]:
     """Label rows and columns so that those joined by a chain of nonzeros share a label."""
     rows, columns = matrix.shape
@@ -50,6 +60,7 @@ class Program:
     row_upper: Vector
     integer: Mask
     cones: Cones | None = None
+    dependent: Indices = field(default_factory=lambda: np.zeros(0, int))  # columns that a market's balances settle
 
     @property
     def width(self) -> int:
@@ -73,11 +84,12 @@ class Program:
     def stacked(parts: Sequence["Program"]) -> "Program":
         """Independent programs side by side."""
         starts = np.cumsum([0, *(part.width for part in parts)])
-        moves = [partial(shifted, width=starts[-1], start=start) for start in starts[:-1]]
-        cones = [part.cones.mapped(move) for part, move in zip(parts, moves, strict=True) if part.cones]
+        placed = list(zip(parts, starts[:-1], strict=True))
+        cones = [p.cones.mapped(partial(shifted, width=starts[-1], start=start)) for p, start in placed if p.cones]
         vectors = ("cost", "lower", "upper", "row_lower", "row_upper", "integer")
         return Program(
-            matrix=sparse.vstack([move(part.matrix) for part, move in zip(parts, moves, strict=True)], format="csr"),
+            matrix=diagonal([part.matrix for part in parts]),
+            dependent=np.concatenate([part.dependent + start for part, start in placed]),
             cones=Cones.joined(cones) if cones else None,
             **{name: np.concatenate([getattr(part, name) for part in parts]) for name in vectors},
         )
@@ -129,6 +141,7 @@ class Program:
             self.row_upper[rows],
             self.integer[columns],
             cones.mapped(lambda side: side[:, columns]) if cones else None,
+            np.flatnonzero(np.isin(columns, self.dependent)),
         )
 
     def pattern(self) -> Matrix:
@@ -138,10 +151,12 @@ class Program:
         sides = abs(self.cones.flow) + abs(self.cones.outlet) + abs(self.cones.inlet)
         return sparse.vstack([self.matrix, sides], format="csr")
 
+    def excess(self, x: Vector) -> tuple[Vector, Vector]:
+        """By how much `x` breaks each column's bounds and each row's; negative where it does not."""
+        rows = self.matrix @ x
+        return np.maximum(self.lower - x, x - self.upper), np.maximum(self.row_lower - rows, rows - self.row_upper)
+
     def violation(self, x: Vector) -> float:
         """How far `x` lies outside the feasible set."""
-        rows = self.matrix @ x
-        excess = [self.lower - x, x - self.upper, self.row_lower - rows, rows - self.row_upper]
-        if self.cones:
-            excess.append(self.cones.tangents(*self.cones.broken(x)) @ x)
-        return float(np.concatenate(excess).max(initial=0))
+        planes = [self.cones.tangents(*self.cones.broken(x)) @ x] if self.cones else []
+        return float(np.concatenate([*self.excess(x), *planes]).max(initial=0))

@@ -12,7 +12,9 @@ import numpy as np
 from scipy import sparse
 
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
-from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.condensed import MarketSolver
+from seqeq.solver.deadline import Deadline
+from seqeq.solver.highs import Solution
 from seqeq.solver.program import picker
 
 _CHORDS = 4  # on each side, before a last, steep one that has no end
@@ -27,7 +29,16 @@ class LeastSquares:
     Quantities in different units cannot be added, so each has a rank, and the lower rank is settled first.
     """
 
-    def __init__(self, solver: Solver, matrix: Matrix, size: Vector, target: Vector, rank: Indices) -> None:
+    def __init__(
+        self,
+        solver: MarketSolver,
+        matrix: Matrix,
+        size: Vector,
+        target: Vector,
+        rank: Indices,
+        deadline: Deadline | None = None,
+    ) -> None:
+        self.deadline = deadline or Deadline()
         self.solver, self.size, self.target, self.rank = solver, size, target, rank
         self.quantities = target
         self.free: Mask = np.zeros(len(size), bool)  # the quantities known to have more than one feasible value
@@ -89,7 +100,7 @@ class LeastSquares:
         self.solver.set_cost(cost.ravel(), self._chords)
         self.solver.set_bounds(self._chords, 0, lengths.ravel())
         self.solver.set_row_bounds(self._rows, self.quantities, self.quantities)
-        return self.solver.solve()
+        return Solution.missing("stopped") if self.deadline.passed else self.solver.solve(self.deadline)
 
     def _moved(self, solution: Solution) -> Vector:
         up, down = solution.x[self._chords].reshape(-1, 2, _CHORDS + 1).sum(axis=2).T

@@ -23,9 +23,12 @@ Budget = Annotated[str, _choice("budget", "Whether pb's payments must sum to zer
 DayAhead = Annotated[str, _choice("day_ahead", "Whether the networks take part in the day-ahead market.")]
 Physics = Annotated[str, _choice("gas_physics", "Weymouth as tangent planes, a convex cone or an equality.")]
 Ties = Annotated[str, _choice("ties", "Who settles day-ahead ties under pb, vb and vb-gen.")]
+Operators = Annotated[str, _choice("operators", "Whether they send the auctioneer their constraints. auto: by size.")]
 Route = Annotated[str, _choice("route", "Decompose stoch and the bilevel designs, or solve one big model.")]
 Signal = Annotated[Path | None, typer.Option(metavar="FILE", help="Post this signal in place of the best one.")]
-TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="Stop searching, with the best so far.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="For the whole run. A search ends with the best so far.")
+]
 Gap = Annotated[float | None, typer.Option(metavar="FRACTION", help="Default: 1e-6; for a signal with pipes 1e-3.")]
 MaxRounds = Annotated[int, typer.Option(metavar="N", help="Most rounds in any one market.")]
 Workers = Annotated[int | None, typer.Option(metavar="N", help="Threads. Default: one for each core.")]
@@ -42,6 +45,7 @@ def run(
     day_ahead: DayAhead = "uniform",
     gas_physics: Physics = "linear",
     ties: Ties = "operator",
+    operators: Operators = "auto",
     signal: Signal = None,
     route: Route = "auto",
     solver: Annotated[str | None, typer.Option(metavar="NAME", help="A Pyomo solver for the one big model.")] = None,
@@ -81,6 +85,7 @@ def verify(
     day_ahead: DayAhead = "uniform",
     gas_physics: Physics = "linear",
     ties: Ties = "operator",
+    operators: Operators = "auto",
     signal: Signal = None,
     time_limit: TimeLimit = None,
     gap: Gap = None,
@@ -107,7 +112,8 @@ def compare(
     day_ahead: DayAhead = "uniform",
     gas_physics: Physics = "linear",
     ties: Ties = "operator",
-    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each design's search.")] = None,
+    operators: Operators = "auto",
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each design.")] = None,
     gap: Gap = None,
     workers: Workers = None,
     out: Out = None,

@@ -126,7 +126,7 @@ class Shortfall(Trader):
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         """0 ≤ short ≤ demand, at the cap. `stoch` plans for the shedding itself, and must not pay twice."""
-        block.short = Var(ledger.periods, bounds=lambda _, t: (0, max(self.consumer.demand[t], 0)))
+        block.short = Var(ledger.periods, bounds=lambda _, t: (0, max(float(self.consumer.demand[t - 1]), 0)))
         for t in ledger.periods:
             ledger.sell(self.carrier, self.consumer.location, t, block.short[t])
             ledger.cost(t, 0 if ledger.rules.stochastic else self.cap * block.short[t], true=0)

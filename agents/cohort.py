@@ -1,0 +1,79 @@
+"""Traders of one kind, who answer at once. Each has its own LP; side by side, one call to the solver does them all."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from seqeq.agents.participant import Participant
+from seqeq.agents.problem import Problem
+from seqeq.solver.arrays import Vector
+from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.program import Program, diagonal
+
+
+class Cohort:
+    """The members' LPs have the same shape, and no row joins two of them. An operator is a cohort of one."""
+
+    def __init__(self, problems: Mapping[Participant, Problem]) -> None:
+        self.members, self._problems = list(problems), list(problems.values())
+
+    def __len__(self) -> int:
+        return len(self.members)
+
+    @staticmethod
+    def all_of(problems: Mapping[Participant, Problem]) -> list["Cohort"]:
+        return [Cohort({m: problems[m] for m in members}) for members in alike_in(problems, [problems])]
+
+    def problem(self, problems: Mapping[Participant, Problem]) -> Problem:
+        """The members' problems side by side. Those of several members may differ from the first in bounds only."""
+        if len(self) == 1:
+            return problems[self.members[0]]
+        programs = [problems[member].program for member in self.members]
+        lower, upper = np.concatenate([p.lower for p in programs]), np.concatenate([p.upper for p in programs])
+        return replace(self._stacked, program=replace(self._stacked.program, lower=lower, upper=upper))
+
+    def joined(self, vectors: Mapping[Participant, Vector]) -> Vector:
+        return np.concatenate([vectors[member] for member in self.members])
+
+    def split(self, vector: Vector) -> Iterator[tuple[Participant, Vector]]:
+        return zip(self.members, vector.reshape(len(self), -1), strict=True)
+
+    def solved(self, solution: Solution, program: Program) -> Solution:
+        """The solution if it is optimal. Otherwise the error of the member whose own LP has none."""
+        if solution.status != "optimal" and len(self) > 1:
+            columns, rows = (np.arange(count).reshape(len(self), -1) for count in (program.width, program.height))
+            for member, own_columns, own_rows in zip(self.members, columns, rows, strict=True):
+                member.solved(Solver(program.part(own_columns, own_rows)).solve())
+        return self.members[0].solved(solution)
+
+    @cached_property
+    def _stacked(self) -> Problem:
+        """It names no goods: a market knows each member's."""
+        problems, first = self._problems, self._problems[0]
+        starts = first.program.width * np.arange(len(self))[:, None]
+
+        def each(name: str) -> list[Any]:
+            return [getattr(problem, name) for problem in problems]
+
+        return replace(
+            first,
+            program=Program.stacked([problem.program for problem in problems]),
+            goods=[],
+            true_cost=np.concatenate(each("true_cost")),
+            scheduled=(starts + first.scheduled).ravel(),
+            uncertain=(starts + first.uncertain).ravel(),
+            outcomes=np.hstack(each("outcomes")),
+            **{name: diagonal(each(name)) for name in ("sales", "quantity", "period_cost")},
+        )
+
+
+def alike_in(members: Iterable[Participant], markets: list[Mapping[Participant, Problem]]) -> list[list[Participant]]:
+    """The groups that were compiled together for each of these markets."""
+    groups: dict[Hashable, list[Participant]] = defaultdict(list)
+    for member in members:
+        groups[tuple(problems[member].source if member in problems else None for problems in markets)].append(member)
+    return list(groups.values())

@@ -1,0 +1,151 @@
+"""Traders' side of an auction of step bids.
+
+A trader's LP falls into lots that share no variable, usually one for each hour. A lot that trades one bundle of goods
+is bid as a curve. In any other, such as a store's day, each variable that trades or costs is a step of its own; and
+when the steps accepted do not fit together, the trader answers with the limits that they break.
+"""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.agents.cohort import Cohort
+from seqeq.agents.curves import trace
+from seqeq.agents.messages import Limits, Quantities, StepBids
+from seqeq.agents.problem import Problem
+from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
+from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.program import linked, picker
+
+_BROKEN = 5e-7  # a few times what HiGHS leaves, or a limit would be sent again for ever
+_FAR = 1e7  # stands in for a bound that a linked step does not have
+
+
+class Lots:
+    """The shape of a cohort's bids, which is the same in every scenario."""
+
+    def __init__(self, problem: Problem) -> None:
+        program, sales = problem.program, problem.sales.tocsc()
+        movable = program.lower < program.upper
+        lot = linked(program.without_constants(~movable).matrix)[1]
+        trading = np.flatnonzero(movable & (np.diff(sales.indptr) > 0))
+        # Each trading column is compared with the first in its lot: does it sell a multiple of that one's bundle?
+        labels, first, which = np.unique(lot[trading], return_index=True, return_inverse=True)
+        own, bundle = sales[:, trading], sales[:, trading[first[which]]]
+        multiple = (own * bundle).sum(axis=0) / (bundle * bundle).sum(axis=0)
+        differs = abs(own - bundle @ sparse.diags_array(multiple)).sum(axis=0) > 1e-12 * abs(own).sum(axis=0)
+        curved = ~np.isin(labels, lot[trading[differs]])
+
+        number = np.full(lot.max() + 1, -1)
+        number[labels[curved]] = np.arange(curved.sum())
+        on_curve, along = np.flatnonzero(number[lot] >= 0), np.zeros(program.width)
+        along[trading] = multiple
+        shape, places = (int(curved.sum()), program.width), (number[lot[on_curve]], on_curve)
+        self.columns = sparse.csr_array((np.ones(len(on_curve)), places), shape)
+        self.quantity = sparse.csr_array((along[on_curve], places), shape)
+        self.steps = max(int(np.diff(self.columns.indptr).max(initial=0)) - 1, 1)  # enough for a lot of one row
+        self.leaders: Indices = trading[first[curved]]  # the columns whose sales are the curves' bundles
+        self.in_linked: Mask = movable & (number[lot] < 0)
+        self.linked = np.flatnonzero(self.in_linked & ((np.diff(sales.indptr) > 0) | (program.cost != 0)))
+        self.sales = self.by_step(problem.sales, self.steps)
+
+    def by_step(self, matrix: Matrix, steps: int) -> Matrix:
+        """A matrix of sales by columns, for one unit of each step: the linked ones, then the curves' in turn."""
+        return matrix[:, np.concatenate([self.linked, np.tile(self.leaders, steps)])]
+
+
+class StepBidder:
+    """A cohort's bids in one market. It does not change, so that threads can share it."""
+
+    def __init__(self, cohort: Cohort, problem: Problem, lots: Lots | None = None) -> None:
+        self.cohort, self.problem, self.carrier = cohort, problem, cohort.members[0].carrier
+        self.lots = lots = lots or Lots(problem)
+        program, solver = problem.program, Solver(problem.program, presolve="off")
+
+        def best_plan(cost: Vector) -> Vector:
+            solver.set_cost(np.where(lots.in_linked, 0, cost))
+            return cohort.solved(solver.solve(), program).x
+
+        self._curves = curves = trace(best_plan, program.cost, lots.quantity, lots.columns, lots.steps)
+        self._firm = curves.start.copy()
+        self._firm[lots.linked] = 0
+        steps, lower, upper = len(curves.sizes), program.lower[lots.linked], program.upper[lots.linked]
+        self.message = StepBids(
+            firm=problem.sales @ self._firm,
+            sales=lots.sales if steps == lots.steps else lots.by_step(problem.sales, steps),
+            asks=np.append(program.cost[lots.linked], curves.prices),
+            least=np.append(np.where(np.isfinite(lower), lower, -_FAR), 0 * curves.sizes),
+            most=np.append(np.where(np.isfinite(upper), upper, _FAR), curves.sizes),
+        )
+
+    def quantities(self) -> Quantities:
+        return self._quantities
+
+    @cached_property
+    def _quantities(self) -> Quantities:
+        problem = self.problem
+        terms = self.lots.by_step(problem.quantity, len(self._curves.sizes))
+        return Quantities(problem.quantity @ self._firm, terms, problem.size())
+
+    def plan(self, accepted: Vector) -> Vector:
+        """Linked steps that do not fit, as in an auction cut short, give way to a plan that does."""
+        lots, plan = self.lots, self._on_curves(accepted)
+        if len(lots.linked) and (closest := self._closest(accepted)).objective <= _BROKEN * len(plan):
+            plan = np.where(lots.in_linked, closest.x[: len(plan)], plan)
+            if abs(accepted[: len(lots.linked)]).max() == _FAR:
+                self.cohort.members[0].solved(Solution.missing("unbounded"))
+        return plan
+
+    def check(self, accepted: Vector) -> Limits:
+        """Carry out the linked steps as nearly as the LP allows. If rows are missed, their duals give limits."""
+        program, steps = self.problem.program, self.lots.linked
+        if not len(steps) or (closest := self._closest(accepted)).objective <= _BROKEN:
+            return Limits.none(len(accepted))
+        used = abs(closest.row_duals) > 1e-9
+        rows, duals = self._linked_rows[used], closest.row_duals[used]
+        terms = sparse.diags_array(-duals) @ program.matrix[rows]  # terms · x ≤ sides, for each row
+        sides = -duals * np.where(duals > 0, program.row_lower[rows], program.row_upper[rows])
+        # Rows are added up where that cancels a variable which is not bid. Any other is put at its kindest bound.
+        hidden = ~np.isin(np.arange(program.width), steps)
+        cancels = hidden & self.lots.in_linked & (abs(terms.sum(axis=0)) < abs(terms).sum(axis=0) - 1e-9)
+        limit = np.unique(linked(terms[:, cancels])[0], return_inverse=True)[1]
+        summing = picker(limit, limit.max() + 1).T.tocsr()
+        weights = summing @ terms
+        rest = weights.tocoo()
+        counts = hidden[rest.col] & (abs(rest.data) > 1e-9)
+        row, column, weight = rest.row[counts], rest.col[counts], rest.data[counts]
+        kindest = weight * np.where(weight > 0, program.lower[column], program.upper[column])
+        bounds = summing @ sides - np.bincount(row, kindest, summing.shape[0])
+        weights = weights[:, steps] @ picker(np.arange(len(steps)), len(accepted))
+        broken = weights @ accepted - bounds > _BROKEN
+        return Limits(weights[broken], bounds[broken], closest.objective)
+
+    def asked(self, accepted: Vector) -> Vector:
+        """By period: the money that its bids ask for this award."""
+        plan = self._on_curves(accepted)
+        plan[self.lots.linked] = accepted[: len(self.lots.linked)]
+        return np.asarray((self.problem.period_cost @ plan).reshape(len(self.cohort), -1).sum(axis=0))
+
+    def slopes(self, prices: Vector, with_costs: bool = True) -> Vector:
+        """By period: how much less it could earn at these balancing prices, for one more unit scheduled day-ahead."""
+        problem = self.problem
+        program = replace(problem.program, cost=with_costs * problem.program.cost - prices @ problem.sales)
+        return self.cohort.solved(Solver(program, presolve="off").solve(), program).column_duals[problem.scheduled]
+
+    def _on_curves(self, accepted: Vector) -> Vector:
+        curves = self._curves
+        return curves.plan(accepted[len(self.lots.linked) :].reshape(curves.sizes.shape).sum(axis=0))
+
+    @cached_property
+    def _linked_rows(self) -> Indices:
+        return np.flatnonzero(abs(self.problem.program.matrix) @ self.lots.in_linked)
+
+    def _closest(self, accepted: Vector) -> Solution:
+        """The plan with these linked steps that misses the LP's rows least."""
+        program, steps, rows = self.problem.program, self.lots.linked, self._linked_rows
+        fixed = program.fixed(steps, accepted[: len(steps)]).part(np.arange(program.width), rows[:0])
+        soft = replace(fixed, cost=np.zeros(program.width)).with_soft_rows(program.matrix[rows], 0, 1.0)
+        soft = replace(soft, row_lower=program.row_lower[rows], row_upper=program.row_upper[rows])
+        return Solver(soft, presolve="off").solve().required()

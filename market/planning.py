@@ -1,0 +1,161 @@
+"""Stoch by agents, scenario by scenario: hands out the problems, and lets the auctioneer's `Planner` do the rest."""
+
+from collections.abc import Generator
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.agents.messages import HORIZON, NEGLIGIBLE, Quantities
+from seqeq.agents.participant import Participant
+from seqeq.market.auctioneer import Round
+from seqeq.market.certificate import BOTH_STAGES
+from seqeq.market.clearing import finish
+from seqeq.market.planner import Answer, Planner
+from seqeq.market.setting import Play, Setting
+from seqeq.market.shortfall import no_schedule, require_balance
+from seqeq.market.stage import Outcome, Report, Stage
+from seqeq.market.step_auction import StepAuction
+from seqeq.market.two_stage import GAP, priced_in_advance
+from seqeq.scenarios.errors import NoAnswerError
+from seqeq.solver.arrays import Indices, Vector
+from seqeq.solver.program import linked, picker
+from seqeq.solver.threads import in_parallel
+
+
+def plan_by_scenario(setting: Setting, auction: StepAuction) -> Generator[Report, None, Play]:
+    """One round is one proposed schedule, with all the auctions held on it. The first is Seq's."""
+    stage, options, weights = setting.day_ahead, setting.options, np.array(list(setting.case.probabilities.values()))
+    scenarios = _Scenarios(setting, auction)
+    usual = finish(auction.copy().clear(setting.varied(design="seq").day_ahead, ranges=False, share=True))
+    auction.open(stage)
+    opening = require_balance(finish(auction.balance()))
+    proposal = first = replace(opening, plans=usual.plans) if usual.balanced and usual.converged else opening
+    auctioneer = auction.auctioneer
+    assert auctioneer.cleared
+    firm_cost = opening.cost - auctioneer.cleared.cheapest.objective
+    planner = Planner(auctioneer.book, scenarios.linking(auction), *scenarios.pieces, weights)
+    gap, best, solution, rounds = GAP if options.gap is None else options.gap, None, None, 0
+    while True:
+        answers = scenarios.answers(proposal)
+        if planner.learn(scenarios.quantities(proposal), proposal.cost, answers, solution):
+            best = proposal
+        if not rounds:
+            setting.leave_time_to_finish()
+        rounds, auctioneer.rounds = rounds + 1, 0
+        cleared = _settled(finish(auction.balance()))
+        if not cleared.balanced:
+            raise no_schedule(setting, scenarios.outcomes(first))
+        solution = auctioneer.cleared.cheapest
+        reach, state_prices = planner.reach(solution, firm_cost), planner.state_prices(solution)
+        left, later = planner.upper - planner.lower, setting.balancing
+        prices = stage.prices_of(later.goods, cleared.prices) + state_prices.sum(axis=0)
+        missed = sum(float(answer.values[~answer.deliverable].sum()) for answer in answers)
+        heard = Round("prices", prices, len(proposal.schedule), 0, left if np.isfinite(left) else np.nan, missed)
+        yield Report(replace(later, name=BOTH_STAGES), heard, proposal.schedule)
+        proven = reach is None or left <= max(gap, 1e-9) * max(abs(planner.lower), 1) < np.inf
+        if reach is None or proven or setting.deadline.passed or rounds >= options.max_rounds:
+            break
+        proposal = _between(best or cleared, cleared, reach)
+    if best is None:
+        raise no_schedule(setting, None)
+    day_ahead = replace(best, prices=cleared.prices, converged=proven or rounds < options.max_rounds)
+    return priced_in_advance(setting, day_ahead, scenarios.outcomes(best), state_prices, planner.lower, proven)
+
+
+def _between(start: Outcome, end: Outcome, share: float) -> Outcome:
+    """Each participant mixes its two plans. The mix is feasible, since its LP is convex."""
+    return replace(end, plans={m: start.plans[m] + share * (plan - start.plans[m]) for m, plan in end.plans.items()})
+
+
+def _settled(outcome: Outcome) -> Outcome:
+    if not outcome.converged:
+        raise NoAnswerError("an auction on a proposed schedule did not end; raise --max-rounds")
+    return outcome
+
+
+class _Scenarios:
+    """The balancing auctions. Each keeps its own book; but what a private operator has said is kept in one for all."""
+
+    def __init__(self, setting: Setting, auction: StepAuction) -> None:
+        self.setting, self._first, stage = setting, auction.copy(), setting.balancing
+        self._auctions: list[StepAuction] = []
+        self._threads = 1 if auction.private else setting.options.threads
+        self._bound = [cohort for cohort in stage.cohorts if len(stage.problems[cohort.members[0]].scheduled)]
+        self._traders: list[Participant] = [member for cohort in self._bound for member in cohort.members]
+        periods = len(setting.case.periods)
+        self._piece_of_period = np.arange(periods) if _periods_apart(stage, periods) else np.zeros(periods, int)
+        of_good = self._piece_of_period[[good.period - 1 for good in stage.goods]]
+        self.pieces: tuple[Indices, Indices] = np.tile(self._piece_of_period, len(self._traders)), of_good
+
+    def linking(self, day_ahead: StepAuction) -> Quantities:
+        """The quantities that balancing depends on, by the columns of the day-ahead book."""
+        own, periods = day_ahead.auctioneer.quantities(), len(self._piece_of_period)
+        number = {m: i for i, m in enumerate(m for cohort in day_ahead.bidders for m in cohort.members)}
+        rows = (periods * np.array([number[m] for m in self._traders])[:, None] + np.arange(periods)).ravel()
+        return Quantities(own.firm[rows], own.terms[rows], own.sizes[rows])
+
+    def quantities(self, proposal: Outcome) -> Vector:
+        return np.concatenate([proposal.schedule[trader] for trader in self._traders])
+
+    def answers(self, proposal: Outcome) -> list[Answer]:
+        return in_parallel(self._answer, self._markets(proposal), self._threads)
+
+    def outcomes(self, proposal: Outcome) -> list[Outcome]:
+        return in_parallel(self._outcome, self._markets(proposal), self._threads)
+
+    def _markets(self, proposal: Outcome) -> list[tuple[StepAuction, Stage]]:
+        stages = self.setting.scenarios(proposal.schedule)
+        if not self._auctions:
+            self._outcome((self._first, stages[self.setting.typical_scenario()]))
+            self._auctions = [self._first if self._first.private else self._first.copy() for _ in stages]
+        return list(zip(self._auctions, stages, strict=True))
+
+    def _outcome(self, market: tuple[StepAuction, Stage]) -> Outcome:
+        self._hold(*market)
+        return market[0].outcome(converged=True)
+
+    def _hold(self, auction: StepAuction, stage: Stage) -> None:
+        auction.auctioneer.rounds = 0
+        if auction.parties:
+            auction.auctioneer.book.tidy()
+        auction.open(stage)
+        if not finish(auction.settle()):
+            _settled(auction.outcome(converged=False))
+
+    def _answer(self, market: tuple[StepAuction, Stage]) -> Answer:
+        auction, stage = market
+        self._hold(auction, stage)
+        auctioneer, (of_quantity, of_good) = auction.auctioneer, self.pieces
+        assert auctioneer.cleared
+        balances, (solution, proof) = auctioneer.book.balances, auctioneer.cleared
+        bidders, awards = auction.bidders, dict(zip(auction.parties, auctioneer.awards(solution.x), strict=True))
+        asked = np.sum([bidder.asked(awards[cohort]) for cohort, bidder in bidders.items()], axis=0)
+
+        def quoted(prices: Vector, with_costs: bool) -> Vector:
+            return np.concatenate([bidders[c].slopes(prices[stage.cohorts[c]], with_costs) for c in self._bound])
+
+        values, prices = np.bincount(self._piece_of_period, asked), balances.prices(solution)
+        if proof is None:
+            return Answer(np.ones(len(values), bool), values, quoted(prices, True), prices)
+        missed, scarcity = np.bincount(of_good, abs(balances.shortfall(proof))), balances.prices(proof)
+        fine = missed <= NEGLIGIBLE / 10
+        slopes = np.where(fine[of_quantity], quoted(prices, True), quoted(scarcity, False))
+        return Answer(fine, np.where(fine, values, missed), slopes, np.where(fine[of_good], prices, scarcity))
+
+
+def _periods_apart(stage: Stage, periods: int) -> bool:
+    """Whether no participant's LP ties two periods together. Each can tell that of its own."""
+    if any(good.period == HORIZON for good in stage.goods):
+        return False
+    for cohort in stage.cohorts:
+        problem = stage.problems[cohort.members[0]]
+        program = problem.program
+        by_period = picker(np.array([good.period - 1 for good in problem.goods]), periods).T @ abs(problem.sales)
+        by_period += abs(problem.period_cost)
+        if len(problem.scheduled):
+            by_period += picker(problem.scheduled, program.width)
+        rows = sparse.vstack([by_period, program.pattern()], format="csr")[:, :-1]  # the last column is the constant
+        if len(np.unique(linked(rows)[0][:periods])) < periods:
+            return False
+    return True

@@ -1,0 +1,71 @@
+"""An LP with one balance for each good, which gives its least shortfall where it cannot balance."""
+
+import copy
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from seqeq.solver.arrays import Indices, Matrix, Vector
+from seqeq.solver.condensed import market_solver
+from seqeq.solver.deadline import Deadline
+from seqeq.solver.highs import Solution
+from seqeq.solver.program import Program
+
+NEGLIGIBLE = 1e-5  # MW or kcf by which a market may miss its balance
+
+
+class Cleared(NamedTuple):
+    cheapest: Solution  # if the market cannot balance: at the least shortfall
+    proof: Solution | None = None  # of that shortfall, whose duals are its slopes
+
+    @property
+    def posted(self) -> Solution:
+        return self.proof or self.cheapest
+
+
+class Balances:
+    """Minimise the program's cost with sales · x = demand. A price is its balance's dual."""
+
+    def __init__(self, program: Program, sales: Matrix, like: "Balances | None" = None) -> None:
+        whole = program.with_soft_rows(sales, 0, 0)
+        self.rows, self._shortfalls = np.arange(program.height, whole.height), np.arange(program.width, whole.width)
+        self._cost = whole.cost
+        self.solver = market_solver(whole.fixed(self._shortfalls, 0))
+        self.solver.start_from(like and like.solver)
+
+    def copy(self) -> "Balances":
+        """An independent one that starts from this one's basis."""
+        twin = copy.copy(self)
+        twin.solver = self.solver.copy()
+        return twin
+
+    def set_demand(self, demand: ArrayLike) -> None:
+        self.solver.set_row_bounds(self.rows, demand, demand)
+
+    def set_cost(self, cost: Vector, columns: Indices) -> None:
+        self._cost = np.append(self._cost, np.zeros(self.solver.width - len(self._cost)))
+        self._cost[columns] = cost
+        self.solver.set_cost(cost, columns)
+
+    def solve(self, deadline: Deadline | None = None) -> Cleared:
+        solver, solution = self.solver, self.solver.solve(deadline)
+        if solution.status != "infeasible":
+            return Cleared(solution)
+        solver.set_cost(np.isin(np.arange(len(self._cost)), self._shortfalls).astype(float))
+        solver.set_bounds(self._shortfalls, 0, np.inf)
+        solution = least = solver.solve(deadline)
+        solver.set_cost(self._cost)
+        if least.status == "optimal":
+            solver.set_bounds(self._shortfalls, 0, least.x[self._shortfalls].clip(0))
+            solution = solver.solve(deadline)
+        solver.set_bounds(self._shortfalls, 0, 0)
+        short = least.status == "optimal" and abs(self.shortfall(least)).max() > NEGLIGIBLE
+        return Cleared(solution, least if short else None)
+
+    def prices(self, solution: Solution) -> Vector:
+        return solution.row_duals[self.rows]
+
+    def shortfall(self, solution: Solution) -> Vector:
+        short, over = solution.x[self._shortfalls].reshape(2, -1)
+        return np.asarray(short - over)
