@@ -9,7 +9,7 @@ from seqeq.agents.messages import Good
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.compiler import Compiler
 from seqeq.solver.cones import Cones
-from seqeq.solver.program import Program, diagonal, picker, shifted
+from seqeq.solver.program import Program, diagonal, equal, picker, shifted
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,9 +41,8 @@ class Problem:
         return self if program is self.program else replace(self, program=program)
 
     def same_as(self, other: "Problem") -> bool:
-        mine, theirs = self.program, other.program
-        same_bounds = np.array_equal(mine.lower, theirs.lower) and np.array_equal(mine.upper, theirs.upper)
-        return mine.matrix is theirs.matrix and same_bounds
+        same_trades = equal(self.sales, other.sales) and np.array_equal(self.scheduled, other.scheduled)
+        return self.program.equals(other.program) and same_trades
 
     def cost_at(self, prices: Vector) -> Vector:
         """The objective that, minimised, gives the most profit at these prices."""

@@ -62,7 +62,7 @@ class StepBidder:
     def __init__(self, cohort: Cohort, problem: Problem, lots: Lots | None = None) -> None:
         self.cohort, self.problem, self.carrier = cohort, problem, cohort.members[0].carrier
         self.lots = lots = lots or Lots(problem)
-        program, solver = problem.program, Solver(problem.program, presolve="off")
+        program, solver = problem.program, Solver(problem.program.simplified(), presolve="off")
 
         def best_plan(cost: Vector) -> Vector:
             solver.set_cost(np.where(lots.in_linked, 0, cost))

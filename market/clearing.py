@@ -21,7 +21,7 @@ UNSHARED = (
     "but any other optimum could have another balancing cost, and the list of ties may be incomplete."
 )
 TIE_SECONDS = 120.0
-_NUDGE = 100 * NEGLIGIBLE
+_NUDGES = 100 * NEGLIGIBLE, NEGLIGIBLE  # the second is for a market whose steps lie closer than the first
 
 
 def finish(rounds: Rounds[T]) -> T:
@@ -128,28 +128,41 @@ class Clearing(ABC):
         # Rights go first, so that a limit which is only just reached has no price. Irregular weights cannot cancel.
         weights = np.where(np.isin(carriers, COMMODITIES), 1.0, 3.0) + np.arange(len(carriers)) * 0.618 % 1 / 10
         low, high = outcome.prices.copy(), outcome.prices.copy()
+        sure = True
 
         def nudged(direction: Vector) -> Rounds[Vector]:
-            while direction.any():
-                trial = yield from self.balance(_NUDGE * direction)
-                if trial.balanced or not trial.converged:
-                    expected = outcome.offered_cost + _NUDGE * direction @ trial.prices
-                    # Otherwise the nudge passed a further step, and these prices do not clear the market itself.
-                    if trial.converged and np.isclose(trial.offered_cost, expected, rtol=1e-10, atol=1e-7):
-                        np.minimum(low, trial.prices, out=low)
-                        np.maximum(high, trial.prices, out=high)
-                        return trial.prices
+            nonlocal sure
+            sizes = list(_NUDGES)
+            while direction.any() and sizes:
+                trial = yield from self.balance(sizes[0] * direction)
+                if not trial.converged:
                     break
-                low[trial.shortfall < -NEGLIGIBLE], high[trial.shortfall > NEGLIGIBLE] = -np.inf, np.inf
-                stuck = abs(trial.shortfall) > NEGLIGIBLE
-                if not direction[stuck].any():
-                    break
-                direction = np.where(stuck, 0, direction)
+                if not trial.balanced:
+                    low[trial.shortfall < -NEGLIGIBLE], high[trial.shortfall > NEGLIGIBLE] = -np.inf, np.inf
+                    stuck = abs(trial.shortfall) > NEGLIGIBLE
+                    if not direction[stuck].any():
+                        return outcome.prices
+                    direction = np.where(stuck, 0, direction)
+                elif _clear_both(trial, outcome, sizes.pop(0) * direction):
+                    np.minimum(low, trial.prices, out=low)
+                    np.maximum(high, trial.prices, out=high)
+                    return trial.prices
+            sure &= not direction.any()
             return outcome.prices
 
         lowest = yield from nudged(-weights)
         yield from nudged(weights)
-        if not np.allclose(low, high, rtol=1e-9, atol=1e-7):
+        if sure and not np.allclose(low, high, rtol=1e-9, atol=1e-7):
             for direction in ((carriers == carrier) * sign for carrier in COMMODITIES for sign in (1.0, -1.0)):
                 yield from nudged(direction)
-        return replace(outcome, prices=lowest, low=low, high=high)
+        return replace(outcome, prices=lowest, low=low if sure else None, high=high if sure else None)
+
+
+def _clear_both(trial: Outcome, outcome: Outcome, nudge: Vector) -> bool:
+    """Whether the nudged market's prices clear the market itself. They do not if the nudge passed a further step.
+
+    Passing one at a share of the nudge leaves that share of nudge · (change in prices) unexplained.
+    """
+    unexplained = abs(trial.offered_cost - outcome.offered_cost - nudge @ trial.prices)
+    rounding, change = 1e-7 + 1e-14 * abs(outcome.offered_cost), abs(nudge @ (trial.prices - outcome.prices))
+    return bool(unexplained <= rounding + min(1e-10 * abs(outcome.offered_cost), 1e-3 * change))

@@ -131,7 +131,7 @@ class Market(mesa.Model):
         stages = setting.scenarios(require_balance(first).schedule)
         check = require_balance if first.converged else lambda outcome: outcome
         if isinstance(auction, StepAuction):
-            return Play(setting, first, (yield from self._side_by_side(auction.copy(), stages, check)))
+            return Play(setting, first, (yield from self._side_by_side(auction, stages, check)))
         outcomes = {}
         for count, number in enumerate(setting.visiting_order(), 1):
             self._opened, rounds = self.round, auction.clear(stages[number], setting.wants_ranges(stages[number]))
@@ -144,6 +144,7 @@ class Market(mesa.Model):
         """Every scenario starts from the typical one's book, so they can be held at once when nobody is stepping."""
         setting, typical, outcomes = self._setting, stages[self._setting.typical_scenario()], dict[Stage, Outcome]()
         setting.options.say(f"scenario {typical.scenario}, the first of {len(stages)}")
+        first.auctioneer.rounds = 0
         first.open(typical)
         balanced = yield from _reported(first, first.balance(), f" (1 of {len(stages)})")
 

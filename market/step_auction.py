@@ -32,9 +32,9 @@ class StepAuction(Clearing):
         return twin
 
     def open(self, stage: Stage) -> None:
-        before, self.stage = self.parties, stage
+        before, self.stage = list(self.parties.values()), stage
         self.parties = {cohort: self._party(cohort, cohort.problem(stage.problems)) for cohort in stage.cohorts}
-        new = [c for c, party in self.parties.items() if party is not before.get(c) and isinstance(party, StepBidder)]
+        new = [c for c, party in self.parties.items() if party not in before and isinstance(party, StepBidder)]
         self._bidders = sum(map(len, new))
         self.auctioneer.open(stage.goods, list(self.parties.values()), list(stage.cohorts.values()))
 
@@ -85,7 +85,8 @@ class StepAuction(Clearing):
 
     def _party(self, cohort: Cohort, problem: Problem) -> StepBidder | OpenOperator:
         latest = self._latest.get(cohort)
-        for known in (self.parties.get(cohort), latest):
+        standing = next((party for c, party in self.parties.items() if c.members == cohort.members), None)
+        for known in (standing, latest):
             if known and known.problem.same_as(problem):
                 return known
         if isinstance(operator := cohort.members[0], Operator):

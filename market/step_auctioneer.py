@@ -41,7 +41,7 @@ class StepAuctioneer(mesa.Agent):
 
     def open(self, goods: list[Good], parties: Sequence[Party], traded: Sequence[Indices]) -> None:
         """Collect the messages. Each party comes with the numbers of the goods it trades."""
-        before = self.parties if goods is self.goods else []
+        before = self.parties if self._same_market(goods, traded) else []
         changed = {n: party.message for n, party in enumerate(parties) if not before or party is not before[n]}
         if before and all(self.book.fits(*item) for item in changed.items()):
             for item in changed.items():
@@ -49,6 +49,12 @@ class StepAuctioneer(mesa.Agent):
         else:
             self.book = StepBook(len(goods), [p.message for p in parties], traded, self.book if before else None)
         self.goods, self.parties, self.cleared = goods, parties, None
+
+    def _same_market(self, goods: list[Good], traded: Sequence[Indices]) -> bool:
+        """So is each scenario's after another, and balancing after a day-ahead market with the same networks."""
+        if not self.parties or len(traded) != len(self.parties) or (goods is not self.goods and goods != self.goods):
+            return False
+        return all(map(np.array_equal, traded, self.book.traded))
 
     def balance(self, extra: Vector | None = None) -> Generator[None, None, bool]:
         """Iterate to an equilibrium, pausing after each round. Returns whether it was reached."""
@@ -72,8 +78,7 @@ class StepAuctioneer(mesa.Agent):
     def share(self, preferred: Vector | None, deadline: Deadline) -> Generator[None, None, Ties]:
         """Among the acceptances as good as the last, find the pro-rata one. `preferred` follows `quantities`."""
         assert self.cleared
-        face, prices = self.book.copy(), self.book.balances.prices(self.cleared.cheapest)
-        face.balances.solver = solver = self.book.balances.solver.optimal_face(self.cleared.cheapest)
+        face, prices = self.book.copy(self.cleared.cheapest), self.book.balances.prices(self.cleared.cheapest)
         own = self.quantities()
         gas = np.concatenate([np.full(len(p.quantities().sizes), p.carrier != "power") for p in self.parties])
 
@@ -85,7 +90,7 @@ class StepAuctioneer(mesa.Agent):
             return limits > 0
 
         wishes = Wishes(own.terms, own.sizes, (0 if preferred is None else preferred) - own.firm, gas)
-        return (yield from pro_rata(solver, wishes, deadline, objections))
+        return (yield from pro_rata(face.balances.solver, wishes, deadline, objections))
 
     def quantities(self) -> Quantities:
         """All traders' in turn, over the book's columns."""
@@ -96,7 +101,7 @@ class StepAuctioneer(mesa.Agent):
     def awards(self, x: Vector) -> list[Vector]:
         """What a solution of the book accepts from each party."""
         programs = [message.program for message in self.book.messages]
-        return [x[self.book.columns(n)].clip(p.lower, p.upper) for n, p in enumerate(programs)]
+        return [x[self.book.columns[n]].clip(p.lower, p.upper) for n, p in enumerate(programs)]
 
     def listen(self, book: StepBook, solution: Solution) -> tuple[int, float]:
         """Enter the limits that a solution breaks. Returns their number, and by how much it is missed."""

@@ -8,15 +8,18 @@ subject to  firm sales + Σ bundle · accepted + operators' deliveries = 0     :
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
+from scipy import sparse
 
 from seqeq.agents.messages import Constraints, Limits, StepBids
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.balances import Balances
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program, diagonal, picker, shifted
+from seqeq.solver.elimination import rank_within
+from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.program import Program, diagonal, picker
 
 Message = StepBids | Constraints
 _MANY_LIMITS = 600
@@ -27,42 +30,48 @@ class StepBook:
         self, goods: int, messages: Sequence[Message], traded: Sequence[Indices], like: "StepBook | None" = None
     ) -> None:
         """`traded` has the numbers of each sender's goods."""
-        self.messages, self._traded = list(messages), picker(np.concatenate(traded), goods).T.tocsr()
-        self._starts = np.cumsum([0, *(message.sales.shape[1] for message in messages)])
+        self.messages, self.traded = list(messages), traded
+        self._goods = picker(np.concatenate(traded), goods).T.tocsr()
+        starts = np.cumsum([0, *(message.sales.shape[1] for message in messages)])
+        self.columns = [np.arange(start, end) for start, end in pairwise(starts)]  # each sender's
         program = Program.stacked([message.program for message in messages])
-        sales = self._traded @ diagonal([message.sales for message in messages])
+        sales = self._goods @ diagonal([message.sales for message in messages])
         self.balances = Balances(program, sales, like and like.balances)
         self._limits: dict[int, Indices] = {}  # each sender's rows
 
-    def copy(self) -> "StepBook":
+    def copy(self, optimum: Solution | None = None) -> "StepBook":
+        """With an `optimum`, a book that allows only what is as good."""
         twin = copy.copy(self)
-        twin.balances, twin.messages, twin._limits = self.balances.copy(), self.messages.copy(), self._limits.copy()
+        twin.balances, twin._limits = self.balances.copy(optimum), self._limits.copy()
+        twin.messages, twin.columns = self.messages.copy(), self.columns.copy()
         return twin
 
-    def columns(self, sender: int) -> Indices:
-        return np.arange(self._starts[sender], self._starts[sender + 1])
-
     def fits(self, sender: int, message: Message) -> bool:
-        """Whether the message differs from the sender's last in asks and bounds only."""
+        """Whether the message can take the place of the sender's last. Constraints may differ in bounds only."""
         last = self.messages[sender]
-        same_rows = isinstance(message, StepBids) or message.program.matrix is last.program.matrix
-        return message.sales is last.sales and same_rows
+        if isinstance(message, StepBids):
+            return isinstance(last, StepBids)
+        return message.sales is last.sales and message.program.matrix is last.program.matrix
 
     def revise(self, sender: int, message: Message) -> None:
         """The LP keeps its basis. The sender's limits were those of its last message, and lapse."""
-        self.messages[sender], program, solver = message, message.program, self.balances.solver
-        solver.set_bounds(self.columns(sender), program.lower, program.upper)
-        self.balances.set_cost(program.cost, self.columns(sender))
+        program, solver = message.program, self.balances.solver
+        if message.sales is not self.messages[sender].sales:
+            self._rearrange(sender, message.sales)
+        self.messages[sender] = message
+        solver.set_bounds(self.columns[sender], program.lower, program.upper)
+        self.balances.set_cost(program.cost, self.columns[sender])
         if sender in self._limits:
             solver.set_row_bounds(self._limits.pop(sender), -np.inf, np.inf)
 
     def set_demand(self, extra: Vector | None = None) -> None:
-        firm = self._traded @ np.concatenate([message.firm for message in self.messages])
+        firm = self._goods @ np.concatenate([message.firm for message in self.messages])
         self.balances.set_demand(-firm if extra is None else extra - firm)
 
     def placed(self, sender: int, matrix: Matrix) -> Matrix:
         """Rows over a sender's columns, as rows of the book."""
-        return shifted(matrix, self.balances.solver.width, self._starts[sender])
+        parts = matrix.data, self.columns[sender][matrix.indices], matrix.indptr
+        return sparse.csr_array(parts, shape=(matrix.shape[0], self.balances.solver.width))
 
     def add_limits(self, sender: int, limits: Limits) -> None:
         rows = self.balances.solver.add_rows(self.placed(sender, limits.weights), -np.inf, limits.bounds)
@@ -78,3 +87,20 @@ class StepBook:
             kept = {sender: np.setdiff1d(own, gone) for sender, own in self._limits.items()}
             self._limits = {sender: own - np.searchsorted(gone, own) for sender, own in kept.items()}
         solver.forget_planes()
+
+    def _rearrange(self, sender: int, sales: Matrix) -> None:
+        """A new step takes the column of an old one that sells the same, if there is one, and else a new column."""
+        solver, old = self.balances.solver, self.columns[sender]
+        known = dict(zip(_bundles(self.messages[sender].sales), old.tolist(), strict=True))
+        columns = np.array([known.get(bundle, -1) for bundle in _bundles(sales)], int)
+        solver.set_bounds(np.setdiff1d(old, columns), 0, 0)
+        if len(new := np.flatnonzero(columns < 0)):
+            entries = sales[:, new].T.tocsr() @ picker(self.balances.rows[self.traded[sender]], solver.height)
+            columns[new] = solver.add_columns(np.zeros(len(new)), 0, 0, entries)
+        self.columns[sender] = columns
+
+
+def _bundles(sales: Matrix) -> Iterator[tuple[float, int]]:
+    """A key for each step: a fingerprint of what it sells, and how many earlier steps sell the same."""
+    fingerprints = np.random.default_rng(0).random(sales.shape[0]) @ sales
+    return zip(fingerprints.tolist(), rank_within(fingerprints).tolist(), strict=True)

@@ -34,17 +34,17 @@ class Balances:
         self.solver = market_solver(whole.fixed(self._shortfalls, 0))
         self.solver.start_from(like and like.solver)
 
-    def copy(self) -> "Balances":
-        """An independent one that starts from this one's basis."""
+    def copy(self, optimum: Solution | None = None) -> "Balances":
+        """An independent one that starts from this one's basis. With an `optimum`, it allows only what is as good."""
         twin = copy.copy(self)
-        twin.solver = self.solver.copy()
+        twin.solver = self.solver.copy() if optimum is None else self.solver.optimal_face(optimum)
         return twin
 
     def set_demand(self, demand: ArrayLike) -> None:
         self.solver.set_row_bounds(self.rows, demand, demand)
 
     def set_cost(self, cost: Vector, columns: Indices) -> None:
-        self._cost = np.append(self._cost, np.zeros(self.solver.width - len(self._cost)))
+        self._cost = np.append(self._cost, np.zeros(self.solver.width - len(self._cost)))  # a twin keeps the old one
         self._cost[columns] = cost
         self.solver.set_cost(cost, columns)
 

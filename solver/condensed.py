@@ -86,13 +86,10 @@ class Condensed:
 
     def optimal_face(self, solution: Solution) -> "Condensed":
         """A solver for the solutions that are as good as this one, without an objective."""
-        face, program, own = copy.copy(self), self._program, self._solver.cone_of_row < 0
-        duals = np.zeros(len(own))
-        duals[~own] = solution.row_duals[self.height :]
-        small = replace(
-            solution, x=solution.x[self._columns], row_duals=duals, column_duals=np.zeros(len(self._columns))
-        )
-        face._solver = self._solver.optimal_face(small)  # this holds the planes that bind
+        face, program = copy.copy(self), self._program
+        face._solver = self._solver.near(solution.x[self._columns])
+        planes = np.flatnonzero(self._solver.cone_of_row >= 0)[abs(solution.row_duals[self.height :]) > _TOLERANCE]
+        face._solver.set_row_bounds(planes, 0, 0)
         solution = replace(solution, row_duals=solution.row_duals[: self.height])
         columns, rows = np.flatnonzero(decided(program, solution)), binding(program, solution)
         face.set_bounds(columns, solution.x[columns], solution.x[columns])

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from seqeq.solver.arrays import Indices, Matrix, Vector
 
-SMOOTH_TOLERANCE = 1e-6  # excess flow, as a share of the largest flow
+SMOOTH_TOLERANCE = 1e-7  # excess flow, as a share of the largest flow
 _PRECISION = 1e-6  # HiGHS may leave a row broken by a tenth of this, so adding it again would never end
 
 

@@ -66,7 +66,7 @@ class Elimination:
         return sparse.csr_array((solved[rows, turns], places), shape=(len(block), self.height))
 
 
-def rank_within(groups: Indices) -> Indices:
+def rank_within(groups: Indices | Vector) -> Indices:
     """For each item, how many earlier ones are in its group."""
     order = np.argsort(groups, kind="stable")
     rank = np.empty(len(groups), int)

@@ -1,5 +1,6 @@
 """A program loaded into HiGHS, to be changed a little and solved again."""
 
+import copy
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -26,7 +27,13 @@ _STATUS: dict[str, Status] = {
 LEAN = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
 LEAN["mip_allow_restart"] = False
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
-_DEVEX = 1
+_ALWAYS = {
+    "output_flag": False,
+    # Devex. Steepest-edge weights are computed anew after every change, which costs more than the pivots that follow.
+    "simplex_dual_edge_weight_strategy": 1,
+    # A factorisation kept through many changes can drift until an "optimal" solution breaks its rows.
+    "no_unnecessary_rebuild_refactor": False,
+}
 _MANY_CONES = 200
 _FIRST_PLANES = 0.1, 0.25  # as shares of a cone's widest angle
 _USUAL = {"solver": "choose", "dual_simplex_cost_perturbation_multiplier": 1.0, "simplex_iteration_limit": 2**31 - 1}
@@ -61,14 +68,9 @@ class Solver:
     """Integer columns count as continuous, except in `solve_integer`."""
 
     def __init__(self, program: Program, **options: Any) -> None:
-        self._options = options
+        self._options = _ALWAYS | {"presolve": "off" if program.height < 200 else "choose"} | options
         self._highs = highspy.Highs()
-        self._set(output_flag=False, presolve="off" if program.height < 200 else "choose")
-        # Steepest-edge weights are computed anew after every change, which costs more than the few pivots that follow.
-        self._set(simplex_dual_edge_weight_strategy=_DEVEX)
-        # A factorisation kept through many changes can drift until an "optimal" solution breaks its rows.
-        self._set(no_unnecessary_rebuild_refactor=False)
-        self._set(**options)
+        self._set(**self._options)
         self.cones, self._integer = program.cones, np.flatnonzero(program.integer).astype(np.int32)
         self.cone_of_row = np.full(program.height, -1)
         # Where most columns cost next to nothing, as pressures do, perturbed costs move them all in every solve.
@@ -108,8 +110,10 @@ class Solver:
 
     def copy(self) -> "Solver":
         """An independent solver that starts from this one's basis."""
-        twin = Solver(self.program(), **self._options)
-        twin.cone_of_row = self.cone_of_row
+        twin = copy.copy(self)
+        twin._highs = highspy.Highs()
+        twin._set(**self._options)
+        _ok(twin._highs.passModel(self._highs.getLp()))
         twin.start_from(self)
         return twin
 
@@ -182,10 +186,10 @@ class Solver:
     def solve_once(self, deadline: Deadline | None = None) -> Solution:
         """On the planes so far."""
         if self._unperturbed and self._highs.getBasis().valid:
-            self._set(dual_simplex_cost_perturbation_multiplier=0.0, simplex_iteration_limit=1000 + self.height)
+            self._set(dual_simplex_cost_perturbation_multiplier=0.0, simplex_iteration_limit=self.width + self.height + 1000)
         elif self.cones and len(self.cones) > _MANY_CONES:  # simplex from nothing takes twice as long
             self._add_planes(*self.cones.planes_at(np.ceil(self.cones.planes * np.array(_FIRST_PLANES))))
-            self._set(solver="ipm")
+            self._set(solver="ipm", presolve="off")  # after presolve it now and then fails
         solution = self._run(deadline)
         if self._unperturbed:
             self._set(**_USUAL)
@@ -226,12 +230,17 @@ class Solver:
 
     def optimal_face(self, solution: Solution) -> "Solver":
         """A solver for the solutions that are as good as this one, without an objective."""
-        face = self.copy()
+        face = self.near(solution.x)
         face.keep_optimal(solution)
-        face._unperturbed = True
-        if self.cones and self.cones.smooth:
-            face.cones = self.cones.admitting(solution.x)
         return face
+
+    def near(self, x: Vector) -> "Solver":
+        """A copy for telling apart solutions close to `x`, none of whose later planes will cut `x` off."""
+        twin = self.copy()
+        twin._unperturbed = True
+        if self.cones and self.cones.smooth:
+            twin.cones = self.cones.admitting(x)
+        return twin
 
     def _add_planes(self, which: Indices, angles: Vector) -> bool:
         if self.cones and len(which):

@@ -39,6 +39,10 @@ def diagonal(blocks: Sequence[Matrix]) -> Matrix:
     return sparse.csr_array(parts, shape=(heights.sum(), widths.sum()))
 
 
+def equal(first: Matrix, second: Matrix) -> bool:
+    return first is second or (first.shape == second.shape and not (first != second).nnz)
+
+
 def linked(matrix: Matrix) -> tuple[Indices, Indices]:
     """Label rows and columns so that those joined by a chain of nonzeros share a label."""
     rows, columns = matrix.shape
@@ -128,6 +132,26 @@ class Program:
         matrix.data[columns[matrix.indices]] = 0
         matrix.eliminate_zeros()
         return replace(self, matrix=matrix, row_lower=self.row_lower - constants, row_upper=self.row_upper - constants)
+
+    def simplified(self) -> "Program":
+        """The same feasible set, with each row that has one movable column turned into that column's bounds."""
+        program = self.without_constants(self.lower == self.upper)
+        single = np.flatnonzero(np.diff(program.matrix.indptr) == 1)
+        columns, weights = (part[program.matrix.indptr[single]] for part in (program.matrix.indices, program.matrix.data))
+        low, high = np.sort([program.row_lower[single] / weights, program.row_upper[single] / weights], axis=0)
+        lower, upper = self.lower.copy(), self.upper.copy()
+        np.maximum.at(lower, columns, low)
+        np.minimum.at(upper, columns, high)
+        if (lower > upper).any():  # infeasible, or nearly: that is for the solver to judge
+            return self
+        rows = np.delete(np.arange(self.height), single)
+        rest = {name: getattr(program, name)[rows] for name in ("matrix", "row_lower", "row_upper")}
+        return replace(program, lower=lower, upper=upper, **rest)
+
+    def equals(self, other: "Program") -> bool:
+        vectors = ("lower", "upper", "cost", "row_lower", "row_upper")
+        same = all(np.array_equal(getattr(self, name), getattr(other, name)) for name in vectors)
+        return same and (self.matrix is other.matrix or equal(self.pattern(), other.pattern()))
 
     def part(self, columns: Indices, rows: Indices) -> "Program":
         """Rows and columns that have nothing to do with the others."""

@@ -20,6 +20,7 @@ from seqeq.solver.program import picker
 _CHORDS = 4  # on each side, before a last, steep one that has no end
 _FINEST = 1e-9  # the last chord length, as a share of the size
 _WEIGHT = 1e3  # keeps the slopes of neighbouring chords further apart than the solver's tolerance
+_NOISE = 1e-7  # the solver's tolerance, by which a quantity may move for no reason
 _MOST_STEPS = 300
 
 
@@ -65,7 +66,9 @@ class LeastSquares:
         if solution.status == "optimal":
             moved = self._moved(solution)
             self.quantities = centre + moved
-            self._share = min(max(self._share / 4, (abs(moved) / self.size)[active].max() / 2), 1 / _CHORDS)
+            furthest = ((abs(moved) - _NOISE) / self.size)[active].max()
+            held_back = furthest > (_CHORDS - 0.5) * self._share  # by the last of its chords
+            self._share = min(furthest / 2, 1 / _CHORDS) if held_back else self._share / 4
         return solution
 
     def solve(self) -> Solution:
@@ -73,6 +76,8 @@ class LeastSquares:
             solution = self.step()
             if solution.status != "optimal" or self._share < _FINEST:
                 break
+        else:
+            solution = Solution.missing("stopped")
         self._share = max(self._share, _FINEST)
         return solution
 
