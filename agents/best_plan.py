@@ -10,6 +10,8 @@ from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import Solution, Solver
 from seqeq.solver.program import Program
 
+_PRIMAL_IF_FEASIBLE = 0
+
 
 class BestPlan:
     """An LP that repeats for every period is solved one period at a time, each from the last one's basis."""
@@ -18,7 +20,9 @@ class BestPlan:
         program, repeats = problem.program, problem.repeats
         self._matrix = program.matrix
         self._columns: Indices = np.arange(program.width - (repeats > 1)).reshape(-1, repeats).T  # without the constant
-        self._solver = Solver(program.part(self._columns[0], np.arange(0, program.height, repeats)))
+        period = program.part(self._columns[0], np.arange(0, program.height, repeats))
+        # New prices leave the last plan feasible, and from there pipes need half the pivots by the primal method.
+        self._solver = Solver(period, **({"simplex_strategy": _PRIMAL_IF_FEASIBLE} if program.cones else {}))
 
     def fits(self, problem: Problem) -> bool:
         return problem.program.matrix is self._matrix

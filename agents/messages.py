@@ -1,6 +1,7 @@
 """All that passes between the auctioneer and the participants."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -67,7 +68,7 @@ class StepBids:
     least: Vector
     most: Vector
 
-    @property
+    @cached_property
     def program(self) -> Program:
         return Program.empty().with_columns(self.asks, self.least, self.most)
 

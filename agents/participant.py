@@ -1,6 +1,6 @@
 """What traders and operators have in common: an LP of their own in each market."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import ClassVar, Self
 
 import mesa
@@ -18,6 +18,7 @@ from seqeq.solver.compiler import Block, Compiler
 from seqeq.solver.highs import Solution
 
 DAY_AHEAD, BALANCING = "day_ahead", "balancing"
+Terms = Callable[[str], tuple[Case, Rules]]  # what everybody knows when declaring an LP for a market
 
 
 class Participant(mesa.Agent):
@@ -27,6 +28,7 @@ class Participant(mesa.Agent):
     carrier: str = "power"  # the good that its quantity is measured in
     producer: ClassVar[bool] = False  # whether its cost recovery is examined
     answer: Vector | None = None  # a trader's quantity by period in its latest offer, or as its bids were last accepted
+    _terms: Terms | None = None
 
     def __init__(self, name: str, owner: str | None = None) -> None:
         self.name, self.owner = name, owner or name
@@ -53,10 +55,10 @@ class Participant(mesa.Agent):
         """
         if stage not in (DAY_AHEAD, BALANCING):
             raise InputError(f"there is no market {stage!r}; use {DAY_AHEAD!r} or {BALANCING!r}")
-        if not hasattr(self, "model"):
+        if self._terms is None:
             raise InputError(f"agent {self.name!r} is in no market; take it from the `agents` of a seqeq.Market")
         block = ConcreteModel(name=self.name)
-        self.declare(stage, block, *self.model.terms(stage)).publish()
+        self.declare(stage, block, *self._terms(stage)).publish()
         return block
 
     def declare(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
@@ -75,8 +77,9 @@ class Participant(mesa.Agent):
         ledger = self.declare(stage, block, case, rules)
         return compiled(Compiler(block), ledger, self.carrier)[0] if ledger._sales else None
 
-    def join(self, model: mesa.Model) -> None:
+    def join(self, model: mesa.Model, terms: Terms | None = None) -> None:
         mesa.Agent.__init__(self, model)
+        self._terms = terms
 
     def enter(self, problem: Problem) -> None:
         """Take up this problem for the auction that begins."""

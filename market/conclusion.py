@@ -80,15 +80,10 @@ def conclude(play: Play) -> Result:
 
 
 def _status(play: Play, certificate: Certificate, cut_short: bool) -> str:
-    excused = cut_short or _approximate(play)
+    excused = cut_short or play.approximate
     if not all(outcome.converged for outcome in play.outcomes) or not (certificate.holds or excused):
         return "not_converged"
     return "time_limit" if cut_short or play.timed_out or any(o.timed_out for o in play.outcomes) else "optimal"
-
-
-def _approximate(play: Play) -> bool:
-    """Stoch's regrets add up to its gap, so a search that was told to stop early owes no equilibrium."""
-    return play.searched and (play.timed_out or bool(play.setting.options.gap))
 
 
 def _lower_bound(play: Play) -> float | None:
@@ -147,7 +142,7 @@ def _notes(play: Play, weymouth: dict[str, Any] | None, certificate: Certificate
     notes = [*play.notes, *(note for outcome in play.outcomes for note in outcome.notes)]
     if play.setting.deadline.interrupted:
         notes.append(INTERRUPTED)
-    if _approximate(play) and not certificate.holds:
+    if play.approximate and not certificate.holds:
         notes.append("The schedule is within the gap, but its prices are no equilibrium until the search closes that.")
     if weymouth and play.setting.options.gas_physics != "exact":
         notes.append("Gas flow is relaxed: a pipe may carry less than its pressures imply.")

@@ -11,7 +11,6 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from seqeq.agents.ledger import Rules
 from seqeq.agents.messages import COMMODITIES
 from seqeq.market.auction import Auction
 from seqeq.market.auctioneer import Auctioneer
@@ -53,7 +52,7 @@ class Market(mesa.Model):
         self._posting = SignalOperator(self).post(setting)
         self._setting = setting = self._posting.setting
         for member in setting.members:
-            member.join(self)
+            member.join(self, lambda stage: (setting.case, setting.rules(stage)))
         self._auction: Auction | StepAuction
         # Under a bilevel design the time limit was the operator's, and a search for Stoch keeps to it by itself.
         by_scenario = chosen.design == "stoch" and (self._operators == "open" or len(setting.case.tables["pipes"]))
@@ -84,6 +83,8 @@ class Market(mesa.Model):
             report = next(self._script)
         except StopIteration as end:
             self._play, self.running = end.value, False
+            for member, problem, plan in (*end.value.day_ahead, *end.value.balancing[-1]):
+                member.problem, member.plan = problem, plan
             return
         except BaseException:
             self.running = False
@@ -104,10 +105,6 @@ class Market(mesa.Model):
         """The prices posted in the latest round."""
         goods, prices = (self._report.stage.goods, self._report.heard.prices) if self._report else ([], np.zeros(0))
         return pd.DataFrame(goods, columns=["carrier", "location", "period", "scenario"]).assign(price=prices)
-
-    def terms(self, stage: str) -> tuple[Case, Rules]:
-        """What every participant knows when it declares its LP for this market."""
-        return self._setting.case, self._setting.rules(stage)
 
     def result(self) -> Result:
         return conclude(self._finished())

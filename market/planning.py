@@ -35,7 +35,9 @@ def plan_by_scenario(setting: Setting, auction: StepAuction) -> Generator[Report
     assert auctioneer.cleared
     firm_cost = opening.cost - auctioneer.cleared.cheapest.objective
     planner = Planner(auctioneer.book, scenarios.linking(auction), *scenarios.pieces, weights)
-    gap, best, solution, rounds = GAP if options.gap is None else options.gap, None, None, 0
+    # Without pipes the search is quick, so it goes on to an equilibrium whatever gap would do.
+    gap = GAP if options.gap is None else options.gap if len(setting.case.tables["pipes"]) else min(options.gap, GAP)
+    best, solution, rounds = None, None, 0
     while True:
         answers = scenarios.answers(proposal)
         if planner.learn(scenarios.quantities(proposal), proposal.cost, answers, solution):
@@ -60,7 +62,7 @@ def plan_by_scenario(setting: Setting, auction: StepAuction) -> Generator[Report
     if best is None:
         raise no_schedule(setting, None)
     day_ahead = replace(best, prices=cleared.prices, converged=proven or rounds < options.max_rounds)
-    return priced_in_advance(setting, day_ahead, scenarios.outcomes(best), state_prices, planner.lower, proven)
+    return priced_in_advance(setting, day_ahead, scenarios.outcomes(best), state_prices, planner.lower, proven, gap)
 
 
 def _between(start: Outcome, end: Outcome, share: float) -> Outcome:

@@ -145,7 +145,7 @@ class Play:
     state_prices: list[Vector] | None = None
     lower_bound: float | None = None
     timed_out: bool = False
-    searched: bool = False  # Stoch's schedule comes from a search, which may stop short of an equilibrium
+    approximate: bool = False  # the search for Stoch's schedule was told to stop early, and so owes no equilibrium
     operators: str | None = None  # open or private, in the agent engine
     rounds: list[dict[str, object]] = field(default_factory=list)
     details: dict[str, object] = field(default_factory=dict)  # for the summary

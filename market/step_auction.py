@@ -76,11 +76,10 @@ class StepAuction(Clearing):
         return {member: plans[member] for member in self.stage.problems}
 
     def answers(self) -> Schedule:
-        """Each trader's quantities, as last accepted."""
-        if not self.auctioneer.cleared:
-            return {}
+        """Each trader's quantities as last accepted; before the first clearing, those that stand at any price."""
         own, traders = self.auctioneer.quantities(), [m for cohort in self.bidders for m in cohort.members]
-        quantities = own.firm + own.terms @ self.auctioneer.cleared.posted.x[: own.terms.shape[1]]
+        cleared = self.auctioneer.cleared
+        quantities = own.firm + own.terms @ cleared.posted.x if cleared else own.firm
         return dict(zip(traders, quantities.reshape(len(traders), -1), strict=True))
 
     def _party(self, cohort: Cohort, problem: Problem) -> StepBidder | OpenOperator:

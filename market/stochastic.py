@@ -30,7 +30,7 @@ def play_stochastic(setting: Setting) -> Play:
         plans, prices, state_prices, bound, proven = answer or _decomposed(setting, start, usual)
     first = Outcome(stage, stage.split(plans), prices, np.zeros(len(prices)))
     later = clear_balancing(setting, first.schedule, ranges=False)
-    return priced_in_advance(setting, first, later, state_prices, bound, proven)
+    return priced_in_advance(setting, first, later, state_prices, bound, proven, options.gap or GAP)
 
 
 def _decomposed(setting: Setting, start: Vector, usual: Outcome) -> tuple[Vector, Vector, Vector, float, bool]:

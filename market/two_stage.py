@@ -20,14 +20,16 @@ def expectation_stage(setting: Setting) -> Stage:
 
 
 def priced_in_advance(
-    setting: Setting, first: Outcome, later: list[Outcome], state_prices: Vector, bound: float, proven: bool
+    setting: Setting, first: Outcome, later: list[Outcome], state_prices: Vector, bound: float, proven: bool, gap: float
 ) -> Play:
     """A search's schedule and its balancing markets, at the prices that support the whole plan."""
     balancing = [
         replace(outcome, prices=worth / weight) if weight else outcome
         for outcome, worth, weight in zip(later, state_prices, setting.case.probabilities.values(), strict=True)
     ]
-    return Play(setting, first, balancing, list(state_prices), bound, timed_out=not proven, searched=True)
+    return Play(
+        setting, first, balancing, list(state_prices), bound, timed_out=not proven, approximate=not proven or gap > GAP
+    )
 
 
 def split_by_scenario(setting: Setting, whole: Outcome) -> Play:

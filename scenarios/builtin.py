@@ -9,6 +9,7 @@ import pandas as pd
 
 from seqeq.scenarios.building import make_case
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.ieee300 import ieee300_gas40
 
 _FIVE_UNIT_SOURCE = (
     "Plants, suppliers, limits and loads: Ordoudis, Delikaraoglou, Pinson and Kazempour, supplement to "
@@ -188,4 +189,5 @@ BUILT_IN: dict[str, Callable[[], Case]] = {
     "five-unit-387": partial(_one_hour, 387),
     "five-unit-24h": _five_unit_day,
     "rts24-gas12": _rts24,
+    "ieee300-gas40": ieee300_gas40,
 }

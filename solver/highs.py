@@ -186,7 +186,9 @@ class Solver:
     def solve_once(self, deadline: Deadline | None = None) -> Solution:
         """On the planes so far."""
         if self._unperturbed and self._highs.getBasis().valid:
-            self._set(dual_simplex_cost_perturbation_multiplier=0.0, simplex_iteration_limit=self.width + self.height + 1000)
+            self._set(
+                dual_simplex_cost_perturbation_multiplier=0.0, simplex_iteration_limit=self.width + self.height + 1000
+            )
         elif self.cones and len(self.cones) > _MANY_CONES:  # simplex from nothing takes twice as long
             self._add_planes(*self.cones.planes_at(np.ceil(self.cones.planes * np.array(_FIRST_PLANES))))
             self._set(solver="ipm", presolve="off")  # after presolve it now and then fails

@@ -137,7 +137,9 @@ class Program:
         """The same feasible set, with each row that has one movable column turned into that column's bounds."""
         program = self.without_constants(self.lower == self.upper)
         single = np.flatnonzero(np.diff(program.matrix.indptr) == 1)
-        columns, weights = (part[program.matrix.indptr[single]] for part in (program.matrix.indices, program.matrix.data))
+        columns, weights = (
+            part[program.matrix.indptr[single]] for part in (program.matrix.indices, program.matrix.data)
+        )
         low, high = np.sort([program.row_lower[single] / weights, program.row_upper[single] / weights], axis=0)
         lower, upper = self.lower.copy(), self.upper.copy()
         np.maximum.at(lower, columns, low)

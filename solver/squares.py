@@ -78,7 +78,8 @@ class LeastSquares:
                 break
         else:
             solution = Solution.missing("stopped")
-        self._share = max(self._share, _FINEST)
+        # Should rows or columns be added, the next chords must be long enough to tell a move from noise.
+        self._share = min(max(self._share, 10 * _NOISE / self.size.min()), 1 / _CHORDS)
         return solution
 
     def extremes(self) -> Iterator[Callable[[], Solution]]:

@@ -3,6 +3,7 @@
 import gc
 import importlib
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,6 +12,7 @@ import typer
 from seqeq.cli.cases import CaseArgument
 from seqeq.cli.progress import progress_line
 from seqeq.market.options import CHOICES
+from seqeq.scenarios.errors import InputError
 
 
 def _choice(option: str, text: str) -> Any:
@@ -61,20 +63,21 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Clear a case's markets, settle them and certify the equilibrium."""
-    _load()
-    from seqeq.cli import summaries
-    from seqeq.market import export, result, running
-    from seqeq.scenarios.errors import InputError
-
-    if write_model:
-        if out or as_json:
-            raise InputError("--write-model solves nothing, so it is not offered with --out or --json")
-        print("Wrote", " and ".join(map(str, export.write_model(case, write_model, **_options(context)))))
-        return
-    _check(out, result.MARKER)
     with progress_line() as progress:
-        found = running.run(case, **_options(context), progress=progress)
-    _finish(found, summaries.of_run, out, as_json, found.status != "not_converged")
+        _load()
+        from seqeq.cli import summaries
+        from seqeq.market import export, result, running
+
+        options = _options(context) | {"progress": progress}
+        if write_model:
+            if out or as_json:
+                raise InputError("--write-model solves nothing, so it is not offered with --out or --json")
+            text, sound = "Wrote " + " and ".join(map(str, export.write_model(case, write_model, **options))), True
+        else:
+            _check(out, result.MARKER)
+            found = running.run(case, **options)
+            text, sound = _kept(found, summaries.of_run, out, as_json, progress), found.status != "not_converged"
+    _finish(text, sound)
 
 
 def verify(
@@ -94,13 +97,14 @@ def verify(
     as_json: AsJson = False,
 ) -> None:
     """Check the agents' equilibrium against the central model, market by market."""
-    _load()
-    from seqeq.cli import summaries
-    from seqeq.market import verification
-
     with progress_line() as progress:
+        _load()
+        from seqeq.cli import summaries
+        from seqeq.market import verification
+
         found = verification.verify(case, **_options(context), progress=progress)
-    _finish(found, summaries.of_verification, None, as_json, found.holds)
+        text = _kept(found, summaries.of_verification, None, as_json, progress)
+    _finish(text, found.holds)
 
 
 def compare(
@@ -120,15 +124,16 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Run every design, and show what each saves on sequential trading."""
-    _load()
-    from seqeq.cli import summaries
-    from seqeq.experiments import comparison
-
-    _check(out, comparison.MARKER)
-    chosen = [design.strip() for design in designs.split(",")]
     with progress_line() as progress:
+        _load()
+        from seqeq.cli import summaries
+        from seqeq.experiments import comparison
+
+        _check(out, comparison.MARKER)
+        chosen = [design.strip() for design in designs.split(",")]
         found = comparison.compare(case, chosen, **_options(context), progress=progress)
-    _finish(found, summaries.of_comparison, out, as_json, "not_converged" not in set(found.table["status"]))
+        text = _kept(found, summaries.of_comparison, out, as_json, progress)
+    _finish(text, "not_converged" not in set(found.table["status"]))
 
 
 def _load() -> None:
@@ -154,11 +159,18 @@ def _check(out: Path | None, marker: str) -> None:
         check_folder(out, marker)
 
 
-def _finish(found: Any, describe: Any, out: Path | None, as_json: bool, sound: bool) -> None:
+def _kept(
+    found: Any, describe: Callable[[Any], str], out: Path | None, as_json: bool, say: Callable[[str], None]
+) -> str:
+    """Store it if asked to, and return what to print."""
     if out:
+        say(f"writing {out}")
         found.save(out)
     if as_json:
-        print(json.dumps(found.summary, indent=2, allow_nan=False))
-    else:
-        print(describe(found) + (f"\n\nWrote {out}. `seqeq report {out}` draws it." if out else ""))
+        return json.dumps(found.summary, indent=2, allow_nan=False)
+    return describe(found) + (f"\n\nWrote {out}. `seqeq report {out}` draws it." if out else "")
+
+
+def _finish(text: str, sound: bool) -> None:
+    print(text)
     raise typer.Exit(int(not sound))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from seqeq.cli.cases import contents
 from seqeq.experiments.comparison import Comparison
+from seqeq.market.conclusion import UNCERTIFIED
 from seqeq.market.result import Result
 from seqeq.market.verification import Verification
 from seqeq.scenarios.faults import listed, printable
@@ -87,7 +88,9 @@ def _heading(result: Result) -> str:
     if gap is not None and gap > 1e-6 and result.status != "not_converged":
         state = "" if result.status == "optimal" else f"{state}, "
         state += f"within {gap * 100:.2g}% of the bound of ${result.lower_bound:,.2f}"
-    engine = f"agents, {len(result.rounds):,} rounds" if result.engine == "agents" else "the central model"
+    engine = "the central model"
+    if result.engine == "agents":
+        engine = f"agents with {options['operators']} operators, {len(result.rounds):,} rounds"
     how = [f"Design {result.design}"]
     how += ["nodal day-ahead prices"] * (options["day_ahead"] == "nodal")
     how += [f"{options['gas_physics']} gas flow"] * bool(result.details["weymouth_error"])
@@ -147,7 +150,8 @@ def _remarks(result: Result) -> str:
     remarks, prices, recovery = [], result.prices, result.details["cost_recovery"]
     if len(result.ties):
         who, when = listed(result.ties["name"].unique()), listed(result.ties["period"].unique())
-        how = "the operator picked" if result.details["options"].get("ties") == "operator" else "shared pro rata"
+        rule = result.details["options"].get("ties")
+        how = {"operator": "the operator picked", "unshared": "not shared"}.get(rule, "shared pro rata")
         remarks.append(f"Tied day-ahead offers ({how}): {who}, in period {when}.")
     ranged = prices[prices["high"] - prices["low"] > 1e-6]
     if len(ranged):
@@ -184,6 +188,8 @@ def _remarks(result: Result) -> str:
 
 def _certificate(result: Result) -> str:
     certificate = result.certificate
+    if UNCERTIFIED in result.notes:
+        return "Certificate NOT FINISHED within the time limit. Nothing that was examined speaks against it."
     verdict = "holds: at these prices nobody can do better, and every market balances"
     return (
         f"Certificate {verdict if certificate.holds else 'FAILS: this is not an equilibrium'}.\n"

@@ -8,6 +8,7 @@ import pandas as pd
 from seqeq.experiments.comparison import Comparison
 from seqeq.experiments.evaluation import notes_of
 from seqeq.experiments.sweeps import Sweep
+from seqeq.market.conclusion import UNCERTIFIED
 from seqeq.market.result import Result
 from seqeq.report.pages import money
 from seqeq.report.style import DESIGNS
@@ -59,6 +60,8 @@ def _of_result(result: Result) -> Verdict:
         f"The equilibrium certificate {'holds' if check.holds else 'FAILS'}: at these prices an agent could gain at "
         f"most {money(check.max_regret)} by another plan, and the largest imbalance is {check.max_imbalance:.2g}."
     ]
+    if UNCERTIFIED in result.notes:
+        grounds = []  # the note says why there is no certificate
     if result.lower_bound is not None:
         grounds.append(f"The proven lower bound is {money(result.lower_bound)}.")
     if recovery["in_every_scenario"]:

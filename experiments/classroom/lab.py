@@ -4,11 +4,14 @@ import math
 import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from typing import Any
 
 import pandas as pd
+from pyomo.core import ConcreteModel
 
 from seqeq.agents.messages import COMMODITIES
+from seqeq.agents.participant import Participant
 from seqeq.agents.problem import Problem
 from seqeq.agents.strategies import NAMED, named_strategy
 from seqeq.experiments.bidding.contest import EVERYONE, Contest, Series
@@ -22,6 +25,7 @@ from seqeq.market.signals import groups
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.solver.arrays import Vector
+from seqeq.solver.compiler import Compiler
 
 _SHOWN = 24  # variables or constraints of one LP
 
@@ -144,19 +148,26 @@ def experiment(case: Case, knobs: Knobs, progress: Callable[[str], None] | None 
 
 
 def _programs(play: Play) -> dict[str, dict[str, str]]:
-    texts: dict[str, dict[str, str]] = {}
+    texts, setting = dict[str, dict[str, str]](), play.setting
+
+    @cache
+    def declared(member: Participant, stage: str) -> Compiler:
+        member.declare(stage, block := ConcreteModel(), setting.case, setting.rules(stage))
+        return Compiler(block)
+
     for outcome in play.outcomes:
         for member, problem, plan in outcome:
             if member.carrier in COMMODITIES and member not in outcome.stage.networks:
                 first = outcome is play.day_ahead
                 prices = day_ahead_prices(play, problem.goods) if first else outcome.prices[outcome.stage.rows[member]]
-                texts.setdefault(member.name, {})[outcome.stage.scenario] = _written(problem, prices, plan)
+                written = _written(declared(member, outcome.stage.name), problem, prices, plan)
+                texts.setdefault(member.name, {})[outcome.stage.scenario] = written
     return texts
 
 
-def _written(problem: Problem, prices: Vector, plan: Vector) -> str:
+def _written(source: Compiler, problem: Problem, prices: Vector, plan: Vector) -> str:
     """Data that are fixed in this market, such as the day-ahead schedule, show as variables with one value."""
-    source, program = problem.source, problem.program
+    program = problem.program
     names = [variable.name.replace("given_0", "wind") for variable in source.variables[:_SHOWN]]
     if not names:
         return "It has no choice to make in this market."
