@@ -14,7 +14,7 @@ _SAME = 1e-9  # quantities closer than this are one point of a curve
 class Curves:
     """For each lot, the least cost of each quantity: a convex curve, as steps in order of price."""
 
-    start: Vector  # the plan with each lot's least quantity
+    start: Vector  # the plan with each lot's least quantity, and the cheapest outside the lots
     prices: Vector  # steps by lots
     sizes: Vector
     moves: Vector  # steps by columns: how the plan changes along each lot's step
@@ -37,8 +37,8 @@ def trace(best_plan: Callable[[Vector], Vector], cost: Vector, quantity: Matrix,
     every, columns = np.arange(lots.shape[0]), np.arange(len(cost))
     per_unit, lot = np.ones(len(every)) @ quantity, (every @ lots).astype(int)
     known = [best_plan(-per_unit), best_plan(per_unit), best_plan(cost)]
-    cheapest_is_least = quantity @ (known[2] - known[1]) <= _SAME
-    start = left = np.where(cheapest_is_least @ lots, known[2], known[1])
+    below_cheapest = quantity @ (known[2] - known[1]) > _SAME
+    start = left = np.where(below_cheapest @ lots, known[1], known[2])
     prices, sizes, moves = np.zeros((steps, len(every))), np.zeros((steps, len(every))), np.zeros((steps, len(cost)))
     found = np.zeros(len(every), int)
     while True:

@@ -47,7 +47,7 @@ class Lots:
         self.quantity = sparse.csr_array((along[on_curve], places), shape)
         self.steps = max(int(np.diff(self.columns.indptr).max(initial=0)) - 1, 1)  # enough for a lot of one row
         self.leaders: Indices = trading[first[curved]]  # the columns whose sales are the curves' bundles
-        self.in_linked: Mask = movable & (number[lot] < 0)
+        self.in_linked: Mask = np.isin(lot, labels[~curved])
         self.linked = np.flatnonzero(self.in_linked & ((np.diff(sales.indptr) > 0) | (program.cost != 0)))
         self.sales = self.by_step(problem.sales, self.steps)
 

@@ -12,14 +12,14 @@ class Importer(seqeq.Trader):
             ledger.cost(t, 15 * block.bought[t])
 
 
-@pytest.mark.parametrize("engine", ["agents", "central"])
+@pytest.mark.parametrize("way", [{"operators": "private"}, {"operators": "open"}, {"engine": "central"}], ids=str)
 @pytest.mark.parametrize("design", ["seq", "stoch"])
-def test_an_outside_agent_trades_like_the_plant_that_it_imitates(engine, design):
+def test_an_outside_agent_trades_like_the_plant_that_it_imitates(way, design):
     case = seqeq.load_case("five-unit-344")
     plants = case.generators
     plants.loc[len(plants), ["name", "capacity", "cost", "up_capacity", "down_capacity"]] = "cable", 20, 15, 0, 0
-    expected = seqeq.run(case.replace(generators=plants), design, engine)
-    result = seqeq.run(case, design, engine, agents=[Importer("cable")])
+    expected = seqeq.run(case.replace(generators=plants), design, "central")
+    result = seqeq.run(case, design, agents=[Importer("cable")], **way)
     assert result.certificate.holds
     assert result.expected_cost.total == pytest.approx(expected.expected_cost.total)
     if design == "seq":
@@ -45,9 +45,28 @@ def selling(block, ledger, carrier="power", term=lambda x: x, **variable):
         ({"bounds": (0, 1), "term": lambda x: x * x}, "is not linear"),
     ],
 )
-def test_a_faulty_agent_is_told_what_is_wrong(arguments, message):
+@pytest.mark.parametrize("operators", ["open", "private"])
+def test_a_faulty_agent_is_told_what_is_wrong(arguments, message, operators):
+    agent = faulty(lambda block, ledger: selling(block, ledger, **arguments))
     with pytest.raises(seqeq.InputError, match=message):
-        seqeq.run("five-unit-344", agents=[faulty(lambda block, ledger: selling(block, ledger, **arguments))])
+        seqeq.run("five-unit-344", agents=[agent], operators=operators)
+
+
+def test_an_agent_with_its_own_way_to_offer_is_always_asked_for_plans():
+    class Counting(Importer):
+        def offer(self, prices):
+            asked.append(prices)
+            return super().offer(prices)
+
+    asked, case = (
+        [],
+        seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 1).replace(pipes=None, gas_nodes=None, lines=None),
+    )
+    assert seqeq.run(case).details["options"]["operators"] == "open"
+    assert seqeq.run(case, agents=[Counting("cable")]).details["options"]["operators"] == "private"
+    assert asked
+    with pytest.raises(seqeq.InputError, match="--operators open is not offered with agent 'cable'"):
+        seqeq.run(case, agents=[Counting("cable")], operators="open")
 
 
 def test_a_name_cannot_be_taken_twice():

@@ -138,8 +138,13 @@ def test_a_failed_point_is_tried_again(tmp_path, monkeypatch):
 
 
 def test_a_search_cut_short_by_ctrl_c_is_not_stored(tmp_path, monkeypatch):
-    cut_short = seqeq.run(two_plants())
-    object.__setattr__(cut_short, "status", "time_limit")
+    def interrupt(text):
+        if "gap" in text and not sent:
+            sent.append(signal.raise_signal(signal.SIGINT))
+
+    sent = []
+    cut_short = seqeq.run("five-unit-24h", "stoch", "central", progress=interrupt)
+    assert cut_short.status == "time_limit"
     monkeypatch.setattr(points, "run", lambda *_, **__: cut_short)
     with pytest.raises(KeyboardInterrupt):
         seqeq.sweep(two_plants(), out=tmp_path, workers=1)

@@ -140,11 +140,6 @@ def test_what_is_not_offered_is_refused_by_name(options, message):
         seqeq.run("five-unit-344", **options)
 
 
-def test_stoch_by_agents_with_pipes_names_the_flag_to_use():
-    with pytest.raises(seqeq.InputError, match="--engine central"):
-        seqeq.run("rts24-gas12", "stoch")
-
-
 def windy(**tables):
     gas = {"name": ["field"], "capacity": 9000, "cost": 2}
     return seqeq.make_case(name="chain", power_shedding_cost=500, gas_suppliers=gas, **tables)
@@ -194,10 +189,15 @@ def test_a_cap_given_twice_is_refused():
         seqeq.run("five-unit-344", "vb", signal=caps)
 
 
-def test_no_limit_on_rounds_passes_a_wrong_cost_off_as_optimal():
-    results = [seqeq.run("five-unit-344", "pb", budget="free", max_rounds=most) for most in range(3, 21, 2)]
-    assert {result.status for result in results} == {"optimal", "not_converged"}
+@pytest.mark.parametrize("operators", ["open", "private"])
+def test_no_limit_on_rounds_passes_a_wrong_cost_off_as_optimal(operators):
+    options = {"budget": "free", "operators": operators}
+    results = [seqeq.run("five-unit-344", "pb", max_rounds=most, **options) for most in range(1, 27, 2)]
+    assert {result.status for result in results} == {"optimal", "time_limit", "not_converged"}
     assert all(r.expected_cost.total == pytest.approx(8859.6) for r in results if r.status == "optimal")
+    for early in (r for r in results if r.status == "time_limit"):  # an equilibrium, but not the operator's pick
+        assert (early.certificate.holds, early.details["options"]["ties"]) == (True, "unshared")
+        assert early.lower_bound == pytest.approx(8859.6)
 
 
 def test_a_loose_gap_does_not_loosen_the_certificate():

@@ -5,29 +5,34 @@ import csv
 import pytest
 
 import seqeq
+from seqeq.experiments.benchmarks.cases import longer
 from support import shared
 
 slow = pytest.mark.slow
+WAYS = {"open": {"operators": "open"}, "private": {"operators": "private"}, "central": {"engine": "central"}}
+AGENTS = "open", "private"
+every_way = pytest.mark.parametrize("way", WAYS)
 SMALL = [("seq", ""), ("stoch", ""), ("vb", ""), ("vb-gen", ""), ("pb", "--budget free"), ("pb", "")]
 ROWS = [
-    *((case, *design, "agents") for case in ("five-unit-344", "five-unit-387", "five-unit-day") for design in SMALL),
-    *((case, *design, "central") for case in ("five-unit-344", "five-unit-387") for design in SMALL),
-    *((case, design, "", "central") for case in ("five-unit-day", "rts24-power-25") for design in ("seq", "stoch")),
-    *((case, "seq", "", "agents") for case in ("rts24-power-25", "rts24-3")),
+    *((case, *design, way) for case in ("five-unit-344", "five-unit-387") for design in SMALL for way in WAYS),
+    *(("five-unit-day", *design, way) for design in SMALL for way in AGENTS),
+    *(("five-unit-day", design, "", "central") for design in ("seq", "stoch")),
+    *((case, "seq", "", way) for case in ("rts24-power-25", "rts24-3") for way in WAYS),
+    *((case, "stoch", "", way) for case in ("rts24-power-25", "rts24-3") for way in ("open", "central")),
+    *(("rts24-25", "seq", "", way) for way in ("open", "central")),
     *(("rts24-power-25", design, "", "central") for design in ("vb", "vb-gen")),
-    ("rts24-3", "seq", "", "central"),
-    pytest.param("rts24-3", "stoch", "", "central", marks=slow),
-    pytest.param("rts24-25", "seq", "", "agents", marks=slow),
-    pytest.param("rts24-25", "seq", "", "central", marks=slow),
-    pytest.param("rts24-25", "stoch", "", "central", marks=slow),
+    *(pytest.param("rts24-power-25", d, "", way, marks=slow) for d in ("vb", "vb-gen") for way in AGENTS),
+    *(pytest.param(case, "stoch", "", "private", marks=slow) for case in ("rts24-power-25", "rts24-3")),
+    pytest.param("rts24-25", "seq", "", "private", marks=slow),
+    *(pytest.param("rts24-25", "stoch", "", way, marks=slow) for way in ("open", "central")),
 ]
 
 
-@pytest.mark.parametrize(("case", "design", "options", "engine"), ROWS)
-def test_expected_costs(case, design, options, engine):
+@pytest.mark.parametrize(("case", "design", "options", "way"), ROWS)
+def test_expected_costs(case, design, options, way):
     rows = csv.DictReader(shared("cases", "expected.csv").read_text().splitlines())
     (row,) = (row for row in rows if (row["case"], row["design"], row["options"]) == (case, design, options))
-    result = seqeq.run(shared("cases", case), design, engine, budget="free" if options else "neutral")
+    result = seqeq.run(shared("cases", case), design, budget="free" if options else "neutral", **WAYS[way])
     assert (result.status, result.certificate.holds) == ("optimal", True)
     assert result.expected_cost.total == pytest.approx(float(row["total"]), rel=1e-5)
     if row["day_ahead"]:
@@ -51,9 +56,9 @@ def test_optima_known_as_intervals(case, design, low, high):
     assert low <= result.expected_cost.total <= result.lower_bound / (1 - 1e-3)
 
 
-@pytest.mark.parametrize("engine", ["agents", "central"])
-def test_the_seq_columns_of_tables_4_and_5(engine):
-    result = seqeq.run("five-unit-344", engine=engine)
+@every_way
+def test_the_seq_columns_of_tables_4_and_5(way):
+    result = seqeq.run("five-unit-344", **WAYS[way])
     parts = [8932.8, 8566.8, 366.0, 825.0, -459.0, 0]
     assert list(result.summary["expected_cost"].values()) == pytest.approx(parts, abs=0.05)
     levels = result.schedule.pivot(index="name", columns="scenario", values="quantity")
@@ -62,15 +67,37 @@ def test_the_seq_columns_of_tables_4_and_5(engine):
         assert list(levels.loc[name]) == pytest.approx([first, first + high_wind, first + low_wind], abs=1e-6)
 
 
-@pytest.mark.parametrize("engine", ["agents", "central"])
-def test_the_published_profits(engine):
-    earned = seqeq.run(shared("cases", "five-unit-day"), engine=engine).expected_profits()["total"]
+@every_way
+def test_the_published_profits(way):
+    earned = seqeq.run(shared("cases", "five-unit-day"), **WAYS[way]).expected_profits()["total"]
     assert list(earned[["I1", "I5", "I3", "I4"]]) == pytest.approx([18725.35, 55360.59, 24345.61, 45449.58], abs=0.05)
 
 
-@pytest.mark.parametrize("engine", [pytest.param("agents", marks=slow), "central"])
+@pytest.mark.parametrize("way", ["open", pytest.param("private", marks=slow), "central"])
 @pytest.mark.parametrize(("physics", "cost"), [("linear", 1_653_691.47), ("cone", 1_654_157.72)])
-def test_nodal_day_ahead_costs(engine, physics, cost):
-    result = seqeq.run(shared("cases", "rts24-deterministic"), engine=engine, day_ahead="nodal", gas_physics=physics)
-    assert result.expected_cost.day_ahead == pytest.approx(cost, rel=2e-7)
-    assert result.certificate.holds
+def test_nodal_day_ahead_costs(way, physics, cost):
+    result = seqeq.run(shared("cases", "rts24-deterministic"), day_ahead="nodal", gas_physics=physics, **WAYS[way])
+    assert result.expected_cost.day_ahead == pytest.approx(cost, rel=2e-7 if way == "private" else 2e-8)
+    assert (result.status, result.certificate.holds) == ("optimal", True)
+    assert result.details["options"]["ties"] == "pro-rata"
+
+
+@pytest.mark.parametrize("built_in", [True, pytest.param(False, marks=slow)])
+def test_the_300_bus_case_is_verified(built_in):
+    verification = seqeq.verify("ieee300-gas40" if built_in else shared("more-cases", "ieee300-gas40"))
+    assert verification.holds
+    assert verification.result.expected_cost.total == pytest.approx(10_935_499.50, abs=0.05)
+
+
+@pytest.mark.parametrize("way", ["open", pytest.param("central", marks=slow)])
+def test_the_german_grid_costs_what_it_does_in_pypsa(way):
+    result = seqeq.run(shared("more-cases", "scigrid-de"), day_ahead="nodal", **WAYS[way])
+    assert (result.status, result.details["options"]["ties"]) == ("optimal", "pro-rata")
+    assert result.expected_cost.day_ahead == pytest.approx(6_578_074.157, abs=0.01)
+
+
+@slow
+def test_stoch_and_a_week_with_pipes_are_verified():
+    day = seqeq.load_case(shared("cases", "rts24-25"))
+    assert seqeq.verify(day, "stoch").holds
+    assert seqeq.verify(longer(day, 7)).holds

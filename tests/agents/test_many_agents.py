@@ -1,0 +1,128 @@
+"""Compiling a kind at once, and bidding in steps, change nobody's LP."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pyomo.environ import ConcreteModel, Constraint, Var, value
+
+import seqeq
+from random_cases import random_case, seeds
+from seqeq.agents.participant import Participant
+from seqeq.agents.step_bidder import StepBidder
+from seqeq.market.options import Options
+from seqeq.market.setting import Setting
+
+
+@given(seeds, st.sampled_from(["seq", "stoch"]))
+def test_each_lp_is_the_one_that_its_agent_declares_alone(seed, design):
+    setting = Setting(random_case(seed), Options(design=design, day_ahead="nodal"))
+    for stage in (setting.day_ahead, setting.balancing):
+        for member, problem in stage.problems.items():
+            alone = Participant.compile(member, stage.name, setting.case, setting.rules(stage.name))
+            assert (problem.goods, problem.readings) == (alone.goods, alone.readings)
+            for name in ("sales", "quantity", "period_cost", "meter"):
+                assert getattr(problem, name).toarray() == pytest.approx(getattr(alone, name).toarray())
+            assert problem.program.matrix.toarray() == pytest.approx(alone.program.matrix.toarray())
+            for name in ("cost", "lower", "upper", "row_lower", "row_upper", "dependent"):
+                assert getattr(problem.program, name) == pytest.approx(getattr(alone.program, name))
+            for name in ("true_cost", "scheduled", "uncertain", "outcomes"):
+                assert getattr(problem, name) == pytest.approx(getattr(alone, name))
+
+
+def test_every_trader_is_a_mesa_agent_whose_lp_can_be_read():
+    market = seqeq.Market("five-unit-344", operators="open")
+    plant = next(agent for agent in market.agents if agent.name == "I3")
+    lp = plant.lp("balancing")
+    assert isinstance(lp, ConcreteModel)
+    assert (lp.output[1].bounds, lp.up[1].bounds) == ((0, 50), (0, 30))
+    lp.output[1].value = 10
+    assert (value(lp.sales["power", "grid", 1]), value(lp.sales["gas", "hub", 1])) == (10, -120)
+    with pytest.raises(seqeq.InputError, match="no market 'intraday'"):
+        plant.lp("intraday")
+    with pytest.raises(seqeq.InputError, match="is in no market"):
+        seqeq.Trader("loose").lp()
+
+
+def bids_of(case, name, schedule=None, **options):
+    setting = Setting(case, Options(**options))
+    member = next(member for member in setting.members if member.name == name)
+    stage = setting.day_ahead if schedule is None else setting.scenarios({member: np.array(schedule, float)})[0]
+    cohort = next(cohort for cohort in stage.cohorts if member in cohort.members)
+    bids = StepBidder(cohort, cohort.problem(stage.problems)).message
+    return bids.firm.tolist(), [(ask, size) for ask, size in zip(bids.asks, bids.most, strict=True) if size]
+
+
+def one_plant(**columns):
+    plant = {"name": ["plant"], "capacity": 100, "cost": 20} | columns
+    return seqeq.make_case(
+        name="one", power_shedding_cost=500, generators=plant, power_demand={"period": [1], "a": [50]}
+    )
+
+
+@pytest.mark.parametrize(
+    ("scheduled", "firm", "steps"),
+    [(50, 20, [(18, 30), (25, 10)]), (95, 65, [(18, 30), (25, 5)]), (100, 70, [(18, 30)]), (5, 5, [(25, 10)])],
+)
+def test_a_plants_balancing_bids_are_its_regulation_within_its_range(scheduled, firm, steps):
+    case = one_plant(min_output=5, up_capacity=10, down_capacity=30, up_cost=25, down_cost=18)
+    assert bids_of(case, "plant", [scheduled]) == ([firm], steps)
+
+
+class Curved(seqeq.Trader):
+    """Its cost is the highest of several lines, so its curve has more corners than its LP has variables."""
+
+    def __init__(self, slopes):
+        super().__init__("curved")
+        self.slopes = slopes
+
+    def day_ahead(self, block, ledger):
+        block.output, block.money = Var(bounds=(0, 10 * len(self.slopes))), Var()
+        lines = [10 * sum(self.slopes[:i]) + slope * (block.output - 10 * i) for i, slope in enumerate(self.slopes)]
+        block.above = Constraint(range(len(lines)), rule=lambda b, i: b.money >= lines[i])
+        ledger.sell("power", None, 1, block.output)
+        ledger.cost(1, block.money)
+
+
+@given(st.lists(st.integers(-50, 200), min_size=1, max_size=7, unique=True).map(sorted))
+def test_a_traders_own_curve_is_found_corner_by_corner(slopes):
+    firm, steps = bids_of(one_plant(), "curved", agents=[Curved(slopes)])
+    assert (firm, np.array(steps)) == ([0], pytest.approx(np.array([(slope, 10) for slope in slopes])))
+
+
+class Ramping(seqeq.Trader):
+    """Ties its hours together, bounds nothing directly, and regulates at a premium."""
+
+    def day_ahead(self, block, ledger):
+        self.run(block, ledger)
+        for t in ledger.periods:
+            ledger.cost(t, 25 * block.output[t])
+
+    def balancing(self, block, ledger):
+        self.run(block, ledger)
+        block.up, block.down = Var(ledger.periods, bounds=(0, None)), Var(ledger.periods, bounds=(0, None))
+        change = {t: block.output[t] - ledger.scheduled[t] == block.up[t] - block.down[t] for t in ledger.periods}
+        block.change = Constraint(ledger.periods, rule=lambda _, t: change[t])
+        for t in ledger.periods:
+            ledger.cost(t, 27 * block.up[t] - 24 * block.down[t])
+
+    def run(self, block, ledger):
+        block.output = output = Var(ledger.periods)
+        block.range = Constraint(ledger.periods, rule=lambda _, t: (0, output[t], 40))
+        block.ramp = Constraint(ledger.periods[1:], rule=lambda _, t: (-7, output[t] - output[t - 1], 7))
+        for t in ledger.periods:
+            ledger.sell("power", "A", t, output[t])
+
+
+@given(seeds, st.sampled_from(["seq", "stoch"]))
+def test_a_trader_with_linked_hours_gets_the_central_outcome(seed, design):
+    case, own = random_case(seed, networks=False, most_periods=5), [Ramping("ramping")]
+    try:
+        central = seqeq.run(case, design, "central", agents=own)
+    except seqeq.InfeasibleError:
+        with pytest.raises(seqeq.InfeasibleError):
+            seqeq.run(case, design, operators="open", agents=own)
+        return
+    result = seqeq.run(case, design, operators="open", agents=own)
+    assert (result.status, result.certificate.holds) == ("optimal", True)
+    assert result.expected_cost.total == pytest.approx(central.expected_cost.total, rel=1e-6, abs=1e-3)

@@ -1,0 +1,102 @@
+"""Each step of a run keeps to the time limit, says so, and shows progress. No test here depends on a speed."""
+
+import io
+import sys
+import threading
+
+import pytest
+
+import seqeq
+from seqeq.cli import progress, summaries
+from seqeq.market import clearing
+from seqeq.report.verdicts import verdict_of
+from seqeq.solver import deadline
+from seqeq.solver.highs import Solution
+from seqeq.solver.squares import LeastSquares
+
+every_way = pytest.mark.parametrize(
+    "way", [{"operators": "open"}, {"operators": "private"}, {"engine": "central"}], ids=str
+)
+
+
+@pytest.fixture
+def tied():
+    plants = {"name": ["base", "large", "small"], "capacity": [50, 90, 30], "cost": [10, 30, 30]}
+    return seqeq.make_case(
+        name="town", power_shedding_cost=1000, generators=plants, power_demand={"period": [1], "a": [110]}
+    )
+
+
+@pytest.fixture
+def runs_out_at(monkeypatch):
+    """Options under which the clock stands still, and passes the limit when a step is announced."""
+    now = [0.0]
+    monkeypatch.setattr(deadline, "time", type("Clock", (), {"monotonic": staticmethod(lambda: now[0])}))
+
+    def options(step):
+        return {"time_limit": 1000, "progress": lambda text: now.__setitem__(0, now[0] + 2000 * text.startswith(step))}
+
+    return options
+
+
+@every_way
+@pytest.mark.parametrize("cause", ["time", "numbers"])
+def test_a_tie_that_cannot_be_shared_costs_nobody_the_answer(monkeypatch, tied, way, cause):
+    if cause == "time":
+        monkeypatch.setattr(clearing, "TIE_SECONDS", 0)
+    else:
+        monkeypatch.setattr(LeastSquares, "step", lambda _: Solution.missing("infeasible"))
+    result = seqeq.run(tied, **way)
+    assert (result.status, result.certificate.holds) == ("optimal", True)
+    assert result.expected_cost.total == pytest.approx(50 * 10 + 60 * 30)
+    assert (result.notes, result.details["options"]["ties"]) == ([clearing.UNSHARED], "unshared")
+    assert "(shared pro rata)" not in summaries.of_run(result)
+
+
+@every_way
+def test_time_that_runs_out_while_building_gives_one_clear_error(runs_out_at, tied, way):
+    with pytest.raises(seqeq.NoAnswerError, match="time limit passed before the markets were built"):
+        seqeq.run(tied, **way, **runs_out_at("building the balancing"))
+
+
+def test_time_that_runs_out_in_a_market_gives_no_answer_that_looks_like_one(runs_out_at):
+    with pytest.raises(seqeq.NoAnswerError, match="time limit passed before a market was cleared"):
+        seqeq.run("rts24-gas12", engine="central", **runs_out_at("scenario"))
+    result = seqeq.run("rts24-gas12", **runs_out_at("scenario"))
+    assert (result.status, result.certificate.holds) == ("not_converged", False)
+
+
+@every_way
+def test_a_certificate_cut_short_does_not_hold_and_says_why(runs_out_at, tied, way, tmp_path):
+    result = seqeq.run(tied, **way, **runs_out_at("certificate: day-ahead"))
+    assert (result.status, result.certificate.holds) == ("time_limit", False)
+    assert result.expected_cost.total == pytest.approx(50 * 10 + 60 * 30)
+    assert "Certificate NOT FINISHED" in summaries.of_run(result)
+    assert not verdict_of(result).good
+    result.save(tmp_path)
+    assert "not certified" in seqeq.load_result(tmp_path).notes[0]
+
+
+@every_way
+def test_every_step_is_announced(tied, way):
+    said = []
+    seqeq.run(tied, progress=said.append, **way)
+    for step in ("reading", "building the day-ahead", "building the balancing", "sharing ties", "certificate"):
+        assert any(step in text for text in said), step
+
+
+def test_the_line_moves_on_while_nothing_is_said(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def flush(self):
+            if self.getvalue().count("a long solve") >= 3:
+                redrawn.set()
+
+    redrawn = threading.Event()
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    with progress.progress_line() as say:
+        say("a long solve")
+        assert redrawn.wait(60)
+    assert sys.stderr.getvalue().endswith(" \r")
