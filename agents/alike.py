@@ -29,7 +29,7 @@ class Alike(Trader):
         """Each is a number, an array by period, or for `ledger.uncertain` an array of scenarios by periods."""
         return {}
 
-    def likeness(self, rules: Rules) -> Hashable:
+    def likeness(self, rules: Rules) -> tuple[object, ...]:
         """Equal for the traders that share a declaration."""
         return type(self), self.carrier
 

@@ -1,7 +1,7 @@
 """Traders of one kind, who answer at once. Each has its own LP; side by side, one call to the solver does them all."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -71,7 +71,9 @@ class Cohort:
         )
 
 
-def alike_in(members: Iterable[Participant], markets: list[Mapping[Participant, Problem]]) -> list[list[Participant]]:
+def alike_in(
+    members: Iterable[Participant], markets: Sequence[Mapping[Participant, Problem]]
+) -> list[list[Participant]]:
     """The groups that were compiled together for each of these markets."""
     groups: dict[Hashable, list[Participant]] = defaultdict(list)
     for member in members:

@@ -1,6 +1,6 @@
 """A plant that buys gas, and the rights to burn it, and sells power."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any, Self
 
@@ -28,7 +28,7 @@ class GasFiredProducer(Producer):
     def figures(self, case: Case, rules: Rules) -> dict[str, Any]:
         return super().figures(case, rules) | {"heat_rate": self.unit.heat_rate}
 
-    def likeness(self, rules: Rules) -> Hashable:
+    def likeness(self, rules: Rules) -> tuple[object, ...]:
         """Plants that need the same rights."""
         return type(self), frozenset(r for r in rules.rights if self.groups[r.carrier] == r.location)
 

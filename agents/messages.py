@@ -94,6 +94,18 @@ class Quantities:
     sizes: Vector
 
 
+@dataclass(frozen=True)
+class Round:
+    """What was posted and heard in one round."""
+
+    phase: str  # `prices`, `range` (demand is nudged) or `ties`
+    prices: Vector
+    offers: int = 0  # traders who bettered their offers, or bid anew
+    limits: int = 0
+    gap: float = 0.0  # what those traders would gain, in $
+    imbalance: float = 0.0  # what the offers could not balance or the operators could not deliver
+
+
 class Bidder(Protocol):
     """A trader, as the auctioneer sees it. Vectors follow the order of its `goods`."""
 

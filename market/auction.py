@@ -8,7 +8,7 @@ from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.agents.trader import Trader
 from seqeq.market.auctioneer import Auctioneer
-from seqeq.market.clearing import UNSHARED, Clearing
+from seqeq.market.clearing import Clearing
 from seqeq.market.stage import Outcome, Rounds, Schedule, Stage
 from seqeq.solver.arrays import Vector
 from seqeq.solver.deadline import Deadline
@@ -45,11 +45,8 @@ class Auction(Clearing):
 
     def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         self._shared = True
-        tied = yield from self.auctioneer.share(cast("dict[Bidder, Vector] | None", preferred), deadline)
-        if tied is None:
-            return replace(outcome, notes=(*outcome.notes, UNSHARED))
-        names = [(cast(Participant, trader).name, period) for trader, period in tied]
-        return replace(outcome, plans=self._plans(outcome.stage), tied=names)
+        ties = yield from self.auctioneer.share(cast("dict[Bidder, Vector] | None", preferred), deadline)
+        return self.with_ties(replace(outcome, plans=self._plans(outcome.stage)), list(outcome.schedule), ties)
 
     def answers(self) -> Schedule:
         """None to hand out: each trader has noted its own."""

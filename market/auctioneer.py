@@ -1,14 +1,15 @@
-"""The market-clearing agent. It knows the goods, and what the participants tell it."""
+"""The market-clearing agent where operators are private. It knows the goods, and what the participants tell it."""
 
 from collections.abc import Callable, Generator, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import mesa
 import numpy as np
 
-from seqeq.agents.messages import NEGLIGIBLE, Bidder, Carrier, Good, Limits
+from seqeq.agents.messages import NEGLIGIBLE, Bidder, Carrier, Good, Limits, Round
 from seqeq.market.book import Book
-from seqeq.solver.arrays import Indices, Vector
+from seqeq.market.ties import Ties, settle
+from seqeq.solver.arrays import Indices, Mask, Vector
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import Solution
 from seqeq.solver.program import picker
@@ -16,18 +17,6 @@ from seqeq.solver.squares import LeastSquares
 
 _FIRST_CEILING, _RAISE = 100.0, 100.0
 _REST = 8  # rounds for which those who had nothing to add are left alone, while limits keep coming
-
-
-@dataclass(frozen=True)
-class Round:
-    """What was posted and heard in one round."""
-
-    phase: str  # `prices`, `range` (demand is nudged) or `ties`
-    prices: Vector
-    offers: int = 0  # traders who bettered their offers
-    limits: int = 0
-    gap: float = 0.0  # what those traders would gain, in $
-    imbalance: float = 0.0  # what the offers could not balance or the operators could not deliver
 
 
 class Auctioneer(mesa.Agent):
@@ -86,37 +75,27 @@ class Auctioneer(mesa.Agent):
         yield
         return settled
 
-    def share(
-        self, preferred: dict[Bidder, Vector] | None, deadline: Deadline
-    ) -> Generator[None, None, list[tuple[Bidder, int]] | None]:
-        """Share ties at the last prices. Returns who was tied in which period, or None if no sharing was found."""
-        book, traders, squares, shared = self._tie_book(preferred)
-        squares.deadline = deadline
+    def share(self, preferred: dict[Bidder, Vector] | None, deadline: Deadline) -> Generator[None, None, Ties]:
+        """Share ties at the last prices. The answer has an entry for each trader's periods in turn."""
+        book, traders, squares, tied = self._tie_book(preferred, deadline)
 
-        def settle(exactly: Callable[[], Solution], roughly: Callable[[], Solution]) -> Generator[None, None, bool]:
-            """Solve and listen until all are silent. While limits keep coming, an exact solve would be wasted."""
-            solve = exactly
-            while (solution := solve()).status == "optimal" and not self._out_of_time():
-                book.record(solution)
-                heard = self._listen(book, traders, "ties", ask=True)
-                self.round = replace(heard, prices=self.book.prices, gap=0.0)
-                yield
-                if solve is exactly and not (heard.offers or heard.limits):
-                    return True
-                solve = roughly if heard.limits else exactly
-            return False
+        def listen(solution: Solution) -> Generator[None, None, Round]:
+            book.record(solution)
+            self.round = replace(self._listen(book, traders, "ties", ask=True), prices=self.book.prices, gap=0.0)
+            yield
+            if self._out_of_time():
+                deadline.expire()
+            return self.round
 
-        settled = True
-        for reach in squares.extremes():
-            if not (settled := (yield from settle(reach, reach))):
-                break
-        for _ in squares.ranks() if squares.free.any() else ():
-            settled = settled and (yield from settle(squares.solve, squares.step))
-        if settled and squares.free.any():
-            self._award(book)
-        else:
+        if self._out_of_time():
+            deadline.expire()
+        ties = yield from settle(squares, listen)
+        if ties.x is None:
             self._operate(self.book, range(len(self._operators)))
-        return [place for place, free in zip(shared, squares.free, strict=True) if free] if settled else None
+        else:
+            self._award(book)
+        tied[tied] = ties.tied
+        return ties._replace(tied=tied)
 
     def _listen(self, book: Book, traders: list[tuple[Bidder, Indices]], phase: str, ask: bool) -> Round:
         """Without `ask`, only the operators who spoke last are asked, unless they too fall silent."""
@@ -147,8 +126,8 @@ class Auctioneer(mesa.Agent):
             self._traders[number][0].accept(award)
 
     def _tie_book(
-        self, preferred: dict[Bidder, Vector] | None
-    ) -> tuple[Book, list[tuple[Bidder, Indices]], LeastSquares, list[tuple[Bidder, int]]]:
+        self, preferred: dict[Bidder, Vector] | None, deadline: Deadline
+    ) -> tuple[Book, list[tuple[Bidder, Indices]], LeastSquares, Mask]:
         """A book of the offers that are best at the last prices, in which each trader's quantities are goods too."""
         old = self.book
         answers = [trader.stand_by(old.prices[goods]) for trader, goods in self._traders]
@@ -171,10 +150,11 @@ class Auctioneer(mesa.Agent):
         wishes = [(preferred or {}).get(trader, np.zeros(sizes.shape[1])) for trader, _ in traders]
         quantities = -picker(len(old.carried) + which, book.solver.width)
         ranks = np.repeat([trader.carrier != "power" for trader, _ in traders], sizes.shape[1]).astype(int)
-        squares = LeastSquares(book.solver, quantities, sizes.ravel()[which], np.ravel(wishes)[which], ranks[which])
+        targets = np.ravel(wishes)[which]
+        squares = LeastSquares(book.solver, quantities, sizes.ravel()[which], targets, ranks[which], deadline)
 
         limits, duals = old.limits()
         used, binding = limits.weights @ old.deliveries, abs(duals) > 1e-7
         rows = book.add_limits(0, np.arange(old.goods), replace(limits, bounds=np.maximum(limits.bounds, used)))
         book.solver.set_row_bounds(rows[binding], used[binding], used[binding])
-        return book, traders, squares, [(traders[n][0], int(t) + 1) for n, t in np.argwhere(sizes)]
+        return book, traders, squares, sizes.ravel() != 0

@@ -157,7 +157,7 @@ def imbalances(outcome: Outcome) -> tuple[Vector, Vector]:
     periods = np.array([good.period for good in stage.goods])
     totals = np.zeros((carriers.max() + 1, periods.max() + 1))
     np.add.at(totals, (carriers, periods), np.bincount(rows, traded * abs(sales) / 2, goods))
-    return abs(np.bincount(rows, sales, goods)), totals.max(axis=1)[carriers]
+    return np.abs(np.bincount(rows, sales, goods)).astype(float), totals.max(axis=1)[carriers]
 
 
 def judge(outcomes: list[Outcome], audits: list[Audit]) -> Certificate:
@@ -229,7 +229,7 @@ def _examine_plans(play: Play, state_prices: list[Vector], auditor: Auditor) -> 
     setting.options.say("certificate: the traders' plans")
     for members in alike_in(traders, stages):
         cohorts = [Cohort({m: problems[m] for m in members}) if members[0] in problems else None for problems in stages]
-        first, second = (cohort and cohort.problem(problems) for cohort, problems in zip(cohorts, stages, strict=True))
+        first, second = (c.problem(problems) if c else None for c, problems in zip(cohorts, stages, strict=True))
         own = [(outcome, prices) for outcome, prices in priced if members[0] in outcome.plans]
         plan = np.concatenate([outcome.plans[m] for outcome, _ in own for m in members])
         prices = np.concatenate([p[outcome.stage.rows[m]] for outcome, p in own for m in members])

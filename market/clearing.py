@@ -164,5 +164,5 @@ def _clear_both(trial: Outcome, outcome: Outcome, nudge: Vector) -> bool:
     Passing one at a share of the nudge leaves that share of nudge · (change in prices) unexplained.
     """
     unexplained = abs(trial.offered_cost - outcome.offered_cost - nudge @ trial.prices)
-    rounding, change = 1e-7 + 1e-14 * abs(outcome.offered_cost), abs(nudge @ (trial.prices - outcome.prices))
+    rounding, change = 1e-7 + 1e-14 * abs(outcome.offered_cost), abs(float(nudge @ (trial.prices - outcome.prices)))
     return bool(unexplained <= rounding + min(1e-10 * abs(outcome.offered_cost), 1e-3 * change))

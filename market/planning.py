@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from seqeq.agents.messages import HORIZON, NEGLIGIBLE, Quantities
+from seqeq.agents.messages import HORIZON, NEGLIGIBLE, Quantities, Round
 from seqeq.agents.participant import Participant
-from seqeq.market.auctioneer import Round
 from seqeq.market.certificate import BOTH_STAGES
 from seqeq.market.clearing import finish
 from seqeq.market.planner import Answer, Planner
@@ -137,7 +136,7 @@ class _Scenarios:
         def quoted(prices: Vector, with_costs: bool) -> Vector:
             return np.concatenate([bidders[c].slopes(prices[stage.cohorts[c]], with_costs) for c in self._bound])
 
-        values, prices = np.bincount(self._piece_of_period, asked), balances.prices(solution)
+        values, prices = np.bincount(self._piece_of_period, asked).astype(float), balances.prices(solution)
         if proof is None:
             return Answer(np.ones(len(values), bool), values, quoted(prices, True), prices)
         missed, scarcity = np.bincount(of_good, abs(balances.shortfall(proof))), balances.prices(proof)

@@ -10,11 +10,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from seqeq.agents.cohort import Cohort
-from seqeq.agents.messages import COMMODITIES, EVERYWHERE, NEGLIGIBLE, Good
+from seqeq.agents.messages import COMMODITIES, EVERYWHERE, NEGLIGIBLE, Good, Round
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.agents.problem import Problem
-from seqeq.market.auctioneer import Round
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.program import Program, diagonal, picker
 

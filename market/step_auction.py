@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from seqeq.agents.cohort import Cohort
+from seqeq.agents.messages import Round
 from seqeq.agents.operator import OpenOperator, Operator, PrivateOperator
 from seqeq.agents.participant import Participant
 from seqeq.agents.problem import Problem
 from seqeq.agents.step_bidder import StepBidder
-from seqeq.market.auctioneer import Round
 from seqeq.market.clearing import Clearing
 from seqeq.market.stage import Outcome, Rounds, Schedule, Stage
 from seqeq.market.step_auctioneer import StepAuctioneer

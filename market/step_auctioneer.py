@@ -7,8 +7,7 @@ import mesa
 import numpy as np
 from scipy import sparse
 
-from seqeq.agents.messages import Good, Party, Quantities
-from seqeq.market.auctioneer import Round
+from seqeq.agents.messages import Good, Party, Quantities, Round
 from seqeq.market.step_book import StepBook
 from seqeq.market.ties import Ties, Wishes, pro_rata
 from seqeq.solver.arrays import Indices, Vector
@@ -66,9 +65,9 @@ class StepAuctioneer(mesa.Agent):
                 break
             cleared.cheapest.required()
             self.cleared, posted = cleared, cleared.posted
-            limits, missed = self.listen(self.book, posted)
+            limits, missed = self._listen(self.book, posted)
             if cleared.proof and not limits:  # both answers must stand, since a plan for all scenarios uses both
-                limits, missed = self.listen(self.book, cleared.cheapest)
+                limits, missed = self._listen(self.book, cleared.cheapest)
             short = float(abs(balances.shortfall(posted)).sum())
             yield from self.announce(Round(phase, balances.prices(posted), limits=limits, imbalance=missed + short))
             if not limits:
@@ -82,15 +81,15 @@ class StepAuctioneer(mesa.Agent):
         own = self.quantities()
         gas = np.concatenate([np.full(len(p.quantities().sizes), p.carrier != "power") for p in self.parties])
 
-        def objections(solution: Solution) -> Generator[None, None, bool]:
-            limits, missed = self.listen(face, solution)
+        def listen(solution: Solution) -> Generator[None, None, Round]:
+            limits, missed = self._listen(face, solution)
             yield from self.announce(Round("ties", prices, limits=limits, imbalance=missed))
             if self.rounds >= self.max_rounds:
-                deadline.end = -np.inf
-            return limits > 0
+                deadline.expire()
+            return self.round
 
         wishes = Wishes(own.terms, own.sizes, (0 if preferred is None else preferred) - own.firm, gas)
-        return (yield from pro_rata(face.balances.solver, wishes, deadline, objections))
+        return (yield from pro_rata(face.balances.solver, wishes, deadline, listen))
 
     def quantities(self) -> Quantities:
         """All traders' in turn, over the book's columns."""
@@ -103,7 +102,7 @@ class StepAuctioneer(mesa.Agent):
         programs = [message.program for message in self.book.messages]
         return [x[self.book.columns[n]].clip(p.lower, p.upper) for n, p in enumerate(programs)]
 
-    def listen(self, book: StepBook, solution: Solution) -> tuple[int, float]:
+    def _listen(self, book: StepBook, solution: Solution) -> tuple[int, float]:
         """Enter the limits that a solution breaks. Returns their number, and by how much it is missed."""
         heard = [party.check(award) for party, award in zip(self.parties, self.awards(solution.x), strict=True)]
         for number, limits in enumerate(heard):

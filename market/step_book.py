@@ -26,6 +26,8 @@ _MANY_LIMITS = 600
 
 
 class StepBook:
+    balances: Balances
+
     def __init__(
         self, goods: int, messages: Sequence[Message], traded: Sequence[Indices], like: "StepBook | None" = None
     ) -> None:
@@ -36,7 +38,7 @@ class StepBook:
         self.columns = [np.arange(start, end) for start, end in pairwise(starts)]  # each sender's
         program = Program.stacked([message.program for message in messages])
         sales = self._goods @ diagonal([message.sales for message in messages])
-        self.balances = Balances(program, sales, like and like.balances)
+        self.balances = Balances(program, sales, like.balances if like else None)
         self._limits: dict[int, Indices] = {}  # each sender's rows
 
     def copy(self, optimum: Solution | None = None) -> "StepBook":

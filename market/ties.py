@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seqeq.agents.messages import Round
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver.arrays import Mask, Matrix, Vector
 from seqeq.solver.condensed import MarketSolver
@@ -12,7 +13,7 @@ from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import Solution
 from seqeq.solver.squares import LeastSquares
 
-Objections = Callable[[Solution], Generator[None, None, bool]]  # adds the rows that a solution breaks, if any
+Listen = Callable[[Solution], Generator[None, None, Round]]  # holds a round on a solution, and enters the answers
 
 
 class Wishes(NamedTuple):
@@ -31,33 +32,38 @@ class Ties(NamedTuple):
 
 
 def pro_rata(
-    face: MarketSolver, wishes: Wishes, deadline: Deadline, objections: Objections | None = None
+    face: MarketSolver, wishes: Wishes, deadline: Deadline, listen: Listen | None = None
 ) -> Generator[None, None, Ties]:
     """`face` allows the optimal solutions only. Just those who can move on it enter the least squares."""
     movable = face.movable[: wishes.quantities.shape[1]]
     which, tied = np.flatnonzero(wishes.sizes * (abs(wishes.quantities) @ movable)), np.zeros(len(wishes.sizes), bool)
     if not len(which):
         return Ties(tied)
-    quantities, sizes, targets, later = (part[which] for part in wishes)
-    squares = LeastSquares(face, quantities, sizes, targets, later.astype(int), deadline)
+    ranks = wishes.later[which].astype(int)
+    squares = LeastSquares(face, wishes.quantities[which], wishes.sizes[which], wishes.targets[which], ranks, deadline)
+    ties = yield from settle(squares, listen)
+    tied[which] = ties.tied
+    return ties._replace(tied=tied)
+
+
+def settle(squares: LeastSquares, listen: Listen | None) -> Generator[None, None, Ties]:
+    """Find who is tied, and then the least squares. In an auction each solution stands only once all are silent."""
 
     def unopposed(exactly: Callable[[], Solution], roughly: Callable[[], Solution]) -> Generator[None, None, Vector]:
-        """While objections keep coming, an exact solve would be wasted."""
-        solve = roughly if objections else exactly
+        solve = exactly
         while True:
             solution = solve().required()
-            opposed = objections is not None and (yield from objections(solution))
-            if solve is exactly and not opposed:
+            heard = (yield from listen(solution)) if listen else None
+            if heard is None or (solve is exactly and not (heard.offers or heard.limits)):
                 return solution.x
-            solve = roughly if opposed else exactly
+            solve = roughly if heard.limits else exactly  # while limits keep coming, an exact solve would be wasted
 
-    x, settled = None, True
+    x = None
     try:
         for reach in squares.extremes():
             yield from unopposed(reach, reach)
         for _ in squares.ranks() if squares.free.any() else ():
             x = yield from unopposed(squares.solve, squares.step)
     except NoAnswerError:  # out of time, or in numerical trouble; the caller still has its optimum
-        x, settled = None, False
-    tied[which] = squares.free
-    return Ties(tied, x, settled)
+        return Ties(squares.free, settled=False)
+    return Ties(squares.free, x)

@@ -28,6 +28,9 @@ class Deadline:
         """For a step that begins now."""
         return Deadline(max(self.left, GRACE))
 
+    def expire(self) -> None:
+        self.end = -math.inf
+
     def set_aside(self, seconds: float) -> None:
         """End earlier, to leave time for what must follow; but keep half of what is left."""
         self.end -= min(seconds, self.left / 2)
@@ -40,7 +43,8 @@ class Deadline:
             return
 
         def end_now(*_: object) -> None:
-            self.end, self.interrupted = -math.inf, True
+            self.expire()
+            self.interrupted = True
             signal.signal(signal.SIGINT, usual)
 
         usual = signal.signal(signal.SIGINT, end_now)

@@ -11,7 +11,10 @@ from seqeq.scenarios.errors import InputError
 if TYPE_CHECKING:
     from seqeq.experiments.benchmarks.measuring import Row
 
-_NAMES = "Any of auction, pypsa, stoch, bilevel, commands, designs, physics, sweep, classroom, scale. Default: all."
+_NAMES = (
+    "Any of auction, pypsa, stoch, bilevel, commands, designs, physics, sweep, classroom, scale, networks, grids. "
+    "Default: all."
+)
 
 
 def benchmark(

@@ -68,7 +68,7 @@ def run(
         from seqeq.cli import summaries
         from seqeq.market import export, result, running
 
-        options = _options(context) | {"progress": progress}
+        options: dict[str, Any] = _options(context) | {"progress": progress}
         if write_model:
             if out or as_json:
                 raise InputError("--write-model solves nothing, so it is not offered with --out or --json")

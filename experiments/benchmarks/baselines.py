@@ -2,7 +2,10 @@
 
 import logging
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -41,13 +44,34 @@ def in_pypsa(case: Case) -> float:
 
     All scenarios are one network's snapshots, which is the quickest way to give them to PyPSA.
     """
+    with _quiet_pypsa() as pypsa:
+        first, second = (pypsa.Network(snapshots=range(len(rows))) for rows in (case.power_demand, case.wind))
+        return _balancing(second, case, _day_ahead(first, case)) + float(first.objective)
+
+
+def pypsa_file(path: Path) -> tuple[float, float]:
+    """Seconds to read, build and solve a network; and its cost without the stores' running cost, which a case lacks."""
+    with _quiet_pypsa() as pypsa:
+
+        def solved(free_stores: bool) -> float:
+            network = pypsa.Network(path)
+            if free_stores:
+                network.storage_units["marginal_cost"] = 0.0
+            network.optimize(log_to_console=False, progress=False)
+            return float(network.objective)
+
+        cost = solved(free_stores=True)  # first, so that what PyPSA imports late is not timed
+        return timed(lambda: solved(free_stores=False))[0], cost
+
+
+@contextmanager
+def _quiet_pypsa() -> Iterator[Any]:
     import pypsa
 
     for library in ("pypsa", "linopy"):
         logging.getLogger(library).setLevel(logging.ERROR)
     with warnings.catch_warnings(action="ignore"), pypsa.option_context("general.allow_network_requests", False):
-        first, second = (pypsa.Network(snapshots=range(len(rows))) for rows in (case.power_demand, case.wind))
-        return _balancing(second, case, _day_ahead(first, case)) + float(first.objective)
+        yield pypsa
 
 
 def _day_ahead(network: Any, case: Case) -> pd.DataFrame:

@@ -11,7 +11,7 @@ from typing import Any
 
 from seqeq.experiments import paper
 from seqeq.experiments.benchmarks import baselines
-from seqeq.experiments.benchmarks.cases import Cases, longer, split
+from seqeq.experiments.benchmarks.cases import Cases, longer, pglib_day, split
 from seqeq.experiments.benchmarks.measuring import Row, agree, command, process, timed
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.lab import Knobs, experiment
@@ -22,6 +22,8 @@ from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.reading import load_case
 from seqeq.scenarios.wind import draw_wind
+
+_NODAL = "--day-ahead", "nodal"
 
 
 def _ours(work: str, case: Case, *arguments: str, **options: Any) -> Row:
@@ -103,16 +105,34 @@ def scale(cases: Cases) -> Iterator[Row]:
     yield from _both_engines("25 scenarios, 24 periods, 38 agents", usual)
     yield from _both_engines("250 scenarios", draw_wind(usual, 250))
     yield from _both_engines("203 agents", split(usual, 12))
-    # With this many pipe-hours the auction does not end in useful time.
-    for name, make in (("168 periods", partial(longer, usual, 7)), ("300 buses, GasLib-40", cases.large_networks)):
-        case = make()
-        yield command(f"{name}, central", case, "run", "--engine", "central")
-        yield from _both_engines(f"{name}, no pipes", case.replace(pipes=None, gas_nodes=None))
+    yield from _both_engines("168 periods, no pipes", longer(usual, 7).replace(pipes=None, gas_nodes=None))
 
 
-def _both_engines(name: str, case: Case) -> Iterator[Row]:
-    yield (central := command(f"{name}, central", case, "run", "--engine", "central"))
-    yield _beside(command(f"{name}, agents", case), "central", central.seconds, central.cost)
+def networks(cases: Cases) -> Iterator[Row]:
+    day, large = cases("rts24-25"), cases.large_networks()
+    for name, case, flags in (
+        ("ieee300-gas40", large, ()),
+        ("rts24-25", day, ()),
+        ("rts24-25, 168 periods", longer(day, 7), ()),
+        ("rts24-25, stoch", day, ("--design", "stoch")),
+    ):
+        yield from _both_engines(name, case, *flags)
+        yield command(f"{name}, verify", case, "verify", *flags)
+    yield command("rts24-25, private operators", day, "run", "--operators", "private")
+
+
+def grids(cases: Cases) -> Iterator[Row]:
+    for name in ("case2383wp_k", "case2869_pegase"):
+        yield from _both_engines(f"{name}, 24 hours", pglib_day(name), *_NODAL)
+    case, file = cases.german_grid()
+    theirs = baselines.pypsa_file(file)
+    for engine in ("agents", "central"):
+        yield _beside(command(f"scigrid-de, {engine}", case, "run", *_NODAL, "--engine", engine), "PyPSA", *theirs)
+
+
+def _both_engines(name: str, case: Case, *flags: str) -> Iterator[Row]:
+    yield (central := command(f"{name}, central", case, "run", *flags, "--engine", "central"))
+    yield _beside(command(f"{name}, agents", case, "run", *flags), "central", central.seconds, central.cost)
 
 
 BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
@@ -126,4 +146,6 @@ BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
     "sweep": sweeps,
     "classroom": classroom,
     "scale": scale,
+    "networks": networks,
+    "grids": grids,
 }

@@ -36,6 +36,13 @@ def test_the_figures_are_the_published_ones(ours, theirs):
         assert one.settings[setting] == pytest.approx(other.settings[setting])
 
 
+def test_the_300_bus_case_has_the_figures_of_pglib_and_gaslib():
+    one, other = load_case("ieee300-gas40"), load_case(shared("more-cases", "ieee300-gas40"))
+    other = other.replace(generators=other.generators.query("capacity > 0"))
+    for name in one.tables:
+        pd.testing.assert_frame_equal(*(pd.DataFrame(map(vars, case.rows(name))) for case in (one, other)), rtol=1e-9)
+
+
 @pytest.mark.parametrize(("name", "count"), [("five-unit-24h", 20), ("rts24-gas12", 10)])
 def test_the_drawn_wind(name, count):
     case = load_case(name)
