@@ -12,7 +12,7 @@ from seqeq.agents.participant import Participant
 from seqeq.agents.problem import Problem
 from seqeq.solver.arrays import Vector
 from seqeq.solver.highs import Solution, Solver
-from seqeq.solver.program import Program, diagonal
+from seqeq.solver.program import Program, diagonal, picker
 
 
 class Cohort:
@@ -49,6 +49,16 @@ class Cohort:
             for member, own_columns, own_rows in zip(self.members, columns, rows, strict=True):
                 member.solved(Solver(program.part(own_columns, own_rows)).solve())
         return self.members[0].solved(solution)
+
+    def schedule_missed(self, problem: Problem) -> tuple[Vector, Vector]:
+        """How far a balancing LP's schedule is from one that lets the LP be met at all, and that distance's slopes."""
+        program, scheduled = problem.program, problem.scheduled
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[scheduled], upper[scheduled] = -np.inf, np.inf
+        free = replace(program, cost=np.zeros(program.width), lower=lower, upper=upper)
+        soft = free.with_soft_rows(picker(scheduled, program.width), program.lower[scheduled], 1.0)
+        nearest = self.solved(Solver(soft).solve(), free)
+        return abs(nearest.x[scheduled] - program.lower[scheduled]), nearest.row_duals[program.height :]
 
     @cached_property
     def _stacked(self) -> Problem:

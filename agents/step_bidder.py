@@ -17,10 +17,10 @@ from seqeq.agents.messages import Limits, Quantities, StepBids
 from seqeq.agents.problem import Problem
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.highs import Solution, Solver
-from seqeq.solver.program import linked, picker
+from seqeq.solver.program import Program, linked, picker
 
 _BROKEN = 5e-7  # a few times what HiGHS leaves, or a limit would be sent again for ever
-_FAR = 1e7  # stands in for a bound that a linked step does not have
+_FAR = 1e3  # times a trader's largest figure: the range of a linked step that has no end, such as up with down
 
 
 class Lots:
@@ -71,13 +71,13 @@ class StepBidder:
         self._curves = curves = trace(best_plan, program.cost, lots.quantity, lots.columns, lots.steps)
         self._firm = curves.start.copy()
         self._firm[lots.linked] = 0
-        steps, lower, upper = len(curves.sizes), program.lower[lots.linked], program.upper[lots.linked]
+        steps, (lower, upper) = len(curves.sizes), _ranges(solver, program, lots.linked, curves.start)
         self.message = StepBids(
             firm=problem.sales @ self._firm,
             sales=lots.sales if steps == lots.steps else lots.by_step(problem.sales, steps),
             asks=np.append(program.cost[lots.linked], curves.prices),
-            least=np.append(np.where(np.isfinite(lower), lower, -_FAR), 0 * curves.sizes),
-            most=np.append(np.where(np.isfinite(upper), upper, _FAR), curves.sizes),
+            least=np.append(lower, 0 * curves.sizes),
+            most=np.append(upper, curves.sizes),
         )
 
     def quantities(self) -> Quantities:
@@ -94,8 +94,6 @@ class StepBidder:
         lots, plan = self.lots, self._on_curves(accepted)
         if len(lots.linked) and (closest := self._closest(accepted)).objective <= _BROKEN * len(plan):
             plan = np.where(lots.in_linked, closest.x[: len(plan)], plan)
-            if abs(accepted[: len(lots.linked)]).max() == _FAR:
-                self.cohort.members[0].solved(Solution.missing("unbounded"))
         return plan
 
     def check(self, accepted: Vector) -> Limits:
@@ -149,3 +147,14 @@ class StepBidder:
         soft = replace(fixed, cost=np.zeros(program.width)).with_soft_rows(program.matrix[rows], 0, 1.0)
         soft = replace(soft, row_lower=program.row_lower[rows], row_upper=program.row_upper[rows])
         return Solver(soft, presolve="off").solve().required()
+
+
+def _ranges(solver: Solver, program: Program, columns: Indices, plan: Vector) -> Vector:
+    """The least and the most of each column: its bounds, or where it has none, how far its LP lets it go."""
+    ends = np.array([program.lower[columns], program.upper[columns]])
+    for end, i in np.argwhere(np.isinf(ends)):
+        solver.set_cost(np.sign(-ends[end, i]) * (np.arange(program.width) == columns[i]))
+        if (furthest := solver.solve()).status == "optimal":
+            ends[end, i] = furthest.x[columns[i]]
+    far = _FAR * max(abs(ends[np.isfinite(ends)]).max(initial=1), abs(plan).max())
+    return np.sort(ends.clip(-far, far), axis=0)

@@ -16,7 +16,7 @@ from seqeq.market.shortfall import no_schedule, require_balance
 from seqeq.market.stage import Outcome, Report, Stage
 from seqeq.market.step_auction import StepAuction
 from seqeq.market.two_stage import GAP, priced_in_advance
-from seqeq.scenarios.errors import NoAnswerError
+from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
 from seqeq.solver.arrays import Indices, Vector
 from seqeq.solver.program import linked, picker
 from seqeq.solver.threads import in_parallel
@@ -108,7 +108,7 @@ class _Scenarios:
     def _markets(self, proposal: Outcome) -> list[tuple[StepAuction, Stage]]:
         stages = self.setting.scenarios(proposal.schedule)
         if not self._auctions:
-            self._outcome((self._first, stages[self.setting.typical_scenario()]))
+            self._answer((self._first, stages[self.setting.typical_scenario()]))
             self._auctions = [self._first if self._first.private else self._first.copy() for _ in stages]
         return list(zip(self._auctions, stages, strict=True))
 
@@ -126,8 +126,15 @@ class _Scenarios:
 
     def _answer(self, market: tuple[StepAuction, Stage]) -> Answer:
         auction, stage = market
-        self._hold(auction, stage)
         auctioneer, (of_quantity, of_good) = auction.auctioneer, self.pieces
+        try:
+            self._hold(auction, stage)
+        except InfeasibleError:  # a trader cannot even bid on this schedule, and says how far off it is
+            off, slopes = np.hstack([c.schedule_missed(c.problem(stage.problems)) for c in self._bound])
+            if not off.any():
+                raise
+            values = np.bincount(of_quantity, off).astype(float)
+            return Answer(np.zeros(len(values), bool), values, slopes, np.zeros(len(of_good)))
         assert auctioneer.cleared
         balances, (solution, proof) = auctioneer.book.balances, auctioneer.cleared
         bidders, awards = auction.bidders, dict(zip(auction.parties, auctioneer.awards(solution.x), strict=True))

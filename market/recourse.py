@@ -1,14 +1,16 @@
 """Every scenario's balancing cost as a function of the day-ahead schedule: its value and its slope."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from seqeq.agents.cohort import Cohort
 from seqeq.agents.messages import NEGLIGIBLE
 from seqeq.market.central import Central
 from seqeq.market.setting import Setting
+from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver.arrays import Indices, Mask, Vector
 from seqeq.solver.program import linked, shifted
 from seqeq.solver.threads import in_parallel
@@ -31,7 +33,7 @@ class Recourse:
     def __init__(self, setting: Setting) -> None:
         self.setting, first, second = setting, setting.day_ahead, setting.balancing
         self.weights = np.array(list(setting.case.probabilities.values()))
-        bound = [member for member, problem in second.problems.items() if len(problem.scheduled)]
+        self._bound = bound = [member for member, problem in second.problems.items() if len(problem.scheduled)]
         width = sum(problem.program.width for problem in first.problems.values())
         # The quantities that balancing depends on, by the joined day-ahead columns.
         self.link = sparse.vstack(
@@ -71,7 +73,20 @@ class Recourse:
         balances = engine.balances
         balances.solver.forget_planes()
         balances.solver.set_bounds(self._scheduled, quantities, quantities)
-        solution, proof = engine.solve()
+        try:
+            solution, proof = engine.solve()
+        except NoAnswerError:  # as when some trader's own LP cannot be met on this schedule
+            assert engine.stage
+            problems = engine.stage.problems
+            own = zip(self._bound, quantities.reshape(len(self._bound), -1), strict=True)
+            given = {
+                m: replace(problems[m], program=problems[m].program.fixed(problems[m].scheduled, q)) for m, q in own
+            }
+            off, slopes = np.hstack([Cohort({m: problem}).schedule_missed(problem) for m, problem in given.items()])
+            if not off.any():
+                raise
+            missed = np.bincount(self.piece_of_quantity, off, self.pieces)
+            return np.zeros(self.pieces, bool), missed, slopes, np.zeros(len(self.piece_of_good))
         values = np.bincount(self._piece_of_column, self._cost * solution.x[: len(self._cost)], self.pieces)
         slopes, prices = solution.column_duals[self._scheduled], balances.prices(solution)
         if proof is None:

@@ -82,13 +82,17 @@ class StepBook:
     def tidy(self) -> None:
         """Between markets: drop slack planes, and slack limits once they are many. Both come back if broken again."""
         solver = self.balances.solver
+        if not isinstance(solver, Solver):  # whose planes take no row numbers
+            return solver.forget_planes()
         rows = np.concatenate([np.zeros(0, int), *self._limits.values()])
-        if isinstance(solver, Solver) and not solver.cones and len(rows) > _MANY_LIMITS:
-            gone = np.sort(rows[solver.slack(rows) > 1e-6])
+        gone = np.union1d(
+            rows[solver.slack(rows) > 1e-6] if len(rows) > _MANY_LIMITS else rows[:0], solver.idle_planes()
+        )
+        if len(gone):
             solver.delete_rows(gone)
             kept = {sender: np.setdiff1d(own, gone) for sender, own in self._limits.items()}
             self._limits = {sender: own - np.searchsorted(gone, own) for sender, own in kept.items()}
-        solver.forget_planes()
+        return None
 
     def _rearrange(self, sender: int, sales: Matrix) -> None:
         """A new step takes the column of an old one that sells the same, if there is one, and else a new column."""

@@ -169,12 +169,18 @@ class Solver:
             return np.zeros(len(rows))
         return np.asarray((np.array(self._highs.getLp().row_upper_) - np.array(found.row_value))[rows])
 
-    def forget_planes(self) -> None:
-        """Drop the slackest tangent planes once they are many; they come back if they are broken again."""
+    def idle_planes(self) -> Indices:
+        """The rows of the slackest tangent planes, once they are many."""
         rows = np.flatnonzero(self.cone_of_row >= 0)
-        if self.cones and len(rows) > 1.3 * len(self.cones) and self._highs.getSolution().value_valid:
-            slack = -self.row_values()[rows]
-            self.delete_rows(rows[slack > max(np.sort(slack)[int(0.8 * len(self.cones))], 1e-6)])
+        if not (self.cones and len(rows) > 1.3 * len(self.cones) and self._highs.getSolution().value_valid):
+            return rows[:0]
+        slack = -self.row_values()[rows]
+        return rows[slack > max(np.sort(slack)[int(0.8 * len(self.cones))], 1e-6)]
+
+    def forget_planes(self) -> None:
+        """Drop the idle ones; they come back if they are broken again. Later rows move up."""
+        if len(idle := self.idle_planes()):
+            self.delete_rows(idle)
 
     def solve(self, deadline: Deadline | None = None, enough: float = np.inf) -> Solution:
         """Solve, adding broken tangent planes until none is left, or the objective is known to be above `enough`."""

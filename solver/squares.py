@@ -57,8 +57,10 @@ class LeastSquares:
     def step(self) -> Solution:
         """Solve once with chords around the last solution."""
         centre, size, active = self.quantities, self.size[:, None], self.rank == self._current
-        bend = np.append((2 * np.arange(_CHORDS) + 1) * self._share, 4)
         slope = 2 * (centre - self.target)[:, None] / size
+        # The last chord is uphill either way, however far the centre is from its target.
+        bends, wall = (2 * np.arange(_CHORDS) + 1) * self._share, 2 * _CHORDS * self._share + 2 + abs(slope)
+        bend = np.hstack([np.broadcast_to(bends, (len(size), _CHORDS)), wall])
         cost = _WEIGHT * np.hstack([bend + slope, bend - slope]) * active[:, None]
         lengths = np.tile(np.append(np.full(_CHORDS, self._share), np.inf), 2) * size
         lengths[self.rank < self._current] = 0
@@ -68,7 +70,7 @@ class LeastSquares:
             self.quantities = centre + moved
             furthest = ((abs(moved) - _NOISE) / self.size)[active].max()
             held_back = furthest > (_CHORDS - 0.5) * self._share  # by the last of its chords
-            self._share = min(furthest / 2, 1 / _CHORDS) if held_back else self._share / 4
+            self._share = furthest / 2 if held_back else self._share / 4
         return solution
 
     def solve(self) -> Solution:
@@ -95,7 +97,7 @@ class LeastSquares:
             return solution
 
         while not self.free.all():
-            direction = random.normal(size=len(self.size)) / self.size * ~self.free
+            direction = random.normal(size=len(self.size)) * ~self.free
             cost = np.outer(direction, np.repeat([1.0, -1.0], _CHORDS + 1))
             yield from (partial(reach, 0, cost), partial(reach, 1, -cost))
             known, self.free = self.free, self.free | ~(abs(ends[0] - ends[1]) <= 1e-6 * self.size)

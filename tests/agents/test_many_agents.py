@@ -126,3 +126,58 @@ def test_a_trader_with_linked_hours_gets_the_central_outcome(seed, design):
     result = seqeq.run(case, design, operators="open", agents=own)
     assert (result.status, result.certificate.holds) == ("optimal", True)
     assert result.expected_cost.total == pytest.approx(central.expected_cost.total, rel=1e-6, abs=1e-3)
+
+
+def by_every_way(case, design, agent):
+    ways = {"operators": "private"}, {"operators": "open"}, {"engine": "central"}
+    results = [seqeq.run(case, design, agents=[agent], **way) for way in ways]
+    assert all((result.status, result.certificate.holds) == ("optimal", True) for result in results)
+    return results
+
+
+class Shifting(seqeq.Trader):
+    """Buys 2,000 MWh in any hours, counted in a unit of its own. Only a row bounds it."""
+
+    def __init__(self, unit=1.0, bus="a"):
+        super().__init__("shifting")
+        self.unit, self.bus = unit, bus
+
+    def day_ahead(self, block, ledger):
+        block.bought = Var(ledger.periods, bounds=(0, None))
+        block.enough = Constraint(expr=sum(block.bought.values()) == 2000 / self.unit)
+        for t in ledger.periods:
+            ledger.buy("power", self.bus, t, self.unit * block.bought[t])
+
+
+@pytest.mark.parametrize("unit", [1, 1e-5])
+def test_a_trader_bounded_by_a_row_alone_clears_and_shares_its_tie(unit):
+    case = one_plant(capacity=5000).replace(power_demand={"period": [1, 2], "a": [50, 50]})
+    for result in by_every_way(case, "seq", Shifting(unit)):
+        assert result.expected_cost.total == pytest.approx(2100 * 20)
+        assert list(result.schedule.query("name == 'shifting'")["quantity"][:2]) == pytest.approx([-1000, -1000])
+
+
+def test_a_traders_limits_outlive_the_planes_that_the_book_forgets():
+    case = seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 3)._during([2, 3, 4])
+    assert seqeq.verify(case, "stoch", agents=[Shifting(bus="B13")]).holds
+
+
+class Becalmed(seqeq.Trader):
+    """Offers 30 MW at no cost, but may fall only 2 MW short of its schedule, and one scenario leaves it 10."""
+
+    def day_ahead(self, block, ledger):
+        block.output = Var(bounds=(0, 30))
+        ledger.sell("power", "a", 1, block.output)
+
+    def balancing(self, block, ledger):
+        self.day_ahead(block, ledger)
+        block.available = Constraint(expr=block.output <= ledger.uncertain([[30], [10]])[1])
+        block.bound = Constraint(expr=block.output >= ledger.scheduled[1] - 2)
+
+
+def test_stoch_avoids_a_schedule_that_a_trader_could_not_keep():
+    wind = {"scenario": ["high", "low"], "period": 1, "farm": 0}
+    case = one_plant(up_cost=21, down_cost=10).replace(wind_farms={"name": ["farm"], "capacity": 1}, wind=wind)
+    # It is scheduled for 12 and the farm for 1, so the plant for 37: 17 less in one scenario, 3 more in the other.
+    for result in by_every_way(case, "stoch", Becalmed("becalmed")):
+        assert result.expected_cost.total == pytest.approx(37 * 20 - 17 * 10 / 2 + 3 * 21 / 2)

@@ -82,3 +82,15 @@ def test_a_line_that_cannot_carry_the_schedule_is_named(way, design):
     lines = {"name": ["thin"], "from_bus": "far", "to_bus": "town", "reactance": 0.1, "capacity": 40}
     with pytest.raises(seqeq.InfeasibleError, match=r"scenario base, period 1: .* by 15 MW .* line thin"):
         seqeq.run(town(60, generators=plants, lines=lines), design, **way)
+
+
+@every_way
+@pytest.mark.parametrize("scale", [1e-2, 1e4, 1e6])
+def test_ties_are_found_whatever_the_size_of_the_plants(way, scale):
+    plants = {
+        "name": ["base", "large", "small"],
+        "capacity": [50 * scale, 90 * scale, 30 * scale],
+        "cost": [10, 30, 30],
+    }
+    result = seqeq.run(town(110 * scale, generators=plants), **way)
+    assert list(result.schedule["quantity"][:3] / scale) == pytest.approx([50, 45, 15])
