@@ -7,8 +7,9 @@ import numpy as np
 from seqeq.agents.problem import Problem
 from seqeq.solver.arrays import Indices, Vector
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program
+from seqeq.solver.solution import Solution
 
 _PRIMAL_IF_FEASIBLE = 0
 

@@ -11,8 +11,9 @@ import numpy as np
 from seqeq.agents.participant import Participant
 from seqeq.agents.problem import Problem
 from seqeq.solver.arrays import Vector
-from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, diagonal, picker
+from seqeq.solver.solution import Solution
 
 
 class Cohort:

@@ -15,7 +15,7 @@ from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
 from seqeq.solver.arrays import Vector
 from seqeq.solver.compiler import Block, Compiler
-from seqeq.solver.highs import Solution
+from seqeq.solver.solution import Solution
 
 DAY_AHEAD, BALANCING = "day_ahead", "balancing"
 Terms = Callable[[str], tuple[Case, Rules]]  # what everybody knows when declaring an LP for a market
@@ -77,8 +77,10 @@ class Participant(mesa.Agent):
         ledger = self.declare(stage, block, case, rules)
         return compiled(Compiler(block), ledger, self.carrier)[0] if ledger._sales else None
 
-    def join(self, model: mesa.Model, terms: Terms | None = None) -> None:
+    def join(self, model: mesa.Model) -> None:
         mesa.Agent.__init__(self, model)
+
+    def learn_terms(self, terms: Terms) -> None:
         self._terms = terms
 
     def enter(self, problem: Problem) -> None:

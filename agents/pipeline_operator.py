@@ -15,8 +15,9 @@ from seqeq.scenarios.case import Case
 from seqeq.solver.arrays import Mask, Vector
 from seqeq.solver.compiler import Block
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import LEAN, Solution, Solver, polished
+from seqeq.solver.highs import LEAN, Solver, polished
 from seqeq.solver.program import Program
+from seqeq.solver.solution import Solution
 
 _MOST_NODES = 50
 _LEARNING = 0.1

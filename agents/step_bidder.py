@@ -16,8 +16,9 @@ from seqeq.agents.curves import trace
 from seqeq.agents.messages import Limits, Quantities, StepBids
 from seqeq.agents.problem import Problem
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
-from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, linked, picker
+from seqeq.solver.solution import Solution
 
 _BROKEN = 5e-7  # a few times what HiGHS leaves, or a limit would be sent again for ever
 _FAR = 1e3  # times a trader's largest figure: the range of a linked step that has no end, such as up with down

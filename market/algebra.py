@@ -18,7 +18,7 @@ from seqeq.market.stage import Outcome, Stage
 from seqeq.scenarios.errors import InputError, NoAnswerError
 from seqeq.scenarios.files import atomic_file
 from seqeq.solver.compiler import Block, Compiler, Expression
-from seqeq.solver.highs import Solution
+from seqeq.solver.solution import Solution
 
 _GAP_OPTIONS = {"cbc": "ratioGap", "glpk": "mipgap", "gurobi": "MIPGap", "cplex": "mip_tolerances_mipgap"}
 _GAP_OPTIONS |= {"scip": "limits/gap", "highs": "mip_rel_gap", "xpress": "miprelstop"}

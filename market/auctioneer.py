@@ -11,8 +11,8 @@ from seqeq.market.book import Book
 from seqeq.market.ties import Ties, settle
 from seqeq.solver.arrays import Indices, Mask, Vector
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solution
 from seqeq.solver.program import picker
+from seqeq.solver.solution import Solution
 from seqeq.solver.squares import LeastSquares
 
 _FIRST_CEILING, _RAISE = 100.0, 100.0

@@ -11,8 +11,9 @@ from seqeq.market.master import SAME_COST, Master, gentler
 from seqeq.market.recourse import Evaluation, Recourse
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import LEAN, Solution, Solver, polished
+from seqeq.solver.highs import LEAN, Solver, polished
 from seqeq.solver.program import Program, linked, picker
+from seqeq.solver.solution import Solution
 from seqeq.solver.threads import in_parallel
 
 _STEP = 0.3  # from the best point towards the master's solution; going all the way makes the search zigzag

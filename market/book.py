@@ -11,8 +11,9 @@ from scipy import sparse
 
 from seqeq.agents.messages import Award, Limits, Offer
 from seqeq.solver.arrays import Indices, Mask, Vector
-from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, picker
+from seqeq.solver.solution import Solution
 
 _IDLE = 10  # clearings after which a slack limit is forgotten; its operator will repeat it if it matters again
 

@@ -14,7 +14,8 @@ from seqeq.scenarios.errors import InputError, OutOfTimeError
 from seqeq.solver.arrays import Vector
 from seqeq.solver.balances import Balances, Cleared
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import LEAN, Solution, Solver
+from seqeq.solver.highs import LEAN, Solver
+from seqeq.solver.solution import Solution
 
 _GAP, _MOST_NODES = 1e-7, 1000  # of the search for directions
 

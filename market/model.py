@@ -52,10 +52,12 @@ class Market(mesa.Model):
         self._posting = SignalOperator(self).post(setting)
         self._setting = setting = self._posting.setting
         for member in setting.members:
-            member.join(self, lambda stage: (setting.case, setting.rules(stage)))
+            member.join(self)
+            member.learn_terms(lambda stage: (setting.case, setting.rules(stage)))
         self._auction: Auction | StepAuction
-        # Under a bilevel design the time limit was the operator's, and a search for Stoch keeps to it by itself.
+        # With pipes, one private auction for all scenarios would take far too many rounds.
         by_scenario = chosen.design == "stoch" and (self._operators == "open" or len(setting.case.tables["pipes"]))
+        # Under a bilevel design the time limit was the operator's, and a search for Stoch keeps to it by itself.
         self._cutoff = setting.cutoff if chosen.bilevel or by_scenario else setting.limit
         if self._operators == "open" or by_scenario:
             auctioneer = StepAuctioneer(self, chosen.max_rounds, self._cutoff)

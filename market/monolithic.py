@@ -6,7 +6,8 @@ from seqeq.market.algebra import solve_with
 from seqeq.market.master import Formulation, Master
 from seqeq.market.setting import Setting
 from seqeq.solver.compiler import Compiler
-from seqeq.solver.highs import Solution, Solver, polished
+from seqeq.solver.highs import Solver, polished
+from seqeq.solver.solution import Solution
 
 
 def solve_whole(

@@ -16,8 +16,8 @@ from scipy import sparse
 from seqeq.agents.messages import Quantities
 from seqeq.market.step_book import StepBook
 from seqeq.solver.arrays import Indices, Mask, Vector
-from seqeq.solver.highs import Solution
 from seqeq.solver.program import shifted
+from seqeq.solver.solution import Solution
 
 _STEP = 0.3  # from the best proposal towards the book's solution; going all the way makes the search zigzag
 

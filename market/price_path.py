@@ -15,8 +15,9 @@ from seqeq.market.lower_level import LowerLevel, product
 from seqeq.market.master import Formulation
 from seqeq.solver.arrays import Indices, Mask, Vector
 from seqeq.solver.compiler import Block, Expression
-from seqeq.solver.highs import Solver, decided
+from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program
+from seqeq.solver.solution import decided
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from seqeq.agents.messages import COMMODITIES, NEGLIGIBLE, Good
-from seqeq.market.certificate import Auditor, operators
+from seqeq.market.auditor import Auditor, operators
 from seqeq.market.setting import Setting
 from seqeq.market.stage import Outcome
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError

@@ -13,7 +13,7 @@ from seqeq.market.ties import Ties, Wishes, pro_rata
 from seqeq.solver.arrays import Indices, Vector
 from seqeq.solver.balances import Cleared
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solution
+from seqeq.solver.solution import Solution
 
 
 class StepAuctioneer(mesa.Agent):

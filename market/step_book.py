@@ -18,8 +18,9 @@ from seqeq.agents.messages import Constraints, Limits, StepBids
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.balances import Balances
 from seqeq.solver.elimination import rank_within
-from seqeq.solver.highs import Solution, Solver
+from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, diagonal, picker
+from seqeq.solver.solution import Solution
 
 Message = StepBids | Constraints
 _MANY_LIMITS = 600

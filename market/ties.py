@@ -10,7 +10,7 @@ from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver.arrays import Mask, Matrix, Vector
 from seqeq.solver.condensed import MarketSolver
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solution
+from seqeq.solver.solution import Solution
 from seqeq.solver.squares import LeastSquares
 
 Listen = Callable[[Solution], Generator[None, None, Round]]  # holds a round on a solution, and enters the answers

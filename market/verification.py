@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from seqeq.market.certificate import TOLERANCE, Auditor, certify
+from seqeq.market.auditor import Auditor
+from seqeq.market.certificate import TOLERANCE, certify
 from seqeq.market.conclusion import conclude
 from seqeq.market.model import Market
 from seqeq.market.result import Result

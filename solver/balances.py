@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.condensed import market_solver
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solution
 from seqeq.solver.program import Program
+from seqeq.solver.solution import Solution
 
 NEGLIGIBLE = 1e-5  # MW or kcf by which a market may miss its balance
 

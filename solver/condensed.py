@@ -15,8 +15,9 @@ from scipy import sparse
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.elimination import Elimination, rank_within
-from seqeq.solver.highs import Solution, Solver, binding, decided
+from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, picker, shifted, spread
+from seqeq.solver.solution import Solution, binding, decided
 
 LARGE = 3000  # dependent columns; with fewer, HiGHS is quicker on the program as it is
 _AT_ONCE = 5  # limits added for an island and period after one solve; the worst often relieve the others

@@ -1,8 +1,8 @@
 """A program loaded into HiGHS, to be changed a little and solved again."""
 
 import copy
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import highspy
 import numpy as np
@@ -13,8 +13,8 @@ from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import Program, shifted, spread
+from seqeq.solver.solution import ADVICE, Solution, Status, binding, decided
 
-Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
 _STATUS: dict[str, Status] = {
     "kOptimal": "optimal",
     "kInfeasible": "infeasible",
@@ -37,31 +37,6 @@ _ALWAYS = {
 _MANY_CONES = 200
 _FIRST_PLANES = 0.1, 0.25  # as shares of a cone's widest angle
 _USUAL = {"solver": "choose", "dual_simplex_cost_perturbation_multiplier": 1.0, "simplex_iteration_limit": 2**31 - 1}
-_TIE = 1e-7  # a reduced cost this small, beside the terms it is made of, is indifference
-
-
-@dataclass(frozen=True)
-class Solution:
-    """Duals are the objective's slope in a row's or a column's bound. `x` is empty if no feasible point is known."""
-
-    status: Status
-    x: Vector
-    row_duals: Vector
-    column_duals: Vector
-    objective: float
-    bound: float
-
-    @staticmethod
-    def missing(status: Status, bound: float = -np.inf) -> "Solution":
-        return Solution(status, np.zeros(0), np.zeros(0), np.zeros(0), np.inf, bound)
-
-    def required(self) -> "Solution":
-        if self.status != "optimal":
-            raise NoAnswerError(f"HiGHS found a problem {self.status} that should have an optimum. {_ADVICE}")
-        return self
-
-
-_ADVICE = "Numbers of very different sizes in the case can cause this: check its units."
 
 
 class Solver:
@@ -274,7 +249,7 @@ class Solver:
             self._set(time_limit=np.inf)
         status = self._status()
         if status is None:
-            raise NoAnswerError(f"HiGHS gave up ({highs.modelStatusToString(highs.getModelStatus())}). {_ADVICE}")
+            raise NoAnswerError(f"HiGHS gave up ({highs.modelStatusToString(highs.getModelStatus())}). {ADVICE}")
         if status != "optimal" and not (status == "stopped" and highs.getInfo().primal_solution_status == _FEASIBLE):
             return Solution.missing(status)
         found, objective = highs.getSolution(), highs.getObjectiveValue()
@@ -311,17 +286,6 @@ def polished(solver: Solver, program: Program, x: Vector) -> Solution:
     return solver.solve()
 
 
-def decided(program: Program, solution: Solution, magnitude: Vector | None = None) -> Mask:
-    """The columns that stand at the same bound in every optimal solution."""
-    terms = (abs(program.cost) if magnitude is None else magnitude) + abs(solution.row_duals) @ abs(program.matrix)
-    return np.asarray(abs(solution.column_duals) > _TIE * (terms + 0.01))
-
-
-def binding(program: Program, solution: Solution) -> Indices:
-    """The inequalities that hold with equality in every optimal solution."""
-    return np.flatnonzero((abs(solution.row_duals) > _TIE) & (program.row_lower < program.row_upper))
-
-
 def _bounds(lower: ArrayLike, upper: ArrayLike, count: int) -> tuple[Vector, Vector]:
     low, high = spread(lower, count), spread(upper, count)
     if not (low <= high).all():  # also true of NaN, with which HiGHS may return its previous solution as optimal
@@ -331,4 +295,4 @@ def _bounds(lower: ArrayLike, upper: ArrayLike, count: int) -> tuple[Vector, Vec
 
 def _ok(status: Any) -> None:
     if status == highspy.HighsStatus.kError:
-        raise NoAnswerError(f"HiGHS refused the problem. {_ADVICE}")
+        raise NoAnswerError(f"HiGHS refused the problem. {ADVICE}")

@@ -14,8 +14,8 @@ from scipy import sparse
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.condensed import MarketSolver
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solution
 from seqeq.solver.program import picker
+from seqeq.solver.solution import Solution
 
 _CHORDS = 4  # on each side, before a last, steep one that has no end
 _FINEST = 1e-9  # the last chord length, as a share of the size

@@ -174,9 +174,14 @@ def convergence(result: Result) -> Chart:
     x = alt.X("step:Q", title="Round", scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(tickMinStep=1))
     if (last := rounds["step"].max()) > 30:  # one long auction would squeeze the short ones against the axis
         x = x.scale(type="log", nice=False).axis(values=[t for i in range(5) for t in (10**i, 3 * 10**i) if t <= last])
+    elif last < 10:  # or an auction of two rounds would get a round 1.5
+        x = x.axis(values=list(range(1, last + 1)), format="d")
+    # In a search for Stoch's schedule every proposal balances, and what closes is the gap to the bound.
+    searched = result.design == "stoch" and not rounds["imbalance"].any()
+    left = ("gap", "Gap to the bound ($)") if searched else ("imbalance", "Imbalance (MW, kcf)")
     legend = colour("series", {name: colours[name] for name in rounds["series"].unique()})
     panels = []
-    for column, title in (("power_price", "Mean power price posted ($/MWh)"), ("imbalance", "Imbalance (MW, kcf)")):
+    for column, title in (("power_price", "Mean power price posted ($/MWh)"), left):
         y = alt.Y(f"{column}:Q", title=title, **style.compressed(rounds[column], 10 if column == "power_price" else 1))
         later, rows = rounds["stage"] == "balancing", rounds[["market", "series", "step", column]]
         thin = plot(rows[later]).mark_line(strokeWidth=1, opacity=0.6).encode(x, y, legend, detail="market:N")

@@ -11,7 +11,7 @@ from seqeq.cli import progress, summaries
 from seqeq.market import clearing
 from seqeq.report.verdicts import verdict_of
 from seqeq.solver import deadline
-from seqeq.solver.highs import Solution
+from seqeq.solver.solution import Solution
 from seqeq.solver.squares import LeastSquares
 
 every_way = pytest.mark.parametrize(
