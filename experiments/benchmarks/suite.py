@@ -126,6 +126,7 @@ def grids(cases: Cases) -> Iterator[Row]:
         yield from _both_engines(f"{name}, 24 hours", pglib_day(name), *_NODAL)
     case, file = cases.german_grid()
     theirs = baselines.pypsa_file(file)
+    yield _beside(_ours("scigrid-de, agents, without imports", case, day_ahead="nodal"), "PyPSA", *theirs)
     for engine in ("agents", "central"):
         yield _beside(command(f"scigrid-de, {engine}", case, "run", *_NODAL, "--engine", engine), "PyPSA", *theirs)
 
