@@ -1,5 +1,7 @@
 """Find the prices that no single offer explains, and name the limits behind them."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -18,7 +20,7 @@ def unusual_prices(case: Case, prices: pd.DataFrame, limits: pd.DataFrame) -> pd
         slack = 1e-6 * (1 + posted["price"].abs())
         outside = (posted["price"] < low - slack) | (posted["price"] > high + slack)
         unusual = posted.assign(lowest_offer=low, highest_offer=high)[outside].drop(columns=["low", "high"])
-        near = binding.get(market, limits[:0]).sort_values("shadow_price", ascending=False)
+        near = list(binding.get(market, limits[:0]).sort_values("shadow_price", ascending=False).itertuples())
         keys = list(zip(unusual["carrier"], unusual["period"], strict=True))
         causes = {key: _causes(near, *key) for key in set(keys)}
         found.append(unusual.assign(causes=[causes[key] for key in keys]))
@@ -42,15 +44,15 @@ def _offer_range(case: Case, posted: pd.DataFrame, day_ahead: bool) -> tuple[pd.
     return low, high
 
 
-def _causes(limits: pd.DataFrame, carrier: str, period: int) -> str:
+def _causes(limits: list[Any], carrier: str, period: int) -> str:
     """That hour's limits on the carrier's own network first; then the others', and other hours' through linepack."""
-    own, now = limits["carrier"] == carrier, limits["period"].isin([period, 0])
-    for chosen in (limits[own & now], limits[now], limits[limits["carrier"] == "gas"]):
-        if len(chosen):
-            named = [
-                f"{row.limit} at {row.name}{'' if row.period in (period, 0) else f' in period {row.period}'} "
-                f"(shadow price {row.shadow_price:.4g})"
-                for row in chosen[:_SHOWN].itertuples()
-            ]
-            return "; ".join(named) + (f"; and {len(chosen) - _SHOWN} more" if len(chosen) > _SHOWN else "")
-    return "no network limit: the plants or suppliers are at their capacity or regulation limits"
+    now = [row for row in limits if row.period in (period, 0)]
+    own = [row for row in now if row.carrier == carrier]
+    if not (chosen := own or now or [row for row in limits if row.carrier == "gas"]):
+        return "no network limit: the plants or suppliers are at their capacity or regulation limits"
+    named = [
+        f"{row.limit} at {row.name}{'' if row.period in (period, 0) else f' in period {row.period}'} "
+        f"(shadow price {row.shadow_price:.4g})"
+        for row in chosen[:_SHOWN]
+    ]
+    return "; ".join(named) + (f"; and {len(chosen) - _SHOWN} more" if len(chosen) > _SHOWN else "")

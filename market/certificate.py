@@ -22,7 +22,7 @@ from seqeq.solver.threads import in_parallel
 
 TOLERANCE = 1e-6  # of the market's size
 BOTH_STAGES = "both"
-_RUN = 13  # scenarios that one solver examines in turn
+_RUN = 13  # the most scenarios that one solver examines in turn
 
 
 def money_size(outcome: Outcome) -> float:
@@ -85,7 +85,8 @@ def certify_by(play: Play, deadline: Deadline) -> tuple[Examination, bool]:
 
     # In runs of like scenarios, which do not depend on the number of threads. The slowest go first.
     order = [1 + number for number in setting.visiting_order()]
-    runs = [*(order[start : start + _RUN] for start in range(0, len(order), _RUN)), [0]]
+    length = min(_RUN, (len(order) + 1) // 2)
+    runs = [*(order[start : start + length] for start in range(0, len(order), length)), [0]]
     groups = [operators] if play.state_prices is not None else [_pipelines, lambda cohort: not _pipelines(cohort)]
     threads = options.threads if setting.balancing.networks else 1
     auditors = in_parallel(examine, [(only, run) for only in groups for run in runs], threads)
