@@ -1,4 +1,4 @@
-"""A participant's LP, solved at one set of prices after another, for the certificate."""
+"""A participant's LP, solved at one set of prices after another."""
 
 from dataclasses import replace
 

@@ -11,11 +11,13 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from seqeq.agents.best_plan import BestPlan
 from seqeq.agents.cohort import Cohort
 from seqeq.agents.curves import trace
 from seqeq.agents.messages import Limits, Quantities, StepBids
 from seqeq.agents.problem import Problem
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
+from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, linked, picker
 from seqeq.solver.solution import Solution
@@ -127,11 +129,12 @@ class StepBidder:
         plan[self.lots.linked] = accepted[: len(self.lots.linked)]
         return np.asarray((self.problem.period_cost @ plan).reshape(len(self.cohort), -1).sum(axis=0))
 
-    def slopes(self, prices: Vector, with_costs: bool = True) -> Vector:
+    def slopes(self, prices: Vector, best: BestPlan, with_costs: bool = True) -> Vector:
         """By period: how much less it could earn at these balancing prices, for one more unit scheduled day-ahead."""
         problem = self.problem
         program = replace(problem.program, cost=with_costs * problem.program.cost - prices @ problem.sales)
-        return self.cohort.solved(Solver(program, presolve="off").solve(), program).column_duals[problem.scheduled]
+        solution = best.solve(program, self._firm, Deadline())[0]
+        return self.cohort.solved(solution, program).column_duals[problem.scheduled]
 
     def _on_curves(self, accepted: Vector) -> Vector:
         curves = self._curves

@@ -19,7 +19,9 @@ from seqeq.solver.arrays import Indices, Mask, Vector
 from seqeq.solver.program import shifted
 from seqeq.solver.solution import Solution
 
-_STEP = 0.3  # from the best proposal towards the book's solution; going all the way makes the search zigzag
+# How far to go from the best proposal towards the book's solution. Going all the way makes the search zigzag, and
+# more so where one plane must serve for all periods.
+_STEP, _STEP_BY_PERIOD = 0.3, 0.7
 
 
 class Answer(NamedTuple):
@@ -63,7 +65,7 @@ class Planner:
         if self._direct and not self._learnt:
             return None
         self._direct = self.upper == np.inf or not self._learnt
-        return 1.0 if self._direct else _STEP
+        return 1.0 if self._direct else _STEP if self._shape[1] == 1 else _STEP_BY_PERIOD
 
     def learn(self, proposed: Vector, asked: float, answers: list[Answer], solution: Solution | None) -> bool:
         """Add the planes that the book's last solution breaks. Returns whether the proposal is the best so far."""

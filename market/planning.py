@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from seqeq.agents.best_plan import BestPlan
 from seqeq.agents.messages import HORIZON, NEGLIGIBLE, Quantities, Round
 from seqeq.agents.participant import Participant
 from seqeq.market.certificate import BOTH_STAGES
@@ -20,6 +21,8 @@ from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
 from seqeq.solver.arrays import Indices, Vector
 from seqeq.solver.program import linked, picker
 from seqeq.solver.threads import in_parallel
+
+_MANY_GOODS = 2000
 
 
 def plan_by_scenario(setting: Setting, auction: StepAuction) -> Generator[Report, None, Play]:
@@ -81,9 +84,12 @@ class _Scenarios:
     def __init__(self, setting: Setting, auction: StepAuction) -> None:
         self.setting, self._first, stage = setting, auction.copy(), setting.balancing
         self._auctions: list[StepAuction] = []
-        self._threads = 1 if auction.private else setting.options.threads
+        heavy = len(setting.case.tables["pipes"]) or len(stage.goods) > _MANY_GOODS  # or Python's lock is the limit
+        self._threads = setting.options.threads if heavy and not auction.private else 1
         self._bound = [cohort for cohort in stage.cohorts if len(stage.problems[cohort.members[0]].scheduled)]
         self._traders: list[Participant] = [member for cohort in self._bound for member in cohort.members]
+        problems = [cohort.problem(stage.problems) for cohort in self._bound]
+        self._solvers = {name: [*map(BestPlan, problems)] for name in setting.case.probabilities}  # the traders' own
         periods = len(setting.case.periods)
         self._piece_of_period = np.arange(periods) if _periods_apart(stage, periods) else np.zeros(periods, int)
         of_good = self._piece_of_period[[good.period - 1 for good in stage.goods]]
@@ -141,7 +147,8 @@ class _Scenarios:
         asked = np.sum([bidder.asked(awards[cohort]) for cohort, bidder in bidders.items()], axis=0)
 
         def quoted(prices: Vector, with_costs: bool) -> Vector:
-            return np.concatenate([bidders[c].slopes(prices[stage.cohorts[c]], with_costs) for c in self._bound])
+            own = zip(self._bound, self._solvers[stage.scenario], strict=True)
+            return np.concatenate([bidders[c].slopes(prices[stage.cohorts[c]], best, with_costs) for c, best in own])
 
         values, prices = np.bincount(self._piece_of_period, asked).astype(float), balances.prices(solution)
         if proof is None:
