@@ -6,7 +6,7 @@ has broken it, and no column that has always been fixed. Solutions are those of 
 
 import copy
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,7 +19,7 @@ from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, picker, shifted, spread
 from seqeq.solver.solution import Solution, binding, decided
 
-LARGE = 3000  # dependent columns; with fewer, HiGHS is quicker on the program as it is
+LARGE = 3000  # dependent columns; a smaller grid is quick enough as it is
 _AT_ONCE = 5  # limits added for an island and period after one solve; the worst often relieve the others
 _TOLERANCE = 1e-7  # HiGHS's own for a bound
 
@@ -27,12 +27,13 @@ _TOLERANCE = 1e-7  # HiGHS's own for a bound
 class Condensed:
     """Has those of `Solver`'s methods that a market needs."""
 
-    def __init__(self, program: Program, **options: Any) -> None:
+    def __init__(self, program: Program) -> None:
         self._grid = grid = Elimination(program)
         self._adopt(program)
         wanted = (program.lower < program.upper) | _in_cones(program)
+        wanted[-1] = True  # HiGHS solves no LP without columns, as when every plant must run
         self._columns = np.setdiff1d(np.flatnonzero(wanted), grid.columns)  # HiGHS's, in its order
-        self._solver = Solver(program.part(self._columns, np.zeros(0, int)), **options)
+        self._solver = Solver(program.part(self._columns, np.zeros(0, int)))
         # Each of HiGHS's rows, tangent planes apart, is a weighted sum of the program's, and may limit a flow.
         self._sums, self._limited = sparse.csr_array((0, program.height)), np.zeros(0, int)
         self._add_sums(picker(np.setdiff1d(np.arange(program.height), grid.touched), program.height))
@@ -194,11 +195,11 @@ def _in_cones(program: Program) -> Mask:
 MarketSolver: TypeAlias = Solver | Condensed
 
 
-def market_solver(program: Program, **options: Any) -> MarketSolver:
+def market_solver(program: Program) -> MarketSolver:
     """The quicker solver for a program that has a balance for each good."""
     if len(program.dependent) >= max(LARGE, 1):
         try:
-            return Condensed(program, **options)
+            return Condensed(program)
         except ArithmeticError:
             pass
-    return Solver(program, **options)
+    return Solver(program)

@@ -64,3 +64,18 @@ def test_reactances_that_cancel_leave_the_program_as_it_is(monkeypatch):
     rng = np.random.default_rng(0)
     assert isinstance(market_solver(market(lines | {"reactance": [0.1, 0.2]}, ["A", "B"], rng)), Condensed)
     assert isinstance(market_solver(market(lines | {"reactance": [0.1, -0.1]}, ["A", "B"], rng)), Solver)
+
+
+@pytest.mark.parametrize("way", [{"operators": "open"}, {"engine": "central"}], ids=str)
+def test_a_market_in_which_nobody_has_a_choice(monkeypatch, way):
+    monkeypatch.setattr(condensed, "LARGE", 0)
+    case = seqeq.make_case(
+        name="rigid",
+        power_shedding_cost=1000,
+        generators={"name": ["plant"], "bus": "A", "capacity": 40, "min_output": 40, "cost": 10},
+        power_demand={"period": [1], "B": [40]},
+        lines={"name": ["L"], "from_bus": "A", "to_bus": "B", "reactance": 0.1, "capacity": 50},
+    )
+    result = seqeq.run(case, day_ahead="nodal", **way)
+    assert (result.status, result.expected_cost.total) == ("optimal", 400)
+    assert list(result.flows["flow"]) == pytest.approx([40, 40])
