@@ -137,6 +137,9 @@ class Carrier(Protocol):
     def check(self, deliveries: Vector) -> Limits:
         """Name limits that these deliveries break, or none."""
 
+    def stand_by(self) -> None:
+        """From now on name no limit that the deliveries just accepted would break."""
+
 
 class Party(Protocol):
     """An operator, or the traders of one kind, as the auctioneer of step bids sees them."""

@@ -56,6 +56,11 @@ class Operator(Participant):
         broken = weights @ deliveries - bounds > _MISSED
         return Limits(weights[broken], bounds[broken], solution.objective)
 
+    def stand_by(self) -> None:
+        """Its plan may lie just outside a smooth cone, where a further plane would take the acceptance back."""
+        if (cones := self._solver.cones) and cones.smooth:
+            self._solver.cones = cones.admitting(np.pad(self.plan, (0, self._solver.width - len(self.plan))))
+
 
 class OpenOperator:
     """An operator's side of an auction of step bids: it sends its constraints, and has nothing to add."""

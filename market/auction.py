@@ -46,7 +46,8 @@ class Auction(Clearing):
     def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         self._shared = True
         ties = yield from self.auctioneer.share(cast("dict[Bidder, Vector] | None", preferred), deadline)
-        return self.with_ties(replace(outcome, plans=self._plans(outcome.stage)), list(outcome.schedule), ties)
+        outcome = outcome if ties.x is None else replace(outcome, plans=self._plans(outcome.stage))
+        return self.with_ties(outcome, list(outcome.schedule), ties)
 
     def answers(self) -> Schedule:
         """None to hand out: each trader has noted its own."""

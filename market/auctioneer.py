@@ -77,6 +77,8 @@ class Auctioneer(mesa.Agent):
 
     def share(self, preferred: dict[Bidder, Vector] | None, deadline: Deadline) -> Generator[None, None, Ties]:
         """Share ties at the last prices. The answer has an entry for each trader's periods in turn."""
+        for operator, _ in self._operators:
+            operator.stand_by()
         book, traders, squares, tied = self._tie_book(preferred, deadline)
 
         def listen(solution: Solution) -> Generator[None, None, Round]:
@@ -90,9 +92,7 @@ class Auctioneer(mesa.Agent):
         if self._out_of_time():
             deadline.expire()
         ties = yield from settle(squares, listen)
-        if ties.x is None:
-            self._operate(self.book, range(len(self._operators)))
-        else:
+        if ties.x is not None:
             self._award(book)
         tied[tied] = ties.tied
         return ties._replace(tied=tied)
