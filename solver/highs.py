@@ -98,6 +98,11 @@ class Solver:
         if isinstance(other, Solver) and alike and (basis := other._highs.getBasis()).valid:
             _ok(self._highs.setBasis(basis))
 
+    def loosen(self) -> None:
+        """Start afresh, with HiGHS's usual tolerance in place of any stricter one."""
+        self._highs.clearSolver()
+        self._set(primal_feasibility_tolerance=1e-7)
+
     def set_cost(self, cost: Vector, columns: Indices | None = None) -> None:
         columns = np.arange(len(cost)) if columns is None else columns
         _ok(self._highs.changeColsCost(len(columns), columns, cost))

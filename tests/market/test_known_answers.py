@@ -77,7 +77,7 @@ def test_the_published_profits(way):
 @pytest.mark.parametrize(("physics", "cost"), [("linear", 1_653_691.47), ("cone", 1_654_157.72)])
 def test_nodal_day_ahead_costs(way, physics, cost):
     result = seqeq.run(shared("cases", "rts24-deterministic"), day_ahead="nodal", gas_physics=physics, **WAYS[way])
-    assert result.expected_cost.day_ahead == pytest.approx(cost, rel=2e-7 if way == "private" else 2e-8)
+    assert result.expected_cost.day_ahead == pytest.approx(cost, rel=2e-8)
     assert (result.status, result.certificate.holds) == ("optimal", True)
     assert result.details["options"]["ties"] == "pro-rata"
 
