@@ -1,5 +1,6 @@
 """The central engine: all participants' blocks joined by one balance per good, and solved as one LP."""
 
+import copy
 from dataclasses import replace
 
 import numpy as np
@@ -27,8 +28,8 @@ class Central(Clearing):
 
     def copy(self) -> "Central":
         """An independent engine that starts warm from this one's last solution."""
-        twin = Central()
-        twin.__dict__.update(self.__dict__, balances=self.balances.copy())
+        twin = copy.copy(self)
+        twin.balances = self.balances.copy()
         return twin
 
     def open(self, stage: Stage) -> None:

@@ -98,7 +98,7 @@ class _Scenarios:
     def linking(self, day_ahead: StepAuction) -> Quantities:
         """The quantities that balancing depends on, by the columns of the day-ahead book."""
         own, periods = day_ahead.auctioneer.quantities(), len(self._piece_of_period)
-        number = {m: i for i, m in enumerate(m for cohort in day_ahead.bidders for m in cohort.members)}
+        number = {m: i for i, m in enumerate(day_ahead.traders)}
         rows = (periods * np.array([number[m] for m in self._traders])[:, None] + np.arange(periods)).ravel()
         return Quantities(own.firm[rows], own.terms[rows], own.sizes[rows])
 

@@ -29,15 +29,14 @@ class Setting:
     def __init__(self, case: Case | str | Path, options: Options) -> None:
         self.started = time.perf_counter()
         self.limit, self.deadline = Deadline(options.time_limit), Deadline(options.time_limit)  # the run's; a search's
-        self._building = firm = self.limit.with_grace()
+        firm = self.limit.with_grace()
         options.say("reading the case")
         self.case = case if isinstance(case, Case) else load_case(case)
         self.options = options
         if strangers := [agent for agent in options.agents if not isinstance(agent, Trader)]:
             raise InputError(f"{strangers[0]!r} is not an agent; pass instances of a subclass of seqeq.Trader")
         self.members: list[Participant] = [*roster(self.case), *map(copy.copy, options.agents)]
-        self.day_ahead, self.balancing = self._stage(DAY_AHEAD), self._stage(BALANCING)
-        self._building = Deadline()
+        self.day_ahead, self.balancing = self._stage(DAY_AHEAD, firm), self._stage(BALANCING, firm)
         reversible = any(problem.program.integer.any() for problem in self.balancing.problems.values())
         if options.design != "seq" and reversible:
             raise InputError(f"reversible pipes are not offered with --design {options.design}; use --design seq")
@@ -74,12 +73,12 @@ class Setting:
 
     def typical_scenario(self) -> int:
         """The one nearest to the mean, and so the best start for all others."""
-        data = np.hstack([problem.outcomes for problem in self.balancing.problems.values()])
+        data = self._scenario_data()
         return int(abs(data - data.mean(axis=0)).sum(axis=1).argmin())
 
     def visiting_order(self) -> list[int]:
         """Each scenario is followed by the nearest one left, whose auction can reuse most of what has been said."""
-        data = np.hstack([problem.outcomes for problem in self.balancing.problems.values()])
+        data = self._scenario_data()
         order, left = [0], list(range(1, len(data)))
         while left:
             order.append(left.pop(int(abs(data[left] - data[order[-1]]).sum(axis=1).argmin())))
@@ -120,13 +119,17 @@ class Setting:
         tables = {"power": "lines", "gas": "pipes"} if self.options.day_ahead == "uniform" else {}
         return [carrier for carrier, table in tables.items() if not self.case.tables[table].empty]
 
-    def _stage(self, name: str) -> Stage:
+    def _scenario_data(self) -> Vector:
+        """Scenarios by all that is uncertain."""
+        return np.hstack([problem.outcomes for problem in self.balancing.problems.values()])
+
+    def _stage(self, name: str, deadline: Deadline | None = None) -> Stage:
         if taken := [name for name, count in Counter(m.name for m in self.members).items() if count > 1]:
             raise InputError(f"two participants are called {taken[0]!r}; give yours another name")
         self.options.say(f"building the {name.replace('_', '-')} market")
         compiled = {}
         for member, problem in compile_all(self.members, name, self.case, self.rules(name)):
-            if self._building.passed:
+            if deadline and deadline.passed:
                 raise OutOfTimeError("the markets were built")
             compiled[member] = problem
         problems = {member: compiled[member] for member in self.members if member in compiled}

@@ -58,7 +58,7 @@ class StepAuction(Clearing):
         return Outcome(self.stage, self.plans(posted.x), balances.prices(posted), balances.shortfall(posted), converged)
 
     def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
-        traders = [member for cohort in self.bidders for member in cohort.members]
+        traders = self.traders
         ties = yield from self.auctioneer.share(self.wished(outcome, traders, preferred), deadline)
         outcome = outcome if ties.x is None else replace(outcome, plans=self.plans(ties.x))
         return self.with_ties(outcome, traders, ties)
@@ -66,6 +66,11 @@ class StepAuction(Clearing):
     @property
     def bidders(self) -> dict[Cohort, StepBidder]:
         return {cohort: party for cohort, party in self.parties.items() if isinstance(party, StepBidder)}
+
+    @property
+    def traders(self) -> list[Participant]:
+        """In the order of the auctioneer's `quantities`."""
+        return [member for cohort in self.bidders for member in cohort.members]
 
     def plans(self, x: Vector) -> dict[Participant, Vector]:
         """What each participant makes of its award in a solution of the book."""
@@ -77,7 +82,7 @@ class StepAuction(Clearing):
 
     def answers(self) -> Schedule:
         """Each trader's quantities as last accepted; before the first clearing, those that stand at any price."""
-        own, traders = self.auctioneer.quantities(), [m for cohort in self.bidders for m in cohort.members]
+        own, traders = self.auctioneer.quantities(), self.traders
         cleared = self.auctioneer.cleared
         quantities = own.firm + own.terms @ cleared.posted.x if cleared else own.firm
         return dict(zip(traders, quantities.reshape(len(traders), -1), strict=True))

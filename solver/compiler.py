@@ -40,7 +40,8 @@ class Parameters:
         values = np.empty((self.count, len(terms)))
         if not self:
             values[:] = terms
-        for i, term in enumerate(terms if self else ()):
+            return values
+        for i, term in enumerate(terms):
             values[:, i] = self._value(term)
         return values
 

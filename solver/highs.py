@@ -94,8 +94,9 @@ class Solver:
 
     def start_from(self, other: object) -> None:
         """Take over the basis of a like program, if it has the same shape."""
-        alike = isinstance(other, Solver) and (other.width, other.height) == (self.width, self.height)
-        if isinstance(other, Solver) and alike and (basis := other._highs.getBasis()).valid:
+        if not isinstance(other, Solver) or (other.width, other.height) != (self.width, self.height):
+            return
+        if (basis := other._highs.getBasis()).valid:
             _ok(self._highs.setBasis(basis))
 
     def loosen(self) -> None:
