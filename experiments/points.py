@@ -64,7 +64,7 @@ class Runner(NamedTuple):
 
     takes: Callable[[Collection[str]], bool]
     check: Callable[[Point], object]  # raises InputError, before any point is run
-    run: Callable[[Point], Row]  # JSON values, with at least `status` and `total`
+    run: Callable[[Point], Row]  # JSON values, with at least `status`, `total` and `notes`
 
 
 def _market_options(point: Point) -> dict[str, Any]:
@@ -96,7 +96,7 @@ def _run_market(point: Point) -> Row:
         "mean_gas_price": prices.get("gas"),
         "cost_recovery": result.details["cost_recovery"]["in_every_scenario"],
         "certificate": result.certificate.holds,
-        "message": " ".join(result.notes),
+        "notes": result.notes,
     }
 
 
@@ -132,6 +132,12 @@ def failure(error: BaseException) -> Row:
     return {"status": status, "message": "; ".join(map(str.strip, message.splitlines()))}
 
 
+def _news(notes: list[str], case: Case) -> list[str]:
+    """Without the case's own notes, which the sweep has once. A changed case names a table in place of its file."""
+    known = {note.partition(": ")[2] for note in case.notes}
+    return [note for note in notes if note not in case.notes and note.partition(": ")[2] not in known - {""}]
+
+
 def solve(point: Point) -> Row:
     """Whatever goes wrong becomes the point's row."""
     with _ONE_AT_A_TIME:
@@ -140,6 +146,7 @@ def solve(point: Point) -> Row:
             if point.versions != versions():
                 raise InputError(f"the worker has {versions()}; install {point.versions} there.")
             row = point.runner.run(point)
+            row["message"] = " ".join(_news(row.pop("notes"), point.case))
         except Exception as error:
             row = failure(error)
         return row | {"seconds": round(time.perf_counter() - started, 3)}

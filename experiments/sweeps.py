@@ -6,7 +6,7 @@ import json
 import math
 import tomllib
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,7 @@ class Sweep:
     case_name: str
     varied: list[str]
     table: pd.DataFrame  # a row for each point
+    notes: list[str] = field(default_factory=list)  # the case's, which hold for every point
 
     def __repr__(self) -> str:
         return f"<Sweep {self.case_name}: {len(self.table)} points>"
@@ -92,13 +93,13 @@ def sweep(
         points[key] = point
         labels[key] = {name: point.values[name] for name in varied} | {"design": point.design}
         labels[key] |= {} if point.seed is None else {"seed": point.seed}
-    folder, rows = None if out is None else Path(out), {}
+    folder, rows, notes = None if out is None else Path(out), {}, list(case.notes)
     if folder:
         check_folder(folder, MARKER)
         if (folder / MARKER).exists():
             _read_marker(folder)
         plan = {"format": FORMAT, "case": case.name, "varied": list(varied), "options": options, "points": labels}
-        _write_json(folder / MARKER, plan)
+        _write_json(folder / MARKER, plan | {"notes": notes})
         (folder / TABLE).unlink(missing_ok=True)
         rows = {key: row for key, row in _stored(folder, labels).items() if row["status"] != "failed"}
     say(f"{len(points)} points, {len(rows)} already stored")
@@ -111,7 +112,7 @@ def sweep(
                 _write_json(folder / "points" / f"{key}.json", row)
             where = ", ".join(f"{name} {value}" for name, value in labels[key].items())
             say(f"{len(rows)}/{len(points)} {where}: {row['status']}")
-    done = Sweep(case.name, list(varied), _table(labels, rows))
+    done = Sweep(case.name, list(varied), _table(labels, rows, notes), notes)
     if folder:
         with atomic_file(folder / TABLE) as draft:
             write_csv(done.table, draft)
@@ -121,7 +122,8 @@ def sweep(
 def load_sweep(folder: str | Path) -> Sweep:
     """Read back a sweep, finished or not. Points still to be run have the status `pending`."""
     plan = _read_marker(Path(folder))
-    return Sweep(plan["case"], plan["varied"], _table(plan["points"], _stored(Path(folder), plan["points"])))
+    table = _table(plan["points"], _stored(Path(folder), plan["points"]), plan["notes"])
+    return Sweep(plan["case"], plan["varied"], table, plan["notes"])
 
 
 def read_plan(path: Path) -> dict[str, Any]:
@@ -189,14 +191,14 @@ def _points(
     ]
 
 
-def _table(labels: dict[str, Row], rows: dict[str, Row]) -> pd.DataFrame:
+def _table(labels: dict[str, Row], rows: dict[str, Row], notes: list[str]) -> pd.DataFrame:
     table = pd.DataFrame(
         [label | {"message": ""} | rows.get(key, {"status": "pending"}) for key, label in labels.items()]
     )
     # The columns keep their order, whichever points have failed.
     fullest = max(rows.values(), key=len, default={})
     columns = dict.fromkeys([*next(iter(labels.values())), *fullest, *table.columns, "total"])
-    return table.reindex(columns=list(columns))
+    return table.reindex(columns=list(columns)).assign(**({"case_notes": " ".join(notes)} if notes else {}))
 
 
 def _stored(folder: Path, keys: Iterable[str]) -> dict[str, Row]:
@@ -216,7 +218,8 @@ def _read_marker(folder: Path) -> dict[str, Any]:
     try:
         plan = json.loads(path.read_bytes())
         if plan["format"] <= FORMAT:
-            return {"case": str(plan["case"]), "varied": list(plan["varied"]), "points": dict(plan["points"])}
+            lists = {"varied": list(plan["varied"]), "notes": list(plan.get("notes", []))}
+            return lists | {"case": str(plan["case"]), "points": dict(plan["points"])}
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error!r}). Run the sweep again in a new folder.") from None
     raise InputError(f"{path} was written by a newer seqeq. Upgrade to read it.")

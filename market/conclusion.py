@@ -151,4 +151,4 @@ def _notes(play: Play, weymouth: dict[str, Any] | None, certificate: Certificate
                 f" The error is large, up to {weymouth['max']:.0%} of a pipe's largest flow, so these flows and"
                 " pressures are not physical and the cost may be too low. --gas-physics exact removes it under seq."
             )
-    return list(dict.fromkeys(notes))
+    return list(dict.fromkeys([*notes, *play.setting.case.notes]))

@@ -18,6 +18,7 @@ class Posting:
 
     setting: Setting  # the market under the signal
     choice: Choice | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def preferred(self) -> Schedule | None:
@@ -26,7 +27,7 @@ class Posting:
 
     def completed(self, play: Play) -> Play:
         if self.choice is None:
-            return play
+            return replace(play, notes=(*play.notes, *self.notes))
         costs, notes = self.choice.costs, list(self.choice.notes)
         picked, shared = costs["operator"], costs["pro-rata"]
         if picked is not None and not (shared is not None and math.isclose(picked, shared, rel_tol=1e-7)):
@@ -48,7 +49,8 @@ def post(setting: Setting) -> Posting:
     if not setting.options.bilevel:
         return Posting(setting)
     if setting.options.signal is not None:
-        return Posting(setting.joined_by(read_signal(setting).seller()))
+        signal = read_signal(setting)
+        return Posting(setting.joined_by(signal.seller()), notes=signal.notes)
     choice = choose_signal(setting)
     return Posting(choice.setting, choice)
 

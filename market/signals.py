@@ -35,6 +35,7 @@ class Signal:
 
     design: str
     values: dict[Good, float]
+    notes: tuple[str, ...] = ()  # what the reader ignored in its file
 
     def seller(self) -> RightsSeller | None:
         if not self.values:
@@ -76,7 +77,8 @@ def read_signal(setting: Setting) -> Signal:
             faults.add(label, f"repeats period {row['period']} of {quoted(group)}. Keep one row.", number, "period")
         values[right] = float(row["signal"])
     faults.raise_any()
-    return Signal(design, {right: value for right, value in values.items() if not np.isnan(value)})
+    posted = {right: value for right, value in values.items() if not np.isnan(value)}
+    return Signal(design, posted, tuple(frame.attrs["notes"]))
 
 
 def signal_table(play: Play) -> pd.DataFrame:

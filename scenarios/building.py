@@ -5,11 +5,11 @@ from typing import Any
 
 import pandas as pd
 
-from seqeq.scenarios.case import Case, natural_order
+from seqeq.scenarios.case import IMPORTED, NO_GRID, Case, natural_order
 from seqeq.scenarios.cells import decimal_mark, read_cell
 from seqeq.scenarios.checks import CHECKS, known_names
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.faults import Faults, fold, nearest, quoted, suggestion
+from seqeq.scenarios.faults import Faults, fold, nearest, printable, quoted, suggestion
 from seqeq.scenarios.schema import FORMAT, MAX_PERIODS, SETTINGS, TABLES, Table
 from seqeq.scenarios.sheets import Sheet, frame_sheet
 from seqeq.scenarios.tables import Parsed, parse_table
@@ -85,11 +85,20 @@ def _in_order(parsed: Parsed) -> pd.DataFrame:
 def build_case(settings: Mapping[str, Any], sheets: Mapping[str, Sheet | None], label: str, faults: Faults) -> Case:
     """`label` gives the name of an absent table in messages. A sheet that is None could not be read."""
     tables = _parse_all(sheets, label, faults)
+    lasting = list(dict.fromkeys([*map(printable, settings.get("reading_notes", "").splitlines()), *faults.notes]))
     for check in CHECKS:
         check(tables, faults)
     faults.raise_any()
     frames = {name: _in_order(parsed) for name, parsed in tables.items()}
-    return Case(tables=frames, notes=tuple(faults.notes), **settings)
+    notes = dict.fromkeys(filter(None, [*_importers_remarks(settings.get("description", "")), *lasting, *faults.notes]))
+    return Case(tables=frames, notes=tuple(notes), **{**settings, "reading_notes": "\n".join(lasting)})
+
+
+def _importers_remarks(description: str) -> list[str]:
+    """They follow the line that names the files, and each begins with its file."""
+    origin, *lines = description.split("\n")
+    remarks = (line.partition(": ") for line in lines if origin.startswith(IMPORTED))
+    return [printable(f"{file}: {text}") for file, _, text in remarks if text and (file in origin or file == NO_GRID)]
 
 
 def make_case(**settings_and_tables: Any) -> Case:

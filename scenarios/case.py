@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from seqeq.scenarios.schema import SETTINGS, TABLES
 
 NO_WIND = "base"  # the one scenario of a case without wind
+IMPORTED, NO_GRID = "Imported from", "no grid"  # an importer's description begins so; its remarks name a file or this
 
 
 def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
@@ -43,7 +44,8 @@ class Case:
     gas_shedding_cost: float | None = None
     price_adjustment_limit: float | None = None
     weymouth_cuts: int = 20
-    notes: tuple[str, ...] = ()  # what the reader ignored
+    notes: tuple[str, ...] = ()  # what the reader or an importer ignored, assumed or doubted
+    reading_notes: str = ""  # those of them that the tables no longer show, and a copy must therefore keep
 
     def __getattr__(self, table: str) -> pd.DataFrame:
         if table not in TABLES:

@@ -35,7 +35,7 @@ def _plain_unit(unit: str) -> str:
         return "pu"
     for spelling, plain in _SPELLINGS.items():
         unit = unit.replace(spelling, plain)
-    return unit
+    return re.sub(r"psi$", "psia", unit)
 
 
 def is_share(column: Column) -> bool:

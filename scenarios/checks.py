@@ -206,6 +206,19 @@ def probabilities_fit_wind(tables: Tables, faults: Faults) -> None:
                 seen.add(name)
 
 
+def regulation_pays(tables: Tables, faults: Faults) -> None:
+    """Profit counts `cost` on the final output, whatever was offered for regulating."""
+    for parsed in (tables["generators"], tables["gas_suppliers"]):
+        units = [unit for _, unit in _rows(parsed)] if parsed.readable else []
+        rising = [quoted(u.name) for u in units if u.up_cost < u.cost and u.up_capacity and u.capacity]
+        falling = [quoted(u.name) for u in units if u.down_cost > u.cost and u.down_capacity and u.capacity]
+        if rising:
+            faults.note(parsed.source, f"cost is above up_cost, so these can lose money by rising: {listed(rising)}.")
+        if falling:
+            remark = f"cost is below down_cost, so these can lose money by falling: {listed(falling)}."
+            faults.note(parsed.source, remark)
+
+
 def note_doubts(tables: Tables, faults: Faults) -> None:
     """What is valid, but may not be what was meant."""
     for name, network, place in (("power_demand", "lines", "bus"), ("gas_demand", "pipes", "gas_node")):
@@ -231,5 +244,6 @@ CHECKS = (
     fuel_zones_match,
     wind_fits_farms,
     probabilities_fit_wind,
+    regulation_pays,
     note_doubts,
 )

@@ -111,6 +111,10 @@ def match_header(
         else:
             ignored.append(quoted(text))
             continue
+        if "psig" in unit.lower() and "psia" in column.unit:
+            remark = f"{quoted(text)} says psig, but pressure is taken as absolute (psia) and nothing was converted."
+            faults.note(sheet.source, remark + " Add 14.7 to gauge pressures." * (column.unit == "psia"))
+            unit = unit.lower().replace("psig", "psia")
         if not unit_fits(unit, column):
             right = "hours" if column.kind == "period" else column.unit or "plain numbers"
             faults.add(sheet.source, f"the unit must be {right}, not {unit}. Convert the values.", number, text)

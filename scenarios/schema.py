@@ -85,6 +85,8 @@ SETTINGS = (
     ),
     Column("weymouth_cuts", "integer", "Tangent planes per pipe in `linear` physics.", default=20, at_least=1,
            at_most=1000),
+    Column("reading_notes", "text", "What was ignored or assumed in the files that this case is a copy of. Written by "
+           "seqeq, one a line, and repeated in every result.", default=""),
 )  # fmt: skip
 
 SETTINGS_SHEET = Table("case", "The settings, in a workbook.", (
@@ -156,17 +158,17 @@ _TABLES = (
     )),
     Table("gas_nodes", "Junctions of the gas network.", (
         _NAME,
-        Column("min_pressure", "number", "Lowest pressure.", "psig", required=True, at_least=0,
+        Column("min_pressure", "number", "Lowest absolute pressure.", "psia", required=True, at_least=0,
                not_above="max_pressure"),
-        Column("max_pressure", "number", "Highest pressure.", "psig", required=True, above=0),
+        Column("max_pressure", "number", "Highest absolute pressure.", "psia", required=True, above=0),
     )),
     Table("pipes", "The gas network. Without it all gas nodes are one.", (
         _NAME,
         Column("from_node", "name", "The inlet, where a compressor sits.", required=True, refers_to="gas_node"),
         Column("to_node", "name", "The outlet.", required=True, refers_to="gas_node"),
-        Column("flow_constant", "number", "Flow per root of the difference of squared pressures.", "kcf/h/psig",
+        Column("flow_constant", "number", "Flow per root of the difference of squared pressures.", "kcf/h/psia",
                required=True, above=0),
-        _amount("linepack_constant", "Gas held per unit of mean pressure.", "kcf/psig"),
+        _amount("linepack_constant", "Gas held per unit of mean pressure.", "kcf/psia"),
         _amount("initial_linepack", "Gas held at the start, and at least at the end.", "kcf"),
         Column("compressor_ratio", "number", "Largest ratio of inlet to node pressure.", default=1.0, at_least=1),
         Column("reversible", "flag", "Whether gas may also flow backwards, past the compressor.", default=False),

@@ -160,12 +160,13 @@ def errors_of(case: Case) -> Errors:
     return _fit_copula(shares, mean, _spread(variance, mean * (1 - mean)), weights)
 
 
-def errors_from_history(case: Case, history: str | Path | pd.DataFrame) -> Errors:
+def errors_from_history(case: Case, history: str | Path | pd.DataFrame, notes: list[str] | None = None) -> Errors:
     """Fit the spread of each farm, and the correlations, to past forecasts and outcomes. Gaps are allowed."""
     _, farms, capacity = wind_array(case)
     source = "history" if isinstance(history, pd.DataFrame) else str(history)
     frame = read_table(history, HISTORY)
-    faults = Faults()
+    faults = Faults(notes=[] if notes is None else notes)
+    faults.notes += frame.attrs["notes"]
     for name, rows in frame.groupby("farm"):
         if name not in farms:
             faults.add(source, f"unknown farm {quoted(name)}.{suggestion(name, farms)}", rows.index[0], "farm")
@@ -190,10 +191,11 @@ def _check_capacity(frame: pd.DataFrame, capacities: dict[str, float], source: s
             faults.add(source, f"{value:g} MW is above the farm's capacity of {most:g} MW.", row, column)
 
 
-def _read_forecast(case: Case, forecast: str | Path | pd.DataFrame) -> Array:
+def _read_forecast(case: Case, forecast: str | Path | pd.DataFrame, notes: list[str]) -> Array:
     _, farms, capacity = wind_array(case)
     source = "forecast" if isinstance(forecast, pd.DataFrame) else str(forecast)
     frame = read_table(forecast, FORECAST, periods=len(case.periods), known=farms)
+    notes += frame.attrs["notes"]
     faults = Faults()
     for name in frame.columns[1:]:
         if name not in farms:
@@ -226,17 +228,18 @@ def draw_wind(
     given here, else those fitted to `history`, else those of the case's own scenarios.
     """
     wind, farms, capacity = wind_array(case)
-    fitted = errors_of(case) if history is None else errors_from_history(case, history)
+    notes = case.reading_notes.splitlines()
+    fitted = errors_of(case) if history is None else errors_from_history(case, history, notes)
     errors = Errors(
         fitted.spread if spread is None else spread,
         fitted.time_correlation if time_correlation is None else time_correlation,
         fitted.farm_correlation if farm_correlation is None else farm_correlation,
     )
     expected = np.tensordot(np.array(list(case.probabilities.values())), wind, 1)
-    centre = expected if forecast is None else _read_forecast(case, forecast)
+    centre = expected if forecast is None else _read_forecast(case, forecast, notes)
     table = wind_table(draw(centre, capacity, errors, count, seed), farms)
     about = f"{case.description}\nThe wind was then drawn anew: {count} scenarios, seed {seed}."
-    return case.replace(wind=table, scenarios=None, description=about)
+    return case.replace(wind=table, scenarios=None, description=about, reading_notes="\n".join(notes))
 
 
 def describe_wind(case: Case) -> str:

@@ -29,6 +29,12 @@ def contents(case: "Case") -> str:
     return ", ".join(f"{count:,} {one if count == 1 else many}" for count, one, many in counts if count)
 
 
+def print_notes(case: "Case", besides: str = "") -> None:
+    for note in case.notes:
+        if note not in besides:
+            print(f"Note: {note}")
+
+
 def check(case: CaseArgument) -> None:
     """Read and validate a case, listing every fault."""
     from seqeq.scenarios.reading import load_case
@@ -37,8 +43,7 @@ def check(case: CaseArgument) -> None:
     print(f"{loaded.name} is valid: {contents(loaded)}.")
     if loaded.description:
         print(loaded.description)
-    for note in loaded.notes:
-        print(f"Note: {note}")
+    print_notes(loaded, besides=loaded.description)
 
 
 def cases() -> None:
@@ -61,5 +66,4 @@ def new(
     name = path.stem if path.suffix.lower() == ".xlsx" else path.resolve().name
     case.replace(name=name or case.name).save(path)
     print(f"Wrote {path}, a copy of {case.name}: {contents(case)}.")
-    for note in case.notes:
-        print(f"Note: {note}")
+    print_notes(case)

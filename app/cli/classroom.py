@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from seqeq.cli.cases import print_notes
 from seqeq.cli.lab import HostOption, PortOption, open_port, serve
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.faults import printable
@@ -52,6 +53,7 @@ def classroom(
     else:
         market = load_case(case) if case else town(12 if teams is None else teams)
         played = Game.create(game, market, teams, bots or "truthful", seed, **rules)
+    print_notes(played.case)
     if offers:
         for number in range(played.state().round, records.take_sheet(played, offers)[-1] + 1):
             played.clear(number)

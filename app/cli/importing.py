@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from seqeq.cli.cases import contents
+from seqeq.cli.cases import contents, print_notes
 
 
 def import_files(
@@ -26,4 +26,5 @@ def import_files(
     case = import_case(*files, coupling=coupling, blocks=blocks, gas_price=gas_price, reversible=reversible)
     case.save(out)
     print(case.description.replace("\n", "\n- "))
+    print_notes(case, besides=case.description)
     print(f"Wrote {out}: {contents(case)}.")

@@ -12,6 +12,7 @@ from seqeq.experiments.comparison import Comparison
 from seqeq.market.conclusion import UNCERTIFIED
 from seqeq.market.result import Result
 from seqeq.market.verification import Verification
+from seqeq.scenarios.case import Case
 from seqeq.scenarios.faults import listed, printable
 
 _ROWS = 24  # of any one table; the rest is in the result's files
@@ -55,7 +56,7 @@ def of_verification(verification: Verification) -> str:
     scope = ", given the agents' pipe directions and linearisation" * local
     verdict = f"Verified: the agents and the central model agree{scope}." if verification.holds else "NOT verified."
     return "\n\n".join(
-        [_heading(result), f"{table}\n{legend}", *map(_wrapped, result.notes), _certificate(result), verdict]
+        [_heading(result), f"{table}\n{legend}", *map(_wrapped, _own_notes(result)), _certificate(result), verdict]
     )
 
 
@@ -72,14 +73,18 @@ def of_comparison(comparison: Comparison) -> str:
     ]
     designs_by_note: dict[str, list[str]] = {}
     for design, result in comparison.results.items():
-        for note in result.notes:
+        for note in _own_notes(result):
             designs_by_note.setdefault(note, []).append(design)
     for design, reason in comparison.left_out.items():
         designs_by_note.setdefault(f"left out: {reason}", []).append(design)
     notes = ["Gap closed: the share of what stoch saves on seq that a design saves too."]
     notes += [f"{', '.join(designs)}: {note}" for note, designs in designs_by_note.items()]
-    heading = _wrapped(f"{comparison.case.name}: {contents(comparison.case)}")
-    return "\n\n".join([heading, _table(["Expected cost, $", *table["design"]], rows), "\n".join(map(_wrapped, notes))])
+    costs = _table(["Expected cost, $", *table["design"]], rows)
+    return "\n\n".join([_about(comparison.case), costs, "\n".join(map(_wrapped, notes))])
+
+
+def _about(case: Case, *how: str) -> str:
+    return "\n".join(map(_wrapped, [f"{case.name}: {contents(case)}", *how, *(f"Note: {n}" for n in case.notes)]))
 
 
 def _heading(result: Result) -> str:
@@ -94,8 +99,7 @@ def _heading(result: Result) -> str:
     how = [f"Design {result.design}"]
     how += ["nodal day-ahead prices"] * (options["day_ahead"] == "nodal")
     how += [f"{options['gas_physics']} gas flow"] * bool(result.details["weymouth_error"])
-    lines = [f"{result.case.name}: {contents(result.case)}", f"{', '.join(how)}, by {engine}: {state}"]
-    return "\n".join(map(_wrapped, [*lines, *(f"Note: {note}" for note in result.case.notes)]))
+    return _about(result.case, f"{', '.join(how)}, by {engine}: {state}")
 
 
 def _agents(result: Result) -> str:
@@ -183,7 +187,12 @@ def _remarks(result: Result) -> str:
             f"Weymouth error, as a share of a pipe's largest flow: mean {error['mean']:.3%}, largest "
             f"{error['max']:.3%} (pipe {error['pipe']}, {market}, period {error['period']})."
         )
-    return "\n".join(map(_wrapped, [*remarks, *result.notes]))
+    return "\n".join(map(_wrapped, [*remarks, *_own_notes(result)]))
+
+
+def _own_notes(result: Result) -> list[str]:
+    """The case's are in the heading."""
+    return [note for note in result.notes if note not in result.case.notes]
 
 
 def _certificate(result: Result) -> str:

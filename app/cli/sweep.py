@@ -80,5 +80,7 @@ def sweep(
     print(shown.rename(columns=printable).to_string(index=False, max_rows=60, na_rep=""))
     for message, count in done.table.loc[~done.sound, "message"].value_counts().head(5).items():
         say(f"{count} without a certified answer: {message}")
+    for note in done.notes:
+        print(f"Note: {note}")
     print(f"Wrote {out / sweeps.TABLE}. `seqeq report {out}` draws it.")
     raise typer.Exit(int(not done.sound.all()))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from seqeq.cli.cases import CaseArgument
+from seqeq.cli.cases import CaseArgument, print_notes
 from seqeq.scenarios.errors import InputError
 
 
@@ -56,4 +56,5 @@ def wind(
         changed = reduce_wind(changed, keep)
         report.append(f"Kept:    {describe_wind(changed)}")
     changed.save(out)
+    print_notes(changed)
     print(*report, f"Wrote {out}.", sep="\n")

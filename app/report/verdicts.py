@@ -130,7 +130,7 @@ def _of_sweep(sweep: Sweep) -> Verdict:
     for name, rows in points[status != "optimal"].groupby(status, sort=False):
         example = "" if sound[rows.index[0]] else rows["message"].iloc[0]
         grounds.append(f"{name}: {len(rows)} of the points.{f' The first says: {example}' if example else ''}")
-    grounds += list(points.loc[sound & (points["message"] != ""), "message"].unique()[:3])
+    grounds += list(points.loc[sound & (points["message"] != ""), "message"].unique()[:3]) + sweep.notes
     labels = points.filter([*sweep.varied, "seed"]).astype(str)
     labels = labels.assign(Design=points["design"].map(DESIGNS), Status=status)
     costs = points.filter(["total", "day_ahead", "balancing", "shedding"]).rename(columns=_COSTS)

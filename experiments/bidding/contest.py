@@ -171,7 +171,7 @@ class Series:
             prices, offers, *_ = known[key]
             for owner, earned in profits.items():
                 earned.append(float(offers.loc[offers["owner"] == owner, "profit"].sum()))
-        return _report(self.head, records, fair), last
+        return _report(self.head, records, fair, exchange.case.notes), last
 
 
 def _by_owner(exchange: Exchange, strategies: Mapping[str, Strategy | str]) -> dict[str, Strategy | str]:
@@ -218,7 +218,7 @@ def _record(exchange: Exchange, day: Day) -> Record:
     return Record(figures, offers, day.status, day.notes)
 
 
-def _report(head: dict[str, Any], records: list[Record], fair: Record) -> Contest:
+def _report(head: dict[str, Any], records: list[Record], fair: Record, case_notes: tuple[str, ...]) -> Contest:
     figures, tables, statuses, notes = zip(*records, strict=True)
     numbers = pd.RangeIndex(1, len(records) + 1, name="day")
     days, offers = pd.DataFrame(figures, numbers), pd.concat(tables, keys=numbers).reset_index("day")
@@ -232,7 +232,7 @@ def _report(head: dict[str, Any], records: list[Record], fair: Record) -> Contes
         "status": next((other for other in (*statuses, fair.status) if other != "optimal"), "optimal"),
         "days": len(days),
         "offers_settled": tables[-1].equals(tables[-2]) if len(days) > 1 else None,
-        "notes": sorted({note for day in notes for note in day}),
+        "notes": [*sorted({note for day in notes for note in day}), *case_notes],
         "competitive": fair.figures,
         "last_day": figures[-1],
         "mean": days.mean().to_dict(),

@@ -41,7 +41,7 @@ def row(case: Case, seed: int, options: dict[str, Any]) -> dict[str, Any]:
         "status": contest.summary["status"],
         **{_RENAMED.get(figure, figure): value for figure, value in contest.summary["mean"].items()},
         "certificate": result.certificate.holds,
-        "message": " ".join(result.notes),
+        "notes": result.notes,
     }
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from seqeq.scenarios.building import make_case
-from seqeq.scenarios.case import Case
+from seqeq.scenarios.case import IMPORTED, NO_GRID, Case
 from seqeq.scenarios.checks import linepack_range
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.faults import Faults, listed, printable, quoted, suggestion
@@ -172,7 +172,7 @@ def import_case(
         grid = (read_matpower if paths["grid"].suffix.lower() == ".m" else read_pypsa)(paths["grid"], blocks)
         grid.finish()
     else:
-        grid = Grid(Remarks("no grid"))
+        grid = Grid(Remarks(NO_GRID))
     if coupling is not None:
         if not gas or "grid" not in paths:
             raise InputError("a coupling table needs both a grid and a gas network.")
@@ -180,7 +180,7 @@ def import_case(
     elif gas and "grid" in paths:
         grid.remarks.add("no --coupling table was given, so no plant burns gas")
     tables = _grid_tables(grid) | (_gas_tables(gas, grid, gas_price, reversible) if gas else {})
-    origin = f"Imported from {listed(path.resolve().name for path in paths.values())}."
+    origin = f"{IMPORTED} {listed(path.resolve().name for path in paths.values())}."
     remarks = [origin, *grid.remarks.lines(), *(gas.remarks.lines() if gas else [])]
     name = "+".join(paths[kind].resolve().stem[:90] for kind in ("grid", "gas network") if kind in paths)
     try:
