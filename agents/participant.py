@@ -18,7 +18,7 @@ from seqeq.solver.compiler import Block, Compiler
 from seqeq.solver.solution import Solution
 
 DAY_AHEAD, BALANCING = "day_ahead", "balancing"
-Terms = Callable[[str], tuple[Case, Rules]]  # what everybody knows when declaring an LP for a market
+Terms = Callable[[str, str, Block], Ledger]  # declares the named participant's LP for a market, in the case's units
 
 
 class Participant(mesa.Agent):
@@ -29,6 +29,7 @@ class Participant(mesa.Agent):
     producer: ClassVar[bool] = False  # whether its cost recovery is examined
     answer: Vector | None = None  # a trader's quantity by period in its latest offer, or as its bids were last accepted
     _terms: Terms | None = None
+    _unit = 1.0  # of `answer`, in the engine's
 
     def __init__(self, name: str, owner: str | None = None) -> None:
         self.name, self.owner = name, owner or name
@@ -58,7 +59,7 @@ class Participant(mesa.Agent):
         if self._terms is None:
             raise InputError(f"agent {self.name!r} is in no market; take it from the `agents` of a seqeq.Market")
         block = ConcreteModel(name=self.name)
-        self.declare(stage, block, *self._terms(stage)).publish()
+        self._terms(self.name, stage, block).publish()
         return block
 
     def declare(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
@@ -80,8 +81,11 @@ class Participant(mesa.Agent):
     def join(self, model: mesa.Model) -> None:
         mesa.Agent.__init__(self, model)
 
-    def learn_terms(self, terms: Terms) -> None:
-        self._terms = terms
+    def learn_terms(self, terms: Terms, unit: float) -> None:
+        self._terms, self._unit = terms, unit
+
+    def note_answer(self, quantities: Vector) -> None:
+        self.answer = self._unit * quantities
 
     def enter(self, problem: Problem) -> None:
         """Take up this problem for the auction that begins."""

@@ -1,11 +1,13 @@
 """A participant's LP in one market, compiled, with the maps from its solution to trades and costs."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from seqeq.agents.messages import Good
+from seqeq.scenarios.units import Units
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.compiler import Compiler
 from seqeq.solver.cones import Cones
@@ -39,6 +41,25 @@ class Problem:
         if len(self.scheduled) and schedule is not None:
             program = program.fixed(self.scheduled, schedule)
         return self if program is self.program else replace(self, program=program)
+
+    def counted_in(self, units: Units, carrier: str) -> "Problem":
+        """From a case's units into the engine's, for an LP whose variables are taken to be amounts of `carrier`."""
+        if not units:
+            return self
+        program, unit = self.program, units.amount(carrier)
+        columns = np.append(np.full(program.width - 1, unit), 1)  # the last is the constant
+        stretched, goods = sparse.diags_array(columns), units.amounts([good.carrier for good in self.goods])
+        bounds: dict[str, Any] = {"lower": program.lower / columns, "upper": program.upper / columns}
+        bounds |= {"row_lower": program.row_lower / unit, "row_upper": program.row_upper / unit}
+        return replace(
+            self,
+            program=replace(program, cost=program.cost * columns / units.money, **bounds),
+            sales=sparse.csr_array(sparse.diags_array(1 / goods) @ self.sales @ stretched),
+            quantity=sparse.csr_array(self.quantity @ stretched / unit),
+            period_cost=sparse.csr_array(self.period_cost @ stretched / units.money),
+            true_cost=self.true_cost * columns / units.money,
+            outcomes=self.outcomes / unit,
+        )
 
     def same_as(self, other: "Problem") -> bool:
         same_trades = equal(self.sales, other.sales) and np.array_equal(self.scheduled, other.scheduled)

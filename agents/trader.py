@@ -51,7 +51,7 @@ class Trader(Participant):
     def _offered(self, plan: Vector) -> Offer:
         self._plans.append(plan)
         amounts = _sums(self._entry, self._sales.data * plan[self._sales.col])
-        self.answer = self.problem.quantity @ plan
+        self.note_answer(self.problem.quantity @ plan)
         return Offer(*self._places, amounts, _sums(self._lots, self._cost * plan))
 
     def accept(self, award: Award) -> None:

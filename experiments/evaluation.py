@@ -142,8 +142,9 @@ def _settle(result: Result, unseen: Case, shared: Options) -> pd.DataFrame:
         raise InputError(
             f"{listed(sorted(strangers))} traded in this run but cannot be evaluated, not being in its case."
         )
-    outcomes = clear_balancing(setting, {member: sold[member.name].to_numpy() for member in traders}, ranges=False)
-    balancing = np.array([o.cost if o.balanced and o.converged else np.nan for o in outcomes])
+    schedule = {member: sold[member.name].to_numpy() / setting.units.amount(member.carrier) for member in traders}
+    outcomes = clear_balancing(setting, schedule, ranges=False)
+    balancing = setting.units.money * np.array([o.cost if o.balanced and o.converged else np.nan for o in outcomes])
     scenario, probability = zip(*unseen.probabilities.items(), strict=True)
     columns = {"design": result.design, "scenario": scenario, "probability": probability}
     return pd.DataFrame(columns | {"total": result.expected_cost.day_ahead + balancing})
@@ -164,5 +165,6 @@ def _wait_and_see(stoch: Result, shared: Options) -> float:
     for number, (scenario, probability) in enumerate(case.probabilities.items(), 1):
         shared.say(f"perfect foresight, scenario {number} of {len(case.probabilities)}")
         known = case.replace(wind=case.wind[case.wind["scenario"] == scenario], scenarios=None)
-        total += probability * play(known, design="stoch", engine="central", workers=1, **_market(stoch)).cost
+        foreseen = play(known, design="stoch", engine="central", workers=1, **_market(stoch))
+        total += probability * foreseen.cost * foreseen.setting.units.money
     return total

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.core import Block as SubBlock
 from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Suffix, Var, quicksum
 
+from seqeq.agents.participant import Participant
 from seqeq.market.lower_level import product
 from seqeq.market.master import Formulation
 from seqeq.market.setting import Setting
@@ -32,43 +34,56 @@ def declare_market(block: Block, setting: Setting, stage: Stage, scenario: int =
     costs: list[Expression] = []
     for member, problem in stage.problems.items():
         own = block.agent[member.name]
-        ledger = member.declare(stage.name, own, setting.case, setting.rules(stage.name))
+        ledger, units = setting.declare(member, stage.name, own)
+        unit = units.amount(member.carrier)
         variables = [*own.component_data_objects(Var), 1]
         for column, value in zip(problem.uncertain, problem.outcomes[scenario].tolist(), strict=True):
-            variables[column].fix(value)
+            variables[column].fix(value * unit)
         if cones := problem.program.cones:
             planes = cones.tangents(*cones.all_planes())
             own.weymouth = Constraint(
                 range(planes.shape[0]), rule=lambda _, i, a=planes, x=variables: product(a, i, x) <= 0
             )
         for good, sale in ledger._sales.items():
-            sold[stage.index[good]].append(sale)
-        columns += variables
-        costs += ledger._costs.values()
+            sold[stage.index[good]].append(sale / units.amount(good.carrier))
+        columns += [*(variable / unit for variable in variables[:-1]), 1]
+        costs += [cost / units.money for cost in ledger._costs.values()]
     block.nothing = Var(bounds=(0, 0))  # keeps a balance of constants a constraint
     block.balance = Constraint(range(len(stage.goods)), rule=lambda b, g: quicksum(sold[g]) + b.nothing == 0)
     return Formulation(block, columns, quicksum(costs))
 
 
-def day_ahead_model(setting: Setting, cleared: Outcome | None = None) -> Formulation:
-    """The day-ahead market; or once it has cleared, only its plans and its cost."""
-    model = ConcreteModel(name="market")
-    if cleared:
-        return Formulation(model, np.concatenate(list(cleared.plans.values())).tolist(), cleared.cost)
-    return declare_market(model, setting, setting.day_ahead)
+def day_ahead_model(setting: Setting) -> Formulation:
+    return declare_market(ConcreteModel(name="market"), setting, setting.day_ahead)
+
+
+def balancing_model(setting: Setting, cleared: Outcome) -> Formulation:
+    """All scenarios after a day-ahead market, which may have been cleared in other units."""
+    units = cleared.stage.units
+    sold = {member.name: (units.amount(member.carrier) * q).tolist() for member, q in cleared.schedule.items()}
+    first = Formulation(ConcreteModel(name="market"), [], units.money * cleared.cost)
+    return _with_balancing(first, setting, lambda member, t: sold[member.name][t])
 
 
 def with_scenarios(first: Formulation, setting: Setting) -> Formulation:
     """Add every scenario's balancing market to a model of the day-ahead schedule, for the least expected cost (1a)."""
-    model, cost, day_ahead, balancing = first.model, first.cost, setting.day_ahead, setting.balancing
+    stage = setting.day_ahead
+    return _with_balancing(
+        first, setting, lambda m, t: product(stage.problems[m].quantity, t, first.columns[stage.columns[m]])
+    )
+
+
+def _with_balancing(
+    first: Formulation, setting: Setting, scheduled: Callable[[Participant, int], Expression]
+) -> Formulation:
+    model, cost, balancing = first.model, first.cost, setting.balancing
     model.scenario, model.schedule = SubBlock(list(setting.case.probabilities)), ConstraintList()
     for number, (name, probability) in enumerate(setting.case.probabilities.items()):
         second = declare_market(model.scenario[name], setting, balancing, number)
         cost = cost + probability * second.cost
         for member, problem in balancing.problems.items():
             for t, column in enumerate(problem.scheduled + balancing.columns[member].start):
-                scheduled = product(day_ahead.problems[member].quantity, t, first.columns[day_ahead.columns[member]])
-                model.schedule.add(second.columns[column] == scheduled)
+                model.schedule.add(second.columns[column] == scheduled(member, t))
     return replace(first, cost=cost)
 
 

@@ -141,7 +141,7 @@ class Benders:
 
     def search(self, start: Vector | None, gap: float) -> Found:
         """`start` is a solution of the master, such as Seq's."""
-        deadline, options = self.setting.deadline, self.setting.options
+        deadline, options, money = self.setting.deadline, self.setting.options, self.setting.units.money
         if start is not None:
             self._try([start[own] for own in self.columns], reachable=True)
         self.setting.leave_time_to_finish()
@@ -150,7 +150,7 @@ class Benders:
             allowed = max(gap, SAME_COST) * max(next((abs(v) for v in (upper, lower) if np.isfinite(v)), 0), 1)
             if np.isfinite(upper - lower):
                 left = (upper - lower) / max(abs(upper), 1)
-                options.say(f"{options.design}: cost {upper:,.2f}, bound {lower:,.2f}, gap {left:.4%}")
+                options.say(f"{options.design}: cost {upper * money:,.2f}, bound {lower * money:,.2f}, gap {left:.4%}")
             if upper - lower <= allowed or lower == np.inf or (deadline.passed and lower > -np.inf):
                 break
             propose = partial(Part.propose, tolerance=allowed / len(self.parts), deadline=deadline)

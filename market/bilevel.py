@@ -30,7 +30,9 @@ GAP, GAP_WITH_PIPES = 1e-6, 1e-3
 class Choice:
     setting: Setting  # with the signal's seller in the market
     schedule: Schedule  # the equilibrium that the operator would pick
-    costs: dict[str, float | None]  # by who settles the ties; None if that schedule cannot be delivered
+    costs: dict[
+        str, float | None
+    ]  # in the case's money, by who settles ties; None if that schedule cannot be delivered
     bound: float
     proven: bool
     notes: tuple[str, ...]
@@ -60,7 +62,7 @@ def choose_signal(setting: Setting) -> Choice:
     if UNSHARED not in chosen.notes:
         _confirm(chosen, wanted)
     costs = {"operator": _expected(recourse, chosen), "pro-rata": _expected(recourse, shared)}
-    deliverable = {ties: cost if cost < np.inf else None for ties, cost in costs.items()}
+    deliverable = {ties: cost * setting.units.money if cost < np.inf else None for ties, cost in costs.items()}
     return Choice(market, wanted, deliverable, found.bound, found.proven, _caveats(setting, level))
 
 
@@ -70,7 +72,7 @@ def _caveats(setting: Setting, level: LowerLevel) -> tuple[str, ...]:
     top = max(high for good, high in zip(level.goods, box.high, strict=False) if good.carrier == "power")
     return (
         f"Fuel limits overlap with each other, the areas or the gas supply, so the search and its bound cover only "
-        f"signals within estimated price limits: power up to {top:,.0f} $/MWh.",
+        f"signals within estimated price limits: power up to {top * setting.units.price('power'):,.6g} $/MWh.",
     )
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.units import Units
 
 _MARKET = ["stage", "scenario"]
 _SHOWN = 4
@@ -13,11 +14,11 @@ _SHOWN = 4
 
 def unusual_prices(case: Case, prices: pd.DataFrame, limits: pd.DataFrame) -> pd.DataFrame:
     """A gas-fired plant offers at its local gas price. Shedding costs are left out, so that scarcity is explained."""
-    found = []
+    found, units = [], Units.of(case)
     binding = dict(iter(limits.groupby(_MARKET)))
     for market, posted in prices.groupby(_MARKET, sort=False):
         low, high = _offer_range(case, posted, day_ahead=market[0] == "day_ahead")
-        slack = 1e-6 * (1 + posted["price"].abs())
+        slack = 1e-6 * (units.prices(posted["carrier"]) + posted["price"].abs())
         outside = (posted["price"] < low - slack) | (posted["price"] > high + slack)
         unusual = posted.assign(lowest_offer=low, highest_offer=high)[outside].drop(columns=["low", "high"])
         near = list(binding.get(market, limits[:0]).sort_values("shadow_price", ascending=False).itertuples())

@@ -11,11 +11,12 @@ from seqeq.agents.messages import NEGLIGIBLE
 from seqeq.agents.operator import Operator
 from seqeq.agents.pipeline_operator import PipelineOperator
 from seqeq.agents.problem import two_stage
-from seqeq.market.auditor import Audit, Auditor, Limit, Only, operators
+from seqeq.market.regret import Examiner, Limit, Only, Regret, operators
 from seqeq.market.result import Certificate
 from seqeq.market.setting import Play
 from seqeq.market.settlement import values_of_positions
 from seqeq.market.stage import Outcome
+from seqeq.network.pipes import ON_PRESSURE
 from seqeq.solver.arrays import Vector
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.threads import in_parallel
@@ -43,20 +44,22 @@ def imbalances(outcome: Outcome) -> tuple[Vector, Vector]:
     return np.abs(np.bincount(rows, sales, goods)).astype(float), totals.max(axis=1)[carriers]
 
 
-def judge(outcomes: list[Outcome], audits: list[Audit]) -> Certificate:
-    """The first outcome's turnover is the market's size."""
-    size = max(money_size(outcomes[0]), *(abs(outcome.cost) for outcome in outcomes))
+def judge(outcomes: list[Outcome], regrets: list[Regret], unit_of: dict[str, float]) -> Certificate:
+    """The first outcome's turnover is the market's size. It judges in the engine's units, and reports in the case's."""
+    size, units = max(money_size(outcomes[0]), *(abs(o.cost) for o in outcomes)), outcomes[0].stage.units
     net, volume = np.hstack([imbalances(outcome) for outcome in outcomes])
-    found = np.array([(a.regret, abs(a.dual_value - a.profit), a.violation) for a in audits]).reshape(-1, 3)
-    regret, duality, violation = found.max(axis=0, initial=0).tolist()
+    found = [(a.regret, abs(a.dual_value - a.profit), a.violation, a.violation * unit_of[a.name]) for a in regrets]
+    regret, duality, violation, own_violation = np.reshape(found, (-1, 4)).max(axis=0, initial=0).tolist()
     allowed = np.maximum(TOLERANCE * volume, NEGLIGIBLE)
     holds = max(regret, duality) <= TOLERANCE * size and (net <= allowed).all() and violation <= allowed.max()
-    return Certificate(bool(holds), regret, float(net.max()), duality, violation, size, TOLERANCE)
+    imbalance = float((net * np.concatenate([units.amounts(o.stage.carriers) for o in outcomes])).max())
+    money = units.money
+    return Certificate(bool(holds), regret * money, imbalance, duality * money, own_violation, size * money, TOLERANCE)
 
 
 class Examination(NamedTuple):
     certificate: Certificate
-    audits: pd.DataFrame
+    regrets: pd.DataFrame
     limits: pd.DataFrame  # the operators' binding ones
 
 
@@ -69,19 +72,19 @@ def certify_by(play: Play, deadline: Deadline) -> tuple[Examination, bool]:
     setting, options = play.setting, play.setting.options
     weights = list(setting.case.probabilities.values())
 
-    def examine(task: tuple[Only, list[int]]) -> Auditor:
-        (only, numbers), auditor = task, Auditor(deadline)
+    def examine(task: tuple[Only, list[int]]) -> Examiner:
+        (only, numbers), examiner = task, Examiner(deadline)
         for number in numbers:
             outcome = play.outcomes[number]
             options.say(f"certificate: scenario {outcome.stage.scenario}" if number else "certificate: day-ahead")
             if not number or play.state_prices is None:
-                auditor.examine(outcome, values_of_positions(play.day_ahead, outcome) if number else None, only)
+                examiner.examine(outcome, values_of_positions(play.day_ahead, outcome) if number else None, only)
             else:  # an operator's problems stay apart under `stoch`, at prices that carry the probability
-                known, weight = len(auditor.limits), weights[number - 1]
-                auditor.examine(replace(outcome, prices=play.state_prices[number - 1]), only=only)
-                found = auditor.limits[known:] if weight else []
-                auditor.limits[known:] = [limit._replace(shadow_price=limit.shadow_price / weight) for limit in found]
-        return auditor
+                known, weight = len(examiner.limits), weights[number - 1]
+                examiner.examine(replace(outcome, prices=play.state_prices[number - 1]), only=only)
+                found = examiner.limits[known:] if weight else []
+                examiner.limits[known:] = [limit._replace(shadow_price=limit.shadow_price / weight) for limit in found]
+        return examiner
 
     # In runs of like scenarios, which do not depend on the number of threads. The slowest go first.
     order = [1 + number for number in setting.visiting_order()]
@@ -89,22 +92,28 @@ def certify_by(play: Play, deadline: Deadline) -> tuple[Examination, bool]:
     runs = [*(order[start : start + length] for start in range(0, len(order), length)), [0]]
     groups = [operators] if play.state_prices is not None else [_pipelines, lambda cohort: not _pipelines(cohort)]
     threads = options.threads if setting.balancing.networks else 1
-    auditors = in_parallel(examine, [(only, run) for only in groups for run in runs], threads)
+    examiners = in_parallel(examine, [(only, run) for only in groups for run in runs], threads)
     if play.state_prices is not None:
-        auditors.append(_examine_plans(play, play.state_prices, Auditor(deadline)))
+        examiners.append(_examine_plans(play, play.state_prices, Examiner(deadline)))
 
     markets = [(o.stage.name, o.stage.scenario) for o in play.outcomes] + [(BOTH_STAGES, "")]
     place = {key: i for i, key in enumerate([*markets, *(member.name for member in setting.members)])}
-    audits = sorted((a for each in auditors for a in each.audits), key=lambda a: (place[a[:2]], place[a.name]))
-    limits = sorted((x for each in auditors for x in each.limits), key=lambda x: (place[x[:2]], x.carrier != "power"))
-    certificate = judge(play.outcomes, audits)
-    cut_short = certificate.holds and not all(auditor.finished for auditor in auditors)
+    regrets = sorted((a for each in examiners for a in each.regrets), key=lambda a: (place[a[:2]], place[a.name]))
+    limits = sorted((x for each in examiners for x in each.limits), key=lambda x: (place[x[:2]], x.carrier != "power"))
+    units = setting.units
+    unit_of = {member.name: units.amount(member.carrier) for member in setting.members}
+    certificate = judge(play.outcomes, regrets, unit_of)
+    cut_short = certificate.holds and not all(examiner.finished for examiner in examiners)
     table = pd.DataFrame(limits, columns=Limit._fields).astype({"period": int, "shadow_price": float})
-    verdict = replace(certificate, holds=False) if cut_short else certificate
-    return Examination(verdict, pd.DataFrame(audits, columns=Audit._fields), table), cut_short
+    table["shadow_price"] *= np.where(table["limit"].isin(ON_PRESSURE), units.money, units.prices(table["carrier"]))
+    examined = pd.DataFrame(regrets, columns=Regret._fields)
+    if units and regrets:
+        examined[["profit", "best_profit", "dual_value", "regret"]] *= units.money
+        examined["violation"] *= examined["name"].map(unit_of)
+    return Examination(replace(certificate, holds=False) if cut_short else certificate, examined, table), cut_short
 
 
-def _examine_plans(play: Play, state_prices: list[Vector], auditor: Auditor) -> Auditor:
+def _examine_plans(play: Play, state_prices: list[Vector], examiner: Examiner) -> Examiner:
     """Under `stoch` a trader plans for all scenarios at once."""
     setting = play.setting
     stages = [setting.day_ahead.problems, setting.balancing.problems]
@@ -118,8 +127,8 @@ def _examine_plans(play: Play, state_prices: list[Vector], auditor: Auditor) -> 
         plan = np.concatenate([outcome.plans[m] for outcome, _ in own for m in members])
         prices = np.concatenate([p[outcome.stage.rows[m]] for outcome, p in own for m in members])
         whole = two_stage(first, second, setting.case.probabilities)
-        auditor.audit(BOTH_STAGES, "", next(filter(None, cohorts)), whole, plan, prices, {})
-    return auditor
+        examiner.examine_cohort(BOTH_STAGES, "", next(filter(None, cohorts)), whole, plan, prices, {})
+    return examiner
 
 
 def _pipelines(cohort: Cohort) -> bool:

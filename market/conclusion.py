@@ -2,6 +2,7 @@
 
 import platform
 import time
+from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
@@ -34,12 +35,13 @@ ROUND_COLUMNS = [
 
 
 def conclude(play: Play) -> Result:
-    setting, options, case = play.setting, play.setting.options, play.setting.case
+    setting, options, case = play.setting, play.setting.options, play.setting.given
     weights = np.array(list(case.probabilities.values()))
     costs = scenario_costs(play.balancing, play.day_ahead.schedule)
     costs.insert(1, "probability", weights)
-    costs.insert(2, "total", play.day_ahead.cost + costs["balancing"])
-    expected = Cost(play.cost, play.day_ahead.cost, *(float(weights @ costs[part]) for part in costs.columns[3:]))
+    total, day_ahead = play.cost * setting.units.money, play.day_ahead.cost * setting.units.money
+    costs.insert(2, "total", day_ahead + costs["balancing"])
+    expected = Cost(total, day_ahead, *(float(weights @ costs[part]) for part in costs.columns[3:]))
     (certificate, audits, limits), cut_short = certify_by(play, setting.limit.with_grace())
     options.say("settling")
     earned, flows = profits(play), tables.flows(play.outcomes)
@@ -49,6 +51,7 @@ def conclude(play: Play) -> Result:
         "options": _options(play),
         "cost_recovery": _cost_recovery(play, earned, certificate),
         "weymouth_error": (weymouth := _weymouth_error(flows)),
+        **({"scaled_by": asdict(setting.units)} if setting.units else {}),
         **play.details,
         "notes": _notes(play, weymouth, certificate) + [UNCERTIFIED] * cut_short,
         "versions": {"python": platform.python_version()}
@@ -60,7 +63,7 @@ def conclude(play: Play) -> Result:
         engine=options.engine,
         status=_status(play, certificate, cut_short),
         expected_cost=expected,
-        lower_bound=bound,
+        lower_bound=None if bound is None else bound * setting.units.money,
         certificate=certificate,
         details=details,
         schedule=tables.schedule(play.outcomes),

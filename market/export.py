@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from seqeq.market.algebra import day_ahead_model, with_scenarios, write
+from seqeq.market.algebra import balancing_model, day_ahead_model, with_scenarios, write
 from seqeq.market.bilevel import paper_model
 from seqeq.market.lower_level import LowerLevel
 from seqeq.market.options import Options
@@ -25,14 +25,15 @@ def write_model(case: Case | str | Path, path: str | Path, design: str = "seq", 
         raise InputError(f"cannot write a model to {path}; end the name in .lp or .mps")
     if chosen.gas_physics != "linear":
         raise InputError(f"--write-model is not offered with --gas-physics {chosen.gas_physics}; use linear")
-    setting = Setting(case, chosen)
+    setting = Setting(case, chosen, scaled=False)
     if design == "stoch":
         models = {path: with_scenarios(day_ahead_model(setting), setting)}
     elif chosen.bilevel and chosen.signal is None:
         models = {path: paper_model(setting, LowerLevel(setting))}
     else:
+        cleared = clear_day_ahead(post(Setting(setting.given, chosen)).setting, ranges=False)
         setting = post(setting).setting
-        later = with_scenarios(day_ahead_model(setting, clear_day_ahead(setting, ranges=False)), setting)
+        later = balancing_model(setting, cleared)
         models = {path: day_ahead_model(setting), path.with_stem(f"{path.stem}-balancing"): later}
     for file, model in models.items():
         write(model, file)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -11,7 +12,9 @@ import mesa
 import numpy as np
 import pandas as pd
 
+from seqeq.agents.ledger import Ledger
 from seqeq.agents.messages import COMMODITIES
+from seqeq.agents.participant import Terms
 from seqeq.market.auction import Auction
 from seqeq.market.auctioneer import Auctioneer
 from seqeq.market.certificate import BOTH_STAGES
@@ -22,12 +25,14 @@ from seqeq.market.result import Result
 from seqeq.market.setting import Play, Setting
 from seqeq.market.shortfall import require_balance
 from seqeq.market.signal_operator import SignalOperator
+from seqeq.market.signals import as_given
 from seqeq.market.stage import Outcome, Report, Rounds, Stage, T
 from seqeq.market.step_auction import StepAuction
 from seqeq.market.step_auctioneer import StepAuctioneer
 from seqeq.market.two_stage import expectation_stage, split_by_scenario
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
+from seqeq.solver.compiler import Block
 from seqeq.solver.threads import in_parallel
 
 Reports: TypeAlias = Generator[Report, None, T]
@@ -51,9 +56,10 @@ class Market(mesa.Model):
         self._operators = setting.operators
         self._posting = SignalOperator(self).post(setting)
         self._setting = setting = self._posting.setting
+        terms = _terms(setting)
         for member in setting.members:
             member.join(self)
-            member.learn_terms(lambda stage: (setting.case, setting.rules(stage)))
+            member.learn_terms(terms, setting.units.amount(member.carrier))
         self._auction: Auction | StepAuction
         # With pipes, one private auction for all scenarios would take far too many rounds.
         by_scenario = chosen.design == "stoch" and (self._operators == "open" or len(setting.case.tables["pipes"]))
@@ -94,7 +100,7 @@ class Market(mesa.Model):
         self.round += 1
         self._report, self._record = report, (record := self._describe(report))
         for member, quantities in report.answers.items():
-            member.answer = quantities
+            member.note_answer(quantities)
         self.datacollector.collect(self)
         market = f"scenario {record['scenario']}" if record["scenario"] else _MARKETS[record["stage"]]
         state = "first offers" if np.isnan(record["imbalance"]) else f"imbalance {record['imbalance']:.3g}"
@@ -106,7 +112,8 @@ class Market(mesa.Model):
     def prices(self) -> pd.DataFrame:
         """The prices posted in the latest round."""
         goods, prices = (self._report.stage.goods, self._report.heard.prices) if self._report else ([], np.zeros(0))
-        return pd.DataFrame(goods, columns=["carrier", "location", "period", "scenario"]).assign(price=prices)
+        table = pd.DataFrame(goods, columns=["carrier", "location", "period", "scenario"])
+        return table.assign(price=prices * self._setting.units.prices(table["carrier"]))
 
     def result(self) -> Result:
         return conclude(self._finished())
@@ -180,11 +187,21 @@ class Market(mesa.Model):
         stage, heard = report.stage, report.heard
         record = {"round": self.round, "stage": stage.name, "scenario": stage.scenario, "phase": heard.phase}
         for carrier in COMMODITIES:
-            prices = heard.prices[stage.carriers == carrier]
+            prices = heard.prices[stage.carriers == carrier] * stage.units.price(carrier)
             # In one market for all scenarios, the prices of a place and hour add up to its day-ahead price.
             count = len(prices) if stage.name != BOTH_STAGES else (self._setting.balancing.carriers == carrier).sum()
             record[f"{carrier}_price"] = float(prices.sum() / count) if count else np.nan
-        return record | {name: getattr(heard, name) for name in ("imbalance", "gap", "offers", "limits")}
+        record |= {"imbalance": heard.imbalance, "gap": heard.gap * stage.units.money}
+        return record | {"offers": heard.offers, "limits": heard.limits}
+
+
+def _terms(setting: Setting) -> Terms:
+    shown = cache(lambda: as_given(setting))
+
+    def declare(name: str, stage: str, block: Block) -> Ledger:
+        return shown().declare(next(member for member in shown().members if member.name == name), stage, block)[0]
+
+    return declare
 
 
 def _reported(auction: Auction | StepAuction, rounds: Rounds[T], position: str = "") -> Reports[T]:

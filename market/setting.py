@@ -4,12 +4,13 @@ import copy
 import time
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
 from seqeq.agents.alike import compile_all
-from seqeq.agents.ledger import Rules
+from seqeq.agents.ledger import Ledger, Rules
 from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
 from seqeq.agents.rights import RightsSeller
 from seqeq.agents.roster import roster
@@ -19,23 +20,31 @@ from seqeq.market.stage import Outcome, Schedule, Stage
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, OutOfTimeError
 from seqeq.scenarios.reading import load_case
+from seqeq.scenarios.units import Units
 from seqeq.solver.arrays import Vector
+from seqeq.solver.compiler import Block
 from seqeq.solver.deadline import Deadline
 
 _SMALL, _PIPE_WEIGHT = 500, 20  # participants and lines times periods, where a pipe counts as many lines
 
 
 class Setting:
-    def __init__(self, case: Case | str | Path, options: Options) -> None:
+    """`case` and all that is solved are in the engine's `units`; `given` is the case as the user counts it."""
+
+    def __init__(self, case: Case | str | Path, options: Options, scaled: bool = True) -> None:
         self.started = time.perf_counter()
         self.limit, self.deadline = Deadline(options.time_limit), Deadline(options.time_limit)  # the run's; a search's
         firm = self.limit.with_grace()
         options.say("reading the case")
-        self.case = case if isinstance(case, Case) else load_case(case)
+        self.given = case if isinstance(case, Case) else load_case(case)
         self.options = options
         if strangers := [agent for agent in options.agents if not isinstance(agent, Trader)]:
             raise InputError(f"{strangers[0]!r} is not an agent; pass instances of a subclass of seqeq.Trader")
-        self.members: list[Participant] = [*roster(self.case), *map(copy.copy, options.agents)]
+        # An agent with its own way to answer prices must hear them in the units that it was written for.
+        self.units = Units.of(self.given) if scaled and not self._own_answers else Units()
+        self.case = self.units.inside(self.given)
+        self.own: list[Participant] = [*map(copy.copy, options.agents)]  # the user's, who count as `given` does
+        self.members = [*roster(self.case), *self.own]
         self.day_ahead, self.balancing = self._stage(DAY_AHEAD, firm), self._stage(BALANCING, firm)
         reversible = any(problem.program.integer.any() for problem in self.balancing.problems.values())
         if options.design != "seq" and reversible:
@@ -63,6 +72,11 @@ class Setting:
         rights = [right for m in self.members if isinstance(m, RightsSeller) for right in m.on_sale(stage)]
         options = self.options
         return Rules(options.day_ahead == "nodal", options.gas_physics, options.design == "stoch", frozenset(rights))
+
+    def declare(self, member: Participant, stage: str, block: Block) -> tuple[Ledger, Units]:
+        """Its LP as Pyomo components, and the units that they must still be divided by."""
+        case, units = (self.given, self.units) if member in self.own else (self.case, Units())
+        return member.declare(stage, block, case, self.rules(stage)), units
 
     def scenarios(self, schedule: Schedule) -> list[Stage]:
         return [self.balancing.given(i, name, schedule) for i, name in enumerate(self.case.probabilities)]
@@ -94,11 +108,7 @@ class Setting:
     def operators(self) -> str:
         """Open or private. Private ones make an auction that can be followed, and in a small case a quick one."""
         chosen, tables, periods = self.options.operators, self.case.tables, len(self.case.periods)
-        own_answers = [
-            agent.name
-            for agent in self.options.agents
-            if any(getattr(type(agent), method) is not getattr(Trader, method) for method in ("offer", "accept"))
-        ]
+        own_answers = self._own_answers
         if own_answers and chosen == "open":
             raise InputError(
                 f"--operators open is not offered with agent {own_answers[0]!r}, which has its own way to offer or "
@@ -119,6 +129,14 @@ class Setting:
         tables = {"power": "lines", "gas": "pipes"} if self.options.day_ahead == "uniform" else {}
         return [carrier for carrier, table in tables.items() if not self.case.tables[table].empty]
 
+    @property
+    def _own_answers(self) -> list[str]:
+        return [
+            agent.name
+            for agent in self.options.agents
+            if any(getattr(type(agent), method) is not getattr(Trader, method) for method in ("offer", "accept"))
+        ]
+
     def _scenario_data(self) -> Vector:
         """Scenarios by all that is uncertain."""
         return np.hstack([problem.outcomes for problem in self.balancing.problems.values()])
@@ -127,13 +145,14 @@ class Setting:
         if taken := [name for name, count in Counter(m.name for m in self.members).items() if count > 1]:
             raise InputError(f"two participants are called {taken[0]!r}; give yours another name")
         self.options.say(f"building the {name.replace('_', '-')} market")
-        compiled = {}
-        for member, problem in compile_all(self.members, name, self.case, self.rules(name)):
+        compiled, rules, usual = {}, self.rules(name), [member for member in self.members if member not in self.own]
+        own = ((m, p.counted_in(self.units, m.carrier)) for m, p in compile_all(self.own, name, self.given, rules))
+        for member, problem in chain(compile_all(usual, name, self.case, rules), own):
             if deadline and deadline.passed:
                 raise OutOfTimeError("the markets were built")
             compiled[member] = problem
         problems = {member: compiled[member] for member in self.members if member in compiled}
-        return Stage.of(name, problems, self.uniform if name == DAY_AHEAD else ())
+        return Stage.of(name, problems, self.uniform if name == DAY_AHEAD else (), self.units)
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,6 +15,7 @@ def day_ahead_prices(play: Play, goods: list[Good]) -> Vector:
     """Under `stoch` a price includes the expected balancing price at the good's own bus or node.
 
     One price for all buses would not do: with deviations settled by bus, traders would bet on the difference.
+    These are in the engine's units; the tables below are in the case's.
     """
     prices = play.day_ahead.stage.prices_of(goods, play.day_ahead.prices)
     if play.state_prices is not None:
@@ -50,9 +51,8 @@ def profits(play: Play) -> pd.DataFrame:
             day_ahead = revenue.get(member, 0.0) - costs[member]
             balancing = second - _true_cost(outcome, member)
             total, cash = day_ahead + balancing, revenue.get(member, 0.0) + second
-            rows.append(
-                (outcome.stage.scenario, member.name, day_ahead, balancing, total, cash, member.kind, member.owner)
-            )
+            money = (amount * play.setting.units.money for amount in (day_ahead, balancing, total, cash))
+            rows.append((outcome.stage.scenario, member.name, *money, member.kind, member.owner))
     return pd.DataFrame(rows, columns=["scenario", "name", "day_ahead", "balancing", "total", "cash", "kind", "owner"])
 
 
@@ -62,7 +62,7 @@ def scenario_costs(outcomes: list[Outcome], schedule: dict[Participant, Vector])
     for outcome in outcomes:
         up = down = shedding = 0.0
         for member, quantity in outcome.schedule.items():
-            cost = outcome.stage.problems[member].period_cost @ outcome.plans[member]
+            cost = outcome.stage.problems[member].period_cost @ outcome.plans[member] * outcome.stage.units.money
             if member.kind == "consumer":
                 shedding += cost.sum()
             else:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from seqeq.agents.messages import COMMODITIES, NEGLIGIBLE, Good
-from seqeq.market.auditor import Auditor, operators
+from seqeq.market.regret import Examiner, operators
 from seqeq.market.setting import Setting
 from seqeq.market.stage import Outcome
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
@@ -20,14 +20,14 @@ def require_balance(outcome: Outcome) -> Outcome:
     if outcome.balanced or not outcome.converged:
         return outcome
     # The prices of the least shortfall are highest where it is, and an operator's duals at them are its causes.
-    auditor = Auditor()
-    auditor.examine(replace(outcome, prices=outcome.prices / abs(outcome.prices).max()), only=operators)
-    limits = sorted((limit for limit in auditor.limits if limit.shadow_price > 0.01), key=lambda x: -x.shadow_price)
+    examiner = Examiner()
+    examiner.examine(replace(outcome, prices=outcome.prices / abs(outcome.prices).max()), only=operators)
+    limits = sorted((limit for limit in examiner.limits if limit.shadow_price > 0.01), key=lambda x: -x.shadow_price)
     stage, missing = outcome.stage, dict[tuple[str, int, str, bool], list[tuple[Good, float]]]()
     for row in np.flatnonzero(abs(outcome.shortfall) > NEGLIGIBLE):
         good, amount = stage.goods[row], outcome.shortfall[row]
         key = good.scenario or stage.scenario, good.period, good.carrier, amount > 0
-        missing.setdefault(key, []).append((good, abs(amount)))
+        missing.setdefault(key, []).append((good, abs(amount) * stage.units.amount(good.carrier)))
     lines = []
     for (scenario, period, carrier, short), found in sorted(missing.items())[:_SHOWN]:
         amount, unit = sum(amount for _, amount in found), "MW" if carrier == "power" else "kcf"

@@ -1,20 +1,21 @@
 """The operator's signal χ: a price adjustment or volume caps, as posted, read from a file, or reported."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from seqeq.agents.gas_fired import ADJUSTMENT, AREA_CAP, PLANT_CAP
 from seqeq.agents.messages import EVERYWHERE, HORIZON, Good
-from seqeq.agents.rights import Caps, PriceAdjustment, RightsSeller
+from seqeq.agents.rights import SIGNAL_OPERATOR, Caps, PriceAdjustment, RightsSeller
 from seqeq.market.setting import Play, Setting
 from seqeq.market.stage import Schedule
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.faults import Faults, quoted
 from seqeq.scenarios.schema import Column, Table
 from seqeq.scenarios.tables import read_table
+from seqeq.scenarios.units import Units
 
 RIGHTS = {"pb": ADJUSTMENT, "vb": AREA_CAP, "vb-gen": PLANT_CAP}
 _COLUMNS = ["period", "group", "signal", "price", "fuel", "payment"]
@@ -41,6 +42,10 @@ class Signal:
         if not self.values:
             return None
         return PriceAdjustment(self.values) if self.design == "pb" else Caps(self.values)
+
+
+def signal_unit(design: str, units: Units) -> float:
+    return units.price("gas") if design == "pb" else units.gas
 
 
 def groups(case: Case, design: str) -> dict[str, dict[str, float]]:
@@ -75,16 +80,27 @@ def read_signal(setting: Setting) -> Signal:
         right = Good(RIGHTS[design], group, HORIZON if row["period"] == "all" else int(row["period"]))
         if right in values:
             faults.add(label, f"repeats period {row['period']} of {quoted(group)}. Keep one row.", number, "period")
-        values[right] = float(row["signal"])
+        values[right] = float(row["signal"]) / signal_unit(design, setting.units)
     faults.raise_any()
     posted = {right: value for right, value in values.items() if not np.isnan(value)}
     return Signal(design, posted, tuple(frame.attrs["notes"]))
 
 
+def as_given(setting: Setting) -> Setting:
+    """The same market under the same signal, counted in the case's own units."""
+    if not setting.units:
+        return setting
+    design = setting.options.design
+    sellers = [m for m in setting.members if isinstance(m, RightsSeller) and m.name == SIGNAL_OPERATOR]
+    posted = {right: value * signal_unit(design, setting.units) for s in sellers for right, value in s.rights.items()}
+    plain = Setting(setting.given, replace(setting.options, time_limit=None, progress=None), scaled=False)
+    return plain.joined_by(Signal(design, posted).seller())
+
+
 def signal_table(play: Play) -> pd.DataFrame:
     """χ by period and group, the price of the right to burn gas, and what the plants pay the operator for it."""
     setting, outcome = play.setting, play.day_ahead
-    design, rows = setting.options.design, []
+    design, units, rows = setting.options.design, setting.units, []
     if setting.options.bilevel:
         sellers = [member for member in setting.members if isinstance(member, RightsSeller)]
         posted = {right: value for s in sellers for right, value in s.rights.items() if right.carrier == RIGHTS[design]}
@@ -94,5 +110,6 @@ def signal_table(play: Play) -> pd.DataFrame:
         prices = outcome.stage.prices_of(list(used), outcome.prices) + 0.0
         for (right, fuel), price in zip(used.items(), prices, strict=True):
             signal = posted.get(right, 0.0 if design == "pb" else np.nan)
-            rows.append((right.period or "all", right.location, signal, price, fuel, price * fuel))
+            own = signal * signal_unit(design, units), price * units.price("gas"), fuel * units.gas
+            rows.append((right.period or "all", right.location, *own, price * fuel * units.money))
     return pd.DataFrame(rows, columns=_COLUMNS)

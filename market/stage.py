@@ -14,6 +14,7 @@ from seqeq.agents.messages import COMMODITIES, EVERYWHERE, NEGLIGIBLE, Good, Rou
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.agents.problem import Problem
+from seqeq.scenarios.units import Units
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.program import Program, diagonal, picker
 
@@ -31,9 +32,10 @@ class Stage:
     index: dict[Good, int]  # the price that applies to each good that anybody trades
     rows: dict[Participant, Indices]  # the same for each participant's goods
     cohorts: dict[Cohort, Indices]  # and for those of each cohort's members in turn
+    units: Units  # those of all its figures
 
     @staticmethod
-    def of(name: str, problems: dict[Participant, Problem], uniform: Sequence[str] = ()) -> "Stage":
+    def of(name: str, problems: dict[Participant, Problem], uniform: Sequence[str], units: Units) -> "Stage":
         """`uniform` names the carriers that have one day-ahead price although the case has a network."""
 
         def priced(good: Good) -> Good:
@@ -47,7 +49,7 @@ class Stage:
         numbered = {key: np.array([index[good] for good in own]) for key, own in lists.items()}
         rows = {member: numbered[id(problem.goods)] for member, problem in problems.items()}
         cohorts = {cohort: np.concatenate([rows[m] for m in cohort.members]) for cohort in Cohort.all_of(problems)}
-        return Stage(name, "", problems, goods, index, rows, cohorts)
+        return Stage(name, "", problems, goods, index, rows, cohorts, units)
 
     def given(self, number: int, scenario: str, schedule: dict[Participant, Vector]) -> "Stage":
         problems = {member: problem.given(number, schedule.get(member)) for member, problem in self.problems.items()}

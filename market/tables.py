@@ -35,7 +35,8 @@ def schedule(outcomes: list[Outcome]) -> pd.DataFrame:
             "name": [m.name for m in members] * periods,
         }
         labels = {label: [getattr(member, label) for member in members] * periods for label in ("kind", "carrier")}
-        parts.append((outcome, part | {"quantity": _tidy(quantities.ravel())} | labels))
+        units = outcome.stage.units.amounts([member.carrier for member in members])
+        parts.append((outcome, part | {"quantity": _tidy(quantities, units).ravel()} | labels))
     return _frame(parts)
 
 
@@ -49,8 +50,9 @@ def prices(play: Play) -> pd.DataFrame:
             values = day_ahead_prices(play, goods)
         rows = _in_order(goods)
         part: dict[str, Any] = {f: [getattr(goods[i], f) for i in rows] for f in ("period", "carrier", "location")}
+        units = outcome.stage.units.prices(part["carrier"])
         for column, vector in (("price", values), ("low", outcome.low), ("high", outcome.high)):
-            part[column] = np.full(len(rows), np.nan) if vector is None else _tidy(vector[rows])
+            part[column] = np.full(len(rows), np.nan) if vector is None else _tidy(vector[rows], units)
         parts.append((outcome, part))
     return _frame(parts)
 
@@ -63,7 +65,9 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
             problem, plan = outcome.stage.problems[network], outcome.plans[network]
             rows: dict[tuple[int, str, str], int] = {}
             part: dict[str, Any] = {column: np.full(len(problem.readings), np.nan) for column in _FLOWS[3:]}
-            for (quantity, name, t), value in zip(problem.readings, _tidy(problem.meter @ plan), strict=True):
+            unit = outcome.stage.units.amount(network.carrier)
+            units = np.array([1.0 if "pressure" in quantity else unit for quantity, _, _ in problem.readings])
+            for (quantity, name, t), value in zip(problem.readings, _tidy(problem.meter @ plan, units), strict=True):
                 element, column = _READINGS[quantity]
                 part[column][rows.setdefault((t, element, name), len(rows))] = value
             if cones := problem.weymouth:
@@ -80,9 +84,9 @@ def _in_order(goods: list[Good]) -> list[int]:
     return sorted(rows, key=lambda i: (goods[i].period, goods[i].carrier != "power"))
 
 
-def _tidy(values: Any) -> Any:
-    """Without the solver's last digits, and without −0."""
-    return np.round(values, 9) + 0.0
+def _tidy(values: Any, units: Any) -> Any:
+    """In the case's units, without the solver's last digits, and without −0."""
+    return np.rint(values * 1e9) / (1e9 / units) + 0.0
 
 
 def _frame(parts: Iterable[tuple[Outcome, dict[str, Any]]]) -> pd.DataFrame:

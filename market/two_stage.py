@@ -16,7 +16,7 @@ GAP = 5e-7  # at which a search ends; the regrets add up to it, and the certific
 def expectation_stage(setting: Setting) -> Stage:
     first, second = setting.day_ahead.problems, setting.balancing.problems
     problems = {m: two_stage(first.get(m), second.get(m), setting.case.probabilities) for m in setting.members}
-    return Stage.of(BOTH_STAGES, problems, setting.uniform)
+    return Stage.of(BOTH_STAGES, problems, setting.uniform, setting.units)
 
 
 def priced_in_advance(

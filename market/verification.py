@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from seqeq.market.auditor import Auditor
 from seqeq.market.certificate import TOLERANCE, certify
 from seqeq.market.conclusion import conclude
 from seqeq.market.model import Market
+from seqeq.market.regret import Examiner
 from seqeq.market.result import Result
 from seqeq.market.sequence import clear_balancing, clear_day_ahead, clear_stages
 from seqeq.market.setting import Play
@@ -55,6 +55,7 @@ def verify(case: Case | str | Path, design: str = "seq", **options: Any) -> Veri
     result = conclude(play)
     checks = _both_stages(play) if design == "stoch" else _in_sequence(play, market._posting.preferred)
     table, certificate = pd.DataFrame(checks), asdict(result.certificate)
+    table[list(Check._fields[2:])] *= play.setting.units.money
     worst = table.assign(difference=abs(table["agents_cost"] - table["central_cost"]))
     worst = worst[["difference", "agents_regret", "central_regret"]].max(axis=1)
     return Verification(result, table.assign(holds=worst <= certificate["tolerance"] * certificate["market_size"]))
@@ -65,12 +66,12 @@ def _in_sequence(play: Play, preferred: Any) -> list[Check]:
     setting, ours = play.setting, play.outcomes
     first = clear_day_ahead(setting, preferred, ranges=False, stage=play.day_ahead.stage)
     theirs = [first, *clear_stages(setting, [outcome.stage for outcome in play.balancing], ranges=False)]
-    auditor, checks = Auditor(), []
+    examiner, checks = Examiner(), []
 
     def regret(plans: Outcome, prices: Outcome) -> float:
-        known = len(auditor.audits)
-        auditor.examine(replace(plans, prices=prices.prices))
-        return max(audit.regret for audit in auditor.audits[known:])
+        known = len(examiner.regrets)
+        examiner.examine(replace(plans, prices=prices.prices))
+        return max(each.regret for each in examiner.regrets[known:])
 
     for agents, central in zip(ours, theirs, strict=True):
         setting.options.say(f"cross-check: {agents.stage.scenario or 'day-ahead'}")
@@ -87,6 +88,7 @@ def _both_stages(agents: Play) -> list[Check]:
 
     def regret(plans: Play, prices: Play) -> float:
         first = replace(plans.day_ahead, prices=prices.day_ahead.prices)
-        return certify(replace(plans, day_ahead=first, state_prices=prices.state_prices))[0].max_regret
+        crossed = replace(plans, day_ahead=first, state_prices=prices.state_prices)
+        return certify(crossed).certificate.max_regret / plans.setting.units.money
 
     return [Check("total", "", agents.cost, central.cost, regret(agents, central), regret(central, agents))]

@@ -10,6 +10,9 @@ from pyomo.core import Binary, Constraint, ConstraintList, NonNegativeReals, Var
 from seqeq.scenarios.case import Case
 from seqeq.solver.compiler import Block, Expression
 
+# The limits whose shadow price is for a unit of pressure, and not of gas.
+ON_PRESSURE = "pressure limit", "compressor's outlet pressure", "compressor ratio", "pressure falling along the flow"
+
 
 class Weymouth(NamedTuple):
     """flow² + outlet² ≤ inlet², where inlet and outlet are the pressures times the flow constant."""
@@ -59,7 +62,7 @@ class Pipelines:
         block.pressure_share = VarList(within=NonNegativeReals)
         block.direction = ConstraintList()
         block.compression = Constraint(compressed, ["least", "most"], periods, doc="compressor ratio")
-        block.downhill = Constraint(ways, periods, doc="one-way flow")
+        block.downhill = Constraint(ways, periods, doc="pressure falling along the flow")
         block.mass = Constraint(list(pipes), periods)
         block.restored = Constraint(list(pipes), doc="linepack to restore by the end")
 

@@ -1,5 +1,6 @@
 """What the terminal shows of a run, a verification and a comparison."""
 
+import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
@@ -14,6 +15,7 @@ from seqeq.market.result import Result
 from seqeq.market.verification import Verification
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.faults import listed, printable
+from seqeq.scenarios.units import Units
 
 _ROWS = 24  # of any one table; the rest is in the result's files
 _UNITS = {"power": "$/MWh", "gas": "$/kcf"}
@@ -130,11 +132,13 @@ def _owners(result: Result) -> str:
 
 
 def _prices(result: Result) -> str:
-    prices, rows = result.prices, []
+    prices, units, rows = result.prices, Units.of(result.case), []
     weight = prices["scenario"].map(result.case.probabilities).fillna(1)
     for (stage, carrier), own in prices.groupby(["stage", "carrier"], sort=False)["price"]:
         label = f"{stage.replace('_', '-')} {carrier}, {_UNITS[carrier]}"
-        rows.append((label, np.average(own, weights=weight[own.index]), own.min(), own.max()))
+        decimals = max(2, 2 - round(math.log10(units.price(carrier))))
+        figures = np.average(own, weights=weight[own.index]), own.min(), own.max()
+        rows.append((label, *(f"{figure:z,.{decimals}f}" for figure in figures)))
     return _table(["Price", "mean", "lowest", "highest"], rows)
 
 
@@ -157,7 +161,7 @@ def _remarks(result: Result) -> str:
         rule = result.details["options"].get("ties")
         how = {"operator": "the operator picked", "unshared": "not shared"}.get(rule, "shared pro rata")
         remarks.append(f"Tied day-ahead offers ({how}): {who}, in period {when}.")
-    ranged = prices[prices["high"] - prices["low"] > 1e-6]
+    ranged = prices[prices["high"] - prices["low"] > 1e-6 * Units.of(result.case).prices(prices["carrier"])]
     if len(ranged):
         first = ranged.iloc[0]
         market = f"scenario {first.scenario}" if first.scenario else "day-ahead"

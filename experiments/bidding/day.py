@@ -99,7 +99,8 @@ class Exchange:
         return Day(bids, trades, scenarios, self.case.probabilities, play, market)
 
     def _ceiling(self, stage: Stage) -> Vector:
-        return np.array([self.caps.get(carrier, np.inf) for carrier in stage.carriers])
+        """In the engine's units."""
+        return np.array([self.caps.get(carrier, np.inf) / stage.units.price(carrier) for carrier in stage.carriers])
 
     def _within_caps(self, play: Play) -> Play:
         """Once all demand at a place is cut, or behind a full line, the price that clears can pass the cap."""
@@ -122,8 +123,9 @@ class Exchange:
         for outcome in play.balancing:
             scenario = outcome.stage.scenario
             totals = dict.fromkeys(("cost", "consumers_pay", "power_shed", "gas_shed"), 0.0)
-            for member, sold in play.day_ahead.schedule.items():
-                earned, final = money[scenario, member.name], outcome.schedule.get(member, sold)
+            for member, planned in play.day_ahead.schedule.items():
+                earned, amount = money[scenario, member.name], stage.units.amount(member.carrier)
+                sold, final = amount * planned, amount * outcome.schedule.get(member, planned)
                 if isinstance(member, Consumer | Shortfall):
                     totals["consumers_pay"] -= earned.cash
                     totals[f"{member.carrier}_shed"] += (final - sold).sum()
@@ -142,7 +144,7 @@ class Exchange:
                     trades.append((scenario, member.name, member.owner, member.carrier, *figures))
             for prefix, prices in (("", ahead), ("balancing_", outcome.prices)):
                 for carrier in COMMODITIES:
-                    own = prices[stage.carriers == carrier]
+                    own = prices[stage.carriers == carrier] * stage.units.price(carrier)
                     totals[f"{prefix}{carrier}_price"] = own.mean() if len(own) else 0.0
             scenarios[scenario] = totals
         return pd.DataFrame(trades, columns=_TRADES), pd.DataFrame.from_dict(scenarios, orient="index").round(9) + 0.0

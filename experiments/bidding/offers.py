@@ -17,6 +17,7 @@ from seqeq.agents.trader import Trader
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.faults import printable, quoted
+from seqeq.scenarios.units import Units
 from seqeq.solver.compiler import Block
 
 PRICING = ("uniform", "pay-as-bid")
@@ -81,9 +82,9 @@ def offered_case(case: Case, units: dict[str, Unit], bids: Bids, caps: dict[str,
     if caps == lost_load(case) and all(bids[name] == unit.truthful for name, unit in units.items()):
         return case
     tables = dict(case.tables)
-    for table in _TABLES.values():
+    for carrier, table in _TABLES.items():
         if terms := [_terms(row, units[row.name], bids[row.name]) for row in case.rows(table)]:
-            _keep_ties_apart(terms, [row.cost for row in case.rows(table)])
+            _keep_ties_apart(terms, [row.cost for row in case.rows(table)], _HAIR * Units.of(case).price(carrier))
             tables[table] = tables[table].assign(**{name: [row[name] for row in terms] for name in terms[0]})
     return dataclasses.replace(case, tables=tables, power_shedding_cost=caps["power"], gas_shedding_cost=caps["gas"])
 
@@ -101,14 +102,14 @@ def _terms(row: SimpleNamespace, unit: Unit, bid: Bid) -> dict[str, float]:
     }
 
 
-def _keep_ties_apart(terms: list[dict[str, float]], costs: list[float]) -> None:
+def _keep_ties_apart(terms: list[dict[str, float]], costs: list[float], hair: float) -> None:
     """Units with equal offers and unequal costs would swap output in balancing for nothing, and so swap profits."""
     rising = defaultdict(set)
     for row, cost in zip(terms, costs, strict=True):
         rising[row["up_cost"]].add(cost)
     for row, cost in zip(terms, costs, strict=True):
         if rising[row["down_cost"]] - {cost}:
-            row["down_cost"] -= _HAIR
+            row["down_cost"] -= hair
 
 
 class Shortfall(Trader):

@@ -149,10 +149,12 @@ def experiment(case: Case, knobs: Knobs, progress: Callable[[str], None] | None 
 
 def _programs(play: Play) -> dict[str, dict[str, str]]:
     texts, setting = dict[str, dict[str, str]](), play.setting
+    units = setting.units
+    counted = f"In units of {units.power:g} MW, {units.gas:g} kcf and ${units.money:g}:\n" if units else ""
 
     @cache
     def declared(member: Participant, stage: str) -> Compiler:
-        member.declare(stage, block := ConcreteModel(), setting.case, setting.rules(stage))
+        setting.declare(member, stage, block := ConcreteModel())
         return Compiler(block)
 
     for outcome in play.outcomes:
@@ -161,7 +163,7 @@ def _programs(play: Play) -> dict[str, dict[str, str]]:
                 first = outcome is play.day_ahead
                 prices = day_ahead_prices(play, problem.goods) if first else outcome.prices[outcome.stage.rows[member]]
                 written = _written(declared(member, outcome.stage.name), problem, prices, plan)
-                texts.setdefault(member.name, {})[outcome.stage.scenario] = written
+                texts.setdefault(member.name, {})[outcome.stage.scenario] = counted + written
     return texts
 
 

@@ -23,7 +23,7 @@ def operators(cohort: Cohort) -> bool:
     return isinstance(cohort.members[0], Operator)
 
 
-class Audit(NamedTuple):
+class Regret(NamedTuple):
     """One agent at the final prices. Profits are at offered costs, and in balancing count only the deviation."""
 
     stage: str
@@ -48,13 +48,13 @@ class Limit(NamedTuple):
     shadow_price: float
 
 
-class Auditor:
+class Examiner:
     """Has each participant solve its profit LP again, in a solver that the search never touched."""
 
     def __init__(self, deadline: Deadline | None = None) -> None:
         self.deadline, self.finished = deadline or Deadline(), True
         self._solvers: dict[Cohort, BestPlan] = {}
-        self.audits: list[Audit] = []
+        self.regrets: list[Regret] = []
         self.limits: list[Limit] = []
 
     def examine(self, outcome: Outcome, sold: Mapping[Participant, float] | None = None, only: Only = bool) -> None:
@@ -63,9 +63,9 @@ class Auditor:
         for cohort, rows in stage.cohorts.items():
             if only(cohort):
                 problem, plan = cohort.problem(stage.problems), cohort.joined(outcome.plans)
-                self.audit(stage.name, stage.scenario, cohort, problem, plan, outcome.prices[rows], sold or {})
+                self.examine_cohort(stage.name, stage.scenario, cohort, problem, plan, outcome.prices[rows], sold or {})
 
-    def audit(
+    def examine_cohort(
         self,
         stage: str,
         scenario: str,
@@ -101,7 +101,7 @@ class Auditor:
             for t, name, limit, price in _binding(problem, cone_of_row, best):
                 self.limits.append(Limit(stage, scenario, t, first.carrier, name, limit, price))
         figures = np.array([profit, most, -dual - held, (most - profit).clip(0), violation]).T.tolist()
-        self.audits += [Audit(stage, scenario, m.name, *own) for m, own in zip(cohort.members, figures, strict=True)]
+        self.regrets += [Regret(stage, scenario, m.name, *own) for m, own in zip(cohort.members, figures, strict=True)]
 
 
 def _priced(duals: Vector, lower: Vector, upper: Vector) -> Vector:
