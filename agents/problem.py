@@ -81,11 +81,17 @@ class Problem:
         return sizes(self.quantity, self.program)
 
 
-def sizes(quantity: Matrix, program: Program) -> Vector:
+def reach(quantity: Matrix, program: Program) -> tuple[Vector, Vector]:
+    """The least and the most that the variables' bounds allow each row to be."""
     terms = quantity.tocoo()
     rows, columns, weights = (part[terms.data != 0] for part in (terms.row, terms.col, terms.data))
     ends = np.sort([weights * program.lower[columns], weights * program.upper[columns]], axis=0)
-    low, high = (np.bincount(rows, end, quantity.shape[0]) for end in ends)
+    low, high = (np.bincount(rows, end, quantity.shape[0]).astype(float) for end in ends)
+    return low, high
+
+
+def sizes(quantity: Matrix, program: Program) -> Vector:
+    low, high = reach(quantity, program)
     size = np.maximum(abs(low), abs(high))
     return np.where(high > low, np.where(np.isfinite(size), size, 1.0), 0.0)
 

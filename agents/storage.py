@@ -4,11 +4,13 @@ from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any, Self
 
+import numpy as np
 from pyomo.core import Constraint, Var
 
 from seqeq.agents.alike import Alike
 from seqeq.agents.ledger import Ledger, Rules
 from seqeq.scenarios.case import Case
+from seqeq.solver.arrays import Vector
 from seqeq.solver.compiler import Block, Expression
 
 
@@ -48,3 +50,24 @@ class Storage(Alike):
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         self.day_ahead(block, ledger)
+
+
+def operation(store: SimpleNamespace, sold: Vector) -> tuple[Vector, Vector, Vector, Vector]:
+    """Charge, discharge, level and energy burnt, by period, of the plan that makes these net sales and burns least.
+
+    What is burnt is counted at the bus: how much more a store that does one thing at a time would have sold.
+    """
+    gained, drawn = store.charge_efficiency, 1 / store.discharge_efficiency
+    rise = -sold * np.where(sold < 0, gained, drawn)
+    spare = (store.capacity - abs(sold)).clip(0)  # what can go in and out at once; each unit loses drawn − gained
+    highest = np.full(len(sold), float(store.volume))  # from which the later periods can be kept within the volume
+    for t in range(len(sold) - 1, 0, -1):
+        highest[t - 1] = min(store.volume, highest[t] - rise[t] + spare[t] * (drawn - gained))
+    levels = np.full(len(sold) + 1, float(store.initial_level))
+    for t in range(len(sold)):
+        levels[t + 1] = min(levels[t] + rise[t], highest[t])
+    change = np.diff(levels)
+    both = np.minimum((rise - change).clip(0) / (drawn - gained or np.inf), spare)
+    charge, discharge = (-sold).clip(0) + both, sold.clip(0) + both
+    burnt = np.minimum(charge * (1 - gained / drawn), discharge * (drawn / gained - 1))
+    return charge, discharge, levels[1:], burnt

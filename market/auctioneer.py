@@ -51,6 +51,7 @@ class Auctioneer(mesa.Agent):
         """Iterate to an equilibrium, pausing after each round. Returns whether it was reached."""
         book, phase = self.book, "prices" if extra is None else "range"
         book.set_demand(np.zeros(book.goods) if extra is None else extra)
+        book.restore_ceiling()
         if absent := [n for n in range(len(self._traders)) if not book.has_offers(n)]:
             for number in absent:
                 trader, goods = self._traders[number]
@@ -63,6 +64,9 @@ class Auctioneer(mesa.Agent):
             short = abs(book.shortfall).max() > NEGLIGIBLE
             self.round = heard = self._listen(book, self._traders, phase, ask=rest == 0)
             settled = not (heard.offers or heard.limits) and (not short or book.ceiling >= self.highest_price)
+            if settled and not short and book.at_ceiling:  # that is the auctioneer's figure, and nobody's offer
+                book.lift_ceiling()
+                settled = False
             if settled or self._out_of_time():
                 break
             if short and not heard.offers and book.ceiling < self.highest_price:

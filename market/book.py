@@ -26,7 +26,7 @@ class Book:
         program = deliveries.with_soft_rows(picker(carried, goods).T.tocsr(), 0, ceiling)
         self.solver = Solver(program, presolve="off", primal_feasibility_tolerance=1e-9)
         self.shortfall_columns = np.arange(len(carried), program.width)
-        self.ceiling = ceiling
+        self.ceiling, self._lifted = ceiling, False
         self._delivery = np.full(goods, -1)
         self._delivery[carried] = np.arange(len(carried))
         self._lots: dict[int, Indices] = {}  # each trader's rows
@@ -81,6 +81,22 @@ class Book:
     def set_ceiling(self, ceiling: float) -> None:
         self.ceiling = ceiling
         self.solver.set_cost(np.full(2 * self.goods, ceiling), self.shortfall_columns)
+
+    @property
+    def at_ceiling(self) -> bool:
+        return not self._lifted and bool(abs(self.prices).max() >= self.ceiling * (1 - 1e-9))
+
+    def lift_ceiling(self) -> None:
+        """For a book that balances: let the offers alone set the prices."""
+        self._lifted, columns = True, self.shortfall_columns
+        self.solver.set_cost(np.zeros(len(columns)), columns)
+        self.solver.set_bounds(columns, 0, self.solution.x[columns].clip(0))
+
+    def restore_ceiling(self) -> None:
+        if self._lifted:
+            self._lifted = False
+            self.set_ceiling(self.ceiling)
+            self.solver.set_bounds(self.shortfall_columns, 0, np.inf)
 
     def set_demand(self, extra: Vector) -> None:
         self.solver.set_row_bounds(np.arange(self.goods), extra, extra)

@@ -7,9 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from seqeq.agents.messages import COMMODITIES, NEGLIGIBLE
 from seqeq.agents.participant import Participant
 from seqeq.agents.pipeline_operator import PipelineOperator
+from seqeq.market.burning import least_burning
+from seqeq.market.price_ranges import Prices, priced
 from seqeq.market.refinement import directed, physical, pipeline_operator
 from seqeq.market.stage import Outcome, Rounds, Schedule, Stage, T
 from seqeq.market.ties import Ties
@@ -21,7 +22,6 @@ UNSHARED = (
     "but any other optimum could have another balancing cost, and the list of ties may be incomplete."
 )
 TIE_SECONDS = 120.0
-_NUDGES = 100 * NEGLIGIBLE, NEGLIGIBLE  # the second is for a market whose steps lie closer than the first
 
 
 def finish(rounds: Rounds[T]) -> T:
@@ -57,16 +57,25 @@ class Clearing(ABC):
         """Among the schedules as good as the last one found take the pro-rata one, or the closest to `preferred`."""
 
     def clear(
-        self, stage: Stage, ranges: bool, share: bool = False, preferred: Schedule | None = None
+        self, stage: Stage, prices: Prices = Prices.ANY, share: bool = False, preferred: Schedule | None = None
     ) -> Rounds[Outcome]:
-        outcome = yield from self._clear(stage, ranges, share, preferred)
-        return (yield from self._refined(outcome, ranges, share, preferred))
+        outcome = yield from self._clear(stage, prices, share, preferred)
+        return (yield from self._refined(outcome, prices, share, preferred))
 
-    def resume(self, balanced: Outcome, ranges: bool) -> Rounds[Outcome]:
+    def resume(self, balanced: Outcome, prices: Prices) -> Rounds[Outcome]:
         """The rest of `clear`, for a balancing market that has been opened and balanced."""
-        if ranges and balanced.balanced and balanced.converged:
-            balanced = yield from self._price_ranges(balanced)
-        return (yield from self._refined(balanced, ranges, False, None))
+        outcome = yield from self._chosen(balanced, prices, False, None)
+        return (yield from self._refined(outcome, prices, False, None))
+
+    def least_burning(
+        self, outcome: Outcome, share: bool = False, preferred: Schedule | None = None
+    ) -> Rounds[Outcome]:
+        def clear(stage: Stage) -> Rounds[Outcome]:
+            self.open(stage)
+            again = yield from self.balance()
+            return (yield from self._share(again, preferred)) if share and again.balanced and again.converged else again
+
+        return least_burning(outcome, clear)
 
     def direct(self, relaxed: Outcome, operator: PipelineOperator) -> Rounds[Outcome]:
         """Clear the market with one direction for each reversible pipe and period."""
@@ -83,7 +92,7 @@ class Clearing(ABC):
         names = [(trader.name, int(t) + 1) for trader in outcome.schedule for t in np.flatnonzero(tied[trader])]
         return replace(outcome, tied=names, notes=outcome.notes + (UNSHARED,) * (not ties.settled))
 
-    def _refined(self, outcome: Outcome, ranges: bool, share: bool, preferred: Schedule | None) -> Rounds[Outcome]:
+    def _refined(self, outcome: Outcome, prices: Prices, share: bool, preferred: Schedule | None) -> Rounds[Outcome]:
         if not (operator := pipeline_operator(outcome.stage)):
             return outcome
         program = outcome.stage.problems[operator].program
@@ -94,75 +103,33 @@ class Clearing(ABC):
             if not (outcome.balanced and outcome.converged):
                 break
             before, outcome = outcome, (yield from step(outcome, operator))
-            if outcome.prices is not before.prices and outcome.balanced and outcome.converged and (ranges or share):
-                notes, again = outcome.notes, (yield from self._clear(outcome.stage, ranges, share, preferred))
+            if outcome.prices is not before.prices and outcome.balanced and outcome.converged and (prices or share):
+                notes, again = outcome.notes, (yield from self._clear(outcome.stage, prices, share, preferred))
                 outcome = replace(again, bound=outcome.bound, timed_out=outcome.timed_out)
                 outcome = replace(outcome, notes=notes + again.notes)
             outcome = replace(outcome, timed_out=outcome.timed_out or before.timed_out)
         return outcome
 
     def _clear(
-        self, stage: Stage, ranges: bool = False, share: bool = False, preferred: Schedule | None = None
+        self, stage: Stage, prices: Prices = Prices.ANY, share: bool = False, preferred: Schedule | None = None
     ) -> Rounds[Outcome]:
         self.open(stage)
-        outcome = yield from self.balance()
+        return (yield from self._chosen((yield from self.balance()), prices, share, preferred))
+
+    def _chosen(self, outcome: Outcome, prices: Prices, share: bool, preferred: Schedule | None) -> Rounds[Outcome]:
+        """Among the prices and the schedules that are as good as those just found."""
         if not (outcome.balanced and outcome.converged):
             return outcome
-        if ranges:
-            outcome = yield from self._price_ranges(outcome)
+        if prices:
+            outcome = yield from priced(outcome, prices, self.balance)
             if share and not (yield from self.balance()).converged:
                 return replace(outcome, notes=(*outcome.notes, UNSHARED))
-        if not share:
-            return outcome
+        if share:
+            outcome = yield from self._share(outcome, preferred)
+        return (yield from self.least_burning(outcome, share, preferred))
+
+    def _share(self, outcome: Outcome, preferred: Schedule | None) -> Rounds[Outcome]:
         self._say("sharing ties")
         # The balancing markets are still to come, and must keep most of the time.
         deadline = Deadline(min(TIE_SECONDS, self.limit.with_grace().left, self.cutoff.left / 3))
         return (yield from self.share(outcome, preferred, deadline))
-
-    def _price_ranges(self, outcome: Outcome) -> Rounds[Outcome]:
-        """Nudge demand down and up: where the prices then differ, any price between clears the market.
-
-        The lowest prices are the ones reported, so that the last offer accepted sets the price in both engines.
-        """
-        carriers = outcome.stage.carriers
-        # Rights go first, so that a limit which is only just reached has no price. Irregular weights cannot cancel.
-        weights = np.where(np.isin(carriers, COMMODITIES), 1.0, 3.0) + np.arange(len(carriers)) * 0.618 % 1 / 10
-        low, high = outcome.prices.copy(), outcome.prices.copy()
-        sure = True
-
-        def nudged(direction: Vector) -> Rounds[Vector]:
-            nonlocal sure
-            sizes = list(_NUDGES)
-            while direction.any() and sizes:
-                trial = yield from self.balance(sizes[0] * direction)
-                if not trial.converged:
-                    break
-                if not trial.balanced:
-                    low[trial.shortfall < -NEGLIGIBLE], high[trial.shortfall > NEGLIGIBLE] = -np.inf, np.inf
-                    stuck = abs(trial.shortfall) > NEGLIGIBLE
-                    if not direction[stuck].any():
-                        return outcome.prices
-                    direction = np.where(stuck, 0, direction)
-                elif _clear_both(trial, outcome, sizes.pop(0) * direction):
-                    np.minimum(low, trial.prices, out=low)
-                    np.maximum(high, trial.prices, out=high)
-                    return trial.prices
-            sure &= not direction.any()
-            return outcome.prices
-
-        lowest = yield from nudged(-weights)
-        yield from nudged(weights)
-        if sure and not np.allclose(low, high, rtol=1e-9, atol=1e-7):
-            for direction in ((carriers == carrier) * sign for carrier in COMMODITIES for sign in (1.0, -1.0)):
-                yield from nudged(direction)
-        return replace(outcome, prices=lowest, low=low if sure else None, high=high if sure else None)
-
-
-def _clear_both(trial: Outcome, outcome: Outcome, nudge: Vector) -> bool:
-    """Whether the nudged market's prices clear the market itself. They do not if the nudge passed a further step.
-
-    Passing one at a share of the nudge leaves that share of nudge · (change in prices) unexplained.
-    """
-    unexplained = abs(trial.offered_cost - outcome.offered_cost - nudge @ trial.prices)
-    rounding, change = 1e-7 + 1e-14 * abs(outcome.offered_cost), abs(float(nudge @ (trial.prices - outcome.prices)))
-    return bool(unexplained <= rounding + min(1e-10 * abs(outcome.offered_cost), 1e-3 * change))

@@ -29,7 +29,7 @@ from seqeq.market.signals import as_given
 from seqeq.market.stage import Outcome, Report, Rounds, Stage, T
 from seqeq.market.step_auction import StepAuction
 from seqeq.market.step_auctioneer import StepAuctioneer
-from seqeq.market.two_stage import expectation_stage, split_by_scenario
+from seqeq.market.two_stage import completed, expectation_stage, split_by_scenario
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.solver.compiler import Block
@@ -132,15 +132,15 @@ class Market(mesa.Model):
     def _sequence(self) -> Reports[Play]:
         setting, auction = self._setting, self._auction
         setting.options.say("day-ahead market")
-        ranges, preferred = setting.wants_ranges(setting.day_ahead), self._posting.preferred
-        first = yield from _reported(auction, auction.clear(setting.day_ahead, ranges, True, preferred))
+        prices, preferred = setting.prices_wanted(setting.day_ahead), self._posting.preferred
+        first = yield from _reported(auction, auction.clear(setting.day_ahead, prices, True, preferred))
         stages = setting.scenarios(require_balance(first).schedule)
         check = require_balance if first.converged else lambda outcome: outcome
         if isinstance(auction, StepAuction):
             return Play(setting, first, (yield from self._side_by_side(auction, stages, check)))
         outcomes = {}
         for count, number in enumerate(setting.visiting_order(), 1):
-            self._opened, rounds = self.round, auction.clear(stages[number], setting.wants_ranges(stages[number]))
+            self._opened, rounds = self.round, auction.clear(stages[number], setting.prices_wanted(stages[number]))
             outcomes[number] = check((yield from _reported(auction, rounds, f" ({count} of {len(stages)})")))
         return Play(setting, first, [outcomes[number] for number in sorted(outcomes)])
 
@@ -155,9 +155,9 @@ class Market(mesa.Model):
         balanced = yield from _reported(first, first.balance(), f" (1 of {len(stages)})")
 
         def held(count: int, stage: Stage) -> Reports[None]:
-            auction, ranges, position = first.copy(), setting.wants_ranges(stage), f" ({count} of {len(stages)})"
+            auction, prices, position = first.copy(), setting.prices_wanted(stage), f" ({count} of {len(stages)})"
             setting.options.say(f"scenario {stage.scenario}{position}")
-            rounds = auction.resume(balanced, ranges) if stage is typical else auction.clear(stage, ranges)
+            rounds = auction.resume(balanced, prices) if stage is typical else auction.clear(stage, prices)
             outcomes[stage] = check((yield from _reported(auction, rounds, position)))
 
         order = sorted(stages, key=lambda stage: stage is not typical)
@@ -171,14 +171,13 @@ class Market(mesa.Model):
     def _stochastic(self) -> Reports[Play]:
         setting, auction = self._setting, self._auction
         if isinstance(auction, StepAuction):
-            return (yield from plan_by_scenario(setting, auction))
-        whole = yield from _reported(auction, auction.clear(expectation_stage(setting), ranges=False))
-        play = split_by_scenario(setting, require_balance(whole))
-        for number, probability in enumerate(setting.case.probabilities.values()):
-            if not probability:  # nobody cared what would happen here, so this market is still to be held
-                self._opened, rounds = self.round, auction.clear(play.balancing[number].stage, ranges=False)
-                play.balancing[number] = yield from _reported(auction, rounds)
-        return play
+            play = yield from plan_by_scenario(setting, auction)
+            auction = auction.copy()  # with rounds of its own
+        else:
+            whole = yield from _reported(auction, auction.clear(expectation_stage(setting)))
+            play = split_by_scenario(setting, require_balance(whole))
+        self._opened = self.round
+        return (yield from _reported(auction, completed(play, auction)))
 
     def _out_of_time(self) -> bool:
         return self.round - self._opened + 1 >= self._setting.options.max_rounds or self._cutoff.passed

@@ -29,7 +29,7 @@ def plan_by_scenario(setting: Setting, auction: StepAuction) -> Generator[Report
     """One round is one proposed schedule, with all the auctions held on it. The first is Seq's."""
     stage, options, weights = setting.day_ahead, setting.options, np.array(list(setting.case.probabilities.values()))
     scenarios = _Scenarios(setting, auction)
-    usual = finish(auction.copy().clear(setting.varied(design="seq").day_ahead, ranges=False, share=True))
+    usual = finish(auction.copy().clear(setting.varied(design="seq").day_ahead, share=True))
     auction.open(stage)
     opening = require_balance(finish(auction.balance()))
     proposal = first = replace(opening, plans=usual.plans) if usual.balanced and usual.converged else opening

@@ -2,6 +2,7 @@
 
 from seqeq.market.central import Central
 from seqeq.market.clearing import finish
+from seqeq.market.price_ranges import Prices
 from seqeq.market.setting import Play, Setting
 from seqeq.market.shortfall import no_schedule, require_balance
 from seqeq.market.stage import Outcome, Schedule, Stage
@@ -13,7 +14,8 @@ def clear_day_ahead(
     setting: Setting, preferred: Schedule | None = None, ranges: bool = True, stage: Stage | None = None
 ) -> Outcome:
     stage, engine = stage or setting.day_ahead, Central(setting.limit, setting.cutoff, setting.options.say)
-    return require_balance(finish(engine.clear(stage, ranges and setting.wants_ranges(stage), True, preferred)))
+    prices = setting.prices_wanted(stage) if ranges else Prices.ANY
+    return require_balance(finish(engine.clear(stage, prices, True, preferred)))
 
 
 def clear_balancing(setting: Setting, schedule: Schedule, ranges: bool = True) -> list[Outcome]:
@@ -29,7 +31,7 @@ def clear_stages(setting: Setting, stages: list[Stage], ranges: bool) -> list[Ou
 
     def clear(stage: Stage) -> Outcome:
         setting.options.say(f"scenario {stage.scenario}")
-        engine, wanted = first.copy(), ranges and setting.wants_ranges(stage)
+        engine, wanted = first.copy(), setting.prices_wanted(stage) if ranges else Prices.ANY
         return finish(engine.resume(balanced, wanted) if stage is typical else engine.clear(stage, wanted))
 
     return in_parallel(clear, stages, setting.options.threads if setting.balancing.networks else 1)

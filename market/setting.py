@@ -16,6 +16,7 @@ from seqeq.agents.rights import RightsSeller
 from seqeq.agents.roster import roster
 from seqeq.agents.trader import Trader
 from seqeq.market.options import Options
+from seqeq.market.price_ranges import Prices
 from seqeq.market.stage import Outcome, Schedule, Stage
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, OutOfTimeError
@@ -26,6 +27,7 @@ from seqeq.solver.compiler import Block
 from seqeq.solver.deadline import Deadline
 
 _SMALL, _PIPE_WEIGHT = 500, 20  # participants and lines times periods, where a pipe counts as many lines
+_FEW_GOODS = 100
 
 
 class Setting:
@@ -119,9 +121,12 @@ class Setting:
         size = (len(self.members) + len(tables["lines"]) + _PIPE_WEIGHT * len(tables["pipes"])) * periods
         return "open" if size > _SMALL and not own_answers else "private"
 
-    def wants_ranges(self, stage: Stage) -> bool:
+    def prices_wanted(self, stage: Stage) -> Prices:
+        """On a large network, choosing among the prices takes about as long as finding them."""
         cheap = all(stage.name == DAY_AHEAD and network.carrier == "power" for network in stage.networks)
-        return cheap or self.options.price_ranges
+        if cheap or self.options.price_ranges:
+            return Prices.RANGE
+        return Prices.LOWEST if len(stage.goods) <= _FEW_GOODS or self.day_ahead.exhausted else Prices.ANY
 
     @property
     def uniform(self) -> list[str]:

@@ -1,6 +1,6 @@
 """One market to be cleared: who is in it, with which problems, and what came of it."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -13,7 +13,7 @@ from seqeq.agents.cohort import Cohort
 from seqeq.agents.messages import COMMODITIES, EVERYWHERE, NEGLIGIBLE, Good, Round
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
-from seqeq.agents.problem import Problem
+from seqeq.agents.problem import Problem, reach
 from seqeq.scenarios.units import Units
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.program import Program, diagonal, picker
@@ -58,6 +58,25 @@ class Stage:
     def revised(self, member: Participant, program: Program) -> "Stage":
         return replace(self, problems=self.problems | {member: replace(self.problems[member], program=program)})
 
+    def anew(self, programs: dict[Participant, Program]) -> "Stage":
+        """With programs that may differ in their costs too, so that an engine must take it for another market."""
+        problems = self.problems | {m: replace(self.problems[m], program=program) for m, program in programs.items()}
+        cohorts = {Cohort({m: problems[m] for m in cohort.members}): rows for cohort, rows in self.cohorts.items()}
+        return replace(self, problems=problems, goods=list(self.goods), cohorts=cohorts)
+
+    def holding(self, schedule: Schedule, traders: Iterable[Participant]) -> "Stage":
+        """With these traders kept to a schedule."""
+        programs = {}
+        for trader in traders:
+            program, quantity = self.problems[trader].program, self.problems[trader].quantity
+            if (np.diff(quantity.indptr) == 1).all():  # bounds will do, which is all that a cohort may differ in
+                movable = (program.lower < program.upper)[quantity.indices]
+                values = schedule[trader] / quantity.data
+                programs[trader] = program.fixed(quantity.indices[movable], values[movable])
+            else:
+                programs[trader] = program.with_rows(quantity, schedule[trader], schedule[trader])
+        return self.anew(programs)
+
     def differs_in_bounds_only(self, other: "Stage") -> bool:
         return all(p.program.matrix is other.problems[m].program.matrix for m, p in self.problems.items())
 
@@ -74,6 +93,18 @@ class Stage:
     @cached_property
     def carriers(self) -> NDArray[np.str_]:
         return np.array([good.carrier for good in self.goods])
+
+    @cached_property
+    def exhausted(self) -> bool:
+        """Whether in some period all who trade power, or gas, must sell their least, or all their most."""
+        hours: dict[tuple[str, int], int] = {}
+        hour = np.array([hours.setdefault((good.carrier, good.period), len(hours)) for good in self.goods])
+        ends = np.zeros((2, len(hours)))
+        for cohort, rows in self.cohorts.items():
+            if not isinstance(cohort.members[0], Operator):
+                problem = cohort.problem(self.problems)
+                ends += [np.bincount(hour[rows], end, len(hours)) for end in reach(problem.sales, problem.program)]
+        return bool(((abs(ends) <= NEGLIGIBLE) & [carrier in COMMODITIES for carrier, _ in hours]).any())
 
     @cached_property
     def columns(self) -> dict[Participant, slice]:

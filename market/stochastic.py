@@ -5,13 +5,15 @@ from scipy import sparse
 
 from seqeq.market.algebra import day_ahead_model, with_scenarios
 from seqeq.market.benders import Benders
+from seqeq.market.central import Central
+from seqeq.market.clearing import finish
 from seqeq.market.master import Master
 from seqeq.market.monolithic import solve_whole
 from seqeq.market.recourse import Recourse
 from seqeq.market.sequence import clear_balancing, clear_day_ahead, none_found
 from seqeq.market.setting import Play, Setting
 from seqeq.market.stage import Outcome
-from seqeq.market.two_stage import GAP, priced_in_advance
+from seqeq.market.two_stage import GAP, completed, priced_in_advance
 from seqeq.scenarios.errors import InfeasibleError
 from seqeq.solver.arrays import Vector
 from seqeq.solver.compiler import Compiler
@@ -30,7 +32,8 @@ def play_stochastic(setting: Setting) -> Play:
         plans, prices, state_prices, bound, proven = answer or _decomposed(setting, start, usual)
     first = Outcome(stage, stage.split(plans), prices, np.zeros(len(prices)))
     later = clear_balancing(setting, first.schedule, ranges=False)
-    return priced_in_advance(setting, first, later, state_prices, bound, proven, options.gap or GAP)
+    play = priced_in_advance(setting, first, later, state_prices, bound, proven, options.gap or GAP)
+    return finish(completed(play, Central()))
 
 
 def _decomposed(setting: Setting, start: Vector, usual: Outcome) -> tuple[Vector, Vector, Vector, float, bool]:

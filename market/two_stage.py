@@ -6,8 +6,10 @@ import numpy as np
 
 from seqeq.agents.problem import two_stage
 from seqeq.market.certificate import BOTH_STAGES
+from seqeq.market.clearing import Clearing
+from seqeq.market.price_ranges import Prices
 from seqeq.market.setting import Play, Setting
-from seqeq.market.stage import Outcome, Stage
+from seqeq.market.stage import Outcome, Rounds, Stage
 from seqeq.solver.arrays import Vector
 
 GAP = 5e-7  # at which a search ends; the regrets add up to it, and the certificate allows twice as much
@@ -30,6 +32,35 @@ def priced_in_advance(
     return Play(
         setting, first, balancing, list(state_prices), bound, timed_out=not proven, approximate=not proven or gap > GAP
     )
+
+
+def completed(play: Play, clearing: Clearing) -> Rounds[Play]:
+    """Settle what the expected cost leaves open, by the rules of the other designs."""
+    setting, first, later = play.setting, play.day_ahead, list(play.balancing)
+    weights = list(setting.case.probabilities.values())
+    for number, outcome in enumerate(later):
+        if not weights[number]:  # nobody cared what would happen here, so this market is still to be held
+            later[number] = yield from clearing.clear(outcome.stage, setting.prices_wanted(outcome.stage))
+        elif outcome.converged:
+            later[number] = yield from clearing.least_burning(outcome)
+    if not all(outcome.converged for outcome in play.outcomes):
+        return replace(play, balancing=later)
+    if not setting.case.tables["storage"].empty:  # those whom the schedule binds in balancing must keep to it
+        bound = [m for m, problem in setting.balancing.problems.items() if len(problem.scheduled)]
+        kept = yield from clearing.least_burning(replace(first, stage=first.stage.holding(first.schedule, bound)))
+        first = replace(kept, stage=first.stage)
+    play = replace(play, day_ahead=first, balancing=later)
+    if play.approximate or not first.stage.exhausted:
+        return play
+    whole = yield from clearing.clear(expectation_stage(setting), Prices.LOWEST)
+    if not (whole.converged and whole.balanced):
+        return play
+    ends = split_by_scenario(setting, whole)  # the prices of one optimum support every other
+    later = [
+        replace(o, prices=end.prices) if p else o for o, end, p in zip(later, ends.balancing, weights, strict=True)
+    ]
+    first = replace(first, prices=ends.day_ahead.prices)
+    return replace(play, day_ahead=first, balancing=later, state_prices=ends.state_prices)
 
 
 def split_by_scenario(setting: Setting, whole: Outcome) -> Play:
