@@ -16,14 +16,12 @@ from seqeq.market.price_box import price_box
 from seqeq.market.price_path import price_path
 from seqeq.market.recourse import Recourse
 from seqeq.market.sequence import clear_day_ahead, none_found
-from seqeq.market.setting import Setting
+from seqeq.market.setting import GAP, ROUNDING, Setting
 from seqeq.market.signals import Signal, fuel_use
 from seqeq.market.stage import Outcome, Schedule
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver.arrays import Vector
 from seqeq.solver.compiler import Compiler
-
-GAP, GAP_WITH_PIPES = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class Choice:
 
 def choose_signal(setting: Setting) -> Choice:
     level, recourse, options = LowerLevel(setting), Recourse(setting), setting.options
-    gap = options.gap if options.gap is not None else GAP if setting.case.tables["pipes"].empty else GAP_WITH_PIPES
+    gap = setting.gap - ROUNDING / 2  # the least intrusive signal may cost a hair more than the one found
     usual = clear_day_ahead(setting, ranges=False)
     plans, signal, usual_cost = _joined(usual, setting), np.zeros(len(level.signals)), _expected(recourse, usual)
     with setting.deadline.on_interrupt():

@@ -72,7 +72,7 @@ class Book:
 
     def add_limits(self, operator: int, goods: Indices, limits: Limits) -> Indices:
         weights, count = limits.weights, len(limits.bounds)
-        parts = weights.data, self._delivery[goods[weights.indices]], weights.indptr
+        parts = weights.data.copy(), self._delivery[goods[weights.indices]], weights.indptr.copy()
         self._last_binding = np.append(self._last_binding, np.full(count, self._clearings))
         self._bounds = np.append(self._bounds, limits.bounds)
         self._sender = np.append(self._sender, np.full(count, operator))

@@ -2,24 +2,27 @@
 
 import platform
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from seqeq.market import tables
+from seqeq.audit.checks import audit
+from seqeq.market import derived, tables
 from seqeq.market.certificate import certify_by
 from seqeq.market.clearing import UNSHARED
-from seqeq.market.result import Certificate, Cost, Result, expected_profits
+from seqeq.market.result import TABLES, Certificate, Cost, Result, expected_profits
 from seqeq.market.setting import Play
 from seqeq.market.settlement import profits, scenario_costs
 from seqeq.market.signals import signal_table
+from seqeq.scenarios.case import Case
 
 LARGE_WEYMOUTH_ERROR = 0.01
 INTERRUPTED = "Ctrl-C stopped the search; this is the best that it had found."
 UNCERTIFIED = "The time limit passed before every agent had been examined, so the equilibrium is not certified."
+STALLED = "The search could not close the gap to"
 ROUND_COLUMNS = [
     "round",
     "stage",
@@ -45,28 +48,38 @@ def conclude(play: Play) -> Result:
     (certificate, audits, limits), cut_short = certify_by(play, setting.limit.with_grace())
     options.say("settling")
     earned, flows = profits(play), tables.flows(play.outcomes)
-    bound = _lower_bound(play)
+    schedule, bound = tables.schedule(play.outcomes), _lower_bound(play)
+    stores = derived.stores(case, schedule)
+    gap = None if bound is None else _gap(play, bound)
+    short = _short_of_gap(play, gap)
     details = {
-        "gap": None if bound is None else max(play.cost - bound, 0) / max(abs(play.cost), 1e-9),
+        "gap": gap,
         "options": _options(play),
         "cost_recovery": _cost_recovery(play, earned, certificate),
         "weymouth_error": (weymouth := _weymouth_error(flows)),
+        "burnt_in_stores": (burnt := _burnt(case, stores)),
         **({"scaled_by": asdict(setting.units)} if setting.units else {}),
         **play.details,
-        "notes": _notes(play, weymouth, certificate) + [UNCERTIFIED] * cut_short,
+        "notes": [
+            *_notes(play, weymouth, certificate),
+            *_burning(burnt),
+            *short,
+            *[UNCERTIFIED] * cut_short,
+            *case.notes,
+        ],
         "versions": {"python": platform.python_version()}
         | {p: version(p) for p in ("seqeq", "highspy", "pyomo", "mesa")},
     }
-    return Result(
+    result = Result(
         case=case,
         design=options.design,
         engine=options.engine,
-        status=_status(play, certificate, cut_short),
+        status=_status(play, certificate, cut_short, bool(short)),
         expected_cost=expected,
         lower_bound=None if bound is None else bound * setting.units.money,
         certificate=certificate,
         details=details,
-        schedule=tables.schedule(play.outcomes),
+        schedule=schedule,
         prices=tables.prices(play),
         profits=earned,
         costs=costs,
@@ -78,15 +91,72 @@ def conclude(play: Play) -> Result:
         ),
         limits=limits,
         audits=audits,
-        seconds=round(time.perf_counter() - setting.started, 3),
+        stores=stores,
+        rights=tables.rights(play),
+        own_trades=tables.own_trades(play),
+        seconds=0.0,
+    )
+    options.say("audit")
+    return replace(_audited(result), seconds=round(time.perf_counter() - setting.started, 3))
+
+
+def _audited(result: Result) -> Result:
+    """A fault that the audit finds fails the certificate, whatever the agents say of themselves."""
+    found = audit(result.case, result.summary | {"audit": None}, {table: getattr(result, table) for table in TABLES})
+    details = result.details | {"audit": found}
+    if found["holds"]:
+        return replace(result, details=details)
+    if result.status != "not_converged":
+        details["notes"] = [f"The audit FAILS, so do not use these figures. {found['faults'][0]}", *result.notes]
+    return replace(
+        result, details=details, status="not_converged", certificate=replace(result.certificate, holds=False)
     )
 
 
-def _status(play: Play, certificate: Certificate, cut_short: bool) -> str:
+def _status(play: Play, certificate: Certificate, cut_short: bool, short_of_gap: bool) -> str:
     excused = cut_short or play.approximate
     if not all(outcome.converged for outcome in play.outcomes) or not (certificate.holds or excused):
         return "not_converged"
-    return "time_limit" if cut_short or play.timed_out or any(o.timed_out for o in play.outcomes) else "optimal"
+    return "time_limit" if cut_short or short_of_gap or _timed_out(play) else "optimal"
+
+
+def _timed_out(play: Play) -> bool:
+    return play.timed_out or any(outcome.timed_out for outcome in play.outcomes)
+
+
+def _gap(play: Play, bound: float) -> float:
+    """Of what was searched for: under `--ties pro-rata` that is the operator's pick, and not the total reported."""
+    cost = play.cost if play.searched_cost is None else play.searched_cost
+    return max(cost - bound, 0) / max(abs(cost), 1)
+
+
+def _short_of_gap(play: Play, gap: float | None) -> list[str]:
+    """A note if the search ended by itself further from its bound than was asked."""
+    asked = play.setting.gap if play.setting.options.searches else play.setting.options.gap
+    if asked is None or _timed_out(play) or (gap is None and not play.setting.options.searches):
+        return []
+    if gap is not None and gap <= asked:
+        return []
+    reached = "it has no bound" if gap is None else f"it got to {gap:.3g}"
+    return [f"{STALLED} {asked:.3g}: {reached}. More time would not help."]
+
+
+def _burnt(case: Case, stores: pd.DataFrame) -> dict[str, float]:
+    """By carrier: the expected amount, or the day-ahead one if that is more."""
+    burnt = {}
+    for carrier, own in stores[stores["burnt"] > 0].groupby("carrier") if len(stores) else ():
+        final = own["burnt"] @ own["scenario"].map(case.probabilities).fillna(0)
+        burnt[str(carrier)] = float(max(final, own["burnt"][own["scenario"] == ""].sum()))
+    return burnt
+
+
+def _burning(burnt: dict[str, float]) -> list[str]:
+    amounts = " and ".join(f"{amount:,.6g} {'MWh' if c == 'power' else 'kcf'}" for c, amount in burnt.items())
+    note = (
+        f"Stores burn {amounts} by charging and discharging at once, where getting rid of energy lowers the cost. "
+        "A store that can do only one at a time would not, so the cost may be too low. stores.csv shows when."
+    )
+    return [note] * bool(burnt)
 
 
 def _lower_bound(play: Play) -> float | None:
@@ -154,4 +224,4 @@ def _notes(play: Play, weymouth: dict[str, Any] | None, certificate: Certificate
                 f" The error is large, up to {weymouth['max']:.0%} of a pipe's largest flow, so these flows and"
                 " pressures are not physical and the cost may be too low. --gas-physics exact removes it under seq."
             )
-    return list(dict.fromkeys([*notes, *play.setting.case.notes]))
+    return list(dict.fromkeys(notes))

@@ -17,6 +17,7 @@ from seqeq.market.master import Formulation
 from seqeq.market.price_box import PriceBox, price_box
 from seqeq.solver.arrays import Matrix
 from seqeq.solver.compiler import Block, Expression
+from seqeq.solver.program import positive
 
 
 def kkt(level: LowerLevel, neutral: bool, merit_order: bool) -> Formulation:
@@ -28,12 +29,12 @@ def kkt(level: LowerLevel, neutral: bool, merit_order: bool) -> Formulation:
 
     # What one more unit of an offer earns, and from it the big-Ms: the most that the offer can lose or gain.
     earns = sparse.csr_array(sparse.vstack([level.sales, -level.fuel]).T)
-    plus, minus = earns.maximum(0), earns.minimum(0)
+    plus, minus = positive(earns), -positive(-earns)
     most_loss = (level.cost - plus @ box.low - minus @ box.high).clip(0)
     most_gain = (plus @ box.high + minus @ box.low - level.cost).clip(0)
     # A holder of rights has no lower bound, but never sells fewer than the plants can use.
     floored = np.isfinite(level.lower)
-    used = -(level.sales.minimum(0) @ np.where(floored, level.lower, 0)) + level.demand
+    used = positive(-level.sales) @ np.where(floored, level.lower, 0) + level.demand
     lower = np.where(floored, level.lower, np.minimum(level.sales.T @ used, level.upper))
     upper, span = level.upper, level.upper - lower
 

@@ -2,11 +2,13 @@
 
 import json
 from dataclasses import asdict, dataclass, field, fields
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from seqeq.market import derived
 from seqeq.market.causes import unusual_prices
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
@@ -16,6 +18,7 @@ from seqeq.scenarios.reading import load_case
 FORMAT = 1
 MARKER = "summary.json"
 _TEXT = ["stage", "scenario", "name", "kind", "owner", "carrier", "location", "element", "group", "limit", "phase"]
+_TEXT += ["fuel_zone"]
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,9 @@ class Result:
     ties: pd.DataFrame = field(metadata={"table": True})
     limits: pd.DataFrame = field(metadata={"table": True})
     audits: pd.DataFrame = field(metadata={"table": True})
+    stores: pd.DataFrame = field(default_factory=partial(derived.empty, "stores"), metadata={"table": True})
+    rights: pd.DataFrame = field(default_factory=partial(derived.empty, "rights"), metadata={"table": True})
+    own_trades: pd.DataFrame = field(default_factory=partial(derived.empty, "own_trades"), metadata={"table": True})
 
     def __repr__(self) -> str:
         return f"<Result {self.case.name}, {self.design}, {self.status}: ${self.expected_cost.total:,.2f}>"
@@ -148,7 +154,15 @@ def load_result(folder: str | Path) -> Result:
         raise
     except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
         raise InputError(f"{path} is damaged ({error!r}). Run the case again to replace it.") from None
-    tables = {table: read_csv(path.with_name(f"{table}.csv"), _TEXT) for table in TABLES}
+    files = {table: path.with_name(f"{table}.csv") for table in TABLES}
+    older = "audit" not in summary and not all(files[table].exists() for table in derived.COLUMNS)
+    tables = {table: read_csv(file, _TEXT) for table, file in files.items() if not (older and table in derived.COLUMNS)}
     tables = {table: frame.fillna({"scenario": ""}) for table, frame in tables.items()}
     case = load_case(path.with_name("case"))
+    if older:
+        try:
+            tables["stores"] = derived.stores(case, tables["schedule"])
+            tables["rights"] = derived.rights(case, tables["limits"], plain["design"])
+        except (ValueError, KeyError, TypeError, IndexError) as error:
+            raise InputError(f"the tables in {folder} are damaged ({error!r}). Run the case again.") from None
     return Result(case=case, expected_cost=cost, certificate=certificate, details=summary, **plain, **tables)

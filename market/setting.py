@@ -28,6 +28,8 @@ from seqeq.solver.deadline import Deadline
 
 _SMALL, _PIPE_WEIGHT = 500, 20  # participants and lines times periods, where a pipe counts as many lines
 _FEW_GOODS = 100
+GAP, GAP_WITH_PIPES = 1e-6, 1e-3
+ROUNDING = 1e-8  # a gap so small is none
 
 
 class Setting:
@@ -101,6 +103,12 @@ class Setting:
         return order
 
     @property
+    def gap(self) -> float:
+        """The one asked of a search."""
+        usual = GAP_WITH_PIPES if self.options.bilevel and len(self.case.tables["pipes"]) else GAP
+        return usual if self.options.gap is None else max(self.options.gap, ROUNDING)
+
+    @property
     def highest_price(self) -> float:
         """The market's price cap, far above any offer: what is still short at this price cannot be had."""
         problems = [*self.day_ahead.problems.values(), *self.balancing.problems.values()]
@@ -171,6 +179,7 @@ class Play:
     # The day-ahead outcome's prices then leave out these values.
     state_prices: list[Vector] | None = None
     lower_bound: float | None = None
+    searched_cost: float | None = None  # of the schedule that the bound belongs to, if ties led to another
     timed_out: bool = False
     approximate: bool = False  # the search for Stoch's schedule was told to stop early, and so owes no equilibrium
     operators: str | None = None  # open or private, in the agent engine

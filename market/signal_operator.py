@@ -40,9 +40,9 @@ class Posting:
                 notes.append("The signal, its budget and the bound are those of an operator who counts on picking.")
         bound, timed_out = self.choice.bound, not self.choice.proven
         timed_out |= self.preferred is not None and UNSHARED in play.day_ahead.notes  # its pick was not reached
-        return replace(
-            play, lower_bound=bound, timed_out=timed_out, details={"cost_by_ties": costs}, notes=tuple(notes)
-        )
+        searched = picked / self.setting.units.money if picked is not None and self.preferred is None else None
+        play = replace(play, lower_bound=bound, searched_cost=searched, timed_out=timed_out)
+        return replace(play, details={"cost_by_ties": costs}, notes=tuple(notes))
 
 
 def post(setting: Setting) -> Posting:

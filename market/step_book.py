@@ -74,7 +74,7 @@ class StepBook:
     def placed(self, sender: int, matrix: Matrix) -> Matrix:
         """Rows over a sender's columns, as rows of the book."""
         parts = matrix.data, self.columns[sender][matrix.indices], matrix.indptr
-        return sparse.csr_array(parts, shape=(matrix.shape[0], self.balances.solver.width))
+        return sparse.csr_array(parts, shape=(matrix.shape[0], self.balances.solver.width), copy=True)
 
     def add_limits(self, sender: int, limits: Limits) -> None:
         rows = self.balances.solver.add_rows(self.placed(sender, limits.weights), -np.inf, limits.bounds)

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from seqeq.agents.gas_fired import FUEL_LIMIT
 from seqeq.agents.messages import COMMODITIES, Good
+from seqeq.market.derived import COLUMNS
 from seqeq.market.setting import Play
 from seqeq.market.settlement import day_ahead_prices
 from seqeq.market.stage import Outcome
@@ -77,6 +79,32 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
             labels = dict(zip(_FLOWS[:3], zip(*rows, strict=True), strict=True))
             parts.append((outcome, labels | {column: values[: len(rows)] for column, values in part.items()}))
     return _frame(parts) if parts else pd.DataFrame(columns=["stage", "scenario", *_FLOWS])
+
+
+def rights(play: Play) -> pd.DataFrame:
+    """The price of burning gas under each fuel limit that can bind. Under `stoch` it is settled as any other."""
+    rows, unit = [], play.setting.units.price("gas")
+    goods = [good for good in play.setting.balancing.goods if good.carrier == FUEL_LIMIT]
+    for outcome in play.outcomes if goods else ():
+        first, stage = outcome is play.day_ahead, outcome.stage
+        values = day_ahead_prices(play, goods) if first else stage.prices_of(goods, outcome.prices)
+        for good, price in zip(goods, _tidy(values, unit), strict=True):
+            rows.append((stage.name, stage.scenario, good.period or "all", good.location, price))
+    return pd.DataFrame(rows, columns=COLUMNS["rights"])
+
+
+def own_trades(play: Play) -> pd.DataFrame:
+    """All that the user's agents trade, and what they say that it costs, since the case cannot tell."""
+    rows, units = list[tuple[Any, ...]](), play.setting.units
+    for outcome in play.outcomes:
+        for member in (member for member in play.setting.own if member in outcome.plans):
+            problem, market = outcome.stage.problems[member], (outcome.stage.name, outcome.stage.scenario)
+            for good, sold in zip(problem.goods, outcome.sales(member), strict=True):
+                sold = _tidy(sold, units.amount(good.carrier))
+                rows.append((*market, good.period, member.name, good.carrier, good.location, sold, 0.0))
+            for t, cost in enumerate(problem.period_cost @ outcome.plans[member], 1):
+                rows += [(*market, t, member.name, None, None, 0.0, cost * units.money)] * bool(cost)
+    return pd.DataFrame(rows, columns=COLUMNS["own_trades"])
 
 
 def _in_order(goods: list[Good]) -> list[int]:

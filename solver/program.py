@@ -20,7 +20,13 @@ def spread(values: ArrayLike, length: int) -> Vector:
 
 def shifted(matrix: Matrix, width: int, start: int = 0) -> Matrix:
     """The same rows in a matrix of `width` columns, beginning at column `start`."""
-    return sparse.csr_array((matrix.data, matrix.indices + start, matrix.indptr), shape=(matrix.shape[0], width))
+    parts = matrix.data, matrix.indices + start, matrix.indptr
+    return sparse.csr_array(parts, shape=(matrix.shape[0], width), copy=True)  # SciPy sorts and prunes in place
+
+
+def positive(matrix: Matrix) -> Matrix:
+    """Its positive entries. Before SciPy 1.16, `maximum(0)` shares its index arrays with the original."""
+    return sparse.csr_array((matrix.data.clip(0), matrix.indices, matrix.indptr), shape=matrix.shape, copy=True)
 
 
 def picker(columns: Indices, width: int) -> Matrix:

@@ -6,6 +6,7 @@ import sys
 import typer
 
 from seqeq.cli import (
+    audit,
     benchmark,
     bidding,
     cases,
@@ -39,6 +40,7 @@ def _seqeq() -> None:
 app.command()(markets.run)
 app.command()(markets.verify)
 app.command()(markets.compare)
+app.command()(audit.audit)
 
 # Cases
 app.command()(cases.check)

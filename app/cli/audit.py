@@ -1,0 +1,61 @@
+"""`seqeq audit`."""
+
+import json
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.faults import printable
+
+if TYPE_CHECKING:
+    from seqeq.market.result import Result
+
+
+def audit(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of run or compare.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the findings as JSON, and nothing else.")] = False,
+) -> None:
+    """Check a stored result against its case, from the files alone."""
+    from seqeq.market.result import load_result
+
+    if os.path.isfile(folder / "comparison.json"):
+        from seqeq.experiments.comparison import load_comparison
+
+        designs = {
+            design: _audit(result, folder / design) for design, result in load_comparison(folder).results.items()
+        }
+        found = {"holds": all(each["holds"] for each in designs.values()), "designs": designs}
+        text = "\n\n".join(map(_text, designs.values()))
+    else:
+        found = _audit(load_result(folder), folder)
+        text = _text(found)
+    print(json.dumps(found, indent=2) if as_json else text)
+    raise typer.Exit(int(not found["holds"]))
+
+
+def _audit(result: "Result", folder: Path) -> dict[str, Any]:
+    from seqeq.audit import checks
+    from seqeq.market.result import TABLES
+
+    try:
+        found = checks.audit(result.case, result.summary, {table: getattr(result, table) for table in TABLES})
+        notes = result.notes
+    except (KeyError, TypeError) as error:
+        raise InputError(f"{folder / 'summary.json'} is damaged ({error!r}). Run the case again.") from None
+    return {"case": result.case.name, "design": result.design, "status": result.status, **found, "notes": notes}
+
+
+def _text(found: dict[str, Any]) -> str:
+    title, count = printable(f"{found['case']} under {found['design']}"), found["fault_count"]
+    lines = [f"{title}: the audit holds. Its quantities, flows, prices, costs and profits fit the case."]
+    if count:
+        lines = [f"{title}: the audit FAILS, with {count:,} fault{'s' * (count > 1)}."]
+        lines += [f"  {fault}" for fault in found["faults"]]
+        lines += [f"  and {count - len(found['faults']):,} more"] * (count > len(found["faults"]))
+    lines += [f"Not checked: {what}." for what in found["not_checked"]]
+    if found["status"] != "optimal":
+        lines.append(printable(f"The run itself ended as {found['status']}."))
+    return "\n".join(lines + [printable(f"Note: {note}") for note in found["notes"]])

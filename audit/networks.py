@@ -1,0 +1,115 @@
+"""Do the flows obey the lines' and the pipes' equations, as relaxed?"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from seqeq.audit.claim import SHARE, Claim
+from seqeq.audit.sheets import Array, Figures, column, summed
+
+_EXACT = 5e-4  # the error that exact flow may keep, as a share of a pipe's largest flow
+
+
+class Link(NamedTuple):
+    """All lines, or all pipes, in the markets that they take part in."""
+
+    start: Array
+    end: Array
+    leaving: Figures  # the start
+    arriving: Figures  # at the end
+
+
+def deliveries(claim: Claim, links: list[Link]) -> Array:
+    delivered, count = np.zeros(claim.injected.shape), len(claim.places)
+    for start, end, leaving, arriving in links:
+        delivered[not claim.nodal :] += summed(arriving.values, end, count) - summed(leaving.values, start, count)
+    return delivered
+
+
+def _rows(claim: Claim, element: str, names: Array) -> Array:
+    sheet, markets = claim.sheets["flows"], claim.markets[not claim.nodal :]
+    return sheet.laid_out(sheet["element"] == element, scenario=markets, period=claim.periods, name=list(names))
+
+
+def lines(claim: Claim) -> Link:
+    """|flow| ≤ capacity, and some angles have reactance · flow = θ_from − θ_to − phase shift"""
+    table, slack = claim.case.tables["lines"], claim.slack["power"]
+    flow = claim.sheets["flows"].figures("flow", _rows(claim, "line", table["name"]))
+    start, end = (claim.place_of("power", table[side]) for side in ("from_bus", "to_bus"))
+    capacity, reactance = column(table, "capacity", np.inf), column(table, "reactance")
+    claim.faults.within(flow, -capacity, capacity, slack, "by the line's capacity")
+    shift = np.radians(column(table, "phase_shift")) * 100  # reactances are per unit on 100 MVA
+    drop = np.moveaxis(reactance * flow.values + shift, 2, 0)
+
+    # Each bus takes its angle from one neighbour. The lines that are left must then agree.
+    neighbours: list[list[tuple[int, int, int]]] = [[] for _ in claim.places]
+    for line, (a, b) in enumerate(zip(start.tolist(), end.tolist(), strict=True)):
+        neighbours[a].append((b, line, -1))
+        neighbours[b].append((a, line, 1))
+    angle, distance = np.zeros((len(neighbours), *drop.shape[1:])), np.full(len(neighbours), -1.0)
+    for root in range(len(neighbours)):
+        reached = [root] * bool(distance[root] < 0)
+        distance[reached] = 0
+        for bus in reached:
+            for other, line, sign in neighbours[bus]:
+                if distance[other] < 0:
+                    angle[other], distance[other] = angle[bus] + sign * drop[line], distance[bus] + abs(reactance[line])
+                    reached.append(other)
+    implied = (np.moveaxis(angle[start] - angle[end], 0, 2) - shift) / reactance
+    rounding = slack * (1 + 1e-3 * (distance[start] + distance[end]) / abs(reactance))
+    claim.faults.equal(flow, implied, rounding, "by Kirchhoff's law and the other lines' flows")
+    return Link(start, end, flow, flow)
+
+
+def pipes(claim: Claim) -> Link:
+    """Pressures, compressors, linepack and Weymouth's equation, as docs/networks.md states them."""
+    table, nodes, sheet = claim.case.tables["pipes"], claim.case.tables["gas_nodes"], claim.sheets["flows"]
+    faults, slack = claim.faults, claim.slack["gas"]
+    rows, names = _rows(claim, "pipe", table["name"]), ("flow", "inflow", "outflow", "pressure", "linepack")
+    flow, inflow, outflow, inlet, linepack = (sheet.figures(name, rows) for name in names)
+    pressure = sheet.figures("pressure", _rows(claim, "node", nodes["name"]))
+    low, high = column(nodes, "min_pressure"), column(nodes, "max_pressure")
+    number = {name: i for i, name in enumerate(nodes["name"])}
+    m, u = (np.array([number[name] for name in table[side]]) for side in ("from_node", "to_node"))
+    before, after = pressure.values[..., m], pressure.values[..., u]
+    top, fine = np.maximum(high[m], high[u]), SHARE * high.max()
+    faults.within(pressure, low, high, fine, "by the node's pressure limits")
+
+    back = (flow.values < -slack) | ((flow.values <= slack) & (after > inlet.values + fine))
+    back &= column(table, "reversible") > 0
+    boosted = np.where(back, before, np.minimum(before * column(table, "compressor_ratio", 1), top))
+    faults.within(inlet, before, boosted, fine, "by its node's pressure and its compressor")
+    faults.within(inlet, np.where(back, 0, after), np.where(back, after, np.inf), fine, "for gas to flow this way")
+    for end in (inflow, outflow):
+        faults.within(end, np.where(back, -np.inf, 0), np.where(back, 0, np.inf), slack, "by the pipe's direction")
+    faults.equal(flow, (inflow.values + outflow.values) / 2, slack, "as the mean of inflow and outflow")
+
+    initial, held = column(table, "initial_linepack"), column(table, "linepack_constant")
+    faults.equal(linepack, held * (inlet.values + after) / 2, slack + held * fine / 100, "by its pressures")
+    kept = initial + (inflow.values - outflow.values).cumsum(axis=1)
+    faults.equal(linepack, kept, slack, "by what went in and out")
+    faults.within(linepack[:, -1], initial, np.inf, slack, "to end no emptier than it began")
+
+    constant, bottom = column(table, "flow_constant"), np.where(back, low[m], low[u])
+    upstream, downstream = (
+        constant * np.where(back, after, inlet.values),
+        constant * np.where(back, inlet.values, after),
+    )
+    largest, physics = constant * np.sqrt(top**2 - bottom**2), claim.summary["options"]["gas_physics"]
+
+    def implied(margin: Array) -> Array:
+        return np.sqrt(((upstream + margin) ** 2 - downstream**2).clip(0))
+
+    margin = slack / 50 + constant * fine / 1e5  # near zero flow, the root magnifies a pressure's last digits
+    least, most = np.zeros(back.shape), implied(margin) + SHARE * largest
+    if physics == "linear":
+        cuts, most = claim.case.weymouth_cuts, largest
+        for angle in (plane / cuts * np.arccos(bottom / top) for plane in range(1, cuts + 1)):
+            most = np.minimum(most, (upstream + margin - downstream * np.cos(angle)) / np.sin(angle).clip(1e-12))
+    elif physics == "exact":
+        least, most = implied(-margin) - _EXACT * largest, most + _EXACT * largest
+    reason = f"by Weymouth's equation, under {physics} physics"
+    faults.within(flow, np.where(back, -most, least), np.where(back, -least, most), slack, reason)
+    least, most = ((abs(flow.values) - implied(side)) / largest.clip(slack) for side in (margin, -margin))
+    faults.within(sheet.figures("weymouth_error", rows), least, most, 1e-4, "by its flow and pressures")
+    return Link(claim.place_of("gas", table["from_node"]), claim.place_of("gas", table["to_node"]), inflow, outflow)
