@@ -1,26 +1,32 @@
 """Every design on one case, side by side."""
 
+import contextlib
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from seqeq.experiments.resuming import inputs, resumable, schedule_of
+from seqeq.market.conclusion import INTERRUPTED, audited
 from seqeq.market.options import BILEVEL, CHOICES, Options
 from seqeq.market.result import Result, load_result
 from seqeq.market.running import run
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
-from seqeq.scenarios.files import atomic_folder, write_csv
+from seqeq.scenarios.files import atomic_folder, check_folder, write_csv
 from seqeq.scenarios.reading import load_case
 
 FORMAT = 1
 MARKER = "comparison.json"
 DESIGNS = CHOICES["design"]
 _ONLY_FOR = {"budget": ("pb",), "ties": BILEVEL, "route": DESIGNS[1:], "solver": DESIGNS[1:]}
+# In the order of running: each design can reach every schedule of those that it contains, and starts from their best.
+_CONTAINS = {"seq": (), "pb": ("seq",), "vb": ("seq",), "vb-gen": ("seq", "vb"), "stoch": ("seq", *BILEVEL)}
+UNFINISHED = "the comparison ended before its turn; the same command goes on with it"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,11 +79,16 @@ class Comparison:
 
     def save(self, folder: str | Path) -> None:
         """Write the table and a result folder for each design, whole or not at all."""
-        with atomic_folder(folder, MARKER, owned=DESIGNS) as draft:
-            for design, result in self.results.items():
-                result.save(draft / design)
-            write_csv(self.table, draft / "comparison.csv")
-            (draft / MARKER).write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+        _write(self, folder, self.results)
+
+
+def _write(comparison: Comparison, folder: str | Path, new: Collection[str]) -> None:
+    """The folder has the other designs already."""
+    with atomic_folder(folder, MARKER, owned=set(DESIGNS) - comparison.results.keys()) as draft:
+        for design in new:
+            comparison.results[design].save(draft / design)
+        write_csv(comparison.table, draft / "comparison.csv")
+        (draft / MARKER).write_text(json.dumps(comparison.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
 def _recovery(result: Result) -> str:
@@ -87,10 +98,13 @@ def _recovery(result: Result) -> str:
     return "in expectation" if recovery["in_expectation"] else "no"
 
 
-def compare(case: Case | str | Path, designs: Sequence[str] = DESIGNS, **options: Any) -> Comparison:
+def compare(
+    case: Case | str | Path, designs: Sequence[str] = DESIGNS, *, out: str | Path | None = None, **options: Any
+) -> Comparison:
     """Run each design with those of `seqeq.run`'s options that apply to it.
 
-    A design that the case or the options do not allow is left out, with the reason.
+    A design that the case or the options do not allow is left out, with the reason. With `out`, each design is
+    stored as it ends, and one that is there already is not run again.
     """
     case = case if isinstance(case, Case) else load_case(case)
     if misplaced := options.keys() & {"design", "signal"}:
@@ -101,18 +115,63 @@ def compare(case: Case | str | Path, designs: Sequence[str] = DESIGNS, **options
         Options.of(design=design)
     for name, value in options.items():
         Options.of(**{name: value}, design="pb" if name in _ONLY_FOR else "seq")
-    results, refusals = dict[str, Result](), dict[str, InputError | InfeasibleError]()
-    for design in dict.fromkeys(designs):
-        own = {name: value for name, value in options.items() if design in _ONLY_FOR.get(name, DESIGNS)}
-        if design == "stoch" and (own.get("solver") or own.get("route") == "monolithic"):
-            own["engine"] = "central"
+    folder, asked = None if out is None else Path(out), {design: _options(design, options) for design in designs}
+    if folder:
+        check_folder(folder, MARKER)
+    results, refusals = _stored(folder, case, asked) if folder else {}, dict[str, InputError | InfeasibleError]()
+
+    def so_far() -> Comparison:
+        reasons = {design: str(refusals.get(design, UNFINISHED)) for design in asked if design not in results}
+        return Comparison(case, {design: results[design] for design in asked if design in results}, reasons)
+
+    for design in (design for design in _CONTAINS if design in asked):
+        within = [r for other, r in results.items() if other in _CONTAINS[design] and r.status != "not_converged"]
+        best = min(within, key=lambda result: result.expected_cost.total, default=None)
+        if design in results and not (best and _cheaper(best, results[design])):
+            continue
         try:
-            results[design] = run(case, design, **own)
+            results[design] = _run(case, asked[design], folder, best)
         except (InputError, InfeasibleError) as error:
             refusals[design] = error
+        if folder and design not in refusals:
+            _write(so_far(), folder, [design])
     if not results:
-        raise next(iter(refusals.values()))
-    return Comparison(case, results, {design: str(error) for design, error in refusals.items()})
+        raise next(refusals[design] for design in asked)
+    if folder:
+        _write(so_far(), folder, [])
+    return so_far()
+
+
+def _options(design: str, options: dict[str, Any]) -> dict[str, Any]:
+    own = {name: value for name, value in options.items() if design in _ONLY_FOR.get(name, DESIGNS)}
+    central = design == "stoch" and (own.get("solver") or own.get("route") == "monolithic")
+    return own | {"design": design} | ({"engine": "central"} if central else {})
+
+
+def _run(case: Case, options: dict[str, Any], folder: Path | None, start: Result | None) -> Result:
+    starts = [schedule_of(start)] if start and start.design != "seq" else []  # every search starts from Seq's anyway
+    with resumable(case, options, folder, starts) as incumbent:
+        result = run(case, **options, _incumbent=incumbent)
+        if INTERRUPTED in result.notes:
+            raise KeyboardInterrupt  # the search took Ctrl-C for its time limit
+    return replace(result, details=result.details | {"inputs": inputs(case, options)}) if folder else result
+
+
+def _cheaper(first: Result, second: Result) -> bool:
+    """Where a signal's ties are shared pro rata, the designs' totals need not be in order."""
+    ties, total = second.details["options"].get("ties"), second.expected_cost.total
+    return ties != "pro-rata" and first.expected_cost.total < total - 1e-6 * abs(total)
+
+
+def _stored(folder: Path, case: Case, asked: dict[str, dict[str, Any]]) -> dict[str, Result]:
+    """The results there that running again would give. One that is damaged, or no answer, is run again."""
+    found = {}
+    for design, options in asked.items():
+        with contextlib.suppress(InputError, KeyError, TypeError):
+            result, key = load_result(folder / design), inputs(case, options)
+            if key and result.details.get("inputs") == key and audited(result).status != "not_converged":
+                found[design] = replace(result, case=case)
+    return found
 
 
 def load_comparison(folder: str | Path) -> Comparison:

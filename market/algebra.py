@@ -7,23 +7,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from pyomo.common.log import LoggingIntercept
 from pyomo.core import Block as SubBlock
-from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Suffix, Var, quicksum
+from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Var, quicksum
 
 from seqeq.agents.participant import Participant
 from seqeq.market.lower_level import product
 from seqeq.market.master import Formulation
 from seqeq.market.setting import Setting
 from seqeq.market.stage import Outcome, Stage
-from seqeq.scenarios.errors import InputError, NoAnswerError
 from seqeq.scenarios.files import atomic_file
-from seqeq.solver.compiler import Block, Compiler, Expression
-from seqeq.solver.solution import Solution
-
-_GAP_OPTIONS = {"cbc": "ratioGap", "glpk": "mipgap", "gurobi": "MIPGap", "cplex": "mip_tolerances_mipgap"}
-_GAP_OPTIONS |= {"scip": "limits/gap", "highs": "mip_rel_gap", "xpress": "miprelstop"}
+from seqeq.solver.compiler import Block, Expression
 
 
 def declare_market(block: Block, setting: Setting, stage: Stage, scenario: int = 0) -> Formulation:
@@ -87,7 +81,7 @@ def _with_balancing(
     return replace(first, cost=cost)
 
 
-def _quiet() -> Any:
+def quiet() -> Any:
     """Pyomo logs to standard output, which may be wanted for JSON."""
     return LoggingIntercept(module="pyomo")
 
@@ -104,38 +98,5 @@ def write(formulation: Formulation, path: Path) -> None:
         taken[name] += 1
         return name if taken[name] == 1 else f"{name}__{taken[name]}"
 
-    with atomic_file(path) as draft, _quiet():
+    with atomic_file(path) as draft, quiet():
         formulation.model.write(str(draft), format=path.suffix[1:].lower(), io_options={"labeler": label})
-
-
-def solve_with(name: str, formulation: Formulation, source: Compiler, gap: float, seconds: float) -> Solution:
-    """Solve with any solver that Pyomo knows, and give the answer in the compiler's order."""
-    from pyomo.environ import SolverFactory
-
-    if name not in SolverFactory or not (solver := SolverFactory(name)).available(exception_flag=False):
-        raise InputError(f"--solver {name} is not available to Pyomo; install it, or leave the flag out to use HiGHS")
-    if not hasattr(solver, "options"):
-        raise InputError(f"--solver {name} is no LP or MILP solver; name one, or leave the flag out to use HiGHS")
-    model, integer = formulation.model, any(variable.is_integer() for variable in source.variables)
-    model.cost = Objective(expr=formulation.cost)
-    if integer:
-        solver.options.update({option: gap for family, option in _GAP_OPTIONS.items() if family in name})
-    else:
-        model.dual = Suffix(direction=Suffix.IMPORT)
-    limit = {"timelimit": max(round(seconds), 1)} if np.isfinite(seconds) else {}
-    with _quiet():
-        answer = solver.solve(model, load_solutions=False, **limit)
-    ending, nothing = str(answer.solver.termination_condition), np.zeros(0)
-    if "infeasible" in ending:
-        return Solution.missing("infeasible", np.inf)
-    if ending not in ("optimal", "feasible", "maxTimeLimit", "intermediateNonInteger"):
-        raise NoAnswerError(f"--solver {name} ended with {ending}; leave the flag out to use HiGHS")
-    if not len(answer.solution) or ending == "intermediateNonInteger" or not (integer or ending == "optimal"):
-        return Solution.missing("stopped")
-    with _quiet():
-        model.solutions.load_from(answer)
-    x = np.array([*(variable.value or 0 for variable in source.variables), 1], float)
-    duals = nothing if integer else np.array([model.dual.get(row, 0) for row in source.constraints], float)
-    cost, bound = float(model.cost()), answer.problem[0].lower_bound
-    proven = cost - integer * gap * abs(cost) if ending == "optimal" else -np.inf if bound is None else float(bound)
-    return Solution("optimal" if ending == "optimal" else "stopped", x, duals, nothing, cost, proven)

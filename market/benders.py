@@ -1,6 +1,6 @@
 """Benders decomposition over scenarios, split by period wherever nothing ties the periods together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -9,6 +9,7 @@ from scipy import sparse
 
 from seqeq.market.master import SAME_COST, Master, gentler
 from seqeq.market.recourse import Evaluation, Recourse
+from seqeq.market.stage import Outcome, Schedule
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import LEAN, Solver, polished
@@ -139,14 +140,16 @@ class Benders:
             self.parts.append(Part(program.part(own, own_rows), self.link[quantities][:, own], quantities, recourse))
         self._x = self._constants.copy()
 
-    def search(self, start: Vector | None, gap: float) -> Found:
-        """`start` is a solution of the master, such as Seq's."""
+    def search(self, starts: Iterable[Vector | None], gap: float) -> Found:
+        """`starts` are solutions of the master, such as Seq's."""
         deadline, options, money = self.setting.deadline, self.setting.options, self.setting.units.money
-        if start is not None:
-            self._try([start[own] for own in self.columns], reachable=True)
+        for start in starts:
+            if start is not None:
+                self._try([start[own] for own in self.columns], reachable=True)
         self.setting.leave_time_to_finish()
         while True:
             lower, upper = sum(p.lower for p in self.parts), sum(p.upper for p in self.parts)
+            self.setting.keep(partial(self._schedule, self._best()), upper, lower)
             allowed = max(gap, SAME_COST) * max(next((abs(v) for v in (upper, lower) if np.isfinite(v)), 0), 1)
             if np.isfinite(upper - lower):
                 left = (upper - lower) / max(abs(upper), 1)
@@ -213,6 +216,10 @@ class Benders:
         program = self.master.program
         evaluation = self.recourse.evaluate(self.link @ self._x.clip(program.lower, program.upper))
         return {number: self.parts[number].learn(point, evaluation, reachable) for number, point in tried.items()}
+
+    def _schedule(self, x: Vector | None) -> Schedule:
+        plans = self.setting.day_ahead.split(self.master.columns @ x)
+        return Outcome(self.setting.day_ahead, plans, np.zeros(0), np.zeros(0)).schedule
 
     def _best(self) -> Vector | None:
         x = self._constants.copy()

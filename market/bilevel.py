@@ -15,7 +15,7 @@ from seqeq.market.monolithic import solve_whole
 from seqeq.market.price_box import price_box
 from seqeq.market.price_path import price_path
 from seqeq.market.recourse import Recourse
-from seqeq.market.sequence import clear_day_ahead, none_found
+from seqeq.market.sequence import clear_day_ahead, none_found, starting_points
 from seqeq.market.setting import GAP, ROUNDING, Setting
 from seqeq.market.signals import Signal, fuel_use
 from seqeq.market.stage import Outcome, Schedule
@@ -41,11 +41,15 @@ def choose_signal(setting: Setting) -> Choice:
     gap = setting.gap - ROUNDING / 2  # the least intrusive signal may cost a hair more than the one found
     usual = clear_day_ahead(setting, ranges=False)
     plans, signal, usual_cost = _joined(usual, setting), np.zeros(len(level.signals)), _expected(recourse, usual)
-    with setting.deadline.on_interrupt():
-        answer = _whole(setting, level, plans, gap, usual.cost) if options.monolithic else None
+    given = starting_points(setting)
+    with setting.searching():
+        answer = _whole(setting, level, plans, gap) if options.monolithic else None
         if answer is None or (answer[1].x is None and answer[1].bound == -np.inf):  # out of time, it still has a bound
-            answer = _decomposed(setting, level, plans, gap, recourse)
+            answer = _decomposed(setting, level, plans, gap, recourse, given)
     master, found = answer
+    for start in given if options.design != "pb" else ():  # caps follow from a schedule, so no search need have seen it
+        if (cost := _expected(recourse, start)) < min(usual_cost, found.cost) - SAME_COST * abs(cost):
+            plans, usual_cost = _joined(start, setting), cost
     if found.x is not None and found.cost + SAME_COST * abs(found.cost) < usual_cost:
         plans, signal = master.columns @ found.x, master.signal @ found.x
     elif usual_cost == np.inf:
@@ -87,7 +91,7 @@ def _neutral(setting: Setting) -> bool:
 
 
 def _decomposed(
-    setting: Setting, level: LowerLevel, usual: Vector, gap: float, recourse: Recourse
+    setting: Setting, level: LowerLevel, usual: Vector, gap: float, recourse: Recourse, given: list[Outcome]
 ) -> tuple[Master, Found]:
     if _traceable(level):
         formulation = price_path(level, _neutral(setting))
@@ -95,15 +99,16 @@ def _decomposed(
         formulation = kkt(level, _neutral(setting), merit_order=True)
     master = _measuring(Master.of(formulation), level, usual)
     search = Benders(master, recourse)
-    found = search.search(master.reaching(usual), gap)
+    starts = [master.reaching(usual), *(master.reaching(_joined(start, setting), np.inf) for start in given)]
+    found = search.search(starts, gap)
     return master, found if found.x is None else replace(found, x=search.least_intrusive())
 
 
-def _whole(setting: Setting, level: LowerLevel, usual: Vector, gap: float, size: float) -> tuple[Master, Found]:
+def _whole(setting: Setting, level: LowerLevel, usual: Vector, gap: float) -> tuple[Master, Found]:
     whole = paper_model(setting, level)
     source = Compiler(whole.model)
     master = _measuring(Master.of(whole, source), level, usual)
-    solution = solve_whole(setting, whole, source, master, gap, size)
+    solution = solve_whole(setting, whole, source, master, gap)
     x, program = solution.x if len(solution.x) else None, master.program
     if x is not None and not setting.deadline.passed:
         better = gentler(program, master.intrusion, x, setting.deadline, keep_binaries=gap > GAP)

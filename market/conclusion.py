@@ -14,7 +14,7 @@ from seqeq.market import derived, tables
 from seqeq.market.certificate import certify_by
 from seqeq.market.clearing import UNSHARED
 from seqeq.market.result import TABLES, Certificate, Cost, Result, expected_profits
-from seqeq.market.setting import Play
+from seqeq.market.setting import ROUNDING, Play
 from seqeq.market.settlement import profits, scenario_costs
 from seqeq.market.signals import signal_table
 from seqeq.scenarios.case import Case
@@ -97,10 +97,10 @@ def conclude(play: Play) -> Result:
         seconds=0.0,
     )
     options.say("audit")
-    return replace(_audited(result), seconds=round(time.perf_counter() - setting.started, 3))
+    return replace(audited(result), seconds=round(time.perf_counter() - setting.started, 3))
 
 
-def _audited(result: Result) -> Result:
+def audited(result: Result) -> Result:
     """A fault that the audit finds fails the certificate, whatever the agents say of themselves."""
     found = audit(result.case, result.summary | {"audit": None}, {table: getattr(result, table) for table in TABLES})
     details = result.details | {"audit": found}
@@ -127,7 +127,8 @@ def _timed_out(play: Play) -> bool:
 def _gap(play: Play, bound: float) -> float:
     """Of what was searched for: under `--ties pro-rata` that is the operator's pick, and not the total reported."""
     cost = play.cost if play.searched_cost is None else play.searched_cost
-    return max(cost - bound, 0) / max(abs(cost), 1)
+    gap = (cost - bound) / max(abs(cost), 1)
+    return gap if gap > ROUNDING else 0.0
 
 
 def _short_of_gap(play: Play, gap: float | None) -> list[str]:

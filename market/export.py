@@ -12,6 +12,7 @@ from seqeq.market.setting import Setting
 from seqeq.market.signal_operator import post
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.files import check_writable
 
 
 def write_model(case: Case | str | Path, path: str | Path, design: str = "seq", **options: Any) -> list[Path]:
@@ -25,6 +26,7 @@ def write_model(case: Case | str | Path, path: str | Path, design: str = "seq", 
         raise InputError(f"cannot write a model to {path}; end the name in .lp or .mps")
     if chosen.gas_physics != "linear":
         raise InputError(f"--write-model is not offered with --gas-physics {chosen.gas_physics}; use linear")
+    check_writable(path)
     setting = Setting(case, chosen, scaled=False)
     if design == "stoch":
         models = {path: with_scenarios(day_ahead_model(setting), setting)}

@@ -43,10 +43,11 @@ class Master:
         intrusion = (np.arange(program.width) >= self.program.width).astype(float)
         return Master(program, shifted(self.columns, program.width), shifted(self.signal, program.width), intrusion)
 
-    def reaching(self, plans: Vector) -> Vector | None:
-        """A solution with these day-ahead plans and no price signal."""
+    def reaching(self, plans: Vector, signal: float = 0) -> Vector | None:
+        """A solution with these day-ahead plans, and a price signal of at most this size."""
         for slack in (0, 1e-5):  # a slack near the solver's own tolerance can stall it
-            program = self.program.with_rows(self.columns, plans - slack, plans + slack).with_rows(self.signal, 0, 0)
+            program = self.program.with_rows(self.columns, plans - slack, plans + slack)
+            program = program.with_rows(self.signal, -signal, signal)
             found = Solver(replace(program, cost=0 * program.cost)).solve_integer(0, Deadline(), mip_max_nodes=1000).x
             if len(found):
                 return found

@@ -121,7 +121,7 @@ class Market(mesa.Model):
     def _finished(self) -> Play:
         self._watched = False
         searching = isinstance(self._auction, StepAuction) and self._setting.options.design == "stoch"
-        with self._setting.deadline.on_interrupt() if searching else nullcontext():
+        with self._setting.searching() if searching else nullcontext():
             while self.running:
                 self.step()
         if self._play is None:

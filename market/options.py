@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 from typing import Any
 
+from seqeq.market.incumbent import Incumbent
 from seqeq.scenarios.errors import InputError
 
 BILEVEL = ("pb", "vb", "vb-gen")
@@ -45,11 +46,12 @@ class Options:
     workers: int | None = None
     progress: Callable[[str], None] | None = None
     operators: str = "auto"  # whether they send the auctioneer their constraints, or only the limits that are broken
+    _incumbent: Incumbent | None = None
 
     @staticmethod
     def of(**given: Any) -> "Options":
-        known = [option.name for option in fields(Options)]
-        if unknown := given.keys() - known:
+        known = [option.name for option in fields(Options) if not option.name.startswith("_")]
+        if unknown := given.keys() - {*known, "_incumbent"}:
             raise InputError(f"there is no option {min(unknown)!r}; the options are {', '.join(known)}")
         return Options(**given)
 

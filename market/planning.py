@@ -30,6 +30,7 @@ def plan_by_scenario(setting: Setting, auction: StepAuction) -> Generator[Report
     stage, options, weights = setting.day_ahead, setting.options, np.array(list(setting.case.probabilities.values()))
     scenarios = _Scenarios(setting, auction)
     usual = finish(auction.copy().clear(setting.varied(design="seq").day_ahead, share=True))
+    given = [finish(auction.copy().clear(held)) for held in setting.starts()]
     auction.open(stage)
     opening = require_balance(finish(auction.balance()))
     proposal = first = replace(opening, plans=usual.plans) if usual.balanced and usual.converged else opening
@@ -40,6 +41,9 @@ def plan_by_scenario(setting: Setting, auction: StepAuction) -> Generator[Report
     # Without pipes the search is quick, so it goes on to an equilibrium whatever gap would do.
     gap = GAP if options.gap is None else options.gap if len(setting.case.tables["pipes"]) else min(options.gap, GAP)
     best, solution, rounds = None, None, 0
+    for start in (replace(opening, plans=outcome.plans) for outcome in given if outcome.balanced and outcome.converged):
+        if planner.learn(scenarios.quantities(start), start.cost, scenarios.answers(start), None):
+            best = start
     while True:
         answers = scenarios.answers(proposal)
         if planner.learn(scenarios.quantities(proposal), proposal.cost, answers, solution):
@@ -52,12 +56,14 @@ def plan_by_scenario(setting: Setting, auction: StepAuction) -> Generator[Report
             raise no_schedule(setting, scenarios.outcomes(first))
         solution = auctioneer.cleared.cheapest
         reach, state_prices = planner.reach(solution, firm_cost), planner.state_prices(solution)
+        if best:
+            setting.keep(best.schedule.copy, planner.upper, planner.lower)
         left, later = planner.upper - planner.lower, setting.balancing
         prices = stage.prices_of(later.goods, cleared.prices) + state_prices.sum(axis=0)
         missed = sum(float(answer.values[~answer.deliverable].sum()) for answer in answers)
         heard = Round("prices", prices, len(proposal.schedule), 0, left if np.isfinite(left) else np.nan, missed)
         yield Report(replace(later, name=BOTH_STAGES), heard, proposal.schedule)
-        proven = reach is None or left <= max(gap, 1e-9) * max(abs(planner.lower), 1) < np.inf
+        proven = reach is None or left <= max(gap, 1e-9) * max(min(abs(planner.lower), abs(planner.upper)), 1) < np.inf
         if reach is None or proven or setting.deadline.passed or rounds >= options.max_rounds:
             break
         proposal = _between(best or cleared, cleared, reach)

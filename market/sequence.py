@@ -1,5 +1,7 @@
 """The central Seq model: the day-ahead LP, then one balancing LP for each scenario."""
 
+from dataclasses import replace
+
 from seqeq.market.central import Central
 from seqeq.market.clearing import finish
 from seqeq.market.price_ranges import Prices
@@ -16,6 +18,11 @@ def clear_day_ahead(
     stage, engine = stage or setting.day_ahead, Central(setting.limit, setting.cutoff, setting.options.say)
     prices = setting.prices_wanted(stage) if ranges else Prices.ANY
     return require_balance(finish(engine.clear(stage, prices, True, preferred)))
+
+
+def starting_points(setting: Setting) -> list[Outcome]:
+    outcomes = (finish(Central().clear(stage)) for stage in setting.starts())
+    return [replace(outcome, stage=setting.day_ahead) for outcome in outcomes if outcome.balanced]
 
 
 def clear_balancing(setting: Setting, schedule: Schedule, ranges: bool = True) -> list[Outcome]:

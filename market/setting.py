@@ -3,6 +3,8 @@
 import copy
 import time
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import chain
 from pathlib import Path
@@ -15,6 +17,8 @@ from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
 from seqeq.agents.rights import RightsSeller
 from seqeq.agents.roster import roster
 from seqeq.agents.trader import Trader
+from seqeq.market.incumbent import Best, Quantities
+from seqeq.market.memory import require_room
 from seqeq.market.options import Options
 from seqeq.market.price_ranges import Prices
 from seqeq.market.stage import Outcome, Schedule, Stage
@@ -42,6 +46,7 @@ class Setting:
         options.say("reading the case")
         self.given = case if isinstance(case, Case) else load_case(case)
         self.options = options
+        require_room(self.given, options.searches)
         if strangers := [agent for agent in options.agents if not isinstance(agent, Trader)]:
             raise InputError(f"{strangers[0]!r} is not an agent; pass instances of a subclass of seqeq.Trader")
         # An agent with its own way to answer prices must hear them in the units that it was written for.
@@ -84,6 +89,27 @@ class Setting:
 
     def scenarios(self, schedule: Schedule) -> list[Stage]:
         return [self.balancing.given(i, name, schedule) for i, name in enumerate(self.case.probabilities)]
+
+    def searching(self) -> AbstractContextManager[None]:
+        """Meanwhile Ctrl-C ends the search, and not the run. Another solver cannot be told to hand over its best."""
+        return nullcontext() if self.options.solver else self.deadline.on_interrupt()
+
+    def starts(self) -> Iterator[Stage]:
+        """The day-ahead market, held to each schedule that the search was given to start from."""
+        for start in self.options._incumbent.starts if self.options._incumbent else ():
+            traders = [m for m in self.day_ahead.problems if isinstance(m, Trader) and m.name in start]
+            schedule: Schedule = {m: np.array(start[m.name]) / self.units.amount(m.carrier) for m in traders}
+            yield self.day_ahead.holding(schedule, traders)
+
+    def keep(self, schedule: Callable[[], Schedule], cost: float, bound: float) -> None:
+        """The search's best so far, in case it is interrupted."""
+        if self.options._incumbent and np.isfinite(cost):
+            units = self.units
+
+            def quantities() -> Quantities:
+                return {m.name: (units.amount(m.carrier) * sold).tolist() for m, sold in schedule().items()}
+
+            self.options._incumbent.best = Best(quantities, cost * units.money, bound * units.money)
 
     def leave_time_to_finish(self) -> None:
         """For a search that has cleared every market once: clearing them again and certifying take about twice that."""

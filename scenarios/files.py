@@ -1,7 +1,9 @@
 """Write files whole or not at all, and CSV in which no name becomes a formula."""
 
 import contextlib
+import errno
 import math
+import os
 import re
 import shutil
 import uuid
@@ -12,6 +14,8 @@ import pandas as pd
 
 from seqeq.scenarios.errors import InputError
 
+UNFINISHED = "interrupted.json"  # a search's best schedule, which may be all that a folder holds
+_SCRATCH = ".seqeq-"
 # Leading apostrophes count too, or escaping could not be undone.
 _FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
 
@@ -67,14 +71,27 @@ def read_csv(path: str | Path, text: Collection[str] = ()) -> pd.DataFrame:
 
 
 @contextlib.contextmanager
+def _writing(target: str | Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:  # from a write within this one, which knows only a scratch folder's name
+        if not isinstance(error.__context__, OSError) or _SCRATCH not in str(error):
+            raise
+        raise InputError(f"cannot write {target}: {str(error).rpartition(': ')[2]}") from None
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        advice = "Free some space, or choose another place." if full else "Choose another place."
+        raise InputError(f"cannot write {target}: {error.strerror or error}. {advice}") from None
+
+
+@contextlib.contextmanager
 def _draft(target: Path, folder: Path) -> Iterator[Path]:
     """A scratch folder on the target's own file system, from which a move is atomic."""
-    scratch = folder / f".seqeq-{uuid.uuid4().hex[:12]}"
+    scratch = folder / f"{_SCRATCH}{uuid.uuid4().hex[:12]}"
     try:
-        scratch.mkdir(parents=True)
-        yield scratch
-    except OSError as error:
-        raise InputError(f"cannot write {target}: {error.strerror or error}") from None
+        with _writing(target):
+            scratch.mkdir(parents=True)
+            yield scratch
     finally:
         shutil.rmtree(scratch, ignore_errors=True)
 
@@ -83,20 +100,42 @@ def _draft(target: Path, folder: Path) -> Iterator[Path]:
 def atomic_file(path: str | Path) -> Iterator[Path]:
     """Yield a path to write to, which replaces `path` if the block ends well."""
     target = Path(path).resolve()
-    if target.is_dir():
+    if os.path.isdir(target):
         raise InputError(f"{path} is a folder. Give a file's name.")
     with _draft(Path(path), target.parent) as scratch:
         yield scratch / target.name
         (scratch / target.name).replace(target)
 
 
+def check_writable(path: str | Path) -> None:
+    """Try to write where a file or folder will go, before any long work is done."""
+    with _writing(path):
+        place = Path(path).resolve()
+        folder = place if _exists(place) and place.is_dir() else next(filter(_exists, place.parents))
+        with _draft(Path(path), folder) as scratch:
+            (scratch / (place.name or "trial")).write_bytes(bytes(4096))
+
+
+def _exists(path: Path) -> bool:
+    """Unlike `Path.exists`, it raises in every version of Python if it is not allowed to look."""
+    try:
+        path.stat()
+    except FileNotFoundError:
+        return False
+    return True
+
+
 def check_folder(path: str | Path, marker: str | None = None) -> None:
     """Refuse a place that `atomic_folder` would refuse, before any long work is done."""
     target = Path(path)
-    if target.exists() and not target.is_dir():
-        raise InputError(f"{path} is a file. Give a folder's name.")
-    if target.is_dir() and any(target.iterdir()) and not (marker and (target / marker).exists()):
+    with _writing(path):
+        if _exists(target) and not target.is_dir():
+            raise InputError(f"{path} is a file. Give a folder's name.")
+        held = [entry.name for entry in target.iterdir()] if target.is_dir() else []
+        earlier = marker and (target / marker).exists()
+    if not earlier and any(name != UNFINISHED and not name.startswith(_SCRATCH) for name in held):
         raise InputError(f"{path} already holds other files. Choose a new or empty folder.")
+    check_writable(path)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ import pandas as pd
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.faults import fold, listed, printable
-from seqeq.scenarios.files import atomic_file, atomic_folder, write_csv
+from seqeq.scenarios.files import atomic_file, atomic_folder, check_folder, check_writable, write_csv
 from seqeq.scenarios.schema import FORMAT, SETTINGS_SHEET, TABLES
 from seqeq.scenarios.sheets import read_bytes
 
@@ -52,7 +52,19 @@ def _save_workbook(case: Case, path: Path, overwrite: bool) -> None:
         write_workbook(case, draft)
 
 
+def check_place(path: Path) -> None:
+    """Refuse what `save_case` would for a new case, before the case is made."""
+    check_writable(path)
+    if (path / "case.toml").exists():
+        raise InputError(f"{path} already holds a case. Choose another folder.")
+    if path.suffix.lower() != ".xlsx":
+        check_folder(path)
+    elif path.exists():
+        raise InputError(f"{path} already exists. Choose another name.")
+
+
 def save_case(case: Case, path: Path, overwrite: bool) -> None:
+    check_writable(path)
     if path.suffix.lower() == ".xlsx":
         _save_workbook(case, path, overwrite)
     elif path.suffix.lower() in (".xls", ".xlsm", ".ods", ".csv", ".toml"):

@@ -1,5 +1,6 @@
 """When to stop searching: at a time limit, or when the user presses Ctrl-C."""
 
+import _thread
 import math
 import signal
 import threading
@@ -37,8 +38,11 @@ class Deadline:
 
     @contextmanager
     def on_interrupt(self) -> Iterator[None]:
-        """Meanwhile the first Ctrl-C ends the time, and a second one interrupts as usual."""
-        if threading.current_thread() is not threading.main_thread():
+        """Meanwhile the first Ctrl-C ends the time, and a second one interrupts as usual.
+
+        If the usual handler has a `patience`, the second is taken for granted after so many seconds.
+        """
+        if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
             yield
             return
 
@@ -46,6 +50,10 @@ class Deadline:
             self.expire()
             self.interrupted = True
             signal.signal(signal.SIGINT, usual)
+            if (patience := getattr(usual, "patience", None)) is not None:
+                timer = threading.Timer(patience, _thread.interrupt_main)
+                timer.daemon = True
+                timer.start()
 
         usual = signal.signal(signal.SIGINT, end_now)
         try:

@@ -1,6 +1,7 @@
 """A program loaded into HiGHS, to be changed a little and solved again."""
 
 import copy
+import threading
 from dataclasses import replace
 from typing import Any
 
@@ -14,6 +15,7 @@ from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import Program, shifted, spread
 from seqeq.solver.solution import ADVICE, Solution, Status, binding, decided
+from seqeq.solver.threads import aside, stoppable
 
 _STATUS: dict[str, Status] = {
     "kOptimal": "optimal",
@@ -35,6 +37,7 @@ _ALWAYS = {
     "no_unnecessary_rebuild_refactor": False,
 }
 _MANY_CONES = 200
+_QUICK = 20_000  # nonzeros of an LP that is solved before Ctrl-C would be missed
 _FIRST_PLANES = 0.1, 0.25  # as shares of a cone's widest angle
 _USUAL = {"solver": "choose", "dual_simplex_cost_perturbation_multiplier": 1.0, "simplex_iteration_limit": 2**31 - 1}
 
@@ -198,7 +201,7 @@ class Solver:
         search._set(**options)
         if start is not None:
             search._highs.setSolution(len(start), np.arange(len(start)), start)
-        solution = search._run(deadline)
+        solution = search._run(deadline, searching=True)
         if not count:
             return solution
         bound = search._highs.getInfo().mip_dual_bound
@@ -237,22 +240,14 @@ class Solver:
             self.cone_of_row[rows] = which
         return len(which) > 0
 
-    def _run(self, deadline: Deadline | None) -> Solution:
-        highs = self._highs
-        if deadline:
-            self._watch(deadline)
-        highs.run()
-        # A warm start can stall, or end in numerical trouble, where a cold one does not.
-        for remedy in ({"presolve": "off"}, {"presolve": "off", "solver": "ipm"}):
-            if self._status():
-                break
-            highs.clearSolver()
-            self._set(**_USUAL | remedy)
-            highs.run()
-            self._set(solver="choose")
-        if deadline:
-            highs.clearCallbacks()
-            self._set(time_limit=np.inf)
+    def _run(self, deadline: Deadline | None, searching: bool = False) -> Solution:
+        highs, deadline = self._highs, deadline or Deadline()
+        long = searching or highs.getNumNz() > _QUICK
+        # On the main thread Ctrl-C would wait for simplex to end, or be raised in a callback and pass for a failure.
+        if long and threading.current_thread() is threading.main_thread():
+            aside(self._run_apart, [deadline], enough=lambda: deadline.passed)
+        else:
+            self._run_here(deadline, watched=long)
         status = self._status()
         if status is None:
             raise NoAnswerError(f"HiGHS gave up ({highs.modelStatusToString(highs.getModelStatus())}). {ADVICE}")
@@ -264,6 +259,8 @@ class Solver:
 
     def _status(self) -> Status | None:
         name = self._highs.getModelStatus().name
+        if name == "kMemoryLimit":
+            raise MemoryError
         if name == "kUnknown":
             # HiGHS doubts a feasible primal and dual basis if rounding is large beside an objective near zero.
             info = self._highs.getInfo()
@@ -271,14 +268,42 @@ class Solver:
                 return "optimal"
         return _STATUS.get(name)
 
-    def _watch(self, deadline: Deadline) -> None:
-        def check(event: Any) -> None:  # also lets Python see Ctrl-C during a long solve
-            if deadline.passed:
+    def _run_apart(self, deadline: Deadline) -> None:
+        self._run_here(deadline, watched=True)
+        self._highs.resetThreadScheduler(False)  # as highspy does in its own threads, or Windows may hang
+
+    def _run_here(self, deadline: Deadline, watched: bool) -> None:
+        highs, braked = self._highs, False
+
+        def brake() -> None:
+            # Simplex reads its time limit as it goes. A callback on every pivot would fight for Python's lock.
+            nonlocal braked
+            braked = True
+            self._set(time_limit=0.0)
+
+        def check(event: Any) -> None:
+            if braked or deadline.passed:
                 event.interrupt()
 
-        self._set(time_limit=self._highs.getRunTime() + deadline.left)  # HiGHS counts all solves together
-        self._highs.cbMipInterrupt.subscribe(check)
-        self._highs.cbIpmInterrupt.subscribe(check)
+        if limited := deadline.end < np.inf:
+            self._set(time_limit=highs.getRunTime() + deadline.left)  # HiGHS counts all solves together
+        if watched:
+            highs.cbMipInterrupt.subscribe(check)
+            highs.cbIpmInterrupt.subscribe(check)
+        with stoppable(brake):
+            highs.run()
+            # A warm start can stall, or end in numerical trouble, where a cold one does not.
+            for remedy in ({"presolve": "off"}, {"presolve": "off", "solver": "ipm"}):
+                if self._status():
+                    break
+                highs.clearSolver()
+                self._set(**_USUAL | remedy)
+                highs.run()
+                self._set(solver="choose")
+        if watched:
+            highs.clearCallbacks()
+        if limited or braked:
+            self._set(time_limit=np.inf)
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():

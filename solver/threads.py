@@ -1,19 +1,77 @@
-"""Independent solves side by side."""
+"""Solves on other threads: side by side, and so that Ctrl-C is heard while HiGHS works.
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+Python handles a signal only on the main thread and between two of its own steps. So that thread just waits, and when
+it is interrupted it tells the solves under way to stop.
+"""
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import contextmanager
 from typing import TypeVar
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+_POLL = 0.1  # seconds; on Windows a longer wait cannot be interrupted
+_own = threading.local()
+
+
+class _Crew:
+    """The threads that work for one caller."""
+
+    def __init__(self) -> None:
+        self.dismissed, self.brakes = False, set[Callable[[], None]]()
+
+    def join(self) -> None:
+        _own.crew = self
+
+    def check(self) -> None:
+        if self.dismissed:
+            raise KeyboardInterrupt  # nobody waits for this thread's answer any more
+
+    def brake(self) -> None:
+        for brake in self.brakes.copy():
+            brake()
 
 
 def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item], threads: int) -> list[Answer]:
     """Threads are enough: HiGHS releases the interpreter's lock, and Pyomo is not involved by now."""
-    if threads == 1:
-        return list(map(work, items))
-    pool = ThreadPoolExecutor(threads)
+    return list(map(work, items)) if threads == 1 else aside(work, items, threads)
+
+
+def aside(
+    work: Callable[[Item], Answer], items: Iterable[Item], threads: int = 1, enough: Callable[[], bool] = bool
+) -> list[Answer]:
+    """Work on other threads, and wait. Once `enough` is true, their solves are cut short."""
+    crew = _Crew()
+    pool = ThreadPoolExecutor(threads, initializer=crew.join)
     try:
-        return list(pool.map(work, items))
+        try:
+            futures = [pool.submit(work, item) for item in items]
+        except RuntimeError as error:  # no room for another thread's stack
+            raise MemoryError from error
+        for future in futures:  # in order, so that the error raised does not depend on timing
+            while wait([future], _POLL).not_done:
+                if enough():
+                    crew.brake()
+            future.result()
+        return [future.result() for future in futures]
     finally:
-        pool.shutdown(cancel_futures=True)
+        crew.dismissed = True
+        crew.brake()
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+@contextmanager
+def stoppable(brake: Callable[[], None]) -> Iterator[None]:
+    """Around a solve, which `brake` ends from another thread."""
+    if (crew := getattr(_own, "crew", None)) is None:
+        yield
+        return
+    crew.brakes.add(brake)
+    try:
+        crew.check()
+        yield
+        crew.check()
+    finally:
+        crew.brakes.discard(brake)

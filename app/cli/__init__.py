@@ -20,7 +20,7 @@ from seqeq.cli import (
     sweep,
     wind,
 )
-from seqeq.scenarios.errors import SeqeqError
+from seqeq.cli.ending import ending_cleanly
 
 app = typer.Typer(
     help="Agent-based equilibrium in coupled electricity and gas markets under uncertain wind.",
@@ -66,8 +66,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a name that the console cannot show must not lose a result
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    try:
+    with ending_cleanly():
         app()
-    except SeqeqError as error:
-        print(f"seqeq: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)

@@ -22,7 +22,9 @@ def import_files(
 ) -> None:
     """Make a case from MATPOWER, GasLib or PyPSA files."""
     from seqeq.scenarios.importers.joining import import_case
+    from seqeq.scenarios.writing import check_place
 
+    check_place(out)
     case = import_case(*files, coupling=coupling, blocks=blocks, gas_price=gas_price, reversible=reversible)
     case.save(out)
     print(case.description.replace("\n", "\n- "))

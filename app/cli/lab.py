@@ -20,7 +20,7 @@ PortOption = Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 
 
 def open_port(host: str, port: int) -> tuple["socket", list[str]]:
     """The listening socket, and the addresses at which it can be reached."""
-    if missing := [name for name in ("fastapi", "psutil", "segno", "uvicorn") if not find_spec(name)]:
+    if missing := [name for name in ("fastapi", "segno", "uvicorn") if not find_spec(name)]:
         raise InputError(f"the pages need {', '.join(missing)}. Install them with: pip install 'seqeq[classroom]'")
     from seqeq.web.server import addresses, listen
 

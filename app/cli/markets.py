@@ -11,7 +11,7 @@ import typer
 
 from seqeq.cli.cases import CaseArgument
 from seqeq.cli.progress import progress_line
-from seqeq.market.options import CHOICES
+from seqeq.market.options import CHOICES, Options
 from seqeq.scenarios.errors import InputError
 
 
@@ -66,7 +66,9 @@ def run(
     with progress_line() as progress:
         _load()
         from seqeq.cli import summaries
+        from seqeq.experiments.resuming import resumable
         from seqeq.market import export, result, running
+        from seqeq.scenarios.reading import load_case
 
         options: dict[str, Any] = _options(context) | {"progress": progress}
         if write_model:
@@ -75,8 +77,11 @@ def run(
             text, sound = "Wrote " + " and ".join(map(str, export.write_model(case, write_model, **options))), True
         else:
             _check(out, result.MARKER)
-            found = running.run(case, **options)
-            text, sound = _kept(found, summaries.of_run, out, as_json, progress), found.status != "not_converged"
+            Options.of(**options).say("reading the case")
+            loaded = load_case(case)
+            with resumable(loaded, options, out) as incumbent:
+                found = running.run(loaded, **options, _incumbent=incumbent)
+                text, sound = _kept(found, summaries.of_run, out, as_json, progress), found.status != "not_converged"
     _finish(text, sound)
 
 
@@ -103,7 +108,7 @@ def verify(
         from seqeq.market import verification
 
         found = verification.verify(case, **_options(context), progress=progress)
-        text = _kept(found, summaries.of_verification, None, as_json, progress)
+        text = _text(found, summaries.of_verification, None, as_json)
     _finish(text, found.holds)
 
 
@@ -120,7 +125,7 @@ def compare(
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each design.")] = None,
     gap: Gap = None,
     workers: Workers = None,
-    out: Out = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Designs found here are not run again.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Run every design, and show what each saves on sequential trading."""
@@ -129,10 +134,9 @@ def compare(
         from seqeq.cli import summaries
         from seqeq.experiments import comparison
 
-        _check(out, comparison.MARKER)
         chosen = [design.strip() for design in designs.split(",")]
-        found = comparison.compare(case, chosen, **_options(context), progress=progress)
-        text = _kept(found, summaries.of_comparison, out, as_json, progress)
+        found = comparison.compare(case, chosen, out=out, **_options(context), progress=progress)
+        text = _text(found, summaries.of_comparison, out, as_json)
     _finish(text, "not_converged" not in set(found.table["status"]))
 
 
@@ -165,7 +169,15 @@ def _kept(
     """Store it if asked to, and return what to print."""
     if out:
         say(f"writing {out}")
-        found.save(out)
+        try:
+            found.save(out)
+        except InputError:  # the disk has filled since it was tried; the answer need not be lost with it
+            print(_text(found, describe, None, as_json))
+            raise
+    return _text(found, describe, out, as_json)
+
+
+def _text(found: Any, describe: Callable[[Any], str], out: Path | None, as_json: bool) -> str:
     if as_json:
         return json.dumps(found.summary, indent=2, allow_nan=False)
     return describe(found) + (f"\n\nWrote {out}. `seqeq report {out}` draws it." if out else "")

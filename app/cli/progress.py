@@ -33,10 +33,16 @@ def progress_line() -> Iterator[Callable[[str], None]]:
 
     writer = threading.Thread(target=show, daemon=True)
     writer.start()
+    said = ""
     try:
         yield say
+    except KeyboardInterrupt as stop:
+        said = " ".join(stop.args)
+        raise
     finally:
         done.set()
         writer.join()
         if terminal and shown:
             print(f"\r{'':<{width}}\r", end="", file=sys.stderr, flush=True)
+        if said:
+            print(printable(said), file=sys.stderr, flush=True)

@@ -26,8 +26,11 @@ def report(
     from seqeq.report.catalogue import chart_of, charts_of
     from seqeq.report.document import load_any, write_report
     from seqeq.report.style import save_chart
+    from seqeq.scenarios.files import check_writable
 
     subject = load_any(folder)
+    for place in filter(None, (out or folder, charts)):
+        check_writable(place)
     if chart:
         out = out or folder / f"{chart}.{kind}"
         save_chart(chart_of(subject, chart), out)

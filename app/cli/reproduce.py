@@ -42,7 +42,10 @@ def reproduce(
 ) -> None:
     """Check Tables 4 and 5 of the paper's companion, and draw its figures anew."""
     from seqeq.experiments import paper
+    from seqeq.scenarios.files import check_writable
 
+    if not tables_only:
+        check_writable(out)
     checks = paper.check_tables(paper.solve_tables())
     _print_tables(checks)
     sound = "MISMATCH" not in set(checks["verdict"])

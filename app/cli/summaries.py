@@ -204,8 +204,11 @@ def _certificate(result: Result) -> str:
     if UNCERTIFIED in result.notes:
         return "Certificate NOT FINISHED within the time limit. Nothing that was examined speaks against it."
     verdict = "holds: at these prices nobody can do better, and every market balances"
-    return (
-        f"Certificate {verdict if certificate.holds else 'FAILS: this is not an equilibrium'}.\n"
+    audit = result.details["audit"]
+    audited = "holds: the tables fit the case" if audit["holds"] else f"FAILS at {audit['faults'][0].rstrip('.')}"
+    unchecked = "".join(f" Not checked: {what}." for what in audit["not_checked"])
+    return _wrapped(f"Audit {audited}.{unchecked}") + (
+        f"\nCertificate {verdict if certificate.holds else 'FAILS: this is not an equilibrium'}.\n"
         f"  Largest regret ${certificate.max_regret:.1e}, duality gap ${certificate.max_duality_gap:.1e}, "
         f"imbalance {certificate.max_imbalance:.1e}, in a market of ${certificate.market_size:,.0f}."
     )

@@ -34,10 +34,12 @@ def wind(
     from seqeq.scenarios.reading import load_case
     from seqeq.scenarios.reduction import reduce_wind
     from seqeq.scenarios.wind import describe_wind, draw_wind
+    from seqeq.scenarios.writing import check_place
 
     shaping = (forecast, history, spread, time_correlation, farm_correlation)
     if scenarios is None and (keep is None or any(option is not None for option in shaping)):
         raise InputError("give --scenarios N to draw wind, or --keep N alone to reduce the case's own scenarios.")
+    check_place(out)
     changed = load_case(case)
     report = [f"Before:  {describe_wind(changed)}"]
     if scenarios is not None:

@@ -8,7 +8,7 @@ import pandas as pd
 from seqeq.experiments.comparison import Comparison
 from seqeq.experiments.evaluation import notes_of
 from seqeq.experiments.sweeps import Sweep
-from seqeq.market.conclusion import UNCERTIFIED
+from seqeq.market.conclusion import STALLED, UNCERTIFIED
 from seqeq.market.result import Result
 from seqeq.report.pages import money
 from seqeq.report.style import DESIGNS
@@ -47,7 +47,8 @@ def _status(result: Result) -> str:
     if result.status == "not_converged":
         return "Not converged"
     if result.status == "time_limit":
-        return "Stopped at the time limit"
+        stalled = any(note.startswith(STALLED) for note in result.notes)
+        return "Stopped short of the gap" if stalled else "Stopped at the time limit"
     if result.details["options"]["gas_physics"] == "exact" and result.lower_bound is not None:
         return "Locally optimal"
     gap = result.details["gap"] or 0
@@ -62,6 +63,9 @@ def _of_result(result: Result) -> Verdict:
     ]
     if UNCERTIFIED in result.notes:
         grounds = []  # the note says why there is no certificate
+    if (audit := result.details.get("audit")) and audit["holds"]:  # an older result has none; a failure is a note
+        unchecked = "".join(f" It did not check {what}." for what in audit["not_checked"])
+        grounds.append(f"An independent audit of the tables against the case holds.{unchecked}")
     if result.lower_bound is not None:
         grounds.append(f"The proven lower bound is {money(result.lower_bound)}.")
     if recovery["in_every_scenario"]:

@@ -108,8 +108,11 @@ def new_app() -> FastAPI:
 
 
 def listen(host: str, port: int) -> socket.socket:
+    """On `::` it takes IPv4 too, where the system can, since that is what a room's phones mostly have."""
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+        both = family == socket.AF_INET6 and not host.strip(":0") and socket.has_dualstack_ipv6()
+        return socket.create_server((host, port), family=family, dualstack_ipv6=both)
     except OSError as error:
         raise InputError(f"cannot listen on {host}, port {port}: {error}. Try another --port or --host.") from None
 
@@ -120,10 +123,11 @@ def addresses(host: str, port: int) -> list[str]:
     if ipaddress.ip_address(host).is_unspecified:
         up = [name for name, card in psutil.net_if_stats().items() if card.isup]
         found = [address for name, card in psutil.net_if_addrs().items() if name in up for address in card]
-        own = [ipaddress.ip_address(a.address) for a in found if a.family == socket.AF_INET]
+        family = socket.AF_INET if ":" not in host or socket.has_dualstack_ipv6() else socket.AF_INET6
+        own = [ipaddress.ip_address(a.address) for a in found if a.family == family and "%" not in a.address]
         # Docker's and other virtual networks mostly begin with 172.
         ranked = sorted(own, key=lambda a: (a.is_loopback, a.is_link_local, str(a).startswith("172.")))
-        hosts = [str(address) for address in ranked] or ["127.0.0.1"]
+        hosts = [str(address) for address in ranked] or ["127.0.0.1" if family == socket.AF_INET else "::1"]
     return [f"http://[{name}]:{port}" if ":" in name else f"http://{name}:{port}" for name in hosts]
 
 

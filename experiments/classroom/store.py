@@ -1,12 +1,14 @@
 """A game's file: one SQLite database, in which every change is one transaction."""
 
 import json
+import os
 import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
+from urllib.parse import quote
 
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_file
@@ -48,7 +50,7 @@ class Store:
     def open(self, begin: str = "DEFERRED") -> Iterator[sqlite3.Connection]:
         """One transaction. It is on the disk when the block ends, or else it has left no trace."""
         try:
-            uri = f"{self.path.resolve().as_uri()}?mode=rw"
+            uri = sqlite_uri(self.path.resolve())
             with closing(sqlite3.connect(uri, uri=True, timeout=30, isolation_level=None)) as db, db:
                 db.row_factory = sqlite3.Row
                 db.execute(f"BEGIN {begin}")
@@ -64,6 +66,12 @@ class Store:
     def rows(self, query: str, *values: object) -> list[sqlite3.Row]:
         with self.open() as db:
             return db.execute(query, values).fetchall()
+
+
+def sqlite_uri(path: PurePath) -> str:
+    """For a file that must exist. SQLite refuses a host in the address, so a network path's goes into its path."""
+    name = path.as_posix()
+    return f"file://{'' if name.startswith('/') else '/'}{quote(os.fsencode(name), safe='/:')}?mode=rw"
 
 
 def setting(db: sqlite3.Connection, name: str) -> Any:

@@ -1,0 +1,70 @@
+"""Keep the best schedule of a search that Ctrl-C ends, so that the same command goes on from it."""
+
+import contextlib
+import hashlib
+import json
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seqeq.market.incumbent import Incumbent, Quantities
+from seqeq.market.options import Options
+from seqeq.market.result import Result
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.files import UNFINISHED, atomic_file, csv_text
+
+FORMAT = 1
+_REACH = "design", "budget", "day_ahead", "gas_physics"  # the options that decide which schedules can be reached
+_EFFORT = "engine", "ties", "route", "solver", "time_limit", "gap", "max_rounds", "price_ranges", "operators"
+
+
+def inputs(case: Case, options: Mapping[str, Any], names: Iterable[str] = (*_REACH, *_EFFORT)) -> str | None:
+    """A hash that differs wherever the result could. None with agents of the user's, whose code may have changed."""
+    chosen = Options.of(**options)
+    tables = {name: csv_text(table) for name, table in case.tables.items()}
+    content = [case.settings, case.notes, tables, [getattr(chosen, name) for name in names], version("seqeq")]
+    return None if chosen.agents else hashlib.sha256(json.dumps(content, default=float).encode()).hexdigest()[:24]
+
+
+def schedule_of(result: Result) -> Quantities:
+    first = result.schedule[result.schedule["stage"] == "day_ahead"]
+    return {name: sold.tolist() for name, sold in first.groupby("name")["quantity"]}
+
+
+@contextlib.contextmanager
+def resumable(
+    case: Case, options: Mapping[str, Any], folder: Path | None, starts: Iterable[Quantities] = ()
+) -> Iterator[Incumbent]:
+    """For the `_incumbent` of one run. Its file is left alone by the runs of other cases and designs."""
+    incumbent, path = Incumbent([*starts]), folder / UNFINISHED if folder else None
+    key = inputs(case, options, _REACH) if path and Options.of(**options).searches else None
+    if stored := _stored(path, key, len(case.periods)):
+        incumbent.starts.append(stored)
+    try:
+        yield incumbent
+    except KeyboardInterrupt:
+        if not (best := incumbent.best):
+            raise
+        said = f"The best schedule of {options['design']} so far costs ${best.cost:,.2f}"
+        said += f", and none costs less than ${best.bound:,.2f}." if math.isfinite(best.bound) else "."
+        if not (path and key):
+            raise KeyboardInterrupt(f"{said} With --out DIR it would have been kept.") from None
+        with atomic_file(path) as draft:
+            draft.write_text(json.dumps({"format": FORMAT, "inputs": key, "schedule": best.schedule()}))
+        advice = "The same command goes on from it; add --time-limit 0 to have its result without searching on."
+        raise KeyboardInterrupt(f"{said} It is kept in {folder}. {advice}") from None
+    if path and stored:
+        path.unlink(missing_ok=True)
+
+
+def _stored(path: Path | None, key: str | None, periods: int) -> Quantities | None:
+    """A file that is missing or damaged is only a start that is lost."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        if path and key and (kept := json.loads(path.read_bytes()))["inputs"] == key:
+            schedule = {name: np.array(sold, float).reshape(periods) for name, sold in kept["schedule"].items()}
+            return {name: sold.tolist() for name, sold in schedule.items() if np.isfinite(sold).all()}
+    return None

@@ -1,0 +1,19 @@
+"""Day-ahead schedules that pass from one search to another: where it may start, and the best that it has found."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+Quantities: TypeAlias = Mapping[str, Sequence[float]]  # by trader and period, in the case's units
+
+
+class Best(NamedTuple):
+    schedule: Callable[[], Quantities]
+    cost: float
+    bound: float
+
+
+@dataclass
+class Incumbent:
+    starts: list[Quantities] = field(default_factory=list)  # each must be one that the design can reach
+    best: Best | None = None
