@@ -125,15 +125,17 @@ def compare(
         return Comparison(case, {design: results[design] for design in asked if design in results}, reasons)
 
     for design in (design for design in _CONTAINS if design in asked):
-        within = [r for other, r in results.items() if other in _CONTAINS[design] and r.status != "not_converged"]
+        within = [results[other] for other in (design, *_CONTAINS[design]) if other in results]
+        within = [result for result in within if result.status != "not_converged"]
         best = min(within, key=lambda result: result.expected_cost.total, default=None)
-        if design in results and not (best and _cheaper(best, results[design])):
+        if best and design in results and _stands(results[design], best, options.get("time_limit")):
             continue
         try:
             results[design] = _run(case, asked[design], folder, best)
         except (InputError, InfeasibleError) as error:
             refusals[design] = error
-        if folder and design not in refusals:
+            results.pop(design, None)
+        if folder and design in results:
             _write(so_far(), folder, [design])
     if not results:
         raise next(refusals[design] for design in asked)
@@ -154,13 +156,18 @@ def _run(case: Case, options: dict[str, Any], folder: Path | None, start: Result
         result = run(case, **options, _incumbent=incumbent)
         if INTERRUPTED in result.notes:
             raise KeyboardInterrupt  # the search took Ctrl-C for its time limit
-    return replace(result, details=result.details | {"inputs": inputs(case, options)}) if folder else result
+    seconds = options.get("time_limit")
+    made_with = {"inputs": inputs(case, options), "time_limit": None if seconds in (None, np.inf) else float(seconds)}
+    return replace(result, details=result.details | made_with) if folder else result
 
 
-def _cheaper(first: Result, second: Result) -> bool:
-    """Where a signal's ties are shared pro rata, the designs' totals need not be in order."""
-    ties, total = second.details["options"].get("ties"), second.expected_cost.total
-    return ties != "pro-rata" and first.expected_cost.total < total - 1e-6 * abs(total)
+def _stands(stored: Result, best: Result, time_limit: float | None) -> bool:
+    """Unless it was cut short and there is more time now, or a design that it contains has become cheaper."""
+    had, total = stored.details.get("time_limit"), stored.expected_cost.total
+    if stored.status != "optimal" and had is not None and (time_limit is None or time_limit > had):
+        return False
+    # Where a signal's ties are shared pro rata, the designs' totals need not be in order.
+    return stored.details["options"].get("ties") == "pro-rata" or total <= best.expected_cost.total + 1e-6 * abs(total)
 
 
 def _stored(folder: Path, case: Case, asked: dict[str, dict[str, Any]]) -> dict[str, Result]:

@@ -19,11 +19,11 @@ from seqeq.scenarios.files import UNFINISHED, atomic_file, csv_text
 
 FORMAT = 1
 _REACH = "design", "budget", "day_ahead", "gas_physics"  # the options that decide which schedules can be reached
-_EFFORT = "engine", "ties", "route", "solver", "time_limit", "gap", "max_rounds", "price_ranges", "operators"
+_EFFORT = "engine", "ties", "route", "solver", "gap", "max_rounds", "price_ranges", "operators"
 
 
 def inputs(case: Case, options: Mapping[str, Any], names: Iterable[str] = (*_REACH, *_EFFORT)) -> str | None:
-    """A hash that differs wherever the result could. None with agents of the user's, whose code may have changed."""
+    """A hash of all that a finished result depends on. None with agents of the user's, whose code may have changed."""
     chosen = Options.of(**options)
     tables = {name: csv_text(table) for name, table in case.tables.items()}
     content = [case.settings, case.notes, tables, [getattr(chosen, name) for name in names], version("seqeq")]

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from seqeq.market.master import SAME_COST, Master, gentler
 from seqeq.market.recourse import Evaluation, Recourse
-from seqeq.market.stage import Outcome, Schedule
+from seqeq.market.stage import Schedule
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import LEAN, Solver, polished
@@ -218,8 +218,7 @@ class Benders:
         return {number: self.parts[number].learn(point, evaluation, reachable) for number, point in tried.items()}
 
     def _schedule(self, x: Vector | None) -> Schedule:
-        plans = self.setting.day_ahead.split(self.master.columns @ x)
-        return Outcome(self.setting.day_ahead, plans, np.zeros(0), np.zeros(0)).schedule
+        return self.setting.day_ahead.schedule(self.master.columns @ x)
 
     def _best(self) -> Vector | None:
         x = self._constants.copy()

@@ -41,20 +41,25 @@ def choose_signal(setting: Setting) -> Choice:
     gap = setting.gap - ROUNDING / 2  # the least intrusive signal may cost a hair more than the one found
     usual = clear_day_ahead(setting, ranges=False)
     plans, signal, usual_cost = _joined(usual, setting), np.zeros(len(level.signals)), _expected(recourse, usual)
-    given = starting_points(setting)
+    given = [(start, _expected(recourse, start)) for start in starting_points(setting)]
+    for start, cost in given:
+        setting.keep(start.schedule.copy, cost, -np.inf)
     with setting.searching():
         answer = _whole(setting, level, plans, gap) if options.monolithic else None
         if answer is None or (answer[1].x is None and answer[1].bound == -np.inf):  # out of time, it still has a bound
-            answer = _decomposed(setting, level, plans, gap, recourse, given)
+            answer = _decomposed(setting, level, plans, gap, recourse, [start for start, _ in given])
     master, found = answer
-    for start in given if options.design != "pb" else ():  # caps follow from a schedule, so no search need have seen it
-        if (cost := _expected(recourse, start)) < min(usual_cost, found.cost) - SAME_COST * abs(cost):
-            plans, usual_cost = _joined(start, setting), cost
+    for start, cost in given:  # the one big model has not seen them
+        if cost < min(usual_cost, found.cost) - SAME_COST * abs(cost):
+            if options.design != "pb":  # caps follow from the schedule
+                plans, usual_cost = _joined(start, setting), cost
+            elif (x := master.reaching(_joined(start, setting), np.inf)) is not None:
+                found = replace(found, x=x, cost=cost)
     if found.x is not None and found.cost + SAME_COST * abs(found.cost) < usual_cost:
         plans, signal = master.columns @ found.x, master.signal @ found.x
     elif usual_cost == np.inf:
         raise none_found(setting, usual, found.bound == np.inf)
-    wanted = replace(usual, plans=setting.day_ahead.split(plans)).schedule
+    wanted = setting.day_ahead.schedule(plans)
     if options.design == "pb":
         posted = {right: float(value) for right, value in zip(level.signals, signal, strict=True) if abs(value) > 1e-10}
         market = setting.joined_by(Signal("pb", posted).seller())

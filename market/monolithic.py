@@ -7,6 +7,7 @@ import numpy as np
 from seqeq.market.master import Formulation, Master
 from seqeq.market.other_solvers import solve_with
 from seqeq.market.setting import Setting
+from seqeq.solver.arrays import Vector
 from seqeq.solver.compiler import Compiler
 from seqeq.solver.highs import Solver, polished
 from seqeq.solver.program import Program
@@ -19,10 +20,14 @@ def solve_whole(setting: Setting, whole: Formulation, source: Compiler, master: 
     options.say(
         f"{options.design}: solving one model of {program.width:,} variables and {program.height:,} constraints"
     )
+
+    def keep(x: Vector, bound: float) -> None:
+        setting.keep(lambda: setting.day_ahead.schedule(master.columns @ x), float(program.cost @ x), bound)
+
     if options.solver:
         found = solve_with(options.solver, whole, source, gap, setting.deadline.left)
     elif program.integer.any():
-        found = Solver(program).solve_integer(gap, setting.deadline, mip_rel_gap=gap)
+        found = Solver(program).solve_integer(gap, setting.deadline, improved=keep, mip_rel_gap=gap)
     else:
         return Solver(program, solver="ipm").solve(setting.deadline)
     if not (len(found.x) and program.integer.any()):
@@ -30,7 +35,8 @@ def solve_whole(setting: Setting, whole: Formulation, source: Compiler, master: 
     exact = polished(Solver(program), program, np.pad(found.x, (0, program.width - len(found.x))))
     if exact.status != "optimal" and found.status == "stopped":  # some solvers hand back a point that is no solution
         return Solution.missing("stopped")
-    return replace(found, x=exact.required().x, objective=exact.objective)
+    keep(exact.required().x, found.bound)
+    return replace(found, x=exact.x, objective=exact.objective)
 
 
 def supports(program: Program, solution: Solution) -> bool:

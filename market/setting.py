@@ -103,13 +103,13 @@ class Setting:
 
     def keep(self, schedule: Callable[[], Schedule], cost: float, bound: float) -> None:
         """The search's best so far, in case it is interrupted."""
-        if self.options._incumbent and np.isfinite(cost):
-            units = self.units
+        incumbent, units = self.options._incumbent, self.units
 
-            def quantities() -> Quantities:
-                return {m.name: (units.amount(m.carrier) * sold).tolist() for m, sold in schedule().items()}
+        def quantities() -> Quantities:
+            return {m.name: (units.amount(m.carrier) * sold).tolist() for m, sold in schedule().items()}
 
-            self.options._incumbent.best = Best(quantities, cost * units.money, bound * units.money)
+        if incumbent and np.isfinite(cost) and not (incumbent.best and incumbent.best.cost < cost * units.money):
+            incumbent.best = Best(quantities, cost * units.money, bound * units.money)
 
     def leave_time_to_finish(self) -> None:
         """For a search that has cleared every market once: clearing them again and certifying take about twice that."""

@@ -127,6 +127,10 @@ class Stage:
     def split(self, x: Vector) -> dict[Participant, Vector]:
         return {member: x[columns] for member, columns in self.columns.items()}
 
+    def schedule(self, x: Vector) -> Schedule:
+        """The traders' quantities in a solution of the joined problems."""
+        return {m: self.problems[m].quantity @ plan for m, plan in self.split(x).items() if not isinstance(m, Operator)}
+
 
 class Report(NamedTuple):
     """One round of an auction, for the record."""

@@ -2,6 +2,7 @@
 
 import copy
 import threading
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -26,7 +27,8 @@ _STATUS: dict[str, Status] = {
     "kSolutionLimit": "stopped",
 }
 # For a search that comes with a good solution, where HiGHS's heuristics and restarts only cost time.
-LEAN = {f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")}
+_HEURISTICS = "rins", "rens", "root_reduced_cost", "feasibility_jump"
+LEAN: dict[str, Any] = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
 LEAN["mip_allow_restart"] = False
 _FEASIBLE = int(highspy.SolutionStatus.kSolutionStatusFeasible)
 _ALWAYS = {
@@ -190,9 +192,23 @@ class Solver:
     def add_broken_planes(self, x: Vector) -> bool:
         return self._add_planes(*self.cones.broken(x)) if self.cones else False
 
-    def solve_integer(self, gap: float, deadline: Deadline, start: Vector | None = None, **options: Any) -> Solution:
-        """Branch and bound, to an absolute gap. The solution has no duals, and may lie outside a smooth cone."""
+    def solve_integer(
+        self,
+        gap: float,
+        deadline: Deadline,
+        start: Vector | None = None,
+        improved: Callable[[Vector, float], None] | None = None,
+        **options: Any,
+    ) -> Solution:
+        """Branch and bound, to an absolute gap. The solution has no duals, and may lie outside a smooth cone.
+
+        `improved` is told of each better solution, with the bound at that time.
+        """
         search = self.copy()
+        if improved:
+            search._highs.cbMipImprovingSolution.subscribe(
+                lambda event: improved(np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound)
+            )
         if self.cones:
             search._add_planes(*self.cones.all_planes())
         count = len(self._integer)
