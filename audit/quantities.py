@@ -5,6 +5,7 @@ import numpy as np
 from seqeq.audit.claim import NETWORKS, Claim
 from seqeq.audit.networks import Link
 from seqeq.audit.sheets import Array, column, summed
+from seqeq.scenarios.faults import listed
 
 
 def bounds(claim: Claim) -> None:
@@ -48,24 +49,30 @@ def stores(claim: Claim) -> None:
 def balances(claim: Claim, links: list[Link], delivered: Array, unpaid: Array) -> None:
     """Sales and the networks' deliveries sum to zero at each place, or in a uniform market over all places.
 
-    No one row is wrong when they do not. The likeliest is a link whose both ends are off, or else a trader whose
-    profit does not fit its quantities, which `unpaid` says by market.
+    No one row is wrong when they do not. The likeliest is a link whose both ends are off; then a trader whose profit
+    does not fit its quantities, which `unpaid` says by market; then one that sets the price, and so has no profit.
     """
     left, pooled = claim.injected + delivered, np.arange(len(claim.places))
     if not claim.nodal:
         for carrier in NETWORKS:
             pooled[claim.carrier == carrier] = np.argmax(claim.carrier == carrier)
         left[0] = summed(left[0], pooled, len(pooled))
-    off = abs(left) > claim.slack_at
+    off, marginal = abs(left) > claim.slack_at, (claim.low < claim.sold.values) & (claim.sold.values < claim.high)
+    marginal &= claim.kind != "store"  # whose quantity has been held against its level already
     for market, t, at in claim.faults.first_of(off):
         same = (pooled if market == 0 else np.arange(len(pooled))) == at
         traders = np.flatnonzero(same[claim.place] | (same[claim.gas_place] & (claim.heat_rate > 0)))
-        suspects = [(1 if unpaid[market, i] else 3, claim.sold.where((market, t, i))) for i in traders]
+        suspects = [
+            (1 if unpaid[market, i] else 2 if marginal[market, t, i] else 3, claim.sold.where((market, t, i)))
+            for i in traders
+        ]
         for link in links if market or claim.nodal else ():
             both, first = off[market, t, link.start] & off[market, t, link.end], market - (not claim.nodal)
             for figures, ends in ((link.leaving, link.start), (link.arriving, link.end)):
-                suspects += [(0 if both[i] else 2, figures.where((first, t, i))) for i in np.flatnonzero(ends == at)]
-        _, row = min(suspects, key=lambda suspect: suspect[0], default=(0, "own_trades.csv"))
+                suspects += [(0 if both[i] else 4, figures.where((first, t, i))) for i in np.flatnonzero(ends == at)]
+        likeliest = min((rank for rank, _ in suspects), default=0)
+        row, *others = [row for rank, row in suspects if rank == likeliest] or ["own_trades.csv"]
         carrier, name = claim.places[at]
-        where, amount = f" at {name}" if name and same.sum() == 1 else "", left[market, t, at]
-        claim.faults.found.append(f"{row}: {carrier} does not balance{where}; supply less demand is {amount:.10g}.")
+        fault = f"{row}: {carrier} does not balance" + (f" at {name}" if name and same.sum() == 1 else "")
+        doubt = f" The fault may as well be in {listed((row.partition(', column')[0] for row in others), 3)}."
+        claim.faults.found.append(f"{fault}; supply less demand is {left[market, t, at]:.10g}.{doubt * bool(others)}")

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class Central(Clearing):
             return own
         start = np.concatenate(list(own.plans.values())) if own.converged else None
         whole = Solver(stage.joined().with_rows(stage.sales(), 0, 0))
-        effort = (LEAN if own.converged else {}) | {"mip_max_nodes": _MOST_NODES}
+        effort: dict[str, Any] = (LEAN if own.converged else {}) | {"mip_max_nodes": _MOST_NODES}
         found = whole.solve_integer(_GAP * abs(relaxed.cost), self.limit, start, **effort)
         stopped = found.status == "stopped" and self.limit.passed
         if not len(found.x):  # if the search has proved it, the closest outcome shows what cannot be carried

@@ -42,7 +42,7 @@ class Deadline:
 
         If the usual handler has a `patience`, the second is taken for granted after so many seconds.
         """
-        if threading.current_thread() is not threading.main_thread() or not callable(signal.getsignal(signal.SIGINT)):
+        if threading.current_thread() is not threading.main_thread():
             yield
             return
 

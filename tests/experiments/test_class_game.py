@@ -1,6 +1,8 @@
+import contextlib
 import sqlite3
+import sys
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
 import pandas as pd
 import pytest
@@ -10,6 +12,7 @@ from seqeq import Bid, InputError
 from seqeq.cli.classroom import classroom
 from seqeq.experiments.classroom import records
 from seqeq.experiments.classroom.game import Game
+from seqeq.experiments.classroom.store import Store, setting, sqlite_uri
 from seqeq.experiments.classroom.town import town
 from support import ROOT
 
@@ -175,3 +178,13 @@ def test_homework_is_played_from_a_sheet_and_exported(tmp_path, monkeypatch):
 def test_the_town_has_a_seat_for_each_team(teams):
     case = town(teams)
     assert len({*case.generators["owner"], *case.gas_suppliers["owner"]}) == teams
+
+
+def test_a_game_on_a_windows_network_path(tmp_path):
+    """SQLite's page on URIs allows no host. Here, too, a path that begins with two slashes names a file."""
+    assert sqlite_uri(PureWindowsPath(r"\\school\staff\class 1.db")) == "file:////school/staff/class%201.db?mode=rw"
+    assert sqlite_uri(PureWindowsPath(r"C:\class.db")) == "file:///C:/class.db?mode=rw"
+    Store.create(path := tmp_path / "50% of #1?.db", {"code": "ABC"})
+    address = sqlite_uri(path if sys.platform == "win32" else PureWindowsPath(f"/{path}"))
+    with contextlib.closing(sqlite3.connect(address, uri=True)) as db:
+        assert setting(db, "code") == "ABC"

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 import seqeq
+from support import cli
 
 FIRST = Path(__file__).parent / "format-1"
 
@@ -27,3 +28,18 @@ def test_a_comparison_and_its_results(tmp_path):
 
 def test_a_sweep():
     assert list(seqeq.load_sweep(FIRST / "sweep").table["total"]) == pytest.approx([8932.8, 8859.6])
+
+
+@pytest.mark.parametrize("path", ["comparison/seq", "comparison/vb", "stoch-with-a-store"])
+def test_a_result_from_before_the_audit_passes_it(path):
+    assert cli("audit", FIRST / path).returncode == 0
+
+
+def test_the_tables_that_it_lacks_follow_from_the_others():
+    result = seqeq.load_result(FIRST / "stoch-with-a-store")
+    again = seqeq.run(result.case, "stoch")
+    assert list(result.stores.columns) == list(again.stores.columns)
+    assert list(result.stores["discharge"] - result.stores["charge"]) == pytest.approx(
+        list(result.schedule.query("name == 'battery'")["quantity"])
+    )
+    assert result.rights["price"].max() > 0

@@ -14,7 +14,7 @@ import pytest
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.town import town
 from seqeq.web.classroom import class_app
-from seqeq.web.server import addresses
+from seqeq.web.server import addresses, listen
 
 
 @pytest.fixture
@@ -153,3 +153,21 @@ def test_a_killed_server_loses_no_offer_round_or_seat(tmp_path, phone):
         teacher.base_url = team.base_url = address
         assert team.get("/team").text == join(phone(address), key).text == page
         assert teacher.get("/teacher/results.csv").text == results
+
+
+@pytest.mark.skipif(not socket.has_dualstack_ipv6(), reason="needs IPv6")
+def test_the_address_printed_for_all_of_ipv6_answers():
+    with listen("::", 0) as listener:
+        port = listener.getsockname()[1]
+        assert f"http://127.0.0.1:{port}" in addresses("::", port)
+        socket.create_connection(("127.0.0.1", port), timeout=5).close()
+
+
+def test_without_ipv4_on_that_socket_only_ipv6_addresses_are_printed(monkeypatch):
+    card = [(socket.AF_INET, "192.168.1.20"), (socket.AF_INET6, "fe80::1%wifi"), (socket.AF_INET6, "fd00::20")]
+    monkeypatch.setattr(
+        psutil, "net_if_addrs", lambda: {"wifi": [SimpleNamespace(family=f, address=a) for f, a in card]}
+    )
+    monkeypatch.setattr(psutil, "net_if_stats", lambda: {"wifi": SimpleNamespace(isup=True)})
+    monkeypatch.setattr(socket, "has_dualstack_ipv6", lambda: False)
+    assert addresses("::", 80) == ["http://[fd00::20]:80"]

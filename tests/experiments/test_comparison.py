@@ -1,0 +1,86 @@
+"""A comparison keeps the designs in order under a time limit, stores each as it ends, and resumes."""
+
+import pytest
+
+import seqeq
+from seqeq.experiments import comparison
+from seqeq.market.benders import Part
+from seqeq.market.planner import Planner
+
+PUBLISHED = {"seq": 10400.4, "stoch": 10234.8, "pb": 10400.4, "vb": 10400.4, "vb-gen": 10261.8}
+
+
+@pytest.fixture
+def runs(monkeypatch):
+    """The designs that are run. Ctrl-C is pressed during those in `runs.stop_at`."""
+
+    class Runs(list):
+        stop_at = None
+
+    designs, run = Runs(), comparison.run
+
+    def counted(case, **options):
+        if options["design"] == designs.stop_at:
+            raise KeyboardInterrupt
+        designs.append(options["design"])
+        return run(case, **options)
+
+    monkeypatch.setattr(comparison, "run", counted)
+    return designs
+
+
+def totals(found):
+    return {design: result.expected_cost.total for design, result in found.results.items()}
+
+
+@pytest.mark.parametrize("way", [{"operators": "open"}, {"engine": "central"}, {"route": "monolithic"}], ids=str)
+def test_a_search_that_gets_nowhere_still_has_the_best_of_the_designs_that_it_contains(monkeypatch, way):
+    run = comparison.run
+
+    def hurried(case, **options):
+        if options["design"] == "vb-gen":
+            monkeypatch.setattr(Part, "propose", lambda *_, **__: None)
+            monkeypatch.setattr(Planner, "reach", lambda *_: None)
+            monkeypatch.setattr("seqeq.solver.deadline.Deadline.left", property(lambda d: max(d.end - 1e15, 0)))
+            monkeypatch.setattr("seqeq.solver.deadline.Deadline.with_grace", lambda d: type(d)())
+        return run(case, **options | ({"time_limit": 0} if options["design"] in ("vb-gen", "stoch") else {}))
+
+    monkeypatch.setattr(comparison, "run", hurried)
+    found = seqeq.compare("five-unit-344", ["stoch", "vb-gen", "vb", "seq"], **way)
+    assert list(found.results) == ["stoch", "vb-gen", "vb", "seq"]
+    assert list(totals(found).values()) == pytest.approx([8859.6, 8859.6, 8859.6, 8932.8])
+
+
+def test_each_design_is_stored_as_it_ends_and_not_run_again(runs, tmp_path):
+    runs.stop_at = "vb-gen"
+    with pytest.raises(KeyboardInterrupt):
+        seqeq.compare("five-unit-387", out=tmp_path)
+    so_far = seqeq.load_comparison(tmp_path)
+    assert (list(so_far.results), list(so_far.left_out)) == (["seq", "pb", "vb"], ["stoch", "vb-gen"])
+    runs.stop_at = None
+    found = seqeq.compare("five-unit-387", out=tmp_path)
+    assert runs == ["seq", "pb", "vb", "vb-gen", "stoch"]
+    assert totals(found) == totals(seqeq.load_comparison(tmp_path)) == pytest.approx(PUBLISHED)
+    assert not seqeq.load_comparison(tmp_path).left_out
+
+
+def test_what_could_change_the_answer_runs_a_design_again(runs, tmp_path):
+    def again(case="five-unit-387", **options):
+        runs.clear()
+        seqeq.compare(case, ["seq", "pb"], out=tmp_path, **options)
+        return runs
+
+    assert again() == ["seq", "pb"]
+    assert again(workers=1, time_limit=0) == []
+    assert again(budget="free") == ["pb"]
+    (path := tmp_path / "seq" / "costs.csv").write_text(path.read_text().replace("0.5", "0.4"))
+    assert again(budget="free") == ["seq"]
+    assert again("five-unit-344", budget="free") == ["seq", "pb"]
+
+
+def test_a_design_that_was_cut_short_goes_on_when_it_is_given_more_time(runs, tmp_path):
+    statuses = [
+        seqeq.compare("five-unit-387", ["vb-gen"], out=tmp_path, time_limit=limit).results["vb-gen"].status
+        for limit in (0, 0, None)
+    ]
+    assert (statuses, runs) == (["time_limit", "time_limit", "optimal"], ["vb-gen"] * 2)

@@ -1,0 +1,53 @@
+"""Where the prices that clear a market have no end one way, the price is the other end."""
+
+import numpy as np
+import pytest
+
+import seqeq
+
+WAYS = [{"operators": "open"}, {"operators": "private"}, {"engine": "central"}]
+every_way = pytest.mark.parametrize("way", WAYS, ids=str)
+
+
+def village(demand, buses=1, **tables):
+    """`old` must run at 40 MW or more. The plants are at one end of a chain of buses, the demand at the other."""
+    plants = {"name": ["old", "new"], "bus": "b0", "capacity": [55, 45], "cost": [12, 35], "min_output": [40, 0]}
+    lines = [{"name": f"l{i}", "from_bus": f"b{i - 1}", "to_bus": f"b{i}", "reactance": 1} for i in range(1, buses)]
+    demand = {"period": range(1, len(demand) + 1), f"b{buses - 1}": demand}
+    given = {"generators": plants, "lines": lines, "power_demand": demand} | tables
+    return seqeq.make_case(name="village", power_shedding_cost=900, **given)
+
+
+@every_way
+@pytest.mark.parametrize(
+    ("design", "buses"), [("seq", 1), ("seq", 3), ("seq", 60), ("stoch", 1), ("stoch", 3), ("vb", 1)]
+)
+def test_every_plant_at_its_minimum(way, design, buses):
+    result = seqeq.run(village([40, 70], buses), design, **way)
+    assert result.status == "optimal"
+    assert list(result.prices["price"]) == pytest.approx(list(result.prices["period"].map({1: 12, 2: 35})))
+    assert result.expected_profits()["total"]["old"] == pytest.approx((35 - 12) * 55)
+
+
+@every_way
+def test_the_range_is_open_at_every_bus(way):
+    prices = seqeq.run(village([40, 100], 3), day_ahead="nodal", **way).prices.query("stage == 'day_ahead'")
+    assert prices[["price", "low", "high"]].to_numpy() == pytest.approx(
+        np.repeat([[12, -np.inf, 12], [35, 35, np.inf]], 3, axis=0)
+    )
+
+
+@every_way
+@pytest.mark.parametrize("design", ["seq", "stoch"])
+def test_no_demand(way, design):
+    plants = {"name": ["plant"], "capacity": 50, "cost": 12}
+    case = village([0], generators=plants, gas_suppliers={"name": ["a", "b"], "capacity": 900, "cost": [3, 4]})
+    prices = seqeq.run(case, design, **way).prices
+    assert list(prices["price"]) == pytest.approx(list(prices["carrier"].map({"power": 12, "gas": 3})))
+
+
+@every_way
+def test_where_any_price_clears_it_is_not_the_auctioneers_ceiling(way):
+    plants = {"name": ["fixed"], "capacity": 40, "min_output": 40, "cost": 12}
+    first = seqeq.run(village([40], generators=plants), **way).prices.iloc[0]
+    assert (first["price"], first["low"], first["high"]) == (0, -np.inf, np.inf)
