@@ -35,6 +35,11 @@ class Unit:
     cost: float  # apart from fuel
     heat_rate: float  # 0 if it burns no gas
     price_cap: float
+    fineness: float = 1.0  # below 1 where the case's units make prices so small that a tick must shrink with them
+
+    def below(self, price: float) -> float:
+        """One tick lower."""
+        return round(price / self.fineness - TICK[self.carrier], 9) * self.fineness
 
     @property
     def truthful(self) -> Bid:
@@ -104,13 +109,13 @@ class BestResponse(Strategy):
 
     def _moves(self, view: View) -> Iterator[dict[str, Bid]]:
         """For all its units of a carrier together, then for each alone: a price level, or some quarters withheld."""
-        for carrier, tick in TICK.items():
+        for carrier in TICK:
             own = [unit for unit in view.units if unit.carrier == carrier]
             for group in [own] * (len(own) > 1) + [[unit] for unit in own]:
                 for share in (1, 0.75, 0.5, 0.25, 0):
                     yield {unit.name: Bid(unit.cost, share * unit.capacity) for unit in group}
                 for step in self._steps(view, group[0]):
-                    asked = {unit: round(step - tick - unit.fuel(view.gas_price), 9) for unit in group}
+                    asked = {unit: unit.below(step - unit.fuel(view.gas_price)) for unit in group}
                     yield {unit.name: Bid(max(price, unit.cost), unit.capacity) for unit, price in asked.items()}
 
     @staticmethod

@@ -84,7 +84,8 @@ def profits(claim: Claim, income: Array, delivered: Array, rights: dict[str, Arr
     if not claim.nodal:  # a network that stays out of the day-ahead market has still promised to deliver it
         delivered = np.concatenate([-claim.injected[:1], delivered[1:]])
     rents = {_OPERATORS[c]: paid(price, delivered)[:, claim.carrier == c].sum(axis=1) for c in claim.networks}
-    sellers = [name for name, own in rights.items() if (own.any() or name in sheet["name"]) and name not in claim.names]
+    listed = set(sheet["name"]) - {*claim.names, *claim.own}
+    sellers = [name for name, own in rights.items() if own.any() or name in listed]
     rents |= {name: paid(rights[name], claim.fuel).sum(axis=1) for name in sellers}
     cash = np.column_stack([paid(income, sold), paid(price[:, :, None], claim.own_sales).sum(axis=2), *rents.values()])
     names, traders = [*claim.names, *claim.own, *rents], len(claim.names)

@@ -15,6 +15,7 @@ from seqeq.market.incumbent import Incumbent, Quantities
 from seqeq.market.options import Options
 from seqeq.market.result import Result
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import UNFINISHED, atomic_file, csv_text
 
 FORMAT = 1
@@ -53,8 +54,11 @@ def resumable(
         said += f", and none costs less than ${best.bound:,.2f}." if math.isfinite(best.bound) else "."
         if not (path and key):
             raise KeyboardInterrupt(f"{said} With --out DIR it would have been kept.") from None
-        with atomic_file(path) as draft:
-            draft.write_text(json.dumps({"format": FORMAT, "inputs": key, "schedule": best.schedule()}))
+        try:
+            with atomic_file(path) as draft:
+                draft.write_text(json.dumps({"format": FORMAT, "inputs": key, "schedule": best.schedule()}))
+        except InputError as error:
+            raise KeyboardInterrupt(f"{said} It is lost: {error}") from None
         advice = "The same command goes on from it; add --time-limit 0 to have its result without searching on."
         raise KeyboardInterrupt(f"{said} It is kept in {folder}. {advice}") from None
     if path and stored:
@@ -64,7 +68,7 @@ def resumable(
 def _stored(path: Path | None, key: str | None, periods: int) -> Quantities | None:
     """A file that is missing or damaged is only a start that is lost."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
-        if path and key and (kept := json.loads(path.read_bytes()))["inputs"] == key:
+        if path and key and (kept := json.loads(path.read_bytes()))["inputs"] == key and kept["format"] == FORMAT:
             schedule = {name: np.array(sold, float).reshape(periods) for name, sold in kept["schedule"].items()}
             return {name: sold.tolist() for name, sold in schedule.items() if np.isfinite(sold).all()}
     return None

@@ -6,14 +6,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from seqeq.agents.consumer import Consumer
 from seqeq.agents.gas_fired import FUEL_LIMIT
 from seqeq.agents.messages import COMMODITIES, Good
+from seqeq.agents.operator import Operator
+from seqeq.agents.producer import Producer
+from seqeq.agents.rights import RightsSeller
+from seqeq.agents.storage import Storage
+from seqeq.agents.wind import WindProducer
 from seqeq.market.derived import COLUMNS
 from seqeq.market.setting import Play
 from seqeq.market.settlement import day_ahead_prices
 from seqeq.market.stage import Outcome
 
 _FLOWS = ["period", "element", "name", "flow", "inflow", "outflow", "pressure", "linepack", "weymouth_error"]
+_DESCRIBED = Producer, WindProducer, Storage, Consumer, Operator, RightsSeller
 _READINGS = {
     "power_flow": ("line", "flow"),
     "gas_flow": ("pipe", "flow"),
@@ -94,10 +101,10 @@ def rights(play: Play) -> pd.DataFrame:
 
 
 def own_trades(play: Play) -> pd.DataFrame:
-    """All that the user's agents trade, and what they say that it costs, since the case cannot tell."""
+    """All that is traded, and what it is said to cost, by agents whose limits and costs the audit cannot look up."""
     rows, units = list[tuple[Any, ...]](), play.setting.units
     for outcome in play.outcomes:
-        for member in (member for member in play.setting.own if member in outcome.plans):
+        for member in (member for member in outcome.plans if not isinstance(member, _DESCRIBED)):
             problem, market = outcome.stage.problems[member], (outcome.stage.name, outcome.stage.scenario)
             for good, sold in zip(problem.goods, outcome.sales(member), strict=True):
                 sold = _tidy(sold, units.amount(good.carrier))

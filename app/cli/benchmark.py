@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from seqeq.experiments.benchmarks.measuring import Row
 
 _NAMES = (
-    "Any of auction, pypsa, stoch, bilevel, commands, designs, physics, sweep, classroom, scale, networks, grids. "
-    "Default: all."
+    "Any of auction, pypsa, stoch, bilevel, commands, designs, physics, sweep, classroom, scale, audit, networks, "
+    "grids. Default: all."
 )
 
 

@@ -4,6 +4,7 @@ import contextlib
 import os
 import signal
 import sys
+import threading
 from collections.abc import Iterator
 
 from seqeq.scenarios.errors import InputError, SeqeqError
@@ -24,30 +25,46 @@ class _CtrlC:
 
 @contextlib.contextmanager
 def ending_cleanly() -> Iterator[None]:
-    ctrl_c = _CtrlC()
-    if callable(signal.getsignal(signal.SIGINT)):  # a job in the background is meant to ignore it
+    ctrl_c, usual = _CtrlC(), signal.getsignal(signal.SIGINT)
+    if callable(usual):  # a job in the background is meant to ignore it
         signal.signal(signal.SIGINT, ctrl_c)
     try:
         try:
             yield
         finally:
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            for thread in threading.enumerate():
+                if isinstance(thread, threading.Timer):  # the patience of a search that has finished in time
+                    thread.cancel()
             sys.stdout.flush()  # here, where a full disk can still be told
     except BaseException as error:
         if ctrl_c.pressed and not (isinstance(error, SystemExit) and not error.code):  # a library may have renamed it
-            _end("interrupted.", INTERRUPTED)
-        if isinstance(error, SeqeqError):
-            print(f"seqeq: {error}", file=sys.stderr)
-            sys.exit(error.exit_status)
-        if isinstance(error, MemoryError):
-            _end(_NO_MEMORY, SeqeqError.exit_status)
-        if isinstance(error, OSError):
-            _end(f"{error.filename or 'cannot read or write'}: {error.strerror or error}.", InputError.exit_status)
-        raise
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+            _say("interrupted.")
+            os._exit(INTERRUPTED)  # Python would wait for a solve that is still winding down
+        sys.exit(_told(error))
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
-def _end(reason: str, status: int) -> None:
-    """At once: Python would wait for a solve that is still winding down, and try a full disk again."""
+def _told(error: BaseException) -> int:
+    """Say what the user can mend, and return the exit status."""
+    if isinstance(error, SeqeqError):
+        _say(str(error))
+        return error.exit_status
+    if isinstance(error, MemoryError):
+        _say(_NO_MEMORY)
+        return SeqeqError.exit_status
+    if not isinstance(error, OSError):
+        raise error
+    if not isinstance(error, BrokenPipeError):
+        _say(printable(f"{error.filename or 'cannot read or write'}: {error.strerror or error}."))
+    try:
+        sys.stdout.flush()
+    except OSError:  # or Python tries once more on its way out, and complains
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return InputError.exit_status
+
+
+def _say(reason: str) -> None:
     with contextlib.suppress(OSError):
-        print(printable(f"seqeq: {reason}"), file=sys.stderr, flush=True)
-    os._exit(status)
+        print(f"seqeq: {reason}", file=sys.stderr, flush=True)

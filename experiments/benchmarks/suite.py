@@ -17,6 +17,7 @@ from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.lab import Knobs, experiment
 from seqeq.experiments.classroom.town import town
 from seqeq.experiments.sweeps import sweep
+from seqeq.market.conclusion import audited
 from seqeq.market.running import run
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
@@ -108,6 +109,18 @@ def scale(cases: Cases) -> Iterator[Row]:
     yield from _both_engines("168 periods, no pipes", longer(usual, 7).replace(pipes=None, gas_nodes=None))
 
 
+def audits(cases: Cases) -> Iterator[Row]:
+    for name in ("five-unit-344", "five-unit-day", "rts24-25", "ieee300-gas40"):
+        result = run(cases(name))
+        yield Row(
+            f"audit of {name}",
+            _median(partial(audited, result)),
+            result.details["audit"]["holds"],
+            baseline="its run",
+            baseline_seconds=result.seconds,
+        )
+
+
 def networks(cases: Cases) -> Iterator[Row]:
     day, large = cases("rts24-25"), cases.large_networks()
     for name, case, flags in (
@@ -147,6 +160,7 @@ BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
     "sweep": sweeps,
     "classroom": classroom,
     "scale": scale,
+    "audit": audits,
     "networks": networks,
     "grids": grids,
 }

@@ -12,7 +12,7 @@ from pyomo.core import Var
 
 from seqeq.agents.consumer import Consumer
 from seqeq.agents.ledger import Ledger
-from seqeq.agents.strategies import TICK, Bid, Bids, Unit
+from seqeq.agents.strategies import Bid, Bids, Unit
 from seqeq.agents.trader import Trader
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
@@ -55,8 +55,11 @@ def lost_load(case: Case) -> dict[str, float]:
 
 
 def units_of(case: Case, caps: dict[str, float]) -> dict[str, Unit]:
+    fine = {carrier: min(Units.of(case).price(carrier), 1) for carrier in caps}
     return {
-        row.name: Unit(row.name, row.owner, carrier, row.capacity, row.cost, vars(row).get("heat_rate") or 0, cap)
+        row.name: Unit(
+            row.name, row.owner, carrier, row.capacity, row.cost, vars(row).get("heat_rate") or 0, cap, fine[carrier]
+        )
         for carrier, cap in caps.items()
         for row in case.rows(_TABLES[carrier])
     }
@@ -74,7 +77,7 @@ def checked(unit: Unit, price: object, quantity: object) -> Bid:
 
 def _capped(unit: Unit, price: float, true: float) -> float:
     """Nobody is made to offer below its cost."""
-    return min(price, max(round(unit.price_cap - TICK[unit.carrier], 9), true))
+    return min(price, max(unit.below(unit.price_cap), true))
 
 
 def offered_case(case: Case, units: dict[str, Unit], bids: Bids, caps: dict[str, float]) -> Case:

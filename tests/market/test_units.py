@@ -123,9 +123,9 @@ def test_so_do_a_market_that_is_stepped_a_signal_and_an_error(watts):
 
 def test_so_do_bids_and_an_evaluation():
     case = seqeq.load_case("five-unit-344")
-    other = counted(case, power=1e3, gas=1e3, money=1e3)
-    usual, scaled = (seqeq.bid(c, {"I1": "markup:0.2"}).summary["mean"] for c in (case, other))
-    for figure, by in (("cost", 1e3), ("consumers_pay", 1e3), ("power_price", 1), ("gas_price", 1)):
+    other, strategies = counted(case, power=1e3, gas=1e7, money=1e3), {"I1": "best-response", "K1": "markup:0.2"}
+    usual, scaled = (seqeq.bid(c, strategies).summary["mean"] for c in (case, other))
+    for figure, by in (("cost", 1e3), ("consumers_pay", 1e3), ("power_price", 1), ("gas_price", 1e-4)):
         assert scaled[figure] == pytest.approx(by * usual[figure])
     found = seqeq.evaluate(other, wind=other)
     assert list(found.table["out_of_sample"]) == pytest.approx([8932.8e3, 8859.6e3])
