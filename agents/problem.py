@@ -1,6 +1,7 @@
 """A participant's LP in one market, compiled, with the maps from its solution to trades and costs."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from seqeq.scenarios.units import Units
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.compiler import Compiler
 from seqeq.solver.cones import Cones
-from seqeq.solver.program import Program, diagonal, equal, picker, shifted
+from seqeq.solver.program import Program, diagonal, equal, linked, picker, shifted
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +76,11 @@ class Problem:
         parts = self.parts or ((self.program.width, self.program.height),)
         columns, rows = ([np.repeat(np.arange(count), n // count) for n in each] for each in zip(*parts, strict=True))
         return np.concatenate(columns), np.concatenate(rows)
+
+    @cached_property
+    def islands(self) -> Indices:
+        """For each good, a label that it shares with those that its variables and constraints tie it to."""
+        return linked(sparse.vstack([self.sales, self.program.matrix], format="csr")[:, :-1])[0][: len(self.goods)]
 
     def size(self) -> Vector:
         """The largest quantity either way that the variables' bounds allow, by period; zero if there is no choice."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from seqeq.audit import fuel, money, networks, quantities
+from seqeq.audit import claims, fuel, money, networks, quantities
 from seqeq.audit.claim import Claim
 from seqeq.audit.sheets import Faults, UnreadableError
 from seqeq.scenarios.case import Case
@@ -42,11 +42,13 @@ def _check(claim: Claim) -> None:
     if claim.own:
         faults.not_checked.append(f"the limits and costs of {listed(claim.own)}, which the case does not hold")
         if not claim.trades_told:
-            faults.not_checked.append("balances, costs and profits, since this result is older than own_trades.csv")
+            faults.not_checked.append("balances, costs and profits, since no table has what these agents trade")
             return
     # A wrong quantity spoils a balance and a profit. The profit shows whose it is, and the balance is told first.
     delivered, payments = networks.deliveries(claim, [*links.values()]), Faults()
     unpaid = money.profits(claim, income, delivered, rights, payments)
     quantities.balances(claim, [*links.values()], delivered, unpaid)
     faults.count, faults.found = faults.count + payments.count, faults.found + payments.found
-    money.costs(claim)
+    claims.costs(claim)
+    claims.recovery(claim)
+    claims.owners(claim)

@@ -61,10 +61,9 @@ class Claim:
         self.price = self._prices()
         self.turnover = self._turnover()
         self.tolerance = SHARE * self.turnover[0]  # of what anybody could gain
-        # A search for Stoch's schedule that stops early says that its prices are no equilibrium.
-        self.equilibrium = (
-            not self.stochastic or summary["certificate"]["holds"] or summary["status"] == "not_converged"
-        )
+        # A search for Stoch's schedule that stops short of the optimum says that its prices are no equilibrium.
+        short = summary["status"] == "time_limit" or (summary["status"] == "optimal" and bool(summary["gap"]))
+        self.equilibrium = summary["certificate"]["holds"] or not (self.stochastic and short)
 
     def place_of(self, carrier: Any, names: Any) -> Array:
         """−1 for a place that the case does not have."""

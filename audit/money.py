@@ -1,4 +1,4 @@
-"""Is everybody paid by the rules, do the costs add up, and would nobody rather sell more or less?"""
+"""Is everybody paid by the rules, and would nobody rather sell more or less?"""
 
 import numpy as np
 
@@ -6,7 +6,7 @@ from seqeq.audit.claim import SHARE, Claim
 from seqeq.audit.networks import Link
 from seqeq.audit.sheets import Array, Faults, column, summed
 
-_ARITHMETIC = 2e-8  # of a market's turnover: what sums of the tables' rounded figures may be off by
+ARITHMETIC = 2e-8  # of a market's turnover: what sums of the tables' rounded figures may be off by
 _OPERATORS = {"power": "grid operator", "gas": "pipeline operator"}
 
 
@@ -16,7 +16,7 @@ def earned(claim: Claim, rights: Array) -> Array:
     return price[..., claim.place] - claim.heat_rate * (price[..., claim.gas_place] + rights)
 
 
-def _regulation(claim: Claim, change: Array) -> Array:
+def regulation(claim: Claim, change: Array) -> Array:
     return change * np.where(change > 0, claim.up_cost, claim.down_cost)
 
 
@@ -25,7 +25,7 @@ def offers(claim: Claim, income: Array) -> None:
     low, high, sold = claim.low, claim.high, claim.sold.values
 
     def gain(final: Array, scheduled: Array) -> Array:
-        return income[1:] * (final - scheduled) - _regulation(claim, final - scheduled)
+        return income[1:] * (final - scheduled) - regulation(claim, final - scheduled)
 
     def best_gain(scheduled: Array) -> Array:
         least, most = np.maximum(low[1:], scheduled - claim.down), np.minimum(high[1:], scheduled + claim.up)
@@ -101,7 +101,7 @@ def profits(claim: Claim, income: Array, delivered: Array, rights: dict[str, Arr
         right[part][:, own] = told[part].values[:, own]
     right["total"] = right["day_ahead"] + right["balancing"]
     # What a holder of rights sells is not in the tables, and matches the plants' fuel only to a solver's tolerance.
-    tolerance = claim.turnover[1:, None] * np.where(np.array([name in sellers for name in names]), SHARE, _ARITHMETIC)
+    tolerance = claim.turnover[1:, None] * np.where(np.array([name in sellers for name in names]), SHARE, ARITHMETIC)
     for part, figures in told.items():
         faults.equal(figures, right[part], tolerance, "by the prices and quantities")
     total = told["cash"].values.sum(axis=1)
@@ -109,30 +109,3 @@ def profits(claim: Claim, income: Array, delivered: Array, rights: dict[str, Arr
         faults.found.append(f"profits.csv, column cash: sums to {total[scenario]:.10g} in {claim.scenarios[scenario]}.")
     wrong = np.any([abs(told[part].values - right[part]) > tolerance for part in told], axis=0)
     return np.concatenate([wrong.any(axis=0, keepdims=True), wrong])
-
-
-def costs(claim: Claim) -> None:
-    """Each scenario's, and their expected values in the summary."""
-    sheet, faults, sold, own = claim.sheets["costs"], claim.faults, claim.sold.values, claim.own_sold.values
-    day_ahead = (claim.cost * sold[0]).sum() + claim.own_costs[0].sum()
-    change = np.concatenate([sold[1:] - sold[0], own[1:] - own[0]], axis=2)
-    cost = np.concatenate([_regulation(claim, sold[1:] - sold[0]), claim.own_costs[1:]], axis=2)
-    shed = np.append(claim.kind == "consumer", np.zeros(len(claim.own), bool))
-    parts = {"up_regulation": ~shed & (change >= 0), "down_regulation": ~shed & (change < 0), "shedding": shed}
-    right = {part: (cost * chosen).sum(axis=(1, 2)) for part, chosen in parts.items()}
-    right |= {"balancing": cost.sum(axis=(1, 2)), "total": day_ahead + cost.sum(axis=(1, 2))}
-    # An agent of the user's may have a cost without a change, which rounding puts on either side.
-    unsure = (abs(claim.own_costs[1:]) * (abs(own[1:] - own[0]) <= max(claim.slack.values()))).sum(axis=(1, 2))
-    tolerance = {part: _ARITHMETIC * claim.turnover[1:] + unsure * ("regulation" in part) for part in right}
-    rows = sheet.laid_out(scenario=claim.scenarios)
-    faults.equal(sheet.figures("probability", rows), claim.weights, 1e-12, "by the case")
-    for part, values in right.items():
-        faults.equal(sheet.figures(part, rows), values, tolerance[part], "by the offers and quantities")
-    expected = {part: claim.weights @ values for part, values in right.items()} | {"day_ahead": day_ahead}
-    for part, value in expected.items():
-        told, allowed = claim.summary["expected_cost"][part], claim.weights @ tolerance.get(part, tolerance["total"])
-        if not (isinstance(told, int | float) and abs(told - value) <= allowed):
-            faults.add(f"summary.json, expected_cost.{part}: is {told}, but must be {value:.10g} by the tables.")
-    bound = claim.summary["lower_bound"]
-    if bound is not None and not (isinstance(bound, int | float) and bound <= expected["total"] + claim.tolerance):
-        faults.add(f"summary.json, lower_bound: is {bound}, above the cost of this schedule.")

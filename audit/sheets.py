@@ -41,6 +41,10 @@ class Sheet:
         rows[places] = chosen
         for row in chosen[rows[places] != chosen][:1]:
             raise UnreadableError(f"{self.where(row)}: a later row is for the same.")
+        if "stage" in self._frame and "scenario" in self._frame:
+            stages = np.where(self["scenario"][chosen] == "", "day_ahead", "balancing")
+            for row in chosen[self["stage"][chosen] != stages][:1]:
+                raise UnreadableError(f"{self.where(row, 'stage')}: does not go with its scenario.")
         for missing in np.argwhere(rows < 0)[:1]:
             labels = (f"{column} {axes[column][i] or 'day-ahead'}" for column, i in zip(axes, missing, strict=True))
             raise UnreadableError(f"{self.file}: there is no row for {', '.join(labels)}.")

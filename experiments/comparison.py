@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqeq.experiments.resuming import inputs, resumable, schedule_of
+from seqeq.experiments.resuming import fingerprint, inputs, resumable, schedule_of
 from seqeq.market.conclusion import INTERRUPTED, audited
 from seqeq.market.options import BILEVEL, CHOICES, Options
 from seqeq.market.result import Result, load_result
 from seqeq.market.running import run
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
-from seqeq.scenarios.files import atomic_folder, check_folder, write_csv
+from seqeq.scenarios.files import atomic_folder, check_folder, read_csv, write_csv
 from seqeq.scenarios.reading import load_case
 
 FORMAT = 1
@@ -82,9 +82,9 @@ class Comparison:
         _write(self, folder, self.results)
 
 
-def _write(comparison: Comparison, folder: str | Path, new: Collection[str]) -> None:
-    """The folder has the other designs already."""
-    with atomic_folder(folder, MARKER, owned=set(DESIGNS) - comparison.results.keys()) as draft:
+def _write(comparison: Comparison, folder: str | Path, new: Collection[str], kept: Collection[str] = ()) -> None:
+    """The folder has the other designs already, and keeps them and `kept`."""
+    with atomic_folder(folder, MARKER, owned=set(DESIGNS) - {*comparison.results, *kept}) as draft:
         for design in new:
             comparison.results[design].save(draft / design)
         write_csv(comparison.table, draft / "comparison.csv")
@@ -118,7 +118,8 @@ def compare(
     folder, asked = None if out is None else Path(out), {design: _options(design, options) for design in designs}
     if folder:
         check_folder(folder, MARKER)
-    results, refusals = _stored(folder, case, asked) if folder else {}, dict[str, InputError | InfeasibleError]()
+    stored, refusals = _stored(folder, case) if folder else {}, dict[str, InputError | InfeasibleError]()
+    results = {d: replace(stored[d], case=case) for d in stored.keys() & asked if _sound(stored[d], case, asked[d])}
 
     def so_far() -> Comparison:
         reasons = {design: str(refusals.get(design, UNFINISHED)) for design in asked if design not in results}
@@ -131,16 +132,16 @@ def compare(
         if best and design in results and _stands(results[design], best, options.get("time_limit")):
             continue
         try:
-            results[design] = _run(case, asked[design], folder, best)
+            results[design] = _run(case, asked[design], folder, best, results.get(design))
         except (InputError, InfeasibleError) as error:
             refusals[design] = error
             results.pop(design, None)
         if folder and design in results:
-            _write(so_far(), folder, [design])
+            _write(so_far(), folder, [design], stored.keys() - refusals)
     if not results:
         raise next(refusals[design] for design in asked)
     if folder:
-        _write(so_far(), folder, [])
+        _write(so_far(), folder, [], stored.keys() - refusals)
     return so_far()
 
 
@@ -150,9 +151,12 @@ def _options(design: str, options: dict[str, Any]) -> dict[str, Any]:
     return own | {"design": design} | ({"engine": "central"} if central else {})
 
 
-def _run(case: Case, options: dict[str, Any], folder: Path | None, start: Result | None) -> Result:
+def _run(
+    case: Case, options: dict[str, Any], folder: Path | None, start: Result | None, before: Result | None
+) -> Result:
     starts = [schedule_of(start)] if start and start.design != "seq" else []  # every search starts from Seq's anyway
-    with resumable(case, options, folder, starts) as incumbent:
+    bound = before.lower_bound if before and before.lower_bound is not None else -np.inf
+    with resumable(case, options, folder, starts, bound) as incumbent:
         result = run(case, **options, _incumbent=incumbent)
         if INTERRUPTED in result.notes:
             raise KeyboardInterrupt  # the search took Ctrl-C for its time limit
@@ -170,15 +174,39 @@ def _stands(stored: Result, best: Result, time_limit: float | None) -> bool:
     return stored.details["options"].get("ties") == "pro-rata" or total <= best.expected_cost.total + 1e-6 * abs(total)
 
 
-def _stored(folder: Path, case: Case, asked: dict[str, dict[str, Any]]) -> dict[str, Result]:
-    """The results there that running again would give. One that is damaged, or no answer, is run again."""
+def _stored(folder: Path, case: Case) -> dict[str, Result]:
+    """The results there that are of this case. They stay, even if their designs are not asked for this time."""
     found = {}
-    for design, options in asked.items():
-        with contextlib.suppress(InputError, KeyError, TypeError):
-            result, key = load_result(folder / design), inputs(case, options)
-            if key and result.details.get("inputs") == key and audited(result).status != "not_converged":
-                found[design] = replace(result, case=case)
-    return found
+    for design in DESIGNS:
+        with contextlib.suppress(InputError):
+            found[design] = load_result(folder / design)
+    return {design: result for design, result in found.items() if fingerprint(result.case) == fingerprint(case)}
+
+
+def _sound(stored: Result, case: Case, options: dict[str, Any]) -> bool:
+    """Whether it was made from these inputs, is an answer, and is undamaged."""
+    with contextlib.suppress(InputError, KeyError, TypeError):
+        key = inputs(case, options)
+        return key is not None and stored.details["inputs"] == key and audited(stored).status != "not_converged"
+    return False
+
+
+def misstated(comparison: Comparison, folder: Path) -> list[str]:
+    """Where a stored comparison's own two files differ from its designs' results."""
+    right, table = comparison.table, read_csv(folder / "comparison.csv")
+    told = json.loads((folder / MARKER).read_bytes())["designs"]
+    faults = [
+        f"{MARKER}, {design}: differs from {design}/summary.json."
+        for design, summary in comparison.summary["designs"].items()
+        if told[design] != summary
+    ]
+    if table.shape != right.shape or list(table) != list(right):
+        return [*faults, "comparison.csv: its rows and columns are not those of the designs."]
+    for row, column in np.argwhere(((table != right) & (table.notna() | right.notna())).to_numpy()):
+        faults.append(
+            f"comparison.csv, row {row + 2}, column {right.columns[column]}: must be {right.iat[row, column]}."
+        )
+    return faults
 
 
 def load_comparison(folder: str | Path) -> Comparison:

@@ -18,7 +18,6 @@ from seqeq.market.running import run
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
 from seqeq.scenarios.faults import quoted, suggestion
-from seqeq.scenarios.files import csv_text
 from seqeq.scenarios.wind import draw_wind
 
 Row = dict[str, Any]
@@ -119,11 +118,6 @@ RUNNERS = [
 @cache
 def versions() -> dict[str, str]:
     return {package: version(package) for package in ("seqeq", "highspy")}
-
-
-def fingerprint(case: Case) -> str:
-    content = [[case.settings[name] for name in CASE_SETTINGS], {n: csv_text(t) for n, t in case.tables.items()}]
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
 
 def failure(error: BaseException) -> Row:

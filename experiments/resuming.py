@@ -1,4 +1,4 @@
-"""Keep the best schedule of a search that Ctrl-C ends, so that the same command goes on from it."""
+"""Tell what stored work was made from, and keep the best of a search that Ctrl-C ends, so that a command can go on."""
 
 import contextlib
 import hashlib
@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from seqeq.experiments.parameters import CASE_SETTINGS
 from seqeq.market.incumbent import Incumbent, Quantities
 from seqeq.market.options import Options
 from seqeq.market.result import Result
@@ -23,11 +24,23 @@ _REACH = "design", "budget", "day_ahead", "gas_physics"  # the options that deci
 _EFFORT = "engine", "ties", "route", "solver", "gap", "max_rounds", "price_ranges", "operators"
 
 
+def fingerprint(case: Case) -> str:
+    """Of its figures."""
+    content = [[case.settings[name] for name in CASE_SETTINGS], {n: csv_text(t) for n, t in case.tables.items()}]
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+
 def inputs(case: Case, options: Mapping[str, Any], names: Iterable[str] = (*_REACH, *_EFFORT)) -> str | None:
     """A hash of all that a finished result depends on. None with agents of the user's, whose code may have changed."""
     chosen = Options.of(**options)
-    tables = {name: csv_text(table) for name, table in case.tables.items()}
-    content = [case.settings, case.notes, tables, [getattr(chosen, name) for name in names], version("seqeq")]
+    content = [
+        fingerprint(case),
+        case.name,
+        case.description,
+        case.notes,
+        [getattr(chosen, name) for name in names],
+        version("seqeq"),
+    ]
     return None if chosen.agents else hashlib.sha256(json.dumps(content, default=float).encode()).hexdigest()[:24]
 
 
@@ -38,13 +51,18 @@ def schedule_of(result: Result) -> Quantities:
 
 @contextlib.contextmanager
 def resumable(
-    case: Case, options: Mapping[str, Any], folder: Path | None, starts: Iterable[Quantities] = ()
+    case: Case,
+    options: Mapping[str, Any],
+    folder: Path | None,
+    starts: Iterable[Quantities] = (),
+    bound: float = -math.inf,
 ) -> Iterator[Incumbent]:
     """For the `_incumbent` of one run. Its file is left alone by the runs of other cases and designs."""
-    incumbent, path = Incumbent([*starts]), folder / UNFINISHED if folder else None
+    incumbent, path = Incumbent([*starts], bound), folder / UNFINISHED if folder else None
     key = inputs(case, options, _REACH) if path and Options.of(**options).searches else None
     if stored := _stored(path, key, len(case.periods)):
-        incumbent.starts.append(stored)
+        incumbent.starts.append(stored[0])
+        incumbent.bound = max(bound, stored[1])
     try:
         yield incumbent
     except KeyboardInterrupt:
@@ -54,9 +72,10 @@ def resumable(
         said += f", and none costs less than ${best.bound:,.2f}." if math.isfinite(best.bound) else "."
         if not (path and key):
             raise KeyboardInterrupt(f"{said} With --out DIR it would have been kept.") from None
+        kept = {"format": FORMAT, "inputs": key, "bound": best.bound if math.isfinite(best.bound) else None}
         try:
             with atomic_file(path) as draft:
-                draft.write_text(json.dumps({"format": FORMAT, "inputs": key, "schedule": best.schedule()}))
+                draft.write_text(json.dumps(kept | {"schedule": best.schedule()}))
         except InputError as error:
             raise KeyboardInterrupt(f"{said} It is lost: {error}") from None
         advice = "The same command goes on from it; add --time-limit 0 to have its result without searching on."
@@ -65,10 +84,11 @@ def resumable(
         path.unlink(missing_ok=True)
 
 
-def _stored(path: Path | None, key: str | None, periods: int) -> Quantities | None:
-    """A file that is missing or damaged is only a start that is lost."""
+def _stored(path: Path | None, key: str | None, periods: int) -> tuple[Quantities, float] | None:
+    """A schedule and a bound. A file that is missing or damaged is only a start that is lost."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
         if path and key and (kept := json.loads(path.read_bytes()))["inputs"] == key and kept["format"] == FORMAT:
             schedule = {name: np.array(sold, float).reshape(periods) for name, sold in kept["schedule"].items()}
-            return {name: sold.tolist() for name, sold in schedule.items() if np.isfinite(sold).all()}
+            bound = -math.inf if kept["bound"] is None else float(kept["bound"])
+            return {name: sold.tolist() for name, sold in schedule.items() if np.isfinite(sold).all()}, bound
     return None

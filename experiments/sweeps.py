@@ -14,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from seqeq.experiments.parameters import PARAMETERS, change_of, changes_case
-from seqeq.experiments.points import Point, Row, fingerprint, versions
+from seqeq.experiments.points import Point, Row, versions
+from seqeq.experiments.resuming import fingerprint
 from seqeq.experiments.workers import locally, on_cluster
 from seqeq.market.options import CHOICES, Options
 from seqeq.scenarios.case import Case

@@ -14,23 +14,28 @@ NOISE = 1e-6
 
 def least_burning(outcome: Outcome, clear: Callable[[Stage], Rounds[Outcome]]) -> Rounds[Outcome]:
     """At a negative price burning pays. At any other, the market is cleared again with a little wear on every store."""
-    outcome, doubtful = _tidied(outcome)
+    outcome, doubtful = tidied(outcome)
     if not doubtful:
         return outcome
-    stage, periods = outcome.stage, len(next(iter(outcome.schedule.values())))
-    wear = np.append(np.repeat([_WEAR, _WEAR, 0], periods), 0)
-    worn = {
-        store: replace(problem.program, cost=problem.program.cost + wear)
-        for store, problem in stage.problems.items()
-        if isinstance(store, Storage)
-    }
-    again = yield from clear(stage.anew(worn))
+    again = yield from clear(worn(outcome.stage))
     gentler = replace(outcome, plans=again.plans, notes=outcome.notes + again.notes)
-    as_good = gentler.offered_cost <= outcome.offered_cost + 1e-8 * abs(outcome.offered_cost) + NOISE
-    return _tidied(gentler)[0] if again.converged and again.balanced and as_good else outcome
+    as_good = again.converged and again.balanced and no_dearer(gentler.offered_cost, outcome.offered_cost)
+    return tidied(gentler)[0] if as_good else outcome
 
 
-def _tidied(outcome: Outcome) -> tuple[Outcome, bool]:
+def no_dearer(cost: float, before: float) -> bool:
+    return cost <= before + 1e-8 * abs(before) + NOISE
+
+
+def worn(stage: Stage) -> Stage:
+    programs = {store: problem.program for store, problem in stage.problems.items() if isinstance(store, Storage)}
+    for store, program in programs.items():  # its columns are charge, discharge and level, and then the constant
+        wear = np.append(np.repeat([_WEAR, _WEAR, 0], program.width // 3), 0)
+        programs[store] = replace(program, cost=program.cost + wear)
+    return stage.anew(programs)
+
+
+def tidied(outcome: Outcome) -> tuple[Outcome, bool]:
     """Each store burns no more than its trades force it to. Also says whether any does at a price of zero or more."""
     plans, doubtful = {}, False
     for store, problem, plan in outcome:

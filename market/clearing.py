@@ -99,11 +99,12 @@ class Clearing(ABC):
         steps: list[Callable[[Outcome, PipelineOperator], Rounds[Outcome]]] = []
         steps += [self.direct] * bool(program.undecided.any())
         steps += [partial(physical, clear=self._clear)] * bool(operator.exact and program.cones)
+        chosen = prices >= Prices.LOWEST
         for step in steps:
             if not (outcome.balanced and outcome.converged):
                 break
             before, outcome = outcome, (yield from step(outcome, operator))
-            if outcome.prices is not before.prices and outcome.balanced and outcome.converged and (prices or share):
+            if outcome.prices is not before.prices and outcome.balanced and outcome.converged and (chosen or share):
                 notes, again = outcome.notes, (yield from self._clear(outcome.stage, prices, share, preferred))
                 outcome = replace(again, bound=outcome.bound, timed_out=outcome.timed_out)
                 outcome = replace(outcome, notes=notes + again.notes)
@@ -121,8 +122,8 @@ class Clearing(ABC):
         if not (outcome.balanced and outcome.converged):
             return outcome
         if prices:
-            outcome = yield from priced(outcome, prices, self.balance)
-            if share and not (yield from self.balance()).converged:
+            before, outcome = outcome, (yield from priced(outcome, prices, self.balance))
+            if share and outcome is not before and not (yield from self.balance()).converged:
                 return replace(outcome, notes=(*outcome.notes, UNSHARED))
         if share:
             outcome = yield from self._share(outcome, preferred)

@@ -134,7 +134,8 @@ def _gap(play: Play, bound: float) -> float:
 def _short_of_gap(play: Play, gap: float | None) -> list[str]:
     """A note if the search ended by itself further from its bound than was asked."""
     asked = play.setting.gap if play.setting.options.searches else play.setting.options.gap
-    if asked is None or _timed_out(play) or (gap is None and not play.setting.options.searches):
+    cut_short = _timed_out(play) or not all(outcome.converged for outcome in play.outcomes)
+    if asked is None or cut_short or (gap is None and not play.setting.options.searches):
         return []
     if gap is not None and gap <= asked:
         return []
@@ -146,7 +147,7 @@ def _burnt(case: Case, stores: pd.DataFrame) -> dict[str, float]:
     """By carrier: the expected amount, or the day-ahead one if that is more."""
     burnt = {}
     for carrier, own in stores[stores["burnt"] > 0].groupby("carrier") if len(stores) else ():
-        final = own["burnt"] @ own["scenario"].map(case.probabilities).fillna(0)
+        final = own["burnt"] @ own["scenario"].map(case.probabilities).astype(float).fillna(0)
         burnt[str(carrier)] = float(max(final, own["burnt"][own["scenario"] == ""].sum()))
     return burnt
 
@@ -154,8 +155,8 @@ def _burnt(case: Case, stores: pd.DataFrame) -> dict[str, float]:
 def _burning(burnt: dict[str, float]) -> list[str]:
     amounts = " and ".join(f"{amount:,.6g} {'MWh' if c == 'power' else 'kcf'}" for c, amount in burnt.items())
     note = (
-        f"Stores burn {amounts} by charging and discharging at once, where getting rid of energy lowers the cost. "
-        "A store that can do only one at a time would not, so the cost may be too low. stores.csv shows when."
+        f"Stores burn {amounts} by charging and discharging at once. "
+        "A store that can do only one at a time could not, so the cost may be too low. stores.csv shows when."
     )
     return [note] * bool(burnt)
 
@@ -163,7 +164,9 @@ def _burning(burnt: dict[str, float]) -> list[str]:
 def _lower_bound(play: Play) -> float | None:
     """The search's bound; or where gas flow was found by a local method, the cost of each market's relaxation."""
     if play.lower_bound is not None:
-        return float(min(play.lower_bound, play.cost)) if np.isfinite(play.lower_bound) else None
+        earlier = play.setting.options._incumbent
+        bound = max(play.lower_bound, earlier.bound / play.setting.units.money if earlier else -np.inf)
+        return float(min(bound, play.cost)) if np.isfinite(bound) else None
     if all(outcome.bound is None for outcome in play.outcomes):
         return None
     weights = [1, *play.setting.case.probabilities.values()]
@@ -217,7 +220,7 @@ def _notes(play: Play, weymouth: dict[str, Any] | None, certificate: Certificate
     if play.setting.deadline.interrupted:
         notes.append(INTERRUPTED)
     if play.approximate and not certificate.holds:
-        notes.append("The schedule is within the gap, but its prices are no equilibrium until the search closes that.")
+        notes.append("The search stopped short of the optimum, so the schedule's prices are no equilibrium.")
     if weymouth and play.setting.options.gas_physics != "exact":
         notes.append("Gas flow is relaxed: a pipe may carry less than its pressures imply.")
         if weymouth["max"] > LARGE_WEYMOUTH_ERROR:

@@ -39,7 +39,7 @@ def rights(case: Case, limits: pd.DataFrame, design: str) -> pd.DataFrame:
     """The fuel limits' prices are their holder's shadow prices; under `stoch` the day-ahead one adds the expected."""
     table = limits[limits["carrier"] == "fuel_limit"].rename(columns={"name": "fuel_zone", "shadow_price": "price"})
     if design == "stoch":
-        weights = table["scenario"].map(case.probabilities).fillna(1)
+        weights = table["scenario"].map(case.probabilities).astype(float).fillna(1)
         first = table.assign(stage="day_ahead", scenario="", price=table["price"] * weights)
         first = first.groupby(COLUMNS["rights"][:-1], as_index=False)["price"].sum()
         table = pd.concat([first, table[table["scenario"] != ""]]) if len(table) else table

@@ -51,8 +51,7 @@ def plan_by_scenario(setting: Setting, auction: StepAuction) -> Generator[Report
         if not rounds:
             setting.leave_time_to_finish()
         rounds, auctioneer.rounds = rounds + 1, 0
-        cleared = _settled(finish(auction.balance()))
-        if not cleared.balanced:
+        if not (cleared := _deliverable(auction)):
             raise no_schedule(setting, scenarios.outcomes(first))
         solution = auctioneer.cleared.cheapest
         reach, state_prices = planner.reach(solution, firm_cost), planner.state_prices(solution)
@@ -76,6 +75,17 @@ def plan_by_scenario(setting: Setting, auction: StepAuction) -> Generator[Report
 def _between(start: Outcome, end: Outcome, share: float) -> Outcome:
     """Each participant mixes its two plans. The mix is feasible, since its LP is convex."""
     return replace(end, plans={m: start.plans[m] + share * (plan - start.plans[m]) for m, plan in end.plans.items()})
+
+
+def _deliverable(auction: StepAuction) -> Outcome | None:
+    """Clear the day-ahead book. None if its planes shut out every schedule, with or without a shortfall."""
+    try:
+        cleared = _settled(finish(auction.balance()))
+    except NoAnswerError:
+        if auction.auctioneer.book.balances.solve().cheapest.status == "infeasible":
+            return None
+        raise
+    return cleared if cleared.balanced else None
 
 
 def _settled(outcome: Outcome) -> Outcome:

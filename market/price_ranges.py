@@ -16,12 +16,31 @@ _ENDLESS = 1e-3  # of the highest price in a market that cannot balance; ordinar
 
 class Prices(IntEnum):
     ANY = 0
-    LOWEST = 1  # so that the last offer accepted sets the price; where there is no lowest, the highest
-    RANGE = 2  # the same, with `low` and `high`
+    EXPLAINED = 1  # as LOWEST, but only where the solver's own has a zero that nobody offers
+    LOWEST = 2  # so that the last offer accepted sets the price; where there is no lowest, the highest
+    RANGE = 3  # the same, with `low` and `high`
+
+
+def unexplained_zero(outcome: Outcome) -> bool:
+    """A solver leaves a price at zero where nothing holds it. Wind that is being spilled holds those of its island."""
+    stage = outcome.stage
+    if not (zero := (abs(outcome.prices) < 1e-9) & np.isin(stage.carriers, COMMODITIES)).any():
+        return False
+    island = np.arange(len(zero))
+    for number, network in enumerate(stage.networks, 1):
+        problem = stage.problems[network]
+        island[stage.rows[network]] = number * len(zero) + np.unique(problem.islands, return_inverse=True)[1]
+    free = np.zeros(len(zero), bool)
+    for trader in outcome.schedule:
+        if not stage.problems[trader].program.cost.any():
+            free[stage.rows[trader][outcome.sales(trader) > NEGLIGIBLE]] = True
+    return not np.isin(island[zero], island[zero & free]).all()
 
 
 def priced(outcome: Outcome, wanted: Prices, balance: Callable[[Vector], Rounds[Outcome]]) -> Rounds[Outcome]:
     """Nudge demand down and up: where the prices then differ, any price between clears the market."""
+    if wanted is Prices.EXPLAINED and not unexplained_zero(outcome):
+        return outcome
     carriers = outcome.stage.carriers
     # Rights go first, so that a limit which is only just reached has no price. Irregular weights cannot cancel.
     weights = np.where(np.isin(carriers, COMMODITIES), 1.0, 3.0) + np.arange(len(carriers)) * 0.618 % 1 / 10
@@ -50,7 +69,7 @@ def priced(outcome: Outcome, wanted: Prices, balance: Callable[[Vector], Rounds[
         return outcome.prices
 
     lowest = yield from nudged(-weights)
-    if wanted is Prices.LOWEST:
+    if wanted is not Prices.RANGE:
         return replace(outcome, prices=lowest)
     yield from nudged(weights)
     if sure and not np.allclose(low, high, rtol=1e-9, atol=1e-7):

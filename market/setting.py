@@ -109,7 +109,7 @@ class Setting:
             return {m.name: (units.amount(m.carrier) * sold).tolist() for m, sold in schedule().items()}
 
         if incumbent and np.isfinite(cost) and not (incumbent.best and incumbent.best.cost < cost * units.money):
-            incumbent.best = Best(quantities, cost * units.money, bound * units.money)
+            incumbent.best = Best(quantities, cost * units.money, max(bound * units.money, incumbent.bound))
 
     def leave_time_to_finish(self) -> None:
         """For a search that has cleared every market once: clearing them again and certifying take about twice that."""
@@ -160,7 +160,7 @@ class Setting:
         cheap = all(stage.name == DAY_AHEAD and network.carrier == "power" for network in stage.networks)
         if cheap or self.options.price_ranges:
             return Prices.RANGE
-        return Prices.LOWEST if len(stage.goods) <= _FEW_GOODS or self.day_ahead.exhausted else Prices.ANY
+        return Prices.LOWEST if len(stage.goods) <= _FEW_GOODS or self.day_ahead.exhausted else Prices.EXPLAINED
 
     @property
     def uniform(self) -> list[str]:

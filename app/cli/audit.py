@@ -22,13 +22,17 @@ def audit(
     from seqeq.market.result import load_result
 
     if os.path.isfile(folder / "comparison.json"):
-        from seqeq.experiments.comparison import load_comparison
+        from seqeq.experiments.comparison import load_comparison, misstated
 
-        designs = {
-            design: _audit(result, folder / design) for design, result in load_comparison(folder).results.items()
+        comparison = load_comparison(folder)
+        designs = {design: _audit(result, folder / design) for design, result in comparison.results.items()}
+        faults = misstated(comparison, folder)
+        found = {
+            "holds": not faults and all(d["holds"] for d in designs.values()),
+            "faults": faults,
+            "designs": designs,
         }
-        found = {"holds": all(each["holds"] for each in designs.values()), "designs": designs}
-        text = "\n\n".join(map(_text, designs.values()))
+        text = "\n\n".join([*map(_text, designs.values()), *(f"The comparison FAILS at {fault}" for fault in faults)])
     else:
         found = _audit(load_result(folder), folder)
         text = _text(found)
@@ -51,6 +55,8 @@ def _audit(result: "Result", folder: Path) -> dict[str, Any]:
 def _text(found: dict[str, Any]) -> str:
     title, count = printable(f"{found['case']} under {found['design']}"), found["fault_count"]
     lines = [f"{title}: the audit holds. Its quantities, flows, prices, costs and profits fit the case."]
+    if found["not_checked"]:
+        lines = [f"{title}: the audit holds in all that it could check."]
     if count:
         lines = [f"{title}: the audit FAILS, with {count:,} fault{'s' * (count > 1)}."]
         lines += [f"  {fault}" for fault in found["faults"]]

@@ -74,7 +74,9 @@ def run(
         if write_model:
             if out or as_json:
                 raise InputError("--write-model solves nothing, so it is not offered with --out or --json")
-            text, sound = "Wrote " + " and ".join(map(str, export.write_model(case, write_model, **options))), True
+            files = export.write_model(loaded := load_case(case), write_model, **options)
+            lines = [*(f"Note: {note}" for note in loaded.notes), f"Wrote {' and '.join(map(str, files))}"]
+            text, sound = "\n".join(lines), True
         else:
             _check(out, result.MARKER)
             Options.of(**options).say("reading the case")

@@ -12,6 +12,7 @@ from seqeq.cli.cases import contents
 from seqeq.experiments.comparison import Comparison
 from seqeq.market.conclusion import UNCERTIFIED
 from seqeq.market.result import Result
+from seqeq.market.signals import signal_unit
 from seqeq.market.verification import Verification
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.faults import listed, printable
@@ -136,9 +137,8 @@ def _prices(result: Result) -> str:
     weight = prices["scenario"].map(result.case.probabilities).fillna(1)
     for (stage, carrier), own in prices.groupby(["stage", "carrier"], sort=False)["price"]:
         label = f"{stage.replace('_', '-')} {carrier}, {_UNITS[carrier]}"
-        decimals = max(2, 2 - round(math.log10(units.price(carrier))))
         figures = np.average(own, weights=weight[own.index]), own.min(), own.max()
-        rows.append((label, *(f"{figure:z,.{decimals}f}" for figure in figures)))
+        rows.append((label, *(_figure(figure, units.price(carrier)) for figure in figures)))
     return _table(["Price", "mean", "lowest", "highest"], rows)
 
 
@@ -149,7 +149,9 @@ def _signals(result: Result) -> str:
     posted = signals[signals["signal"].ne(0) if result.design == "pb" else signals["signal"].notna()]
     if posted.empty:
         return "The operator posts no signal: the market is left as it is."
-    rows = [(f"period {r.period}", r.group, r.signal, r.price, r.fuel, r.payment) for r in posted.itertuples()]
+    units = Units.of(result.case)
+    counted = signal_unit(result.design, units), units.price("gas"), units.gas, units.money
+    rows = [(f"period {r.period}", r.group, *map(_figure, r[3:], counted)) for r in posted.itertuples()]
     header = ["Signal", "", "χ $/kcf" if result.design == "pb" else "cap kcf", "price $/kcf", "fuel kcf", "payment $"]
     return f"{_table(header, rows, left=2)}\n  The plants pay the operator ${signals['payment'].sum():z,.2f} in all."
 
@@ -212,6 +214,11 @@ def _certificate(result: Result) -> str:
         f"  Largest regret ${certificate.max_regret:.1e}, duality gap ${certificate.max_duality_gap:.1e}, "
         f"imbalance {certificate.max_imbalance:.1e}, in a market of ${certificate.market_size:,.0f}."
     )
+
+
+def _figure(value: float, unit: float) -> str:
+    """With more decimals where the case's units make it small."""
+    return f"{value:z,.{max(2, 2 - round(math.log10(unit)))}f}"
 
 
 def _wrapped(text: str) -> str:

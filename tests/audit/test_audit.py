@@ -162,6 +162,29 @@ def test_relaxed_flow_does_not_pass_for_exact():
     assert "Weymouth's equation, under exact physics" in findings(relaxed, summary)[0]
 
 
+def test_what_else_the_summary_claims(paper):
+    ideal, capped = (seqeq.run("five-unit-344", design) for design in ("stoch", "vb"))
+    assert "summary.json, gap" in findings(capped, capped.summary | {"lower_bound": 4000})[0]
+    assert "summary.json, lower_bound" in findings(capped, capped.summary | {"lower_bound": 8900})[0]
+    assert "cost_recovery" in findings(ideal, ideal.summary | {"cost_recovery": {"in_every_scenario": True}})[0]
+    passed_off = {"design": "stoch", "lower_bound": 8932.8, "gap": 0, "certificate": {"holds": False}}
+    assert "would gain" in findings(paper, paper.summary | passed_off)[0]
+
+
+def test_a_comparisons_own_figures(tmp_path):
+    seqeq.compare("five-unit-344", ["seq", "vb"], out=tmp_path)
+    for name in ("comparison.csv", "comparison.json"):
+        (tmp_path / name).write_text((tmp_path / name).read_text().replace("8566.8", "1566.8"))
+    done = cli("audit", tmp_path, "--json")
+    assert (done.returncode, len(json.loads(done.stdout)["faults"])) == (1, 2)
+    assert "comparison.csv, row 2, column day_ahead: must be 8566.8" in done.stdout
+
+
+def test_labels(paper):
+    assert "column owner (I2," in findings(paper, profits=paper.profits.replace({"owner": {"I2": "I1"}}))[0]
+    assert "row 4, column stage" in findings(paper, prices=paper.prices.assign(stage="day_ahead"))[0]
+
+
 def test_caps_and_budgets():
     capped = seqeq.run("five-unit-344", "vb")
     assert "must be at least 456" in findings(capped, signals=capped.signals.assign(signal=450.0))[0]

@@ -78,6 +78,14 @@ def test_what_could_change_the_answer_runs_a_design_again(runs, tmp_path):
     assert again("five-unit-344", budget="free") == ["seq", "pb"]
 
 
+def test_designs_that_are_not_asked_for_stay_until_the_case_changes(runs, tmp_path):
+    for designs in (["seq", "vb"], ["seq"], ["vb", "stoch"]):
+        seqeq.compare("five-unit-387", designs, out=tmp_path)
+    assert (runs, list(seqeq.load_comparison(tmp_path).results)) == (["seq", "vb", "stoch"], ["vb", "stoch"])
+    seqeq.compare("five-unit-344", ["seq"], out=tmp_path)
+    assert [path.name for path in tmp_path.iterdir() if path.is_dir()] == ["seq"]
+
+
 def test_a_design_that_was_cut_short_goes_on_when_it_is_given_more_time(runs, tmp_path):
     statuses = [
         seqeq.compare("five-unit-387", ["vb-gen"], out=tmp_path, time_limit=limit).results["vb-gen"].status

@@ -57,6 +57,22 @@ def test_it_burns_no_more_than_a_plant_that_must_run_forces_it_to(way):
     assert list(result.stores["burnt"]) == pytest.approx([10, 10])
 
 
+@every_way
+@pytest.mark.parametrize("up_capacity", [0, None])
+def test_under_stoch_it_does_not_burn_to_shift_what_others_are_scheduled(way, up_capacity):
+    case = seqeq.make_case(
+        name="valley",
+        power_shedding_cost=500,
+        generators=[{"name": "coal", "capacity": 100, "cost": 20, "up_capacity": up_capacity}],
+        power_demand={"period": [1], "town": [50]},
+        wind_farms=[{"name": "farm", "capacity": 80}],
+        wind={"scenario": ["calm", "breeze"], "period": 1, "farm": [0, 20]},
+        storage=[{"name": "pond", "capacity": 20, "volume": 10, "charge_efficiency": 0.8}],
+    )
+    result = seqeq.run(case, "stoch", **way)
+    assert (result.status, result.expected_cost.total, result.notes) == ("optimal", pytest.approx(20 * 40), [])
+
+
 @given(st.lists(st.integers(-12, 4), min_size=1, max_size=5))
 def test_the_table_burns_the_least_that_the_trades_allow(sold):
     from seqeq.agents.storage import operation

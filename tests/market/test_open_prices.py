@@ -47,6 +47,20 @@ def test_no_demand(way, design):
 
 
 @every_way
+@pytest.mark.parametrize("design", ["seq", "stoch"])
+@pytest.mark.parametrize("least", [0, 20])
+def test_an_island_without_demand_and_a_plant_behind_a_full_line(way, design, least):
+    plants = [{"name": "near", "bus": "b1", "capacity": 90, "cost": 12}]
+    plants.append({"name": "far", "bus": "b0" if least else "isle", "capacity": 50, "min_output": least, "cost": 25})
+    line = {"name": "L", "from_bus": "b0", "to_bus": "b1", "reactance": 1, "capacity": 20}
+    demand = {"period": range(1, 61), "b1": 70} | ({} if least else {"isle": 0})
+    prices = seqeq.run(village([], generators=plants, lines=[line], power_demand=demand), design, **way).prices
+    # Behind the line nothing dearer than the import is needed; on the island, the plant's offer is the end.
+    far = prices[(prices["stage"] == "balancing") & (prices["location"] == plants[1]["bus"])]
+    assert list(far["price"]) == pytest.approx([12 if least else 25] * 60)
+
+
+@every_way
 def test_where_any_price_clears_it_is_not_the_auctioneers_ceiling(way):
     plants = {"name": ["fixed"], "capacity": 40, "min_output": 40, "cost": 12}
     first = seqeq.run(village([40], generators=plants), **way).prices.iloc[0]

@@ -58,17 +58,30 @@ def test_a_solver_that_is_killed_for_passing_its_limit(solver, monkeypatch):
     assert result.expected_cost.total == pytest.approx(8859.6)  # the decomposition uses the time that is left
 
 
-@pytest.mark.parametrize("design", ["stoch", "vb"])
-def test_an_infeasible_case_is_explained(solver, design):
-    case = seqeq.make_case(
+def cut_off():
+    return seqeq.make_case(
         name="cut off",
         power_shedding_cost=100,
         generators=[{"name": "G", "bus": "a", "capacity": 50, "min_output": 30, "cost": 5}],
         lines=[{"name": "L", "from_bus": "a", "to_bus": "b", "reactance": 1, "capacity": 10}],
         power_demand={"period": [1], "b": [40]},
     )
+
+
+@pytest.mark.parametrize("design", ["stoch", "vb"])
+def test_an_infeasible_case_is_explained(solver, design):
     with pytest.raises(seqeq.InfeasibleError, match="line L"):
-        seqeq.run(case, design, "central", solver=solver)
+        seqeq.run(cut_off(), design, "central", solver=solver)
+
+
+@pytest.mark.parametrize("operators", ["open", "private"])
+def test_agents_explain_it_too(operators):
+    with pytest.raises(seqeq.InfeasibleError, match="line L"):
+        seqeq.run(cut_off(), "stoch", operators=operators)
+
+
+def test_an_auction_that_is_cut_short_is_not_said_to_have_given_up():
+    assert seqeq.run("five-unit-344", "stoch", max_rounds=2).notes == []
 
 
 def test_a_search_that_gives_up_short_of_its_gap_is_not_optimal(monkeypatch):

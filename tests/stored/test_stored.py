@@ -30,7 +30,7 @@ def test_a_sweep():
     assert list(seqeq.load_sweep(FIRST / "sweep").table["total"]) == pytest.approx([8932.8, 8859.6])
 
 
-@pytest.mark.parametrize("path", ["comparison/seq", "comparison/vb", "stoch-with-a-store"])
+@pytest.mark.parametrize("path", ["comparison", "stoch", "stoch-with-a-store"])
 def test_a_result_from_before_the_audit_passes_it(path):
     assert cli("audit", FIRST / path).returncode == 0
 
