@@ -74,6 +74,7 @@ class Part:
         before, self.lower = self.lower, max(self.lower, found.bound)
         if not len(found.x) or self.upper - self.lower <= tolerance:
             self.stuck = found.status == "infeasible"
+            self.relaxed, self._centre, self._centre_cost = True, None, np.inf  # the LP's binaries are free again
             return None
         self.stuck = not self.relaxed and not self._learnt and self.lower <= before and self._idle
         self._idle = True

@@ -88,3 +88,10 @@ def test_a_grid_over_the_signal_finds_nothing_better(seed, design):
     best = cost(case, design, "free" if design == "pb" else "neutral")
     found = min(cost(case, design, signal=pd.DataFrame(signal)) for signal in grid)
     assert best <= found or best == near(found)
+
+
+def test_a_relaxed_schedule_is_never_taken_for_one_that_a_signal_can_reach():
+    """At the default gap, a part of this search ends its branching and is then taken up again."""
+    case = random_case(20210, storage=False)
+    best = cost(case, "vb-gen", route="monolithic")
+    assert best - 0.01 <= seqeq.run(case, "vb-gen", "central").expected_cost.total <= best * 1.001
