@@ -2,8 +2,8 @@ from .agents.strategies import Bid as Bid
 from .agents.strategies import Strategy as Strategy
 from .agents.trader import Trader as Trader
 from .experiments.bidding.contest import bid as bid
+from .experiments.comparing import compare as compare
 from .experiments.comparison import Comparison as Comparison
-from .experiments.comparison import compare as compare
 from .experiments.comparison import load_comparison as load_comparison
 from .experiments.evaluation import Evaluation as Evaluation
 from .experiments.evaluation import evaluate as evaluate

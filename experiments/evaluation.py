@@ -12,7 +12,8 @@ from scipy import special
 
 from seqeq.agents.operator import Operator
 from seqeq.agents.rights import RightsSeller
-from seqeq.experiments.comparison import Comparison, compare
+from seqeq.experiments.comparing import compare
+from seqeq.experiments.comparison import Comparison
 from seqeq.experiments.sweeps import design_list
 from seqeq.market.options import Options
 from seqeq.market.result import Result

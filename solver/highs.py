@@ -301,8 +301,7 @@ class Solver:
             if braked or deadline.passed:
                 event.interrupt()
 
-        if limited := deadline.end < np.inf:
-            self._set(time_limit=highs.getRunTime() + deadline.left)  # HiGHS counts all solves together
+        self._set(time_limit=highs.getRunTime() + deadline.left)  # HiGHS counts all solves together
         if watched:
             highs.cbMipInterrupt.subscribe(check)
             highs.cbIpmInterrupt.subscribe(check)
@@ -318,8 +317,6 @@ class Solver:
                 self._set(solver="choose")
         if watched:
             highs.clearCallbacks()
-        if limited or braked:
-            self._set(time_limit=np.inf)
 
     def _set(self, **options: Any) -> None:
         for name, value in options.items():

@@ -134,10 +134,10 @@ def compare(
     with progress_line() as progress:
         _load()
         from seqeq.cli import summaries
-        from seqeq.experiments import comparison
+        from seqeq.experiments import comparing
 
         chosen = [design.strip() for design in designs.split(",")]
-        found = comparison.compare(case, chosen, out=out, **_options(context), progress=progress)
+        found = comparing.compare(case, chosen, out=out, **_options(context), progress=progress)
         text = _text(found, summaries.of_comparison, out, as_json)
     _finish(text, "not_converged" not in set(found.table["status"]))
 

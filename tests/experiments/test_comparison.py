@@ -3,7 +3,7 @@
 import pytest
 
 import seqeq
-from seqeq.experiments import comparison
+from seqeq.experiments import comparing
 from seqeq.market.benders import Part
 from seqeq.market.planner import Planner
 
@@ -17,7 +17,7 @@ def runs(monkeypatch):
     class Runs(list):
         stop_at = None
 
-    designs, run = Runs(), comparison.run
+    designs, run = Runs(), comparing.run
 
     def counted(case, **options):
         if options["design"] == designs.stop_at:
@@ -25,7 +25,7 @@ def runs(monkeypatch):
         designs.append(options["design"])
         return run(case, **options)
 
-    monkeypatch.setattr(comparison, "run", counted)
+    monkeypatch.setattr(comparing, "run", counted)
     return designs
 
 
@@ -35,7 +35,7 @@ def totals(found):
 
 @pytest.mark.parametrize("way", [{"operators": "open"}, {"engine": "central"}, {"route": "monolithic"}], ids=str)
 def test_a_search_that_gets_nowhere_still_has_the_best_of_the_designs_that_it_contains(monkeypatch, way):
-    run = comparison.run
+    run = comparing.run
 
     def hurried(case, **options):
         if options["design"] == "vb-gen":
@@ -45,7 +45,7 @@ def test_a_search_that_gets_nowhere_still_has_the_best_of_the_designs_that_it_co
             monkeypatch.setattr("seqeq.solver.deadline.Deadline.with_grace", lambda d: type(d)())
         return run(case, **options | ({"time_limit": 0} if options["design"] in ("vb-gen", "stoch") else {}))
 
-    monkeypatch.setattr(comparison, "run", hurried)
+    monkeypatch.setattr(comparing, "run", hurried)
     found = seqeq.compare("five-unit-344", ["stoch", "vb-gen", "vb", "seq"], **way)
     assert list(found.results) == ["stoch", "vb-gen", "vb", "seq"]
     assert list(totals(found).values()) == pytest.approx([8859.6, 8859.6, 8859.6, 8932.8])
