@@ -5,7 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from seqeq.experiments.comparison import DESIGNS, Comparison, compare
+from seqeq.experiments.comparing import compare
+from seqeq.experiments.comparison import DESIGNS, Comparison
 from seqeq.market.result import Result
 from seqeq.scenarios.errors import NoAnswerError
 
