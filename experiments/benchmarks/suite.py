@@ -110,10 +110,10 @@ def scale(cases: Cases) -> Iterator[Row]:
 
 
 def audits(cases: Cases) -> Iterator[Row]:
-    for name in ("five-unit-344", "five-unit-day", "rts24-25", "ieee300-gas40"):
-        result = run(cases(name))
+    for case in (*map(cases, ("five-unit-344", "five-unit-day", "rts24-25")), load_case("ieee300-gas40")):
+        result = run(case)
         yield Row(
-            f"audit of {name}",
+            f"audit of {case.name}",
             _median(partial(audited, result)),
             result.details["audit"]["holds"],
             baseline="its run",
