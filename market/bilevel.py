@@ -28,9 +28,7 @@ from seqeq.solver.compiler import Compiler
 class Choice:
     setting: Setting  # with the signal's seller in the market
     schedule: Schedule  # the equilibrium that the operator would pick
-    costs: dict[
-        str, float | None
-    ]  # in the case's money, by who settles ties; None if that schedule cannot be delivered
+    costs: dict[str, float | None]  # in the case's money, by who settles the ties; None if undeliverable
     bound: float
     proven: bool
     notes: tuple[str, ...]
