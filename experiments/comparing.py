@@ -87,9 +87,11 @@ def _run(
         result = run(case, **options, _incumbent=incumbent)
         if INTERRUPTED in result.notes:
             raise KeyboardInterrupt  # the search took Ctrl-C for its time limit
+    if not folder:
+        return result
     seconds = options.get("time_limit")
     made_with = {"inputs": inputs(case, options), "time_limit": None if seconds in (None, np.inf) else float(seconds)}
-    return replace(result, details=result.details | made_with) if folder else result
+    return replace(result, details=result.details | made_with)
 
 
 def _stands(stored: Result, best: Result, time_limit: float | None) -> bool:
@@ -103,11 +105,11 @@ def _stands(stored: Result, best: Result, time_limit: float | None) -> bool:
 
 def _stored(folder: Path, case: Case) -> dict[str, Result]:
     """The results there that are of this case. They stay, even if their designs are not asked for this time."""
-    found = {}
+    found, own = {}, fingerprint(case)
     for design in DESIGNS:
         with contextlib.suppress(InputError):
             found[design] = load_result(folder / design)
-    return {design: result for design, result in found.items() if fingerprint(result.case) == fingerprint(case)}
+    return {design: result for design, result in found.items() if fingerprint(result.case) == own}
 
 
 def _sound(stored: Result, case: Case, options: dict[str, Any]) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.units import Units
+from seqeq.scenarios.units import Units, tidy
 
 _MARKET = ["stage", "scenario", "period"]
 COLUMNS = {
@@ -31,7 +31,7 @@ def stores(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
         unit = units.amount(known[name].carrier)
         own = np.transpose(operation(known[name], sold[rows]))
         own[own[:, 3] < 1e-6 * unit, 3] = 0  # the solver's tolerance
-        figures[rows] = np.rint(own / unit * 1e9) / (1e9 / unit) + 0.0
+        figures[rows] = tidy(own / unit, unit)
     return table.assign(**dict(zip(COLUMNS["stores"][-4:], figures.T, strict=True)))[COLUMNS["stores"]]
 
 

@@ -10,6 +10,7 @@ from seqeq.market.options import Options
 from seqeq.market.sequence import clear_day_ahead
 from seqeq.market.setting import Setting
 from seqeq.market.signal_operator import post
+from seqeq.market.signals import as_given
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import check_writable
@@ -27,14 +28,15 @@ def write_model(case: Case | str | Path, path: str | Path, design: str = "seq", 
     if chosen.gas_physics != "linear":
         raise InputError(f"--write-model is not offered with --gas-physics {chosen.gas_physics}; use linear")
     check_writable(path)
-    setting = Setting(case, chosen, scaled=False)
     if design == "stoch":
+        setting = Setting(case, chosen, scaled=False)
         models = {path: with_scenarios(day_ahead_model(setting), setting)}
     elif chosen.bilevel and chosen.signal is None:
+        setting = Setting(case, chosen, scaled=False)
         models = {path: paper_model(setting, LowerLevel(setting))}
     else:
-        cleared = clear_day_ahead(post(Setting(setting.given, chosen)).setting, ranges=False)
-        setting = post(setting).setting
+        posted = post(Setting(case, chosen)).setting
+        cleared, setting = clear_day_ahead(posted, ranges=False), as_given(posted)
         later = balancing_model(setting, cleared)
         models = {path: day_ahead_model(setting), path.with_stem(f"{path.stem}-balancing"): later}
     for file, model in models.items():

@@ -18,6 +18,7 @@ from seqeq.market.derived import COLUMNS
 from seqeq.market.setting import Play
 from seqeq.market.settlement import day_ahead_prices
 from seqeq.market.stage import Outcome
+from seqeq.scenarios.units import tidy
 
 _FLOWS = ["period", "element", "name", "flow", "inflow", "outflow", "pressure", "linepack", "weymouth_error"]
 _DESCRIBED = Producer, WindProducer, Storage, Consumer, Operator, RightsSeller
@@ -45,7 +46,7 @@ def schedule(outcomes: list[Outcome]) -> pd.DataFrame:
         }
         labels = {label: [getattr(member, label) for member in members] * periods for label in ("kind", "carrier")}
         units = outcome.stage.units.amounts([member.carrier for member in members])
-        parts.append((outcome, part | {"quantity": _tidy(quantities, units).ravel()} | labels))
+        parts.append((outcome, part | {"quantity": tidy(quantities, units).ravel()} | labels))
     return _frame(parts)
 
 
@@ -61,7 +62,7 @@ def prices(play: Play) -> pd.DataFrame:
         part: dict[str, Any] = {f: [getattr(goods[i], f) for i in rows] for f in ("period", "carrier", "location")}
         units = outcome.stage.units.prices(part["carrier"])
         for column, vector in (("price", values), ("low", outcome.low), ("high", outcome.high)):
-            part[column] = np.full(len(rows), np.nan) if vector is None else _tidy(vector[rows], units)
+            part[column] = np.full(len(rows), np.nan) if vector is None else tidy(vector[rows], units)
         parts.append((outcome, part))
     return _frame(parts)
 
@@ -76,7 +77,7 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
             part: dict[str, Any] = {column: np.full(len(problem.readings), np.nan) for column in _FLOWS[3:]}
             unit = outcome.stage.units.amount(network.carrier)
             units = np.array([1.0 if "pressure" in quantity else unit for quantity, _, _ in problem.readings])
-            for (quantity, name, t), value in zip(problem.readings, _tidy(problem.meter @ plan, units), strict=True):
+            for (quantity, name, t), value in zip(problem.readings, tidy(problem.meter @ plan, units), strict=True):
                 element, column = _READINGS[quantity]
                 part[column][rows.setdefault((t, element, name), len(rows))] = value
             if cones := problem.weymouth:
@@ -95,7 +96,7 @@ def rights(play: Play) -> pd.DataFrame:
     for outcome in play.outcomes if goods else ():
         first, stage = outcome is play.day_ahead, outcome.stage
         values = day_ahead_prices(play, goods) if first else stage.prices_of(goods, outcome.prices)
-        for good, price in zip(goods, _tidy(values, unit), strict=True):
+        for good, price in zip(goods, tidy(values, unit), strict=True):
             rows.append((stage.name, stage.scenario, good.period or "all", good.location, price))
     return pd.DataFrame(rows, columns=COLUMNS["rights"])
 
@@ -107,7 +108,7 @@ def own_trades(play: Play) -> pd.DataFrame:
         for member in (member for member in outcome.plans if not isinstance(member, _DESCRIBED)):
             problem, market = outcome.stage.problems[member], (outcome.stage.name, outcome.stage.scenario)
             for good, sold in zip(problem.goods, outcome.sales(member), strict=True):
-                sold = _tidy(sold, units.amount(good.carrier))
+                sold = tidy(sold, units.amount(good.carrier))
                 rows.append((*market, good.period, member.name, good.carrier, good.location, sold, 0.0))
             for t, cost in enumerate(problem.period_cost @ outcome.plans[member], 1):
                 rows += [(*market, t, member.name, None, None, 0.0, cost * units.money)] * bool(cost)
@@ -117,11 +118,6 @@ def own_trades(play: Play) -> pd.DataFrame:
 def _in_order(goods: list[Good]) -> list[int]:
     rows = [i for i, good in enumerate(goods) if good.carrier in COMMODITIES]
     return sorted(rows, key=lambda i: (goods[i].period, goods[i].carrier != "power"))
-
-
-def _tidy(values: Any, units: Any) -> Any:
-    """In the case's units, without the solver's last digits, and without −0."""
-    return np.rint(values * 1e9) / (1e9 / units) + 0.0
 
 
 def _frame(parts: Iterable[tuple[Outcome, dict[str, Any]]]) -> pd.DataFrame:

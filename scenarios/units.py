@@ -74,6 +74,11 @@ class Units:
         return above / np.prod(below)
 
 
+def tidy(values: Any, units: Any) -> Any:
+    """The engine's figures in the case's units, without the solver's last digits, and without −0."""
+    return np.rint(values * 1e9) / (1e9 / units) + 0.0
+
+
 def _decades(ratios: ArrayLike) -> float:
     """The median, so that a shedding plant of 10⁹ MW does not count."""
     known = abs(np.ravel(ratios)[np.ravel(ratios) != 0])

@@ -24,9 +24,7 @@ def _used_columns(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.loc[:, frame.notna().any()]
 
 
-def _save_folder(case: Case, folder: Path, overwrite: bool) -> None:
-    if (folder / "case.toml").exists() and not overwrite:
-        raise InputError(f"{folder} already holds a case. Choose another folder.")
+def _save_folder(case: Case, folder: Path) -> None:
     tables = {fold(name) for name in TABLES}
     earlier = [file.name for file in folder.glob("*.*") if fold(file.stem) in tables and file.suffix.lower() == ".csv"]
     with atomic_folder(folder, marker="case.toml", owned=earlier) as draft:
@@ -38,12 +36,10 @@ def _save_folder(case: Case, folder: Path, overwrite: bool) -> None:
                 write_csv(_used_columns(frame), draft / f"{name}.csv")
 
 
-def _save_workbook(case: Case, path: Path, overwrite: bool) -> None:
+def _save_workbook(case: Case, path: Path) -> None:
     from seqeq.scenarios.workbook import read_workbook, write_workbook
 
     if path.exists():
-        if not overwrite:
-            raise InputError(f"{path} already exists. Choose another name.")
         ours = {fold(name) for name in (SETTINGS_SHEET.name, *TABLES)}
         sheets = read_workbook(read_bytes(path), str(path))
         if others := [title for title, sheet in sheets.items() if sheet.rows and fold(title) not in ours]:
@@ -52,22 +48,30 @@ def _save_workbook(case: Case, path: Path, overwrite: bool) -> None:
         write_workbook(case, draft)
 
 
+def _is_workbook(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx"
+
+
+def _check_path(path: Path, overwrite: bool) -> None:
+    check_writable(path)
+    if path.suffix.lower() in (".xls", ".xlsm", ".ods", ".csv", ".toml"):
+        raise InputError(f"{path}: a case is saved as a folder or as an .xlsx workbook.")
+    if not overwrite and _is_workbook(path) and path.exists():
+        raise InputError(f"{path} already exists. Choose another name.")
+    if not overwrite and (path / "case.toml").exists():
+        raise InputError(f"{path} already holds a case. Choose another folder.")
+
+
 def check_place(path: Path) -> None:
     """Refuse what `save_case` would for a new case, before the case is made."""
-    check_writable(path)
-    if (path / "case.toml").exists():
-        raise InputError(f"{path} already holds a case. Choose another folder.")
-    if path.suffix.lower() != ".xlsx":
+    _check_path(path, overwrite=False)
+    if not _is_workbook(path):
         check_folder(path)
-    elif path.exists():
-        raise InputError(f"{path} already exists. Choose another name.")
 
 
 def save_case(case: Case, path: Path, overwrite: bool) -> None:
-    check_writable(path)
-    if path.suffix.lower() == ".xlsx":
-        _save_workbook(case, path, overwrite)
-    elif path.suffix.lower() in (".xls", ".xlsm", ".ods", ".csv", ".toml"):
-        raise InputError(f"{path}: a case is saved as a folder or as an .xlsx workbook.")
+    _check_path(path, overwrite)
+    if _is_workbook(path):
+        _save_workbook(case, path)
     else:
-        _save_folder(case, path, overwrite)
+        _save_folder(case, path)

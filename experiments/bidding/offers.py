@@ -55,7 +55,8 @@ def lost_load(case: Case) -> dict[str, float]:
 
 
 def units_of(case: Case, caps: dict[str, float]) -> dict[str, Unit]:
-    fine = {carrier: min(Units.of(case).price(carrier), 1) for carrier in caps}
+    scale = Units.of(case)
+    fine = {carrier: min(scale.price(carrier), 1) for carrier in caps}
     return {
         row.name: Unit(
             row.name, row.owner, carrier, row.capacity, row.cost, vars(row).get("heat_rate") or 0, cap, fine[carrier]
@@ -84,10 +85,10 @@ def offered_case(case: Case, units: dict[str, Unit], bids: Bids, caps: dict[str,
     """An offer holds in both markets: regulation prices move with its price, and what is withheld stays out."""
     if caps == lost_load(case) and all(bids[name] == unit.truthful for name, unit in units.items()):
         return case
-    tables = dict(case.tables)
+    tables, scale = dict(case.tables), Units.of(case)
     for carrier, table in _TABLES.items():
         if terms := [_terms(row, units[row.name], bids[row.name]) for row in case.rows(table)]:
-            _keep_ties_apart(terms, [row.cost for row in case.rows(table)], _HAIR * Units.of(case).price(carrier))
+            _keep_ties_apart(terms, [row.cost for row in case.rows(table)], _HAIR * scale.price(carrier))
             tables[table] = tables[table].assign(**{name: [row[name] for row in terms] for name in terms[0]})
     return dataclasses.replace(case, tables=tables, power_shedding_cost=caps["power"], gas_shedding_cost=caps["gas"])
 
