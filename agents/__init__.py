@@ -1,1 +1,1 @@
-"""One file per kind of participant. A class here that has its own `from_case` joins every market."""
+"""The participants: what all have in common, the messages that they send, and how they answer prices."""

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from pyomo.core import ConcreteModel
 
-from seqeq.agents.compiling import compiled
-from seqeq.agents.ledger import Ledger, Rules, Tables
+from seqeq.agents.lp.compiling import compiled
+from seqeq.agents.lp.ledger import Ledger, Rules, Tables
+from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Good
 from seqeq.agents.participant import Participant
-from seqeq.agents.problem import Problem
 from seqeq.agents.trader import Trader
 from seqeq.scenarios.case import Case
 from seqeq.solver.compiler import Block, Compiler, Parameters
@@ -35,7 +35,7 @@ class Alike(Trader):
 
     def declare(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
         figures = {name: np.asarray(value).tolist() for name, value in self.figures(case, rules).items()}
-        return self._declared(stage, block, Ledger(block, case, rules, **figures))
+        return self.declare_in(stage, block, Ledger(block, case, rules, **figures))
 
     def compile_with(self, peers: Sequence["Alike"], stage: str, case: Case, rules: Rules) -> list[Problem]:
         """Declare once, with parameters for the figures. Then put in each peer's own figures and places."""
@@ -44,12 +44,12 @@ class Alike(Trader):
         for name in figures[0]:
             values = np.array([each[name] for each in figures], float)
             own[name] = Tables(values) if values.ndim == 3 else parameters.declare(block, name, values)
-        ledger = self._declared(stage, block, Ledger(block, case, rules, **own))
+        ledger = self.declare_in(stage, block, Ledger(block, case, rules, **own))
         goods, at_places = [], dict[Hashable, list[Good]]()
         for peer in peers:
             places = {carrier: ledger.place(carrier, location) for carrier, location in peer.places.items()}
             if (key := tuple(places.values())) not in at_places:
-                at_places[key] = [Good(g.carrier, places.get(g.carrier, g.location), g.period) for g in ledger._sales]
+                at_places[key] = [Good(g.carrier, places.get(g.carrier, g.location), g.period) for g in ledger.sales]
             goods.append(at_places[key])
         return compiled(Compiler(block, parameters), ledger, self.carrier, goods)
 

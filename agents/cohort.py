@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from seqeq.agents.lp.problem import Problem
 from seqeq.agents.participant import Participant
-from seqeq.agents.problem import Problem
 from seqeq.solver.arrays import Vector
 from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, diagonal, picker

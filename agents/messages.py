@@ -11,7 +11,6 @@ from seqeq.solver import balances
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.program import Program
 
-COMMODITIES = ("power", "gas")
 HORIZON = 0  # the period of a right that holds for all periods together
 EVERYWHERE = "system"  # the location of a price that holds at every bus or node
 NEGLIGIBLE = balances.NEGLIGIBLE
@@ -102,7 +101,7 @@ class Round:
     prices: Vector
     offers: int = 0  # traders who bettered their offers, or bid anew
     limits: int = 0
-    gap: float = 0.0  # what those traders would gain, in $
+    gap: float = 0.0  # what those traders would gain
     imbalance: float = 0.0  # what the offers could not balance or the operators could not deliver
 
 
@@ -128,7 +127,7 @@ class Bidder(Protocol):
         """
 
 
-class Carrier(Protocol):
+class Deliverer(Protocol):
     """An operator, as the auctioneer sees it."""
 
     @property

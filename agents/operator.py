@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Constraints, Limits, Quantities, StepBids
 from seqeq.agents.participant import Participant
-from seqeq.agents.problem import Problem
 from seqeq.solver.arrays import Vector
 from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, linked
 
-_MISSED = 1e-6  # MW or kcf; less than this breaks no limit
+_MISSED = 1e-6  # less than this breaks no limit
 _CLEARLY = 1e-3  # a miss this large proves a limit, whatever further tangent planes would add to it
 
 

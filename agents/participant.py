@@ -7,10 +7,10 @@ import mesa
 import numpy as np
 from pyomo.core import ConcreteModel
 
-from seqeq.agents.compiling import compiled
-from seqeq.agents.ledger import Ledger, Rules
+from seqeq.agents.lp.compiling import compiled
+from seqeq.agents.lp.ledger import Ledger, Rules
+from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Good
-from seqeq.agents.problem import Problem
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
 from seqeq.solver.arrays import Vector
@@ -18,7 +18,9 @@ from seqeq.solver.compiler import Block, Compiler
 from seqeq.solver.solution import Solution
 
 DAY_AHEAD, BALANCING = "day_ahead", "balancing"
-Terms = Callable[[str, str, Block], Ledger]  # declares the named participant's LP for a market, in the case's units
+Declaration = Callable[
+    [str, str, Block], Ledger
+]  # declares the named participant's LP for a market, in the case's units
 
 
 class Participant(mesa.Agent):
@@ -28,7 +30,7 @@ class Participant(mesa.Agent):
     carrier: str = "power"  # the good that its quantity is measured in
     producer: ClassVar[bool] = False  # whether its cost recovery is examined
     answer: Vector | None = None  # a trader's quantity by period in its latest offer, or as its bids were last accepted
-    _terms: Terms | None = None
+    _declaration: Declaration | None = None
     _unit = 1.0  # of `answer`, in the engine's
 
     def __init__(self, name: str, owner: str | None = None) -> None:
@@ -56,16 +58,16 @@ class Participant(mesa.Agent):
         """
         if stage not in (DAY_AHEAD, BALANCING):
             raise InputError(f"there is no market {stage!r}; use {DAY_AHEAD!r} or {BALANCING!r}")
-        if self._terms is None:
+        if self._declaration is None:
             raise InputError(f"agent {self.name!r} is in no market; take it from the `agents` of a seqeq.Market")
         block = ConcreteModel(name=self.name)
-        self._terms(self.name, stage, block).publish()
+        self._declaration(self.name, stage, block).publish()
         return block
 
     def declare(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
-        return self._declared(stage, block, Ledger(block, case, rules))
+        return self.declare_in(stage, block, Ledger(block, case, rules))
 
-    def _declared(self, stage: str, block: Block, ledger: Ledger) -> Ledger:
+    def declare_in(self, stage: str, block: Block, ledger: Ledger) -> Ledger:
         try:
             (self.day_ahead if stage == DAY_AHEAD else self.balancing)(block, ledger)
         except InputError as error:
@@ -76,13 +78,13 @@ class Participant(mesa.Agent):
         """Its LP in one market, or None if it stays out of that market."""
         block = ConcreteModel(name=self.name)
         ledger = self.declare(stage, block, case, rules)
-        return compiled(Compiler(block), ledger, self.carrier)[0] if ledger._sales else None
+        return compiled(Compiler(block), ledger, self.carrier)[0] if ledger.sales else None
 
     def join(self, model: mesa.Model) -> None:
         mesa.Agent.__init__(self, model)
 
-    def learn_terms(self, terms: Terms, unit: float) -> None:
-        self._terms, self._unit = terms, unit
+    def learn_declaration(self, declaration: Declaration, unit: float) -> None:
+        self._declaration, self._unit = declaration, unit
 
     def note_answer(self, quantities: Vector) -> None:
         self.answer = self._unit * quantities

@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from seqeq.agents.best_plan import BestPlan
 from seqeq.agents.cohort import Cohort
 from seqeq.agents.curves import trace
+from seqeq.agents.lp.best_plan import BestPlan
+from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Limits, Quantities, StepBids
-from seqeq.agents.problem import Problem
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import Solver

@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.faults import printable, quoted
-
-TICK = {"power": 0.01, "gas": 0.001}  # the least by which one offer undercuts another
+from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.text import printable, quoted
 
 
 class Bid(NamedTuple):
-    """One unit's offer for every hour of a day. A gas-fired plant's price comes on top of its fuel."""
+    """One unit's offer for every period of a day. A gas-fired plant's price comes on top of its fuel."""
 
     price: float
     quantity: float
@@ -39,7 +38,7 @@ class Unit:
 
     def below(self, price: float) -> float:
         """One tick lower."""
-        return round(price / self.fineness - TICK[self.carrier], 9) * self.fineness
+        return round(price / self.fineness - CARRIERS[self.carrier].tick, 9) * self.fineness
 
     @property
     def truthful(self) -> Bid:
@@ -109,7 +108,7 @@ class BestResponse(Strategy):
 
     def _moves(self, view: View) -> Iterator[dict[str, Bid]]:
         """For all its units of a carrier together, then for each alone: a price level, or some quarters withheld."""
-        for carrier in TICK:
+        for carrier in CARRIERS:
             own = [unit for unit in view.units if unit.carrier == carrier]
             for group in [own] * (len(own) > 1) + [[unit] for unit in own]:
                 for share in (1, 0.75, 0.5, 0.25, 0):

@@ -6,10 +6,10 @@ import numpy as np
 from pyomo.core import Constraint, quicksum
 from scipy import sparse
 
-from seqeq.agents.ledger import Ledger, Rules
+from seqeq.agents.lp.ledger import Ledger, Rules
+from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Award, Offer
 from seqeq.agents.participant import Participant
-from seqeq.agents.problem import Problem
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.solver.arrays import Indices, Matrix, Vector
@@ -24,8 +24,8 @@ class Trader(Participant):
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """By default a trader keeps to its day-ahead schedule, at no further cost."""
         self.day_ahead(block, ledger)
-        ledger._costs, ledger._true_costs = dict.fromkeys(ledger.periods, 0), []
-        own = [(good.period, sale) for good, sale in ledger._sales.items() if good.carrier == self.carrier]
+        ledger.costs, ledger.true_costs = dict.fromkeys(ledger.periods, 0), []
+        own = [(good.period, sale) for good, sale in ledger.sales.items() if good.carrier == self.carrier]
         scheduled = ledger.scheduled
         block.kept = Constraint(ledger.periods, rule=lambda _, t: scheduled[t] == quicksum(q for p, q in own if p == t))
 

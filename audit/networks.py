@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqeq.audit.claim import SHARE, Claim
+from seqeq.audit.arrays import SHARE, Reported
 from seqeq.audit.sheets import Array, Figures, column, summed
+from seqeq.scenarios.goods import PERIOD_HOURS
 
 _EXACT = 5e-4  # the error that exact flow may keep, as a share of a pipe's largest flow
 
@@ -19,30 +20,30 @@ class Link(NamedTuple):
     arriving: Figures  # at the end
 
 
-def deliveries(claim: Claim, links: list[Link]) -> Array:
-    delivered, count = np.zeros(claim.injected.shape), len(claim.places)
+def deliveries(run: Reported, links: list[Link]) -> Array:
+    delivered, count = np.zeros(run.injected.shape), len(run.places)
     for start, end, leaving, arriving in links:
-        delivered[not claim.nodal :] += summed(arriving.values, end, count) - summed(leaving.values, start, count)
+        delivered[not run.nodal :] += summed(arriving.values, end, count) - summed(leaving.values, start, count)
     return delivered
 
 
-def _rows(claim: Claim, element: str, names: Array) -> Array:
-    sheet, markets = claim.sheets["flows"], claim.markets[not claim.nodal :]
-    return sheet.laid_out(sheet["element"] == element, scenario=markets, period=claim.periods, name=list(names))
+def _rows(run: Reported, element: str, names: Array) -> Array:
+    sheet, markets = run.sheets["flows"], run.markets[not run.nodal :]
+    return sheet.laid_out(sheet["element"] == element, scenario=markets, period=run.periods, name=list(names))
 
 
-def lines(claim: Claim) -> Link:
+def lines(run: Reported) -> Link:
     """|flow| ≤ capacity, and some angles have reactance · flow = θ_from − θ_to − phase shift"""
-    table, slack = claim.case.tables["lines"], claim.slack["power"]
-    flow = claim.sheets["flows"].figures("flow", _rows(claim, "line", table["name"]))
-    start, end = (claim.place_of("power", table[side]) for side in ("from_bus", "to_bus"))
+    table, slack = run.case.tables["lines"], run.slack["power"]
+    flow = run.sheets["flows"].figures("flow", _rows(run, "line", table["name"]))
+    start, end = (run.place_of("power", table[side]) for side in ("from_bus", "to_bus"))
     capacity, reactance = column(table, "capacity", np.inf), column(table, "reactance")
-    claim.faults.within(flow, -capacity, capacity, slack, "by the line's capacity")
+    run.faults.within(flow, -capacity, capacity, slack, "by the line's capacity")
     shift = np.radians(column(table, "phase_shift")) * 100  # reactances are per unit on 100 MVA
     drop = np.moveaxis(reactance * flow.values + shift, 2, 0)
 
     # Each bus takes its angle from one neighbour. The lines that are left must then agree.
-    neighbours: list[list[tuple[int, int, int]]] = [[] for _ in claim.places]
+    neighbours: list[list[tuple[int, int, int]]] = [[] for _ in run.places]
     for line, (a, b) in enumerate(zip(start.tolist(), end.tolist(), strict=True)):
         neighbours[a].append((b, line, -1))
         neighbours[b].append((a, line, 1))
@@ -57,17 +58,17 @@ def lines(claim: Claim) -> Link:
                     reached.append(other)
     implied = (np.moveaxis(angle[start] - angle[end], 0, 2) - shift) / reactance
     rounding = slack * (1 + 1e-3 * (distance[start] + distance[end]) / abs(reactance))
-    claim.faults.equal(flow, implied, rounding, "by Kirchhoff's law and the other lines' flows")
+    run.faults.equal(flow, implied, rounding, "by Kirchhoff's law and the other lines' flows")
     return Link(start, end, flow, flow)
 
 
-def pipes(claim: Claim) -> Link:
+def pipes(run: Reported) -> Link:
     """Pressures, compressors, linepack and Weymouth's equation, as docs/networks.md states them."""
-    table, nodes, sheet = claim.case.tables["pipes"], claim.case.tables["gas_nodes"], claim.sheets["flows"]
-    faults, slack = claim.faults, claim.slack["gas"]
-    rows, names = _rows(claim, "pipe", table["name"]), ("flow", "inflow", "outflow", "pressure", "linepack")
+    table, nodes, sheet = run.case.tables["pipes"], run.case.tables["gas_nodes"], run.sheets["flows"]
+    faults, slack = run.faults, run.slack["gas"]
+    rows, names = _rows(run, "pipe", table["name"]), ("flow", "inflow", "outflow", "pressure", "linepack")
     flow, inflow, outflow, inlet, linepack = (sheet.figures(name, rows) for name in names)
-    pressure = sheet.figures("pressure", _rows(claim, "node", nodes["name"]))
+    pressure = sheet.figures("pressure", _rows(run, "node", nodes["name"]))
     low, high = column(nodes, "min_pressure"), column(nodes, "max_pressure")
     number = {name: i for i, name in enumerate(nodes["name"])}
     m, u = (np.array([number[name] for name in table[side]]) for side in ("from_node", "to_node"))
@@ -86,7 +87,7 @@ def pipes(claim: Claim) -> Link:
 
     initial, held = column(table, "initial_linepack"), column(table, "linepack_constant")
     faults.equal(linepack, held * (inlet.values + after) / 2, slack + held * fine / 100, "by its pressures")
-    kept = initial + (inflow.values - outflow.values).cumsum(axis=1)
+    kept = initial + PERIOD_HOURS * (inflow.values - outflow.values).cumsum(axis=1)
     faults.equal(linepack, kept, slack, "by what went in and out")
     faults.within(linepack[:, -1], initial, np.inf, slack, "to end no emptier than it began")
 
@@ -95,7 +96,7 @@ def pipes(claim: Claim) -> Link:
         constant * np.where(back, after, inlet.values),
         constant * np.where(back, inlet.values, after),
     )
-    largest, physics = constant * np.sqrt(top**2 - bottom**2), claim.summary["options"]["gas_physics"]
+    largest, physics = constant * np.sqrt(top**2 - bottom**2), run.summary["options"]["gas_physics"]
 
     def implied(margin: Array) -> Array:
         return np.sqrt(((upstream + margin) ** 2 - downstream**2).clip(0))
@@ -103,7 +104,7 @@ def pipes(claim: Claim) -> Link:
     margin = slack / 50 + constant * fine / 1e5  # near zero flow, the root magnifies a pressure's last digits
     least, most = np.zeros(back.shape), implied(margin) + SHARE * largest
     if physics == "linear":
-        cuts, most = claim.case.weymouth_cuts, largest
+        cuts, most = run.case.weymouth_cuts, largest
         for angle in (plane / cuts * np.arccos(bottom / top) for plane in range(1, cuts + 1)):
             most = np.minimum(most, (upstream + margin - downstream * np.cos(angle)) / np.sin(angle).clip(1e-12))
     elif physics == "exact":
@@ -112,4 +113,4 @@ def pipes(claim: Claim) -> Link:
     faults.within(flow, np.where(back, -most, least), np.where(back, -least, most), slack, reason)
     least, most = ((abs(flow.values) - implied(side)) / largest.clip(slack) for side in (margin, -margin))
     faults.within(sheet.figures("weymouth_error", rows), least, most, 1e-4, "by its flow and pressures")
-    return Link(claim.place_of("gas", table["from_node"]), claim.place_of("gas", table["to_node"]), inflow, outflow)
+    return Link(run.place_of("gas", table["from_node"]), run.place_of("gas", table["to_node"]), inflow, outflow)

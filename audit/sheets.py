@@ -88,7 +88,7 @@ class Figures:
         return self.sheet.where(self.rows[index], self.column)
 
 
-class Faults:
+class Findings:
     def __init__(self) -> None:
         self.count, self.found, self.not_checked = 0, list[str](), list[str]()
 

@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqeq.market.options import CHOICES
-from seqeq.market.result import Result, load_result
+from seqeq.market.designs import DESIGNS
+from seqeq.market.options import BASELINE, IDEAL
+from seqeq.market.results import result as runs
+from seqeq.market.results.plotting import Plottable
+from seqeq.market.results.result import Result, load_result
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.files import atomic_folder, read_csv, write_csv
+from seqeq.scenarios.storing import Stored, read_csv
 
-FORMAT = 1
-MARKER = "comparison.json"
-DESIGNS = CHOICES["design"]
+STORED = Stored("comparison", "comparison.json", "seqeq compare --out", "Compare again to replace it.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Plottable):
     case: Case
     results: dict[str, Result]  # by design
     left_out: dict[str, str] = field(default_factory=dict)  # why a design has no result
@@ -33,7 +33,7 @@ class Comparison:
     def table(self) -> pd.DataFrame:
         """A row for each design. `gap_closed` is its share of what Stoch saves on Seq, where that is anything."""
         totals = {design: result.expected_cost.total for design, result in self.results.items()}
-        usual, ideal = totals.get("seq", np.nan), totals.get("stoch", np.nan)
+        usual, ideal = totals.get(BASELINE, np.nan), totals.get(IDEAL, np.nan)
         saving = usual - ideal if usual - ideal > 1e-7 * abs(usual) else np.nan
         return pd.DataFrame(
             {
@@ -55,18 +55,7 @@ class Comparison:
         closed = [None if np.isnan(share) else share for share in self.table["gap_closed"]]
         summaries = (r.summary | {"gap_closed": c} for r, c in zip(self.results.values(), closed, strict=True))
         designs = dict(zip(self.results, summaries, strict=True))
-        return {"format": FORMAT, "case": self.case.name, "designs": designs, "left_out": self.left_out}
-
-    def plot(self, chart: str = "cost", **choices: Any) -> Any:
-        """An Altair chart, to show in a notebook or `.save` to a file. docs/report.md lists the charts."""
-        from seqeq.report.catalogue import chart_of
-
-        return chart_of(self, chart, **choices)
-
-    def _repr_html_(self) -> str:
-        from seqeq.report.document import notebook_html
-
-        return notebook_html(self)
+        return {"format": STORED.format, "case": self.case.name, "designs": designs, "left_out": self.left_out}
 
     def save(self, folder: str | Path) -> None:
         """Write the table and a result folder for each design, whole or not at all."""
@@ -75,11 +64,8 @@ class Comparison:
 
 def write_designs(comparison: Comparison, folder: str | Path, new: Collection[str], kept: Collection[str] = ()) -> None:
     """The folder has the other designs already, and keeps them and `kept`."""
-    with atomic_folder(folder, MARKER, owned=set(DESIGNS) - {*comparison.results, *kept}) as draft:
-        for design in new:
-            comparison.results[design].save(draft / design)
-        write_csv(comparison.table, draft / "comparison.csv")
-        (draft / MARKER).write_text(json.dumps(comparison.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    parts, stale = {design: comparison.results[design] for design in new}, set(DESIGNS) - {*comparison.results, *kept}
+    STORED.save(folder, comparison.summary, {"comparison": comparison.table}, parts, stale)
 
 
 def _recovery(result: Result) -> str:
@@ -92,9 +78,9 @@ def _recovery(result: Result) -> str:
 def misstated(comparison: Comparison, folder: Path) -> list[str]:
     """Where a stored comparison's own two files differ from its designs' results."""
     right, table = comparison.table, read_csv(folder / "comparison.csv")
-    told = json.loads((folder / MARKER).read_bytes())["designs"]
+    told = json.loads((folder / STORED.marker).read_bytes())["designs"]
     faults = [
-        f"{MARKER}, {design}: differs from {design}/summary.json."
+        f"{STORED.marker}, {design}: differs from {design}/summary.json."
         for design, summary in comparison.summary["designs"].items()
         if told[design] != summary
     ]
@@ -109,16 +95,23 @@ def misstated(comparison: Comparison, folder: Path) -> list[str]:
 
 def load_comparison(folder: str | Path) -> Comparison:
     """Read back a folder written by `seqeq compare --out` or `Comparison.save`."""
-    path = Path(folder) / MARKER
-    if not path.is_file():
-        raise InputError(f"{folder} holds no comparison: {MARKER} is missing. Write one with `seqeq compare --out`.")
-    try:
-        summary = json.loads(path.read_text(encoding="utf-8"))
-        newer, left_out = summary["format"] > FORMAT, dict(summary["left_out"])
-        first, *others = (design for design in summary["designs"] if design in DESIGNS)
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error!r}). Compare again to replace it.") from None
-    if newer:
-        raise InputError(f"{path} was written by a newer seqeq. Upgrade to read it.")
-    results = {design: load_result(path.with_name(design)) for design in (first, *others)}
+    with STORED.reading(folder) as summary:
+        left_out, (first, *others) = dict(summary["left_out"]), (d for d in summary["designs"] if d in DESIGNS)
+    results = {design: load_result(Path(folder, design)) for design in (first, *others)}
     return Comparison(results[first].case, results, left_out)
+
+
+def stored_runs(folder: str | Path) -> Result | Comparison | None:
+    """Whichever the folder holds."""
+    if STORED.is_in(folder):
+        return load_comparison(folder)
+    return load_result(folder) if runs.STORED.is_in(folder) else None
+
+
+def shared_notes(results: dict[str, Result]) -> list[str]:
+    """Each note once, headed by the designs that it concerns unless it concerns all."""
+    notes = []
+    for note in dict.fromkeys(note for result in results.values() for note in result.notes):
+        designs = [design for design, result in results.items() if note in result.notes]
+        notes.append(note if len(designs) == len(results) else f"{', '.join(designs)}: {note}")
+    return notes

@@ -10,25 +10,25 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from seqeq.agents.kinds.rights import RightsSeller
 from seqeq.agents.operator import Operator
-from seqeq.agents.rights import RightsSeller
-from seqeq.experiments.comparing import compare
-from seqeq.experiments.comparison import Comparison
-from seqeq.experiments.sweeps import design_list
-from seqeq.market.options import Options
-from seqeq.market.result import Result
-from seqeq.market.running import play
-from seqeq.market.sequence import clear_balancing
-from seqeq.market.setting import Setting
+from seqeq.experiments.compare import compare
+from seqeq.experiments.comparison import Comparison, shared_notes
+from seqeq.experiments.resuming import schedule_of
+from seqeq.experiments.sweeps.sweep import design_list
+from seqeq.market.central.sequence import clear_balancing
+from seqeq.market.clearing.setup import Setup
+from seqeq.market.options import BASELINE, IDEAL, Options
+from seqeq.market.results.result import Result
+from seqeq.market.run import clear, open_markets
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.faults import listed
-from seqeq.scenarios.files import atomic_folder, write_csv
-from seqeq.scenarios.reading import load_case
-from seqeq.scenarios.wind import draw_wind
+from seqeq.scenarios.loading import as_case
+from seqeq.scenarios.storing import Stored
+from seqeq.scenarios.text import listed
+from seqeq.scenarios.wind.drawing import draw_wind
 
-FORMAT = 1
-MARKER = "evaluation.json"
+STORED = Stored("evaluation", "evaluation.json")
 _UNSEEN = 2**31  # added to the seed, so that these draws are not those that `seqeq wind` gave the case
 
 
@@ -45,13 +45,10 @@ class Evaluation:
     def summary(self) -> dict[str, Any]:
         """The content of evaluation.json."""
         plain = {name: value for name, value in vars(self).items() if not isinstance(value, pd.DataFrame)}
-        return {"format": FORMAT, "designs": json.loads(self.table.to_json(orient="records")), **plain}
+        return {"format": STORED.format, "designs": json.loads(self.table.to_json(orient="records")), **plain}
 
     def save(self, folder: str | Path) -> None:
-        with atomic_folder(folder, MARKER) as draft:
-            write_csv(self.table, draft / "evaluation.csv")
-            write_csv(self.costs, draft / "unseen_costs.csv")
-            (draft / MARKER).write_text(json.dumps(self.summary, indent=2) + "\n", encoding="utf-8")
+        STORED.save(folder, self.summary, {"evaluation": self.table, "unseen_costs": self.costs})
 
 
 def evaluate(
@@ -75,20 +72,22 @@ def evaluate(
             raise InputError("a result keeps its own design and options; give a case to run it with others.")
         unseen = _unseen(subject.case, scenarios, seed, wind)
     else:
-        case = subject if isinstance(subject, Case) else load_case(subject)
+        case = as_case(subject)
         unseen = _unseen(case, scenarios, seed, wind)
-        subject = compare(case, design_list(designs or ("seq", "stoch")), workers=workers, progress=progress, **options)
+        subject = compare(
+            case, design_list(designs or (BASELINE, IDEAL)), workers=workers, progress=progress, **options
+        )
     results = {subject.design: subject} if isinstance(subject, Result) else subject.results
     costs = {design: _settle(result, unseen, shared) for design, result in results.items()}
-    rows, notes = [], notes_of(results)
+    rows, notes = [], shared_notes(results)
     if isinstance(subject, Comparison):
         notes += [f"{design} is left out: {reason}" for design, reason in subject.left_out.items()]
     for design, each in costs.items():
         lost = each[each["total"].isna()]
         row = {"design": design, "status": results[design].status, "in_sample": results[design].expected_cost.total}
         row |= zip(("out_of_sample", "low", "high"), _estimate(each["total"], unseen, confidence), strict=True)
-        if "seq" in costs:
-            saving = _estimate(costs["seq"]["total"] - each["total"], unseen, confidence)
+        if BASELINE in costs:
+            saving = _estimate(costs[BASELINE]["total"] - each["total"], unseen, confidence)
             row |= zip(("saving", "saving_low", "saving_high"), saving, strict=True)
         rows.append(row | {"undeliverable": float(lost["probability"].sum())})
         if len(lost):
@@ -99,20 +98,11 @@ def evaluate(
     if len(unseen.probabilities) < 2 or np.ptp(list(unseen.probabilities.values())) > 0:
         notes.append("A confidence interval needs two or more equally likely scenarios, so there is none.")
     stochastic = perfect = None
-    if stoch := results.get("stoch"):
+    if stoch := results.get(IDEAL):
         perfect = stoch.expected_cost.total - _wait_and_see(stoch, shared)
-        stochastic = results["seq"].expected_cost.total - stoch.expected_cost.total if "seq" in results else None
+        stochastic = usual.expected_cost.total - stoch.expected_cost.total if (usual := results.get(BASELINE)) else None
     joined = pd.concat(costs.values(), ignore_index=True)
     return Evaluation(pd.DataFrame(rows), joined, confidence, stochastic, perfect, notes)
-
-
-def notes_of(results: dict[str, Result]) -> list[str]:
-    """Each note once, headed by the designs that it concerns unless it concerns all."""
-    notes = []
-    for note in dict.fromkeys(note for result in results.values() for note in result.notes):
-        designs = [design for design, result in results.items() if note in result.notes]
-        notes.append(note if len(designs) == len(results) else f"{', '.join(designs)}: {note}")
-    return notes
 
 
 def _unseen(case: Case, scenarios: int | None, seed: int, wind: Case | str | Path | None) -> Case:
@@ -122,7 +112,7 @@ def _unseen(case: Case, scenarios: int | None, seed: int, wind: Case | str | Pat
         return draw_wind(case, 200 if scenarios is None else scenarios, seed=_UNSEEN + seed)
     if scenarios is not None or seed:
         raise InputError("--wind brings its own scenarios; leave out --scenarios and --seed.")
-    other = wind if isinstance(wind, Case) else load_case(wind)
+    other = as_case(wind)
     try:
         return case.replace(wind=other.wind, scenarios=other.scenarios)
     except InputError as error:
@@ -136,16 +126,16 @@ def _market(result: Result) -> dict[str, Any]:
 def _settle(result: Result, unseen: Case, shared: Options) -> pd.DataFrame:
     """Total cost by scenario; missing where the schedule cannot be delivered."""
     shared.say(f"settling {result.design} on {len(unseen.probabilities)} scenarios")
-    setting = Setting(unseen, Options(engine="central", workers=shared.workers, **_market(result)))
-    sold = dict(iter(result.schedule[result.schedule["stage"] == "day_ahead"].groupby("name")["quantity"]))
-    traders = [member for member in setting.members if not isinstance(member, Operator | RightsSeller)]
+    setup = Setup(unseen, Options(engine="central", workers=shared.workers, **_market(result)))
+    sold = schedule_of(result)
+    traders = [member for member in setup.members if not isinstance(member, Operator | RightsSeller)]
     if strangers := sold.keys() - {member.name for member in traders}:
         raise InputError(
             f"{listed(sorted(strangers))} traded in this run but cannot be evaluated, not being in its case."
         )
-    schedule = {member: sold[member.name].to_numpy() / setting.units.amount(member.carrier) for member in traders}
-    outcomes = clear_balancing(setting, schedule, ranges=False)
-    balancing = setting.units.money * np.array([o.cost if o.balanced and o.converged else np.nan for o in outcomes])
+    schedule = {member: np.array(sold[member.name]) / setup.scale.rate(member.carrier) for member in traders}
+    outcomes = clear_balancing(setup, schedule, ranges=False)
+    balancing = setup.scale.money * np.array([o.cost if o.balanced and o.converged else np.nan for o in outcomes])
     scenario, probability = zip(*unseen.probabilities.items(), strict=True)
     columns = {"design": result.design, "scenario": scenario, "probability": probability}
     return pd.DataFrame(columns | {"total": result.expected_cost.day_ahead + balancing})
@@ -166,6 +156,6 @@ def _wait_and_see(stoch: Result, shared: Options) -> float:
     for number, (scenario, probability) in enumerate(case.probabilities.items(), 1):
         shared.say(f"perfect foresight, scenario {number} of {len(case.probabilities)}")
         known = case.replace(wind=case.wind[case.wind["scenario"] == scenario], scenarios=None)
-        foreseen = play(known, design="stoch", engine="central", workers=1, **_market(stoch))
-        total += probability * foreseen.cost * foreseen.setting.units.money
+        foreseen = clear(open_markets(known, Options(stoch.design, "central", workers=1, **_market(stoch))))
+        total += probability * foreseen.cost * foreseen.setup.scale.money
     return total

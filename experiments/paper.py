@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from seqeq.experiments.comparing import compare
-from seqeq.experiments.comparison import DESIGNS, Comparison
-from seqeq.market.result import Result
+from seqeq.experiments.compare import compare
+from seqeq.experiments.comparison import Comparison
+from seqeq.market.designs import design_named
+from seqeq.market.results.result import Result
 from seqeq.scenarios.errors import NoAnswerError
 
 PENETRATIONS = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6)
@@ -29,12 +30,12 @@ TABLE_5 = {
         for d in _COORDINATED
     },
 }
-SIGNALS = {"pb": 0.5, "vb": 456, "vb-gen": 456}  # $/kcf, and kcf in all
+SIGNALS = {"pb": 0.5, "vb": 456, "vb-gen": 456}  # a price, and the fuel in all
 
 
 def solve_tables() -> Comparison:
     """The tables show one hour of a longer run, so P-B's budget need not balance in it."""
-    return solve_all("five-unit-344", DESIGNS, budget="free")
+    return solve_all("five-unit-344", list(TABLE_4), budget="free")
 
 
 def solve_all(case: str, designs: Sequence[str], **options: Any) -> Comparison:
@@ -55,8 +56,8 @@ def check_tables(comparison: Comparison) -> pd.DataFrame:
         for unit, numbers in sorted(TABLE_5.get(design, {}).items()):
             computed = levels[unit, ""], *(levels[unit, scenario] - levels[unit, ""] for scenario in _STAGES[1:])
             rows += [("5", design, unit, *cell) for cell in zip(_STAGES, numbers, computed, strict=True)]
-        if design in SIGNALS:
-            posted = result.signals["signal" if design == "pb" else "fuel"].sum()
+        if signal := design_named(design).signal:
+            posted = result.signals["signal" if signal.priced else "fuel"].sum()
             rows.append(("text", design, "", "signal", SIGNALS[design], posted))
     table = pd.DataFrame(rows, columns=["table", "design", "unit", "item", "published", "computed"])
     close = (table["computed"] - table["published"]).abs() <= TOLERANCE / 100 ** (table["table"] == "text")

@@ -11,13 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from seqeq.experiments.parameters import CASE_SETTINGS
-from seqeq.market.incumbent import Incumbent, Quantities
-from seqeq.market.options import Options
-from seqeq.market.result import Result
+from seqeq.market.clearing.incumbent import Incumbent, Sales
+from seqeq.market.designs import design_named
+from seqeq.market.offered import checked
+from seqeq.market.results.result import Result
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.files import UNFINISHED, atomic_file, csv_text
+from seqeq.scenarios.files import CHECKPOINT, atomic_file
+from seqeq.scenarios.goods import MONEY
+from seqeq.scenarios.schema import CASE_SETTINGS
+from seqeq.scenarios.storing import csv_text
 
 FORMAT = 1
 _REACH = "design", "budget", "day_ahead", "gas_physics"  # the options that decide which schedules can be reached
@@ -32,7 +35,7 @@ def fingerprint(case: Case) -> str:
 
 def inputs(case: Case, options: Mapping[str, Any], names: Iterable[str] = (*_REACH, *_EFFORT)) -> str | None:
     """A hash of all that a finished result depends on. None with agents of the user's, whose code may have changed."""
-    chosen = Options.of(**options)
+    chosen = checked(**options)
     content = [
         fingerprint(case),
         case.name,
@@ -44,7 +47,7 @@ def inputs(case: Case, options: Mapping[str, Any], names: Iterable[str] = (*_REA
     return None if chosen.agents else hashlib.sha256(json.dumps(content, default=float).encode()).hexdigest()[:24]
 
 
-def schedule_of(result: Result) -> Quantities:
+def schedule_of(result: Result) -> Sales:
     first = result.schedule[result.schedule["stage"] == "day_ahead"]
     return {name: sold.tolist() for name, sold in first.groupby("name")["quantity"]}
 
@@ -54,12 +57,13 @@ def resumable(
     case: Case,
     options: Mapping[str, Any],
     folder: Path | None,
-    starts: Iterable[Quantities] = (),
+    starts: Iterable[Sales] = (),
     bound: float = -math.inf,
 ) -> Iterator[Incumbent]:
-    """For the `_incumbent` of one run. Its file is left alone by the runs of other cases and designs."""
-    incumbent, path = Incumbent([*starts], bound), folder / UNFINISHED if folder else None
-    key = inputs(case, options, _REACH) if path and Options.of(**options).searches else None
+    """For the incumbent of one run. Its file is left alone by the runs of other cases and designs."""
+    incumbent, path = Incumbent([*starts], bound), folder / CHECKPOINT if folder else None
+    searches = design_named(options["design"]).searches and options.get("signal") is None
+    key = inputs(case, options, _REACH) if path and searches else None
     if stored := _stored(path, key, len(case.periods)):
         incumbent.starts.append(stored[0])
         incumbent.bound = max(bound, stored[1])
@@ -68,8 +72,8 @@ def resumable(
     except KeyboardInterrupt:
         if not (best := incumbent.best):
             raise
-        said = f"The best schedule of {options['design']} so far costs ${best.cost:,.2f}"
-        said += f", and none costs less than ${best.bound:,.2f}." if math.isfinite(best.bound) else "."
+        said = f"The best schedule of {options['design']} so far costs {MONEY}{best.cost:,.2f}"
+        said += f", and none costs less than {MONEY}{best.bound:,.2f}." if math.isfinite(best.bound) else "."
         if not (path and key):
             raise KeyboardInterrupt(f"{said} With --out DIR it would have been kept.") from None
         kept = {"format": FORMAT, "inputs": key, "bound": best.bound if math.isfinite(best.bound) else None}
@@ -84,7 +88,7 @@ def resumable(
         path.unlink(missing_ok=True)
 
 
-def _stored(path: Path | None, key: str | None, periods: int) -> tuple[Quantities, float] | None:
+def _stored(path: Path | None, key: str | None, periods: int) -> tuple[Sales, float] | None:
     """A schedule and a bound. A file that is missing or damaged is only a start that is lost."""
     with contextlib.suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
         if path and key and (kept := json.loads(path.read_bytes()))["inputs"] == key and kept["format"] == FORMAT:

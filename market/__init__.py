@@ -1,1 +1,1 @@
-"""The markets: the auction, the central and bilevel models, settlement and the certificate."""
+"""The markets. `run.py` is the way in, and docs/architecture.md has the map."""

@@ -1,142 +1,136 @@
-"""The operator's problem under P-B, V-B and V-B gen: the signal with the least expected cost."""
+"""What the bilevel designs share: an operator who posts the signal with the least expected cost.
 
+It knows how the day-ahead market, its lower level, will clear under any signal, and picks among that market's optima.
+"""
+
+import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from seqeq.agents.messages import Good
-from seqeq.market.algebra import with_scenarios
-from seqeq.market.benders import Benders, Found
-from seqeq.market.clearing import UNSHARED
-from seqeq.market.kkt import kkt
-from seqeq.market.lower_level import LowerLevel
-from seqeq.market.master import SAME_COST, Formulation, Master, gentler
-from seqeq.market.monolithic import solve_whole
-from seqeq.market.price_box import price_box
-from seqeq.market.price_path import price_path
-from seqeq.market.recourse import Recourse
-from seqeq.market.sequence import clear_day_ahead, none_found, starting_points
-from seqeq.market.setting import GAP, ROUNDING, Setting
-from seqeq.market.signals import Signal, fuel_use
-from seqeq.market.stage import Outcome, Schedule
+from seqeq.market.central.pyomo_models import Formulation, with_scenarios
+from seqeq.market.central.sequence import clear_day_ahead, none_found, starting_points
+from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing.procedure import UNSHARED
+from seqeq.market.clearing.setup import ROUNDING, Setup
+from seqeq.market.clearing.stage import Outcome, Schedule
+from seqeq.market.design import Design, Posting
+from seqeq.market.options import BASELINE, Feature
+from seqeq.market.search.benders import Benders, Found
+from seqeq.market.search.kkt import kkt
+from seqeq.market.search.lower_level import LowerLevel
+from seqeq.market.search.master import SAME_COST, Master
+from seqeq.market.search.monolithic import search_whole
+from seqeq.market.search.price_bounds import big_m_caveats
+from seqeq.market.search.recourse import Recourse
+from seqeq.market.signals import Signal
 from seqeq.scenarios.errors import NoAnswerError
+from seqeq.scenarios.goods import MONEY
 from seqeq.solver.arrays import Vector
 from seqeq.solver.compiler import Compiler
 
 
-@dataclass(frozen=True)
-class Choice:
-    setting: Setting  # with the signal's seller in the market
-    schedule: Schedule  # the equilibrium that the operator would pick
+@dataclass(frozen=True, kw_only=True)
+class BestSignal(Posting):
     costs: dict[str, float | None]  # in the case's money, by who settles the ties; None if undeliverable
-    bound: float
-    proven: bool
-    notes: tuple[str, ...]
+    found: Found
+
+    def completed(self, dispatch: Dispatch) -> Dispatch:
+        notes, picked, shared = list(self.notes), self.costs["operator"], self.costs["pro-rata"]
+        if picked is not None and not (shared is not None and math.isclose(picked, shared, rel_tol=1e-7)):
+            other = "the schedule cannot be delivered" if shared is None else f"it is {MONEY}{shared:,.2f}"
+            notes.append(
+                f"The signal leaves day-ahead offers tied. If the operator picks among them the expected cost is "
+                f"{MONEY}{picked:,.2f}; shared pro rata, {other}."
+            )
+            if self.preferred is None:
+                notes.append("The signal, its budget and the bound are those of an operator who counts on picking.")
+        pick_missed = self.preferred is not None and UNSHARED in dispatch.day_ahead.notes
+        searched = picked / self.setup.scale.money if picked is not None and self.preferred is None else None
+        dispatch = replace(dispatch, lower_bound=self.found.bound, timed_out=pick_missed or not self.found.proven)
+        return replace(dispatch, searched_cost=searched, details={"cost_by_ties": self.costs}, notes=tuple(notes))
 
 
-def choose_signal(setting: Setting) -> Choice:
-    level, recourse, options = LowerLevel(setting), Recourse(setting), setting.options
-    gap = setting.gap - ROUNDING / 2  # the least intrusive signal may cost a hair more than the one found
-    usual = clear_day_ahead(setting, ranges=False)
-    plans, signal, usual_cost = _joined(usual, setting), np.zeros(len(level.signals)), _expected(recourse, usual)
-    given = [(start, _expected(recourse, start)) for start in starting_points(setting)]
-    for start, cost in given:
-        setting.keep(start.schedule.copy, cost, -np.inf)
-    with setting.searching():
-        answer = _whole(setting, level, plans, gap) if options.monolithic else None
-        if answer is None or (answer[1].x is None and answer[1].bound == -np.inf):  # out of time, it still has a bound
-            answer = _decomposed(setting, level, plans, gap, recourse, [start for start, _ in given])
-    master, found = answer
-    for start, cost in given:  # the one big model has not seen them
-        if cost < min(usual_cost, found.cost) - SAME_COST * abs(cost):
-            if options.design != "pb":  # caps follow from the schedule
-                plans, usual_cost = _joined(start, setting), cost
-            elif (x := master.reaching(_joined(start, setting), np.inf)) is not None:
-                found = replace(found, x=x, cost=cost)
-    if found.x is not None and found.cost + SAME_COST * abs(found.cost) < usual_cost:
-        plans, signal = master.columns @ found.x, master.signal @ found.x
-    elif usual_cost == np.inf:
-        raise none_found(setting, usual, found.bound == np.inf)
-    wanted = setting.day_ahead.schedule(plans)
-    if options.design == "pb":
-        posted = {right: float(value) for right, value in zip(level.signals, signal, strict=True) if abs(value) > 1e-10}
-        market = setting.joined_by(Signal("pb", posted).seller())
-    else:
-        market = _capped(setting, wanted)
-    chosen, shared = clear_day_ahead(market, wanted, ranges=False), clear_day_ahead(market, ranges=False)
-    if UNSHARED not in chosen.notes:
-        _confirm(chosen, wanted)
-    costs = {"operator": _expected(recourse, chosen), "pro-rata": _expected(recourse, shared)}
-    deliverable = {ties: cost * setting.units.money if cost < np.inf else None for ties, cost in costs.items()}
-    return Choice(market, wanted, deliverable, found.bound, found.proven, _caveats(setting, level))
+class BilevelDesign(Design, ABC):
+    signal: Signal
+    bilevel, offers = True, frozenset({Feature.PRO_RATA, Feature.OWN_SIGNAL, Feature.ONE_MODEL})
 
+    @abstractmethod
+    def intrusion(self, master: Master, level: LowerLevel, usual: Vector) -> Master:
+        """The master with a measure of how far it is from Seq's plans, by which equally good signals are ranked."""
 
-def _caveats(setting: Setting, level: LowerLevel) -> tuple[str, ...]:
-    if (_traceable(level) and not setting.options.monolithic) or (box := price_box(level)).proven:
-        return ()
-    top = max(high for good, high in zip(level.goods, box.high, strict=False) if good.carrier == "power")
-    return (
-        f"Fuel limits overlap with each other, the areas or the gas supply, so the search and its bound cover only "
-        f"signals within estimated price limits: power up to {top * setting.units.price('power'):,.6g} $/MWh.",
-    )
+    @abstractmethod
+    def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:
+        """The signal that brings this schedule about. `prices` are those that the search has put on the rights."""
 
+    def lower_level(self, setup: Setup) -> LowerLevel:
+        return LowerLevel(setup, self.signal)
 
-def _traceable(level: LowerLevel) -> bool:
-    return level.design == "pb" and level.periods_apart and bool(level.signals)
+    def reachable(self, level: LowerLevel) -> Formulation:
+        """A model of the day-ahead schedules that some signal brings about."""
+        return kkt(level, merit_order=True)
 
+    def caveats(self, setup: Setup, level: LowerLevel) -> tuple[str, ...]:
+        return big_m_caveats(level, setup.scale)
 
-def paper_model(setting: Setting, level: LowerLevel) -> Formulation:
-    return with_scenarios(kkt(level, _neutral(setting), merit_order=False), setting)
+    def contains(self, other: Design) -> bool:
+        return other.name == BASELINE  # by posting nothing
 
+    def one_model(self, setup: Setup) -> Formulation:
+        return with_scenarios(kkt(self.lower_level(setup), merit_order=False), setup)
 
-def _neutral(setting: Setting) -> bool:
-    return setting.options.design == "pb" and setting.options.budget == "neutral"
+    def post(self, setup: Setup) -> Posting:
+        if setup.options.signal is not None:
+            values, notes = self.signal.read(setup)
+            return Posting(self.signal.posted_in(setup, values), notes=notes)
+        level, recourse = self.lower_level(setup), Recourse(setup)
+        plans, prices, found = self._search(setup, level, recourse)
+        wanted = setup.day_ahead.schedule(plans)
+        values = self.values(setup, wanted, dict(zip(level.signals, prices.tolist(), strict=False)))
+        market = self.signal.posted_in(setup, values)
+        picked, shared = clear_day_ahead(market, wanted, ranges=False), clear_day_ahead(market, ranges=False)
+        if UNSHARED not in picked.notes:
+            _confirm(picked, wanted)
+        costs = {"operator": _expected(recourse, picked), "pro-rata": _expected(recourse, shared)}
+        return BestSignal(
+            market,
+            preferred=wanted if setup.options.ties == "operator" else None,
+            notes=self.caveats(setup, level),
+            costs={ties: cost * setup.scale.money if cost < np.inf else None for ties, cost in costs.items()},
+            found=found,
+        )
 
-
-def _decomposed(
-    setting: Setting, level: LowerLevel, usual: Vector, gap: float, recourse: Recourse, given: list[Outcome]
-) -> tuple[Master, Found]:
-    if _traceable(level):
-        formulation = price_path(level, _neutral(setting))
-    else:
-        formulation = kkt(level, _neutral(setting), merit_order=True)
-    master = _measuring(Master.of(formulation), level, usual)
-    search = Benders(master, recourse)
-    starts = [master.reaching(usual), *(master.reaching(_joined(start, setting), np.inf) for start in given)]
-    found = search.search(starts, gap)
-    return master, found if found.x is None else replace(found, x=search.least_intrusive())
-
-
-def _whole(setting: Setting, level: LowerLevel, usual: Vector, gap: float) -> tuple[Master, Found]:
-    whole = paper_model(setting, level)
-    source = Compiler(whole.model)
-    master = _measuring(Master.of(whole, source), level, usual)
-    solution = solve_whole(setting, whole, source, master, gap)
-    x, program = solution.x if len(solution.x) else None, master.program
-    if x is not None and not setting.deadline.passed:
-        better = gentler(program, master.intrusion, x, setting.deadline, keep_binaries=gap > GAP)
-        x = x if better is None else better
-    return master, Found(x, solution.objective, solution.bound, solution.status != "stopped")
-
-
-def _measuring(master: Master, level: LowerLevel, usual: Vector) -> Master:
-    """A price signal intrudes by Σ |χ|, and a volume signal by how far it moves each group's fuel from Seq's."""
-    if level.design == "pb":
-        return master.measuring(master.signal, np.zeros(master.signal.shape[0]))
-    return master.measuring(level.all_fuel @ master.columns, level.all_fuel @ usual)
-
-
-def _capped(setting: Setting, wanted: Schedule) -> Setting:
-    """Cap a group at what it should burn, but only where it would otherwise burn more."""
-    case, design = setting.case, setting.options.design
-    allowed, caps = fuel_use(case, design, wanted), dict[Good, float]()
-    while True:
-        market = setting.joined_by(Signal(design, caps).seller())
-        burnt = fuel_use(case, design, clear_day_ahead(market, ranges=False).schedule)
-        over = {right: cap for right, cap in allowed.items() if burnt[right] > cap + 1e-7 * (1 + abs(cap))}
-        if over.keys() <= caps.keys():
-            return market
-        caps = {right: cap for right, cap in allowed.items() if right in caps or right in over}
+    def _search(self, setup: Setup, level: LowerLevel, recourse: Recourse) -> tuple[Vector, Vector, Found]:
+        """The best day-ahead plans and the rights' prices: Seq's, unless a start or the search does better."""
+        gap = setup.gap - ROUNDING / 2  # the least intrusive signal may cost a hair more than the one found
+        usual = clear_day_ahead(setup, ranges=False)
+        plans, cost, found = _joined(usual, setup), _expected(recourse, usual), None
+        starts = [(start, _expected(recourse, start)) for start in starting_points(setup)]
+        for start, start_cost in starts:
+            setup.keep(start.schedule.copy, start_cost, -np.inf)
+        with setup.searching():
+            if setup.options.monolithic:
+                source = Compiler((whole := self.one_model(setup)).model)
+                master = self.intrusion(Master.of(whole, source), level, plans)
+                found = search_whole(setup, whole, source, master, gap)
+            if found is None or (found.x is None and found.bound == -np.inf):  # out of time, Benders still has a bound
+                master = self.intrusion(Master.of(self.reachable(level)), level, plans)
+                known = [master.reaching(plans), *(master.reaching(_joined(s, setup), np.inf) for s, _ in starts)]
+                found = (benders := Benders(master, recourse)).search(known, gap)
+                found = found if found.x is None else replace(found, x=benders.least_intrusive())
+        for start, start_cost in starts:  # the one big model has not seen them
+            if start_cost < min(cost, found.cost) - SAME_COST * abs(start_cost):
+                if not self.signal.priced:  # caps follow from the schedule
+                    plans, cost = _joined(start, setup), start_cost
+                elif (x := master.reaching(_joined(start, setup), np.inf)) is not None:
+                    found = replace(found, x=x, cost=start_cost)
+        if found.x is not None and found.cost + SAME_COST * abs(found.cost) < cost:
+            return master.columns @ found.x, master.signal @ found.x, found
+        if cost == np.inf:
+            raise none_found(setup, usual, found.bound == np.inf)
+        return plans, np.zeros(0), found
 
 
 def _confirm(outcome: Outcome, wanted: Schedule) -> None:
@@ -146,10 +140,10 @@ def _confirm(outcome: Outcome, wanted: Schedule) -> None:
             raise NoAnswerError(f"the schedule found for {member.name} is not optimal under the signal found with it")
 
 
-def _joined(outcome: Outcome, setting: Setting) -> Vector:
-    return np.concatenate([outcome.plans[member] for member in setting.day_ahead.problems])
+def _joined(outcome: Outcome, setup: Setup) -> Vector:
+    return np.concatenate([outcome.plans[member] for member in setup.day_ahead.problems])
 
 
 def _expected(recourse: Recourse, outcome: Outcome) -> float:
-    evaluation = recourse.evaluate(recourse.link @ _joined(outcome, recourse.setting))
+    evaluation = recourse.evaluate(recourse.link @ _joined(outcome, recourse.setup))
     return outcome.cost + float(recourse.expected(evaluation).sum())

@@ -3,42 +3,40 @@
 from pathlib import Path
 from typing import Any
 
-from seqeq.market.algebra import balancing_model, day_ahead_model, with_scenarios, write
-from seqeq.market.bilevel import paper_model
-from seqeq.market.lower_level import LowerLevel
-from seqeq.market.options import Options
-from seqeq.market.sequence import clear_day_ahead
-from seqeq.market.setting import Setting
-from seqeq.market.signal_operator import post
-from seqeq.market.signals import as_given
+from seqeq.market.central.pyomo_models import balancing_model, day_ahead_model, write
+from seqeq.market.central.sequence import clear_day_ahead
+from seqeq.market.clearing.setup import Setup
+from seqeq.market.designs import design_named
+from seqeq.market.offered import checked, require_offered
+from seqeq.market.options import BASELINE, Feature
+from seqeq.market.run import open_markets
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import check_writable
 
 
-def write_model(case: Case | str | Path, path: str | Path, design: str = "seq", **options: Any) -> list[Path]:
+def write_model(case: Case | str | Path, path: str | Path, design: str = BASELINE, **options: Any) -> list[Path]:
     """Write the one big model, and return the files written.
 
     Seq, like a market under a given signal, is two models. The second goes to NAME-balancing: all scenarios after
     the day-ahead schedule, with the expected total cost as its objective.
     """
-    path, chosen = Path(path), Options.of(design=design, **options)
+    path, chosen = Path(path), checked(design=design, **options)
     if path.suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"cannot write a model to {path}; end the name in .lp or .mps")
     if chosen.gas_physics != "linear":
         raise InputError(f"--write-model is not offered with --gas-physics {chosen.gas_physics}; use linear")
     check_writable(path)
-    if design == "stoch":
-        setting = Setting(case, chosen, scaled=False)
-        models = {path: with_scenarios(day_ahead_model(setting), setting)}
-    elif chosen.bilevel and chosen.signal is None:
-        setting = Setting(case, chosen, scaled=False)
-        models = {path: paper_model(setting, LowerLevel(setting))}
+    rules = design_named(design)
+    if Feature.ONE_MODEL in rules.offers and chosen.signal is None:
+        setup = Setup(case, chosen, rules.stochastic, rules.bilevel, scaled=False)
+        require_offered(chosen, setup.case)
+        models = {path: rules.one_model(setup)}
     else:
-        posted = post(Setting(case, chosen)).setting
-        cleared, setting = clear_day_ahead(posted, ranges=False), as_given(posted)
-        later = balancing_model(setting, cleared)
-        models = {path: day_ahead_model(setting), path.with_stem(f"{path.stem}-balancing"): later}
+        posted = open_markets(case, chosen).setup
+        cleared, setup = clear_day_ahead(posted, ranges=False), posted.unscaled()
+        later = balancing_model(setup, cleared)
+        models = {path: day_ahead_model(setup), path.with_stem(f"{path.stem}-balancing"): later}
     for file, model in models.items():
         write(model, file)
     return list(models)

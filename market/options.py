@@ -3,16 +3,15 @@
 import math
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from enum import Enum
 from numbers import Integral, Real
 from typing import Any
 
-from seqeq.market.incumbent import Incumbent
 from seqeq.scenarios.errors import InputError
 
-BILEVEL = ("pb", "vb", "vb-gen")
+BASELINE, IDEAL = "seq", "stoch"  # the designs that others are measured against
 CHOICES = {
-    "design": ("seq", "stoch", *BILEVEL),
     "engine": ("agents", "central"),
     "budget": ("neutral", "free"),
     "day_ahead": ("uniform", "nodal"),
@@ -23,15 +22,31 @@ CHOICES = {
 }
 
 
+class Feature(Enum):
+    """What a design may or may not be combined with, and how it is refused. `others` are the designs that offer it."""
+
+    NODAL = "--day-ahead nodal is not offered with {design}; use --design {others}"
+    EXACT_FLOW = "--gas-physics exact is not offered with {design}; use --gas-physics cone"
+    FREE_BUDGET = "--budget free is not offered with {design}, which has no budget; use --design {others}"
+    PRO_RATA = "--ties pro-rata is not offered with {design}, whose optima all cost the same"
+    OWN_SIGNAL = "--signal is not offered with {design}; use --design {others}"
+    ONE_MODEL = "--route monolithic is not offered with {design}, which has no one big model to solve"
+    REVERSIBLE_PIPES = "reversible pipes are not offered with {design}; use --design {others}"
+    OWN_AGENTS = "agents of your own are not offered with {design}; use {others}, or post a --signal"
+    STORAGE = "storage is not offered with {design}; use {others}, or post a --signal"
+
+
 def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
 @dataclass(frozen=True)
 class Options:
-    design: str = "seq"
+    """Each is checked here by itself. `offered.checked` asks the design whether they go together."""
+
+    design: str = BASELINE
     engine: str = "agents"
-    budget: str = "neutral"  # whether P-B's payments must sum to zero
+    budget: str = "neutral"  # whether a price signal's payments must sum to zero
     day_ahead: str = "uniform"
     gas_physics: str = "linear"
     ties: str = "operator"  # who settles day-ahead ties under a bilevel design; elsewhere nobody could, so pro rata
@@ -46,14 +61,6 @@ class Options:
     workers: int | None = None
     progress: Callable[[str], None] | None = None
     operators: str = "auto"  # whether they send the auctioneer their constraints, or only the limits that are broken
-    _incumbent: Incumbent | None = None
-
-    @staticmethod
-    def of(**given: Any) -> "Options":
-        known = [option.name for option in fields(Options) if not option.name.startswith("_")]
-        if unknown := given.keys() - {*known, "_incumbent"}:
-            raise InputError(f"there is no option {min(unknown)!r}; the options are {', '.join(known)}")
-        return Options(**given)
 
     def __post_init__(self) -> None:
         for option, choices in CHOICES.items():
@@ -63,30 +70,6 @@ class Options:
         self._within("gap", Real, 0, 1, "a fraction from 0 to 1, such as 0.001")
         self._within("max_rounds", Integral, 1, math.inf, "a whole number, at least 1")
         self._within("workers", Integral, 1, math.inf, "a whole number, at least 1")
-        design = f"--design {self.design}"
-        if self.bilevel and self.day_ahead == "nodal":
-            raise InputError(f"--day-ahead nodal is not offered with {design}; use --design seq or stoch")
-        if self.design != "seq" and self.gas_physics == "exact":
-            raise InputError(f"--gas-physics exact is not offered with {design}; use --gas-physics cone")
-        if self.budget == "free" and self.design != "pb":
-            raise InputError(f"--budget free is not offered with {design}, which has no budget; use --design pb")
-        if self.ties == "pro-rata" and self.design == "stoch":
-            raise InputError("--ties pro-rata is not offered with --design stoch, whose optima all cost the same")
-        if self.signal is not None and not self.bilevel:
-            raise InputError(f"--signal is not offered with {design}; use --design pb, vb or vb-gen")
-        if self.monolithic:
-            name = "--solver" if self.solver else "--route monolithic"
-            if self.design == "seq" or self.signal is not None:
-                what = design if self.signal is None else "--signal"
-                raise InputError(f"{name} is not offered with {what}, which has no one big model to solve")
-            if self.design == "stoch" and self.engine == "agents":
-                raise InputError(f"{name} is not offered with {design} and --engine agents; add --engine central")
-            if self.gas_physics != "linear":
-                raise InputError(f"{name} is not offered with --gas-physics {self.gas_physics}; use linear")
-
-    @property
-    def bilevel(self) -> bool:
-        return self.design in BILEVEL
 
     @property
     def monolithic(self) -> bool:
@@ -96,11 +79,6 @@ class Options:
     def threads(self) -> int:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return self.workers or min(cores or 1, 8)
-
-    @property
-    def searches(self) -> bool:
-        """For Stoch's schedule or for a signal."""
-        return self.design != "seq" and self.signal is None
 
     def say(self, text: str) -> None:
         if self.progress:

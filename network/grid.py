@@ -15,7 +15,7 @@ BASE_MVA = 100
 def declare_grid(block: Block, case: Case, periods: range) -> dict[tuple[str, int], Expression]:
     """Declare the flows, and return what the grid delivers to each bus in each period."""
     lines = {line.name: line for line in case.rows("lines")}
-    # Angles are in MW over a typical line, so that the reactances' unit cannot upset the solver.
+    # Angles are counted as flow over a typical line, so that the reactances' unit cannot upset the solver.
     typical = statistics.median(abs(line.reactance) for line in lines.values())
     references = {island[0] for island in islands(case.buses, ((n.from_bus, n.to_bus) for n in lines.values()))}
 

@@ -1,8 +1,6 @@
 """A case in memory: its settings and tables, already validated."""
 
-import dataclasses
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,16 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from seqeq.scenarios.schema import SETTINGS, TABLES
+from seqeq.scenarios.errors import Faults, InputError
+from seqeq.scenarios.reading.sheets import frame_sheet
+from seqeq.scenarios.reading.validating import read_settings, validated
+from seqeq.scenarios.schema import FORMAT, SETTINGS, TABLES
+from seqeq.scenarios.text import natural_order, quoted, suggestion
+from seqeq.scenarios.writing.saving import save_case
 
 NO_WIND = "base"  # the one scenario of a case without wind
-IMPORTED, NO_GRID = "Imported from", "no grid"  # an importer's description begins so; its remarks name a file or this
-
-
-def natural_order(name: str) -> tuple[list[tuple[int, str]], str]:
-    """A sort key that puts G2 before G10."""
-    pieces = re.split(r"([0-9]+)", name)
-    return [(len(p.lstrip("0")), p.lstrip("0")) if i % 2 else (0, p) for i, p in enumerate(pieces)], name
 
 
 def _names(found: Iterable[Any]) -> list[str]:
@@ -61,8 +57,6 @@ class Case:
 
     def replace(self, **settings_or_tables: Any) -> "Case":
         """A validated copy with these settings and tables (DataFrames) changed. None removes one."""
-        from seqeq.scenarios.building import make_case
-
         return make_case(**{**self.settings, **self.tables, **settings_or_tables})
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
@@ -70,9 +64,7 @@ class Case:
 
         With `overwrite`, an earlier case there is replaced. Other files and sheets are never touched.
         """
-        from seqeq.scenarios.writing import save_case
-
-        save_case(self, Path(path), overwrite)
+        save_case({"format": FORMAT, **self.settings}, self.tables, Path(path), overwrite)
 
     def rows(self, table: str) -> list[SimpleNamespace]:
         """A table's rows with every empty cell set to what it means, or None where it has no default."""
@@ -120,15 +112,26 @@ class Case:
                 if column.refers_to == place:
                     yield from frame[column.name]
 
-    def _during(self, periods: Sequence[int]) -> "Case":
-        """These periods alone, renumbered from 1, without limits over the horizon."""
-        number = {period: i for i, period in enumerate(periods, 1)}
-        tables = {
-            name: frame[frame["period"].isin(number)]
-            .assign(period=lambda kept: kept["period"].map(number))
-            .reset_index(drop=True)
-            if "period" in frame
-            else frame
-            for name, frame in self.tables.items()
-        }
-        return dataclasses.replace(self, tables=tables)
+
+def make_case(**settings_and_tables: Any) -> Case:
+    """Build and validate a case in memory.
+
+    Settings are those of case.toml. A table is a DataFrame, or anything that `pandas.DataFrame` takes, with
+    the columns of its file; optional columns may be absent. Messages count its rows from 1.
+    """
+    faults = Faults()
+    names = [*(setting.name for setting in SETTINGS), *TABLES]
+    settings: dict[str, Any] = {"format": FORMAT}
+    sheets = {}
+    for key, value in settings_and_tables.items():
+        if key not in names:
+            raise InputError(f"a case has no table or setting {quoted(key)}.{suggestion(key, names)}")
+        if key not in TABLES:
+            settings[key] = value
+        elif value is not None:
+            try:
+                frame = pd.DataFrame(value)
+            except (TypeError, ValueError) as error:
+                raise InputError(f"{key}: must be a DataFrame ({error}).") from None
+            sheets[key] = frame_sheet(frame, key)
+    return Case(**validated(read_settings(settings, "the case", faults), sheets, "{}", faults))

@@ -1,73 +1,17 @@
-"""Write files whole or not at all, and CSV in which no name becomes a formula."""
+"""Write files and folders whole or not at all."""
 
 import contextlib
 import errno
-import math
 import os
-import re
 import shutil
 import uuid
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-import pandas as pd
-
 from seqeq.scenarios.errors import InputError
 
-UNFINISHED = "interrupted.json"  # a search's best schedule, which may be all that a folder holds
+CHECKPOINT = "interrupted.json"  # a search's best schedule, which may be all that a folder holds
 _SCRATCH = ".seqeq-"
-# Leading apostrophes count too, or escaping could not be undone.
-_FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
-
-
-def escape(text: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def unescape(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
-
-
-def _field(value: object) -> str:
-    if isinstance(value, str):
-        text = escape(value)
-        return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
-    return "" if pd.isna(value) else str(value)
-
-
-def csv_text(frame: pd.DataFrame) -> str:
-    """A table without its index. Floats keep every digit."""
-    rows = [frame.columns, *frame.itertuples(index=False, name=None)]
-    return "".join((",".join(map(_field, row)) or '""') + "\n" for row in rows)
-
-
-def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
-    text = csv_text(frame)
-    # Excel takes a file without a byte-order mark for the local code page.
-    Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
-
-
-def _typed(cells: pd.Series) -> pd.Series:
-    """Whole numbers, floats or flags if all cells are. Unlike pandas 2's own parser, `float` keeps every digit."""
-    for kind in (int, float, {"True": True, "False": False}.__getitem__):
-        with contextlib.suppress(ValueError, KeyError):
-            return pd.Series([kind(cell) if isinstance(cell, str) else math.nan for cell in cells], cells.index)
-    return cells
-
-
-def read_csv(path: str | Path, text: Collection[str] = ()) -> pd.DataFrame:
-    """Undo `write_csv`. The columns in `text` stay text whatever they look like; empty cells are missing."""
-    try:
-        frame = pd.read_csv(
-            path, encoding="utf-8-sig", dtype=str, keep_default_na=False, na_values=[""], skip_blank_lines=False
-        ).rename(columns=unescape)
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {error}") from None
-    for column in frame:
-        cells = frame[column].map(unescape, na_action="ignore") if frame[column].notna().any() else frame[column]
-        frame[column] = cells if column in text else _typed(cells)
-    return frame
 
 
 @contextlib.contextmanager
@@ -133,7 +77,7 @@ def check_folder(path: str | Path, marker: str | None = None) -> None:
             raise InputError(f"{path} is a file. Give a folder's name.")
         held = [entry.name for entry in target.iterdir()] if target.is_dir() else []
         earlier = marker and (target / marker).exists()
-    if not earlier and any(name != UNFINISHED and not name.startswith(_SCRATCH) for name in held):
+    if not earlier and any(name != CHECKPOINT and not name.startswith(_SCRATCH) for name in held):
         raise InputError(f"{path} already holds other files. Choose a new or empty folder.")
     check_writable(path)
 

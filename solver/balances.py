@@ -12,7 +12,7 @@ from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import Program
 from seqeq.solver.solution import Solution
 
-NEGLIGIBLE = 1e-5  # MW or kcf by which a market may miss its balance
+NEGLIGIBLE = 1e-5  # the quantity by which a market may miss its balance
 
 
 class Cleared(NamedTuple):

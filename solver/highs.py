@@ -16,7 +16,7 @@ from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import Program, shifted, spread
 from seqeq.solver.solution import ADVICE, Solution, Status, binding, decided
-from seqeq.solver.threads import aside, stoppable
+from seqeq.solver.threads import on_threads, stoppable
 
 _STATUS: dict[str, Status] = {
     "kOptimal": "optimal",
@@ -261,7 +261,7 @@ class Solver:
         long = searching or highs.getNumNz() > _QUICK
         # On the main thread Ctrl-C would wait for simplex to end, or be raised in a callback and pass for a failure.
         if long and threading.current_thread() is threading.main_thread():
-            aside(self._run_apart, [deadline], enough=lambda: deadline.passed)
+            on_threads(self._run_apart, [deadline], enough=lambda: deadline.passed)
         else:
             self._run_here(deadline, watched=long)
         status = self._status()
@@ -289,23 +289,23 @@ class Solver:
         self._highs.resetThreadScheduler(False)  # as highspy does in its own threads, or Windows may hang
 
     def _run_here(self, deadline: Deadline, watched: bool) -> None:
-        highs, braked = self._highs, False
+        highs, stopped = self._highs, False
 
-        def brake() -> None:
+        def stop() -> None:
             # Simplex reads its time limit as it goes. A callback on every pivot would fight for Python's lock.
-            nonlocal braked
-            braked = True
+            nonlocal stopped
+            stopped = True
             self._set(time_limit=0.0)
 
         def check(event: Any) -> None:
-            if braked or deadline.passed:
+            if stopped or deadline.passed:
                 event.interrupt()
 
         self._set(time_limit=highs.getRunTime() + deadline.left)  # HiGHS counts all solves together
         if watched:
             highs.cbMipInterrupt.subscribe(check)
             highs.cbIpmInterrupt.subscribe(check)
-        with stoppable(brake):
+        with stoppable(stop):
             highs.run()
             # A warm start can stall, or end in numerical trouble, where a cold one does not.
             for remedy in ({"presolve": "off"}, {"presolve": "off", "solver": "ipm"}):

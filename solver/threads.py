@@ -16,35 +16,35 @@ _POLL = 0.1  # seconds; on Windows a longer wait cannot be interrupted
 _own = threading.local()
 
 
-class _Crew:
+class _Workers:
     """The threads that work for one caller."""
 
     def __init__(self) -> None:
-        self.dismissed, self.brakes = False, set[Callable[[], None]]()
+        self.dismissed, self.stops = False, set[Callable[[], None]]()
 
     def join(self) -> None:
-        _own.crew = self
+        _own.workers = self
 
     def check(self) -> None:
         if self.dismissed:
             raise KeyboardInterrupt  # nobody waits for this thread's answer any more
 
-    def brake(self) -> None:
-        for brake in self.brakes.copy():
-            brake()
+    def stop(self) -> None:
+        for stop in self.stops.copy():
+            stop()
 
 
 def in_parallel(work: Callable[[Item], Answer], items: Iterable[Item], threads: int) -> list[Answer]:
     """Threads are enough: HiGHS releases the interpreter's lock, and Pyomo is not involved by now."""
-    return list(map(work, items)) if threads == 1 else aside(work, items, threads)
+    return list(map(work, items)) if threads == 1 else on_threads(work, items, threads)
 
 
-def aside(
+def on_threads(
     work: Callable[[Item], Answer], items: Iterable[Item], threads: int = 1, enough: Callable[[], bool] = bool
 ) -> list[Answer]:
     """Work on other threads, and wait. Once `enough` is true, their solves are cut short."""
-    crew = _Crew()
-    pool = ThreadPoolExecutor(threads, initializer=crew.join)
+    workers = _Workers()
+    pool = ThreadPoolExecutor(threads, initializer=workers.join)
     try:
         try:
             futures = [pool.submit(work, item) for item in items]
@@ -53,25 +53,25 @@ def aside(
         for future in futures:  # in order, so that the error raised does not depend on timing
             while wait([future], _POLL).not_done:
                 if enough():
-                    crew.brake()
+                    workers.stop()
             future.result()
         return [future.result() for future in futures]
     finally:
-        crew.dismissed = True
-        crew.brake()
+        workers.dismissed = True
+        workers.stop()
         pool.shutdown(wait=False, cancel_futures=True)
 
 
 @contextmanager
-def stoppable(brake: Callable[[], None]) -> Iterator[None]:
+def stoppable(stop: Callable[[], None]) -> Iterator[None]:
     """Around a solve, which `brake` ends from another thread."""
-    if (crew := getattr(_own, "crew", None)) is None:
+    if (workers := getattr(_own, "crew", None)) is None:
         yield
         return
-    crew.brakes.add(brake)
+    workers.stops.add(stop)
     try:
-        crew.check()
+        workers.check()
         yield
-        crew.check()
+        workers.check()
     finally:
-        crew.brakes.discard(brake)
+        workers.stops.discard(stop)

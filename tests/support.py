@@ -1,5 +1,6 @@
 """What tests in several folders share."""
 
+import dataclasses
 import subprocess
 import sys
 from pathlib import Path
@@ -23,3 +24,11 @@ def cli(*arguments, cwd=None):
     done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=cwd, check=False)
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def during(case, periods):
+    """These periods alone, renumbered from 1, without limits over the horizon."""
+    number = {period: i for i, period in enumerate(periods, 1)}
+    kept = {name: frame[frame["period"].isin(number)] for name, frame in case.tables.items() if "period" in frame}
+    renumbered = {name: f.assign(period=f["period"].map(number)).reset_index(drop=True) for name, f in kept.items()}
+    return dataclasses.replace(case, tables={**case.tables, **renumbered})

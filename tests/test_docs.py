@@ -1,6 +1,7 @@
 """The manual's examples run, print what it shows, and its links lead somewhere."""
 
 import re
+import runpy
 import shlex
 
 import pytest
@@ -53,6 +54,12 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+@every_page
+def test_the_generated_parts_are_current(page):
+    text = page.read_text(encoding="utf-8")
+    assert runpy.run_path(ROOT / "docs" / "generate.py")["updated"](text) == text, "run: python docs/generate.py"
 
 
 def test_the_readme_lists_every_page():

@@ -5,14 +5,13 @@ import sys
 
 import typer
 
-from seqeq.cli import (
+from seqeq.cli.commands import (
     audit,
     benchmark,
     bidding,
     cases,
     classroom,
     evaluate,
-    importing,
     lab,
     markets,
     report,
@@ -31,11 +30,6 @@ app = typer.Typer(
 )
 
 
-@app.callback()
-def _seqeq() -> None:
-    pass
-
-
 # Markets
 app.command()(markets.run)
 app.command()(markets.verify)
@@ -46,7 +40,7 @@ app.command()(audit.audit)
 app.command()(cases.check)
 app.command()(cases.cases)
 app.command()(cases.new)
-app.command("import")(importing.import_files)
+app.command("import")(cases.import_files)
 app.command()(wind.wind)
 
 # Experiments

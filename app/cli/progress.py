@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from seqeq.scenarios.faults import printable
+from seqeq.scenarios.text import printable
 
 _QUIET_SECONDS = 1.0
 

@@ -8,18 +8,19 @@ from dataclasses import asdict
 import numpy as np
 import pandas as pd
 
-from seqeq.cli.cases import contents
+from seqeq.cli.contents import contents
 from seqeq.experiments.comparison import Comparison
-from seqeq.market.conclusion import UNCERTIFIED
-from seqeq.market.result import Result
-from seqeq.market.signals import signal_unit
-from seqeq.market.verification import Verification
+from seqeq.market.designs import design_named
+from seqeq.market.options import BASELINE, IDEAL
+from seqeq.market.results.result import Result
+from seqeq.market.results.status import UNCERTIFIED
+from seqeq.market.verify import Verification
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.faults import listed, printable
-from seqeq.scenarios.units import Units
+from seqeq.scenarios.goods import ANY_AMOUNT, CARRIERS, GAS, MONEY, PERIOD_HOURS
+from seqeq.scenarios.scale import Scale
+from seqeq.scenarios.text import listed, printable
 
 _ROWS = 24  # of any one table; the rest is in the result's files
-_UNITS = {"power": "$/MWh", "gas": "$/kcf"}
 _COSTS = {
     "total": "Total",
     "day_ahead": "Day-ahead",
@@ -32,8 +33,9 @@ _COSTS = {
 
 def of_run(result: Result) -> str:
     costs = [(label, asdict(result.expected_cost)[part]) for part, label in _COSTS.items()]
-    sections = [_heading(result), _table(["Expected cost", "$"], costs), _agents(result), _owners(result)]
-    sections += [_prices(result), _signals(result), _remarks(result), _certificate(result)]
+    sections = [_heading(result), _table(["Expected cost", MONEY], costs), _agents(result), _owners(result)]
+    scale = Scale.of(result.case)
+    sections += [_prices(result, scale), _signals(result, scale), _remarks(result, scale), _certificate(result)]
     return "\n\n".join(filter(None, sections))
 
 
@@ -51,11 +53,11 @@ def of_verification(verification: Verification) -> str:
         )
         for row in shown.itertuples()
     ]
-    table = _table(["Market", "agents $", "central $", "cross regret $", ""], rows, most=len(rows))
+    table = _table(["Market", f"agents {MONEY}", f"central {MONEY}", f"cross regret {MONEY}", ""], rows, most=len(rows))
     if hidden := len(checks) - len(shown):
         table += f"\n  and {hidden} more scenarios; --json lists all"
     legend = "Cross regret: the most that any agent could gain with one engine's schedule at the other's prices."
-    local = result.design == "seq" and result.lower_bound is not None
+    local = result.lower_bound is not None and not design_named(result.design).searches
     scope = ", given the agents' pipe directions and linearisation" * local
     verdict = f"Verified: the agents and the central model agree{scope}." if verification.holds else "NOT verified."
     return "\n\n".join(
@@ -80,9 +82,9 @@ def of_comparison(comparison: Comparison) -> str:
             designs_by_note.setdefault(note, []).append(design)
     for design, reason in comparison.left_out.items():
         designs_by_note.setdefault(f"left out: {reason}", []).append(design)
-    notes = ["Gap closed: the share of what stoch saves on seq that a design saves too."]
+    notes = [f"Gap closed: the share of what {IDEAL} saves on {BASELINE} that a design saves too."]
     notes += [f"{', '.join(designs)}: {note}" for note, designs in designs_by_note.items()]
-    costs = _table(["Expected cost, $", *table["design"]], rows)
+    costs = _table([f"Expected cost, {MONEY}", *table["design"]], rows)
     return "\n\n".join([_about(comparison.case), costs, "\n".join(map(_wrapped, notes))])
 
 
@@ -95,7 +97,7 @@ def _heading(result: Result) -> str:
     state = {"optimal": "optimal", "time_limit": "stopped early", "not_converged": "NOT CONVERGED"}[result.status]
     if gap is not None and gap > 1e-6 and result.status != "not_converged":
         state = "" if result.status == "optimal" else f"{state}, "
-        state += f"within {gap * 100:.2g}% of the bound of ${result.lower_bound:,.2f}"
+        state += f"within {gap * 100:.2g}% of the bound of {MONEY}{result.lower_bound:,.2f}"
     engine = "the central model"
     if result.engine == "agents":
         engine = f"agents with {options['operators']} operators, {len(result.rounds):,} rounds"
@@ -109,7 +111,7 @@ def _agents(result: Result) -> str:
     """Producers by name, the largest if they are many; then consumers and operators together."""
     schedule, earned = result.schedule, result.expected_profits()
     weighted = schedule["quantity"] * schedule["scenario"].map(result.case.probabilities).fillna(1)
-    sold = weighted.groupby([schedule["name"], schedule["stage"]]).sum().unstack()
+    sold = weighted.groupby([schedule["name"], schedule["stage"]]).sum().unstack() * PERIOD_HOURS
     kinds = result.profits.drop_duplicates("name").set_index("name")["kind"]
     traders = kinds.index[~kinds.isin(["consumer", "operator"])]
     largest = sold["balancing"][traders].abs().nlargest(_ROWS).index
@@ -122,48 +124,56 @@ def _agents(result: Result) -> str:
     for name in kinds.index[kinds == "operator"]:
         rows.append((name, "operator", np.nan, np.nan, earned.at[name, "total"]))
     rows.append(("all consumers", "", np.nan, np.nan, earned.loc[kinds == "consumer", "total"].sum()))
-    table = _table(["Agent", "", "day-ahead", "final", "profit $"], rows, most=len(rows), left=2)
-    return f"{table}\n  Quantities are in MWh or kcf. Final quantities and profits are expected values."
+    table = _table(["Agent", "", "day-ahead", "final", f"profit {MONEY}"], rows, most=len(rows), left=2)
+    return f"{table}\n  Quantities are in {ANY_AMOUNT}. Final quantities and profits are expected values."
 
 
 def _owners(result: Result) -> str:
     owned = result.profits[result.profits["owner"] != result.profits["name"]]["owner"].unique()
     totals = result.expected_profits("owner")["total"][owned]
-    return _table(["Owner", "profit $"], list(totals.items())) if len(owned) else ""
+    return _table(["Owner", f"profit {MONEY}"], list(totals.items())) if len(owned) else ""
 
 
-def _prices(result: Result) -> str:
-    prices, units, rows = result.prices, Units.of(result.case), []
+def _prices(result: Result, scale: Scale) -> str:
+    prices, rows = result.prices, []
     weight = prices["scenario"].map(result.case.probabilities).fillna(1)
     for (stage, carrier), own in prices.groupby(["stage", "carrier"], sort=False)["price"]:
-        label = f"{stage.replace('_', '-')} {carrier}, {_UNITS[carrier]}"
+        label = f"{stage.replace('_', '-')} {carrier}, {CARRIERS[carrier].price}"
         figures = np.average(own, weights=weight[own.index]), own.min(), own.max()
-        rows.append((label, *(_figure(figure, units.price(carrier)) for figure in figures)))
+        rows.append((label, *(_figure(figure, scale.price(carrier)) for figure in figures)))
     return _table(["Price", "mean", "lowest", "highest"], rows)
 
 
-def _signals(result: Result) -> str:
-    signals = result.signals
-    if signals.empty:
+def _signals(result: Result, scale: Scale) -> str:
+    signals, signal = result.signals, design_named(result.design).signal
+    if signals.empty or not signal:
         return ""
-    posted = signals[signals["signal"].ne(0) if result.design == "pb" else signals["signal"].notna()]
+    posted = signals[signals["signal"].ne(0) if signal.priced else signals["signal"].notna()]
     if posted.empty:
         return "The operator posts no signal: the market is left as it is."
-    units = Units.of(result.case)
-    counted = signal_unit(result.design, units), units.price("gas"), units.gas, units.money
+    counted = signal.seller.factor(scale), scale.price("gas"), scale.amount("gas"), scale.money
     rows = [(f"period {r.period}", r.group, *map(_figure, r[3:], counted)) for r in posted.itertuples()]
-    header = ["Signal", "", "χ $/kcf" if result.design == "pb" else "cap kcf", "price $/kcf", "fuel kcf", "payment $"]
-    return f"{_table(header, rows, left=2)}\n  The plants pay the operator ${signals['payment'].sum():z,.2f} in all."
+    header = [
+        "Signal",
+        "",
+        f"{'χ' if signal.priced else 'cap'} {signal.unit}",
+        f"price {GAS.price}",
+        f"fuel {GAS.amount}",
+        f"payment {MONEY}",
+    ]
+    return (
+        f"{_table(header, rows, left=2)}\n  The plants pay the operator {MONEY}{signals['payment'].sum():z,.2f} in all."
+    )
 
 
-def _remarks(result: Result) -> str:
+def _remarks(result: Result, scale: Scale) -> str:
     remarks, prices, recovery = [], result.prices, result.details["cost_recovery"]
     if len(result.ties):
         who, when = listed(result.ties["name"].unique()), listed(result.ties["period"].unique())
         rule = result.details["options"].get("ties")
         how = {"operator": "the operator picked", "unshared": "not shared"}.get(rule, "shared pro rata")
         remarks.append(f"Tied day-ahead offers ({how}): {who}, in period {when}.")
-    ranged = prices[prices["high"] - prices["low"] > 1e-6 * Units.of(result.case).prices(prices["carrier"])]
+    ranged = prices[prices["high"] - prices["low"] > 1e-6 * scale.prices(prices["carrier"])]
     if len(ranged):
         first = ranged.iloc[0]
         market = f"scenario {first.scenario}" if first.scenario else "day-ahead"
@@ -185,7 +195,9 @@ def _remarks(result: Result) -> str:
         earned = result.expected_profits()[~kinds.isin(["consumer", "operator", "wind"])]
         losers = earned[earned["worst_loss"] > 0].sort_values("worst_loss", ascending=False).itertuples()
         how = "recover their costs in expectation only" if recovery["in_expectation"] else "do not all recover costs"
-        losses = (f"{r.Index} in {r.loss_probability:.0%} of outcomes (up to ${r.worst_loss:,.2f})" for r in losers)
+        losses = (
+            f"{r.Index} in {r.loss_probability:.0%} of outcomes (up to {MONEY}{r.worst_loss:,.2f})" for r in losers
+        )
         remarks.append(f"Flexible producers {how}. Losses: {listed(losses)}.")
     if error := result.details["weymouth_error"]:
         market = f"scenario {error['scenario']}" if error["scenario"] else "day-ahead"
@@ -211,8 +223,8 @@ def _certificate(result: Result) -> str:
     unchecked = "".join(f" Not checked: {what}." for what in audit["not_checked"])
     return _wrapped(f"Audit {audited}.{unchecked}") + (
         f"\nCertificate {verdict if certificate.holds else 'FAILS: this is not an equilibrium'}.\n"
-        f"  Largest regret ${certificate.max_regret:.1e}, duality gap ${certificate.max_duality_gap:.1e}, "
-        f"imbalance {certificate.max_imbalance:.1e}, in a market of ${certificate.market_size:,.0f}."
+        f"  Largest regret {MONEY}{certificate.max_regret:.1e}, duality gap {MONEY}{certificate.max_duality_gap:.1e}, "
+        f"imbalance {certificate.max_imbalance:.1e}, in a market of {MONEY}{certificate.market_size:,.0f}."
     )
 
 

@@ -7,20 +7,25 @@ from functools import partial
 from typing import Any
 
 from seqeq.experiments.comparison import Comparison
-from seqeq.experiments.sweeps import Sweep
-from seqeq.market.result import Result
+from seqeq.experiments.sweeps.sweep import Sweep
+from seqeq.market.results.result import Result
 from seqeq.report import market_charts, network_charts, study_charts
 from seqeq.report.style import Chart
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.faults import listed, quoted
+from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.text import listed, quoted
 
 Charts = dict[str, Callable[..., Chart]]
+
+
+def _by_carrier(name: str, draw: Callable[..., Chart]) -> Charts:
+    return {f"{carrier}-{name}".removeprefix("power-"): partial(draw, carrier=carrier) for carrier in CARRIERS}
+
+
 _OF_A_RUN: Charts = {
-    "dispatch": market_charts.dispatch,
-    "gas-dispatch": partial(market_charts.dispatch, carrier="gas"),
+    **_by_carrier("dispatch", market_charts.dispatch),
     "merit-order": market_charts.merit_order,
-    "prices": market_charts.prices,
-    "gas-prices": partial(market_charts.prices, carrier="gas"),
+    **_by_carrier("prices", market_charts.prices),
     "convergence": market_charts.convergence,
     "profits": market_charts.profits,
     "signals": market_charts.signals,
@@ -32,8 +37,9 @@ _OF_A_SWEEP: Charts = {"cost": study_charts.trend, "saving": partial(study_chart
 CHARTS: dict[type, Charts] = {Result: _OF_A_RUN, Comparison: _OF_A_COMPARISON, Sweep: _OF_A_SWEEP}
 
 
-def chart_of(subject: Any, name: str, **choices: Any) -> Chart:
+def chart_of(subject: Any, name: str | None, **choices: Any) -> Chart:
     charts = CHARTS[type(subject)]
+    name = next(iter(charts)) if name is None else name
     if name not in charts:
         raise InputError(f"there is no chart {quoted(name)}; use {', '.join(charts)}.")
     known = list(inspect.signature(charts[name]).parameters)[1:]

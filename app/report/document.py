@@ -3,30 +3,24 @@
 import base64
 import contextlib
 import io
-from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from seqeq.experiments import comparison, sweeps
-from seqeq.market import result
+from seqeq.experiments.comparison import Comparison, stored_runs
+from seqeq.experiments.sweeps.sweep import STORED, load_sweep
 from seqeq.report.catalogue import charts_of
 from seqeq.report.pages import environment
-from seqeq.report.style import DESIGNS
+from seqeq.report.style import TITLES
 from seqeq.report.verdicts import Subject, verdict_of
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_file
 
-_LOADERS: dict[str, Callable[[Path], Subject]] = {
-    result.MARKER: result.load_result,
-    comparison.MARKER: comparison.load_comparison,
-    sweeps.MARKER: sweeps.load_sweep,
-}
 _NOTEBOOK_ROWS = 30
 
 
 def load_any(folder: Path) -> Subject:
-    for marker, load in _LOADERS.items():
-        if (folder / marker).is_file():
-            return load(folder)
+    if found := stored_runs(folder) or (STORED.is_in(folder) and load_sweep(folder)):
+        return found
     raise InputError(f"{folder} holds no run, comparison or sweep. Give the --out folder of one of those commands.")
 
 
@@ -35,15 +29,15 @@ def write_report(subject: Subject | str | Path, path: str | Path) -> None:
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} must end in .html; for a picture, name a chart (--chart NAME).")
     subject = load_any(Path(subject)) if isinstance(subject, str | Path) else subject
-    runs = subject.results if isinstance(subject, comparison.Comparison) else {}
-    parts = {DESIGNS[design]: (verdict_of(run), charts_of(run)) for design, run in runs.items()}
+    runs = subject.results if isinstance(subject, Comparison) else {}
+    parts = {TITLES[design]: (verdict_of(run), charts_of(run)) for design, run in runs.items()}
     template = environment().get_template("report.html")
     page = template.render(verdict=verdict_of(subject), charts=charts_of(subject), parts=parts)
     with atomic_file(path) as draft:
         draft.write_text(page, encoding="utf-8")
 
 
-def notebook_html(subject: Subject) -> str:
+def notebook_html(subject: Any) -> str:
     """The verdict, the table and the first chart, without scripts or styles that could disturb the notebook."""
     picture = io.BytesIO()
     with contextlib.suppress(InputError):  # a sweep may have nothing to draw yet

@@ -3,37 +3,24 @@
 import altair as alt
 import pandas as pd
 
-from seqeq.market.result import Result
+from seqeq.market.designs import all_designs, design_named
+from seqeq.market.results.result import Result
 from seqeq.report import style
-from seqeq.report.style import (
-    BLUE,
-    GREY,
-    INK,
-    KINDS,
-    ORANGE,
-    PALETTE,
-    PRICES,
-    RATES,
-    RED,
-    SKY,
-    Chart,
-    colour,
-    plot,
-    tip,
-)
+from seqeq.report.style import BLUE, GREY, INK, KINDS, ORANGE, PALETTE, RED, SKY, Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.faults import quoted, suggestion
+from seqeq.scenarios.goods import ANY_RATE, CARRIERS, GAS, MONEY, PERIOD, POWER
+from seqeq.scenarios.text import either, quoted, suggestion
 
 _MOST_PRODUCERS, _MOST_SCENARIOS = 40, 10
 _FIRST = "Day-ahead"
 
 
 def label(result: Result) -> str:
-    return f"{result.case.name}, {style.DESIGNS[result.design]}"
+    return f"{result.case.name}, {style.TITLES[result.design]}"
 
 
 def dispatch(result: Result, scenario: str | None = None, carrier: str = "power") -> Chart:
-    """The day-ahead schedule, or the final output in one scenario. A single hour has room for all of these."""
+    """The day-ahead schedule, or the final output in one scenario. A single period has room for all of these."""
     if scenario is not None and scenario not in result.case.probabilities:
         raise InputError(f"there is no scenario {quoted(scenario)}.{suggestion(scenario, result.case.probabilities)}")
     rows = _traded(result.schedule, carrier)
@@ -51,7 +38,7 @@ def dispatch(result: Result, scenario: str | None = None, carrier: str = "power"
     else:
         field, colours = "kind", {kind: KINDS.get(kind, GREY) for kind in each["kind"]}
         order = each.loc[order].sort_values("kind", key=lambda kind: kind != "thermal", kind="stable").index
-    periods, unit, across = result.case.periods, RATES[carrier], "market" if by_market else "period"
+    periods, unit, across = result.case.periods, CARRIERS[carrier].rate, "market" if by_market else "period"
     sellers = sellers.set_index("name").loc[order].reset_index().query("quantity != 0")
     sellers = style.stacked(sellers[[across, "name", "kind", "quantity"]], "quantity", across)
     demand = result.case.tables[f"{carrier}_demand"].set_index("period").sum(axis=1).rename("demand").reset_index()
@@ -60,8 +47,8 @@ def dispatch(result: Result, scenario: str | None = None, carrier: str = "power"
         line = plot(demand).mark_rule(color=INK, strokeWidth=2).encode(y="demand:Q")
         title, marks = f"{carrier.capitalize()} dispatch, day-ahead and in each scenario", "Black line: demand"
     else:
-        bars = style.hourly_bars(sellers, periods)
-        line = style.hourly_bars(demand, periods, stroke=INK, strokeWidth=2).encode(y="demand:Q", y2="demand:Q")
+        bars = style.period_bars(sellers, periods)
+        line = style.period_bars(demand, periods, stroke=INK, strokeWidth=2).encode(y="demand:Q", y2="demand:Q")
         title = f"Final {carrier} dispatch in scenario {scenario}" if scenario else f"Day-ahead {carrier} dispatch"
         marks = "Black marks: demand"
     bars = bars.encode(
@@ -77,7 +64,7 @@ def dispatch(result: Result, scenario: str | None = None, carrier: str = "power"
 
 
 def merit_order(result: Result, period: int | None = None) -> Chart:
-    """Offers in order of price, by default in the hour of peak demand."""
+    """Offers in order of price, by default in the period of peak demand."""
     case = result.case
     demand = case.tables["power_demand"].set_index("period").sum(axis=1)
     period = int(demand.idxmax()) if period is None else period
@@ -86,7 +73,8 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
     now = "stage == 'day_ahead' and period == @period"
     posted, sold = result.prices.query(now), result.schedule.query(now).set_index("name")["quantity"]
     gas = posted[posted["carrier"] == "gas"].set_index("location")["price"]
-    signal = result.signals.loc[result.signals["period"] == period, "signal"].sum() if result.design == "pb" else 0
+    priced = (kind := design_named(result.design).signal) and kind.priced
+    signal = result.signals.loc[result.signals["period"] == period, "signal"].sum() if priced else 0
     weights = pd.Series(case.probabilities).to_numpy()
     rows = [
         (farm.name, "wind", max(weights @ case.wind_of(farm.name)[:, period - 1], sold[farm.name]), 0.0)
@@ -104,9 +92,16 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
     price = posted.loc[posted["carrier"] == "power", "price"]
     top, total = max(offers["offer"].max(), price.max(), 1), offers["capacity"].sum()
     offers["base"] = (offers["offer"].abs() < top / 60) * -top / 60  # so that an offer at no cost can be seen
-    x = alt.X("start:Q", title="Capacity offered (MW)", scale=alt.Scale(nice=False), axis=alt.Axis(grid=False))
-    y = alt.Y("offer:Q", title="Offer ($/MWh)", scale=alt.Scale(domainMax=1.15 * top, nice=False))
-    shown = ["name:N", tip("offer", "$/MWh"), tip("capacity", "Offered, MW"), tip("sold", "Sold, MW")]
+    x = alt.X(
+        "start:Q", title=f"Capacity offered ({POWER.rate})", scale=alt.Scale(nice=False), axis=alt.Axis(grid=False)
+    )
+    y = alt.Y("offer:Q", title=f"Offer ({POWER.price})", scale=alt.Scale(domainMax=1.15 * top, nice=False))
+    shown = [
+        "name:N",
+        tip("offer", POWER.price),
+        tip("capacity", f"Offered, {POWER.rate}"),
+        tip("sold", f"Sold, {POWER.rate}"),
+    ]
     kinds = colour("kind", {kind: KINDS[kind] for kind in offers["kind"]})
     blocks = plot(offers).encode(x, y, kinds, y2="base:Q", tooltip=shown)
     upright = {"angle": 270, "align": "left", "dx": 4} if len(offers) > 8 else {"dy": -9}
@@ -120,12 +115,13 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
         names.encode(x="middle:Q", y="offer:Q", text="name:N"),
     )
     mean = "mean " if price.nunique() > 1 else ""
-    dashed = f"Dashed: demand of {demand[period]:,.0f} MW, {mean}price of ${price.mean():,.2f}/MWh."
-    return style.styled(chart, f"Merit order in hour {period}", f"{label(result)}. Solid: sold day-ahead. {dashed}")
+    dashed = f"Dashed: demand of {demand[period]:,.0f} {POWER.rate}, "
+    dashed += f"{mean}price of {MONEY}{price.mean():,.2f}/{POWER.amount}."
+    return style.styled(chart, f"Merit order in {PERIOD} {period}", f"{label(result)}. Solid: sold day-ahead. {dashed}")
 
 
 def prices(result: Result, carrier: str = "power") -> Chart:
-    rows, periods, unit = _traded(result.prices, carrier), result.case.periods, PRICES[carrier]
+    rows, periods, unit = _traded(result.prices, carrier), result.case.periods, CARRIERS[carrier].price
     if _few_markets(result):
         return _prices_by_market(result, rows, carrier)
     first, second = rows[rows["stage"] == "day_ahead"], rows[rows["stage"] == "balancing"]
@@ -142,8 +138,12 @@ def prices(result: Result, carrier: str = "power") -> Chart:
     colours = colour("series", {"Day-ahead": BLUE, "Balancing, expected": RED, "Balancing, range": "#f2c9a0"})
     steps = pd.concat([spread.assign(period=spread["period"] + side) for side in (-0.499, 0.499)])
     band = plot(steps.assign(series="Balancing, range")).mark_area(opacity=0.45)
-    band = band.encode(style.hours(periods), alt.Y("low:Q", title=f"Price ({unit})", **scale), colours, y2="high:Q")
-    line = plot(lines).encode(style.hours(periods), colours, y="price:Q", tooltip=["series:N", tip("price", unit)])
+    band = band.encode(
+        style.period_axis(periods), alt.Y("low:Q", title=f"Price ({unit})", **scale), colours, y2="high:Q"
+    )
+    line = plot(lines).encode(
+        style.period_axis(periods), colours, y="price:Q", tooltip=["series:N", tip("price", unit)]
+    )
     notes = [f"{label(result)}."]
     if second["location"].nunique() > 1:
         notes.append("Lines are means over places; the range covers all of them.")
@@ -153,7 +153,7 @@ def prices(result: Result, carrier: str = "power") -> Chart:
 
 def _prices_by_market(result: Result, rows: pd.DataFrame, carrier: str) -> Chart:
     means = rows.groupby(_markets(rows))["price"].mean().rename_axis("market").reset_index()
-    y = alt.Y("price:Q", title=f"Price ({PRICES[carrier]})")
+    y = alt.Y("price:Q", title=f"Price ({CARRIERS[carrier].price})")
     base = plot(means).encode(_market_axis(result), y)
     bars = base.mark_bar().encode(color=alt.condition(alt.datum.market == _FIRST, alt.value(BLUE), alt.value(RED)))
     figures = base.mark_text(dy=-8, fontSize=12).encode(text=alt.Text("price:Q", format=",.2f"))
@@ -177,11 +177,11 @@ def convergence(result: Result) -> Chart:
     elif last < 10:  # or an auction of two rounds would get a round 1.5
         x = x.axis(values=list(range(1, last + 1)), format="d")
     # In a search for Stoch's schedule every proposal balances, and what closes is the gap to the bound.
-    searched = result.design == "stoch" and not rounds["imbalance"].any()
-    left = ("gap", "Gap to the bound ($)") if searched else ("imbalance", "Imbalance (MW, kcf)")
+    searched = design_named(result.design).stochastic and not rounds["imbalance"].any()
+    left = ("gap", f"Gap to the bound ({MONEY})") if searched else ("imbalance", f"Imbalance ({ANY_RATE})")
     legend = colour("series", {name: colours[name] for name in rounds["series"].unique()})
     panels = []
-    for column, title in (("power_price", "Mean power price posted ($/MWh)"), left):
+    for column, title in (("power_price", f"Mean power price posted ({POWER.price})"), left):
         y = alt.Y(f"{column}:Q", title=title, **style.compressed(rounds[column], 10 if column == "power_price" else 1))
         later, rows = rounds["stage"] == "balancing", rounds[["market", "series", "step", column]]
         thin = plot(rows[later]).mark_line(strokeWidth=1, opacity=0.6).encode(x, y, legend, detail="market:N")
@@ -202,12 +202,12 @@ def profits(result: Result) -> Chart:
     shapes = alt.Scale(domain=["Scenario", "Scenario with a loss", "Expected"], range=["circle", "triangle", "diamond"])
     typical = max(rows["total"].abs().max() / 300, 1)
     chart = plot(rows).properties(height=20 * len(shown)).mark_point(filled=True, size=70).encode(
-        alt.X("total:Q", title="Profit ($)", **style.compressed(rows["total"], typical)),
+        alt.X("total:Q", title=f"Profit ({MONEY})", **style.compressed(rows["total"], typical)),
         alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True)),
         colours,
         alt.Shape("series:N", scale=shapes, title=None),
         opacity=alt.condition(alt.datum.series == "Expected", alt.value(1), alt.value(0.45)),
-        tooltip=["name:N", "scenario:N", tip("total", "$")],
+        tooltip=["name:N", "scenario:N", tip("total", MONEY)],
     )  # fmt: skip
     some = f" The {len(shown)} largest of {len(means)} producers." if len(shown) < len(means) else ""
     return style.styled(chart, "Profits by scenario", f"{label(result)}. Compressed scale.{some}")
@@ -215,22 +215,23 @@ def profits(result: Result) -> Chart:
 
 def signals(result: Result) -> Chart:
     rows = result.signals[result.signals["period"] != "all"].astype({"period": int})
-    if rows.empty:
-        raise InputError("only pb, vb and vb-gen post a signal, and only to gas-fired plants.")
-    if result.design == "pb":
-        bars = style.hourly_bars(rows.assign(zero=0), result.case.periods, color=BLUE).encode(
-            alt.Y("signal:Q", title="Adjustment χ ($/kcf)"),
+    if rows.empty or not (signal := design_named(result.design).signal):
+        posting = either((design.name for design in all_designs() if design.signal), "and")
+        raise InputError(f"only {posting} post a signal, and only to gas-fired plants.")
+    if signal.priced:
+        bars = style.period_bars(rows.assign(zero=0), result.case.periods, color=BLUE).encode(
+            alt.Y("signal:Q", title=f"Adjustment χ ({GAS.price})"),
             y2="zero:Q",
-            tooltip=["period:Q", tip("signal", "$/kcf", ".3f"), tip("payment", "Plants pay, $")],
+            tooltip=["period:Q", tip("signal", GAS.price, ".3f"), tip("payment", f"Plants pay, {MONEY}")],
         )
         return style.styled(bars, "Price signal", f"{label(result)}. Added to the gas price that plants pay day-ahead.")
     rows = style.stacked(rows.assign(capped=rows["signal"].notna()), "fuel")
-    bars = style.hourly_bars(rows, result.case.periods, stroke="white", strokeWidth=0.5).encode(
-        alt.Y("bottom:Q", title="Gas burnt day-ahead (kcf/h)"),
-        alt.Color("group:N", sort=None, title="Area" if result.design == "vb" else "Plant"),
+    bars = style.period_bars(rows, result.case.periods, stroke="white", strokeWidth=0.5).encode(
+        alt.Y("bottom:Q", title=f"Gas burnt day-ahead ({GAS.amount})"),
+        alt.Color("group:N", sort=None, title=signal.group.capitalize()),
         y2="top:Q",
         opacity=alt.condition(alt.datum.capped, alt.value(1), alt.value(0.3)),
-        tooltip=["group:N", "period:Q", tip("fuel", "kcf"), tip("price", "Price of the cap, $/kcf", ".3f")],
+        tooltip=["group:N", "period:Q", tip("fuel", GAS.amount), tip("price", f"Price of the cap, {GAS.price}", ".3f")],
     )
     return style.styled(bars, "Volume signal", f"{label(result)}. Solid: capped by the operator. Pale: no cap.")
 

@@ -8,20 +8,22 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
-from seqeq.market.result import Result
+from seqeq.market.results.result import Result
 from seqeq.report import style
 from seqeq.report.market_charts import label
-from seqeq.report.style import BLUE, GREY, INK, PRICES, RATES, RED, Chart, colour, plot, tip
+from seqeq.report.style import BLUE, GREY, INK, RED, Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.goods import CARRIERS, GAS, PERIOD
 
 _PRICE_STEP = 0.05  # a pipe has no fixed capacity, so it counts as congested where it splits the price by this share
 _MOST_LABELS = 60
 _SIZE = 420
+_CONGESTED = f"{PERIOD.capitalize()}s congested"
 
 
 def networks(result: Result) -> Chart:
     """A map of each network: flows, congestion and prices."""
-    present = [(carrier, kind) for carrier, kind in (("power", "line"), ("gas", "pipe")) if _has(result, kind)]
+    present = [(name, carrier.link) for name, carrier in CARRIERS.items() if _has(result, carrier.link)]
     if not present:
         raise InputError("this case has neither lines nor pipes.")
     own: Final = "independent"
@@ -37,8 +39,8 @@ def networks(result: Result) -> Chart:
 
 
 def links(result: Result, carrier: str, kind: str) -> pd.DataFrame:
-    """Each line or pipe with its ends, its mean absolute flow and the expected share of hours it is congested."""
-    place = "bus" if kind == "line" else "node"
+    """Each line or pipe with its ends, its mean absolute flow and the expected share of periods it is congested."""
+    place = CARRIERS[carrier].place
     table = result.case.tables[f"{kind}s"].rename(columns={f"from_{place}": "start", f"to_{place}": "end"})
     flows = _balancing(result, result.flows[result.flows["element"] == kind]).merge(table, on="name")
     if kind == "line":
@@ -55,7 +57,7 @@ def links(result: Result, carrier: str, kind: str) -> pd.DataFrame:
 
 
 def linepack(result: Result) -> Chart:
-    """The gas held in all pipes together, from the start of the first hour."""
+    """The gas held in all pipes together, from the start of the first period."""
     if not _has(result, "pipe"):
         raise InputError("this case has no pipes.")
     pipes = result.flows[(result.flows["element"] == "pipe") & (result.flows["stage"] == "balancing")]
@@ -64,8 +66,10 @@ def linepack(result: Result) -> Chart:
     each = held.stack().rename("linepack").reset_index().assign(series="One scenario")
     mean = held.mul(pd.Series(result.case.probabilities), axis=0).sum().rename("linepack").reset_index()
     encoding = (
-        alt.X("period:Q", title="End of hour", scale=alt.Scale(nice=False), axis=alt.Axis(tickMinStep=1, grid=False)),
-        alt.Y("linepack:Q", title="Gas in the pipes (kcf)", scale=alt.Scale(zero=False)),
+        alt.X(
+            "period:Q", title=f"End of {PERIOD}", scale=alt.Scale(nice=False), axis=alt.Axis(tickMinStep=1, grid=False)
+        ),
+        alt.Y("linepack:Q", title=f"Gas in the pipes ({GAS.amount})", scale=alt.Scale(zero=False)),
         colour("series", {"Expected": BLUE, "One scenario": GREY}),
     )
     thin = plot(each).mark_line(strokeWidth=1, opacity=0.7).encode(*encoding, detail="scenario:N")
@@ -80,7 +84,7 @@ def _has(result: Result, kind: str) -> bool:
 
 
 def _balancing(result: Result, table: pd.DataFrame) -> pd.DataFrame:
-    """With the `weight` of each row in an expected hourly mean."""
+    """With the `weight` of each row in an expected mean over the periods."""
     rows = table[table["stage"] == "balancing"]
     return rows.assign(weight=rows["scenario"].map(result.case.probabilities) / len(result.case.periods))
 
@@ -116,18 +120,18 @@ def _map(result: Result, carrier: str, kind: str) -> Chart:
     share = alt.Scale(domain=[0, 0.001, 1], range=["#c8c8c8", "#f2c27b", "#8c2d04"], interpolate="rgb")
     wires = plot(edges).mark_rule().encode(
         *at,
-        alt.Stroke("congested:Q", scale=share, title="Hours congested", legend=alt.Legend(format=".0%")),
+        alt.Stroke("congested:Q", scale=share, title=_CONGESTED, legend=alt.Legend(format=".0%")),
         alt.StrokeWidth("flow:Q", scale=alt.Scale(range=[1, 7]), legend=None),
         x2="x2:Q",
         y2="y2:Q",
-        tooltip=["name:N", tip("flow", f"Mean flow, {RATES[carrier]}"), tip("congested", "Hours congested", ".1%")],
+        tooltip=["name:N", tip("flow", f"Mean flow, {CARRIERS[carrier].rate}"), tip("congested", _CONGESTED, ".1%")],
     )  # fmt: skip
     few = len(nodes) <= _MOST_LABELS
     blues = alt.Scale(range=["#f4f9fd", "#4a9fd8"], interpolate="rgb")
     dots = plot(nodes).mark_circle(size=680 if few else 40, opacity=1, stroke=INK, strokeWidth=0.6).encode(
         *at,
-        alt.Color("price:Q", scale=blues, title=f"Price ({PRICES[carrier]})"),
-        tooltip=["name:N", tip("price", PRICES[carrier])],
+        alt.Color("price:Q", scale=blues, title=f"Price ({CARRIERS[carrier].price})"),
+        tooltip=["name:N", tip("price", CARRIERS[carrier].price)],
     )  # fmt: skip
     layers = [wires, dots]
     if few:

@@ -8,6 +8,7 @@ import vl_convert
 from jinja2 import BaseLoader, ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from seqeq.report.style import Chart
+from seqeq.scenarios.goods import MONEY
 
 
 @cache
@@ -22,8 +23,8 @@ def spec(chart: Chart) -> dict[str, Any]:
     return dict(chart.to_dict(validate=False))
 
 
-def money(amount: float) -> str:
-    return f"{'−' if round(amount, 2) < 0 else ''}${abs(amount):,.2f}"
+def money(amount: float, decimals: int = 2) -> str:
+    return f"{'−' if round(amount, decimals) < 0 else ''}{MONEY}{abs(amount):,.{decimals}f}"
 
 
 def environment(*loaders: BaseLoader) -> Environment:

@@ -1,70 +1,72 @@
 """Charts across runs: comparisons, sweeps and the counterparts of the paper's figures."""
 
+from itertools import cycle
+
 import altair as alt
 import pandas as pd
 
 from seqeq.experiments.comparison import Comparison
 from seqeq.experiments.paper import hourly_changes
-from seqeq.experiments.parameters import PARAMETERS
-from seqeq.experiments.sweeps import Sweep
+from seqeq.experiments.sweeps.parameters import PARAMETERS
+from seqeq.experiments.sweeps.sweep import Sweep, savings
+from seqeq.market.designs import DESIGNS
+from seqeq.market.options import BASELINE
 from seqeq.report import style
-from seqeq.report.style import BLUE, DESIGNS, GREEN, INK, ORANGE, PINK, RED, SKY, Chart, colour, plot, tip
+from seqeq.report.pages import money
+from seqeq.report.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, TITLES, Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.faults import quoted, suggestion
+from seqeq.scenarios.goods import CARRIERS, GAS, MONEY, PERIOD
+from seqeq.scenarios.text import quoted, suggestion
 
-_LOOKS = {
-    "Seq": (RED, "circle"),
-    "P-B": (ORANGE, "square"),
-    "V-B": (PINK, "triangle-up"),
-    "V-B gen": (GREEN, "diamond"),
-    "Stoch": (BLUE, "triangle-down"),
-}
+_MARKS = (RED, "circle"), (BLUE, "triangle-down"), (ORANGE, "square"), (PINK, "triangle-up"), (GREEN, "diamond")
+_LOOKS = dict(zip(DESIGNS, cycle([*_MARKS, (SKY, "cross"), (GREY, "triangle-right")])))
 _MEASURES = {
-    "total": "Expected cost ($)",
+    "total": f"Expected cost ({MONEY})",
     "saving": "Saving against Seq (%)",
-    "day_ahead": "Day-ahead cost ($)",
-    "balancing": "Expected balancing cost ($)",
-    "shedding": "Expected cost of shedding ($)",
-    "mean_power_price": "Mean day-ahead power price ($/MWh)",
-    "mean_gas_price": "Mean day-ahead gas price ($/kcf)",
+    "day_ahead": f"Day-ahead cost ({MONEY})",
+    "balancing": f"Expected balancing cost ({MONEY})",
+    "shedding": f"Expected cost of shedding ({MONEY})",
+    **{f"mean_{name}_price": f"Mean day-ahead {name} price ({carrier.price})" for name, carrier in CARRIERS.items()},
 }
 _MOST_PANELS = 12
 _ROW = 32  # pixels; with a step in place of a height, Vega-Lite warns on a phone
 
 
 def costs(comparison: Comparison) -> Chart:
-    table = comparison.table.assign(design=lambda table: table["design"].map(DESIGNS))
+    table = comparison.table.assign(design=lambda table: table["design"].map(TITLES))
     table = table.sort_values("total", ascending=False, kind="stable")
     parts = {"Day-ahead": table["day_ahead"], "Regulation, net": table["balancing"] - table["shedding"]}
     rows = pd.DataFrame(parts | {"Shedding": table["shedding"], "design": table["design"]})
     y = alt.Y("design:N", title=None, sort=list(table["design"]))
     bars = plot(style.stacked(rows.melt("design"), "value", "design")).mark_bar().encode(
-        alt.X("bottom:Q", title="Expected cost ($)", scale=alt.Scale(nice=False), axis=alt.Axis(tickCount=6)),
+        alt.X("bottom:Q", title=f"Expected cost ({MONEY})", scale=alt.Scale(nice=False), axis=alt.Axis(tickCount=6)),
         y,
         colour("variable", {"Day-ahead": BLUE, "Regulation, net": SKY, "Shedding": RED}),
         x2="top:Q",
-        tooltip=["variable:N", tip("value", "$")],
+        tooltip=["variable:N", tip("value", MONEY)],
     )  # fmt: skip
     ends = table.assign(end=rows.drop(columns="design").clip(lower=0).sum(axis=1))[["design", "total", "end"]]
-    totals = plot(ends).mark_text(align="left", dx=5, fontSize=12)
-    chart = bars + totals.encode(y, x="end:Q", text=alt.Text("total:Q", format="$,.0f"))
+    totals = plot(ends.assign(total=[money(total, 0) for total in ends["total"]])).mark_text(
+        align="left", dx=5, fontSize=12
+    )
+    chart = bars + totals.encode(y, x="end:Q", text="total:N")
     sized = chart.properties(height=_ROW * len(table))
-    return style.styled(sized, "Expected cost by design", f"{comparison.case.name}, over all hours and wind scenarios.")
+    return style.styled(
+        sized, "Expected cost by design", f"{comparison.case.name}, over all {PERIOD}s and wind scenarios."
+    )
 
 
 def risk(comparison: Comparison) -> Chart:
     """The cost of each design in each scenario."""
     results = sorted(comparison.results.values(), key=lambda result: -result.expected_cost.total)
-    rows = pd.concat(
-        r.costs[["scenario", "total"]].assign(design=DESIGNS[r.design], series="Scenario") for r in results
-    )
-    means = pd.DataFrame({"design": DESIGNS[r.design], "total": r.expected_cost.total} for r in results)
+    rows = pd.concat(r.costs[["scenario", "total"]].assign(design=TITLES[r.design], series="Scenario") for r in results)
+    means = pd.DataFrame({"design": TITLES[r.design], "total": r.expected_cost.total} for r in results)
     encoding = (
-        alt.X("total:Q", title="Total cost ($)", scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=6)),
+        alt.X("total:Q", title=f"Total cost ({MONEY})", scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=6)),
         alt.Y("design:N", title=None, sort=list(means["design"]), axis=alt.Axis(grid=True)),
         colour("series", {"Scenario": BLUE, "Expected": INK}),
     )
-    each = plot(rows).mark_circle(size=70, opacity=0.45).encode(*encoding, tooltip=["scenario:N", tip("total", "$")])
+    each = plot(rows).mark_circle(size=70, opacity=0.45).encode(*encoding, tooltip=["scenario:N", tip("total", MONEY)])
     mean = plot(means.assign(series="Expected")).mark_point(shape="diamond", filled=True, size=110, opacity=1)
     chart = (each + mean.encode(*encoding)).properties(height=_ROW * len(means))
     return style.styled(chart, "Cost by scenario", f"{comparison.case.name}.")
@@ -76,8 +78,8 @@ def trend(sweep: Sweep, y: str = "total", x: str | None = None) -> Chart:
     table = sweep.table[sweep.sound]
     if table.empty:
         raise InputError("no point of this sweep has an answer.")
-    if {"seq"} < set(table["design"]):
-        table = table.assign(saving=sweep._savings())
+    if {BASELINE} < set(table["design"]):
+        table = table.assign(saving=savings(sweep))
     for name, known in (
         (x, [*sweep.varied, "design"]),
         (y, list(table.select_dtypes("number").dropna(axis=1, how="all"))),
@@ -86,7 +88,7 @@ def trend(sweep: Sweep, y: str = "total", x: str | None = None) -> Chart:
             raise InputError(f"this sweep has no {quoted(name)} to draw.{suggestion(name, known)}")
     others = [name for name in sweep.varied if name != x and table[name].nunique() > 1]
     panel = [", ".join(f"{name} = {row[name]}" for name in others) for row in table.to_dict("records")]
-    rows = pd.DataFrame({"panel": panel, "design": table["design"].map(DESIGNS), "y": table[y]})
+    rows = pd.DataFrame({"panel": panel, "design": table["design"].map(TITLES), "y": table[y]})
     rows["x"] = rows["design"] if x == "design" else table[x]
     rows = rows.groupby(["panel", "design", "x"], sort=False)["y"].agg(["mean", "min", "max"]).reset_index()
     panels, notes = rows["panel"].unique(), [f"{sweep.case_name}."]
@@ -98,7 +100,7 @@ def trend(sweep: Sweep, y: str = "total", x: str | None = None) -> Chart:
         across = alt.X("x:Q", title=title, scale=scale, axis=alt.Axis(format=form, tickCount=6))
     else:
         across = alt.X("x:N", title=title, sort=None, axis=alt.Axis(labelAngle=0))
-    looks = {design: look for design, look in _LOOKS.items() if design in set(rows["design"])}
+    looks = {title: _LOOKS[design] for design, title in TITLES.items() if title in set(rows["design"])}
     shapes = alt.Scale(domain=list(looks), range=[shape for _, shape in looks.values()])
     measure = _MEASURES.get(y, y)
     base = alt.Chart().encode(across, colour("design", {design: shade for design, (shade, _) in looks.items()}))
@@ -123,28 +125,24 @@ def trend(sweep: Sweep, y: str = "total", x: str | None = None) -> Chart:
 
 def paper_figures(comparison: Comparison) -> dict[str, Chart]:
     """The paper's two y-axes are drawn as two panels."""
-    adjustment = ("signal", "Price adjustment χ", "($/kcf)")
+    adjustment = ("signal", "Price adjustment χ", f"({GAS.price})")
     volume = ("volume", "Day-ahead gas volume", "against Seq (%)")
     share = ("share", "Gas-fired share of output", "against Seq (% points)")
+    payment = ("payment", "Paid to the operator", f"({MONEY})")
     figures = [
-        (
-            "pb",
-            "Price adjustment and what the plants pay for it",
-            adjustment,
-            ("payment", "Paid to the operator", "($)"),
-        ),
+        ("pb", "Price adjustment and what the plants pay for it", adjustment, payment),
         ("pb", "Price adjustment and the gas-fired share under P-B", adjustment, share),
         ("vb", "Gas volume and the gas-fired share under V-B", volume, share),
         ("vb-gen", "Gas volume and the gas-fired share under V-B gen", volume, share),
     ]
     periods, charts = comparison.case.periods, {}
     for number, (design, title, (upper, *upper_title), (lower, *lower_title)) in enumerate(figures, 1):
-        rows = hourly_changes(comparison.results[design], comparison.results["seq"]).assign(zero=0)
+        rows = hourly_changes(comparison.results[design], comparison.results[BASELINE]).assign(zero=0)
         line = plot(rows).mark_line(color=INK, point={"color": INK}).encode(
-            style.hours(periods).title(None), alt.Y(f"{upper}:Q", title=upper_title, scale=alt.Scale(padding=6))
+            style.period_axis(periods).title(None), alt.Y(f"{upper}:Q", title=upper_title, scale=alt.Scale(padding=6))
         )  # fmt: skip
         sign = alt.condition(alt.datum[lower] < 0, alt.value(ORANGE), alt.value(BLUE))
-        bars = style.hourly_bars(rows, periods).encode(alt.Y(f"{lower}:Q", title=lower_title), y2="zero:Q", color=sign)
+        bars = style.period_bars(rows, periods).encode(alt.Y(f"{lower}:Q", title=lower_title), y2="zero:Q", color=sign)
         note = f"Counterpart of Figure {number} on {comparison.case.name}. The wind data differ from the paper's."
         panels = alt.vconcat(line.properties(height=150), bars.properties(height=150), spacing=8)
         charts[f"figure-{number}"] = style.styled(panels, title, note)

@@ -9,8 +9,10 @@ from typing import Any, TypeAlias
 import altair as alt
 import pandas as pd
 
+from seqeq.market.designs import all_designs
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_file
+from seqeq.scenarios.goods import PERIOD
 
 Chart: TypeAlias = Any  # any of Altair's chart classes, which share no useful base
 
@@ -20,8 +22,7 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW, GREY = PALETTE = (
 )  # fmt: skip
 INK = "#222222"
 KINDS = {"wind": SKY, "thermal": BLUE, "gas-fired": ORANGE, "storage": GREEN, "gas supplier": PINK}
-DESIGNS = {"seq": "Seq", "pb": "P-B", "vb": "V-B", "vb-gen": "V-B gen", "stoch": "Stoch"}
-RATES, PRICES = {"power": "MW", "gas": "kcf/h"}, {"power": "$/MWh", "gas": "$/kcf"}
+TITLES = {design.name: design.title for design in all_designs()}
 FORMATS = ("png", "svg", "pdf")
 WIDTH, HEIGHT = 600, 260
 
@@ -58,16 +59,18 @@ def colour(field: str, colours: dict[str, str], title: str | None = None) -> alt
     return alt.Color(f"{field}:N", scale=scale, legend=alt.Legend(title=title, symbolOpacity=1))
 
 
-def hours(periods: Sequence[int], field: str = "period") -> alt.X:
+def period_axis(periods: Sequence[int], field: str = "period") -> alt.X:
     ticks = list(periods[:: math.ceil(len(periods) / 24)])
     scale = alt.Scale(domain=[0.5, len(periods) + 0.5], nice=False, zero=False)
-    return alt.X(f"{field}:Q", title="Hour", scale=scale, axis=alt.Axis(values=ticks, format="d", grid=False))
+    return alt.X(
+        f"{field}:Q", title=PERIOD.capitalize(), scale=scale, axis=alt.Axis(values=ticks, format="d", grid=False)
+    )
 
 
-def hourly_bars(frame: pd.DataFrame, periods: Sequence[int], width: float = 0.88, **mark: Any) -> Chart:
-    """Bars on the axis of `hours`, which lines can share."""
+def period_bars(frame: pd.DataFrame, periods: Sequence[int], width: float = 0.88, **mark: Any) -> Chart:
+    """Bars on the axis of `period_axis`, which lines can share."""
     bars = plot(frame.assign(start=frame["period"] - width / 2, end=frame["period"] + width / 2))
-    return bars.mark_rect(**mark).encode(hours(periods, "start"), x2="end:Q")
+    return bars.mark_rect(**mark).encode(period_axis(periods, "start"), x2="end:Q")
 
 
 def stacked(frame: pd.DataFrame, value: str, within: str = "period") -> pd.DataFrame:

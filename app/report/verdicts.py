@@ -5,13 +5,13 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from seqeq.experiments.comparison import Comparison
-from seqeq.experiments.evaluation import notes_of
-from seqeq.experiments.sweeps import Sweep
-from seqeq.market.conclusion import STALLED, UNCERTIFIED
-from seqeq.market.result import Result
+from seqeq.experiments.comparison import Comparison, shared_notes
+from seqeq.experiments.sweeps.sweep import Sweep, savings
+from seqeq.market.options import BASELINE
+from seqeq.market.results.result import Result
+from seqeq.market.results.status import STALLED, UNCERTIFIED
 from seqeq.report.pages import money
-from seqeq.report.style import DESIGNS
+from seqeq.report.style import TITLES
 
 Subject: TypeAlias = Result | Comparison | Sweep
 
@@ -76,7 +76,7 @@ def _of_result(result: Result) -> Verdict:
         grounds.append(f"Flexible producers lose money in some scenarios, up to {worst}. {mean}")
     used = {"engine": result.engine, **result.details["options"], **result.details["versions"]}
     return Verdict(
-        title=f"{result.case.name} under {DESIGNS[result.design]}",
+        title=f"{result.case.name} under {TITLES[result.design]}",
         good=check.holds and result.status == "optimal",
         headline=f"{_status(result)}, at an expected cost of {money(result.expected_cost.total)}.",
         grounds=grounds + result.notes,
@@ -86,22 +86,21 @@ def _of_result(result: Result) -> Verdict:
 
 
 def _of_comparison(comparison: Comparison) -> Verdict:
-    results = {DESIGNS[design]: result for design, result in comparison.results.items()}
+    results = {TITLES[design]: result for design, result in comparison.results.items()}
     totals = {name: result.expected_cost.total for name, result in results.items()}
     least = min(totals.values())
     best = [name for name, total in totals.items() if total - least <= _SAME * abs(least)]
     grounds = []
-    if "Seq" in totals and "Seq" not in best and totals["Seq"] > 0:
-        saving = totals["Seq"] - least
-        grounds.append(f"That is {money(saving)} below Seq, or {saving / totals['Seq']:.2%}.")
+    if (usual := totals.get(TITLES[BASELINE], 0)) > 0 and TITLES[BASELINE] not in best:
+        grounds.append(f"That is {money(usual - least)} below Seq, or {(usual - least) / usual:.2%}.")
     recovers = {name: result.details["cost_recovery"]["in_every_scenario"] for name, result in results.items()}
     if losing := [name for name in results if not recovers[name]]:
         grounds.append(f"Under {', '.join(losing)}, flexible producers lose money in some scenarios.")
     doubts = [f"{name}: {_status(r).lower()}." for name, r in results.items() if r.status != "optimal"]
     doubts += [f"{name}: the equilibrium certificate FAILS." for name, r in results.items() if not r.certificate.holds]
     grounds += doubts or ["The equilibrium certificate holds under every design."]
-    grounds += [f"{DESIGNS[design]} is left out: {reason}" for design, reason in comparison.left_out.items()]
-    grounds += notes_of(results)
+    grounds += [f"{TITLES[design]} is left out: {reason}" for design, reason in comparison.left_out.items()]
+    grounds += shared_notes(results)
     closed = comparison.table.set_index("design")["gap_closed"]
     table = pd.DataFrame(
         {"Design": name, "Status": _status(result)}
@@ -127,16 +126,16 @@ def _of_sweep(sweep: Sweep) -> Verdict:
     if sound.any():
         totals = points.loc[sound, "total"]
         grounds.append(f"Expected cost runs from {money(totals.min())} to {money(totals.max())}.")
-    for design, savings in sweep._savings().dropna().groupby(points["design"], sort=False):
-        if design != "seq":
-            grounds.append(f"{DESIGNS[design]} saves {savings.min():z.2f}% to {savings.max():z.2f}% of Seq's cost.")
+    for design, saved in savings(sweep).dropna().groupby(points["design"], sort=False):
+        if design != BASELINE:
+            grounds.append(f"{TITLES[design]} saves {saved.min():z.2f}% to {saved.max():z.2f}% of Seq's cost.")
     status = points["status"].mask(~sound & points["status"].isin(("optimal", "time_limit")), "certificate FAILS")
     for name, rows in points[status != "optimal"].groupby(status, sort=False):
         example = "" if sound[rows.index[0]] else rows["message"].iloc[0]
         grounds.append(f"{name}: {len(rows)} of the points.{f' The first says: {example}' if example else ''}")
     grounds += list(points.loc[sound & (points["message"] != ""), "message"].unique()[:3]) + sweep.notes
     labels = points.filter([*sweep.varied, "seed"]).astype(str)
-    labels = labels.assign(Design=points["design"].map(DESIGNS), Status=status)
+    labels = labels.assign(Design=points["design"].map(TITLES), Status=status)
     costs = points.filter(["total", "day_ahead", "balancing", "shedding"]).rename(columns=_COSTS)
     return Verdict(
         title=f"{sweep.case_name}: a sweep" + (f" of {', '.join(sweep.varied)}" if sweep.varied else ""),

@@ -20,7 +20,8 @@ from seqeq.experiments.classroom.game import LONGEST_NAME, MISSING_BID, Game, St
 from seqeq.experiments.classroom.lab import number
 from seqeq.report import style
 from seqeq.scenarios.errors import InputError, SeqeqError
-from seqeq.scenarios.files import csv_text
+from seqeq.scenarios.goods import MONEY, POWER
+from seqeq.scenarios.storing import csv_text
 from seqeq.web.server import SHEET_PATH, download, is_loopback, new_app, page
 
 WRONG_CODES, WINDOW = 10, 60  # from one address, in so many seconds
@@ -218,7 +219,10 @@ def _add_teacher_routes(app: FastAPI, room: Room) -> None:
 
 def _debrief_charts(rounds: Any) -> list[style.Chart]:
     charts, colours = [], {"Class": style.RED, "Competitive": style.BLUE, "Stoch": style.GREEN}
-    for figure, title, unit in (("power_price", "Day-ahead power price", "$/MWh"), ("cost", "Expected true cost", "$")):
+    for figure, title, unit in (
+        ("power_price", "Day-ahead power price", POWER.price),
+        ("cost", "Expected true cost", MONEY),
+    ):
         lines = {figure: "Class", f"competitive_{figure}": "Competitive", f"stoch_{figure}": "Stoch"}
         lines = {column: label for column, label in lines.items() if column in rounds}
         points = rounds[["round", *lines]].rename(columns=lines).melt("round")

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 from weakref import WeakValueDictionary
 
-from seqeq.experiments.classroom.lab import Experiment, Knobs, experiment
+from seqeq.experiments.classroom.lab import Controls, Experiment, experiment
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import NoAnswerError, SeqeqError
 
@@ -24,9 +24,9 @@ if "forkserver" in multiprocessing.get_all_start_methods():
     _context.set_forkserver_preload([__name__])
 
 
-def is_small(case: Case, knobs: Knobs) -> bool:
+def is_small(case: Case, controls: Controls) -> bool:
     size = len(case.periods) * len(case.probabilities) * (len(case.generators) + len(case.gas_suppliers))
-    searching = bool(knobs.strategies) and (knobs.days > 1 or knobs.strategy == "best-response")
+    searching = bool(controls.strategies) and (controls.days > 1 or controls.strategy == "best-response")
     return size <= _SMALL and case.lines.empty and case.pipes.empty and not searching
 
 
@@ -40,10 +40,10 @@ class Answer:
 
 
 class Job:
-    def __init__(self, case: Case, knobs: Knobs, answer: Answer, slots: threading.Semaphore) -> None:
+    def __init__(self, case: Case, controls: Controls, answer: Answer, slots: threading.Semaphore) -> None:
         self.answer, self.error, self.cancelled = answer, "", False
         self.done, self._asked = threading.Event(), time.monotonic()
-        threading.Thread(target=self._run, args=(case, knobs, slots), daemon=True).start()
+        threading.Thread(target=self._run, args=(case, controls, slots), daemon=True).start()
 
     def asked(self) -> "Job":
         self._asked = time.monotonic()
@@ -54,15 +54,17 @@ class Job:
             raise NoAnswerError("cancelled")
         self.answer.progress = text or self.answer.progress
 
-    def _run(self, case: Case, knobs: Knobs, slots: threading.Semaphore) -> None:
+    def _run(self, case: Case, controls: Controls, slots: threading.Semaphore) -> None:
         self.error = "the experiment failed; the server's terminal says why"
         try:
-            answer, small = self.answer, is_small(case, knobs)
+            answer, small = self.answer, is_small(case, controls)
             while not answer.solving.acquire(timeout=0.1):  # if that job is cancelled, this one takes over
                 self._say()
             try:
                 if answer.experiment is None:
-                    answer.experiment = experiment(case, knobs, self._say) if small else self._apart(case, knobs, slots)
+                    answer.experiment = (
+                        experiment(case, controls, self._say) if small else self._apart(case, controls, slots)
+                    )
             finally:
                 answer.solving.release()
         except SeqeqError as error:
@@ -70,11 +72,11 @@ class Job:
         finally:
             self.done.set()
 
-    def _apart(self, case: Case, knobs: Knobs, slots: threading.Semaphore) -> Experiment:
+    def _apart(self, case: Case, controls: Controls, slots: threading.Semaphore) -> Experiment:
         while not slots.acquire(timeout=0.1):
             self._say(f"waiting: {PROCESSES} long experiments are under way")
         mine, theirs = _context.Pipe(duplex=False)
-        process = _context.Process(target=_work, args=(case, knobs, theirs), daemon=True)
+        process = _context.Process(target=_work, args=(case, controls, theirs), daemon=True)
         try:
             with theirs:
                 process.start()
@@ -95,7 +97,7 @@ class Job:
             slots.release()
 
 
-def _work(case: Case, knobs: Knobs, pipe: Any) -> None:
+def _work(case: Case, controls: Controls, pipe: Any) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the server, which then ends its workers
     sending = threading.Lock()  # scenarios report from several threads
 
@@ -104,7 +106,7 @@ def _work(case: Case, knobs: Knobs, pipe: Any) -> None:
             pipe.send(message)
 
     try:
-        send(experiment(case, knobs, send))
+        send(experiment(case, controls, send))
     except SeqeqError as error:
         send(error)
 
@@ -114,10 +116,10 @@ class Jobs:
 
     def __init__(self, case: Case) -> None:
         self.case, self.known = case, dict[str, Job]()
-        self._answers = WeakValueDictionary[Knobs, Answer]()
+        self._answers = WeakValueDictionary[Controls, Answer]()
         self._slots, self._lock = threading.Semaphore(PROCESSES), threading.Lock()
 
-    def start(self, knobs: Knobs) -> str:
+    def start(self, controls: Controls) -> str:
         with self._lock:
             over = sorted((job._asked, name) for name, job in self.known.items() if job.done.is_set())
             if len(self.known) - len(over) >= AT_ONCE:
@@ -125,5 +127,5 @@ class Jobs:
             for _, name in over[:-KEPT]:
                 del self.known[name]
             name = secrets.token_urlsafe(12)
-            self.known[name] = Job(self.case, knobs, self._answers.setdefault(knobs, Answer()), self._slots)
+            self.known[name] = Job(self.case, controls, self._answers.setdefault(controls, Answer()), self._slots)
             return name

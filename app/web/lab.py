@@ -15,12 +15,13 @@ from fastapi.responses import JSONResponse
 from seqeq.agents.strategies import NAMED
 from seqeq.experiments.bidding.offers import PRICING, lost_load, units_of
 from seqeq.experiments.bidding.wording import figure_table, owner_table
-from seqeq.experiments.classroom.lab import Experiment, Knobs, number
+from seqeq.experiments.classroom.lab import Controls, Experiment, number
 from seqeq.report import style
 from seqeq.report.catalogue import chart_of
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, NoAnswerError
-from seqeq.scenarios.files import csv_text
+from seqeq.scenarios.goods import CARRIERS, MONEY, PERIOD, POWER
+from seqeq.scenarios.storing import csv_text
 from seqeq.web.jobs import Job, Jobs
 from seqeq.web.server import download, figure, new_app, page, templates
 
@@ -47,11 +48,11 @@ def lab_app(case: Case) -> FastAPI:
     @app.get("/")
     def front(request: Request) -> Response:
         choices: dict[str, Any] = {"owners": owners, "strategies": NAMED, "pricing": PRICING, "charts": _CHARTS}
-        return page("lab.html", case=case, knobs=Knobs.read(request.query_params), **choices)
+        return page("lab.html", case=case, controls=Controls.read(request.query_params), **choices)
 
     @app.post("/runs")
     def start(request: Request) -> Response:
-        return JSONResponse({"run": jobs.start(Knobs.read(request.query_params))})
+        return JSONResponse({"run": jobs.start(Controls.read(request.query_params))})
 
     @app.get("/runs/{name}")
     async def follow(name: str) -> Response:
@@ -82,15 +83,15 @@ def lab_app(case: Case) -> FastAPI:
 
     @app.get("/lab.xlsx")
     def saved_case(request: Request) -> Response:
-        knobs = Knobs.read(request.query_params)
-        about = f"{case.description}\nAs set in the lab. To run it: {knobs.command(case)}".strip()
+        controls = Controls.read(request.query_params)
+        about = f"{case.description}\nAs set in the lab. To run it: {controls.command(case)}".strip()
         with tempfile.TemporaryDirectory() as folder:
-            knobs.applied(case).replace(description=about).save(path := Path(folder, "lab.xlsx"))
+            controls.applied(case).replace(description=about).save(path := Path(folder, "lab.xlsx"))
             return download(path.read_bytes(), "lab.xlsx")
 
     @app.get("/signal.csv")
     def saved_signal(request: Request) -> Response:
-        if (table := Knobs.read(request.query_params).signal_table(case)) is None:
+        if (table := Controls.read(request.query_params).signal_table(case)) is None:
             raise InputError("this setting has no signal of your own")
         return download(csv_text(table), "signal.csv")
 
@@ -105,21 +106,25 @@ def overview(case: Case, done: Experiment) -> dict[str, object]:
     for scenario in chances if len(chances) <= 5 else ():
         sellers[f"Wind {scenario}"] = trades[trades["scenario"] == scenario].set_index("name")["delivered"].map(figure)
     sellers = sellers.assign(
-        **{"Expected profit, $": profit.map(figure), "Worst, $": by_name["profit"].min().map(figure)}
+        **{f"Expected profit, {MONEY}": profit.map(figure), f"Worst, {MONEY}": by_name["profit"].min().map(figure)}
     )
     html = templates.get_template("lab_parts.html").module.overview(  # type: ignore[attr-defined]
         done,
         sellers=sellers.rename_axis("Seller").reset_index(),
-        tables=[figure_table(done.contest.summary), owner_table(done.contest.owners)] if done.knobs.strategic else [],
-        command=done.knobs.command(case),
+        tables=[figure_table(done.contest.summary), owner_table(done.contest.owners)]
+        if done.controls.strategic
+        else [],
+        command=done.controls.command(case),
     )
     return {"html": html, "rounds": len(done.answers), "agents": list(done.programs), "figures": done.contest.summary}
 
 
 def _hour(done: Experiment, query: dict[str, str]) -> int:
-    if done.floor is None:
-        raise InputError("under Stoch nobody answers day-ahead prices alone; choose another design")
-    return int(number(query.get("hour", "1"), "the hour", 1, len(done.result.case.periods)))
+    if done.manual is None:
+        raise InputError(
+            f"under {style.TITLES[done.controls.design]} nobody answers day-ahead prices alone; choose another design"
+        )
+    return int(number(query.get("hour", "1"), f"the {PERIOD}", 1, len(done.result.case.periods)))
 
 
 def _chart(done: Experiment, query: dict[str, str]) -> dict[str, object]:
@@ -130,7 +135,9 @@ def _chart(done: Experiment, query: dict[str, str]) -> dict[str, object]:
 
 def _round(done: Experiment, query: dict[str, str]) -> dict[str, object]:
     if done.answers.empty:
-        raise InputError("on a network Stoch is solved centrally, so there are no rounds")
+        raise InputError(
+            f"on a network {style.TITLES[done.controls.design]} is solved centrally, so there are no rounds"
+        )
     n = int(number(query.get("number", "1"), "the round", 1, len(done.answers)))
     carriers = done.result.schedule.drop_duplicates("name").set_index("name")["carrier"]
     said = done.answers.reindex(columns=carriers.index)
@@ -140,21 +147,21 @@ def _round(done: Experiment, query: dict[str, str]) -> dict[str, object]:
 
 def _call(done: Experiment, query: dict[str, str]) -> dict[str, object]:
     hour = _hour(done, query)
-    assert done.floor
-    carriers = [carrier for carrier in style.RATES if done.floor.price(carrier, hour) is not None]
+    assert done.manual
+    carriers = [carrier for carrier in CARRIERS if done.manual.price(carrier, hour) is not None]
     called = {carrier: number(query.get(carrier, ""), f"the {carrier} price", -1e6, 1e6) for carrier in carriers}
-    return dict(zip(("answers", "excess"), done.floor.call(hour, called), strict=True))
+    return dict(zip(("answers", "excess"), done.manual.call(hour, called), strict=True))
 
 
 def _naive(done: Experiment, query: dict[str, str]) -> dict[str, object]:
     hour = _hour(done, query)
-    assert done.floor
-    path = done.floor.naive(hour, number(query.get("step", ""), "the step", 0.0001, 10))
-    fair = style.plot(pd.DataFrame({"price": [done.floor.price("power", hour)]}))
+    assert done.manual
+    path = done.manual.naive(hour, number(query.get("step", ""), "the step", 0.0001, 10))
+    fair = style.plot(pd.DataFrame({"price": [done.manual.price("power", hour)]}))
     line = style.plot(path).mark_line(point=True, color=style.BLUE)
     drawing = alt.layer(
         fair.mark_rule(strokeDash=[5, 4], color=style.INK).encode(y="price:Q"),
-        line.encode(alt.X("round:Q", title="Round"), alt.Y("price:Q", title="Power price ($/MWh)")),
+        line.encode(alt.X("round:Q", title="Round"), alt.Y("price:Q", title=f"Power price ({POWER.price})")),
     )
     return {"drawing": style.styled(drawing, "Naive price adjustment", "Dashed: the equilibrium price."), "path": path}
 

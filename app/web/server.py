@@ -15,8 +15,11 @@ from fastapi.responses import HTMLResponse, PlainTextResponse
 from jinja2 import PackageLoader
 from starlette.exceptions import HTTPException as Refusal
 
+from seqeq.market.designs import design_named
+from seqeq.market.options import Feature
 from seqeq.report import pages, style
 from seqeq.scenarios.errors import InputError, SeqeqError
+from seqeq.scenarios.goods import ANY_AMOUNT, CARRIERS, GAS, PERIOD, POWER
 
 LARGEST_BODY, LARGEST_SHEET = 64_000, 2_000_000  # bytes
 SHEET_PATH = "/teacher/sheet"
@@ -46,7 +49,8 @@ def figure(value: float, decimals: int = 2) -> str:
 templates = pages.environment(PackageLoader("seqeq.web"))
 templates.filters.update(figure=figure, sentence=sentence, twice=lambda values: [(value, value) for value in values])
 templates.filters["exact"] = lambda value: repr(float(value)).removesuffix(".0")
-templates.globals.update(DESIGNS=style.DESIGNS, RATES=style.RATES, PRICES=style.PRICES)
+templates.globals.update(TITLES=style.TITLES, CARRIERS=CARRIERS, POWER=POWER, GAS=GAS, ANY_AMOUNT=ANY_AMOUNT)
+templates.globals.update(PERIOD=PERIOD, design_named=design_named, Feature=Feature)
 
 
 def page(template: str, status: int = 200, **context: Any) -> HTMLResponse:

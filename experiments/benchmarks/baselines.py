@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from seqeq.experiments.benchmarks.measuring import timed
+from seqeq.market.central.sequence import clear_day_ahead
+from seqeq.market.clearing.setup import Setup
 from seqeq.market.options import Options
-from seqeq.market.sequence import clear_day_ahead
-from seqeq.market.setting import Setting
 from seqeq.scenarios.case import Case
 from seqeq.solver.highs import Solver
 
@@ -23,10 +23,10 @@ _AS_SHIPPED = {"simplex_dual_edge_weight_strategy": -1, "no_unnecessary_rebuild_
 
 def balancing_lps(case: Case, warm: bool) -> tuple[float, float]:
     """Seconds in HiGHS for each scenario's whole LP, afresh or from the last one's basis; and the expected cost."""
-    setting = Setting(case, Options())
-    first = clear_day_ahead(setting, ranges=False)
+    setup = Setup(case, Options())
+    first = clear_day_ahead(setup, ranges=False)
     seconds, cost, solver = 0.0, first.cost, None
-    for stage, probability in zip(setting.scenarios(first.schedule), case.probabilities.values(), strict=True):
+    for stage, probability in zip(setup.scenarios(first.schedule), case.probabilities.values(), strict=True):
         program = stage.joined().with_rows(stage.sales(), 0, 0)
         if warm and solver:
             solver.set_bounds(np.arange(program.width), program.lower, program.upper)

@@ -10,8 +10,8 @@ import pandas as pd
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.importers.joining import import_case
-from seqeq.scenarios.reading import load_case
-from seqeq.scenarios.wind import draw_wind
+from seqeq.scenarios.loading import load_case
+from seqeq.scenarios.wind.drawing import draw_wind
 
 
 @dataclass(frozen=True)

@@ -14,15 +14,15 @@ from seqeq.experiments.benchmarks import baselines
 from seqeq.experiments.benchmarks.cases import Cases, longer, pglib_day, split
 from seqeq.experiments.benchmarks.measuring import Row, agree, command, process, timed
 from seqeq.experiments.classroom.game import Game
-from seqeq.experiments.classroom.lab import Knobs, experiment
+from seqeq.experiments.classroom.lab import Controls, experiment
 from seqeq.experiments.classroom.town import town
-from seqeq.experiments.sweeps import sweep
-from seqeq.market.conclusion import audited
-from seqeq.market.running import run
+from seqeq.experiments.sweeps.sweep import sweep
+from seqeq.market.results.auditing import audited
+from seqeq.market.run import run
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.reading import load_case
-from seqeq.scenarios.wind import draw_wind
+from seqeq.scenarios.loading import load_case
+from seqeq.scenarios.wind.drawing import draw_wind
 
 _NODAL = "--day-ahead", "nodal"
 
@@ -94,7 +94,7 @@ def sweeps(_: Cases) -> Iterator[Row]:
 
 
 def classroom(_: Cases) -> Iterator[Row]:
-    update = partial(experiment, load_case("five-unit-344"), Knobs(demand=105))
+    update = partial(experiment, load_case("five-unit-344"), Controls(demand=105))
     yield Row("lab update", _median(update), update().result.certificate.holds)
     with tempfile.TemporaryDirectory() as folder:
         game = Game.create(Path(folder) / "class.db", town(12), bots="markup", seed=1)

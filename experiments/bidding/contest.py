@@ -1,7 +1,6 @@
 """Owners bid day after day, and the outcome is measured against the competitive equilibrium."""
 
 import copy
-import json
 import math
 import zlib
 from collections.abc import Mapping, Sequence
@@ -16,16 +15,16 @@ import pandas as pd
 
 from seqeq.agents.strategies import Bid, Bids, Strategy, View, load_strategy
 from seqeq.experiments.bidding.day import Day, Exchange
-from seqeq.experiments.bidding.offers import MarketRules, checked
-from seqeq.market.options import Options
+from seqeq.experiments.bidding.offers import MarketRules, checked_bid
+from seqeq.market.offered import checked
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
-from seqeq.scenarios.faults import printable, quoted, suggestion
-from seqeq.scenarios.files import atomic_folder, write_csv
-from seqeq.scenarios.reading import load_case
+from seqeq.scenarios.goods import CARRIERS, MONEY
+from seqeq.scenarios.loading import as_case
+from seqeq.scenarios.storing import Stored
+from seqeq.scenarios.text import printable, quoted, suggestion
 
-FORMAT = 1
-MARKER = "bidding.json"
+STORED = Stored("contest", "bidding.json")
 EVERYONE = "*"
 
 
@@ -48,12 +47,12 @@ class Bidder:
     def bids(self, exchange: Exchange, last: Bids, prices: Mapping[str, float], profits: Sequence[float]) -> Bids:
         own = {name: unit for name, unit in exchange.units.items() if unit.owner == self.owner}
         rivals = [unit for unit in exchange.units.values() if unit.owner != self.owner]
-        standing = {name: checked(exchange.units[name], *bid) for name, bid in last.items()}
+        standing = {name: checked_bid(exchange.units[name], *bid) for name, bid in last.items()}
 
         def complete(bids: Bids) -> tuple[Bid, ...]:
             if strangers := [name for name in bids if name not in own]:
                 raise InputError(f"it does not own {printable(quoted(strangers[0]))}")
-            return tuple(checked(unit, *bids.get(name, unit.truthful)) for name, unit in own.items())
+            return tuple(checked_bid(unit, *bids.get(name, unit.truthful)) for name, unit in own.items())
 
         @cache
         def profit(bids: tuple[Bid, ...]) -> float:
@@ -90,13 +89,10 @@ class Contest:
         return float(self.summary["mean"]["welfare_lost"])
 
     def __repr__(self) -> str:
-        return f"<Contest {self.summary['case']}, {len(self.days)} days: ${self.welfare_lost:,.2f} lost a day>"
+        return f"<Contest {self.summary['case']}, {len(self.days)} days: {MONEY}{self.welfare_lost:,.2f} lost a day>"
 
     def save(self, folder: str | Path) -> None:
-        with atomic_folder(folder, MARKER) as draft:
-            for table in ("days", "offers", "owners"):
-                write_csv(getattr(self, table), draft / f"{table}.csv")
-            (draft / MARKER).write_text(json.dumps(self.summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+        STORED.save(folder, self.summary, {"days": self.days, "offers": self.offers, "owners": self.owners})
 
 
 def bid(
@@ -114,10 +110,10 @@ def bid(
 
     Further options are those of `seqeq.run`, but the engine is `central` unless given.
     """
-    return Series(case, strategies or {}, days, pricing, price_cap, gas_price_cap, seed, **options).play()[0]
+    return RepeatedDays(case, strategies or {}, days, pricing, price_cap, gas_price_cap, seed, **options).play()[0]
 
 
-class Series:
+class RepeatedDays:
     """The days of one contest. Bad input is refused here, before anything is solved."""
 
     def __init__(
@@ -134,18 +130,23 @@ class Series:
         for flag, value, least in (("--days", days, 1), ("--seed", seed, 0)):
             if not (isinstance(value, Integral) and value >= least):
                 raise InputError(f"{flag} cannot be {value!r}; give a whole number, at least {least}")
-        chosen = Options.of(**{"engine": "central"} | options)
+        chosen = checked(**{"engine": "central"} | options)
         if chosen.agents:
             raise InputError("agents of your own are not offered with strategies; use seqeq.run")
         rules = MarketRules(pricing, price_cap, gas_price_cap)
         self._today, self._tell = "", chosen.say
         options |= {"progress": self._say} if chosen.progress else {}
-        self.exchange = Exchange(case if isinstance(case, Case) else load_case(case), rules, **options)
+        self.exchange = Exchange(as_case(case), rules, **options)
         given = _by_owner(self.exchange, strategies)
         self.bidders = [Bidder(owner, _strategy(strategy), seed) for owner, strategy in given.items()]
         self.days = days
         labels = {owner: s if isinstance(s, str) else type(s).__name__ for owner, s in given.items()}
-        head = {"format": FORMAT, "case": self.exchange.case.name, "design": chosen.design, "engine": chosen.engine}
+        head = {
+            "format": STORED.format,
+            "case": self.exchange.case.name,
+            "design": chosen.design,
+            "engine": chosen.engine,
+        }
         self.head = head | asdict(rules) | {"strategies": labels, "seed": int(seed)}
 
     def _say(self, text: str) -> None:
@@ -209,7 +210,7 @@ def mean_markup(offers: pd.DataFrame) -> float:
 def _record(exchange: Exchange, day: Day) -> Record:
     offers, base = offer_table(exchange, day), exchange.competitive.expected
     figures = day.expected | {"welfare_lost": round(day.expected["cost"] - base["cost"], 6) + 0.0}
-    for carrier in ("power", "gas"):
+    for carrier in CARRIERS:
         own, price = offers[offers["carrier"] == carrier], figures[f"{carrier}_price"]
         sales = own["sold"].clip(lower=0).groupby(own["owner"]).sum()
         figures[f"{carrier}_markup"] = mean_markup(own)

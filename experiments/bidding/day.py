@@ -7,32 +7,33 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqeq.agents.consumer import Consumer
-from seqeq.agents.messages import COMMODITIES
+from seqeq.agents.kinds.consumer import Consumer
 from seqeq.agents.strategies import Bid, Bids
 from seqeq.experiments.bidding.offers import MarketRules, Shortfall, lost_load, offered_case, units_of
-from seqeq.market import running, settlement
-from seqeq.market.model import Market
-from seqeq.market.options import BILEVEL
-from seqeq.market.setting import Play
-from seqeq.market.stage import Outcome, Stage
+from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing.stage import Outcome, Stage
+from seqeq.market.designs import design_named
+from seqeq.market.offered import checked
+from seqeq.market.options import BASELINE
+from seqeq.market.results import settlement
+from seqeq.market.run import clear, open_markets
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError
+from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver.arrays import Vector
 
 _TRADES = ["scenario", "name", "owner", "carrier", "sold", "delivered", "day_ahead", "balancing", "profit"]
-_WITHOUT_SIGNAL = {"design": "seq", "budget": "neutral", "route": "auto", "solver": None}
+_WITHOUT_SIGNAL = {"design": BASELINE, "budget": "neutral", "route": "auto", "solver": None}
 NO_SIGNAL = "The offers did not cover demand within the price cap, so the operator posted no signal."
 
 
 @dataclass(frozen=True, eq=False)
 class Day:
     bids: dict[str, Bid]
-    trades: pd.DataFrame  # by scenario and seller: quantities summed over the hours, and true profits
+    trades: pd.DataFrame  # by scenario and seller: quantities summed over the periods, and true profits
     scenarios: pd.DataFrame  # by scenario: true system cost, what consumers pay, mean prices, and load shed
     probabilities: dict[str, float]
-    play: Play  # the markets as they were offered
-    market: Market | None  # under the agent engine
+    dispatch: Dispatch  # the markets as they were offered
 
     @cached_property
     def expected(self) -> dict[str, float]:
@@ -54,12 +55,12 @@ class Day:
     @property
     def notes(self) -> list[str]:
         """Where the day departed from its design."""
-        return [NO_SIGNAL] * (NO_SIGNAL in self.play.notes)
+        return [NO_SIGNAL] * (NO_SIGNAL in self.dispatch.notes)
 
     @property
     def status(self) -> str:
-        converged = all(outcome.converged for outcome in self.play.outcomes)
-        return "not_converged" if not converged else "time_limit" if self.play.timed_out else "optimal"
+        converged = all(outcome.converged for outcome in self.dispatch.outcomes)
+        return "not_converged" if not converged else "time_limit" if self.dispatch.timed_out else "optimal"
 
 
 class Exchange:
@@ -70,7 +71,7 @@ class Exchange:
         self.caps = rules.caps(case)
         self.units = units_of(case, self.caps)
         self.truthful = {name: unit.truthful for name, unit in self.units.items()}
-        self._rows = {row.name: row for table in ("generators", "gas_suppliers") for row in case.rows(table)}
+        self._rows = {row.name: row for carrier in CARRIERS.values() for row in case.rows(carrier.sellers)}
 
     @cached_property
     def competitive(self) -> Day:
@@ -83,54 +84,56 @@ class Exchange:
         offered = offered_case(self.case, self.units, bids, self.caps)
         # Shortfall joins only where it is needed, so that it cannot change what an operator would otherwise choose.
         try:
-            play, market = _play(offered, options)
-            goods = play.setting.balancing.goods
-            short = any(settlement.day_ahead_prices(play, goods) > self._ceiling(play.setting.balancing) + 1e-6)
+            dispatch = clear(open_markets(offered, checked(**options)))
+            goods = dispatch.setup.balancing.goods
+            short = any(settlement.day_ahead_prices(dispatch, goods) > self._ceiling(dispatch.setup.balancing) + 1e-6)
         except InfeasibleError:
             short = True
         if short:
             offered = replace(offered, gas_shedding_cost=self.caps["gas"])
             # The search for the best signal takes day-ahead demand as served in full, so it has none to offer.
-            silent = options.get("design") in BILEVEL and options.get("signal") is None
+            silent = design_named(options.get("design", BASELINE)).bilevel and options.get("signal") is None
             options |= _WITHOUT_SIGNAL if silent else {}
-            play, market = _play(offered, options | {"agents": Shortfall.everywhere(offered, self.caps)})
-            play = replace(play, notes=(*play.notes, NO_SIGNAL)) if silent else play
-        trades, scenarios = self._settle(play if offered is self.case else self._within_caps(play), bids)
-        return Day(bids, trades, scenarios, self.case.probabilities, play, market)
+            dispatch = clear(
+                open_markets(offered, checked(**options | {"agents": Shortfall.everywhere(offered, self.caps)}))
+            )
+            dispatch = replace(dispatch, notes=(*dispatch.notes, NO_SIGNAL)) if silent else dispatch
+        trades, scenarios = self._settle(dispatch if offered is self.case else self._within_caps(dispatch), bids)
+        return Day(bids, trades, scenarios, self.case.probabilities, dispatch)
 
     def _ceiling(self, stage: Stage) -> Vector:
         """In the engine's units."""
-        return np.array([self.caps.get(carrier, np.inf) / stage.units.price(carrier) for carrier in stage.carriers])
+        return np.array([self.caps.get(carrier, np.inf) / stage.scale.price(carrier) for carrier in stage.carriers])
 
-    def _within_caps(self, play: Play) -> Play:
+    def _within_caps(self, dispatch: Dispatch) -> Dispatch:
         """Once all demand at a place is cut, or behind a full line, the price that clears can pass the cap."""
 
         def capped(outcome: Outcome) -> Outcome:
             return replace(outcome, prices=np.minimum(outcome.prices, self._ceiling(outcome.stage)))
 
-        later = [capped(outcome) for outcome in play.balancing]
-        if play.state_prices is None:
-            return replace(play, day_ahead=capped(play.day_ahead), balancing=later)
+        later = [capped(outcome) for outcome in dispatch.balancing]
+        if dispatch.state_prices is None:
+            return replace(dispatch, day_ahead=capped(dispatch.day_ahead), balancing=later)
         weighted = [p * outcome.prices for p, outcome in zip(self.case.probabilities.values(), later, strict=True)]
-        return replace(play, balancing=later, state_prices=weighted)
+        return replace(dispatch, balancing=later, state_prices=weighted)
 
-    def _settle(self, play: Play, bids: Bids) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _settle(self, dispatch: Dispatch, bids: Bids) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The engine's profits take the offers for costs, so each unit's margin on them is added back."""
-        money = {(row.scenario, row.name): row for row in settlement.profits(play).itertuples()}
-        stage, values = play.setting.balancing, lost_load(self.case)
-        ahead = settlement.day_ahead_prices(play, stage.goods)
+        money = {(row.scenario, row.name): row for row in settlement.profits(dispatch).itertuples()}
+        stage, values = dispatch.setup.balancing, lost_load(self.case)
+        ahead = settlement.day_ahead_prices(dispatch, stage.goods)
         trades, scenarios = [], {}
-        for outcome in play.balancing:
+        for outcome in dispatch.balancing:
             scenario = outcome.stage.scenario
-            totals = dict.fromkeys(("cost", "consumers_pay", "power_shed", "gas_shed"), 0.0)
-            for member, planned in play.day_ahead.schedule.items():
-                earned, amount = money[scenario, member.name], stage.units.amount(member.carrier)
+            totals = dict.fromkeys(("cost", "consumers_pay", *(f"{carrier}_shed" for carrier in CARRIERS)), 0.0)
+            for member, planned in dispatch.day_ahead.schedule.items():
+                earned, amount = money[scenario, member.name], stage.scale.amount(member.carrier)
                 sold, final = amount * planned, amount * outcome.schedule.get(member, planned)
                 if isinstance(member, Consumer | Shortfall):
                     totals["consumers_pay"] -= earned.cash
                     totals[f"{member.carrier}_shed"] += (final - sold).sum()
                     totals["cost"] += values[member.carrier] * (final - sold).sum()
-                elif member.carrier in COMMODITIES:
+                elif member.carrier in CARRIERS:
                     first, second = earned.day_ahead, earned.balancing
                     if unit := self._rows.get(member.name):
                         margin, change = bids[member.name].price - unit.cost, final - sold
@@ -143,15 +146,8 @@ class Exchange:
                     figures = np.round([sold.sum(), final.sum(), first, second, first + second], 9) + 0.0
                     trades.append((scenario, member.name, member.owner, member.carrier, *figures))
             for prefix, prices in (("", ahead), ("balancing_", outcome.prices)):
-                for carrier in COMMODITIES:
-                    own = prices[stage.carriers == carrier] * stage.units.price(carrier)
+                for carrier in CARRIERS:
+                    own = prices[stage.carriers == carrier] * stage.scale.price(carrier)
                     totals[f"{prefix}{carrier}_price"] = own.mean() if len(own) else 0.0
             scenarios[scenario] = totals
         return pd.DataFrame(trades, columns=_TRADES), pd.DataFrame.from_dict(scenarios, orient="index").round(9) + 0.0
-
-
-def _play(case: Case, options: dict[str, Any]) -> tuple[Play, Market | None]:
-    if options["engine"] != "agents":
-        return running.play(case, **options), None
-    market = Market(case, **options)
-    return market._finished(), market

@@ -7,22 +7,23 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Real
 from types import SimpleNamespace
+from typing import Any
 
 from pyomo.core import Var
 
-from seqeq.agents.consumer import Consumer
-from seqeq.agents.ledger import Ledger
+from seqeq.agents.kinds.consumer import Consumer
+from seqeq.agents.lp.ledger import Ledger
 from seqeq.agents.strategies import Bid, Bids, Unit
 from seqeq.agents.trader import Trader
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.faults import printable, quoted
-from seqeq.scenarios.units import Units
+from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.scale import Scale
+from seqeq.scenarios.text import printable, quoted
 from seqeq.solver.compiler import Block
 
 PRICING = ("uniform", "pay-as-bid")
-_TABLES = {"power": "generators", "gas": "gas_suppliers"}
-_HAIR = 1e-5  # $, above the solver's tolerance and far below a cent
+_HAIR = 1e-5  # above the solver's tolerance and far below a cent
 
 
 @dataclass(frozen=True)
@@ -50,23 +51,23 @@ class MarketRules:
 def lost_load(case: Case) -> dict[str, float]:
     """The true cost of demand not served. Gas that has none is worth the power that could be made from it."""
     rates = [rate for rate in case.tables["generators"]["heat_rate"].dropna().tolist() if rate]
-    power, gas = case.power_shedding_cost, case.gas_shedding_cost
-    return {"power": power, "gas": power / min(rates, default=1) if gas is None else gas}
+    costs = {carrier: getattr(case, f"{carrier}_shedding_cost") for carrier in CARRIERS}
+    return {c: costs["power"] / min(rates, default=1) if cost is None else cost for c, cost in costs.items()}
 
 
 def units_of(case: Case, caps: dict[str, float]) -> dict[str, Unit]:
-    scale = Units.of(case)
+    scale = Scale.of(case)
     fine = {carrier: min(scale.price(carrier), 1) for carrier in caps}
     return {
         row.name: Unit(
             row.name, row.owner, carrier, row.capacity, row.cost, vars(row).get("heat_rate") or 0, cap, fine[carrier]
         )
         for carrier, cap in caps.items()
-        for row in case.rows(_TABLES[carrier])
+        for row in case.rows(CARRIERS[carrier].sellers)
     }
 
 
-def checked(unit: Unit, price: object, quantity: object) -> Bid:
+def checked_bid(unit: Unit, price: object, quantity: object) -> Bid:
     """The offer as the market takes it: from minus the cap to a tick below it, ahead of any shortfall."""
     name = printable(quoted(unit.name))
     if not (isinstance(price, Real) and math.isfinite(price)):
@@ -85,12 +86,14 @@ def offered_case(case: Case, units: dict[str, Unit], bids: Bids, caps: dict[str,
     """An offer holds in both markets: regulation prices move with its price, and what is withheld stays out."""
     if caps == lost_load(case) and all(bids[name] == unit.truthful for name, unit in units.items()):
         return case
-    tables, scale = dict(case.tables), Units.of(case)
-    for carrier, table in _TABLES.items():
+    tables, scale = dict(case.tables), Scale.of(case)
+    for carrier in CARRIERS:
+        table = CARRIERS[carrier].sellers
         if terms := [_terms(row, units[row.name], bids[row.name]) for row in case.rows(table)]:
             _keep_ties_apart(terms, [row.cost for row in case.rows(table)], _HAIR * scale.price(carrier))
             tables[table] = tables[table].assign(**{name: [row[name] for row in terms] for name in terms[0]})
-    return dataclasses.replace(case, tables=tables, power_shedding_cost=caps["power"], gas_shedding_cost=caps["gas"])
+    shedding: dict[str, Any] = {f"{carrier}_shedding_cost": cap for carrier, cap in caps.items()}
+    return dataclasses.replace(case, tables=tables, **shedding)
 
 
 def _terms(row: SimpleNamespace, unit: Unit, bid: Bid) -> dict[str, float]:

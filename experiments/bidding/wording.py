@@ -1,34 +1,41 @@
 """A contest's figures as text, the same in a terminal and on a page."""
 
+import math
 from typing import Any
 
 import pandas as pd
 
+from seqeq.scenarios.goods import CARRIERS, MONEY, POWER, Carrier
+
 _FIGURES = {
-    "cost": ("Expected true cost, $", ",.2f"),
-    "welfare_lost": ("Welfare lost, $", ",.2f"),
-    "consumers_pay": ("Consumers pay, $", ",.2f"),
-    "power_price": ("Power price, $/MWh", ",.2f"),
-    "power_markup": ("Power mark-up", ".1%"),
-    "power_lerner": ("Power Lerner index", ".3f"),
-    "power_hhi": ("Power HHI", ",.0f"),
-    "power_shed": ("Power shed, MWh", ",.2f"),
-    "gas_price": ("Gas price, $/kcf", ",.3f"),
-    "gas_markup": ("Gas mark-up", ".1%"),
-    "gas_lerner": ("Gas Lerner index", ".3f"),
-    "gas_hhi": ("Gas HHI", ",.0f"),
-    "gas_shed": ("Gas shed, kcf", ",.2f"),
+    "cost": (f"Expected true cost, {MONEY}", ",.2f"),
+    "welfare_lost": (f"Welfare lost, {MONEY}", ",.2f"),
+    "consumers_pay": (f"Consumers pay, {MONEY}", ",.2f"),
 }
+
+
+def _figures_of(carrier: Carrier) -> dict[str, tuple[str, str]]:
+    figures = {
+        "price": (f"price, {carrier.price}", f",.{round(-math.log10(carrier.tick))}f"),
+        "markup": ("mark-up", ".1%"),
+        "lerner": ("Lerner index", ".3f"),
+        "hhi": ("HHI", ",.0f"),
+        "shed": (f"shed, {carrier.amount}", ",.2f"),
+    }
+    return {f"{carrier.name}_{k}": (f"{carrier.name.capitalize()} {text}", form) for k, (text, form) in figures.items()}
 
 
 def figure_table(summary: dict[str, Any]) -> pd.DataFrame:
     columns = {"competitive": "Competitive", "last_day": "Offered"}
     if summary["days"] > 1:
         columns |= {"last_day": "Last day", "mean": "Mean day"}
+    figures = dict(_FIGURES)
+    for name, carrier in CARRIERS.items():
+        if carrier is POWER or any(summary[column][f"{name}_hhi"] for column in columns):
+            figures |= _figures_of(carrier)
     rows = [
         [label, *(format(summary[column][figure], f"z{form}") for column in columns)]
-        for figure, (label, form) in _FIGURES.items()
-        if any(summary[column]["gas_hhi"] for column in columns) or not figure.startswith("gas")
+        for figure, (label, form) in figures.items()
     ]
     return pd.DataFrame(rows, columns=["Figure", *columns.values()])
 
@@ -38,4 +45,6 @@ def owner_table(owners: pd.DataFrame) -> pd.DataFrame:
         (row.owner, row.strategy, f"{row.markup:z.1%}", f"{row.profit:z,.2f}", f"{row.competitive_profit:z,.2f}")
         for row in owners.itertuples()
     ]
-    return pd.DataFrame(rows, columns=["Owner", "Strategy", "Mark-up", "Profit a day, $", "Competitive, $"])
+    return pd.DataFrame(
+        rows, columns=["Owner", "Strategy", "Mark-up", f"Profit a day, {MONEY}", f"Competitive, {MONEY}"]
+    )

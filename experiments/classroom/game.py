@@ -14,18 +14,18 @@ import numpy as np
 from seqeq.agents.strategies import BestResponse, Bid, Unit, named_strategy
 from seqeq.experiments.bidding.contest import Bidder, mean_markup, offer_table
 from seqeq.experiments.bidding.day import Day, Exchange
-from seqeq.experiments.bidding.offers import MarketRules, checked
+from seqeq.experiments.bidding.offers import MarketRules, checked_bid
 from seqeq.experiments.classroom.store import Store, put, setting
-from seqeq.market.options import Options
-from seqeq.scenarios.building import make_case
-from seqeq.scenarios.case import Case, natural_order
+from seqeq.market.designs import design_named
+from seqeq.market.options import BASELINE
+from seqeq.scenarios.case import Case, make_case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.faults import printable, quoted
+from seqeq.scenarios.text import natural_order, printable, quoted
 
 LONGEST_NAME = 30
 MISSING_BID = "If a team sends nothing, its last offer stands; if it never sent one, it offers everything at true cost."
 _SIGNS = "ABCDEFGHJKMNPQRSTUVWXYZ23456789"  # none that is mistaken for another on a projector
-_PLAIN: dict[str, Any] = {"design": "seq", "pricing": "uniform", "price_cap": None, "gas_price_cap": None}
+_PLAIN: dict[str, Any] = {"design": BASELINE, "pricing": "uniform", "price_cap": None, "gas_price_cap": None}
 _SIGNAL_SECONDS = 20  # a class cannot wait longer for the operator's best signal
 
 
@@ -81,7 +81,7 @@ class Game:
             "seed": secrets.randbits(64) if seed is None else seed,
         })  # fmt: skip
         game = Game(path)
-        game._benchmarks["seq"] = competitive
+        game._benchmarks[BASELINE] = competitive
         return game
 
     def state(self) -> State:
@@ -118,13 +118,13 @@ class Game:
     def release(self, owner: str) -> None:
         """Hand a seat back to a bot. The rounds that its team played stay on record."""
         with self.store.change() as db:
-            units = self.exchange(self._open(db).rules).units.values()
+            units = self.exchange(self.open_round(db).rules).units.values()
             db.execute("DELETE FROM teams WHERE owner = ?", (owner,))
             db.executemany("DELETE FROM offers WHERE unit = ?", [(u.name,) for u in units if u.owner == owner])
 
     def set_rules(self, **changes: Any) -> None:
         with self.store.change() as db:
-            rules = self._open(db).rules | changes
+            rules = self.open_round(db).rules | changes
             self.exchange(rules)
             put(db, "rules", rules)
 
@@ -135,7 +135,7 @@ class Game:
     def submit(self, owner: str, number: int, bids: dict[str, Bid]) -> None:
         """Accept all of a team's offers for a round, or none. They replace those sent before."""
         with self.store.change() as db:
-            units = self.exchange(self._open(db, number).rules).units
+            units = self.exchange(self.open_round(db, number).rules).units
             for name, bid in bids.items():
                 if name not in units or units[name].owner != owner:
                     raise InputError(f"{printable(quoted(name))} is not yours")
@@ -145,7 +145,7 @@ class Game:
     def clear(self, number: int) -> None:
         """Close a round: clear the day-ahead market, draw the wind and settle. Its number guards a second click."""
         with self.store.change() as db:
-            state = self._open(db, number)
+            state = self.open_round(db, number)
             self._clearing.acquire()
         try:
             outcome = self._play(state)
@@ -157,7 +157,7 @@ class Game:
         finally:
             self._clearing.release()
 
-    def _open(self, db: sqlite3.Connection, number: int | None = None) -> State:
+    def open_round(self, db: sqlite3.Connection, number: int | None = None) -> State:
         state = _state(db)
         if state.finished:
             raise InputError("the game is over")
@@ -169,7 +169,7 @@ class Game:
 
     def _play(self, state: State) -> dict[str, Any]:
         exchange, fair = self.exchange(state.rules), self.benchmark(state.rules["design"])
-        bids = {name: checked(exchange.units[name], *bid) for name, (_, bid) in state.offers.items()}
+        bids = {name: checked_bid(exchange.units[name], *bid) for name, (_, bid) in state.offers.items()}
         day = exchange.clear(self._bot_bids(exchange, state) | bids)
         # The same round always draws the same wind, so that clearing it again after a crash changes nothing.
         chances = self.case.probabilities
@@ -202,7 +202,7 @@ class Game:
         last = {u["name"]: Bid(u["price"], u["quantity"]) for u in past[-1]["units"]} if past else exchange.truthful
         prices = past[-1]["expected"] if past else self.benchmark(state.rules["design"]).expected
         owners = sorted({unit.owner for unit in exchange.units.values()} - state.teams.keys(), key=natural_order)
-        bids = {name: checked(unit, *last[name]) for name, unit in exchange.units.items() if unit.owner in owners}
+        bids = {name: checked_bid(unit, *last[name]) for name, unit in exchange.units.items() if unit.owner in owners}
         if owners and isinstance(named_strategy(self.bots), BestResponse):
             owners = [owners[(state.round - 1) % len(owners)]]  # they take turns: each clears dozens of trial markets
         for owner in owners:
@@ -213,13 +213,13 @@ class Game:
 
 def _exchange(case: Case, rules: dict[str, Any]) -> Exchange:
     terms = MarketRules(rules["pricing"], rules["price_cap"], rules["gas_price_cap"])
-    limit = _SIGNAL_SECONDS if Options(design=rules["design"]).bilevel else None
+    limit = _SIGNAL_SECONDS if design_named(rules["design"]).bilevel else None
     return Exchange(case, terms, design=rules["design"], time_limit=limit)
 
 
 def require_allowed(unit: Unit, bid: Bid) -> None:
     """A person's price beyond the cap is more likely a slip than a plan, so it is refused."""
-    checked(unit, *bid)
+    checked_bid(unit, *bid)
     if abs(bid.price) > max(unit.price_cap, abs(unit.cost)):
         raise InputError(f"the price of {printable(quoted(unit.name))} is beyond the cap of {unit.price_cap:.6g}")
 

@@ -10,20 +10,20 @@ from typing import Any
 import pandas as pd
 from pyomo.core import ConcreteModel
 
-from seqeq.agents.messages import COMMODITIES
+from seqeq.agents.lp.problem import Problem
 from seqeq.agents.participant import Participant
-from seqeq.agents.problem import Problem
 from seqeq.agents.strategies import NAMED, named_strategy
-from seqeq.experiments.bidding.contest import EVERYONE, Contest, Series
-from seqeq.experiments.classroom.floor import Floor
-from seqeq.market.conclusion import conclude
-from seqeq.market.options import Options
-from seqeq.market.result import Result
-from seqeq.market.setting import Play
-from seqeq.market.settlement import day_ahead_prices
-from seqeq.market.signals import groups
+from seqeq.experiments.bidding.contest import EVERYONE, Contest, RepeatedDays
+from seqeq.experiments.classroom.manual_auction import ManualAuction
+from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.designs import design_named
+from seqeq.market.options import BASELINE, Feature
+from seqeq.market.results.result import Result
+from seqeq.market.results.settlement import day_ahead_prices
+from seqeq.market.run import conclude
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.goods import CARRIERS, MONEY
 from seqeq.solver.arrays import Vector
 from seqeq.solver.compiler import Compiler
 
@@ -46,16 +46,16 @@ def _between(default: float | None, low: float, high: float) -> Any:
 
 
 @dataclass(frozen=True)
-class Knobs:
+class Controls:
     """The fields are those of a shared link. Scales and `amount` are in per cent."""
 
     demand: float = _between(100, 0, 300)
     wind: float = _between(100, 0, 300)
     gas_price: float = _between(100, 0, 500)
     regulation: float = _between(100, 0, 500)
-    design: str = "seq"
+    design: str = BASELINE
     budget: str = "neutral"
-    signal: float | None = _between(None, -1e6, 1e9)  # the same in every hour and group
+    signal: float | None = _between(None, -1e6, 1e9)  # the same in every period and group
     owner: str = EVERYONE
     strategy: str = "truthful"
     amount: float = _between(20, 0, 1000)
@@ -64,13 +64,13 @@ class Knobs:
     price_cap: float | None = _between(None, 0, 1e9)
 
     @staticmethod
-    def read(query: Mapping[str, str]) -> "Knobs":
+    def read(query: Mapping[str, str]) -> "Controls":
         values: dict[str, Any] = {}
-        for knob in fields(Knobs):
-            if text := query.get(knob.name):
-                limits = knob.metadata.get("range")
-                values[knob.name] = number(text, knob.name.replace("_", " "), *limits) if limits else text
-        return Knobs(**values)
+        for control in fields(Controls):
+            if text := query.get(control.name):
+                limits = control.metadata.get("range")
+                values[control.name] = number(text, control.name.replace("_", " "), *limits) if limits else text
+        return Controls(**values)
 
     def applied(self, case: Case) -> Case:
         """Scaling leaves a valid case valid, so it is not checked again."""
@@ -87,13 +87,13 @@ class Knobs:
         return replace(case, tables=tables)
 
     def signal_table(self, case: Case) -> pd.DataFrame | None:
-        if self.signal is None or not Options(design=self.design).bilevel:
+        if self.signal is None or not (signal := design_named(self.design).signal):
             return None
-        rows = [(t, group, self.signal) for group in groups(case, self.design) for t in case.periods]
+        rows = [(t, group, self.signal) for group in signal.groups(case) for t in case.periods]
         if not rows:
             raise InputError("a signal acts on gas-fired plants, and this case has none")
         table = pd.DataFrame(rows, columns=["period", "group", "signal"])
-        return table.drop(columns="group") if self.design == "pb" else table
+        return table.drop(columns="group") if signal.priced else table
 
     @property
     def strategies(self) -> dict[str, str]:
@@ -107,10 +107,10 @@ class Knobs:
         return bool(self.strategies) or self.pricing != "uniform" or self.price_cap is not None
 
     def options(self, case: Case) -> dict[str, Any]:
-        """Those of `seqeq.bid` that the knobs set, apart from the signal."""
-        networks = not (case.tables["lines"].empty and case.tables["pipes"].empty)
-        options = {"design": self.design, "engine": "central" if self.design == "stoch" and networks else "agents"}
-        options |= {"budget": self.budget} if self.design == "pb" else {}
+        """Those of `seqeq.bid` that the controls set, apart from the signal."""
+        design, networks = design_named(self.design), any(len(case.tables[c.network]) for c in CARRIERS.values())
+        options = {"design": self.design, "engine": "central" if design.stochastic and networks else "agents"}
+        options |= {"budget": self.budget} if Feature.FREE_BUDGET in design.offers else {}
         rules = {"days": int(self.days), "pricing": self.pricing, "price_cap": self.price_cap}
         return options | ({name: value for name, value in rules.items() if value is not None} if self.strategic else {})
 
@@ -126,42 +126,44 @@ class Knobs:
 class Experiment:
     """Plain data, so that it can come from another process. `result` is the last day, as it was offered."""
 
-    knobs: Knobs
+    controls: Controls
     contest: Contest
     trades: pd.DataFrame
     result: Result
     answers: pd.DataFrame  # rounds by traders
     programs: dict[str, dict[str, str]]  # by agent and market: its LP as text
-    floor: Floor | None  # none under `stoch`, where nobody answers day-ahead prices alone
+    manual: ManualAuction | None  # none where nobody answers day-ahead prices alone
 
 
-def experiment(case: Case, knobs: Knobs, progress: Callable[[str], None] | None = None) -> Experiment:
-    case = knobs.applied(case)
-    options: dict[str, Any] = knobs.options(case) | {"signal": knobs.signal_table(case), "progress": progress}
-    contest, day = Series(case, knobs.strategies, **options).play()
+def experiment(case: Case, controls: Controls, progress: Callable[[str], None] | None = None) -> Experiment:
+    case = controls.applied(case)
+    options: dict[str, Any] = controls.options(case) | {"signal": controls.signal_table(case), "progress": progress}
+    contest, day = RepeatedDays(case, controls.strategies, **options).play()
     answers = pd.DataFrame()
-    if day.market:
-        heard = day.market.datacollector.get_agent_vars_dataframe().dropna()
+    if day.dispatch.rounds:
+        heard = day.dispatch.rounds.get_agent_vars_dataframe().dropna()
         answers = heard.droplevel("AgentID").pivot(columns="name", values="quantity")
-    floor = None if knobs.design == "stoch" else Floor.of(day.play.day_ahead)
-    return Experiment(knobs, contest, day.trades, conclude(day.play), answers, _programs(day.play), floor)
+    manual = None if day.dispatch.setup.stochastic else ManualAuction.of(day.dispatch.day_ahead)
+    return Experiment(controls, contest, day.trades, conclude(day.dispatch), answers, _programs(day.dispatch), manual)
 
 
-def _programs(play: Play) -> dict[str, dict[str, str]]:
-    texts, setting = dict[str, dict[str, str]](), play.setting
-    units = setting.units
-    counted = f"In units of {units.power:g} MW, {units.gas:g} kcf and ${units.money:g}:\n" if units else ""
+def _programs(dispatch: Dispatch) -> dict[str, dict[str, str]]:
+    texts, setup = dict[str, dict[str, str]](), dispatch.setup
+    sizes = ", ".join(f"{setup.scale.rate(name):g} {carrier.rate}" for name, carrier in CARRIERS.items())
+    counted = f"In units of {sizes} and {MONEY}{setup.scale.money:g}:\n" if setup.scale else ""
 
     @cache
     def declared(member: Participant, stage: str) -> Compiler:
-        setting.declare(member, stage, block := ConcreteModel())
+        setup.declare(member, stage, block := ConcreteModel())
         return Compiler(block)
 
-    for outcome in play.outcomes:
+    for outcome in dispatch.outcomes:
         for member, problem, plan in outcome:
-            if member.carrier in COMMODITIES and member not in outcome.stage.networks:
-                first = outcome is play.day_ahead
-                prices = day_ahead_prices(play, problem.goods) if first else outcome.prices[outcome.stage.rows[member]]
+            if member.carrier in CARRIERS and member not in outcome.stage.networks:
+                first = outcome is dispatch.day_ahead
+                prices = (
+                    day_ahead_prices(dispatch, problem.goods) if first else outcome.prices[outcome.stage.rows[member]]
+                )
                 written = _written(declared(member, outcome.stage.name), problem, prices, plan)
                 texts.setdefault(member.name, {})[outcome.stage.scenario] = counted + written
     return texts

@@ -7,11 +7,14 @@ import pandas as pd
 
 from seqeq.agents.strategies import Bid
 from seqeq.experiments.classroom.game import Game, keep, require_allowed, seat
-from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.faults import Faults, quoted, suggestion
-from seqeq.scenarios.files import atomic_folder, write_csv
+from seqeq.market.options import IDEAL
+from seqeq.scenarios.errors import Faults, InputError
+from seqeq.scenarios.files import atomic_folder
+from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.schema import Column, Table
-from seqeq.scenarios.tables import read_table
+from seqeq.scenarios.storing import write_csv
+from seqeq.scenarios.text import quoted, suggestion
 
 MARKER = "leaderboard.csv"
 _SHEET = Table("offers", "Teams' offers.", key=("round", "name"), required=True, columns=(
@@ -30,7 +33,7 @@ def take_sheet(game: Game, source: str | Path | bytes, label: str = "") -> list[
     label, faults = label or str(source), Faults()
     sheet = read_table(source, _SHEET, label=label)
     with game.store.change() as db:
-        state = game._open(db)
+        state = game.open_round(db)
         units, offers = game.exchange(state.rules).units, {}
         teams = {owner: team["name"] for owner, team in state.teams.items()}
         names = [name for name, unit in units.items() if unit.owner in game.seats]
@@ -96,17 +99,15 @@ def leaderboard(game: Game) -> pd.DataFrame:
 
 def debrief(game: Game) -> pd.DataFrame:
     """Each round against the competitive equilibrium under its design, and against Stoch. Costs are expected ones."""
-    rows = []
+    rows, prices = [], [f"{carrier}_price" for carrier in CARRIERS]
     for outcome in game.outcomes():
         played, fair = outcome["expected"], outcome["competitive"]
         row = {"round": outcome["round"], **outcome["rules"]} | {k: outcome[k] for k in ("status", "wind", "markup")}
-        for figure in ("power_price", "gas_price", "consumers_pay", "cost"):
+        for figure in (*prices, "consumers_pay", "cost"):
             row |= {figure: played[figure], f"competitive_{figure}": fair[figure]}
-        row["stoch_cost"] = game.benchmark("stoch").expected["cost"]
+        row["stoch_cost"] = game.benchmark(IDEAL).expected["cost"]
         row["welfare_lost"] = round(played["cost"] - fair["cost"], 6)
-        rows.append(
-            row | {f"drawn_{k}": v for k, v in outcome["drawn"].items() if k not in ("power_price", "gas_price")}
-        )
+        rows.append(row | {f"drawn_{k}": v for k, v in outcome["drawn"].items() if k not in prices})
     return pd.DataFrame(rows, columns=None if rows else ["round"])
 
 

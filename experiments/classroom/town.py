@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from seqeq.scenarios.building import make_case
-from seqeq.scenarios.case import Case
+from seqeq.scenarios.case import Case, make_case
 from seqeq.scenarios.errors import InputError
 
 MOST_TEAMS = 100

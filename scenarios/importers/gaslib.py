@@ -1,4 +1,4 @@
-"""Read a GasLib network (.net) and nomination (.scn), in kcf and absolute psi."""
+"""Read a GasLib network (.net) and nomination (.scn), with pressures in absolute psi."""
 
 import math
 import statistics
@@ -7,13 +7,14 @@ from pathlib import Path
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.faults import Faults, printable, quoted, suggestion
+from seqeq.scenarios.errors import Faults, InputError
+from seqeq.scenarios.goods import GAS, GAS_UNIT_M3
 from seqeq.scenarios.importers.grid import Remarks
 from seqeq.scenarios.importers.steady import Link
-from seqeq.scenarios.sheets import read_bytes
+from seqeq.scenarios.reading.sheets import read_bytes
+from seqeq.scenarios.text import printable, quoted, suggestion
 
-PSI, KCF, ATMOSPHERE = 6894.757293168, 28.316846592, 101325.0  # in Pa, m³ and Pa
+PSI, ATMOSPHERE = 6894.757293168, 101325.0  # in Pa
 GAS_CONSTANT = 8314.462618  # J/(kmol K)
 _SLIGHT_DROP = 1e-3  # the share of its pressure that an element without resistance loses at its largest flow
 
@@ -94,8 +95,8 @@ class _File:
         return 1.0 if default is None else default
 
 
-def _kcf_per_hour(flow: float) -> float:
-    return flow * 3600 / KCF
+def _per_hour(flow: float) -> float:
+    return flow * 3600 / GAS_UNIT_M3
 
 
 def friction(diameter: float, roughness: float) -> float:
@@ -124,11 +125,11 @@ def _link(net: _File, element: Element, gas: dict[str, float], network: GasNetwo
         else:
             length = net.value(element, "length")
             resistance = friction(diameter, net.value(element, "roughness")) * length / diameter
-            link.linepack_constant = area * length / (speed * gas["normDensity"]) * PSI / KCF
-        link.flow_constant = _kcf_per_hour(area / math.sqrt(resistance * speed) / gas["normDensity"]) * PSI
+            link.linepack_constant = area * length / (speed * gas["normDensity"]) * PSI / GAS_UNIT_M3
+        link.flow_constant = _per_hour(area / math.sqrt(resistance * speed) / gas["normDensity"]) * PSI
         return link
     network.remarks.add(_WITHOUT_RESISTANCE[element.tag], name)
-    link.flow_constant = _kcf_per_hour(max(most, -least, 1e-3)) / (pressure / PSI * math.sqrt(2 * _SLIGHT_DROP))
+    link.flow_constant = _per_hour(max(most, -least, 1e-3)) / (pressure / PSI * math.sqrt(2 * _SLIGHT_DROP))
     if element.tag == "compressorStation":
         inlet = max(net.value(element, "pressureInMin") / PSI, network.limits[start][0], ATMOSPHERE / PSI)
         link.ratio = max(min(net.value(element, "pressureOutMax") / PSI, network.limits[end][1]) / inlet, 1)
@@ -157,7 +158,7 @@ def _read_nomination(scn: _File, network: GasNetwork) -> None:
         for element in node.findall("pressure"):
             value, bound = scn.convert(node, element), element.get("bound")
             _narrow(network, name, value if bound != "upper" else 0, value if bound != "lower" else math.inf)
-        flows = [_kcf_per_hour(scn.convert(node, element)) for element in node.findall("flow")]
+        flows = [_per_hour(scn.convert(node, element)) for element in node.findall("flow")]
         if node.get("type") not in ("entry", "exit") or not flows:
             scn.fault(node, "needs a flow, and the type entry or exit.")
             continue
@@ -173,7 +174,7 @@ def _read_nodes(net: _File, network: GasNetwork) -> None:
             net.fault(node, "needs an id of its own.")
         _narrow(network, name, net.value(node, "pressureMin"), net.value(node, "pressureMax"))
         if node.tag == "source":
-            network.capacity[name] = _kcf_per_hour(net.value(node, "flowMax"))
+            network.capacity[name] = _per_hour(net.value(node, "flowMax"))
         if net.value(node, "height", 0):
             network.remarks.add("dropped the height of nodes", name)
 
@@ -181,7 +182,8 @@ def _read_nodes(net: _File, network: GasNetwork) -> None:
 def read_gaslib(net_path: Path, scn_path: Path | None) -> GasNetwork:
     faults = Faults()
     net, network = _File(net_path, "network", faults), GasNetwork(Remarks(net_path.name))
-    network.remarks.add("pressures are absolute psi, as Weymouth's equation needs; a kcf is 28.317 normal m³")
+    unit = f"a {GAS.amount} is {GAS_UNIT_M3:.3f} normal m³"
+    network.remarks.add(f"pressures are absolute psi, as Weymouth's equation needs; {unit}")
     network.remarks.add("dropped heat transfer, and all flow limits but each source's largest")
     _read_nodes(net, network)
     sources, elements = net.root.findall("nodes/source"), net.root.findall("connections/*")

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from seqeq.scenarios.faults import listed
+from seqeq.scenarios.goods import MONEY
+from seqeq.scenarios.text import listed
 
 Record = dict[str, Any]
 LEAST_REACTANCE = 1e-6
@@ -102,7 +103,9 @@ class Grid:
     def finish(self) -> None:
         """Drop what stands at a bus with no line and nobody to trade with, and account for the fixed costs."""
         if self.fixed_cost:
-            self.remarks.add(f"dropped costs that do not vary with output, {self.fixed_cost:,.2f} $ an hour in all")
+            self.remarks.add(
+                f"dropped costs that do not vary with output, {self.fixed_cost:,.2f} {MONEY} an hour in all"
+            )
         traders = (self.generators, self.wind_farms, self.storage)
         supplied = {unit["bus"] for units in traders for unit in units}
         if not self.lines:

@@ -7,25 +7,26 @@ from typing import Any
 
 import pandas as pd
 
-from seqeq.scenarios.building import make_case
-from seqeq.scenarios.case import IMPORTED, NO_GRID, Case
-from seqeq.scenarios.checks import linepack_range
-from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.faults import Faults, listed, printable, quoted, suggestion
+from seqeq.scenarios.case import Case, make_case
+from seqeq.scenarios.errors import Faults, InputError
+from seqeq.scenarios.goods import GAS, HEAT_RATE, POWER
 from seqeq.scenarios.importers import steady
 from seqeq.scenarios.importers.gaslib import GasNetwork, read_gaslib
 from seqeq.scenarios.importers.grid import Grid, Record, Remarks
 from seqeq.scenarios.importers.matpower import read_matpower
 from seqeq.scenarios.importers.pypsa import read_pypsa
+from seqeq.scenarios.reading.checks import linepack_range
+from seqeq.scenarios.reading.tables import read_table
+from seqeq.scenarios.reading.validating import IMPORTED, NO_GRID
 from seqeq.scenarios.schema import Column, Table
-from seqeq.scenarios.tables import read_table
+from seqeq.scenarios.text import listed, printable, quoted, suggestion
 
 POWER_SHEDDING_COST, GAS_SHEDDING_COST = 10_000.0, 100.0  # or ten times the dearest offer, if that is more
 COUPLING = Table("coupling", "Which plant draws from which gas node.", required=True, key=("generator",), columns=(
     Column("generator", "name", "A plant of the grid.", required=True),
     Column("gas_node", "name", "A node of the gas network.", required=True),
-    Column("heat_rate", "number", "Gas burnt per MWh.", "kcf/MWh", required=True, above=0),
-    Column("cost", "number", "Cost apart from gas.", "$/MWh", default=0.0),
+    Column("heat_rate", "number", f"Gas burnt per {POWER.amount}.", HEAT_RATE, required=True, above=0),
+    Column("cost", "number", "Cost apart from gas.", POWER.price, default=0.0),
 ))  # fmt: skip
 _KINDS = {".m": "grid", ".nc": "grid", ".net": "gas network", ".scn": "nomination"}
 
@@ -116,8 +117,8 @@ def _gas_tables(gas: GasNetwork, grid: Grid, price: float, reversible: bool) -> 
     for node, amount in gas.supply.items():
         gas.capacity[node] = max(gas.capacity.get(node, 0), amount)
     shedding = max(GAS_SHEDDING_COST, 10 * price)
-    gas.remarks.add(f"assumed that every source offers up to its largest flow at {price:g} $/kcf")
-    gas.remarks.add(f"assumed that shedding gas costs {shedding:g} $/kcf")
+    gas.remarks.add(f"assumed that every source offers up to its largest flow at {price:g} {GAS.price}")
+    gas.remarks.add(f"assumed that shedding gas costs {shedding:g} {GAS.price}")
     demand = {node: amount for node, amount in gas.demand.items() if amount}
     return {
         "gas_shedding_cost": shedding,
@@ -133,10 +134,10 @@ def _grid_tables(grid: Grid) -> dict[str, Any]:
     bus = buses[0] if buses else "grid"
     if not grid.generators:
         grid.generators.append({"name": "no plant", "bus": bus, "capacity": 0, "cost": 0})
-        grid.remarks.add("a case needs a generator, so one of 0 MW stands in")
+        grid.remarks.add(f"a case needs a generator, so one of 0 {POWER.rate} stands in")
     dearest = max((plant["cost"] for plant in grid.generators if plant["cost"] > 0), default=0)
     shedding = max(POWER_SHEDDING_COST, 10 * dearest)
-    grid.remarks.add(f"assumed that shedding power costs {shedding:g} $/MWh")
+    grid.remarks.add(f"assumed that shedding power costs {shedding:g} {POWER.price}")
     grid.remarks.add("assumed that all plants and suppliers regulate without limit, at their day-ahead price")
     periods = {"period": range(1, grid.periods + 1)}
     return {

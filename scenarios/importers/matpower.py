@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from seqeq.scenarios.faults import Faults, quoted
+from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.importers.grid import Grid, Remarks
-from seqeq.scenarios.sheets import decode, read_bytes
+from seqeq.scenarios.reading.sheets import decode, read_bytes
+from seqeq.scenarios.text import quoted
 
-Matrix = list[tuple[int, list[float]]]  # each row with its line in the file
+Rows = list[tuple[int, list[float]]]  # each row with its line in the file
 _WIDTHS = {"baseMVA": 1, "bus": 5, "gen": 10, "branch": 11, "gencost": 4}  # the columns that are read
 _ISOLATED = 4
 _COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|^[ \t]*%\{[ \t]*$(?s:.*?)^[ \t]*%\}|[%#].*""", re.MULTILINE)
@@ -19,7 +20,7 @@ _FIELD = re.compile(r"\s*\w+\.([\w.]+)\s*=\s*(\[[^\]]*\]|\{[^}]*\}|[^;\n\[{]*)[ 
 _FRAME = re.compile(r"\s*(function\b.*|(end|endfunction|return)\b;?)")
 
 
-def _matrix(text: str, line: int, name: str, source: str, faults: Faults) -> Matrix:
+def _matrix(text: str, line: int, name: str, source: str, faults: Faults) -> Rows:
     rows, carried = [], ""
     for number, content in enumerate(text.strip("[]").split("\n"), line):
         content, continued, _ = (carried + content).partition("...")
@@ -44,7 +45,7 @@ def _matrix(text: str, line: int, name: str, source: str, faults: Faults) -> Mat
     return rows
 
 
-def _parse(text: str, remarks: Remarks, faults: Faults) -> dict[str, Matrix]:
+def _parse(text: str, remarks: Remarks, faults: Faults) -> dict[str, Rows]:
     """Only plain data is read. Code could change any figure, so it is refused and never run."""
     text = re.sub(r"\r\n?", "\n", text)
     text = _COMMENT.sub(lambda found: "''" if found[1] else "\n" * found[0].count("\n"), text).rstrip()
@@ -70,7 +71,7 @@ def _parse(text: str, remarks: Remarks, faults: Faults) -> dict[str, Matrix]:
     return matrices
 
 
-def _check(matrices: dict[str, Matrix], source: str, faults: Faults) -> None:
+def _check(matrices: dict[str, Rows], source: str, faults: Faults) -> None:
     if matrices["baseMVA"][0][1][0] <= 0:
         faults.add(source, "baseMVA must be above 0.", matrices["baseMVA"][0][0])
     buses: set[float] = set()
@@ -116,7 +117,7 @@ def _cost_curve(
     return [low, *(p for p in x[1:-1] if low < p < high), high], cost
 
 
-def _add_generators(grid: Grid, matrices: dict[str, Matrix], buses: dict[float, str], blocks: int) -> None:
+def _add_generators(grid: Grid, matrices: dict[str, Rows], buses: dict[float, str], blocks: int) -> None:
     load = sum(abs(row[2]) + abs(row[4]) for _, row in matrices["bus"])
     for number, ((_, row), (_, costs)) in enumerate(zip(matrices["gen"], matrices["gencost"], strict=False), 1):
         name, high, low = f"G{number}", row[8], row[9]
@@ -134,7 +135,7 @@ def _add_generators(grid: Grid, matrices: dict[str, Matrix], buses: dict[float, 
         grid.add_plant(name, buses[row[0]], outputs, cost)
 
 
-def _add_lines(grid: Grid, matrices: dict[str, Matrix], buses: dict[float, str]) -> None:
+def _add_lines(grid: Grid, matrices: dict[str, Rows], buses: dict[float, str]) -> None:
     base = matrices["baseMVA"][0][1][0]
     for number, (_, row) in enumerate(matrices["branch"], 1):
         start, end, _, reactance, _, rating, _, _, tap, shift, status, *angles = row

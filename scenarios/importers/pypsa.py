@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.faults import printable
+from seqeq.scenarios.goods import MONEY, PERIOD, PERIOD_HOURS, POWER
 from seqeq.scenarios.importers.grid import Grid, Remarks
+from seqeq.scenarios.text import printable
 
-_FREE = 1.0  # $/MWh: PyPSA models give wind and sun a token cost below this, to order their curtailment
+_FREE = 1.0  # PyPSA models give wind and sun a token cost below this, to order their curtailment
 _BRANCH = "bus0 bus1 type x r g b s_nom s_max_pu length num_parallel v_ang_max"
 # The inputs that are carried over, or that have no bearing on a linear dispatch. Any other that is set is listed.
 _UNDERSTOOD = {
@@ -99,7 +100,7 @@ class _Reader:
             self.grid.wind[name] = available
             self.remark("took free generators whose availability varies as wind farms, with one scenario", name)
             if linear:
-                self.remark(f"dropped marginal costs of up to {_FREE:g} $/MWh from wind farms", name)
+                self.remark(f"dropped marginal costs of up to {_FREE:g} {POWER.price} from wind farms", name)
             return
         high = size * self.level("generators", unit, "p_max_pu")
         if not low <= high:
@@ -153,11 +154,13 @@ class _Reader:
                     self.remark(f"dropped {attribute} of {kind}", *(n[0] if isinstance(n, tuple) else n for n in names))
 
     def read(self) -> Grid:
-        self.remark("dropped resistance and reactive power: the flow is DC; money is taken as $")
+        self.remark(f"dropped resistance and reactive power: the flow is DC; money is taken as {MONEY}")
         snapshots = self.network.snapshots
-        uneven = snapshots.dtype.kind == "M" and np.any(np.diff(snapshots) != np.timedelta64(1, "h"))
-        if uneven or (self.network.snapshot_weightings != 1).any(axis=None):
-            self.remark("took each snapshot as one hour, though their spacing or weightings say otherwise")
+        uneven = snapshots.dtype.kind == "M" and np.any(
+            np.diff(snapshots) != np.timedelta64(round(3600 * PERIOD_HOURS), "s")
+        )
+        if uneven or (self.network.snapshot_weightings != PERIOD_HOURS).any(axis=None):
+            self.remark(f"took each snapshot as one {PERIOD}, though their spacing or weightings say otherwise")
         for _, unit in self.units("loads"):
             self.grid.add_demand(unit["bus"], -unit["sign"] * self.series("loads", unit, "p_set"))
         for name, unit in self.units("generators"):

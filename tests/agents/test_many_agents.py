@@ -10,16 +10,18 @@ import seqeq
 from random_cases import random_case, seeds
 from seqeq.agents.participant import Participant
 from seqeq.agents.step_bidder import StepBidder
+from seqeq.market.clearing.setup import Setup
 from seqeq.market.options import Options
-from seqeq.market.setting import Setting
+from seqeq.market.run import open_markets
+from support import during
 
 
 @given(seeds, st.sampled_from(["seq", "stoch"]))
 def test_each_lp_is_the_one_that_its_agent_declares_alone(seed, design):
-    setting = Setting(random_case(seed), Options(design=design, day_ahead="nodal"))
-    for stage in (setting.day_ahead, setting.balancing):
+    setup = Setup(random_case(seed), Options(day_ahead="nodal"), stochastic=design == "stoch")
+    for stage in (setup.day_ahead, setup.balancing):
         for member, problem in stage.problems.items():
-            alone = Participant.compile(member, stage.name, setting.case, setting.rules(stage.name))
+            alone = Participant.compile(member, stage.name, setup.case, setup.rules(stage.name))
             assert (problem.goods, problem.readings) == (alone.goods, alone.readings)
             for name in ("sales", "quantity", "period_cost", "meter"):
                 assert getattr(problem, name).toarray() == pytest.approx(getattr(alone, name).toarray())
@@ -45,9 +47,9 @@ def test_every_trader_is_a_mesa_agent_whose_lp_can_be_read():
 
 
 def bids_of(case, name, schedule=None, **options):
-    setting = Setting(case, Options(**options))
-    member = next(member for member in setting.members if member.name == name)
-    stage = setting.day_ahead if schedule is None else setting.scenarios({member: np.array(schedule, float)})[0]
+    setup = open_markets(case, Options(**options)).setup
+    member = next(member for member in setup.members if member.name == name)
+    stage = setup.day_ahead if schedule is None else setup.scenarios({member: np.array(schedule, float)})[0]
     cohort = next(cohort for cohort in stage.cohorts if member in cohort.members)
     bids = StepBidder(cohort, cohort.problem(stage.problems)).message
     return bids.firm.tolist(), [(ask, size) for ask, size in zip(bids.asks, bids.most, strict=True) if size]
@@ -158,7 +160,7 @@ def test_a_trader_bounded_by_a_row_alone_clears_and_shares_its_tie(unit):
 
 
 def test_a_traders_limits_outlive_the_planes_that_the_book_forgets():
-    case = seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 3)._during([2, 3, 4])
+    case = during(seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 3), [2, 3, 4])
     assert seqeq.verify(case, "stoch", agents=[Shifting(bus="B13")]).holds
 
 

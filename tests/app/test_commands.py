@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import seqeq
-from seqeq.market.result import TABLES
+from seqeq.market.results.result import TABLES
 from support import cli
 
 
@@ -63,7 +63,7 @@ def test_a_folder_of_other_files_is_left_alone(tmp_path):
 def test_help_loads_no_heavy_library():
     code = "import sys, seqeq.cli; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert "seqeq.cli.markets" in loaded
+    assert "seqeq.cli.commands.markets" in loaded
     assert not {"numpy", "pandas", "pyomo", "mesa", "highspy", "altair", "fastapi"} & set(loaded)
 
 

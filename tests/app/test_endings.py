@@ -12,7 +12,7 @@ import pytest
 
 import seqeq
 from seqeq.cli import app
-from seqeq.market import memory
+from seqeq.market.clearing import memory
 from support import cli
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")
@@ -29,20 +29,20 @@ def patched(code, *arguments):
 
 # Ctrl-C comes once the search has bettered Seq's 8,932.80.
 PRESS = """
-from seqeq.market.setting import Setting
-keep = Setting.keep
-def press(setting, schedule, cost, bound):
-    keep(setting, schedule, cost, bound)
+from seqeq.market.clearing.setup import Setup
+keep = Setup.keep
+def press(setup, schedule, cost, bound):
+    keep(setup, schedule, cost, bound)
     if cost < 8900:
         signal.raise_signal(signal.SIGINT)
-Setting.keep = press
+Setup.keep = press
 """
 SLOW_TO_FINISH = """
-import time, seqeq.market.conclusion
+import time, seqeq.market.run
 def endless(*_):
     while True:
         time.sleep(0.01)
-seqeq.market.conclusion.certify_by = endless
+seqeq.market.run.certify = endless
 """
 
 
@@ -118,7 +118,9 @@ def test_output_that_cannot_be_written():
 
 
 def test_memory_that_runs_out():
-    greedy = "import numpy, seqeq.market.tables; seqeq.market.tables.flows = lambda _: numpy.zeros(10**17)"
+    greedy = (
+        "import numpy, seqeq.market.results.tables; seqeq.market.results.tables.flows = lambda _: numpy.zeros(10**17)"
+    )
     done = patched(greedy, "run", "five-unit-344")
     assert done.returncode == 1
     assert done.stderr.splitlines()[-1].startswith("seqeq: this machine ran out of memory.")

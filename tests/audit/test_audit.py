@@ -13,15 +13,14 @@ from scipy import sparse
 
 import seqeq
 from random_cases import random_case, seeds
-from seqeq.agents import problem
-from seqeq.audit.checks import audit
-from seqeq.market import central
-from seqeq.market.result import TABLES
-from support import cli
+from seqeq.agents.lp import problem
+from seqeq.market.central import lp as central
+from seqeq.market.results import auditing
+from support import cli, during
 
 
 def findings(result, summary=None, **tables):
-    found = audit(result.case, summary or result.summary, {name: getattr(result, name) for name in TABLES} | tables)
+    found = auditing.findings(replace(result, **tables), summary or result.summary)
     assert found["holds"] == (not found["faults"])
     return found["faults"]
 
@@ -156,7 +155,7 @@ def test_the_result_of_another_case_fails(town, changes, words):
 
 
 def test_relaxed_flow_does_not_pass_for_exact():
-    relaxed = seqeq.run(seqeq.load_case("rts24-gas12")._during([18]))
+    relaxed = seqeq.run(during(seqeq.load_case("rts24-gas12"), [18]))
     assert relaxed.details["weymouth_error"]["max"] > 0.01
     summary = relaxed.summary | {"options": relaxed.summary["options"] | {"gas_physics": "exact"}}
     assert "Weymouth's equation, under exact physics" in findings(relaxed, summary)[0]

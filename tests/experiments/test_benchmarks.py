@@ -7,12 +7,12 @@ import pytest
 import seqeq
 from seqeq.experiments.benchmarks import baselines, cases, suite
 from seqeq.experiments.benchmarks.measuring import Row, command
-from support import cli
+from support import cli, during
 
 
 @pytest.fixture(scope="module")
 def morning():
-    return seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 2)._during([8, 9])
+    return during(seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 2), [8, 9])
 
 
 @pytest.mark.parametrize("warm", [False, True])

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import seqeq
 from seqeq.experiments.bidding.day import NO_SIGNAL, Exchange
-from seqeq.experiments.bidding.offers import MarketRules, checked
+from seqeq.experiments.bidding.offers import MarketRules, checked_bid
 from support import cli
 
 FIVE = seqeq.load_case("five-unit-344")
@@ -110,7 +110,8 @@ def test_what_consumers_pay_is_the_sellers_profit_plus_their_true_cost(offers, p
     exchange = Exchange(FIVE, MarketRules(pricing, cap))
     plants = [unit for unit in exchange.units.values() if unit.carrier == "power"]
     bids = {
-        u.name: checked(u, u.cost + more, share * u.capacity) for u, (more, share) in zip(plants, offers, strict=True)
+        u.name: checked_bid(u, u.cost + more, share * u.capacity)
+        for u, (more, share) in zip(plants, offers, strict=True)
     }
     day = exchange.clear(bids)
     costs = day.sellers["delivered"] @ day.sellers.index.map(

@@ -1,11 +1,13 @@
 """A comparison keeps the designs in order under a time limit, stores each as it ends, and resumes."""
 
+from dataclasses import replace
+
 import pytest
 
 import seqeq
-from seqeq.experiments import comparing
-from seqeq.market.benders import Part
-from seqeq.market.planner import Planner
+from seqeq.experiments import compare as comparing
+from seqeq.market.auction.planner import Planner
+from seqeq.market.search.benders import Part
 
 PUBLISHED = {"seq": 10400.4, "stoch": 10234.8, "pb": 10400.4, "vb": 10400.4, "vb-gen": 10261.8}
 
@@ -17,15 +19,15 @@ def runs(monkeypatch):
     class Runs(list):
         stop_at = None
 
-    designs, run = Runs(), comparing.run
+    designs, run = Runs(), comparing.open_markets
 
-    def counted(case, **options):
-        if options["design"] == designs.stop_at:
+    def counted(case, options, incumbent):
+        if options.design == designs.stop_at:
             raise KeyboardInterrupt
-        designs.append(options["design"])
-        return run(case, **options)
+        designs.append(options.design)
+        return run(case, options, incumbent)
 
-    monkeypatch.setattr(comparing, "run", counted)
+    monkeypatch.setattr(comparing, "open_markets", counted)
     return designs
 
 
@@ -35,17 +37,19 @@ def totals(found):
 
 @pytest.mark.parametrize("way", [{"operators": "open"}, {"engine": "central"}, {"route": "monolithic"}], ids=str)
 def test_a_search_that_gets_nowhere_still_has_the_best_of_the_designs_that_it_contains(monkeypatch, way):
-    run = comparing.run
+    run = comparing.open_markets
 
-    def hurried(case, **options):
-        if options["design"] == "vb-gen":
+    def hurried(case, options, incumbent):
+        if options.design == "vb-gen":
             monkeypatch.setattr(Part, "propose", lambda *_, **__: None)
             monkeypatch.setattr(Planner, "reach", lambda *_: None)
             monkeypatch.setattr("seqeq.solver.deadline.Deadline.left", property(lambda d: max(d.end - 1e15, 0)))
             monkeypatch.setattr("seqeq.solver.deadline.Deadline.with_grace", lambda d: type(d)())
-        return run(case, **options | ({"time_limit": 0} if options["design"] in ("vb-gen", "stoch") else {}))
+        return run(
+            case, replace(options, time_limit=0) if options.design in ("vb-gen", "stoch") else options, incumbent
+        )
 
-    monkeypatch.setattr(comparing, "run", hurried)
+    monkeypatch.setattr(comparing, "open_markets", hurried)
     found = seqeq.compare("five-unit-344", ["stoch", "vb-gen", "vb", "seq"], **way)
     assert list(found.results) == ["stoch", "vb-gen", "vb", "seq"]
     assert list(totals(found).values()) == pytest.approx([8859.6, 8859.6, 8859.6, 8932.8])

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import seqeq
-from support import cli
+from support import cli, during
 
 
 def town(*winds, **plant):
@@ -46,7 +46,7 @@ def test_a_case_s_own_wind_gives_back_the_published_costs():
 
 
 def test_networks_count_in_the_settlement():
-    case = seqeq.load_case("rts24-gas12")._during([20, 21])
+    case = during(seqeq.load_case("rts24-gas12"), [20, 21])
     result = seqeq.run(seqeq.reduce_wind(case, 2), engine="central", workers=1)
     found = seqeq.evaluate(result, wind=result.case, workers=1)
     assert list(found.costs["total"]) == pytest.approx(list(result.costs["total"]), rel=1e-7)

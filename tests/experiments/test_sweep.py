@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import seqeq
-from seqeq.experiments import points, workers
-from seqeq.experiments.parameters import change_of
-from seqeq.scenarios.files import read_csv
+from seqeq.experiments.sweeps import points, workers
+from seqeq.experiments.sweeps.parameters import change_of
+from seqeq.scenarios.storing import read_csv
 from support import cli
 
 

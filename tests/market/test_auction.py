@@ -2,7 +2,7 @@ import mesa
 import pytest
 
 import seqeq
-from seqeq.market.central import Central
+from seqeq.market.central.lp import Central
 
 WAYS = {"private": {}, "open": {"operators": "open"}, "central": {"engine": "central"}}
 every_way = pytest.mark.parametrize("way", WAYS.values(), ids=WAYS)

@@ -75,7 +75,7 @@ def test_under_stoch_it_does_not_burn_to_shift_what_others_are_scheduled(way, up
 
 @given(st.lists(st.integers(-12, 4), min_size=1, max_size=5))
 def test_the_table_burns_the_least_that_the_trades_allow(sold):
-    from seqeq.agents.storage import operation
+    from seqeq.agents.kinds.storage import operation
 
     (store,), count = with_full_store([{"name": "G", "capacity": 1, "cost": 1}], [1]).rows("storage"), len(sold)
     rise = np.hstack([0.9 * np.tri(count), -2 * np.tri(count)])

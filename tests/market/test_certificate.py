@@ -3,13 +3,14 @@ from dataclasses import replace
 import pytest
 
 import seqeq
-from seqeq.market.certificate import certify
-from seqeq.market.running import play
+from seqeq.market.options import Options
+from seqeq.market.results.certificate import certify
+from seqeq.market.run import clear, open_markets
 
 
 @pytest.fixture(scope="module")
 def played():
-    return play("five-unit-344")
+    return clear(open_markets("five-unit-344", Options()))
 
 
 def agent(played, name):
@@ -29,7 +30,7 @@ def moved(played, **changes):
 
 
 def test_it_holds_at_the_equilibrium_with_each_agents_duality_identity(played):
-    certificate, audits, _ = certify(played)
+    certificate, audits, *_ = certify(played)
     assert certificate.holds
     # I2 sells 110 MW at 30 with a cost of 10, and I3 50 MW at 30 with 12 kcf/MWh at 2.
     first = audits.query("stage == 'day_ahead'").set_index("name").loc[["I2", "I3"], ["profit", "dual_value"]]
@@ -76,7 +77,7 @@ def test_a_run_cut_short_fails(design, limit):
 
 
 def test_verify_notices_a_central_model_that_differs(monkeypatch):
-    from seqeq.market.central import Central
+    from seqeq.market.central.lp import Central
 
     outcome = Central.outcome
     monkeypatch.setattr(Central, "outcome", lambda *given: nudged_price(outcome(*given), 1))

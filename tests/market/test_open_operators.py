@@ -13,9 +13,9 @@ import oracle
 import seqeq
 from random_cases import random_tables, seeds
 from seqeq.agents.messages import Constraints, StepBids
-from seqeq.market.step_book import StepBook
+from seqeq.market.auction.step_book import StepBook
 from seqeq.solver import condensed
-from support import cli
+from support import cli, during
 
 day_aheads = st.sampled_from(["uniform", "nodal"])
 
@@ -46,7 +46,7 @@ def day_ahead(result):
 
 @pytest.fixture(scope="module")
 def morning():
-    return seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 3)._during([8, 9, 10])
+    return during(seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 3), [8, 9, 10])
 
 
 @settings(max_examples=30)

@@ -6,7 +6,8 @@ import subprocess
 import pytest
 
 import seqeq
-from seqeq.market.benders import Part
+from seqeq.market.search.benders import Part
+from support import during
 
 PROGRAMS = {"glpk": "glpsol", "scip": "scip", "cbc": "cbc"}
 
@@ -32,7 +33,7 @@ def test_the_papers_cost_with_prices_that_hold(solver, design):
 
 
 def test_a_gap_that_is_reached_is_optimal_with_a_true_bound(solver, day):
-    morning = day._during(range(8, 13))
+    morning = during(day, range(8, 13))
     result = seqeq.run(morning, "vb", "central", solver=solver, gap=0.02)
     assert result.status == "optimal"
     assert result.summary["gap"] <= 0.02

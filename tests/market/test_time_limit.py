@@ -8,7 +8,7 @@ import pytest
 
 import seqeq
 from seqeq.cli import progress, summaries
-from seqeq.market import clearing
+from seqeq.market.clearing import procedure as clearing
 from seqeq.report.verdicts import verdict_of
 from seqeq.solver import deadline
 from seqeq.solver.solution import Solution

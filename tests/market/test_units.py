@@ -10,7 +10,8 @@ from pyomo.environ import Var
 import seqeq
 from other_units import counted
 from random_cases import random_case, random_tables, seeds
-from seqeq.market.result import TABLES
+from seqeq.market.results.result import TABLES
+from support import during
 
 DESIGNS = [{"design": d} for d in ("seq", "stoch", "vb", "vb-gen", "pb")] + [{"design": "pb", "budget": "free"}]
 WAYS = [{"operators": "open"}, {"operators": "private"}, {"engine": "central"}]
@@ -68,7 +69,7 @@ def test_the_papers_price_signal(engine, units):
 
 
 def test_every_table_is_in_the_cases_own_units():
-    case = seqeq.load_case("rts24-gas12")._during([18])
+    case = during(seqeq.load_case("rts24-gas12"), [18])
     usual, other = (seqeq.run(c, "vb", "central") for c in (case, counted(case, power=1e3, gas=1e-4, money=1e2)))
     assert other.details["scaled_by"] == pytest.approx({"power": 1e3, "gas": 1e-4, "money": 1e2})
     for table in set(TABLES) - {"flows", "limits"}:

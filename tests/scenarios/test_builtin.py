@@ -7,9 +7,8 @@ import pandas as pd
 import pytest
 
 from seqeq import load_case
-from seqeq.scenarios.builtin import BUILT_IN
-from seqeq.scenarios.reference import updated
-from support import ROOT, cli, shared
+from seqeq.scenarios.cases import BUILT_IN
+from support import cli, shared
 
 
 @pytest.mark.parametrize(
@@ -79,8 +78,3 @@ def test_loading_a_case_imports_no_more_than_it_needs():
         "import seqeq, sys; seqeq.load_case('five-unit-344'); print({'openpyxl', 'scipy', 'pyomo'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
-
-
-def test_the_reference_page_is_current():
-    page = (ROOT / "docs" / "case-format.md").read_text(encoding="utf-8")
-    assert page == updated(page), "run: python -m seqeq.scenarios.reference docs/case-format.md"

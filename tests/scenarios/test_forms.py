@@ -12,7 +12,7 @@ import pytest
 
 from seqeq import InputError, load_case
 from seqeq.scenarios.schema import TABLES
-from support import shared
+from support import during, shared
 
 FILES = ["generators", "gas_suppliers", "wind_farms", "power_demand", "gas_demand", "wind", "fuel_limits"]
 
@@ -131,7 +131,7 @@ def test_each_table_in_each_form(form, folder, clean):
 def test_damaged_files_give_a_case_or_a_message(tmp_path):
     chance = random.Random(5)
     case = load_case("rts24-gas12")
-    case = case._during([1, 2]).replace(scenarios={"scenario": list(case.probabilities), "probability": 0.1})
+    case = during(case, [1, 2]).replace(scenarios={"scenario": list(case.probabilities), "probability": 0.1})
     case.save(tmp_path / "case")
     bits = [
         b",",

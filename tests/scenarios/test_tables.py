@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seqeq import InputError
+from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.schema import MAX_CELLS, TABLES, Column, Table
-from seqeq.scenarios.tables import read_table
 
 FARMS, DEMAND, SCENARIOS = TABLES["wind_farms"], TABLES["power_demand"], TABLES["scenarios"]
 

@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from seqeq import InputError, draw_wind, load_case, reduce_wind
-from seqeq.scenarios.reduction import fast_forward
-from seqeq.scenarios.wind import Errors, draw, errors_from_history, errors_of, wind_array
+from seqeq.scenarios.wind.distribution import Errors, draw, wind_array
+from seqeq.scenarios.wind.fitting import errors_from_history, errors_of
+from seqeq.scenarios.wind.reduction import fast_forward
 from support import cli
 
 CAPACITY = np.array([500.0, 1000.0])
@@ -80,7 +81,7 @@ def test_a_history_with_gaps_is_fitted(case):
         pd.DataFrame({"farm": farm, "period": hours, "forecast": size / 2, "actual": size * (0.5 + spread * errors)})
         for farm, size, spread, errors in (("W1", 500, 0.05, shocks[:, 0]), ("W2", 1000, 0.1, shocks[:, 1]))
     ).sample(frac=0.8, random_state=0)
-    found = errors_from_history(case, history)
+    found, _ = errors_from_history(case, history)
     assert found.spread == pytest.approx([0.05, 0.1], rel=0.06)
     assert found.time_correlation == pytest.approx(0.6, abs=0.04)
     assert found.farm_correlation[0, 1] == pytest.approx(0.3, abs=0.06)

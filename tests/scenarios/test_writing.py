@@ -16,7 +16,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from seqeq import InputError, load_case, make_case
-from seqeq.scenarios.files import atomic_file, atomic_folder, read_csv, write_csv
+from seqeq.scenarios.files import atomic_file, atomic_folder
+from seqeq.scenarios.storing import read_csv, write_csv
 
 AWKWARD = [
     "=1+1",

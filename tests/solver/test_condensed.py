@@ -7,8 +7,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import seqeq
 from random_cases import seeds
+from seqeq.market.clearing.setup import Setup
 from seqeq.market.options import Options
-from seqeq.market.setting import Setting
 from seqeq.solver import condensed
 from seqeq.solver.condensed import Condensed, market_solver
 from seqeq.solver.highs import Solver
@@ -27,7 +27,7 @@ def market(lines, buses, rng):
         power_demand={"period": [1, 2]} | {bus: rng.uniform(0, 60, 2) for bus in buses},
         lines=lines,
     )
-    stage = Setting(case, Options(day_ahead="nodal")).day_ahead
+    stage = Setup(case, Options(day_ahead="nodal")).day_ahead
     return stage.joined().with_rows(stage.sales(), 0, 0)
 
 

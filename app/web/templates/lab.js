@@ -1,6 +1,6 @@
 // The form holds the setting. Each change starts a run, and the open panels then ask about that run.
 const $ = (selector, root = document) => root.querySelector(selector);
-const knobs = $("#knobs"), fields = knobs.elements, panels = [...document.querySelectorAll("form[data-part]")];
+const controls = $("#controls"), fields = controls.elements, panels = [...document.querySelectorAll("form[data-part]")];
 let turn = 0, pending = null, shown = null;
 
 async function ask(url, method = "GET") {
@@ -10,14 +10,14 @@ async function ask(url, method = "GET") {
 }
 
 function tidy() {
-  for (const range of knobs.querySelectorAll("[type=range]")) $("output", range.parentNode).value = `${range.value}%`;
-  const design = fields.design.value, strategy = fields.strategy.value;
+  for (const range of controls.querySelectorAll("[type=range]")) $("output", range.parentNode).value = `${range.value}%`;
+  const design = fields.design.selectedOptions[0].dataset, strategy = fields.strategy.value;
   const needed = {
-    signal: !["seq", "stoch"].includes(design), budget: design === "pb", owner: strategy !== "truthful",
+    signal: design.signal, budget: "budget" in design, owner: strategy !== "truthful",
     amount: ["markup", "withhold", "learn"].includes(strategy), days: strategy !== "truthful",
   };
   for (const [name, on] of Object.entries(needed)) fields[name].parentNode.hidden = fields[name].disabled = !on;
-  fields.signal.parentNode.firstChild.textContent = design === "pb" ? "Signal, $/kcf" : "Signal, kcf/h";
+  fields.signal.parentNode.firstChild.textContent = `Signal, ${design.signal}`;
 }
 
 function cancel() {
@@ -34,7 +34,7 @@ function tell(progress, problem) {
 }
 
 async function update() {
-  const mine = ++turn, setting = `?${new URLSearchParams([...new FormData(knobs)].filter(([, value]) => value))}`;
+  const mine = ++turn, setting = `?${new URLSearchParams([...new FormData(controls)].filter(([, value]) => value))}`;
   tidy();
   cancel();
   history.replaceState(null, "", setting);
@@ -86,8 +86,8 @@ async function look(form) {
   place.style.minHeight = "";
 }
 
-knobs.addEventListener("input", tidy);
-knobs.addEventListener("change", (event) => {
+controls.addEventListener("input", tidy);
+controls.addEventListener("change", (event) => {
   if (event.target === fields.design) fields.signal.value = "";  // a price is no use as a volume
   if (event.target === fields.strategy && fields.strategy.value === "learn" && fields.days.value === "1") fields.days.value = 50;
   tidy();

@@ -4,6 +4,7 @@ import pytest
 import seqeq
 from seqeq.report import network_charts, style
 from seqeq.report.catalogue import charts_of
+from support import during
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +56,7 @@ def test_expected_prices_and_congestion_weigh_the_scenarios():
     assert (line["flow"], line["congested"]) == pytest.approx((20, 0.25))
     assert drawn(result.plot("networks"), "price").set_index("name")["price"].to_dict() == {"a": 22.5, "b": 30}
     assert list(drawn(result.plot("prices"), "price")["price"]) == pytest.approx([30, 30, 26.25, 26.25])
-    hour = drawn(seqeq.run(case._during([1])).plot("prices"), "price").set_index("market")["price"]
+    hour = drawn(seqeq.run(during(case, [1])).plot("prices"), "price").set_index("market")["price"]
     assert hour.to_dict() == pytest.approx({"Day-ahead": 30, "calm": 30, "gale": 15})
 
 

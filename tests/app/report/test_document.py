@@ -6,6 +6,7 @@ from typer.testing import CliRunner
 import seqeq
 from seqeq.cli import app
 from seqeq.report.verdicts import verdict_of
+from support import during
 
 NAME = "<b>x</b>"
 HOSTILE = "</script><img src=x onerror=alert(1)>\"'\\"
@@ -14,7 +15,7 @@ HOSTILE = "</script><img src=x onerror=alert(1)>\"'\\"
 @pytest.fixture(scope="module")
 def result():
     """Two hours of the 24-bus case, with a plant and a case named in HTML."""
-    case = seqeq.reduce_wind(seqeq.load_case("rts24-gas12")._during([21, 22]), 2)
+    case = seqeq.reduce_wind(during(seqeq.load_case("rts24-gas12"), [21, 22]), 2)
     plants = case.generators.replace({"name": {"G4": NAME, "G8": HOSTILE}})
     return seqeq.run(case.replace(name=HOSTILE, description=NAME, generators=plants), workers=1)
 

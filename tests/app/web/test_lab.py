@@ -21,8 +21,8 @@ def lab(serve):
         yield client
 
 
-def start(lab, **knobs):
-    return f"/runs/{lab.post('/runs', params=knobs).json()['run']}"
+def start(lab, **controls):
+    return f"/runs/{lab.post('/runs', params=controls).json()['run']}"
 
 
 def wait(lab, run, ready=lambda answer: "html" in answer):
@@ -32,26 +32,26 @@ def wait(lab, run, ready=lambda answer: "html" in answer):
     raise AssertionError("the run never got there")
 
 
-def cost(lab, **knobs):
-    return wait(lab, start(lab, **knobs))["figures"]["last_day"]["cost"]
+def cost(lab, **controls):
+    return wait(lab, start(lab, **controls))["figures"]["last_day"]["cost"]
 
 
 @pytest.mark.parametrize(
-    "knobs",
+    "controls",
     [
         {"demand": 110, "wind": 80, "gas_price": 120, "regulation": 150},
         {"design": "pb", "budget": "free", "signal": 0.6},
         {"strategy": "withhold", "owner": "I1", "amount": 50, "pricing": "pay-as-bid", "price_cap": 50},
     ],
 )
-def test_the_saved_case_gives_the_labs_figures_on_the_command_line(lab, knobs, tmp_path, monkeypatch):
+def test_the_saved_case_gives_the_labs_figures_on_the_command_line(lab, controls, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    answer = wait(lab, start(lab, **knobs))
-    for name in ["lab.xlsx"] + ["signal.csv"] * ("signal" in knobs):
-        (tmp_path / name).write_bytes(lab.get(f"/{name}", params=knobs).raise_for_status().content)
+    answer = wait(lab, start(lab, **controls))
+    for name in ["lab.xlsx"] + ["signal.csv"] * ("signal" in controls):
+        (tmp_path / name).write_bytes(lab.get(f"/{name}", params=controls).raise_for_status().content)
     command = answer["html"].partition("<pre>")[2].partition("</pre>")[0]
     summary = json.loads(CliRunner().invoke(app, [*shlex.split(command)[1:], "--json"]).stdout)
-    if "strategy" in knobs:
+    if "strategy" in controls:
         assert summary["last_day"] == pytest.approx(answer["figures"]["last_day"])
     else:
         assert f"${summary['expected_cost']['total']:,.2f}" in answer["html"]
@@ -111,7 +111,7 @@ def test_prices_called_by_hand(lab, power, gas, verdict):
 
 
 @pytest.mark.parametrize(
-    ("knobs", "message"),
+    ("controls", "message"),
     [
         ({"demand": "lots"}, "Demand must be a number from 0 to 300"),
         ({"design": "best"}, "use seq, stoch"),
@@ -119,8 +119,8 @@ def test_prices_called_by_hand(lab, power, gas, verdict):
         ({"strategy": "markup", "owner": "I9"}, "owns no plant"),
     ],
 )
-def test_a_bad_link_is_explained(lab, knobs, message):
-    answer = lab.post("/runs", params=knobs)
+def test_a_bad_link_is_explained(lab, controls, message):
+    answer = lab.post("/runs", params=controls)
     if answer.is_success:
         answer = lab.get(f"/runs/{answer.json()['run']}")
     assert answer.status_code == 400

@@ -1,0 +1,32 @@
+"""One file for each kind of participant. A class here that has its own `from_case` joins every market."""
+
+import importlib
+import pkgutil
+from functools import cache
+
+from seqeq.agents.operator import Operator
+from seqeq.agents.participant import Participant
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.goods import rank_of
+from seqeq.scenarios.text import natural_order
+
+
+@cache
+def _kinds() -> list[type[Participant]]:
+    modules = [importlib.import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__)]
+    return [
+        kind
+        for module in modules
+        for kind in vars(module).values()
+        if isinstance(kind, type) and issubclass(kind, Participant)
+        if kind.__module__ == module.__name__ and "from_case" in vars(kind)
+    ]
+
+
+def participants_of(case: Case) -> list[Participant]:
+    """Sellers by carrier, then consumers, then operators."""
+    found = [member for kind in _kinds() for member in kind.from_case(case)]
+    return sorted(
+        found,
+        key=lambda m: (isinstance(m, Operator), m.kind == "consumer", rank_of(m.carrier), natural_order(m.name)),
+    )

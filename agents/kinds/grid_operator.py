@@ -1,0 +1,38 @@
+"""The grid's operator, who earns the congestion rent."""
+
+from collections.abc import Iterable
+from typing import Self
+
+from pyomo.core import ConcreteModel
+
+from seqeq.agents.lp.compiling import compiled, every_period
+from seqeq.agents.lp.ledger import Ledger, Rules
+from seqeq.agents.lp.problem import Problem
+from seqeq.agents.operator import Operator
+from seqeq.network.grid import declare_grid
+from seqeq.scenarios.case import Case
+from seqeq.solver.compiler import Block, Compiler
+
+
+class GridOperator(Operator):
+    @classmethod
+    def from_case(cls, case: Case) -> Iterable[Self]:
+        return () if case.tables["lines"].empty else (cls("grid operator"),)
+
+    def compile(self, stage: str, case: Case, rules: Rules) -> Problem | None:
+        """The grid is the same in every period, so one is declared and then repeated."""
+        block = ConcreteModel(name=self.name)
+        ledger = self.declare_in(stage, block, Ledger(block, case, rules, case.periods[:1]))
+        if not ledger.sales:
+            return None
+        return every_period(compiled(Compiler(block), ledger, self.carrier)[0], len(case.periods))
+
+    def day_ahead(self, block: Block, ledger: Ledger) -> None:
+        if ledger.rules.nodal:
+            self.balancing(block, ledger)
+
+    def balancing(self, block: Block, ledger: Ledger) -> None:
+        for (bus, t), delivered in declare_grid(block, ledger.case, ledger.periods).items():
+            ledger.sell("power", bus, t, delivered)
+        ledger.readings = {("power_flow", line, t): flow for (line, t), flow in block.flow.items()}
+        ledger.dependent = [*block.flow.values(), *(angle for angle in block.angle.values() if angle.lb is None)]

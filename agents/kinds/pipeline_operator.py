@@ -1,0 +1,106 @@
+"""The gas network's operator, who earns the congestion and linepack rents."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from seqeq.agents.lp.ledger import Ledger
+from seqeq.agents.lp.problem import Problem
+from seqeq.agents.messages import NEGLIGIBLE, Limits
+from seqeq.agents.operator import Operator, least_miss
+from seqeq.network.pipes import Pipelines
+from seqeq.scenarios.case import Case
+from seqeq.solver.arrays import Mask, Vector
+from seqeq.solver.compiler import Block
+from seqeq.solver.deadline import Deadline
+from seqeq.solver.highs import LEAN, Solver, polished
+from seqeq.solver.program import Program
+from seqeq.solver.solution import Solution
+
+_MOST_NODES = 50
+_LEARNING = 0.1
+
+
+def searchable(problem: Problem) -> bool:
+    """Whether branch and bound over the directions is quick. For a day on twelve pipes it takes minutes."""
+    return bool(problem.program.integer.sum() * problem.program.width <= 10_000)
+
+
+class PipelineOperator(Operator):
+    carrier = "gas"
+    exact = False  # whether it must keep to Weymouth's equation as an equality
+
+    @classmethod
+    def from_case(cls, case: Case) -> Iterable[Self]:
+        return () if case.tables["pipes"].empty else (cls("pipeline operator"),)
+
+    def day_ahead(self, block: Block, ledger: Ledger) -> None:
+        if ledger.rules.nodal:
+            self.balancing(block, ledger)
+
+    def balancing(self, block: Block, ledger: Ledger) -> None:
+        network = Pipelines(block, ledger.case)
+        for (node, t), delivered in network.delivered.items():
+            ledger.sell("gas", node, t, delivered)
+        ledger.readings, ledger.cones = network.readings, network.cones
+        self.exact = ledger.rules.gas_physics == "exact"
+        self._ends = {pipe.name: (pipe.from_node, pipe.to_node) for pipe in ledger.case.rows("pipes")}
+
+    def enter(self, problem: Problem) -> None:
+        super().enter(problem)
+        self._usual: Vector | None = None  # a running mean of deliveries that it can make
+
+    def check(self, deliveries: Vector) -> Limits:
+        """Look first halfway to the usual deliveries: a limit broken even there matters for more than one round."""
+        usual = self._usual
+        if usual is not None:
+            halfway = (usual + deliveries) / 2
+            limits = super().check(halfway)
+            if (limits.weights @ deliveries - limits.bounds > NEGLIGIBLE / 10).any():
+                self._usual = usual + _LEARNING * (self.problem.sales @ self.plan - usual)
+                return replace(limits, missed=float((limits.weights @ deliveries - limits.bounds).sum()))
+            usual = halfway
+        limits, made = super().check(deliveries), self.problem.sales @ self.plan
+        self._usual = made if usual is None else usual + _LEARNING * (made - usual)
+        return limits
+
+    def first_directions(self, problem: Problem, relaxed: Vector, deliveries: Vector) -> tuple[Mask, Vector | None]:
+        """Which pipes run forwards in each period, and a plan in those directions if it makes these deliveries."""
+        program = least_miss(problem.program, problem, deliveries)
+        # The way that the relaxed flow goes is usually right, and then no search is needed.
+        ways = _flows(problem, relaxed) > -NEGLIGIBLE
+        closest = Solver(program.fixed(program.integer, ways)).solve()
+        if closest.objective > NEGLIGIBLE / 10 and searchable(problem):
+            closest = _search(program, closest.x, NEGLIGIBLE / 10) or closest
+            ways = closest.x[program.integer] > 0.5 if len(closest.x) else ways
+        return ways, closest.x[: problem.program.width] if closest.objective <= NEGLIGIBLE / 10 else None
+
+    def better_directions(self, problem: Problem, plan: Vector, prices: Vector) -> Mask:
+        """Those that earn most at these prices. If they are too many to search: idle pipes turn to the higher price."""
+        program, ways = problem.program, plan[problem.program.integer] > 0.5
+        if searchable(problem):
+            cost = problem.cost_at(prices / max(abs(prices).max(), 1))
+            best = _search(replace(program, cost=cost), plan, 1e-3 * abs(float(cost @ plan)))
+            return ways if best is None else best.x[program.integer] > 0.5
+        price = {(good.location, good.period): value for good, value in zip(problem.goods, prices, strict=True)}
+        rise = np.array([price[self._ends[pipe][1], t] - price[self._ends[pipe][0], t] for pipe, t in _turns(problem)])
+        return np.where((abs(_flows(problem, plan)) <= NEGLIGIBLE) & (abs(rise) > 1e-6), rise > 0, ways)
+
+
+def _turns(problem: Problem) -> list[tuple[str, int]]:
+    """The pipe and period of each binary."""
+    return [problem.source.variables[j].index() for j in np.flatnonzero(problem.program.integer)]
+
+
+def _flows(problem: Problem, plan: Vector) -> Vector:
+    readings = dict(zip(problem.readings, problem.meter @ plan, strict=True))
+    return np.array([readings["gas_flow", pipe, t] for pipe, t in _turns(problem)])
+
+
+def _search(program: Program, start: Vector, gap: float) -> Solution | None:
+    solver, hint = Solver(program), start if len(start) else None
+    found = solver.solve_integer(gap, Deadline(), hint, mip_max_nodes=_MOST_NODES, **LEAN).x
+    exact = polished(solver, program, found) if len(found) else None
+    return exact if exact and exact.status == "optimal" else None

@@ -1,0 +1,1 @@
+"""A participant's LP: from its Pyomo declaration to matrices that are quick to solve again."""

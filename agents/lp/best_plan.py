@@ -1,0 +1,55 @@
+"""A participant's LP, solved at one set of prices after another."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seqeq.agents.lp.problem import Problem
+from seqeq.solver.arrays import Indices, Vector
+from seqeq.solver.deadline import Deadline
+from seqeq.solver.highs import Solver
+from seqeq.solver.program import Program
+from seqeq.solver.solution import Solution
+
+_PRIMAL_IF_FEASIBLE = 0
+
+
+class BestPlan:
+    """An LP that repeats for every period is solved one period at a time, each from the last one's basis."""
+
+    def __init__(self, problem: Problem) -> None:
+        program, repeats = problem.program, problem.repeats
+        self._matrix = program.matrix
+        self._columns: Indices = np.arange(program.width - (repeats > 1)).reshape(-1, repeats).T  # without the constant
+        period = program.part(self._columns[0], np.arange(0, program.height, repeats))
+        # New prices leave the last plan feasible, and from there pipes need half the pivots by the primal method.
+        self._solver = Solver(period, **({"simplex_strategy": _PRIMAL_IF_FEASIBLE} if program.cones else {}))
+
+    def fits(self, problem: Problem) -> bool:
+        return problem.program.matrix is self._matrix
+
+    def solve(self, program: Program, plan: Vector, deadline: Deadline) -> tuple[Solution, Program, Indices]:
+        """The best plan, the program whose optimum it is, and the cone that each row is a plane of."""
+        best = self._solve(program, deadline)
+        if best.status == "unbounded":  # a line without a limit between two prices, if only by rounding
+            far = 10 * (1 + abs(plan).max())
+            program = replace(program, lower=program.lower.clip(-far), upper=program.upper.clip(max=far))
+            best = self._solve(program, deadline)
+        return best, program, np.repeat(self._solver.cone_of_row, len(self._columns))
+
+    def _solve(self, program: Program, deadline: Deadline) -> Solution:
+        found = []
+        for columns in self._columns:
+            self._solver.set_cost(program.cost[columns])
+            self._solver.set_bounds(np.arange(len(columns)), program.lower[columns], program.upper[columns])
+            found.append(Solution.missing("stopped") if deadline.passed else self._solver.solve(deadline))
+            if found[-1].status != "optimal":
+                return found[-1]
+        if len(found) == 1:
+            return found[0]
+        x, row_duals, column_duals = (
+            np.transpose([getattr(period, part) for period in found]).ravel()
+            for part in ("x", "row_duals", "column_duals")
+        )
+        x, column_duals = np.append(x, 1), np.append(column_duals, program.cost[-1])
+        return Solution("optimal", x, row_duals, column_duals, float(program.cost @ x), float(program.cost @ x))

@@ -1,0 +1,119 @@
+"""Where a participant writes down what its variables mean to the market."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pyomo.common.modeling import unique_component_name
+from pyomo.core import Expression as Named
+from pyomo.core import Var
+
+from seqeq.agents.messages import EVERYWHERE, Good
+from seqeq.network.pipes import Weymouth
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.goods import CARRIERS, Carrier
+from seqeq.solver.arrays import Vector
+from seqeq.solver.compiler import Block, Expression
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What every participant knows of the market's design."""
+
+    nodal: bool = False  # the networks take part in the day-ahead market
+    gas_physics: str = "linear"
+    stochastic: bool = False  # wind may be scheduled up to its capacity
+    rights: frozenset[Good] = frozenset()  # those that gas-fired plants need in this market
+    grouped_by: tuple[tuple[str, str | None], ...] = ()  # each kind of right, and the column that names a plant's group
+
+
+class Tables(list[Vector]):
+    """Uncertain data of several participants that are declared together."""
+
+
+class Ledger:
+    """One participant's trades and costs in one market, as linear Pyomo expressions.
+
+    Sales are levels, not changes: in balancing, record the final output. `scheduled[t]` is then the day-ahead one.
+    """
+
+    def __init__(self, block: Block, case: Case, rules: Rules, periods: range | None = None, **own: Any) -> None:
+        self.case, self.periods, self.rules = case, periods or case.periods, rules
+        self.own = SimpleNamespace(**own)  # the `figures` of a trader that is one of a kind of many
+        self._block = block
+        self._places = {name: _places(case, carrier) for name, carrier in CARRIERS.items()}
+        self.sales: dict[Good, Expression] = defaultdict(int)
+        self.costs: dict[int, Expression] = dict.fromkeys(self.periods, 0)
+        self.true_costs: list[Expression] = []
+        self.scenario_data: list[tuple[Block, Vector]] = []
+        self.readings: dict[tuple[str, str, int], Expression] = {}  # the last three are for networks
+        self.cones: list[Weymouth] = []
+        self.dependent: list[Expression] = []
+
+    def sell(self, carrier: str, location: str | None, period: int, amount: Expression) -> None:
+        """Sell a carrier at a bus or node. Without its network the location does not matter."""
+        self.sales[self._good(carrier, location, period)] += amount
+
+    def buy(self, carrier: str, location: str | None, period: int, amount: Expression) -> None:
+        self.sell(carrier, location, period, -amount)
+
+    def cost(self, period: int, offered: Expression, true: Expression | None = None) -> None:
+        """Costs an hour. The market clears on `offered`; profits use `true`, which is the same unless given.
+
+        In balancing both are what the change from the day-ahead schedule costs.
+        """
+        self.costs[period] += offered
+        self.true_costs.append(offered if true is None else true)
+
+    @property
+    def scheduled(self) -> Block:
+        """The participant's day-ahead net sale of its own carrier, by period."""
+        if self._block.component("scheduled") is None:
+            self._block.scheduled = Var(self.periods)
+        return self._block.scheduled
+
+    def uncertain(self, values: ArrayLike) -> Block:
+        """Data that differ by scenario, given scenarios by periods, for use by period in balancing constraints."""
+        table, shape = np.asarray(values, float), (len(self.case.probabilities), len(self.periods))
+        if table.shape[isinstance(values, Tables) :] != shape or not np.isfinite(table).all():
+            raise InputError(f"uncertain data must be finite numbers for {shape[0]} scenarios by {shape[1]} periods")
+        given = Var(self.periods)
+        self._block.add_component(f"given_{len(self.scenario_data)}", given)
+        self.scenario_data.append((given, table))
+        return given
+
+    def publish(self) -> None:
+        """Show the trades and costs on the block, for a reader."""
+        sales = {good[:3]: sale for good, sale in self.sales.items()}
+        shown = {"sales": Named(list(sales), initialize=sales), "offered_cost": Named(expr=sum(self.costs.values()))}
+        for name, component in shown.items():
+            self._block.add_component(unique_component_name(self._block, name), component)
+
+    def _good(self, carrier: str, location: str | None, period: int) -> Good:
+        if carrier not in CARRIERS:
+            if (right := Good(carrier, location or "", period)) in self.rules.rights:
+                return right
+            raise InputError(f"nobody trades {carrier!r}; use {' or '.join(map(repr, CARRIERS))}")
+        if period not in self.periods:
+            raise InputError(f"there is no period {period!r}; periods run from 1 to {len(self.periods)}")
+        return Good(carrier, self.place(carrier, location), period)
+
+    def place(self, carrier: str, location: str | None) -> str:
+        """Where a trade at this bus or node is priced."""
+        places = self._places[carrier]
+        if isinstance(places, str):
+            return places
+        if location is None or location not in places:
+            raise InputError(f"the {carrier} network has no place {location!r}; use one of the case's buses or nodes")
+        return location
+
+
+def _places(case: Case, carrier: Carrier) -> str | frozenset[str]:
+    names = getattr(case, carrier.places)
+    if case.tables[carrier.network].empty:
+        return names[0] if len(names) == 1 else EVERYWHERE
+    return frozenset(names)

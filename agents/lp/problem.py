@@ -1,0 +1,126 @@
+"""A participant's LP in one market, compiled, with the maps from its solution to trades and costs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.agents.messages import Good
+from seqeq.scenarios.scale import Scale
+from seqeq.solver.arrays import Indices, Matrix, Vector
+from seqeq.solver.compiler import Compiler
+from seqeq.solver.cones import Cones
+from seqeq.solver.program import Program, diagonal, equal, linked, picker, shifted
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    program: Program  # its cost is the offered cost
+    goods: list[Good]
+    sales: Matrix  # goods by columns
+    quantity: Matrix  # periods by columns: the net sale of the participant's own carrier
+    period_cost: Matrix  # periods by columns
+    true_cost: Vector
+    scheduled: Indices  # the columns that hold the day-ahead quantity, if it matters
+    uncertain: Indices  # the columns that hold the scenario's data
+    outcomes: Vector  # scenarios by uncertain columns
+    readings: list[tuple[str, str, int]]  # what an operator reports: quantity, name and period
+    meter: Matrix  # readings by columns
+    weymouth: Cones | None  # kept when the program replaces them by planes
+    pipes: list[tuple[str, int]]  # each cone's pipe and period
+    source: Compiler  # the Pyomo variables and constraints behind the columns and rows
+    repeats: int = 1  # the periods for which each of them stands
+    parts: tuple[tuple[int, int], ...] = ()  # of a problem over several markets: each one's columns and rows
+
+    def given(self, scenario: int, schedule: Vector | None = None) -> "Problem":
+        """The balancing problem in one scenario, after a day-ahead schedule."""
+        program = self.program
+        if len(self.uncertain):
+            program = program.fixed(self.uncertain, self.outcomes[scenario])
+        if len(self.scheduled) and schedule is not None:
+            program = program.fixed(self.scheduled, schedule)
+        return self if program is self.program else replace(self, program=program)
+
+    def counted_in(self, scale: Scale, carrier: str) -> "Problem":
+        """From a case's units into the engine's, for an LP whose variables are taken to be amounts of `carrier`."""
+        if not scale:
+            return self
+        program, unit = self.program, scale.rate(carrier)
+        columns = np.append(np.full(program.width - 1, unit), 1)  # the last is the constant
+        stretched, goods = sparse.diags_array(columns), scale.rates([good.carrier for good in self.goods])
+        bounds: dict[str, Any] = {"lower": program.lower / columns, "upper": program.upper / columns}
+        bounds |= {"row_lower": program.row_lower / unit, "row_upper": program.row_upper / unit}
+        return replace(
+            self,
+            program=replace(program, cost=program.cost * columns / scale.hourly_money, **bounds),
+            sales=sparse.csr_array(sparse.diags_array(1 / goods) @ self.sales @ stretched),
+            quantity=sparse.csr_array(self.quantity @ stretched / unit),
+            period_cost=sparse.csr_array(self.period_cost @ stretched / scale.hourly_money),
+            true_cost=self.true_cost * columns / scale.hourly_money,
+            outcomes=self.outcomes / unit,
+        )
+
+    def same_as(self, other: "Problem") -> bool:
+        same_trades = equal(self.sales, other.sales) and np.array_equal(self.scheduled, other.scheduled)
+        return self.program.equals(other.program) and same_trades
+
+    def cost_at(self, prices: Vector) -> Vector:
+        """The objective that, minimised, gives the most profit at these prices."""
+        cost: Vector = self.program.cost - prices @ self.sales
+        return cost
+
+    def owners(self, count: int) -> tuple[Indices, Indices]:
+        """For the problem of a cohort of `count`: the member that each column and each row belongs to."""
+        parts = self.parts or ((self.program.width, self.program.height),)
+        columns, rows = ([np.repeat(np.arange(count), n // count) for n in each] for each in zip(*parts, strict=True))
+        return np.concatenate(columns), np.concatenate(rows)
+
+    @cached_property
+    def islands(self) -> Indices:
+        """For each good, a label that it shares with those that its variables and constraints tie it to."""
+        return linked(sparse.vstack([self.sales, self.program.matrix], format="csr")[:, :-1])[0][: len(self.goods)]
+
+    def size(self) -> Vector:
+        """The largest quantity either way that the variables' bounds allow, by period; zero if there is no choice."""
+        return sizes(self.quantity, self.program)
+
+
+def reach(quantity: Matrix, program: Program) -> tuple[Vector, Vector]:
+    """The least and the most that the variables' bounds allow each row to be."""
+    terms = quantity.tocoo()
+    rows, columns, weights = (part[terms.data != 0] for part in (terms.row, terms.col, terms.data))
+    ends = np.sort([weights * program.lower[columns], weights * program.upper[columns]], axis=0)
+    low, high = (np.bincount(rows, end, quantity.shape[0]).astype(float) for end in ends)
+    return low, high
+
+
+def sizes(quantity: Matrix, program: Program) -> Vector:
+    low, high = reach(quantity, program)
+    size = np.maximum(abs(low), abs(high))
+    return np.where(high > low, np.where(np.isfinite(size), size, 1.0), 0.0)
+
+
+def two_stage(first: Problem | None, second: Problem | None, probabilities: dict[str, float]) -> Problem:
+    """The risk-neutral problem over the day-ahead market and every scenario. Its columns are theirs, in turn."""
+    parts: list[tuple[str, float, Problem]] = [("", 1.0, first)] if first else []
+    if second:
+        parts += [(name, weight, second.given(i)) for i, (name, weight) in enumerate(probabilities.items())]
+    program = Program.stacked([replace(part.program, cost=weight * part.program.cost) for _, weight, part in parts])
+    head, shapes = parts[0][2], [(part.program.width, part.program.height) for _, _, part in parts]
+    quantity = shifted(head.quantity, program.width)
+    if first and second and len(second.scheduled):
+        starts = first.program.width + second.program.width * np.arange(len(probabilities))
+        links = [picker(start + second.scheduled, program.width) - quantity for start in starts]
+        program = program.with_rows(sparse.vstack(links), 0, 0)
+        shapes += [(0, link.shape[0]) for link in links]
+    return replace(
+        head,
+        program=program,
+        goods=[good._replace(scenario=name) for name, _, part in parts for good in part.goods],
+        sales=diagonal([part.sales for _, _, part in parts]),
+        quantity=quantity,
+        repeats=1,
+        parts=tuple(shapes),
+    )

@@ -1,0 +1,68 @@
+"""`seqeq check`, `cases`, `new` and `import`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from seqeq.cli.contents import contents, print_notes
+from seqeq.cli.flags import CaseArgument, NewCase
+from seqeq.scenarios.goods import GAS
+
+
+def check(case: CaseArgument) -> None:
+    """Read and validate a case, listing every fault."""
+    from seqeq.scenarios.loading import load_case
+
+    loaded = load_case(case)
+    print(f"{loaded.name} is valid: {contents(loaded)}.")
+    if loaded.description:
+        print(loaded.description)
+    print_notes(loaded, besides=loaded.description)
+
+
+def cases() -> None:
+    """List the built-in cases."""
+    from seqeq.scenarios.cases import BUILT_IN
+
+    for name, build in BUILT_IN.items():
+        print(f"{name:<15}{build().description.splitlines()[0]}")
+    print("\n`seqeq check NAME` says where a case's figures come from; `seqeq new DIR --from NAME` copies it.")
+
+
+def new(
+    path: Annotated[Path, typer.Argument(metavar="DIR", help="A new folder, or a workbook ending in .xlsx.")],
+    source: Annotated[str, typer.Option("--from", metavar="CASE", help="The case to copy.")] = "five-unit-344",
+) -> None:
+    """Copy a case to edit, as a folder or a workbook."""
+    from seqeq.scenarios.loading import load_case
+
+    case = load_case(source)
+    name = path.stem if path.suffix.lower() == ".xlsx" else path.resolve().name
+    case.replace(name=name or case.name).save(path)
+    print(f"Wrote {path}, a copy of {case.name}: {contents(case)}.")
+    print_notes(case)
+
+
+def import_files(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="MATPOWER .m; GasLib .net and .scn; PyPSA .nc or folder.")
+    ],
+    out: NewCase,
+    coupling: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="generator, gas_node, heat_rate: the plants that burn gas.")
+    ] = None,
+    blocks: Annotated[int, typer.Option(metavar="N", help="Offer blocks for each curved cost.")] = 10,
+    gas_price: Annotated[float, typer.Option(metavar="PRICE", help=f"Of every gas source, in {GAS.price}.")] = 3.0,
+    reversible: Annotated[bool, typer.Option("--reversible", help="Let gas flow both ways. Slower to run.")] = False,
+) -> None:
+    """Make a case from MATPOWER, GasLib or PyPSA files."""
+    from seqeq.scenarios.importers.joining import import_case
+    from seqeq.scenarios.writing.saving import check_place
+
+    check_place(out)
+    case = import_case(*files, coupling=coupling, blocks=blocks, gas_price=gas_price, reversible=reversible)
+    case.save(out)
+    print(case.description.replace("\n", "\n- "))
+    print_notes(case, besides=case.description)
+    print(f"Wrote {out}: {contents(case)}.")

@@ -1,0 +1,170 @@
+"""`seqeq run`, `verify` and `compare`."""
+
+import gc
+import importlib
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from seqeq.cli.flags import (
+    AsJson,
+    Budget,
+    CaseArgument,
+    DayAhead,
+    DesignName,
+    Engine,
+    Gap,
+    MaxRounds,
+    Operators,
+    Out,
+    Physics,
+    Route,
+    SignalFile,
+    Threads,
+    TieRule,
+    TimeLimit,
+    passed_on,
+)
+from seqeq.cli.progress import progress_line
+from seqeq.market.designs import DESIGNS
+from seqeq.market.offered import checked
+from seqeq.market.options import BASELINE
+from seqeq.scenarios.errors import InputError
+
+
+def run(
+    context: typer.Context,
+    case: CaseArgument,
+    design: DesignName = BASELINE,
+    engine: Engine = "agents",
+    budget: Budget = "neutral",
+    day_ahead: DayAhead = "uniform",
+    gas_physics: Physics = "linear",
+    ties: TieRule = "operator",
+    operators: Operators = "auto",
+    signal: SignalFile = None,
+    route: Route = "auto",
+    solver: Annotated[str | None, typer.Option(metavar="NAME", help="A Pyomo solver for the one big model.")] = None,
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    max_rounds: MaxRounds = 10_000,
+    price_ranges: Annotated[bool, typer.Option("--price-ranges", help="Look for them on networks too.")] = False,
+    workers: Threads = None,
+    write_model: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the central model as .lp or .mps, and solve nothing.")
+    ] = None,
+    out: Out = None,
+    as_json: AsJson = False,
+) -> None:
+    """Clear a case's markets, settle them and certify the equilibrium."""
+    with progress_line() as progress:
+        _load()
+        from seqeq.cli import summaries
+        from seqeq.experiments.resuming import resumable
+        from seqeq.market import export
+        from seqeq.market.results.result import STORED
+        from seqeq.market.run import clear, conclude, open_markets
+        from seqeq.scenarios.files import check_folder
+        from seqeq.scenarios.loading import load_case
+
+        options: dict[str, Any] = passed_on(context, "write_model") | {"progress": progress}
+        if write_model:
+            if out or as_json:
+                raise InputError("--write-model solves nothing, so it is not offered with --out or --json")
+            files = export.write_model(loaded := load_case(case), write_model, **options)
+            lines = [*(f"Note: {note}" for note in loaded.notes), f"Wrote {' and '.join(map(str, files))}"]
+            text, sound = "\n".join(lines), True
+        else:
+            if out:
+                check_folder(out, STORED.marker)
+            (chosen := checked(**options)).say("reading the case")
+            with resumable(loaded := load_case(case), options, out) as incumbent:
+                found = conclude(clear(open_markets(loaded, chosen, incumbent)))
+                if out:
+                    progress(f"writing {out}")
+                    try:
+                        found.save(out)
+                    except InputError:  # the disk has filled since it was tried; the answer need not be lost with it
+                        print(_text(found, summaries.of_run, None, as_json))
+                        raise
+                text, sound = _text(found, summaries.of_run, out, as_json), found.status != "not_converged"
+    _finish(text, sound)
+
+
+def verify(
+    context: typer.Context,
+    case: CaseArgument,
+    design: DesignName = BASELINE,
+    budget: Budget = "neutral",
+    day_ahead: DayAhead = "uniform",
+    gas_physics: Physics = "linear",
+    ties: TieRule = "operator",
+    operators: Operators = "auto",
+    signal: SignalFile = None,
+    time_limit: TimeLimit = None,
+    gap: Gap = None,
+    max_rounds: MaxRounds = 10_000,
+    workers: Threads = None,
+    as_json: AsJson = False,
+) -> None:
+    """Check the agents' equilibrium against the central model, market by market."""
+    with progress_line() as progress:
+        _load()
+        from seqeq.cli import summaries
+        from seqeq.market.verify import verify
+
+        found = verify(case, **passed_on(context), progress=progress)
+        text = _text(found, summaries.of_verification, None, as_json)
+    _finish(text, found.holds)
+
+
+def compare(
+    context: typer.Context,
+    case: CaseArgument,
+    designs: Annotated[str, typer.Option(metavar="LIST")] = ",".join(DESIGNS),
+    engine: Engine = "agents",
+    budget: Budget = "neutral",
+    day_ahead: DayAhead = "uniform",
+    gas_physics: Physics = "linear",
+    ties: TieRule = "operator",
+    operators: Operators = "auto",
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each design.")] = None,
+    gap: Gap = None,
+    workers: Threads = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Designs found here are not run again.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run every design, and show what each saves on sequential trading."""
+    with progress_line() as progress:
+        _load()
+        from seqeq.cli import summaries
+        from seqeq.experiments.compare import compare
+
+        chosen = [design.strip() for design in designs.split(",")]
+        found = compare(case, chosen, out=out, **passed_on(context, "designs"), progress=progress)
+        text = _text(found, summaries.of_comparison, out, as_json)
+    _finish(text, "not_converged" not in set(found.table["status"]))
+
+
+def _load() -> None:
+    """Import the engine in the quickest order."""
+    gc.disable()
+    # Pyomo before Mesa loads SciPy; and Mesa, which inspects the whole stack, from as shallow a one as can be.
+    for module in ("seqeq.solver", "mesa", "seqeq.market.run"):
+        importlib.import_module(module)
+    gc.freeze()
+    gc.enable()
+
+
+def _text(found: Any, describe: Callable[[Any], str], out: Path | None, as_json: bool) -> str:
+    if as_json:
+        return json.dumps(found.summary, indent=2, allow_nan=False)
+    return describe(found) + (f"\n\nWrote {out}. `seqeq report {out}` draws it." if out else "")
+
+
+def _finish(text: str, sound: bool) -> None:
+    print(text)
+    raise typer.Exit(int(not sound))

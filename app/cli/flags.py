@@ -1,0 +1,50 @@
+"""The arguments and flags that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from seqeq.market.designs import DESIGNS
+from seqeq.market.options import CHOICES
+
+
+def _choice(option: str, text: str) -> Any:
+    return typer.Option(metavar="|".join(CHOICES[option]), help=text)
+
+
+CaseArgument = Annotated[str, typer.Argument(metavar="CASE", help="A folder, an .xlsx workbook or a built-in case.")]
+DesignName = Annotated[str, typer.Option(metavar="|".join(DESIGNS), help="The market design.")]
+Designs = Annotated[str | None, typer.Option(metavar="LIST", help=f"Some of {','.join(DESIGNS)}; or all.")]
+Engine = Annotated[str, _choice("engine", "An auction among the agents, or one optimisation.")]
+Budget = Annotated[str, _choice("budget", "Whether a price signal's payments must sum to zero.")]
+DayAhead = Annotated[str, _choice("day_ahead", "Whether the networks take part in the day-ahead market.")]
+Physics = Annotated[str, _choice("gas_physics", "Weymouth as tangent planes, a convex cone or an equality.")]
+TieRule = Annotated[str, _choice("ties", "Who settles day-ahead ties under a signal.")]
+Operators = Annotated[str, _choice("operators", "Whether they send the auctioneer their constraints. auto: by size.")]
+Route = Annotated[str, _choice("route", "Decompose a design's search, or solve one big model.")]
+SignalFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Post this signal in place of the best one.")]
+TimeLimit = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="For the whole run. A search ends with the best so far.")
+]
+Gap = Annotated[float | None, typer.Option(metavar="FRACTION", help="Default: 1e-6; for a signal with pipes 1e-3.")]
+MaxRounds = Annotated[int, typer.Option(metavar="N", help="Most rounds in any one market.")]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="Threads. Default: one for each core.")]
+Processes = Annotated[int | None, typer.Option(metavar="N", help="Processes. Default: one for each core.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Write the summary and all tables here.")]
+NewCase = Annotated[Path, typer.Option(metavar="DIR", help="The new case: a folder, or a workbook ending in .xlsx.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the summary as JSON, and nothing else.")]
+Host = Annotated[str, typer.Option(metavar="ADDRESS", help="Where to listen. 0.0.0.0 lets the room in.")]
+Port = Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="0 takes any that is free.")]
+
+
+class Format(StrEnum):
+    png = "png"
+    svg = "svg"
+    pdf = "pdf"
+
+
+def passed_on(context: typer.Context, *own: str) -> dict[str, Any]:
+    """The flags that are arguments of the Python API, under the same names."""
+    return {name: value for name, value in context.params.items() if name not in ("case", "out", "as_json", *own)}

@@ -1,0 +1,69 @@
+"""Do the tables bear out the totals, and what else the summary says?"""
+
+import numpy as np
+
+from seqeq.audit.arrays import Reported
+from seqeq.audit.money import ARITHMETIC, regulation
+from seqeq.scenarios.goods import PERIOD_HOURS
+from seqeq.scenarios.schema import TABLES
+
+
+def costs(run: Reported) -> None:
+    """Each scenario's, and their expected values in the summary."""
+    sheet, faults, sold, own = run.sheets["costs"], run.faults, run.sold.values, run.own_sold.values
+    day_ahead = PERIOD_HOURS * (run.cost * sold[0]).sum() + run.own_costs[0].sum()
+    change = np.concatenate([sold[1:] - sold[0], own[1:] - own[0]], axis=2)
+    cost = np.concatenate([PERIOD_HOURS * regulation(run, sold[1:] - sold[0]), run.own_costs[1:]], axis=2)
+    shed = np.append(run.kind == "consumer", np.zeros(len(run.own), bool))
+    parts = {"up_regulation": ~shed & (change >= 0), "down_regulation": ~shed & (change < 0), "shedding": shed}
+    right = {part: (cost * chosen).sum(axis=(1, 2)) for part, chosen in parts.items()}
+    right |= {"balancing": cost.sum(axis=(1, 2)), "total": day_ahead + cost.sum(axis=(1, 2))}
+    # An agent of the user's may have a cost without a change, which rounding puts on either side.
+    unsure = (abs(run.own_costs[1:]) * (abs(own[1:] - own[0]) <= max(run.slack.values()))).sum(axis=(1, 2))
+    tolerance = {part: ARITHMETIC * run.turnover[1:] + unsure * ("regulation" in part) for part in right}
+    rows = sheet.laid_out(scenario=run.scenarios)
+    faults.equal(sheet.figures("probability", rows), run.weights, 1e-12, "by the case")
+    for part, values in right.items():
+        faults.equal(sheet.figures(part, rows), values, tolerance[part], "by the offers and quantities")
+    expected = {part: run.weights @ values for part, values in right.items()} | {"day_ahead": day_ahead}
+    for part, value in expected.items():
+        told, allowed = (run.summary["expected_cost"][part], run.weights @ tolerance.get(part, tolerance["total"]))
+        if not (isinstance(told, int | float) and abs(told - value) <= allowed):
+            faults.add(f"summary.json, expected_cost.{part}: is {told}, but must be {value:.10g} by the tables.")
+    _bound(run, float(expected["total"]))
+
+
+def _bound(run: Reported, total: float) -> None:
+    summary = run.summary
+    if (bound := summary["lower_bound"]) is None:
+        return
+    searched = total
+    if summary["options"].get("ties") == "pro-rata" and "cost_by_ties" in summary:  # the gap is the operator's pick's
+        searched = summary["cost_by_ties"]["operator"] or total
+    if bound > total + run.tolerance:
+        run.faults.add(f"summary.json, lower_bound: is {bound}, above the cost of this schedule.")
+    elif searched - bound > summary["gap"] * max(abs(searched), run.turnover[0] / 100) + run.tolerance:
+        run.faults.add(
+            f"summary.json, gap: is {summary['gap']}, but the cost is {searched - bound:.10g} above its bound."
+        )
+
+
+def recovery(run: Reported) -> None:
+    """If no plant, supplier or store is said to lose money in any scenario, none may."""
+    if run.summary["cost_recovery"]["in_every_scenario"]:
+        sheet, flexible = run.sheets["profits"], set(run.names[np.isin(run.kind, ("producer", "store"))])
+        rows = np.flatnonzero([name in flexible for name in sheet["name"]])
+        allowed = 10 * run.tolerance  # the summary overlooks a loss within the certificate's tolerance
+        run.faults.within(sheet.figures("total", rows), 0, np.inf, allowed, "by the summary's cost_recovery")
+
+
+def owners(run: Reported) -> None:
+    sheet, owner = run.sheets["profits"], dict[str, str]()
+    for table in (run.case.tables[name] for name in TABLES if TABLES[name].trades):
+        owner |= {
+            name: firm if isinstance(firm, str) else name
+            for name, firm in zip(table["name"], table["owner"], strict=True)
+        }
+    wrong = [owner.get(name, told) != told for name, told in zip(sheet["name"], sheet["owner"], strict=True)]
+    for (row,) in run.faults.first_of(np.array(wrong)):
+        run.faults.found.append(f"{sheet.where(row, 'owner')}: must be {owner[sheet['name'][row]]} by the case.")

@@ -1,0 +1,114 @@
+"""Run every design on one case: in order, each from the best before it, and none that is stored already."""
+
+import contextlib
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from seqeq.experiments.comparison import STORED, Comparison, write_designs
+from seqeq.experiments.resuming import fingerprint, inputs, resumable, schedule_of
+from seqeq.market.designs import DESIGNS, all_designs
+from seqeq.market.offered import checked, options_for
+from seqeq.market.options import BASELINE
+from seqeq.market.results.auditing import audited
+from seqeq.market.results.result import Result, load_result
+from seqeq.market.results.status import INTERRUPTED
+from seqeq.market.run import clear, conclude, open_markets
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InfeasibleError, InputError
+from seqeq.scenarios.files import check_folder
+from seqeq.scenarios.loading import as_case
+
+_NOT_YET = "the comparison ended before its turn; the same command goes on with it"
+
+
+def compare(
+    case: Case | str | Path, designs: Sequence[str] = DESIGNS, *, out: str | Path | None = None, **options: Any
+) -> Comparison:
+    """Run each design with those of `seqeq.run`'s options that apply to it.
+
+    A design that the case or the options do not allow is left out, with the reason. With `out`, each design is
+    stored as it ends, and one that is there already is not run again.
+    """
+    case = as_case(case)
+    if misplaced := options.keys() & {"design", "signal"}:
+        raise InputError(f"a comparison takes no {min(misplaced)!r}; choose with `designs`, or use seqeq.run")
+    if not designs or isinstance(designs, str):
+        raise InputError(f"`designs` must be a list such as {list(DESIGNS)}")
+    folder, asked = None if out is None else Path(out), {design: options_for(design, options) for design in designs}
+    checked(**options_for(BASELINE, options))  # a misspelt value is an error, not a design left out
+    if folder:
+        check_folder(folder, STORED.marker)
+    stored, refusals = _stored(folder, case) if folder else {}, dict[str, InputError | InfeasibleError]()
+    results = {d: replace(stored[d], case=case) for d in stored.keys() & asked if _sound(stored[d], case, asked[d])}
+
+    def so_far() -> Comparison:
+        reasons = {design: str(refusals.get(design, _NOT_YET)) for design in asked if design not in results}
+        return Comparison(case, {design: results[design] for design in asked if design in results}, reasons)
+
+    in_order = {design.name: design for design in all_designs() if design.name in asked}
+    for design, rules in in_order.items():
+        # It can reach every schedule of those that it contains, and so starts from their best.
+        contained = [name for name, other in in_order.items() if rules.contains(other)]
+        within = [results[name] for name in (design, *contained) if name in results]
+        within = [result for result in within if result.status != "not_converged"]
+        best = min(within, key=lambda result: result.expected_cost.total, default=None)
+        if best and design in results and _stands(results[design], best, options.get("time_limit")):
+            continue
+        try:
+            results[design] = _run(case, asked[design], folder, best, results.get(design))
+        except (InputError, InfeasibleError) as error:
+            refusals[design] = error
+            results.pop(design, None)
+        if folder and design in results:
+            write_designs(so_far(), folder, [design], stored.keys() - refusals)
+    if not results:
+        raise next(refusals[design] for design in asked)
+    if folder:
+        write_designs(so_far(), folder, [], stored.keys() - refusals)
+    return so_far()
+
+
+def _run(
+    case: Case, options: dict[str, Any], folder: Path | None, start: Result | None, before: Result | None
+) -> Result:
+    starts = [schedule_of(start)] if start and start.design != BASELINE else []  # every search starts from that anyway
+    bound = before.lower_bound if before and before.lower_bound is not None else -np.inf
+    with resumable(case, options, folder, starts, bound) as incumbent:
+        result = conclude(clear(open_markets(case, checked(**options), incumbent)))
+        if INTERRUPTED in result.notes:
+            raise KeyboardInterrupt  # the search took Ctrl-C for its time limit
+    if not folder:
+        return result
+    seconds = options.get("time_limit")
+    made_with = {"inputs": inputs(case, options), "time_limit": None if seconds in (None, np.inf) else float(seconds)}
+    return replace(result, details=result.details | made_with)
+
+
+def _stands(stored: Result, best: Result, time_limit: float | None) -> bool:
+    """Unless it was cut short and there is more time now, or a design that it contains has become cheaper."""
+    had, total = stored.details.get("time_limit"), stored.expected_cost.total
+    if stored.status != "optimal" and had is not None and (time_limit is None or time_limit > had):
+        return False
+    # Where a signal's ties are shared pro rata, the designs' totals need not be in order.
+    return stored.details["options"].get("ties") == "pro-rata" or total <= best.expected_cost.total + 1e-6 * abs(total)
+
+
+def _stored(folder: Path, case: Case) -> dict[str, Result]:
+    """The results there that are of this case. They stay, even if their designs are not asked for this time."""
+    found, own = {}, fingerprint(case)
+    for design in DESIGNS:
+        with contextlib.suppress(InputError):
+            found[design] = load_result(folder / design)
+    return {design: result for design, result in found.items() if fingerprint(result.case) == own}
+
+
+def _sound(stored: Result, case: Case, options: dict[str, Any]) -> bool:
+    """Whether it was made from these inputs, is an answer, and is undamaged."""
+    with contextlib.suppress(InputError, KeyError, TypeError):
+        key = inputs(case, options)
+        return key is not None and stored.details["inputs"] == key and audited(stored).status != "not_converged"
+    return False

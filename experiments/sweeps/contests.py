@@ -1,0 +1,56 @@
+"""A contest as one point of a sweep."""
+
+import contextlib
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from seqeq.experiments.bidding.contest import EVERYONE, RepeatedDays
+from seqeq.market.run import conclude
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.goods import CARRIERS
+
+OPTIONS = ("strategy", "days", "pricing", "price_cap", "gas_price_cap")
+_RENAMED = {"cost": "total"} | {f"{carrier}_price": f"mean_{carrier}_price" for carrier in CARRIERS}
+
+
+def is_option(name: str) -> bool:
+    return name in OPTIONS or name.startswith("strategy.")
+
+
+def sources(options: dict[str, Any]) -> list[str]:
+    """Hashes of the users' strategy files, since a stored point holds only while they stay the same."""
+    hashes = []
+    for text in _strategies(options).values():
+        if (path := text.rpartition(":")[0]).endswith(".py"):
+            with contextlib.suppress(OSError):  # `check` says what is wrong with the file
+                hashes.append(hashlib.sha256(Path(path).read_bytes()).hexdigest())
+    return hashes
+
+
+def check(case: Case, options: dict[str, Any]) -> None:
+    """A cap is checked when its point is run, since the point may change the shedding cost."""
+    _series(case, 0, options | {"price_cap": None, "gas_price_cap": None})
+
+
+def row(case: Case, seed: int, options: dict[str, Any]) -> dict[str, Any]:
+    """The mean day's figures. The certificate is the last day's, for the offers made."""
+    contest, day = _series(case, seed, options).play()
+    result = conclude(day.dispatch)
+    return {
+        "engine": contest.summary["engine"],
+        "status": contest.summary["status"],
+        **{_RENAMED.get(figure, figure): value for figure, value in contest.summary["mean"].items()},
+        "certificate": result.certificate.holds,
+        "notes": result.notes,
+    }
+
+
+def _strategies(options: dict[str, Any]) -> dict[str, str]:
+    parts = {name: name.partition(".") for name in options}
+    return {owner or EVERYONE: str(options[name]) for name, (head, _, owner) in parts.items() if head == "strategy"}
+
+
+def _series(case: Case, seed: int, options: dict[str, Any]) -> RepeatedDays:
+    others = {name: value for name, value in options.items() if name.partition(".")[0] != "strategy"}
+    return RepeatedDays(case, _strategies(options), seed=seed, **others)

@@ -1,0 +1,101 @@
+"""What a sweep can vary in a case: named parameters, settings and single cells."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.schema import CASE_SETTINGS, TABLES
+from seqeq.scenarios.text import quoted, suggestion
+
+Change = Callable[[Case, Any], Case]
+_PRICES = ("cost", "up_cost", "down_cost")
+
+
+class Parameter(NamedTuple):
+    title: str  # of a chart's axis
+    table: str  # which the case must have
+    change: Change
+
+
+def _scale(table: str, columns: tuple[str, ...], case: Case, factor: float) -> Case:
+    """Without `columns`, all of a table's series."""
+    frame = case.tables[table].copy()
+    frame[list(columns or frame.columns[len(TABLES[table].columns) :])] *= factor
+    return case.replace(**{table: frame})
+
+
+def _scaling(title: str, table: str, *columns: str) -> Parameter:
+    return Parameter(f"{title} (× the case's)", table, partial(_scale, table, columns))
+
+
+def _penetration(case: Case, share: float) -> Case:
+    farms, wind = case.wind_farms, case.wind
+    installed, peak = farms["capacity"].sum(), case.power_demand.set_index("period").sum(axis=1).max()
+    if not installed:
+        raise InputError("wind_penetration scales the case's wind farms, but they have no capacity.")
+    farms["capacity"] *= share * peak / installed
+    wind[list(farms["name"])] *= share * peak / installed
+    return case.replace(wind_farms=farms, wind=wind)
+
+
+def _premium(case: Case, share: float) -> Case:
+    tables = {}
+    for table in (carrier.sellers for carrier in CARRIERS.values()):
+        cost = case.tables[table]["cost"]
+        tables[table] = case.tables[table].assign(
+            up_cost=cost + share * cost.abs(), down_cost=cost - share * cost.abs()
+        )
+    return case.replace(**tables)
+
+
+PARAMETERS = {
+    "wind_penetration": Parameter("Wind penetration (capacity over peak demand)", "wind_farms", _penetration),
+    "demand": _scaling("Power demand", "power_demand"),
+    "gas_demand": _scaling("Gas demand", "gas_demand"),
+    "gas_price": _scaling("Gas price", "gas_suppliers", *_PRICES),
+    "regulation_premium": Parameter("Regulation premium (share of cost)", "generators", _premium),
+    "line_capacity": _scaling("Line capacity", "lines", "capacity"),
+    "pipe_capacity": _scaling("Pipe capacity", "pipes", "flow_constant"),
+    "initial_linepack": _scaling("Initial linepack", "pipes", "initial_linepack"),
+}
+
+
+def changes_case(name: str) -> bool:
+    """Any other name is an option of the run."""
+    return name in PARAMETERS or name in CASE_SETTINGS or name.partition(".")[0] in TABLES
+
+
+def change_of(case: Case, name: str) -> Change:
+    """Refuses a name that would change nothing in this case."""
+    if name in CASE_SETTINGS:
+        return lambda case, value: case.replace(**{name: value})
+    table = PARAMETERS[name].table if name in PARAMETERS else name.partition(".")[0]
+    if case.tables[table].empty:
+        raise InputError(f"{quoted(name)} cannot be varied: {case.name} has no {table.replace('_', ' ')}.")
+    if name in PARAMETERS:
+        return PARAMETERS[name].change
+    cells = dict(_cells(table, case.tables[table]))
+    if name not in cells:
+        raise InputError(f"there is no cell {quoted(name)}; write TABLE.ROW.COLUMN.{suggestion(name, cells)}")
+    rows, column = cells[name]
+
+    def change(case: Case, value: Any) -> Case:
+        frame = case.tables[table].astype({column: object})
+        frame.loc[rows, column] = value
+        return case.replace(**{table: frame})
+
+    return change
+
+
+def _cells(table: str, frame: pd.DataFrame) -> Iterator[tuple[str, tuple[Any, str]]]:
+    """Every address is spelt out, rather than the user's split at its dots, since names may hold dots."""
+    key = list(TABLES[table].key)
+    rows = zip(frame.index, frame[key].astype(str).agg(".".join, axis=1), strict=True)
+    for index, row in [(slice(None), "*"), *rows]:
+        for column in frame.columns.drop(key):
+            yield f"{table}.{row}.{column}", (index, column)

@@ -1,0 +1,125 @@
+"""One point of a sweep: what identifies it, and how it becomes a row."""
+
+import hashlib
+import json
+import threading
+import time
+from dataclasses import asdict, dataclass
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+from seqeq.experiments.sweeps import contests
+from seqeq.experiments.sweeps.parameters import PARAMETERS, change_of, changes_case
+from seqeq.market.offered import checked, options_for
+from seqeq.market.options import CHOICES
+from seqeq.market.results.status import INTERRUPTED
+from seqeq.market.run import run
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
+from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.schema import CASE_SETTINGS
+from seqeq.scenarios.text import quoted, suggestion
+from seqeq.scenarios.wind.drawing import draw_wind
+
+Row = dict[str, Any]
+# No option here names a file or an object, whose content could change behind a stored point.
+_OPTIONS = [*CHOICES, "solver", "time_limit", "gap", "max_rounds"]
+_ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have several threads, and Pyomo hangs if two use it at once
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    case: Case  # before any change
+    values: dict[str, Any]  # parameters and options, in the order in which they apply
+    design: str
+    seed: int | None
+    scenarios: int | None
+    versions: dict[str, str]
+
+    @property
+    def options(self) -> dict[str, Any]:
+        return {name: value for name, value in self.values.items() if not changes_case(name)}
+
+    @property
+    def bidding(self) -> dict[str, Any]:
+        """The options that make it a contest."""
+        return {name: value for name, value in self.options.items() if contests.is_option(name)}
+
+    def market_options(self) -> dict[str, Any]:
+        options = {name: value for name, value in self.options.items() if name not in self.bidding}
+        if unknown := options.keys() - _OPTIONS:
+            hint = suggestion(min(unknown), [*PARAMETERS, *CASE_SETTINGS, *_OPTIONS, *contests.OPTIONS])
+            raise InputError(f"there is no parameter or option {quoted(min(unknown))}.{hint}")
+        return options_for(self.design, options) | {"workers": 1}
+
+    def check(self) -> None:
+        """Raises InputError, before any point is run."""
+        checked(**self.market_options())
+        if self.bidding:
+            contests.check(self.case, self.market_options() | self.bidding)
+
+    def key(self, fingerprint: str) -> str:
+        """Differs wherever the answer could. `fingerprint` is that of the case."""
+        parts = [fingerprint, list(self.values.items()), self.design, self.seed, self.scenarios, self.versions]
+        parts += contests.sources(self.options)
+        return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
+
+    def changed_case(self) -> Case:
+        case = self.case
+        if self.seed is not None and not case.tables["wind_farms"].empty:
+            case = draw_wind(case, self.scenarios or len(case.probabilities), seed=self.seed)
+        for name in filter(changes_case, self.values):
+            case = change_of(case, name)(case, self.values[name])
+        return case
+
+
+def _row(point: Point) -> Row:
+    """JSON values, with at least `status`, `total` and `notes`."""
+    if point.bidding:
+        return contests.row(point.changed_case(), point.seed or 0, point.market_options() | point.bidding)
+    result = run(point.changed_case(), **point.market_options())
+    if INTERRUPTED in result.notes:
+        raise KeyboardInterrupt  # the search took Ctrl-C for its time limit, and that answer must not be stored
+    prices = result.prices[result.prices["stage"] == "day_ahead"].groupby("carrier")["price"].mean()
+    return {
+        "engine": result.engine,
+        "status": result.status,
+        **asdict(result.expected_cost),
+        "lower_bound": result.lower_bound,
+        **{f"mean_{carrier}_price": prices.get(carrier) for carrier in CARRIERS},
+        "cost_recovery": result.details["cost_recovery"]["in_every_scenario"],
+        "certificate": result.certificate.holds,
+        "notes": result.notes,
+    }
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {package: version(package) for package in ("seqeq", "highspy")}
+
+
+def failure(error: BaseException) -> Row:
+    message = str(error) if isinstance(error, SeqeqError) else f"{type(error).__name__}: {error}"
+    status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
+    return {"status": status, "message": "; ".join(map(str.strip, message.splitlines()))}
+
+
+def _news(notes: list[str], case: Case) -> list[str]:
+    """Without the case's own notes, which the sweep has once. A changed case names a table in place of its file."""
+    known = {note.partition(": ")[2] for note in case.notes}
+    return [note for note in notes if note not in case.notes and note.partition(": ")[2] not in known - {""}]
+
+
+def solve(point: Point) -> Row:
+    """Whatever goes wrong becomes the point's row."""
+    with _ONE_AT_A_TIME:
+        started = time.perf_counter()
+        try:
+            if point.versions != versions():
+                raise InputError(f"the worker has {versions()}; install {point.versions} there.")
+            row = _row(point)
+            row["message"] = " ".join(_news(row.pop("notes"), point.case))
+        except Exception as error:
+            row = failure(error)
+        return row | {"seconds": round(time.perf_counter() - started, 3)}

@@ -1,0 +1,221 @@
+"""Run a case over a grid of parameters, designs and seeds, and keep each finished point."""
+
+import contextlib
+import itertools
+import json
+import math
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seqeq.experiments.resuming import fingerprint
+from seqeq.experiments.sweeps.parameters import PARAMETERS, change_of, changes_case
+from seqeq.experiments.sweeps.points import Point, Row, versions
+from seqeq.experiments.sweeps.workers import locally, on_cluster
+from seqeq.market.designs import DESIGNS, design_named
+from seqeq.market.options import BASELINE, Options
+from seqeq.market.results.plotting import Plottable
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.files import atomic_file, check_folder
+from seqeq.scenarios.loading import as_case
+from seqeq.scenarios.storing import Stored, write_csv
+from seqeq.scenarios.text import quoted, suggestion
+
+STORED = Stored("sweep", "sweep.json", "seqeq sweep", "Run the sweep again in a new folder.")
+TABLE = "sweep.csv"
+MAX_POINTS = 100_000
+ANSWERED = ("optimal", "time_limit")
+_KEYS = ("format", "case", "designs", "seeds", "scenarios", "vary", "options")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Sweep(Plottable):
+    case_name: str
+    varied: list[str]
+    table: pd.DataFrame  # a row for each point
+    notes: list[str] = field(default_factory=list)  # the case's, which hold for every point
+
+    def __repr__(self) -> str:
+        return f"<Sweep {self.case_name}: {len(self.table)} points>"
+
+    @property
+    def sound(self) -> pd.Series:
+        """Which points have an answer whose certificate holds."""
+        certificate = self.table.reindex(columns=["certificate"])["certificate"]
+        return self.table["status"].isin(ANSWERED) & certificate.ne(False)
+
+
+def savings(sweep: Sweep) -> pd.Series:
+    """In percent of Seq's cost at the same values and seed; missing where either has no answer."""
+    table, total = sweep.table, sweep.table["total"].where(sweep.sound)
+    same = [table[name] for name in [*sweep.varied, "seed"] if name in table] or [0] * len(total)
+    usual = total.where(table["design"] == BASELINE).groupby(same, sort=False).transform("max")
+    return 100 * (usual - total) / usual.abs().where(usual != 0)
+
+
+def sweep(
+    case: Case | str | Path,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    designs: str | Iterable[str] = BASELINE,
+    seeds: Iterable[int] | None = None,
+    scenarios: int | None = None,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Sweep:
+    """Run every combination of the values in `vary`, the designs and the seeds. See docs/experiments.md."""
+    case = as_case(case)
+    say = Options(workers=workers, progress=progress).say
+    if scheduler and workers:
+        raise InputError("--workers is not offered with --scheduler; the cluster has its own.")
+    varied = {name: _values(name, values) for name, values in (vary or {}).items()}
+    options = {name: _values(name, [value])[0] for name, value in options.items() if value is not None}
+    content, points, labels = fingerprint(case), {}, {}
+    for point in _points(case, varied, designs, seeds, scenarios, options):
+        point.check()
+        key = point.key(content)
+        points[key] = point
+        labels[key] = {name: point.values[name] for name in varied} | {"design": point.design}
+        labels[key] |= {} if point.seed is None else {"seed": point.seed}
+    folder, rows, notes = None if out is None else Path(out), {}, list(case.notes)
+    if folder:
+        check_folder(folder, STORED.marker)
+        if STORED.is_in(folder):
+            _read_marker(folder)
+        plan = {
+            "format": STORED.format,
+            "case": case.name,
+            "varied": list(varied),
+            "options": options,
+            "points": labels,
+        }
+        _write_json(folder / STORED.marker, plan | {"notes": notes})
+        (folder / TABLE).unlink(missing_ok=True)
+        rows = {key: row for key, row in _stored(folder, labels).items() if row["status"] != "failed"}
+    say(f"{len(points)} points, {len(rows)} already stored")
+    order = sorted(points, key=lambda key: -design_named(points[key].design).effort)
+    left = {key: points[key] for key in order if key not in rows}
+    with contextlib.closing(on_cluster(left, scheduler, say) if scheduler else locally(left, workers)) as finished:
+        for key, row in finished:
+            rows[key] = row
+            if folder:
+                _write_json(folder / "points" / f"{key}.json", row)
+            where = ", ".join(f"{name} {value}" for name, value in labels[key].items())
+            say(f"{len(rows)}/{len(points)} {where}: {row['status']}")
+    done = Sweep(case.name, list(varied), _table(labels, rows, notes), notes)
+    if folder:
+        with atomic_file(folder / TABLE) as draft:
+            write_csv(done.table, draft)
+    return done
+
+
+def load_sweep(folder: str | Path) -> Sweep:
+    """Read back a sweep, finished or not. Points still to be run have the status `pending`."""
+    plan = _read_marker(Path(folder))
+    table = _table(plan["points"], _stored(Path(folder), plan["points"]), plan["notes"])
+    return Sweep(plan["case"], plan["varied"], table, plan["notes"])
+
+
+def read_plan(path: Path) -> dict[str, Any]:
+    """A sweep's TOML file. Its case is looked for beside the file first."""
+    try:
+        plan = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}") from None
+    if plan.pop("format", STORED.format) != STORED.format:
+        raise InputError(f"{path}: this seqeq reads format {STORED.format} only. Upgrade it to read a newer one.")
+    if unknown := plan.keys() - _KEYS:
+        raise InputError(f"{path}: there is no key {quoted(min(unknown))}.{suggestion(min(unknown), _KEYS)}")
+    if not isinstance(plan.get("case"), str):
+        raise InputError(f'{path} names no case. Add a line such as: case = "five-unit-24h"')
+    for section in ("vary", "options"):
+        if not isinstance(plan.setdefault(section, {}), dict):
+            raise InputError(f"{path}: write [{section}] on a line of its own, with its entries below.")
+        plan[section] = dict(_flat(plan[section]))
+    beside = path.parent / plan["case"]
+    return plan | {"case": beside} if beside.is_file() or (beside / "case.toml").exists() else plan
+
+
+def design_list(designs: str | Iterable[str]) -> list[str]:
+    """From a list, a name, names between commas, or `all`."""
+    named = _values("designs", [name.strip() for name in designs.split(",")] if isinstance(designs, str) else designs)
+    return list(DESIGNS) if named == ["all"] else [design_named(name).name for name in named]
+
+
+def _flat(section: dict[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:
+    """TOML takes `generators.I1.cost` for nested tables."""
+    for name, value in section.items():
+        yield from _flat(value, f"{prefix}{name}.") if isinstance(value, dict) else [(prefix + name, value)]
+
+
+def _values(name: str, given: Any) -> list[Any]:
+    many = isinstance(given, Iterable) and not isinstance(given, str)
+    values = [value.item() if isinstance(value, np.generic) else value for value in (given if many else [given])]
+    if not values or not all(isinstance(value, str | int | float) for value in values):
+        raise InputError(f"{quoted(name)} needs one or more numbers or words.")
+    if not all(math.isfinite(value) for value in values if isinstance(value, float)):
+        raise InputError(f"{quoted(name)} needs finite numbers. An empty text, '', clears a cell.")
+    if name in PARAMETERS and not all(type(value) in (int, float) and value >= 0 for value in values):
+        raise InputError(f"{name} needs numbers of at least 0, such as 0.5, not {quoted(given)}.")
+    return list(dict.fromkeys(values))
+
+
+def _points(
+    case: Case, varied: dict[str, list[Any]], designs: Any, seeds: Any, scenarios: Any, fixed: dict[str, Any]
+) -> list[Point]:
+    if both := fixed.keys() & varied:
+        raise InputError(f"{quoted(min(both))} is both fixed and varied. Keep one.")
+    for name in filter(changes_case, [*fixed, *varied]):
+        change_of(case, name)
+    seeds = _values("seeds", seeds) if seeds is not None else [None if scenarios is None else 0]
+    if not all(seed is None or (type(seed) is int and 0 <= seed < 2**32) for seed in seeds):
+        raise InputError(f"seeds are whole numbers from 0 to {2**32 - 1}.")
+    if scenarios is not None and not (type(scenarios) is int and scenarios > 0):
+        raise InputError(f"scenarios cannot be {quoted(scenarios)}; give a whole number, at least 1.")
+    axes: list[list[Any]] = [*varied.values(), seeds, design_list(designs)]
+    if (count := math.prod(map(len, axes))) > MAX_POINTS:
+        raise InputError(f"this sweep has {count:,} points; split it into sweeps of at most {MAX_POINTS:,}.")
+    return [
+        Point(case, fixed | dict(zip(varied, values, strict=True)), design, seed, scenarios, versions())
+        for *values, seed, design in itertools.product(*axes)
+    ]
+
+
+def _table(labels: dict[str, Row], rows: dict[str, Row], notes: list[str]) -> pd.DataFrame:
+    table = pd.DataFrame(
+        [label | {"message": ""} | rows.get(key, {"status": "pending"}) for key, label in labels.items()]
+    )
+    # The columns keep their order, whichever points have failed.
+    fullest = max(rows.values(), key=len, default={})
+    columns = dict.fromkeys([*next(iter(labels.values())), *fullest, *table.columns, "total"])
+    return table.reindex(columns=list(columns)).assign(**({"case_notes": " ".join(notes)} if notes else {}))
+
+
+def _stored(folder: Path, keys: Iterable[str]) -> dict[str, Row]:
+    rows = {}
+    for key in keys:
+        with contextlib.suppress(OSError, ValueError):  # a point that is missing or damaged is still to be run
+            row = json.loads((folder / "points" / f"{key}.json").read_bytes())
+            if isinstance(row, dict) and "status" in row:
+                rows[key] = row
+    return rows
+
+
+def _read_marker(folder: Path) -> dict[str, Any]:
+    with STORED.reading(folder) as plan:
+        lists = {"varied": list(plan["varied"]), "notes": list(plan.get("notes", []))}
+        return lists | {"case": str(plan["case"]), "points": dict(plan["points"])}
+
+
+def _write_json(path: Path, content: Row) -> None:
+    with atomic_file(path) as draft:
+        draft.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")

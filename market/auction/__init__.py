@@ -1,0 +1,1 @@
+"""The agent engine: a Mesa model, in which an auctioneer hears offers or step bids."""

@@ -1,0 +1,101 @@
+"""Which auctions are held, and in what order. Each way is a generator that pauses after every round."""
+
+from collections.abc import Callable, Iterable, Sequence
+
+import mesa
+
+from seqeq.market.auction.offer_auction import OfferAuction
+from seqeq.market.auction.offer_auctioneer import OfferAuctioneer
+from seqeq.market.auction.step_auction import StepAuction
+from seqeq.market.auction.step_auctioneer import StepAuctioneer
+from seqeq.market.auction.stochastic import plan_by_scenario
+from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing.shortfall import require_balance
+from seqeq.market.clearing.stage import Outcome, Records, RoundRecord, Rounds, Schedule, Stage, T
+from seqeq.market.clearing.two_stage import completed, expectation_stage, split_by_scenario
+from seqeq.solver.threads import in_parallel
+
+
+class AgentEngine:
+    auction: OfferAuction | StepAuction
+
+    def __init__(self, model: mesa.Model, setup: Setup, preferred: Schedule | None) -> None:
+        self.setup, self._model, self._preferred = setup, model, preferred
+        self.watched, self._opened = True, 0  # whether somebody is stepping; the round in which the market opened
+        # With pipes, one private auction for all scenarios would take far too many rounds.
+        by_scenario = setup.stochastic and (setup.operators == "open" or len(setup.case.tables["pipes"]))
+        # Under a bilevel design the time limit was the operator's, and a search for Stoch keeps to it by itself.
+        self._cutoff = setup.cutoff if setup.bilevel or by_scenario else setup.limit
+        if setup.operators == "open" or by_scenario:
+            auctioneer = StepAuctioneer(model, setup.options.max_rounds, self._cutoff)
+            self.auction = StepAuction(auctioneer, setup.limit, private=setup.operators == "private")
+        else:
+            private = OfferAuctioneer(model, setup.highest_price, self._out_of_time)
+            self.auction = OfferAuction(private, setup.limit, self._cutoff)
+
+    def in_turn(self) -> Records[Dispatch]:
+        """The day-ahead auction, then one for each scenario."""
+        setup, auction = self.setup, self.auction
+        setup.options.say("day-ahead market")
+        prices, preferred = setup.prices_wanted(setup.day_ahead), self._preferred
+        first = yield from _recorded(auction, auction.clear(setup.day_ahead, prices, True, preferred))
+        stages = setup.scenarios(require_balance(first).schedule)
+        check = require_balance if first.converged else lambda outcome: outcome
+        if isinstance(auction, StepAuction):
+            return Dispatch(setup, first, (yield from self._side_by_side(auction, stages, check)))
+        outcomes = {}
+        for count, number in enumerate(setup.visiting_order(), 1):
+            self._opened, rounds = self._model.round, auction.clear(stages[number], setup.prices_wanted(stages[number]))
+            outcomes[number] = check((yield from _recorded(auction, rounds, f" ({count} of {len(stages)})")))
+        return Dispatch(setup, first, [outcomes[number] for number in sorted(outcomes)])
+
+    def _side_by_side(
+        self, first: StepAuction, stages: list[Stage], check: Callable[[Outcome], Outcome]
+    ) -> Records[list[Outcome]]:
+        """Every scenario starts from the typical one's book, so they can be held at once when nobody is stepping."""
+        setup, typical, outcomes = self.setup, stages[self.setup.typical_scenario()], dict[Stage, Outcome]()
+        setup.options.say(f"scenario {typical.scenario}, the first of {len(stages)}")
+        first.auctioneer.rounds = 0
+        first.open(typical)
+        balanced = yield from _recorded(first, first.balance(), f" (1 of {len(stages)})")
+
+        def held(count: int, stage: Stage) -> Records[None]:
+            auction, prices, position = first.copy(), setup.prices_wanted(stage), f" ({count} of {len(stages)})"
+            setup.options.say(f"scenario {stage.scenario}{position}")
+            rounds = auction.resume(balanced, prices) if stage is typical else auction.clear(stage, prices)
+            outcomes[stage] = check((yield from _recorded(auction, rounds, position)))
+
+        order = sorted(stages, key=lambda stage: stage is not typical)
+        markets: Sequence[Iterable[RoundRecord]] = [held(count, stage) for count, stage in enumerate(order, 1)]
+        if not self.watched and setup.balancing.networks:
+            markets = in_parallel(list, markets, setup.options.threads)
+        for market in markets:
+            yield from market
+        return [outcomes[stage] for stage in stages]
+
+    def at_once(self) -> Records[Dispatch]:
+        """Everybody plans for all scenarios."""
+        setup, auction = self.setup, self.auction
+        if isinstance(auction, StepAuction):
+            dispatch = yield from plan_by_scenario(setup, auction)
+            auction = auction.copy()  # with rounds of its own
+        else:
+            whole = yield from _recorded(auction, auction.clear(expectation_stage(setup)))
+            dispatch = split_by_scenario(setup, require_balance(whole))
+        self._opened = self._model.round
+        return (yield from _recorded(auction, completed(dispatch, auction)))
+
+    def _out_of_time(self) -> bool:
+        return self._model.round - self._opened + 1 >= self.setup.options.max_rounds or self._cutoff.passed
+
+
+def _recorded(auction: OfferAuction | StepAuction, rounds: Rounds[T], position: str = "") -> Records[T]:
+    while True:
+        try:
+            next(rounds)
+        except StopIteration as end:
+            result: T = end.value
+            return result
+        assert auction.stage
+        yield RoundRecord(auction.stage, auction.auctioneer.round, auction.answers(), position)

@@ -1,0 +1,58 @@
+"""The agent engine with private operators: hands each agent its own problem, and lets the auctioneer do the rest."""
+
+from dataclasses import replace
+from typing import cast
+
+from seqeq.agents.messages import Bidder
+from seqeq.agents.operator import Operator
+from seqeq.agents.participant import Participant
+from seqeq.agents.trader import Trader
+from seqeq.market.auction.offer_auctioneer import OfferAuctioneer
+from seqeq.market.clearing.procedure import Clearing
+from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage
+from seqeq.solver.arrays import Vector
+from seqeq.solver.deadline import Deadline
+
+
+class OfferAuction(Clearing):
+    def __init__(self, auctioneer: OfferAuctioneer, limit: Deadline, cutoff: Deadline) -> None:
+        super().__init__(limit, cutoff)
+        self.auctioneer = auctioneer
+        self._shared = False  # if so, the traders now offer only what was best at the last prices
+
+    def open(self, stage: Stage) -> None:
+        before, self.stage = self.stage, stage
+        same_market = before is not None and before.goods is stage.goods
+        kept = {m for m, p in before.problems.items() if p.same_as(stage.problems[m])} if before and same_market else ()
+        changed = [m for m in stage.problems if m not in kept or (self._shared and isinstance(m, Trader))]
+        self._shared = False
+        for member in changed:
+            member.enter(stage.problems[member])
+        if same_market:
+            self.auctioneer.reopen(changed)
+        else:
+            self.auctioneer.open(
+                stage.goods,
+                {member: rows for member, rows in stage.rows.items() if isinstance(member, Trader)},
+                {member: rows for member, rows in stage.rows.items() if isinstance(member, Operator)},
+            )
+
+    def balance(self, extra: Vector | None = None) -> Rounds[Outcome]:
+        assert self.stage
+        converged = yield from self.auctioneer.balance(extra)
+        book = self.auctioneer.book
+        return Outcome(self.stage, self._plans(self.stage), book.prices, book.shortfall, converged)
+
+    def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
+        self._shared = True
+        ties = yield from self.auctioneer.share(cast("dict[Bidder, Vector] | None", preferred), deadline)
+        outcome = outcome if ties.x is None else replace(outcome, plans=self._plans(outcome.stage))
+        return self.with_ties(outcome, list(outcome.schedule), ties)
+
+    def answers(self) -> Schedule:
+        """None to hand out: each trader has noted its own."""
+        return {}
+
+    @staticmethod
+    def _plans(stage: Stage) -> dict[Participant, Vector]:
+        return {member: member.plan for member in stage.problems}

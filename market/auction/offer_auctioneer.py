@@ -1,0 +1,165 @@
+"""The market-clearing agent where operators are private. It knows the goods, and what the participants tell it."""
+
+from collections.abc import Callable, Generator, Iterable, Sequence
+from dataclasses import replace
+
+import mesa
+import numpy as np
+
+from seqeq.agents.messages import NEGLIGIBLE, Bidder, Deliverer, Good, Limits, Round
+from seqeq.market.auction.offer_book import OfferBook
+from seqeq.market.clearing.ties import Ties, settle
+from seqeq.scenarios.goods import rank_of
+from seqeq.solver.arrays import Indices, Mask, Vector
+from seqeq.solver.deadline import Deadline
+from seqeq.solver.program import picker
+from seqeq.solver.solution import Solution
+from seqeq.solver.squares import LeastSquares
+
+_FIRST_CEILING, _RAISE = 100.0, 100.0
+_REST = 8  # rounds for which those who had nothing to add are left alone, while limits keep coming
+
+
+class OfferAuctioneer(mesa.Agent):
+    """Posts prices, collects offers and limits, clears them, and posts the new prices, until all are silent."""
+
+    name = "auctioneer"
+
+    def __init__(self, model: mesa.Model, highest_price: float, out_of_time: Callable[[], bool]) -> None:
+        super().__init__(model)
+        self.highest_price, self._out_of_time = highest_price, out_of_time
+        self.goods: list[Good] = []
+        self._spoke: set[int] = set()
+        self.round = Round("prices", np.zeros(0))
+
+    def open(self, goods: list[Good], traders: dict[Bidder, Indices], operators: dict[Deliverer, Indices]) -> None:
+        """Start an empty book. Each participant comes with the numbers of the goods it trades."""
+        self.goods, self._traders, self._operators = goods, list(traders.items()), list(operators.items())
+        carried = np.concatenate([np.zeros(0, int), *operators.values()])
+        self.book = OfferBook(len(goods), carried, _FIRST_CEILING)
+
+    def reopen(self, changed: Sequence[object]) -> None:
+        """Keep the book for the next market, less what was said by those whose problem is another now."""
+        self.book.tidy()
+        for number, (trader, _) in enumerate(self._traders):
+            if trader in changed:
+                self.book.withdraw(number)
+        for number, (operator, _) in enumerate(self._operators):
+            if operator in changed:
+                self.book.forget_limits(number)
+
+    def balance(self, extra: Vector | None = None) -> Generator[None, None, bool]:
+        """Iterate to an equilibrium, pausing after each round. Returns whether it was reached."""
+        book, phase = self.book, "prices" if extra is None else "range"
+        book.set_demand(np.zeros(book.goods) if extra is None else extra)
+        book.restore_ceiling()
+        if absent := [n for n in range(len(self._traders)) if not book.has_offers(n)]:
+            for number in absent:
+                trader, goods = self._traders[number]
+                book.add_offer(number, goods, trader.offer(book.prices[goods]))
+            self.round = Round(phase, book.prices, len(absent), imbalance=np.nan, gap=np.nan)
+            yield
+        usual, rest = book.ceiling, 0
+        while True:
+            book.clear()
+            short = abs(book.shortfall).max() > NEGLIGIBLE
+            self.round = heard = self._listen(book, self._traders, phase, ask=rest == 0)
+            settled = not (heard.offers or heard.limits) and (not short or book.ceiling >= self.highest_price)
+            if settled and not short and book.at_ceiling:  # that is the auctioneer's figure, and nobody's offer
+                book.lift_ceiling()
+                settled = False
+            if settled or self._out_of_time():
+                break
+            if short and not heard.offers and book.ceiling < self.highest_price:
+                book.set_ceiling(book.ceiling * _RAISE)
+            rest = 0 if heard.offers or short else (rest or _REST + 1) - 1
+            yield
+        if short:
+            book.set_ceiling(usual)
+        self._award(book)
+        yield
+        return settled
+
+    def share(self, preferred: dict[Bidder, Vector] | None, deadline: Deadline) -> Generator[None, None, Ties]:
+        """Share ties at the last prices. The answer has an entry for each trader's periods in turn."""
+        for operator, _ in self._operators:
+            operator.stand_by()
+        book, traders, squares, tied = self._tie_book(preferred, deadline)
+
+        def listen(solution: Solution) -> Generator[None, None, Round]:
+            book.record(solution)
+            self.round = replace(self._listen(book, traders, "ties", ask=True), prices=self.book.prices, gap=0.0)
+            yield
+            if self._out_of_time():
+                deadline.expire()
+            return self.round
+
+        if self._out_of_time():
+            deadline.expire()
+        ties = yield from settle(squares, listen)
+        if ties.x is not None:
+            self._award(book)
+        tied[tied] = ties.tied
+        return ties._replace(tied=tied)
+
+    def _listen(self, book: OfferBook, traders: list[tuple[Bidder, Indices]], phase: str, ask: bool) -> Round:
+        """Without `ask`, only the operators who spoke last are asked, unless they too fall silent."""
+        prices, imbalance = book.prices, abs(book.shortfall).sum()
+        everyone = set(range(len(self._operators)))
+        first = everyone if ask else self._spoke
+        heard = self._operate(book, first)
+        if not any(len(answer.bounds) for answer in heard.values()):
+            heard |= self._operate(book, everyone - first)
+        self._spoke = {number for number, answer in heard.items() if len(answer.bounds)}
+        limits, missed = sum(len(a.bounds) for a in heard.values()), sum(a.missed for a in heard.values())
+        gains = []
+        if ask or not limits:
+            gains = [book.add_offer(n, goods, trader.offer(prices[goods])) for n, (trader, goods) in enumerate(traders)]
+        return Round(phase, prices, int(np.count_nonzero(gains)), limits, sum(gains), imbalance + missed)
+
+    def _operate(self, book: OfferBook, numbers: Iterable[int]) -> dict[int, Limits]:
+        deliveries, heard = book.deliveries, {}
+        for number in sorted(numbers):
+            operator, goods = self._operators[number]
+            heard[number] = limits = operator.check(deliveries[goods])
+            if len(limits.bounds):
+                book.add_limits(number, goods, limits)
+        return heard
+
+    def _award(self, book: OfferBook) -> None:
+        for number, award in book.awards().items():
+            self._traders[number][0].accept(award)
+
+    def _tie_book(
+        self, preferred: dict[Bidder, Vector] | None, deadline: Deadline
+    ) -> tuple[OfferBook, list[tuple[Bidder, Indices]], LeastSquares, Mask]:
+        """A book of the offers that are best at the last prices, in which each trader's quantities are goods too."""
+        old = self.book
+        answers = [trader.stand_by(old.prices[goods]) for trader, goods in self._traders]
+        sizes = np.array([size for _, size in answers])
+        own = old.goods + np.arange(sizes.size).reshape(sizes.shape)
+        book = OfferBook(old.goods + sizes.size, np.append(old.carried, own), 0.0)
+        book.solver.set_bounds(book.shortfall_columns, 0, 0)
+        traders = [(trader, np.append(goods, own[n])) for n, (trader, goods) in enumerate(self._traders)]
+        traded = np.append(old.deliveries, np.zeros(sizes.size))
+        for number, ((trader, goods), (accepted, size)) in enumerate(zip(traders, answers, strict=True)):
+            book.add_offer(number, goods, accepted)
+            np.add.at(traded, goods[accepted.goods], accepted.amounts)
+            for nudge in (1.0, -1.0) if size.any() else ():  # just above and just below the price
+                prices = np.where(goods >= old.goods, nudge, 0)
+                book.add_offer(number, goods, trader.offer(prices), even_if_no_better=True)
+        traded[old.goods :] = 0
+        book.set_demand(traded)  # zero but for rounding, which must not make the accepted plans infeasible
+
+        which = np.flatnonzero(sizes)
+        wishes = [(preferred or {}).get(trader, np.zeros(sizes.shape[1])) for trader, _ in traders]
+        quantities = -picker(len(old.carried) + which, book.solver.width)
+        ranks = np.repeat([rank_of(trader.carrier) for trader, _ in traders], sizes.shape[1])
+        targets = np.ravel(wishes)[which]
+        squares = LeastSquares(book.solver, quantities, sizes.ravel()[which], targets, ranks[which], deadline)
+
+        limits, duals = old.limits()
+        used, binding = limits.weights @ old.deliveries, abs(duals) > 1e-7
+        rows = book.add_limits(0, np.arange(old.goods), replace(limits, bounds=np.maximum(limits.bounds, used)))
+        book.solver.set_row_bounds(rows[binding], used[binding], used[binding])
+        return book, traders, squares, sizes.ravel() != 0

@@ -1,0 +1,103 @@
+"""The auctioneer's search for Stoch's schedule, from what each scenario's auction tells it.
+
+It proposes a day-ahead schedule and has every balancing auction held on it. At each one's prices the traders say what
+one more unit scheduled would cost them. That gives a cut which lies below the scenario's cost for every schedule:
+
+    cost ≥ cost at the proposal + Σ slope · (quantity − quantity proposed)
+
+The cuts go into the day-ahead book, whose next clearing is the next proposal: Benders decomposition by messages.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.agents.messages import Quantities
+from seqeq.market.auction.step_book import StepBook
+from seqeq.solver.arrays import Indices, Mask, Vector
+from seqeq.solver.program import shifted
+from seqeq.solver.solution import Solution
+
+# How far to go from the best proposal towards the book's solution. Going all the way makes the search zigzag, and
+# more so where one cut must serve for all periods.
+_STEP, _STEP_BY_PERIOD = 0.3, 0.7
+
+
+class Answer(NamedTuple):
+    """Of one scenario's auction. A piece is a period, or all periods if anything ties them together.
+
+    Where a piece cannot balance, the last three describe its shortfall in place of its cost.
+    """
+
+    deliverable: Mask  # by piece
+    values: Vector  # by piece
+    slopes: Vector  # by quantity
+    prices: Vector  # by good
+
+
+class Planner:
+    def __init__(
+        self,
+        book: StepBook,
+        quantities: Quantities,
+        piece_of_quantity: Indices,
+        piece_of_good: Indices,
+        weights: Vector,
+    ) -> None:
+        """`book` is the day-ahead one, and `weights` are the scenarios' probabilities."""
+        self.book, self._quantities, self._weights = book, quantities, weights
+        self._piece_of_quantity, self._piece_of_good = piece_of_quantity, piece_of_good
+        self._shape = len(weights), int(piece_of_good.max()) + 1
+        count, solver = self._shape[0] * self._shape[1], book.balances.solver
+        # A variable for each scenario's cost in each piece, which stays at zero until it has a cut.
+        self._costs = solver.add_columns(np.zeros(count), 0, 0, sparse.csr_array((count, solver.height)))
+        book.balances.set_cost(np.repeat(weights, self._shape[1]), self._costs)
+        self._unknown = np.repeat(weights > 0, self._shape[1])
+        self._cuts: list[tuple[Indices, Indices, Vector]] = []  # their rows, their cost variables, and the prices
+        self.lower, self.upper = -np.inf, np.inf
+        self._learnt, self._direct = True, False
+
+    def reach(self, solution: Solution, firm_cost: float) -> float | None:
+        """After the book has cleared: how far to go from the best proposal towards its solution. None at the end."""
+        if not self._unknown.any():
+            self.lower = max(self.lower, solution.objective + firm_cost)
+        if self._direct and not self._learnt:
+            return None
+        self._direct = self.upper == np.inf or not self._learnt
+        return 1.0 if self._direct else _STEP if self._shape[1] == 1 else _STEP_BY_PERIOD
+
+    def learn(self, proposed: Vector, asked: float, answers: list[Answer], solution: Solution | None) -> bool:
+        """Add the cuts that the book's last solution breaks. Returns whether the proposal is the best so far."""
+        fine, values, slopes, prices = (np.array(part) for part in zip(*answers, strict=True))
+        scenarios, pieces = self._shape
+        cut = (np.arange(scenarios)[:, None] * pieces + self._piece_of_quantity).ravel()
+        places = cut, np.tile(np.arange(len(proposed)), scenarios)
+        slope = sparse.csr_array((slopes.ravel(), places), shape=(values.size, len(proposed)))
+        solver, own, fine = self.book.balances.solver, self._quantities, fine.ravel()
+        variable = sparse.csr_array(
+            (fine.astype(float), (np.arange(fine.size), self._costs)), (fine.size, solver.width)
+        )
+        rows = variable - shifted(slope @ own.terms, solver.width)
+        bounds = values.ravel() + slope @ (own.firm - proposed)
+        wanted = ~fine | np.repeat(self._weights > 0, pieces)
+        if solution:
+            wanted &= (bounds - rows @ solution.x > 1e-6 + 1e-11 * abs(bounds)) | (fine & self._unknown)
+        new = np.flatnonzero(wanted)
+        self._cuts.append((solver.add_rows(rows[new], bounds[new], np.inf), new, prices))
+        first = np.flatnonzero(fine & self._unknown)
+        solver.set_bounds(self._costs[first], -np.inf, np.inf)
+        self._unknown[first], self._learnt = False, len(new) > 0
+        cost = asked + float(self._weights @ values.sum(axis=1)) if fine.all() else np.inf
+        best, self.upper = cost < self.upper, min(cost, self.upper)
+        return best
+
+    def state_prices(self, solution: Solution) -> Vector:
+        """Scenarios by goods: the auctions' prices, mixed as the book's duals mix their cuts."""
+        mixed = np.zeros((self._shape[0], len(self._piece_of_good)))
+        for rows, cuts, prices in self._cuts:
+            weight = np.zeros(self._shape)
+            weight.flat[cuts] = solution.row_duals[rows]
+            if weight.any():
+                mixed += weight[:, self._piece_of_good] * prices
+        return mixed

@@ -1,0 +1,99 @@
+"""The agent engine with step bids: hands each agent its own problem, and lets the auctioneer do the rest."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seqeq.agents.cohort import Cohort
+from seqeq.agents.lp.problem import Problem
+from seqeq.agents.messages import Round
+from seqeq.agents.operator import OpenOperator, Operator, PrivateOperator
+from seqeq.agents.participant import Participant
+from seqeq.agents.step_bidder import StepBidder
+from seqeq.market.auction.step_auctioneer import StepAuctioneer
+from seqeq.market.clearing.procedure import Clearing
+from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage
+from seqeq.solver.arrays import Vector
+from seqeq.solver.deadline import Deadline
+
+
+class StepAuction(Clearing):
+    def __init__(self, auctioneer: StepAuctioneer, limit: Deadline, private: bool = False) -> None:
+        super().__init__(limit, auctioneer.deadline)
+        self.auctioneer, self.private = auctioneer, private
+        self.parties: dict[Cohort, StepBidder | OpenOperator] = {}
+        self._latest: dict[Cohort, StepBidder] = {}  # shared with copies: a plant bids the same in every scenario
+        self._bidders = 0  # the traders whose new bids have yet to be announced
+
+    def copy(self) -> "StepAuction":
+        """An independent auction that starts from this one's book."""
+        twin = StepAuction(self.auctioneer.copy(), self.limit, self.private)
+        twin.stage, twin.parties, twin._latest = self.stage, self.parties, self._latest
+        return twin
+
+    def open(self, stage: Stage) -> None:
+        before, self.stage = list(self.parties.values()), stage
+        self.parties = {cohort: self._party(cohort, cohort.problem(stage.problems)) for cohort in stage.cohorts}
+        new = [c for c, party in self.parties.items() if party not in before and isinstance(party, StepBidder)]
+        self._bidders = sum(map(len, new))
+        self.auctioneer.open(stage.goods, list(self.parties.values()), list(stage.cohorts.values()))
+
+    def settle(self, extra: Vector | None = None) -> Rounds[bool]:
+        """Hold the rounds. Returns whether an equilibrium was reached."""
+        auctioneer = self.auctioneer
+        if bidders := self._bidders:
+            self._bidders, prices = 0, np.zeros(len(auctioneer.goods))
+            yield from auctioneer.announce(Round("prices", prices, bidders, imbalance=np.nan, gap=np.nan))
+        return (yield from auctioneer.balance(extra))
+
+    def balance(self, extra: Vector | None = None) -> Rounds[Outcome]:
+        return self.outcome((yield from self.settle(extra)))
+
+    def outcome(self, converged: bool) -> Outcome:
+        assert self.stage
+        balances, nothing = self.auctioneer.book.balances, np.zeros(len(self.stage.goods))
+        if not self.auctioneer.cleared:  # out of time before the first prices
+            return Outcome(self.stage, self.plans(np.zeros(balances.solver.width)), nothing, nothing, False)
+        posted = self.auctioneer.cleared.posted
+        return Outcome(self.stage, self.plans(posted.x), balances.prices(posted), balances.shortfall(posted), converged)
+
+    def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
+        traders = self.traders
+        ties = yield from self.auctioneer.share(self.targets_of(outcome, traders, preferred), deadline)
+        outcome = outcome if ties.x is None else replace(outcome, plans=self.plans(ties.x))
+        return self.with_ties(outcome, traders, ties)
+
+    @property
+    def bidders(self) -> dict[Cohort, StepBidder]:
+        return {cohort: party for cohort, party in self.parties.items() if isinstance(party, StepBidder)}
+
+    @property
+    def traders(self) -> list[Participant]:
+        """In the order of the auctioneer's `quantities`."""
+        return [member for cohort in self.bidders for member in cohort.members]
+
+    def plans(self, x: Vector) -> dict[Participant, Vector]:
+        """What each participant makes of its award in a solution of the book."""
+        assert self.stage
+        awards, plans = zip(self.parties.items(), self.auctioneer.awards(x), strict=True), dict[Participant, Vector]()
+        for (cohort, party), award in awards:
+            plans.update(cohort.split(party.plan(award)))
+        return {member: plans[member] for member in self.stage.problems}
+
+    def answers(self) -> Schedule:
+        """Each trader's quantities as last accepted; before the first clearing, those that stand at any price."""
+        own, traders = self.auctioneer.quantities(), self.traders
+        cleared = self.auctioneer.cleared
+        quantities = own.firm + own.terms @ cleared.posted.x if cleared else own.firm
+        return dict(zip(traders, quantities.reshape(len(traders), -1), strict=True))
+
+    def _party(self, cohort: Cohort, problem: Problem) -> StepBidder | OpenOperator:
+        latest = self._latest.get(cohort)
+        standing = next((party for c, party in self.parties.items() if c.members == cohort.members), None)
+        for known in (standing, latest):
+            if known and known.problem.same_as(problem):
+                return known
+        if isinstance(operator := cohort.members[0], Operator):
+            return (PrivateOperator if self.private else OpenOperator)(operator, problem)
+        self._latest[cohort] = bidder = StepBidder(cohort, problem, latest.lots if latest else None)
+        return bidder

@@ -1,0 +1,108 @@
+"""The central engine: all participants' blocks joined by one balance per good, and solved as one LP."""
+
+import copy
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from seqeq.agents.kinds.pipeline_operator import PipelineOperator, searchable
+from seqeq.agents.lp.problem import sizes
+from seqeq.market.clearing.gas_flow import DIRECTIONS
+from seqeq.market.clearing.procedure import Clearing
+from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage
+from seqeq.market.clearing.ties import Targets, pro_rata
+from seqeq.scenarios.errors import InputError, OutOfTimeError
+from seqeq.scenarios.goods import rank_of
+from seqeq.solver.arrays import Vector
+from seqeq.solver.balances import Balances, Cleared
+from seqeq.solver.deadline import Deadline
+from seqeq.solver.highs import LEAN, Solver
+from seqeq.solver.solution import Solution
+
+_GAP, _MOST_NODES = 1e-7, 1000  # of the search for directions
+
+
+class Central(Clearing):
+    """Its operations have no rounds: they are generators only so that both engines can be driven alike."""
+
+    balances: Balances
+
+    def copy(self) -> "Central":
+        """An independent engine that starts warm from this one's last solution."""
+        twin = copy.copy(self)
+        twin.balances = self.balances.copy()
+        return twin
+
+    def open(self, stage: Stage) -> None:
+        before, self.stage = self.stage, stage
+        if before and before.goods is stage.goods and before.differs_in_bounds_only(stage):
+            programs = [problem.program for problem in stage.problems.values()]
+            lower, upper = (np.concatenate([getattr(p, bound) for p in programs]) for bound in ("lower", "upper"))
+            self.balances.solver.set_bounds(np.arange(len(lower)), lower, upper)
+        else:
+            self.balances = Balances(stage.joined(), stage.sales(), self.balances if before else None)
+
+    def balance(self, extra: Vector | None = None) -> Rounds[Outcome]:
+        yield from ()
+        self.balances.set_demand(0 if extra is None else extra)
+        self.cleared = self.solve()
+        return self.outcome(self.cleared.posted)
+
+    def solve(self) -> Cleared:
+        cleared = self.balances.solve(self.cutoff)
+        if cleared.cheapest.status == "stopped":
+            raise OutOfTimeError("a market was cleared")
+        if cleared.cheapest.status != "optimal" and not cleared.proof:
+            self._blame(cleared.cheapest)
+        cleared.cheapest.required()
+        return cleared
+
+    def outcome(self, solution: Solution) -> Outcome:
+        assert self.stage
+        balances = self.balances
+        return Outcome(
+            self.stage, self.stage.split(solution.x), balances.prices(solution), balances.shortfall(solution)
+        )
+
+    def direct(self, relaxed: Outcome, operator: PipelineOperator) -> Rounds[Outcome]:
+        """Unless the operator's own choice meets the relaxed bound, search all directions: the paper's MILP.
+
+        Where they are many, that is done only under a time limit, or if the operator has found nothing.
+        """
+        stage, own = relaxed.stage, (yield from super().direct(relaxed, operator))
+        many = not searchable(stage.problems[operator]) and self.limit.left == np.inf
+        if own.converged and (many or own.cost <= relaxed.cost + _GAP * abs(relaxed.cost)):
+            return own
+        start = np.concatenate(list(own.plans.values())) if own.converged else None
+        whole = Solver(stage.joined().with_rows(stage.sales(), 0, 0))
+        effort: dict[str, Any] = (LEAN if own.converged else {}) | {"mip_max_nodes": _MOST_NODES}
+        found = whole.solve_integer(_GAP * abs(relaxed.cost), self.limit, start, **effort)
+        stopped = found.status == "stopped" and self.limit.passed
+        if not len(found.x):  # if the search has proved it, the closest outcome shows what cannot be carried
+            return replace(own, converged=own.converged or found.status == "infeasible", timed_out=stopped)
+        program, plan = stage.problems[operator].program, stage.split(found.x)[operator]
+        fixed = stage.revised(operator, program.fixed(program.integer, plan[program.integer].round()))
+        best = yield from self._clear(fixed)
+        bound = max(found.bound, relaxed.cost)
+        return replace(best, bound=bound, notes=(DIRECTIONS,), timed_out=stopped) if best.balanced else own
+
+    def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
+        stage, traders = outcome.stage, list(outcome.schedule)
+        problems = stage.problems
+        rows = np.flatnonzero(np.repeat([m in outcome.schedule for m in problems], len(outcome.schedule[traders[0]])))
+        quantities = stage.quantities()[rows]
+        ranks = np.repeat([rank_of(trader.carrier) for trader in traders], len(rows) // len(traders))
+        targets = Targets(
+            quantities, sizes(quantities, stage.joined()), self.targets_of(outcome, traders, preferred), ranks
+        )
+        ties = yield from pro_rata(self.balances.solver.optimal_face(self.cleared.cheapest), targets, deadline)
+        return self.with_ties(outcome if ties.x is None else replace(outcome, plans=stage.split(ties.x)), traders, ties)
+
+    def _blame(self, failed: Solution) -> None:
+        """Raise the error of the participant whose own problem has no answer."""
+        assert self.stage
+        for member, problem in self.stage.problems.items():
+            member.solved(Solver(problem.program).solve())
+        if failed.status == "unbounded":
+            raise InputError("some agents together could earn without limit; bound all that they sell and buy")

@@ -1,0 +1,120 @@
+"""The central models as whole Pyomo models: to read, to write to a file, or to give to another solver."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pyomo.common.log import LoggingIntercept
+from pyomo.core import Block as SubBlock
+from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Var, quicksum
+
+from seqeq.agents.participant import Participant
+from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing.stage import Outcome, Stage
+from seqeq.scenarios.files import atomic_file
+from seqeq.scenarios.goods import PERIOD_HOURS
+from seqeq.solver.arrays import Matrix
+from seqeq.solver.compiler import Block, Expression
+
+
+@dataclass(frozen=True)
+class Formulation:
+    """A Pyomo model of day-ahead schedules."""
+
+    model: Block
+    columns: Sequence[Expression]  # the value of each joined day-ahead column
+    cost: Expression
+    signal: Sequence[Expression] = ()  # χ by period, under a price signal
+
+
+def product(matrix: Matrix, row: int, values: "list[Expression] | Block") -> Expression:
+    """One row of a sparse matrix times Pyomo expressions."""
+    entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    return quicksum(
+        a * values[j] for j, a in zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True)
+    )
+
+
+def declare_market(block: Block, setup: Setup, stage: Stage, scenario: int = 0) -> Formulation:
+    """Join the participants' own blocks with one balance for each good."""
+    block.agent = SubBlock([member.name for member in stage.problems])
+    sold: dict[int, list[Expression]] = defaultdict(list)
+    columns: list[Expression] = []
+    costs: list[Expression] = []
+    for member, problem in stage.problems.items():
+        own = block.agent[member.name]
+        ledger, scale = setup.declare(member, stage.name, own)
+        unit = scale.rate(member.carrier)
+        variables = [*own.component_data_objects(Var), 1]
+        for column, value in zip(problem.uncertain, problem.outcomes[scenario].tolist(), strict=True):
+            variables[column].fix(value * unit)
+        if cones := problem.program.cones:
+            planes = cones.tangents(*cones.all_planes())
+            own.weymouth = Constraint(
+                range(planes.shape[0]), rule=lambda _, i, a=planes, x=variables: product(a, i, x) <= 0
+            )
+        for good, sale in ledger.sales.items():
+            sold[stage.index[good]].append(sale / scale.rate(good.carrier))
+        columns += [*(variable / unit for variable in variables[:-1]), 1]
+        costs += [cost / scale.hourly_money for cost in ledger.costs.values()]
+    block.nothing = Var(bounds=(0, 0))  # keeps a balance of constants a constraint
+    block.balance = Constraint(range(len(stage.goods)), rule=lambda b, g: quicksum(sold[g]) + b.nothing == 0)
+    return Formulation(block, columns, quicksum(costs))
+
+
+def day_ahead_model(setup: Setup) -> Formulation:
+    return declare_market(ConcreteModel(name="market"), setup, setup.day_ahead)
+
+
+def balancing_model(setup: Setup, cleared: Outcome) -> Formulation:
+    """All scenarios after a day-ahead market, which may have been cleared in other units."""
+    scale = cleared.stage.scale
+    sold = {member.name: (scale.rate(member.carrier) * q).tolist() for member, q in cleared.schedule.items()}
+    first = Formulation(ConcreteModel(name="market"), [], scale.hourly_money * cleared.cost)
+    return _with_balancing(first, setup, lambda member, t: sold[member.name][t])
+
+
+def with_scenarios(first: Formulation, setup: Setup) -> Formulation:
+    """Add every scenario's balancing market to a model of the day-ahead schedule, for the least expected cost (1a)."""
+    stage = setup.day_ahead
+    return _with_balancing(
+        first, setup, lambda m, t: product(stage.problems[m].quantity, t, first.columns[stage.columns[m]])
+    )
+
+
+def _with_balancing(
+    first: Formulation, setup: Setup, scheduled: Callable[[Participant, int], Expression]
+) -> Formulation:
+    model, cost, balancing = first.model, first.cost, setup.balancing
+    model.scenario, model.schedule = SubBlock(list(setup.case.probabilities)), ConstraintList()
+    for number, (name, probability) in enumerate(setup.case.probabilities.items()):
+        second = declare_market(model.scenario[name], setup, balancing, number)
+        cost = cost + probability * second.cost
+        for member, problem in balancing.problems.items():
+            for t, column in enumerate(problem.scheduled + balancing.columns[member].start):
+                model.schedule.add(second.columns[column] == scheduled(member, t))
+    return replace(first, cost=cost)
+
+
+def quiet() -> Any:
+    """Pyomo logs to standard output, which may be wanted for JSON."""
+    return LoggingIntercept(module="pyomo")
+
+
+def write(formulation: Formulation, path: Path) -> None:
+    import pyomo.environ  # noqa: F401  (registers the writers)
+
+    formulation.model.cost = Objective(expr=PERIOD_HOURS * formulation.cost)
+    taken: dict[str, int] = defaultdict(int)
+
+    def label(component: Any) -> str:
+        """The formats allow few characters, and users' names may differ in just the others."""
+        name = re.sub(r"[^A-Za-z0-9]+", "_", component.name).strip("_")[:200]
+        taken[name] += 1
+        return name if taken[name] == 1 else f"{name}__{taken[name]}"
+
+    with atomic_file(path) as draft, quiet():
+        formulation.model.write(str(draft), format=path.suffix[1:].lower(), io_options={"labeler": label})

@@ -1,0 +1,55 @@
+"""The central Seq model: the day-ahead LP, then one balancing LP for each scenario."""
+
+from dataclasses import replace
+
+from seqeq.market.central.lp import Central
+from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing.price_ranges import Prices
+from seqeq.market.clearing.procedure import finish
+from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing.shortfall import no_schedule, require_balance
+from seqeq.market.clearing.stage import Outcome, Schedule, Stage
+from seqeq.scenarios.errors import SeqeqError
+from seqeq.solver.threads import in_parallel
+
+
+def clear_day_ahead(
+    setup: Setup, preferred: Schedule | None = None, ranges: bool = True, stage: Stage | None = None
+) -> Outcome:
+    stage, engine = stage or setup.day_ahead, Central(setup.limit, setup.cutoff, setup.options.say)
+    prices = setup.prices_wanted(stage) if ranges else Prices.ANY
+    return require_balance(finish(engine.clear(stage, prices, True, preferred)))
+
+
+def starting_points(setup: Setup) -> list[Outcome]:
+    outcomes = (finish(Central().clear(stage)) for stage in setup.starts())
+    return [replace(outcome, stage=setup.day_ahead) for outcome in outcomes if outcome.balanced]
+
+
+def clear_balancing(setup: Setup, schedule: Schedule, ranges: bool = True) -> list[Outcome]:
+    return clear_stages(setup, setup.scenarios(schedule), ranges)
+
+
+def clear_stages(setup: Setup, stages: list[Stage], ranges: bool) -> list[Outcome]:
+    """Every scenario starts from the typical one's basis, so that the number of threads cannot change a price."""
+    first, typical = Central(setup.limit, setup.cutoff), stages[setup.typical_scenario()]
+    setup.options.say(f"scenario {typical.scenario}, the first of {len(stages)}")
+    first.open(typical)
+    balanced = finish(first.balance())
+
+    def clear(stage: Stage) -> Outcome:
+        setup.options.say(f"scenario {stage.scenario}")
+        engine, wanted = first.copy(), setup.prices_wanted(stage) if ranges else Prices.ANY
+        return finish(engine.resume(balanced, wanted) if stage is typical else engine.clear(stage, wanted))
+
+    return in_parallel(clear, stages, setup.options.threads if setup.balancing.networks else 1)
+
+
+def clear_in_turn(setup: Setup, preferred: Schedule | None = None) -> Dispatch:
+    setup.options.say("day-ahead market")
+    first = clear_day_ahead(setup, preferred)
+    return Dispatch(setup, first, [require_balance(outcome) for outcome in clear_balancing(setup, first.schedule)])
+
+
+def none_found(setup: Setup, usual: Outcome, proven: bool) -> SeqeqError:
+    return no_schedule(setup, clear_balancing(setup, usual.schedule, ranges=False) if proven else None)

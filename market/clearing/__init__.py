@@ -1,0 +1,1 @@
+"""One market and what it means to clear it, whichever engine does."""

@@ -1,0 +1,39 @@
+"""The outcomes of all markets of one run."""
+
+from dataclasses import dataclass, field
+
+import mesa
+
+from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing.stage import Outcome
+from seqeq.scenarios.goods import CARRIERS
+from seqeq.solver.arrays import Vector
+
+ROUND_COLUMNS = ["round", "stage", "scenario", "phase", *(f"{carrier}_price" for carrier in CARRIERS)]
+ROUND_COLUMNS += ["imbalance", "gap", "offers", "limits"]
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    setup: Setup
+    day_ahead: Outcome
+    balancing: list[Outcome]
+    # In a plan for all scenarios: what a unit in each is worth beforehand, which is its price times its probability.
+    # The day-ahead outcome's prices then leave out these values.
+    state_prices: list[Vector] | None = None
+    lower_bound: float | None = None
+    searched_cost: float | None = None  # of the schedule that the bound belongs to, if ties led to another
+    timed_out: bool = False
+    approximate: bool = False  # the search for Stoch's schedule was told to stop early, and so owes no equilibrium
+    rounds: mesa.DataCollector | None = None  # in the agent engine
+    details: dict[str, object] = field(default_factory=dict)  # for the summary
+    notes: tuple[str, ...] = ()
+
+    @property
+    def outcomes(self) -> list[Outcome]:
+        return [self.day_ahead, *self.balancing]
+
+    @property
+    def cost(self) -> float:
+        weights = self.setup.case.probabilities.values()
+        return self.day_ahead.cost + sum(p * o.cost for p, o in zip(weights, self.balancing, strict=True))

@@ -1,0 +1,51 @@
+"""Refuse a case that cannot fit in memory, before the system kills the run for it."""
+
+import contextlib
+import sys
+from pathlib import Path
+
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.goods import CARRIERS, PERIOD
+from seqeq.scenarios.schema import TABLES
+
+# Bytes, somewhat below the least that was measured, so that no case which would fit is refused.
+_AT_START = 200e6
+_TO_BUILD, _TO_KEEP, _TO_SEARCH = 1300, 600, 1200  # for each trader, place, line and pipe in each period
+_GROUP_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"  # a container's
+
+
+def estimate(case: Case, searches: bool) -> float:
+    """Every scenario's outcome is kept, and in a search so is its solver."""
+    tables = case.tables
+    count = sum(len(tables[name]) for name, table in TABLES.items() if table.trades)
+    count += sum(len(tables[c.network]) + len(tables[f"{c.name}_demand"].columns) - 1 for c in CARRIERS.values())
+    count += (len(case.buses) if len(tables["lines"]) else 1) + 2 * len(tables["gas_nodes"])
+    each = _TO_BUILD + len(case.probabilities) * (_TO_KEEP + searches * _TO_SEARCH)
+    return _AT_START + count * len(case.periods) * each
+
+
+def available() -> float:
+    """All that this process could have, if nothing else were running."""
+    import psutil
+
+    limits = [float(psutil.virtual_memory().total)]
+    for path in _GROUP_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            limits.append(int(Path(path).read_text()))
+    if sys.platform != "win32":
+        import resource
+
+        limits += [
+            limit for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA) if (limit := resource.getrlimit(kind)[0]) > 0
+        ]
+    return min(limits)
+
+
+def require_room(case: Case, searches: bool) -> None:
+    if (needed := estimate(case, searches)) > 2 * _AT_START and needed > (most := available()):
+        raise InputError(
+            f"{case.name} needs at least {needed / 1e9:,.1f} GB of memory, by an estimate from its size, and this "
+            f"machine allows {most / 1e9:,.1f} GB. Keep fewer scenarios (`seqeq wind --keep N`), or run fewer "
+            f"{PERIOD}s."
+        )

@@ -1,0 +1,89 @@
+"""Which of the prices that clear a market is reported, and how far they could move. Found by nudging demand."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from enum import IntEnum
+
+import numpy as np
+
+from seqeq.agents.messages import NEGLIGIBLE
+from seqeq.market.clearing.stage import Outcome, Rounds
+from seqeq.scenarios.goods import CARRIERS
+from seqeq.solver.arrays import Vector
+
+_NUDGES = 100 * NEGLIGIBLE, NEGLIGIBLE  # the second is for a market whose steps lie closer than the first
+_ENDLESS = 1e-3  # of the highest price in a market that cannot balance; ordinary prices are a tenth of this or less
+
+
+class Prices(IntEnum):
+    ANY = 0
+    EXPLAINED = 1  # as LOWEST, but only where the solver's own has a zero that nobody offers
+    LOWEST = 2  # so that the last offer accepted sets the price; where there is no lowest, the highest
+    RANGE = 3  # the same, with `low` and `high`
+
+
+def unexplained_zero(outcome: Outcome) -> bool:
+    """A solver leaves a price at zero where nothing holds it. Wind that is being spilled holds those of its island."""
+    stage = outcome.stage
+    if not (zero := (abs(outcome.prices) < 1e-9) & np.isin(stage.carriers, [*CARRIERS])).any():
+        return False
+    island = np.arange(len(zero))
+    for number, network in enumerate(stage.networks, 1):
+        problem = stage.problems[network]
+        island[stage.rows[network]] = number * len(zero) + np.unique(problem.islands, return_inverse=True)[1]
+    free = np.zeros(len(zero), bool)
+    for trader in outcome.schedule:
+        if not stage.problems[trader].program.cost.any():
+            free[stage.rows[trader][outcome.sales(trader) > NEGLIGIBLE]] = True
+    return not np.isin(island[zero], island[zero & free]).all()
+
+
+def priced(outcome: Outcome, wanted: Prices, balance: Callable[[Vector], Rounds[Outcome]]) -> Rounds[Outcome]:
+    """Nudge demand down and up: where the prices then differ, any price between clears the market."""
+    if wanted is Prices.EXPLAINED and not unexplained_zero(outcome):
+        return outcome
+    carriers = outcome.stage.carriers
+    # Rights go first, so that a limit which is only just reached has no price. Irregular weights cannot cancel.
+    weights = np.where(np.isin(carriers, [*CARRIERS]), 1.0, 3.0) + np.arange(len(carriers)) * 0.618 % 1 / 10
+    low, high = outcome.prices.copy(), outcome.prices.copy()
+    sure = True
+
+    def nudged(direction: Vector) -> Rounds[Vector]:
+        nonlocal sure
+        sizes, turned = list(_NUDGES), np.zeros(len(direction), bool)
+        while direction.any() and sizes:
+            trial = yield from balance(sizes[0] * direction)
+            if not trial.converged:
+                break
+            if not trial.balanced:
+                # Its prices show which have no end that way. Those are nudged the other way, and then not at all.
+                endless = trial.prices * (abs(trial.prices) > _ENDLESS * abs(trial.prices).max())
+                low[endless < 0], high[endless > 0] = -np.inf, np.inf
+                if not (stuck := endless * direction > 0).any():
+                    return outcome.prices
+                direction, turned = np.where(stuck, -direction * ~turned, direction), turned | stuck
+            elif _clear_both(trial, outcome, sizes.pop(0) * direction):
+                np.minimum(low, trial.prices, out=low)
+                np.maximum(high, trial.prices, out=high)
+                return trial.prices
+        sure &= not direction.any()
+        return outcome.prices
+
+    lowest = yield from nudged(-weights)
+    if wanted is not Prices.RANGE:
+        return replace(outcome, prices=lowest)
+    yield from nudged(weights)
+    if sure and not np.allclose(low, high, rtol=1e-9, atol=1e-7):
+        for direction in ((carriers == carrier) * sign for carrier in CARRIERS for sign in (1.0, -1.0)):
+            yield from nudged(direction)
+    return replace(outcome, prices=lowest, low=low if sure else None, high=high if sure else None)
+
+
+def _clear_both(trial: Outcome, outcome: Outcome, nudge: Vector) -> bool:
+    """Whether the nudged market's prices clear the market itself. They do not if the nudge passed a further step.
+
+    Passing one at a share of the nudge leaves that share of nudge · (change in prices) unexplained.
+    """
+    unexplained = abs(trial.offered_cost - outcome.offered_cost - nudge @ trial.prices)
+    rounding, change = 1e-7 + 1e-14 * abs(outcome.offered_cost), abs(float(nudge @ (trial.prices - outcome.prices)))
+    return bool(unexplained <= rounding + min(1e-10 * abs(outcome.offered_cost), 1e-3 * change))

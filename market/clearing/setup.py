@@ -1,0 +1,213 @@
+"""A case under given options: its participants, and their problems in both markets."""
+
+import copy
+import time
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from itertools import chain
+from pathlib import Path
+
+import numpy as np
+
+from seqeq.agents.alike import compile_all
+from seqeq.agents.kinds import participants_of
+from seqeq.agents.kinds.rights import RightsSeller
+from seqeq.agents.lp.ledger import Ledger, Rules
+from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
+from seqeq.agents.trader import Trader
+from seqeq.market.clearing.incumbent import Best, Incumbent, Sales
+from seqeq.market.clearing.memory import require_room
+from seqeq.market.clearing.price_ranges import Prices
+from seqeq.market.clearing.stage import Schedule, Stage
+from seqeq.market.options import Options
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError, OutOfTimeError
+from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.loading import as_case
+from seqeq.scenarios.scale import Scale
+from seqeq.solver.arrays import Vector
+from seqeq.solver.compiler import Block
+from seqeq.solver.deadline import Deadline
+
+_SMALL, _PIPE_WEIGHT = 500, 20  # participants and lines times periods, where a pipe counts as many lines
+_FEW_GOODS = 100
+GAP, GAP_WITH_PIPES = 1e-6, 1e-3
+ROUNDING = 1e-8  # a gap so small is none
+
+
+class Setup:
+    """Both markets, ready to be cleared. `given` is the case in its own units; all else is in the engine's."""
+
+    def __init__(
+        self,
+        case: Case | str | Path,
+        options: Options,
+        stochastic: bool = False,
+        bilevel: bool = False,
+        incumbent: Incumbent | None = None,
+        scaled: bool = True,
+    ) -> None:
+        """`stochastic` and `bilevel` are the design's."""
+        self.started = time.perf_counter()
+        self.limit, self.deadline = Deadline(options.time_limit), Deadline(options.time_limit)  # the run's; a search's
+        firm = self.limit.with_grace()
+        options.say("reading the case")
+        self.given = as_case(case)
+        self.options, self.stochastic, self.bilevel = options, stochastic, bilevel
+        self.searches = (stochastic or bilevel) and options.signal is None
+        self.seller: RightsSeller | None = None  # of a signal's rights
+        self.incumbent = incumbent or Incumbent()
+        require_room(self.given, self.searches)
+        if strangers := [agent for agent in options.agents if not isinstance(agent, Trader)]:
+            raise InputError(f"{strangers[0]!r} is not an agent; pass instances of a subclass of seqeq.Trader")
+        # An agent with its own way to answer prices must hear them in the units that it was written for.
+        self.scale = Scale.of(self.given) if scaled and not self._own_answers else Scale()
+        self.case = self.scale.inside(self.given)
+        self.own: list[Participant] = [*map(copy.copy, options.agents)]  # the user's, who count as `given` does
+        self.members = [*participants_of(self.case), *self.own]
+        self.day_ahead, self.balancing = self._stage(DAY_AHEAD, firm), self._stage(BALANCING, firm)
+        reversible = any(problem.program.integer.any() for problem in self.balancing.problems.values())
+        # A search that the time limit stops still has an answer, and its markets must be cleared to give it.
+        self.cutoff = Deadline() if self.searches or reversible else firm
+        self.operators = self._kind_of_operators() if options.engine == "agents" else None
+
+    def joined_by(self, seller: RightsSeller | None) -> "Setup":
+        """The same market with one more seller of day-ahead rights."""
+        other = copy.copy(self)
+        if seller:
+            other.members, other.seller = [*self.members, seller], seller
+            other.day_ahead = other._stage(DAY_AHEAD)
+        return other
+
+    def sequential(self) -> "Setup":
+        """The same participants, with a day-ahead market that looks no further."""
+        other = copy.copy(self)
+        other.stochastic = False
+        other.day_ahead = other._stage(DAY_AHEAD)
+        return other
+
+    def unscaled(self) -> "Setup":
+        """The same markets under the same signal, counted in the case's own units."""
+        if not self.scale:
+            return self
+        options = replace(self.options, time_limit=None, progress=None)
+        plain = Setup(self.given, options, self.stochastic, self.bilevel, scaled=False)
+        return plain.joined_by(self.seller and self.seller.unscaled(self.scale))
+
+    def rules(self, stage: str) -> Rules:
+        sellers = [member for member in self.members if isinstance(member, RightsSeller)]
+        rights = frozenset(right for seller in sellers for right in seller.on_sale(stage))
+        grouped_by = tuple((seller.carrier, seller.by) for seller in sellers)
+        return Rules(self.options.day_ahead == "nodal", self.options.gas_physics, self.stochastic, rights, grouped_by)
+
+    def declare(self, member: Participant, stage: str, block: Block) -> tuple[Ledger, Scale]:
+        """Its LP as Pyomo components, and the units that they must still be divided by."""
+        case, scale = (self.given, self.scale) if member in self.own else (self.case, Scale())
+        return member.declare(stage, block, case, self.rules(stage)), scale
+
+    def scenarios(self, schedule: Schedule) -> list[Stage]:
+        return [self.balancing.given(i, name, schedule) for i, name in enumerate(self.case.probabilities)]
+
+    def searching(self) -> AbstractContextManager[None]:
+        """Meanwhile Ctrl-C ends the search, and not the run. Another solver cannot be told to hand over its best."""
+        return nullcontext() if self.options.solver else self.deadline.on_interrupt()
+
+    def starts(self) -> Iterator[Stage]:
+        """The day-ahead market, held to each schedule that the search was given to start from."""
+        for start in self.incumbent.starts:
+            traders = [m for m in self.day_ahead.problems if isinstance(m, Trader) and m.name in start]
+            schedule: Schedule = {m: np.array(start[m.name]) / self.scale.rate(m.carrier) for m in traders}
+            yield self.day_ahead.holding(schedule, traders)
+
+    def keep(self, schedule: Callable[[], Schedule], cost: float, bound: float) -> None:
+        """The search's best so far, in case it is interrupted."""
+        incumbent, scale = self.incumbent, self.scale
+
+        def quantities() -> Sales:
+            return {m.name: (scale.rate(m.carrier) * sold).tolist() for m, sold in schedule().items()}
+
+        if np.isfinite(cost) and not (incumbent.best and incumbent.best.cost < cost * scale.money):
+            incumbent.best = Best(quantities, cost * scale.money, max(bound * scale.money, incumbent.bound))
+
+    def leave_time_to_finish(self) -> None:
+        """For a search that has cleared every market once: clearing them again and certifying take about twice that."""
+        self.deadline.set_aside(2 * (time.perf_counter() - self.started))
+
+    def typical_scenario(self) -> int:
+        """The one nearest to the mean, and so the best start for all others."""
+        data = self._scenario_data()
+        return int(abs(data - data.mean(axis=0)).sum(axis=1).argmin())
+
+    def visiting_order(self) -> list[int]:
+        """Each scenario is followed by the nearest one left, whose auction can reuse most of what has been said."""
+        data = self._scenario_data()
+        order, left = [0], list(range(1, len(data)))
+        while left:
+            order.append(left.pop(int(abs(data[left] - data[order[-1]]).sum(axis=1).argmin())))
+        return order
+
+    @property
+    def gap(self) -> float:
+        """The one asked of a search."""
+        usual = GAP_WITH_PIPES if self.bilevel and len(self.case.tables["pipes"]) else GAP
+        return usual if self.options.gap is None else max(self.options.gap, ROUNDING)
+
+    @property
+    def highest_price(self) -> float:
+        """The market's price cap, far above any offer: what is still short at this price cannot be had."""
+        problems = [*self.day_ahead.problems.values(), *self.balancing.problems.values()]
+        return 1e4 * float(max(1, *(abs(problem.program.cost).max() for problem in problems)))
+
+    def _kind_of_operators(self) -> str:
+        """Open or private. Private ones make an auction that can be followed, and in a small case a quick one."""
+        chosen, tables, periods = self.options.operators, self.case.tables, len(self.case.periods)
+        own_answers = self._own_answers
+        if own_answers and chosen == "open":
+            raise InputError(
+                f"--operators open is not offered with agent {own_answers[0]!r}, which has its own way to offer or "
+                "accept plans; use --operators private"
+            )
+        if chosen != "auto":
+            return chosen
+        size = (len(self.members) + len(tables["lines"]) + _PIPE_WEIGHT * len(tables["pipes"])) * periods
+        return "open" if size > _SMALL and not own_answers else "private"
+
+    def prices_wanted(self, stage: Stage) -> Prices:
+        """On a large network, choosing among the prices takes about as long as finding them."""
+        cheap = all(stage.name == DAY_AHEAD and network.carrier == "power" for network in stage.networks)
+        if cheap or self.options.price_ranges:
+            return Prices.RANGE
+        return Prices.LOWEST if len(stage.goods) <= _FEW_GOODS or self.day_ahead.exhausted else Prices.EXPLAINED
+
+    @property
+    def uniform(self) -> list[str]:
+        """The carriers whose network stays out of the day-ahead market."""
+        networked = [name for name, carrier in CARRIERS.items() if len(self.case.tables[carrier.network])]
+        return networked if self.options.day_ahead == "uniform" else []
+
+    @property
+    def _own_answers(self) -> list[str]:
+        return [
+            agent.name
+            for agent in self.options.agents
+            if any(getattr(type(agent), method) is not getattr(Trader, method) for method in ("offer", "accept"))
+        ]
+
+    def _scenario_data(self) -> Vector:
+        """Scenarios by all that is uncertain."""
+        return np.hstack([problem.outcomes for problem in self.balancing.problems.values()])
+
+    def _stage(self, name: str, deadline: Deadline | None = None) -> Stage:
+        if taken := [name for name, count in Counter(m.name for m in self.members).items() if count > 1]:
+            raise InputError(f"two participants are called {taken[0]!r}; give yours another name")
+        self.options.say(f"building the {name.replace('_', '-')} market")
+        compiled, rules, usual = {}, self.rules(name), [member for member in self.members if member not in self.own]
+        own = ((m, p.counted_in(self.scale, m.carrier)) for m, p in compile_all(self.own, name, self.given, rules))
+        for member, problem in chain(compile_all(usual, name, self.case, rules), own):
+            if deadline and deadline.passed:
+                raise OutOfTimeError("the markets were built")
+            compiled[member] = problem
+        problems = {member: compiled[member] for member in self.members if member in compiled}
+        return Stage.of(name, problems, self.uniform if name == DAY_AHEAD else (), self.scale)

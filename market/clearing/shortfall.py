@@ -1,0 +1,66 @@
+"""Say why a market cannot balance."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seqeq.agents.messages import NEGLIGIBLE, Good
+from seqeq.market.clearing.regret import Limit, RegretCheck, operators
+from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing.stage import Outcome
+from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
+from seqeq.scenarios.goods import CARRIERS, GAS, PERIOD_HOURS, counted_as
+from seqeq.scenarios.text import printable
+
+_SHOWN = 5
+_ELEMENTS = {"pressure limit": "node", "fuel limit": "zone"}
+
+
+def require_balance(outcome: Outcome) -> Outcome:
+    """Pass the outcome on, unless it proves that the market cannot balance."""
+    if outcome.balanced or not outcome.converged:
+        return outcome
+    # The prices of the least shortfall are highest where it is, and an operator's duals at them are its causes.
+    check = RegretCheck()
+    check.examine(replace(outcome, prices=outcome.prices / abs(outcome.prices).max()), only=operators)
+    limits = sorted((limit for limit in check.limits if limit.shadow_price > 0.01), key=lambda x: -x.shadow_price)
+    stage, missing = outcome.stage, dict[tuple[str, int, str, bool], list[tuple[Good, float]]]()
+    for row in np.flatnonzero(abs(outcome.shortfall) > NEGLIGIBLE):
+        good, amount = stage.goods[row], outcome.shortfall[row]
+        key = good.scenario or stage.scenario, good.period, good.carrier, amount > 0
+        missing.setdefault(key, []).append((good, abs(amount) * stage.scale.rate(good.carrier)))
+    lines = []
+    for (scenario, period, carrier, short), found in sorted(missing.items())[:_SHOWN]:
+        amount, unit = sum(amount for _, amount in found), CARRIERS[counted_as(carrier)].rate
+        what = f"{carrier} demand exceeds supply" if short else f"{carrier} supply that cannot fall exceeds demand"
+        if carrier not in CARRIERS:
+            what = f"plants that must run pass the {carrier.replace('_', ' ')} of {found[0][0].location}"
+            amount, unit = amount * PERIOD_HOURS, GAS.amount
+        line = f"scenario {scenario}, " * bool(scenario) + (f"period {period}" if period else "over the horizon")
+        line += f": {what} by {amount:,.6g} {unit}"
+        if any(network.carrier == carrier for network in stage.networks):
+            line += f" at {', '.join(good.location for good, _ in found[:_SHOWN])}"
+        near = [limit for limit in limits if limit.period in (period, 0)] or limits
+        causes = dict.fromkeys(f"{_element(x)} {x.name} ({x.limit})" for x in near)
+        lines.append(printable(line + (f"; held back by {', '.join(list(causes)[:_SHOWN])}" if causes else "")))
+    if len(missing) > _SHOWN:
+        lines.append(f"and {len(missing) - _SHOWN} more")
+    advice = "Add capacity, loosen a limit or lower the demand."
+    if stage.scenario:
+        advice = "The day-ahead schedule cannot be delivered: allow more regulation, or loosen the limits named."
+    raise InfeasibleError("\n  ".join(["the case is infeasible", *lines, advice]))
+
+
+def no_schedule(setup: Setup, usual: list[Outcome] | None) -> SeqeqError:
+    """The error for a design that found nothing deliverable. Where that is proven, Seq's balancing explains it."""
+    try:
+        for outcome in usual or ():
+            require_balance(outcome)
+    except InfeasibleError as error:
+        return InfeasibleError(f"{error}\n  Nor can any other schedule of --design {setup.options.design}.")
+    return NoAnswerError("no schedule that every scenario can deliver was found in time; raise --time-limit")
+
+
+def _element(limit: Limit) -> str:
+    usual = CARRIERS[limit.carrier].link if limit.carrier in CARRIERS else limit.carrier.removesuffix("_cap")
+    return _ELEMENTS.get(limit.limit, usual)

@@ -1,0 +1,207 @@
+"""One market to be cleared: who is in it, with which problems, and what came of it."""
+
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from seqeq.agents.cohort import Cohort
+from seqeq.agents.lp.problem import Problem, reach
+from seqeq.agents.messages import EVERYWHERE, NEGLIGIBLE, Good, Round
+from seqeq.agents.operator import Operator
+from seqeq.agents.participant import Participant
+from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.scale import Scale
+from seqeq.solver.arrays import Indices, Matrix, Vector
+from seqeq.solver.program import Program, diagonal, picker
+
+T = TypeVar("T")
+Rounds: TypeAlias = Generator[None, None, T]  # pauses after each round of an auction, and returns a T
+Schedule: TypeAlias = dict[Participant, Vector]
+BOTH_STAGES = "both"  # the name of one market for day-ahead and all scenarios
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    name: str
+    scenario: str
+    problems: dict[Participant, Problem]
+    goods: list[Good]  # those with a price of their own
+    index: dict[Good, int]  # the price that applies to each good that anybody trades
+    rows: dict[Participant, Indices]  # the same for each participant's goods
+    cohorts: dict[Cohort, Indices]  # and for those of each cohort's members in turn
+    scale: Scale  # those of all its figures
+
+    @staticmethod
+    def of(name: str, problems: dict[Participant, Problem], uniform: Sequence[str], scale: Scale) -> "Stage":
+        """`uniform` names the carriers that have one day-ahead price although the case has a network."""
+
+        def priced(good: Good) -> Good:
+            return good._replace(location=EVERYWHERE) if good.carrier in uniform and not good.scenario else good
+
+        lists = {id(problem.goods): problem.goods for problem in problems.values()}  # neighbours share one
+        traded = {good: priced(good) for own in lists.values() for good in own}
+        goods = list(dict.fromkeys(traded.values()))
+        number = {good: i for i, good in enumerate(goods)}
+        index = number | {good: number[price] for good, price in traded.items()}
+        numbered = {key: np.array([index[good] for good in own]) for key, own in lists.items()}
+        rows = {member: numbered[id(problem.goods)] for member, problem in problems.items()}
+        cohorts = {cohort: np.concatenate([rows[m] for m in cohort.members]) for cohort in Cohort.all_of(problems)}
+        return Stage(name, "", problems, goods, index, rows, cohorts, scale)
+
+    def given(self, number: int, scenario: str, schedule: dict[Participant, Vector]) -> "Stage":
+        problems = {member: problem.given(number, schedule.get(member)) for member, problem in self.problems.items()}
+        return replace(self, scenario=scenario, problems=problems)
+
+    def revised(self, member: Participant, program: Program) -> "Stage":
+        return replace(self, problems=self.problems | {member: replace(self.problems[member], program=program)})
+
+    def anew(self, programs: dict[Participant, Program]) -> "Stage":
+        """With programs that may differ in their costs too, so that an engine must take it for another market."""
+        problems = self.problems | {m: replace(self.problems[m], program=program) for m, program in programs.items()}
+        cohorts = {Cohort({m: problems[m] for m in cohort.members}): rows for cohort, rows in self.cohorts.items()}
+        return replace(self, problems=problems, goods=list(self.goods), cohorts=cohorts)
+
+    def holding(self, schedule: Schedule, traders: Iterable[Participant]) -> "Stage":
+        """With these traders kept to a schedule."""
+        programs = {}
+        for trader in traders:
+            program, quantity = self.problems[trader].program, self.problems[trader].quantity
+            if (np.diff(quantity.indptr) == 1).all():  # bounds will do, which is all that a cohort may differ in
+                movable = (program.lower < program.upper)[quantity.indices]
+                values = schedule[trader] / quantity.data
+                programs[trader] = program.fixed(quantity.indices[movable], values[movable])
+            else:
+                programs[trader] = program.with_rows(quantity, schedule[trader], schedule[trader])
+        return self.anew(programs)
+
+    def differs_in_bounds_only(self, other: "Stage") -> bool:
+        return all(p.program.matrix is other.problems[m].program.matrix for m, p in self.problems.items())
+
+    def prices_of(self, goods: Sequence[Good], prices: Vector) -> Vector:
+        """What any goods cost at this market's prices; nothing, if they are not traded in it."""
+        index = self.index
+        rows = [index[g] if g in index else index.get(g._replace(location=EVERYWHERE), -1) for g in goods]
+        return np.append(prices, 0)[rows]
+
+    @property
+    def networks(self) -> list[Participant]:
+        return [member for member in self.problems if isinstance(member, Operator) and member.carrier in CARRIERS]
+
+    @cached_property
+    def carriers(self) -> NDArray[np.str_]:
+        return np.array([good.carrier for good in self.goods])
+
+    @cached_property
+    def exhausted(self) -> bool:
+        """Whether in some pool, a carrier in one period, Σ least sales = 0 or Σ most sales = 0."""
+        pools: dict[tuple[str, int], int] = {}
+        pool = np.array([pools.setdefault((good.carrier, good.period), len(pools)) for good in self.goods])
+        ends = np.zeros((2, len(pools)))
+        for cohort, rows in self.cohorts.items():
+            if not isinstance(cohort.members[0], Operator):
+                problem = cohort.problem(self.problems)
+                ends += [np.bincount(pool[rows], end, len(pools)) for end in reach(problem.sales, problem.program)]
+        return bool(((abs(ends) <= NEGLIGIBLE) & [carrier in CARRIERS for carrier, _ in pools]).any())
+
+    @cached_property
+    def columns(self) -> dict[Participant, slice]:
+        """Where each participant's columns stand when all the problems are joined."""
+        ends = np.cumsum([problem.program.width for problem in self.problems.values()])
+        return {m: slice(end - p.program.width, end) for (m, p), end in zip(self.problems.items(), ends, strict=True)}
+
+    def joined(self) -> Program:
+        return Program.stacked([problem.program for problem in self.problems.values()])
+
+    def sales(self) -> Matrix:
+        """Goods by joined columns. Every balance is built from this, so a price is always its row's dual."""
+        goods = picker(np.concatenate(list(self.rows.values())), len(self.goods)).T.tocsr()
+        return goods @ diagonal([problem.sales for problem in self.problems.values()])
+
+    def quantities(self) -> Matrix:
+        """Each participant's periods in turn, by joined columns."""
+        return diagonal([problem.quantity for problem in self.problems.values()])
+
+    def split(self, x: Vector) -> dict[Participant, Vector]:
+        return {member: x[columns] for member, columns in self.columns.items()}
+
+    def schedule(self, x: Vector) -> Schedule:
+        """The traders' quantities in a solution of the joined problems."""
+        return {m: self.problems[m].quantity @ plan for m, plan in self.split(x).items() if not isinstance(m, Operator)}
+
+
+class RoundRecord(NamedTuple):
+    """One round of an auction, for the record."""
+
+    stage: Stage
+    heard: Round
+    answers: Schedule
+    position: str = ""  # among the scenarios
+
+
+Records: TypeAlias = Generator[RoundRecord, None, T]
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    stage: Stage
+    plans: dict[Participant, Vector]
+    prices: Vector
+    shortfall: Vector  # demand that nobody could meet, or if negative, supply that nobody could take
+    converged: bool = True
+    low: Vector | None = None  # how far each price could move with the market still cleared
+    high: Vector | None = None
+    tied: list[tuple[int, str]] = field(default_factory=list)  # periods and names
+    bound: float | None = None  # of the cost, where the outcome is only locally optimal
+    timed_out: bool = False  # the search for a better one
+    notes: tuple[str, ...] = ()
+
+    def __iter__(self) -> Iterator[tuple[Participant, Problem, Vector]]:
+        return ((member, problem, self.plans[member]) for member, problem in self.stage.problems.items())
+
+    def sales(self, member: Participant) -> Vector:
+        """What a participant sells of each of its goods."""
+        return self._sales[member]
+
+    @cached_property
+    def _sales(self) -> dict[Participant, Vector]:
+        return {member: problem.sales @ plan for member, problem, plan in self}
+
+    def positions_in(self, later: Stage) -> Matrix:
+        """The participants' sales, in the order of `plans`, by the goods of a later market."""
+        if id(later.goods) not in self._positions:
+            numbers = np.arange(1.0, len(later.goods) + 1)
+            problems = [self.stage.problems[member] for member in self.plans]
+            lists = {id(problem.goods): problem.goods for problem in problems}
+            found = {key: later.prices_of(goods, numbers).astype(int) for key, goods in lists.items()}
+            goods = [found[id(problem.goods)] for problem in problems]
+            places = np.repeat(np.arange(len(goods)), [*map(len, goods)]), np.concatenate(goods)
+            sold = np.concatenate([self.sales(member) for member in self.plans])
+            whole = sparse.csr_array((sold, places), shape=(len(goods), len(numbers) + 1))
+            self._positions[id(later.goods)] = later.goods, whole[:, 1:]  # the first column has goods not traded there
+        return self._positions[id(later.goods)][1]
+
+    @cached_property
+    def _positions(self) -> dict[int, tuple[list[Good], Matrix]]:
+        return {}
+
+    @property
+    def balanced(self) -> bool:
+        return bool(abs(self.shortfall).max(initial=0) <= NEGLIGIBLE)
+
+    @cached_property
+    def offered_cost(self) -> float:
+        return sum(float(problem.program.cost @ plan) for _, problem, plan in self)
+
+    @cached_property
+    def cost(self) -> float:
+        """The system's cost, which leaves out what a price signal moves between participants."""
+        return sum(float(p.program.cost @ plan) for member, p, plan in self if member.carrier in CARRIERS)
+
+    @cached_property
+    def schedule(self) -> dict[Participant, Vector]:
+        return {member: problem.quantity @ plan for member, problem, plan in self if not isinstance(member, Operator)}

@@ -1,0 +1,51 @@
+"""P-B: the day-ahead optimum when gas-fired plants pay the gas price plus χ_t.
+
+minimise    the expected true cost, over χ
+subject to  |χ_t| ≤ price_adjustment_limit
+            Σ_t χ_t · fuel_t = 0, unless the budget is free
+"""
+
+import numpy as np
+
+from seqeq.agents.messages import Good
+from seqeq.market.bilevel import BilevelDesign
+from seqeq.market.central.pyomo_models import Formulation
+from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing.stage import Schedule
+from seqeq.market.options import Feature
+from seqeq.market.search.lower_level import LowerLevel
+from seqeq.market.search.master import Master
+from seqeq.market.search.price_path import price_path, traceable
+from seqeq.market.signals import PriceSignal
+from seqeq.solver.arrays import Vector
+
+
+class PriceBased(BilevelDesign):
+    title = "P-B"
+    explanation = (
+        "the optimum when plants pay the gas price plus χ, which an operator sets for each period within "
+        "`price_adjustment_limit`. The payments χ · fuel must sum to zero, unless `--budget free`."
+    )
+    offers = BilevelDesign.offers | {Feature.FREE_BUDGET}
+    signal, effort = PriceSignal(), 4
+
+    def lower_level(self, setup: Setup) -> LowerLevel:
+        if (limit := setup.case.price_adjustment_limit) is None:
+            limit = max((abs(supplier.cost) for supplier in setup.case.rows("gas_suppliers")), default=0)
+        return LowerLevel(setup, self.signal, float(limit), neutral=setup.options.budget == "neutral")
+
+    def reachable(self, level: LowerLevel) -> Formulation:
+        return price_path(level) if traceable(level) else super().reachable(level)
+
+    def caveats(self, setup: Setup, level: LowerLevel) -> tuple[str, ...]:
+        return () if traceable(level) and not setup.options.monolithic else super().caveats(setup, level)
+
+    def intrusion(self, master: Master, level: LowerLevel, usual: Vector) -> Master:
+        """Σ |χ|"""
+        return master.measuring(master.signal, np.zeros(master.signal.shape[0]))
+
+    def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:
+        return {right: price for right, price in prices.items() if abs(price) > 1e-10}
+
+
+DESIGN = PriceBased()

@@ -1,0 +1,39 @@
+"""V-B: the day-ahead optimum under caps on the fuel of each area (1t, 1u).
+
+minimise    the expected cost, over the caps                              (1a)
+subject to  Σ heat_rate · output ≤ cap, for each area and period, day-ahead
+"""
+
+from seqeq.agents.messages import Good
+from seqeq.market.bilevel import BilevelDesign
+from seqeq.market.central.sequence import clear_day_ahead
+from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing.stage import Schedule
+from seqeq.market.search.lower_level import LowerLevel
+from seqeq.market.search.master import Master
+from seqeq.market.signals import VolumeSignal
+from seqeq.solver.arrays import Vector
+
+
+class VolumeBased(BilevelDesign):
+    title = "V-B"
+    explanation = "the optimum under caps on each `area`'s fuel, which an operator sets for the least expected cost."
+    signal, effort = VolumeSignal("area", by="area"), 2
+
+    def intrusion(self, master: Master, level: LowerLevel, usual: Vector) -> Master:
+        """Σ |a group's fuel − its fuel under Seq|"""
+        return master.measuring(level.all_fuel @ master.columns, level.all_fuel @ usual)
+
+    def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:
+        """Cap a group at what it should burn, but only where it would otherwise burn more."""
+        allowed, caps = self.signal.fuel_use(setup.case, schedule), dict[Good, float]()
+        while True:
+            cleared = clear_day_ahead(self.signal.posted_in(setup, caps), ranges=False)
+            burnt = self.signal.fuel_use(setup.case, cleared.schedule)
+            over = {right for right, cap in allowed.items() if burnt[right] > cap + 1e-7 * (1 + abs(cap))}
+            if over <= caps.keys():
+                return caps
+            caps = {right: cap for right, cap in allowed.items() if right in caps or right in over}
+
+
+DESIGN = VolumeBased()

@@ -1,0 +1,68 @@
+"""Which options and cases a design can be combined with. The design says; this refuses the rest by name."""
+
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import Any
+
+from seqeq.market.designs import all_designs, design_named
+from seqeq.market.options import BASELINE, Feature, Options
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.text import either
+
+_ONLY_WITH = {
+    "budget": Feature.FREE_BUDGET,
+    "ties": Feature.OWN_SIGNAL,
+    "route": Feature.ONE_MODEL,
+    "solver": Feature.ONE_MODEL,
+}
+
+
+def checked(**given: Any) -> Options:
+    known = [option.name for option in fields(Options)]
+    if unknown := given.keys() - known:
+        raise InputError(f"there is no option {min(unknown)!r}; the options are {', '.join(known)}")
+    design, options = design_named(given.get("design", BASELINE)), Options(**given)
+    require_offered(options)
+    if options.monolithic:
+        refused = f"{_one_model_flag(options)} is not offered with"
+        if options.signal is not None:
+            raise InputError(f"{refused} --signal, which has no one big model to solve")
+        if options.engine == "agents" and not design.bilevel:  # only an operator's own problem is such a model
+            raise InputError(f"{refused} --design {design.name} and --engine agents; add --engine central")
+        if options.gas_physics != "linear":
+            raise InputError(f"{refused} --gas-physics {options.gas_physics}; use linear")
+    return options
+
+
+def require_offered(options: Options, case: Case | None = None) -> None:
+    used = {
+        Feature.NODAL: options.day_ahead == "nodal",
+        Feature.EXACT_FLOW: options.gas_physics == "exact",
+        Feature.FREE_BUDGET: options.budget == "free",
+        Feature.PRO_RATA: options.ties == "pro-rata",
+        Feature.OWN_SIGNAL: options.signal is not None,
+        Feature.ONE_MODEL: options.monolithic,
+        Feature.REVERSIBLE_PIPES: case and case.tables["pipes"]["reversible"].eq(True).any(),
+        # These two stand in the way of a search for a signal, and not of one that is given.
+        Feature.OWN_AGENTS: case and options.signal is None and options.agents,
+        Feature.STORAGE: case and options.signal is None and len(case.tables["storage"]),
+    }
+    for feature in Feature:
+        if used[feature] and feature not in design_named(options.design).offers:
+            others = either(design.name for design in all_designs() if feature in design.offers)
+            refusal = feature.value.replace("--route monolithic", _one_model_flag(options))
+            raise InputError(refusal.format(design=f"--design {options.design}", others=others))
+
+
+def options_for(name: str, shared: Mapping[str, Any]) -> dict[str, Any]:
+    """One design's part of the options given for several, with the engine that they need. A bad value is refused."""
+    design, lacking = design_named(name), set(Feature) - design_named(name).offers
+    Options(**{option: value for option, value in shared.items() if option in _ONLY_WITH})
+    own = {option: value for option, value in shared.items() if _ONLY_WITH.get(option) not in lacking}
+    central = not design.bilevel and (own.get("solver") or own.get("route") == "monolithic")
+    return own | {"design": name} | ({"engine": "central"} if central else {})
+
+
+def _one_model_flag(options: Options) -> str:
+    return "--solver" if options.solver else "--route monolithic"

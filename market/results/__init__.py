@@ -1,0 +1,1 @@
+"""What comes of a run: settlement, the certificate, the tables and their audit."""

@@ -1,0 +1,27 @@
+"""The one door to the audit, which is told a design's rules in words and does its own arithmetic."""
+
+from dataclasses import replace
+from typing import Any
+
+from seqeq.audit.arrays import Rules
+from seqeq.audit.checks import audit
+from seqeq.market.designs import design_named
+from seqeq.market.results.result import TABLES, Result
+
+
+def findings(result: Result, summary: dict[str, Any]) -> dict[str, Any]:
+    design = design_named(result.design)
+    signal = ("price" if design.signal.priced else "cap", design.signal.by) if design.signal else (None, None)
+    rules = Rules(design.stochastic, *signal)
+    return audit(result.case, rules, summary, {table: getattr(result, table) for table in TABLES})
+
+
+def audited(result: Result) -> Result:
+    """A fault that the audit finds fails the certificate, whatever the agents say of themselves."""
+    found = findings(result, result.summary | {"audit": None})
+    details, failed = result.details | {"audit": found}, replace(result.certificate, holds=False)
+    if found["holds"]:
+        return replace(result, details=details)
+    if result.status != "not_converged":
+        details["notes"] = [f"The audit FAILS, so do not use these figures. {found['faults'][0]}", *result.notes]
+    return replace(result, details=details, status="not_converged", certificate=failed)

@@ -1,0 +1,131 @@
+"""The proof of an equilibrium: at the final prices nobody could do better, and every market balances."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from seqeq.agents.cohort import Cohort, alike_in
+from seqeq.agents.kinds.pipeline_operator import PipelineOperator
+from seqeq.agents.lp.problem import two_stage
+from seqeq.agents.messages import NEGLIGIBLE
+from seqeq.agents.operator import Operator
+from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing.regret import Limit, Only, Regret, RegretCheck, operators
+from seqeq.market.clearing.stage import BOTH_STAGES, Outcome
+from seqeq.market.results.result import Certificate
+from seqeq.market.results.settlement import values_of_positions
+from seqeq.network.pipes import ON_PRESSURE
+from seqeq.scenarios.goods import rank_of
+from seqeq.solver.arrays import Vector
+from seqeq.solver.deadline import Deadline
+from seqeq.solver.threads import in_parallel
+
+TOLERANCE = 1e-6  # of the market's size
+_RUN = 13  # the most scenarios that one solver examines in turn
+
+
+def money_size(outcome: Outcome) -> float:
+    """The turnover: what the sellers are paid, or their costs if those are more."""
+    paid = sum(abs(outcome.prices[outcome.stage.rows[m]]) @ abs(outcome.sales(m)) for m in outcome.plans) / 2
+    return float(max(paid, sum(abs(problem.program.cost) @ abs(plan) for _, problem, plan in outcome), 1))
+
+
+def imbalances(outcome: Outcome) -> tuple[Vector, Vector]:
+    """For each good, |Σ sales|, and the most that is traded of its carrier in any period, which is Σ |sales| / 2."""
+    stage, goods = outcome.stage, len(outcome.stage.goods)
+    rows, sales = np.concatenate(list(stage.rows.values())), np.concatenate([outcome.sales(m) for m in stage.rows])
+    by_trader = np.repeat([not isinstance(member, Operator) for member in stage.rows], [*map(len, stage.rows.values())])
+    net, traded = np.bincount(rows, sales, goods), np.bincount(rows, by_trader * abs(sales) / 2, goods)
+    carriers, periods = np.unique(stage.carriers, return_inverse=True)[1], np.array([g.period for g in stage.goods])
+    by_carrier_and_period = np.zeros((carriers.max() + 1, periods.max() + 1))
+    np.add.at(by_carrier_and_period, (carriers, periods), traded)
+    return np.abs(net).astype(float), by_carrier_and_period.max(axis=1)[carriers]
+
+
+def judge(outcomes: list[Outcome], regrets: list[Regret], unit_of: dict[str, float]) -> Certificate:
+    """The first outcome's turnover is the market's size. It judges in the engine's units, and reports in the case's."""
+    size, scale = max(money_size(outcomes[0]), *(abs(o.cost) for o in outcomes)), outcomes[0].stage.scale
+    net, volume = np.hstack([imbalances(outcome) for outcome in outcomes])
+    found = [(a.regret, abs(a.dual_value - a.profit), a.violation, a.violation * unit_of[a.name]) for a in regrets]
+    regret, duality, violation, own_violation = np.reshape(found, (-1, 4)).max(axis=0, initial=0).tolist()
+    allowed = np.maximum(TOLERANCE * volume, NEGLIGIBLE)
+    holds = max(regret, duality) <= TOLERANCE * size and (net <= allowed).all() and violation <= allowed.max()
+    imbalance = float((net * np.concatenate([scale.rates(o.stage.carriers) for o in outcomes])).max())
+    money = scale.money
+    return Certificate(bool(holds), regret * money, imbalance, duality * money, own_violation, size * money, TOLERANCE)
+
+
+class Proof(NamedTuple):
+    certificate: Certificate
+    regrets: pd.DataFrame
+    limits: pd.DataFrame  # the operators' binding ones
+    cut_short: bool  # the deadline alone kept the certificate from holding
+
+
+def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
+    setup, options = dispatch.setup, dispatch.setup.options
+    weights = list(setup.case.probabilities.values())
+
+    def examine(task: tuple[Only, list[int]]) -> RegretCheck:
+        (only, numbers), check = task, RegretCheck(deadline)
+        for number in numbers:
+            outcome = dispatch.outcomes[number]
+            options.say(f"certificate: scenario {outcome.stage.scenario}" if number else "certificate: day-ahead")
+            if not number or dispatch.state_prices is None:
+                check.examine(outcome, values_of_positions(dispatch.day_ahead, outcome) if number else None, only)
+            else:  # an operator's problems stay apart in a plan for all scenarios, at prices that carry the probability
+                known, weight = len(check.limits), weights[number - 1]
+                check.examine(replace(outcome, prices=dispatch.state_prices[number - 1]), only=only)
+                found = check.limits[known:] if weight else []
+                check.limits[known:] = [limit._replace(shadow_price=limit.shadow_price / weight) for limit in found]
+        return check
+
+    # In runs of like scenarios, which do not depend on the number of threads. The slowest go first.
+    order = [1 + number for number in setup.visiting_order()]
+    length = min(_RUN, (len(order) + 1) // 2)
+    runs = [*(order[start : start + length] for start in range(0, len(order), length)), [0]]
+    groups = [operators] if dispatch.state_prices is not None else [_pipelines, lambda cohort: not _pipelines(cohort)]
+    threads = options.threads if setup.balancing.networks else 1
+    checks = in_parallel(examine, [(only, run) for only in groups for run in runs], threads)
+    if dispatch.state_prices is not None:
+        checks.append(_examine_plans(dispatch, dispatch.state_prices, RegretCheck(deadline)))
+
+    markets = [(o.stage.name, o.stage.scenario) for o in dispatch.outcomes] + [(BOTH_STAGES, "")]
+    place = {key: i for i, key in enumerate([*markets, *(member.name for member in setup.members)])}
+    regrets = sorted((a for each in checks for a in each.regrets), key=lambda a: (place[a[:2]], place[a.name]))
+    limits = sorted((x for each in checks for x in each.limits), key=lambda x: (place[x[:2]], rank_of(x.carrier)))
+    scale = setup.scale
+    unit_of = {member.name: scale.rate(member.carrier) for member in setup.members}
+    certificate = judge(dispatch.outcomes, regrets, unit_of)
+    cut_short = certificate.holds and not all(check.finished for check in checks)
+    table = pd.DataFrame(limits, columns=Limit._fields).astype({"period": int, "shadow_price": float})
+    table["shadow_price"] *= np.where(table["limit"].isin(ON_PRESSURE), scale.money, scale.prices(table["carrier"]))
+    examined = pd.DataFrame(regrets, columns=Regret._fields)
+    if scale and regrets:
+        examined[["profit", "best_profit", "dual_value", "regret"]] *= scale.money
+        examined["violation"] *= examined["name"].map(unit_of)
+    return Proof(replace(certificate, holds=False) if cut_short else certificate, examined, table, cut_short)
+
+
+def _examine_plans(dispatch: Dispatch, state_prices: list[Vector], check: RegretCheck) -> RegretCheck:
+    """Of traders who plan for all scenarios at once."""
+    setup = dispatch.setup
+    stages = [setup.day_ahead.problems, setup.balancing.problems]
+    traders = [member for member in setup.members if not isinstance(member, Operator)]
+    priced = list(zip(dispatch.outcomes, [dispatch.day_ahead.prices, *state_prices], strict=True))
+    setup.options.say("certificate: the traders' plans")
+    for members in alike_in(traders, stages):
+        cohorts = [Cohort({m: problems[m] for m in members}) if members[0] in problems else None for problems in stages]
+        first, second = (c.problem(problems) if c else None for c, problems in zip(cohorts, stages, strict=True))
+        own = [(outcome, prices) for outcome, prices in priced if members[0] in outcome.plans]
+        plan = np.concatenate([outcome.plans[m] for outcome, _ in own for m in members])
+        prices = np.concatenate([p[outcome.stage.rows[m]] for outcome, p in own for m in members])
+        whole = two_stage(first, second, setup.case.probabilities)
+        check.examine_cohort(BOTH_STAGES, "", next(filter(None, cohorts)), whole, plan, prices, {})
+    return check
+
+
+def _pipelines(cohort: Cohort) -> bool:
+    return isinstance(cohort.members[0], PipelineOperator)

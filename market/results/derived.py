@@ -1,0 +1,48 @@
+"""Tables that follow from a result's others. The first release did not store them, so they are made on opening."""
+
+import numpy as np
+import pandas as pd
+
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.goods import PERIOD_HOURS
+from seqeq.scenarios.scale import Scale, tidy
+
+_MARKET = ["stage", "scenario", "period"]
+COLUMNS = {
+    "stores": [*_MARKET, "name", "carrier", "charge", "discharge", "level", "burnt"],
+    "rights": [*_MARKET, "fuel_zone", "price"],
+    "own_trades": [*_MARKET, "name", "carrier", "location", "quantity", "cost"],
+}
+
+
+def empty(table: str) -> pd.DataFrame:
+    return pd.DataFrame(columns=COLUMNS[table])
+
+
+def stores(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
+    """How each store makes its net sales."""
+    if case.tables["storage"].empty:
+        return empty("stores")
+    from seqeq.agents.kinds.storage import operation  # opening a result need not load Pyomo
+
+    known, scale = {store.name: store for store in case.rows("storage")}, Scale.of(case)
+    table = schedule[schedule["name"].isin(known)].reset_index(drop=True)
+    sold, figures = table["quantity"].to_numpy(float), np.zeros((len(table), 4))
+    for (_, name), rows in table.groupby(["scenario", "name"]).indices.items():
+        unit = scale.rate(known[name].carrier)
+        own = np.transpose(operation(known[name], sold[rows], PERIOD_HOURS))
+        own[own[:, 3] < 1e-6 * unit, 3] = 0  # the solver's tolerance
+        figures[rows] = tidy(own / unit, unit)
+    return table.assign(**dict(zip(COLUMNS["stores"][-4:], figures.T, strict=True)))[COLUMNS["stores"]]
+
+
+def rights(case: Case, limits: pd.DataFrame, stochastic: bool) -> pd.DataFrame:
+    """The fuel limits' prices are their holder's shadow prices; if `stochastic` the day-ahead one adds the expected."""
+    table = limits[limits["carrier"] == "fuel_limit"].rename(columns={"name": "fuel_zone", "shadow_price": "price"})
+    if stochastic:
+        weights = table["scenario"].map(case.probabilities).astype(float).fillna(1)
+        first = table.assign(stage="day_ahead", scenario="", price=table["price"] * weights)
+        first = first.groupby(COLUMNS["rights"][:-1], as_index=False)["price"].sum()
+        table = pd.concat([first, table[table["scenario"] != ""]]) if len(table) else table
+    table = table.assign(period=[period or "all" for period in table["period"]])
+    return table[COLUMNS["rights"]].reset_index(drop=True)

@@ -1,0 +1,16 @@
+"""The one door from a result, a comparison or a sweep up to the charts, which are imported only when one is drawn."""
+
+from typing import Any
+
+
+class Plottable:
+    def plot(self, chart: str | None = None, **choices: Any) -> Any:
+        """An Altair chart, to show in a notebook or `.save` to a file. docs/report.md lists them, the default first."""
+        from seqeq.report.catalogue import chart_of
+
+        return chart_of(self, chart, **choices)
+
+    def _repr_html_(self) -> str:
+        from seqeq.report.document import notebook_html
+
+        return notebook_html(self)

@@ -1,0 +1,144 @@
+"""The result of a run: a summary and tidy tables, in memory or in a folder."""
+
+from dataclasses import asdict, dataclass, field, fields
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from seqeq.market.designs import design_named
+from seqeq.market.results import derived
+from seqeq.market.results.causes import unusual_prices
+from seqeq.market.results.plotting import Plottable
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.goods import MONEY
+from seqeq.scenarios.loading import load_case
+from seqeq.scenarios.storing import Stored, read_csv
+
+STORED = Stored("result", "summary.json", "seqeq run CASE --out DIR", "Run the case again to replace it.")
+_TEXT = ["stage", "scenario", "name", "kind", "owner", "carrier", "location", "element", "group", "limit", "phase"]
+_TEXT += ["fuel_zone"]
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Expected system cost. Balancing is the sum of the last three."""
+
+    total: float
+    day_ahead: float
+    balancing: float
+    up_regulation: float
+    down_regulation: float
+    shedding: float
+
+
+@dataclass(frozen=True)
+class Certificate:
+    holds: bool
+    max_regret: float  # that any agent could gain in any market by another plan
+    max_imbalance: float  # by which any good's sales and purchases differ
+    max_duality_gap: float  # between any agent's profit and the dual side of its strong-duality identity
+    max_violation: float  # of any agent's own constraints
+    market_size: float  # the day-ahead turnover
+    tolerance: float  # as a share of the market's size
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(Plottable):
+    """The tables are DataFrames; docs/results.md lists their columns."""
+
+    case: Case
+    design: str
+    engine: str
+    status: str  # optimal, time_limit or not_converged
+    expected_cost: Cost
+    lower_bound: float | None
+    certificate: Certificate
+    seconds: float
+    details: dict[str, Any]  # the rest of the summary
+    schedule: pd.DataFrame = field(metadata={"table": True})
+    prices: pd.DataFrame = field(metadata={"table": True})
+    profits: pd.DataFrame = field(metadata={"table": True})
+    costs: pd.DataFrame = field(metadata={"table": True})
+    flows: pd.DataFrame = field(metadata={"table": True})
+    signals: pd.DataFrame = field(metadata={"table": True})
+    rounds: pd.DataFrame = field(metadata={"table": True})
+    ties: pd.DataFrame = field(metadata={"table": True})
+    limits: pd.DataFrame = field(metadata={"table": True})
+    audits: pd.DataFrame = field(metadata={"table": True})
+    stores: pd.DataFrame = field(default_factory=partial(derived.empty, "stores"), metadata={"table": True})
+    rights: pd.DataFrame = field(default_factory=partial(derived.empty, "rights"), metadata={"table": True})
+    own_trades: pd.DataFrame = field(default_factory=partial(derived.empty, "own_trades"), metadata={"table": True})
+
+    def __repr__(self) -> str:
+        return f"<Result {self.case.name}, {self.design}, {self.status}: {MONEY}{self.expected_cost.total:,.2f}>"
+
+    @property
+    def notes(self) -> list[str]:
+        """What to know before relying on the figures."""
+        return list(self.details["notes"])
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The content of summary.json."""
+        return {
+            "format": STORED.format,
+            "case": self.case.name,
+            "design": self.design,
+            "engine": self.engine,
+            "status": self.status,
+            "expected_cost": asdict(self.expected_cost),
+            "lower_bound": self.lower_bound,
+            "certificate": asdict(self.certificate),
+            "rounds": len(self.rounds),
+            "seconds": self.seconds,
+            **self.details,
+        }
+
+    def expected_profits(self, by: str = "name") -> pd.DataFrame:
+        """By `name`, `owner` or `kind`: expected profits, and how often and how much is lost in single scenarios."""
+        if by not in ("name", "owner", "kind"):
+            raise InputError(f"profits cannot be summed by {by!r}; use 'name', 'owner' or 'kind'")
+        return expected_profits(self.profits, self.case, self.certificate, by)
+
+    def unusual_prices(self) -> pd.DataFrame:
+        """The prices that lie outside every offer price, each with the binding limits that cause it."""
+        return unusual_prices(self.case, self.prices, self.limits)
+
+    def save(self, folder: str | Path) -> None:
+        """Write the result whole or not at all. An earlier result there is replaced; other files stay."""
+        STORED.save(folder, self.summary, {table: getattr(self, table) for table in TABLES}, {"case": self.case})
+
+
+TABLES = [entry.name for entry in fields(Result) if entry.metadata]
+
+
+def expected_profits(profits: pd.DataFrame, case: Case, certificate: Certificate, by: str = "name") -> pd.DataFrame:
+    money = ["day_ahead", "balancing", "total"]
+    each = profits.groupby([by, "scenario"], sort=False)[money].sum()
+    weight = each.index.get_level_values("scenario").map(case.probabilities).to_numpy()
+    loss = (-each["total"]).where(each["total"] < -certificate.tolerance * certificate.market_size, 0.0)
+    weighted = each.assign(loss_probability=loss > 0, expected_loss=loss).mul(weight, axis=0)
+    return weighted.groupby(by, sort=False).sum().assign(worst_loss=loss.groupby(by, sort=False).max())
+
+
+def load_result(folder: str | Path) -> Result:
+    """Read back a folder written by `--out` or `Result.save`."""
+    with STORED.reading(folder) as summary:
+        del summary["format"], summary["case"], summary["rounds"]
+        cost, certificate = Cost(**summary.pop("expected_cost")), Certificate(**summary.pop("certificate"))
+        plain = {key: summary.pop(key) for key in ("design", "engine", "status", "lower_bound", "seconds")}
+    files = {table: Path(folder, f"{table}.csv") for table in TABLES}
+    older = "audit" not in summary and not all(files[table].exists() for table in derived.COLUMNS)
+    tables = {table: read_csv(file, _TEXT) for table, file in files.items() if not (older and table in derived.COLUMNS)}
+    tables = {table: frame.fillna({"scenario": ""}) for table, frame in tables.items()}
+    case = load_case(Path(folder, "case"))
+    if older:
+        try:
+            tables["stores"] = derived.stores(case, tables["schedule"])
+            tables["rights"] = derived.rights(case, tables["limits"], design_named(plain["design"]).stochastic)
+        except (ValueError, KeyError, TypeError, IndexError) as error:
+            raise InputError(f"the tables in {folder} are damaged ({error!r}). Run the case again.") from None
+    return Result(case=case, expected_cost=cost, certificate=certificate, details=summary, **plain, **tables)

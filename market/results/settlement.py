@@ -1,0 +1,86 @@
+"""Who pays whom: the day-ahead quantity at the day-ahead price, and the deviation at the local balancing price."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from seqeq.agents.messages import Good
+from seqeq.agents.participant import Participant
+from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing.stage import Outcome
+from seqeq.solver.arrays import Matrix, Vector
+
+
+def day_ahead_prices(dispatch: Dispatch, goods: list[Good]) -> Vector:
+    """Under `stoch` a price includes the expected balancing price at the good's own bus or node.
+
+    One price for all buses would not do: with deviations settled by bus, traders would bet on the difference.
+    These are in the engine's units; the tables below are in the case's.
+    """
+    prices = dispatch.day_ahead.stage.prices_of(goods, dispatch.day_ahead.prices)
+    if dispatch.state_prices is not None:
+        prices = prices + dispatch.setup.balancing.prices_of(goods, np.sum(dispatch.state_prices, axis=0))
+    return prices
+
+
+def values_of_positions(day_ahead: Outcome, later: Outcome) -> dict[Participant, float]:
+    """What each participant's day-ahead sales are worth at a balancing market's prices."""
+    return dict(zip(day_ahead.plans, (day_ahead.positions_in(later.stage) @ later.prices).tolist(), strict=True))
+
+
+def profits(dispatch: Dispatch) -> pd.DataFrame:
+    """A row for each scenario and participant. A profit is cash less true cost; a consumer's cost is its lost load.
+
+    cash = day-ahead price · schedule + balancing price · (final sales − schedule)
+    """
+    first, members = dispatch.day_ahead, dispatch.setup.members
+    revenue, positions = _day_ahead_positions(dispatch)
+    costs, rows = {member: _true_cost(first, member) for member in members}, []
+    for outcome in dispatch.balancing:
+        bought_back = dict(zip(revenue, (positions @ outcome.prices).tolist(), strict=True))
+        for member in members:
+            second = -bought_back.get(member, 0.0)
+            if member in outcome.plans:
+                second += float(outcome.prices[outcome.stage.rows[member]] @ outcome.sales(member))
+            day_ahead = revenue.get(member, 0.0) - costs[member]
+            balancing = second - _true_cost(outcome, member)
+            total, cash = day_ahead + balancing, revenue.get(member, 0.0) + second
+            money = (amount * dispatch.setup.scale.money for amount in (day_ahead, balancing, total, cash))
+            rows.append((outcome.stage.scenario, member.name, *money, member.kind, member.owner))
+    return pd.DataFrame(rows, columns=["scenario", "name", "day_ahead", "balancing", "total", "cash", "kind", "owner"])
+
+
+def _day_ahead_positions(dispatch: Dispatch) -> tuple[dict[Participant, float], Matrix]:
+    """What each participant is paid day-ahead, and in the same order what it has sold, by the goods of balancing."""
+    first, later = dispatch.day_ahead, dispatch.setup.balancing
+    sold = first.positions_in(later)
+    revenue = {m: float(first.prices[first.stage.rows[m]] @ first.sales(m)) for m in first.plans}
+    # A network that stayed out of the day-ahead market has still promised to deliver what was traded there.
+    absent = [network for network in later.networks if network not in first.plans]
+    promised = [np.where(later.carriers == network.carrier, -sold.sum(axis=0), 0) for network in absent]
+    for network, deliveries in zip(absent, promised, strict=True):
+        revenue[network] = float(first.stage.prices_of(later.goods, first.prices) @ deliveries)
+    sold = sparse.vstack([sold, *(sparse.csr_array(deliveries[None]) for deliveries in promised)])
+    if dispatch.state_prices is not None:
+        revenue = dict(zip(revenue, [*revenue.values()] + sold @ np.sum(dispatch.state_prices, axis=0), strict=True))
+    return revenue, sold
+
+
+def scenario_costs(outcomes: list[Outcome], schedule: dict[Participant, Vector]) -> pd.DataFrame:
+    """Each balancing market's cost. A unit's cost in a period counts as up or down by its net change."""
+    rows = []
+    for outcome in outcomes:
+        up = down = shedding = 0.0
+        for member, quantity in outcome.schedule.items():
+            cost = outcome.stage.problems[member].period_cost @ outcome.plans[member] * outcome.stage.scale.money
+            if member.kind == "consumer":
+                shedding += cost.sum()
+            else:
+                falls = quantity < schedule.get(member, 0)
+                up, down = up + cost[~falls].sum(), down + cost[falls].sum()
+        rows.append((outcome.stage.scenario, up + down + shedding, up, down, shedding))
+    return pd.DataFrame(rows, columns=["scenario", "balancing", "up_regulation", "down_regulation", "shedding"])
+
+
+def _true_cost(outcome: Outcome, member: Participant) -> float:
+    return float(outcome.stage.problems[member].true_cost @ outcome.plans[member]) if member in outcome.plans else 0.0

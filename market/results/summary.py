@@ -1,0 +1,142 @@
+"""Put a run's tables together with its summary and notes."""
+
+import platform
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seqeq.market.clearing.dispatch import ROUND_COLUMNS, Dispatch
+from seqeq.market.clearing.procedure import UNSHARED
+from seqeq.market.designs import design_named
+from seqeq.market.options import Feature
+from seqeq.market.results import derived, tables
+from seqeq.market.results.certificate import Proof
+from seqeq.market.results.result import Certificate, Cost, Result, expected_profits
+from seqeq.market.results.settlement import profits, scenario_costs
+from seqeq.market.results.status import INTERRUPTED, status_of
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.goods import CARRIERS
+
+LARGE_WEYMOUTH_ERROR = 0.01
+
+
+def settled(dispatch: Dispatch, proof: Proof) -> Result:
+    setup, case, status = dispatch.setup, dispatch.setup.given, status_of(dispatch, proof)
+    weights, money = np.array(list(case.probabilities.values())), setup.scale.money
+    costs, day_ahead = scenario_costs(dispatch.balancing, dispatch.day_ahead.schedule), dispatch.day_ahead.cost * money
+    costs.insert(1, "probability", weights)
+    costs.insert(2, "total", day_ahead + costs["balancing"])
+    earned, flows, schedule = profits(dispatch), tables.flows(dispatch.outcomes), tables.schedule(dispatch.outcomes)
+    stores = derived.stores(case, schedule)
+    details = {
+        "gap": status.gap,
+        "options": _options(dispatch),
+        "cost_recovery": _cost_recovery(dispatch, earned, proof.certificate),
+        "weymouth_error": (weymouth := _weymouth_error(flows)),
+        "burnt_in_stores": (burnt := _burnt(case, stores)),
+        **({"scaled_by": setup.scale.factors | {"money": money}} if setup.scale else {}),
+        **dispatch.details,
+        "notes": [*_notes(dispatch, weymouth, proof.certificate), *_burning(burnt), *status.notes, *case.notes],
+        "versions": {"python": platform.python_version()}
+        | {p: version(p) for p in ("seqeq", "highspy", "pyomo", "mesa")},
+    }
+    return Result(
+        case=case,
+        design=setup.options.design,
+        engine=setup.options.engine,
+        status=status.word,
+        expected_cost=Cost(dispatch.cost * money, day_ahead, *(float(weights @ costs[c]) for c in costs.columns[3:])),
+        lower_bound=status.bound,
+        certificate=proof.certificate,
+        details=details,
+        schedule=schedule,
+        prices=tables.prices(dispatch),
+        profits=earned,
+        costs=costs,
+        flows=flows,
+        signals=tables.signals(dispatch),
+        rounds=dispatch.rounds.get_model_vars_dataframe() if dispatch.rounds else pd.DataFrame(columns=ROUND_COLUMNS),
+        ties=pd.DataFrame(sorted(dispatch.day_ahead.tied, key=lambda tie: tie[0]), columns=["period", "name"]),
+        limits=proof.limits,
+        audits=proof.regrets,
+        stores=stores,
+        rights=tables.rights(dispatch),
+        own_trades=tables.own_trades(dispatch),
+        seconds=0.0,
+    )
+
+
+def _burnt(case: Case, stores: pd.DataFrame) -> dict[str, float]:
+    """By carrier: the expected amount, or the day-ahead one if that is more."""
+    burnt = {}
+    for carrier, own in stores[stores["burnt"] > 0].groupby("carrier") if len(stores) else ():
+        final = own["burnt"] @ own["scenario"].map(case.probabilities).astype(float).fillna(0)
+        burnt[str(carrier)] = float(max(final, own["burnt"][own["scenario"] == ""].sum()))
+    return burnt
+
+
+def _burning(burnt: dict[str, float]) -> list[str]:
+    amounts = " and ".join(f"{amount:,.6g} {CARRIERS[c].amount}" for c, amount in burnt.items())
+    note = (
+        f"Stores burn {amounts} by charging and discharging at once. "
+        "A store that can do only one at a time could not, so the cost may be too low. stores.csv shows when."
+    )
+    return [note] * bool(burnt)
+
+
+def _options(dispatch: Dispatch) -> dict[str, Any]:
+    setup, options = dispatch.setup, dispatch.setup.options
+    used = {name: getattr(options, name) for name in ("day_ahead", "gas_physics")}
+    if setup.operators:
+        used["operators"] = setup.operators
+    if UNSHARED in dispatch.day_ahead.notes:
+        used["ties"] = "unshared"
+    elif not setup.stochastic:
+        used["ties"] = options.ties if setup.searches else "pro-rata"
+    if setup.searches and Feature.FREE_BUDGET in design_named(options.design).offers:
+        used["budget"] = options.budget
+    return used
+
+
+def _cost_recovery(dispatch: Dispatch, earned: pd.DataFrame, certificate: Certificate) -> dict[str, Any]:
+    """Of the flexible producers: plants, gas suppliers and stores."""
+    names = [member.name for member in dispatch.setup.members if member.producer]
+    flexible = expected_profits(earned, dispatch.setup.case, certificate).loc[names]
+    return {
+        "in_every_scenario": not flexible["worst_loss"].any(),
+        "in_expectation": bool((flexible["total"] >= -certificate.tolerance * certificate.market_size).all()),
+        "largest_loss_probability": float(flexible["loss_probability"].max()),
+        "worst_loss": float(flexible["worst_loss"].max()),
+    }
+
+
+def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
+    errors = flows["weymouth_error"].dropna().abs()
+    if errors.empty:
+        return None
+    worst = flows.loc[errors.idxmax()]
+    where = {
+        "pipe": worst["name"],
+        "stage": worst["stage"],
+        "scenario": worst["scenario"],
+        "period": int(worst["period"]),
+    }
+    return {"max": float(errors.max()), "mean": float(errors.mean()), **where}
+
+
+def _notes(dispatch: Dispatch, weymouth: dict[str, Any] | None, certificate: Certificate) -> list[str]:
+    notes = [*dispatch.notes, *(note for outcome in dispatch.outcomes for note in outcome.notes)]
+    if dispatch.setup.deadline.interrupted:
+        notes.append(INTERRUPTED)
+    if dispatch.approximate and not certificate.holds:
+        notes.append("The search stopped short of the optimum, so the schedule's prices are no equilibrium.")
+    if weymouth and dispatch.setup.options.gas_physics != "exact":
+        notes.append("Gas flow is relaxed: a pipe may carry less than its pressures imply.")
+        if weymouth["max"] > LARGE_WEYMOUTH_ERROR:
+            notes[-1] += (
+                f" The error is large, up to {weymouth['max']:.0%} of a pipe's largest flow, so these flows and"
+                " pressures are not physical and the cost may be too low. --gas-physics exact removes it under seq."
+            )
+    return list(dict.fromkeys(notes))

@@ -1,0 +1,150 @@
+"""Lay the outcomes of a run out as tidy tables."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seqeq.agents.kinds.consumer import Consumer
+from seqeq.agents.kinds.producer import Producer
+from seqeq.agents.kinds.rights import FUEL_LIMIT, RightsSeller
+from seqeq.agents.kinds.storage import Storage
+from seqeq.agents.kinds.wind import WindProducer
+from seqeq.agents.messages import HORIZON, Good
+from seqeq.agents.operator import Operator
+from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing.stage import Outcome
+from seqeq.market.designs import design_named
+from seqeq.market.results.derived import COLUMNS
+from seqeq.market.results.settlement import day_ahead_prices
+from seqeq.scenarios.goods import CARRIERS, PERIOD_HOURS, rank_of
+from seqeq.scenarios.scale import tidy
+
+_FLOWS = ["period", "element", "name", "flow", "inflow", "outflow", "pressure", "linepack", "weymouth_error"]
+_DESCRIBED = Producer, WindProducer, Storage, Consumer, Operator, RightsSeller
+_READINGS = {
+    "power_flow": ("line", "flow"),
+    "gas_flow": ("pipe", "flow"),
+    "inflow": ("pipe", "inflow"),
+    "outflow": ("pipe", "outflow"),
+    "inlet_pressure": ("pipe", "pressure"),
+    "linepack": ("pipe", "linepack"),
+    "pressure": ("node", "pressure"),
+}
+
+
+def schedule(outcomes: list[Outcome]) -> pd.DataFrame:
+    """Net sales: a consumer's quantity is negative, and so is that of a store while it fills."""
+    parts = []
+    for outcome in outcomes:
+        members = [member for member in outcome.schedule if member.carrier in CARRIERS]
+        quantities = np.array([outcome.schedule[member] for member in members]).T
+        periods = len(quantities)
+        part = {
+            "period": np.repeat(np.arange(1, periods + 1), len(members)),
+            "name": [m.name for m in members] * periods,
+        }
+        labels = {label: [getattr(member, label) for member in members] * periods for label in ("kind", "carrier")}
+        rates = outcome.stage.scale.rates([member.carrier for member in members])
+        parts.append((outcome, part | {"quantity": tidy(quantities, rates).ravel()} | labels))
+    return _frame(parts)
+
+
+def prices(dispatch: Dispatch) -> pd.DataFrame:
+    """`low` and `high` are missing where no range was looked for."""
+    parts = []
+    for outcome in dispatch.outcomes:
+        goods, values = outcome.stage.goods, outcome.prices
+        if outcome is dispatch.day_ahead and dispatch.state_prices is not None:
+            goods = dispatch.setup.balancing.goods
+            values = day_ahead_prices(dispatch, goods)
+        rows = _in_order(goods)
+        part: dict[str, Any] = {f: [getattr(goods[i], f) for i in rows] for f in ("period", "carrier", "location")}
+        factors = outcome.stage.scale.prices(part["carrier"])
+        for column, vector in (("price", values), ("low", outcome.low), ("high", outcome.high)):
+            part[column] = np.full(len(rows), np.nan) if vector is None else tidy(vector[rows], factors)
+        parts.append((outcome, part))
+    return _frame(parts)
+
+
+def flows(outcomes: list[Outcome]) -> pd.DataFrame:
+    """A row for each line, pipe and gas node. A pipe's pressure is that at its from end, after any compressor."""
+    parts = []
+    for outcome in outcomes:
+        for network in outcome.stage.networks:
+            problem, plan = outcome.stage.problems[network], outcome.plans[network]
+            rows: dict[tuple[int, str, str], int] = {}
+            part: dict[str, Any] = {column: np.full(len(problem.readings), np.nan) for column in _FLOWS[3:]}
+            unit = outcome.stage.scale.rate(network.carrier)
+            factors = {"pressure": 1.0, "inlet_pressure": 1.0, "linepack": unit * PERIOD_HOURS}
+            by_reading = np.array([factors.get(quantity, unit) for quantity, _, _ in problem.readings])
+            for (quantity, name, t), value in zip(
+                problem.readings, tidy(problem.meter @ plan, by_reading), strict=True
+            ):
+                element, column = _READINGS[quantity]
+                part[column][rows.setdefault((t, element, name), len(rows))] = value
+            if cones := problem.weymouth:
+                # A reversible pipe has a cone each way, and the one not in use has no error.
+                pipes = [rows[t, "pipe", name] for name, t in problem.pipes]
+                part["weymouth_error"][pipes] = np.bincount(pipes, cones.error(plan))[pipes]
+            labels = dict(zip(_FLOWS[:3], zip(*rows, strict=True), strict=True))
+            parts.append((outcome, labels | {column: values[: len(rows)] for column, values in part.items()}))
+    return _frame(parts) if parts else pd.DataFrame(columns=["stage", "scenario", *_FLOWS])
+
+
+def rights(dispatch: Dispatch) -> pd.DataFrame:
+    """The price of burning gas under each fuel limit that can bind."""
+    rows, unit = [], dispatch.setup.scale.price("gas")
+    goods = [good for good in dispatch.setup.balancing.goods if good.carrier == FUEL_LIMIT]
+    for outcome in dispatch.outcomes if goods else ():
+        first, stage = outcome is dispatch.day_ahead, outcome.stage
+        values = day_ahead_prices(dispatch, goods) if first else stage.prices_of(goods, outcome.prices)
+        for good, price in zip(goods, tidy(values, unit), strict=True):
+            rows.append((stage.name, stage.scenario, good.period or "all", good.location, price))
+    return pd.DataFrame(rows, columns=COLUMNS["rights"])
+
+
+def signals(dispatch: Dispatch) -> pd.DataFrame:
+    """χ by period and group, the price of the right to burn gas, and what the plants pay the operator for it."""
+    setup, outcome, scale, rows = dispatch.setup, dispatch.day_ahead, dispatch.setup.scale, []
+    if signal := design_named(setup.options.design).signal:
+        posted, used = setup.seller.rights if setup.seller else {}, signal.fuel_use(setup.case, outcome.schedule)
+        for right in [right for right in posted if right.period == HORIZON]:
+            used[right] = sum(used[right._replace(period=t)] for t in setup.case.periods)
+        prices = outcome.stage.prices_of(list(used), outcome.prices) + 0.0
+        for (right, fuel), price in zip(used.items(), prices, strict=True):
+            value = posted.get(right, 0.0 if signal.priced else np.nan) * signal.seller.factor(scale)
+            figures = value, price * scale.price("gas"), fuel * scale.amount("gas"), price * fuel * scale.money
+            rows.append((right.period or "all", right.location, *figures))
+    return pd.DataFrame(rows, columns=["period", "group", "signal", "price", "fuel", "payment"])
+
+
+def own_trades(dispatch: Dispatch) -> pd.DataFrame:
+    """All that is traded, and what it is said to cost, by agents whose limits and costs the audit cannot look up."""
+    rows, scale = list[tuple[Any, ...]](), dispatch.setup.scale
+    for outcome in dispatch.outcomes:
+        for member in (member for member in outcome.plans if not isinstance(member, _DESCRIBED)):
+            problem, market = outcome.stage.problems[member], (outcome.stage.name, outcome.stage.scenario)
+            for good, sold in zip(problem.goods, outcome.sales(member), strict=True):
+                sold = tidy(sold, scale.rate(good.carrier))
+                rows.append((*market, good.period, member.name, good.carrier, good.location, sold, 0.0))
+            for t, cost in enumerate(problem.period_cost @ outcome.plans[member], 1):
+                rows += [(*market, t, member.name, None, None, 0.0, cost * scale.money)] * bool(cost)
+    return pd.DataFrame(rows, columns=COLUMNS["own_trades"])
+
+
+def _in_order(goods: list[Good]) -> list[int]:
+    rows = [i for i, good in enumerate(goods) if good.carrier in CARRIERS]
+    return sorted(rows, key=lambda i: (goods[i].period, rank_of(goods[i].carrier)))
+
+
+def _frame(parts: Iterable[tuple[Outcome, dict[str, Any]]]) -> pd.DataFrame:
+    columns: dict[str, list[Any]] = {"stage": [], "scenario": []}
+    for outcome, part in parts:
+        count = len(part["period"])
+        for column, values in (
+            {"stage": [outcome.stage.name] * count, "scenario": [outcome.stage.scenario] * count} | part
+        ).items():
+            columns.setdefault(column, []).extend(values.tolist() if isinstance(values, np.ndarray) else values)
+    return pd.DataFrame(columns)

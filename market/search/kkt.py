@@ -1,0 +1,79 @@
+"""The paper's route: the lower level's KKT conditions, with Fortuny-Amat binaries (1v to 1ai).
+
+A volume cap can always be set at what its group burns. So it needs neither a variable nor a binary: its dual is any
+price adjustment that is not negative, by group, and the daily cap adds nothing to the hourly ones.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+
+import networkx as nx
+import numpy as np
+from pyomo.core import Binary, Constraint, ConstraintList, Var, quicksum
+from scipy import sparse
+
+from seqeq.market.central.pyomo_models import Formulation, product
+from seqeq.market.search.lower_level import LowerLevel
+from seqeq.market.search.price_bounds import PriceBounds, price_bounds
+from seqeq.solver.arrays import Matrix
+from seqeq.solver.compiler import Block, Expression
+from seqeq.solver.program import positive
+
+
+def kkt(level: LowerLevel, merit_order: bool) -> Formulation:
+    primal, bounds = level.primal("KKT"), price_bounds(level)
+    m, offers, goods = primal.model, range(len(level.cost)), len(level.goods)
+    m.price = Var(range(goods), bounds=lambda _, g: (bounds.low[g], bounds.high[g]))
+    m.signal = Var(range(len(level.signals)), bounds=lambda _, s: (bounds.low[goods + s], bounds.high[goods + s]))
+    prices = [*m.price.values(), *m.signal.values()]
+
+    # What one more unit of an offer earns, and from it the big-Ms: the most that the offer can lose or gain.
+    earns = sparse.csr_array(sparse.vstack([level.sales, -level.fuel]).T)
+    plus, minus = positive(earns), -positive(-earns)
+    most_loss = (level.cost - plus @ bounds.low - minus @ bounds.high).clip(0)
+    most_gain = (plus @ bounds.high + minus @ bounds.low - level.cost).clip(0)
+    # A holder of rights has no lower bound, but never sells fewer than the plants can use.
+    floored = np.isfinite(level.lower)
+    used = positive(-level.sales) @ np.where(floored, level.lower, 0) + level.demand
+    lower = np.where(floored, level.lower, np.minimum(level.sales.T @ used, level.upper))
+    upper, span = level.upper, level.upper - lower
+
+    m.loss = Var(offers, bounds=lambda _, j: (0, most_loss[j] * floored[j]))  # dual of the lower bound
+    m.gain = Var(offers, bounds=lambda _, j: (0, most_gain[j]))  # dual of the upper bound
+    m.running = Var(offers, within=Binary)
+    m.full = Var(offers, within=Binary)
+    m.stationary = Constraint(
+        offers, rule=lambda m, j: product(earns, j, prices) - level.cost[j] == m.gain[j] - m.loss[j]
+    )
+    m.idle_unless_running = Constraint(offers, rule=lambda m, j: m.quantity[j] <= lower[j] + span[j] * m.running[j])
+    m.no_loss_if_running = Constraint(offers, rule=lambda m, j: m.loss[j] <= most_loss[j] * (1 - m.running[j]))
+    m.at_capacity_if_full = Constraint(offers, rule=lambda m, j: m.quantity[j] >= lower[j] + span[j] * m.full[j])
+    m.no_gain_unless_full = Constraint(offers, rule=lambda m, j: m.gain[j] <= most_gain[j] * m.full[j])
+
+    if level.neutral:
+        # Σ χ · fuel = 0 is bilinear, but by strong duality it says that the true cost equals the dual objective.
+        dual: Expression = quicksum(level.demand[g] * m.price[g] for g in range(goods))
+        dual += quicksum(lower[j] * m.loss[j] - upper[j] * m.gain[j] for j in offers)
+        dual += quicksum(level.fixed_fuel[s] * m.signal[s] for s in m.signal)
+        m.neutral_budget = Constraint(expr=primal.cost - level.fixed_cost == dual)
+    if merit_order:
+        _order(m, level, earns, bounds)
+    return replace(primal, signal=list(m.signal.values()) if level.signal.priced else [])
+
+
+def _order(m: Block, level: LowerLevel, earns: Matrix, bounds: PriceBounds) -> None:
+    """An offer runs only if those that are cheaper at any prices are full. This tightens the LP relaxation."""
+    m.merit_order = ConstraintList()
+    rivals = defaultdict(list)
+    for good, j in zip(*(level.sales > 0).nonzero(), strict=True):
+        rivals[good].append(int(j))
+        m.merit_order.add(m.full[j] <= m.running[j])
+    for offers in rivals.values():
+        rows = earns[offers]
+        prices = np.unique(rows.indices)
+        dense = rows[:, prices].toarray()
+        lead = dense[:, None, :] - dense[None, :, :]
+        least = np.minimum(lead * bounds.low[prices], lead * bounds.high[prices]).sum(axis=2)
+        cheaper = least - level.cost[offers][:, None] + level.cost[offers] > 1e-6 * (1 + abs(level.cost[offers]).max())
+        for i, j in nx.transitive_reduction(nx.from_numpy_array(cheaper, create_using=nx.DiGraph)).edges:
+            m.merit_order.add(m.running[offers[j]] <= m.full[offers[i]])

@@ -1,0 +1,54 @@
+"""The day-ahead market as the bilevel designs see it: offers with a cost and two bounds, and nothing else."""
+
+import numpy as np
+from pyomo.core import ConcreteModel, Constraint, Var, quicksum
+from scipy import sparse
+
+from seqeq.agents.messages import Good
+from seqeq.market.central.pyomo_models import Formulation, product
+from seqeq.market.clearing.setup import Setup
+from seqeq.market.signals import Signal
+from seqeq.solver.arrays import Indices
+from seqeq.solver.compiler import Expression
+
+
+class LowerLevel:
+    """Minimise Σ (cost + fuel · χ) x  with  sales · x = demand  and  lower ≤ x ≤ upper."""
+
+    def __init__(self, setup: Setup, signal: Signal, limit: float = 0.0, neutral: bool = False) -> None:
+        """A price signal keeps within ± `limit`, and if `neutral` its payments sum to zero."""
+        stage, case, self.signal, self.limit, self.neutral = setup.day_ahead, setup.case, signal, limit, neutral
+        joined, sales = stage.joined(), stage.sales()
+        self.periods, self.goods = case.periods, stage.goods
+        self.columns: Indices = np.flatnonzero(joined.lower < joined.upper)
+        self.constants = np.where(joined.lower < joined.upper, 0, joined.lower)
+        self.fixed_cost = float(joined.cost @ self.constants)
+        self.cost, self.lower, self.upper = (v[self.columns] for v in (joined.cost, joined.lower, joined.upper))
+        self.sales, self.demand = sparse.csr_array(sales[:, self.columns]), -(sales @ self.constants)
+
+        signalled = signal.groups(case)
+        self.groups = [set(plants) for plants in signalled.values()]
+        plants = case.rows("generators")
+        self.zones = {p.fuel_zone: {q.name for q in plants if q.fuel_zone == p.fuel_zone} for p in plants}
+        self.signals = [Good(signal.right, group, t) for group in signalled for t in case.periods]
+        number = {member.name: i for i, member in enumerate(stage.problems)}
+        fuel = np.zeros((len(signalled), len(number)))  # heat rates, by group and participant
+        for row, rates in enumerate(signalled.values()):
+            fuel[row, [number[name] for name in rates]] = list(rates.values())
+        # Each signal's fuel, by all joined columns, and by the offers.
+        self.all_fuel = sparse.csr_array(sparse.kron(fuel, sparse.eye_array(len(case.periods))) @ stage.quantities())
+        self.all_fuel.eliminate_zeros()
+        self.fuel = sparse.csr_array(self.all_fuel[:, self.columns])
+        self.fixed_fuel = self.all_fuel @ self.constants
+
+    def primal(self, name: str) -> Formulation:
+        """A model with the offers and the balances (1o to 1s), to which a formulation adds their optimality."""
+        model = ConcreteModel(name=name)
+        model.quantity = Var(range(len(self.cost)), bounds=lambda _, j: (self.lower[j], self.upper[j]))
+        traded = np.flatnonzero(np.diff(self.sales.indptr)).tolist()
+        model.balance = Constraint(traded, rule=lambda m, g: product(self.sales, g, m.quantity) == self.demand[g])
+        columns: list[Expression] = self.constants.tolist()
+        for j, column in enumerate(self.columns):
+            columns[column] = model.quantity[j]
+        cost = self.fixed_cost + quicksum(c * model.quantity[j] for j, c in enumerate(self.cost.tolist()))
+        return Formulation(model, columns, cost)

@@ -1,0 +1,60 @@
+"""The day-ahead side of a search: the schedules that a design can reach, as an LP or a MILP."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from seqeq.market.central.pyomo_models import Formulation
+from seqeq.solver.arrays import Matrix, Vector
+from seqeq.solver.compiler import Compiler
+from seqeq.solver.deadline import Deadline
+from seqeq.solver.highs import LEAN, Solver, polished
+from seqeq.solver.program import Program, shifted
+
+SAME_COST = 1e-9  # relative
+
+
+@dataclass(frozen=True)
+class Master:
+    program: Program
+    columns: Matrix  # the joined day-ahead columns, by the program's
+    signal: Matrix
+    intrusion: Vector  # a second objective, among equally good solutions
+
+    @staticmethod
+    def of(formulation: Formulation, source: Compiler | None = None) -> "Master":
+        source = source or Compiler(formulation.model)
+        program = source.program(formulation.cost)
+        return Master(program, source.rows(formulation.columns), source.rows(formulation.signal), 0 * program.cost)
+
+    def measuring(self, rows: Matrix, usual: Vector) -> "Master":
+        """With intrusion defined as Σ |rows · x − usual|."""
+        program = self.program.with_soft_rows(rows, usual, 0)
+        intrusion = (np.arange(program.width) >= self.program.width).astype(float)
+        return Master(program, shifted(self.columns, program.width), shifted(self.signal, program.width), intrusion)
+
+    def reaching(self, plans: Vector, signal: float = 0) -> Vector | None:
+        """A solution with these day-ahead plans, and a price signal of at most this size."""
+        for slack in (0, 1e-5):  # a slack near the solver's own tolerance can stall it
+            program = self.program.with_rows(self.columns, plans - slack, plans + slack)
+            program = program.with_rows(self.signal, -signal, signal)
+            found = Solver(replace(program, cost=0 * program.cost)).solve_integer(0, Deadline(), mip_max_nodes=1000).x
+            if len(found):
+                return found
+        return None
+
+
+def less_intrusive(
+    master: Program, intrusion: Vector, x: Vector, deadline: Deadline, keep_binaries: bool
+) -> Vector | None:
+    """A solution that costs no more than `x` and intrudes clearly less, if there is one."""
+    cost, now = float(master.cost @ x), float(intrusion @ x)
+    if now < 1e-6:
+        return None
+    program = master.with_rows(master.cost[None, :], -np.inf, cost + SAME_COST * (abs(cost) + 1))
+    if not keep_binaries:
+        # The cost cannot move, but in the objective it lets the search prune by the bounds that proved it optimal.
+        guided = Solver(replace(program, cost=intrusion + program.cost))
+        x = guided.solve_integer(1e-4 * now, deadline, x, mip_max_nodes=1000, **LEAN).x
+    exact = polished(Solver(replace(program, cost=intrusion)), program, x) if len(x) else None
+    return exact.x if exact and exact.objective < 0.999 * now else None

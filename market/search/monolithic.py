@@ -1,0 +1,64 @@
+"""Stoch or a bilevel design as one big model: slow, and the reference for the route that scales."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from seqeq.market.central.other_solvers import solve_with
+from seqeq.market.central.pyomo_models import Formulation
+from seqeq.market.clearing.setup import GAP, Setup
+from seqeq.market.search.benders import Found
+from seqeq.market.search.master import Master, less_intrusive
+from seqeq.solver.arrays import Vector
+from seqeq.solver.compiler import Compiler
+from seqeq.solver.highs import Solver, polished
+from seqeq.solver.program import Program
+from seqeq.solver.solution import Solution
+
+
+def solve_whole(setup: Setup, whole: Formulation, source: Compiler, master: Master, gap: float) -> Solution:
+    """`master` is the compiled model, perhaps with more columns."""
+    options, program = setup.options, master.program
+    options.say(
+        f"{options.design}: solving one model of {program.width:,} variables and {program.height:,} constraints"
+    )
+
+    def keep(x: Vector, bound: float) -> None:
+        setup.keep(lambda: setup.day_ahead.schedule(master.columns @ x), float(program.cost @ x), bound)
+
+    if options.solver:
+        found = solve_with(options.solver, whole, source, gap, setup.deadline.left)
+    elif program.integer.any():
+        found = Solver(program).solve_integer(gap, setup.deadline, improved=keep, mip_rel_gap=gap)
+    else:
+        return Solver(program, solver="ipm").solve(setup.deadline)
+    if not (len(found.x) and program.integer.any()):
+        return found
+    exact = polished(Solver(program), program, np.pad(found.x, (0, program.width - len(found.x))))
+    if exact.status != "optimal" and found.status == "stopped":  # some solvers hand back a point that is no solution
+        return Solution.missing("stopped")
+    keep(exact.required().x, found.bound)
+    return replace(found, x=exact.x, objective=exact.objective)
+
+
+def search_whole(setup: Setup, whole: Formulation, source: Compiler, master: Master, gap: float) -> Found:
+    """For the best signal, and then for the least intrusive one that is as good."""
+    solution = solve_whole(setup, whole, source, master, gap)
+    x = solution.x if len(solution.x) else None
+    if x is not None and not setup.deadline.passed:
+        better = less_intrusive(master.program, master.intrusion, x, setup.deadline, keep_binaries=gap > GAP)
+        x = x if better is None else better
+    return Found(x, solution.objective, solution.bound, solution.status != "stopped")
+
+
+def supports(program: Program, solution: Solution) -> bool:
+    """Whether its row duals prove it optimal: no bound with a price on it is slack."""
+    if not np.isfinite(duals := solution.row_duals).all():
+        return False
+    unexplained, size = 0.0, 1 + abs(program.cost) @ abs(solution.x)
+    for prices, values, lower, upper in (
+        (duals, program.matrix @ solution.x, program.row_lower, program.row_upper),
+        (program.cost - duals @ program.matrix, solution.x, program.lower, program.upper),
+    ):
+        unexplained += abs(prices) @ abs(values - np.where(prices > 0, lower, upper)).clip(max=1 + abs(values))
+    return bool(unexplained <= 5e-7 * size)

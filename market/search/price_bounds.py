@@ -1,0 +1,124 @@
+"""Bounds on the day-ahead prices under any signal, from which the big-Ms follow.
+
+A plant's fuel price is the gas price, plus the signal, plus the prices of its zone's limits. A power price is always
+some offer's marginal cost, or belongs to the fuel price at which two offers change places. That proves the bounds as
+long as the groups that share a fuel price are nested. Where they overlap, a price can be handed on from group to
+group: the bounds then allow one more step for each, which has no proof.
+"""
+
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from seqeq.agents.kinds.rights import FUEL_LIMIT
+from seqeq.agents.messages import HORIZON
+from seqeq.market.search.lower_level import LowerLevel
+from seqeq.scenarios.goods import POWER
+from seqeq.scenarios.scale import Scale
+from seqeq.solver.arrays import Vector
+
+
+@dataclass(frozen=True)
+class PriceBounds:
+    """Within these bounds every reachable schedule has supporting prices: the goods', then the signals'."""
+
+    low: Vector
+    high: Vector
+    proven: bool
+
+
+class _Period:
+    """The range of one period's fuel prices, and the power price that goes with its top."""
+
+    def __init__(self, level: LowerLevel, t: int, limited: bool) -> None:
+        self.power, self.gas = (
+            np.array([g.carrier == c and g.period == t for g in level.goods]) for c in ("power", "gas")
+        )
+        made, burnt = level.sales[self.power].sum(axis=0), -level.sales[self.gas].sum(axis=0)
+        plants, suppliers = np.flatnonzero(made), np.flatnonzero(burnt < 0)
+        self.cost, self.rate = cost, rate = level.cost[plants], burnt[plants]
+        lower, upper = level.lower[plants], level.upper[plants]
+        least, most = level.demand[self.gas].sum() + np.array([rate @ lower, rate @ upper])
+        supply = level.cost[suppliers], level.upper[suppliers]
+        self.cheap, self.dear = _marginal(*supply, least), _marginal(*supply, most)
+        self.scarce, self.glut = most > level.upper[suppliers].sum(), least < 0
+        swaps = [
+            (cost[j] - cost[i]) / (rate[i] - rate[j])
+            for i, j in permutations(range(len(plants)), 2)
+            if rate[i] > rate[j] and (rate[j] > 0 or self.glut)
+        ]
+        self.fuel_low, self.fuel_high = self.cheap - level.limit, self.dear + level.limit
+        if self.glut:
+            self.fuel_low = min([self.fuel_low, *swaps])
+            self.cheap = self.fuel_low - level.limit
+        self.bottom = _marginal(
+            cost + rate * self.fuel_low, upper - lower, level.demand[self.power].sum() - lower.sum()
+        )
+        pooled = not level.signal.priced and level.signal.by != "name"  # plants compete for one cap
+        self.allow(max(swaps, default=-np.inf) if self.scarce or limited or pooled else -np.inf)
+
+    def allow(self, fuel_price: float) -> None:
+        """Let any plant set the power price at this fuel price, and any other be priced out of the market by it."""
+        fired, fuel_price = self.rate > 0, max(fuel_price, self.fuel_high)
+        self.top = float((self.cost + self.rate * fuel_price).max(initial=0))
+        self.fuel_high = float(((self.top - self.cost[fired]) / self.rate[fired]).max(initial=fuel_price))
+
+    @property
+    def spread(self) -> float:
+        return self.fuel_high - self.fuel_low
+
+
+def price_bounds(level: LowerLevel) -> PriceBounds:
+    limits = {i: good for i, good in enumerate(level.goods) if good.carrier == FUEL_LIMIT}
+    periods = [_Period(level, t, any(g.period in (t, HORIZON) for g in limits.values())) for t in level.periods]
+    lasting = [good for good in limits.values() if good.period == HORIZON]
+    overlapping = {good.location for good in limits.values() if _overlaps(level, good.location, good in lasting)}
+    for _ in lasting:  # its price is set in one period, and paid in all
+        price = max(period.spread for period in periods)
+        for period in periods:
+            period.allow(period.dear + level.limit + price)
+    for _ in overlapping:
+        for period in periods:
+            period.allow(period.fuel_high + period.spread)
+
+    low, high = np.zeros((2, len(level.goods)))
+    for period in periods:
+        low[period.power], high[period.power] = period.bottom, period.top
+        low[period.gas], high[period.gas] = (
+            period.cheap,
+            period.fuel_high + level.limit if period.scarce else period.dear,
+        )
+    spreads = [period.spread for period in periods]
+    for i, good in limits.items():
+        high[i] = max(spreads) if good.period == HORIZON else spreads[good.period - 1]
+    signals = np.array([level.limit if level.signal.priced else spreads[g.period - 1] for g in level.signals])
+    gas_price_floats = any((period.glut and limits) or (period.scarce and lasting) for period in periods)
+    proven = not (overlapping or len(lasting) > 1 or gas_price_floats)
+    return PriceBounds(np.append(low, np.full(len(signals), -level.limit)), np.append(high, signals), proven)
+
+
+def big_m_caveats(level: LowerLevel, scale: Scale) -> tuple[str, ...]:
+    if (bounds := price_bounds(level)).proven:
+        return ()
+    top = max(high for good, high in zip(level.goods, bounds.high, strict=False) if good.carrier == "power")
+    return (
+        f"Fuel limits overlap with each other, the areas or the gas supply, so the search and its bound cover only "
+        f"signals within estimated price limits: power up to {top * scale.price('power'):,.6g} {POWER.price}.",
+    )
+
+
+def _overlaps(level: LowerLevel, zone: str, lasting: bool) -> bool:
+    """Whether a capped group has plants in and out of a zone, without holding all that the zone's limit covers."""
+    members = level.zones[zone]
+    groups = [] if level.signal.priced else level.groups
+    return any(group & members and group - members and (lasting or members - group) for group in groups)
+
+
+def _marginal(costs: Vector, sizes: Vector, demand: float) -> float:
+    """The cost of the last offer that this demand needs."""
+    if not len(costs):
+        return 0.0
+    order = np.argsort(costs)
+    last = int(np.searchsorted(sizes[order].cumsum(), demand - 1e-9))
+    return float(costs[order[min(last, len(order) - 1)]])

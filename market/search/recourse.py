@@ -1,0 +1,101 @@
+"""Every scenario's balancing cost as a function of the day-ahead schedule: its value and its slope."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.agents.cohort import Cohort
+from seqeq.agents.messages import NEGLIGIBLE
+from seqeq.market.central.lp import Central
+from seqeq.market.clearing.setup import Setup
+from seqeq.scenarios.errors import NoAnswerError
+from seqeq.solver.arrays import Indices, Mask, Vector
+from seqeq.solver.program import linked, shifted
+from seqeq.solver.threads import in_parallel
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Scenarios by pieces, quantities or goods. Where a piece is undeliverable, all three describe its shortfall."""
+
+    quantities: Vector
+    deliverable: Mask
+    values: Vector
+    slopes: Vector
+    prices: Vector
+
+
+class Recourse:
+    """A balancing market falls into independent pieces: one per period, unless linepack or the like joins them."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, first, second = setup, setup.day_ahead, setup.balancing
+        self.weights = np.array(list(setup.case.probabilities.values()))
+        self._bound = bound = [member for member, problem in second.problems.items() if len(problem.scheduled)]
+        width = sum(problem.program.width for problem in first.problems.values())
+        # The quantities that balancing depends on, by the joined day-ahead columns.
+        self.link = sparse.vstack(
+            [shifted(first.problems[m].quantity, width, first.columns[m].start) for m in bound], format="csr"
+        )
+        self._scheduled = np.concatenate([second.columns[m].start + second.problems[m].scheduled for m in bound])
+        self._engines: list[Central] = []
+
+        program = second.joined().with_rows(second.sales(), 0, 0)
+        rows, columns = linked(program.without_constants(program.lower == program.upper).pattern())
+        kept = np.unique(columns[self._scheduled])
+        self.pieces = len(kept)
+        number = np.zeros(max(rows.max(), columns.max()) + 1, int)  # what no quantity touches is constant
+        number[kept] = np.arange(self.pieces)
+        self._piece_of_column, self._cost = number[columns], program.cost
+        self.piece_of_good: Indices = number[rows[program.height - len(second.goods) : program.height]]
+        self.piece_of_quantity: Indices = self._piece_of_column[self._scheduled]
+        paid = np.flatnonzero(program.cost)
+        least = program.cost[paid] * np.where(program.cost > 0, program.lower, program.upper)[paid]
+        self.least = np.bincount(self._piece_of_column[paid], least, self.pieces).clip(-1e10)
+
+    def evaluate(self, quantities: Vector) -> Evaluation:
+        stages = self.setup.scenarios({}) if not self._engines else []
+        for stage in stages:  # each scenario keeps a solver of its own, which starts from the first one's basis
+            self._engines.append(engine := self._engines[0].copy() if self._engines else Central())
+            engine.open(stage)
+            if len(self._engines) == 1:
+                self._solve(engine, quantities)
+        answers = in_parallel(lambda e: self._solve(e, quantities), self._engines, self.setup.options.threads)
+        return Evaluation(quantities, *map(np.array, zip(*answers, strict=True)))
+
+    def expected(self, evaluation: Evaluation) -> Vector:
+        """Each piece's expected cost; infinite if it is undeliverable in any scenario, however unlikely."""
+        return np.where(evaluation.deliverable.all(axis=0), self.weights @ evaluation.values, np.inf)
+
+    def _solve(self, engine: Central, quantities: Vector) -> tuple[Any, ...]:
+        balances = engine.balances
+        balances.solver.forget_planes()
+        balances.solver.set_bounds(self._scheduled, quantities, quantities)
+        try:
+            solution, proof = engine.solve()
+        except NoAnswerError:  # as when some trader's own LP cannot be met on this schedule
+            assert engine.stage
+            problems = engine.stage.problems
+            own = zip(self._bound, quantities.reshape(len(self._bound), -1), strict=True)
+            given = {
+                m: replace(problems[m], program=problems[m].program.fixed(problems[m].scheduled, q)) for m, q in own
+            }
+            off, slopes = np.hstack([Cohort({m: problem}).schedule_missed(problem) for m, problem in given.items()])
+            if not off.any():
+                raise
+            missed = np.bincount(self.piece_of_quantity, off, self.pieces)
+            return np.zeros(self.pieces, bool), missed, slopes, np.zeros(len(self.piece_of_good))
+        values = np.bincount(self._piece_of_column, self._cost * solution.x[: len(self._cost)], self.pieces)
+        slopes, prices = solution.column_duals[self._scheduled], balances.prices(solution)
+        if proof is None:
+            return np.ones(self.pieces, bool), values, slopes, prices
+        missed = np.bincount(self.piece_of_good, abs(balances.shortfall(proof)), self.pieces)
+        fine = missed <= NEGLIGIBLE / 10
+        return (
+            fine,
+            np.where(fine, values, missed),
+            np.where(fine[self.piece_of_quantity], slopes, proof.column_duals[self._scheduled]),
+            np.where(fine[self.piece_of_good], prices, balances.prices(proof)),
+        )

@@ -1,0 +1,79 @@
+"""Stoch, centrally: the schedule with the least expected cost, and the prices that support it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.market.central.lp import Central
+from seqeq.market.central.pyomo_models import day_ahead_model, with_scenarios
+from seqeq.market.central.sequence import clear_balancing, clear_day_ahead, none_found, starting_points
+from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing.procedure import finish
+from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing.stage import Outcome
+from seqeq.market.clearing.two_stage import EQUILIBRIUM_GAP, completed, priced_in_advance
+from seqeq.market.search.benders import Benders
+from seqeq.market.search.master import Master
+from seqeq.market.search.monolithic import solve_whole, supports
+from seqeq.market.search.recourse import Recourse
+from seqeq.scenarios.errors import InfeasibleError
+from seqeq.solver.arrays import Vector
+from seqeq.solver.compiler import Compiler
+from seqeq.solver.highs import Solver
+
+
+class _Optimum(NamedTuple):
+    plans: Vector
+    prices: Vector
+    state_prices: Vector
+    bound: float
+    proven: bool
+    notes: tuple[str, ...] = ()
+
+
+def clear_at_once(setup: Setup) -> Dispatch:
+    stage, options = setup.day_ahead, setup.options
+    try:
+        usual = clear_day_ahead(setup.sequential(), ranges=False)
+    except InfeasibleError:  # more wind than is expected may still be scheduled
+        usual = clear_day_ahead(setup, ranges=False)
+    starts = [np.concatenate(list(start.plans.values())) for start in (usual, *starting_points(setup))]
+    with setup.searching():
+        # Out of time for the one big model, the decomposition still gives Seq's schedule and a bound.
+        answer = (options.monolithic and _whole(setup)) or _decomposed(setup, starts, usual)
+    plans, prices, state_prices, bound, proven, notes = answer
+    first = Outcome(stage, stage.split(plans), prices, np.zeros(len(prices)))
+    later = clear_balancing(setup, first.schedule, ranges=False)
+    dispatch = priced_in_advance(setup, first, later, state_prices, bound, proven, options.gap or EQUILIBRIUM_GAP)
+    return finish(completed(replace(dispatch, notes=notes), Central()))
+
+
+def _decomposed(setup: Setup, starts: list[Vector], usual: Outcome) -> _Optimum:
+    stage, gap = setup.day_ahead, setup.options.gap
+    program = stage.joined().with_rows(stage.sales(), 0, 0)
+    same = sparse.eye_array(program.width, format="csr")
+    search = Benders(Master(program, same, same[:0], np.zeros(program.width)), Recourse(setup))
+    found = search.search(starts, EQUILIBRIUM_GAP if gap is None else gap)
+    if found.x is None:
+        raise none_found(setup, usual, found.bound == np.inf)
+    duals, state_prices = search.duals()
+    return _Optimum(found.x, duals[-len(stage.goods) :], state_prices, found.bound, found.proven)
+
+
+def _whole(setup: Setup) -> _Optimum | None:
+    whole = with_scenarios(day_ahead_model(setup), setup)
+    source = Compiler(whole.model)
+    master = Master.of(whole, source)
+    solution, notes = solve_whole(setup, whole, source, master, 0), []
+    if setup.options.solver and solution.status == "optimal" and not supports(master.program, solution):
+        notes.append(f"--solver {setup.options.solver} gave no valid duals, so the prices are those of HiGHS.")
+        pricing = Solver(master.program, solver="ipm").solve(setup.deadline)
+        solution = replace(solution, status=pricing.status, row_duals=pricing.row_duals)
+    if solution.status != "optimal":
+        return None
+    row = {id(constraint): i for i, constraint in enumerate(source.constraints)}
+    markets = [whole.model, *whole.model.scenario.values()]
+    first, *later = (solution.row_duals[[row[id(c)] for c in market.balance.values()]] for market in markets)
+    return _Optimum(master.columns @ solution.x, first, np.array(later), solution.objective, True, tuple(notes))

@@ -1,0 +1,97 @@
+"""Check the agents against the central model, market by market.
+
+Schedules and prices are often not unique, so they are never compared as such. Costs are, and each engine's schedule
+must be an equilibrium at the other's prices, which holds for any two optima of one LP.
+"""
+
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from seqeq.market.central.sequence import clear_balancing, clear_day_ahead, clear_stages
+from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing.regret import RegretCheck
+from seqeq.market.clearing.stage import Outcome, Schedule
+from seqeq.market.offered import checked
+from seqeq.market.options import BASELINE
+from seqeq.market.results.certificate import TOLERANCE, certify
+from seqeq.market.results.result import Result
+from seqeq.market.run import clear, conclude, open_markets
+from seqeq.market.search.stochastic import clear_at_once
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+
+
+class Check(NamedTuple):
+    stage: str
+    scenario: str
+    agents_cost: float
+    central_cost: float
+    agents_regret: float = np.nan  # the largest, with the agents' schedule at the central prices
+    central_regret: float = np.nan  # and with the central schedule at the agents' prices
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    result: Result  # the agents'
+    checks: pd.DataFrame  # a row for each market, then the expected total
+
+    @property
+    def holds(self) -> bool:
+        result = self.result
+        return bool(result.status != "not_converged" and result.certificate.holds and self.checks["holds"].all())
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        checks = self.checks.astype(object).where(self.checks.notna(), None).to_dict("records")
+        return {**self.result.summary, "holds": self.holds, "checks": checks}
+
+
+def verify(case: Case | str | Path, design: str = BASELINE, **options: Any) -> Verification:
+    """Play the market with agents, solve it centrally, and compare. Takes the options of `seqeq.run`."""
+    if (chosen := checked(design=design, **options)).engine != "agents":
+        raise InputError("verify runs both engines; leave out `engine`")
+    dispatch = clear(posting := open_markets(case, chosen))
+    result = conclude(dispatch)
+    checks = _both_stages(dispatch) if dispatch.setup.stochastic else _in_sequence(dispatch, posting.preferred)
+    table, certificate = pd.DataFrame(checks), asdict(result.certificate)
+    table[list(Check._fields[2:])] *= dispatch.setup.scale.money
+    worst = table.assign(difference=abs(table["agents_cost"] - table["central_cost"]))
+    worst = worst[["difference", "agents_regret", "central_regret"]].max(axis=1)
+    return Verification(result, table.assign(holds=worst <= certificate["tolerance"] * certificate["market_size"]))
+
+
+def _in_sequence(dispatch: Dispatch, preferred: Schedule | None) -> list[Check]:
+    """The central model clears the very markets that the agents did, so also under the same signal and pipe flows."""
+    setup, ours = dispatch.setup, dispatch.outcomes
+    first = clear_day_ahead(setup, preferred, ranges=False, stage=dispatch.day_ahead.stage)
+    theirs = [first, *clear_stages(setup, [outcome.stage for outcome in dispatch.balancing], ranges=False)]
+    check, checks = RegretCheck(), []
+
+    def regret(plans: Outcome, prices: Outcome) -> float:
+        known = len(check.regrets)
+        check.examine(replace(plans, prices=prices.prices))
+        return max(each.regret for each in check.regrets[known:])
+
+    for agents, central in zip(ours, theirs, strict=True):
+        setup.options.say(f"cross-check: {agents.stage.scenario or 'day-ahead'}")
+        regrets = regret(agents, central), regret(central, agents)
+        checks.append(Check(agents.stage.name, agents.stage.scenario, agents.cost, central.cost, *regrets))
+    # The total is the central model's own: with its schedule, if that is another.
+    if not all(np.allclose(first.schedule[m], q, TOLERANCE, TOLERANCE) for m, q in dispatch.day_ahead.schedule.items()):
+        theirs[1:] = clear_balancing(setup, first.schedule, ranges=False)
+    return [*checks, Check("total", "", dispatch.cost, Dispatch(setup, first, theirs[1:]).cost)]
+
+
+def _both_stages(agents: Dispatch) -> list[Check]:
+    central = clear_at_once(agents.setup)
+
+    def regret(plans: Dispatch, prices: Dispatch) -> float:
+        first = replace(plans.day_ahead, prices=prices.day_ahead.prices)
+        crossed = replace(plans, day_ahead=first, state_prices=prices.state_prices)
+        return certify(crossed).certificate.max_regret / plans.setup.scale.money
+
+    return [Check("total", "", agents.cost, central.cost, regret(agents, central), regret(central, agents))]

@@ -1,0 +1,52 @@
+"""The goods, and the units that they are counted in. No other file spells a unit."""
+
+from typing import NamedTuple
+
+MONEY, PRESSURE = "$", "psia"
+PERIOD_HOURS = 1.0
+PERIOD = "hour" if PERIOD_HOURS == 1 else "period"  # its word for users
+GAS_UNIT_M3 = 28.316846592  # at normal conditions
+
+
+class Carrier(NamedTuple):
+    """A good that is bought and sold at places, which a network may join."""
+
+    name: str
+    rate: str  # the unit of a quantity or a capacity
+    amount: str  # of a rate times hours, which is what a price is for
+    sellers: str  # their table
+    place: str  # the column that says where one is
+    places: str  # the attribute of a case that lists them
+    link: str  # what its network is made of
+    typical_size: float  # of a participant, and its offer, in the cases that the tolerances were chosen for
+    typical_offer: float
+    tick: float  # the least by which one offer undercuts another
+
+    @property
+    def price(self) -> str:
+        return f"{MONEY}/{self.amount}"
+
+    @property
+    def network(self) -> str:
+        return f"{self.link}s"
+
+
+# Each has the table NAME_demand and the setting NAME_shedding_cost.
+POWER = Carrier("power", "MW", "MWh", "generators", "bus", "buses", "line", 100.0, 30.0, 0.01)
+GAS = Carrier("gas", "kcf/h", "kcf", "gas_suppliers", "node", "nodes", "pipe", 3000.0, 3.0, 0.001)
+CARRIERS = {carrier.name: carrier for carrier in (POWER, GAS)}
+
+HEAT_RATE = f"{GAS.amount}/{POWER.amount}"
+ANY_RATE = " or ".join(carrier.rate for carrier in CARRIERS.values())
+ANY_AMOUNT = " or ".join(carrier.amount for carrier in CARRIERS.values())
+_RANKS = {name: rank for rank, name in enumerate(CARRIERS)}
+
+
+def counted_as(good: str) -> str:
+    """The carrier whose units a good has. One that is no carrier is a right to burn gas."""
+    return good if good in CARRIERS else GAS.name
+
+
+def rank_of(good: str) -> int:
+    """Tables list the carriers, and ties are shared, in this order."""
+    return _RANKS[counted_as(good)]

@@ -1,0 +1,185 @@
+"""Read one cell as its column's kind. A ValueError says what is wrong with it."""
+
+import math
+import numbers
+import re
+import unicodedata
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from seqeq.scenarios.goods import MONEY
+from seqeq.scenarios.schema import MAX_NAME, MAX_NUMBER, Column
+from seqeq.scenarios.text import fold, listed, quoted
+
+_PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,3})?")
+_GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}(?P<by>[.,\s'’])[0-9]{3}(?:(?P=by)[0-9]{3})*)(?!(?P=by))([.,][0-9]+)?")
+_EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234 may be a thousand or one and a bit
+_TYPESET = str.maketrans("−－．０１２３４５６７８９", "--.0123456789")
+_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
+_SPELLINGS = {"usd": "$", "us$": "$", "per": "/", "p.u.": "pu", "p.u": "pu", "degrees": "deg", "°": "deg", "hr": "h"}
+_ANY_UNIT = re.compile(
+    r"[kmgt]?wh?|mva|[km]*s?cf[dh]?|(\d+)?[ns]?m\^?[3³]|kg|[kmgt]j|mmbtu|%|pu|psi[ag]?|barg?|deg"
+    r"|([$€£]|eur|kg|[km]*s?cf|[kmgt]?wh?|.*m[3³])/[\w/]+"
+)
+
+
+class Unreadable(str):
+    """In place of a workbook's cell that has no value: why not."""
+
+
+def _plain_unit(unit: str) -> str:
+    unit = fold(unit)
+    if unit == "perunit":
+        return "pu"
+    for spelling, plain in _SPELLINGS.items():
+        unit = unit.replace(spelling, plain)
+    return re.sub(r"psi$", "psia", unit)
+
+
+def is_share(column: Column) -> bool:
+    return column.at_most == 1 and not column.unit
+
+
+def unit_fits(unit: str, column: Column) -> bool:
+    if column.kind != "number":
+        return column.kind != "period" or not re.fullmatch(r"\d*(s|sec|min|minutes?|d|days?)", fold(unit))
+    return _plain_unit(unit) in {*map(_plain_unit, column.unit.split(" or ")), "", "%" if is_share(column) else ""}
+
+
+def looks_like_unit(text: str) -> bool:
+    """Whether the brackets in a header hold a unit, and not part of a name such as 'Horns Rev (II)'."""
+    return bool(_ANY_UNIT.fullmatch(_plain_unit(text)))
+
+
+def _digits(text: str) -> str:
+    return text.translate(_TYPESET).removesuffix("%").strip()
+
+
+def decimal_mark(cells: Iterable[Any], delimiter: str) -> str:
+    """The mark that a table's numbers show it to use, else the one its delimiter implies, else none."""
+    marks = set()
+    for text in {_digits(cell) for cell in cells if isinstance(cell, str) and len(cell) < 100}:
+        if _EITHER.fullmatch(text):
+            continue
+        if grouped := _GROUPED.fullmatch(text):
+            marks.add(grouped[3][0] if grouped[3] else {".": ",", ",": "."}.get(grouped["by"], ""))
+        elif _PLAIN.fullmatch(text):
+            marks.update(mark for mark in ".," if mark in text)
+    marks.discard("")
+    if marks:
+        return marks.pop() if len(marks) == 1 else ""
+    return {",": ".", "": ".", ";": ","}.get(delimiter, "") + "?"
+
+
+def _decimal(text: str, mark: str) -> str | None:
+    """The number as Python writes it. A `mark` that is only implied ('.?') does not make the other a thousands mark."""
+    if either := _EITHER.fullmatch(text):
+        if mark.startswith(either[1]):
+            return text.replace(",", ".")
+        whole, fraction = text.replace(either[1], ""), f"{text}0"
+        if mark not in (".", ","):
+            raise ValueError(
+                f"{quoted(text)} is ambiguous: is that a decimal or a thousands separator? Write {whole} or {fraction}."
+            )
+        return whole
+    if _PLAIN.fullmatch(text):
+        return text.replace(",", ".")
+    if grouped := _GROUPED.fullmatch(text):
+        return grouped[1].replace(grouped["by"], "") + (grouped[3] or "").replace(",", ".")
+    return None
+
+
+def _from_text(text: str, column: Column, mark: str, percent: bool) -> float:
+    if fold(text) in ("inf", "infinity", "∞"):
+        return math.inf
+    bare = text.removesuffix(column.unit).removeprefix(MONEY if column.unit.startswith(MONEY) else "")
+    digits = _decimal(_digits(bare), mark) if len(text) < 100 else None
+    if digits is None:
+        empty = "" if column.required else " Leave the cell empty for the default."
+        raise ValueError(f"{quoted(text)} is not a number.{empty}")
+    if text.endswith("%") and not is_share(column):
+        raise ValueError(f"{quoted(text)} is a percentage, but a plain number is needed.")
+    return float(Decimal(digits) / 100) if percent or text.endswith("%") else float(digits)
+
+
+def read_number(cell: Any, column: Column, mark: str = ".", percent: bool = False) -> float | None:
+    if isinstance(cell, str):
+        value = _from_text(cell, column, mark, percent)
+    elif isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
+        value = float(str(cell)) if isinstance(cell, int) else float(cell)
+        value = value / 100 if percent else value
+    else:
+        raise ValueError(f"{quoted(cell)} is not a number.")
+    if value == math.inf == column.default:
+        return None
+    if not abs(value) <= MAX_NUMBER:
+        raise ValueError(f"{quoted(cell)} is not a finite number within ±{MAX_NUMBER:g}.")
+    if value < column.at_least:
+        least = "not be negative" if column.at_least == 0 else f"be at least {column.at_least:g}"
+        raise ValueError(f"must {least}, but is {value:.12g}.")
+    if value <= column.above:
+        raise ValueError(f"must be above {column.above:g}, but is {value:.12g}.")
+    if value > column.at_most:
+        hint = " Write a percentage with its % sign." if is_share(column) else ""
+        raise ValueError(f"must be at most {column.at_most:g}, but is {value:.12g}.{hint}")
+    if column.kind != "integer":
+        return value
+    if not value.is_integer():
+        raise ValueError(f"must be a whole number, but is {value:.12g}.")
+    return int(value)
+
+
+def as_text(cell: Any) -> str:
+    """A spreadsheet holds the name 7 as the number 7.0, and macOS may store é as two characters."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return unicodedata.normalize("NFC", str(cell).strip())
+
+
+def _check_characters(text: str, allowed: str = "") -> None:
+    if text.isprintable():
+        return
+    for character in set(text) - set(allowed):
+        if unicodedata.category(character) in ("Cc", "Cs") or character in "\ufffe\uffff":
+            raise ValueError(f"{quoted(text)} holds a line break or control character. Take it out.")
+
+
+def read_name(cell: Any, choices: tuple[str, ...] = ()) -> str:
+    name = as_text(cell)
+    _check_characters(name)
+    if len(name) > MAX_NAME:
+        raise ValueError(f"{quoted(name)} is longer than the limit of {MAX_NAME} characters.")
+    if not choices:
+        return name
+    for choice in choices:
+        if fold(choice) == fold(name):
+            return choice
+    raise ValueError(f"{quoted(name)} is not one of: {listed(choices, 20)}.")
+
+
+def read_cell(cell: Any, column: Column, mark: str = ".", percent: bool = False) -> Any:
+    """The cell's value, or None where it is empty. Periods are read together, elsewhere."""
+    if isinstance(cell, Unreadable):
+        raise ValueError(cell)
+    if isinstance(cell, np.generic):
+        cell = cell.item()
+    if cell is None or (isinstance(cell, str) and not cell.strip()):
+        if column.required:
+            raise ValueError(f"is empty. {column.meaning}")
+        return None
+    if column.kind in ("number", "integer"):
+        return read_number(cell, column, mark, percent)
+    if column.kind == "name":
+        return read_name(cell, column.choices)
+    if column.kind == "text":
+        text = as_text(cell).replace("\r\n", "\n")
+        _check_characters(text, allowed="\n\t")
+        return text
+    if column.kind == "flag":
+        if str(cell).lower() not in _FLAGS:
+            raise ValueError(f"{quoted(cell)} is neither true nor false.")
+        return _FLAGS[str(cell).lower()]
+    return cell

@@ -1,0 +1,253 @@
+"""Checks across the tables of a case. Each passes over what an earlier fault has left unreadable."""
+
+from collections.abc import Iterator, Mapping
+from types import SimpleNamespace
+from typing import Any
+
+from seqeq.scenarios.errors import Faults
+from seqeq.scenarios.goods import GAS, POWER
+from seqeq.scenarios.reading.tables import Parsed, check_complete
+from seqeq.scenarios.schema import Column
+from seqeq.scenarios.text import fold, listed, quoted, suggestion
+
+Tables = Mapping[str, Parsed]
+PROBABILITY_TOLERANCE = 1e-5
+_ROUNDING = 1 + 1e-9
+
+
+def _sound(parsed: Parsed, *columns: str) -> bool:
+    return parsed.readable and not any(column in columns for _, column in parsed.faulty)
+
+
+def _rows(parsed: Parsed) -> Iterator[tuple[int, SimpleNamespace]]:
+    """The rows in which every cell could be read."""
+    columns = {column.name: parsed.meant(column.name) for column in parsed.table.columns}
+    faulty = {number for number, _ in parsed.faulty}
+    for i, number in enumerate(parsed.numbers):
+        if number not in faulty:
+            yield number, SimpleNamespace(**{name: values[i] for name, values in columns.items()})
+
+
+def _mentions(tables: Tables, place: str) -> Iterator[tuple[Parsed, int, str, str]]:
+    """Each cell or header that names such a place: its table, row, column and the name."""
+    for parsed in tables.values():
+        if parsed.table.series and parsed.table.series.refers_to == place:
+            yield from ((parsed, parsed.header_row, name, name) for name in parsed.series)
+        for column in parsed.table.columns:
+            if column.refers_to == place:
+                cells = zip(parsed.numbers, parsed[column.name], strict=True)
+                yield from ((parsed, number, column.name, name) for number, name in cells if name)
+
+
+def known_names(tables: Tables, place: str) -> set[str]:
+    """The buses, gas nodes or farms that the tables read so far speak of."""
+    declared: dict[str, list[Any]] = {
+        "bus": tables["lines"]["from_bus"] + tables["lines"]["to_bus"],
+        "gas_node": tables["gas_nodes"]["name"],
+        "farm": tables["wind_farms"]["name"],
+    }
+    return {*filter(None, declared[place]), *(name for *_, name in _mentions(tables, place))}
+
+
+def _check_references(tables: Tables, place: str, names: set[Any], lack: str, faults: Faults) -> None:
+    for parsed, number, column, name in _mentions(tables, place):
+        if name not in names:
+            problem = f"unknown {place.replace('_', ' ')} {quoted(name)}: {lack}."
+            faults.add(parsed.source, problem + suggestion(name, sorted(filter(None, names))), number, column)
+
+
+def _needs_place(parsed: Parsed, column: Column) -> list[bool]:
+    if not column.needed_if:
+        return [True] * len(parsed.numbers)
+    other, *wanted = column.needed_if
+    return [value in wanted if wanted else value is not None for value in parsed.meant(other)]
+
+
+def _check_placed(tables: Tables, place: str, network: str, faults: Faults) -> None:
+    for parsed in tables.values():
+        for column in parsed.table.columns:
+            if column.refers_to == place and not column.required:
+                for number, name, needed in zip(
+                    parsed.numbers, parsed[column.name], _needs_place(parsed, column), strict=True
+                ):
+                    if needed and name is None and (number, column.name) not in parsed.faulty:
+                        faults.add(parsed.source, f"is empty, but a case with {network} needs it.", number, column.name)
+
+
+def names_differ(tables: Tables, faults: Faults) -> None:
+    first: dict[str, Parsed] = {}
+    for parsed in tables.values():
+        for number, name in zip(parsed.numbers, parsed["name"], strict=True):
+            if parsed.table.trades and name and first.setdefault(name, parsed) is not parsed:
+                faults.add(parsed.source, f"duplicate: {quoted(name)} is in {first[name].source} too.", number, "name")
+
+
+def series_are_complete(tables: Tables, faults: Faults) -> None:
+    demand = tables["power_demand"]
+    for parsed in tables.values():
+        if parsed.table.series and parsed.numbers and not parsed.series:
+            faults.add(parsed.source, f"needs a column for each {parsed.table.series.name}.", parsed.header_row)
+        if parsed.table.series and demand.calendar:
+            check_complete(parsed, demand.calendar.count, faults)
+
+
+def grid_is_sound(tables: Tables, faults: Faults) -> None:
+    lines = tables["lines"]
+    for number, line in _rows(lines):
+        if line.from_bus == line.to_bus:
+            faults.add(lines.source, "a line must join two different buses.", number, "to_bus")
+        if line.reactance == 0:
+            faults.add(lines.source, "must not be zero. Join the two buses into one instead.", number, "reactance")
+    if not lines.numbers or not _sound(lines, "from_bus", "to_bus"):
+        return
+    wired = {*lines["from_bus"], *lines["to_bus"]}
+    supplied = {name for parsed, *_, name in _mentions(tables, "bus") if parsed.table.trades}
+    alone = (supplied & set(tables["power_demand"].series)) - wired
+    if alone:
+        faults.note(lines.source, f"no line reaches {listed(map(quoted, sorted(alone)))}: each is an island.")
+    _check_references(tables, "bus", wired | alone, "no line reaches it", faults)
+    _check_placed(tables, "bus", "lines", faults)
+
+
+def gas_nodes_are_known(tables: Tables, faults: Faults) -> None:
+    nodes = tables["gas_nodes"]
+    if tables["pipes"].numbers and not nodes.numbers and nodes.readable:
+        faults.add(nodes.source, "is missing or empty, but the pipes need their nodes' pressure limits.")
+    elif tables["pipes"].numbers and _sound(nodes, "name"):
+        _check_references(tables, "gas_node", set(nodes["name"]), f"it is not in {nodes.source}", faults)
+        _check_placed(tables, "gas_node", "pipes", faults)
+
+
+def linepack_range(pipe: Any, inlet: Any, outlet: Any) -> tuple[float, float]:
+    """The least and most gas that a pipe holds within the pressure limits of its two nodes."""
+    top = min(pipe.compressor_ratio * inlet.max_pressure, max(inlet.max_pressure, outlet.max_pressure))
+    if pipe.reversible:
+        least, most = inlet.min_pressure + outlet.min_pressure, top + outlet.max_pressure
+    else:
+        least = max(inlet.min_pressure, outlet.min_pressure) + outlet.min_pressure
+        most = top + min(top, outlet.max_pressure)
+    return pipe.linepack_constant * least / 2, pipe.linepack_constant * most / 2
+
+
+def pipes_fit_pressures(tables: Tables, faults: Faults) -> None:
+    pipes = tables["pipes"]
+    nodes = {node.name: node for _, node in _rows(tables["gas_nodes"]) if node.min_pressure <= node.max_pressure}
+    for number, pipe in _rows(pipes):
+        inlet, outlet = nodes.get(pipe.from_node), nodes.get(pipe.to_node)
+        if pipe.from_node == pipe.to_node:
+            faults.add(pipes.source, "a pipe must join two different nodes.", number, "to_node")
+        elif inlet and outlet:
+            least, most = linepack_range(pipe, inlet, outlet)
+            if not pipe.reversible and outlet.min_pressure > pipe.compressor_ratio * inlet.max_pressure * _ROUNDING:
+                problem = f"its least pressure is above all that {quoted(inlet.name)} can give. Add a compressor."
+                faults.add(pipes.source, problem, number, "to_node")
+            elif not least / _ROUNDING <= pipe.initial_linepack <= most * _ROUNDING:
+                problem = f"within its pressure limits the pipe holds {least:.10g} to {most:.10g} {GAS.amount}"
+                faults.add(pipes.source, f"{problem}, not {pipe.initial_linepack:.10g}.", number, "initial_linepack")
+
+
+def plants_have_fuel(tables: Tables, faults: Faults) -> None:
+    plants, suppliers, demand = tables["generators"], tables["gas_suppliers"], tables["gas_demand"]
+    injected = any((value or 0) < 0 for node in demand.series for value in demand[node])
+    priced = dict(zip(plants.numbers, plants["cost"], strict=True))
+    free = []
+    for number, plant in _rows(plants):
+        if plant.heat_rate and suppliers.readable and not suppliers.numbers and not injected:
+            faults.add(plants.source, f"burns gas, but {suppliers.source} is missing or empty.", number, "heat_rate")
+        elif not plant.heat_rate and priced[number] is None and (plant.gas_node or plant.fuel_zone):
+            faults.add(plants.source, "is empty, but the plant has a source of gas and no cost.", number, "heat_rate")
+        elif not plant.heat_rate and priced[number] is None:
+            free.append(quoted(plant.name))
+    if free:
+        faults.note(plants.source, f"with neither cost nor heat_rate, these offer at 0: {listed(free)}.")
+
+
+def fuel_zones_match(tables: Tables, faults: Faults) -> None:
+    plants, limits = tables["generators"], tables["fuel_limits"]
+    if not limits.numbers or not _sound(plants, "fuel_zone") or not _sound(limits, "fuel_zone"):
+        return
+    _check_references(tables, "fuel_zone", set(limits["fuel_zone"]), f"it has no limit in {limits.source}", faults)
+    zones = sorted(set(filter(None, plants["fuel_zone"])))
+    for zone in dict.fromkeys(limits["fuel_zone"]):
+        if zone not in zones:
+            number = limits.numbers[limits["fuel_zone"].index(zone)]
+            faults.add(limits.source, f"no plant is in {quoted(zone)}.{suggestion(zone, zones)}", number, "fuel_zone")
+
+
+def wind_fits_farms(tables: Tables, faults: Faults) -> None:
+    farms, wind = tables["wind_farms"], tables["wind"]
+    if not wind.readable or not _sound(farms, "name"):
+        return
+    _check_references(tables, "farm", set(farms["name"]), f"it is not in {farms.source}", faults)
+    for number, farm, capacity in zip(farms.numbers, farms["name"], farms["capacity"], strict=True):
+        if farm not in wind.series:
+            faults.add(farms.source, f"{wind.source} has no column of wind for {quoted(farm)}.", number, "name")
+        elif capacity is not None:
+            above = [(n, v) for n, v in zip(wind.numbers, wind[farm], strict=True) if (v or 0) > capacity * _ROUNDING]
+            for row, value in above[:5]:
+                more = f" So are {len(above) - 5} later rows." if len(above) > 5 and row == above[4][0] else ""
+                problem = (
+                    f"{value:.12g} {POWER.rate} is above the farm's capacity of {capacity:.12g} {POWER.rate}.{more}"
+                )
+                faults.add(wind.source, problem, row, farm)
+
+
+def probabilities_fit_wind(tables: Tables, faults: Faults) -> None:
+    given, wind = tables["scenarios"], tables["wind"]
+    if given.numbers and _sound(given, "probability"):
+        total = sum(given["probability"])
+        if abs(total - 1) > PROBABILITY_TOLERANCE:
+            faults.add(given.source, f"the probabilities sum to {total:.10g}, not to 1.", column="probability")
+    if not (given.numbers and wind.numbers and _sound(given, "scenario") and _sound(wind, "scenario")):
+        return
+    for parsed, other in ((given, wind), (wind, given)):
+        seen = set(other["scenario"])
+        for number, name in zip(parsed.numbers, parsed["scenario"], strict=True):
+            if name not in seen:
+                faults.add(
+                    parsed.source, f"scenario {quoted(name)} is missing from {other.source}.", number, "scenario"
+                )
+                seen.add(name)
+
+
+def regulation_pays(tables: Tables, faults: Faults) -> None:
+    """Profit counts `cost` on the final output, whatever was offered for regulating."""
+    for parsed in (tables["generators"], tables["gas_suppliers"]):
+        units = [unit for _, unit in _rows(parsed)] if parsed.readable else []
+        rising = [quoted(u.name) for u in units if u.up_cost < u.cost and u.up_capacity and u.capacity]
+        falling = [quoted(u.name) for u in units if u.down_cost > u.cost and u.down_capacity and u.capacity]
+        if rising:
+            faults.note(parsed.source, f"cost is above up_cost, so these can lose money by rising: {listed(rising)}.")
+        if falling:
+            remark = f"cost is below down_cost, so these can lose money by falling: {listed(falling)}."
+            faults.note(parsed.source, remark)
+
+
+def note_doubts(tables: Tables, faults: Faults) -> None:
+    """What is valid, but may not be what was meant."""
+    for name, network, place in (("power_demand", "lines", "bus"), ("gas_demand", "pipes", "gas_node")):
+        demand = tables[name]
+        used = {name for parsed, *_, name in _mentions(tables, place) if parsed is not demand}
+        if len(demand.series) > 1 and not tables[network].numbers and set(demand.series) - used:
+            faults.note(demand.source, f"with no {network}, demand is the sum of {listed(map(quoted, demand.series))}.")
+    for parsed in tables.values():
+        for column in ("area", "owner"):
+            first: dict[str, str] = {}
+            for name in dict.fromkeys(filter(None, parsed[column])):
+                if (other := first.setdefault(fold(name), name)) != name:
+                    faults.note(parsed.source, f"{quoted(other)} and {quoted(name)} count as different {column}s.")
+
+
+CHECKS = (
+    names_differ,
+    series_are_complete,
+    grid_is_sound,
+    gas_nodes_are_known,
+    pipes_fit_pressures,
+    plants_have_fuel,
+    fuel_zones_match,
+    wind_fits_farms,
+    probabilities_fit_wind,
+    regulation_pays,
+    note_doubts,
+)

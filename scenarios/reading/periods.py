@@ -1,0 +1,172 @@
+"""Number the hours from 1, whether a table writes them as 0…23, t1…t24, clock times or timestamps."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from seqeq.scenarios.goods import PERIOD_HOURS
+from seqeq.scenarios.reading.cells import as_text
+from seqeq.scenarios.text import quoted
+
+STEP = timedelta(hours=PERIOD_HOURS)
+# A local time may skip or repeat an hour only when the clocks of one of these really changed.
+_ZONES = ("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney",
+          "Pacific/Auckland", "America/Santiago")  # fmt: skip
+_COUNT = re.compile(r"(?:t|h|he|p|hr|hour|period)?[ _]?([0-9]{1,9})(?:[.,]0+)?", re.IGNORECASE)
+_CLOCK = r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?::(?P<second>\d\d))? ?(?P<half>[ap]m)?"
+_TIME = re.compile(_CLOCK.replace("[:.]", ":") + r"(?: ?[-–] ?\d\d?:\d\d)?", re.IGNORECASE)
+_STAMP = re.compile(rf"(?P<a>\d{{1,4}})[./-](?P<b>\d\d?)[./-](?P<c>\d{{1,4}})(?:,?[ T]+{_CLOCK})?", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """How the table that sets a case's hours wrote them."""
+
+    count: int
+    first: int | datetime = 1
+    zone: tzinfo = UTC  # in which its local times are an hour apart
+
+
+@dataclass
+class Numbering:
+    periods: list[int | None]
+    calendar: Calendar
+    problems: list[tuple[int, str]]  # by position among the cells
+
+
+def _clock(found: re.Match[str]) -> timedelta:
+    hour = int(found["hour"] or 0)
+    if found["half"]:
+        hour = hour % 12 + (12 if found["half"].lower() == "pm" else 0)
+    return timedelta(hours=hour, minutes=int(found["minute"] or 0), seconds=int(found["second"] or 0))
+
+
+def _label(cell: Any, day_first: bool) -> int | datetime:
+    """A count of hours, or a moment."""
+    if isinstance(cell, datetime):  # a spreadsheet's times are a few microseconds off
+        near = cell + timedelta(milliseconds=500)
+        return datetime.fromisoformat(near.isoformat(timespec="seconds"))
+    if isinstance(cell, date):
+        return datetime.combine(cell, time())
+    text = cell.isoformat("seconds") if isinstance(cell, time) else as_text(cell)
+    if found := _COUNT.fullmatch(text):
+        return int(found[1])
+    if found := _TIME.fullmatch(text):
+        if _clock(found) % STEP:
+            raise ValueError(f"{quoted(text)} is not on the hour. Periods must be hourly.")
+        return _clock(found) // STEP
+    try:
+        if not (found := _STAMP.fullmatch(text)):
+            return datetime.fromisoformat(text.replace(" UTC", "Z"))
+        a, b, c = (int(found[part]) for part in "abc")
+        year, month, day = (a, b, c) if a > 31 else (c, b, a) if day_first else (c, a, b)
+        return datetime(year + (2000 if year < 100 else 0), month, day) + _clock(found)
+    except (ValueError, OverflowError):
+        raise ValueError(f"{quoted(text)} is not an hour. Write 1, 2, 3… or 2030-01-31 13:00.") from None
+
+
+def _instant(moment: datetime, zone: tzinfo) -> float:
+    """Periods since 1970."""
+    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp() / STEP.total_seconds()
+
+
+def _folded(moments: dict[int, datetime], groups: Sequence[Any], zone: tzinfo) -> dict[int, float] | None:
+    """The instants, where an hour that the clocks repeat is told apart by order. None if a time never was."""
+    seen: Counter[tuple[Any, datetime]] = Counter()
+    latest: dict[Any, float] = {}
+    instants, ordered, repeated = {}, True, False
+    for i, moment in moments.items():
+        early, late = _instant(moment, zone), _instant(moment.replace(fold=1), zone)
+        if late < early:
+            return None
+        instants[i] = late if seen[groups[i], moment] else early
+        repeated |= instants[i] != early
+        ordered &= instants[i] >= latest.get(groups[i], instants[i])
+        seen[groups[i], moment] += 1
+        latest[groups[i]] = instants[i]
+    return instants if ordered or not repeated else None
+
+
+def _number_moments(
+    moments: dict[int, datetime], groups: Sequence[Any], calendar: Calendar | None
+) -> tuple[dict[int, float], Calendar]:
+    given = calendar if calendar and isinstance(calendar.first, datetime) else None
+    first = given.first if given else min(moments.values(), key=lambda moment: _instant(moment, UTC))
+    assert isinstance(first, datetime)
+    best: tuple[int, dict[int, float], tzinfo] | None = None
+    for name in ("", *_ZONES):
+        zone = ZoneInfo(name) if name else given.zone if given else UTC
+        instants = _folded(moments, groups, zone)
+        if instants is None:
+            continue
+        start = _instant(first, zone)
+        hours = {i: round(instant - start + 1, 6) for i, instant in instants.items()}
+        skipped = int(max(hours.values()) - min(hours.values()) + 1) - len(set(hours.values()))
+        flaws = abs(skipped) + len(hours) - len({(groups[i], hour) for i, hour in hours.items()})
+        if best is None or flaws < best[0]:
+            best = flaws, hours, zone
+        if not flaws or given:
+            break
+    assert best is not None  # every local time exists in UTC
+    return best[1], Calendar(int(max(best[1].values())), first, best[2])
+
+
+def _number_counts(counts: dict[int, int], calendar: Calendar | None, whole: bool) -> tuple[dict[int, float], Calendar]:
+    found = set(counts.values())
+    first = 0 if 0 in found else 1
+    if calendar and not whole and len(found) < calendar.count and isinstance(calendar.first, int):
+        first = calendar.first  # a few hours do not show where their count starts
+    return {i: count - first + 1 for i, count in counts.items()}, Calendar(max(found) - first + 1, first)
+
+
+def _attempt(
+    cells: Sequence[Any], groups: Sequence[Any], calendar: Calendar | None, whole: bool, day_first: bool
+) -> Numbering:
+    counts, moments, problems = {}, {}, []
+    for i, cell in enumerate(cells):
+        try:
+            label = None if cell is None else _label(cell, day_first)
+        except (ValueError, OverflowError) as error:
+            problems.append((i, str(error)))
+            continue
+        if isinstance(label, datetime):
+            moments[i] = label
+        elif label is not None:
+            counts[i] = label
+    hours: dict[int, float] = {}
+    own = Calendar(0)
+    if counts and moments:
+        odd = min(counts) if len(counts) < len(moments) else min(moments)
+        problems.append((odd, "mixes timestamps with numbered hours. Use one kind."))
+    elif counts:
+        hours, own = _number_counts(counts, calendar, whole)
+    elif moments:
+        hours, own = _number_moments(moments, groups, calendar)
+        if calendar and not whole and isinstance(calendar.first, int) and own.count < calendar.count:
+            problems.append((min(moments), "is a timestamp, but the case's hours are numbered. Write its number."))
+    periods: list[int | None] = [None] * len(cells)
+    for i, hour in hours.items():
+        if hour % 1:
+            problems.append((i, f"{quoted(cells[i])} is not a whole hour from the start. Periods must be hourly."))
+        elif calendar and not 1 <= hour <= calendar.count:
+            span = f"{calendar.count} hours that start at {calendar.first}"
+            problems.append((i, f"{quoted(cells[i])} is not among the case's {span}."))
+        else:
+            periods[i] = int(hour)
+    return Numbering(periods, own, problems)
+
+
+def number_periods(cells: Sequence[Any], groups: Sequence[Any], calendar: Calendar | None, whole: bool) -> Numbering:
+    """Give each cell its period, on `calendar` if there is one. A cell that is None is skipped.
+
+    Rows of one group (a scenario, say) form one series. A `whole` table has every hour, so it shows by itself
+    whether it counts from 0 or 1. Of day/month and month/day, the reading that keeps the hours together wins.
+    """
+    attempts = [_attempt(cells, groups, calendar, whole, day_first=True)]
+    if any(isinstance(cell, str) and re.match(r"\d\d?[./-]\d\d?[./-]", cell) for cell in cells):
+        attempts.append(_attempt(cells, groups, calendar, whole, day_first=False))
+    return min(attempts, key=lambda attempt: (len(attempt.problems), attempt.calendar.count))

@@ -1,0 +1,136 @@
+"""Turn a file, however it was saved, into rows of cells."""
+
+import codecs
+import csv
+import io
+import itertools
+import locale
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from seqeq.scenarios.errors import Faults, InputError
+from seqeq.scenarios.schema import MAX_BYTES, MAX_CELLS, Table
+from seqeq.scenarios.storing import unescape
+from seqeq.scenarios.text import fold, printable, quoted
+
+Row = tuple[int, list[Any]]  # its number as the user sees it, and its cells; an empty cell is ""
+ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+TITLE_ROWS = 50  # how far down a header is looked for
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+# What other alphabets turn into when taken for Western European: runs of accents, or signs inside words.
+_GARBLED = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][\x80-\xbf]|[A-Za-z][¡-¬¯¹¼-¿]|[¡-¬¯³¹¼-¾][A-Za-z]")
+
+
+@dataclass
+class Sheet:
+    source: str
+    rows: list[Row]
+    delimiter: str = ""  # of a text file
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError(printable(f"{path}: " + ("is not a file." if path.exists() else "no such file.")))
+        if path.stat().st_size > MAX_BYTES:
+            raise InputError(printable(f"{path}: is larger than the limit of {MAX_BYTES // 10**6} MB."))
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(printable(f"{path}: cannot be read: {error.strerror}.")) from None
+
+
+def decode(data: bytes, source: str, faults: Faults) -> str:
+    """Text in Unicode or a Windows code page. The latter is a guess, so it is noted or refused."""
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    start = data[:200]
+    if not encoding and start.count(0) > len(start) / 4:
+        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    try:
+        text = data.decode(encoding or "utf-8")
+    except UnicodeDecodeError:
+        if encoding:
+            raise InputError(f"{source}: is not valid {encoding.upper()} text. Save it again as UTF-8.") from None
+        text = _from_code_page(data, source, faults)
+    if "\0" in text:
+        raise InputError(f"{source}: is not a text file. Save it as CSV UTF-8.")
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _from_code_page(data: bytes, source: str, faults: Faults) -> str:
+    page = locale.getencoding() if re.fullmatch(r"cp\d{3,4}", locale.getencoding()) else "cp1252"
+    text = data.decode(page, errors="replace")
+    odd = re.search("\ufffd", text) or (_GARBLED.search(text) if page == "cp1252" else None)
+    if odd:
+        line = text.count("\n", 0, odd.start()) + 1
+        raise InputError(f"{source}, row {line}: the encoding is neither UTF-8 nor {page}. Save it as CSV UTF-8.")
+    sample = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+    faults.note(source, f"not UTF-8, so read as Windows code page {page}: check {quoted(sample[0] if sample else '')}.")
+    return text
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """'Capacity (MW)' as 'Capacity' and 'MW'."""
+    found = re.fullmatch(r"(.+?)[(\[](.{0,30})[)\]]", header[:300], re.DOTALL)
+    return (found[1].strip(), found[2].strip()) if found else (header, "")
+
+
+def header_likeness(cells: list[Any], table: Table) -> tuple[int, bool]:
+    """Greatest for the row that is the header."""
+    headers = {fold(split_unit(str(cell).strip())[0]) for cell in cells} - {""}
+    return len(headers & {fold(column.name) for column in table.columns}), len(headers) > 1
+
+
+def _records(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:
+    return csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _delimiter(text: str, table: Table) -> str:
+    def likeness(delimiter: str) -> tuple[int, bool]:
+        top = itertools.islice(_records(text[:100_000], delimiter, strict=False), TITLE_ROWS)
+        return max((header_likeness(cells, table) for cells in top), default=(0, False))
+
+    return max(",;\t|", key=likeness)
+
+
+def text_sheet(text: str, source: str, table: Table) -> Sheet:
+    if not text.strip():
+        raise InputError(f"{source}: is empty. Export it again, or delete it.")
+    declared = re.match(r'"?sep=([^\w\r\n"])"?[,;\t ]*(?=[\r\n])', text, re.IGNORECASE)
+    text = text[declared.end() :] if declared else text
+    delimiter = declared[1] if declared else _delimiter(text, table)
+    if text.count(delimiter) + max(text.count("\n"), text.count("\r")) > MAX_CELLS:
+        raise InputError(f"{source}: has more than the limit of {MAX_CELLS:,} cells.")
+    rows: list[Row] = []
+    try:
+        # The csv module allows spaces before an opening quote, but not after a closing one.
+        tidy = re.sub(rf'(?<![^{re.escape(delimiter)}\r\n]) *("[^"]*(?:""[^"]*)*") *', r"\1", text)
+        for cells in _records(tidy, delimiter, strict=True):
+            rows.append((len(rows) + 1, [unescape(cell.strip()) for cell in cells]))
+    except csv.Error:
+        raise InputError(
+            f'{source}, row {len(rows) + 1}: a quotation mark (") is not closed or out of place.'
+        ) from None
+    return Sheet(source, rows, delimiter)
+
+
+def frame_sheet(frame: pd.DataFrame, source: str) -> Sheet:
+    """Rows are numbered by position, from 1."""
+    if frame.size > MAX_CELLS:
+        raise InputError(f"{source}: has more than the limit of {MAX_CELLS:,} cells.")
+    if all(frame.index.names) and not set(frame.index.names) & set(frame.columns):
+        frame = frame.reset_index()
+    cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    rows = [[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in [list(frame.columns), *cells]]
+    return Sheet(source, list(enumerate(rows)))

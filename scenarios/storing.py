@@ -1,0 +1,107 @@
+"""What seqeq stores: a folder with a JSON summary, and CSV tables in which no name becomes a formula."""
+
+import contextlib
+import json
+import math
+import os
+import re
+from collections.abc import Collection, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.files import atomic_folder
+
+# Leading apostrophes count too, or escaping could not be undone.
+_FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
+
+
+def escape(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unescape(text: str) -> str:
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _field(value: object) -> str:
+    if isinstance(value, str):
+        text = escape(value)
+        return '"' + text.replace('"', '""') + '"' if re.search(r'[",;\t\r\n]', text) else text
+    return "" if pd.isna(value) else str(value)
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """A table without its index. Floats keep every digit."""
+    rows = [frame.columns, *frame.itertuples(index=False, name=None)]
+    return "".join((",".join(map(_field, row)) or '""') + "\n" for row in rows)
+
+
+def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
+    text = csv_text(frame)
+    # Excel takes a file without a byte-order mark for the local code page.
+    Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+
+
+def _typed(cells: pd.Series) -> pd.Series:
+    """Whole numbers, floats or flags if all cells are. Unlike pandas 2's own parser, `float` keeps every digit."""
+    for kind in (int, float, {"True": True, "False": False}.__getitem__):
+        with contextlib.suppress(ValueError, KeyError):
+            return pd.Series([kind(cell) if isinstance(cell, str) else math.nan for cell in cells], cells.index)
+    return cells
+
+
+def read_csv(path: str | Path, text: Collection[str] = ()) -> pd.DataFrame:
+    """Undo `write_csv`. The columns in `text` stay text whatever they look like; empty cells are missing."""
+    try:
+        frame = pd.read_csv(
+            path, encoding="utf-8-sig", dtype=str, keep_default_na=False, na_values=[""], skip_blank_lines=False
+        ).rename(columns=unescape)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {error}") from None
+    for column in frame:
+        cells = frame[column].map(unescape, na_action="ignore") if frame[column].notna().any() else frame[column]
+        frame[column] = cells if column in text else _typed(cells)
+    return frame
+
+
+class Stored(NamedTuple):
+    """A kind of folder, known by its summary."""
+
+    kind: str
+    marker: str  # the summary's file
+    command: str = ""  # that writes one
+    remedy: str = ""  # for a damaged one
+    format: int = 1
+
+    def is_in(self, folder: str | Path) -> bool:
+        return os.path.isfile(Path(folder, self.marker))  # unlike Path.is_file, never raises
+
+    @contextlib.contextmanager
+    def reading(self, folder: str | Path) -> Iterator[dict[str, Any]]:
+        """The summary. If the block cannot make sense of it, it is damaged."""
+        path = Path(folder, self.marker)
+        if not path.is_file():
+            raise InputError(
+                f"{folder} holds no {self.kind}: {self.marker} is missing. Write one with `{self.command}`."
+            )
+        try:
+            if (summary := json.loads(path.read_bytes()))["format"] <= self.format:
+                yield summary
+                return
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"{path} is damaged ({error!r}). {self.remedy}") from None
+        raise InputError(f"{path} was written by a newer seqeq. Upgrade to read it.")
+
+    def save(self, folder: str | Path, summary: Any, tables: Mapping[str, pd.DataFrame],
+             parts: Mapping[str, Any] | None = None, owned: Collection[str] = ()) -> None:  # fmt: skip
+        """Whole or not at all. Each of `parts` saves itself in a subfolder."""
+        with atomic_folder(folder, self.marker, owned) as draft:
+            for name, table in tables.items():
+                write_csv(table, draft / f"{name}.csv")
+            for name, part in (parts or {}).items():
+                part.save(draft / name)
+            (draft / self.marker).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")

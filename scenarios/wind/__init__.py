@@ -1,0 +1,1 @@
+"""Wind scenarios: drawn, fitted and reduced."""

@@ -1,0 +1,79 @@
+"""Draw a case's wind anew."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import Faults
+from seqeq.scenarios.goods import PERIOD, POWER
+from seqeq.scenarios.reading.tables import read_table
+from seqeq.scenarios.schema import PERIOD_COLUMN, Column, Table
+from seqeq.scenarios.text import listed, suggestion
+from seqeq.scenarios.wind.distribution import Array, Errors, draw, wind_array, wind_table
+from seqeq.scenarios.wind.fitting import check_capacity, errors_from_history, errors_of
+
+FORECAST = Table(
+    "forecast", f"Expected wind by {PERIOD}.", (PERIOD_COLUMN,), required=True, key=("period",),
+    series=Column("farm", "number", "Expected wind at that farm.", POWER.rate, required=True, at_least=0),
+)  # fmt: skip
+
+
+def _read_forecast(case: Case, forecast: str | Path | pd.DataFrame) -> tuple[Array, list[str]]:
+    _, farms, capacity = wind_array(case)
+    source = "forecast" if isinstance(forecast, pd.DataFrame) else str(forecast)
+    frame = read_table(forecast, FORECAST, periods=len(case.periods), known=farms)
+    faults = Faults()
+    for name in frame.columns[1:]:
+        if name not in farms:
+            faults.add(source, f"unknown farm.{suggestion(name, farms)}", column=name)
+    for name in farms:
+        if name not in frame:
+            faults.add(source, "this farm's column is missing.", column=name)
+    if missing := sorted(set(case.periods) - set(frame["period"])):
+        faults.add(source, f"no row for period {listed(missing)}, counting from 1.", column="period")
+    check_capacity(frame, {f: c for f, c in zip(farms, capacity, strict=True) if f in frame}, source, faults)
+    faults.raise_any()
+    return frame.sort_values("period")[farms].to_numpy(float), frame.attrs["notes"]
+
+
+def draw_wind(
+    case: Case,
+    count: int,
+    *,
+    seed: int = 0,
+    forecast: str | Path | pd.DataFrame | None = None,
+    history: str | Path | pd.DataFrame | None = None,
+    spread: float | None = None,
+    time_correlation: float | None = None,
+    farm_correlation: float | None = None,
+) -> Case:
+    """The case with `count` new, equally likely wind scenarios.
+
+    They lie around `forecast`, or else the case's expected wind. Their spread and correlations are those
+    given here, else those fitted to `history`, else those of the case's own scenarios.
+    """
+    wind, farms, capacity = wind_array(case)
+    fitted, notes = (errors_of(case), []) if history is None else errors_from_history(case, history)
+    errors = Errors(
+        fitted.spread if spread is None else spread,
+        fitted.time_correlation if time_correlation is None else time_correlation,
+        fitted.farm_correlation if farm_correlation is None else farm_correlation,
+    )
+    expected = np.tensordot(np.array(list(case.probabilities.values())), wind, 1)
+    centre, more = (expected, []) if forecast is None else _read_forecast(case, forecast)
+    notes = [*case.reading_notes.splitlines(), *notes, *more]
+    table = wind_table(draw(centre, capacity, errors, count, seed), farms)
+    about = f"{case.description}\nThe wind was then drawn anew: {count} scenarios, seed {seed}."
+    return case.replace(wind=table, scenarios=None, description=about, reading_notes="\n".join(notes))
+
+
+def describe_wind(case: Case) -> str:
+    """All farms together, averaged over the periods."""
+    total = wind_array(case)[0].sum(axis=-1)
+    weights = np.array(list(case.probabilities.values()))
+    mean = weights @ total
+    deviation = np.sqrt((weights @ (total - mean) ** 2).mean())
+    unit = POWER.rate
+    return f"scenarios {len(weights)}, mean {mean.mean():,.1f} {unit}, standard deviation {deviation:,.1f} {unit}"

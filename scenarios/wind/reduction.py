@@ -1,0 +1,48 @@
+"""Keep a few scenarios that stand for many, by Heitsch and Römisch's fast forward selection."""
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.wind.distribution import Array, wind_array
+
+MAX_SCENARIOS = 5000  # the table of distances grows with the square
+
+
+def fast_forward(points: Array, weights: Array, keep: int) -> dict[int, float]:
+    """The rows to keep, in the order chosen, each with the weight of all the rows nearest to it.
+
+    Each step adds the row that most lowers the expected distance from a row to its nearest kept one.
+    """
+    distance = cdist(points, points)
+    to_kept = np.full(len(points), np.inf)
+    nearest = np.zeros(len(points), int)
+    kept: list[int] = []
+    for _ in range(keep):
+        left = weights @ np.minimum(distance, to_kept[:, None])
+        left[kept] = np.inf
+        kept.append(chosen := int(left.argmin()))
+        nearest[distance[chosen] < to_kept] = nearest[chosen] = chosen
+        to_kept = np.minimum(to_kept, distance[chosen])
+    return {row: float(weights[nearest == row].sum()) for row in kept}
+
+
+def reduce_wind(case: Case, keep: int) -> Case:
+    """The case with `keep` of its scenarios, which take over the probability of those nearest to them."""
+    wind, _, _ = wind_array(case)
+    names = list(case.probabilities)
+    if len(names) > MAX_SCENARIOS:
+        raise InputError(f"reduction takes at most {MAX_SCENARIOS:,} scenarios, not {len(names):,}.")
+    if not 1 <= keep <= len(names):
+        raise InputError(f"the number of scenarios to keep must lie between 1 and {len(names)}, not {keep}.")
+    kept = fast_forward(wind.reshape(len(names), -1), np.array(list(case.probabilities.values())), keep)
+    scenarios = pd.DataFrame(
+        [(names[row], round(p, 14)) for row, p in kept.items()], columns=["scenario", "probability"]
+    )
+    table = case.wind
+    about = f"{case.description}\nThe wind was then reduced from {len(names)} scenarios to {keep}."
+    return case.replace(
+        wind=table[table["scenario"].isin(scenarios["scenario"])], scenarios=scenarios, description=about
+    )

@@ -1,0 +1,75 @@
+"""Save a case as a folder or a workbook."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.files import atomic_file, atomic_folder, check_folder, check_writable
+from seqeq.scenarios.reading.sheets import read_bytes
+from seqeq.scenarios.schema import SETTINGS_SHEET, TABLES
+from seqeq.scenarios.storing import write_csv
+from seqeq.scenarios.text import fold, listed, printable
+
+
+def _toml(value: object) -> str:
+    """JSON's strings and numbers are TOML's too. Text of several lines keeps them."""
+    if isinstance(value, str) and "\n" in value:
+        return '"""\n' + "\n".join(_toml(line)[1:-1] for line in value.split("\n")) + '"""'
+    return json.dumps(value, ensure_ascii=False)
+
+
+def _save_folder(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
+    ours = {fold(name) for name in TABLES}
+    earlier = [file.name for file in folder.glob("*.*") if fold(file.stem) in ours and file.suffix.lower() == ".csv"]
+    with atomic_folder(folder, marker="case.toml", owned=earlier) as draft:
+        lines = [f"{key} = {_toml(value)}\n" for key, value in settings.items() if value not in (None, "")]
+        (draft / "case.toml").write_text("".join(lines), encoding="utf-8")
+        for name, frame in tables.items():
+            if len(frame):
+                write_csv(frame.loc[:, frame.notna().any()], draft / f"{name}.csv")
+
+
+def _save_workbook(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    from seqeq.scenarios.reading.workbook import read_workbook
+    from seqeq.scenarios.writing.workbook import write_workbook
+
+    if path.exists():
+        ours = {fold(name) for name in (SETTINGS_SHEET.name, *TABLES)}
+        sheets = read_workbook(read_bytes(path), str(path))
+        if others := [title for title, sheet in sheets.items() if sheet.rows and fold(title) not in ours]:
+            raise InputError(printable(f"{path} has other sheets ({listed(others)}). Choose another name."))
+    with atomic_file(path) as draft:
+        write_workbook(settings, tables, draft)
+
+
+def _is_workbook(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx"
+
+
+def _check_path(path: Path, overwrite: bool) -> None:
+    check_writable(path)
+    if path.suffix.lower() in (".xls", ".xlsm", ".ods", ".csv", ".toml"):
+        raise InputError(f"{path}: a case is saved as a folder or as an .xlsx workbook.")
+    if not overwrite and _is_workbook(path) and path.exists():
+        raise InputError(f"{path} already exists. Choose another name.")
+    if not overwrite and (path / "case.toml").exists():
+        raise InputError(f"{path} already holds a case. Choose another folder.")
+
+
+def check_place(path: Path) -> None:
+    """Refuse what `save_case` would for a new case, before the case is made."""
+    _check_path(path, overwrite=False)
+    if not _is_workbook(path):
+        check_folder(path)
+
+
+def save_case(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], path: Path, overwrite: bool) -> None:
+    _check_path(path, overwrite)
+    if _is_workbook(path):
+        _save_workbook(settings, tables, path)
+    else:
+        _save_folder(settings, tables, path)

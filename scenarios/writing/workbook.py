@@ -1,0 +1,68 @@
+"""Write a case as an .xlsx workbook that explains itself."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import openpyxl
+import pandas as pd
+from openpyxl.comments import Comment
+from openpyxl.styles import Alignment, Font, PatternFill
+
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.schema import SETTINGS, SETTINGS_SHEET, TABLES
+from seqeq.scenarios.storing import escape
+from seqeq.scenarios.writing.explaining import explanation
+
+_MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
+
+
+def _put(page: Any, row: int, values: Iterable[Any]) -> None:
+    for column, value in enumerate(values, 1):
+        if pd.isna(value):
+            continue
+        cell = page.cell(row, column, value)
+        if isinstance(value, str):
+            cell.data_type, cell.number_format, cell.quotePrefix = "s", "@", escape(value) != value
+        elif isinstance(value, float):  # openpyxl would keep 16 digits, and a float needs 17
+            cell.value = repr(value).removesuffix(".0")
+            cell.data_type = "n"
+
+
+def _page(book: Any, title: str, headers: dict[str, str], rows: Iterable[Iterable[Any]]) -> Any:
+    page = book.create_sheet(title)
+    _put(page, 1, headers)
+    for cell, (name, meaning) in zip(page[1], headers.items(), strict=True):
+        cell.font, cell.fill = Font(bold=True), PatternFill("solid", fgColor="DDE6F0")
+        cell.comment = Comment(meaning, "seqeq", width=320, height=130)
+        page.column_dimensions[cell.column_letter].width = max(12, len(name) + 4)
+    for number, row in enumerate(rows, 2):
+        _put(page, number, row)
+    page.freeze_panes = "A2"
+    return page
+
+
+def write_workbook(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+    """A sheet for every table, also the empty ones, with each column explained in a note on its header."""
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    headers = {column.name: column.meaning for column in SETTINGS_SHEET.columns} | {"meaning": "Not read."}
+    rows = [(s.name, settings[s.name], explanation(s).replace("\n", "  ")) for s in SETTINGS]
+    page = _page(book, SETTINGS_SHEET.name, headers, rows)
+    for letter, width in zip("ABC", (26, 70, 70), strict=True):
+        page.column_dimensions[letter].width = width
+        for cell in page[letter]:
+            cell.alignment = Alignment(horizontal="left", vertical="top", wrap_text=True)
+    for name, table in TABLES.items():
+        frame = tables[name]
+        if len(frame) >= _MAX_ROWS or len(frame.columns) > _MAX_COLUMNS:
+            raise InputError(f"{name} is too large for a sheet. Save the case as a folder.")
+        headers = dict.fromkeys(frame.columns, explanation(table.series) if table.series else "")
+        headers |= {column.name: explanation(column) for column in table.columns}
+        if table.series:
+            headers[table.columns[-1].name] += f"\nAfter it comes a column for each {table.series.name}."
+        page = _page(book, name, headers, frame.itertuples(index=False, name=None))
+        for cell, column in zip(page[1], table.columns, strict=False):
+            if column.kind == "name":  # or the spreadsheet turns a typed 007 into 7
+                page.column_dimensions[cell.column_letter].number_format = "@"
+    book.save(path)
