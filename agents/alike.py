@@ -14,7 +14,8 @@ from seqeq.agents.messages import Good
 from seqeq.agents.participant import Participant
 from seqeq.agents.trader import Trader
 from seqeq.scenarios.case import Case
-from seqeq.solver.compiler import Block, Compiler, Parameters
+from seqeq.solver import Block, Compiler
+from seqeq.solver.compiler import Parameters
 
 
 class Alike(Trader):

@@ -10,10 +10,7 @@ import numpy as np
 
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.participant import Participant
-from seqeq.solver.arrays import Vector
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program, diagonal, picker
-from seqeq.solver.solution import Solution
+from seqeq.solver import Program, Solution, Solver, Vector, diagonal, picker
 
 
 class Cohort:

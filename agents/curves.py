@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from seqeq.solver.arrays import Matrix, Vector
+from seqeq.solver import Matrix, Vector
 
 _SAME = 1e-9  # quantities closer than this are one point of a curve
 

@@ -7,13 +7,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from seqeq.solver import balances
-from seqeq.solver.arrays import Indices, Matrix, Vector
-from seqeq.solver.program import Program
+from seqeq.solver import Indices, Matrix, Program, Vector
 
 HORIZON = 0  # the period of a right that holds for all periods together
 EVERYWHERE = "system"  # the location of a price that holds at every bus or node
-NEGLIGIBLE = balances.NEGLIGIBLE
 
 
 class Good(NamedTuple):

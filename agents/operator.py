@@ -8,9 +8,7 @@ from scipy import sparse
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Constraints, Limits, Quantities, StepBids
 from seqeq.agents.participant import Participant
-from seqeq.solver.arrays import Vector
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program, linked
+from seqeq.solver import Program, Solver, Vector, linked
 
 _MISSED = 1e-6  # less than this breaks no limit
 _CLEARLY = 1e-3  # a miss this large proves a limit, whatever further tangent planes would add to it

@@ -13,9 +13,7 @@ from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Good
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
-from seqeq.solver.arrays import Vector
-from seqeq.solver.compiler import Block, Compiler
-from seqeq.solver.solution import Solution
+from seqeq.solver import Block, Compiler, Solution, Vector
 
 DAY_AHEAD, BALANCING = "day_ahead", "balancing"
 Declaration = Callable[

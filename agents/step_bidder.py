@@ -16,11 +16,7 @@ from seqeq.agents.curves import trace
 from seqeq.agents.lp.best_plan import BestPlan
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Limits, Quantities, StepBids
-from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
-from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program, linked, picker
-from seqeq.solver.solution import Solution
+from seqeq.solver import Deadline, Indices, Mask, Matrix, Program, Solution, Solver, Vector, linked, picker
 
 _BROKEN = 5e-7  # a few times what HiGHS leaves, or a limit would be sent again for ever
 _FAR = 1e3  # times a trader's largest figure: the range of a linked step that has no end, such as up with down

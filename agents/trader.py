@@ -12,10 +12,7 @@ from seqeq.agents.messages import Award, Offer
 from seqeq.agents.participant import Participant
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.solver.arrays import Indices, Matrix, Vector
-from seqeq.solver.compiler import Block
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import linked
+from seqeq.solver import Block, Indices, Matrix, Solver, Vector, linked
 
 
 class Trader(Participant):

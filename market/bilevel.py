@@ -28,8 +28,7 @@ from seqeq.market.search.recourse import Recourse
 from seqeq.market.signals import Signal
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.scenarios.goods import MONEY
-from seqeq.solver.arrays import Vector
-from seqeq.solver.compiler import Compiler
+from seqeq.solver import Compiler, Vector
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,11 +3,12 @@
 import math
 import statistics
 
+import networkx as nx
 from pyomo.core import Constraint, Var
 
-from seqeq.network.topology import islands
 from seqeq.scenarios.case import Case
-from seqeq.solver.compiler import Block, Expression
+from seqeq.scenarios.text import natural_order
+from seqeq.solver import Block, Expression
 
 BASE_MVA = 100
 
@@ -17,7 +18,9 @@ def declare_grid(block: Block, case: Case, periods: range) -> dict[tuple[str, in
     lines = {line.name: line for line in case.rows("lines")}
     # Angles are counted as flow over a typical line, so that the reactances' unit cannot upset the solver.
     typical = statistics.median(abs(line.reactance) for line in lines.values())
-    references = {island[0] for island in islands(case.buses, ((n.from_bus, n.to_bus) for n in lines.values()))}
+    graph = nx.Graph((line.from_bus, line.to_bus) for line in lines.values())
+    graph.add_nodes_from(case.buses)
+    references = {min(island, key=natural_order) for island in nx.connected_components(graph)}
 
     block.flow = Var(list(lines), periods, bounds=lambda _, n, t: (-lines[n].capacity, lines[n].capacity))
     block.flow.doc = "line capacity"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from pyomo.core import Binary, Constraint, ConstraintList, NonNegativeReals, Var, VarList
 
 from seqeq.scenarios.case import Case
-from seqeq.solver.compiler import Block, Expression
+from seqeq.solver import Block, Expression
 
 # The limits whose shadow price is for a unit of pressure, and not of gas.
 ON_PRESSURE = "pressure limit", "compressor's outlet pressure", "compressor ratio", "pressure falling along the flow"

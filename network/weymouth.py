@@ -10,10 +10,8 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from seqeq.solver.arrays import Matrix, Vector
+from seqeq.solver import Matrix, Program, Solver, Vector
 from seqeq.solver.cones import Cones
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program
 
 EXACT = 1e-5  # the error that counts as none, as a share of a pipe's largest flow
 _PENALTY = 1e3  # for leaving the plane, beside 1 for missing a delivery

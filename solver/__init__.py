@@ -2,18 +2,26 @@
 
 import sys
 
+import numpy  # noqa: F401  (Pyomo must see this one, to learn its number types)
+import pyomo.core  # noqa: F401
 
-def _import_scipy_alone() -> None:
-    """Pyomo watches for the import of SciPy and then loads all of scipy.stats, which takes a second."""
-    import numpy  # noqa: F401  (Pyomo must see this one, to learn its number types)
-    import pyomo.core  # noqa: F401
+# Pyomo watches for the import of SciPy and then loads all of scipy.stats, which takes a second.
+_finders = sys.meta_path[:]
+sys.meta_path[:] = [finder for finder in _finders if not type(finder).__module__.startswith("pyomo.")]
+try:
+    import scipy  # noqa: F401
+finally:
+    sys.meta_path[:] = _finders
 
-    finders = sys.meta_path[:]
-    sys.meta_path[:] = [finder for finder in finders if not type(finder).__module__.startswith("pyomo.")]
-    try:
-        import scipy  # noqa: F401
-    finally:
-        sys.meta_path[:] = finders
+from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
+from seqeq.solver.balances import NEGLIGIBLE, Balances, Cleared
+from seqeq.solver.compiler import Block, Compiler, Expression
+from seqeq.solver.deadline import Deadline
+from seqeq.solver.highs import LEAN, Solver, polished
+from seqeq.solver.program import Program, diagonal, linked, picker, shifted
+from seqeq.solver.solution import Solution
+from seqeq.solver.threads import in_parallel
 
-
-_import_scipy_alone()
+__all__ = ["LEAN", "NEGLIGIBLE", "Balances", "Block", "Cleared", "Compiler", "Deadline", "Expression", "Indices",
+           "Mask", "Matrix", "Program", "Solution", "Solver", "Vector", "diagonal", "in_parallel", "linked", "picker",
+           "polished", "shifted"]  # fmt: skip

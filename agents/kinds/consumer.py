@@ -9,8 +9,7 @@ from seqeq.agents.alike import Alike
 from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.solver.arrays import Vector
-from seqeq.solver.compiler import Block
+from seqeq.solver import Block, Vector
 
 
 class Consumer(Alike):

@@ -8,7 +8,7 @@ from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.agents.messages import EVERYWHERE, HORIZON, Good
 from seqeq.scenarios.case import Case
-from seqeq.solver.compiler import Expression
+from seqeq.solver import Expression
 
 
 def group_of(plant: SimpleNamespace, by: str | None) -> str:

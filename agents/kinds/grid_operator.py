@@ -11,7 +11,7 @@ from seqeq.agents.lp.problem import Problem
 from seqeq.agents.operator import Operator
 from seqeq.network.grid import declare_grid
 from seqeq.scenarios.case import Case
-from seqeq.solver.compiler import Block, Compiler
+from seqeq.solver import Block, Compiler
 
 
 class GridOperator(Operator):

@@ -8,16 +8,11 @@ import numpy as np
 
 from seqeq.agents.lp.ledger import Ledger
 from seqeq.agents.lp.problem import Problem
-from seqeq.agents.messages import NEGLIGIBLE, Limits
+from seqeq.agents.messages import Limits
 from seqeq.agents.operator import Operator, least_miss
 from seqeq.network.pipes import Pipelines
 from seqeq.scenarios.case import Case
-from seqeq.solver.arrays import Mask, Vector
-from seqeq.solver.compiler import Block
-from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import LEAN, Solver, polished
-from seqeq.solver.program import Program
-from seqeq.solver.solution import Solution
+from seqeq.solver import LEAN, NEGLIGIBLE, Block, Deadline, Mask, Program, Solution, Solver, Vector, polished
 
 _MOST_NODES = 50
 _LEARNING = 0.1

@@ -9,7 +9,7 @@ from pyomo.core import Constraint, Var
 from seqeq.agents.alike import Alike
 from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.scenarios.case import Case
-from seqeq.solver.compiler import Block, Expression
+from seqeq.solver import Block, Expression
 
 
 class Producer(Alike):

@@ -14,7 +14,7 @@ from seqeq.agents.trader import Trader
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import GAS
 from seqeq.scenarios.scale import Scale
-from seqeq.solver.compiler import Block
+from seqeq.solver import Block
 
 FUEL_LIMIT = "fuel_limit"
 

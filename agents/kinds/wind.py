@@ -10,7 +10,7 @@ from pyomo.core import Constraint, Var
 from seqeq.agents.alike import Alike
 from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.scenarios.case import Case
-from seqeq.solver.compiler import Block
+from seqeq.solver import Block
 
 
 class WindProducer(Alike):

@@ -5,11 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from seqeq.agents.lp.problem import Problem
-from seqeq.solver.arrays import Indices, Vector
-from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program
-from seqeq.solver.solution import Solution
+from seqeq.solver import Deadline, Indices, Program, Solution, Solver, Vector
 
 _PRIMAL_IF_FEASIBLE = 0
 

@@ -12,10 +12,8 @@ from seqeq.agents.lp.ledger import Ledger
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Good
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.solver.arrays import Indices, Matrix, Vector
-from seqeq.solver.compiler import Compiler
+from seqeq.solver import Compiler, Indices, Matrix, Program, Vector
 from seqeq.solver.cones import Cones
-from seqeq.solver.program import Program
 
 
 def compiled(source: Compiler, ledger: Ledger, carrier: str, goods: Sequence[list[Good]] = ()) -> list[Problem]:

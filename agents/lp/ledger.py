@@ -16,8 +16,7 @@ from seqeq.network.pipes import Weymouth
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS, Carrier
-from seqeq.solver.arrays import Vector
-from seqeq.solver.compiler import Block, Expression
+from seqeq.solver import Block, Expression, Vector
 
 
 @dataclass(frozen=True)

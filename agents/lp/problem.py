@@ -9,10 +9,9 @@ from scipy import sparse
 
 from seqeq.agents.messages import Good
 from seqeq.scenarios.scale import Scale
-from seqeq.solver.arrays import Indices, Matrix, Vector
-from seqeq.solver.compiler import Compiler
+from seqeq.solver import Compiler, Indices, Matrix, Program, Vector, diagonal, linked, picker, shifted
 from seqeq.solver.cones import Cones
-from seqeq.solver.program import Program, diagonal, equal, linked, picker, shifted
+from seqeq.solver.program import equal
 
 
 @dataclass(frozen=True, eq=False)

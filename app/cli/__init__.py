@@ -30,30 +30,13 @@ app = typer.Typer(
 )
 
 
-# Markets
-app.command()(markets.run)
-app.command()(markets.verify)
-app.command()(markets.compare)
-app.command()(audit.audit)
-
-# Cases
-app.command()(cases.check)
-app.command()(cases.cases)
-app.command()(cases.new)
-app.command("import")(cases.import_files)
-app.command()(wind.wind)
-
-# Experiments
-app.command()(sweep.sweep)
-app.command()(evaluate.evaluate)
-app.command()(reproduce.reproduce)
-app.command()(report.report)
-app.command()(benchmark.benchmark)
-
-# Classroom
-app.command()(bidding.bid)
-app.command()(lab.lab)
-app.command("class")(classroom.classroom)
+for _command in (
+    *(markets.run, markets.verify, markets.compare, audit.audit),
+    *(cases.check, cases.cases, cases.new, cases.import_, wind.wind),
+    *(sweep.sweep, evaluate.evaluate, reproduce.reproduce, report.report, benchmark.benchmark),
+    *(bidding.bid, lab.lab, classroom.class_),
+):
+    app.command(_command.__name__.rstrip("_"))(_command)
 
 
 def main() -> None:

@@ -1,14 +1,10 @@
 """What the terminal shows of a case."""
 
-from typing import TYPE_CHECKING
-
+import seqeq
 from seqeq.scenarios.goods import PERIOD
 
-if TYPE_CHECKING:
-    from seqeq.scenarios.case import Case
 
-
-def contents(case: "Case") -> str:
+def contents(case: "seqeq.Case") -> str:
     """What a case holds, in one line."""
     sizes = {name: len(frame) for name, frame in case.tables.items()}
     counts = [
@@ -26,7 +22,7 @@ def contents(case: "Case") -> str:
     return ", ".join(f"{count:,} {one if count == 1 else many}" for count, one, many in counts if count)
 
 
-def print_notes(case: "Case", besides: str = "") -> None:
+def print_notes(case: "seqeq.Case", besides: str = "") -> None:
     for note in case.notes:
         if note not in besides:
             print(f"Note: {note}")

@@ -178,7 +178,11 @@ def convergence(result: Result) -> Chart:
         x = x.axis(values=list(range(1, last + 1)), format="d")
     # In a search for Stoch's schedule every proposal balances, and what closes is the gap to the bound.
     searched = design_named(result.design).stochastic and not rounds["imbalance"].any()
-    left = ("gap", f"Gap to the bound ({MONEY})") if searched else ("imbalance", f"Imbalance ({ANY_RATE})")
+    left = (
+        ("gap", f"Gap to the bound ({MONEY})")
+        if searched
+        else ("imbalance", f"Imbalance ({ANY_RATE.replace(' or', ',')})")
+    )
     legend = colour("series", {name: colours[name] for name in rounds["series"].unique()})
     panels = []
     for column, title in (("power_price", f"Mean power price posted ({POWER.price})"), left):

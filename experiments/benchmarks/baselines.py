@@ -16,7 +16,7 @@ from seqeq.market.central.sequence import clear_day_ahead
 from seqeq.market.clearing.setup import Setup
 from seqeq.market.options import Options
 from seqeq.scenarios.case import Case
-from seqeq.solver.highs import Solver
+from seqeq.solver import Solver
 
 _AS_SHIPPED = {"simplex_dual_edge_weight_strategy": -1, "no_unnecessary_rebuild_refactor": True}
 

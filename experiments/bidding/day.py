@@ -20,7 +20,7 @@ from seqeq.market.run import clear, open_markets
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.solver.arrays import Vector
+from seqeq.solver import Vector
 
 _TRADES = ["scenario", "name", "owner", "carrier", "sold", "delivered", "day_ahead", "balancing", "profit"]
 _WITHOUT_SIGNAL = {"design": BASELINE, "budget": "neutral", "route": "auto", "solver": None}

@@ -20,7 +20,7 @@ from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.text import printable, quoted
-from seqeq.solver.compiler import Block
+from seqeq.solver import Block
 
 PRICING = ("uniform", "pay-as-bid")
 _HAIR = 1e-5  # above the solver's tolerance and far below a cent

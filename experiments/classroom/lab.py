@@ -24,8 +24,7 @@ from seqeq.market.run import conclude
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS, MONEY
-from seqeq.solver.arrays import Vector
-from seqeq.solver.compiler import Compiler
+from seqeq.solver import Compiler, Vector
 
 _SHOWN = 24  # variables or constraints of one LP
 

@@ -9,9 +9,7 @@ from seqeq.agents.messages import Good
 from seqeq.market.clearing.stage import Outcome
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.scale import Scale
-from seqeq.solver.arrays import Mask, Matrix, Vector
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program
+from seqeq.solver import Mask, Matrix, Program, Solver, Vector
 
 _NUDGE = 1e-5  # well above the solver's tolerance and well below a cent
 

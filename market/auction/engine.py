@@ -14,7 +14,7 @@ from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.shortfall import require_balance
 from seqeq.market.clearing.stage import Outcome, Records, RoundRecord, Rounds, Schedule, Stage, T
 from seqeq.market.clearing.two_stage import completed, expectation_stage, split_by_scenario
-from seqeq.solver.threads import in_parallel
+from seqeq.solver import in_parallel
 
 
 class AgentEngine:

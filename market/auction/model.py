@@ -20,7 +20,7 @@ from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.stage import BOTH_STAGES, Records, RoundRecord, Schedule
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS, PERIOD_HOURS
-from seqeq.solver.compiler import Block
+from seqeq.solver import Block
 
 _MARKETS = {"day_ahead": "day-ahead", BOTH_STAGES: "all scenarios"}
 

@@ -10,8 +10,7 @@ from seqeq.agents.trader import Trader
 from seqeq.market.auction.offer_auctioneer import OfferAuctioneer
 from seqeq.market.clearing.procedure import Clearing
 from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage
-from seqeq.solver.arrays import Vector
-from seqeq.solver.deadline import Deadline
+from seqeq.solver import Deadline, Vector
 
 
 class OfferAuction(Clearing):

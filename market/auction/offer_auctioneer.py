@@ -6,14 +6,11 @@ from dataclasses import replace
 import mesa
 import numpy as np
 
-from seqeq.agents.messages import NEGLIGIBLE, Bidder, Deliverer, Good, Limits, Round
+from seqeq.agents.messages import Bidder, Deliverer, Good, Limits, Round
 from seqeq.market.auction.offer_book import OfferBook
 from seqeq.market.clearing.ties import Ties, settle
 from seqeq.scenarios.goods import rank_of
-from seqeq.solver.arrays import Indices, Mask, Vector
-from seqeq.solver.deadline import Deadline
-from seqeq.solver.program import picker
-from seqeq.solver.solution import Solution
+from seqeq.solver import NEGLIGIBLE, Deadline, Indices, Mask, Solution, Vector, picker
 from seqeq.solver.squares import LeastSquares
 
 _FIRST_CEILING, _RAISE = 100.0, 100.0

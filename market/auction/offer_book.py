@@ -10,10 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from seqeq.agents.messages import Award, Limits, Offer
-from seqeq.solver.arrays import Indices, Mask, Vector
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program, picker
-from seqeq.solver.solution import Solution
+from seqeq.solver import Indices, Mask, Program, Solution, Solver, Vector, picker
 
 _IDLE = 10  # clearings after which a slack limit is forgotten; its operator will repeat it if it matters again
 

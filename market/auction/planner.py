@@ -15,9 +15,7 @@ from scipy import sparse
 
 from seqeq.agents.messages import Quantities
 from seqeq.market.auction.step_book import StepBook
-from seqeq.solver.arrays import Indices, Mask, Vector
-from seqeq.solver.program import shifted
-from seqeq.solver.solution import Solution
+from seqeq.solver import Indices, Mask, Solution, Vector, shifted
 
 # How far to go from the best proposal towards the book's solution. Going all the way makes the search zigzag, and
 # more so where one cut must serve for all periods.

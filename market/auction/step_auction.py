@@ -13,8 +13,7 @@ from seqeq.agents.step_bidder import StepBidder
 from seqeq.market.auction.step_auctioneer import StepAuctioneer
 from seqeq.market.clearing.procedure import Clearing
 from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage
-from seqeq.solver.arrays import Vector
-from seqeq.solver.deadline import Deadline
+from seqeq.solver import Deadline, Vector
 
 
 class StepAuction(Clearing):

@@ -11,10 +11,7 @@ from seqeq.agents.messages import Good, Party, Quantities, Round
 from seqeq.market.auction.step_book import StepBook
 from seqeq.market.clearing.ties import Targets, Ties, pro_rata
 from seqeq.scenarios.goods import rank_of
-from seqeq.solver.arrays import Indices, Vector
-from seqeq.solver.balances import Cleared
-from seqeq.solver.deadline import Deadline
-from seqeq.solver.solution import Solution
+from seqeq.solver import Cleared, Deadline, Indices, Solution, Vector
 
 
 class StepAuctioneer(mesa.Agent):

@@ -15,12 +15,8 @@ import numpy as np
 from scipy import sparse
 
 from seqeq.agents.messages import Constraints, Limits, StepBids
-from seqeq.solver.arrays import Indices, Matrix, Vector
-from seqeq.solver.balances import Balances
+from seqeq.solver import Balances, Indices, Matrix, Program, Solution, Solver, Vector, diagonal, picker
 from seqeq.solver.elimination import rank_within
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program, diagonal, picker
-from seqeq.solver.solution import Solution
 
 Message = StepBids | Constraints
 _MANY_LIMITS = 600

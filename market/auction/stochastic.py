@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from seqeq.agents.lp.best_plan import BestPlan
-from seqeq.agents.messages import HORIZON, NEGLIGIBLE, Quantities, Round
+from seqeq.agents.messages import HORIZON, Quantities, Round
 from seqeq.agents.participant import Participant
 from seqeq.market.auction.planner import Answer, Planner
 from seqeq.market.auction.step_auction import StepAuction
@@ -17,9 +17,7 @@ from seqeq.market.clearing.shortfall import no_schedule, require_balance
 from seqeq.market.clearing.stage import BOTH_STAGES, Outcome, Records, RoundRecord, Stage
 from seqeq.market.clearing.two_stage import EQUILIBRIUM_GAP, priced_in_advance
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
-from seqeq.solver.arrays import Indices, Vector
-from seqeq.solver.program import linked, picker
-from seqeq.solver.threads import in_parallel
+from seqeq.solver import NEGLIGIBLE, Indices, Vector, in_parallel, linked, picker
 
 _MANY_GOODS = 2000
 

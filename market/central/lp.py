@@ -14,11 +14,7 @@ from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage
 from seqeq.market.clearing.ties import Targets, pro_rata
 from seqeq.scenarios.errors import InputError, OutOfTimeError
 from seqeq.scenarios.goods import rank_of
-from seqeq.solver.arrays import Vector
-from seqeq.solver.balances import Balances, Cleared
-from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import LEAN, Solver
-from seqeq.solver.solution import Solution
+from seqeq.solver import LEAN, Balances, Cleared, Deadline, Solution, Solver, Vector
 
 _GAP, _MOST_NODES = 1e-7, 1000  # of the search for directions
 

@@ -13,8 +13,7 @@ from pyomo.core import Objective, Suffix
 
 from seqeq.market.central.pyomo_models import Formulation, quiet
 from seqeq.scenarios.errors import InputError, NoAnswerError
-from seqeq.solver.compiler import Compiler
-from seqeq.solver.solution import Solution
+from seqeq.solver import Compiler, Solution
 
 _GAP_OPTIONS = {"cbc": "ratioGap", "glpk": "mipgap", "gurobi": "MIPGap", "cplex": "mip_tolerances_mipgap"}
 _GAP_OPTIONS |= {"scip": "limits/gap", "highs": "mip_rel_gap", "xpress": "miprelstop"}

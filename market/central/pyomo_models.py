@@ -16,8 +16,7 @@ from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.stage import Outcome, Stage
 from seqeq.scenarios.files import atomic_file
 from seqeq.scenarios.goods import PERIOD_HOURS
-from seqeq.solver.arrays import Matrix
-from seqeq.solver.compiler import Block, Expression
+from seqeq.solver import Block, Expression, Matrix
 
 
 @dataclass(frozen=True)

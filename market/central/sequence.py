@@ -10,7 +10,7 @@ from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.shortfall import no_schedule, require_balance
 from seqeq.market.clearing.stage import Outcome, Schedule, Stage
 from seqeq.scenarios.errors import SeqeqError
-from seqeq.solver.threads import in_parallel
+from seqeq.solver import in_parallel
 
 
 def clear_day_ahead(

@@ -7,7 +7,7 @@ import mesa
 from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.stage import Outcome
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.solver.arrays import Vector
+from seqeq.solver import Vector
 
 ROUND_COLUMNS = ["round", "stage", "scenario", "phase", *(f"{carrier}_price" for carrier in CARRIERS)]
 ROUND_COLUMNS += ["imbalance", "gap", "offers", "limits"]

@@ -9,11 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
-from seqeq.agents.messages import NEGLIGIBLE
 from seqeq.market.clearing.stage import Outcome, Rounds, Stage
 from seqeq.network.weymouth import EXACT, closest_physical, delivering, largest_error, linearised
-from seqeq.solver.arrays import Mask, Vector
-from seqeq.solver.highs import Solver
+from seqeq.solver import NEGLIGIBLE, Mask, Solver, Vector
 
 Clear = Callable[[Stage], Rounds[Outcome]]
 

@@ -6,10 +6,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from seqeq.agents.messages import NEGLIGIBLE
 from seqeq.market.clearing.stage import Outcome, Rounds
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.solver.arrays import Vector
+from seqeq.solver import NEGLIGIBLE, Vector
 
 _NUDGES = 100 * NEGLIGIBLE, NEGLIGIBLE  # the second is for a market whose steps lie closer than the first
 _ENDLESS = 1e-3  # of the highest price in a market that cannot balance; ordinary prices are a tenth of this or less

@@ -14,8 +14,7 @@ from seqeq.market.clearing.gas_flow import directed, physical, pipeline_operator
 from seqeq.market.clearing.price_ranges import Prices, priced
 from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage, T
 from seqeq.market.clearing.ties import Ties
-from seqeq.solver.arrays import Vector
-from seqeq.solver.deadline import Deadline
+from seqeq.solver import Deadline, Vector
 
 UNSHARED = (
     "Ties could not be shared pro rata within the time or the solver's precision. The day-ahead schedule is optimal, "

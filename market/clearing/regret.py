@@ -12,9 +12,7 @@ from seqeq.agents.lp.problem import Problem
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing.stage import Outcome
-from seqeq.solver.arrays import Indices, Vector
-from seqeq.solver.deadline import Deadline
-from seqeq.solver.solution import Solution
+from seqeq.solver import Deadline, Indices, Solution, Vector
 
 Only = Callable[[Cohort], bool]
 

@@ -27,9 +27,7 @@ from seqeq.scenarios.errors import InputError, OutOfTimeError
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.loading import as_case
 from seqeq.scenarios.scale import Scale
-from seqeq.solver.arrays import Vector
-from seqeq.solver.compiler import Block
-from seqeq.solver.deadline import Deadline
+from seqeq.solver import Block, Deadline, Vector
 
 _SMALL, _PIPE_WEIGHT = 500, 20  # participants and lines times periods, where a pipe counts as many lines
 _FEW_GOODS = 100

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqeq.agents.messages import NEGLIGIBLE, Good
+from seqeq.agents.messages import Good
 from seqeq.market.clearing.regret import Limit, RegretCheck, operators
 from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.stage import Outcome
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
 from seqeq.scenarios.goods import CARRIERS, GAS, PERIOD_HOURS, counted_as
 from seqeq.scenarios.text import printable
+from seqeq.solver import NEGLIGIBLE
 
 _SHOWN = 5
 _ELEMENTS = {"pressure limit": "node", "fuel limit": "zone"}

@@ -11,13 +11,12 @@ from scipy import sparse
 
 from seqeq.agents.cohort import Cohort
 from seqeq.agents.lp.problem import Problem, reach
-from seqeq.agents.messages import EVERYWHERE, NEGLIGIBLE, Good, Round
+from seqeq.agents.messages import EVERYWHERE, Good, Round
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.scale import Scale
-from seqeq.solver.arrays import Indices, Matrix, Vector
-from seqeq.solver.program import Program, diagonal, picker
+from seqeq.solver import NEGLIGIBLE, Indices, Matrix, Program, Vector, diagonal, picker
 
 T = TypeVar("T")
 Rounds: TypeAlias = Generator[None, None, T]  # pauses after each round of an auction, and returns a T

@@ -7,10 +7,8 @@ import numpy as np
 
 from seqeq.agents.messages import Round
 from seqeq.scenarios.errors import NoAnswerError
-from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
+from seqeq.solver import Deadline, Indices, Mask, Matrix, Solution, Vector
 from seqeq.solver.condensed import MarketSolver
-from seqeq.solver.deadline import Deadline
-from seqeq.solver.solution import Solution
 from seqeq.solver.squares import LeastSquares
 
 Listen = Callable[[Solution], Generator[None, None, Round]]  # holds a round on a solution, and enters the answers

@@ -12,7 +12,7 @@ from seqeq.market.clearing.price_ranges import Prices, unexplained_zero
 from seqeq.market.clearing.procedure import Clearing
 from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.stage import BOTH_STAGES, Outcome, Rounds, Stage
-from seqeq.solver.arrays import Vector
+from seqeq.solver import Vector
 
 EQUILIBRIUM_GAP = 5e-7  # at which a search ends; the regrets add up to it, and the certificate allows twice as much
 _FEW, _FEW_WITH_PIPES = 20_000, 1000  # goods in all scenarios, up to which one market for them is quick

@@ -17,7 +17,7 @@ from seqeq.market.search.lower_level import LowerLevel
 from seqeq.market.search.master import Master
 from seqeq.market.search.price_path import price_path, traceable
 from seqeq.market.signals import PriceSignal
-from seqeq.solver.arrays import Vector
+from seqeq.solver import Vector
 
 
 class PriceBased(BilevelDesign):

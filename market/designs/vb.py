@@ -12,7 +12,7 @@ from seqeq.market.clearing.stage import Schedule
 from seqeq.market.search.lower_level import LowerLevel
 from seqeq.market.search.master import Master
 from seqeq.market.signals import VolumeSignal
-from seqeq.solver.arrays import Vector
+from seqeq.solver import Vector
 
 
 class VolumeBased(BilevelDesign):

@@ -9,7 +9,6 @@ import pandas as pd
 from seqeq.agents.cohort import Cohort, alike_in
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
 from seqeq.agents.lp.problem import two_stage
-from seqeq.agents.messages import NEGLIGIBLE
 from seqeq.agents.operator import Operator
 from seqeq.market.clearing.dispatch import Dispatch
 from seqeq.market.clearing.regret import Limit, Only, Regret, RegretCheck, operators
@@ -18,9 +17,7 @@ from seqeq.market.results.result import Certificate
 from seqeq.market.results.settlement import values_of_positions
 from seqeq.network.pipes import ON_PRESSURE
 from seqeq.scenarios.goods import rank_of
-from seqeq.solver.arrays import Vector
-from seqeq.solver.deadline import Deadline
-from seqeq.solver.threads import in_parallel
+from seqeq.solver import NEGLIGIBLE, Deadline, Vector, in_parallel
 
 TOLERANCE = 1e-6  # of the market's size
 _RUN = 13  # the most scenarios that one solver examines in turn

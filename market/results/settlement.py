@@ -8,7 +8,7 @@ from seqeq.agents.messages import Good
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing.dispatch import Dispatch
 from seqeq.market.clearing.stage import Outcome
-from seqeq.solver.arrays import Matrix, Vector
+from seqeq.solver import Matrix, Vector
 
 
 def day_ahead_prices(dispatch: Dispatch, goods: list[Good]) -> Vector:

@@ -10,12 +10,20 @@ from scipy import sparse
 from seqeq.market.clearing.stage import Schedule
 from seqeq.market.search.master import SAME_COST, Master, less_intrusive
 from seqeq.market.search.recourse import Evaluation, Recourse
-from seqeq.solver.arrays import Indices, Matrix, Vector
-from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import LEAN, Solver, polished
-from seqeq.solver.program import Program, linked, picker
-from seqeq.solver.solution import Solution
-from seqeq.solver.threads import in_parallel
+from seqeq.solver import (
+    LEAN,
+    Deadline,
+    Indices,
+    Matrix,
+    Program,
+    Solution,
+    Solver,
+    Vector,
+    in_parallel,
+    linked,
+    picker,
+    polished,
+)
 
 _STEP = 0.3  # from the best point towards the master's solution; going all the way makes the search zigzag
 _SETTLED = 0.1  # an LP is worked on until its own gap is this share of the part's

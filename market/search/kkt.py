@@ -15,8 +15,7 @@ from scipy import sparse
 from seqeq.market.central.pyomo_models import Formulation, product
 from seqeq.market.search.lower_level import LowerLevel
 from seqeq.market.search.price_bounds import PriceBounds, price_bounds
-from seqeq.solver.arrays import Matrix
-from seqeq.solver.compiler import Block, Expression
+from seqeq.solver import Block, Expression, Matrix
 from seqeq.solver.program import positive
 
 

@@ -8,8 +8,7 @@ from seqeq.agents.messages import Good
 from seqeq.market.central.pyomo_models import Formulation, product
 from seqeq.market.clearing.setup import Setup
 from seqeq.market.signals import Signal
-from seqeq.solver.arrays import Indices
-from seqeq.solver.compiler import Expression
+from seqeq.solver import Expression, Indices
 
 
 class LowerLevel:

@@ -5,11 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seqeq.market.central.pyomo_models import Formulation
-from seqeq.solver.arrays import Matrix, Vector
-from seqeq.solver.compiler import Compiler
-from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import LEAN, Solver, polished
-from seqeq.solver.program import Program, shifted
+from seqeq.solver import LEAN, Compiler, Deadline, Matrix, Program, Solver, Vector, polished, shifted
 
 SAME_COST = 1e-9  # relative
 

@@ -9,11 +9,7 @@ from seqeq.market.central.pyomo_models import Formulation
 from seqeq.market.clearing.setup import GAP, Setup
 from seqeq.market.search.benders import Found
 from seqeq.market.search.master import Master, less_intrusive
-from seqeq.solver.arrays import Vector
-from seqeq.solver.compiler import Compiler
-from seqeq.solver.highs import Solver, polished
-from seqeq.solver.program import Program
-from seqeq.solver.solution import Solution
+from seqeq.solver import Compiler, Program, Solution, Solver, Vector, polished
 
 
 def solve_whole(setup: Setup, whole: Formulation, source: Compiler, master: Master, gap: float) -> Solution:

@@ -16,7 +16,7 @@ from seqeq.agents.messages import HORIZON
 from seqeq.market.search.lower_level import LowerLevel
 from seqeq.scenarios.goods import POWER
 from seqeq.scenarios.scale import Scale
-from seqeq.solver.arrays import Vector
+from seqeq.solver import Vector
 
 
 @dataclass(frozen=True)

@@ -14,10 +14,7 @@ from pyomo.core import Binary, Constraint, ConstraintList, Var, VarList, quicksu
 from seqeq.agents.messages import HORIZON
 from seqeq.market.central.pyomo_models import Formulation, product
 from seqeq.market.search.lower_level import LowerLevel
-from seqeq.solver.arrays import Indices, Mask, Vector
-from seqeq.solver.compiler import Block, Expression
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program
+from seqeq.solver import Block, Expression, Indices, Mask, Program, Solver, Vector
 from seqeq.solver.solution import decided
 
 

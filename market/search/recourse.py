@@ -7,13 +7,10 @@ import numpy as np
 from scipy import sparse
 
 from seqeq.agents.cohort import Cohort
-from seqeq.agents.messages import NEGLIGIBLE
 from seqeq.market.central.lp import Central
 from seqeq.market.clearing.setup import Setup
 from seqeq.scenarios.errors import NoAnswerError
-from seqeq.solver.arrays import Indices, Mask, Vector
-from seqeq.solver.program import linked, shifted
-from seqeq.solver.threads import in_parallel
+from seqeq.solver import NEGLIGIBLE, Indices, Mask, Vector, in_parallel, linked, shifted
 
 
 @dataclass(frozen=True)

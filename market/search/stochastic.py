@@ -19,9 +19,7 @@ from seqeq.market.search.master import Master
 from seqeq.market.search.monolithic import solve_whole, supports
 from seqeq.market.search.recourse import Recourse
 from seqeq.scenarios.errors import InfeasibleError
-from seqeq.solver.arrays import Vector
-from seqeq.solver.compiler import Compiler
-from seqeq.solver.highs import Solver
+from seqeq.solver import Compiler, Solver, Vector
 
 
 class _Optimum(NamedTuple):

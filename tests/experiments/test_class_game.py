@@ -9,7 +9,7 @@ import pytest
 
 import seqeq
 from seqeq import Bid, InputError
-from seqeq.cli.commands.classroom import classroom
+from seqeq.cli.commands.classroom import class_ as classroom
 from seqeq.experiments.classroom import records
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.store import Store, setting, sqlite_uri

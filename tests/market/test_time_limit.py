@@ -10,8 +10,7 @@ import seqeq
 from seqeq.cli import progress, summaries
 from seqeq.market.clearing import procedure as clearing
 from seqeq.report.verdicts import verdict_of
-from seqeq.solver import deadline
-from seqeq.solver.solution import Solution
+from seqeq.solver import Solution, deadline
 from seqeq.solver.squares import LeastSquares
 
 every_way = pytest.mark.parametrize(

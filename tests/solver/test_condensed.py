@@ -9,9 +9,8 @@ import seqeq
 from random_cases import seeds
 from seqeq.market.clearing.setup import Setup
 from seqeq.market.options import Options
-from seqeq.solver import condensed
+from seqeq.solver import Solver, condensed
 from seqeq.solver.condensed import Condensed, market_solver
-from seqeq.solver.highs import Solver
 
 
 def market(lines, buses, rng):

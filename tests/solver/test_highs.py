@@ -4,8 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program
+from seqeq.solver import Program, Solver
 from seqeq.solver.squares import LeastSquares
 
 

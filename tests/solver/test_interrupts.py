@@ -7,10 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program
-from seqeq.solver.threads import in_parallel
+from seqeq.solver import Deadline, Program, Solver, in_parallel
 
 
 def endless_milp():

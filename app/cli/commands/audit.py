@@ -2,15 +2,13 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+import seqeq
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.text import printable
-
-if TYPE_CHECKING:
-    from seqeq.market.results.result import Result
 
 
 def audit(
@@ -19,7 +17,6 @@ def audit(
 ) -> None:
     """Check a stored result against its case, from the files alone."""
     from seqeq.experiments.comparison import Comparison, misstated, stored_runs
-    from seqeq.market.results.result import load_result
 
     if isinstance(stored := stored_runs(folder), Comparison):
         designs = {design: _audit(result, folder / design) for design, result in stored.results.items()}
@@ -31,13 +28,13 @@ def audit(
         }
         text = "\n\n".join([*map(_text, designs.values()), *(f"The comparison FAILS at {fault}" for fault in faults)])
     else:
-        found = _audit(stored or load_result(folder), folder)
+        found = _audit(stored or seqeq.load_result(folder), folder)
         text = _text(found)
     print(json.dumps(found, indent=2) if as_json else text)
     raise typer.Exit(int(not found["holds"]))
 
 
-def _audit(result: "Result", folder: Path) -> dict[str, Any]:
+def _audit(result: "seqeq.Result", folder: Path) -> dict[str, Any]:
     from seqeq.market.results.auditing import findings
 
     try:

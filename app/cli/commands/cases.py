@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import seqeq
 from seqeq.cli.contents import contents, print_notes
 from seqeq.cli.flags import CaseArgument, NewCase
 from seqeq.scenarios.goods import GAS
@@ -12,9 +13,8 @@ from seqeq.scenarios.goods import GAS
 
 def check(case: CaseArgument) -> None:
     """Read and validate a case, listing every fault."""
-    from seqeq.scenarios.loading import load_case
 
-    loaded = load_case(case)
+    loaded = seqeq.load_case(case)
     print(f"{loaded.name} is valid: {contents(loaded)}.")
     if loaded.description:
         print(loaded.description)
@@ -35,16 +35,15 @@ def new(
     source: Annotated[str, typer.Option("--from", metavar="CASE", help="The case to copy.")] = "five-unit-344",
 ) -> None:
     """Copy a case to edit, as a folder or a workbook."""
-    from seqeq.scenarios.loading import load_case
 
-    case = load_case(source)
+    case = seqeq.load_case(source)
     name = path.stem if path.suffix.lower() == ".xlsx" else path.resolve().name
     case.replace(name=name or case.name).save(path)
     print(f"Wrote {path}, a copy of {case.name}: {contents(case)}.")
     print_notes(case)
 
 
-def import_files(
+def import_(
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="MATPOWER .m; GasLib .net and .scn; PyPSA .nc or folder.")
     ],
@@ -57,11 +56,10 @@ def import_files(
     reversible: Annotated[bool, typer.Option("--reversible", help="Let gas flow both ways. Slower to run.")] = False,
 ) -> None:
     """Make a case from MATPOWER, GasLib or PyPSA files."""
-    from seqeq.scenarios.importers.joining import import_case
     from seqeq.scenarios.writing.saving import check_place
 
     check_place(out)
-    case = import_case(*files, coupling=coupling, blocks=blocks, gas_price=gas_price, reversible=reversible)
+    case = seqeq.import_case(*files, coupling=coupling, blocks=blocks, gas_price=gas_price, reversible=reversible)
     case.save(out)
     print(case.description.replace("\n", "\n- "))
     print_notes(case, besides=case.description)

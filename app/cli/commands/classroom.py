@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+import seqeq
 from seqeq.cli.commands.lab import open_port, serve
 from seqeq.cli.contents import print_notes
 from seqeq.cli.flags import Host, Port
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 _CASE = "Its owners are the seats. Without it, a made-up market with a seat for each team."
 
 
-def classroom(
+def class_(
     case: Annotated[str | None, typer.Argument(metavar="[CASE]", help=_CASE)] = None,
     game: Annotated[Path, typer.Option(metavar="FILE", help="The game; it goes on if it exists.")] = Path("class.db"),
     teams: Annotated[int | None, typer.Option(metavar="N", help="Seats. Default: 12, or the case's owners.")] = None,
@@ -39,7 +40,6 @@ def classroom(
     from seqeq.experiments.classroom.game import Game
     from seqeq.experiments.classroom.town import town
     from seqeq.scenarios.files import check_folder
-    from seqeq.scenarios.loading import load_case
 
     given = {"design": design, "pricing": pricing, "price_cap": price_cap, "gas_price_cap": gas_price_cap}
     rules = {name: value for name, value in given.items() if value is not None}
@@ -50,11 +50,11 @@ def classroom(
     door = None if offers or export else open_port(host, port)
     if game.exists():
         played = Game(game)
-        _require_same(played, case and load_case(case).name, teams, bots, seed)
+        _require_same(played, case and seqeq.load_case(case).name, teams, bots, seed)
         if rules.items() - played.state().rules.items():
             played.set_rules(**rules)
     else:
-        market = load_case(case) if case else town(12 if teams is None else teams)
+        market = seqeq.load_case(case) if case else town(12 if teams is None else teams)
         played = Game.create(game, market, teams, bots or "truthful", seed, **rules)
     print_notes(played.case)
     if offers:

@@ -1,21 +1,19 @@
 """`seqeq evaluate`."""
 
 import json
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+import seqeq
 from seqeq.cli.flags import AsJson, Designs, Out, passed_on
 from seqeq.cli.progress import progress_line
 from seqeq.market.options import BASELINE
 from seqeq.scenarios.goods import MONEY
 from seqeq.scenarios.text import printable
 
-if TYPE_CHECKING:
-    from seqeq.experiments.evaluation import Evaluation
 
-
-def _print(found: "Evaluation") -> None:
+def _print(found: "seqeq.Evaluation") -> None:
     count, interval = found.costs["scenario"].nunique(), f"{100 * found.confidence:g}% interval"
     money = found.table.select_dtypes("number").map("{:z,.2f}".format, na_action="ignore").astype(object)
     shown = found.table[["design", "status"]].assign(

@@ -4,6 +4,7 @@ import contextlib
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+import seqeq
 from seqeq.cli.flags import CaseArgument, Host, Port
 from seqeq.scenarios.errors import InputError
 
@@ -39,9 +40,8 @@ def serve(app: "FastAPI", listener: "socket", urls: list[str], *lines: str) -> N
 
 def lab(case: CaseArgument = "five-unit-344", host: Host = "127.0.0.1", port: Port = 8000) -> None:
     """Serve a page on which students change a market and watch its auction."""
-    from seqeq.scenarios.loading import load_case
 
-    loaded = load_case(case)
+    loaded = seqeq.load_case(case)
     listener, urls = open_port(host, port)
     with listener:
         from seqeq.web.lab import lab_app

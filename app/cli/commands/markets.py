@@ -9,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+import seqeq
 from seqeq.cli.flags import (
     AsJson,
     Budget,
@@ -64,24 +65,22 @@ def run(
         _load()
         from seqeq.cli import summaries
         from seqeq.experiments.resuming import resumable
-        from seqeq.market import export
         from seqeq.market.results.result import STORED
         from seqeq.market.run import clear, conclude, open_markets
         from seqeq.scenarios.files import check_folder
-        from seqeq.scenarios.loading import load_case
 
         options: dict[str, Any] = passed_on(context, "write_model") | {"progress": progress}
         if write_model:
             if out or as_json:
                 raise InputError("--write-model solves nothing, so it is not offered with --out or --json")
-            files = export.write_model(loaded := load_case(case), write_model, **options)
+            files = seqeq.write_model(loaded := seqeq.load_case(case), write_model, **options)
             lines = [*(f"Note: {note}" for note in loaded.notes), f"Wrote {' and '.join(map(str, files))}"]
             text, sound = "\n".join(lines), True
         else:
             if out:
                 check_folder(out, STORED.marker)
             (chosen := checked(**options)).say("reading the case")
-            with resumable(loaded := load_case(case), options, out) as incumbent:
+            with resumable(loaded := seqeq.load_case(case), options, out) as incumbent:
                 found = conclude(clear(open_markets(loaded, chosen, incumbent)))
                 if out:
                     progress(f"writing {out}")
@@ -114,9 +113,8 @@ def verify(
     with progress_line() as progress:
         _load()
         from seqeq.cli import summaries
-        from seqeq.market.verify import verify
 
-        found = verify(case, **passed_on(context), progress=progress)
+        found = seqeq.verify(case, **passed_on(context), progress=progress)
         text = _text(found, summaries.of_verification, None, as_json)
     _finish(text, found.holds)
 
@@ -141,10 +139,9 @@ def compare(
     with progress_line() as progress:
         _load()
         from seqeq.cli import summaries
-        from seqeq.experiments.compare import compare
 
         chosen = [design.strip() for design in designs.split(",")]
-        found = compare(case, chosen, out=out, **passed_on(context, "designs"), progress=progress)
+        found = seqeq.compare(case, chosen, out=out, **passed_on(context, "designs"), progress=progress)
         text = _text(found, summaries.of_comparison, out, as_json)
     _finish(text, "not_converged" not in set(found.table["status"]))
 

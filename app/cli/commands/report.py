@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import seqeq
 from seqeq.cli.flags import Format
 
 
@@ -19,7 +20,7 @@ def report(
 ) -> None:
     """Write one offline HTML page for a run, a comparison or a sweep, or its charts as files."""
     from seqeq.report.catalogue import chart_of, charts_of
-    from seqeq.report.document import load_any, write_report
+    from seqeq.report.document import load_any
     from seqeq.report.style import save_chart
     from seqeq.scenarios.files import check_writable
 
@@ -31,7 +32,7 @@ def report(
         save_chart(chart_of(subject, chart), out)
     else:
         out = out or folder / "report.html"
-        write_report(subject, out)
+        seqeq.write_report(subject, out)
     print(f"Wrote {out}.")
     if charts:
         for name, drawn in charts_of(subject).items():

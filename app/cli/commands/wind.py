@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+import seqeq
 from seqeq.cli.contents import print_notes
 from seqeq.cli.flags import CaseArgument, NewCase, passed_on
 from seqeq.scenarios.errors import InputError
@@ -35,22 +36,20 @@ def wind(
 
     Spread and correlations not given are fitted to --history, or else to the case's own scenarios.
     """
-    from seqeq.scenarios.loading import load_case
-    from seqeq.scenarios.wind.drawing import describe_wind, draw_wind
-    from seqeq.scenarios.wind.reduction import reduce_wind
+    from seqeq.scenarios.wind.drawing import describe_wind
     from seqeq.scenarios.writing.saving import check_place
 
     shaping = (forecast, history, spread, time_correlation, farm_correlation)
     if scenarios is None and (keep is None or any(option is not None for option in shaping)):
         raise InputError("give --scenarios N to draw wind, or --keep N alone to reduce the case's own scenarios.")
     check_place(out)
-    changed = load_case(case)
+    changed = seqeq.load_case(case)
     report = [f"Before:  {describe_wind(changed)}"]
     if scenarios is not None:
-        changed = draw_wind(changed, scenarios, **passed_on(context, "scenarios", "keep"))
+        changed = seqeq.draw_wind(changed, scenarios, **passed_on(context, "scenarios", "keep"))
         report.append(f"Drawn:   {describe_wind(changed)}")
     if keep is not None:
-        changed = reduce_wind(changed, keep)
+        changed = seqeq.reduce_wind(changed, keep)
         report.append(f"Kept:    {describe_wind(changed)}")
     changed.save(out)
     print_notes(changed)
