@@ -149,5 +149,6 @@ class Party(Protocol):
     def check(self, accepted: Vector) -> Limits:
         """Name limits that this acceptance of the message's columns breaks, or none."""
 
+    @property
     def quantities(self) -> Quantities:
         """Asked for only to share ties, or to plan for all scenarios. An operator has none."""

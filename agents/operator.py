@@ -32,7 +32,10 @@ class Operator(Participant):
         self._pattern = self._solver.program().pattern()  # each plane has the variables of its cone
 
     def check(self, deliveries: Vector) -> Limits:
-        """Come as close to the deliveries as the LP allows. If they are missed, the duals give limits they break."""
+        """Come as close to the deliveries as the LP allows. If they are missed, the goods' duals y give limits.
+
+        All that it can deliver has y · deliveries ≤ y · (the closest deliveries): a feasibility cut.
+        """
         solver, problem = self._solver, self.problem
         solver.forget_planes()
         solver.set_row_bounds(self._rows, deliveries, deliveries)
@@ -42,12 +45,12 @@ class Operator(Participant):
             return Limits.none(len(deliveries), solution.objective)
         # Binding rows that share no variable prove separate limits: for the grid, one in each period.
         binding = abs(solution.row_duals) > 1e-9
-        cone, planes = solver.cone_of_row[: len(binding)], self._rows[-1] + 1
-        rows = np.where(cone < 0, np.arange(len(binding)), planes + cone)
-        proof = np.full(len(binding), -1)
-        proof[binding] = linked(self._pattern[rows[binding]])[0]
+        cone, first_cone = solver.cone_of_row[: len(binding)], self._rows[-1] + 1
+        in_pattern = np.where(cone < 0, np.arange(len(binding)), first_cone + cone)
+        group = np.full(len(binding), -1)
+        group[binding] = linked(self._pattern[in_pattern[binding]])[0]
         goods = np.flatnonzero(binding[self._rows])
-        limit = np.unique(proof[self._rows[goods]], return_inverse=True)[1]
+        limit = np.unique(group[self._rows[goods]], return_inverse=True)[1]
         shape = limit.max() + 1, len(deliveries)
         weights = sparse.csr_array((solution.row_duals[self._rows[goods]], (limit, goods)), shape=shape)
         bounds = weights @ (problem.sales @ self.plan)
@@ -73,6 +76,7 @@ class OpenOperator:
     def check(self, accepted: Vector) -> Limits:
         return Limits.none(len(accepted))
 
+    @property
     def quantities(self) -> Quantities:
         return Quantities(np.zeros(0), sparse.csr_array((0, self.message.sales.shape[1])), np.zeros(0))
 
@@ -87,9 +91,8 @@ class PrivateOperator(OpenOperator):
         super().__init__(operator, problem)
         operator.enter(problem)
         nothing = np.zeros(len(problem.goods))
-        self._anything = StepBids(
-            nothing, sparse.eye_array(len(nothing), format="csr"), nothing, nothing - np.inf, nothing + np.inf
-        )
+        one_each = sparse.eye_array(len(nothing), format="csr")
+        self._anything = StepBids(nothing, one_each, nothing, nothing - np.inf, nothing + np.inf)
 
     @property
     def message(self) -> StepBids | Constraints:

@@ -16,9 +16,7 @@ from seqeq.scenarios.errors import InfeasibleError, InputError
 from seqeq.solver import Block, Compiler, Solution, Vector
 
 DAY_AHEAD, BALANCING = "day_ahead", "balancing"
-Declaration = Callable[
-    [str, str, Block], Ledger
-]  # declares the named participant's LP for a market, in the case's units
+Declaration = Callable[[str, str, Block], Ledger]  # of the named participant's LP for a market, in the case's units
 
 
 class Participant(mesa.Agent):

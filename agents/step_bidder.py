@@ -1,6 +1,6 @@
 """Traders' side of an auction of step bids.
 
-A trader's LP falls into lots that share no variable, usually one for each hour. A lot that trades one bundle of goods
+A trader's LP falls into lots that share no variable, usually one for each period. A lot that trades one bundle of goods
 is bid as a curve. In any other, such as a store's day, each variable that trades or costs is a step of its own; and
 when the steps accepted do not fit together, the trader answers with the limits that they break.
 """
@@ -30,12 +30,12 @@ class Lots:
         movable = program.lower < program.upper
         lot = linked(program.without_constants(~movable).matrix)[1]
         trading = np.flatnonzero(movable & (np.diff(sales.indptr) > 0))
-        # Each trading column is compared with the first in its lot: does it sell a multiple of that one's bundle?
         labels, first, which = np.unique(lot[trading], return_index=True, return_inverse=True)
-        own, bundle = sales[:, trading], sales[:, trading[first[which]]]
-        multiple = (own * bundle).sum(axis=0) / (bundle * bundle).sum(axis=0)
-        differs = abs(own - bundle @ sparse.diags_array(multiple)).sum(axis=0) > 1e-12 * abs(own).sum(axis=0)
-        curved = ~np.isin(labels, lot[trading[differs]])
+        # A lot is a curve if each of its columns sells m · bundle, where the bundle is what its first one sells.
+        sold, bundle = sales[:, trading], sales[:, trading[first[which]]]
+        multiple = (sold * bundle).sum(axis=0) / (bundle * bundle).sum(axis=0)  # m, by least squares
+        residual = abs(sold - bundle @ sparse.diags_array(multiple)).sum(axis=0)
+        curved = ~np.isin(labels, lot[trading[residual > 1e-12 * abs(sold).sum(axis=0)]])
 
         number = np.full(lot.max() + 1, -1)
         number[labels[curved]] = np.arange(curved.sum())
@@ -79,11 +79,8 @@ class StepBidder:
             most=np.append(upper, curves.sizes),
         )
 
-    def quantities(self) -> Quantities:
-        return self._quantities
-
     @cached_property
-    def _quantities(self) -> Quantities:
+    def quantities(self) -> Quantities:
         problem = self.problem
         terms = self.lots.by_step(problem.quantity, len(self._curves.sizes))
         return Quantities(problem.quantity @ self._firm, terms, problem.size())
@@ -96,7 +93,11 @@ class StepBidder:
         return plan
 
     def check(self, accepted: Vector) -> Limits:
-        """Carry out the linked steps as nearly as the LP allows. If rows are missed, their duals give limits."""
+        """Carry out the linked steps as nearly as the LP allows. If rows are missed, their duals y give limits.
+
+        Every plan has −y · rows · x ≤ −y · bounds. With each variable that is not bid at its most favourable bound,
+        that is a limit on the steps alone: a feasibility cut.
+        """
         program, steps = self.problem.program, self.lots.linked
         if not len(steps) or (closest := self._closest(accepted)).objective <= _BROKEN:
             return Limits.none(len(accepted))
@@ -104,7 +105,7 @@ class StepBidder:
         rows, duals = self._linked_rows[used], closest.row_duals[used]
         terms = sparse.diags_array(-duals) @ program.matrix[rows]  # terms · x ≤ sides, for each row
         sides = -duals * np.where(duals > 0, program.row_lower[rows], program.row_upper[rows])
-        # Rows are added up where that cancels a variable which is not bid. Any other is put at its kindest bound.
+        # Rows are added up where that cancels a variable which is not bid.
         hidden = ~np.isin(np.arange(program.width), steps)
         cancels = hidden & self.lots.in_linked & (abs(terms.sum(axis=0)) < abs(terms).sum(axis=0) - 1e-9)
         limit = np.unique(linked(terms[:, cancels])[0], return_inverse=True)[1]
@@ -113,8 +114,8 @@ class StepBidder:
         rest = weights.tocoo()
         counts = hidden[rest.col] & (abs(rest.data) > 1e-9)
         row, column, weight = rest.row[counts], rest.col[counts], rest.data[counts]
-        kindest = weight * np.where(weight > 0, program.lower[column], program.upper[column])
-        bounds = summing @ sides - np.bincount(row, kindest, summing.shape[0])
+        least = weight * np.where(weight > 0, program.lower[column], program.upper[column])
+        bounds = summing @ sides - np.bincount(row, least, summing.shape[0])
         weights = weights[:, steps] @ picker(np.arange(len(steps)), len(accepted))
         broken = weights @ accepted - bounds > _BROKEN
         return Limits(weights[broken], bounds[broken], closest.objective)

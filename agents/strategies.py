@@ -77,10 +77,8 @@ class Markup(Strategy):
     share: float = 0.2
 
     def bid(self, view: View) -> Bids:
-        return {
-            unit.name: Bid(unit.cost + self.share * abs(unit.cost + unit.fuel(view.gas_price)), unit.capacity)
-            for unit in view.units
-        }
+        extra = {unit: self.share * abs(unit.cost + unit.fuel(view.gas_price)) for unit in view.units}
+        return {unit.name: Bid(unit.cost + extra[unit], unit.capacity) for unit in view.units}
 
 
 @dataclass

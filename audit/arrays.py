@@ -48,8 +48,8 @@ class Reported:
         self.markets, self.periods = ["", *self.scenarios], list(case.periods)
         self.stochastic, self.nodal = rules.stochastic, summary["options"]["day_ahead"] == "nodal"
         # Without its network, all of a carrier's places are one.
-        self.networks = [name for name, carrier in CARRIERS.items() if len(case.tables[carrier.network])]
-        named = {name: getattr(case, carrier.places) for name, carrier in CARRIERS.items()}
+        self.networks = [name for name, carrier in CARRIERS.items() if carrier.links(case)]
+        named = {name: getattr(case, carrier.places, []) for name, carrier in CARRIERS.items()}
         self.places = [(c, name) for c in CARRIERS for name in (named[c] if c in self.networks else [""])]
         self._numbers = {place: i for i, place in enumerate(self.places)}
         self.carrier = np.array([carrier for carrier, _ in self.places])
@@ -140,11 +140,8 @@ class Reported:
         """Quantity that is traded; if little is, a typical trader's capacity."""
         own = self.carrier[self.place] == carrier
         sizes = np.append(self.high[0, 0, own], self.high[0, 0] * self.heat_rate * (carrier == "gas"))
-        traded = [
-            self.sold.values[..., own],
-            self.own_sales[..., self.carrier == carrier],
-            self.fuel * (carrier == "gas"),
-        ]
+        traded = [self.sold.values[..., own], self.own_sales[..., self.carrier == carrier]]
+        traded.append(self.fuel * (carrier == "gas"))
         typical = np.median(sizes[sizes > 0]) if (sizes > 0).any() else 0
         return float(max(typical, *(abs(each).max(initial=0) for each in traded)) or 1)
 
@@ -164,9 +161,8 @@ class Reported:
         later = sheet["scenario"] != ""
         for carrier in CARRIERS:
             own, places = sheet["carrier"] == carrier, [name for c, name in self.places if c == carrier]
-            traded = carrier in (*self.networks, *self.carrier[self.place]) or (
-                carrier == "gas" and self.heat_rate.any()
-            )
+            burnt = carrier == "gas" and self.heat_rate.any()
+            traded = burnt or carrier in (*self.networks, *self.carrier[self.place])
             markets = []
             for chosen, names, by_place in (
                 (own & ~later, self.markets[:1], self.nodal or self.stochastic),

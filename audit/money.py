@@ -54,9 +54,8 @@ def offers(run: Reported, income: Array) -> None:
 
 def ranges(run: Reported) -> None:
     sheet = run.sheets["prices"]
-    price, low, high = (
-        sheet.figures(name, np.arange(len(sheet)), name != "price") for name in ("price", "low", "high")
-    )
+    every = np.arange(len(sheet))
+    price, low, high = (sheet.figures(name, every, optional=name != "price") for name in ("price", "low", "high"))
     run.faults.within(price, low.values, high.values, 0, "by its own low and high")
 
 

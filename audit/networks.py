@@ -92,10 +92,8 @@ def pipes(run: Reported) -> Link:
     faults.within(linepack[:, -1], initial, np.inf, slack, "to end no emptier than it began")
 
     constant, bottom = column(table, "flow_constant"), np.where(back, low[m], low[u])
-    upstream, downstream = (
-        constant * np.where(back, after, inlet.values),
-        constant * np.where(back, inlet.values, after),
-    )
+    upstream = constant * np.where(back, after, inlet.values)
+    downstream = constant * np.where(back, inlet.values, after)
     largest, physics = constant * np.sqrt(top**2 - bottom**2), run.summary["options"]["gas_physics"]
 
     def implied(margin: Array) -> Array:

@@ -58,10 +58,8 @@ def balances(run: Reported, links: list[Link], delivered: Array, unpaid: Array) 
     for market, t, at in run.faults.first_of(off):
         same = (pooled if market == 0 else np.arange(len(pooled))) == at
         traders = np.flatnonzero(same[run.place] | (same[run.gas_place] & (run.heat_rate > 0)))
-        suspects = [
-            (1 if unpaid[market, i] else 2 if marginal[market, t, i] else 3, run.sold.where((market, t, i)))
-            for i in traders
-        ]
+        ranks = np.where(unpaid[market, traders], 1, np.where(marginal[market, t, traders], 2, 3))
+        suspects = [(rank, run.sold.where((market, t, i))) for rank, i in zip(ranks, traders, strict=True)]
         for link in links if market or run.nodal else ():
             both, first = off[market, t, link.start] & off[market, t, link.end], market - (not run.nodal)
             for figures, ends in ((link.leaving, link.start), (link.arriving, link.end)):

@@ -60,10 +60,8 @@ def recovery(run: Reported) -> None:
 def owners(run: Reported) -> None:
     sheet, owner = run.sheets["profits"], dict[str, str]()
     for table in (run.case.tables[name] for name in TABLES if TABLES[name].trades):
-        owner |= {
-            name: firm if isinstance(firm, str) else name
-            for name, firm in zip(table["name"], table["owner"], strict=True)
-        }
+        firms = zip(table["name"], table["owner"], strict=True)
+        owner |= {name: firm if isinstance(firm, str) else name for name, firm in firms}
     wrong = [owner.get(name, told) != told for name, told in zip(sheet["name"], sheet["owner"], strict=True)]
     for (row,) in run.faults.first_of(np.array(wrong)):
         run.faults.found.append(f"{sheet.where(row, 'owner')}: must be {owner[sheet['name'][row]]} by the case.")

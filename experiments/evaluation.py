@@ -74,9 +74,8 @@ def evaluate(
     else:
         case = as_case(subject)
         unseen = _unseen(case, scenarios, seed, wind)
-        subject = compare(
-            case, design_list(designs or (BASELINE, IDEAL)), workers=workers, progress=progress, **options
-        )
+        chosen = design_list(designs or (BASELINE, IDEAL))
+        subject = compare(case, chosen, workers=workers, progress=progress, **options)
     results = {subject.design: subject} if isinstance(subject, Result) else subject.results
     costs = {design: _settle(result, unseen, shared) for design, result in results.items()}
     rows, notes = [], shared_notes(results)

@@ -23,13 +23,9 @@ TABLE_4 = {
 }
 _STAGES = ("day_ahead", "w1", "w2")  # the schedule, then the change in each scenario
 _COMMON = {"I2": (110, 0, 0), "WP": (126, 40, -40)}
-TABLE_5 = {
-    "seq": {"I1": (58, -10, 10), "I3": (50, -30, 0), "I4": (0, 0, 25), "I5": (0, 0, 5), **_COMMON},
-    **{
-        d: {"I1": (70, -10, 10), "I3": (38, -30, 12), "I4": (0, 0, 18), "I5": (0, 0, 0), **_COMMON}
-        for d in _COORDINATED
-    },
-}
+_MOVED = {"I1": (70, -10, 10), "I3": (38, -30, 12), "I4": (0, 0, 18), "I5": (0, 0, 0), **_COMMON}
+TABLE_5 = {"seq": {"I1": (58, -10, 10), "I3": (50, -30, 0), "I4": (0, 0, 25), "I5": (0, 0, 5), **_COMMON}}
+TABLE_5 |= dict.fromkeys(_COORDINATED, _MOVED)
 SIGNALS = {"pb": 0.5, "vb": 456, "vb-gen": 456}  # a price, and the fuel in all
 
 
@@ -61,7 +57,7 @@ def check_tables(comparison: Comparison) -> pd.DataFrame:
             rows.append(("text", design, "", "signal", SIGNALS[design], posted))
     table = pd.DataFrame(rows, columns=["table", "design", "unit", "item", "published", "computed"])
     close = (table["computed"] - table["published"]).abs() <= TOLERANCE / 100 ** (table["table"] == "text")
-    free = (table["design"] == "stoch") & (table["item"] != "total")
+    free = table["design"].map(lambda design: design_named(design).stochastic) & (table["item"] != "total")
     return table.assign(verdict=close.map({True: "match", False: "MISMATCH"}).mask(free, "not unique"))
 
 

@@ -36,14 +36,8 @@ def fingerprint(case: Case) -> str:
 def inputs(case: Case, options: Mapping[str, Any], names: Iterable[str] = (*_REACH, *_EFFORT)) -> str | None:
     """A hash of all that a finished result depends on. None with agents of the user's, whose code may have changed."""
     chosen = checked(**options)
-    content = [
-        fingerprint(case),
-        case.name,
-        case.description,
-        case.notes,
-        [getattr(chosen, name) for name in names],
-        version("seqeq"),
-    ]
+    values = [getattr(chosen, name) for name in names]
+    content = [fingerprint(case), case.name, case.description, case.notes, values, version("seqeq")]
     return None if chosen.agents else hashlib.sha256(json.dumps(content, default=float).encode()).hexdigest()[:24]
 
 

@@ -93,13 +93,9 @@ class BilevelDesign(Design, ABC):
         if UNSHARED not in picked.notes:
             _confirm(picked, wanted)
         costs = {"operator": _expected(recourse, picked), "pro-rata": _expected(recourse, shared)}
-        return BestSignal(
-            market,
-            preferred=wanted if setup.options.ties == "operator" else None,
-            notes=self.caveats(setup, level),
-            costs={ties: cost * setup.scale.money if cost < np.inf else None for ties, cost in costs.items()},
-            found=found,
-        )
+        in_money = {ties: cost * setup.scale.money if cost < np.inf else None for ties, cost in costs.items()}
+        preferred = wanted if setup.options.ties == "operator" else None
+        return BestSignal(market, preferred, self.caveats(setup, level), costs=in_money, found=found)
 
     def _search(self, setup: Setup, level: LowerLevel, recourse: Recourse) -> tuple[Vector, Vector, Found]:
         """The best day-ahead plans and the rights' prices: Seq's, unless a start or the search does better."""

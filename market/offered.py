@@ -10,12 +10,8 @@ from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.text import either
 
-_ONLY_WITH = {
-    "budget": Feature.FREE_BUDGET,
-    "ties": Feature.OWN_SIGNAL,
-    "route": Feature.ONE_MODEL,
-    "solver": Feature.ONE_MODEL,
-}
+_ONLY_WITH = {"budget": Feature.FREE_BUDGET, "ties": Feature.OWN_SIGNAL}
+_ONLY_WITH |= dict.fromkeys(("route", "solver"), Feature.ONE_MODEL)
 
 
 def checked(**given: Any) -> Options:

@@ -82,8 +82,6 @@ def _near(cones: Cones, x: Vector, error: float) -> tuple[Matrix, Matrix]:
     angle, allowed = np.arctan2(flow, outlet), error * cones.largest / 2
     width = np.minimum(np.sqrt(allowed * (allowed + flow)) / np.maximum(np.hypot(flow, outlet), 1e-9), 0.5)
     high, low, none = angle + width, angle - width, np.zeros(len(cones))
-    edges = (
-        cones.combine(every, np.cos(high), -np.sin(high), none),
-        cones.combine(every, -np.cos(low), np.sin(low), none),
-    )
-    return cones.tangents(every, angle), sparse.vstack(edges, format="csr")
+    upper_edge = cones.combine(every, np.cos(high), -np.sin(high), none)
+    lower_edge = cones.combine(every, -np.cos(low), np.sin(low), none)
+    return cones.tangents(every, angle), sparse.vstack([upper_edge, lower_edge], format="csr")

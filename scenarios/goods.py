@@ -1,6 +1,6 @@
 """The goods, and the units that they are counted in. No other file spells a unit."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 MONEY, PRESSURE = "$", "psia"
 PERIOD_HOURS = 1.0
@@ -15,30 +15,29 @@ class Carrier(NamedTuple):
     rate: str  # the unit of a quantity or a capacity
     amount: str  # of a rate times hours, which is what a price is for
     sellers: str  # their table
-    place: str  # the column that says where one is
-    places: str  # the attribute of a case that lists them
-    link: str  # what its network is made of
     typical_size: float  # of a participant, and its offer, in the cases that the tolerances were chosen for
     typical_offer: float
     tick: float  # the least by which one offer undercuts another
+    place: str = "node"  # the sellers' column that says where one is
+    places: str = ""  # the attribute of a case that lists them, if it has a network
+    link: str = ""  # what that is made of; the table's name is the plural
 
     @property
     def price(self) -> str:
         return f"{MONEY}/{self.amount}"
 
-    @property
-    def network(self) -> str:
-        return f"{self.link}s"
+    def links(self, case: Any) -> int:
+        return len(case.tables[f"{self.link}s"]) if self.link else 0
 
 
 # Each has the table NAME_demand and the setting NAME_shedding_cost.
-POWER = Carrier("power", "MW", "MWh", "generators", "bus", "buses", "line", 100.0, 30.0, 0.01)
-GAS = Carrier("gas", "kcf/h", "kcf", "gas_suppliers", "node", "nodes", "pipe", 3000.0, 3.0, 0.001)
+POWER = Carrier("power", "MW", "MWh", "generators", 100.0, 30.0, 0.01, "bus", "buses", "line")
+GAS = Carrier("gas", "kcf/h", "kcf", "gas_suppliers", 3000.0, 3.0, 0.001, "node", "nodes", "pipe")
 CARRIERS = {carrier.name: carrier for carrier in (POWER, GAS)}
 
 HEAT_RATE = f"{GAS.amount}/{POWER.amount}"
-ANY_RATE = " or ".join(carrier.rate for carrier in CARRIERS.values())
-ANY_AMOUNT = " or ".join(carrier.amount for carrier in CARRIERS.values())
+ANY_RATE = " or ".join(dict.fromkeys(carrier.rate for carrier in CARRIERS.values()))
+ANY_AMOUNT = " or ".join(dict.fromkeys(carrier.amount for carrier in CARRIERS.values()))
 _RANKS = {name: rank for rank, name in enumerate(CARRIERS)}
 
 

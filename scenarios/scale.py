@@ -66,9 +66,8 @@ class Scale:
             frame = case.tables[name]
             counted = dict.fromkeys(frame.columns, table.series.unit if table.series else "")
             counted |= {column.name: column.unit for column in table.columns}
-            tables[name] = pd.DataFrame(
-                {c: frame[c] / self._of(unit, frame) if unit else frame[c] for c, unit in counted.items()}
-            )
+            columns = {c: frame[c] / self._of(unit, frame) if unit else frame[c] for c, unit in counted.items()}
+            tables[name] = pd.DataFrame(columns)
         priced = {s.name: (getattr(case, s.name), self._of(s.unit)) for s in SETTINGS if s.unit}
         settings: dict[str, Any] = {name: value and value / unit for name, (value, unit) in priced.items()}
         return dataclasses.replace(case, tables=tables, **settings)
@@ -111,9 +110,7 @@ def _size(case: Case, unit: str) -> float:
 
 def _money(case: Case, scale: Scale) -> float:
     """Where every offer is free, the cost of shedding is the only price there is."""
-    offers = [
-        case.tables[carrier.sellers]["cost"].dropna().to_numpy(float) * scale.rate(name) / carrier.typical_offer
-        for name, carrier in CARRIERS.items()
-    ]
+    costs = {carrier: case.tables[carrier.sellers]["cost"].dropna().to_numpy(float) for carrier in CARRIERS.values()}
+    offers = [cost * scale.rate(carrier.name) / carrier.typical_offer for carrier, cost in costs.items()]
     scarcity = case.power_shedding_cost * scale.rate(POWER.name) / 1000
     return _decades(np.concatenate(offers) if any(each.any() for each in offers) else scarcity)

@@ -94,9 +94,7 @@ SETTINGS = (
            "seqeq, one a line, and repeated in every result.", default=""),
 )  # fmt: skip
 
-CASE_SETTINGS = [
-    setting.name for setting in SETTINGS if setting.kind != "text" and setting.name not in ("format", "name")
-]
+CASE_SETTINGS = [s.name for s in SETTINGS if s.kind != "text" and s.name not in ("format", "name")]  # the figures
 
 SETTINGS_SHEET = Table("case", "The settings, in a workbook.", (
     Column("setting", "name", "The setting's name, as in case.toml."),

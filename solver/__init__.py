@@ -17,11 +17,11 @@ from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.balances import NEGLIGIBLE, Balances, Cleared
 from seqeq.solver.compiler import Block, Compiler, Expression
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import LEAN, Solver, polished
+from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, diagonal, linked, picker, shifted
 from seqeq.solver.solution import Solution
 from seqeq.solver.threads import in_parallel
 
-__all__ = ["LEAN", "NEGLIGIBLE", "Balances", "Block", "Cleared", "Compiler", "Deadline", "Expression", "Indices",
+__all__ = ["NEGLIGIBLE", "Balances", "Block", "Cleared", "Compiler", "Deadline", "Expression", "Indices",
            "Mask", "Matrix", "Program", "Solution", "Solver", "Vector", "diagonal", "in_parallel", "linked", "picker",
-           "polished", "shifted"]  # fmt: skip
+           "shifted"]  # fmt: skip

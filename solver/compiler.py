@@ -104,10 +104,8 @@ class Compiler:
         row_lower, row_upper = (limit - constants for limit in self._limits([(low, high) for low, _, high in rows]))
         integer = np.array([*(variable.is_integer() for variable in self.variables), False])
         matrices, costs = self._matrices(values, columns, starts), self.vector_of_each(cost)
-        return [
-            Program(costs[i], lower[i], upper[i], matrix, row_lower[i], row_upper[i], integer)
-            for i, matrix in enumerate(matrices)
-        ]
+        each = zip(costs, lower, upper, matrices, row_lower, row_upper, [integer] * len(costs), strict=True)
+        return [Program(*own) for own in each]
 
     def _terms(self, expressions: Iterable[Expression]) -> tuple[Vector, Indices, Indices]:
         """Coefficients (programs by terms), their columns, and where each expression's begin."""

@@ -18,14 +18,8 @@ from seqeq.solver.program import Program, shifted, spread
 from seqeq.solver.solution import ADVICE, Solution, Status, binding, decided
 from seqeq.solver.threads import on_threads, stoppable
 
-_STATUS: dict[str, Status] = {
-    "kOptimal": "optimal",
-    "kInfeasible": "infeasible",
-    "kUnbounded": "unbounded",
-    "kTimeLimit": "stopped",
-    "kInterrupt": "stopped",
-    "kSolutionLimit": "stopped",
-}
+_STATUS: dict[str, Status] = {"kOptimal": "optimal", "kInfeasible": "infeasible", "kUnbounded": "unbounded"}
+_STATUS |= {"kTimeLimit": "stopped", "kInterrupt": "stopped", "kSolutionLimit": "stopped"}
 # For a search that comes with a good solution, where HiGHS's heuristics and restarts only cost time.
 _HEURISTICS = "rins", "rens", "root_reduced_cost", "feasibility_jump"
 LEAN: dict[str, Any] = {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
@@ -84,9 +78,8 @@ class Solver:
         matrix = sparse.csc_array(parts, shape=(self.height, self.width)).tocsr()
         cost, lower, upper = (np.array(v) for v in (lp.col_cost_, lp.col_lower_, lp.col_upper_))
         integer = np.isin(np.arange(self.width), self._integer)
-        return Program(
-            cost, lower, upper, matrix, np.array(lp.row_lower_), np.array(lp.row_upper_), integer, self.cones
-        )
+        row_lower, row_upper = np.array(lp.row_lower_), np.array(lp.row_upper_)
+        return Program(cost, lower, upper, matrix, row_lower, row_upper, integer, self.cones)
 
     def copy(self) -> "Solver":
         """An independent solver that starts from this one's basis."""
@@ -178,9 +171,8 @@ class Solver:
     def solve_once(self, deadline: Deadline | None = None) -> Solution:
         """On the planes so far."""
         if self._unperturbed and self._highs.getBasis().valid:
-            self._set(
-                dual_simplex_cost_perturbation_multiplier=0.0, simplex_iteration_limit=self.width + self.height + 1000
-            )
+            most = self.width + self.height + 1000
+            self._set(dual_simplex_cost_perturbation_multiplier=0.0, simplex_iteration_limit=most)
         elif self.cones and len(self.cones) > _MANY_CONES:  # simplex from nothing takes twice as long
             self._add_planes(*self.cones.planes_at(np.ceil(self.cones.planes * np.array(_FIRST_PLANES))))
             self._set(solver="ipm", presolve="off")  # after presolve it now and then fails

@@ -106,12 +106,9 @@ class Program:
 
     def with_rows(self, rows: Matrix, lower: ArrayLike, upper: ArrayLike) -> "Program":
         count = rows.shape[0]
-        return replace(
-            self,
-            matrix=sparse.vstack([self.matrix, shifted(sparse.csr_array(rows), self.width)], format="csr"),
-            row_lower=np.append(self.row_lower, spread(lower, count)),
-            row_upper=np.append(self.row_upper, spread(upper, count)),
-        )
+        matrix = sparse.vstack([self.matrix, shifted(sparse.csr_array(rows), self.width)], format="csr")
+        lower, upper = np.append(self.row_lower, spread(lower, count)), np.append(self.row_upper, spread(upper, count))
+        return replace(self, matrix=matrix, row_lower=lower, row_upper=upper)
 
     def with_columns(self, cost: Vector, lower: ArrayLike, upper: ArrayLike) -> "Program":
         """More columns, in no row yet."""
@@ -143,9 +140,8 @@ class Program:
         """The same feasible set, with each row that has one movable column turned into that column's bounds."""
         program = self.without_constants(self.lower == self.upper)
         single = np.flatnonzero(np.diff(program.matrix.indptr) == 1)
-        columns, weights = (
-            part[program.matrix.indptr[single]] for part in (program.matrix.indices, program.matrix.data)
-        )
+        entries = program.matrix.indptr[single]
+        columns, weights = program.matrix.indices[entries], program.matrix.data[entries]
         low, high = np.sort([program.row_lower[single] / weights, program.row_upper[single] / weights], axis=0)
         lower, upper = self.lower.copy(), self.upper.copy()
         np.maximum.at(lower, columns, low)
@@ -164,17 +160,10 @@ class Program:
     def part(self, columns: Indices, rows: Indices) -> "Program":
         """Rows and columns that have nothing to do with the others."""
         cones = self.cones if self.cones and self.cones.flow[:, columns].nnz else None
-        return Program(
-            self.cost[columns],
-            self.lower[columns],
-            self.upper[columns],
-            self.matrix[rows][:, columns],
-            self.row_lower[rows],
-            self.row_upper[rows],
-            self.integer[columns],
-            cones.mapped(lambda side: side[:, columns]) if cones else None,
-            np.flatnonzero(np.isin(columns, self.dependent)),
-        )
+        own = {name: getattr(self, name)[columns] for name in ("cost", "lower", "upper", "integer")}
+        own |= {name: getattr(self, name)[rows] for name in ("row_lower", "row_upper")}
+        cones, dependent = cones and cones.mapped(lambda side: side[:, columns]), np.isin(columns, self.dependent)
+        return Program(matrix=self.matrix[rows][:, columns], cones=cones, dependent=np.flatnonzero(dependent), **own)
 
     def pattern(self) -> Matrix:
         """Which columns meet in a row or a cone."""

@@ -56,7 +56,10 @@ class LeastSquares:
             yield rank
 
     def step(self) -> Solution:
-        """Solve once with chords around the last solution."""
+        """Solve once with chords around the last solution. Each is `share` · size long.
+
+        The k-th chord up or down, from 0, has the slope ± 2 (centre − target) / size + (2k + 1) · share.
+        """
         centre, size, active = self.quantities, self.size[:, None], self.rank == self._current
         slope = 2 * (centre - self.target)[:, None] / size
         # The last chord is uphill either way, however far the centre is from its target.

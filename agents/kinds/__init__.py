@@ -14,19 +14,14 @@ from seqeq.scenarios.text import natural_order
 @cache
 def _kinds() -> list[type[Participant]]:
     modules = [importlib.import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__)]
+    own = [item for m in modules for item in vars(m).values() if getattr(item, "__module__", "") == m.__name__]
     return [
-        kind
-        for module in modules
-        for kind in vars(module).values()
-        if isinstance(kind, type) and issubclass(kind, Participant)
-        if kind.__module__ == module.__name__ and "from_case" in vars(kind)
+        kind for kind in own if isinstance(kind, type) and issubclass(kind, Participant) and "from_case" in vars(kind)
     ]
 
 
 def participants_of(case: Case) -> list[Participant]:
     """Sellers by carrier, then consumers, then operators."""
     found = [member for kind in _kinds() for member in kind.from_case(case)]
-    return sorted(
-        found,
-        key=lambda m: (isinstance(m, Operator), m.kind == "consumer", rank_of(m.carrier), natural_order(m.name)),
-    )
+    found.sort(key=lambda member: natural_order(member.name))
+    return sorted(found, key=lambda m: (isinstance(m, Operator), m.kind == "consumer", rank_of(m.carrier)))

@@ -12,7 +12,8 @@ from seqeq.agents.messages import Limits
 from seqeq.agents.operator import Operator, least_miss
 from seqeq.network.pipes import Pipelines
 from seqeq.scenarios.case import Case
-from seqeq.solver import LEAN, NEGLIGIBLE, Block, Deadline, Mask, Program, Solution, Solver, Vector, polished
+from seqeq.solver import NEGLIGIBLE, Block, Deadline, Mask, Program, Solution, Solver, Vector
+from seqeq.solver.highs import LEAN, polished
 
 _MOST_NODES = 50
 _LEARNING = 0.1

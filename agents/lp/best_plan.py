@@ -43,9 +43,7 @@ class BestPlan:
                 return found[-1]
         if len(found) == 1:
             return found[0]
-        x, row_duals, column_duals = (
-            np.transpose([getattr(period, part) for period in found]).ravel()
-            for part in ("x", "row_duals", "column_duals")
-        )
+        by_period = [(period.x, period.row_duals, period.column_duals) for period in found]
+        x, row_duals, column_duals = (np.transpose(part).ravel() for part in zip(*by_period, strict=True))
         x, column_duals = np.append(x, 1), np.append(column_duals, program.cost[-1])
         return Solution("optimal", x, row_duals, column_duals, float(program.cost @ x), float(program.cost @ x))

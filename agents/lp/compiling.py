@@ -42,18 +42,10 @@ def compiled(source: Compiler, ledger: Ledger, carrier: str, goods: Sequence[lis
         "pipes": [(cone.pipe, cone.period) for cone in ledger.cones],
         "source": source,
     }
+    each = zip(programs, goods or [traded] * count, sales, period_costs, true_costs, outcomes, strict=True)
     return [
-        Problem(
-            program=programs[i],
-            goods=goods[i] if goods else traded,
-            sales=sales[i],
-            quantity=quantities[id(sales[i])],
-            period_cost=period_costs[i],
-            true_cost=true_costs[i],
-            outcomes=outcomes[i],
-            **shared,
-        )
-        for i in range(count)
+        Problem(program, own_goods, sold, quantities[id(sold)], period_cost, true_cost, outcomes=data, **shared)
+        for program, own_goods, sold, period_cost, true_cost, data in each
     ]
 
 
@@ -65,9 +57,9 @@ def _cones(source: Compiler, ledger: Ledger) -> Cones | None:
     return Cones(flow, outlet, inlet, largest, widest, ledger.case.weymouth_cuts, ledger.rules.gas_physics != "linear")
 
 
-def every_period(hour: Problem, count: int) -> Problem:
+def every_period(first: Problem, count: int) -> Problem:
     """Each column and row becomes `count` in a run, as Pyomo orders those whose last index is the period."""
-    periods, one = range(1, count + 1), hour.program
+    periods, one = range(1, count + 1), first.program
 
     def rows(matrix: Matrix) -> Matrix:
         variables = sparse.kron(matrix[:, :-1], sparse.eye_array(count), format="csr")
@@ -89,11 +81,11 @@ def every_period(hour: Problem, count: int) -> Problem:
         dependent=dependent,
     )
     return replace(
-        hour,
+        first,
         program=program,
-        goods=[Good(good.carrier, good.location, t) for good in hour.goods for t in periods],
-        true_cost=columns(hour.true_cost, summed=True),
-        readings=[(quantity, name, t) for quantity, name, _ in hour.readings for t in periods],
+        goods=[Good(good.carrier, good.location, t) for good in first.goods for t in periods],
+        true_cost=columns(first.true_cost, summed=True),
+        readings=[(quantity, name, t) for quantity, name, _ in first.readings for t in periods],
         repeats=count,
-        **{name: rows(getattr(hour, name)) for name in ("sales", "quantity", "period_cost", "meter")},
+        **{name: rows(getattr(first, name)) for name in ("sales", "quantity", "period_cost", "meter")},
     )

@@ -112,7 +112,7 @@ class Ledger:
 
 
 def _places(case: Case, carrier: Carrier) -> str | frozenset[str]:
-    names = getattr(case, carrier.places)
-    if case.tables[carrier.network].empty:
+    names = getattr(case, carrier.places, [])
+    if not carrier.links(case):
         return names[0] if len(names) == 1 else EVERYWHERE
     return frozenset(names)

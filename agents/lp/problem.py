@@ -35,12 +35,13 @@ class Problem:
 
     def given(self, scenario: int, schedule: Vector | None = None) -> "Problem":
         """The balancing problem in one scenario, after a day-ahead schedule."""
-        program = self.program
-        if len(self.uncertain):
-            program = program.fixed(self.uncertain, self.outcomes[scenario])
-        if len(self.scheduled) and schedule is not None:
-            program = program.fixed(self.scheduled, schedule)
-        return self if program is self.program else replace(self, program=program)
+        problem = self.held_to(schedule) if len(self.scheduled) and schedule is not None else self
+        if not len(self.uncertain):
+            return problem
+        return replace(problem, program=problem.program.fixed(self.uncertain, self.outcomes[scenario]))
+
+    def held_to(self, schedule: Vector) -> "Problem":
+        return replace(self, program=self.program.fixed(self.scheduled, schedule))
 
     def counted_in(self, scale: Scale, carrier: str) -> "Problem":
         """From a case's units into the engine's, for an LP whose variables are taken to be amounts of `carrier`."""
@@ -114,12 +115,6 @@ def two_stage(first: Problem | None, second: Problem | None, probabilities: dict
         links = [picker(start + second.scheduled, program.width) - quantity for start in starts]
         program = program.with_rows(sparse.vstack(links), 0, 0)
         shapes += [(0, link.shape[0]) for link in links]
-    return replace(
-        head,
-        program=program,
-        goods=[good._replace(scenario=name) for name, _, part in parts for good in part.goods],
-        sales=diagonal([part.sales for _, _, part in parts]),
-        quantity=quantity,
-        repeats=1,
-        parts=tuple(shapes),
-    )
+    goods = [good._replace(scenario=name) for name, _, part in parts for good in part.goods]
+    sales = diagonal([part.sales for _, _, part in parts])
+    return replace(head, program=program, goods=goods, sales=sales, quantity=quantity, repeats=1, parts=tuple(shapes))

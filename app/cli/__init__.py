@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from seqeq.cli.commands import (
+from .commands import (
     audit,
     benchmark,
     bidding,
@@ -19,7 +19,7 @@ from seqeq.cli.commands import (
     sweep,
     wind,
 )
-from seqeq.cli.ending import ending_cleanly
+from .ending import ending_cleanly
 
 app = typer.Typer(
     help="Agent-based equilibrium in coupled electricity and gas markets under uncertain wind.",

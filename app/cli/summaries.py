@@ -21,14 +21,8 @@ from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.text import listed, printable
 
 _ROWS = 24  # of any one table; the rest is in the result's files
-_COSTS = {
-    "total": "Total",
-    "day_ahead": "Day-ahead",
-    "balancing": "Balancing",
-    "up_regulation": "  up regulation",
-    "down_regulation": "  down regulation",
-    "shedding": "  shedding",
-}
+_COSTS = {"total": "Total", "day_ahead": "Day-ahead", "balancing": "Balancing"}
+_COSTS |= {part: f"  {part.replace('_', ' ')}" for part in ("up_regulation", "down_regulation", "shedding")}
 
 
 def of_run(result: Result) -> str:
@@ -153,14 +147,8 @@ def _signals(result: Result, scale: Scale) -> str:
         return "The operator posts no signal: the market is left as it is."
     counted = signal.seller.factor(scale), scale.price("gas"), scale.amount("gas"), scale.money
     rows = [(f"period {r.period}", r.group, *map(_figure, r[3:], counted)) for r in posted.itertuples()]
-    header = [
-        "Signal",
-        "",
-        f"{'χ' if signal.priced else 'cap'} {signal.unit}",
-        f"price {GAS.price}",
-        f"fuel {GAS.amount}",
-        f"payment {MONEY}",
-    ]
+    value = f"{'χ' if signal.priced else 'cap'} {signal.unit}"
+    header = ["Signal", "", value, f"price {GAS.price}", f"fuel {GAS.amount}", f"payment {MONEY}"]
     return (
         f"{_table(header, rows, left=2)}\n  The plants pay the operator {MONEY}{signals['payment'].sum():z,.2f} in all."
     )
@@ -248,8 +236,6 @@ def _table(header: Sequence[str], rows: Sequence[Iterable[object]], most: int = 
     for row in cells[1:]:
         row[0] = f"  {row[0]}"
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    lines = [
-        "  ".join(cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row)).rstrip()
-        for row in cells
-    ]
+    aligned = [str.ljust if i < left else str.rjust for i in range(len(widths))]
+    lines = ["  ".join(align(c, w) for align, c, w in zip(aligned, row, widths, strict=True)).rstrip() for row in cells]
     return "\n".join(lines + [f"  and {len(rows) - most:,} more"] * (len(rows) > most))

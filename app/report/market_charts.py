@@ -8,7 +8,7 @@ from seqeq.market.results.result import Result
 from seqeq.report import style
 from seqeq.report.style import BLUE, GREY, INK, KINDS, ORANGE, PALETTE, RED, SKY, Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import ANY_RATE, CARRIERS, GAS, MONEY, PERIOD, POWER
+from seqeq.scenarios.goods import CARRIERS, GAS, MONEY, PERIOD, POWER
 from seqeq.scenarios.text import either, quoted, suggestion
 
 _MOST_PRODUCERS, _MOST_SCENARIOS = 40, 10
@@ -76,10 +76,8 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
     priced = (kind := design_named(result.design).signal) and kind.priced
     signal = result.signals.loc[result.signals["period"] == period, "signal"].sum() if priced else 0
     weights = pd.Series(case.probabilities).to_numpy()
-    rows = [
-        (farm.name, "wind", max(weights @ case.wind_of(farm.name)[:, period - 1], sold[farm.name]), 0.0)
-        for farm in case.rows("wind_farms")
-    ]
+    expected = {farm: weights @ case.wind_of(farm)[:, period - 1] for farm in case.wind_farms["name"]}
+    rows = [(farm, "wind", max(wind, sold[farm]), 0.0) for farm, wind in expected.items()]
     for plant in case.rows("generators"):
         fuel = plant.heat_rate * (gas.get(plant.gas_node, gas.mean()) + signal) if plant.heat_rate else 0
         rows.append((plant.name, "gas-fired" if plant.heat_rate else "thermal", plant.capacity, plant.cost + fuel))
@@ -96,12 +94,8 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
         "start:Q", title=f"Capacity offered ({POWER.rate})", scale=alt.Scale(nice=False), axis=alt.Axis(grid=False)
     )
     y = alt.Y("offer:Q", title=f"Offer ({POWER.price})", scale=alt.Scale(domainMax=1.15 * top, nice=False))
-    shown = [
-        "name:N",
-        tip("offer", POWER.price),
-        tip("capacity", f"Offered, {POWER.rate}"),
-        tip("sold", f"Sold, {POWER.rate}"),
-    ]
+    sizes = tip("capacity", f"Offered, {POWER.rate}"), tip("sold", f"Sold, {POWER.rate}")
+    shown = ["name:N", tip("offer", POWER.price), *sizes]
     kinds = colour("kind", {kind: KINDS[kind] for kind in offers["kind"]})
     blocks = plot(offers).encode(x, y, kinds, y2="base:Q", tooltip=shown)
     upright = {"angle": 270, "align": "left", "dx": 4} if len(offers) > 8 else {"dy": -9}
@@ -141,9 +135,8 @@ def prices(result: Result, carrier: str = "power") -> Chart:
     band = band.encode(
         style.period_axis(periods), alt.Y("low:Q", title=f"Price ({unit})", **scale), colours, y2="high:Q"
     )
-    line = plot(lines).encode(
-        style.period_axis(periods), colours, y="price:Q", tooltip=["series:N", tip("price", unit)]
-    )
+    shown = ["series:N", tip("price", unit)]
+    line = plot(lines).encode(style.period_axis(periods), colours, y="price:Q", tooltip=shown)
     notes = [f"{label(result)}."]
     if second["location"].nunique() > 1:
         notes.append("Lines are means over places; the range covers all of them.")
@@ -178,11 +171,8 @@ def convergence(result: Result) -> Chart:
         x = x.axis(values=list(range(1, last + 1)), format="d")
     # In a search for Stoch's schedule every proposal balances, and what closes is the gap to the bound.
     searched = design_named(result.design).stochastic and not rounds["imbalance"].any()
-    left = (
-        ("gap", f"Gap to the bound ({MONEY})")
-        if searched
-        else ("imbalance", f"Imbalance ({ANY_RATE.replace(' or', ',')})")
-    )
+    rates = ", ".join(carrier.rate for carrier in CARRIERS.values())
+    left = ("gap", f"Gap to the bound ({MONEY})") if searched else ("imbalance", f"Imbalance ({rates})")
     legend = colour("series", {name: colours[name] for name in rounds["series"].unique()})
     panels = []
     for column, title in (("power_price", f"Mean power price posted ({POWER.price})"), left):

@@ -23,13 +23,12 @@ _CONGESTED = f"{PERIOD.capitalize()}s congested"
 
 def networks(result: Result) -> Chart:
     """A map of each network: flows, congestion and prices."""
-    present = [(name, carrier.link) for name, carrier in CARRIERS.items() if _has(result, carrier.link)]
+    present = [(name, carrier.link) for name, carrier in CARRIERS.items() if carrier.links(result.case)]
     if not present:
         raise InputError("this case has neither lines nor pipes.")
     own: Final = "independent"
-    chart = alt.hconcat(*(_map(result, *network) for network in present)).resolve_scale(
-        color=own, stroke=own, strokeWidth=own
-    )
+    maps = alt.hconcat(*(_map(result, *network) for network in present))
+    chart = maps.resolve_scale(color=own, stroke=own, strokeWidth=own)
     return style.styled(
         chart,
         "Congestion and expected balancing prices",
@@ -47,10 +46,8 @@ def links(result: Result, carrier: str, kind: str) -> pd.DataFrame:
         congested = flows["flow"].abs() >= flows["capacity"].astype(float) * (1 - 1e-6)
     else:
         prices = result.prices[result.prices["carrier"] == carrier].set_index(["scenario", "period", "location"])
-        start, end = (
-            prices["price"].reindex(pd.MultiIndex.from_frame(flows[["scenario", "period", side]])).to_numpy()
-            for side in ("start", "end")
-        )
+        ends = (pd.MultiIndex.from_frame(flows[["scenario", "period", side]]) for side in ("start", "end"))
+        start, end = (prices["price"].reindex(places).to_numpy() for places in ends)
         congested = abs(end - start) > _PRICE_STEP * abs(start) + 1e-6
     means = flows.assign(flow=flows["flow"].abs() * flows["weight"], congested=congested * flows["weight"])
     return means.groupby(["name", "start", "end"], as_index=False)[["flow", "congested"]].sum()
@@ -58,7 +55,7 @@ def links(result: Result, carrier: str, kind: str) -> pd.DataFrame:
 
 def linepack(result: Result) -> Chart:
     """The gas held in all pipes together, from the start of the first period."""
-    if not _has(result, "pipe"):
+    if not GAS.links(result.case):
         raise InputError("this case has no pipes.")
     pipes = result.flows[(result.flows["element"] == "pipe") & (result.flows["stage"] == "balancing")]
     held = pipes.groupby(["scenario", "period"])["linepack"].sum().unstack()
@@ -77,10 +74,6 @@ def linepack(result: Result) -> Chart:
     return style.styled(
         thin + bold, "Linepack", f"{label(result)}. The pipes must end with at least their initial gas."
     )
-
-
-def _has(result: Result, kind: str) -> bool:
-    return not result.case.tables[f"{kind}s"].empty
 
 
 def _balancing(result: Result, table: pd.DataFrame) -> pd.DataFrame:

@@ -30,9 +30,8 @@ def money(amount: float, decimals: int = 2) -> str:
 def environment(*loaders: BaseLoader) -> Environment:
     """Templates that escape all text. Those of `loaders` come first, and may extend base.html."""
     found = ChoiceLoader([*loaders, PackageLoader("seqeq.report")])
-    templates = Environment(
-        loader=found, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
+    templates = Environment(loader=found, autoescape=True, undefined=StrictUndefined)
+    templates.trim_blocks = templates.lstrip_blocks = True
     templates.globals["vega_script"] = vega_script
     templates.filters.update(spec=spec, money=money)
     return templates

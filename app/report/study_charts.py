@@ -46,9 +46,8 @@ def costs(comparison: Comparison) -> Chart:
         tooltip=["variable:N", tip("value", MONEY)],
     )  # fmt: skip
     ends = table.assign(end=rows.drop(columns="design").clip(lower=0).sum(axis=1))[["design", "total", "end"]]
-    totals = plot(ends.assign(total=[money(total, 0) for total in ends["total"]])).mark_text(
-        align="left", dx=5, fontSize=12
-    )
+    ends["total"] = [money(total, 0) for total in ends["total"]]
+    totals = plot(ends).mark_text(align="left", dx=5, fontSize=12)
     chart = bars + totals.encode(y, x="end:Q", text="total:N")
     sized = chart.properties(height=_ROW * len(table))
     return style.styled(

@@ -1,6 +1,6 @@
 """What a run, a comparison or a sweep found, in a few sentences and one table."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import TypeAlias
 
 import pandas as pd
@@ -8,21 +8,15 @@ import pandas as pd
 from seqeq.experiments.comparison import Comparison, shared_notes
 from seqeq.experiments.sweeps.sweep import Sweep, savings
 from seqeq.market.options import BASELINE
-from seqeq.market.results.result import Result
+from seqeq.market.results.result import Cost, Result
 from seqeq.market.results.status import STALLED, UNCERTIFIED
 from seqeq.report.pages import money
 from seqeq.report.style import TITLES
 
 Subject: TypeAlias = Result | Comparison | Sweep
 
-_COSTS = {
-    "total": "Expected cost",
-    "day_ahead": "Day-ahead",
-    "balancing": "Balancing",
-    "up_regulation": "Up regulation",
-    "down_regulation": "Down regulation",
-    "shedding": "Shedding",
-}
+_COSTS = {part.name: part.name.replace("_", " ").capitalize() for part in fields(Cost)}
+_COSTS |= {"total": "Expected cost", "day_ahead": "Day-ahead"}
 _SAME = 1e-6  # the relative difference in cost below which the solver's tolerances decide
 
 

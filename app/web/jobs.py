@@ -12,6 +12,7 @@ from weakref import WeakValueDictionary
 from seqeq.experiments.classroom.lab import Controls, Experiment, experiment
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import NoAnswerError, SeqeqError
+from seqeq.scenarios.goods import CARRIERS
 
 KEPT, AT_ONCE, PROCESSES = 200, 100, 4
 PATIENCE = 90  # seconds after which a job that nobody asks about is dropped; a hidden tab asks once a minute
@@ -27,7 +28,7 @@ if "forkserver" in multiprocessing.get_all_start_methods():
 def is_small(case: Case, controls: Controls) -> bool:
     size = len(case.periods) * len(case.probabilities) * (len(case.generators) + len(case.gas_suppliers))
     searching = bool(controls.strategies) and (controls.days > 1 or controls.strategy == "best-response")
-    return size <= _SMALL and case.lines.empty and case.pipes.empty and not searching
+    return size <= _SMALL and not searching and not any(carrier.links(case) for carrier in CARRIERS.values())
 
 
 @dataclass

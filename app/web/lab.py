@@ -77,9 +77,8 @@ def lab_app(case: Case) -> FastAPI:
         if done is None or part not in _PARTS:
             raise HTTPException(404)
         context = _PARTS[part](done, dict(request.query_params))
-        return Response(
-            getattr(templates.get_template("lab_parts.html").module, part)(done, **context), 200, None, "text/html"
-        )
+        macro = getattr(templates.get_template("lab_parts.html").module, part)
+        return Response(macro(done, **context), 200, None, "text/html")
 
     @app.get("/lab.xlsx")
     def saved_case(request: Request) -> Response:
@@ -108,14 +107,9 @@ def overview(case: Case, done: Experiment) -> dict[str, object]:
     sellers = sellers.assign(
         **{f"Expected profit, {MONEY}": profit.map(figure), f"Worst, {MONEY}": by_name["profit"].min().map(figure)}
     )
-    html = templates.get_template("lab_parts.html").module.overview(  # type: ignore[attr-defined]
-        done,
-        sellers=sellers.rename_axis("Seller").reset_index(),
-        tables=[figure_table(done.contest.summary), owner_table(done.contest.owners)]
-        if done.controls.strategic
-        else [],
-        command=done.controls.command(case),
-    )
+    tables = [figure_table(done.contest.summary), owner_table(done.contest.owners)] if done.controls.strategic else []
+    macros: Any = templates.get_template("lab_parts.html").module
+    html = macros.overview(done, sellers.rename_axis("Seller").reset_index(), tables, done.controls.command(case))
     return {"html": html, "rounds": len(done.answers), "agents": list(done.programs), "figures": done.contest.summary}
 
 

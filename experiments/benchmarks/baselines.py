@@ -95,9 +95,8 @@ def _balancing(network: Any, case: Case, schedule: pd.DataFrame) -> float:
 
     network.snapshot_weightings["objective"] = wind["scenario"].map(case.probabilities)
     network.add("Bus", [*case.buses, "gas"])
-    network.add(
-        "Line", lines.index, bus0=lines["from_bus"], bus1=lines["to_bus"], x=lines["reactance"], s_nom=lines["capacity"]
-    )
+    ends = {"bus0": lines["from_bus"], "bus1": lines["to_bus"]}
+    network.add("Line", lines.index, x=lines["reactance"], s_nom=lines["capacity"], **ends)
     demand = repeated(case.power_demand.iloc[:, 1:].assign(gas=case.gas_demand.iloc[:, 1:].sum(axis=1)))
     shedding = np.where(demand.columns == "gas", case.gas_shedding_cost or 0, case.power_shedding_cost)
     network.add("Load", demand.columns, bus=demand.columns, p_set=demand)
@@ -113,9 +112,8 @@ def _balancing(network: Any, case: Case, schedule: pd.DataFrame) -> float:
 
 
 def _units(case: Case) -> pd.DataFrame:
-    rows = [vars(row) for row in case.rows("generators")] + [
-        vars(row) | {"bus": "gas"} for row in case.rows("gas_suppliers")
-    ]
+    rows = [vars(row) for row in case.rows("generators")]
+    rows += [vars(row) | {"bus": "gas"} for row in case.rows("gas_suppliers")]
     return pd.DataFrame(rows).set_index("name")
 
 
@@ -124,8 +122,7 @@ def _add_units(network: Any, units: pd.DataFrame, suffix: str, cost: str, low: A
     low, high = (pd.DataFrame(0.0, network.snapshots, units.index) + limit for limit in (low, high))
     for kind, own in units.groupby(np.where(units["heat_rate"].isna(), "Generator", "Link")):
         rate = own["heat_rate"].fillna(1)
-        ends = (
-            {"bus": own["bus"]} if kind == "Generator" else {"bus0": "gas", "bus1": own["bus"], "efficiency": 1 / rate}
-        )
+        link = {"bus0": "gas", "bus1": own["bus"], "efficiency": 1 / rate}
+        ends = {"bus": own["bus"]} if kind == "Generator" else link
         limits = {"p_nom": rate, "p_min_pu": low[own.index], "p_max_pu": high[own.index]}
         network.add(kind, own.index, suffix=suffix, marginal_cost=own[cost] / rate, **ends, **limits)

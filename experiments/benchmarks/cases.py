@@ -65,11 +65,7 @@ def split(case: Case, parts: int) -> Case:
         table, pieces = case.tables[name], []
         for part in range(parts):
             sizes = {column: table[column] / parts for column in ("capacity", "up_capacity", "down_capacity")}
-            prices = {
-                column: table[column] * (1 + part / 500)
-                for column in ("cost", "up_cost", "down_cost", "heat_rate")
-                if column in table
-            }
+            prices = table.filter(["cost", "up_cost", "down_cost", "heat_rate"]) * (1 + part / 500)
             pieces.append(table.assign(name=table["name"] + f"_{part}", **sizes, **prices))
         tables[name] = pd.concat(pieces)
     return case.replace(**tables)

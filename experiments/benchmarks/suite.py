@@ -17,6 +17,7 @@ from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.lab import Controls, experiment
 from seqeq.experiments.classroom.town import town
 from seqeq.experiments.sweeps.sweep import sweep
+from seqeq.market.designs import all_designs
 from seqeq.market.results.auditing import audited
 from seqeq.market.run import run
 from seqeq.scenarios.case import Case
@@ -74,7 +75,7 @@ def commands(cases: Cases) -> Iterator[Row]:
 
 
 def designs(cases: Cases) -> Iterator[Row]:
-    for design in ("stoch", "vb", "vb-gen", "pb"):
+    for design in (design.name for design in all_designs() if design.searches):
         flags = "--design", design, "--engine", "central", "--time-limit", "300"
         yield command(f"run rts24-25, {design}, central", cases("rts24-25"), "run", *flags)
 
@@ -112,13 +113,8 @@ def scale(cases: Cases) -> Iterator[Row]:
 def audits(cases: Cases) -> Iterator[Row]:
     for case in (*map(cases, ("five-unit-344", "five-unit-day", "rts24-25")), load_case("ieee300-gas40")):
         result = run(case)
-        yield Row(
-            f"audit of {case.name}",
-            _median(partial(audited, result)),
-            result.details["audit"]["holds"],
-            baseline="its run",
-            baseline_seconds=result.seconds,
-        )
+        seconds, holds = _median(partial(audited, result)), result.details["audit"]["holds"]
+        yield Row(f"audit of {case.name}", seconds, holds, baseline="its run", baseline_seconds=result.seconds)
 
 
 def networks(cases: Cases) -> Iterator[Row]:

@@ -4,7 +4,7 @@ import copy
 import math
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from functools import cache
 from numbers import Integral
 from pathlib import Path
@@ -110,43 +110,32 @@ def bid(
 
     Further options are those of `seqeq.run`, but the engine is `central` unless given.
     """
-    return RepeatedDays(case, strategies or {}, days, pricing, price_cap, gas_price_cap, seed, **options).play()[0]
+    rules = {"pricing": pricing, "price_cap": price_cap, "gas_price_cap": gas_price_cap}
+    return RepeatedDays(case, strategies or {}, days=days, seed=seed, **rules, **options).play()[0]
 
 
 class RepeatedDays:
     """The days of one contest. Bad input is refused here, before anything is solved."""
 
-    def __init__(
-        self,
-        case: Case | str | Path,
-        strategies: Mapping[str, Strategy | str],
-        days: int = 1,
-        pricing: str = "uniform",
-        price_cap: float | None = None,
-        gas_price_cap: float | None = None,
-        seed: int = 0,
-        **options: Any,
-    ) -> None:
+    def __init__(self, case: Case | str | Path, strategies: Mapping[str, Strategy | str], **options: Any) -> None:
+        """The options are those of `bid`."""
+        days, seed = options.pop("days", 1), options.pop("seed", 0)
+        terms = {rule.name: options.pop(rule.name) for rule in fields(MarketRules) if rule.name in options}
         for flag, value, least in (("--days", days, 1), ("--seed", seed, 0)):
-            if not (isinstance(value, Integral) and value >= least):
+            if not (isinstance(value, Integral) and int(value) >= least):
                 raise InputError(f"{flag} cannot be {value!r}; give a whole number, at least {least}")
         chosen = checked(**{"engine": "central"} | options)
         if chosen.agents:
             raise InputError("agents of your own are not offered with strategies; use seqeq.run")
-        rules = MarketRules(pricing, price_cap, gas_price_cap)
+        rules = MarketRules(**terms)
         self._today, self._tell = "", chosen.say
         options |= {"progress": self._say} if chosen.progress else {}
-        self.exchange = Exchange(as_case(case), rules, **options)
+        self.exchange = Exchange(case := as_case(case), rules, **options)
         given = _by_owner(self.exchange, strategies)
         self.bidders = [Bidder(owner, _strategy(strategy), seed) for owner, strategy in given.items()]
-        self.days = days
+        self.days = int(days)
         labels = {owner: s if isinstance(s, str) else type(s).__name__ for owner, s in given.items()}
-        head = {
-            "format": STORED.format,
-            "case": self.exchange.case.name,
-            "design": chosen.design,
-            "engine": chosen.engine,
-        }
+        head = {"format": STORED.format, "case": case.name, "design": chosen.design, "engine": chosen.engine}
         self.head = head | asdict(rules) | {"strategies": labels, "seed": int(seed)}
 
     def _say(self, text: str) -> None:

@@ -94,9 +94,8 @@ class Exchange:
             # The search for the best signal takes day-ahead demand as served in full, so it has none to offer.
             silent = design_named(options.get("design", BASELINE)).bilevel and options.get("signal") is None
             options |= _WITHOUT_SIGNAL if silent else {}
-            dispatch = clear(
-                open_markets(offered, checked(**options | {"agents": Shortfall.everywhere(offered, self.caps)}))
-            )
+            options |= {"agents": Shortfall.everywhere(offered, self.caps)}
+            dispatch = clear(open_markets(offered, checked(**options)))
             dispatch = replace(dispatch, notes=(*dispatch.notes, NO_SIGNAL)) if silent else dispatch
         trades, scenarios = self._settle(dispatch if offered is self.case else self._within_caps(dispatch), bids)
         return Day(bids, trades, scenarios, self.case.probabilities, dispatch)

@@ -58,13 +58,9 @@ def lost_load(case: Case) -> dict[str, float]:
 def units_of(case: Case, caps: dict[str, float]) -> dict[str, Unit]:
     scale = Scale.of(case)
     fine = {carrier: min(scale.price(carrier), 1) for carrier in caps}
-    return {
-        row.name: Unit(
-            row.name, row.owner, carrier, row.capacity, row.cost, vars(row).get("heat_rate") or 0, cap, fine[carrier]
-        )
-        for carrier, cap in caps.items()
-        for row in case.rows(CARRIERS[carrier].sellers)
-    }
+    rows = [(row, carrier) for carrier in caps for row in case.rows(CARRIERS[carrier].sellers)]
+    rate = {row.name: vars(row).get("heat_rate") or 0 for row, _ in rows}
+    return {r.name: Unit(r.name, r.owner, c, r.capacity, r.cost, rate[r.name], caps[c], fine[c]) for r, c in rows}
 
 
 def checked_bid(unit: Unit, price: object, quantity: object) -> Bid:

@@ -33,10 +33,7 @@ def figure_table(summary: dict[str, Any]) -> pd.DataFrame:
     for name, carrier in CARRIERS.items():
         if carrier is POWER or any(summary[column][f"{name}_hhi"] for column in columns):
             figures |= _figures_of(carrier)
-    rows = [
-        [label, *(format(summary[column][figure], f"z{form}") for column in columns)]
-        for figure, (label, form) in figures.items()
-    ]
+    rows = [[label, *(f"{summary[c][name]:z{form}}" for c in columns)] for name, (label, form) in figures.items()]
     return pd.DataFrame(rows, columns=["Figure", *columns.values()])
 
 

@@ -47,9 +47,8 @@ class Game:
         self.store = Store(path)
         with self.store.open() as db:
             self.case = make_case(**setting(db, "case"))
-            self.code, self.secret, self.seats, self.bots, self.seed = (
-                setting(db, name) for name in ("code", "secret", "seats", "bots", "seed")
-            )
+            self.code, self.secret = setting(db, "code"), setting(db, "secret")
+            self.seats, self.bots, self.seed = setting(db, "seats"), setting(db, "bots"), setting(db, "seed")
         self._clearing = threading.Lock()
         self._exchanges: dict[str, Exchange] = {}
         self._benchmarks: dict[str, Day] = {}
@@ -241,10 +240,8 @@ def keep(db: sqlite3.Connection, offers: Iterable[tuple[int, str, float, float]]
 def _state(db: sqlite3.Connection) -> State:
     number = db.execute("SELECT count(*) + 1 FROM rounds").fetchone()[0]
     # SQLite takes the other columns from the row that has the maximum.
-    latest = db.execute(
-        "SELECT unit, max(round), price, quantity FROM offers WHERE round <= ? GROUP BY unit", (number,)
-    )
-    offers = {unit: (sent, Bid(price, quantity)) for unit, sent, price, quantity in latest}
+    query = "SELECT unit, max(round), price, quantity FROM offers WHERE round <= ? GROUP BY unit"
+    offers = {unit: (sent, Bid(price, quantity)) for unit, sent, price, quantity in db.execute(query, (number,))}
     teams = {row["owner"]: dict(row) for row in db.execute("SELECT * FROM teams")}
     return State(number, setting(db, "finished"), setting(db, "rules"), teams, offers)
 

@@ -107,7 +107,7 @@ class Controls:
 
     def options(self, case: Case) -> dict[str, Any]:
         """Those of `seqeq.bid` that the controls set, apart from the signal."""
-        design, networks = design_named(self.design), any(len(case.tables[c.network]) for c in CARRIERS.values())
+        design, networks = design_named(self.design), any(c.links(case) for c in CARRIERS.values())
         options = {"design": self.design, "engine": "central" if design.stochastic and networks else "agents"}
         options |= {"budget": self.budget} if Feature.FREE_BUDGET in design.offers else {}
         rules = {"days": int(self.days), "pricing": self.pricing, "price_cap": self.price_cap}
@@ -159,10 +159,8 @@ def _programs(dispatch: Dispatch) -> dict[str, dict[str, str]]:
     for outcome in dispatch.outcomes:
         for member, problem, plan in outcome:
             if member.carrier in CARRIERS and member not in outcome.stage.networks:
-                first = outcome is dispatch.day_ahead
-                prices = (
-                    day_ahead_prices(dispatch, problem.goods) if first else outcome.prices[outcome.stage.rows[member]]
-                )
+                own = outcome.prices[outcome.stage.rows[member]]
+                prices = day_ahead_prices(dispatch, problem.goods) if outcome is dispatch.day_ahead else own
                 written = _written(declared(member, outcome.stage.name), problem, prices, plan)
                 texts.setdefault(member.name, {})[outcome.stage.scenario] = counted + written
     return texts

@@ -30,9 +30,8 @@ class ManualAuction:
     def of(outcome: Outcome) -> "ManualAuction":
         stage = outcome.stage
         agents = [(member.name, member.carrier) for member in stage.problems]
-        return ManualAuction(
-            stage.joined(), stage.sales(), stage.quantities(), stage.goods, agents, outcome.prices, stage.scale
-        )
+        matrices = stage.joined(), stage.sales(), stage.quantities()
+        return ManualAuction(*matrices, stage.goods, agents, outcome.prices, stage.scale)
 
     def call(self, period: int, called: dict[str, float]) -> tuple[pd.DataFrame, dict[str, float]]:
         """Each agent's answers to prices by carrier, and each carrier's excess supply. Other prices stay put.

@@ -66,12 +66,8 @@ def take_sheet(game: Game, source: str | Path | bytes, label: str = "") -> list[
 def blank_sheet(game: Game) -> pd.DataFrame:
     """The open round with truthful offers, to be filled in."""
     state = game.state()
-    rows = [
-        (state.round, state.teams.get(owner, {}).get("name"), unit.name, *unit.truthful)
-        for owner in game.seats
-        for unit in game.exchange(state.rules).units.values()
-        if unit.owner == owner
-    ]
+    units = [u for owner in game.seats for u in game.exchange(state.rules).units.values() if u.owner == owner]
+    rows = [(state.round, state.teams.get(unit.owner, {}).get("name"), unit.name, *unit.truthful) for unit in units]
     return pd.DataFrame(rows, columns=[column.name for column in _SHEET.columns])
 
 

@@ -47,9 +47,8 @@ def _premium(case: Case, share: float) -> Case:
     tables = {}
     for table in (carrier.sellers for carrier in CARRIERS.values()):
         cost = case.tables[table]["cost"]
-        tables[table] = case.tables[table].assign(
-            up_cost=cost + share * cost.abs(), down_cost=cost - share * cost.abs()
-        )
+        premium = share * cost.abs()
+        tables[table] = case.tables[table].assign(up_cost=cost + premium, down_cost=cost - premium)
     return case.replace(**tables)
 
 

@@ -91,14 +91,8 @@ def sweep(
         check_folder(folder, STORED.marker)
         if STORED.is_in(folder):
             _read_marker(folder)
-        plan = {
-            "format": STORED.format,
-            "case": case.name,
-            "varied": list(varied),
-            "options": options,
-            "points": labels,
-        }
-        _write_json(folder / STORED.marker, plan | {"notes": notes})
+        plan = {"format": STORED.format, "case": case.name, "varied": list(varied), "options": options}
+        _write_json(folder / STORED.marker, plan | {"points": labels, "notes": notes})
         (folder / TABLE).unlink(missing_ok=True)
         rows = {key: row for key, row in _stored(folder, labels).items() if row["status"] != "failed"}
     say(f"{len(points)} points, {len(rows)} already stored")
@@ -191,9 +185,8 @@ def _points(
 
 
 def _table(labels: dict[str, Row], rows: dict[str, Row], notes: list[str]) -> pd.DataFrame:
-    table = pd.DataFrame(
-        [label | {"message": ""} | rows.get(key, {"status": "pending"}) for key, label in labels.items()]
-    )
+    pending = {"status": "pending"}
+    table = pd.DataFrame([label | {"message": ""} | rows.get(key, pending) for key, label in labels.items()])
     # The columns keep their order, whichever points have failed.
     fullest = max(rows.values(), key=len, default={})
     columns = dict.fromkeys([*next(iter(labels.values())), *fullest, *table.columns, "total"])

@@ -2,6 +2,7 @@
 
 import signal
 from collections.abc import Callable, Generator
+from functools import partial
 from typing import Any
 
 import loky
@@ -27,16 +28,13 @@ def locally(points: dict[str, Point], workers: int | None) -> Finished:
         yield from ((key, solve(point)) for key, point in points.items())
         return
     waiting, idle, running = list(points), list[Any](), dict[Any, tuple[str, Any]]()
+    # The time-out ends a process whose parent was killed.
+    new_pool = partial(loky.ProcessPoolExecutor, 1, timeout=60, initializer=_stay_calm, env=_ONE_THREAD)
     count = workers or loky.cpu_count()
     try:
         while waiting or running:
             while waiting and len(running) < count:
-                # The time-out ends a process whose parent was killed.
-                pool = (
-                    idle.pop()
-                    if idle
-                    else loky.ProcessPoolExecutor(1, timeout=60, initializer=_stay_calm, env=_ONE_THREAD)
-                )
+                pool = idle.pop() if idle else new_pool()
                 key = waiting.pop(0)
                 running[pool.submit(solve, points[key])] = key, pool
             for future in loky.wait(running, return_when=loky.FIRST_COMPLETED).done:

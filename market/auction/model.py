@@ -53,10 +53,8 @@ class AuctionModel(mesa.Model):
         self._report: RoundRecord | None = None
         self._script = script(self._engine)
         self._dispatch: Dispatch | None = None
-        self.datacollector = mesa.DataCollector(
-            {column: lambda model, column=column: model._record[column] for column in ROUND_COLUMNS},
-            {"name": "name", "quantity": _last_answer},
-        )
+        of_model = {column: lambda model, column=column: model._record[column] for column in ROUND_COLUMNS}
+        self.datacollector = mesa.DataCollector(of_model, {"name": "name", "quantity": _last_answer})
 
     def step(self) -> None:
         """Post prices and hear the answers."""

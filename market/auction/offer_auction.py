@@ -3,14 +3,14 @@
 from dataclasses import replace
 from typing import cast
 
-from seqeq.agents.messages import Bidder
+from seqeq.agents.messages import Bidder, Deliverer
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.agents.trader import Trader
 from seqeq.market.auction.offer_auctioneer import OfferAuctioneer
 from seqeq.market.clearing.procedure import Clearing
 from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage
-from seqeq.solver import Deadline, Vector
+from seqeq.solver import Deadline, Indices, Vector
 
 
 class OfferAuction(Clearing):
@@ -30,11 +30,8 @@ class OfferAuction(Clearing):
         if same_market:
             self.auctioneer.reopen(changed)
         else:
-            self.auctioneer.open(
-                stage.goods,
-                {member: rows for member, rows in stage.rows.items() if isinstance(member, Trader)},
-                {member: rows for member, rows in stage.rows.items() if isinstance(member, Operator)},
-            )
+            operators: dict[Deliverer, Indices] = {m: r for m, r in stage.rows.items() if isinstance(m, Operator)}
+            self.auctioneer.open(stage.goods, {m: r for m, r in stage.rows.items() if isinstance(m, Trader)}, operators)
 
     def balance(self, extra: Vector | None = None) -> Rounds[Outcome]:
         assert self.stage

@@ -46,6 +46,7 @@ class OfferBook:
             self._lots[trader] = self.solver.add_rows(sparse.csr_array((count, 0)), 1, 1)
         gain, keep = np.zeros(count), np.ones(count, bool)
         if number and not even_if_no_better:
+            # gain = prices · sales − ask − what the lot earns now, which is minus its row's dual
             income = offer.amounts * self.prices[sold]
             gain = np.bincount(lot, income, count) - offer.asks + self.solution.row_duals[self._lots[trader]]
             keep = gain > 2e-7 + 1e-11 * (np.bincount(lot, abs(income), count) + abs(offer.asks))
@@ -151,9 +152,8 @@ class OfferBook:
 
     def _drop_limits(self, gone: Mask) -> None:
         self.solver.delete_rows(self.solver.height - len(gone) + np.flatnonzero(gone))
-        self._bounds, self._last_binding, self._sender = (
-            v[~gone] for v in (self._bounds, self._last_binding, self._sender)
-        )
+        self._bounds, self._sender = self._bounds[~gone], self._sender[~gone]
+        self._last_binding = self._last_binding[~gone]
 
     def _pad(self) -> None:
         """Columns that others added to the LP are nobody's offers."""

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from seqeq.agents.messages import Quantities
 from seqeq.market.auction.step_book import StepBook
-from seqeq.solver import Indices, Mask, Solution, Vector, shifted
+from seqeq.solver import Indices, Mask, Solution, Vector, picker, shifted
 
 # How far to go from the best proposal towards the book's solution. Going all the way makes the search zigzag, and
 # more so where one cut must serve for all periods.
@@ -73,9 +73,9 @@ class Planner:
         places = cut, np.tile(np.arange(len(proposed)), scenarios)
         slope = sparse.csr_array((slopes.ravel(), places), shape=(values.size, len(proposed)))
         solver, own, fine = self.book.balances.solver, self._quantities, fine.ravel()
-        variable = sparse.csr_array(
-            (fine.astype(float), (np.arange(fine.size), self._costs)), (fine.size, solver.width)
-        )
+        variable = sparse.diags_array(fine.astype(float)) @ picker(
+            self._costs, solver.width
+        )  # none in a shortfall's cut
         rows = variable - shifted(slope @ own.terms, solver.width)
         bounds = values.ravel() + slope @ (own.firm - proposed)
         wanted = ~fine | np.repeat(self._weights > 0, pieces)

@@ -77,7 +77,7 @@ class StepAuctioneer(mesa.Agent):
         assert self.cleared
         face, prices = self.book.copy(self.cleared.cheapest), self.book.balances.prices(self.cleared.cheapest)
         own = self.quantities()
-        ranks = np.concatenate([np.full(len(p.quantities().sizes), rank_of(p.carrier)) for p in self.parties])
+        ranks = np.concatenate([np.full(len(p.quantities.sizes), rank_of(p.carrier)) for p in self.parties])
 
         def listen(solution: Solution) -> Generator[None, None, Round]:
             limits, missed = self._listen(face, solution)
@@ -91,7 +91,7 @@ class StepAuctioneer(mesa.Agent):
 
     def quantities(self) -> Quantities:
         """All traders' in turn, over the book's columns."""
-        told = [party.quantities() for party in self.parties]
+        told = [party.quantities for party in self.parties]
         terms = sparse.vstack([self.book.placed(n, each.terms) for n, each in enumerate(told)], format="csr")
         return Quantities(np.concatenate([q.firm for q in told]), terms, np.concatenate([q.sizes for q in told]))
 

@@ -82,9 +82,8 @@ class StepBook:
         if not isinstance(solver, Solver):  # whose planes take no row numbers
             return solver.forget_planes()
         rows = np.concatenate([np.zeros(0, int), *self._limits.values()])
-        gone = np.union1d(
-            rows[solver.slack(rows) > 1e-6] if len(rows) > _MANY_LIMITS else rows[:0], solver.idle_planes()
-        )
+        slack = rows[solver.slack(rows) > 1e-6] if len(rows) > _MANY_LIMITS else rows[:0]
+        gone = np.union1d(slack, solver.idle_planes())
         if len(gone):
             solver.delete_rows(gone)
             kept = {sender: np.setdiff1d(own, gone) for sender, own in self._limits.items()}

@@ -36,13 +36,8 @@ def plan_by_scenario(setup: Setup, auction: StepAuction) -> Records[Dispatch]:
     firm_cost = opening.cost - auctioneer.cleared.cheapest.objective
     planner = Planner(auctioneer.book, scenarios.linking(auction), *scenarios.pieces, weights)
     # Without pipes the search is quick, so it goes on to an equilibrium whatever gap would do.
-    gap = (
-        EQUILIBRIUM_GAP
-        if options.gap is None
-        else options.gap
-        if len(setup.case.tables["pipes"])
-        else min(options.gap, EQUILIBRIUM_GAP)
-    )
+    gap = EQUILIBRIUM_GAP if options.gap is None else options.gap
+    gap = gap if len(setup.case.tables["pipes"]) else min(gap, EQUILIBRIUM_GAP)
     best, solution, rounds = None, None, 0
     for start in (replace(opening, plans=outcome.plans) for outcome in given if outcome.balanced and outcome.converged):
         if planner.learn(scenarios.quantities(start), start.cost, scenarios.answers(start), None):

@@ -14,7 +14,8 @@ from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage
 from seqeq.market.clearing.ties import Targets, pro_rata
 from seqeq.scenarios.errors import InputError, OutOfTimeError
 from seqeq.scenarios.goods import rank_of
-from seqeq.solver import LEAN, Balances, Cleared, Deadline, Solution, Solver, Vector
+from seqeq.solver import Balances, Cleared, Deadline, Solution, Solver, Vector
+from seqeq.solver.highs import LEAN
 
 _GAP, _MOST_NODES = 1e-7, 1000  # of the search for directions
 
@@ -57,9 +58,8 @@ class Central(Clearing):
     def outcome(self, solution: Solution) -> Outcome:
         assert self.stage
         balances = self.balances
-        return Outcome(
-            self.stage, self.stage.split(solution.x), balances.prices(solution), balances.shortfall(solution)
-        )
+        plans = self.stage.split(solution.x)
+        return Outcome(self.stage, plans, balances.prices(solution), balances.shortfall(solution))
 
     def direct(self, relaxed: Outcome, operator: PipelineOperator) -> Rounds[Outcome]:
         """Unless the operator's own choice meets the relaxed bound, search all directions: the paper's MILP.
@@ -79,7 +79,7 @@ class Central(Clearing):
             return replace(own, converged=own.converged or found.status == "infeasible", timed_out=stopped)
         program, plan = stage.problems[operator].program, stage.split(found.x)[operator]
         fixed = stage.revised(operator, program.fixed(program.integer, plan[program.integer].round()))
-        best = yield from self._clear(fixed)
+        best = yield from self.clear_as_stated(fixed)
         bound = max(found.bound, relaxed.cost)
         return replace(best, bound=bound, notes=(DIRECTIONS,), timed_out=stopped) if best.balanced else own
 
@@ -89,9 +89,8 @@ class Central(Clearing):
         rows = np.flatnonzero(np.repeat([m in outcome.schedule for m in problems], len(outcome.schedule[traders[0]])))
         quantities = stage.quantities()[rows]
         ranks = np.repeat([rank_of(trader.carrier) for trader in traders], len(rows) // len(traders))
-        targets = Targets(
-            quantities, sizes(quantities, stage.joined()), self.targets_of(outcome, traders, preferred), ranks
-        )
+        values = self.targets_of(outcome, traders, preferred)
+        targets = Targets(quantities, sizes(quantities, stage.joined()), values, ranks)
         ties = yield from pro_rata(self.balances.solver.optimal_face(self.cleared.cheapest), targets, deadline)
         return self.with_ties(outcome if ties.x is None else replace(outcome, plans=stage.split(ties.x)), traders, ties)
 

@@ -32,9 +32,8 @@ class Formulation:
 def product(matrix: Matrix, row: int, values: "list[Expression] | Block") -> Expression:
     """One row of a sparse matrix times Pyomo expressions."""
     entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-    return quicksum(
-        a * values[j] for j, a in zip(matrix.indices[entries].tolist(), matrix.data[entries].tolist(), strict=True)
-    )
+    terms = zip(matrix.data[entries].tolist(), matrix.indices[entries].tolist(), strict=True)
+    return quicksum(weight * values[j] for weight, j in terms)
 
 
 def declare_market(block: Block, setup: Setup, stage: Stage, scenario: int = 0) -> Formulation:
@@ -52,9 +51,8 @@ def declare_market(block: Block, setup: Setup, stage: Stage, scenario: int = 0) 
             variables[column].fix(value * unit)
         if cones := problem.program.cones:
             planes = cones.tangents(*cones.all_planes())
-            own.weymouth = Constraint(
-                range(planes.shape[0]), rule=lambda _, i, a=planes, x=variables: product(a, i, x) <= 0
-            )
+            rows = [product(planes, i, variables) <= 0 for i in range(planes.shape[0])]
+            own.weymouth = Constraint(range(len(rows)), rule=dict(enumerate(rows)))
         for good, sale in ledger.sales.items():
             sold[stage.index[good]].append(sale / scale.rate(good.carrier))
         columns += [*(variable / unit for variable in variables[:-1]), 1]
@@ -79,9 +77,8 @@ def balancing_model(setup: Setup, cleared: Outcome) -> Formulation:
 def with_scenarios(first: Formulation, setup: Setup) -> Formulation:
     """Add every scenario's balancing market to a model of the day-ahead schedule, for the least expected cost (1a)."""
     stage = setup.day_ahead
-    return _with_balancing(
-        first, setup, lambda m, t: product(stage.problems[m].quantity, t, first.columns[stage.columns[m]])
-    )
+    own = {member: first.columns[columns] for member, columns in stage.columns.items()}
+    return _with_balancing(first, setup, lambda m, t: product(stage.problems[m].quantity, t, own[m]))
 
 
 def _with_balancing(

@@ -19,7 +19,7 @@ def estimate(case: Case, searches: bool) -> float:
     """Every scenario's outcome is kept, and in a search so is its solver."""
     tables = case.tables
     count = sum(len(tables[name]) for name, table in TABLES.items() if table.trades)
-    count += sum(len(tables[c.network]) + len(tables[f"{c.name}_demand"].columns) - 1 for c in CARRIERS.values())
+    count += sum(c.links(case) + len(tables[f"{c.name}_demand"].columns) - 1 for c in CARRIERS.values())
     count += (len(case.buses) if len(tables["lines"]) else 1) + 2 * len(tables["gas_nodes"])
     each = _TO_BUILD + len(case.probabilities) * (_TO_KEEP + searches * _TO_SEARCH)
     return _AT_START + count * len(case.periods) * each
@@ -36,9 +36,8 @@ def available() -> float:
     if sys.platform != "win32":
         import resource
 
-        limits += [
-            limit for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA) if (limit := resource.getrlimit(kind)[0]) > 0
-        ]
+        allowed = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [limit for limit in allowed if limit > 0]
     return min(limits)
 
 

@@ -26,11 +26,11 @@ def unexplained_zero(outcome: Outcome) -> bool:
     stage = outcome.stage
     if not (zero := (abs(outcome.prices) < 1e-9) & np.isin(stage.carriers, [*CARRIERS])).any():
         return False
-    island = np.arange(len(zero))
+    island = np.arange(len(zero))  # a label for each good, which those joined by a network share
     for number, network in enumerate(stage.networks, 1):
         problem = stage.problems[network]
         island[stage.rows[network]] = number * len(zero) + np.unique(problem.islands, return_inverse=True)[1]
-    free = np.zeros(len(zero), bool)
+    free = np.zeros(len(zero), bool)  # the goods that somebody sells at no cost
     for trader in outcome.schedule:
         if not stage.problems[trader].program.cost.any():
             free[stage.rows[trader][outcome.sales(trader) > NEGLIGIBLE]] = True

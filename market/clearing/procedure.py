@@ -58,7 +58,7 @@ class Clearing(ABC):
     def clear(
         self, stage: Stage, prices: Prices = Prices.ANY, share: bool = False, preferred: Schedule | None = None
     ) -> Rounds[Outcome]:
-        outcome = yield from self._clear(stage, prices, share, preferred)
+        outcome = yield from self.clear_as_stated(stage, prices, share, preferred)
         return (yield from self._refined(outcome, prices, share, preferred))
 
     def resume(self, balanced: Outcome, prices: Prices) -> Rounds[Outcome]:
@@ -78,7 +78,7 @@ class Clearing(ABC):
 
     def direct(self, relaxed: Outcome, operator: PipelineOperator) -> Rounds[Outcome]:
         """Clear the market with one direction for each reversible pipe and period."""
-        return directed(relaxed, operator, self._clear)
+        return directed(relaxed, operator, self.clear_as_stated)
 
     @staticmethod
     def targets_of(outcome: Outcome, traders: list[Participant], preferred: Schedule | None) -> Vector:
@@ -97,20 +97,20 @@ class Clearing(ABC):
         program = outcome.stage.problems[operator].program
         steps: list[Callable[[Outcome, PipelineOperator], Rounds[Outcome]]] = []
         steps += [self.direct] * bool(program.undecided.any())
-        steps += [partial(physical, clear=self._clear)] * bool(operator.exact and program.cones)
+        steps += [partial(physical, clear=self.clear_as_stated)] * bool(operator.exact and program.cones)
         chosen = prices >= Prices.LOWEST
         for step in steps:
             if not (outcome.balanced and outcome.converged):
                 break
             before, outcome = outcome, (yield from step(outcome, operator))
             if outcome.prices is not before.prices and outcome.balanced and outcome.converged and (chosen or share):
-                notes, again = outcome.notes, (yield from self._clear(outcome.stage, prices, share, preferred))
+                notes, again = outcome.notes, (yield from self.clear_as_stated(outcome.stage, prices, share, preferred))
                 outcome = replace(again, bound=outcome.bound, timed_out=outcome.timed_out)
                 outcome = replace(outcome, notes=notes + again.notes)
             outcome = replace(outcome, timed_out=outcome.timed_out or before.timed_out)
         return outcome
 
-    def _clear(
+    def clear_as_stated(
         self, stage: Stage, prices: Prices = Prices.ANY, share: bool = False, preferred: Schedule | None = None
     ) -> Rounds[Outcome]:
         self.open(stage)

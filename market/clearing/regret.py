@@ -76,9 +76,8 @@ class RegretCheck:
         cost, count = problem.cost_at(prices), len(cohort)
         if cohort not in self._solvers or not self._solvers[cohort].fits(problem):
             self._solvers[cohort] = BestPlan(problem)
-        best, program, cone_of_row = self._solvers[cohort].solve(
-            replace(problem.program, cost=cost), plan, self.deadline
-        )
+        at_prices = replace(problem.program, cost=cost)
+        best, program, cone_of_row = self._solvers[cohort].solve(at_prices, plan, self.deadline)
         if best.status == "stopped":
             self.finished = False
             return

@@ -182,7 +182,7 @@ class Setup:
     @property
     def uniform(self) -> list[str]:
         """The carriers whose network stays out of the day-ahead market."""
-        networked = [name for name, carrier in CARRIERS.items() if len(self.case.tables[carrier.network])]
+        networked = [name for name, carrier in CARRIERS.items() if carrier.links(self.case)]
         return networked if self.options.day_ahead == "uniform" else []
 
     @property

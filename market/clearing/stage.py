@@ -81,11 +81,15 @@ class Stage:
     def differs_in_bounds_only(self, other: "Stage") -> bool:
         return all(p.program.matrix is other.problems[m].program.matrix for m, p in self.problems.items())
 
-    def prices_of(self, goods: Sequence[Good], prices: Vector) -> Vector:
-        """What any goods cost at this market's prices; nothing, if they are not traded in it."""
+    def numbers_of(self, goods: Sequence[Good]) -> Indices:
+        """Which of this market's prices applies to each of any goods; −1 if it is not traded here."""
         index = self.index
-        rows = [index[g] if g in index else index.get(g._replace(location=EVERYWHERE), -1) for g in goods]
-        return np.append(prices, 0)[rows]
+        return np.array(
+            [index[g] if g in index else index.get(g._replace(location=EVERYWHERE), -1) for g in goods], int
+        )
+
+    def prices_of(self, goods: Sequence[Good], prices: Vector) -> Vector:
+        return np.append(prices, 0)[self.numbers_of(goods)]
 
     @property
     def networks(self) -> list[Participant]:
@@ -173,15 +177,14 @@ class Outcome:
     def positions_in(self, later: Stage) -> Matrix:
         """The participants' sales, in the order of `plans`, by the goods of a later market."""
         if id(later.goods) not in self._positions:
-            numbers = np.arange(1.0, len(later.goods) + 1)
             problems = [self.stage.problems[member] for member in self.plans]
-            lists = {id(problem.goods): problem.goods for problem in problems}
-            found = {key: later.prices_of(goods, numbers).astype(int) for key, goods in lists.items()}
-            goods = [found[id(problem.goods)] for problem in problems]
-            places = np.repeat(np.arange(len(goods)), [*map(len, goods)]), np.concatenate(goods)
-            sold = np.concatenate([self.sales(member) for member in self.plans])
-            whole = sparse.csr_array((sold, places), shape=(len(goods), len(numbers) + 1))
-            self._positions[id(later.goods)] = later.goods, whole[:, 1:]  # the first column has goods not traded there
+            lists = {id(problem.goods): problem.goods for problem in problems}  # neighbours share one
+            numbered = {key: later.numbers_of(goods) for key, goods in lists.items()}
+            goods = np.concatenate([numbered[id(problem.goods)] for problem in problems])
+            seller = np.repeat(np.arange(len(problems)), [len(problem.goods) for problem in problems])
+            sold, traded = np.concatenate([self.sales(member) for member in self.plans]), goods >= 0
+            entries = sold[traded], (seller[traded], goods[traded])
+            self._positions[id(later.goods)] = later.goods, sparse.csr_array(entries, (len(problems), len(later.goods)))
         return self._positions[id(later.goods)][1]
 
     @cached_property

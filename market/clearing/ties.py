@@ -33,17 +33,12 @@ def pro_rata(
     face: MarketSolver, targets: Targets, deadline: Deadline, listen: Listen | None = None
 ) -> Generator[None, None, Ties]:
     """`face` allows the optimal solutions only. Just those who can move on it enter the least squares."""
-    movable = face.movable[: targets.quantities.shape[1]]
-    which, tied = (
-        np.flatnonzero(targets.sizes * (abs(targets.quantities) @ movable)),
-        np.zeros(len(targets.sizes), bool),
-    )
+    quantities, sizes, values, ranks = targets
+    movable = face.movable[: quantities.shape[1]]
+    which, tied = np.flatnonzero(sizes * (abs(quantities) @ movable)), np.zeros(len(sizes), bool)
     if not len(which):
         return Ties(tied)
-    ranks = targets.ranks[which]
-    squares = LeastSquares(
-        face, targets.quantities[which], targets.sizes[which], targets.values[which], ranks, deadline
-    )
+    squares = LeastSquares(face, quantities[which], sizes[which], values[which], ranks[which], deadline)
     ties = yield from settle(squares, listen)
     tied[which] = ties.tied
     return ties._replace(tied=tied)

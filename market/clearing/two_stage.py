@@ -28,19 +28,10 @@ def priced_in_advance(
     setup: Setup, first: Outcome, later: list[Outcome], state_prices: Vector, bound: float, proven: bool, gap: float
 ) -> Dispatch:
     """A search's schedule and its balancing markets, at the prices that support the whole plan."""
-    balancing = [
-        replace(outcome, prices=worth / weight) if weight else outcome
-        for outcome, worth, weight in zip(later, state_prices, setup.case.probabilities.values(), strict=True)
-    ]
-    return Dispatch(
-        setup,
-        first,
-        balancing,
-        list(state_prices),
-        bound,
-        timed_out=not proven,
-        approximate=not proven or gap > EQUILIBRIUM_GAP,
-    )
+    scenarios = zip(later, state_prices, setup.case.probabilities.values(), strict=True)
+    balancing = [replace(o, prices=worth / weight) if weight else o for o, worth, weight in scenarios]
+    short = not proven or gap > EQUILIBRIUM_GAP
+    return Dispatch(setup, first, balancing, list(state_prices), bound, timed_out=not proven, approximate=short)
 
 
 def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
@@ -54,9 +45,8 @@ def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
         whole = yield from clearing.clear(expectation_stage(setup, with_wear))
         gentler = split_by_scenario(setup, whole)
         if whole.converged and whole.balanced and no_dearer(gentler.cost, dispatch.cost):
-            first, *later = (
-                replace(new, prices=o.prices) for o, new in zip(dispatch.outcomes, gentler.outcomes, strict=True)
-            )
+            pairs = zip(dispatch.outcomes, gentler.outcomes, strict=True)
+            first, *later = (replace(new, prices=old.prices) for old, new in pairs)
             dispatch = replace(dispatch, day_ahead=first, balancing=later)
     dispatch = yield from _market_by_market(dispatch, clearing)
     likely = [outcome for outcome, weight in zip(dispatch.balancing, weights, strict=True) if weight]

@@ -29,7 +29,7 @@ def unusual_prices(case: Case, prices: pd.DataFrame, limits: pd.DataFrame) -> pd
     return pd.concat(found, ignore_index=True)
 
 
-def _offer_range(case: Case, posted: pd.DataFrame, day_ahead: bool) -> tuple[pd.Series, pd.Series]:
+def _offer_range(case: Case, posted: pd.DataFrame, day_ahead: bool) -> tuple[Any, Any]:
     columns = ["cost"] if day_ahead else ["up_cost", "down_cost"]
     gas = posted[posted["carrier"] == "gas"].pivot(index="period", columns="location", values="price")
     flat = np.zeros(len(case.periods))
@@ -40,10 +40,7 @@ def _offer_range(case: Case, posted: pd.DataFrame, day_ahead: bool) -> tuple[pd.
             fuel = flat if rate is None else rate * gas.get(seller.gas_node, gas.iloc[:, 0]).to_numpy()
             offers[name] += [getattr(seller, column) + fuel for column in columns]
     at = posted["carrier"].map(rank_of), posted["period"] - 1
-    low, high = (
-        pd.Series(np.array([end(own or [flat], axis=0) for own in offers.values()])[at], posted.index)
-        for end in (np.min, np.max)
-    )
+    low, high = (np.array([end(own or [flat], axis=0) for own in offers.values()])[at] for end in (np.min, np.max))
     return low, high
 
 

@@ -117,12 +117,7 @@ def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
     if errors.empty:
         return None
     worst = flows.loc[errors.idxmax()]
-    where = {
-        "pipe": worst["name"],
-        "stage": worst["stage"],
-        "scenario": worst["scenario"],
-        "period": int(worst["period"]),
-    }
+    where = {"pipe": worst["name"], **worst[["stage", "scenario"]], "period": int(worst["period"])}
     return {"max": float(errors.max()), "mean": float(errors.mean()), **where}
 
 

@@ -23,15 +23,8 @@ from seqeq.scenarios.scale import tidy
 
 _FLOWS = ["period", "element", "name", "flow", "inflow", "outflow", "pressure", "linepack", "weymouth_error"]
 _DESCRIBED = Producer, WindProducer, Storage, Consumer, Operator, RightsSeller
-_READINGS = {
-    "power_flow": ("line", "flow"),
-    "gas_flow": ("pipe", "flow"),
-    "inflow": ("pipe", "inflow"),
-    "outflow": ("pipe", "outflow"),
-    "inlet_pressure": ("pipe", "pressure"),
-    "linepack": ("pipe", "linepack"),
-    "pressure": ("node", "pressure"),
-}
+_READINGS = {"power_flow": ("line", "flow"), "gas_flow": ("pipe", "flow"), "pressure": ("node", "pressure")}
+_READINGS |= {"inlet_pressure": ("pipe", "pressure")} | {c: ("pipe", c) for c in ("inflow", "outflow", "linepack")}
 
 
 def schedule(outcomes: list[Outcome]) -> pd.DataFrame:
@@ -41,10 +34,7 @@ def schedule(outcomes: list[Outcome]) -> pd.DataFrame:
         members = [member for member in outcome.schedule if member.carrier in CARRIERS]
         quantities = np.array([outcome.schedule[member] for member in members]).T
         periods = len(quantities)
-        part = {
-            "period": np.repeat(np.arange(1, periods + 1), len(members)),
-            "name": [m.name for m in members] * periods,
-        }
+        part = {"period": np.arange(1, periods + 1).repeat(len(members)), "name": [m.name for m in members] * periods}
         labels = {label: [getattr(member, label) for member in members] * periods for label in ("kind", "carrier")}
         rates = outcome.stage.scale.rates([member.carrier for member in members])
         parts.append((outcome, part | {"quantity": tidy(quantities, rates).ravel()} | labels))
@@ -140,11 +130,9 @@ def _in_order(goods: list[Good]) -> list[int]:
 
 
 def _frame(parts: Iterable[tuple[Outcome, dict[str, Any]]]) -> pd.DataFrame:
-    columns: dict[str, list[Any]] = {"stage": [], "scenario": []}
+    columns: dict[str, list[Any]] = {}
     for outcome, part in parts:
-        count = len(part["period"])
-        for column, values in (
-            {"stage": [outcome.stage.name] * count, "scenario": [outcome.stage.scenario] * count} | part
-        ).items():
+        market = {"stage": [outcome.stage.name], "scenario": [outcome.stage.scenario]}
+        for column, values in ({key: label * len(part["period"]) for key, label in market.items()} | part).items():
             columns.setdefault(column, []).extend(values.tolist() if isinstance(values, np.ndarray) else values)
     return pd.DataFrame(columns)

@@ -10,20 +10,8 @@ from scipy import sparse
 from seqeq.market.clearing.stage import Schedule
 from seqeq.market.search.master import SAME_COST, Master, less_intrusive
 from seqeq.market.search.recourse import Evaluation, Recourse
-from seqeq.solver import (
-    LEAN,
-    Deadline,
-    Indices,
-    Matrix,
-    Program,
-    Solution,
-    Solver,
-    Vector,
-    in_parallel,
-    linked,
-    picker,
-    polished,
-)
+from seqeq.solver import Deadline, Indices, Matrix, Program, Solution, Solver, Vector, in_parallel, linked, picker
+from seqeq.solver.highs import LEAN, polished
 
 _STEP = 0.3  # from the best point towards the master's solution; going all the way makes the search zigzag
 _SETTLED = 0.1  # an LP is worked on until its own gap is this share of the part's
@@ -112,9 +100,8 @@ class Part:
             wanted &= bounds - rows @ self.solution.x > 1e-6 + 1e-11 * abs(bounds)
         new = np.flatnonzero(wanted)
         scenarios, pieces = np.divmod(new, len(self.pieces))
-        self.cuts.append(
-            (self.solver.add_rows(rows[new], bounds[new], np.inf), scenarios, self.pieces[pieces], evaluation)
-        )
+        added = self.solver.add_rows(rows[new], bounds[new], np.inf)
+        self.cuts.append((added, scenarios, self.pieces[pieces], evaluation))
         self._learnt = len(new) > 0
         if self._learnt:
             self._idle = self.stuck = False
@@ -135,12 +122,11 @@ class Benders:
         program = master.program.without_constants(master.program.lower == master.program.upper)
         self.link = sparse.csr_array(recourse.link @ master.columns)
         self._constants = np.where(program.lower == program.upper, program.lower, 0)
+        # A part is a connected component of the master's rows and the pieces, which join the columns that they use.
         by_piece = picker(recourse.piece_of_quantity, recourse.pieces).T @ abs(self.link)
         rows, columns = linked(sparse.vstack([program.pattern(), by_piece], format="csr"))
         labels = np.unique(of_piece := rows[-recourse.pieces :])
-        rows, columns = (
-            np.where(np.isin(found, labels), found, labels[0]) for found in (rows[: program.height], columns)
-        )
+        rows, columns = (np.where(np.isin(own, labels), own, labels[0]) for own in (rows[: program.height], columns))
         self.parts: list[Part] = []
         self.columns = [np.flatnonzero(columns == label) for label in labels]
         self.rows = [np.flatnonzero(rows == label) for label in labels]
@@ -184,9 +170,8 @@ class Benders:
             program = part.program.with_rows(*_cuts(part))
             intrusion = np.append(self.master.intrusion[self.columns[number]], np.zeros(program.width - part.width))
             # Far from a proven optimum, other binaries would only lead to schedules that nobody has priced yet.
-            return less_intrusive(
-                program, intrusion, part.best, deadline, part.upper - part.lower > 2e-6 * abs(part.upper)
-            )
+            unproven = part.upper - part.lower > 2e-6 * abs(part.upper)
+            return less_intrusive(program, intrusion, part.best, deadline, keep_binaries=unproven)
 
         open_parts = list(range(len(self.parts)))
         for _ in range(10):

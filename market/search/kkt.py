@@ -41,9 +41,8 @@ def kkt(level: LowerLevel, merit_order: bool) -> Formulation:
     m.gain = Var(offers, bounds=lambda _, j: (0, most_gain[j]))  # dual of the upper bound
     m.running = Var(offers, within=Binary)
     m.full = Var(offers, within=Binary)
-    m.stationary = Constraint(
-        offers, rule=lambda m, j: product(earns, j, prices) - level.cost[j] == m.gain[j] - m.loss[j]
-    )
+    margins = [product(earns, j, prices) - level.cost[j] for j in offers]
+    m.stationary = Constraint(offers, rule=lambda m, j: margins[j] == m.gain[j] - m.loss[j])
     m.idle_unless_running = Constraint(offers, rule=lambda m, j: m.quantity[j] <= lower[j] + span[j] * m.running[j])
     m.no_loss_if_running = Constraint(offers, rule=lambda m, j: m.loss[j] <= most_loss[j] * (1 - m.running[j]))
     m.at_capacity_if_full = Constraint(offers, rule=lambda m, j: m.quantity[j] >= lower[j] + span[j] * m.full[j])

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from seqeq.market.central.pyomo_models import Formulation
-from seqeq.solver import LEAN, Compiler, Deadline, Matrix, Program, Solver, Vector, polished, shifted
+from seqeq.solver import Compiler, Deadline, Matrix, Program, Solver, Vector, shifted
+from seqeq.solver.highs import LEAN, polished
 
 SAME_COST = 1e-9  # relative
 

@@ -9,7 +9,8 @@ from seqeq.market.central.pyomo_models import Formulation
 from seqeq.market.clearing.setup import GAP, Setup
 from seqeq.market.search.benders import Found
 from seqeq.market.search.master import Master, less_intrusive
-from seqeq.solver import Compiler, Program, Solution, Solver, Vector, polished
+from seqeq.solver import Compiler, Program, Solution, Solver, Vector
+from seqeq.solver.highs import polished
 
 
 def solve_whole(setup: Setup, whole: Formulation, source: Compiler, master: Master, gap: float) -> Solution:

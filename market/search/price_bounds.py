@@ -14,7 +14,7 @@ import numpy as np
 from seqeq.agents.kinds.rights import FUEL_LIMIT
 from seqeq.agents.messages import HORIZON
 from seqeq.market.search.lower_level import LowerLevel
-from seqeq.scenarios.goods import POWER
+from seqeq.scenarios.goods import CARRIERS, POWER
 from seqeq.scenarios.scale import Scale
 from seqeq.solver import Vector
 
@@ -33,7 +33,7 @@ class _Period:
 
     def __init__(self, level: LowerLevel, t: int, limited: bool) -> None:
         self.power, self.gas = (
-            np.array([g.carrier == c and g.period == t for g in level.goods]) for c in ("power", "gas")
+            np.array([(g.carrier, g.period) == (c, t) for g in level.goods]) for c in ("power", "gas")
         )
         made, burnt = level.sales[self.power].sum(axis=0), -level.sales[self.gas].sum(axis=0)
         plants, suppliers = np.flatnonzero(made), np.flatnonzero(burnt < 0)
@@ -52,9 +52,8 @@ class _Period:
         if self.glut:
             self.fuel_low = min([self.fuel_low, *swaps])
             self.cheap = self.fuel_low - level.limit
-        self.bottom = _marginal(
-            cost + rate * self.fuel_low, upper - lower, level.demand[self.power].sum() - lower.sum()
-        )
+        above_minimum = level.demand[self.power].sum() - lower.sum()
+        self.bottom = _marginal(cost + rate * self.fuel_low, upper - lower, above_minimum)
         pooled = not level.signal.priced and level.signal.by != "name"  # plants compete for one cap
         self.allow(max(swaps, default=-np.inf) if self.scarce or limited or pooled else -np.inf)
 
@@ -83,12 +82,13 @@ def price_bounds(level: LowerLevel) -> PriceBounds:
             period.allow(period.fuel_high + period.spread)
 
     low, high = np.zeros((2, len(level.goods)))
+    for i in (i for i, good in enumerate(level.goods) if good.carrier in CARRIERS.keys() - {"power", "gas"}):
+        offers = level.cost[level.sales[[i]].indices]  # no plant trades it, so no signal moves its price
+        low[i], high[i] = offers.min(initial=0), offers.max(initial=0)
     for period in periods:
         low[period.power], high[period.power] = period.bottom, period.top
-        low[period.gas], high[period.gas] = (
-            period.cheap,
-            period.fuel_high + level.limit if period.scarce else period.dear,
-        )
+        low[period.gas] = period.cheap
+        high[period.gas] = period.fuel_high + level.limit if period.scarce else period.dear
     spreads = [period.spread for period in periods]
     for i, good in limits.items():
         high[i] = max(spreads) if good.period == HORIZON else spreads[good.period - 1]

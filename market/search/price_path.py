@@ -50,12 +50,8 @@ def _period(m: Block, level: LowerLevel, t: int, goods: Indices) -> Expression:
     offers = np.unique(level.sales[goods].indices)
     if not len(offers):
         return level.fixed_fuel[t - 1] * m.signal[t]
-    sales, demand, lower, upper = (
-        level.sales[goods][:, offers],
-        level.demand[goods],
-        level.lower[offers],
-        level.upper[offers],
-    )
+    sales, demand = level.sales[goods][:, offers], level.demand[goods]
+    lower, upper = level.lower[offers], level.upper[offers]
     fuel = level.fuel[[t - 1]][:, offers].toarray().ravel()
     program = Program(level.cost[offers], lower, upper, sales, demand, demand, np.zeros(len(offers), bool))
     pieces = _trace(program, fuel, level.limit)

@@ -1,6 +1,6 @@
 """Every scenario's balancing cost as a function of the day-ahead schedule: its value and its slope."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -33,13 +33,13 @@ class Recourse:
         self._bound = bound = [member for member, problem in second.problems.items() if len(problem.scheduled)]
         width = sum(problem.program.width for problem in first.problems.values())
         # The quantities that balancing depends on, by the joined day-ahead columns.
-        self.link = sparse.vstack(
-            [shifted(first.problems[m].quantity, width, first.columns[m].start) for m in bound], format="csr"
-        )
+        own = [shifted(first.problems[m].quantity, width, first.columns[m].start) for m in bound]
+        self.link = sparse.vstack(own, format="csr")
         self._scheduled = np.concatenate([second.columns[m].start + second.problems[m].scheduled for m in bound])
         self._engines: list[Central] = []
 
         program = second.joined().with_rows(second.sales(), 0, 0)
+        # A piece is a connected component of the LP, once its fixed columns are taken out.
         rows, columns = linked(program.without_constants(program.lower == program.upper).pattern())
         kept = np.unique(columns[self._scheduled])
         self.pieces = len(kept)
@@ -48,7 +48,7 @@ class Recourse:
         self._piece_of_column, self._cost = number[columns], program.cost
         self.piece_of_good: Indices = number[rows[program.height - len(second.goods) : program.height]]
         self.piece_of_quantity: Indices = self._piece_of_column[self._scheduled]
-        paid = np.flatnonzero(program.cost)
+        paid = np.flatnonzero(program.cost)  # a piece costs at least Σ cost · (the column's cheaper bound)
         least = program.cost[paid] * np.where(program.cost > 0, program.lower, program.upper)[paid]
         self.least = np.bincount(self._piece_of_column[paid], least, self.pieces).clip(-1e10)
 
@@ -76,9 +76,7 @@ class Recourse:
             assert engine.stage
             problems = engine.stage.problems
             own = zip(self._bound, quantities.reshape(len(self._bound), -1), strict=True)
-            given = {
-                m: replace(problems[m], program=problems[m].program.fixed(problems[m].scheduled, q)) for m, q in own
-            }
+            given = {m: problems[m].held_to(schedule) for m, schedule in own}
             off, slopes = np.hstack([Cohort({m: problem}).schedule_missed(problem) for m, problem in given.items()])
             if not off.any():
                 raise
@@ -90,9 +88,6 @@ class Recourse:
             return np.ones(self.pieces, bool), values, slopes, prices
         missed = np.bincount(self.piece_of_good, abs(balances.shortfall(proof)), self.pieces)
         fine = missed <= NEGLIGIBLE / 10
-        return (
-            fine,
-            np.where(fine, values, missed),
-            np.where(fine[self.piece_of_quantity], slopes, proof.column_duals[self._scheduled]),
-            np.where(fine[self.piece_of_good], prices, balances.prices(proof)),
-        )
+        slopes = np.where(fine[self.piece_of_quantity], slopes, proof.column_duals[self._scheduled])
+        prices = np.where(fine[self.piece_of_good], prices, balances.prices(proof))
+        return fine, np.where(fine, values, missed), slopes, prices

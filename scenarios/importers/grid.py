@@ -27,10 +27,8 @@ class Remarks:
         self._kinds.setdefault(remark, {}).update(dict.fromkeys(map(str, elements)))
 
     def lines(self) -> list[str]:
-        return [
-            f"{self.source}: {remark}" + (f": {listed(elements)}." if elements else ".")
-            for remark, elements in self._kinds.items()
-        ]
+        ends = {remark: f": {listed(elements)}." if elements else "." for remark, elements in self._kinds.items()}
+        return [f"{self.source}: {remark}{end}" for remark, end in ends.items()]
 
 
 @dataclass

@@ -98,15 +98,9 @@ def _pipes(gas: GasNetwork, generators: list[Record], reversible: bool) -> list[
     nodes = {name: SimpleNamespace(min_pressure=low, max_pressure=high) for name, (low, high) in gas.limits.items()}
     pipes = []
     for link in gas.links:
-        pipe = SimpleNamespace(
-            name=link.name,
-            from_node=link.start,
-            to_node=link.end,
-            flow_constant=link.flow_constant,
-            linepack_constant=link.linepack_constant,
-            compressor_ratio=link.ratio,
-            reversible=reversible and link.two_way,
-        )
+        constants = {"flow_constant": link.flow_constant, "linepack_constant": link.linepack_constant}
+        pipe = SimpleNamespace(name=link.name, from_node=link.start, to_node=link.end, **constants)
+        pipe.compressor_ratio, pipe.reversible = link.ratio, reversible and link.two_way
         least, most = linepack_range(pipe, nodes[link.start], nodes[link.end])
         held = link.linepack_constant * (pressure[link.start] + pressure[link.end]) / 2
         pipes.append(vars(pipe) | {"initial_linepack": min(max(held, least), most)})

@@ -144,10 +144,8 @@ class _Reader:
                 names = list(getattr(component, "piecewise", {}).get(attribute, ()))
                 if attribute in component.static and attribute not in f"{_UNDERSTOOD[kind]} {_HARMLESS}".split():
                     values = component.static[attribute]
-                    names += [
-                        *values.index[values.notna() & (values != default)],
-                        *component.dynamic.get(attribute, ()),
-                    ]
+                    changed = values.index[values.notna() & (values != default)]
+                    names += [*changed, *component.dynamic.get(attribute, ())]
                 elif names:
                     attribute = f"piecewise {attribute}"
                 if names:
@@ -156,9 +154,8 @@ class _Reader:
     def read(self) -> Grid:
         self.remark(f"dropped resistance and reactive power: the flow is DC; money is taken as {MONEY}")
         snapshots = self.network.snapshots
-        uneven = snapshots.dtype.kind == "M" and np.any(
-            np.diff(snapshots) != np.timedelta64(round(3600 * PERIOD_HOURS), "s")
-        )
+        step = np.timedelta64(round(3600 * PERIOD_HOURS), "s")
+        uneven = snapshots.dtype.kind == "M" and np.any(np.diff(snapshots) != step)
         if uneven or (self.network.snapshot_weightings != PERIOD_HOURS).any(axis=None):
             self.remark(f"took each snapshot as one {PERIOD}, though their spacing or weightings say otherwise")
         for _, unit in self.units("loads"):

@@ -81,7 +81,7 @@ def _from_code_page(data: bytes, source: str, faults: Faults) -> str:
 
 
 def split_unit(header: str) -> tuple[str, str]:
-    """'Capacity (MW)' as 'Capacity' and 'MW'."""
+    """'Capacity (unit)' as 'Capacity' and 'unit'."""
     found = re.fullmatch(r"(.+?)[(\[](.{0,30})[)\]]", header[:300], re.DOTALL)
     return (found[1].strip(), found[2].strip()) if found else (header, "")
 
@@ -119,9 +119,8 @@ def text_sheet(text: str, source: str, table: Table) -> Sheet:
         for cells in _records(tidy, delimiter, strict=True):
             rows.append((len(rows) + 1, [unescape(cell.strip()) for cell in cells]))
     except csv.Error:
-        raise InputError(
-            f'{source}, row {len(rows) + 1}: a quotation mark (") is not closed or out of place.'
-        ) from None
+        problem = 'a quotation mark (") is not closed or out of place.'
+        raise InputError(f"{source}, row {len(rows) + 1}: {problem}") from None
     return Sheet(source, rows, delimiter)
 
 

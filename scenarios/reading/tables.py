@@ -44,10 +44,8 @@ class Parsed:
         """A column with each empty cell set to what it means."""
         column = next(column for column in self.table.columns if column.name == name)
         defaults = self.meant(column.same_as) if column.same_as else [column.default] * len(self.numbers)
-        return [
-            default if value is None and (number, name) not in self.faulty else value
-            for number, value, default in zip(self.numbers, self[name], defaults, strict=True)
-        ]
+        cells = zip(self.numbers, self[name], defaults, strict=True)
+        return [default if v is None and (number, name) not in self.faulty else v for number, v, default in cells]
 
     def frame(self) -> pd.DataFrame:
         """Every column of the schema, then the series, indexed by row number."""

@@ -58,7 +58,7 @@ def _parse_all(sheets: Mapping[str, Sheet | None], label: str, faults: Faults) -
     tables = {name: Parsed(table, label.format(name)) for name, table in TABLES.items()}
     for table in sorted(TABLES.values(), key=turn):
         if sheet := sheets.get(table.name):
-            known = known_names(tables, table.series.refers_to) if table.series else ()
+            known = known_names(tables, table.series.refers_to) if table.series and table.series.refers_to else ()
             tables[table.name] = parse_table(sheet, table, faults, known, tables["power_demand"].calendar)
         parsed = tables[table.name]
         if table.name in sheets and not sheet:

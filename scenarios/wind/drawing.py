@@ -1,6 +1,8 @@
 """Draw a case's wind anew."""
 
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ from seqeq.scenarios.goods import PERIOD, POWER
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.schema import PERIOD_COLUMN, Column, Table
 from seqeq.scenarios.text import listed, suggestion
-from seqeq.scenarios.wind.distribution import Array, Errors, draw, wind_array, wind_table
+from seqeq.scenarios.wind.distribution import Array, draw, wind_array, wind_table
 from seqeq.scenarios.wind.fitting import check_capacity, errors_from_history, errors_of
 
 FORECAST = Table(
@@ -56,11 +58,12 @@ def draw_wind(
     """
     wind, farms, capacity = wind_array(case)
     fitted, notes = (errors_of(case), []) if history is None else errors_from_history(case, history)
-    errors = Errors(
-        fitted.spread if spread is None else spread,
-        fitted.time_correlation if time_correlation is None else time_correlation,
-        fitted.farm_correlation if farm_correlation is None else farm_correlation,
-    )
+    given: dict[str, Any] = {
+        "spread": spread,
+        "time_correlation": time_correlation,
+        "farm_correlation": farm_correlation,
+    }
+    errors = replace(fitted, **{name: value for name, value in given.items() if value is not None})
     expected = np.tensordot(np.array(list(case.probabilities.values())), wind, 1)
     centre, more = (expected, []) if forecast is None else _read_forecast(case, forecast)
     notes = [*case.reading_notes.splitlines(), *notes, *more]

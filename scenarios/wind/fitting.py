@@ -80,12 +80,8 @@ def errors_from_history(case: Case, history: str | Path | pd.DataFrame) -> tuple
         check_capacity(rows, {"forecast": most, "actual": most}, source, faults)
     faults.raise_any()
     periods = sorted({*frame["period"], *(frame["period"] + 1)})  # a gap of any length becomes one unknown period
-    mean, outcome = (
-        shares_of(
-            frame.pivot(index="period", columns="farm", values=column).reindex(periods)[farms].to_numpy(), capacity
-        )
-        for column in ("forecast", "actual")
-    )
+    wide = frame.pivot(index="period", columns="farm").reindex(periods)
+    mean, outcome = (shares_of(wide[column][farms].to_numpy(), capacity) for column in ("forecast", "actual"))
     spread = _spread(np.nansum((outcome - mean) ** 2, 0), np.nansum(mean * (1 - mean), 0))
     return _fit_copula(outcome[None], mean, spread, np.ones(1)), frame.attrs["notes"]
 

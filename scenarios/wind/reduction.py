@@ -38,11 +38,8 @@ def reduce_wind(case: Case, keep: int) -> Case:
     if not 1 <= keep <= len(names):
         raise InputError(f"the number of scenarios to keep must lie between 1 and {len(names)}, not {keep}.")
     kept = fast_forward(wind.reshape(len(names), -1), np.array(list(case.probabilities.values())), keep)
-    scenarios = pd.DataFrame(
-        [(names[row], round(p, 14)) for row, p in kept.items()], columns=["scenario", "probability"]
-    )
+    scenarios = pd.DataFrame({"scenario": names[row], "probability": round(p, 14)} for row, p in kept.items())
     table = case.wind
     about = f"{case.description}\nThe wind was then reduced from {len(names)} scenarios to {keep}."
-    return case.replace(
-        wind=table[table["scenario"].isin(scenarios["scenario"])], scenarios=scenarios, description=about
-    )
+    kept_wind = table[table["scenario"].isin(scenarios["scenario"])]
+    return case.replace(wind=kept_wind, scenarios=scenarios, description=about)

@@ -21,11 +21,8 @@ def audit(
     if isinstance(stored := stored_runs(folder), Comparison):
         designs = {design: _audit(result, folder / design) for design, result in stored.results.items()}
         faults = misstated(stored, folder)
-        found = {
-            "holds": not faults and all(d["holds"] for d in designs.values()),
-            "faults": faults,
-            "designs": designs,
-        }
+        holds = not faults and all(design["holds"] for design in designs.values())
+        found = {"holds": holds, "faults": faults, "designs": designs}
         text = "\n\n".join([*map(_text, designs.values()), *(f"The comparison FAILS at {fault}" for fault in faults)])
     else:
         found = _audit(stored or seqeq.load_result(folder), folder)

@@ -5,18 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from seqeq.cli.flags import (
-    AsJson,
-    Budget,
-    CaseArgument,
-    DayAhead,
-    DesignName,
-    Engine,
-    Operators,
-    Out,
-    SignalFile,
-    passed_on,
-)
+from seqeq.cli import flags
 from seqeq.cli.progress import progress_line
 from seqeq.market.options import BASELINE
 from seqeq.scenarios.errors import InputError, NoAnswerError
@@ -34,7 +23,7 @@ _STRATEGY = (
 
 def bid(
     context: typer.Context,
-    case: CaseArgument,
+    case: flags.CaseArgument,
     strategy: Annotated[list[str] | None, typer.Option(metavar="OWNER=STRATEGY", help=_STRATEGY)] = None,
     days: Annotated[int, typer.Option(metavar="N", help="Repeat the day, so that owners can respond and learn.")] = 1,
     pricing: Annotated[str, typer.Option(metavar="RULE", help="uniform or pay-as-bid.")] = "uniform",
@@ -43,14 +32,14 @@ def bid(
     ] = None,
     gas_price_cap: Annotated[float | None, typer.Option(metavar="PRICE", help=f"The same in {GAS.price}.")] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same learning.")] = 0,
-    design: DesignName = BASELINE,
-    engine: Engine = "central",
-    operators: Operators = "auto",
-    budget: Budget = "neutral",
-    day_ahead: DayAhead = "uniform",
-    signal: SignalFile = None,
-    out: Out = None,
-    as_json: AsJson = False,
+    design: flags.DesignName = BASELINE,
+    engine: flags.Engine = "central",
+    operators: flags.Operators = "auto",
+    budget: flags.Budget = "neutral",
+    day_ahead: flags.DayAhead = "uniform",
+    signal: flags.SignalFile = None,
+    out: flags.Out = None,
+    as_json: flags.AsJson = False,
 ) -> None:
     """Let owners bid strategically, and measure the welfare lost."""
     from seqeq.experiments.bidding import contest
@@ -65,7 +54,7 @@ def bid(
     if out:
         check_folder(out, contest.STORED.marker)
     with progress_line() as progress:
-        played = contest.bid(case, strategies, **passed_on(context, "strategy"), progress=progress)
+        played = contest.bid(case, strategies, **flags.passed_on(context, "strategy"), progress=progress)
     if out:
         played.save(out)
     print(json.dumps(played.summary, indent=2) if as_json else _text(played))

@@ -10,25 +10,7 @@ from typing import Annotated, Any
 import typer
 
 import seqeq
-from seqeq.cli.flags import (
-    AsJson,
-    Budget,
-    CaseArgument,
-    DayAhead,
-    DesignName,
-    Engine,
-    Gap,
-    MaxRounds,
-    Operators,
-    Out,
-    Physics,
-    Route,
-    SignalFile,
-    Threads,
-    TieRule,
-    TimeLimit,
-    passed_on,
-)
+from seqeq.cli import flags
 from seqeq.cli.progress import progress_line
 from seqeq.market.designs import DESIGNS
 from seqeq.market.offered import checked
@@ -38,27 +20,27 @@ from seqeq.scenarios.errors import InputError
 
 def run(
     context: typer.Context,
-    case: CaseArgument,
-    design: DesignName = BASELINE,
-    engine: Engine = "agents",
-    budget: Budget = "neutral",
-    day_ahead: DayAhead = "uniform",
-    gas_physics: Physics = "linear",
-    ties: TieRule = "operator",
-    operators: Operators = "auto",
-    signal: SignalFile = None,
-    route: Route = "auto",
+    case: flags.CaseArgument,
+    design: flags.DesignName = BASELINE,
+    engine: flags.Engine = "agents",
+    budget: flags.Budget = "neutral",
+    day_ahead: flags.DayAhead = "uniform",
+    gas_physics: flags.Physics = "linear",
+    ties: flags.TieRule = "operator",
+    operators: flags.Operators = "auto",
+    signal: flags.SignalFile = None,
+    route: flags.Route = "auto",
     solver: Annotated[str | None, typer.Option(metavar="NAME", help="A Pyomo solver for the one big model.")] = None,
-    time_limit: TimeLimit = None,
-    gap: Gap = None,
-    max_rounds: MaxRounds = 10_000,
+    time_limit: flags.TimeLimit = None,
+    gap: flags.Gap = None,
+    max_rounds: flags.MaxRounds = 10_000,
     price_ranges: Annotated[bool, typer.Option("--price-ranges", help="Look for them on networks too.")] = False,
-    workers: Threads = None,
+    workers: flags.Threads = None,
     write_model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the central model as .lp or .mps, and solve nothing.")
     ] = None,
-    out: Out = None,
-    as_json: AsJson = False,
+    out: flags.Out = None,
+    as_json: flags.AsJson = False,
 ) -> None:
     """Clear a case's markets, settle them and certify the equilibrium."""
     with progress_line() as progress:
@@ -69,7 +51,7 @@ def run(
         from seqeq.market.run import clear, conclude, open_markets
         from seqeq.scenarios.files import check_folder
 
-        options: dict[str, Any] = passed_on(context, "write_model") | {"progress": progress}
+        options: dict[str, Any] = flags.passed_on(context, "write_model") | {"progress": progress}
         if write_model:
             if out or as_json:
                 raise InputError("--write-model solves nothing, so it is not offered with --out or --json")
@@ -95,45 +77,45 @@ def run(
 
 def verify(
     context: typer.Context,
-    case: CaseArgument,
-    design: DesignName = BASELINE,
-    budget: Budget = "neutral",
-    day_ahead: DayAhead = "uniform",
-    gas_physics: Physics = "linear",
-    ties: TieRule = "operator",
-    operators: Operators = "auto",
-    signal: SignalFile = None,
-    time_limit: TimeLimit = None,
-    gap: Gap = None,
-    max_rounds: MaxRounds = 10_000,
-    workers: Threads = None,
-    as_json: AsJson = False,
+    case: flags.CaseArgument,
+    design: flags.DesignName = BASELINE,
+    budget: flags.Budget = "neutral",
+    day_ahead: flags.DayAhead = "uniform",
+    gas_physics: flags.Physics = "linear",
+    ties: flags.TieRule = "operator",
+    operators: flags.Operators = "auto",
+    signal: flags.SignalFile = None,
+    time_limit: flags.TimeLimit = None,
+    gap: flags.Gap = None,
+    max_rounds: flags.MaxRounds = 10_000,
+    workers: flags.Threads = None,
+    as_json: flags.AsJson = False,
 ) -> None:
     """Check the agents' equilibrium against the central model, market by market."""
     with progress_line() as progress:
         _load()
         from seqeq.cli import summaries
 
-        found = seqeq.verify(case, **passed_on(context), progress=progress)
+        found = seqeq.verify(case, **flags.passed_on(context), progress=progress)
         text = _text(found, summaries.of_verification, None, as_json)
     _finish(text, found.holds)
 
 
 def compare(
     context: typer.Context,
-    case: CaseArgument,
+    case: flags.CaseArgument,
     designs: Annotated[str, typer.Option(metavar="LIST")] = ",".join(DESIGNS),
-    engine: Engine = "agents",
-    budget: Budget = "neutral",
-    day_ahead: DayAhead = "uniform",
-    gas_physics: Physics = "linear",
-    ties: TieRule = "operator",
-    operators: Operators = "auto",
+    engine: flags.Engine = "agents",
+    budget: flags.Budget = "neutral",
+    day_ahead: flags.DayAhead = "uniform",
+    gas_physics: flags.Physics = "linear",
+    ties: flags.TieRule = "operator",
+    operators: flags.Operators = "auto",
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each design.")] = None,
-    gap: Gap = None,
-    workers: Threads = None,
+    gap: flags.Gap = None,
+    workers: flags.Threads = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Designs found here are not run again.")] = None,
-    as_json: AsJson = False,
+    as_json: flags.AsJson = False,
 ) -> None:
     """Run every design, and show what each saves on sequential trading."""
     with progress_line() as progress:
@@ -141,7 +123,7 @@ def compare(
         from seqeq.cli import summaries
 
         chosen = [design.strip() for design in designs.split(",")]
-        found = seqeq.compare(case, chosen, out=out, **passed_on(context, "designs"), progress=progress)
+        found = seqeq.compare(case, chosen, out=out, **flags.passed_on(context, "designs"), progress=progress)
         text = _text(found, summaries.of_comparison, out, as_json)
     _finish(text, "not_converged" not in set(found.table["status"]))
 

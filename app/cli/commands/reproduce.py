@@ -24,10 +24,7 @@ _MARKS = {"match": "  ", "not unique": " *", "MISMATCH": " !"}
 def _print_tables(checks: "pd.DataFrame") -> None:
     for table, title in _TITLES.items():
         rows, form = checks[checks["table"] == table], "z,.1f" if table == "4" else "z.6g"
-        cells = [
-            f"{round(row.computed, 6):{form}} ({row.published:{form}}){_MARKS[row.verdict]}"
-            for row in rows.itertuples()
-        ]
+        cells = [f"{round(r.computed, 6):{form}} ({r.published:{form}}){_MARKS[r.verdict]}" for r in rows.itertuples()]
         wide = rows.assign(cell=cells).pivot_table("cell", ["design", "unit"], "item", aggfunc="first", sort=False)
         print(title, wide.rename_axis(index=[None, None], columns=None).to_string(), "", sep="\n")
     counts = checks["verdict"].value_counts()
