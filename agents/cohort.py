@@ -22,10 +22,6 @@ class Cohort:
     def __len__(self) -> int:
         return len(self.members)
 
-    @staticmethod
-    def all_of(problems: Mapping[Participant, Problem]) -> list["Cohort"]:
-        return [Cohort({m: problems[m] for m in members}) for members in alike_in(problems, [problems])]
-
     def problem(self, problems: Mapping[Participant, Problem]) -> Problem:
         """The members' problems side by side. Those of several members may differ from the first in bounds only."""
         if len(self) == 1:

@@ -43,9 +43,8 @@ def _bound(run: Reported, total: float) -> None:
     if bound > total + run.tolerance:
         run.faults.add(f"summary.json, lower_bound: is {bound}, above the cost of this schedule.")
     elif searched - bound > summary["gap"] * max(abs(searched), run.turnover[0] / 100) + run.tolerance:
-        run.faults.add(
-            f"summary.json, gap: is {summary['gap']}, but the cost is {searched - bound:.10g} above its bound."
-        )
+        above = f"the cost is {searched - bound:.10g} above its bound"
+        run.faults.add(f"summary.json, gap: is {summary['gap']}, but {above}.")
 
 
 def recovery(run: Reported) -> None:

@@ -8,7 +8,7 @@ from seqeq.market.designs import DESIGNS, design_named
 from seqeq.market.options import Feature
 from seqeq.scenarios import schema
 from seqeq.scenarios.schema import Column
-from seqeq.scenarios.writing.explaining import allowed, when_empty
+from seqeq.scenarios.writing.workbook import allowed, when_empty
 
 
 def _table(title: str, columns: Iterable[tuple[str, Column]]) -> list[str]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from seqeq.experiments.comparison import STORED, Comparison, write_designs
 from seqeq.experiments.resuming import fingerprint, inputs, resumable, schedule_of
+from seqeq.market.clearing.incumbent import Incumbent
 from seqeq.market.designs import DESIGNS, all_designs
 from seqeq.market.offered import checked, options_for
 from seqeq.market.options import BASELINE
@@ -19,14 +20,13 @@ from seqeq.market.results.status import INTERRUPTED
 from seqeq.market.run import clear, conclude, open_markets
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
-from seqeq.scenarios.files import check_folder
-from seqeq.scenarios.loading import as_case
+from seqeq.scenarios.loading import AnyCase, as_case
 
 _NOT_YET = "the comparison ended before its turn; the same command goes on with it"
 
 
 def compare(
-    case: Case | str | Path, designs: Sequence[str] = DESIGNS, *, out: str | Path | None = None, **options: Any
+    case: AnyCase, designs: Sequence[str] = DESIGNS, *, out: str | Path | None = None, **options: Any
 ) -> Comparison:
     """Run each design with those of `seqeq.run`'s options that apply to it.
 
@@ -40,8 +40,7 @@ def compare(
         raise InputError(f"`designs` must be a list such as {list(DESIGNS)}")
     folder, asked = None if out is None else Path(out), {design: options_for(design, options) for design in designs}
     checked(**options_for(BASELINE, options))  # a misspelt value is an error, not a design left out
-    if folder:
-        check_folder(folder, STORED.marker)
+    STORED.check(out)
     stored, refusals = _stored(folder, case) if folder else {}, dict[str, InputError | InfeasibleError]()
     results = {d: replace(stored[d], case=case) for d in stored.keys() & asked if _sound(stored[d], case, asked[d])}
 
@@ -77,7 +76,7 @@ def _run(
 ) -> Result:
     starts = [schedule_of(start)] if start and start.design != BASELINE else []  # every search starts from that anyway
     bound = before.lower_bound if before and before.lower_bound is not None else -np.inf
-    with resumable(case, options, folder, starts, bound) as incumbent:
+    with resumable(case, options, folder, Incumbent(starts, bound)) as incumbent:
         result = conclude(clear(open_markets(case, checked(**options), incumbent)))
         if INTERRUPTED in result.notes:
             raise KeyboardInterrupt  # the search took Ctrl-C for its time limit

@@ -84,9 +84,8 @@ def misstated(comparison: Comparison, folder: Path) -> list[str]:
     if table.shape != right.shape or list(table) != list(right):
         return [*faults, "comparison.csv: its rows and columns are not those of the designs."]
     for row, column in np.argwhere(((table != right) & (table.notna() | right.notna())).to_numpy()):
-        faults.append(
-            f"comparison.csv, row {row + 2}, column {right.columns[column]}: must be {right.iat[row, column]}."
-        )
+        place = f"comparison.csv, row {row + 2}, column {right.columns[column]}"
+        faults.append(f"{place}: must be {right.iat[row, column]}.")
     return faults
 
 

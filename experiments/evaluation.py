@@ -17,13 +17,13 @@ from seqeq.experiments.comparison import Comparison, shared_notes
 from seqeq.experiments.resuming import schedule_of
 from seqeq.experiments.sweeps.sweep import design_list
 from seqeq.market.central.sequence import clear_balancing
-from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing import Setup
 from seqeq.market.options import BASELINE, IDEAL, Options
 from seqeq.market.results.result import Result
 from seqeq.market.run import clear, open_markets
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.loading import as_case
+from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.scenarios.storing import Stored
 from seqeq.scenarios.text import listed
 from seqeq.scenarios.wind.drawing import draw_wind
@@ -52,12 +52,12 @@ class Evaluation:
 
 
 def evaluate(
-    subject: Case | str | Path | Result | Comparison,
+    subject: AnyCase | Result | Comparison,
     designs: str | Iterable[str] | None = None,
     *,
     scenarios: int | None = None,
     seed: int = 0,
-    wind: Case | str | Path | None = None,
+    wind: AnyCase | None = None,
     confidence: float = 0.95,
     workers: int | None = None,
     progress: Callable[[str], None] | None = None,
@@ -104,7 +104,7 @@ def evaluate(
     return Evaluation(pd.DataFrame(rows), joined, confidence, stochastic, perfect, notes)
 
 
-def _unseen(case: Case, scenarios: int | None, seed: int, wind: Case | str | Path | None) -> Case:
+def _unseen(case: Case, scenarios: int | None, seed: int, wind: AnyCase | None) -> Case:
     if wind is None:
         if not 0 <= seed < _UNSEEN:
             raise InputError(f"the seed must lie between 0 and {_UNSEEN - 1}.")
@@ -129,12 +129,11 @@ def _settle(result: Result, unseen: Case, shared: Options) -> pd.DataFrame:
     sold = schedule_of(result)
     traders = [member for member in setup.members if not isinstance(member, Operator | RightsSeller)]
     if strangers := sold.keys() - {member.name for member in traders}:
-        raise InputError(
-            f"{listed(sorted(strangers))} traded in this run but cannot be evaluated, not being in its case."
-        )
+        names = listed(sorted(strangers))
+        raise InputError(f"{names} traded in this run but cannot be evaluated, not being in its case.")
     schedule = {member: np.array(sold[member.name]) / setup.scale.rate(member.carrier) for member in traders}
     outcomes = clear_balancing(setup, schedule, ranges=False)
-    balancing = setup.scale.money * np.array([o.cost if o.balanced and o.converged else np.nan for o in outcomes])
+    balancing = setup.scale.money * np.array([o.cost if o.cleared else np.nan for o in outcomes])
     scenario, probability = zip(*unseen.probabilities.items(), strict=True)
     columns = {"design": result.design, "scenario": scenario, "probability": probability}
     return pd.DataFrame(columns | {"total": result.expected_cost.day_ahead + balancing})

@@ -47,20 +47,14 @@ def schedule_of(result: Result) -> Sales:
 
 
 @contextlib.contextmanager
-def resumable(
-    case: Case,
-    options: Mapping[str, Any],
-    folder: Path | None,
-    starts: Iterable[Sales] = (),
-    bound: float = -math.inf,
-) -> Iterator[Incumbent]:
-    """For the incumbent of one run. Its file is left alone by the runs of other cases and designs."""
-    incumbent, path = Incumbent([*starts], bound), folder / CHECKPOINT if folder else None
+def resumable(case: Case, options: Mapping[str, Any], folder: Path | None, incumbent: Incumbent) -> Iterator[Incumbent]:
+    """Around one run, to add to its incumbent. The file is left alone by the runs of other cases and designs."""
+    path = folder / CHECKPOINT if folder else None
     searches = design_named(options["design"]).searches and options.get("signal") is None
     key = inputs(case, options, _REACH) if path and searches else None
     if stored := _stored(path, key, len(case.periods)):
         incumbent.starts.append(stored[0])
-        incumbent.bound = max(bound, stored[1])
+        incumbent.bound = max(incumbent.bound, stored[1])
     try:
         yield incumbent
     except KeyboardInterrupt:

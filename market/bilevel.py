@@ -12,10 +12,9 @@ import numpy as np
 from seqeq.agents.messages import Good
 from seqeq.market.central.pyomo_models import Formulation, with_scenarios
 from seqeq.market.central.sequence import clear_day_ahead, none_found, starting_points
-from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing import Dispatch, Outcome, Schedule, Setup
 from seqeq.market.clearing.procedure import UNSHARED
-from seqeq.market.clearing.setup import ROUNDING, Setup
-from seqeq.market.clearing.stage import Outcome, Schedule
+from seqeq.market.clearing.setup import ROUNDING
 from seqeq.market.design import Design, Posting
 from seqeq.market.options import BASELINE, Feature
 from seqeq.market.search.benders import Benders, Found

@@ -5,9 +5,7 @@ from dataclasses import dataclass, replace
 from seqeq.market.auction.engine import AgentEngine
 from seqeq.market.central.pyomo_models import Formulation
 from seqeq.market.central.sequence import clear_in_turn
-from seqeq.market.clearing.dispatch import Dispatch
-from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import Records, Schedule
+from seqeq.market.clearing import Dispatch, Records, Schedule, Setup
 from seqeq.market.options import Feature
 from seqeq.market.signals import Signal
 

@@ -5,17 +5,17 @@ from typing import Any
 
 from seqeq.market.central.pyomo_models import balancing_model, day_ahead_model, write
 from seqeq.market.central.sequence import clear_day_ahead
-from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing import Setup
 from seqeq.market.designs import design_named
 from seqeq.market.offered import checked, require_offered
 from seqeq.market.options import BASELINE, Feature
 from seqeq.market.run import open_markets
-from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import check_writable
+from seqeq.scenarios.loading import AnyCase
 
 
-def write_model(case: Case | str | Path, path: str | Path, design: str = BASELINE, **options: Any) -> list[Path]:
+def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **options: Any) -> list[Path]:
     """Write the one big model, and return the files written.
 
     Seq, like a market under a given signal, is two models. The second goes to NAME-balancing: all scenarios after
@@ -30,7 +30,7 @@ def write_model(case: Case | str | Path, path: str | Path, design: str = BASELIN
     rules = design_named(design)
     if Feature.ONE_MODEL in rules.offers and chosen.signal is None:
         setup = Setup(case, chosen, rules.stochastic, rules.bilevel, scaled=False)
-        require_offered(chosen, setup.case)
+        require_offered(chosen, setup.case.tables)
         models = {path: rules.one_model(setup)}
     else:
         posted = open_markets(case, chosen).setup

@@ -1,6 +1,5 @@
 """A run that can be stepped through."""
 
-from pathlib import Path
 from typing import Any
 
 from seqeq.market.auction.model import AuctionModel, play_out
@@ -8,14 +7,14 @@ from seqeq.market.designs import design_named
 from seqeq.market.offered import checked
 from seqeq.market.results.result import Result
 from seqeq.market.run import conclude, open_markets
-from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.loading import AnyCase
 
 
 class Market(AuctionModel):
     """Takes the options of `seqeq.run`. Call `step()` while `running`, or `result()` to play to the end."""
 
-    def __init__(self, case: Case | str | Path, **options: Any) -> None:
+    def __init__(self, case: AnyCase, **options: Any) -> None:
         chosen = checked(**options)
         if chosen.engine != "agents":
             raise InputError("a Market is the agent engine; for the central one use seqeq.run(case, engine='central')")

@@ -6,7 +6,6 @@ from typing import Any
 
 from seqeq.market.designs import all_designs, design_named
 from seqeq.market.options import BASELINE, Feature, Options
-from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.text import either
 
@@ -31,7 +30,7 @@ def checked(**given: Any) -> Options:
     return options
 
 
-def require_offered(options: Options, case: Case | None = None) -> None:
+def require_offered(options: Options, tables: Mapping[str, Any] | None = None) -> None:
     used = {
         Feature.NODAL: options.day_ahead == "nodal",
         Feature.EXACT_FLOW: options.gas_physics == "exact",
@@ -39,10 +38,10 @@ def require_offered(options: Options, case: Case | None = None) -> None:
         Feature.PRO_RATA: options.ties == "pro-rata",
         Feature.OWN_SIGNAL: options.signal is not None,
         Feature.ONE_MODEL: options.monolithic,
-        Feature.REVERSIBLE_PIPES: case and case.tables["pipes"]["reversible"].eq(True).any(),
+        Feature.REVERSIBLE_PIPES: tables and tables["pipes"]["reversible"].eq(True).any(),
         # These two stand in the way of a search for a signal, and not of one that is given.
-        Feature.OWN_AGENTS: case and options.signal is None and options.agents,
-        Feature.STORAGE: case and options.signal is None and len(case.tables["storage"]),
+        Feature.OWN_AGENTS: tables and options.signal is None and options.agents,
+        Feature.STORAGE: tables and options.signal is None and len(tables["storage"]),
     }
     for feature in Feature:
         if used[feature] and feature not in design_named(options.design).offers:

@@ -2,13 +2,11 @@
 
 import time
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from seqeq.market.auction.model import AuctionModel, play_out
-from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing import Dispatch, Setup
 from seqeq.market.clearing.incumbent import Incumbent
-from seqeq.market.clearing.setup import Setup
 from seqeq.market.design import Posting
 from seqeq.market.designs import design_named
 from seqeq.market.offered import checked, require_offered
@@ -17,19 +15,20 @@ from seqeq.market.results.auditing import audited
 from seqeq.market.results.certificate import certify
 from seqeq.market.results.result import Result
 from seqeq.market.results.summary import settled
-from seqeq.scenarios.case import Case
+from seqeq.scenarios.loading import AnyCase
 
 
-def run(case: Case | str | Path, design: str = BASELINE, engine: str = "agents", **options: Any) -> Result:
+def run(case: AnyCase, design: str = BASELINE, engine: str = "agents", **options: Any) -> Result:
     """Clear a case's markets, settle them and certify the outcome. docs/commands.md lists the options."""
     return conclude(clear(open_markets(case, checked(design=design, engine=engine, **options))))
 
 
-def open_markets(case: Case | str | Path, options: Options, incumbent: Incumbent | None = None) -> Posting:
+def open_markets(case: AnyCase, options: Options, incumbent: Incumbent | None = None) -> Posting:
     """Every participant writes down its LP for both markets. Then the design's operator may post a signal."""
     design = design_named(options.design)
-    setup = Setup(case, options, design.stochastic, design.bilevel, incumbent)
-    require_offered(options, setup.case)
+    setup = Setup(case, options, design.stochastic, design.bilevel)
+    setup.incumbent = incumbent or setup.incumbent
+    require_offered(options, setup.case.tables)
     return design.post(setup)
 
 

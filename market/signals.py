@@ -6,8 +6,7 @@ import pandas as pd
 from seqeq.agents.kinds.gas_fired import group_of
 from seqeq.agents.kinds.rights import Caps, PriceAdjustment, RightsSeller
 from seqeq.agents.messages import EVERYWHERE, HORIZON, Good
-from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import Schedule
+from seqeq.market.clearing import Schedule, Setup
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import GAS

@@ -5,24 +5,22 @@ must be an equilibrium at the other's prices, which holds for any two optima of 
 """
 
 from dataclasses import asdict, dataclass, replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from seqeq.market.central.sequence import clear_balancing, clear_day_ahead, clear_stages
-from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing import Dispatch, Outcome, Schedule
 from seqeq.market.clearing.regret import RegretCheck
-from seqeq.market.clearing.stage import Outcome, Schedule
 from seqeq.market.offered import checked
 from seqeq.market.options import BASELINE
 from seqeq.market.results.certificate import TOLERANCE, certify
 from seqeq.market.results.result import Result
 from seqeq.market.run import clear, conclude, open_markets
 from seqeq.market.search.stochastic import clear_at_once
-from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.loading import AnyCase
 
 
 class Check(NamedTuple):
@@ -50,7 +48,7 @@ class Verification:
         return {**self.result.summary, "holds": self.holds, "checks": checks}
 
 
-def verify(case: Case | str | Path, design: str = BASELINE, **options: Any) -> Verification:
+def verify(case: AnyCase, design: str = BASELINE, **options: Any) -> Verification:
     """Play the market with agents, solve it centrally, and compare. Takes the options of `seqeq.run`."""
     if (chosen := checked(design=design, **options)).engine != "agents":
         raise InputError("verify runs both engines; leave out `engine`")

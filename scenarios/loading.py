@@ -9,6 +9,8 @@ from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.reading.sources import read_case
 from seqeq.scenarios.text import printable, suggestion
 
+AnyCase = Case | str | Path  # or its path, or a built-in one's name
+
 
 def load_case(source: str | Path) -> Case:
     """Read and validate a folder, an .xlsx workbook or a built-in case. One InputError lists every fault."""
@@ -21,5 +23,5 @@ def load_case(source: str | Path) -> Case:
     return Case(**read_case(path))
 
 
-def as_case(given: Case | str | Path) -> Case:
+def as_case(given: AnyCase) -> Case:
     return given if isinstance(given, Case) else load_case(given)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.files import atomic_folder
+from seqeq.scenarios.files import atomic_folder, check_folder
 
 # Leading apostrophes count too, or escaping could not be undone.
 _FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
@@ -80,14 +80,17 @@ class Stored(NamedTuple):
     def is_in(self, folder: str | Path) -> bool:
         return os.path.isfile(Path(folder, self.marker))  # unlike Path.is_file, never raises
 
+    def check(self, folder: str | Path | None) -> None:
+        if folder:
+            check_folder(folder, self.marker)
+
     @contextlib.contextmanager
     def reading(self, folder: str | Path) -> Iterator[dict[str, Any]]:
         """The summary. If the block cannot make sense of it, it is damaged."""
         path = Path(folder, self.marker)
         if not path.is_file():
-            raise InputError(
-                f"{folder} holds no {self.kind}: {self.marker} is missing. Write one with `{self.command}`."
-            )
+            advice = f"Write one with `{self.command}`."
+            raise InputError(f"{folder} holds no {self.kind}: {self.marker} is missing. {advice}")
         try:
             if (summary := json.loads(path.read_bytes()))["format"] <= self.format:
                 yield summary

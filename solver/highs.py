@@ -32,6 +32,7 @@ _ALWAYS = {
     # A factorisation kept through many changes can drift until an "optimal" solution breaks its rows.
     "no_unnecessary_rebuild_refactor": False,
 }
+Told = Callable[[Vector, float], None]  # of a better solution, with the bound at that time
 _MANY_CONES = 200
 _QUICK = 20_000  # nonzeros of an LP that is solved before Ctrl-C would be missed
 _FIRST_PLANES = 0.1, 0.25  # as shares of a cone's widest angle
@@ -185,17 +186,9 @@ class Solver:
         return self._add_planes(*self.cones.broken(x)) if self.cones else False
 
     def solve_integer(
-        self,
-        gap: float,
-        deadline: Deadline,
-        start: Vector | None = None,
-        improved: Callable[[Vector, float], None] | None = None,
-        **options: Any,
+        self, gap: float, deadline: Deadline, start: Vector | None = None, improved: Told | None = None, **options: Any
     ) -> Solution:
-        """Branch and bound, to an absolute gap. The solution has no duals, and may lie outside a smooth cone.
-
-        `improved` is told of each better solution, with the bound at that time.
-        """
+        """Branch and bound, to an absolute gap. The solution has no duals, and may lie outside a smooth cone."""
         search = self.copy()
         if improved:
             search._highs.cbMipImprovingSolution.subscribe(

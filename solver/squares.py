@@ -32,17 +32,10 @@ class LeastSquares:
     """
 
     def __init__(
-        self,
-        solver: MarketSolver,
-        matrix: Matrix,
-        size: Vector,
-        target: Vector,
-        rank: Indices,
-        deadline: Deadline | None = None,
+        self, solver: MarketSolver, matrix: Matrix, size: Vector, target: Vector, rank: Indices, deadline: Deadline
     ) -> None:
-        self.deadline = deadline or Deadline()
         self.solver, self.size, self.target, self.rank = solver, size, target, rank
-        self.quantities = target
+        self.quantities, self.deadline = target, deadline
         self.free: Mask = np.zeros(len(size), bool)  # the quantities known to have more than one feasible value
         self._rows = solver.add_rows(matrix, target, target)
         signs = np.tile(np.repeat([-1.0, 1.0], _CHORDS + 1), len(size))

@@ -65,7 +65,7 @@ def on_threads(
 @contextmanager
 def stoppable(stop: Callable[[], None]) -> Iterator[None]:
     """Around a solve, which `brake` ends from another thread."""
-    if (workers := getattr(_own, "crew", None)) is None:
+    if (workers := getattr(_own, "workers", None)) is None:
         yield
         return
     workers.stops.add(stop)

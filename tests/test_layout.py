@@ -15,7 +15,7 @@ SOURCE = {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") fo
 _NAME = "[\"'](" + "|".join(DESIGNS) + ")[\"']"
 NAME_TEST = re.compile(rf"([=!]=|\bis|\bin|\.get)\s*[(\[{{]?{_NAME}|{_NAME}\s*([=!]=|(not )?in\b|\]\.includes)")
 # A dollar sign, apart from the ends of regular expressions and JavaScript's own uses.
-UNIT = re.compile(r"""\b(MWh?|kcf)\b|\$/|\$\d|[ "(]\$["),.:]|\$\{[^}]*:|(?<=f")[^"]*\$\{""")
+UNIT = re.compile(r"""\b(MWh?|kcf)\b|\$/\w|\$\d|[ "(]\$["),.:]|\$\{[\w.]+:|\bf"[^"\n]*\$\{""")
 LIBRARIES_OWN = {"_replace", "_fields", "_asdict", "_exit"}  # public, in spite of their names
 
 

@@ -4,6 +4,7 @@ import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -164,16 +165,14 @@ def _remarks(result: Result, scale: Scale) -> str:
     ranged = prices[prices["high"] - prices["low"] > 1e-6 * scale.prices(prices["carrier"])]
     if len(ranged):
         first = ranged.iloc[0]
-        market = f"scenario {first.scenario}" if first.scenario else "day-ahead"
         remarks.append(
             f"Not unique: {len(ranged):,} of the prices. Any {first.carrier} price from {first.low:.6g} to "
-            f"{first.high:.6g} clears period {first.period} of {market}, for example."
+            f"{first.high:.6g} clears period {first.period} of {_market(first)}, for example."
         )
     if len(result.flows) and len(unusual := result.unusual_prices()):
         first = unusual.loc[unusual["price"].abs().idxmax()]
-        market = f"scenario {first.scenario}" if first.scenario else "day-ahead"
         remarks.append(
-            f"Outside every offer price: {len(unusual):,} of the prices. In {market}, period {first.period}, "
+            f"Outside every offer price: {len(unusual):,} of the prices. In {_market(first)}, period {first.period}, "
             f"{first.carrier} costs {first.price:,.2f} at {first.location}. Binding: {first.causes}."
         )
     if recovery["in_every_scenario"]:
@@ -188,12 +187,15 @@ def _remarks(result: Result, scale: Scale) -> str:
         )
         remarks.append(f"Flexible producers {how}. Losses: {listed(losses)}.")
     if error := result.details["weymouth_error"]:
-        market = f"scenario {error['scenario']}" if error["scenario"] else "day-ahead"
         remarks.append(
             f"Weymouth error, as a share of a pipe's largest flow: mean {error['mean']:.3%}, largest "
-            f"{error['max']:.3%} (pipe {error['pipe']}, {market}, period {error['period']})."
+            f"{error['max']:.3%} (pipe {error['pipe']}, {_market(error)}, period {error['period']})."
         )
     return "\n".join(map(_wrapped, [*remarks, *_own_notes(result)]))
+
+
+def _market(row: Any) -> str:
+    return f"scenario {row['scenario']}" if row["scenario"] else "day-ahead"
 
 
 def _own_notes(result: Result) -> list[str]:

@@ -79,10 +79,8 @@ def trend(sweep: Sweep, y: str = "total", x: str | None = None) -> Chart:
         raise InputError("no point of this sweep has an answer.")
     if {BASELINE} < set(table["design"]):
         table = table.assign(saving=savings(sweep))
-    for name, known in (
-        (x, [*sweep.varied, "design"]),
-        (y, list(table.select_dtypes("number").dropna(axis=1, how="all"))),
-    ):
+    measures = list(table.select_dtypes("number").dropna(axis=1, how="all"))
+    for name, known in ((x, [*sweep.varied, "design"]), (y, measures)):
         if name not in known:
             raise InputError(f"this sweep has no {quoted(name)} to draw.{suggestion(name, known)}")
     others = [name for name in sweep.varied if name != x and table[name].nunique() > 1]

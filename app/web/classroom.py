@@ -219,10 +219,8 @@ def _add_teacher_routes(app: FastAPI, room: Room) -> None:
 
 def _debrief_charts(rounds: Any) -> list[style.Chart]:
     charts, colours = [], {"Class": style.RED, "Competitive": style.BLUE, "Stoch": style.GREEN}
-    for figure, title, unit in (
-        ("power_price", "Day-ahead power price", POWER.price),
-        ("cost", "Expected true cost", MONEY),
-    ):
+    titles = {"power_price": ("Day-ahead power price", POWER.price), "cost": ("Expected true cost", MONEY)}
+    for figure, (title, unit) in titles.items():
         lines = {figure: "Class", f"competitive_{figure}": "Competitive", f"stoch_{figure}": "Stoch"}
         lines = {column: label for column, label in lines.items() if column in rounds}
         points = rounds[["round", *lines]].rename(columns=lines).melt("round")

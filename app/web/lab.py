@@ -115,9 +115,8 @@ def overview(case: Case, done: Experiment) -> dict[str, object]:
 
 def _hour(done: Experiment, query: dict[str, str]) -> int:
     if done.manual is None:
-        raise InputError(
-            f"under {style.TITLES[done.controls.design]} nobody answers day-ahead prices alone; choose another design"
-        )
+        design = style.TITLES[done.controls.design]
+        raise InputError(f"under {design} nobody answers day-ahead prices alone; choose another design")
     return int(number(query.get("hour", "1"), f"the {PERIOD}", 1, len(done.result.case.periods)))
 
 
@@ -129,9 +128,8 @@ def _chart(done: Experiment, query: dict[str, str]) -> dict[str, object]:
 
 def _round(done: Experiment, query: dict[str, str]) -> dict[str, object]:
     if done.answers.empty:
-        raise InputError(
-            f"on a network {style.TITLES[done.controls.design]} is solved centrally, so there are no rounds"
-        )
+        design = style.TITLES[done.controls.design]
+        raise InputError(f"on a network {design} is solved centrally, so there are no rounds")
     n = int(number(query.get("number", "1"), "the round", 1, len(done.answers)))
     carriers = done.result.schedule.drop_duplicates("name").set_index("name")["carrier"]
     said = done.answers.reindex(columns=carriers.index)

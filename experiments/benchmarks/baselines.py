@@ -13,7 +13,7 @@ import pandas as pd
 
 from seqeq.experiments.benchmarks.measuring import timed
 from seqeq.market.central.sequence import clear_day_ahead
-from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing import Setup
 from seqeq.market.options import Options
 from seqeq.scenarios.case import Case
 from seqeq.solver import Solver

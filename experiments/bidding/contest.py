@@ -17,10 +17,9 @@ from seqeq.agents.strategies import Bid, Bids, Strategy, View, load_strategy
 from seqeq.experiments.bidding.day import Day, Exchange
 from seqeq.experiments.bidding.offers import MarketRules, checked_bid
 from seqeq.market.offered import checked
-from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
 from seqeq.scenarios.goods import CARRIERS, MONEY
-from seqeq.scenarios.loading import as_case
+from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.scenarios.storing import Stored
 from seqeq.scenarios.text import printable, quoted, suggestion
 
@@ -96,7 +95,7 @@ class Contest:
 
 
 def bid(
-    case: Case | str | Path,
+    case: AnyCase,
     strategies: Mapping[str, Strategy | str] | None = None,
     *,
     days: int = 1,
@@ -117,7 +116,7 @@ def bid(
 class RepeatedDays:
     """The days of one contest. Bad input is refused here, before anything is solved."""
 
-    def __init__(self, case: Case | str | Path, strategies: Mapping[str, Strategy | str], **options: Any) -> None:
+    def __init__(self, case: AnyCase, strategies: Mapping[str, Strategy | str], **options: Any) -> None:
         """The options are those of `bid`."""
         days, seed = options.pop("days", 1), options.pop("seed", 0)
         terms = {rule.name: options.pop(rule.name) for rule in fields(MarketRules) if rule.name in options}

@@ -10,8 +10,7 @@ import pandas as pd
 from seqeq.agents.kinds.consumer import Consumer
 from seqeq.agents.strategies import Bid, Bids
 from seqeq.experiments.bidding.offers import MarketRules, Shortfall, lost_load, offered_case, units_of
-from seqeq.market.clearing.dispatch import Dispatch
-from seqeq.market.clearing.stage import Outcome, Stage
+from seqeq.market.clearing import Dispatch, Outcome, Stage
 from seqeq.market.designs import design_named
 from seqeq.market.offered import checked
 from seqeq.market.options import BASELINE

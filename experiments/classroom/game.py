@@ -6,6 +6,7 @@ import sqlite3
 import threading
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +51,7 @@ class Game:
             self.code, self.secret = setting(db, "code"), setting(db, "secret")
             self.seats, self.bots, self.seed = setting(db, "seats"), setting(db, "bots"), setting(db, "seed")
         self._clearing = threading.Lock()
-        self._exchanges: dict[str, Exchange] = {}
+        self._exchange = cache(partial(_exchange, self.case))
         self._benchmarks: dict[str, Day] = {}
         self._outcomes: list[dict[str, Any]] = []
 
@@ -65,8 +66,8 @@ class Game:
     ) -> "Game":
         """The first `teams` owners are the seats. Without a seed nobody can work out the wind in advance."""
         named_strategy(bots)
-        _exchange(case, _PLAIN | rules)
-        exchange = _exchange(case, _PLAIN)
+        _exchange(case, **_PLAIN | rules)
+        exchange = _exchange(case, **_PLAIN)
         owners = list(dict.fromkeys(sorted((unit.owner for unit in exchange.units.values()), key=natural_order)))
         if teams is not None and not 1 <= teams <= len(owners):
             raise InputError(f"--teams cannot be {teams}: this case has {len(owners)} owners of plants or gas fields")
@@ -95,9 +96,7 @@ class Game:
         return known
 
     def exchange(self, rules: dict[str, Any]) -> Exchange:
-        if (key := json.dumps(rules)) not in self._exchanges:
-            self._exchanges[key] = _exchange(self.case, rules)
-        return self._exchanges[key]
+        return self._exchange(**rules)
 
     def benchmark(self, design: str) -> Day:
         """The competitive equilibrium under a design."""
@@ -210,10 +209,9 @@ class Game:
         return bids
 
 
-def _exchange(case: Case, rules: dict[str, Any]) -> Exchange:
-    terms = MarketRules(rules["pricing"], rules["price_cap"], rules["gas_price_cap"])
-    limit = _SIGNAL_SECONDS if design_named(rules["design"]).bilevel else None
-    return Exchange(case, terms, design=rules["design"], time_limit=limit)
+def _exchange(case: Case, design: str, **rules: Any) -> Exchange:
+    limit = _SIGNAL_SECONDS if design_named(design).bilevel else None
+    return Exchange(case, MarketRules(**rules), design=design, time_limit=limit)
 
 
 def require_allowed(unit: Unit, bid: Bid) -> None:

@@ -15,7 +15,7 @@ from seqeq.agents.participant import Participant
 from seqeq.agents.strategies import NAMED, named_strategy
 from seqeq.experiments.bidding.contest import EVERYONE, Contest, RepeatedDays
 from seqeq.experiments.classroom.manual_auction import ManualAuction
-from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing import Dispatch
 from seqeq.market.designs import design_named
 from seqeq.market.options import BASELINE, Feature
 from seqeq.market.results.result import Result

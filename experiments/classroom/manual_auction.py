@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from seqeq.agents.messages import Good
-from seqeq.market.clearing.stage import Outcome
+from seqeq.market.clearing import Outcome
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.scale import Scale
 from seqeq.solver import Mask, Matrix, Program, Solver, Vector

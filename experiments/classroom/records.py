@@ -44,9 +44,8 @@ def take_sheet(game: Game, source: str | Path | bytes, label: str = "") -> list[
                     raise InputError(f"no team can own {quoted(name)}.{suggestion(name, names)}")
                 unit, column = units[name], "round"
                 if number < state.round or (number, name) in offers:
-                    raise InputError(
-                        f"round {number} " + ("is over" if number < state.round else "has this unit twice")
-                    )
+                    problem = "is over" if number < state.round else "has this unit twice"
+                    raise InputError(f"round {number} {problem}")
                 column, team = "team", " ".join(team.split()) if isinstance(team, str) else None
                 if unit.owner not in teams:
                     seat(db, unit.owner, teams.setdefault(unit.owner, team or unit.owner[:30]))

@@ -22,8 +22,8 @@ from seqeq.market.options import BASELINE, Options
 from seqeq.market.results.plotting import Plottable
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.files import atomic_file, check_folder
-from seqeq.scenarios.loading import as_case
+from seqeq.scenarios.files import atomic_file
+from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.scenarios.storing import Stored, write_csv
 from seqeq.scenarios.text import quoted, suggestion
 
@@ -60,7 +60,7 @@ def savings(sweep: Sweep) -> pd.Series:
 
 
 def sweep(
-    case: Case | str | Path,
+    case: AnyCase,
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
     designs: str | Iterable[str] = BASELINE,
@@ -88,7 +88,7 @@ def sweep(
         labels[key] |= {} if point.seed is None else {"seed": point.seed}
     folder, rows, notes = None if out is None else Path(out), {}, list(case.notes)
     if folder:
-        check_folder(folder, STORED.marker)
+        STORED.check(folder)
         if STORED.is_in(folder):
             _read_marker(folder)
         plan = {"format": STORED.format, "case": case.name, "varied": list(varied), "options": options}

@@ -9,10 +9,9 @@ from seqeq.market.auction.offer_auctioneer import OfferAuctioneer
 from seqeq.market.auction.step_auction import StepAuction
 from seqeq.market.auction.step_auctioneer import StepAuctioneer
 from seqeq.market.auction.stochastic import plan_by_scenario
-from seqeq.market.clearing.dispatch import Dispatch
-from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing import Choice, Dispatch, Outcome, Records, Rounds, Schedule, Setup, Stage
 from seqeq.market.clearing.shortfall import require_balance
-from seqeq.market.clearing.stage import Outcome, Records, RoundRecord, Rounds, Schedule, Stage, T
+from seqeq.market.clearing.stage import RoundRecord, T
 from seqeq.market.clearing.two_stage import completed, expectation_stage, split_by_scenario
 from seqeq.solver import in_parallel
 
@@ -38,15 +37,16 @@ class AgentEngine:
         """The day-ahead auction, then one for each scenario."""
         setup, auction = self.setup, self.auction
         setup.options.say("day-ahead market")
-        prices, preferred = setup.prices_wanted(setup.day_ahead), self._preferred
-        first = yield from _recorded(auction, auction.clear(setup.day_ahead, prices, True, preferred))
+        choice = Choice(setup.prices_wanted(setup.day_ahead), True, self._preferred)
+        first = yield from _recorded(auction, auction.clear(setup.day_ahead, choice))
         stages = setup.scenarios(require_balance(first).schedule)
         check = require_balance if first.converged else lambda outcome: outcome
         if isinstance(auction, StepAuction):
             return Dispatch(setup, first, (yield from self._side_by_side(auction, stages, check)))
         outcomes = {}
         for count, number in enumerate(setup.visiting_order(), 1):
-            self._opened, rounds = self._model.round, auction.clear(stages[number], setup.prices_wanted(stages[number]))
+            self._opened, stage = self._model.round, stages[number]
+            rounds = auction.clear(stage, Choice(setup.prices_wanted(stage)))
             outcomes[number] = check((yield from _recorded(auction, rounds, f" ({count} of {len(stages)})")))
         return Dispatch(setup, first, [outcomes[number] for number in sorted(outcomes)])
 
@@ -61,9 +61,9 @@ class AgentEngine:
         balanced = yield from _recorded(first, first.balance(), f" (1 of {len(stages)})")
 
         def held(count: int, stage: Stage) -> Records[None]:
-            auction, prices, position = first.copy(), setup.prices_wanted(stage), f" ({count} of {len(stages)})"
+            auction, choice, position = first.copy(), Choice(setup.prices_wanted(stage)), f" ({count} of {len(stages)})"
             setup.options.say(f"scenario {stage.scenario}{position}")
-            rounds = auction.resume(balanced, prices) if stage is typical else auction.clear(stage, prices)
+            rounds = auction.resume(balanced, choice) if stage is typical else auction.clear(stage, choice)
             outcomes[stage] = check((yield from _recorded(auction, rounds, position)))
 
         order = sorted(stages, key=lambda stage: stage is not typical)

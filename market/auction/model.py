@@ -15,9 +15,9 @@ from seqeq.agents.lp.ledger import Ledger
 from seqeq.agents.participant import Declaration
 from seqeq.market.auction.engine import AgentEngine
 from seqeq.market.auction.step_auction import StepAuction
-from seqeq.market.clearing.dispatch import ROUND_COLUMNS, Dispatch
-from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import BOTH_STAGES, Records, RoundRecord, Schedule
+from seqeq.market.clearing import BOTH_STAGES, Dispatch, Records, Schedule, Setup
+from seqeq.market.clearing.dispatch import ROUND_COLUMNS
+from seqeq.market.clearing.stage import RoundRecord
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS, PERIOD_HOURS
 from seqeq.solver import Block

@@ -5,11 +5,9 @@ from typing import cast
 
 from seqeq.agents.messages import Bidder, Deliverer
 from seqeq.agents.operator import Operator
-from seqeq.agents.participant import Participant
 from seqeq.agents.trader import Trader
 from seqeq.market.auction.offer_auctioneer import OfferAuctioneer
-from seqeq.market.clearing.procedure import Clearing
-from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage
+from seqeq.market.clearing import Clearing, Outcome, Rounds, Schedule, Stage
 from seqeq.solver import Deadline, Indices, Vector
 
 
@@ -37,18 +35,14 @@ class OfferAuction(Clearing):
         assert self.stage
         converged = yield from self.auctioneer.balance(extra)
         book = self.auctioneer.book
-        return Outcome(self.stage, self._plans(self.stage), book.prices, book.shortfall, converged)
+        return Outcome(self.stage, {m: m.plan for m in self.stage.problems}, book.prices, book.shortfall, converged)
 
     def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         self._shared = True
         ties = yield from self.auctioneer.share(cast("dict[Bidder, Vector] | None", preferred), deadline)
-        outcome = outcome if ties.x is None else replace(outcome, plans=self._plans(outcome.stage))
+        outcome = outcome if ties.x is None else replace(outcome, plans={m: m.plan for m in outcome.stage.problems})
         return self.with_ties(outcome, list(outcome.schedule), ties)
 
     def answers(self) -> Schedule:
         """None to hand out: each trader has noted its own."""
         return {}
-
-    @staticmethod
-    def _plans(stage: Stage) -> dict[Participant, Vector]:
-        return {member: member.plan for member in stage.problems}

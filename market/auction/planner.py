@@ -35,18 +35,11 @@ class Answer(NamedTuple):
 
 
 class Planner:
-    def __init__(
-        self,
-        book: StepBook,
-        quantities: Quantities,
-        piece_of_quantity: Indices,
-        piece_of_good: Indices,
-        weights: Vector,
-    ) -> None:
-        """`book` is the day-ahead one, and `weights` are the scenarios' probabilities."""
+    def __init__(self, book: StepBook, quantities: Quantities, pieces: tuple[Indices, Indices], weights: Vector):
+        """`book` is the day-ahead one, `pieces` are each quantity's and each good's, and `weights` probabilities."""
         self.book, self._quantities, self._weights = book, quantities, weights
-        self._piece_of_quantity, self._piece_of_good = piece_of_quantity, piece_of_good
-        self._shape = len(weights), int(piece_of_good.max()) + 1
+        self._piece_of_quantity, self._piece_of_good = pieces
+        self._shape = len(weights), int(self._piece_of_good.max()) + 1
         count, solver = self._shape[0] * self._shape[1], book.balances.solver
         # A variable for each scenario's cost in each piece, which stays at zero until it has a cut.
         self._costs = solver.add_columns(np.zeros(count), 0, 0, sparse.csr_array((count, solver.height)))

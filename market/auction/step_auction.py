@@ -11,8 +11,7 @@ from seqeq.agents.operator import OpenOperator, Operator, PrivateOperator
 from seqeq.agents.participant import Participant
 from seqeq.agents.step_bidder import StepBidder
 from seqeq.market.auction.step_auctioneer import StepAuctioneer
-from seqeq.market.clearing.procedure import Clearing
-from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage
+from seqeq.market.clearing import Clearing, Outcome, Rounds, Schedule, Stage
 from seqeq.solver import Deadline, Vector
 
 

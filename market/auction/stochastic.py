@@ -10,11 +10,9 @@ from seqeq.agents.messages import HORIZON, Quantities, Round
 from seqeq.agents.participant import Participant
 from seqeq.market.auction.planner import Answer, Planner
 from seqeq.market.auction.step_auction import StepAuction
-from seqeq.market.clearing.dispatch import Dispatch
-from seqeq.market.clearing.procedure import finish
-from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing import BOTH_STAGES, Choice, Dispatch, Outcome, Records, Setup, Stage, finish
 from seqeq.market.clearing.shortfall import no_schedule, require_balance
-from seqeq.market.clearing.stage import BOTH_STAGES, Outcome, Records, RoundRecord, Stage
+from seqeq.market.clearing.stage import RoundRecord
 from seqeq.market.clearing.two_stage import EQUILIBRIUM_GAP, priced_in_advance
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
 from seqeq.solver import NEGLIGIBLE, Indices, Vector, in_parallel, linked, picker
@@ -26,20 +24,20 @@ def plan_by_scenario(setup: Setup, auction: StepAuction) -> Records[Dispatch]:
     """One round is one proposed schedule, with all the auctions held on it. The first is Seq's."""
     stage, options, weights = setup.day_ahead, setup.options, np.array(list(setup.case.probabilities.values()))
     scenarios = _Scenarios(setup, auction)
-    usual = finish(auction.copy().clear(setup.sequential().day_ahead, share=True))
+    usual = finish(auction.copy().clear(setup.sequential().day_ahead, Choice(share=True)))
     given = [finish(auction.copy().clear(held)) for held in setup.starts()]
     auction.open(stage)
     opening = require_balance(finish(auction.balance()))
-    proposal = first = replace(opening, plans=usual.plans) if usual.balanced and usual.converged else opening
+    proposal = first = replace(opening, plans=usual.plans) if usual.cleared else opening
     auctioneer = auction.auctioneer
     assert auctioneer.cleared
     firm_cost = opening.cost - auctioneer.cleared.cheapest.objective
-    planner = Planner(auctioneer.book, scenarios.linking(auction), *scenarios.pieces, weights)
+    planner = Planner(auctioneer.book, scenarios.linking(auction), scenarios.pieces, weights)
     # Without pipes the search is quick, so it goes on to an equilibrium whatever gap would do.
     gap = EQUILIBRIUM_GAP if options.gap is None else options.gap
     gap = gap if len(setup.case.tables["pipes"]) else min(gap, EQUILIBRIUM_GAP)
     best, solution, rounds = None, None, 0
-    for start in (replace(opening, plans=outcome.plans) for outcome in given if outcome.balanced and outcome.converged):
+    for start in (replace(opening, plans=outcome.plans) for outcome in given if outcome.cleared):
         if planner.learn(scenarios.quantities(start), start.cost, scenarios.answers(start), None):
             best = start
     while True:

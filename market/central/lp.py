@@ -8,9 +8,8 @@ import numpy as np
 
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator, searchable
 from seqeq.agents.lp.problem import sizes
+from seqeq.market.clearing import Clearing, Outcome, Rounds, Schedule, Stage
 from seqeq.market.clearing.gas_flow import DIRECTIONS
-from seqeq.market.clearing.procedure import Clearing
-from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage
 from seqeq.market.clearing.ties import Targets, pro_rata
 from seqeq.scenarios.errors import InputError, OutOfTimeError
 from seqeq.scenarios.goods import rank_of

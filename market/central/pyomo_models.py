@@ -12,8 +12,7 @@ from pyomo.core import Block as SubBlock
 from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Var, quicksum
 
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import Outcome, Stage
+from seqeq.market.clearing import Outcome, Setup, Stage
 from seqeq.scenarios.files import atomic_file
 from seqeq.scenarios.goods import PERIOD_HOURS
 from seqeq.solver import Block, Expression, Matrix

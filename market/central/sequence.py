@@ -3,12 +3,8 @@
 from dataclasses import replace
 
 from seqeq.market.central.lp import Central
-from seqeq.market.clearing.dispatch import Dispatch
-from seqeq.market.clearing.price_ranges import Prices
-from seqeq.market.clearing.procedure import finish
-from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing import Choice, Dispatch, Outcome, Prices, Schedule, Setup, Stage, finish
 from seqeq.market.clearing.shortfall import no_schedule, require_balance
-from seqeq.market.clearing.stage import Outcome, Schedule, Stage
 from seqeq.scenarios.errors import SeqeqError
 from seqeq.solver import in_parallel
 
@@ -18,7 +14,7 @@ def clear_day_ahead(
 ) -> Outcome:
     stage, engine = stage or setup.day_ahead, Central(setup.limit, setup.cutoff, setup.options.say)
     prices = setup.prices_wanted(stage) if ranges else Prices.ANY
-    return require_balance(finish(engine.clear(stage, prices, True, preferred)))
+    return require_balance(finish(engine.clear(stage, Choice(prices, True, preferred))))
 
 
 def starting_points(setup: Setup) -> list[Outcome]:
@@ -39,7 +35,7 @@ def clear_stages(setup: Setup, stages: list[Stage], ranges: bool) -> list[Outcom
 
     def clear(stage: Stage) -> Outcome:
         setup.options.say(f"scenario {stage.scenario}")
-        engine, wanted = first.copy(), setup.prices_wanted(stage) if ranges else Prices.ANY
+        engine, wanted = first.copy(), Choice(setup.prices_wanted(stage) if ranges else Prices.ANY)
         return finish(engine.resume(balanced, wanted) if stage is typical else engine.clear(stage, wanted))
 
     return in_parallel(clear, stages, setup.options.threads if setup.balancing.networks else 1)

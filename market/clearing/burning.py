@@ -19,7 +19,7 @@ def least_burning(outcome: Outcome, clear: Callable[[Stage], Rounds[Outcome]]) -
         return outcome
     again = yield from clear(with_wear(outcome.stage))
     gentler = replace(outcome, plans=again.plans, notes=outcome.notes + again.notes)
-    as_good = again.converged and again.balanced and no_dearer(gentler.offered_cost, outcome.offered_cost)
+    as_good = again.cleared and no_dearer(gentler.offered_cost, outcome.offered_cost)
     return least_loss(gentler)[0] if as_good else outcome
 
 

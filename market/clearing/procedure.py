@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,17 @@ def finish(rounds: Rounds[T]) -> T:
             return result
 
 
+class Choice(NamedTuple):
+    """Among the prices and the schedules that clear a market equally well."""
+
+    prices: Prices = Prices.ANY
+    share: bool = False  # ties, pro rata
+    preferred: Schedule | None = None  # or as near to this as can be
+
+
+ANY = Choice()
+
+
 class Clearing(ABC):
     """An engine supplies three operations, and the order in which they are used stands here once."""
 
@@ -55,24 +67,20 @@ class Clearing(ABC):
     def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         """Among the schedules as good as the last one found take the pro-rata one, or the closest to `preferred`."""
 
-    def clear(
-        self, stage: Stage, prices: Prices = Prices.ANY, share: bool = False, preferred: Schedule | None = None
-    ) -> Rounds[Outcome]:
-        outcome = yield from self.clear_as_stated(stage, prices, share, preferred)
-        return (yield from self._refined(outcome, prices, share, preferred))
+    def clear(self, stage: Stage, choice: Choice = ANY) -> Rounds[Outcome]:
+        outcome = yield from self.clear_as_stated(stage, choice)
+        return (yield from self._refined(outcome, choice))
 
-    def resume(self, balanced: Outcome, prices: Prices) -> Rounds[Outcome]:
+    def resume(self, balanced: Outcome, choice: Choice) -> Rounds[Outcome]:
         """The rest of `clear`, for a balancing market that has been opened and balanced."""
-        outcome = yield from self._chosen(balanced, prices, False, None)
-        return (yield from self._refined(outcome, prices, False, None))
+        outcome = yield from self._chosen(balanced, choice)
+        return (yield from self._refined(outcome, choice))
 
-    def least_burning(
-        self, outcome: Outcome, share: bool = False, preferred: Schedule | None = None
-    ) -> Rounds[Outcome]:
+    def least_burning(self, outcome: Outcome, choice: Choice = ANY) -> Rounds[Outcome]:
         def clear(stage: Stage) -> Rounds[Outcome]:
             self.open(stage)
             again = yield from self.balance()
-            return (yield from self._share(again, preferred)) if share and again.balanced and again.converged else again
+            return (yield from self._share(again, choice.preferred)) if choice.share and again.cleared else again
 
         return least_burning(outcome, clear)
 
@@ -91,42 +99,39 @@ class Clearing(ABC):
         names = [(int(t) + 1, trader.name) for trader in outcome.schedule for t in np.flatnonzero(tied[trader])]
         return replace(outcome, tied=names, notes=outcome.notes + (UNSHARED,) * (not ties.settled))
 
-    def _refined(self, outcome: Outcome, prices: Prices, share: bool, preferred: Schedule | None) -> Rounds[Outcome]:
+    def _refined(self, outcome: Outcome, choice: Choice) -> Rounds[Outcome]:
         if not (operator := pipeline_operator(outcome.stage)):
             return outcome
         program = outcome.stage.problems[operator].program
         steps: list[Callable[[Outcome, PipelineOperator], Rounds[Outcome]]] = []
         steps += [self.direct] * bool(program.undecided.any())
         steps += [partial(physical, clear=self.clear_as_stated)] * bool(operator.exact and program.cones)
-        chosen = prices >= Prices.LOWEST
+        chosen = choice.prices >= Prices.LOWEST or choice.share
         for step in steps:
-            if not (outcome.balanced and outcome.converged):
+            if not outcome.cleared:
                 break
             before, outcome = outcome, (yield from step(outcome, operator))
-            if outcome.prices is not before.prices and outcome.balanced and outcome.converged and (chosen or share):
-                notes, again = outcome.notes, (yield from self.clear_as_stated(outcome.stage, prices, share, preferred))
+            if outcome.prices is not before.prices and outcome.cleared and chosen:
+                notes, again = outcome.notes, (yield from self.clear_as_stated(outcome.stage, choice))
                 outcome = replace(again, bound=outcome.bound, timed_out=outcome.timed_out)
                 outcome = replace(outcome, notes=notes + again.notes)
             outcome = replace(outcome, timed_out=outcome.timed_out or before.timed_out)
         return outcome
 
-    def clear_as_stated(
-        self, stage: Stage, prices: Prices = Prices.ANY, share: bool = False, preferred: Schedule | None = None
-    ) -> Rounds[Outcome]:
+    def clear_as_stated(self, stage: Stage, choice: Choice = ANY) -> Rounds[Outcome]:
         self.open(stage)
-        return (yield from self._chosen((yield from self.balance()), prices, share, preferred))
+        return (yield from self._chosen((yield from self.balance()), choice))
 
-    def _chosen(self, outcome: Outcome, prices: Prices, share: bool, preferred: Schedule | None) -> Rounds[Outcome]:
-        """Among the prices and the schedules that are as good as those just found."""
-        if not (outcome.balanced and outcome.converged):
+    def _chosen(self, outcome: Outcome, choice: Choice) -> Rounds[Outcome]:
+        if not outcome.cleared:
             return outcome
-        if prices:
-            before, outcome = outcome, (yield from priced(outcome, prices, self.balance))
-            if share and outcome is not before and not (yield from self.balance()).converged:
+        if choice.prices:
+            before, outcome = outcome, (yield from priced(outcome, choice.prices, self.balance))
+            if choice.share and outcome is not before and not (yield from self.balance()).converged:
                 return replace(outcome, notes=(*outcome.notes, UNSHARED))
-        if share:
-            outcome = yield from self._share(outcome, preferred)
-        return (yield from self.least_burning(outcome, share, preferred))
+        if choice.share:
+            outcome = yield from self._share(outcome, choice.preferred)
+        return (yield from self.least_burning(outcome, choice))
 
     def _share(self, outcome: Outcome, preferred: Schedule | None) -> Rounds[Outcome]:
         self._say("sharing ties")

@@ -14,6 +14,7 @@ from seqeq.agents.participant import Participant
 from seqeq.market.clearing.stage import Outcome
 from seqeq.solver import Deadline, Indices, Solution, Vector
 
+Values = Mapping[Participant, float]
 Only = Callable[[Cohort], bool]
 
 
@@ -55,23 +56,16 @@ class RegretCheck:
         self.regrets: list[Regret] = []
         self.limits: list[Limit] = []
 
-    def examine(self, outcome: Outcome, sold: Mapping[Participant, float] | None = None, only: Only = bool) -> None:
+    def examine(self, outcome: Outcome, sold: Values | None = None, only: Only = bool) -> None:
         """`sold` is each one's day-ahead position at these prices, which it has no choice about."""
-        stage = outcome.stage
+        stage, market = outcome.stage, (outcome.stage.name, outcome.stage.scenario)
         for cohort, rows in stage.cohorts.items():
             if only(cohort):
                 problem, plan = cohort.problem(stage.problems), cohort.joined(outcome.plans)
-                self.examine_cohort(stage.name, stage.scenario, cohort, problem, plan, outcome.prices[rows], sold or {})
+                self.examine_cohort(market, cohort, problem, plan, outcome.prices[rows], sold or {})
 
     def examine_cohort(
-        self,
-        stage: str,
-        scenario: str,
-        cohort: Cohort,
-        problem: Problem,
-        plan: Vector,
-        prices: Vector,
-        sold: Mapping[Participant, float],
+        self, market: tuple[str, str], cohort: Cohort, problem: Problem, plan: Vector, prices: Vector, sold: Values
     ) -> None:
         cost, count = problem.cost_at(prices), len(cohort)
         if cohort not in self._solvers or not self._solvers[cohort].fits(problem):
@@ -96,9 +90,9 @@ class RegretCheck:
         if isinstance(first, Operator):
             violation[0] = program.violation(plan)
             for t, name, limit, price in _binding(problem, cone_of_row, best):
-                self.limits.append(Limit(stage, scenario, t, first.carrier, name, limit, price))
+                self.limits.append(Limit(*market, t, first.carrier, name, limit, price))
         figures = np.array([profit, most, -dual - held, (most - profit).clip(0), violation]).T.tolist()
-        self.regrets += [Regret(stage, scenario, m.name, *own) for m, own in zip(cohort.members, figures, strict=True)]
+        self.regrets += [Regret(*market, m.name, *own) for m, own in zip(cohort.members, figures, strict=True)]
 
 
 def _priced(duals: Vector, lower: Vector, upper: Vector) -> Vector:

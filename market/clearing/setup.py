@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from itertools import chain
-from pathlib import Path
 
 import numpy as np
 
@@ -22,10 +21,9 @@ from seqeq.market.clearing.memory import require_room
 from seqeq.market.clearing.price_ranges import Prices
 from seqeq.market.clearing.stage import Schedule, Stage
 from seqeq.market.options import Options
-from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, OutOfTimeError
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.scenarios.loading import as_case
+from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.scenarios.scale import Scale
 from seqeq.solver import Block, Deadline, Vector
 
@@ -39,13 +37,7 @@ class Setup:
     """Both markets, ready to be cleared. `given` is the case in its own units; all else is in the engine's."""
 
     def __init__(
-        self,
-        case: Case | str | Path,
-        options: Options,
-        stochastic: bool = False,
-        bilevel: bool = False,
-        incumbent: Incumbent | None = None,
-        scaled: bool = True,
+        self, case: AnyCase, options: Options, stochastic: bool = False, bilevel: bool = False, scaled: bool = True
     ) -> None:
         """`stochastic` and `bilevel` are the design's."""
         self.started = time.perf_counter()
@@ -56,7 +48,7 @@ class Setup:
         self.options, self.stochastic, self.bilevel = options, stochastic, bilevel
         self.searches = (stochastic or bilevel) and options.signal is None
         self.seller: RightsSeller | None = None  # of a signal's rights
-        self.incumbent = incumbent or Incumbent()
+        self.incumbent = Incumbent()  # where a search may start, and keeps its best
         require_room(self.given, self.searches)
         if strangers := [agent for agent in options.agents if not isinstance(agent, Trader)]:
             raise InputError(f"{strangers[0]!r} is not an agent; pass instances of a subclass of seqeq.Trader")

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from seqeq.agents.cohort import Cohort
+from seqeq.agents.cohort import Cohort, alike_in
 from seqeq.agents.lp.problem import Problem, reach
 from seqeq.agents.messages import EVERYWHERE, Good, Round
 from seqeq.agents.operator import Operator
@@ -49,7 +49,8 @@ class Stage:
         index = number | {good: number[price] for good, price in traded.items()}
         numbered = {key: np.array([index[good] for good in own]) for key, own in lists.items()}
         rows = {member: numbered[id(problem.goods)] for member, problem in problems.items()}
-        cohorts = {cohort: np.concatenate([rows[m] for m in cohort.members]) for cohort in Cohort.all_of(problems)}
+        kinds = [Cohort({m: problems[m] for m in members}) for members in alike_in(problems, [problems])]
+        cohorts = {cohort: np.concatenate([rows[m] for m in cohort.members]) for cohort in kinds}
         return Stage(name, "", problems, goods, index, rows, cohorts, scale)
 
     def given(self, number: int, scenario: str, schedule: dict[Participant, Vector]) -> "Stage":
@@ -194,6 +195,10 @@ class Outcome:
     @property
     def balanced(self) -> bool:
         return bool(abs(self.shortfall).max(initial=0) <= NEGLIGIBLE)
+
+    @property
+    def cleared(self) -> bool:
+        return self.balanced and self.converged
 
     @cached_property
     def offered_cost(self) -> float:

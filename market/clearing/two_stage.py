@@ -9,7 +9,7 @@ from seqeq.agents.lp.problem import two_stage
 from seqeq.market.clearing.burning import least_loss, no_dearer, with_wear
 from seqeq.market.clearing.dispatch import Dispatch
 from seqeq.market.clearing.price_ranges import Prices, unexplained_zero
-from seqeq.market.clearing.procedure import Clearing
+from seqeq.market.clearing.procedure import Choice, Clearing
 from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.stage import BOTH_STAGES, Outcome, Rounds, Stage
 from seqeq.solver import Vector
@@ -44,15 +44,15 @@ def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
     if at_once and any(least_loss(outcome)[1] for outcome in dispatch.outcomes):
         whole = yield from clearing.clear(expectation_stage(setup, with_wear))
         gentler = split_by_scenario(setup, whole)
-        if whole.converged and whole.balanced and no_dearer(gentler.cost, dispatch.cost):
+        if whole.cleared and no_dearer(gentler.cost, dispatch.cost):
             pairs = zip(dispatch.outcomes, gentler.outcomes, strict=True)
             first, *later = (replace(new, prices=old.prices) for old, new in pairs)
             dispatch = replace(dispatch, day_ahead=first, balancing=later)
     dispatch = yield from _market_by_market(dispatch, clearing)
     likely = [outcome for outcome, weight in zip(dispatch.balancing, weights, strict=True) if weight]
     if at_once and (setup.day_ahead.exhausted or any(map(unexplained_zero, likely))):
-        whole = yield from clearing.clear(expectation_stage(setup), Prices.LOWEST)
-        if whole.converged and whole.balanced:
+        whole = yield from clearing.clear(expectation_stage(setup), Choice(Prices.LOWEST))
+        if whole.cleared:
             ends = split_by_scenario(setup, whole)
             outcomes = zip(dispatch.outcomes, ends.outcomes, [1, *weights], strict=True)
             first, *later = (replace(o, prices=end.prices) if weight else o for o, end, weight in outcomes)
@@ -64,7 +64,7 @@ def _market_by_market(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch
     setup, first, later = dispatch.setup, dispatch.day_ahead, list(dispatch.balancing)
     for number, (outcome, weight) in enumerate(zip(later, setup.case.probabilities.values(), strict=True)):
         if not weight:  # nobody cared what would happen here, so this market is still to be held
-            later[number] = yield from clearing.clear(outcome.stage, setup.prices_wanted(outcome.stage))
+            later[number] = yield from clearing.clear(outcome.stage, Choice(setup.prices_wanted(outcome.stage)))
         elif outcome.converged:
             later[number] = yield from clearing.least_burning(outcome)
     if first.converged and len(setup.case.tables["storage"]):  # those whom the schedule binds must keep to it

@@ -10,8 +10,7 @@ import numpy as np
 from seqeq.agents.messages import Good
 from seqeq.market.bilevel import BilevelDesign
 from seqeq.market.central.pyomo_models import Formulation
-from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import Schedule
+from seqeq.market.clearing import Schedule, Setup
 from seqeq.market.options import Feature
 from seqeq.market.search.lower_level import LowerLevel
 from seqeq.market.search.master import Master

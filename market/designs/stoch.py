@@ -2,9 +2,7 @@
 
 from seqeq.market.auction.engine import AgentEngine
 from seqeq.market.central.pyomo_models import Formulation, day_ahead_model, with_scenarios
-from seqeq.market.clearing.dispatch import Dispatch
-from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import Records
+from seqeq.market.clearing import Dispatch, Records, Setup
 from seqeq.market.design import Design, Posting
 from seqeq.market.options import Feature
 from seqeq.market.search.stochastic import clear_at_once

@@ -7,8 +7,7 @@ subject to  Σ heat_rate · output ≤ cap, for each area and period, day-ahead
 from seqeq.agents.messages import Good
 from seqeq.market.bilevel import BilevelDesign
 from seqeq.market.central.sequence import clear_day_ahead
-from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import Schedule
+from seqeq.market.clearing import Schedule, Setup
 from seqeq.market.search.lower_level import LowerLevel
 from seqeq.market.search.master import Master
 from seqeq.market.signals import VolumeSignal

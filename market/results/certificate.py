@@ -10,9 +10,8 @@ from seqeq.agents.cohort import Cohort, alike_in
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
 from seqeq.agents.lp.problem import two_stage
 from seqeq.agents.operator import Operator
-from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing import BOTH_STAGES, Dispatch, Outcome
 from seqeq.market.clearing.regret import Limit, Only, Regret, RegretCheck, operators
-from seqeq.market.clearing.stage import BOTH_STAGES, Outcome
 from seqeq.market.results.result import Certificate
 from seqeq.market.results.settlement import values_of_positions
 from seqeq.network.pipes import ON_PRESSURE
@@ -120,7 +119,7 @@ def _examine_plans(dispatch: Dispatch, state_prices: list[Vector], check: Regret
         plan = np.concatenate([outcome.plans[m] for outcome, _ in own for m in members])
         prices = np.concatenate([p[outcome.stage.rows[m]] for outcome, p in own for m in members])
         whole = two_stage(first, second, setup.case.probabilities)
-        check.examine_cohort(BOTH_STAGES, "", next(filter(None, cohorts)), whole, plan, prices, {})
+        check.examine_cohort((BOTH_STAGES, ""), next(filter(None, cohorts)), whole, plan, prices, {})
     return check
 
 

@@ -6,8 +6,7 @@ from scipy import sparse
 
 from seqeq.agents.messages import Good
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing.dispatch import Dispatch
-from seqeq.market.clearing.stage import Outcome
+from seqeq.market.clearing import Dispatch, Outcome
 from seqeq.solver import Matrix, Vector
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing import Dispatch
 from seqeq.market.clearing.setup import ROUNDING
 from seqeq.market.results.certificate import Proof
 

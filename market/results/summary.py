@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqeq.market.clearing.dispatch import ROUND_COLUMNS, Dispatch
+from seqeq.market.clearing import Dispatch
+from seqeq.market.clearing.dispatch import ROUND_COLUMNS
 from seqeq.market.clearing.procedure import UNSHARED
 from seqeq.market.designs import design_named
 from seqeq.market.options import Feature

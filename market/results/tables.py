@@ -13,8 +13,7 @@ from seqeq.agents.kinds.storage import Storage
 from seqeq.agents.kinds.wind import WindProducer
 from seqeq.agents.messages import HORIZON, Good
 from seqeq.agents.operator import Operator
-from seqeq.market.clearing.dispatch import Dispatch
-from seqeq.market.clearing.stage import Outcome
+from seqeq.market.clearing import Dispatch, Outcome
 from seqeq.market.designs import design_named
 from seqeq.market.results.derived import COLUMNS
 from seqeq.market.results.settlement import day_ahead_prices
@@ -69,9 +68,8 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
             unit = outcome.stage.scale.rate(network.carrier)
             factors = {"pressure": 1.0, "inlet_pressure": 1.0, "linepack": unit * PERIOD_HOURS}
             by_reading = np.array([factors.get(quantity, unit) for quantity, _, _ in problem.readings])
-            for (quantity, name, t), value in zip(
-                problem.readings, tidy(problem.meter @ plan, by_reading), strict=True
-            ):
+            read = tidy(problem.meter @ plan, by_reading)
+            for (quantity, name, t), value in zip(problem.readings, read, strict=True):
                 element, column = _READINGS[quantity]
                 part[column][rows.setdefault((t, element, name), len(rows))] = value
             if cones := problem.weymouth:

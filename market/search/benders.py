@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from seqeq.market.clearing.stage import Schedule
+from seqeq.market.clearing import Schedule
 from seqeq.market.search.master import SAME_COST, Master, less_intrusive
 from seqeq.market.search.recourse import Evaluation, Recourse
 from seqeq.solver import Deadline, Indices, Matrix, Program, Solution, Solver, Vector, in_parallel, linked, picker

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from seqeq.agents.messages import Good
 from seqeq.market.central.pyomo_models import Formulation, product
-from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing import Setup
 from seqeq.market.signals import Signal
 from seqeq.solver import Expression, Indices
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from seqeq.market.central.other_solvers import solve_with
 from seqeq.market.central.pyomo_models import Formulation
-from seqeq.market.clearing.setup import GAP, Setup
+from seqeq.market.clearing import Setup
+from seqeq.market.clearing.setup import GAP
 from seqeq.market.search.benders import Found
 from seqeq.market.search.master import Master, less_intrusive
 from seqeq.solver import Compiler, Program, Solution, Solver, Vector
@@ -16,9 +17,8 @@ from seqeq.solver.highs import polished
 def solve_whole(setup: Setup, whole: Formulation, source: Compiler, master: Master, gap: float) -> Solution:
     """`master` is the compiled model, perhaps with more columns."""
     options, program = setup.options, master.program
-    options.say(
-        f"{options.design}: solving one model of {program.width:,} variables and {program.height:,} constraints"
-    )
+    size = f"{program.width:,} variables and {program.height:,} constraints"
+    options.say(f"{options.design}: solving one model of {size}")
 
     def keep(x: Vector, bound: float) -> None:
         setup.keep(lambda: setup.day_ahead.schedule(master.columns @ x), float(program.cost @ x), bound)

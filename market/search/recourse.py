@@ -8,7 +8,7 @@ from scipy import sparse
 
 from seqeq.agents.cohort import Cohort
 from seqeq.market.central.lp import Central
-from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing import Setup
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver import NEGLIGIBLE, Indices, Mask, Vector, in_parallel, linked, shifted
 

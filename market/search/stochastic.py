@@ -9,10 +9,7 @@ from scipy import sparse
 from seqeq.market.central.lp import Central
 from seqeq.market.central.pyomo_models import day_ahead_model, with_scenarios
 from seqeq.market.central.sequence import clear_balancing, clear_day_ahead, none_found, starting_points
-from seqeq.market.clearing.dispatch import Dispatch
-from seqeq.market.clearing.procedure import finish
-from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import Outcome
+from seqeq.market.clearing import Dispatch, Outcome, Setup, finish
 from seqeq.market.clearing.two_stage import EQUILIBRIUM_GAP, completed, priced_in_advance
 from seqeq.market.search.benders import Benders
 from seqeq.market.search.master import Master

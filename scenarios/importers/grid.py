@@ -101,9 +101,8 @@ class Grid:
     def finish(self) -> None:
         """Drop what stands at a bus with no line and nobody to trade with, and account for the fixed costs."""
         if self.fixed_cost:
-            self.remarks.add(
-                f"dropped costs that do not vary with output, {self.fixed_cost:,.2f} {MONEY} an hour in all"
-            )
+            amount = f"{self.fixed_cost:,.2f} {MONEY} an hour"
+            self.remarks.add(f"dropped costs that do not vary with output, {amount} in all")
         traders = (self.generators, self.wind_farms, self.storage)
         supplied = {unit["bus"] for units in traders for unit in units}
         if not self.lines:

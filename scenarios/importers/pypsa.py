@@ -87,11 +87,9 @@ class _Reader:
         return float(unit[attribute])
 
     def add_generator(self, name: str, unit: Any) -> None:
-        size, sign = self.size(unit, "p_nom"), unit["sign"]
+        size, sign, which = self.size(unit, "p_nom"), unit["sign"], f"{self.grid.remarks.source}: generator {name}"
         if not np.isfinite(size) or not sign:
-            raise InputError(
-                printable(f"{self.grid.remarks.source}: generator {name} needs a finite p_nom and a sign.")
-            )
+            raise InputError(printable(f"{which} needs a finite p_nom and a sign."))
         linear, square = (self.level("generators", unit, f"marginal_cost{end}") for end in ("", "_quadratic"))
         low = size * self.level("generators", unit, "p_min_pu")
         available = size * self.series("generators", unit, "p_max_pu")
@@ -104,7 +102,7 @@ class _Reader:
             return
         high = size * self.level("generators", unit, "p_max_pu")
         if not low <= high:
-            raise InputError(printable(f"{self.grid.remarks.source}: generator {name} has p_min_pu above p_max_pu."))
+            raise InputError(printable(f"{which} has p_min_pu above p_max_pu."))
         steps = self.blocks if square and high > low else 1
         if steps > 1:
             self.remark(f"approximated each curved cost by {steps} offer blocks", name)

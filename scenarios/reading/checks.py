@@ -67,9 +67,8 @@ def _check_placed(tables: Tables, place: str, network: str, faults: Faults) -> N
     for parsed in tables.values():
         for column in parsed.table.columns:
             if column.refers_to == place and not column.required:
-                for number, name, needed in zip(
-                    parsed.numbers, parsed[column.name], _needs_place(parsed, column), strict=True
-                ):
+                cells = zip(parsed.numbers, parsed[column.name], _needs_place(parsed, column), strict=True)
+                for number, name, needed in cells:
                     if needed and name is None and (number, column.name) not in parsed.faulty:
                         faults.add(parsed.source, f"is empty, but a case with {network} needs it.", number, column.name)
 
@@ -204,9 +203,8 @@ def probabilities_fit_wind(tables: Tables, faults: Faults) -> None:
         seen = set(other["scenario"])
         for number, name in zip(parsed.numbers, parsed["scenario"], strict=True):
             if name not in seen:
-                faults.add(
-                    parsed.source, f"scenario {quoted(name)} is missing from {other.source}.", number, "scenario"
-                )
+                problem = f"scenario {quoted(name)} is missing from {other.source}."
+                faults.add(parsed.source, problem, number, "scenario")
                 seen.add(name)
 
 

@@ -89,6 +89,5 @@ def errors_from_history(case: Case, history: str | Path | pd.DataFrame) -> tuple
 def check_capacity(frame: pd.DataFrame, capacities: dict[str, float], source: str, faults: Faults) -> None:
     for column, most in capacities.items():
         for row, value in frame[column][frame[column] > most].head(5).items():
-            faults.add(
-                source, f"{value:g} {POWER.rate} is above the farm's capacity of {most:g} {POWER.rate}.", row, column
-            )
+            problem = f"{value:g} {POWER.rate} is above the farm's capacity of {most:g} {POWER.rate}."
+            faults.add(source, problem, row, column)

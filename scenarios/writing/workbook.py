@@ -1,5 +1,6 @@
 """Write a case as an .xlsx workbook that explains itself."""
 
+import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -10,11 +11,36 @@ from openpyxl.comments import Comment
 from openpyxl.styles import Alignment, Font, PatternFill
 
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.schema import SETTINGS, SETTINGS_SHEET, TABLES
+from seqeq.scenarios.schema import SETTINGS, SETTINGS_SHEET, TABLES, Column
 from seqeq.scenarios.storing import escape
-from seqeq.scenarios.writing.explaining import explanation
 
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
+
+
+def when_empty(column: Column) -> str:
+    if column.required:
+        return "required"
+    if column.same_as:
+        return f"as `{column.same_as}`"
+    if column.default == math.inf:
+        return "no limit"
+    if column.default in (None, ""):
+        return "none"
+    return f"{column.default:g}" if isinstance(column.default, float) else f"`{str(column.default).lower()}`"
+
+
+def allowed(column: Column) -> str:
+    bounds = (("≥", column.at_least), (">", column.above), ("≤", column.at_most))
+    parts = [f"{sign} {bound:g}" for sign, bound in bounds if math.isfinite(bound)]
+    parts += [f"≤ `{column.not_above}`"] if column.not_above else []
+    choices = ("true", "false") if column.kind == "flag" else column.choices if column.kind == "name" else ()
+    return ", ".join(parts) or " or ".join(f"`{choice}`" for choice in choices)
+
+
+def explanation(column: Column) -> str:
+    facts = {"Unit": column.unit, "Allowed": allowed(column), "If empty": "" if column.required else when_empty(column)}
+    lines = [column.meaning, *(f"{title}: {fact}" for title, fact in facts.items() if fact)]
+    return "\n".join([*lines, *(["Required."] if column.required else [])]).replace("`", "")
 
 
 def _put(page: Any, row: int, values: Iterable[Any]) -> None:

@@ -10,7 +10,7 @@ import seqeq
 from random_cases import random_case, seeds
 from seqeq.agents.participant import Participant
 from seqeq.agents.step_bidder import StepBidder
-from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing import Setup
 from seqeq.market.options import Options
 from seqeq.market.run import open_markets
 from support import during

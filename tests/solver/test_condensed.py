@@ -7,7 +7,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import seqeq
 from random_cases import seeds
-from seqeq.market.clearing.setup import Setup
+from seqeq.market.clearing import Setup
 from seqeq.market.options import Options
 from seqeq.solver import Solver, condensed
 from seqeq.solver.condensed import Condensed, market_solver

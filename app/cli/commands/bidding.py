@@ -43,7 +43,6 @@ def bid(
 ) -> None:
     """Let owners bid strategically, and measure the welfare lost."""
     from seqeq.experiments.bidding import contest
-    from seqeq.scenarios.files import check_folder
 
     strategies: dict[str, str] = {}
     for pair in strategy or ():
@@ -51,8 +50,7 @@ def bid(
         if not owner or owner in strategies:
             raise InputError(f"--strategy {printable(quoted(pair))}: name each owner once, as in I1=markup:0.2")
         strategies[owner] = name
-    if out:
-        check_folder(out, contest.STORED.marker)
+    contest.STORED.check(out)
     with progress_line() as progress:
         played = contest.bid(case, strategies, **flags.passed_on(context, "strategy"), progress=progress)
     if out:
@@ -69,9 +67,8 @@ def _text(played: "Contest") -> str:
     title = f"{summary['case']}, {summary['design']}, {summary['pricing']} pricing, {count} day{'s' * (count > 1)}"
     lines = [f"{title}: {summary['status'].replace('_', ' ')}", *summary["notes"]]
     if count > 1:
-        lines.append(
-            f"Offers {'were the same on' if summary['offers_settled'] else 'differed over'} the last two days."
-        )
+        how = "were the same on" if summary["offers_settled"] else "differed over"
+        lines.append(f"Offers {how} the last two days.")
     for table in (figure_table(summary), owner_table(played.owners)):
         rows = [[printable(cell) for cell in row] for row in (table.columns, *table.to_numpy())]
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))

@@ -50,11 +50,9 @@ def evaluate(
     """
     from seqeq.experiments import evaluation
     from seqeq.experiments.comparison import stored_runs
-    from seqeq.scenarios.files import check_folder
 
     subject = stored_runs(source) or source
-    if out:
-        check_folder(out, evaluation.STORED.marker)
+    evaluation.STORED.check(out)
     with progress_line() as line:
         found = evaluation.evaluate(subject, **passed_on(context, "source"), progress=line)
     if out:

@@ -47,9 +47,9 @@ def run(
         _load()
         from seqeq.cli import summaries
         from seqeq.experiments.resuming import resumable
+        from seqeq.market.clearing.incumbent import Incumbent
         from seqeq.market.results.result import STORED
         from seqeq.market.run import clear, conclude, open_markets
-        from seqeq.scenarios.files import check_folder
 
         options: dict[str, Any] = flags.passed_on(context, "write_model") | {"progress": progress}
         if write_model:
@@ -59,10 +59,9 @@ def run(
             lines = [*(f"Note: {note}" for note in loaded.notes), f"Wrote {' and '.join(map(str, files))}"]
             text, sound = "\n".join(lines), True
         else:
-            if out:
-                check_folder(out, STORED.marker)
+            STORED.check(out)
             (chosen := checked(**options)).say("reading the case")
-            with resumable(loaded := seqeq.load_case(case), options, out) as incumbent:
+            with resumable(loaded := seqeq.load_case(case), options, out, Incumbent()) as incumbent:
                 found = conclude(clear(open_markets(loaded, chosen, incumbent)))
                 if out:
                     progress(f"writing {out}")

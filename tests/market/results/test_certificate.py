@@ -14,7 +14,7 @@ def played():
 
 
 def agent(played, name):
-    return next(member for member in played.setting.members if member.name == name)
+    return next(member for member in played.setup.members if member.name == name)
 
 
 def nudged_price(outcome, change):
