@@ -63,16 +63,10 @@ class Cohort:
         def each(name: str) -> list[Any]:
             return [getattr(problem, name) for problem in problems]
 
-        return replace(
-            first,
-            program=Program.stacked([problem.program for problem in problems]),
-            goods=[],
-            true_cost=np.concatenate(each("true_cost")),
-            scheduled=(starts + first.scheduled).ravel(),
-            uncertain=(starts + first.uncertain).ravel(),
-            outcomes=np.hstack(each("outcomes")),
-            **{name: diagonal(each(name)) for name in ("sales", "quantity", "period_cost")},
-        )
+        own: dict[str, Any] = {name: diagonal(each(name)) for name in ("sales", "quantity", "period_cost")}
+        own |= {name: (starts + getattr(first, name)).ravel() for name in ("scheduled", "uncertain")}
+        own |= {"true_cost": np.concatenate(each("true_cost")), "outcomes": np.hstack(each("outcomes"))}
+        return replace(first, program=Program.stacked(each("program")), goods=[], **own)
 
 
 def alike_in(

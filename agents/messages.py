@@ -103,12 +103,9 @@ class Round:
 
 
 class Bidder(Protocol):
-    """A trader, as the auctioneer sees it. Vectors follow the order of its `goods`."""
+    """A trader, as the auctioneer sees it. Vectors follow the order of its goods."""
 
     carrier: str  # what its own quantity is measured in
-
-    @property
-    def goods(self) -> list[Good]: ...
 
     def offer(self, prices: Vector) -> Offer:
         """Answer posted prices. Offers are numbered in the order made."""
@@ -126,9 +123,6 @@ class Bidder(Protocol):
 
 class Deliverer(Protocol):
     """An operator, as the auctioneer sees it."""
-
-    @property
-    def goods(self) -> list[Good]: ...
 
     def check(self, deliveries: Vector) -> Limits:
         """Name limits that these deliveries break, or none."""

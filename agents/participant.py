@@ -76,10 +76,8 @@ class Participant(mesa.Agent):
         ledger = self.declare(stage, block, case, rules)
         return compiled(Compiler(block), ledger, self.carrier)[0] if ledger.sales else None
 
-    def join(self, model: mesa.Model) -> None:
+    def join(self, model: mesa.Model, declaration: Declaration, unit: float) -> None:
         mesa.Agent.__init__(self, model)
-
-    def learn_declaration(self, declaration: Declaration, unit: float) -> None:
         self._declaration, self._unit = declaration, unit
 
     def note_answer(self, quantities: Vector) -> None:

@@ -12,7 +12,7 @@ from seqeq.agents.messages import Award, Offer
 from seqeq.agents.participant import Participant
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.solver import Block, Indices, Matrix, Solver, Vector, linked
+from seqeq.solver import Block, Matrix, Solver, Vector, linked
 
 
 class Trader(Participant):
@@ -47,9 +47,9 @@ class Trader(Participant):
 
     def _offered(self, plan: Vector) -> Offer:
         self._plans.append(plan)
-        amounts = _sums(self._entry, self._sales.data * plan[self._sales.col])
+        amounts = np.bincount(self._entry, self._sales.data * plan[self._sales.col]).astype(float)
         self.note_answer(self.problem.quantity @ plan)
-        return Offer(*self._places, amounts, _sums(self._lots, self._cost * plan))
+        return Offer(*self._places, amounts, np.bincount(self._lots, self._cost * plan).astype(float))
 
     def accept(self, award: Award) -> None:
         """Mix the accepted offers, lot by lot. The mix is feasible, since the LP is convex."""
@@ -77,5 +77,5 @@ class Trader(Participant):
         self._places = entries // goods, entries % goods
 
 
-def _sums(groups: Indices, values: Vector) -> Vector:
-    return np.asarray(np.bincount(groups, values), float)
+def answers_its_own_way(agent: Trader) -> bool:
+    return type(agent).offer is not Trader.offer or type(agent).accept is not Trader.accept

@@ -26,19 +26,6 @@ class Rules(NamedTuple):
 class Reported:
     """Every trader of the case sells between `low` and `high` at one place, and moves by at most `up` and `down`."""
 
-    names: Array
-    kind: Array
-    place: Array
-    gas_place: Array  # where it buys fuel
-    low: Array
-    high: Array
-    up: Array
-    down: Array
-    cost: Array
-    up_cost: Array
-    down_cost: Array
-    heat_rate: Array
-
     def __init__(
         self, case: Case, rules: Rules, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], faults: Findings
     ) -> None:
@@ -120,8 +107,11 @@ class Reported:
                 limits = {"low": -demand, "high": may_shed * demand.clip(0) - demand}
                 names = (f"{carrier} demand at {place}" for place in places)
                 add("consumer", names, self.place_of(carrier, places), up_cost=price or 0, **limits)
-        for key in groups[0]:
-            setattr(self, key, np.concatenate([group[key] for group in groups], axis=-1))
+        of = {key: np.concatenate([group[key] for group in groups], axis=-1) for key in groups[0]}
+        self.names, self.kind, self.place = of["names"], of["kind"], of["place"]
+        self.low, self.high, self.up, self.down = of["low"], of["high"], of["up"], of["down"]
+        self.heat_rate, self.gas_place = of["heat_rate"], of["gas_place"]  # where it buys fuel
+        self.cost, self.up_cost, self.down_cost = of["cost"], of["up_cost"], of["down_cost"]
 
     def _own_trades(self) -> tuple[Array, Array]:
         """What the user's agents say that they sell, by agent and place, and that it costs them."""

@@ -49,9 +49,9 @@ def compare(
         return Comparison(case, {design: results[design] for design in asked if design in results}, reasons)
 
     in_order = {design.name: design for design in all_designs() if design.name in asked}
-    for design, rules in in_order.items():
+    for design, own in in_order.items():
         # It can reach every schedule of those that it contains, and so starts from their best.
-        contained = [name for name, other in in_order.items() if rules.contains(other)]
+        contained = [name for name, other in in_order.items() if own.contains(other)]
         within = [results[name] for name in (design, *contained) if name in results]
         within = [result for result in within if result.status != "not_converged"]
         best = min(within, key=lambda result: result.expected_cost.total, default=None)

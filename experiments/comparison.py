@@ -35,19 +35,13 @@ class Comparison(Plottable):
         totals = {design: result.expected_cost.total for design, result in self.results.items()}
         usual, ideal = totals.get(BASELINE, np.nan), totals.get(IDEAL, np.nan)
         saving = usual - ideal if usual - ideal > 1e-7 * abs(usual) else np.nan
-        return pd.DataFrame(
-            {
-                "design": design,
-                "engine": result.engine,
-                "status": result.status,
-                **asdict(result.expected_cost),
-                "gap_closed": (usual - totals[design]) / saving,
-                "lower_bound": np.nan if result.lower_bound is None else result.lower_bound,
-                "cost_recovery": _recovery(result),
-                "certificate": result.certificate.holds,
-            }
-            for design, result in self.results.items()
-        )
+        rows = []
+        for design, result in self.results.items():
+            row = {"design": design, "engine": result.engine, "status": result.status, **asdict(result.expected_cost)}
+            row["gap_closed"] = (usual - totals[design]) / saving
+            row["lower_bound"] = np.nan if result.lower_bound is None else result.lower_bound
+            rows.append(row | {"cost_recovery": _recovery(result), "certificate": result.certificate.holds})
+        return pd.DataFrame(rows)
 
     @property
     def summary(self) -> dict[str, Any]:

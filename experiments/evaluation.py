@@ -133,7 +133,7 @@ def _settle(result: Result, unseen: Case, shared: Options) -> pd.DataFrame:
         raise InputError(f"{names} traded in this run but cannot be evaluated, not being in its case.")
     schedule = {member: np.array(sold[member.name]) / setup.scale.rate(member.carrier) for member in traders}
     outcomes = clear_balancing(setup, schedule, ranges=False)
-    balancing = setup.scale.money * np.array([o.cost if o.cleared else np.nan for o in outcomes])
+    balancing = setup.scale.money * np.array([o.cost if o.clears else np.nan for o in outcomes])
     scenario, probability = zip(*unseen.probabilities.items(), strict=True)
     columns = {"design": result.design, "scenario": scenario, "probability": probability}
     return pd.DataFrame(columns | {"total": result.expected_cost.day_ahead + balancing})

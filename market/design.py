@@ -28,7 +28,7 @@ class Design:
 
     title: str  # in charts and pages
     explanation: str  # for users, to follow "the day-ahead schedule is"
-    offers: frozenset[Feature] = frozenset()
+    offers: frozenset[Feature]  # what it can be combined with
     signal: Signal | None = None  # what `post` may post
     bilevel = False  # an operator searches for the best signal
     stochastic = False  # everybody plans for all scenarios at once, and wind may be scheduled up to its capacity

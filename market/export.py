@@ -27,11 +27,11 @@ def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **optio
     if chosen.gas_physics != "linear":
         raise InputError(f"--write-model is not offered with --gas-physics {chosen.gas_physics}; use linear")
     check_writable(path)
-    rules = design_named(design)
-    if Feature.ONE_MODEL in rules.offers and chosen.signal is None:
-        setup = Setup(case, chosen, rules.stochastic, rules.bilevel, scaled=False)
+    asked = design_named(design)
+    if Feature.ONE_MODEL in asked.offers and chosen.signal is None:
+        setup = Setup(case, chosen, asked.stochastic, asked.bilevel, scaled=False)
         require_offered(chosen, setup.case.tables)
-        models = {path: rules.one_model(setup)}
+        models = {path: asked.one_model(setup)}
     else:
         posted = open_markets(case, chosen).setup
         cleared, setup = clear_day_ahead(posted, ranges=False), posted.unscaled()

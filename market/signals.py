@@ -5,7 +5,7 @@ import pandas as pd
 
 from seqeq.agents.kinds.gas_fired import group_of
 from seqeq.agents.kinds.rights import Caps, PriceAdjustment, RightsSeller
-from seqeq.agents.messages import EVERYWHERE, HORIZON, Good
+from seqeq.agents.messages import HORIZON, Good
 from seqeq.market.clearing import Schedule, Setup
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import Faults
@@ -31,7 +31,7 @@ class Signal:
     priced: bool  # whether a value is a price, or a cap
     unit: str
     right: str  # the good that it acts on
-    group: str  # the word for a group
+    group: str  # the word for a group, if there are several
     by: str | None  # the plants' column that names theirs
     seller: type[RightsSeller]
 
@@ -77,7 +77,8 @@ class Signal:
 class PriceSignal(Signal):
     """All plants pay the gas price plus χ."""
 
-    priced, unit, right, group, by, seller = True, GAS.price, "adjustment", EVERYWHERE, None, PriceAdjustment
+    priced, unit, seller = True, GAS.price, PriceAdjustment
+    right, by = "adjustment", None
 
 
 class VolumeSignal(Signal):

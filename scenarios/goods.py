@@ -2,10 +2,12 @@
 
 from typing import Any, NamedTuple
 
-MONEY, PRESSURE = "$", "psia"
+MONEY = "$"
+PRESSURE, PRESSURE_UNIT_PA = "psia", 6894.757293168
 PERIOD_HOURS = 1.0
 PERIOD = "hour" if PERIOD_HOURS == 1 else "period"  # its word for users
-GAS_UNIT_M3 = 28.316846592  # at normal conditions
+SPACED = "hourly" if PERIOD_HOURS == 1 else f"{PERIOD_HOURS:g} hours apart"
+GAS_UNIT_M3 = 28.316846592  # at normal conditions; importers convert to this and to the pressure unit
 
 
 class Carrier(NamedTuple):

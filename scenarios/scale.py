@@ -51,8 +51,8 @@ class Scale:
         return self.hourly_money / self.rate(good)
 
     def rates(self, goods: ArrayLike) -> Any:
-        names = np.asarray(goods)
-        return np.select([names == name for name in self.factors], [*self.factors.values()], self.rate("a right"))
+        names = np.asarray(goods)  # any that is no carrier is a right, and counted as gas
+        return np.select([names == name for name in self.factors], [*self.factors.values()], self.rate(GAS.name))
 
     def prices(self, goods: ArrayLike) -> Any:
         return self.hourly_money / self.rates(goods)
@@ -74,7 +74,7 @@ class Scale:
 
     def _of(self, unit: str, frame: pd.DataFrame | None = None) -> Any:
         """The factor for a unit or a quotient of units; in a table of stores, by each one's carrier."""
-        if frame is not None and unit in (ANY_RATE, ANY_AMOUNT):
+        if frame is not None and "carrier" in frame and unit in (ANY_RATE, ANY_AMOUNT):
             return self.rates(frame["carrier"].fillna(POWER.name)) * (PERIOD_HOURS if unit == ANY_AMOUNT else 1)
         # A reactance turns power into an angle, which a phase shift is added to.
         known = {MONEY: self.money, "h": PERIOD_HOURS, "pu": 1 / self.rate(POWER.name)}

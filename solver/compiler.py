@@ -92,9 +92,7 @@ class Compiler:
 
     def programs(self, cost: Expression) -> list[Program]:
         numbers = not self.parameters
-        bounds = [
-            (v.value, v.value) if v.fixed else v.bounds if numbers else (v.lower, v.upper) for v in self.variables
-        ]
+        bounds = [(v.value,) * 2 if v.fixed else v.bounds if numbers else (v.lower, v.upper) for v in self.variables]
         lower, upper = self._limits([*bounds, (1, 1)])
         rows = [row.to_bounded_expression(evaluate_bounds=numbers) for row in self.constraints]
         values, columns, starts = self._terms(body for _, body, _ in rows)

@@ -64,7 +64,7 @@ def on_threads(
 
 @contextmanager
 def stoppable(stop: Callable[[], None]) -> Iterator[None]:
-    """Around a solve, which `brake` ends from another thread."""
+    """Around a solve, which `stop` ends from another thread."""
     if (workers := getattr(_own, "workers", None)) is None:
         yield
         return

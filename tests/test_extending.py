@@ -144,6 +144,19 @@ def test_other_units_leave_no_trace_of_the_usual_ones(copy):
     assert all(label in text for label in ("€8,859.60", "€/GWh", "€/GJ"))
 
 
+def test_gas_may_be_counted_as_energy_in_a_case_that_is_scaled(copy):
+    case = seqeq.load_case("five-unit-344")
+    dear = {name: table.copy() for name, table in case.tables.items() if name in ("generators", "gas_suppliers")}
+    for table in dear.values():
+        table[["cost", "up_cost", "down_cost"]] *= 1000
+    case.replace(power_shedding_cost=1.2e6, gas_shedding_cost=1e6 / 60, **dear).save(copy.folder / "dear")
+    (copy.folder / "dear" / "~$generators.csv").touch()  # a spreadsheet's lock, in any currency
+    for old, new in (('"kcf/h", "kcf"', '"MW", "MWh"'), ('"$"', '"€"')):
+        copy.edit("scenarios/goods.py", old, new)
+    (output,) = copy.run("run dear --json")
+    assert (total(output), json.loads(output)["notes"]) == (pytest.approx(8_932_800), [])
+
+
 def test_in_half_hours_half_the_volumes_cost_half_as_much(copy):
     """The same rates then fill the stores, the pipes and the fuel limit just as far. The audit counts for itself."""
     day = during(seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 2), [3, 4, 19])

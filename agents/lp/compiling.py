@@ -70,16 +70,10 @@ def every_period(first: Problem, count: int) -> Problem:
         return np.append(np.repeat(vector[:-1], count), vector[-1] * count if summed else vector[-1])
 
     dependent: Indices = (count * one.dependent[:, None] + np.arange(count)).ravel()
-    program = Program(
-        cost=columns(one.cost, summed=True),
-        lower=columns(one.lower),
-        upper=columns(one.upper),
-        matrix=rows(one.matrix),
-        row_lower=np.repeat(one.row_lower, count),
-        row_upper=np.repeat(one.row_upper, count),
-        integer=columns(one.integer).astype(bool),
-        dependent=dependent,
-    )
+    by_column = {"cost": columns(one.cost, summed=True), "lower": columns(one.lower), "upper": columns(one.upper)}
+    by_row = {"row_lower": np.repeat(one.row_lower, count), "row_upper": np.repeat(one.row_upper, count)}
+    integer = columns(one.integer).astype(bool)
+    program = Program(**by_column, **by_row, matrix=rows(one.matrix), integer=integer, cones=None, dependent=dependent)
     return replace(
         first,
         program=program,

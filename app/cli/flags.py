@@ -25,9 +25,7 @@ TieRule = Annotated[str, _choice("ties", "Who settles day-ahead ties under a sig
 Operators = Annotated[str, _choice("operators", "Whether they send the auctioneer their constraints. auto: by size.")]
 Route = Annotated[str, _choice("route", "Decompose a design's search, or solve one big model.")]
 SignalFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Post this signal in place of the best one.")]
-TimeLimit = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="For the whole run. A search ends with the best so far.")
-]
+TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="For the whole run; a search gives its best.")]
 Gap = Annotated[float | None, typer.Option(metavar="FRACTION", help="Default: 1e-6; for a signal with pipes 1e-3.")]
 MaxRounds = Annotated[int, typer.Option(metavar="N", help="Most rounds in any one market.")]
 Threads = Annotated[int | None, typer.Option(metavar="N", help="Threads. Default: one for each core.")]

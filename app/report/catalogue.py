@@ -32,9 +32,8 @@ _OF_A_RUN: Charts = {
     "networks": network_charts.networks,
     "linepack": network_charts.linepack,
 }
-_OF_A_COMPARISON: Charts = {"cost": study_charts.costs, "risk": study_charts.risk}
-_OF_A_SWEEP: Charts = {"cost": study_charts.trend, "saving": partial(study_charts.trend, y="saving")}
-CHARTS: dict[type, Charts] = {Result: _OF_A_RUN, Comparison: _OF_A_COMPARISON, Sweep: _OF_A_SWEEP}
+CHARTS: dict[type, Charts] = {Result: _OF_A_RUN, Comparison: {"cost": study_charts.costs, "risk": study_charts.risk}}
+CHARTS[Sweep] = {"cost": study_charts.trend, "saving": partial(study_charts.trend, y="saving")}
 
 
 def chart_of(subject: Any, name: str | None, **choices: Any) -> Chart:

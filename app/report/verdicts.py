@@ -103,15 +103,9 @@ def _of_comparison(comparison: Comparison) -> Verdict:
         | {"Costs recovered in every scenario": "yes" if recovers[name] else "no"}
         for name, result in results.items()
     )
-    return Verdict(
-        title=f"{comparison.case.name}: the designs compared",
-        good=not doubts,
-        headline=f"The lowest expected cost is {money(least)}, under {', '.join(best)}.",
-        grounds=grounds,
-        table=table,
-        labels=2,
-        about=comparison.case.description,
-    )
+    title = f"{comparison.case.name}: the designs compared"
+    headline = f"The lowest expected cost is {money(least)}, under {', '.join(best)}."
+    return Verdict(title, not doubts, headline, grounds, table, labels=2, about=comparison.case.description)
 
 
 def _of_sweep(sweep: Sweep) -> Verdict:

@@ -16,6 +16,7 @@ from seqeq.agents.strategies import NAMED
 from seqeq.experiments.bidding.offers import PRICING, lost_load, units_of
 from seqeq.experiments.bidding.wording import figure_table, owner_table
 from seqeq.experiments.classroom.lab import Controls, Experiment, number
+from seqeq.experiments.classroom.manual_auction import ManualAuction
 from seqeq.report import style
 from seqeq.report.catalogue import chart_of
 from seqeq.scenarios.case import Case
@@ -113,11 +114,11 @@ def overview(case: Case, done: Experiment) -> dict[str, object]:
     return {"html": html, "rounds": len(done.answers), "agents": list(done.programs), "figures": done.contest.summary}
 
 
-def _hour(done: Experiment, query: dict[str, str]) -> int:
+def _manual(done: Experiment, query: dict[str, str]) -> tuple[ManualAuction, int]:
     if done.manual is None:
         design = style.TITLES[done.controls.design]
         raise InputError(f"under {design} nobody answers day-ahead prices alone; choose another design")
-    return int(number(query.get("hour", "1"), f"the {PERIOD}", 1, len(done.result.case.periods)))
+    return done.manual, int(number(query.get("hour", "1"), f"the {PERIOD}", 1, len(done.result.case.periods)))
 
 
 def _chart(done: Experiment, query: dict[str, str]) -> dict[str, object]:
@@ -138,18 +139,16 @@ def _round(done: Experiment, query: dict[str, str]) -> dict[str, object]:
 
 
 def _call(done: Experiment, query: dict[str, str]) -> dict[str, object]:
-    hour = _hour(done, query)
-    assert done.manual
-    carriers = [carrier for carrier in CARRIERS if done.manual.price(carrier, hour) is not None]
+    manual, period = _manual(done, query)
+    carriers = [carrier for carrier in CARRIERS if manual.price(carrier, period) is not None]
     called = {carrier: number(query.get(carrier, ""), f"the {carrier} price", -1e6, 1e6) for carrier in carriers}
-    return dict(zip(("answers", "excess"), done.manual.call(hour, called), strict=True))
+    return dict(zip(("answers", "excess"), manual.call(period, called), strict=True))
 
 
 def _naive(done: Experiment, query: dict[str, str]) -> dict[str, object]:
-    hour = _hour(done, query)
-    assert done.manual
-    path = done.manual.naive(hour, number(query.get("step", ""), "the step", 0.0001, 10))
-    fair = style.plot(pd.DataFrame({"price": [done.manual.price("power", hour)]}))
+    manual, period = _manual(done, query)
+    path = manual.naive(period, number(query.get("step", ""), "the step", 0.0001, 10))
+    fair = style.plot(pd.DataFrame({"price": [manual.price("power", period)]}))
     line = style.plot(path).mark_line(point=True, color=style.BLUE)
     drawing = alt.layer(
         fair.mark_rule(strokeDash=[5, 4], color=style.INK).encode(y="price:Q"),

@@ -1,7 +1,6 @@
 """Clocks, and the row that each benchmark reports."""
 
 import json
-import math
 import os
 import subprocess
 import sys
@@ -42,10 +41,6 @@ def timed(work: Callable[[], T]) -> tuple[float, T]:
     start = time.perf_counter()
     answer = work()
     return time.perf_counter() - start, answer
-
-
-def agree(ours: float, theirs: float, tolerance: float = 1e-6) -> bool:
-    return math.isclose(ours, theirs, rel_tol=tolerance)
 
 
 def process(*arguments: str) -> tuple[float, float | None, int, str]:

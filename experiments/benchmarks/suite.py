@@ -1,5 +1,6 @@
 """The benchmarks, by name. Each yields rows as it measures them."""
 
+import math
 import statistics
 import tempfile
 from collections.abc import Callable, Iterator
@@ -9,10 +10,12 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from seqeq.experiments import paper
 from seqeq.experiments.benchmarks import baselines
 from seqeq.experiments.benchmarks.cases import Cases, longer, pglib_day, split
-from seqeq.experiments.benchmarks.measuring import Row, agree, command, process, timed
+from seqeq.experiments.benchmarks.measuring import Row, command, process, timed
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.lab import Controls, experiment
 from seqeq.experiments.classroom.town import town
@@ -34,7 +37,7 @@ def _ours(work: str, case: Case, *arguments: str, **options: Any) -> Row:
 
 
 def _beside(ours: Row, baseline: str, seconds: float, cost: float | None, tolerance: float = 1e-6) -> Row:
-    same = ours.cost is not None and cost is not None and agree(ours.cost, cost, tolerance)
+    same = ours.cost is not None and cost is not None and math.isclose(ours.cost, cost, rel_tol=tolerance)
     return ours._replace(sound=ours.sound and same, baseline=baseline, baseline_seconds=seconds)
 
 
@@ -90,7 +93,7 @@ def physics(cases: Cases) -> Iterator[Row]:
 def sweeps(_: Cases) -> Iterator[Row]:
     work = partial(sweep, "five-unit-24h", {"wind_penetration": paper.PENETRATIONS}, designs="all")
     (two, ours), (one, theirs) = timed(partial(work, workers=2)), timed(partial(work, workers=1))
-    sound = bool(ours.sound.all()) and all(map(agree, ours.table["total"], theirs.table["total"]))
+    sound = bool(ours.sound.all()) and np.allclose(ours.table["total"], theirs.table["total"], rtol=1e-6)
     yield Row("sweep of 6 × 5 points, 2 workers", two, sound, baseline="1 worker", baseline_seconds=one)
 
 
@@ -119,12 +122,8 @@ def audits(cases: Cases) -> Iterator[Row]:
 
 def networks(cases: Cases) -> Iterator[Row]:
     day, large = cases("rts24-25"), cases.large_networks()
-    for name, case, flags in (
-        ("ieee300-gas40", large, ()),
-        ("rts24-25", day, ()),
-        ("rts24-25, 168 periods", longer(day, 7), ()),
-        ("rts24-25, stoch", day, ("--design", "stoch")),
-    ):
+    runs = [("ieee300-gas40", large, ()), ("rts24-25", day, ()), ("rts24-25, 168 periods", longer(day, 7), ())]
+    for name, case, flags in [*runs, ("rts24-25, stoch", day, ("--design", "stoch"))]:
         yield from _both_engines(name, case, *flags)
         yield command(f"{name}, verify", case, "verify", *flags)
     yield command("rts24-25, private operators", day, "run", "--operators", "private")

@@ -212,11 +212,10 @@ def _report(head: dict[str, Any], records: list[Record], fair: Record, case_note
     numbers = pd.RangeIndex(1, len(records) + 1, name="day")
     days, offers = pd.DataFrame(figures, numbers), pd.concat(tables, keys=numbers).reset_index("day")
     competitive = fair.offers.groupby("owner")["profit"].sum()
-    owners = [
-        (owner, head["strategies"].get(owner, "truthful"), mean_markup(own), profit, competitive[owner])
-        for owner, own in offers.groupby("owner", sort=False)
-        for profit in [own["profit"].sum() / len(days)]
-    ]
+    owners = []
+    for owner, own in offers.groupby("owner", sort=False):
+        strategy, profit = head["strategies"].get(owner, "truthful"), own["profit"].sum() / len(days)
+        owners.append((owner, strategy, mean_markup(own), profit, competitive[owner]))
     summary = head | {
         "status": next((other for other in (*statuses, fair.status) if other != "optimal"), "optimal"),
         "days": len(days),

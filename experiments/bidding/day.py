@@ -78,7 +78,7 @@ class Exchange:
         return (self if self.rules == MarketRules() else Exchange(self.case, MarketRules(), **self.options)).clear({})
 
     def clear(self, bids: Bids, **options: Any) -> Day:
-        """The offers must have passed `checked`. Units without one are truthful."""
+        """The offers must have passed `checked_bid`. Units without one are truthful."""
         bids, options = self.truthful | dict(bids), self.options | options
         offered = offered_case(self.case, self.units, bids, self.caps)
         # Shortfall joins only where it is needed, so that it cannot change what an operator would otherwise choose.

@@ -49,10 +49,11 @@ class MarketRules:
 
 
 def lost_load(case: Case) -> dict[str, float]:
-    """The true cost of demand not served. Gas that has none is worth the power that could be made from it."""
+    """The true cost of demand not served. A carrier without one is worth the power that could be made from it."""
     rates = [rate for rate in case.tables["generators"]["heat_rate"].dropna().tolist() if rate]
     costs = {carrier: getattr(case, f"{carrier}_shedding_cost") for carrier in CARRIERS}
-    return {c: costs["power"] / min(rates, default=1) if cost is None else cost for c, cost in costs.items()}
+    burnt = {"gas": min(rates, default=1)}
+    return {c: costs["power"] / burnt.get(c, 1) if cost is None else cost for c, cost in costs.items()}
 
 
 def units_of(case: Case, caps: dict[str, float]) -> dict[str, Unit]:

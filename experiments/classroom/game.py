@@ -91,7 +91,8 @@ class Game:
     def outcomes(self) -> list[dict[str, Any]]:
         """The rounds that are over. They never change, so each is read once."""
         known = self._outcomes
-        rows = self.store.rows("SELECT outcome FROM rounds WHERE round > ? ORDER BY round", len(known))
+        with self.store.open() as db:
+            rows = db.execute("SELECT outcome FROM rounds WHERE round > ? ORDER BY round", (len(known),)).fetchall()
         self._outcomes = known = known + [json.loads(row[0]) for row in rows]
         return known
 

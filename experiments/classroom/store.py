@@ -63,10 +63,6 @@ class Store:
         with self._writing, self.open("IMMEDIATE") as db:
             yield db
 
-    def rows(self, query: str, *values: object) -> list[sqlite3.Row]:
-        with self.open() as db:
-            return db.execute(query, values).fetchall()
-
 
 def sqlite_uri(path: PurePath) -> str:
     """For a file that must exist. SQLite refuses a host in the address, so a network path's goes into its path."""

@@ -14,11 +14,6 @@ Finished = Generator[tuple[str, Row], None, None]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
-def _stay_calm() -> None:
-    """Ctrl-C reaches every process, and is the parent's to act on."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
 def locally(points: dict[str, Point], workers: int | None) -> Finished:
     """Each process has a pool of its own, so that one which dies takes only its own point with it.
 
@@ -28,8 +23,9 @@ def locally(points: dict[str, Point], workers: int | None) -> Finished:
         yield from ((key, solve(point)) for key, point in points.items())
         return
     waiting, idle, running = list(points), list[Any](), dict[Any, tuple[str, Any]]()
-    # The time-out ends a process whose parent was killed.
-    new_pool = partial(loky.ProcessPoolExecutor, 1, timeout=60, initializer=_stay_calm, env=_ONE_THREAD)
+    # The time-out ends a process whose parent was killed. Ctrl-C reaches every process, and is the parent's to act on.
+    calm: dict[str, Any] = {"initializer": partial(signal.signal, signal.SIGINT, signal.SIG_IGN), "env": _ONE_THREAD}
+    new_pool = partial(loky.ProcessPoolExecutor, 1, timeout=60, **calm)
     count = workers or loky.cpu_count()
     try:
         while waiting or running:

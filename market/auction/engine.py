@@ -98,4 +98,5 @@ def _recorded(auction: OfferAuction | StepAuction, rounds: Rounds[T], position: 
             result: T = end.value
             return result
         assert auction.stage
-        yield RoundRecord(auction.stage, auction.auctioneer.round, auction.answers(), position)
+        answers = auction.answers() if isinstance(auction, StepAuction) else {}  # who offers has noted its own
+        yield RoundRecord(auction.stage, auction.auctioneer.round, answers, position)

@@ -44,8 +44,7 @@ class AuctionModel(mesa.Model):
         SignalOperator(self)
         declaration = _declaration(setup)
         for member in setup.members:
-            member.join(self)
-            member.learn_declaration(declaration, setup.scale.rate(member.carrier))
+            member.join(self, declaration, setup.scale.rate(member.carrier))
         self._setup, self._engine = setup, AgentEngine(self, setup, preferred)
         self.auctioneer = self._engine.auction.auctioneer
         getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3 would keep every model alive through this

@@ -42,7 +42,3 @@ class OfferAuction(Clearing):
         ties = yield from self.auctioneer.share(cast("dict[Bidder, Vector] | None", preferred), deadline)
         outcome = outcome if ties.x is None else replace(outcome, plans={m: m.plan for m in outcome.stage.problems})
         return self.with_ties(outcome, list(outcome.schedule), ties)
-
-    def answers(self) -> Schedule:
-        """None to hand out: each trader has noted its own."""
-        return {}

@@ -149,10 +149,10 @@ class OfferAuctioneer(mesa.Agent):
         book.set_demand(traded)  # zero but for rounding, which must not make the accepted plans infeasible
 
         which = np.flatnonzero(sizes)
-        wishes = [(preferred or {}).get(trader, np.zeros(sizes.shape[1])) for trader, _ in traders]
+        wanted = [(preferred or {}).get(trader, np.zeros(sizes.shape[1])) for trader, _ in traders]
         quantities = -picker(len(old.carried) + which, book.solver.width)
         ranks = np.repeat([rank_of(trader.carrier) for trader, _ in traders], sizes.shape[1])
-        targets = np.ravel(wishes)[which]
+        targets = np.ravel(wanted)[which]
         squares = LeastSquares(book.solver, quantities, sizes.ravel()[which], targets, ranks[which], deadline)
 
         limits, duals = old.limits()

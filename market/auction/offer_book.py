@@ -53,10 +53,10 @@ class OfferBook:
         if keep.any():
             places = np.append(lot, np.arange(count)), np.append(sold, self._lots[trader])
             entries = sparse.csr_array((np.append(offer.amounts, np.ones(count)), places), (count, self.solver.height))
-            self._pad()
+            others = np.full((self.solver.width - len(self._offers), 3), -1)  # columns that are nobody's offers
             self.solver.add_columns(offer.asks[keep], 0, np.inf, entries[keep])
             new = np.column_stack(np.broadcast_arrays(trader, number, np.flatnonzero(keep)))
-            self._offers = np.vstack([self._offers, new])
+            self._offers = np.vstack([self._offers, others, new])
         return float(gain[keep].sum())
 
     def withdraw(self, trader: int) -> None:
@@ -154,7 +154,3 @@ class OfferBook:
         self.solver.delete_rows(self.solver.height - len(gone) + np.flatnonzero(gone))
         self._bounds, self._sender = self._bounds[~gone], self._sender[~gone]
         self._last_binding = self._last_binding[~gone]
-
-    def _pad(self) -> None:
-        """Columns that others added to the LP are nobody's offers."""
-        self._offers = np.vstack([self._offers, np.full((self.solver.width - len(self._offers), 3), -1)])

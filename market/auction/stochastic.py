@@ -28,7 +28,7 @@ def plan_by_scenario(setup: Setup, auction: StepAuction) -> Records[Dispatch]:
     given = [finish(auction.copy().clear(held)) for held in setup.starts()]
     auction.open(stage)
     opening = require_balance(finish(auction.balance()))
-    proposal = first = replace(opening, plans=usual.plans) if usual.cleared else opening
+    proposal = first = replace(opening, plans=usual.plans) if usual.clears else opening
     auctioneer = auction.auctioneer
     assert auctioneer.cleared
     firm_cost = opening.cost - auctioneer.cleared.cheapest.objective
@@ -37,7 +37,7 @@ def plan_by_scenario(setup: Setup, auction: StepAuction) -> Records[Dispatch]:
     gap = EQUILIBRIUM_GAP if options.gap is None else options.gap
     gap = gap if len(setup.case.tables["pipes"]) else min(gap, EQUILIBRIUM_GAP)
     best, solution, rounds = None, None, 0
-    for start in (replace(opening, plans=outcome.plans) for outcome in given if outcome.cleared):
+    for start in (replace(opening, plans=outcome.plans) for outcome in given if outcome.clears):
         if planner.learn(scenarios.quantities(start), start.cost, scenarios.answers(start), None):
             best = start
     while True:

@@ -18,9 +18,9 @@ def least_burning(outcome: Outcome, clear: Callable[[Stage], Rounds[Outcome]]) -
     if not doubtful:
         return outcome
     again = yield from clear(with_wear(outcome.stage))
-    gentler = replace(outcome, plans=again.plans, notes=outcome.notes + again.notes)
-    as_good = again.cleared and no_dearer(gentler.offered_cost, outcome.offered_cost)
-    return least_loss(gentler)[0] if as_good else outcome
+    less_lossy = replace(outcome, plans=again.plans, notes=outcome.notes + again.notes)
+    as_good = again.clears and no_dearer(less_lossy.offered_cost, outcome.offered_cost)
+    return least_loss(less_lossy)[0] if as_good else outcome
 
 
 def no_dearer(cost: float, before: float) -> bool:

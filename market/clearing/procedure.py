@@ -68,19 +68,35 @@ class Clearing(ABC):
         """Among the schedules as good as the last one found take the pro-rata one, or the closest to `preferred`."""
 
     def clear(self, stage: Stage, choice: Choice = ANY) -> Rounds[Outcome]:
-        outcome = yield from self.clear_as_stated(stage, choice)
-        return (yield from self._refined(outcome, choice))
+        self.open(stage)
+        return (yield from self.resume((yield from self.balance()), choice))
 
     def resume(self, balanced: Outcome, choice: Choice) -> Rounds[Outcome]:
-        """The rest of `clear`, for a balancing market that has been opened and balanced."""
+        """The rest of `clear`, for a market that has been balanced. Then its gas flow is refined, if need be."""
         outcome = yield from self._chosen(balanced, choice)
-        return (yield from self._refined(outcome, choice))
+        if not (operator := pipeline_operator(outcome.stage)):
+            return outcome
+        program = outcome.stage.problems[operator].program
+        steps: list[Callable[[Outcome, PipelineOperator], Rounds[Outcome]]] = []
+        steps += [self.direct] * bool(program.undecided.any())
+        steps += [partial(physical, clear=self.clear_as_stated)] * bool(operator.exact and program.cones)
+        chosen = choice.prices >= Prices.LOWEST or choice.share
+        for step in steps:
+            if not outcome.clears:
+                break
+            before, outcome = outcome, (yield from step(outcome, operator))
+            if outcome.prices is not before.prices and outcome.clears and chosen:
+                notes, again = outcome.notes, (yield from self.clear_as_stated(outcome.stage, choice))
+                outcome = replace(again, bound=outcome.bound, timed_out=outcome.timed_out)
+                outcome = replace(outcome, notes=notes + again.notes)
+            outcome = replace(outcome, timed_out=outcome.timed_out or before.timed_out)
+        return outcome
 
     def least_burning(self, outcome: Outcome, choice: Choice = ANY) -> Rounds[Outcome]:
         def clear(stage: Stage) -> Rounds[Outcome]:
             self.open(stage)
             again = yield from self.balance()
-            return (yield from self._share(again, choice.preferred)) if choice.share and again.cleared else again
+            return (yield from self._share(again, choice.preferred)) if choice.share and again.clears else again
 
         return least_burning(outcome, clear)
 
@@ -99,31 +115,12 @@ class Clearing(ABC):
         names = [(int(t) + 1, trader.name) for trader in outcome.schedule for t in np.flatnonzero(tied[trader])]
         return replace(outcome, tied=names, notes=outcome.notes + (UNSHARED,) * (not ties.settled))
 
-    def _refined(self, outcome: Outcome, choice: Choice) -> Rounds[Outcome]:
-        if not (operator := pipeline_operator(outcome.stage)):
-            return outcome
-        program = outcome.stage.problems[operator].program
-        steps: list[Callable[[Outcome, PipelineOperator], Rounds[Outcome]]] = []
-        steps += [self.direct] * bool(program.undecided.any())
-        steps += [partial(physical, clear=self.clear_as_stated)] * bool(operator.exact and program.cones)
-        chosen = choice.prices >= Prices.LOWEST or choice.share
-        for step in steps:
-            if not outcome.cleared:
-                break
-            before, outcome = outcome, (yield from step(outcome, operator))
-            if outcome.prices is not before.prices and outcome.cleared and chosen:
-                notes, again = outcome.notes, (yield from self.clear_as_stated(outcome.stage, choice))
-                outcome = replace(again, bound=outcome.bound, timed_out=outcome.timed_out)
-                outcome = replace(outcome, notes=notes + again.notes)
-            outcome = replace(outcome, timed_out=outcome.timed_out or before.timed_out)
-        return outcome
-
     def clear_as_stated(self, stage: Stage, choice: Choice = ANY) -> Rounds[Outcome]:
         self.open(stage)
         return (yield from self._chosen((yield from self.balance()), choice))
 
     def _chosen(self, outcome: Outcome, choice: Choice) -> Rounds[Outcome]:
-        if not outcome.cleared:
+        if not outcome.clears:
             return outcome
         if choice.prices:
             before, outcome = outcome, (yield from priced(outcome, choice.prices, self.balance))

@@ -15,7 +15,7 @@ from seqeq.agents.kinds import participants_of
 from seqeq.agents.kinds.rights import RightsSeller
 from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
-from seqeq.agents.trader import Trader
+from seqeq.agents.trader import Trader, answers_its_own_way
 from seqeq.market.clearing.incumbent import Best, Incumbent, Sales
 from seqeq.market.clearing.memory import require_room
 from seqeq.market.clearing.price_ranges import Prices
@@ -53,6 +53,7 @@ class Setup:
         if strangers := [agent for agent in options.agents if not isinstance(agent, Trader)]:
             raise InputError(f"{strangers[0]!r} is not an agent; pass instances of a subclass of seqeq.Trader")
         # An agent with its own way to answer prices must hear them in the units that it was written for.
+        self._own_answers = [agent.name for agent in options.agents if answers_its_own_way(agent)]
         self.scale = Scale.of(self.given) if scaled and not self._own_answers else Scale()
         self.case = self.scale.inside(self.given)
         self.own: list[Participant] = [*map(copy.copy, options.agents)]  # the user's, who count as `given` does
@@ -176,14 +177,6 @@ class Setup:
         """The carriers whose network stays out of the day-ahead market."""
         networked = [name for name, carrier in CARRIERS.items() if carrier.links(self.case)]
         return networked if self.options.day_ahead == "uniform" else []
-
-    @property
-    def _own_answers(self) -> list[str]:
-        return [
-            agent.name
-            for agent in self.options.agents
-            if any(getattr(type(agent), method) is not getattr(Trader, method) for method in ("offer", "accept"))
-        ]
 
     def _scenario_data(self) -> Vector:
         """Scenarios by all that is uncertain."""

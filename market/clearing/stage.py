@@ -197,7 +197,7 @@ class Outcome:
         return bool(abs(self.shortfall).max(initial=0) <= NEGLIGIBLE)
 
     @property
-    def cleared(self) -> bool:
+    def clears(self) -> bool:
         return self.balanced and self.converged
 
     @cached_property

@@ -43,16 +43,16 @@ def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
     at_once = small and not dispatch.approximate and all(outcome.converged for outcome in dispatch.outcomes)
     if at_once and any(least_loss(outcome)[1] for outcome in dispatch.outcomes):
         whole = yield from clearing.clear(expectation_stage(setup, with_wear))
-        gentler = split_by_scenario(setup, whole)
-        if whole.cleared and no_dearer(gentler.cost, dispatch.cost):
-            pairs = zip(dispatch.outcomes, gentler.outcomes, strict=True)
+        less_lossy = split_by_scenario(setup, whole)
+        if whole.clears and no_dearer(less_lossy.cost, dispatch.cost):
+            pairs = zip(dispatch.outcomes, less_lossy.outcomes, strict=True)
             first, *later = (replace(new, prices=old.prices) for old, new in pairs)
             dispatch = replace(dispatch, day_ahead=first, balancing=later)
     dispatch = yield from _market_by_market(dispatch, clearing)
     likely = [outcome for outcome, weight in zip(dispatch.balancing, weights, strict=True) if weight]
     if at_once and (setup.day_ahead.exhausted or any(map(unexplained_zero, likely))):
         whole = yield from clearing.clear(expectation_stage(setup), Choice(Prices.LOWEST))
-        if whole.cleared:
+        if whole.clears:
             ends = split_by_scenario(setup, whole)
             outcomes = zip(dispatch.outcomes, ends.outcomes, [1, *weights], strict=True)
             first, *later = (replace(o, prices=end.prices) if weight else o for o, end, weight in outcomes)

@@ -12,8 +12,7 @@ from seqeq.market.results.result import TABLES, Result
 def findings(result: Result, summary: dict[str, Any]) -> dict[str, Any]:
     design = design_named(summary["design"])
     signal = ("price" if design.signal.priced else "cap", design.signal.by) if design.signal else (None, None)
-    rules = Rules(design.stochastic, *signal)
-    return audit(result.case, rules, summary, {table: getattr(result, table) for table in TABLES})
+    return audit(result.case, Rules(design.stochastic, *signal), summary, {t: getattr(result, t) for t in TABLES})
 
 
 def audited(result: Result) -> Result:

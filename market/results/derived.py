@@ -15,14 +15,10 @@ COLUMNS = {
 }
 
 
-def empty(table: str) -> pd.DataFrame:
-    return pd.DataFrame(columns=COLUMNS[table])
-
-
 def stores(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
     """How each store makes its net sales."""
     if case.tables["storage"].empty:
-        return empty("stores")
+        return pd.DataFrame(columns=COLUMNS["stores"])
     from seqeq.agents.kinds.storage import operation  # opening a result need not load Pyomo
 
     known, scale = {store.name: store for store in case.rows("storage")}, Scale.of(case)

@@ -1,5 +1,6 @@
 """The result of a run: a summary and tidy tables, in memory or in a folder."""
 
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields
 from functools import partial
 from pathlib import Path
@@ -45,6 +46,10 @@ class Certificate:
     tolerance: float  # as a share of the market's size
 
 
+def _empty(table: str) -> Callable[[], pd.DataFrame]:
+    return partial(pd.DataFrame, columns=derived.COLUMNS[table])
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(Plottable):
     """The tables are DataFrames; docs/results.md lists their columns."""
@@ -58,19 +63,19 @@ class Result(Plottable):
     certificate: Certificate
     seconds: float
     details: dict[str, Any]  # the rest of the summary
-    schedule: pd.DataFrame = field(metadata={"table": True})
-    prices: pd.DataFrame = field(metadata={"table": True})
-    profits: pd.DataFrame = field(metadata={"table": True})
-    costs: pd.DataFrame = field(metadata={"table": True})
-    flows: pd.DataFrame = field(metadata={"table": True})
-    signals: pd.DataFrame = field(metadata={"table": True})
-    rounds: pd.DataFrame = field(metadata={"table": True})
-    ties: pd.DataFrame = field(metadata={"table": True})
-    limits: pd.DataFrame = field(metadata={"table": True})
-    audits: pd.DataFrame = field(metadata={"table": True})
-    stores: pd.DataFrame = field(default_factory=partial(derived.empty, "stores"), metadata={"table": True})
-    rights: pd.DataFrame = field(default_factory=partial(derived.empty, "rights"), metadata={"table": True})
-    own_trades: pd.DataFrame = field(default_factory=partial(derived.empty, "own_trades"), metadata={"table": True})
+    schedule: pd.DataFrame
+    prices: pd.DataFrame
+    profits: pd.DataFrame
+    costs: pd.DataFrame
+    flows: pd.DataFrame
+    signals: pd.DataFrame
+    rounds: pd.DataFrame
+    ties: pd.DataFrame
+    limits: pd.DataFrame
+    audits: pd.DataFrame
+    stores: pd.DataFrame = field(default_factory=_empty("stores"))
+    rights: pd.DataFrame = field(default_factory=_empty("rights"))
+    own_trades: pd.DataFrame = field(default_factory=_empty("own_trades"))
 
     def __repr__(self) -> str:
         return f"<Result {self.case.name}, {self.design}, {self.status}: {MONEY}{self.expected_cost.total:,.2f}>"
@@ -112,7 +117,7 @@ class Result(Plottable):
         STORED.save(folder, self.summary, {table: getattr(self, table) for table in TABLES}, {"case": self.case})
 
 
-TABLES = [entry.name for entry in fields(Result) if entry.metadata]
+TABLES = [entry.name for entry in fields(Result) if entry.type is pd.DataFrame]
 
 
 def expected_profits(profits: pd.DataFrame, case: Case, certificate: Certificate, by: str = "name") -> pd.DataFrame:

@@ -30,7 +30,8 @@ def status_of(dispatch: Dispatch, proof: Proof) -> Status:
     converged = all(outcome.converged for outcome in dispatch.outcomes)
     timed_out = dispatch.timed_out or any(outcome.timed_out for outcome in dispatch.outcomes)
     asked, notes = setup.gap if setup.searches else setup.options.gap, []
-    if asked is not None and converged and not timed_out and (setup.searches if gap is None else gap > asked):
+    short = asked is not None and (setup.searches if gap is None else gap > asked)  # a search owes a bound
+    if short and converged and not timed_out:
         reached = "it has no bound" if gap is None else f"it got to {gap:.3g}"
         notes.append(f"{STALLED} {asked:.3g}: {reached}. More time would not help.")
     notes += [UNCERTIFIED] * proof.cut_short

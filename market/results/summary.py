@@ -21,6 +21,7 @@ from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
 
 LARGE_WEYMOUTH_ERROR = 0.01
+_CANNOT_BURN = "A store that can do only one at a time could not, so the cost may be too low. stores.csv shows when."
 
 
 def settled(dispatch: Dispatch, proof: Proof) -> Result:
@@ -39,7 +40,7 @@ def settled(dispatch: Dispatch, proof: Proof) -> Result:
         "burnt_in_stores": (burnt := _burnt(case, stores)),
         **({"scaled_by": setup.scale.factors | {"money": money}} if setup.scale else {}),
         **dispatch.details,
-        "notes": [*_notes(dispatch, weymouth, proof.certificate), *_burning(burnt), *status.notes, *case.notes],
+        "notes": [*_notes(dispatch, weymouth, burnt, proof.certificate), *status.notes, *case.notes],
         "versions": {"python": platform.python_version()}
         | {p: version(p) for p in ("seqeq", "highspy", "pyomo", "mesa")},
     }
@@ -78,15 +79,6 @@ def _burnt(case: Case, stores: pd.DataFrame) -> dict[str, float]:
     return burnt
 
 
-def _burning(burnt: dict[str, float]) -> list[str]:
-    amounts = " and ".join(f"{amount:,.6g} {CARRIERS[c].amount}" for c, amount in burnt.items())
-    note = (
-        f"Stores burn {amounts} by charging and discharging at once. "
-        "A store that can do only one at a time could not, so the cost may be too low. stores.csv shows when."
-    )
-    return [note] * bool(burnt)
-
-
 def _options(dispatch: Dispatch) -> dict[str, Any]:
     setup, options = dispatch.setup, dispatch.setup.options
     used = {name: getattr(options, name) for name in ("day_ahead", "gas_physics")}
@@ -122,7 +114,7 @@ def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
     return {"max": float(errors.max()), "mean": float(errors.mean()), **where}
 
 
-def _notes(dispatch: Dispatch, weymouth: dict[str, Any] | None, certificate: Certificate) -> list[str]:
+def _notes(dispatch: Dispatch, weymouth: Any, burnt: dict[str, float], certificate: Certificate) -> list[str]:
     notes = [*dispatch.notes, *(note for outcome in dispatch.outcomes for note in outcome.notes)]
     if dispatch.setup.deadline.interrupted:
         notes.append(INTERRUPTED)
@@ -135,4 +127,6 @@ def _notes(dispatch: Dispatch, weymouth: dict[str, Any] | None, certificate: Cer
                 f" The error is large, up to {weymouth['max']:.0%} of a pipe's largest flow, so these flows and"
                 " pressures are not physical and the cost may be too low. --gas-physics exact removes it under seq."
             )
+    if amounts := " and ".join(f"{amount:,.6g} {CARRIERS[c].amount}" for c, amount in burnt.items()):
+        notes.append(f"Stores burn {amounts} by charging and discharging at once. {_CANNOT_BURN}")
     return list(dict.fromkeys(notes))

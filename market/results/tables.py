@@ -11,7 +11,7 @@ from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.kinds.rights import FUEL_LIMIT, RightsSeller
 from seqeq.agents.kinds.storage import Storage
 from seqeq.agents.kinds.wind import WindProducer
-from seqeq.agents.messages import HORIZON, Good
+from seqeq.agents.messages import HORIZON
 from seqeq.agents.operator import Operator
 from seqeq.market.clearing import Dispatch, Outcome
 from seqeq.market.designs import design_named
@@ -48,7 +48,8 @@ def prices(dispatch: Dispatch) -> pd.DataFrame:
         if outcome is dispatch.day_ahead and dispatch.state_prices is not None:
             goods = dispatch.setup.balancing.goods
             values = day_ahead_prices(dispatch, goods)
-        rows = _in_order(goods)
+        rows = [i for i, good in enumerate(goods) if good.carrier in CARRIERS]
+        rows.sort(key=lambda i: (goods[i].period, rank_of(goods[i].carrier)))
         part: dict[str, Any] = {f: [getattr(goods[i], f) for i in rows] for f in ("period", "carrier", "location")}
         factors = outcome.stage.scale.prices(part["carrier"])
         for column, vector in (("price", values), ("low", outcome.low), ("high", outcome.high)):
@@ -120,11 +121,6 @@ def own_trades(dispatch: Dispatch) -> pd.DataFrame:
             for t, cost in enumerate(problem.period_cost @ outcome.plans[member], 1):
                 rows += [(*market, t, member.name, None, None, 0.0, cost * scale.money)] * bool(cost)
     return pd.DataFrame(rows, columns=COLUMNS["own_trades"])
-
-
-def _in_order(goods: list[Good]) -> list[int]:
-    rows = [i for i, good in enumerate(goods) if good.carrier in CARRIERS]
-    return sorted(rows, key=lambda i: (goods[i].period, rank_of(goods[i].carrier)))
 
 
 def _frame(parts: Iterable[tuple[Outcome, dict[str, Any]]]) -> pd.DataFrame:

@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from seqeq.market.clearing import Schedule
 from seqeq.market.search.master import SAME_COST, Master, less_intrusive
 from seqeq.market.search.recourse import Evaluation, Recourse
 from seqeq.solver import Deadline, Indices, Matrix, Program, Solution, Solver, Vector, in_parallel, linked, picker
@@ -144,7 +143,8 @@ class Benders:
         self.setup.leave_time_to_finish()
         while True:
             lower, upper = sum(p.lower for p in self.parts), sum(p.upper for p in self.parts)
-            self.setup.keep(partial(self._schedule, self._best()), upper, lower)
+            if (best := self._best()) is not None:
+                self.setup.keep(partial(self.setup.day_ahead.schedule, self.master.columns @ best), upper, lower)
             allowed = max(gap, SAME_COST) * max(next((abs(v) for v in (upper, lower) if np.isfinite(v)), 0), 1)
             if np.isfinite(upper - lower):
                 left = (upper - lower) / max(abs(upper), 1)
@@ -167,7 +167,8 @@ class Benders:
         def propose(number: int) -> Vector | None:
             part = self.parts[number]
             assert part.best is not None
-            program = part.program.with_rows(*_cuts(part))
+            cuts, first = part.solver.program(), part.program.height
+            program = part.program.with_rows(cuts.matrix[first:], cuts.row_lower[first:], cuts.row_upper[first:])
             intrusion = np.append(self.master.intrusion[self.columns[number]], np.zeros(program.width - part.width))
             # Far from a proven optimum, other binaries would only lead to schedules that nobody has priced yet.
             unproven = part.upper - part.lower > 2e-6 * abs(part.upper)
@@ -213,9 +214,6 @@ class Benders:
         evaluation = self.recourse.evaluate(self.link @ self._x.clip(program.lower, program.upper))
         return {number: self.parts[number].learn(point, evaluation, reachable) for number, point in tried.items()}
 
-    def _schedule(self, x: Vector | None) -> Schedule:
-        return self.setup.day_ahead.schedule(self.master.columns @ x)
-
     def _best(self) -> Vector | None:
         x = self._constants.copy()
         for part, own in zip(self.parts, self.columns, strict=True):
@@ -223,8 +221,3 @@ class Benders:
                 return None
             x[own] = part.best[: part.width]
         return x.clip(self.master.program.lower, self.master.program.upper)
-
-
-def _cuts(part: Part) -> tuple[Matrix, Vector, Vector]:
-    loaded, first = part.solver.program(), part.program.height
-    return loaded.matrix[first:], loaded.row_lower[first:], loaded.row_upper[first:]

@@ -1,4 +1,4 @@
-"""Read a GasLib network (.net) and nomination (.scn), with pressures in absolute psi."""
+"""Read a GasLib network (.net) and nomination (.scn), in the units of a case."""
 
 import math
 import statistics
@@ -8,13 +8,13 @@ from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
 from seqeq.scenarios.errors import Faults, InputError
-from seqeq.scenarios.goods import GAS, GAS_UNIT_M3
+from seqeq.scenarios.goods import GAS, GAS_UNIT_M3, PRESSURE, PRESSURE_UNIT_PA
 from seqeq.scenarios.importers.grid import Remarks
 from seqeq.scenarios.importers.steady import Link
 from seqeq.scenarios.reading.sheets import read_bytes
 from seqeq.scenarios.text import printable, quoted, suggestion
 
-PSI, ATMOSPHERE = 6894.757293168, 101325.0  # in Pa
+UNIT_PA, ATMOSPHERE = PRESSURE_UNIT_PA, 101325.0  # in Pa
 GAS_CONSTANT = 8314.462618  # J/(kmol K)
 _SLIGHT_DROP = 1e-3  # the share of its pressure that an element without resistance loses at its largest flow
 
@@ -113,7 +113,7 @@ def sound_speed_squared(gas: dict[str, float], pressure: float) -> float:
 
 def _link(net: _File, element: Element, gas: dict[str, float], network: GasNetwork) -> Link:
     name, start, end = element.get("id", ""), element.attrib["from"], element.attrib["to"]
-    pressure = PSI * statistics.fmean([*network.limits[start], *network.limits[end]])
+    pressure = UNIT_PA * statistics.fmean([*network.limits[start], *network.limits[end]])
     least, most = net.value(element, "flowMin"), net.value(element, "flowMax")
     link = Link(name, start, end, 0, two_way=least < 0, throttles=element.tag == "controlValve")
     dragging = element.tag == "resistor" and net.value(element, "dragFactor", 0) > 0
@@ -125,20 +125,20 @@ def _link(net: _File, element: Element, gas: dict[str, float], network: GasNetwo
         else:
             length = net.value(element, "length")
             resistance = friction(diameter, net.value(element, "roughness")) * length / diameter
-            link.linepack_constant = area * length / (speed * gas["normDensity"]) * PSI / GAS_UNIT_M3
-        link.flow_constant = _per_hour(area / math.sqrt(resistance * speed) / gas["normDensity"]) * PSI
+            link.linepack_constant = area * length / (speed * gas["normDensity"]) * UNIT_PA / GAS_UNIT_M3
+        link.flow_constant = _per_hour(area / math.sqrt(resistance * speed) / gas["normDensity"]) * UNIT_PA
         return link
     network.remarks.add(_WITHOUT_RESISTANCE[element.tag], name)
-    link.flow_constant = _per_hour(max(most, -least, 1e-3)) / (pressure / PSI * math.sqrt(2 * _SLIGHT_DROP))
+    link.flow_constant = _per_hour(max(most, -least, 1e-3)) / (pressure / UNIT_PA * math.sqrt(2 * _SLIGHT_DROP))
     if element.tag == "compressorStation":
-        inlet = max(net.value(element, "pressureInMin") / PSI, network.limits[start][0], ATMOSPHERE / PSI)
-        link.ratio = max(min(net.value(element, "pressureOutMax") / PSI, network.limits[end][1]) / inlet, 1)
+        inlet = max(net.value(element, "pressureInMin") / UNIT_PA, network.limits[start][0], ATMOSPHERE / UNIT_PA)
+        link.ratio = max(min(net.value(element, "pressureOutMax") / UNIT_PA, network.limits[end][1]) / inlet, 1)
     return link
 
 
 def _narrow(network: GasNetwork, node: str, low: float = 0, high: float = math.inf) -> None:
     before = network.limits.get(node, (0, math.inf))
-    network.limits[node] = (max(before[0], low / PSI), min(before[1], high / PSI))
+    network.limits[node] = (max(before[0], low / UNIT_PA), min(before[1], high / UNIT_PA))
 
 
 def _read_nomination(scn: _File, network: GasNetwork) -> None:
@@ -183,7 +183,7 @@ def read_gaslib(net_path: Path, scn_path: Path | None) -> GasNetwork:
     faults = Faults()
     net, network = _File(net_path, "network", faults), GasNetwork(Remarks(net_path.name))
     unit = f"a {GAS.amount} is {GAS_UNIT_M3:.3f} normal m³"
-    network.remarks.add(f"pressures are absolute psi, as Weymouth's equation needs; {unit}")
+    network.remarks.add(f"pressures are absolute {PRESSURE.removesuffix('a')}, as Weymouth's equation needs; {unit}")
     network.remarks.add("dropped heat transfer, and all flow limits but each source's largest")
     _read_nodes(net, network)
     sources, elements = net.root.findall("nodes/source"), net.root.findall("connections/*")

@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from seqeq.scenarios.goods import PERIOD_HOURS
+from seqeq.scenarios.goods import PERIOD, PERIOD_HOURS, SPACED
 from seqeq.scenarios.reading.cells import as_text
 from seqeq.scenarios.text import quoted
 
@@ -57,7 +57,7 @@ def _label(cell: Any, day_first: bool) -> int | datetime:
         return int(found[1])
     if found := _TIME.fullmatch(text):
         if _clock(found) % STEP:
-            raise ValueError(f"{quoted(text)} is not on the hour. Periods must be hourly.")
+            raise ValueError(f"{quoted(text)} is not on the {PERIOD}. Periods must be {SPACED}.")
         return _clock(found) // STEP
     try:
         if not (found := _STAMP.fullmatch(text)):
@@ -151,9 +151,11 @@ def _attempt(
     periods: list[int | None] = [None] * len(cells)
     for i, hour in hours.items():
         if hour % 1:
-            problems.append((i, f"{quoted(cells[i])} is not a whole hour from the start. Periods must be hourly."))
+            problems.append(
+                (i, f"{quoted(cells[i])} is not a whole {PERIOD} from the start. Periods must be {SPACED}.")
+            )
         elif calendar and not 1 <= hour <= calendar.count:
-            span = f"{calendar.count} hours that start at {calendar.first}"
+            span = f"{calendar.count} {PERIOD}s that start at {calendar.first}"
             problems.append((i, f"{quoted(cells[i])} is not among the case's {span}."))
         else:
             periods[i] = int(hour)

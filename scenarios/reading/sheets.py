@@ -22,13 +22,8 @@ Row = tuple[int, list[Any]]  # its number as the user sees it, and its cells; an
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 TITLE_ROWS = 50  # how far down a header is looked for
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}  # first, since one begins like UTF-16's
+_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8"}
 # What other alphabets turn into when taken for Western European: runs of accents, or signs inside words.
 _GARBLED = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][\x80-\xbf]|[A-Za-z][¡-¬¯¹¼-¿]|[¡-¬¯³¹¼-¾][A-Za-z]")
 
@@ -53,7 +48,7 @@ def read_bytes(path: Path) -> bytes:
 
 def decode(data: bytes, source: str, faults: Faults) -> str:
     """Text in Unicode or a Windows code page. The latter is a guess, so it is noted or refused."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     start = data[:200]
     if not encoding and start.count(0) > len(start) / 4:
         encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from seqeq.scenarios.errors import Faults, InputError
-from seqeq.scenarios.goods import MONEY
 from seqeq.scenarios.reading.cells import as_text
 from seqeq.scenarios.reading.headers import split_at_header
 from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Sheet, decode, read_bytes
@@ -52,9 +51,7 @@ def _match(stems: Mapping[str, str], wanted: Iterable[str], faults: Faults) -> d
 def _from_folder(folder: Path) -> Fields:
     faults = Faults()
     try:
-        files = {
-            p.name: p for p in sorted(folder.iterdir()) if not p.name.startswith((".", f"~{MONEY}")) and not p.is_dir()
-        }
+        files = {p.name: p for p in sorted(folder.iterdir()) if not p.name.startswith((".", "~$")) and not p.is_dir()}
     except OSError as error:
         raise InputError(printable(f"{folder}: cannot be read: {error.strerror}.")) from None
     toml = next((name for name in files if name.lower() in ("case.toml", "case.toml.txt")), None)

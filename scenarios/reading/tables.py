@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from seqeq.scenarios.errors import Faults, InputError
+from seqeq.scenarios.goods import SPACED
 from seqeq.scenarios.reading.cells import decimal_mark, read_cell
 from seqeq.scenarios.reading.headers import Field, match_header, split_at_header
 from seqeq.scenarios.reading.periods import Calendar, number_periods
@@ -161,7 +162,7 @@ def check_complete(parsed: Parsed, count: int, faults: Faults) -> None:
         if len(periods) < count and (scenario or "scenario" not in parsed.values):
             missing = listed(period for period in range(1, count + 1) if period not in periods)
             whose = f" of scenario {quoted(scenario)}" if scenario else ""
-            problem = f"no row for period {missing}{whose}, counting from 1. Periods must be hourly, with no gaps."
+            problem = f"no row for period {missing}{whose}, counting from 1. Periods must be {SPACED}, with no gaps."
             faults.add(parsed.source, problem, column="period")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from seqeq.scenarios.errors import Faults, InputError
+from seqeq.scenarios.goods import PERIOD
 from seqeq.scenarios.reading.cells import decimal_mark, read_cell
 from seqeq.scenarios.reading.checks import CHECKS, known_names
 from seqeq.scenarios.reading.sheets import Sheet
@@ -68,7 +69,7 @@ def _parse_all(sheets: Mapping[str, Sheet | None], label: str, faults: Faults) -
             parsed.readable = False
         if table.name == "power_demand" and parsed.calendar:
             if parsed.calendar.count > MAX_PERIODS:
-                problem = f"spans {parsed.calendar.count:,} hours, more than the limit of {MAX_PERIODS:,}."
+                problem = f"spans {parsed.calendar.count:,} {PERIOD}s, more than the limit of {MAX_PERIODS:,}."
                 faults.add(parsed.source, problem, column="period")
             if parsed.calendar.count > MAX_PERIODS or None in parsed["period"]:
                 parsed.calendar = None

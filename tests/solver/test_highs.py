@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from seqeq.solver import Program, Solver
+from seqeq.solver import Deadline, Program, Solver
 from seqeq.solver.squares import LeastSquares
 
 
@@ -22,7 +22,12 @@ def test_a_bound_that_is_not_a_number_is_refused():
 def test_least_squares_give_equal_shares_of_size(sizes, share):
     sizes, none = np.array(sizes), np.zeros(len(sizes), int)
     squares = LeastSquares(
-        sharing(sizes, share * sizes.sum()), sparse.eye_array(len(sizes), format="csr"), sizes, 0.0 * none, none
+        sharing(sizes, share * sizes.sum()),
+        sparse.eye_array(len(sizes), format="csr"),
+        sizes,
+        0.0 * none,
+        none,
+        Deadline(),
     )
     for _ in squares.ranks():
         squares.solve()

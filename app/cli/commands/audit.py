@@ -36,7 +36,9 @@ def _audit(result: "seqeq.Result", folder: Path) -> dict[str, Any]:
 
     try:
         found, notes = findings(result, result.summary), result.notes
-    except (KeyError, TypeError, InputError) as error:
+    except InputError:
+        raise InputError(printable(f"{folder}: this seqeq has no design {result.design!r}. Upgrade it.")) from None
+    except (KeyError, TypeError) as error:
         raise InputError(f"{folder / 'summary.json'} is damaged ({error!r}). Run the case again.") from None
     return {"case": result.case.name, "design": result.design, "status": result.status, **found, "notes": notes}
 

@@ -47,7 +47,7 @@ def class_(
         check_folder(export, records.MARKER)
         if not (game.exists() or case or teams or offers):  # or a mistyped name would replace the grades with blanks
             raise InputError(f"there is no game in {game}. Name it with --game, or start one with CASE or --teams N.")
-    door = None if offers or export else open_port(host, port)
+    listening = None if offers or export else open_port(host, port)
     if game.exists():
         played = Game(game)
         _require_same(played, case and seqeq.load_case(case).name, teams, bots, seed)
@@ -67,11 +67,11 @@ def class_(
         records.export(played, export)
         print(f"Wrote {export}.")
     about = printable(f"{game} holds {played.case.name}, {len(played.seats)} seats, at round {played.state().round}.")
-    if not door:
+    if not listening:
         return print(about)
     from seqeq.web.classroom import class_app
 
-    listener, urls = door
+    listener, urls = listening
     lines = f"Teacher:  {urls[-1]}/teacher?secret={played.secret}", f"Teams:    {urls[0]} with the code {played.code}"
     return serve(class_app(played, urls[0]), listener, urls, about, *lines)
 
