@@ -1,21 +1,25 @@
-"""Many traders for the cost of a few: Pyomo is slow, so it sees each kind of LP only once."""
+"""Many traders for the cost of a few: Pyomo is slow, so it sees each kind of LP only once, and once for all windows."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 from pyomo.core import ConcreteModel
 
-from seqeq.agents.lp.compiling import compiled
-from seqeq.agents.lp.ledger import Ledger, Rules, Tables
+from seqeq.agents.lp.compiling import Template
+from seqeq.agents.lp.ledger import Ledger, Places, Rules, Tables
 from seqeq.agents.lp.problem import Problem
-from seqeq.agents.messages import Good
 from seqeq.agents.participant import Participant
 from seqeq.agents.trader import Trader
 from seqeq.scenarios.case import Case
 from seqeq.solver import Block, Compiler
 from seqeq.solver.compiler import Parameters
+
+T = TypeVar("T")
+_KEPT = 64
+_declared: dict[Hashable, Any] = {}  # for the windows that this process has cleared, the latest last
 
 
 class Alike(Trader):
@@ -26,33 +30,47 @@ class Alike(Trader):
 
     places: dict[str, str | None]  # its bus or node, by carrier
 
-    def figures(self, case: Case, rules: Rules) -> dict[str, Any]:
+    def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
         """Each is a number, an array by period, or for `ledger.uncertain` an array of scenarios by periods."""
         return {}
 
-    def likeness(self, rules: Rules) -> tuple[object, ...]:
+    def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
         """Equal for the traders that share a declaration."""
         return type(self), self.carrier
 
     def declare(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
-        figures = {name: np.asarray(value).tolist() for name, value in self.figures(case, rules).items()}
-        return self.declare_in(stage, block, Ledger(block, case, rules, **figures))
+        given = {name: np.asarray(value) for name, value in self.figures(stage, rules).items()}
+        figures = {
+            name: Tables(name, value[None]) if value.ndim == 2 else value.tolist() for name, value in given.items()
+        }
+        return self.declare_in(stage, block, Ledger(block, case, rules, case.periods, **figures))
 
     def compile_with(self, peers: Sequence["Alike"], stage: str, case: Case, rules: Rules) -> list[Problem]:
         """Declare once, with parameters for the figures. Then put in each peer's own figures and places."""
-        block, parameters = ConcreteModel(name=self.kind), Parameters(len(peers))
-        figures, own = [peer.figures(case, rules) for peer in peers], dict[str, Any]()
-        for name in figures[0]:
-            values = np.array([each[name] for each in figures], float)
-            own[name] = Tables(values) if values.ndim == 3 else parameters.declare(block, name, values)
-        ledger = self.declare_in(stage, block, Ledger(block, case, rules, **own))
-        goods, at_places = [], dict[Hashable, list[Good]]()
-        for peer in peers:
-            places = {carrier: ledger.place(carrier, location) for carrier, location in peer.places.items()}
-            if (key := tuple(places.values())) not in at_places:
-                at_places[key] = [Good(g.carrier, places.get(g.carrier, g.location), g.period) for g in ledger.sales]
-            goods.append(at_places[key])
-        return compiled(Compiler(block, parameters), ledger, self.carrier, goods)
+        each, places = [peer.figures(stage, rules) for peer in peers], Places.of(case)
+        figures = {name: np.array([own[name] for own in each], float) for name in each[0]}
+
+        def declared() -> tuple[Parameters, Template]:
+            block, parameters = ConcreteModel(name=self.kind), Parameters()
+            own = {n: Tables(n, v) if v.ndim == 3 else parameters.declare(block, n, v) for n, v in figures.items()}
+            ledger = self.declare_in(stage, block, Ledger(block, case, rules, case.periods, **own))
+            return parameters, Template(Compiler(block, symbolic=True), ledger, self.carrier)
+
+        parameters, template = _once(declared, self.likeness(stage, rules), stage, case, rules)
+        goods = [template.goods_at(tuple((c, places.priced(c, at)) for c, at in p.places.items())) for p in peers]
+        return template.problems(parameters.values(figures, len(peers)), goods, figures)
+
+
+def _once(declare: Callable[[], T], likeness: Hashable, stage: str, case: Case, rules: Rules) -> T:
+    """What an earlier window has declared, if it is the same."""
+    if not case.window or likeness is None:
+        return declare()
+    key = likeness, stage, rules, case.periods, case.kept, len(case.probabilities), Places.of(case)
+    found: T = _declared.pop(key) if key in _declared else declare()
+    _declared[key] = found
+    if len(_declared) > _KEPT:
+        del _declared[next(iter(_declared))]
+    return found
 
 
 def compile_all(
@@ -62,8 +80,8 @@ def compile_all(
     kinds: dict[Hashable, list[Alike]] = defaultdict(list)
     for member in members:
         if isinstance(member, Alike):
-            kinds[member.likeness(rules)].append(member)
-        elif problem := member.compile(stage, case, rules):
+            kinds[member.likeness(stage, rules)].append(member)
+        elif problem := _once(partial(member.compile, stage, case, rules), member.blueprint(case), stage, case, rules):
             yield member, problem
     for peers in kinds.values():
         yield from zip(peers, peers[0].compile_with(peers, stage, case, rules), strict=True)

@@ -38,10 +38,12 @@ class Cohort:
 
     def solved(self, solution: Solution, program: Program) -> Solution:
         """The solution if it is optimal. Otherwise the error of the member whose own LP has none."""
-        if solution.status != "optimal" and len(self) > 1:
+        if solution.status != "optimal":
             columns, rows = (np.arange(count).reshape(len(self), -1) for count in (program.width, program.height))
-            for member, own_columns, own_rows in zip(self.members, columns, rows, strict=True):
-                member.solved(Solver(program.part(own_columns, own_rows)).solve())
+            for member, problem, *own in zip(self.members, self._problems, columns, rows, strict=True):
+                part = program.part(*own) if len(self) > 1 else program
+                alone = Solver(part).solve() if len(self) > 1 else solution
+                member.solved(alone, replace(problem, program=part) if part.width == problem.program.width else None)
         return self.members[0].solved(solution)
 
     def schedule_missed(self, problem: Problem) -> tuple[Vector, Vector]:

@@ -1,7 +1,7 @@
 """All that passes between the auctioneer and the participants."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -9,7 +9,8 @@ from scipy import sparse
 
 from seqeq.solver import Indices, Matrix, Program, Vector
 
-HORIZON = 0  # the period of a right that holds for all periods together
+HORIZON = 0  # the period of a right that holds for all the periods that are kept, together
+LOOKAHEAD = -1  # and of one for those that are not
 EVERYWHERE = "system"  # the location of a price that holds at every bus or node
 
 
@@ -51,7 +52,12 @@ class Limits:
 
     @staticmethod
     def none(width: int, missed: float = 0.0) -> "Limits":
-        return Limits(sparse.csr_array((0, width)), np.zeros(0), missed)
+        return Limits(_no_rows(width), np.zeros(0), missed)
+
+
+@lru_cache(maxsize=64)
+def _no_rows(width: int) -> Matrix:
+    return sparse.csr_array((0, width))
 
 
 @dataclass(frozen=True)

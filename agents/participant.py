@@ -1,6 +1,6 @@
 """What traders and operators have in common: an LP of their own in each market."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from typing import ClassVar, Self
 
 import mesa
@@ -8,12 +8,13 @@ import numpy as np
 from pyomo.core import ConcreteModel
 
 from seqeq.agents.lp.compiling import compiled
+from seqeq.agents.lp.explaining import unmet_limit
 from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Good
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
-from seqeq.solver import Block, Compiler, Solution, Vector
+from seqeq.solver import Block, Solution, Vector
 
 DAY_AHEAD, BALANCING = "day_ahead", "balancing"
 Declaration = Callable[[str, str, Block], Ledger]  # of the named participant's LP for a market, in the case's units
@@ -26,6 +27,7 @@ class Participant(mesa.Agent):
     carrier: str = "power"  # the good that its quantity is measured in
     producer: ClassVar[bool] = False  # whether its cost recovery is examined
     answer: Vector | None = None  # a trader's quantity by period in its latest offer, or as its bids were last accepted
+    offset = 0  # the periods before its window, for messages
     _declaration: Declaration | None = None
     _unit = 1.0  # of `answer`, in the engine's
 
@@ -74,7 +76,11 @@ class Participant(mesa.Agent):
         """Its LP in one market, or None if it stays out of that market."""
         block = ConcreteModel(name=self.name)
         ledger = self.declare(stage, block, case, rules)
-        return compiled(Compiler(block), ledger, self.carrier)[0] if ledger.sales else None
+        return compiled(block, ledger, self.carrier) if ledger.sales else None
+
+    def blueprint(self, case: Case) -> Hashable:
+        """All of the case that its LP depends on, so that like windows can share it; or None."""
+        return None
 
     def join(self, model: mesa.Model, declaration: Declaration, unit: float) -> None:
         mesa.Agent.__init__(self, model)
@@ -91,8 +97,13 @@ class Participant(mesa.Agent):
     def goods(self) -> list[Good]:
         return self.problem.goods
 
-    def solved(self, solution: Solution) -> Solution:
+    def solved(self, solution: Solution, problem: Problem | None = None) -> Solution:
         if solution.status == "infeasible":
+            if problem and (limit := unmet_limit(problem)):
+                raise InfeasibleError(
+                    f"the case is infeasible: {self.name} cannot keep to its {limit[0]} in period "
+                    f"{limit[1] + self.offset}, whatever the others do. Loosen that, or the limits on its output."
+                )
             raise InfeasibleError(f"{self.name} cannot meet its own constraints, whatever the others do")
         if solution.status == "unbounded":
             raise InputError(f"agent {self.name!r} could earn without limit; bound all that it sells and buys")

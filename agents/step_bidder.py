@@ -5,8 +5,9 @@ is bid as a curve. In any other, such as a store's day, each variable that trade
 when the steps accepted do not fit together, the trader answers with the limits that they break.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy import sparse
@@ -17,6 +18,7 @@ from seqeq.agents.lp.best_plan import BestPlan
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Limits, Quantities, StepBids
 from seqeq.solver import Deadline, Indices, Mask, Matrix, Program, Solution, Solver, Vector, linked, picker
+from seqeq.solver.knapsacks import knapsacks
 
 _BROKEN = 5e-7  # a few times what HiGHS leaves, or a limit would be sent again for ever
 _FAR = 1e3  # times a trader's largest figure: the range of a linked step that has no end, such as up with down
@@ -48,7 +50,15 @@ class Lots:
         self.leaders: Indices = trading[first[curved]]  # the columns whose sales are the curves' bundles
         self.in_linked: Mask = np.isin(lot, labels[~curved])
         self.linked = np.flatnonzero(self.in_linked & ((np.diff(sales.indptr) > 0) | (program.cost != 0)))
-        self.sales = self.by_step(problem.sales, self.steps)
+        self.sales, self._matrix = self.by_step(problem.sales, self.steps), program.matrix
+
+    @cached_property
+    def missing(self) -> tuple[Indices, Program]:
+        """The rows of the linked lots, and the program of missing them least, whose bounds are yet to be set."""
+        rows = np.flatnonzero(abs(self._matrix) @ self.in_linked)
+        return rows, Program.empty().with_columns(np.zeros(len(self.in_linked)), 0, 0).with_soft_rows(
+            self._matrix[rows], 0, 1.0
+        )
 
     def by_step(self, matrix: Matrix, steps: int) -> Matrix:
         """A matrix of sales by columns, for one unit of each step: the linked ones, then the curves' in turn."""
@@ -56,16 +66,20 @@ class Lots:
 
 
 class StepBidder:
-    """A cohort's bids in one market. It does not change, so that threads can share it."""
+    """A cohort's bids in one market. They do not change, so that threads can share it."""
 
     def __init__(self, cohort: Cohort, problem: Problem, lots: Lots | None = None) -> None:
         self.cohort, self.problem, self.carrier = cohort, problem, cohort.members[0].carrier
         self.lots = lots = lots or Lots(problem)
-        program, solver = problem.program, Solver(problem.program.simplified(), presolve="off")
+        self._last: tuple[Vector, Solution] | None = None  # an award, which is often asked about twice
+        program, solver = problem.program, cache(lambda: Solver(problem.program.simplified(), presolve="off"))
+        simple = None if len(lots.linked) else knapsacks(program)
 
         def best_plan(cost: Vector) -> Vector:
-            solver.set_cost(np.where(lots.in_linked, 0, cost))
-            return cohort.solved(solver.solve(), program).x
+            if simple:
+                return simple.solve(cost).x
+            solver().set_cost(np.where(lots.in_linked, 0, cost))
+            return cohort.solved(solver().solve(), program).x
 
         self._curves = curves = trace(best_plan, program.cost, lots.quantity, lots.columns, lots.steps)
         self._firm = curves.start.copy()
@@ -102,7 +116,7 @@ class StepBidder:
         if not len(steps) or (closest := self._closest(accepted)).objective <= _BROKEN:
             return Limits.none(len(accepted))
         used = abs(closest.row_duals) > 1e-9
-        rows, duals = self._linked_rows[used], closest.row_duals[used]
+        rows, duals = self.lots.missing[0][used], closest.row_duals[used]
         terms = sparse.diags_array(-duals) @ program.matrix[rows]  # terms · x ≤ sides, for each row
         sides = -duals * np.where(duals > 0, program.row_lower[rows], program.row_upper[rows])
         # Rows are added up where that cancels a variable which is not bid.
@@ -137,25 +151,27 @@ class StepBidder:
         curves = self._curves
         return curves.plan(accepted[len(self.lots.linked) :].reshape(curves.sizes.shape).sum(axis=0))
 
-    @cached_property
-    def _linked_rows(self) -> Indices:
-        return np.flatnonzero(abs(self.problem.program.matrix) @ self.lots.in_linked)
-
     def _closest(self, accepted: Vector) -> Solution:
         """The plan with these linked steps that misses the LP's rows least."""
-        program, steps, rows = self.problem.program, self.lots.linked, self._linked_rows
-        fixed = program.fixed(steps, accepted[: len(steps)]).part(np.arange(program.width), rows[:0])
-        soft = replace(fixed, cost=np.zeros(program.width)).with_soft_rows(program.matrix[rows], 0, 1.0)
-        soft = replace(soft, row_lower=program.row_lower[rows], row_upper=program.row_upper[rows])
-        return Solver(soft, presolve="off").solve().required()
+        program, steps, (rows, soft) = self.problem.program, self.lots.linked, self.lots.missing
+        if (last := self._last) and np.array_equal(last[0], accepted[: len(steps)]):
+            return last[1]
+        lower, upper = soft.lower.copy(), soft.upper.copy()
+        lower[: program.width], upper[: program.width] = program.lower, program.upper
+        lower[steps] = upper[steps] = accepted[: len(steps)]
+        own = replace(
+            soft, lower=lower, upper=upper, row_lower=program.row_lower[rows], row_upper=program.row_upper[rows]
+        )
+        self._last = last = lower[steps], Solver(own, presolve="off").solve().required()
+        return last[1]
 
 
-def _ranges(solver: Solver, program: Program, columns: Indices, plan: Vector) -> Vector:
+def _ranges(solver: Callable[[], Solver], program: Program, columns: Indices, plan: Vector) -> Vector:
     """The least and the most of each column: its bounds, or where it has none, how far its LP lets it go."""
     ends = np.array([program.lower[columns], program.upper[columns]])
     for end, i in np.argwhere(np.isinf(ends)):
-        solver.set_cost(np.sign(-ends[end, i]) * (np.arange(program.width) == columns[i]))
-        if (furthest := solver.solve()).status == "optimal":
+        solver().set_cost(np.sign(-ends[end, i]) * (np.arange(program.width) == columns[i]))
+        if (furthest := solver().solve()).status == "optimal":
             ends[end, i] = furthest.x[columns[i]]
     far = _FAR * max(abs(ends[np.isfinite(ends)]).max(initial=1), abs(plan).max())
     return np.sort(ends.clip(-far, far), axis=0)

@@ -43,7 +43,7 @@ class Trader(Participant):
     def offer(self, prices: Vector) -> Offer:
         """Solve the profit LP at these prices, and offer its solution."""
         self._solver.set_cost(self._cost - self._bought @ prices)
-        return self._offered(self.solved(self._solver.solve()).x)
+        return self._offered(self.solved(self._solver.solve(), self.problem).x)
 
     def _offered(self, plan: Vector) -> Offer:
         self._plans.append(plan)

@@ -1,6 +1,7 @@
 from .agents.strategies import Bid as Bid
 from .agents.strategies import Strategy as Strategy
 from .agents.trader import Trader as Trader
+from .experiments.backtest import backtest as backtest
 from .experiments.bidding.contest import bid as bid
 from .experiments.compare import compare as compare
 from .experiments.comparison import Comparison as Comparison

@@ -8,11 +8,13 @@ import pandas as pd
 
 from seqeq.audit.sheets import Array, Figures, Findings, Sheet, column, summed
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.goods import CARRIERS, PERIOD_HOURS
+from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.storing import is_large
 
 SHARE = 2e-6  # of a carrier's largest quantity, or of a market's turnover: what a solver may leave
-_PLAIN = {"low": 0, "high": 0, "up": np.inf, "down": np.inf, "heat_rate": 0, "gas_place": 0}
-_PLAIN |= dict.fromkeys(("cost", "up_cost", "down_cost"), 0)
+_PLAIN = dict.fromkeys(("low", "high", "cost", "up_premium", "down_premium", "heat_rate", "gas_place", "emits"), 0)
+_PLAIN |= {"sign": 1, "yields": 0, "far_place": 0}
+_OPEN = dict.fromkeys(("up", "down", "ramp_up", "ramp_down"), np.inf) | {"initial": np.nan}
 
 
 class Rules(NamedTuple):
@@ -24,13 +26,23 @@ class Rules(NamedTuple):
 
 
 class Reported:
-    """Every trader of the case sells between `low` and `high` at one place, and moves by at most `up` and `down`."""
+    """Every trader of the case sells between `low` and `high` at one place, and moves by at most `up` and `down`.
+
+    A link's quantity is instead what it buys there, by its `sign`. It sells `yields` times that at a `far_place`.
+    """
 
     def __init__(
         self, case: Case, rules: Rules, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], faults: Findings
     ) -> None:
         self.case, self.rules, self.summary, self.faults = case, rules, summary, faults
-        self.sheets = {name: Sheet(name, frame) for name, frame in tables.items()}
+        kinds = {name: "parquet" if case.format > 1 and is_large(frame) else "csv" for name, frame in tables.items()}
+        self.sheets = {name: Sheet(f"{name}.{kinds[name]}", frame) for name, frame in tables.items()}
+        self.hours, count = case.period_hours, len(case.periods)
+        self.starts = np.arange(0, count, case.horizon or count)  # of the windows, counted from 0
+        self.ends = np.append(self.starts[1:], count)
+        self.window = np.arange(count) // (case.horizon or count)
+        self.afresh = self.starts[: 1 if case.carry_over else None]  # the periods that follow the case's initial values
+        self.unseen = (self.ends < count) & bool(case.lookahead)  # whether a window planned on, beyond the tables
         self.scenarios, self.weights = list(case.probabilities), np.array(list(case.probabilities.values()))
         self.markets, self.periods = ["", *self.scenarios], list(case.periods)
         self.stochastic, self.nodal = rules.stochastic, summary["options"]["day_ahead"] == "nodal"
@@ -43,7 +55,7 @@ class Reported:
         self._list_traders()
 
         schedule, known = self.sheets["schedule"], set(self.names)
-        self.own = [name for name in dict.fromkeys(schedule["name"].tolist()) if name not in known]  # the user's agents
+        self.own = [name for name in schedule.labels("name") if name not in known]  # the user's agents
         rows = schedule.laid_out(scenario=self.markets, period=self.periods, name=[*self.names, *self.own])
         everybody = schedule.figures("quantity", rows)
         self.sold, self.own_sold = everybody[..., : len(self.names)], everybody[..., len(self.names) :]
@@ -54,8 +66,8 @@ class Reported:
         self.slack = {carrier: SHARE * self._largest(carrier) for carrier in CARRIERS}
         self.slack_at = np.array([self.slack[carrier] for carrier in self.carrier])
         self.price = self._prices()
-        self.turnover = self._turnover()
-        self.tolerance = SHARE * self.turnover[0]  # of what anybody could gain
+        self.turnover = (by_window := self._turnover()).sum(axis=1)
+        self.tolerance = SHARE * by_window[0].max()  # of what anybody could gain in one window
         # A search for Stoch's schedule that stops short of the optimum says that its prices are no equilibrium.
         short = summary["status"] == "time_limit" or (summary["status"] == "optimal" and bool(summary["gap"]))
         self.equilibrium = summary["certificate"]["holds"] or not (self.stochastic and short)
@@ -67,51 +79,105 @@ class Reported:
 
     def by_place(self, sold: Array) -> Array:
         count = len(self.places)
-        return summed(sold, self.place, count) - summed(sold * self.heat_rate, self.gas_place, count)
+        own = summed(sold * self.sign, self.place, count) + summed(sold * self.yields, self.far_place, count)
+        return own - summed(sold * self.heat_rate, self.gas_place, count)
+
+    def accumulated(self, change: Array, initial: Array) -> Array:
+        """A level at the end of each period, by what was added since it last stood at `initial`."""
+        parts = np.split(self.hours * change, self.afresh[1:], axis=1)
+        return initial + np.concatenate([part.cumsum(axis=1) for part in parts], axis=1)
+
+    def _series(self, table: str, names: Any, constant: Array) -> Array:
+        """By market, period and name. Day-ahead it is the expected value."""
+        values = np.empty((len(self.markets), len(self.periods), len(names)))
+        values[:], frame = constant, self.case.tables[table]
+        for i, name in enumerate(names):
+            if name in frame.columns[list(frame).index("period") + 1 :]:
+                values[1:, :, i] = given = frame[name].to_numpy(float).reshape(-1, len(self.periods))
+                values[0, :, i] = given[0] if len(given) == 1 else self.weights @ given
+        return values
 
     def _list_traders(self) -> None:
         tables, groups, shape = self.case.tables, [], (len(self.markets), len(self.periods))
 
         def add(kind: str, names: Any, place: Array, **figures: Array) -> None:
-            group = {"names": np.array(list(names), object), "kind": kind, "place": place} | _PLAIN | figures
-            shapes = {key: (*shape, len(place)) if key in ("low", "high") else len(place) for key in group}
-            groups.append({key: np.broadcast_to(value, shapes[key]) for key, value in group.items()})
+            group = {"names": np.array(list(names), object), "kind": kind, "place": place} | _PLAIN | _OPEN | figures
+            leading = {"low": shape, "high": shape, "cost": shape[1:]}
+            groups.append({k: np.broadcast_to(v, (*leading.get(k, ()), len(place))) for k, v in group.items()})
 
         def offers(table: pd.DataFrame) -> dict[str, Array]:
             cost = column(table, "cost")
-            figures = {f"{way}_cost": column(table, f"{way}_cost", cost) for way in ("up", "down")}
+            figures = {f"{way}_premium": column(table, f"{way}_cost", cost) - cost for way in ("up", "down")}
             figures |= {way: column(table, f"{way}_capacity", np.inf) for way in ("up", "down")}
-            return figures | {"cost": cost, "high": column(table, "capacity")}
+            figures |= {way: column(table, way, np.inf) for way in ("ramp_up", "ramp_down")}
+            figures |= {"initial": column(table, "initial_output", np.nan), "emits": column(table, "emission_rate")}
+            high = self._series("availability", table["name"], column(table, "capacity"))
+            low = np.minimum(self._series("min_outputs", table["name"], column(table, "min_output")), high)
+            cost = self._series("offer_prices", table["name"], cost)[0] + self.case.carbon_price * figures["emits"]
+            return figures | {"cost": cost, "low": low, "high": high}
+
+        def placed(table: pd.DataFrame) -> Array:
+            carrier = table["carrier"].fillna("power").to_numpy()
+            return self.place_of(carrier, [table[CARRIERS[c].place].iat[i] for i, c in enumerate(carrier)])
 
         plants = tables["generators"]  # they come first, as the checks of their fuel assume
         fuel = {"heat_rate": column(plants, "heat_rate"), "gas_place": self.place_of("gas", plants["gas_node"]).clip(0)}
-        bus, least = self.place_of("power", plants["bus"]), column(plants, "min_output")
-        add("producer", plants["name"], bus, low=least, **fuel, **offers(plants))
+        add("producer", plants["name"], self.place_of("power", plants["bus"]), **fuel, **offers(plants))
         for name, good in CARRIERS.items():
             if len(sellers := tables[good.sellers]) and sellers is not plants:
                 add("producer", sellers["name"], self.place_of(name, sellers[good.place]), **offers(sellers))
         if len(farms := tables["wind_farms"]):
-            wind = np.stack([self.case.wind_of(farm) for farm in farms["name"]], axis=2)
-            offered = column(farms, "capacity") if self.stochastic else np.tensordot(self.weights, wind, 1)
-            available = np.concatenate([np.broadcast_to(offered, (1, *wind.shape[1:])), wind])
-            add("wind", farms["name"], self.place_of("power", farms["bus"]), high=available)
+            wind = self._series("wind", farms["name"], 0)
+            forecast = self._series("forecast", farms["name"], wind[0])[0]
+            wind[0] = column(farms, "capacity") if self.stochastic else forecast
+            add("wind", farms["name"], self.place_of("power", farms["bus"]), high=wind)
         if len(stores := tables["storage"]):
-            carrier, rate = stores["carrier"].fillna("power").to_numpy(), column(stores, "capacity")
-            place = self.place_of(carrier, [stores[CARRIERS[c].place].iat[i] for i, c in enumerate(carrier)])
-            add("store", stores["name"], place, low=-rate, high=rate)
+            add(
+                "store",
+                stores["name"],
+                placed(stores),
+                low=-column(stores, "capacity"),
+                high=column(stores, "capacity"),
+            )
+        if len(loads := tables["flexible_demand"]):
+            wanted = self._series("availability", loads["name"], column(loads, "capacity"))
+            add("flexible", loads["name"], placed(loads), low=-wanted, cost=column(loads, "value"))
+        if len(links := tables["links"]):
+            near, far = (
+                self.place_of(links[f"{e}_carrier"].fillna("power").to_numpy(), links[e]) for e in ("from", "to")
+            )
+            flow = {"low": column(links, "min_flow"), "high": column(links, "capacity"), "cost": column(links, "cost")}
+            add("link", links["name"], near, sign=-1, yields=column(links, "efficiency", 1), far_place=far, **flow)
         for carrier in CARRIERS:
             price = getattr(self.case, f"{carrier}_shedding_cost")
-            if places := list((table := tables[f"{carrier}_demand"]).columns[1:]):
-                demand = table.to_numpy(float)[:, 1:]
+            if places := list(self.case.series(f"{carrier}_demand")):
+                demand = self._series(f"{carrier}_demand", places, 0)
                 may_shed = (np.arange(len(self.markets)) > 0)[:, None, None] * (price is not None)
                 limits = {"low": -demand, "high": may_shed * demand.clip(0) - demand}
                 names = (f"{carrier} demand at {place}" for place in places)
-                add("consumer", names, self.place_of(carrier, places), up_cost=price or 0, **limits)
+                add("consumer", names, self.place_of(carrier, places), up_premium=price or 0, **limits)
         of = {key: np.concatenate([group[key] for group in groups], axis=-1) for key in groups[0]}
         self.names, self.kind, self.place = of["names"], of["kind"], of["place"]
         self.low, self.high, self.up, self.down = of["low"], of["high"], of["up"], of["down"]
+        self.ramp_up, self.ramp_down, self.initial = of["ramp_up"], of["ramp_down"], of["initial"]
+        self.sign, self.yields, self.far_place, self.emits = of["sign"], of["yields"], of["far_place"], of["emits"]
         self.heat_rate, self.gas_place = of["heat_rate"], of["gas_place"]  # where it buys fuel
-        self.cost, self.up_cost, self.down_cost = of["cost"], of["up_cost"], of["down_cost"]
+        self.cost, self.up_cost, self.down_cost = (
+            of["cost"],
+            of["cost"] + of["up_premium"],
+            of["cost"] + of["down_premium"],
+        )
+        self.unserved = self.low[0] * (self.kind == "flexible")  # the quantity at which one has no cost day-ahead
+
+    @property
+    def forced(self) -> tuple[Array, Array]:
+        """By scenario: how far a plant's minimum has risen since the day-ahead market, and its capacity fallen."""
+        plants = self.kind == "producer"
+        return (self.low[1:] - self.low[0]).clip(0) * plants, (self.high[0] - self.high[1:]).clip(0) * plants
+
+    def change(self, final: Array, scheduled: Array) -> Array:
+        """What has a cost in balancing: the deviation, or for a consumer the load that is shed."""
+        return final - np.where(self.kind == "consumer", self.low[1:], scheduled)
 
     def _own_trades(self) -> tuple[Array, Array]:
         """What the user's agents say that they sell, by agent and place, and that it costs them."""
@@ -136,23 +202,31 @@ class Reported:
         return float(max(typical, *(abs(each).max(initial=0) for each in traded)) or 1)
 
     def _turnover(self) -> Array:
-        """The money that moves in each market, and at least what does day-ahead or any market costs."""
+        """The money that moves in each market and window, and at least what does day-ahead or any market costs."""
         sold, price = self.sold.values, abs(self.price.values)
-        moved = (abs(sold) * price[..., self.place] + abs(self.fuel) * price[..., self.gas_place]).sum(axis=(1, 2))
+
+        def by_window(amounts: Array) -> Array:
+            return np.add.reduceat(amounts.sum(axis=2), self.starts, axis=1)
+
+        moved = by_window(abs(sold) * price[..., self.place]) + by_window(abs(self.fuel) * price[..., self.gas_place])
         dearest = np.maximum(abs(self.up_cost), abs(self.down_cost))
-        costs = (abs(self.cost * sold[0]) + dearest * abs(sold - sold[0])).sum(axis=(1, 2))
+        costs = by_window(abs(self.cost * (sold[0] - self.unserved)) + dearest * abs(self.change(sold[1:], sold[0])))
         least = self.slack["power"] * self.case.power_shedding_cost * 10  # where everything is free
-        hourly = max(moved[0], costs.max(), abs(self.own_costs).sum(axis=(1, 2)).max() / PERIOD_HOURS, least)
-        return np.maximum(moved, hourly) * PERIOD_HOURS
+        hourly = np.max([moved[0], *costs, *by_window(abs(self.own_costs)) / self.hours], axis=0).clip(least)
+        return np.maximum(moved, hourly) * self.hours
 
     def _prices(self) -> Figures:
         """By market, period and place. Where nobody trades gas, its price is zero."""
         sheet, parts = self.sheets["prices"], []
-        later = sheet["scenario"] != ""
+        later = ~sheet.holds("scenario", "")
         for carrier in CARRIERS:
-            own, places = sheet["carrier"] == carrier, [name for c, name in self.places if c == carrier]
+            own, places = sheet.holds("carrier", carrier), [name for c, name in self.places if c == carrier]
             burnt = carrier == "gas" and self.heat_rate.any()
-            traded = burnt or carrier in (*self.networks, *self.carrier[self.place])
+            traded = burnt or carrier in (
+                *self.networks,
+                *self.carrier[self.place],
+                *self.carrier[self.far_place[self.yields > 0]],
+            )
             markets = []
             for chosen, names, by_place in (
                 (own & ~later, self.markets[:1], self.nodal or self.stochastic),

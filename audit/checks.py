@@ -28,9 +28,10 @@ def audit(case: Case, rules: Rules, summary: Mapping[str, Any], tables: Mapping[
 def _check(run: Reported) -> None:
     faults = run.faults
     quantities.bounds(run)
+    quantities.ramps(run)
     quantities.stores(run)
     links = {carrier: {"power": networks.lines, "gas": networks.pipes}[carrier](run) for carrier in run.networks}
-    rights = {"fuel limit holder": fuel.limits(run), "market operator": fuel.signal(run)}
+    rights = fuel.limits(run) | {"market operator": fuel.signal(run)}
     income = money.earned(run, sum(rights.values()))
     money.ranges(run)
     if run.equilibrium:
@@ -51,4 +52,5 @@ def _check(run: Reported) -> None:
     faults.count, faults.found = faults.count + payments.count, faults.found + payments.found
     totals.costs(run)
     totals.recovery(run)
+    totals.emissions(run)
     totals.owners(run)

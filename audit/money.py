@@ -4,41 +4,61 @@ import numpy as np
 
 from seqeq.audit.arrays import SHARE, Reported
 from seqeq.audit.networks import Link
+from seqeq.audit.quantities import steps
 from seqeq.audit.sheets import Array, Findings, column, summed
-from seqeq.scenarios.goods import PERIOD_HOURS
 
 ARITHMETIC = 2e-8  # of a market's turnover: what sums of the tables' rounded figures may be off by
+_OUT_OF_REACH = 1e100  # the loss from a schedule that the plant could not follow up
 _OPERATORS = {"power": "grid operator", "gas": "pipeline operator"}
 
 
 def earned(run: Reported, rights: Array) -> Array:
-    """What each trader gets for a unit: its own price, less its fuel and the right to burn that."""
+    """What each trader gets for a unit: its own price, less its fuel and what it pays for rights."""
     price = run.price.values
-    return price[..., run.place] - run.heat_rate * (price[..., run.gas_place] + rights)
+    sales = run.sign * price[..., run.place] + run.yields * price[..., run.far_place]
+    return sales - run.heat_rate * price[..., run.gas_place] - rights
 
 
 def regulation(run: Reported, change: Array) -> Array:
     return change * np.where(change > 0, run.up_cost, run.down_cost)
 
 
+def _reach(run: Reported) -> tuple[Array, Array]:
+    """The least and the most of each quantity, if those of the periods on either side stay as they are."""
+    own = np.isfinite(np.minimum(run.ramp_up, run.ramp_down))
+    if not own.any():
+        return run.low, run.high
+    low, high, sold, (before, fall, rise) = run.low.copy(), run.high.copy(), run.sold.values[..., own], steps(run, own)
+    least, most = np.roll(sold - rise, -1, axis=1), np.roll(sold + fall, -1, axis=1)
+    least[:, run.ends - 1], most[:, run.ends - 1] = -np.inf, np.inf
+    hidden = run.ends[run.unseen] - 1  # what was planned to follow these is in no table
+    least[:, hidden] = most[:, hidden] = sold[:, hidden]
+    low[..., own] = np.minimum(np.max([low[..., own], before - fall, least], axis=0), sold)
+    high[..., own] = np.maximum(np.min([high[..., own], before + rise, most], axis=0), sold)
+    return low, high
+
+
 def offers(run: Reported, income: Array) -> None:
-    """With independent periods, profit is piecewise linear in one quantity, so the best is at one of a few corners."""
-    low, high, sold = run.low, run.high, run.sold.values
+    """Profit is piecewise linear in one period's quantity, so the best is at one of a few corners."""
+    (low, high), sold, (raised, lost) = _reach(run), run.sold.values, run.forced
+    up, down, slack = run.up + raised, run.down + lost, run.slack_at[run.place]
 
     def gain(final: Array, scheduled: Array) -> Array:
-        return income[1:] * (final - scheduled) - regulation(run, final - scheduled)
+        return income[1:] * (final - scheduled) - regulation(run, run.change(final, scheduled))
 
     def best_gain(scheduled: Array) -> Array:
-        least, most = np.maximum(low[1:], scheduled - run.down), np.minimum(high[1:], scheduled + run.up)
-        return np.max([gain(final, scheduled) for final in (least, most, np.clip(scheduled, least, most))], axis=0)
+        least, most = np.maximum(low[1:], scheduled - down), np.minimum(high[1:], scheduled + up)
+        best = np.max([gain(final, scheduled) for final in (least, most, np.clip(scheduled, least, most))], axis=0)
+        return np.where(least <= most + slack, best, -_OUT_OF_REACH)
 
     def profit(scheduled: Array) -> Array:
         later = np.tensordot(run.weights, best_gain(scheduled), 1) if run.stochastic else 0
         return (income[0] - run.cost) * scheduled + later
 
-    corners = [low[0], high[0]] + [low[0] + run.down, high[0] - run.up] * run.stochastic
+    corners = [low[0], high[0]]
+    corners += [(low[1:] + down).min(axis=0), (high[1:] - up).max(axis=0)] if run.stochastic else []
     first = np.max([profit(np.clip(corner, low[0], high[0])) for corner in corners], axis=0) - profit(sold[0])
-    regret = PERIOD_HOURS * np.concatenate([first[None], best_gain(sold[0]) - gain(sold[1:], sold[0])])
+    regret = run.hours * np.concatenate([first[None], best_gain(sold[0]) - gain(sold[1:], sold[0])])
     if run.stochastic:
         regret[1:] *= run.weights[:, None, None]
         if not run.weights.all():  # what it may cost to keep such a scenario feasible is in no table
@@ -79,19 +99,20 @@ def profits(run: Reported, income: Array, delivered: Array, rights: dict[str, Ar
     sheet, price, sold = run.sheets["profits"], run.price.values, run.sold.values
 
     def paid(prices: Array, quantities: Array) -> Array:
-        return PERIOD_HOURS * (prices * np.concatenate([quantities[:1], quantities[1:] - quantities[0]])).sum(axis=1)
+        return run.hours * (prices * np.concatenate([quantities[:1], quantities[1:] - quantities[0]])).sum(axis=1)
 
     if not run.nodal:  # a network that stays out of the day-ahead market has still promised to deliver it
         delivered = np.concatenate([-run.injected[:1], delivered[1:]])
     rents = {_OPERATORS[c]: paid(price, delivered)[:, run.carrier == c].sum(axis=1) for c in run.networks}
     listed = set(sheet["name"]) - {*run.names, *run.own}
-    sellers = [name for name, own in rights.items() if own.any() or name in listed]
-    rents |= {name: paid(rights[name], run.fuel).sum(axis=1) for name in sellers}
+    sellers = [name for name, own in rights.items() if np.any(own) or name in listed]
+    rents |= {name: paid(rights[name] + 0 * sold, sold).sum(axis=1) for name in sellers}
     cash = np.column_stack([paid(income, sold), paid(price[:, :, None], run.own_sales).sum(axis=2), *rents.values()])
     names, traders = [*run.names, *run.own, *rents], len(run.names)
     profit = cash.copy()
     profit[:, :traders] -= paid(run.cost, sold)
-    profit[1:, :traders] -= paid(run.up_cost * (run.kind == "consumer"), sold)[1:]  # lost load
+    profit[0, :traders] += run.hours * (run.cost * run.unserved).sum(axis=0)
+    profit[1:, :traders] -= run.hours * (run.up_cost * (sold - run.low)[1:]).sum(axis=1) * (run.kind == "consumer")
 
     rows = sheet.laid_out(scenario=run.scenarios, name=names)
     told = {name: sheet.figures(name, rows) for name in ("day_ahead", "balancing", "total", "cash")}

@@ -6,7 +6,6 @@ import numpy as np
 
 from seqeq.audit.arrays import SHARE, Reported
 from seqeq.audit.sheets import Array, Figures, column, summed
-from seqeq.scenarios.goods import PERIOD_HOURS
 
 _EXACT = 5e-4  # the error that exact flow may keep, as a share of a pipe's largest flow
 
@@ -29,7 +28,7 @@ def deliveries(run: Reported, links: list[Link]) -> Array:
 
 def _rows(run: Reported, element: str, names: Array) -> Array:
     sheet, markets = run.sheets["flows"], run.markets[not run.nodal :]
-    return sheet.laid_out(sheet["element"] == element, scenario=markets, period=run.periods, name=list(names))
+    return sheet.laid_out(sheet.holds("element", element), scenario=markets, period=run.periods, name=list(names))
 
 
 def lines(run: Reported) -> Link:
@@ -87,9 +86,9 @@ def pipes(run: Reported) -> Link:
 
     initial, held = column(table, "initial_linepack"), column(table, "linepack_constant")
     faults.equal(linepack, held * (inlet.values + after) / 2, slack + held * fine / 100, "by its pressures")
-    kept = initial + PERIOD_HOURS * (inflow.values - outflow.values).cumsum(axis=1)
+    kept = run.accumulated(inflow.values - outflow.values, initial)
     faults.equal(linepack, kept, slack, "by what went in and out")
-    faults.within(linepack[:, -1], initial, np.inf, slack, "to end no emptier than it began")
+    faults.within(linepack[:, run.ends[~run.unseen] - 1], initial, np.inf, slack, "to end no emptier than it began")
 
     constant, bottom = column(table, "flow_constant"), np.where(back, low[m], low[u])
     upstream = constant * np.where(back, after, inlet.values)

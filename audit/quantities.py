@@ -5,7 +5,7 @@ import numpy as np
 from seqeq.audit.arrays import Reported
 from seqeq.audit.networks import Link
 from seqeq.audit.sheets import Array, column, summed
-from seqeq.scenarios.goods import CARRIERS, PERIOD_HOURS
+from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.text import listed
 
 
@@ -14,12 +14,33 @@ def bounds(run: Reported) -> None:
     sold, slack, scheduled = run.sold, run.slack_at[run.place], run.sold.values[0]
     run.faults.within(sold, run.low, run.high, slack, "by the case's capacity, minimum, wind or demand")
     reason = "by its regulation limits, after the day-ahead schedule reported"
-    run.faults.within(sold[1:], scheduled - run.down, scheduled + run.up, slack, reason)
+    raised, lost = run.forced
+    run.faults.within(sold[1:], scheduled - run.down - lost, scheduled + run.up + raised, slack, reason)
     carriers = run.own_sold.sheet["carrier"][run.own_sold.rows]
     told = (run.own_sales * (carriers[..., None] == run.carrier)).sum(axis=3)
     slack = sum((carriers == name) * allowed for name, allowed in run.slack.items())
     if run.trades_told:
         run.faults.equal(run.own_sold, told, slack, "by own_trades.csv")
+
+
+def steps(run: Reported, own: Array) -> tuple[Array, Array, Array]:
+    """For these traders in each market and period: the output before it, and how far that may fall and rise into it.
+
+    Both grow by the capacity lost: the fall by that in the period, and the rise by that in the one before.
+    """
+    sold, lost = run.sold.values[..., own], (run.high[0][:, own] - run.high[..., own]).clip(0)
+    before, regained = np.roll(sold, 1, axis=1), np.roll(lost, 1, axis=1)
+    before[:, run.afresh], regained[:, run.afresh] = run.initial[own], 0
+    free = np.where(np.isnan(before), np.inf, 0)
+    fall, rise = run.hours * run.ramp_down[own] + lost, run.hours * run.ramp_up[own] + regained
+    return np.nan_to_num(before), fall + free, rise + free
+
+
+def ramps(run: Reported) -> None:
+    """−h · ramp_down ≤ p_t − p_{t−1} ≤ h · ramp_up, in every market"""
+    own = np.isfinite(np.minimum(run.ramp_up, run.ramp_down))
+    before, fall, rise = steps(run, own)
+    run.faults.within(run.sold[..., own], before - fall, before + rise, run.slack["power"], "by its ramp limits")
 
 
 def stores(run: Reported) -> None:
@@ -29,17 +50,17 @@ def stores(run: Reported) -> None:
         return
     rows = sheet.laid_out(scenario=run.markets, period=run.periods, name=list(run.names[own]))
     charge, discharge, level, burnt = (sheet.figures(name, rows) for name in ("charge", "discharge", "level", "burnt"))
-    slack, start = run.slack_at[run.place[own]], column(table, "initial_level")
+    slack, start = run.slack_at[run.place[own]] * max(run.hours, 1), column(table, "initial_level")
     into, out_of = column(table, "charge_efficiency", 1), column(table, "discharge_efficiency", 1)
     faults.equal(run.sold[..., own], discharge.values - charge.values, slack, "by stores.csv")
     for rate in (charge, discharge):
         faults.within(rate, 0, column(table, "capacity"), slack, "by its capacity")
     change = into * charge.values - discharge.values / out_of
-    faults.equal(level, start + PERIOD_HOURS * change.cumsum(axis=1), slack, "by what went in and out")
+    faults.equal(level, run.accumulated(change, start), slack, "by what went in and out")
     faults.within(level, 0, column(table, "volume"), slack, "by its volume")
-    faults.within(level[:, -1], start, np.inf, slack, "to end no emptier than it began")
+    faults.within(level[:, run.ends[~run.unseen] - 1], start, np.inf, slack, "to end no emptier than it began")
     one_way = -np.where(change > 0, change / into, change * out_of)
-    faults.equal(burnt, PERIOD_HOURS * (one_way - run.sold.values[..., own]), slack, "by what went in and out at once")
+    faults.equal(burnt, run.hours * (one_way - run.sold.values[..., own]), slack, "by what went in and out at once")
 
 
 def balances(run: Reported, links: list[Link], delivered: Array, unpaid: Array) -> None:
@@ -57,7 +78,9 @@ def balances(run: Reported, links: list[Link], delivered: Array, unpaid: Array) 
     marginal &= run.kind != "store"  # whose quantity has been held against its level already
     for market, t, at in run.faults.first_of(off):
         same = (pooled if market == 0 else np.arange(len(pooled))) == at
-        traders = np.flatnonzero(same[run.place] | (same[run.gas_place] & (run.heat_rate > 0)))
+        traders = np.flatnonzero(
+            same[run.place] | (same[run.gas_place] & (run.heat_rate > 0)) | (same[run.far_place] & (run.yields > 0))
+        )
         ranks = np.where(unpaid[market, traders], 1, np.where(marginal[market, t, traders], 2, 3))
         suspects = [(rank, run.sold.where((market, t, i))) for rank, i in zip(ranks, traders, strict=True)]
         for link in links if market or run.nodal else ():

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import repeat
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -20,18 +19,40 @@ class UnreadableError(Exception):
 class Sheet:
     """One table. Its rows are numbered as in its file, where the header is row 1."""
 
-    def __init__(self, name: str, frame: pd.DataFrame) -> None:
-        self.file, self._frame, self._columns = f"{name}.csv", frame, dict[str, Array]()
+    def __init__(self, file: str, frame: pd.DataFrame) -> None:
+        self.file, self._frame, self._coded = file, frame, dict[str, tuple[Array, Array]]()
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._frame
 
     def __len__(self) -> int:
         return len(self._frame)
 
     def __getitem__(self, column: str) -> Array:
-        if column not in self._columns:
-            if column not in self._frame:
-                raise UnreadableError(f"{self.file}, row 1: the column {column} is missing.")
-            self._columns[column] = self._frame[column].to_numpy()
-        return self._columns[column]
+        if (cells := self._cells(column)).dtype.kind in "fi":
+            return cells.to_numpy()
+        codes, labels = self._codes(column)
+        return labels[codes]
+
+    def labels(self, column: str) -> list[Any]:
+        """Each once, in their order."""
+        return list(self._codes(column)[1][:-1])
+
+    def holds(self, column: str, label: Any) -> Array:
+        codes, labels = self._codes(column)
+        return (labels == label)[codes]
+
+    def _cells(self, column: str) -> pd.Series:
+        if column not in self._frame:
+            raise UnreadableError(f"{self.file}, row 1: the column {column} is missing.")
+        return self._frame[column]
+
+    def _codes(self, column: str) -> tuple[Array, Array]:
+        """A long run has millions of rows, and few labels. The last stands for an empty cell."""
+        if column not in self._coded:
+            codes, labels = pd.factorize(self._cells(column))
+            self._coded[column] = codes.astype(np.int32), np.array([*labels.tolist(), None], object)
+        return self._coded[column]
 
     def laid_out(self, chosen: Array = True, **axes: Sequence[Any]) -> Array:
         """The position of the one chosen row for each combination of labels."""
@@ -42,8 +63,10 @@ class Sheet:
         for row in chosen[rows[places] != chosen][:1]:
             raise UnreadableError(f"{self.where(row)}: a later row is for the same.")
         if "stage" in self._frame and "scenario" in self._frame:
-            stages = np.where(self["scenario"][chosen] == "", "day_ahead", "balancing")
-            for row in chosen[self["stage"][chosen] != stages][:1]:
+            fits = np.where(
+                self.holds("scenario", ""), self.holds("stage", "day_ahead"), self.holds("stage", "balancing")
+            )
+            for row in chosen[~fits[chosen]][:1]:
                 raise UnreadableError(f"{self.where(row, 'stage')}: does not go with its scenario.")
         for missing in np.argwhere(rows < 0)[:1]:
             labels = (f"{column} {axes[column][i] or 'day-ahead'}" for column, i in zip(axes, missing, strict=True))
@@ -52,7 +75,8 @@ class Sheet:
 
     def numbered(self, column: str, labels: Sequence[Any], rows: Array) -> Array:
         number = {str(label): i for i, label in enumerate(labels)} | {label: i for i, label in enumerate(labels)}
-        found = np.fromiter(map(number.get, self[column][rows].tolist(), repeat(-1)), int, len(rows))
+        codes, own = self._codes(column)
+        found = np.array([number.get(label, -1) for label in own], np.int32)[codes[rows]]
         for row in rows[found < 0][:1]:
             raise UnreadableError(f"{self.where(row, column)}: the case has no such {column} here.")
         return found
@@ -65,10 +89,11 @@ class Sheet:
 
     def where(self, row: int, column: str = "") -> str:
         named = ["name"] if "name" in self._frame else ["group", "fuel_zone", "carrier", "location"]
-        words = [str(self[label][row]) for label in named if label in self._frame]
-        if "scenario" in self._frame:
-            words.append(f"scenario {self['scenario'][row]}" if self["scenario"][row] else "day-ahead")
-        words += [f"period {self['period'][row]}"] if "period" in self._frame else []
+        cells = self._frame.iloc[row]
+        words = [str(cells[label]) for label in named if label in cells and pd.notna(cells[label])]
+        if "scenario" in cells:
+            words.append(f"scenario {cells['scenario']}" if cells["scenario"] else "day-ahead")
+        words += [f"period {cells['period']}"] if "period" in cells else []
         return f"{self.file}, row {row + 2}{f', column {column}' * bool(column)} ({', '.join(words)})"
 
 
@@ -122,5 +147,5 @@ def summed(values: Array, groups: Array, count: int) -> Array:
 
 def column(table: pd.DataFrame, name: str, empty: Array = 0.0) -> Array:
     """Of the case, with what an empty cell means."""
-    values = table[name].to_numpy(float)
+    values = table[name].to_numpy(float) if name in table else np.full(len(table), np.nan)
     return np.where(np.isnan(values), empty, values)

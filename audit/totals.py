@@ -4,16 +4,15 @@ import numpy as np
 
 from seqeq.audit.arrays import Reported
 from seqeq.audit.money import ARITHMETIC, regulation
-from seqeq.scenarios.goods import PERIOD_HOURS
 from seqeq.scenarios.schema import TABLES
 
 
 def costs(run: Reported) -> None:
     """Each scenario's, and their expected values in the summary."""
     sheet, faults, sold, own = run.sheets["costs"], run.faults, run.sold.values, run.own_sold.values
-    day_ahead = PERIOD_HOURS * (run.cost * sold[0]).sum() + run.own_costs[0].sum()
+    day_ahead = run.hours * (run.cost * (sold[0] - run.unserved)).sum() + run.own_costs[0].sum()
     change = np.concatenate([sold[1:] - sold[0], own[1:] - own[0]], axis=2)
-    cost = np.concatenate([PERIOD_HOURS * regulation(run, sold[1:] - sold[0]), run.own_costs[1:]], axis=2)
+    cost = np.concatenate([run.hours * regulation(run, run.change(sold[1:], sold[0])), run.own_costs[1:]], axis=2)
     shed = np.append(run.kind == "consumer", np.zeros(len(run.own), bool))
     parts = {"up_regulation": ~shed & (change >= 0), "down_regulation": ~shed & (change < 0), "shedding": shed}
     right = {part: (cost * chosen).sum(axis=(1, 2)) for part, chosen in parts.items()}
@@ -40,9 +39,9 @@ def _bound(run: Reported, total: float) -> None:
     searched = total
     if summary["options"].get("ties") == "pro-rata" and "cost_by_ties" in summary:  # the gap is the operator's pick's
         searched = summary["cost_by_ties"]["operator"] or total
-    if bound > total + run.tolerance:
+    if bound > total + (tolerance := run.tolerance * len(run.starts)):
         run.faults.add(f"summary.json, lower_bound: is {bound}, above the cost of this schedule.")
-    elif searched - bound > summary["gap"] * max(abs(searched), run.turnover[0] / 100) + run.tolerance:
+    elif searched - bound > summary["gap"] * max(abs(searched), run.turnover[0] / 100) + tolerance:
         above = f"the cost is {searched - bound:.10g} above its bound"
         run.faults.add(f"summary.json, gap: is {summary['gap']}, but {above}.")
 
@@ -52,8 +51,20 @@ def recovery(run: Reported) -> None:
     if run.summary["cost_recovery"]["in_every_scenario"]:
         sheet, flexible = run.sheets["profits"], set(run.names[np.isin(run.kind, ("producer", "store"))])
         rows = np.flatnonzero([name in flexible for name in sheet["name"]])
-        allowed = 10 * run.tolerance  # the summary overlooks a loss within the certificate's tolerance
+        allowed = (
+            10 * run.tolerance * len(run.starts)
+        )  # the summary overlooks a loss within the certificate's tolerance
         run.faults.within(sheet.figures("total", rows), 0, np.inf, allowed, "by the summary's cost_recovery")
+
+
+def emissions(run: Reported) -> None:
+    if run.emits.any():
+        emitted, told = run.hours * (run.sold.values @ run.emits).sum(axis=1), run.summary["emissions"]
+        for part, value in {"day_ahead": emitted[0], "expected": run.weights @ emitted[1:]}.items():
+            if not abs(told[part] - value) <= ARITHMETIC * abs(value) + run.slack["power"]:
+                run.faults.add(
+                    f"summary.json, emissions.{part}: is {told[part]}, but must be {value:.10g} by the tables."
+                )
 
 
 def owners(run: Reported) -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from seqeq.experiments.comparison import STORED, Comparison, write_designs
-from seqeq.experiments.resuming import fingerprint, inputs, resumable, schedule_of
+from seqeq.experiments.resuming import inputs, resumable, schedule_of
 from seqeq.market.clearing.incumbent import Incumbent
 from seqeq.market.designs import DESIGNS, all_designs
 from seqeq.market.offered import checked, options_for
@@ -17,7 +17,7 @@ from seqeq.market.options import BASELINE
 from seqeq.market.results.auditing import audited
 from seqeq.market.results.result import Result, load_result
 from seqeq.market.results.status import INTERRUPTED
-from seqeq.market.run import clear, conclude, open_markets
+from seqeq.market.run import result_of
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
 from seqeq.scenarios.loading import AnyCase, as_case
@@ -77,7 +77,7 @@ def _run(
     starts = [schedule_of(start)] if start and start.design != BASELINE else []  # every search starts from that anyway
     bound = before.lower_bound if before and before.lower_bound is not None else -np.inf
     with resumable(case, options, folder, Incumbent(starts, bound)) as incumbent:
-        result = conclude(clear(open_markets(case, checked(**options), incumbent)))
+        result = result_of(case, checked(**options), folder, incumbent)
         if INTERRUPTED in result.notes:
             raise KeyboardInterrupt  # the search took Ctrl-C for its time limit
     if not folder:
@@ -92,17 +92,18 @@ def _stands(stored: Result, best: Result, time_limit: float | None) -> bool:
     had, total = stored.details.get("time_limit"), stored.expected_cost.total
     if stored.status != "optimal" and had is not None and (time_limit is None or time_limit > had):
         return False
-    # Where a signal's ties are shared pro rata, the designs' totals need not be in order.
-    return stored.details["options"].get("ties") == "pro-rata" or total <= best.expected_cost.total + 1e-6 * abs(total)
+    # Where a signal's ties are shared pro rata, or over many windows, the designs' totals need not be in order.
+    unordered = stored.details["options"].get("ties") == "pro-rata" or len(stored.case.windows) > 1
+    return unordered or total <= best.expected_cost.total + 1e-6 * abs(total)
 
 
 def _stored(folder: Path, case: Case) -> dict[str, Result]:
     """The results there that are of this case. They stay, even if their designs are not asked for this time."""
-    found, own = {}, fingerprint(case)
+    found, own = {}, case.fingerprint
     for design in DESIGNS:
         with contextlib.suppress(InputError):
             found[design] = load_result(folder / design)
-    return {design: result for design, result in found.items() if fingerprint(result.case) == own}
+    return {design: result for design, result in found.items() if result.case.fingerprint == own}
 
 
 def _sound(stored: Result, case: Case, options: dict[str, Any]) -> bool:

@@ -15,6 +15,7 @@ from seqeq.market.results import result as runs
 from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.result import Result, load_result
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.files import UNFINISHED
 from seqeq.scenarios.storing import Stored, read_csv
 
 STORED = Stored("comparison", "comparison.json", "seqeq compare --out", "Compare again to replace it.")
@@ -59,6 +60,7 @@ class Comparison(Plottable):
 def write_designs(comparison: Comparison, folder: str | Path, new: Collection[str], kept: Collection[str] = ()) -> None:
     """The folder has the other designs already, and keeps them and `kept`."""
     parts, stale = {design: comparison.results[design] for design in new}, set(DESIGNS) - {*comparison.results, *kept}
+    stale |= {UNFINISHED} if new else set()
     STORED.save(folder, comparison.summary, {"comparison": comparison.table}, parts, stale)
 
 

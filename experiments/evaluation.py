@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -18,15 +18,18 @@ from seqeq.experiments.resuming import schedule_of
 from seqeq.experiments.sweeps.sweep import design_list
 from seqeq.market.central.sequence import clear_balancing
 from seqeq.market.clearing import Setup
+from seqeq.market.clearing.setup import require_one_window
 from seqeq.market.options import BASELINE, IDEAL, Options
 from seqeq.market.results.result import Result
 from seqeq.market.run import clear, open_markets
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.goods import Units
 from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.scenarios.storing import Stored
 from seqeq.scenarios.text import listed
 from seqeq.scenarios.wind.drawing import draw_wind
+from seqeq.scenarios.wind.reduction import rows_for
 
 STORED = Stored("evaluation", "evaluation.json")
 _UNSEEN = 2**31  # added to the seed, so that these draws are not those that `seqeq wind` gave the case
@@ -40,11 +43,12 @@ class Evaluation:
     value_of_stochastic_solution: float | None  # these two are on the case's own scenarios
     value_of_perfect_information: float | None
     notes: list[str]
+    units: Units = field(default_factory=Units)
 
     @property
     def summary(self) -> dict[str, Any]:
         """The content of evaluation.json."""
-        plain = {name: value for name, value in vars(self).items() if not isinstance(value, pd.DataFrame)}
+        plain = {name: value for name, value in vars(self).items() if not isinstance(value, pd.DataFrame | Units)}
         return {"format": STORED.format, "designs": json.loads(self.table.to_json(orient="records")), **plain}
 
     def save(self, folder: str | Path) -> None:
@@ -101,10 +105,11 @@ def evaluate(
         perfect = stoch.expected_cost.total - _wait_and_see(stoch, shared)
         stochastic = usual.expected_cost.total - stoch.expected_cost.total if (usual := results.get(BASELINE)) else None
     joined = pd.concat(costs.values(), ignore_index=True)
-    return Evaluation(pd.DataFrame(rows), joined, confidence, stochastic, perfect, notes)
+    return Evaluation(pd.DataFrame(rows), joined, confidence, stochastic, perfect, notes, unseen.units)
 
 
 def _unseen(case: Case, scenarios: int | None, seed: int, wind: AnyCase | None) -> Case:
+    require_one_window(case, "evaluate")
     if wind is None:
         if not 0 <= seed < _UNSEEN:
             raise InputError(f"the seed must lie between 0 and {_UNSEEN - 1}.")
@@ -113,7 +118,8 @@ def _unseen(case: Case, scenarios: int | None, seed: int, wind: AnyCase | None) 
         raise InputError("--wind brings its own scenarios; leave out --scenarios and --seed.")
     other = as_case(wind)
     try:
-        return case.replace(wind=other.wind, scenarios=other.scenarios)
+        unseen = {table: other.tables[table] for table in ("wind", "scenarios", *case.uncertain)}
+        return case.replace(**unseen)
     except InputError as error:
         raise InputError(f"the wind of {other.name} does not fit {case.name}: {error}") from None
 
@@ -153,7 +159,7 @@ def _wait_and_see(stoch: Result, shared: Options) -> float:
     case, total = stoch.case, 0.0
     for number, (scenario, probability) in enumerate(case.probabilities.items(), 1):
         shared.say(f"perfect foresight, scenario {number} of {len(case.probabilities)}")
-        known = case.replace(wind=case.wind[case.wind["scenario"] == scenario], scenarios=None)
+        known = case.replace(**rows_for(case, [scenario]), scenarios=None)
         foreseen = clear(open_markets(known, Options(stoch.design, "central", workers=1, **_market(stoch))))
         total += probability * foreseen.cost * foreseen.setup.scale.money
     return total

@@ -18,26 +18,17 @@ from seqeq.market.results.result import Result
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import CHECKPOINT, atomic_file
-from seqeq.scenarios.goods import MONEY
-from seqeq.scenarios.schema import CASE_SETTINGS
-from seqeq.scenarios.storing import csv_text
 
 FORMAT = 1
 _REACH = "design", "budget", "day_ahead", "gas_physics"  # the options that decide which schedules can be reached
 _EFFORT = "engine", "ties", "route", "solver", "gap", "max_rounds", "price_ranges", "operators"
 
 
-def fingerprint(case: Case) -> str:
-    """Of its figures."""
-    content = [[case.settings[name] for name in CASE_SETTINGS], {n: csv_text(t) for n, t in case.tables.items()}]
-    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
-
-
 def inputs(case: Case, options: Mapping[str, Any], names: Iterable[str] = (*_REACH, *_EFFORT)) -> str | None:
     """A hash of all that a finished result depends on. None with agents of the user's, whose code may have changed."""
     chosen = checked(**options)
     values = [getattr(chosen, name) for name in names]
-    content = [fingerprint(case), case.name, case.description, case.notes, values, version("seqeq")]
+    content = [case.fingerprint, case.name, case.description, case.notes, values, version("seqeq")]
     return None if chosen.agents else hashlib.sha256(json.dumps(content, default=float).encode()).hexdigest()[:24]
 
 
@@ -60,8 +51,8 @@ def resumable(case: Case, options: Mapping[str, Any], folder: Path | None, incum
     except KeyboardInterrupt:
         if not (best := incumbent.best):
             raise
-        said = f"The best schedule of {options['design']} so far costs {MONEY}{best.cost:,.2f}"
-        said += f", and none costs less than {MONEY}{best.bound:,.2f}." if math.isfinite(best.bound) else "."
+        said = f"The best schedule of {options['design']} so far costs {case.units.cash(best.cost)}"
+        said += f", and none costs less than {case.units.cash(best.bound)}." if math.isfinite(best.bound) else "."
         if not (path and key):
             raise KeyboardInterrupt(f"{said} With --out DIR it would have been kept.") from None
         kept = {"format": FORMAT, "inputs": key, "bound": best.bound if math.isfinite(best.bound) else None}

@@ -26,7 +26,6 @@ from seqeq.market.search.price_bounds import big_m_caveats
 from seqeq.market.search.recourse import Recourse
 from seqeq.market.signals import Signal
 from seqeq.scenarios.errors import NoAnswerError
-from seqeq.scenarios.goods import MONEY
 from seqeq.solver import Compiler, Vector
 
 
@@ -38,10 +37,11 @@ class BestSignal(Posting):
     def completed(self, dispatch: Dispatch) -> Dispatch:
         notes, picked, shared = list(self.notes), self.costs["operator"], self.costs["pro-rata"]
         if picked is not None and not (shared is not None and math.isclose(picked, shared, rel_tol=1e-7)):
-            other = "the schedule cannot be delivered" if shared is None else f"it is {MONEY}{shared:,.2f}"
+            cash = self.setup.given.units.cash
+            other = "the schedule cannot be delivered" if shared is None else f"it is {cash(shared)}"
             notes.append(
                 f"The signal leaves day-ahead offers tied. If the operator picks among them the expected cost is "
-                f"{MONEY}{picked:,.2f}; shared pro rata, {other}."
+                f"{cash(picked)}; shared pro rata, {other}."
             )
             if self.preferred is None:
                 notes.append("The signal, its budget and the bound are those of an operator who counts on picking.")

@@ -6,13 +6,14 @@ from typing import Any
 from seqeq.market.central.pyomo_models import balancing_model, day_ahead_model, write
 from seqeq.market.central.sequence import clear_day_ahead
 from seqeq.market.clearing import Setup
+from seqeq.market.clearing.setup import require_one_window
 from seqeq.market.designs import design_named
 from seqeq.market.offered import checked, require_offered
 from seqeq.market.options import BASELINE, Feature
 from seqeq.market.run import open_markets
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import check_writable
-from seqeq.scenarios.loading import AnyCase
+from seqeq.scenarios.loading import AnyCase, as_case
 
 
 def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **options: Any) -> list[Path]:
@@ -27,6 +28,7 @@ def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **optio
     if chosen.gas_physics != "linear":
         raise InputError(f"--write-model is not offered with --gas-physics {chosen.gas_physics}; use linear")
     check_writable(path)
+    require_one_window(case := as_case(case), "--write-model")
     asked = design_named(design)
     if Feature.ONE_MODEL in asked.offers and chosen.signal is None:
         setup = Setup(case, chosen, asked.stochastic, asked.bilevel, scaled=False)
@@ -38,5 +40,5 @@ def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **optio
         later = balancing_model(setup, cleared)
         models = {path: day_ahead_model(setup), path.with_stem(f"{path.stem}-balancing"): later}
     for file, model in models.items():
-        write(model, file)
+        write(model, file, setup.scale.hours)
     return list(models)

@@ -3,12 +3,13 @@
 from typing import Any
 
 from seqeq.market.auction.model import AuctionModel, play_out
+from seqeq.market.clearing.setup import require_one_window
 from seqeq.market.designs import design_named
 from seqeq.market.offered import checked
 from seqeq.market.results.result import Result
 from seqeq.market.run import conclude, open_markets
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.loading import AnyCase
+from seqeq.scenarios.loading import AnyCase, as_case
 
 
 class Market(AuctionModel):
@@ -18,6 +19,7 @@ class Market(AuctionModel):
         chosen = checked(**options)
         if chosen.engine != "agents":
             raise InputError("a Market is the agent engine; for the central one use seqeq.run(case, engine='central')")
+        require_one_window(case := as_case(case), "stepping through a Market")
         self._posting = posting = open_markets(case, chosen)
         super().__init__(posting.setup, posting.preferred, design_named(chosen.design).by_agents)
 

@@ -39,9 +39,6 @@ def require_offered(options: Options, tables: Mapping[str, Any] | None = None) -
         Feature.OWN_SIGNAL: options.signal is not None,
         Feature.ONE_MODEL: options.monolithic,
         Feature.REVERSIBLE_PIPES: tables and tables["pipes"]["reversible"].eq(True).any(),
-        # These two stand in the way of a search for a signal, and not of one that is given.
-        Feature.OWN_AGENTS: tables and options.signal is None and options.agents,
-        Feature.STORAGE: tables and options.signal is None and len(tables["storage"]),
     }
     for feature in Feature:
         if used[feature] and feature not in design_named(options.design).offers:

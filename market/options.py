@@ -32,8 +32,6 @@ class Feature(Enum):
     OWN_SIGNAL = "--signal is not offered with {design}; use --design {others}"
     ONE_MODEL = "--route monolithic is not offered with {design}, which has no one big model to solve"
     REVERSIBLE_PIPES = "reversible pipes are not offered with {design}; use --design {others}"
-    OWN_AGENTS = "agents of your own are not offered with {design}; use {others}, or post a --signal"
-    STORAGE = "storage is not offered with {design}; use {others}, or post a --signal"
 
 
 def flag(option: str) -> str:
@@ -61,6 +59,7 @@ class Options:
     workers: int | None = None
     progress: Callable[[str], None] | None = None
     operators: str = "auto"  # whether they send the auctioneer their constraints, or only the limits that are broken
+    scheduler: str | None = None  # the address of Dask's, for a long run's windows
 
     def __post_init__(self) -> None:
         for option, choices in CHOICES.items():

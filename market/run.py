@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from seqeq.market.auction.model import AuctionModel, play_out
@@ -13,14 +14,37 @@ from seqeq.market.offered import checked, require_offered
 from seqeq.market.options import BASELINE, Options
 from seqeq.market.results.auditing import audited
 from seqeq.market.results.certificate import certify
-from seqeq.market.results.result import Result
+from seqeq.market.results.result import STORED, Result
 from seqeq.market.results.summary import settled
-from seqeq.scenarios.loading import AnyCase
+from seqeq.market.windows.rolling import in_windows
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.loading import AnyCase, as_case
 
 
-def run(case: AnyCase, design: str = BASELINE, engine: str = "agents", **options: Any) -> Result:
-    """Clear a case's markets, settle them and certify the outcome. docs/commands.md lists the options."""
-    return conclude(clear(open_markets(case, checked(design=design, engine=engine, **options))))
+def run(
+    case: AnyCase, design: str = BASELINE, engine: str = "agents", *, out: str | Path | None = None, **options: Any
+) -> Result:
+    """Clear a case's markets, settle them and certify the outcome. docs/commands.md lists the options.
+
+    With `out` the result is stored there, and a long run that was stopped goes on.
+    """
+    chosen, folder = checked(design=design, engine=engine, **options), None if out is None else Path(out)
+    STORED.check(folder)
+    result = result_of(as_case(case), chosen, folder)
+    if folder:
+        result.save(folder)
+    return result
+
+
+def result_of(case: Case, options: Options, folder: Path | None = None, incumbent: Incumbent | None = None) -> Result:
+    if len(case.windows) == 1:
+        return conclude(clear(open_markets(case, options, incumbent)))
+    started = time.perf_counter()
+    return concluded(in_windows(case, options, _one_window, folder), options, started)
+
+
+def _one_window(case: Case, options: Options) -> Result:
+    return certified(clear(open_markets(case, options)))
 
 
 def open_markets(case: AnyCase, options: Options, incumbent: Incumbent | None = None) -> Posting:
@@ -41,10 +65,17 @@ def clear(posting: Posting) -> Dispatch:
 
 
 def conclude(dispatch: Dispatch) -> Result:
-    """Every participant proves that it could do no better, all are paid, and the audit checks the tables."""
-    setup = dispatch.setup
-    proof = certify(dispatch, setup.limit.with_grace())
-    setup.options.say("settling")
-    result = settled(dispatch, proof)
-    setup.options.say("audit")
-    return replace(audited(result), seconds=round(time.perf_counter() - setup.started, 3))
+    return concluded(certified(dispatch), dispatch.setup.options, dispatch.setup.started)
+
+
+def certified(dispatch: Dispatch) -> Result:
+    """Every participant proves that it could do no better, and all are paid."""
+    proof = certify(dispatch, dispatch.setup.limit.with_grace())
+    dispatch.setup.options.say("settling")
+    return settled(dispatch, proof)
+
+
+def concluded(result: Result, options: Options, started: float) -> Result:
+    """The audit checks the tables, of all windows together."""
+    options.say("audit")
+    return replace(audited(result), seconds=round(time.perf_counter() - started, 3))

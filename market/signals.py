@@ -1,17 +1,20 @@
 """The operator's signal χ to gas-fired plants: a price or a cap on the right to burn gas day-ahead."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from seqeq.agents.kinds.gas_fired import group_of
-from seqeq.agents.kinds.rights import Caps, PriceAdjustment, RightsSeller
-from seqeq.agents.messages import HORIZON, Good
+from seqeq.agents.kinds.rights import Caps, PriceAdjustment, RightsSeller, with_lookahead
+from seqeq.agents.messages import EVERYWHERE, HORIZON, Good
 from seqeq.market.clearing import Schedule, Setup
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import GAS
 from seqeq.scenarios.reading.tables import read_table
-from seqeq.scenarios.schema import PERIOD_COLUMN, PERIOD_OR_ALL, Column, Table
+from seqeq.scenarios.schema import FORMAT, PERIOD_COLUMN, PERIOD_OR_ALL, Column, Table
 from seqeq.scenarios.text import quoted
 
 _PRICES = Table("signal", "A price signal.", key=("period",), required=True, columns=(
@@ -54,24 +57,30 @@ class Signal:
     def posted_in(self, setup: Setup, values: dict[Good, float]) -> Setup:
         return setup.joined_by(self.seller(values, self.by) if values else None)
 
-    def read(self, setup: Setup) -> tuple[dict[Good, float], tuple[str, ...]]:
-        """The values of the user's own signal, and what the reader ignored in its file."""
-        case, source = setup.case, setup.options.signal
+    def table(self, case: Case, source: Any) -> tuple[pd.DataFrame, tuple[str, ...]]:
+        """The user's own signal with a group in every row, and what the reader ignored in its file."""
         label = "signal" if isinstance(source, pd.DataFrame) else str(source)
-        frame = read_table(source, _PRICES if self.priced else _VOLUMES, label=label, periods=len(case.periods))
-        known, faults, values = list(self.groups(case)), Faults(), {}
-        for number, row in frame.iterrows():
-            group = row.get("group") if pd.notna(row.get("group")) else known[0] if len(known) == 1 else None
+        layout = (_PRICES if self.priced else _VOLUMES).as_in(FORMAT, case.units)
+        frame = read_table(source, replace(layout, required=not case.window), label=label, periods=case.calendar)
+        known, faults, seen = list(self.groups(case)), Faults(), set()
+        groups = frame.get("group", pd.Series(None, frame.index, object)).tolist()
+        groups = [known[0] if len(known) == 1 and pd.isna(group) else group for group in groups]
+        for number, period, group in zip(frame.index, frame["period"], groups, strict=True):
             if group not in known:
                 problem = f"name one of {', '.join(map(quoted, known))}" if known else "the case has no gas-fired plant"
                 faults.add(label, f"{problem}.", number, "group")
-                continue
-            right = Good(self.right, group, HORIZON if row["period"] == "all" else int(row["period"]))
-            if right in values:
-                faults.add(label, f"repeats period {row['period']} of {quoted(group)}. Keep one row.", number, "period")
-            values[right] = float(row["signal"]) / self.seller.factor(setup.scale)
+            elif (period, group) in seen:
+                faults.add(label, f"repeats period {period} of {quoted(group)}. Keep one row.", number, "period")
+            seen.add((period, group))
         faults.raise_any()
-        return {right: value for right, value in values.items() if not np.isnan(value)}, tuple(frame.attrs["notes"])
+        return frame if self.priced else frame.assign(group=groups), tuple(frame.attrs["notes"])
+
+    def read(self, setup: Setup) -> tuple[dict[Good, float], tuple[str, ...]]:
+        frame, notes = self.table(setup.given, setup.options.signal)
+        rows = zip(frame.get("group", [EVERYWHERE] * len(frame)), frame["period"], frame["signal"], strict=True)
+        values = {Good(self.right, group, HORIZON if t == "all" else int(t)): value for group, t, value in rows}
+        given = {right: v / self.seller.factor(setup.scale) for right, v in values.items() if not np.isnan(v)}
+        return with_lookahead(given, setup.case), notes
 
 
 class PriceSignal(Signal):

@@ -4,7 +4,8 @@ Schedules and prices are often not unique, so they are never compared as such. C
 must be an equilibrium at the other's prices, which holds for any two optima of one LP.
 """
 
-from dataclasses import asdict, dataclass, replace
+import time
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +15,15 @@ from seqeq.market.central.sequence import clear_balancing, clear_day_ahead, clea
 from seqeq.market.clearing import Dispatch, Outcome, Schedule
 from seqeq.market.clearing.regret import RegretCheck
 from seqeq.market.offered import checked
-from seqeq.market.options import BASELINE
+from seqeq.market.options import BASELINE, Options
 from seqeq.market.results.certificate import TOLERANCE, certify
 from seqeq.market.results.result import Result
-from seqeq.market.run import clear, conclude, open_markets
+from seqeq.market.run import certified, clear, concluded, open_markets
 from seqeq.market.search.stochastic import clear_at_once
+from seqeq.market.windows.rolling import in_windows
+from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.loading import AnyCase
+from seqeq.scenarios.loading import AnyCase, as_case
 
 
 class Check(NamedTuple):
@@ -35,7 +38,7 @@ class Check(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Verification:
     result: Result  # the agents'
-    checks: pd.DataFrame  # a row for each market, then the expected total
+    checks: pd.DataFrame  # a row for each market, then the expected total; in a long run, for each `window`
 
     @property
     def holds(self) -> bool:
@@ -52,14 +55,23 @@ def verify(case: AnyCase, design: str = BASELINE, **options: Any) -> Verificatio
     """Play the market with agents, solve it centrally, and compare. Takes the options of `seqeq.run`."""
     if (chosen := checked(design=design, **options)).engine != "agents":
         raise InputError("verify runs both engines; leave out `engine`")
-    dispatch = clear(posting := open_markets(case, chosen))
-    result = conclude(dispatch)
+    started, case = time.perf_counter(), as_case(case)
+    result = _checked(case, chosen) if len(case.windows) == 1 else in_windows(case, chosen, _checked)
+    table = pd.DataFrame(result.details.pop("checks"))
+    return Verification(concluded(result, chosen, started), table)
+
+
+def _checked(case: Case, options: Options) -> Result:
+    """The agents' result, with the `checks` among its details."""
+    dispatch = clear(posting := open_markets(case, options))
+    result = certified(dispatch)
     checks = _both_stages(dispatch) if dispatch.setup.stochastic else _in_sequence(dispatch, posting.preferred)
-    table, certificate = pd.DataFrame(checks), asdict(result.certificate)
+    table, certificate = pd.DataFrame(checks), result.certificate
     table[list(Check._fields[2:])] *= dispatch.setup.scale.money
     worst = table.assign(difference=abs(table["agents_cost"] - table["central_cost"]))
     worst = worst[["difference", "agents_regret", "central_regret"]].max(axis=1)
-    return Verification(result, table.assign(holds=worst <= certificate["tolerance"] * certificate["market_size"]))
+    table["holds"] = worst <= certificate.tolerance * certificate.market_size
+    return replace(result, details=result.details | {"checks": table.to_dict("records")})
 
 
 def _in_sequence(dispatch: Dispatch, preferred: Schedule | None) -> list[Check]:

@@ -41,6 +41,7 @@ class Pipelines:
 
     block: Block
     case: Case
+    starts: dict[str, Expression]  # each pipe's linepack before the first period
     delivered: dict[tuple[str, int], Expression] = field(default_factory=dict)  # to each node in each period
     cones: list[Weymouth] = field(default_factory=list)
     readings: dict[tuple[str, str, int], Expression] = field(default_factory=dict)  # by quantity, name and period
@@ -73,8 +74,8 @@ class Pipelines:
             self._pipe(pipe)
 
     def _pipe(self, pipe: SimpleNamespace) -> None:
-        """h_t = K_h (π + pr_u) / 2 = h_{t−1} + q_in − q_out,  h_T ≥ h_0"""
-        before = pipe.initial_linepack
+        """h_t = K_h (π + pr_u) / 2 = h_{t−1} + q_in − q_out,  h_T ≥ initial_linepack"""
+        before = self.starts[pipe.name]
         for t in self.case.periods:
             on, back = self._passages(pipe, t)
             inflow, outflow = on.entering - back.leaving, on.leaving - back.entering

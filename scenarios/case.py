@@ -1,24 +1,43 @@
 """A case in memory: its settings and tables, already validated."""
 
+import dataclasses
+import hashlib
+import json
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from seqeq.scenarios.errors import Faults, InputError
+from seqeq.scenarios.goods import GAS, MONEY, Units
+from seqeq.scenarios.reading.periods import Calendar
 from seqeq.scenarios.reading.sheets import frame_sheet
 from seqeq.scenarios.reading.validating import read_settings, validated
-from seqeq.scenarios.schema import FORMAT, SETTINGS, TABLES
+from seqeq.scenarios.schema import CASE_SETTINGS, PLACES, SETTINGS, TABLES, Table
+from seqeq.scenarios.storing import csv_text
 from seqeq.scenarios.text import natural_order, quoted, suggestion
 from seqeq.scenarios.writing.saving import save_case
 
-NO_WIND = "base"  # the one scenario of a case without wind
+NO_WIND = "base"  # the one scenario of a case in which nothing is uncertain
+Array: TypeAlias = NDArray[np.float64]
+# Where a window starts: a plant's `output` and what it had `lost`, a store's `level`, a pipe's `linepack`. Each is by
+# name, with a figure for the day-ahead market and then one for each scenario.
+State: TypeAlias = Mapping[str, Mapping[str, Array]]
+
+
+class Window(NamedTuple):
+    """The place of a case that is one window of a longer one."""
+
+    number: int  # from 1
+    offset: int  # the periods before it
+    kept: int  # those of its periods that are no lookahead
+    state: State
 
 
 def _names(found: Iterable[Any]) -> list[str]:
@@ -42,6 +61,18 @@ class Case:
     weymouth_cuts: int = 20
     notes: tuple[str, ...] = ()  # what the reader or an importer ignored, assumed or doubted
     reading_notes: str = ""  # those of them that the tables no longer show, and a copy must therefore keep
+    format: int = 1
+    period_hours: float = 1.0
+    horizon: int | None = None
+    lookahead: int = 0
+    carry_over: bool = True
+    carbon_price: float = 0.0
+    carbon_cap: float | None = None
+    currency: str = MONEY
+    gas_unit: str = GAS.amount
+    times: pd.DatetimeIndex | None = None  # at which the periods start, if the case says
+    window: Window | None = None
+    _known: dict[Any, Any] = field(default_factory=dict, init=False)  # tables in forms that are quicker to read
 
     def __getattr__(self, table: str) -> pd.DataFrame:
         if table not in TABLES:
@@ -53,35 +84,110 @@ class Case:
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {setting.name: getattr(self, setting.name) for setting in SETTINGS if setting.name != "format"}
+        return {s.name: getattr(self, s.name) for s in SETTINGS if s.name != "format" and s.since <= self.format}
+
+    @property
+    def units(self) -> Units:
+        return Units(self.currency, self.gas_unit, self.period_hours)
 
     def replace(self, **settings_or_tables: Any) -> "Case":
         """A validated copy with these settings and tables (DataFrames) changed. None removes one."""
-        return make_case(**{**self.settings, **self.tables, **settings_or_tables})
+        version = max(self.format, _format_for(settings_or_tables))
+        tables = self._own_tables() | {"power_demand": self._stamped(self.tables["power_demand"])}
+        case = make_case(**{"format": version, **self.settings, **tables, **settings_or_tables})
+        same_periods = case.times is None and (case.periods, case.period_hours) == (self.periods, self.period_hours)
+        return dataclasses.replace(case, times=self.times) if same_periods else case
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a folder, or a workbook if the path ends in .xlsx, whole or not at all.
 
         With `overwrite`, an earlier case there is replaced. Other files and sheets are never touched.
         """
-        save_case({"format": FORMAT, **self.settings}, self.tables, Path(path), overwrite)
+        tables = {name: self._stamped(t) if TABLES[name].series else t for name, t in self._own_tables().items()}
+        save_case({"format": self.format, **self.settings}, tables, Path(path), overwrite, self.units)
 
     def rows(self, table: str) -> list[SimpleNamespace]:
         """A table's rows with every empty cell set to what it means, or None where it has no default."""
-        rows = self.tables[table].to_dict("records")
-        for row in rows:
-            for column in TABLES[table].columns:
-                if pd.isna(row[column.name]):
-                    row[column.name] = row[column.same_as] if column.same_as else column.default
-        return [SimpleNamespace(**row) for row in rows]
+        if ("rows", table) not in self._known:
+            self._known["rows", table] = _records(self.tables[table], TABLES[table])
+        return [SimpleNamespace(**row) for row in self._known["rows", table]]
+
+    def series(self, table: str) -> Mapping[str, Array]:
+        """A table's series by name. Each is scenarios by periods, with one row if the table has no scenarios."""
+        if ("series", table) not in self._known:
+            names = TABLES[table].series_in(frame := self.tables[table])
+            values = frame.iloc[:, frame.shape[1] - len(names) :].to_numpy(float).T.copy()
+            values.flags.writeable = False
+            by_scenario = (own.reshape(-1, len(self.periods)) for own in values)
+            self._known["series", table] = dict(zip(names, by_scenario, strict=True))
+        found: dict[str, Array] = self._known["series", table]
+        return found
+
+    def series_of(self, table: str, name: str, constant: float) -> Array:
+        """A unit without a column keeps its constant."""
+        given = self.series(table).get(name)
+        return np.full((1, len(self.periods)), float(constant)) if given is None else given
+
+    def cost_of(self, unit: SimpleNamespace) -> Array:
+        """A plant's or a supplier's, by period: with the carbon price, and without gas."""
+        carbon = self.carbon_price * getattr(unit, "emission_rate", 0.0)
+        return np.asarray(self.series_of("offer_prices", unit.name, unit.cost)[0] + carbon)
+
+    def demand_of(self, carrier: str) -> Array:
+        """Expected, at all places together, by period."""
+        each = map(self.expected, self.series(f"{carrier}_demand").values())
+        return np.asarray(sum(each, np.zeros(len(self.periods))))
+
+    def forecast_of(self, farm: str) -> Array:
+        """What a farm offers day-ahead, by period."""
+        return self.expected(self.series("forecast").get(farm, self.series("wind")[farm]))
+
+    def expected(self, values: Array) -> Array:
+        """By period, of one of `series`."""
+        return np.asarray(values[0] if len(values) == 1 else np.array(list(self.probabilities.values())) @ values)
 
     @cached_property
     def periods(self) -> range:
-        return range(1, len(self.tables["power_demand"]) + 1)
+        return range(1, int(self.tables["power_demand"]["period"].max()) + 1)
+
+    @property
+    def calendar(self) -> Calendar:
+        """For reading another table of its periods."""
+        return Calendar.of(len(self.periods), self.times, self.units)
+
+    @property
+    def kept(self) -> int:
+        """How many of the periods count: all but a window's lookahead."""
+        return self.window.kept if self.window else len(self.periods)
+
+    @property
+    def windows(self) -> list[range]:
+        """The periods that each window keeps."""
+        step = self.horizon if self.horizon and not self.window else len(self.periods)
+        return [self.periods[start : start + step] for start in range(0, len(self.periods), step)]
+
+    def start_of(self, what: str, name: str, usual: float) -> Array:
+        """For the day-ahead market and then each scenario: what is carried over, or else the case's own figure."""
+        carried = self.window.state.get(what, {}).get(name) if self.window else None
+        return np.full(1 + len(self.probabilities), usual) if carried is None else carried
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Of its figures."""
+        figures = [value for name, value in self.settings.items() if name in CASE_SETTINGS]
+        content = [figures, {name: csv_text(table) for name, table in self._own_tables().items()}]
+        content += [] if self.times is None else [str(self.times[0])]
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
+
+    @cached_property
+    def uncertain(self) -> list[str]:
+        """The tables whose series are given by scenario."""
+        series = (name for name, table in TABLES.items() if table.series and len(self.tables[name]))
+        return [name for name in series if "scenario" in list(self.tables[name])[:1]]
 
     @cached_property
     def probabilities(self) -> dict[str, float]:
-        names = _names(self.tables["wind"]["scenario"])
+        names = _names(name for table in self.uncertain[:1] for name in self.tables[table]["scenario"].unique())
         given = self.tables["scenarios"]
         weights = dict(zip(given["scenario"], given["probability"], strict=True))
         names = names or _names(weights) or [NO_WIND]
@@ -98,30 +204,56 @@ class Case:
         """The gas nodes' names."""
         return _names([*self._mentioned("gas_node"), *self.tables["gas_nodes"]["name"]])
 
-    def wind_of(self, farm: str) -> NDArray[np.float64]:
+    def wind_of(self, farm: str) -> Array:
         """A farm's available wind, scenarios by periods."""
-        values: NDArray[np.float64] = self.tables["wind"][farm].to_numpy(float)
-        return values.reshape(len(self.probabilities), len(self.periods))
+        return self.series("wind")[farm].copy()
 
     def _mentioned(self, place: str) -> Iterable[Any]:
         for table in TABLES.values():
-            frame = self.tables[table.name]
             if table.series and table.series.refers_to == place:
-                yield from frame.columns[len(table.columns) :]
-            for column in table.columns:
-                if column.refers_to == place:
-                    yield from frame[column.name]
+                yield from table.series_in(self.tables[table.name])
+            for column in (column for column in table.columns if column.refers_to == place or column.carrier_in):
+                for row in map(vars, self.rows(table.name)):
+                    if column.refers_to or PLACES.get(row[column.carrier_in]) == place:
+                        yield row[column.name]
+
+    def _own_tables(self) -> dict[str, pd.DataFrame]:
+        return {name: table for name, table in self.tables.items() if TABLES[name].since <= self.format}
+
+    def _stamped(self, table: pd.DataFrame) -> pd.DataFrame:
+        if self.times is None or table.empty:
+            return table
+        return table.assign(period=np.array([time.isoformat(" ") for time in self.times])[table["period"] - 1])
+
+
+def _records(frame: pd.DataFrame, table: Table) -> list[dict[str, Any]]:
+    if frame.empty:
+        return []
+    cells = {name: column.tolist() for name, column in frame.items()}
+    for column in (column for column in table.columns if column.name in frame or not table.series):
+        empty = cells[column.same_as] if column.same_as else [column.default] * len(frame)
+        given = zip(cells.get(column.name, empty), empty, strict=True)
+        cells[column.name] = [meant if cell is None or cell != cell else cell for cell, meant in given]
+    return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
+
+
+def _format_for(given: Mapping[str, Any]) -> int:
+    """The first that has all these settings and tables. Columns do not count: format 1 ignores those it lacks."""
+    since = {setting.name: setting.since for setting in SETTINGS} | {name: t.since for name, t in TABLES.items()}
+    empty = {key for key, value in given.items() if value is None or getattr(value, "empty", False)}
+    return max((since.get(key, 1) for key in given.keys() - empty), default=1)
 
 
 def make_case(**settings_and_tables: Any) -> Case:
     """Build and validate a case in memory.
 
     Settings are those of case.toml. A table is a DataFrame, or anything that `pandas.DataFrame` takes, with
-    the columns of its file; optional columns may be absent. Messages count its rows from 1.
+    the columns of its file; optional columns may be absent. Messages count its rows from 1. For the columns of
+    format 2, give `format=2`; any of its settings or tables implies that.
     """
     faults = Faults()
     names = [*(setting.name for setting in SETTINGS), *TABLES]
-    settings: dict[str, Any] = {"format": FORMAT}
+    settings: dict[str, Any] = {"format": _format_for(settings_and_tables)}
     sheets = {}
     for key, value in settings_and_tables.items():
         if key not in names:
@@ -133,5 +265,6 @@ def make_case(**settings_and_tables: Any) -> Case:
                 frame = pd.DataFrame(value)
             except (TypeError, ValueError) as error:
                 raise InputError(f"{key}: must be a DataFrame ({error}).") from None
-            sheets[key] = frame_sheet(frame, key)
+            if len(frame) or TABLES[key].since == 1:
+                sheets[key] = frame_sheet(frame, key)
     return Case(**validated(read_settings(settings, "the case", faults), sheets, "{}", faults))

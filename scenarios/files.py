@@ -12,6 +12,7 @@ from seqeq.scenarios.errors import InputError
 
 CHECKPOINT = "interrupted.json"  # a search's best schedule, which may be all that a folder holds
 _SCRATCH = ".seqeq-"
+UNFINISHED = f"{_SCRATCH}windows"  # those of a long run that has not ended
 
 
 @contextlib.contextmanager

@@ -1,13 +1,15 @@
 """The goods, and the units that they are counted in. No other file spells a unit."""
 
+import re
 from typing import Any, NamedTuple
 
 MONEY = "$"
 PRESSURE, PRESSURE_UNIT_PA = "psia", 6894.757293168
-PERIOD_HOURS = 1.0
-PERIOD = "hour" if PERIOD_HOURS == 1 else "period"  # its word for users
-SPACED = "hourly" if PERIOD_HOURS == 1 else f"{PERIOD_HOURS:g} hours apart"
+CARBON, TONNE = "carbon", "t"  # the right to emit, and its unit
 GAS_UNIT_M3 = 28.316846592  # at normal conditions; importers convert to this and to the pressure unit
+
+
+GAS_UNIT_MMBTU = 1.037  # a typical heat content
 
 
 class Carrier(NamedTuple):
@@ -23,10 +25,11 @@ class Carrier(NamedTuple):
     place: str = "node"  # the sellers' column that says where one is
     places: str = ""  # the attribute of a case that lists them, if it has a network
     link: str = ""  # what that is made of; the table's name is the plural
+    money: str = MONEY
 
     @property
     def price(self) -> str:
-        return f"{MONEY}/{self.amount}"
+        return f"{self.money}/{self.amount}"
 
     def links(self, case: Any) -> int:
         return len(case.tables[f"{self.link}s"]) if self.link else 0
@@ -40,12 +43,58 @@ CARRIERS = {carrier.name: carrier for carrier in (POWER, GAS)}
 HEAT_RATE = f"{GAS.amount}/{POWER.amount}"
 ANY_RATE = " or ".join(dict.fromkeys(carrier.rate for carrier in CARRIERS.values()))
 ANY_AMOUNT = " or ".join(dict.fromkeys(carrier.amount for carrier in CARRIERS.values()))
+ANY_PRICE = " or ".join(dict.fromkeys(carrier.price for carrier in CARRIERS.values()))
+_SIGNS = {"USD": "$", "EUR": "€", "GBP": "£"}
 _RANKS = {name: rank for rank, name in enumerate(CARRIERS)}
 
 
+class Units(NamedTuple):
+    """What one case calls its money, its gas and its periods. The first two label, and convert nothing."""
+
+    currency: str = MONEY
+    gas_unit: str = GAS.amount
+    hours: float = 1.0  # of a period
+
+    @property
+    def money(self) -> str:
+        return _SIGNS.get(self.currency.upper(), self.currency)
+
+    def cash(self, amount: float, form: str = "z,.2f") -> str:
+        return f"{self.money}{' ' * self.money[-1].isalpha()}{amount:{form}}"
+
+    @property
+    def carriers(self) -> dict[str, Carrier]:
+        own = {name: carrier._replace(money=self.money) for name, carrier in CARRIERS.items()}
+        rate = self.gas_unit[:-1] if self.gas_unit.endswith("Wh") else f"{self.gas_unit}/h"
+        return own | {GAS.name: own[GAS.name]._replace(amount=self.gas_unit, rate=rate)}
+
+    @property
+    def power(self) -> Carrier:
+        return self.carriers[POWER.name]
+
+    @property
+    def gas(self) -> Carrier:
+        return self.carriers[GAS.name]
+
+    @property
+    def period(self) -> str:
+        return "hour" if self.hours == 1 else "period"
+
+    @property
+    def spacing(self) -> str:
+        apart = f"{self.hours:g} hours" if self.hours > 1 else f"{round(60 * self.hours, 2):g} minutes"
+        return "hourly" if self.hours == 1 else f"{apart} apart"
+
+    def spelt(self, unit: str) -> str:
+        """A unit of the schema, or a label of ours that holds one, in this case's words."""
+        own = {MONEY: self.money, GAS.rate: self.gas.rate, GAS.amount: self.gas_unit}
+        unit = re.sub("|".join(map(re.escape, own)), lambda found: own[found[0]], unit)
+        return " or ".join(dict.fromkeys(unit.split(" or ")))
+
+
 def counted_as(good: str) -> str:
-    """The carrier whose units a good has. One that is no carrier is a right to burn gas."""
-    return good if good in CARRIERS else GAS.name
+    """The carrier that a good is scaled with. A right to emit goes with power, and any other is one to burn gas."""
+    return good if good in CARRIERS else POWER.name if good == CARBON else GAS.name
 
 
 def rank_of(good: str) -> int:

@@ -9,7 +9,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.goods import ANY_AMOUNT, ANY_RATE, CARRIERS, GAS, MONEY, PERIOD_HOURS, POWER, counted_as
+from seqeq.scenarios.goods import (
+    ANY_AMOUNT,
+    ANY_PRICE,
+    ANY_RATE,
+    CARBON,
+    CARRIERS,
+    GAS,
+    MONEY,
+    POWER,
+    TONNE,
+    Units,
+    counted_as,
+)
 from seqeq.scenarios.schema import SETTINGS, TABLES
 
 _NEAR = 1.0  # powers of ten by which a case may differ from a carrier's typical figures and be left as it is
@@ -25,34 +37,44 @@ class Scale:
 
     factors: dict[str, float] = field(default_factory=lambda: dict.fromkeys(CARRIERS, 1.0))  # of rates; powers of ten
     hourly_money: float = 1.0  # a power of ten
+    units: Units = field(default_factory=Units)
 
     @staticmethod
     def of(case: Case) -> "Scale":
         sizes = {name: _size(case, carrier.amount) for name, carrier in CARRIERS.items()}
         if max(map(abs, [*sizes.values(), _money(case, Scale())])) <= _NEAR:
-            return Scale()
+            return Scale(units=case.units)
         factors = {name: 10.0 ** round(decades) for name, decades in sizes.items()}
-        return Scale(factors, 10.0 ** round(_money(case, Scale(factors))))
+        return Scale(factors, 10.0 ** round(_money(case, Scale(factors))), case.units)
 
     def __bool__(self) -> bool:
-        return {*self.factors.values(), self.hourly_money, PERIOD_HOURS} != {1}
+        return self.rescales or self.hours != 1
+
+    @property
+    def rescales(self) -> bool:
+        return {*self.factors.values(), self.hourly_money} != {1}
+
+    @property
+    def hours(self) -> float:
+        return self.units.hours
 
     @property
     def money(self) -> float:
-        return self.hourly_money * PERIOD_HOURS
+        return self.hourly_money * self.hours
 
     def rate(self, good: str) -> float:
         return self.factors[counted_as(good)]
 
     def amount(self, good: str) -> float:
-        return self.rate(good) * PERIOD_HOURS
+        return self.rate(good) * self.hours
 
     def price(self, good: str) -> float:
         return self.hourly_money / self.rate(good)
 
     def rates(self, goods: ArrayLike) -> Any:
-        names = np.asarray(goods)  # any that is no carrier is a right, and counted as gas
-        return np.select([names == name for name in self.factors], [*self.factors.values()], self.rate(GAS.name))
+        names = np.asarray(goods)
+        own = [*self.factors, CARBON]  # any other is a right to burn gas
+        return np.select([names == name for name in own], [*map(self.rate, own)], self.rate(GAS.name))
 
     def prices(self, goods: ArrayLike) -> Any:
         return self.hourly_money / self.rates(goods)
@@ -61,23 +83,41 @@ class Scale:
         """The case in the engine's units. The schema says what each column is counted in."""
         if not self:
             return case
-        tables = {}
+        tables, carrier_of = dict(case.tables), _carriers(case)
         for name, table in TABLES.items():
-            frame = case.tables[name]
-            counted = dict.fromkeys(frame.columns, table.series.unit if table.series else "")
-            counted |= {column.name: column.unit for column in table.columns}
-            columns = {c: frame[c] / self._of(unit, frame) if unit else frame[c] for c, unit in counted.items()}
-            tables[name] = pd.DataFrame(columns)
+            if (frame := case.tables[name]).empty:
+                continue
+            if table.series:
+                names = table.series_in(frame)
+                values = frame[names].to_numpy(float) / self._of(table.series.unit, [carrier_of.get(n) for n in names])
+                tables[name] = frame.drop(columns=names).join(pd.DataFrame(values, frame.index, names))
+            else:
+                carriers = [carrier_of.get(name) for name in frame.get("name", ())]
+                own = {c.name: c.unit for c in table.columns if c.unit and c.name in frame}
+                tables[name] = frame.assign(**{c: frame[c].to_numpy() / self._of(u, carriers) for c, u in own.items()})
+        if links := case.rows("links"):
+            ratios = [link.efficiency * self.rate(link.from_carrier) / self.rate(link.to_carrier) for link in links]
+            tables["links"] = tables["links"].assign(efficiency=ratios)
         priced = {s.name: (getattr(case, s.name), self._of(s.unit)) for s in SETTINGS if s.unit}
         settings: dict[str, Any] = {name: value and value / unit for name, (value, unit) in priced.items()}
+        if window := case.window:
+            state = {what: dict(figures) for what, figures in window.state.items()}
+            for what, figures in state.items():
+                for name in figures:
+                    carrier = GAS.name if what == "linepack" else carrier_of[name]
+                    figures[name] = figures[name] / (self.amount if what in ("level", "linepack") else self.rate)(
+                        carrier
+                    )
+            settings["window"] = window._replace(state=state)
         return dataclasses.replace(case, tables=tables, **settings)
 
-    def _of(self, unit: str, frame: pd.DataFrame | None = None) -> Any:
-        """The factor for a unit or a quotient of units; in a table of stores, by each one's carrier."""
-        if frame is not None and "carrier" in frame and unit in (ANY_RATE, ANY_AMOUNT):
-            return self.rates(frame["carrier"].fillna(POWER.name)) * (PERIOD_HOURS if unit == ANY_AMOUNT else 1)
+    def _of(self, unit: str, carriers: Any = None) -> Any:
+        """The factor for a unit or a quotient of units; for one that depends on the carrier, by each of `carriers`."""
+        if carriers and None not in carriers and unit in (ANY_RATE, ANY_AMOUNT, ANY_PRICE):
+            rates = self.rates(carriers)
+            return self.hourly_money / rates if unit == ANY_PRICE else rates * (self.hours if unit == ANY_AMOUNT else 1)
         # A reactance turns power into an angle, which a phase shift is added to.
-        known = {MONEY: self.money, "h": PERIOD_HOURS, "pu": 1 / self.rate(POWER.name)}
+        known = {MONEY: self.money, "h": self.hours, "pu": 1 / self.rate(POWER.name), TONNE: self.amount(CARBON)}
         for name, carrier in CARRIERS.items():
             known |= {carrier.rate: self.rate(name), carrier.amount: self.amount(name)}
         above, *below = (known.get(part, 1.0) for part in unit.split("/"))
@@ -87,6 +127,13 @@ class Scale:
 def tidy(values: Any, units: Any) -> Any:
     """The engine's figures in the case's units, without the solver's last digits, and without −0."""
     return np.rint(values * 1e9) / (1e9 / units) + 0.0
+
+
+def _carriers(case: Case) -> dict[str, str]:
+    """What each trader's figures are counted in."""
+    found = {row.name: carrier.name for carrier in CARRIERS.values() for row in case.rows(carrier.sellers)}
+    found |= {row.name: row.carrier for table in ("storage", "flexible_demand") for row in case.rows(table)}
+    return found | {link.name: link.from_carrier for link in case.rows("links")}
 
 
 def _decades(ratios: ArrayLike) -> float:
@@ -101,7 +148,7 @@ def _size(case: Case, unit: str) -> float:
     plants, stores = tables["generators"], tables["storage"]
     others = {POWER: tables["wind_farms"]["capacity"], GAS: (plants["heat_rate"] * plants["capacity"]).dropna()}
     for carrier in (carrier for carrier in CARRIERS.values() if carrier.amount == unit):
-        peaks = abs(tables[f"{carrier.name}_demand"].to_numpy(float)[:, 1:]).max(axis=0, initial=0)
+        peaks = [abs(demand).max() for demand in case.series(f"{carrier.name}_demand").values()]
         stored = stores["capacity"][stores["carrier"].fillna(POWER.name) == carrier.name]
         sizes = np.concatenate([peaks, stored, tables[carrier.sellers]["capacity"], others.get(carrier, [])])
         ratios.append(sizes / carrier.typical_size)
@@ -110,7 +157,8 @@ def _size(case: Case, unit: str) -> float:
 
 def _money(case: Case, scale: Scale) -> float:
     """Where every offer is free, the cost of shedding is the only price there is."""
-    costs = {carrier: case.tables[carrier.sellers]["cost"].dropna().to_numpy(float) for carrier in CARRIERS.values()}
+    peaks = {name: abs(prices).max() for name, prices in case.series("offer_prices").items()}
+    costs = {c: np.array([peaks.get(row.name, row.cost) for row in case.rows(c.sellers)]) for c in CARRIERS.values()}
     offers = [cost * scale.rate(carrier.name) / carrier.typical_offer for carrier, cost in costs.items()]
     scarcity = case.power_shedding_cost * scale.rate(POWER.name) / 1000
     return _decades(np.concatenate(offers) if any(each.any() for each in offers) else scarcity)

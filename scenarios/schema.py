@@ -1,16 +1,29 @@
 """The case format, declared once. Reading, validation and the reference page all come from here."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from seqeq.scenarios.goods import ANY_AMOUNT, ANY_RATE, CARRIERS, GAS, HEAT_RATE, PERIOD, POWER, PRESSURE
+from seqeq.scenarios.goods import (
+    ANY_AMOUNT,
+    ANY_PRICE,
+    ANY_RATE,
+    CARRIERS,
+    GAS,
+    HEAT_RATE,
+    MONEY,
+    POWER,
+    PRESSURE,
+    TONNE,
+    Units,
+)
 
-FORMAT = 1
+FORMAT = 2
 
 MAX_BYTES = 100_000_000  # of one file, unpacked
-MAX_CELLS = 5_000_000  # of one table
-MAX_PERIODS = 10_000
+MAX_CELLS = 12_000_000  # of one table
+MAX_PERIODS = 40_000  # a year of quarter-hours, and some
 MAX_NAME = 200  # characters
 MAX_NUMBER = 1e12  # beyond this a solver's tolerances mean nothing
 
@@ -28,9 +41,11 @@ class Column:
     above: float = -math.inf
     at_most: float = math.inf
     not_above: str = ""  # another column of the same row
-    refers_to: Literal["", "bus", "gas_node", "fuel_zone", "farm"] = ""
+    refers_to: Literal["", "bus", "gas_node", "fuel_zone", "farm", "unit"] = ""
+    carrier_in: str = ""  # for a place that may be a bus or a gas node: the column that says which
     needed_if: tuple[str, ...] = ()  # a place is needed only where this column is filled, or has this value
     choices: tuple[str, ...] = ()
+    since: int = 1  # the format that brought it
 
 
 @dataclass(frozen=True)
@@ -42,6 +57,26 @@ class Table:
     series: Column | None = None  # every further column is one of these, headed by a user's name
     trades: bool = False  # its rows are market participants, whose names must differ across tables
     key: tuple[str, ...] = ("name",)  # no two rows may agree in all of these; those the table lacks are skipped
+    since: int = 1
+    later: tuple[str, ...] = ()  # the columns that only a later format than the case's would read
+    refused: tuple[str, ...] = ()  # and those that may not be there
+
+    def as_in(self, version: int, units: Units) -> "Table":
+        """As a case of this format, with these labels, has it."""
+        columns = tuple(replace(c, unit=units.spelt(c.unit)) for c in self.columns if c.since <= version)
+        series = self.series and replace(self.series, unit=units.spelt(self.series.unit))
+        later = tuple(column.name for column in self.columns if column.since > version)
+        key = tuple(name for name in self.key if name not in later)
+        return replace(self, columns=columns, series=series, key=key, later=later)
+
+    def series_in(self, headers: Iterable[str]) -> list[str]:
+        """The users' names among a table's headers. They follow the period."""
+        names = list(headers)
+        return names[names.index("period") + 1 :] if self.series else []
+
+
+def _second(*columns: Column) -> tuple[Column, ...]:
+    return tuple(replace(column, since=2) for column in columns)
 
 
 def _amount(name: str, meaning: str, unit: str) -> Column:
@@ -69,11 +104,17 @@ _NAME = Column("name", "name", "A name of your choice, used once.", required=Tru
 _BUS = Column("bus", "name", "Where it meets the grid. Needed when there are lines.", refers_to="bus")
 _NODE = Column("node", "name", "Where it meets the pipes. Needed when there are pipes.", refers_to="gas_node")
 _OWNER = Column("owner", "name", "Who takes its profit.", same_as="name")
-PERIOD_COLUMN = Column("period", "period", f"The {PERIOD}, counted from 1.", required=True)
-PERIOD_OR_ALL = replace(
-    PERIOD_COLUMN, meaning=f"The {PERIOD}, or `all` for the sum over all {PERIOD}s.", choices=("all",)
-)
-_SCENARIO = Column("scenario", "name", "The wind scenario's name.", required=True)
+PERIOD_COLUMN = Column("period", "period", "Its number, counted from 1, or the time at which it starts.", required=True)
+PERIOD_OR_ALL = replace(PERIOD_COLUMN, meaning="The period, or `all` for the sum over a window.", choices=("all",))
+_SCENARIO = Column("scenario", "name", "The scenario's name.", required=True)
+ANY_SCENARIO = Column("scenario", "name", "Leave the column out if all scenarios are alike.", since=2)
+_BY_SCENARIO = "scenario", "period"
+_CARRIER = Column("carrier", "name", "What it stores.", default="power", choices=tuple(CARRIERS))
+_BUS_OR_NODE = replace(_BUS, needed_if=("carrier", "power")), replace(_NODE, needed_if=("carrier", "gas"))
+PLACES = {"power": "bus", "gas": "gas_node"}  # what a carrier's place is referred to as
+# Format 2 has these names for markets that are not built. They are refused, since ignoring them would change the cost.
+UNBUILT_TABLES = "reserves", "virtual_bidders"
+UNBUILT_COLUMNS = {"generators": ("committable", "start_cost", "no_load_cost", "min_up", "min_down")}
 
 SETTINGS = (
     Column("format", "integer", "The version of this format.", required=True, at_least=1),
@@ -92,9 +133,20 @@ SETTINGS = (
            at_most=1000),
     Column("reading_notes", "text", "What was ignored or assumed in the files that this case is a copy of. Written by "
            "seqeq, one a line, and repeated in every result.", default=""),
+    *_second(
+        Column("period_hours", "number", "Length of a period, in hours.", default=1.0, at_least=0.001, at_most=8784),
+        Column("horizon", "integer", "Periods cleared at a time, as one window. Without it, all.", at_least=1),
+        Column("lookahead", "integer", "Further periods that each window plans, and does not keep.", default=0,
+               at_least=0),
+        Column("carry_over", "flag", "Whether a window starts where the last one ended.", default=True),
+        Column("carbon_price", "number", "Cost of emitting.", f"{MONEY}/{TONNE}", default=0.0, at_least=0),
+        Column("carbon_cap", "number", "Most that all plants emit in a window, in both markets.", TONNE, at_least=0),
+        Column("currency", "name", "A label for money, such as EUR. It converts nothing.", default=MONEY),
+        Column("gas_unit", "name", "A label for an amount of gas. It converts nothing.", default=GAS.amount),
+    ),
 )  # fmt: skip
 
-CASE_SETTINGS = [s.name for s in SETTINGS if s.kind != "text" and s.name not in ("format", "name")]  # the figures
+CASE_SETTINGS = [s.name for s in SETTINGS if s.kind not in ("text", "name") and s.name != "format"]  # the figures
 
 SETTINGS_SHEET = Table("case", "The settings, in a workbook.", (
     Column("setting", "name", "The setting's name, as in case.toml."),
@@ -117,6 +169,15 @@ _TABLES = (
         Column("area", "name", "The group whose fuel `vb` caps. Plants without one share one.", default="all"),
         _OWNER,
         Column("min_output", "number", "Least output, in both markets.", POWER.rate, default=0.0, not_above="capacity"),
+        *_second(
+            Column("technology", "name", "A label, by which charts add up output."),
+            _limit("ramp_up", "Fastest rise of its output.", f"{POWER.rate}/h"),
+            _limit("ramp_down", "Fastest fall of its output.", f"{POWER.rate}/h"),
+            Column("initial_output", "number", "Output just before the first period. Without it, ramps leave that "
+                   "period free.", POWER.rate, not_above="capacity"),
+            Column("emission_rate", "number", "Carbon dioxide emitted.", f"{TONNE}/{POWER.amount}", default=0.0,
+                   at_least=0),
+        ),
     )),
     Table("gas_suppliers", "Sources of gas.", trades=True, columns=(
         _NAME,
@@ -130,17 +191,18 @@ _TABLES = (
         _NAME, _BUS, _amount("capacity", "Installed capacity.", POWER.rate), _OWNER,
     )),
     Table(
-        "power_demand", f"Power demand by {PERIOD}.", (PERIOD_COLUMN,), required=True, key=("period",),
+        "power_demand", "Power demand by period. Its expected value is bought day-ahead.",
+        (ANY_SCENARIO, PERIOD_COLUMN), required=True, key=_BY_SCENARIO,
         series=Column("bus", "number", "Demand at that bus. A negative one is a fixed injection, never shed.",
                       POWER.rate, required=True, refers_to="bus"),
     ),
     Table(
-        "gas_demand", f"Gas demand by {PERIOD}, apart from power plants.", (PERIOD_COLUMN,), key=("period",),
+        "gas_demand", "Gas demand by period, apart from power plants.", (ANY_SCENARIO, PERIOD_COLUMN), key=_BY_SCENARIO,
         series=Column("gas node", "number", "Demand at that node. A negative one is a fixed injection, never shed.",
                       GAS.rate, required=True, refers_to="gas_node"),
     ),
     Table(
-        "wind", f"Wind by scenario and {PERIOD}.", (_SCENARIO, PERIOD_COLUMN), key=("scenario", "period"),
+        "wind", "Wind by scenario and period.", (_SCENARIO, PERIOD_COLUMN), key=_BY_SCENARIO,
         series=Column("farm", "number", "Wind available to that farm, up to its capacity.", POWER.rate, required=True,
                       at_least=0, refers_to="farm"),
     ),
@@ -184,9 +246,8 @@ _TABLES = (
     )),
     Table("storage", "Stores of power or gas.", trades=True, columns=(
         _NAME,
-        Column("carrier", "name", "What it stores.", default="power", choices=tuple(CARRIERS)),
-        replace(_BUS, needed_if=("carrier", "power")),
-        replace(_NODE, needed_if=("carrier", "gas")),
+        _CARRIER,
+        *_BUS_OR_NODE,
         _amount("capacity", "Largest rate in or out.", ANY_RATE),
         _amount("volume", "Most that it holds.", ANY_AMOUNT),
         Column("initial_level", "number", "What it holds at the start, and at least at the end.", ANY_AMOUNT,
@@ -195,6 +256,54 @@ _TABLES = (
         _efficiency("discharge_efficiency", "Share of what leaves the store that it sells."),
         _OWNER,
     )),
+    Table("links", "What takes power or gas at one place and delivers at another: a DC cable, an electrolyser.",
+          trades=True, since=2, columns=(
+        _NAME,
+        Column("from", "name", "The bus or gas node where it takes.", required=True, carrier_in="from_carrier"),
+        Column("to", "name", "The bus or gas node where it delivers.", required=True, carrier_in="to_carrier"),
+        replace(_CARRIER, name="from_carrier", meaning="What it takes."),
+        replace(_CARRIER, name="to_carrier", meaning="What it delivers."),
+        _amount("capacity", "Most that it takes.", ANY_RATE),
+        Column("min_flow", "number", "Least that it takes. A negative one needs efficiency 1 and no cost.", ANY_RATE,
+               default=0.0, not_above="capacity"),
+        Column("efficiency", "number", "Delivered for each unit taken, each in its own unit.", default=1.0, above=0),
+        Column("cost", "number", "For each unit taken.", ANY_PRICE, default=0.0),
+        _OWNER,
+    )),
+    Table("flexible_demand", "Demand that buys only at a price below its value.", trades=True, since=2, columns=(
+        _NAME,
+        replace(_CARRIER, meaning="What it takes."),
+        *_BUS_OR_NODE,
+        _amount("capacity", "Most that it takes.", ANY_RATE),
+        Column("value", "number", "What it does not take counts as a cost, at this price.", ANY_PRICE, required=True),
+        _OWNER,
+    )),
+    Table(
+        "availability", "Capacity by period, and perhaps by scenario: sun, water, outages.",
+        (ANY_SCENARIO, PERIOD_COLUMN), key=_BY_SCENARIO, since=2,
+        series=Column("plant, supplier or flexible demand", "number", "In place of its `capacity`, and at most that.",
+                      ANY_RATE, required=True, at_least=0, refers_to="unit"),
+    ),
+    Table(
+        "offer_prices", "Costs by period.", (PERIOD_COLUMN,), key=("period",), since=2,
+        series=Column("plant or supplier", "number", "In place of its `cost`. `up_cost` and `down_cost` keep their "
+                      "distance from it.", ANY_PRICE, required=True, refers_to="unit"),
+    ),
+    Table(
+        "min_outputs", "Least outputs by period.", (PERIOD_COLUMN,), key=("period",), since=2,
+        series=Column("plant or supplier", "number", "In place of its `min_output`.", ANY_RATE, required=True,
+                      refers_to="unit"),
+    ),
+    Table(
+        "forecast", "Wind as it is offered day-ahead.", (PERIOD_COLUMN,), key=("period",), since=2,
+        series=Column("farm", "number", "In place of that farm's expected wind.", POWER.rate, required=True,
+                      at_least=0, refers_to="farm"),
+    ),
 )  # fmt: skip
 
 TABLES = {table.name: table for table in _TABLES}
+
+
+def tables_in(version: int, units: Units) -> dict[str, Table]:
+    """Those that a case of this format may have."""
+    return {name: table.as_in(version, units) for name, table in TABLES.items() if table.since <= version}

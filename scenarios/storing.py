@@ -1,4 +1,4 @@
-"""What seqeq stores: a folder with a JSON summary, and CSV tables in which no name becomes a formula."""
+"""What seqeq stores: a folder with a JSON summary, and tables: CSV in which no name becomes a formula, or Parquet."""
 
 import contextlib
 import json
@@ -9,11 +9,13 @@ from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_folder, check_folder
 
+LARGE = 500_000  # rows
 # Leading apostrophes count too, or escaping could not be undone.
 _FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
 
@@ -36,8 +38,17 @@ def _field(value: object) -> str:
 
 def csv_text(frame: pd.DataFrame) -> str:
     """A table without its index. Floats keep every digit."""
-    rows = [frame.columns, *frame.itertuples(index=False, name=None)]
-    return "".join((",".join(map(_field, row)) or '""') + "\n" for row in rows)
+    rows = [map(_field, frame.columns), *zip(*(_fields(cells) for _, cells in frame.items()), strict=True)]
+    return "".join((",".join(row) or '""') + "\n" for row in rows)
+
+
+def _fields(cells: pd.Series) -> list[str]:
+    if cells.dtype == object:  # where 1, 1.0 and True would pass for one value
+        return [*map(_field, cells.tolist())]
+    if cells.dtype.kind == "f":
+        return ["" if value != value else repr(value) for value in cells.tolist()]
+    codes, values = pd.factorize(cells)
+    return list(np.array([*map(_field, values.tolist()), ""], object)[codes])
 
 
 def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
@@ -66,6 +77,24 @@ def read_csv(path: str | Path, text: Collection[str] = ()) -> pd.DataFrame:
         cells = frame[column].map(unescape, na_action="ignore") if frame[column].notna().any() else frame[column]
         frame[column] = cells if column in text else _typed(cells)
     return frame
+
+
+def is_large(frame: pd.DataFrame) -> bool:
+    """Too large for CSV to be quick, or for a spreadsheet to be of use."""
+    return len(frame) > LARGE
+
+
+def write_parquet(frame: pd.DataFrame, target: Any) -> None:
+    """A column has one type there, so periods of which some are `all` go as text."""
+    mixed = "period" in frame and frame["period"].dtype == object
+    (frame.astype({"period": str}) if mixed else frame).to_parquet(target, index=False, compression="zstd")
+
+
+def read_parquet(source: Any) -> pd.DataFrame:
+    try:
+        return pd.read_parquet(source)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{source} cannot be read: {error}") from None
 
 
 class Stored(NamedTuple):
@@ -100,11 +129,15 @@ class Stored(NamedTuple):
         raise InputError(f"{path} was written by a newer seqeq. Upgrade to read it.")
 
     def save(self, folder: str | Path, summary: Any, tables: Mapping[str, pd.DataFrame],
-             parts: Mapping[str, Any] | None = None, owned: Collection[str] = ()) -> None:  # fmt: skip
-        """Whole or not at all. Each of `parts` saves itself in a subfolder."""
+             parts: Mapping[str, Any] | None = None, owned: Collection[str] = (),
+             parquet: Collection[str] = ()) -> None:  # fmt: skip
+        """Whole or not at all. Each of `parts` saves itself in a subfolder, and `parquet` names tables."""
         with atomic_folder(folder, self.marker, owned) as draft:
             for name, table in tables.items():
-                write_csv(table, draft / f"{name}.csv")
+                if name in parquet:
+                    write_parquet(table, draft / f"{name}.parquet")
+                else:
+                    write_csv(table, draft / f"{name}.csv")
             for name, part in (parts or {}).items():
                 part.save(draft / name)
             (draft / self.marker).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seqeq.solver.arrays import Indices, Matrix, Vector
-from seqeq.solver.condensed import market_solver
+from seqeq.solver.condensed import market_solver, optimal_face
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import Program
 from seqeq.solver.solution import Solution
@@ -37,7 +37,7 @@ class Balances:
     def copy(self, optimum: Solution | None = None) -> "Balances":
         """An independent one that starts from this one's basis. With an `optimum`, it allows only what is as good."""
         twin = copy.copy(self)
-        twin.solver = self.solver.copy() if optimum is None else self.solver.optimal_face(optimum)
+        twin.solver = self.solver.copy() if optimum is None else optimal_face(self.solver, optimum)
         return twin
 
     def set_demand(self, demand: ArrayLike) -> None:

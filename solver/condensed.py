@@ -14,7 +14,7 @@ from scipy import sparse
 
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.elimination import Elimination, rank_within
+from seqeq.solver.elimination import Elimination, NoElimination, rank_within
 from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, picker, shifted, spread
 from seqeq.solver.solution import Solution, binding, decided
@@ -28,7 +28,7 @@ class Condensed:
     """Has those of `Solver`'s methods that a market needs."""
 
     def __init__(self, program: Program) -> None:
-        self._grid = grid = Elimination(program)
+        self._grid = grid = (Elimination if len(program.dependent) else NoElimination)(program)
         self._adopt(program)
         wanted = (program.lower < program.upper) | _in_cones(program)
         wanted[-1] = True  # HiGHS solves no LP without columns, as when every plant must run
@@ -101,6 +101,9 @@ class Condensed:
         face._solver.delete_columns(np.flatnonzero(gone))
         face._columns = self._columns[~gone]
         return face
+
+    def loosen(self) -> None:
+        self._solver.loosen()
 
     def forget_planes(self) -> None:
         self._solver.forget_planes()
@@ -193,6 +196,12 @@ def _in_cones(program: Program) -> Mask:
 
 
 MarketSolver: TypeAlias = Solver | Condensed
+
+
+def optimal_face(solver: MarketSolver, solution: Solution) -> MarketSolver:
+    """Nearly all columns are fixed there. If they are many, HiGHS is quicker without them."""
+    face = solver.optimal_face(solution)
+    return Condensed(face.program()) if isinstance(face, Solver) and not face.cones and face.width >= LARGE else face
 
 
 def market_solver(program: Program) -> MarketSolver:

@@ -26,6 +26,7 @@ class Cones:
     widest: Vector  # the angle of the last plane
     planes: int  # evenly spaced, up to the widest angle
     smooth: bool  # whether every tangent plane holds, not only those
+    exact: bool = False  # whether a solution must in the end lie on the surface
     leeway: Vector | None = None  # by how much each cone's planes may be broken
 
     def __len__(self) -> int:

@@ -12,6 +12,24 @@ from seqeq.solver.program import Program, linked, picker
 _ZERO = 1e-12  # of a weight, where the largest are about one
 
 
+class NoElimination:
+    """In place of one, for a program that has nothing to eliminate."""
+
+    columns = touched = block = np.zeros(0, int)
+
+    def __init__(self, program: Program) -> None:
+        self.height = program.height
+
+    def values(self, left_over: Vector) -> Vector:
+        return np.zeros(0)
+
+    def islands(self) -> Matrix:
+        return sparse.csr_array((0, self.height))
+
+    def isolating(self, which: Indices) -> Matrix:
+        return self.islands()
+
+
 class Elimination:
     """M · dependent + N · others = b, with M square, so that dependent = M⁻¹ (b − N · others).
 

@@ -14,7 +14,6 @@ from scipy import sparse
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.condensed import MarketSolver
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solver
 from seqeq.solver.program import picker
 from seqeq.solver.solution import Solution
 
@@ -106,7 +105,7 @@ class LeastSquares:
         self.solver.set_bounds(self._chords, 0, lengths.ravel())
         self.solver.set_row_bounds(self._rows, self.quantities, self.quantities)
         solution = Solution.missing("stopped") if self.deadline.passed else self.solver.solve(self.deadline)
-        if solution.status == "infeasible" and isinstance(self.solver, Solver):  # a set so thin that rounding lost it
+        if solution.status == "infeasible":  # a set so thin that rounding lost it
             self.solver.loosen()
             solution = self.solver.solve(self.deadline)
         return solution

@@ -38,8 +38,11 @@ class LP:
 
 
 class _Market:
-    def __init__(self, lp, case, networks):
-        self.lp, self.case, self.level = lp, case, {}
+    """`scenario` is None day-ahead. `window` has the periods, those that are kept, and where this market starts."""
+
+    def __init__(self, lp, case, networks, scenario=None, window=None):
+        self.lp, self.case, self.level, self.scenario, self.h = lp, case, {}, scenario, case.period_hours
+        self.periods, self.kept, self.start = window or (case.periods, case.periods, {})
         self.split = {"power": networks and len(case.lines) > 0, "gas": networks and len(case.pipes) > 0}
         self.terms, self.demand = defaultdict(list), defaultdict(float)
 
@@ -49,32 +52,84 @@ class _Market:
     def supply(self, carrier, place, t, *terms):
         self.terms[self.key(carrier, place, t)] += terms
 
+    def given(self, table, name, t, usual, scenario=None):
+        """A series' value in a scenario, or else its expected one."""
+        frame = self.case.tables[table]
+        if name not in frame:
+            return usual
+        rows = frame[frame["period"] == t]
+        if "scenario" not in frame:
+            return rows[name].iloc[0]
+        by_scenario = dict(zip(rows["scenario"], rows[name], strict=True))
+        return (
+            by_scenario[scenario] if scenario else sum(p * by_scenario[s] for s, p in self.case.probabilities.items())
+        )
+
+    def limits(self, unit, t, scenario):
+        high = self.given("availability", unit.name, t, unit.capacity, scenario)
+        return min(self.given("min_outputs", unit.name, t, getattr(unit, "min_output", 0)), high), high
+
+    def lost(self, unit, t):
+        return max(self.limits(unit, t, None)[1] - self.limits(unit, t, self.scenario)[1], 0)
+
+    def cost(self, unit, t):
+        carbon = self.case.carbon_price * getattr(unit, "emission_rate", 0)
+        return self.given("offer_prices", unit.name, t, unit.cost) + carbon
+
     def units(self):
         """Each plant and supplier in each period, with a variable for its output."""
         for table, carrier in (("generators", "power"), ("gas_suppliers", "gas")):
             for unit in self.case.rows(table):
-                for t in self.case.periods:
-                    x = self.level[unit.name, t] = self.lp.var(getattr(unit, "min_output", 0), unit.capacity)
+                for t in self.periods:
+                    x = self.level[unit.name, t] = self.lp.var(*self.limits(unit, t, self.scenario))
                     self.supply(carrier, unit.bus if carrier == "power" else unit.node, t, (1, x))
                     if getattr(unit, "heat_rate", None):
                         self.supply("gas", unit.gas_node, t, (-unit.heat_rate, x))
+                    if carrier == "power":
+                        self._ramp(unit, t, x)
                     yield unit, t, x
 
+    def _ramp(self, plant, t, x):
+        first, carried = t == self.periods[0], plant.name in self.start
+        if first and (start := self.start.get(plant.name, plant.initial_output)) is None:
+            return
+        before = self.lp.var(start, start) if first else self.level[plant.name, t - 1]
+        if plant.ramp_up < math.inf:
+            regained = self.lost(plant, t - 1) if carried or not first else 0
+            self.lp.row([(1, x), (-1, before)], "<", self.h * plant.ramp_up + regained)
+        if plant.ramp_down < math.inf:
+            self.lp.row([(-1, x), (1, before)], "<", self.h * plant.ramp_down + self.lost(plant, t))
+
+    def planning_afresh(self, weight):
+        """Links and flexible demand, whose plans here count with this weight."""
+        lp, weight = self.lp, weight * self.h
+        for t in self.periods:
+            for link in self.case.rows("links"):
+                x = self.level[link.name, t] = lp.var(link.min_flow, link.capacity, weight * link.cost)
+                self.supply(link.from_carrier, getattr(link, "from"), t, (-1, x))
+                self.supply(link.to_carrier, link.to, t, (link.efficiency, x))
+            for load in self.case.rows("flexible_demand"):
+                wanted = self.given("availability", load.name, t, load.capacity)
+                self.supply(load.carrier, load.bus or load.node, t, (1, lp.var(0, wanted, weight * load.value)))
+                self.demand[self.key(load.carrier, load.bus or load.node, t)] += wanted
+
     def close(self, wind, shedding_weight=None, extra=None):
-        lp, case = self.lp, self.case
+        lp, case, h = self.lp, self.case, self.h
         for farm in case.rows("wind_farms"):
-            for t in case.periods:
-                self.supply("power", farm.bus, t, (1, lp.var(0, wind(farm, t))))
+            for t in self.periods:
+                self.supply("power", farm.bus, t, (1, lp.var(0, wind(self, farm, t))))
         for carrier, cost in (("power", case.power_shedding_cost), ("gas", case.gas_shedding_cost)):
-            for place, series in case.tables[f"{carrier}_demand"].set_index("period").items():
-                for t, demand in series.items():
+            for place in set(case.tables[f"{carrier}_demand"]) - {"scenario", "period"}:
+                for t in self.periods:
+                    demand = self.given(f"{carrier}_demand", place, t, None, self.scenario)
                     self.demand[self.key(carrier, place, t)] += demand
                     if shedding_weight is not None and cost is not None:
-                        self.supply(carrier, place, t, (1, lp.var(0, max(demand, 0), shedding_weight * cost)))
+                        self.supply(carrier, place, t, (1, lp.var(0, max(demand, 0), h * shedding_weight * cost)))
         for limit in case.rows("fuel_limits"):
-            plants = [plant for plant in case.rows("generators") if plant.fuel_zone == limit.fuel_zone]
-            hours = case.periods if limit.period == "all" else [limit.period]
-            lp.row([(p.heat_rate, self.level[p.name, t]) for p in plants for t in hours], "<", limit.limit)
+            rates = {p.name: p.heat_rate for p in case.rows("generators") if p.fuel_zone == limit.fuel_zone}
+            self._limit(rates, limit.period, limit.limit)
+        if case.carbon_cap is not None:
+            self._limit({p.name: p.emission_rate for p in case.rows("generators")}, "all", case.carbon_cap)
         self._stores()
         if self.split["power"]:
             self._grid()
@@ -85,13 +140,21 @@ class _Market:
         for key in {*self.terms, *self.demand}:
             lp.row(self.terms[key], "=", self.demand[key])
 
+    def _limit(self, rates, period, most):
+        ahead = self.periods[len(self.kept) :]
+        stretches = [(self.kept, most), (ahead, most * len(ahead) / len(self.kept))]
+        for periods, limit in stretches if period == "all" else [([period], most)] * (period in self.periods):
+            self.lp.row(
+                [(self.h * rate, self.level[name, t]) for name, rate in rates.items() for t in periods], "<", limit
+            )
+
     def _stores(self):
         lp = self.lp
         for store in self.case.rows("storage"):
-            before = lp.var(store.initial_level, store.initial_level)
-            for t in self.case.periods:
+            before = lp.var(*[self.start.get(store.name, store.initial_level)] * 2)
+            for t in self.periods:
                 put, got, level = lp.var(0, store.capacity), lp.var(0, store.capacity), lp.var(0, store.volume)
-                change = [(store.charge_efficiency, put), (-1 / store.discharge_efficiency, got)]
+                change = [(self.h * store.charge_efficiency, put), (-self.h / store.discharge_efficiency, got)]
                 lp.row([(1, before), *change, (-1, level)], "=", 0)
                 self.supply(store.carrier, store.bus or store.node, t, (1, got), (-1, put))
                 before = level
@@ -99,7 +162,7 @@ class _Market:
 
     def _grid(self):
         lp = self.lp
-        for t in self.case.periods:
+        for t in self.periods:
             angle = {bus: lp.var(*FREE) for bus in self.case.buses}
             for line in self.case.rows("lines"):
                 flow = lp.var(-line.capacity, line.capacity)
@@ -111,11 +174,12 @@ class _Market:
     def _pipes(self):
         lp, case = self.lp, self.case
         nodes = {node.name: node for node in case.rows("gas_nodes")}
-        pressure = {(n, t): lp.var(nodes[n].min_pressure, nodes[n].max_pressure) for n in nodes for t in case.periods}
+        pressure = {(n, t): lp.var(nodes[n].min_pressure, nodes[n].max_pressure) for n in nodes for t in self.periods}
         for pipe in case.rows("pipes"):
             m, u = nodes[pipe.from_node], nodes[pipe.to_node]
-            top, before = max(m.max_pressure, u.max_pressure), lp.var(pipe.initial_linepack, pipe.initial_linepack)
-            for t in case.periods:
+            top, before = max(m.max_pressure, u.max_pressure), self.start.get(pipe.name, pipe.initial_linepack)
+            before = lp.var(before, before)
+            for t in self.periods:
                 start, end, inlet = pressure[m.name, t], pressure[u.name, t], lp.var(0, top)
                 inflow, outflow, held = lp.var(0, None), lp.var(0, None), lp.var(0, None)
                 lp.row([(1, start), (-1, inlet)], "<", 0)
@@ -126,52 +190,79 @@ class _Market:
                     k = pipe.flow_constant / math.sin(angle)
                     lp.row([(0.5, inflow), (0.5, outflow), (-k, inlet), (k * math.cos(angle), end)], "<", 0)
                 lp.row([(pipe.linepack_constant / 2, inlet), (pipe.linepack_constant / 2, end), (-1, held)], "=", 0)
-                lp.row([(1, before), (1, inflow), (-1, outflow), (-1, held)], "=", 0)
+                lp.row([(1, before), (self.h, inflow), (-self.h, outflow), (-1, held)], "=", 0)
                 self.supply("gas", m.name, t, (-1, inflow))
                 self.supply("gas", u.name, t, (1, outflow))
                 before = held
             lp.row([(-1, before)], "<", -pipe.initial_linepack)
 
 
-def _day_ahead(lp, case, nodal, wind, extra=None):
-    market = _Market(lp, case, nodal)
-    for unit, _, x in market.units():
-        lp.cost[x] = unit.cost
+def _day_ahead(lp, case, nodal, wind, extra=None, window=None, final=1):
+    """`final` is the weight of the plans that balancing will replace."""
+    market = _Market(lp, case, nodal, None, window)
+    for unit, t, x in market.units():
+        lp.cost[x] = market.h * market.cost(unit, t)
+    market.planning_afresh(final)
     market.close(wind, extra=extra)
     return market.level
 
 
-def _balancing(lp, case, scenario, scheduled, weight, extra=None):
-    market = _Market(lp, case, True)
+def _balancing(lp, case, scenario, scheduled, weight, extra=None, window=None):
+    market = _Market(lp, case, True, scenario, window)
     for unit, t, x in market.units():
-        up = lp.var(0, unit.up_capacity, weight * unit.up_cost)
-        down = lp.var(0, unit.down_capacity, -weight * unit.down_cost)
+        raised = max(market.limits(unit, t, scenario)[0] - market.limits(unit, t, None)[0], 0)
+        shift, counted = market.cost(unit, t) - unit.cost, weight * market.h
+        up = lp.var(0, unit.up_capacity + raised, counted * (unit.up_cost + shift))
+        down = lp.var(0, unit.down_capacity + market.lost(unit, t), -counted * (unit.down_cost + shift))
         lp.row([(1, scheduled[unit.name, t]), (1, up), (-1, down), (-1, x)], "=", 0)
-    wind = case.wind.set_index(["scenario", "period"])
-    market.close(lambda farm, t: wind.at[(scenario, t), farm.name], weight, extra)
+    market.planning_afresh(weight)
+    market.close(lambda _, farm, t: market.given("wind", farm.name, t, None, scenario), weight, extra)
 
 
-def day_ahead_cost(case, nodal=False, extra=None):
-    """`extra` is a carrier, a place, a period and an amount of further demand."""
-    lp, wind = LP(), case.wind.set_index(["scenario", "period"])
+def _offered(market, farm, t):
+    return market.given("forecast", farm.name, t, market.given("wind", farm.name, t, None))
 
-    def expected(farm, t):
-        return sum(p * wind.at[(scenario, t), farm.name] for scenario, p in case.probabilities.items())
 
-    _day_ahead(lp, case, nodal, expected, extra)
+def day_ahead_cost(case, nodal=False, extra=None, window=None, held=None):
+    """`extra` is a carrier, a place, a period and an amount of further demand. `held` fixes outputs."""
+    lp = LP()
+    for key, x in _day_ahead(lp, case, nodal, _offered, extra, window).items():
+        if key in (held or {}):
+            lp.bounds[x] = held[key] - 1e-6, held[key] + 1e-6
     return lp.solve()
 
 
-def balancing_cost(case, result, scenario, extra=None):
-    """After a result's day-ahead schedule."""
+def balancing_cost(case, result, scenario, extra=None, window=None):
+    """After a result's day-ahead schedule. The plans that links and flexible demand give up are paid back."""
     lp, rows = LP(), result.schedule.query("stage == 'day_ahead'")
-    _balancing(lp, case, scenario, {(r.name, r.period): lp.var(*[r.quantity] * 2) for r in rows.itertuples()}, 1, extra)
-    return lp.solve()
+    sold = {(row.name, row.period): row.quantity for row in rows.itertuples()}
+    _balancing(lp, case, scenario, {key: lp.var(q, q) for key, q in sold.items()}, 1, extra, window)
+    market = _Market(lp, case, True, None, window)
+    given_up = sum(link.cost * sold[link.name, t] for link in case.rows("links") for t in market.periods)
+    for load in case.rows("flexible_demand"):
+        for t in market.periods:
+            given_up += load.value * (market.given("availability", load.name, t, load.capacity) + sold[load.name, t])
+    return lp.solve() - market.h * given_up
 
 
 def stochastic_cost(case, nodal=False):
     lp = LP()
-    scheduled = _day_ahead(lp, case, nodal, lambda farm, _: farm.capacity)
+    scheduled = _day_ahead(lp, case, nodal, lambda _, farm, t: farm.capacity, final=0)
     for scenario, probability in case.probabilities.items():
         _balancing(lp, case, scenario, scheduled, probability)
     return lp.solve()
+
+
+def windows(result, scenario=""):
+    """Each window's periods, those that it keeps, and where the result's own tables say that this market starts."""
+    case = result.case
+    for first in range(1, len(case.periods) + 1, case.horizon):
+        start = {}
+        for table, column in ((result.schedule, "quantity"), (result.stores, "level"), (result.flows, "linepack")):
+            rows = table[(table["period"] == first - 1) & (table["scenario"] == scenario)].dropna(subset=column)
+            start |= dict(zip(rows["name"], rows[column], strict=True)) if case.carry_over else {}
+        yield (
+            case.periods[first - 1 :][: case.horizon + case.lookahead],
+            case.periods[first - 1 :][: case.horizon],
+            start,
+        )

@@ -94,3 +94,52 @@ def random_tables(seed, networks=True, storage=True, most_periods=3):
 
 def random_case(seed, **limits):
     return seqeq.make_case(**random_tables(seed, **limits))
+
+
+def real_case(seed, **limits):
+    """A random case with a random choice of all that format 2 adds. Any market of it may be infeasible."""
+    tables, rng = random_tables(seed, **limits), np.random.default_rng([seed, 2])
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    def chance(probability):
+        return rng.random() < probability
+
+    def series(units, figure, uncertain=False):
+        keys = [{"scenario": s} for s in scenarios] if uncertain and scenarios else [{}]
+        return [key | {"period": t} | {unit["name"]: figure(unit) for unit in units} for key in keys for t in periods]
+
+    periods, scenarios = tables["power_demand"]["period"], tables.get("scenarios", {}).get("scenario")
+    buses, plants = list(tables["power_demand"])[1:], tables["generators"]
+    units = [*plants[1:], *tables.get("gas_suppliers", [])[:1]]
+    tables |= {"format": 2, "period_hours": pick(1, 1, 0.25, 2), "carbon_price": pick(0, 10)}
+    plants[0] |= {"up_capacity": pick(5, None)}
+    for plant in plants[1:]:
+        plant |= {"emission_rate": pick(None, 0.4, 1), "ramp_up": pick(None, None, 10, 20), "ramp_down": pick(None, 20)}
+        plant |= {"initial_output": pick(None, None, plant["capacity"] / 2)}
+    if chance(0.4):
+        tables["carbon_cap"] = pick(15, 40) * len(periods) * tables["period_hours"]
+    if varied := [unit for unit in units if chance(0.35)]:
+        tables["availability"] = series(varied, lambda unit: unit["capacity"] * pick(0, 0.5, 0.8, 1, 1), chance(0.6))
+    if varied := [unit for unit in units if chance(0.3)]:
+        tables["offer_prices"] = series(varied, lambda unit: unit["cost"] * pick(0.5, 1, 2))
+    if varied := [unit for unit in units if chance(0.2)]:
+        tables["min_outputs"] = series(varied, lambda unit: unit["capacity"] * pick(0, 0.1))
+    if scenarios and chance(0.4):
+        tables["forecast"] = series(tables["wind_farms"][:1], lambda _: pick(0, 30, 60))
+    if scenarios and chance(0.4):
+        tables["power_demand"] = series([{"name": bus} for bus in buses], lambda _: pick(40, 50, 60), uncertain=True)
+    tables["links"] = []
+    if len(buses) > 1 and chance(0.5):
+        terms = pick({"min_flow": -20}, {"efficiency": 0.9, "cost": pick(0, 1)})
+        tables["links"].append({"name": "cable", "from": buses[0], "to": buses[-1], "capacity": 20} | terms)
+    if "gas_suppliers" in tables and chance(0.4):
+        ends = {"from": pick(*buses), "to": "M", "to_carrier": "gas"}
+        tables["links"].append({"name": "electrolyser", "capacity": 10, "efficiency": 3, "cost": pick(0, 2)} | ends)
+    if chance(0.4):
+        place = {"carrier": "gas", "node": "M", "value": 2.5} if "gas_suppliers" in tables and chance(0.3) else {}
+        tables["flexible_demand"] = [
+            {"name": "smelter", "capacity": 20, "value": pick(20, 25)} | (place or {"bus": "A"})
+        ]
+    return seqeq.make_case(**tables)

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import seqeq
-from support import ROOT, during
+from support import ROOT
 
 HEAT_TABLES = """
 TABLES["boilers"] = Table("boilers", "Sources of heat.", trades=True, columns=(
@@ -29,7 +29,7 @@ class Boiler(Producer):
 
     @classmethod
     def from_case(cls, case):
-        return (cls(unit, unit.node) for unit in case.rows("boilers"))
+        return (cls(unit, unit.node, case) for unit in case.rows("boilers"))
 """
 
 
@@ -155,36 +155,3 @@ def test_gas_may_be_counted_as_energy_in_a_case_that_is_scaled(copy):
         copy.edit("scenarios/goods.py", old, new)
     (output,) = copy.run("run dear --json")
     assert (total(output), json.loads(output)["notes"]) == (pytest.approx(8_932_800), [])
-
-
-def test_in_half_hours_half_the_volumes_cost_half_as_much(copy):
-    """The same rates then fill the stores, the pipes and the fuel limit just as far. The audit counts for itself."""
-    day = during(seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 2), [3, 4, 19])
-    day = day.replace(
-        generators=day.generators.assign(fuel_zone="all"),
-        fuel_limits={"fuel_zone": ["all"], "period": "all", "limit": 4000},
-    )
-
-    def with_volumes(share):
-        pipes = day.pipes
-        pipes[["linepack_constant", "initial_linepack"]] *= share
-        store = {"name": ["S"], "bus": "B1", "capacity": 200, "volume": 150 * share, "charge_efficiency": 0.9}
-        return day.replace(pipes=pipes, storage=store, fuel_limits=day.fuel_limits.assign(limit=4000 * share))
-
-    with_volumes(0.5).save(copy.folder / "half")
-    copy.edit("scenarios/goods.py", "PERIOD_HOURS = 1.0", "PERIOD_HOURS = 0.5")
-    *outputs, capped, about = copy.run(
-        "run half --json --out halved",
-        "run half --json --engine central",
-        "run five-unit-344 --design vb --json --out capped",
-        "check half",
-    )
-    hourly, halved = seqeq.run(with_volumes(1)), seqeq.load_result(copy.folder / "halved")
-    assert hourly.rights["price"].max() > 0
-    assert [*map(total, outputs)] == pytest.approx([hourly.expected_cost.total / 2] * 2)
-    first = [result.prices.query("stage == 'day_ahead'")["price"].tolist() for result in (halved, hourly)]
-    assert first[0] == pytest.approx(first[1])
-    assert halved.stores["level"].max() == pytest.approx(75)
-    assert total(capped) == pytest.approx(8859.6 / 2)
-    assert seqeq.load_result(copy.folder / "capped").signals["signal"].tolist() == pytest.approx([456 / 2])
-    assert "3 periods" in about

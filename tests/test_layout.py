@@ -50,7 +50,8 @@ def test_nothing_tests_a_designs_name():
 def test_one_file_spells_the_units():
     for slip in ('"In $/MWh"', 'f"${cost:,.2f}"', '"Profit ($)"', '"Cost, $"', "# in kcf"):
         assert UNIT.search(slip)
-    assert files_with(UNIT) == {"scenarios/goods.py", "scenarios/reading/cells.py"}  # the second knows users' spellings
+    others_spellings = {"scenarios/reading/cells.py", "scenarios/importers/rts_gmlc.py"}
+    assert files_with(UNIT) == {"scenarios/goods.py", *others_spellings}
 
 
 def test_nothing_reads_another_modules_private_names():

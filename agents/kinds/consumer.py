@@ -1,34 +1,42 @@
-"""The demand at one bus or gas node. It is served in full day-ahead, and may be shed in balancing."""
+"""The demand at one bus or gas node. Its expected value is bought day-ahead, and it may be shed in balancing."""
 
 from collections.abc import Iterable
 from typing import Any, Self
 
+import numpy as np
 from pyomo.core import Var
 
 from seqeq.agents.alike import Alike
 from seqeq.agents.lp.ledger import Ledger, Rules
+from seqeq.agents.participant import DAY_AHEAD
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.solver import Block, Vector
+from seqeq.solver import Block
 
 
 class Consumer(Alike):
     kind = "consumer"
 
-    def __init__(self, carrier: str, location: str, demand: Vector, shedding_cost: float | None) -> None:
+    def __init__(self, carrier: str, location: str, case: Case) -> None:
         super().__init__(f"{carrier} demand at {location}")
-        self.carrier, self.location, self.demand, self.shedding_cost = carrier, location, demand, shedding_cost
-        self.places = {carrier: location}
+        self.carrier, self.location, self.places = carrier, location, {carrier: location}
+        self.shedding_cost: float | None = getattr(case, f"{carrier}_shedding_cost")
+        given = case.series(f"{carrier}_demand")[location]
+        self.uncertain = given if len(given) > 1 and np.ptp(given, axis=0).any() else None  # by scenario
+        self.demand = given[0] if self.uncertain is None else case.expected(given)
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
-        for carrier in CARRIERS:
-            table = case.tables[f"{carrier}_demand"].set_index("period")
-            for location, demand in zip(table.columns, table.to_numpy(float).T, strict=True):
-                yield cls(carrier, location, demand, getattr(case, f"{carrier}_shedding_cost"))
+        return (cls(carrier, location, case) for carrier in CARRIERS for location in case.series(f"{carrier}_demand"))
 
-    def figures(self, case: Case, rules: Rules) -> dict[str, Any]:
-        return {"demand": self.demand, "sheddable": self.demand.clip(0)}
+    def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
+        return type(self), self.carrier, self.shedding_cost, self.uncertain is None
+
+    def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
+        if stage == DAY_AHEAD or self.uncertain is None:
+            return {"demand": self.demand, "sheddable": self.demand.clip(0)}
+        positive = self.uncertain.clip(0)
+        return {"demand": self.uncertain, "sheddable": positive.max(axis=0), "sheddable_given": positive}
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         for t in ledger.periods:
@@ -36,10 +44,14 @@ class Consumer(Alike):
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """0 ≤ shed ≤ demand; a fixed injection is never shed. The case has one shedding cost for each carrier."""
-        if self.shedding_cost is None:
-            return self.day_ahead(block, ledger)
-        block.shed = Var(ledger.periods, bounds=lambda _, t: (0, ledger.own.sheddable[t - 1]))
-        for t in ledger.periods:
-            ledger.buy(self.carrier, self.location, t, ledger.own.demand[t - 1] - block.shed[t])
-            ledger.cost(t, self.shedding_cost * block.shed[t])
-        return None
+        own, periods = ledger.own, ledger.periods
+        demand = dict(enumerate(own.demand, 1)) if self.uncertain is None else ledger.uncertain(own.demand)
+        for t in periods:
+            ledger.buy(self.carrier, self.location, t, demand[t])
+        if self.shedding_cost is not None:
+            block.shed = Var(periods, bounds=lambda _, t: (0, own.sheddable[t - 1]))
+            if self.uncertain is not None:
+                ledger.limit("most_shed", block.shed, None, own.sheddable_given)
+            for t in periods:
+                ledger.sell(self.carrier, self.location, t, block.shed[t])
+                ledger.cost(t, self.shedding_cost * block.shed[t])

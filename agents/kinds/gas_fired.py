@@ -6,8 +6,9 @@ from typing import Any, Self
 
 from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.lp.ledger import Ledger, Rules
-from seqeq.agents.messages import EVERYWHERE, HORIZON, Good
+from seqeq.agents.messages import EVERYWHERE
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.goods import CARBON
 from seqeq.solver import Expression
 
 
@@ -19,30 +20,28 @@ def group_of(plant: SimpleNamespace, by: str | None) -> str:
 class GasFiredProducer(Producer):
     kind = "gas-fired"
 
-    def __init__(self, unit: SimpleNamespace) -> None:
-        super().__init__(unit, unit.bus, unit.min_output)
+    def __init__(self, unit: SimpleNamespace, case: Case) -> None:
+        super().__init__(unit, unit.bus, case)
         self.places["gas"] = unit.gas_node
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
-        return (cls(unit) for unit in case.rows("generators") if unit.heat_rate is not None)
+        return (cls(unit, case) for unit in case.rows("generators") if unit.heat_rate is not None)
 
-    def figures(self, case: Case, rules: Rules) -> dict[str, Any]:
-        return super().figures(case, rules) | {"heat_rate": self.unit.heat_rate}
+    def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
+        return super().figures(stage, rules) | {"heat_rate": self.unit.heat_rate}
 
-    def likeness(self, rules: Rules) -> tuple[object, ...]:
+    def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
         """Plants that need the same rights."""
         groups = self._groups(rules)
-        return type(self), frozenset(right for right in rules.rights if groups[right.carrier] == right.location)
+        needed = frozenset(right for right in rules.rights if groups.get(right.carrier) == right.location)
+        return *super().likeness(stage, rules), needed
 
     def _groups(self, rules: Rules) -> dict[str, str]:
-        return {kind: group_of(self.unit, by) for kind, by in rules.grouped_by}
+        return {kind: group_of(self.unit, by) for kind, by in rules.grouped_by if kind != CARBON}
 
     def trade(self, ledger: Ledger, t: int, output: Expression) -> None:
-        fuel = ledger.own.heat_rate * output
-        ledger.sell("power", self.places["power"], t, output)
-        ledger.buy("gas", self.places["gas"], t, fuel)
-        groups = self._groups(ledger.rules)
-        for right in (Good(kind, group, period) for kind, group in groups.items() for period in (t, HORIZON)):
-            if right in ledger.rules.rights:
-                ledger.buy(right.carrier, right.location, right.period, fuel)
+        super().trade(ledger, t, output)
+        ledger.buy("gas", self.places["gas"], t, fuel := ledger.own.heat_rate * output)
+        for kind, group in self._groups(ledger.rules).items():
+            ledger.buy_rights(kind, group, t, fuel)

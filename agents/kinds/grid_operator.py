@@ -1,6 +1,6 @@
 """The grid's operator, who earns the congestion rent."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Self
 
 from pyomo.core import ConcreteModel
@@ -11,7 +11,7 @@ from seqeq.agents.lp.problem import Problem
 from seqeq.agents.operator import Operator
 from seqeq.network.grid import declare_grid
 from seqeq.scenarios.case import Case
-from seqeq.solver import Block, Compiler
+from seqeq.solver import Block
 
 
 class GridOperator(Operator):
@@ -25,7 +25,10 @@ class GridOperator(Operator):
         ledger = self.declare_in(stage, block, Ledger(block, case, rules, case.periods[:1]))
         if not ledger.sales:
             return None
-        return every_period(compiled(Compiler(block), ledger, self.carrier)[0], len(case.periods))
+        return every_period(compiled(block, ledger, self.carrier), len(case.periods))
+
+    def blueprint(self, case: Case) -> Hashable:
+        return self.name, *(tuple(vars(line).values()) for line in case.rows("lines"))
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         if ledger.rules.nodal:

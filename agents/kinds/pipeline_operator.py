@@ -1,6 +1,6 @@
 """The gas network's operator, who earns the congestion and linepack rents."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from typing import Self
 
@@ -12,7 +12,7 @@ from seqeq.agents.messages import Limits
 from seqeq.agents.operator import Operator, least_miss
 from seqeq.network.pipes import Pipelines
 from seqeq.scenarios.case import Case
-from seqeq.solver import NEGLIGIBLE, Block, Deadline, Mask, Program, Solution, Solver, Vector
+from seqeq.solver import NEGLIGIBLE, Block, Deadline, Expression, Mask, Program, Solution, Solver, Vector
 from seqeq.solver.highs import LEAN, polished
 
 _MOST_NODES = 50
@@ -26,23 +26,32 @@ def searchable(problem: Problem) -> bool:
 
 class PipelineOperator(Operator):
     carrier = "gas"
-    exact = False  # whether it must keep to Weymouth's equation as an equality
+
+    def __init__(self, name: str, case: Case) -> None:
+        super().__init__(name)
+        self._ends = {pipe.name: (pipe.from_node, pipe.to_node) for pipe in case.rows("pipes")}
+        self._starts = {p.name: case.start_of("linepack", p.name, p.initial_linepack) for p in case.rows("pipes")}
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
-        return () if case.tables["pipes"].empty else (cls("pipeline operator"),)
+        return () if case.tables["pipes"].empty else (cls("pipeline operator", case),)
+
+    def blueprint(self, case: Case) -> Hashable:
+        rows = (tuple(vars(row).values()) for table in ("pipes", "gas_nodes") for row in case.rows(table))
+        return self.name, case.weymouth_cuts, np.array([*self._starts.values()]).tobytes(), *rows
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         if ledger.rules.nodal:
-            self.balancing(block, ledger)
+            self._declare(block, ledger, {pipe: float(starts[0]) for pipe, starts in self._starts.items()})
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
-        network = Pipelines(block, ledger.case)
+        self._declare(block, ledger, {pipe: ledger.start(starts[1:]) for pipe, starts in self._starts.items()})
+
+    def _declare(self, block: Block, ledger: Ledger, starts: dict[str, Expression]) -> None:
+        network = Pipelines(block, ledger.case, starts)
         for (node, t), delivered in network.delivered.items():
             ledger.sell("gas", node, t, delivered)
         ledger.readings, ledger.cones = network.readings, network.cones
-        self.exact = ledger.rules.gas_physics == "exact"
-        self._ends = {pipe.name: (pipe.from_node, pipe.to_node) for pipe in ledger.case.rows("pipes")}
 
     def enter(self, problem: Problem) -> None:
         super().enter(problem)

@@ -1,51 +1,166 @@
-"""Thermal plants and gas suppliers: one good, at a constant cost, with limited regulation."""
+"""Plants and gas suppliers: one good, at a cost, between two limits, with limited regulation and ramps."""
 
 from collections.abc import Iterable
 from types import SimpleNamespace
 from typing import Any, Self
 
+import numpy as np
 from pyomo.core import Constraint, Var
 
 from seqeq.agents.alike import Alike
 from seqeq.agents.lp.ledger import Ledger, Rules
+from seqeq.agents.messages import EVERYWHERE
+from seqeq.agents.participant import DAY_AHEAD
 from seqeq.scenarios.case import Case
-from seqeq.solver import Block, Expression
+from seqeq.scenarios.goods import CARBON
+from seqeq.solver import Block, Expression, Vector
+
+RAMP = "ramp limit"
 
 
-class Producer(Alike):
-    producer = True
+class Regulating(Alike):
+    """Chooses one level in each period, and in balancing is paid for the change.
 
-    def __init__(self, unit: SimpleNamespace, location: str | None, least: float = 0.0) -> None:
-        super().__init__(unit.name, unit.owner)
-        self.unit, self.places, self.least = unit, {self.carrier: location}, least
+    `low` and `high` have a row for the day-ahead market, and if scenarios differ one more for each.
+    """
 
-    def figures(self, case: Case, rules: Rules) -> dict[str, Any]:
-        unit, span = self.unit, self.unit.capacity - self.least
-        given = {name: getattr(unit, name) for name in ("capacity", "cost", "up_cost", "down_cost")}
-        return given | {"least": self.least, "up": min(unit.up_capacity, span), "down": min(unit.down_capacity, span)}
+    premiums = 0.0, 0.0  # by which the prices of rising and of falling lie above the cost
+    regulation = np.inf, np.inf  # how far it can rise and fall
+
+    def __init__(self, name: str, owner: str, low: Vector, high: Vector, cost: Vector) -> None:
+        super().__init__(name, owner)
+        self.low, self.high, self.cost = low, high, cost
+
+    def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
+        return type(self), self.carrier, len(self.high) > 1
+
+    def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
+        """What is forced on it, by a lower capacity or a higher minimum, is not bound by its regulation limits."""
+        low, high, (up, down) = self.low, self.high, self.regulation
+        if stage == DAY_AHEAD:
+            return {"low": low[0], "high": high[0], "cost": self.cost}
+        own = {"low": low[0], "high": high[0], "up": up, "down": down}
+        if len(high) > 1:
+            given = {"low": low[1:], "high": high[1:]}
+            given |= {"up": up + (low[1:] - low[0]).clip(0), "down": down + (high[0] - high[1:]).clip(0)}
+            own = {"low": low.min(axis=0), "high": high.max(axis=0)}
+            given |= {way: np.minimum(given[way], own["high"] - own["low"]) for way in ("up", "down")}
+            own |= {way: given[way].max(axis=0) for way in ("up", "down")} | {f"{n}_given": v for n, v in given.items()}
+        own |= {way: np.minimum(own[way], own["high"] - own["low"]) for way in ("up", "down")}
+        return own | {
+            "cost": self.cost,
+            "up_cost": self.cost + self.premiums[0],
+            "down_cost": self.cost + self.premiums[1],
+        }
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
-        """min_output ≤ p ≤ capacity"""
+        """low ≤ p ≤ high"""
         own = ledger.own
-        block.output = Var(ledger.periods, bounds=(own.least, own.capacity))
+        block.output = Var(ledger.periods, bounds=lambda _, t: (own.low[t - 1], own.high[t - 1]))
         for t in ledger.periods:
             self.trade(ledger, t, block.output[t])
-            ledger.cost(t, own.cost * block.output[t])
+            ledger.cost(t, own.cost[t - 1] * block.output[t])
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
-        """min_output ≤ p = scheduled + up − down ≤ capacity, with up and down within their capacities"""
-        own, scheduled = ledger.own, ledger.scheduled
-        block.output = Var(ledger.periods, bounds=(own.least, own.capacity))
-        block.up = Var(ledger.periods, bounds=(0, own.up))
-        block.down = Var(ledger.periods, bounds=(0, own.down))
-        block.change = Constraint(ledger.periods, rule=lambda b, t: b.output[t] == scheduled[t] + b.up[t] - b.down[t])
-        for t in ledger.periods:
-            up, down = block.up[t], block.down[t]
+        """low ≤ p = scheduled + up − down ≤ high, with up and down within their capacities"""
+        own, periods, scheduled = ledger.own, ledger.periods, ledger.scheduled
+        block.output = Var(periods, bounds=lambda _, t: (own.low[t - 1], own.high[t - 1]))
+        block.up = Var(periods, bounds=lambda _, t: (0, own.up[t - 1]))
+        block.down = Var(periods, bounds=lambda _, t: (0, own.down[t - 1]))
+        block.change = Constraint(periods, rule=lambda b, t: b.output[t] == scheduled[t] + b.up[t] - b.down[t])
+        if len(self.high) > 1:
+            ledger.limit("available", block.output, own.low_given, own.high_given)
+            ledger.limit("most_up", block.up, None, own.up_given)
+            ledger.limit("most_down", block.down, None, own.down_given)
+        for t in periods:
+            up, down, i = block.up[t], block.down[t], t - 1
             self.trade(ledger, t, block.output[t])
-            ledger.cost(t, own.up_cost * up - own.down_cost * down, true=own.cost * (up - down))
+            ledger.cost(t, own.up_cost[i] * up - own.down_cost[i] * down, true=own.cost[i] * (up - down))
 
     def trade(self, ledger: Ledger, t: int, output: Expression) -> None:
         ledger.sell(self.carrier, self.places[self.carrier], t, output)
+
+
+class Producer(Regulating):
+    """It offers day-ahead what is expected to be available. Its minimum is cut to what is."""
+
+    producer = True
+
+    def __init__(self, unit: SimpleNamespace, location: str | None, case: Case) -> None:
+        given = vars(unit)
+        high = case.series_of("availability", unit.name, unit.capacity)
+        high = np.vstack([case.expected(high), high]) if len(high) > 1 and np.ptp(high, axis=0).any() else high[:1]
+        least = case.series_of("min_outputs", unit.name, given.get("min_output", 0))
+        super().__init__(unit.name, unit.owner, np.minimum(least, high), high, case.cost_of(unit))
+        self.unit, self.places, self.emits = unit, {self.carrier: location}, given.get("emission_rate", 0.0)
+        self.premiums = unit.up_cost - unit.cost, unit.down_cost - unit.cost
+        self.regulation = unit.up_capacity, unit.down_capacity
+        self.changes = _changes(self, case) if ramps(unit, case) else None
+
+    def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
+        changes = None if self.changes is None else self._limits_on_change(stage)[0].ndim
+        return *super().likeness(stage, rules), changes, bool(self.emits and CARBON in dict(rules.grouped_by))
+
+    def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
+        own = super().figures(stage, rules) | {"emission_rate": self.emits}
+        if self.changes is not None:
+            own["least_change"], own["most_change"] = self._limits_on_change(stage)
+        return own
+
+    def day_ahead(self, block: Block, ledger: Ledger) -> None:
+        super().day_ahead(block, ledger)
+        self._ramp(block, ledger)
+
+    def balancing(self, block: Block, ledger: Ledger) -> None:
+        super().balancing(block, ledger)
+        self._ramp(block, ledger)
+
+    def trade(self, ledger: Ledger, t: int, output: Expression) -> None:
+        super().trade(ledger, t, output)
+        if self.emits:
+            ledger.buy_rights(CARBON, EVERYWHERE, t, ledger.own.emission_rate * output)
+
+    def _ramp(self, block: Block, ledger: Ledger) -> None:
+        """−ramp_down ≤ p_t − p_{t−1} ≤ ramp_up"""
+        if self.changes is not None:
+            change = {t: block.output[t] - (block.output[t - 1] if t > 1 else 0) for t in ledger.periods}
+            ledger.limit("ramp", change, ledger.own.least_change, ledger.own.most_change, doc=RAMP)
+
+    def _limits_on_change(self, stage: str) -> Vector:
+        assert self.changes is not None
+        later = self.changes[:, 1:]
+        if stage == DAY_AHEAD:
+            return self.changes[:, 0]
+        return later if np.ptp(later, axis=1).any() else later[:, 0]
+
+
+def ramps(unit: SimpleNamespace, case: Case) -> bool:
+    """Whether a ramp could ever bind. One that cannot is left out, since it would tie the periods together."""
+    slowest = min(getattr(unit, "ramp_up", np.inf), getattr(unit, "ramp_down", np.inf))
+    return bool(slowest < np.inf and slowest < unit.capacity - _lowest(unit, case))
+
+
+def _lowest(unit: SimpleNamespace, case: Case) -> float:
+    least = case.series_of("min_outputs", unit.name, unit.min_output).min()
+    return float(min(0, least, np.nanmin([0, *case.start_of("output", unit.name, _initial(unit))])))
+
+
+def _initial(unit: SimpleNamespace) -> float:
+    return np.nan if unit.initial_output is None else float(unit.initial_output)
+
+
+def _changes(plant: Producer, case: Case) -> Vector:
+    """The least and the most p_t − p_{t−1}, by market and period, where p_0 counts as zero.
+
+    The fall into a period grows by the capacity lost in it, as does the rise out of it.
+    """
+    unit, start = plant.unit, case.start_of("output", plant.name, _initial(plant.unit))
+    span, lost = unit.capacity - _lowest(unit, case), np.zeros((len(start), len(case.periods)))
+    lost += (plant.high[0] - plant.high).clip(0)
+    before = np.column_stack([case.start_of("lost", plant.name, 0), lost[:, :-1]])
+    changes = np.array([-min(unit.ramp_down, span) - lost, min(unit.ramp_up, span) + before])
+    changes[:, :, 0] = np.where(np.isnan(start), [[-span], [span]], changes[:, :, 0] + start)
+    return changes
 
 
 class ThermalProducer(Producer):
@@ -53,7 +168,7 @@ class ThermalProducer(Producer):
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
-        return (cls(unit, unit.bus, unit.min_output) for unit in case.rows("generators") if unit.heat_rate is None)
+        return (cls(unit, unit.bus, case) for unit in case.rows("generators") if unit.heat_rate is None)
 
 
 class GasSupplier(Producer):
@@ -62,4 +177,4 @@ class GasSupplier(Producer):
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
-        return (cls(unit, unit.node) for unit in case.rows("gas_suppliers"))
+        return (cls(unit, unit.node, case) for unit in case.rows("gas_suppliers"))

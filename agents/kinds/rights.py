@@ -1,22 +1,33 @@
-"""Those who sell gas-fired plants the right to burn gas: the holder of fuel limits, and the poster of a signal."""
+"""Those who sell plants rights: the holders of fuel limits and of the carbon cap, and the poster of a signal."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Self
 
 from pyomo.core import Var
 
 from seqeq.agents.lp.ledger import Ledger
-from seqeq.agents.messages import HORIZON, Good
+from seqeq.agents.messages import EVERYWHERE, HORIZON, LOOKAHEAD, Good
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import DAY_AHEAD, Participant
 from seqeq.agents.trader import Trader
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.goods import GAS
+from seqeq.scenarios.goods import CARBON, GAS
 from seqeq.scenarios.scale import Scale
 from seqeq.solver import Block
 
 FUEL_LIMIT = "fuel_limit"
+
+
+def with_lookahead(caps: dict[Good, float], case: Case) -> dict[Good, float]:
+    """The periods that a window does not keep have a pro-rata share of each horizon limit to themselves."""
+    share = (len(case.periods) - case.kept) / case.kept
+    extra = {right._replace(period=LOOKAHEAD): cap * share for right, cap in caps.items() if right.period == HORIZON}
+    return caps | extra if share else caps
+
+
+def _covered(right: Good, case: Case) -> Sequence[int]:
+    return {HORIZON: case.periods[: case.kept], LOOKAHEAD: case.periods[case.kept :]}.get(right.period, [right.period])
 
 
 class RightsSeller(Participant):
@@ -33,7 +44,7 @@ class RightsSeller(Participant):
         return scale.amount(GAS.name)
 
     def unscaled(self, scale: Scale) -> Self:
-        factor = self.factor(scale) / self.factor(Scale())
+        factor = self.factor(scale) / self.factor(Scale(units=scale.units))
         return type(self)({right: value * factor for right, value in self.rights.items()}, self.by, self.name)
 
     def on_sale(self, stage: str) -> Iterable[Good]:
@@ -51,28 +62,43 @@ class Caps(RightsSeller, Operator):
             ledger.sell(self.carrier, group, t, sold)
 
 
-class FuelLimitHolder(Caps):
-    """Holds the zones' fuel limits, which apply in both markets."""
-
-    @classmethod
-    def from_case(cls, case: Case) -> Iterable[Self]:
-        most: dict[str, float] = defaultdict(float)
-        for plant in case.rows("generators"):
-            most[plant.fuel_zone] += (plant.heat_rate or 0) * plant.capacity
-        limits = {(row.fuel_zone, row.period): row.limit for row in case.rows("fuel_limits")}
-        # A limit that the plants cannot pass is left out: over the horizon it would tie the periods together.
-        rights = {}
-        for (zone, period), limit in limits.items():
-            whole = sum(min(most[zone], limits.get((zone, t), most[zone])) for t in case.periods)
-            if limit < (whole if period == "all" else most[zone]):
-                rights[Good(FUEL_LIMIT, zone, HORIZON if period == "all" else period)] = limit
-        return (cls(rights, "fuel_zone", "fuel limit holder"),) if rights else ()
+class Holder(Caps):
+    """Of limits that the case sets, which apply in both markets."""
 
     def on_sale(self, stage: str) -> Iterable[Good]:
         return self.rights
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         self.day_ahead(block, ledger)
+
+
+class FuelLimitHolder(Holder):
+    @classmethod
+    def from_case(cls, case: Case) -> Iterable[Self]:
+        most: dict[str, float] = defaultdict(float)
+        for plant in case.rows("generators"):
+            most[plant.fuel_zone] += (plant.heat_rate or 0) * plant.capacity
+        rows = case.rows("fuel_limits")
+        limits = {Good(FUEL_LIMIT, r.fuel_zone, HORIZON if r.period == "all" else r.period): r.limit for r in rows}
+        # A limit that the plants cannot pass is left out: over the horizon it would tie the periods together.
+        rights = {}
+        for right, limit in with_lookahead(limits, case).items():
+            top = most[right.location]
+            whole = sum(min(top, limits.get(right._replace(period=t), top)) for t in _covered(right, case))
+            if limit < (whole if right.period <= HORIZON else top):
+                rights[right] = limit
+        return (cls(rights, "fuel_zone", "fuel limit holder"),) if rights else ()
+
+
+class CarbonCapHolder(Holder):
+    @classmethod
+    def from_case(cls, case: Case) -> Iterable[Self]:
+        if case.carbon_cap is None:
+            return ()
+        most = sum(plant.emission_rate * plant.capacity for plant in case.rows("generators"))
+        caps = with_lookahead({Good(CARBON, EVERYWHERE, HORIZON): case.carbon_cap}, case)
+        rights = {right: cap for right, cap in caps.items() if cap < most * len(_covered(right, case))}
+        return (cls(rights, None, "carbon cap holder"),) if rights else ()
 
 
 class PriceAdjustment(RightsSeller, Trader):
@@ -84,7 +110,8 @@ class PriceAdjustment(RightsSeller, Trader):
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         plants = ledger.case.rows("generators")
-        plenty = 1 + 2 * sum((plant.heat_rate or 0) * max(plant.capacity, -plant.min_output) for plant in plants)
+        least = {p.name: ledger.case.series_of("min_outputs", p.name, p.min_output).min() for p in plants}
+        plenty = 1 + 2 * sum((p.heat_rate or 0) * max(p.capacity, -float(least[p.name])) for p in plants)
         block.sold = Var([right.period for right in self.rights], bounds=(-plenty, plenty))
         for right, price in self.rights.items():
             sold = block.sold[right.period]

@@ -16,21 +16,21 @@ from seqeq.solver import Block
 class WindProducer(Alike):
     kind = "wind"
 
-    def __init__(self, farm: SimpleNamespace) -> None:
+    def __init__(self, farm: SimpleNamespace, case: Case) -> None:
         super().__init__(farm.name, farm.owner)
         self.farm, self.places = farm, {"power": farm.bus}
+        self.wind, self.forecast = case.series("wind")[farm.name], case.forecast_of(farm.name)
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
-        return map(cls, case.rows("wind_farms"))
+        return (cls(farm, case) for farm in case.rows("wind_farms"))
 
-    def figures(self, case: Case, rules: Rules) -> dict[str, Any]:
-        wind = case.wind_of(self.name)
-        expected = np.array(list(case.probabilities.values())) @ wind
-        return {"wind": wind, "offered": np.full(len(expected), self.farm.capacity) if rules.stochastic else expected}
+    def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
+        offered = np.full(len(self.forecast), self.farm.capacity) if rules.stochastic else self.forecast
+        return {"wind": self.wind, "offered": offered, "ceiling": 2 * self.farm.capacity + 1}  # never reached
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
-        """0 ≤ w ≤ expected wind, or the farm's capacity under `stoch`"""
+        """0 ≤ w ≤ the forecast or expected wind, or the farm's capacity under `stoch`"""
         block.output = Var(ledger.periods, bounds=lambda _, t: (0, ledger.own.offered[t - 1]))
         for t in ledger.periods:
             ledger.sell("power", self.farm.bus, t, block.output[t])
@@ -38,7 +38,7 @@ class WindProducer(Alike):
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """0 ≤ w ≤ the scenario's wind"""
         wind = ledger.uncertain(ledger.own.wind)
-        block.output = Var(ledger.periods, bounds=(0, None))
+        block.output = Var(ledger.periods, bounds=(0, ledger.own.ceiling))
         block.available = Constraint(ledger.periods, rule=lambda b, t: b.output[t] <= wind[t])
         for t in ledger.periods:
             ledger.sell("power", self.farm.bus, t, block.output[t])

@@ -1,11 +1,13 @@
 """A participant's LP, solved at one set of prices after another."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from seqeq.agents.lp.problem import Problem
 from seqeq.solver import Deadline, Indices, Program, Solution, Solver, Vector
+from seqeq.solver.knapsacks import knapsacks
 
 _PRIMAL_IF_FEASIBLE = 0
 
@@ -15,17 +17,23 @@ class BestPlan:
 
     def __init__(self, problem: Problem) -> None:
         program, repeats = problem.program, problem.repeats
-        self._matrix = program.matrix
+        self._matrix, self._first = program.matrix, program
         self._columns: Indices = np.arange(program.width - (repeats > 1)).reshape(-1, repeats).T  # without the constant
-        period = program.part(self._columns[0], np.arange(0, program.height, repeats))
+
+    @cached_property
+    def _solver(self) -> Solver:
+        program = self._first
+        period = program.part(self._columns[0], np.arange(0, program.height, len(self._columns)))
         # New prices leave the last plan feasible, and from there pipes need half the pivots by the primal method.
-        self._solver = Solver(period, **({"simplex_strategy": _PRIMAL_IF_FEASIBLE} if program.cones else {}))
+        return Solver(period, **({"simplex_strategy": _PRIMAL_IF_FEASIBLE} if program.cones else {}))
 
     def fits(self, problem: Problem) -> bool:
         return problem.program.matrix is self._matrix
 
     def solve(self, program: Program, plan: Vector, deadline: Deadline) -> tuple[Solution, Program, Indices]:
         """The best plan, the program whose optimum it is, and the cone that each row is a plane of."""
+        if len(self._columns) == 1 and not deadline.passed and (simple := knapsacks(program)):
+            return simple.solve(program.cost), program, np.full(program.height, -1)
         best = self._solve(program, deadline)
         if best.status == "unbounded":  # a line without a limit between two prices, if only by rounding
             far = 10 * (1 + abs(plan).max())

@@ -1,6 +1,6 @@
 """From a participant's declaration to its `Problem`."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,41 +12,76 @@ from seqeq.agents.lp.ledger import Ledger
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Good
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.solver import Compiler, Indices, Matrix, Program, Vector
+from seqeq.solver import Block, Compiler, Expression, Indices, Matrix, Program, Vector
+from seqeq.solver.compiler import NO_VALUES, Values
 from seqeq.solver.cones import Cones
 
 
-def compiled(source: Compiler, ledger: Ledger, carrier: str, goods: Sequence[list[Good]] = ()) -> list[Problem]:
-    """One problem for each value of the source's parameters. `goods` are each one's, if not the ledger's."""
-    periods, traded, count = ledger.periods, list(ledger.sales), source.parameters.count
-    own = [i for i, good in enumerate(traded) if good.carrier == carrier and good.carrier in CARRIERS]
-    places = [traded[i].period - 1 for i in own], own
-    by_period = sparse.csr_array((np.ones(len(own)), places), shape=(len(periods), len(traded)))
-    sales = source.rows_of_each(ledger.sales.values())
-    quantities = {key: by_period @ matrix for key, matrix in {id(matrix): matrix for matrix in sales}.items()}
-    programs = source.programs(quicksum(ledger.costs.values()))
-    if ledger.cones or ledger.dependent:
-        programs = [replace(programs[0], cones=_cones(source, ledger), dependent=source.columns(ledger.dependent))]
-    period_costs = source.rows_of_each(ledger.costs.values())
-    true_costs = source.vector_of_each(quicksum(ledger.true_costs))
-    shape = count, len(ledger.case.probabilities)
-    tables = [table.reshape(*shape, -1) for _, table in ledger.scenario_data]
-    outcomes = np.concatenate([np.zeros((*shape, 0)), *tables], axis=2)
-    scheduled = source.block.component("scheduled")
-    shared: dict[str, Any] = {
-        "scheduled": source.columns([] if scheduled is None else scheduled.values()),
-        "uncertain": source.columns(given[t] for given, _ in ledger.scenario_data for t in periods),
-        "readings": list(ledger.readings),
-        "meter": source.rows(ledger.readings.values()),
-        "weymouth": programs[0].cones,
-        "pipes": [(cone.pipe, cone.period) for cone in ledger.cones],
-        "source": source,
-    }
-    each = zip(programs, goods or [traded] * count, sales, period_costs, true_costs, outcomes, strict=True)
-    return [
-        Problem(program, own_goods, sold, quantities[id(sold)], period_cost, true_cost, outcomes=data, **shared)
-        for program, own_goods, sold, period_cost, true_cost, data in each
-    ]
+class Template:
+    """A declaration, read once. Values for its parameters make it the problems of any number of participants."""
+
+    def __init__(self, source: Compiler, ledger: Ledger, carrier: str) -> None:
+        periods, self._goods = ledger.periods, list(ledger.sales)
+        sold: dict[int, list[Expression]] = {t: [] for t in periods}
+        for good in (good for good in self._goods if good.carrier == carrier and carrier in CARRIERS):
+            sold[good.period].append(ledger.sales[good])
+        self._quantity = source.linear(ledger.quantities.get(t, quicksum(sold[t])) for t in periods)
+        self._program, self._sales = (
+            source.outline(quicksum(ledger.costs.values())),
+            source.linear(ledger.sales.values()),
+        )
+        self._costs, self._true_cost = (
+            source.linear(ledger.costs.values()),
+            source.linear([quicksum(ledger.true_costs)]),
+        )
+        self._tables, self._scenarios = [table for _, table in ledger.scenario_data], len(ledger.case.probabilities)
+        cones, scheduled = _cones(source, ledger), source.block.component("scheduled")
+        self._network: dict[str, Any] = {"cones": cones, "dependent": source.columns(ledger.dependent)}
+        self._placed: dict[tuple[tuple[str, str], ...], list[Good]] = {}
+        self._shared: dict[str, Any] = {
+            "scheduled": source.columns([] if scheduled is None else scheduled.values()),
+            "uncertain": source.columns(given[t] for given, _ in ledger.scenario_data for t in periods),
+            "readings": list(ledger.readings),
+            "meter": source.rows(ledger.readings.values()),
+            "weymouth": cones,
+            "pipes": [(cone.pipe, cone.period) for cone in ledger.cones],
+            "source": source,
+        }
+
+    def goods_at(self, places: tuple[tuple[str, str], ...]) -> list[Good]:
+        """Its goods, moved to a place for each of these carriers. Neighbours share one list."""
+        if places not in self._placed:
+            at = dict(places)
+            self._placed[places] = [Good(g.carrier, at.get(g.carrier, g.location), g.period) for g in self._goods]
+        return self._placed[places]
+
+    def problems(
+        self, values: Values = NO_VALUES, goods: Sequence[list[Good]] = (), figures: Mapping[str, Vector] | None = None
+    ) -> list[Problem]:
+        """`figures` replace the uncertain ones that it was declared with."""
+        programs, sales, shape = (
+            self._program.filled(values),
+            self._sales.filled(values),
+            (values.programs, self._scenarios),
+        )
+        if self._network["cones"] or len(self._network["dependent"]):
+            programs = [replace(programs[0], **self._network)]
+        tables = [(figures or {}).get(name, declared) for name, declared in self._tables]
+        outcomes = np.concatenate([np.zeros((*shape, 0)), *tables], axis=2)
+        own: dict[str, Any] = {
+            "program": programs,
+            "goods": goods or [self._goods],
+            "sales": sales,
+            "outcomes": outcomes,
+        }
+        own |= {"quantity": self._quantity.filled(values), "period_cost": self._costs.filled(values)}
+        own |= {"true_cost": self._true_cost.vectors(values), "outcomes": outcomes}
+        rows = (dict(zip(own, each, strict=True)) for each in zip(*own.values(), strict=True))
+        return [Problem(**row, **self._shared) for row in rows]
+
+
+def compiled(block: Block, ledger: Ledger, carrier: str) -> Problem:
+    return Template(Compiler(block), ledger, carrier).problems()[0]
 
 
 def _cones(source: Compiler, ledger: Ledger) -> Cones | None:
@@ -54,7 +89,8 @@ def _cones(source: Compiler, ledger: Ledger) -> Cones | None:
         return None
     flow, outlet, inlet = (source.rows(getattr(c, side) for c in cones) for side in ("flow", "outlet", "inlet"))
     largest, widest = np.array([(cone.largest, cone.widest) for cone in cones]).T
-    return Cones(flow, outlet, inlet, largest, widest, ledger.case.weymouth_cuts, ledger.rules.gas_physics != "linear")
+    physics, planes = ledger.rules.gas_physics, ledger.case.weymouth_cuts
+    return Cones(flow, outlet, inlet, largest, widest, planes, smooth=physics != "linear", exact=physics == "exact")
 
 
 def every_period(first: Problem, count: int) -> Problem:

@@ -3,19 +3,19 @@
 from collections import defaultdict
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pyomo.common.modeling import unique_component_name
+from pyomo.core import Constraint, Var
 from pyomo.core import Expression as Named
-from pyomo.core import Var
 
-from seqeq.agents.messages import EVERYWHERE, Good
+from seqeq.agents.messages import EVERYWHERE, HORIZON, LOOKAHEAD, Good
 from seqeq.network.pipes import Weymouth
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import CARRIERS, Carrier
+from seqeq.scenarios.goods import CARRIERS, Carrier, rank_of
 from seqeq.solver import Block, Expression, Vector
 
 
@@ -26,12 +26,34 @@ class Rules:
     nodal: bool = False  # the networks take part in the day-ahead market
     gas_physics: str = "linear"
     stochastic: bool = False  # wind may be scheduled up to its capacity
-    rights: frozenset[Good] = frozenset()  # those that gas-fired plants need in this market
+    rights: frozenset[Good] = frozenset()  # those that plants need in this market
     grouped_by: tuple[tuple[str, str | None], ...] = ()  # each kind of right, and the column that names a plant's group
 
 
-class Tables(list[Vector]):
-    """Uncertain data of several participants that are declared together."""
+class Tables(NamedTuple):
+    """An uncertain figure of traders that are declared together: traders by scenarios by periods."""
+
+    name: str
+    values: Vector
+
+
+class Places(NamedTuple):
+    """For each carrier, the places of its network, or without one the name of its only price."""
+
+    by_carrier: tuple[str | frozenset[str], ...]
+
+    @staticmethod
+    def of(case: Case) -> "Places":
+        return Places(tuple(_places(case, carrier) for carrier in CARRIERS.values()))
+
+    def priced(self, carrier: str, location: str | None) -> str:
+        """Where a trade at this bus or node is priced."""
+        places = self.by_carrier[rank_of(carrier)]
+        if isinstance(places, str):
+            return places
+        if location is None or location not in places:
+            raise InputError(f"the {carrier} network has no place {location!r}; use one of the case's buses or nodes")
+        return location
 
 
 class Ledger:
@@ -44,11 +66,12 @@ class Ledger:
         self.case, self.periods, self.rules = case, periods or case.periods, rules
         self.own = SimpleNamespace(**own)  # the `figures` of a trader that is one of a kind of many
         self._block = block
-        self._places = {name: _places(case, carrier) for name, carrier in CARRIERS.items()}
+        self._places = Places.of(case)
         self.sales: dict[Good, Expression] = defaultdict(int)
         self.costs: dict[int, Expression] = dict.fromkeys(self.periods, 0)
-        self.true_costs: list[Expression] = []
-        self.scenario_data: list[tuple[Block, Vector]] = []
+        self.true_costs: list[Expression] = []  # of the periods that are kept
+        self.quantities: dict[int, Expression] = {}  # by period, if its quantity is not its net sale
+        self.scenario_data: list[tuple[Block, Tables]] = []
         self.readings: dict[tuple[str, str, int], Expression] = {}  # the last three are for networks
         self.cones: list[Weymouth] = []
         self.dependent: list[Expression] = []
@@ -60,13 +83,20 @@ class Ledger:
     def buy(self, carrier: str, location: str | None, period: int, amount: Expression) -> None:
         self.sell(carrier, location, period, -amount)
 
+    def buy_rights(self, kind: str, group: str, period: int, amount: Expression) -> None:
+        """Those on sale for this period alone, and for the stretch of periods that it lies in."""
+        for covered in (period, HORIZON if period <= self.case.kept else LOOKAHEAD):
+            if Good(kind, group, covered) in self.rules.rights:
+                self.buy(kind, group, covered, amount)
+
     def cost(self, period: int, offered: Expression, true: Expression | None = None) -> None:
         """Costs an hour. The market clears on `offered`; profits use `true`, which is the same unless given.
 
         In balancing both are what the change from the day-ahead schedule costs.
         """
         self.costs[period] += offered
-        self.true_costs.append(offered if true is None else true)
+        if period <= self.case.kept:
+            self.true_costs.append(offered if true is None else true)
 
     @property
     def scheduled(self) -> Block:
@@ -75,15 +105,33 @@ class Ledger:
             self._block.scheduled = Var(self.periods)
         return self._block.scheduled
 
-    def uncertain(self, values: ArrayLike) -> Block:
+    def uncertain(self, values: ArrayLike | Tables) -> Block:
         """Data that differ by scenario, given scenarios by periods, for use by period in balancing constraints."""
-        table, shape = np.asarray(values, float), (len(self.case.probabilities), len(self.periods))
-        if table.shape[isinstance(values, Tables) :] != shape or not np.isfinite(table).all():
+        table = values if isinstance(values, Tables) else Tables("", np.asarray(values, float)[None])
+        shape = len(self.case.probabilities), len(self.periods)
+        if table.values.shape[1:] != shape or not np.isfinite(table.values).all():
             raise InputError(f"uncertain data must be finite numbers for {shape[0]} scenarios by {shape[1]} periods")
         given = Var(self.periods)
         self._block.add_component(f"given_{len(self.scenario_data)}", given)
         self.scenario_data.append((given, table))
         return given
+
+    def start(self, by_scenario: Vector) -> Expression:
+        """A figure that the window before may have left different in each scenario."""
+        if not np.ptp(by_scenario):
+            return float(by_scenario[0])
+        return self.uncertain(np.outer(by_scenario, np.array(self.periods) == 1))[1]
+
+    def limit(self, name: str, levels: Any, low: Any, high: Any, doc: str | None = None) -> None:
+        """low ≤ level ≤ high in each period, for figures of `own` that may be uncertain. `low` may be None."""
+        if not isinstance(high, Tables):
+            rows = {name: {t: (low and low[t - 1], levels[t], high[t - 1]) for t in self.periods}}
+        else:
+            least, most = low and self.uncertain(low), self.uncertain(high)
+            rows = {name: {t: levels[t] <= most[t] for t in self.periods}}
+            rows |= {f"{name}_least": {t: levels[t] >= least[t] for t in self.periods}} if low else {}
+        for title, own in rows.items():
+            self._block.add_component(title, Constraint(self.periods, rule=own, doc=doc))
 
     def publish(self) -> None:
         """Show the trades and costs on the block, for a reader."""
@@ -102,13 +150,7 @@ class Ledger:
         return Good(carrier, self.place(carrier, location), period)
 
     def place(self, carrier: str, location: str | None) -> str:
-        """Where a trade at this bus or node is priced."""
-        places = self._places[carrier]
-        if isinstance(places, str):
-            return places
-        if location is None or location not in places:
-            raise InputError(f"the {carrier} network has no place {location!r}; use one of the case's buses or nodes")
-        return location
+        return self._places.priced(carrier, location)
 
 
 def _places(case: Case, carrier: Carrier) -> str | frozenset[str]:

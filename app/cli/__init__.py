@@ -7,6 +7,7 @@ import typer
 
 from .commands import (
     audit,
+    backtest,
     benchmark,
     bidding,
     cases,
@@ -31,7 +32,7 @@ app = typer.Typer(
 
 
 for _command in (
-    *(markets.run, markets.verify, markets.compare, audit.audit),
+    *(markets.run, markets.verify, markets.compare, audit.audit, backtest.backtest),
     *(cases.check, cases.cases, cases.new, cases.import_, wind.wind),
     *(sweep.sweep, evaluate.evaluate, reproduce.reproduce, report.report, benchmark.benchmark),
     *(bidding.bid, lab.lab, classroom.class_),

@@ -1,19 +1,23 @@
 """What the terminal shows of a case."""
 
 import seqeq
-from seqeq.scenarios.goods import PERIOD
 
 
 def contents(case: "seqeq.Case") -> str:
     """What a case holds, in one line."""
+    units = case.units
     sizes = {name: len(frame) for name, frame in case.tables.items()}
+    scenario = "wind scenario" if case.uncertain == ["wind"] else "scenario"
     counts = [
-        (len(case.periods), PERIOD, f"{PERIOD}s"),
-        (len(case.probabilities) if sizes["wind"] else 0, "wind scenario", "wind scenarios"),
+        (len(case.periods), units.period, f"{units.period}s"),
+        (len(case.windows) * (len(case.windows) > 1), "window", "windows"),
+        (len(case.probabilities) if case.uncertain else 0, scenario, f"{scenario}s"),
         (sizes["generators"], "generator", "generators"),
         (sizes["wind_farms"], "wind farm", "wind farms"),
         (sizes["gas_suppliers"], "gas supplier", "gas suppliers"),
         (sizes["storage"], "store", "stores"),
+        (sizes["flexible_demand"], "flexible demand", "flexible demands"),
+        (sizes["links"], "link", "links"),
         (len(case.buses) if sizes["lines"] else 0, "bus", "buses"),
         (sizes["lines"], "line", "lines"),
         (len(case.nodes) if sizes["pipes"] else 0, "gas node", "gas nodes"),

@@ -8,12 +8,11 @@ import threading
 from collections.abc import Iterator
 
 from seqeq.scenarios.errors import InputError, SeqeqError
-from seqeq.scenarios.goods import PERIOD
 from seqeq.scenarios.text import printable
 
 INTERRUPTED = 130  # the shell's exit status for Ctrl-C
 _NO_MEMORY = (
-    f"this machine ran out of memory. Try --workers 1, fewer scenarios (`seqeq wind --keep N`) or fewer {PERIOD}s."
+    "this machine ran out of memory. Try --workers 1, fewer scenarios (`seqeq wind --keep N`) or a shorter `horizon`."
 )
 
 

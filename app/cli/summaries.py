@@ -17,7 +17,7 @@ from seqeq.market.results.result import Result
 from seqeq.market.results.status import UNCERTIFIED
 from seqeq.market.verify import Verification
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.goods import ANY_AMOUNT, CARRIERS, GAS, MONEY, PERIOD_HOURS
+from seqeq.scenarios.goods import ANY_AMOUNT, TONNE
 from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.text import listed, printable
 
@@ -27,20 +27,23 @@ _COSTS |= {part: f"  {part.replace('_', ' ')}" for part in ("up_regulation", "do
 
 
 def of_run(result: Result) -> str:
+    units = result.case.units
     costs = [(label, asdict(result.expected_cost)[part]) for part, label in _COSTS.items()]
-    sections = [_heading(result), _table(["Expected cost", MONEY], costs), _agents(result), _owners(result)]
+    sections = [_heading(result), _table(["Expected cost", units.money], costs), _agents(result), _owners(result)]
     scale = Scale.of(result.case)
     sections += [_prices(result, scale), _signals(result, scale), _remarks(result, scale), _certificate(result)]
     return "\n\n".join(filter(None, sections))
 
 
 def of_verification(verification: Verification) -> str:
+    units = verification.result.case.units
     result, checks = verification.result, verification.checks
     markets, total = checks[:-1], checks[-1:]
     shown = pd.concat([markets.sort_values("holds", kind="stable")[: _ROWS + 2].sort_index(), total])
     rows = [
         (
-            f"scenario {row.scenario}" if row.scenario else row.stage.replace("_", "-"),
+            f"window {getattr(row, 'window', 0)}, " * ("window" in checks)
+            + (f"scenario {row.scenario}" if row.scenario else row.stage.replace("_", "-")),
             row.agents_cost,
             row.central_cost,
             "" if np.isnan(row.agents_regret) else f"{max(row.agents_regret, row.central_regret):.1e}",
@@ -48,9 +51,13 @@ def of_verification(verification: Verification) -> str:
         )
         for row in shown.itertuples()
     ]
-    table = _table(["Market", f"agents {MONEY}", f"central {MONEY}", f"cross regret {MONEY}", ""], rows, most=len(rows))
+    table = _table(
+        ["Market", f"agents {units.money}", f"central {units.money}", f"cross regret {units.money}", ""],
+        rows,
+        most=len(rows),
+    )
     if hidden := len(checks) - len(shown):
-        table += f"\n  and {hidden} more scenarios; --json lists all"
+        table += f"\n  and {hidden} more {'markets' if 'window' in checks else 'scenarios'}; --json lists all"
     legend = "Cross regret: the most that any agent could gain with one engine's schedule at the other's prices."
     local = result.lower_bound is not None and not design_named(result.design).searches
     scope = ", given the agents' pipe directions and linearisation" * local
@@ -61,6 +68,7 @@ def of_verification(verification: Verification) -> str:
 
 
 def of_comparison(comparison: Comparison) -> str:
+    units = comparison.case.units
     table = comparison.table
     rows: list[Sequence[object]] = [(label, *table[part]) for part, label in _COSTS.items()]
     rows += [
@@ -79,7 +87,7 @@ def of_comparison(comparison: Comparison) -> str:
         designs_by_note.setdefault(f"left out: {reason}", []).append(design)
     notes = [f"Gap closed: the share of what {IDEAL} saves on {BASELINE} that a design saves too."]
     notes += [f"{', '.join(designs)}: {note}" for note, designs in designs_by_note.items()]
-    costs = _table([f"Expected cost, {MONEY}", *table["design"]], rows)
+    costs = _table([f"Expected cost, {units.money}", *table["design"]], rows)
     return "\n\n".join([_about(comparison.case), costs, "\n".join(map(_wrapped, notes))])
 
 
@@ -88,11 +96,17 @@ def _about(case: Case, *how: str) -> str:
 
 
 def _heading(result: Result) -> str:
+    units = result.case.units
     gap, options = result.details["gap"], result.details["options"]
     state = {"optimal": "optimal", "time_limit": "stopped early", "not_converged": "NOT CONVERGED"}[result.status]
     if gap is not None and gap > 1e-6 and result.status != "not_converged":
         state = "" if result.status == "optimal" else f"{state}, "
-        state += f"within {gap * 100:.2g}% of the bound of {MONEY}{result.lower_bound:,.2f}"
+        bound = (
+            "its bound in every window"
+            if result.lower_bound is None
+            else f"the bound of {units.cash(result.lower_bound)}"
+        )
+        state += f"within {gap * 100:.2g}% of {bound}"
     engine = "the central model"
     if result.engine == "agents":
         engine = f"agents with {options['operators']} operators, {len(result.rounds):,} rounds"
@@ -104,9 +118,11 @@ def _heading(result: Result) -> str:
 
 def _agents(result: Result) -> str:
     """Producers by name, the largest if they are many; then consumers and operators together."""
+    units = result.case.units
     schedule, earned = result.schedule, result.expected_profits()
-    weighted = schedule["quantity"] * schedule["scenario"].map(result.case.probabilities).fillna(1)
-    sold = weighted.groupby([schedule["name"], schedule["stage"]]).sum().unstack() * PERIOD_HOURS
+    sums = schedule.groupby(["name", "scenario"])["quantity"].sum().unstack() * units.hours
+    final = sums[list(result.case.probabilities)] @ pd.Series(result.case.probabilities)
+    sold = pd.DataFrame({"day_ahead": sums[""], "balancing": final})
     kinds = result.profits.drop_duplicates("name").set_index("name")["kind"]
     traders = kinds.index[~kinds.isin(["consumer", "operator"])]
     largest = sold["balancing"][traders].abs().nlargest(_ROWS).index
@@ -119,27 +135,30 @@ def _agents(result: Result) -> str:
     for name in kinds.index[kinds == "operator"]:
         rows.append((name, "operator", np.nan, np.nan, earned.at[name, "total"]))
     rows.append(("all consumers", "", np.nan, np.nan, earned.loc[kinds == "consumer", "total"].sum()))
-    table = _table(["Agent", "", "day-ahead", "final", f"profit {MONEY}"], rows, most=len(rows), left=2)
-    return f"{table}\n  Quantities are in {ANY_AMOUNT}. Final quantities and profits are expected values."
+    table = _table(["Agent", "", "day-ahead", "final", f"profit {units.money}"], rows, most=len(rows), left=2)
+    return f"{table}\n  Quantities are in {units.spelt(ANY_AMOUNT)}. Final quantities and profits are expected values."
 
 
 def _owners(result: Result) -> str:
+    units = result.case.units
     owned = result.profits[result.profits["owner"] != result.profits["name"]]["owner"].unique()
     totals = result.expected_profits("owner")["total"][owned]
-    return _table(["Owner", f"profit {MONEY}"], list(totals.items())) if len(owned) else ""
+    return _table(["Owner", f"profit {units.money}"], list(totals.items())) if len(owned) else ""
 
 
 def _prices(result: Result, scale: Scale) -> str:
+    units = result.case.units
     prices, rows = result.prices, []
     weight = prices["scenario"].map(result.case.probabilities).fillna(1)
     for (stage, carrier), own in prices.groupby(["stage", "carrier"], sort=False)["price"]:
-        label = f"{stage.replace('_', '-')} {carrier}, {CARRIERS[carrier].price}"
+        label = f"{stage.replace('_', '-')} {carrier}, {units.carriers[carrier].price}"
         figures = np.average(own, weights=weight[own.index]), own.min(), own.max()
         rows.append((label, *(_figure(figure, scale.price(carrier)) for figure in figures)))
     return _table(["Price", "mean", "lowest", "highest"], rows)
 
 
 def _signals(result: Result, scale: Scale) -> str:
+    units = result.case.units
     signals, signal = result.signals, design_named(result.design).signal
     if signals.empty or not signal:
         return ""
@@ -147,15 +166,19 @@ def _signals(result: Result, scale: Scale) -> str:
     if posted.empty:
         return "The operator posts no signal: the market is left as it is."
     counted = signal.seller.factor(scale), scale.price("gas"), scale.amount("gas"), scale.money
-    rows = [(f"period {r.period}", r.group, *map(_figure, r[3:], counted)) for r in posted.itertuples()]
-    value = f"{'χ' if signal.priced else 'cap'} {signal.unit}"
-    header = ["Signal", "", value, f"price {GAS.price}", f"fuel {GAS.amount}", f"payment {MONEY}"]
+    rows = [
+        (f"period {r.period}", r.group, *map(_figure, (r.signal, r.price, r.fuel, r.payment), counted))
+        for r in posted.itertuples()
+    ]
+    value = f"{'χ' if signal.priced else 'cap'} {units.spelt(signal.unit)}"
+    header = ["Signal", "", value, f"price {units.gas.price}", f"fuel {units.gas.amount}", f"payment {units.money}"]
     return (
-        f"{_table(header, rows, left=2)}\n  The plants pay the operator {MONEY}{signals['payment'].sum():z,.2f} in all."
+        f"{_table(header, rows, left=2)}\n  The plants pay the operator {units.cash(signals['payment'].sum())} in all."
     )
 
 
 def _remarks(result: Result, scale: Scale) -> str:
+    units = result.case.units
     remarks, prices, recovery = [], result.prices, result.details["cost_recovery"]
     if len(result.ties):
         who, when = listed(result.ties["name"].unique()), listed(result.ties["period"].unique())
@@ -175,15 +198,19 @@ def _remarks(result: Result, scale: Scale) -> str:
             f"Outside every offer price: {len(unusual):,} of the prices. In {_market(first)}, period {first.period}, "
             f"{first.carrier} costs {first.price:,.2f} at {first.location}. Binding: {first.causes}."
         )
+    if emitted := result.details.get("emissions"):
+        remarks.append(
+            f"Emissions: {emitted['expected']:,.1f} {TONNE} expected, {emitted['day_ahead']:,.1f} as scheduled."
+        )
     if recovery["in_every_scenario"]:
         remarks.append("Every flexible producer recovers its costs in every scenario.")
     else:
         kinds = result.profits.drop_duplicates("name").set_index("name")["kind"]
-        earned = result.expected_profits()[~kinds.isin(["consumer", "operator", "wind"])]
+        earned = result.expected_profits()[~kinds.isin(["consumer", "operator", "wind", "link", "flexible demand"])]
         losers = earned[earned["worst_loss"] > 0].sort_values("worst_loss", ascending=False).itertuples()
         how = "recover their costs in expectation only" if recovery["in_expectation"] else "do not all recover costs"
         losses = (
-            f"{r.Index} in {r.loss_probability:.0%} of outcomes (up to {MONEY}{r.worst_loss:,.2f})" for r in losers
+            f"{r.Index} in {r.loss_probability:.0%} of outcomes (up to {units.cash(r.worst_loss)})" for r in losers
         )
         remarks.append(f"Flexible producers {how}. Losses: {listed(losses)}.")
     if error := result.details["weymouth_error"]:
@@ -204,6 +231,7 @@ def _own_notes(result: Result) -> list[str]:
 
 
 def _certificate(result: Result) -> str:
+    units = result.case.units
     certificate = result.certificate
     if UNCERTIFIED in result.notes:
         return "Certificate NOT FINISHED within the time limit. Nothing that was examined speaks against it."
@@ -213,8 +241,9 @@ def _certificate(result: Result) -> str:
     unchecked = "".join(f" Not checked: {what}." for what in audit["not_checked"])
     return _wrapped(f"Audit {audited}.{unchecked}") + (
         f"\nCertificate {verdict if certificate.holds else 'FAILS: this is not an equilibrium'}.\n"
-        f"  Largest regret {MONEY}{certificate.max_regret:.1e}, duality gap {MONEY}{certificate.max_duality_gap:.1e}, "
-        f"imbalance {certificate.max_imbalance:.1e}, in a market of {MONEY}{certificate.market_size:,.0f}."
+        f"  Largest regret {units.cash(certificate.max_regret, '.1e')}, "
+        f"duality gap {units.cash(certificate.max_duality_gap, '.1e')}, "
+        f"imbalance {certificate.max_imbalance:.1e}, in a market of {units.cash(certificate.market_size, ',.0f')}."
     )
 
 

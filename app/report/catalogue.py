@@ -6,10 +6,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from seqeq.experiments.backtest import Backtest
 from seqeq.experiments.comparison import Comparison
 from seqeq.experiments.sweeps.sweep import Sweep
 from seqeq.market.results.result import Result
-from seqeq.report import market_charts, network_charts, study_charts
+from seqeq.report import backtest_chart, long_charts, market_charts, network_charts, study_charts
 from seqeq.report.style import Chart
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
@@ -32,13 +33,32 @@ _OF_A_RUN: Charts = {
     "networks": network_charts.networks,
     "linepack": network_charts.linepack,
 }
-CHARTS: dict[type, Charts] = {Result: _OF_A_RUN, Comparison: {"cost": study_charts.costs, "risk": study_charts.risk}}
+# A long run's page has these, in place of those that grow with every period.
+_OF_A_LONG_RUN: Charts = {
+    "price-duration": long_charts.price_duration,
+    "generation": long_charts.generation,
+    "emissions": long_charts.emissions,
+    "curtailment": long_charts.curtailment,
+    "week": long_charts.week,
+    **_by_carrier("price-duration", long_charts.price_duration),
+    **{name: _OF_A_RUN[name] for name in ("merit-order", "profits", "networks")},
+}
+CHARTS: dict[type, Charts] = {Result: _OF_A_RUN | _OF_A_LONG_RUN, Backtest: {"prices": backtest_chart.beside_observed}}
+CHARTS[Comparison] = {"cost": study_charts.costs, "risk": study_charts.risk}
 CHARTS[Sweep] = {"cost": study_charts.trend, "saving": partial(study_charts.trend, y="saving")}
+
+
+def _usual(subject: Any, page: bool = False) -> Charts:
+    if not isinstance(subject, Result):
+        return CHARTS[type(subject)]
+    if not long_charts.is_long(subject.case):
+        return _OF_A_RUN | {"emissions": long_charts.emissions}
+    return _OF_A_LONG_RUN if page or subject.case.format > 1 else CHARTS[Result]  # as programs expect of format 1
 
 
 def chart_of(subject: Any, name: str | None, **choices: Any) -> Chart:
     charts = CHARTS[type(subject)]
-    name = next(iter(charts)) if name is None else name
+    name = next(iter(_usual(subject))) if name is None else name
     if name not in charts:
         raise InputError(f"there is no chart {quoted(name)}; use {', '.join(charts)}.")
     known = list(inspect.signature(charts[name]).parameters)[1:]
@@ -47,10 +67,10 @@ def chart_of(subject: Any, name: str | None, **choices: Any) -> Chart:
     return charts[name](subject, **choices)
 
 
-def charts_of(subject: Any) -> dict[str, Chart]:
+def charts_of(subject: Any, page: bool = False) -> dict[str, Chart]:
     """Every chart for which there is something to show."""
     found = {}
-    for name, draw in CHARTS[type(subject)].items():
+    for name, draw in _usual(subject, page).items():
         with contextlib.suppress(InputError):
             found[name] = draw(subject)
     return found

@@ -30,9 +30,9 @@ def write_report(subject: Subject | str | Path, path: str | Path) -> None:
         raise InputError(f"{path} must end in .html; for a picture, name a chart (--chart NAME).")
     subject = load_any(Path(subject)) if isinstance(subject, str | Path) else subject
     runs = subject.results if isinstance(subject, Comparison) else {}
-    parts = {TITLES[design]: (verdict_of(run), charts_of(run)) for design, run in runs.items()}
+    parts = {TITLES[design]: (verdict_of(run), charts_of(run, page=True)) for design, run in runs.items()}
     template = environment().get_template("report.html")
-    page = template.render(verdict=verdict_of(subject), charts=charts_of(subject), parts=parts)
+    page = template.render(verdict=verdict_of(subject), charts=charts_of(subject, page=True), parts=parts)
     with atomic_file(path) as draft:
         draft.write_text(page, encoding="utf-8")
 

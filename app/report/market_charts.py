@@ -8,7 +8,6 @@ from seqeq.market.results.result import Result
 from seqeq.report import style
 from seqeq.report.style import BLUE, GREY, INK, KINDS, ORANGE, PALETTE, RED, SKY, Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import CARRIERS, GAS, MONEY, PERIOD, POWER
 from seqeq.scenarios.text import either, quoted, suggestion
 
 _MOST_PRODUCERS, _MOST_SCENARIOS = 40, 10
@@ -21,9 +20,10 @@ def label(result: Result) -> str:
 
 def dispatch(result: Result, scenario: str | None = None, carrier: str = "power") -> Chart:
     """The day-ahead schedule, or the final output in one scenario. A single period has room for all of these."""
+    units = result.case.units
     if scenario is not None and scenario not in result.case.probabilities:
         raise InputError(f"there is no scenario {quoted(scenario)}.{suggestion(scenario, result.case.probabilities)}")
-    rows = _traded(result.schedule, carrier)
+    rows = _traded(_net_sales(result), carrier)
     by_market = scenario is None and _few_markets(result)
     rows = rows if by_market else rows[rows["scenario"] == (scenario or "")]
     sellers = rows[rows["kind"] != "consumer"].assign(market=_markets)
@@ -38,17 +38,20 @@ def dispatch(result: Result, scenario: str | None = None, carrier: str = "power"
     else:
         field, colours = "kind", {kind: KINDS.get(kind, GREY) for kind in each["kind"]}
         order = each.loc[order].sort_values("kind", key=lambda kind: kind != "thermal", kind="stable").index
-    periods, unit, across = result.case.periods, CARRIERS[carrier].rate, "market" if by_market else "period"
+    periods, unit, across = result.case.periods, units.carriers[carrier].rate, "market" if by_market else "period"
     sellers = sellers.set_index("name").loc[order].reset_index().query("quantity != 0")
     sellers = style.stacked(sellers[[across, "name", "kind", "quantity"]], "quantity", across)
-    demand = result.case.tables[f"{carrier}_demand"].set_index("period").sum(axis=1).rename("demand").reset_index()
+    demand = pd.DataFrame({"period": periods, "demand": result.case.demand_of(carrier)})
+    if scenario and f"{carrier}_demand" in result.case.uncertain:
+        number = list(result.case.probabilities).index(scenario)
+        demand["demand"] = sum(own[number] for own in result.case.series(f"{carrier}_demand").values())
     if by_market:
         bars = plot(sellers).mark_bar().encode(_market_axis(result))
         line = plot(demand).mark_rule(color=INK, strokeWidth=2).encode(y="demand:Q")
         title, marks = f"{carrier.capitalize()} dispatch, day-ahead and in each scenario", "Black line: demand"
     else:
-        bars = style.period_bars(sellers, periods)
-        line = style.period_bars(demand, periods, stroke=INK, strokeWidth=2).encode(y="demand:Q", y2="demand:Q")
+        bars = style.period_bars(sellers, result.case)
+        line = style.period_bars(demand, result.case, stroke=INK, strokeWidth=2).encode(y="demand:Q", y2="demand:Q")
         title = f"Final {carrier} dispatch in scenario {scenario}" if scenario else f"Day-ahead {carrier} dispatch"
         marks = "Black marks: demand"
     bars = bars.encode(
@@ -65,22 +68,24 @@ def dispatch(result: Result, scenario: str | None = None, carrier: str = "power"
 
 def merit_order(result: Result, period: int | None = None) -> Chart:
     """Offers in order of price, by default in the period of peak demand."""
+    units = result.case.units
     case = result.case
-    demand = case.tables["power_demand"].set_index("period").sum(axis=1)
+    demand = pd.Series(case.demand_of("power"), case.periods)
     period = int(demand.idxmax()) if period is None else period
     if period not in case.periods:
         raise InputError(f"there is no period {period!r}; the case has 1 to {len(case.periods)}.")
-    now = "stage == 'day_ahead' and period == @period"
-    posted, sold = result.prices.query(now), result.schedule.query(now).set_index("name")["quantity"]
+    posted, sold = (t[t["period"] == period].query("stage == 'day_ahead'") for t in (result.prices, result.schedule))
+    sold = sold.set_index("name")["quantity"]
     gas = posted[posted["carrier"] == "gas"].set_index("location")["price"]
     priced = (kind := design_named(result.design).signal) and kind.priced
     signal = result.signals.loc[result.signals["period"] == period, "signal"].sum() if priced else 0
-    weights = pd.Series(case.probabilities).to_numpy()
-    expected = {farm: weights @ case.wind_of(farm)[:, period - 1] for farm in case.wind_farms["name"]}
+    expected = {farm: case.forecast_of(farm)[period - 1] for farm in case.wind_farms["name"]}
     rows = [(farm, "wind", max(wind, sold[farm]), 0.0) for farm, wind in expected.items()]
     for plant in case.rows("generators"):
         fuel = plant.heat_rate * (gas.get(plant.gas_node, gas.mean()) + signal) if plant.heat_rate else 0
-        rows.append((plant.name, "gas-fired" if plant.heat_rate else "thermal", plant.capacity, plant.cost + fuel))
+        size = case.expected(case.series_of("availability", plant.name, plant.capacity))[period - 1]
+        kind_of = "gas-fired" if plant.heat_rate else "thermal"
+        rows.append((plant.name, kind_of, size, case.cost_of(plant)[period - 1] + fuel))
     offers = pd.DataFrame(rows, columns=["name", "kind", "capacity", "offer"]).round({"offer": 6})
     offers["sold"] = offers["name"].map(sold).clip(lower=0)
     offers = offers.assign(idle=offers["capacity"] - offers["sold"]).sort_values(["offer", "idle"], kind="stable")
@@ -91,11 +96,14 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
     top, total = max(offers["offer"].max(), price.max(), 1), offers["capacity"].sum()
     offers["base"] = (offers["offer"].abs() < top / 60) * -top / 60  # so that an offer at no cost can be seen
     x = alt.X(
-        "start:Q", title=f"Capacity offered ({POWER.rate})", scale=alt.Scale(nice=False), axis=alt.Axis(grid=False)
+        "start:Q",
+        title=f"Capacity offered ({units.power.rate})",
+        scale=alt.Scale(nice=False),
+        axis=alt.Axis(grid=False),
     )
-    y = alt.Y("offer:Q", title=f"Offer ({POWER.price})", scale=alt.Scale(domainMax=1.15 * top, nice=False))
-    sizes = tip("capacity", f"Offered, {POWER.rate}"), tip("sold", f"Sold, {POWER.rate}")
-    shown = ["name:N", tip("offer", POWER.price), *sizes]
+    y = alt.Y("offer:Q", title=f"Offer ({units.power.price})", scale=alt.Scale(domainMax=1.15 * top, nice=False))
+    sizes = tip("capacity", f"Offered, {units.power.rate}"), tip("sold", f"Sold, {units.power.rate}")
+    shown = ["name:N", tip("offer", units.power.price), *sizes]
     kinds = colour("kind", {kind: KINDS[kind] for kind in offers["kind"]})
     blocks = plot(offers).encode(x, y, kinds, y2="base:Q", tooltip=shown)
     upright = {"angle": 270, "align": "left", "dx": 4} if len(offers) > 8 else {"dy": -9}
@@ -109,13 +117,15 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
         names.encode(x="middle:Q", y="offer:Q", text="name:N"),
     )
     mean = "mean " if price.nunique() > 1 else ""
-    dashed = f"Dashed: demand of {demand[period]:,.0f} {POWER.rate}, "
-    dashed += f"{mean}price of {MONEY}{price.mean():,.2f}/{POWER.amount}."
-    return style.styled(chart, f"Merit order in {PERIOD} {period}", f"{label(result)}. Solid: sold day-ahead. {dashed}")
+    dashed = f"Dashed: demand of {demand[period]:,.0f} {units.power.rate}, "
+    dashed += f"{mean}price of {units.cash(price.mean())}/{units.power.amount}."
+    when = f"in {units.period} {period}" if case.times is None else f"at {case.times[period - 1]:%Y-%m-%d %H:%M}"
+    return style.styled(chart, f"Merit order {when}", f"{label(result)}. Solid: sold day-ahead. {dashed}")
 
 
 def prices(result: Result, carrier: str = "power") -> Chart:
-    rows, periods, unit = _traded(result.prices, carrier), result.case.periods, CARRIERS[carrier].price
+    units = result.case.units
+    rows, periods, unit = _traded(result.prices, carrier), result.case.periods, units.carriers[carrier].price
     if _few_markets(result):
         return _prices_by_market(result, rows, carrier)
     first, second = rows[rows["stage"] == "day_ahead"], rows[rows["stage"] == "balancing"]
@@ -133,10 +143,10 @@ def prices(result: Result, carrier: str = "power") -> Chart:
     steps = pd.concat([spread.assign(period=spread["period"] + side) for side in (-0.499, 0.499)])
     band = plot(steps.assign(series="Balancing, range")).mark_area(opacity=0.45)
     band = band.encode(
-        style.period_axis(periods), alt.Y("low:Q", title=f"Price ({unit})", **scale), colours, y2="high:Q"
+        style.period_axis(result.case), alt.Y("low:Q", title=f"Price ({unit})", **scale), colours, y2="high:Q"
     )
     shown = ["series:N", tip("price", unit)]
-    line = plot(lines).encode(style.period_axis(periods), colours, y="price:Q", tooltip=shown)
+    line = plot(lines).encode(style.period_axis(result.case), colours, y="price:Q", tooltip=shown)
     notes = [f"{label(result)}."]
     if second["location"].nunique() > 1:
         notes.append("Lines are means over places; the range covers all of them.")
@@ -145,8 +155,9 @@ def prices(result: Result, carrier: str = "power") -> Chart:
 
 
 def _prices_by_market(result: Result, rows: pd.DataFrame, carrier: str) -> Chart:
+    units = result.case.units
     means = rows.groupby(_markets(rows))["price"].mean().rename_axis("market").reset_index()
-    y = alt.Y("price:Q", title=f"Price ({CARRIERS[carrier].price})")
+    y = alt.Y("price:Q", title=f"Price ({units.carriers[carrier].price})")
     base = plot(means).encode(_market_axis(result), y)
     bars = base.mark_bar().encode(color=alt.condition(alt.datum.market == _FIRST, alt.value(BLUE), alt.value(RED)))
     figures = base.mark_text(dy=-8, fontSize=12).encode(text=alt.Text("price:Q", format=",.2f"))
@@ -157,9 +168,11 @@ def _prices_by_market(result: Result, rows: pd.DataFrame, carrier: str) -> Chart
 
 def convergence(result: Result) -> Chart:
     """The search for prices in each market, without the later rounds that look for ranges and share ties."""
+    units = result.case.units
     if result.rounds.empty:
         raise InputError("the central engine holds no auction; use --engine agents to see rounds.")
     rounds = result.rounds.assign(market=result.rounds["stage"] + " " + result.rounds["scenario"])
+    rounds = rounds[rounds["window"] == 1] if "window" in rounds else rounds
     rounds = rounds[~(rounds["phase"] != "prices").groupby(rounds["market"]).cummax()]
     names = {"balancing": "Balancing, one line a scenario", "day_ahead": "Day-ahead", "both": "All markets at once"}
     rounds = rounds.assign(step=rounds.groupby("market").cumcount() + 1, series=rounds["stage"].map(names))
@@ -171,11 +184,11 @@ def convergence(result: Result) -> Chart:
         x = x.axis(values=list(range(1, last + 1)), format="d")
     # In a search for Stoch's schedule every proposal balances, and what closes is the gap to the bound.
     searched = design_named(result.design).stochastic and not rounds["imbalance"].any()
-    rates = ", ".join(carrier.rate for carrier in CARRIERS.values())
-    left = ("gap", f"Gap to the bound ({MONEY})") if searched else ("imbalance", f"Imbalance ({rates})")
+    rates = ", ".join(carrier.rate for carrier in units.carriers.values())
+    left = ("gap", f"Gap to the bound ({units.money})") if searched else ("imbalance", f"Imbalance ({rates})")
     legend = colour("series", {name: colours[name] for name in rounds["series"].unique()})
     panels = []
-    for column, title in (("power_price", f"Mean power price posted ({POWER.price})"), left):
+    for column, title in (("power_price", f"Mean power price posted ({units.power.price})"), left):
         y = alt.Y(f"{column}:Q", title=title, **style.compressed(rounds[column], 10 if column == "power_price" else 1))
         later, rows = rounds["stage"] == "balancing", rounds[["market", "series", "step", column]]
         thin = plot(rows[later]).mark_line(strokeWidth=1, opacity=0.6).encode(x, y, legend, detail="market:N")
@@ -185,6 +198,7 @@ def convergence(result: Result) -> Chart:
 
 
 def profits(result: Result) -> Chart:
+    units = result.case.units
     rows = result.profits[~result.profits["kind"].isin(["consumer", "operator"])]
     means = result.expected_profits().loc[rows["name"].unique(), "total"]
     shown = means[means.index.isin(means.abs().nlargest(_MOST_PRODUCERS).index)]
@@ -196,36 +210,42 @@ def profits(result: Result) -> Chart:
     shapes = alt.Scale(domain=["Scenario", "Scenario with a loss", "Expected"], range=["circle", "triangle", "diamond"])
     typical = max(rows["total"].abs().max() / 300, 1)
     chart = plot(rows).properties(height=20 * len(shown)).mark_point(filled=True, size=70).encode(
-        alt.X("total:Q", title=f"Profit ({MONEY})", **style.compressed(rows["total"], typical)),
+        alt.X("total:Q", title=f"Profit ({units.money})", **style.compressed(rows["total"], typical)),
         alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True)),
         colours,
         alt.Shape("series:N", scale=shapes, title=None),
         opacity=alt.condition(alt.datum.series == "Expected", alt.value(1), alt.value(0.45)),
-        tooltip=["name:N", "scenario:N", tip("total", MONEY)],
+        tooltip=["name:N", "scenario:N", tip("total", units.money)],
     )  # fmt: skip
     some = f" The {len(shown)} largest of {len(means)} producers." if len(shown) < len(means) else ""
     return style.styled(chart, "Profits by scenario", f"{label(result)}. Compressed scale.{some}")
 
 
 def signals(result: Result) -> Chart:
+    units = result.case.units
     rows = result.signals[result.signals["period"] != "all"].astype({"period": int})
     if rows.empty or not (signal := design_named(result.design).signal):
         posting = either((design.name for design in all_designs() if design.signal), "and")
         raise InputError(f"only {posting} post a signal, and only to gas-fired plants.")
     if signal.priced:
-        bars = style.period_bars(rows.assign(zero=0), result.case.periods, color=BLUE).encode(
-            alt.Y("signal:Q", title=f"Adjustment χ ({GAS.price})"),
+        bars = style.period_bars(rows.assign(zero=0), result.case, color=BLUE).encode(
+            alt.Y("signal:Q", title=f"Adjustment χ ({units.gas.price})"),
             y2="zero:Q",
-            tooltip=["period:Q", tip("signal", GAS.price, ".3f"), tip("payment", f"Plants pay, {MONEY}")],
+            tooltip=["period:Q", tip("signal", units.gas.price, ".3f"), tip("payment", f"Plants pay, {units.money}")],
         )
         return style.styled(bars, "Price signal", f"{label(result)}. Added to the gas price that plants pay day-ahead.")
     rows = style.stacked(rows.assign(capped=rows["signal"].notna()), "fuel")
-    bars = style.period_bars(rows, result.case.periods, stroke="white", strokeWidth=0.5).encode(
-        alt.Y("bottom:Q", title=f"Gas burnt day-ahead ({GAS.amount})"),
+    bars = style.period_bars(rows, result.case, stroke="white", strokeWidth=0.5).encode(
+        alt.Y("bottom:Q", title=f"Gas burnt day-ahead ({units.gas.amount})"),
         alt.Color("group:N", sort=None, title=signal.group.capitalize()),
         y2="top:Q",
         opacity=alt.condition(alt.datum.capped, alt.value(1), alt.value(0.3)),
-        tooltip=["group:N", "period:Q", tip("fuel", GAS.amount), tip("price", f"Price of the cap, {GAS.price}", ".3f")],
+        tooltip=[
+            "group:N",
+            "period:Q",
+            tip("fuel", units.gas.amount),
+            tip("price", f"Price of the cap, {units.gas.price}", ".3f"),
+        ],
     )
     return style.styled(bars, "Volume signal", f"{label(result)}. Solid: capped by the operator. Pale: no cap.")
 
@@ -241,6 +261,17 @@ def _markets(rows: pd.DataFrame) -> pd.Series:
 def _market_axis(result: Result) -> alt.X:
     scale = alt.Scale(domain=[_FIRST, *result.case.probabilities], paddingInner=0.3, paddingOuter=0.3)
     return alt.X("market:N", title="Market", scale=scale, axis=alt.Axis(labelAngle=0, labelLimit=70))
+
+
+def _net_sales(result: Result) -> pd.DataFrame:
+    """The schedule, with what each link adds to a carrier in place of what it takes."""
+    rows, links = result.schedule, result.case.rows("links")
+    parts = [rows[~rows["name"].isin([link.name for link in links])]]
+    for link in links:
+        own, gains = rows[rows["name"] == link.name], {link.from_carrier: -1.0}
+        gains[link.to_carrier] = gains.get(link.to_carrier, 0) + link.efficiency
+        parts += [own.assign(carrier=c, quantity=own["quantity"] * gain) for c, gain in gains.items() if gain]
+    return pd.concat(parts)
 
 
 def _traded(table: pd.DataFrame, carrier: str) -> pd.DataFrame:

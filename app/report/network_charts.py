@@ -13,12 +13,12 @@ from seqeq.report import style
 from seqeq.report.market_charts import label
 from seqeq.report.style import BLUE, GREY, INK, RED, Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import CARRIERS, GAS, PERIOD
+from seqeq.scenarios.goods import CARRIERS, GAS
 
 _PRICE_STEP = 0.05  # a pipe has no fixed capacity, so it counts as congested where it splits the price by this share
 _MOST_LABELS = 60
 _SIZE = 420
-_CONGESTED = f"{PERIOD.capitalize()}s congested"
+_CONGESTED = "Time congested"
 
 
 def networks(result: Result) -> Chart:
@@ -55,6 +55,7 @@ def links(result: Result, carrier: str, kind: str) -> pd.DataFrame:
 
 def linepack(result: Result) -> Chart:
     """The gas held in all pipes together, from the start of the first period."""
+    units = result.case.units
     if not GAS.links(result.case):
         raise InputError("this case has no pipes.")
     pipes = result.flows[(result.flows["element"] == "pipe") & (result.flows["stage"] == "balancing")]
@@ -64,9 +65,12 @@ def linepack(result: Result) -> Chart:
     mean = held.mul(pd.Series(result.case.probabilities), axis=0).sum().rename("linepack").reset_index()
     encoding = (
         alt.X(
-            "period:Q", title=f"End of {PERIOD}", scale=alt.Scale(nice=False), axis=alt.Axis(tickMinStep=1, grid=False)
+            "period:Q",
+            title=f"End of {units.period}",
+            scale=alt.Scale(nice=False),
+            axis=alt.Axis(tickMinStep=1, grid=False),
         ),
-        alt.Y("linepack:Q", title=f"Gas in the pipes ({GAS.amount})", scale=alt.Scale(zero=False)),
+        alt.Y("linepack:Q", title=f"Gas in the pipes ({units.gas.amount})", scale=alt.Scale(zero=False)),
         colour("series", {"Expected": BLUE, "One scenario": GREY}),
     )
     thin = plot(each).mark_line(strokeWidth=1, opacity=0.7).encode(*encoding, detail="scenario:N")
@@ -102,6 +106,7 @@ def _clearance(places: pd.DataFrame, edges: pd.DataFrame) -> float:
 
 
 def _map(result: Result, carrier: str, kind: str) -> Chart:
+    units = result.case.units
     edges = links(result, carrier, kind)
     places = _layout(tuple(zip(edges["start"], edges["end"], strict=True)))
     edges = edges.join(places, on="start").join(places.add_suffix("2"), on="end")
@@ -117,14 +122,15 @@ def _map(result: Result, carrier: str, kind: str) -> Chart:
         alt.StrokeWidth("flow:Q", scale=alt.Scale(range=[1, 7]), legend=None),
         x2="x2:Q",
         y2="y2:Q",
-        tooltip=["name:N", tip("flow", f"Mean flow, {CARRIERS[carrier].rate}"), tip("congested", _CONGESTED, ".1%")],
+        tooltip=["name:N", tip("flow", f"Mean flow, {units.carriers[carrier].rate}"),
+                 tip("congested", _CONGESTED, ".1%")],
     )  # fmt: skip
     few = len(nodes) <= _MOST_LABELS
     blues = alt.Scale(range=["#f4f9fd", "#4a9fd8"], interpolate="rgb")
     dots = plot(nodes).mark_circle(size=680 if few else 40, opacity=1, stroke=INK, strokeWidth=0.6).encode(
         *at,
-        alt.Color("price:Q", scale=blues, title=f"Price ({CARRIERS[carrier].price})"),
-        tooltip=["name:N", tip("price", CARRIERS[carrier].price)],
+        alt.Color("price:Q", scale=blues, title=f"Price ({units.carriers[carrier].price})"),
+        tooltip=["name:N", tip("price", units.carriers[carrier].price)],
     )  # fmt: skip
     layers = [wires, dots]
     if few:

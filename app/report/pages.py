@@ -8,7 +8,7 @@ import vl_convert
 from jinja2 import BaseLoader, ChoiceLoader, Environment, PackageLoader, StrictUndefined
 
 from seqeq.report.style import Chart
-from seqeq.scenarios.goods import MONEY
+from seqeq.scenarios.goods import Units
 
 
 @cache
@@ -23,8 +23,8 @@ def spec(chart: Chart) -> dict[str, Any]:
     return dict(chart.to_dict(validate=False))
 
 
-def money(amount: float, decimals: int = 2) -> str:
-    return f"{'−' if round(amount, decimals) < 0 else ''}{MONEY}{abs(amount):,.{decimals}f}"
+def money(units: Units, amount: float, decimals: int = 2) -> str:
+    return f"{'−' if round(amount, decimals) < 0 else ''}{units.cash(abs(amount), f',.{decimals}f')}"
 
 
 def environment(*loaders: BaseLoader) -> Environment:
@@ -33,5 +33,5 @@ def environment(*loaders: BaseLoader) -> Environment:
     templates = Environment(loader=found, autoescape=True, undefined=StrictUndefined)
     templates.trim_blocks = templates.lstrip_blocks = True
     templates.globals["vega_script"] = vega_script
-    templates.filters.update(spec=spec, money=money)
+    templates.filters.update(spec=spec)
     return templates

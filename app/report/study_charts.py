@@ -15,7 +15,7 @@ from seqeq.report import style
 from seqeq.report.pages import money
 from seqeq.report.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, TITLES, Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import CARRIERS, GAS, MONEY, PERIOD
+from seqeq.scenarios.goods import CARRIERS, MONEY
 from seqeq.scenarios.text import quoted, suggestion
 
 _MARKS = (RED, "circle"), (BLUE, "triangle-down"), (ORANGE, "square"), (PINK, "triangle-up"), (GREEN, "diamond")
@@ -33,39 +33,46 @@ _ROW = 32  # pixels; with a step in place of a height, Vega-Lite warns on a phon
 
 
 def costs(comparison: Comparison) -> Chart:
+    units = comparison.case.units
     table = comparison.table.assign(design=lambda table: table["design"].map(TITLES))
     table = table.sort_values("total", ascending=False, kind="stable")
     parts = {"Day-ahead": table["day_ahead"], "Regulation, net": table["balancing"] - table["shedding"]}
     rows = pd.DataFrame(parts | {"Shedding": table["shedding"], "design": table["design"]})
     y = alt.Y("design:N", title=None, sort=list(table["design"]))
     bars = plot(style.stacked(rows.melt("design"), "value", "design")).mark_bar().encode(
-        alt.X("bottom:Q", title=f"Expected cost ({MONEY})", scale=alt.Scale(nice=False), axis=alt.Axis(tickCount=6)),
+        alt.X("bottom:Q", title=f"Expected cost ({units.money})", scale=alt.Scale(nice=False),
+              axis=alt.Axis(tickCount=6)),
         y,
         colour("variable", {"Day-ahead": BLUE, "Regulation, net": SKY, "Shedding": RED}),
         x2="top:Q",
-        tooltip=["variable:N", tip("value", MONEY)],
+        tooltip=["variable:N", tip("value", units.money)],
     )  # fmt: skip
     ends = table.assign(end=rows.drop(columns="design").clip(lower=0).sum(axis=1))[["design", "total", "end"]]
-    ends["total"] = [money(total, 0) for total in ends["total"]]
+    ends["total"] = [money(units, total, 0) for total in ends["total"]]
     totals = plot(ends).mark_text(align="left", dx=5, fontSize=12)
     chart = bars + totals.encode(y, x="end:Q", text="total:N")
     sized = chart.properties(height=_ROW * len(table))
     return style.styled(
-        sized, "Expected cost by design", f"{comparison.case.name}, over all {PERIOD}s and wind scenarios."
+        sized, "Expected cost by design", f"{comparison.case.name}, over all {units.period}s and scenarios."
     )
 
 
 def risk(comparison: Comparison) -> Chart:
     """The cost of each design in each scenario."""
+    units = comparison.case.units
     results = sorted(comparison.results.values(), key=lambda result: -result.expected_cost.total)
     rows = pd.concat(r.costs[["scenario", "total"]].assign(design=TITLES[r.design], series="Scenario") for r in results)
     means = pd.DataFrame({"design": TITLES[r.design], "total": r.expected_cost.total} for r in results)
     encoding = (
-        alt.X("total:Q", title=f"Total cost ({MONEY})", scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=6)),
+        alt.X("total:Q", title=f"Total cost ({units.money})", scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=6)),
         alt.Y("design:N", title=None, sort=list(means["design"]), axis=alt.Axis(grid=True)),
         colour("series", {"Scenario": BLUE, "Expected": INK}),
     )
-    each = plot(rows).mark_circle(size=70, opacity=0.45).encode(*encoding, tooltip=["scenario:N", tip("total", MONEY)])
+    each = (
+        plot(rows)
+        .mark_circle(size=70, opacity=0.45)
+        .encode(*encoding, tooltip=["scenario:N", tip("total", units.money)])
+    )
     mean = plot(means.assign(series="Expected")).mark_point(shape="diamond", filled=True, size=110, opacity=1)
     chart = (each + mean.encode(*encoding)).properties(height=_ROW * len(means))
     return style.styled(chart, "Cost by scenario", f"{comparison.case.name}.")
@@ -99,7 +106,7 @@ def trend(sweep: Sweep, y: str = "total", x: str | None = None) -> Chart:
         across = alt.X("x:N", title=title, sort=None, axis=alt.Axis(labelAngle=0))
     looks = {title: _LOOKS[design] for design, title in TITLES.items() if title in set(rows["design"])}
     shapes = alt.Scale(domain=list(looks), range=[shape for _, shape in looks.values()])
-    measure = _MEASURES.get(y, y)
+    measure = sweep.units.spelt(_MEASURES[y]) if y in _MEASURES else y
     base = alt.Chart().encode(across, colour("design", {design: shade for design, (shade, _) in looks.items()}))
     height = alt.Y("mean:Q", title=measure, scale=alt.Scale(zero=False))
     layers = [base.mark_line(strokeWidth=2).encode(height)] * numeric
@@ -122,24 +129,28 @@ def trend(sweep: Sweep, y: str = "total", x: str | None = None) -> Chart:
 
 def paper_figures(comparison: Comparison) -> dict[str, Chart]:
     """The paper's two y-axes are drawn as two panels."""
-    adjustment = ("signal", "Price adjustment χ", f"({GAS.price})")
+    units = comparison.case.units
+    adjustment = ("signal", "Price adjustment χ", f"({units.gas.price})")
     volume = ("volume", "Day-ahead gas volume", "against Seq (%)")
     share = ("share", "Gas-fired share of output", "against Seq (% points)")
-    payment = ("payment", "Paid to the operator", f"({MONEY})")
+    payment = ("payment", "Paid to the operator", f"({units.money})")
     figures = [
         ("pb", "Price adjustment and what the plants pay for it", adjustment, payment),
         ("pb", "Price adjustment and the gas-fired share under P-B", adjustment, share),
         ("vb", "Gas volume and the gas-fired share under V-B", volume, share),
         ("vb-gen", "Gas volume and the gas-fired share under V-B gen", volume, share),
     ]
-    periods, charts = comparison.case.periods, {}
+    charts = {}
     for number, (design, title, (upper, *upper_title), (lower, *lower_title)) in enumerate(figures, 1):
         rows = hourly_changes(comparison.results[design], comparison.results[BASELINE]).assign(zero=0)
         line = plot(rows).mark_line(color=INK, point={"color": INK}).encode(
-            style.period_axis(periods).title(None), alt.Y(f"{upper}:Q", title=upper_title, scale=alt.Scale(padding=6))
+            style.period_axis(comparison.case).title(None),
+            alt.Y(f"{upper}:Q", title=upper_title, scale=alt.Scale(padding=6))
         )  # fmt: skip
         sign = alt.condition(alt.datum[lower] < 0, alt.value(ORANGE), alt.value(BLUE))
-        bars = style.period_bars(rows, periods).encode(alt.Y(f"{lower}:Q", title=lower_title), y2="zero:Q", color=sign)
+        bars = style.period_bars(rows, comparison.case).encode(
+            alt.Y(f"{lower}:Q", title=lower_title), y2="zero:Q", color=sign
+        )
         note = f"Counterpart of Figure {number} on {comparison.case.name}. The wind data differ from the paper's."
         panels = alt.vconcat(line.properties(height=150), bars.properties(height=150), spacing=8)
         charts[f"figure-{number}"] = style.styled(panels, title, note)

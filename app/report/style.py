@@ -2,17 +2,18 @@
 
 import json
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import altair as alt
+import numpy as np
 import pandas as pd
 
 from seqeq.market.designs import all_designs
+from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_file
-from seqeq.scenarios.goods import PERIOD
 
 Chart: TypeAlias = Any  # any of Altair's chart classes, which share no useful base
 
@@ -21,7 +22,7 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW, GREY = PALETTE = (
     "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999",
 )  # fmt: skip
 INK = "#222222"
-KINDS = {"wind": SKY, "thermal": BLUE, "gas-fired": ORANGE, "storage": GREEN, "gas supplier": PINK}
+KINDS = {"wind": SKY, "thermal": BLUE, "gas-fired": ORANGE, "storage": GREEN, "gas supplier": PINK, "link": YELLOW}
 TITLES = {design.name: design.title for design in all_designs()}
 FORMATS = ("png", "svg", "pdf")
 WIDTH, HEIGHT = 600, 260
@@ -54,23 +55,59 @@ def styled(chart: Chart, title: str, *subtitle: str) -> Chart:
     return chart.properties(title=alt.Title(title, subtitle=list(subtitle))).configure(**_CONFIG)
 
 
-def colour(field: str, colours: dict[str, str], title: str | None = None) -> alt.Color:
+def colour(field: str, colours: dict[str, str], title: str | None = None, **legend: Any) -> alt.Color:
     scale = alt.Scale(domain=list(colours), range=list(colours.values()))
-    return alt.Color(f"{field}:N", scale=scale, legend=alt.Legend(title=title, symbolOpacity=1))
+    return alt.Color(f"{field}:N", scale=scale, legend=alt.Legend(title=title, symbolOpacity=1, **legend))
 
 
-def period_axis(periods: Sequence[int], field: str = "period") -> alt.X:
-    ticks = list(periods[:: math.ceil(len(periods) / 24)])
+def period_axis(case: Case, field: str = "period") -> alt.X:
+    """Periods by number, labelled with their timestamps if they have any."""
+    periods = case.periods
     scale = alt.Scale(domain=[0.5, len(periods) + 0.5], nice=False, zero=False)
-    return alt.X(
-        f"{field}:Q", title=PERIOD.capitalize(), scale=scale, axis=alt.Axis(values=ticks, format="d", grid=False)
-    )
+    if case.times is None:
+        ticks = list(periods[:: math.ceil(len(periods) / (24 if len(periods) < 1000 else 12))])
+        axis = alt.Axis(values=ticks, format="d", grid=False)
+        return alt.X(f"{field}:Q", title=case.units.period.capitalize(), scale=scale, axis=axis)
+    labels = _time_labels(case.times)
+    axis = alt.Axis(values=list(labels), labelExpr=f"{json.dumps(labels)}[datum.value]", grid=False)
+    return alt.X(f"{field}:Q", title=_time_title(case.times), scale=scale, axis=axis)
 
 
-def period_bars(frame: pd.DataFrame, periods: Sequence[int], width: float = 0.88, **mark: Any) -> Chart:
+def _time_labels(times: pd.DatetimeIndex) -> dict[int, str]:
+    """At the starts of months, days or periods, whichever has enough of them."""
+    for parts, form, most in ((times.month, "%b", 13), (times.day, "%d %b", 10), (range(len(times)), "%d %b %H:%M", 6)):
+        starts = np.flatnonzero(np.diff(parts, prepend=-1))
+        if len(starts) > 3 or isinstance(parts, range):
+            return {int(i) + 1: times[i].strftime(form) for i in starts[:: math.ceil(len(starts) / most)]}
+    return {}
+
+
+def _time_title(times: pd.DatetimeIndex) -> str:
+    years = " to ".join(dict.fromkeys(map(str, times.year[[0, -1]])))
+    return f"Time, {years}" + (f" ({times.tz})" if times.tz else "")
+
+
+def clock(case: Case, periods: pd.Series) -> Any:
+    """When each starts on the case's own clock, in milliseconds for `time_axis`. The last may be one beyond its end."""
+    assert case.times is not None
+    starts = np.asarray(case.times.tz_localize(None).as_unit("ms"), np.int64)
+    return np.append(starts, starts[-1] + round(3.6e6 * case.period_hours))[periods - 1]
+
+
+def time_axis(case: Case, field: str) -> alt.X:
+    """One whose labels follow a zoom."""
+    if case.times is None:
+        scale = alt.Scale(nice=False, zero=False)
+        return alt.X(f"{field}:Q", title=case.units.period.capitalize(), scale=scale, axis=alt.Axis(grid=False))
+    labels = "utcFormat(datum.value, utchours(datum.value) || utcminutes(datum.value) ? '%H:%M' : '%a %d %b')"
+    axis = alt.Axis(labelExpr=labels, tickCount=7, grid=False)
+    return alt.X(f"{field}:T", title=_time_title(case.times), scale=alt.Scale(type="utc"), axis=axis)
+
+
+def period_bars(frame: pd.DataFrame, case: Case, width: float = 0.88, **mark: Any) -> Chart:
     """Bars on the axis of `period_axis`, which lines can share."""
     bars = plot(frame.assign(start=frame["period"] - width / 2, end=frame["period"] + width / 2))
-    return bars.mark_rect(**mark).encode(period_axis(periods, "start"), x2="end:Q")
+    return bars.mark_rect(**mark).encode(period_axis(case, "start"), x2="end:Q")
 
 
 def stacked(frame: pd.DataFrame, value: str, within: str = "period") -> pd.DataFrame:

@@ -12,6 +12,7 @@ from seqeq.market.results.result import Cost, Result
 from seqeq.market.results.status import STALLED, UNCERTIFIED
 from seqeq.report.pages import money
 from seqeq.report.style import TITLES
+from seqeq.scenarios.goods import TONNE
 
 Subject: TypeAlias = Result | Comparison | Sweep
 
@@ -43,17 +44,19 @@ def _status(result: Result) -> str:
     if result.status == "time_limit":
         stalled = any(note.startswith(STALLED) for note in result.notes)
         return "Stopped short of the gap" if stalled else "Stopped at the time limit"
-    if result.details["options"]["gas_physics"] == "exact" and result.lower_bound is not None:
+    if result.details["options"]["gas_physics"] == "exact" and result.details["gap"] is not None:
         return "Locally optimal"
     gap = result.details["gap"] or 0
     return "Optimal" if gap <= _SAME else f"Within {100 * gap:.2g}% of the optimum"
 
 
 def _of_result(result: Result) -> Verdict:
+    units = result.case.units
     check, recovery = result.certificate, result.details["cost_recovery"]
     grounds = [
         f"The equilibrium certificate {'holds' if check.holds else 'FAILS'}: at these prices an agent could gain at "
-        f"most {money(check.max_regret)} by another plan, and the largest imbalance is {check.max_imbalance:.2g}."
+        f"most {money(units, check.max_regret)} by another plan, "
+        f"and the largest imbalance is {check.max_imbalance:.2g}."
     ]
     if UNCERTIFIED in result.notes:
         grounds = []  # the note says why there is no certificate
@@ -61,32 +64,37 @@ def _of_result(result: Result) -> Verdict:
         unchecked = "".join(f" It did not check {what}." for what in audit["not_checked"])
         grounds.append(f"An independent audit of the tables against the case holds.{unchecked}")
     if result.lower_bound is not None:
-        grounds.append(f"The proven lower bound is {money(result.lower_bound)}.")
+        grounds.append(f"The proven lower bound is {money(units, result.lower_bound)}.")
+    if emitted := result.details.get("emissions"):
+        grounds.append(f"The plants are expected to emit {emitted['expected']:,.0f} {TONNE} of carbon dioxide.")
     if recovery["in_every_scenario"]:
         grounds.append("No flexible producer loses money in any scenario.")
     else:
         mean = "None does in expectation." if recovery["in_expectation"] else "Some do in expectation too."
-        worst = money(recovery["worst_loss"])
+        worst = money(units, recovery["worst_loss"])
         grounds.append(f"Flexible producers lose money in some scenarios, up to {worst}. {mean}")
     used = {"engine": result.engine, **result.details["options"], **result.details["versions"]}
     return Verdict(
         title=f"{result.case.name} under {TITLES[result.design]}",
         good=check.holds and result.status == "optimal",
-        headline=f"{_status(result)}, at an expected cost of {money(result.expected_cost.total)}.",
+        headline=f"{_status(result)}, at an expected cost of {money(units, result.expected_cost.total)}.",
         grounds=grounds + result.notes,
-        table=pd.DataFrame({title: [money(getattr(result.expected_cost, part))] for part, title in _COSTS.items()}),
+        table=pd.DataFrame(
+            {title: [money(units, getattr(result.expected_cost, part))] for part, title in _COSTS.items()}
+        ),
         about=f"{result.case.description}\n{', '.join(f'{key} {value}' for key, value in used.items())}",
     )
 
 
 def _of_comparison(comparison: Comparison) -> Verdict:
+    units = comparison.case.units
     results = {TITLES[design]: result for design, result in comparison.results.items()}
     totals = {name: result.expected_cost.total for name, result in results.items()}
     least = min(totals.values())
     best = [name for name, total in totals.items() if total - least <= _SAME * abs(least)]
     grounds = []
     if (usual := totals.get(TITLES[BASELINE], 0)) > 0 and TITLES[BASELINE] not in best:
-        grounds.append(f"That is {money(usual - least)} below Seq, or {(usual - least) / usual:.2%}.")
+        grounds.append(f"That is {money(units, usual - least)} below Seq, or {(usual - least) / usual:.2%}.")
     recovers = {name: result.details["cost_recovery"]["in_every_scenario"] for name, result in results.items()}
     if losing := [name for name in results if not recovers[name]]:
         grounds.append(f"Under {', '.join(losing)}, flexible producers lose money in some scenarios.")
@@ -98,22 +106,26 @@ def _of_comparison(comparison: Comparison) -> Verdict:
     closed = comparison.table.set_index("design")["gap_closed"]
     table = pd.DataFrame(
         {"Design": name, "Status": _status(result)}
-        | {_COSTS[part]: money(getattr(result.expected_cost, part)) for part in ("total", "day_ahead", "balancing")}
+        | {
+            _COSTS[part]: money(units, getattr(result.expected_cost, part))
+            for part in ("total", "day_ahead", "balancing")
+        }
         | {"Gap from Seq to Stoch closed": "" if pd.isna(closed[result.design]) else f"{closed[result.design]:z.1%}"}
         | {"Costs recovered in every scenario": "yes" if recovers[name] else "no"}
         for name, result in results.items()
     )
     title = f"{comparison.case.name}: the designs compared"
-    headline = f"The lowest expected cost is {money(least)}, under {', '.join(best)}."
+    headline = f"The lowest expected cost is {money(units, least)}, under {', '.join(best)}."
     return Verdict(title, not doubts, headline, grounds, table, labels=2, about=comparison.case.description)
 
 
 def _of_sweep(sweep: Sweep) -> Verdict:
+    units = sweep.units
     points, sound = sweep.table, sweep.sound
     grounds = []
     if sound.any():
         totals = points.loc[sound, "total"]
-        grounds.append(f"Expected cost runs from {money(totals.min())} to {money(totals.max())}.")
+        grounds.append(f"Expected cost runs from {money(units, totals.min())} to {money(units, totals.max())}.")
     for design, saved in savings(sweep).dropna().groupby(points["design"], sort=False):
         if design != BASELINE:
             grounds.append(f"{TITLES[design]} saves {saved.min():z.2f}% to {saved.max():z.2f}% of Seq's cost.")
@@ -130,6 +142,6 @@ def _of_sweep(sweep: Sweep) -> Verdict:
         good=bool((status == "optimal").all()),
         headline=f"{sound.sum():,} of {len(points):,} points have a certified answer.",
         grounds=grounds,
-        table=labels.join(costs.map(lambda amount: "" if pd.isna(amount) else money(amount))),
+        table=labels.join(costs.map(lambda amount: "" if pd.isna(amount) else money(units, amount))),
         labels=len(labels.columns),
     )

@@ -20,7 +20,7 @@ from seqeq.experiments.classroom.game import LONGEST_NAME, MISSING_BID, Game, St
 from seqeq.experiments.classroom.lab import number
 from seqeq.report import style
 from seqeq.scenarios.errors import InputError, SeqeqError
-from seqeq.scenarios.goods import MONEY, POWER
+from seqeq.scenarios.goods import Units
 from seqeq.scenarios.storing import csv_text
 from seqeq.web.server import SHEET_PATH, download, is_loopback, new_app, page
 
@@ -112,7 +112,7 @@ def class_app(game: Game, address: str) -> FastAPI:
 def _add_team_routes(app: FastAPI, room: Room) -> None:
     game, case = room.game, room.game.case
     winds = case.wind.drop(columns="period").groupby("scenario").sum().sum(axis=1) / len(case.periods)
-    market = {"demand": case.power_demand.set_index("period").sum(axis=1).mean(), "winds": winds.sort_values()}
+    market = {"demand": case.demand_of("power").mean(), "winds": winds.sort_values()}
 
     @app.get("/")
     def front(request: Request, code: str = "") -> Response:
@@ -166,8 +166,9 @@ def _add_team_routes(app: FastAPI, room: Room) -> None:
             raise HTTPException(403, "the debrief opens when the teacher ends the game")
         rounds = records.debrief(game)
         home = "/teacher" if room.is_teacher(request) else "/team"
-        charts = [] if rounds.empty else _debrief_charts(rounds)
-        return page("debrief.html", rounds=rounds, charts=charts, board=records.leaderboard(game), home=home)
+        charts = [] if rounds.empty else _debrief_charts(rounds, game.case.units)
+        board = records.leaderboard(game)
+        return page("debrief.html", case=game.case, rounds=rounds, charts=charts, board=board, home=home)
 
 
 def _add_teacher_routes(app: FastAPI, room: Room) -> None:
@@ -217,9 +218,9 @@ def _add_teacher_routes(app: FastAPI, room: Room) -> None:
     app.include_router(desk)
 
 
-def _debrief_charts(rounds: Any) -> list[style.Chart]:
+def _debrief_charts(rounds: Any, units: Units) -> list[style.Chart]:
     charts, colours = [], {"Class": style.RED, "Competitive": style.BLUE, "Stoch": style.GREEN}
-    titles = {"power_price": ("Day-ahead power price", POWER.price), "cost": ("Expected true cost", MONEY)}
+    titles = {"power_price": ("Day-ahead power price", units.power.price), "cost": ("Expected true cost", units.money)}
     for figure, (title, unit) in titles.items():
         lines = {figure: "Class", f"competitive_{figure}": "Competitive", f"stoch_{figure}": "Stoch"}
         lines = {column: label for column, label in lines.items() if column in rounds}

@@ -21,7 +21,7 @@ from seqeq.report import style
 from seqeq.report.catalogue import chart_of
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, NoAnswerError
-from seqeq.scenarios.goods import CARRIERS, MONEY, PERIOD, POWER
+from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.storing import csv_text
 from seqeq.web.jobs import Job, Jobs
 from seqeq.web.server import download, figure, new_app, page, templates
@@ -78,7 +78,7 @@ def lab_app(case: Case) -> FastAPI:
         if done is None or part not in _PARTS:
             raise HTTPException(404)
         context = _PARTS[part](done, dict(request.query_params))
-        macro = getattr(templates.get_template("lab_parts.html").module, part)
+        macro = getattr(templates(done.result.case.units).get_template("lab_parts.html").module, part)
         return Response(macro(done, **context), 200, None, "text/html")
 
     @app.get("/lab.xlsx")
@@ -99,6 +99,7 @@ def lab_app(case: Case) -> FastAPI:
 
 
 def overview(case: Case, done: Experiment) -> dict[str, object]:
+    units = case.units
     trades, chances = done.trades, done.result.case.probabilities
     profit = (trades["profit"] * trades["scenario"].map(chances)).groupby(trades["name"]).sum()
     by_name = trades.groupby("name", sort=False)
@@ -106,19 +107,24 @@ def overview(case: Case, done: Experiment) -> dict[str, object]:
     for scenario in chances if len(chances) <= 5 else ():
         sellers[f"Wind {scenario}"] = trades[trades["scenario"] == scenario].set_index("name")["delivered"].map(figure)
     sellers = sellers.assign(
-        **{f"Expected profit, {MONEY}": profit.map(figure), f"Worst, {MONEY}": by_name["profit"].min().map(figure)}
+        **{
+            f"Expected profit, {units.money}": profit.map(figure),
+            f"Worst, {units.money}": by_name["profit"].min().map(figure),
+        }
     )
-    tables = [figure_table(done.contest.summary), owner_table(done.contest.owners)] if done.controls.strategic else []
-    macros: Any = templates.get_template("lab_parts.html").module
+    tables = [figure_table(done.contest.summary, units), owner_table(done.contest.owners, units)]
+    tables = tables if done.controls.strategic else []
+    macros: Any = templates(units).get_template("lab_parts.html").module
     html = macros.overview(done, sellers.rename_axis("Seller").reset_index(), tables, done.controls.command(case))
     return {"html": html, "rounds": len(done.answers), "agents": list(done.programs), "figures": done.contest.summary}
 
 
 def _manual(done: Experiment, query: dict[str, str]) -> tuple[ManualAuction, int]:
+    units = done.result.case.units
     if done.manual is None:
         design = style.TITLES[done.controls.design]
         raise InputError(f"under {design} nobody answers day-ahead prices alone; choose another design")
-    return done.manual, int(number(query.get("hour", "1"), f"the {PERIOD}", 1, len(done.result.case.periods)))
+    return done.manual, int(number(query.get("hour", "1"), f"the {units.period}", 1, len(done.result.case.periods)))
 
 
 def _chart(done: Experiment, query: dict[str, str]) -> dict[str, object]:
@@ -146,13 +152,14 @@ def _call(done: Experiment, query: dict[str, str]) -> dict[str, object]:
 
 
 def _naive(done: Experiment, query: dict[str, str]) -> dict[str, object]:
+    units = done.result.case.units
     manual, period = _manual(done, query)
     path = manual.naive(period, number(query.get("step", ""), "the step", 0.0001, 10))
     fair = style.plot(pd.DataFrame({"price": [manual.price("power", period)]}))
     line = style.plot(path).mark_line(point=True, color=style.BLUE)
     drawing = alt.layer(
         fair.mark_rule(strokeDash=[5, 4], color=style.INK).encode(y="price:Q"),
-        line.encode(alt.X("round:Q", title="Round"), alt.Y("price:Q", title=f"Power price ({POWER.price})")),
+        line.encode(alt.X("round:Q", title="Round"), alt.Y("price:Q", title=f"Power price ({units.power.price})")),
     )
     return {"drawing": style.styled(drawing, "Naive price adjustment", "Dashed: the equilibrium price."), "path": path}
 

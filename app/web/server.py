@@ -4,6 +4,7 @@ import ipaddress
 import socket
 import threading
 from collections.abc import Awaitable, Callable
+from functools import cache, partial
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -12,14 +13,14 @@ import uvicorn
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi.responses import HTMLResponse, PlainTextResponse
-from jinja2 import PackageLoader
+from jinja2 import Environment, PackageLoader
 from starlette.exceptions import HTTPException as Refusal
 
 from seqeq.market.designs import design_named
 from seqeq.market.options import Feature
 from seqeq.report import pages, style
 from seqeq.scenarios.errors import InputError, SeqeqError
-from seqeq.scenarios.goods import ANY_AMOUNT, CARRIERS, GAS, PERIOD, POWER
+from seqeq.scenarios.goods import ANY_AMOUNT, Units
 
 LARGEST_BODY, LARGEST_SHEET = 64_000, 2_000_000  # bytes
 SHEET_PATH = "/teacher/sheet"
@@ -46,15 +47,20 @@ def figure(value: float, decimals: int = 2) -> str:
     return text.rstrip("0").rstrip(".") if decimals else text
 
 
-templates = pages.environment(PackageLoader("seqeq.web"))
-templates.filters.update(figure=figure, sentence=sentence, twice=lambda values: [(value, value) for value in values])
-templates.filters["exact"] = lambda value: repr(float(value)).removesuffix(".0")
-templates.globals.update(TITLES=style.TITLES, CARRIERS=CARRIERS, POWER=POWER, GAS=GAS, ANY_AMOUNT=ANY_AMOUNT)
-templates.globals.update(PERIOD=PERIOD, design_named=design_named, Feature=Feature)
+@cache
+def templates(units: Units) -> Environment:
+    """With a case's own labels."""
+    own = pages.environment(PackageLoader("seqeq.web"))
+    own.filters.update(figure=figure, sentence=sentence, twice=lambda values: [(value, value) for value in values])
+    own.filters.update(money=partial(pages.money, units), exact=lambda value: repr(float(value)).removesuffix(".0"))
+    own.globals.update(CARRIERS=units.carriers, POWER=units.power, GAS=units.gas, ANY_AMOUNT=units.spelt(ANY_AMOUNT))
+    own.globals.update(TITLES=style.TITLES, PERIOD=units.period, design_named=design_named, Feature=Feature)
+    return own
 
 
 def page(template: str, status: int = 200, **context: Any) -> HTMLResponse:
-    return HTMLResponse(templates.get_template(template).render(context), status)
+    units = context["case"].units if "case" in context else Units()
+    return HTMLResponse(templates(units).get_template(template).render(context), status)
 
 
 def download(content: str | bytes, name: str) -> Response:
@@ -65,7 +71,7 @@ def download(content: str | bytes, name: str) -> Response:
 
 def _static(name: str) -> str:
     if name != "vega.js":
-        return templates.get_template(name).render()
+        return templates(Units()).get_template(name).render()
     with _bundling:  # or a room of first visitors would each build it
         return pages.vega_script()
 

@@ -2,7 +2,7 @@
 
 import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +16,7 @@ from seqeq.market.central.sequence import clear_day_ahead
 from seqeq.market.clearing import Setup
 from seqeq.market.options import Options
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Solver
 
 _AS_SHIPPED = {"simplex_dual_edge_weight_strategy": -1, "no_unnecessary_rebuild_refactor": True}
@@ -62,6 +63,66 @@ def pypsa_file(path: Path) -> tuple[float, float]:
 
         cost = solved(free_stores=True)  # first, so that what PyPSA imports late is not timed
         return timed(lambda: solved(free_stores=False))[0], cost
+
+
+def day_ahead_network(case: Case, periods: range) -> Any:
+    """The uniform day-ahead market of a case without fuel limits, a carbon cap or flexible demand, for PyPSA.
+
+    Each store ends at its initial level or above. Give `restoring(case)` to the optimiser for that.
+    """
+    with _quiet_pypsa() as pypsa:
+        network, chosen = pypsa.Network(snapshots=periods), slice(periods[0] - 1, periods[-1])
+    network.snapshot_weightings[:] = case.period_hours
+    network.add("Bus", list(CARRIERS))
+
+    def by_period(series: dict[str, Any]) -> pd.DataFrame:
+        return pd.DataFrame({name: values[chosen] for name, values in series.items()}, periods)
+
+    for carrier in CARRIERS:
+        if demands := [case.expected(demand) for demand in case.series(f"{carrier}_demand").values()]:
+            network.add("Load", carrier, bus=carrier, p_set=by_period({"sum": sum(demands)})["sum"])
+    if farms := {farm.name: case.forecast_of(farm.name) for farm in case.rows("wind_farms")}:
+        network.add("Generator", list(farms), bus="power", p_nom=1, p_max_pu=by_period(farms))
+    units = _units(case).assign(bus=lambda table: table["bus"].where(table["bus"] == "gas", "power"))
+    rows = [*case.rows("generators"), *case.rows("gas_suppliers")]
+    high = by_period({u.name: case.expected(case.series_of("availability", u.name, u.capacity)) for u in rows})
+    least = by_period({u.name: case.series_of("min_outputs", u.name, vars(u).get("min_output", 0))[0] for u in rows})
+    costs = by_period({unit.name: case.cost_of(unit) for unit in rows})
+    for kind, own in units.groupby(np.where(units["heat_rate"].isna(), "Generator", "Link")):
+        rate, names = own["heat_rate"].fillna(1), own.index
+        ends = {"bus": own["bus"]} if kind == "Generator" else {"bus0": "gas", "bus1": "power", "efficiency": 1 / rate}
+        ramps = {
+            f"ramp_limit_{way}": case.period_hours * own[f"ramp_{way}"].replace(np.inf, np.nan)
+            for way in ("up", "down")
+        }
+        limits = {"p_nom": rate, "p_min_pu": np.minimum(least, high)[names], "p_max_pu": high[names]}
+        network.add(kind, names, marginal_cost=costs[names] / rate, **ends, **limits, **ramps)
+    for store in case.rows("storage"):
+        losses = {"efficiency_store": store.charge_efficiency, "efficiency_dispatch": store.discharge_efficiency}
+        size = {"p_nom": store.capacity, "max_hours": store.volume / store.capacity}
+        network.add(
+            "StorageUnit", store.name, bus=store.carrier, state_of_charge_initial=store.initial_level, **size, **losses
+        )
+    return network
+
+
+def restoring(case: Case) -> Callable[[Any, Any], None]:
+    def constrain(network: Any, snapshots: Any) -> None:
+        for store in case.rows("storage"):
+            level = network.model["StorageUnit-state_of_charge"].sel(snapshot=snapshots[-1], name=store.name)
+            network.model.add_constraints(level >= store.initial_level, name=f"restore-{store.name}")
+
+    return constrain
+
+
+def day_aheads_in_pypsa(case: Case) -> float:
+    """The cost of all windows' day-ahead markets, each from the case's own start."""
+    cost = 0.0
+    with _quiet_pypsa():
+        for network in (day_ahead_network(case, window) for window in case.windows):
+            network.optimize(extra_functionality=restoring(case), log_to_console=False, progress=False)
+            cost += float(network.objective)
+    return cost
 
 
 @contextmanager

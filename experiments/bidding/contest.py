@@ -4,7 +4,7 @@ import copy
 import math
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cache
 from numbers import Integral
 from pathlib import Path
@@ -18,7 +18,7 @@ from seqeq.experiments.bidding.day import Day, Exchange
 from seqeq.experiments.bidding.offers import MarketRules, checked_bid
 from seqeq.market.offered import checked
 from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
-from seqeq.scenarios.goods import CARRIERS, MONEY
+from seqeq.scenarios.goods import CARRIERS, Units
 from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.scenarios.storing import Stored
 from seqeq.scenarios.text import printable, quoted, suggestion
@@ -81,6 +81,7 @@ class Contest:
     days: pd.DataFrame
     offers: pd.DataFrame
     owners: pd.DataFrame
+    units: Units = field(default_factory=Units)
 
     @property
     def welfare_lost(self) -> float:
@@ -88,7 +89,8 @@ class Contest:
         return float(self.summary["mean"]["welfare_lost"])
 
     def __repr__(self) -> str:
-        return f"<Contest {self.summary['case']}, {len(self.days)} days: {MONEY}{self.welfare_lost:,.2f} lost a day>"
+        lost = self.units.cash(self.welfare_lost)
+        return f"<Contest {self.summary['case']}, {len(self.days)} days: {lost} lost a day>"
 
     def save(self, folder: str | Path) -> None:
         STORED.save(folder, self.summary, {"days": self.days, "offers": self.offers, "owners": self.owners})
@@ -160,7 +162,7 @@ class RepeatedDays:
             prices, offers, *_ = known[key]
             for owner, earned in profits.items():
                 earned.append(float(offers.loc[offers["owner"] == owner, "profit"].sum()))
-        return _report(self.head, records, fair, exchange.case.notes), last
+        return replace(_report(self.head, records, fair, exchange.case.notes), units=exchange.case.units), last
 
 
 def _by_owner(exchange: Exchange, strategies: Mapping[str, Strategy | str]) -> dict[str, Strategy | str]:

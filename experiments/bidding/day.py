@@ -8,9 +8,12 @@ import numpy as np
 import pandas as pd
 
 from seqeq.agents.kinds.consumer import Consumer
+from seqeq.agents.kinds.flexible_demand import FlexibleDemand
+from seqeq.agents.kinds.link import Link
 from seqeq.agents.strategies import Bid, Bids
 from seqeq.experiments.bidding.offers import MarketRules, Shortfall, lost_load, offered_case, units_of
 from seqeq.market.clearing import Dispatch, Outcome, Stage
+from seqeq.market.clearing.setup import require_one_window
 from seqeq.market.designs import design_named
 from seqeq.market.offered import checked
 from seqeq.market.options import BASELINE
@@ -66,6 +69,7 @@ class Exchange:
     """A case under given rules and options of `seqeq.run`, on which any offers can be cleared."""
 
     def __init__(self, case: Case, rules: MarketRules, **options: Any) -> None:
+        require_one_window(case, "bidding")
         self.case, self.rules, self.options = case, rules, {"engine": "central"} | options
         self.caps = rules.caps(case)
         self.units = units_of(case, self.caps)
@@ -121,26 +125,32 @@ class Exchange:
         stage, values = dispatch.setup.balancing, lost_load(self.case)
         ahead = settlement.day_ahead_prices(dispatch, stage.goods)
         trades, scenarios = [], {}
-        for outcome in dispatch.balancing:
+        for number, outcome in enumerate(dispatch.balancing):
             scenario = outcome.stage.scenario
             totals = dict.fromkeys(("cost", "consumers_pay", *(f"{carrier}_shed" for carrier in CARRIERS)), 0.0)
             for member, planned in dispatch.day_ahead.schedule.items():
                 earned, amount = money[scenario, member.name], stage.scale.amount(member.carrier)
                 sold, final = amount * planned, amount * outcome.schedule.get(member, planned)
-                if isinstance(member, Consumer | Shortfall):
+                if isinstance(member, Consumer) and member.uncertain is not None:
+                    sold = -amount * member.uncertain[number]
+                if isinstance(member, Link | FlexibleDemand):
+                    totals["cost"] += earned.cash - earned.total
+                if isinstance(member, FlexibleDemand):
+                    totals["consumers_pay"] -= earned.cash
+                elif isinstance(member, Consumer | Shortfall):
                     totals["consumers_pay"] -= earned.cash
                     totals[f"{member.carrier}_shed"] += (final - sold).sum()
                     totals["cost"] += values[member.carrier] * (final - sold).sum()
                 elif member.carrier in CARRIERS:
                     first, second = earned.day_ahead, earned.balancing
                     if unit := self._rows.get(member.name):
-                        margin, change = bids[member.name].price - unit.cost, final - sold
+                        margin, change = bids[member.name].price - self.units[member.name].cost, final - sold
                         if self.rules.pricing == "pay-as-bid":  # what it gets above its offer stays with consumers
                             totals["consumers_pay"] -= first
                             first = 0.0
                         first, second = first + margin * sold.sum(), second + margin * change.sum()
-                        regulation = np.where(change > 0, unit.up_cost, unit.down_cost) @ change
-                        totals["cost"] += unit.cost * sold.sum() + regulation
+                        regulation = (np.where(change > 0, unit.up_cost, unit.down_cost) - unit.cost) @ change
+                        totals["cost"] += self.case.cost_of(unit) @ final + regulation
                     figures = np.round([sold.sum(), final.sum(), first, second, first + second], 9) + 0.0
                     trades.append((scenario, member.name, member.owner, member.carrier, *figures))
             for prefix, prices in (("", ahead), ("balancing_", outcome.prices)):

@@ -60,8 +60,14 @@ def units_of(case: Case, caps: dict[str, float]) -> dict[str, Unit]:
     scale = Scale.of(case)
     fine = {carrier: min(scale.price(carrier), 1) for carrier in caps}
     rows = [(row, carrier) for carrier in caps for row in case.rows(CARRIERS[carrier].sellers)]
-    rate = {row.name: vars(row).get("heat_rate") or 0 for row, _ in rows}
-    return {r.name: Unit(r.name, r.owner, c, r.capacity, r.cost, rate[r.name], caps[c], fine[c]) for r, c in rows}
+    costs = {row.name: (_mean_cost(case, row), vars(row).get("heat_rate") or 0) for row, _ in rows}
+    return {r.name: Unit(r.name, r.owner, c, r.capacity, *costs[r.name], caps[c], fine[c]) for r, c in rows}
+
+
+def _mean_cost(case: Case, row: SimpleNamespace) -> float:
+    """With carbon. Where the cost changes by period, an offer moves every period's by its distance from this."""
+    costs = case.cost_of(row)
+    return float(costs.mean() if costs.min() < costs.max() else costs[0])
 
 
 def checked_bid(unit: Unit, price: object, quantity: object) -> Bid:
@@ -86,20 +92,33 @@ def offered_case(case: Case, units: dict[str, Unit], bids: Bids, caps: dict[str,
     tables, scale = dict(case.tables), Scale.of(case)
     for carrier in CARRIERS:
         table = CARRIERS[carrier].sellers
-        if terms := [_terms(row, units[row.name], bids[row.name]) for row in case.rows(table)]:
-            _keep_ties_apart(terms, [row.cost for row in case.rows(table)], _HAIR * scale.price(carrier))
+        if terms := [_terms(row, units[row.name], bids[row.name], case) for row in case.rows(table)]:
+            _keep_ties_apart(terms, [units[row.name].cost for row in case.rows(table)], _HAIR * scale.price(carrier))
+            for row, own in zip(case.rows(table), terms, strict=True):
+                _into_series(tables, row, own, units[row.name])
             tables[table] = tables[table].assign(**{name: [row[name] for row in terms] for name in terms[0]})
     shedding: dict[str, Any] = {f"{carrier}_shedding_cost": cap for carrier, cap in caps.items()}
     return dataclasses.replace(case, tables=tables, **shedding)
 
 
-def _terms(row: SimpleNamespace, unit: Unit, bid: Bid) -> dict[str, float]:
+def _into_series(tables: dict[str, Any], row: SimpleNamespace, terms: dict[str, float], unit: Unit) -> None:
+    """The offer changes the unit's series, and its own row holds prices without what those and carbon add."""
+    if row.name in list(prices := tables["offer_prices"])[1:]:
+        tables["offer_prices"] = prices.assign(**{row.name: prices[row.name] + terms["cost"] - unit.cost})
+    if row.name in list(available := tables["availability"])[1:]:
+        tables["availability"] = available.assign(**{row.name: available[row.name].clip(upper=terms["capacity"])})
+    for price in ("cost", "up_cost", "down_cost"):
+        terms[price] -= unit.cost - row.cost
+
+
+def _terms(row: SimpleNamespace, unit: Unit, bid: Bid, case: Case) -> dict[str, float]:
     """What costs more than the cap stays out, even where gas is worth more than that to a power plant."""
-    up = _capped(unit, row.up_cost + (bid.price - row.cost), row.up_cost)
+    up = _capped(unit, row.up_cost + (bid.price - row.cost), row.up_cost + (unit.cost - row.cost))
+    least = case.series_of("min_outputs", row.name, vars(row).get("min_output", 0)).max()
     up_capacity = 0.0 if up > unit.price_cap else row.up_capacity
     return {
         "cost": bid.price,
-        "capacity": max(0.0 if bid.price > unit.price_cap else bid.quantity, vars(row).get("min_output", 0)),
+        "capacity": max(0.0 if bid.price > unit.price_cap else bid.quantity, float(least)),
         "up_cost": up,
         "down_cost": min(row.down_cost + (bid.price - row.cost), up),
         "up_capacity": min(up_capacity, row.capacity),

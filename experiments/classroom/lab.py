@@ -23,7 +23,7 @@ from seqeq.market.results.settlement import day_ahead_prices
 from seqeq.market.run import conclude
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import CARRIERS, MONEY
+from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Compiler, Vector
 
 _SHOWN = 24  # variables or constraints of one LP
@@ -74,9 +74,11 @@ class Controls:
     def applied(self, case: Case) -> Case:
         """Scaling leaves a valid case valid, so it is not checked again."""
         limits, tables = ["up_capacity", "down_capacity"], dict(case.tables)
+        priced = [name for name in case.gas_suppliers["name"] if name in case.series("offer_prices")]
         for percent, columns_of in (
-            (self.demand, {"power_demand": list(case.power_demand.columns.drop("period"))}),
-            (self.gas_price, {"gas_suppliers": ["cost", "up_cost", "down_cost"]}),
+            (self.demand, {"power_demand": list(case.series("power_demand"))}),
+            (self.gas_price, {"gas_suppliers": ["cost", "up_cost", "down_cost"], "offer_prices": priced}),
+            (self.wind, {"forecast": list(case.series("forecast"))}),
             (self.wind, {"wind": list(case.wind_farms["name"]), "wind_farms": ["capacity"]}),
             (self.regulation, {"generators": limits, "gas_suppliers": limits}),
         ):
@@ -147,9 +149,10 @@ def experiment(case: Case, controls: Controls, progress: Callable[[str], None] |
 
 
 def _programs(dispatch: Dispatch) -> dict[str, dict[str, str]]:
+    units = dispatch.setup.given.units
     texts, setup = dict[str, dict[str, str]](), dispatch.setup
-    sizes = ", ".join(f"{setup.scale.rate(name):g} {carrier.rate}" for name, carrier in CARRIERS.items())
-    counted = f"In units of {sizes} and {MONEY}{setup.scale.money:g}:\n" if setup.scale else ""
+    sizes = ", ".join(f"{setup.scale.rate(name):g} {carrier.rate}" for name, carrier in units.carriers.items())
+    counted = f"In units of {sizes} and {units.cash(setup.scale.money, 'g')}:\n" if setup.scale else ""
 
     @cache
     def declared(member: Participant, stage: str) -> Compiler:
@@ -162,6 +165,7 @@ def _programs(dispatch: Dispatch) -> dict[str, dict[str, str]]:
                 own = outcome.prices[outcome.stage.rows[member]]
                 prices = day_ahead_prices(dispatch, problem.goods) if outcome is dispatch.day_ahead else own
                 written = _written(declared(member, outcome.stage.name), problem, prices, plan)
+                written = written.replace("given_0", "wind") if member.kind == "wind" else written
                 texts.setdefault(member.name, {})[outcome.stage.scenario] = counted + written
     return texts
 
@@ -169,12 +173,12 @@ def _programs(dispatch: Dispatch) -> dict[str, dict[str, str]]:
 def _written(source: Compiler, problem: Problem, prices: Vector, plan: Vector) -> str:
     """Data that are fixed in this market, such as the day-ahead schedule, show as variables with one value."""
     program = problem.program
-    names = [variable.name.replace("given_0", "wind") for variable in source.variables[:_SHOWN]]
+    names = [variable.name for variable in source.variables[:_SHOWN]]
     if not names:
         return "It has no choice to make in this market."
     terms = [f"{gain:+z.6g} {name}" for name, gain in zip(names, -problem.cost_at(prices), strict=False) if gain]
     more = [f"… and {len(source.variables) - _SHOWN} more variables"] * (len(source.variables) > _SHOWN)
-    rows = [" ".join(str(row.expr).replace("given_0", "wind").split()) for row in source.constraints[:_SHOWN]]
+    rows = [" ".join(str(row.expr).split()) for row in source.constraints[:_SHOWN]]
     for name, low, high in zip(names, program.lower, program.upper, strict=False):
         rows.append(f"{name} = {low:z.6g}" if low == high else f"{low:z.6g} ≤ {name} ≤ {high:z.6g}")
     parts = {

@@ -25,7 +25,7 @@ class Parameter(NamedTuple):
 def _scale(table: str, columns: tuple[str, ...], case: Case, factor: float) -> Case:
     """Without `columns`, all of a table's series."""
     frame = case.tables[table].copy()
-    frame[list(columns or frame.columns[len(TABLES[table].columns) :])] *= factor
+    frame[list(columns or case.series(table))] *= factor
     return case.replace(**{table: frame})
 
 
@@ -35,20 +35,31 @@ def _scaling(title: str, table: str, *columns: str) -> Parameter:
 
 def _penetration(case: Case, share: float) -> Case:
     farms, wind = case.wind_farms, case.wind
-    installed, peak = farms["capacity"].sum(), case.power_demand.set_index("period").sum(axis=1).max()
+    installed, peak = farms["capacity"].sum(), case.demand_of("power").max()
     if not installed:
         raise InputError("wind_penetration scales the case's wind farms, but they have no capacity.")
     farms["capacity"] *= share * peak / installed
     wind[list(farms["name"])] *= share * peak / installed
-    return case.replace(wind_farms=farms, wind=wind)
+    forecast = case.forecast
+    forecast[list(case.series("forecast"))] *= share * peak / installed
+    return case.replace(wind_farms=farms, wind=wind, forecast=forecast)
+
+
+def _gas_price(case: Case, factor: float) -> Case:
+    prices = case.offer_prices
+    prices[[name for name in case.gas_suppliers["name"] if name in case.series("offer_prices")]] *= factor
+    return _scale("gas_suppliers", _PRICES, case, factor).replace(offer_prices=prices)
 
 
 def _premium(case: Case, share: float) -> Case:
     tables = {}
     for table in (carrier.sellers for carrier in CARRIERS.values()):
         cost = case.tables[table]["cost"]
+        if by_period := case.series("offer_prices"):  # the distances then follow the mean of the series
+            means = case.tables[table]["name"].map({name: prices.mean() for name, prices in by_period.items()})
+            cost = means.astype(float).fillna(cost)
         premium = share * cost.abs()
-        tables[table] = case.tables[table].assign(up_cost=cost + premium, down_cost=cost - premium)
+        tables[table] = case.tables[table].assign(cost=cost, up_cost=cost + premium, down_cost=cost - premium)
     return case.replace(**tables)
 
 
@@ -56,7 +67,7 @@ PARAMETERS = {
     "wind_penetration": Parameter("Wind penetration (capacity over peak demand)", "wind_farms", _penetration),
     "demand": _scaling("Power demand", "power_demand"),
     "gas_demand": _scaling("Gas demand", "gas_demand"),
-    "gas_price": _scaling("Gas price", "gas_suppliers", *_PRICES),
+    "gas_price": Parameter("Gas price (× the case's)", "gas_suppliers", _gas_price),
     "regulation_premium": Parameter("Regulation premium (share of cost)", "generators", _premium),
     "line_capacity": _scaling("Line capacity", "lines", "capacity"),
     "pipe_capacity": _scaling("Pipe capacity", "pipes", "flow_constant"),
@@ -93,7 +104,7 @@ def change_of(case: Case, name: str) -> Change:
 
 def _cells(table: str, frame: pd.DataFrame) -> Iterator[tuple[str, tuple[Any, str]]]:
     """Every address is spelt out, rather than the user's split at its dots, since names may hold dots."""
-    key = list(TABLES[table].key)
+    key = [name for name in TABLES[table].key if name in frame]
     rows = zip(frame.index, frame[key].astype(str).agg(".".join, axis=1), strict=True)
     for index, row in [(slice(None), "*"), *rows]:
         for column in frame.columns.drop(key):

@@ -2,11 +2,8 @@
 
 import hashlib
 import json
-import threading
 import time
 from dataclasses import asdict, dataclass
-from functools import cache
-from importlib.metadata import version
 from typing import Any
 
 from seqeq.experiments.sweeps import contests
@@ -15,6 +12,7 @@ from seqeq.market.offered import checked, options_for
 from seqeq.market.options import CHOICES
 from seqeq.market.results.status import INTERRUPTED
 from seqeq.market.run import run
+from seqeq.market.windows.workers import ONE_AT_A_TIME, require_versions
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
 from seqeq.scenarios.goods import CARRIERS
@@ -25,7 +23,6 @@ from seqeq.scenarios.wind.drawing import draw_wind
 Row = dict[str, Any]
 # No option here names a file or an object, whose content could change behind a stored point.
 _OPTIONS = [*CHOICES, "solver", "time_limit", "gap", "max_rounds"]
-_ONE_AT_A_TIME = threading.Lock()  # a Dask worker may have several threads, and Pyomo hangs if two use it at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,11 +91,6 @@ def _row(point: Point) -> Row:
     }
 
 
-@cache
-def versions() -> dict[str, str]:
-    return {package: version(package) for package in ("seqeq", "highspy")}
-
-
 def failure(error: BaseException) -> Row:
     message = str(error) if isinstance(error, SeqeqError) else f"{type(error).__name__}: {error}"
     status = "infeasible" if isinstance(error, InfeasibleError) else "failed"
@@ -113,11 +105,10 @@ def _news(notes: list[str], case: Case) -> list[str]:
 
 def solve(point: Point) -> Row:
     """Whatever goes wrong becomes the point's row."""
-    with _ONE_AT_A_TIME:
+    with ONE_AT_A_TIME:
         started = time.perf_counter()
         try:
-            if point.versions != versions():
-                raise InputError(f"the worker has {versions()}; install {point.versions} there.")
+            require_versions(point.versions)
             row = _row(point)
             row["message"] = " ".join(_news(row.pop("notes"), point.case))
         except Exception as error:

@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqeq.experiments.resuming import fingerprint
 from seqeq.experiments.sweeps.parameters import PARAMETERS, change_of, changes_case
-from seqeq.experiments.sweeps.points import Point, Row, versions
-from seqeq.experiments.sweeps.workers import locally, on_cluster
+from seqeq.experiments.sweeps.points import Point, Row, failure, solve
 from seqeq.market.designs import DESIGNS, design_named
 from seqeq.market.options import BASELINE, Options
 from seqeq.market.results.plotting import Plottable
+from seqeq.market.windows.workers import locally, on_cluster, versions
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_file
+from seqeq.scenarios.goods import Units
 from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.scenarios.storing import Stored, write_csv
 from seqeq.scenarios.text import quoted, suggestion
@@ -40,6 +40,7 @@ class Sweep(Plottable):
     varied: list[str]
     table: pd.DataFrame  # a row for each point
     notes: list[str] = field(default_factory=list)  # the case's, which hold for every point
+    units: Units = field(default_factory=Units)
 
     def __repr__(self) -> str:
         return f"<Sweep {self.case_name}: {len(self.table)} points>"
@@ -79,7 +80,7 @@ def sweep(
         raise InputError("--workers is not offered with --scheduler; the cluster has its own.")
     varied = {name: _values(name, values) for name, values in (vary or {}).items()}
     options = {name: _values(name, [value])[0] for name, value in options.items() if value is not None}
-    content, points, labels = fingerprint(case), {}, {}
+    content, points, labels = case.fingerprint, {}, {}
     for point in _points(case, varied, designs, seeds, scenarios, options):
         point.check()
         key = point.key(content)
@@ -92,20 +93,21 @@ def sweep(
         if STORED.is_in(folder):
             _read_marker(folder)
         plan = {"format": STORED.format, "case": case.name, "varied": list(varied), "options": options}
-        _write_json(folder / STORED.marker, plan | {"points": labels, "notes": notes})
+        _write_json(folder / STORED.marker, plan | {"points": labels, "notes": notes, "units": case.units})
         (folder / TABLE).unlink(missing_ok=True)
         rows = {key: row for key, row in _stored(folder, labels).items() if row["status"] != "failed"}
     say(f"{len(points)} points, {len(rows)} already stored")
     order = sorted(points, key=lambda key: -design_named(points[key].design).effort)
-    left = {key: points[key] for key in order if key not in rows}
-    with contextlib.closing(on_cluster(left, scheduler, say) if scheduler else locally(left, workers)) as finished:
-        for key, row in finished:
-            rows[key] = row
+    left = [(key, points[key]) for key in order if key not in rows]
+    finished = on_cluster(solve, left, scheduler, say) if scheduler else locally(solve, left, workers)
+    with contextlib.closing(finished):
+        for key, answer in finished:
+            rows[key] = row = failure(answer) if isinstance(answer, BaseException) else answer
             if folder:
                 _write_json(folder / "points" / f"{key}.json", row)
             where = ", ".join(f"{name} {value}" for name, value in labels[key].items())
             say(f"{len(rows)}/{len(points)} {where}: {row['status']}")
-    done = Sweep(case.name, list(varied), _table(labels, rows, notes), notes)
+    done = Sweep(case.name, list(varied), _table(labels, rows, notes), notes, case.units)
     if folder:
         with atomic_file(folder / TABLE) as draft:
             write_csv(done.table, draft)
@@ -116,7 +118,7 @@ def load_sweep(folder: str | Path) -> Sweep:
     """Read back a sweep, finished or not. Points still to be run have the status `pending`."""
     plan = _read_marker(Path(folder))
     table = _table(plan["points"], _stored(Path(folder), plan["points"]), plan["notes"])
-    return Sweep(plan["case"], plan["varied"], table, plan["notes"])
+    return Sweep(plan["case"], plan["varied"], table, plan["notes"], Units(*plan.get("units", ())))
 
 
 def read_plan(path: Path) -> dict[str, Any]:

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import mesa
@@ -19,7 +19,7 @@ from seqeq.market.clearing import BOTH_STAGES, Dispatch, Records, Schedule, Setu
 from seqeq.market.clearing.dispatch import ROUND_COLUMNS
 from seqeq.market.clearing.stage import RoundRecord
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import CARRIERS, PERIOD_HOURS
+from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Block
 
 _MARKETS = {"day_ahead": "day-ahead", BOTH_STAGES: "all scenarios"}
@@ -53,7 +53,9 @@ class AuctionModel(mesa.Model):
         self._script = script(self._engine)
         self._dispatch: Dispatch | None = None
         of_model = {column: lambda model, column=column: model._record[column] for column in ROUND_COLUMNS}
-        self.datacollector = mesa.DataCollector(of_model, {"name": "name", "quantity": _last_answer})
+        self.datacollector = mesa.DataCollector(
+            of_model, {"name": "name", "quantity": partial(_last_answer, setup.scale.hours)}
+        )
 
     def step(self) -> None:
         """Post prices and hear the answers."""
@@ -121,6 +123,6 @@ def _declaration(setup: Setup) -> Declaration:
     return declare
 
 
-def _last_answer(agent: Any) -> float | None:
+def _last_answer(hours: float, agent: Any) -> float | None:
     """A trader's amount in its latest offer, summed over the periods."""
-    return None if getattr(agent, "answer", None) is None else float(agent.answer.sum()) * PERIOD_HOURS
+    return None if getattr(agent, "answer", None) is None else float(agent.answer.sum()) * hours

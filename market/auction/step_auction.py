@@ -80,10 +80,12 @@ class StepAuction(Clearing):
 
     def answers(self) -> Schedule:
         """Each trader's quantities as last accepted; before the first clearing, those that stand at any price."""
-        own, traders = self.auctioneer.quantities(), self.traders
-        cleared = self.auctioneer.cleared
-        quantities = own.firm + own.terms @ cleared.posted.x if cleared else own.firm
-        return dict(zip(traders, quantities.reshape(len(traders), -1), strict=True))
+        cleared, found = self.auctioneer.cleared, Schedule()
+        for (cohort, party), columns in zip(self.parties.items(), self.auctioneer.book.columns, strict=True):
+            if isinstance(party, StepBidder):
+                own = party.quantities
+                found.update(cohort.split(own.firm + own.terms @ cleared.posted.x[columns] if cleared else own.firm))
+        return found
 
     def _party(self, cohort: Cohort, problem: Problem) -> StepBidder | OpenOperator:
         latest = self._latest.get(cohort)

@@ -173,7 +173,7 @@ class _Scenarios:
 
 def _periods_apart(stage: Stage, periods: int) -> bool:
     """Whether no participant's LP ties two periods together. Each can tell that of its own."""
-    if any(good.period == HORIZON for good in stage.goods):
+    if any(good.period <= HORIZON for good in stage.goods):
         return False
     for cohort in stage.cohorts:
         problem = stage.problems[cohort.members[0]]

@@ -90,13 +90,13 @@ class Central(Clearing):
         ranks = np.repeat([rank_of(trader.carrier) for trader in traders], len(rows) // len(traders))
         values = self.targets_of(outcome, traders, preferred)
         targets = Targets(quantities, sizes(quantities, stage.joined()), values, ranks)
-        ties = yield from pro_rata(self.balances.solver.optimal_face(self.cleared.cheapest), targets, deadline)
+        ties = yield from pro_rata(self.balances.copy(self.cleared.cheapest).solver, targets, deadline)
         return self.with_ties(outcome if ties.x is None else replace(outcome, plans=stage.split(ties.x)), traders, ties)
 
     def _blame(self, failed: Solution) -> None:
         """Raise the error of the participant whose own problem has no answer."""
         assert self.stage
         for member, problem in self.stage.problems.items():
-            member.solved(Solver(problem.program).solve())
+            member.solved(Solver(problem.program).solve(), problem)
         if failed.status == "unbounded":
             raise InputError("some agents together could earn without limit; bound all that they sell and buy")

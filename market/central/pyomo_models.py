@@ -14,7 +14,6 @@ from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Var
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing import Outcome, Setup, Stage
 from seqeq.scenarios.files import atomic_file
-from seqeq.scenarios.goods import PERIOD_HOURS
 from seqeq.solver import Block, Expression, Matrix
 
 
@@ -99,10 +98,10 @@ def quiet() -> Any:
     return LoggingIntercept(module="pyomo")
 
 
-def write(formulation: Formulation, path: Path) -> None:
+def write(formulation: Formulation, path: Path, hours: float) -> None:
     import pyomo.environ  # noqa: F401  (registers the writers)
 
-    formulation.model.cost = Objective(expr=PERIOD_HOURS * formulation.cost)
+    formulation.model.cost = Objective(expr=hours * formulation.cost)
     taken: dict[str, int] = defaultdict(int)
 
     def label(component: Any) -> str:

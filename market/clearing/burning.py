@@ -29,8 +29,8 @@ def no_dearer(cost: float, before: float) -> bool:
 
 def with_wear(stage: Stage) -> Stage:
     programs = {store: problem.program for store, problem in stage.problems.items() if isinstance(store, Storage)}
-    for store, program in programs.items():  # its columns are charge, discharge and level, and then the constant
-        wear = np.append(np.repeat([_WEAR, _WEAR, 0], program.width // 3), 0)
+    for store, program in programs.items():  # its first columns are charge, discharge and level
+        wear = _WEAR * (np.arange(program.width) < 2 * len(stage.problems[store].goods))
         programs[store] = replace(program, cost=program.cost + wear)
     return stage.anew(programs)
 
@@ -40,9 +40,9 @@ def least_loss(outcome: Outcome) -> tuple[Outcome, bool]:
     plans, doubtful = {}, False
     for store, problem, plan in outcome:
         if isinstance(store, Storage) and not problem.parts:
-            charge, discharge, _ = plan[:-1].reshape(3, -1)
+            charge, discharge, _ = plan[: (own := 3 * len(problem.goods))].reshape(3, -1)
             if np.minimum(charge, discharge).max() > NOISE:
-                *least, burnt = operation(store.store, discharge - charge)
-                plans[store] = np.concatenate([*least, [1]])
+                *least, burnt = operation(store.store, discharge - charge, store.starts[outcome.stage.scenario])
+                plans[store] = np.concatenate([*least, plan[own:]])
                 doubtful |= bool(((burnt > NOISE) & (outcome.prices[outcome.stage.rows[store]] > -NOISE)).any())
     return replace(outcome, plans=outcome.plans | plans) if plans else outcome, doubtful

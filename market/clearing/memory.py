@@ -1,17 +1,19 @@
 """Refuse a case that cannot fit in memory, before the system kills the run for it."""
 
 import contextlib
+import gc
 import sys
 from pathlib import Path
 
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import CARRIERS, PERIOD
+from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.schema import TABLES
 
 # Bytes, somewhat below the least that was measured, so that no case which would fit is refused.
 _AT_START = 200e6
 _TO_BUILD, _TO_KEEP, _TO_SEARCH = 1300, 600, 1200  # for each trader, place, line and pipe in each period
+_PILE = 100e6
 _GROUP_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"  # a container's
 
 
@@ -19,7 +21,7 @@ def estimate(case: Case, searches: bool) -> float:
     """Every scenario's outcome is kept, and in a search so is its solver."""
     tables = case.tables
     count = sum(len(tables[name]) for name, table in TABLES.items() if table.trades)
-    count += sum(c.links(case) + len(tables[f"{c.name}_demand"].columns) - 1 for c in CARRIERS.values())
+    count += sum(c.links(case) + len(case.series(f"{c.name}_demand")) for c in CARRIERS.values())
     count += (len(case.buses) if len(tables["lines"]) else 1) + 2 * len(tables["gas_nodes"])
     each = _TO_BUILD + len(case.probabilities) * (_TO_KEEP + searches * _TO_SEARCH)
     return _AT_START + count * len(case.periods) * each
@@ -41,10 +43,25 @@ def available() -> float:
     return min(limits)
 
 
+class Collector:
+    """Frees the markets of finished windows, which hold themselves in circles, whenever they have piled up."""
+
+    def __init__(self) -> None:
+        import psutil
+
+        self._process = psutil.Process()
+        self._level = self._process.memory_info().rss
+
+    def tidy(self) -> None:
+        if self._process.memory_info().rss > self._level + _PILE:
+            gc.collect()
+            self._level = max(self._level, self._process.memory_info().rss - _PILE / 2)
+
+
 def require_room(case: Case, searches: bool) -> None:
     if (needed := estimate(case, searches)) > 2 * _AT_START and needed > (most := available()):
         raise InputError(
             f"{case.name} needs at least {needed / 1e9:,.1f} GB of memory, by an estimate from its size, and this "
-            f"machine allows {most / 1e9:,.1f} GB. Keep fewer scenarios (`seqeq wind --keep N`), or run fewer "
-            f"{PERIOD}s."
+            f"machine allows {most / 1e9:,.1f} GB. Keep fewer scenarios (`seqeq wind --keep N`), or clear fewer "
+            f"{case.units.period}s at a time (`horizon`)."
         )

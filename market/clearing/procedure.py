@@ -79,7 +79,7 @@ class Clearing(ABC):
         program = outcome.stage.problems[operator].program
         steps: list[Callable[[Outcome, PipelineOperator], Rounds[Outcome]]] = []
         steps += [self.direct] * bool(program.undecided.any())
-        steps += [partial(physical, clear=self.clear_as_stated)] * bool(operator.exact and program.cones)
+        steps += [partial(physical, clear=self.clear_as_stated)] * bool(program.cones and program.cones.exact)
         chosen = choice.prices >= Prices.LOWEST or choice.share
         for step in steps:
             if not outcome.clears:

@@ -21,6 +21,7 @@ from seqeq.market.clearing.memory import require_room
 from seqeq.market.clearing.price_ranges import Prices
 from seqeq.market.clearing.stage import Schedule, Stage
 from seqeq.market.options import Options
+from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, OutOfTimeError
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.loading import AnyCase, as_case
@@ -28,9 +29,17 @@ from seqeq.scenarios.scale import Scale
 from seqeq.solver import Block, Deadline, Vector
 
 _SMALL, _PIPE_WEIGHT = 500, 20  # participants and lines times periods, where a pipe counts as many lines
-_FEW_GOODS = 100
+_FEW_GOODS, _FEW_FLOWS = 100, 100
 GAP, GAP_WITH_PIPES = 1e-6, 1e-3
 ROUNDING = 1e-8  # a gap so small is none
+
+
+def require_one_window(case: Case, what: str = "this") -> None:
+    if len(case.windows) > 1:
+        raise InputError(
+            f"{what} is not offered with a horizon, by which {case.name} is cleared in {len(case.windows):,} windows; "
+            "remove `horizon` from the case, or shorten the case to one window"
+        )
 
 
 class Setup:
@@ -49,15 +58,20 @@ class Setup:
         self.searches = (stochastic or bilevel) and options.signal is None
         self.seller: RightsSeller | None = None  # of a signal's rights
         self.incumbent = Incumbent()  # where a search may start, and keeps its best
+        require_one_window(self.given)
+        if options.scheduler:
+            raise InputError("--scheduler shares out the windows of a long run; set a horizon, or leave it out")
         require_room(self.given, self.searches)
         if strangers := [agent for agent in options.agents if not isinstance(agent, Trader)]:
             raise InputError(f"{strangers[0]!r} is not an agent; pass instances of a subclass of seqeq.Trader")
         # An agent with its own way to answer prices must hear them in the units that it was written for.
         self._own_answers = [agent.name for agent in options.agents if answers_its_own_way(agent)]
-        self.scale = Scale.of(self.given) if scaled and not self._own_answers else Scale()
+        self.scale = Scale.of(self.given) if scaled and not self._own_answers else Scale(units=self.given.units)
         self.case = self.scale.inside(self.given)
         self.own: list[Participant] = [*map(copy.copy, options.agents)]  # the user's, who count as `given` does
         self.members = [*participants_of(self.case), *self.own]
+        for member in self.members:
+            member.offset = self.case.window.offset if self.case.window else 0
         self.day_ahead, self.balancing = self._stage(DAY_AHEAD, firm), self._stage(BALANCING, firm)
         reversible = any(problem.program.integer.any() for problem in self.balancing.problems.values())
         # A search that the time limit stops still has an answer, and its markets must be cleared to give it.
@@ -81,7 +95,7 @@ class Setup:
 
     def unscaled(self) -> "Setup":
         """The same markets under the same signal, counted in the case's own units."""
-        if not self.scale:
+        if self.scale == Scale(units=self.given.units):
             return self
         options = replace(self.options, time_limit=None, progress=None)
         plain = Setup(self.given, options, self.stochastic, self.bilevel, scaled=False)
@@ -142,14 +156,15 @@ class Setup:
     @property
     def gap(self) -> float:
         """The one asked of a search."""
-        usual = GAP_WITH_PIPES if self.bilevel and len(self.case.tables["pipes"]) else GAP
+        flows = len(self.case.tables["pipes"]) * len(self.case.periods) * len(self.case.probabilities)
+        usual = GAP_WITH_PIPES if self.bilevel and flows > _FEW_FLOWS else GAP
         return usual if self.options.gap is None else max(self.options.gap, ROUNDING)
 
     @property
     def highest_price(self) -> float:
         """The market's price cap, far above any offer: what is still short at this price cannot be had."""
         problems = [*self.day_ahead.problems.values(), *self.balancing.problems.values()]
-        return 1e4 * float(max(1, *(abs(problem.program.cost).max() for problem in problems)))
+        return 1e4 * float(max(1, *(abs(problem.program.cost[:-1]).max(initial=0) for problem in problems)))
 
     def _kind_of_operators(self) -> str:
         """Open or private. Private ones make an auction that can be followed, and in a small case a quick one."""

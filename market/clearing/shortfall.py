@@ -4,17 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqeq.agents.messages import Good
+from seqeq.agents.lp.explaining import binding_limits
+from seqeq.agents.messages import HORIZON, LOOKAHEAD, Good
 from seqeq.market.clearing.regret import Limit, RegretCheck, operators
 from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.stage import Outcome
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
-from seqeq.scenarios.goods import CARRIERS, GAS, PERIOD_HOURS, counted_as
+from seqeq.scenarios.goods import CARBON, CARRIERS, TONNE, counted_as
 from seqeq.scenarios.text import printable
 from seqeq.solver import NEGLIGIBLE
 
 _SHOWN = 5
 _ELEMENTS = {"pressure limit": "node", "fuel limit": "zone"}
+_STRETCHES = {HORIZON: "over the horizon", LOOKAHEAD: "over the lookahead"}
 
 
 def require_balance(outcome: Outcome) -> Outcome:
@@ -23,26 +25,33 @@ def require_balance(outcome: Outcome) -> Outcome:
         return outcome
     # The prices of the least shortfall are highest where it is, and an operator's duals at them are its causes.
     check = RegretCheck()
-    check.examine(replace(outcome, prices=outcome.prices / abs(outcome.prices).max()), only=operators)
+    check.examine(replace(outcome, prices=(prices := outcome.prices / abs(outcome.prices).max())), only=operators)
     limits = sorted((limit for limit in check.limits if limit.shadow_price > 0.01), key=lambda x: -x.shadow_price)
     stage, missing = outcome.stage, dict[tuple[str, int, str, bool], list[tuple[Good, float]]]()
+    own = [(m, *limit) for m in outcome.schedule for limit in binding_limits(stage.problems[m], prices[stage.rows[m]])]
+    units, offset = stage.scale.units, next(iter(stage.problems)).offset
     for row in np.flatnonzero(abs(outcome.shortfall) > NEGLIGIBLE):
         good, amount = stage.goods[row], outcome.shortfall[row]
         key = good.scenario or stage.scenario, good.period, good.carrier, amount > 0
         missing.setdefault(key, []).append((good, abs(amount) * stage.scale.rate(good.carrier)))
     lines = []
     for (scenario, period, carrier, short), found in sorted(missing.items())[:_SHOWN]:
-        amount, unit = sum(amount for _, amount in found), CARRIERS[counted_as(carrier)].rate
+        amount, unit = sum(amount for _, amount in found), units.carriers[counted_as(carrier)].rate
         what = f"{carrier} demand exceeds supply" if short else f"{carrier} supply that cannot fall exceeds demand"
         if carrier not in CARRIERS:
             what = f"plants that must run pass the {carrier.replace('_', ' ')} of {found[0][0].location}"
-            amount, unit = amount * PERIOD_HOURS, GAS.amount
-        line = f"scenario {scenario}, " * bool(scenario) + (f"period {period}" if period else "over the horizon")
+            what = "plants that must run pass the carbon cap" if carrier == CARBON else what
+            amount, unit = amount * units.hours, TONNE if carrier == CARBON else units.gas_unit
+        line = f"scenario {scenario}, " * bool(scenario) + _STRETCHES.get(period, f"period {period + offset}")
         line += f": {what} by {amount:,.6g} {unit}"
         if any(network.carrier == carrier for network in stage.networks):
             line += f" at {', '.join(good.location for good, _ in found[:_SHOWN])}"
-        near = [limit for limit in limits if limit.period in (period, 0)] or limits
-        causes = dict.fromkeys(f"{_element(x)} {x.name} ({x.limit})" for x in near)
+        near = [limit for limit in limits if limit.period in (period, *_STRETCHES)] or limits
+        nearest = sorted(own, key=lambda limit: abs(limit[2] - period))
+        causes = dict.fromkeys(f"{member.name} ({kind} in period {t + offset})" for member, kind, t in nearest)
+        causes |= dict.fromkeys(
+            "the carbon cap" if x.carrier == CARBON else f"{_element(x)} {x.name} ({x.limit})" for x in near
+        )
         lines.append(printable(line + (f"; held back by {', '.join(list(causes)[:_SHOWN])}" if causes else "")))
     if len(missing) > _SHOWN:
         lines.append(f"and {len(missing) - _SHOWN} more")

@@ -30,7 +30,9 @@ class PriceBased(BilevelDesign):
 
     def lower_level(self, setup: Setup) -> LowerLevel:
         if (limit := setup.case.price_adjustment_limit) is None:
-            limit = max((abs(supplier.cost) for supplier in setup.case.rows("gas_suppliers")), default=0)
+            limit = max(
+                (abs(setup.case.cost_of(seller)).max() for seller in setup.case.rows("gas_suppliers")), default=0
+            )
         return LowerLevel(setup, self.signal, float(limit), neutral=setup.options.budget == "neutral")
 
     def reachable(self, level: LowerLevel) -> Formulation:

@@ -1,5 +1,6 @@
 """Find the prices that no single offer explains, and name the limits behind them."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,19 @@ _SHOWN = 4
 
 def unusual_prices(case: Case, prices: pd.DataFrame, limits: pd.DataFrame) -> pd.DataFrame:
     """A gas-fired plant offers at its local gas price. Shedding costs are left out, so that scarcity is explained."""
-    found, scale = [], Scale.of(case)
+    found, scale, length = [], Scale.of(case), len(case.windows[0])
     binding = dict(iter(limits.groupby(_MARKET)))
     for market, posted in prices.groupby(_MARKET, sort=False):
         low, high = _offer_range(case, posted, day_ahead=market[0] == "day_ahead")
         slack = 1e-6 * (scale.prices(posted["carrier"]) + posted["price"].abs())
         outside = (posted["price"] < low - slack) | (posted["price"] > high + slack)
         unusual = posted.assign(lowest_offer=low, highest_offer=high)[outside].drop(columns=["low", "high"])
-        near = list(binding.get(market, limits[:0]).sort_values("shadow_price", ascending=False).itertuples())
+        ranked = list(binding.get(market, limits[:0]).sort_values("shadow_price", ascending=False).itertuples())
+        near: dict[int, list[Any]] = defaultdict(list)  # by window, since none bears on another
+        for row in ranked:
+            near[getattr(row, "window", 1) - 1].append(row)
         keys = list(zip(unusual["carrier"], unusual["period"], strict=True))
-        causes = {key: _causes(near, *key) for key in set(keys)}
+        causes = {key: _causes(near[(key[1] - 1) // length], *key) for key in set(keys)}
         found.append(unusual.assign(causes=[causes[key] for key in keys]))
     return pd.concat(found, ignore_index=True)
 
@@ -38,7 +42,11 @@ def _offer_range(case: Case, posted: pd.DataFrame, day_ahead: bool) -> tuple[Any
         for seller in case.rows(carrier.sellers):
             rate = vars(seller).get("heat_rate")
             fuel = flat if rate is None else rate * gas.get(seller.gas_node, gas.iloc[:, 0]).to_numpy()
-            offers[name] += [getattr(seller, column) + fuel for column in columns]
+            offers[name] += [
+                case.cost_of(seller) + (getattr(seller, column) - seller.cost) + fuel for column in columns
+            ]
+    for row in case.rows("flexible_demand"):
+        offers[row.carrier].append(flat + row.value)
     at = posted["carrier"].map(rank_of), posted["period"] - 1
     low, high = (np.array([end(own or [flat], axis=0) for own in offers.values()])[at] for end in (np.min, np.max))
     return low, high
@@ -49,7 +57,7 @@ def _causes(limits: list[Any], carrier: str, period: int) -> str:
     now = [row for row in limits if row.period in (period, 0)]
     own = [row for row in now if row.carrier == carrier]
     if not (chosen := own or now or [row for row in limits if row.carrier == "gas"]):
-        return "no network limit: the plants or suppliers are at their capacity or regulation limits"
+        return "no network limit: the plants or suppliers are at their capacity, ramp or regulation limits"
     named = [
         f"{row.limit} at {row.name}{'' if row.period in (period, 0) else f' in period {row.period}'} "
         f"(shadow price {row.shadow_price:.4g})"

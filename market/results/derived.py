@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.goods import PERIOD_HOURS
 from seqeq.scenarios.scale import Scale, tidy
 
 _MARKET = ["stage", "scenario", "period"]
@@ -15,21 +14,34 @@ COLUMNS = {
 }
 
 
-def stores(case: Case, schedule: pd.DataFrame) -> pd.DataFrame:
+def stores(case: Case, schedule: pd.DataFrame, scale: Scale) -> pd.DataFrame:
     """How each store makes its net sales."""
     if case.tables["storage"].empty:
         return pd.DataFrame(columns=COLUMNS["stores"])
-    from seqeq.agents.kinds.storage import operation  # opening a result need not load Pyomo
+    from seqeq.agents.kinds.storage import operation, starting_levels  # opening a result need not load Pyomo
 
-    known, scale = {store.name: store for store in case.rows("storage")}, Scale.of(case)
+    known = {store.name: store for store in case.rows("storage")}
     table = schedule[schedule["name"].isin(known)].reset_index(drop=True)
     sold, figures = table["quantity"].to_numpy(float), np.zeros((len(table), 4))
-    for (_, name), rows in table.groupby(["scenario", "name"]).indices.items():
+    for (scenario, name), rows in table.groupby(["scenario", "name"]).indices.items():
         unit = scale.rate(known[name].carrier)
-        own = np.transpose(operation(known[name], sold[rows], PERIOD_HOURS))
+        own = np.transpose(
+            operation(known[name], sold[rows], starting_levels(known[name], case)[scenario], case.period_hours)
+        )
         own[own[:, 3] < 1e-6 * unit, 3] = 0  # the solver's tolerance
         figures[rows] = tidy(own / unit, unit)
     return table.assign(**dict(zip(COLUMNS["stores"][-4:], figures.T, strict=True)))[COLUMNS["stores"]]
+
+
+def with_times(case: Case, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    """If the case has timestamps, each period's follows it in the column `time`."""
+    for name, table in tables.items():
+        if "period" in table and case.times is not None:
+            number = pd.to_numeric(table["period"], errors="coerce").fillna(0).to_numpy(int)
+            places = np.where((number > 0) & (number <= len(case.times)), number - 1, -1)
+            tables[name] = table = table.drop(columns="time", errors="ignore")
+            table.insert(list(table).index("period") + 1, "time", case.times.take(places, fill_value=pd.NaT))
+    return tables
 
 
 def rights(case: Case, limits: pd.DataFrame, stochastic: bool) -> pd.DataFrame:

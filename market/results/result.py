@@ -14,11 +14,12 @@ from seqeq.market.results.causes import unusual_prices
 from seqeq.market.results.plotting import Plottable
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import MONEY
+from seqeq.scenarios.files import UNFINISHED
 from seqeq.scenarios.loading import load_case
-from seqeq.scenarios.storing import Stored, read_csv
+from seqeq.scenarios.scale import Scale
+from seqeq.scenarios.storing import Stored, is_large, read_csv, read_parquet
 
-STORED = Stored("result", "summary.json", "seqeq run CASE --out DIR", "Run the case again to replace it.")
+STORED = Stored("result", "summary.json", "seqeq run CASE --out DIR", "Run the case again to replace it.", 2)
 _TEXT = ["stage", "scenario", "name", "kind", "owner", "carrier", "location", "element", "group", "limit", "phase"]
 _TEXT += ["fuel_zone"]
 
@@ -78,7 +79,8 @@ class Result(Plottable):
     own_trades: pd.DataFrame = field(default_factory=_empty("own_trades"))
 
     def __repr__(self) -> str:
-        return f"<Result {self.case.name}, {self.design}, {self.status}: {MONEY}{self.expected_cost.total:,.2f}>"
+        total = self.case.units.cash(self.expected_cost.total)
+        return f"<Result {self.case.name}, {self.design}, {self.status}: {total}>"
 
     @property
     def notes(self) -> list[str]:
@@ -89,7 +91,7 @@ class Result(Plottable):
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
         return {
-            "format": STORED.format,
+            "format": STORED.format if self.case.format > 1 else 1,  # the lowest that holds it
             "case": self.case.name,
             "design": self.design,
             "engine": self.engine,
@@ -114,7 +116,14 @@ class Result(Plottable):
 
     def save(self, folder: str | Path) -> None:
         """Write the result whole or not at all. An earlier result there is replaced; other files stay."""
-        STORED.save(folder, self.summary, {table: getattr(self, table) for table in TABLES}, {"case": self.case})
+        tables = {table: getattr(self, table) for table in TABLES}
+        owned = [UNFINISHED, *(f"{table}.{kind}" for table in TABLES for kind in ("csv", "parquet"))]
+        STORED.save(folder, self.summary, tables, {"case": self.case}, owned, self._large)
+
+    @property
+    def _large(self) -> list[str]:
+        """The tables that are stored as Parquet. A case of format 1 keeps to the CSV that programs expect of it."""
+        return [table for table in TABLES if self.case.format > 1 and is_large(getattr(self, table))]
 
 
 TABLES = [entry.name for entry in fields(Result) if entry.type is pd.DataFrame]
@@ -137,13 +146,25 @@ def load_result(folder: str | Path) -> Result:
         plain = {key: summary.pop(key) for key in ("design", "engine", "status", "lower_bound", "seconds")}
     files = {table: Path(folder, f"{table}.csv") for table in TABLES}
     older = "audit" not in summary and not all(files[table].exists() for table in derived.COLUMNS)
-    tables = {table: read_csv(file, _TEXT) for table, file in files.items() if not (older and table in derived.COLUMNS)}
-    tables = {table: frame.fillna({"scenario": ""}) for table, frame in tables.items()}
+    tables = {table: _read(file) for table, file in files.items() if not (older and table in derived.COLUMNS)}
     case = load_case(Path(folder, "case"))
     if older:
         try:
-            tables["stores"] = derived.stores(case, tables["schedule"])
+            tables["stores"] = derived.stores(case, tables["schedule"], Scale.of(case))
             tables["rights"] = derived.rights(case, tables["limits"], design_named(plain["design"]).stochastic)
         except (ValueError, KeyError, TypeError, IndexError) as error:
             raise InputError(f"the tables in {folder} are damaged ({error!r}). Run the case again.") from None
-    return Result(case=case, expected_cost=cost, certificate=certificate, details=summary, **plain, **tables)
+    return Result(
+        case=case,
+        expected_cost=cost,
+        certificate=certificate,
+        details=summary,
+        **plain,
+        **derived.with_times(case, tables),
+    )
+
+
+def _read(file: Path) -> pd.DataFrame:
+    if not file.exists() and (large := file.with_suffix(".parquet")).exists():
+        return read_parquet(large)
+    return read_csv(file, [*_TEXT, "time"]).fillna({"scenario": ""})

@@ -1,5 +1,7 @@
 """Who pays whom: the day-ahead quantity at the day-ahead price, and the deviation at the local balancing price."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -32,7 +34,7 @@ def profits(dispatch: Dispatch) -> pd.DataFrame:
 
     cash = day-ahead price · schedule + balancing price · (final sales − schedule)
     """
-    first, members = dispatch.day_ahead, dispatch.setup.members
+    first, members = (dispatch := _without_lookahead(dispatch)).day_ahead, dispatch.setup.members
     revenue, positions = _day_ahead_positions(dispatch)
     costs, rows = {member: _true_cost(first, member) for member in members}, []
     for outcome in dispatch.balancing:
@@ -47,6 +49,21 @@ def profits(dispatch: Dispatch) -> pd.DataFrame:
             money = (amount * dispatch.setup.scale.money for amount in (day_ahead, balancing, total, cash))
             rows.append((outcome.stage.scenario, member.name, *money, member.kind, member.owner))
     return pd.DataFrame(rows, columns=["scenario", "name", "day_ahead", "balancing", "total", "cash", "kind", "owner"])
+
+
+def _without_lookahead(dispatch: Dispatch) -> Dispatch:
+    """What is only planned is not paid for. True costs leave it out already."""
+    case = dispatch.setup.case
+    if case.kept == len(case.periods):
+        return dispatch
+    stages = dispatch.day_ahead.stage, dispatch.setup.balancing
+    ahead, later = (np.array([0 <= good.period <= case.kept for good in stage.goods]) for stage in stages)
+    return replace(
+        dispatch,
+        day_ahead=replace(dispatch.day_ahead, prices=dispatch.day_ahead.prices * ahead),
+        balancing=[replace(outcome, prices=outcome.prices * later) for outcome in dispatch.balancing],
+        state_prices=dispatch.state_prices and [prices * later for prices in dispatch.state_prices],
+    )
 
 
 def _day_ahead_positions(dispatch: Dispatch) -> tuple[dict[Participant, float], Matrix]:
@@ -65,13 +82,14 @@ def _day_ahead_positions(dispatch: Dispatch) -> tuple[dict[Participant, float], 
     return revenue, sold
 
 
-def scenario_costs(outcomes: list[Outcome], schedule: dict[Participant, Vector]) -> pd.DataFrame:
+def scenario_costs(outcomes: list[Outcome], schedule: dict[Participant, Vector], kept: int) -> pd.DataFrame:
     """Each balancing market's cost. A unit's cost in a period counts as up or down by its net change."""
     rows = []
     for outcome in outcomes:
         up = down = shedding = 0.0
         for member, quantity in outcome.schedule.items():
             cost = outcome.stage.problems[member].period_cost @ outcome.plans[member] * outcome.stage.scale.money
+            cost[kept:] = 0
             if member.kind == "consumer":
                 shedding += cost.sum()
             else:

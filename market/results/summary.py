@@ -1,12 +1,15 @@
 """Put a run's tables together with its summary and notes."""
 
 import platform
+from collections.abc import Mapping
+from functools import cache
 from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from seqeq.agents.kinds import participants_of
 from seqeq.market.clearing import Dispatch
 from seqeq.market.clearing.dispatch import ROUND_COLUMNS
 from seqeq.market.clearing.procedure import UNSHARED
@@ -18,7 +21,7 @@ from seqeq.market.results.result import Certificate, Cost, Result, expected_prof
 from seqeq.market.results.settlement import profits, scenario_costs
 from seqeq.market.results.status import INTERRUPTED, status_of
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.windows import window_of
 
 LARGE_WEYMOUTH_ERROR = 0.01
 _CANNOT_BURN = "A store that can do only one at a time could not, so the cost may be too low. stores.csv shows when."
@@ -27,47 +30,88 @@ _CANNOT_BURN = "A store that can do only one at a time could not, so the cost ma
 def settled(dispatch: Dispatch, proof: Proof) -> Result:
     setup, case, status = dispatch.setup, dispatch.setup.given, status_of(dispatch, proof)
     weights, money = np.array(list(case.probabilities.values())), setup.scale.money
-    costs, day_ahead = scenario_costs(dispatch.balancing, dispatch.day_ahead.schedule), dispatch.day_ahead.cost * money
+    costs = scenario_costs(dispatch.balancing, dispatch.day_ahead.schedule, case.kept)
+    day_ahead, total = dispatch.day_ahead.cost * money, dispatch.cost * money
+    if case.kept < len(case.periods):
+        day_ahead = dispatch.day_ahead.cost_until(case.kept) * money
+        total = day_ahead + float(weights @ costs["balancing"])
     costs.insert(1, "probability", weights)
     costs.insert(2, "total", day_ahead + costs["balancing"])
-    earned, flows, schedule = profits(dispatch), tables.flows(dispatch.outcomes), tables.schedule(dispatch.outcomes)
-    stores = derived.stores(case, schedule)
+    made = {
+        "schedule": (schedule := tables.schedule(dispatch.outcomes)),
+        "prices": tables.prices(dispatch),
+        "profits": profits(dispatch),
+        "costs": costs,
+        "flows": tables.flows(dispatch.outcomes),
+        "signals": tables.signals(dispatch),
+        "rounds": dispatch.rounds.get_model_vars_dataframe()
+        if dispatch.rounds
+        else pd.DataFrame(columns=ROUND_COLUMNS),
+        "ties": pd.DataFrame(sorted(dispatch.day_ahead.tied, key=lambda tie: tie[0]), columns=["period", "name"]),
+        "limits": proof.limits,
+        "audits": proof.regrets,
+        "stores": derived.stores(case, schedule, setup.scale),
+        "rights": tables.rights(dispatch),
+        "own_trades": tables.own_trades(dispatch),
+    }
+    found: dict[str, Any] = {}
+    notes = [*_notes(dispatch, proof.certificate), *status.notes]
+    if not case.window:  # a long run is described as a whole
+        own = [member.name for member in setup.members if member.producer]
+        found, more = described(case, made, proof.certificate, setup.options.gas_physics, own)
+        notes = [*_notes(dispatch, proof.certificate), *more, *status.notes, *case.notes]
     details = {
         "gap": status.gap,
         "options": _options(dispatch),
-        "cost_recovery": _cost_recovery(dispatch, earned, proof.certificate),
-        "weymouth_error": (weymouth := _weymouth_error(flows)),
-        "burnt_in_stores": (burnt := _burnt(case, stores)),
-        **({"scaled_by": setup.scale.factors | {"money": money}} if setup.scale else {}),
+        **found,
+        **({"scaled_by": setup.scale.factors | {"money": money}} if setup.scale.rescales else {}),
         **dispatch.details,
-        "notes": [*_notes(dispatch, weymouth, burnt, proof.certificate), *status.notes, *case.notes],
-        "versions": {"python": platform.python_version()}
-        | {p: version(p) for p in ("seqeq", "highspy", "pyomo", "mesa")},
+        "notes": notes,
+        "versions": dict(_versions()),
     }
-    return Result(
-        case=case,
-        design=setup.options.design,
-        engine=setup.options.engine,
-        status=status.word,
-        expected_cost=Cost(dispatch.cost * money, day_ahead, *(float(weights @ costs[c]) for c in costs.columns[3:])),
-        lower_bound=status.bound,
-        certificate=proof.certificate,
-        details=details,
-        schedule=schedule,
-        prices=tables.prices(dispatch),
-        profits=earned,
-        costs=costs,
-        flows=flows,
-        signals=tables.signals(dispatch),
-        rounds=dispatch.rounds.get_model_vars_dataframe() if dispatch.rounds else pd.DataFrame(columns=ROUND_COLUMNS),
-        ties=pd.DataFrame(sorted(dispatch.day_ahead.tied, key=lambda tie: tie[0]), columns=["period", "name"]),
-        limits=proof.limits,
-        audits=proof.regrets,
-        stores=stores,
-        rights=tables.rights(dispatch),
-        own_trades=tables.own_trades(dispatch),
-        seconds=0.0,
-    )
+    cost = Cost(total, day_ahead, *(float(weights @ costs[c]) for c in costs.columns[3:]))
+    how = setup.options.design, setup.options.engine, status.word
+    return Result(case, *how, cost, status.bound, proof.certificate, 0.0, details, **derived.with_times(case, made))
+
+
+def described(
+    case: Case,
+    made: Mapping[str, pd.DataFrame],
+    certificate: Certificate,
+    physics: str,
+    producers: list[str] | None = None,
+) -> tuple[dict[str, Any], list[str]]:
+    """What the summary and the notes say of a result's tables."""
+    if producers is None:
+        producers = [member.name for member in participants_of(window_of(case, 1, {})) if member.producer]
+    weymouth, burnt, notes = _weymouth_error(made["flows"]), _burnt(case, made["stores"]), []
+    found: dict[str, Any] = {"cost_recovery": _cost_recovery(case, made["profits"], certificate, producers)}
+    found |= {"weymouth_error": weymouth, "burnt_in_stores": burnt, **_emissions(case, made["schedule"])}
+    if weymouth and physics != "exact":
+        notes.append("Gas flow is relaxed: a pipe may carry less than its pressures imply.")
+        if weymouth["max"] > LARGE_WEYMOUTH_ERROR:
+            notes[-1] += (
+                f" The error is large, up to {weymouth['max']:.0%} of a pipe's largest flow, so these flows and"
+                " pressures are not physical and the cost may be too low. --gas-physics exact removes it under seq."
+            )
+    if amounts := " and ".join(f"{amount:,.6g} {case.units.carriers[c].amount}" for c, amount in burnt.items()):
+        notes.append(f"Stores burn {amounts} by charging and discharging at once. {_CANNOT_BURN}")
+    return found, notes
+
+
+@cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {p: version(p) for p in ("seqeq", "highspy", "pyomo", "mesa")}
+
+
+def _emissions(case: Case, schedule: pd.DataFrame) -> dict[str, Any]:
+    """In tonnes: as scheduled, and the expected final ones."""
+    if not (rates := {plant.name: plant.emission_rate for plant in case.rows("generators") if plant.emission_rate}):
+        return {}
+    made = schedule.groupby(["scenario", "name"])["quantity"].sum().unstack()[list(rates)]
+    emitted = case.period_hours * made @ pd.Series(rates)
+    expected = sum(weight * emitted[scenario] for scenario, weight in case.probabilities.items())
+    return {"emissions": {"day_ahead": float(emitted[""]), "expected": float(expected)}}
 
 
 def _burnt(case: Case, stores: pd.DataFrame) -> dict[str, float]:
@@ -93,10 +137,9 @@ def _options(dispatch: Dispatch) -> dict[str, Any]:
     return used
 
 
-def _cost_recovery(dispatch: Dispatch, earned: pd.DataFrame, certificate: Certificate) -> dict[str, Any]:
+def _cost_recovery(case: Case, earned: pd.DataFrame, certificate: Certificate, names: list[str]) -> dict[str, Any]:
     """Of the flexible producers: plants, gas suppliers and stores."""
-    names = [member.name for member in dispatch.setup.members if member.producer]
-    flexible = expected_profits(earned, dispatch.setup.case, certificate).loc[names]
+    flexible = expected_profits(earned, case, certificate).loc[names]
     return {
         "in_every_scenario": not flexible["worst_loss"].any(),
         "in_expectation": bool((flexible["total"] >= -certificate.tolerance * certificate.market_size).all()),
@@ -114,19 +157,10 @@ def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
     return {"max": float(errors.max()), "mean": float(errors.mean()), **where}
 
 
-def _notes(dispatch: Dispatch, weymouth: Any, burnt: dict[str, float], certificate: Certificate) -> list[str]:
+def _notes(dispatch: Dispatch, certificate: Certificate) -> list[str]:
     notes = [*dispatch.notes, *(note for outcome in dispatch.outcomes for note in outcome.notes)]
     if dispatch.setup.deadline.interrupted:
         notes.append(INTERRUPTED)
     if dispatch.approximate and not certificate.holds:
         notes.append("The search stopped short of the optimum, so the schedule's prices are no equilibrium.")
-    if weymouth and dispatch.setup.options.gas_physics != "exact":
-        notes.append("Gas flow is relaxed: a pipe may carry less than its pressures imply.")
-        if weymouth["max"] > LARGE_WEYMOUTH_ERROR:
-            notes[-1] += (
-                f" The error is large, up to {weymouth['max']:.0%} of a pipe's largest flow, so these flows and"
-                " pressures are not physical and the cost may be too low. --gas-physics exact removes it under seq."
-            )
-    if amounts := " and ".join(f"{amount:,.6g} {CARRIERS[c].amount}" for c, amount in burnt.items()):
-        notes.append(f"Stores burn {amounts} by charging and discharging at once. {_CANNOT_BURN}")
     return list(dict.fromkeys(notes))

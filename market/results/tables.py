@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from seqeq.agents.kinds.consumer import Consumer
-from seqeq.agents.kinds.producer import Producer
+from seqeq.agents.kinds.producer import Regulating
 from seqeq.agents.kinds.rights import FUEL_LIMIT, RightsSeller
 from seqeq.agents.kinds.storage import Storage
 from seqeq.agents.kinds.wind import WindProducer
@@ -17,17 +17,17 @@ from seqeq.market.clearing import Dispatch, Outcome
 from seqeq.market.designs import design_named
 from seqeq.market.results.derived import COLUMNS
 from seqeq.market.results.settlement import day_ahead_prices
-from seqeq.scenarios.goods import CARRIERS, PERIOD_HOURS, rank_of
+from seqeq.scenarios.goods import CARBON, CARRIERS, rank_of
 from seqeq.scenarios.scale import tidy
 
 _FLOWS = ["period", "element", "name", "flow", "inflow", "outflow", "pressure", "linepack", "weymouth_error"]
-_DESCRIBED = Producer, WindProducer, Storage, Consumer, Operator, RightsSeller
+_DESCRIBED = Regulating, WindProducer, Storage, Consumer, Operator, RightsSeller
 _READINGS = {"power_flow": ("line", "flow"), "gas_flow": ("pipe", "flow"), "pressure": ("node", "pressure")}
 _READINGS |= {"inlet_pressure": ("pipe", "pressure")} | {c: ("pipe", c) for c in ("inflow", "outflow", "linepack")}
 
 
 def schedule(outcomes: list[Outcome]) -> pd.DataFrame:
-    """Net sales: a consumer's quantity is negative, and so is that of a store while it fills."""
+    """Net sales: a consumer's quantity is negative, as is a store's while it fills. A link's is what it takes."""
     parts = []
     for outcome in outcomes:
         members = [member for member in outcome.schedule if member.carrier in CARRIERS]
@@ -67,7 +67,7 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
             rows: dict[tuple[int, str, str], int] = {}
             part: dict[str, Any] = {column: np.full(len(problem.readings), np.nan) for column in _FLOWS[3:]}
             unit = outcome.stage.scale.rate(network.carrier)
-            factors = {"pressure": 1.0, "inlet_pressure": 1.0, "linepack": unit * PERIOD_HOURS}
+            factors = {"pressure": 1.0, "inlet_pressure": 1.0, "linepack": unit * outcome.stage.scale.hours}
             by_reading = np.array([factors.get(quantity, unit) for quantity, _, _ in problem.readings])
             read = tidy(problem.meter @ plan, by_reading)
             for (quantity, name, t), value in zip(problem.readings, read, strict=True):
@@ -83,14 +83,22 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
 
 
 def rights(dispatch: Dispatch) -> pd.DataFrame:
-    """The price of burning gas under each fuel limit that can bind."""
-    rows, unit = [], dispatch.setup.scale.price("gas")
-    goods = [good for good in dispatch.setup.balancing.goods if good.carrier == FUEL_LIMIT]
+    """The price of burning gas under each fuel limit that can bind; and without a zone, that of emitting."""
+    goods = [good for good in dispatch.setup.balancing.goods if good.carrier in (FUEL_LIMIT, CARBON)]
+    rows, unit = [], dispatch.setup.scale.prices([good.carrier for good in goods]) if goods else 1
     for outcome in dispatch.outcomes if goods else ():
         first, stage = outcome is dispatch.day_ahead, outcome.stage
         values = day_ahead_prices(dispatch, goods) if first else stage.prices_of(goods, outcome.prices)
         for good, price in zip(goods, tidy(values, unit), strict=True):
-            rows.append((stage.name, stage.scenario, good.period or "all", good.location, price))
+            rows.append(
+                (
+                    stage.name,
+                    stage.scenario,
+                    good.period or "all",
+                    None if good.carrier == CARBON else good.location,
+                    price,
+                )
+            )
     return pd.DataFrame(rows, columns=COLUMNS["rights"])
 
 
@@ -100,7 +108,7 @@ def signals(dispatch: Dispatch) -> pd.DataFrame:
     if signal := design_named(setup.options.design).signal:
         posted, used = setup.seller.rights if setup.seller else {}, signal.fuel_use(setup.case, outcome.schedule)
         for right in [right for right in posted if right.period == HORIZON]:
-            used[right] = sum(used[right._replace(period=t)] for t in setup.case.periods)
+            used[right] = sum(used[right._replace(period=t)] for t in setup.case.periods[: setup.case.kept])
         prices = outcome.stage.prices_of(list(used), outcome.prices) + 0.0
         for (right, fuel), price in zip(used.items(), prices, strict=True):
             value = posted.get(right, 0.0 if signal.priced else np.nan) * signal.seller.factor(scale)

@@ -1,23 +1,35 @@
-"""The day-ahead market as the bilevel designs see it: offers with a cost and two bounds, and nothing else."""
+"""The day-ahead market as the bilevel designs see it: columns with a cost and two bounds, and equations."""
 
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Var, quicksum
 from scipy import sparse
 
+from seqeq.agents.kinds.consumer import Consumer
+from seqeq.agents.kinds.producer import Producer
+from seqeq.agents.kinds.rights import FuelLimitHolder
+from seqeq.agents.kinds.wind import WindProducer
 from seqeq.agents.messages import Good
 from seqeq.market.central.pyomo_models import Formulation, product
 from seqeq.market.clearing import Setup
 from seqeq.market.signals import Signal
-from seqeq.solver import Expression, Indices
+from seqeq.solver import Expression, Indices, Matrix, Program, shifted
 
 
 class LowerLevel:
-    """Minimise Σ (cost + fuel · χ) x  with  sales · x = demand  and  lower ≤ x ≤ upper."""
+    """Minimise Σ (cost + fuel · χ) x  with  sales · x = demand  and  lower ≤ x ≤ upper.
+
+    The first rows are the goods' balances. Any further ones are the traders' own, such as ramps and stores' levels, and
+    each of those that is no equation has a column for its value, after the offers.
+    """
 
     def __init__(self, setup: Setup, signal: Signal, limit: float = 0.0, neutral: bool = False) -> None:
         """A price signal keeps within ± `limit`, and if `neutral` its payments sum to zero."""
         stage, case, self.signal, self.limit, self.neutral = setup.day_ahead, setup.case, signal, limit, neutral
-        joined, sales = stage.joined(), stage.sales()
+        joined, sales = _as_equations(stage.joined(), stage.sales())
+        self.width = sum(problem.program.width for problem in stage.problems.values())
+        own = (Producer, WindProducer, Consumer, FuelLimitHolder)
+        # Independent offers of one good each, perhaps for gas: the market that the paper's big-Ms are derived for.
+        self.plain = sales.shape[0] == len(stage.goods) and all(isinstance(m, own) for m in stage.problems)
         self.periods, self.goods = case.periods, stage.goods
         self.columns: Indices = np.flatnonzero(joined.lower < joined.upper)
         self.constants = np.where(joined.lower < joined.upper, 0, joined.lower)
@@ -37,8 +49,15 @@ class LowerLevel:
         # Each signal's fuel, by all joined columns, and by the offers.
         self.all_fuel = sparse.csr_array(sparse.kron(fuel, sparse.eye_array(len(case.periods))) @ stage.quantities())
         self.all_fuel.eliminate_zeros()
-        self.fuel = sparse.csr_array(self.all_fuel[:, self.columns])
-        self.fixed_fuel = self.all_fuel @ self.constants
+        self.fuel = sparse.csr_array(shifted(self.all_fuel, joined.width)[:, self.columns])
+        self.fixed_fuel = self.all_fuel @ self.constants[: self.width]
+
+    @property
+    def program(self) -> Program:
+        """Without a signal."""
+        return Program(
+            self.cost, self.lower, self.upper, self.sales, self.demand, self.demand, np.zeros(len(self.cost), bool)
+        )
 
     def primal(self, name: str) -> Formulation:
         """A model with the offers and the balances (1o to 1s), to which a formulation adds their optimality."""
@@ -50,4 +69,11 @@ class LowerLevel:
         for j, column in enumerate(self.columns):
             columns[column] = model.quantity[j]
         cost = self.fixed_cost + quicksum(c * model.quantity[j] for j, c in enumerate(self.cost.tolist()))
-        return Formulation(model, columns, cost)
+        return Formulation(model, columns[: self.width], cost)
+
+
+def _as_equations(joined: Program, sales: Matrix) -> tuple[Program, Matrix]:
+    """The columns, and all rows as rows · x = 0. The traders' own have a column each, fixed for an equation."""
+    wider = joined.with_columns(np.zeros(joined.height), joined.row_lower, joined.row_upper)
+    own = sparse.hstack([joined.matrix, -sparse.eye_array(joined.height)]) if joined.height else sales[:0]
+    return wider, sparse.vstack([shifted(sales, wider.width), own], format="csr")

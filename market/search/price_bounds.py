@@ -3,10 +3,12 @@
 A plant's fuel price is the gas price, plus the signal, plus the prices of its zone's limits. A power price is always
 some offer's marginal cost, or belongs to the fuel price at which two offers change places. That proves the bounds as
 long as the groups that share a fuel price are nested. Where they overlap, a price can be handed on from group to
-group: the bounds then allow one more step for each, which has no proof.
+group: the bounds then allow one more step for each, which has no proof. Nor is there one with ramps, stores, links, a
+carbon cap or users' agents: there the bounds are drawn wide around the prices met under many signals.
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import permutations
 
 import numpy as np
@@ -14,9 +16,11 @@ import numpy as np
 from seqeq.agents.kinds.rights import FUEL_LIMIT
 from seqeq.agents.messages import HORIZON
 from seqeq.market.search.lower_level import LowerLevel
-from seqeq.scenarios.goods import CARRIERS, POWER
+from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.scale import Scale
-from seqeq.solver import Vector
+from seqeq.solver import Solver, Vector
+
+_SAMPLES, _WIDER = 40, 2
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,41 @@ class _Period:
         return self.fuel_high - self.fuel_low
 
 
+@lru_cache(maxsize=1)
 def price_bounds(level: LowerLevel) -> PriceBounds:
+    return _derived(level) if level.plain and all(good.period >= HORIZON for good in level.goods) else _sampled(level)
+
+
+def _sampled(level: LowerLevel) -> PriceBounds:
+    """Each row's dual may go as far again as it, or any of its kind, was seen to range."""
+    solver, rng, count = Solver(level.program), np.random.default_rng(0), len(level.signals)
+    rates = level.fuel.data[level.fuel.data > 0]
+    if level.signal.priced:
+        least, most = -level.limit, level.limit
+    else:  # a cap's price is at most what puts a plant behind every other offer
+        duals = solver.solve().required().row_duals[: len(level.goods)]
+        least, most = 0.0, _WIDER * np.ptp(np.concatenate([level.cost, duals, [0]])) / rates.min(initial=np.inf)
+    shares = [np.zeros(count), np.ones(count), *(rng.random((_SAMPLES, count)) < rng.random((_SAMPLES, 1)))]
+    seen = []
+    for signal in [np.zeros(count), *(least + (most - least) * share for share in shares)]:
+        solver.set_cost(level.cost + signal @ level.fuel)
+        seen.append(solver.solve().required().row_duals)
+    low, high = np.min(seen, axis=0), np.max(seen, axis=0)
+    kinds = np.array([good.carrier for good in level.goods] + [""] * (len(low) - len(level.goods)))
+    # A row that never bound could still come to carry any one column's whole margin.
+    entries = abs(level.sales).tocoo()
+    stake = abs(level.cost) + most * level.fuel.sum(axis=0) + np.maximum(-low, high) @ abs(level.sales)
+    reach = np.zeros(len(low))
+    np.maximum.at(reach, entries.row, stake[entries.col] / np.maximum(entries.data, 1e-9))
+    for kind in set(kinds):
+        own = kinds == kind
+        bottom, top = min(low[own].min(), 0), max(high[own].max(), 0)
+        margin = top - bottom if kind in CARRIERS else np.maximum(reach[own], top - bottom)
+        low[own], high[own] = bottom - margin, top + margin
+    return PriceBounds(np.append(low, np.full(count, least)), np.append(high, np.full(count, most)), proven=False)
+
+
+def _derived(level: LowerLevel) -> PriceBounds:
     limits = {i: good for i, good in enumerate(level.goods) if good.carrier == FUEL_LIMIT}
     periods = [_Period(level, t, any(g.period in (t, HORIZON) for g in limits.values())) for t in level.periods]
     lasting = [good for good in limits.values() if good.period == HORIZON]
@@ -99,12 +137,18 @@ def price_bounds(level: LowerLevel) -> PriceBounds:
 
 
 def big_m_caveats(level: LowerLevel, scale: Scale) -> tuple[str, ...]:
-    if (bounds := price_bounds(level)).proven:
+    if not level.signals or (bounds := price_bounds(level)).proven:
         return ()
     top = max(high for good, high in zip(level.goods, bounds.high, strict=False) if good.carrier == "power")
+    why = "Fuel limits overlap with each other, the areas or the gas supply"
+    why = (
+        why
+        if level.plain
+        else "With ramps, stores, links, flexible demand, a carbon cap or your own agents no limit on prices is proven"
+    )
     return (
-        f"Fuel limits overlap with each other, the areas or the gas supply, so the search and its bound cover only "
-        f"signals within estimated price limits: power up to {top * scale.price('power'):,.6g} {POWER.price}.",
+        f"{why}, so the search and its bound cover only signals within estimated price limits: power up to "
+        f"{top * scale.price('power'):,.6g} {scale.units.power.price}.",
     )
 
 

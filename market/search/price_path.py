@@ -14,7 +14,7 @@ from pyomo.core import Binary, Constraint, ConstraintList, Var, VarList, quicksu
 from seqeq.agents.messages import HORIZON
 from seqeq.market.central.pyomo_models import Formulation, product
 from seqeq.market.search.lower_level import LowerLevel
-from seqeq.solver import Block, Expression, Indices, Mask, Program, Solver, Vector
+from seqeq.solver import Block, Expression, Indices, Mask, Program, Solver, Vector, picker
 from seqeq.solver.solution import decided
 
 
@@ -27,8 +27,13 @@ class _Piece:
 
 
 def traceable(level: LowerLevel) -> bool:
-    """No limit ties the periods together, and some plant burns gas."""
-    return bool(level.signals) and all(good.period != HORIZON for good in level.goods)
+    """Nothing ties the periods together, every cost is that of a trade, and some plant burns gas."""
+    periods = np.array([good.period for good in level.goods])
+    if not level.signals or len(level.demand) > len(periods) or (periods <= HORIZON).any():
+        return False
+    traded = ((picker(periods - 1, len(level.periods)).T @ abs(level.sales)) > 0).sum(axis=0)
+    bounded = level.plain or np.isfinite([level.lower, level.upper]).all()
+    return bool(bounded and ((traded == 1) | ((traded == 0) & (level.cost == 0))).all())
 
 
 def price_path(level: LowerLevel) -> Formulation:

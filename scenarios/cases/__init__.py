@@ -2,11 +2,19 @@
 
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.cases.five_unit import five_unit_day, one_hour
 from seqeq.scenarios.cases.ieee300 import ieee300_gas40
 from seqeq.scenarios.cases.rts24 import rts24_gas12
+from seqeq.scenarios.reading.sources import read_case
+
+
+def _rts_gmlc_week() -> Case:
+    """What `seqeq import` makes of the published folder, for seven days from 15 July."""
+    return Case(**read_case(Path(__file__).with_name("data") / "rts-gmlc-week"))
+
 
 BUILT_IN: dict[str, Callable[[], Case]] = {
     "five-unit-344": partial(one_hour, 344),
@@ -14,4 +22,5 @@ BUILT_IN: dict[str, Callable[[], Case]] = {
     "five-unit-24h": five_unit_day,
     "rts24-gas12": rts24_gas12,
     "ieee300-gas40": ieee300_gas40,
+    "rts-gmlc-week": _rts_gmlc_week,
 }

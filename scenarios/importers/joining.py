@@ -1,6 +1,7 @@
 """Join an imported grid and gas network into one case."""
 
 import math
+from datetime import date
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -15,6 +16,7 @@ from seqeq.scenarios.importers.gaslib import GasNetwork, read_gaslib
 from seqeq.scenarios.importers.grid import Grid, Record, Remarks
 from seqeq.scenarios.importers.matpower import read_matpower
 from seqeq.scenarios.importers.pypsa import read_pypsa
+from seqeq.scenarios.importers.rts_gmlc import read_rts_gmlc, source_data
 from seqeq.scenarios.reading.checks import linepack_range
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.reading.validating import IMPORTED, NO_GRID
@@ -38,7 +40,8 @@ def _sort_files(files: tuple[str | Path, ...]) -> dict[str, Path]:
             raise InputError(printable(f"{path}: no such file or folder."))
         kind = "grid" if (path / "buses.csv").exists() else _KINDS.get(path.suffix.lower())
         if not kind:
-            known = "a MATPOWER .m file, GasLib .net and .scn files, or a PyPSA .nc file or folder with buses.csv"
+            known = "a MATPOWER .m file, GasLib .net and .scn files, a PyPSA .nc file or folder with buses.csv"
+            known += ", or RTS-GMLC's folder with SourceData"
             hint = " A table of plants and gas nodes goes after --coupling." if path.is_file() else ""
             raise InputError(printable(f"{path}: is not {known}.{hint}"))
         if found.setdefault(kind, path) != path:
@@ -151,16 +154,24 @@ def import_case(
     blocks: int = 10,
     gas_price: float = 3.0,
     reversible: bool = False,
+    start: str | date | None = None,
+    days: int | None = None,
 ) -> Case:
-    """Make a case of a grid (MATPOWER or PyPSA), a gas network (GasLib), or both.
+    """Make a case of a grid (MATPOWER or PyPSA), a gas network (GasLib), or both; or of RTS-GMLC's folder.
 
-    `coupling` is a table of generator, gas_node and heat_rate. A curved cost becomes `blocks` offers.
-    The case's description lists all that was dropped or assumed.
+    Of that, `days` are taken from `start`; by default all. `coupling` is a table of generator, gas_node and heat_rate.
+    A curved cost becomes `blocks` offers. The case's description lists all that was dropped or assumed.
     """
     if not 1 <= blocks <= 1000:
         raise InputError("the number of blocks must lie between 1 and 1000.")
     if not math.isfinite(gas_price):
         raise InputError("the gas price must be a finite number.")
+    if folder := next(filter(None, map(source_data, map(Path, files))), None):
+        if len(files) > 1 or coupling is not None:
+            raise InputError("RTS-GMLC is imported alone, without other files or a coupling table.")
+        return read_rts_gmlc(folder, start, days)
+    if start is not None or days is not None:
+        raise InputError("--from and --days are offered for an RTS-GMLC folder only.")
     paths = _sort_files(files)
     gas = read_gaslib(paths["gas network"], paths.get("nomination")) if "gas network" in paths else None
     if "grid" in paths:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import MONEY, PERIOD, PERIOD_HOURS, POWER
+from seqeq.scenarios.goods import MONEY, POWER
 from seqeq.scenarios.importers.grid import Grid, Remarks
 from seqeq.scenarios.text import printable
 
@@ -152,10 +152,10 @@ class _Reader:
     def read(self) -> Grid:
         self.remark(f"dropped resistance and reactive power: the flow is DC; money is taken as {MONEY}")
         snapshots = self.network.snapshots
-        step = np.timedelta64(round(3600 * PERIOD_HOURS), "s")
+        step = np.timedelta64(1, "h")
         uneven = snapshots.dtype.kind == "M" and np.any(np.diff(snapshots) != step)
-        if uneven or (self.network.snapshot_weightings != PERIOD_HOURS).any(axis=None):
-            self.remark(f"took each snapshot as one {PERIOD}, though their spacing or weightings say otherwise")
+        if uneven or (self.network.snapshot_weightings != 1).any(axis=None):
+            self.remark("took each snapshot as one hour, though their spacing or weightings say otherwise")
         for _, unit in self.units("loads"):
             self.grid.add_demand(unit["bus"], -unit["sign"] * self.series("loads", unit, "p_set"))
         for name, unit in self.units("generators"):

@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from seqeq.scenarios.goods import MONEY
 from seqeq.scenarios.schema import MAX_NAME, MAX_NUMBER, Column
 from seqeq.scenarios.text import fold, listed, quoted
 
@@ -20,6 +19,9 @@ _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234 may be a th
 _TYPESET = str.maketrans("−－．０１２３４５６７８９", "--.0123456789")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
 _SPELLINGS = {"usd": "$", "us$": "$", "per": "/", "p.u.": "pu", "p.u": "pu", "degrees": "deg", "°": "deg", "hr": "h"}
+_SPELLINGS |= {"eur": "€", "gbp": "£", "tonne": "t", "tco2": "t"}
+_NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]|[eE][+-]?[0-9]{4}")
+_SURE_POINT = re.compile(r"\.(?![0-9]{3}\n)|(?:\n[+-]?0?|[0-9]{4})\.")  # one that cannot set off thousands
 _ANY_UNIT = re.compile(
     r"[kmgt]?wh?|mva|[km]*s?cf[dh]?|(\d+)?[ns]?m\^?[3³]|kg|[kmgt]j|mmbtu|%|pu|psi[ag]?|barg?|deg"
     r"|([$€£]|eur|kg|[km]*s?cf|[kmgt]?wh?|.*m[3³])/[\w/]+"
@@ -56,6 +58,27 @@ def looks_like_unit(text: str) -> bool:
 
 def _digits(text: str) -> str:
     return text.translate(_TYPESET).removesuffix("%").strip()
+
+
+def plain_numbers(cells: list[Any], column: Column) -> tuple[list[float], str] | None:
+    """A whole column at once, if all its cells are valid as Python would write them; else it goes cell by cell.
+
+    With the numbers comes a cell that shows as much of the decimal mark as the column does.
+    """
+    kinds, sample = set(map(type, cells)), ""
+    if kinds == {str}:
+        if _NOT_PLAIN.search(text := "\n".join(["", *cells, ""])):
+            return None
+        sample = "0.5" if _SURE_POINT.search(text) else "1.234" if "." in text else ""
+    elif not kinds <= {int, float}:
+        return None
+    try:
+        values = np.array(list(map(float, cells)))
+    except (ValueError, OverflowError):
+        return None
+    low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
+    valid = low >= max(column.at_least, -MAX_NUMBER) and low > column.above and high <= min(column.at_most, MAX_NUMBER)
+    return (values.tolist(), sample) if valid else None
 
 
 def decimal_mark(cells: Iterable[Any], delimiter: str) -> str:
@@ -95,7 +118,7 @@ def _decimal(text: str, mark: str) -> str | None:
 def _from_text(text: str, column: Column, mark: str, percent: bool) -> float:
     if fold(text) in ("inf", "infinity", "∞"):
         return math.inf
-    bare = text.removesuffix(column.unit).removeprefix(MONEY if column.unit.startswith(MONEY) else "")
+    bare = text.removesuffix(column.unit).removeprefix(column.unit[:1] if column.unit[:1] in "$€£" else "")
     digits = _decimal(_digits(bare), mark) if len(text) < 100 else None
     if digits is None:
         empty = "" if column.required else " Leave the cell empty for the default."

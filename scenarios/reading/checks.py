@@ -5,21 +5,21 @@ from types import SimpleNamespace
 from typing import Any
 
 from seqeq.scenarios.errors import Faults
-from seqeq.scenarios.goods import GAS, POWER
-from seqeq.scenarios.reading.tables import Parsed, check_complete
-from seqeq.scenarios.schema import Column
+from seqeq.scenarios.goods import POWER
+from seqeq.scenarios.reading.tables import Parsed
+from seqeq.scenarios.schema import PLACES, Column
 from seqeq.scenarios.text import fold, listed, quoted, suggestion
 
 Tables = Mapping[str, Parsed]
-PROBABILITY_TOLERANCE = 1e-5
-_ROUNDING = 1 + 1e-9
+UNITS = "generators", "gas_suppliers", "flexible_demand"  # whose names may head a series
+ROUNDING = 1 + 1e-9
 
 
-def _sound(parsed: Parsed, *columns: str) -> bool:
+def sound(parsed: Parsed, *columns: str) -> bool:
     return parsed.readable and not any(column in columns for _, column in parsed.faulty)
 
 
-def _rows(parsed: Parsed) -> Iterator[tuple[int, SimpleNamespace]]:
+def sound_rows(parsed: Parsed) -> Iterator[tuple[int, SimpleNamespace]]:
     """The rows in which every cell could be read."""
     columns = {column.name: parsed.meant(column.name) for column in parsed.table.columns}
     faulty = {number for number, _ in parsed.faulty}
@@ -37,10 +37,15 @@ def _mentions(tables: Tables, place: str) -> Iterator[tuple[Parsed, int, str, st
             if column.refers_to == place:
                 cells = zip(parsed.numbers, parsed[column.name], strict=True)
                 yield from ((parsed, number, column.name, name) for number, name in cells if name)
+            elif column.carrier_in:
+                ends = zip(parsed.numbers, parsed[column.name], parsed.meant(column.carrier_in), strict=True)
+                yield from ((parsed, n, column.name, name) for n, name, c in ends if name and PLACES.get(c) == place)
 
 
 def known_names(tables: Tables, place: str) -> set[str]:
-    """The buses, gas nodes or farms that the tables read so far speak of."""
+    """The buses, gas nodes, farms or units that the tables read so far speak of."""
+    if place == "unit":
+        return {name for table in UNITS for name in tables[table]["name"] if name}
     declared: dict[str, list[Any]] = {
         "bus": tables["lines"]["from_bus"] + tables["lines"]["to_bus"],
         "gas_node": tables["gas_nodes"]["name"],
@@ -49,7 +54,7 @@ def known_names(tables: Tables, place: str) -> set[str]:
     return {*filter(None, declared[place]), *(name for *_, name in _mentions(tables, place))}
 
 
-def _check_references(tables: Tables, place: str, names: set[Any], lack: str, faults: Faults) -> None:
+def check_references(tables: Tables, place: str, names: set[Any], lack: str, faults: Faults) -> None:
     for parsed, number, column, name in _mentions(tables, place):
         if name not in names:
             problem = f"unknown {place.replace('_', ' ')} {quoted(name)}: {lack}."
@@ -81,30 +86,23 @@ def names_differ(tables: Tables, faults: Faults) -> None:
                 faults.add(parsed.source, f"duplicate: {quoted(name)} is in {first[name].source} too.", number, "name")
 
 
-def series_are_complete(tables: Tables, faults: Faults) -> None:
-    demand = tables["power_demand"]
-    for parsed in tables.values():
-        if parsed.table.series and parsed.numbers and not parsed.series:
-            faults.add(parsed.source, f"needs a column for each {parsed.table.series.name}.", parsed.header_row)
-        if parsed.table.series and demand.calendar:
-            check_complete(parsed, demand.calendar.count, faults)
-
-
 def grid_is_sound(tables: Tables, faults: Faults) -> None:
     lines = tables["lines"]
-    for number, line in _rows(lines):
+    for number, line in sound_rows(lines):
         if line.from_bus == line.to_bus:
             faults.add(lines.source, "a line must join two different buses.", number, "to_bus")
         if line.reactance == 0:
             faults.add(lines.source, "must not be zero. Join the two buses into one instead.", number, "reactance")
-    if not lines.numbers or not _sound(lines, "from_bus", "to_bus"):
+    if not lines.numbers or not sound(lines, "from_bus", "to_bus"):
         return
     wired = {*lines["from_bus"], *lines["to_bus"]}
     supplied = {name for parsed, *_, name in _mentions(tables, "bus") if parsed.table.trades}
-    alone = (supplied & set(tables["power_demand"].series)) - wired
+    linked = {name for parsed, *_, name in _mentions(tables, "bus") if parsed is tables["links"]}
+    used = {name for parsed, *_, name in _mentions(tables, "bus") if parsed is not tables["links"]}
+    alone = ((supplied & set(tables["power_demand"].series)) | (linked & used)) - wired
     if alone:
         faults.note(lines.source, f"no line reaches {listed(map(quoted, sorted(alone)))}: each is an island.")
-    _check_references(tables, "bus", wired | alone, "no line reaches it", faults)
+    check_references(tables, "bus", wired | alone, "no line reaches it", faults)
     _check_placed(tables, "bus", "lines", faults)
 
 
@@ -112,8 +110,8 @@ def gas_nodes_are_known(tables: Tables, faults: Faults) -> None:
     nodes = tables["gas_nodes"]
     if tables["pipes"].numbers and not nodes.numbers and nodes.readable:
         faults.add(nodes.source, "is missing or empty, but the pipes need their nodes' pressure limits.")
-    elif tables["pipes"].numbers and _sound(nodes, "name"):
-        _check_references(tables, "gas_node", set(nodes["name"]), f"it is not in {nodes.source}", faults)
+    elif tables["pipes"].numbers and sound(nodes, "name"):
+        check_references(tables, "gas_node", set(nodes["name"]), f"it is not in {nodes.source}", faults)
         _check_placed(tables, "gas_node", "pipes", faults)
 
 
@@ -130,27 +128,32 @@ def linepack_range(pipe: Any, inlet: Any, outlet: Any) -> tuple[float, float]:
 
 def pipes_fit_pressures(tables: Tables, faults: Faults) -> None:
     pipes = tables["pipes"]
-    nodes = {node.name: node for _, node in _rows(tables["gas_nodes"]) if node.min_pressure <= node.max_pressure}
-    for number, pipe in _rows(pipes):
+    nodes = {node.name: node for _, node in sound_rows(tables["gas_nodes"]) if node.min_pressure <= node.max_pressure}
+    for number, pipe in sound_rows(pipes):
         inlet, outlet = nodes.get(pipe.from_node), nodes.get(pipe.to_node)
         if pipe.from_node == pipe.to_node:
             faults.add(pipes.source, "a pipe must join two different nodes.", number, "to_node")
         elif inlet and outlet:
             least, most = linepack_range(pipe, inlet, outlet)
-            if not pipe.reversible and outlet.min_pressure > pipe.compressor_ratio * inlet.max_pressure * _ROUNDING:
+            if not pipe.reversible and outlet.min_pressure > pipe.compressor_ratio * inlet.max_pressure * ROUNDING:
                 problem = f"its least pressure is above all that {quoted(inlet.name)} can give. Add a compressor."
                 faults.add(pipes.source, problem, number, "to_node")
-            elif not least / _ROUNDING <= pipe.initial_linepack <= most * _ROUNDING:
-                problem = f"within its pressure limits the pipe holds {least:.10g} to {most:.10g} {GAS.amount}"
+            elif not least / ROUNDING <= pipe.initial_linepack <= most * ROUNDING:
+                problem = (
+                    f"within its pressure limits the pipe holds {least:.10g} to {most:.10g} {pipes.units.gas_unit}"
+                )
                 faults.add(pipes.source, f"{problem}, not {pipe.initial_linepack:.10g}.", number, "initial_linepack")
 
 
 def plants_have_fuel(tables: Tables, faults: Faults) -> None:
     plants, suppliers, demand = tables["generators"], tables["gas_suppliers"], tables["gas_demand"]
     injected = any((value or 0) < 0 for node in demand.series for value in demand[node])
-    priced = dict(zip(plants.numbers, plants["cost"], strict=True))
+    injected |= "gas" in tables["links"]["to_carrier"]
+    by_period = tables["offer_prices"].series
+    costs = zip(plants.numbers, plants["name"], plants["cost"], strict=True)
+    priced = {number: 0 if name in by_period else cost for number, name, cost in costs}
     free = []
-    for number, plant in _rows(plants):
+    for number, plant in sound_rows(plants):
         if plant.heat_rate and suppliers.readable and not suppliers.numbers and not injected:
             faults.add(plants.source, f"burns gas, but {suppliers.source} is missing or empty.", number, "heat_rate")
         elif not plant.heat_rate and priced[number] is None and (plant.gas_node or plant.fuel_zone):
@@ -163,9 +166,9 @@ def plants_have_fuel(tables: Tables, faults: Faults) -> None:
 
 def fuel_zones_match(tables: Tables, faults: Faults) -> None:
     plants, limits = tables["generators"], tables["fuel_limits"]
-    if not limits.numbers or not _sound(plants, "fuel_zone") or not _sound(limits, "fuel_zone"):
+    if not limits.numbers or not sound(plants, "fuel_zone") or not sound(limits, "fuel_zone"):
         return
-    _check_references(tables, "fuel_zone", set(limits["fuel_zone"]), f"it has no limit in {limits.source}", faults)
+    check_references(tables, "fuel_zone", set(limits["fuel_zone"]), f"it has no limit in {limits.source}", faults)
     zones = sorted(set(filter(None, plants["fuel_zone"])))
     for zone in dict.fromkeys(limits["fuel_zone"]):
         if zone not in zones:
@@ -173,45 +176,34 @@ def fuel_zones_match(tables: Tables, faults: Faults) -> None:
             faults.add(limits.source, f"no plant is in {quoted(zone)}.{suggestion(zone, zones)}", number, "fuel_zone")
 
 
-def wind_fits_farms(tables: Tables, faults: Faults) -> None:
-    farms, wind = tables["wind_farms"], tables["wind"]
-    if not wind.readable or not _sound(farms, "name"):
-        return
-    _check_references(tables, "farm", set(farms["name"]), f"it is not in {farms.source}", faults)
-    for number, farm, capacity in zip(farms.numbers, farms["name"], farms["capacity"], strict=True):
-        if farm not in wind.series:
-            faults.add(farms.source, f"{wind.source} has no column of wind for {quoted(farm)}.", number, "name")
-        elif capacity is not None:
-            above = [(n, v) for n, v in zip(wind.numbers, wind[farm], strict=True) if (v or 0) > capacity * _ROUNDING]
-            for row, value in above[:5]:
-                more = f" So are {len(above) - 5} later rows." if len(above) > 5 and row == above[4][0] else ""
-                problem = (
-                    f"{value:.12g} {POWER.rate} is above the farm's capacity of {capacity:.12g} {POWER.rate}.{more}"
-                )
-                faults.add(wind.source, problem, row, farm)
-
-
-def probabilities_fit_wind(tables: Tables, faults: Faults) -> None:
-    given, wind = tables["scenarios"], tables["wind"]
-    if given.numbers and _sound(given, "probability"):
-        total = sum(given["probability"])
-        if abs(total - 1) > PROBABILITY_TOLERANCE:
-            faults.add(given.source, f"the probabilities sum to {total:.10g}, not to 1.", column="probability")
-    if not (given.numbers and wind.numbers and _sound(given, "scenario") and _sound(wind, "scenario")):
-        return
-    for parsed, other in ((given, wind), (wind, given)):
-        seen = set(other["scenario"])
-        for number, name in zip(parsed.numbers, parsed["scenario"], strict=True):
-            if name not in seen:
-                problem = f"scenario {quoted(name)} is missing from {other.source}."
-                faults.add(parsed.source, problem, number, "scenario")
-                seen.add(name)
+def links_make_no_energy(tables: Tables, faults: Faults) -> None:
+    links = tables["links"]
+    rows, carriers = [(number, vars(link)) for number, link in sound_rows(links)], links.units.carriers
+    back = [1 / rate for rate in tables["generators"]["heat_rate"] if rate]  # the most power made of a unit of gas
+    back += [link["efficiency"] for _, link in rows if (link["from_carrier"], link["to_carrier"]) == ("gas", "power")]
+    for number, link in rows:
+        taken, given, efficiency = carriers[link["from_carrier"]], carriers[link["to_carrier"]], link["efficiency"]
+        if (taken, link["from"]) == (given, link["to"]):
+            faults.add(links.source, "a link must join two different places.", number, "to")
+        elif taken.amount == given.amount and efficiency > 1:
+            problem = f"{efficiency:.12g} would make energy. Give a share of at most 1, such as 0.97."
+            faults.add(links.source, problem, number, "efficiency")
+        elif (taken.name, given.name) == ("power", "gas") and (loop := efficiency * max(back, default=0)) > ROUNDING:
+            problem = f"would make energy: burnt again, the gas from 1 {POWER.amount} gives {loop:.6g}. Lower it."
+            faults.add(links.source, problem, number, "efficiency")
+        elif link["min_flow"] < 0 and (efficiency != 1 or link["cost"]):
+            problem = "run backwards, a link with a loss or a cost would make energy or money. Give one for each way."
+            faults.add(links.source, problem, number, "min_flow")
+        elif taken == given and taken.link and not tables[f"{taken.link}s"].numbers:
+            faults.note(
+                links.source, f"with no {taken.link}s all places are one, so {quoted(link['name'])} joins none."
+            )
 
 
 def regulation_pays(tables: Tables, faults: Faults) -> None:
     """Profit counts `cost` on the final output, whatever was offered for regulating."""
     for parsed in (tables["generators"], tables["gas_suppliers"]):
-        units = [unit for _, unit in _rows(parsed)] if parsed.readable else []
+        units = [unit for _, unit in sound_rows(parsed)] if parsed.readable else []
         rising = [quoted(u.name) for u in units if u.up_cost < u.cost and u.up_capacity and u.capacity]
         falling = [quoted(u.name) for u in units if u.down_cost > u.cost and u.down_capacity and u.capacity]
         if rising:
@@ -238,14 +230,12 @@ def note_doubts(tables: Tables, faults: Faults) -> None:
 
 CHECKS = (
     names_differ,
-    series_are_complete,
     grid_is_sound,
     gas_nodes_are_known,
     pipes_fit_pressures,
     plants_have_fuel,
     fuel_zones_match,
-    wind_fits_farms,
-    probabilities_fit_wind,
+    links_make_no_energy,
     regulation_pays,
     note_doubts,
 )

@@ -11,7 +11,7 @@ from seqeq.scenarios.goods import PRESSURE
 from seqeq.scenarios.reading.cells import as_text, looks_like_unit, read_name, unit_fits
 from seqeq.scenarios.reading.sheets import TITLE_ROWS, Row, Sheet, header_likeness, split_unit
 from seqeq.scenarios.schema import Column, Table
-from seqeq.scenarios.text import fold, listed, nearest, quoted
+from seqeq.scenarios.text import fold, later_format, listed, nearest, quoted
 
 # Headers that are not taken for a bus, node or farm, unless another table has one of that name.
 _NOT_A_PLACE = re.compile(r"notes?|comments?|remarks?|id|index|unnamed:\d+|date|day|hour|time|datetime|timestamp")
@@ -97,13 +97,21 @@ def match_header(
     for name in known:
         folded.setdefault(fold(name), []).append(name)
     fields: dict[str, Field] = {}
-    ignored, misspelt = [], set()
+    ignored, later, misspelt = [], [], set()
     for position, text in texts.items():
         name, unit = split_unit(text)
         column = declared.get(fold(name)) if text not in known or text in declared else None
         if column:
             name = column.name
-        elif meant := nearest(name, absent) or (not table.series and nearest(name, declared, 0.9)):
+        elif fold(name) in map(fold, table.refused):
+            faults.add(sheet.source, "this seqeq has no unit commitment. Delete the column, or upgrade.", number, text)
+            continue
+        elif fold(name) in map(fold, table.later) and not table.series:
+            later.append(quoted(text))
+            continue
+        elif text not in known and (
+            meant := nearest(name, absent) or (not table.series and nearest(name, declared, 0.9))
+        ):
             meant = declared[fold(meant)].name
             faults.add(sheet.source, f"no such column. Did you mean {quoted(meant)}?", number, text)
             misspelt.add(meant)
@@ -126,6 +134,10 @@ def match_header(
             fields.setdefault(name, Field(position, read_name(name), column, percent=unit == "%"))
         except ValueError as error:
             faults.add(sheet.source, str(error), number, str(position + 1))
+    if later:
+        faults.note(sheet.source, later_format(f"the column {listed(later, 20)}"))
+    if table.series and any(name in fields for name in table.later):
+        faults.note(sheet.source, f"took {quoted(table.later[0])} for a place. For demand by scenario, set format = 2.")
     if ignored:
         faults.note(sheet.source, f"ignored the extra column {listed(ignored, 20)}.")
     missing = [column.name for column in table.columns if column.required and column.name not in fields]

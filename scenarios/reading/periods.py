@@ -1,18 +1,19 @@
-"""Number the hours from 1, whether a table writes them as 0…23, t1…t24, clock times or timestamps."""
+"""Number the periods from 1, whether a table writes them as 0…23, t1…t24, clock times or timestamps."""
 
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from seqeq.scenarios.goods import PERIOD, PERIOD_HOURS, SPACED
+import pandas as pd
+
+from seqeq.scenarios.goods import Units
 from seqeq.scenarios.reading.cells import as_text
 from seqeq.scenarios.text import quoted
 
-STEP = timedelta(hours=PERIOD_HOURS)
 # A local time may skip or repeat an hour only when the clocks of one of these really changed.
 _ZONES = ("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney",
           "Pacific/Auckland", "America/Santiago")  # fmt: skip
@@ -24,11 +25,43 @@ _STAMP = re.compile(rf"(?P<a>\d{{1,4}})[./-](?P<b>\d\d?)[./-](?P<c>\d{{1,4}})(?:
 
 @dataclass(frozen=True)
 class Calendar:
-    """How the table that sets a case's hours wrote them."""
+    """How the table that sets a case's periods wrote them. Until that is read, the count is zero."""
 
     count: int
     first: int | datetime = 1
-    zone: tzinfo = UTC  # in which its local times are an hour apart
+    zone: tzinfo = UTC  # in which its local times are evenly spaced
+    units: Units = field(default_factory=Units)
+    offsets_differ: bool = False
+
+    @staticmethod
+    def of(count: int, times: pd.DatetimeIndex | None, units: Units) -> "Calendar":
+        """The one that gave these times."""
+        if times is None:
+            return Calendar(count, units=units)
+        zones = [times.tz] if times.tz else [UTC, *map(ZoneInfo, _ZONES)]
+        each = [Calendar(count, times[0].to_pydatetime(), zone, units) for zone in zones]
+        return next((calendar for calendar in each if times.equals(calendar.times())), each[0])
+
+    def __bool__(self) -> bool:
+        return self.count > 0
+
+    @property
+    def step(self) -> timedelta:
+        return timedelta(seconds=round(3600 * self.units.hours))
+
+    @property
+    def rule(self) -> str:
+        return f"Periods must be {self.units.spacing}, unless period_hours says otherwise."
+
+    def times(self) -> pd.DatetimeIndex | None:
+        """As they were written: on the local clock, or with their UTC offset, or in UTC if that changes."""
+        if not isinstance(first := self.first, datetime):
+            return None
+        start = (first if first.tzinfo else first.replace(tzinfo=self.zone)).astimezone(UTC)
+        times = pd.date_range(start, periods=self.count, freq=self.step, unit="s")
+        if not first.tzinfo:
+            return times.tz_convert(self.zone).tz_localize(None)
+        return times if self.offsets_differ else times.tz_convert(first.tzinfo)
 
 
 @dataclass
@@ -45,8 +78,8 @@ def _clock(found: re.Match[str]) -> timedelta:
     return timedelta(hours=hour, minutes=int(found["minute"] or 0), seconds=int(found["second"] or 0))
 
 
-def _label(cell: Any, day_first: bool) -> int | datetime:
-    """A count of hours, or a moment."""
+def read_label(cell: Any, day_first: bool, calendar: Calendar) -> int | datetime:
+    """A count of periods, or a moment."""
     if isinstance(cell, datetime):  # a spreadsheet's times are a few microseconds off
         near = cell + timedelta(milliseconds=500)
         return datetime.fromisoformat(near.isoformat(timespec="seconds"))
@@ -56,9 +89,9 @@ def _label(cell: Any, day_first: bool) -> int | datetime:
     if found := _COUNT.fullmatch(text):
         return int(found[1])
     if found := _TIME.fullmatch(text):
-        if _clock(found) % STEP:
-            raise ValueError(f"{quoted(text)} is not on the {PERIOD}. Periods must be {SPACED}.")
-        return _clock(found) // STEP
+        if _clock(found) % calendar.step:
+            raise ValueError(f"{quoted(text)} is not on the {calendar.units.period}. {calendar.rule}")
+        return _clock(found) // calendar.step
     try:
         if not (found := _STAMP.fullmatch(text)):
             return datetime.fromisoformat(text.replace(" UTC", "Z"))
@@ -66,12 +99,13 @@ def _label(cell: Any, day_first: bool) -> int | datetime:
         year, month, day = (a, b, c) if a > 31 else (c, b, a) if day_first else (c, a, b)
         return datetime(year + (2000 if year < 100 else 0), month, day) + _clock(found)
     except (ValueError, OverflowError):
-        raise ValueError(f"{quoted(text)} is not an hour. Write 1, 2, 3… or 2030-01-31 13:00.") from None
+        what = "an hour" if calendar.units.hours == 1 else "a period"
+        raise ValueError(f"{quoted(text)} is not {what}. Write 1, 2, 3… or 2030-01-31 13:00.") from None
 
 
 def _instant(moment: datetime, zone: tzinfo) -> float:
-    """Periods since 1970."""
-    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp() / STEP.total_seconds()
+    """Seconds since 1970."""
+    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
 
 
 def _folded(moments: dict[int, datetime], groups: Sequence[Any], zone: tzinfo) -> dict[int, float] | None:
@@ -92,7 +126,7 @@ def _folded(moments: dict[int, datetime], groups: Sequence[Any], zone: tzinfo) -
 
 
 def _number_moments(
-    moments: dict[int, datetime], groups: Sequence[Any], calendar: Calendar | None
+    moments: dict[int, datetime], groups: Sequence[Any], calendar: Calendar
 ) -> tuple[dict[int, float], Calendar]:
     given = calendar if calendar and isinstance(calendar.first, datetime) else None
     first = given.first if given else min(moments.values(), key=lambda moment: _instant(moment, UTC))
@@ -104,7 +138,7 @@ def _number_moments(
         if instants is None:
             continue
         start = _instant(first, zone)
-        hours = {i: round(instant - start + 1, 6) for i, instant in instants.items()}
+        hours = {i: round((instant - start) / calendar.step.total_seconds() + 1, 6) for i, instant in instants.items()}
         skipped = int(max(hours.values()) - min(hours.values()) + 1) - len(set(hours.values()))
         flaws = abs(skipped) + len(hours) - len({(groups[i], hour) for i, hour in hours.items()})
         if best is None or flaws < best[0]:
@@ -112,24 +146,26 @@ def _number_moments(
         if not flaws or given:
             break
     assert best is not None  # every local time exists in UTC
-    return best[1], Calendar(int(max(best[1].values())), first, best[2])
+    offsets = {moment.utcoffset() for moment in moments.values()}
+    return best[1], Calendar(int(max(best[1].values())), first, best[2], calendar.units, len(offsets) > 1)
 
 
-def _number_counts(counts: dict[int, int], calendar: Calendar | None, whole: bool) -> tuple[dict[int, float], Calendar]:
+def _number_counts(counts: dict[int, int], calendar: Calendar, whole: bool) -> tuple[dict[int, float], Calendar]:
     found = set(counts.values())
     first = 0 if 0 in found else 1
     if calendar and not whole and len(found) < calendar.count and isinstance(calendar.first, int):
         first = calendar.first  # a few hours do not show where their count starts
-    return {i: count - first + 1 for i, count in counts.items()}, Calendar(max(found) - first + 1, first)
+    own = Calendar(max(found) - first + 1, first, units=calendar.units)
+    return {i: count - first + 1 for i, count in counts.items()}, own
 
 
 def _attempt(
-    cells: Sequence[Any], groups: Sequence[Any], calendar: Calendar | None, whole: bool, day_first: bool
+    cells: Sequence[Any], groups: Sequence[Any], calendar: Calendar, whole: bool, day_first: bool
 ) -> Numbering:
     counts, moments, problems = {}, {}, []
     for i, cell in enumerate(cells):
         try:
-            label = None if cell is None else _label(cell, day_first)
+            label = None if cell is None else read_label(cell, day_first, calendar)
         except (ValueError, OverflowError) as error:
             problems.append((i, str(error)))
             continue
@@ -138,32 +174,30 @@ def _attempt(
         elif label is not None:
             counts[i] = label
     hours: dict[int, float] = {}
-    own = Calendar(0)
+    own, word = replace(calendar, count=0), calendar.units.period
     if counts and moments:
         odd = min(counts) if len(counts) < len(moments) else min(moments)
-        problems.append((odd, "mixes timestamps with numbered hours. Use one kind."))
+        problems.append((odd, f"mixes timestamps with numbered {word}s. Use one kind."))
     elif counts:
         hours, own = _number_counts(counts, calendar, whole)
     elif moments:
         hours, own = _number_moments(moments, groups, calendar)
         if calendar and not whole and isinstance(calendar.first, int) and own.count < calendar.count:
-            problems.append((min(moments), "is a timestamp, but the case's hours are numbered. Write its number."))
+            problems.append((min(moments), f"is a timestamp, but the case's {word}s are numbered. Write its number."))
     periods: list[int | None] = [None] * len(cells)
     for i, hour in hours.items():
         if hour % 1:
-            problems.append(
-                (i, f"{quoted(cells[i])} is not a whole {PERIOD} from the start. Periods must be {SPACED}.")
-            )
+            problems.append((i, f"{quoted(cells[i])} is not a whole {word} from the start. {calendar.rule}"))
         elif calendar and not 1 <= hour <= calendar.count:
-            span = f"{calendar.count} {PERIOD}s that start at {calendar.first}"
+            span = f"{calendar.count} {word}s that start at {calendar.first}"
             problems.append((i, f"{quoted(cells[i])} is not among the case's {span}."))
         else:
             periods[i] = int(hour)
     return Numbering(periods, own, problems)
 
 
-def number_periods(cells: Sequence[Any], groups: Sequence[Any], calendar: Calendar | None, whole: bool) -> Numbering:
-    """Give each cell its period, on `calendar` if there is one. A cell that is None is skipped.
+def number_periods(cells: Sequence[Any], groups: Sequence[Any], calendar: Calendar, whole: bool) -> Numbering:
+    """Give each cell its period, on `calendar` if that has any. A cell that is None is skipped.
 
     Rows of one group (a scenario, say) form one series. A `whole` table has every hour, so it shows by itself
     whether it counts from 0 or 1. Of day/month and month/day, the reading that keeps the hours together wins.

@@ -92,9 +92,11 @@ def _records(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:
 
 
 def _delimiter(text: str, table: Table) -> str:
-    def likeness(delimiter: str) -> tuple[int, bool]:
-        top = itertools.islice(_records(text[:100_000], delimiter, strict=False), TITLE_ROWS)
-        return max((header_likeness(cells, table) for cells in top), default=(0, False))
+    def likeness(delimiter: str) -> tuple[tuple[int, bool], bool]:
+        top = list(itertools.islice(_records(text[:100_000], delimiter, strict=False), TITLE_ROWS))
+        return max((header_likeness(cells, table) for cells in top), default=(0, False)), len(
+            top[0]
+        ) > 1 if top else False
 
     return max(",;\t|", key=likeness)
 

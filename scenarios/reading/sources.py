@@ -2,7 +2,7 @@
 
 import os
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +12,8 @@ from seqeq.scenarios.reading.headers import split_at_header
 from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Sheet, decode, read_bytes
 from seqeq.scenarios.reading.tables import file_sheet
 from seqeq.scenarios.reading.validating import Fields, read_settings, validated
-from seqeq.scenarios.schema import SETTINGS_SHEET, TABLES
-from seqeq.scenarios.text import fold, listed, nearest, printable, quoted
+from seqeq.scenarios.schema import FORMAT, SETTINGS_SHEET, TABLES, UNBUILT_TABLES
+from seqeq.scenarios.text import fold, later_format, listed, nearest, printable, quoted
 
 _TABLE_SUFFIXES = (".csv", ".cvs", ".tsv", ".txt", ".xlsx", ".xls", ".ods", "")
 
@@ -27,9 +27,9 @@ def read_case(path: Path) -> Fields:
     return _from_workbook(data, printable(path.name))
 
 
-def _match(stems: Mapping[str, str], wanted: Iterable[str], faults: Faults) -> dict[str, str | None]:
+def _match(stems: Mapping[str, str], version: int, faults: Faults, *others: str) -> dict[str, str | None]:
     """Which file or sheet holds each table: None if it is misspelt. `stems` maps their labels to their names."""
-    tables = {fold(name): name for name in wanted}
+    tables = {fold(name): name for name in (*others, *(n for n, table in TABLES.items() if table.since <= version))}
     found: dict[str, str | None] = {}
     for label, stem in stems.items():
         if (name := tables.get(fold(stem))) and found.setdefault(name, label) != label:
@@ -40,7 +40,11 @@ def _match(stems: Mapping[str, str], wanted: Iterable[str], faults: Faults) -> d
         absent = [name for name in tables.values() if name not in found]
         # 'lines (1)' and 'lines - Copy' are the only lines there are.
         copied = (name for name in absent if stem.casefold().startswith((f"{name} ", f"{name}(")))
-        if meant := nearest(stem, absent) or next(copied, None):
+        if fold(stem) in map(fold, TABLES):
+            faults.note(label, later_format("this table"))
+        elif version > 1 and fold(stem) in map(fold, UNBUILT_TABLES):
+            faults.add(label, f"this seqeq has no {stem.replace('_', ' ')}. Take the table out, or upgrade.")
+        elif meant := nearest(stem, absent) or next(copied, None):
             faults.add(label, f"there is no such table. Did you mean {quoted(meant)}?")
             found[meant] = None
         else:
@@ -69,7 +73,7 @@ def _from_folder(folder: Path) -> Fields:
         settings = read_settings(given, toml, faults)
     stems = {name: name.split(".")[0] for name, path in files.items() if path.suffix.lower() in _TABLE_SUFFIXES}
     sheets: dict[str, Sheet | None] = {}
-    for name, file in _match(stems, TABLES, faults).items():
+    for name, file in _match(stems, settings.get("format", FORMAT), faults).items():
         sheets[name] = None
         try:
             if file:
@@ -100,10 +104,10 @@ def _from_workbook(data: bytes, source: str) -> Fields:
     faults = Faults()
     book = {title: sheet for title, sheet in read_workbook(data, source).items() if sheet.rows}
     by_label = {sheet.source: sheet for sheet in book.values()}
-    found = _match({sheet.source: title for title, sheet in book.items()}, [SETTINGS_SHEET.name, *TABLES], faults)
-    sheets = {name: by_label[label] if label else None for name, label in found.items()}
-    settings = sheets.pop(SETTINGS_SHEET.name, None)
-    if not settings:
+    first = next((sheet for title, sheet in book.items() if fold(title) == SETTINGS_SHEET.name), None)
+    settings, titles = _sheet_settings(first, faults) if first else {}, {s.source: title for title, s in book.items()}
+    found = _match(titles, settings.get("format", FORMAT), faults, SETTINGS_SHEET.name)
+    sheets = {name: by_label[label] if label else None for name, label in found.items() if name in TABLES}
+    if not first:
         faults.add(source, "has no sheet 'case' with the settings. `seqeq new example.xlsx` writes one to copy.")
-    label = source.replace("{", "{{").replace("}", "}}") + ", sheet {}"
-    return validated(_sheet_settings(settings, faults) if settings else {}, sheets, label, faults)
+    return validated(settings, sheets, source.replace("{", "{{").replace("}", "}}") + ", sheet {}", faults)

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 
 from seqeq.scenarios.errors import Faults, InputError
-from seqeq.scenarios.goods import SPACED
-from seqeq.scenarios.reading.cells import decimal_mark, read_cell
+from seqeq.scenarios.goods import Units
+from seqeq.scenarios.reading.cells import decimal_mark, plain_numbers, read_cell
 from seqeq.scenarios.reading.headers import Field, match_header, split_at_header
 from seqeq.scenarios.reading.periods import Calendar, number_periods
 from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Row, Sheet, decode, frame_sheet, read_bytes, text_sheet
@@ -32,6 +32,7 @@ class Parsed:
     faulty: set[tuple[int, str]] = field(default_factory=set)  # already reported, so no check repeats it
     readable: bool = True
     calendar: Calendar | None = None
+    units: Units = field(default_factory=Units)
 
     def __getitem__(self, column: str) -> list[Any]:
         return self.values.get(column) or [None] * len(self.numbers)
@@ -63,10 +64,15 @@ def _dtype(column: Column) -> str:
 
 def _read_fields(parsed: Parsed, fields: list[Field], rows: list[Row], delimiter: str, faults: Faults) -> None:
     cells = {f.name: [row[f.position] if f.position < len(row) else "" for _, row in rows] for f in fields}
-    mark = decimal_mark((cell for f in fields if f.column.kind == "number" for cell in cells[f.name]), delimiter)
-    parsed.values = {f.name: [] for f in fields}
+    numeric = [f for f in fields if f.column.kind == "number"]
+    plain = {f.name: found for f in numeric if not f.percent and (found := plain_numbers(cells[f.name], f.column))}
+    mark = decimal_mark(
+        (c for f in numeric for c in (plain[f.name][1:] if f.name in plain else cells[f.name])), delimiter
+    )
+    done = {name: values for name, (values, sample) in plain.items() if not sample or mark.startswith(".")}
+    parsed.values, left = {f.name: done.get(f.name, []) for f in fields}, [f for f in fields if f.name not in done]
     for i, number in enumerate(parsed.numbers):
-        for f in fields:
+        for f in left:
             try:
                 value = read_cell(cells[f.name][i], f.column, mark, f.percent)
             except ValueError as error:
@@ -76,7 +82,7 @@ def _read_fields(parsed: Parsed, fields: list[Field], rows: list[Row], delimiter
             parsed.values[f.name].append(value)
 
 
-def _read_periods(parsed: Parsed, column: Column, calendar: Calendar | None, faults: Faults) -> None:
+def _read_periods(parsed: Parsed, column: Column, calendar: Calendar, faults: Faults) -> None:
     words = [fold(str(cell)) if fold(str(cell)) in column.choices else None for cell in parsed[column.name]]
     cells = [None if word else cell for word, cell in zip(words, parsed[column.name], strict=True)]
     others = [parsed[name] for name in parsed.table.key if name != column.name]
@@ -90,7 +96,7 @@ def _read_periods(parsed: Parsed, column: Column, calendar: Calendar | None, fau
 
 
 def _check_repeats(parsed: Parsed, faults: Faults) -> None:
-    key = [name for name in parsed.table.key if name in parsed.values]
+    key = [name for name in parsed.table.key if name in parsed.values and (name != "scenario" or any(parsed[name]))]
     first: dict[tuple[Any, ...], int] = {}
     for number, *values in zip(parsed.numbers, *(parsed[name] for name in key), strict=True):
         if key and None not in values and first.setdefault(tuple(values), number) != number:
@@ -133,8 +139,9 @@ def parse_table(
 ) -> Parsed:
     """Read a sheet and make every check that needs no other table."""
     header, rows = split_at_header(sheet, table, faults)
-    parsed = Parsed(table, sheet.source, header[0])
-    if not rows and (not header[1] or any(fold(str(cell)) == fold(table.columns[0].name) for cell in header[1])):
+    calendar = Calendar(0) if calendar is None else calendar
+    parsed, first = Parsed(table, sheet.source, header[0], units=calendar.units), {table.columns[0].name, *table.key}
+    if not rows and (not header[1] or {*map(fold, first)} & {fold(str(cell)) for cell in header[1]}):
         return parsed
     fields = match_header(sheet, table, header, rows, known, faults)
     if fields is None:
@@ -159,10 +166,11 @@ def check_complete(parsed: Parsed, count: int, faults: Faults) -> None:
     for scenario, period in zip(parsed["scenario"], parsed["period"], strict=True):
         found.setdefault(scenario, set()).add(period)
     for scenario, periods in found.items():
-        if len(periods) < count and (scenario or "scenario" not in parsed.values):
+        if len(periods) < count and (scenario or not any(found)):
             missing = listed(period for period in range(1, count + 1) if period not in periods)
             whose = f" of scenario {quoted(scenario)}" if scenario else ""
-            problem = f"no row for period {missing}{whose}, counting from 1. Periods must be {SPACED}, with no gaps."
+            rule = f"Periods must be {parsed.units.spacing}, with no gaps."
+            problem = f"no row for period {missing}{whose}, counting from 1. {rule}"
             faults.add(parsed.source, problem, column="period")
 
 
@@ -184,14 +192,14 @@ def read_table(
     table: Table,
     *,
     label: str = "",
-    periods: int | None = None,
+    periods: int | Calendar | None = None,
     known: Collection[str] = (),
 ) -> pd.DataFrame:
     """Read a user's CSV file or workbook (a path, or its bytes) or DataFrame, or raise all its faults at once.
 
     The result has every column of `table`, with empty cells missing. Its index holds the row numbers, for
     further messages, and `attrs["notes"]` what was ignored. `label` names the source in messages, `periods`
-    is the number of hours there are, and `known` holds the names that may head a series.
+    is the number of periods there are or their calendar, and `known` holds the names that may head a series.
     """
     faults = Faults()
     if isinstance(source, pd.DataFrame):
@@ -202,7 +210,9 @@ def read_table(
         sheet = file_sheet(source, label or table.name, table, faults)
     else:
         sheet = file_sheet(read_bytes(Path(source)), label or str(source), table, faults)
-    parsed = parse_table(sheet, table, faults, known, Calendar(periods) if periods else None)
+    parsed = parse_table(
+        sheet, table, faults, known, periods if isinstance(periods, Calendar) else Calendar(periods or 0)
+    )
     if table.required and parsed.readable and not parsed.numbers:
         faults.add(sheet.source, f"has no rows. Its columns are {listed((c.name for c in table.columns), 20)}.")
     faults.raise_any()

@@ -1,18 +1,22 @@
 """Validate a case's settings and tables, wherever they came from."""
 
+import contextlib
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
 from seqeq.scenarios.errors import Faults, InputError
-from seqeq.scenarios.goods import PERIOD
+from seqeq.scenarios.goods import Units
 from seqeq.scenarios.reading.cells import decimal_mark, read_cell
 from seqeq.scenarios.reading.checks import CHECKS, known_names
+from seqeq.scenarios.reading.periods import Calendar
+from seqeq.scenarios.reading.series_checks import SERIES_CHECKS
 from seqeq.scenarios.reading.sheets import Sheet
 from seqeq.scenarios.reading.tables import Parsed, parse_table
-from seqeq.scenarios.schema import FORMAT, MAX_PERIODS, SETTINGS, TABLES, Table
-from seqeq.scenarios.text import fold, natural_order, nearest, printable, quoted
+from seqeq.scenarios.schema import ANY_SCENARIO, FORMAT, MAX_PERIODS, SETTINGS, TABLES, UNBUILT_COLUMNS, Table
+from seqeq.scenarios.text import fold, later_format, natural_order, nearest, printable, quoted
 
 IMPORTED, NO_GRID = "Imported from", "no grid"  # an importer's description begins so; its remarks name a file or this
 Fields = dict[str, Any]  # those of a `Case`
@@ -20,14 +24,21 @@ Fields = dict[str, Any]  # those of a `Case`
 
 def read_settings(given: Mapping[str, Any], source: str, faults: Faults) -> dict[str, Any]:
     """The settings that are filled in. A newer format is refused at once: nothing else can be judged."""
-    declared = {fold(setting.name): setting for setting in SETTINGS}
-    values = {fold(key): value for key, value in given.items()}
+    values, version = {fold(key): value for key, value in given.items()}, FORMAT
+    with contextlib.suppress(ValueError):  # told below
+        version = read_cell(values.get("format"), SETTINGS[0])
+    if version > FORMAT:
+        raise InputError(f"{source}: format {version} is newer than format {FORMAT}, which this reads. Upgrade seqeq.")
+    declared = {fold(setting.name): setting for setting in SETTINGS if setting.since <= version}
     mark = decimal_mark(values.values(), "")
     settings, misspelt = {}, set()
     for key in given:
         if fold(key) in declared:
             continue
-        if meant := nearest(key, (setting.name for setting in SETTINGS)):
+        if any(fold(key) == fold(setting.name) for setting in SETTINGS):
+            if given[key] is not None:
+                faults.note(source, later_format(f"the setting {quoted(key)}"))
+        elif meant := nearest(key, (setting.name for setting in declared.values())):
             faults.add(source, f"there is no setting {quoted(key)}. Did you mean {quoted(meant)}?")
             misspelt.add(meant)
         elif isinstance(given[key], dict) and any(fold(inner) in declared for inner in given[key]):
@@ -46,21 +57,33 @@ def read_settings(given: Mapping[str, Any], source: str, faults: Faults) -> dict
                 settings[setting.name] = value
         except ValueError as error:
             faults.add(f"{source}, setting {setting.name}", str(error))
-    if (version := settings.pop("format", FORMAT)) > FORMAT:
-        raise InputError(f"{source}: format {version} is newer than format {FORMAT}, which this reads. Upgrade seqeq.")
-    return settings
+    if settings.get("lookahead") and "horizon" not in values:
+        faults.add(f"{source}, setting lookahead", "needs a horizon. Set one, or leave this out.")
+    return settings | {"format": version}
 
 
-def _parse_all(sheets: Mapping[str, Sheet | None], label: str, faults: Faults) -> dict[str, Parsed]:
+def _units(settings: Mapping[str, Any]) -> Units:
+    names = zip(Units._fields, ("currency", "gas_unit", "period_hours"), strict=True)
+    return Units(**{field: settings[name] for field, name in names if name in settings})
+
+
+def _parse_all(
+    sheets: Mapping[str, Sheet | None], version: int, units: Units, label: str, faults: Faults
+) -> dict[str, Parsed]:
     def turn(table: Table) -> tuple[bool, bool]:
-        # Series are headed by names from the other tables, and power demand sets the hours for the rest.
+        # Series are headed by names from the other tables, and power demand sets the periods for the rest.
         return any(column.kind == "period" for column in table.columns), table.name != "power_demand"
 
-    tables = {name: Parsed(table, label.format(name)) for name, table in TABLES.items()}
-    for table in sorted(TABLES.values(), key=turn):
-        if sheet := sheets.get(table.name):
+    own = {name: table.as_in(max(version, table.since), units) for name, table in TABLES.items()}
+    tables = {name: Parsed(table, label.format(name), units=units) for name, table in own.items()}
+    for table in sorted(own.values(), key=turn):
+        if (sheet := sheets.get(table.name)) and table.since > version:
+            faults.note(sheet.source, later_format("this table"))
+        elif sheet:
             known = known_names(tables, table.series.refers_to) if table.series and table.series.refers_to else ()
-            tables[table.name] = parse_table(sheet, table, faults, known, tables["power_demand"].calendar)
+            calendar = tables["power_demand"].calendar or Calendar(0, units=units)
+            unbuilt = UNBUILT_COLUMNS.get(table.name, ()) if version > 1 else ()
+            tables[table.name] = parse_table(sheet, replace(table, refused=unbuilt), faults, known, calendar)
         parsed = tables[table.name]
         if table.name in sheets and not sheet:
             parsed.readable = False
@@ -69,7 +92,7 @@ def _parse_all(sheets: Mapping[str, Sheet | None], label: str, faults: Faults) -
             parsed.readable = False
         if table.name == "power_demand" and parsed.calendar:
             if parsed.calendar.count > MAX_PERIODS:
-                problem = f"spans {parsed.calendar.count:,} {PERIOD}s, more than the limit of {MAX_PERIODS:,}."
+                problem = f"spans {parsed.calendar.count:,} {units.period}s, more than the limit of {MAX_PERIODS:,}."
                 faults.add(parsed.source, problem, column="period")
             if parsed.calendar.count > MAX_PERIODS or None in parsed["period"]:
                 parsed.calendar = None
@@ -81,20 +104,25 @@ def _in_order(parsed: Parsed) -> pd.DataFrame:
     key = [parsed[name] for name in parsed.table.key if name in parsed.values]
     ranks = [{v: rank for rank, v in enumerate(sorted(set(c), key=lambda v: natural_order(str(v))))} for c in key]
     rows = sorted(range(len(parsed.numbers)), key=lambda i: [r[c[i]] for r, c in zip(ranks, key, strict=True)])
-    columns = [column.name for column in parsed.table.columns] + sorted(parsed.series, key=natural_order)
-    return parsed.frame().iloc[rows][columns].reset_index(drop=True)
+    declared = [c.name for c in parsed.table.columns if c != ANY_SCENARIO or any(parsed[c.name])]
+    frame = parsed.frame().iloc[rows][declared + sorted(parsed.series, key=natural_order)]
+    return frame.reset_index(drop=True).copy()  # in one block, which is quick to slice
 
 
 def validated(settings: Mapping[str, Any], sheets: Mapping[str, Sheet | None], label: str, faults: Faults) -> Fields:
     """`label` gives the name of an absent table in messages. A sheet that is None could not be read."""
-    tables = _parse_all(sheets, label, faults)
+    tables = _parse_all(sheets, settings.get("format", FORMAT), _units(settings), label, faults)
     lasting = list(dict.fromkeys([*map(printable, settings.get("reading_notes", "").splitlines()), *faults.notes]))
-    for check in CHECKS:
+    for check in (*CHECKS, *SERIES_CHECKS):
         check(tables, faults)
+    if ("carbon_cap" in settings or settings.get("carbon_price")) and not any(tables["generators"]["emission_rate"]):
+        faults.note(tables["generators"].source, "no plant has an emission_rate, so carbon costs nothing.")
     faults.raise_any()
     frames = {name: _in_order(parsed) for name, parsed in tables.items()}
     notes = dict.fromkeys(filter(None, [*_importers_remarks(settings.get("description", "")), *lasting, *faults.notes]))
-    return {**settings, "tables": frames, "notes": tuple(notes), "reading_notes": "\n".join(lasting)}
+    calendar = tables["power_demand"].calendar
+    found = {"tables": frames, "times": calendar.times() if calendar else None}
+    return {**settings, **found, "notes": tuple(notes), "reading_notes": "\n".join(lasting)}
 
 
 def _importers_remarks(description: str) -> list[str]:

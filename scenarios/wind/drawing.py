@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import Faults
-from seqeq.scenarios.goods import PERIOD, POWER
+from seqeq.scenarios.errors import Faults, InputError
+from seqeq.scenarios.goods import POWER
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.schema import PERIOD_COLUMN, Column, Table
 from seqeq.scenarios.text import listed, suggestion
@@ -17,7 +17,7 @@ from seqeq.scenarios.wind.distribution import Array, draw, wind_array, wind_tabl
 from seqeq.scenarios.wind.fitting import check_capacity, errors_from_history, errors_of
 
 FORECAST = Table(
-    "forecast", f"Expected wind by {PERIOD}.", (PERIOD_COLUMN,), required=True, key=("period",),
+    "forecast", "Expected wind by period.", (PERIOD_COLUMN,), required=True, key=("period",),
     series=Column("farm", "number", "Expected wind at that farm.", POWER.rate, required=True, at_least=0),
 )  # fmt: skip
 
@@ -25,7 +25,7 @@ FORECAST = Table(
 def _read_forecast(case: Case, forecast: str | Path | pd.DataFrame) -> tuple[Array, list[str]]:
     _, farms, capacity = wind_array(case)
     source = "forecast" if isinstance(forecast, pd.DataFrame) else str(forecast)
-    frame = read_table(forecast, FORECAST, periods=len(case.periods), known=farms)
+    frame = read_table(forecast, FORECAST, periods=case.calendar, known=farms)
     faults = Faults()
     for name in frame.columns[1:]:
         if name not in farms:
@@ -53,10 +53,15 @@ def draw_wind(
 ) -> Case:
     """The case with `count` new, equally likely wind scenarios.
 
-    They lie around `forecast`, or else the case's expected wind. Their spread and correlations are those
+    They lie around `forecast`, or else what the case offers day-ahead. Their spread and correlations are those
     given here, else those fitted to `history`, else those of the case's own scenarios.
     """
     wind, farms, capacity = wind_array(case)
+    if others := [table for table in case.uncertain if table != "wind"]:
+        raise InputError(
+            f"drawing wind is not offered with {listed(others)} by scenario, since all series share one set of "
+            "scenarios. Take out the column `scenario` there, or write the scenarios yourself."
+        )
     fitted, notes = (errors_of(case), []) if history is None else errors_from_history(case, history)
     given: dict[str, Any] = {
         "spread": spread,
@@ -65,6 +70,8 @@ def draw_wind(
     }
     errors = replace(fitted, **{name: value for name, value in given.items() if value is not None})
     expected = np.tensordot(np.array(list(case.probabilities.values())), wind, 1)
+    for farm in case.series("forecast"):
+        expected[:, farms.index(farm)] = case.forecast_of(farm)
     centre, more = (expected, []) if forecast is None else _read_forecast(case, forecast)
     notes = [*case.reading_notes.splitlines(), *notes, *more]
     table = wind_table(draw(centre, capacity, errors, count, seed), farms)

@@ -8,7 +8,7 @@ from scipy import special
 
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import Faults
-from seqeq.scenarios.goods import PERIOD, POWER
+from seqeq.scenarios.goods import POWER
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.schema import PERIOD_COLUMN, Column, Table
 from seqeq.scenarios.text import quoted, suggestion
@@ -76,7 +76,7 @@ def errors_from_history(case: Case, history: str | Path | pd.DataFrame) -> tuple
     for farm, most in zip(farms, capacity, strict=True):
         rows = frame[frame["farm"] == farm]
         if len(rows) < _LEAST_HISTORY:
-            faults.add(source, f"has {len(rows)} {PERIOD}s for {quoted(farm)}, but a fit needs {_LEAST_HISTORY}.")
+            faults.add(source, f"has {len(rows)} periods for {quoted(farm)}, but a fit needs {_LEAST_HISTORY}.")
         check_capacity(rows, {"forecast": most, "actual": most}, source, faults)
     faults.raise_any()
     periods = sorted({*frame["period"], *(frame["period"] + 1)})  # a gap of any length becomes one unknown period

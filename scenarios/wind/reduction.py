@@ -6,7 +6,7 @@ from scipy.spatial.distance import cdist
 
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.wind.distribution import Array, wind_array
+from seqeq.scenarios.wind.distribution import Array
 
 MAX_SCENARIOS = 5000  # the table of distances grows with the square
 
@@ -29,17 +29,22 @@ def fast_forward(points: Array, weights: Array, keep: int) -> dict[int, float]:
     return {row: float(weights[nearest == row].sum()) for row in kept}
 
 
+def rows_for(case: Case, scenarios: list[str]) -> dict[str, pd.DataFrame]:
+    """Of every table that is given by scenario."""
+    return {name: case.tables[name][case.tables[name]["scenario"].isin(scenarios)] for name in case.uncertain}
+
+
 def reduce_wind(case: Case, keep: int) -> Case:
     """The case with `keep` of its scenarios, which take over the probability of those nearest to them."""
-    wind, _, _ = wind_array(case)
+    if not case.uncertain:
+        raise InputError(f"{case.name} has no wind farms, nor any other series by scenario.")
+    points = np.hstack([values for table in case.uncertain for values in case.series(table).values()])
     names = list(case.probabilities)
     if len(names) > MAX_SCENARIOS:
         raise InputError(f"reduction takes at most {MAX_SCENARIOS:,} scenarios, not {len(names):,}.")
     if not 1 <= keep <= len(names):
         raise InputError(f"the number of scenarios to keep must lie between 1 and {len(names)}, not {keep}.")
-    kept = fast_forward(wind.reshape(len(names), -1), np.array(list(case.probabilities.values())), keep)
+    kept = fast_forward(points, np.array(list(case.probabilities.values())), keep)
     scenarios = pd.DataFrame({"scenario": names[row], "probability": round(p, 14)} for row, p in kept.items())
-    table = case.wind
     about = f"{case.description}\nThe wind was then reduced from {len(names)} scenarios to {keep}."
-    kept_wind = table[table["scenario"].isin(scenarios["scenario"])]
-    return case.replace(wind=kept_wind, scenarios=scenarios, description=about)
+    return case.replace(**rows_for(case, list(scenarios["scenario"])), scenarios=scenarios, description=about)

@@ -1,6 +1,8 @@
 """Save a case as a folder or a workbook."""
 
+import contextlib
 import json
+import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,8 +11,9 @@ import pandas as pd
 
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_file, atomic_folder, check_folder, check_writable
+from seqeq.scenarios.goods import Units
 from seqeq.scenarios.reading.sheets import read_bytes
-from seqeq.scenarios.schema import SETTINGS_SHEET, TABLES
+from seqeq.scenarios.schema import SETTINGS, SETTINGS_SHEET, TABLES
 from seqeq.scenarios.storing import write_csv
 from seqeq.scenarios.text import fold, listed, printable
 
@@ -22,8 +25,18 @@ def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
+def _tables_there(folder: Path) -> list[str]:
+    """Those of an earlier case's format. Beside a case of format 1, links.csv is some file of the user's."""
+    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+        version = tomllib.loads((folder / "case.toml").read_text(encoding="utf-8-sig"))["format"]
+        return [name for name, table in TABLES.items() if table.since <= version]
+    return []
+
+
 def _save_folder(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
-    ours = {fold(name) for name in TABLES}
+    ours = {fold(name) for name in (*tables, *_tables_there(folder))}
+    usual = {setting.name: setting.default for setting in SETTINGS if setting.since > 1}
+    settings = {key: value for key, value in settings.items() if value != usual.get(key)}
     earlier = [file.name for file in folder.glob("*.*") if fold(file.stem) in ours and file.suffix.lower() == ".csv"]
     with atomic_folder(folder, marker="case.toml", owned=earlier) as draft:
         lines = [f"{key} = {_toml(value)}\n" for key, value in settings.items() if value not in (None, "")]
@@ -33,7 +46,7 @@ def _save_folder(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
                 write_csv(frame.loc[:, frame.notna().any()], draft / f"{name}.csv")
 
 
-def _save_workbook(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+def _save_workbook(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], path: Path, units: Units) -> None:
     from seqeq.scenarios.reading.workbook import read_workbook
     from seqeq.scenarios.writing.workbook import write_workbook
 
@@ -43,7 +56,7 @@ def _save_workbook(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFram
         if others := [title for title, sheet in sheets.items() if sheet.rows and fold(title) not in ours]:
             raise InputError(printable(f"{path} has other sheets ({listed(others)}). Choose another name."))
     with atomic_file(path) as draft:
-        write_workbook(settings, tables, draft)
+        write_workbook(settings, tables, draft, units)
 
 
 def _is_workbook(path: Path) -> bool:
@@ -67,9 +80,11 @@ def check_place(path: Path) -> None:
         check_folder(path)
 
 
-def save_case(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], path: Path, overwrite: bool) -> None:
+def save_case(
+    settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], path: Path, overwrite: bool, units: Units
+) -> None:
     _check_path(path, overwrite)
     if _is_workbook(path):
-        _save_workbook(settings, tables, path)
+        _save_workbook(settings, tables, path, units)
     else:
         _save_folder(settings, tables, path)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ from openpyxl.comments import Comment
 from openpyxl.styles import Alignment, Font, PatternFill
 
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.schema import SETTINGS, SETTINGS_SHEET, TABLES, Column
+from seqeq.scenarios.goods import Units
+from seqeq.scenarios.schema import SETTINGS, SETTINGS_SHEET, Column, tables_in
 from seqeq.scenarios.storing import escape
 
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
@@ -68,27 +70,29 @@ def _page(book: Any, title: str, headers: dict[str, str], rows: Iterable[Iterabl
     return page
 
 
-def write_workbook(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+def write_workbook(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], path: Path, units: Units) -> None:
     """A sheet for every table, also the empty ones, with each column explained in a note on its header."""
     book = openpyxl.Workbook()
     book.remove(book.active)
     headers = {column.name: column.meaning for column in SETTINGS_SHEET.columns} | {"meaning": "Not read."}
-    rows = [(s.name, settings[s.name], explanation(s).replace("\n", "  ")) for s in SETTINGS]
+    own = [replace(setting, unit=units.spelt(setting.unit)) for setting in SETTINGS if setting.name in settings]
+    rows = [(s.name, settings[s.name], explanation(s).replace("\n", "  ")) for s in own]
     page = _page(book, SETTINGS_SHEET.name, headers, rows)
     for letter, width in zip("ABC", (26, 70, 70), strict=True):
         page.column_dimensions[letter].width = width
         for cell in page[letter]:
             cell.alignment = Alignment(horizontal="left", vertical="top", wrap_text=True)
-    for name, table in TABLES.items():
+    for name, table in tables_in(settings["format"], units).items():
         frame = tables[name]
         if len(frame) >= _MAX_ROWS or len(frame.columns) > _MAX_COLUMNS:
             raise InputError(f"{name} is too large for a sheet. Save the case as a folder.")
         headers = dict.fromkeys(frame.columns, explanation(table.series) if table.series else "")
-        headers |= {column.name: explanation(column) for column in table.columns}
+        columns = [column for column in table.columns if column.name in frame]
+        headers |= {column.name: explanation(column) for column in columns}
         if table.series:
             headers[table.columns[-1].name] += f"\nAfter it comes a column for each {table.series.name}."
         page = _page(book, name, headers, frame.itertuples(index=False, name=None))
-        for cell, column in zip(page[1], table.columns, strict=False):
+        for cell, column in zip(page[1], columns, strict=False):
             if column.kind == "name":  # or the spreadsheet turns a typed 007 into 7
                 page.column_dimensions[cell.column_letter].number_format = "@"
     book.save(path)

@@ -75,6 +75,6 @@ def test_a_gas_store_earns_the_spread(engine):
 
 
 @pytest.mark.parametrize("design", ["pb", "vb", "vb-gen"])
-def test_the_bilevel_designs_refuse_storage_by_name(case, design):
-    with pytest.raises(seqeq.InputError, match=f"storage is not offered with --design {design}"):
-        seqeq.run(case, design)
+def test_with_no_gas_to_signal_a_bilevel_design_can_only_pick_among_ties(case, design):
+    least, most = (seqeq.run(case, other).expected_cost.total for other in ("stoch", "seq"))
+    assert least - 1e-6 <= seqeq.run(case, design).expected_cost.total <= most + 1e-6

@@ -86,7 +86,7 @@ def test_a_result_comes_back_whole_with_names_as_typed(design, tmp_path):
         )
 
 
-@pytest.mark.parametrize(("text", "message"), [('{"format": 2}', "newer seqeq"), ("{", "damaged")])
+@pytest.mark.parametrize(("text", "message"), [('{"format": 3}', "newer seqeq"), ("{", "damaged")])
 def test_a_result_that_cannot_be_read_says_why(text, message, tmp_path):
     (tmp_path / "summary.json").write_text(text)
     with pytest.raises(seqeq.InputError, match=message):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 import seqeq
-from seqeq.experiments import compare as comparing
+from seqeq.market import run as running
 from seqeq.market.auction.planner import Planner
 from seqeq.market.search.benders import Part
 
@@ -19,7 +19,7 @@ def runs(monkeypatch):
     class Runs(list):
         stop_at = None
 
-    designs, run = Runs(), comparing.open_markets
+    designs, run = Runs(), running.open_markets
 
     def counted(case, options, incumbent):
         if options.design == designs.stop_at:
@@ -27,7 +27,7 @@ def runs(monkeypatch):
         designs.append(options.design)
         return run(case, options, incumbent)
 
-    monkeypatch.setattr(comparing, "open_markets", counted)
+    monkeypatch.setattr(running, "open_markets", counted)
     return designs
 
 
@@ -37,7 +37,7 @@ def totals(found):
 
 @pytest.mark.parametrize("way", [{"operators": "open"}, {"engine": "central"}, {"route": "monolithic"}], ids=str)
 def test_a_search_that_gets_nowhere_still_has_the_best_of_the_designs_that_it_contains(monkeypatch, way):
-    run = comparing.open_markets
+    run = running.open_markets
 
     def hurried(case, options, incumbent):
         if options.design == "vb-gen":
@@ -49,7 +49,7 @@ def test_a_search_that_gets_nowhere_still_has_the_best_of_the_designs_that_it_co
             case, replace(options, time_limit=0) if options.design in ("vb-gen", "stoch") else options, incumbent
         )
 
-    monkeypatch.setattr(comparing, "open_markets", hurried)
+    monkeypatch.setattr(running, "open_markets", hurried)
     found = seqeq.compare("five-unit-344", ["stoch", "vb-gen", "vb", "seq"], **way)
     assert list(found.results) == ["stoch", "vb-gen", "vb", "seq"]
     assert list(totals(found).values()) == pytest.approx([8859.6, 8859.6, 8859.6, 8932.8])

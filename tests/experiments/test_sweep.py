@@ -8,8 +8,9 @@ import pandas as pd
 import pytest
 
 import seqeq
-from seqeq.experiments.sweeps import points, workers
+from seqeq.experiments.sweeps import points
 from seqeq.experiments.sweeps.parameters import change_of
+from seqeq.market.windows import workers
 from seqeq.scenarios.storing import read_csv
 from support import cli
 
@@ -93,8 +94,9 @@ class Fatal:
 
 
 def test_a_process_that_dies_takes_one_point_with_it():
-    sound = points.Point(two_plants(), {}, "seq", None, None, points.versions())
-    rows = dict(workers.locally({"fatal": Fatal(), "b": sound, "c": sound}, 2))
+    sound = points.Point(two_plants(), {}, "seq", None, None, workers.versions())
+    rows = dict(workers.locally(points.solve, {"fatal": Fatal(), "b": sound, "c": sound}.items(), 2))
+    rows["fatal"] = points.failure(rows["fatal"])
     assert {key: row["status"] for key, row in rows.items()} == {"fatal": "failed", "b": "optimal", "c": "optimal"}
 
 
@@ -126,7 +128,7 @@ def test_a_changed_input_or_a_damaged_file_is_never_served(tmp_path, monkeypatch
     assert not stored(case.replace(power_shedding_cost=999))
     for change in ({"engine": "central"}, {"designs": "stoch"}, {"seeds": [1]}, {"seeds": [1], "scenarios": 2}):
         assert not stored(case, **change)
-    monkeypatch.setitem(points.versions(), "seqeq", "99")
+    monkeypatch.setitem(workers.versions(), "seqeq", "99")
     assert not stored(case)
 
 

@@ -69,7 +69,7 @@ def _text(played: "Contest") -> str:
     if count > 1:
         how = "were the same on" if summary["offers_settled"] else "differed over"
         lines.append(f"Offers {how} the last two days.")
-    for table in (figure_table(summary), owner_table(played.owners)):
+    for table in (figure_table(summary, played.units), owner_table(played.owners, played.units)):
         rows = [[printable(cell) for cell in row] for row in (table.columns, *table.to_numpy())]
         first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
         lines += ["", *("  ".join([label.ljust(first), *map(str.rjust, cells, widths)]) for label, *cells in rows)]

@@ -45,7 +45,7 @@ def new(
 
 def import_(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="MATPOWER .m; GasLib .net and .scn; PyPSA .nc or folder.")
+        list[Path], typer.Argument(metavar="FILE...", help="MATPOWER .m; GasLib .net, .scn; PyPSA .nc; a folder.")
     ],
     out: NewCase,
     coupling: Annotated[
@@ -54,12 +54,16 @@ def import_(
     blocks: Annotated[int, typer.Option(metavar="N", help="Offer blocks for each curved cost.")] = 10,
     gas_price: Annotated[float, typer.Option(metavar="PRICE", help=f"Of every gas source, in {GAS.price}.")] = 3.0,
     reversible: Annotated[bool, typer.Option("--reversible", help="Let gas flow both ways. Slower to run.")] = False,
+    start: Annotated[str | None, typer.Option("--from", metavar="DATE", help="RTS-GMLC: the first day.")] = None,
+    days: Annotated[int | None, typer.Option(metavar="N", help="RTS-GMLC: how many. Default: to its end.")] = None,
 ) -> None:
-    """Make a case from MATPOWER, GasLib or PyPSA files."""
+    """Make a case from MATPOWER, GasLib, PyPSA or RTS-GMLC files."""
     from seqeq.scenarios.writing.saving import check_place
 
     check_place(out)
-    case = seqeq.import_case(*files, coupling=coupling, blocks=blocks, gas_price=gas_price, reversible=reversible)
+    case = seqeq.import_case(
+        *files, coupling=coupling, blocks=blocks, gas_price=gas_price, reversible=reversible, start=start, days=days
+    )
     case.save(out)
     print(case.description.replace("\n", "\n- "))
     print_notes(case, besides=case.description)

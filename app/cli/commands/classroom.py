@@ -11,7 +11,7 @@ from seqeq.cli.contents import print_notes
 from seqeq.cli.flags import Host, Port
 from seqeq.market.designs import DESIGNS
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import GAS, MONEY, POWER
+from seqeq.scenarios.goods import GAS, POWER
 from seqeq.scenarios.text import either, printable
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def class_(
         for number in range(played.state().round, records.take_sheet(played, offers)[-1] + 1):
             played.clear(number)
             last = played.outcomes()[-1]
-            price = f"{MONEY}{last['drawn']['power_price']:,.2f}/{POWER.amount}"
+            price = f"{played.case.units.cash(last['drawn']['power_price'])}/{POWER.amount}"
             print(printable(f"Round {number}: power at {price}, wind {last['wind']}."))
     if export:
         records.export(played, export)

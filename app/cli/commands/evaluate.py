@@ -9,11 +9,11 @@ import seqeq
 from seqeq.cli.flags import AsJson, Designs, Out, passed_on
 from seqeq.cli.progress import progress_line
 from seqeq.market.options import BASELINE
-from seqeq.scenarios.goods import MONEY
 from seqeq.scenarios.text import printable
 
 
 def _print(found: "seqeq.Evaluation") -> None:
+    units = found.units
     count, interval = found.costs["scenario"].nunique(), f"{100 * found.confidence:g}% interval"
     money = found.table.select_dtypes("number").map("{:z,.2f}".format, na_action="ignore").astype(object)
     shown = found.table[["design", "status"]].assign(**{"own scenarios": money["in_sample"]})
@@ -21,13 +21,13 @@ def _print(found: "seqeq.Evaluation") -> None:
     if "saving" in money and len(shown) > 1:
         shown[f"saving on {BASELINE}"] = money["saving"]
         shown[f"its {interval}"] = money["saving_low"].str.cat(money["saving_high"], " to ")
-    print(f"Expected cost in {MONEY}, with the day-ahead schedule fixed, on {count:,} unseen scenarios:")
+    print(f"Expected cost in {units.money}, with the day-ahead schedule fixed, on {count:,} unseen scenarios:")
     print(shown.fillna("none").to_string(index=False))
     values = {"the stochastic solution": found.value_of_stochastic_solution}
     values["perfect information"] = found.value_of_perfect_information
     for name, value in values.items():
         if value is not None:
-            print(f"Value of {name}, on the case's own scenarios: {MONEY}{value:z,.2f}")
+            print(f"Value of {name}, on the case's own scenarios: {units.cash(value)}")
     for note in found.notes:
         print(f"Note: {printable(note)}")
 

@@ -36,6 +36,7 @@ def run(
     max_rounds: flags.MaxRounds = 10_000,
     price_ranges: Annotated[bool, typer.Option("--price-ranges", help="Look for them on networks too.")] = False,
     workers: flags.Threads = None,
+    scheduler: flags.Scheduler = None,
     write_model: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the central model as .lp or .mps, and solve nothing.")
     ] = None,
@@ -49,7 +50,7 @@ def run(
         from seqeq.experiments.resuming import resumable
         from seqeq.market.clearing.incumbent import Incumbent
         from seqeq.market.results.result import STORED
-        from seqeq.market.run import clear, conclude, open_markets
+        from seqeq.market.run import result_of
 
         options: dict[str, Any] = flags.passed_on(context, "write_model") | {"progress": progress}
         if write_model:
@@ -62,7 +63,7 @@ def run(
             STORED.check(out)
             (chosen := checked(**options)).say("reading the case")
             with resumable(loaded := seqeq.load_case(case), options, out, Incumbent()) as incumbent:
-                found = conclude(clear(open_markets(loaded, chosen, incumbent)))
+                found = result_of(loaded, chosen, out, incumbent)
                 if out:
                     progress(f"writing {out}")
                     try:

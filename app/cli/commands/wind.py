@@ -9,7 +9,7 @@ import seqeq
 from seqeq.cli.contents import print_notes
 from seqeq.cli.flags import CaseArgument, NewCase, passed_on
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import PERIOD, POWER
+from seqeq.scenarios.goods import POWER
 
 
 def wind(
@@ -29,7 +29,7 @@ def wind(
     spread: Annotated[
         float | None, typer.Option(metavar="SHARE", help="Standard deviation at half output, as a share of capacity.")
     ] = None,
-    time_correlation: Annotated[float | None, typer.Option(metavar="R", help=f"From one {PERIOD} to the next.")] = None,
+    time_correlation: Annotated[float | None, typer.Option(metavar="R", help="From one period to the next.")] = None,
     farm_correlation: Annotated[float | None, typer.Option(metavar="R", help="Between any two farms.")] = None,
 ) -> None:
     """Draw new wind scenarios for a case, reduce them, or both.

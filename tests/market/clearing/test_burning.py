@@ -88,7 +88,7 @@ def test_the_table_burns_the_least_that_the_trades_allow(sold):
         (0, 40),
     )
     if least.success:
-        charge, discharge, level, _ = operation(store, np.array(sold, float))
+        charge, discharge, level, _ = operation(store, np.array(sold, float), store.initial_level)
         assert charge.sum() == pytest.approx(least.fun)
         assert level == pytest.approx(9 + np.cumsum(0.9 * charge - 2 * discharge))
         assert -1e-9 <= level.min() <= level.max() <= 9 + 1e-9

@@ -4,10 +4,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seqeq import InputError
+from seqeq.scenarios.goods import Units
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.schema import MAX_CELLS, TABLES, Column, Table
 
-FARMS, DEMAND, SCENARIOS = TABLES["wind_farms"], TABLES["power_demand"], TABLES["scenarios"]
+FARMS, DEMAND, SCENARIOS = TABLES["wind_farms"], TABLES["power_demand"].as_in(1, Units()), TABLES["scenarios"]
 
 
 def capacities(delimiter, *cells):
@@ -141,7 +142,7 @@ def test_any_table_can_be_declared():
 
 
 def test_limits(tmp_path):
-    with pytest.raises(InputError, match="5,000,000 cells"):
+    with pytest.raises(InputError, match="12,000,000 cells"):
         read_table(b"name,capacity\n" + b"," * MAX_CELLS, FARMS)
     with (tmp_path / "big.csv").open("wb") as file:
         file.truncate(101_000_000)

@@ -1,0 +1,141 @@
+"""Score a result's day-ahead power prices against real ones."""
+
+from dataclasses import dataclass
+from datetime import UTC
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seqeq.market.results.plotting import Plottable
+from seqeq.market.results.result import Result, load_result
+from seqeq.scenarios.case import Array, Case
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.reading.observed import Observed, read_observed
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest(Plottable):
+    case: Case
+    table: pd.DataFrame  # period, time if there is one, simulated and observed: the periods that have both
+    aligned_by: str  # time or order
+    notes: list[str]
+
+    def __repr__(self) -> str:
+        return f"<Backtest {self.case.name}: mean absolute error {self.mae:,.2f} {self.case.units.power.price}>"
+
+    def _repr_html_(self) -> str:
+        return str(pd.Series(self.summary).to_frame("back-test").to_html())
+
+    @property
+    def _errors(self) -> pd.Series:
+        return self.table["simulated"] - self.table["observed"]
+
+    @property
+    def mae(self) -> float:
+        return float(self._errors.abs().mean())
+
+    @property
+    def rmse(self) -> float:
+        return float(np.sqrt((self._errors**2).mean()))
+
+    @property
+    def bias(self) -> float:
+        """Positive where the simulated prices are too high."""
+        return float(self._errors.mean())
+
+    @property
+    def correlation(self) -> float | None:
+        """None if either series is constant."""
+        prices = self.table[["simulated", "observed"]]
+        return float(prices.corr().iat[0, 1]) if (prices.nunique() > 1).all() else None
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        observed = self.table["observed"]
+        scores = {name: getattr(self, name) for name in ("mae", "rmse", "bias", "correlation")}
+        scores |= {f"mean_{name}": float(self.table[name].mean()) for name in ("simulated", "observed")}
+        scores["mae_of_constant"] = float((observed - observed.mean()).abs().mean())
+        about = {"case": self.case.name, "periods": len(observed), "aligned_by": self.aligned_by}
+        return about | scores | {"notes": self.notes}
+
+
+def backtest(
+    result: Result | str | Path, observed: str | Path | pd.DataFrame, *, column: str | None = None
+) -> Backtest:
+    """`observed` has a time and a price in each row; `column` names the price if there are several.
+
+    The two are aligned by timestamp, or by order where either has none.
+    """
+    result = result if isinstance(result, Result) else load_result(result)
+    case, real = result.case, read_observed(observed, result.case.units, column)
+    notes = list(real.notes)
+    if result.status != "optimal":
+        notes.append(f"The run itself ended as {result.status}.")
+    by_time = case.times is not None and real.times is not None
+    prices = _by_time(case, real, notes) if by_time else _by_order(case, real)
+    table = pd.DataFrame({"period": case.periods} | ({} if case.times is None else {"time": case.times}))
+    table = table.assign(simulated=_simulated(result, notes), observed=prices).dropna().reset_index(drop=True)
+    if table.empty:
+        raise InputError(f"{real.source}: has no price for any period of {case.name}.{_span(case)}")
+    if missing := len(case.periods) - len(table):
+        notes.append(f"{missing:,} of the {len(case.periods):,} periods have no observed price, and are left out.")
+    return Backtest(case, table, "time" if by_time else "order", notes)
+
+
+def _span(case: Case) -> str:
+    return "" if case.times is None else f" Give prices from {case.times[0]} to {case.times[-1]}."
+
+
+def _simulated(result: Result, notes: list[str]) -> Array:
+    case, rows = result.case, result.prices
+    rows = rows[(rows["stage"] == "day_ahead") & (rows["carrier"] == "power")]
+    prices = rows.pivot(index="period", columns="location", values="price")
+    if prices.shape[1] == 1:
+        return np.asarray(prices.iloc[:, 0], float)
+    notes.append("The result has a price for each bus. Their mean is scored, weighted by demand.")
+    demand = pd.DataFrame({bus: case.expected(own) for bus, own in case.series("power_demand").items()}, prices.index)
+    weights = demand.clip(lower=0).reindex(columns=prices.columns, fill_value=0) + 1e-12
+    return np.asarray((prices * weights).sum(axis=1) / weights.sum(axis=1), float)
+
+
+def _by_order(case: Case, real: Observed) -> Array:
+    if len(real.prices) != len(case.periods):
+        lacking = case.name if case.times is None else "the file"
+        raise InputError(
+            f"{real.source}: has {len(real.prices):,} prices, but {case.name} has {len(case.periods):,} periods. As "
+            f"{lacking} has no timestamps they are matched by order, so give one price for each period."
+        )
+    return (
+        real.prices if real.times is None or real.times.tz is None else real.prices[real.times.argsort(kind="stable")]
+    )
+
+
+def _by_time(case: Case, real: Observed, notes: list[str]) -> Array:
+    """A period gets the mean of the prices that start within it, or else that of the longer one which it lies in."""
+    ours, theirs, zone = case.times, real.times, case.calendar.zone
+    assert ours is not None
+    assert theirs is not None
+    if ours.tz is None and theirs.tz is not None:
+        theirs = theirs.tz_convert(zone) if zone is not UTC else theirs
+        clock = f"that of {zone}" if zone is not UTC else f"the file's ({theirs.tz})"
+        notes.append(f"The case's timestamps have no UTC offset, so their clock is taken to be {clock}.")
+    elif theirs.tz is None and ours.tz is not None:
+        notes.append(f"The file's timestamps have no UTC offset, so their clock is taken to be the case's ({ours.tz}).")
+    elif ours.tz is not None:
+        theirs = theirs.tz_convert(ours.tz)
+    starts, moments = (np.asarray(times.tz_localize(None).as_unit("s"), np.int64) for times in (ours, theirs))
+    if repeats := int(pd.Index(moments).duplicated().sum()):
+        notes.append(
+            f"{repeats:,} of the file's timestamps repeat, as when the clocks go back. Their prices are averaged."
+        )
+    known, step = pd.Series(real.prices).groupby(moments).mean(), round(3600 * case.period_hours)
+    spacing = int(pd.Series(np.diff(known.index)).mode().min()) if len(known) > 1 else step
+    if spacing > step:
+        before = known.index.searchsorted(starts, "right") - 1
+        return np.where((before >= 0) & (starts < known.index[before] + spacing), known.to_numpy()[before], np.nan)
+    grid = np.unique(starts)
+    within = grid[(np.searchsorted(grid, known.index, "right") - 1).clip(0)]
+    inside = (within <= known.index) & (known.index < within + step)
+    return np.asarray(known[inside].groupby(within[inside]).mean().reindex(starts), float)

@@ -1,0 +1,41 @@
+"""Finished windows on disk, so that a long run that is killed goes on where it was."""
+
+import contextlib
+import io
+import json
+import zipfile
+from pathlib import Path
+
+from seqeq.market.results.result import TABLES
+from seqeq.market.windows.pieces import Piece
+from seqeq.scenarios.files import UNFINISHED, atomic_file
+from seqeq.scenarios.storing import read_parquet, write_parquet
+
+FORMAT = 1
+
+
+class Kept:
+    """A file for each window, in a folder named after all that the run depends on. Saving the result ends it."""
+
+    def __init__(self, folder: Path, key: str) -> None:
+        self._folder = folder / UNFINISHED / key
+
+    def get(self, number: int) -> Piece | None:
+        """A file that is missing or damaged is only a window to clear again."""
+        with (
+            contextlib.suppress(OSError, ValueError, KeyError, zipfile.BadZipFile),
+            zipfile.ZipFile(self._file(number)) as file,
+        ):
+            if (kept := json.loads(file.read("summary.json")))["format"] == FORMAT:
+                return Piece(kept["summary"], {name: read_parquet(io.BytesIO(file.read(name))) for name in TABLES})
+        return None
+
+    def put(self, number: int, piece: Piece) -> None:
+        with atomic_file(self._file(number)) as draft, zipfile.ZipFile(draft, "w") as file:
+            file.writestr("summary.json", json.dumps({"format": FORMAT, "summary": piece.summary}))
+            for name, table in piece.tables.items():
+                write_parquet(table, data := io.BytesIO())
+                file.writestr(name, data.getvalue())
+
+    def _file(self, number: int) -> Path:
+        return self._folder / f"{number}.zip"

@@ -1,0 +1,64 @@
+"""What one window adds to a long run, and what it leaves to the next."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from seqeq.market.results.result import TABLES, Result
+from seqeq.scenarios.case import Case, State
+
+_BY_WINDOW = "rounds", "audits", "limits", "rights", "signals"  # these have rows that are for no one period
+
+
+class Piece(NamedTuple):
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+
+
+def piece_of(result: Result) -> Piece:
+    """A window's result, with the run's own period numbers and without the lookahead."""
+    window, tables = result.case.window, {}
+    assert window
+    for name in TABLES:
+        table = getattr(result, name)
+        if "period" in table and len(table):
+            whole = table["period"].dtype.kind != "i"  # some may be `all`
+            period = (table["period"].map(lambda t: 0 if t == "all" else t) if whole else table["period"]).to_numpy(int)
+            kept, period = (period >= 0) & (period <= window.kept), np.where(period, period + window.offset, 0)
+            table = table.assign(period=period) if kept.all() else table.assign(period=period)[kept]
+        tables[name] = table.assign(window=window.number) if name in _BY_WINDOW else table
+    return Piece(result.summary, tables)
+
+
+def state_after(piece: Piece, case: Case, period: int) -> State:
+    """Where every market of the window ended. A day-ahead market without the pipes has no use for their linepack."""
+    markets = ["", *case.probabilities]
+
+    def last(table: str, column: str, limits: dict[str, tuple[float, float]], **chosen: str) -> dict[str, Any]:
+        rows = piece.tables[table]
+        if not limits:
+            return {}
+        rows = rows[(rows["period"] == period) & (rows[list(chosen)] == list(chosen.values())).all(axis=1)]
+        found = dict(zip(zip(rows["name"], rows["scenario"], strict=True), rows[column], strict=True))
+        return {name: np.clip([found.get((name, m), own[0]) for m in markets], *own) for name, own in limits.items()}
+
+    anywhere = -np.inf, np.inf
+    plants = {p.name: anywhere for p in case.rows("generators") if min(p.ramp_up, p.ramp_down) < np.inf}
+    available = {name: case.series("availability").get(name) for name in plants}
+    uncertain = {
+        name: own[:, period - 1 : period] for name, own in available.items() if own is not None and len(own) > 1
+    }
+    return {
+        "output": last("schedule", "quantity", plants),
+        "lost": {name: np.append(0, (case.expected(own) - own).clip(0)) for name, own in uncertain.items()},
+        "level": last("stores", "level", {store.name: (0, store.volume) for store in case.rows("storage")}),
+        "linepack": last("flows", "linepack", {pipe.name: (0, np.inf) for pipe in case.rows("pipes")}, element="pipe"),
+    }
+
+
+def independent(case: Case) -> bool:
+    """Whether no window depends on the one before."""
+    ramped = any(min(plant.ramp_up, plant.ramp_down) < np.inf for plant in case.rows("generators"))
+    packed = any(pipe.linepack_constant for pipe in case.rows("pipes"))
+    return not (case.carry_over and (ramped or packed or case.rows("storage")))

@@ -1,0 +1,115 @@
+"""Do independent tasks on this machine's cores or on a Dask cluster, and hand each back as it ends."""
+
+import gc
+import signal
+import threading
+from collections.abc import Callable, Generator, Iterable
+from functools import cache, partial
+from importlib.metadata import version
+from itertools import islice
+from typing import Any, TypeVar
+
+from seqeq.scenarios.errors import InputError, NoAnswerError
+
+Key = TypeVar("Key")
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
+ONE_AT_A_TIME = threading.RLock()  # a Dask worker may have several threads, and Pyomo hangs if two use it at once
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_QUEUED = 2  # tasks for each of a cluster's threads, so that none waits and few are held in memory
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {package: version(package) for package in ("seqeq", "highspy")}
+
+
+def require_versions(wanted: dict[str, str]) -> None:
+    if wanted != versions():
+        raise InputError(f"the worker has {versions()}; install {wanted} there.")
+
+
+@cache
+def _settle_in() -> None:
+    gc.freeze()  # what was imported need not be looked through again
+
+
+def _tidily(work: Callable[[Task], Answer], task: Task) -> Answer:
+    """A Mesa model and its agents hold each other, and Python does not see how large their solvers are."""
+    _settle_in()
+    try:
+        return work(task)
+    finally:
+        gc.collect()
+
+
+def locally(
+    work: Callable[[Task], Answer], tasks: Iterable[tuple[Key, Task]], workers: int | None
+) -> Generator[tuple[Key, Answer | BaseException], None, None]:
+    """Each process has a pool of its own, so that one which dies takes only its own task with it.
+
+    Loky's processes, unlike the standard library's, do not import the user's script again.
+    """
+    if workers == 1:
+        yield from ((key, work(task)) for key, task in tasks)
+        return
+    import loky
+
+    waiting, idle, running = iter(tasks), list[Any](), dict[Any, tuple[Key, Any]]()
+    # The time-out ends a process whose parent was killed. Ctrl-C reaches every process, and is the parent's to act on.
+    calm: dict[str, Any] = {"initializer": partial(signal.signal, signal.SIGINT, signal.SIG_IGN), "env": _ONE_THREAD}
+    new_pool, count = partial(loky.ProcessPoolExecutor, 1, timeout=60, **calm), workers or loky.cpu_count()
+    ended: list[tuple[Key, Answer | BaseException]] = []
+    try:
+        while True:
+            for key, task in islice(waiting, count - len(running)):
+                pool = idle.pop() if idle else new_pool()
+                running[pool.submit(_tidily, work, task)] = key, pool
+            yield from ended  # only now, so that no core waits for whoever takes them
+            if not running:
+                return
+            ended = []
+            for future in loky.wait(running, return_when=loky.FIRST_COMPLETED).done:
+                key, pool = running.pop(future)
+                if isinstance(error := future.exception(), loky.BrokenProcessPool):
+                    pool.shutdown(kill_workers=True)
+                    error = NoAnswerError("its process died, perhaps for lack of memory.")
+                else:
+                    idle.append(pool)
+                ended.append((key, error or future.result()))
+    finally:
+        for _, pool in running.values():
+            pool.shutdown(kill_workers=True)
+        for pool in idle:
+            pool.shutdown(wait=False)
+
+
+def on_cluster(
+    work: Callable[[Task], Answer], tasks: Iterable[tuple[Key, Task]], address: str, say: Callable[[str], None]
+) -> Generator[tuple[Key, Answer | BaseException], None, None]:
+    """The scheduler gives a lost worker's tasks to the others."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError("--scheduler needs Dask: pip install 'seqeq[cluster]'") from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answers at {address} ({error}). Start one: `dask scheduler`.") from None
+    with client:
+        if not client.nthreads():
+            say(f"waiting for a worker; start one with `dask worker {address} --nthreads 1`")
+        waiting, keys, ended = iter(tasks), dict[Any, Key](), as_completed(loop=client.loop)
+        while True:
+            room = _QUEUED * max(sum(client.nthreads().values()), 1) - len(keys)
+            for key, task in islice(waiting, max(room, 0)):
+                keys[future := client.submit(work, task, pure=False)] = key
+                ended.add(future)
+            if not keys:
+                return
+            future = next(ended)
+            try:
+                answer = future.result()
+            except Exception as error:
+                answer = error
+            yield keys.pop(future), answer

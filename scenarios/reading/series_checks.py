@@ -1,0 +1,95 @@
+"""Checks of a case's series: their periods, their scenarios, and the units that they are for."""
+
+from seqeq.scenarios.errors import Faults
+from seqeq.scenarios.goods import POWER
+from seqeq.scenarios.reading.checks import ROUNDING, UNITS, Tables, check_references, sound
+from seqeq.scenarios.reading.tables import Parsed, check_complete
+from seqeq.scenarios.text import either, quoted, suggestion
+
+PROBABILITY_TOLERANCE = 1e-5
+_SHOWN = 5
+
+
+def series_are_complete(tables: Tables, faults: Faults) -> None:
+    demand = tables["power_demand"]
+    for parsed in (parsed for parsed in tables.values() if parsed.numbers):
+        if parsed.table.series and not parsed.series:
+            faults.add(parsed.source, f"needs a column for each {parsed.table.series.name}.", parsed.header_row)
+        if parsed.table.series and demand.calendar:
+            check_complete(parsed, demand.calendar.count, faults)
+        if any(parsed["scenario"]):
+            cells = zip(parsed.numbers, parsed["scenario"], strict=True)
+            for number in [n for n, name in cells if not name and (n, "scenario") not in parsed.faulty][:_SHOWN]:
+                faults.add(parsed.source, "is empty. Name a scenario in every row, or in none.", number, "scenario")
+
+
+def _check_capacity(series: Parsed, name: str, capacity: float | None, whose: str, unit: str, faults: Faults) -> None:
+    if capacity is None:
+        return
+    most = capacity * ROUNDING
+    above = [(number, value) for number, value in zip(series.numbers, series[name], strict=True) if (value or 0) > most]
+    for row, value in above[:_SHOWN]:
+        more = f" So are {len(above) - _SHOWN} later rows." * (len(above) > _SHOWN and row == above[_SHOWN - 1][0])
+        problem = f"{value:.12g} {unit} is above {whose} capacity of {capacity:.12g} {unit}."
+        faults.add(series.source, f"{problem} Lower it, or raise the capacity.{more}", row, name)
+
+
+def wind_fits_farms(tables: Tables, faults: Faults) -> None:
+    farms, wind, forecast = tables["wind_farms"], tables["wind"], tables["forecast"]
+    if not wind.readable or not sound(farms, "name"):
+        return
+    check_references(tables, "farm", set(farms["name"]), f"it is not in {farms.source}", faults)
+    for number, farm, capacity in zip(farms.numbers, farms["name"], farms["capacity"], strict=True):
+        if farm not in wind.values:
+            faults.add(farms.source, f"{wind.source} has no column of wind for {quoted(farm)}.", number, "name")
+        for series in (wind, forecast):
+            _check_capacity(series, farm, capacity, "the farm's", POWER.rate, faults)
+
+
+def series_fit_units(tables: Tables, faults: Faults) -> None:
+    if not all(sound(tables[table], "name") for table in UNITS):
+        return
+    for name, owners in (("availability", UNITS), ("offer_prices", UNITS[:2]), ("min_outputs", UNITS[:2])):
+        series, units = tables[name], dict[str, tuple[float | None, str]]()
+        for table in (tables[owner] for owner in owners):
+            usual = "gas" if table is tables["gas_suppliers"] else "power"
+            rows = zip(table["name"], table["capacity"], table["carrier"], strict=True)
+            units |= {unit: (capacity, carrier or usual) for unit, capacity, carrier in rows}
+        for unit in series.series:
+            if unit not in units:
+                problem = f"unknown unit {quoted(unit)}: it is not in {either(tables[o].source for o in owners)}."
+                hint = " A farm's series go in wind and forecast." if unit in tables["wind_farms"]["name"] else ""
+                faults.add(series.source, problem + (hint or suggestion(unit, units)), series.header_row, unit)
+            elif name != "offer_prices":
+                _check_capacity(series, unit, units[unit][0], "its", series.units.carriers[units[unit][1]].rate, faults)
+
+
+def flexible_demand_is_certain(tables: Tables, faults: Faults) -> None:
+    series = tables["availability"]
+    for name in set(tables["flexible_demand"]["name"]) & set(series.series):
+        first: dict[int, float] = {}
+        rows = zip(series.numbers, series["period"], series[name], strict=True)
+        for number in [n for n, t, value in rows if None not in (t, value) and first.setdefault(t, value) != value][:1]:
+            faults.add(
+                series.source, "flexible demand may not differ by scenario. Give the same in each.", number, name
+            )
+
+
+def scenarios_agree(tables: Tables, faults: Faults) -> None:
+    given = tables["scenarios"]
+    if given.numbers and sound(given, "probability"):
+        total = sum(given["probability"])
+        if abs(total - 1) > PROBABILITY_TOLERANCE:
+            faults.add(given.source, f"the probabilities sum to {total:.10g}, not to 1.", column="probability")
+    named = [parsed for parsed in tables.values() if any(parsed["scenario"]) and sound(parsed, "scenario")]
+    named.sort(key=lambda parsed: parsed is not given)
+    for parsed, other in (pair for later in named[1:] for pair in ((named[0], later), (later, named[0]))):
+        seen = {None, *other["scenario"]}
+        for number, name in zip(parsed.numbers, parsed["scenario"], strict=True):
+            if name not in seen:
+                problem = f"scenario {quoted(name)} is missing from {other.source}. All series share one set."
+                faults.add(parsed.source, problem, number, "scenario")
+                seen.add(name)
+
+
+SERIES_CHECKS = (series_are_complete, wind_fits_farms, series_fit_units, flexible_demand_is_certain, scenarios_agree)

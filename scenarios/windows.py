@@ -1,0 +1,34 @@
+"""One window of a long case, as a case of its own."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from seqeq.scenarios.case import Case, State, Window
+
+
+def periods_planned(case: Case, kept: range) -> range:
+    """With the lookahead, as far as the case goes."""
+    return case.periods[kept[0] - 1 : kept[-1] + case.lookahead]
+
+
+def during(table: pd.DataFrame, periods: range) -> pd.DataFrame:
+    """The rows for these periods, numbered from 1, and those for `all`."""
+    if "period" not in table or table.empty:
+        return table
+    offset = periods[0] - 1
+    if table["period"].dtype.kind != "i":
+        rows = table[table["period"].isin([*periods, "all"])].reset_index(drop=True)
+        return rows.assign(period=pd.Series([t if t == "all" else t - offset for t in rows["period"]], dtype=object))
+    period = table["period"].to_numpy()
+    chosen = np.flatnonzero((period > offset) & (period <= periods[-1]))
+    return table.take(chosen).reset_index(drop=True).assign(period=period[chosen] - offset)
+
+
+def window_of(case: Case, number: int, state: State) -> Case:
+    """`number` counts from 1. `state` is what the window before has left, if that carries over."""
+    kept = case.windows[number - 1]
+    planned = periods_planned(case, kept)
+    tables = {name: during(table, planned) for name, table in case.tables.items()}
+    return replace(case, tables=tables, times=None, window=Window(number, kept[0] - 1, len(kept), state))
