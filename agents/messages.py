@@ -69,6 +69,7 @@ class StepBids:
     asks: Vector  # the money asked for one unit
     least: Vector
     most: Vector
+    linked: int = 0  # the first so many steps may turn out not to fit together
 
     @cached_property
     def program(self) -> Program:

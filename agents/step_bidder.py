@@ -91,6 +91,7 @@ class StepBidder:
             asks=np.append(program.cost[lots.linked], curves.prices),
             least=np.append(lower, 0 * curves.sizes),
             most=np.append(upper, curves.sizes),
+            linked=len(lots.linked),
         )
 
     @cached_property

@@ -30,6 +30,7 @@ class Condensed:
     def __init__(self, program: Program) -> None:
         self._grid = grid = (Elimination if len(program.dependent) else NoElimination)(program)
         self._adopt(program)
+        self._told: Program | None = None  # whose costs and bounds HiGHS has
         wanted = (program.lower < program.upper) | _in_cones(program)
         wanted[-1] = True  # HiGHS solves no LP without columns, as when every plant must run
         self._columns = np.setdiff1d(np.flatnonzero(wanted), grid.columns)  # HiGHS's, in its order
@@ -50,6 +51,9 @@ class Condensed:
     @property
     def movable(self) -> Mask:
         return self._program.lower < self._program.upper
+
+    def program(self) -> Program:
+        return self._program
 
     def copy(self) -> "Condensed":
         twin = copy.copy(self)
@@ -153,8 +157,14 @@ class Condensed:
         most, least = (np.append(bound, 0)[self._limited] for bound in (program.upper, program.lower))
         lower, upper = sums @ (program.row_lower - taken) - most, sums @ (program.row_upper - taken) - least
         self._solver.set_row_bounds(self._own_rows(), lower, upper)
-        self._solver.set_bounds(np.arange(len(columns)), program.lower[columns], program.upper[columns])
-        self._solver.set_cost(program.cost[columns])
+        if (told := self._told) is None or told.width != program.width:
+            changed = np.arange(len(columns))
+        else:
+            differs = (told.lower != program.lower) | (told.upper != program.upper) | (told.cost != program.cost)
+            changed = np.flatnonzero(differs[columns])
+        self._solver.set_bounds(changed, program.lower[columns[changed]], program.upper[columns[changed]])
+        self._solver.set_cost(program.cost[columns[changed]], changed)
+        self._told = program
 
     def _expanded(self, small: Solution) -> Solution:
         program, x, own = self._program, self._constants(), self._solver.cone_of_row < 0
@@ -188,7 +198,7 @@ class Condensed:
             program = self._program
             entries = self._by_column[new] @ self._sums.T.tocsr() @ picker(self._own_rows(), self._solver.height)
             self._solver.add_columns(program.cost[new], program.lower[new], program.upper[new], entries)
-            self._columns = np.append(self._columns, new)
+            self._columns, self._told = np.append(self._columns, new), None
 
 
 def _in_cones(program: Program) -> Mask:

@@ -43,7 +43,8 @@ class Solver:
     """Integer columns count as continuous, except in `solve_integer`."""
 
     def __init__(self, program: Program, **options: Any) -> None:
-        self._options = _ALWAYS | {"presolve": "off" if program.height < 200 else "choose"} | options
+        few_rows = program.height < max(200, program.width / 30)  # then presolving takes longer than solving
+        self._options = _ALWAYS | {"presolve": "off" if few_rows else "choose"} | options
         self._highs = highspy.Highs()
         self._set(**self._options)
         self.cones, self._integer = program.cones, np.flatnonzero(program.integer).astype(np.int32)

@@ -68,12 +68,7 @@ class Template:
             programs = [replace(programs[0], **self._network)]
         tables = [(figures or {}).get(name, declared) for name, declared in self._tables]
         outcomes = np.concatenate([np.zeros((*shape, 0)), *tables], axis=2)
-        own: dict[str, Any] = {
-            "program": programs,
-            "goods": goods or [self._goods],
-            "sales": sales,
-            "outcomes": outcomes,
-        }
+        own: dict[str, Any] = {"program": programs, "goods": goods or [self._goods], "sales": sales}
         own |= {"quantity": self._quantity.filled(values), "period_cost": self._costs.filled(values)}
         own |= {"true_cost": self._true_cost.vectors(values), "outcomes": outcomes}
         rows = (dict(zip(own, each, strict=True)) for each in zip(*own.values(), strict=True))

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -115,14 +116,17 @@ def restoring(case: Case) -> Callable[[Any, Any], None]:
     return constrain
 
 
-def day_aheads_in_pypsa(case: Case) -> float:
-    """The cost of all windows' day-ahead markets, each from the case's own start."""
-    cost = 0.0
+def day_aheads_in_pypsa(case: Case) -> tuple[float, float]:
+    """Seconds to optimise all windows' day-ahead markets, each from the case's own start, and their cost.
+
+    Filling the networks is not timed.
+    """
+    seconds = cost = 0.0
     with _quiet_pypsa():
         for network in (day_ahead_network(case, window) for window in case.windows):
-            network.optimize(extra_functionality=restoring(case), log_to_console=False, progress=False)
-            cost += float(network.objective)
-    return cost
+            work = partial(network.optimize, extra_functionality=restoring(case), log_to_console=False, progress=False)
+            seconds, cost = seconds + timed(work)[0], cost + float(network.objective)
+    return seconds, cost
 
 
 @contextmanager

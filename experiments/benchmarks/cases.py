@@ -11,6 +11,7 @@ from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.importers.joining import import_case
 from seqeq.scenarios.loading import load_case
+from seqeq.scenarios.schema import TABLES
 from seqeq.scenarios.wind.drawing import draw_wind
 
 
@@ -30,6 +31,13 @@ class Cases:
 
     def large_networks(self) -> Case:
         return load_case(self.reference / "more-cases" / "ieee300-gas40" if self.reference else "ieee300-gas40")
+
+    def real(self, name: str) -> Case:
+        if self.reference:
+            return load_case(self.reference / "more-cases" / name)
+        if name != "gmlc-week":
+            raise InputError(f"it needs --reference for {name}")
+        return load_case("rts-gmlc-week")
 
     def german_grid(self) -> tuple[Case, Path]:
         """PyPSA's example as a case, and its own file."""
@@ -53,7 +61,7 @@ def longer(case: Case, days: int) -> Case:
     tables = {
         name: pd.concat([table.assign(period=table["period"] + day * len(case.periods)) for day in range(days)])
         for name, table in case.tables.items()
-        if name in ("power_demand", "gas_demand", "wind")
+        if TABLES[name].series and len(table)
     }
     return case.replace(**tables)
 

@@ -13,15 +13,22 @@ from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import NoAnswerError
 
 T = TypeVar("T")
-# A process's peak memory starts at its parent's, so a small one stands between.
+# A process's peak memory starts at its parent's, so a small one stands between. It also adds up that of any workers.
 _WATCHER = """
-import subprocess, sys, time
+import contextlib, psutil, subprocess, sys, threading, time
+def watch():
+    global peak
+    while not time.sleep(0.5):
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(each.memory_info().rss for each in psutil.Process().children(recursive=True)))
 start, peak = time.perf_counter(), 0
+threading.Thread(target=watch, daemon=True).start()
 status = subprocess.call(sys.argv[1:])
+seconds = time.perf_counter() - start
 if sys.platform != "win32":
     import resource
-    peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
-print(chr(0), time.perf_counter() - start, peak)
+    peak = max(peak, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+print(chr(0), seconds, peak)
 sys.exit(status)
 """
 
@@ -30,7 +37,7 @@ class Row(NamedTuple):
     work: str
     seconds: float
     sound: bool  # the run is optimal, and any baseline gives the same cost
-    megabytes: float | None = None  # the peak of a whole process
+    megabytes: float | None = None  # the peak of a whole command, with its workers
     baseline: str = ""
     baseline_seconds: float | None = None
     cost: float | None = None
@@ -49,7 +56,7 @@ def process(*arguments: str) -> tuple[float, float | None, int, str]:
     done = subprocess.run(line, stdout=subprocess.PIPE, encoding="utf-8", check=False)
     output, _, last = done.stdout.rpartition("\0")
     seconds, peak = map(float, last.split())
-    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10) or None, done.returncode, output
+    return seconds, peak / 2**20 or None, done.returncode, output
 
 
 def command(work: str, case: Case, verb: str = "run", *flags: str) -> Row:

@@ -139,6 +139,22 @@ def grids(cases: Cases) -> Iterator[Row]:
         yield _beside(command(f"scigrid-de, {engine}", case, "run", *_NODAL, "--engine", engine), "PyPSA", *theirs)
 
 
+def long_runs(cases: Cases) -> Iterator[Row]:
+    week = cases.real("gmlc-week")
+    if find_spec("pypsa"):
+        import_module("pypsa")
+        baselines.day_aheads_in_pypsa(load_case("five-unit-344"))  # so that what it imports late is not timed
+        seconds, result = timed(lambda: run(week))
+        ours = Row(
+            "gmlc-week, agents, both markets", seconds, result.status == "optimal", cost=result.expected_cost.day_ahead
+        )
+        yield _beside(ours, "PyPSA, day-ahead only", *baselines.day_aheads_in_pypsa(week))
+    short, long = (_ours(f"gmlc-week × {n}, one core", longer(week, n), workers=1) for n in (1, 10))
+    yield _beside(long, "one week", short.seconds, short.cost and 10 * short.cost)
+    for name in ("germany-2019", "gmlc-year"):
+        yield from _both_engines(name, cases.real(name))
+
+
 def _both_engines(name: str, case: Case, *flags: str) -> Iterator[Row]:
     yield (central := command(f"{name}, central", case, "run", *flags, "--engine", "central"))
     yield _beside(command(f"{name}, agents", case, "run", *flags), "central", central.seconds, central.cost)
@@ -158,4 +174,5 @@ BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
     "audit": audits,
     "networks": networks,
     "grids": grids,
+    "long": long_runs,
 }

@@ -29,6 +29,7 @@ class AgentEngine:
         if setup.operators == "open" or by_scenario:
             auctioneer = StepAuctioneer(model, setup.options.max_rounds, self._cutoff)
             self.auction = StepAuction(auctioneer, setup.limit, private=setup.operators == "private")
+            self.auction.recording = not setup.case.window
         else:
             private = OfferAuctioneer(model, setup.highest_price, self._out_of_time)
             self.auction = OfferAuction(private, setup.limit, self._cutoff)
@@ -98,5 +99,6 @@ def _recorded(auction: OfferAuction | StepAuction, rounds: Rounds[T], position: 
             result: T = end.value
             return result
         assert auction.stage
-        answers = auction.answers() if isinstance(auction, StepAuction) else {}  # who offers has noted its own
+        # Who offers has noted its own, and nobody can look at the agents of one window of many.
+        answers = auction.answers() if isinstance(auction, StepAuction) and auction.recording else {}
         yield RoundRecord(auction.stage, auction.auctioneer.round, answers, position)

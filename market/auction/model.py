@@ -53,9 +53,8 @@ class AuctionModel(mesa.Model):
         self._script = script(self._engine)
         self._dispatch: Dispatch | None = None
         of_model = {column: lambda model, column=column: model._record[column] for column in ROUND_COLUMNS}
-        self.datacollector = mesa.DataCollector(
-            of_model, {"name": "name", "quantity": partial(_last_answer, setup.scale.hours)}
-        )
+        of_agents = {"name": "name", "quantity": partial(_last_answer, setup.scale.hours)}
+        self.datacollector = mesa.DataCollector(of_model, None if setup.case.window else of_agents)
 
     def step(self) -> None:
         """Post prices and hear the answers."""

@@ -16,6 +16,8 @@ from seqeq.solver import Deadline, Vector
 
 
 class StepAuction(Clearing):
+    recording = True  # each trader's answer in each round
+
     def __init__(self, auctioneer: StepAuctioneer, limit: Deadline, private: bool = False) -> None:
         super().__init__(limit, auctioneer.deadline)
         self.auctioneer, self.private = auctioneer, private
@@ -27,6 +29,7 @@ class StepAuction(Clearing):
         """An independent auction that starts from this one's book."""
         twin = StepAuction(self.auctioneer.copy(), self.limit, self.private)
         twin.stage, twin.parties, twin._latest = self.stage, self.parties, self._latest
+        twin.recording = self.recording
         return twin
 
     def open(self, stage: Stage) -> None:

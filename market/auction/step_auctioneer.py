@@ -86,7 +86,9 @@ class StepAuctioneer(mesa.Agent):
                 deadline.expire()
             return self.round
 
-        targets = Targets(own.terms, own.sizes, (0 if preferred is None else preferred) - own.firm, ranks)
+        steps = zip(self.book.columns, self.book.messages, strict=True)
+        linked = np.concatenate([columns[: getattr(message, "linked", 0)] for columns, message in steps])
+        targets = Targets(own.terms, own.sizes, (0 if preferred is None else preferred) - own.firm, ranks, linked)
         return (yield from pro_rata(face.balances.solver, targets, deadline, listen))
 
     def quantities(self) -> Quantities:

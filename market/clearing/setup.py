@@ -17,9 +17,9 @@ from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
 from seqeq.agents.trader import Trader, answers_its_own_way
 from seqeq.market.clearing.incumbent import Best, Incumbent, Sales
-from seqeq.market.clearing.memory import require_room
 from seqeq.market.clearing.price_ranges import Prices
 from seqeq.market.clearing.stage import Schedule, Stage
+from seqeq.market.memory import require_room
 from seqeq.market.options import Options
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, OutOfTimeError

@@ -1,11 +1,13 @@
 """Share ties pro rata: among a market's optimal solutions, that with the least Σ (quantity − target)² / size."""
 
 from collections.abc import Callable, Generator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from seqeq.agents.messages import Round
+from seqeq.market.clearing.pooling import Pools
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver import Deadline, Indices, Mask, Matrix, Solution, Vector
 from seqeq.solver.condensed import MarketSolver
@@ -21,6 +23,7 @@ class Targets(NamedTuple):
     sizes: Vector
     values: Vector
     ranks: Indices  # the lower is shared first
+    linked: Indices = np.zeros(0, int)  # the columns that limits may still be sent for
 
 
 class Ties(NamedTuple):
@@ -33,18 +36,22 @@ def pro_rata(
     face: MarketSolver, targets: Targets, deadline: Deadline, listen: Listen | None = None
 ) -> Generator[None, None, Ties]:
     """`face` allows the optimal solutions only. Just those who can move on it enter the least squares."""
-    quantities, sizes, values, ranks = targets
+    quantities, sizes, values, ranks, linked = targets
     movable = face.movable[: quantities.shape[1]]
     which, tied = np.flatnonzero(sizes * (abs(quantities) @ movable)), np.zeros(len(sizes), bool)
     if not len(which):
         return Ties(tied)
-    squares = LeastSquares(face, quantities[which], sizes[which], values[which], ranks[which], deadline)
-    ties = yield from settle(squares, listen)
-    tied[which] = ties.tied
-    return ties._replace(tied=tied)
+    own = quantities[which], sizes[which], values[which]
+    pools = Pools(face, *own, ranks[which], linked)
+    matrix, size, target = (pools.summing @ each for each in own)
+    squares = LeastSquares(face, matrix, size, target, ranks[which][pools.first], deadline)
+    heard = listen and (lambda solution: listen(replace(solution, x=pools.spread(solution.x))))
+    ties = yield from settle(squares, heard, anyway=bool(pools.shared.any()))
+    tied[which] = pools.tied(ties.tied, ties.x)
+    return ties._replace(tied=tied, x=None if ties.x is None else pools.spread(ties.x))
 
 
-def settle(squares: LeastSquares, listen: Listen | None) -> Generator[None, None, Ties]:
+def settle(squares: LeastSquares, listen: Listen | None, anyway: bool = False) -> Generator[None, None, Ties]:
     """Find who is tied, and then the least squares. In an auction each solution stands only once all are silent."""
 
     def unopposed(exactly: Callable[[], Solution], roughly: Callable[[], Solution]) -> Generator[None, None, Vector]:
@@ -60,7 +67,7 @@ def settle(squares: LeastSquares, listen: Listen | None) -> Generator[None, None
     try:
         for reach in squares.extremes():
             yield from unopposed(reach, reach)
-        for _ in squares.ranks() if squares.free.any() else ():
+        for _ in squares.ranks() if anyway or squares.free.any() else ():
             x = yield from unopposed(squares.solve, squares.step)
     except NoAnswerError:  # out of time, or in numerical trouble; the caller still has its optimum
         return Ties(squares.free, settled=False)

@@ -1,6 +1,7 @@
 """Lay the outcomes of a run out as tidy tables."""
 
 from collections.abc import Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -136,5 +137,14 @@ def _frame(parts: Iterable[tuple[Outcome, dict[str, Any]]]) -> pd.DataFrame:
     for outcome, part in parts:
         market = {"stage": [outcome.stage.name], "scenario": [outcome.stage.scenario]}
         for column, values in ({key: label * len(part["period"]) for key, label in market.items()} | part).items():
-            columns.setdefault(column, []).extend(values.tolist() if isinstance(values, np.ndarray) else values)
-    return pd.DataFrame(columns)
+            columns.setdefault(column, []).append(values)
+    return pd.DataFrame({name: _joined(pieces) for name, pieces in columns.items()})
+
+
+def _joined(pieces: list[Any]) -> Any:
+    """Told what it holds, pandas need not look at every cell."""
+    first = next((piece[0] for piece in pieces if len(piece)), None)
+    if not isinstance(first, str):
+        return np.concatenate(pieces)
+    cells = list(chain.from_iterable(pieces))
+    return pd.Series(cells, dtype=pd.Series([first]).dtype)

@@ -10,8 +10,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from seqeq.market.clearing.memory import Collector
 from seqeq.market.designs import design_named
+from seqeq.market.memory import Collector
 from seqeq.market.options import Options
 from seqeq.market.results.result import Result
 from seqeq.market.results.status import INTERRUPTED

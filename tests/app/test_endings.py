@@ -12,7 +12,7 @@ import pytest
 
 import seqeq
 from seqeq.cli import app
-from seqeq.market.clearing import memory
+from seqeq.market import memory
 from support import cli
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and limits")

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import MONEY
 
 if TYPE_CHECKING:
     from seqeq.experiments.benchmarks.measuring import Row
 
 _NAMES = (
     "Any of auction, pypsa, stoch, bilevel, commands, designs, physics, sweep, classroom, scale, audit, networks, "
-    "grids. Default: all."
+    "grids, long. Default: all."
 )
 
 
@@ -47,7 +46,7 @@ def benchmark(
 def _line(row: "Row") -> str:
     parts = [f"{row.work:<44} {row.seconds:7.2f} s"]
     parts += [f"{row.megabytes:,.0f} MB"] if row.megabytes else []
-    parts += [f"{MONEY}{row.cost:,.2f}"] if row.cost is not None else []
+    parts += [f"cost {row.cost:,.2f}"] if row.cost is not None else []
     parts += [f"gap {row.gap:.1e}"] if row.gap else []
     if row.baseline_seconds:
         ratio = row.baseline_seconds / row.seconds
