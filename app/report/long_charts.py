@@ -27,7 +27,7 @@ _LOOKS: dict[str, list[str]] = {
     "gas": [ORANGE, "#a86f00"],
     "oil": [RED, "#8c2d04"],
     "wind": [SKY, "#a8d8f5"],
-    "solar|pv": [YELLOW, "#c9bd1f"],
+    "solar|pv|variable": [YELLOW, "#c9bd1f"],
     "stor": [GREEN],
     "": [],
 }
@@ -51,7 +51,8 @@ def _final(result: Result) -> pd.DataFrame:
 def _technologies(case: Case) -> pd.Series:
     """Of all that sells power, by name. Beyond a dozen the smallest count as one."""
     plants = case.rows("generators")
-    found = {p.name: p.technology or ("thermal" if p.heat_rate is None else "gas-fired") for p in plants}
+    plain = dict.fromkeys(case.series("availability"), "variable")
+    found = {p.name: p.technology or ("gas-fired" if p.heat_rate else plain.get(p.name, "thermal")) for p in plants}
     sizes = pd.Series({p.name: p.capacity for p in plants}).groupby(found).sum().nlargest(_MOST_TECHNOLOGIES - 2)
     found = {name: technology if technology in sizes else "other" for name, technology in found.items()}
     found |= {farm.name: "wind" for farm in case.rows("wind_farms")}
@@ -84,7 +85,7 @@ def _bars(result: Result, rates: pd.DataFrame, title: str, axis: str, note: str)
     rows["start"], rows["end"] = rows["period"] - 0.5, (rows["period"] + lengths[word] - 1).clip(upper=len(rates)) + 0.5
     bars = plot(rows.round(3)).mark_rect(stroke="white", strokeWidth=0.3).encode(
         style.period_axis(case, "start"),
-        alt.Y("bottom:Q", title=axis),
+        alt.Y("bottom:Q", title=axis, scale=alt.Scale(nice=False)),
         colour("technology", {name: _colours(case)[name] for name in rates}, columns=6),
         x2="end:Q",
         y2="top:Q",
@@ -97,7 +98,9 @@ def generation(result: Result) -> Chart:
     case, power = result.case, result.case.units.power
     made = _by_technology(case, _final(result))
     shares = made.sum().clip(lower=0).pipe(lambda sums: sums / (sums.sum() or 1)).nlargest(4)
-    note = "Largest shares: " + ", ".join(f"{name} {share:.0%}" for name, share in shares.items()) + "."
+    note = (
+        "Largest shares: " + ", ".join(f"{name} {share:.0%}" for name, share in shares.items() if share > 0.005) + "."
+    )
     return _bars(result, made, "Generation by technology", f"Output ({power.rate})", note)
 
 
@@ -185,7 +188,7 @@ def week(result: Result, period: int | None = None) -> Chart:
     steps: dict[str, Any] = {"interpolate": "step-after", "clip": True}
     areas = plot(piled).transform_calculate(bottom="datum.top - datum.value").mark_area(**steps).encode(
         x.title(None),
-        alt.Y("top:Q", title=f"Output ({power.rate})"),
+        alt.Y("top:Q", title=f"Output ({power.rate})", scale=alt.Scale(nice=False)),
         colour("technology", {name: _colours(case)[name] for name in made}, columns=6),
         y2="bottom:Q",
         detail="way:N",

@@ -65,7 +65,7 @@ def period_axis(case: Case, field: str = "period") -> alt.X:
     periods = case.periods
     scale = alt.Scale(domain=[0.5, len(periods) + 0.5], nice=False, zero=False)
     if case.times is None:
-        ticks = list(periods[:: math.ceil(len(periods) / (24 if len(periods) < 1000 else 12))])
+        ticks: Any = list(periods[:: math.ceil(len(periods) / 24)]) if len(periods) < 500 else alt.Undefined
         axis = alt.Axis(values=ticks, format="d", grid=False)
         return alt.X(f"{field}:Q", title=case.units.period.capitalize(), scale=scale, axis=axis)
     labels = _time_labels(case.times)

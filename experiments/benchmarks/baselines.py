@@ -179,7 +179,7 @@ def _balancing(network: Any, case: Case, schedule: pd.DataFrame) -> float:
 def _units(case: Case) -> pd.DataFrame:
     rows = [vars(row) for row in case.rows("generators")]
     rows += [vars(row) | {"bus": "gas"} for row in case.rows("gas_suppliers")]
-    return pd.DataFrame(rows).set_index("name")
+    return pd.DataFrame(rows).set_index("name").astype({"heat_rate": float})
 
 
 def _add_units(network: Any, units: pd.DataFrame, suffix: str, cost: str, low: Any, high: Any) -> None:

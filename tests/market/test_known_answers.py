@@ -102,3 +102,36 @@ def test_stoch_and_a_week_with_pipes_are_verified():
     day = seqeq.load_case(shared("cases", "rts24-25"))
     assert seqeq.verify(day, "stoch").holds
     assert seqeq.verify(longer(day, 7)).holds
+
+
+REAL = [
+    *((case, "seq", "", way) for case in ("ramp-3h", "outage-3h") for way in WAYS),
+    *(
+        pytest.param(case, *design, way, marks=[slow] * (way != "central" and design[0] not in ("seq", "stoch")))
+        for case in ("mixed-plain", "mixed-networks")
+        for design in SMALL
+        for way in WAYS
+    ),
+    ("gmlc-week", "seq", "", "open"),
+    pytest.param("gmlc-week", "seq", "", "central", marks=slow),
+    *(
+        pytest.param(case, design, "", way, marks=slow)
+        for case, design in (
+            ("gmlc-day-20", "seq"),
+            ("gmlc-day-20", "stoch"),
+            ("gmlc-year", "seq"),
+            ("germany-2019", "seq"),
+        )
+        for way in ("open", "central")
+    ),
+]
+
+
+@pytest.mark.parametrize(("case", "design", "options", "way"), REAL)
+def test_real_systems(case, design, options, way):
+    rows = csv.DictReader(shared("more-cases", "expected.csv").read_text().splitlines())
+    (row,) = (row for row in rows if (row["case"], row["design"], row["options"]) == (case, design, options))
+    result = seqeq.run(shared("more-cases", case), design, budget="free" if options else "neutral", **WAYS[way])
+    assert (result.status, result.certificate.holds) == ("optimal", True)
+    for part in (part for part in ("total", "day_ahead") if row[part]):
+        assert getattr(result.expected_cost, part) == pytest.approx(float(row[part]), rel=1e-5)
