@@ -12,7 +12,10 @@ from seqeq.scenarios.writing.workbook import allowed, when_empty
 
 
 def _table(title: str, columns: Iterable[tuple[str, Column]]) -> list[str]:
-    rows = [f"| {name} | {c.unit} | {when_empty(c)} | {allowed(c)} | {c.meaning} |" for name, c in columns]
+    rows = [
+        f"| {name}{'²' * (c.since > 1)} | {c.unit} | {when_empty(c)} | {allowed(c)} | {c.meaning} |"
+        for name, c in columns
+    ]
     return [f"| {title} | unit | if empty | allowed | meaning |", "|---|---|---|---|---|", *rows, ""]
 
 
@@ -22,7 +25,13 @@ def case_format() -> str:
         columns = [(f"`{column.name}`", column) for column in table.columns]
         columns += [(f"one for each {table.series.name}", table.series)] if table.series else []
         required = " Every case needs this table." if table.required else ""
-        lines += [f"## {table.name}.csv", "", table.meaning + required, "", *_table("column", columns)]
+        lines += [
+            f"## {table.name}.csv{'²' * (table.since > 1)}",
+            "",
+            table.meaning + required,
+            "",
+            *_table("column", columns),
+        ]
     limits = {
         "one file, unpacked": f"{schema.MAX_BYTES // 10**6} MB",
         "cells in one table": f"{schema.MAX_CELLS:,}",

@@ -28,7 +28,9 @@ def when_empty(column: Column) -> str:
         return "no limit"
     if column.default in (None, ""):
         return "none"
-    return f"{column.default:g}" if isinstance(column.default, float) else f"`{str(column.default).lower()}`"
+    if column.kind in ("number", "integer"):
+        return f"{column.default:g}"
+    return f"`{str(column.default).lower() if column.kind == 'flag' else column.default}`"
 
 
 def allowed(column: Column) -> str:
