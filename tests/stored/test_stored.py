@@ -7,7 +7,8 @@ import pytest
 import seqeq
 from support import cli
 
-FIRST = Path(__file__).parent / "format-1"
+FIRST, SECOND = (Path(__file__).parent / f"format-{number}" for number in (1, 2))
+COST = 11121.5  # day-ahead, of the case of format 2
 
 
 @pytest.mark.parametrize("path", ["case.xlsx", "comparison/seq/case"])
@@ -43,3 +44,18 @@ def test_the_tables_that_it_lacks_follow_from_the_others():
         list(result.schedule.query("name == 'battery'")["quantity"])
     )
     assert result.rights["price"].max() > 0
+
+
+@pytest.mark.parametrize("path", ["case.xlsx", "windows/case"])
+def test_a_case_of_format_2(path):
+    """It has every table and setting of that format. The cost is that of `tests/oracle.py`, window by window."""
+    case = seqeq.load_case(SECOND / path)
+    assert (case.format, case.notes, str(case.times[1])) == (2, (), "2030-01-07 06:30:00+01:00")
+    assert seqeq.run(case).expected_cost.day_ahead == pytest.approx(COST)
+
+
+def test_a_long_run_with_a_table_in_parquet():
+    result = seqeq.load_result(SECOND / "windows")
+    assert (result.summary["format"], result.summary["windows"], len(result.schedule)) == (2, 2, 3 * 4 * 9)
+    assert result.expected_cost.day_ahead == pytest.approx(COST)
+    assert cli("audit", SECOND / "windows").returncode == 0
