@@ -27,7 +27,7 @@ class Operator(Participant):
     def enter(self, problem: Problem) -> None:
         super().enter(problem)
         self._solver = Solver(least_miss(problem.program, problem, np.zeros(len(problem.goods))))
-        self.plan = np.zeros(problem.program.width)
+        self.plan, self.checked = np.zeros(problem.program.width), False
         self._rows = problem.program.height + np.arange(len(problem.goods))
         self._pattern = self._solver.program().pattern()  # each plane has the variables of its cone
 
@@ -40,7 +40,7 @@ class Operator(Participant):
         solver.forget_planes()
         solver.set_row_bounds(self._rows, deliveries, deliveries)
         solution = self.solved(solver.solve(enough=_CLEARLY))
-        self.plan = solution.x[: problem.program.width]
+        self.plan, self.checked = solution.x[: problem.program.width], True
         if solution.objective <= _MISSED:
             return Limits.none(len(deliveries), solution.objective)
         # Binding rows that share no variable prove separate limits: for the grid, one in each period.
@@ -85,7 +85,7 @@ class OpenOperator:
 
 
 class PrivateOperator(OpenOperator):
-    """Offers to deliver anything for nothing, and then names the limits. It serves one market at a time."""
+    """Offers to deliver anything for nothing, and then names the limits."""
 
     def __init__(self, operator: Operator, problem: Problem) -> None:
         super().__init__(operator, problem)
@@ -99,9 +99,16 @@ class PrivateOperator(OpenOperator):
         return self._anything
 
     def check(self, accepted: Vector) -> Limits:
-        return self.operator.check(accepted)
+        return self._at_hand().check(accepted)
 
     def plan(self, accepted: Vector) -> Vector:
-        if not np.allclose(self.problem.sales @ self.operator.plan, accepted, rtol=0, atol=_MISSED):
-            Operator.check(self.operator, accepted)
-        return self.operator.plan
+        operator = self._at_hand()
+        if not operator.checked or not np.allclose(self.problem.sales @ operator.plan, accepted, rtol=0, atol=_MISSED):
+            Operator.check(operator, accepted)
+        return operator.plan
+
+    def _at_hand(self) -> Operator:
+        """The operator serves one market at a time, and Stoch goes back and forth between them."""
+        if self.operator.problem is not self.problem and not self.operator.problem.same_as(self.problem):
+            self.operator.enter(self.problem)
+        return self.operator

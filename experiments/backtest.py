@@ -12,6 +12,7 @@ from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.result import Result, load_result
 from seqeq.scenarios.case import Array, Case
 from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.reading.moments import in_zone
 from seqeq.scenarios.reading.observed import Observed, read_observed
 
 
@@ -62,7 +63,7 @@ class Backtest(Plottable):
 
 
 def backtest(
-    result: Result | str | Path, observed: str | Path | pd.DataFrame, *, column: str | None = None
+    result: Result | str | Path, observed: str | Path | pd.DataFrame | pd.Series, *, column: str | None = None
 ) -> Backtest:
     """`observed` has a time and a price in each row; `column` names the price if there are several.
 
@@ -73,7 +74,7 @@ def backtest(
     notes = list(real.notes)
     if result.status != "optimal":
         notes.append(f"The run itself ended as {result.status}.")
-    by_time = case.times is not None and real.times is not None
+    by_time = case.times is not None and real.moments is not None
     prices = _by_time(case, real, notes) if by_time else _by_order(case, real)
     table = pd.DataFrame({"period": case.periods} | ({} if case.times is None else {"time": case.times}))
     table = table.assign(simulated=_simulated(result, notes), observed=prices).dropna().reset_index(drop=True)
@@ -107,35 +108,46 @@ def _by_order(case: Case, real: Observed) -> Array:
             f"{real.source}: has {len(real.prices):,} prices, but {case.name} has {len(case.periods):,} periods. As "
             f"{lacking} has no timestamps they are matched by order, so give one price for each period."
         )
-    return (
-        real.prices if real.times is None or real.times.tz is None else real.prices[real.times.argsort(kind="stable")]
-    )
+    return real.prices
 
 
 def _by_time(case: Case, real: Observed, notes: list[str]) -> Array:
-    """A period gets the mean of the prices that start within it, or else that of the longer one which it lies in."""
-    ours, theirs, zone = case.times, real.times, case.calendar.zone
+    """A period gets the mean over time of the prices that hold during it, if they cover it all."""
+    assert real.moments
+    starts, theirs = _on_one_clock(case, real, notes)
+    step = round(3600 * case.period_hours)
+    rows = pd.DataFrame({"price": real.prices, "length": real.moments.lengths}, theirs)
+    rows = rows[(theirs < starts[-1] + step) & (theirs + rows["length"] > starts[0])].dropna()
+    if rows.index.has_duplicates:
+        notes.append("The file's clocks go back and the case's do not, so the two prices of that hour are averaged.")
+    if (rows := rows.groupby(level=0).mean()).empty:
+        return np.full(len(starts), np.nan)
+    if (longest := rows["length"].max()) > step:
+        notes.append(f"The file's prices last up to {longest / 60:,.0f} minutes. Each holds for all periods within it.")
+    edges = np.column_stack([rows.index, rows.index + rows["length"]]).ravel()
+
+    def during(amounts: pd.Series) -> Array:
+        so_far = np.repeat(np.append(0, amounts.cumsum()), 2)[1:-1]
+        return np.asarray(np.interp(starts + step, edges, so_far) - np.interp(starts, edges, so_far)) / step
+
+    return np.where(during(rows["length"]) > 1 - 1e-6, during(rows["length"] * rows["price"]).round(8), np.nan)
+
+
+def _on_one_clock(case: Case, real: Observed, notes: list[str]) -> tuple[Array, Array]:
+    """When the periods and the file's rows start, in seconds."""
+    ours, theirs, zone = case.times, real.moments, case.calendar.zone
     assert ours is not None
-    assert theirs is not None
-    if ours.tz is None and theirs.tz is not None:
-        theirs = theirs.tz_convert(zone) if zone is not UTC else theirs
-        clock = f"that of {zone}" if zone is not UTC else f"the file's ({theirs.tz})"
+    assert theirs
+    shown = np.asarray(ours.tz_localize(None).as_unit("s"), np.int64).astype(float)
+    if ours.tz is None and theirs.instants is not None:
+        clock = "the file's" if zone is UTC else f"that of {zone}"
         notes.append(f"The case's timestamps have no UTC offset, so their clock is taken to be {clock}.")
-    elif theirs.tz is None and ours.tz is not None:
-        notes.append(f"The file's timestamps have no UTC offset, so their clock is taken to be the case's ({ours.tz}).")
-    elif ours.tz is not None:
-        theirs = theirs.tz_convert(ours.tz)
-    starts, moments = (np.asarray(times.tz_localize(None).as_unit("s"), np.int64) for times in (ours, theirs))
-    if repeats := int(pd.Index(moments).duplicated().sum()):
-        notes.append(
-            f"{repeats:,} of the file's timestamps repeat, as when the clocks go back. Their prices are averaged."
-        )
-    known, step = pd.Series(real.prices).groupby(moments).mean(), round(3600 * case.period_hours)
-    spacing = int(pd.Series(np.diff(known.index)).mode().min()) if len(known) > 1 else step
-    if spacing > step:
-        before = known.index.searchsorted(starts, "right") - 1
-        return np.where((before >= 0) & (starts < known.index[before] + spacing), known.to_numpy()[before], np.nan)
-    grid = np.unique(starts)
-    within = grid[(np.searchsorted(grid, known.index, "right") - 1).clip(0)]
-    inside = (within <= known.index) & (known.index < within + step)
-    return np.asarray(known[inside].groupby(within[inside]).mean().reindex(starts), float)
+    if ours.tz is None and zone is UTC:
+        return shown, theirs.shown
+    if ours.tz and theirs.instants is None:
+        advice = "Name it in the header, as in `time (UTC+1)` or `time (Europe/Berlin)`"
+        if theirs.summer_time:
+            raise InputError(f"{real.source}: its times change to summer time, on a clock that is not known. {advice}.")
+        notes.append(f"The file's clock is taken to be the case's, {ours.tz}. {advice}, if it is another.")
+    starts = in_zone(shown[:1], zone) + round(3600 * case.period_hours) * np.arange(len(shown))
+    return starts, in_zone(theirs.shown, zone) if theirs.instants is None else theirs.instants

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -118,8 +118,10 @@ def _unseen(case: Case, scenarios: int | None, seed: int, wind: AnyCase | None) 
         raise InputError("--wind brings its own scenarios; leave out --scenarios and --seed.")
     other = as_case(wind)
     try:
-        unseen = {table: other.tables[table] for table in ("wind", "scenarios", *case.uncertain)}
-        return case.replace(**unseen)
+        for table in (tables := dict.fromkeys(("wind", *case.uncertain, *other.uncertain))):
+            if table != "wind" and (lacking := case.series(table).keys() - other.series(table).keys()):
+                raise InputError(f"its {table} has no column for {listed(sorted(lacking))}.")
+        return replace(case.replace(**{name: other.tables[name] for name in (*tables, "scenarios")}), offered_on=case)
     except InputError as error:
         raise InputError(f"the wind of {other.name} does not fit {case.name}: {error}") from None
 

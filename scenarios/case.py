@@ -72,6 +72,7 @@ class Case:
     gas_unit: str = GAS.amount
     times: pd.DatetimeIndex | None = None  # at which the periods start, if the case says
     window: Window | None = None
+    offered_on: "Case | None" = None  # the case whose day-ahead schedule these scenarios settle, if that is another
     _known: dict[Any, Any] = field(default_factory=dict, init=False)  # tables in forms that are quicker to read
 
     def __getattr__(self, table: str) -> pd.DataFrame:
@@ -91,7 +92,10 @@ class Case:
         return Units(self.currency, self.gas_unit, self.period_hours)
 
     def replace(self, **settings_or_tables: Any) -> "Case":
-        """A validated copy with these settings and tables (DataFrames) changed. None removes one."""
+        """A validated copy with these settings and tables (DataFrames) changed. None removes one.
+
+        It keeps the timestamps unless the periods change. Then `power_demand` must bring its own.
+        """
         version = max(self.format, _format_for(settings_or_tables))
         tables = self._own_tables() | {"power_demand": self._stamped(self.tables["power_demand"])}
         case = make_case(**{"format": version, **self.settings, **tables, **settings_or_tables})
@@ -141,6 +145,11 @@ class Case:
     def forecast_of(self, farm: str) -> Array:
         """What a farm offers day-ahead, by period."""
         return self.expected(self.series("forecast").get(farm, self.series("wind")[farm]))
+
+    def offered_by(self, unit: SimpleNamespace) -> Array:
+        """The capacity that a plant or a supplier offers day-ahead, by period."""
+        given = (self.offered_on or self).series_of("availability", unit.name, unit.capacity)
+        return (self.offered_on or self).expected(given) if np.ptp(given, axis=0).any() else given[0]
 
     def expected(self, values: Array) -> Array:
         """By period, of one of `series`."""

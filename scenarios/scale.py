@@ -109,6 +109,7 @@ class Scale:
                         carrier
                     )
             settings["window"] = window._replace(state=state)
+        settings["offered_on"] = case.offered_on and self.inside(case.offered_on)
         return dataclasses.replace(case, tables=tables, **settings)
 
     def _of(self, unit: str, carriers: Any = None) -> Any:

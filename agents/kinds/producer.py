@@ -88,8 +88,9 @@ class Producer(Regulating):
 
     def __init__(self, unit: SimpleNamespace, location: str | None, case: Case) -> None:
         given = vars(unit)
-        high = case.series_of("availability", unit.name, unit.capacity)
-        high = np.vstack([case.expected(high), high]) if len(high) > 1 and np.ptp(high, axis=0).any() else high[:1]
+        offered, high = case.offered_by(unit), case.series_of("availability", unit.name, unit.capacity)
+        shape = len(case.probabilities), len(offered)
+        high = np.vstack([offered, np.broadcast_to(high, shape)]) if (high != offered).any() else high[:1]
         least = case.series_of("min_outputs", unit.name, given.get("min_output", 0))
         super().__init__(unit.name, unit.owner, np.minimum(least, high), high, case.cost_of(unit))
         self.unit, self.places, self.emits = unit, {self.carrier: location}, given.get("emission_rate", 0.0)
@@ -137,12 +138,14 @@ class Producer(Regulating):
 def ramps(unit: SimpleNamespace, case: Case) -> bool:
     """Whether a ramp could ever bind. One that cannot is left out, since it would tie the periods together."""
     slowest = min(getattr(unit, "ramp_up", np.inf), getattr(unit, "ramp_down", np.inf))
-    return bool(slowest < np.inf and slowest < unit.capacity - _lowest(unit, case))
+    return bool(slowest < np.inf and slowest < _span(unit, case))
 
 
-def _lowest(unit: SimpleNamespace, case: Case) -> float:
+def _span(unit: SimpleNamespace, case: Case) -> float:
+    """The most that its output could change. It may start above a capacity that an owner has withheld."""
     least = case.series_of("min_outputs", unit.name, unit.min_output).min()
-    return float(min(0, least, np.nanmin([0, *case.start_of("output", unit.name, _initial(unit))])))
+    levels = [0, least, unit.capacity, *case.start_of("output", unit.name, _initial(unit))]
+    return float(np.nanmax(levels) - np.nanmin(levels))
 
 
 def _initial(unit: SimpleNamespace) -> float:
@@ -155,7 +158,7 @@ def _changes(plant: Producer, case: Case) -> Vector:
     The fall into a period grows by the capacity lost in it, as does the rise out of it.
     """
     unit, start = plant.unit, case.start_of("output", plant.name, _initial(plant.unit))
-    span, lost = unit.capacity - _lowest(unit, case), np.zeros((len(start), len(case.periods)))
+    span, lost = _span(unit, case), np.zeros((len(start), len(case.periods)))
     lost += (plant.high[0] - plant.high).clip(0)
     before = np.column_stack([case.start_of("lost", plant.name, 0), lost[:, :-1]])
     changes = np.array([-min(unit.ramp_down, span) - lost, min(unit.ramp_up, span) + before])

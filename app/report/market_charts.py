@@ -184,7 +184,7 @@ def convergence(result: Result) -> Chart:
         x = x.axis(values=list(range(1, last + 1)), format="d")
     # In a search for Stoch's schedule every proposal balances, and what closes is the gap to the bound.
     searched = design_named(result.design).stochastic and not rounds["imbalance"].any()
-    rates = ", ".join(carrier.rate for carrier in units.carriers.values())
+    rates = ", ".join(dict.fromkeys(carrier.rate for carrier in units.carriers.values()))
     left = ("gap", f"Gap to the bound ({units.money})") if searched else ("imbalance", f"Imbalance ({rates})")
     legend = colour("series", {name: colours[name] for name in rounds["series"].unique()})
     panels = []

@@ -63,13 +63,13 @@ def linepack(result: Result) -> Chart:
     held.insert(0, 0, result.case.tables["pipes"]["initial_linepack"].sum())
     each = held.stack().rename("linepack").reset_index().assign(series="One scenario")
     mean = held.mul(pd.Series(result.case.probabilities), axis=0).sum().rename("linepack").reset_index()
+    axis, scale = alt.Axis(tickMinStep=1, grid=False), alt.Scale(nice=False)
+    x = alt.X("period:Q", title=f"End of {units.period}", scale=scale, axis=axis)
+    if result.case.times is not None:
+        x = style.time_axis(result.case, "period")
+        each, mean = (rows.assign(period=style.clock(result.case, rows["period"] + 1)) for rows in (each, mean))
     encoding = (
-        alt.X(
-            "period:Q",
-            title=f"End of {units.period}",
-            scale=alt.Scale(nice=False),
-            axis=alt.Axis(tickMinStep=1, grid=False),
-        ),
+        x,
         alt.Y("linepack:Q", title=f"Gas in the pipes ({units.gas.amount})", scale=alt.Scale(zero=False)),
         colour("series", {"Expected": BLUE, "One scenario": GREY}),
     )

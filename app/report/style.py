@@ -91,7 +91,10 @@ def clock(case: Case, periods: pd.Series) -> Any:
     """When each starts on the case's own clock, in milliseconds for `time_axis`. The last may be one beyond its end."""
     assert case.times is not None
     starts = np.asarray(case.times.tz_localize(None).as_unit("ms"), np.int64)
-    return np.append(starts, starts[-1] + round(3.6e6 * case.period_hours))[periods - 1]
+    starts = np.append(starts, starts[-1] + round(3.6e6 * case.period_hours))
+    # When the clocks go back, both passes share that hour.
+    sure = np.delete(np.arange(len(starts)), np.flatnonzero(pd.Index(starts).duplicated(keep=False))[1:])
+    return np.interp(periods - 1, sure, starts[sure]).astype(np.int64)
 
 
 def time_axis(case: Case, field: str) -> alt.X:

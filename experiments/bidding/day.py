@@ -100,7 +100,7 @@ class Exchange:
             options |= {"agents": Shortfall.everywhere(offered, self.caps)}
             dispatch = clear(open_markets(offered, checked(**options)))
             dispatch = replace(dispatch, notes=(*dispatch.notes, NO_SIGNAL)) if silent else dispatch
-        trades, scenarios = self._settle(dispatch if offered is self.case else self._within_caps(dispatch), bids)
+        trades, scenarios = self._settle(dispatch if offered is self.case else self._within_caps(dispatch))
         return Day(bids, trades, scenarios, self.case.probabilities, dispatch)
 
     def _ceiling(self, stage: Stage) -> Vector:
@@ -119,12 +119,14 @@ class Exchange:
         weighted = [p * outcome.prices for p, outcome in zip(self.case.probabilities.values(), later, strict=True)]
         return replace(dispatch, balancing=later, state_prices=weighted)
 
-    def _settle(self, dispatch: Dispatch, bids: Bids) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _settle(self, dispatch: Dispatch) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The engine's profits take the offers for costs, so each unit's margin on them is added back."""
         money = {(row.scenario, row.name): row for row in settlement.profits(dispatch).itertuples()}
         stage, values = dispatch.setup.balancing, lost_load(self.case)
         ahead = settlement.day_ahead_prices(dispatch, stage.goods)
-        trades, scenarios = [], {}
+        offered, trades, scenarios = dispatch.setup.given, [], {}
+        rows = (row for carrier in CARRIERS.values() for row in offered.rows(carrier.sellers))
+        margins = {row.name: offered.cost_of(row) - self.case.cost_of(self._rows[row.name]) for row in rows}
         for number, outcome in enumerate(dispatch.balancing):
             scenario = outcome.stage.scenario
             totals = dict.fromkeys(("cost", "consumers_pay", *(f"{carrier}_shed" for carrier in CARRIERS)), 0.0)
@@ -144,11 +146,11 @@ class Exchange:
                 elif member.carrier in CARRIERS:
                     first, second = earned.day_ahead, earned.balancing
                     if unit := self._rows.get(member.name):
-                        margin, change = bids[member.name].price - self.units[member.name].cost, final - sold
+                        margin, change = margins[member.name], final - sold
                         if self.rules.pricing == "pay-as-bid":  # what it gets above its offer stays with consumers
                             totals["consumers_pay"] -= first
                             first = 0.0
-                        first, second = first + margin * sold.sum(), second + margin * change.sum()
+                        first, second = first + margin @ sold, second + margin @ change
                         regulation = (np.where(change > 0, unit.up_cost, unit.down_cost) - unit.cost) @ change
                         totals["cost"] += self.case.cost_of(unit) @ final + regulation
                     figures = np.round([sold.sum(), final.sum(), first, second, first + second], 9) + 0.0

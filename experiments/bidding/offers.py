@@ -9,6 +9,8 @@ from numbers import Real
 from types import SimpleNamespace
 from typing import Any
 
+import numpy as np
+import pandas as pd
 from pyomo.core import Var
 
 from seqeq.agents.kinds.consumer import Consumer
@@ -95,18 +97,25 @@ def offered_case(case: Case, units: dict[str, Unit], bids: Bids, caps: dict[str,
         if terms := [_terms(row, units[row.name], bids[row.name], case) for row in case.rows(table)]:
             _keep_ties_apart(terms, [units[row.name].cost for row in case.rows(table)], _HAIR * scale.price(carrier))
             for row, own in zip(case.rows(table), terms, strict=True):
-                _into_series(tables, row, own, units[row.name])
+                _into_series(tables, row, own, units[row.name], case)
             tables[table] = tables[table].assign(**{name: [row[name] for row in terms] for name in terms[0]})
     shedding: dict[str, Any] = {f"{carrier}_shedding_cost": cap for carrier, cap in caps.items()}
     return dataclasses.replace(case, tables=tables, **shedding)
 
 
-def _into_series(tables: dict[str, Any], row: SimpleNamespace, terms: dict[str, float], unit: Unit) -> None:
+def _into_series(tables: dict[str, Any], row: SimpleNamespace, terms: dict[str, float], unit: Unit, case: Case) -> None:
     """The offer changes the unit's series, and its own row holds prices without what those and carbon add."""
-    if row.name in list(prices := tables["offer_prices"])[1:]:
-        tables["offer_prices"] = prices.assign(**{row.name: prices[row.name] + terms["cost"] - unit.cost})
-    if row.name in list(available := tables["availability"])[1:]:
-        tables["availability"] = available.assign(**{row.name: available[row.name].clip(upper=terms["capacity"])})
+    available, most = tables["availability"], np.full(len(true := case.cost_of(row)), terms["capacity"])
+    if row.name in case.series("offer_prices"):  # the cap holds period by period
+        offers = np.minimum(true + terms["cost"] - unit.cost, np.maximum(unit.below(unit.price_cap), true))
+        tables["offer_prices"] = tables["offer_prices"].assign(
+            **{row.name: case.series("offer_prices")[row.name][0] + offers - true}
+        )
+        most[true > unit.price_cap] = _unavoidable(row, case)
+    if row.name in case.series("availability") or most.min() < terms["capacity"]:
+        available = available if len(available) else pd.DataFrame({"period": case.periods})
+        own = np.minimum(available.get(row.name, np.inf), most[available["period"] - 1])
+        tables["availability"] = available.assign(**{row.name: own})
     for price in ("cost", "up_cost", "down_cost"):
         terms[price] -= unit.cost - row.cost
 
@@ -114,15 +123,22 @@ def _into_series(tables: dict[str, Any], row: SimpleNamespace, terms: dict[str, 
 def _terms(row: SimpleNamespace, unit: Unit, bid: Bid, case: Case) -> dict[str, float]:
     """What costs more than the cap stays out, even where gas is worth more than that to a power plant."""
     up = _capped(unit, row.up_cost + (bid.price - row.cost), row.up_cost + (unit.cost - row.cost))
-    least = case.series_of("min_outputs", row.name, vars(row).get("min_output", 0)).max()
-    up_capacity = 0.0 if up > unit.price_cap else row.up_capacity
+    ceiling = unit.price_cap + (unit.cost - case.cost_of(row).min())  # above it, even its cheapest period is out
+    up_capacity = 0.0 if up > ceiling else row.up_capacity
     return {
         "cost": bid.price,
-        "capacity": max(0.0 if bid.price > unit.price_cap else bid.quantity, float(least)),
+        "capacity": max(0.0 if bid.price > ceiling else bid.quantity, _unavoidable(row, case)),
         "up_cost": up,
         "down_cost": min(row.down_cost + (bid.price - row.cost), up),
         "up_capacity": min(up_capacity, row.capacity),
     }
+
+
+def _unavoidable(row: SimpleNamespace, case: Case) -> float:
+    """What cannot be withheld: its minimum, and what its ramp leaves of its initial output."""
+    own = vars(row)
+    left = (own.get("initial_output") or 0) - case.period_hours * own.get("ramp_down", math.inf)
+    return float(max(case.series_of("min_outputs", row.name, own.get("min_output", 0)).max(), left))
 
 
 def _keep_ties_apart(terms: list[dict[str, float]], costs: list[float], hair: float) -> None:

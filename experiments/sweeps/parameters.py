@@ -4,16 +4,18 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.schema import CASE_SETTINGS, TABLES
-from seqeq.scenarios.text import quoted, suggestion
+from seqeq.scenarios.text import printable, quoted, suggestion
 
 Change = Callable[[Case, Any], Case]
 _PRICES = ("cost", "up_cost", "down_cost")
+_REPLACED_BY = {"cost": "offer_prices", "capacity": "availability", "min_output": "min_outputs"}
 
 
 class Parameter(NamedTuple):
@@ -93,6 +95,13 @@ def change_of(case: Case, name: str) -> Change:
     if name not in cells:
         raise InputError(f"there is no cell {quoted(name)}; write TABLE.ROW.COLUMN.{suggestion(name, cells)}")
     rows, column = cells[name]
+    if column in _REPLACED_BY and table in (carrier.sellers for carrier in CARRIERS.values()):
+        series = _REPLACED_BY[column]
+        for unit in (unit for unit in np.ravel(case.tables[table].loc[rows, "name"]) if unit in case.series(series)):
+            raise InputError(
+                f"{quoted(name)} cannot be varied: {series} replaces the {column} of {printable(unit)}. "
+                "Vary that table, or take the unit's column out of it."
+            )
 
     def change(case: Case, value: Any) -> Case:
         frame = case.tables[table].astype({column: object})

@@ -34,13 +34,14 @@ def stores(case: Case, schedule: pd.DataFrame, scale: Scale) -> pd.DataFrame:
 
 
 def with_times(case: Case, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """If the case has timestamps, each period's follows it in the column `time`."""
+    """If the case has timestamps, each period's follows it in the column `time`. Format 1 keeps its columns' places."""
     for name, table in tables.items():
         if "period" in table and case.times is not None:
             number = pd.to_numeric(table["period"], errors="coerce").fillna(0).to_numpy(int)
             places = np.where((number > 0) & (number <= len(case.times)), number - 1, -1)
             tables[name] = table = table.drop(columns="time", errors="ignore")
-            table.insert(list(table).index("period") + 1, "time", case.times.take(places, fill_value=pd.NaT))
+            at = list(table).index("period") + 1 if case.format > 1 else table.shape[1]
+            table.insert(at, "time", case.times.take(places, fill_value=pd.NaT))
     return tables
 
 

@@ -14,7 +14,7 @@ from seqeq.market.designs import design_named
 from seqeq.market.memory import Collector
 from seqeq.market.options import Options
 from seqeq.market.results.result import Result
-from seqeq.market.results.status import INTERRUPTED
+from seqeq.market.results.status import INTERRUPTED, UNCERTIFIED
 from seqeq.market.windows.joining import joined
 from seqeq.market.windows.keeping import Kept
 from seqeq.market.windows.pieces import Piece, independent, piece_of, state_after
@@ -41,13 +41,16 @@ class Task(NamedTuple):
 def in_windows(case: Case, options: Options, work: Work, folder: Path | None = None) -> Result:
     """With a `folder`, each window is kept there as it ends, and one that is there already is not cleared again."""
     run = LongRun(case, options, work, folder)
+    kept = f"They are kept in {folder}, and the same command goes on." if folder else "--out DIR would keep them."
     try:
         with closing(run.side_by_side() if independent(case) else run.in_turn()) as ended:
             for number, piece in ended:
                 run.add(number, piece)
     except KeyboardInterrupt:
-        kept = f"They are kept in {folder}, and the same command goes on." if folder else "--out DIR would keep them."
         raise KeyboardInterrupt(f"{run.done} are cleared. {kept}") from None
+    except OutOfTimeError:
+        problem = "the time limit passed, so there is no answer; raise --time-limit."
+        raise NoAnswerError(f"{problem} {run.done} are cleared. {kept}") from None
     options.say("joining the windows")
     result = joined(case, [run.pieces[number] for number in run.numbers])
     return replace(result, details=result.details | {"notes": [*run.notes, *result.notes]})
@@ -132,7 +135,7 @@ class LongRun:
         if seconds is not None and self._searches:
             seconds /= math.ceil((len(self.numbers) - len(self.pieces)) / at_once)
         elif seconds == 0 and self._grace.passed:
-            raise OutOfTimeError(f"more than {self.done} were cleared")
+            raise OutOfTimeError(f"window {number} began")
         planned = periods_planned(self.case, self.case.windows[number - 1])
         signal = None if self._signal is None else during(self._signal, planned)
         own = replace(self.options, progress=None, scheduler=None, workers=threads, time_limit=seconds, signal=signal)
@@ -150,8 +153,11 @@ def _cleared(task: Task) -> Piece:
     assert window
     with ONE_AT_A_TIME:
         require_versions(task.versions)
+        limit = Deadline(task.options.time_limit)
         try:
             result = task.work(task.case, task.options)
+        except OutOfTimeError:
+            raise
         except (InfeasibleError, NoAnswerError) as error:
             where = f"window {window.number}, periods {window.offset + 1} to {window.offset + window.kept}"
             carried = "\n  It starts where the window before ended. A lookahead lets that one prepare for it."
@@ -160,4 +166,6 @@ def _cleared(task: Task) -> Piece:
             raise NoAnswerError(f"{where}: {error}") from None
     if INTERRUPTED in result.notes:
         raise KeyboardInterrupt  # the search took Ctrl-C for its time limit
+    if limit.passed and (result.status == "not_converged" or UNCERTIFIED in result.notes):
+        raise OutOfTimeError(f"window {window.number} ended")  # or it would spoil a run that could be resumed
     return piece_of(result)

@@ -15,8 +15,8 @@ from seqeq.scenarios.reading.cells import as_text
 from seqeq.scenarios.text import quoted
 
 # A local time may skip or repeat an hour only when the clocks of one of these really changed.
-_ZONES = ("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney",
-          "Pacific/Auckland", "America/Santiago")  # fmt: skip
+ZONES = ("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney",
+         "Pacific/Auckland", "America/Santiago")  # fmt: skip
 _COUNT = re.compile(r"(?:t|h|he|p|hr|hour|period)?[ _]?([0-9]{1,9})(?:[.,]0+)?", re.IGNORECASE)
 _CLOCK = r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?::(?P<second>\d\d))? ?(?P<half>[ap]m)?"
 _TIME = re.compile(_CLOCK.replace("[:.]", ":") + r"(?: ?[-–] ?\d\d?:\d\d)?", re.IGNORECASE)
@@ -38,7 +38,7 @@ class Calendar:
         """The one that gave these times."""
         if times is None:
             return Calendar(count, units=units)
-        zones = [times.tz] if times.tz else [UTC, *map(ZoneInfo, _ZONES)]
+        zones = [times.tz] if times.tz else [UTC, *map(ZoneInfo, ZONES)]
         each = [Calendar(count, times[0].to_pydatetime(), zone, units) for zone in zones]
         return next((calendar for calendar in each if times.equals(calendar.times())), each[0])
 
@@ -132,7 +132,7 @@ def _number_moments(
     first = given.first if given else min(moments.values(), key=lambda moment: _instant(moment, UTC))
     assert isinstance(first, datetime)
     best: tuple[int, dict[int, float], tzinfo] | None = None
-    for name in ("", *_ZONES):
+    for name in ("", *ZONES):
         zone = ZoneInfo(name) if name else given.zone if given else UTC
         instants = _folded(moments, groups, zone)
         if instants is None:

@@ -76,7 +76,10 @@ def draw_wind(
     notes = [*case.reading_notes.splitlines(), *notes, *more]
     table = wind_table(draw(centre, capacity, errors, count, seed), farms)
     about = f"{case.description}\nThe wind was then drawn anew: {count} scenarios, seed {seed}."
-    return case.replace(wind=table, scenarios=None, description=about, reading_notes="\n".join(notes))
+    tables = {"wind": table, "scenarios": None}
+    if forecast is not None and case.series("forecast"):  # or the farms would still offer the old one
+        tables["forecast"] = pd.DataFrame(centre, pd.Index(case.periods, name="period"), farms)
+    return case.replace(**tables, description=about, reading_notes="\n".join(notes))
 
 
 def describe_wind(case: Case) -> str:

@@ -37,6 +37,25 @@ FORMS = {
     "half-hours": rows("MTU,Price", "2030-02-01 0{h}:00 - later,{p}\n2030-02-01 0{h}:30 - later,{p}"),
     "bare": rows("price", "{p}"),
     "no header": rows("", "{h},{p}"),
+    "from and to": "Datum von;Datum bis;Deutschland [€/MWh]\n01.02.2030 03:00;01.02.2030 04:00;34\n"
+    + "1.2.2030 02:00;1.2.2030 03:00;30\n1.2.2030 01:00;1.2.2030 02:00;16\n1.2.2030 00:00;1.2.2030 01:00;12",
+    "utc+2": "time (UTC+2),p\n2030-02-01 01:00,12\n2030-02-01 02:00,16\n2030-02-01 03:00,30\n2030-02-01 04:00,34",
+    "eastern": "MTU (EET/EEST),p\n1.2.2030 01:00,12\n1.2.2030 02:00,16\n1.2.2030 03:00,30\n1.2.2030 04:00,34",
+    "hour ending": "Date,Hour Ending,LMP\n2/1/2030,01:00,12\n2/1/2030,02:00,16\n2/1/2030,03:00,30\n2/1/2030,04:00,34\n"
+    + "1/31/2030,24:00,99",
+    "hour number": "Date,HE,LMP\n2030-02-01,1,12\n2030-02-01,2,16\n2030-02-01,3,30\n2030-02-01,4,34",
+    "hour from 0": rows("Date,Hour,Zone,Value", "2030-02-01,{h},north,{p}"),
+    "two clocks": rows("Local,Start (UTC+1),Price", "2030-02-01 1{h}:00,2030-02-01 0{h}:00,{p}"),
+    "cents": "time,ct/kWh\n2030-02-01 00:00,1.2\n2030-02-01 01:00,1.6\n2030-02-01 02:00,3\n2030-02-01 03:00,3.4",
+    "twice": rows("time,price", "2030-02-01 0{h}:00,{p}\n2030-02-01 0{h}:00,{p}"),
+    "spelt": 'a,b\n"Feb 1, 2030 12:00 AM",12\n"Feb 1, 2030 1:00 AM",16\n1 Feb 2030 2:00,30\n01-Feb-2030 03:00,34',
+    "am apart": "d,t,p\n2030-02-01,12:00 AM,12\n2030-02-01,1:00 AM,16\n2030-02-01,2:00 AM,30\n2030-02-01,3:00 AM,34",
+    "unix": "unix_seconds,p\n1896130800,12\n1896134400,16\n1896138000,30\n1896141600,34",
+    "title": rows("Prices of 2030,,\nzone,when,value", "north,2030-02-01 0{h}:00,{p}"),
+    "units row": rows('Date (UTC+1),Auction\n,"Price (EUR/MWh)"', "2030-02-01 0{h}:00,{p}"),
+    "cut off": rows("time,price", "2030-02-01 0{h}:00,{p}") + "\n2030-02-01 04:00",
+    "finer later": rows("time,price", "2030-02-01 0{h}:00,{p}").removesuffix("34")
+    + "31\n2030-02-01 03:15,33\n2030-02-01 03:30,35\n2030-02-01 03:45,37",
 }
 
 
@@ -56,7 +75,37 @@ def test_periods_without_a_price_are_left_out_and_counted(stamped, tmp_path):
 def test_an_hourly_price_holds_for_its_half_hours():
     result = priced(pd.date_range("2030-02-01", periods=4, freq="30min"), period_hours=0.5)
     real = pd.DataFrame({"price": [15, 33]}, pd.date_range("2030-02-01", periods=2, freq="h"))
-    assert list(seqeq.backtest(result, real).table["observed"]) == [15, 15, 33, 33]
+    for given in (real, real["price"]):
+        found = seqeq.backtest(result, given)
+        assert list(found.table["observed"]) == [15, 15, 33, 33]
+        assert "last up to 60 minutes" in found.notes[0]
+
+
+AUTUMN = ["2030-10-27 01:00+02:00", "2030-10-27 02:00+02:00", "2030-10-27 02:00+01:00", "2030-10-27 03:00+01:00"]
+SPRING = ["2030-03-31 00:00+01:00", "2030-03-31 01:00+01:00", "2030-03-31 03:00+02:00", "2030-03-31 04:00+02:00"]
+
+
+@pytest.mark.parametrize("times", [AUTUMN, SPRING], ids=["autumn", "spring"])
+@pytest.mark.parametrize("case_has", ["offsets", "local", "numbers"])
+@pytest.mark.parametrize("file_has", ["offsets", "local", "MTU (CET/CEST)", "time (Europe/Berlin)"])
+@pytest.mark.parametrize("newest_first", [False, True])
+def test_each_hour_keeps_its_price_when_the_clocks_change(tmp_path, times, case_has, file_has, newest_first):
+    local = [time[:16] for time in times]
+    result = priced({"offsets": times, "local": local, "numbers": range(1, 5)}[case_has])
+    lines = [f"{t},{p}" for t, p in zip(times if file_has == "offsets" else local, [1, 2, 3, 4], strict=True)]
+    if times is SPRING and "CET" in file_has:
+        lines.insert(2, "2030-03-31 02:00,")
+    text = "\n".join([f"{file_has},price", *lines[:: -1 if newest_first else 1]])
+    if (case_has, file_has) == ("offsets", "local"):
+        with pytest.raises(seqeq.InputError, match="Name it in the header"):
+            scored(result, tmp_path, text)
+    else:
+        assert list(scored(result, tmp_path, text).table["observed"]) == [1, 2, 3, 4]
+
+
+def test_another_currency_is_noted(stamped, tmp_path):
+    found = scored(stamped, tmp_path, rows("time,Spot (DKK/MWh)", "2030-02-01 0{h}:00,{p}"))
+    assert (found.mae, "in DKK and the case's in $" in found.notes[0]) == (3, True)
 
 
 @pytest.mark.parametrize(
@@ -68,6 +117,8 @@ def test_an_hourly_price_holds_for_its_half_hours():
         ("time,price\n2030-02-01 00:00,1\n2030-02-31 00:00,1", "real.csv, row 3, column time"),
         ("time,north,south\n2030-02-01 00:00,1,2", "Give --column, one of: north, south"),
         ("time,price\n", "has no prices"),
+        ("time,price\n2030-02-01 00:00,1\n2030-02-01 00:00,2", "row 3, column time: row 2 has this time too"),
+        ("time (CET),price\n2030-03-31 02:00,1", "row 2, column time .CET.: there was no such time in Europe/Berlin"),
     ],
 )
 def test_a_file_that_does_not_fit_says_why(stamped, tmp_path, text, message):

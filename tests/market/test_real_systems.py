@@ -213,3 +213,47 @@ def test_sweeps_and_reductions_reach_the_series():
     kept = seqeq.reduce_wind(town([0], COAL, power_demand=demand), 2)
     assert kept.probabilities == pytest.approx({"b": 2 / 3, "c": 1 / 3})
     assert np.array_equal(kept.power_demand["town"], [51, 90])
+
+
+@pytest.mark.parametrize("available", [None, {"period": [1, 2], "peaker": 200}])
+def test_a_price_cap_holds_period_by_period(available):
+    """Coal costs 10 and then 190. Under a cap of 90 it sells in the first hour alone."""
+    case = town([30, 30], COAL, PEAKER, offer_prices={"period": [1, 2], "coal": [10, 190]}, availability=available)
+    capped = seqeq.bid(case, {"coal": "truthful"}, price_cap=90)
+    assert (capped.welfare_lost, capped.summary["mean"]["power_price"]) == pytest.approx((0, 45))
+    # Three times the mean of 25 would make its offers 60 and 90. The second is cut to a tick below the cap.
+    case = town([30, 30], COAL, offer_prices={"period": [1, 2], "coal": [10, 40]})
+    dearer = seqeq.bid(case, {"coal": "markup:2"}, price_cap=80)
+    assert dearer.owners.set_index("owner").at["coal", "profit"] == pytest.approx(30 * (50 + 39.99))
+
+
+@pytest.mark.parametrize(("ramp", "output"), [({"ramp_down": 30}, 70), ({"ramp_up": 5}, 10)])
+def test_an_owner_withholds_no_more_than_its_ramp_allows(ramp, output):
+    case = town([100, 100], COAL | {"initial_output": 100} | ramp, PEAKER)
+    assert seqeq.bid(case, {"coal": "withhold:0.9"}).welfare_lost == pytest.approx(2 * 60 * (100 - output))
+
+
+def test_a_sweep_refuses_a_cell_that_a_series_replaces():
+    case = town([50], COAL, PEAKER, offer_prices={"period": [1], "coal": 30})
+    for cell in ("generators.coal.cost", "generators.*.cost"):
+        with pytest.raises(seqeq.InputError, match="offer_prices replaces the cost of coal"):
+            seqeq.sweep(case, {cell: [1, 2]}, workers=1)
+
+
+@pytest.mark.parametrize("own", [{"scenario": ["a", "b"], "period": 1, "coal": [100, 60]}, {"period": [1], "coal": 80}])
+@pytest.mark.parametrize("hours", [1, 0.5])
+def test_an_evaluation_keeps_what_was_offered_and_takes_every_unseen_series(own, hours):
+    """Coal has sold 80 and cannot fall by choice. It has 20 or 40 in fact, and the town takes 90 or 100."""
+    plants = COAL | {"up_capacity": 0, "down_capacity": 0}, PEAKER
+    case = town([90], *plants, availability=own, period_hours=hours)
+    keys = {"scenario": ["x", "y"], "period": 1}
+    other = town([0], *plants, availability=keys | {"coal": [20, 40]}, power_demand=keys | {"town": [90, 100]})
+    found = seqeq.evaluate(seqeq.run(case), wind=other)
+    assert list(found.costs["total"] / hours) == pytest.approx([20 * 20 + 70 * 80, 40 * 20 + 60 * 80])
+
+
+def test_wind_drawn_around_a_new_forecast_offers_that():
+    farm = {"wind_farms": [{"name": "farm", "capacity": 50}], "forecast": {"period": [1], "farm": 10}}
+    case = town([90], COAL, wind={"scenario": ["a", "b"], "period": 1, "farm": [5, 15]}, **farm)
+    drawn = seqeq.draw_wind(case, 3, forecast=pd.DataFrame({"period": [1], "farm": [40]}))
+    assert sold(sound(drawn), "farm") == [40]

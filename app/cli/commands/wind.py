@@ -21,7 +21,7 @@ def wind(
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same wind.")] = 0,
     forecast: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help=f"period, then {POWER.rate} by farm. Default: the case's expected wind."),
+        typer.Option(metavar="FILE", help=f"period, then {POWER.rate} by farm. Default: what each offers day-ahead."),
     ] = None,
     history: Annotated[
         Path | None, typer.Option(metavar="FILE", help="farm, period, forecast, actual: fit the errors to these.")

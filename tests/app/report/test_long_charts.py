@@ -53,3 +53,12 @@ def test_the_week_zooms_in_a_browser(result, browser, tmp_path):
         page.mouse.wheel(0, -400)
     week.get_by_text("06:00").or_(week.get_by_text("18:00")).first.wait_for(state="attached")
     assert not errors
+
+
+def test_the_hour_that_the_clocks_repeat_is_not_piled_on_itself():
+    times = [f"2030-10-27 {hour}:00" for hour in (1, 2, 2, 3)]
+    plants, demand = [{"name": "coal", "capacity": 99, "cost": 30}], {"period": times, "town": 50}
+    case = seqeq.make_case(name="autumn", power_shedding_cost=500, generators=plants, power_demand=demand)
+    spec = seqeq.run(case).plot("week").to_dict()
+    piled = next(pd.DataFrame(rows) for rows in spec["datasets"].values() if "top" in rows[0])
+    assert (set(piled["top"]), list(np.diff(piled["at"]) / 60_000)) == ({50}, [60, 30, 30, 60])

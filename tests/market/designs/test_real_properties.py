@@ -95,3 +95,9 @@ def test_every_design_takes_windows(seed, design, lookahead):
     case = real_case(seed, most_periods=4, networks=False).replace(horizon=2, lookahead=lookahead)
     if (cost := total(case, design, workers=1)) < math.inf and len(case.periods) <= 2:
         assert cost == near(total(case.replace(horizon=None, lookahead=None), design, engine="central"))
+
+
+def test_a_private_operator_keeps_the_linepack_of_stochs_markets_apart():
+    case = real_case(15, most_periods=4).replace(horizon=2)
+    result = seqeq.run(case, "stoch", day_ahead="nodal", operators="private", workers=1)
+    assert (result.status, result.details["audit"]["faults"]) == ("optimal", [])

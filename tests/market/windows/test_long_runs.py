@@ -182,3 +182,19 @@ def test_the_terminal_and_the_page_use_the_cases_labels(case, tmp_path):
     assert "day-ahead gas, €/MWh" in shown
     assert not {"$", "kcf"} & {word for word in ("$", "kcf") if word in shown + page.partition("<h2>About")[0]}
     assert json.loads((tmp_path / "out" / "summary.json").read_bytes())["windows"] == 6
+
+
+def test_a_window_that_the_time_limit_spoils_stops_the_run_and_loses_nothing(case, result, tmp_path, monkeypatch):
+    usual = rolling.LongRun._task
+
+    def hurried(self, number, *more):
+        task = usual(self, number, *more)
+        return task._replace(options=replace(task.options, time_limit=0, max_rounds=1)) if number == 3 else task
+
+    with monkeypatch.context() as patch:
+        patch.setattr(rolling.LongRun, "_task", hurried)
+        with pytest.raises(seqeq.NoAnswerError, match=r"--time-limit\. 2 of 6 windows are cleared\. They are kept"):
+            seqeq.run(case, workers=1, out=tmp_path, time_limit=600)
+    said = []
+    assert_same(seqeq.run(case, workers=1, out=tmp_path, progress=said.append), result)
+    assert "2 of 6 windows were cleared before" in said
