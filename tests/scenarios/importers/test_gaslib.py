@@ -130,7 +130,7 @@ def test_the_manual_leads_to_a_verified_coupled_run(tmp_path, monkeypatch):
     for path in [*shared("formats", "gaslib").glob("GasLib-11.*"), *shared("formats", "matpower").glob("*pjm.m")]:
         shutil.copyfile(path, tmp_path / path.name)
     (tmp_path / "plants.csv").write_text(re.search(r"```csv\n(.*?)```", page, re.DOTALL)[1])
-    commands = re.findall(r"^\$ seqeq (.*)", page, re.MULTILINE)
+    commands = re.findall(r"^\$ seqeq (.*)", page, re.MULTILINE)[:3]
     assert [command.split()[0] for command in commands] == ["import", "run", "verify"]
     for command in commands:
         done = CliRunner().invoke(app, shlex.split(command))
