@@ -128,7 +128,7 @@ def _by_time(case: Case, real: Observed, notes: list[str]) -> Array:
 
     def during(amounts: pd.Series) -> Array:
         so_far = np.repeat(np.append(0, amounts.cumsum()), 2)[1:-1]
-        return np.asarray(np.interp(starts + step, edges, so_far) - np.interp(starts, edges, so_far)) / step
+        return np.asarray((np.interp(starts + step, edges, so_far) - np.interp(starts, edges, so_far)) / step)
 
     return np.where(during(rows["length"]) > 1 - 1e-6, during(rows["length"] * rows["price"]).round(8), np.nan)
 

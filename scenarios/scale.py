@@ -103,11 +103,9 @@ class Scale:
         if window := case.window:
             state = {what: dict(figures) for what, figures in window.state.items()}
             for what, figures in state.items():
+                unit_of = self.amount if what in ("level", "linepack") else self.rate
                 for name in figures:
-                    carrier = GAS.name if what == "linepack" else carrier_of[name]
-                    figures[name] = figures[name] / (self.amount if what in ("level", "linepack") else self.rate)(
-                        carrier
-                    )
+                    figures[name] = figures[name] / unit_of(GAS.name if what == "linepack" else carrier_of[name])
             settings["window"] = window._replace(state=state)
         settings["offered_on"] = case.offered_on and self.inside(case.offered_on)
         return dataclasses.replace(case, tables=tables, **settings)

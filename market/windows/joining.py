@@ -30,17 +30,13 @@ def joined(case: Case, pieces: Sequence[Piece]) -> Result:
     tables["profits"] = earned[list(tables["profits"])]
     cost = Cost(**{part: sum(s["expected_cost"][part] for s in summaries) for part in first["expected_cost"]})
     bound, gap, details = _bounds(case, summaries, cost.total)
-    options = first["options"] | next(
-        ({"ties": "unshared"} for s in summaries if "unshared" in s["options"].values()), {}
-    )
+    unshared = any(summary["options"].get("ties") == "unshared" for summary in summaries)
+    options = first["options"] | ({"ties": "unshared"} if unshared else {})
     found, notes = described(case, tables, certificate, options["gas_physics"])
     details = {"windows": len(pieces), "gap": gap, "options": options, **found, **details}
     details |= {key: first[key] for key in ("scaled_by", "versions") if key in first}
-    details |= (
-        {"checks": [c | {"window": n} for n, s in enumerate(summaries, 1) for c in s["checks"]]}
-        if "checks" in first
-        else {}
-    )
+    if "checks" in first:
+        details["checks"] = [check | {"window": n} for n, s in enumerate(summaries, 1) for check in s["checks"]]
     details["notes"] = [*_notes(summaries), *[_MYOPIC] * (gap is not None and bound is None), *notes, *case.notes]
     status = min((summary["status"] for summary in summaries), key=_WORST_FIRST.index)
     tables = derived.with_times(case, tables)

@@ -26,7 +26,7 @@ from seqeq.scenarios.windows import during, periods_planned, window_of
 from seqeq.solver import Deadline
 
 Work = Callable[[Case, Options], Result]
-_WORTH_PROCESSES = 6.0  # seconds of work that is left; each process takes about two to start
+_WORTH_PROCESSES = 12.0  # seconds of work that is left; a process takes up to four to start and compile its LPs
 _SURELY_WORTH_PROCESSES = 150_000  # plants times periods
 _NO_BEARING = "workers", "progress", "scheduler", "time_limit", "signal"  # on the answer of a window that is optimal
 
@@ -91,12 +91,8 @@ class LongRun:
         while waiting and here:  # until it is clear that processes would pay
             started = time.perf_counter()
             yield waiting[0], _cleared(self._task(waiting.pop(0), {}, options.workers, 1))
-            if (
-                options.threads > 1
-                and len(waiting) > 1
-                and (time.perf_counter() - started) * len(waiting) > _WORTH_PROCESSES
-            ):
-                break
+            left = (time.perf_counter() - started) * len(waiting)
+            here = options.threads == 1 or len(waiting) == 1 or left <= _WORTH_PROCESSES
         tasks = ((number, self._task(number, {}, 1, options.threads)) for number in waiting)
         ended = (
             on_cluster(_cleared, tasks, options.scheduler, options.say)
@@ -106,11 +102,8 @@ class LongRun:
         with closing(ended):
             for number, piece in ended:
                 if isinstance(piece, BaseException):
-                    raise (
-                        piece
-                        if isinstance(piece, SeqeqError | MemoryError)
-                        else NoAnswerError(f"window {number}: {piece!r}")
-                    )
+                    known = isinstance(piece, SeqeqError | MemoryError)
+                    raise piece if known else NoAnswerError(f"window {number}: {piece!r}")
                 yield number, piece
 
     def add(self, number: int, piece: Piece) -> None:
