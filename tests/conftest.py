@@ -1,3 +1,4 @@
+import gc
 import shutil
 
 import pytest
@@ -11,7 +12,14 @@ settings.register_profile(
     max_examples=25,
     suppress_health_check=list(HealthCheck),
 )
+settings.register_profile("thorough", settings.get_profile("seeded"))
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Python would otherwise look through all that the tests import, again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="module")

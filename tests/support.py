@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from hypothesis import settings
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -16,6 +17,12 @@ def shared(*parts):
     if not path.exists():
         pytest.skip(f"needs ../shared/{'/'.join(parts)}, which is not distributed with seqeq")
     return path
+
+
+def examples(count):
+    """For a property that clears many markets: a third of its examples, or all with `--hypothesis-profile thorough`."""
+    thorough = settings.default is settings.get_profile("thorough")
+    return settings(max_examples=count if thorough else -(-count // 3))
 
 
 def cli(*arguments, cwd=None):

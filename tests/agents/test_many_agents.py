@@ -13,7 +13,7 @@ from seqeq.agents.step_bidder import StepBidder
 from seqeq.market.clearing import Setup
 from seqeq.market.options import Options
 from seqeq.market.run import open_markets
-from support import during
+from support import during, examples
 
 
 @given(seeds, st.sampled_from(["seq", "stoch"]))
@@ -116,6 +116,7 @@ class Ramping(seqeq.Trader):
             ledger.sell("power", "A", t, output[t])
 
 
+@examples(25)
 @given(seeds, st.sampled_from(["seq", "stoch"]))
 def test_a_trader_with_linked_hours_gets_the_central_outcome(seed, design):
     case, own = random_case(seed, networks=False, most_periods=5), [Ramping("ramping")]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from pyomo.environ import Var
 from scipy import sparse
@@ -16,7 +16,7 @@ from random_cases import random_case, seeds
 from seqeq.agents.lp import problem
 from seqeq.market.central import lp as central
 from seqeq.market.results import auditing
-from support import cli, during
+from support import cli, during, examples
 
 
 def findings(result, summary=None, **tables):
@@ -207,7 +207,7 @@ def test_a_damaged_table_is_a_fault(paper, damage, words):
     assert words in fault
 
 
-@settings(max_examples=20)
+@examples(20)
 @given(seeds, st.sampled_from(["seq", "stoch", "vb", "pb"]), st.data())
 def test_any_figure_that_is_altered_is_noticed(seed, design, data):
     try:

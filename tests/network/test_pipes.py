@@ -3,12 +3,12 @@ from itertools import count
 
 import numpy as np
 import pytest
-from hypothesis import assume, example, given, reject, settings
+from hypothesis import assume, example, given, reject
 from hypothesis import strategies as st
 
 import seqeq
 from random_cases import random_tables, seeds
-from support import shared
+from support import examples, shared
 
 both_engines = pytest.mark.parametrize("engine", ["agents", "central"])
 MOST = 2 * math.sqrt(500**2 - 300**2)  # what one pipe carries at steady state: 800
@@ -155,7 +155,7 @@ def test_other_designs_refuse_reversible_pipes():
         seqeq.run(field_and_town([500], reversible=True), "vb")
 
 
-@settings(max_examples=25)
+@examples(25)
 @example(374, "agents", False, "nodal")  # ends just outside the cone
 @given(seeds, st.sampled_from(["agents", "central"]), st.booleans(), st.sampled_from(["uniform", "nodal"]))
 def test_exact_flow_is_physical_on_random_networks_or_says_that_it_is_not(seed, engine, reversible, market):

@@ -6,7 +6,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, example, given, settings
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 import oracle
@@ -15,7 +15,7 @@ from random_cases import random_tables, seeds
 from seqeq.agents.messages import Constraints, StepBids
 from seqeq.market.auction.step_book import StepBook
 from seqeq.solver import condensed
-from support import cli, during
+from support import cli, during, examples
 
 day_aheads = st.sampled_from(["uniform", "nodal"])
 
@@ -49,7 +49,7 @@ def morning():
     return during(seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 3), [8, 9, 10])
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(seeds, day_aheads, st.sampled_from([(), ("storage",)]))
 def test_both_kinds_of_operator_give_the_second_implementations_costs_and_one_schedule(seed, market, needed):
     case = networked(seed, *needed)
@@ -68,6 +68,7 @@ def test_both_kinds_of_operator_give_the_second_implementations_costs_and_one_sc
             assert row.balancing == near(oracle.balancing_cost(case, result, row.scenario))
 
 
+@examples(25)
 @given(seeds, day_aheads, st.sampled_from([("open",), ("open", "pipes"), ("private", "pipes")]))
 @example(7, "nodal", ("private", "pipes"))
 def test_stoch_by_agents_matches_the_second_implementation(seed, market, kind):
@@ -82,7 +83,7 @@ def test_stoch_by_agents_matches_the_second_implementation(seed, market, kind):
     assert result.lower_bound <= least + 1e-4 + 1e-9 * abs(least)
 
 
-@settings(max_examples=15)
+@examples(15)
 @given(seeds, day_aheads, st.sampled_from(["seq", "stoch"]))
 def test_verify_holds_on_the_cone_and_ties_are_shared(seed, market, design):
     case, options = networked(seed, "pipes"), {"day_ahead": market, "gas_physics": "cone", "design": design}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from pyomo.environ import Var
 
@@ -11,7 +11,7 @@ import seqeq
 from other_units import counted
 from random_cases import random_case, random_tables, seeds
 from seqeq.market.results.result import TABLES
-from support import during
+from support import during, examples
 
 DESIGNS = [{"design": d} for d in ("seq", "stoch", "vb", "vb-gen", "pb")] + [{"design": "pb", "budget": "free"}]
 WAYS = [{"operators": "open"}, {"operators": "private"}, {"engine": "central"}]
@@ -35,7 +35,7 @@ def assert_same(found, expected):
     assert found[1] <= expected[0] + 1e-7 * abs(expected[0]) + 1e-4
 
 
-@settings(max_examples=30)
+@examples(30)
 @given(seeds, designs, ways, factors, factors, factors)
 def test_units(seed, design, way, power, gas, money):
     case = random_case(seed, storage=design["design"] in ("seq", "stoch"), most_periods=2)
@@ -44,7 +44,7 @@ def test_units(seed, design, way, power, gas, money):
     assert_same(answer(other, money, **design, **way), answer(case, **design, engine="central"))
 
 
-@settings(max_examples=12)
+@examples(12)
 @given(seeds, designs, ways)
 def test_shuffled_rows_and_a_plant_split_in_two(seed, design, way):
     tables = random_tables(seed, storage=False, most_periods=2)

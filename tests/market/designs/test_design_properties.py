@@ -3,12 +3,13 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, example, given, settings
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 import oracle
 import seqeq
 from random_cases import random_case, seeds
+from support import examples
 
 SIGNALS = [("vb", "neutral"), ("vb-gen", "neutral"), ("pb", "neutral"), ("pb", "free")]
 signals = st.sampled_from(SIGNALS)
@@ -33,6 +34,7 @@ def cost(case, design, budget="neutral", engine="central", **options):
     return result.expected_cost.total
 
 
+@examples(25)
 @given(seeds, st.sampled_from(["uniform", "nodal"]))
 def test_stoch_matches_a_second_implementation_by_every_route(seed, market):
     case = random_case(seed)
@@ -43,6 +45,7 @@ def test_stoch_matches_a_second_implementation_by_every_route(seed, market):
         assert cost(case, "stoch", engine="agents", day_ahead=market) == expected
 
 
+@examples(25)
 @given(seeds)
 def test_under_stoch_producers_recover_costs_in_expectation(seed):
     case = random_case(seed)
@@ -52,7 +55,7 @@ def test_under_stoch_producers_recover_costs_in_expectation(seed):
     assert (earned[[*case.generators["name"], *case.gas_suppliers["name"]]] > -0.01).all()
 
 
-@settings(max_examples=10)
+@examples(10)
 @given(seeds)
 def test_costs_are_ordered(seed):
     case = random_case(seed, storage=False)
@@ -62,7 +65,7 @@ def test_costs_are_ordered(seed):
         assert all(low <= high or low == near(high) for low, high in itertools.pairwise(chain))
 
 
-@settings(max_examples=20)
+@examples(20)
 @example(5142, ("vb", "neutral"))  # two searches in a row end at the same bound
 @given(seeds, signals)
 def test_both_routes_and_both_engines_agree(seed, signal):
@@ -72,7 +75,7 @@ def test_both_routes_and_both_engines_agree(seed, signal):
     assert cost(case, *signal, engine="agents") == expected
 
 
-@settings(max_examples=6)
+@examples(6)
 @given(seeds, st.sampled_from(["pb", "vb", "vb-gen"]))
 def test_a_grid_over_the_signal_finds_nothing_better(seed, design):
     case = random_case(seed, networks=False, storage=False, most_periods=1)

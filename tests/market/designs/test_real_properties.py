@@ -5,12 +5,13 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 import oracle
 import seqeq
 from random_cases import real_case, seeds
+from support import examples
 
 WAYS = [{"engine": "central"}, {"operators": "open"}, {"operators": "private"}]
 
@@ -28,6 +29,7 @@ def total(case, design="seq", **options):
     return result.expected_cost.total
 
 
+@examples(25)
 @given(seeds, st.sampled_from(WAYS), st.booleans())
 def test_seq_costs_what_the_oracle_says(seed, way, nodal):
     case, options = real_case(seed), {"day_ahead": "nodal" if nodal else "uniform"}
@@ -40,13 +42,14 @@ def test_seq_costs_what_the_oracle_says(seed, way, nodal):
     assert list(result.costs["balancing"]) == near([oracle.balancing_cost(case, result, s) for s in case.probabilities])
 
 
+@examples(25)
 @given(seeds, st.sampled_from(WAYS))
 def test_stoch_costs_what_the_oracle_says(seed, way):
     case = real_case(seed)
     assert total(case, "stoch", **way) == near(oracle.stochastic_cost(case))
 
 
-@settings(max_examples=10)
+@examples(10)
 @given(seeds)
 def test_the_designs_are_in_order_and_no_signal_tried_beats_the_search(seed):
     case, rng = real_case(seed, most_periods=2, networks=False), np.random.default_rng(seed)
@@ -67,6 +70,7 @@ def test_the_designs_are_in_order_and_no_signal_tried_beats_the_search(seed):
         assert cost["vb-gen"] <= tried + 0.01
 
 
+@examples(25)
 @given(seeds, st.sampled_from(WAYS), st.integers(1, 2), st.integers(0, 2), st.booleans(), st.booleans())
 def test_each_window_is_optimal_from_where_the_last_one_ended(seed, way, horizon, lookahead, carry_over, nodal):
     case = real_case(seed, most_periods=5).replace(horizon=horizon, lookahead=lookahead, carry_over=carry_over)
@@ -89,7 +93,7 @@ def test_each_window_is_optimal_from_where_the_last_one_ended(seed, way, horizon
         assert list(result.costs["balancing"]) == near(later)
 
 
-@settings(max_examples=10)
+@examples(10)
 @given(seeds, st.sampled_from(["stoch", "pb", "vb"]), st.integers(0, 1))
 def test_every_design_takes_windows(seed, design, lookahead):
     case = real_case(seed, most_periods=4, networks=False).replace(horizon=2, lookahead=lookahead)

@@ -1,12 +1,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import assume, given, settings
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import oracle
 import seqeq
 from random_cases import random_case, random_tables, seeds
+from support import examples
 
 engines = st.sampled_from(["agents", "central"])
 day_aheads = st.sampled_from(["uniform", "nodal"])
@@ -27,7 +28,7 @@ def day_ahead(result):
     return result.schedule.query("stage == 'day_ahead'").set_index(["name", "period"])["quantity"]
 
 
-@settings(max_examples=40)
+@examples(40)
 @given(seeds, day_aheads)
 def test_the_engines_agree_with_each_other_and_with_a_second_implementation(seed, market):
     case = random_case(seed)
@@ -43,6 +44,7 @@ def test_the_engines_agree_with_each_other_and_with_a_second_implementation(seed
             assert row.balancing == near(oracle.balancing_cost(case, result, row.scenario))
 
 
+@examples(25)
 @given(seeds, day_aheads, st.sampled_from(["linear", "cone"]))
 def test_verify_raises_no_false_alarm(seed, market, physics):
     case = random_case(seed)
@@ -50,6 +52,7 @@ def test_verify_raises_no_false_alarm(seed, market, physics):
     assert seqeq.verify(case, day_ahead=market, gas_physics=physics).holds
 
 
+@examples(25)
 @given(seeds, engines, day_aheads)
 def test_a_price_lies_between_the_finite_differences_of_cost(seed, engine, market):
     case, step = random_case(seed), 1e-3
@@ -66,6 +69,7 @@ def test_a_price_lies_between_the_finite_differences_of_cost(seed, engine, marke
         assert (now - less) / step - 1e-3 <= row.price <= (more - now) / step + 1e-3
 
 
+@examples(25)
 @given(seeds, engines)
 def test_shuffling_rows_changes_nothing(seed, engine):
     tables = random_tables(seed)
@@ -80,6 +84,7 @@ def test_shuffling_rows_changes_nothing(seed, engine):
         pd.testing.assert_frame_equal(getattr(first, table), getattr(second, table))
 
 
+@examples(25)
 @given(seeds, engines)
 def test_names_do_not_decide_who_is_dispatched(seed, engine):
     case = random_case(seed)
@@ -92,6 +97,7 @@ def test_names_do_not_decide_who_is_dispatched(seed, engine):
     assert day_ahead(second)[expected.index].to_numpy() == near(expected.to_numpy())
 
 
+@examples(25)
 @given(seeds, engines, day_aheads)
 def test_cash_sums_to_zero_and_no_flexible_producer_loses(seed, engine, market):
     case = random_case(seed)
