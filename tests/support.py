@@ -21,7 +21,7 @@ def shared(*parts):
 
 def examples(count):
     """For a property that clears many markets: a third of its examples, or all with `--hypothesis-profile thorough`."""
-    thorough = settings.default is settings.get_profile("thorough")
+    thorough = settings.get_current_profile_name() == "thorough"
     return settings(max_examples=count if thorough else -(-count // 3))
 
 
