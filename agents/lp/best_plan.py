@@ -15,9 +15,10 @@ _PRIMAL_IF_FEASIBLE = 0
 class BestPlan:
     """An LP that repeats for every period is solved one period at a time, each from the last one's basis."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, keep_basis: bool = False) -> None:
+        """With `keep_basis` it never sorts in place of solving, so duals stay as they were while they are valid."""
         program, repeats = problem.program, problem.repeats
-        self._matrix, self._first = program.matrix, program
+        self._matrix, self._first, self._may_sort = program.matrix, program, repeats == 1 and not keep_basis
         self._columns: Indices = np.arange(program.width - (repeats > 1)).reshape(-1, repeats).T  # without the constant
 
     @cached_property
@@ -32,7 +33,7 @@ class BestPlan:
 
     def solve(self, program: Program, plan: Vector, deadline: Deadline) -> tuple[Solution, Program, Indices]:
         """The best plan, the program whose optimum it is, and the cone that each row is a plane of."""
-        if len(self._columns) == 1 and not deadline.passed and (simple := knapsacks(program)):
+        if self._may_sort and not deadline.passed and (simple := knapsacks(program)):
             return simple.solve(program.cost), program, np.full(program.height, -1)
         best = self._solve(program, deadline)
         if best.status == "unbounded":  # a line without a limit between two prices, if only by rounding

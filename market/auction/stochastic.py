@@ -101,7 +101,9 @@ class _Scenarios:
         self._bound = [cohort for cohort in stage.cohorts if len(stage.problems[cohort.members[0]].scheduled)]
         self._traders: list[Participant] = [member for cohort in self._bound for member in cohort.members]
         problems = [cohort.problem(stage.problems) for cohort in self._bound]
-        self._solvers = {name: [*map(BestPlan, problems)] for name in setup.case.probabilities}  # the traders' own
+        # The traders' own. At a limit a plant has two slopes. Its last basis gives the one on the side where it has
+        # been; the other would tempt every idle plant into each proposal, and the search would stall.
+        self._solvers = {name: [BestPlan(p, keep_basis=True) for p in problems] for name in setup.case.probabilities}
         periods = len(setup.case.periods)
         self._piece_of_period = np.arange(periods) if _periods_apart(stage, periods) else np.zeros(periods, int)
         of_good = self._piece_of_period[[good.period - 1 for good in stage.goods]]
