@@ -149,6 +149,24 @@ def test_a_store_learns_its_limits_round_by_round():
     assert result.rounds["limits"].sum() > 0
 
 
+def test_idle_plants_do_not_stall_stoch_where_a_store_ties_the_hours():
+    rng, cost, hours, names = np.random.default_rng(0), np.linspace(10, 100, 40), range(1, 9), ["a", "b", "c"]
+    regulation = {"up_capacity": 20, "down_capacity": 20, "up_cost": 1.1 * cost, "down_cost": 0.9 * cost}
+    case = seqeq.make_case(
+        name="idle",
+        power_shedding_cost=1000,
+        generators={"name": [f"g{i}" for i in range(40)], "capacity": 20, "cost": cost} | regulation,
+        power_demand={"period": hours, "town": rng.uniform(200, 300, 8)},
+        wind_farms={"name": ["farm"], "capacity": 200},
+        scenarios={"scenario": names, "probability": 1 / 3},
+        wind={"scenario": np.repeat(names, 8), "period": [*hours] * 3, "farm": rng.uniform(0, 200, 24)},
+        storage={"name": ["battery"], "capacity": 20, "volume": 30},
+    )
+    result = seqeq.run(case, "stoch", operators="open", max_rounds=60)
+    assert (result.status, result.certificate.holds) == ("optimal", True)
+    assert result.expected_cost.total == near(oracle.stochastic_cost(case, False), 1e-6)
+
+
 def test_stoch_out_of_time_gives_seqs_schedule_or_better_and_a_bound(morning):
     seq, best = (seqeq.run(morning, design, "central").expected_cost.total for design in ("seq", "stoch"))
     result = seqeq.run(morning, "stoch", time_limit=0)
