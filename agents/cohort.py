@@ -66,9 +66,9 @@ class Cohort:
             return [getattr(problem, name) for problem in problems]
 
         own: dict[str, Any] = {name: diagonal(each(name)) for name in ("sales", "quantity", "period_cost")}
-        own |= {name: (starts + getattr(first, name)).ravel() for name in ("scheduled", "uncertain")}
+        own |= {name: (starts + getattr(first, name)).ravel() for name in ("scheduled", "status", "uncertain")}
         own |= {"true_cost": np.concatenate(each("true_cost")), "outcomes": np.hstack(each("outcomes"))}
-        return replace(first, program=Program.stacked(each("program")), goods=[], **own)
+        return replace(first, program=Program.stacked(each("program")), goods=[], parts=(), **own)
 
 
 def alike_in(

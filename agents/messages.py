@@ -78,7 +78,7 @@ class StepBids:
 
 @dataclass(frozen=True)
 class Constraints:
-    """All that an open operator can deliver: sales · x, for any solution x of its program."""
+    """All that the sender can deliver: sales · x, for any solution x of its program. A trader's is a multi-part bid."""
 
     sales: Matrix
     program: Program
@@ -101,7 +101,7 @@ class Quantities:
 class Round:
     """What was posted and heard in one round."""
 
-    phase: str  # `prices`, `range` (demand is nudged) or `ties`
+    phase: str  # `prices`, `range` (demand is nudged), `ties`, `commitment` or `hull`
     prices: Vector
     offers: int = 0  # traders who bettered their offers, or bid anew
     limits: int = 0
@@ -136,6 +136,13 @@ class Deliverer(Protocol):
 
     def stand_by(self) -> None:
         """From now on name no limit that the deliveries just accepted would break."""
+
+
+class Committing(Protocol):
+    """A committable plant, as the auctioneer of convex-hull prices sees it."""
+
+    def answer(self, prices: Vector, earning: float, with_costs: bool = True) -> tuple[Constraints, float] | None:
+        """A commitment that would earn more than it does now, and by how much. The first column is the share taken."""
 
 
 class Party(Protocol):

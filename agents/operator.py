@@ -66,8 +66,8 @@ class Operator(Participant):
 class OpenOperator:
     """An operator's side of an auction of step bids: it sends its constraints, and has nothing to add."""
 
-    def __init__(self, operator: Operator, problem: Problem) -> None:
-        self.operator, self.problem, self.carrier = operator, problem, operator.carrier
+    def __init__(self, sender: Participant, problem: Problem) -> None:
+        self.problem, self.carrier = problem, sender.carrier
 
     @property
     def message(self) -> StepBids | Constraints:
@@ -89,6 +89,7 @@ class PrivateOperator(OpenOperator):
 
     def __init__(self, operator: Operator, problem: Problem) -> None:
         super().__init__(operator, problem)
+        self.operator = operator
         operator.enter(problem)
         nothing = np.zeros(len(problem.goods))
         one_each = sparse.eye_array(len(nothing), format="csr")

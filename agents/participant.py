@@ -78,6 +78,10 @@ class Participant(mesa.Agent):
         ledger = self.declare(stage, block, case, rules)
         return compiled(block, ledger, self.carrier) if ledger.sales else None
 
+    def foreseen(self, problem: Problem, weights: Vector) -> Vector:
+        """The uncertain data of its balancing problem, were all to turn out as forecast."""
+        return weights @ problem.outcomes
+
     def blueprint(self, case: Case) -> Hashable:
         """All of the case that its LP depends on, so that like windows can share it; or None."""
         return None

@@ -51,6 +51,7 @@ class Lots:
         self.in_linked: Mask = np.isin(lot, labels[~curved])
         self.linked = np.flatnonzero(self.in_linked & ((np.diff(sales.indptr) > 0) | (program.cost != 0)))
         self.sales, self._matrix = self.by_step(problem.sales, self.steps), program.matrix
+        self.joint = _joint_rows(problem, self.linked, movable) if len(self.linked) else self.linked
 
     @cached_property
     def missing(self) -> tuple[Indices, Program]:
@@ -114,6 +115,8 @@ class StepBidder:
         that is a limit on the steps alone: a feasibility cut.
         """
         program, steps = self.problem.program, self.lots.linked
+        if len(self.lots.joint) and (joint := self._joint(accepted)).missed > _BROKEN:
+            return joint
         if not len(steps) or (closest := self._closest(accepted)).objective <= _BROKEN:
             return Limits.none(len(accepted))
         used = abs(closest.row_duals) > 1e-9
@@ -148,6 +151,18 @@ class StepBidder:
         solution = best.solve(program, self._firm, Deadline())[0]
         return self.cohort.solved(solution, program).column_duals[problem.scheduled]
 
+    def _joint(self, accepted: Vector) -> Limits:
+        """All the limits on what it does at once. Were they sent singly, the book would try every plant in turn."""
+        program, steps, rows = self.problem.program, self.lots.linked, self.lots.joint
+        constants = program.matrix[rows] @ np.where(program.lower == program.upper, program.lower, 0)
+        movable = sparse.diags_array((program.lower < program.upper)[steps].astype(float))
+        weights = program.matrix[rows][:, steps] @ movable @ picker(np.arange(len(steps)), len(accepted))
+        weights = sparse.vstack([weights, -weights], format="csr")
+        bounds = np.append(program.row_upper[rows] - constants, constants - program.row_lower[rows])
+        weights, bounds = weights[np.isfinite(bounds)], bounds[np.isfinite(bounds)]
+        excess = weights @ accepted - bounds
+        return Limits(weights, bounds, float(excess[excess > _BROKEN].sum()))
+
     def _on_curves(self, accepted: Vector) -> Vector:
         curves = self._curves
         return curves.plan(accepted[len(self.lots.linked) :].reshape(curves.sizes.shape).sum(axis=0))
@@ -165,6 +180,16 @@ class StepBidder:
         )
         self._last = last = lower[steps], Solver(own, presolve="off").solve().required()
         return last[1]
+
+
+def _joint_rows(problem: Problem, steps: Indices, movable: Mask) -> Indices:
+    """The inequalities that tie one period's quantity to other steps, as capacity does energy and reserve."""
+    program, bid = problem.program, np.isin(np.arange(problem.program.width), steps)
+    counted = np.isin(np.arange(program.width), problem.quantity.indices)
+    moving, hidden, quantities = (
+        program.matrix.astype(bool) @ (1 * own) for own in (movable, movable & ~bid, movable & counted)
+    )
+    return np.flatnonzero((program.row_lower < program.row_upper) & (moving > 1) & (hidden == 0) & (quantities == 1))
 
 
 def _ranges(solver: Callable[[], Solver], program: Program, columns: Indices, plan: Vector) -> Vector:

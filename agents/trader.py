@@ -37,7 +37,8 @@ class Trader(Participant):
     def enter(self, problem: Problem) -> None:
         super().enter(problem)
         self._solver = Solver(problem.program)
-        self._lots = linked(problem.program.matrix)[1]
+        settled = np.isin(np.arange(problem.program.width), problem.status)
+        self._lots = linked(problem.program.without_constants(settled).matrix)[1]
         self._begin(problem.sales, problem.program.cost)
 
     def offer(self, prices: Vector) -> Offer:

@@ -21,7 +21,7 @@ class Rules(NamedTuple):
     """A design, in the words that the audit needs."""
 
     stochastic: bool
-    signal: str | None  # a `price` or a `cap` on day-ahead fuel
+    signal: str | None  # a `price` or a `cap` on day-ahead fuel, or an `offer` of wind
     by: str | None  # the plants' column that names the group which a signal applies to
 
 
@@ -52,6 +52,7 @@ class Reported:
         self.places = [(c, name) for c in CARRIERS for name in (named[c] if c in self.networks else [""])]
         self._numbers = {place: i for i, place in enumerate(self.places)}
         self.carrier = np.array([carrier for carrier, _ in self.places])
+        self.area = self._areas()
         self._list_traders()
 
         schedule, known = self.sheets["schedule"], set(self.names)
@@ -66,11 +67,24 @@ class Reported:
         self.slack = {carrier: SHARE * self._largest(carrier) for carrier in CARRIERS}
         self.slack_at = np.array([self.slack[carrier] for carrier in self.carrier])
         self.price = self._prices()
-        self.turnover = (by_window := self._turnover()).sum(axis=1)
-        self.tolerance = SHARE * by_window[0].max()  # of what anybody could gain in one window
+        # By window and trader: what it is paid day-ahead for reserve, and what that and being on cost it.
+        self.side_income, self.side_costs = np.zeros((2, len(self.starts), len(self.names)))
+        self.take_size()
         # A search for Stoch's schedule that stops short of the optimum says that its prices are no equilibrium.
         short = summary["status"] == "time_limit" or (summary["status"] == "optimal" and bool(summary["gap"]))
-        self.equilibrium = summary["certificate"]["holds"] or not (self.stochastic and short)
+        self.hull = summary["options"].get("commitment_prices") == "hull"  # such prices need not support the schedule
+        self.equilibrium = not (self.stochastic and (self.hull or (short and not summary["certificate"]["holds"])))
+        # How much it counts if a market's prices do not fit what its operators do.
+        self.counts = np.append(0, self.weights) if self.stochastic else np.append(not self.hull, 1 + 0 * self.weights)
+
+    def take_size(self) -> None:
+        by_window = self._turnover() + np.maximum(self.side_income, abs(self.side_costs)).sum(axis=1)
+        self.turnover = by_window.sum(axis=1)
+        self.tolerance = SHARE * by_window[0].max()  # of what anybody could gain in one window
+
+    def by_window(self, amounts: Array) -> Array:
+        """Summed over the first axis, which is the periods'."""
+        return np.add.reduceat(amounts, self.starts, axis=0)
 
     def place_of(self, carrier: Any, names: Any) -> Array:
         """−1 for a place that the case does not have."""
@@ -86,6 +100,16 @@ class Reported:
         """A level at the end of each period, by what was added since it last stood at `initial`."""
         parts = np.split(self.hours * change, self.afresh[1:], axis=1)
         return initial + np.concatenate([part.cumsum(axis=1) for part in parts], axis=1)
+
+    def _areas(self) -> Array:
+        """For each place, the first of those that share its day-ahead balance."""
+        zoned = self.summary["options"]["day_ahead"] == "zonal" and "power" in self.networks
+        table = self.case.tables["buses"]
+        zones = {("power", bus): zone for bus, zone in zip(table["name"], table["zone"], strict=True) if zoned}
+        areas = [place if self.nodal else (place[0], zones.get(place)) for place in self.places]
+        first = {area: i for i, area in reversed([*enumerate(areas)])}
+        self.zones = {zone: i for (_, zone), i in first.items() if zoned and zone}
+        return np.array([first[area] for area in areas])
 
     def _series(self, table: str, names: Any, constant: Array) -> Array:
         """By market, period and name. Day-ahead it is the expected value."""
@@ -167,13 +191,16 @@ class Reported:
             of["cost"] + of["up_premium"],
             of["cost"] + of["down_premium"],
         )
+        self.available = self.low, self.high  # were it on; commitment then narrows the two
+        self.on = np.ones(self.cost.shape, bool)  # by period and trader
+        self.switched = ~self.on  # whether it has started or stopped
         self.unserved = self.low[0] * (self.kind == "flexible")  # the quantity at which one has no cost day-ahead
 
     @property
     def forced(self) -> tuple[Array, Array]:
         """By scenario: how far a plant's minimum has risen since the day-ahead market, and its capacity fallen."""
-        plants = self.kind == "producer"
-        return (self.low[1:] - self.low[0]).clip(0) * plants, (self.high[0] - self.high[1:]).clip(0) * plants
+        plants, (low, high) = self.kind == "producer", self.available
+        return (low[1:] - low[0]).clip(0) * plants, (high[0] - high[1:]).clip(0) * plants
 
     def change(self, final: Array, scheduled: Array) -> Array:
         """What has a cost in balancing: the deviation, or for a consumer the load that is shed."""
@@ -235,6 +262,10 @@ class Reported:
                 rows = np.full((len(names), len(self.periods), 1), -1)
                 if by_place and carrier in self.networks:
                     rows = sheet.laid_out(chosen, scenario=names, period=self.periods, location=places)
+                elif carrier == "power" and self.zones:
+                    rows = sheet.laid_out(chosen, scenario=names, period=self.periods, location=list(self.zones))
+                    number = {first: i for i, first in enumerate(self.zones.values())}
+                    rows = rows[..., [number[first] for first in self.area[self.carrier == carrier]]]
                 elif traded:
                     rows[..., 0] = sheet.laid_out(chosen, scenario=names, period=self.periods)
                 else:  # the user's agents may trade it in some periods

@@ -5,8 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from seqeq.audit import fuel, money, networks, quantities, totals
+from seqeq.audit import fuel, money, networks, quantities, totals, zones
 from seqeq.audit.arrays import Reported, Rules
+from seqeq.audit.commitment import Commitment
+from seqeq.audit.reserves import Reserve
 from seqeq.audit.sheets import Findings, UnreadableError
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.text import listed, printable
@@ -27,19 +29,30 @@ def audit(case: Case, rules: Rules, summary: Mapping[str, Any], tables: Mapping[
 
 def _check(run: Reported) -> None:
     faults = run.faults
+    quantities.wind_offers(run)
+    commitment = Commitment(run)
+    reserve = Reserve(run)
+    if run.side_income.any() or run.side_costs.any():
+        run.take_size()
     quantities.bounds(run)
     quantities.ramps(run)
     quantities.stores(run)
     links = {carrier: {"power": networks.lines, "gas": networks.pipes}[carrier](run) for carrier in run.networks}
+    imported = zones.transfers(run)
     rights = fuel.limits(run) | {"market operator": fuel.signal(run)}
     income = money.earned(run, sum(rights.values()))
     money.ranges(run)
     if run.equilibrium:
-        money.offers(run, income)
+        money.offers(run, income, reserve)
         if "power" in links:
             money.congestion(run, links["power"])
     else:
-        faults.not_checked.append("offers against prices, since the search stopped early and claims no equilibrium")
+        why = (
+            "hull prices need not support the schedule"
+            if run.hull
+            else "the search stopped early and claims no equilibrium"
+        )
+        faults.not_checked.append(f"offers against prices, since {why}")
     if run.own:
         faults.not_checked.append(f"the limits and costs of {listed(run.own)}, which the case does not hold")
         if not run.trades_told:
@@ -48,9 +61,11 @@ def _check(run: Reported) -> None:
     # A wrong quantity spoils a balance and a profit. The profit shows whose it is, and the balance is told first.
     delivered, payments = networks.deliveries(run, [*links.values()]), Findings()
     unpaid = money.profits(run, income, delivered, rights, payments)
-    quantities.balances(run, [*links.values()], delivered, unpaid)
+    quantities.balances(run, [*links.values()], delivered, imported, unpaid)
     faults.count, faults.found = faults.count + payments.count, faults.found + payments.found
     totals.costs(run)
+    commitment.uplift(income, reserve)
+    zones.split(run)
     totals.recovery(run)
     totals.emissions(run)
     totals.owners(run)

@@ -69,7 +69,7 @@ def limits(run: Reported) -> dict[str, Array]:
         paid[_HOLDERS[key[0] is None]][markets[row], _periods(run, *key[1:])] += price.values[row] * rates[key[0]]
         unused.append(spare[key][markets[row]])
     # Under stoch the day-ahead price includes the expected one, and a scenario counts by its probability.
-    counts = np.append(0, run.weights)[markets] if run.stochastic else 1
+    counts = run.counts[markets]
     if run.equilibrium:
         _scarce_only(run, price, np.array(unused) * counts, np.array([slacks[zone] for zone in named]))
     return paid
@@ -78,7 +78,7 @@ def limits(run: Reported) -> dict[str, Array]:
 def signal(run: Reported) -> Array:
     """The same for the operator's caps or price adjustment, which act day-ahead only."""
     sheet, faults, (_, kind, by) = run.sheets["signals"], run.faults, run.rules
-    if kind is None:
+    if kind not in ("price", "cap"):
         return 0.0
     paid, every, slack = np.zeros(run.fuel.shape), np.arange(len(sheet)), run.slack["gas"] * max(run.hours, 1)
     plants = run.case.rows("generators")

@@ -5,6 +5,7 @@ import numpy as np
 from seqeq.audit.arrays import SHARE, Reported
 from seqeq.audit.networks import Link
 from seqeq.audit.quantities import steps
+from seqeq.audit.reserves import Reserve
 from seqeq.audit.sheets import Array, Findings, column, summed
 
 ARITHMETIC = 2e-8  # of a market's turnover: what sums of the tables' rounded figures may be off by
@@ -38,7 +39,7 @@ def _reach(run: Reported) -> tuple[Array, Array]:
     return low, high
 
 
-def offers(run: Reported, income: Array) -> None:
+def offers(run: Reported, income: Array, reserve: Reserve) -> None:
     """Profit is piecewise linear in one period's quantity, so the best is at one of a few corners."""
     (low, high), sold, (raised, lost) = _reach(run), run.sold.values, run.forced
     up, down, slack = run.up + raised, run.down + lost, run.slack_at[run.place]
@@ -55,9 +56,11 @@ def offers(run: Reported, income: Array) -> None:
         later = np.tensordot(run.weights, best_gain(scheduled), 1) if run.stochastic else 0
         return (income[0] - run.cost) * scheduled + later
 
-    corners = [low[0], high[0]]
+    corners = [low[0], high[0], *reserve.corners]
     corners += [(low[1:] + down).min(axis=0), (high[1:] - up).max(axis=0)] if run.stochastic else []
-    first = np.max([profit(np.clip(corner, low[0], high[0])) for corner in corners], axis=0) - profit(sold[0])
+    reachable = (np.clip(corner, low[0], high[0]) for corner in corners)
+    first = np.max([profit(own) + run.on * reserve.most_gain(own) for own in reachable], axis=0)
+    first = (first - profit(sold[0]) - reserve.gain) * (not run.hull)
     regret = run.hours * np.concatenate([first[None], best_gain(sold[0]) - gain(sold[1:], sold[0])])
     if run.stochastic:
         regret[1:] *= run.weights[:, None, None]
@@ -88,7 +91,7 @@ def congestion(run: Reported, lines: Link) -> None:
     off = summed(np.concatenate([-rise, rise], axis=2), ends, count) / np.where(weight > 0, weight, 1)
     room = run.slack["power"] / SHARE / 100
     full = np.tile(column(table, "capacity", np.inf) - abs(lines.leaving.values) < room, 2)
-    counts = np.append(0, run.weights)[not run.nodal :, None, None] if run.stochastic else 1
+    counts = run.counts[not run.nodal :, None, None]
     free = counts * (summed(full, ends, count) == 0)
     rounding = run.tolerance / room / np.maximum(free, 1e-9)
     run.faults.equal(price, price.values - off * (free > 0), rounding, "by its neighbours', with no line full")
@@ -109,7 +112,9 @@ def profits(run: Reported, income: Array, delivered: Array, rights: dict[str, Ar
     rents |= {name: paid(rights[name] + 0 * sold, sold).sum(axis=1) for name in sellers}
     cash = np.column_stack([paid(income, sold), paid(price[:, :, None], run.own_sales).sum(axis=2), *rents.values()])
     names, traders = [*run.names, *run.own, *rents], len(run.names)
+    cash[0, :traders] += run.side_income.sum(axis=0)
     profit = cash.copy()
+    profit[0, :traders] -= run.side_costs.sum(axis=0)
     profit[:, :traders] -= paid(run.cost, sold)
     profit[0, :traders] += run.hours * (run.cost * run.unserved).sum(axis=0)
     profit[1:, :traders] -= run.hours * (run.up_cost * (sold - run.low)[1:]).sum(axis=1) * (run.kind == "consumer")

@@ -5,8 +5,17 @@ import numpy as np
 from seqeq.audit.arrays import Reported
 from seqeq.audit.networks import Link
 from seqeq.audit.sheets import Array, column, summed
-from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.text import listed
+
+
+def wind_offers(run: Reported) -> None:
+    """An operator's offer, from 0 to the farm's capacity, takes the place of its forecast."""
+    if run.rules.signal == "offer" and (farms := run.kind == "wind").any():
+        sheet = run.sheets["signals"]
+        offer = sheet.figures("signal", sheet.laid_out(period=run.periods, group=list(run.names[farms])), optional=True)
+        capacity = column(run.case.tables["wind_farms"], "capacity")
+        run.faults.within(offer, 0, capacity, run.slack["power"], "by the farm's capacity")
+        run.high[0][:, farms] = np.where(np.isnan(offer.values), run.high[0][:, farms], offer.values)
 
 
 def bounds(run: Reported) -> None:
@@ -28,10 +37,11 @@ def steps(run: Reported, own: Array) -> tuple[Array, Array, Array]:
 
     Both grow by the capacity lost: the fall by that in the period, and the rise by that in the one before.
     """
-    sold, lost = run.sold.values[..., own], (run.high[0][:, own] - run.high[..., own]).clip(0)
+    sold, high = run.sold.values[..., own], run.available[1][..., own]
+    lost = (high[0] - high).clip(0)
     before, regained = np.roll(sold, 1, axis=1), np.roll(lost, 1, axis=1)
     before[:, run.afresh], regained[:, run.afresh] = run.initial[own], 0
-    free = np.where(np.isnan(before), np.inf, 0)
+    free = np.where(np.isnan(before) | run.switched[:, own], np.inf, 0)  # a start or a stop has its own limit
     fall, rise = run.hours * run.ramp_down[own] + lost, run.hours * run.ramp_up[own] + regained
     return np.nan_to_num(before), fall + free, rise + free
 
@@ -63,17 +73,14 @@ def stores(run: Reported) -> None:
     faults.equal(burnt, run.hours * (one_way - run.sold.values[..., own]), slack, "by what went in and out at once")
 
 
-def balances(run: Reported, links: list[Link], delivered: Array, unpaid: Array) -> None:
-    """Sales and the networks' deliveries sum to zero at each place, or in a uniform market over all places.
+def balances(run: Reported, links: list[Link], delivered: Array, imported: Array, unpaid: Array) -> None:
+    """Sales and the networks' deliveries sum to zero at each place, or day-ahead in each area with its imports.
 
     No one row is wrong when they do not. The likeliest is a link whose both ends are off; then a trader whose profit
     does not fit its quantities, which `unpaid` says by market; then one that sets the price, and so has no profit.
     """
-    left, pooled = run.injected + delivered, np.arange(len(run.places))
-    if not run.nodal:
-        for carrier in CARRIERS:
-            pooled[run.carrier == carrier] = np.argmax(run.carrier == carrier)
-        left[0] = summed(left[0], pooled, len(pooled))
+    left, pooled = run.injected + delivered, run.area
+    left[0] = summed(left[0], pooled, len(pooled)) + imported
     off, marginal = (abs(left) > run.slack_at, (run.low < run.sold.values) & (run.sold.values < run.high))
     marginal &= run.kind != "store"  # whose quantity has been held against its level already
     for market, t, at in run.faults.first_of(off):

@@ -10,7 +10,7 @@ from seqeq.scenarios.schema import TABLES
 def costs(run: Reported) -> None:
     """Each scenario's, and their expected values in the summary."""
     sheet, faults, sold, own = run.sheets["costs"], run.faults, run.sold.values, run.own_sold.values
-    day_ahead = run.hours * (run.cost * (sold[0] - run.unserved)).sum() + run.own_costs[0].sum()
+    day_ahead = run.hours * (run.cost * (sold[0] - run.unserved)).sum() + run.own_costs[0].sum() + run.side_costs.sum()
     change = np.concatenate([sold[1:] - sold[0], own[1:] - own[0]], axis=2)
     cost = np.concatenate([run.hours * regulation(run, run.change(sold[1:], sold[0])), run.own_costs[1:]], axis=2)
     shed = np.append(run.kind == "consumer", np.zeros(len(run.own), bool))

@@ -11,7 +11,7 @@ import numpy as np
 from seqeq.experiments.comparison import STORED, Comparison, write_designs
 from seqeq.experiments.resuming import inputs, resumable, schedule_of
 from seqeq.market.clearing.incumbent import Incumbent
-from seqeq.market.designs import DESIGNS, all_designs
+from seqeq.market.designs import COMPARED, DESIGNS, all_designs
 from seqeq.market.offered import checked, options_for
 from seqeq.market.options import BASELINE
 from seqeq.market.results.auditing import audited
@@ -26,9 +26,9 @@ _NOT_YET = "the comparison ended before its turn; the same command goes on with 
 
 
 def compare(
-    case: AnyCase, designs: Sequence[str] = DESIGNS, *, out: str | Path | None = None, **options: Any
+    case: AnyCase, designs: Sequence[str] = COMPARED, *, out: str | Path | None = None, **options: Any
 ) -> Comparison:
-    """Run each design with those of `seqeq.run`'s options that apply to it.
+    """Run each design with those of `seqeq.run`'s options that apply to it. `designs` may be "all".
 
     A design that the case or the options do not allow is left out, with the reason. With `out`, each design is
     stored as it ends, and one that is there already is not run again.
@@ -36,8 +36,9 @@ def compare(
     case = as_case(case)
     if misplaced := options.keys() & {"design", "signal"}:
         raise InputError(f"a comparison takes no {min(misplaced)!r}; choose with `designs`, or use seqeq.run")
+    designs = DESIGNS if designs in ("all", ["all"]) else designs
     if not designs or isinstance(designs, str):
-        raise InputError(f"`designs` must be a list such as {list(DESIGNS)}")
+        raise InputError(f"`designs` must be a list such as {list(COMPARED)}, or 'all'")
     folder, asked = None if out is None else Path(out), {design: options_for(design, options) for design in designs}
     checked(**options_for(BASELINE, options))  # a misspelt value is an error, not a design left out
     STORED.check(out)

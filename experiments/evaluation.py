@@ -134,6 +134,7 @@ def _settle(result: Result, unseen: Case, shared: Options) -> pd.DataFrame:
     """Total cost by scenario; missing where the schedule cannot be delivered."""
     shared.say(f"settling {result.design} on {len(unseen.probabilities)} scenarios")
     setup = Setup(unseen, Options(engine="central", workers=shared.workers, **_market(result)))
+    setup = setup.switched({name: on.to_numpy(float) for name, on in result.commitment.groupby("name")["on"]})
     sold = schedule_of(result)
     traders = [member for member in setup.members if not isinstance(member, Operator | RightsSeller)]
     if strangers := sold.keys() - {member.name for member in traders}:
@@ -162,6 +163,7 @@ def _wait_and_see(stoch: Result, shared: Options) -> float:
     for number, (scenario, probability) in enumerate(case.probabilities.items(), 1):
         shared.say(f"perfect foresight, scenario {number} of {len(case.probabilities)}")
         known = case.replace(**rows_for(case, [scenario]), scenarios=None)
-        foreseen = clear(open_markets(known, Options(stoch.design, "central", workers=1, **_market(stoch))))
+        options = Options(stoch.design, "central", workers=1, commitment_prices="fixed", **_market(stoch))
+        foreseen = clear(open_markets(known, options))
         total += probability * foreseen.cost * foreseen.setup.scale.money
     return total

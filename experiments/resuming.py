@@ -21,13 +21,13 @@ from seqeq.scenarios.files import CHECKPOINT, atomic_file
 
 FORMAT = 1
 _REACH = "design", "budget", "day_ahead", "gas_physics"  # the options that decide which schedules can be reached
-_EFFORT = "engine", "ties", "route", "solver", "gap", "max_rounds", "price_ranges", "operators"
+_EFFORT = "engine", "ties", "route", "solver", "gap", "max_rounds", "price_ranges", "operators", "commitment_prices"
 
 
 def inputs(case: Case, options: Mapping[str, Any], names: Iterable[str] = (*_REACH, *_EFFORT)) -> str | None:
     """A hash of all that a finished result depends on. None with agents of the user's, whose code may have changed."""
     chosen = checked(**options)
-    values = [getattr(chosen, name) for name in names]
+    values = [getattr(chosen, name) for name in names if case.committable or name != "commitment_prices"]
     content = [case.fingerprint, case.name, case.description, case.notes, values, version("seqeq")]
     return None if chosen.agents else hashlib.sha256(json.dumps(content, default=float).encode()).hexdigest()[:24]
 

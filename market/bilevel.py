@@ -25,7 +25,7 @@ from seqeq.market.search.monolithic import search_whole
 from seqeq.market.search.price_bounds import big_m_caveats
 from seqeq.market.search.recourse import Recourse
 from seqeq.market.signals import Signal
-from seqeq.scenarios.errors import NoAnswerError
+from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
 from seqeq.solver import Compiler, Vector
 
 
@@ -63,8 +63,18 @@ class BilevelDesign(Design, ABC):
     def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:
         """The signal that brings this schedule about. `prices` are those that the search has put on the rights."""
 
+    def binding(self, setup: Setup, allowed: dict[Good, float], caps: dict[Good, float]) -> dict[Good, float]:
+        """These caps, and as many more of what is `allowed` as the market would otherwise pass."""
+        while True:
+            cleared = clear_day_ahead(self.signal.posted_in(setup, caps), ranges=False)
+            used = self.signal.fuel_use(setup.case, cleared.schedule)
+            over = {right for right, cap in allowed.items() if used[right] > cap + 1e-7 * (1 + abs(cap))}
+            if over <= caps.keys():
+                return caps
+            caps = {right: cap for right, cap in allowed.items() if right in caps or right in over}
+
     def lower_level(self, setup: Setup) -> LowerLevel:
-        return LowerLevel(setup, self.signal)
+        return LowerLevel(self.signal.room(setup), self.signal)
 
     def reachable(self, level: LowerLevel) -> Formulation:
         """A model of the day-ahead schedules that some signal brings about."""
@@ -99,9 +109,13 @@ class BilevelDesign(Design, ABC):
     def _search(self, setup: Setup, level: LowerLevel, recourse: Recourse) -> tuple[Vector, Vector, Found]:
         """The best day-ahead plans and the rights' prices: Seq's, unless a start or the search does better."""
         gap = setup.gap - ROUNDING / 2  # the least intrusive signal may cost a hair more than the one found
-        usual = clear_day_ahead(setup, ranges=False)
+        room = self.signal.room(setup)
+        try:
+            usual = clear_day_ahead(setup, ranges=False)
+        except InfeasibleError:  # more wind than is expected may still be offered
+            usual = clear_day_ahead(room, ranges=False)
         plans, cost, found = _joined(usual, setup), _expected(recourse, usual), None
-        starts = [(start, _expected(recourse, start)) for start in starting_points(setup)]
+        starts = [(start, _expected(recourse, start)) for start in starting_points(room)]
         for start, start_cost in starts:
             setup.keep(start.schedule.copy, start_cost, -np.inf)
         with setup.searching():

@@ -1,5 +1,6 @@
 """Write a design's central model to an LP or MPS file."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +11,7 @@ from seqeq.market.clearing.setup import require_one_window
 from seqeq.market.designs import design_named
 from seqeq.market.offered import checked, require_offered
 from seqeq.market.options import BASELINE, Feature
-from seqeq.market.run import open_markets
+from seqeq.market.run import clear, open_markets
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import check_writable
 from seqeq.scenarios.loading import AnyCase, as_case
@@ -35,9 +36,13 @@ def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **optio
         require_offered(chosen, setup.case.tables)
         models = {path: asked.one_model(setup)}
     else:
-        posted = open_markets(case, chosen).setup
-        cleared, setup = clear_day_ahead(posted, ranges=False), posted.unscaled()
-        later = balancing_model(setup, cleared)
+        posted = (posting := open_markets(case, replace(chosen, engine="central", commitment_prices="fixed"))).setup
+        setup, held = posted.unscaled(), clear(posting).setup if case.committable else posted
+        cleared, on = (
+            clear_day_ahead(held, ranges=False),
+            {m.name: own.reshape(3, -1)[0] for m, own in held.status.items()},
+        )
+        later = balancing_model(setup.switched(on), cleared)
         models = {path: day_ahead_model(setup), path.with_stem(f"{path.stem}-balancing"): later}
     for file, model in models.items():
         write(model, file, setup.scale.hours)

@@ -31,6 +31,7 @@ def checked(**given: Any) -> Options:
 
 
 def require_offered(options: Options, tables: Mapping[str, Any] | None = None) -> None:
+    plants = tables["generators"] if tables else {}
     used = {
         Feature.NODAL: options.day_ahead == "nodal",
         Feature.EXACT_FLOW: options.gas_physics == "exact",
@@ -39,6 +40,7 @@ def require_offered(options: Options, tables: Mapping[str, Any] | None = None) -
         Feature.OWN_SIGNAL: options.signal is not None,
         Feature.ONE_MODEL: options.monolithic,
         Feature.REVERSIBLE_PIPES: tables and tables["pipes"]["reversible"].eq(True).any(),
+        Feature.COMMITMENT: "committable" in plants and plants["committable"].eq(True).any(),
     }
     for feature in Feature:
         if used[feature] and feature not in design_named(options.design).offers:

@@ -14,11 +14,12 @@ BASELINE, IDEAL = "seq", "stoch"  # the designs that others are measured against
 CHOICES = {
     "engine": ("agents", "central"),
     "budget": ("neutral", "free"),
-    "day_ahead": ("uniform", "nodal"),
+    "day_ahead": ("uniform", "zonal", "nodal"),
     "gas_physics": ("linear", "cone", "exact"),
     "ties": ("operator", "pro-rata"),
     "route": ("auto", "monolithic"),
     "operators": ("auto", "open", "private"),
+    "commitment_prices": ("hull", "fixed"),
 }
 
 
@@ -32,6 +33,7 @@ class Feature(Enum):
     OWN_SIGNAL = "--signal is not offered with {design}; use --design {others}"
     ONE_MODEL = "--route monolithic is not offered with {design}, which has no one big model to solve"
     REVERSIBLE_PIPES = "reversible pipes are not offered with {design}; use --design {others}"
+    COMMITMENT = "committable plants are not offered with {design}, which posts a signal; use --design {others}"
 
 
 def flag(option: str) -> str:
@@ -60,6 +62,7 @@ class Options:
     progress: Callable[[str], None] | None = None
     operators: str = "auto"  # whether they send the auctioneer their constraints, or only the limits that are broken
     scheduler: str | None = None  # the address of Dask's, for a long run's windows
+    commitment_prices: str = "hull"  # those with the least uplift, or the duals with the commitment `fixed`
 
     def __post_init__(self) -> None:
         for option, choices in CHOICES.items():

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from seqeq.market.auction.model import AuctionModel, play_out
+from seqeq.market.central.sequence import clear_all
 from seqeq.market.clearing import Dispatch, Setup
 from seqeq.market.clearing.incumbent import Incumbent
 from seqeq.market.design import Posting
@@ -16,6 +17,7 @@ from seqeq.market.results.auditing import audited
 from seqeq.market.results.certificate import certify
 from seqeq.market.results.result import STORED, Result
 from seqeq.market.results.summary import settled
+from seqeq.market.results.uplift import with_uplift
 from seqeq.market.windows.rolling import in_windows
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.loading import AnyCase, as_case
@@ -61,7 +63,7 @@ def clear(posting: Posting) -> Dispatch:
     setup, design = posting.setup, design_named(posting.setup.options.design)
     if setup.options.engine == "agents":
         return posting.completed(play_out(AuctionModel(setup, posting.preferred, design.by_agents)))
-    return posting.completed(design.centrally(posting))
+    return posting.completed(clear_all(setup, lambda held: design.centrally(replace(posting, setup=held))))
 
 
 def conclude(dispatch: Dispatch) -> Result:
@@ -69,8 +71,10 @@ def conclude(dispatch: Dispatch) -> Result:
 
 
 def certified(dispatch: Dispatch) -> Result:
-    """Every participant proves that it could do no better, and all are paid."""
+    """Every participant proves that it could do no better, or by how much, and all are paid."""
     proof = certify(dispatch, dispatch.setup.limit.with_grace())
+    if dispatch.committed:
+        dispatch, proof = with_uplift(dispatch, dispatch.committed, proof)
     dispatch.setup.options.say("settling")
     return settled(dispatch, proof)
 

@@ -1,4 +1,4 @@
-"""The operator's signal χ to gas-fired plants: a price or a cap on the right to burn gas day-ahead."""
+"""An operator's signal χ. The paper's go to gas-fired plants: a price or a cap on the right to burn gas day-ahead."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,11 +9,13 @@ import pandas as pd
 from seqeq.agents.kinds.gas_fired import group_of
 from seqeq.agents.kinds.rights import Caps, PriceAdjustment, RightsSeller, with_lookahead
 from seqeq.agents.messages import EVERYWHERE, HORIZON, Good
-from seqeq.market.clearing import Schedule, Setup
+from seqeq.market.clearing import Outcome, Schedule, Setup
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import GAS
+from seqeq.scenarios.reading.checks import ROUNDING
 from seqeq.scenarios.reading.tables import read_table
+from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.schema import FORMAT, PERIOD_COLUMN, PERIOD_OR_ALL, Column, Table
 from seqeq.scenarios.text import quoted
 
@@ -31,12 +33,26 @@ _VOLUMES = Table("signal", "A volume signal.", key=("period", "group"), required
 class Signal:
     """It has a value for each group of plants and period. A right without one is free."""
 
-    priced: bool  # whether a value is a price, or a cap
+    kind: str  # what a value is, in the audit's words: a `price`, a `cap` or an `offer`
     unit: str
+    layout: Table  # of a user's own
+    carrier, subject = GAS.name, "gas-fired plant"  # what it measures, and whom it goes to
     right: str  # the good that it acts on
     group: str  # the word for a group, if there are several
     by: str | None  # the plants' column that names theirs
     seller: type[RightsSeller]
+
+    @property
+    def priced(self) -> bool:
+        return self.kind == "price"
+
+    def factor(self, scale: Scale) -> float:
+        """From the engine's units to the case's."""
+        return self.seller.factor(scale)
+
+    def room(self, setup: Setup) -> Setup:
+        """The market whose schedules a signal can narrow down to any that it brings about."""
+        return setup
 
     def groups(self, case: Case) -> dict[str, dict[str, float]]:
         """Each one's gas-fired plants, with their heat rates."""
@@ -45,6 +61,10 @@ class Signal:
             if plant.heat_rate is not None and (group := group_of(plant, self.by)):
                 found.setdefault(group, {})[plant.name] = plant.heat_rate
         return found
+
+    def most(self, case: Case) -> dict[str, float]:
+        """The highest value, for the groups that have one."""
+        return {}
 
     def fuel_use(self, case: Case, schedule: Schedule) -> dict[Good, float]:
         output = {member.name: quantity for member, quantity in schedule.items()}
@@ -60,17 +80,22 @@ class Signal:
     def table(self, case: Case, source: Any) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """The user's own signal with a group in every row, and what the reader ignored in its file."""
         label = "signal" if isinstance(source, pd.DataFrame) else str(source)
-        layout = (_PRICES if self.priced else _VOLUMES).as_in(FORMAT, case.units)
+        layout = self.layout.as_in(FORMAT, case.units)
         frame = read_table(source, replace(layout, required=not case.window), label=label, periods=case.calendar)
         known, faults, seen = list(self.groups(case)), Faults(), set()
         groups = frame.get("group", pd.Series(None, frame.index, object)).tolist()
         groups = [known[0] if len(known) == 1 and pd.isna(group) else group for group in groups]
-        for number, period, group in zip(frame.index, frame["period"], groups, strict=True):
+        most = self.most(case)
+        for number, period, group, value in zip(frame.index, frame["period"], groups, frame["signal"], strict=True):
             if group not in known:
-                problem = f"name one of {', '.join(map(quoted, known))}" if known else "the case has no gas-fired plant"
+                problem = f"name one of {', '.join(map(quoted, known))}" if known else f"the case has no {self.subject}"
                 faults.add(label, f"{problem}.", number, "group")
             elif (period, group) in seen:
                 faults.add(label, f"repeats period {period} of {quoted(group)}. Keep one row.", number, "period")
+            elif value > most.get(group, np.inf) * ROUNDING:
+                faults.add(
+                    label, f"is above the capacity of {quoted(group)}, {most[group]:.12g}. Lower it.", number, "signal"
+                )
             seen.add((period, group))
         faults.raise_any()
         return frame if self.priced else frame.assign(group=groups), tuple(frame.attrs["notes"])
@@ -79,21 +104,33 @@ class Signal:
         frame, notes = self.table(setup.given, setup.options.signal)
         rows = zip(frame.get("group", [EVERYWHERE] * len(frame)), frame["period"], frame["signal"], strict=True)
         values = {Good(self.right, group, HORIZON if t == "all" else int(t)): value for group, t, value in rows}
-        given = {right: v / self.seller.factor(setup.scale) for right, v in values.items() if not np.isnan(v)}
+        given = {right: v / self.factor(setup.scale) for right, v in values.items() if not np.isnan(v)}
         return with_lookahead(given, setup.case), notes
+
+    def rows(self, setup: Setup, outcome: Outcome) -> list[tuple[Any, ...]]:
+        """χ by period and group, the price of the right to burn gas, the fuel, and what the plants pay for it."""
+        posted, used = setup.seller.rights if setup.seller else {}, self.fuel_use(setup.case, outcome.schedule)
+        for right in [right for right in posted if right.period == HORIZON]:
+            used[right] = sum(used[right._replace(period=t)] for t in setup.case.periods[: setup.case.kept])
+        prices, scale, rows = outcome.stage.prices_of(list(used), outcome.prices) + 0.0, setup.scale, []
+        for (right, fuel), price in zip(used.items(), prices, strict=True):
+            value = posted.get(right, 0.0 if self.priced else np.nan) * self.factor(scale)
+            figures = value, price * scale.price("gas"), fuel * scale.amount("gas"), price * fuel * scale.money
+            rows.append((right.period or "all", right.location, *figures))
+        return rows
 
 
 class PriceSignal(Signal):
     """All plants pay the gas price plus χ."""
 
-    priced, unit, seller = True, GAS.price, PriceAdjustment
+    kind, unit, layout, seller = "price", GAS.price, _PRICES, PriceAdjustment
     right, by = "adjustment", None
 
 
 class VolumeSignal(Signal):
     """Each group burns at most χ."""
 
-    priced, unit, seller = False, GAS.amount, Caps
+    kind, unit, layout, seller = "cap", GAS.amount, _VOLUMES, Caps
 
     def __init__(self, group: str, by: str) -> None:
         self.group, self.by, self.right = group, by, f"{group}_cap"

@@ -4,6 +4,7 @@ Schedules and prices are often not unique, so they are never compared as such. C
 must be an equilibrium at the other's prices, which holds for any two optima of one LP.
 """
 
+import copy
 import time
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ import pandas as pd
 from seqeq.market.central.sequence import clear_balancing, clear_day_ahead, clear_stages
 from seqeq.market.clearing import Dispatch, Outcome, Schedule
 from seqeq.market.clearing.regret import RegretCheck
+from seqeq.market.design import Posting
 from seqeq.market.offered import checked
 from seqeq.market.options import BASELINE, Options
 from seqeq.market.results.certificate import TOLERANCE, certify
@@ -24,6 +26,7 @@ from seqeq.market.windows.rolling import in_windows
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.loading import AnyCase, as_case
+from seqeq.solver import Deadline
 
 
 class Check(NamedTuple):
@@ -66,12 +69,27 @@ def _checked(case: Case, options: Options) -> Result:
     dispatch = clear(posting := open_markets(case, options))
     result = certified(dispatch)
     checks = _both_stages(dispatch) if dispatch.setup.stochastic else _in_sequence(dispatch, posting.preferred)
-    table, certificate = pd.DataFrame(checks), result.certificate
+    searched, leeway = _commitments(posting, dispatch) if dispatch.committed else ([], 0.0)
+    table, certificate = pd.DataFrame([*searched, *checks]), result.certificate
     table[list(Check._fields[2:])] *= dispatch.setup.scale.money
     worst = table.assign(difference=abs(table["agents_cost"] - table["central_cost"]))
     worst = worst[["difference", "agents_regret", "central_regret"]].max(axis=1)
+    worst[table["stage"] == "commitment"] -= leeway * dispatch.setup.scale.money
     table["holds"] = worst <= certificate.tolerance * certificate.market_size
     return replace(result, details=result.details | {"checks": table.to_dict("records")})
+
+
+def _commitments(posting: Posting, agents: Dispatch) -> tuple[list[Check], float]:
+    """The central model commits the plants too. Several commitments can cost the same, so only the costs are compared,
+    within what the searches' gaps leave open; the other checks then hold the agents' commitment."""
+    setup = copy.copy(posting.setup)
+    setup.options, setup.operators = replace(setup.options, engine="central"), None
+    setup.limit, setup.deadline = Deadline(setup.options.time_limit), Deadline(setup.options.time_limit)
+    both = agents, clear(replace(posting, setup=setup))
+    costs, found = [d.cost if setup.stochastic else d.day_ahead.cost for d in both], [d.committed for d in both]
+    hulls = [own.hull.cost for own in found if own and own.hull]
+    checks = [Check("commitment", "", *costs), *([Check("hull", "", *hulls)] if hulls else [])]
+    return checks, max(cost - own.bound for cost, own in zip(costs, found, strict=True) if own)
 
 
 def _in_sequence(dispatch: Dispatch, preferred: Schedule | None) -> list[Check]:

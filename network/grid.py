@@ -1,7 +1,8 @@
-"""DC power flow."""
+"""DC power flow, and the transfers between zones that stand for it in a zonal market."""
 
 import math
 import statistics
+from collections import defaultdict
 
 import networkx as nx
 from pyomo.core import Constraint, Var
@@ -39,4 +40,26 @@ def declare_grid(block: Block, case: Case, periods: range) -> dict[tuple[str, in
     for (name, t), flow in block.flow.items():
         delivered[lines[name].from_bus, t] -= flow
         delivered[lines[name].to_bus, t] += flow
+    return delivered
+
+
+def declare_transfers(block: Block, case: Case, periods: range) -> dict[tuple[str, int], Expression]:
+    """Declare a flow for each pair of zones that may trade, and return what they deliver to one bus of each zone."""
+    zones, limits = case.zones, defaultdict[tuple[str, str], float](float)
+    for limit in (given := case.rows("transfer_limits")):
+        limits[limit.from_zone, limit.to_zone] = limit.capacity
+    for line in () if given else case.rows("lines"):
+        limits[zones[line.from_bus], zones[line.to_bus]] += line.capacity
+        limits[zones[line.to_bus], zones[line.from_bus]] += line.capacity
+    pairs = {f"{a} to {b}": (a, b) for a, b in sorted({(min(pair), max(pair)) for pair in limits}) if a != b}
+    block.flow = Var(list(pairs), periods, bounds=lambda _, n, t: (-limits[pairs[n][::-1]], limits[pairs[n]]))
+    block.flow.doc = "transfer limit"
+    if not pairs:  # islands; an LP needs a variable
+        block.nothing = Var(periods, bounds=(0, 0))
+
+    bus_in = {zone: bus for bus, zone in zones.items()}
+    delivered: dict[tuple[str, int], Expression] = {(bus, t): 0 for bus in bus_in.values() for t in periods}
+    for (name, t), flow in block.flow.items():
+        delivered[bus_in[pairs[name][0]], t] -= flow
+        delivered[bus_in[pairs[name][1]], t] += flow
     return delivered

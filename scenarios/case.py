@@ -15,7 +15,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from seqeq.scenarios.errors import Faults, InputError
-from seqeq.scenarios.goods import GAS, MONEY, Units
+from seqeq.scenarios.goods import GAS, MONEY, RESERVES, Units
 from seqeq.scenarios.reading.periods import Calendar
 from seqeq.scenarios.reading.sheets import frame_sheet
 from seqeq.scenarios.reading.validating import read_settings, validated
@@ -26,8 +26,9 @@ from seqeq.scenarios.writing.saving import save_case
 
 NO_WIND = "base"  # the one scenario of a case in which nothing is uncertain
 Array: TypeAlias = NDArray[np.float64]
-# Where a window starts: a plant's `output` and what it had `lost`, a store's `level`, a pipe's `linepack`. Each is by
-# name, with a figure for the day-ahead market and then one for each scenario.
+# Where a window starts: a plant's `output`, its `minimum` and what it had `lost`; whether it was `on`, and `since` how
+# many periods; a store's `level`, a pipe's `linepack`. Each is by name, with a figure for the day-ahead market and
+# then, where they can differ, one for each scenario.
 State: TypeAlias = Mapping[str, Mapping[str, Array]]
 
 
@@ -50,6 +51,7 @@ class Case:
 
     Absent tables are empty, empty cells are missing values, periods count from 1, and rows are sorted,
     so that their order in the files cannot matter. To change a case, use `replace`.
+    `case.buses` lists the names; that table is `case.tables["buses"]`.
     """
 
     name: str
@@ -212,6 +214,27 @@ class Case:
     def nodes(self) -> list[str]:
         """The gas nodes' names."""
         return _names([*self._mentioned("gas_node"), *self.tables["gas_nodes"]["name"]])
+
+    @cached_property
+    def zones(self) -> dict[str, str]:
+        """By bus, if the case has any."""
+        known = set(self.buses) if len(self.tables["buses"]) else ()
+        return {bus.name: bus.zone for bus in self.rows("buses") if bus.zone and bus.name in known}
+
+    @cached_property
+    def requirements(self) -> dict[str, Array]:
+        """Of reserve by period, for each way that has any figure."""
+        table = self.tables["reserves"]
+        return {way: table[way].fillna(0).to_numpy(float) for way in RESERVES if len(table) and table[way].count()}
+
+    @cached_property
+    def load(self) -> Array:
+        """Expected power demand by period, without the fixed injections."""
+        return np.asarray(sum(self.expected(own).clip(0) for own in self.series("power_demand").values()))
+
+    @cached_property
+    def committable(self) -> list[str]:
+        return [plant.name for plant in self.rows("generators") if plant.committable]
 
     def wind_of(self, farm: str) -> Array:
         """A farm's available wind, scenarios by periods."""

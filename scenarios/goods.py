@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 MONEY = "$"
 PRESSURE, PRESSURE_UNIT_PA = "psia", 6894.757293168
 CARBON, TONNE = "carbon", "t"  # the right to emit, and its unit
+RESERVES = {"up": "reserve_up", "down": "reserve_down"}  # the goods, by the way that a plant stands ready to move
 GAS_UNIT_M3 = 28.316846592  # at normal conditions; importers convert to this and to the pressure unit
 
 
@@ -40,6 +41,7 @@ POWER = Carrier("power", "MW", "MWh", "generators", 100.0, 30.0, 0.01, "bus", "b
 GAS = Carrier("gas", "kcf/h", "kcf", "gas_suppliers", 3000.0, 3.0, 0.001, "node", "nodes", "pipe")
 CARRIERS = {carrier.name: carrier for carrier in (POWER, GAS)}
 
+LIKE_POWER = CARBON, *RESERVES.values()
 HEAT_RATE = f"{GAS.amount}/{POWER.amount}"
 ANY_RATE = " or ".join(dict.fromkeys(carrier.rate for carrier in CARRIERS.values()))
 ANY_AMOUNT = " or ".join(dict.fromkeys(carrier.amount for carrier in CARRIERS.values()))
@@ -93,8 +95,8 @@ class Units(NamedTuple):
 
 
 def counted_as(good: str) -> str:
-    """The carrier that a good is scaled with. A right to emit goes with power, and any other is one to burn gas."""
-    return good if good in CARRIERS else POWER.name if good == CARBON else GAS.name
+    """The carrier that a good is scaled with. Any that is neither a carrier nor like power is a right to burn gas."""
+    return good if good in CARRIERS else POWER.name if good in LIKE_POWER else GAS.name
 
 
 def rank_of(good: str) -> int:

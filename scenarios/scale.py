@@ -16,6 +16,7 @@ from seqeq.scenarios.goods import (
     CARBON,
     CARRIERS,
     GAS,
+    LIKE_POWER,
     MONEY,
     POWER,
     TONNE,
@@ -73,7 +74,7 @@ class Scale:
 
     def rates(self, goods: ArrayLike) -> Any:
         names = np.asarray(goods)
-        own = [*self.factors, CARBON]  # any other is a right to burn gas
+        own = [*self.factors, *LIKE_POWER]  # any other is a right to burn gas
         return np.select([names == name for name in own], [*map(self.rate, own)], self.rate(GAS.name))
 
     def prices(self, goods: ArrayLike) -> Any:
@@ -102,7 +103,7 @@ class Scale:
         settings: dict[str, Any] = {name: value and value / unit for name, (value, unit) in priced.items()}
         if window := case.window:
             state = {what: dict(figures) for what, figures in window.state.items()}
-            for what, figures in state.items():
+            for what, figures in (item for item in state.items() if item[0] not in ("on", "since")):
                 unit_of = self.amount if what in ("level", "linepack") else self.rate
                 for name in figures:
                     figures[name] = figures[name] / unit_of(GAS.name if what == "linepack" else carrier_of[name])

@@ -59,7 +59,6 @@ class Table:
     key: tuple[str, ...] = ("name",)  # no two rows may agree in all of these; those the table lacks are skipped
     since: int = 1
     later: tuple[str, ...] = ()  # the columns that only a later format than the case's would read
-    refused: tuple[str, ...] = ()  # and those that may not be there
 
     def as_in(self, version: int, units: Units) -> "Table":
         """As a case of this format, with these labels, has it."""
@@ -112,9 +111,8 @@ _BY_SCENARIO = "scenario", "period"
 _CARRIER = Column("carrier", "name", "What it stores.", default="power", choices=tuple(CARRIERS))
 _BUS_OR_NODE = replace(_BUS, needed_if=("carrier", "power")), replace(_NODE, needed_if=("carrier", "gas"))
 PLACES = {"power": "bus", "gas": "gas_node"}  # what a carrier's place is referred to as
-# Format 2 has these names for markets that are not built. They are refused, since ignoring them would change the cost.
-UNBUILT_TABLES = "reserves", "virtual_bidders"
-UNBUILT_COLUMNS = {"generators": ("committable", "start_cost", "no_load_cost", "min_up", "min_down")}
+# Format 2 has this name for a market that is not built. It is refused, since ignoring it would change the cost.
+UNBUILT_TABLES = ("virtual_bidders",)
 
 SETTINGS = (
     Column("format", "integer", "The version of this format.", required=True, at_least=1),
@@ -173,10 +171,18 @@ _TABLES = (
             Column("technology", "name", "A label, by which charts add up output."),
             _limit("ramp_up", "Fastest rise of its output.", f"{POWER.rate}/h"),
             _limit("ramp_down", "Fastest fall of its output.", f"{POWER.rate}/h"),
-            Column("initial_output", "number", "Output just before the first period. Without it, ramps leave that "
-                   "period free.", POWER.rate, not_above="capacity"),
+            Column("initial_output", "number", "Output just before the first period. Without it, that period is free "
+                   "of ramps and starts.", POWER.rate, not_above="capacity"),
             Column("emission_rate", "number", "Carbon dioxide emitted.", f"{TONNE}/{POWER.amount}", default=0.0,
                    at_least=0),
+            Column("reserve_cost", "number", "Of holding reserve, up or down, for an hour.", POWER.price, default=0.0,
+                   at_least=0),
+            Column("committable", "flag", "Whether it is on or off in each period. Off, it has no minimum.",
+                   default=False),
+            Column("start_cost", "number", "Of each start, if committable.", MONEY, default=0.0, at_least=0),
+            Column("no_load_cost", "number", "Of being on, if committable.", f"{MONEY}/h", default=0.0),
+            Column("min_up", "number", "Least time on after a start, if committable.", "h", default=0.0, at_least=0),
+            Column("min_down", "number", "Least time off after a stop, if committable.", "h", default=0.0, at_least=0),
         ),
     )),
     Table("gas_suppliers", "Sources of gas.", trades=True, columns=(
@@ -299,6 +305,23 @@ _TABLES = (
         series=Column("farm", "number", "In place of that farm's expected wind.", POWER.rate, required=True,
                       at_least=0, refers_to="farm"),
     ),
+    Table("reserves", "What plants must hold ready day-ahead, all together.", key=("period",), since=2, columns=(
+        PERIOD_COLUMN,
+        Column("up", "number", "Room to rise.", POWER.rate, default=0.0, at_least=0),
+        Column("down", "number", "Room to fall.", POWER.rate, default=0.0, at_least=0),
+    )),
+    Table("buses", "Bidding zones, and where charts draw the buses.", since=2, columns=(
+        _NAME,
+        Column("zone", "name", "Its zone under `--day-ahead zonal`. Give one for every bus, or for none."),
+        Column("x", "number", "From left to right, such as its longitude."),
+        Column("y", "number", "From bottom to top, such as its latitude."),
+    )),
+    Table("transfer_limits", "What zones may trade day-ahead. Without it, what the lines between them carry.",
+          key=("from_zone", "to_zone"), since=2, columns=(
+        Column("from_zone", "name", "The zone that exports.", required=True),
+        Column("to_zone", "name", "The zone that imports.", required=True),
+        _amount("capacity", "Largest flow this way. A way that is not listed has none.", POWER.rate),
+    )),
 )  # fmt: skip
 
 TABLES = {table.name: table for table in _TABLES}

@@ -31,4 +31,6 @@ def window_of(case: Case, number: int, state: State) -> Case:
     kept = case.windows[number - 1]
     planned = periods_planned(case, kept)
     tables = {name: during(table, planned) for name, table in case.tables.items()}
+    if case.requirements:  # a way that has a price in one window has one in all
+        tables["reserves"] = tables["reserves"].fillna(dict.fromkeys(case.requirements, 0.0))
     return replace(case, tables=tables, times=None, window=Window(number, kept[0] - 1, len(kept), state))

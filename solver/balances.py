@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.condensed import market_solver, optimal_face
 from seqeq.solver.deadline import Deadline
+from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program
 from seqeq.solver.solution import Solution
 
@@ -62,6 +63,14 @@ class Balances:
         solver.set_bounds(self._shortfalls, 0, 0)
         short = least.status == "optimal" and abs(self.shortfall(least)).max() > NEGLIGIBLE
         return Cleared(solution, least if short else None)
+
+    def least_short(self, deadline: Deadline) -> Solution:
+        """For a program whose integers keep it from balancing: those with which it comes closest."""
+        assert isinstance(self.solver, Solver)
+        search = self.solver.copy()
+        search.set_cost(np.isin(np.arange(search.width), self._shortfalls).astype(float))
+        search.set_bounds(self._shortfalls, 0, np.inf)
+        return search.solve_integer(NEGLIGIBLE, deadline, mip_rel_gap=0.1)
 
     def prices(self, solution: Solution) -> Vector:
         return solution.row_duals[self.rows]

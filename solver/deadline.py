@@ -37,6 +37,16 @@ class Deadline:
         self.end -= min(seconds, self.left / 2)
 
     @contextmanager
+    def halved(self) -> Iterator[None]:
+        """Meanwhile only half of the time is left."""
+        kept = self.left / 2 if self.end < math.inf else 0
+        self.end -= kept
+        try:
+            yield
+        finally:
+            self.end += kept
+
+    @contextmanager
     def on_interrupt(self) -> Iterator[None]:
         """Meanwhile the first Ctrl-C ends the time, and a second one interrupts as usual.
 

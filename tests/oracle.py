@@ -1,7 +1,13 @@
-"""The model of docs/model.md written a second time, as plain LPs for SciPy. It shares only the Case with seqeq."""
+"""The manual's model written a second time, as plain LPs for SciPy. It shares only the Case with seqeq.
 
+A committable plant is one copy for each pattern of on and off that its times allow. The copies' shares sum to one:
+whole shares give the MILP, and any shares its convex hull.
+"""
+
+import itertools
 import math
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linprog
@@ -9,21 +15,31 @@ from scipy.optimize import linprog
 FREE = -math.inf, math.inf
 
 
+class Copy(NamedTuple):
+    on: dict | None = None  # by period, and if it is known for the one before the first
+    share: int | None = None
+
+
 class LP:
     """Rows are lists of (coefficient, variable)."""
 
     def __init__(self):
         self.cost, self.bounds, self.rows = [], [], {"=": [], "<": []}
+        self.copies = {}  # by committable plant
 
-    def var(self, low, high, cost=0):
+    def var(self, low, high, cost=0, share=None):
         self.cost.append(cost)
-        self.bounds.append((low, high))
-        return len(self.cost) - 1
+        self.bounds.append((low, high) if share is None else FREE)
+        x = len(self.cost) - 1
+        for sign, bound in () if share is None else ((-1, low), (1, high)):
+            self.row([(sign, x)], "<", sign * bound, share)
+        return x
 
-    def row(self, terms, sense, value):
-        self.rows[sense].append((terms, value))
+    def row(self, terms, sense, value, share=None):
+        if value < math.inf:
+            self.rows[sense].append((terms, value) if share is None else ([*terms, (-value, share)], 0))
 
-    def solve(self):
+    def solve(self, whole=True):
         """The least cost, which is infinite if there is no solution."""
         matrices = []
         for sense in "<=":
@@ -32,7 +48,11 @@ class LP:
                 for coefficient, j in terms:
                     matrix[i, j] += coefficient
             matrices += [matrix, np.array([value for _, value in self.rows[sense]])]
-        found = linprog(self.cost, *matrices, bounds=self.bounds)
+        shares = [copy.share for copies in self.copies.values() for copy in copies] * whole
+        integer = (
+            {"integrality": np.isin(range(len(self.cost)), shares), "options": {"mip_rel_gap": 0}} if shares else {}
+        )
+        found = linprog(self.cost, *matrices, bounds=self.bounds, **integer)
         assert found.status in (0, 2), found.message
         return found.fun if found.status == 0 else math.inf
 
@@ -43,11 +63,14 @@ class _Market:
     def __init__(self, lp, case, networks, scenario=None, window=None):
         self.lp, self.case, self.level, self.scenario, self.h = lp, case, {}, scenario, case.period_hours
         self.periods, self.kept, self.start = window or (case.periods, case.periods, {})
-        self.split = {"power": networks and len(case.lines) > 0, "gas": networks and len(case.pipes) > 0}
+        self.zones = {bus.name: bus.zone for bus in case.rows("buses")} if networks == "zonal" else {}
+        self.split = {
+            c: networks is True and len(case.tables[t]) > 0 for c, t in (("power", "lines"), ("gas", "pipes"))
+        }
         self.terms, self.demand = defaultdict(list), defaultdict(float)
 
     def key(self, carrier, place, t):
-        return carrier, place if self.split[carrier] else None, t
+        return carrier, place if self.split[carrier] else self.zones.get(place) if carrier == "power" else None, t
 
     def supply(self, carrier, place, t, *terms):
         self.terms[self.key(carrier, place, t)] += terms
@@ -77,28 +100,61 @@ class _Market:
         return self.given("offer_prices", unit.name, t, unit.cost) + carbon
 
     def units(self):
-        """Each plant and supplier in each period, with a variable for its output."""
+        """Each copy of a plant or supplier in each period, with a variable for its output."""
+        lp = self.lp
         for table, carrier in (("generators", "power"), ("gas_suppliers", "gas")):
             for unit in self.case.rows(table):
                 for t in self.periods:
-                    x = self.level[unit.name, t] = self.lp.var(*self.limits(unit, t, self.scenario))
+                    x = self.level[unit.name, t] = lp.var(*FREE)
                     self.supply(carrier, unit.bus if carrier == "power" else unit.node, t, (1, x))
                     if getattr(unit, "heat_rate", None):
                         self.supply("gas", unit.gas_node, t, (-unit.heat_rate, x))
-                    if carrier == "power":
-                        self._ramp(unit, t, x)
-                    yield unit, t, x
+                    parts = [(-1, x)]
+                    for copy in lp.copies.get(unit.name, [Copy()]):
+                        low, high = self.limits(unit, t, self.scenario) if not copy.on or copy.on[t] else (0, 0)
+                        own = self.level[unit.name, t, copy.share] = lp.var(low, high, share=copy.share)
+                        if carrier == "power":
+                            self._ramp(unit, t, own, copy)
+                        parts.append((1, own))
+                        yield unit, t, own, copy
+                    lp.row(parts, "=", 0)
 
-    def _ramp(self, plant, t, x):
-        first, carried = t == self.periods[0], plant.name in self.start
+    def _ramp(self, plant, t, x, copy):
+        lp, first, carried = self.lp, t == self.periods[0], plant.name in self.start
         if first and (start := self.start.get(plant.name, plant.initial_output)) is None:
             return
-        before = self.lp.var(start, start) if first else self.level[plant.name, t - 1]
-        if plant.ramp_up < math.inf:
+        before = lp.var(start, start, share=copy.share) if first else self.level[plant.name, t - 1, copy.share]
+        if not copy.on or (copy.on[t] and copy.on[t - 1]):
             regained = self.lost(plant, t - 1) if carried or not first else 0
-            self.lp.row([(1, x), (-1, before)], "<", self.h * plant.ramp_up + regained)
-        if plant.ramp_down < math.inf:
-            self.lp.row([(-1, x), (1, before)], "<", self.h * plant.ramp_down + self.lost(plant, t))
+            lp.row([(1, x), (-1, before)], "<", self.h * plant.ramp_up + regained, copy.share)
+            lp.row([(-1, x), (1, before)], "<", self.h * plant.ramp_down + self.lost(plant, t), copy.share)
+        elif copy.on[t]:
+            lp.row([(1, x)], "<", max(self.limits(plant, t, self.scenario)[0], self.h * plant.ramp_up), copy.share)
+        elif copy.on[t - 1] and not (first and carried and self.scenario):
+            least = self.given("min_outputs", plant.name, t - 1 if carried or not first else t, plant.min_output)
+            lp.row([(1, before)], "<", max(least, self.h * plant.ramp_down), copy.share)
+
+    def commit(self, history=None):
+        """`history` has each plant's earlier periods on and off, if they carry over."""
+        for plant in (plant for plant in self.case.rows("generators") if plant.committable):
+            initial = [] if plant.initial_output is None else [int(plant.initial_output > 0)]
+            past, copies = initial + (history or {}).get(plant.name, []), self.lp.copies.setdefault(plant.name, [])
+            for pattern in itertools.product((0, 1), repeat=len(self.periods)):
+                runs = [(on, len(list(run))) for on, run in itertools.groupby([*past, *pattern])]
+                if all(self.h * length >= (plant.min_up if on else plant.min_down) for on, length in runs[1:-1]):
+                    on = dict(enumerate([*past[-1:], *pattern], self.periods[0] - bool(past)))
+                    starts = sum(on[t] > on.get(t - 1, 1) for t in self.periods)
+                    cost = plant.start_cost * starts + self.h * plant.no_load_cost * sum(pattern)
+                    copies.append(Copy(on, self.lp.var(0, 1, cost)))
+            self.lp.row([(1, copy.share) for copy in copies], "=", 1)
+
+    def reserve(self, plant, t, x, copy):
+        low, high = self.limits(plant, t, None)
+        for way, sign, end in (("up", 1, high), ("down", -1, low)) if self.case.rows("reserves") else ():
+            if not copy.on or copy.on[t]:
+                held = self.lp.var(0, getattr(plant, f"{way}_capacity"), self.h * plant.reserve_cost, copy.share)
+                self.lp.row([(sign, x), (1, held)], "<", sign * end, copy.share)
+                self.terms[way, None, t].append((1, held))
 
     def planning_afresh(self, weight):
         """Links and flexible demand, whose plans here count with this weight."""
@@ -131,6 +187,7 @@ class _Market:
         if case.carbon_cap is not None:
             self._limit({p.name: p.emission_rate for p in case.rows("generators")}, "all", case.carbon_cap)
         self._stores()
+        self._transfers()
         if self.split["power"]:
             self._grid()
         if self.split["gas"]:
@@ -159,6 +216,16 @@ class _Market:
                 self.supply(store.carrier, store.bus or store.node, t, (1, got), (-1, put))
                 before = level
             lp.row([(-1, before)], "<", -store.initial_level)
+
+    def _transfers(self):
+        ways = [(row.from_zone, row.to_zone, row.capacity) for row in self.case.rows("transfer_limits")]
+        for line in self.case.rows("lines") if self.zones and not ways else ():
+            a, b = self.zones[line.from_bus], self.zones[line.to_bus]
+            ways += [(a, b, line.capacity), (b, a, line.capacity)]
+        for (start, end, capacity), t in itertools.product(ways, self.periods) if self.zones else ():
+            flow = self.lp.var(0, capacity)
+            self.terms["power", start, t].append((-1, flow))
+            self.terms["power", end, t].append((1, flow))
 
     def _grid(self):
         lp = self.lp
@@ -197,11 +264,16 @@ class _Market:
             lp.row([(-1, before)], "<", -pipe.initial_linepack)
 
 
-def _day_ahead(lp, case, nodal, wind, extra=None, window=None, final=1):
-    """`final` is the weight of the plans that balancing will replace."""
+def _day_ahead(lp, case, nodal, wind, extra=None, window=None, final=1, history=None):
+    """`nodal` may also be "zonal". `final` is the weight of the plans that balancing will replace."""
     market = _Market(lp, case, nodal, None, window)
-    for unit, t, x in market.units():
+    market.commit(history)
+    for unit, t, x, copy in market.units():
         lp.cost[x] = market.h * market.cost(unit, t)
+        if hasattr(unit, "reserve_cost"):
+            market.reserve(unit, t, x, copy)
+    for row in (row for row in case.rows("reserves") if row.period in market.periods):
+        market.demand["up", None, row.period], market.demand["down", None, row.period] = row.up, row.down
     market.planning_afresh(final)
     market.close(wind, extra=extra)
     return market.level
@@ -209,12 +281,12 @@ def _day_ahead(lp, case, nodal, wind, extra=None, window=None, final=1):
 
 def _balancing(lp, case, scenario, scheduled, weight, extra=None, window=None):
     market = _Market(lp, case, True, scenario, window)
-    for unit, t, x in market.units():
+    for unit, t, x, copy in market.units():
         raised = max(market.limits(unit, t, scenario)[0] - market.limits(unit, t, None)[0], 0)
         shift, counted = market.cost(unit, t) - unit.cost, weight * market.h
-        up = lp.var(0, unit.up_capacity + raised, counted * (unit.up_cost + shift))
-        down = lp.var(0, unit.down_capacity + market.lost(unit, t), -counted * (unit.down_cost + shift))
-        lp.row([(1, scheduled[unit.name, t]), (1, up), (-1, down), (-1, x)], "=", 0)
+        up = lp.var(0, unit.up_capacity + raised, counted * (unit.up_cost + shift), copy.share)
+        down = lp.var(0, unit.down_capacity + market.lost(unit, t), -counted * (unit.down_cost + shift), copy.share)
+        lp.row([(1, scheduled[unit.name, t, copy.share]), (1, up), (-1, down), (-1, x)], "=", 0)
     market.planning_afresh(weight)
     market.close(lambda _, farm, t: market.given("wind", farm.name, t, None, scenario), weight, extra)
 
@@ -223,20 +295,27 @@ def _offered(market, farm, t):
     return market.given("forecast", farm.name, t, market.given("wind", farm.name, t, None))
 
 
-def day_ahead_cost(case, nodal=False, extra=None, window=None, held=None):
+def day_ahead_cost(case, nodal=False, extra=None, window=None, held=None, whole=True, history=None):
     """`extra` is a carrier, a place, a period and an amount of further demand. `held` fixes outputs."""
     lp = LP()
-    for key, x in _day_ahead(lp, case, nodal, _offered, extra, window).items():
+    for key, x in _day_ahead(lp, case, nodal, _offered, extra, window, history=history).items():
         if key in (held or {}):
             lp.bounds[x] = held[key] - 1e-6, held[key] + 1e-6
-    return lp.solve()
+    return lp.solve(whole)
 
 
 def balancing_cost(case, result, scenario, extra=None, window=None):
     """After a result's day-ahead schedule. The plans that links and flexible demand give up are paid back."""
     lp, rows = LP(), result.schedule.query("stage == 'day_ahead'")
     sold = {(row.name, row.period): row.quantity for row in rows.itertuples()}
-    _balancing(lp, case, scenario, {key: lp.var(q, q) for key, q in sold.items()}, 1, extra, window)
+    for plant in (plant for plant in case.rows("generators") if plant.committable):
+        own = result.commitment[result.commitment["name"] == plant.name]
+        on = dict(zip(own["period"], own["on"], strict=True))
+        if not (window and plant.name in window[2]):
+            on[window[0][0] - 1 if window else 0] = bool(plant.initial_output)
+        lp.copies[plant.name] = [Copy(on, lp.var(1, 1))]
+    scheduled = {(*key, lp.copies.get(key[0], [Copy()])[0].share): lp.var(q, q) for key, q in sold.items()}
+    _balancing(lp, case, scenario, scheduled, 1, extra, window)
     market = _Market(lp, case, True, None, window)
     given_up = sum(link.cost * sold[link.name, t] for link in case.rows("links") for t in market.periods)
     for load in case.rows("flexible_demand"):
@@ -245,12 +324,12 @@ def balancing_cost(case, result, scenario, extra=None, window=None):
     return lp.solve() - market.h * given_up
 
 
-def stochastic_cost(case, nodal=False):
+def stochastic_cost(case, nodal=False, whole=True):
     lp = LP()
     scheduled = _day_ahead(lp, case, nodal, lambda _, farm, t: farm.capacity, final=0)
     for scenario, probability in case.probabilities.items():
         _balancing(lp, case, scenario, scheduled, probability)
-    return lp.solve()
+    return lp.solve(whole)
 
 
 def windows(result, scenario=""):

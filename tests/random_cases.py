@@ -97,7 +97,11 @@ def random_case(seed, **limits):
 
 
 def real_case(seed, **limits):
-    """A random case with a random choice of all that format 2 adds. Any market of it may be infeasible."""
+    """A random case with a random choice of series, ramps, links and carbon. Any market of it may be infeasible."""
+    return seqeq.make_case(**_real_tables(seed, **limits))
+
+
+def _real_tables(seed, **limits):
     tables, rng = random_tables(seed, **limits), np.random.default_rng([seed, 2])
 
     def pick(*values):
@@ -142,4 +146,33 @@ def real_case(seed, **limits):
         tables["flexible_demand"] = [
             {"name": "smelter", "capacity": 20, "value": pick(20, 25)} | (place or {"bus": "A"})
         ]
+    return tables
+
+
+def market_case(seed, commitment=False, **limits):
+    """The same with zones, perhaps reserves, and if asked committable plants."""
+    tables, rng = _real_tables(seed, **limits), np.random.default_rng([seed, 3])
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    demand, plants = pd.DataFrame(tables["power_demand"]), tables["generators"]
+    buses, periods = [name for name in demand if len(name) == 1], demand["period"].unique()
+    zones = [pick("B", "west", "west") if "lines" in tables else "B" for _ in buses]  # one is named as a bus is
+    tables["buses"] = {"name": buses, "zone": zones}
+    if len(set(zones)) > 1 and pick(True, False):
+        ways = [("B", "west", pick(0, 30)), ("west", "B", pick(20, 80))][: pick(1, 2, 2)]
+        tables["transfer_limits"] = pd.DataFrame(ways, columns=["from_zone", "to_zone", "capacity"])
+    if pick(True, False):
+        tables["reserves"] = [{"period": t, "up": pick(0, 10, 30), "down": pick(None, None, 10)} for t in periods]
+    for plant in plants:
+        plant |= {"reserve_cost": pick(None, 0, 2)}
+    for plant in plants[1:][: 3 * commitment]:
+        plant |= {"committable": True, "start_cost": pick(0, 100, 500), "no_load_cost": pick(0, 0, 150)}
+        plant |= {
+            "min_up": pick(None, 2, 2.5),
+            "min_down": pick(None, 0.5, 2),
+            "min_output": plant["capacity"] * pick(0, 0.4, 0.7),
+        }
+        plant |= {"initial_output": pick(None, 0, 0, plant["min_output"], plant["capacity"])}
     return seqeq.make_case(**tables)

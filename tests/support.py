@@ -1,12 +1,14 @@
 """What tests in several folders share."""
 
 import dataclasses
-import subprocess
-import sys
 from pathlib import Path
 
+import forked
 import pytest
 from hypothesis import settings
+from hypothesis import strategies as st
+
+import seqeq
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -27,8 +29,7 @@ def examples(count):
 
 def cli(*arguments, cwd=None):
     """Run the command as a user would."""
-    command = [sys.executable, "-m", "seqeq", *map(str, arguments)]
-    done = subprocess.run(command, capture_output=True, encoding="utf-8", cwd=cwd, check=False)
+    done = forked.command([*map(str, arguments)], cwd)
     assert "Traceback" not in done.stderr, done.stderr
     return done
 
@@ -39,3 +40,26 @@ def during(case, periods):
     kept = {name: frame[frame["period"].isin(number)] for name, frame in case.tables.items() if "period" in frame}
     renumbered = {name: f.assign(period=f["period"].map(number)).reset_index(drop=True) for name, f in kept.items()}
     return dataclasses.replace(case, tables={**case.tables, **renumbered})
+
+
+WAYS = {"central": {"engine": "central"}, "open": {"operators": "open"}, "private": {"operators": "private"}}
+every_way = pytest.mark.parametrize("way", WAYS.values(), ids=WAYS)
+ways = st.sampled_from(list(WAYS.values()))
+
+
+def certified(case, *design, **options):
+    """The result, or None if the case is infeasible."""
+    try:
+        result = seqeq.run(case, *design, **options)
+    except seqeq.InfeasibleError:
+        return None
+    assert (result.status, result.certificate.holds) == ("optimal", True), result.notes
+    return result
+
+
+def day_ahead_prices(result, carrier="power"):
+    return list(result.prices.query("stage == 'day_ahead' and carrier == @carrier")["price"])
+
+
+def close(cost):
+    return pytest.approx(cost, rel=2e-6, abs=1e-4)

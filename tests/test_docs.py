@@ -16,7 +16,7 @@ every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
 def without_rounding(text):
-    return re.sub(r"\d\.\de-1\d", "0.0e+00", text)
+    return re.sub(r" +$", "", re.sub(r"\d\.\de-1\d", "0.0e+00", text), flags=re.M)
 
 
 def blocks(page):

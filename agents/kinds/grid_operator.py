@@ -9,7 +9,7 @@ from seqeq.agents.lp.compiling import compiled, every_period
 from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.operator import Operator
-from seqeq.network.grid import declare_grid
+from seqeq.network.grid import declare_grid, declare_transfers
 from seqeq.scenarios.case import Case
 from seqeq.solver import Block
 
@@ -28,11 +28,16 @@ class GridOperator(Operator):
         return every_period(compiled(block, ledger, self.carrier), len(case.periods))
 
     def blueprint(self, case: Case) -> Hashable:
-        return self.name, *(tuple(vars(line).values()) for line in case.rows("lines"))
+        tables = "lines", "buses", "transfer_limits"
+        return self.name, *(tuple(vars(row).values()) for table in tables for row in case.rows(table))
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         if ledger.rules.nodal:
             self.balancing(block, ledger)
+        elif ledger.rules.day_ahead == "zonal" and len(set(ledger.case.zones.values())) > 1:
+            for (bus, t), delivered in declare_transfers(block, ledger.case, ledger.periods).items():
+                ledger.sell("power", bus, t, delivered)
+            ledger.readings = {("transfer", pair, t): flow for (pair, t), flow in block.flow.items()}
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         for (bus, t), delivered in declare_grid(block, ledger.case, ledger.periods).items():

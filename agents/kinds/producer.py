@@ -8,14 +8,14 @@ import numpy as np
 from pyomo.core import Constraint, Var
 
 from seqeq.agents.alike import Alike
-from seqeq.agents.lp.ledger import Ledger, Rules
+from seqeq.agents.kinds.commitment import RAMP, Commitment
+from seqeq.agents.kinds.reserve import declare_reserve
+from seqeq.agents.lp.ledger import Ledger, Rules, Tables
 from seqeq.agents.messages import EVERYWHERE
 from seqeq.agents.participant import DAY_AHEAD
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARBON
 from seqeq.solver import Block, Expression, Vector
-
-RAMP = "ramp limit"
 
 
 class Regulating(Alike):
@@ -69,13 +69,16 @@ class Regulating(Alike):
         block.down = Var(periods, bounds=lambda _, t: (0, own.down[t - 1]))
         block.change = Constraint(periods, rule=lambda b, t: b.output[t] == scheduled[t] + b.up[t] - b.down[t])
         if len(self.high) > 1:
-            ledger.limit("available", block.output, own.low_given, own.high_given)
+            self.keep_to_available(block, ledger)
             ledger.limit("most_up", block.up, None, own.up_given)
             ledger.limit("most_down", block.down, None, own.down_given)
         for t in periods:
             up, down, i = block.up[t], block.down[t], t - 1
             self.trade(ledger, t, block.output[t])
             ledger.cost(t, own.up_cost[i] * up - own.down_cost[i] * down, true=own.cost[i] * (up - down))
+
+    def keep_to_available(self, block: Block, ledger: Ledger) -> None:
+        ledger.limit("available", block.output, ledger.own.low_given, ledger.own.high_given)
 
     def trade(self, ledger: Ledger, t: int, output: Expression) -> None:
         ledger.sell(self.carrier, self.places[self.carrier], t, output)
@@ -97,24 +100,53 @@ class Producer(Regulating):
         self.premiums = unit.up_cost - unit.cost, unit.down_cost - unit.cost
         self.regulation = unit.up_capacity, unit.down_capacity
         self.changes = _changes(self, case) if ramps(unit, case) else None
+        self.commitment = Commitment(unit, case) if given.get("committable") else None
+        able = dict(zip(("up", "down"), self.regulation, strict=True)) if "reserve_cost" in given else {}
+        self.reserves = {way: most for way, most in able.items() if way in case.requirements and most}
+        self._span, self._carried = _span(unit, case) if self.commitment else 0, case.window and case.window.state
 
     def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
         changes = None if self.changes is None else self._limits_on_change(stage)[0].ndim
-        return *super().likeness(stage, rules), changes, bool(self.emits and CARBON in dict(rules.grouped_by))
+        emits = bool(self.emits and CARBON in dict(rules.grouped_by))
+        reserves = self.reserves if stage == DAY_AHEAD else ()
+        return *super().likeness(stage, rules), changes, emits, self.commitment and self.commitment.times, *reserves
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
         own = super().figures(stage, rules) | {"emission_rate": self.emits}
+        if self.reserves and stage == DAY_AHEAD:
+            own |= {f"most_{way}": np.minimum(most, own["high"] - own["low"]) for way, most in self.reserves.items()}
+            own["reserve_cost"] = self.unit.reserve_cost
+        if self.commitment:
+            own |= self.commitment.figures() | {"highest_low": self.low.max(axis=0)}
         if self.changes is not None:
-            own["least_change"], own["most_change"] = self._limits_on_change(stage)
+            own["least_change"], own["most_change"] = least, most = self._limits_on_change(stage)
+            if self.commitment:
+                waived = bool(self._carried) and stage != DAY_AHEAD
+                own |= self.commitment.ramp_figures(own["low"], own["high"], self._span, waived)
+                own |= {"more_rise": most - own["rise"], "more_fall": -least - own["fall"]}
         return own
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         super().day_ahead(block, ledger)
+        if self.commitment:
+            self.commitment.declare(block, ledger, deciding=True)
         self._ramp(block, ledger)
+        on = {t: block.on[t] if self.commitment else 1 for t in ledger.periods}
+        declare_reserve(block, ledger, list(self.reserves), on)
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         super().balancing(block, ledger)
+        if self.commitment:
+            self.commitment.declare(block, ledger, deciding=False)
+            if isinstance(least := getattr(ledger.own, "low_given", None), Tables):  # it holds only while on
+                given, most = ledger.uncertain(least), ledger.own.highest_low
+                rows = {t: block.output[t] >= given[t] - most[t - 1] * (1 - block.on[t]) for t in ledger.periods}
+                block.available_least = Constraint(ledger.periods, rule=rows)
         self._ramp(block, ledger)
+
+    def keep_to_available(self, block: Block, ledger: Ledger) -> None:
+        least = None if self.commitment else ledger.own.low_given
+        ledger.limit("available", block.output, least, ledger.own.high_given)
 
     def trade(self, ledger: Ledger, t: int, output: Expression) -> None:
         super().trade(ledger, t, output)
@@ -123,7 +155,9 @@ class Producer(Regulating):
 
     def _ramp(self, block: Block, ledger: Ledger) -> None:
         """−ramp_down ≤ p_t − p_{t−1} ≤ ramp_up"""
-        if self.changes is not None:
+        if self.changes is not None and self.commitment:
+            self.commitment.declare_ramps(block, ledger)
+        elif self.changes is not None:
             change = {t: block.output[t] - (block.output[t - 1] if t > 1 else 0) for t in ledger.periods}
             ledger.limit("ramp", change, ledger.own.least_change, ledger.own.most_change, doc=RAMP)
 

@@ -24,6 +24,7 @@ class Storage(Alike):
         self.store, self.carrier = store, store.carrier
         self.places = {store.carrier: getattr(store, CARRIERS[store.carrier].place)}
         self.starts, self._periods = starting_levels(store, case), len(case.periods)
+        self.expected_start = sum(weight * self.starts[name] for name, weight in case.probabilities.items())
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:

@@ -9,8 +9,9 @@ from pyomo.core import Constraint, Var
 
 from seqeq.agents.alike import Alike
 from seqeq.agents.lp.ledger import Ledger, Rules
+from seqeq.agents.lp.problem import Problem
 from seqeq.scenarios.case import Case
-from seqeq.solver import Block
+from seqeq.solver import Block, Vector
 
 
 class WindProducer(Alike):
@@ -26,11 +27,15 @@ class WindProducer(Alike):
         return (cls(farm, case) for farm in case.rows("wind_farms"))
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
-        offered = np.full(len(self.forecast), self.farm.capacity) if rules.stochastic else self.forecast
+        usual = np.full(len(self.forecast), self.farm.capacity) if rules.stochastic else self.forecast
+        offered = rules.offers.get(self.name, usual)
         return {"wind": self.wind, "offered": offered, "ceiling": 2 * self.farm.capacity + 1}  # never reached
 
+    def foreseen(self, problem: Problem, weights: Vector) -> Vector:
+        return self.forecast
+
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
-        """0 ≤ w ≤ the forecast or expected wind, or the farm's capacity under `stoch`"""
+        """0 ≤ w ≤ the forecast or expected wind, unless the design lets it offer another amount"""
         block.output = Var(ledger.periods, bounds=lambda _, t: (0, ledger.own.offered[t - 1]))
         for t in ledger.periods:
             ledger.sell("power", self.farm.bus, t, block.output[t])

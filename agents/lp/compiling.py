@@ -40,6 +40,7 @@ class Template:
         self._placed: dict[tuple[tuple[str, str], ...], list[Good]] = {}
         self._shared: dict[str, Any] = {
             "scheduled": source.columns([] if scheduled is None else scheduled.values()),
+            "status": source.columns(ledger.status),
             "uncertain": source.columns(given[t] for given, _ in ledger.scenario_data for t in periods),
             "readings": list(ledger.readings),
             "meter": source.rows(ledger.readings.values()),

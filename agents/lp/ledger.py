@@ -1,7 +1,8 @@
 """Where a participant writes down what its variables mean to the market."""
 
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from seqeq.agents.messages import EVERYWHERE, HORIZON, LOOKAHEAD, Good
 from seqeq.network.pipes import Weymouth
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import CARRIERS, Carrier, rank_of
+from seqeq.scenarios.goods import CARRIERS, RESERVES, Carrier, rank_of
 from seqeq.solver import Block, Expression, Vector
 
 
@@ -23,11 +24,18 @@ from seqeq.solver import Block, Expression, Vector
 class Rules:
     """What every participant knows of the market's design."""
 
-    nodal: bool = False  # the networks take part in the day-ahead market
+    day_ahead: str = "uniform"  # whether that market has one price, or one for each zone or node
     gas_physics: str = "linear"
     stochastic: bool = False  # wind may be scheduled up to its capacity
     rights: frozenset[Good] = frozenset()  # those that plants need in this market
     grouped_by: tuple[tuple[str, str | None], ...] = ()  # each kind of right, and the column that names a plant's group
+    # By farm, in place of its forecast. They change figures only, so windows may share a declaration all the same.
+    offers: Mapping[str, Vector] = field(default_factory=dict, compare=False)
+
+    @property
+    def nodal(self) -> bool:
+        """Whether the networks take part in the day-ahead market."""
+        return self.day_ahead == "nodal"
 
 
 class Tables(NamedTuple):
@@ -72,8 +80,9 @@ class Ledger:
         self.true_costs: list[Expression] = []  # of the periods that are kept
         self.quantities: dict[int, Expression] = {}  # by period, if its quantity is not its net sale
         self.scenario_data: list[tuple[Block, Tables]] = []
-        self.readings: dict[tuple[str, str, int], Expression] = {}  # the last three are for networks
-        self.cones: list[Weymouth] = []
+        self.status: list[Expression] = []  # the variables of a plant's commitment, which both markets share
+        self.readings: dict[tuple[str, str, int], Expression] = {}  # what it reports beside its quantity
+        self.cones: list[Weymouth] = []  # the last two are for networks
         self.dependent: list[Expression] = []
 
     def sell(self, carrier: str, location: str | None, period: int, amount: Expression) -> None:
@@ -82,6 +91,9 @@ class Ledger:
 
     def buy(self, carrier: str, location: str | None, period: int, amount: Expression) -> None:
         self.sell(carrier, location, period, -amount)
+
+    def sell_reserve(self, way: str, period: int, amount: Expression) -> None:
+        self.sales[Good(RESERVES[way], EVERYWHERE, period)] += amount
 
     def buy_rights(self, kind: str, group: str, period: int, amount: Expression) -> None:
         """Those on sale for this period alone, and for the stretch of periods that it lies in."""

@@ -23,9 +23,10 @@ class Problem:
     period_cost: Matrix  # periods by columns
     true_cost: Vector
     scheduled: Indices  # the columns that hold the day-ahead quantity, if it matters
+    status: Indices  # those that say when a committable plant is on, starts and stops
     uncertain: Indices  # the columns that hold the scenario's data
     outcomes: Vector  # scenarios by uncertain columns
-    readings: list[tuple[str, str, int]]  # what an operator reports: quantity, name and period
+    readings: list[tuple[str, str, int]]  # what it reports beside its quantity: what, of whom, and when
     meter: Matrix  # readings by columns
     weymouth: Cones | None  # kept when the program replaces them by planes
     pipes: list[tuple[str, int]]  # each cone's pipe and period
@@ -42,6 +43,11 @@ class Problem:
 
     def held_to(self, schedule: Vector) -> "Problem":
         return replace(self, program=self.program.fixed(self.scheduled, schedule))
+
+    def committed(self, status: Vector) -> Program:
+        """The LP that is left once a plant's status is settled. Over several markets it is the same in each."""
+        program = self.program.fixed(self.status, np.resize(status, len(self.status)))
+        return replace(program, integer=np.zeros(program.width, bool))
 
     def counted_in(self, scale: Scale, carrier: str) -> "Problem":
         """From a case's units into the engine's, for an LP whose variables are taken to be amounts of `carrier`."""
@@ -109,12 +115,17 @@ def two_stage(first: Problem | None, second: Problem | None, probabilities: dict
         parts += [(name, weight, second.given(i)) for i, (name, weight) in enumerate(probabilities.items())]
     program = Program.stacked([replace(part.program, cost=weight * part.program.cost) for _, weight, part in parts])
     head, shapes = parts[0][2], [(part.program.width, part.program.height) for _, _, part in parts]
-    quantity = shifted(head.quantity, program.width)
+    quantity, status = shifted(head.quantity, program.width), head.status
     if first and second and len(second.scheduled):
         starts = first.program.width + second.program.width * np.arange(len(probabilities))
         links = [picker(start + second.scheduled, program.width) - quantity for start in starts]
+        if len(first.status):
+            own = picker(first.status, program.width)
+            links += [picker(start + second.status, program.width) - own for start in starts]
+            status = np.append(status, starts[:, None] + second.status)
         program = program.with_rows(sparse.vstack(links), 0, 0)
         shapes += [(0, link.shape[0]) for link in links]
     goods = [good._replace(scenario=name) for name, _, part in parts for good in part.goods]
     sales = diagonal([part.sales for _, _, part in parts])
-    return replace(head, program=program, goods=goods, sales=sales, quantity=quantity, repeats=1, parts=tuple(shapes))
+    whole: dict[str, Any] = {"program": program, "goods": goods, "sales": sales, "quantity": quantity, "status": status}
+    return replace(head, repeats=1, parts=tuple(shapes), **whole)

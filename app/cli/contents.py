@@ -13,15 +13,18 @@ def contents(case: "seqeq.Case") -> str:
         (len(case.windows) * (len(case.windows) > 1), "window", "windows"),
         (len(case.probabilities) if case.uncertain else 0, scenario, f"{scenario}s"),
         (sizes["generators"], "generator", "generators"),
+        (len(case.committable), "of them committable", "of them committable"),
         (sizes["wind_farms"], "wind farm", "wind farms"),
         (sizes["gas_suppliers"], "gas supplier", "gas suppliers"),
         (sizes["storage"], "store", "stores"),
         (sizes["flexible_demand"], "flexible demand", "flexible demands"),
         (sizes["links"], "link", "links"),
         (len(case.buses) if sizes["lines"] else 0, "bus", "buses"),
+        (len(set(case.zones.values())), "zone", "zones"),
         (sizes["lines"], "line", "lines"),
         (len(case.nodes) if sizes["pipes"] else 0, "gas node", "gas nodes"),
         (sizes["pipes"], "pipe", "pipes"),
+        (len(case.requirements), "kind of reserve", "kinds of reserve"),
     ]
     return ", ".join(f"{count:,} {one if count == 1 else many}" for count, one, many in counts if count)
 

@@ -1,15 +1,15 @@
 """What the terminal shows of a run, a verification and a comparison."""
 
-import math
-import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from seqeq.cli import more_markets
 from seqeq.cli.contents import contents
+from seqeq.cli.text import ROWS, in_decimals, tabulated, wrapped
 from seqeq.experiments.comparison import Comparison
 from seqeq.market.designs import design_named
 from seqeq.market.options import BASELINE, IDEAL
@@ -17,11 +17,10 @@ from seqeq.market.results.result import Result
 from seqeq.market.results.status import UNCERTIFIED
 from seqeq.market.verify import Verification
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.goods import ANY_AMOUNT, TONNE
+from seqeq.scenarios.goods import ANY_AMOUNT, TONNE, counted_as
 from seqeq.scenarios.scale import Scale
-from seqeq.scenarios.text import listed, printable
+from seqeq.scenarios.text import listed
 
-_ROWS = 24  # of any one table; the rest is in the result's files
 _COSTS = {"total": "Total", "day_ahead": "Day-ahead", "balancing": "Balancing"}
 _COSTS |= {part: f"  {part.replace('_', ' ')}" for part in ("up_regulation", "down_regulation", "shedding")}
 
@@ -29,9 +28,15 @@ _COSTS |= {part: f"  {part.replace('_', ' ')}" for part in ("up_regulation", "do
 def of_run(result: Result) -> str:
     units = result.case.units
     costs = [(label, asdict(result.expected_cost)[part]) for part, label in _COSTS.items()]
-    sections = [_heading(result), _table(["Expected cost", units.money], costs), _agents(result), _owners(result)]
+    sections = [_heading(result), tabulated(["Expected cost", units.money], costs), _agents(result), _owners(result)]
     scale = Scale.of(result.case)
-    sections += [_prices(result, scale), _signals(result, scale), _remarks(result, scale), _certificate(result)]
+    sections += [
+        _prices(result, scale),
+        _signals(result, scale),
+        *more_markets.sections(result),
+        _remarks(result, scale),
+        _certificate(result),
+    ]
     return "\n\n".join(filter(None, sections))
 
 
@@ -39,7 +44,7 @@ def of_verification(verification: Verification) -> str:
     units = verification.result.case.units
     result, checks = verification.result, verification.checks
     markets, total = checks[:-1], checks[-1:]
-    shown = pd.concat([markets.sort_values("holds", kind="stable")[: _ROWS + 2].sort_index(), total])
+    shown = pd.concat([markets.sort_values("holds", kind="stable")[: ROWS + 2].sort_index(), total])
     rows = [
         (
             f"window {getattr(row, 'window', 0)}, " * ("window" in checks)
@@ -51,7 +56,7 @@ def of_verification(verification: Verification) -> str:
         )
         for row in shown.itertuples()
     ]
-    table = _table(
+    table = tabulated(
         ["Market", f"agents {units.money}", f"central {units.money}", f"cross regret {units.money}", ""],
         rows,
         most=len(rows),
@@ -61,9 +66,12 @@ def of_verification(verification: Verification) -> str:
     legend = "Cross regret: the most that any agent could gain with one engine's schedule at the other's prices."
     local = result.lower_bound is not None and not design_named(result.design).searches
     scope = ", given the agents' pipe directions and linearisation" * local
+    legend += "\nBoth engines commit the plants; then the markets are compared on the agents' commitment." * bool(
+        len(result.commitment)
+    )
     verdict = f"Verified: the agents and the central model agree{scope}." if verification.holds else "NOT verified."
     return "\n\n".join(
-        [_heading(result), f"{table}\n{legend}", *map(_wrapped, _own_notes(result)), _certificate(result), verdict]
+        [_heading(result), f"{table}\n{legend}", *map(wrapped, _own_notes(result)), _certificate(result), verdict]
     )
 
 
@@ -74,6 +82,7 @@ def of_comparison(comparison: Comparison) -> str:
     rows += [
         ("Lower bound", *table["lower_bound"]),
         ("Gap closed", *("" if np.isnan(share) else f"{share:z.1%}" for share in table["gap_closed"])),
+        *more_markets.compared(list(comparison.results.values())),
         ("Costs recovered", *table["cost_recovery"]),
         ("Certificate", *("holds" if holds else "FAILS" for holds in table["certificate"])),
         ("Status", *table["status"].str.replace("_", " ")),
@@ -87,12 +96,12 @@ def of_comparison(comparison: Comparison) -> str:
         designs_by_note.setdefault(f"left out: {reason}", []).append(design)
     notes = [f"Gap closed: the share of what {IDEAL} saves on {BASELINE} that a design saves too."]
     notes += [f"{', '.join(designs)}: {note}" for note, designs in designs_by_note.items()]
-    costs = _table([f"Expected cost, {units.money}", *table["design"]], rows)
-    return "\n\n".join([_about(comparison.case), costs, "\n".join(map(_wrapped, notes))])
+    costs = tabulated([f"Expected cost, {units.money}", *table["design"]], rows)
+    return "\n\n".join([_about(comparison.case), costs, "\n".join(map(wrapped, notes))])
 
 
 def _about(case: Case, *how: str) -> str:
-    return "\n".join(map(_wrapped, [f"{case.name}: {contents(case)}", *how, *(f"Note: {n}" for n in case.notes)]))
+    return "\n".join(map(wrapped, [f"{case.name}: {contents(case)}", *how, *(f"Note: {n}" for n in case.notes)]))
 
 
 def _heading(result: Result) -> str:
@@ -107,11 +116,13 @@ def _heading(result: Result) -> str:
             else f"the bound of {units.cash(result.lower_bound)}"
         )
         state += f"within {gap * 100:.2g}% of {bound}"
+    elif (own := result.details.get("commitment", {}).get("gap", 0)) > 1e-6 and result.status != "not_converged":
+        state = f"{state}, " * (result.status != "optimal") + f"the commitment within {own * 100:.2g}% of its bound"
     engine = "the central model"
     if result.engine == "agents":
         engine = f"agents with {options['operators']} operators, {len(result.rounds):,} rounds"
     how = [f"Design {result.design}"]
-    how += ["nodal day-ahead prices"] * (options["day_ahead"] == "nodal")
+    how += [f"{options['day_ahead']} day-ahead prices"] * (options["day_ahead"] != "uniform")
     how += [f"{options['gas_physics']} gas flow"] * bool(result.details["weymouth_error"])
     return _about(result.case, f"{', '.join(how)}, by {engine}: {state}")
 
@@ -125,7 +136,7 @@ def _agents(result: Result) -> str:
     sold = pd.DataFrame({"day_ahead": sums[""], "balancing": final})
     kinds = result.profits.drop_duplicates("name").set_index("name")["kind"]
     traders = kinds.index[~kinds.isin(["consumer", "operator"])]
-    largest = sold["balancing"][traders].abs().nlargest(_ROWS).index
+    largest = sold["balancing"][traders].abs().nlargest(ROWS).index
     rows: list[Sequence[object]] = [
         (name, kinds[name], *sold.loc[name].reindex(["day_ahead", "balancing"]), earned.at[name, "total"])
         for name in traders[traders.isin(largest)]
@@ -135,7 +146,7 @@ def _agents(result: Result) -> str:
     for name in kinds.index[kinds == "operator"]:
         rows.append((name, "operator", np.nan, np.nan, earned.at[name, "total"]))
     rows.append(("all consumers", "", np.nan, np.nan, earned.loc[kinds == "consumer", "total"].sum()))
-    table = _table(["Agent", "", "day-ahead", "final", f"profit {units.money}"], rows, most=len(rows), left=2)
+    table = tabulated(["Agent", "", "day-ahead", "final", f"profit {units.money}"], rows, most=len(rows), left=2)
     return f"{table}\n  Quantities are in {units.spelt(ANY_AMOUNT)}. Final quantities and profits are expected values."
 
 
@@ -143,7 +154,7 @@ def _owners(result: Result) -> str:
     units = result.case.units
     owned = result.profits[result.profits["owner"] != result.profits["name"]]["owner"].unique()
     totals = result.expected_profits("owner")["total"][owned]
-    return _table(["Owner", f"profit {units.money}"], list(totals.items())) if len(owned) else ""
+    return tabulated(["Owner", f"profit {units.money}"], list(totals.items())) if len(owned) else ""
 
 
 def _prices(result: Result, scale: Scale) -> str:
@@ -151,10 +162,10 @@ def _prices(result: Result, scale: Scale) -> str:
     prices, rows = result.prices, []
     weight = prices["scenario"].map(result.case.probabilities).fillna(1)
     for (stage, carrier), own in prices.groupby(["stage", "carrier"], sort=False)["price"]:
-        label = f"{stage.replace('_', '-')} {carrier}, {units.carriers[carrier].price}"
+        label = f"{stage.replace('_', '-')} {carrier.replace('_', ' ')}, {units.carriers[counted_as(carrier)].price}"
         figures = np.average(own, weights=weight[own.index]), own.min(), own.max()
-        rows.append((label, *(_figure(figure, scale.price(carrier)) for figure in figures)))
-    return _table(["Price", "mean", "lowest", "highest"], rows)
+        rows.append((label, *(in_decimals(figure, scale.price(carrier)) for figure in figures)))
+    return tabulated(["Price", "mean", "lowest", "highest"], rows)
 
 
 def _signals(result: Result, scale: Scale) -> str:
@@ -165,16 +176,21 @@ def _signals(result: Result, scale: Scale) -> str:
     posted = signals[signals["signal"].ne(0) if signal.priced else signals["signal"].notna()]
     if posted.empty:
         return "The operator posts no signal: the market is left as it is."
-    counted = signal.seller.factor(scale), scale.price("gas"), scale.amount("gas"), scale.money
+    if signal.kind == "offer":
+        offers = [
+            (f"period {r.period}", r.group, result.case.forecast_of(r.group)[r.period - 1], r.signal)
+            for r in posted.itertuples()
+        ]
+        return tabulated(["Wind", "", f"forecast {signal.unit}", f"offer {signal.unit}"], offers, left=2)
+    counted = signal.factor(scale), scale.price("gas"), scale.amount("gas"), scale.money
     rows = [
-        (f"period {r.period}", r.group, *map(_figure, (r.signal, r.price, r.fuel, r.payment), counted))
+        (f"period {r.period}", r.group, *map(in_decimals, (r.signal, r.price, r.fuel, r.payment), counted))
         for r in posted.itertuples()
     ]
     value = f"{'χ' if signal.priced else 'cap'} {units.spelt(signal.unit)}"
     header = ["Signal", "", value, f"price {units.gas.price}", f"fuel {units.gas.amount}", f"payment {units.money}"]
-    return (
-        f"{_table(header, rows, left=2)}\n  The plants pay the operator {units.cash(signals['payment'].sum())} in all."
-    )
+    paid = units.cash(signals["payment"].sum())
+    return f"{tabulated(header, rows, left=2)}\n  The plants pay the operator {paid} in all."
 
 
 def _remarks(result: Result, scale: Scale) -> str:
@@ -189,8 +205,8 @@ def _remarks(result: Result, scale: Scale) -> str:
     if len(ranged):
         first = ranged.iloc[0]
         remarks.append(
-            f"Not unique: {len(ranged):,} of the prices. Any {first.carrier} price from {first.low:.6g} to "
-            f"{first.high:.6g} clears period {first.period} of {_market(first)}, for example."
+            f"Not unique: {len(ranged):,} of the prices. Any {first.carrier.replace('_', ' ')} price from "
+            f"{first.low:.6g} to {first.high:.6g} clears period {first.period} of {_market(first)}, for example."
         )
     if len(result.flows) and len(unusual := result.unusual_prices()):
         first = unusual.loc[unusual["price"].abs().idxmax()]
@@ -218,7 +234,7 @@ def _remarks(result: Result, scale: Scale) -> str:
             f"Weymouth error, as a share of a pipe's largest flow: mean {error['mean']:.3%}, largest "
             f"{error['max']:.3%} (pipe {error['pipe']}, {_market(error)}, period {error['period']})."
         )
-    return "\n".join(map(_wrapped, [*remarks, *_own_notes(result)]))
+    return "\n".join(map(wrapped, [*remarks, *_own_notes(result)]))
 
 
 def _market(row: Any) -> str:
@@ -236,37 +252,14 @@ def _certificate(result: Result) -> str:
     if UNCERTIFIED in result.notes:
         return "Certificate NOT FINISHED within the time limit. Nothing that was examined speaks against it."
     verdict = "holds: at these prices nobody can do better, and every market balances"
-    audit = result.details["audit"]
+    if commitment := result.details.get("commitment"):
+        verdict = f"holds: the schedule is feasible, and the prices are {more_markets.PRICES[commitment['prices']]}"
+    audit, failure = result.details["audit"], "FAILS" if commitment else "FAILS: this is not an equilibrium"
     audited = "holds: the tables fit the case" if audit["holds"] else f"FAILS at {audit['faults'][0].rstrip('.')}"
     unchecked = "".join(f" Not checked: {what}." for what in audit["not_checked"])
-    return _wrapped(f"Audit {audited}.{unchecked}") + (
-        f"\nCertificate {verdict if certificate.holds else 'FAILS: this is not an equilibrium'}.\n"
-        f"  Largest regret {units.cash(certificate.max_regret, '.1e')}, "
+    return wrapped(f"Audit {audited}.{unchecked}") + (
+        f"\nCertificate {verdict if certificate.holds else failure}.\n"
+        f"  Largest regret {units.cash(certificate.max_regret, ',.2f' if commitment else '.1e')}, "
         f"duality gap {units.cash(certificate.max_duality_gap, '.1e')}, "
         f"imbalance {certificate.max_imbalance:.1e}, in a market of {units.cash(certificate.market_size, ',.0f')}."
     )
-
-
-def _figure(value: float, unit: float) -> str:
-    """With more decimals where the case's units make it small."""
-    return f"{value:z,.{max(2, 2 - round(math.log10(unit)))}f}"
-
-
-def _wrapped(text: str) -> str:
-    lines = (printable(line.strip()) for line in text.splitlines())
-    return textwrap.fill(" ".join(lines), 100, subsequent_indent="  ", break_on_hyphens=False)
-
-
-def _table(header: Sequence[str], rows: Sequence[Iterable[object]], most: int = _ROWS, left: int = 1) -> str:
-    """The first `left` columns are aligned left. Floats get two decimals, and missing ones stay empty."""
-
-    def text(cell: object) -> str:
-        return ("" if np.isnan(cell) else f"{cell:z,.2f}") if isinstance(cell, float) else printable(str(cell))
-
-    cells = [list(header), *([text(cell) for cell in row] for row in rows[:most])]
-    for row in cells[1:]:
-        row[0] = f"  {row[0]}"
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    aligned = [str.ljust if i < left else str.rjust for i in range(len(widths))]
-    lines = ["  ".join(align(c, w) for align, c, w in zip(aligned, row, widths, strict=True)).rstrip() for row in cells]
-    return "\n".join(lines + [f"  and {len(rows) - most:,} more"] * (len(rows) > most))

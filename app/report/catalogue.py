@@ -10,7 +10,7 @@ from seqeq.experiments.backtest import Backtest
 from seqeq.experiments.comparison import Comparison
 from seqeq.experiments.sweeps.sweep import Sweep
 from seqeq.market.results.result import Result
-from seqeq.report import backtest_chart, long_charts, market_charts, network_charts, study_charts
+from seqeq.report import backtest_chart, long_charts, market_charts, more_charts, network_charts, study_charts
 from seqeq.report.style import Chart
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
@@ -30,6 +30,10 @@ _OF_A_RUN: Charts = {
     "convergence": market_charts.convergence,
     "profits": market_charts.profits,
     "signals": market_charts.signals,
+    "reserves": more_charts.reserves,
+    "zones": more_charts.zones,
+    "commitment": more_charts.commitment,
+    "uplift": more_charts.uplift,
     "networks": network_charts.networks,
     "linepack": network_charts.linepack,
 }
@@ -41,7 +45,7 @@ _OF_A_LONG_RUN: Charts = {
     "curtailment": long_charts.curtailment,
     "week": long_charts.week,
     **_by_carrier("price-duration", long_charts.price_duration),
-    **{name: _OF_A_RUN[name] for name in ("merit-order", "profits", "networks")},
+    **{name: _OF_A_RUN[name] for name in ("merit-order", "profits", "uplift", "networks")},
 }
 CHARTS: dict[type, Charts] = {Result: _OF_A_RUN | _OF_A_LONG_RUN, Backtest: {"prices": backtest_chart.beside_observed}}
 CHARTS[Comparison] = {"cost": study_charts.costs, "risk": study_charts.risk}

@@ -6,7 +6,7 @@ import pandas as pd
 from seqeq.market.designs import all_designs, design_named
 from seqeq.market.results.result import Result
 from seqeq.report import style
-from seqeq.report.style import BLUE, GREY, INK, KINDS, ORANGE, PALETTE, RED, SKY, Chart, colour, plot, tip
+from seqeq.report.style import BLUE, GREEN, GREY, INK, KINDS, ORANGE, PALETTE, RED, SKY, Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.text import either, quoted, suggestion
 
@@ -80,6 +80,8 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
     priced = (kind := design_named(result.design).signal) and kind.priced
     signal = result.signals.loc[result.signals["period"] == period, "signal"].sum() if priced else 0
     expected = {farm: case.forecast_of(farm)[period - 1] for farm in case.wind_farms["name"]}
+    if kind and kind.kind == "offer":
+        expected |= result.signals[result.signals["period"] == period].set_index("group")["signal"].dropna().to_dict()
     rows = [(farm, "wind", max(wind, sold[farm]), 0.0) for farm, wind in expected.items()]
     for plant in case.rows("generators"):
         fuel = plant.heat_rate * (gas.get(plant.gas_node, gas.mean()) + signal) if plant.heat_rate else 0
@@ -173,10 +175,13 @@ def convergence(result: Result) -> Chart:
         raise InputError("the central engine holds no auction; use --engine agents to see rounds.")
     rounds = result.rounds.assign(market=result.rounds["stage"] + " " + result.rounds["scenario"])
     rounds = rounds[rounds["window"] == 1] if "window" in rounds else rounds
+    hull, rounds = rounds[rounds["phase"] == "hull"], rounds[rounds["phase"] != "commitment"]
     rounds = rounds[~(rounds["phase"] != "prices").groupby(rounds["market"]).cummax()]
+    rounds = pd.concat([rounds, hull.assign(market="hull", stage="hull")], ignore_index=True) if len(hull) else rounds
     names = {"balancing": "Balancing, one line a scenario", "day_ahead": "Day-ahead", "both": "All markets at once"}
+    names["hull"] = "Convex-hull prices"
     rounds = rounds.assign(step=rounds.groupby("market").cumcount() + 1, series=rounds["stage"].map(names))
-    colours = {name: ORANGE if stage == "balancing" else BLUE for stage, name in names.items()}
+    colours = {name: {"balancing": ORANGE, "hull": GREEN}.get(stage, BLUE) for stage, name in names.items()}
     x = alt.X("step:Q", title="Round", scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(tickMinStep=1))
     if (last := rounds["step"].max()) > 30:  # one long auction would squeeze the short ones against the axis
         x = x.scale(type="log", nice=False).axis(values=[t for i in range(5) for t in (10**i, 3 * 10**i) if t <= last])
@@ -192,7 +197,7 @@ def convergence(result: Result) -> Chart:
         y = alt.Y(f"{column}:Q", title=title, **style.compressed(rounds[column], 10 if column == "power_price" else 1))
         later, rows = rounds["stage"] == "balancing", rounds[["market", "series", "step", column]]
         thin = plot(rows[later]).mark_line(strokeWidth=1, opacity=0.6).encode(x, y, legend, detail="market:N")
-        bold = plot(rows[~later]).mark_line(strokeWidth=2.5, point=True).encode(x, y, legend)
+        bold = plot(rows[~later]).mark_line(strokeWidth=2.5, point=True).encode(x, y, legend, detail="market:N")
         panels.append((thin + bold).properties(width=style.WIDTH // 2 - 40))
     return style.styled(alt.hconcat(*panels), "How the prices converge", f"{label(result)}. Compressed scales.")
 
@@ -226,7 +231,9 @@ def signals(result: Result) -> Chart:
     rows = result.signals[result.signals["period"] != "all"].astype({"period": int})
     if rows.empty or not (signal := design_named(result.design).signal):
         posting = either((design.name for design in all_designs() if design.signal), "and")
-        raise InputError(f"only {posting} post a signal, and only to gas-fired plants.")
+        raise InputError(f"only {posting} post a signal, and only to gas-fired plants or wind farms.")
+    if signal.kind == "offer":
+        return _wind_offers(result, rows)
     if signal.priced:
         bars = style.period_bars(rows.assign(zero=0), result.case, color=BLUE).encode(
             alt.Y("signal:Q", title=f"Adjustment χ ({units.gas.price})"),
@@ -248,6 +255,20 @@ def signals(result: Result) -> Chart:
         ],
     )
     return style.styled(bars, "Volume signal", f"{label(result)}. Solid: capped by the operator. Pale: no cap.")
+
+
+def _wind_offers(result: Result, rows: pd.DataFrame) -> Chart:
+    case, rate = result.case, result.case.units.power.rate
+    forecast = [case.forecast_of(farm)[period - 1] for farm, period in zip(rows["group"], rows["period"], strict=True)]
+    rows = rows.assign(forecast=forecast, offer=rows["signal"].fillna(pd.Series(forecast, rows.index)), zero=0)
+    rows = rows.groupby("period", as_index=False)[["forecast", "offer", "zero"]].sum()
+    bars = style.period_bars(rows, case, color=SKY).encode(
+        alt.Y("offer:Q", title=f"Wind, all farms ({rate})"),
+        y2="zero:Q",
+        tooltip=["period:Q", tip("offer", f"Offer, {rate}"), tip("forecast", f"Forecast, {rate}")],
+    )
+    marks = style.period_bars(rows, case, stroke=INK, strokeWidth=2).encode(y="forecast:Q", y2="forecast:Q")
+    return style.styled(bars + marks, "Wind offered day-ahead", f"{label(result)}. Black marks: the forecast.")
 
 
 def _few_markets(result: Result) -> bool:

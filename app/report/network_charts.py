@@ -26,13 +26,15 @@ def networks(result: Result) -> Chart:
     present = [(name, carrier.link) for name, carrier in CARRIERS.items() if carrier.links(result.case)]
     if not present:
         raise InputError("this case has neither lines nor pipes.")
+    where = "Places are laid out by their links, not by geography."
+    where = where if _coordinates(result) is None else "Buses stand at their x and y."
     own: Final = "independent"
     maps = alt.hconcat(*(_map(result, *network) for network in present))
     chart = maps.resolve_scale(color=own, stroke=own, strokeWidth=own)
     return style.styled(
         chart,
         "Congestion and expected balancing prices",
-        f"{label(result)}. Width: mean flow. Places are laid out by their links, not by geography.",
+        f"{label(result)}. Width: mean flow. {where}",
         f"Congested: a line at its capacity, or a pipe whose ends differ in price by over {_PRICE_STEP:.0%}.",
     )
 
@@ -86,6 +88,12 @@ def _balancing(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(weight=rows["scenario"].map(result.case.probabilities) / len(result.case.periods))
 
 
+def _coordinates(result: Result) -> pd.DataFrame | None:
+    """The case's own, if every bus has them."""
+    places = result.case.tables["buses"].set_index("name")[["x", "y"]].reindex(result.case.buses)
+    return None if places.isna().any(axis=None) else places
+
+
 @lru_cache(maxsize=4)  # it takes seconds, and a comparison draws the same networks for each design
 def _layout(ends: tuple[tuple[str, str], ...]) -> pd.DataFrame:
     graph, edges = nx.Graph(list(ends)), pd.DataFrame(ends, columns=["start", "end"])
@@ -108,7 +116,8 @@ def _clearance(places: pd.DataFrame, edges: pd.DataFrame) -> float:
 def _map(result: Result, carrier: str, kind: str) -> Chart:
     units = result.case.units
     edges = links(result, carrier, kind)
-    places = _layout(tuple(zip(edges["start"], edges["end"], strict=True)))
+    given = _coordinates(result) if kind == "line" else None
+    places = _layout(tuple(zip(edges["start"], edges["end"], strict=True))) if given is None else given
     edges = edges.join(places, on="start").join(places.add_suffix("2"), on="end")
     prices = _balancing(result, result.prices[result.prices["carrier"] == carrier])
     price = (prices["price"] * prices["weight"]).groupby(prices["location"]).sum()

@@ -15,7 +15,7 @@ from seqeq.report import style
 from seqeq.report.pages import money
 from seqeq.report.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, TITLES, Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import CARRIERS, MONEY
+from seqeq.scenarios.goods import CARRIERS, MONEY, POWER, RESERVES
 from seqeq.scenarios.text import quoted, suggestion
 
 _MARKS = (RED, "circle"), (BLUE, "triangle-down"), (ORANGE, "square"), (PINK, "triangle-up"), (GREEN, "diamond")
@@ -27,6 +27,12 @@ _MEASURES = {
     "balancing": f"Expected balancing cost ({MONEY})",
     "shedding": f"Expected cost of shedding ({MONEY})",
     **{f"mean_{name}_price": f"Mean day-ahead {name} price ({carrier.price})" for name, carrier in CARRIERS.items()},
+    **{f"mean_{name}_price": f"Mean price of reserve {way} ({POWER.price})" for way, name in RESERVES.items()},
+    "make_whole": f"Make-whole payments ({MONEY})",
+    "forecast_error": f"Cost of the forecast error ({MONEY})",
+    **{
+        name: f"{name.replace('_', ' ').capitalize()} ({MONEY})" for name in ("uplift", "congestion_rent", "redispatch")
+    },
 }
 _MOST_PANELS = 12
 _ROW = 32  # pixels; with a step in place of a height, Vega-Lite warns on a phone
@@ -97,7 +103,9 @@ def trend(sweep: Sweep, y: str = "total", x: str | None = None) -> Chart:
     rows = rows.groupby(["panel", "design", "x"], sort=False)["y"].agg(["mean", "min", "max"]).reset_index()
     panels, notes = rows["panel"].unique(), [f"{sweep.case_name}."]
     numeric = pd.api.types.is_numeric_dtype(rows["x"]) and not pd.api.types.is_bool_dtype(rows["x"])
-    title = PARAMETERS[x].title if x in PARAMETERS else x
+    title, varied = PARAMETERS[x].title if x in PARAMETERS else x, x.replace("_", " ")
+    if x.startswith("power_demand."):
+        title, varied = f"Power demand ({POWER.rate})", "demand"
     if numeric:
         form = ".0%" if x in ("wind_penetration", "regulation_premium") else ",~f"
         scale = alt.Scale(zero=False, nice=False, padding=12)
@@ -124,7 +132,7 @@ def trend(sweep: Sweep, y: str = "total", x: str | None = None) -> Chart:
         notes.append(f"The first {_MOST_PANELS} of {len(panels)} panels.")
     if missing := len(sweep.table) - len(table):
         notes.append(f"Left out for want of an answer: {missing} of {len(sweep.table)} points.")
-    return style.styled(chart, f"{measure.split(' (')[0]} by {x.replace('_', ' ')}", " ".join(notes))
+    return style.styled(chart, f"{measure.split(' (')[0]} by {varied}", " ".join(notes))
 
 
 def paper_figures(comparison: Comparison) -> dict[str, Chart]:

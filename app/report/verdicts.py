@@ -1,12 +1,13 @@
 """What a run, a comparison or a sweep found, in a few sentences and one table."""
 
 from dataclasses import dataclass, fields
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from seqeq.experiments.comparison import Comparison, shared_notes
 from seqeq.experiments.sweeps.sweep import Sweep, savings
+from seqeq.market.designs import design_named
 from seqeq.market.options import BASELINE
 from seqeq.market.results.result import Cost, Result
 from seqeq.market.results.status import STALLED, UNCERTIFIED
@@ -46,7 +47,7 @@ def _status(result: Result) -> str:
         return "Stopped short of the gap" if stalled else "Stopped at the time limit"
     if result.details["options"]["gas_physics"] == "exact" and result.details["gap"] is not None:
         return "Locally optimal"
-    gap = result.details["gap"] or 0
+    gap = result.details["gap"] or result.details.get("commitment", {}).get("gap", 0)
     return "Optimal" if gap <= _SAME else f"Within {100 * gap:.2g}% of the optimum"
 
 
@@ -58,6 +59,14 @@ def _of_result(result: Result) -> Verdict:
         f"most {money(units, check.max_regret)} by another plan, "
         f"and the largest imbalance is {check.max_imbalance:.2g}."
     ]
+    if commitment := result.details.get("commitment"):
+        grounds = _of_commitment(result, commitment)
+    if (zonal := result.details.get("zonal")) and zonal["redispatch"] is not None:
+        rent, redispatch, error = (
+            money(units, zonal[part]) for part in ("congestion_rent", "redispatch", "forecast_error")
+        )
+        grounds.append(f"The congestion rent is {rent}. Redispatch costs {redispatch}, and the forecast error {error}.")
+        grounds.append(zonal["method"])
     if UNCERTIFIED in result.notes:
         grounds = []  # the note says why there is no certificate
     if (audit := result.details.get("audit")) and audit["holds"]:  # an older result has none; a failure is a note
@@ -86,6 +95,20 @@ def _of_result(result: Result) -> Verdict:
     )
 
 
+def _of_commitment(result: Result, commitment: dict[str, Any]) -> list[str]:
+    kind = "convex-hull prices" if commitment["prices"] == "hull" else "the duals with the commitment fixed"
+    uplift, whole = (money(result.case.units, commitment[part]) for part in ("uplift", "make_whole"))
+    losses = "expected losses" if design_named(result.design).stochastic else "day-ahead losses"
+    return [
+        f"The certificate holds: the schedule is feasible, and the prices are {kind}."
+        if result.certificate.holds
+        else "The certificate FAILS.",
+        "They support the schedule, so it is an equilibrium."
+        if commitment["equilibrium"]
+        else f"They are no equilibrium: the uplift is {uplift}, and making good producers' {losses} takes {whole}.",
+    ]
+
+
 def _of_comparison(comparison: Comparison) -> Verdict:
     units = comparison.case.units
     results = {TITLES[design]: result for design, result in comparison.results.items()}
@@ -99,8 +122,15 @@ def _of_comparison(comparison: Comparison) -> Verdict:
     if losing := [name for name in results if not recovers[name]]:
         grounds.append(f"Under {', '.join(losing)}, flexible producers lose money in some scenarios.")
     doubts = [f"{name}: {_status(r).lower()}." for name, r in results.items() if r.status != "optimal"]
-    doubts += [f"{name}: the equilibrium certificate FAILS." for name, r in results.items() if not r.certificate.holds]
-    grounds += doubts or ["The equilibrium certificate holds under every design."]
+    proof = "certificate" if comparison.case.committable else "equilibrium certificate"
+    doubts += [f"{name}: the {proof} FAILS." for name, r in results.items() if not r.certificate.holds]
+    grounds += doubts or [f"The {proof} holds under every design."]
+    owed = {name: r.details["commitment"] for name, r in results.items() if "commitment" in r.details}
+    grounds += [
+        f"{name} is no equilibrium: it needs an uplift of {money(units, own['uplift'])}."
+        for name, own in owed.items()
+        if not own["equilibrium"]
+    ]
     grounds += [f"{TITLES[design]} is left out: {reason}" for design, reason in comparison.left_out.items()]
     grounds += shared_notes(results)
     closed = comparison.table.set_index("design")["gap_closed"]

@@ -67,13 +67,13 @@ def pypsa_file(path: Path) -> tuple[float, float]:
 
 
 def day_ahead_network(case: Case, periods: range) -> Any:
-    """The uniform day-ahead market of a case without fuel limits, a carbon cap or flexible demand, for PyPSA.
+    """The uniform day-ahead market of a case without fuel limits, a carbon cap, flexible demand or reserves.
 
-    Each store ends at its initial level or above. Give `restoring(case)` to the optimiser for that.
+    Give `restoring(case)` to PyPSA's optimiser, for the rules at either end that a network cannot state.
     """
     with _quiet_pypsa() as pypsa:
         network, chosen = pypsa.Network(snapshots=periods), slice(periods[0] - 1, periods[-1])
-    network.snapshot_weightings[:] = case.period_hours
+    network.snapshot_weightings *= case.period_hours
     network.add("Bus", list(CARRIERS))
 
     def by_period(series: dict[str, Any]) -> pd.DataFrame:
@@ -97,6 +97,7 @@ def day_ahead_network(case: Case, periods: range) -> Any:
             for way in ("up", "down")
         }
         limits = {"p_nom": rate, "p_min_pu": np.minimum(least, high)[names], "p_max_pu": high[names]}
+        ramps |= _commitment(own, ramps, case.period_hours) if own["committable"].eq(True).any() else {}
         network.add(kind, names, marginal_cost=costs[names] / rate, **ends, **limits, **ramps)
     for store in case.rows("storage"):
         losses = {"efficiency_store": store.charge_efficiency, "efficiency_dispatch": store.discharge_efficiency}
@@ -107,16 +108,43 @@ def day_ahead_network(case: Case, periods: range) -> Any:
     return network
 
 
+def _commitment(units: pd.DataFrame, ramps: dict[str, pd.Series], hours: float) -> dict[str, Any]:
+    """Their `p_nom` is 1, so PyPSA's per-unit limits are amounts. It would take a missing one for 1."""
+    on_off, initial = units["committable"].eq(True), units["initial_output"].astype(float)
+    up, down = (limit.mask(on_off & limit.isna(), units["capacity"]) for limit in ramps.values())
+    times = {way: np.ceil(units[f"min_{way}"].fillna(0) / hours - 1e-9).astype(int) for way in ("up", "down")}
+    return {
+        "committable": on_off,
+        "start_up_cost": units["start_cost"].fillna(0),
+        "stand_by_cost": units["no_load_cost"].fillna(0),
+        "min_up_time": times["up"],
+        "min_down_time": times["down"],
+        "up_time_before": (initial != 0) * (times["up"] + times["down"] + 1),
+        "down_time_before": (initial == 0) * (times["up"] + times["down"] + 1),
+        "p_init": initial * units["heat_rate"].fillna(1),
+        "ramp_limit_up": up,
+        "ramp_limit_down": down,
+        "ramp_limit_start_up": np.maximum(up, units["min_output"]).where(on_off),
+        "ramp_limit_shut_down": np.maximum(down, units["min_output"]).where(on_off),
+    }
+
+
 def restoring(case: Case) -> Callable[[Any, Any], None]:
+    """Each store ends at its initial level or above, and a plant without an initial output may begin as off."""
+
     def constrain(network: Any, snapshots: Any) -> None:
         for store in case.rows("storage"):
             level = network.model["StorageUnit-state_of_charge"].sel(snapshot=snapshots[-1], name=store.name)
             network.model.add_constraints(level >= store.initial_level, name=f"restore-{store.name}")
+        free = [plant.name for plant in case.rows("generators") if plant.committable and plant.initial_output is None]
+        for name in (name for name in network.model.constraints if name.endswith("-com-transition-shut-down")):
+            stops = network.model.constraints[name]
+            stops.rhs = stops.rhs.where(~stops.rhs["name"].isin(free), 0)
 
     return constrain
 
 
-def day_aheads_in_pypsa(case: Case) -> tuple[float, float]:
+def day_aheads_in_pypsa(case: Case, gap: float = 1e-6) -> tuple[float, float]:
     """Seconds to optimise all windows' day-ahead markets, each from the case's own start, and their cost.
 
     Filling the networks is not timed.
@@ -125,6 +153,7 @@ def day_aheads_in_pypsa(case: Case) -> tuple[float, float]:
     with _quiet_pypsa():
         for network in (day_ahead_network(case, window) for window in case.windows):
             work = partial(network.optimize, extra_functionality=restoring(case), log_to_console=False, progress=False)
+            work = partial(work, mip_rel_gap=gap) if case.committable else work
             seconds, cost = seconds + timed(work)[0], cost + float(network.objective)
     return seconds, cost
 

@@ -61,7 +61,7 @@ def longer(case: Case, days: int) -> Case:
     tables = {
         name: pd.concat([table.assign(period=table["period"] + day * len(case.periods)) for day in range(days)])
         for name, table in case.tables.items()
-        if TABLES[name].series and len(table)
+        if (TABLES[name].series or name == "reserves") and len(table)
     }
     return case.replace(**tables)
 

@@ -20,7 +20,7 @@ from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.lab import Controls, experiment
 from seqeq.experiments.classroom.town import town
 from seqeq.experiments.sweeps.sweep import sweep
-from seqeq.market.designs import all_designs
+from seqeq.market.designs import COMPARED, all_designs
 from seqeq.market.results.auditing import audited
 from seqeq.market.run import run
 from seqeq.scenarios.case import Case
@@ -78,7 +78,7 @@ def commands(cases: Cases) -> Iterator[Row]:
 
 
 def designs(cases: Cases) -> Iterator[Row]:
-    for design in (design.name for design in all_designs() if design.searches):
+    for design in (design.name for design in all_designs() if design.searches and design.name in COMPARED):
         flags = "--design", design, "--engine", "central", "--time-limit", "300"
         yield command(f"run rts24-25, {design}, central", cases("rts24-25"), "run", *flags)
 
@@ -91,7 +91,7 @@ def physics(cases: Cases) -> Iterator[Row]:
 
 
 def sweeps(_: Cases) -> Iterator[Row]:
-    work = partial(sweep, "five-unit-24h", {"wind_penetration": paper.PENETRATIONS}, designs="all")
+    work = partial(sweep, "five-unit-24h", {"wind_penetration": paper.PENETRATIONS}, designs=COMPARED)
     (two, ours), (one, theirs) = timed(partial(work, workers=2)), timed(partial(work, workers=1))
     sound = bool(ours.sound.all()) and np.allclose(ours.table["total"], theirs.table["total"], rtol=1e-6)
     yield Row("sweep of 6 × 5 points, 2 workers", two, sound, baseline="1 worker", baseline_seconds=one)
@@ -155,6 +155,19 @@ def long_runs(cases: Cases) -> Iterator[Row]:
         yield from _both_engines(name, cases.real(name))
 
 
+def commitment(cases: Cases) -> Iterator[Row]:
+    if not find_spec("pypsa"):
+        raise InputError("it needs PyPSA, which comes with the extra `import`")
+    case = cases.real("gmlc-commit")
+    baselines.day_aheads_in_pypsa(load_case("commit-3h"))  # so that what it imports late is not timed
+    theirs = baselines.day_aheads_in_pypsa(case)
+    for engine in ("agents", "central"):
+        seconds, result = timed(partial(run, case, engine=engine))
+        work, cost = f"gmlc-commit, {engine}, with hull prices", result.expected_cost.day_ahead
+        yield _beside(Row(work, seconds, result.status == "optimal", cost=cost), "PyPSA, the MILP alone", *theirs)
+    yield command("run gmlc-commit", case)
+
+
 def _both_engines(name: str, case: Case, *flags: str) -> Iterator[Row]:
     yield (central := command(f"{name}, central", case, "run", *flags, "--engine", "central"))
     yield _beside(command(f"{name}, agents", case, "run", *flags), "central", central.seconds, central.cost)
@@ -175,4 +188,5 @@ BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
     "networks": networks,
     "grids": grids,
     "long": long_runs,
+    "commitment": commitment,
 }

@@ -20,7 +20,7 @@ from seqeq.market.options import BASELINE
 from seqeq.market.results import settlement
 from seqeq.market.run import clear, open_markets
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InfeasibleError
+from seqeq.scenarios.errors import InfeasibleError, InputError
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Vector
 
@@ -70,6 +70,12 @@ class Exchange:
 
     def __init__(self, case: Case, rules: MarketRules, **options: Any) -> None:
         require_one_window(case, "bidding")
+        for what, used in (("committable plants", case.committable), ("reserves", case.requirements)):
+            if used:
+                raise InputError(
+                    f"bidding, the lab and the class game are not offered with {what}, as an offer there is one price "
+                    f"and one quantity of energy; take them out of {case.name}, or use seqeq run"
+                )
         self.case, self.rules, self.options = case, rules, {"engine": "central"} | options
         self.caps = rules.caps(case)
         self.units = units_of(case, self.caps)

@@ -92,7 +92,7 @@ class Controls:
             return None
         rows = [(t, group, self.signal) for group in signal.groups(case) for t in case.periods]
         if not rows:
-            raise InputError("a signal acts on gas-fired plants, and this case has none")
+            raise InputError(f"a signal acts on {signal.subject}s, and this case has none")
         table = pd.DataFrame(rows, columns=["period", "group", "signal"])
         return table.drop(columns="group") if signal.priced else table
 

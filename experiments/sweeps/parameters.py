@@ -9,7 +9,7 @@ import pandas as pd
 
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.goods import CARRIERS, POWER, RESERVES
 from seqeq.scenarios.schema import CASE_SETTINGS, TABLES
 from seqeq.scenarios.text import printable, quoted, suggestion
 
@@ -65,6 +65,11 @@ def _premium(case: Case, share: float) -> Case:
     return case.replace(**tables)
 
 
+def _requirement(way: str, case: Case, amount: float) -> Case:
+    given = case.reserves if len(case.reserves) else pd.DataFrame({"period": case.periods})
+    return case.replace(reserves=given.assign(**{way: amount}))
+
+
 PARAMETERS = {
     "wind_penetration": Parameter("Wind penetration (capacity over peak demand)", "wind_farms", _penetration),
     "demand": _scaling("Power demand", "power_demand"),
@@ -74,6 +79,11 @@ PARAMETERS = {
     "line_capacity": _scaling("Line capacity", "lines", "capacity"),
     "pipe_capacity": _scaling("Pipe capacity", "pipes", "flow_constant"),
     "initial_linepack": _scaling("Initial linepack", "pipes", "initial_linepack"),
+    "reserve": _scaling("Reserve requirement", "reserves", *RESERVES),
+    **{
+        name: Parameter(f"Reserve {way} required ({POWER.rate})", "generators", partial(_requirement, way))
+        for way, name in RESERVES.items()
+    },
 }
 
 
@@ -92,6 +102,8 @@ def change_of(case: Case, name: str) -> Change:
     if name in PARAMETERS:
         return PARAMETERS[name].change
     cells = dict(_cells(table, case.tables[table]))
+    if any(name.endswith(f".{column.name}") and column.since > case.format for column in TABLES[table].columns):
+        raise InputError(f"{quoted(name)} cannot be varied: that column needs `format = 2` in the case's settings.")
     if name not in cells:
         raise InputError(f"there is no cell {quoted(name)}; write TABLE.ROW.COLUMN.{suggestion(name, cells)}")
     rows, column = cells[name]

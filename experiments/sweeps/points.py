@@ -15,7 +15,7 @@ from seqeq.market.run import run
 from seqeq.market.windows.workers import ONE_AT_A_TIME, require_versions
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
-from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.goods import CARRIERS, RESERVES
 from seqeq.scenarios.schema import CASE_SETTINGS
 from seqeq.scenarios.text import quoted, suggestion
 from seqeq.scenarios.wind.drawing import draw_wind
@@ -23,6 +23,7 @@ from seqeq.scenarios.wind.drawing import draw_wind
 Row = dict[str, Any]
 # No option here names a file or an object, whose content could change behind a stored point.
 _OPTIONS = [*CHOICES, "solver", "time_limit", "gap", "max_rounds"]
+_EXTRAS = {"commitment": ("uplift", "make_whole"), "zonal": ("congestion_rent", "redispatch", "forecast_error")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +86,8 @@ def _row(point: Point) -> Row:
         **asdict(result.expected_cost),
         "lower_bound": result.lower_bound,
         **{f"mean_{carrier}_price": prices.get(carrier) for carrier in CARRIERS},
+        **{f"mean_{good}_price": prices[good] for good in RESERVES.values() if good in prices},
+        **{name: own[name] for part, names in _EXTRAS.items() if (own := result.details.get(part)) for name in names},
         "cost_recovery": result.details["cost_recovery"]["in_every_scenario"],
         "certificate": result.certificate.holds,
         "notes": result.notes,

@@ -107,7 +107,7 @@ def sweep(
                 _write_json(folder / "points" / f"{key}.json", row)
             where = ", ".join(f"{name} {value}" for name, value in labels[key].items())
             say(f"{len(rows)}/{len(points)} {where}: {row['status']}")
-    done = Sweep(case.name, list(varied), _table(labels, rows, notes), notes, case.units)
+    done = Sweep(case.name, [*map(_column, varied)], _table(labels, rows, notes), notes, case.units)
     if folder:
         with atomic_file(folder / TABLE) as draft:
             write_csv(done.table, draft)
@@ -118,7 +118,7 @@ def load_sweep(folder: str | Path) -> Sweep:
     """Read back a sweep, finished or not. Points still to be run have the status `pending`."""
     plan = _read_marker(Path(folder))
     table = _table(plan["points"], _stored(Path(folder), plan["points"]), plan["notes"])
-    return Sweep(plan["case"], plan["varied"], table, plan["notes"], Units(*plan.get("units", ())))
+    return Sweep(plan["case"], [*map(_column, plan["varied"])], table, plan["notes"], Units(*plan.get("units", ())))
 
 
 def read_plan(path: Path) -> dict[str, Any]:
@@ -186,8 +186,14 @@ def _points(
     ]
 
 
+def _column(varied: str) -> str:
+    """The column `day_ahead` is that market's cost."""
+    return "day_ahead_market" if varied == "day_ahead" else varied
+
+
 def _table(labels: dict[str, Row], rows: dict[str, Row], notes: list[str]) -> pd.DataFrame:
     pending = {"status": "pending"}
+    labels = {key: {_column(name): value for name, value in label.items()} for key, label in labels.items()}
     table = pd.DataFrame([label | {"message": ""} | rows.get(key, pending) for key, label in labels.items()])
     # The columns keep their order, whichever points have failed.
     fullest = max(rows.values(), key=len, default={})

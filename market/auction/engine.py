@@ -1,6 +1,7 @@
 """Which auctions are held, and in what order. Each way is a generator that pauses after every round."""
 
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 
 import mesa
 
@@ -13,6 +14,7 @@ from seqeq.market.clearing import Choice, Dispatch, Outcome, Records, Rounds, Sc
 from seqeq.market.clearing.shortfall import require_balance
 from seqeq.market.clearing.stage import RoundRecord, T
 from seqeq.market.clearing.two_stage import completed, expectation_stage, split_by_scenario
+from seqeq.market.commitment.procedure import with_commitment
 from seqeq.solver import in_parallel
 
 
@@ -24,8 +26,8 @@ class AgentEngine:
         self.watched, self._opened = True, 0  # whether somebody is stepping; the round in which the market opened
         # With pipes, one private auction for all scenarios would take far too many rounds.
         by_scenario = setup.stochastic and (setup.operators == "open" or len(setup.case.tables["pipes"]))
-        # Under a bilevel design the time limit was the operator's, and a search for Stoch keeps to it by itself.
-        self._cutoff = setup.cutoff if setup.bilevel or by_scenario else setup.limit
+        # The time limit is for a search, if there is one: the operator's, the commitment's, or that for Stoch.
+        self._cutoff = setup.cutoff if setup.bilevel or by_scenario or setup.case.committable else setup.limit
         if setup.operators == "open" or by_scenario:
             auctioneer = StepAuctioneer(model, setup.options.max_rounds, self._cutoff)
             self.auction = StepAuction(auctioneer, setup.limit, private=setup.operators == "private")
@@ -33,6 +35,20 @@ class AgentEngine:
         else:
             private = OfferAuctioneer(model, setup.highest_price, self._out_of_time)
             self.auction = OfferAuction(private, setup.limit, self._cutoff)
+
+    def play(self, script: Callable[["AgentEngine"], Records[Dispatch]]) -> Records[Dispatch]:
+        """A design's auctions, with those that commitment or zones add."""
+
+        def markets(setup: Setup) -> Records[Dispatch]:
+            self.setup, self._opened = setup, self._model.round
+            dispatch = yield from script(self)
+            if not (stage := dispatch.as_forecast()):
+                return dispatch
+            auction = self.auction.copy() if isinstance(self.auction, StepAuction) else self.auction
+            self._opened = self._model.round
+            return replace(dispatch, foreseen=(yield from _recorded(auction, auction.clear(stage))))
+
+        return with_commitment(self.setup, markets)
 
     def in_turn(self) -> Records[Dispatch]:
         """The day-ahead auction, then one for each scenario."""
@@ -78,7 +94,9 @@ class AgentEngine:
     def at_once(self) -> Records[Dispatch]:
         """Everybody plans for all scenarios."""
         setup, auction = self.setup, self.auction
-        if isinstance(auction, StepAuction):
+        if setup.planned:
+            dispatch = split_by_scenario(setup, setup.planned)
+        elif isinstance(auction, StepAuction):
             dispatch = yield from plan_by_scenario(setup, auction)
             auction = auction.copy()  # with rounds of its own
         else:

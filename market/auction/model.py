@@ -50,7 +50,7 @@ class AuctionModel(mesa.Model):
         getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3 would keep every model alive through this
         self.round, self._record = 0, dict[str, Any]()
         self._report: RoundRecord | None = None
-        self._script = script(self._engine)
+        self._script = self._engine.play(script)
         self._dispatch: Dispatch | None = None
         of_model = {column: lambda model, column=column: model._record[column] for column in ROUND_COLUMNS}
         of_agents = {"name": "name", "quantity": partial(_last_answer, setup.scale.hours)}
@@ -77,8 +77,12 @@ class AuctionModel(mesa.Model):
         self.datacollector.collect(self)
         market = f"scenario {record['scenario']}" if record["scenario"] else _MARKETS[record["stage"]]
         state = "first offers" if np.isnan(record["imbalance"]) else f"imbalance {record['imbalance']:.3g}"
-        state = f"gap {record['gap']:,.2f}" if record["stage"] == BOTH_STAGES and record["gap"] > 0 else state
-        phase = {"range": "price ranges, ", "ties": "sharing ties, "}.get(record["phase"], "")
+        state = (
+            f"gap {record['gap']:,.2f}"
+            if (record["stage"] == BOTH_STAGES or record["phase"] == "hull") and record["gap"] > 0
+            else state
+        )
+        phase = {"range": "price ranges, ", "ties": "sharing ties, ", "hull": "hull prices, "}.get(record["phase"], "")
         self._setup.options.say(f"{market}{report.position}, round {self.round}: {phase}{state}")
 
     @property

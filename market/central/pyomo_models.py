@@ -9,7 +9,7 @@ from typing import Any
 
 from pyomo.common.log import LoggingIntercept
 from pyomo.core import Block as SubBlock
-from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Var, quicksum
+from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Reals, Var, quicksum
 
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing import Outcome, Setup, Stage
@@ -51,8 +51,11 @@ def declare_market(block: Block, setup: Setup, stage: Stage, scenario: int = 0) 
             planes = cones.tangents(*cones.all_planes())
             rows = [product(planes, i, variables) <= 0 for i in range(planes.shape[0])]
             own.weymouth = Constraint(range(len(rows)), rule=dict(enumerate(rows)))
-        for good, sale in ledger.sales.items():
-            sold[stage.index[good]].append(sale / scale.rate(good.carrier))
+        for column in problem.status[(problem.program.lower == problem.program.upper)[problem.status]]:
+            variables[column].domain, value = Reals, float(problem.program.lower[column])
+            variables[column].bounds = value, value
+        for (good, sale), row in zip(ledger.sales.items(), stage.numbers_of(list(ledger.sales)).tolist(), strict=True):
+            sold[row].append(sale / scale.rate(good.carrier))
         columns += [*(variable / unit for variable in variables[:-1]), 1]
         costs += [cost / scale.hourly_money for cost in ledger.costs.values()]
     block.nothing = Var(bounds=(0, 0))  # keeps a balance of constants a constraint
@@ -76,7 +79,17 @@ def with_scenarios(first: Formulation, setup: Setup) -> Formulation:
     """Add every scenario's balancing market to a model of the day-ahead schedule, for the least expected cost (1a)."""
     stage = setup.day_ahead
     own = {member: first.columns[columns] for member, columns in stage.columns.items()}
-    return _with_balancing(first, setup, lambda m, t: product(stage.problems[m].quantity, t, own[m]))
+    whole = _with_balancing(first, setup, lambda m, t: product(stage.problems[m].quantity, t, own[m]))
+    for plant in (
+        member for member, problem in stage.problems.items() if problem.program.undecided[problem.status].any()
+    ):
+        for market in whole.model.scenario.values():
+            later = [*market.agent[plant.name].component_data_objects(Var)]
+            for decided, given in zip(
+                stage.problems[plant].status, setup.balancing.problems[plant].status, strict=True
+            ):
+                whole.model.schedule.add(later[given] == own[plant][decided])
+    return whole
 
 
 def _with_balancing(

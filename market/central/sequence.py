@@ -1,10 +1,12 @@
 """The central Seq model: the day-ahead LP, then one balancing LP for each scenario."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 from seqeq.market.central.lp import Central
-from seqeq.market.clearing import Choice, Dispatch, Outcome, Prices, Schedule, Setup, Stage, finish
+from seqeq.market.clearing import Choice, Dispatch, Outcome, Prices, Records, Schedule, Setup, Stage, finish
 from seqeq.market.clearing.shortfall import no_schedule, require_balance
+from seqeq.market.commitment.procedure import with_commitment
 from seqeq.scenarios.errors import SeqeqError
 from seqeq.solver import in_parallel
 
@@ -45,6 +47,19 @@ def clear_in_turn(setup: Setup, preferred: Schedule | None = None) -> Dispatch:
     setup.options.say("day-ahead market")
     first = clear_day_ahead(setup, preferred)
     return Dispatch(setup, first, [require_balance(outcome) for outcome in clear_balancing(setup, first.schedule)])
+
+
+def clear_all(setup: Setup, design: Callable[[Setup], Dispatch]) -> Dispatch:
+    """A design's markets, with those that commitment or zones add."""
+
+    def markets(setup: Setup) -> Records[Dispatch]:
+        yield from ()
+        stage = (dispatch := design(setup)).as_forecast()
+        return (
+            replace(dispatch, foreseen=finish(Central(setup.limit, setup.cutoff).clear(stage))) if stage else dispatch
+        )
+
+    return finish(with_commitment(setup, markets))
 
 
 def none_found(setup: Setup, usual: Outcome, proven: bool) -> SeqeqError:

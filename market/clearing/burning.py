@@ -42,7 +42,8 @@ def least_loss(outcome: Outcome) -> tuple[Outcome, bool]:
         if isinstance(store, Storage) and not problem.parts:
             charge, discharge, _ = plan[: (own := 3 * len(problem.goods))].reshape(3, -1)
             if np.minimum(charge, discharge).max() > NOISE:
-                *least, burnt = operation(store.store, discharge - charge, store.starts[outcome.stage.scenario])
+                start = store.starts.get(outcome.stage.scenario, store.expected_start)
+                *least, burnt = operation(store.store, discharge - charge, start)
                 plans[store] = np.concatenate([*least, plan[own:]])
                 doubtful |= bool(((burnt > NOISE) & (outcome.prices[outcome.stage.rows[store]] > -NOISE)).any())
     return replace(outcome, plans=outcome.plans | plans) if plans else outcome, doubtful

@@ -3,14 +3,26 @@
 from dataclasses import dataclass, field
 
 import mesa
+import numpy as np
 
+from seqeq.agents.participant import Participant
 from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import Outcome
+from seqeq.market.clearing.stage import Outcome, Stage
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Vector
 
 ROUND_COLUMNS = ["round", "stage", "scenario", "phase", *(f"{carrier}_price" for carrier in CARRIERS)]
 ROUND_COLUMNS += ["imbalance", "gap", "offers", "limits"]
+
+
+@dataclass(frozen=True, eq=False)
+class Committed:
+    """What the plants' commitment was chosen in: the day-ahead market, or under stoch one for all scenarios."""
+
+    stage: Stage  # in which it is still open
+    bound: float  # of that market's cost
+    hull: Outcome | None = None  # the same market if each plant may mix its own plans
+    mixes: dict[Participant, list[tuple[float, Vector]]] = field(default_factory=dict)  # shares, and those of plans
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +40,19 @@ class Dispatch:
     rounds: mesa.DataCollector | None = None  # in the agent engine
     details: dict[str, object] = field(default_factory=dict)  # for the summary
     notes: tuple[str, ...] = ()
+    committed: Committed | None = None  # the outcomes are then those with the commitment fixed
+    foreseen: Outcome | None = None  # after a zonal market: balancing, were all to turn out as forecast
 
     @property
     def outcomes(self) -> list[Outcome]:
         return [self.day_ahead, *self.balancing]
+
+    def as_forecast(self) -> Stage | None:
+        """The market for `foreseen`, if one is wanted."""
+        if self.setup.options.day_ahead != "zonal" or not self.day_ahead.converged:
+            return None
+        weights = np.array(list(self.setup.case.probabilities.values()))
+        return self.setup.balancing.as_forecast(weights, self.day_ahead.schedule)
 
     @property
     def cost(self) -> float:

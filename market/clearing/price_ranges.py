@@ -1,15 +1,17 @@
 """Which of the prices that clear a market is reported, and how far they could move. Found by nudging demand."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import replace
 from enum import IntEnum
+from typing import TypeVar
 
 import numpy as np
 
-from seqeq.market.clearing.stage import Outcome, Rounds
-from seqeq.scenarios.goods import CARRIERS
+from seqeq.market.clearing.stage import Outcome
+from seqeq.scenarios.goods import CARRIERS, RESERVES
 from seqeq.solver import NEGLIGIBLE, Vector
 
+Told = TypeVar("Told")  # of each round
 _NUDGES = 100 * NEGLIGIBLE, NEGLIGIBLE  # the second is for a market whose steps lie closer than the first
 _ENDLESS = 1e-3  # of the highest price in a market that cannot balance; ordinary prices are a tenth of this or less
 
@@ -37,7 +39,9 @@ def unexplained_zero(outcome: Outcome) -> bool:
     return not np.isin(island[zero], island[zero & free]).all()
 
 
-def priced(outcome: Outcome, wanted: Prices, balance: Callable[[Vector], Rounds[Outcome]]) -> Rounds[Outcome]:
+def priced(
+    outcome: Outcome, wanted: Prices, balance: Callable[[Vector], Generator[Told, None, Outcome]]
+) -> Generator[Told, None, Outcome]:
     """Nudge demand down and up: where the prices then differ, any price between clears the market."""
     if wanted is Prices.EXPLAINED and not unexplained_zero(outcome):
         return outcome
@@ -47,7 +51,7 @@ def priced(outcome: Outcome, wanted: Prices, balance: Callable[[Vector], Rounds[
     low, high = outcome.prices.copy(), outcome.prices.copy()
     sure = True
 
-    def nudged(direction: Vector) -> Rounds[Vector]:
+    def nudged(direction: Vector) -> Generator[Told, None, Vector]:
         nonlocal sure
         sizes, turned = list(_NUDGES), np.zeros(len(direction), bool)
         while direction.any() and sizes:
@@ -73,7 +77,9 @@ def priced(outcome: Outcome, wanted: Prices, balance: Callable[[Vector], Rounds[
         return replace(outcome, prices=lowest)
     yield from nudged(weights)
     if sure and not np.allclose(low, high, rtol=1e-9, atol=1e-7):
-        for direction in ((carriers == carrier) * sign for carrier in CARRIERS for sign in (1.0, -1.0)):
+        for direction in (
+            (carriers == carrier) * sign for carrier in (*CARRIERS, *RESERVES.values()) for sign in (1.0, -1.0)
+        ):
             yield from nudged(direction)
     return replace(outcome, prices=lowest, low=low if sure else None, high=high if sure else None)
 

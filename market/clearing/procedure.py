@@ -1,7 +1,7 @@
 """What it means to clear one market, whichever engine does it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -24,7 +24,7 @@ UNSHARED = (
 TIE_SECONDS = 120.0
 
 
-def finish(rounds: Rounds[T]) -> T:
+def finish(rounds: Generator[object, None, T]) -> T:
     while True:
         try:
             next(rounds)

@@ -89,7 +89,8 @@ class RegretCheck:
         first = cohort.members[0]
         if isinstance(first, Operator):
             violation[0] = program.violation(plan)
-            for t, name, limit, price in _binding(problem, cone_of_row, best):
+            named = not (problem.parts and program.cones)  # over several markets, a cone's number tells no pipe
+            for t, name, limit, price in _binding(problem, cone_of_row, best) if named else ():
                 self.limits.append(Limit(*market, t, first.carrier, name, limit, price))
         figures = np.array([profit, most, -dual - held, (most - profit).clip(0), violation]).T.tolist()
         self.regrets += [Regret(*market, m.name, *own) for m, own in zip(cohort.members, figures, strict=True)]

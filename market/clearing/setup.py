@@ -3,7 +3,7 @@
 import copy
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from itertools import chain
@@ -12,18 +12,20 @@ import numpy as np
 
 from seqeq.agents.alike import compile_all
 from seqeq.agents.kinds import participants_of
+from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.kinds.rights import RightsSeller
 from seqeq.agents.lp.ledger import Ledger, Rules
+from seqeq.agents.messages import EVERYWHERE
 from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
 from seqeq.agents.trader import Trader, answers_its_own_way
 from seqeq.market.clearing.incumbent import Best, Incumbent, Sales
 from seqeq.market.clearing.price_ranges import Prices
-from seqeq.market.clearing.stage import Schedule, Stage
+from seqeq.market.clearing.stage import Areas, Outcome, Schedule, Stage
 from seqeq.market.memory import require_room
 from seqeq.market.options import Options
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, OutOfTimeError
-from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.goods import CARRIERS, POWER
 from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.scenarios.scale import Scale
 from seqeq.solver import Block, Deadline, Vector
@@ -42,6 +44,16 @@ def require_one_window(case: Case, what: str = "this") -> None:
         )
 
 
+def _require_zones(case: Case, options: Options) -> None:
+    if options.day_ahead == "zonal" and not case.zones:
+        raise InputError(f"--day-ahead zonal needs zones, and {case.name} has none; give each bus one in buses.csv")
+    if options.day_ahead == "zonal" and len(set(case.zones.values())) > 1 and not POWER.links(case):
+        raise InputError(
+            "--day-ahead zonal is not offered without lines, as balancing would take all buses for one and undo the "
+            "zones' limits; add lines.csv, if only with a line for each border"
+        )
+
+
 class Setup:
     """Both markets, ready to be cleared. `given` is the case in its own units; all else is in the engine's."""
 
@@ -57,15 +69,24 @@ class Setup:
         self.options, self.stochastic, self.bilevel = options, stochastic, bilevel
         self.searches = (stochastic or bilevel) and options.signal is None
         self.seller: RightsSeller | None = None  # of a signal's rights
+        self.offers: Mapping[str, Vector] = {}  # what an operator has farms offer, in place of their forecasts
+        self.status: Schedule = {}  # of the committable plants, once that is settled
+        self.planned: Outcome | None = None  # the market for all scenarios, where committing the plants has cleared it
         self.incumbent = Incumbent()  # where a search may start, and keeps its best
         require_one_window(self.given)
         if options.scheduler:
             raise InputError("--scheduler shares out the windows of a long run; set a horizon, or leave it out")
+        _require_zones(self.given, options)
         require_room(self.given, self.searches)
         if strangers := [agent for agent in options.agents if not isinstance(agent, Trader)]:
             raise InputError(f"{strangers[0]!r} is not an agent; pass instances of a subclass of seqeq.Trader")
         # An agent with its own way to answer prices must hear them in the units that it was written for.
         self._own_answers = [agent.name for agent in options.agents if answers_its_own_way(agent)]
+        if self._own_answers and self.given.committable:
+            raise InputError(
+                f"committable plants are not offered with agent {self._own_answers[0]!r}, which has its own way to "
+                "offer or accept plans; remove either"
+            )
         self.scale = Scale.of(self.given) if scaled and not self._own_answers else Scale(units=self.given.units)
         self.case = self.scale.inside(self.given)
         self.own: list[Participant] = [*map(copy.copy, options.agents)]  # the user's, who count as `given` does
@@ -75,7 +96,7 @@ class Setup:
         self.day_ahead, self.balancing = self._stage(DAY_AHEAD, firm), self._stage(BALANCING, firm)
         reversible = any(problem.program.integer.any() for problem in self.balancing.problems.values())
         # A search that the time limit stops still has an answer, and its markets must be cleared to give it.
-        self.cutoff = Deadline() if self.searches or reversible else firm
+        self.cutoff = Deadline() if self.searches or reversible or self.case.committable else firm
         self.operators = self._kind_of_operators() if options.engine == "agents" else None
 
     def joined_by(self, seller: RightsSeller | None) -> "Setup":
@@ -86,11 +107,31 @@ class Setup:
             other.day_ahead = other._stage(DAY_AHEAD)
         return other
 
+    def offering(self, offers: Mapping[str, Vector]) -> "Setup":
+        """The same market with these offers of wind."""
+        other = copy.copy(self)
+        if offers:
+            other.offers = offers
+            other.day_ahead = other._stage(DAY_AHEAD)
+        return other
+
+    def committed(self, status: Schedule) -> "Setup":
+        """The LPs that are left when these plants are on and off for good."""
+        other = copy.copy(self)
+        other.status, other.day_ahead = status, self.day_ahead.committed(status)
+        other.balancing = self.balancing.committed(status)
+        return other
+
+    def switched(self, on: Mapping[str, Vector]) -> "Setup":
+        """The same, from whether each committable plant is on."""
+        plants = (m for m in self.members if isinstance(m, Producer) and m.commitment)
+        return self.committed({m: m.commitment.status(on[m.name]) for m in plants if m.commitment}) if on else self
+
     def sequential(self) -> "Setup":
         """The same participants, with a day-ahead market that looks no further."""
         other = copy.copy(self)
         other.stochastic = False
-        other.day_ahead = other._stage(DAY_AHEAD)
+        other.day_ahead = other._stage(DAY_AHEAD).committed(self.status)
         return other
 
     def unscaled(self) -> "Setup":
@@ -99,13 +140,14 @@ class Setup:
             return self
         options = replace(self.options, time_limit=None, progress=None)
         plain = Setup(self.given, options, self.stochastic, self.bilevel, scaled=False)
+        plain = plain.offering({farm: self.scale.rate(POWER.name) * own for farm, own in self.offers.items()})
         return plain.joined_by(self.seller and self.seller.unscaled(self.scale))
 
     def rules(self, stage: str) -> Rules:
         sellers = [member for member in self.members if isinstance(member, RightsSeller)]
         rights = frozenset(right for seller in sellers for right in seller.on_sale(stage))
         grouped_by = tuple((seller.carrier, seller.by) for seller in sellers)
-        return Rules(self.options.day_ahead == "nodal", self.options.gas_physics, self.stochastic, rights, grouped_by)
+        return Rules(self.options.day_ahead, self.options.gas_physics, self.stochastic, rights, grouped_by, self.offers)
 
     def declare(self, member: Participant, stage: str, block: Block) -> tuple[Ledger, Scale]:
         """Its LP as Pyomo components, and the units that they must still be divided by."""
@@ -188,10 +230,13 @@ class Setup:
         return Prices.LOWEST if len(stage.goods) <= _FEW_GOODS or self.day_ahead.exhausted else Prices.EXPLAINED
 
     @property
-    def uniform(self) -> list[str]:
-        """The carriers whose network stays out of the day-ahead market."""
-        networked = [name for name, carrier in CARRIERS.items() if carrier.links(self.case)]
-        return networked if self.options.day_ahead == "uniform" else []
+    def areas(self) -> Areas:
+        """Those that have one day-ahead price, although a network divides them."""
+        case, kind = self.case, self.options.day_ahead
+        networked = [carrier for carrier in CARRIERS.values() if carrier.links(case) and kind != "nodal"]
+        areas = {(c.name, place): EVERYWHERE for c in networked for place in getattr(case, c.places)}
+        zones = case.zones if kind == "zonal" and POWER in networked else {}
+        return areas | {(POWER.name, bus): zone for bus, zone in zones.items()}
 
     def _scenario_data(self) -> Vector:
         """Scenarios by all that is uncertain."""
@@ -208,4 +253,4 @@ class Setup:
                 raise OutOfTimeError("the markets were built")
             compiled[member] = problem
         problems = {member: compiled[member] for member in self.members if member in compiled}
-        return Stage.of(name, problems, self.uniform if name == DAY_AHEAD else (), self.scale)
+        return Stage.of(name, problems, self.areas if name == DAY_AHEAD else {}, self.scale)

@@ -10,12 +10,12 @@ from seqeq.market.clearing.regret import Limit, RegretCheck, operators
 from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.stage import Outcome
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
-from seqeq.scenarios.goods import CARBON, CARRIERS, TONNE, counted_as
+from seqeq.scenarios.goods import CARBON, CARRIERS, RESERVES, TONNE, counted_as
 from seqeq.scenarios.text import printable
 from seqeq.solver import NEGLIGIBLE
 
 _SHOWN = 5
-_ELEMENTS = {"pressure limit": "node", "fuel limit": "zone"}
+_ELEMENTS = {"transfer limit": "border", "pressure limit": "node", "fuel limit": "zone"}
 _STRETCHES = {HORIZON: "over the horizon", LOOKAHEAD: "over the lookahead"}
 
 
@@ -38,7 +38,9 @@ def require_balance(outcome: Outcome) -> Outcome:
     for (scenario, period, carrier, short), found in sorted(missing.items())[:_SHOWN]:
         amount, unit = sum(amount for _, amount in found), units.carriers[counted_as(carrier)].rate
         what = f"{carrier} demand exceeds supply" if short else f"{carrier} supply that cannot fall exceeds demand"
-        if carrier not in CARRIERS:
+        if carrier in RESERVES.values():
+            what = f"the requirement for {carrier.replace('_', ' ')} exceeds what plants can hold"
+        elif carrier not in CARRIERS:
             what = f"plants that must run pass the {carrier.replace('_', ' ')} of {found[0][0].location}"
             what = "plants that must run pass the carbon cap" if carrier == CARBON else what
             amount, unit = amount * units.hours, TONNE if carrier == CARBON else units.gas_unit
@@ -46,9 +48,12 @@ def require_balance(outcome: Outcome) -> Outcome:
         line += f": {what} by {amount:,.6g} {unit}"
         if any(network.carrier == carrier for network in stage.networks):
             line += f" at {', '.join(good.location for good, _ in found[:_SHOWN])}"
+        reserves = set(RESERVES.values()) - {carrier}
         near = [limit for limit in limits if limit.period in (period, *_STRETCHES)] or limits
         nearest = sorted(own, key=lambda limit: abs(limit[2] - period))
         causes = dict.fromkeys(f"{member.name} ({kind} in period {t + offset})" for member, kind, t in nearest)
+        scarce = (g for g, price in zip(stage.goods, prices, strict=True) if price > 0.01 and g.period == period)
+        causes |= {f"the requirement for {g.carrier.replace('_', ' ')}": None for g in scarce if g.carrier in reserves}
         causes |= dict.fromkeys(
             "the carbon cap" if x.carrier == CARBON else f"{_element(x)} {x.name} ({x.limit})" for x in near
         )

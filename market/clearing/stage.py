@@ -1,6 +1,6 @@
 """One market to be cleared: who is in it, with which problems, and what came of it."""
 
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -22,6 +22,14 @@ T = TypeVar("T")
 Rounds: TypeAlias = Generator[None, None, T]  # pauses after each round of an auction, and returns a T
 Schedule: TypeAlias = dict[Participant, Vector]
 BOTH_STAGES = "both"  # the name of one market for day-ahead and all scenarios
+AS_FORECAST = "as forecast"  # that of a scenario in which nothing deviates
+Areas: TypeAlias = Mapping[tuple[str, str], str]  # where each carrier at each place is priced, if not there
+
+
+def priced(good: Good, areas: Areas) -> Good:
+    """The good whose price applies. Areas are day-ahead only."""
+    area = None if good.scenario else areas.get(good[:2])
+    return good if area is None else good._replace(location=area)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,32 +38,36 @@ class Stage:
     scenario: str
     problems: dict[Participant, Problem]
     goods: list[Good]  # those with a price of their own
-    index: dict[Good, int]  # the price that applies to each good that anybody trades
-    rows: dict[Participant, Indices]  # the same for each participant's goods
+    index: dict[Good, int]  # their numbers
+    areas: Areas
+    rows: dict[Participant, Indices]  # the price that applies to each of a participant's goods
     cohorts: dict[Cohort, Indices]  # and for those of each cohort's members in turn
     scale: Scale  # those of all its figures
 
     @staticmethod
-    def of(name: str, problems: dict[Participant, Problem], uniform: Sequence[str], scale: Scale) -> "Stage":
-        """`uniform` names the carriers that have one day-ahead price although the case has a network."""
-
-        def priced(good: Good) -> Good:
-            return good._replace(location=EVERYWHERE) if good.carrier in uniform and not good.scenario else good
-
+    def of(name: str, problems: dict[Participant, Problem], areas: Areas, scale: Scale) -> "Stage":
         lists = {id(problem.goods): problem.goods for problem in problems.values()}  # neighbours share one
-        traded = {good: priced(good) for own in lists.values() for good in own}
+        traded = {good: priced(good, areas) for own in lists.values() for good in own}
         goods = list(dict.fromkeys(traded.values()))
-        number = {good: i for i, good in enumerate(goods)}
-        index = number | {good: number[price] for good, price in traded.items()}
-        numbered = {key: np.array([index[good] for good in own]) for key, own in lists.items()}
+        index = {good: i for i, good in enumerate(goods)}
+        numbered = {key: np.array([index[traded[good]] for good in own]) for key, own in lists.items()}
         rows = {member: numbered[id(problem.goods)] for member, problem in problems.items()}
         kinds = [Cohort({m: problems[m] for m in members}) for members in alike_in(problems, [problems])]
         cohorts = {cohort: np.concatenate([rows[m] for m in cohort.members]) for cohort in kinds}
-        return Stage(name, "", problems, goods, index, rows, cohorts, scale)
+        return Stage(name, "", problems, goods, index, areas, rows, cohorts, scale)
 
     def given(self, number: int, scenario: str, schedule: dict[Participant, Vector]) -> "Stage":
         problems = {member: problem.given(number, schedule.get(member)) for member, problem in self.problems.items()}
         return replace(self, scenario=scenario, problems=problems)
+
+    def as_forecast(self, weights: Vector, schedule: Schedule) -> "Stage":
+        """The balancing market if all that is uncertain turned out as forecast."""
+        problems = {m: replace(p, outcomes=m.foreseen(p, weights)[None]) for m, p in self.problems.items()}
+        return replace(self, problems=problems).given(0, AS_FORECAST, schedule)
+
+    def committed(self, status: Schedule) -> "Stage":
+        """With these plants on and off for good."""
+        return self.anew({plant: self.problems[plant].committed(own) for plant, own in status.items()})
 
     def revised(self, member: Participant, program: Program) -> "Stage":
         return replace(self, problems=self.problems | {member: replace(self.problems[member], program=program)})
@@ -84,10 +96,8 @@ class Stage:
 
     def numbers_of(self, goods: Sequence[Good]) -> Indices:
         """Which of this market's prices applies to each of any goods; −1 if it is not traded here."""
-        index = self.index
-        return np.array(
-            [index[g] if g in index else index.get(g._replace(location=EVERYWHERE), -1) for g in goods], int
-        )
+        index, own = self.index, [priced(good, self.areas) for good in goods] if self.areas else goods
+        return np.array([index[g] if g in index else index.get(g._replace(location=EVERYWHERE), -1) for g in own], int)
 
     def prices_of(self, goods: Sequence[Good], prices: Vector) -> Vector:
         return np.append(prices, 0)[self.numbers_of(goods)]

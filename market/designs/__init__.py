@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 _FILES = {module.name.replace("_", "-"): module.name for module in pkgutil.iter_modules(__path__)}
 DESIGNS = tuple(dict.fromkeys([BASELINE, IDEAL, *sorted(_FILES)]))
+ON_REQUEST = ("wind-cap",)  # a comparison has these only if asked, so that programs keep their rows
+COMPARED = tuple(name for name in DESIGNS if name not in ON_REQUEST)
 
 
 def design_named(name: str) -> "Design":

@@ -14,7 +14,7 @@ class Stochastic(Design):
         "chosen with all balancing markets in view, for the least expected cost. "
         "Wind may be scheduled up to the farm's capacity."
     )
-    offers = frozenset({Feature.NODAL, Feature.ONE_MODEL})
+    offers = frozenset({Feature.NODAL, Feature.ONE_MODEL, Feature.COMMITMENT})
     stochastic, effort = True, 1
 
     def contains(self, other: Design) -> bool:

@@ -6,7 +6,6 @@ subject to  Σ heat_rate · output ≤ cap, for each area and period, day-ahead
 
 from seqeq.agents.messages import Good
 from seqeq.market.bilevel import BilevelDesign
-from seqeq.market.central.sequence import clear_day_ahead
 from seqeq.market.clearing import Schedule, Setup
 from seqeq.market.search.lower_level import LowerLevel
 from seqeq.market.search.master import Master
@@ -25,14 +24,7 @@ class VolumeBased(BilevelDesign):
 
     def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:
         """Cap a group at what it should burn, but only where it would otherwise burn more."""
-        allowed, caps = self.signal.fuel_use(setup.case, schedule), dict[Good, float]()
-        while True:
-            cleared = clear_day_ahead(self.signal.posted_in(setup, caps), ranges=False)
-            burnt = self.signal.fuel_use(setup.case, cleared.schedule)
-            over = {right for right, cap in allowed.items() if burnt[right] > cap + 1e-7 * (1 + abs(cap))}
-            if over <= caps.keys():
-                return caps
-            caps = {right: cap for right, cap in allowed.items() if right in caps or right in over}
+        return self.binding(setup, self.signal.fuel_use(setup.case, schedule), {})
 
 
 DESIGN = VolumeBased()

@@ -11,7 +11,7 @@ from seqeq.market.results.result import TABLES, Result
 
 def findings(result: Result, summary: dict[str, Any]) -> dict[str, Any]:
     design = design_named(summary["design"])
-    signal = ("price" if design.signal.priced else "cap", design.signal.by) if design.signal else (None, None)
+    signal = (design.signal.kind, design.signal.by) if design.signal else (None, None)
     return audit(result.case, Rules(design.stochastic, *signal), summary, {t: getattr(result, t) for t in TABLES})
 
 

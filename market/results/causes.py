@@ -18,7 +18,7 @@ def unusual_prices(case: Case, prices: pd.DataFrame, limits: pd.DataFrame) -> pd
     """A gas-fired plant offers at its local gas price. Shedding costs are left out, so that scarcity is explained."""
     found, scale, length = [], Scale.of(case), len(case.windows[0])
     binding = dict(iter(limits.groupby(_MARKET)))
-    for market, posted in prices.groupby(_MARKET, sort=False):
+    for market, posted in prices[prices["carrier"].isin(CARRIERS)].groupby(_MARKET, sort=False):
         low, high = _offer_range(case, posted, day_ahead=market[0] == "day_ahead")
         slack = 1e-6 * (scale.prices(posted["carrier"]) + posted["price"].abs())
         outside = (posted["price"] < low - slack) | (posted["price"] > high + slack)

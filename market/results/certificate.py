@@ -10,7 +10,7 @@ from seqeq.agents.cohort import Cohort, alike_in
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
 from seqeq.agents.lp.problem import two_stage
 from seqeq.agents.operator import Operator
-from seqeq.market.clearing import BOTH_STAGES, Dispatch, Outcome
+from seqeq.market.clearing import BOTH_STAGES, Dispatch, Outcome, Setup
 from seqeq.market.clearing.regret import Limit, Only, Regret, RegretCheck, operators
 from seqeq.market.results.result import Certificate
 from seqeq.market.results.settlement import values_of_positions
@@ -58,6 +58,7 @@ class Proof(NamedTuple):
     regrets: pd.DataFrame
     limits: pd.DataFrame  # the operators' binding ones
     cut_short: bool  # the deadline alone kept the certificate from holding
+    uplifts: pd.DataFrame | None = None
 
 
 def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
@@ -92,17 +93,27 @@ def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
     place = {key: i for i, key in enumerate([*markets, *(member.name for member in setup.members)])}
     regrets = sorted((a for each in checks for a in each.regrets), key=lambda a: (place[a[:2]], place[a.name]))
     limits = sorted((x for each in checks for x in each.limits), key=lambda x: (place[x[:2]], rank_of(x.carrier)))
-    scale = setup.scale
-    unit_of = {member.name: scale.rate(member.carrier) for member in setup.members}
-    certificate = judge(dispatch.outcomes, regrets, unit_of)
+    certificate = judge(dispatch.outcomes, regrets, {m.name: setup.scale.rate(m.carrier) for m in setup.members})
     cut_short = certificate.holds and not all(check.finished for check in checks)
-    table = pd.DataFrame(limits, columns=Limit._fields).astype({"period": int, "shadow_price": float})
-    table["shadow_price"] *= np.where(table["limit"].isin(ON_PRESSURE), scale.money, scale.prices(table["carrier"]))
-    examined = pd.DataFrame(regrets, columns=Regret._fields)
+    certificate = replace(certificate, holds=False) if cut_short else certificate
+    return Proof(certificate, regrets_table(regrets, setup), limits_table(limits, setup), cut_short)
+
+
+def regrets_table(regrets: list[Regret], setup: Setup) -> pd.DataFrame:
+    table, scale = pd.DataFrame(regrets, columns=Regret._fields), setup.scale
     if scale and regrets:
-        examined[["profit", "best_profit", "dual_value", "regret"]] *= scale.money
-        examined["violation"] *= examined["name"].map(unit_of)
-    return Proof(replace(certificate, holds=False) if cut_short else certificate, examined, table, cut_short)
+        table[["profit", "best_profit", "dual_value", "regret"]] *= scale.money
+        table["violation"] *= table["name"].map({member.name: scale.rate(member.carrier) for member in setup.members})
+    return table
+
+
+def limits_table(limits: list[Limit], setup: Setup) -> pd.DataFrame:
+    table, scale = (
+        pd.DataFrame(limits, columns=Limit._fields).astype({"period": int, "shadow_price": float}),
+        setup.scale,
+    )
+    table["shadow_price"] *= np.where(table["limit"].isin(ON_PRESSURE), scale.money, scale.prices(table["carrier"]))
+    return table
 
 
 def _examine_plans(dispatch: Dispatch, state_prices: list[Vector], check: RegretCheck) -> RegretCheck:

@@ -11,7 +11,11 @@ COLUMNS = {
     "stores": [*_MARKET, "name", "carrier", "charge", "discharge", "level", "burnt"],
     "rights": [*_MARKET, "fuel_zone", "price"],
     "own_trades": [*_MARKET, "name", "carrier", "location", "quantity", "cost"],
+    "reserves": ["period", "name", "up", "down"],
+    "commitment": ["period", "name", "on", "start", "stop"],
+    "uplifts": ["name", "kind", "profit", "best_profit", "uplift", "make_whole"],
 }
+IF_USED = "reserves", "commitment", "uplifts"  # the tables that are stored only if they have rows
 
 
 def stores(case: Case, schedule: pd.DataFrame, scale: Scale) -> pd.DataFrame:

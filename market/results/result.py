@@ -39,7 +39,7 @@ class Cost:
 @dataclass(frozen=True)
 class Certificate:
     holds: bool
-    max_regret: float  # that any agent could gain in any market by another plan
+    max_regret: float  # that any agent could gain in any market by another plan; with commitment, the largest uplift
     max_imbalance: float  # by which any good's sales and purchases differ
     max_duality_gap: float  # between any agent's profit and the dual side of its strong-duality identity
     max_violation: float  # of any agent's own constraints
@@ -77,6 +77,9 @@ class Result(Plottable):
     stores: pd.DataFrame = field(default_factory=_empty("stores"))
     rights: pd.DataFrame = field(default_factory=_empty("rights"))
     own_trades: pd.DataFrame = field(default_factory=_empty("own_trades"))
+    reserves: pd.DataFrame = field(default_factory=_empty("reserves"))
+    commitment: pd.DataFrame = field(default_factory=_empty("commitment"))
+    uplifts: pd.DataFrame = field(default_factory=_empty("uplifts"))
 
     def __repr__(self) -> str:
         total = self.case.units.cash(self.expected_cost.total)
@@ -116,7 +119,7 @@ class Result(Plottable):
 
     def save(self, folder: str | Path) -> None:
         """Write the result whole or not at all. An earlier result there is replaced; other files stay."""
-        tables = {table: getattr(self, table) for table in TABLES}
+        tables = {t: getattr(self, t) for t in TABLES if t not in derived.IF_USED or len(getattr(self, t))}
         owned = [UNFINISHED, *(f"{table}.{kind}" for table in TABLES for kind in ("csv", "parquet"))]
         STORED.save(folder, self.summary, tables, {"case": self.case}, owned, self._large)
 
@@ -144,8 +147,10 @@ def load_result(folder: str | Path) -> Result:
         del summary["format"], summary["case"], summary["rounds"]
         cost, certificate = Cost(**summary.pop("expected_cost")), Certificate(**summary.pop("certificate"))
         plain = {key: summary.pop(key) for key in ("design", "engine", "status", "lower_bound", "seconds")}
-    files = {table: Path(folder, f"{table}.csv") for table in TABLES}
-    older = "audit" not in summary and not all(files[table].exists() for table in derived.COLUMNS)
+    files = {
+        t: Path(folder, f"{t}.csv") for t in TABLES if t not in derived.IF_USED or any(Path(folder).glob(f"{t}.*"))
+    }
+    older = "audit" not in summary and not all(files[table].exists() for table in files.keys() & derived.COLUMNS)
     tables = {table: _read(file) for table, file in files.items() if not (older and table in derived.COLUMNS)}
     case = load_case(Path(folder, "case"))
     if older:

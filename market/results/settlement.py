@@ -8,7 +8,7 @@ from scipy import sparse
 
 from seqeq.agents.messages import Good
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing import Dispatch, Outcome
+from seqeq.market.clearing import Dispatch, Outcome, Stage
 from seqeq.solver import Matrix, Vector
 
 
@@ -26,7 +26,14 @@ def day_ahead_prices(dispatch: Dispatch, goods: list[Good]) -> Vector:
 
 def values_of_positions(day_ahead: Outcome, later: Outcome) -> dict[Participant, float]:
     """What each participant's day-ahead sales are worth at a balancing market's prices."""
-    return dict(zip(day_ahead.plans, (day_ahead.positions_in(later.stage) @ later.prices).tolist(), strict=True))
+    values = dict(zip(day_ahead.plans, (day_ahead.positions_in(later.stage) @ later.prices).tolist(), strict=True))
+    return values | dict.fromkeys(_absent(day_ahead.stage, later.stage), 0.0)
+
+
+def _absent(first: Stage, later: Stage) -> list[Participant]:
+    """The networks that stay out of the day-ahead market, or enter it only with the limits between zones."""
+    pooled = {carrier for carrier, _ in first.areas}
+    return [network for network in later.networks if network.carrier in pooled]
 
 
 def profits(dispatch: Dispatch) -> pd.DataFrame:
@@ -69,10 +76,10 @@ def _without_lookahead(dispatch: Dispatch) -> Dispatch:
 def _day_ahead_positions(dispatch: Dispatch) -> tuple[dict[Participant, float], Matrix]:
     """What each participant is paid day-ahead, and in the same order what it has sold, by the goods of balancing."""
     first, later = dispatch.day_ahead, dispatch.setup.balancing
-    sold = first.positions_in(later)
-    revenue = {m: float(first.prices[first.stage.rows[m]] @ first.sales(m)) for m in first.plans}
+    absent = _absent(first.stage, later)
+    sold = first.positions_in(later)[np.flatnonzero([member not in absent for member in first.plans])]
+    revenue = {m: float(first.prices[first.stage.rows[m]] @ first.sales(m)) for m in first.plans if m not in absent}
     # A network that stayed out of the day-ahead market has still promised to deliver what was traded there.
-    absent = [network for network in later.networks if network not in first.plans]
     promised = [np.where(later.carriers == network.carrier, -sold.sum(axis=0), 0) for network in absent]
     for network, deliveries in zip(absent, promised, strict=True):
         revenue[network] = float(first.stage.prices_of(later.goods, first.prices) @ deliveries)

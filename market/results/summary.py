@@ -21,9 +21,20 @@ from seqeq.market.results.result import Certificate, Cost, Result, expected_prof
 from seqeq.market.results.settlement import profits, scenario_costs
 from seqeq.market.results.status import INTERRUPTED, status_of
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.goods import POWER
+from seqeq.scenarios.scale import tidy
 from seqeq.scenarios.windows import window_of
 
 LARGE_WEYMOUTH_ERROR = 0.01
+_SPLIT = (
+    "Redispatch is what one more balancing market costs, in which wind, demand and availability turn out as forecast. "
+    "The forecast error costs the rest of the expected balancing cost."
+)
+_BY_BUS = (
+    "Planned for all scenarios, a day-ahead price includes the expected balancing price at its bus. So it can differ "
+    "within a zone, and the congestion rent includes that of the lines there."
+)
+_UNSPLIT = "The schedule cannot be delivered if the forecast comes true, so redispatch has no cost of its own."
 _CANNOT_BURN = "A store that can do only one at a time could not, so the cost may be too low. stores.csv shows when."
 
 
@@ -53,7 +64,9 @@ def settled(dispatch: Dispatch, proof: Proof) -> Result:
         "stores": derived.stores(case, schedule, setup.scale),
         "rights": tables.rights(dispatch),
         "own_trades": tables.own_trades(dispatch),
-    }
+        "reserves": tables.reserves(dispatch.day_ahead),
+        "commitment": tables.commitment(setup),
+    } | ({} if proof.uplifts is None else {"uplifts": proof.uplifts})
     found: dict[str, Any] = {}
     notes = [*_notes(dispatch, proof.certificate), *status.notes]
     if not case.window:  # a long run is described as a whole
@@ -66,6 +79,7 @@ def settled(dispatch: Dispatch, proof: Proof) -> Result:
         **found,
         **({"scaled_by": setup.scale.factors | {"money": money}} if setup.scale.rescales else {}),
         **dispatch.details,
+        **_zones(dispatch, made["profits"], float(weights @ costs["balancing"])),
         "notes": notes,
         "versions": dict(_versions()),
     }
@@ -123,6 +137,23 @@ def _burnt(case: Case, stores: pd.DataFrame) -> dict[str, float]:
     return burnt
 
 
+def _zones(dispatch: Dispatch, earned: pd.DataFrame, balancing: float) -> dict[str, Any]:
+    setup, foreseen = dispatch.setup, dispatch.foreseen
+    if setup.options.day_ahead != "zonal":
+        return {}
+    redispatch = foreseen.cost_until(setup.case.kept) * setup.scale.money if foreseen and foreseen.clears else None
+    grid = [network.name for network in setup.balancing.networks if network.carrier == POWER.name]
+    found = {
+        "congestion_rent": float(
+            tidy(earned["day_ahead"][earned["name"].isin(grid)][:1].sum() / setup.scale.money, setup.scale.money)
+        ),
+        "redispatch": redispatch,
+    }
+    return {
+        "zonal": found | {"forecast_error": None if redispatch is None else balancing - redispatch, "method": _SPLIT}
+    }
+
+
 def _options(dispatch: Dispatch) -> dict[str, Any]:
     setup, options = dispatch.setup, dispatch.setup.options
     used = {name: getattr(options, name) for name in ("day_ahead", "gas_physics")}
@@ -134,6 +165,8 @@ def _options(dispatch: Dispatch) -> dict[str, Any]:
         used["ties"] = options.ties if setup.searches else "pro-rata"
     if setup.searches and Feature.FREE_BUDGET in design_named(options.design).offers:
         used["budget"] = options.budget
+    if dispatch.committed:
+        used["commitment_prices"] = options.commitment_prices
     return used
 
 
@@ -159,6 +192,10 @@ def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
 
 def _notes(dispatch: Dispatch, certificate: Certificate) -> list[str]:
     notes = [*dispatch.notes, *(note for outcome in dispatch.outcomes for note in outcome.notes)]
+    if dispatch.setup.options.day_ahead == "zonal" and dispatch.setup.stochastic:
+        notes.append(_BY_BUS)
+    if dispatch.foreseen and not dispatch.foreseen.clears:
+        notes.append(_UNSPLIT)
     if dispatch.setup.deadline.interrupted:
         notes.append(INTERRUPTED)
     if dispatch.approximate and not certificate.holds:

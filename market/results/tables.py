@@ -1,6 +1,6 @@
 """Lay the outcomes of a run out as tidy tables."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import chain
 from typing import Any
 
@@ -8,22 +8,24 @@ import numpy as np
 import pandas as pd
 
 from seqeq.agents.kinds.consumer import Consumer
-from seqeq.agents.kinds.producer import Regulating
+from seqeq.agents.kinds.producer import Producer, Regulating
 from seqeq.agents.kinds.rights import FUEL_LIMIT, RightsSeller
 from seqeq.agents.kinds.storage import Storage
 from seqeq.agents.kinds.wind import WindProducer
-from seqeq.agents.messages import HORIZON
 from seqeq.agents.operator import Operator
-from seqeq.market.clearing import Dispatch, Outcome
+from seqeq.agents.participant import Participant
+from seqeq.market.clearing import Dispatch, Outcome, Setup
 from seqeq.market.designs import design_named
 from seqeq.market.results.derived import COLUMNS
 from seqeq.market.results.settlement import day_ahead_prices
-from seqeq.scenarios.goods import CARBON, CARRIERS, rank_of
+from seqeq.scenarios.goods import CARBON, CARRIERS, POWER, RESERVES
 from seqeq.scenarios.scale import tidy
 
 _FLOWS = ["period", "element", "name", "flow", "inflow", "outflow", "pressure", "linepack", "weymouth_error"]
+_PRICED = {good: rank for rank, good in enumerate([*CARRIERS, *RESERVES.values()])}
 _DESCRIBED = Regulating, WindProducer, Storage, Consumer, Operator, RightsSeller
 _READINGS = {"power_flow": ("line", "flow"), "gas_flow": ("pipe", "flow"), "pressure": ("node", "pressure")}
+_READINGS |= {"transfer": ("transfer", "flow")}
 _READINGS |= {"inlet_pressure": ("pipe", "pressure")} | {c: ("pipe", c) for c in ("inflow", "outflow", "linepack")}
 
 
@@ -47,10 +49,10 @@ def prices(dispatch: Dispatch) -> pd.DataFrame:
     for outcome in dispatch.outcomes:
         goods, values = outcome.stage.goods, outcome.prices
         if outcome is dispatch.day_ahead and dispatch.state_prices is not None:
-            goods = dispatch.setup.balancing.goods
+            goods = [*dispatch.setup.balancing.goods, *(good for good in goods if good.carrier in RESERVES.values())]
             values = day_ahead_prices(dispatch, goods)
-        rows = [i for i, good in enumerate(goods) if good.carrier in CARRIERS]
-        rows.sort(key=lambda i: (goods[i].period, rank_of(goods[i].carrier)))
+        rows = [i for i, good in enumerate(goods) if good.carrier in _PRICED]
+        rows.sort(key=lambda i: (goods[i].period, _PRICED[goods[i].carrier]))
         part: dict[str, Any] = {f: [getattr(goods[i], f) for i in rows] for f in ("period", "carrier", "location")}
         factors = outcome.stage.scale.prices(part["carrier"])
         for column, vector in (("price", values), ("low", outcome.low), ("high", outcome.high)):
@@ -60,10 +62,10 @@ def prices(dispatch: Dispatch) -> pd.DataFrame:
 
 
 def flows(outcomes: list[Outcome]) -> pd.DataFrame:
-    """A row for each line, pipe and gas node. A pipe's pressure is that at its from end, after any compressor."""
+    """A row for each line, border, pipe and gas node. A pipe's pressure is that after any compressor."""
     parts = []
     for outcome in outcomes:
-        for network in outcome.stage.networks:
+        for network in (own for own in outcome.stage.networks if outcome.stage.problems[own].readings):
             problem, plan = outcome.stage.problems[network], outcome.plans[network]
             rows: dict[tuple[int, str, str], int] = {}
             part: dict[str, Any] = {column: np.full(len(problem.readings), np.nan) for column in _FLOWS[3:]}
@@ -104,18 +106,35 @@ def rights(dispatch: Dispatch) -> pd.DataFrame:
 
 
 def signals(dispatch: Dispatch) -> pd.DataFrame:
-    """χ by period and group, the price of the right to burn gas, and what the plants pay the operator for it."""
-    setup, outcome, scale, rows = dispatch.setup, dispatch.day_ahead, dispatch.setup.scale, []
-    if signal := design_named(setup.options.design).signal:
-        posted, used = setup.seller.rights if setup.seller else {}, signal.fuel_use(setup.case, outcome.schedule)
-        for right in [right for right in posted if right.period == HORIZON]:
-            used[right] = sum(used[right._replace(period=t)] for t in setup.case.periods[: setup.case.kept])
-        prices = outcome.stage.prices_of(list(used), outcome.prices) + 0.0
-        for (right, fuel), price in zip(used.items(), prices, strict=True):
-            value = posted.get(right, 0.0 if signal.priced else np.nan) * signal.seller.factor(scale)
-            figures = value, price * scale.price("gas"), fuel * scale.amount("gas"), price * fuel * scale.money
-            rows.append((right.period or "all", right.location, *figures))
+    signal = design_named(dispatch.setup.options.design).signal
+    rows = signal.rows(dispatch.setup, dispatch.day_ahead) if signal else []
     return pd.DataFrame(rows, columns=["period", "group", "signal", "price", "fuel", "payment"])
+
+
+def reserves(outcome: Outcome) -> pd.DataFrame:
+    """What each plant that can hold any holds."""
+    plants = [member for member in outcome.plans if isinstance(member, Producer) and member.reserves]
+    held, count = [], len(outcome.schedule[plants[0]]) if plants else 0
+    for plant in plants:
+        read = (outcome.stage.problems[plant].meter @ outcome.plans[plant]).reshape(-1, count)
+        held.append([dict(zip(plant.reserves, read, strict=True)).get(way, np.zeros(count)) for way in RESERVES])
+    return _by_plant("reserves", plants, tidy(np.array(held), outcome.stage.scale.rate(POWER.name)))
+
+
+def commitment(setup: Setup) -> pd.DataFrame:
+    return _by_plant(
+        "commitment", [*setup.status], np.array([own.reshape(3, -1) for own in setup.status.values()], int)
+    )
+
+
+def _by_plant(table: str, plants: Sequence[Participant], figures: Any) -> pd.DataFrame:
+    """`figures` are plants by columns by periods."""
+    if not plants:
+        return pd.DataFrame(columns=COLUMNS[table])
+    periods = np.arange(1, figures.shape[2] + 1)
+    columns = [periods.repeat(len(plants)), [p.name for p in plants] * len(periods)]
+    columns += [own.ravel() for own in figures.transpose(1, 2, 0)]
+    return pd.DataFrame(dict(zip(COLUMNS[table], columns, strict=True)))
 
 
 def own_trades(dispatch: Dispatch) -> pd.DataFrame:

@@ -3,8 +3,9 @@
 A plant's fuel price is the gas price, plus the signal, plus the prices of its zone's limits. A power price is always
 some offer's marginal cost, or belongs to the fuel price at which two offers change places. That proves the bounds as
 long as the groups that share a fuel price are nested. Where they overlap, a price can be handed on from group to
-group: the bounds then allow one more step for each, which has no proof. Nor is there one with ramps, stores, links, a
-carbon cap or users' agents: there the bounds are drawn wide around the prices met under many signals.
+group: the bounds then allow one more step for each, which has no proof. Nor is there one with ramps, stores, links,
+reserves, zones, a carbon cap or users' agents: there the bounds are drawn wide around the prices met under many
+signals.
 """
 
 from dataclasses import dataclass
@@ -74,7 +75,12 @@ class _Period:
 
 @lru_cache(maxsize=1)
 def price_bounds(level: LowerLevel) -> PriceBounds:
-    return _derived(level) if level.plain and all(good.period >= HORIZON for good in level.goods) else _sampled(level)
+    bounds = _derived(level) if level.plain and all(good.period >= HORIZON for good in level.goods) else _sampled(level)
+    if level.signal.carrier == "power":  # a cap on wind, which costs nothing, is worth the price of power
+        for i, cap in enumerate(level.signals, len(level.demand)):
+            own = [(good.carrier, good.period) == ("power", cap.period) for good in level.goods]
+            bounds.high[i] = bounds.high[: len(own)][own].max(initial=0)
+    return bounds
 
 
 def _sampled(level: LowerLevel) -> PriceBounds:
@@ -144,7 +150,8 @@ def big_m_caveats(level: LowerLevel, scale: Scale) -> tuple[str, ...]:
     why = (
         why
         if level.plain
-        else "With ramps, stores, links, flexible demand, a carbon cap or your own agents no limit on prices is proven"
+        else "With ramps, stores, links, flexible demand, reserves, zones, a carbon cap or your own agents no limit on "
+        "prices is proven"
     )
     return (
         f"{why}, so the search and its bound cover only signals within estimated price limits: power up to "

@@ -10,7 +10,7 @@ from seqeq.market.central.lp import Central
 from seqeq.market.central.pyomo_models import day_ahead_model, with_scenarios
 from seqeq.market.central.sequence import clear_balancing, clear_day_ahead, none_found, starting_points
 from seqeq.market.clearing import Dispatch, Outcome, Setup, finish
-from seqeq.market.clearing.two_stage import EQUILIBRIUM_GAP, completed, priced_in_advance
+from seqeq.market.clearing.two_stage import EQUILIBRIUM_GAP, completed, priced_in_advance, split_by_scenario
 from seqeq.market.search.benders import Benders
 from seqeq.market.search.master import Master
 from seqeq.market.search.monolithic import solve_whole, supports
@@ -29,6 +29,8 @@ class _Optimum(NamedTuple):
 
 
 def clear_at_once(setup: Setup) -> Dispatch:
+    if setup.planned:
+        return finish(completed(split_by_scenario(setup, setup.planned), Central()))
     stage, options = setup.day_ahead, setup.options
     try:
         usual = clear_day_ahead(setup.sequential(), ranges=False)

@@ -8,7 +8,7 @@ import pandas as pd
 from seqeq.market.results.result import TABLES, Result
 from seqeq.scenarios.case import Case, State
 
-_BY_WINDOW = "rounds", "audits", "limits", "rights", "signals"  # these have rows that are for no one period
+_BY_WINDOW = "rounds", "audits", "limits", "rights", "signals", "uplifts"  # these have rows that are for no one period
 
 
 class Piece(NamedTuple):
@@ -31,7 +31,7 @@ def piece_of(result: Result) -> Piece:
     return Piece(result.summary, tables)
 
 
-def state_after(piece: Piece, case: Case, period: int) -> State:
+def state_after(piece: Piece, case: Case, period: int, before: State) -> State:
     """Where every market of the window ended. A day-ahead market without the pipes has no use for their linepack."""
     markets = ["", *case.probabilities]
 
@@ -49,7 +49,7 @@ def state_after(piece: Piece, case: Case, period: int) -> State:
     uncertain = {
         name: own[:, period - 1 : period] for name, own in available.items() if own is not None and len(own) > 1
     }
-    return {
+    return _commitment_after(piece.tables["commitment"], case, period, before) | {
         "output": last("schedule", "quantity", plants),
         "lost": {name: np.append(0, (case.expected(own) - own).clip(0)) for name, own in uncertain.items()},
         "level": last("stores", "level", {store.name: (0, store.volume) for store in case.rows("storage")}),
@@ -57,8 +57,21 @@ def state_after(piece: Piece, case: Case, period: int) -> State:
     }
 
 
+def _commitment_after(rows: pd.DataFrame, case: Case, period: int, before: State) -> dict[str, dict[str, Any]]:
+    """It is the same in every market."""
+    if not (least := {plant.name: plant.min_output for plant in case.rows("generators") if plant.committable}):
+        return {}
+    since = {name: before.get("since", {}).get(name, np.full(1, np.inf)) + len(case.windows[0]) for name in least}
+    since |= {row.name: np.full(1, period + 1 - row.period) for row in rows[rows["start"] != rows["stop"]].itertuples()}
+    return {
+        "on": {row.name: np.full(1, row.on) for row in rows[rows["period"] == period].itertuples()},
+        "since": since,
+        "minimum": {name: case.series_of("min_outputs", name, own)[:, period - 1] for name, own in least.items()},
+    }
+
+
 def independent(case: Case) -> bool:
     """Whether no window depends on the one before."""
     ramped = any(min(plant.ramp_up, plant.ramp_down) < np.inf for plant in case.rows("generators"))
     packed = any(pipe.linepack_constant for pipe in case.rows("pipes"))
-    return not (case.carry_over and (ramped or packed or case.rows("storage")))
+    return not (case.carry_over and (ramped or packed or case.rows("storage") or case.committable))

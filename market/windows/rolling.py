@@ -82,7 +82,7 @@ class LongRun:
             # A window that is cleared anew may end elsewhere, and the later ones would not fit it.
             if not (self._resumed == number - 1 and self._resume(number)):
                 yield number, _cleared(self._task(number, state, self.options.workers, 1))
-            state = state_after(self.pieces[number], self.case, kept[-1])
+            state = state_after(self.pieces[number], self.case, kept[-1], state)
 
     def side_by_side(self) -> Generator[tuple[int, Piece], None, None]:
         options, waiting = self.options, [number for number in self.numbers if not self._resume(number)]
@@ -125,7 +125,7 @@ class LongRun:
     def _task(self, number: int, state: State, threads: int | None, at_once: int) -> Task:
         """A search gets an equal share of the time that is left."""
         seconds = None if self.options.time_limit is None else self._deadline.left
-        if seconds is not None and self._searches:
+        if seconds is not None and (self._searches or self.case.committable):
             seconds /= math.ceil((len(self.numbers) - len(self.pieces)) / at_once)
         elif seconds == 0 and self._grace.passed:
             raise OutOfTimeError(f"window {number} began")

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.cases import textbook
 from seqeq.scenarios.cases.five_unit import five_unit_day, one_hour
 from seqeq.scenarios.cases.ieee300 import ieee300_gas40
 from seqeq.scenarios.cases.rts24 import rts24_gas12
@@ -23,4 +24,9 @@ BUILT_IN: dict[str, Callable[[], Case]] = {
     "rts24-gas12": rts24_gas12,
     "ieee300-gas40": ieee300_gas40,
     "rts-gmlc-week": _rts_gmlc_week,
+    "two-bus": textbook.two_bus,
+    "two-zones": textbook.two_zones,
+    "reserve-3h": textbook.reserve_3h,
+    "scarf-61": textbook.scarf,
+    "commit-3h": textbook.commit_3h,
 }

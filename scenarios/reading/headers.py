@@ -103,9 +103,6 @@ def match_header(
         column = declared.get(fold(name)) if text not in known or text in declared else None
         if column:
             name = column.name
-        elif fold(name) in map(fold, table.refused):
-            faults.add(sheet.source, "this seqeq has no unit commitment. Delete the column, or upgrade.", number, text)
-            continue
         elif fold(name) in map(fold, table.later) and not table.series:
             later.append(quoted(text))
             continue

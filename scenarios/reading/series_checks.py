@@ -15,7 +15,7 @@ def series_are_complete(tables: Tables, faults: Faults) -> None:
     for parsed in (parsed for parsed in tables.values() if parsed.numbers):
         if parsed.table.series and not parsed.series:
             faults.add(parsed.source, f"needs a column for each {parsed.table.series.name}.", parsed.header_row)
-        if parsed.table.series and demand.calendar:
+        if (parsed.table.series or parsed is tables["reserves"]) and demand.calendar:
             check_complete(parsed, demand.calendar.count, faults)
         if any(parsed["scenario"]):
             cells = zip(parsed.numbers, parsed["scenario"], strict=True)

@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Mapping
-from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import pandas as pd
@@ -11,11 +11,12 @@ from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import Units
 from seqeq.scenarios.reading.cells import decimal_mark, read_cell
 from seqeq.scenarios.reading.checks import CHECKS, known_names
+from seqeq.scenarios.reading.market_checks import MARKET_CHECKS
 from seqeq.scenarios.reading.periods import Calendar
 from seqeq.scenarios.reading.series_checks import SERIES_CHECKS
 from seqeq.scenarios.reading.sheets import Sheet
 from seqeq.scenarios.reading.tables import Parsed, parse_table
-from seqeq.scenarios.schema import ANY_SCENARIO, FORMAT, MAX_PERIODS, SETTINGS, TABLES, UNBUILT_COLUMNS, Table
+from seqeq.scenarios.schema import ANY_SCENARIO, FORMAT, MAX_PERIODS, SETTINGS, TABLES, Table
 from seqeq.scenarios.text import fold, later_format, natural_order, nearest, printable, quoted
 
 IMPORTED, NO_GRID = "Imported from", "no grid"  # an importer's description begins so; its remarks name a file or this
@@ -82,8 +83,7 @@ def _parse_all(
         elif sheet:
             known = known_names(tables, table.series.refers_to) if table.series and table.series.refers_to else ()
             calendar = tables["power_demand"].calendar or Calendar(0, units=units)
-            unbuilt = UNBUILT_COLUMNS.get(table.name, ()) if version > 1 else ()
-            tables[table.name] = parse_table(sheet, replace(table, refused=unbuilt), faults, known, calendar)
+            tables[table.name] = parse_table(sheet, table, faults, known, calendar)
         parsed = tables[table.name]
         if table.name in sheets and not sheet:
             parsed.readable = False
@@ -101,6 +101,18 @@ def _parse_all(
 
 def _in_order(parsed: Parsed) -> pd.DataFrame:
     """Rows and series sorted, so that their order in the files cannot matter."""
+    if not parsed.numbers and not parsed.series:
+        return _without_rows(parsed.table).copy()
+    return _sorted(parsed)
+
+
+@lru_cache(maxsize=256)
+def _without_rows(table: Table) -> pd.DataFrame:
+    """Most tables of most cases; pandas takes milliseconds for each."""
+    return _sorted(Parsed(table, ""))
+
+
+def _sorted(parsed: Parsed) -> pd.DataFrame:
     key = [parsed[name] for name in parsed.table.key if name in parsed.values]
     ranks = [{v: rank for rank, v in enumerate(sorted(set(c), key=lambda v: natural_order(str(v))))} for c in key]
     rows = sorted(range(len(parsed.numbers)), key=lambda i: [r[c[i]] for r, c in zip(ranks, key, strict=True)])
@@ -113,10 +125,17 @@ def validated(settings: Mapping[str, Any], sheets: Mapping[str, Sheet | None], l
     """`label` gives the name of an absent table in messages. A sheet that is None could not be read."""
     tables = _parse_all(sheets, settings.get("format", FORMAT), _units(settings), label, faults)
     lasting = list(dict.fromkeys([*map(printable, settings.get("reading_notes", "").splitlines()), *faults.notes]))
-    for check in (*CHECKS, *SERIES_CHECKS):
+    for check in (*CHECKS, *SERIES_CHECKS, *MARKET_CHECKS):
         check(tables, faults)
     if ("carbon_cap" in settings or settings.get("carbon_price")) and not any(tables["generators"]["emission_rate"]):
         faults.note(tables["generators"].source, "no plant has an emission_rate, so carbon costs nothing.")
+    if (
+        sheets.get("transfer_limits")
+        and not tables["transfer_limits"].numbers
+        and len(set(tables["buses"]["zone"])) > 1
+    ):
+        remark = "has no rows, so zones trade up to their lines' capacity. For no trade, give one row a capacity of 0."
+        faults.note(tables["transfer_limits"].source, remark)
     faults.raise_any()
     frames = {name: _in_order(parsed) for name, parsed in tables.items()}
     notes = dict.fromkeys(filter(None, [*_importers_remarks(settings.get("description", "")), *lasting, *faults.notes]))

@@ -10,19 +10,19 @@ from support import shared
 
 slow = pytest.mark.slow
 WAYS = {"open": {"operators": "open"}, "private": {"operators": "private"}, "central": {"engine": "central"}}
-AGENTS = "open", "private"
 every_way = pytest.mark.parametrize("way", WAYS)
 SMALL = [("seq", ""), ("stoch", ""), ("vb", ""), ("vb-gen", ""), ("pb", "--budget free"), ("pb", "")]
 ROWS = [
     *((case, *design, way) for case in ("five-unit-344", "five-unit-387") for design in SMALL for way in WAYS),
-    *(("five-unit-day", *design, way) for design in SMALL for way in AGENTS),
+    *(("five-unit-day", *design, "open") for design in SMALL[:-1]),
+    *(pytest.param("five-unit-day", *design, "private", marks=[slow] * (design[0] != "seq")) for design in SMALL),
+    pytest.param("five-unit-day", "pb", "", "open", marks=slow),
     *(("five-unit-day", design, "", "central") for design in ("seq", "stoch")),
     *((case, "seq", "", way) for case in ("rts24-power-25", "rts24-3") for way in WAYS),
-    *(("rts24-power-25", "stoch", "", way) for way in ("open", "central")),
+    *(pytest.param("rts24-power-25", "stoch", "", way, marks=slow) for way in ("open", "central")),
     *(pytest.param("rts24-3", "stoch", "", way, marks=slow) for way in ("open", "central")),
     *(("rts24-25", "seq", "", way) for way in ("open", "central")),
-    *(("rts24-power-25", design, "", "central") for design in ("vb", "vb-gen")),
-    *(pytest.param("rts24-power-25", d, "", way, marks=slow) for d in ("vb", "vb-gen") for way in AGENTS),
+    *(pytest.param("rts24-power-25", d, "", way, marks=slow) for d in ("vb", "vb-gen") for way in WAYS),
     *(pytest.param(case, "stoch", "", "private", marks=slow) for case in ("rts24-power-25", "rts24-3")),
     pytest.param("rts24-25", "seq", "", "private", marks=slow),
     *(pytest.param("rts24-25", "stoch", "", way, marks=slow) for way in ("open", "central")),
@@ -83,14 +83,16 @@ def test_nodal_day_ahead_costs(way, physics, cost):
     assert result.details["options"]["ties"] == "pro-rata"
 
 
-@pytest.mark.parametrize("built_in", [True, pytest.param(False, marks=slow)])
+@slow
+@pytest.mark.parametrize("built_in", [True, False])
 def test_the_300_bus_case_is_verified(built_in):
     verification = seqeq.verify("ieee300-gas40" if built_in else shared("more-cases", "ieee300-gas40"))
     assert verification.holds
     assert verification.result.expected_cost.total == pytest.approx(10_935_499.50, abs=0.05)
 
 
-@pytest.mark.parametrize("way", ["open", pytest.param("central", marks=slow)])
+@slow
+@pytest.mark.parametrize("way", ["open", "central"])
 def test_the_german_grid_costs_what_it_does_in_pypsa(way):
     result = seqeq.run(shared("more-cases", "scigrid-de"), day_ahead="nodal", **WAYS[way])
     assert (result.status, result.details["options"]["ties"]) == ("optimal", "pro-rata")
@@ -104,19 +106,33 @@ def test_stoch_and_a_week_with_pipes_are_verified():
     assert seqeq.verify(longer(day, 7)).holds
 
 
+QUICK = "mixed-networks", "central"  # the one way in which searches for a signal are not left to the slow tests
 REAL = [
     *((case, "seq", "", way) for case in ("ramp-3h", "outage-3h") for way in WAYS),
     *(
-        pytest.param(case, *design, way, marks=[slow] * (way != "central" and design[0] not in ("seq", "stoch")))
+        pytest.param(case, *design, way, marks=[slow] * (design[0] not in ("seq", "stoch") and (case, way) != QUICK))
         for case in ("mixed-plain", "mixed-networks")
         for design in SMALL
         for way in WAYS
     ),
-    ("gmlc-week", "seq", "", "open"),
-    pytest.param("gmlc-week", "seq", "", "central", marks=slow),
+    *((case, "seq", "", way) for case in ("two-bus", "reserve-3h", "scarf-61", "commit-3h") for way in WAYS),
+    *(("two-bus", "stoch", "", way) for way in WAYS),
+    *((case, "wind-cap", "", way) for case in ("two-bus", "../cases/five-unit-344") for way in WAYS),
+    *(
+        pytest.param(case, "wind-cap", "", way, marks=[slow] * ((case, way) != QUICK))
+        for case in ("../cases/five-unit-day", "mixed-plain", "mixed-networks")
+        for way in WAYS
+    ),
+    *(
+        pytest.param("mixed-zonal", design, options, way, marks=[slow] * (design == "stoch" and way != "central"))
+        for design in ("seq", "stoch")
+        for options in ("", "--day-ahead zonal")
+        for way in WAYS
+    ),
     *(
         pytest.param(case, design, "", way, marks=slow)
         for case, design in (
+            ("gmlc-week", "seq"),
             ("gmlc-day-20", "seq"),
             ("gmlc-day-20", "stoch"),
             ("gmlc-year", "seq"),
@@ -131,7 +147,16 @@ REAL = [
 def test_real_systems(case, design, options, way):
     rows = csv.DictReader(shared("more-cases", "expected.csv").read_text().splitlines())
     (row,) = (row for row in rows if (row["case"], row["design"], row["options"]) == (case, design, options))
-    result = seqeq.run(shared("more-cases", case), design, budget="free" if options else "neutral", **WAYS[way])
+    flags = {options.split()[0][2:].replace("-", "_"): options.split()[1]} if options else {}
+    result = seqeq.run(shared("more-cases", case), design, **flags, **WAYS[way])
     assert (result.status, result.certificate.holds) == ("optimal", True)
     for part in (part for part in ("total", "day_ahead") if row[part]):
         assert getattr(result.expected_cost, part) == pytest.approx(float(row[part]), rel=1e-5)
+
+
+@pytest.mark.parametrize("way", ["open", pytest.param("central", marks=slow)])
+def test_a_day_of_commitment_in_rts_gmlc(way):
+    result = seqeq.run(shared("more-cases", "gmlc-commit"), **WAYS[way])
+    assert (result.status, result.certificate.holds) == ("optimal", True)
+    assert result.expected_cost.day_ahead == pytest.approx(611_448.37, abs=0.01)
+    assert result.summary["commitment"]["hull_cost"] == pytest.approx(609_833.03, abs=0.01)

@@ -35,6 +35,11 @@ def test_the_figures_are_the_published_ones(ours, theirs):
         assert one.settings[setting] == pytest.approx(other.settings[setting])
 
 
+@pytest.mark.parametrize("name", ["two-bus", "reserve-3h", "scarf-61", "commit-3h"])
+def test_the_textbook_cases_are_the_reference_ones(name):
+    assert load_case(name).fingerprint == load_case(shared("more-cases", name)).fingerprint
+
+
 def test_the_300_bus_case_has_the_figures_of_pglib_and_gaslib():
     one, other = load_case("ieee300-gas40"), load_case(shared("more-cases", "ieee300-gas40"))
     other = other.replace(generators=other.generators.query("capacity > 0"))

@@ -48,10 +48,19 @@ def test_the_tables_that_it_lacks_follow_from_the_others():
 
 @pytest.mark.parametrize("path", ["case.xlsx", "windows/case"])
 def test_a_case_of_format_2(path):
-    """It has every table and setting of that format. The cost is that of `tests/oracle.py`, window by window."""
+    """It has every setting of that format. The cost is that of `tests/oracle.py`, window by window."""
     case = seqeq.load_case(SECOND / path)
     assert (case.format, case.notes, str(case.times[1])) == (2, (), "2030-01-07 06:30:00+01:00")
     assert seqeq.run(case).expected_cost.day_ahead == pytest.approx(COST)
+
+
+def test_a_result_with_reserves_zones_and_commitment():
+    """Its case has the tables that the other lacks. The cost is that of `tests/oracle.py`."""
+    stored = seqeq.load_result(SECOND / "markets")
+    assert [len(table) for table in (stored.reserves, stored.commitment, stored.uplifts)] == [6, 6, 6]
+    assert cli("audit", SECOND / "markets").returncode == 0
+    for result in (stored, seqeq.run(stored.case, day_ahead="zonal")):
+        assert result.expected_cost.day_ahead == pytest.approx(7275)
 
 
 def test_a_long_run_with_a_table_in_parquet():

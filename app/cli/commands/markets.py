@@ -12,7 +12,7 @@ import typer
 import seqeq
 from seqeq.cli import flags
 from seqeq.cli.progress import progress_line
-from seqeq.market.designs import DESIGNS
+from seqeq.market.designs import COMPARED
 from seqeq.market.offered import checked
 from seqeq.market.options import BASELINE
 from seqeq.scenarios.errors import InputError
@@ -27,6 +27,7 @@ def run(
     day_ahead: flags.DayAhead = "uniform",
     gas_physics: flags.Physics = "linear",
     ties: flags.TieRule = "operator",
+    commitment_prices: flags.CommitmentPrices = "hull",
     operators: flags.Operators = "auto",
     signal: flags.SignalFile = None,
     route: flags.Route = "auto",
@@ -83,6 +84,7 @@ def verify(
     day_ahead: flags.DayAhead = "uniform",
     gas_physics: flags.Physics = "linear",
     ties: flags.TieRule = "operator",
+    commitment_prices: flags.CommitmentPrices = "hull",
     operators: flags.Operators = "auto",
     signal: flags.SignalFile = None,
     time_limit: flags.TimeLimit = None,
@@ -104,12 +106,13 @@ def verify(
 def compare(
     context: typer.Context,
     case: flags.CaseArgument,
-    designs: Annotated[str, typer.Option(metavar="LIST")] = ",".join(DESIGNS),
+    designs: Annotated[str, typer.Option(metavar="LIST", help="Or all, which adds wind-cap.")] = ",".join(COMPARED),
     engine: flags.Engine = "agents",
     budget: flags.Budget = "neutral",
     day_ahead: flags.DayAhead = "uniform",
     gas_physics: flags.Physics = "linear",
     ties: flags.TieRule = "operator",
+    commitment_prices: flags.CommitmentPrices = "hull",
     operators: flags.Operators = "auto",
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each design.")] = None,
     gap: flags.Gap = None,
@@ -117,7 +120,7 @@ def compare(
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Designs found here are not run again.")] = None,
     as_json: flags.AsJson = False,
 ) -> None:
-    """Run every design, and show what each saves on sequential trading."""
+    """Run the designs, and show what each saves on sequential trading."""
     with progress_line() as progress:
         _load()
         from seqeq.cli import summaries

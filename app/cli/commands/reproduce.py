@@ -7,6 +7,7 @@ import typer
 
 from seqeq.cli.commands.sweep import say
 from seqeq.cli.flags import Format, Processes
+from seqeq.market.designs import COMPARED
 from seqeq.market.options import BASELINE
 from seqeq.scenarios.goods import GAS, MONEY, POWER
 
@@ -60,7 +61,7 @@ def _draw(case: str, out: Path, kind: str, workers: int | None) -> bool:
     from seqeq.report.style import save_chart
 
     vary = {"wind_penetration": PENETRATIONS}
-    swept = sweep(case, vary, designs="all", out=out / "penetration", workers=workers, progress=say)
+    swept = sweep(case, vary, designs=COMPARED, out=out / "penetration", workers=workers, progress=say)
     say("solving for Figures 1 to 4")
     comparison = solve_all(case, (BASELINE, *SIGNALS), workers=workers)
     charts = paper_figures(comparison) | {"cost-by-penetration": swept.plot()}

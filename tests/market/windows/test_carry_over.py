@@ -87,23 +87,23 @@ def test_a_window_that_spans_the_run_changes_nothing(engine, horizon):
     assert window.schedule.equals(whole.schedule)
 
 
-@both_engines
 @pytest.mark.parametrize(("seed", "lookahead"), [(0, 0), (1, 3)])
-def test_pypsa_rolls_the_same_way(engine, seed, lookahead):
+def test_pypsa_rolls_the_same_way(seed, lookahead):
     pytest.importorskip("pypsa")
     rng, periods = np.random.default_rng(seed), range(1, 13)
     plants = [{"name": f"G{i}", "capacity": 60, "ramp_up": 9 + 5 * i, "ramp_down": 45} for i in range(3)]
     costs = {"period": periods} | {plant["name"]: rng.uniform(10, 50, 12) for plant in plants}
     store = {"name": "S", "capacity": 15, "volume": 40, "initial_level": 10, "charge_efficiency": 0.9}
     more = {"offer_prices": costs, "storage": [store], "horizon": 4, "lookahead": lookahead}
-    result = run(rng.uniform(110, 170, 12), [*plants, PEAKER], engine, **more)
+    result = run(rng.uniform(110, 170, 12), [*plants, PEAKER], "agents", **more)
     with warnings.catch_warnings(action="ignore"):
         network = day_ahead_network(result.case, periods)
         solving = {"extra_functionality": restoring(result.case), "log_to_console": False}
         network.optimize.optimize_with_rolling_horizon(horizon=4 + lookahead, overlap=lookahead, **solving)
-    for name, output in network.generators_t.p.items():
-        assert sold(result, name) == pytest.approx(list(output), abs=1e-5)
-    levels = result.stores.query("scenario == ''")["level"]
-    assert list(levels) == pytest.approx(list(network.storage_units_t.state_of_charge["S"]), abs=1e-5)
+    for ours in (result, seqeq.run(result.case, engine="central")):
+        for name, output in network.generators_t.p.items():
+            assert sold(ours, name) == pytest.approx(list(output), abs=1e-5)
+        levels = ours.stores.query("scenario == ''")["level"]
+        assert list(levels) == pytest.approx(list(network.storage_units_t.state_of_charge["S"]), abs=1e-5)
     afresh = seqeq.run(result.case.replace(carry_over=False), engine="central")
     assert afresh.expected_cost.total != pytest.approx(result.expected_cost.total, rel=1e-3)

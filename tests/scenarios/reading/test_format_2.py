@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 
 import seqeq
-from random_cases import real_case, seeds
+from random_cases import market_case, seeds
 
 FILES = {
     "case.toml": 'format = 2\nname = "t"\npower_shedding_cost = 900\nhorizon = 2\n',
@@ -51,7 +51,6 @@ def load(folder, files):
         ("case.toml", "horizon = 2", "horizon = 1.5", "setting horizon: must be a whole number"),
         ("case.toml", "horizon = 2", "lookahead = 2", "setting lookahead: needs a horizon"),
         ("case.toml", "horizon = 2", "period_hours = 0", "setting period_hours: must be at least"),
-        ("generators.csv", "ramp_up", "committable", "row 1, column committable: this seqeq has no unit commitment"),
         ("generators.csv", "cost", "cost (EUR/MWh)", r"the unit must be \$/MWh"),
     ],
 )
@@ -87,7 +86,10 @@ def test_in_memory_only_a_setting_or_a_table_implies_format_2():
 
 @given(seeds)
 def test_a_case_comes_back_as_it_was_saved(tmp_path_factory, seed):
-    case, path = real_case(seed), tmp_path_factory.mktemp("saved") / ("case.xlsx" if seed % 4 == 0 else "case")
+    case, path = (
+        market_case(seed, commitment=True),
+        tmp_path_factory.mktemp("saved") / ("case.xlsx" if seed % 4 == 0 else "case"),
+    )
     case.save(path)
     again = seqeq.load_case(path)
     assert again.settings == case.settings

@@ -1,0 +1,114 @@
+"""A plant that is on or off in each period, in the tight formulation of Morales-España, Gentile and Ramos.
+
+Where no ramp binds, the corners of its relaxation are whole commitments; and with ramps, most are.
+"""
+
+import math
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Integers, Reals, Var, quicksum
+
+from seqeq.agents.lp.ledger import Ledger
+from seqeq.scenarios.case import Case
+from seqeq.solver import Block, Vector
+
+RAMP = "ramp limit"
+
+
+class Commitment:
+    """One plant's rules for starting and stopping. Times are in periods."""
+
+    def __init__(self, unit: SimpleNamespace, case: Case) -> None:
+        count, self.unit = len(case.periods), unit
+        up, down = (max(math.ceil(time - 1e-9), 1) for time in (unit.min_up, unit.min_down))
+        self.times = min(up, count + 1), min(down, count + 1)
+        initially = np.nan if unit.initial_output is None else unit.initial_output > 0
+        self.before = float(case.start_of("on", unit.name, initially)[0])  # NaN if it begins as it likes
+        self._owed = np.arange(count) < (up if self.before else down) - case.start_of("since", unit.name, np.inf)[0]
+        least = case.series_of("min_outputs", unit.name, unit.min_output)[0]
+        earlier = np.append(case.start_of("minimum", unit.name, least[0])[0], least)
+        # The most that it makes in a period in which it starts, and from period 0 on, in the last before it stops.
+        self.after_start, self.before_stop = np.maximum(least, unit.ramp_up), np.maximum(earlier, unit.ramp_down)
+        # The periods in which a start would hold it to a minimum in the next window, which it cannot see.
+        has_minimum = unit.min_output > 0 or unit.name in case.series("min_outputs")
+        self.binds_later = (np.arange(count) + up > case.kept) & bool(case.window and case.carry_over and has_minimum)
+
+    def status(self, on: Vector) -> Vector:
+        """On, starts and stops, as a problem's `status` has them."""
+        change = np.diff(on, prepend=on[0] if np.isnan(self.before) else self.before)
+        return np.concatenate([on, change.clip(0), (-change).clip(0)])
+
+    def figures(self) -> dict[str, Any]:
+        free, was_on = np.isnan(self.before), self.before == 1
+        return {
+            "start_cost": self.unit.start_cost,
+            "no_load_cost": self.unit.no_load_cost,
+            "least_before": float(was_on),
+            "most_before": float(was_on or free),
+            "least_on": 1.0 * (self._owed & was_on),
+            "most_on": 1.0 - (self._owed & (not was_on)),
+            "may_switch": 1.0 - (free & (np.arange(len(self._owed)) == 0)),
+        }
+
+    def ramp_figures(self, low: Vector, high: Vector, span: float, waived: bool) -> dict[str, Any]:
+        """With `waived`, a stop in the first period is not held to what the window before has made."""
+        after_start, before_stop = np.minimum(self.after_start, high), np.minimum(self.before_stop, span)
+        before_stop[0] = span if waived else before_stop[0]
+        return {
+            "rise": min(self.unit.ramp_up, span),
+            "fall": min(self.unit.ramp_down, span),
+            "after_start": after_start,
+            "before_stop": before_stop[:-1],
+            "start_cut": high - after_start,
+            "stop_cut": (high - before_stop[1:]).clip(0),
+            "earlier_low": np.append(0, low[:-1]),
+        }
+
+    def declare(self, block: Block, ledger: Ledger, deciding: bool) -> None:
+        """on_t − on_{t−1} = start_t − stop_t,  Σ starts within min_up ≤ on_t,  Σ stops within min_down ≤ 1 − on_t
+
+        That is decided day-ahead. Balancing has the same variables, and is given their values.
+        """
+        own, periods, (up, down) = ledger.own, ledger.periods, self.times
+        states = {t: (own.least_on[t - 1], own.most_on[t - 1]) for t in periods}
+        block.on = on = Var(periods, within=Integers if deciding else Reals, bounds=states)
+        block.start = start = Var(periods, bounds=lambda _, t: (0, own.may_switch[t - 1]))
+        block.stop = stop = Var(periods, bounds=lambda _, t: (0, own.may_switch[t - 1]))
+        ledger.status = [*on.values(), *start.values(), *stop.values()]
+        for t in periods:
+            block.output[t].setlb(0)
+        block.at_least = Constraint(periods, rule=lambda b, t: b.output[t] >= own.low[t - 1] * on[t])
+        block.at_most = Constraint(periods, rule=lambda b, t: b.output[t] <= own.high[t - 1] * on[t])
+        if not deciding:
+            for way in ("up", "down") if ledger.rules.stochastic else ():  # implied, and tighter for fractions
+                rows = {t: getattr(block, way)[t] <= getattr(own, way)[t - 1] * on[t] for t in periods}
+                block.add_component(f"running_{way}", Constraint(periods, rule=rows))
+            return
+        block.began = Constraint(expr=(own.least_before, on[1] - start[1] + stop[1], own.most_before))
+        block.switches = Constraint(periods[1:], rule=lambda _, t: on[t] - on[t - 1] == start[t] - stop[t])
+        block.min_up = Constraint(periods, rule=lambda _, t: quicksum(start[s] for s in periods[:t][-up:]) <= on[t])
+        stopped = {t: quicksum(stop[s] for s in periods[:t][-down:]) + on[t] <= 1 for t in periods}
+        block.min_down = Constraint(periods, rule=stopped)
+        for t in periods:
+            ledger.cost(t, own.start_cost * start[t] + own.no_load_cost * on[t])
+
+    def declare_ramps(self, block: Block, ledger: Ledger) -> None:
+        """Ramps hold between two periods on. Into a start and out of a stop, the greater of ramp and minimum does."""
+        own, periods, output = ledger.own, ledger.periods, block.output
+        on, start, stop = block.on, block.start, block.stop
+        changes, cuts = {}, {}
+        for t in periods:
+            i, change, stays = t - 1, output[t] - (output[t - 1] if t > 1 else 0), on[t] - start[t]
+            rise = own.rise * stays + own.after_start[i] * start[t] - own.earlier_low[i] * stop[t]
+            fall = own.fall * stays + own.before_stop[i] * stop[t] - own.low[i] * start[t]
+            changes[t] = change - rise, -change - fall
+            cuts[t] = own.start_cut[i] * start[t], own.stop_cut[i] * stop[t + 1] if t < periods[-1] else 0
+        ledger.limit("ramp_up", {t: changes[t][0] for t in periods}, None, own.more_rise, doc=RAMP)
+        ledger.limit("ramp_down", {t: changes[t][1] for t in periods}, None, own.more_fall, doc=RAMP)
+        # A plant that must stay on cannot start in the last period before a stop, so one row serves for both.
+        named = {"switching": [0, 1]} if self.times[0] > 1 else {"starting": [0], "stopping": [1]}
+        for name, parts in named.items():
+            rows = {t: output[t] + sum(cuts[t][part] for part in parts) <= own.high[t - 1] * on[t] for t in periods}
+            block.add_component(name, Constraint(periods, rule=rows))

@@ -1,0 +1,94 @@
+"""Traders' side of a market with commitment: multi-part bids for the schedule, and answers to prices for the hull."""
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.agents.lp.problem import Problem, reach
+from seqeq.agents.messages import Constraints
+from seqeq.agents.operator import OpenOperator
+from seqeq.solver import Deadline, Matrix, Program, Solution, Solver, Vector, picker
+from seqeq.solver.highs import LEAN
+
+_WHOLE = 1e-7  # how far from 0 or 1 a status may lie
+_GAIN = 1e-6, 1e-10  # that is worth an offer: at least this, and this share of the money at stake
+
+
+class MultiPartBidder(OpenOperator):
+    """Sends its costs and its limits as they are: of starting, of running, of ramping, of storing."""
+
+
+class Committer:
+    """One committable plant with its own MILP. It offers a commitment with all the outputs that this allows."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._solver = problem, Solver(problem.program)
+        self._offered: dict[bytes, Matrix] = {}  # by status, in order: its columns from those of the offer
+
+    def best(self, cost: Vector, to_beat: float = np.inf) -> Solution | None:
+        """Its cheapest plan, unless none can cost less than `to_beat`. The relaxation usually tells."""
+        self._solver.set_cost(cost)
+        relaxed = self._solver.solve().required()
+        if relaxed.objective >= to_beat:
+            return None
+        status = relaxed.x[self.problem.status]
+        if abs(status - status.round()).max() <= _WHOLE:
+            return relaxed
+        return self._solver.solve_integer(_GAIN[0] / 10, Deadline(), **LEAN).required()
+
+    def answer(self, prices: Vector, earning: float, with_costs: bool = True) -> tuple[Constraints, float] | None:
+        problem = self.problem
+        cost = with_costs * problem.program.cost - prices @ problem.sales
+        to_beat = -earning - _GAIN[0] - _GAIN[1] * abs(np.nan_to_num(earning, neginf=0))
+        if not (best := self.best(cost, to_beat)) or best.objective >= to_beat:
+            return None
+        offer = self.offer(best.x[problem.status].round())
+        return (offer, -best.objective - earning) if offer else None
+
+    def offers_for(self, status: Vector) -> list[Constraints]:
+        """The whole commitments that mix to one in which it is partly on.
+
+        Its rules bound only differences of the starts and the stops so far. So they still hold when both counts are
+        shifted by any one amount and rounded down.
+        """
+        on, start, stop = status.reshape(3, -1)
+        counts = np.cumsum([np.append(on[0] - start[0] + stop[0], start), np.append(0, stop)], axis=1)
+        steps = np.unique(np.append(-counts.round(6) % 1, [0, 1]).round(6))
+        whole = (np.floor(counts + shift) for shift in (steps[:-1] + steps[1:]) / 2)
+        offers = (self.offer(np.append((own[0] - own[1])[1:], np.diff(own))) for own in whole)
+        return [offer for offer in offers if offer]
+
+    def offer(self, status: Vector) -> Constraints | None:
+        """None if it has been made before."""
+        if (key := np.resize(status, len(self.problem.status)).astype(bool).tobytes()) in self._offered:
+            return None
+        program, self._offered[key] = _in_shares(self.problem.committed(status).simplified())
+        return Constraints(self.problem.sales @ self._offered[key], program)
+
+    def parts(self, awards: list[Vector]) -> list[tuple[float, Vector]]:
+        """For each offer that is taken: its share, and that share of a plan."""
+        taken = zip(self._offered.values(), awards, strict=True)
+        return [(float(award[0]), columns @ award) for columns, award in taken if award[0] > 0]
+
+
+def _in_shares(program: Program) -> tuple[Program, Matrix]:
+    """The program of any share λ of this one, after Balas: x = λ · lower + z, with every bound times λ.
+
+    Its columns are λ and then z. The matrix gives x from them.
+    """
+    movable, floored = np.flatnonzero(program.lower < program.upper), np.isfinite(program.lower)
+    base = sparse.csr_array(np.where(floored, program.lower, 0)[:, None])
+    columns = sparse.hstack([base, picker(movable, program.width).T], format="csr")
+    rows = sparse.vstack([program.matrix, picker(movable, program.width)], format="csr") @ columns
+    least, most = reach(program.matrix, program)  # a side that its columns cannot reach needs no row
+    lower = np.append(np.where(program.row_lower > least, program.row_lower, -np.inf), np.full(len(movable), -np.inf))
+    upper = np.append(np.where(program.row_upper < most, program.row_upper, np.inf), program.upper[movable])
+    shared = Program.empty().with_columns(
+        program.cost @ columns, np.append(0, np.where(floored, 0, -np.inf)[movable]), np.inf
+    )
+    equal = lower == upper
+    for side, kept, bounds in ((upper, equal, (0, 0)), (upper, ~equal, (-np.inf, 0)), (lower, ~equal, (0, np.inf))):
+        own = np.flatnonzero(kept & np.isfinite(side))
+        moved = sparse.diags_array(side[own]) @ picker(0 * own, shared.width) if len(own) else rows[own]
+        shared = shared.with_rows(rows[own] - moved, *bounds)
+    shared.matrix.eliminate_zeros()
+    return shared, columns

@@ -1,0 +1,174 @@
+"""The auctioneer's books where plants are committed. They hold what has been sent, and nothing else.
+
+With the plants' multi-part bids the book is a MILP, whose optimum is the schedule. With the commitments that they offer
+in answer to prices, of which each may be taken in any share, it is an LP whose prices are the convex hull's.
+"""
+
+from collections.abc import Generator, Sequence
+from dataclasses import replace
+from itertools import pairwise
+from typing import NamedTuple, TypeAlias, TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.agents.messages import Committing, Constraints, Party, Round
+from seqeq.solver import (
+    Balances,
+    Cleared,
+    Deadline,
+    Indices,
+    Program,
+    Solution,
+    Solver,
+    Vector,
+    diagonal,
+    picker,
+    shifted,
+)
+from seqeq.solver.highs import LEAN
+
+_NODES = 500
+T = TypeVar("T")
+Heard: TypeAlias = Generator[Round, None, T]
+
+
+class Found(NamedTuple):
+    x: Vector  # empty if there was no time to find any
+    bound: float  # infinite if no commitment balances; then `x` is one that comes close
+    proven: bool
+
+
+class Book:
+    def __init__(self, goods: int, parties: Sequence[Party], traded: Sequence[Indices]) -> None:
+        """`traded` has the numbers of each party's goods."""
+        self.goods, self.parties, messages = goods, parties, [party.message for party in parties]
+        placed = picker(np.concatenate(traded), goods).T.tocsr()
+        starts = np.cumsum([0, *(message.sales.shape[1] for message in messages)])
+        self.columns = [slice(start, end) for start, end in pairwise(starts)]
+        # The grid stays whole, since branch and bound cannot add its limits as they are broken.
+        self._program = replace(Program.stacked([message.program for message in messages]), dependent=np.zeros(0, int))
+        self.balances = Balances(self._program, placed @ diagonal([message.sales for message in messages]))
+        assert isinstance(self.balances.solver, Solver)
+        self.solver: Solver = self.balances.solver
+        self._demand = -(placed @ np.concatenate([message.firm for message in messages]))
+        self.balances.set_demand(self._demand)
+
+    def awards(self, x: Vector) -> list[Vector]:
+        return [x[own].clip(self._program.lower[own], self._program.upper[own]) for own in self.columns]
+
+    def settle(self, deadline: Deadline | None = None) -> Heard[Cleared]:
+        """Clear it as an LP, until nobody names a limit that the awards break."""
+        while True:
+            cleared = self.balances.solve(deadline)
+            if cleared.cheapest.status != "optimal":
+                return cleared
+            yield (heard := self._listen(cleared.posted, "commitment"))
+            if not heard.limits:
+                return cleared
+
+    def settle_on(self, x: Vector) -> Heard[Cleared]:
+        """With the commitment of this solution, which then stays fixed."""
+        whole = np.flatnonzero(self._program.integer)
+        self.solver.set_bounds(whole, x[whole].round(), x[whole].round())
+        return self.settle()
+
+    def commit(self, gap: float, deadline: Deadline, limit: Deadline) -> Heard[Found]:
+        """Branch and bound to an absolute gap, and again whenever its schedule has brought new limits to light.
+
+        If the deadline finds it without any schedule, it has until the `limit` for the first.
+        """
+        whole, program = np.flatnonzero(self._program.integer), self._program
+        best, cost, bound = np.zeros(0), np.inf, -np.inf
+        while True:
+            self.solver.set_bounds(whole, program.lower[whole], program.upper[whole])
+            found = self._search(gap, deadline, best)
+            if found.status == "stopped" and not (len(found.x) or len(best)):
+                first = self.solver.solve_integer(gap, limit.with_grace(), mip_max_improving_sols=1)
+                found = replace(first, bound=max(first.bound, found.bound))
+            if found.status == "infeasible" and not len(best):
+                return Found(self.balances.least_short(limit.with_grace()).x, np.inf, True)
+            bound, known = min(max(bound, found.bound), cost), self.solver.height
+            if len(found.x):
+                exact, short = yield from self.settle_on(found.x)
+                if not short and exact.objective < cost:
+                    best, cost = exact.x, exact.objective
+            if cost - bound <= gap or self.solver.height == known or (len(best) and found.status == "stopped"):
+                return Found(best if len(best) else found.x, bound, found.status != "stopped" or cost - bound <= gap)
+
+    def _search(self, gap: float, deadline: Deadline, start: Vector) -> Solution:
+        """With so tight a relaxation plain branching is several times quicker. A hard case then gets the heuristics."""
+        with deadline.halved():
+            plain = self.solver.solve_integer(
+                gap, deadline, start if len(start) else None, mip_max_nodes=_NODES, **LEAN
+            )
+        if plain.status != "stopped":
+            return plain
+        found = self.solver.solve_integer(gap, deadline, plain.x if len(plain.x) else None)
+        return replace(
+            min(found, plain, key=lambda own: own.objective), status=found.status, bound=max(found.bound, plain.bound)
+        )
+
+    def _listen(self, solution: Solution, phase: str) -> Round:
+        heard = [party.check(award) for party, award in zip(self.parties, self.awards(solution.x), strict=True)]
+        for own, limits in zip(self.columns, heard, strict=True):
+            if len(limits.bounds):
+                self.solver.add_rows(shifted(limits.weights, self.solver.width, own.start), -np.inf, limits.bounds)
+        missed = sum(limits.missed for limits in heard) + float(abs(self.balances.shortfall(solution)).sum())
+        return Round(phase, self.balances.prices(solution), 0, sum(len(each.bounds) for each in heard), 0.0, missed)
+
+
+class HullBook(Book):
+    """minimise Σ asks, with a balance for each good, and Σ share = 1 over each plant's commitments."""
+
+    def __init__(
+        self, goods: int, parties: Sequence[Party], traded: Sequence[Indices], plants: dict[Committing, Indices]
+    ) -> None:
+        super().__init__(goods, parties, traded)
+        self._plants, self._offers = plants, {plant: list[Indices]() for plant in plants}
+        rows = self.solver.add_rows(sparse.csr_array((len(plants), 0)), 1, 1)
+        self._whole = dict(zip(plants, rows.tolist(), strict=True))
+
+    def add(self, offers: Sequence[tuple[Committing, Constraints]]) -> None:
+        if not offers:
+            return
+        solver, program = self.solver, Program.stacked([offer.program for _, offer in offers])
+        rows = [np.append(self.balances.rows[self._plants[plant]], self._whole[plant]) for plant, _ in offers]
+        own = [sparse.vstack([o.sales, picker(np.zeros(1, int), o.program.width)], format="csr") for _, o in offers]
+        entries = diagonal(own).T.tocsr() @ picker(np.concatenate(rows), solver.height)
+        columns = solver.add_columns(program.cost, program.lower, program.upper, entries)
+        self.balances.set_cost(program.cost, columns)
+        solver.add_rows(shifted(program.matrix, solver.width, columns[0]), program.row_lower, program.row_upper)
+        ends = np.cumsum([offer.program.width for _, offer in offers])
+        for (plant, _), placed in zip(offers, np.split(columns, ends[:-1]), strict=True):
+            self._offers[plant].append(placed)
+
+    def ask(self, prices: Vector, solution: Solution | None = None, with_costs: bool = True) -> tuple[int, float]:
+        """Post prices, and enter what the plants then offer. Returns how many do, and what they would gain."""
+        answers = {}
+        for plant, goods in self._plants.items():
+            earning = -solution.row_duals[self._whole[plant]] if solution else -np.inf
+            if answer := plant.answer(prices[goods], earning, with_costs):
+                answers[plant] = answer
+        self.add([(plant, offer) for plant, (offer, _) in answers.items()])
+        return len(answers), sum(gain for _, gain in answers.values())
+
+    def balance(self, extra: Vector | None, rounds: int, deadline: Deadline, bound: float) -> Heard[Cleared | None]:
+        """Iterate until nobody has a better commitment or a limit, or the cost is at the `bound`. None if cut short."""
+        self.balances.set_demand(self._demand + (0 if extra is None else extra))
+        for _ in range(rounds):
+            cleared = self.balances.solve(deadline)
+            if cleared.cheapest.status == "stopped" or deadline.passed:
+                break
+            heard = self._listen(cleared.posted.required(), "hull" if extra is None else "range")
+            if cleared.proof or heard.limits or cleared.cheapest.objective > bound:
+                offers, gain = self.ask(heard.prices, cleared.posted, with_costs=not cleared.proof)
+                heard = replace(heard, offers=offers, gap=0.0 if cleared.proof else gain)
+            yield heard
+            if not (heard.offers or heard.limits):
+                return cleared
+        return None
+
+    def shares(self, plant: Committing, x: Vector) -> list[Vector]:
+        """What a solution takes of each of the plant's offers."""
+        return [x[own] for own in self._offers[plant]]

@@ -1,0 +1,189 @@
+"""Before a design's markets the plants are committed, and after them the prices are found. Between, all are LPs."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from seqeq.agents.cohort import Cohort
+from seqeq.agents.kinds.producer import Producer
+from seqeq.agents.lp.problem import Problem
+from seqeq.agents.messages import Committing
+from seqeq.agents.multi_part import Committer, MultiPartBidder
+from seqeq.agents.operator import OpenOperator, Operator, PrivateOperator
+from seqeq.agents.participant import Participant
+from seqeq.agents.step_bidder import Lots, StepBidder
+from seqeq.market.clearing import Dispatch, Outcome, Prices, Records, Schedule, Setup, Stage
+from seqeq.market.clearing.dispatch import Committed
+from seqeq.market.clearing.price_ranges import priced
+from seqeq.market.clearing.stage import RoundRecord, T
+from seqeq.market.clearing.two_stage import expectation_stage
+from seqeq.market.commitment.book import Book, Heard, HullBook
+from seqeq.scenarios.errors import InfeasibleError, InputError, OutOfTimeError
+from seqeq.solver import Deadline, Indices, Solution, Solver, Vector
+
+Parties = dict[Cohort, StepBidder | OpenOperator]
+_SAFELY = 0.9  # of the gap asked for, which is taken of the relaxation's cost and judged by the schedule's
+_SAME = 1e-11  # of a cost
+_FEW_GOODS = 100  # up to which the lowest of Stoch's prices are looked for
+_LUMPY = "Nor does any other commitment balance: see the plants' minimum outputs and times, and their initial output."
+
+
+class _Schedule(NamedTuple):
+    outcome: Outcome  # with its fixed prices; not converged if it does not balance
+    relaxed: Outcome  # if plants could be partly on
+    least: float  # the money asked in that
+    bound: float
+    proven: bool
+
+
+def with_commitment(setup: Setup, clear: Callable[[Setup], Records[Dispatch]]) -> Records[Dispatch]:
+    """`clear` holds the design's markets, by either engine."""
+    if not setup.case.committable:
+        return (yield from clear(setup))
+    _require_convex_rest(setup)
+    stage = expectation_stage(setup) if setup.stochastic else setup.day_ahead
+    parties = {cohort: _party(setup, cohort, cohort.problem(stage.problems)) for cohort in stage.cohorts}
+    found = yield from _recorded(stage, _commit(setup, stage, parties))
+    held = setup.committed(status := _status(found.outcome))
+    held.planned = found.outcome if setup.stochastic and found.outcome.converged else None
+    try:
+        dispatch = yield from clear(held)
+    except InfeasibleError as error:
+        raise InfeasibleError(f"{error}\n  {_LUMPY}" if found.bound == np.inf else str(error)) from None
+    committed = Committed(stage, found.bound)
+    if setup.options.commitment_prices == "hull":
+        committed = yield from _recorded(stage, _hull(setup, committed, parties, status, found))
+    held.planned, dispatch = None, replace(dispatch, committed=committed)
+    bound = found.bound if setup.stochastic else dispatch.lower_bound
+    return replace(dispatch, lower_bound=bound, timed_out=dispatch.timed_out or not found.proven)
+
+
+def _require_convex_rest(setup: Setup) -> None:
+    options, refusal = setup.options, "committable plants are not offered with"
+    if options.solver:
+        raise InputError(f"{refusal} --solver; leave it out, or give the solver the file of --write-model")
+    for pipes in (p.program for m, p in setup.day_ahead.problems.items() if isinstance(m, Operator)):
+        if pipes.integer.any() or (pipes.cones and pipes.cones.exact):
+            raise InputError(
+                f"{refusal} --day-ahead nodal and reversible pipes or exact gas flow; use another --day-ahead"
+            )
+
+
+def _party(setup: Setup, cohort: Cohort, problem: Problem) -> StepBidder | OpenOperator:
+    """A trader whose steps need not fit together bids in parts, or each of its limits would cost another search."""
+    first = cohort.members[0]
+    if isinstance(first, Operator):
+        return PrivateOperator(first, problem) if setup.operators == "private" else OpenOperator(first, problem)
+    if setup.operators and not len(problem.status) and not len((lots := Lots(problem)).linked):
+        return StepBidder(cohort, problem, lots)
+    return MultiPartBidder(first, problem)  # as everybody is to the central engine
+
+
+def _commit(setup: Setup, stage: Stage, parties: Parties) -> Heard[_Schedule]:
+    setup.options.say("committing the plants")
+    book = Book(len(stage.goods), list(parties.values()), list(stage.cohorts.values()))
+    relaxed = yield from book.settle(setup.limit.with_grace())
+    if relaxed.cheapest.status == "stopped":
+        raise OutOfTimeError("the plants were committed")
+    if relaxed.cheapest.status != "optimal":
+        _blame(stage, lambda solver: solver.solve())
+    outcome = _outcome(stage, parties, book, relaxed.cheapest.required().x)
+    firm = outcome.offered_cost - relaxed.cheapest.objective
+    with setup.searching(), setup.deadline.halved():
+        gap = _SAFELY * setup.gap * max(abs(outcome.offered_cost), 1)
+        found = yield from book.commit(gap, setup.deadline, setup.limit)
+    if not len(found.x):
+        _blame(stage, lambda solver: solver.solve_integer(np.inf, Deadline()))
+        raise OutOfTimeError("the plants were committed")
+    bound = firm + max(found.bound, -np.inf if relaxed.proof else relaxed.cheapest.objective)
+    plans = {
+        member: _most_on(member, problem, plan) for member, problem, plan in _outcome(stage, parties, book, found.x)
+    }
+    for cohort, columns in zip(parties, book.columns, strict=True):
+        if len(stage.problems[cohort.members[0]].status):
+            found.x[columns] = cohort.joined(plans)
+    exact, short = yield from book.settle_on(found.x)
+    sound = exact.status == "optimal" and not short
+    best = _outcome(stage, parties, book, exact.x if sound else found.x)
+    best = replace(best, prices=book.balances.prices(exact)) if sound else replace(best, converged=False)
+    outcome = replace(outcome, prices=book.balances.prices(relaxed.posted))
+    return _Schedule(best, outcome, relaxed.cheapest.objective, bound, found.proven)
+
+
+def _blame(stage: Stage, solve: Callable[[Solver], Solution]) -> None:
+    for member, problem in stage.problems.items():
+        member.solved(solve(Solver(problem.program)), problem)
+
+
+def _most_on(plant: Participant, problem: Problem, plan: Vector) -> Vector:
+    """A plant is on wherever that costs nothing, so that balancing can call on it, unless it binds the next window."""
+    program, on = problem.program, problem.program.integer
+    if not (isinstance(plant, Producer) and plant.commitment and plant.unit.no_load_cost <= 0):
+        return plan
+    binding = problem.status[on.sum() : 2 * on.sum()][plant.commitment.binds_later]  # those starts
+    if not (plant.low[0] <= 0).any() or not ((plan[on] < 0.5).any() or (plan[binding] > 0.5).any()):
+        return plan
+    wish = -on.astype(float)
+    wish[binding] = 1 + on.sum()
+    rest, cost = ~np.isin(np.arange(program.width), problem.status), float(program.cost @ plan)
+    same = program.fixed(rest, plan[rest]).with_rows(program.cost[None], -np.inf, cost + 1e-9 * (1 + abs(cost)))
+    found = Solver(replace(same, cost=wish)).solve_integer(0.5, Deadline())
+    return found.x if len(found.x) else plan
+
+
+def _status(outcome: Outcome) -> Schedule:
+    plants = ((m, plan[p.program.integer]) for m, p, plan in outcome if isinstance(m, Producer))
+    return {plant: plant.commitment.status(on.round()) for plant, on in plants if plant.commitment}
+
+
+def _hull(setup: Setup, committed: Committed, parties: Parties, status: Schedule, found: _Schedule) -> Heard[Committed]:
+    """A plant first offers its schedule, which balances, and what mixes to its award in the relaxation.
+
+    If that mix costs no more than the relaxation, whose prices are then the hull's, the search is over.
+    """
+    setup.options.say("convex-hull prices")
+    stage, relaxed, deadline = committed.stage, found.relaxed, setup.limit.with_grace()
+    plants = {plant: Committer(stage.problems[plant]) for plant in status}
+    rest = {cohort: party for cohort, party in parties.items() if cohort.members[0] not in plants}
+    answering: dict[Committing, Indices] = {own: stage.rows[plant] for plant, own in plants.items()}
+    book = HullBook(len(stage.goods), list(rest.values()), [stage.cohorts[cohort] for cohort in rest], answering)
+    book.add([(own, offer) for plant, own in plants.items() if (offer := own.offer(status[plant]))])
+    partly = {own: relaxed.plans[plant][own.problem.status[: len(status[plant])]] for plant, own in plants.items()}
+    book.add([(own, offer) for own, award in partly.items() for offer in own.offers_for(award)])
+    book.ask(relaxed.prices)
+    mixes: list[dict[Participant, list[tuple[float, Vector]]]] = []
+
+    def balance(extra: Vector | None = None) -> Heard[Outcome]:
+        bound = found.least + _SAME * max(abs(relaxed.cost), 1) if extra is None else -np.inf
+        if not (cleared := (yield from book.balance(extra, setup.options.max_rounds, deadline, bound))):
+            return replace(relaxed, converged=False)
+        posted = cleared.posted
+        mixes.append({plant: own.parts(book.shares(own, posted.x)) for plant, own in plants.items()})
+        plans = _outcome(stage, rest, book, posted.x).plans
+        plans |= {plant: np.sum([part for _, part in parts], axis=0) for plant, parts in mixes[-1].items()}
+        prices = relaxed.prices if posted.objective <= bound else book.balances.prices(posted)
+        return Outcome(stage, {m: plans[m] for m in stage.problems}, prices, book.balances.shortfall(posted))
+
+    hull = yield from balance()
+    if hull.clears and not (setup.stochastic and len(stage.goods) > _FEW_GOODS):
+        hull = yield from priced(hull, Prices.LOWEST if setup.stochastic else setup.prices_wanted(stage), balance)
+    return replace(committed, hull=hull, mixes=mixes[0] if mixes else {})
+
+
+def _outcome(stage: Stage, parties: Parties, book: Book, x: Vector) -> Outcome:
+    """What each participant makes of its award."""
+    awards, nothing = zip(parties.items(), book.awards(x), strict=True), np.zeros(len(stage.goods))
+    plans = {member: plan for (cohort, party), award in awards for member, plan in cohort.split(party.plan(award))}
+    return Outcome(stage, plans, nothing, nothing)
+
+
+def _recorded(stage: Stage, rounds: Heard[T]) -> Records[T]:
+    while True:
+        try:
+            heard = next(rounds)
+        except StopIteration as end:
+            result: T = end.value
+            return result
+        yield RoundRecord(stage, heard, {})

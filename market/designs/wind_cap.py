@@ -1,0 +1,88 @@
+"""Morales, Zugno, Pineda and Pinson's improved dispatch: the day-ahead optimum when an operator sets wind's offers.
+
+minimise    the expected cost, over the offers
+subject to  0 ≤ offer ≤ capacity, for each farm and period
+
+To the search an offer is a cap on a farm that offers its capacity. But nobody pays for it: the farm gets the price.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from seqeq.agents.messages import Good
+from seqeq.market.bilevel import BilevelDesign
+from seqeq.market.clearing import Outcome, Schedule, Setup
+from seqeq.market.search.lower_level import LowerLevel
+from seqeq.market.search.master import Master
+from seqeq.market.signals import Signal
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.goods import POWER
+from seqeq.scenarios.scale import Scale, tidy
+from seqeq.scenarios.schema import PERIOD_COLUMN, Column, Table
+from seqeq.solver import Vector
+
+_OFFERS = Table("signal", "Wind's offers.", key=("period", "group"), required=True, columns=(
+    PERIOD_COLUMN,
+    Column("group", "name", "The farm. May be left out if there is only one."),
+    Column("signal", "number", "What it offers day-ahead. Empty for its forecast.", POWER.rate, at_least=0),
+))  # fmt: skip
+
+
+class WindOffers(Signal):
+    """A farm without one offers its forecast."""
+
+    kind, unit, layout, carrier, subject = "offer", POWER.rate, _OFFERS, POWER.name, "wind farm"
+    right, group, by = "wind_offer", "farm", "name"
+
+    def factor(self, scale: Scale) -> float:
+        return scale.rate(POWER.name)
+
+    def room(self, setup: Setup) -> Setup:
+        case = setup.case
+        return setup.offering(
+            {farm.name: np.full(len(case.periods), farm.capacity) for farm in case.rows("wind_farms")}
+        )
+
+    def groups(self, case: Case) -> dict[str, dict[str, float]]:
+        return {farm.name: {farm.name: 1.0} for farm in case.rows("wind_farms")}
+
+    def most(self, case: Case) -> dict[str, float]:
+        return {farm.name: farm.capacity for farm in case.rows("wind_farms")}
+
+    def posted_in(self, setup: Setup, values: dict[Good, float]) -> Setup:
+        offers = {offer.location: setup.case.forecast_of(offer.location).copy() for offer in values}
+        for offer, amount in values.items():
+            offers[offer.location][offer.period - 1] = amount
+        return setup.offering(offers)
+
+    def rows(self, setup: Setup, outcome: Outcome) -> list[tuple[Any, ...]]:
+        rows = list[tuple[Any, ...]]()
+        for farm in self.groups(setup.case):
+            offers = setup.offers.get(farm, forecast := setup.case.forecast_of(farm))
+            posted = np.where(offers != forecast, tidy(offers, self.factor(setup.scale)), np.nan)
+            rows += [(t, farm, amount, 0.0, np.nan, 0.0) for t, amount in enumerate(posted, 1)]
+        return rows
+
+
+class WindCap(BilevelDesign):
+    title = "Wind cap"
+    explanation = (
+        "the optimum when an operator sets each wind farm's offer, from 0 to its capacity, for the least expected cost."
+    )
+    signal, effort = WindOffers(), 2
+
+    def intrusion(self, master: Master, level: LowerLevel, usual: Vector) -> Master:
+        """Σ |a farm's schedule − its schedule under Seq|"""
+        return master.measuring(level.all_fuel @ master.columns, level.all_fuel @ usual)
+
+    def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:
+        """A farm offers what it should sell: where that is above its forecast, or it would otherwise sell more."""
+        most, case = self.signal.most(setup.case), setup.case
+        sold = {own: min(max(q, 0), most[own.location]) for own, q in self.signal.fuel_use(case, schedule).items()}
+        forecasts = {farm: case.forecast_of(farm) for farm in most}
+        above = {own: q for own, q in sold.items() if q > forecasts[own.location][own.period - 1] + 1e-9 * (1 + q)}
+        return self.binding(setup, sold, above)
+
+
+DESIGN = WindCap()

@@ -1,0 +1,139 @@
+"""With commitment no prices need support the schedule. This says what each one lacks, and proves the prices' kind.
+
+`fixed` prices are proven by the usual certificate, of the markets with the commitment fixed. `hull` prices leave the
+least total regret if some mix of each one's own plans balances at no regret, since no prices can do better than that.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from seqeq.agents.multi_part import Committer
+from seqeq.agents.participant import Participant
+from seqeq.market.clearing import Dispatch, Outcome, Stage
+from seqeq.market.clearing.dispatch import Committed
+from seqeq.market.clearing.regret import Regret, RegretCheck
+from seqeq.market.clearing.setup import ROUNDING
+from seqeq.market.clearing.two_stage import split_by_scenario
+from seqeq.market.results.certificate import Proof, certify, judge, limits_table, regrets_table
+from seqeq.market.results.derived import COLUMNS
+from seqeq.scenarios.scale import tidy
+from seqeq.solver import Program, Vector
+
+_UNFINISHED = (
+    "The search for convex-hull prices was cut short. These are the LP relaxation's, and may leave more uplift."
+)
+_AHEAD = "Uplift, make-whole payments and the hull cost are those of each window with its lookahead."
+
+
+def with_uplift(dispatch: Dispatch, committed: Committed, proof: Proof) -> tuple[Dispatch, Proof]:
+    """`proof` is that of the markets with the commitment fixed. Both come back at the prices that are paid."""
+    setup, stage, hull = dispatch.setup, committed.stage, committed.hull
+    setup.options.say("uplift")
+    scheduled = _as_one(dispatch, stage)
+    scheduled = replace(scheduled, prices=hull.prices) if hull else scheduled
+    check = RegretCheck()
+    check.examine(scheduled, only=lambda cohort: cohort.members[0] not in setup.status)
+    found = {regret.name: regret for regret in check.regrets} | {p.name: _of_plant(scheduled, p) for p in setup.status}
+    regrets, unit_of = (
+        [found[m.name] for m in stage.problems],
+        {m.name: setup.scale.rate(m.carrier) for m in stage.rows},
+    )
+    verdicts = [proof.certificate, judge([scheduled], [_feasible(regret) for regret in regrets], unit_of)]
+    limits = proof.limits
+    if hull:
+        dispatch = _repriced(dispatch, hull)
+        if hull.converged:
+            verdicts.append(judge([hull], [_of_mix(committed, hull, m, found[m.name]) for m in stage.rows], unit_of))
+        later = limits[limits["stage"] != stage.name]
+        limits = certify(dispatch).limits if setup.stochastic else _stacked(limits_table(check.limits, setup), later)
+    table, money = _table(stage, regrets), setup.scale.money
+    unfinished = bool(hull and not hull.converged)
+    certificate = replace(
+        proof.certificate,
+        holds=all(verdict.holds for verdict in verdicts) and not unfinished,
+        max_regret=max(proof.certificate.max_regret, float(table["uplift"].max())),
+        max_duality_gap=max(max(verdict.max_duality_gap, verdict.max_regret) for verdict in verdicts),
+        max_violation=max(verdict.max_violation for verdict in verdicts),
+    )
+    gap = (scheduled.cost - committed.bound) / max(abs(scheduled.cost), 1)
+    summary = {
+        "prices": setup.options.commitment_prices,
+        "uplift": float(table["uplift"].sum()),
+        "make_whole": float(table["make_whole"].sum()),
+        "equilibrium": bool(
+            certificate.holds and certificate.max_regret <= certificate.tolerance * certificate.market_size
+        ),
+        "hull_cost": float(tidy(hull.cost, money)) if hull and hull.converged else None,
+        "gap": float(gap) if gap > ROUNDING else 0.0,
+    }
+    notes = [_UNFINISHED] * unfinished + [_AHEAD] * bool(setup.case.lookahead and setup.case.window)
+    dispatch = replace(dispatch, details=dispatch.details | {"commitment": summary}, notes=(*dispatch.notes, *notes))
+    others = proof.regrets[:0] if setup.stochastic else proof.regrets[proof.regrets["stage"] != stage.name]
+    cut_short = all(v.holds for v in verdicts[1:]) and (proof.cut_short or (unfinished and proof.certificate.holds))
+    return dispatch, Proof(certificate, _stacked(regrets_table(regrets, setup), others), limits, cut_short, table)
+
+
+def _as_one(dispatch: Dispatch, stage: Stage) -> Outcome:
+    """The schedule, in the market where the commitment is open."""
+    prices, nothing = np.zeros(len(stage.goods)), np.zeros(len(stage.goods))
+    markets = list(zip(dispatch.outcomes, [dispatch.day_ahead.prices, *(dispatch.state_prices or ())], strict=False))
+    for outcome, own in markets:
+        prices[[stage.index[good._replace(scenario=outcome.stage.scenario)] for good in outcome.stage.goods]] = own
+    plans = {m: np.concatenate([o.plans[m] for o, _ in markets if m in o.plans]) for m in stage.problems}
+    return Outcome(stage, plans, prices, nothing)
+
+
+def _repriced(dispatch: Dispatch, hull: Outcome) -> Dispatch:
+    if not dispatch.setup.stochastic:
+        return replace(
+            dispatch, day_ahead=replace(dispatch.day_ahead, prices=hull.prices, low=hull.low, high=hull.high)
+        )
+    split, weights = split_by_scenario(dispatch.setup, hull), [1, *dispatch.setup.case.probabilities.values()]
+    outcomes = zip(dispatch.outcomes, split.outcomes, weights, strict=True)
+    first, *later = (replace(own, prices=mixed.prices) if weight else own for own, mixed, weight in outcomes)
+    return replace(dispatch, day_ahead=first, balancing=later, state_prices=split.state_prices)
+
+
+def _of_plant(outcome: Outcome, plant: Participant) -> Regret:
+    """By its own MILP, in a solver that the search never touched. The dual value is that search's bound."""
+    problem, plan = outcome.stage.problems[plant], outcome.plans[plant]
+    cost = problem.cost_at(outcome.prices[outcome.stage.rows[plant]])
+    best, profit = Committer(problem).best(cost), -float(cost @ plan)
+    assert best
+    figures = profit, -best.objective, -best.bound, max(-best.objective - profit, 0), _violation(problem.program, plan)
+    return Regret(outcome.stage.name, "", plant.name, *figures)
+
+
+def _feasible(regret: Regret) -> Regret:
+    """All that is claimed of the schedule: it keeps to the limits, and the best profit is known."""
+    return regret._replace(profit=regret.best_profit, regret=0.0)
+
+
+def _of_mix(committed: Committed, hull: Outcome, member: Participant, known: Regret) -> Regret:
+    """Every part of a plant's mix must be a share of a whole plan, and the shares must sum to one."""
+    problem, plan = hull.stage.problems[member], hull.plans[member]
+    parts = committed.mixes.get(member, [(1.0, plan)])
+    violation = max(share * _violation(problem.program, part / share) for share, part in parts)
+    violation = max(violation, abs(sum(share for share, _ in parts) - 1))
+    profit = -float(problem.cost_at(hull.prices[hull.stage.rows[member]]) @ plan)
+    return known._replace(profit=profit, regret=max(known.best_profit - profit, 0), violation=violation)
+
+
+def _violation(program: Program, plan: Vector) -> float:
+    return max(program.violation(plan), abs(plan - plan.round())[program.integer].max(initial=0))
+
+
+def _table(stage: Stage, regrets: list[Regret]) -> pd.DataFrame:
+    """A make-whole payment covers a producer's loss at the costs that it offered."""
+    rows = []
+    for member, own in zip(stage.problems, regrets, strict=True):
+        figures = np.array([own.profit, own.best_profit, own.regret, max(-own.profit, 0) * member.producer])
+        figures[2:][figures[2:] <= 1e-7 + 1e-12 * abs(own.profit)] = 0  # the solver's last digits
+        rows.append((member.name, member.kind, *tidy(figures, stage.scale.money)))
+    return pd.DataFrame(rows, columns=COLUMNS["uplifts"])
+
+
+def _stacked(*tables: pd.DataFrame) -> pd.DataFrame:
+    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
