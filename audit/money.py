@@ -60,8 +60,13 @@ def offers(run: Reported, income: Array, reserve: Reserve) -> None:
     corners += [(low[1:] + down).min(axis=0), (high[1:] - up).max(axis=0)] if run.stochastic else []
     reachable = (np.clip(corner, low[0], high[0]) for corner in corners)
     first = np.max([profit(own) + run.on * reserve.most_gain(own) for own in reachable], axis=0)
-    first = (first - profit(sold[0]) - reserve.gain) * (not run.hull)
+    first = first - profit(sold[0]) - reserve.gain
     regret = run.hours * np.concatenate([first[None], best_gain(sold[0]) - gain(sold[1:], sold[0])])
+    if run.hull:
+        regret[0] = 0
+        run.faults.not_checked.append(
+            "day-ahead offers against prices, since hull prices need not support the schedule"
+        )
     if run.stochastic:
         regret[1:] *= run.weights[:, None, None]
         if not run.weights.all():  # what it may cost to keep such a scenario feasible is in no table

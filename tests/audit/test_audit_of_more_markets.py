@@ -112,3 +112,10 @@ def test_the_best_commitment_is_the_best_of_all_that_are_allowed(seed):
         if all(length >= (up if state else down) for state, length in runs[1:-1]) and set(on[:owed]) <= {before}:
             profits.append(gains @ on - 4 * sum(state for state, _ in runs[1:]))
     assert _best_commitment(gains, 4, up, down, before, owed) == max(profits)
+
+
+@pytest.mark.parametrize("design", ["seq", "stoch"])
+@pytest.mark.parametrize(("kind", "skipped"), [("hull", True), ("fixed", False)])
+def test_it_says_when_it_has_not_held_offers_against_prices(design, kind, skipped):
+    unchecked = seqeq.run("commit-3h", design, commitment_prices=kind).summary["audit"]["not_checked"]
+    assert ("offers against prices, since hull" in " ".join(unchecked)) == skipped
