@@ -55,9 +55,9 @@ class BilevelDesign(Design, ABC):
     signal: Signal
     bilevel, offers = True, frozenset({Feature.PRO_RATA, Feature.OWN_SIGNAL, Feature.ONE_MODEL})
 
-    @abstractmethod
     def intrusion(self, master: Master, level: LowerLevel, usual: Vector) -> Master:
-        """The master with a measure of how far it is from Seq's plans, by which equally good signals are ranked."""
+        """The master with a measure by which equally good signals are ranked: Σ |a group's use − that under Seq|."""
+        return master.measuring(level.all_fuel @ master.columns, level.all_fuel @ usual)
 
     @abstractmethod
     def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:

@@ -12,7 +12,7 @@ from seqeq.market.auction.step_auctioneer import StepAuctioneer
 from seqeq.market.auction.stochastic import plan_by_scenario
 from seqeq.market.clearing import Choice, Dispatch, Outcome, Records, Rounds, Schedule, Setup, Stage
 from seqeq.market.clearing.shortfall import require_balance
-from seqeq.market.clearing.stage import RoundRecord, T
+from seqeq.market.clearing.stage import RoundRecord, T, recorded
 from seqeq.market.clearing.two_stage import completed, expectation_stage, split_by_scenario
 from seqeq.market.commitment.procedure import with_commitment
 from seqeq.solver import in_parallel
@@ -110,13 +110,10 @@ class AgentEngine:
 
 
 def _recorded(auction: OfferAuction | StepAuction, rounds: Rounds[T], position: str = "") -> Records[T]:
-    while True:
-        try:
-            next(rounds)
-        except StopIteration as end:
-            result: T = end.value
-            return result
+    def record(_: None) -> RoundRecord:
         assert auction.stage
         # Who offers has noted its own, and nobody can look at the agents of one window of many.
         answers = auction.answers() if isinstance(auction, StepAuction) and auction.recording else {}
-        yield RoundRecord(auction.stage, auction.auctioneer.round, answers, position)
+        return RoundRecord(auction.stage, auction.auctioneer.round, answers, position)
+
+    return recorded(rounds, record)

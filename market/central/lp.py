@@ -96,7 +96,6 @@ class Central(Clearing):
     def _blame(self, failed: Solution) -> None:
         """Raise the error of the participant whose own problem has no answer."""
         assert self.stage
-        for member, problem in self.stage.problems.items():
-            member.solved(Solver(problem.program).solve(), problem)
+        self.stage.blame()
         if failed.status == "unbounded":
             raise InputError("some agents together could earn without limit; bound all that they sell and buy")

@@ -31,7 +31,8 @@ from seqeq.scenarios.scale import Scale
 from seqeq.solver import Block, Deadline, Vector
 
 _SMALL, _PIPE_WEIGHT = 500, 20  # participants and lines times periods, where a pipe counts as many lines
-_FEW_GOODS, _FEW_FLOWS = 100, 100
+FEW_GOODS = 100  # up to which the lowest of a market's prices are always looked for
+_FEW_FLOWS = 100
 GAP, GAP_WITH_PIPES = 1e-6, 1e-3
 ROUNDING = 1e-8  # a gap so small is none
 
@@ -227,7 +228,7 @@ class Setup:
         cheap = all(stage.name == DAY_AHEAD and network.carrier == "power" for network in stage.networks)
         if cheap or self.options.price_ranges:
             return Prices.RANGE
-        return Prices.LOWEST if len(stage.goods) <= _FEW_GOODS or self.day_ahead.exhausted else Prices.EXPLAINED
+        return Prices.LOWEST if len(stage.goods) <= FEW_GOODS or self.day_ahead.exhausted else Prices.EXPLAINED
 
     @property
     def areas(self) -> Areas:

@@ -1,6 +1,6 @@
 """One market to be cleared: who is in it, with which problems, and what came of it."""
 
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias, TypeVar
@@ -16,9 +16,10 @@ from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.scale import Scale
-from seqeq.solver import NEGLIGIBLE, Indices, Matrix, Program, Vector, diagonal, picker
+from seqeq.solver import NEGLIGIBLE, Indices, Matrix, Program, Solution, Solver, Vector, diagonal, picker
 
 T = TypeVar("T")
+Said = TypeVar("Said")
 Rounds: TypeAlias = Generator[None, None, T]  # pauses after each round of an auction, and returns a T
 Schedule: TypeAlias = dict[Participant, Vector]
 BOTH_STAGES = "both"  # the name of one market for day-ahead and all scenarios
@@ -26,7 +27,7 @@ AS_FORECAST = "as forecast"  # that of a scenario in which nothing deviates
 Areas: TypeAlias = Mapping[tuple[str, str], str]  # where each carrier at each place is priced, if not there
 
 
-def priced(good: Good, areas: Areas) -> Good:
+def _priced_as(good: Good, areas: Areas) -> Good:
     """The good whose price applies. Areas are day-ahead only."""
     area = None if good.scenario else areas.get(good[:2])
     return good if area is None else good._replace(location=area)
@@ -47,7 +48,7 @@ class Stage:
     @staticmethod
     def of(name: str, problems: dict[Participant, Problem], areas: Areas, scale: Scale) -> "Stage":
         lists = {id(problem.goods): problem.goods for problem in problems.values()}  # neighbours share one
-        traded = {good: priced(good, areas) for own in lists.values() for good in own}
+        traded = {good: _priced_as(good, areas) for own in lists.values() for good in own}
         goods = list(dict.fromkeys(traded.values()))
         index = {good: i for i, good in enumerate(goods)}
         numbered = {key: np.array([index[traded[good]] for good in own]) for key, own in lists.items()}
@@ -91,12 +92,17 @@ class Stage:
                 programs[trader] = program.with_rows(quantity, schedule[trader], schedule[trader])
         return self.anew(programs)
 
+    def blame(self, solve: Callable[[Solver], Solution] = Solver.solve) -> None:
+        """Raise the error of a participant whose own problem has no answer, if there is one."""
+        for member, problem in self.problems.items():
+            member.solved(solve(Solver(problem.program)), problem)
+
     def differs_in_bounds_only(self, other: "Stage") -> bool:
         return all(p.program.matrix is other.problems[m].program.matrix for m, p in self.problems.items())
 
     def numbers_of(self, goods: Sequence[Good]) -> Indices:
         """Which of this market's prices applies to each of any goods; −1 if it is not traded here."""
-        index, own = self.index, [priced(good, self.areas) for good in goods] if self.areas else goods
+        index, own = self.index, [_priced_as(good, self.areas) for good in goods] if self.areas else goods
         return np.array([index[g] if g in index else index.get(g._replace(location=EVERYWHERE), -1) for g in own], int)
 
     def prices_of(self, goods: Sequence[Good], prices: Vector) -> Vector:
@@ -158,6 +164,17 @@ class RoundRecord(NamedTuple):
 
 
 Records: TypeAlias = Generator[RoundRecord, None, T]
+
+
+def recorded(rounds: Generator[Said, None, T], record: Callable[[Said], RoundRecord]) -> Records[T]:
+    """The same auction, with a record of each round."""
+    while True:
+        try:
+            said = next(rounds)
+        except StopIteration as end:
+            result: T = end.value
+            return result
+        yield record(said)
 
 
 @dataclass(frozen=True, eq=False)

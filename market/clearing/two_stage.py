@@ -53,11 +53,16 @@ def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
     if at_once and (setup.day_ahead.exhausted or any(map(unexplained_zero, likely))):
         whole = yield from clearing.clear(expectation_stage(setup), Choice(Prices.LOWEST))
         if whole.clears:
-            ends = split_by_scenario(setup, whole)
-            outcomes = zip(dispatch.outcomes, ends.outcomes, [1, *weights], strict=True)
-            first, *later = (replace(o, prices=end.prices) if weight else o for o, end, weight in outcomes)
-            dispatch = replace(dispatch, day_ahead=first, balancing=later, state_prices=ends.state_prices)
+            dispatch = at_prices_of(whole, dispatch)
     return dispatch
+
+
+def at_prices_of(whole: Outcome, dispatch: Dispatch) -> Dispatch:
+    """The same plans at the prices of a market for all scenarios. That has none for a scenario of no probability."""
+    split, weights = split_by_scenario(dispatch.setup, whole), [1, *dispatch.setup.case.probabilities.values()]
+    outcomes = zip(dispatch.outcomes, split.outcomes, weights, strict=True)
+    first, *later = (replace(own, prices=new.prices) if weight else own for own, new, weight in outcomes)
+    return replace(dispatch, day_ahead=first, balancing=later, state_prices=split.state_prices)
 
 
 def _market_by_market(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:

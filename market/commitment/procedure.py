@@ -17,16 +17,16 @@ from seqeq.agents.step_bidder import Lots, StepBidder
 from seqeq.market.clearing import Dispatch, Outcome, Prices, Records, Schedule, Setup, Stage
 from seqeq.market.clearing.dispatch import Committed
 from seqeq.market.clearing.price_ranges import priced
-from seqeq.market.clearing.stage import RoundRecord, T
+from seqeq.market.clearing.setup import FEW_GOODS
+from seqeq.market.clearing.stage import RoundRecord, T, recorded
 from seqeq.market.clearing.two_stage import expectation_stage
 from seqeq.market.commitment.book import Book, Heard, HullBook
 from seqeq.scenarios.errors import InfeasibleError, InputError, OutOfTimeError
-from seqeq.solver import Deadline, Indices, Solution, Solver, Vector
+from seqeq.solver import Deadline, Indices, Solver, Vector
 
 Parties = dict[Cohort, StepBidder | OpenOperator]
 _SAFELY = 0.9  # of the gap asked for, which is taken of the relaxation's cost and judged by the schedule's
 _SAME = 1e-11  # of a cost
-_FEW_GOODS = 100  # up to which the lowest of Stoch's prices are looked for
 _LUMPY = "Nor does any other commitment balance: see the plants' minimum outputs and times, and their initial output."
 
 
@@ -88,14 +88,14 @@ def _commit(setup: Setup, stage: Stage, parties: Parties) -> Heard[_Schedule]:
     if relaxed.cheapest.status == "stopped":
         raise OutOfTimeError("the plants were committed")
     if relaxed.cheapest.status != "optimal":
-        _blame(stage, lambda solver: solver.solve())
+        stage.blame()
     outcome = _outcome(stage, parties, book, relaxed.cheapest.required().x)
     firm = outcome.offered_cost - relaxed.cheapest.objective
     with setup.searching(), setup.deadline.halved():
         gap = _SAFELY * setup.gap * max(abs(outcome.offered_cost), 1)
         found = yield from book.commit(gap, setup.deadline, setup.limit)
     if not len(found.x):
-        _blame(stage, lambda solver: solver.solve_integer(np.inf, Deadline()))
+        stage.blame(lambda solver: solver.solve_integer(np.inf, Deadline()))
         raise OutOfTimeError("the plants were committed")
     bound = firm + max(found.bound, -np.inf if relaxed.proof else relaxed.cheapest.objective)
     plans = {
@@ -110,11 +110,6 @@ def _commit(setup: Setup, stage: Stage, parties: Parties) -> Heard[_Schedule]:
     best = replace(best, prices=book.balances.prices(exact)) if sound else replace(best, converged=False)
     outcome = replace(outcome, prices=book.balances.prices(relaxed.posted))
     return _Schedule(best, outcome, relaxed.cheapest.objective, bound, found.proven)
-
-
-def _blame(stage: Stage, solve: Callable[[Solver], Solution]) -> None:
-    for member, problem in stage.problems.items():
-        member.solved(solve(Solver(problem.program)), problem)
 
 
 def _most_on(plant: Participant, problem: Problem, plan: Vector) -> Vector:
@@ -167,7 +162,7 @@ def _hull(setup: Setup, committed: Committed, parties: Parties, status: Schedule
         return Outcome(stage, {m: plans[m] for m in stage.problems}, prices, book.balances.shortfall(posted))
 
     hull = yield from balance()
-    if hull.clears and not (setup.stochastic and len(stage.goods) > _FEW_GOODS):
+    if hull.clears and not (setup.stochastic and len(stage.goods) > FEW_GOODS):
         hull = yield from priced(hull, Prices.LOWEST if setup.stochastic else setup.prices_wanted(stage), balance)
     return replace(committed, hull=hull, mixes=mixes[0] if mixes else {})
 
@@ -180,10 +175,4 @@ def _outcome(stage: Stage, parties: Parties, book: Book, x: Vector) -> Outcome:
 
 
 def _recorded(stage: Stage, rounds: Heard[T]) -> Records[T]:
-    while True:
-        try:
-            heard = next(rounds)
-        except StopIteration as end:
-            result: T = end.value
-            return result
-        yield RoundRecord(stage, heard, {})
+    return recorded(rounds, lambda heard: RoundRecord(stage, heard, {}))

@@ -7,20 +7,13 @@ subject to  Σ heat_rate · output ≤ cap, for each area and period, day-ahead
 from seqeq.agents.messages import Good
 from seqeq.market.bilevel import BilevelDesign
 from seqeq.market.clearing import Schedule, Setup
-from seqeq.market.search.lower_level import LowerLevel
-from seqeq.market.search.master import Master
 from seqeq.market.signals import VolumeSignal
-from seqeq.solver import Vector
 
 
 class VolumeBased(BilevelDesign):
     title = "V-B"
     explanation = "the optimum under caps on each `area`'s fuel, which an operator sets for the least expected cost."
     signal, effort = VolumeSignal("area", by="area"), 2
-
-    def intrusion(self, master: Master, level: LowerLevel, usual: Vector) -> Master:
-        """Σ |a group's fuel − its fuel under Seq|"""
-        return master.measuring(level.all_fuel @ master.columns, level.all_fuel @ usual)
 
     def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:
         """Cap a group at what it should burn, but only where it would otherwise burn more."""

@@ -13,14 +13,11 @@ import numpy as np
 from seqeq.agents.messages import Good
 from seqeq.market.bilevel import BilevelDesign
 from seqeq.market.clearing import Outcome, Schedule, Setup
-from seqeq.market.search.lower_level import LowerLevel
-from seqeq.market.search.master import Master
 from seqeq.market.signals import Signal
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import POWER
 from seqeq.scenarios.scale import Scale, tidy
 from seqeq.scenarios.schema import PERIOD_COLUMN, Column, Table
-from seqeq.solver import Vector
 
 _OFFERS = Table("signal", "Wind's offers.", key=("period", "group"), required=True, columns=(
     PERIOD_COLUMN,
@@ -71,10 +68,6 @@ class WindCap(BilevelDesign):
         "the optimum when an operator sets each wind farm's offer, from 0 to its capacity, for the least expected cost."
     )
     signal, effort = WindOffers(), 2
-
-    def intrusion(self, master: Master, level: LowerLevel, usual: Vector) -> Master:
-        """Σ |a farm's schedule − its schedule under Seq|"""
-        return master.measuring(level.all_fuel @ master.columns, level.all_fuel @ usual)
 
     def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:
         """A farm offers what it should sell: where that is above its forecast, or it would otherwise sell more."""

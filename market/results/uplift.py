@@ -15,7 +15,7 @@ from seqeq.market.clearing import Dispatch, Outcome, Stage
 from seqeq.market.clearing.dispatch import Committed
 from seqeq.market.clearing.regret import Regret, RegretCheck
 from seqeq.market.clearing.setup import ROUNDING
-from seqeq.market.clearing.two_stage import split_by_scenario
+from seqeq.market.clearing.two_stage import at_prices_of
 from seqeq.market.results.certificate import Proof, certify, judge, limits_table, regrets_table
 from seqeq.market.results.derived import COLUMNS
 from seqeq.scenarios.scale import tidy
@@ -86,14 +86,9 @@ def _as_one(dispatch: Dispatch, stage: Stage) -> Outcome:
 
 
 def _repriced(dispatch: Dispatch, hull: Outcome) -> Dispatch:
-    if not dispatch.setup.stochastic:
-        return replace(
-            dispatch, day_ahead=replace(dispatch.day_ahead, prices=hull.prices, low=hull.low, high=hull.high)
-        )
-    split, weights = split_by_scenario(dispatch.setup, hull), [1, *dispatch.setup.case.probabilities.values()]
-    outcomes = zip(dispatch.outcomes, split.outcomes, weights, strict=True)
-    first, *later = (replace(own, prices=mixed.prices) if weight else own for own, mixed, weight in outcomes)
-    return replace(dispatch, day_ahead=first, balancing=later, state_prices=split.state_prices)
+    if dispatch.setup.stochastic:
+        return at_prices_of(hull, dispatch)
+    return replace(dispatch, day_ahead=replace(dispatch.day_ahead, prices=hull.prices, low=hull.low, high=hull.high))
 
 
 def _of_plant(outcome: Outcome, plant: Participant) -> Regret:
