@@ -1,6 +1,7 @@
 """The benchmarks' own answers. Their times are not tested."""
 
 import json
+import re
 
 import pytest
 
@@ -49,3 +50,8 @@ def test_the_command():
     done = cli("benchmark", "classroom", "--json")
     assert [json.loads(line)["sound"] for line in done.stdout.splitlines()] == [True, True]
     assert cli("benchmark", "nothing").returncode == 2
+
+
+def test_the_help_names_every_benchmark():
+    listed = re.search(r"Any of(.*?)\.", cli("benchmark", "--help").stdout, re.DOTALL)[1]
+    assert re.findall(r"\w+", listed) == list(suite.BENCHMARKS)
