@@ -13,7 +13,7 @@ from seqeq.scenarios.storing import is_large
 
 SHARE = 2e-6  # of a carrier's largest quantity, or of a market's turnover: what a solver may leave
 _PLAIN = dict.fromkeys(("low", "high", "cost", "up_premium", "down_premium", "heat_rate", "gas_place", "emits"), 0)
-_PLAIN |= {"sign": 1, "yields": 0, "far_place": 0}
+_PLAIN |= {"sign": 1, "yields": 0, "far_place": 0, "minimum": 0}
 _OPEN = dict.fromkeys(("up", "down", "ramp_up", "ramp_down"), np.inf) | {"initial": np.nan}
 
 
@@ -126,7 +126,7 @@ class Reported:
 
         def add(kind: str, names: Any, place: Array, **figures: Array) -> None:
             group = {"names": np.array(list(names), object), "kind": kind, "place": place} | _PLAIN | _OPEN | figures
-            leading = {"low": shape, "high": shape, "cost": shape[1:]}
+            leading = {"low": shape, "high": shape, "cost": shape[1:], "minimum": shape[1:]}
             groups.append({k: np.broadcast_to(v, (*leading.get(k, ()), len(place))) for k, v in group.items()})
 
         def offers(table: pd.DataFrame) -> dict[str, Array]:
@@ -136,9 +136,9 @@ class Reported:
             figures |= {way: column(table, way, np.inf) for way in ("ramp_up", "ramp_down")}
             figures |= {"initial": column(table, "initial_output", np.nan), "emits": column(table, "emission_rate")}
             high = self._series("availability", table["name"], column(table, "capacity"))
-            low = np.minimum(self._series("min_outputs", table["name"], column(table, "min_output")), high)
+            least = self._series("min_outputs", table["name"], column(table, "min_output"))
             cost = self._series("offer_prices", table["name"], cost)[0] + self.case.carbon_price * figures["emits"]
-            return figures | {"cost": cost, "low": low, "high": high}
+            return figures | {"cost": cost, "low": np.minimum(least, high), "high": high, "minimum": least[0]}
 
         def placed(table: pd.DataFrame) -> Array:
             carrier = table["carrier"].fillna("power").to_numpy()
@@ -191,6 +191,7 @@ class Reported:
             of["cost"] + of["up_premium"],
             of["cost"] + of["down_premium"],
         )
+        self.minimum = of["minimum"]  # by period and trader, before it is cut to what is available
         self.available = self.low, self.high  # were it on; commitment then narrows the two
         self.on = np.ones(self.cost.shape, bool)  # by period and trader
         self.switched = ~self.on  # whether it has started or stopped

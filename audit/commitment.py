@@ -34,8 +34,8 @@ class Commitment:
         run.side_costs[:, own] += run.by_window(self._start_cost * (change > 0) + self._idle * on.values)
         run.on[:, own], run.switched[:, own] = on.values > 0, change != 0
         self._narrow(change)
-        least = run.available[0][0][:, own]
-        sudden = run.initial[own] > np.maximum(least[run.afresh], run.hours * run.ramp_down[own]) + run.slack["power"]
+        least = run.minimum[run.afresh][:, own]  # an outage in the first period has no bearing on the one before
+        sudden = run.initial[own] > np.maximum(least, run.hours * run.ramp_down[own]) + run.slack["power"]
         run.faults.within(on[run.afresh], sudden, 1, 0, "as its ramp cannot take it from its initial output to a stop")
 
     def _narrow(self, change: Array) -> None:
