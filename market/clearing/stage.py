@@ -46,14 +46,17 @@ class Stage:
     scale: Scale  # those of all its figures
 
     @staticmethod
-    def of(name: str, problems: dict[Participant, Problem], areas: Areas, scale: Scale) -> "Stage":
+    def of(
+        name: str, problems: dict[Participant, Problem], areas: Areas, scale: Scale, *parts: dict[Participant, Problem]
+    ) -> "Stage":
+        """If the problems span several markets, `parts` has each one's: a cohort must be alike in all."""
         lists = {id(problem.goods): problem.goods for problem in problems.values()}  # neighbours share one
         traded = {good: _priced_as(good, areas) for own in lists.values() for good in own}
         goods = list(dict.fromkeys(traded.values()))
         index = {good: i for i, good in enumerate(goods)}
         numbered = {key: np.array([index[traded[good]] for good in own]) for key, own in lists.items()}
         rows = {member: numbered[id(problem.goods)] for member, problem in problems.items()}
-        kinds = [Cohort({m: problems[m] for m in members}) for members in alike_in(problems, [problems])]
+        kinds = [Cohort({m: problems[m] for m in members}) for members in alike_in(problems, parts or [problems])]
         cohorts = {cohort: np.concatenate([rows[m] for m in cohort.members]) for cohort in kinds}
         return Stage(name, "", problems, goods, index, areas, rows, cohorts, scale)
 

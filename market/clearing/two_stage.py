@@ -21,7 +21,7 @@ _FEW, _FEW_WITH_PIPES = 20_000, 1000  # goods in all scenarios, up to which one 
 def expectation_stage(setup: Setup, change: Callable[[Stage], Stage] = lambda stage: stage) -> Stage:
     first, second = change(setup.day_ahead).problems, change(setup.balancing).problems
     problems = {m: two_stage(first.get(m), second.get(m), setup.case.probabilities) for m in setup.members}
-    return Stage.of(BOTH_STAGES, problems, setup.areas, setup.scale)
+    return Stage.of(BOTH_STAGES, problems, setup.areas, setup.scale, first, second)
 
 
 def priced_in_advance(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import highspy
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from hypothesis import strategies as st
 
 import oracle
@@ -77,6 +77,16 @@ def test_each_rule_by_hand(coal, demand, made):
     assert output(certified(town(demand, coal))) == pytest.approx(made)
 
 
+@pytest.mark.parametrize("windows", [{}, {"horizon": 1, "carry_over": False}])
+def test_an_outage_does_not_lower_the_minimum_from_which_a_plant_may_stop_before_it(windows):
+    available = {"period": [1, 2], "coal": 30}
+    at, above = (
+        town([10, 10], {"ramp_down": 20, "initial_output": q}, availability=available, **windows) for q in (40, 41)
+    )
+    assert certified(at).expected_cost.total == pytest.approx(2 * 10 * 50)
+    assert certified(above) is None
+
+
 def test_balancing_keeps_the_commitment_which_stoch_makes_with_that_in_view():
     """The forecast leaves 30 MW, below coal's minimum. In a calm 80 are needed."""
     wind = {"scenario": ["calm", "gale"], "period": 1, "farm": [0, 100]}
@@ -121,6 +131,7 @@ def test_a_stop_that_a_scenario_could_not_foresee_is_told():
 
 
 @examples(60)
+@example(1286490844, {"engine": "central"}, "stoch", "uniform")  # two plants are alike day-ahead, and not in balancing
 @given(seeds, ways, st.sampled_from(["seq", "seq", "stoch"]), st.sampled_from(["uniform", "zonal", "nodal"]))
 def test_hull_uplift_is_the_cost_less_the_hull_cost_and_at_most_that_of_fixed_prices(seed, way, design, day_ahead):
     case, networks = market_case(seed, commitment=True), {"uniform": False, "nodal": True}.get(day_ahead, day_ahead)
