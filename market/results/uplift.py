@@ -18,6 +18,7 @@ from seqeq.market.clearing.setup import ROUNDING
 from seqeq.market.clearing.two_stage import at_prices_of
 from seqeq.market.results.certificate import Proof, certify, judge, limits_table, regrets_table
 from seqeq.market.results.derived import COLUMNS
+from seqeq.market.results.settlement import values_of_positions
 from seqeq.scenarios.scale import tidy
 from seqeq.solver import Program, Vector
 
@@ -48,7 +49,7 @@ def with_uplift(dispatch: Dispatch, committed: Committed, proof: Proof) -> tuple
             verdicts.append(judge([hull], [_of_mix(committed, hull, m, found[m.name]) for m in stage.rows], unit_of))
         later = limits[limits["stage"] != stage.name]
         limits = certify(dispatch).limits if setup.stochastic else _stacked(limits_table(check.limits, setup), later)
-    table, money = _table(stage, regrets), setup.scale.money
+    table, money = _table(stage, regrets, _never_paid(dispatch)), setup.scale.money
     unfinished = bool(hull and not hull.converged)
     certificate = replace(
         proof.certificate,
@@ -120,11 +121,23 @@ def _violation(program: Program, plan: Vector) -> float:
     return max(program.violation(plan), abs(plan - plan.round())[program.integer].max(initial=0))
 
 
-def _table(stage: Stage, regrets: list[Regret]) -> pd.DataFrame:
+def _never_paid(dispatch: Dispatch) -> dict[Participant, float]:
+    """Under stoch a scenario of no probability can have a shadow price. What deviations are worth at it is no cash."""
+    worth, weights = dict.fromkeys(dispatch.setup.members, 0.0), dispatch.setup.case.probabilities.values()
+    for outcome, prices, weight in zip(dispatch.balancing, dispatch.state_prices or (), weights, strict=False):
+        if not weight:
+            held = values_of_positions(dispatch.day_ahead, replace(outcome, prices=prices))
+            for member in outcome.plans:
+                worth[member] += float(prices[outcome.stage.rows[member]] @ outcome.sales(member)) - held.get(member, 0)
+    return worth
+
+
+def _table(stage: Stage, regrets: list[Regret], never_paid: dict[Participant, float]) -> pd.DataFrame:
     """A make-whole payment covers a producer's loss at the costs that it offered."""
     rows = []
     for member, own in zip(stage.problems, regrets, strict=True):
-        figures = np.array([own.profit, own.best_profit, own.regret, max(-own.profit, 0) * member.producer])
+        profit, best = own.profit - never_paid[member], own.best_profit - never_paid[member]
+        figures = np.array([profit, best, own.regret, max(-profit, 0) * member.producer])
         figures[2:][figures[2:] <= 1e-7 + 1e-12 * abs(own.profit)] = 0  # the solver's last digits
         rows.append((member.name, member.kind, *tidy(figures, stage.scale.money)))
     return pd.DataFrame(rows, columns=COLUMNS["uplifts"])

@@ -99,6 +99,29 @@ def test_balancing_keeps_the_commitment_which_stoch_makes_with_that_in_view():
 
 
 @every_way
+@pytest.mark.parametrize("kind", ["hull", "fixed"])
+def test_nobody_is_paid_in_a_scenario_of_no_probability(way, kind):
+    """Were demand to drop to 30, coal could not fall. So oil makes the other 50, for a shadow price alone."""
+    plants = [
+        {"name": "coal", "capacity": 100, "cost": 20, "up_capacity": 0, "down_capacity": 0},
+        {"name": "oil", "capacity": 100, "cost": 50, "committable": True},
+    ]
+    case = seqeq.make_case(
+        format=2,
+        name="never",
+        generators=plants,
+        power_shedding_cost=1000,
+        scenarios={"scenario": ["usual", "never"], "probability": [1, 0]},
+        power_demand={"scenario": ["usual", "never"], "period": 1, "town": [80, 30]},
+    )
+    result = certified(case, "stoch", commitment_prices=kind, **way)
+    own = result.uplifts.set_index("name").loc[["coal", "oil"], ["profit", "uplift"]]
+    assert result.expected_cost.total == pytest.approx(30 * 20 + 50 * 50)
+    assert list(own["profit"]) == close(list(result.expected_profits()["total"][own.index]))
+    assert list(own["uplift"]) == [0, 0]
+
+
+@every_way
 def test_a_plant_is_on_where_that_is_free_and_holds_no_reserve_where_it_is_off(way):
     idle = certified(town([50], {"cost": 60, "min_output": 0}), **way)
     assert (list(idle.commitment["on"]), output(idle)) == ([1], [0])
