@@ -34,6 +34,10 @@ _BY_BUS = (
     "Planned for all scenarios, a day-ahead price includes the expected balancing price at its bus. So it can differ "
     "within a zone, and the congestion rent includes that of the lines there."
 )
+_IMPROBABLE = (
+    "A scenario of no probability must still be feasible. If that moves the schedule, nobody is paid for it, and a "
+    "producer can lose in expectation. To plan without such a scenario, remove it."
+)
 _UNSPLIT = "The schedule cannot be delivered if the forecast comes true, so redispatch has no cost of its own."
 _CANNOT_BURN = "A store that can do only one at a time could not, so the cost may be too low. stores.csv shows when."
 
@@ -194,6 +198,8 @@ def _notes(dispatch: Dispatch, certificate: Certificate) -> list[str]:
     notes = [*dispatch.notes, *(note for outcome in dispatch.outcomes for note in outcome.notes)]
     if dispatch.setup.options.day_ahead == "zonal" and dispatch.setup.stochastic:
         notes.append(_BY_BUS)
+    if dispatch.setup.stochastic and not all(dispatch.setup.case.probabilities.values()):
+        notes.append(_IMPROBABLE)
     if dispatch.foreseen and not dispatch.foreseen.clears:
         notes.append(_UNSPLIT)
     if dispatch.setup.deadline.interrupted:

@@ -119,6 +119,7 @@ def test_nobody_is_paid_in_a_scenario_of_no_probability(way, kind):
     assert result.expected_cost.total == pytest.approx(30 * 20 + 50 * 50)
     assert list(own["profit"]) == close(list(result.expected_profits()["total"][own.index]))
     assert list(own["uplift"]) == [0, 0]
+    assert "nobody is paid for it" in result.notes[0]
 
 
 @every_way
