@@ -82,9 +82,9 @@ class Reported:
         self.turnover = by_window.sum(axis=1)
         self.tolerance = SHARE * by_window[0].max()  # of what anybody could gain in one window
 
-    def by_window(self, amounts: Array) -> Array:
-        """Summed over the first axis, which is the periods'."""
-        return np.add.reduceat(amounts, self.starts, axis=0)
+    def by_window(self, amounts: Array, axis: int = 0) -> Array:
+        """Summed over each window's periods, which lie along `axis`."""
+        return np.add.reduceat(amounts, self.starts, axis=axis)
 
     def place_of(self, carrier: Any, names: Any) -> Array:
         """−1 for a place that the case does not have."""
@@ -234,7 +234,7 @@ class Reported:
         sold, price = self.sold.values, abs(self.price.values)
 
         def by_window(amounts: Array) -> Array:
-            return np.add.reduceat(amounts.sum(axis=2), self.starts, axis=1)
+            return self.by_window(amounts.sum(axis=2), axis=1)
 
         moved = by_window(abs(sold) * price[..., self.place]) + by_window(abs(self.fuel) * price[..., self.gas_place])
         dearest = np.maximum(abs(self.up_cost), abs(self.down_cost))

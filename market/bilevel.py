@@ -74,7 +74,7 @@ class BilevelDesign(Design, ABC):
             caps = {right: cap for right, cap in allowed.items() if right in caps or right in over}
 
     def lower_level(self, setup: Setup) -> LowerLevel:
-        return LowerLevel(self.signal.room(setup), self.signal)
+        return LowerLevel(setup, self.signal)
 
     def reachable(self, level: LowerLevel) -> Formulation:
         """A model of the day-ahead schedules that some signal brings about."""
@@ -87,14 +87,15 @@ class BilevelDesign(Design, ABC):
         return other.name == BASELINE  # by posting nothing
 
     def one_model(self, setup: Setup) -> Formulation:
-        return with_scenarios(kkt(self.lower_level(setup), merit_order=False), setup)
+        return with_scenarios(kkt(self.lower_level(self.signal.room(setup)), merit_order=False), setup)
 
     def post(self, setup: Setup) -> Posting:
         if setup.options.signal is not None:
             values, notes = self.signal.read(setup)
             return Posting(self.signal.posted_in(setup, values), notes=notes)
-        level, recourse = self.lower_level(setup), Recourse(setup)
-        plans, prices, found = self._search(setup, level, recourse)
+        room = self.signal.room(setup)
+        level, recourse = self.lower_level(room), Recourse(setup)
+        plans, prices, found = self._search(setup, room, level, recourse)
         wanted = setup.day_ahead.schedule(plans)
         values = self.values(setup, wanted, dict(zip(level.signals, prices.tolist(), strict=False)))
         market = self.signal.posted_in(setup, values)
@@ -106,10 +107,9 @@ class BilevelDesign(Design, ABC):
         preferred = wanted if setup.options.ties == "operator" else None
         return BestSignal(market, preferred, self.caveats(setup, level), costs=in_money, found=found)
 
-    def _search(self, setup: Setup, level: LowerLevel, recourse: Recourse) -> tuple[Vector, Vector, Found]:
+    def _search(self, setup: Setup, room: Setup, level: LowerLevel, recourse: Recourse) -> tuple[Vector, Vector, Found]:
         """The best day-ahead plans and the rights' prices: Seq's, unless a start or the search does better."""
         gap = setup.gap - ROUNDING / 2  # the least intrusive signal may cost a hair more than the one found
-        room = self.signal.room(setup)
         try:
             usual = clear_day_ahead(setup, ranges=False)
         except InfeasibleError:  # more wind than is expected may still be offered

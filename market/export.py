@@ -36,13 +36,11 @@ def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **optio
         require_offered(chosen, setup.case.tables)
         models = {path: asked.one_model(setup)}
     else:
-        posted = (posting := open_markets(case, replace(chosen, engine="central", commitment_prices="fixed"))).setup
-        setup, held = posted.unscaled(), clear(posting).setup if case.committable else posted
-        cleared, on = (
-            clear_day_ahead(held, ranges=False),
-            {m.name: own.reshape(3, -1)[0] for m, own in held.status.items()},
-        )
-        later = balancing_model(setup.switched(on), cleared)
+        posting = open_markets(case, replace(chosen, engine="central", commitment_prices="fixed"))
+        setup = posting.setup.unscaled()
+        held = clear(posting).setup if case.committable else posting.setup
+        on = {plant.name: status.reshape(3, -1)[0] for plant, status in held.status.items()}
+        later = balancing_model(setup.switched(on), clear_day_ahead(held, ranges=False))
         models = {path: day_ahead_model(setup), path.with_stem(f"{path.stem}-balancing"): later}
     for file, model in models.items():
         write(model, file, setup.scale.hours)

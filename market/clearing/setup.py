@@ -125,7 +125,7 @@ class Setup:
 
     def switched(self, on: Mapping[str, Vector]) -> "Setup":
         """The same, from whether each committable plant is on."""
-        plants = (m for m in self.members if isinstance(m, Producer) and m.commitment)
+        plants = (m for m in self.members if isinstance(m, Producer))
         return self.committed({m: m.commitment.status(on[m.name]) for m in plants if m.commitment}) if on else self
 
     def sequential(self) -> "Setup":
@@ -195,6 +195,11 @@ class Setup:
         while left:
             order.append(left.pop(int(abs(data[left] - data[order[-1]]).sum(axis=1).argmin())))
         return order
+
+    @property
+    def rates(self) -> dict[str, float]:
+        """By participant: from the engine's unit of its quantity to the case's."""
+        return {member.name: self.scale.rate(member.carrier) for member in self.members}
 
     @property
     def gap(self) -> float:

@@ -93,7 +93,7 @@ def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
     place = {key: i for i, key in enumerate([*markets, *(member.name for member in setup.members)])}
     regrets = sorted((a for each in checks for a in each.regrets), key=lambda a: (place[a[:2]], place[a.name]))
     limits = sorted((x for each in checks for x in each.limits), key=lambda x: (place[x[:2]], rank_of(x.carrier)))
-    certificate = judge(dispatch.outcomes, regrets, {m.name: setup.scale.rate(m.carrier) for m in setup.members})
+    certificate = judge(dispatch.outcomes, regrets, setup.rates)
     cut_short = certificate.holds and not all(check.finished for check in checks)
     certificate = replace(certificate, holds=False) if cut_short else certificate
     return Proof(certificate, regrets_table(regrets, setup), limits_table(limits, setup), cut_short)
@@ -103,15 +103,13 @@ def regrets_table(regrets: list[Regret], setup: Setup) -> pd.DataFrame:
     table, scale = pd.DataFrame(regrets, columns=Regret._fields), setup.scale
     if scale and regrets:
         table[["profit", "best_profit", "dual_value", "regret"]] *= scale.money
-        table["violation"] *= table["name"].map({member.name: scale.rate(member.carrier) for member in setup.members})
+        table["violation"] *= table["name"].map(setup.rates)
     return table
 
 
 def limits_table(limits: list[Limit], setup: Setup) -> pd.DataFrame:
-    table, scale = (
-        pd.DataFrame(limits, columns=Limit._fields).astype({"period": int, "shadow_price": float}),
-        setup.scale,
-    )
+    scale = setup.scale
+    table = pd.DataFrame(limits, columns=Limit._fields).astype({"period": int, "shadow_price": float})
     table["shadow_price"] *= np.where(table["limit"].isin(ON_PRESSURE), scale.money, scale.prices(table["carrier"]))
     return table
 

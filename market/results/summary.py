@@ -147,15 +147,14 @@ def _zones(dispatch: Dispatch, earned: pd.DataFrame, balancing: float) -> dict[s
         return {}
     redispatch = foreseen.cost_until(setup.case.kept) * setup.scale.money if foreseen and foreseen.clears else None
     grid = [network.name for network in setup.balancing.networks if network.carrier == POWER.name]
+    rent = earned["day_ahead"][earned["name"].isin(grid)][:1].sum()  # the same in every scenario
     found = {
-        "congestion_rent": float(
-            tidy(earned["day_ahead"][earned["name"].isin(grid)][:1].sum() / setup.scale.money, setup.scale.money)
-        ),
+        "congestion_rent": float(tidy(rent / setup.scale.money, setup.scale.money)),
         "redispatch": redispatch,
+        "forecast_error": None if redispatch is None else balancing - redispatch,
+        "method": _SPLIT,
     }
-    return {
-        "zonal": found | {"forecast_error": None if redispatch is None else balancing - redispatch, "method": _SPLIT}
-    }
+    return {"zonal": found}
 
 
 def _options(dispatch: Dispatch) -> dict[str, Any]:

@@ -37,10 +37,7 @@ def with_uplift(dispatch: Dispatch, committed: Committed, proof: Proof) -> tuple
     check = RegretCheck()
     check.examine(scheduled, only=lambda cohort: cohort.members[0] not in setup.status)
     found = {regret.name: regret for regret in check.regrets} | {p.name: _of_plant(scheduled, p) for p in setup.status}
-    regrets, unit_of = (
-        [found[m.name] for m in stage.problems],
-        {m.name: setup.scale.rate(m.carrier) for m in stage.rows},
-    )
+    regrets, unit_of = [found[m.name] for m in stage.problems], setup.rates
     verdicts = [proof.certificate, judge([scheduled], [_feasible(regret) for regret in regrets], unit_of)]
     limits = proof.limits
     if hull:
