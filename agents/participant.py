@@ -26,6 +26,7 @@ class Participant(mesa.Agent):
     kind: ClassVar[str] = "trader"  # shown beside its name in results
     carrier: str = "power"  # the good that its quantity is measured in
     producer: ClassVar[bool] = False  # whether its cost recovery is examined
+    provisional: ClassVar[bool] = False  # its cost in balancing is not that of a change, but replaces the day-ahead one
     answer: Vector | None = None  # a trader's quantity by period in its latest offer, or as its bids were last accepted
     offset = 0  # the periods before its window, for messages
     _declaration: Declaration | None = None

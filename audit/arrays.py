@@ -14,7 +14,7 @@ from seqeq.scenarios.storing import is_large
 SHARE = 2e-6  # of a carrier's largest quantity, or of a market's turnover: what a solver may leave
 _PLAIN = dict.fromkeys(("low", "high", "cost", "up_premium", "down_premium", "heat_rate", "gas_place", "emits"), 0)
 _PLAIN |= {"sign": 1, "yields": 0, "far_place": 0, "minimum": 0}
-_OPEN = dict.fromkeys(("up", "down", "ramp_up", "ramp_down"), np.inf) | {"initial": np.nan}
+_OPEN = dict.fromkeys(("up", "down", "ramp_up", "ramp_down", "start_ramp", "stop_ramp"), np.inf) | {"initial": np.nan}
 
 
 class Rules(NamedTuple):
@@ -69,6 +69,7 @@ class Reported:
         self.price = self._prices()
         # By window and trader: what it is paid day-ahead for reserve, and what that and being on cost it.
         self.side_income, self.side_costs = np.zeros((2, len(self.starts), len(self.names)))
+        self.running = np.zeros(self.sold.values.shape)  # the stores' running costs, by market, period and trader
         self.take_size()
         # A search for Stoch's schedule that stops short of the optimum says that its prices are no equilibrium.
         short = summary["status"] == "time_limit" or (summary["status"] == "optimal" and bool(summary["gap"]))
@@ -111,7 +112,7 @@ class Reported:
         self.zones = {zone: i for (_, zone), i in first.items() if zoned and zone}
         return np.array([first[area] for area in areas])
 
-    def _series(self, table: str, names: Any, constant: Array) -> Array:
+    def series(self, table: str, names: Any, constant: Array) -> Array:
         """By market, period and name. Day-ahead it is the expected value."""
         values = np.empty((len(self.markets), len(self.periods), len(names)))
         values[:], frame = constant, self.case.tables[table]
@@ -134,10 +135,13 @@ class Reported:
             figures = {f"{way}_premium": column(table, f"{way}_cost", cost) - cost for way in ("up", "down")}
             figures |= {way: column(table, f"{way}_capacity", np.inf) for way in ("up", "down")}
             figures |= {way: column(table, way, np.inf) for way in ("ramp_up", "ramp_down")}
+            switched = column(table, "committable") > 0
+            for when, way in (("start_ramp", "ramp_up"), ("stop_ramp", "ramp_down")):
+                figures[when] = np.where(switched, column(table, when, figures[way]), np.inf)
             figures |= {"initial": column(table, "initial_output", np.nan), "emits": column(table, "emission_rate")}
-            high = self._series("availability", table["name"], column(table, "capacity"))
-            least = self._series("min_outputs", table["name"], column(table, "min_output"))
-            cost = self._series("offer_prices", table["name"], cost)[0] + self.case.carbon_price * figures["emits"]
+            high = self.series("availability", table["name"], column(table, "capacity"))
+            least = self.series("min_outputs", table["name"], column(table, "min_output"))
+            cost = self.series("offer_prices", table["name"], cost)[0] + self.case.carbon_price * figures["emits"]
             return figures | {"cost": cost, "low": np.minimum(least, high), "high": high, "minimum": least[0]}
 
         def placed(table: pd.DataFrame) -> Array:
@@ -151,20 +155,15 @@ class Reported:
             if len(sellers := tables[good.sellers]) and sellers is not plants:
                 add("producer", sellers["name"], self.place_of(name, sellers[good.place]), **offers(sellers))
         if len(farms := tables["wind_farms"]):
-            wind = self._series("wind", farms["name"], 0)
-            forecast = self._series("forecast", farms["name"], wind[0])[0]
+            wind = self.series("wind", farms["name"], 0)
+            forecast = self.series("forecast", farms["name"], wind[0])[0]
             wind[0] = column(farms, "capacity") if self.stochastic else forecast
             add("wind", farms["name"], self.place_of("power", farms["bus"]), high=wind)
         if len(stores := tables["storage"]):
-            add(
-                "store",
-                stores["name"],
-                placed(stores),
-                low=-column(stores, "capacity"),
-                high=column(stores, "capacity"),
-            )
+            most = column(stores, "capacity")
+            add("store", stores["name"], placed(stores), low=-column(stores, "charge_capacity", most), high=most)
         if len(loads := tables["flexible_demand"]):
-            wanted = self._series("availability", loads["name"], column(loads, "capacity"))
+            wanted = self.series("availability", loads["name"], column(loads, "capacity"))
             add("flexible", loads["name"], placed(loads), low=-wanted, cost=column(loads, "value"))
         if len(links := tables["links"]):
             near, far = (
@@ -175,7 +174,7 @@ class Reported:
         for carrier in CARRIERS:
             price = getattr(self.case, f"{carrier}_shedding_cost")
             if places := list(self.case.series(f"{carrier}_demand")):
-                demand = self._series(f"{carrier}_demand", places, 0)
+                demand = self.series(f"{carrier}_demand", places, 0)
                 may_shed = (np.arange(len(self.markets)) > 0)[:, None, None] * (price is not None)
                 limits = {"low": -demand, "high": may_shed * demand.clip(0) - demand}
                 names = (f"{carrier} demand at {place}" for place in places)
@@ -184,6 +183,8 @@ class Reported:
         self.names, self.kind, self.place = of["names"], of["kind"], of["place"]
         self.low, self.high, self.up, self.down = of["low"], of["high"], of["up"], of["down"]
         self.ramp_up, self.ramp_down, self.initial = of["ramp_up"], of["ramp_down"], of["initial"]
+        self.start_ramp, self.stop_ramp = of["start_ramp"], of["stop_ramp"]
+        self.ramped = np.isfinite(np.min([self.ramp_up, self.ramp_down, self.start_ramp, self.stop_ramp], axis=0))
         self.sign, self.yields, self.far_place, self.emits = of["sign"], of["yields"], of["far_place"], of["emits"]
         self.heat_rate, self.gas_place = of["heat_rate"], of["gas_place"]  # where it buys fuel
         self.cost, self.up_cost, self.down_cost = (
@@ -241,7 +242,7 @@ class Reported:
         costs = by_window(abs(self.cost * (sold[0] - self.unserved)) + dearest * abs(self.change(sold[1:], sold[0])))
         least = self.slack["power"] * self.case.power_shedding_cost * 10  # where everything is free
         hourly = np.max([moved[0], *costs, *by_window(abs(self.own_costs)) / self.hours], axis=0).clip(least)
-        return np.maximum(moved, hourly) * self.hours
+        return np.maximum(np.maximum(moved, hourly) * self.hours, by_window(self.running))
 
     def _prices(self) -> Figures:
         """By market, period and place. Where nobody trades gas, its price is zero."""

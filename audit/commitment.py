@@ -21,21 +21,27 @@ class Commitment:
         on, start, stop = (sheet.figures(name, rows) for name in ("on", "start", "stop"))
         run.faults.equal(on, on.values.round().clip(0, 1), 0, "as it is on or off")
         self._before = before = np.roll(on.values, 1, axis=0)
-        before[run.afresh] = np.where(np.isnan(run.initial[own]), np.nan, run.initial[own] > 0)
+        since = column(plants, "initial_hours", np.nan)
+        began = np.where(np.isnan(since), run.initial[own], since)
+        before[run.afresh] = np.where(np.isnan(began), np.nan, began > 0)
         change = np.nan_to_num(on.values - before)
         run.faults.equal(start, change.clip(0), 0, "by the periods in which it is on")
         run.faults.equal(stop, (-change).clip(0), 0, "by the periods in which it is on")
         self._up, self._down = (np.ceil(column(plants, c) / run.hours - 1e-9).clip(1) for c in ("min_up", "min_down"))
         self._owed = np.zeros(change.shape)  # how many more periods it must stay as it was before each
+        left = np.where(since > 0, column(plants, "min_up"), column(plants, "min_down")) - abs(since)
+        self._owed[run.afresh] = np.nan_to_num(np.ceil(left / run.hours - 1e-9))
         for t in np.setdiff1d(np.arange(len(change)), run.afresh):
             self._owed[t] = np.where(change[t - 1], np.where(before[t], self._up, self._down), self._owed[t - 1]) - 1
         run.faults.equal(on, np.where(self._owed > 0, before, on.values), 0, "by its min_up and min_down")
-        self._start_cost, self._idle = column(plants, "start_cost"), run.hours * column(plants, "no_load_cost")
-        run.side_costs[:, own] += run.by_window(self._start_cost * (change > 0) + self._idle * on.values)
+        self._start_cost, self._stop_cost = column(plants, "start_cost"), column(plants, "stop_cost")
+        self._idle = run.hours * column(plants, "no_load_cost")
+        switching = self._start_cost * (change > 0) + self._stop_cost * (change < 0)
+        run.side_costs[:, own] += run.by_window(switching + self._idle * on.values)
         run.on[:, own], run.switched[:, own] = on.values > 0, change != 0
         self._narrow(change)
         least = run.minimum[run.afresh][:, own]  # an outage in the first period has no bearing on the one before
-        sudden = run.initial[own] > np.maximum(least, run.hours * run.ramp_down[own]) + run.slack["power"]
+        sudden = run.initial[own] > np.maximum(least, run.hours * run.stop_ramp[own]) + run.slack["power"]
         run.faults.within(on[run.afresh], sudden, 1, 0, "as its ramp cannot take it from its initial output to a stop")
 
     def _narrow(self, change: Array) -> None:
@@ -45,7 +51,7 @@ class Commitment:
         least = run.available[0][..., own]
         stopping = np.broadcast_to(np.roll(change < 0, -1, axis=0), least.shape).copy()
         stopping[:, run.afresh - 1] = stopping[1:, run.starts - 1] = False  # balancing cannot foresee the next window
-        for when, ramp in ((change > 0, run.ramp_up), (stopping, run.ramp_down)):
+        for when, ramp in ((change > 0, run.start_ramp), (stopping, run.stop_ramp)):
             most = np.where(when, np.maximum(least, run.hours * ramp[own]), np.inf)
             run.high[..., own] = np.minimum(run.high[..., own], most)
 
@@ -78,8 +84,7 @@ class Commitment:
         losses = (-earned).clip(0) * np.isin(run.kind, ("producer", "store"))
         run.faults.equal(whole[rows], losses, run.tolerance, "by its loss")
         most = np.inf if run.stochastic else np.where(run.kind == "store", np.inf, self._best(income[0], reserve)[seen])
-        ramped = np.isfinite(np.minimum(run.ramp_up, run.ramp_down))
-        exact = ~ramped & (run.kind != "store") & (not run.stochastic)
+        exact = ~run.ramped & (run.kind != "store") & (not run.stochastic)
         run.faults.within(
             best[rows], np.where(exact, most, earned), most, run.tolerance, "by its best plan at these prices"
         )
@@ -94,6 +99,9 @@ class Commitment:
         """By window, at the costs offered: day-ahead, and under stoch what is expected in balancing too."""
         run, sold = self._run, self._run.sold.values
         hourly = income[0] * sold[0] - run.cost * (sold[0] - run.unserved)
+        hourly = (
+            hourly - (np.tensordot(run.weights, run.running[1:], 1) if run.stochastic else run.running[0]) / run.hours
+        )
         if run.stochastic:
             later = income[1:] * (sold[1:] - sold[0]) - regulation(run, run.change(sold[1:], sold[0]))
             hourly = hourly + np.tensordot(run.weights, later, 1)
@@ -108,13 +116,15 @@ class Commitment:
         best = run.by_window(running) + run.side_income * (run.kind == "consumer")
         for window, (first, end) in enumerate(zip(run.starts, run.ends, strict=True)):
             for i, plant in enumerate(self._own):
-                rules = self._start_cost[i], int(self._up[i]), int(self._down[i])
+                rules = self._start_cost[i], self._stop_cost[i], int(self._up[i]), int(self._down[i])
                 state = self._before[first, i], int(max(self._owed[first, i], 0))
                 best[window, plant] = _best_commitment(running[first:end, plant] - self._idle[i], *rules, *state)
         return best
 
 
-def _best_commitment(gains: Array, start_cost: float, up: int, down: int, before: float, owed: int) -> float:
+def _best_commitment(
+    gains: Array, start_cost: float, stop_cost: float, up: int, down: int, before: float, owed: int
+) -> float:
     """Dynamic programming over the most earned after t periods: on and free to stop, or off and free to start."""
     count, total = len(gains), np.append(0, gains.cumsum()).tolist()
     on, off, owed = [-np.inf] * (count + 1), [-np.inf] * (count + 1), min(owed, count)
@@ -126,5 +136,5 @@ def _best_commitment(gains: Array, start_cost: float, up: int, down: int, before
         started, stopped = min(t + up, count), min(t + down, count)
         on[t + 1], off[t + 1] = max(on[t + 1], on[t] + total[t + 1] - total[t]), max(off[t + 1], off[t])
         on[started] = max(on[started], off[t] - start_cost + total[started] - total[t])
-        off[stopped] = max(off[stopped], on[t])
+        off[stopped] = max(off[stopped], on[t] - stop_cost)
     return float(max(on[count], off[count]))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seqeq.audit.arrays import SHARE, Reported
-from seqeq.audit.networks import Link
+from seqeq.audit.networks import Link, flow_limits
 from seqeq.audit.quantities import steps
 from seqeq.audit.reserves import Reserve
 from seqeq.audit.sheets import Array, Findings, column, summed
@@ -26,8 +26,7 @@ def regulation(run: Reported, change: Array) -> Array:
 
 def _reach(run: Reported) -> tuple[Array, Array]:
     """The least and the most of each quantity, if those of the periods on either side stay as they are."""
-    own = np.isfinite(np.minimum(run.ramp_up, run.ramp_down))
-    if not own.any():
+    if not (own := run.ramped).any():
         return run.low, run.high
     low, high, sold, (before, fall, rise) = run.low.copy(), run.high.copy(), run.sold.values[..., own], steps(run, own)
     least, most = np.roll(sold - rise, -1, axis=1), np.roll(sold + fall, -1, axis=1)
@@ -95,7 +94,8 @@ def congestion(run: Reported, lines: Link) -> None:
     weight = summed(np.tile(abs(ease), 2), ends, count)
     off = summed(np.concatenate([-rise, rise], axis=2), ends, count) / np.where(weight > 0, weight, 1)
     room = run.slack["power"] / SHARE / 100
-    full = np.tile(column(table, "capacity", np.inf) - abs(lines.leaving.values) < room, 2)
+    (least, most), flow = flow_limits(table), lines.leaving.values
+    full = np.tile(np.minimum(most - flow, flow - least) < room, 2)
     counts = run.counts[not run.nodal :, None, None]
     free = counts * (summed(full, ends, count) == 0)
     rounding = run.tolerance / room / np.maximum(free, 1e-9)
@@ -120,7 +120,7 @@ def profits(run: Reported, income: Array, delivered: Array, rights: dict[str, Ar
     cash[0, :traders] += run.side_income.sum(axis=0)
     profit = cash.copy()
     profit[0, :traders] -= run.side_costs.sum(axis=0)
-    profit[:, :traders] -= paid(run.cost, sold)
+    profit[:, :traders] -= paid(run.cost, sold) + paid(1 / run.hours, run.running)
     profit[0, :traders] += run.hours * (run.cost * run.unserved).sum(axis=0)
     profit[1:, :traders] -= run.hours * (run.up_cost * (sold - run.low)[1:]).sum(axis=1) * (run.kind == "consumer")
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from seqeq.audit.arrays import SHARE, Reported
 from seqeq.audit.sheets import Array, Figures, column, summed
@@ -31,13 +32,18 @@ def _rows(run: Reported, element: str, names: Array) -> Array:
     return sheet.laid_out(sheet.holds("element", element), scenario=markets, period=run.periods, name=list(names))
 
 
+def flow_limits(table: pd.DataFrame) -> tuple[Array, Array]:
+    capacity = column(table, "capacity", np.inf)
+    return column(table, "min_flow", -capacity), capacity
+
+
 def lines(run: Reported) -> Link:
     """|flow| ≤ capacity, and some angles have reactance · flow = θ_from − θ_to − phase shift"""
     table, slack = run.case.tables["lines"], run.slack["power"]
     flow = run.sheets["flows"].figures("flow", _rows(run, "line", table["name"]))
     start, end = (run.place_of("power", table[side]) for side in ("from_bus", "to_bus"))
-    capacity, reactance = column(table, "capacity", np.inf), column(table, "reactance")
-    run.faults.within(flow, -capacity, capacity, slack, "by the line's capacity")
+    reactance = column(table, "reactance")
+    run.faults.within(flow, *flow_limits(table), slack, "by the line's capacity")
     shift = np.radians(column(table, "phase_shift")) * 100  # reactances are per unit on 100 MVA
     drop = np.moveaxis(reactance * flow.values + shift, 2, 0)
 
@@ -78,7 +84,8 @@ def pipes(run: Reported) -> Link:
     back = (flow.values < -slack) | ((flow.values <= slack) & (after > inlet.values + fine))
     back &= column(table, "reversible") > 0
     boosted = np.where(back, before, np.minimum(before * column(table, "compressor_ratio", 1), top))
-    faults.within(inlet, before, boosted, fine, "by its node's pressure and its compressor")
+    lowered = np.where((column(table, "control_valve") > 0) & ~back, 0, before)
+    faults.within(inlet, lowered, boosted, fine, "by its node's pressure and its compressor")
     faults.within(inlet, np.where(back, 0, after), np.where(back, after, np.inf), fine, "for gas to flow this way")
     for end in (inflow, outflow):
         faults.within(end, np.where(back, -np.inf, 0), np.where(back, 0, np.inf), slack, "by the pipe's direction")

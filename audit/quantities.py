@@ -48,29 +48,8 @@ def steps(run: Reported, own: Array) -> tuple[Array, Array, Array]:
 
 def ramps(run: Reported) -> None:
     """−h · ramp_down ≤ p_t − p_{t−1} ≤ h · ramp_up, in every market"""
-    own = np.isfinite(np.minimum(run.ramp_up, run.ramp_down))
-    before, fall, rise = steps(run, own)
+    before, fall, rise = steps(run, own := run.ramped)
     run.faults.within(run.sold[..., own], before - fall, before + rise, run.slack["power"], "by its ramp limits")
-
-
-def stores(run: Reported) -> None:
-    """level_t = level_{t−1} + h (η_charge · charge − discharge / η_discharge), within the volume; no less at the end"""
-    table, sheet, faults, own = (run.case.tables["storage"], run.sheets["stores"], run.faults, run.kind == "store")
-    if not own.any():
-        return
-    rows = sheet.laid_out(scenario=run.markets, period=run.periods, name=list(run.names[own]))
-    charge, discharge, level, burnt = (sheet.figures(name, rows) for name in ("charge", "discharge", "level", "burnt"))
-    slack, start = run.slack_at[run.place[own]] * max(run.hours, 1), column(table, "initial_level")
-    into, out_of = column(table, "charge_efficiency", 1), column(table, "discharge_efficiency", 1)
-    faults.equal(run.sold[..., own], discharge.values - charge.values, slack, "by stores.csv")
-    for rate in (charge, discharge):
-        faults.within(rate, 0, column(table, "capacity"), slack, "by its capacity")
-    change = into * charge.values - discharge.values / out_of
-    faults.equal(level, run.accumulated(change, start), slack, "by what went in and out")
-    faults.within(level, 0, column(table, "volume"), slack, "by its volume")
-    faults.within(level[:, run.ends[~run.unseen] - 1], start, np.inf, slack, "to end no emptier than it began")
-    one_way = -np.where(change > 0, change / into, change * out_of)
-    faults.equal(burnt, run.hours * (one_way - run.sold.values[..., own]), slack, "by what went in and out at once")
 
 
 def balances(run: Reported, links: list[Link], delivered: Array, imported: Array, unpaid: Array) -> None:

@@ -11,14 +11,17 @@ def costs(run: Reported) -> None:
     """Each scenario's, and their expected values in the summary."""
     sheet, faults, sold, own = run.sheets["costs"], run.faults, run.sold.values, run.own_sold.values
     day_ahead = run.hours * (run.cost * (sold[0] - run.unserved)).sum() + run.own_costs[0].sum() + run.side_costs.sum()
+    day_ahead, rerun = day_ahead + run.running[0].sum(), run.running[1:] - run.running[0]
     change = np.concatenate([sold[1:] - sold[0], own[1:] - own[0]], axis=2)
-    cost = np.concatenate([run.hours * regulation(run, run.change(sold[1:], sold[0])), run.own_costs[1:]], axis=2)
+    regulating = run.hours * regulation(run, run.change(sold[1:], sold[0])) + rerun
+    cost = np.concatenate([regulating, run.own_costs[1:]], axis=2)
     shed = np.append(run.kind == "consumer", np.zeros(len(run.own), bool))
     parts = {"up_regulation": ~shed & (change >= 0), "down_regulation": ~shed & (change < 0), "shedding": shed}
     right = {part: (cost * chosen).sum(axis=(1, 2)) for part, chosen in parts.items()}
     right |= {"balancing": cost.sum(axis=(1, 2)), "total": day_ahead + cost.sum(axis=(1, 2))}
-    # An agent of the user's may have a cost without a change, which rounding puts on either side.
-    unsure = (abs(run.own_costs[1:]) * (abs(own[1:] - own[0]) <= max(run.slack.values()))).sum(axis=(1, 2))
+    # A store or an agent of the user's may have a cost without a change, which rounding puts on either side.
+    unmoved = abs(change) <= max(run.slack.values())
+    unsure = (abs(np.concatenate([rerun, run.own_costs[1:]], axis=2)) * unmoved).sum(axis=(1, 2))
     tolerance = {part: ARITHMETIC * run.turnover[1:] + unsure * ("regulation" in part) for part in right}
     rows = sheet.laid_out(scenario=run.scenarios)
     faults.equal(sheet.figures("probability", rows), run.weights, 1e-12, "by the case")

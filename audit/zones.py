@@ -3,7 +3,8 @@
 import numpy as np
 
 from seqeq.audit.arrays import SHARE, Reported
-from seqeq.audit.sheets import Array, column, summed
+from seqeq.audit.networks import flow_limits
+from seqeq.audit.sheets import Array, summed
 
 
 def transfers(run: Reported) -> Array:
@@ -18,7 +19,8 @@ def transfers(run: Reported) -> Array:
         a, b = (
             [zone[first] for first in run.area[run.place_of("power", lines[end])]] for end in ("from_bus", "to_bus")
         )
-        ways = [*zip([*a, *b], [*b, *a], np.tile(column(lines, "capacity", np.inf), 2), strict=True)]
+        least, most = flow_limits(lines)
+        ways = [*zip([*a, *b], [*b, *a], [*most, *-least], strict=True)]
     for start, end, capacity in ways:
         limit[start, end] = limit.get((start, end), 0.0) + capacity
     pairs, sheet = sorted({(min(way), max(way)) for way in limit if way[0] != way[1]}), run.sheets["flows"]

@@ -145,7 +145,10 @@ def _settle(result: Result, unseen: Case, shared: Options) -> pd.DataFrame:
     balancing = setup.scale.money * np.array([o.cost if o.clears else np.nan for o in outcomes])
     scenario, probability = zip(*unseen.probabilities.items(), strict=True)
     columns = {"design": result.design, "scenario": scenario, "probability": probability}
-    return pd.DataFrame(columns | {"total": result.expected_cost.day_ahead + balancing})
+    planned = result.stores[result.stores["stage"] == "day_ahead"]  # balancing's costs replace the running costs
+    rates = planned["name"].map({store.name: store.cost for store in unseen.rows("storage")})
+    lasting = result.expected_cost.day_ahead - unseen.period_hours * float((rates * planned["discharge"]).sum())
+    return pd.DataFrame(columns | {"total": lasting + balancing})
 
 
 def _estimate(values: pd.Series, unseen: Case, confidence: float) -> tuple[float, float, float]:

@@ -154,4 +154,4 @@ def _joined(outcome: Outcome, setup: Setup) -> Vector:
 
 def _expected(recourse: Recourse, outcome: Outcome) -> float:
     evaluation = recourse.evaluate(recourse.link @ _joined(outcome, recourse.setup))
-    return outcome.cost + float(recourse.expected(evaluation).sum())
+    return outcome.cost - outcome.provisional + float(recourse.expected(evaluation).sum())

@@ -107,7 +107,10 @@ def _in_sequence(dispatch: Dispatch, preferred: Schedule | None) -> list[Check]:
     for agents, central in zip(ours, theirs, strict=True):
         setup.options.say(f"cross-check: {agents.stage.scenario or 'day-ahead'}")
         regrets = regret(agents, central), regret(central, agents)
-        checks.append(Check(agents.stage.name, agents.stage.scenario, agents.cost, central.cost, *regrets))
+        undone = dispatch.day_ahead.provisional * bool(agents.stage.scenario)
+        checks.append(
+            Check(agents.stage.name, agents.stage.scenario, agents.cost - undone, central.cost - undone, *regrets)
+        )
     # The total is the central model's own: with its schedule, if that is another.
     if not all(np.allclose(first.schedule[m], q, TOLERANCE, TOLERANCE) for m, q in dispatch.day_ahead.schedule.items()):
         theirs[1:] = clear_balancing(setup, first.schedule, ranges=False)

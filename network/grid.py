@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections import defaultdict
+from types import SimpleNamespace
 
 import networkx as nx
 from pyomo.core import Constraint, Var
@@ -14,6 +15,10 @@ from seqeq.solver import Block, Expression
 BASE_MVA = 100
 
 
+def _least(line: SimpleNamespace) -> float:
+    return float(-line.capacity if line.min_flow is None else line.min_flow)
+
+
 def declare_grid(block: Block, case: Case, periods: range) -> dict[tuple[str, int], Expression]:
     """Declare the flows, and return what the grid delivers to each bus in each period."""
     lines = {line.name: line for line in case.rows("lines")}
@@ -23,7 +28,7 @@ def declare_grid(block: Block, case: Case, periods: range) -> dict[tuple[str, in
     graph.add_nodes_from(case.buses)
     references = {min(island, key=natural_order) for island in nx.connected_components(graph)}
 
-    block.flow = Var(list(lines), periods, bounds=lambda _, n, t: (-lines[n].capacity, lines[n].capacity))
+    block.flow = Var(list(lines), periods, bounds=lambda _, n, t: (_least(lines[n]), lines[n].capacity))
     block.flow.doc = "line capacity"
     block.angle = Var(case.buses, periods, bounds=lambda _, bus, t: (0, 0) if bus in references else (None, None))
 
@@ -50,7 +55,7 @@ def declare_transfers(block: Block, case: Case, periods: range) -> dict[tuple[st
         limits[limit.from_zone, limit.to_zone] = limit.capacity
     for line in () if given else case.rows("lines"):
         limits[zones[line.from_bus], zones[line.to_bus]] += line.capacity
-        limits[zones[line.to_bus], zones[line.from_bus]] += line.capacity
+        limits[zones[line.to_bus], zones[line.from_bus]] -= _least(line)
     pairs = {f"{a} to {b}": (a, b) for a, b in sorted({(min(pair), max(pair)) for pair in limits}) if a != b}
     block.flow = Var(list(pairs), periods, bounds=lambda _, n, t: (-limits[pairs[n][::-1]], limits[pairs[n]]))
     block.flow.doc = "transfer limit"

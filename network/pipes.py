@@ -51,7 +51,7 @@ class Pipelines:
         self.limits = {node.name: (node.min_pressure, node.max_pressure) for node in self.case.rows("gas_nodes")}
         pipes = {pipe.name: pipe for pipe in self.case.rows("pipes")}
         ways = [(name, way) for name, pipe in pipes.items() for way in ("on", "back")[: 1 + bool(pipe.reversible)]]
-        compressed = [name for name, pipe in pipes.items() if pipe.compressor_ratio > 1]
+        compressed = [name for name, pipe in pipes.items() if pipe.compressor_ratio > 1 or pipe.control_valve]
 
         block.pressure = Var(list(self.limits), periods, bounds=lambda _, node, t: self.limits[node])
         block.pressure.doc = "pressure limit"
@@ -111,11 +111,12 @@ class Pipelines:
         return share
 
     def _compress(self, pipe: SimpleNamespace, t: int, pressure: Expression, chosen: Expression) -> Expression:
-        """pr_m ≤ π ≤ compressor_ratio · pr_m,  π ≤ π̄"""
-        if pipe.compressor_ratio == 1:
+        """pr_m ≤ π ≤ compressor_ratio · pr_m,  π ≤ π̄.  A control valve lifts the first of these."""
+        if pipe.compressor_ratio == 1 and not pipe.control_valve:
             return pressure
         boosted = self.block.boosted[pipe.name, t]
-        self.block.compression[pipe.name, "least", t] = boosted >= pressure
+        if not pipe.control_valve:
+            self.block.compression[pipe.name, "least", t] = boosted >= pressure
         self.block.compression[pipe.name, "most", t] = boosted <= pipe.compressor_ratio * pressure
         if pipe.reversible:
             self.block.direction.add(boosted <= self._highest(pipe) * chosen)

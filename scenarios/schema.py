@@ -41,7 +41,7 @@ class Column:
     above: float = -math.inf
     at_most: float = math.inf
     not_above: str = ""  # another column of the same row
-    refers_to: Literal["", "bus", "gas_node", "fuel_zone", "farm", "unit"] = ""
+    refers_to: Literal["", "bus", "gas_node", "fuel_zone", "farm", "unit", "store"] = ""
     carrier_in: str = ""  # for a place that may be a bus or a gas node: the column that says which
     needed_if: tuple[str, ...] = ()  # a place is needed only where this column is filled, or has this value
     choices: tuple[str, ...] = ()
@@ -180,9 +180,16 @@ _TABLES = (
             Column("committable", "flag", "Whether it is on or off in each period. Off, it has no minimum.",
                    default=False),
             Column("start_cost", "number", "Of each start, if committable.", MONEY, default=0.0, at_least=0),
+            Column("stop_cost", "number", "Of each stop, if committable.", MONEY, default=0.0, at_least=0),
             Column("no_load_cost", "number", "Of being on, if committable.", f"{MONEY}/h", default=0.0),
             Column("min_up", "number", "Least time on after a start, if committable.", "h", default=0.0, at_least=0),
             Column("min_down", "number", "Least time off after a stop, if committable.", "h", default=0.0, at_least=0),
+            Column("initial_hours", "number", "How long it has been on before the first period, or if negative off. "
+                   "Without it, it owes no time.", "h"),
+            Column("start_ramp", "number", "Fastest rise in a period in which it starts. It can always reach its "
+                   "minimum.", f"{POWER.rate}/h", same_as="ramp_up", at_least=0),
+            Column("stop_ramp", "number", "Fastest fall into a stop. It can always stop from its minimum.",
+                   f"{POWER.rate}/h", same_as="ramp_down", at_least=0),
         ),
     )),
     Table("gas_suppliers", "Sources of gas.", trades=True, columns=(
@@ -232,6 +239,10 @@ _TABLES = (
         _limit("capacity", "Largest flow either way.", POWER.rate),
         Column("phase_shift", "number", "Angle taken off the from side; a positive one lowers the flow.", "deg",
                default=0.0, at_least=-180, at_most=180),
+        *_second(
+            Column("min_flow", "number", "Least flow, where that is not minus its capacity.", POWER.rate,
+                   not_above="capacity"),
+        ),
     )),
     Table("gas_nodes", "Junctions of the gas network.", (
         _NAME,
@@ -249,6 +260,10 @@ _TABLES = (
         _amount("initial_linepack", "Gas held at the start, and at least at the end.", GAS.amount),
         Column("compressor_ratio", "number", "Largest ratio of inlet to node pressure.", default=1.0, at_least=1),
         Column("reversible", "flag", "Whether gas may also flow backwards, past the compressor.", default=False),
+        *_second(
+            Column("control_valve", "flag", "Whether the inlet's pressure may be let down below its node's.",
+                   default=False),
+        ),
     )),
     Table("storage", "Stores of power or gas.", trades=True, columns=(
         _NAME,
@@ -256,11 +271,26 @@ _TABLES = (
         *_BUS_OR_NODE,
         _amount("capacity", "Largest rate in or out.", ANY_RATE),
         _amount("volume", "Most that it holds.", ANY_AMOUNT),
-        Column("initial_level", "number", "What it holds at the start, and at least at the end.", ANY_AMOUNT,
+        Column("initial_level", "number", "What it holds at the start, and as a rule at least at the end.", ANY_AMOUNT,
                default=0.0, at_least=0, not_above="volume"),
         _efficiency("charge_efficiency", "Share of what it buys that reaches the store."),
         _efficiency("discharge_efficiency", "Share of what leaves the store that it sells."),
         _OWNER,
+        *_second(
+            Column("cost", "number", "Running cost, for each unit that it discharges.", ANY_PRICE, default=0.0,
+                   at_least=0),
+            Column("charge_capacity", "number", "Largest rate in, where that differs. 0 for a reservoir.", ANY_RATE,
+                   same_as="capacity", at_least=0),
+            Column("min_level", "number", "Least that it holds.", ANY_AMOUNT, default=0.0, at_least=0,
+                   not_above="volume"),
+            Column("final_level", "number", "Least that it holds at the end.", ANY_AMOUNT, same_as="initial_level",
+                   at_least=0, not_above="volume"),
+            Column("cyclic", "flag", "Whether it chooses its initial level, and ends there.", default=False),
+            Column("standing_loss", "number", "Share of its level that it loses in an hour.", default=0.0, at_least=0,
+                   at_most=1),
+            Column("inflow", "number", "What reaches the store for free. It may be spilt.", ANY_RATE, default=0.0,
+                   at_least=0),
+        ),
     )),
     Table("links", "What takes power or gas at one place and delivers at another: a DC cable, an electrolyser.",
           trades=True, since=2, columns=(
@@ -299,6 +329,11 @@ _TABLES = (
         "min_outputs", "Least outputs by period.", (PERIOD_COLUMN,), key=("period",), since=2,
         series=Column("plant or supplier", "number", "In place of its `min_output`.", ANY_RATE, required=True,
                       refers_to="unit"),
+    ),
+    Table(
+        "inflows", "Inflows by period.", (PERIOD_COLUMN,), key=("period",), since=2,
+        series=Column("store", "number", "In place of its `inflow`.", ANY_RATE, required=True, at_least=0,
+                      refers_to="store"),
     ),
     Table(
         "forecast", "Wind as it is offered day-ahead.", (PERIOD_COLUMN,), key=("period",), since=2,

@@ -129,22 +129,27 @@ class _Market:
             lp.row([(1, x), (-1, before)], "<", self.h * plant.ramp_up + regained, copy.share)
             lp.row([(-1, x), (1, before)], "<", self.h * plant.ramp_down + self.lost(plant, t), copy.share)
         elif copy.on[t]:
-            lp.row([(1, x)], "<", max(self.limits(plant, t, self.scenario)[0], self.h * plant.ramp_up), copy.share)
+            lp.row([(1, x)], "<", max(self.limits(plant, t, self.scenario)[0], self.h * plant.start_ramp), copy.share)
         elif copy.on[t - 1] and not (first and carried and self.scenario):
             least = self.given("min_outputs", plant.name, t - 1 if carried or not first else t, plant.min_output)
-            lp.row([(1, before)], "<", max(least, self.h * plant.ramp_down), copy.share)
+            lp.row([(1, before)], "<", max(least, self.h * plant.stop_ramp), copy.share)
 
     def commit(self, history=None):
         """`history` has each plant's earlier periods on and off, if they carry over."""
         for plant in (plant for plant in self.case.rows("generators") if plant.committable):
             initial = [] if plant.initial_output is None else [int(plant.initial_output > 0)]
+            initial = [int(plant.initial_hours > 0)] if plant.initial_hours else initial
             past, copies = initial + (history or {}).get(plant.name, []), self.lp.copies.setdefault(plant.name, [])
             for pattern in itertools.product((0, 1), repeat=len(self.periods)):
-                runs = [(on, len(list(run))) for on, run in itertools.groupby([*past, *pattern])]
-                if all(self.h * length >= (plant.min_up if on else plant.min_down) for on, length in runs[1:-1]):
+                runs = [[on, self.h * len(list(run))] for on, run in itertools.groupby([*past, *pattern])]
+                runs[0][1] += abs(plant.initial_hours or math.inf) - self.h
+                if all(hours >= (plant.min_up if on else plant.min_down) for on, hours in runs[:-1]):
                     on = dict(enumerate([*past[-1:], *pattern], self.periods[0] - bool(past)))
                     starts = sum(on[t] > on.get(t - 1, 1) for t in self.periods)
-                    cost = plant.start_cost * starts + self.h * plant.no_load_cost * sum(pattern)
+                    stops = sum(on[t] < on.get(t - 1, 0) for t in self.periods)
+                    cost = (
+                        plant.start_cost * starts + plant.stop_cost * stops + self.h * plant.no_load_cost * sum(pattern)
+                    )
                     copies.append(Copy(on, self.lp.var(0, 1, cost)))
             self.lp.row([(1, copy.share) for copy in copies], "=", 1)
 
@@ -157,8 +162,9 @@ class _Market:
                 self.terms[way, None, t].append((1, held))
 
     def planning_afresh(self, weight):
-        """Links and flexible demand, whose plans here count with this weight."""
+        """Stores, links and flexible demand, whose plans here count with this weight."""
         lp, weight = self.lp, weight * self.h
+        self._stores(weight)
         for t in self.periods:
             for link in self.case.rows("links"):
                 x = self.level[link.name, t] = lp.var(link.min_flow, link.capacity, weight * link.cost)
@@ -186,7 +192,6 @@ class _Market:
             self._limit(rates, limit.period, limit.limit)
         if case.carbon_cap is not None:
             self._limit({p.name: p.emission_rate for p in case.rows("generators")}, "all", case.carbon_cap)
-        self._stores()
         self._transfers()
         if self.split["power"]:
             self._grid()
@@ -205,23 +210,30 @@ class _Market:
                 [(self.h * rate, self.level[name, t]) for name, rate in rates.items() for t in periods], "<", limit
             )
 
-    def _stores(self):
+    def _stores(self, weight):
         lp = self.lp
         for store in self.case.rows("storage"):
-            before = lp.var(*[self.start.get(store.name, store.initial_level)] * 2)
+            kept = (1 - store.standing_loss) ** self.h
+            start = kept * self.start[store.name] if store.name in self.start else store.initial_level
+            first = before = lp.var(*FREE) if store.cyclic else lp.var(start, start)
             for t in self.periods:
-                put, got, level = lp.var(0, store.capacity), lp.var(0, store.capacity), lp.var(0, store.volume)
+                put, got = lp.var(0, store.charge_capacity), lp.var(0, store.capacity, weight * store.cost)
+                level, fed = lp.var(store.min_level, store.volume), self.given("inflows", store.name, t, store.inflow)
                 change = [(self.h * store.charge_efficiency, put), (-self.h / store.discharge_efficiency, got)]
-                lp.row([(1, before), *change, (-1, level)], "=", 0)
+                change.append((self.h, lp.var(0, fed)))
+                lp.row([(1 if before == first else kept, before), *change, (-1, level)], "=", 0)
                 self.supply(store.carrier, store.bus or store.node, t, (1, got), (-1, put))
                 before = level
-            lp.row([(-1, before)], "<", -store.initial_level)
+            if store.cyclic:
+                lp.row([(kept, before), (-1, first)], "=", 0)
+            else:
+                lp.row([(-1, before)], "<", -store.final_level)
 
     def _transfers(self):
         ways = [(row.from_zone, row.to_zone, row.capacity) for row in self.case.rows("transfer_limits")]
         for line in self.case.rows("lines") if self.zones and not ways else ():
             a, b = self.zones[line.from_bus], self.zones[line.to_bus]
-            ways += [(a, b, line.capacity), (b, a, line.capacity)]
+            ways += [(a, b, line.capacity), (b, a, line.capacity if line.min_flow is None else -line.min_flow)]
         for (start, end, capacity), t in itertools.product(ways, self.periods) if self.zones else ():
             flow = self.lp.var(0, capacity)
             self.terms["power", start, t].append((-1, flow))
@@ -232,7 +244,7 @@ class _Market:
         for t in self.periods:
             angle = {bus: lp.var(*FREE) for bus in self.case.buses}
             for line in self.case.rows("lines"):
-                flow = lp.var(-line.capacity, line.capacity)
+                flow = lp.var(-line.capacity if line.min_flow is None else line.min_flow, line.capacity)
                 terms = [(1, angle[line.from_bus]), (-1, angle[line.to_bus]), (-line.reactance, flow)]
                 lp.row(terms, "=", 100 * math.radians(line.phase_shift))
                 self.supply("power", line.from_bus, t, (-1, flow))
@@ -249,7 +261,7 @@ class _Market:
             for t in self.periods:
                 start, end, inlet = pressure[m.name, t], pressure[u.name, t], lp.var(0, top)
                 inflow, outflow, held = lp.var(0, None), lp.var(0, None), lp.var(0, None)
-                lp.row([(1, start), (-1, inlet)], "<", 0)
+                lp.row([(0 if pipe.control_valve else 1, start), (-1, inlet)], "<", 0)
                 lp.row([(1, inlet), (-pipe.compressor_ratio, start)], "<", 0)
                 lp.row([(1, end), (-1, inlet)], "<", 0)
                 for v in range(1, case.weymouth_cuts + 1):
@@ -305,7 +317,7 @@ def day_ahead_cost(case, nodal=False, extra=None, window=None, held=None, whole=
 
 
 def balancing_cost(case, result, scenario, extra=None, window=None):
-    """After a result's day-ahead schedule. The plans that links and flexible demand give up are paid back."""
+    """After a result's day-ahead schedule. The plans that stores, links and flexible demand give up are paid back."""
     lp, rows = LP(), result.schedule.query("stage == 'day_ahead'")
     sold = {(row.name, row.period): row.quantity for row in rows.itertuples()}
     for plant in (plant for plant in case.rows("generators") if plant.committable):
@@ -318,6 +330,8 @@ def balancing_cost(case, result, scenario, extra=None, window=None):
     _balancing(lp, case, scenario, scheduled, 1, extra, window)
     market = _Market(lp, case, True, None, window)
     given_up = sum(link.cost * sold[link.name, t] for link in case.rows("links") for t in market.periods)
+    planned = result.stores[(result.stores["scenario"] == "") & result.stores["period"].isin(market.periods)]
+    given_up += sum(s.cost * planned["discharge"][planned["name"] == s.name].sum() for s in case.rows("storage"))
     for load in case.rows("flexible_demand"):
         for t in market.periods:
             given_up += load.value * (market.given("availability", load.name, t, load.capacity) + sold[load.name, t])

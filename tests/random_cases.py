@@ -151,6 +151,10 @@ def _real_tables(seed, **limits):
 
 def market_case(seed, commitment=False, **limits):
     """The same with zones, perhaps reserves, and if asked committable plants."""
+    return seqeq.make_case(**_market_tables(seed, commitment, **limits))
+
+
+def _market_tables(seed, commitment, **limits):
     tables, rng = _real_tables(seed, **limits), np.random.default_rng([seed, 3])
 
     def pick(*values):
@@ -175,4 +179,30 @@ def market_case(seed, commitment=False, **limits):
             "min_output": plant["capacity"] * pick(0, 0.4, 0.7),
         }
         plant |= {"initial_output": pick(None, 0, 0, plant["min_output"], plant["capacity"])}
+    return tables
+
+
+def detailed_case(seed, commitment=False, cyclic=True, **limits):
+    """The same with what other tools' files need: stores in full, one-sided lines, control valves, starts and stops."""
+    tables, rng = _market_tables(seed, commitment, **limits), np.random.default_rng([seed, 4])
+
+    def pick(*values):
+        return values[rng.integers(len(values))]
+
+    periods, tables["storage"] = pd.DataFrame(tables["power_demand"])["period"].unique(), []
+    for name in ("dam", "battery")[: pick(1, 2)]:
+        place = {"carrier": "gas", "node": "M"} if "gas_suppliers" in tables and pick(0, 0, 1) else {"bus": "A"}
+        store = {"name": name, "capacity": 20, "volume": 30, "cost": pick(0, 0.5, 3), "charge_efficiency": pick(1, 0.8)}
+        store |= {"standing_loss": pick(0, 0.1), "inflow": pick(0, 0, 15), "charge_capacity": pick(None, 10, 30)}
+        levels = {"initial_level": pick(5, 20), "final_level": pick(None, 0), "min_level": pick(0, 5)}
+        tables["storage"].append(store | place | ({"cyclic": True} if cyclic and pick(0, 0, 1) else levels))
+    if pick(0, 1):
+        tables["inflows"] = {"period": periods, "dam": rng.integers(0, 3, len(periods)) * 20}
+    for line in tables.get("lines", ()):
+        line["min_flow"] = pick(None, None, 0, -10)
+    for pipe in tables.get("pipes", ()):
+        pipe["control_valve"] = pick(True, False)
+    for plant in (plant for plant in tables["generators"] if plant.get("committable")):
+        plant |= {"stop_cost": pick(0, 80), "start_ramp": pick(None, 15, 200), "stop_ramp": pick(None, 15, 200)}
+        plant["initial_hours"] = pick(None, 0.5, 1) if plant["initial_output"] != 0 else pick(None, -0.25, -1)
     return seqeq.make_case(**tables)

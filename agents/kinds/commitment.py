@@ -25,12 +25,14 @@ class Commitment:
         up, down = (max(math.ceil(time - 1e-9), 1) for time in (unit.min_up, unit.min_down))
         self.times = min(up, count + 1), min(down, count + 1)
         initially = np.nan if unit.initial_output is None else unit.initial_output > 0
+        initially = initially if unit.initial_hours is None else unit.initial_hours > 0
         self.before = float(case.start_of("on", unit.name, initially)[0])  # NaN if it begins as it likes
-        self._owed = np.arange(count) < (up if self.before else down) - case.start_of("since", unit.name, np.inf)[0]
+        since = case.start_of("since", unit.name, abs(unit.initial_hours or np.inf))[0]
+        self._owed = np.arange(count) + 1e-9 < (unit.min_up if self.before else unit.min_down) - since
         least = case.series_of("min_outputs", unit.name, unit.min_output)[0]
         earlier = np.append(case.start_of("minimum", unit.name, least[0])[0], least)
         # The most that it makes in a period in which it starts, and from period 0 on, in the last before it stops.
-        self.after_start, self.before_stop = np.maximum(least, unit.ramp_up), np.maximum(earlier, unit.ramp_down)
+        self.after_start, self.before_stop = np.maximum(least, unit.start_ramp), np.maximum(earlier, unit.stop_ramp)
         # The periods in which a start would hold it to a minimum in the next window, which it cannot see.
         has_minimum = unit.min_output > 0 or unit.name in case.series("min_outputs")
         self.binds_later = (np.arange(count) + up > case.kept) & bool(case.window and case.carry_over and has_minimum)
@@ -44,6 +46,7 @@ class Commitment:
         free, was_on = np.isnan(self.before), self.before == 1
         return {
             "start_cost": self.unit.start_cost,
+            "stop_cost": self.unit.stop_cost,
             "no_load_cost": self.unit.no_load_cost,
             "least_before": float(was_on),
             "most_before": float(was_on or free),
@@ -92,7 +95,7 @@ class Commitment:
         stopped = {t: quicksum(stop[s] for s in periods[:t][-down:]) + on[t] <= 1 for t in periods}
         block.min_down = Constraint(periods, rule=stopped)
         for t in periods:
-            ledger.cost(t, own.start_cost * start[t] + own.no_load_cost * on[t])
+            ledger.cost(t, own.start_cost * start[t] + own.stop_cost * stop[t] + own.no_load_cost * on[t])
 
     def declare_ramps(self, block: Block, ledger: Ledger) -> None:
         """Ramps hold between two periods on. Into a start and out of a stop, the greater of ramp and minimum does."""

@@ -169,10 +169,14 @@ class Producer(Regulating):
         return later if np.ptp(later, axis=1).any() else later[:, 0]
 
 
+def slowest_ramp(unit: SimpleNamespace) -> float:
+    names = ("ramp_up", "ramp_down", *("start_ramp", "stop_ramp") * getattr(unit, "committable", False))
+    return float(min(getattr(unit, name, np.inf) for name in names))
+
+
 def ramps(unit: SimpleNamespace, case: Case) -> bool:
     """Whether a ramp could ever bind. One that cannot is left out, since it would tie the periods together."""
-    slowest = min(getattr(unit, "ramp_up", np.inf), getattr(unit, "ramp_down", np.inf))
-    return bool(slowest < np.inf and slowest < _span(unit, case))
+    return slowest_ramp(unit) < np.inf and slowest_ramp(unit) < _span(unit, case)
 
 
 def _span(unit: SimpleNamespace, case: Case) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from types import SimpleNamespace
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from pyomo.core import Constraint, Var
@@ -15,81 +15,78 @@ from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Block, Expression, Vector
 
 
+class Operation(NamedTuple):
+    """By period. `burnt` is how much more a store that does one thing at a time would have sold."""
+
+    charge: Vector
+    discharge: Vector
+    level: Vector
+    burnt: Vector
+    spilt: Vector
+
+
 class Storage(Alike):
     kind = "storage"
-    producer = True
+    producer = provisional = True
 
     def __init__(self, store: SimpleNamespace, case: Case) -> None:
         super().__init__(store.name, store.owner)
         self.store, self.carrier = store, store.carrier
         self.places = {store.carrier: getattr(store, CARRIERS[store.carrier].place)}
-        self.starts, self._periods = starting_levels(store, case), len(case.periods)
-        self.expected_start = sum(weight * self.starts[name] for name, weight in case.probabilities.items())
+        self.inflow = case.series_of("inflows", store.name, store.inflow)[0]
+        self._kept = (1 - store.standing_loss) ** case.period_hours
+        carried = case.start_of("level", store.name, np.nan)  # the initial level suffers no loss before it is used
+        self._starts = np.where(np.isnan(carried), store.initial_level, self._kept * carried)
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
         return (cls(store, case) for store in case.rows("storage"))
 
     def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
-        return type(self), self.carrier, len(set(self._starts(stage))) > 1
+        return type(self), self.carrier, np.ndim(self._start(stage)), self.store.cyclic, bool(self.inflow.any())
 
-    def _starts(self, stage: str) -> list[float]:
-        return [level for scenario, level in self.starts.items() if bool(scenario) == (stage != DAY_AHEAD)]
+    def _start(self, stage: str) -> float | Vector:
+        """A table of scenarios by periods, where the window before has left them different."""
+        starts = self._starts[:1] if stage == DAY_AHEAD else self._starts[1:]
+        return np.outer(starts, np.arange(len(self.inflow)) == 0) if np.ptp(starts) else float(starts[0])
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
-        names = "capacity", "volume", "initial_level", "charge_efficiency", "discharge_efficiency"
-        starts = self._starts(stage)
-        start = np.outer(starts, np.arange(self._periods) == 0) if len(set(starts)) > 1 else starts[0]
-        return {name: getattr(self.store, name) for name in names} | {"start": start}
+        store, names = self.store, ("capacity", "charge_capacity", "volume", "min_level")
+        own = {name: getattr(store, name) for name in (*names, "charge_efficiency", "discharge_efficiency")}
+        own |= {"start": self._start(stage), "kept": self._kept, "inflow": self.inflow}
+        # A plan for all scenarios knows that only the final plans cost anything.
+        cost = 0.0 if rules.stochastic and stage == DAY_AHEAD else store.cost
+        return own | {"final_level": max(store.min_level, 0 if store.cyclic else store.final_level), "cost": cost}
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
-        store, periods = ledger.own, ledger.periods
-        block.charge = Var(periods, bounds=(0, store.capacity))
+        store, periods, fed = ledger.own, ledger.periods, self.inflow.any()
+        block.charge = Var(periods, bounds=(0, store.charge_capacity))
         block.discharge = Var(periods, bounds=(0, store.capacity))
-        block.level = Var(periods, bounds=(0, store.volume))
-        block.level[periods[-1]].setlb(store.initial_level)
+        block.level = Var(periods, bounds=(store.min_level, store.volume))
+        block.level[periods[-1]].setlb(store.final_level)
+        if fed:
+            block.spilt = Var(periods, bounds=lambda _, t: (0, store.inflow[t - 1]))
         start = ledger.uncertain(store.start)[1] if isinstance(store.start, Tables) else store.start
+        start = store.kept * block.level[periods[-1]] if self.store.cyclic else start
 
         def stored(block: Block, t: int) -> Expression:
-            """level_t = level_{t−1} + η_charge · charge − discharge / η_discharge"""
-            before = block.level[t - 1] if t > 1 else start
+            """level_t = (1 − loss)^h · level_{t−1} + η_charge · charge − discharge / η_discharge + inflow − spilt"""
+            before = store.kept * block.level[t - 1] if t > 1 else start
             change = store.charge_efficiency * block.charge[t] - block.discharge[t] / store.discharge_efficiency
-            return block.level[t] == before + change
+            return block.level[t] == before + change + (store.inflow[t - 1] - block.spilt[t] if fed else 0)
 
-        block.stored = Constraint(periods, rule=stored)
+        block.stored = Constraint(periods, rule=stored, doc="limits on its level")
         for t in periods:
             ledger.sell(self.carrier, self.places[self.carrier], t, block.discharge[t] - block.charge[t])
+            ledger.cost(t, store.cost * block.discharge[t])
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         self.day_ahead(block, ledger)
 
-
-def starting_levels(store: SimpleNamespace, case: Case) -> dict[str, float]:
-    """By scenario, where the day-ahead market's is the empty name."""
-    levels = case.start_of("level", store.name, store.initial_level).tolist()
-    return dict(zip(["", *case.probabilities], levels, strict=True))
-
-
-def operation(
-    store: SimpleNamespace, sold: Vector, start: float, hours: float = 1
-) -> tuple[Vector, Vector, Vector, Vector]:
-    """Charge, discharge, level and energy burnt, by period, of the plan that makes these net sales and burns least.
-
-    What is burnt is counted at the bus: how much more a store that does one thing at a time would have sold.
-    A store that does one thing at a time rises by η_charge · bought − sold / η_discharge. Where that would overfill
-    it, now or later, it charges and discharges `both` more, which loses both · (1 / η_discharge − η_charge).
-    """
-    gained, drawn = store.charge_efficiency, 1 / store.discharge_efficiency
-    rise = -sold * hours * np.where(sold < 0, gained, drawn)
-    spare = (store.capacity - abs(sold)).clip(0) * hours  # what can go in and out at once
-    highest = np.full(len(sold), float(store.volume))  # from which the later periods can be kept within the volume
-    for t in range(len(sold) - 1, 0, -1):
-        highest[t - 1] = min(store.volume, highest[t] - rise[t] + spare[t] * (drawn - gained))
-    levels = np.full(len(sold) + 1, float(start))
-    for t in range(len(sold)):
-        levels[t + 1] = min(levels[t] + rise[t], highest[t])
-    change = np.diff(levels)
-    both = np.minimum((rise - change).clip(0) / (drawn - gained or np.inf), spare) / hours
-    charge, discharge = (-sold).clip(0) + both, sold.clip(0) + both
-    burnt = np.minimum(charge * (1 - gained / drawn), discharge * (drawn / gained - 1))
-    return charge, discharge, levels[1:], burnt * hours
+    def operation(self, plan: Vector) -> Operation:
+        count = len(self.inflow)
+        charge, discharge, level = plan[: 3 * count].reshape(3, -1)
+        spilt = plan[3 * count : 4 * count] if self.inflow.any() else np.zeros(count)
+        round_trip = self.store.charge_efficiency * self.store.discharge_efficiency
+        burnt = np.minimum(charge * (1 - round_trip), discharge * (1 / round_trip - 1))
+        return Operation(charge, discharge, level, burnt, spilt)

@@ -45,7 +45,9 @@ def links(result: Result, carrier: str, kind: str) -> pd.DataFrame:
     table = result.case.tables[f"{kind}s"].rename(columns={f"from_{place}": "start", f"to_{place}": "end"})
     flows = _balancing(result, result.flows[result.flows["element"] == kind]).merge(table, on="name")
     if kind == "line":
-        congested = flows["flow"].abs() >= flows["capacity"].astype(float) * (1 - 1e-6)
+        most = flows["capacity"].astype(float)
+        least = flows.get("min_flow", -most).astype(float).fillna(-most)
+        congested = (flows["flow"] >= most * (1 - 1e-6)) | (flows["flow"] <= least + least.abs() * 1e-6)
     else:
         prices = result.prices[result.prices["carrier"] == carrier].set_index(["scenario", "period", "location"])
         ends = (pd.MultiIndex.from_frame(flows[["scenario", "period", side]]) for side in ("start", "end"))

@@ -10,6 +10,7 @@ import pandas as pd
 from seqeq.agents.kinds.consumer import Consumer
 from seqeq.agents.kinds.flexible_demand import FlexibleDemand
 from seqeq.agents.kinds.link import Link
+from seqeq.agents.kinds.storage import Storage
 from seqeq.agents.strategies import Bid, Bids
 from seqeq.experiments.bidding.offers import MarketRules, Shortfall, lost_load, offered_case, units_of
 from seqeq.market.clearing import Dispatch, Outcome, Stage
@@ -141,7 +142,7 @@ class Exchange:
                 sold, final = amount * planned, amount * outcome.schedule.get(member, planned)
                 if isinstance(member, Consumer) and member.uncertain is not None:
                     sold = -amount * member.uncertain[number]
-                if isinstance(member, Link | FlexibleDemand):
+                if isinstance(member, Link | FlexibleDemand | Storage):
                     totals["cost"] += earned.cash - earned.total
                 if isinstance(member, FlexibleDemand):
                     totals["consumers_pay"] -= earned.cash

@@ -27,7 +27,7 @@ class Parameter(NamedTuple):
 def _scale(table: str, columns: tuple[str, ...], case: Case, factor: float) -> Case:
     """Without `columns`, all of a table's series."""
     frame = case.tables[table].copy()
-    frame[list(columns or case.series(table))] *= factor
+    frame[[name for name in columns or case.series(table) if name in frame]] *= factor
     return case.replace(**{table: frame})
 
 
@@ -76,7 +76,7 @@ PARAMETERS = {
     "gas_demand": _scaling("Gas demand", "gas_demand"),
     "gas_price": Parameter("Gas price (× the case's)", "gas_suppliers", _gas_price),
     "regulation_premium": Parameter("Regulation premium (share of cost)", "generators", _premium),
-    "line_capacity": _scaling("Line capacity", "lines", "capacity"),
+    "line_capacity": _scaling("Line capacity", "lines", "capacity", "min_flow"),
     "pipe_capacity": _scaling("Pipe capacity", "pipes", "flow_constant"),
     "initial_linepack": _scaling("Initial linepack", "pipes", "initial_linepack"),
     "reserve": _scaling("Reserve requirement", "reserves", *RESERVES),

@@ -71,7 +71,7 @@ def balancing_model(setup: Setup, cleared: Outcome) -> Formulation:
     """All scenarios after a day-ahead market, which may have been cleared in other units."""
     scale = cleared.stage.scale
     sold = {member.name: (scale.rate(member.carrier) * q).tolist() for member, q in cleared.schedule.items()}
-    first = Formulation(ConcreteModel(name="market"), [], scale.hourly_money * cleared.cost)
+    first = Formulation(ConcreteModel(name="market"), [], scale.hourly_money * (cleared.cost - cleared.provisional))
     return _with_balancing(first, setup, lambda member, t: sold[member.name][t])
 
 

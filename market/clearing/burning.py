@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqeq.agents.kinds.storage import Storage, operation
+from seqeq.agents.kinds.storage import Storage
+from seqeq.agents.lp.problem import Problem
 from seqeq.market.clearing.stage import Outcome, Rounds, Stage
+from seqeq.solver import Solver, Vector
 
 _WEAR = 1e-3  # for each unit in or out: too little to change an optimum, and enough to choose among them
 NOISE = 1e-6
@@ -28,22 +30,26 @@ def no_dearer(cost: float, before: float) -> bool:
 
 
 def with_wear(stage: Stage) -> Stage:
-    programs = {store: problem.program for store, problem in stage.problems.items() if isinstance(store, Storage)}
-    for store, program in programs.items():  # its first columns are charge, discharge and level
-        wear = _WEAR * (np.arange(program.width) < 2 * len(stage.problems[store].goods))
-        programs[store] = replace(program, cost=program.cost + wear)
-    return stage.anew(programs)
+    stores = {store: problem for store, problem in stage.problems.items() if isinstance(store, Storage)}
+    return stage.anew(
+        {store: replace(p.program, cost=p.program.cost + _WEAR * _wear(p)) for store, p in stores.items()}
+    )
+
+
+def _wear(problem: Problem) -> Vector:
+    """A store's first columns are charge and discharge."""
+    return 1.0 * (np.arange(problem.program.width) < 2 * len(problem.goods))
 
 
 def least_loss(outcome: Outcome) -> tuple[Outcome, bool]:
     """Each store burns no more than its trades force it to. Also says whether any does at a price of zero or more."""
     plans, doubtful = {}, False
     for store, problem, plan in outcome:
-        if isinstance(store, Storage) and not problem.parts:
-            charge, discharge, _ = plan[: (own := 3 * len(problem.goods))].reshape(3, -1)
-            if np.minimum(charge, discharge).max() > NOISE:
-                start = store.starts.get(outcome.stage.scenario, store.expected_start)
-                *least, burnt = operation(store.store, discharge - charge, start)
-                plans[store] = np.concatenate([*least, plan[own:]])
-                doubtful |= bool(((burnt > NOISE) & (outcome.prices[outcome.stage.rows[store]] > -NOISE)).any())
+        if isinstance(store, Storage) and not problem.parts and np.minimum(*store.operation(plan)[:2]).max() > NOISE:
+            sold, count = outcome.schedule[store], len(problem.goods)
+            late = _wear(problem) * np.resize(np.linspace(1 + _WEAR, 1, count), len(plan))  # and only once it must
+            least = Solver(replace(problem.program, cost=late).with_rows(problem.quantity, sold, sold)).solve()
+            plans[store] = least.x if least.status == "optimal" else plan
+            burning = store.operation(plans[store]).burnt > NOISE
+            doubtful |= bool((burning & (outcome.prices[outcome.stage.rows[store]] > -NOISE)).any())
     return replace(outcome, plans=outcome.plans | plans) if plans else outcome, doubtful

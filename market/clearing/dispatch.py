@@ -57,4 +57,5 @@ class Dispatch:
     @property
     def cost(self) -> float:
         weights = self.setup.case.probabilities.values()
-        return self.day_ahead.cost + sum(p * o.cost for p, o in zip(weights, self.balancing, strict=True))
+        later = sum(p * o.cost for p, o in zip(weights, self.balancing, strict=True))
+        return self.day_ahead.cost - self.day_ahead.provisional + later

@@ -239,8 +239,10 @@ class Outcome:
         """The system's cost, which leaves out what a price signal moves between participants."""
         return sum(float(p.program.cost @ plan) for member, p, plan in self if member.carrier in CARRIERS)
 
-    def cost_until(self, period: int) -> float:
-        return sum(float((p.period_cost @ plan)[:period].sum()) for m, p, plan in self if m.carrier in CARRIERS)
+    @cached_property
+    def provisional(self) -> float:
+        """The part of a day-ahead market's cost that balancing replaces, and that must not count twice."""
+        return sum(float(problem.program.cost @ plan) for member, problem, plan in self if member.provisional)
 
     @cached_property
     def schedule(self) -> dict[Participant, Vector]:

@@ -1,9 +1,11 @@
 """Tables that follow from a result's others. The first release did not store them, so they are made on opening."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 
-from seqeq.scenarios.case import Case
+from seqeq.scenarios.case import Array, Case
 from seqeq.scenarios.scale import Scale, tidy
 
 _MARKET = ["stage", "scenario", "period"]
@@ -19,22 +21,40 @@ IF_USED = "reserves", "commitment", "uplifts"  # the tables that are stored only
 
 
 def stores(case: Case, schedule: pd.DataFrame, scale: Scale) -> pd.DataFrame:
-    """How each store makes its net sales."""
+    """How each store of format 1 made its net sales."""
     if case.tables["storage"].empty:
         return pd.DataFrame(columns=COLUMNS["stores"])
-    from seqeq.agents.kinds.storage import operation, starting_levels  # opening a result need not load Pyomo
-
     known = {store.name: store for store in case.rows("storage")}
     table = schedule[schedule["name"].isin(known)].reset_index(drop=True)
     sold, figures = table["quantity"].to_numpy(float), np.zeros((len(table), 4))
-    for (scenario, name), rows in table.groupby(["scenario", "name"]).indices.items():
+    for (_, name), rows in table.groupby(["scenario", "name"]).indices.items():
         unit = scale.rate(known[name].carrier)
-        own = np.transpose(
-            operation(known[name], sold[rows], starting_levels(known[name], case)[scenario], case.period_hours)
-        )
+        own = np.transpose(_operation(known[name], sold[rows]))
         own[own[:, 3] < 1e-6 * unit, 3] = 0  # the solver's tolerance
         figures[rows] = tidy(own / unit, unit)
     return table.assign(**dict(zip(COLUMNS["stores"][-4:], figures.T, strict=True)))[COLUMNS["stores"]]
+
+
+def _operation(store: SimpleNamespace, sold: Array) -> tuple[Array, Array, Array, Array]:
+    """Charge, discharge, level and energy burnt, by hour, of the plan that makes these net sales and burns least.
+
+    A store that does one thing at a time rises by η_charge · bought − sold / η_discharge. Where that would overfill
+    it, now or later, it charges and discharges `both` more, which loses both · (1 / η_discharge − η_charge).
+    """
+    gained, drawn = store.charge_efficiency, 1 / store.discharge_efficiency
+    rise = -sold * np.where(sold < 0, gained, drawn)
+    spare = (store.capacity - abs(sold)).clip(0)  # what can go in and out at once
+    highest = np.full(len(sold), float(store.volume))  # from which the later periods can be kept within the volume
+    for t in range(len(sold) - 1, 0, -1):
+        highest[t - 1] = min(store.volume, highest[t] - rise[t] + spare[t] * (drawn - gained))
+    levels = np.full(len(sold) + 1, float(store.initial_level))
+    for t in range(len(sold)):
+        levels[t + 1] = min(levels[t] + rise[t], highest[t])
+    change = np.diff(levels)
+    both = np.minimum((rise - change).clip(0) / (drawn - gained or np.inf), spare)
+    charge, discharge = (-sold).clip(0) + both, sold.clip(0) + both
+    burnt = np.minimum(charge * (1 - gained / drawn), discharge * (drawn / gained - 1))
+    return charge, discharge, levels[1:], burnt
 
 
 def with_times(case: Case, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:

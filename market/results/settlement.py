@@ -6,9 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from seqeq.agents.kinds.storage import Storage
 from seqeq.agents.messages import Good
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing import Dispatch, Outcome, Stage
+from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Matrix, Vector
 
 
@@ -43,7 +45,8 @@ def profits(dispatch: Dispatch) -> pd.DataFrame:
     """
     first, members = (dispatch := _without_lookahead(dispatch)).day_ahead, dispatch.setup.members
     revenue, positions = _day_ahead_positions(dispatch)
-    costs, rows = {member: _true_cost(first, member) for member in members}, []
+    running = {store: float(own[: dispatch.setup.case.kept].sum()) for store, own in _running_costs(first).items()}
+    costs, rows = {member: _true_cost(first, member) for member in members} | running, []
     for outcome in dispatch.balancing:
         bought_back = dict(zip(revenue, (positions @ outcome.prices).tolist(), strict=True))
         for member in members:
@@ -51,7 +54,7 @@ def profits(dispatch: Dispatch) -> pd.DataFrame:
             if member in outcome.plans:
                 second += float(outcome.prices[outcome.stage.rows[member]] @ outcome.sales(member))
             day_ahead = revenue.get(member, 0.0) - costs[member]
-            balancing = second - _true_cost(outcome, member)
+            balancing = second - _true_cost(outcome, member) + running.get(member, 0.0)
             total, cash = day_ahead + balancing, revenue.get(member, 0.0) + second
             money = (amount * dispatch.setup.scale.money for amount in (day_ahead, balancing, total, cash))
             rows.append((outcome.stage.scenario, member.name, *money, member.kind, member.owner))
@@ -89,13 +92,26 @@ def _day_ahead_positions(dispatch: Dispatch) -> tuple[dict[Participant, float], 
     return revenue, sold
 
 
-def scenario_costs(outcomes: list[Outcome], schedule: dict[Participant, Vector], kept: int) -> pd.DataFrame:
+def _running_costs(first: Outcome) -> dict[Participant, Vector]:
+    """Those of the stores' day-ahead plans, by period. Balancing's LPs have the whole cost, and tables the change."""
+    stores = (member for member in first.plans if isinstance(member, Storage))
+    return {store: store.store.cost * store.operation(first.plans[store]).discharge for store in stores}
+
+
+def day_ahead_cost(first: Outcome, kept: int) -> float:
+    """In the engine's units. Stoch's market leaves out the running costs, which are told all the same."""
+    costs = {m: problem.period_cost @ plan for m, problem, plan in first if m.carrier in CARRIERS}
+    return sum(float(own[:kept].sum()) for own in (costs | _running_costs(first)).values())
+
+
+def scenario_costs(outcomes: list[Outcome], first: Outcome, kept: int) -> pd.DataFrame:
     """Each balancing market's cost. A unit's cost in a period counts as up or down by its net change."""
-    rows = []
+    rows, schedule, running = [], first.schedule, _running_costs(first)
     for outcome in outcomes:
         up = down = shedding = 0.0
         for member, quantity in outcome.schedule.items():
-            cost = outcome.stage.problems[member].period_cost @ outcome.plans[member] * outcome.stage.scale.money
+            cost = outcome.stage.problems[member].period_cost @ outcome.plans[member] - running.get(member, 0)
+            cost *= outcome.stage.scale.money
             cost[kept:] = 0
             if member.kind == "consumer":
                 shedding += cost.sum()

@@ -50,4 +50,4 @@ def _lower_bound(dispatch: Dispatch) -> float | None:
     weights = [1, *dispatch.setup.case.probabilities.values()]
     # The error that is left in an exact flow can take its cost a little below the relaxation's.
     bounds = [o.cost if o.bound is None else min(o.bound, o.cost) for o in dispatch.outcomes]
-    return float(np.dot(weights, bounds))
+    return float(np.dot(weights, bounds)) - dispatch.day_ahead.provisional

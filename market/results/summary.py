@@ -18,7 +18,7 @@ from seqeq.market.options import Feature
 from seqeq.market.results import derived, tables
 from seqeq.market.results.certificate import Proof
 from seqeq.market.results.result import Certificate, Cost, Result, expected_profits
-from seqeq.market.results.settlement import profits, scenario_costs
+from seqeq.market.results.settlement import day_ahead_cost, profits, scenario_costs
 from seqeq.market.results.status import INTERRUPTED, status_of
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import POWER
@@ -45,15 +45,14 @@ _CANNOT_BURN = "A store that can do only one at a time could not, so the cost ma
 def settled(dispatch: Dispatch, proof: Proof) -> Result:
     setup, case, status = dispatch.setup, dispatch.setup.given, status_of(dispatch, proof)
     weights, money = np.array(list(case.probabilities.values())), setup.scale.money
-    costs = scenario_costs(dispatch.balancing, dispatch.day_ahead.schedule, case.kept)
-    day_ahead, total = dispatch.day_ahead.cost * money, dispatch.cost * money
+    costs = scenario_costs(dispatch.balancing, dispatch.day_ahead, case.kept)
+    day_ahead, total = day_ahead_cost(dispatch.day_ahead, case.kept) * money, dispatch.cost * money
     if case.kept < len(case.periods):
-        day_ahead = dispatch.day_ahead.cost_until(case.kept) * money
         total = day_ahead + float(weights @ costs["balancing"])
     costs.insert(1, "probability", weights)
     costs.insert(2, "total", day_ahead + costs["balancing"])
     made = {
-        "schedule": (schedule := tables.schedule(dispatch.outcomes)),
+        "schedule": tables.schedule(dispatch.outcomes),
         "prices": tables.prices(dispatch),
         "profits": profits(dispatch),
         "costs": costs,
@@ -65,7 +64,7 @@ def settled(dispatch: Dispatch, proof: Proof) -> Result:
         "ties": pd.DataFrame(sorted(dispatch.day_ahead.tied, key=lambda tie: tie[0]), columns=["period", "name"]),
         "limits": proof.limits,
         "audits": proof.regrets,
-        "stores": derived.stores(case, schedule, setup.scale),
+        "stores": tables.stores(dispatch),
         "rights": tables.rights(dispatch),
         "own_trades": tables.own_trades(dispatch),
         "reserves": tables.reserves(dispatch.day_ahead),
@@ -145,7 +144,8 @@ def _zones(dispatch: Dispatch, earned: pd.DataFrame, balancing: float) -> dict[s
     setup, foreseen = dispatch.setup, dispatch.foreseen
     if setup.options.day_ahead != "zonal":
         return {}
-    redispatch = foreseen.cost_until(setup.case.kept) * setup.scale.money if foreseen and foreseen.clears else None
+    cleared = [foreseen] if foreseen and foreseen.clears else []
+    redispatch = next(iter(scenario_costs(cleared, dispatch.day_ahead, setup.case.kept)["balancing"]), None)
     grid = [network.name for network in setup.balancing.networks if network.carrier == POWER.name]
     rent = earned["day_ahead"][earned["name"].isin(grid)][:1].sum()  # the same in every scenario
     found = {

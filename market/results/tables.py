@@ -10,11 +10,12 @@ import pandas as pd
 from seqeq.agents.kinds.consumer import Consumer
 from seqeq.agents.kinds.producer import Producer, Regulating
 from seqeq.agents.kinds.rights import FUEL_LIMIT, RightsSeller
-from seqeq.agents.kinds.storage import Storage
+from seqeq.agents.kinds.storage import Operation, Storage
 from seqeq.agents.kinds.wind import WindProducer
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing import Dispatch, Outcome, Setup
+from seqeq.market.clearing.burning import NOISE
 from seqeq.market.designs import design_named
 from seqeq.market.results.derived import COLUMNS
 from seqeq.market.results.settlement import day_ahead_prices
@@ -83,6 +84,25 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
             labels = dict(zip(_FLOWS[:3], zip(*rows, strict=True), strict=True))
             parts.append((outcome, labels | {column: values[: len(rows)] for column, values in part.items()}))
     return _frame(parts) if parts else pd.DataFrame(columns=["stage", "scenario", *_FLOWS])
+
+
+def stores(dispatch: Dispatch) -> pd.DataFrame:
+    """How each store makes its net sales. Format 1 has no inflows, and keeps its columns."""
+    outcomes = dispatch.outcomes
+    members = [member for member in outcomes[0].plans if isinstance(member, Storage)]
+    if not members:
+        return pd.DataFrame(columns=COLUMNS["stores"])
+    parts, scale, count = [], outcomes[0].stage.scale, len(members[0].inflow)
+    labels: dict[str, Any] = {"period": np.arange(1, count + 1).repeat(len(members))}
+    labels |= {label: [getattr(member, label) for member in members] * count for label in ("name", "carrier")}
+    rates = scale.rates([member.carrier for member in members])
+    for outcome in outcomes:
+        figures = np.array([member.operation(outcome.plans[member]) for member in members]).transpose(1, 2, 0)
+        own = dict(zip(Operation._fields, figures, strict=True))
+        own["burnt"] *= own["burnt"] > NOISE
+        hours = {"level": scale.hours, "burnt": scale.hours}
+        parts.append((outcome, labels | {name: tidy(v, rates * hours.get(name, 1)).ravel() for name, v in own.items()}))
+    return _frame(parts).drop(columns="spilt" if dispatch.setup.case.format == 1 else [])
 
 
 def rights(dispatch: Dispatch) -> pd.DataFrame:

@@ -51,7 +51,7 @@ def kkt(level: LowerLevel, merit_order: bool) -> Formulation:
         dual: Expression = quicksum(level.demand[g] * m.price[g] for g in range(goods))
         dual += quicksum(lower[j] * m.loss[j] - upper[j] * m.gain[j] for j in offers)
         dual += quicksum(level.fixed_fuel[s] * m.signal[s] for s in m.signal)
-        m.neutral_budget = Constraint(expr=primal.cost - level.fixed_cost == dual)
+        m.neutral_budget = Constraint(expr=quicksum(float(level.cost[j]) * m.quantity[j] for j in offers) == dual)
     if merit_order:
         _order(m, level, earns, bounds)
     return replace(primal, signal=list(m.signal.values()) if level.signal.priced else [])

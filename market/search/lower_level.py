@@ -35,6 +35,9 @@ class LowerLevel:
         self.constants = np.where(joined.lower < joined.upper, 0, joined.lower)
         self.fixed_cost = float(joined.cost @ self.constants)
         self.cost, self.lower, self.upper = (v[self.columns] for v in (joined.cost, joined.lower, joined.upper))
+        self._provisional = np.zeros(joined.width)  # what the market clears on, and the operator does not count
+        for own_columns in (columns for member, columns in stage.columns.items() if member.provisional):
+            self._provisional[own_columns] = joined.cost[own_columns]
         self.sales, self.demand = sparse.csr_array(sales[:, self.columns]), -(sales @ self.constants)
 
         signalled = signal.groups(case)
@@ -68,7 +71,8 @@ class LowerLevel:
         columns: list[Expression] = self.constants.tolist()
         for j, column in enumerate(self.columns):
             columns[column] = model.quantity[j]
-        cost = self.fixed_cost + quicksum(c * model.quantity[j] for j, c in enumerate(self.cost.tolist()))
+        counted = (self.cost - self._provisional[self.columns]).tolist()
+        cost = self.fixed_cost + quicksum(c * model.quantity[j] for j, c in enumerate(counted))
         return Formulation(model, columns[: self.width], cost)
 
 

@@ -76,7 +76,7 @@ def _sudden_stops(case: Case, tables: dict[str, pd.DataFrame]) -> list[str]:
     for row in last.itertuples():
         plant = plants[row.name]
         least = case.series_of("min_outputs", plant.name, plant.min_output)[0, row.period - 1]
-        if row.quantity > max(least, case.period_hours * plant.ramp_down) + 1e-6 * plant.capacity:
+        if row.quantity > max(least, case.period_hours * plant.stop_ramp) + 1e-6 * plant.capacity:
             sudden.add(row.name)
     return [_SUDDEN.format(listed(sorted(sudden)))] * bool(sudden)
 

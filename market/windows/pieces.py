@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from seqeq.agents.kinds.producer import slowest_ramp
 from seqeq.market.results.result import TABLES, Result
 from seqeq.scenarios.case import Case, State
 
@@ -44,7 +45,7 @@ def state_after(piece: Piece, case: Case, period: int, before: State) -> State:
         return {name: np.clip([found.get((name, m), own[0]) for m in markets], *own) for name, own in limits.items()}
 
     anywhere = -np.inf, np.inf
-    plants = {p.name: anywhere for p in case.rows("generators") if min(p.ramp_up, p.ramp_down) < np.inf}
+    plants = {p.name: anywhere for p in case.rows("generators") if slowest_ramp(p) < np.inf}
     available = {name: case.series("availability").get(name) for name in plants}
     uncertain = {
         name: own[:, period - 1 : period] for name, own in available.items() if own is not None and len(own) > 1
@@ -52,7 +53,7 @@ def state_after(piece: Piece, case: Case, period: int, before: State) -> State:
     return _commitment_after(piece.tables["commitment"], case, period, before) | {
         "output": last("schedule", "quantity", plants),
         "lost": {name: np.append(0, (case.expected(own) - own).clip(0)) for name, own in uncertain.items()},
-        "level": last("stores", "level", {store.name: (0, store.volume) for store in case.rows("storage")}),
+        "level": last("stores", "level", {s.name: (s.min_level, s.volume) for s in case.rows("storage")}),
         "linepack": last("flows", "linepack", {pipe.name: (0, np.inf) for pipe in case.rows("pipes")}, element="pipe"),
     }
 
@@ -61,7 +62,8 @@ def _commitment_after(rows: pd.DataFrame, case: Case, period: int, before: State
     """It is the same in every market."""
     if not (least := {plant.name: plant.min_output for plant in case.rows("generators") if plant.committable}):
         return {}
-    since = {name: before.get("since", {}).get(name, np.full(1, np.inf)) + len(case.windows[0]) for name in least}
+    first = {p.name: np.full(1, abs(p.initial_hours or np.inf) / case.period_hours) for p in case.rows("generators")}
+    since = {name: before.get("since", first)[name] + len(case.windows[0]) for name in least}
     since |= {row.name: np.full(1, period + 1 - row.period) for row in rows[rows["start"] != rows["stop"]].itertuples()}
     return {
         "on": {row.name: np.full(1, row.on) for row in rows[rows["period"] == period].itertuples()},
@@ -72,6 +74,6 @@ def _commitment_after(rows: pd.DataFrame, case: Case, period: int, before: State
 
 def independent(case: Case) -> bool:
     """Whether no window depends on the one before."""
-    ramped = any(min(plant.ramp_up, plant.ramp_down) < np.inf for plant in case.rows("generators"))
+    ramped = any(slowest_ramp(plant) < np.inf for plant in case.rows("generators"))
     packed = any(pipe.linepack_constant for pipe in case.rows("pipes"))
     return not (case.carry_over and (ramped or packed or case.rows("storage") or case.committable))

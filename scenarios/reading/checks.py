@@ -50,6 +50,7 @@ def known_names(tables: Tables, place: str) -> set[str]:
         "bus": tables["lines"]["from_bus"] + tables["lines"]["to_bus"],
         "gas_node": tables["gas_nodes"]["name"],
         "farm": tables["wind_farms"]["name"],
+        "store": tables["storage"]["name"],
     }
     return {*filter(None, declared[place]), *(name for *_, name in _mentions(tables, place))}
 
@@ -118,10 +119,12 @@ def gas_nodes_are_known(tables: Tables, faults: Faults) -> None:
 def linepack_range(pipe: Any, inlet: Any, outlet: Any) -> tuple[float, float]:
     """The least and most gas that a pipe holds within the pressure limits of its two nodes."""
     top = min(pipe.compressor_ratio * inlet.max_pressure, max(inlet.max_pressure, outlet.max_pressure))
+    lowest = 0 if getattr(pipe, "control_valve", False) else inlet.min_pressure
     if pipe.reversible:
-        least, most = inlet.min_pressure + outlet.min_pressure, top + outlet.max_pressure
+        least = min(inlet.min_pressure, max(lowest, outlet.min_pressure)) + outlet.min_pressure
+        most = top + outlet.max_pressure
     else:
-        least = max(inlet.min_pressure, outlet.min_pressure) + outlet.min_pressure
+        least = max(lowest, outlet.min_pressure) + outlet.min_pressure
         most = top + min(top, outlet.max_pressure)
     return pipe.linepack_constant * least / 2, pipe.linepack_constant * most / 2
 
@@ -200,6 +203,15 @@ def links_make_no_energy(tables: Tables, faults: Faults) -> None:
             )
 
 
+def stores_are_sound(tables: Tables, faults: Faults) -> None:
+    stores = tables["storage"]
+    if sound(stores, "name"):
+        check_references(tables, "store", set(stores["name"]), f"it is not in {stores.source}", faults)
+    rows = zip(stores["name"], stores["cyclic"], stores["initial_level"], stores["final_level"], strict=True)
+    if overruled := [quoted(name) for name, cyclic, *levels in rows if cyclic and any(levels)]:
+        faults.note(stores.source, f"a cyclic store has no use for an initial or final level: {listed(overruled)}.")
+
+
 def regulation_pays(tables: Tables, faults: Faults) -> None:
     """Profit counts `cost` on the final output, whatever was offered for regulating."""
     for parsed in (tables["generators"], tables["gas_suppliers"]):
@@ -236,6 +248,7 @@ CHECKS = (
     plants_have_fuel,
     fuel_zones_match,
     links_make_no_energy,
+    stores_are_sound,
     regulation_pays,
     note_doubts,
 )

@@ -4,7 +4,7 @@ from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.reading.checks import Tables, known_names, sound, sound_rows
 from seqeq.scenarios.text import listed, natural_order, quoted, suggestion
 
-_OF_COMMITMENT = "start_cost", "no_load_cost", "min_up", "min_down"
+_OF_COMMITMENT = "start_cost", "stop_cost", "no_load_cost", "min_up", "min_down", "initial_hours"
 
 
 def zones_cover_buses(tables: Tables, faults: Faults) -> None:
@@ -55,6 +55,10 @@ def commitment_is_sound(tables: Tables, faults: Faults) -> None:
         for column in ("min_output", "initial_output"):
             if (getattr(plant, column) or 0) < 0:
                 faults.add(plants.source, problem, number, column)
+        if plant.initial_hours == 0:
+            faults.add(plants.source, "is neither on nor off. Leave it empty, or give a time.", number, "initial_hours")
+        elif (plant.initial_hours or 0) < 0 and plant.initial_output != 0:
+            faults.add(plants.source, "must be 0, as initial_hours says that it is off.", number, "initial_output")
         series = zip(least.numbers, least[plant.name], strict=True) if plant.name in least.series else ()
         for row in [row for row, value in series if (value or 0) < 0][:1]:
             faults.add(least.source, problem, row, plant.name)

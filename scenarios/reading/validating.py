@@ -129,6 +129,7 @@ def validated(settings: Mapping[str, Any], sheets: Mapping[str, Sheet | None], l
         check(tables, faults)
     if ("carbon_cap" in settings or settings.get("carbon_price")) and not any(tables["generators"]["emission_rate"]):
         faults.note(tables["generators"].source, "no plant has an emission_rate, so carbon costs nothing.")
+    _check_cycles(settings, tables, faults)
     if (
         sheets.get("transfer_limits")
         and not tables["transfer_limits"].numbers
@@ -142,6 +143,14 @@ def validated(settings: Mapping[str, Any], sheets: Mapping[str, Sheet | None], l
     calendar = tables["power_demand"].calendar
     found = {"tables": frames, "times": calendar.times() if calendar else None}
     return {**settings, **found, "notes": tuple(notes), "reading_notes": "\n".join(lasting)}
+
+
+def _check_cycles(settings: Mapping[str, Any], tables: Mapping[str, Parsed], faults: Faults) -> None:
+    stores, calendar = tables["storage"], tables["power_demand"].calendar
+    if calendar and settings.get("horizon", calendar.count) < calendar.count and settings.get("carry_over", True):
+        problem = "a cyclic store is not offered with carry_over, where a window starts as the last one ended."
+        for number in [number for number, cyclic in zip(stores.numbers, stores["cyclic"], strict=True) if cyclic][:5]:
+            faults.add(stores.source, f"{problem} Give it an initial_level, or set that to false.", number, "cyclic")
 
 
 def _importers_remarks(description: str) -> list[str]:

@@ -110,8 +110,8 @@ def test_the_best_commitment_is_the_best_of_all_that_are_allowed(seed):
     for on in itertools.product((0, 1), repeat=6):
         runs = [(state, len(list(run))) for state, run in itertools.groupby([*past, *on])]
         if all(length >= (up if state else down) for state, length in runs[1:-1]) and set(on[:owed]) <= {before}:
-            profits.append(gains @ on - 4 * sum(state for state, _ in runs[1:]))
-    assert _best_commitment(gains, 4, up, down, before, owed) == max(profits)
+            profits.append(gains @ on - sum(4 if state else 3 for state, _ in runs[1:]))
+    assert _best_commitment(gains, 4, 3, up, down, before, owed) == max(profits)
 
 
 @pytest.mark.parametrize("design", ["seq", "stoch"])

@@ -74,8 +74,8 @@ def test_under_stoch_it_does_not_burn_to_shift_what_others_are_scheduled(way, up
 
 
 @given(st.lists(st.integers(-12, 4), min_size=1, max_size=5))
-def test_the_table_burns_the_least_that_the_trades_allow(sold):
-    from seqeq.agents.kinds.storage import operation
+def test_the_table_made_for_a_first_release_result_burns_the_least_that_the_trades_allow(sold):
+    from seqeq.market.results.derived import _operation
 
     (store,), count = with_full_store([{"name": "G", "capacity": 1, "cost": 1}], [1]).rows("storage"), len(sold)
     rise = np.hstack([0.9 * np.tri(count), -2 * np.tri(count)])
@@ -88,7 +88,7 @@ def test_the_table_burns_the_least_that_the_trades_allow(sold):
         (0, 40),
     )
     if least.success:
-        charge, discharge, level, _ = operation(store, np.array(sold, float), store.initial_level)
+        charge, discharge, level, _ = _operation(store, np.array(sold, float))
         assert charge.sum() == pytest.approx(least.fun)
         assert level == pytest.approx(9 + np.cumsum(0.9 * charge - 2 * discharge))
         assert -1e-9 <= level.min() <= level.max() <= 9 + 1e-9

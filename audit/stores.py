@@ -1,0 +1,47 @@
+"""Does each store's level follow from what went in and out?"""
+
+import numpy as np
+
+from seqeq.audit.arrays import Reported
+from seqeq.audit.sheets import column
+
+
+def stores(run: Reported) -> None:
+    """level_t = (1 − loss)^h · level_{t−1} + h (η_charge · charge − discharge / η_discharge + inflow − spilt)
+
+    It also enters the running costs.
+    """
+    table, sheet, faults, own = (run.case.tables["storage"], run.sheets["stores"], run.faults, run.kind == "store")
+    if not own.any():
+        return
+    rows = sheet.laid_out(scenario=run.markets, period=run.periods, name=list(run.names[own]))
+    charge, discharge, level, burnt = (sheet.figures(name, rows) for name in ("charge", "discharge", "level", "burnt"))
+    slack, start = run.slack_at[run.place[own]] * max(run.hours, 1), column(table, "initial_level")
+    into, out_of = column(table, "charge_efficiency", 1), column(table, "discharge_efficiency", 1)
+    faults.equal(run.sold[..., own], discharge.values - charge.values, slack, "by stores.csv")
+    faults.within(charge, 0, -run.low[..., own], slack, "by its capacity")
+    faults.within(discharge, 0, run.high[..., own], slack, "by its capacity")
+    change = into * charge.values - discharge.values / out_of
+    one_way = -np.where(change > 0, change / into, change * out_of)
+    faults.equal(burnt, run.hours * (one_way - run.sold.values[..., own]), slack, "by what went in and out at once")
+    if (inflow := run.series("inflows", table["name"], column(table, "inflow"))).any():
+        faults.within(spilt := sheet.figures("spilt", rows), 0, inflow, slack, "by its inflow")
+        change += inflow - spilt.values
+
+    kept, cyclic = (1 - column(table, "standing_loss")) ** run.hours, column(table, "cyclic") > 0
+    right, added = np.empty(change.shape), run.hours * change
+    for first, end in zip(run.afresh, [*run.afresh[1:], len(run.periods)], strict=True):
+        # A cycle that ends in the lookahead starts from a level that is in no table.
+        unseen = run.unseen[run.window[end - 1]]
+        chosen = level.values[:, first] - added[:, first] if unseen else kept * level.values[:, end - 1]
+        before = np.where(cyclic, chosen, start)
+        for t in range(first, end):
+            right[:, t] = before + added[:, t]
+            before = kept * right[:, t]
+    faults.equal(level, right, slack, "by what went in and out")
+    faults.within(level, column(table, "min_level"), column(table, "volume"), slack, "by its volume")
+    final = np.where(cyclic, 0, column(table, "final_level", start))
+    faults.within(level[:, run.ends[~run.unseen] - 1], final, np.inf, slack, "to end no emptier than the case allows")
+    run.running[..., own] = run.hours * column(table, "cost") * discharge.values
+    if run.running.any():
+        run.take_size()
