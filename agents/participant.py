@@ -107,8 +107,8 @@ class Participant(mesa.Agent):
             if problem and (limit := unmet_limit(problem)):
                 raise InfeasibleError(
                     f"the case is infeasible: {self.name} cannot keep to its {limit[0]} in period "
-                    f"{limit[1] + self.offset}, whatever the others do. Loosen that, or make its initial output, "
-                    "minimum and availability change more gently."
+                    f"{limit[1] + self.offset}, whatever the others do. Loosen that, or what it starts from and "
+                    "must reach."
                 )
             raise InfeasibleError(f"{self.name} cannot meet its own constraints, whatever the others do")
         if solution.status == "unbounded":

@@ -12,6 +12,7 @@ from .experiments.sweeps.sweep import Sweep as Sweep
 from .experiments.sweeps.sweep import load_sweep as load_sweep
 from .experiments.sweeps.sweep import sweep as sweep
 from .market.export import write_model as write_model
+from .market.importing import import_case as import_case
 from .market.model import Market as Market
 from .market.results.result import Result as Result
 from .market.results.result import load_result as load_result
@@ -24,7 +25,7 @@ from .scenarios.errors import InfeasibleError as InfeasibleError
 from .scenarios.errors import InputError as InputError
 from .scenarios.errors import NoAnswerError as NoAnswerError
 from .scenarios.errors import SeqeqError as SeqeqError
-from .scenarios.importers.joining import import_case as import_case
+from .scenarios.exporting import export_case as export_case
 from .scenarios.loading import load_case as load_case
 from .scenarios.wind.drawing import draw_wind as draw_wind
 from .scenarios.wind.reduction import reduce_wind as reduce_wind

@@ -169,7 +169,9 @@ class Reported:
             near, far = (
                 self.place_of(links[f"{e}_carrier"].fillna("power").to_numpy(), links[e]) for e in ("from", "to")
             )
-            flow = {"low": column(links, "min_flow"), "high": column(links, "capacity"), "cost": column(links, "cost")}
+            flow = {"high": self.series("availability", links["name"], column(links, "capacity"))}
+            flow["low"] = np.minimum(self.series("min_outputs", links["name"], column(links, "min_flow")), flow["high"])
+            flow["cost"] = self.series("offer_prices", links["name"], column(links, "cost"))[0]
             add("link", links["name"], near, sign=-1, yields=column(links, "efficiency", 1), far_place=far, **flow)
         for carrier in CARRIERS:
             price = getattr(self.case, f"{carrier}_shedding_cost")

@@ -317,18 +317,19 @@ _TABLES = (
     Table(
         "availability", "Capacity by period, and perhaps by scenario: sun, water, outages.",
         (ANY_SCENARIO, PERIOD_COLUMN), key=_BY_SCENARIO, since=2,
-        series=Column("plant, supplier or flexible demand", "number", "In place of its `capacity`, and at most that.",
-                      ANY_RATE, required=True, at_least=0, refers_to="unit"),
+        series=Column("plant, supplier, link or flexible demand", "number",
+                      "In place of its `capacity`, and at most that.", ANY_RATE, required=True, at_least=0,
+                      refers_to="unit"),
     ),
     Table(
         "offer_prices", "Costs by period.", (PERIOD_COLUMN,), key=("period",), since=2,
-        series=Column("plant or supplier", "number", "In place of its `cost`. `up_cost` and `down_cost` keep their "
-                      "distance from it.", ANY_PRICE, required=True, refers_to="unit"),
+        series=Column("plant, supplier or link", "number", "In place of its `cost`. `up_cost` and `down_cost` keep "
+                      "their distance from it.", ANY_PRICE, required=True, refers_to="unit"),
     ),
     Table(
         "min_outputs", "Least outputs by period.", (PERIOD_COLUMN,), key=("period",), since=2,
-        series=Column("plant or supplier", "number", "In place of its `min_output`.", ANY_RATE, required=True,
-                      refers_to="unit"),
+        series=Column("plant, supplier or link", "number", "In place of its `min_output` or `min_flow`.", ANY_RATE,
+                      required=True, refers_to="unit"),
     ),
     Table(
         "inflows", "Inflows by period.", (PERIOD_COLUMN,), key=("period",), since=2,

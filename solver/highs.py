@@ -293,6 +293,13 @@ class Solver:
             highs.cbIpmInterrupt.subscribe(check)
         with stoppable(stop):
             highs.run()
+            refuted = self._status() == "infeasible" and highs.getModelPresolveStatus().name != "kNotPresolved"
+            # Presolve errs where a plane is nearly flat, so an LP gets a second opinion.
+            if refuted and highspy.HighsVarType.kInteger not in highs.getLp().integrality_:
+                highs.clearSolver()
+                self._set(presolve="off")
+                highs.run()
+                self._set(presolve=self._options["presolve"])
             # A warm start can stall, or end in numerical trouble, where a cold one does not.
             for remedy in ({"presolve": "off"}, {"presolve": "off", "solver": "ipm"}):
                 if self._status():

@@ -167,7 +167,9 @@ class _Market:
         self._stores(weight)
         for t in self.periods:
             for link in self.case.rows("links"):
-                x = self.level[link.name, t] = lp.var(link.min_flow, link.capacity, weight * link.cost)
+                high = self.given("availability", link.name, t, link.capacity)
+                low = min(self.given("min_outputs", link.name, t, link.min_flow), high)
+                x = self.level[link.name, t] = lp.var(low, high, weight * self.cost(link, t))
                 self.supply(link.from_carrier, getattr(link, "from"), t, (-1, x))
                 self.supply(link.to_carrier, link.to, t, (link.efficiency, x))
             for load in self.case.rows("flexible_demand"):
@@ -329,7 +331,7 @@ def balancing_cost(case, result, scenario, extra=None, window=None):
     scheduled = {(*key, lp.copies.get(key[0], [Copy()])[0].share): lp.var(q, q) for key, q in sold.items()}
     _balancing(lp, case, scenario, scheduled, 1, extra, window)
     market = _Market(lp, case, True, None, window)
-    given_up = sum(link.cost * sold[link.name, t] for link in case.rows("links") for t in market.periods)
+    given_up = sum(market.cost(link, t) * sold[link.name, t] for link in case.rows("links") for t in market.periods)
     planned = result.stores[(result.stores["scenario"] == "") & result.stores["period"].isin(market.periods)]
     given_up += sum(s.cost * planned["discharge"][planned["name"] == s.name].sum() for s in case.rows("storage"))
     for load in case.rows("flexible_demand"):

@@ -198,6 +198,11 @@ def detailed_case(seed, commitment=False, cyclic=True, **limits):
         tables["storage"].append(store | place | ({"cyclic": True} if cyclic and pick(0, 0, 1) else levels))
     if pick(0, 1):
         tables["inflows"] = {"period": periods, "dam": rng.integers(0, 3, len(periods)) * 20}
+    for link in tables["links"][:1]:
+        figures = {"availability": (0, 5, 10), "min_outputs": (0, 2)}
+        for table, values in (figures | ({} if "min_flow" in link else {"offer_prices": (0, 4)})).items():
+            frame, own = pd.DataFrame(tables.get(table, {"period": periods})), {t: pick(*values) for t in periods}
+            tables |= {table: frame.assign(**{link["name"]: frame["period"].map(own)})} if pick(0, 1) else {}
     for line in tables.get("lines", ()):
         line["min_flow"] = pick(None, None, 0, -10)
     for pipe in tables.get("pipes", ()):

@@ -16,8 +16,9 @@ class Link(Regulating):
     kind = "link"
 
     def __init__(self, link: SimpleNamespace, case: Case) -> None:
-        always = np.ones((1, len(case.periods)))
-        super().__init__(link.name, link.owner, link.min_flow * always, link.capacity * always, link.cost * always[0])
+        high = case.series_of("availability", link.name, link.capacity)[:1]
+        low = np.minimum(case.series_of("min_outputs", link.name, link.min_flow), high)
+        super().__init__(link.name, link.owner, low, high, case.cost_of(link))
         self.carrier, self.efficiency, self.places = link.from_carrier, link.efficiency, {}
         self.ends = (link.from_carrier, getattr(link, "from")), (link.to_carrier, link.to)
 

@@ -33,7 +33,7 @@ app = typer.Typer(
 
 for _command in (
     *(markets.run, markets.verify, markets.compare, audit.audit, backtest.backtest),
-    *(cases.check, cases.cases, cases.new, cases.import_, wind.wind),
+    *(cases.check, cases.cases, cases.new, cases.import_, cases.export, wind.wind),
     *(sweep.sweep, evaluate.evaluate, reproduce.reproduce, report.report, benchmark.benchmark),
     *(bidding.bid, lab.lab, classroom.class_),
 ):

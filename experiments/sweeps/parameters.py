@@ -16,6 +16,7 @@ from seqeq.scenarios.text import printable, quoted, suggestion
 Change = Callable[[Case, Any], Case]
 _PRICES = ("cost", "up_cost", "down_cost")
 _REPLACED_BY = {"cost": "offer_prices", "capacity": "availability", "min_output": "min_outputs"}
+_REPLACED_BY |= {"min_flow": "min_outputs", "inflow": "inflows"}
 
 
 class Parameter(NamedTuple):
@@ -107,7 +108,7 @@ def change_of(case: Case, name: str) -> Change:
     if name not in cells:
         raise InputError(f"there is no cell {quoted(name)}; write TABLE.ROW.COLUMN.{suggestion(name, cells)}")
     rows, column = cells[name]
-    if column in _REPLACED_BY and table in (carrier.sellers for carrier in CARRIERS.values()):
+    if column in _REPLACED_BY and TABLES[table].trades:
         series = _REPLACED_BY[column]
         for unit in (unit for unit in np.ravel(case.tables[table].loc[rows, "name"]) if unit in case.series(series)):
             raise InputError(

@@ -12,6 +12,7 @@ from seqeq.agents.participant import Participant
 from seqeq.agents.step_bidder import StepBidder
 from seqeq.market.auction.step_auctioneer import StepAuctioneer
 from seqeq.market.clearing import Clearing, Outcome, Rounds, Schedule, Stage
+from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver import Deadline, Vector
 
 
@@ -45,7 +46,12 @@ class StepAuction(Clearing):
         if bidders := self._bidders:
             self._bidders, prices = 0, np.zeros(len(auctioneer.goods))
             yield from auctioneer.announce(Round("prices", prices, bidders, imbalance=np.nan, gap=np.nan))
-        return (yield from auctioneer.balance(extra))
+        try:
+            return (yield from auctioneer.balance(extra))
+        except NoAnswerError:  # an open operator may have sent constraints that it cannot meet itself
+            assert self.stage
+            self.stage.blame()
+            raise
 
     def balance(self, extra: Vector | None = None) -> Rounds[Outcome]:
         return self.outcome((yield from self.settle(extra)))

@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import GAS, GAS_UNIT_M3, PRESSURE, PRESSURE_UNIT_PA
-from seqeq.scenarios.importers.grid import Remarks
+from seqeq.scenarios.importers.remarks import Remarks
 from seqeq.scenarios.importers.steady import Link
 from seqeq.scenarios.reading.sheets import read_bytes
 from seqeq.scenarios.text import printable, quoted, suggestion
@@ -23,11 +23,13 @@ _PRESSURE = {"bar": (1e5, 0.0), "barg": (1e5, ATMOSPHERE), "Pa": (1.0, 0.0)}
 _LENGTH = {"mm": (1e-3, 0.0), "cm": (1e-2, 0.0), "m": (1.0, 0.0), "meter": (1.0, 0.0), "km": (1e3, 0.0)}
 _FLOW = {"m_cube_per_s": (1.0, 0.0), "m_cube_per_hour": (1 / 3600, 0.0), "1000m_cube_per_hour": (1 / 3.6, 0.0)}
 _TEMPERATURE = {"K": (1.0, 0.0), "Celsius": (1.0, 273.15), "Fahrenheit": (5 / 9, 459.67 * 5 / 9)}
+_CONTRACT = {"contractPressureMin": "lower", "contractPressureMax": "upper"}
 _UNITS = {
     **dict.fromkeys(("pressure", "pressureMin", "pressureMax", "pressureInMin", "pressureOutMax"), _PRESSURE),
-    **dict.fromkeys(("length", "diameter", "roughness", "height"), _LENGTH),
+    **dict.fromkeys(("length", "diameter", "roughness"), _LENGTH),
+    "height": _LENGTH | {"": (1.0, 0.0)},  # GasLib's own files leave out its unit
     **dict.fromkeys(("flow", "flowMin", "flowMax"), _FLOW),
-    "pseudocriticalPressure": _PRESSURE,
+    **dict.fromkeys(("pseudocriticalPressure", *_CONTRACT), _PRESSURE),
     **dict.fromkeys(("gasTemperature", "pseudocriticalTemperature"), _TEMPERATURE),
     "normDensity": {"kg_per_m_cube": (1.0, 0.0)},
     "molarMass": {"kg_per_kmol": (1.0, 0.0)},
@@ -38,7 +40,7 @@ _POSITIVE = ("length", "diameter", "roughness", "pressureMax", "pressureOutMax",
 _WITHOUT_RESISTANCE = {
     "shortPipe": "took short pipes as pipes that hold no gas and hardly resist",
     "valve": "took valves as open",
-    "controlValve": "took control valves as open, without their pressure settings",
+    "controlValve": "took control valves as free to let the pressure down by any amount, or by none",
     "resistor": "dropped the fixed pressure loss of resistors",
     "compressorStation": "took compressors as a largest pressure ratio, with no fuel use and no other limit",
 }
@@ -115,6 +117,8 @@ def _link(net: _File, element: Element, gas: dict[str, float], network: GasNetwo
     name, start, end = element.get("id", ""), element.attrib["from"], element.attrib["to"]
     pressure = UNIT_PA * statistics.fmean([*network.limits[start], *network.limits[end]])
     least, most = net.value(element, "flowMin"), net.value(element, "flowMax")
+    if least < most <= 0 and element.tag not in ("controlValve", "compressorStation"):  # it runs backwards only
+        start, end, least, most = end, start, -most, -least
     link = Link(name, start, end, 0, two_way=least < 0, throttles=element.tag == "controlValve")
     dragging = element.tag == "resistor" and net.value(element, "dragFactor", 0) > 0
     if element.tag == "pipe" or dragging:
@@ -155,15 +159,20 @@ def _read_nomination(scn: _File, network: GasNetwork) -> None:
         if name not in network.limits:
             scn.fault(node, f"is not in the network.{suggestion(name, network.limits)}")
             continue
-        for element in node.findall("pressure"):
-            value, bound = scn.convert(node, element), element.get("bound")
-            _narrow(network, name, value if bound != "upper" else 0, value if bound != "lower" else math.inf)
+        for element in node:
+            if element.tag in ("pressure", *_CONTRACT):
+                value, bound = scn.convert(node, element), _CONTRACT.get(element.tag, element.get("bound"))
+                _narrow(network, name, value if bound != "upper" else 0, value if bound != "lower" else math.inf)
+            elif element.tag != "flow":
+                network.remarks.add("dropped from the nomination", element.tag)
         flows = [_per_hour(scn.convert(node, element)) for element in node.findall("flow")]
         if node.get("type") not in ("entry", "exit") or not flows:
             scn.fault(node, "needs a flow, and the type entry or exit.")
             continue
         if min(flows) < max(flows):
             network.remarks.add("took the middle of a nominated range of flow", name)
+        elif (bounds := {element.get("bound") for element in node.findall("flow")}) in ({"lower"}, {"upper"}):
+            network.remarks.add(f"took the {bounds.pop()} bound on a flow, which has no other, as the firm flow", name)
         (network.supply if node.get("type") == "entry" else network.demand)[name] = statistics.fmean(flows)
 
 

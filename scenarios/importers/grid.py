@@ -1,51 +1,78 @@
 """A power system on its way in from another tool's file."""
 
-import itertools
+import copy
 import math
-from collections.abc import Callable, Sequence
+import statistics
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from seqeq.scenarios.goods import MONEY
-from seqeq.scenarios.text import listed
+from seqeq.scenarios.case import Array
+from seqeq.scenarios.goods import GAS, MONEY, POWER
+from seqeq.scenarios.importers.curves import Curve
+from seqeq.scenarios.importers.remarks import Remarks
 
 Record = dict[str, Any]
 LEAST_REACTANCE = 1e-6
-
-
-class Remarks:
-    """What an importer dropped or assumed, each kind once, with the elements that it concerns."""
-
-    def __init__(self, source: str) -> None:
-        self.source = source
-        self._kinds: dict[str, dict[str, None]] = {}
-
-    def add(self, remark: str, *elements: object) -> None:
-        self._kinds.setdefault(remark, {}).update(dict.fromkeys(map(str, elements)))
-
-    def lines(self) -> list[str]:
-        ends = {remark: f": {listed(elements)}." if elements else "." for remark, elements in self._kinds.items()}
-        return [f"{self.source}: {remark}{end}" for remark, end in ends.items()]
 
 
 @dataclass
 class Grid:
     remarks: Remarks
     periods: int = 1
-    generators: list[Record] = field(default_factory=list)
-    wind_farms: list[Record] = field(default_factory=list)
-    storage: list[Record] = field(default_factory=list)
-    lines: list[Record] = field(default_factory=list)
-    demand: dict[str, NDArray[np.float64]] = field(default_factory=dict)
-    wind: dict[str, NDArray[np.float64]] = field(default_factory=dict)
+    times: Any = None  # at which they start
+    settings: Record = field(default_factory=dict)
+    rows: dict[str, list[Record]] = field(default_factory=lambda: defaultdict(list))  # by table
+    series: dict[str, dict[str, Array]] = field(default_factory=lambda: defaultdict(dict))  # by table and name
+    curves: list[Curve] = field(default_factory=list)  # plants that are still to be cut into blocks
     fixed_cost: float = 0.0  # an hour, which no offer carries
+    taken: set[str] = field(default_factory=lambda: {"period", "scenario"})  # no two traders may share a name
 
-    def add_demand(self, bus: str, amount: ArrayLike) -> None:
+    def by_period(self, values: ArrayLike) -> Array:
+        return np.zeros(self.periods) + np.asarray(values, float)
+
+    def named(self, name: str, kind: str) -> str:
+        """The name itself, unless another trader has it."""
+        own = name
+        while own in self.taken:
+            own = f"{own} {kind}"
+        if own != name:
+            self.remarks.add("renamed elements that share a name with another", own)
+        self.taken.add(own)
+        return own
+
+    def add_demand(self, place: str, amount: ArrayLike, carrier: str = POWER.name) -> None:
         if np.any(amount):
-            self.demand[bus] = self.demand.get(bus, np.zeros(self.periods)) + np.asarray(amount, float)
+            demand = self.series[f"{carrier}_demand"]
+            demand[place] = demand.get(place, 0) + self.by_period(amount)
+
+    def add_unit(self, record: Record, low: ArrayLike, high: ArrayLike, cost: ArrayLike) -> None:
+        """A plant, or if the record has a `node` a gas supplier."""
+        low, high, cost = map(self.by_period, (low, high, cost))
+        name, carrier = record["name"], GAS if "node" in record else POWER
+        if (owed := (-high).clip(0)).any():
+            self.add_demand(record[carrier.place], owed, carrier.name)
+            self.remarks.add("took the least that a generator must consume as demand", record.get("owner", name))
+            low, high, self.fixed_cost = low + owed, high + owed, self.fixed_cost - float((cost * owed).mean())
+        self._add(carrier.sellers, record, low, high, cost, "min_output" if carrier is POWER else None)
+
+    def _add(self, table: str, record: Record, low: Array, high: Array, cost: Array, least: str | None) -> None:
+        """A figure that varies becomes a series. `least` is the table's column for a minimum, if it has one."""
+        name, capacity = record["name"], max(high.max(), record.get("initial_output") or 0)
+        self.rows[table].append(
+            row := record | {"capacity": capacity, "cost": cost.mean() if np.ptp(cost) else cost[0]}
+        )
+        if np.ptp(cost):
+            self.series["offer_prices"][name] = cost
+        if (high != capacity).any():
+            self.series["availability"][name] = high
+        if least and not np.ptp(low):
+            row[least] = low[0] or None
+        elif low.any():
+            self.series["min_outputs"][name] = low
 
     def add_line(self, name: str, ends: tuple[str, str], reactance: float, capacity: float, shift: float = 0,
                  angles: tuple[float, float] = (-math.inf, math.inf)) -> None:  # fmt: skip
@@ -56,63 +83,81 @@ class Grid:
         if reactance == 0:
             reactance = LEAST_REACTANCE
             self.remarks.add(f"took a reactance of 0 as {LEAST_REACTANCE:g}", name)
-        room = (shift - angles[0], angles[1] - shift)
-        if (flow := 100 * math.radians(min(room)) / abs(reactance)) <= 0:
-            self.remarks.add("dropped angle limits that allow flow one way only", name)
-        elif flow < capacity:
-            capacity = flow
-            uneven = "" if room[0] == room[1] else ", with the tighter side applied both ways"
-            self.remarks.add(f"lowered the capacity to what the angle limit allows{uneven}", name)
-        line = {"name": name, "from_bus": ends[0], "to_bus": ends[1], "reactance": reactance, "capacity": capacity}
-        self.lines.append(line | {"phase_shift": shift or None})
+        low, high = sorted(100 * math.radians(angle - shift) / reactance for angle in angles)
+        if low > -capacity or high < capacity:
+            self.remarks.add("lowered the capacity to what the angle limits allow", name)
+        low, high = max(low, -capacity), min(high, capacity)
+        if high < 0 or (low == -math.inf and high < math.inf):
+            ends, shift, low, high = ends[::-1], -shift, -high, -low
+            self.remarks.add("turned lines round, whose limits lie mostly backwards", name)
+        line = {"name": name, "from_bus": ends[0], "to_bus": ends[1], "reactance": reactance, "capacity": high}
+        self.rows["lines"].append(line | {"phase_shift": shift or None, "min_flow": None if low == -high else low})
 
-    def steps(self, low: float, high: float, blocks: int) -> list[float]:
-        """Where to cut a curved cost. Output beyond the peak demand is seldom sold, so it gets one block only."""
-        peak = float(np.max(sum(self.demand.values())))
-        if blocks > 1 and low < peak < low + (high - low) * (blocks - 1) / blocks:
-            return [*np.linspace(low, peak, blocks).tolist(), high]
-        return list(np.linspace(low, high, blocks + 1).tolist())
+    def add_link(
+        self, record: Record, low: ArrayLike, high: ArrayLike, efficiency: float = 1, cost: ArrayLike = 0
+    ) -> None:
+        """A flow below zero is paid its cost and gains its loss, as in MATPOWER and PyPSA."""
+        start, end, (low, high, cost) = record["from"], record["to"], map(self.by_period, (low, high, cost))
+        if low.min() < 0 and (efficiency != 1 or cost.any() or high.min() < 0):
+            name, backwards = self.named(f"{record['name']} back", "link"), (-low).clip(0)
+            if efficiency == 1:
+                self.add_link({"name": name, "from": end, "to": start}, (-high).clip(0), backwards, 1, -cost)
+                low, high = low.clip(0), high.clip(0)
+            else:
+                self.add_unit({"name": name, "bus": start}, backwards, backwards, -cost)
+                self.add_demand(end, backwards * efficiency)
+                remark = "took a lossy two-way link as its whole flow backwards, fixed, and a link that offsets it"
+                self.remarks.add(remark, record["name"])
+                low, high = low + backwards, high + backwards
+        self._add("links", record | {"efficiency": efficiency}, low, high, cost, "min_flow")
 
-    def add_plant(self, name: str, bus: str, outputs: Sequence[float], cost: Callable[[float], float]) -> None:
-        """A plant that runs from the first to the last of `outputs`, as one offer block between each two."""
-        idle = min(max(0.0, outputs[0]), outputs[-1])  # the output nearest to none
+    def most_taken(self) -> float:
+        """By demand, stores, links and plants that can consume, all together."""
+        lows = [*(c.low.min() for c in self.curves), *(own.min() for own in self.series["min_outputs"].values())]
+        lows += [plant.get("min_output") or 0 for plant in self.rows["generators"]]
+        others = [store.get("charge_capacity") or store["capacity"] for store in self.rows["storage"]]
+        others += [link["capacity"] * (1 - min(link["efficiency"], 1)) for link in self.rows["links"]]
+        return float(np.max(sum(self.series["power_demand"].values())) - np.minimum(lows, 0).sum() + sum(others))
 
-        def price(low: float, high: float) -> float:
-            return float(f"{(cost(high) - cost(low)) / (high - low):.12g}") if high > low else price(low, low + 1)
+    def cut_curves(self, blocks: int) -> None:
+        most = self.most_taken()
+        for curve in self.curves:
+            curve.cut(blocks, most)
+            if curve.kinks is None:
+                self.remarks.add(f"approximated each curved cost by {blocks} offer blocks", curve.record["name"])
+            if not curve.convex:
+                remark = "the cost is not convex, so the market takes the cheaper blocks out of order"
+                self.remarks.add(remark, curve.record["name"])
 
-        blocks = []
-        for low, high in itertools.pairwise(outputs):
-            start = min(max(idle, low), high)
-            blocks.append({"min_output": low - start, "capacity": high - start, "cost": price(low, high)})
-        if any(first["cost"] > second["cost"] + 1e-9 for first, second in itertools.pairwise(blocks)):
-            self.remarks.add("the cost is not convex, so the market takes the cheaper blocks out of order", name)
-        if idle > 0 and math.isclose(price(0, idle), blocks[0]["cost"], rel_tol=1e-9):
-            blocks[0] |= {"min_output": idle, "capacity": outputs[1]}
-        elif idle > 0:
-            blocks.insert(0, {"min_output": idle, "capacity": idle, "cost": price(0, idle)})
-        elif idle < 0:
-            self.add_demand(bus, -idle)
-            self.remarks.add("took the least that a generator must consume as demand", name)
-        self.fixed_cost += cost(min(idle, 0))
-        for number, block in enumerate(blocks, 1):
-            names = {"name": f"{name}_{number}", "owner": name} if len(blocks) > 1 else {"name": name}
-            self.generators.append(names | {"bus": bus} | block | {"min_output": block["min_output"] or None})
+    def finished(self) -> "Grid":
+        """A copy with the curves as blocks, and with all that a case needs to keep its buses apart."""
+        grid = copy.deepcopy(Grid(**vars(self) | {"curves": []}))
+        for curve in self.curves:
+            name, blocks = curve.record["name"], curve.blocks()
+            curve.names = (
+                [grid.named(f"{name}_{n}", "block") for n in range(1, len(blocks) + 1)] if blocks[1:] else [name]
+            )
+            grid.fixed_cost += float(np.mean(curve.cost(0.0)))
+            for own, block in zip(curve.names, blocks, strict=True):
+                grid.add_unit(curve.record | {"name": own} | ({"owner": name} if blocks[1:] else {}), *block)
+        if grid.fixed_cost:
+            amount = f"{grid.fixed_cost:,.2f} {MONEY} an hour"
+            grid.remarks.add(f"dropped costs that do not vary with output, {amount} in all")
+        grid._keep_apart()
+        return grid
 
-    def finish(self) -> None:
-        """Drop what stands at a bus with no line and nobody to trade with, and account for the fixed costs."""
-        if self.fixed_cost:
-            amount = f"{self.fixed_cost:,.2f} {MONEY} an hour"
-            self.remarks.add(f"dropped costs that do not vary with output, {amount} in all")
-        traders = (self.generators, self.wind_farms, self.storage)
-        supplied = {unit["bus"] for units in traders for unit in units}
-        if not self.lines:
-            if len(supplied | set(self.demand)) > 1:
-                self.remarks.add("there are no lines, so all buses are taken as one")
-            return
-        wired = {line[end] for line in self.lines for end in ("from_bus", "to_bus")}
-        for bus in sorted((supplied ^ set(self.demand)) - wired):
-            self.remarks.add("dropped the plants or the demand at buses that no line reaches", bus)
-            self.demand.pop(bus, None)
-            for units in traders:
-                units[:] = [unit for unit in units if unit["bus"] != bus]
-        self.wind = {farm["name"]: self.wind[farm["name"]] for farm in self.wind_farms}
+    def buses(self) -> list[str]:
+        """Those that anything stands at, the lines' first."""
+        names = [line[end] for line in self.rows["lines"] for end in ("from_bus", "to_bus")]
+        names += [*self.series["power_demand"], *(row.get("bus") for rows in self.rows.values() for row in rows)]
+        names += [link[end] for link in self.rows["links"] for end in ("from", "to") if f"{end}_carrier" not in link]
+        return list(dict.fromkeys(filter(None, names)))
+
+    def _keep_apart(self) -> None:
+        """A case without lines is one bus, and a bus that no line reaches would pass for a misspelling."""
+        lines, buses = self.rows["lines"], self.buses()
+        wired = {line[end] for line in lines for end in ("from_bus", "to_bus")}
+        typical = statistics.median([abs(line["reactance"]) for line in lines] or [1.0])
+        for bus in (bus for bus in buses[1:] if bus not in wired):
+            self.add_line(f"none to {bus}", (buses[0], bus), typical, 0)
+            self.remarks.add(f"kept buses that no line reaches apart, each behind a line of 0 {POWER.rate}", bus)

@@ -1,74 +1,49 @@
-"""Read a MATPOWER case file (format 2) as MATPOWER's own DC optimal power flow does."""
+"""Read a MATPOWER case file as MATPOWER's own DC optimal power flow does."""
 
 import math
-import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import networkx as nx
 import numpy as np
 
 from seqeq.scenarios.errors import Faults
-from seqeq.scenarios.importers.grid import Grid, Remarks
+from seqeq.scenarios.goods import POWER
+from seqeq.scenarios.importers.curves import Curve
+from seqeq.scenarios.importers.grid import Grid
+from seqeq.scenarios.importers.matlab import Rows, Workspace
+from seqeq.scenarios.importers.remarks import Remarks
 from seqeq.scenarios.reading.sheets import decode, read_bytes
-from seqeq.scenarios.text import quoted
 
-Rows = list[tuple[int, list[float]]]  # each row with its line in the file
-_WIDTHS = {"baseMVA": 1, "bus": 5, "gen": 10, "branch": 11, "gencost": 4}  # the columns that are read
-_ISOLATED = 4
-_COMMENT = re.compile(r"""('[^'\n]*'|"[^"\n]*")|^[ \t]*%\{[ \t]*$(?s:.*?)^[ \t]*%\}|[%#].*""", re.MULTILINE)
-_FIELD = re.compile(r"\s*\w+\.([\w.]+)\s*=\s*(\[[^\]]*\]|\{[^}]*\}|[^;\n\[{]*)[ \t]*(?:[;,]|$)", re.MULTILINE)
-_FRAME = re.compile(r"\s*(function\b.*|(end|endfunction|return)\b;?)")
-
-
-def _matrix(text: str, line: int, name: str, source: str, faults: Faults) -> Rows:
-    rows, carried = [], ""
-    for number, content in enumerate(text.strip("[]").split("\n"), line):
-        content, continued, _ = (carried + content).partition("...")
-        carried = f"{content} " if continued else ""
-        for row in [] if continued else content.split(";"):
-            values = []
-            for column, word in enumerate(row.replace(",", " ").split(), 1):
-                try:
-                    values.append(float(word))
-                except ValueError:
-                    values.append(math.nan)
-                limit = (name, column) in (("branch", 6), ("branch", 12), ("branch", 13), ("gen", 9))
-                unread = name == "gen" and column not in (1, 8, 9, 10)
-                if not (abs(values[-1]) < 1e15 or unread or (limit and math.isinf(values[-1]))):
-                    faults.add(source, f"{quoted(word)} in {name} is not a finite number.", number, str(column))
-            if values:
-                rows.append((number, values))
-    for number, values in rows:
-        if len(values) < _WIDTHS[name] or (name != "gencost" and len(values) != len(rows[0][1])):
-            needed = max(_WIDTHS[name], len(rows[0][1]))
-            faults.add(source, f"this row of {name} has {len(values)} values, but needs {needed}.", number)
-    return rows
+_WIDTHS = {"baseMVA": 1, "bus": 5, "gen": 10, "branch": 11, "gencost": 4}  # the columns that are needed
+_OPTIONAL = {"dcline": 17, "dclinecost": 4, "version": 1}
+_UNREAD = {"gen": {*range(2, 8), *range(11, 100)}, "dcline": {*range(4, 10), *range(12, 16)}}
+_LIMITS = {"branch": (6, 12, 13), "gen": (9, 10)}  # columns that may be infinite
+_REFERENCE, _ISOLATED = 3, 4
+_GEN_COLUMNS = 21  # with fewer, and no version, MATPOWER takes a file for version 1
 
 
 def _parse(text: str, remarks: Remarks, faults: Faults) -> dict[str, Rows]:
-    """Only plain data is read. Code could change any figure, so it is refused and never run."""
-    text = re.sub(r"\r\n?", "\n", text)
-    text = _COMMENT.sub(lambda found: "''" if found[1] else "\n" * found[0].count("\n"), text).rstrip()
-    matrices, at = {}, 0
-    while at < len(text):
-        found = _FRAME.match(text, at) or _FIELD.match(text, at)
-        if not found:
-            line = text.count("\n", 0, len(text) - len(text[at:].lstrip())) + 1
-            problem = "is MATLAB code or cut short, not the plain data of a format 2 case."
-            faults.add(remarks.source, f"{problem} In MATPOWER, load the case and write it with savecase.", line)
-            break
-        if found.re is _FIELD and found[1] in _WIDTHS:
-            line = text.count("\n", 0, found.start(2)) + 1
-            matrices[found[1]] = _matrix(found[2], line, found[1], remarks.source, faults)
-        elif found.re is _FIELD and found[1] != "version":
-            remarks.add("dropped the fields", found[1])
-        at = found.end()
+    found = Workspace(text, {*_WIDTHS, *_OPTIONAL}, remarks.source, faults).matrices
+    matrices = {name: rows for name, rows in found.items() if rows is not None}
+    for name in (name for name in found if name not in matrices):
+        remarks.add("dropped the fields", name)
+    for name, rows in matrices.items():
+        least = (_WIDTHS | _OPTIONAL)[name]
+        for number, values in rows:
+            if len(values) < least or (not name.endswith("cost") and len(values) != len(rows[0][1])):
+                needed = max(least, len(rows[0][1]))
+                faults.add(remarks.source, f"this row of {name} has {len(values)} values, but needs {needed}.", number)
+            for column, value in ((i, value) for i, value in enumerate(values, 1) if not abs(value) < 1e15):
+                if column not in _UNREAD.get(name, ()) and (math.isnan(value) or column not in _LIMITS.get(name, ())):
+                    faults.add(remarks.source, f"{value:g} in {name} is not a finite number.", number, str(column))
     faults.raise_any()
     for name in _WIDTHS:
         if not matrices.get(name) and (name != "branch" or name not in matrices):
             faults.add(remarks.source, f"has no mpc.{name}, which a market needs.")
     faults.raise_any()
-    return matrices
+    return {name: [] for name in _OPTIONAL} | matrices
 
 
 def _check(matrices: dict[str, Rows], source: str, faults: Faults) -> None:
@@ -79,17 +54,21 @@ def _check(matrices: dict[str, Rows], source: str, faults: Faults) -> None:
         if row[0] in buses or not row[0].is_integer():
             faults.add(source, f"bus {row[0]:g} is a duplicate or not a whole number.", line, "1")
         buses.add(row[0])
-    for name, columns in (("gen", (1,)), ("branch", (1, 2))):
+    for name, columns in (("gen", (1,)), ("branch", (1, 2)), ("dcline", (1, 2))):
         for line, row in matrices[name]:
             for column in columns:
                 if row[column - 1] not in buses:
                     faults.add(source, f"unknown bus {row[column - 1]:g}.", line, str(column))
     for line, row in matrices["gen"]:
-        if row[7] > 0 and row[9] > row[8]:
+        if row[7] > 0 and (row[9] > row[8] or math.inf in (row[9], -row[8])):
             faults.add(source, f"Pmin of {row[9]:g} is above Pmax of {row[8]:g}.", line, "10")
-    if len(matrices["gencost"]) < len(matrices["gen"]):
-        faults.add(source, "gencost needs a row for each generator.", matrices["gencost"][-1][0])
-    for line, (model, _, _, count, *terms) in matrices["gencost"]:
+    for line, row in matrices["dcline"]:
+        if row[2] > 0 and not 0 <= row[16] < 1:
+            faults.add(source, "the loss of a DC line must be a share, below 1.", line, "17")
+    for costs, units in (("gencost", "gen"), ("dclinecost", "dcline")):
+        if 0 < len(matrices[costs]) < len(matrices[units]):
+            faults.add(source, f"{costs} needs a row for each in {units}.", matrices[costs][-1][0])
+    for line, (model, _, _, count, *terms) in matrices["gencost"] + matrices["dclinecost"]:
         if model not in (1, 2):
             faults.add(source, "the cost model must be 1 (piecewise) or 2 (polynomial).", line, "1")
         elif not count.is_integer() or not (2 <= count <= len(terms) / 2 if model == 1 else 0 <= count <= len(terms)):
@@ -99,57 +78,89 @@ def _check(matrices: dict[str, Rows], source: str, faults: Faults) -> None:
     faults.raise_any()
 
 
-def _cost_curve(
-    grid: Grid, row: list[float], low: float, high: float, blocks: int
-) -> tuple[list[float], Callable[[float], float]]:
-    """The outputs at which the price steps, and the cost of any output."""
+def _cost_curve(row: list[float]) -> tuple[Callable[[Any], Any], list[float] | None]:
+    """The cost of any output, and the outputs at which its slope steps, unless it is smooth."""
     model, _, _, count, *terms = row
     if model == 2:
         terms = terms[: int(count)]
-        steps = blocks if any(terms[:-2]) and high > low else 1
-        return grid.steps(low, high, steps), lambda p: float(np.polyval(terms, p))
+        return lambda p: np.polyval(terms, p), None if any(terms[:-2]) else []
     x, y = terms[: 2 * int(count) : 2], terms[1 : 2 * int(count) : 2]
 
     def cost(p: float) -> float:  # the first and last pieces go on beyond their points
         i = min(max(int(np.searchsorted(x, p)), 1), len(x) - 1)
         return y[i - 1] + (y[i] - y[i - 1]) * (p - x[i - 1]) / (x[i] - x[i - 1])
 
-    return [low, *(p for p in x[1:-1] if low < p < high), high], cost
+    return cost, x[1:-1]
 
 
-def _add_generators(grid: Grid, matrices: dict[str, Rows], buses: dict[float, str], blocks: int) -> None:
-    load = sum(abs(row[2]) + abs(row[4]) for _, row in matrices["bus"])
+def _add_generators(grid: Grid, matrices: dict[str, Rows], buses: dict[float, str]) -> None:
+    plenty = sum(abs(row[2]) + abs(row[4]) for _, row in matrices["bus"])
+    plenty += sum(-row[9] for _, row in matrices["gen"] if -math.inf < row[9] < 0)
+    plenty *= 2 if matrices["dcline"] else 1  # for their losses
     for number, ((_, row), (_, costs)) in enumerate(zip(matrices["gen"], matrices["gencost"], strict=False), 1):
-        name, high, low = f"G{number}", row[8], row[9]
+        name, high, low = grid.named(f"G{number}", "generator"), row[8], row[9]
         if row[7] <= 0 or row[0] not in buses:
             grid.remarks.add("dropped generators that are out of service", name)
             continue
-        if high == math.inf:
-            high = max(load, low)
-            grid.remarks.add("took an unlimited Pmax as the whole load", name)
-        outputs, cost = _cost_curve(grid, costs, low, high, blocks)
-        if costs[0] == 2 and len(outputs) > 2:
-            grid.remarks.add(f"approximated each curved cost by {blocks} offer blocks", name)
+        if high == math.inf or low == -math.inf:
+            low, high = min(-plenty, high) if low == -math.inf else low, max(plenty, low) if high == math.inf else high
+            grid.remarks.add(f"took an unlimited Pmax or Pmin as {plenty:,.6g} {POWER.rate}", name)
         if costs[1] or costs[2]:
             grid.remarks.add("dropped start-up and shut-down costs", name)
-        grid.add_plant(name, buses[row[0]], outputs, cost)
+        cost, kinks = _cost_curve(costs)
+        limits = grid.by_period(low), grid.by_period(high)
+        grid.curves.append(Curve({"name": name, "bus": buses[row[0]]}, *limits, cost, kinks if high > low else []))
 
 
 def _add_lines(grid: Grid, matrices: dict[str, Rows], buses: dict[float, str]) -> None:
-    base = matrices["baseMVA"][0][1][0]
+    base, given = matrices["baseMVA"][0][1][0], matrices["version"]
+    first_version = given[0][1][0] == 1 if given else len(matrices["gen"][0][1]) < _GEN_COLUMNS
     for number, (_, row) in enumerate(matrices["branch"], 1):
         start, end, _, reactance, _, rating, _, _, tap, shift, status, *angles = row
         if not status or start not in buses or end not in buses:
             grid.remarks.add("dropped branches that are out of service", f"L{number}")
             continue
         low, high = angles[:2] if len(angles) > 1 and any(angles[:2]) else (-360, 360)
+        if first_version and (low > -360 or high < 360):
+            grid.remarks.add("read no angle limits, as MATPOWER takes the file for version 1, which has flows there")
+            low, high = -360, 360
         limits = (low if low > -360 else -math.inf, high if high < 360 else math.inf)
         reactance *= (tap or 1) * (100 / base)
         grid.add_line(f"L{number}", (buses[start], buses[end]), reactance, rating or math.inf, shift, limits)
 
 
-def read_matpower(path: Path, blocks: int) -> Grid:
-    """Buses keep their numbers. Generators and branches are G and L with the number of their row."""
+def _hold_references(grid: Grid, matrices: dict[str, Rows]) -> None:
+    """MATPOWER fixes the angle of every reference bus. So does a line between two of them that can carry nothing."""
+    angles = {str(int(row[0])): row[8] if row[8:] else 0 for _, row in matrices["bus"] if row[1] == _REFERENCE}
+    lines = grid.rows["lines"]
+    for island in nx.connected_components(nx.Graph((line["from_bus"], line["to_bus"]) for line in lines)):
+        held = [bus for bus in angles if bus in island]
+        for bus in held[1:]:
+            shift = angles[held[0]] - angles[bus]
+            grid.add_line(f"reference {bus}", (held[0], bus), abs(lines[0]["reactance"]), 0, shift)
+            grid.remarks.add(f"held each further reference bus at its angle by a line of 0 {POWER.rate}", bus)
+
+
+def _add_dc_lines(grid: Grid, matrices: dict[str, Rows], buses: dict[float, str]) -> None:
+    """What arrives is the flow less LOSS0 and LOSS1 times the flow. A negative limit is on what arrives."""
+    for number, (_, row) in enumerate(matrices["dcline"], 1):
+        name, (start, end, status), (fixed, share) = grid.named(f"DC{number}", "link"), row[:3], row[15:17]
+        if status <= 0 or start not in buses or end not in buses:
+            grid.remarks.add("dropped DC lines that are out of service", name)
+            continue
+        low, high = (limit if limit >= 0 else (limit + fixed) / (1 - share) for limit in row[9:11])
+        cost, kinks = _cost_curve(matrices["dclinecost"][number - 1][1] if matrices["dclinecost"] else [2, 0, 0, 0])
+        slope = float(cost(high) - cost(low)) / (high - low) if high > low else 0.0
+        if kinks != []:
+            grid.remarks.add("took the mean slope of a DC line's curved cost", name)
+        grid.fixed_cost += float(cost(low)) - slope * low if kinks != [] or high <= low else float(cost(0.0))
+        grid.add_demand(buses[end], fixed)
+        grid.add_link({"name": name, "from": buses[start], "to": buses[end]}, low, high, 1 - share, slope)
+        grid.remarks.add("took DC lines as links, as MATPOWER does after toggle_dcline", name)
+
+
+def read_matpower(path: Path) -> Grid:
+    """Buses keep their numbers. Generators, branches and DC lines are G, L and DC with the number of their row."""
     faults, grid = Faults(), Grid(Remarks(path.name))
     data = read_bytes(path)
     # Only comments and labels can be other than ASCII, so the code page does not matter.
@@ -166,6 +177,8 @@ def read_matpower(path: Path, blocks: int) -> Grid:
         grid.add_demand(buses[number], load + shunt)
         if shunt:
             grid.remarks.add("counted shunt conductance as demand at buses", int(number))
-    _add_generators(grid, matrices, buses, blocks)
+    _add_generators(grid, matrices, buses)
     _add_lines(grid, matrices, buses)
+    _hold_references(grid, matrices)
+    _add_dc_lines(grid, matrices, buses)
     return grid

@@ -1,174 +1,261 @@
-"""Read a PyPSA network, a CSV folder or a netCDF file, through PyPSA itself."""
+"""Read a PyPSA network as the dispatch problem that PyPSA would solve."""
 
-import logging
-import warnings
-from collections.abc import Iterator
+import math
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
+import networkx as nx
 import numpy as np
 
-from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import MONEY, POWER
-from seqeq.scenarios.importers.grid import Grid, Remarks
-from seqeq.scenarios.text import printable
+from seqeq.scenarios.goods import GAS, MONEY, POWER
+from seqeq.scenarios.importers import pypsa_stores
+from seqeq.scenarios.importers.grid import Grid, Record
+from seqeq.scenarios.importers.pypsa_gas import gas_bus, unit_of
+from seqeq.scenarios.importers.pypsa_plants import add_plant, is_steered
+from seqeq.scenarios.importers.pypsa_source import SIZES, Element, Source, open_network, quiet_pypsa
+from seqeq.scenarios.importers.remarks import Remarks
 
-_FREE = 1.0  # PyPSA models give wind and sun a token cost below this, to order their curtailment
-_BRANCH = "bus0 bus1 type x r g b s_nom s_max_pu length num_parallel v_ang_max"
-# The inputs that are carried over, or that have no bearing on a linear dispatch. Any other that is set is listed.
+_ELECTRIC = "ac", "dc", "", "electricity", "low voltage"
+_BRANCH = "x r g b s_max_pu length num_parallel v_ang_min v_ang_max terrain_factor"
+_PLANT = (
+    "p_min_pu p_max_pu p_set p_init marginal_cost marginal_cost_quadratic efficiency committable start_up_cost "
+    "shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before ramp_limit_up "
+    "ramp_limit_down ramp_limit_start_up ramp_limit_shut_down"
+)
+# The inputs that are carried over, remarked on, or without bearing on a dispatch. Any other that is set is listed.
 _UNDERSTOOD = {
-    "generators": "bus p_nom p_min_pu p_max_pu sign marginal_cost marginal_cost_quadratic efficiency",
-    "loads": "bus p_set sign",
+    "generators": f"{_PLANT} sign weight",
+    "links": f"{_PLANT} length terrain_factor cyclic_delay",
+    "loads": "p_set sign",
     "lines": _BRANCH,
     "transformers": f"{_BRANCH} model tap_ratio tap_side tap_position phase_shift",
-    "storage_units": "bus p_nom max_hours state_of_charge_initial efficiency_store efficiency_dispatch",
+    "storage_units": "p_min_pu p_max_pu max_hours state_of_charge_initial cyclic_state_of_charge efficiency_store "
+    "efficiency_dispatch marginal_cost standing_loss inflow",
+    "stores": "e_min_pu e_max_pu e_initial e_cyclic marginal_cost standing_loss",
 }
-_HARMLESS = "active carrier type control q_set build_year lifetime"
-_DROPPED = ("links", "stores", "processes", "shunt_impedances", "global_constraints")
-
-
-def _open(path: Path) -> Any:
-    try:
-        import pypsa
-    except ImportError:
-        raise InputError("reading a PyPSA network needs the extra `import`: pip install 'seqeq[import]'") from None
-    log = logging.getLogger("pypsa")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
-    try:
-        # PyPSA would otherwise ask GitHub for its latest version.
-        with pypsa.option_context("general.allow_network_requests", False):
-            network = pypsa.Network(path.resolve())
-        network.calculate_dependent_values()
-    except Exception as error:  # a damaged file makes PyPSA raise nearly anything
-        raise InputError(printable(f"{path}: PyPSA cannot read it: {error}")) from None
-    finally:
-        log.setLevel(level)
-    if network.has_investment_periods or network.has_scenarios:
-        raise InputError(printable(f"{path}: has investment periods or scenarios. Export one of them alone."))
-    return network
+_HARMLESS = (
+    "name active carrier type control q_set build_year lifetime capital_cost overnight_cost discount_rate fom_cost"
+)
 
 
 class _Reader:
-    def __init__(self, network: Any, source: str, blocks: int) -> None:
-        self.network, self.blocks = network, blocks
-        self.grid = Grid(Remarks(source), periods=len(network.snapshots))
-        self.remark = self.grid.remarks.add
-        carriers = network.c.buses.static["carrier"]
-        self.buses = carriers[carriers.str.lower().isin(["ac", "dc", "", "electricity", "low voltage"])]
-
-    def units(self, kind: str) -> Iterator[tuple[str, Any]]:
-        """The elements that are in service on electric buses."""
-        for name, unit in self.network.c[kind].static.iterrows():
-            if not unit["active"]:
-                self.remark(f"dropped {kind} that are not active", name)
-            elif any(unit[end] not in self.buses.index for end in ("bus", "bus0", "bus1") if end in unit):
-                self.remark(f"dropped {kind} at buses that are unknown or not electric", name)
+    def __init__(self, network: Any, label: str, own_gas: bool) -> None:
+        self.network, self.source = network, Source(network, remarks := Remarks(label))
+        self.grid, self.remark = Grid(remarks, len(self.source.snapshot), self.source.times()), remarks.add
+        self.carriers: dict[str, str] = self.source.static["buses"]["carrier"].to_dict()
+        self.left: list[Element] = []  # those that are still to be added
+        for element in (element for elements in self.source.elements.values() for element in elements):
+            if element.buses and all(bus in self.carriers for bus in element.buses.values()):
+                self.left.append(element)
             else:
-                yield name, unit
+                element.remark(f"dropped {element.kind} at buses that are unknown")
+        self.emits, self.cap = self._emissions()
+        self.docked = {
+            bus: found for bus, there in self._at().items() if (found := pypsa_stores.behind_links(bus, there))
+        }
+        self.left = [e for e in self.left if not self.docked.keys() & e.buses.values()]
+        at = self._at()
+        for store, bus, *_ in self.docked.values():
+            at[bus].append(store)
+        self.gas = gas_bus(at, self.carriers, self.emits, self.cap is not None) if own_gas else None
 
-    def series(self, kind: str, unit: Any, attribute: str) -> Any:
-        varying = self.network.c[kind].dynamic.get(attribute)
-        if varying is not None and unit.name in varying:
-            return varying[unit.name].to_numpy(float)
-        return np.full(self.grid.periods, float(unit[attribute]))
+    def _at(self) -> dict[str, list[Element]]:
+        found = defaultdict(list)
+        for element in self.left:
+            for bus in dict.fromkeys(element.buses.values()):
+                found[bus].append(element)
+        return found
 
-    def level(self, kind: str, unit: Any, attribute: str) -> float:
-        values = self.series(kind, unit, attribute)
-        if np.all(values == values[0]):
-            return float(values[0])
-        self.remark(f"took the mean over time of {attribute} for {kind}", unit.name)
-        return float(values.mean())
+    def _emissions(self) -> tuple[dict[str, float], float | None]:
+        """The rate for each carrier, and the cap."""
+        caps, attribute, carriers = [], "co2_emissions", self.source.static["carriers"]
+        for name, row in self.network.c.global_constraints.static.iterrows():
+            if row["type"] != "primary_energy" or row["carrier_attribute"] != attribute or row["sense"] == ">=":
+                self.remark("dropped global constraints that are no upper limit on CO₂", name)
+                continue
+            caps.append(float(row["constant"]))
+            if row["sense"] != "<=":
+                self.remark("took an equation for CO₂ as an upper limit", name)
+        weights = self.source.weights["generators"]
+        if caps and np.ptp(weights):
+            self.remark("the CO₂ limit counts all periods alike, although their weightings differ")
+        return carriers[attribute].dropna().to_dict(), min(caps) / float(weights.mean()) if caps else None
 
-    def size(self, unit: Any, attribute: str) -> float:
-        if unit[f"{attribute}_extendable"] and unit[f"{attribute}_opt"] > 0:
-            self.remark(f"took the optimised size, {attribute}_opt", unit.name)
-            return float(unit[f"{attribute}_opt"])
-        return float(unit[attribute])
+    def _place(self, bus: str) -> Record:
+        return {"carrier": GAS.name, "node": bus} if self.gas and bus == self.gas.name else {"bus": bus}
 
-    def add_generator(self, name: str, unit: Any) -> None:
-        size, sign, which = self.size(unit, "p_nom"), unit["sign"], f"{self.grid.remarks.source}: generator {name}"
-        if not np.isfinite(size) or not sign:
-            raise InputError(printable(f"{which} needs a finite p_nom and a sign."))
-        linear, square = (self.level("generators", unit, f"marginal_cost{end}") for end in ("", "_quadratic"))
-        low = size * self.level("generators", unit, "p_min_pu")
-        available = size * self.series("generators", unit, "p_max_pu")
-        if np.ptp(available) > 0 and abs(linear) <= _FREE and not square and not low and sign == 1:
-            self.grid.wind_farms.append({"name": name, "bus": unit["bus"], "capacity": max(size, available.max())})
-            self.grid.wind[name] = available
-            self.remark("took free generators whose availability varies as wind farms, with one scenario", name)
-            if linear:
-                self.remark(f"dropped marginal costs of up to {_FREE:g} {POWER.price} from wind farms", name)
+    def _unfit(self, link: Element) -> list[str]:
+        """The buses that a case's link could not serve as this one does."""
+        ends, efficiency = [link["bus0"], link["bus1"]], link.level("efficiency")
+        converts = (
+            self.gas is not None
+            and self.gas.name in ends
+            and (self.gas.name == ends[0] or self._unit() != POWER.amount)
+        )
+        if ends[0] == ends[1] or efficiency <= 0 or (efficiency > 1 and not converts):
+            link.remark("dropped links that join a bus to itself, or whose efficiency is not a share")
+            self.left.remove(link)
+            return list(link.buses.values())
+        further = [bus for port, bus in link.buses.items() if port not in ("bus0", "bus1")]
+        if further := [bus for bus in further if not (self.gas and bus in self.gas.counters)]:
+            link.remark("dropped the further inputs and outputs of links")
+        return further
+
+    def _unit(self) -> str:
+        return unit_of(self.gas and self.source.static["buses"].at[self.gas.name, "unit"])
+
+    def _drop_what_cannot_balance(self) -> None:
+        """A bus of another carrier goes with all that stands there, once it has lost a link."""
+        hit = {bus for link in [e for e in self.left if e.kind == "links"] for bus in self._unfit(link)}
+        hit |= set(self.network.c.processes.static.filter(regex=r"^bus\d").to_numpy().ravel()) & self.carriers.keys()
+        while lost := {b for b in hit if self.carriers[b].lower() not in _ELECTRIC and "bus" in self._place(b)}:
+            gone = [e for e in self.left if lost & {e.buses.get(port) for port in ("bus", "bus0", "bus1")}]
+            for element in gone:
+                element.remark(f"dropped {element.kind} at buses that are not electric and have lost a link")
+            self.docked = {bus: found for bus, found in self.docked.items() if found[1] not in lost}
+            self.left, hit = [e for e in self.left if e not in set(gone)], {b for e in gone for b in e.buses.values()}
+
+    def add_load(self, load: Element) -> None:
+        carrier = self._place(load["bus"]).get("carrier", POWER.name)
+        self.grid.add_demand(load["bus"], amount := -load["sign"] * load.series("p_set"), carrier)
+        if self.gas and self.cap is not None and carrier == GAS.name and self.gas.emits:
+            self.cap -= self.gas.emits * self.source.hours * float(amount.sum())
+            load.remark("took the emissions of gas demand off the CO₂ limit")
+
+    def add_generator(self, unit: Element) -> None:
+        if not unit["sign"]:
+            raise unit.refuse("sign must not be 0.")
+        record: Record = {"name": self.grid.named(unit.name, "generator")}
+        if "node" in self._place(unit["bus"]):
+            cost = self.source.weights["objective"] * unit.series("marginal_cost")
+            self.grid.add_unit(record | {"node": unit["bus"]}, *unit.limits(unit.size()), cost)
             return
-        high = size * self.level("generators", unit, "p_max_pu")
-        if not low <= high:
-            raise InputError(printable(f"{which} has p_min_pu above p_max_pu."))
-        steps = self.blocks if square and high > low else 1
-        if steps > 1:
-            self.remark(f"approximated each curved cost by {steps} offer blocks", name)
-        outputs = self.grid.steps(min(sign * low, sign * high), max(sign * low, sign * high), steps)
-        self.grid.add_plant(name, unit["bus"], outputs, lambda p: linear * p / sign + square * (p / sign) ** 2)
+        if rate := self.emits.get(unit["carrier"], 0):
+            if not (efficiency := unit.level("efficiency")):
+                raise unit.refuse("emits, so its efficiency must not be 0.")
+            if (rate := rate / efficiency / unit["sign"]) < 0:
+                unit.remark("dropped negative emissions")
+        add_plant(self.grid, unit, record | {"bus": unit["bus"], "emission_rate": max(rate, 0)}, unit["sign"])
 
-    def add_branch(self, kind: str, name: str, unit: Any) -> None:
-        direct = self.buses[unit["bus0"]] == "DC"
-        reactance = 100 * unit["r_pu_eff" if direct else "x_pu_eff"]  # PyPSA's base is 1 MVA
-        capacity = self.size(unit, "s_nom") * self.level(kind, unit, "s_max_pu")
-        shift = self.level(kind, unit, "phase_shift") if kind == "transformers" else 0
-        if kind == "transformers" and name in self.network.c.lines.static.index:
-            name = f"transformer {name}"
-        angles = (-unit["v_ang_max"], unit["v_ang_max"])
-        self.grid.add_line(name, (unit["bus0"], unit["bus1"]), reactance, capacity, shift, angles)
-
-    def add_store(self, name: str, unit: Any) -> None:
-        size = self.size(unit, "p_nom")
-        charge, discharge = (self.level("storage_units", unit, f"efficiency_{way}") for way in ("store", "dispatch"))
-        if not charge or not discharge:
-            self.remark("dropped storage units that work one way only", name)
+    def add_link(self, link: Element) -> None:
+        if self.gas and link["bus0"] == self.gas.name:
+            counters = self.gas.counters.items()
+            rates = {bus: self.emits.get(e["carrier"], 0) for bus, e in counters}
+            rates |= {bus: rates[bus] / e.level("efficiency") for bus, e in counters if e.kind == "generators"}
+            self.gas.add_plant(self.grid, link, rates)
             return
-        store = {"name": name, "bus": unit["bus"], "capacity": size, "volume": size * unit["max_hours"]}
-        store["initial_level"] = min(unit["state_of_charge_initial"], store["volume"])
-        self.grid.storage.append(store | {"charge_efficiency": charge, "discharge_efficiency": discharge})
-        self.remark("storage units must end no emptier than they start", name)
+        record = {"name": self.grid.named(link.name, "link"), "from": link["bus0"], "to": link["bus1"]}
+        record |= {"to_carrier": GAS.name} if "node" in self._place(link["bus1"]) else {}
+        low, high = link.limits(link.size())
+        if is_steered(link) or link.series("marginal_cost_quadratic").any():
+            link.remark("dropped the commitment, ramps and curved costs of links that burn no gas")
+        least, cost = low.clip(max=0) if link["committable"] else low, link.series("marginal_cost")
+        self.grid.add_link(record, least, high, link.level("efficiency"), self.source.weights["objective"] * cost)
+
+    def add_store(self, store: Element) -> None:
+        """Its marginal cost is on its net output, so it is paid for charging. A link can have such a cost."""
+        name, place = self.grid.named(store.name, "store"), self._place(store["bus"])
+        if (cost := self.source.weights["objective"] * store.series("marginal_cost")).any():
+            place = {"bus": f"inside {name}"}
+            store.remark("put stores with a marginal cost behind a link that has it")
+        pypsa_stores.add_store(self.grid, store, {"name": name} | place)
+        if cost.any():
+            most, ends = self.grid.rows["storage"][-1]["capacity"], {"from": place["bus"], "to": store["bus"]}
+            self.grid.add_link({"name": self.grid.named(f"{name} link", "link")} | ends, -most, most, 1, cost)
+
+    def add_branches(self, branches: list[Element]) -> None:
+        """PyPSA weighs flows by reactance where an island's first bus is AC, and otherwise by resistance."""
+        order, lines = {bus: i for i, bus in enumerate(self.carriers)}, self.source.static["lines"].index
+        islands = list(nx.connected_components(nx.Graph((e["bus0"], e["bus1"]) for e in branches)))
+        first = {bus: own for island in islands for own in [min(island, key=order.__getitem__)] for bus in island}
+        weights = {e: e.level("x_pu_eff" if self.carriers[first[e["bus0"]]] == "AC" else "r_pu_eff") for e in branches}
+        weighed = {first[e["bus0"]] for e, weight in weights.items() if weight}
+        for e, weight in weights.items():
+            ends, capacity = (e["bus0"], e["bus1"]), e.size(math.inf) * e.level("s_max_pu")
+            capacity = 0.0 if math.isnan(capacity) else capacity  # no share of an unlimited size
+            if first[ends[0]] not in weighed and ends[0] != ends[1]:
+                e.remark("took lines as links, where none in their island has the impedance that PyPSA would use")
+                most = min(capacity, self.source.plenty)
+                self.grid.add_link(
+                    {"name": self.grid.named(e.name, "line"), "from": ends[0], "to": ends[1]}, -most, most
+                )
+                continue
+            shift = e.level("phase_shift") if e.kind == "transformers" else 0
+            angle = e["v_ang_max"] if e.kind == "transformers" or e["carrier"] == "AC" else math.inf
+            if angle < math.inf and weight != e["x_pu_eff"]:
+                e.remark("dropped angle limits outside AC islands")
+                angle = math.inf
+            name = f"transformer {e.name}" if e.kind == "transformers" and e.name in lines else e.name
+            self.grid.add_line(name, ends, 100 * weight, capacity, shift, (-angle, angle))  # PyPSA's base is 1 MVA
 
     def list_the_rest(self) -> None:
-        for component in self.network.components:
-            kind = component.list_name
-            if kind in _DROPPED and len(component.static):
-                self.remark(f"dropped all {kind}", *component.static.index)
-            if kind not in _UNDERSTOOD:
-                continue
+        counters = {(e.kind, e.name) for e in self.gas.counters.values()} if self.gas else set()
+        if len(processes := self.network.c.processes.static):
+            self.remark("dropped all processes", *processes.index)
+        for kind, understood in _UNDERSTOOD.items():
+            component, size = self.network.c[kind], SIZES.get(kind, "?")
             inputs = component.defaults[component.defaults["status"].str.startswith("Input", na=False)]
             for attribute, default in inputs["default"].items():
-                names = list(getattr(component, "piecewise", {}).get(attribute, ()))
-                if attribute in component.static and attribute not in f"{_UNDERSTOOD[kind]} {_HARMLESS}".split():
+                names = [name[0] for name in getattr(component, "piecewise", {}).get(attribute, ())]
+                told = attribute.rstrip("0123456789") in f"{understood} {_HARMLESS} bus".split()
+                told |= attribute.endswith("_per_period") or (attribute.startswith(size) and attribute != f"{size}_mod")
+                if attribute in component.static and not told:
                     values = component.static[attribute]
-                    changed = values.index[values.notna() & (values != default)]
-                    names += [*changed, *component.dynamic.get(attribute, ())]
+                    names += [
+                        *values.index[values.notna() & (values != default)],
+                        *component.dynamic.get(attribute, ()),
+                    ]
                 elif names:
                     attribute = f"piecewise {attribute}"
-                if names:
-                    self.remark(f"dropped {attribute} of {kind}", *(n[0] if isinstance(n, tuple) else n for n in names))
+                if names := [name for name in names if (kind, name) not in counters]:
+                    self.remark(f"dropped {attribute} of {kind}", *names)
 
     def read(self) -> Grid:
-        self.remark(f"dropped resistance and reactive power: the flow is DC; money is taken as {MONEY}")
-        snapshots = self.network.snapshots
-        step = np.timedelta64(1, "h")
-        uneven = snapshots.dtype.kind == "M" and np.any(np.diff(snapshots) != step)
-        if uneven or (self.network.snapshot_weightings != 1).any(axis=None):
-            self.remark("took each snapshot as one hour, though their spacing or weightings say otherwise")
-        for _, unit in self.units("loads"):
-            self.grid.add_demand(unit["bus"], -unit["sign"] * self.series("loads", unit, "p_set"))
-        for name, unit in self.units("generators"):
-            self.add_generator(name, unit)
-        for kind in ("lines", "transformers"):
-            for name, unit in self.units(kind):
-                self.add_branch(kind, name, unit)
-        for name, unit in self.units("storage_units"):
-            self.add_store(name, unit)
+        grid, gas, counters = self.grid, self.gas, self.gas.counters if self.gas else {}
+        self.remark(f"dropped losses and reactive power: the flow is DC; money is taken as {MONEY}")
+        self._drop_what_cannot_balance()
+        adders = {
+            "loads": self.add_load,
+            "generators": self.add_generator,
+            "links": self.add_link,
+            "stores": self.add_store,
+        }
+        stores = [*(found[0] for found in self.docked.values()), *(e for e in self.left if e.kind.startswith("stor"))]
+        for element in (e for e in self.left if e not in counters.values()):
+            if element.kind == "storage_units":
+                record = {"name": grid.named(element.name, "storage")} | self._place(element["bus"])
+                pypsa_stores.add_storage_unit(grid, element, record)
+            elif element.kind in adders:
+                adders[element.kind](element)
+        for store, bus, figures, inflow in self.docked.values():
+            pypsa_stores.add_store(
+                grid, store, {"name": grid.named(store.name, "store")} | self._place(bus) | figures, inflow
+            )
+        for store in (e for e in stores if self.emits.get(e["carrier"]) and e not in counters.values()):
+            store.remark("dropped the emissions that PyPSA counts for a store's fall in level")
+        self.add_branches([e for e in self.left if e.kind in ("lines", "transformers")])
+        for zone in {plant.get("fuel_zone") for plant in grid.rows["generators"]} & counters.keys() if gas else ():
+            gas.add_limits(grid, zone)
+        self._describe_buses()
+        grid.settings |= {"period_hours": self.source.hours if self.source.hours != 1 else None, "carbon_cap": self.cap}
+        grid.settings |= {"gas_unit": self._unit()} if gas else {}
         self.list_the_rest()
-        return self.grid
+        return grid
+
+    def _describe_buses(self) -> None:
+        used = [*self.grid.buses(), *(curve.record["bus"] for curve in self.grid.curves)]
+        table = self.source.static["buses"]
+        table = table[table.index.isin(used)]
+        if table[["x", "y"]].fillna(0).any(axis=None):
+            self.grid.rows["buses"] = table[["x", "y"]].rename_axis("name").reset_index().to_dict("records")
+        if others := [bus for bus in table.index if self.carriers[bus].lower() not in _ELECTRIC]:
+            self.remark(
+                "took buses of other carriers as buses of power, which only --day-ahead nodal keeps apart", *others
+            )
 
 
-def read_pypsa(path: Path, blocks: int) -> Grid:
-    with warnings.catch_warnings(action="ignore"):  # PyPSA's and its libraries', which a user cannot act on
-        return _Reader(_open(path), path.resolve().name, blocks).read()
+def read_pypsa(given: Path | Any, label: str, own_gas: bool) -> Grid:
+    """Without `own_gas` the case's gas is another file's, so a bus of gas stays one of power."""
+    with quiet_pypsa() as pypsa:
+        return _Reader(open_network(pypsa, given, label), label, own_gas).read()

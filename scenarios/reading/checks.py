@@ -11,7 +11,7 @@ from seqeq.scenarios.schema import PLACES, Column
 from seqeq.scenarios.text import fold, listed, quoted, suggestion
 
 Tables = Mapping[str, Parsed]
-UNITS = "generators", "gas_suppliers", "flexible_demand"  # whose names may head a series
+UNITS = "generators", "gas_suppliers", "links", "flexible_demand"  # whose names may head a series
 ROUNDING = 1 + 1e-9
 
 
@@ -179,6 +179,12 @@ def fuel_zones_match(tables: Tables, faults: Faults) -> None:
             faults.add(limits.source, f"no plant is in {quoted(zone)}.{suggestion(zone, zones)}", number, "fuel_zone")
 
 
+def _figures(series: Parsed, row: dict[str, Any], column: str) -> list[float]:
+    """A unit's in a series, or else its constant."""
+    own = series[row["name"]] if row["name"] in series.series else []
+    return [value or 0 for value in own] or [row[column]]
+
+
 def links_make_no_energy(tables: Tables, faults: Faults) -> None:
     links = tables["links"]
     rows, carriers = [(number, vars(link)) for number, link in sound_rows(links)], links.units.carriers
@@ -194,7 +200,9 @@ def links_make_no_energy(tables: Tables, faults: Faults) -> None:
         elif (taken.name, given.name) == ("power", "gas") and (loop := efficiency * max(back, default=0)) > ROUNDING:
             problem = f"would make energy: burnt again, the gas from 1 {POWER.amount} gives {loop:.6g}. Lower it."
             faults.add(links.source, problem, number, "efficiency")
-        elif link["min_flow"] < 0 and (efficiency != 1 or link["cost"]):
+        elif min(_figures(tables["min_outputs"], link, "min_flow")) < 0 and (
+            efficiency != 1 or any(_figures(tables["offer_prices"], link, "cost"))
+        ):
             problem = "run backwards, a link with a loss or a cost would make energy or money. Give one for each way."
             faults.add(links.source, problem, number, "min_flow")
         elif taken == given and taken.link and not tables[f"{taken.link}s"].numbers:

@@ -49,11 +49,12 @@ def wind_fits_farms(tables: Tables, faults: Faults) -> None:
 def series_fit_units(tables: Tables, faults: Faults) -> None:
     if not all(sound(tables[table], "name") for table in UNITS):
         return
-    for name, owners in (("availability", UNITS), ("offer_prices", UNITS[:2]), ("min_outputs", UNITS[:2])):
+    for name, owners in (("availability", UNITS), ("offer_prices", UNITS[:3]), ("min_outputs", UNITS[:3])):
         series, units = tables[name], dict[str, tuple[float | None, str]]()
         for table in (tables[owner] for owner in owners):
             usual = "gas" if table is tables["gas_suppliers"] else "power"
-            rows = zip(table["name"], table["capacity"], table["carrier"], strict=True)
+            carriers = table["from_carrier" if table is tables["links"] else "carrier"]
+            rows = zip(table["name"], table["capacity"], carriers, strict=True)
             units |= {unit: (capacity, carrier or usual) for unit, capacity, carrier in rows}
         for unit in series.series:
             if unit not in units:
@@ -64,15 +65,14 @@ def series_fit_units(tables: Tables, faults: Faults) -> None:
                 _check_capacity(series, unit, units[unit][0], "its", series.units.carriers[units[unit][1]].rate, faults)
 
 
-def flexible_demand_is_certain(tables: Tables, faults: Faults) -> None:
+def only_producers_are_uncertain(tables: Tables, faults: Faults) -> None:
     series = tables["availability"]
-    for name in set(tables["flexible_demand"]["name"]) & set(series.series):
+    for name in {*tables["flexible_demand"]["name"], *tables["links"]["name"]} & set(series.series):
         first: dict[int, float] = {}
         rows = zip(series.numbers, series["period"], series[name], strict=True)
         for number in [n for n, t, value in rows if None not in (t, value) and first.setdefault(t, value) != value][:1]:
-            faults.add(
-                series.source, "flexible demand may not differ by scenario. Give the same in each.", number, name
-            )
+            problem = "flexible demand may not differ by scenario, nor may a link. Give the same in each."
+            faults.add(series.source, problem, number, name)
 
 
 def scenarios_agree(tables: Tables, faults: Faults) -> None:
@@ -92,4 +92,4 @@ def scenarios_agree(tables: Tables, faults: Faults) -> None:
                 seen.add(name)
 
 
-SERIES_CHECKS = (series_are_complete, wind_fits_farms, series_fit_units, flexible_demand_is_certain, scenarios_agree)
+SERIES_CHECKS = (series_are_complete, wind_fits_farms, series_fit_units, only_producers_are_uncertain, scenarios_agree)

@@ -1,4 +1,4 @@
-"""`seqeq check`, `cases`, `new` and `import`."""
+"""`seqeq check`, `cases`, `new`, `import` and `export`."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,14 +7,16 @@ import typer
 
 import seqeq
 from seqeq.cli.contents import contents, print_notes
-from seqeq.cli.flags import CaseArgument, NewCase
+from seqeq.cli.flags import CaseArgument, DayAhead, NewCase, passed_on
+from seqeq.cli.progress import progress_line
 from seqeq.scenarios.goods import GAS
 
 
 def check(case: CaseArgument) -> None:
     """Read and validate a case, listing every fault."""
-
-    loaded = seqeq.load_case(case)
+    with progress_line() as progress:
+        progress(f"reading {case}")
+        loaded = seqeq.load_case(case)
     print(f"{loaded.name} is valid: {contents(loaded)}.")
     if loaded.description:
         print(loaded.description)
@@ -44,6 +46,7 @@ def new(
 
 
 def import_(
+    context: typer.Context,
     files: Annotated[
         list[Path], typer.Argument(metavar="FILE...", help="MATPOWER .m; GasLib .net, .scn; PyPSA .nc; a folder.")
     ],
@@ -51,7 +54,9 @@ def import_(
     coupling: Annotated[
         Path | None, typer.Option(metavar="FILE", help="generator, gas_node, heat_rate: the plants that burn gas.")
     ] = None,
-    blocks: Annotated[int, typer.Option(metavar="N", help="Offer blocks for each curved cost.")] = 10,
+    blocks: Annotated[
+        int | None, typer.Option(metavar="N", help="Equal blocks for each curved cost. Default: fine at the optimum.")
+    ] = None,
     gas_price: Annotated[float, typer.Option(metavar="PRICE", help=f"Of every gas source, in {GAS.price}.")] = 3.0,
     reversible: Annotated[bool, typer.Option("--reversible", help="Let gas flow both ways. Slower to run.")] = False,
     start: Annotated[str | None, typer.Option("--from", metavar="DATE", help="RTS-GMLC: the first day.")] = None,
@@ -61,10 +66,24 @@ def import_(
     from seqeq.scenarios.writing.saving import check_place
 
     check_place(out)
-    case = seqeq.import_case(
-        *files, coupling=coupling, blocks=blocks, gas_price=gas_price, reversible=reversible, start=start, days=days
-    )
-    case.save(out)
+    with progress_line() as progress:
+        case = seqeq.import_case(*files, **passed_on(context, "files"), progress=progress)
+        progress(f"writing {out}")
+        case.save(out)
     print(case.description.replace("\n", "\n- "))
     print_notes(case, besides=case.description)
     print(f"Wrote {out}: {contents(case)}.")
+
+
+def export(
+    case: CaseArgument,
+    out: Annotated[Path, typer.Option(metavar="FILE.nc", help="The network to write.")],
+    day_ahead: DayAhead = "nodal",
+) -> None:
+    """Write a case's day-ahead market as a PyPSA network."""
+    with progress_line() as progress:
+        progress(f"writing {out}")
+        network = seqeq.export_case(case, out, day_ahead=day_ahead)
+    for note in network.meta["notes"]:
+        print(f"Note: {note}")
+    print(f"Wrote {out}, the {day_ahead} day-ahead market of {network.name}.")

@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import seqeq
 from seqeq import InputError, import_case
 from seqeq.cli import app
-from support import ROOT, shared
+from support import ROOT, certified, shared
 
 BAR, THOUSAND_M3 = 14.5037738, 35.3146667  # in psi and kcf
 LIMITS = '<pressureMin unit="barg" value="39"/><pressureMax unit="bar" value="70"/>'
@@ -92,6 +92,42 @@ def test_pipes_point_along_the_flow_and_start_in_a_steady_state(small):
 def test_faults(small, old, new, message):
     with pytest.raises(InputError, match=message):
         small(NET.replace(old, new), SCN.replace(old, new))
+
+
+def test_a_control_valve_lets_the_pressure_down(small):
+    """The sink takes at most 35 bar, and the node before the valve at least 40."""
+    low = '<pressureMin unit="bar" value="20"/><pressureMax unit="bar" value="35"/><height value="12"/>'
+    net = NET.replace("</f:nodes>", f'<sink id="town">{low}</sink></f:nodes>')
+    net = net.replace(
+        "</f:connections>", f'<controlValve id="v" from="out" to="town">{FLOWS}</controlValve></f:connections>'
+    )
+    case = small(net, SCN.replace('id="out"', 'id="town"'))
+    for engine in ("agents", "central"):
+        result = certified(case, engine=engine, gas_physics="exact")
+        assert result.expected_cost.total == pytest.approx(3 * 300 * THOUSAND_M3, rel=1e-5)
+    assert "dropped the height of nodes: town" in case.description
+
+
+def test_a_nomination_of_bounds(small):
+    scn = SCN.replace('"both"', '"upper"').replace(
+        "</node></s", '<contractPressureMax value="55" unit="bar"/></node></s'
+    )
+    case = small(scn=scn)
+    assert "took the upper bound on a flow, which has no other, as the firm flow: in, out." in case.description
+    assert case.gas_nodes["max_pressure"].iloc[-1] == pytest.approx(55 * BAR)
+
+
+def test_what_runs_backwards_only_is_turned_round(small):
+    net = NET.replace(f'from="out" to="mid">{FLOWS}', f'from="out" to="mid">{FLOWS.replace("500000", "0")}')
+    near = small(net, reversible=True).rows("pipes")[2]
+    assert (near.from_node, near.reversible) == ("mid", False)
+
+
+@pytest.mark.parametrize("engine", ["agents", "central"])
+def test_exact_flow_through_the_greek_network(engine):
+    case = import_case(*shared("formats", "gaslib-134").iterdir())
+    cost = certified(case, engine=engine, gas_physics="exact").expected_cost.total
+    assert cost == pytest.approx(3 * case.demand_of("gas").item(), rel=1e-5)
 
 
 def test_damaged_files_give_a_case_or_a_message(small):

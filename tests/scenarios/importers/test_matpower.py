@@ -1,3 +1,4 @@
+import math
 import random
 import warnings
 from pathlib import Path
@@ -7,7 +8,7 @@ import pytest
 
 import seqeq
 from seqeq import InputError, import_case
-from support import shared
+from support import certified, every_way, shared
 
 SMALL = """function mpc = small
 % mpc.gen = [ 1 2 3 ];
@@ -93,7 +94,10 @@ def test_all_that_is_dropped_is_listed(small):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("mpc.bus_name", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.bus_name", "row 32: is MATLAB code"),
+        ("mpc.bus_name", "mpc = scale_load(2, mpc);\nmpc.bus_name", "row 32: is MATLAB code"),
+        ("mpc.bus_name", "mpc.bus(:, 3) = mpc.bus(:, 3) * mpc.bus(:, 3);\nmpc.bus_name", "row 32: is MATLAB code"),
+        ("mpc.bus_name", "x = open('small.m');\nmpc.bus_name", "row 32: is MATLAB code"),
+        ("mpc.bus_name", "mpc.bus(9, 3) = 1;\nmpc.bus_name", "row 32: is MATLAB code"),
         ("0.9;  % out of service\n]", "0.9]/1000", "row 5: is MATLAB code"),
         ("1 200 0", "1 2OO 0", "small.m, row 12, column 9: '2OO' in gen"),
         ("100 20", "100 120", "row 13, column 10: Pmin"),
@@ -119,6 +123,87 @@ def test_damaged_files_give_a_case_or_a_message(tmp_path):
         except InputError:
             outcomes.add("refused")
     assert outcomes == {"Case", "refused"}
+
+
+def two_buses(tmp_path, version=2, more="", **matrices):
+    """100 MW are wanted at bus 2, where power costs 30. At bus 1 it costs 10."""
+    given = {
+        "bus": "1 3 0 0 0 0 1 1 0 230 1 1.1 0.9; 2 1 100 0 0 0 1 1 0 230 1 1.1 0.9",
+        "gen": "1 0 0 0 0 1 100 1 200 0; 2 0 0 0 0 1 100 1 200 0",
+        "branch": "1 2 0 0.1 0 0 0 0 0 0 1 -360 360",
+        "gencost": "2 0 0 2 10 0; 2 0 0 2 30 0",
+    }
+    lines = [f"mpc.{name} = [{rows}];" for name, rows in (given | matrices).items()]
+    (tmp_path / "two.m").write_text("\n".join([f"mpc.version = '{version}';", "mpc.baseMVA = 100;", *lines, more]))
+    return import_case(tmp_path / "two.m")
+
+
+BRANCH, OPEN, CABLE = "1 2 0 0.1 0 0 0 0 0 0 1 ", "1 2 0 0.1 0 0 0 0 0 0 0 0 0", " 1 0 0 0 0 1 1 {} {} 0 0 0 0 {} {}"
+A_DEGREE = 1000 * math.pi / 180  # MW over that branch
+UNITS = """[PQ, PV, REF, NONE, BUS_I, BUS_TYPE, PD, QD, ...
+    GS] = idx_bus;
+pf = 0.5; % of the load
+mpc.bus(:, [PD, QD]) = mpc.bus(:, [PD QD]) / (1e3^2 / mpc.baseMVA / 1e4);
+mpc.bus(:, PD) = mpc.bus(:, PD) .* cos(acos(pf));
+off = 0;
+if off
+    mpc = anything(mpc);
+end
+"""
+
+
+@pytest.mark.parametrize(
+    ("changes", "cost"),
+    [
+        ({"branch": BRANCH + "0 2"}, 3000 - 20 * 2 * A_DEGREE),
+        ({"branch": BRANCH + "-2 0"}, 3000),
+        ({"branch": "2 1 0 0.1 0 0 0 0 0 0 1 -1 360"}, 3000 - 20 * A_DEGREE),
+        ({"branch": "2 1 0 0.1 0 0 0 0 0 0 1 -3 -1", "gencost": "2 0 0 2 50 0; 2 0 0 2 30 0"}, 3000 + 20 * A_DEGREE),
+        ({"branch": BRANCH + "-100 2 100 -1", "version": 1}, 1000),
+        ({"branch": OPEN}, 3000),
+        ({"bus": "1 3 0 0 0 0 1 1 1 230; 2 3 100 0 0 0 1 1 0 230"}, 3000 - 20 * A_DEGREE),
+        ({"more": UNITS}, 500),
+        ({"more": "define_constants;\nmpc.gen(1, PMAX) = 120 / sqrt(4);"}, 600 + 1200),
+        ({"branch": OPEN, "dcline": "1 2" + CABLE.format(0, 50, 1, 0.1)}, 500 + 30 * 56),
+        ({"branch": OPEN, "dcline": "2 1" + CABLE.format(-40, 50, 0, 0)}, 400 + 30 * 60),
+        ({"branch": OPEN, "dcline": "2 1" + CABLE.format(-40, 50, 0, 0.2)}, 400 + 30 * 50),
+        ({"branch": OPEN, "dcline": "1 2" + CABLE.format(-9, 50, 0, 0), "dclinecost": "2 0 0 2 3 0"}, 650 + 1500),
+    ],
+)
+def test_what_matpower_makes_of_a_file_by_hand(changes, cost, tmp_path):
+    assert certified(two_buses(tmp_path, **changes), day_ahead="nodal").expected_cost.day_ahead == pytest.approx(cost)
+
+
+def test_a_load_behind_an_open_branch_stays_and_cannot_be_served(tmp_path):
+    case = two_buses(tmp_path, branch=OPEN, gen="1 0 0 0 0 1 100 1 200 0")
+    with pytest.raises(seqeq.InfeasibleError, match="exceeds supply by 100 MW at 2"):
+        seqeq.run(case, day_ahead="nodal")
+
+
+@every_way
+def test_angle_limits_that_no_flow_can_meet_are_infeasible(way, tmp_path):
+    with pytest.raises(seqeq.InfeasibleError, match="grid operator cannot meet"):
+        seqeq.run(two_buses(tmp_path, branch=f"{BRANCH} 1 2; {BRANCH} 3 4"), day_ahead="nodal", **way)
+
+
+def test_a_responsive_load_meets_a_quadratic_cost(tmp_path):
+    """The marginal cost is 10 + 0.2 p, and 200 MW more are worth 100 each."""
+    plants = {"gen": "1 0 0 0 0 1 100 1 1000 0; 2 0 0 0 0 1 100 1 0 -200", "gencost": "2 0 0 3 0.1 10 0; 2 0 0 2 100 0"}
+    result = certified(two_buses(tmp_path, **plants), day_ahead="nodal")
+    assert result.schedule.query("stage == 'day_ahead' and name == 'G2'")["quantity"].item() == pytest.approx(-200)
+    assert power_prices(result) == pytest.approx({"1": 70, "2": 70}, abs=0.01)
+    assert result.expected_cost.total == pytest.approx(9000 + 3000 - 20_000)
+
+
+def test_the_first_versions_bare_matrices(tmp_path):
+    text = "function [baseMVA, bus, gen, branch, areas, gencost] = old\n" + SMALL.split("'2';")[1].replace("mpc.", "")
+    (tmp_path / "old.m").write_text(text)
+    assert import_case(tmp_path / "old.m").lines["capacity"].dropna().tolist() == [60, 500]
+
+
+@pytest.mark.parametrize(("name", "load"), [("case33bw", 3.715), ("case141", 14.0525 * 0.85)])
+def test_feeders_that_end_in_conversions(name, load):
+    assert import_case(shared("formats", "matpower-feeders", f"{name}.m")).load.item() == pytest.approx(load)
 
 
 def power_prices(result):
@@ -168,11 +253,11 @@ def test_linear_costs_agree_with_pypower(name, engine):
 
 
 @pytest.mark.parametrize(("name", "engine"), [("case3_lmbd", "agents"), ("case24_ieee_rts", "central")])
-def test_blocks_come_close_to_a_quadratic_cost_from_above(name, engine):
+def test_by_default_a_quadratic_cost_is_met_within_a_millionth(name, engine):
     """The three-bus case has plants of 2,000 MW for a load of 315."""
     path = shared("formats", "matpower", f"pglib_opf_{name}.m")
     cost = seqeq.run(import_case(path), engine=engine, day_ahead="nodal").expected_cost.total
-    assert 1 - 1e-6 < cost / pypower_cost(path) < 1.01
+    assert 1 - 1e-6 < cost / pypower_cost(path) < 1 + 1e-6
 
 
 @pytest.mark.parametrize(

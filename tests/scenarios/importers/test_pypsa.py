@@ -1,3 +1,4 @@
+import math
 import sys
 
 import pandas as pd
@@ -5,6 +6,7 @@ import pytest
 
 import seqeq
 from seqeq import InputError, import_case
+from support import certified
 
 pytestmark = pytest.mark.filterwarnings("ignore")  # PyPSA and the libraries under it warn of their own future
 
@@ -48,26 +50,113 @@ def test_cost_and_prices_are_pypsas_own(network, file, engine, tmp_path):
     assert expected.iloc[-1].nunique() == 4  # the grid is congested
 
 
-def test_all_that_is_dropped_is_listed(network, tmp_path):
+def test_all_that_is_dropped_is_said_at_import_and_in_the_result(network):
     network.add("Bus", "steam", carrier="heat")
     network.add("Load", "radiators", bus="steam", p_set=5)
-    network.add("Link", "boiler", bus0="town", bus1="steam", p_nom=9)
-    network.add("Generator", "slow", bus="town", p_nom=9, marginal_cost=[1, 2, 6], committable=True, ramp_limit_up=0.1)
-    network.add("StorageUnit", "dam", bus="north", p_nom=10, max_hours=6, efficiency_store=0.9, standing_loss=0.01)
-    network.export_to_netcdf(tmp_path / "n.nc")
-    case = import_case(tmp_path / "n.nc")
-    dropped = [line.removeprefix("n.nc: ") for line in case.description.splitlines() if "dropped" in line]
-    assert sorted(dropped) == [
-        "dropped all links: boiler.",
-        "dropped committable of generators: slow.",
-        "dropped lines that are not active: off.",
-        "dropped loads at buses that are unknown or not electric: radiators.",
-        "dropped ramp_limit_up of generators: slow.",
-        "dropped resistance and reactive power: the flow is DC; money is taken as $.",
-        "dropped standing_loss of storage_units: dam.",
-    ]
-    assert "mean over time of marginal_cost for generators: slow" in case.description
-    assert [(s.capacity, s.volume, s.charge_efficiency) for s in case.rows("storage")] == [(10, 60, 0.9)]
+    network.add("Link", "heat pump", bus0="town", bus1="steam", p_nom=9, efficiency=3)
+    network.add("Generator", "quota", bus="town", p_nom=9, e_sum_max=5)
+    network.add("Generator", "slow", bus="town", p_nom=9, committable=True, ramp_limit_up=0.1)
+    network.add("StorageUnit", "dam", bus="north", p_nom=10, spill_cost=1, efficiency_store=[0.9, 0.8, 0.7])
+    network.add("GlobalConstraint", "fuel", type="operational_limit", carrier_attribute="oil", constant=1)
+    notes = " ".join(seqeq.run(import_case(network)).notes)
+    for remark in (
+        "lines that are not active: off.",
+        "whose efficiency is not a share: heat pump.",
+        "have lost a link: radiators.",
+        "dropped e_sum_max of generators: quota.",
+        "p_min_pu + ramp_limit: slow.",
+        "dropped spill_cost of storage_units: dam.",
+        "mean over time of efficiency_store for storage_units: dam.",
+        "no upper limit on CO₂: fuel.",
+    ):
+        assert remark in notes
+
+
+def two_hours(pypsa, demand=(40, 80)):
+    """50 MW cost 10, and 100 more cost 30."""
+    n = pypsa.Network(snapshots=[0, 1])
+    n.add("Bus", "A")
+    n.add("Generator", ["a", "b"], bus="A", p_nom=[50, 100], marginal_cost=[10, 30])
+    n.add("Load", "d", bus="A", p_set=list(demand))
+    return n
+
+
+def cost_of(network):
+    return certified(import_case(network), day_ahead="nodal").expected_cost.day_ahead
+
+
+@pytest.mark.parametrize(
+    ("demand", "added", "cost"),
+    [
+        ((20, 80), ("Generator", "c", {"p_nom": 100, "p_min_pu": 0.3, "marginal_cost": 20, "committable": True}), 1300),
+        ((80, 40), ("StorageUnit", "s", {"p_nom": 10, "cyclic_state_of_charge": True}), 1600),
+        ((40, 80), ("StorageUnit", "a", {"p_nom": 1}), 1780),
+        ((40, 200), ("Generator", "shed", {"p_nom": math.inf, "marginal_cost": 1e5}), 5_003_900),
+        ((40, 80), ("Generator", "period", {"p_nom": 10, "p_max_pu": [0.5, 1], "marginal_cost": 0.5}), 1457.5),
+        ((40, 80), ("Generator", "q", {"p_nom": 100, "marginal_cost_quadratic": 1}), 1800 - 25 - 225),
+        ((40, 80), ("Generator", "kW", {"p_nom": 9000, "sign": 1e-3, "marginal_cost": 0.02}), 1710),
+    ],
+)
+def test_one_more_element_by_hand(pypsa, demand, added, cost):
+    (n := two_hours(pypsa, demand)).add(*added[:2], bus="A", **added[2])
+    assert cost_of(n) == pytest.approx(cost)
+
+
+def test_a_size_that_was_optimised_to_zero_is_zero_and_the_network_is_left_as_it_was(pypsa):
+    n = two_hours(pypsa)
+    n.add("Generator", "old", bus="A", p_nom=50, marginal_cost=1, capital_cost=1000, p_nom_extendable=True)
+    assert "has not been optimised" in import_case(n).description
+    n.optimize(log_to_console=False)
+    assert cost_of(n) == pytest.approx(1800)
+    assert (n.generators.at["old", "p_nom"], n.is_solved) == (50, True)
+
+
+@pytest.mark.parametrize(("weights", "cost"), [([3, 3], 5400), ([1, 4], 6000), ([1000, 1], 401_400)])
+def test_weightings(pypsa, weights, cost):
+    n = two_hours(pypsa)
+    n.snapshot_weightings = n.snapshot_weightings.mul(weights, axis=0)
+    assert cost_of(n) == pytest.approx(cost)
+
+
+def test_buses_that_only_a_link_joins_stay_apart(pypsa):
+    n = two_hours(pypsa)
+    n.add("Bus", "B")
+    n.add("Generator", "c", bus="B", p_nom=100, marginal_cost=90)
+    n.add("Load", "e", bus="B", p_set=20)
+    n.add("Link", "k", bus0="A", bus1="B", p_nom=5, p_min_pu=-1)
+    assert cost_of(n) == pytest.approx(1800 + 50 + 150 + 30 * 90)
+
+
+@pytest.mark.parametrize(
+    ("carrier", "r", "cost"), [("AC", 1, 3000), ("electricity", 1, 1200), ("electricity", 0, 1200)]
+)
+def test_any_carrier_but_ac_shares_flow_by_resistance(pypsa, carrier, r, cost):
+    n = pypsa.Network()
+    n.add("Bus", list("abc"), carrier=carrier)
+    n.add("Line", ["ab", "bc", "ac"], bus0=list("aba"), bus1=list("bcc"), x=1, r=[r, r, 8 * r], s_nom=[900, 900, 50])
+    n.add("Generator", ["cheap", "dear"], bus=["a", "c"], p_nom=200, marginal_cost=[10, 50])
+    n.add("Load", "d", bus="c", p_set=120)
+    assert cost_of(n) == pytest.approx(cost)
+
+
+def test_a_missing_figure_is_named(pypsa):
+    (n := two_hours(pypsa)).add("Generator", "w", bus="A", p_nom=60, p_max_pu=[1, math.nan])
+    with pytest.raises(InputError, match="generators 'w': p_max_pu is NaN in hour 2"):
+        import_case(n)
+
+
+def test_a_bus_of_gas_becomes_the_gas_market_and_its_emissions_count(pypsa):
+    """The cap leaves 14 t after the boilers' 2, which is 35 MWh from the turbine, at 8 each."""
+    n = two_hours(pypsa)
+    n.add("Carrier", "gas", co2_emissions=0.2)
+    n.add("Bus", "hub", carrier="gas")
+    n.add("Generator", "field", bus="hub", p_nom=500, marginal_cost=4, carrier="gas")
+    n.add("Load", "boilers", bus="hub", p_set=5)
+    n.add("Link", "turbine", bus0="hub", bus1="A", p_nom=100, efficiency=0.5)
+    n.add("GlobalConstraint", "co2", sense="<=", constant=16)
+    turbine = import_case(n).rows("generators")[-1]
+    assert (turbine.capacity, turbine.heat_rate, turbine.emission_rate) == pytest.approx((50, 2, 0.4))
+    assert cost_of(n) == pytest.approx(40 + 35 * 8 + 85 * 10)
 
 
 def test_a_damaged_file_and_a_missing_extra_get_messages(pypsa, tmp_path, monkeypatch):

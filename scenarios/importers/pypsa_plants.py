@@ -1,0 +1,84 @@
+"""PyPSA's generators, and its links that burn gas, as plants: costs, limits, ramps and commitment."""
+
+import numpy as np
+
+from seqeq.scenarios.case import Array
+from seqeq.scenarios.importers.curves import Curve
+from seqeq.scenarios.importers.grid import Grid, Record
+from seqeq.scenarios.importers.pypsa_source import Element
+
+_WAYS = {"up": ("ramp_limit_start_up", "start_ramp"), "down": ("ramp_limit_shut_down", "stop_ramp")}
+_QUIRK = (
+    "dropped a side effect of PyPSA's start-up and shut-down ramps (1 if not given), which set a least output at a "
+    "switch unless they lie between p_min_pu and p_min_pu + ramp_limit"
+)
+
+
+def is_steered(unit: Element) -> bool:
+    """Whether it has commitment or ramps."""
+    return bool(unit["committable"]) or not all(np.isnan(unit.series(f"ramp_limit_{way}")).all() for way in _WAYS)
+
+
+def add_plant(grid: Grid, unit: Element, record: Record, factor: float) -> None:
+    """Its output is `factor` times PyPSA's p: a generator's sign, or a link's efficiency."""
+    size, weight = unit.size(), unit.source.weights["objective"]
+    low, high = (factor * limit for limit in unit.limits(size)[:: 1 if factor > 0 else -1])
+    linear = weight * unit.series("marginal_cost") / factor
+    square = weight * unit.series("marginal_cost_quadratic") / factor**2
+    committed = bool(unit["committable"]) and low.min() >= 0
+    if unit["committable"] and not committed:
+        unit.remark("dropped the commitment of what can consume")
+    record = record | {"technology": unit["carrier"] or None} | _ramps(unit, size * factor, factor, low, committed)
+    if committed:
+        record |= _commitment(unit, record)
+        if (low > high).any():
+            unit.remark("where less than its minimum is available, a committable plant may stay on, making nothing")
+            low, high = (np.where(low > high, 0, limit) for limit in (low, high))
+    plain = not (committed or "heat_rate" in record or "ramp_up" in record or "ramp_down" in record)
+    if square.any() and plain:
+        grid.curves.append(
+            Curve(record, low, high, lambda p: linear * p + square * p**2, None if high.max() > low.min() else [])
+        )
+    elif square.any():
+        unit.remark("took the mean slope of a curved cost, since blocks cannot share ramps, commitment or fuel")
+        grid.add_unit(record, low, high, linear + square * high)
+    elif plain and np.ptp(high) > 0 and not (linear.any() or low.any() or record.get("emission_rate")):
+        grid.rows["wind_farms"].append({"name": record["name"], "bus": record["bus"], "capacity": max(size, *high)})
+        grid.series["wind"][record["name"]] = high
+        unit.remark("took free generators whose availability varies as wind farms, with one scenario")
+    else:
+        grid.add_unit(record, low, high, linear)
+
+
+def _ramps(unit: Element, size: float, factor: float, low: Array, committed: bool) -> Record:
+    """PyPSA's are shares of the size, for each snapshot. Where one of a pair is given, the other is 1."""
+    found, hourly = {}, abs(size) / unit.source.hours
+    for way, (attribute, column) in _WAYS.items():
+        usual, switching = unit.level(f"ramp_limit_{way}"), unit[attribute]
+        if np.isnan([usual, switching]).all():
+            continue
+        usual, switching = np.nan_to_num([usual, switching], nan=1)
+        found[f"ramp_{way if factor > 0 else ({*_WAYS} - {way}).pop()}"] = usual * hourly
+        if committed:
+            found[column] = switching * hourly
+            if (switching - usual) * size > low.min() + 1e-9 * size or switching * size < low.max() - 1e-9 * size:
+                unit.remark(_QUIRK)
+    if found and not np.isnan(unit["p_init"]):
+        found["initial_output"] = unit["p_init"] * factor
+    return found
+
+
+def _commitment(unit: Element, record: Record) -> Record:
+    """PyPSA counts its times in snapshots, and by default a plant has been on for one."""
+    hours, on = unit.source.hours, unit["up_time_before"] > 0 and not unit["down_time_before"] > 0
+    before = unit["up_time_before"] if on else -unit["down_time_before"]
+    return {
+        "committable": True,
+        "start_cost": unit.level("start_up_cost"),
+        "stop_cost": unit.level("shut_down_cost"),
+        "no_load_cost": unit.level("stand_by_cost", weighted=True),
+        "min_up": hours * unit["min_up_time"],
+        "min_down": hours * unit["min_down_time"],
+        "initial_hours": hours * before or None,
+        "initial_output": record.get("initial_output") if on else 0,
+    }

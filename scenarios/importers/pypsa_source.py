@@ -1,0 +1,193 @@
+"""A PyPSA network, opened by PyPSA itself: its periods, and its elements' figures by period."""
+
+import logging
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from seqeq.scenarios.case import Array
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.goods import POWER
+from seqeq.scenarios.importers.remarks import Remarks
+from seqeq.scenarios.schema import MAX_PERIODS
+from seqeq.scenarios.text import printable, quoted
+
+SIZES = dict.fromkeys(("generators", "links", "storage_units"), "p_nom") | {"stores": "e_nom"}
+SIZES |= dict.fromkeys(("lines", "transformers"), "s_nom")
+_REPEATS = 12  # the most periods for a snapshot, on average
+_MAY_BE_EMPTY = "p_set", "p_init", "ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down"
+
+
+@contextmanager
+def quiet_pypsa() -> Iterator[Any]:
+    """The library, without its log and warnings, which a user cannot act on, and without asking GitHub for news."""
+    logs = {log: log.level for log in map(logging.getLogger, ("pypsa", "linopy"))}
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            import pypsa
+        except ImportError:
+            raise InputError("a PyPSA network needs the extra `import`: pip install 'seqeq[import]'") from None
+        try:
+            for log in logs:
+                log.setLevel(logging.CRITICAL)
+            with pypsa.option_context("general.allow_network_requests", False):
+                yield pypsa
+        finally:
+            for log, level in logs.items():
+                log.setLevel(level)
+
+
+def is_network(given: object) -> bool:
+    return any(kind.__name__ == "Network" and kind.__module__.startswith("pypsa") for kind in type(given).__mro__)
+
+
+def open_network(pypsa: Any, given: Path | Any, label: str) -> Any:
+    """One that is in memory is copied, since PyPSA writes its per-unit figures into it."""
+    try:
+        if isinstance(given, Path):
+            network = pypsa.Network(given.resolve())
+        else:
+            network = pypsa.Network()
+            network.import_from_netcdf(given.export_to_netcdf())  # `copy` refuses a network that has been solved
+        network.calculate_dependent_values()
+    except Exception as error:  # a damaged file makes PyPSA raise nearly anything
+        raise InputError(printable(f"{label}: PyPSA cannot read it: {error}")) from None
+    if network.has_investment_periods or network.has_scenarios:
+        raise InputError(printable(f"{label}: has investment periods or scenarios. Export one of them alone."))
+    return network
+
+
+class Source:
+    """A case has one length for all periods. So a longer snapshot is repeated, or else its costs are weighted."""
+
+    def __init__(self, network: Any, remarks: Remarks) -> None:
+        self.network, self.remarks = network, remarks
+        self.static = {kind: network.c[kind].static for kind in (*SIZES, "loads", "buses", "carriers")}
+        weights = network.snapshot_weightings.astype(float)
+        if not (np.isfinite(weights) & (weights > 0)).all(axis=None):
+            raise InputError(
+                f"{remarks.source}: every snapshot weighting must be above 0. Take out the other snapshots."
+            )
+        stored = len(self.static["storage_units"]) + len(self.static["stores"]) > 0
+        lengths = weights["stores" if stored else "objective"].to_numpy()
+        self.snapshot, self.hours = np.arange(len(lengths)), float(lengths[0])  # `snapshot` has each period's
+        if np.ptp(lengths):
+            self._even_out(lengths, stored)
+        count = np.bincount(self.snapshot)[self.snapshot]
+        self.weights = {use: weights[use].to_numpy()[self.snapshot] / count / self.hours for use in weights}
+        self.weights = {use: np.where(abs(own - 1) < 1e-9, 1, own) for use, own in self.weights.items()}
+        if (self.weights["objective"] != 1).any():
+            remarks.add(
+                f"a period lasts {self.hours:g} h, so costs and prices are multiplied by the rest of its weighting"
+            )
+        sizes = (self.static[kind][f"{size}_opt"] for kind, size in SIZES.items())
+        self.solved = bool(network.is_solved or any((own > 0).any() for own in sizes))
+        self.elements = {kind: list(self._active(kind)) for kind in (*SIZES, "loads")}
+        self.plenty = math.inf  # in place of a size without a limit
+        rated = [e for kind in ("generators", "links", "storage_units") for e in self.elements[kind]]
+        amounts = [abs(load.series("p_set")).max() for load in self.elements["loads"]]
+        amounts += [e["p_nom"] * max(1, abs(e.series("p_min_pu")).max()) for e in rated if e.takes]
+        self.plenty = 10 * float(sum(filter(math.isfinite, amounts)) or 1)
+
+    def _even_out(self, lengths: Array, stored: bool) -> None:
+        minutes = np.rint(60 * lengths).astype(int)
+        step = int(np.gcd.reduce(minutes)) or 1
+        units = [self.network.c[kind] for kind in ("generators", "links")]
+        stepwise = any(c.static["committable"].any() or c.static.filter(like="ramp_limit").count().any() for c in units)
+        most = min(MAX_PERIODS, max(_REPEATS * len(lengths), 200))
+        if np.allclose(minutes, 60 * lengths) and minutes.sum() <= most * step and not stepwise:
+            self.snapshot, self.hours = self.snapshot.repeat(minutes // step), step / 60
+            self.remarks.add(f"the snapshots differ in length, so each became one or more periods of {self.hours:g} h")
+        else:
+            self.hours = float(lengths.mean())
+            if stored:
+                self.remarks.add("the snapshots differ in length, but stores fill and empty as if all had the mean")
+
+    def times(self) -> pd.DatetimeIndex | None:
+        """The periods' starts, if the snapshots are as far apart as they are long."""
+        stamps = self.network.snapshots
+        if stamps.dtype.kind != "M":
+            return None
+        times = pd.date_range(
+            stamps[0], periods=len(self.snapshot), freq=pd.Timedelta(seconds=round(3600 * self.hours))
+        )
+        if (times[np.unique(self.snapshot, return_index=True)[1]] == stamps).all():
+            return times
+        self.remarks.add("numbered the periods, since the snapshots are not as far apart as their weightings say")
+        return None
+
+    def _active(self, kind: str) -> Iterator["Element"]:
+        dynamic = {name: table for name, table in self.network.c[kind].dynamic.items() if table.size}
+        for name, row in self.static[kind].to_dict("index").items():
+            if row["active"]:
+                yield Element(self, kind, str(name), row, dynamic)
+            else:
+                self.remarks.add(f"dropped {kind} that are not active", name)
+
+
+class Element:
+    def __init__(self, source: Source, kind: str, name: str, row: dict[str, Any], dynamic: dict[str, Any]) -> None:
+        self.source, self.kind, self.name, self._row, self._dynamic = source, kind, name, row, dynamic
+        ports = (port for port in row if port == "bus" or (port.startswith("bus") and port[3:].isdigit()))
+        self.buses = {port: row[port] for port in ports if isinstance(row[port], str) and row[port]}
+
+    def __getitem__(self, attribute: str) -> Any:
+        return self._row[attribute]
+
+    @property
+    def takes(self) -> bool:
+        """Whether it can take from a bus."""
+        return self.kind != "generators" or self["sign"] < 0 or bool((self.series("p_min_pu") < 0).any())
+
+    def remark(self, text: str) -> None:
+        self.source.remarks.add(text, self.name)
+
+    def refuse(self, problem: str) -> InputError:
+        return InputError(printable(f"{self.source.remarks.source}, {self.kind} {quoted(self.name)}: {problem}"))
+
+    def series(self, attribute: str) -> Array:
+        source, varying = self.source, self._dynamic.get(attribute, ())
+        given = varying[self.name].to_numpy(float)[source.snapshot] if self.name in varying else self._row[attribute]
+        values = np.zeros(len(source.snapshot)) + given
+        if np.isnan(values).any() and (attribute not in _MAY_BE_EMPTY or self.kind == "loads"):
+            at = int(source.snapshot[np.isnan(values).argmax()])
+            when = f"{'hour' if source.hours == 1 else 'snapshot'} {at + 1} ({source.network.snapshots[at]})"
+            raise self.refuse(f"{attribute} is NaN{f' in {when}' * bool(np.ndim(given))}. Fill it in.")
+        return values
+
+    def level(self, attribute: str, weighted: bool = False) -> float:
+        """For a figure that a case holds as a constant. A cost is `weighted`."""
+        values = self.series(attribute) * (self.source.weights["objective"] if weighted else 1)
+        if np.array_equal(values, np.full(len(values), values[0]), equal_nan=True):
+            return float(values[0])
+        self.remark(f"took the mean over time of {attribute} for {self.kind}")
+        return float(np.nanmean(values))
+
+    def size(self, plenty: float | None = None) -> float:
+        """Its optimised size, if it has one. `plenty` stands in for an infinite one."""
+        attribute = SIZES[self.kind]
+        size = float(self.series(attribute)[0])
+        if self[f"{attribute}_extendable"] and self.source.solved:
+            self.remark(f"took the optimised size, {attribute}_opt, and dropped the cost of building")
+            size = max(float(self.series(f"{attribute}_opt")[0]), 0)
+        elif self[f"{attribute}_extendable"]:
+            self.remark(f"the network has not been optimised, so took {attribute} for what may be extended")
+        if size == math.inf and (size := self.source.plenty if plenty is None else plenty) < math.inf:
+            self.remark(
+                f"took an unlimited {attribute} as {size:,.6g} {POWER.amount if self.kind == 'stores' else POWER.rate}"
+            )
+        return size
+
+    def limits(self, size: float) -> tuple[Array, Array]:
+        """Of a generator's or a link's p, by period. A p_set fixes it."""
+        fixed = self.series("p_set")
+        low, high = (np.where(np.isnan(fixed), size * self.series(f"p_{end}_pu"), fixed) for end in ("min", "max"))
+        if (low > high).any() and not self["committable"]:
+            raise self.refuse(f"p_min_pu is above p_max_pu in period {(low > high).argmax() + 1}. Lower it.")
+        return low, high

@@ -1,0 +1,86 @@
+"""PyPSA's storage units and stores as rows of storage.csv."""
+
+import numpy as np
+
+from seqeq.scenarios.case import Array
+from seqeq.scenarios.importers.grid import Grid, Record
+from seqeq.scenarios.importers.pypsa_plants import is_steered
+from seqeq.scenarios.importers.pypsa_source import Element
+
+
+def add_storage_unit(grid: Grid, unit: Element, record: Record) -> None:
+    size, into, out_of = unit.size(), unit.level("efficiency_store"), unit.level("efficiency_dispatch")
+    if not out_of:
+        unit.remark("dropped storage units that cannot discharge")
+        return
+    if not into and unit.level("p_min_pu") < 0:
+        unit.remark("a storage unit that keeps nothing of what it takes was not let take any")
+    own = {"capacity": size * unit.level("p_max_pu"), "charge_capacity": -size * unit.level("p_min_pu") * bool(into)}
+    own |= {"volume": size * unit["max_hours"], "cost": unit.level("marginal_cost", weighted=True)}
+    own |= {"charge_efficiency": into or 1, "discharge_efficiency": out_of}
+    start = None if unit["cyclic_state_of_charge"] else unit["state_of_charge_initial"]
+    _add(grid, unit, record | own, start, unit.series("inflow"))
+
+
+def add_store(grid: Grid, store: Element, record: Record, inflow: Array | None = None) -> None:
+    """It has no limit on its power, unless the record brings that of its links."""
+    source, lowest = store.source, store.series("e_min_pu")
+    size = store.size(source.plenty * source.hours * len(lowest) + store["e_initial"])
+    final = size * lowest[-1] if lowest[1:].size and not np.ptp(lowest[:-1]) and lowest[-1] > lowest[0] else None
+    least = size * (store.level("e_min_pu") if final is None or store["e_cyclic"] else lowest[0])
+    debt = max(-least, 0)  # a level below zero is counted from its lowest
+    if debt and store.series("standing_loss").any():
+        store.remark("counted a store's level from its negative minimum, which changes its standing loss")
+    volume = size * store.level("e_max_pu") + debt
+    own = {"volume": volume, "min_level": least + debt, "capacity": min(volume / source.hours, source.plenty)}
+    own |= {} if final is None or store["e_cyclic"] else {"final_level": final + debt}
+    _add(grid, store, own | record, None if store["e_cyclic"] else store["e_initial"] + debt, inflow)
+
+
+def _add(grid: Grid, unit: Element, record: Record, start: float | None, inflow: Array | None) -> None:
+    """PyPSA lets a store end empty. Without a `start` it is cyclic."""
+    if start is not None and start > record["volume"]:
+        unit.remark("cut an initial level to the store's volume")
+    if record.get("cost", 0) < 0:
+        unit.remark("dropped a store's negative marginal cost")
+        record["cost"] = 0
+    if start is None:
+        record["cyclic"] = True
+    elif start:
+        record = {"initial_level": min(start, record["volume"]), "final_level": 0} | record
+    record["standing_loss"] = unit.level("standing_loss")
+    if record["standing_loss"] and len(unit.source.snapshot) > len(unit.source.network.snapshots):
+        unit.remark("a standing loss now acts in each of a snapshot's periods")
+    if inflow is not None and (inflow < 0).any():
+        unit.remark("dropped negative inflows")
+    if inflow is not None and np.ptp(inflow := inflow.clip(0)):
+        grid.series["inflows"][record["name"]] = inflow
+    elif inflow is not None:
+        record["inflow"] = inflow[0]
+    if record.get("charge_capacity") == record["capacity"]:
+        del record["charge_capacity"]
+    grid.rows["storage"].append(record)
+
+
+def behind_links(bus: str, there: list[Element]) -> tuple[Element, str, Record, Array | None] | None:
+    """PyPSA's way to give a store efficiencies and power: its own bus, a link each way, and perhaps a free inflow.
+
+    If that is all there is at the bus: the store, the bus that it serves, its figures, and its inflow.
+    """
+    stores, springs = ([e for e in there if e.kind == kind] for kind in ("stores", "generators"))
+    inward, outward = ([e for e in there if e.kind == "links" and e[port] == bus] for port in ("bus1", "bus0"))
+    moving = [*springs, *inward, *outward]
+    if [len(stores), len(inward), len(outward)] != [1, 1, 1] or len(springs) > 1 or len(there) != 1 + len(moving):
+        return None
+    (store,), (into,), (out_of,) = stores, inward, outward
+    free = [*(e.series("marginal_cost") for e in (store, into, *springs)), *(e.series("p_min_pu") for e in moving)]
+    if np.any(free) or any(is_steered(e) or not np.isnan(e.series("p_set")).all() for e in moving):
+        return None
+    gained, kept, cost = into.level("efficiency"), out_of.level("efficiency"), out_of.level("marginal_cost", True)
+    alone = len(into.buses) == len(out_of.buses) == 2 and into["bus0"] == out_of["bus1"] != bus
+    if not (alone and 0 < gained <= 1 and 0 < kept <= 1 and cost >= 0 and all(e["sign"] == 1 for e in springs)):
+        return None
+    record = {"charge_capacity": into.size() * into.level("p_max_pu"), "charge_efficiency": gained, "cost": cost / kept}
+    record |= {"capacity": out_of.size() * out_of.level("p_max_pu") * kept, "discharge_efficiency": kept}
+    store.remark("took a store, its bus and its two links as one store")
+    return store, into["bus0"], record, next((e.limits(e.size())[1] for e in springs), None)
