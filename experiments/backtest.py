@@ -12,8 +12,8 @@ from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.result import Result, load_result
 from seqeq.scenarios.case import Array, Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.reading.moments import in_zone
 from seqeq.scenarios.reading.observed import Observed, read_observed
+from seqeq.scenarios.reading.times.moments import in_zone
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -13,7 +13,7 @@ from seqeq.market.clearing import Outcome, Schedule, Setup
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import GAS
-from seqeq.scenarios.reading.checks import ROUNDING
+from seqeq.scenarios.reading.checks.across import ROUNDING
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.schema import FORMAT, PERIOD_COLUMN, PERIOD_OR_ALL, Column, Table
@@ -26,7 +26,8 @@ _PRICES = Table("signal", "A price signal.", key=("period",), required=True, col
 _VOLUMES = Table("signal", "A volume signal.", key=("period", "group"), required=True, columns=(
     PERIOD_OR_ALL,
     Column("group", "name", "The area or plant. May be left out if there is only one."),
-    Column("signal", "number", "Most gas burnt day-ahead. Empty for no cap.", GAS.amount, at_least=0),
+    Column("signal", "number", "Most gas burnt day-ahead. Empty for no cap.", GAS.amount, at_least=0,
+           needs_header=True),
 ))  # fmt: skip
 
 

@@ -3,8 +3,9 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
@@ -16,8 +17,8 @@ from numpy.typing import NDArray
 
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import GAS, MONEY, RESERVES, Units
-from seqeq.scenarios.reading.periods import Calendar
 from seqeq.scenarios.reading.sheets import frame_sheet
+from seqeq.scenarios.reading.times.periods import Calendar
 from seqeq.scenarios.reading.validating import read_settings, validated
 from seqeq.scenarios.schema import CASE_SETTINGS, PLACES, SETTINGS, TABLES, Table
 from seqeq.scenarios.storing import csv_text
@@ -73,6 +74,7 @@ class Case:
     currency: str = MONEY
     gas_unit: str = GAS.amount
     times: pd.DatetimeIndex | None = None  # at which the periods start, if the case says
+    first_label: int | timedelta = 1  # or else how its files name the first: 0, 1 or a time of day
     window: Window | None = None
     offered_on: "Case | None" = None  # the case whose day-ahead schedule these scenarios settle, if that is another
     _known: dict[Any, Any] = field(default_factory=dict, init=False)  # tables in forms that are quicker to read
@@ -100,9 +102,10 @@ class Case:
         """
         version = max(self.format, _format_for(settings_or_tables))
         tables = self._own_tables() | {"power_demand": self._stamped(self.tables["power_demand"])}
-        case = make_case(**{"format": version, **self.settings, **tables, **settings_or_tables})
+        fields = {"format": version, **self.settings, **tables, **settings_or_tables}
+        case = case_of(fields, literal=tables.keys() - settings_or_tables.keys())
         same_periods = case.times is None and (case.periods, case.period_hours) == (self.periods, self.period_hours)
-        return dataclasses.replace(case, times=self.times) if same_periods else case
+        return dataclasses.replace(case, times=self.times, first_label=self.first_label) if same_periods else case
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a folder, or a workbook if the path ends in .xlsx, whole or not at all.
@@ -164,7 +167,7 @@ class Case:
     @property
     def calendar(self) -> Calendar:
         """For reading another table of its periods."""
-        return Calendar.of(len(self.periods), self.times, self.units)
+        return Calendar.of(len(self.periods), self.times, self.units, self.first_label)
 
     @property
     def kept(self) -> int:
@@ -283,6 +286,11 @@ def make_case(**settings_and_tables: Any) -> Case:
     the columns of its file; optional columns may be absent. Messages count its rows from 1. For the columns of
     format 2, give `format=2`; any of its settings or tables implies that.
     """
+    return case_of(settings_and_tables)
+
+
+def case_of(settings_and_tables: Mapping[str, Any], literal: Collection[str] = ()) -> Case:
+    """The `literal` tables come from a case, so nothing in them is a comment, a total or a unit."""
     faults = Faults()
     names = [*(setting.name for setting in SETTINGS), *TABLES]
     settings: dict[str, Any] = {"format": _format_for(settings_and_tables)}
@@ -298,5 +306,5 @@ def make_case(**settings_and_tables: Any) -> Case:
             except (TypeError, ValueError) as error:
                 raise InputError(f"{key}: must be a DataFrame ({error}).") from None
             if len(frame) or TABLES[key].since == 1:
-                sheets[key] = frame_sheet(frame, key)
+                sheets[key] = frame_sheet(frame, key, key in literal)
     return Case(**validated(read_settings(settings, "the case", faults), sheets, "{}", faults))

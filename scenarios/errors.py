@@ -43,6 +43,7 @@ class Faults:
 
     found: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    currencies: dict[str, tuple[str, int, str]] = field(default_factory=dict)  # where each was first met
 
     def add(self, source: str, problem: str, row: object = None, column: str | None = None) -> None:
         where = source + ("" if row is None else f", row {row}") + ("" if column is None else f", column {column}")

@@ -13,7 +13,7 @@ from seqeq.scenarios.case import Array, Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_file, check_writable
 from seqeq.scenarios.goods import CARRIERS, GAS, POWER
-from seqeq.scenarios.importers.pypsa_source import quiet_pypsa
+from seqeq.scenarios.importers.pypsa.source import quiet_pypsa
 from seqeq.scenarios.importers.remarks import Remarks
 from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.scenarios.text import printable

@@ -46,6 +46,8 @@ class Column:
     needed_if: tuple[str, ...] = ()  # a place is needed only where this column is filled, or has this value
     choices: tuple[str, ...] = ()
     since: int = 1  # the format that brought it
+    needs_header: bool = False  # the column must be there, although its cells may be empty
+    schema_unit: str = ""  # `unit`, before a case's own labels were put in
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,14 @@ class Table:
 
     def as_in(self, version: int, units: Units) -> "Table":
         """As a case of this format, with these labels, has it."""
-        columns = tuple(replace(c, unit=units.spelt(c.unit)) for c in self.columns if c.since <= version)
-        series = self.series and replace(self.series, unit=units.spelt(self.series.unit))
+
+        def spelt(column: Column) -> Column:
+            return replace(column, unit=units.spelt(column.unit), schema_unit=column.unit)
+
+        columns, series = (
+            tuple(spelt(c) for c in self.columns if c.since <= version),
+            self.series and spelt(self.series),
+        )
         later = tuple(column.name for column in self.columns if column.since > version)
         key = tuple(name for name in self.key if name not in later)
         return replace(self, columns=columns, series=series, key=key, later=later)
@@ -132,7 +140,8 @@ SETTINGS = (
     Column("reading_notes", "text", "What was ignored or assumed in the files that this case is a copy of. Written by "
            "seqeq, one a line, and repeated in every result.", default=""),
     *_second(
-        Column("period_hours", "number", "Length of a period, in hours.", default=1.0, at_least=0.001, at_most=8784),
+        Column("period_hours", "number", "Length of a period, in hours. Demand's times may set a shorter one.",
+               default=1.0, at_least=0.001, at_most=8784),
         Column("horizon", "integer", "Periods cleared at a time, as one window. Without it, all.", at_least=1),
         Column("lookahead", "integer", "Further periods that each window plans, and does not keep.", default=0,
                at_least=0),

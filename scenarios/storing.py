@@ -18,6 +18,9 @@ from seqeq.scenarios.files import atomic_folder, check_folder
 LARGE = 500_000  # rows
 # Leading apostrophes count too, or escaping could not be undone.
 _FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
+REMARK = re.compile(
+    r"#(?!\s*\d)[#\s]|#$|//|©|(data )?(sources?|notes?|quelle|stand|(last )?updated?)\s*:", re.IGNORECASE
+)
 
 
 def escape(text: str) -> str:

@@ -33,4 +33,4 @@ def window_of(case: Case, number: int, state: State) -> Case:
     tables = {name: during(table, planned) for name, table in case.tables.items()}
     if case.requirements:  # a way that has a price in one window has one in all
         tables["reserves"] = tables["reserves"].fillna(dict.fromkeys(case.requirements, 0.0))
-    return replace(case, tables=tables, times=None, window=Window(number, kept[0] - 1, len(kept), state))
+    return replace(case, tables=tables, times=None, first_label=1, window=Window(number, kept[0] - 1, len(kept), state))

@@ -206,8 +206,9 @@ def _add_teacher_routes(app: FastAPI, room: Room) -> None:
 
     @desk.post(SHEET_PATH)
     def sheet(body: Annotated[bytes, Depends(_body)], name: str = "the sheet") -> Response:
-        rounds = records.take_sheet(game, body, name)
-        return PlainTextResponse(f"Accepted offers for round{'s' * (len(rounds) > 1)} {', '.join(map(str, rounds))}.")
+        rounds, notes = records.take_sheet(game, body, name)
+        taken = f"Accepted offers for round{'s' * (len(rounds) > 1)} {', '.join(map(str, rounds))}."
+        return PlainTextResponse("\n".join([taken, *(f"Note: {note}" for note in notes)]))
 
     @desk.get("/teacher/{table}.csv")
     def export(table: str) -> Response:

@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from seqeq.market.importing import import_case
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.importers.joining import import_case
 from seqeq.scenarios.loading import load_case
 from seqeq.scenarios.schema import TABLES
 from seqeq.scenarios.wind.drawing import draw_wind

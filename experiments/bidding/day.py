@@ -58,7 +58,10 @@ class Day:
     @property
     def notes(self) -> list[str]:
         """Where the day departed from its design."""
-        return [NO_SIGNAL] * (NO_SIGNAL in self.dispatch.notes)
+        setup = self.dispatch.setup
+        signal, own = design_named(setup.options.design).signal, setup.options.signal
+        read = signal.table(setup.given, own)[1] if signal and own is not None else ()
+        return [*[NO_SIGNAL] * (NO_SIGNAL in self.dispatch.notes), *read]
 
     @property
     def status(self) -> str:

@@ -19,7 +19,7 @@ from seqeq.experiments.bidding.offers import MarketRules, checked_bid
 from seqeq.experiments.classroom.store import Store, put, setting
 from seqeq.market.designs import design_named
 from seqeq.market.options import BASELINE
-from seqeq.scenarios.case import Case, make_case
+from seqeq.scenarios.case import Case, case_of
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.text import natural_order, printable, quoted
 
@@ -47,7 +47,7 @@ class Game:
     def __init__(self, path: str | Path) -> None:
         self.store = Store(path)
         with self.store.open() as db:
-            self.case = make_case(**setting(db, "case"))
+            self.case = case_of(stored := setting(db, "case"), literal=stored)
             self.code, self.secret = setting(db, "code"), setting(db, "secret")
             self.seats, self.bots, self.seed = setting(db, "seats"), setting(db, "bots"), setting(db, "seed")
         self._clearing = threading.Lock()

@@ -10,9 +10,9 @@ from seqeq.experiments.classroom.game import Game, keep, require_allowed, seat
 from seqeq.market.options import IDEAL
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.files import atomic_folder
-from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.goods import ANY_PRICE, ANY_RATE, CARRIERS
 from seqeq.scenarios.reading.tables import read_table
-from seqeq.scenarios.schema import Column, Table
+from seqeq.scenarios.schema import FORMAT, Column, Table
 from seqeq.scenarios.storing import write_csv
 from seqeq.scenarios.text import quoted, suggestion
 
@@ -21,17 +21,17 @@ _SHEET = Table("offers", "Teams' offers.", key=("round", "name"), required=True,
     Column("round", "integer", "The round. Empty for the one that is open.", at_least=1, at_most=1000),
     Column("team", "name", "The team's name, for a seat that nobody has yet."),
     Column("name", "name", "The plant or gas field.", required=True),
-    Column("price", "number", "The price asked; for a gas-fired plant, on top of its fuel.", required=True),
-    Column("quantity", "number", "The capacity offered. Empty for all of it.", at_least=0),
+    Column("price", "number", "The price asked; for a gas-fired plant, on top of its fuel.", ANY_PRICE, required=True),
+    Column("quantity", "number", "The capacity offered. Empty for all of it.", ANY_RATE, at_least=0),
 ))  # fmt: skip
 _RESULTS = ["round", "team", "owner", "name", "source", "price", "quantity", "marginal_cost", "markup", "sold"]
 _RESULTS += ["delivered", "day_ahead", "balancing", "profit", "competitive"]
 
 
-def take_sheet(game: Game, source: str | Path | bytes, label: str = "") -> list[int]:
-    """Accept all the offers of a CSV file or workbook, or none. Returns the rounds that they are for."""
+def take_sheet(game: Game, source: str | Path | bytes, label: str = "") -> tuple[list[int], list[str]]:
+    """Accept all the offers of a CSV file or workbook, or none. Returns their rounds, and the reader's notes."""
     label, faults = label or str(source), Faults()
-    sheet = read_table(source, _SHEET, label=label)
+    sheet = read_table(source, _SHEET.as_in(FORMAT, game.case.units), label=label, periods=game.case.calendar)
     with game.store.change() as db:
         state = game.open_round(db)
         units, offers = game.exchange(state.rules).units, {}
@@ -59,7 +59,7 @@ def take_sheet(game: Game, source: str | Path | bytes, label: str = "") -> list[
                 faults.add(label, str(error), line, column)
         faults.raise_any()
         keep(db, ((*key, *bid) for key, bid in offers.items()))
-    return sorted({number for number, _ in offers})
+    return sorted({number for number, _ in offers}), sheet.attrs["notes"]
 
 
 def blank_sheet(game: Game) -> pd.DataFrame:

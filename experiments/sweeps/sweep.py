@@ -4,7 +4,6 @@ import contextlib
 import itertools
 import json
 import math
-import tomllib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -20,10 +19,11 @@ from seqeq.market.options import BASELINE, Options
 from seqeq.market.results.plotting import Plottable
 from seqeq.market.windows.workers import locally, on_cluster, versions
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.files import atomic_file
 from seqeq.scenarios.goods import Units
 from seqeq.scenarios.loading import AnyCase, as_case
+from seqeq.scenarios.reading.sheets import read_bytes, read_toml
 from seqeq.scenarios.storing import Stored, write_csv
 from seqeq.scenarios.text import quoted, suggestion
 
@@ -121,12 +121,11 @@ def load_sweep(folder: str | Path) -> Sweep:
     return Sweep(plan["case"], [*map(_column, plan["varied"])], table, plan["notes"], Units(*plan.get("units", ())))
 
 
-def read_plan(path: Path) -> dict[str, Any]:
+def read_plan(path: Path, say: Callable[[str], None] = print) -> dict[str, Any]:
     """A sweep's TOML file. Its case is looked for beside the file first."""
-    try:
-        plan = tomllib.loads(path.read_text(encoding="utf-8-sig"))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}") from None
+    plan = read_toml(read_bytes(path), str(path), faults := Faults())
+    for note in faults.notes:
+        say(f"Note: {note}")
     if plan.pop("format", STORED.format) != STORED.format:
         raise InputError(f"{path}: this seqeq reads format {STORED.format} only. Upgrade it to read a newer one.")
     if unknown := plan.keys() - _KEYS:

@@ -38,7 +38,7 @@ def with_wear(stage: Stage) -> Stage:
 
 def _wear(problem: Problem) -> Vector:
     """A store's first columns are charge and discharge."""
-    return 1.0 * (np.arange(problem.program.width) < 2 * len(problem.goods))
+    return (np.arange(problem.program.width) < 2 * len(problem.goods)).astype(float)
 
 
 def least_loss(outcome: Outcome) -> tuple[Outcome, bool]:

@@ -22,7 +22,8 @@ from seqeq.scenarios.schema import PERIOD_COLUMN, Column, Table
 _OFFERS = Table("signal", "Wind's offers.", key=("period", "group"), required=True, columns=(
     PERIOD_COLUMN,
     Column("group", "name", "The farm. May be left out if there is only one."),
-    Column("signal", "number", "What it offers day-ahead. Empty for its forecast.", POWER.rate, at_least=0),
+    Column("signal", "number", "What it offers day-ahead. Empty for its forecast.", POWER.rate, at_least=0,
+           needs_header=True),
 ))  # fmt: skip
 
 

@@ -15,7 +15,7 @@ from seqeq.market.results.plotting import Plottable
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import UNFINISHED
-from seqeq.scenarios.loading import load_case
+from seqeq.scenarios.reading.sources import read_case
 from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.storing import Stored, is_large, read_csv, read_parquet
 
@@ -152,7 +152,7 @@ def load_result(folder: str | Path) -> Result:
     }
     older = "audit" not in summary and not all(files[table].exists() for table in files.keys() & derived.COLUMNS)
     tables = {table: _read(file) for table, file in files.items() if not (older and table in derived.COLUMNS)}
-    case = load_case(Path(folder, "case"))
+    case = Case(**read_case(Path(folder, "case"), literal=True))
     if older:
         try:
             tables["stores"] = derived.stores(case, tables["schedule"], Scale.of(case))

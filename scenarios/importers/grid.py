@@ -4,7 +4,7 @@ import copy
 import math
 import statistics
 from collections import defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -32,7 +32,7 @@ class Grid:
     taken: set[str] = field(default_factory=lambda: {"period", "scenario"})  # no two traders may share a name
 
     def by_period(self, values: ArrayLike) -> Array:
-        return np.zeros(self.periods) + np.asarray(values, float)
+        return np.full(self.periods, values, float)
 
     def named(self, name: str, kind: str) -> str:
         """The name itself, unless another trader has it."""
@@ -131,7 +131,7 @@ class Grid:
 
     def finished(self) -> "Grid":
         """A copy with the curves as blocks, and with all that a case needs to keep its buses apart."""
-        grid = copy.deepcopy(Grid(**vars(self) | {"curves": []}))
+        grid = copy.deepcopy(replace(self, curves=[]))
         for curve in self.curves:
             name, blocks = curve.record["name"], curve.blocks()
             curve.names = (

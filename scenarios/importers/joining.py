@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqeq.scenarios.case import Case, make_case
+from seqeq.scenarios.case import Case, case_of
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import GAS, HEAT_RATE, POWER
 from seqeq.scenarios.importers import steady
 from seqeq.scenarios.importers.gaslib import GasNetwork, read_gaslib
 from seqeq.scenarios.importers.grid import Grid, Record
 from seqeq.scenarios.importers.matpower import read_matpower
-from seqeq.scenarios.importers.pypsa import read_pypsa
-from seqeq.scenarios.importers.pypsa_source import is_network
+from seqeq.scenarios.importers.pypsa.network import read_pypsa
+from seqeq.scenarios.importers.pypsa.source import is_network
 from seqeq.scenarios.importers.remarks import Remarks
 from seqeq.scenarios.importers.rts_gmlc import read_rts_gmlc, source_data
-from seqeq.scenarios.reading.checks import linepack_range
+from seqeq.scenarios.reading.checks.across import linepack_range
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.reading.validating import IMPORTED, NO_GRID
 from seqeq.scenarios.schema import TABLES, Column, Table
@@ -188,7 +188,9 @@ class Draft:
         tables = _in_its_format(_grid_tables(grid) | self.gas_tables)
         remarks = [self.origin, *grid.remarks.lines(), *(self.gas.remarks.lines() if self.gas else [])]
         try:
-            return make_case(name=self.name, description="\n".join(map(printable, remarks)), **tables)
+            return case_of(
+                {"name": self.name, "description": "\n".join(map(printable, remarks)), **tables}, literal=tables
+            )
         except InputError as error:
             raise InputError(f"the imported case is not valid. {error}") from None
 

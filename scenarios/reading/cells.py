@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from seqeq.scenarios.goods import MONEY
+from seqeq.scenarios.reading.units import SIGNS, Conversion
 from seqeq.scenarios.schema import MAX_NAME, MAX_NUMBER, Column
 from seqeq.scenarios.text import fold, listed, quoted
 
@@ -18,49 +20,39 @@ _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}(?P<by>[.,\s'’])[0-9]{3}(?:(?P=by
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234 may be a thousand or one and a bit
 _TYPESET = str.maketrans("−－．０１２３４５６７８９", "--.0123456789")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
-_SPELLINGS = {"usd": "$", "us$": "$", "per": "/", "p.u.": "pu", "p.u": "pu", "degrees": "deg", "°": "deg", "hr": "h"}
-_SPELLINGS |= {"eur": "€", "gbp": "£", "tonne": "t", "tco2": "t"}
+_NUMBER = re.compile(rf"[-+−]?[{SIGNS}]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)? ?[%{SIGNS}]?")
+_MONEY = re.compile(rf"^[-+−]?([{SIGNS}])|([{SIGNS}])$")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]|[eE][+-]?[0-9]{4}")
 _SURE_POINT = re.compile(r"\.(?![0-9]{3}\n)|(?:\n[+-]?0?|[0-9]{4})\.")  # one that cannot set off thousands
-_ANY_UNIT = re.compile(
-    r"[kmgt]?wh?|mva|[km]*s?cf[dh]?|(\d+)?[ns]?m\^?[3³]|kg|[kmgt]j|mmbtu|%|pu|psi[ag]?|barg?|deg"
-    r"|([$€£]|eur|kg|[km]*s?cf|[kmgt]?wh?|.*m[3³])/[\w/]+"
-)
+
+
+AS_IT_IS = Conversion()
 
 
 class Unreadable(str):
-    """In place of a workbook's cell that has no value: why not."""
-
-
-def _plain_unit(unit: str) -> str:
-    unit = fold(unit)
-    if unit == "perunit":
-        return "pu"
-    for spelling, plain in _SPELLINGS.items():
-        unit = unit.replace(spelling, plain)
-    return re.sub(r"psi$", "psia", unit)
+    """In place of a cell that has no value: why not."""
 
 
 def is_share(column: Column) -> bool:
     return column.at_most == 1 and not column.unit
 
 
-def unit_fits(unit: str, column: Column) -> bool:
-    if column.kind != "number":
-        return column.kind != "period" or not re.fullmatch(r"\d*(s|sec|min|minutes?|d|days?)", fold(unit))
-    return _plain_unit(unit) in {*map(_plain_unit, column.unit.split(" or ")), "", "%" if is_share(column) else ""}
+def is_number(cell: Any) -> bool:
+    """By its looks alone."""
+    return not isinstance(cell, bool) and bool(_NUMBER.fullmatch(as_text(cell)))
 
 
-def looks_like_unit(text: str) -> bool:
-    """Whether the brackets in a header hold a unit, and not part of a name such as 'Horns Rev (II)'."""
-    return bool(_ANY_UNIT.fullmatch(_plain_unit(text)))
+def currency_of(cell: Any) -> str:
+    """The sign before or after an amount."""
+    found = _MONEY.search(cell) if isinstance(cell, str) else None
+    return (found[1] or found[2]) if found else ""
 
 
 def _digits(text: str) -> str:
-    return text.translate(_TYPESET).removesuffix("%").strip()
+    return _MONEY.sub(lambda found: found[0].strip(SIGNS), text).translate(_TYPESET).removesuffix("%").strip()
 
 
-def plain_numbers(cells: list[Any], column: Column) -> tuple[list[float], str] | None:
+def plain_numbers(cells: list[Any], column: Column, convert: Conversion) -> tuple[list[float], str] | None:
     """A whole column at once, if all its cells are valid as Python would write them; else it goes cell by cell.
 
     With the numbers comes a cell that shows as much of the decimal mark as the column does.
@@ -73,7 +65,7 @@ def plain_numbers(cells: list[Any], column: Column) -> tuple[list[float], str] |
     elif not kinds <= {int, float}:
         return None
     try:
-        values = np.array(list(map(float, cells)))
+        values = convert(np.array(list(map(float, cells))))
     except (ValueError, OverflowError):
         return None
     low, high = values.min(initial=np.inf), values.max(initial=-np.inf)
@@ -82,7 +74,7 @@ def plain_numbers(cells: list[Any], column: Column) -> tuple[list[float], str] |
 
 
 def decimal_mark(cells: Iterable[Any], delimiter: str) -> str:
-    """The mark that a table's numbers show it to use, else the one its delimiter implies, else none."""
+    """The mark that a table's numbers show it to use, else the one that commas between cells imply, else none."""
     marks = set()
     for text in {_digits(cell) for cell in cells if isinstance(cell, str) and len(cell) < 100}:
         if _EITHER.fullmatch(text):
@@ -94,7 +86,7 @@ def decimal_mark(cells: Iterable[Any], delimiter: str) -> str:
     marks.discard("")
     if marks:
         return marks.pop() if len(marks) == 1 else ""
-    return {",": ".", "": ".", ";": ","}.get(delimiter, "") + "?"
+    return {",": ".", "": "."}.get(delimiter, "") + "?"
 
 
 def _decimal(text: str, mark: str) -> str | None:
@@ -115,25 +107,27 @@ def _decimal(text: str, mark: str) -> str | None:
     return None
 
 
-def _from_text(text: str, column: Column, mark: str, percent: bool) -> float:
+def _from_text(text: str, column: Column, mark: str, convert: Conversion) -> float:
     if fold(text) in ("inf", "infinity", "∞"):
         return math.inf
-    bare = text.removesuffix(column.unit).removeprefix(column.unit[:1] if column.unit[:1] in "$€£" else "")
-    digits = _decimal(_digits(bare), mark) if len(text) < 100 else None
+    bare = text if convert else text.removesuffix(column.unit).strip()
+    priced = MONEY in (column.schema_unit or column.unit) or not currency_of(bare)
+    digits = _decimal(_digits(bare), mark) if len(text) < 100 and priced else None
     if digits is None:
         empty = "" if column.required else " Leave the cell empty for the default."
         raise ValueError(f"{quoted(text)} is not a number.{empty}")
-    if text.endswith("%") and not is_share(column):
+    if not text.endswith("%"):
+        return float(convert(float(digits)))
+    if convert.share is None and not is_share(column):
         raise ValueError(f"{quoted(text)} is a percentage, but a plain number is needed.")
-    return float(Decimal(digits) / 100) if percent or text.endswith("%") else float(digits)
+    return float(Decimal(digits) / 100) * (1 if convert.share is None else convert.share)
 
 
-def read_number(cell: Any, column: Column, mark: str = ".", percent: bool = False) -> float | None:
+def read_number(cell: Any, column: Column, mark: str = ".", convert: Conversion = AS_IT_IS) -> float | None:
     if isinstance(cell, str):
-        value = _from_text(cell, column, mark, percent)
+        value = _from_text(cell, column, mark, convert)
     elif isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool):
-        value = float(str(cell)) if isinstance(cell, int) else float(cell)
-        value = value / 100 if percent else value
+        value = float(convert(float(str(cell)) if isinstance(cell, int) else float(cell)))
     else:
         raise ValueError(f"{quoted(cell)} is not a number.")
     if value == math.inf == column.default:
@@ -183,7 +177,7 @@ def read_name(cell: Any, choices: tuple[str, ...] = ()) -> str:
     raise ValueError(f"{quoted(name)} is not one of: {listed(choices, 20)}.")
 
 
-def read_cell(cell: Any, column: Column, mark: str = ".", percent: bool = False) -> Any:
+def read_cell(cell: Any, column: Column, mark: str = ".", convert: Conversion = AS_IT_IS) -> Any:
     """The cell's value, or None where it is empty. Periods are read together, elsewhere."""
     if isinstance(cell, Unreadable):
         raise ValueError(cell)
@@ -194,7 +188,7 @@ def read_cell(cell: Any, column: Column, mark: str = ".", percent: bool = False)
             raise ValueError(f"is empty. {column.meaning}")
         return None
     if column.kind in ("number", "integer"):
-        return read_number(cell, column, mark, percent)
+        return read_number(cell, column, mark, convert)
     if column.kind == "name":
         return read_name(cell, column.choices)
     if column.kind == "text":

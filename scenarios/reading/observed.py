@@ -10,17 +10,19 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from seqeq.scenarios.errors import Faults, InputError
-from seqeq.scenarios.goods import Units
-from seqeq.scenarios.reading.cells import as_text, decimal_mark, looks_like_unit, read_cell
-from seqeq.scenarios.reading.moments import Field, Moments, is_time, read_moments
+from seqeq.scenarios.goods import POWER, Units
+from seqeq.scenarios.reading.cells import as_text, decimal_mark, is_number, read_cell
+from seqeq.scenarios.reading.layout import is_comment
 from seqeq.scenarios.reading.sheets import Row, Sheet, frame_sheet, read_bytes
 from seqeq.scenarios.reading.tables import file_sheet
+from seqeq.scenarios.reading.times.columns import Field
+from seqeq.scenarios.reading.times.moments import Moments, is_time, read_moments
+from seqeq.scenarios.reading.units import looks_like_unit
 from seqeq.scenarios.schema import PERIOD_COLUMN, Column, Table
 from seqeq.scenarios.text import fold, listed, printable, quoted
 
 _PRICE = Column("price", "number", "The day-ahead price.")
 _TABLE = Table("observed", "Real prices.", (replace(PERIOD_COLUMN, name="time"), PERIOD_COLUMN, _PRICE))
-_NUMBER = re.compile(r"[-+−]?[$€£]?\d[\d.,' ]*")
 _PRICE_WORD = re.compile(r"price|preis|prix|pris|prijs|precio|prezzo|lmp|(/|per)[km]wh")
 _UNIT = re.compile(r"(?:(?<![a-zöø])([a-zöø]{1,5})|([$€£¢]))[ _]?(?:/|per)[ _]?([km])wh", re.IGNORECASE)
 _HUNDREDTHS = "c", "ct", "cent", "cents", "¢", "p", "pence", "öre", "øre", "ore", "rp"
@@ -48,7 +50,7 @@ def read_observed(given: str | Path | pd.DataFrame | pd.Series, units: Units, co
     for i, cell in enumerate(field.cells):
         try:
             if str(cell).lower() not in _NO_PRICE:
-                prices[i] = read_cell(cell, replace(_PRICE, unit=units.power.price), mark)
+                prices[i] = read_cell(cell, replace(_PRICE, unit=units.power.price, schema_unit=POWER.price), mark)
         except ValueError as error:
             faults.add(source, str(error), numbers[i], field.name)
     faults.raise_any()
@@ -69,7 +71,7 @@ def _sheet(given: str | Path | pd.DataFrame | pd.Series, faults: Faults) -> Shee
 
 def _fields(sheet: Sheet) -> tuple[list[int], list[Field]]:
     """The rows' numbers, and the columns. Data starts at the first row of the table's width with a number or a time."""
-    rows = [row for row in sheet.rows if any(c != "" for c in row[1]) and not re.match(r"#(?!\d+$)", str(row[1][0]))]
+    rows = [row for row in sheet.rows if any(c != "" for c in row[1]) and not is_comment(row[1], row[0] > 0)]
     width = max((len(cells) for _, cells in rows[-3:]), default=0)
     filled = min((sum(cell != "" for cell in cells) for _, cells in rows[-3:]), default=0)
     starts = (i for i, (_, cells) in enumerate(rows) if _is_data(cells) and sum(c != "" for c in cells) >= filled - 1)
@@ -85,7 +87,7 @@ def _fields(sheet: Sheet) -> tuple[list[int], list[Field]]:
 
 
 def _is_data(cells: list[Any]) -> bool:
-    figures = [cell for cell in cells if _NUMBER.fullmatch(as_text(cell)) or is_time(Field(0, "?", [cell]))]
+    figures = [cell for cell in cells if is_number(cell) or is_time(Field(0, "?", [cell]))]
     return len(figures) > 1 or (bool(figures) and figures[0] is cells[0])
 
 
@@ -102,7 +104,7 @@ def _price_field(source: str, others: list[Field], wanted: str | None) -> Field:
     if wanted is not None:
         choices = [[field for field in others if fold(field.head) == fold(wanted)]]
     else:
-        numeric = [field for field in others if any(_NUMBER.fullmatch(as_text(cell)) for cell in field.cells)]
+        numeric = [field for field in others if any(is_number(cell) for cell in field.cells)]
         choices = [others, [field for field in numeric if _PRICE_WORD.search(fold(field.head))], numeric]
     if found := next((choice for choice in choices if len(choice) == 1), None):
         return found[0]

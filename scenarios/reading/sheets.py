@@ -6,6 +6,8 @@ import io
 import itertools
 import locale
 import re
+import tomllib
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,9 +16,11 @@ from typing import Any
 import pandas as pd
 
 from seqeq.scenarios.errors import Faults, InputError
+from seqeq.scenarios.reading.cells import is_number
+from seqeq.scenarios.reading.headers import meaning
 from seqeq.scenarios.schema import MAX_BYTES, MAX_CELLS, Table
 from seqeq.scenarios.storing import unescape
-from seqeq.scenarios.text import fold, printable, quoted
+from seqeq.scenarios.text import printable, quoted
 
 Row = tuple[int, list[Any]]  # its number as the user sees it, and its cells; an empty cell is ""
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
@@ -33,6 +37,7 @@ class Sheet:
     source: str
     rows: list[Row]
     delimiter: str = ""  # of a text file
+    literal: bool = False  # seqeq wrote it, so every row and header is what it says, whatever it looks like
 
 
 def read_bytes(path: Path) -> bytes:
@@ -75,16 +80,20 @@ def _from_code_page(data: bytes, source: str, faults: Faults) -> str:
     return text
 
 
-def split_unit(header: str) -> tuple[str, str]:
-    """'Capacity (unit)' as 'Capacity' and 'unit'."""
-    found = re.fullmatch(r"(.+?)[(\[](.{0,30})[)\]]", header[:300], re.DOTALL)
-    return (found[1].strip(), found[2].strip()) if found else (header, "")
+def read_toml(data: bytes, label: str, faults: Faults) -> dict[str, Any]:
+    """In any encoding that a table may have."""
+    try:
+        return tomllib.loads(re.sub(r"\r\n?", "\n", decode(data, label, faults)))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        hint = 'Write each setting as name = "text" or name = 1.5, with a decimal point.'
+        raise InputError(printable(f"{label}: {error}. {hint}")) from None
 
 
 def header_likeness(cells: list[Any], table: Table) -> tuple[int, bool]:
-    """Greatest for the row that is the header."""
-    headers = {fold(split_unit(str(cell).strip())[0]) for cell in cells} - {""}
-    return len(headers & {fold(column.name) for column in table.columns}), len(headers) > 1
+    """Greatest for the row that is the header: the columns that it names, and whether it has several."""
+    texts = {cell.strip() for cell in cells if isinstance(cell, str) and cell.strip() and not is_number(cell)}
+    named = {found[0].name for text in texts if (found := meaning(text, table))}
+    return len(named), len({str(cell).strip() for cell in cells} - {""}) > 1
 
 
 def _records(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:
@@ -92,11 +101,13 @@ def _records(text: str, delimiter: str, strict: bool) -> Iterator[list[str]]:
 
 
 def _delimiter(text: str, table: Table) -> str:
-    def likeness(delimiter: str) -> tuple[tuple[int, bool], bool]:
+    """The one that gives the best header, or else the most rows of one width."""
+
+    def likeness(delimiter: str) -> tuple[int, int]:
         top = list(itertools.islice(_records(text[:100_000], delimiter, strict=False), TITLE_ROWS))
-        return max((header_likeness(cells, table) for cells in top), default=(0, False)), len(
-            top[0]
-        ) > 1 if top else False
+        widths = Counter(len(cells) for cells in top if len(cells) > 1)
+        named = (header_likeness([cell.lstrip("# ") for cell in cells], table) for cells in top)
+        return max((count * (1 + several) for count, several in named), default=0), max(widths.values(), default=0)
 
     return max(",;\t|", key=likeness)
 
@@ -106,6 +117,10 @@ def text_sheet(text: str, source: str, table: Table) -> Sheet:
         raise InputError(f"{source}: is empty. Export it again, or delete it.")
     declared = re.match(r'"?sep=([^\w\r\n"])"?[,;\t ]*(?=[\r\n])', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
+    if "#" in text:  # a comment need not close its quotation marks
+        text = re.sub(
+            r"(?m)^ *# .*", lambda found: found[0].replace('"', "") if found[0].count('"') % 2 else found[0], text
+        )
     delimiter = declared[1] if declared else _delimiter(text, table)
     if text.count(delimiter) + max(text.count("\n"), text.count("\r")) > MAX_CELLS:
         raise InputError(f"{source}: has more than the limit of {MAX_CELLS:,} cells.")
@@ -121,12 +136,17 @@ def text_sheet(text: str, source: str, table: Table) -> Sheet:
     return Sheet(source, rows, delimiter)
 
 
-def frame_sheet(frame: pd.DataFrame, source: str) -> Sheet:
+def frame_sheet(frame: pd.DataFrame, source: str, literal: bool = False) -> Sheet:
     """Rows are numbered by position, from 1."""
     if frame.size > MAX_CELLS:
         raise InputError(f"{source}: has more than the limit of {MAX_CELLS:,} cells.")
+    if isinstance(frame.index, pd.DatetimeIndex) and not frame.index.name and "period" not in frame.columns:
+        frame = frame.rename_axis("period")
     if all(frame.index.names) and not set(frame.index.names) & set(frame.columns):
         frame = frame.reset_index()
     cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
-    rows = [[cell.strip() if isinstance(cell, str) else cell for cell in row] for row in [list(frame.columns), *cells]]
-    return Sheet(source, list(enumerate(rows)))
+    rows = [
+        [cell.strip() if isinstance(cell, str) else cell if cell.__hash__ else str(cell) for cell in row]
+        for row in [list(frame.columns), *cells]
+    ]
+    return Sheet(source, list(enumerate(rows)), literal=literal)

@@ -1,15 +1,15 @@
 """Find a case's settings and tables in a folder or a workbook."""
 
 import os
-import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.reading.cells import as_text
-from seqeq.scenarios.reading.headers import split_at_header
-from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Sheet, decode, read_bytes
+from seqeq.scenarios.reading.layout import laid_out
+from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Sheet, read_bytes, read_toml
 from seqeq.scenarios.reading.tables import file_sheet
 from seqeq.scenarios.reading.validating import Fields, read_settings, validated
 from seqeq.scenarios.schema import FORMAT, SETTINGS_SHEET, TABLES, UNBUILT_TABLES
@@ -18,9 +18,10 @@ from seqeq.scenarios.text import fold, later_format, listed, nearest, printable,
 _TABLE_SUFFIXES = (".csv", ".cvs", ".tsv", ".txt", ".xlsx", ".xls", ".ods", "")
 
 
-def read_case(path: Path) -> Fields:
+def read_case(path: Path, literal: bool = False) -> Fields:
+    """`literal` is for the copy in a result, which must be the case that was run, whatever a later reader doubts."""
     if os.path.isdir(path) or path.name.lower() == "case.toml":
-        return _from_folder(path if os.path.isdir(path) else path.parent)
+        return _from_folder(path if os.path.isdir(path) else path.parent, literal)
     data = read_bytes(path)
     if not data.startswith((ZIP, OLD_EXCEL)):
         raise InputError(printable(f"{path}: is not a case. Give a folder with case.toml, or an .xlsx workbook."))
@@ -52,7 +53,7 @@ def _match(stems: Mapping[str, str], version: int, faults: Faults, *others: str)
     return found
 
 
-def _from_folder(folder: Path) -> Fields:
+def _from_folder(folder: Path, literal: bool) -> Fields:
     faults = Faults()
     try:
         files = {p.name: p for p in sorted(folder.iterdir()) if not p.name.startswith((".", "~$")) and not p.is_dir()}
@@ -63,11 +64,11 @@ def _from_folder(folder: Path) -> Fields:
         close = nearest("case.toml", files)
         hint = f"Rename {quoted(close)}." if close else f"It holds: {listed(files) or 'no files'}."
         raise InputError(printable(f"{folder}: has no case.toml, so it is not a case. {hint}"))
+    data = read_bytes(files[toml])
     try:
-        given = tomllib.loads(decode(read_bytes(files[toml]), toml, faults).replace("\r\n", "\n").replace("\r", "\n"))
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        hint = 'Write each setting as name = "text" or name = 1.5, with a decimal point.'
-        faults.add(toml, f"{error}. {hint}")
+        given = read_toml(data, toml, faults)
+    except InputError as error:
+        faults.found.append(str(error))
         settings = {}
     else:
         settings = read_settings(given, toml, faults)
@@ -77,15 +78,15 @@ def _from_folder(folder: Path) -> Fields:
         sheets[name] = None
         try:
             if file:
-                sheets[name] = file_sheet(read_bytes(files[file]), file, TABLES[name], faults)
+                sheets[name] = replace(file_sheet(read_bytes(files[file]), file, TABLES[name], faults), literal=literal)
         except InputError as error:
             faults.found.append(printable(str(error)))
     return validated(settings, sheets, "{}.csv", faults)
 
 
 def _sheet_settings(sheet: Sheet, faults: Faults) -> dict[str, Any]:
-    (number, header), rows = split_at_header(sheet, SETTINGS_SHEET, faults)
-    heads = [fold(str(cell)) for cell in header]
+    layout = laid_out(sheet, SETTINGS_SHEET, faults)
+    number, heads, rows = layout.row, [fold(str(cell)) for cell in layout.heads], layout.rows
     if "setting" not in heads or "value" not in heads:
         raise InputError(f"{sheet.source}, row {number}: needs the two columns 'setting' and 'value'.")
     given: dict[str, Any] = {}

@@ -1,95 +1,65 @@
 """The one reader for every table that users give us."""
 
-import math
-from collections.abc import Collection
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from seqeq.scenarios.errors import Faults, InputError
-from seqeq.scenarios.goods import Units
-from seqeq.scenarios.reading.cells import decimal_mark, plain_numbers, read_cell
-from seqeq.scenarios.reading.headers import Field, match_header, split_at_header
-from seqeq.scenarios.reading.periods import Calendar, number_periods
-from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Row, Sheet, decode, frame_sheet, read_bytes, text_sheet
+from seqeq.scenarios.goods import CARRIERS, POWER, Units
+from seqeq.scenarios.reading.cells import as_text, currency_of, decimal_mark, plain_numbers, read_cell
+from seqeq.scenarios.reading.headers import Field, Header, Known
+from seqeq.scenarios.reading.layout import Layout, check_unheaded, laid_out
+from seqeq.scenarios.reading.parsed import Parsed
+from seqeq.scenarios.reading.reshaping import widened, with_period
+from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Sheet, decode, frame_sheet, read_bytes, text_sheet
+from seqeq.scenarios.reading.times.periods import Calendar, Clock, number_periods
+from seqeq.scenarios.reading.totals import check_totals, is_labelled
 from seqeq.scenarios.schema import MAX_BYTES, Column, Table
 from seqeq.scenarios.text import fold, listed, quoted
 
-_TOTALS = ("total", "totals", "sum", "grandtotal")
 
-
-@dataclass
-class Parsed:
-    """A table's values by column. A cell that is empty or faulty is None."""
-
-    table: Table
-    source: str
-    header_row: int = 1
-    numbers: list[int] = field(default_factory=list)  # of the rows, as the user sees them
-    values: dict[str, list[Any]] = field(default_factory=dict)
-    faulty: set[tuple[int, str]] = field(default_factory=set)  # already reported, so no check repeats it
-    readable: bool = True
-    calendar: Calendar | None = None
-    units: Units = field(default_factory=Units)
-
-    def __getitem__(self, column: str) -> list[Any]:
-        return self.values.get(column) or [None] * len(self.numbers)
-
-    @property
-    def series(self) -> list[str]:
-        declared = {column.name for column in self.table.columns}
-        return [name for name in self.values if name not in declared]
-
-    def meant(self, name: str) -> list[Any]:
-        """A column with each empty cell set to what it means."""
-        column = next(column for column in self.table.columns if column.name == name)
-        defaults = self.meant(column.same_as) if column.same_as else [column.default] * len(self.numbers)
-        cells = zip(self.numbers, self[name], defaults, strict=True)
-        return [default if v is None and (number, name) not in self.faulty else v for number, v, default in cells]
-
-    def frame(self) -> pd.DataFrame:
-        """Every column of the schema, then the series, indexed by row number."""
-        kinds = {column.name: _dtype(column) for column in self.table.columns} | dict.fromkeys(self.series, "float64")
-        index = pd.Index(self.numbers, dtype="int64")
-        return pd.DataFrame({name: pd.Series(self[name], index, dtype=kind) for name, kind in kinds.items()})
-
-
-def _dtype(column: Column) -> str:
-    if column.kind in ("period", "integer") and column.required and not column.choices:
-        return "int64"
-    return "float64" if column.kind == "number" else "object"
-
-
-def _read_fields(parsed: Parsed, fields: list[Field], rows: list[Row], delimiter: str, faults: Faults) -> None:
-    cells = {f.name: [row[f.position] if f.position < len(row) else "" for _, row in rows] for f in fields}
+def _read_fields(parsed: Parsed, fields: list[Field], layout: Layout, delimiter: str, faults: Faults) -> None:
+    cells = {f.name: layout.column(f.position) for f in fields}
+    parsed.origins = {f.name: layout.origins[f.position] for f in fields if f.position in layout.origins}
     numeric = [f for f in fields if f.column.kind == "number"]
-    plain = {f.name: found for f in numeric if not f.percent and (found := plain_numbers(cells[f.name], f.column))}
+    plain = {f.name: found for f in numeric if (found := plain_numbers(cells[f.name], f.column, f.conversion))}
     mark = decimal_mark(
         (c for f in numeric for c in (plain[f.name][1:] if f.name in plain else cells[f.name])), delimiter
     )
     done = {name: values for name, (values, sample) in plain.items() if not sample or mark.startswith(".")}
     parsed.values, left = {f.name: done.get(f.name, []) for f in fields}, [f for f in fields if f.name not in done]
+    read: dict[tuple[str, type, Any], Any] = {}  # names and periods come again and again
     for i, number in enumerate(parsed.numbers):
         for f in left:
+            cell = cells[f.name][i]
             try:
-                value = read_cell(cells[f.name][i], f.column, mark, f.percent)
+                if (key := (f.name, type(cell), cell)) not in read:
+                    read[key] = read_cell(cell, f.column, mark, f.conversion)
+                    if f.column.kind == "number" and (sign := currency_of(cell)):
+                        faults.currencies.setdefault(sign, (parsed.source, number, f.name))
             except ValueError as error:
-                faults.add(parsed.source, str(error), number, f.name)
+                faults.add(parsed.source, str(error), parsed.rows_of(f.name)[i], f.name)
                 parsed.faulty.add((number, f.name))
-                value = None
-            parsed.values[f.name].append(value)
+            parsed.values[f.name].append(read.get(key))
 
 
-def _read_periods(parsed: Parsed, column: Column, calendar: Calendar, faults: Faults) -> None:
-    words = [fold(str(cell)) if fold(str(cell)) in column.choices else None for cell in parsed[column.name]]
+def _read_periods(parsed: Parsed, column: Column, calendar: Calendar, clock: Clock, faults: Faults) -> None:
+    spelt = {cell: fold(cell) for cell in set(parsed[column.name]) if isinstance(cell, str)} if column.choices else {}
+    words = [word if (word := spelt.get(cell)) in column.choices else None for cell in parsed[column.name]]
     cells = [None if word else cell for word, cell in zip(words, parsed[column.name], strict=True)]
     others = [parsed[name] for name in parsed.table.key if name != column.name]
     groups = list(zip(*others, strict=True)) if others else [()] * len(cells)
-    numbering = number_periods(cells, groups, calendar, whole=parsed.table.series is not None)
+    numbering = number_periods(cells, groups, calendar, parsed.table.series is not None, clock)
     for i, problem in numbering.problems[:5]:
+        problem = "this row sums or averages the others. Delete it." if is_labelled(cells[i]) else problem
         faults.add(parsed.source, problem, parsed.numbers[i], column.name)
+    if numbering.remark:
+        faults.note(parsed.source, numbering.remark)
     parsed.faulty |= {(parsed.numbers[i], column.name) for i, _ in numbering.problems}
     parsed.values[column.name] = [word or period for word, period in zip(words, numbering.periods, strict=True)]
     parsed.calendar = numbering.calendar
@@ -102,7 +72,7 @@ def _check_repeats(parsed: Parsed, faults: Faults) -> None:
         if key and None not in values and first.setdefault(tuple(values), number) != number:
             what = " and ".join(f"{name} {quoted(value)}" for name, value in zip(key, values, strict=True))
             problem = f"duplicate: row {first[tuple(values)]} has {what} too."
-            if parsed.calendar and not isinstance(parsed.calendar.first, int):
+            if parsed.calendar and isinstance(parsed.calendar.first, datetime):
                 problem += " Where the clocks go back, keep the rows in order or give UTC offsets."
             faults.add(parsed.source, problem, number, key[-1])
 
@@ -117,61 +87,55 @@ def _check_order(parsed: Parsed, faults: Faults) -> None:
                     faults.add(parsed.source, problem, number, column.name)
 
 
-def _adds_up(parts: list[Any], total: Any) -> bool:
-    return bool(total) and math.isclose(sum(part or 0 for part in parts), total, rel_tol=1e-3)
-
-
-def _check_totals(parsed: Parsed, known: Collection[str], faults: Faults) -> None:
-    """A spreadsheet's sums would pass for one more plant or one more bus."""
-    amounts = [parsed[column.name] for column in parsed.table.columns if column.kind == "number"]
-    for i, name in enumerate(parsed["name"]):
-        if fold(name or "").rstrip(":") in _TOTALS and any(_adds_up(v[:i] + v[i + 1 :], v[i]) for v in amounts):
-            faults.add(parsed.source, "this row is the sum of the others. Delete it.", parsed.numbers[i], "name")
-    for name in [name for name in parsed.series if fold(name) in _TOTALS and name not in known]:
-        others = [value for other in parsed.series if other != name for value in parsed[other]]
-        if _adds_up(others, sum(value or 0 for value in parsed[name])):
-            faults.note(parsed.source, f"ignored the column {quoted(name)}, which is the sum of the others.")
-            del parsed.values[name]
+def _carriers(layout: Layout, table: Table) -> set[str]:
+    """Those of its rows. A table that has no column for that may have any."""
+    column = next((c.name for c in table.columns if c.name in ("carrier", "from_carrier")), None)
+    places = [i for i, head in enumerate(layout.heads) if column and fold(str(head)) == fold(column)]
+    if places:
+        return {fold(str(cell)) or POWER.name for cell in layout.column(places[0])}
+    return {POWER.name} if column else set(CARRIERS)
 
 
 def parse_table(
-    sheet: Sheet, table: Table, faults: Faults, known: Collection[str] = (), calendar: Calendar | None = None
+    sheet: Sheet, table: Table, faults: Faults, known: Mapping[str, Known], calendar: Calendar, free: bool = False
 ) -> Parsed:
-    """Read a sheet and make every check that needs no other table."""
-    header, rows = split_at_header(sheet, table, faults)
-    calendar = Calendar(0) if calendar is None else calendar
-    parsed, first = Parsed(table, sheet.source, header[0], units=calendar.units), {table.columns[0].name, *table.key}
-    if not rows and (not header[1] or {*map(fold, first)} & {fold(str(cell)) for cell in header[1]}):
+    """Read a sheet and make every check that needs no other table. `free` lets it set the length of a period."""
+    layout, clock = laid_out(sheet, table, faults), Clock()
+    period = next((column for column in table.columns if column.kind == "period"), None)
+    if sheet.literal and table.series:
+        known = dict.fromkeys(map(as_text, layout.heads), Known()) | dict(known)
+    if period and layout.rows and not sheet.literal:
+        calendar, clock = with_period(layout, table, known, calendar, free, faults)
+    parsed, first = Parsed(table, sheet.source, layout.row, units=calendar.units), {table.columns[0].name, *table.key}
+    if not layout.rows and (not layout.heads or {*map(fold, first)} & {fold(str(cell)) for cell in layout.heads}):
         return parsed
-    fields = match_header(sheet, table, header, rows, known, faults)
-    if fields is None:
+    wide = widened(layout, table, known, faults)
+    header = Header(sheet.source, wide.row, table, known, calendar.units, _carriers(wide, table), faults)
+    if (fields := header.fields(wide.heads)) is None:
         parsed.readable = False
         return parsed
-    parsed.numbers = [number for number, _ in rows]
-    _read_fields(parsed, fields, rows, sheet.delimiter, faults)
-    for column in table.columns:
-        if column.kind == "period" and column.name in parsed.values:
-            _read_periods(parsed, column, calendar, faults)
+    check_unheaded(layout, sheet.delimiter, faults)
+    parsed.numbers = [number for number, _ in wide.rows]
+    _read_fields(parsed, fields, wide, sheet.delimiter, faults)
+    if period and period.name in parsed.values:
+        _read_periods(parsed, period, calendar, clock, faults)
     _check_repeats(parsed, faults)
     _check_order(parsed, faults)
-    _check_totals(parsed, known, faults)
+    if not sheet.literal:
+        check_totals(parsed, known, faults)
     return parsed
 
 
-def check_complete(parsed: Parsed, count: int, faults: Faults) -> None:
-    """Every series must have each of `count` periods."""
-    if None in parsed["period"]:
-        return
-    found: dict[str | None, set[int]] = {}
-    for scenario, period in zip(parsed["scenario"], parsed["period"], strict=True):
-        found.setdefault(scenario, set()).add(period)
-    for scenario, periods in found.items():
-        if len(periods) < count and (scenario or not any(found)):
-            missing = listed(period for period in range(1, count + 1) if period not in periods)
-            whose = f" of scenario {quoted(scenario)}" if scenario else ""
-            rule = f"Periods must be {parsed.units.spacing}, with no gaps."
-            problem = f"no row for period {missing}{whose}, counting from 1. {rule}"
-            faults.add(parsed.source, problem, column="period")
+def one_currency(faults: Faults, currency: str | None) -> str | None:
+    """The one that headers and cells name, which must be the case's if that has any."""
+    currency = currency and Units(currency).money
+    for other, (source, row, column) in faults.currencies.items():
+        if (currency := currency or other).casefold() != other.casefold():
+            problem = (
+                f"is in {other}, but the rest of the case in {currency}. Money is not converted, so give all in one."
+            )
+            faults.add(source, problem, row, column)
+    return currency
 
 
 def file_sheet(data: bytes, source: str, table: Table, faults: Faults) -> Sheet:
@@ -210,9 +174,17 @@ def read_table(
         sheet = file_sheet(source, label or table.name, table, faults)
     else:
         sheet = file_sheet(read_bytes(Path(source)), label or str(source), table, faults)
-    parsed = parse_table(
-        sheet, table, faults, known, periods if isinstance(periods, Calendar) else Calendar(periods or 0)
-    )
+    calendar = periods if isinstance(periods, Calendar) else Calendar(periods or 0)
+    if isinstance(source, pd.DataFrame) and calendar.first in (0, timedelta()):  # in Python, numbers count from 1
+        numbered = "period" in source and all(isinstance(cell, Real) or cell == "all" for cell in source["period"])
+        calendar = replace(calendar, first=1) if numbered else calendar
+    names = known if isinstance(known, Mapping) else dict.fromkeys(known, Known())
+    parsed = parse_table(sheet, table, faults, names, calendar)
+    if (money := one_currency(faults, calendar.units.currency if isinstance(periods, Calendar) else None)) not in (
+        None,
+        calendar.units.money,
+    ):
+        faults.note(sheet.source, f"its money is in {money}, and was not converted.")
     if table.required and parsed.readable and not parsed.numbers:
         faults.add(sheet.source, f"has no rows. Its columns are {listed((c.name for c in table.columns), 20)}.")
     faults.raise_any()

@@ -8,15 +8,17 @@ from typing import Any
 import pandas as pd
 
 from seqeq.scenarios.errors import Faults, InputError
-from seqeq.scenarios.goods import Units
+from seqeq.scenarios.goods import MONEY, Units
 from seqeq.scenarios.reading.cells import decimal_mark, read_cell
-from seqeq.scenarios.reading.checks import CHECKS, known_names
-from seqeq.scenarios.reading.market_checks import MARKET_CHECKS
-from seqeq.scenarios.reading.periods import Calendar
-from seqeq.scenarios.reading.series_checks import SERIES_CHECKS
+from seqeq.scenarios.reading.checks.across import CHECKS, known_in
+from seqeq.scenarios.reading.checks.doubts import DOUBTS
+from seqeq.scenarios.reading.checks.markets import MARKET_CHECKS
+from seqeq.scenarios.reading.checks.series import SERIES_CHECKS
+from seqeq.scenarios.reading.parsed import Parsed
 from seqeq.scenarios.reading.sheets import Sheet
-from seqeq.scenarios.reading.tables import Parsed, parse_table
-from seqeq.scenarios.schema import ANY_SCENARIO, FORMAT, MAX_PERIODS, SETTINGS, TABLES, Table
+from seqeq.scenarios.reading.tables import one_currency, parse_table
+from seqeq.scenarios.reading.times.periods import Calendar
+from seqeq.scenarios.schema import FORMAT, MAX_PERIODS, SETTINGS, TABLES, Column, Table
 from seqeq.scenarios.text import fold, later_format, natural_order, nearest, printable, quoted
 
 IMPORTED, NO_GRID = "Imported from", "no grid"  # an importer's description begins so; its remarks name a file or this
@@ -69,8 +71,10 @@ def _units(settings: Mapping[str, Any]) -> Units:
 
 
 def _parse_all(
-    sheets: Mapping[str, Sheet | None], version: int, units: Units, label: str, faults: Faults
+    sheets: Mapping[str, Sheet | None], settings: Mapping[str, Any], label: str, faults: Faults
 ) -> dict[str, Parsed]:
+    version, units = settings.get("format", FORMAT), _units(settings)
+
     def turn(table: Table) -> tuple[bool, bool]:
         # Series are headed by names from the other tables, and power demand sets the periods for the rest.
         return any(column.kind == "period" for column in table.columns), table.name != "power_demand"
@@ -81,9 +85,11 @@ def _parse_all(
         if (sheet := sheets.get(table.name)) and table.since > version:
             faults.note(sheet.source, later_format("this table"))
         elif sheet:
-            known = known_names(tables, table.series.refers_to) if table.series and table.series.refers_to else ()
+            known = known_in(tables, table.series.refers_to) if table.series and table.series.refers_to else {}
             calendar = tables["power_demand"].calendar or Calendar(0, units=units)
-            tables[table.name] = parse_table(sheet, table, faults, known, calendar)
+            free = table.name == "power_demand" and "period_hours" not in settings
+            tables[table.name] = parse_table(sheet, table, faults, known, calendar, free)
+            units = tables[table.name].units
         parsed = tables[table.name]
         if table.name in sheets and not sheet:
             parsed.readable = False
@@ -112,20 +118,26 @@ def _without_rows(table: Table) -> pd.DataFrame:
     return _sorted(Parsed(table, ""))
 
 
+def _is_optional_scenario(column: Column) -> bool:
+    return column.name == "scenario" and not column.required
+
+
 def _sorted(parsed: Parsed) -> pd.DataFrame:
     key = [parsed[name] for name in parsed.table.key if name in parsed.values]
     ranks = [{v: rank for rank, v in enumerate(sorted(set(c), key=lambda v: natural_order(str(v))))} for c in key]
     rows = sorted(range(len(parsed.numbers)), key=lambda i: [r[c[i]] for r, c in zip(ranks, key, strict=True)])
-    declared = [c.name for c in parsed.table.columns if c != ANY_SCENARIO or any(parsed[c.name])]
+    declared = [c.name for c in parsed.table.columns if not _is_optional_scenario(c) or any(parsed[c.name])]
     frame = parsed.frame().iloc[rows][declared + sorted(parsed.series, key=natural_order)]
     return frame.reset_index(drop=True).copy()  # in one block, which is quick to slice
 
 
 def validated(settings: Mapping[str, Any], sheets: Mapping[str, Sheet | None], label: str, faults: Faults) -> Fields:
     """`label` gives the name of an absent table in messages. A sheet that is None could not be read."""
-    tables = _parse_all(sheets, settings.get("format", FORMAT), _units(settings), label, faults)
-    lasting = list(dict.fromkeys([*map(printable, settings.get("reading_notes", "").splitlines()), *faults.notes]))
-    for check in (*CHECKS, *SERIES_CHECKS, *MARKET_CHECKS):
+    tables = _parse_all(sheets, settings, label, faults)
+    settings = _with_what_the_tables_say(settings, tables, faults)
+    lasting = _once([*map(printable, settings.get("reading_notes", "").splitlines()), *faults.notes])
+    faults.notes.clear()
+    for check in (*CHECKS, *SERIES_CHECKS, *MARKET_CHECKS, *DOUBTS):
         check(tables, faults)
     if ("carbon_cap" in settings or settings.get("carbon_price")) and not any(tables["generators"]["emission_rate"]):
         faults.note(tables["generators"].source, "no plant has an emission_rate, so carbon costs nothing.")
@@ -141,8 +153,30 @@ def validated(settings: Mapping[str, Any], sheets: Mapping[str, Sheet | None], l
     frames = {name: _in_order(parsed) for name, parsed in tables.items()}
     notes = dict.fromkeys(filter(None, [*_importers_remarks(settings.get("description", "")), *lasting, *faults.notes]))
     calendar = tables["power_demand"].calendar
-    found = {"tables": frames, "times": calendar.times() if calendar else None}
+    found: Fields = {"tables": frames, "times": calendar.times() if calendar else None}
+    found |= {"first_label": calendar.first} if calendar and found["times"] is None else {}
     return {**settings, **found, "notes": tuple(notes), "reading_notes": "\n".join(lasting)}
+
+
+def _once(notes: list[str]) -> list[str]:
+    """A copy of a case may earn a note again, under another name for the same table."""
+    first: dict[tuple[Any, ...], str] = {}
+    for note in notes:
+        source, _, text = note.partition(": ")
+        first.setdefault((text, next((name for name in TABLES if name in source), source)), note)
+    return [*first.values()]
+
+
+def _with_what_the_tables_say(settings: Mapping[str, Any], tables: dict[str, Parsed], faults: Faults) -> dict[str, Any]:
+    """A shorter period or another currency. A case that was read as format 1, which has neither, becomes format 2."""
+    said: dict[str, Any] = {"period_hours": tables["power_demand"].units.hours}
+    said["currency"] = one_currency(faults, settings.get("currency")) or MONEY
+    said = {name: value for name, value in said.items() if name not in settings and value not in (1, MONEY)}
+    if said and not faults.found:
+        units = _units({**settings, **said})
+        for name, parsed in tables.items():
+            parsed.table, parsed.units = TABLES[name].as_in(FORMAT, units), units
+    return {**settings, **said} | ({"format": FORMAT} if said else {})
 
 
 def _check_cycles(settings: Mapping[str, Any], tables: Mapping[str, Parsed], faults: Faults) -> None:

@@ -1,11 +1,14 @@
-"""Read .xlsx workbooks."""
+"""Read .xlsx workbooks. Calamine gives the values; what it passes over as empty is looked up in the sheet's own XML."""
 
 import io
-import warnings
+import posixpath
+import re
 import zipfile
+from collections.abc import Iterator
 from typing import Any
+from xml.etree import ElementTree
 
-import openpyxl
+from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.reading.cells import Unreadable
@@ -14,53 +17,97 @@ from seqeq.scenarios.schema import MAX_BYTES, MAX_CELLS
 from seqeq.scenarios.text import printable
 
 _UNCALCULATED = Unreadable("is a formula with no saved value. Open the workbook in a spreadsheet and save it.")
-
-
-def _open(data: bytes, source: str, values: bool) -> Any:
-    if data.startswith(OLD_EXCEL):
-        raise InputError(f"{source}: is an old .xls workbook or has a password. Save it as .xlsx without one.")
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            size = sum(part.file_size for part in archive.infolist())
-        if size <= MAX_BYTES:
-            with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which we do not read
-                return openpyxl.load_workbook(io.BytesIO(data), data_only=values, keep_links=False)
-    except Exception:  # a damaged file makes openpyxl raise nearly anything
-        raise InputError(f"{source}: is damaged or not an .xlsx workbook. Save it again as .xlsx.") from None
-    raise InputError(f"{source}: unpacks to more than the limit of {MAX_BYTES // 10**6} MB.")
-
-
-def _value(cell: Any) -> Any:
-    if cell.data_type == "e":
-        return Unreadable(f"holds the spreadsheet error {cell.value}.")
-    if isinstance(cell.value, str):
-        return cell.value.strip()
-    if isinstance(cell.value, int | float) and cell.number_format.endswith("%"):
-        return f"{cell.value * 100:.13f}%"  # as it is shown, or a header in % would scale it twice
-    return "" if cell.value is None else cell.value
+_PERCENT_FORMATS = {"9", "10"}  # those that are built in
+_CELL = re.compile(rb"<(?:\w+:)?c(\s[^>]*[^/]|)>(.*?)</(?:\w+:)?c>", re.DOTALL)
+_VALUE = re.compile(rb"<(?:\w+:)?(?:v|t)(?:\s[^>/]*)?>([^<]+)")
+_FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
+_PLACE = re.compile(rb"""\sr=["']([A-Z]+)(\d+)""")
 
 
 def read_workbook(data: bytes, source: str) -> dict[str, Sheet]:
     """Each sheet by its title, with formulas as their saved values and merged cells filled in."""
-    book, saved = _open(data, source, values=False), None
-    sheets = {}
-    for page in book.worksheets:
-        label = printable(f"{source}, sheet {page.title}")
-        if page.max_row * page.max_column > MAX_CELLS:
-            raise InputError(f"{label}: spans {page.dimensions}, more than the limit of {MAX_CELLS:,} cells.")
-        rows = []
-        for cells in page.iter_rows():
-            row = []
-            for cell in cells:
-                if cell.data_type == "f":
-                    saved = saved or _open(data, source, values=True)
-                    result = saved[page.title][cell.coordinate]
-                    row.append(_UNCALCULATED if result.value is None and result.data_type == "n" else _value(result))
-                else:
-                    row.append(_value(cell))
-            rows.append(row)
-        for merged in page.merged_cells.ranges:
-            for down, across in merged.cells:
-                rows[down - 1][across - 1] = rows[merged.min_row - 1][merged.min_col - 1]
-        sheets[page.title] = Sheet(label, [(n, row) for n, row in enumerate(rows, 1) if any(c != "" for c in row)])
-    return sheets
+    if data.startswith(OLD_EXCEL):
+        raise InputError(f"{source}: is an old .xls workbook or has a password. Save it as .xlsx without one.")
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
+                raise InputError(f"{source}: unpacks to more than the limit of {MAX_BYTES // 10**6} MB.")
+            parts, percent = _parts(archive), _percent_styles(archive)
+            book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+            titles = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
+            return {title: _sheet(book, title, archive.read(parts[title]), percent, source) for title in titles}
+    except (InputError, MemoryError, KeyboardInterrupt):
+        raise
+    except BaseException:  # a damaged file may raise nearly anything, and Rust's panic is no Exception
+        raise InputError(f"{source}: is damaged or not an .xlsx workbook. Save it again as .xlsx.") from None
+
+
+def _parts(archive: zipfile.ZipFile) -> dict[str, str]:
+    """Each sheet's file in the archive."""
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    files = {link.attrib["Id"]: posixpath.normpath(posixpath.join("/xl", link.attrib["Target"]))[1:] for link in links}
+    sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+    return {own.attrib["name"]: files[next(v for key, v in own.items() if key.endswith("}id"))] for own in sheets}
+
+
+def _percent_styles(archive: zipfile.ZipFile) -> set[bytes]:
+    if "xl/styles.xml" not in archive.namelist():
+        return set()
+    root = ElementTree.fromstring(archive.read("xl/styles.xml"))
+    own = {form.get("numFmtId") for form in root.iterfind("{*}numFmts/*") if form.get("formatCode", "").endswith("%")}
+    styles = enumerate(root.iterfind("{*}cellXfs/*"))
+    return {b"%d" % number for number, style in styles if style.get("numFmtId") in own | _PERCENT_FORMATS}
+
+
+def _column(letters: bytes) -> int:
+    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
+
+
+def _check_size(xml: bytes, label: str) -> None:
+    """Calamine sets aside the whole rectangle, so one far cell could take all memory."""
+    rows = max(map(int, set(re.findall(rb"""r=["'][A-Z]*(\d+)""", xml))), default=0)
+    columns = max(map(_column, set(re.findall(rb"""r=["']([A-Z]+)\d""", xml))), default=0)
+    if rows * columns > MAX_CELLS:  # perhaps only by cells that have a style and no value
+        places = [place for cell in _CELL.finditer(xml) if (place := _PLACE.search(cell[1]))]
+        rows, columns = max((int(p[2]) for p in places), default=0), max((_column(p[1]) for p in places), default=0)
+    if rows * columns > MAX_CELLS:
+        size = f"{rows:,} rows of {columns:,} columns"
+        raise InputError(f"{label}: spans {size}, more than the limit of {MAX_CELLS:,} cells.")
+
+
+def _special_cells(xml: bytes, percent: set[bytes]) -> Iterator[tuple[int, int, Unreadable | None]]:
+    """The row and column of each error and each formula without a value; and, with None, of each percentage."""
+    marks = [rb"""t=["']e["']""", *(rb"""s=["']%s["']""" % style for style in percent)]
+    if not (_FORMULA.search(xml) or any(re.search(mark, xml) for mark in marks)):
+        return
+    for attributes, content in (cell.groups() for cell in _CELL.finditer(xml)):
+        value, found = _VALUE.search(content), None
+        if re.search(marks[0], attributes):
+            found = Unreadable(f"holds the spreadsheet error {value[1].decode() if value else ''}.")
+        elif not value and _FORMULA.search(content) and not re.search(rb"""t=["']str""", attributes):
+            found = _UNCALCULATED
+        elif not any(re.search(mark, attributes) for mark in marks[1:]):
+            continue
+        if not (place := _PLACE.search(attributes)):
+            raise ValueError("a cell does not say where it is")
+        yield int(place[2]) - 1, _column(place[1]) - 1, found
+
+
+def _sheet(book: CalamineWorkbook, title: str, xml: bytes, percent: set[bytes], source: str) -> Sheet:
+    label = printable(f"{source}, sheet {title}")
+    _check_size(xml, label)
+    page = book.get_sheet_by_name(title)
+    rows: list[list[Any]] = [
+        [cell.strip() if type(cell) is str else cell for cell in row] for row in page.to_python(skip_empty_area=False)
+    ]
+    for down, across, special in _special_cells(xml, percent):
+        if special:
+            rows += [[] for _ in range(down + 1 - len(rows))]
+            rows[down] += [""] * (across + 1 - len(rows[down]))
+            rows[down][across] = special
+        elif down < len(rows) and across < len(rows[down]) and type(value := rows[down][across]) in (int, float):
+            rows[down][across] = f"{value * 100:.13f}%"  # as it is shown, or a header in % would scale it twice
+    for (top, left), (bottom, right) in page.merged_cell_ranges or ():
+        for row in rows[top : bottom + 1] if top < len(rows) and left < len(rows[top]) else ():
+            row[left : right + 1] = [rows[top][left]] * len(row[left : right + 1])
+    return Sheet(label, [(number, row) for number, row in enumerate(rows, 1) if any(cell != "" for cell in row)])

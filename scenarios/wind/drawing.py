@@ -10,6 +10,7 @@ import pandas as pd
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import POWER
+from seqeq.scenarios.reading.headers import Known
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.schema import PERIOD_COLUMN, Column, Table
 from seqeq.scenarios.text import listed, suggestion
@@ -25,7 +26,8 @@ FORECAST = Table(
 def _read_forecast(case: Case, forecast: str | Path | pd.DataFrame) -> tuple[Array, list[str]]:
     _, farms, capacity = wind_array(case)
     source = "forecast" if isinstance(forecast, pd.DataFrame) else str(forecast)
-    frame = read_table(forecast, FORECAST, periods=case.calendar, known=farms)
+    known = {farm: Known(POWER.name, size) for farm, size in zip(farms, capacity.tolist(), strict=True)}
+    frame = read_table(forecast, FORECAST, periods=case.calendar, known=known)
     faults = Faults()
     for name in frame.columns[1:]:
         if name not in farms:

@@ -19,13 +19,17 @@ def fast_forward(points: Array, weights: Array, keep: int) -> dict[int, float]:
     distance = cdist(points, points)
     to_kept = np.full(len(points), np.inf)
     nearest = np.zeros(len(points), int)
+    left = weights @ distance  # the expected distance, if each row were kept next
+    tie = 1e-12 * left.max()  # so that rounding does not decide between equals
     kept: list[int] = []
     for _ in range(keep):
-        left = weights @ np.minimum(distance, to_kept[:, None])
-        left[kept] = np.inf
-        kept.append(chosen := int(left.argmin()))
-        nearest[distance[chosen] < to_kept] = nearest[chosen] = chosen
-        to_kept = np.minimum(to_kept, distance[chosen])
+        kept.append(chosen := int(np.argmax(left <= left.min() + tie)))
+        closer = np.flatnonzero(distance[chosen] < to_kept)
+        for rows in np.array_split(closer, len(closer) // 256 + 1):  # no other row's share of `left` changes
+            old, new = to_kept[rows, None], distance[chosen, rows, None]
+            left -= weights[rows] @ (np.clip(distance[rows], new, old) - new)
+        nearest[closer] = nearest[chosen] = chosen
+        to_kept[closer], left[chosen] = distance[chosen, closer], np.inf
     return {row: float(weights[nearest == row].sum()) for row in kept}
 
 

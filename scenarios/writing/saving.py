@@ -14,7 +14,7 @@ from seqeq.scenarios.files import atomic_file, atomic_folder, check_folder, chec
 from seqeq.scenarios.goods import Units
 from seqeq.scenarios.reading.sheets import read_bytes
 from seqeq.scenarios.schema import SETTINGS, SETTINGS_SHEET, TABLES
-from seqeq.scenarios.storing import write_csv
+from seqeq.scenarios.storing import REMARK, write_csv
 from seqeq.scenarios.text import fold, listed, printable
 
 
@@ -59,6 +59,13 @@ def _save_workbook(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFram
         write_workbook(settings, tables, draft, units)
 
 
+def _without_remarks(frame: pd.DataFrame) -> pd.DataFrame:
+    """An apostrophe keeps a row's first name from passing for a comment. The reader takes it off."""
+    names = frame.iloc[:, 0].unique() if len(frame) and frame.columns[0] != "period" else ()
+    marked = {name: f"'{name}" for name in names if isinstance(name, str) and REMARK.match(name.lstrip("'"))}
+    return frame.replace({frame.columns[0]: marked}) if marked else frame
+
+
 def _is_workbook(path: Path) -> bool:
     return path.suffix.lower() == ".xlsx"
 
@@ -84,6 +91,7 @@ def save_case(
     settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], path: Path, overwrite: bool, units: Units
 ) -> None:
     _check_path(path, overwrite)
+    tables = {name: _without_remarks(frame) for name, frame in tables.items()}
     if _is_workbook(path):
         _save_workbook(settings, tables, path, units)
     else:

@@ -58,7 +58,10 @@ def class_(
         played = Game.create(game, market, teams, bots or "truthful", seed, **rules)
     print_notes(played.case)
     if offers:
-        for number in range(played.state().round, records.take_sheet(played, offers)[-1] + 1):
+        rounds, notes = records.take_sheet(played, offers)
+        for note in notes:
+            print(f"Note: {note}")
+        for number in range(played.state().round, rounds[-1] + 1):
             played.clear(number)
             last = played.outcomes()[-1]
             price = f"{played.case.units.cash(last['drawn']['power_price'])}/{POWER.amount}"

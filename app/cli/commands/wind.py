@@ -8,6 +8,7 @@ import typer
 import seqeq
 from seqeq.cli.contents import print_notes
 from seqeq.cli.flags import CaseArgument, NewCase, passed_on
+from seqeq.cli.progress import progress_line
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import POWER
 
@@ -43,14 +44,19 @@ def wind(
     if scenarios is None and (keep is None or any(option is not None for option in shaping)):
         raise InputError("give --scenarios N to draw wind, or --keep N alone to reduce the case's own scenarios.")
     check_place(out)
-    changed = seqeq.load_case(case)
-    report = [f"Before:  {describe_wind(changed)}"]
-    if scenarios is not None:
-        changed = seqeq.draw_wind(changed, scenarios, **passed_on(context, "scenarios", "keep"))
-        report.append(f"Drawn:   {describe_wind(changed)}")
-    if keep is not None:
-        changed = seqeq.reduce_wind(changed, keep)
-        report.append(f"Kept:    {describe_wind(changed)}")
-    changed.save(out)
+    with progress_line() as progress:
+        progress(f"reading {case}")
+        changed = seqeq.load_case(case)
+        report = [f"Before:  {describe_wind(changed)}"]
+        if scenarios is not None:
+            progress(f"drawing {scenarios:,} scenarios")
+            changed = seqeq.draw_wind(changed, scenarios, **passed_on(context, "scenarios", "keep"))
+            report.append(f"Drawn:   {describe_wind(changed)}")
+        if keep is not None:
+            progress(f"choosing {keep:,} scenarios")
+            changed = seqeq.reduce_wind(changed, keep)
+            report.append(f"Kept:    {describe_wind(changed)}")
+        progress(f"writing {out}")
+        changed.save(out)
     print_notes(changed)
     print(*report, f"Wrote {out}.", sep="\n")

@@ -10,7 +10,7 @@ import oracle
 import seqeq
 from random_cases import detailed_case, seeds
 from random_networks import least_cost, random_network
-from seqeq.scenarios.importers.pypsa_source import quiet_pypsa
+from seqeq.scenarios.importers.pypsa.source import quiet_pypsa
 from support import certified, cli, close, examples, shared, ways
 
 pytest.importorskip("pypsa")

@@ -51,7 +51,7 @@ def load(folder, files):
         ("case.toml", "horizon = 2", "horizon = 1.5", "setting horizon: must be a whole number"),
         ("case.toml", "horizon = 2", "lookahead = 2", "setting lookahead: needs a horizon"),
         ("case.toml", "horizon = 2", "period_hours = 0", "setting period_hours: must be at least"),
-        ("generators.csv", "cost", "cost (EUR/MWh)", r"the unit must be \$/MWh"),
+        ("generators.csv", "cost", "cost (EUR/kcf)", r"the unit must be \$/MWh"),
     ],
 )
 def test_a_mistake_is_named_by_file_row_and_column(tmp_path, file, old, new, message):
@@ -126,9 +126,9 @@ def test_timestamps_are_kept_through_changes_and_copies(tmp_path, stamps, hours,
         assert [*map(str, each.times)] == times
 
 
-def test_quarter_hours_without_their_setting_are_told_of_it():
+def test_quarter_hours_of_demand_ask_for_the_same_in_the_other_series():
     demand = {"period": ["2030-06-01 00:00", "2030-06-01 00:15"], "town": 1}
-    with pytest.raises(seqeq.InputError, match="must be hourly, unless period_hours says otherwise"):
+    with pytest.raises(seqeq.InputError, match="must be 15 minutes apart, with no gaps, unless period_hours"):
         seqeq.load_case("five-unit-344").replace(power_demand=demand)
 
 

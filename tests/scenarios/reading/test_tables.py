@@ -1,3 +1,5 @@
+import itertools
+
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -25,7 +27,7 @@ def hours(labels, **options):
     ("delimiter", "cells", "expected"),
     [
         (",", ["1.234"], [1.234]),
-        (";", ["1,234"], [1.234]),
+        (";", ["1,234", "0,5"], [1.234, 0.5]),
         (";", ["1.234", "0,5"], [1234, 0.5]),
         (";", ["1.234", "0.5"], [1.234, 0.5]),
         (",", ["1,234", "2.5"], [1234, 2.5]),
@@ -37,7 +39,7 @@ def test_numbers_as_people_write_them(delimiter, cells, expected):
     assert capacities(delimiter, *cells) == expected
 
 
-@pytest.mark.parametrize(("delimiter", "cell"), [(",", "1,234"), (";", "1.234"), ("\t", "1,234"), ("\t", "1.234")])
+@pytest.mark.parametrize(("delimiter", "cell"), [(",", "1,234"), *itertools.product(";\t", ("1.234", "1,234"))])
 def test_a_separator_that_could_be_either_is_refused(delimiter, cell):
     with pytest.raises(InputError, match=r"row 2, column capacity: .* is ambiguous.*Write 1234 or"):
         capacities(delimiter, cell)
@@ -74,8 +76,8 @@ def test_an_accent_is_the_same_however_it_is_stored():
     ("data", "message"),
     [
         ("name,capacity\nСаяны,1".encode("cp1251"), "row 2: the encoding is neither"),
-        (b"name,Capacity (kW)\nW,1", r"column Capacity \(kW\): the unit must be MW, not kW"),
-        (b"name,capacity\n-,GW\nW,1", "the unit must be MW, not GW"),
+        (b"name,Capacity (kWh)\nW,1", r"column Capacity \(kWh\): the unit must be MW, not kWh"),
+        (b"name,capacity\n-,MVA\nW,1", "the unit must be MW, not MVA"),
         (b"name,capacity\nW,1,5", "row 2, column 3: '5' stands in a column without a header. A decimal comma"),
         (b"name,capacity,owner\nV,1,\nW,1,5,", "row 3: has 4 cells, but the header has 3"),
         (b'name,capacity\n"W,1\nV,2', "row 2: a quotation mark"),
@@ -101,8 +103,8 @@ def test_a_company_may_be_called_total():
 def test_series_are_headed_by_known_names_and_sums_are_not_counted():
     frame = read_table(b"period,horns rev (II),B2 [MW],Total\n1,1,2,3", DEMAND, known=["Horns Rev (II)"])
     assert frame.columns.tolist() == ["period", "Horns Rev (II)", "B2"]
-    with pytest.raises(InputError, match="the unit must be MW, not GWh"):
-        read_table(b"period,B2 (GWh)\n1,1", DEMAND)
+    with pytest.raises(InputError, match="the unit must be MW, not mcm/d"):
+        read_table(b"period,B2 (mcm/d)\n1,1", DEMAND)
 
 
 def test_a_spring_day_has_23_hours():
@@ -154,4 +156,5 @@ def test_limits(tmp_path):
 
 @given(st.lists(st.floats(0, 1e12), min_size=1, max_size=5))
 def test_every_digit_is_kept_with_either_mark(values):
+    values = [*values, 0.5]  # or 1,234 could be either
     assert capacities(",", *values) == capacities(";", *(repr(v).replace(".", ",") for v in values)) == values

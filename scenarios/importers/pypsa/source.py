@@ -159,7 +159,7 @@ class Element:
             at = int(source.snapshot[np.isnan(values).argmax()])
             when = f"{'hour' if source.hours == 1 else 'snapshot'} {at + 1} ({source.network.snapshots[at]})"
             raise self.refuse(f"{attribute} is NaN{f' in {when}' * bool(np.ndim(given))}. Fill it in.")
-        return values
+        return np.asarray(values)
 
     def level(self, attribute: str, weighted: bool = False) -> float:
         """For a figure that a case holds as a constant. A cost is `weighted`."""

@@ -5,7 +5,7 @@ import numpy as np
 from seqeq.scenarios.case import Array
 from seqeq.scenarios.importers.curves import Curve
 from seqeq.scenarios.importers.grid import Grid, Record
-from seqeq.scenarios.importers.pypsa_source import Element
+from seqeq.scenarios.importers.pypsa.source import Element
 
 _WAYS = {"up": ("ramp_limit_start_up", "start_ramp"), "down": ("ramp_limit_shut_down", "stop_ramp")}
 _QUIRK = (

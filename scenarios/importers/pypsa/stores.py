@@ -4,8 +4,8 @@ import numpy as np
 
 from seqeq.scenarios.case import Array
 from seqeq.scenarios.importers.grid import Grid, Record
-from seqeq.scenarios.importers.pypsa_plants import is_steered
-from seqeq.scenarios.importers.pypsa_source import Element
+from seqeq.scenarios.importers.pypsa.plants import is_steered
+from seqeq.scenarios.importers.pypsa.source import Element
 
 
 def add_storage_unit(grid: Grid, unit: Element, record: Record) -> None:

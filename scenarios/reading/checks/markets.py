@@ -1,7 +1,7 @@
 """Checks of what a case says of zones, reserves and commitment."""
 
 from seqeq.scenarios.errors import Faults
-from seqeq.scenarios.reading.checks import Tables, known_names, sound, sound_rows
+from seqeq.scenarios.reading.checks.across import Tables, known_names, sound, sound_rows
 from seqeq.scenarios.text import listed, natural_order, quoted, suggestion
 
 _OF_COMMITMENT = "start_cost", "stop_cost", "no_load_cost", "min_up", "min_down", "initial_hours"

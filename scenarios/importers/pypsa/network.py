@@ -9,11 +9,11 @@ import networkx as nx
 import numpy as np
 
 from seqeq.scenarios.goods import GAS, MONEY, POWER
-from seqeq.scenarios.importers import pypsa_stores
 from seqeq.scenarios.importers.grid import Grid, Record
-from seqeq.scenarios.importers.pypsa_gas import gas_bus, unit_of
-from seqeq.scenarios.importers.pypsa_plants import add_plant, is_steered
-from seqeq.scenarios.importers.pypsa_source import SIZES, Element, Source, open_network, quiet_pypsa
+from seqeq.scenarios.importers.pypsa.gas import gas_bus, unit_of
+from seqeq.scenarios.importers.pypsa.plants import add_plant, is_steered
+from seqeq.scenarios.importers.pypsa.source import SIZES, Element, Source, open_network, quiet_pypsa
+from seqeq.scenarios.importers.pypsa.stores import add_storage_unit, add_store, behind_links
 from seqeq.scenarios.importers.remarks import Remarks
 
 _ELECTRIC = "ac", "dc", "", "electricity", "low voltage"
@@ -51,9 +51,7 @@ class _Reader:
             else:
                 element.remark(f"dropped {element.kind} at buses that are unknown")
         self.emits, self.cap = self._emissions()
-        self.docked = {
-            bus: found for bus, there in self._at().items() if (found := pypsa_stores.behind_links(bus, there))
-        }
+        self.docked = {bus: found for bus, there in self._at().items() if (found := behind_links(bus, there))}
         self.left = [e for e in self.left if not self.docked.keys() & e.buses.values()]
         at = self._at()
         for store, bus, *_ in self.docked.values():
@@ -159,7 +157,7 @@ class _Reader:
         if (cost := self.source.weights["objective"] * store.series("marginal_cost")).any():
             place = {"bus": f"inside {name}"}
             store.remark("put stores with a marginal cost behind a link that has it")
-        pypsa_stores.add_store(self.grid, store, {"name": name} | place)
+        add_store(self.grid, store, {"name": name} | place)
         if cost.any():
             most, ends = self.grid.rows["storage"][-1]["capacity"], {"from": place["bus"], "to": store["bus"]}
             self.grid.add_link({"name": self.grid.named(f"{name} link", "link")} | ends, -most, most, 1, cost)
@@ -225,18 +223,17 @@ class _Reader:
         for element in (e for e in self.left if e not in counters.values()):
             if element.kind == "storage_units":
                 record = {"name": grid.named(element.name, "storage")} | self._place(element["bus"])
-                pypsa_stores.add_storage_unit(grid, element, record)
+                add_storage_unit(grid, element, record)
             elif element.kind in adders:
                 adders[element.kind](element)
         for store, bus, figures, inflow in self.docked.values():
-            pypsa_stores.add_store(
-                grid, store, {"name": grid.named(store.name, "store")} | self._place(bus) | figures, inflow
-            )
+            add_store(grid, store, {"name": grid.named(store.name, "store")} | self._place(bus) | figures, inflow)
         for store in (e for e in stores if self.emits.get(e["carrier"]) and e not in counters.values()):
             store.remark("dropped the emissions that PyPSA counts for a store's fall in level")
         self.add_branches([e for e in self.left if e.kind in ("lines", "transformers")])
-        for zone in {plant.get("fuel_zone") for plant in grid.rows["generators"]} & counters.keys() if gas else ():
-            gas.add_limits(grid, zone)
+        if gas:
+            for zone in sorted(counters.keys() & {plant.get("fuel_zone") for plant in grid.rows["generators"]}):
+                gas.add_limits(grid, zone)
         self._describe_buses()
         grid.settings |= {"period_hours": self.source.hours if self.source.hours != 1 else None, "carbon_cap": self.cap}
         grid.settings |= {"gas_unit": self._unit()} if gas else {}

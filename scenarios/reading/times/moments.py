@@ -2,7 +2,7 @@
 
 import contextlib
 import re
-from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 from typing import Any, NamedTuple, TypeAlias
 from zoneinfo import ZoneInfo
 
@@ -12,33 +12,13 @@ from numpy.typing import NDArray
 
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.reading.cells import as_text
-from seqeq.scenarios.reading.periods import ZONES, Calendar, read_label
+from seqeq.scenarios.reading.times.columns import Field, dated, named_zone
+from seqeq.scenarios.reading.times.periods import CLOCK, DATE, ZONES, Calendar, read_label, start_of
 from seqeq.scenarios.text import fold, quoted
 
 Seconds: TypeAlias = NDArray[np.float64]  # since 1970
-_MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
-_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
-_SPELT = rf"{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})", rf"(?P<day>\d\d?)[ -]{_MONTH}[ -](?P<year>\d{{4}})"
-_DATE = re.compile(r"\d{1,4}([./-])\d\d?\1\d{1,4}(?![.,]?\d)")
-_CLOCK = re.compile(r"\d\d?:\d\d(:\d\d)?( ?[ap]m)?", re.IGNORECASE)
-_TIME_WORD = re.compile(r"time|date|period|hour|stunde|mtu|utc|snapshot|unix|epoch|^(he|index|)$")
-_HOUR_WORD = re.compile(r"hour|stunde|^(he|hr)$")
-_END_WORD = re.compile(r"(?<![a-z])(end|ending|ende|bis|to|he)(?![a-z])|End(ing|Time)?(?![a-z])|hourend|^endtime")
-_LOCAL = {"CES?T|MES?Z": "Europe/Berlin", "EES?T": "Europe/Helsinki", "WES?T|BST": "Europe/London"}
-
-
-class Field(NamedTuple):
-    position: int
-    head: str
-    cells: list[Any]
-
-    @property
-    def name(self) -> str:
-        return self.head or str(self.position + 1)
-
-    @property
-    def sample(self) -> str:
-        return next((_start(cell) for cell in self.cells if cell != ""), "")
+_TIME_WORD = re.compile(r"time|date|period|hour|stunde|mtu|utc|snapshot|unix|epoch|^(he|index|year|month|day|)$")
+_HOUR_WORD = re.compile(r"hour|stunde|^(he|hr|period)$")
 
 
 class Moments(NamedTuple):
@@ -50,7 +30,7 @@ class Moments(NamedTuple):
 
 def is_time(field: Field) -> bool:
     """By what it holds; only a column of whole numbers needs its header to say so."""
-    if _DATE.match(field.sample) or _CLOCK.fullmatch(field.sample):
+    if DATE.match(field.sample) or CLOCK.fullmatch(field.sample):
         return True
     head = fold(field.head)
     return bool(re.fullmatch(r"[a-zA-Z]{0,2}\d+", field.sample) and _TIME_WORD.search(head) and "price" not in head)
@@ -60,16 +40,16 @@ def read_moments(
     source: str, numbers: list[int], fields: list[Field], prices: Seconds, faults: Faults
 ) -> tuple[NDArray[np.intp], Moments | None]:
     """Which rows count, in the order of time; and their times, unless they are only numbered."""
-    rows = np.arange(len(numbers))
-    if not (stamps := [field for field in fields if _DATE.match(field.sample) or _is_unix(field.sample)]):
+    rows, fields = np.arange(len(numbers)), dated(fields)[0]
+    if not (stamps := [field for field in fields if DATE.match(field.sample) or _is_unix(field.sample)]):
         counts = [int(text) for cell in (fields[0].cells if fields else ()) if (text := as_text(cell)).isdecimal()]
         return np.argsort(counts) if len(set(counts)) == len(rows) else rows, None
-    field = min(stamps, key=lambda f: (":" not in f.sample and not _is_unix(f.sample), _is_end(f), _vagueness(f)))
+    field = min(stamps, key=lambda f: (":" not in f.sample and not _is_unix(f.sample), f.is_end, f.vagueness))
     texts, clock = _joined(field, fields)
     labels = _labels(source, numbers, field, texts, faults)
     shown = np.array([label.replace(tzinfo=UTC).timestamp() for label in labels])
     rows = rows[::-1] if np.sign(np.diff(shown)).sum() < 0 else rows  # a repeated hour is told apart by order
-    if clock and _is_end(clock):
+    if clock and clock.is_end:
         shown -= _usual(np.diff(np.unique(shown)))
         faults.note(source, f"the column {quoted(clock.name)} is taken to give the end of each period.")
     shown, priced = shown[rows], ~np.isnan(prices[rows])
@@ -77,7 +57,7 @@ def read_moments(
         line = shown - [(labels[i].utcoffset() or timedelta()).total_seconds() for i in rows]
         known, changes = True, len({label.utcoffset() for label in labels}) > 1
     else:
-        named, seen = _named_zone(f"{field.head} {clock.head if clock else ''}"), _seen_zone(shown, priced)
+        named, seen = named_zone(f"{field.head} {clock.head if clock else ''}"), _seen_zone(shown, priced)
         line, known, changes = in_zone(shown, named or seen or UTC), bool(named), bool(seen)
         if named and len(never := rows[np.isnan(line) & priced]):
             problem = f"there was no such time in {named}. Put the right clock in the header, such as UTC+1."
@@ -101,42 +81,20 @@ def in_zone(shown: Seconds, zone: tzinfo) -> Seconds:
     return np.asarray((local - pd.Timestamp(0, tz=UTC)).total_seconds(), float)
 
 
-def _start(cell: Any) -> str:
-    """Of a span such as `00:00 - 01:00`, the start; with its month as a number."""
-    text = cell.isoformat() if isinstance(cell, date | time) else as_text(cell)
-    text = re.split(r" [-–] | \(|(?<=^\d\d:\d\d)[-–]", text)[0]
-    for pattern in _SPELT:
-        if found := re.match(pattern, text, re.IGNORECASE):
-            month = _MONTHS.index(found["month"].lower()) + 1
-            return f"{found['year']}-{month:02}-{found['day']:0>2}{text[found.end() :]}"
-    return text
-
-
 def _is_unix(text: str) -> bool:
     return bool(re.fullmatch(r"\d{10}(000)?", text))
 
 
-def _is_end(field: Field) -> bool:
-    return any(_END_WORD.search(head) for head in (field.head, field.head.lower()))
-
-
-def _vagueness(field: Field) -> int:
-    """Least for a column that needs no guess at a clock."""
-    zone = _named_zone(field.head)
-    exact = isinstance(zone, timezone) or re.search(r":\d\d ?(Z|UTC|[+-]\d\d:?\d\d)$", field.sample)
-    return 0 if exact or _is_unix(field.sample) else 1 if zone else 2
-
-
 def _joined(field: Field, fields: list[Field]) -> tuple[list[str], Field | None]:
     """Each row's date and time as one text, and the column that gave the time of day."""
-    days = [_start(cell) for cell in field.cells]
-    if not all(re.fullmatch(rf"{_DATE.pattern}([ T]00:00(:00)?)?", day) for day in days if day):
+    days = [start_of(cell) for cell in field.cells]
+    if not all(re.fullmatch(rf"{DATE.pattern}([ T]00:00(:00)?)?", day) for day in days if day):
         return days, field
-    if clock := min((f for f in fields if _CLOCK.fullmatch(f.sample)), key=_is_end, default=None):
-        times = [_start(cell) for cell in clock.cells]
+    if clock := min((f for f in fields if CLOCK.fullmatch(f.sample)), key=lambda f: f.is_end, default=None):
+        times = [start_of(cell) for cell in clock.cells]
     elif clock := next((f for f in fields if f.sample.isdecimal() and _HOUR_WORD.search(fold(f.head))), None):
         hours = [as_text(cell) for cell in clock.cells]
-        first = "0" not in hours and ("24" in hours or _is_end(clock))  # hour 1 is then the one from midnight
+        first = "0" not in hours and ("24" in hours or clock.is_end)  # hour 1 is then the one from midnight
         times = [f"{int(hour) - first}:00" if hour.isdecimal() and int(hour) < 25 else hour for hour in hours]
         clock = None if first else clock
     else:
@@ -168,19 +126,6 @@ def _labels(source: str, numbers: list[int], field: Field, texts: list[str], fau
         faults.add(source, "is not written like the first row's. Write all times alike.", numbers[i], field.name)
     faults.raise_any()
     return [label.replace(microsecond=0) + timedelta(seconds=label.microsecond > 5e5) for label in labels]
-
-
-def _named_zone(head: str) -> tzinfo | None:
-    if found := re.search(r"[A-Z][a-z]+(/[A-Z][A-Za-z_]+)+", head):
-        with contextlib.suppress(KeyError, OSError):
-            return ZoneInfo(found[0])
-    for pattern, name in _LOCAL.items():
-        if re.search(rf"(?<![A-Z])({pattern})(?![A-Z])", head.upper()):
-            return ZoneInfo(name)
-    if found := re.search(r"(?:UTC|GMT) ?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?", head.upper()):
-        offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
-        return timezone(-offset if found[1] == "-" else offset)
-    return None
 
 
 def _seen_zone(shown: Seconds, priced: NDArray[np.bool_]) -> tzinfo | None:

@@ -1,17 +1,19 @@
-"""Checks across the tables of a case. Each passes over what an earlier fault has left unreadable."""
+"""Checks of the places and names that tables share. Each passes over what an earlier fault has left unreadable."""
 
 from collections.abc import Iterator, Mapping
 from types import SimpleNamespace
 from typing import Any
 
 from seqeq.scenarios.errors import Faults
-from seqeq.scenarios.goods import POWER
-from seqeq.scenarios.reading.tables import Parsed
+from seqeq.scenarios.goods import CARRIERS, POWER
+from seqeq.scenarios.reading.headers import Known
+from seqeq.scenarios.reading.parsed import Parsed
 from seqeq.scenarios.schema import PLACES, Column
-from seqeq.scenarios.text import fold, listed, quoted, suggestion
+from seqeq.scenarios.text import listed, quoted, suggestion
 
 Tables = Mapping[str, Parsed]
 UNITS = "generators", "gas_suppliers", "links", "flexible_demand"  # whose names may head a series
+_TRADERS = {"unit": UNITS, "farm": ("wind_farms",), "store": ("storage",)}
 ROUNDING = 1 + 1e-9
 
 
@@ -28,7 +30,7 @@ def sound_rows(parsed: Parsed) -> Iterator[tuple[int, SimpleNamespace]]:
             yield number, SimpleNamespace(**{name: values[i] for name, values in columns.items()})
 
 
-def _mentions(tables: Tables, place: str) -> Iterator[tuple[Parsed, int, str, str]]:
+def mentions(tables: Tables, place: str) -> Iterator[tuple[Parsed, int, str, str]]:
     """Each cell or header that names such a place: its table, row, column and the name."""
     for parsed in tables.values():
         if parsed.table.series and parsed.table.series.refers_to == place:
@@ -42,21 +44,32 @@ def _mentions(tables: Tables, place: str) -> Iterator[tuple[Parsed, int, str, st
                 yield from ((parsed, n, column.name, name) for n, name, c in ends if name and PLACES.get(c) == place)
 
 
+def known_traders(tables: Tables, kind: str) -> dict[str, Known]:
+    """Those that may head a series of this kind."""
+    found: dict[str, Known] = {}
+    for parsed in (tables[name] for name in _TRADERS[kind]):
+        usual = next((c.name for c in CARRIERS.values() if c.sellers == parsed.table.name), POWER.name)
+        carriers = parsed["from_carrier" if parsed is tables["links"] else "carrier"]
+        rows = zip(parsed["name"], carriers, parsed["capacity"], strict=True)
+        found |= {name: Known(carrier or usual, capacity) for name, carrier, capacity in rows if name}
+    return found
+
+
+def known_in(tables: Tables, place: str) -> dict[str, Known]:
+    return known_traders(tables, place) if place in _TRADERS else dict.fromkeys(known_names(tables, place), Known())
+
+
 def known_names(tables: Tables, place: str) -> set[str]:
-    """The buses, gas nodes, farms or units that the tables read so far speak of."""
-    if place == "unit":
-        return {name for table in UNITS for name in tables[table]["name"] if name}
+    """The buses or gas nodes that the tables read so far speak of."""
     declared: dict[str, list[Any]] = {
         "bus": tables["lines"]["from_bus"] + tables["lines"]["to_bus"],
         "gas_node": tables["gas_nodes"]["name"],
-        "farm": tables["wind_farms"]["name"],
-        "store": tables["storage"]["name"],
     }
-    return {*filter(None, declared[place]), *(name for *_, name in _mentions(tables, place))}
+    return {*filter(None, declared[place]), *(name for *_, name in mentions(tables, place))}
 
 
 def check_references(tables: Tables, place: str, names: set[Any], lack: str, faults: Faults) -> None:
-    for parsed, number, column, name in _mentions(tables, place):
+    for parsed, number, column, name in mentions(tables, place):
         if name not in names:
             problem = f"unknown {place.replace('_', ' ')} {quoted(name)}: {lack}."
             faults.add(parsed.source, problem + suggestion(name, sorted(filter(None, names))), number, column)
@@ -97,9 +110,9 @@ def grid_is_sound(tables: Tables, faults: Faults) -> None:
     if not lines.numbers or not sound(lines, "from_bus", "to_bus"):
         return
     wired = {*lines["from_bus"], *lines["to_bus"]}
-    supplied = {name for parsed, *_, name in _mentions(tables, "bus") if parsed.table.trades}
-    linked = {name for parsed, *_, name in _mentions(tables, "bus") if parsed is tables["links"]}
-    used = {name for parsed, *_, name in _mentions(tables, "bus") if parsed is not tables["links"]}
+    supplied = {name for parsed, *_, name in mentions(tables, "bus") if parsed.table.trades}
+    linked = {name for parsed, *_, name in mentions(tables, "bus") if parsed is tables["links"]}
+    used = {name for parsed, *_, name in mentions(tables, "bus") if parsed is not tables["links"]}
     alone = ((supplied & set(tables["power_demand"].series)) | (linked & used)) - wired
     if alone:
         faults.note(lines.source, f"no line reaches {listed(map(quoted, sorted(alone)))}: each is an island.")
@@ -220,34 +233,6 @@ def stores_are_sound(tables: Tables, faults: Faults) -> None:
         faults.note(stores.source, f"a cyclic store has no use for an initial or final level: {listed(overruled)}.")
 
 
-def regulation_pays(tables: Tables, faults: Faults) -> None:
-    """Profit counts `cost` on the final output, whatever was offered for regulating."""
-    for parsed in (tables["generators"], tables["gas_suppliers"]):
-        units = [unit for _, unit in sound_rows(parsed)] if parsed.readable else []
-        rising = [quoted(u.name) for u in units if u.up_cost < u.cost and u.up_capacity and u.capacity]
-        falling = [quoted(u.name) for u in units if u.down_cost > u.cost and u.down_capacity and u.capacity]
-        if rising:
-            faults.note(parsed.source, f"cost is above up_cost, so these can lose money by rising: {listed(rising)}.")
-        if falling:
-            remark = f"cost is below down_cost, so these can lose money by falling: {listed(falling)}."
-            faults.note(parsed.source, remark)
-
-
-def note_doubts(tables: Tables, faults: Faults) -> None:
-    """What is valid, but may not be what was meant."""
-    for name, network, place in (("power_demand", "lines", "bus"), ("gas_demand", "pipes", "gas_node")):
-        demand = tables[name]
-        used = {name for parsed, *_, name in _mentions(tables, place) if parsed is not demand}
-        if len(demand.series) > 1 and not tables[network].numbers and set(demand.series) - used:
-            faults.note(demand.source, f"with no {network}, demand is the sum of {listed(map(quoted, demand.series))}.")
-    for parsed in tables.values():
-        for column in ("area", "owner"):
-            first: dict[str, str] = {}
-            for name in dict.fromkeys(filter(None, parsed[column])):
-                if (other := first.setdefault(fold(name), name)) != name:
-                    faults.note(parsed.source, f"{quoted(other)} and {quoted(name)} count as different {column}s.")
-
-
 CHECKS = (
     names_differ,
     grid_is_sound,
@@ -257,6 +242,4 @@ CHECKS = (
     fuel_zones_match,
     links_make_no_energy,
     stores_are_sound,
-    regulation_pays,
-    note_doubts,
 )

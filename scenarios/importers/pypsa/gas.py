@@ -7,8 +7,8 @@ import numpy as np
 
 from seqeq.scenarios.goods import POWER
 from seqeq.scenarios.importers.grid import Grid, Record
-from seqeq.scenarios.importers.pypsa_plants import add_plant, is_steered
-from seqeq.scenarios.importers.pypsa_source import Element
+from seqeq.scenarios.importers.pypsa.plants import add_plant, is_steered
+from seqeq.scenarios.importers.pypsa.source import Element
 
 _CARRIERS = "gas", "natural gas", "methane", "ch4"
 

@@ -2,12 +2,28 @@
 
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import POWER
-from seqeq.scenarios.reading.checks import ROUNDING, UNITS, Tables, check_references, sound
-from seqeq.scenarios.reading.tables import Parsed, check_complete
-from seqeq.scenarios.text import either, quoted, suggestion
+from seqeq.scenarios.reading.checks.across import ROUNDING, UNITS, Tables, check_references, known_traders, sound
+from seqeq.scenarios.reading.parsed import Parsed
+from seqeq.scenarios.text import either, listed, quoted, suggestion
 
 PROBABILITY_TOLERANCE = 1e-5
 _SHOWN = 5
+
+
+def _check_complete(parsed: Parsed, count: int, faults: Faults) -> None:
+    """Every series must have each of `count` periods."""
+    if None in parsed["period"]:
+        return
+    found: dict[str | None, set[int]] = {}
+    for scenario, period in zip(parsed["scenario"], parsed["period"], strict=True):
+        found.setdefault(scenario, set()).add(period)
+    for scenario, periods in found.items():
+        if len(periods) < count and (scenario or not any(found)):
+            missing = listed(period for period in range(1, count + 1) if period not in periods)
+            whose = f" of scenario {quoted(scenario)}" if scenario else ""
+            rule = f"Periods must be {parsed.units.spacing}, with no gaps, unless period_hours says otherwise."
+            problem = f"no row for period {missing}{whose}, counting from 1. {rule}"
+            faults.add(parsed.source, problem, column="period")
 
 
 def series_are_complete(tables: Tables, faults: Faults) -> None:
@@ -16,7 +32,7 @@ def series_are_complete(tables: Tables, faults: Faults) -> None:
         if parsed.table.series and not parsed.series:
             faults.add(parsed.source, f"needs a column for each {parsed.table.series.name}.", parsed.header_row)
         if (parsed.table.series or parsed is tables["reserves"]) and demand.calendar:
-            check_complete(parsed, demand.calendar.count, faults)
+            _check_complete(parsed, demand.calendar.count, faults)
         if any(parsed["scenario"]):
             cells = zip(parsed.numbers, parsed["scenario"], strict=True)
             for number in [n for n, name in cells if not name and (n, "scenario") not in parsed.faulty][:_SHOWN]:
@@ -27,7 +43,7 @@ def _check_capacity(series: Parsed, name: str, capacity: float | None, whose: st
     if capacity is None:
         return
     most = capacity * ROUNDING
-    above = [(number, value) for number, value in zip(series.numbers, series[name], strict=True) if (value or 0) > most]
+    above = [(row, value) for row, value in zip(series.rows_of(name), series[name], strict=True) if (value or 0) > most]
     for row, value in above[:_SHOWN]:
         more = f" So are {len(above) - _SHOWN} later rows." * (len(above) > _SHOWN and row == above[_SHOWN - 1][0])
         problem = f"{value:.12g} {unit} is above {whose} capacity of {capacity:.12g} {unit}."
@@ -50,19 +66,16 @@ def series_fit_units(tables: Tables, faults: Faults) -> None:
     if not all(sound(tables[table], "name") for table in UNITS):
         return
     for name, owners in (("availability", UNITS), ("offer_prices", UNITS[:3]), ("min_outputs", UNITS[:3])):
-        series, units = tables[name], dict[str, tuple[float | None, str]]()
-        for table in (tables[owner] for owner in owners):
-            usual = "gas" if table is tables["gas_suppliers"] else "power"
-            carriers = table["from_carrier" if table is tables["links"] else "carrier"]
-            rows = zip(table["name"], table["capacity"], carriers, strict=True)
-            units |= {unit: (capacity, carrier or usual) for unit, capacity, carrier in rows}
+        series, allowed = tables[name], {unit for owner in owners for unit in tables[owner]["name"]}
+        units = {unit: known for unit, known in known_traders(tables, "unit").items() if unit in allowed}
         for unit in series.series:
             if unit not in units:
                 problem = f"unknown unit {quoted(unit)}: it is not in {either(tables[o].source for o in owners)}."
                 hint = " A farm's series go in wind and forecast." if unit in tables["wind_farms"]["name"] else ""
                 faults.add(series.source, problem + (hint or suggestion(unit, units)), series.header_row, unit)
             elif name != "offer_prices":
-                _check_capacity(series, unit, units[unit][0], "its", series.units.carriers[units[unit][1]].rate, faults)
+                carrier, capacity = units[unit]
+                _check_capacity(series, unit, capacity, "its", series.units.carriers[carrier].rate, faults)
 
 
 def only_producers_are_uncertain(tables: Tables, faults: Faults) -> None:

@@ -1,0 +1,78 @@
+"""What is valid, but may not be what was meant."""
+
+from seqeq.scenarios.errors import Faults
+from seqeq.scenarios.goods import POWER
+from seqeq.scenarios.reading.checks.across import Tables, mentions, sound_rows
+from seqeq.scenarios.reading.units import conversion
+from seqeq.scenarios.text import fold, listed, quoted
+
+_EFFICIENCIES = 0.1, 0.75  # of any plant that burns gas
+_LARGE = 5.0  # a capacity that a series of at most 1 is unlikely to be meant for
+
+
+def regulation_pays(tables: Tables, faults: Faults) -> None:
+    """Profit counts `cost` on the final output, whatever was offered for regulating."""
+    for parsed in (tables["generators"], tables["gas_suppliers"]):
+        units = [unit for _, unit in sound_rows(parsed)] if parsed.readable else []
+        rising = [quoted(u.name) for u in units if u.up_cost < u.cost and u.up_capacity and u.capacity]
+        falling = [quoted(u.name) for u in units if u.down_cost > u.cost and u.down_capacity and u.capacity]
+        if rising:
+            faults.note(parsed.source, f"cost is above up_cost, so these can lose money by rising: {listed(rising)}.")
+        if falling:
+            remark = f"cost is below down_cost, so these can lose money by falling: {listed(falling)}."
+            faults.note(parsed.source, remark)
+
+
+def demand_is_summed(tables: Tables, faults: Faults) -> None:
+    for name, network, place in (("power_demand", "lines", "bus"), ("gas_demand", "pipes", "gas_node")):
+        demand = tables[name]
+        used = {name for parsed, *_, name in mentions(tables, place) if parsed is not demand}
+        if len(demand.series) > 1 and not tables[network].numbers and set(demand.series) - used:
+            faults.note(demand.source, f"with no {network}, demand is the sum of {listed(map(quoted, demand.series))}.")
+
+
+def spellings_differ(tables: Tables, faults: Faults) -> None:
+    for parsed in tables.values():
+        for column in ("area", "owner"):
+            first: dict[str, str] = {}
+            for name in dict.fromkeys(filter(None, parsed[column])):
+                if (other := first.setdefault(fold(name), name)) != name:
+                    faults.note(parsed.source, f"{quoted(other)} and {quoted(name)} count as different {column}s.")
+
+
+def heat_rates_are_likely(tables: Tables, faults: Faults) -> None:
+    plants = [plant for _, plant in sound_rows(tables["generators"])]
+    source, gas = tables["generators"].source, tables["generators"].units.gas_unit
+    if dry := [quoted(plant.name) for plant in plants if not plant.heat_rate and (plant.gas_node or plant.fuel_zone)]:
+        faults.note(source, f"these have a gas_node or fuel_zone but no heat_rate, so they burn no gas: {listed(dry)}.")
+    if (found := conversion(POWER.amount, gas, True)) is None:
+        return
+    ideal, (least, most) = found.factor, _EFFICIENCIES
+    if odd := [plant for plant in plants if plant.heat_rate and not least <= ideal / plant.heat_rate <= most]:
+        rate, unit = odd[0].heat_rate, f"{gas}/{POWER.amount}"
+        guesses = {"an efficiency": ideal / rate, "an efficiency in per cent": 100 * ideal / rate}
+        guesses |= {"in Btu/kWh": rate / 1000}
+        likely = [
+            f" If it is {what}, the heat rate is about {value:.3g}."
+            for what, value in guesses.items()
+            if least <= ideal / value <= most
+        ]
+        remark = f"no plant has a heat_rate of {rate:g} {unit}, which is an efficiency of {ideal / rate:.0%}"
+        faults.note(source, f"{remark}: {listed(quoted(plant.name) for plant in odd)}.{''.join(likely[:1])}")
+
+
+def series_are_no_shares(tables: Tables, faults: Faults) -> None:
+    sizes = {
+        n: c
+        for parsed in tables.values()
+        if parsed.table.trades
+        for n, c in zip(parsed["name"], parsed["capacity"], strict=True)
+    }
+    for series in (tables[name] for name in ("wind", "forecast", "availability", "min_outputs")):
+        small = [n for n in series.series if (sizes.get(n) or 0) >= _LARGE and 0 < max(v or 0 for v in series[n]) <= 1]
+        if small:
+            remark = f"these look like capacity factors, but are read as amounts: {listed(map(quoted, small))}."
+            faults.note(series.source, f"{remark} If they are shares of the capacity, add (pu) to their headers.")
+
+
+DOUBTS = regulation_pays, demand_is_summed, spellings_differ, heat_rates_are_likely, series_are_no_shares

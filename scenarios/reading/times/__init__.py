@@ -1,0 +1,1 @@
+"""Which period each row of a table is for."""

@@ -1,0 +1,198 @@
+"""Make one column `period` of whatever columns say when a row is: a span, a date and an hour, or a bare index."""
+
+import contextlib
+import itertools
+import re
+from collections import Counter
+from collections.abc import Collection
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+from seqeq.scenarios.reading.cells import as_text
+from seqeq.scenarios.reading.times.periods import CLOCK, DATE, Calendar, Clock, read_label, start_of
+from seqeq.scenarios.text import fold, quoted
+
+_PARTS = {
+    "year": "year|yr|yyyy|jahr|année|año", "month": "month|mon|mm|monat|mois|mes", "day": "day|dd|tag|jour|día",
+    "minute": "minutes?|min",
+}  # fmt: skip
+_COUNT_WORD = re.compile(
+    r"(settlement|trading|delivery)?(period|interval|hour|stunde|heure|hora|time|step|timestep|snapshot)s?"
+    r"(ending|end|beginning|start|ofday|ofyear|no|id)?(\(.*\))?|h|he|hr|t|sp"
+)
+_END_WORD = re.compile(r"(?<![a-z])(end|ending|ende|bis|to|he)(?![a-z])|End(ing|Time)?(?![a-z])|hourend|^endtime")
+_LOCAL = {"CES?T|MES?Z": "Europe/Berlin", "EES?T": "Europe/Helsinki", "WES?T|BST": "Europe/London"}
+_ROWS_A_DAY = {count + change * count // 24: 24 / count for count in (48, 96, 288) for change in (-1, 0, 1)}
+_SAMPLE = 2000
+
+
+class Field(NamedTuple):
+    position: int
+    head: str
+    cells: list[Any]
+
+    @property
+    def name(self) -> str:
+        return self.head or str(self.position + 1)
+
+    @property
+    def sample(self) -> str:
+        return next((start_of(cell) for cell in self.cells if cell != ""), "")
+
+    @property
+    def is_end(self) -> bool:
+        return any(_END_WORD.search(head) for head in (self.head, self.head.lower()))
+
+    @property
+    def vagueness(self) -> int:
+        """Least for a column that needs no guess at a clock."""
+        zone = named_zone(self.head)
+        exact = isinstance(zone, timezone) or re.search(r":\d\d ?(Z|UTC|[+-]\d\d:?\d\d)$", self.sample)
+        return 0 if exact or re.fullmatch(r"\d{10}(000)?", self.sample) else 1 if zone else 2
+
+
+class Timing(NamedTuple):
+    cells: list[Any]  # of the column `period`
+    used: list[Field]  # those that it was made of, or that say the same
+    clock: Clock
+    hours: float | None  # from one row to the next, if the table shows that
+    numbered: bool = False  # its own column `period` has numbers, and others give the time
+    remark: str = ""
+
+
+def named_zone(head: str) -> tzinfo | None:
+    if found := re.search(r"[A-Z][a-z]+(/[A-Z][A-Za-z_]+)+", head):
+        with contextlib.suppress(KeyError, OSError):
+            return ZoneInfo(found[0])
+    for pattern, name in _LOCAL.items():
+        if re.search(rf"(?<![A-Z])({pattern})(?![A-Z])", head.upper()):
+            return ZoneInfo(name)
+    if found := re.search(r"(?:UTC|GMT) ?(?:([+-])([01]?\d)(?::?([0-5]\d))?)?", head.upper()):
+        offset = timedelta(hours=int(found[2] or 0), minutes=int(found[3] or 0))
+        return timezone(-offset if found[1] == "-" else offset)
+    return None
+
+
+def may_be_time(head: str, sample: Any) -> bool:
+    """By a column's header and first cell."""
+    text = start_of(sample)
+    if DATE.match(text) or CLOCK.fullmatch(text):
+        return True
+    words = (_COUNT_WORD.pattern, *_PARTS.values(), r"|index|unnamed:0")
+    return bool(re.fullmatch(r"[a-zA-Z]{0,2}\d+(\.0)?", text)) and any(re.fullmatch(word, fold(head)) for word in words)
+
+
+def dated(fields: list[Field]) -> tuple[list[Field], Field | None]:
+    """With columns of the year, month and day as one date; and that of the minutes."""
+    parts = {
+        part: next((f for f in fields if re.fullmatch(words, fold(f.head))), None) for part, words in _PARTS.items()
+    }
+    rest = [field for field in fields if field not in parts.values()]
+    if (year := parts["year"]) and (month := parts["month"]) and (day := parts["day"]):
+        rows = zip(year.cells, month.cells, day.cells, strict=True)
+        rest.append(Field(year.position, "date", ["-".join(as_text(part).zfill(2) for part in row) for row in rows]))
+    return rest, parts["minute"]
+
+
+def timing(fields: list[Field], own: Field | None, hours: float | None) -> Timing | None:
+    """`own` is the column headed `period`, if any. `hours` is a period's length, unless this table may set it."""
+    rest, minutes = dated([field for field in fields if field is not own])
+    rest += [own] if own else []
+    stamps = sorted((f for f in rest if DATE.match(f.sample)), key=lambda f: (f is not own, f.is_end, f.vagueness))
+    days = next((f for f in stamps if _all_days(f.cells)), None)
+    moment = next((f for f in stamps if not _all_days(f.cells)), None)
+    clock = min((f for f in rest if CLOCK.fullmatch(f.sample)), key=lambda f: (f is not own, f.is_end), default=None)
+    counts = [f for f in rest if f not in stamps and not CLOCK.fullmatch(f.sample)]
+    count = min(counts, key=lambda f: (f is not own, not _COUNT_WORD.fullmatch(fold(f.head))), default=None)
+    if count and not (count is own or _COUNT_WORD.fullmatch(fold(count.head))) and (stamps or clock):
+        count = None  # a bare index serves only where nothing else does
+    if count and minutes and not clock and count is not own:
+        rows = zip(count.cells, minutes.cells, strict=True)
+        clock, count = count._replace(cells=[f"{as_text(h)}:{as_text(m).zfill(2)}" for h, m in rows]), None
+
+    if own and own is not days and not (days and own is not moment and _counts_within(own, days, days not in fields)):
+        shown = own if own in (moment, clock) else moment or clock
+        apart = _spacing(shown.cells) if shown else days and _by_rows_a_day(own, days)
+        return Timing(own.cells, [own], Clock(named_zone(own.head)), apart or None, numbered=shown is not own)
+    if moment or (clock and not days):
+        first = moment or clock
+        assert first
+        return Timing(first.cells, fields, Clock(named_zone(first.head), first.is_end), _spacing(first.cells))
+    if days and clock:
+        cells = [_joined(day, start_of(at)) for day, at in zip(days.cells, clock.cells, strict=True)]
+        return Timing(cells, fields, Clock(named_zone(f"{days.head} {clock.head}"), clock.is_end), _spacing(cells))
+    if days and count:
+        return _by_day(days, count, fields, hours)
+    return None if not (only := days or count) else Timing(only.cells, [only], Clock(), None)
+
+
+def _all_days(cells: list[Any]) -> bool:
+    return all(re.fullmatch(rf"({DATE.pattern}([ T]00:00(:00)?)?)?", start_of(cell)) for cell in dict.fromkeys(cells))
+
+
+def _joined(day: Any, time: str) -> str:
+    return f"{re.split('[ T]', start_of(day))[0]} {time}"
+
+
+def _counts_within(own: Field, days: Field, in_parts: bool) -> bool:
+    """Whether it counts afresh on each day. One date beside it may be that of a longer run's start."""
+    count = len(set(own.cells))
+    one_day = in_parts and len(set(days.cells)) == 1 and (count <= 24 or count in _ROWS_A_DAY)
+    return one_day or len(set(zip(own.cells, days.cells, strict=True))) > count
+
+
+def _numbers(count: Field) -> dict[Any, int | None]:
+    found = {cell: re.fullmatch(r"[a-zA-Z]{0,2}(\d{1,9})", as_text(cell)) for cell in set(count.cells)}
+    return {cell: int(own[1]) if own else None for cell, own in found.items()}
+
+
+def _by_rows_a_day(count: Field, days: Field) -> float | None:
+    """48 periods on one date are half-hours."""
+    rows = Counter(day for day, _ in set(zip(days.cells, count.cells, strict=True)))
+    return _ROWS_A_DAY.get(max(rows.values()))
+
+
+def _by_day(days: Field, count: Field, used: list[Field], hours: float | None) -> Timing:
+    shown, numbers = _by_rows_a_day(count, days), _numbers(count)
+    step, first = shown or hours or 1, 0 if 0 in numbers.values() else 1
+    last: dict[Any, int] = {}
+    for day, cell in zip(days.cells, count.cells, strict=True):
+        last[day] = max(last.get(day, 0), (numbers[cell] or 0) - first + 1)
+    changed = [day for day in [*last][:-1] if abs(last[day] * step - 24) > 1e-6]
+    if changed and all(abs(abs(last[day] * step - 24) - 1) < 1e-6 for day in changed) and None not in numbers.values():
+        before, passed = dict[Any, int](), 0
+        for day, length in last.items():
+            before[day], passed = passed, passed + length
+        cells: list[Any] = [
+            before[day] + (numbers[cell] or 0) - first + 1 for day, cell in zip(days.cells, count.cells, strict=True)
+        ]
+        remark = (
+            f"took {quoted(as_text(changed[0]))} for a day on which the clocks change, and numbered the rows in order."
+        )
+        return Timing(cells, used, Clock(), shown, remark=remark)
+    minutes = {cell: None if n is None else round(60 * step * (n - first)) for cell, n in numbers.items()}
+    times = {cell: as_text(cell) if m is None else f"{m // 60}:{m % 60:02}" for cell, m in minutes.items()}
+    cells = [_joined(day, times[cell]) for day, cell in zip(days.cells, count.cells, strict=True)]
+    return Timing(cells, used, Clock(named_zone(f"{days.head} {count.head}")), shown)
+
+
+def _spacing(cells: Collection[Any]) -> float | None:
+    """In hours: the usual step between the first times."""
+    sample = [*dict.fromkeys(cells)][:_SAMPLE]
+    readings = (_in_seconds(sample, day_first) for day_first in (True, False))
+    ordered = min(readings, key=lambda seconds: (-len(seconds), seconds[-1] - seconds[0] if seconds else 0))
+    steps = Counter(later - earlier for earlier, later in itertools.pairwise(ordered)).most_common(1)
+    return steps[0][0] / 3600 if steps and steps[0][1] > 0.8 * (len(ordered) - 1) else None
+
+
+def _in_seconds(cells: list[Any], day_first: bool) -> list[float]:
+    seconds = set()
+    for cell in cells:
+        with contextlib.suppress(ValueError, OverflowError):
+            label = read_label(cell, day_first, Calendar(0))
+            if isinstance(label, datetime):
+                seconds.add((label if label.tzinfo else label.replace(tzinfo=UTC)).timestamp())
+            elif isinstance(label, timedelta):
+                seconds.add(label.total_seconds())
+    return sorted(seconds)
