@@ -20,6 +20,7 @@ from seqeq.market.results.summary import settled
 from seqeq.market.results.uplift import with_uplift
 from seqeq.market.windows.rolling import in_windows
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import noting
 from seqeq.scenarios.loading import AnyCase, as_case
 
 
@@ -39,10 +40,11 @@ def run(
 
 
 def result_of(case: Case, options: Options, folder: Path | None = None, incumbent: Incumbent | None = None) -> Result:
-    if len(case.windows) == 1:
-        return conclude(clear(open_markets(case, options, incumbent)))
-    started = time.perf_counter()
-    return concluded(in_windows(case, options, _one_window, folder), options, started)
+    with noting(case.notes):
+        if len(case.windows) == 1:
+            return conclude(clear(open_markets(case, options, incumbent)))
+        started = time.perf_counter()
+        return concluded(in_windows(case, options, _one_window, folder), options, started)
 
 
 def _one_window(case: Case, options: Options) -> Result:

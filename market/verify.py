@@ -24,7 +24,7 @@ from seqeq.market.run import certified, clear, concluded, open_markets
 from seqeq.market.search.stochastic import clear_at_once
 from seqeq.market.windows.rolling import in_windows
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.errors import InputError, noting
 from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.solver import Deadline
 
@@ -59,7 +59,8 @@ def verify(case: AnyCase, design: str = BASELINE, **options: Any) -> Verificatio
     if (chosen := checked(design=design, **options)).engine != "agents":
         raise InputError("verify runs both engines; leave out `engine`")
     started, case = time.perf_counter(), as_case(case)
-    result = _checked(case, chosen) if len(case.windows) == 1 else in_windows(case, chosen, _checked)
+    with noting(case.notes):
+        result = _checked(case, chosen) if len(case.windows) == 1 else in_windows(case, chosen, _checked)
     table = pd.DataFrame(result.details.pop("checks"))
     return Verification(concluded(result, chosen, started), table)
 

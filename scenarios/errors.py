@@ -1,5 +1,7 @@
 """Every error that is the user's to mend. The command line prints these without a traceback."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from seqeq.scenarios.text import printable
@@ -24,6 +26,17 @@ class InfeasibleError(SeqeqError):
     """No schedule meets the case's constraints."""
 
     exit_status = 3
+
+
+@contextmanager
+def noting(notes: Iterable[str]) -> Iterator[None]:
+    """What was converted or dropped in reading a case may be why it is infeasible."""
+    try:
+        yield
+    except InfeasibleError as error:
+        for note in notes:
+            error.add_note(f"Note: {note}")
+        raise
 
 
 class NoAnswerError(SeqeqError):

@@ -1,5 +1,6 @@
 """The manual's examples run, print what it shows, and its links lead somewhere."""
 
+import contextlib
 import re
 import runpy
 import shlex
@@ -9,6 +10,7 @@ from typer.testing import CliRunner
 
 import seqeq
 from seqeq.cli import app
+from seqeq.scenarios.importers.pypsa.source import quiet_pypsa
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -31,9 +33,11 @@ def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsy
     names, printed = {}, ""
     for language, title, code in blocks(page):
         if title:
+            (tmp_path / title).parent.mkdir(exist_ok=True)
             (tmp_path / title).write_text(code, encoding="utf-8")
         elif language == "python":
-            exec(code, names)
+            with quiet_pypsa() if "import pypsa" in code else contextlib.nullcontext():
+                exec(code, names)
             printed = capsys.readouterr().out
         elif language == "sh":
             for line in code.replace("\\\n", "").splitlines():

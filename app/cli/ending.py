@@ -51,7 +51,7 @@ def ending_cleanly() -> Iterator[None]:
 def _told(error: BaseException) -> int:
     """Say what the user can mend, and return the exit status."""
     if isinstance(error, SeqeqError):
-        _say(str(error))
+        _say("\n".join([str(error), *getattr(error, "__notes__", ())]))
         return error.exit_status
     if isinstance(error, MemoryError):
         _say(_NO_MEMORY)

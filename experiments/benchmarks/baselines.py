@@ -1,9 +1,6 @@
 """The same answers by other means."""
 
-import logging
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -18,6 +15,7 @@ from seqeq.market.clearing import Setup
 from seqeq.market.options import Options
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.importers.pypsa.source import quiet_pypsa
 from seqeq.solver import Solver
 
 _AS_SHIPPED = {"simplex_dual_edge_weight_strategy": -1, "no_unnecessary_rebuild_refactor": True}
@@ -46,24 +44,22 @@ def in_pypsa(case: Case) -> float:
 
     All scenarios are one network's snapshots, which is the quickest way to give them to PyPSA.
     """
-    with _quiet_pypsa() as pypsa:
+    with quiet_pypsa() as pypsa:
         first, second = (pypsa.Network(snapshots=range(len(rows))) for rows in (case.power_demand, case.wind))
         return _balancing(second, case, _day_ahead(first, case)) + float(first.objective)
 
 
 def pypsa_file(path: Path) -> tuple[float, float]:
-    """Seconds to read, build and solve a network; and its cost without the stores' running cost, which a case lacks."""
-    with _quiet_pypsa() as pypsa:
+    """Seconds to read, build and solve a network, and its cost."""
+    with quiet_pypsa() as pypsa:
 
-        def solved(free_stores: bool) -> float:
+        def solved() -> float:
             network = pypsa.Network(path)
-            if free_stores:
-                network.storage_units["marginal_cost"] = 0.0
             network.optimize(log_to_console=False, progress=False)
             return float(network.objective)
 
-        cost = solved(free_stores=True)  # first, so that what PyPSA imports late is not timed
-        return timed(lambda: solved(free_stores=False))[0], cost
+        solved()  # so that what PyPSA imports late is not timed
+        return timed(solved)
 
 
 def day_ahead_network(case: Case, periods: range) -> Any:
@@ -71,7 +67,7 @@ def day_ahead_network(case: Case, periods: range) -> Any:
 
     Give `restoring(case)` to PyPSA's optimiser, for the rules at either end that a network cannot state.
     """
-    with _quiet_pypsa() as pypsa:
+    with quiet_pypsa() as pypsa:
         network, chosen = pypsa.Network(snapshots=periods), slice(periods[0] - 1, periods[-1])
     network.snapshot_weightings *= case.period_hours
     network.add("Bus", list(CARRIERS))
@@ -150,22 +146,12 @@ def day_aheads_in_pypsa(case: Case, gap: float = 1e-6) -> tuple[float, float]:
     Filling the networks is not timed.
     """
     seconds = cost = 0.0
-    with _quiet_pypsa():
+    with quiet_pypsa():
         for network in (day_ahead_network(case, window) for window in case.windows):
             work = partial(network.optimize, extra_functionality=restoring(case), log_to_console=False, progress=False)
             work = partial(work, mip_rel_gap=gap) if case.committable else work
             seconds, cost = seconds + timed(work)[0], cost + float(network.objective)
     return seconds, cost
-
-
-@contextmanager
-def _quiet_pypsa() -> Iterator[Any]:
-    import pypsa
-
-    for library in ("pypsa", "linopy"):
-        logging.getLogger(library).setLevel(logging.ERROR)
-    with warnings.catch_warnings(action="ignore"), pypsa.option_context("general.allow_network_requests", False):
-        yield pypsa
 
 
 def _day_ahead(network: Any, case: Case) -> pd.DataFrame:

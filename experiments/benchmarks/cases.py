@@ -43,7 +43,8 @@ class Cases:
         """PyPSA's example as a case, and its own file."""
         if not (self.reference and find_spec("pypsa")):
             raise InputError("it needs --reference for the German grid, and PyPSA from the extra `import`")
-        return load_case(self.reference / "more-cases" / "scigrid-de"), self.reference / "formats/pypsa/scigrid-de.nc"
+        file = self.reference / "formats/pypsa/scigrid-de.nc"
+        return import_case(file), file
 
 
 def pglib_day(name: str) -> Case:

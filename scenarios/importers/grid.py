@@ -159,5 +159,5 @@ class Grid:
         wired = {line[end] for line in lines for end in ("from_bus", "to_bus")}
         typical = statistics.median([abs(line["reactance"]) for line in lines] or [1.0])
         for bus in (bus for bus in buses[1:] if bus not in wired):
-            self.add_line(f"none to {bus}", (buses[0], bus), typical, 0)
+            self.add_line(f"open to {bus}", (buses[0], bus), typical, 0)
             self.remarks.add(f"kept buses that no line reaches apart, each behind a line of 0 {POWER.rate}", bus)

@@ -248,8 +248,10 @@ class Header:
 
     def _note_conversions(self, fields: list[Field]) -> None:
         alike: dict[str, list[str]] = {}
+        money = next(iter(self.faults.currencies), self.units.money)  # which the case is about to take on
         for own in (own for own in fields if own.conversion and not is_share(own.column)):
-            alike.setdefault(own.conversion.told(own.unit, own.column.unit), []).append(quoted(own.name))
+            wanted = own.column.unit.replace(self.units.money, money)
+            alike.setdefault(own.conversion.told(own.unit, wanted), []).append(quoted(own.name))
         for told, names in alike.items():
             self.faults.note(self.source, f"{'each of ' * bool(names[1:])}{listed(names)} {told}")
 

@@ -87,18 +87,14 @@ def laid_out(sheet: Sheet, table: Table, faults: Faults) -> Layout:
     for above, cells in rows[:at]:
         if not is_comment(cells) and _looks_like_data(cells, heads):
             faults.add(sheet.source, f"looks like data, but stands above the header in row {number}.", above)
-    body, skipped, hashed = [], [], []
+    body, skipped = [], []
     for below, cells in rows[at + 1 :]:
         if is_comment(cells, in_file):
             skipped += [below] * _looks_like_data(cells, heads)
             continue
         body.append((below, _unescaped(cells) if in_file else cells))
-        if type(cells[0]) is str and cells[0][:1] == "#" and cells[0][1:2].isalpha():
-            hashed.append(quoted(cells[0]))
     if skipped:
         faults.note(sheet.source, f"skipped row {listed(skipped)} as a comment, although it has figures.")
-    if hashed and sheet.delimiter:
-        faults.note(sheet.source, f"took {listed(hashed)} for a name. A comment has a space after its #.")
     if body and _is_units(body[0][1]):
         units = [str(cell).strip("()[]-") for cell in body.pop(0)[1]]
         pairs = itertools.zip_longest(heads, units, fillvalue="")

@@ -8,6 +8,7 @@ from seqeq.scenarios.text import fold, listed, quoted
 
 _EFFICIENCIES = 0.1, 0.75  # of any plant that burns gas
 _LARGE = 5.0  # a capacity that a series of at most 1 is unlikely to be meant for
+_FEW = 20  # among more farms than this, some are likely to be becalmed
 
 
 def regulation_pays(tables: Tables, faults: Faults) -> None:
@@ -40,6 +41,12 @@ def spellings_differ(tables: Tables, faults: Faults) -> None:
                     faults.note(parsed.source, f"{quoted(other)} and {quoted(name)} count as different {column}s.")
 
 
+def names_are_no_comments(tables: Tables, faults: Faults) -> None:
+    for parsed in tables.values():
+        if hashed := [quoted(name) for name in parsed["name"] if name and name[0] == "#" and name[1:2].isalpha()]:
+            faults.note(parsed.source, f"took {listed(hashed)} for a name. A comment has a space after its #.")
+
+
 def heat_rates_are_likely(tables: Tables, faults: Faults) -> None:
     plants = [plant for _, plant in sound_rows(tables["generators"])]
     source, gas = tables["generators"].source, tables["generators"].units.gas_unit
@@ -69,10 +76,18 @@ def series_are_no_shares(tables: Tables, faults: Faults) -> None:
         for n, c in zip(parsed["name"], parsed["capacity"], strict=True)
     }
     for series in (tables[name] for name in ("wind", "forecast", "availability", "min_outputs")):
-        small = [n for n in series.series if (sizes.get(n) or 0) >= _LARGE and 0 < max(v or 0 for v in series[n]) <= 1]
-        if small:
+        large = [n for n in series.series if (sizes.get(n) or 0) >= _LARGE and any(series[n])]
+        small = [n for n in large if max(v or 0 for v in series[n]) <= 1]
+        if small and (len(large) <= _FEW or 2 * len(small) > len(large)):
             remark = f"these look like capacity factors, but are read as amounts: {listed(map(quoted, small))}."
             faults.note(series.source, f"{remark} If they are shares of the capacity, add (pu) to their headers.")
 
 
-DOUBTS = regulation_pays, demand_is_summed, spellings_differ, heat_rates_are_likely, series_are_no_shares
+DOUBTS = (
+    regulation_pays,
+    demand_is_summed,
+    spellings_differ,
+    names_are_no_comments,
+    heat_rates_are_likely,
+    series_are_no_shares,
+)

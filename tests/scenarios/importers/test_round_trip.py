@@ -70,3 +70,4 @@ def test_what_pypsa_cannot_hold_is_said(tmp_path):
 def test_the_german_grid():
     case = seqeq.import_case(shared("formats", "pypsa", "scigrid-de.nc"))
     assert day_ahead_cost(case) == pytest.approx(6_684_817.32, abs=0.01)
+    assert "capacity factors" not in " ".join(case.notes)

@@ -117,6 +117,13 @@ def test_what_is_doubtful_is_said_in_every_result(load, files, note):
     assert note in " ".join(seqeq.run(load(**files), engine="central").summary["notes"])
 
 
+@pytest.mark.parametrize("command", ["run", "verify", "compare"])
+def test_a_conversion_that_makes_a_case_infeasible_is_said_with_that(load, command, tmp_path):
+    load(power_demand="period,town (GW)\n1,70")
+    done = cli(command, tmp_path)
+    assert (done.returncode, "'town' is in GW" in done.stderr) == (3, True)
+
+
 def test_plants_that_only_happen_to_add_up_pass_without_a_word(load):
     assert load(generators="name,capacity,cost\ncoal,100,30\noil,50,90\nnuclear,150,9").notes == ()
     assert load(generators="name,capacity,cost\nG1,50,30\nG2,50,30\nG3,100,30").notes == ()
