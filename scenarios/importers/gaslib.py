@@ -2,6 +2,7 @@
 
 import math
 import statistics
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from xml.etree import ElementTree
@@ -188,6 +189,19 @@ def _read_nodes(net: _File, network: GasNetwork) -> None:
             network.remarks.add("dropped the height of nodes", name)
 
 
+def _without_closed_valves(elements: list[Element], network: GasNetwork) -> Iterator[Element]:
+    """An open one makes its ends' pressures equal. A control valve or a compressor beside it can do that too."""
+    active = {(e.get("from"), e.get("to")) for e in elements if e.tag in ("controlValve", "compressorStation")}
+    for element in elements:
+        ends = element.attrib["from"], element.attrib["to"]
+        lows, highs = zip(*(network.limits[end] for end in ends), strict=True)
+        if element.tag == "valve" and (max(lows) > min(highs) or active & {ends, ends[::-1]}):
+            remark = "took valves as closed that are a bypass, or whose ends cannot have one pressure"
+            network.remarks.add(remark, element.get("id", ""))
+        else:
+            yield element
+
+
 def read_gaslib(net_path: Path, scn_path: Path | None) -> GasNetwork:
     faults = Faults()
     net, network = _File(net_path, "network", faults), GasNetwork(Remarks(net_path.name))
@@ -219,6 +233,6 @@ def read_gaslib(net_path: Path, scn_path: Path | None) -> GasNetwork:
             faults.add(f"{net.source}, node {quoted(name)}", "its lowest pressure is above its highest.")
     faults.raise_any()
     gas = {tag: statistics.fmean(values) for tag, values in samples.items()}
-    network.links = [_link(net, element, gas, network) for element in elements]
+    network.links = [_link(net, element, gas, network) for element in _without_closed_valves(elements, network)]
     faults.raise_any()
     return network

@@ -56,6 +56,8 @@ class Grid:
         if (owed := (-high).clip(0)).any():
             self.add_demand(record[carrier.place], owed, carrier.name)
             self.remarks.add("took the least that a generator must consume as demand", record.get("owner", name))
+            if np.ptp(owed) and record.keys() & {"ramp_up", "ramp_down"}:
+                self.remarks.add("ramps then limit only the rest of what it consumes", name)
             low, high, self.fixed_cost = low + owed, high + owed, self.fixed_cost - float((cost * owed).mean())
         self._add(carrier.sellers, record, low, high, cost, "min_output" if carrier is POWER else None)
 

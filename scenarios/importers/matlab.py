@@ -12,10 +12,10 @@ from seqeq.scenarios.text import quoted
 
 Rows = list[tuple[int, list[float]]]  # each row with its line in the file
 _COMMENT = re.compile(
-    r"""['"](\d)['"]|('[^'\n]*'|"[^"\n]*")|^[ \t]*%\{[ \t]*$(?s:.*?)^[ \t]*%\}|[%#].*""", re.MULTILINE
+    r"""['"](\d|on(?=['"]\)))['"]|('[^'\n]*'|"[^"\n]*")|^[ \t]*%\{[ \t]*$(?s:.*?)^[ \t]*%\}|[%#].*""", re.MULTILINE
 )
 _END = r"[ \t]*(?:[;,]|$)"
-_FRAME = re.compile(r"\s*(function\b.*|(end|endfunction|return)\b;?|;)")
+_FRAME = re.compile(r"\s*(function\b.*|(end|endfunction|return)\b;?|;|(\w+) *= *toggle_dcline\(\3, *on\))")
 _DATA = re.compile(rf"\s*(?:\w+\.)?([\w.]+)\s*=\s*(\[[^\]]*\]|\{{[^}}]*\}}|''){_END}", re.MULTILINE)
 _NAMES = re.compile(rf"\s*(?:\[([\w\s,.]*)\]\s*=\s*idx_(bus|brch|gen|cost)|define_constants){_END}", re.MULTILINE)
 _SUM = re.compile(r"\s*([\w.]+(?:\([^=;\n]*\))?)\s*=((?:\.\.\..*\n|[^;\n])*);?")
@@ -158,11 +158,13 @@ class Workspace:
         if isinstance(node, ast.Constant) and node.value is ...:
             return list(range(count))
         every = np.arange(1, count + 1).tolist()
-        return [every.index(self._evaluated(one)) for one in (node.elts if isinstance(node, ast.List) else [node])]
+        parts = node.elts if isinstance(node, ast.List) else [node]
+        return [count - 1 if getattr(one, "id", "") == "end" else every.index(self._evaluated(one)) for one in parts]
 
 
 def _tree(text: str) -> ast.expr:
     """MATLAB's arithmetic reads as Python's, once its lists have commas. The tree is walked, never compiled."""
+    text = re.sub(r"\b(\d\d?):(\d\d?)\b", lambda found: str([*range(int(found[1]), int(found[2]) + 1)]), text)
     text = re.sub(r"\.(?=[*/^])", "", re.sub(r"\.\.\..*\n", " ", text)).replace("^", "**").replace(":", "...")
     text = re.sub(r"\[([\w\s,]*)\]", lambda found: f"[{','.join(found[1].replace(',', ' ').split())}]", text)
     if len(text) > 1000 or re.search(r"[^\w\s.,+\-*/()\[\]]|\b\d+[a-df-zA-DF-Z_]", text):

@@ -19,7 +19,7 @@ from seqeq.scenarios.reading.sheets import decode, read_bytes
 _WIDTHS = {"baseMVA": 1, "bus": 5, "gen": 10, "branch": 11, "gencost": 4}  # the columns that are needed
 _OPTIONAL = {"dcline": 17, "dclinecost": 4, "version": 1}
 _UNREAD = {"gen": {*range(2, 8), *range(11, 100)}, "dcline": {*range(4, 10), *range(12, 16)}}
-_LIMITS = {"branch": (6, 12, 13), "gen": (9, 10)}  # columns that may be infinite
+_LIMITS = {"branch": (6, 12, 13), "gen": (9, 10), "dcline": (10, 11)}  # columns that may be infinite
 _REFERENCE, _ISOLATED = 3, 4
 _GEN_COLUMNS = 21  # with fewer, and no version, MATPOWER takes a file for version 1
 
@@ -93,10 +93,15 @@ def _cost_curve(row: list[float]) -> tuple[Callable[[Any], Any], list[float] | N
     return cost, x[1:-1]
 
 
-def _add_generators(grid: Grid, matrices: dict[str, Rows], buses: dict[float, str]) -> None:
+def _plenty(matrices: dict[str, Rows]) -> float:
+    """All that could be consumed."""
     plenty = sum(abs(row[2]) + abs(row[4]) for _, row in matrices["bus"])
     plenty += sum(-row[9] for _, row in matrices["gen"] if -math.inf < row[9] < 0)
-    plenty *= 2 if matrices["dcline"] else 1  # for their losses
+    return plenty * (2 if matrices["dcline"] else 1)  # for their losses
+
+
+def _add_generators(grid: Grid, matrices: dict[str, Rows], buses: dict[float, str]) -> None:
+    plenty = _plenty(matrices)
     for number, ((_, row), (_, costs)) in enumerate(zip(matrices["gen"], matrices["gencost"], strict=False), 1):
         name, high, low = grid.named(f"G{number}", "generator"), row[8], row[9]
         if row[7] <= 0 or row[0] not in buses:
@@ -143,12 +148,16 @@ def _hold_references(grid: Grid, matrices: dict[str, Rows]) -> None:
 
 def _add_dc_lines(grid: Grid, matrices: dict[str, Rows], buses: dict[float, str]) -> None:
     """What arrives is the flow less LOSS0 and LOSS1 times the flow. A negative limit is on what arrives."""
+    plenty = _plenty(matrices)
     for number, (_, row) in enumerate(matrices["dcline"], 1):
         name, (start, end, status), (fixed, share) = grid.named(f"DC{number}", "link"), row[:3], row[15:17]
         if status <= 0 or start not in buses or end not in buses:
             grid.remarks.add("dropped DC lines that are out of service", name)
             continue
-        low, high = (limit if limit >= 0 else (limit + fixed) / (1 - share) for limit in row[9:11])
+        if math.inf in map(abs, limits := row[9:11]):
+            limits = [math.copysign(plenty, limit) if math.isinf(limit) else limit for limit in limits]
+            grid.remarks.add(f"took an unlimited DC line as {plenty:,.6g} {POWER.rate}", name)
+        low, high = (limit if limit >= 0 else (limit + fixed) / (1 - share) for limit in limits)
         cost, kinks = _cost_curve(matrices["dclinecost"][number - 1][1] if matrices["dclinecost"] else [2, 0, 0, 0])
         slope = float(cost(high) - cost(low)) / (high - low) if high > low else 0.0
         if kinks != []:

@@ -19,7 +19,8 @@ _PLAIN = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]{1,3})?"
 _GROUPED = re.compile(r"([+-]?[1-9][0-9]{0,2}(?P<by>[.,\s'’])[0-9]{3}(?:(?P=by)[0-9]{3})*)(?!(?P=by))([.,][0-9]+)?")
 _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,])[0-9]{3}")  # 1,234 may be a thousand or one and a bit
 _TYPESET = str.maketrans("−－．０１２３４５６７８９", "--.0123456789")
-_FLAGS = dict.fromkeys(("true", "yes", "y", "1", "1.0"), True) | dict.fromkeys(("false", "no", "n", "0", "0.0"), False)
+_FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "verdadero"), True)
+_FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso"), False)
 _NUMBER = re.compile(rf"[-+−]?[{SIGNS}]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)? ?[%{SIGNS}]?")
 _MONEY = re.compile(rf"^[-+−]?([{SIGNS}])|([{SIGNS}])$")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]|[eE][+-]?[0-9]{4}")

@@ -7,14 +7,17 @@ from typing import Any
 
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.reading.cells import as_text, is_number
+from seqeq.scenarios.reading.headers.words import unit_in
 from seqeq.scenarios.reading.sheets import TITLE_ROWS, Row, Sheet, header_likeness
-from seqeq.scenarios.reading.times.periods import is_moment
+from seqeq.scenarios.reading.times.periods import CLOCK, DATE, is_moment, start_of
 from seqeq.scenarios.reading.units import looks_like_unit
 from seqeq.scenarios.schema import Table
 from seqeq.scenarios.storing import REMARK
 from seqeq.scenarios.text import fold, listed, quoted
 
 _NO_UNIT = re.compile(r"|#|h|hrs?|hours?|units?|text|name|utc.*|ces?t.*|date.*|time.*|[ymdhs./: -]{5,}", re.IGNORECASE)
+
+_OTHER_SCALE = re.compile(r"\b([kGT]Wh?|MMBtu|mcm|MMcf|m³|m3)\b")
 
 
 @dataclass
@@ -24,6 +27,7 @@ class Layout:
     heads: list[Any]
     rows: list[Row]
     origins: dict[int, list[int]] = field(default_factory=dict)  # by column, where its cells stood in other rows
+    aside: set[int] = field(default_factory=set)  # columns whose cells show that they are no series
 
     def column(self, position: int) -> list[Any]:
         return [cells[position] if position < len(cells) else "" for _, cells in self.rows]
@@ -66,6 +70,34 @@ def _header_among(rows: list[Row], table: Table) -> int:
     return first - 1 if first else scores.index(max(scores))
 
 
+def _without_date_rows(rows: list[Row]) -> list[Row]:
+    """Some downloads have each day's date in a row of its own, above that day's times."""
+
+    def is_date(cells: list[Any]) -> bool:
+        return not any(cell != "" for cell in cells[1:]) and bool(DATE.fullmatch(start_of(cells[0])))
+
+    if not any(is_date(cells) for _, cells in rows[:TITLE_ROWS]):
+        return rows
+    day, kept = "", []
+    for number, cells in rows:
+        if is_date(cells):
+            day = start_of(cells[0])
+        else:
+            timed = day and CLOCK.fullmatch(at := start_of(cells[0]))
+            kept.append((number, [f"{day} {at}", *cells[1:]] if timed else cells))
+    return kept if day and any(DATE.match(str(cells[0])) for _, cells in kept[-3:]) else rows
+
+
+def _with_rows_above(heads: list[Any], above: list[list[Any]]) -> list[Any]:
+    """A header may have its units in the row above. For columns of several levels, pandas has its names there too."""
+    units = [unit_in(as_text(cell).strip("[]")) for cell in above[-1][1:]] if above else []
+    if above and len(above[-1]) > 1 and not any(head != "" for head in heads[1:]):
+        heads = [heads[0], *above[-2 if any(units) and above[1:] else -1][1:]]
+    pairs = itertools.zip_longest(heads[1:], units[: len(heads) - 1], fillvalue="")
+    bare = ((head, unit and head != "" and not unit_in(as_text(head)) and unit) for head, unit in pairs)
+    return [*heads[:1], *(f"{head} ({unit})" if unit else head for head, unit in bare)]
+
+
 def _unescaped(cells: list[Any]) -> list[Any]:
     """A saved case has an apostrophe before a name that would pass for a comment."""
     marked = type(cells[0]) is str and cells[0][:1] == "'" and REMARK.match(cells[0].lstrip("'"))
@@ -79,11 +111,13 @@ def laid_out(sheet: Sheet, table: Table, faults: Faults) -> Layout:
         return Layout(
             sheet.source, *rows[0], [(n, _unescaped(cells)) for n, cells in rows[1:]] if in_file else rows[1:]
         )
+    rows = _without_date_rows(rows) if table.series else rows
     at = _header_among(rows, table) if rows else 0
     if not rows or (is_comment(rows[at][1], in_file) and not header_likeness(_uncommented(rows[at][1]), table)[0]):
         rows = [row for row in rows if not is_comment(row[1], in_file)]
         return laid_out(Sheet(sheet.source, rows), table, faults) if rows else Layout(sheet.source, 1, [], [])
     number, heads = rows[at][0], _uncommented(rows[at][1]) if in_file else rows[at][1]
+    heads = _with_rows_above(heads, [cells for _, cells in rows[:at] if not is_comment(cells)])
     for above, cells in rows[:at]:
         if not is_comment(cells) and _looks_like_data(cells, heads):
             faults.add(sheet.source, f"looks like data, but stands above the header in row {number}.", above)
@@ -99,6 +133,10 @@ def laid_out(sheet: Sheet, table: Table, faults: Faults) -> Layout:
         units = [str(cell).strip("()[]-") for cell in body.pop(0)[1]]
         pairs = itertools.zip_longest(heads, units, fillvalue="")
         heads = [f"{head} ({unit})" if unit and head != "" else head for head, unit in pairs]
+    told = (word for _, cells in rows[:at] for cell in cells if (word := _OTHER_SCALE.search(str(cell))))
+    if (word := next(told, None)) and not any(unit_in(as_text(head)) for head in heads):
+        remark = f"the text above its header speaks of {word[0]}, but nothing was converted."
+        faults.note(sheet.source, f"{remark} If that is a column's unit, add ({word[0]}) to its header.")
     return Layout(sheet.source, number, heads, body)
 
 

@@ -24,7 +24,7 @@ from seqeq.scenarios.text import fold, listed, printable, quoted
 _PRICE = Column("price", "number", "The day-ahead price.")
 _TABLE = Table("observed", "Real prices.", (replace(PERIOD_COLUMN, name="time"), PERIOD_COLUMN, _PRICE))
 _PRICE_WORD = re.compile(r"price|preis|prix|pris|prijs|precio|prezzo|lmp|(/|per)[km]wh")
-_UNIT = re.compile(r"(?:(?<![a-zöø])([a-zöø]{1,5})|([$€£¢]))[ _]?(?:/|per)[ _]?([km])wh", re.IGNORECASE)
+_UNIT = re.compile(r"(?:(?<![a-zöø])([a-zöø]{1,5})|([$€£¢]))[ _]?(?:/|per|_)[ _]?([km])wh", re.IGNORECASE)
 _HUNDREDTHS = "c", "ct", "cent", "cents", "¢", "p", "pence", "öre", "øre", "ore", "rp"
 _NO_PRICE = "", "-", "n/a", "n/e", "na", "nan"
 
@@ -54,7 +54,9 @@ def read_observed(given: str | Path | pd.DataFrame | pd.Series, units: Units, co
         except ValueError as error:
             faults.add(source, str(error), numbers[i], field.name)
     faults.raise_any()
-    prices *= _factor(source, field.head, units, faults)
+    beside = (f.sample for f in fields if _UNIT.fullmatch(f.sample) and len(set(f.cells)) == 1)
+    head = re.sub(r"(?<=[a-z_ ])(EUR|USD|GBP|CHF|PLN|[DNS][KOE]K)$", rf" \1/{POWER.amount}", field.head)
+    prices *= _factor(source, next(beside, head), units, faults)
     order, moments = read_moments(source, numbers, when, prices, faults)
     return Observed(source, prices[order], moments, faults.notes)
 

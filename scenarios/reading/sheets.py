@@ -17,7 +17,7 @@ import pandas as pd
 
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.reading.cells import is_number
-from seqeq.scenarios.reading.headers import meaning
+from seqeq.scenarios.reading.headers.words import meaning
 from seqeq.scenarios.schema import MAX_BYTES, MAX_CELLS, Table
 from seqeq.scenarios.storing import unescape
 from seqeq.scenarios.text import printable, quoted

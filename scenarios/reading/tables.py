@@ -1,5 +1,6 @@
 """The one reader for every table that users give us."""
 
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 from datetime import datetime, timedelta
@@ -12,13 +13,14 @@ import pandas as pd
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import CARRIERS, POWER, Units
 from seqeq.scenarios.reading.cells import as_text, currency_of, decimal_mark, plain_numbers, read_cell
-from seqeq.scenarios.reading.headers import Field, Header, Known
+from seqeq.scenarios.reading.headers.fields import HOW_TO_IGNORE, Field, Header, Known
 from seqeq.scenarios.reading.layout import Layout, check_unheaded, laid_out
 from seqeq.scenarios.reading.parsed import Parsed
-from seqeq.scenarios.reading.reshaping import widened, with_period
+from seqeq.scenarios.reading.reshaping import as_series, with_period
 from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Sheet, decode, frame_sheet, read_bytes, text_sheet
 from seqeq.scenarios.reading.times.periods import Calendar, Clock, number_periods
 from seqeq.scenarios.reading.totals import check_totals, is_labelled
+from seqeq.scenarios.reading.units import conversion, looks_like_unit
 from seqeq.scenarios.schema import MAX_BYTES, Column, Table
 from seqeq.scenarios.text import fold, listed, quoted
 
@@ -87,6 +89,18 @@ def _check_order(parsed: Parsed, faults: Faults) -> None:
                     faults.add(parsed.source, problem, number, column.name)
 
 
+def _check_unit_columns(layout: Layout, fields: list[Field], hours: float, faults: Faults) -> None:
+    """A column of units may be ignored only if they are the ones in which the figures are read."""
+    read = {unit for f in fields for unit in ([f.unit] if f.conversion else f.column.unit.split(" or ")) if unit}
+    for i, head in enumerate(map(as_text, layout.heads)):
+        if re.match(r"(?i)[^#]*(unit|einheit|uom)", head) and i not in [f.position for f in fields]:
+            given = sorted(filter(looks_like_unit, set(map(as_text, layout.column(i)))))
+            for unit in given[:5]:
+                if not any((own := conversion(unit, to, True, hours)) is not None and not own for to in read):
+                    problem = f"says {unit}, which is read only from a header. Add ({unit}) to that of the figures."
+                    faults.add(layout.source, f"{problem} {HOW_TO_IGNORE}", layout.row, head)
+
+
 def _carriers(layout: Layout, table: Table) -> set[str]:
     """Those of its rows. A table that has no column for that may have any."""
     column = next((c.name for c in table.columns if c.name in ("carrier", "from_carrier")), None)
@@ -109,12 +123,13 @@ def parse_table(
     parsed, first = Parsed(table, sheet.source, layout.row, units=calendar.units), {table.columns[0].name, *table.key}
     if not layout.rows and (not layout.heads or {*map(fold, first)} & {fold(str(cell)) for cell in layout.heads}):
         return parsed
-    wide = widened(layout, table, known, faults)
+    wide = layout if sheet.literal else as_series(layout, table, known, faults)
     header = Header(sheet.source, wide.row, table, known, calendar.units, _carriers(wide, table), faults)
-    if (fields := header.fields(wide.heads)) is None:
+    if (fields := header.fields(wide.heads, wide.aside)) is None:
         parsed.readable = False
         return parsed
     check_unheaded(layout, sheet.delimiter, faults)
+    _check_unit_columns(wide, fields, calendar.units.hours, faults)
     parsed.numbers = [number for number, _ in wide.rows]
     _read_fields(parsed, fields, wide, sheet.delimiter, faults)
     if period and period.name in parsed.values:

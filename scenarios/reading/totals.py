@@ -58,7 +58,8 @@ def summary_rows(names: list[Any], amounts: list[list[Any]]) -> list[tuple[int, 
         bare = not re.search(r"\w", _LABEL.sub("", names[i].casefold()))
         said = "average" if _MEAN.search(names[i].casefold()) else "sum"
         fit = (kind or (bare and _lies_among(own, i, plain)) for kind, own in zip(kinds, filled, strict=True))
-        found += [(i, max(kinds), said in kinds and all(fit))] if any(kinds) else []
+        if any(kinds) or (bare and plain and filled):
+            found.append((i, max(kinds), said in kinds and all(fit)))
     stems = [re.sub(r"[\d\W_]+\w?$", "", name or "") for name in names]
     ends = {0, len(names) - 2, len(names) - 1} - labelled if len(names) > 2 and not found else ()
     for i in (i for i in sorted(ends) if stems.count(stems[i]) == 1):
@@ -77,23 +78,37 @@ def check_totals(parsed: Parsed, known: Collection[str], faults: Faults) -> None
     amounts = [parsed[column.name] for column in parsed.table.columns if column.kind == "number"]
     for i, kind, certain in summary_rows(parsed.values.get("name", []), amounts):
         if certain:
-            faults.add(parsed.source, f"this row is the {kind} of the others. Delete it.", parsed.numbers[i], "name")
+            faults.add(
+                parsed.source,
+                f"this row is the {kind} of the others. Delete it, or if it is none, rename it.",
+                parsed.numbers[i],
+                "name",
+            )
         elif parsed.table.trades and (parsed.header_row or is_labelled(parsed["name"][i])):
-            remark = f"the row {quoted(parsed['name'][i])} has the {kind} of the others' figures."
+            sign = f"has the {kind} of the others' figures" if kind else "is named like a sum or an average"
+            remark = f"the row {quoted(parsed['name'][i])} {sign}."
             faults.note(parsed.source, f"{remark} It counts as one more of them; if it is none, delete it.")
-    names = parsed.series
-    for name in [name for name in names if name not in known and (is_labelled(name) or name in (names[0], names[-1]))]:
-        others = [parsed[other] for other in parsed.series if other != name and not is_labelled(other)]
-        rows = zip(parsed[name], zip(*others, strict=True), strict=False)
-        if not (kind := relation(sum(filter(None, parsed[name])), [sum(filter(None, own)) for own in others])):
-            continue
-        if is_labelled(name):
+    _check_columns(parsed, known, faults)
+
+
+def _check_columns(parsed: Parsed, known: Collection[str], faults: Faults) -> None:
+    """Without a label, a sum is certain unless the others are fixed shares of one profile, as 50%, 30% and 20% are."""
+    sums = {name: sum(filter(None, parsed[name])) for name in parsed.series}
+    largest = max(sums, key=sums.__getitem__, default=None)
+    for name in [name for name in sums if name not in known and (is_labelled(name) or name == largest)]:
+        others = [other for other in parsed.series if other != name and not is_labelled(other)]
+        kind, certain = relation(sums[name], [sums[other] for other in others]), is_labelled(name)
+        if kind == "sum" and not certain and others[1:]:
+            rows = [*zip(parsed[name], zip(*map(parsed.__getitem__, others), strict=True), strict=True)]
+            if not all(relation(value, parts) == kind for value, parts in rows if value):
+                continue
+            shares = [(parts[0] or 0) / value for value, parts in rows if value]
+            if not (certain := len(shares) > 3 and max(shares) - min(shares) > 0.01):
+                remark = "is the sum of the other columns, and counts as well. If it is their total, delete it."
+                faults.note(parsed.source, f"{quoted(name)} {remark}")
+        if kind and certain:
             faults.note(parsed.source, f"ignored the column {quoted(name)}, which is the {kind} of the others.")
             del parsed.values[name]
-        elif (
-            kind == "sum" and len(others) > 1 and all(relation(value, parts) == kind for value, parts in rows if value)
-        ):
-            faults.note(
-                parsed.source,
-                f"{quoted(name)} is the sum of the other columns, and counts as well. If it is their total, delete it.",
-            )
+        elif certain and others and name == largest and not _MEAN.search(name.casefold()):
+            remark = "is named like a total, but is not the sum of the other columns, and so counts beside them."
+            faults.note(parsed.source, f"{quoted(name)} {remark} Delete it or them, unless it is a place.")

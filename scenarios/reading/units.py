@@ -23,8 +23,9 @@ _SIZES: dict[str, dict[str, float]] = {
     "heat": {"btu": _MMBTU / 1e6, "mmbtu": _MMBTU, "dth": _MMBTU, "therm": _MMBTU / 10, "therms": _MMBTU / 10}
     | {"kj": 1 / 3.6e6, "mj": 1 / 3600, "gj": 1 / 3.6, "tj": 1000 / 3.6},
     "volume": {f"{p}{s}cf": _KCF * size for p, size in _FEET.items() for s in ("", "s")}
-    | {f"{p}{s}m3": _M3 * size for p, size in (("", 1), ("k", 1e3), ("1000", 1e3), ("m", 1e6)) for s in ("", "n", "s")}
-    | {"scm": _M3, "kcm": _M3 * 1e3, "mcm": _M3 * 1e6, "mscm": _M3 * 1e6, "mmcm": _M3 * 1e6, "bcm": _M3 * 1e9},
+    | {f"{p}{s}m3": _M3 * size for p, size in (("", 1), ("k", 1e3), ("m", 1e6)) for s in ("", "n", "s")}
+    | {"scm": _M3, "kcm": _M3 * 1e3, "mcm": _M3 * 1e6, "bcm": _M3 * 1e9}
+    | dict.fromkeys(("mscm", "mmcm", "mmscm"), _M3 * 1e6),
     "time": dict.fromkeys(("h", "hr", "hrs", "hour", "hours"), 1.0)
     | dict.fromkeys(("min", "minute", "minutes"), 1 / 60)
     | dict.fromkeys(("d", "day", "days"), 24.0)
@@ -34,12 +35,19 @@ _SIZES: dict[str, dict[str, float]] = {
     | dict.fromkeys(("bar", "bara", "barg"), 1e5)
     | {"pa": 1, "kpa": 1e3, "mpa": 1e6},
     "angle": {"deg": 1, "°": 1, "degree": 1, "degrees": 1, "rad": 180 / np.pi},
-    "share": {"pu": 1, "perunit": 1, "%": 0.01, "percent": 0.01},
+    "share": {"pu": 1, "perunit": 1, "%": 0.01, "percent": 0.01, "pct": 0.01},
 }  # fmt: skip
 _CODES = {"usd": "$", "us$": "$", "eur": "€", "euro": "€", "euros": "€", "gbp": "£"} | {sign: sign for sign in SIGNS}
 _MORE_CODES = "AUD BRL CAD CHF CNY CZK DKK HUF INR JPY KRW MXN NOK NZD PLN RON SEK ZAR"
 _CODES |= {code.lower(): code for code in _MORE_CODES.split()}
 _CENTS = {"c": "", "ct": "", "cent": "", "cents": "", "¢": "", "p": "£", "pence": "£"}
+_SPELLINGS: dict[str, Any] = {
+    r"^in\s+|(?<=bar) ?\(?abs\)?$": "", r"(?<=bar) ?\(([ag])\)": r"\1",
+    r"cubic ?f[eo]{2}t": "cf", r"cubic ?met(er|re)s?": "m3",
+    r"10(\^3|³)|\b(tsd|thousand)\b": "1000", r"10(\^6|⁶)|\b(mio|million)\b": "1000000",
+    r"[\^.·*]": "", "³": "3", "₂": "2", r"(kilo|mega|giga|tera)watts?": lambda found: f"{found[0][0]}w",
+    r"(?<=w)[ -]?hours?": "h", r"(?:^|[\s_])per[\s_](?!unit)": "/", r" ([dh])-1$": r"/\1", r"(?<=c[fm])(?=[dh]$)": "/",
+}  # fmt: skip
 _OTHER = re.compile(r"[km]?va[r]?|°[cf]|kv|ohms?|ω|[a-z3]+/(h|hr|d|day|s|a|y|yr|year|week|month|[kmg]wh?)")
 
 
@@ -64,7 +72,7 @@ class Conversion(NamedTuple):
 
     def told(self, unit: str, wanted: str) -> str:
         how = f"multiplied by {self.factor:.7g}" + f" and raised by {self.offset:.6g}" * bool(self.offset)
-        return f"is in {unit}, so it is {how} to give {wanted}{self.assumes}."
+        return f"is in {unit.removeprefix('in ')}, so it is {how} to give {wanted}{self.assumes}."
 
 
 class _Unit(NamedTuple):
@@ -76,6 +84,8 @@ class _Unit(NamedTuple):
 
 def _word(text: str) -> tuple[str, float, str] | None:
     """What it measures, its size, and its currency."""
+    if (many := re.fullmatch(r"(1(?:000)+|15|30|5)(\D.*)", text)) and (own := _word(many[2])):
+        return (own[0], int(many[1]) * own[1], own[2]) if (own[0] == "time") == (len(many[1]) < 3) else None
     bare = re.sub(r"(?<=.)(co2(eq?)?|el|(?<=[wh])e)$", "", text)
     if (fuel := re.sub(r"(?<=[whuj])(th|(of)?(gas|fuel)|hhv|gcv)$", "", bare)) != bare:
         kind, size, _ = _word(fuel) or ("", 0, "")
@@ -91,8 +101,9 @@ def _word(text: str) -> tuple[str, float, str] | None:
 
 @lru_cache(maxsize=1024)
 def _parsed(text: str) -> _Unit | None:
-    text = re.sub(r"(?:^|[\s_])per[\s_](?!unit)", "/", text.casefold().translate(str.maketrans("³₂", "32", "^.·*")))
-    text = re.sub(r"(?<=cf)(?=[dh]$)|(?<=cm)(?=[dh]$)", "/", text.strip())
+    text = text.casefold().strip()
+    for pattern, plain in _SPELLINGS.items():
+        text = re.sub(pattern, plain, text)
     for spelling in (re.sub(r"[\s_]", "", text), re.sub(r"[\s_]+", "/", text)):
         words = [_word(part) for part in spelling.split("/")] if spelling and not spelling.endswith("/") else [None]
         if None not in words:
@@ -147,6 +158,6 @@ def conversion(given: str, wanted: str, gas: bool, hours: float | None = None) -
         return None
     if gas and ("volume" in energies[0]) != ("volume" in energies[1]):
         assumes += f", at {GAS_UNIT_MMBTU} MMBtu a kcf"
-    offset = ATMOSPHERE_PA / ours.size if given.casefold().replace(" ", "") == "barg" else 0.0
+    offset = ATMOSPHERE_PA / ours.size if re.sub(r"\W", "", given.casefold()) == "barg" else 0.0
     assumes += ", as an absolute pressure" * (theirs.kinds == ("pressure",) and not offset)
     return Conversion(float(f"{factor:.15g}"), offset, theirs.currency, assumes)

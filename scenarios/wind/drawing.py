@@ -10,7 +10,7 @@ import pandas as pd
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import POWER
-from seqeq.scenarios.reading.headers import Known
+from seqeq.scenarios.reading.headers.fields import Known
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.schema import PERIOD_COLUMN, Column, Table
 from seqeq.scenarios.text import listed, suggestion

@@ -1,6 +1,7 @@
 """Write a case as an .xlsx workbook that explains itself."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -53,6 +54,7 @@ def _put(page: Any, row: int, values: Iterable[Any]) -> None:
             continue
         cell = page.cell(row, column, value)
         if isinstance(value, str):
+            cell.value = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", value)  # or it would stand for a character
             cell.data_type, cell.number_format, cell.quotePrefix = "s", "@", escape(value) != value
         elif isinstance(value, float):  # openpyxl would keep 16 digits, and a float needs 17
             cell.value = repr(value).removesuffix(".0")

@@ -8,7 +8,7 @@ import numpy as np
 from seqeq.scenarios.goods import POWER
 from seqeq.scenarios.importers.grid import Grid, Record
 from seqeq.scenarios.importers.pypsa.plants import add_plant, is_steered
-from seqeq.scenarios.importers.pypsa.source import Element
+from seqeq.scenarios.importers.pypsa.source import SIZES, Element
 
 _CARRIERS = "gas", "natural gas", "methane", "ch4"
 
@@ -51,7 +51,7 @@ def gas_bus(
     suppliers, links = ([e for e in there if e.kind == kind] for kind in ("generators", "links"))
     rates = {emits.get(e["carrier"], 0) / e.level("efficiency") for e in suppliers}
     burning = [link for link in links if link["bus0"] == name != link["bus1"]]
-    if len(rates) != 1 or any(e.kind in ("lines", "transformers") for e in there):
+    if not rates or (capped and len(rates) > 1) or any(e.kind in ("lines", "transformers") for e in there):
         return None
     if any(is_steered(e) or e.takes or e["sign"] != 1 or e.series("marginal_cost_quadratic").any() for e in suppliers):
         return None
@@ -59,8 +59,10 @@ def gas_bus(
         return None
     if any(e.kind == "stores" and e.series("marginal_cost").any() for e in there):
         return None
-    if (rate := rates.pop()) and capped and any(e.kind != "loads" and e not in (*suppliers, *burning) for e in there):
+    if (rate := max(rates)) and capped and any(e.kind != "loads" and e not in (*suppliers, *burning) for e in there):
         return None
+    for supplier in suppliers if len(rates) > 1 else ():
+        supplier.remark("counted all gas at the highest of its suppliers' emission rates, which changes no cost")
     further = {bus for link in burning for port, bus in link.buses.items() if port not in ("bus0", "bus1")}
     counters = {bus: _counter(bus, at[bus], burning, emits) for bus in sorted(further)}
     return GasBus(name, rate, {bus: counter for bus, counter in counters.items() if counter})
@@ -75,10 +77,8 @@ def _counter(bus: str, there: list[Element], burning: list[Element], emits: dict
     (counter,), ports = others, [(link, port[3:]) for link in links for port in link.buses if link[port] == bus]
     shares = [link.level(f"efficiency{number}") for link, number in ports]
     if rate := emits.get(counter["carrier"], 0):
-        if (
-            math.isfinite(counter[size := "e_nom" if counter.kind == "stores" else "p_nom"])
-            and not counter[f"{size}_extendable"]
-        ):
+        size = SIZES[counter.kind]
+        if math.isfinite(counter[f"{size}_max" if counter[f"{size}_extendable"] else size]):
             counter.remark("dropped the size of what counts the links' emissions")
         return counter if all(share * rate <= 0 for share in shares) else None
     limited = counter.kind == "generators" and np.isfinite([counter["p_nom"], counter["e_sum_max"]]).any()

@@ -51,7 +51,9 @@ class _Reader:
             else:
                 element.remark(f"dropped {element.kind} at buses that are unknown")
         self.emits, self.cap = self._emissions()
-        self.docked = {bus: found for bus, there in self._at().items() if (found := behind_links(bus, there))}
+        self.docked = {
+            bus: found for bus, there in self._at().items() if (found := behind_links(bus, there, self.emits))
+        }
         self.left = [e for e in self.left if not self.docked.keys() & e.buses.values()]
         at = self._at()
         for store, bus, *_ in self.docked.values():
@@ -72,7 +74,7 @@ class _Reader:
             if row["type"] != "primary_energy" or row["carrier_attribute"] != attribute or row["sense"] == ">=":
                 self.remark("dropped global constraints that are no upper limit on CO₂", name)
                 continue
-            caps.append(float(row["constant"]))
+            caps += [float(row["constant"])] * (row["constant"] < math.inf)
             if row["sense"] != "<=":
                 self.remark("took an equation for CO₂ as an upper limit", name)
         weights = self.source.weights["generators"]
@@ -168,6 +170,9 @@ class _Reader:
         islands = list(nx.connected_components(nx.Graph((e["bus0"], e["bus1"]) for e in branches)))
         first = {bus: own for island in islands for own in [min(island, key=order.__getitem__)] for bus in island}
         weights = {e: e.level("x_pu_eff" if self.carriers[first[e["bus0"]]] == "AC" else "r_pu_eff") for e in branches}
+        for e in (e for e in branches if e.kind == "transformers" and not math.isfinite(weights[e])):
+            e.remark("took the impedance of a transformer whose s_nom is 0 as per unit on its optimised size")
+            weights[e] = e["x"] * e["tap_ratio"] / (e.size() or 1)
         weighed = {first[e["bus0"]] for e, weight in weights.items() if weight}
         for e, weight in weights.items():
             ends, capacity = (e["bus0"], e["bus1"]), e.size(math.inf) * e.level("s_max_pu")

@@ -25,9 +25,10 @@ def add_plant(grid: Grid, unit: Element, record: Record, factor: float) -> None:
     low, high = (factor * limit for limit in unit.limits(size)[:: 1 if factor > 0 else -1])
     linear = weight * unit.series("marginal_cost") / factor
     square = weight * unit.series("marginal_cost_quadratic") / factor**2
-    committed = bool(unit["committable"]) and low.min() >= 0
+    committed = bool(unit["committable"] and low.min() >= 0 and np.isnan(unit.series("p_set")).all())
     if unit["committable"] and not committed:
-        unit.remark("dropped the commitment of what can consume")
+        unit.remark("dropped the commitment, with its costs, of what can consume or has a p_set")
+        low = np.where(np.isnan(unit.series("p_set")), low.clip(max=0), low)
     record = record | {"technology": unit["carrier"] or None} | _ramps(unit, size * factor, factor, low, committed)
     if committed:
         record |= _commitment(unit, record)

@@ -59,7 +59,9 @@ def open_network(pypsa: Any, given: Path | Any, label: str) -> Any:
     except Exception as error:  # a damaged file makes PyPSA raise nearly anything
         raise InputError(printable(f"{label}: PyPSA cannot read it: {error}")) from None
     if network.has_investment_periods or network.has_scenarios:
-        raise InputError(printable(f"{label}: has investment periods or scenarios. Export one of them alone."))
+        raise InputError(
+            printable(f"{label}: has investment periods or scenarios. Make a network of one, without that level.")
+        )
     return network
 
 
@@ -93,6 +95,9 @@ class Source:
         rated = [e for kind in ("generators", "links", "storage_units") for e in self.elements[kind]]
         amounts = [abs(load.series("p_set")).max() for load in self.elements["loads"]]
         amounts += [e["p_nom"] * max(1, abs(e.series("p_min_pu")).max()) for e in rated if e.takes]
+        amounts += [e["e_nom"] / self.hours / 10 for e in self.elements["stores"]]
+        if any(e.takes and e["p_nom"] == math.inf for e in self.elements["generators"]):  # it can take all supply
+            amounts += [e["p_nom"] for e in self.elements["generators"]]
         self.plenty = 10 * float(sum(filter(math.isfinite, amounts)) or 1)
 
     def _even_out(self, lengths: Array, stored: bool) -> None:

@@ -16,10 +16,17 @@ def add_storage_unit(grid: Grid, unit: Element, record: Record) -> None:
     if not into and unit.level("p_min_pu") < 0:
         unit.remark("a storage unit that keeps nothing of what it takes was not let take any")
     own = {"capacity": size * unit.level("p_max_pu"), "charge_capacity": -size * unit.level("p_min_pu") * bool(into)}
-    own |= {"volume": size * unit["max_hours"], "cost": unit.level("marginal_cost", weighted=True)}
+    own |= {"volume": _volume(unit, size, own["charge_capacity"]), "cost": unit.level("marginal_cost", weighted=True)}
     own |= {"charge_efficiency": into or 1, "discharge_efficiency": out_of}
     start = None if unit["cyclic_state_of_charge"] else unit["state_of_charge_initial"]
     _add(grid, unit, record | own, start, unit.series("inflow"))
+
+
+def _volume(unit: Element, size: float, charging: float) -> float:
+    """One without a limit gets room for all that it could ever hold."""
+    if unit["max_hours"] < np.inf:
+        return float(size * unit["max_hours"])
+    return float(unit["state_of_charge_initial"] + unit.source.hours * (charging + unit.series("inflow").clip(0)).sum())
 
 
 def add_store(grid: Grid, store: Element, record: Record, inflow: Array | None = None) -> None:
@@ -32,7 +39,7 @@ def add_store(grid: Grid, store: Element, record: Record, inflow: Array | None =
     if debt and store.series("standing_loss").any():
         store.remark("counted a store's level from its negative minimum, which changes its standing loss")
     volume = size * store.level("e_max_pu") + debt
-    own = {"volume": volume, "min_level": least + debt, "capacity": min(volume / source.hours, source.plenty)}
+    own = {"volume": volume, "min_level": least + debt, "capacity": volume / source.hours}
     own |= {} if final is None or store["e_cyclic"] else {"final_level": final + debt}
     _add(grid, store, own | record, None if store["e_cyclic"] else store["e_initial"] + debt, inflow)
 
@@ -62,7 +69,9 @@ def _add(grid: Grid, unit: Element, record: Record, start: float | None, inflow:
     grid.rows["storage"].append(record)
 
 
-def behind_links(bus: str, there: list[Element]) -> tuple[Element, str, Record, Array | None] | None:
+def behind_links(
+    bus: str, there: list[Element], emits: dict[str, float]
+) -> tuple[Element, str, Record, Array | None] | None:
     """PyPSA's way to give a store efficiencies and power: its own bus, a link each way, and perhaps a free inflow.
 
     If that is all there is at the bus: the store, the bus that it serves, its figures, and its inflow.
@@ -74,6 +83,10 @@ def behind_links(bus: str, there: list[Element]) -> tuple[Element, str, Record, 
         return None
     (store,), (into,), (out_of,) = stores, inward, outward
     free = [*(e.series("marginal_cost") for e in (store, into, *springs)), *(e.series("p_min_pu") for e in moving)]
+    free += [e.series("marginal_cost_quadratic") for e in moving]
+    varying = (np.ptp(e.series(name)) for e in (into, out_of) for name in ("p_max_pu", "marginal_cost"))
+    if any(varying) or any(emits.get(e["carrier"]) for e in springs):
+        return None
     if np.any(free) or any(is_steered(e) or not np.isnan(e.series("p_set")).all() for e in moving):
         return None
     gained, kept, cost = into.level("efficiency"), out_of.level("efficiency"), out_of.level("marginal_cost", True)

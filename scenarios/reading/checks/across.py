@@ -6,7 +6,7 @@ from typing import Any
 
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import CARRIERS, POWER
-from seqeq.scenarios.reading.headers import Known
+from seqeq.scenarios.reading.headers.fields import Known
 from seqeq.scenarios.reading.parsed import Parsed
 from seqeq.scenarios.schema import PLACES, Column
 from seqeq.scenarios.text import listed, quoted, suggestion

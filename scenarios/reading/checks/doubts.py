@@ -68,6 +68,13 @@ def heat_rates_are_likely(tables: Tables, faults: Faults) -> None:
         faults.note(source, f"{remark}: {listed(quoted(plant.name) for plant in odd)}.{''.join(likely[:1])}")
 
 
+def stores_keep_something(tables: Tables, faults: Faults) -> None:
+    stores = [store for _, store in sound_rows(tables["storage"])]
+    if poor := [quoted(s.name) for s in stores if min(s.charge_efficiency, s.discharge_efficiency) <= 0.01]:
+        remark = f"these have an efficiency of 1% or less: {listed(poor)}."
+        faults.note(tables["storage"].source, f"{remark} Under a header in %, write 90 and not 0.9.")
+
+
 def series_are_no_shares(tables: Tables, faults: Faults) -> None:
     sizes = {
         n: c
@@ -89,5 +96,6 @@ DOUBTS = (
     spellings_differ,
     names_are_no_comments,
     heat_rates_are_likely,
+    stores_keep_something,
     series_are_no_shares,
 )

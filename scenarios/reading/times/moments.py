@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.reading.cells import as_text
-from seqeq.scenarios.reading.times.columns import Field, dated, named_zone
+from seqeq.scenarios.reading.times.columns import Field, counted_hours, dated, named_zone, spelt_out
 from seqeq.scenarios.reading.times.periods import CLOCK, DATE, ZONES, Calendar, read_label, start_of
 from seqeq.scenarios.text import fold, quoted
 
 Seconds: TypeAlias = NDArray[np.float64]  # since 1970
 _TIME_WORD = re.compile(r"time|date|period|hour|stunde|mtu|utc|snapshot|unix|epoch|^(he|index|year|month|day|)$")
-_HOUR_WORD = re.compile(r"hour|stunde|^(he|hr|period)$")
+_HOUR_WORD = re.compile(r"hour|stunde|^(he|hr|(settlement)?period)$")
 
 
 class Moments(NamedTuple):
@@ -40,11 +40,13 @@ def read_moments(
     source: str, numbers: list[int], fields: list[Field], prices: Seconds, faults: Faults
 ) -> tuple[NDArray[np.intp], Moments | None]:
     """Which rows count, in the order of time; and their times, unless they are only numbered."""
-    rows, fields = np.arange(len(numbers)), dated(fields)[0]
+    rows, fields = np.arange(len(numbers)), dated([*map(spelt_out, fields)])[0]
     if not (stamps := [field for field in fields if DATE.match(field.sample) or _is_unix(field.sample)]):
         counts = [int(text) for cell in (fields[0].cells if fields else ()) if (text := as_text(cell)).isdecimal()]
         return np.argsort(counts) if len(set(counts)) == len(rows) else rows, None
-    field = min(stamps, key=lambda f: (":" not in f.sample and not _is_unix(f.sample), f.is_end, f.vagueness))
+    field = min(
+        stamps, key=lambda f: (f.is_filed, ":" not in f.sample and not _is_unix(f.sample), f.is_end, f.vagueness)
+    )
     texts, clock = _joined(field, fields)
     labels = _labels(source, numbers, field, texts, faults)
     shown = np.array([label.replace(tzinfo=UTC).timestamp() for label in labels])
@@ -94,8 +96,8 @@ def _joined(field: Field, fields: list[Field]) -> tuple[list[str], Field | None]
         times = [start_of(cell) for cell in clock.cells]
     elif clock := next((f for f in fields if f.sample.isdecimal() and _HOUR_WORD.search(fold(f.head))), None):
         hours = [as_text(cell) for cell in clock.cells]
-        first = "0" not in hours and ("24" in hours or clock.is_end)  # hour 1 is then the one from midnight
-        times = [f"{int(hour) - first}:00" if hour.isdecimal() and int(hour) < 25 else hour for hour in hours]
+        first, step = "0" not in hours, round(60 * (counted_hours(clock) or 1))  # 1 is then the one from midnight
+        times = ["{}:{:02}".format(*divmod(step * (int(n[:4]) - first), 60)) if n.isdecimal() else n for n in hours]
         clock = None if first else clock
     else:
         return days, field
@@ -111,7 +113,7 @@ def _labels(source: str, numbers: list[int], field: Field, texts: list[str], fau
             with contextlib.suppress(ValueError):
                 unix = _is_unix(text) and datetime.fromtimestamp(int(text[:10]), UTC)
                 labels[i] = unix or read_label(text, day_first, Calendar(0))
-        return [label if isinstance(label, datetime) else None for label in labels]
+        return [label if isinstance(label, datetime) and 1700 < label.year < 2260 else None for label in labels]
 
     def flaws(labels: list[datetime | None]) -> tuple[int, float]:
         seconds = [label.replace(tzinfo=UTC).timestamp() for label in labels if label]

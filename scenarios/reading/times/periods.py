@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import lru_cache
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
@@ -26,7 +26,7 @@ CLOCK = re.compile(_CLOCK.replace("[:.]", ":"), re.IGNORECASE)
 DATE = re.compile(r"\d{1,4}(?P<mark>[./-])\d\d?(?P=mark)\d{1,4}(?![.,]?\d)")
 _MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
 _MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
-_SPELT = rf"{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})", rf"(?P<day>\d\d?)[ -]{_MONTH}[ -](?P<year>\d{{4}})"
+_SPELT = rf"{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})", rf"(?P<day>\d\d?)[ -]{_MONTH}[ -](?P<year>(\d\d){{1,2}})"
 _DAY, _MIDNIGHT = timedelta(days=1), timedelta()
 Label = int | timedelta | datetime  # a number, a time of day or a moment
 _STAMP = re.compile(rf"(?P<a>\d{{1,4}})[./-](?P<b>\d\d?)[./-](?P<c>\d{{1,4}})(?:,?[ T]+{_CLOCK})?", re.IGNORECASE)
@@ -117,10 +117,11 @@ def start_of(cell: Any) -> str:
     text = cell.isoformat() if isinstance(cell, date) else as_text(cell)
     if ":" in text or "(" in text:
         text = re.split(r" [-–] | \(|(?<=^\d\d:\d\d) ?[-–]|(?<=^\d:\d\d) ?[-–]|(?<=[\dZ])/(?=\d{4}-)", text)[0]
+        text = re.sub(r"(?<=:\d\d) ([A-Z][A-Z]?[SD]T|CET|EET|MES?Z)$", "", text)  # the rows' order tells the same
     for pattern in _SPELT if re.search("[a-zA-Z]{3}", text) else ():
         if found := re.match(pattern, text, re.IGNORECASE):
             month = _MONTHS.index(found["month"].lower()) + 1
-            return f"{found['year']}-{month:02}-{found['day']:0>2}{text[found.end() :]}"
+            return f"{found['year'].rjust(3, '0').rjust(4, '2')}-{month:02}-{found['day']:0>2}{text[found.end() :]}"
     return text
 
 
@@ -137,13 +138,19 @@ def read_label(cell: Any, day_first: bool, calendar: Calendar) -> Label:
         return _clock(found)
     try:
         if not (found := _STAMP.fullmatch(text)):
-            return datetime.fromisoformat(text.replace(" UTC", "Z"))
+            return _in_range(datetime.fromisoformat(text.replace(" UTC", "Z")))
         a, b, c = (int(found[part]) for part in "abc")
         year, month, day = (a, b, c) if a > 31 else (c, b, a) if day_first else (c, a, b)
-        return datetime(year + (2000 if year < 100 else 0), month, day) + _clock(found)
+        return _in_range(datetime(year + (2000 if year < 100 else 0), month, day) + _clock(found))
     except (ValueError, OverflowError):
         what = "an hour" if calendar.units.hours == 1 else "a period"
         raise ValueError(f"{quoted(text)} is not {what}. Write 1, 2, 3… or 2030-01-31 13:00.") from None
+
+
+def _in_range(moment: datetime) -> datetime:
+    if not 1 < moment.year < 9990:  # a database's "never"; and no run could follow it
+        raise ValueError
+    return moment
 
 
 def never_was(cell: Any) -> bool:
@@ -208,7 +215,7 @@ def _number_moments(
         flaws = abs(skipped) + len(hours) - len({(groups[i], hour) for i, hour in hours.items()})
         if best is None or flaws < best[0]:
             best = flaws, hours, zone
-        if not flaws or given or named:
+        if not flaws or given or isinstance(named, timezone):  # EST and CET are written with or without summer time
             break
     assert best is not None  # every local time exists in UTC
     aware = [moment for moment in dict.fromkeys(moments.values()) if moment.tzinfo]
@@ -242,7 +249,7 @@ def _number_counts(counts: dict[int, int], calendar: Calendar, whole: bool) -> t
     if calendar and not whole and len(found) < calendar.count and not isinstance(calendar.first, datetime):
         first = int(calendar.first not in (0, _MIDNIGHT))  # a few hours do not show where their count starts
         remark = "its periods count from 0, as the case's own do." * (not first)
-    own = Calendar(max(found) - first + 1, first, units=calendar.units)
+    own = Calendar(int(max(found)) - first + 1, first, units=calendar.units)
     return {i: count - first + 1 for i, count in counts.items()}, own, remark
 
 
@@ -270,10 +277,12 @@ def _attempt(
     cells: Sequence[Any], groups: Sequence[Any], calendar: Calendar, whole: bool, day_first: bool, clock: Clock
 ) -> Numbering:
     labels: dict[Any, Label | ValueError] = {}
+    by_starts = calendar and not whole and (not isinstance(calendar.first, timedelta) or not calendar.first)
     for cell in dict.fromkeys(cell for cell in cells if cell is not None):
         try:
             labels[cell] = label = read_label(cell, day_first, calendar)
-            labels[cell] = label - calendar.step if clock.ending and isinstance(label, datetime) else label
+            if clock.ending and (isinstance(label, datetime) or (isinstance(label, timedelta) and by_starts)):
+                labels[cell] = label - calendar.step
         except (ValueError, OverflowError) as error:
             labels[cell] = ValueError(error)
     kinds: dict[type, dict[int, Any]] = {int: {}, timedelta: {}, datetime: {}, ValueError: {}}
@@ -322,14 +331,14 @@ def _readings(cells: Sequence[Any], calendar: Calendar, clock: Clock) -> list[tu
     same = "its times and power demand's are taken to be on one clock, as only one of them says which."
     if calendar.zone_known:
         return [
-            (calendar, clock, same * (calendar.zone != UTC)),
+            (calendar, clock, same),
             (calendar, clock._replace(zone=UTC), "its times are taken for UTC."),
         ]
     zone = clock.zone or UTC
     with contextlib.suppress(ValueError):
         zone = (offset and datetime.fromisoformat(sample.replace(" UTC", "Z")).tzinfo) or zone
     local = replace(calendar, zone=zone) if calendar.zone == UTC else calendar
-    return [(local, clock, same * (zone != UTC)), (calendar, clock, "power demand's times are taken for UTC.")]
+    return [(local, clock, same), (calendar, clock, "power demand's times are taken for UTC.")]
 
 
 def number_periods(
@@ -341,11 +350,23 @@ def number_periods(
     whether it counts from 0 or 1. Of day/month and month/day, the reading that keeps the hours together wins.
     """
     either = any(isinstance(cell, str) and re.match(r"\d\d?[./-]\d\d?[./-]", cell) for cell in set(cells))
-    attempts = []
+    sample = next((start_of(cell) for cell in cells if cell is not None), "")
+    attempts, orders = [], (False, True) if either and sample[-2:].lower() in ("am", "pm") else (True, False)
     for own, its_clock, remark in _readings(cells, calendar, clock):
-        for day_first in (True, False)[: 1 + either]:
+        for day_first in orders[: 1 + either]:
             attempts.append(attempt := _attempt(cells, groups, own, whole, day_first, its_clock))
             attempt.remark = attempt.remark or remark
         if not min(len(attempt.problems) for attempt in attempts):
             break
-    return min(attempts, key=lambda attempt: (len(attempt.problems), attempt.calendar.count))
+
+    def flaws(attempt: Numbering) -> tuple[int, int, int]:
+        distinct = len(set(zip(groups, attempt.periods, strict=True))) if attempts[1:] else 0
+        return len(attempt.problems), -distinct, attempt.calendar.count
+
+    best, *others = sorted(attempts, key=flaws)
+    tied = others and flaws(others[0]) == flaws(best)
+    if tied and "/" in sample and not calendar and others[0].calendar.first != best.calendar.first:
+        best.remark = (
+            f"took {quoted(sample)} for {best.calendar.first:%d %B}, though day and month could change places."
+        )
+    return best

@@ -94,12 +94,13 @@ def test_faults(small, old, new, message):
         small(NET.replace(old, new), SCN.replace(old, new))
 
 
-def test_a_control_valve_lets_the_pressure_down(small):
+@pytest.mark.parametrize("bypass", ["", f'<valve id="b" from="out" to="town">{FLOWS}</valve>'], ids=["alone", "bypass"])
+def test_a_control_valve_lets_the_pressure_down(small, bypass):
     """The sink takes at most 35 bar, and the node before the valve at least 40."""
     low = '<pressureMin unit="bar" value="20"/><pressureMax unit="bar" value="35"/><height value="12"/>'
     net = NET.replace("</f:nodes>", f'<sink id="town">{low}</sink></f:nodes>')
     net = net.replace(
-        "</f:connections>", f'<controlValve id="v" from="out" to="town">{FLOWS}</controlValve></f:connections>'
+        "</f:connections>", f'<controlValve id="v" from="out" to="town">{FLOWS}</controlValve>{bypass}</f:connections>'
     )
     case = small(net, SCN.replace('id="out"', 'id="town"'))
     for engine in ("agents", "central"):

@@ -163,6 +163,8 @@ end
         ({"branch": OPEN}, 3000),
         ({"bus": "1 3 0 0 0 0 1 1 1 230; 2 3 100 0 0 0 1 1 0 230"}, 3000 - 20 * A_DEGREE),
         ({"more": UNITS}, 500),
+        ({"more": "mpc.bus(:, 3:4) = mpc.bus(:, 3:4) * 1.1;\nmpc.branch(end, 6) = 80;"}, 800 + 30 * 30),
+        ({"dcline": "1 2" + CABLE.format("-Inf", "Inf", 0, 0), "more": "mpc = toggle_dcline(mpc, 'on');"}, 1000),
         ({"more": "define_constants;\nmpc.gen(1, PMAX) = 120 / sqrt(4);"}, 600 + 1200),
         ({"branch": OPEN, "dcline": "1 2" + CABLE.format(0, 50, 1, 0.1)}, 500 + 30 * 56),
         ({"branch": OPEN, "dcline": "2 1" + CABLE.format(-40, 50, 0, 0)}, 400 + 30 * 60),

@@ -90,6 +90,7 @@ def cost_of(network):
     [
         ((20, 80), ("Generator", "c", {"p_nom": 100, "p_min_pu": 0.3, "marginal_cost": 20, "committable": True}), 1300),
         ((80, 40), ("StorageUnit", "s", {"p_nom": 10, "cyclic_state_of_charge": True}), 1600),
+        ((40, 80), ("StorageUnit", "s", {"p_nom": 30, "max_hours": math.inf, "state_of_charge_initial": 20}), 1000),
         ((40, 80), ("StorageUnit", "a", {"p_nom": 1}), 1780),
         ((40, 200), ("Generator", "shed", {"p_nom": math.inf, "marginal_cost": 1e5}), 5_003_900),
         ((40, 80), ("Generator", "period", {"p_nom": 10, "p_max_pu": [0.5, 1], "marginal_cost": 0.5}), 1457.5),
@@ -100,6 +101,38 @@ def cost_of(network):
 def test_one_more_element_by_hand(pypsa, demand, added, cost):
     (n := two_hours(pypsa, demand)).add(*added[:2], bus="A", **added[2])
     assert cost_of(n) == pytest.approx(cost)
+
+
+def test_a_store_has_no_limit_on_its_power(pypsa):
+    n = pypsa.Network(snapshots=range(24))
+    n.add("Bus", "A")
+    n.add("Load", "d", bus="A", p_set=10)
+    n.add("Generator", "grid", bus="A", p_nom=math.inf, marginal_cost=[5] + [50] * 23)
+    n.add("Store", "s", bus="A", e_nom=300)
+    assert cost_of(n) == pytest.approx(240 * 5)
+
+
+@pytest.mark.parametrize(
+    ("link", "cost"), [({}, 1600), ({"p_max_pu": [1, 0]}, 1800), ({"p_max_pu": [0, 1], "marginal_cost": [50, 5]}, 1650)]
+)
+def test_a_store_behind_links_keeps_their_series(pypsa, link, cost):
+    (n := two_hours(pypsa)).add("Bus", "inside", carrier="battery")
+    n.add("Store", "s", bus="inside", e_nom=60)
+    n.add("Link", "in", bus0="A", bus1="inside", p_nom=10)
+    n.add("Link", "out", bus0="inside", bus1="A", p_nom=10, **link)
+    assert cost_of(n) == pytest.approx(cost)
+
+
+@pytest.mark.parametrize(
+    ("attributes", "remark"),
+    [
+        ({"committable": True, "p_set": [0, 30], "start_up_cost": 200}, "dropped the commitment, with its costs"),
+        ({"p_min_pu": -1, "p_max_pu": [-0.5, 0], "ramp_limit_up": 0.1}, "ramps then limit only the rest"),
+    ],
+)
+def test_a_generator_that_a_case_cannot_hold_whole(pypsa, attributes, remark):
+    (n := two_hours(pypsa)).add("Generator", "u", bus="A", p_nom=50, **attributes)
+    assert remark in " ".join(import_case(n).notes)
 
 
 def test_a_size_that_was_optimised_to_zero_is_zero_and_the_network_is_left_as_it_was(pypsa):

@@ -109,12 +109,17 @@ def test_a_list_of_plants_that_is_unclear(load, text, message):
          "look like capacity factors"),
         ({"power_demand": "period,A,B,DE\n1,1,2,3\n2,2,2,4"}, "'DE' is the sum of the other columns"),
         ({"power_demand": "period,A,B,Summe\n1,1,2,3\n2,2,2,4"}, "ignored the column 'Summe', which is the sum"),
+        ({"power_demand": "Load in kW\nperiod,A\n1,7"}, "the text above its header speaks of kW"),
+        ({"power_demand": "period,A,B,Total\n1,1,2,4"}, "'Total' is named like a total, but is not the sum"),
+        ({"power_demand": "time,A\n03/04/2024 1:00 AM,7"}, "for 04 March, though day and month could change places"),
+        ({"generators": "name,capacity,cost\na,200,30\nTotal,600,"}, "'Total' is named like a sum or an average"),
+        ({"availability": lines("period,plant,outage", "123", ["oil"] * 3, [30] * 3)}, "'outage' for their availability"),
         ({"power_demand": "period,town (GW)\n1,0.1"}, "'town' is in GW, so it is multiplied by 1000 to give MW"),
         ({"power_demand": lines("period,time,A", "123", times("%H:%M", step="3h"), LOADS)}, "are 3 hours apart, but"),
     ],
 )  # fmt: skip
 def test_what_is_doubtful_is_said_in_every_result(load, files, note):
-    assert note in " ".join(seqeq.run(load(**files), engine="central").summary["notes"])
+    assert note in " ".join(seqeq.run(load("format = 2", **files), engine="central").summary["notes"])
 
 
 @pytest.mark.parametrize("command", ["run", "verify", "compare"])
@@ -151,6 +156,17 @@ def test_plants_that_only_happen_to_add_up_pass_without_a_word(load):
         lines("year,month,day,hour,minute,temperature,town", [2020] * 3, "111", "555", "012", "000", "789", LOADS),
         lines("period,bus,value", "112233", "ABABAB", [50, 20, 80, 30, 90, 0]),
         lines("time,bus,unit,value", times("%F %R") * 2, "111222", ["kW"] * 6, [5e4, 8e4, 9e4, 2e4, 3e4, 0]),
+        lines("time,GW", times("%F %R"), [0.07, 0.11, 0.09]),
+        lines("HourUTC,MunicipalityNo,ConsumptionkWh", times("%F %R"), [101] * 3, [7e4, 11e4, 9e4]),
+        lines("period,Load (1000 MW),price_eur_mwh", "123", [0.07, 0.11, 0.09], "456"),
+        lines("period,load_kw_total", "123", [7e4, 11e4, 9e4]),
+        lines(",GW\nperiod,town", "123", [0.07, 0.11, 0.09]),
+        lines("zone,DK1\nunit,GW\ntime,", times("%F %R"), [0.07, 0.11, 0.09]),
+        lines("timestamp,AT,HR", [1704067200 + 3600 * hour for hour in range(3)], [40] * 3, [30, 70, 50]),
+        lines("Time Stamp,Time Zone,Name,PTID,Load", times("%m/%d/%Y %T"), ["EST"] * 3, "NNN", [61757] * 3, LOADS),
+        lines("date,Hour Number,DSTFlag,town", [20240131, "", ""], "123", "NNN", LOADS),
+        lines("Time,Load\n,[MW]\n15.01.2024,", ["00:00 - 01:00", "01:00 - 02:00", "02:00 - 03:00"], LOADS),
+        lines("Hour Ending,A", [f"11/03/2024 {at}" for at in ("01:00", "02:00", "02:00 DST")], LOADS),
         lines("period,plant,town", "123", [40] * 3, [30, 70, 50]),
     ],
 )  # fmt: skip
@@ -174,6 +190,9 @@ def test_a_series_of_demand(load, text, tmp_path):
         (lines("period,A", spans("2024-03-31", 25), [101, 102, "", *DAY[2:23]]), DAY[:23], 1),
         (lines("period,time,A", range(1, 25), times("%R", count=24, step="15min"), DAY), DAY, 0.25),
         (lines("date,Settlement Period,A", ["2024-01-05"] * 48, range(1, 49), DAY * 2), DAY * 2, 0.5),
+        (lines("date,SettlementPeriod,A", ["15-Jan-24"] * 24, range(1, 25), DAY), DAY, 0.5),
+        (lines("date,hour,A", times("%F", "2024-01-01 12:00", 24), range(1, 25), DAY), DAY, 1),
+        (lines("period,A,RTO,B", range(1, 25), [100] * 24, DAY, range(1, 25)), DAY, 1),
         (lines("Time,A [MWh]", times("%F %R", step="15min"), LOADS), [280, 440, 360], 0.25),
     ],
 )
@@ -199,6 +218,13 @@ def test_quarter_hours_cost_a_quarter(load):
         ("period,bus,value\n1,A,7\n1,B,2\n2,A,x\n2,B,1", "row 4, column A: 'x' is not a number"),
         ("period,bus,value\n1,A,7\n1,B,2\n2,A,1", "row 4, column B: no row has this name for '2'"),
         ("period,A\n1,7\n2,1\nTotal,8", "row 4, column period: this row sums"),
+        ("00:00,1000\n01:00,1013", "row 1: has no header"),
+        (f"date,{','.join(f'HE{n}' for n in range(1, 25))}\n2024-01-01{',5' * 24}", "has a column for each hour"),
+        ("period,Load (% of peak)\n1,7", "its unit is not clear"),
+        ("period,A,B,unit\n1,7,8,GW", "column unit: says GW, which is read only from a header"),
+        ("period,DE_load_actual,DE_solar_generation_actual\n1,5,6", "which of these 2 series is the demand"),
+        ("period,A\n1,7\n24:00,1\n3,1", "no row for period 2"),
+        ("period,A\n9999-12-31 00:00,7\n9999-12-31 00:00,1", "is not an hour"),
         ("period,town (W)\n1,7", "the unit must be MW, not W"),
         ("period,town (kVA)\n1,7", "the unit must be MW, not kVA"),
         ("when;what\n1,5;7\n2,5;8", "column period: this column is missing. The header has 'when', 'what'"),
@@ -274,6 +300,34 @@ def test_a_signal_counts_its_hours_as_the_cases_own_tables_do(load, tmp_path, la
     (tmp_path / "signal.dat").write_text(f"period,signal\n{label},100")
     signals = seqeq.run(case, "vb", signal=tmp_path / "signal.dat").signals.dropna(subset="signal")
     assert signals["period"].tolist() == case.fuel_limits["period"].tolist() == [period]
+
+
+@pytest.mark.parametrize(
+    ("text", "period"),
+    [
+        ("Hour Ending,signal\n01:00,9", 1),
+        ("PublishTime,StartTime,signal\n2024-01-01 02:00,2024-01-01 01:00,9", 2),
+        ("time (EST),signal\n2023-12-31 21:00,9", 3),
+        ("start,end,signal\n2024-01-01 00:00,2024-01-01 01:00,9", 1),
+        ("start,end,signal\n2024-01-01 00:00,2024-01-01 03:00,9", None),
+        ("period,signal\n01:00-03:00,9", None),
+        ("date,signal\n2024-01-01,9", None),
+    ],
+)
+def test_a_signals_own_columns_of_time(load, tmp_path, text, period):
+    case = load(generators=FIRED, power_demand=lines("period,A", times("%F %RZ"), LOADS))
+    (file := tmp_path / "signal.dat").write_text(text)
+    if period:
+        assert seqeq.run(case, "vb", signal=file).signals.dropna(subset="signal")["period"].tolist() == [period]
+    else:
+        with pytest.raises(InputError, match="covers more than one period"):
+            seqeq.run(case, "vb", signal=file)
+
+
+@pytest.mark.parametrize("header", ["thermal_limit", "Cont Rating", "max_mw", "rateA", "Transfer capability (MW)"])
+def test_a_line_is_not_left_without_its_limit(load, header):
+    with pytest.raises(InputError, match="Did you mean 'capacity'"):
+        load(lines=f"name,from_bus,to_bus,reactance,{header}\nL,town,B,0.1,50")
 
 
 def test_in_python_a_signals_periods_count_from_one(load):

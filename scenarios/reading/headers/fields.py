@@ -8,36 +8,30 @@ from typing import Any, NamedTuple
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import CARRIERS, GAS, PRESSURE, Units
 from seqeq.scenarios.reading.cells import as_text, is_share, read_name
-from seqeq.scenarios.reading.units import Conversion, conversion, is_rate, is_unit, looks_like_unit
+from seqeq.scenarios.reading.headers.words import (
+    ALTERNATIVES,
+    meaning,
+    names_no_place,
+    near_miss,
+    split_unit,
+    trailing_units,
+    words_of,
+)
+from seqeq.scenarios.reading.units import Conversion, conversion, is_rate, looks_like_unit
 from seqeq.scenarios.schema import Column, Table
-from seqeq.scenarios.text import fold, later_format, listed, nearest, quoted
+from seqeq.scenarios.text import fold, later_format, listed, quoted
 
-# Headers that are not taken for a bus, node or farm, unless another table has one of that name.
-_NOT_A_PLACE = re.compile(
-    r"notes?|comments?|remarks?|id|index|unnamed:\d+|date|day|hour|time|datetime|timestamp|year|month|week|weekday|"
-    r"quarter|minute|season|dayof(week|year)|hourof(day|year)|timezone|holiday|price|temp(erature)?|units?"
-)
-# Other tools' words for a column. The first are read as it; the second could mean something else.
-_OTHER_WORDS = {
-    "name": ("plant plantname unitname generator station", ""),
-    "capacity": ("pnom pmax snom ratea rating installedcapacity netcapacity maxoutput", "limit maxflow size ntc power"),
-    "cost": ("marginalcost variablecost srmc", "price mc vom offer bid costs kosten preis"),
-    "min_output": ("pmin minimumoutput", "minimum min mingen minload minstable pminpu mustrun"),
-    "heat_rate": ("", "hr fuelrate fueluse"),
-    "emission_rate": ("", "emissions co2 emissionfactor co2emissions"),
-    "start_cost": ("startupcost", ""),
-    "ramp_up": ("", "ramp ramprate ramplimitup"),
-    "initial_level": ("", "stateofchargeinitial initialsoc soc"),
-    "charge_efficiency": ("efficiencystore", "efficiency roundtripefficiency"),
-    "discharge_efficiency": ("efficiencydispatch", ""),
-    "reactance": ("x", ""),
-    "from_bus": ("bus0 fbus", ""),
-    "to_bus": ("bus1 tbus", ""),
-    "quantity": ("", "volume amount capacity mw qty"),
-}
-_ALTERNATIVES = re.compile(
-    r"residual|forecast|prognose|prévision|actual|realis|pumpspeicher|pumped|day.?ahead|net load"
-)
+_NO_RATE = {
+    "%",
+    "pu",
+    "pct",
+    "percent",
+    "toe",
+    "ktoe",
+    "kg",
+    "lhv",
+    "ncv",
+}  # of a header that is not in the case's unit
 HOW_TO_IGNORE = "To have a column ignored, put # before its header."
 
 
@@ -56,57 +50,6 @@ class Field(NamedTuple):
     conversion: Conversion
 
 
-def split_unit(header: str) -> tuple[str, str]:
-    """'Capacity (unit)' as 'Capacity' and 'unit'. A unit in brackets may also stand before other words."""
-    header = header[:300]
-    for found in re.finditer(r"[(\[]([^()\[\]]{1,30})[)\]]", header):
-        if found.start() and looks_like_unit(found[1].strip()):
-            return f"{header[: found.start()].strip()} {header[found.end() :].strip()}".strip(), found[1].strip()
-    last = re.fullmatch(r"(.+?)[(\[](.{0,30})[)\]]", header, re.DOTALL)
-    return (last[1].strip(), last[2].strip()) if last else (header, "")
-
-
-def _trailing_units(header: str) -> list[tuple[str, str]]:
-    """The ways to read 'capacity_gw' or 'Capacity in GW' as a name and a unit."""
-    gaps = re.finditer(r"[\s_,;:]+(?:in[\s_]+)?|(?=/)", header[:100])
-    return [(header[: gap.start()], unit) for gap in gaps if gap.start() and is_unit(unit := header[gap.end() :])]
-
-
-def meaning(header: str, table: Table) -> tuple[Column, str, bool] | None:
-    """The column that a header names, its unit, and whether it is written as the schema has it."""
-    declared = {fold(column.name): column for column in table.columns}
-    plain = split_unit(header)
-    if fold(plain[0]) in declared:
-        return declared[fold(plain[0])], plain[1], True
-    for name, unit in () if table.series else (plain, *_trailing_units(header)):
-        for key, column in declared.items():
-            if fold(name) in (key, *_OTHER_WORDS.get(column.name, ("",))[0].split()) and (
-                not unit or column.kind == "number"
-            ):
-                return column, unit, False
-    return None
-
-
-def _near_miss(header: str, absent: list[Column], table: Table) -> str | None:
-    """The absent column that this one may have been meant for."""
-    name = min((split_unit(header)[0], *(own for own, _ in _trailing_units(header))), key=len)
-    if meant := nearest(name, (column.name for column in absent)):
-        return meant
-    if table.series:
-        return None
-    words = set(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name).casefold()))
-    for column in (column for column in absent if column.kind == "number"):
-        same, doubtful = (set(own.split()) for own in _OTHER_WORDS.get(column.name, ("", "")))
-        if (
-            set(column.name.split("_")) <= {word.removesuffix("s") for word in words} | words
-            or fold(name) in same | doubtful
-        ):
-            return column.name
-        if column.name == "cost" and words & doubtful:
-            return column.name
-    return nearest(name, (column.name for column in table.columns), 0.9)
-
-
 @dataclass
 class Header:
     """Reads one table's. `carriers` are those of its rows, where they may differ."""
@@ -120,8 +63,8 @@ class Header:
     faults: Faults
     _folded: dict[str, list[str]] = field(default_factory=dict)
 
-    def fields(self, cells: list[Any]) -> list[Field] | None:
-        """The columns to read, or None if one that is needed is missing."""
+    def fields(self, cells: list[Any], aside: Collection[int]) -> list[Field] | None:
+        """The columns to read, or None if one that is needed is missing. Those set `aside` are ignored."""
         table, faults, source = self.table, self.faults, self.source
         texts = {i: as_text(cell) for i, cell in enumerate(cells) if cell != ""}
         for name in self.known:
@@ -134,18 +77,18 @@ class Header:
             if position in own:
                 column, unit = own[position]
                 name = column.name
-            elif text not in self.known and re.match(r"#(?!\s*\d+$)", text):
+            elif position in aside or (text not in self.known and re.match(r"#(?!\s*\d+$)", text)):
                 ignored.append(quoted(text))
                 continue
             elif fold(split_unit(text)[0]) in map(fold, table.later) and not table.series:
                 later.append(quoted(text))
                 continue
-            elif text not in self.known and (meant := _near_miss(text, absent, table)):
+            elif text not in self.known and (meant := near_miss(text, absent, table)):
                 faults.add(source, f"no such column. Did you mean {quoted(meant)}? {HOW_TO_IGNORE}", self.row, text)
                 misspelt.add(meant)
                 continue
-            elif table.series and (text in self.known or not _NOT_A_PLACE.fullmatch(fold(split_unit(text)[0]))):
-                column, (name, unit) = table.series, self._series_name(text)
+            elif table.series and (text in self.known or not names_no_place(text)):
+                column, (name, unit) = table.series, self._series_name(text, len(texts) - len(own) - len(aside) == 1)
             else:
                 ignored.append(quoted(text))
                 continue
@@ -184,10 +127,10 @@ class Header:
                     self.faults.note(self.source, f"read the column {quoted(texts[i])} as {meant[0].name}.")
         return own
 
-    def _series_name(self, text: str) -> tuple[str, str]:
+    def _series_name(self, text: str, alone: bool) -> tuple[str, str]:
         """The user's name that heads a column, spelt as in the other tables, and the unit beside it."""
         name, unit = split_unit(text)
-        trailing = [(own, rate) for own, rate in _trailing_units(text) if looks_like_unit(rate)]
+        trailing = [(own, rate) for own, rate in trailing_units(text) if looks_like_unit(rate)]
         for candidate, its_unit in ((text, ""), (name, unit), *trailing):
             if candidate in self.known:
                 return candidate, its_unit
@@ -201,6 +144,27 @@ class Header:
         for own, rate in (pair for pair in trailing if is_rate(pair[1])):
             if self._by_carrier(text, rate, column, self.carriers):
                 return own, rate
+        return self._unit_within(text, alone, column)
+
+    def _unit_within(self, text: str, alone: bool, column: Column) -> tuple[str, str]:
+        """A unit anywhere else in the header. One word is a unit only `alone`, as KW is also Kuwait."""
+        words = words_of(text)
+        if len(words) == 1 and not alone:
+            return text, ""
+        if looks_like_unit(text) and self._by_carrier(text, text, column, self.carriers):
+            return "demand", text
+        rates = [word for word in words if is_rate(word) and self._by_carrier(text, word, column, self.carriers)]
+        scaled = re.search(r"\b(\d+|mio|mill\w*|thousands?|tsd) ([kmg]wh?|[km]?cf)\b", " ".join(words))
+        per = "/" in text or {"per", "d", "day", "a", "year", "s"} & set(words)
+        if _NO_RATE & set(words) or scaled or (rates and per) or rates[1:]:
+            problem = (
+                f"its unit is not clear. Give the figures in {column.unit}, or end the header in one such as (GW)."
+            )
+            self.faults.add(self.source, problem, self.row, text)
+        elif rates and (found := re.search(rf"(?i)(?s:.*)({re.escape(rates[0])})", text)):
+            return " ".join(
+                re.findall(r"[^\W_]+", f"{text[: found.start(1)]} {text[found.end() :]}")
+            ) or "demand", found[1]
         return text, ""
 
     def _conversion(self, text: str, name: str, unit: str, column: Column) -> Conversion:
@@ -211,6 +175,8 @@ class Header:
             remark = f"{quoted(text)} says psig, but pressure is taken as absolute (psia) and nothing was converted."
             self.faults.note(self.source, remark + " Add 14.7 to gauge pressures." * (column.unit == PRESSURE))
             unit = unit.lower().replace("psig", PRESSURE)
+        if self.table.name == "lines" and fold(unit) == "mva":  # the flow is DC
+            return Conversion()
         known = self.known.get(name, Known()) if series else Known()
         share = conversion(unit, "pu", False)
         if column.kind == "period":
@@ -258,7 +224,7 @@ class Header:
     def _has_alternatives(self, fields: list[Field], texts: dict[int, str]) -> bool:
         """A download may have a forecast or a residual load beside the load, and their sum is no demand."""
         free = [own for own in fields if own.column is self.table.series and own.name not in self.known]
-        kinds = {frozenset(_ALTERNATIVES.findall(own.name.casefold())) for own in free}
+        kinds = {frozenset(ALTERNATIVES.findall(own.name.casefold())) for own in free}
         if found := len(kinds) > 1 and self.table.name.endswith("demand"):
             names = listed((quoted(texts[own.position]) for own in free), 10)
             problem = f"which of these {len(free)} series is the demand? They would be added up: {names}."

@@ -1,0 +1,1 @@
+"""What a header says: which column it is, and in which unit."""
