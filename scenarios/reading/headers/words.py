@@ -10,7 +10,7 @@ _NOT_A_PLACE = re.compile(
     r"notes?|comments?|remarks?|id|index|unnamed:\d+|date|day|hour|time|datetime|timestamp|year|month|week|weekday|"
     r"quarter|minute|season|dow|dayof(week|year)|weekofyear|(is)?weekend|isholiday|rrp|lmp|hourof(day|year)|timezone|holiday|price|temp|units?"
 )
-_NO_DEMAND = {"temperature", "humidity", "mvar", "kvar", "eur", "usd", "gbp"}
+_NO_DEMAND = re.compile(r"\b(temperature|humidity|[mk]var|(eur|usd|gbp) (per )?[km]wh|price (eur|usd|gbp))\b")
 # Other tools' words for a column. The first are read as it. The second could mean something else; so could the third,
 # which count also among other words.
 _OTHER_WORDS = {
@@ -54,7 +54,7 @@ def words_of(header: str) -> list[str]:
 def names_no_place(header: str) -> bool:
     """Such a header is not taken for a bus, node or farm, unless another table has one of that name."""
     name = split_unit(header)[0]
-    return bool(_NOT_A_PLACE.fullmatch(fold(name)) or _NO_DEMAND & set(words_of(name)))
+    return bool(_NOT_A_PLACE.fullmatch(fold(name)) or _NO_DEMAND.search(" ".join(words_of(name))))
 
 
 def split_unit(header: str) -> tuple[str, str]:

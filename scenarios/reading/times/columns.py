@@ -31,6 +31,8 @@ _LOCAL = {
 }  # fmt: skip
 _ROWS_A_DAY = {count + change * count // 24: 24 / count for count in (48, 96, 288) for change in (-1, 0, 1)}
 _SPAN = re.compile(r" [-–] |(?<=^\d\d:\d\d)[-–]")
+_FIGURE = re.compile(r"[0-9]{1,13}([.,][0-9]+)?")
+_DAY_ZERO = datetime(1899, 12, 30)  # of a spreadsheet
 _SAMPLE = 2000
 
 
@@ -99,15 +101,17 @@ def _respelling(head: str, sample: str) -> Callable[[str], str] | None:
     if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", sample) and re.search(r"dat|day", fold(head)):
         return lambda text: f"{text[:4]}-{text[4:6]}-{text[6:]}"
     if re.fullmatch(r"1\d{9}(000)?", sample) and re.search(r"time|unix|epoch|^ts$", fold(head)):
-        return lambda text: datetime.fromtimestamp(int(text[:10]), UTC).isoformat()
+        return lambda text: datetime.fromtimestamp(int(re.split("[.,]", text)[0][:10]), UTC).isoformat()
+    if re.fullmatch(r"[345]\d{4}([.,]\d+)?", sample) and re.search(r"dat[eu]|time", fold(head)):
+        return lambda text: str(_DAY_ZERO + timedelta(minutes=round(1440 * float(text.replace(",", ".")) % 1e9)))
     return None
 
 
 def spelt_out(field: Field) -> Field:
-    """With 20300131 and Unix times as dates, and with a date that stands only in each day's first row in all."""
+    """With 20300131, Unix times and a spreadsheet's day numbers as dates; and a date in every row of its day."""
     if respelling := _respelling(field.head, field.sample):
         texts = map(as_text, field.cells)
-        field = field._replace(cells=[respelling(text) if text.isdecimal() else text for text in texts])
+        field = field._replace(cells=[respelling(text) if _FIGURE.fullmatch(text) else text for text in texts])
     if "" in field.cells and fold(field.head) != "period" and DATE.match(field.sample) and _all_days(field.cells):
         return field._replace(cells=[*itertools.accumulate(field.cells, lambda last, cell: cell or last)])
     return field
