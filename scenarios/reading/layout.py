@@ -50,7 +50,8 @@ def _looks_like_data(cells: list[Any], heads: list[Any]) -> bool:
 
 def _is_units(cells: list[Any]) -> bool:
     units = [str(cell).strip("()[]-") for cell in cells]
-    return any(map(looks_like_unit, units)) and all(looks_like_unit(own) or _NO_UNIT.fullmatch(own) for own in units)
+    telling = any(map(looks_like_unit, units)) or not any(units)
+    return telling and all(looks_like_unit(own) or _NO_UNIT.fullmatch(own) for own in units)
 
 
 def _uncommented(cells: list[Any]) -> list[Any]:

@@ -94,7 +94,8 @@ def may_be_time(head: str, sample: Any) -> bool:
     if DATE.match(text) or CLOCK.fullmatch(text) or _respelling(head, text):
         return True
     words = (_COUNT_WORD.pattern, *_PARTS.values(), r"|index|unnamed:0")
-    return bool(re.fullmatch(r"[a-zA-Z]{0,2}\d+(\.0)?", text)) and any(re.fullmatch(word, fold(head)) for word in words)
+    counts = re.fullmatch(r"[a-zA-Z]{0,2}\d+(\.0)?", text)
+    return bool(counts) and any(re.fullmatch(word, fold(head) or head) for word in words)
 
 
 def _respelling(head: str, sample: str) -> Callable[[str], str] | None:

@@ -158,6 +158,7 @@ def test_plants_that_only_happen_to_add_up_pass_without_a_word(load):
         lines("time,bus,unit,value", times("%F %R") * 2, "111222", ["kW"] * 6, [5e4, 8e4, 9e4, 2e4, 3e4, 0]),
         lines("time,town", [45306, 45306.04167, 45306.08333], LOADS),
         lines("period,EUR,KW", "123", [40] * 3, [30, 70, 50]),
+        lines("time,A,-\n,-,-", times("%F %R"), [40] * 3, [30, 70, 50]),
         lines("time,GW", times("%F %R"), [0.07, 0.11, 0.09]),
         lines("HourUTC,MunicipalityNo,ConsumptionkWh", times("%F %R"), [101] * 3, [7e4, 11e4, 9e4]),
         lines("period,Load (1000 MW),price_eur_mwh", "123", [0.07, 0.11, 0.09], "456"),
@@ -409,6 +410,44 @@ def test_a_result_opens_with_the_case_that_was_run_even_if_that_was_misread(load
     opened = seqeq.load_result(tmp_path / "result").case
     assert (len(opened.generators), opened.load.tolist()) == (3, [71])
     assert json.loads(cli("audit", tmp_path / "result", "--json").stdout)["holds"]
+
+
+HEADS = [
+    "A",
+    "HR",
+    "SP",
+    "T",
+    "min",
+    "id",
+    "No.",
+    "Total",
+    "-",
+    "KW",
+    "price",
+    "Name",
+    "unit",
+    "load_mw",
+    "x (GW)",
+    "#7",
+]
+
+
+@given(
+    st.lists(st.sampled_from(HEADS), min_size=1, max_size=4, unique=True),
+    st.sampled_from(["period", "time", "Hour Ending"]),
+    st.randoms(use_true_random=False),
+)
+def test_no_column_of_figures_is_left_out_or_changed_in_silence(heads, when, random):
+    columns = {head: random.sample(range(61, 999), 4) for head in heads}
+    demand = {when: times("%F %R", count=4), **columns}
+    try:
+        case = seqeq.make_case(
+            name="t", power_shedding_cost=1, generators=[{"name": "G", "capacity": 1}], power_demand=demand
+        )
+    except InputError:
+        return
+    if not [note for note in case.notes if "demand is the sum of" not in note]:
+        assert case.load.tolist() == [sum(row) for row in zip(*columns.values(), strict=True)]
 
 
 @given(
