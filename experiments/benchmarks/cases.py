@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from seqeq.market.importing import import_case
-from seqeq.scenarios.case import Case
+from seqeq.scenarios.case import Case, make_case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.loading import load_case
 from seqeq.scenarios.schema import TABLES
@@ -45,6 +45,21 @@ class Cases:
             raise InputError("it needs --reference for the German grid, and PyPSA from the extra `import`")
         file = self.reference / "formats/pypsa/scigrid-de.nc"
         return import_case(file), file
+
+
+def windy_year() -> Case:
+    """As a workbook it is nearly as large as one may be."""
+    hours, farms, scenarios = np.arange(1, 8761), [f"W{number}" for number in range(19)], range(14)
+    rows = pd.MultiIndex.from_product([[f"s{number}" for number in scenarios], hours], names=["scenario", "period"])
+    wind = pd.DataFrame(np.random.default_rng(0).uniform(0, 100, (len(rows), len(farms))).round(1), rows, farms)
+    return make_case(
+        name="windy year",
+        power_shedding_cost=1000,
+        generators=[{"name": "G", "capacity": 2000, "cost": 30}],
+        power_demand={"period": hours, "town": 1500},
+        wind_farms={"name": farms, "capacity": 100},
+        wind=wind.reset_index(),
+    )
 
 
 def pglib_day(name: str) -> Case:

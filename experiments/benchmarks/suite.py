@@ -3,6 +3,7 @@
 import math
 import statistics
 import tempfile
+import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
 from importlib import import_module
@@ -14,7 +15,7 @@ import numpy as np
 
 from seqeq.experiments import paper
 from seqeq.experiments.benchmarks import baselines
-from seqeq.experiments.benchmarks.cases import Cases, longer, pglib_day, split
+from seqeq.experiments.benchmarks.cases import Cases, longer, pglib_day, split, windy_year
 from seqeq.experiments.benchmarks.measuring import Row, command, process, timed
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.lab import Controls, experiment
@@ -75,6 +76,18 @@ def commands(cases: Cases) -> Iterator[Row]:
     for name in ("five-unit-344", "five-unit-day", "rts24-25"):
         yield command(f"run {name}", cases(name))
     yield command("compare five-unit-day", cases("five-unit-day"), "compare")
+
+
+def files(cases: Cases) -> Iterator[Row]:
+    with tempfile.TemporaryDirectory() as folder:
+        windy_year().save(book := Path(folder, "year.xlsx"))
+        with zipfile.ZipFile(book) as archive:
+            size = sum(part.file_size for part in archive.infolist()) / 1e6
+        drawing = "wind", "rts24-gas12", "--scenarios", "5000", "--keep", "1000", "--out", str(Path(folder, "wind"))
+        works = {f"check a workbook of {size:.0f} MB": ("check", str(book)), "keep 1,000 of 5,000 scenarios": drawing}
+        for work, arguments in works.items():
+            seconds, megabytes, status, _ = process(*arguments)
+            yield Row(work, seconds, status == 0, megabytes)
 
 
 def designs(cases: Cases) -> Iterator[Row]:
@@ -189,4 +202,5 @@ BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
     "grids": grids,
     "long": long_runs,
     "commitment": commitment,
+    "files": files,
 }
