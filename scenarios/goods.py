@@ -8,8 +8,6 @@ PRESSURE, PRESSURE_UNIT_PA = "psia", 6894.757293168
 CARBON, TONNE = "carbon", "t"  # the right to emit, and its unit
 RESERVES = {"up": "reserve_up", "down": "reserve_down"}  # the goods, by the way that a plant stands ready to move
 GAS_UNIT_M3 = 28.316846592  # at normal conditions; importers convert to this and to the pressure unit
-
-
 GAS_UNIT_MMBTU = 1.037  # a typical heat content
 
 

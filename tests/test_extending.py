@@ -154,4 +154,5 @@ def test_gas_may_be_counted_as_energy_in_a_case_that_is_scaled(copy):
     for old, new in (('"kcf/h", "kcf"', '"MW", "MWh"'), ('"$"', '"€"')):
         copy.edit("scenarios/goods.py", old, new)
     (output,) = copy.run("run dear --json")
-    assert (total(output), json.loads(output)["notes"]) == (pytest.approx(8_932_800), [])
+    (doubt,) = json.loads(output)["notes"]  # the figures are still those for kcf
+    assert (total(output), "a heat_rate of 12 MWh/MWh" in doubt) == (pytest.approx(8_932_800), True)
