@@ -147,9 +147,8 @@ def _settle(result: Result, unseen: Case, shared: Options) -> pd.DataFrame:
     columns = {"design": result.design, "scenario": scenario, "probability": probability}
     planned = result.stores[result.stores["stage"] == "day_ahead"]  # balancing's costs replace the running costs
     rates = planned["name"].map({store.name: store.cost for store in unseen.rows("storage")})
-    lasting = result.expected_cost.day_ahead - unseen.period_hours * float(
-        rates.to_numpy(float) @ planned["discharge"].to_numpy(float)
-    )
+    running = unseen.period_hours * float(rates.to_numpy(float) @ planned["discharge"].to_numpy(float))
+    lasting = result.expected_cost.day_ahead - running
     return pd.DataFrame(columns | {"total": lasting + balancing})
 
 
