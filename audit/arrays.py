@@ -173,6 +173,9 @@ class Reported:
             flow["low"] = np.minimum(self.series("min_outputs", links["name"], column(links, "min_flow")), flow["high"])
             flow["cost"] = self.series("offer_prices", links["name"], column(links, "cost"))[0]
             add("link", links["name"], near, sign=-1, yields=column(links, "efficiency", 1), far_place=far, **flow)
+        if len(bidders := tables["virtual_bidders"]):
+            most = (np.arange(len(self.markets)) == 0)[:, None, None] * column(bidders, "capacity")
+            add("bidder", bidders["name"], placed(bidders), low=-most, high=most)
         for carrier in CARRIERS:
             price = getattr(self.case, f"{carrier}_shedding_cost")
             if places := list(self.case.series(f"{carrier}_demand")):

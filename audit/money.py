@@ -60,6 +60,8 @@ def offers(run: Reported, income: Array, reserve: Reserve) -> None:
     reachable = (np.clip(corner, low[0], high[0]) for corner in corners)
     first = np.max([profit(own) + run.on * reserve.most_gain(own) for own in reachable], axis=0)
     first = first - profit(sold[0]) - reserve.gain
+    spread = income[0] - np.tensordot(run.weights, income[1:], 1)  # what a virtual bidder earns on a unit
+    first = np.where(run.kind == "bidder", high[0] * abs(spread) - sold[0] * spread, first)
     regret = run.hours * np.concatenate([first[None], best_gain(sold[0]) - gain(sold[1:], sold[0])])
     if run.hull:
         regret[0] = 0

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from seqeq.experiments.comparison import STORED, Comparison, write_designs
+from seqeq.experiments.comparison import STORED, Comparison, without_bidders, write_designs
 from seqeq.experiments.resuming import inputs, resumable, schedule_of
 from seqeq.market.clearing.incumbent import Incumbent
 from seqeq.market.designs import COMPARED, DESIGNS, all_designs
 from seqeq.market.offered import checked, options_for
-from seqeq.market.options import BASELINE
+from seqeq.market.options import BASELINE, VIRTUAL
 from seqeq.market.results.auditing import audited
 from seqeq.market.results.result import Result, load_result
 from seqeq.market.results.status import INTERRUPTED
@@ -31,7 +31,8 @@ def compare(
     """Run each design with those of `seqeq.run`'s options that apply to it. `designs` may be "all".
 
     A design that the case or the options do not allow is left out, with the reason. With `out`, each design is
-    stored as it ends, and one that is there already is not run again.
+    stored as it ends, and one that is there already is not run again. A case's virtual bidders stay out of the
+    designs, and have a run of their own beside Seq.
     """
     case = as_case(case)
     if misplaced := options.keys() & {"design", "signal"}:
@@ -42,24 +43,29 @@ def compare(
     folder, asked = None if out is None else Path(out), {design: options_for(design, options) for design in designs}
     checked(**options_for(BASELINE, options))  # a misspelt value is an error, not a design left out
     STORED.check(out)
-    stored, refusals = _stored(folder, case) if folder else {}, dict[str, InputError | InfeasibleError]()
-    results = {d: replace(stored[d], case=case) for d in stored.keys() & asked if _sound(stored[d], case, asked[d])}
+    bidding = len(case.tables["virtual_bidders"]) > 0
+    cases = dict.fromkeys(DESIGNS, without_bidders(case)) | ({VIRTUAL: case} if bidding else {})
+    if bidding and BASELINE in asked:
+        asked[VIRTUAL] = asked[BASELINE]
+    stored, refusals = _stored(folder, cases) if folder else {}, dict[str, InputError | InfeasibleError]()
+    sound = (design for design in stored.keys() & asked if _sound(stored[design], cases[design], asked[design]))
+    results = {design: replace(stored[design], case=cases[design]) for design in sound}
 
     def so_far() -> Comparison:
         reasons = {design: str(refusals.get(design, _NOT_YET)) for design in asked if design not in results}
         return Comparison(case, {design: results[design] for design in asked if design in results}, reasons)
 
     in_order = {design.name: design for design in all_designs() if design.name in asked}
-    for design, own in in_order.items():
+    for design in sorted(asked, key=[*in_order, VIRTUAL].index):
         # It can reach every schedule of those that it contains, and so starts from their best.
-        contained = [name for name, other in in_order.items() if own.contains(other)]
+        contained = [name for name, other in in_order.items() if design != VIRTUAL and in_order[design].contains(other)]
         within = [results[name] for name in (design, *contained) if name in results]
         within = [result for result in within if result.status != "not_converged"]
         best = min(within, key=lambda result: result.expected_cost.total, default=None)
         if best and design in results and _stands(results[design], best, options.get("time_limit")):
             continue
         try:
-            results[design] = _run(case, asked[design], folder, best, results.get(design))
+            results[design] = _run(cases[design], asked[design], folder, best, results.get(design))
         except (InputError, InfeasibleError) as error:
             refusals[design] = error
             results.pop(design, None)
@@ -98,13 +104,13 @@ def _stands(stored: Result, best: Result, time_limit: float | None) -> bool:
     return unordered or total <= best.expected_cost.total + 1e-6 * abs(total)
 
 
-def _stored(folder: Path, case: Case) -> dict[str, Result]:
+def _stored(folder: Path, cases: dict[str, Case]) -> dict[str, Result]:
     """The results there that are of this case. They stay, even if their designs are not asked for this time."""
-    found, own = {}, case.fingerprint
-    for design in DESIGNS:
+    found = {}
+    for design in cases:
         with contextlib.suppress(InputError):
             found[design] = load_result(folder / design)
-    return {design: result for design, result in found.items() if result.case.fingerprint == own}
+    return {design: result for design, result in found.items() if result.case.fingerprint == cases[design].fingerprint}
 
 
 def _sound(stored: Result, case: Case, options: dict[str, Any]) -> bool:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from seqeq.market.designs import DESIGNS
-from seqeq.market.options import BASELINE, IDEAL
+from seqeq.market.options import BASELINE, IDEAL, VIRTUAL
 from seqeq.market.results import result as runs
 from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.result import Result, load_result
@@ -19,6 +19,7 @@ from seqeq.scenarios.files import UNFINISHED
 from seqeq.scenarios.storing import Stored, read_csv
 
 STORED = Stored("comparison", "comparison.json", "seqeq compare --out", "Compare again to replace it.")
+RUNS = (*DESIGNS, VIRTUAL)  # the names of its rows and folders
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,9 +58,14 @@ class Comparison(Plottable):
         write_designs(self, folder, self.results)
 
 
+def without_bidders(case: Case) -> Case:
+    bidders = case.tables["virtual_bidders"]
+    return replace(case, tables={**case.tables, "virtual_bidders": bidders[:0]}) if len(bidders) else case
+
+
 def write_designs(comparison: Comparison, folder: str | Path, new: Collection[str], kept: Collection[str] = ()) -> None:
     """The folder has the other designs already, and keeps them and `kept`."""
-    parts, stale = {design: comparison.results[design] for design in new}, set(DESIGNS) - {*comparison.results, *kept}
+    parts, stale = {design: comparison.results[design] for design in new}, set(RUNS) - {*comparison.results, *kept}
     stale |= {UNFINISHED} if new else set()
     STORED.save(folder, comparison.summary, {"comparison": comparison.table}, parts, stale)
 
@@ -88,9 +94,9 @@ def misstated(comparison: Comparison, folder: Path) -> list[str]:
 def load_comparison(folder: str | Path) -> Comparison:
     """Read back a folder written by `seqeq compare --out` or `Comparison.save`."""
     with STORED.reading(folder) as summary:
-        left_out, (first, *others) = dict(summary["left_out"]), (d for d in summary["designs"] if d in DESIGNS)
+        left_out, (first, *others) = dict(summary["left_out"]), (d for d in summary["designs"] if d in RUNS)
     results = {design: load_result(Path(folder, design)) for design in (first, *others)}
-    return Comparison(results[first].case, results, left_out)
+    return Comparison(results.get(VIRTUAL, results[first]).case, results, left_out)
 
 
 def stored_runs(folder: str | Path) -> Result | Comparison | None:

@@ -13,7 +13,7 @@ from scipy import special
 from seqeq.agents.kinds.rights import RightsSeller
 from seqeq.agents.operator import Operator
 from seqeq.experiments.compare import compare
-from seqeq.experiments.comparison import Comparison, shared_notes
+from seqeq.experiments.comparison import Comparison, shared_notes, without_bidders
 from seqeq.experiments.resuming import schedule_of
 from seqeq.experiments.sweeps.sweep import design_list
 from seqeq.market.central.sequence import clear_balancing
@@ -81,7 +81,7 @@ def evaluate(
         chosen = design_list(designs or (BASELINE, IDEAL))
         subject = compare(case, chosen, workers=workers, progress=progress, **options)
     results = {subject.design: subject} if isinstance(subject, Result) else subject.results
-    costs = {design: _settle(result, unseen, shared) for design, result in results.items()}
+    costs = {design: _settle(design, result, unseen, shared) for design, result in results.items()}
     rows, notes = [], shared_notes(results)
     if isinstance(subject, Comparison):
         notes += [f"{design} is left out: {reason}" for design, reason in subject.left_out.items()]
@@ -130,9 +130,10 @@ def _market(result: Result) -> dict[str, Any]:
     return {name: result.details["options"][name] for name in ("day_ahead", "gas_physics")}
 
 
-def _settle(result: Result, unseen: Case, shared: Options) -> pd.DataFrame:
+def _settle(design: str, result: Result, unseen: Case, shared: Options) -> pd.DataFrame:
     """Total cost by scenario; missing where the schedule cannot be delivered."""
-    shared.say(f"settling {result.design} on {len(unseen.probabilities)} scenarios")
+    shared.say(f"settling {design} on {len(unseen.probabilities)} scenarios")
+    unseen = unseen if len(result.case.tables["virtual_bidders"]) else without_bidders(unseen)
     setup = Setup(unseen, Options(engine="central", workers=shared.workers, **_market(result)))
     setup = setup.switched({name: on.to_numpy(float) for name, on in result.commitment.groupby("name")["on"]})
     sold = schedule_of(result)
@@ -144,7 +145,7 @@ def _settle(result: Result, unseen: Case, shared: Options) -> pd.DataFrame:
     outcomes = clear_balancing(setup, schedule, ranges=False)
     balancing = setup.scale.money * np.array([o.cost if o.clears else np.nan for o in outcomes])
     scenario, probability = zip(*unseen.probabilities.items(), strict=True)
-    columns = {"design": result.design, "scenario": scenario, "probability": probability}
+    columns = {"design": design, "scenario": scenario, "probability": probability}
     planned = result.stores[result.stores["stage"] == "day_ahead"]  # balancing's costs replace the running costs
     rates = planned["name"].map({store.name: store.cost for store in unseen.rows("storage")})
     running = unseen.period_hours * float(rates.to_numpy(float) @ planned["discharge"].to_numpy(float))

@@ -30,6 +30,8 @@ def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **optio
         raise InputError(f"--write-model is not offered with --gas-physics {chosen.gas_physics}; use linear")
     check_writable(path)
     require_one_window(case := as_case(case), "--write-model")
+    if len(case.tables["virtual_bidders"]):
+        raise InputError("--write-model is not offered with virtual bidders, whose equilibrium is no model's optimum")
     asked = design_named(design)
     if Feature.ONE_MODEL in asked.offers and chosen.signal is None:
         setup = Setup(case, chosen, asked.stochastic, asked.bilevel, scaled=False)

@@ -41,6 +41,7 @@ def require_offered(options: Options, tables: Mapping[str, Any] | None = None) -
         Feature.ONE_MODEL: options.monolithic,
         Feature.REVERSIBLE_PIPES: tables and tables["pipes"]["reversible"].eq(True).any(),
         Feature.COMMITMENT: "committable" in plants and plants["committable"].eq(True).any(),
+        Feature.VIRTUAL: tables and len(tables["virtual_bidders"]),
     }
     for feature in Feature:
         if used[feature] and feature not in design_named(options.design).offers:

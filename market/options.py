@@ -11,6 +11,7 @@ from typing import Any
 from seqeq.scenarios.errors import InputError
 
 BASELINE, IDEAL = "seq", "stoch"  # the designs that others are measured against
+VIRTUAL = f"{BASELINE}+virtual"  # in a comparison, the only run that a case's virtual bidders take part in
 CHOICES = {
     "engine": ("agents", "central"),
     "budget": ("neutral", "free"),
@@ -34,6 +35,9 @@ class Feature(Enum):
     ONE_MODEL = "--route monolithic is not offered with {design}, which has no one big model to solve"
     REVERSIBLE_PIPES = "reversible pipes are not offered with {design}; use --design {others}"
     COMMITMENT = "committable plants are not offered with {design}, which posts a signal; use --design {others}"
+    VIRTUAL = (
+        "virtual bidders are not offered with {design}; use --design {others}, or set both side by side in compare"
+    )
 
 
 def flag(option: str) -> str:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from seqeq.agents.kinds.virtual_bidder import bidders_among
 from seqeq.market.central.sequence import clear_balancing, clear_day_ahead, clear_stages
 from seqeq.market.clearing import Dispatch, Outcome, Schedule
 from seqeq.market.clearing.regret import RegretCheck
@@ -27,6 +28,12 @@ from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, noting
 from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.solver import Deadline
+
+_ELSEWHERE = 1e-3  # a position that differs by more is another
+_SEVERAL = (
+    "There are several equilibria. The agents and the central model found different positions for the virtual "
+    "bidders, which cost {} and {}, and each is certified."
+)
 
 
 class Check(NamedTuple):
@@ -71,22 +78,49 @@ def _checked(case: Case, options: Options) -> Result:
     result = certified(dispatch)
     checks = _both_stages(dispatch) if dispatch.setup.stochastic else _in_sequence(dispatch, posting.preferred)
     searched, leeway = _commitments(posting, dispatch) if dispatch.committed else ([], 0.0)
+    if dispatch.unheld:
+        searched, result = _equilibria(posting, dispatch, result)
     table, certificate = pd.DataFrame([*searched, *checks]), result.certificate
     table[list(Check._fields[2:])] *= dispatch.setup.scale.money
     worst = table.assign(difference=abs(table["agents_cost"] - table["central_cost"]))
     worst = worst[["difference", "agents_regret", "central_regret"]].max(axis=1)
     worst[table["stage"] == "commitment"] -= leeway * dispatch.setup.scale.money
     table["holds"] = worst <= certificate.tolerance * certificate.market_size
+    if dispatch.unheld:
+        table.loc[0, "holds"] = certificate.holds and result.details["virtual_bidding"]["central_certified"]
     return replace(result, details=result.details | {"checks": table.to_dict("records")})
+
+
+def _centrally(posting: Posting) -> Dispatch:
+    """From the start, with time of its own."""
+    setup = copy.copy(posting.setup)
+    setup.options, setup.operators = replace(setup.options, engine="central"), None
+    setup.limit, setup.deadline = Deadline(setup.options.time_limit), Deadline(setup.options.time_limit)
+    return clear(replace(posting, setup=setup))
+
+
+def _equilibria(posting: Posting, agents: Dispatch, result: Result) -> tuple[list[Check], Result]:
+    """The central model finds the virtual bidders' positions too. They may be others, if both are certified."""
+    central, money, ours = certified(theirs := _centrally(posting)), posting.setup.scale.money, result.certificate
+    moved = (
+        abs(theirs.day_ahead.schedule[b] - agents.day_ahead.schedule[b]) for b in bidders_among(theirs.setup.members)
+    )
+    several = ours.holds and central.certificate.holds and any(own.max() > _ELSEWHERE for own in moved)
+    exact = central.details["virtual_bidding"]["joint_conditions"]
+    found = {"joint_conditions": exact, "central_certified": central.certificate.holds, "several": bool(several)}
+    costs = (result.case.units.cash(own.expected_cost.total) for own in (result, central))
+    details = {"virtual_bidding": result.details["virtual_bidding"] | found}
+    details["notes"] = [*result.notes, *[_SEVERAL.format(*costs)] * several]
+    regrets = ours.max_regret / money, central.certificate.max_regret / money
+    return [Check("equilibrium", "", agents.cost, theirs.cost, *regrets)], replace(
+        result, details=result.details | details
+    )
 
 
 def _commitments(posting: Posting, agents: Dispatch) -> tuple[list[Check], float]:
     """The central model commits the plants too. Several commitments can cost the same, so only the costs are compared,
     within what the searches' gaps leave open; the other checks then hold the agents' commitment."""
-    setup = copy.copy(posting.setup)
-    setup.options, setup.operators = replace(setup.options, engine="central"), None
-    setup.limit, setup.deadline = Deadline(setup.options.time_limit), Deadline(setup.options.time_limit)
-    both = agents, clear(replace(posting, setup=setup))
+    setup, both = posting.setup, (agents, _centrally(posting))
     costs, found = [d.cost if setup.stochastic else d.day_ahead.cost for d in both], [d.committed for d in both]
     hulls = [own.hull.cost for own in found if own and own.hull]
     checks = [Check("commitment", "", *costs), *([Check("hull", "", *hulls)] if hulls else [])]

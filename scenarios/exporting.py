@@ -56,6 +56,8 @@ class _Writer:
         for bus in dict.fromkeys(self.areas.values()) or [POWER.name]:
             self.add("Bus", bus, carrier="AC", **known.get(bus, {}))
         self._own_buses: dict[str, str] = {}
+        if len(case.tables["virtual_bidders"]):
+            self.remarks.add("dropped the virtual bidders, whose positions depend on the balancing markets")
         if day_ahead == "nodal" and GAS.links(case):
             self.remarks.add("dropped the pipes, so all gas nodes are one and the cost may be too low")
 

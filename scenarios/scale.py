@@ -132,7 +132,8 @@ def tidy(values: Any, units: Any) -> Any:
 def _carriers(case: Case) -> dict[str, str]:
     """What each trader's figures are counted in."""
     found = {row.name: carrier.name for carrier in CARRIERS.values() for row in case.rows(carrier.sellers)}
-    found |= {row.name: row.carrier for table in ("storage", "flexible_demand") for row in case.rows(table)}
+    of_either = "storage", "flexible_demand", "virtual_bidders"
+    found |= {row.name: row.carrier for table in of_either for row in case.rows(table)}
     return found | {link.name: link.from_carrier for link in case.rows("links")}
 
 

@@ -119,8 +119,6 @@ _BY_SCENARIO = "scenario", "period"
 _CARRIER = Column("carrier", "name", "What it stores.", default="power", choices=tuple(CARRIERS))
 _BUS_OR_NODE = replace(_BUS, needed_if=("carrier", "power")), replace(_NODE, needed_if=("carrier", "gas"))
 PLACES = {"power": "bus", "gas": "gas_node"}  # what a carrier's place is referred to as
-# Format 2 has this name for a market that is not built. It is refused, since ignoring it would change the cost.
-UNBUILT_TABLES = ("virtual_bidders",)
 
 SETTINGS = (
     Column("format", "integer", "The version of this format.", required=True, at_least=1),
@@ -321,6 +319,14 @@ _TABLES = (
         *_BUS_OR_NODE,
         _amount("capacity", "Most that it takes.", ANY_RATE),
         Column("value", "number", "What it does not take counts as a cost, at this price.", ANY_PRICE, required=True),
+        _OWNER,
+    )),
+    Table("virtual_bidders", "Traders who own nothing, and undo in balancing what they trade day-ahead.", trades=True,
+          since=2, columns=(
+        _NAME,
+        replace(_CARRIER, meaning="What it trades."),
+        *_BUS_OR_NODE,
+        _amount("capacity", "Most that it sells or buys day-ahead.", ANY_RATE),
         _OWNER,
     )),
     Table(

@@ -211,3 +211,15 @@ def detailed_case(seed, commitment=False, cyclic=True, **limits):
         plant |= {"stop_cost": pick(0, 80), "start_ramp": pick(None, 15, 200), "stop_ramp": pick(None, 15, 200)}
         plant["initial_hours"] = pick(None, 0.5, 1) if plant["initial_output"] != 0 else pick(None, -0.25, -1)
     return seqeq.make_case(**tables)
+
+
+def with_bidders(case, seed):
+    """One to three virtual bidders, anywhere."""
+    rng, bidders = np.random.default_rng([seed, 5]), []
+    for i in range(rng.choice([1, 1, 2, 3])):
+        if len(case.gas_suppliers) and rng.random() < 0.35:
+            place = {"carrier": "gas", "node": rng.choice(case.nodes), "capacity": rng.choice([50, 400])}
+        else:
+            place = {"bus": rng.choice(case.buses), "capacity": rng.choice([5, 30, 100])}
+        bidders.append({"name": f"V{i}"} | place)
+    return case.replace(virtual_bidders=bidders)

@@ -19,6 +19,7 @@ def contents(case: "seqeq.Case") -> str:
         (sizes["storage"], "store", "stores"),
         (sizes["flexible_demand"], "flexible demand", "flexible demands"),
         (sizes["links"], "link", "links"),
+        (sizes["virtual_bidders"], "virtual bidder", "virtual bidders"),
         (len(case.buses) if sizes["lines"] else 0, "bus", "buses"),
         (len(set(case.zones.values())), "zone", "zones"),
         (sizes["lines"], "line", "lines"),

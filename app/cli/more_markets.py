@@ -1,4 +1,4 @@
-"""What the terminal shows of reserves, zones and commitment."""
+"""What the terminal shows of reserves, zones, commitment and virtual bidders."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ _ZONAL = {"congestion_rent": "Congestion rent", "redispatch": "Redispatch", "for
 
 
 def sections(result: Result) -> list[str]:
-    return [_reserves(result), _zones(result), _commitment(result)]
+    return [_reserves(result), _zones(result), _commitment(result), _virtual_bidders(result)]
 
 
 def compared(results: Sequence[Result]) -> list[Sequence[object]]:
@@ -74,3 +74,17 @@ def _commitment(result: Result) -> str:
             "Neither is in the profits."
         )
     return f"{tabulated(header, rows)}\n{wrapped(said)}"
+
+
+def _virtual_bidders(result: Result) -> str:
+    if not (bidding := result.details.get("virtual_bidding")):
+        return ""
+    units, own = result.case.units, result.schedule.query("kind == 'virtual bidder' and stage == 'day_ahead'")
+    amounts = units.hours * own["quantity"]
+    sides = [side.clip(lower=0).groupby(own["name"], sort=False).sum() for side in (amounts, -amounts)]
+    regret = result.audits.query("stage == 'both'").groupby("name")["regret"].sum()
+    rows = [(name, sold, sides[1][name], regret[name]) for name, sold in sides[0].items()]
+    table = tabulated(["Virtual bidder", "sells", "buys", f"regret {units.money}"], rows)
+    said = "Day-ahead, and undone in balancing. The regret is over both markets."
+    said += " Where a price is not unique, it is one at which they keep to this." * bidding["settled"]
+    return f"{table}\n{wrapped(said)}"

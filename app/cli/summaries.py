@@ -12,7 +12,7 @@ from seqeq.cli.contents import contents
 from seqeq.cli.text import ROWS, in_decimals, tabulated, wrapped
 from seqeq.experiments.comparison import Comparison
 from seqeq.market.designs import design_named
-from seqeq.market.options import BASELINE, IDEAL
+from seqeq.market.options import BASELINE, IDEAL, VIRTUAL
 from seqeq.market.results.result import Result
 from seqeq.market.results.status import UNCERTIFIED
 from seqeq.market.verify import Verification
@@ -23,6 +23,7 @@ from seqeq.scenarios.text import listed
 
 _COSTS = {"total": "Total", "day_ahead": "Day-ahead", "balancing": "Balancing"}
 _COSTS |= {part: f"  {part.replace('_', ' ')}" for part in ("up_regulation", "down_regulation", "shedding")}
+_AGREEMENT = ("DIFFER", "agree"), ("NOT CERTIFIED", "both certified")
 
 
 def of_run(result: Result) -> str:
@@ -52,7 +53,7 @@ def of_verification(verification: Verification) -> str:
             row.agents_cost,
             row.central_cost,
             "" if np.isnan(row.agents_regret) else f"{max(row.agents_regret, row.central_regret):.1e}",
-            "agree" if row.holds else "DIFFER",
+            _AGREEMENT[row.stage == "equilibrium"][row.holds],
         )
         for row in shown.itertuples()
     ]
@@ -69,6 +70,13 @@ def of_verification(verification: Verification) -> str:
     legend += "\nBoth engines commit the plants; then the markets are compared on the agents' commitment." * bool(
         len(result.commitment)
     )
+    if bidding := result.details.get("virtual_bidding"):
+        how = "the joint optimality conditions" if bidding["joint_conditions"] else "the agents' search, on LPs"
+        legend += "\n" + wrapped(
+            f"Both engines find an equilibrium, the central one by {how}, and that row has each one's own regret. "
+            "Then the markets are compared at the agents' virtual positions."
+        )
+        scope += ", at the agents' positions" * bidding["several"]
     verdict = f"Verified: the agents and the central model agree{scope}." if verification.holds else "NOT verified."
     return "\n\n".join(
         [_heading(result), f"{table}\n{legend}", *map(wrapped, _own_notes(result)), _certificate(result), verdict]
@@ -95,6 +103,9 @@ def of_comparison(comparison: Comparison) -> str:
     for design, reason in comparison.left_out.items():
         designs_by_note.setdefault(f"left out: {reason}", []).append(design)
     notes = [f"Gap closed: the share of what {IDEAL} saves on {BASELINE} that a design saves too."]
+    notes += [f"{VIRTUAL}: {BASELINE} with the virtual bidders, who stay out of the others."] * (
+        VIRTUAL in comparison.results
+    )
     notes += [f"{', '.join(designs)}: {note}" for note, designs in designs_by_note.items()]
     costs = tabulated([f"Expected cost, {units.money}", *table["design"]], rows)
     return "\n\n".join([_about(comparison.case), costs, "\n".join(map(wrapped, notes))])
@@ -222,7 +233,9 @@ def _remarks(result: Result, scale: Scale) -> str:
         remarks.append("Every flexible producer recovers its costs in every scenario.")
     else:
         kinds = result.profits.drop_duplicates("name").set_index("name")["kind"]
-        earned = result.expected_profits()[~kinds.isin(["consumer", "operator", "wind", "link", "flexible demand"])]
+        earned = result.expected_profits()[
+            ~kinds.isin(["consumer", "operator", "wind", "link", "flexible demand", "virtual bidder"])
+        ]
         losers = earned[earned["worst_loss"] > 0].sort_values("worst_loss", ascending=False).itertuples()
         how = "recover their costs in expectation only" if recovery["in_expectation"] else "do not all recover costs"
         losses = (

@@ -15,7 +15,7 @@ _FIRST = "Day-ahead"
 
 
 def label(result: Result) -> str:
-    return f"{result.case.name}, {style.TITLES[result.design]}"
+    return f"{result.case.name}, {style.title_of(result)}"
 
 
 def dispatch(result: Result, scenario: str | None = None, carrier: str = "power") -> Chart:
@@ -110,7 +110,8 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
     blocks = plot(offers).encode(x, y, kinds, y2="base:Q", tooltip=shown)
     upright = {"angle": 270, "align": "left", "dx": 4} if len(offers) > 8 else {"dy": -9}
     names = plot(offers[offers["capacity"] > total / 80]).mark_text(fontSize=11, limit=70, **upright)
-    cleared = plot(pd.DataFrame({"demand": [demand[period]], "price": price.mean()}))
+    virtual = -sum(sold[bidder.name] for bidder in case.rows("virtual_bidders") if bidder.carrier == "power")
+    cleared = plot(pd.DataFrame({"demand": [demand[period] + virtual], "price": price.mean()}))
     chart = alt.layer(
         blocks.mark_rect(opacity=0.3, stroke="white").encode(x2="end:Q"),
         blocks.mark_rect(stroke="white").encode(x2="used:Q"),
@@ -120,6 +121,7 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
     )
     mean = "mean " if price.nunique() > 1 else ""
     dashed = f"Dashed: demand of {demand[period]:,.0f} {units.power.rate}, "
+    dashed += f"{virtual:+,.0f} by virtual bidders, " * bool(virtual)
     dashed += f"{mean}price of {units.cash(price.mean())}/{units.power.amount}."
     when = f"in {units.period} {period}" if case.times is None else f"at {case.times[period - 1]:%Y-%m-%d %H:%M}"
     return style.styled(chart, f"Merit order {when}", f"{label(result)}. Solid: sold day-ahead. {dashed}")

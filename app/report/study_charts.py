@@ -67,8 +67,10 @@ def risk(comparison: Comparison) -> Chart:
     """The cost of each design in each scenario."""
     units = comparison.case.units
     results = sorted(comparison.results.values(), key=lambda result: -result.expected_cost.total)
-    rows = pd.concat(r.costs[["scenario", "total"]].assign(design=TITLES[r.design], series="Scenario") for r in results)
-    means = pd.DataFrame({"design": TITLES[r.design], "total": r.expected_cost.total} for r in results)
+    rows = pd.concat(
+        r.costs[["scenario", "total"]].assign(design=style.title_of(r), series="Scenario") for r in results
+    )
+    means = pd.DataFrame({"design": style.title_of(r), "total": r.expected_cost.total} for r in results)
     encoding = (
         alt.X("total:Q", title=f"Total cost ({units.money})", scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=6)),
         alt.Y("design:N", title=None, sort=list(means["design"]), axis=alt.Axis(grid=True)),

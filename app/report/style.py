@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from seqeq.market.designs import all_designs
+from seqeq.market.options import VIRTUAL
+from seqeq.market.results.result import Result
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_file
@@ -23,7 +25,8 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW, GREY = PALETTE = (
 )  # fmt: skip
 INK = "#222222"
 KINDS = {"wind": SKY, "thermal": BLUE, "gas-fired": ORANGE, "storage": GREEN, "gas supplier": PINK, "link": YELLOW}
-TITLES = {design.name: design.title for design in all_designs()}
+KINDS |= {"virtual bidder": RED}
+TITLES = {design.name: design.title for design in all_designs()} | {VIRTUAL: "Seq + virtual"}
 FORMATS = ("png", "svg", "pdf")
 WIDTH, HEIGHT = 600, 260
 
@@ -44,6 +47,10 @@ _CONFIG: dict[str, Any] = {
     "header": {"labelFontSize": 12, "labelFontWeight": "bold"},
     "range": {"category": list(PALETTE)},
 }
+
+
+def title_of(result: Result) -> str:
+    return TITLES[VIRTUAL if len(result.case.tables["virtual_bidders"]) else result.design]
 
 
 def plot(frame: pd.DataFrame) -> Chart:

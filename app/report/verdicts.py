@@ -12,7 +12,7 @@ from seqeq.market.options import BASELINE
 from seqeq.market.results.result import Cost, Result
 from seqeq.market.results.status import STALLED, UNCERTIFIED
 from seqeq.report.pages import money
-from seqeq.report.style import TITLES
+from seqeq.report.style import TITLES, title_of
 from seqeq.scenarios.goods import TONNE
 
 Subject: TypeAlias = Result | Comparison | Sweep
@@ -67,6 +67,8 @@ def _of_result(result: Result) -> Verdict:
         )
         grounds.append(f"The congestion rent is {rent}. Redispatch costs {redispatch}, and the forecast error {error}.")
         grounds.append(zonal["method"])
+    if bidding := result.details.get("virtual_bidding"):
+        grounds.append(f"Over both markets the virtual bidders could gain {money(units, bidding['regret'])} in all.")
     if UNCERTIFIED in result.notes:
         grounds = []  # the note says why there is no certificate
     if (audit := result.details.get("audit")) and audit["holds"]:  # an older result has none; a failure is a note
@@ -84,7 +86,7 @@ def _of_result(result: Result) -> Verdict:
         grounds.append(f"Flexible producers lose money in some scenarios, up to {worst}. {mean}")
     used = {"engine": result.engine, **result.details["options"], **result.details["versions"]}
     return Verdict(
-        title=f"{result.case.name} under {TITLES[result.design]}",
+        title=f"{result.case.name} under {title_of(result)}",
         good=check.holds and result.status == "optimal",
         headline=f"{_status(result)}, at an expected cost of {money(units, result.expected_cost.total)}.",
         grounds=grounds + result.notes,

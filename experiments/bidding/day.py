@@ -74,11 +74,12 @@ class Exchange:
 
     def __init__(self, case: Case, rules: MarketRules, **options: Any) -> None:
         require_one_window(case, "bidding")
-        for what, used in (("committable plants", case.committable), ("reserves", case.requirements)):
+        others = {"committable plants": case.committable, "reserves": case.requirements}
+        for what, used in (others | {"virtual bidders": len(case.tables["virtual_bidders"])}).items():
             if used:
                 raise InputError(
-                    f"bidding, the lab and the class game are not offered with {what}, as an offer there is one price "
-                    f"and one quantity of energy; take them out of {case.name}, or use seqeq run"
+                    f"bidding, the lab and the class game are not offered with {what}, as only sellers make "
+                    f"offers there, and for energy alone; take them out of {case.name}, or use seqeq run"
                 )
         self.case, self.rules, self.options = case, rules, {"engine": "central"} | options
         self.caps = rules.caps(case)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import mesa
 
+from seqeq.agents.trader import answers_its_own_way
 from seqeq.market.auction.offer_auction import OfferAuction
 from seqeq.market.auction.offer_auctioneer import OfferAuctioneer
 from seqeq.market.auction.step_auction import StepAuction
@@ -15,6 +16,7 @@ from seqeq.market.clearing.shortfall import require_balance
 from seqeq.market.clearing.stage import RoundRecord, T, recorded
 from seqeq.market.clearing.two_stage import completed, expectation_stage, split_by_scenario
 from seqeq.market.commitment.procedure import with_commitment
+from seqeq.market.virtual.search import Engine, Hold, any_bidder, with_bidders
 from seqeq.solver import in_parallel
 
 
@@ -26,8 +28,8 @@ class AgentEngine:
         self.watched, self._opened = True, 0  # whether somebody is stepping; the round in which the market opened
         # With pipes, one private auction for all scenarios would take far too many rounds.
         by_scenario = setup.stochastic and (setup.operators == "open" or len(setup.case.tables["pipes"]))
-        # The time limit is for a search, if there is one: the operator's, the commitment's, or that for Stoch.
-        self._cutoff = setup.cutoff if setup.bilevel or by_scenario or setup.case.committable else setup.limit
+        # The time limit is for a search, if there is one: the operator's, Stoch's, or one before the markets.
+        self._cutoff = setup.cutoff if setup.bilevel or by_scenario or setup.preceded else setup.limit
         if setup.operators == "open" or by_scenario:
             auctioneer = StepAuctioneer(model, setup.options.max_rounds, self._cutoff)
             self.auction = StepAuction(auctioneer, setup.limit, private=setup.operators == "private")
@@ -37,7 +39,7 @@ class AgentEngine:
             self.auction = OfferAuction(private, setup.limit, self._cutoff)
 
     def play(self, script: Callable[["AgentEngine"], Records[Dispatch]]) -> Records[Dispatch]:
-        """A design's auctions, with those that commitment or zones add."""
+        """A design's auctions, with those that commitment, virtual bidders or zones add."""
 
         def markets(setup: Setup) -> Records[Dispatch]:
             self.setup, self._opened = setup, self._model.round
@@ -48,7 +50,26 @@ class AgentEngine:
             self._opened = self._model.round
             return replace(dispatch, foreseen=(yield from _recorded(auction, auction.clear(stage))))
 
+        if any_bidder(self.setup):
+            return with_bidders(self.setup, markets, Engine(self._held_again(), self._held_again()))
         return with_commitment(self.setup, markets)
+
+    def _held_again(self) -> Hold:
+        """For a market that is held many times. A book of step bids stands from one time to the next."""
+        setup, auction = self.setup, self.auction
+        if not any(map(answers_its_own_way, setup.own)):
+            auctioneer = StepAuctioneer(self._model, setup.options.max_rounds, self._cutoff)
+            auctioneer.remove()  # the one auctioneer's second book, and no further agent
+            auction = StepAuction(auctioneer, setup.limit, private=setup.operators == "private")
+            auction.recording = not setup.case.window
+
+        def hold(stage: Stage, choice: Choice) -> Records[Outcome]:
+            self._opened = self._model.round
+            if isinstance(auction, StepAuction):
+                auction.auctioneer.rounds = 0
+            return _recorded(auction, auction.clear(stage, choice))
+
+        return hold
 
     def in_turn(self) -> Records[Dispatch]:
         """The day-ahead auction, then one for each scenario."""

@@ -18,6 +18,7 @@ from seqeq.market.auction.step_auction import StepAuction
 from seqeq.market.clearing import BOTH_STAGES, Dispatch, Records, Schedule, Setup
 from seqeq.market.clearing.dispatch import ROUND_COLUMNS
 from seqeq.market.clearing.stage import RoundRecord
+from seqeq.market.virtual.search import any_bidder
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Block
@@ -108,7 +109,7 @@ def play_out(model: AuctionModel) -> Dispatch:
     """Hold the rounds that are left."""
     engine = model._engine
     engine.watched = False
-    searching = isinstance(engine.auction, StepAuction) and engine.setup.stochastic
+    searching = (isinstance(engine.auction, StepAuction) and engine.setup.stochastic) or any_bidder(engine.setup)
     with engine.setup.searching() if searching else nullcontext():
         while model.running:
             model.step()

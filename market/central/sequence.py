@@ -7,6 +7,8 @@ from seqeq.market.central.lp import Central
 from seqeq.market.clearing import Choice, Dispatch, Outcome, Prices, Records, Schedule, Setup, Stage, finish
 from seqeq.market.clearing.shortfall import no_schedule, require_balance
 from seqeq.market.commitment.procedure import with_commitment
+from seqeq.market.virtual.joint import cheapest_positions
+from seqeq.market.virtual.search import Engine, Hold, any_bidder, require_convex, with_bidders
 from seqeq.scenarios.errors import SeqeqError
 from seqeq.solver import in_parallel
 
@@ -50,7 +52,7 @@ def clear_in_turn(setup: Setup, preferred: Schedule | None = None) -> Dispatch:
 
 
 def clear_all(setup: Setup, design: Callable[[Setup], Dispatch]) -> Dispatch:
-    """A design's markets, with those that commitment or zones add."""
+    """A design's markets, with those that commitment, virtual bidders or zones add."""
 
     def markets(setup: Setup) -> Records[Dispatch]:
         yield from ()
@@ -59,7 +61,20 @@ def clear_all(setup: Setup, design: Callable[[Setup], Dispatch]) -> Dispatch:
             replace(dispatch, foreseen=finish(Central(setup.limit, setup.cutoff).clear(stage))) if stage else dispatch
         )
 
-    return finish(with_commitment(setup, markets))
+    def holding(engine: Central) -> Hold:
+        def hold(stage: Stage, choice: Choice) -> Records[Outcome]:
+            yield from ()
+            return finish(engine.clear(stage, choice))
+
+        return hold
+
+    if not any_bidder(setup):
+        return finish(with_commitment(setup, markets))
+    require_convex(setup)
+    with setup.searching():
+        with setup.deadline.halved():
+            start = cheapest_positions(setup, setup.deadline)
+        return finish(with_bidders(setup, markets, Engine(holding(Central()), holding(Central()), start)))
 
 
 def none_found(setup: Setup, usual: Outcome, proven: bool) -> SeqeqError:

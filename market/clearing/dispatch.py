@@ -41,6 +41,7 @@ class Dispatch:
     details: dict[str, object] = field(default_factory=dict)  # for the summary
     notes: tuple[str, ...] = ()
     committed: Committed | None = None  # the outcomes are then those with the commitment fixed
+    unheld: Stage | None = None  # the day-ahead market before virtual bidders were held to their positions
     foreseen: Outcome | None = None  # after a zonal market: balancing, were all to turn out as forecast
 
     @property

@@ -97,7 +97,8 @@ class Setup:
         self.day_ahead, self.balancing = self._stage(DAY_AHEAD, firm), self._stage(BALANCING, firm)
         reversible = any(problem.program.integer.any() for problem in self.balancing.problems.values())
         # A search that the time limit stops still has an answer, and its markets must be cleared to give it.
-        self.cutoff = Deadline() if self.searches or reversible or self.case.committable else firm
+        self.preceded = bool(self.case.committable or len(self.case.tables["virtual_bidders"]))  # by a search
+        self.cutoff = Deadline() if self.searches or reversible or self.preceded else firm
         self.operators = self._kind_of_operators() if options.engine == "agents" else None
 
     def joined_by(self, seller: RightsSeller | None) -> "Setup":
@@ -114,6 +115,11 @@ class Setup:
         if offers:
             other.offers = offers
             other.day_ahead = other._stage(DAY_AHEAD)
+        return other
+
+    def with_day_ahead(self, stage: Stage) -> "Setup":
+        other = copy.copy(self)
+        other.day_ahead = stage
         return other
 
     def committed(self, status: Schedule) -> "Setup":
@@ -207,6 +213,15 @@ class Setup:
         flows = len(self.case.tables["pipes"]) * len(self.case.periods) * len(self.case.probabilities)
         usual = GAP_WITH_PIPES if self.bilevel and flows > _FEW_FLOWS else GAP
         return usual if self.options.gap is None else max(self.options.gap, ROUNDING)
+
+    @property
+    def choices(self) -> float:
+        """The size of both markets' optimality conditions: the columns that can move, and the pipes' planes."""
+        counts = []
+        for program in (stage.joined() for stage in (self.day_ahead, self.balancing.given(0, "", {}))):
+            planes = len(cones) * (np.inf if cones.smooth else cones.planes) if (cones := program.cones) else 0
+            counts.append((program.lower < program.upper).sum() + planes)
+        return float(counts[0] + len(self.case.probabilities) * counts[1])
 
     @property
     def highest_price(self) -> float:

@@ -8,9 +8,10 @@ import pandas as pd
 
 from seqeq.agents.cohort import Cohort, alike_in
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
+from seqeq.agents.kinds.virtual_bidder import bidders_among
 from seqeq.agents.lp.problem import two_stage
 from seqeq.agents.operator import Operator
-from seqeq.market.clearing import BOTH_STAGES, Dispatch, Outcome, Setup
+from seqeq.market.clearing import BOTH_STAGES, Dispatch, Outcome, Setup, Stage
 from seqeq.market.clearing.regret import Limit, Only, Regret, RegretCheck, operators
 from seqeq.market.results.result import Certificate
 from seqeq.market.results.settlement import values_of_positions
@@ -88,6 +89,11 @@ def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
     checks = in_parallel(examine, [(only, run) for only in groups for run in runs], threads)
     if dispatch.state_prices is not None:
         checks.append(_examine_plans(dispatch, dispatch.state_prices, RegretCheck(deadline)))
+    if dispatch.unheld:  # held to its position, a bidder can have no regret in any one market
+        bidders = {bidder.name for bidder in bidders_among(setup.members)}
+        for check in checks:
+            check.regrets = [own for own in check.regrets if own.name not in bidders]
+        checks.append(_examine_bidders(dispatch, dispatch.unheld, RegretCheck()))
 
     markets = [(o.stage.name, o.stage.scenario) for o in dispatch.outcomes] + [(BOTH_STAGES, "")]
     place = {key: i for i, key in enumerate([*markets, *(member.name for member in setup.members)])}
@@ -129,6 +135,18 @@ def _examine_plans(dispatch: Dispatch, state_prices: list[Vector], check: Regret
         prices = np.concatenate([p[outcome.stage.rows[m]] for outcome, p in own for m in members])
         whole = two_stage(first, second, setup.case.probabilities)
         check.examine_cohort((BOTH_STAGES, ""), next(filter(None, cohorts)), whole, plan, prices, {})
+    return check
+
+
+def _examine_bidders(dispatch: Dispatch, stage: Stage, check: RegretCheck) -> RegretCheck:
+    """Each solves its own LP at the day-ahead price less the expected balancing price."""
+    first, weights = dispatch.day_ahead, list(dispatch.setup.case.probabilities.values())
+    expected = np.dot(weights, [outcome.prices for outcome in dispatch.balancing])
+    for cohort, rows in stage.cohorts.items():
+        if bidders_among(cohort.members):
+            later = np.concatenate([dispatch.setup.balancing.rows[bidder] for bidder in cohort.members])
+            problem, spread = cohort.problem(stage.problems), first.prices[rows] - expected[later]
+            check.examine_cohort((BOTH_STAGES, ""), cohort, problem, cohort.joined(first.plans), spread, {})
     return check
 
 

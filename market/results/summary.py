@@ -76,14 +76,16 @@ def settled(dispatch: Dispatch, proof: Proof) -> Result:
         own = [member.name for member in setup.members if member.producer]
         found, more = described(case, made, proof.certificate, setup.options.gas_physics, own)
         notes = [*_notes(dispatch, proof.certificate), *more, *status.notes, *case.notes]
+    bidding, unsettled = _virtual_bidding(dispatch, proof)
     details = {
         "gap": status.gap,
         "options": _options(dispatch),
         **found,
         **({"scaled_by": setup.scale.factors | {"money": money}} if setup.scale.rescales else {}),
         **dispatch.details,
+        **bidding,
         **_zones(dispatch, made["profits"], float(weights @ costs["balancing"])),
-        "notes": notes,
+        "notes": [*unsettled, *notes],
         "versions": dict(_versions()),
     }
     cost = Cost(total, day_ahead, *(float(weights @ costs[c]) for c in costs.columns[3:]))
@@ -155,6 +157,20 @@ def _zones(dispatch: Dispatch, earned: pd.DataFrame, balancing: float) -> dict[s
         "method": _SPLIT,
     }
     return {"zonal": found}
+
+
+def _virtual_bidding(dispatch: Dispatch, proof: Proof) -> tuple[dict[str, Any], list[str]]:
+    """For the summary, with the bidders' regret in all; and a note if that is too much."""
+    if not isinstance(found := dispatch.details.get("virtual_bidding"), dict):
+        return {}, []
+    regret, size = float(proof.regrets.query("stage == 'both'")["regret"].sum()), proof.certificate.market_size
+    why = "was stopped" if dispatch.setup.deadline.passed else "did not settle"
+    note = (
+        f"The search for the virtual bidders' positions {why} after trial {found['trials']:,}. They could still gain "
+        f"{dispatch.setup.given.units.cash(regret)}, which is {regret / size:.2g} of the market's turnover."
+    )
+    settled = found["settled"] or proof.certificate.holds
+    return {"virtual_bidding": found | {"settled": settled, "regret": regret}}, [note] * (not settled)
 
 
 def _options(dispatch: Dispatch) -> dict[str, Any]:

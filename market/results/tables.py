@@ -11,6 +11,7 @@ from seqeq.agents.kinds.consumer import Consumer
 from seqeq.agents.kinds.producer import Producer, Regulating
 from seqeq.agents.kinds.rights import FUEL_LIMIT, RightsSeller
 from seqeq.agents.kinds.storage import Operation, Storage
+from seqeq.agents.kinds.virtual_bidder import VirtualBidder
 from seqeq.agents.kinds.wind import WindProducer
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
@@ -24,7 +25,7 @@ from seqeq.scenarios.scale import tidy
 
 _FLOWS = ["period", "element", "name", "flow", "inflow", "outflow", "pressure", "linepack", "weymouth_error"]
 _PRICED = {good: rank for rank, good in enumerate([*CARRIERS, *RESERVES.values()])}
-_DESCRIBED = Regulating, WindProducer, Storage, Consumer, Operator, RightsSeller
+_DESCRIBED = Regulating, WindProducer, Storage, Consumer, Operator, RightsSeller, VirtualBidder
 _READINGS = {"power_flow": ("line", "flow"), "gas_flow": ("pipe", "flow"), "pressure": ("node", "pressure")}
 _READINGS |= {"transfer": ("transfer", "flow")}
 _READINGS |= {"inlet_pressure": ("pipe", "pressure")} | {c: ("pipe", c) for c in ("inflow", "outflow", "linepack")}

@@ -15,6 +15,7 @@ from seqeq.scenarios.case import Case
 from seqeq.scenarios.text import listed
 
 _WORST_FIRST = "not_converged", "time_limit", "optimal"
+_SUMMED = "commitment", "zonal", "virtual_bidding"
 _SUDDEN = (
     "In some scenarios these plants stop at the start of a window from a higher output than their ramp allows, as "
     "balancing had raised it before the stop was decided: {}. A lookahead lets a window foresee the stop."
@@ -39,7 +40,7 @@ def joined(case: Case, pieces: Sequence[Piece]) -> Result:
     found, notes = described(case, tables, certificate, options["gas_physics"])
     details = {"windows": len(pieces), "gap": gap, "options": options, **found, **details}
     details |= {key: first[key] for key in ("scaled_by", "versions") if key in first}
-    details |= {key: _summed([s[key] for s in summaries]) for key in ("commitment", "zonal") if key in first}
+    details |= {key: _summed([s[key] for s in summaries]) for key in _SUMMED if key in first}
     notes += _sudden_stops(case, tables)
     if "checks" in first:
         details["checks"] = [check | {"window": n} for n, s in enumerate(summaries, 1) for check in s["checks"]]
@@ -61,6 +62,7 @@ def _stacked(name: str, pieces: Sequence[Piece]) -> pd.DataFrame:
 def _summed(each: list[dict[str, Any]]) -> dict[str, Any]:
     """Money adds up, unless a window lacks it. Of the rest the worst counts."""
     rules: dict[str, Any] = {"prices": min, "method": min, "gap": max, "equilibrium": all}
+    rules |= {"settled": all, "joint_conditions": all, "central_certified": all, "several": any}
     values = {key: [window[key] for window in each] for key in each[0]}
     return {key: None if None in own else rules.get(key, sum)(own) for key, own in values.items()}
 

@@ -12,7 +12,7 @@ from seqeq.scenarios.reading.layout import laid_out
 from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Sheet, read_bytes, read_toml
 from seqeq.scenarios.reading.tables import file_sheet
 from seqeq.scenarios.reading.validating import Fields, read_settings, validated
-from seqeq.scenarios.schema import FORMAT, SETTINGS_SHEET, TABLES, UNBUILT_TABLES
+from seqeq.scenarios.schema import FORMAT, SETTINGS_SHEET, TABLES
 from seqeq.scenarios.text import fold, later_format, listed, nearest, printable, quoted
 
 _TABLE_SUFFIXES = (".csv", ".cvs", ".tsv", ".txt", ".xlsx", ".xls", ".ods", "")
@@ -43,8 +43,6 @@ def _match(stems: Mapping[str, str], version: int, faults: Faults, *others: str)
         copied = (name for name in absent if stem.casefold().startswith((f"{name} ", f"{name}(")))
         if fold(stem) in map(fold, TABLES):
             faults.note(label, later_format("this table"))
-        elif version > 1 and fold(stem) in map(fold, UNBUILT_TABLES):
-            faults.add(label, f"this seqeq has no {stem.replace('_', ' ')}. Take the table out, or upgrade.")
         elif meant := nearest(stem, absent) or next(copied, None):
             faults.add(label, f"there is no such table. Did you mean {quoted(meant)}?")
             found[meant] = None

@@ -1,0 +1,1 @@
+"""The equilibrium with virtual bidders, whichever engine clears the markets."""

@@ -1,0 +1,92 @@
+"""Before the markets the bidders' positions are found, and after them the prices at which they keep to those."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from seqeq.agents.kinds.virtual_bidder import bidders_among
+from seqeq.market.clearing import Choice, Dispatch, Outcome, Prices, Records, Setup, Stage
+from seqeq.market.clearing.setup import FEW_GOODS
+from seqeq.market.clearing.shortfall import require_balance
+from seqeq.market.virtual.moves import Moves
+from seqeq.market.virtual.trial import Trial
+from seqeq.scenarios.errors import InputError
+from seqeq.solver import Vector
+
+Hold = Callable[[Stage, Choice], Records[Outcome]]  # clears one market, by either engine
+_SETTLED = 1e-7  # the largest move that still counts as none
+_NEAR = 1e-3  # the largest one in a trial that is only to choose among the markets' own prices
+
+
+class Engine(NamedTuple):
+    """Each of the two keeps what it has learnt of its market."""
+
+    day_ahead: Hold
+    trial: Hold
+    start: Vector | None = None  # positions, by bidder and period
+
+
+def with_bidders(setup: Setup, clear: Callable[[Setup], Records[Dispatch]], engine: Engine) -> Records[Dispatch]:
+    """`clear` holds the design's markets."""
+    require_convex(setup)
+    trial = Trial(setup)
+    positions, settled, count = yield from _positions(setup, trial, engine)
+    dispatch = yield from clear(setup.with_day_ahead(trial.holding(positions)))
+    if all(outcome.converged for outcome in dispatch.outcomes):
+        stage = trial.after(dispatch.day_ahead.schedule, reach=np.inf if settled else _NEAR)
+        few = len(stage.goods) <= FEW_GOODS
+        priced = yield from engine.trial(stage, Choice(Prices.LOWEST if few else Prices.ANY))
+        if priced.clears:
+            first, *later = (_at(own, trial.prices_in(own, priced)) for own in dispatch.outcomes)
+            dispatch = replace(dispatch, day_ahead=first, balancing=later)
+    found = {"trials": count, "settled": settled, "joint_conditions": engine.start is not None}
+    return replace(dispatch, unheld=setup.day_ahead, details=dispatch.details | {"virtual_bidding": found})
+
+
+def any_bidder(setup: Setup) -> bool:
+    return any(bidder.capacity for bidder in bidders_among(setup.members))
+
+
+def _positions(setup: Setup, trial: Trial, engine: Engine) -> Records[tuple[Vector, bool, int]]:
+    """With whether nobody wants to move from them, and the number of trials."""
+    most, moves, count = trial.capacities, Moves(), 0
+    held = 0 * most if engine.start is None else engine.start.clip(-most, most)
+    best, least, wanted = held, np.inf, 0 * most
+    while not (moves.spent or (count and setup.deadline.passed) or count >= setup.options.max_rounds):
+        setup.options.say(f"virtual bidders, trial {(count := count + 1)}")
+        first = yield from engine.day_ahead(trial.holding(held), Choice(share=True))
+        if first.converged and not first.balanced and held is not wanted:  # overshot; a trial's own positions balance
+            held = wanted
+            continue
+        tried = yield from engine.trial(trial.after(first.schedule), Choice())
+        if not (first.converged and tried.converged):
+            break
+        wanted = trial.wanted(tried)
+        if (size := abs(wanted - held).max()) <= _SETTLED:
+            require_balance(first)
+            return held, True, count
+        if count == 1:
+            setup.leave_time_to_finish()
+        if size < least and tried.balanced:
+            best, least = held, size
+        held = moves.after(held, wanted - held).clip(-most, most)
+    return best, False, count
+
+
+def _at(outcome: Outcome, prices: Vector) -> Outcome:
+    """The ranges were found by nudges, and hold the price only to their precision."""
+    if outcome.low is None or outcome.high is None:
+        return replace(outcome, prices=prices)
+    return replace(outcome, prices=prices, low=np.minimum(outcome.low, prices), high=np.maximum(outcome.high, prices))
+
+
+def require_convex(setup: Setup) -> None:
+    """Otherwise prices jump in ways that leave no equilibrium."""
+    for program in (problem.program for problem in setup.balancing.problems.values()):
+        if setup.case.committable or program.integer.any() or (program.cones and program.cones.exact):
+            raise InputError(
+                "virtual bidders are not offered with committable plants, reversible pipes or --gas-physics exact, "
+                "under which they may have no equilibrium; remove either"
+            )
