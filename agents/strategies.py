@@ -20,7 +20,22 @@ class Bid(NamedTuple):
     quantity: float
 
 
-Bids = Mapping[str, Bid]  # by the unit's name
+Steps = Sequence[Bid] | Mapping[int, Sequence[Bid]]  # the same in every period, or by period
+
+
+@dataclass(frozen=True)
+class Offer:
+    """One unit's offer in steps, each a `Bid` for that much more. A market or a period that is left out is truthful.
+
+    `up` is what it asks for rising above its schedule, and `down` what it pays back for falling below.
+    """
+
+    day_ahead: Steps | None = None
+    up: Steps | None = None
+    down: Steps | None = None
+
+
+Bids = Mapping[str, Bid | Offer]  # by the unit's name
 
 
 @dataclass(frozen=True)
@@ -54,12 +69,13 @@ class View:
 
     units: Sequence[Unit]  # its own
     rivals: Sequence[Unit]
-    last_bids: Bids  # everybody's
+    last_bids: Mapping[str, Bid]  # everybody's; for steps, their mean day-ahead price and quantity
     power_price: float  # the last day-ahead prices, averaged over hours and places
     gas_price: float
     profits: Sequence[float]  # its own on each day so far
     rng: np.random.Generator  # seeded, and its own
     profit_if: Callable[[Bids], float]  # its expected profit from these bids, if the others repeat theirs
+    periods: range = range(1, 2)
 
 
 class Strategy:
@@ -162,11 +178,11 @@ NAMED: dict[str, tuple[Callable[..., Strategy], tuple[float, float] | None]] = {
 }
 
 
-def named_strategy(text: str) -> Strategy:
+def named_strategy(text: str, *others: str) -> Strategy:
     """A built-in strategy from text such as `markup:0.2`. It never runs a file, so the text may come from anybody."""
     name, _, number = (part.strip() for part in text.partition(":"))
     if name not in NAMED:
-        raise InputError(f"there is no strategy {printable(quoted(text))}; use {', '.join(NAMED)}")
+        raise InputError(f"there is no strategy {printable(quoted(text))}; use {', '.join([*NAMED, *others])}")
     kind, limits = NAMED[name]
     if not number:
         return kind()
@@ -181,11 +197,11 @@ def named_strategy(text: str) -> Strategy:
     return kind(value)
 
 
-def load_strategy(text: str) -> Strategy:
-    """A built-in strategy, or the user's own as `FILE.py:Class`."""
+def load_strategy(text: str, *others: str) -> Strategy:
+    """A built-in strategy, or the user's own as `FILE.py:Class`. `others` are further names to suggest."""
     path, _, name = text.rpartition(":")
     if not path.endswith(".py"):
-        return named_strategy(text)
+        return named_strategy(text, *others)
     try:
         kind = runpy.run_path(path).get(name)
         if isinstance(kind, type) and issubclass(kind, Strategy):

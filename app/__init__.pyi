@@ -1,8 +1,10 @@
 from .agents.strategies import Bid as Bid
+from .agents.strategies import Offer as Offer
 from .agents.strategies import Strategy as Strategy
 from .agents.trader import Trader as Trader
 from .experiments.backtest import backtest as backtest
 from .experiments.bidding.contest import bid as bid
+from .experiments.bidding.nash import nash as nash
 from .experiments.compare import compare as compare
 from .experiments.comparison import Comparison as Comparison
 from .experiments.comparison import load_comparison as load_comparison

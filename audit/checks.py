@@ -43,7 +43,9 @@ def _check(run: Reported) -> None:
     rights = fuel.limits(run) | {"market operator": fuel.signal(run)}
     income = money.earned(run, sum(rights.values()))
     money.ranges(run)
-    if run.equilibrium:
+    if run.case.steps:
+        faults.not_checked.append("offers against prices, and the offered costs, since the offers are in steps")
+    elif run.equilibrium:
         money.offers(run, income, reserve)
         if "power" in links:
             money.congestion(run, links["power"])
@@ -64,7 +66,8 @@ def _check(run: Reported) -> None:
     unpaid = money.profits(run, income, delivered, rights, payments)
     quantities.balances(run, [*links.values()], delivered, imported, unpaid)
     faults.count, faults.found = faults.count + payments.count, faults.found + payments.found
-    totals.costs(run)
+    if not run.case.steps:
+        totals.costs(run)
     commitment.uplift(income, reserve)
     zones.split(run)
     totals.recovery(run)

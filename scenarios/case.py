@@ -77,6 +77,8 @@ class Case:
     first_label: int | timedelta = 1  # or else how its files name the first: 0, 1 or a time of day
     window: Window | None = None
     offered_on: "Case | None" = None  # the case whose day-ahead schedule these scenarios settle, if that is another
+    # Offers in steps, which take the place of a unit's costs: by unit and market, prices and sizes by step and period.
+    steps: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
     _known: dict[Any, Any] = field(default_factory=dict, init=False)  # tables in forms that are quicker to read
 
     def __getattr__(self, table: str) -> pd.DataFrame:

@@ -109,6 +109,10 @@ class Scale:
                     figures[name] = figures[name] / unit_of(GAS.name if what == "linepack" else carrier_of[name])
             settings["window"] = window._replace(state=state)
         settings["offered_on"] = case.offered_on and self.inside(case.offered_on)
+        settings["steps"] = {}
+        for name, markets in case.steps.items():
+            units = np.array([self.price(carrier_of[name]), self.rate(carrier_of[name])])[:, None, None]
+            settings["steps"][name] = {market: own / units for market, own in markets.items()}
         return dataclasses.replace(case, tables=tables, **settings)
 
     def _of(self, unit: str, carriers: Any = None) -> Any:

@@ -33,4 +33,6 @@ def window_of(case: Case, number: int, state: State) -> Case:
     tables = {name: during(table, planned) for name, table in case.tables.items()}
     if case.requirements:  # a way that has a price in one window has one in all
         tables["reserves"] = tables["reserves"].fillna(dict.fromkeys(case.requirements, 0.0))
-    return replace(case, tables=tables, times=None, first_label=1, window=Window(number, kept[0] - 1, len(kept), state))
+    window, own = Window(number, kept[0] - 1, len(kept), state), slice(planned[0] - 1, planned[-1])
+    steps = {name: {market: each[..., own] for market, each in markets.items()} for name, markets in case.steps.items()}
+    return replace(case, tables=tables, times=None, first_label=1, window=window, steps=steps)

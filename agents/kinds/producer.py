@@ -1,7 +1,7 @@
 """Plants and gas suppliers: one good, at a cost, between two limits, with limited regulation and ramps."""
 
-from collections.abc import Iterable
-from types import SimpleNamespace
+from collections.abc import Iterable, Mapping
+from types import MappingProxyType, SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
@@ -26,19 +26,27 @@ class Regulating(Alike):
 
     premiums = 0.0, 0.0  # by which the prices of rising and of falling lie above the cost
     regulation = np.inf, np.inf  # how far it can rise and fall
+    steps: Mapping[str, Vector] = MappingProxyType({})  # offered in place of those prices; see `Case.steps`
 
     def __init__(self, name: str, owner: str, low: Vector, high: Vector, cost: Vector) -> None:
         super().__init__(name, owner)
         self.low, self.high, self.cost = low, high, cost
 
     def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
-        return type(self), self.carrier, len(self.high) > 1
+        return type(self), self.carrier, len(self.high) > 1, *(own.shape[1] for own in self.steps.values())
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
         """What is forced on it, by a lower capacity or a higher minimum, is not bound by its regulation limits."""
         low, high, (up, down) = self.low, self.high, self.regulation
+        steps = {
+            f"{market}_{figure}_{number}": by_period
+            for market, offer in self.steps.items()
+            if (market == DAY_AHEAD) == (stage == DAY_AHEAD)
+            for figure, by_step in zip(("price", "size"), offer, strict=True)
+            for number, by_period in enumerate(by_step)
+        }
         if stage == DAY_AHEAD:
-            return {"low": low[0], "high": high[0], "cost": self.cost}
+            return {"low": low[0], "high": high[0], "cost": self.cost} | steps
         own = {"low": low[0], "high": high[0], "up": up, "down": down}
         if len(high) > 1:
             given = {"low": low[1:], "high": high[1:]}
@@ -51,15 +59,17 @@ class Regulating(Alike):
             "cost": self.cost,
             "up_cost": self.cost + self.premiums[0],
             "down_cost": self.cost + self.premiums[1],
+            **steps,
         }
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         """low ≤ p ≤ high"""
         own = ledger.own
         block.output = Var(ledger.periods, bounds=lambda _, t: (own.low[t - 1], own.high[t - 1]))
+        asked = self._asked(block, ledger, DAY_AHEAD, block.output, own.cost)
         for t in ledger.periods:
             self.trade(ledger, t, block.output[t])
-            ledger.cost(t, own.cost[t - 1] * block.output[t])
+            ledger.cost(t, asked[t], true=own.cost[t - 1] * block.output[t] if self.steps else None)
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """low ≤ p = scheduled + up − down ≤ high, with up and down within their capacities"""
@@ -72,10 +82,26 @@ class Regulating(Alike):
             self.keep_to_available(block, ledger)
             ledger.limit("most_up", block.up, None, own.up_given)
             ledger.limit("most_down", block.down, None, own.down_given)
+        rising = self._asked(block, ledger, "up", block.up, own.up_cost)
+        falling = self._asked(block, ledger, "down", block.down, own.down_cost)
         for t in periods:
-            up, down, i = block.up[t], block.down[t], t - 1
             self.trade(ledger, t, block.output[t])
-            ledger.cost(t, own.up_cost[i] * up - own.down_cost[i] * down, true=own.cost[i] * (up - down))
+            ledger.cost(t, rising[t] - falling[t], true=own.cost[t - 1] * (block.up[t] - block.down[t]))
+
+    def _asked(self, block: Block, ledger: Ledger, market: str, amount: Block, price: Any) -> dict[int, Expression]:
+        """By period, at one price; or amount = Σ steps, each within its size and at its own price."""
+        if not self.steps:
+            return {t: price[t - 1] * amount[t] for t in ledger.periods}
+        numbers, periods = range(self.steps[market].shape[1]), ledger.periods
+        prices, sizes = (
+            [getattr(ledger.own, f"{market}_{figure}_{k}") for k in numbers] for figure in ("price", "size")
+        )
+        block.add_component(
+            f"{market}_step", step := Var(numbers, periods, bounds=lambda _, k, t: (0, sizes[k][t - 1]))
+        )
+        total = {t: amount[t] == sum(step[k, t] for k in numbers) for t in periods}
+        block.add_component(f"{market}_steps", Constraint(periods, rule=total))
+        return {t: sum(prices[k][t - 1] * step[k, t] for k in numbers) for t in periods}
 
     def keep_to_available(self, block: Block, ledger: Ledger) -> None:
         ledger.limit("available", block.output, ledger.own.low_given, ledger.own.high_given)
@@ -98,7 +124,7 @@ class Producer(Regulating):
         super().__init__(unit.name, unit.owner, np.minimum(least, high), high, case.cost_of(unit))
         self.unit, self.places, self.emits = unit, {self.carrier: location}, given.get("emission_rate", 0.0)
         self.premiums = unit.up_cost - unit.cost, unit.down_cost - unit.cost
-        self.regulation = unit.up_capacity, unit.down_capacity
+        self.regulation, self.steps = (unit.up_capacity, unit.down_capacity), case.steps.get(unit.name, {})
         self.changes = _changes(self, case) if ramps(unit, case) else None
         self.commitment = Commitment(unit, case) if given.get("committable") else None
         able = dict(zip(("up", "down"), self.regulation, strict=True)) if "reserve_cost" in given else {}

@@ -1,5 +1,6 @@
 """One day: clear the markets on the offers, then settle them with the true costs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,18 +12,29 @@ from seqeq.agents.kinds.consumer import Consumer
 from seqeq.agents.kinds.flexible_demand import FlexibleDemand
 from seqeq.agents.kinds.link import Link
 from seqeq.agents.kinds.storage import Storage
-from seqeq.agents.strategies import Bid, Bids
-from seqeq.experiments.bidding.offers import MarketRules, Shortfall, lost_load, offered_case, units_of
+from seqeq.agents.strategies import Bid, Bids, Offer, View
+from seqeq.experiments.bidding.forwards import checked_forwards
+from seqeq.experiments.bidding.offers import (
+    MarketRules,
+    Shortfall,
+    checked_bid,
+    last_resorts,
+    lost_load,
+    offered_case,
+    units_of,
+)
+from seqeq.experiments.bidding.steps import Curves, Offers, Terms, in_brief
 from seqeq.market.clearing import Dispatch, Outcome, Stage
 from seqeq.market.clearing.setup import require_one_window
 from seqeq.market.designs import design_named
 from seqeq.market.offered import checked
-from seqeq.market.options import BASELINE
+from seqeq.market.options import BASELINE, Options
 from seqeq.market.results import settlement
 from seqeq.market.run import clear, open_markets
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
 from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.text import printable, quoted
 from seqeq.solver import Vector
 
 _TRADES = ["scenario", "name", "owner", "carrier", "sold", "delivered", "day_ahead", "balancing", "profit"]
@@ -32,7 +44,7 @@ NO_SIGNAL = "The offers did not cover demand within the price cap, so the operat
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    bids: dict[str, Bid]
+    bids: dict[str, Bid | Curves]
     trades: pd.DataFrame  # by scenario and seller: quantities summed over the periods, and true profits
     scenarios: pd.DataFrame  # by scenario: true system cost, what consumers pay, mean prices, and load shed
     probabilities: dict[str, float]
@@ -72,7 +84,7 @@ class Day:
 class Exchange:
     """A case under given rules and options of `seqeq.run`, on which any offers can be cleared."""
 
-    def __init__(self, case: Case, rules: MarketRules, **options: Any) -> None:
+    def __init__(self, case: Case, rules: MarketRules, forwards: Any = None, **options: Any) -> None:
         require_one_window(case, "bidding")
         others = {"committable plants": case.committable, "reserves": case.requirements}
         for what, used in (others | {"virtual bidders": len(case.tables["virtual_bidders"])}).items():
@@ -85,22 +97,59 @@ class Exchange:
         self.caps = rules.caps(case)
         self.units = units_of(case, self.caps)
         self.truthful = {name: unit.truthful for name, unit in self.units.items()}
+        self.resorts, self.forwards = last_resorts(case, self.caps), checked_forwards(forwards or {}, self.units)
         self._rows = {row.name: row for carrier in CARRIERS.values() for row in case.rows(carrier.sellers)}
 
     @cached_property
     def competitive(self) -> Day:
-        """Truthful offers, one price and no cap of the rules' own, under the same design."""
-        return (self if self.rules == MarketRules() else Exchange(self.case, MarketRules(), **self.options)).clear({})
+        """Truthful offers, one price and no cap of the rules' own, under the same design and forwards."""
+        forwards = {owner: forward[:2] for owner, forward in self.forwards.items()}
+        plain = self if self.rules == MarketRules() else Exchange(self.case, MarketRules(), forwards, **self.options)
+        return plain.clear({})
 
-    def clear(self, bids: Bids, **options: Any) -> Day:
-        """The offers must have passed `checked_bid`. Units without one are truthful."""
-        bids, options = self.truthful | dict(bids), self.options | options
-        offered = offered_case(self.case, self.units, bids, self.caps)
+    def terms(self, name: str) -> Terms:
+        return Terms(unit := self.units[name], self.case, self.resorts[unit.carrier])
+
+    def view(self, owner: str, standing: Offers, prices: Mapping[str, float]) -> View:
+        """For a strategy, as yet without a past, a seed of its own or a way to try offers."""
+        own, rivals = (
+            [unit for unit in self.units.values() if (unit.owner == owner) == mine] for mine in (True, False)
+        )
+        last = {name: in_brief(offer, self.units[name]) for name, offer in standing.items()}
+        unknown = (), np.random.default_rng(0), lambda _: np.nan
+        return View(own, rivals, last, prices["power_price"], prices["gas_price"], *unknown, self.case.periods)
+
+    def checked(self, owner: str, bids: Bids) -> Offers:
+        """A strategy's offers as the market takes them, for all of the owner's units."""
+        own = {name: bids.get(name, unit.truthful) for name, unit in self.units.items() if unit.owner == owner}
+        if strangers := [name for name in bids if name not in own]:
+            raise InputError(f"it does not own {printable(quoted(strangers[0]))}")
+        return {
+            name: self.terms(name).checked(bid) if isinstance(bid, Offer) else checked_bid(self.units[name], *bid)
+            for name, bid in own.items()
+        }
+
+    def offered(self, bids: Offers) -> Case:
+        """With an offer for every unit."""
+        steps = {name: self.terms(name).arrays(own) for name, own in bids.items() if isinstance(own, Curves)}
+        plain = {name: own for name, own in bids.items() if isinstance(own, Bid)}
+        offered = offered_case(self.case, self.units, plain, self.caps)
+        return replace(offered, steps=steps) if steps else offered
+
+    def with_shortfall(self, offered: Case) -> Options:
+        """For a model of the markets that holds whatever is offered."""
+        quiet = {"engine": "central", "time_limit": None, "progress": None}
+        return checked(**self.options | quiet | {"agents": Shortfall.everywhere(offered, self.caps)})
+
+    def clear(self, bids: Offers, **options: Any) -> Day:
+        """The offers must have been checked. Units without one are truthful."""
+        made, options = {**self.truthful, **bids}, self.options | options
+        offered = self.offered(made)
         # Shortfall joins only where it is needed, so that it cannot change what an operator would otherwise choose.
         try:
             dispatch = clear(open_markets(offered, checked(**options)))
             goods = dispatch.setup.balancing.goods
-            short = any(settlement.day_ahead_prices(dispatch, goods) > self._ceiling(dispatch.setup.balancing) + 1e-6)
+            short = any(settlement.day_ahead_prices(dispatch, goods) > self.ceiling(dispatch.setup.balancing) + 1e-6)
         except InfeasibleError:
             short = True
         if short:
@@ -111,18 +160,24 @@ class Exchange:
             options |= {"agents": Shortfall.everywhere(offered, self.caps)}
             dispatch = clear(open_markets(offered, checked(**options)))
             dispatch = replace(dispatch, notes=(*dispatch.notes, NO_SIGNAL)) if silent else dispatch
-        trades, scenarios = self._settle(dispatch if offered is self.case else self._within_caps(dispatch))
-        return Day(bids, trades, scenarios, self.case.probabilities, dispatch)
+        trades, scenarios = self._settle(dispatch if offered is self.case else self._within_caps(dispatch), made)
+        return Day(made, trades, scenarios, self.case.probabilities, dispatch)
 
-    def _ceiling(self, stage: Stage) -> Vector:
+    def ceiling(self, stage: Stage) -> Vector:
         """In the engine's units."""
         return np.array([self.caps.get(carrier, np.inf) / stage.scale.price(carrier) for carrier in stage.carriers])
 
     def _within_caps(self, dispatch: Dispatch) -> Dispatch:
-        """Once all demand at a place is cut, or behind a full line, the price that clears can pass the cap."""
+        """Once all demand at a place is cut, or behind a full line, the price that clears can pass the cap.
+
+        Offers in steps could drive it down without end, so a day with those has minus the cap for a floor.
+        """
 
         def capped(outcome: Outcome) -> Outcome:
-            return replace(outcome, prices=np.minimum(outcome.prices, self._ceiling(outcome.stage)))
+            ceiling = self.ceiling(outcome.stage)
+            return replace(
+                outcome, prices=outcome.prices.clip(-ceiling if dispatch.setup.given.steps else None, ceiling)
+            )
 
         later = [capped(outcome) for outcome in dispatch.balancing]
         if dispatch.state_prices is None:
@@ -130,7 +185,7 @@ class Exchange:
         weighted = [p * outcome.prices for p, outcome in zip(self.case.probabilities.values(), later, strict=True)]
         return replace(dispatch, balancing=later, state_prices=weighted)
 
-    def _settle(self, dispatch: Dispatch) -> tuple[pd.DataFrame, pd.DataFrame]:
+    def _settle(self, dispatch: Dispatch, bids: Offers) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The engine's profits take the offers for costs, so each unit's margin on them is added back."""
         money = {(row.scenario, row.name): row for row in settlement.profits(dispatch).itertuples()}
         stage, values = dispatch.setup.balancing, lost_load(self.case)
@@ -159,8 +214,9 @@ class Exchange:
                     if unit := self._rows.get(member.name):
                         margin, change = margins[member.name], final - sold
                         if self.rules.pricing == "pay-as-bid":  # what it gets above its offer stays with consumers
-                            totals["consumers_pay"] -= first
-                            first = 0.0
+                            own, kept = bids[member.name], first
+                            first = self._above_cost(member.name, own, sold) if isinstance(own, Curves) else 0.0
+                            totals["consumers_pay"] -= kept - first
                         first, second = first + margin @ sold, second + margin @ change
                         regulation = (np.where(change > 0, unit.up_cost, unit.down_cost) - unit.cost) @ change
                         totals["cost"] += self.case.cost_of(unit) @ final + regulation
@@ -170,5 +226,15 @@ class Exchange:
                 for carrier in CARRIERS:
                     own = prices[stage.carriers == carrier] * stage.scale.price(carrier)
                     totals[f"{prefix}{carrier}_price"] = own.mean() if len(own) else 0.0
+            for owner, (quantity, price, carrier) in self.forwards.items():
+                hours = len(self.case.periods) * self.case.period_hours
+                paid = round(hours * quantity * (price - totals[f"{carrier}_price"]), 9)
+                trades.append((scenario, f"forward of {owner}", owner, carrier, 0.0, 0.0, paid, 0.0, paid))
+                totals["consumers_pay"] += paid
             scenarios[scenario] = totals
         return pd.DataFrame(trades, columns=_TRADES), pd.DataFrame.from_dict(scenarios, orient="index").round(9) + 0.0
+
+    def _above_cost(self, name: str, curves: Curves, amounts: Vector) -> float:
+        """What its steps ask for these day-ahead sales, less their true cost."""
+        terms, hours = self.terms(name), self.case.period_hours
+        return hours * terms.asked(curves, amounts / hours) - float(terms.costs["day_ahead"] @ amounts)

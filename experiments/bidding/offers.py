@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 from types import SimpleNamespace
@@ -15,7 +15,7 @@ from pyomo.core import Var
 
 from seqeq.agents.kinds.consumer import Consumer
 from seqeq.agents.lp.ledger import Ledger
-from seqeq.agents.strategies import Bid, Bids, Unit
+from seqeq.agents.strategies import Bid, Unit
 from seqeq.agents.trader import Trader
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
@@ -52,10 +52,19 @@ class MarketRules:
 
 def lost_load(case: Case) -> dict[str, float]:
     """The true cost of demand not served. A carrier without one is worth the power that could be made from it."""
-    rates = [rate for rate in case.tables["generators"]["heat_rate"].dropna().tolist() if rate]
     costs = {carrier: getattr(case, f"{carrier}_shedding_cost") for carrier in CARRIERS}
-    burnt = {"gas": min(rates, default=1)}
-    return {c: costs["power"] / burnt.get(c, 1) if cost is None else cost for c, cost in costs.items()}
+    return {c: costs["power"] / _burnt(case, c) if cost is None else cost for c, cost in costs.items()}
+
+
+def last_resorts(case: Case, caps: dict[str, float]) -> dict[str, float]:
+    """By carrier: a price far above what anybody would pay, whether to consume it or to make power from it."""
+    return {carrier: 10 * max(cap, caps["power"] / _burnt(case, carrier)) for carrier, cap in caps.items()}
+
+
+def _burnt(case: Case, carrier: str) -> float:
+    """The least of it that makes a unit of power."""
+    rates = [rate for rate in case.tables["generators"]["heat_rate"].dropna().tolist() if rate]
+    return min(rates, default=1) if carrier == "gas" else 1
 
 
 def units_of(case: Case, caps: dict[str, float]) -> dict[str, Unit]:
@@ -87,18 +96,24 @@ def _capped(unit: Unit, price: float, true: float) -> float:
     return min(price, max(unit.below(unit.price_cap), true))
 
 
-def offered_case(case: Case, units: dict[str, Unit], bids: Bids, caps: dict[str, float]) -> Case:
-    """An offer holds in both markets: regulation prices move with its price, and what is withheld stays out."""
-    if caps == lost_load(case) and all(bids[name] == unit.truthful for name, unit in units.items()):
+def offered_case(case: Case, units: dict[str, Unit], bids: Mapping[str, Bid], caps: dict[str, float]) -> Case:
+    """A bid holds in both markets: regulation prices move with its price, and what is withheld stays out.
+
+    A unit without one is left as it is.
+    """
+    if caps == lost_load(case) and all(bids.get(name) == unit.truthful for name, unit in units.items()):
         return case
     tables, scale = dict(case.tables), Scale.of(case)
     for carrier in CARRIERS:
         table = CARRIERS[carrier].sellers
-        if terms := [_terms(row, units[row.name], bids[row.name], case) for row in case.rows(table)]:
-            _keep_ties_apart(terms, [units[row.name].cost for row in case.rows(table)], _HAIR * scale.price(carrier))
-            for row, own in zip(case.rows(table), terms, strict=True):
+        rows = [row for row in case.rows(table) if row.name in bids]
+        if terms := [_terms(row, units[row.name], bids[row.name], case) for row in rows]:
+            _keep_ties_apart(terms, [units[row.name].cost for row in rows], _HAIR * scale.price(carrier))
+            for row, own in zip(rows, terms, strict=True):
                 _into_series(tables, row, own, units[row.name], case)
-            tables[table] = tables[table].assign(**{name: [row[name] for row in terms] for name in terms[0]})
+            made = dict(zip((row.name for row in rows), terms, strict=True))
+            every = [made.get(row.name, vars(row)) for row in case.rows(table)]
+            tables[table] = tables[table].assign(**{name: [own[name] for own in every] for name in terms[0]})
     shedding: dict[str, Any] = {f"{carrier}_shedding_cost": cap for carrier, cap in caps.items()}
     return dataclasses.replace(case, tables=tables, **shedding)
 
@@ -124,12 +139,13 @@ def _terms(row: SimpleNamespace, unit: Unit, bid: Bid, case: Case) -> dict[str, 
     """What costs more than the cap stays out, even where gas is worth more than that to a power plant."""
     up = _capped(unit, row.up_cost + (bid.price - row.cost), row.up_cost + (unit.cost - row.cost))
     ceiling = unit.price_cap + (unit.cost - case.cost_of(row).min())  # above it, even its cheapest period is out
+    floor = min(-unit.price_cap, row.down_cost + (unit.cost - row.cost))
     up_capacity = 0.0 if up > ceiling else row.up_capacity
     return {
         "cost": bid.price,
         "capacity": max(0.0 if bid.price > ceiling else bid.quantity, _unavoidable(row, case)),
         "up_cost": up,
-        "down_cost": min(row.down_cost + (bid.price - row.cost), up),
+        "down_cost": min(max(row.down_cost + (bid.price - row.cost), floor), up),
         "up_capacity": min(up_capacity, row.capacity),
     }
 

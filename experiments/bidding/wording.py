@@ -29,12 +29,16 @@ def figure_table(summary: dict[str, Any], units: Units) -> pd.DataFrame:
     columns = {"competitive": "Competitive", "last_day": "Offered"}
     if summary["days"] > 1:
         columns |= {"last_day": "Last day", "mean": "Mean day"}
+    return side_by_side({title: summary[key] for key, title in columns.items()}, units)
+
+
+def side_by_side(columns: dict[str, dict[str, float]], units: Units) -> pd.DataFrame:
     figures = {name: (units.spelt(label), form) for name, (label, form) in _FIGURES.items()}
     for name, carrier in units.carriers.items():
-        if name == POWER.name or any(summary[column][f"{name}_hhi"] for column in columns):
+        if name == POWER.name or any(own[f"{name}_hhi"] for own in columns.values()):
             figures |= _figures_of(carrier)
-    rows = [[label, *(f"{summary[c][name]:z{form}}" for c in columns)] for name, (label, form) in figures.items()]
-    return pd.DataFrame(rows, columns=["Figure", *columns.values()])
+    rows = [[label, *(f"{own[name]:z{form}}" for own in columns.values())] for name, (label, form) in figures.items()]
+    return pd.DataFrame(rows, columns=["Figure", *columns])
 
 
 def owner_table(owners: pd.DataFrame, units: Units) -> pd.DataFrame:
@@ -44,4 +48,20 @@ def owner_table(owners: pd.DataFrame, units: Units) -> pd.DataFrame:
     ]
     return pd.DataFrame(
         rows, columns=["Owner", "Strategy", "Mark-up", f"Profit a day, {units.money}", f"Competitive, {units.money}"]
+    )
+
+
+def response_table(responses: list[dict[str, Any]], units: Units) -> pd.DataFrame:
+    """Each owner's latest."""
+    rows = [
+        (
+            owner,
+            f"{own['profit']:z,.2f}",
+            *(("none", "") if own["bound"] is None else (f"{own['bound']:z,.2f}", f"{own['gap']:z.3%}")),
+            "yes" if own["proved"] else "NO",
+        )
+        for owner, own in {own["owner"]: own for own in responses}.items()
+    ]
+    return pd.DataFrame(
+        rows, columns=["Best response", f"Profit, {units.money}", f"Bound, {units.money}", "Gap", "Proved"]
     )

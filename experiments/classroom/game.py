@@ -16,6 +16,7 @@ from seqeq.agents.strategies import BestResponse, Bid, Unit, named_strategy
 from seqeq.experiments.bidding.contest import Bidder, mean_markup, offer_table
 from seqeq.experiments.bidding.day import Day, Exchange
 from seqeq.experiments.bidding.offers import MarketRules, checked_bid
+from seqeq.experiments.bidding.steps import in_brief
 from seqeq.experiments.classroom.store import Store, put, setting
 from seqeq.market.designs import design_named
 from seqeq.market.options import BASELINE
@@ -206,7 +207,8 @@ class Game:
             owners = [owners[(state.round - 1) % len(owners)]]  # they take turns: each clears dozens of trial markets
         for owner in owners:
             profits = [sum(u["profit"] for u in outcome["units"] if u["owner"] == owner) for outcome in past]
-            bids |= Bidder(owner, named_strategy(self.bots), self.seed).bids(exchange, last, prices, profits)
+            made = Bidder(owner, named_strategy(self.bots), self.seed).bids(exchange, last, prices, profits)
+            bids |= {name: in_brief(offer, exchange.units[name]) for name, offer in made.items()}
         return bids
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from seqeq.experiments.bidding.contest import EVERYONE, RepeatedDays
+from seqeq.experiments.bidding.steps import is_file
 from seqeq.market.run import conclude
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
@@ -15,14 +16,14 @@ _RENAMED = {"cost": "total"} | {f"{carrier}_price": f"mean_{carrier}_price" for 
 
 
 def is_option(name: str) -> bool:
-    return name in OPTIONS or name.startswith("strategy.")
+    return name in OPTIONS or name.startswith(("strategy.", "forward."))
 
 
 def sources(options: dict[str, Any]) -> list[str]:
     """Hashes of the users' strategy files, since a stored point holds only while they stay the same."""
     hashes = []
     for text in _strategies(options).values():
-        if (path := text.rpartition(":")[0]).endswith(".py"):
+        if is_file(path := text) or (path := text.rpartition(":")[0]).endswith(".py"):
             with contextlib.suppress(OSError):  # `check` says what is wrong with the file
                 hashes.append(hashlib.sha256(Path(path).read_bytes()).hexdigest())
     return hashes
@@ -42,7 +43,7 @@ def row(case: Case, seed: int, options: dict[str, Any]) -> dict[str, Any]:
         "status": contest.summary["status"],
         **{_RENAMED.get(figure, figure): value for figure, value in contest.summary["mean"].items()},
         "certificate": result.certificate.holds,
-        "notes": result.notes,
+        "notes": list(dict.fromkeys([*result.notes, *contest.summary["notes"]])),
     }
 
 
@@ -52,5 +53,6 @@ def _strategies(options: dict[str, Any]) -> dict[str, str]:
 
 
 def _series(case: Case, seed: int, options: dict[str, Any]) -> RepeatedDays:
-    others = {name: value for name, value in options.items() if name.partition(".")[0] != "strategy"}
-    return RepeatedDays(case, _strategies(options), seed=seed, **others)
+    others = {name: value for name, value in options.items() if name.partition(".")[0] not in ("strategy", "forward")}
+    forwards = {name.removeprefix("forward."): own for name, own in options.items() if name.startswith("forward.")}
+    return RepeatedDays(case, _strategies(options), seed=seed, forwards=forwards, **others)

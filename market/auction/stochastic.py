@@ -3,10 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from seqeq.agents.lp.best_plan import BestPlan
-from seqeq.agents.messages import HORIZON, Quantities, Round
+from seqeq.agents.messages import Quantities, Round
 from seqeq.agents.participant import Participant
 from seqeq.market.auction.planner import Answer, Planner
 from seqeq.market.auction.step_auction import StepAuction
@@ -15,7 +14,7 @@ from seqeq.market.clearing.shortfall import no_schedule, require_balance
 from seqeq.market.clearing.stage import RoundRecord
 from seqeq.market.clearing.two_stage import EQUILIBRIUM_GAP, priced_in_advance
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
-from seqeq.solver import NEGLIGIBLE, Indices, Vector, in_parallel, linked, picker
+from seqeq.solver import NEGLIGIBLE, Indices, Vector, in_parallel
 
 _MANY_GOODS = 2000
 
@@ -105,7 +104,7 @@ class _Scenarios:
         # been; the other would tempt every idle plant into each proposal, and the search would stall.
         self._solvers = {name: [BestPlan(p, keep_basis=True) for p in problems] for name in setup.case.probabilities}
         periods = len(setup.case.periods)
-        self._piece_of_period = np.arange(periods) if _periods_apart(stage, periods) else np.zeros(periods, int)
+        self._piece_of_period = np.arange(periods) if stage.periods_apart(periods) else np.zeros(periods, int)
         of_good = self._piece_of_period[[good.period - 1 for good in stage.goods]]
         self.pieces: tuple[Indices, Indices] = np.tile(self._piece_of_period, len(self._traders)), of_good
 
@@ -171,20 +170,3 @@ class _Scenarios:
         fine = missed <= NEGLIGIBLE / 10
         slopes = np.where(fine[of_quantity], quoted(prices, True), quoted(scarcity, False))
         return Answer(fine, np.where(fine, values, missed), slopes, np.where(fine[of_good], prices, scarcity))
-
-
-def _periods_apart(stage: Stage, periods: int) -> bool:
-    """Whether no participant's LP ties two periods together. Each can tell that of its own."""
-    if any(good.period <= HORIZON for good in stage.goods):
-        return False
-    for cohort in stage.cohorts:
-        problem = stage.problems[cohort.members[0]]
-        program = problem.program
-        by_period = picker(np.array([good.period - 1 for good in problem.goods]), periods).T @ abs(problem.sales)
-        by_period += abs(problem.period_cost)
-        if len(problem.scheduled):
-            by_period += picker(problem.scheduled, program.width)
-        rows = sparse.vstack([by_period, program.pattern()], format="csr")[:, :-1]  # the last column is the constant
-        if len(np.unique(linked(rows)[0][:periods])) < periods:
-            return False
-    return True

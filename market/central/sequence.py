@@ -7,7 +7,6 @@ from seqeq.market.central.lp import Central
 from seqeq.market.clearing import Choice, Dispatch, Outcome, Prices, Records, Schedule, Setup, Stage, finish
 from seqeq.market.clearing.shortfall import no_schedule, require_balance
 from seqeq.market.commitment.procedure import with_commitment
-from seqeq.market.virtual.joint import cheapest_positions
 from seqeq.market.virtual.search import Engine, Hold, any_bidder, require_convex, with_bidders
 from seqeq.scenarios.errors import SeqeqError
 from seqeq.solver import in_parallel
@@ -70,6 +69,8 @@ def clear_all(setup: Setup, design: Callable[[Setup], Dispatch]) -> Dispatch:
 
     if not any_bidder(setup):
         return finish(with_commitment(setup, markets))
+    from seqeq.market.virtual.joint import cheapest_positions  # SCIP is loaded only now
+
     require_convex(setup)
     with setup.searching():
         with setup.deadline.halved():

@@ -215,15 +215,6 @@ class Setup:
         return usual if self.options.gap is None else max(self.options.gap, ROUNDING)
 
     @property
-    def choices(self) -> float:
-        """The size of both markets' optimality conditions: the columns that can move, and the pipes' planes."""
-        counts = []
-        for program in (stage.joined() for stage in (self.day_ahead, self.balancing.given(0, "", {}))):
-            planes = len(cones) * (np.inf if cones.smooth else cones.planes) if (cones := program.cones) else 0
-            counts.append((program.lower < program.upper).sum() + planes)
-        return float(counts[0] + len(self.case.probabilities) * counts[1])
-
-    @property
     def highest_price(self) -> float:
         """The market's price cap, far above any offer: what is still short at this price cannot be had."""
         problems = [*self.day_ahead.problems.values(), *self.balancing.problems.values()]

@@ -11,12 +11,12 @@ from scipy import sparse
 
 from seqeq.agents.cohort import Cohort, alike_in
 from seqeq.agents.lp.problem import Problem, reach
-from seqeq.agents.messages import EVERYWHERE, Good, Round
+from seqeq.agents.messages import EVERYWHERE, HORIZON, Good, Round
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.scale import Scale
-from seqeq.solver import NEGLIGIBLE, Indices, Matrix, Program, Solution, Solver, Vector, diagonal, picker
+from seqeq.solver import NEGLIGIBLE, Indices, Matrix, Program, Solution, Solver, Vector, diagonal, linked, picker
 
 T = TypeVar("T")
 Said = TypeVar("Said")
@@ -102,6 +102,24 @@ class Stage:
 
     def differs_in_bounds_only(self, other: "Stage") -> bool:
         return all(p.program.matrix is other.problems[m].program.matrix for m, p in self.problems.items())
+
+    def periods_apart(self, periods: int) -> bool:
+        """Whether no participant's LP ties two periods together. Each can tell that of its own."""
+        if any(good.period <= HORIZON for good in self.goods):
+            return False
+        for cohort in self.cohorts:
+            problem = self.problems[cohort.members[0]]
+            program = problem.program
+            by_period = picker(np.array([good.period - 1 for good in problem.goods]), periods).T @ abs(problem.sales)
+            by_period += abs(problem.period_cost)
+            if len(problem.scheduled):
+                by_period += picker(problem.scheduled, program.width)
+            rows = sparse.vstack([by_period, program.pattern()], format="csr")[
+                :, :-1
+            ]  # the last column is the constant
+            if len(np.unique(linked(rows)[0][:periods])) < periods:
+                return False
+        return True
 
     def numbers_of(self, goods: Sequence[Good]) -> Indices:
         """Which of this market's prices applies to each of any goods; −1 if it is not traded here."""

@@ -1,30 +1,82 @@
 """The central model with virtual bidders: all markets' and all bidders' optimality conditions, as one MILP."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 
 from seqeq.agents.kinds.virtual_bidder import bidders_among
-from seqeq.market.clearing import Setup
+from seqeq.agents.participant import Participant
+from seqeq.market.clearing import Setup, Stage
 from seqeq.solver import Deadline, Vector
+from seqeq.solver.nonconvex import Model, Terms, times
 
 _FEW_CHOICES, _NODES = 400, 2000
 
 
+class _Cleared:
+    """One market at its least cost, given the bidders' positions and any schedule."""
+
+    def __init__(self, model: Model, stage: Stage) -> None:
+        self.stage, program = stage, stage.joined()
+        if cones := program.cones:
+            program = replace(program.with_rows(cones.tangents(*cones.all_planes()), -np.inf, 0), cones=None)
+        given = np.zeros(program.width, bool)
+        for member, problem in stage.problems.items():
+            given[stage.columns[member]][slice(None) if bidders_among([member]) else problem.scheduled] = True
+        self.x, duals = model.optimum(program.with_rows(stage.sales(), 0, 0), program.cost, given)
+        self.prices, self.cost = duals[program.height :], program.cost @ self.x
+
+    def plan(self, member: Participant) -> Terms:
+        return self.x[self.stage.columns[member]]
+
+    def quantity(self, member: Participant) -> Terms:
+        return times(self.stage.problems[member].quantity, self.plan(member))
+
+
 def cheapest_positions(setup: Setup, deadline: Deadline) -> Vector | None:
     """Bidders by periods, in the cheapest equilibrium found. None if the case is not small, or none was found."""
-    if setup.choices > _FEW_CHOICES:
+    if _choices(setup.day_ahead) + len(setup.case.probabilities) * _choices(setup.scenarios({})[0]) > _FEW_CHOICES:
         return None
-    from seqeq.market.conditions import both_markets
-    from seqeq.solver.nonconvex import Model
-
     setup.options.say("the joint optimality conditions")
     model, bidders, weights = Model(), bidders_among(setup.members), [1.0, *setup.case.probabilities.values()]
-    markets = both_markets(model, setup, bidders)
+    first, *later = markets = [_Cleared(model, stage) for stage in (setup.day_ahead, *setup.scenarios({}))]
+    _pro_rata(model, first)
+    for market in later:
+        for member, problem in market.stage.problems.items():
+            for difference in (
+                market.plan(member)[problem.scheduled] - first.quantity(member) if len(problem.scheduled) else ()
+            ):
+                model.require(difference)
     for bidder in (bidder for bidder in bidders if bidder.capacity):
         paid = [weight * m.prices[m.stage.rows[bidder]] for weight, m in zip(weights, markets, strict=True)]
-        for position, spread in zip(markets[0].quantity(bidder), paid[0] - sum(paid[1:]), strict=True):
+        for position, spread in zip(first.quantity(bidder), paid[0] - np.sum(paid[1:], axis=0), strict=True):
             model.either(gain := model.variable(0), bidder.capacity - position)
             model.either(gain - spread, bidder.capacity + position)
-    cost = sum(weight * m.program.cost @ m.optimum.x for weight, m in zip(weights, markets, strict=True))
+    cost = sum(weight * market.cost for weight, market in zip(weights, markets, strict=True))
     if model.maximise(-cost, deadline, nodes=_NODES).value == -np.inf:
         return None
-    return model.values(np.array([markets[0].quantity(bidder) for bidder in bidders]))
+    return model.values(np.array([first.quantity(bidder) for bidder in bidders]))
+
+
+def _choices(stage: Stage) -> float:
+    """The columns that can move, and the pipes' planes."""
+    program = stage.joined()
+    planes = len(cones) * (np.inf if cones.smooth else cones.planes) if (cones := program.cones) else 0
+    return float((program.lower < program.upper).sum() + planes)
+
+
+def _pro_rata(model: Model, market: _Cleared) -> None:
+    """Equal offers are accepted in proportion. Other ties are left open, and the search that follows mends them."""
+    stage, first = market.stage, dict[tuple[object, ...], Any]()
+    sales = stage.sales().tocsc()
+    for member, problem in stage.problems.items():
+        program, quantity = problem.program, problem.quantity
+        if program.height or (np.diff(quantity.indptr) != 1).any():
+            continue
+        for own in quantity.indices:
+            if program.lower[own] == 0 < program.upper[own] < np.inf:
+                trades = sales[:, [column := stage.columns[member].start + own]]
+                share = market.x[column] / float(program.upper[own])
+                if (like := first.setdefault((program.cost[own], *trades.indices, *trades.data), share)) is not share:
+                    model.require(share - like)

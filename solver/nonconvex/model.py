@@ -1,6 +1,6 @@
-"""A model in which LPs must be at their optimum, for data that are themselves variables.
+"""A model with products, and with pairs of which one must be zero, such as an LP's slack and its dual.
 
-Of a slack and its dual one must be zero. SCIP branches on that directly, so no bound on a dual has to be guessed.
+SCIP branches on a pair directly, so no bound on a dual has to be guessed.
 """
 
 import _thread
@@ -16,6 +16,9 @@ from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import Program, spread
 
 Terms: TypeAlias = NDArray[np.object_]  # numbers, variables and expressions
+_SETTINGS = {"numerics/feastol": 1e-7, "misc/usesymmetry": 0, "nlp/disable": True, "display/verblevel": 0}
+# Both ask the LP solver for more digits than it has.
+_SETTINGS |= {"propagating/obbt/freq": -1, "constraints/nonlinear/tightenlpfeastol": False}
 
 
 def times(matrix: Matrix, terms: Terms) -> Terms:
@@ -28,26 +31,20 @@ def times(matrix: Matrix, terms: Terms) -> Terms:
     return product
 
 
-class Optimum(NamedTuple):
-    x: Terms
-    duals: Terms  # of the rows
-    dual_value: Any  # the optimal cost, less Σ slope · x of the given columns
-    slopes: Terms  # of the optimal cost, in each given column
-
-
 class Found(NamedTuple):
     """Of a search for the largest value."""
 
     value: float  # −inf if there is no solution
     bound: float
-    finished: bool
 
 
 class Model:
     def __init__(self) -> None:
         self._scip = scip.Model()
         self._scip.hideOutput()
-        self._scip.setParams({"numerics/feastol": 1e-7, "misc/usesymmetry": 0})
+        self._scip.setHeuristics(scip.SCIP_PARAMSETTING.FAST)
+        self._scip.setSeparating(scip.SCIP_PARAMSETTING.FAST)
+        self._scip.setParams(_SETTINGS)
 
     def variable(self, lower: float = -math.inf, upper: float = math.inf) -> Any:
         if lower == upper:
@@ -76,34 +73,53 @@ class Model:
         ]
         self._scip.addConsSOS1(pair)
 
-    def optimum(self, program: Program, given: Mask) -> Optimum:
-        """The LP's Karush–Kuhn–Tucker conditions. The `given` columns are not its to choose."""
-        x, moved = self.variables(program.lower, program.upper), ~given & (program.lower < program.upper)
-        duals, parts = np.zeros(program.height, object), []
-        rows = zip(times(program.matrix, x), program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
-        for i, (row, lower, upper) in enumerate(rows):
-            self.require(row, lower, upper)
-            duals[i], part = self._dual(row, lower, upper)
-            parts.append(part)
-        reduced = program.cost - times(program.matrix.T, duals)
-        for j in np.flatnonzero(moved):
-            dual, part = self._dual(x[j], float(program.lower[j]), float(program.upper[j]))
-            self.require(reduced[j] - dual)
-            parts.append(part)
-        fixed = np.flatnonzero(~moved & ~given)
-        parts += [reduced[j] * x[j] for j in fixed]
-        return Optimum(x, duals, scip.quicksum(parts), reduced)
+    def either_share(self, first: Any, second: Any) -> None:
+        """The same for two that are at most one."""
+        self.require(first - (chosen := self._scip.addVar(vtype="B")), -math.inf, 0)
+        self.require(second + chosen, -math.inf, 1)
 
-    def _dual(self, term: Any, lower: float, upper: float) -> tuple[Any, Any]:
-        """That of lower ≤ term ≤ upper, and its part of the dual objective."""
+    def mix(self, count: int) -> Terms:
+        """Shares that add up to one."""
+        self.require(self.total(shares := self.variables(np.zeros(count), 1)), 1, 1)
+        return shares
+
+    def mixed(self, shares: Terms, values: Vector) -> Any:
+        if np.ptp(values) < 1e-9:
+            return float(values[0])
+        return self.named(self.total(shares * values), float(values.min()), float(values.max()))
+
+    @staticmethod
+    def total(terms: Terms) -> Any:
+        return scip.quicksum(terms)
+
+    def feasible(self, program: Program) -> Terms:
+        """Its columns."""
+        x = self.variables(program.lower, program.upper)
+        for row in zip(times(program.matrix, x), program.row_lower.tolist(), program.row_upper.tolist(), strict=True):
+            self.require(*row)
+        return x
+
+    def optimum(self, program: Program, cost: Any, given: Mask) -> tuple[Terms, Terms]:
+        """The columns and the rows' duals, under the LP's Karush–Kuhn–Tucker conditions. It takes some as `given`."""
+        x, duals = self.feasible(program), np.zeros(program.height, object)
+        rows = zip(times(program.matrix, x), program.row_lower.tolist(), program.row_upper.tolist(), strict=True)
+        for i, row in enumerate(rows):
+            duals[i] = self._dual(*row)
+        reduced = cost - times(program.matrix.T, duals)
+        for j in np.flatnonzero(~given & (program.lower < program.upper)):
+            self.require(reduced[j] - self._dual(x[j], float(program.lower[j]), float(program.upper[j])))
+        return x, duals
+
+    def _dual(self, term: Any, lower: float, upper: float) -> Any:
+        """That of lower ≤ term ≤ upper."""
         if lower == upper:
-            return (free := self.variable()), lower * free
-        dual, part = scip.Expr(), scip.Expr()
+            return self.variable()
+        dual = scip.Expr()
         for sign, bound in ((1, lower), (-1, upper)):
             if math.isfinite(bound):
                 self.either(term if sign == 1 and not bound else sign * (term - bound), price := self.variable(0))
-                dual, part = dual + sign * price, part + sign * bound * price
-        return dual, part
+                dual += sign * price
+        return dual
 
     def maximise(
         self, term: Any, deadline: Deadline, above: float = -math.inf, gap: float = 0, nodes: int = -1
@@ -115,13 +131,15 @@ class Model:
         if above > -math.inf:
             model.setObjlimit(above)
         model.setParams({"limits/time": min(deadline.left, 1e20), "limits/absgap": gap, "limits/totalnodes": nodes})
-        model.optimizeNogil()
+        try:
+            model.optimizeNogil()
+        except Exception:  # its only kind, here for numerical trouble
+            return Found(-math.inf, math.inf)
         if (status := model.getStatus()) == "userinterrupt":
             _thread.interrupt_main()  # SCIP took the signal, which was meant for whoever listens in Python
         bound = -math.inf if status == "infeasible" else model.getDualbound()
         best = model.getSolObjVal(model.getBestSol()) if model.getNSols() else -math.inf
-        finished = status in ("optimal", "gaplimit", "infeasible")
-        return Found(best, math.inf if model.isInfinity(bound) else max(bound, above), finished)
+        return Found(best, math.inf if model.isInfinity(bound) else max(bound, above))
 
     def values(self, terms: Terms) -> Vector:
         """In the best solution."""

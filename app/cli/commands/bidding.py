@@ -1,7 +1,7 @@
 """`seqeq bid`."""
 
 import json
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,11 +12,8 @@ from seqeq.scenarios.errors import InputError, NoAnswerError
 from seqeq.scenarios.goods import GAS, POWER
 from seqeq.scenarios.text import printable, quoted
 
-if TYPE_CHECKING:
-    from seqeq.experiments.bidding.contest import Contest
-
 _STRATEGY = (
-    "truthful, markup:SHARE, withhold:SHARE, best-response, learn[:MOST], or FILE.py:Class. "
+    "truthful, markup:SHARE, withhold:SHARE, best-response, optimal, learn[:MOST], FILE.csv or FILE.py:Class. "
     "Repeat it for more owners; the owner * stands for all the others."
 )
 
@@ -25,6 +22,9 @@ def bid(
     context: typer.Context,
     case: flags.CaseArgument,
     strategy: Annotated[list[str] | None, typer.Option(metavar="OWNER=STRATEGY", help=_STRATEGY)] = None,
+    forward: Annotated[list[str] | None, typer.Option(metavar="OWNER=AMOUNT@PRICE", help="A forward contract.")] = None,
+    nash: Annotated[bool, typer.Option("--nash", help="Look for equilibria, by exact best responses.")] = False,
+    rounds: Annotated[int | None, typer.Option(metavar="N", help="Most of those from any start. Default: 50.")] = None,
     days: Annotated[int, typer.Option(metavar="N", help="Repeat the day, so that owners can respond and learn.")] = 1,
     pricing: Annotated[str, typer.Option(metavar="RULE", help="uniform or pay-as-bid.")] = "uniform",
     price_cap: Annotated[
@@ -38,39 +38,47 @@ def bid(
     budget: flags.Budget = "neutral",
     day_ahead: flags.DayAhead = "uniform",
     signal: flags.SignalFile = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="For each clearing, and each best response (default 100).")
+    ] = None,
+    gap: flags.Gap = None,
     out: flags.Out = None,
     as_json: flags.AsJson = False,
 ) -> None:
     """Let owners bid strategically, and measure the welfare lost."""
+    from seqeq.cli import contests
     from seqeq.experiments.bidding import contest
+    from seqeq.experiments.bidding import nash as equilibria
 
-    strategies: dict[str, str] = {}
-    for pair in strategy or ():
-        owner, _, name = (part.strip() for part in pair.rpartition("="))
-        if not owner or owner in strategies:
-            raise InputError(f"--strategy {printable(quoted(pair))}: name each owner once, as in I1=markup:0.2")
-        strategies[owner] = name
-    contest.STORED.check(out)
+    strategies = _by_owner("--strategy", strategy, "I1=markup:0.2")
+    options = flags.passed_on(context, "strategy", "forward", "nash", "rounds")
+    options["forwards"] = _by_owner("--forward", forward, "I1=50@30")
+    if rounds is not None and not nash:
+        raise InputError("--rounds limits the search of --nash; add that, or use --days")
+    (equilibria if nash else contest).STORED.check(out)
     with progress_line() as progress:
-        played = contest.bid(case, strategies, **flags.passed_on(context, "strategy"), progress=progress)
+        played: contest.Contest | equilibria.Equilibria
+        if nash:
+            limit = equilibria.ROUNDS if rounds is None else rounds
+            played = equilibria.nash(case, strategies, rounds=limit, **options, progress=progress)
+        else:
+            played = contest.bid(case, strategies, **options, progress=progress)
     if out:
         played.save(out)
-    print(json.dumps(played.summary, indent=2) if as_json else _text(played))
+    print(json.dumps(played.summary, indent=2) if as_json else contests.text(played))
     if played.summary["status"] == "not_converged":
-        raise NoAnswerError("a market did not converge, so these figures are not an equilibrium")
+        raise NoAnswerError(
+            "no start ended in a proved equilibrium or a cycle; raise --rounds, --time-limit or --gap"
+            if nash
+            else "a market did not converge, so these figures are not an equilibrium"
+        )
 
 
-def _text(played: "Contest") -> str:
-    from seqeq.experiments.bidding.wording import figure_table, owner_table
-
-    summary, count = played.summary, len(played.days)
-    title = f"{summary['case']}, {summary['design']}, {summary['pricing']} pricing, {count} day{'s' * (count > 1)}"
-    lines = [f"{title}: {summary['status'].replace('_', ' ')}", *summary["notes"]]
-    if count > 1:
-        how = "were the same on" if summary["offers_settled"] else "differed over"
-        lines.append(f"Offers {how} the last two days.")
-    for table in (figure_table(summary, played.units), owner_table(played.owners, played.units)):
-        rows = [[printable(cell) for cell in row] for row in (table.columns, *table.to_numpy())]
-        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-        lines += ["", *("  ".join([label.ljust(first), *map(str.rjust, cells, widths)]) for label, *cells in rows)]
-    return "\n".join(map(printable, lines))
+def _by_owner(flag: str, pairs: list[str] | None, example: str) -> dict[str, str]:
+    given: dict[str, str] = {}
+    for pair in pairs or ():
+        owner, _, value = (part.strip() for part in pair.rpartition("="))
+        if not owner or owner in given:
+            raise InputError(f"{flag} {printable(quoted(pair))}: name each owner once, as in {example}")
+        given[owner] = value
+    return given

@@ -164,7 +164,7 @@ def test_refusals(tmp_path):
     ):
         with pytest.raises(seqeq.InputError, match="virtual bidders"):
             refused()
-    with pytest.raises(seqeq.InputError, match=r"virtual_bidders.*row 2, column bus"):
+    with pytest.raises(seqeq.InputError, match=r"virtual_bidders, row 1, column bus"):
         PLAIN.replace(virtual_bidders=[BIDDER | {"bus": "nort"}])
 
 

@@ -1,0 +1,185 @@
+"""Equilibria among owners, by exact best responses in turn from several starts."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from seqeq.agents.strategies import Bid, Markup, Strategy
+from seqeq.experiments.bidding.contest import EVERYONE, RepeatedDays, record_of
+from seqeq.experiments.bidding.optimal.offering import Style
+from seqeq.experiments.bidding.optimal.response import OPTIMAL, STYLES, Responder, Response
+from seqeq.experiments.bidding.steps import Offers, steps_table
+from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.goods import CARRIERS, Units
+from seqeq.scenarios.loading import AnyCase
+from seqeq.scenarios.storing import Stored
+
+STORED = Stored("search for equilibria", "nash.json")
+ROUNDS = 50
+_LONE_STARTS = 3  # the largest owners, each of whom starts once as the only one at the cap
+# A price war tick by tick would take thousands of moves. At one price for all, a deep undercut earns as much as a
+# shallow one. Under pay-as-bid it earns less, so it is a small stride, and taken only while it gains.
+_STRIDES = {"uniform": Style(STYLES[1].sliver, 0.5), "pay-as-bid": Style(0, 0.1)}
+
+
+class Move(NamedTuple):
+    owner: str
+    gain: float
+    offers: Offers  # everybody's, afterwards
+
+
+class Ending(NamedTuple):
+    kind: str  # equilibrium, cycle, unproved or unfinished
+    offers: Offers
+    moves: list[Move]  # of a cycle, only those in it
+    count: int  # of all moves
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Equilibria:
+    """What `seqeq.nash` returns; docs/market-power.md lists the tables' columns."""
+
+    summary: dict[str, Any]
+    starts: pd.DataFrame
+    owners: pd.DataFrame
+    offers: pd.DataFrame
+    steps: pd.DataFrame
+    cycles: pd.DataFrame
+    units: Units = field(default_factory=Units)
+
+    def __repr__(self) -> str:
+        return f"<Equilibria {self.summary['case']}: {len(self.summary['equilibria'])} found>"
+
+    def save(self, folder: str | Path) -> None:
+        tables = {name: table for name, table in vars(self).items() if isinstance(table, pd.DataFrame)}
+        STORED.save(folder, self.summary, tables)
+
+
+def nash(
+    case: AnyCase, strategies: Mapping[str, Strategy | str] | None = None, *, rounds: int = ROUNDS, **options: Any
+) -> Equilibria:
+    """Look for offers from which no owner can gain. Takes the options of `seqeq.bid`, except `days`.
+
+    The players are the owners whose strategy is `optimal`; if there are none, all who have no strategy.
+    """
+    if not (isinstance(rounds, Integral) and rounds >= 1):
+        raise InputError(f"--rounds cannot be {rounds!r}; give a whole number, at least 1")
+    if options.pop("days", 1) != 1:
+        raise InputError("--days is not offered with --nash; --rounds limits its search")
+    given = dict(strategies or {})
+    days = RepeatedDays(case, given if OPTIMAL in given.values() else {EVERYONE: OPTIMAL} | given, **options)
+    if not days.responders:
+        raise InputError(f"--nash needs a player; leave an owner without a strategy, or give it {OPTIMAL}")
+    game = _Game(days)
+    return game.report({name: game.played(name, start, int(rounds)) for name, start in game.starts()})
+
+
+class _Game:
+    def __init__(self, days: RepeatedDays) -> None:
+        self.days, self.exchange, self.players = days, days.exchange, days.responders
+        self._known: dict[tuple[object, ...], Response] = {}
+
+    def starts(self) -> Iterator[tuple[str, Offers]]:
+        exchange, prices = self.exchange, self.exchange.competitive.expected
+        usual = {**exchange.truthful}
+        for bidder in self.days.bidders:
+            usual |= bidder.bids(exchange, exchange.truthful, prices, [])
+        marked, capped = dict(usual), {}
+        for player in self.players:
+            view = exchange.view(player.owner, usual, prices)
+            marked |= exchange.checked(player.owner, Markup(0.5).bid(view))
+            capped[player] = exchange.checked(player.owner, {u.name: Bid(u.price_cap, u.capacity) for u in view.units})
+        yield "truthful", usual
+        yield "50% mark-up", marked
+        yield "all at the cap", usual | {name: bid for own in capped.values() for name, bid in own.items()}
+        by_size = sorted(self.players, key=lambda p: -sum(t.unit.capacity * t.unit.price_cap for t in p.terms.values()))
+        for player in by_size[: _LONE_STARTS * (len(by_size) > 1)]:
+            yield f"{player.owner} at the cap", {**usual, **capped[player]}
+
+    def response(self, player: Responder, offers: Offers) -> Response:
+        if (key := (player.owner, *offers.values())) not in self._known:
+            self._known[key] = player.respond(offers, _STRIDES[self.exchange.rules.pricing])
+        return self._known[key]
+
+    def played(self, name: str, offers: Offers, rounds: int) -> Ending:
+        moves, seen = list[Move](), dict[tuple[object, ...], int]()
+        for number in range(1, rounds + 1):
+            self.days.today, before = f"from {name}, round {number}: ", len(moves)
+            if (key := tuple(offers.values())) in seen:
+                return Ending("cycle", offers, moves[seen[key] :], before)
+            seen[key] = before
+            for player in self.players:
+                response = self.response(player, offers)
+                if response.profit - response.before > response.tolerance / 4:
+                    offers = {**offers, **response.offers}
+                    moves.append(Move(player.owner, response.profit - response.before, offers))
+            if len(moves) == before:
+                responses = [self.response(player, offers) for player in self.players]
+                proved = all(own.bound - own.before <= own.tolerance for own in responses)
+                return Ending("equilibrium" if proved else "unproved", offers, [], before)
+        return Ending("unfinished", offers, [], len(moves))
+
+    def report(self, endings: dict[str, Ending]) -> Equilibria:
+        exchange, found, cycles = self.exchange, list[Ending](), list[list[Move]]()
+        starts = []
+        for name, ending in endings.items():
+            number = None
+            if ending.kind == "equilibrium":
+                number = next((n for n, other in enumerate(found, 1) if self._alike(ending.offers, other.offers)), None)
+                found += [ending] * (number is None)
+                number = number or len(found)
+            elif ending.kind == "cycle":
+                number = next((n for n, other in enumerate(cycles, 1) if ending.moves[0] in other), None)
+                cycles += [ending.moves] * (number is None)
+                number = number or len(cycles)
+            starts.append((name, ending.kind, number, ending.count))
+        fair, summaries, owners, offers, steps = record_of(exchange, exchange.competitive), [], [], [], []
+        for number, ending in enumerate(found, 1):
+            record = record_of(exchange, exchange.clear(ending.offers))
+            for player in self.players:
+                own, competitive = self.response(player, ending.offers), exchange.competitive.profit(player.owner)
+                owners.append((number, player.owner, own.before, own.bound - own.before, own.tolerance, competitive))
+            most = max(row[3] for row in owners if row[0] == number)
+            summaries.append({"max_gain": most, **record.figures})
+            offers.append(record.offers.assign(equilibrium=number))
+            steps.append(steps_table(ending.offers).assign(equilibrium=number))
+        moves = [
+            (
+                number,
+                count,
+                move.owner,
+                move.gain,
+                *(exchange.clear(move.offers).expected[f"{c}_price"] for c in CARRIERS),
+            )
+            for number, cycle in enumerate(cycles, 1)
+            for count, move in enumerate(cycle, 1)
+        ]
+        table = pd.DataFrame(starts, columns=["start", "ending", "number", "moves"]).astype({"number": "Int64"})
+        summary = self.days.head | {
+            "status": "equilibrium" if found else "cycle" if cycles else "not_converged",
+            "notes": [*self.days.notes, *exchange.case.notes],
+            "competitive": fair.figures,
+            "equilibria": summaries,
+            "starts": [dict(zip(table.columns, row, strict=True)) for row in starts],
+        }
+        return Equilibria(
+            summary,
+            table,
+            pd.DataFrame(
+                owners, columns=["equilibrium", "owner", "profit", "max_gain", "tolerance", "competitive_profit"]
+            ),
+            pd.concat(offers or [fair.offers.assign(equilibrium=0)[:0]], ignore_index=True),
+            pd.concat([own for own in steps if len(own)] or [steps_table({}).assign(equilibrium=0)], ignore_index=True),
+            pd.DataFrame(moves, columns=["cycle", "move", "owner", "gain", *(f"{c}_price" for c in CARRIERS)]),
+            exchange.case.units,
+        )
+
+    def _alike(self, one: Offers, other: Offers) -> bool:
+        """Many offers give one outcome, so equilibria count as distinct only if a player's profit tells them apart."""
+        pairs = ((self.response(player, one), self.response(player, other)) for player in self.players)
+        return all(math.isclose(a.before, b.before, abs_tol=2 * max(a.tolerance, b.tolerance)) for a, b in pairs)

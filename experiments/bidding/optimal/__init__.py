@@ -1,0 +1,1 @@
+"""An owner's exact best response: a bilevel problem, with the owner on top and both markets below."""

@@ -1,0 +1,61 @@
+"""From the outcome that a unit aims at to offers that bring it about when the market really clears.
+
+What it wants to sell is offered at least a tick under the price, and the rest at least a tick over. So it wins no tie
+by luck. A sliver between the two, at the price itself, keeps the price from falling by that tick.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from seqeq.agents.strategies import Bid, Offer
+from seqeq.experiments.bidding.optimal.position import Aim
+from seqeq.experiments.bidding.steps import Terms
+from seqeq.solver import Vector
+
+
+class Style(NamedTuple):
+    sliver: float  # half of its width day-ahead, in the engine's units; in balancing ten times that
+    depth: float = 0  # of an undercut, as a share of the way down to cost; at least a tick
+    firm: bool = False  # whether the rest is withheld
+
+
+def offer_for(terms: Terms, aims: Mapping[int, Aim], style: Style, rate: float) -> Offer:
+    """`rate` is the engine's unit of quantity. A period without an aim is truthful."""
+    tick, sliver = terms.unit.price_cap - terms.top, style.sliver * rate
+    steps: dict[str, dict[int, list[Bid]]] = {"day_ahead": {}, "up": {}, "down": {}}
+    for t, aim in aims.items():
+        costs = {market: float(own[t - 1]) for market, own in terms.costs.items()}
+        called = aim.prices < 0.99 * terms.resort  # the other scenarios take what was never offered
+        changes, prices = aim.changes[called], aim.prices[called].clip(terms.floor, terms.top)
+        sides = {"day_ahead": (np.array([aim.sold]), np.array([aim.price]).clip(terms.floor, terms.top))}
+        sides |= {"up": (changes, prices), "down": (-changes, -prices)}  # buying back is selling, mirrored
+        for market, (amounts, paid) in sides.items():
+            sign, width = -1 if market == "down" else 1, sliver * (1 if market == "day_ahead" else 10)
+            curve, end = _rising(amounts, paid, terms.most[market], width, tick, style.depth, sign * costs["day_ahead"])
+            if not style.firm:
+                curve.append(Bid(max(paid.max(initial=-np.inf) + tick, sign * costs[market]), terms.most[market] - end))
+            steps[market][t] = [Bid(round(sign * price, 9), size) for price, size in curve if size > 1e-9 * rate]
+        lowest = min((min(step.price, terms.top) for step in steps["up"][t]), default=np.inf)
+        lowest = max(lowest, terms.floor)
+        steps["down"][t] = [Bid(min(price, lowest), size) for price, size in steps["down"][t]]
+    return Offer(**steps)
+
+
+def _rising(
+    amounts: Vector, paid: Vector, most: float, sliver: float, tick: float, depth: float, cost: float
+) -> tuple[list[Bid], float]:
+    """Steps through these points, and where they end."""
+    near, levels = max(sliver, 1e-7 * most), list[float]()
+    for amount in np.sort(amounts[amounts > near].clip(max=most)).tolist():
+        levels += [amount] if not levels or amount > levels[-1] + 2 * near else []
+    curve, end = list[Bid](), 0.0
+    for level in levels:
+        own = paid[(amounts >= level - 1e-9 * most) & (amounts.clip(max=most) <= level + 2 * near)]
+        start, stop = level - sliver, min(level + sliver, most)
+        deep = max(own.min() - depth * (own.min() - cost), curve[-1].price if curve else -np.inf)
+        curve += [Bid(min(own.min() - tick, deep), start - end), Bid(own.max(), stop - start)]
+        end = stop
+    prices = np.minimum.accumulate([step.price for step in reversed(curve)])[::-1] if curve else []
+    return [Bid(float(price), round(step.quantity, 12)) for price, step in zip(prices, curve, strict=True)], end

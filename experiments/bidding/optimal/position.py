@@ -1,0 +1,122 @@
+"""The markets as one owner faces them, and the outcome that it aims at."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from seqeq.agents.kinds.producer import Producer
+from seqeq.agents.lp.problem import reach
+from seqeq.agents.messages import Good
+from seqeq.agents.participant import Participant
+from seqeq.experiments.bidding.day import Exchange
+from seqeq.market.clearing import Setup, Stage
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.goods import CARRIERS
+from seqeq.solver import Vector
+
+
+class Aim(NamedTuple):
+    """For one unit in one period. Prices are on top of fuel."""
+
+    sold: float
+    price: float
+    changes: Vector  # by scenario
+    prices: Vector
+
+
+Aims = dict[tuple[str, int], Aim]  # by unit and period of the day, in the case's units
+
+
+class Plan(NamedTuple):
+    """Ties count as won at no cost, so real offers come near its value and cannot pass its bound."""
+
+    aims: Aims
+    bound: float  # of the profit, in the case's money; infinite if there is none
+
+
+def is_plain(member: Participant) -> bool:
+    """Whether it makes offers, and its limits are the same whatever happens in other periods or to the weather."""
+    return isinstance(member, Producer) and member.changes is None and len(member.high) == 1
+
+
+class Position:
+    """The others feel the owner only through its net sales, which have few coordinates however many units it has.
+
+    A lever is one of its traders in one period. All figures are in the engine's units.
+    """
+
+    def __init__(self, exchange: Exchange, offered: Case, owner: str, names: Collection[str]) -> None:
+        """`offered` has the others' offers, and the traders with these `names` as they are."""
+        self.setup = setup = Setup(offered, exchange.with_shortfall(offered))
+        self._exchange, scale, self.periods = exchange, setup.scale, len(setup.case.periods)
+        self.weights = np.array(list(setup.case.probabilities.values()))
+        self.pay_as_bid = exchange.rules.pricing == "pay-as-bid"
+        self.owned = [member for member in setup.members if member.name in names]
+        self.units = [member for member in self.owned if isinstance(member, Producer)]
+        self.caps = {unit: exchange.caps[unit.carrier] / scale.price(unit.carrier) for unit in self.units}
+        self.resorts = {carrier: resort / scale.price(carrier) for carrier, resort in exchange.resorts.items()}
+        # The forward pays `fixed`, less `exposure` · the day-ahead prices.
+        self.fixed, self.exposure = 0.0, np.zeros(len(setup.day_ahead.goods))
+        if forward := exchange.forwards.get(owner):
+            goods = [good for good in setup.balancing.goods if good.carrier == forward.carrier]
+            amount = self.periods * forward.quantity / scale.rate(forward.carrier)
+            self.fixed = amount * forward.price / scale.price(forward.carrier)
+            np.add.at(self.exposure, setup.day_ahead.numbers_of(goods), amount / len(goods))
+
+        self._goods, self._trades = self._levers()
+        triangle, order = linalg.qr(self._trades, mode="r", pivoting=True)
+        self._basis = self._trades[:, np.sort(order[: (abs(triangle.diagonal()) > 1e-9).sum()])]
+        self.coordinates: Vector = np.linalg.lstsq(self._basis, self._trades, rcond=None)[0].round(12)  # by lever
+
+    def trades(self, stage: Stage) -> Vector:
+        """A market's goods by levers: what one more of each sells."""
+        return self._in(stage, self._trades)
+
+    def basis(self, stage: Stage) -> Vector:
+        """The same by coordinates."""
+        return self._in(stage, self._basis)
+
+    def limits(self) -> tuple[Vector, Vector, Vector]:
+        """The least and the most of each lever: day-ahead, after balancing, and of its change."""
+        first, later = (
+            np.hstack([reach(s.problems[m].quantity, s.problems[m].program) for m in self.owned]) for s in self.stages
+        )
+        ways = [m.regulation if isinstance(m, Producer) and len(m.high) == 1 else (np.inf, np.inf) for m in self.owned]
+        up, down = np.repeat(ways, self.periods, axis=0).T
+        return first, later, np.array([np.maximum(later[0] - first[1], -down), np.minimum(later[1] - first[0], up)])
+
+    @property
+    def stages(self) -> tuple[Stage, Stage]:
+        return self.setup.day_ahead, self.setup.balancing
+
+    def ceiling(self, stage: Stage) -> Vector:
+        """Prices are paid only between this and its negative."""
+        return self._exchange.ceiling(stage)
+
+    def penalties(self, stage: Stage) -> Vector:
+        """By good: a price far above even a last resort's."""
+        return 3 * np.array([self.resorts[c] if c in CARRIERS else max(self.resorts.values()) for c in stage.carriers])
+
+    def aim(self, unit: Participant, period: int, aim: Aim) -> Aims:
+        """`period` counts from 0."""
+        rate, price = self.setup.scale.rate(unit.carrier), self.setup.scale.price(unit.carrier)
+        own = Aim(rate * aim.sold, price * aim.price, rate * aim.changes, price * aim.prices)
+        return {(unit.name, unit.offset + period + 1): own}
+
+    def _levers(self) -> tuple[list[Good], Vector]:
+        """The goods that it trades in either market, and those by levers."""
+        rows: dict[Good, Vector] = {}
+        for number, member in enumerate(self.owned):
+            own = slice(number * self.periods, (number + 1) * self.periods)
+            for problem in (stage.problems[member] for stage in self.stages):
+                each = (problem.sales @ problem.quantity.T).toarray() / (problem.quantity**2).sum(axis=1)
+                for good, sales in zip(problem.goods, each, strict=True):
+                    rows.setdefault(good, np.zeros(len(self.owned) * self.periods))[own] = sales
+        return list(rows), np.array(list(rows.values()))
+
+    def _in(self, stage: Stage, by_good: Vector) -> Vector:
+        total = np.zeros((len(stage.goods) + 1, by_good.shape[1]))  # the last is for the goods that it lacks
+        np.add.at(total, stage.numbers_of(self._goods), by_good)
+        return total[:-1]

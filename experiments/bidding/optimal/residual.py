@@ -1,0 +1,152 @@
+"""What is left for the owner: everybody else's markets, solved for all quantities of its own at once.
+
+Their least cost is convex and piecewise linear in those quantities, and its slopes are the prices. Day-ahead it has
+one coordinate for each of the owner's. In balancing it has two, since the others' schedules follow what it has sold.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from seqeq.experiments.bidding.optimal.polytope import Graph, Polytope, Tangent, graph_of
+from seqeq.experiments.bidding.optimal.position import Position
+from seqeq.market.central.lp import Central
+from seqeq.market.clearing import Stage, finish
+from seqeq.solver import NEGLIGIBLE, Deadline, Mask, Program, Solution, Solver, Vector
+
+_MARGIN = 1e-3  # by which its limits are passed, to see the prices just beyond them
+_DEEPEST = 6  # of splitting a cell
+
+
+class Cell(NamedTuple):
+    """Of its day-ahead sales, in which prices stay the same and the others' schedules change evenly."""
+
+    polytope: Polytope
+    prices: Vector  # tangents by goods; the first holds throughout
+    touching: Mask  # corners by tangents
+    schedules: Vector  # the others', by (1, coordinates)
+
+
+class _Others:
+    """One market without the owner. Any imbalance is allowed, at a penalty."""
+
+    def __init__(self, position: Position, stage: Stage) -> None:
+        self.basis, penalties = position.basis(stage), position.penalties(stage)
+        for member in position.owned:
+            stage = stage.revised(
+                member, Program.empty().with_columns(np.zeros(stage.problems[member].program.width), 0, 0)
+            )
+        self.stage, joined = stage, stage.joined()
+        self.solver = Solver(joined.with_soft_rows(stage.sales(), 0, 0))
+        self._goods, self._imbalances = (
+            joined.height + np.arange(len(penalties)),
+            joined.width + np.arange(2 * len(penalties)),
+        )
+        self.solver.set_cost(np.tile(penalties, 2), self._imbalances)
+
+    def solve(self, sold: Vector) -> tuple[Solution, Vector, bool]:
+        """With its prices, and whether it balances."""
+        self.solver.set_row_bounds(self._goods, demand := -self.basis @ sold, demand)
+        solution = self.solver.solve().required()
+        return solution, solution.row_duals[self._goods], bool(solution.x[self._imbalances].sum() < NEGLIGIBLE / 10)
+
+
+class Residual:
+    def __init__(self, position: Position, deadline: Deadline) -> None:
+        self.exact = True  # unless the others' schedules could not be traced
+        self._first, self._deadline = _Others(position, position.setup.day_ahead), deadline
+        self._later = _Others(position, position.setup.balancing.given(0, "", {}))
+        stage, self._engine = self._later.stage, Central()
+        self._engine.open(self._first.stage)
+        others = [(member, problem) for member, problem in stage.problems.items() if member not in position.owned]
+        self._bound = [member for member, problem in others if len(problem.scheduled)]
+        self._scheduled, self._uncertain = (
+            np.concatenate([stage.columns[member].start + getattr(problem, which) for member, problem in others])
+            for which in ("scheduled", "uncertain")
+        )
+        self._outcomes = np.hstack([problem.outcomes for _, problem in others])
+        # Each scenario's tangents so far, by (1, the others' schedules, the owner's final sales), with their prices.
+        self._known: list[list[Tangent]] = [[] for _ in position.weights]
+        plus, minus = position.coordinates.clip(0), position.coordinates.clip(max=0)
+        self._sold, self._final, self._change = (
+            (plus @ low + minus @ high - _MARGIN, plus @ high + minus @ low + _MARGIN)
+            for low, high in position.limits()
+        )
+
+    def day_ahead(self) -> Iterator[Cell]:
+        """The cells in which that market balances."""
+
+        def solve(corner: Vector) -> tuple[Tangent, bool]:
+            solution, prices, balances = self._first.solve(corner[1:])
+            slopes = -prices @ self._first.basis
+            return Tangent(np.append(solution.objective - slopes @ corner[1:], slopes), prices), balances
+
+        graph = graph_of(solve, Polytope.point().extruded(*self._sold), [], self._deadline)
+        prices, first = (
+            np.array([tangent.prices for tangent in graph.tangents]),
+            graph.pieces.tight.shape[1] - len(graph.tangents),
+        )
+        faces, seen = graph.touching & graph.feasible[:, None], list[Mask]()
+        # Where a face is that of several tangents, the one with the mildest prices stands for it.
+        for number in np.lexsort([abs(prices).sum(axis=1), -faces.sum(axis=0)]).tolist():
+            if (face := faces[:, number]).any() and not any((other | ~face).all() for other in seen):
+                seen.append(face)
+                for part, schedules in self._even(graph.pieces.part(face), _DEEPEST):
+                    touching = part.tight[:, first : first + len(prices)]
+                    near = [number, *(k for k in np.flatnonzero(touching.any(axis=0)) if k != number)]
+                    yield Cell(part, prices[near], touching[:, near], schedules)
+
+    def balancing(self, cell: Cell, scenario: int) -> Graph:
+        """Over (day-ahead sales, change)."""
+        later, known, count = self._later, self._known[scenario], len(self._sold[0])
+        later.solver.set_bounds(self._uncertain, self._outcomes[scenario], self._outcomes[scenario])
+        one, others = np.eye(count), np.pad(cell.schedules, ((0, 0), (0, count)))
+        given = np.vstack([np.eye(1, 1 + 2 * count), others, final := np.hstack([np.zeros((count, 1)), one, one])])
+
+        def solve(corner: Vector) -> tuple[Tangent, bool]:
+            later.solver.set_bounds(self._scheduled, schedules := others @ corner, schedules)
+            solution, prices, balances = later.solve(sold := final @ corner)
+            slopes = np.append(solution.column_duals[self._scheduled], -prices @ later.basis)
+            whole = np.append(solution.objective - slopes @ np.append(schedules, sold), slopes)
+            learnt[id(prices)] = Tangent(whole, prices)
+            return Tangent(whole @ given, prices), balances
+
+        domain, learnt = cell.polytope.extruded(*self._change), dict[int, Tangent]()
+        for row, low, high in zip(final, *self._final, strict=True):
+            domain = domain.cut(row - low * given[0]).cut(high * given[0] - row)
+        graph = graph_of(solve, domain, [Tangent(own.plane @ given, own.prices) for own in known], self._deadline)
+        known += [learnt[id(own.prices)] for own in graph.tangents if id(own.prices) in learnt]
+        return graph
+
+    def _even(self, cell: Polytope, depth: int) -> Iterator[tuple[Polytope, Vector]]:
+        """Tied offers are shared pro rata, which may bend the schedules where prices stay the same."""
+        corners = cell.corners
+        weights = 1 + np.outer(np.arange(1, 4), np.arange(1, len(corners) + 1)) * 0.618 % 1 * 9  # so as to hit no bend
+        inner = weights**2 @ corners / (weights**2).sum(axis=1, keepdims=True)
+        schedules, error = self._fitted(np.vstack([corners, inner]))
+        if error > NEGLIGIBLE and depth:
+            centre = inner[0]
+            here = self._fitted(centre + (corners - centre) / 1000)[0]
+            off = np.array([self._schedule(corner) for corner in corners]) - corners @ here.T
+            near = centre + 0.99 * (corners[abs(off).max(axis=1).argmax()] - centre)
+            bends = self._fitted(near + (corners - near) / 1000)[0] - here
+            bend = bends[abs(bends @ near).argmax()]
+            if (cell.sides(bend) > 0).any() and (cell.sides(bend) < 0).any():
+                yield from (own for side in (bend, -bend) for own in self._even(cell.cut(side), depth - 1))
+                return
+        self.exact &= error <= 100 * NEGLIGIBLE
+        yield cell, schedules
+
+    def _fitted(self, points: Vector) -> tuple[Vector, float]:
+        """The schedules as an affine function, and its largest error at these points."""
+        found, centre = np.array([self._schedule(point) for point in points]), points.mean(axis=0)
+        slopes = np.linalg.lstsq((points - centre)[:, 1:], found - found.mean(axis=0), rcond=1e-9)[0].T
+        slopes = slopes.round(11) * (np.ptp(points, axis=0).max() > 1e-7)
+        fit = np.column_stack([found.mean(axis=0) - slopes @ centre[1:], slopes])
+        return fit, float(abs(points @ fit.T - found).max(initial=0))
+
+    def _schedule(self, corner: Vector) -> Vector:
+        outcome = finish(self._engine.balance(-self._first.basis @ corner[1:]))
+        outcome = finish(self._engine.share(outcome, None, Deadline())) if outcome.balanced else outcome
+        return np.concatenate([np.zeros(0), *(outcome.schedule[member] for member in self._bound)])

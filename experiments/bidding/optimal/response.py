@@ -1,0 +1,190 @@
+"""The search for a best response. Models say what to aim at and bound the profit; the real market is the judge."""
+
+import math
+import time
+from collections.abc import Collection, Sequence
+from contextlib import nullcontext
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from seqeq.agents.strategies import BestResponse, Bids, Offer
+from seqeq.experiments.bidding.day import Exchange
+from seqeq.experiments.bidding.optimal.alone import alone
+from seqeq.experiments.bidding.optimal.offering import Style, offer_for
+from seqeq.experiments.bidding.optimal.position import Aims, Plan, Position, is_plain
+from seqeq.experiments.bidding.steps import Offers
+from seqeq.market.offered import checked
+from seqeq.market.options import BASELINE
+from seqeq.scenarios.errors import InfeasibleError, InputError
+from seqeq.scenarios.scale import Scale
+from seqeq.scenarios.windows import window_of
+from seqeq.solver import Deadline
+
+OPTIMAL = "optimal"  # the strategy's name
+SECONDS = 100.0  # for one response, unless a limit is given
+STYLES = Style(0), Style(2e-5), Style(2e-5, 0.5, firm=True), Style(1e-3, 0.5, firm=True)  # the plainest first
+_MOST_COORDINATES = 3  # of its sales, beyond which the corners are too many
+
+
+class Response(NamedTuple):
+    offers: Offers  # of its own units
+    before: float  # what its standing offers earn
+    profit: float  # what the market pays when it clears on them
+    bound: float  # on what any offers could earn; infinite if none was proved
+    tolerance: float
+
+    @property
+    def proved(self) -> bool:
+        return self.bound - self.profit <= self.tolerance
+
+    def row(self) -> dict[str, Any]:
+        bound = self.bound if math.isfinite(self.bound) else None
+        gap = None if bound is None else (bound - self.profit) / max(abs(bound), self.tolerance)
+        return {"profit": self.profit, "bound": bound, "gap": gap, "proved": self.proved}
+
+
+class Responder:
+    """One owner. What cannot be combined with it is refused here, before anything is solved."""
+
+    def __init__(self, exchange: Exchange, owner: str) -> None:
+        self.exchange, self.owner, case = exchange, owner, exchange.case
+        self.options = options = checked(**exchange.options)
+        refused = {
+            f"--design {options.design}; use --design {BASELINE}": options.design != BASELINE,
+            f"--gas-physics {options.gas_physics}; use linear": options.gas_physics != "linear",
+            "reversible pipes; give each pipe one direction": case.tables["pipes"]["reversible"].eq(True).any(),
+        }
+        if what := next((what for what, used in refused.items() if used), None):
+            raise InputError(f"the strategy {OPTIMAL} and --nash are not offered with {what}")
+        self.terms = {name: exchange.terms(name) for name, unit in exchange.units.items() if unit.owner == owner}
+        others = (row for table in ("wind_farms", "storage", "links") for row in case.rows(table))
+        self.traders = [*self.terms, *(row.name for row in others if row.owner == owner)]
+        ticks = sum((own.unit.price_cap - own.top) * own.unit.capacity for own in self.terms.values())
+        self._ticks = 2 * ticks * len(case.periods) * case.period_hours  # all that undercutting can cost it
+
+    def tolerance(self, profit: float) -> float:
+        return self._ticks + max(self.options.gap or 0, 1e-6) * abs(profit) + 1e-6
+
+    def earns(self, offers: Offers) -> float:
+        try:
+            return self.exchange.clear(offers, engine="central", time_limit=None, progress=None).profit(self.owner)
+        except InfeasibleError:
+            return -math.inf
+
+    def respond(self, standing: Offers, stride: Style | None = None) -> Response:
+        """To everybody's standing offers.
+
+        With a `stride` it is a move in a game: none if it could gain no more than the tolerance, and else in this style
+        if that gains enough.
+        """
+        return _Search(self, standing, stride).response()
+
+
+class _Search:
+    def __init__(self, responder: Responder, standing: Offers, stride: Style | None) -> None:
+        self.responder, self.standing, self.stride, self._strode = responder, standing, stride, False
+        self.exchange, limit, started = responder.exchange, responder.options.time_limit, time.perf_counter()
+        self.deadline = Deadline(SECONDS if limit is None else limit)
+        self.offers, self.bound = {name: standing[name] for name in responder.terms}, math.inf
+        self.before = self.profit = responder.earns(standing)
+        self.deadline.set_aside(2 * len(STYLES) * (time.perf_counter() - started))  # for judging
+
+    def response(self) -> Response:
+        terms = self.responder.terms
+        if not self.stride:
+            self._judge({name: own.unit.truthful for name, own in terms.items()})
+        before, traders = self.profit, self.responder.traders
+        with self.deadline.halved() if len(traders) > 1 else nullcontext():
+            self._follow(traders, exact=True)
+        # One price and quantity is paid prices below the floor too. But steps that pass the bound refute it.
+        self.bound = math.inf if self.profit > max(self.bound + self._tolerance, before) else self.bound
+        for name in terms if len(traders) > 1 else ():
+            if not (self._done or self.deadline.passed):
+                self._follow([name], exact=False)
+        if not self._done:
+            self._search_locally()
+        return Response(self.offers, self.before, self.profit, max(self.bound, self.profit), self._tolerance)
+
+    @property
+    def _tolerance(self) -> float:
+        return self.responder.tolerance(max(self.profit, 0))
+
+    @property
+    def _done(self) -> bool:
+        return self._strode or self.bound - self.profit <= self._tolerance
+
+    def _judge(self, offers: Offers) -> float:
+        if (offers := {**self.offers, **offers}) == self.offers:
+            return self.profit
+        if (profit := self.responder.earns({**self.standing, **offers})) > self.profit + 1e-6:
+            self.offers, self.profit = offers, profit
+        return profit
+
+    def _follow(self, names: Sequence[str], exact: bool) -> None:
+        """Plan for these traders: period by period, and all at once if something ties the periods together."""
+        responder, exchange, periods = self.responder, self.exchange, self.exchange.case.periods
+        truthful = {name: own.checked(Offer()) for name, own in responder.terms.items() if name in names}
+        offered = exchange.offered({**self.standing, **self.offers, **truthful})
+        offered = replace(offered, steps={name: own for name, own in offered.steps.items() if name not in names})
+        whole, gap = Position(exchange, offered, responder.owner, names), self._tolerance / 4
+        apart = len(periods) == 1 or all(stage.periods_apart(len(periods)) for stage in whole.stages)
+        hourly, aims, bound = replace(offered, horizon=1, lookahead=0, carry_over=False), Aims(), 0.0
+        for period in periods:
+            responder.options.say(f"best response of {responder.owner}, period {period} of {len(periods)}")
+            if self.deadline.passed:
+                bound = math.inf
+                break
+            share = Deadline(self.deadline.left * min(1, 3 / (len(periods) - period + 1)))
+            own = (
+                whole
+                if len(periods) == 1
+                else Position(exchange, window_of(hourly, period, {}), responder.owner, names)
+            )
+            plan = _planned(own, share, gap / len(periods))
+            aims, bound = aims | plan.aims, bound + plan.bound
+        self._realise(Plan(aims, bound if apart and exact else math.inf), truthful)
+        if exact and not apart:
+            responder.options.say(f"best response of {responder.owner}, all periods together")
+            self._realise(_planned(whole, self.deadline, gap), truthful)
+
+    def _realise(self, plan: Plan, names: Collection[str]) -> None:
+        self.bound, scale = min(self.bound, plan.bound), Scale.of(self.exchange.case)
+
+        def tried(style: Style) -> None:
+            made = {}
+            for name in names:
+                terms = self.responder.terms[name]
+                aims = {period: aim for (unit, period), aim in plan.aims.items() if unit == name}
+                made[name] = terms.checked(offer_for(terms, aims, style, scale.rate(terms.unit.carrier)))
+            self._judge(made)
+
+        if plan.aims and self.stride and not self._done:
+            tried(self.stride)
+            self._strode = self.profit - self.before > max(self._tolerance, (self.bound - self.before) / 2)
+        for number, style in enumerate(STYLES if plan.aims else ()):
+            if not (self.stride and self._done) and self.bound - self.profit > (
+                self._tolerance / 50 if number > 1 else 1e-6
+            ):
+                tried(style)
+
+    def _search_locally(self) -> None:
+        """Where nothing is proved, it should at least do as well as `best-response`."""
+
+        def profit_if(bids: Bids) -> float:
+            if self.deadline.passed:
+                return -math.inf
+            return self._judge(self.exchange.checked(self.responder.owner, bids))
+
+        view = self.exchange.view(self.responder.owner, self.standing, self.exchange.competitive.expected)
+        BestResponse().bid(replace(view, profit_if=profit_if))
+
+
+def _planned(position: Position, deadline: Deadline, gap: float) -> Plan:
+    (first, *others), forced = position.owned, position.pay_as_bid and any(unit.low.any() for unit in position.units)
+    if position.periods == 1 and not others and is_plain(first) and not forced:
+        return alone(position, deadline)
+    if len(position.coordinates) > _MOST_COORDINATES:
+        return Plan({}, math.inf)
+    from seqeq.experiments.bidding.optimal.together import together  # SCIP is loaded only now
+
+    return together(position, deadline, gap)
