@@ -112,8 +112,8 @@ def bid(
 ) -> Contest:
     """Let owners bid by their strategies, given by owner or for `"*"`, all the others. The rest are truthful.
 
-    `forwards` gives owners a contract, as (quantity, price). Further options are those of `seqeq.run`, but the engine is
-    `central` unless given.
+    `forwards` gives owners a contract, as (quantity, price). Further options are those of `seqeq.run`, but the engine
+    is `central` unless given.
     """
     rules = {"pricing": pricing, "price_cap": price_cap, "gas_price_cap": gas_price_cap}
     return RepeatedDays(case, strategies or {}, days=days, seed=seed, forwards=forwards, **rules, **options).play()[0]

@@ -20,7 +20,7 @@ from seqeq.scenarios.text import printable, quoted, suggestion
 
 Curve: TypeAlias = tuple[Bid, ...]  # one period's steps, in the order in which they are taken
 MARKETS = "day_ahead", "up", "down"
-_ROUNDING = 1 + 1e-9
+_ROUNDING = 1 + 1e-7
 _LAYOUT = Table("steps", "Offers in steps.", required=True, key=(), columns=(
     Column("name", "name", "The plant or gas field.", required=True),
     Column("market", "name", "Day-ahead, or a rise or a fall in balancing.", required=True, choices=MARKETS),

@@ -1,4 +1,4 @@
-"""A model with products, and with pairs of which one must be zero, such as an LP's slack and its dual.
+"""A mixed-integer model with pairs of which one must be zero, such as an LP's slack and its dual.
 
 SCIP branches on a pair directly, so no bound on a dual has to be guessed.
 """
@@ -16,9 +16,10 @@ from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import Program, spread
 
 Terms: TypeAlias = NDArray[np.object_]  # numbers, variables and expressions
-_SETTINGS = {"numerics/feastol": 1e-7, "misc/usesymmetry": 0, "nlp/disable": True, "display/verblevel": 0}
-# Both ask the LP solver for more digits than it has.
-_SETTINGS |= {"propagating/obbt/freq": -1, "constraints/nonlinear/tightenlpfeastol": False}
+_SETTINGS = {"numerics/feastol": 1e-7, "misc/usesymmetry": 0, "display/verblevel": 0}
+# Working out what the pairs imply takes a hundred times as long as the search, where rows are long.
+_SETTINGS |= {f"constraints/SOS1/{name}": 0 for name in ("maxprerounds", "maxtightenbds")}
+_SETTINGS |= {"constraints/SOS1/implprop": False, "constraints/SOS1/sepafreq": -1}
 
 
 def times(matrix: Matrix, terms: Terms) -> Terms:
@@ -42,6 +43,7 @@ class Model:
     def __init__(self) -> None:
         self._scip = scip.Model()
         self._scip.hideOutput()
+        self._scip.setPresolve(scip.SCIP_PARAMSETTING.FAST)
         self._scip.setHeuristics(scip.SCIP_PARAMSETTING.FAST)
         self._scip.setSeparating(scip.SCIP_PARAMSETTING.FAST)
         self._scip.setParams(_SETTINGS)
@@ -73,20 +75,21 @@ class Model:
         ]
         self._scip.addConsSOS1(pair)
 
-    def either_share(self, first: Any, second: Any) -> None:
-        """The same for two that are at most one."""
-        self.require(first - (chosen := self._scip.addVar(vtype="B")), -math.inf, 0)
-        self.require(second + chosen, -math.inf, 1)
-
-    def mix(self, count: int) -> Terms:
-        """Shares that add up to one."""
-        self.require(self.total(shares := self.variables(np.zeros(count), 1)), 1, 1)
-        return shares
+    def one_of(self, count: int) -> Terms:
+        """Binaries, of which one is 1."""
+        chosen = np.empty(count, object)
+        for i in range(count):
+            chosen[i] = self._scip.addVar(vtype="B")
+        self.require(self.total(chosen), 1, 1)
+        return chosen
 
     def mixed(self, shares: Terms, values: Vector) -> Any:
+        """Σ share · value, for shares that add up to one."""
         if np.ptp(values) < 1e-9:
             return float(values[0])
-        return self.named(self.total(shares * values), float(values.min()), float(values.max()))
+        return self.named(
+            self.total(shares[values != 0] * values[values != 0]), float(values.min()), float(values.max())
+        )
 
     @staticmethod
     def total(terms: Terms) -> Any:
@@ -124,10 +127,9 @@ class Model:
     def maximise(
         self, term: Any, deadline: Deadline, above: float = -math.inf, gap: float = 0, nodes: int = -1
     ) -> Found:
-        """The term may hold products. Only values `above` are looked for, and the `gap` is absolute."""
+        """Only values `above` are looked for, and the `gap` is absolute."""
         model = self._scip
-        self.require(term - (value := self.variable()), 0, math.inf)
-        model.setObjective(value, "maximize")
+        model.setObjective(self.named(term), "maximize")
         if above > -math.inf:
             model.setObjlimit(above)
         model.setParams({"limits/time": min(deadline.left, 1e20), "limits/absgap": gap, "limits/totalnodes": nodes})

@@ -4,6 +4,7 @@ What it wants to sell is offered at least a tick under the price, and the rest a
 by luck. A sliver between the two, at the price itself, keeps the price from falling by that tick.
 """
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -28,15 +29,15 @@ def offer_for(terms: Terms, aims: Mapping[int, Aim], style: Style, rate: float) 
     for t, aim in aims.items():
         costs = {market: float(own[t - 1]) for market, own in terms.costs.items()}
         called = aim.prices < 0.99 * terms.resort  # the other scenarios take what was never offered
-        changes, prices = aim.changes[called], aim.prices[called].clip(terms.floor, terms.top)
-        sides = {"day_ahead": (np.array([aim.sold]), np.array([aim.price]).clip(terms.floor, terms.top))}
+        changes, prices = aim.changes[called], aim.prices[called].clip(terms.floor, terms.unit.price_cap)
+        sides = {"day_ahead": (np.array([aim.sold]), np.array([aim.price]).clip(terms.floor, terms.unit.price_cap))}
         sides |= {"up": (changes, prices), "down": (-changes, -prices)}  # buying back is selling, mirrored
         for market, (amounts, paid) in sides.items():
             sign, width = -1 if market == "down" else 1, sliver * (1 if market == "day_ahead" else 10)
             curve, end = _rising(amounts, paid, terms.most[market], width, tick, style.depth, sign * costs["day_ahead"])
             if not style.firm:
                 curve.append(Bid(max(paid.max(initial=-np.inf) + tick, sign * costs[market]), terms.most[market] - end))
-            steps[market][t] = [Bid(round(sign * price, 9), size) for price, size in curve if size > 1e-9 * rate]
+            steps[market][t] = [Bid(_tidy(sign * price, tick), _tidy(size, rate)) for price, size in curve if size > 0]
         lowest = min((min(step.price, terms.top) for step in steps["up"][t]), default=np.inf)
         lowest = max(lowest, terms.floor)
         steps["down"][t] = [Bid(min(price, lowest), size) for price, size in steps["down"][t]]
@@ -54,8 +55,13 @@ def _rising(
     for level in levels:
         own = paid[(amounts >= level - 1e-9 * most) & (amounts.clip(max=most) <= level + 2 * near)]
         start, stop = level - sliver, min(level + sliver, most)
-        deep = max(own.min() - depth * (own.min() - cost), curve[-1].price if curve else -np.inf)
+        deep = max(own.min() - depth * (own.min() - cost), paid[amounts < level - near].max(initial=-np.inf))
         curve += [Bid(min(own.min() - tick, deep), start - end), Bid(own.max(), stop - start)]
         end = stop
     prices = np.minimum.accumulate([step.price for step in reversed(curve)])[::-1] if curve else []
-    return [Bid(float(price), round(step.quantity, 12)) for price, step in zip(prices, curve, strict=True)], end
+    return [Bid(float(price), step.quantity) for price, step in zip(prices, curve, strict=True)], end
+
+
+def _tidy(figure: float, unit: float) -> float:
+    """Without the solver's last digits, so that a game can return to the very same offers."""
+    return round(float(figure), 8 - round(math.log10(unit))) + 0.0

@@ -4,12 +4,12 @@ Their least cost is convex and piecewise linear in those quantities, and its slo
 one coordinate for each of the owner's. In balancing it has two, since the others' schedules follow what it has sold.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from seqeq.experiments.bidding.optimal.polytope import Graph, Polytope, Tangent, graph_of
+from seqeq.experiments.bidding.optimal.polytope import Graph, OutOfReachError, Polytope, Tangent, graph_of
 from seqeq.experiments.bidding.optimal.position import Position
 from seqeq.market.central.lp import Central
 from seqeq.market.clearing import Stage, finish
@@ -69,13 +69,14 @@ class Residual:
         # Each scenario's tangents so far, by (1, the others' schedules, the owner's final sales), with their prices.
         self._known: list[list[Tangent]] = [[] for _ in position.weights]
         plus, minus = position.coordinates.clip(0), position.coordinates.clip(max=0)
+        # Margins that differ keep limits which imply each other from cutting off slivers.
         self._sold, self._final, self._change = (
-            (plus @ low + minus @ high - _MARGIN, plus @ high + minus @ low + _MARGIN)
-            for low, high in position.limits()
+            (plus @ low + minus @ high - margin, plus @ high + minus @ low + margin)
+            for (low, high), margin in zip(position.limits(), _MARGIN * np.array([1, 1, 3]), strict=True)
         )
 
-    def day_ahead(self) -> Iterator[Cell]:
-        """The cells in which that market balances."""
+    def day_ahead(self, order: Callable[[Cell], float] = lambda _: 0) -> Iterator[Cell]:
+        """The cells in which that market balances. `order` is asked before the schedules are known."""
 
         def solve(corner: Vector) -> tuple[Tangent, bool]:
             solution, prices, balances = self._first.solve(corner[1:])
@@ -87,15 +88,19 @@ class Residual:
             np.array([tangent.prices for tangent in graph.tangents]),
             graph.pieces.tight.shape[1] - len(graph.tangents),
         )
-        faces, seen = graph.touching & graph.feasible[:, None], list[Mask]()
+        faces, parts = graph.touching & graph.feasible[:, None], dict[int, Polytope]()
+
+        def cell(number: int, part: Polytope, schedules: Vector) -> Cell:
+            touching = part.tight[:, first : first + len(prices)]
+            near = [number, *(k for k in np.flatnonzero(touching.any(axis=0)) if k != number)]
+            return Cell(part, prices[near], touching[:, near], schedules)
+
         # Where a face is that of several tangents, the one with the mildest prices stands for it.
         for number in np.lexsort([abs(prices).sum(axis=1), -faces.sum(axis=0)]).tolist():
-            if (face := faces[:, number]).any() and not any((other | ~face).all() for other in seen):
-                seen.append(face)
-                for part, schedules in self._even(graph.pieces.part(face), _DEEPEST):
-                    touching = part.tight[:, first : first + len(prices)]
-                    near = [number, *(k for k in np.flatnonzero(touching.any(axis=0)) if k != number)]
-                    yield Cell(part, prices[near], touching[:, near], schedules)
+            if (face := faces[:, number]).any() and not any((faces[:, other] | ~face).all() for other in parts):
+                parts[number] = graph.pieces.part(face)
+        for number in sorted(parts, key=lambda number: order(cell(number, parts[number], np.zeros(0)))):
+            yield from (cell(number, *own) for own in self._even(parts[number], _DEEPEST))
 
     def balancing(self, cell: Cell, scenario: int) -> Graph:
         """Over (day-ahead sales, change)."""
@@ -121,6 +126,8 @@ class Residual:
 
     def _even(self, cell: Polytope, depth: int) -> Iterator[tuple[Polytope, Vector]]:
         """Tied offers are shared pro rata, which may bend the schedules where prices stay the same."""
+        if self._deadline.passed:
+            raise OutOfReachError
         corners = cell.corners
         weights = 1 + np.outer(np.arange(1, 4), np.arange(1, len(corners) + 1)) * 0.618 % 1 * 9  # so as to hit no bend
         inner = weights**2 @ corners / (weights**2).sum(axis=1, keepdims=True)

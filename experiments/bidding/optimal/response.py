@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Collection, Sequence
-from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -94,8 +93,10 @@ class _Search:
         if not self.stride:
             self._judge({name: own.unit.truthful for name, own in terms.items()})
         before, traders = self.profit, self.responder.traders
-        with self.deadline.halved() if len(traders) > 1 else nullcontext():
-            self._follow(traders, exact=True)
+        kept = self.deadline.left / 4 if len(traders) > 1 and self.deadline.left < math.inf else 0  # for the heuristics
+        self.deadline.end -= kept
+        self._follow(traders, exact=True)
+        self.deadline.end += kept
         # One price and quantity is paid prices below the floor too. But steps that pass the bound refute it.
         self.bound = math.inf if self.profit > max(self.bound + self._tolerance, before) else self.bound
         for name in terms if len(traders) > 1 else ():
