@@ -1,5 +1,6 @@
 """The benchmarks, by name. Each yields rows as it measures them."""
 
+import json
 import math
 import statistics
 import tempfile
@@ -181,6 +182,20 @@ def commitment(cases: Cases) -> Iterator[Row]:
     yield command("run gmlc-commit", case)
 
 
+def equilibria(cases: Cases) -> Iterator[Row]:
+    power, gas = {"name": "V", "capacity": 300}, {"name": "W", "carrier": "gas", "node": "N6", "capacity": 3000}
+    each = {"five-unit-day": [power | {"capacity": 50}], "rts24-power-25": [power], "rts24-3": [power, gas]}
+    for name, bidders in each.items():
+        bus = {"bus": (case := cases(name)).wind_farms["bus"][0]}
+        yield command(f"{name}, virtual bidders", case.replace(virtual_bidders=[bus | own for own in bidders]))
+    for name, owner in (("five-unit-344", "I1"), ("rts24-power-25", "G4")):
+        with tempfile.TemporaryDirectory() as folder:
+            cases(name).save(path := Path(folder, "case"))
+            seconds, megabytes, _, output = process("bid", str(path), "--strategy", f"{owner}=optimal", "--json")
+        (found,) = json.loads(output)["best_responses"]
+        yield Row(f"{name}, {owner}=optimal", seconds, found["proved"], megabytes, gap=found["gap"])
+
+
 def _both_engines(name: str, case: Case, *flags: str) -> Iterator[Row]:
     yield (central := command(f"{name}, central", case, "run", *flags, "--engine", "central"))
     yield _beside(command(f"{name}, agents", case, "run", *flags), "central", central.seconds, central.cost)
@@ -202,5 +217,6 @@ BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
     "grids": grids,
     "long": long_runs,
     "commitment": commitment,
+    "equilibria": equilibria,
     "files": files,
 }

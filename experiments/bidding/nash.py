@@ -13,7 +13,7 @@ from seqeq.agents.strategies import Bid, Markup, Strategy
 from seqeq.experiments.bidding.contest import EVERYONE, RepeatedDays, record_of
 from seqeq.experiments.bidding.optimal.offering import Style
 from seqeq.experiments.bidding.optimal.response import OPTIMAL, STYLES, Responder, Response
-from seqeq.experiments.bidding.steps import Offers, steps_table
+from seqeq.experiments.bidding.steps import Curves, Offers, steps_table
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS, Units
 from seqeq.scenarios.loading import AnyCase
@@ -37,7 +37,7 @@ class Ending(NamedTuple):
     kind: str  # equilibrium, cycle, unproved or unfinished
     offers: Offers
     moves: list[Move]  # of a cycle, only those in it
-    count: int  # of all moves
+    made: int  # moves in all
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,7 +86,7 @@ class _Game:
 
     def starts(self) -> Iterator[tuple[str, Offers]]:
         exchange, prices = self.exchange, self.exchange.competitive.expected
-        usual = {**exchange.truthful}
+        usual = dict[str, Bid | Curves](exchange.truthful)
         for bidder in self.days.bidders:
             usual |= bidder.bids(exchange, exchange.truthful, prices, [])
         marked, capped = dict(usual), {}
@@ -137,7 +137,7 @@ class _Game:
                 number = next((n for n, other in enumerate(cycles, 1) if ending.moves[0] in other), None)
                 cycles += [ending.moves] * (number is None)
                 number = number or len(cycles)
-            starts.append((name, ending.kind, number, ending.count))
+            starts.append((name, ending.kind, number, ending.made))
         fair, summaries, owners, offers, steps = record_of(exchange, exchange.competitive), [], [], [], []
         for number, ending in enumerate(found, 1):
             record = record_of(exchange, exchange.clear(ending.offers))

@@ -56,8 +56,8 @@ class Trial:
         for bidder in self.bidders:
             held, most = schedule[bidder], bidder.capacity
             room = share * np.append(most - held, most + held).clip(0)
-            bounds = {"lower": np.append(held, 0 * room), "upper": np.append(held, room)}
-            programs[bidder] = replace(problems[bidder].program, **bounds)
+            lower, upper = np.append(held, 0 * room), np.append(held, room)
+            programs[bidder] = replace(problems[bidder].program, lower=lower, upper=upper)
         stage = replace(
             self._stage, problems=problems | {m: replace(problems[m], program=own) for m, own in programs.items()}
         )

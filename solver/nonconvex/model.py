@@ -44,7 +44,7 @@ class Model:
         self._scip = scip.Model()
         self._scip.hideOutput()
         self._scip.setPresolve(scip.SCIP_PARAMSETTING.FAST)
-        self._scip.setHeuristics(scip.SCIP_PARAMSETTING.FAST)
+        self._scip.setHeuristics(scip.SCIP_PARAMSETTING.OFF)  # its diving fails on pairs
         self._scip.setSeparating(scip.SCIP_PARAMSETTING.FAST)
         self._scip.setParams(_SETTINGS)
 

@@ -20,10 +20,10 @@ def alone(position: Position, deadline: Deadline) -> Plan:
     ceiling, cap, cost = position.ceiling(later)[goods], position.caps[unit], unit.cost.item()
 
     def gain(prices: Vector) -> Vector:
-        return prices.clip(-ceiling, ceiling) @ trades[goods] - cost
+        return np.asarray(prices.clip(-ceiling, ceiling) @ trades[goods] - cost)
 
     ruin = 10 * (high + 1) * (abs(trades[goods]) @ np.minimum(ceiling, position.penalties(later)[goods]) + abs(cost))
-    seller = Seller(gain, -cap, cap, position.resorts[unit.carrier], ruin)
+    seller = Seller(gain, -cap, cap, position.resorts[unit.carrier], float(ruin))
     # Its own limits on the change, and no change, as lines over the sales.
     limits = [[(low, change), (high, change)] for change in (fall, 0, rise)]
     limits += [[(low, output - low), (high, output - high)] for output in (low, high)]

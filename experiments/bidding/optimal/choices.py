@@ -44,7 +44,7 @@ class Choices(NamedTuple):
             taken_at = member.cost[period] if isinstance(member, Regulating) else 0.0
             cap = position.caps.get(member)
             levels += [(sells, at) for at in ((-cap, cap) if cap else (taken_at,))]
-        return own.kept(touching.any(axis=0)).with_levels(levels)
+        return own.kept(touching.sum(axis=0) > 0).with_levels(levels)
 
     @property
     def margins(self) -> Vector:

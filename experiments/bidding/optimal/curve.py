@@ -30,7 +30,7 @@ class Staircase:
     """One scenario's margins by the unit's change, at each of some day-ahead sales. The highest comes first."""
 
     def __init__(self, graph: Graph, goods: Indices, sales: Vector) -> None:
-        touched = [own for own, any_ in zip(graph.tangents, graph.touching.any(axis=0), strict=True) if any_]
+        touched = [graph.tangents[k] for k in np.flatnonzero(graph.touching.any(axis=0))]
         tangents = sorted(touched, key=lambda own: own.plane[2])
         height, across, up = np.array([own.plane for own in tangents]).T
         self.margins, self.prices = -up, np.array([own.prices[goods] for own in tangents])
@@ -110,7 +110,7 @@ def _longest(corner: Vector, rightward: Vector, upward: Vector) -> Indices:
         entries[i] = arriving + corner[i] - climb[i]
         if i < len(rightward):
             arriving = climb[i] + np.maximum.accumulate(entries[i]) + rightward[i]
-    path, j = [], corner.shape[1] - 1
+    path, j = list[tuple[int, int]](), corner.shape[1] - 1
     for i in reversed(range(len(corner))):
         entry = int(entries[i, : j + 1].argmax())
         path, j = path + [(i, k) for k in range(j, entry - 1, -1)], entry

@@ -35,6 +35,10 @@ def offer_for(terms: Terms, aims: Mapping[int, Aim], style: Style, rate: float) 
         for market, (amounts, paid) in sides.items():
             sign, width = -1 if market == "down" else 1, sliver * (1 if market == "day_ahead" else 10)
             curve, end = _rising(amounts, paid, terms.most[market], width, tick, style.depth, sign * costs["day_ahead"])
+            if style.firm and market == "day_ahead" and not curve:  # it may want that price for its other trades
+                curve.append(Bid(paid.item(), min(width, terms.most[market])))
+            if market != "day_ahead" and not curve:  # where it stands still any price of a range would do
+                paid = paid[abs(amounts) > 1e-6 * rate]
             if not style.firm:
                 curve.append(Bid(max(paid.max(initial=-np.inf) + tick, sign * costs[market]), terms.most[market] - end))
             steps[market][t] = [Bid(_tidy(sign * price, tick), _tidy(size, rate)) for price, size in curve if size > 0]
@@ -58,7 +62,7 @@ def _rising(
         deep = max(own.min() - depth * (own.min() - cost), paid[amounts < level - near].max(initial=-np.inf))
         curve += [Bid(min(own.min() - tick, deep), start - end), Bid(own.max(), stop - start)]
         end = stop
-    prices = np.minimum.accumulate([step.price for step in reversed(curve)])[::-1] if curve else []
+    prices = np.minimum.accumulate(np.array([step.price for step in reversed(curve)]))[::-1]
     return [Bid(float(price), step.quantity) for price, step in zip(prices, curve, strict=True)], end
 
 

@@ -13,7 +13,6 @@ from seqeq.agents.participant import Participant
 from seqeq.experiments.bidding.day import Exchange
 from seqeq.market.clearing import Setup, Stage
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Vector
 
 
@@ -68,7 +67,7 @@ class Position:
         self._goods, self._trades = self._levers()
         triangle, order = linalg.qr(self._trades, mode="r", pivoting=True)
         self._basis = self._trades[:, np.sort(order[: (abs(triangle.diagonal()) > 1e-9).sum()])]
-        self.coordinates: Vector = np.linalg.lstsq(self._basis, self._trades, rcond=None)[0].round(12)  # by lever
+        self.coordinates: Vector = linalg.lstsq(self._basis, self._trades)[0].round(12)  # by lever
 
     def trades(self, stage: Stage) -> Vector:
         """A market's goods by levers: what one more of each sells."""
@@ -97,7 +96,7 @@ class Position:
 
     def penalties(self, stage: Stage) -> Vector:
         """By good: a price far above even a last resort's."""
-        return 3 * np.array([self.resorts[c] if c in CARRIERS else max(self.resorts.values()) for c in stage.carriers])
+        return np.array([3 * self.resorts.get(carrier, max(self.resorts.values())) for carrier in stage.carriers])
 
     def aim(self, unit: Participant, period: int, aim: Aim) -> Aims:
         """`period` counts from 0."""

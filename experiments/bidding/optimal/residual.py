@@ -92,7 +92,7 @@ class Residual:
 
         def cell(number: int, part: Polytope, schedules: Vector) -> Cell:
             touching = part.tight[:, first : first + len(prices)]
-            near = [number, *(k for k in np.flatnonzero(touching.any(axis=0)) if k != number)]
+            near = [number, *(k for k in np.flatnonzero(touching.any(axis=0)).tolist() if k != number)]
             return Cell(part, prices[near], touching[:, near], schedules)
 
         # Where a face is that of several tangents, the one with the mildest prices stands for it.

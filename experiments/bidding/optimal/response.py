@@ -57,7 +57,8 @@ class Responder:
             raise InputError(f"the strategy {OPTIMAL} and --nash are not offered with {what}")
         self.terms = {name: exchange.terms(name) for name, unit in exchange.units.items() if unit.owner == owner}
         others = (row for table in ("wind_farms", "storage", "links") for row in case.rows(table))
-        self.traders = [*self.terms, *(row.name for row in others if row.owner == owner)]
+        able = [name for name, own in self.terms.items() if own.unit.capacity] or [*self.terms]
+        self.traders = [*able, *(row.name for row in others if row.owner == owner)]
         ticks = sum((own.unit.price_cap - own.top) * own.unit.capacity for own in self.terms.values())
         self._ticks = 2 * ticks * len(case.periods) * case.period_hours  # all that undercutting can cost it
 
@@ -99,7 +100,7 @@ class _Search:
         self.deadline.end += kept
         # One price and quantity is paid prices below the floor too. But steps that pass the bound refute it.
         self.bound = math.inf if self.profit > max(self.bound + self._tolerance, before) else self.bound
-        for name in terms if len(traders) > 1 else ():
+        for name in (name for name in traders if name in terms and len(traders) > 1):
             if not (self._done or self.deadline.passed):
                 self._follow([name], exact=False)
         if not self._done:
@@ -166,7 +167,7 @@ class _Search:
             if not (self.stride and self._done) and self.bound - self.profit > (
                 self._tolerance / 50 if number > 1 else 1e-6
             ):
-                tried(style)
+                tried(style._replace(depth=0) if self.exchange.rules.pricing == "pay-as-bid" else style)
 
     def _search_locally(self) -> None:
         """Where nothing is proved, it should at least do as well as `best-response`."""

@@ -4,6 +4,7 @@ In each market the owner picks one set of prices, and for its sales a mix of the
 revenue is linear, and no bound on a price or a dual is needed.
 """
 
+from contextlib import suppress
 from itertools import combinations
 from typing import Any
 
@@ -107,7 +108,9 @@ def _best_in(
     search = _Search(position, markets, above, rising=single)
     first = found = search.maximise(deadline, gap)
     if not single and found.value > above and not search.rises():
-        mended = [markets[0], *_at_levels(markets[1:], search.margins()[1:])]
+        mended = markets
+        with suppress(OutOfReachError):
+            mended = [markets[0], *_at_levels(markets[1:], search.margins()[1:])]
         search = _Search(position, markets if _size(mended) > _LARGEST else mended, above, rising=True)
         found = search.maximise(deadline, gap)
     return Found(found.value, first.bound), search.aims() if found.value > above else {}
