@@ -101,7 +101,7 @@ class Quantities:
 class Round:
     """What was posted and heard in one round."""
 
-    phase: str  # `prices`, `range` (demand is nudged), `ties`, `commitment` or `hull`
+    phase: str  # `prices`, `range` (demand is nudged), `ties`, `commitment`, `hull` or `virtual`
     prices: Vector
     offers: int = 0  # traders who bettered their offers, or bid anew
     limits: int = 0

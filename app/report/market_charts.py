@@ -177,7 +177,7 @@ def convergence(result: Result) -> Chart:
         raise InputError("the central engine holds no auction; use --engine agents to see rounds.")
     rounds = result.rounds.assign(market=result.rounds["stage"] + " " + result.rounds["scenario"])
     rounds = rounds[rounds["window"] == 1] if "window" in rounds else rounds
-    hull, rounds = rounds[rounds["phase"] == "hull"], rounds[rounds["phase"] != "commitment"]
+    hull, rounds = rounds[rounds["phase"] == "hull"], rounds[~rounds["phase"].isin(["commitment", "virtual"])]
     rounds = rounds[~(rounds["phase"] != "prices").groupby(rounds["market"]).cummax()]
     rounds = pd.concat([rounds, hull.assign(market="hull", stage="hull")], ignore_index=True) if len(hull) else rounds
     names = {"balancing": "Balancing, one line a scenario", "day_ahead": "Day-ahead", "both": "All markets at once"}

@@ -103,9 +103,11 @@ class Exchange:
     @cached_property
     def competitive(self) -> Day:
         """Truthful offers, one price and no cap of the rules' own, under the same design and forwards."""
+        return (self if self.rules == MarketRules() else self.under(MarketRules())).clear({})
+
+    def under(self, rules: MarketRules, **options: Any) -> "Exchange":
         forwards = {owner: forward[:2] for owner, forward in self.forwards.items()}
-        plain = self if self.rules == MarketRules() else Exchange(self.case, MarketRules(), forwards, **self.options)
-        return plain.clear({})
+        return Exchange(self.case, rules, forwards, **self.options | options)
 
     def terms(self, name: str) -> Terms:
         return Terms(unit := self.units[name], self.case, self.resorts[unit.carrier])

@@ -67,7 +67,7 @@ class AgentEngine:
             self._opened = self._model.round
             if isinstance(auction, StepAuction):
                 auction.auctioneer.rounds = 0
-            return _recorded(auction, auction.clear(stage, choice))
+            return _recorded(auction, auction.clear(stage, choice), phase="virtual")
 
         return hold
 
@@ -130,11 +130,14 @@ class AgentEngine:
         return self._model.round - self._opened + 1 >= self.setup.options.max_rounds or self._cutoff.passed
 
 
-def _recorded(auction: OfferAuction | StepAuction, rounds: Rounds[T], position: str = "") -> Records[T]:
+def _recorded(
+    auction: OfferAuction | StepAuction, rounds: Rounds[T], position: str = "", phase: str = ""
+) -> Records[T]:
     def record(_: None) -> RoundRecord:
         assert auction.stage
         # Who offers has noted its own, and nobody can look at the agents of one window of many.
         answers = auction.answers() if isinstance(auction, StepAuction) and auction.recording else {}
-        return RoundRecord(auction.stage, auction.auctioneer.round, answers, position)
+        heard = auction.auctioneer.round
+        return RoundRecord(auction.stage, replace(heard, phase=phase) if phase else heard, answers, position)
 
     return recorded(rounds, record)

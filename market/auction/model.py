@@ -24,6 +24,7 @@ from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Block
 
 _MARKETS = {"day_ahead": "day-ahead", BOTH_STAGES: "all scenarios"}
+_PHASES = {"range": "price ranges, ", "ties": "sharing ties, ", "hull": "hull prices, ", "virtual": "virtual bidders, "}
 
 # Mesa logs every step, and libraries such as PyPSA would have that printed.
 logging.getLogger("MESA").setLevel(logging.getLogger("MESA").level or logging.WARNING)
@@ -83,7 +84,7 @@ class AuctionModel(mesa.Model):
             if (record["stage"] == BOTH_STAGES or record["phase"] == "hull") and record["gap"] > 0
             else state
         )
-        phase = {"range": "price ranges, ", "ties": "sharing ties, ", "hull": "hull prices, "}.get(record["phase"], "")
+        phase = _PHASES.get(record["phase"], "")
         self._setup.options.say(f"{market}{report.position}, round {self.round}: {phase}{state}")
 
     @property

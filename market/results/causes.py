@@ -17,6 +17,7 @@ _SHOWN = 4
 def unusual_prices(case: Case, prices: pd.DataFrame, limits: pd.DataFrame) -> pd.DataFrame:
     """A gas-fired plant offers at its local gas price. Shedding costs are left out, so that scarcity is explained."""
     found, scale, length = [], Scale.of(case), len(case.windows[0])
+    bidders = "; virtual bidders can set a price between two offers" * bool(len(case.tables["virtual_bidders"]))
     binding = dict(iter(limits.groupby(_MARKET)))
     for market, posted in prices[prices["carrier"].isin(CARRIERS)].groupby(_MARKET, sort=False):
         low, high = _offer_range(case, posted, day_ahead=market[0] == "day_ahead")
@@ -29,7 +30,7 @@ def unusual_prices(case: Case, prices: pd.DataFrame, limits: pd.DataFrame) -> pd
             near[getattr(row, "window", 1) - 1].append(row)
         keys = list(zip(unusual["carrier"], unusual["period"], strict=True))
         causes = {key: _causes(near[(key[1] - 1) // length], *key) for key in set(keys)}
-        found.append(unusual.assign(causes=[causes[key] for key in keys]))
+        found.append(unusual.assign(causes=[causes[key] + bidders for key in keys]))
     return pd.concat(found, ignore_index=True)
 
 

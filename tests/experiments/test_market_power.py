@@ -14,7 +14,7 @@ from random_cases import random_case, seeds
 from seqeq import Bid, Offer
 from seqeq.experiments.bidding.day import Exchange
 from seqeq.experiments.bidding.offers import MarketRules
-from seqeq.experiments.bidding.optimal import response
+from seqeq.experiments.bidding.optimal import planning
 from seqeq.experiments.bidding.optimal.response import Responder
 from support import cli, every_way, examples, shared
 
@@ -199,6 +199,20 @@ def test_other_units_give_the_same_response():
     assert other["bound"] == pytest.approx(usual["bound"])
 
 
+@pytest.mark.parametrize("in_processes", [False, True])
+def test_hours_are_planned_one_by_one(monkeypatch, in_processes):
+    """A is pivotal in the second hour only, and then sells the other 40 in balancing at B's cost."""
+    monkeypatch.setattr(planning, "_WORTH_PROCESSES", 0 if in_processes else np.inf)
+    found = optimal(market([50, 80, 30], ("A", 60, 20), ("B", 60, 30)), "A", workers=2)[1]
+    assert found["bound"] == pytest.approx(50 * 10 + (20 * 180 + 40 * 10) + 30 * 10)
+
+
+def test_a_rivals_ramp_ties_the_hours():
+    """B starts from nothing and rises by 30 an hour. A leaves it 30 and then 60, and is paid the cap for the rest."""
+    case = market([50, 80], ("A", 100, 30), ("B", 100, 20, {"ramp_up": 30, "initial_output": 0}), format=2)
+    assert optimal(case, "A")[1]["bound"] == pytest.approx(40 * 170, abs=1)
+
+
 def test_no_time_gives_no_bound_and_says_so():
     contest = seqeq.bid(FIVE, {"I1": "optimal"}, time_limit=0)
     assert (contest.summary["status"], contest.summary["best_responses"][0]["bound"]) == ("time_limit", None)
@@ -245,7 +259,7 @@ def test_the_two_searches_agree(seed):
     owner, _ = owned_by_one(seed, 1)
     alone = owner.respond(owner.exchange.truthful)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(response, "is_plain", lambda _: False)
+        patch.setattr(planning, "is_plain", lambda _: False)
         together = owner.respond(owner.exchange.truthful)
     assert alone.proved
     assert together.profit - alone.tolerance <= alone.bound <= together.bound + alone.tolerance

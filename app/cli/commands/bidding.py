@@ -42,6 +42,7 @@ def bid(
         float | None, typer.Option(metavar="SECONDS", help="For each clearing, and each best response (default 100).")
     ] = None,
     gap: flags.Gap = None,
+    workers: flags.Threads = None,
     out: flags.Out = None,
     as_json: flags.AsJson = False,
 ) -> None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from seqeq.agents.lp.problem import reach
 from seqeq.experiments.bidding.optimal.polytope import Graph, OutOfReachError, Polytope, Tangent, graph_of
 from seqeq.experiments.bidding.optimal.position import Position
 from seqeq.market.central.lp import Central
@@ -16,7 +17,8 @@ from seqeq.market.clearing import Stage, finish
 from seqeq.solver import NEGLIGIBLE, Deadline, Mask, Program, Solution, Solver, Vector
 
 _MARGIN = 1e-3  # by which its limits are passed, to see the prices just beyond them
-_DEEPEST = 6  # of splitting a cell
+_EVEN = 20 * NEGLIGIBLE  # the precision to which ties are shared
+_DEEPEST = 8  # of splitting a cell
 
 
 class Cell(NamedTuple):
@@ -65,6 +67,8 @@ class Residual:
             np.concatenate([stage.columns[member].start + getattr(problem, which) for member, problem in others])
             for which in ("scheduled", "uncertain")
         )
+        ends = [reach(own.quantity, own.program) for own in map(self._first.stage.problems.__getitem__, self._bound)]
+        self._reach: Vector = np.hstack([np.zeros((2, 0)), *ends])  # which rounding must not take them past
         self._outcomes = np.hstack([problem.outcomes for _, problem in others])
         # Each scenario's tangents so far, by (1, the others' schedules, the owner's final sales), with their prices.
         self._known: list[list[Tangent]] = [[] for _ in position.weights]
@@ -110,7 +114,7 @@ class Residual:
         given = np.vstack([np.eye(1, 1 + 2 * count), others, final := np.hstack([np.zeros((count, 1)), one, one])])
 
         def solve(corner: Vector) -> tuple[Tangent, bool]:
-            later.solver.set_bounds(self._scheduled, schedules := others @ corner, schedules)
+            later.solver.set_bounds(self._scheduled, schedules := (others @ corner).clip(*self._reach), schedules)
             solution, prices, balances = later.solve(sold := final @ corner)
             slopes = np.append(solution.column_duals[self._scheduled], -prices @ later.basis)
             whole = np.append(solution.objective - slopes @ np.append(schedules, sold), slopes)
@@ -132,7 +136,7 @@ class Residual:
         weights = 1 + np.outer(np.arange(1, 4), np.arange(1, len(corners) + 1)) * 0.618 % 1 * 9  # so as to hit no bend
         inner = weights**2 @ corners / (weights**2).sum(axis=1, keepdims=True)
         schedules, error = self._fitted(np.vstack([corners, inner]))
-        if error > NEGLIGIBLE and depth:
+        if error > _EVEN and depth:
             centre = inner[0]
             here = self._fitted(centre + (corners - centre) / 1000)[0]
             off = np.array([self._schedule(corner) for corner in corners]) - corners @ here.T
@@ -142,7 +146,7 @@ class Residual:
             if (cell.sides(bend) > 0).any() and (cell.sides(bend) < 0).any():
                 yield from (own for side in (bend, -bend) for own in self._even(cell.cut(side), depth - 1))
                 return
-        self.exact &= error <= 100 * NEGLIGIBLE
+        self.exact &= error <= 10 * _EVEN
         yield cell, schedules
 
     def _fitted(self, points: Vector) -> tuple[Vector, float]:

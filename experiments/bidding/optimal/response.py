@@ -8,21 +8,19 @@ from typing import Any, NamedTuple
 
 from seqeq.agents.strategies import BestResponse, Bids, Offer
 from seqeq.experiments.bidding.day import Exchange
-from seqeq.experiments.bidding.optimal.alone import alone
 from seqeq.experiments.bidding.optimal.offering import Style, offer_for
-from seqeq.experiments.bidding.optimal.position import Aims, Plan, Position, is_plain
+from seqeq.experiments.bidding.optimal.planning import Task, by_period, planned
+from seqeq.experiments.bidding.optimal.position import Plan
 from seqeq.experiments.bidding.steps import Offers
 from seqeq.market.offered import checked
 from seqeq.market.options import BASELINE
 from seqeq.scenarios.errors import InfeasibleError, InputError
 from seqeq.scenarios.scale import Scale
-from seqeq.scenarios.windows import window_of
 from seqeq.solver import Deadline
 
 OPTIMAL = "optimal"  # the strategy's name
 SECONDS = 100.0  # for one response, unless a limit is given
 STYLES = Style(0), Style(2e-5), Style(2e-5, 0.5, firm=True), Style(1e-3, 0.5, firm=True)  # the plainest first
-_MOST_COORDINATES = 3  # of its sales, beyond which the corners are too many
 
 
 class Response(NamedTuple):
@@ -93,18 +91,19 @@ class _Search:
         terms = self.responder.terms
         if not self.stride:
             self._judge({name: own.unit.truthful for name, own in terms.items()})
-        before, traders = self.profit, self.responder.traders
+        traders = self.responder.traders
         kept = self.deadline.left / 4 if len(traders) > 1 and self.deadline.left < math.inf else 0  # for the heuristics
         self.deadline.end -= kept
         self._follow(traders, exact=True)
         self.deadline.end += kept
-        # One price and quantity is paid prices below the floor too. But steps that pass the bound refute it.
-        self.bound = math.inf if self.profit > max(self.bound + self._tolerance, before) else self.bound
         for name in (name for name in traders if name in terms and len(traders) > 1):
             if not (self._done or self.deadline.passed):
                 self._follow([name], exact=False)
         if not self._done:
             self._search_locally()
+        # Real offers that pass the bound refute it. Only a day on which all are truthful has no caps on its prices.
+        if self.profit > self.bound + self._tolerance and {**self.standing, **self.offers} != self.exchange.truthful:
+            self.bound = math.inf
         return Response(self.offers, self.before, self.profit, max(self.bound, self.profit), self._tolerance)
 
     @property
@@ -128,26 +127,15 @@ class _Search:
         truthful = {name: own.checked(Offer()) for name, own in responder.terms.items() if name in names}
         offered = exchange.offered({**self.standing, **self.offers, **truthful})
         offered = replace(offered, steps={name: own for name, own in offered.steps.items() if name not in names})
-        whole, gap = Position(exchange, offered, responder.owner, names), self._tolerance / 4
-        apart = len(periods) == 1 or all(stage.periods_apart(len(periods)) for stage in whole.stages)
-        hourly, aims, bound = replace(offered, horizon=1, lookahead=0, carry_over=False), Aims(), 0.0
-        for period in periods:
-            responder.options.say(f"best response of {responder.owner}, period {period} of {len(periods)}")
-            if self.deadline.passed:
-                bound = math.inf
-                break
-            share = Deadline(self.deadline.left * min(1, 3 / (len(periods) - period + 1)))
-            own = (
-                whole
-                if len(periods) == 1
-                else Position(exchange, window_of(hourly, period, {}), responder.owner, names)
-            )
-            plan = _planned(own, share, gap / len(periods))
-            aims, bound = aims | plan.aims, bound + plan.bound
-        self._realise(Plan(aims, bound if apart and exact else math.inf), truthful)
-        if exact and not apart:
-            responder.options.say(f"best response of {responder.owner}, all periods together")
-            self._realise(_planned(whole, self.deadline, gap), truthful)
+        whole = (task := Task(exchange, offered, responder.owner, names, self._tolerance / 4)).position()
+        apart = len(periods) > 1 and all(stage.periods_apart(len(periods)) for stage in whole.stages)
+        if len(periods) > 1:
+            plan = by_period(task, self.deadline, responder.options)
+            self._realise(plan if apart and exact else plan._replace(bound=math.inf), truthful)
+        if len(periods) == 1 or (exact and not apart):
+            responder.options.say(f"best response of {responder.owner}")
+            plan = planned(whole, self.deadline, task.gap)
+            self._realise(plan if exact else plan._replace(bound=math.inf), truthful)
 
     def _realise(self, plan: Plan, names: Collection[str]) -> None:
         self.bound, scale = min(self.bound, plan.bound), Scale.of(self.exchange.case)
@@ -179,14 +167,3 @@ class _Search:
 
         view = self.exchange.view(self.responder.owner, self.standing, self.exchange.competitive.expected)
         BestResponse().bid(replace(view, profit_if=profit_if))
-
-
-def _planned(position: Position, deadline: Deadline, gap: float) -> Plan:
-    (first, *others), forced = position.owned, position.pay_as_bid and any(unit.low.any() for unit in position.units)
-    if position.periods == 1 and not others and is_plain(first) and not forced:
-        return alone(position, deadline)
-    if len(position.coordinates) > _MOST_COORDINATES:
-        return Plan({}, math.inf)
-    from seqeq.experiments.bidding.optimal.together import together  # SCIP is loaded only now
-
-    return together(position, deadline, gap)
