@@ -32,7 +32,7 @@ def compare(
 
     A design that the case or the options do not allow is left out, with the reason. With `out`, each design is
     stored as it ends, and one that is there already is not run again. A case's virtual bidders stay out of the
-    designs, and have a run of their own beside Seq.
+    designs, and have a run of their own.
     """
     case = as_case(case)
     if misplaced := options.keys() & {"design", "signal"}:
@@ -45,8 +45,8 @@ def compare(
     STORED.check(out)
     bidding = len(case.tables["virtual_bidders"]) > 0
     cases = dict.fromkeys(DESIGNS, without_bidders(case)) | ({VIRTUAL: case} if bidding else {})
-    if bidding and BASELINE in asked:
-        asked[VIRTUAL] = asked[BASELINE]
+    if bidding:
+        asked[VIRTUAL] = options_for(BASELINE, options)
     stored, refusals = _stored(folder, cases) if folder else {}, dict[str, InputError | InfeasibleError]()
     sound = (design for design in stored.keys() & asked if _sound(stored[design], cases[design], asked[design]))
     results = {design: replace(stored[design], case=cases[design]) for design in sound}

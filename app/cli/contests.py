@@ -25,7 +25,9 @@ def text(played: Contest | Equilibria) -> str:
 
 def _contest(played: Contest, title: str) -> list[str]:
     summary, count = played.summary, len(played.days)
-    lines = [f"{title}, {count} day{'s' * (count > 1)}: {summary['status'].replace('_', ' ')}", *summary["notes"]]
+    unproved = summary["status"] == "time_limit" and not all(own["proved"] for own in summary["best_responses"])
+    state = "not proved" if unproved else summary["status"].replace("_", " ")
+    lines = [f"{title}, {count} day{'s' * (count > 1)}: {state}", *summary["notes"]]
     if count > 1:
         how = "were the same on" if summary["offers_settled"] else "differed over"
         lines.append(f"Offers {how} the last two days.")

@@ -26,7 +26,8 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW, GREY = PALETTE = (
 INK = "#222222"
 KINDS = {"wind": SKY, "thermal": BLUE, "gas-fired": ORANGE, "storage": GREEN, "gas supplier": PINK, "link": YELLOW}
 KINDS |= {"virtual bidder": RED}
-TITLES = {design.name: design.title for design in all_designs()} | {VIRTUAL: "Seq + virtual"}
+DESIGN_TITLES = {design.name: design.title for design in all_designs()}
+TITLES = DESIGN_TITLES | {VIRTUAL: "Seq + virtual"}  # of the runs in a comparison
 FORMATS = ("png", "svg", "pdf")
 WIDTH, HEIGHT = 600, 260
 

@@ -54,7 +54,7 @@ def templates(units: Units) -> Environment:
     own.filters.update(figure=figure, sentence=sentence, twice=lambda values: [(value, value) for value in values])
     own.filters.update(money=partial(pages.money, units), exact=lambda value: repr(float(value)).removesuffix(".0"))
     own.globals.update(CARRIERS=units.carriers, POWER=units.power, GAS=units.gas, ANY_AMOUNT=units.spelt(ANY_AMOUNT))
-    own.globals.update(TITLES=style.TITLES, PERIOD=units.period, design_named=design_named, Feature=Feature)
+    own.globals.update(TITLES=style.DESIGN_TITLES, PERIOD=units.period, design_named=design_named, Feature=Feature)
     return own
 
 

@@ -140,8 +140,12 @@ class RepeatedDays:
         given = _by_owner(self.exchange, strategies)
         self.responders = [Responder(self.exchange, owner) for owner, own in given.items() if own == OPTIMAL]
         self.bidders = [Bidder(o, _strategy(own, self.exchange), seed) for o, own in given.items() if own != OPTIMAL]
-        files = (bidder.strategy for bidder in self.bidders if isinstance(bidder.strategy, FromFile))
-        self.notes = list(dict.fromkeys(note for file in files for note in file.notes))
+        files = {bidder.owner: bidder.strategy for bidder in self.bidders if isinstance(bidder.strategy, FromFile)}
+        self.notes = list(dict.fromkeys(note for file in files.values() for note in file.notes))
+        absent = [(file.path, quoted(owner)) for owner, file in files.items() if owner not in file.owners]
+        self.notes += [
+            printable(f"{path} has no steps for {owner}, who is therefore truthful.") for path, owner in absent
+        ]
         self.days = int(days)
         labels = {owner: s if isinstance(s, str) else type(s).__name__ for owner, s in given.items()}
         head = {"format": STORED.format, "case": case.name, "design": chosen.design, "engine": chosen.engine}

@@ -1,7 +1,7 @@
 """Offers in steps: checked, as arrays for the plants' LPs, and as a table."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from itertools import groupby
 from numbers import Real
 from pathlib import Path
@@ -21,7 +21,7 @@ from seqeq.scenarios.text import printable, quoted, suggestion
 Curve: TypeAlias = tuple[Bid, ...]  # one period's steps, in the order in which they are taken
 MARKETS = "day_ahead", "up", "down"
 _ROUNDING = 1 + 1e-7
-_LAYOUT = Table("steps", "Offers in steps.", required=True, key=(), columns=(
+_LAYOUT = Table("steps", "Offers in steps.", key=(), columns=(
     Column("name", "name", "The plant or gas field.", required=True),
     Column("market", "name", "Day-ahead, or a rise or a fall in balancing.", required=True, choices=MARKETS),
     Column("period", "period", "Its number, counted from 1, or `all`.", required=True, choices=("all",)),
@@ -144,7 +144,7 @@ class FromFile(Strategy):
 
     def __init__(self, path: str, units: Mapping[str, Unit], case: Case) -> None:
         table, faults = read_table(Path(path), _LAYOUT, periods=len(case.periods)), Faults()
-        self.notes: Iterable[str] = table.attrs["notes"]
+        self.notes: Sequence[str] = table.attrs["notes"]
         self._steps: dict[str, dict[str, dict[int, list[Bid]]]] = {}
         for number, name, market, period, price, quantity in table.itertuples():
             if name not in units:
@@ -164,6 +164,7 @@ class FromFile(Strategy):
                     )
                     break
         faults.raise_any()
+        self.path, self.owners = path, {units[name].owner for name in self._steps}
 
     def bid(self, view: View) -> Bids:
         return {unit.name: Offer(**self._steps[unit.name]) for unit in view.units if unit.name in self._steps}

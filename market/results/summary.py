@@ -169,8 +169,8 @@ def _virtual_bidding(dispatch: Dispatch, proof: Proof) -> tuple[dict[str, Any], 
         f"The search for the virtual bidders' positions {why} after trial {found['trials']:,}. They could still gain "
         f"{dispatch.setup.given.units.cash(regret)}, which is {regret / size:.2g} of the market's turnover."
     )
-    settled = found["settled"] or proof.certificate.holds
-    return {"virtual_bidding": found | {"settled": settled, "regret": regret}}, [note] * (not settled)
+    settled, cleared = found["settled"] or proof.certificate.holds, all(own.converged for own in dispatch.outcomes)
+    return {"virtual_bidding": found | {"settled": settled, "regret": regret}}, [note] * (cleared and not settled)
 
 
 def _options(dispatch: Dispatch) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from seqeq.market.clearing import Setup, Stage
 from seqeq.solver import Deadline, Vector
 from seqeq.solver.nonconvex import Model, Terms, times
 
-_FEW_CHOICES, _NODES = 400, 2000
+_FEW_CHOICES, _NODES = 400, 30_000
 
 
 class _Cleared:

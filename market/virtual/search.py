@@ -12,12 +12,16 @@ from seqeq.market.clearing.setup import FEW_GOODS
 from seqeq.market.clearing.shortfall import require_balance
 from seqeq.market.virtual.moves import Moves
 from seqeq.market.virtual.trial import Trial
-from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.errors import InfeasibleError, InputError
 from seqeq.solver import Vector
 
 Hold = Callable[[Stage, Choice], Records[Outcome]]  # clears one market, by either engine
 _SETTLED = 1e-7  # the largest move that still counts as none
 _NEAR = 1e-3  # the largest one in a trial that is only to choose among the markets' own prices
+_UNDELIVERABLE = (
+    "The positions that the virtual bidders want give a schedule that some scenario cannot deliver, so there may be no "
+    "equilibrium. These markets are without them. Lower their capacity, or allow more regulation."
+)
 
 
 class Engine(NamedTuple):
@@ -33,7 +37,17 @@ def with_bidders(setup: Setup, clear: Callable[[Setup], Records[Dispatch]], engi
     require_convex(setup)
     trial = Trial(setup)
     positions, settled, count = yield from _positions(setup, trial, engine)
-    dispatch = yield from clear(setup.with_day_ahead(trial.holding(positions)))
+    notes: tuple[str, ...] = ()
+    try:
+        dispatch = yield from clear(setup.with_day_ahead(trial.holding(positions)))
+    except InfeasibleError:  # unless it is without them too, the case has markets but perhaps no equilibrium
+        if not positions.any():
+            raise
+        dispatch, settled, notes = (
+            (yield from clear(setup.with_day_ahead(trial.holding(0 * positions)))),
+            False,
+            (_UNDELIVERABLE,),
+        )
     if all(outcome.converged for outcome in dispatch.outcomes):
         stage = trial.after(dispatch.day_ahead.schedule, reach=np.inf if settled else _NEAR)
         few = len(stage.goods) <= FEW_GOODS
@@ -42,6 +56,7 @@ def with_bidders(setup: Setup, clear: Callable[[Setup], Records[Dispatch]], engi
             first, *later = (_at(own, trial.prices_in(own, priced)) for own in dispatch.outcomes)
             dispatch = replace(dispatch, day_ahead=first, balancing=later)
     found = {"trials": count, "settled": settled, "joint_conditions": engine.start is not None}
+    dispatch = replace(dispatch, notes=dispatch.notes + notes)
     return replace(dispatch, unheld=setup.day_ahead, details=dispatch.details | {"virtual_bidding": found})
 
 

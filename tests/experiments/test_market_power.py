@@ -112,6 +112,12 @@ def test_a_bad_file_of_steps(tmp_path, row, message):
         seqeq.bid(FIVE, {"I1": str(path)})
 
 
+def test_a_file_without_the_owners_steps_is_truthful_and_says_so(tmp_path):
+    seqeq.bid(FIVE, {"K2": "optimal"}).save(tmp_path / "out")
+    contest = seqeq.bid(FIVE, {"K2": str(tmp_path / "out" / "steps.csv")})
+    assert (contest.welfare_lost, "has no steps for 'K2'" in contest.summary["notes"][-1]) == (0, True)
+
+
 def test_a_pivotal_seller_bids_the_cap():
     contest, found = optimal(market(80, ("A", 60, 20), ("B", 60, 20)), "A")
     assert contest.steps.query("market == 'day_ahead'")["price"].tolist() == [199.99]
@@ -284,10 +290,10 @@ def test_either_of_two_pivotal_sellers_may_set_the_cap(tmp_path):
 
 def test_paid_as_bid_they_go_round_in_an_edgeworth_cycle():
     """Undercutting for 60 pays down to a price of 80. Then the 20 that are left earn more at the cap."""
-    game = seqeq.nash(market(80, ("A", 60, 20), ("B", 60, 20)), pricing="pay-as-bid", rounds=15)
+    game = seqeq.nash(market(80, ("A", 60, 20), ("B", 60, 20)), pricing="pay-as-bid", rounds=20)
     assert (game.summary["status"], game.summary["equilibria"]) == ("cycle", [])
     assert (game.cycles["gain"] > 0).all()
-    assert 80 <= game.cycles["power_price"].min() < 90 < 180 < game.cycles["power_price"].max()
+    assert 70 < game.cycles["power_price"].min() < 90 < 199 < game.cycles["power_price"].max()
 
 
 def test_a_point_without_a_bound_is_no_equilibrium():

@@ -19,7 +19,9 @@ def audit(
     from seqeq.experiments.comparison import Comparison, misstated, stored_runs
 
     if isinstance(stored := stored_runs(folder), Comparison):
-        designs = {design: _audit(result, folder / design) for design, result in stored.results.items()}
+        designs = {
+            design: _audit(result, folder / design) | {"design": design} for design, result in stored.results.items()
+        }
         faults = misstated(stored, folder)
         holds = not faults and all(design["holds"] for design in designs.values())
         found = {"holds": holds, "faults": faults, "designs": designs}

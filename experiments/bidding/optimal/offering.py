@@ -20,6 +20,18 @@ class Style(NamedTuple):
     sliver: float  # half of its width day-ahead, in the engine's units; in balancing ten times that
     depth: float = 0  # of an undercut, as a share of the way down to cost; at least a tick
     firm: bool = False  # whether the rest is withheld
+    yielding: bool = False  # where two scenarios should take different amounts at one price: the smaller, or the larger
+    stake: float = 0  # money that an undercut gives up at least, were it paid as bid
+
+
+class _Room(NamedTuple):
+    """In one market."""
+
+    most: float
+    sliver: float
+    tick: float
+    cost: float
+    top: float
 
 
 def offer_for(terms: Terms, aims: Mapping[int, Aim], style: Style, rate: float) -> Offer:
@@ -34,7 +46,8 @@ def offer_for(terms: Terms, aims: Mapping[int, Aim], style: Style, rate: float) 
         sides |= {"up": (changes, prices), "down": (-changes, -prices)}  # buying back is selling, mirrored
         for market, (amounts, paid) in sides.items():
             sign, width = -1 if market == "down" else 1, sliver * (1 if market == "day_ahead" else 10)
-            curve, end = _rising(amounts, paid, terms.most[market], width, tick, style.depth, sign * costs["day_ahead"])
+            room = _Room(terms.most[market], width, tick, sign * costs["day_ahead"], terms.top)
+            curve, end = _rising(amounts, paid, room, style)
             if style.firm and market == "day_ahead" and not curve:  # it may want that price for its other trades
                 curve.append(Bid(paid.item(), min(width, terms.most[market])))
             if market != "day_ahead" and not curve:  # where it stands still any price of a range would do
@@ -48,21 +61,23 @@ def offer_for(terms: Terms, aims: Mapping[int, Aim], style: Style, rate: float) 
     return Offer(**steps)
 
 
-def _rising(
-    amounts: Vector, paid: Vector, most: float, sliver: float, tick: float, depth: float, cost: float
-) -> tuple[list[Bid], float]:
+def _rising(amounts: Vector, paid: Vector, room: _Room, style: Style) -> tuple[list[Bid], float]:
     """Steps through these points, and where they end."""
+    most, sliver, tick, cost, top = room
     near, levels = max(sliver, 1e-7 * most), list[float]()
     for amount in np.sort(amounts[amounts > near].clip(max=most)).tolist():
         levels += [amount] if not levels or amount > levels[-1] + 2 * near else []
     curve, end = list[Bid](), 0.0
     for level in levels:
         own = paid[(amounts >= level - 1e-9 * most) & (amounts.clip(max=most) <= level + 2 * near)]
-        start, stop = level - sliver, min(level + sliver, most)
-        deep = max(own.min() - depth * (own.min() - cost), paid[amounts < level - near].max(initial=-np.inf))
-        curve += [Bid(min(own.min() - tick, deep), start - end), Bid(own.max(), stop - start)]
-        end = stop
-    prices = np.minimum.accumulate(np.array([step.price for step in reversed(curve)]))[::-1]
+        start, stop, less = level - sliver, min(level + sliver, most), paid[amounts < level - near].max(initial=-np.inf)
+        cut = max(style.depth * (own.min() - cost), style.stake / level) * (style.firm or own.min() < top)
+        grid = tick * 2.0 ** math.floor(math.log2(max(cut / 2 / tick, 1)))  # so that a game comes back to its offers
+        price = min(own.min() - tick, max(grid * math.ceil((own.min() - cut) / grid), less))
+        price = max(price, less + tick) if style.yielding else price
+        curve, end = [*curve, Bid(price, start - end), Bid(max(own.max(), price), stop - start)], stop
+    prices = np.array([step.price for step in curve])
+    prices = np.maximum.accumulate(prices) if style.yielding else np.minimum.accumulate(prices[::-1])[::-1]
     return [Bid(float(price), step.quantity) for price, step in zip(prices, curve, strict=True)], end
 
 

@@ -20,7 +20,13 @@ from seqeq.solver import Deadline
 
 OPTIMAL = "optimal"  # the strategy's name
 SECONDS = 100.0  # for one response, unless a limit is given
-STYLES = Style(0), Style(2e-5), Style(2e-5, 0.5, firm=True), Style(1e-3, 0.5, firm=True)  # the plainest first
+STYLES = (  # the plainest first
+    Style(0),
+    Style(2e-5),
+    Style(2e-5, 0.5, firm=True),
+    Style(2e-5, firm=True, yielding=True),
+    Style(1e-3, 0.5, firm=True),
+)
 
 
 class Response(NamedTuple):
@@ -149,7 +155,10 @@ class _Search:
             self._judge(made)
 
         if plan.aims and self.stride and not self._done:
-            tried(self.stride)
+            # What it could gain tells how far prices may fall, even where that is below its cost.
+            hours = len(plan.aims) * self.exchange.case.period_hours
+            stake = self.stride.depth * (self.bound - self.before) / hours
+            tried(self.stride._replace(stake=stake if math.isfinite(stake) else 0))
             self._strode = self.profit - self.before > max(self._tolerance, (self.bound - self.before) / 2)
         for number, style in enumerate(STYLES if plan.aims else ()):
             if not (self.stride and self._done) and self.bound - self.profit > (

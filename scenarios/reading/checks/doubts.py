@@ -75,6 +75,13 @@ def stores_keep_something(tables: Tables, faults: Faults) -> None:
         faults.note(tables["storage"].source, f"{remark} Under a header in %, write 90 and not 0.9.")
 
 
+def carriers_are_meant(tables: Tables, faults: Faults) -> None:
+    for parsed in (tables[name] for name in ("storage", "flexible_demand", "virtual_bidders")):
+        rows = zip(parsed["name"], parsed["carrier"], parsed["bus"], parsed["node"], strict=True)
+        if unsure := [quoted(name) for name, carrier, bus, node in rows if name and node and not (carrier or bus)]:
+            faults.note(parsed.source, f"these have a gas node but no carrier, so they trade power: {listed(unsure)}.")
+
+
 def series_are_no_shares(tables: Tables, faults: Faults) -> None:
     sizes = {
         n: c
@@ -97,5 +104,6 @@ DOUBTS = (
     names_are_no_comments,
     heat_rates_are_likely,
     stores_keep_something,
+    carriers_are_meant,
     series_are_no_shares,
 )

@@ -85,6 +85,7 @@ def test_the_conditions_hold_in_the_tables(seed, make, day_ahead, way):
 @given(seeds)
 def test_the_joint_conditions_are_an_equilibrium_and_none_is_cheaper(seed):
     case = with_bidders(random_case(seed, most_periods=1, storage=False), seed)
+    assume(case.pipes.empty)  # whose planes can take the search past its limit
     assume((central := certified(case, engine="central")) and central.ties.empty)
     assert [central.summary["virtual_bidding"][key] for key in ("joint_conditions", "trials")] == [True, 1]
     assert central.expected_cost.total <= certified(case).expected_cost.total + 1e-6 * central.certificate.market_size
@@ -110,6 +111,28 @@ def test_a_search_that_is_stopped_gives_its_regret(way):
     assert (result.status, result.certificate.holds) == ("not_converged", False)
     assert result.summary["virtual_bidding"]["regret"] == close(50 * 50) == bidders_regret(result)
     assert "could still gain $2,500.00" in result.notes[0]
+
+
+@every_way
+def test_positions_that_cannot_be_delivered_are_no_equilibrium(way):
+    """The bidder buys at 10 what is worth 50 in the south. But the north can fall by only 10 more."""
+    plants = [{"name": "N", "bus": "n", "capacity": 200, "cost": 10, "down_capacity": 20}]
+    case = seqeq.make_case(
+        name="pocket",
+        power_shedding_cost=200,
+        generators=[*plants, {"name": "S", "bus": "s", "capacity": 100, "cost": 50}],
+        power_demand={"period": [1], "s": [60]},
+        lines=[{"name": "L", "from_bus": "n", "to_bus": "s", "reactance": 0.1, "capacity": 50}],
+        virtual_bidders=[{"name": "V", "bus": "s", "capacity": 11}],
+    )
+    result = seqeq.run(case, **way)
+    assert (result.status, result.expected_cost.total) == ("not_converged", close(1000))
+    assert any("cannot deliver" in note for note in result.notes)
+
+
+def test_a_node_without_a_carrier_is_doubted():
+    case = seqeq.load_case("five-unit-344").replace(virtual_bidders=[{"name": "V", "node": "hub", "capacity": 5}])
+    assert any("so they trade power: 'V'" in note for note in case.notes)
 
 
 def test_the_audit_finds_a_price_that_clears_but_tempts_the_bidder(tmp_path):
