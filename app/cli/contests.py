@@ -9,10 +9,10 @@ from seqeq.experiments.bidding.wording import figure_table, owner_table, respons
 from seqeq.scenarios.text import printable
 
 _ENDINGS = {
-    "equilibrium": "equilibrium {}",
-    "cycle": "cycle {}",
+    "equilibrium": "equilibrium {0}",
+    "cycle": "cycle {0}",
     "unproved": "no gain found, but not proved",
-    "unfinished": "still moving",
+    "unfinished": "still moving, by gains of {1:,.2f}",
 }
 _MOST_MOVES = 12
 
@@ -42,7 +42,8 @@ def _game(played: Equilibria, title: str) -> list[str]:
     summary, units, found = played.summary, played.units, played.summary["equilibria"]
     verdict = {0: "no equilibrium found", 1: "1 equilibrium"}.get(len(found), f"{len(found)} equilibria")
     starts = [
-        (own["start"], _ENDINGS[own["ending"]].format(own["number"]), str(own["moves"])) for own in summary["starts"]
+        (own["start"], _ENDINGS[own["ending"]].format(own["number"], own["last_gain"] or 0), str(own["moves"]))
+        for own in summary["starts"]
     ]
     lines = [
         f"{title}: {verdict}",

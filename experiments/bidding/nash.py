@@ -21,6 +21,7 @@ from seqeq.scenarios.storing import Stored
 
 STORED = Stored("search for equilibria", "nash.json")
 ROUNDS = 50
+_PATIENCE = 25  # rounds in which the largest gain has not fallen, after which a start is given up
 _LONE_STARTS = 3  # the largest owners, each of whom starts once as the only one at the cap
 # A price war tick by tick would take thousands of moves. At one price for all, a deep undercut earns as much as a
 # shallow one. Under pay-as-bid it earns less, so it is a small stride, and taken only while it gains.
@@ -38,6 +39,7 @@ class Ending(NamedTuple):
     offers: Offers
     moves: list[Move]  # of a cycle, only those in it
     made: int  # moves in all
+    gain: float = 0.0  # the largest in the cycle, or in the last round
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,11 +109,11 @@ class _Game:
         return self._known[key]
 
     def played(self, name: str, offers: Offers, rounds: int) -> Ending:
-        moves, seen = list[Move](), dict[tuple[object, ...], int]()
+        moves, seen, gains = list[Move](), dict[tuple[object, ...], int](), list[float]()
         for number in range(1, rounds + 1):
             self.days.today, before = f"from {name}, round {number}: ", len(moves)
             if (key := tuple(offers.values())) in seen:
-                return Ending("cycle", offers, moves[seen[key] :], before)
+                return Ending("cycle", offers, cycle := moves[seen[key] :], before, max(move.gain for move in cycle))
             seen[key] = before
             for player in self.players:
                 response = self.response(player, offers)
@@ -122,7 +124,10 @@ class _Game:
                 responses = [self.response(player, offers) for player in self.players]
                 proved = all(own.bound - own.before <= own.tolerance for own in responses)
                 return Ending("equilibrium" if proved else "unproved", offers, [], before)
-        return Ending("unfinished", offers, [], len(moves))
+            gains.append(max(move.gain for move in moves[before:]))
+            if min(gains[-_PATIENCE:]) > 0.9 * min(gains[:-_PATIENCE], default=math.inf):
+                break
+        return Ending("unfinished", offers, [], len(moves), gains[-1])
 
     def report(self, endings: dict[str, Ending]) -> Equilibria:
         exchange, found, cycles = self.exchange, list[Ending](), list[list[Move]]()
@@ -137,7 +142,7 @@ class _Game:
                 number = next((n for n, other in enumerate(cycles, 1) if ending.moves[0] in other), None)
                 cycles += [ending.moves] * (number is None)
                 number = number or len(cycles)
-            starts.append((name, ending.kind, number, ending.made))
+            starts.append((name, ending.kind, number, ending.made, ending.gain if math.isfinite(ending.gain) else None))
         fair, summaries, owners, offers, steps = record_of(exchange, exchange.competitive), [], [], [], []
         for number, ending in enumerate(found, 1):
             record = record_of(exchange, exchange.clear(ending.offers))
@@ -159,7 +164,9 @@ class _Game:
             for number, cycle in enumerate(cycles, 1)
             for count, move in enumerate(cycle, 1)
         ]
-        table = pd.DataFrame(starts, columns=["start", "ending", "number", "moves"]).astype({"number": "Int64"})
+        table = pd.DataFrame(starts, columns=["start", "ending", "number", "moves", "last_gain"]).astype(
+            {"number": "Int64"}
+        )
         summary = self.days.head | {
             "status": "equilibrium" if found else "cycle" if cycles else "not_converged",
             "notes": [*self.days.notes, *exchange.case.notes],

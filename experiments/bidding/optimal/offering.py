@@ -21,7 +21,7 @@ class Style(NamedTuple):
     depth: float = 0  # of an undercut, as a share of the way down to cost; at least a tick
     firm: bool = False  # whether the rest is withheld
     yielding: bool = False  # where two scenarios should take different amounts at one price: the smaller, or the larger
-    stake: float = 0  # money that an undercut gives up at least, were it paid as bid
+    stake: float = 0  # money that an undercut below cost gives up, were it paid as bid
 
 
 class _Room(NamedTuple):
@@ -71,7 +71,8 @@ def _rising(amounts: Vector, paid: Vector, room: _Room, style: Style) -> tuple[l
     for level in levels:
         own = paid[(amounts >= level - 1e-9 * most) & (amounts.clip(max=most) <= level + 2 * near)]
         start, stop, less = level - sliver, min(level + sliver, most), paid[amounts < level - near].max(initial=-np.inf)
-        cut = max(style.depth * (own.min() - cost), style.stake / level) * (style.firm or own.min() < top)
+        cut = style.depth * (own.min() - cost) if own.min() > cost + 4 * tick else style.stake / level
+        cut *= style.firm or own.min() < top
         grid = tick * 2.0 ** math.floor(math.log2(max(cut / 2 / tick, 1)))  # so that a game comes back to its offers
         price = min(own.min() - tick, max(grid * math.ceil((own.min() - cut) / grid), less))
         price = max(price, less + tick) if style.yielding else price
