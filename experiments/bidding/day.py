@@ -177,9 +177,8 @@ class Exchange:
 
         def capped(outcome: Outcome) -> Outcome:
             ceiling = self.ceiling(outcome.stage)
-            return replace(
-                outcome, prices=outcome.prices.clip(-ceiling if dispatch.setup.given.steps else None, ceiling)
-            )
+            floor = -ceiling if dispatch.setup.given.steps else None
+            return replace(outcome, prices=outcome.prices.clip(floor, ceiling))
 
         later = [capped(outcome) for outcome in dispatch.balancing]
         if dispatch.state_prices is None:

@@ -37,26 +37,21 @@ def with_bidders(setup: Setup, clear: Callable[[Setup], Records[Dispatch]], engi
     require_convex(setup)
     trial = Trial(setup)
     positions, settled, count = yield from _positions(setup, trial, engine)
-    notes: tuple[str, ...] = ()
     try:
         dispatch = yield from clear(setup.with_day_ahead(trial.holding(positions)))
     except InfeasibleError:  # unless it is without them too, the case has markets but perhaps no equilibrium
         if not positions.any():
             raise
-        dispatch, settled, notes = (
-            (yield from clear(setup.with_day_ahead(trial.holding(0 * positions)))),
-            False,
-            (_UNDELIVERABLE,),
-        )
+        dispatch = yield from clear(setup.with_day_ahead(trial.holding(0 * positions)))
+        dispatch, settled = replace(dispatch, notes=(*dispatch.notes, _UNDELIVERABLE)), False
     if all(outcome.converged for outcome in dispatch.outcomes):
         stage = trial.after(dispatch.day_ahead.schedule, reach=np.inf if settled else _NEAR)
         few = len(stage.goods) <= FEW_GOODS
-        priced = yield from engine.trial(stage, Choice(Prices.LOWEST if few else Prices.ANY))
+        priced = yield from engine.trial(stage, Choice(Prices.LOWEST if few else Prices.EXPLAINED))
         if priced.clears:
             first, *later = (_at(own, trial.prices_in(own, priced)) for own in dispatch.outcomes)
             dispatch = replace(dispatch, day_ahead=first, balancing=later)
     found = {"trials": count, "settled": settled, "joint_conditions": engine.start is not None}
-    dispatch = replace(dispatch, notes=dispatch.notes + notes)
     return replace(dispatch, unheld=setup.day_ahead, details=dispatch.details | {"virtual_bidding": found})
 
 

@@ -71,7 +71,7 @@ def _rising(amounts: Vector, paid: Vector, room: _Room, style: Style) -> tuple[l
     for level in levels:
         own = paid[(amounts >= level - 1e-9 * most) & (amounts.clip(max=most) <= level + 2 * near)]
         start, stop, less = level - sliver, min(level + sliver, most), paid[amounts < level - near].max(initial=-np.inf)
-        cut = style.depth * (own.min() - cost) if own.min() > cost + 4 * tick else style.stake / level
+        cut = style.depth * (own.min() - cost) if own.min() > cost - 1.5 * tick else style.stake / level
         cut *= style.firm or own.min() < top
         grid = tick * 2.0 ** math.floor(math.log2(max(cut / 2 / tick, 1)))  # so that a game comes back to its offers
         price = min(own.min() - tick, max(grid * math.ceil((own.min() - cut) / grid), less))
