@@ -37,9 +37,9 @@ class Deadline:
         self.end -= min(seconds, self.left / 2)
 
     @contextmanager
-    def halved(self) -> Iterator[None]:
-        """Meanwhile only half of the time is left."""
-        kept = self.left / 2 if self.end < math.inf else 0
+    def keeping(self, share: float) -> Iterator[None]:
+        """Meanwhile this share of the time is kept back for what follows."""
+        kept = share * self.left if self.end < math.inf else 0
         self.end -= kept
         try:
             yield

@@ -110,6 +110,12 @@ class Program:
         lower, upper = np.append(self.row_lower, spread(lower, count)), np.append(self.row_upper, spread(upper, count))
         return replace(self, matrix=matrix, row_lower=lower, row_upper=upper)
 
+    def with_planes(self) -> "Program":
+        """With all its cones' tangent planes as rows, in place of the cones."""
+        if not (cones := self.cones):
+            return self
+        return replace(self.with_rows(cones.tangents(*cones.all_planes()), -np.inf, 0), cones=None)
+
     def with_columns(self, cost: Vector, lower: ArrayLike, upper: ArrayLike) -> "Program":
         """More columns, in no row yet."""
         count = len(cost)

@@ -1,7 +1,6 @@
 """The same answers by other means."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -31,9 +30,7 @@ def balancing_lps(case: Case, warm: bool) -> tuple[float, float]:
         if warm and solver:
             solver.set_bounds(np.arange(program.width), program.lower, program.upper)
         else:
-            if cones := program.cones:
-                program = replace(program.with_rows(cones.tangents(*cones.all_planes()), -np.inf, 0), cones=None)
-            solver = Solver(program, **_AS_SHIPPED)
+            solver = Solver(program.with_planes(), **_AS_SHIPPED)
         took, solution = timed(solver.solve)
         seconds, cost = seconds + took, cost + probability * solution.required().objective
     return seconds, cost

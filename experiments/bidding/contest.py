@@ -127,9 +127,8 @@ class RepeatedDays:
         days, seed = options.pop("days", 1), options.pop("seed", 0)
         forwards = options.pop("forwards", None)
         terms = {rule.name: options.pop(rule.name) for rule in fields(MarketRules) if rule.name in options}
-        for flag, value, least in (("--days", days, 1), ("--seed", seed, 0)):
-            if not (isinstance(value, Integral) and int(value) >= least):
-                raise InputError(f"{flag} cannot be {value!r}; give a whole number, at least {least}")
+        require_count("--days", days, 1)
+        require_count("--seed", seed, 0)
         chosen = checked(**{"engine": "central"} | options)
         if chosen.agents:
             raise InputError("agents of your own are not offered with strategies; use seqeq.run")
@@ -181,6 +180,11 @@ class RepeatedDays:
                 earned.append(float(offers.loc[offers["owner"] == owner, "profit"].sum()))
         contest = _report(self.head, records, fair, [*self.notes, *exchange.case.notes], responses)
         return replace(contest, units=exchange.case.units, steps=steps_table(bids)), last
+
+
+def require_count(flag: str, value: object, least: int) -> None:
+    if not (isinstance(value, Integral) and int(value) >= least):
+        raise InputError(f"{flag} cannot be {value!r}; give a whole number, at least {least}")
 
 
 def _by_owner(exchange: Exchange, strategies: Mapping[str, Strategy | str]) -> dict[str, Strategy | str]:

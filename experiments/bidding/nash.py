@@ -3,14 +3,13 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from seqeq.agents.strategies import Bid, Markup, Strategy
-from seqeq.experiments.bidding.contest import EVERYONE, RepeatedDays, record_of
+from seqeq.experiments.bidding.contest import EVERYONE, RepeatedDays, record_of, require_count
 from seqeq.experiments.bidding.optimal.offering import Style
 from seqeq.experiments.bidding.optimal.response import OPTIMAL, STYLES, Responder, Response
 from seqeq.experiments.bidding.steps import Curves, Offers, steps_table
@@ -69,8 +68,7 @@ def nash(
 
     The players are the owners whose strategy is `optimal`; if there are none, all who have no strategy.
     """
-    if not (isinstance(rounds, Integral) and rounds >= 1):
-        raise InputError(f"--rounds cannot be {rounds!r}; give a whole number, at least 1")
+    require_count("--rounds", rounds, 1)
     if options.pop("days", 1) != 1:
         raise InputError("--days is not offered with --nash; --rounds limits its search")
     given = dict(strategies or {})

@@ -146,16 +146,14 @@ class FromFile(Strategy):
         table, faults = read_table(Path(path), _LAYOUT, periods=len(case.periods)), Faults()
         self.notes: Sequence[str] = table.attrs["notes"]
         self._steps: dict[str, dict[str, dict[int, list[Bid]]]] = {}
+        limits = {name: Terms(units[name], case, 0).most for name in table["name"].unique() if name in units}
         for number, name, market, period, price, quantity in table.itertuples():
             if name not in units:
                 faults.add(
                     path, f"no plant or gas field is called {quoted(name)}.{suggestion(name, units)}", number, "name"
                 )
                 continue
-            most, curves = (
-                Terms(units[name], case, 0).most[market],
-                self._steps.setdefault(name, {}).setdefault(market, {}),
-            )
+            most, curves = limits[name][market], self._steps.setdefault(name, {}).setdefault(market, {})
             for t in case.periods if period == "all" else [int(period)]:
                 curves.setdefault(t, []).append(Bid(price, quantity))
                 if sum(step.quantity for step in curves[t]) > most * _ROUNDING:

@@ -73,7 +73,7 @@ def clear_all(setup: Setup, design: Callable[[Setup], Dispatch]) -> Dispatch:
 
     require_convex(setup)
     with setup.searching():
-        with setup.deadline.halved():
+        with setup.deadline.keeping(0.5):
             start = cheapest_positions(setup, setup.deadline)
         return finish(with_bidders(setup, markets, Engine(holding(Central()), holding(Central()), start)))
 

@@ -114,9 +114,8 @@ class Stage:
             by_period += abs(problem.period_cost)
             if len(problem.scheduled):
                 by_period += picker(problem.scheduled, program.width)
-            rows = sparse.vstack([by_period, program.pattern()], format="csr")[
-                :, :-1
-            ]  # the last column is the constant
+            # The last column is the constant.
+            rows = sparse.vstack([by_period, program.pattern()], format="csr")[:, :-1]
             if len(np.unique(linked(rows)[0][:periods])) < periods:
                 return False
         return True

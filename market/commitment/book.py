@@ -98,7 +98,7 @@ class Book:
 
     def _search(self, gap: float, deadline: Deadline, start: Vector) -> Solution:
         """With so tight a relaxation plain branching is several times quicker. A hard case then gets the heuristics."""
-        with deadline.halved():
+        with deadline.keeping(0.5):
             plain = self.solver.solve_integer(
                 gap, deadline, start if len(start) else None, mip_max_nodes=_NODES, **LEAN
             )

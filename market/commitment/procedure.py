@@ -91,7 +91,7 @@ def _commit(setup: Setup, stage: Stage, parties: Parties) -> Heard[_Schedule]:
         stage.blame()
     outcome = _outcome(stage, parties, book, relaxed.cheapest.required().x)
     firm = outcome.offered_cost - relaxed.cheapest.objective
-    with setup.searching(), setup.deadline.halved():
+    with setup.searching(), setup.deadline.keeping(0.5):
         gap = _SAFELY * setup.gap * max(abs(outcome.offered_cost), 1)
         found = yield from book.commit(gap, setup.deadline, setup.limit)
     if not len(found.x):

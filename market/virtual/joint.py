@@ -1,6 +1,5 @@
 """The central model with virtual bidders: all markets' and all bidders' optimality conditions, as one MILP."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,9 +17,7 @@ class _Cleared:
     """One market at its least cost, given the bidders' positions and any schedule."""
 
     def __init__(self, model: Model, stage: Stage) -> None:
-        self.stage, program = stage, stage.joined()
-        if cones := program.cones:
-            program = replace(program.with_rows(cones.tangents(*cones.all_planes()), -np.inf, 0), cones=None)
+        self.stage, program = stage, stage.joined().with_planes()
         given = np.zeros(program.width, bool)
         for member, problem in stage.problems.items():
             given[stage.columns[member]][slice(None) if bidders_among([member]) else problem.scheduled] = True

@@ -98,10 +98,8 @@ class _Search:
         if not self.stride:
             self._judge({name: own.unit.truthful for name, own in terms.items()})
         traders = self.responder.traders
-        kept = self.deadline.left / 4 if len(traders) > 1 and self.deadline.left < math.inf else 0  # for the heuristics
-        self.deadline.end -= kept
-        self._follow(traders, exact=True)
-        self.deadline.end += kept
+        with self.deadline.keeping(0.25 if len(traders) > 1 else 0):  # for the heuristics
+            self._follow(traders, exact=True)
         for name in (name for name in traders if name in terms and len(traders) > 1):
             if not (self._done or self.deadline.passed):
                 self._follow([name], exact=False)
@@ -133,12 +131,13 @@ class _Search:
         truthful = {name: own.checked(Offer()) for name, own in responder.terms.items() if name in names}
         offered = exchange.offered({**self.standing, **self.offers, **truthful})
         offered = replace(offered, steps={name: own for name, own in offered.steps.items() if name not in names})
-        whole = (task := Task(exchange, offered, responder.owner, names, self._tolerance / 4)).position()
-        apart = len(periods) > 1 and all(stage.periods_apart(len(periods)) for stage in whole.stages)
+        task = Task(exchange, offered, responder.owner, names, self._tolerance / 4)
+        whole, apart = task.position() if exact or len(periods) == 1 else None, False
         if len(periods) > 1:
+            apart = whole is not None and all(stage.periods_apart(len(periods)) for stage in whole.stages)
             plan = by_period(task, self.deadline, responder.options)
-            self._realise(plan if apart and exact else plan._replace(bound=math.inf), truthful)
-        if len(periods) == 1 or (exact and not apart):
+            self._realise(plan if apart else plan._replace(bound=math.inf), truthful)
+        if whole and not apart:
             responder.options.say(f"best response of {responder.owner}")
             plan = planned(whole, self.deadline, task.gap)
             self._realise(plan if exact else plan._replace(bound=math.inf), truthful)
