@@ -1,6 +1,6 @@
 """One day: clear the markets on the offers, then settle them with the true costs."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -143,8 +143,8 @@ class Exchange:
         quiet = {"engine": "central", "time_limit": None, "progress": None}
         return checked(**self.options | quiet | {"agents": Shortfall.everywhere(offered, self.caps)})
 
-    def clear(self, bids: Offers, **options: Any) -> Day:
-        """The offers must have been checked. Units without one are truthful."""
+    def clear(self, bids: Offers, revised: Callable[[Dispatch], Dispatch] | None = None, **options: Any) -> Day:
+        """The offers must have been checked. Units without one are truthful. `revised` may share ties otherwise."""
         made, options = {**self.truthful, **bids}, self.options | options
         offered = self.offered(made)
         # Shortfall joins only where it is needed, so that it cannot change what an operator would otherwise choose.
@@ -162,6 +162,7 @@ class Exchange:
             options |= {"agents": Shortfall.everywhere(offered, self.caps)}
             dispatch = clear(open_markets(offered, checked(**options)))
             dispatch = replace(dispatch, notes=(*dispatch.notes, NO_SIGNAL)) if silent else dispatch
+        dispatch = revised(dispatch) if revised else dispatch
         trades, scenarios = self._settle(dispatch if offered is self.case else self._within_caps(dispatch), made)
         return Day(made, trades, scenarios, self.case.probabilities, dispatch)
 

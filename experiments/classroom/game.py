@@ -4,31 +4,29 @@ import json
 import secrets
 import sqlite3
 import threading
+import time
 from collections.abc import Iterable
-from dataclasses import dataclass
-from functools import cache, partial
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from seqeq.agents.strategies import BestResponse, Bid, Unit, named_strategy
-from seqeq.experiments.bidding.contest import Bidder, mean_markup, offer_table
-from seqeq.experiments.bidding.day import Day, Exchange
-from seqeq.experiments.bidding.offers import MarketRules, checked_bid
+from seqeq.experiments.bidding.contest import Bidder
+from seqeq.experiments.bidding.day import Exchange
+from seqeq.experiments.bidding.offers import checked_bid
 from seqeq.experiments.bidding.steps import in_brief
+from seqeq.experiments.classroom.conditions import Conditions
+from seqeq.experiments.classroom.rounds import Outcome, Rounds, Terms, carried, terms_of
 from seqeq.experiments.classroom.store import Store, put, setting
-from seqeq.market.designs import design_named
-from seqeq.market.options import BASELINE
+from seqeq.experiments.classroom.storylines import STORYLINES, storyline_for
 from seqeq.scenarios.case import Case, case_of
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.text import natural_order, printable, quoted
 
 LONGEST_NAME = 30
-MISSING_BID = "If a team sends nothing, its last offer stands; if it never sent one, it offers everything at true cost."
 _SIGNS = "ABCDEFGHJKMNPQRSTUVWXYZ23456789"  # none that is mistaken for another on a projector
-_PLAIN: dict[str, Any] = {"design": BASELINE, "pricing": "uniform", "price_cap": None, "gas_price_cap": None}
-_SIGNAL_SECONDS = 20  # a class cannot wait longer for the operator's best signal
 
 
 @dataclass(frozen=True)
@@ -37,9 +35,12 @@ class State:
 
     round: int  # the one that is open
     finished: bool
-    rules: dict[str, Any]  # design, pricing, price_cap and gas_price_cap
+    terms: Terms
     teams: dict[str, dict[str, str]]  # by the owner whose seat they have: name, key and token
-    offers: dict[str, tuple[int, Bid]]  # by unit: the offer that stands, and the round it was sent for
+    offers: dict[str, tuple[int, Bid]]  # by unit: the round that its last offer was sent for, and that offer
+    storyline: str
+    chapter: int  # of the storyline, from 1; beyond its last when that is over
+    ends: float | None  # the countdown, in seconds since 1970
 
 
 class Game:
@@ -51,10 +52,9 @@ class Game:
             self.case = case_of(stored := setting(db, "case"), literal=stored)
             self.code, self.secret = setting(db, "code"), setting(db, "secret")
             self.seats, self.bots, self.seed = setting(db, "seats"), setting(db, "bots"), setting(db, "seed")
-        self._clearing = threading.Lock()
-        self._exchange = cache(partial(_exchange, self.case))
-        self._benchmarks: dict[str, Day] = {}
-        self._outcomes: list[dict[str, Any]] = []
+        self.rounds = Rounds(self.case)
+        self._clearing, self._reading = threading.Lock(), threading.Lock()
+        self._outcomes: list[Outcome] = []
 
     @staticmethod
     def create(
@@ -63,48 +63,60 @@ class Game:
         teams: int | None = None,
         bots: str = "truthful",
         seed: int | None = None,
-        **rules: Any,
+        storyline: str = "",
+        **changes: Any,
     ) -> "Game":
         """The first `teams` owners are the seats. Without a seed nobody can work out the wind in advance."""
         named_strategy(bots)
-        _exchange(case, **_PLAIN | rules)
-        exchange = _exchange(case, **_PLAIN)
-        owners = list(dict.fromkeys(sorted((unit.owner for unit in exchange.units.values()), key=natural_order)))
+        rounds, terms = Rounds(case), Terms()
+        if storyline:
+            storyline_for(case, storyline)
+        terms = _changed(_told(terms, storyline, 1), changes)
+        units = rounds.exchange(terms).units.values()
+        owners = list(dict.fromkeys(sorted((unit.owner for unit in units), key=natural_order)))
         if teams is not None and not 1 <= teams <= len(owners):
             raise InputError(f"--teams cannot be {teams}: this case has {len(owners)} owners of plants or gas fields")
         if seed is not None and seed < 0:
             raise InputError("--seed must be a whole number, at least 0")
-        competitive = exchange.competitive  # a case that cannot be cleared is refused before the class arrives
+        rounds.truthful(Terms())  # a case that cannot be cleared is refused before the class arrives
         tables = {name: frame.to_dict("list") for name, frame in case.tables.items() if not frame.empty}
         Store.create(path, {
             "case": case.settings | tables, "seats": owners[:teams], "bots": bots, "finished": False,
-            "code": _code(6), "secret": secrets.token_urlsafe(16), "rules": _PLAIN | rules,
+            "code": _code(6), "secret": secrets.token_urlsafe(16), "rules": terms.rules,
+            "conditions": vars(terms.conditions), "storyline": [storyline, 1],
             "seed": secrets.randbits(64) if seed is None else seed,
         })  # fmt: skip
         game = Game(path)
-        game._benchmarks[BASELINE] = competitive
+        game.rounds = rounds
         return game
 
     def state(self) -> State:
         with self.store.open() as db:
             return _state(db)
 
-    def outcomes(self) -> list[dict[str, Any]]:
+    def outcomes(self) -> list[Outcome]:
         """The rounds that are over. They never change, so each is read once."""
-        known = self._outcomes
-        with self.store.open() as db:
-            rows = db.execute("SELECT outcome FROM rounds WHERE round > ? ORDER BY round", (len(known),)).fetchall()
-        self._outcomes = known = known + [json.loads(row[0]) for row in rows]
-        return known
+        with self._reading:
+            with self.store.open() as db:
+                query = "SELECT outcome FROM rounds WHERE round > ? ORDER BY round"
+                rows = db.execute(query, (len(self._outcomes),)).fetchall()
+            self._outcomes = self._outcomes + [self.rounds.completed(json.loads(row[0])) for row in rows]
+            return self._outcomes
 
-    def exchange(self, rules: dict[str, Any]) -> Exchange:
-        return self._exchange(**rules)
+    def exchange(self, state: State) -> Exchange:
+        return self.rounds.exchange(state.terms)
 
-    def benchmark(self, design: str) -> Day:
-        """The competitive equilibrium under a design."""
-        if design not in self._benchmarks:
-            self._benchmarks[design] = self.exchange(_PLAIN | {"design": design}).competitive
-        return self._benchmarks[design]
+    def standing(self, state: State) -> dict[str, Bid]:
+        """What each unit that a team has made an offer for would offer, were the round cleared now."""
+        units, past = self.exchange(state).units, self.outcomes()
+        rounds = {sent for sent, _ in state.offers.values()}
+        then = {n: units if n == state.round else self.rounds.exchange(terms_of(past[n - 1])).units for n in rounds}
+        return {name: carried(bid, then[sent][name], units[name]) for name, (sent, bid) in state.offers.items()}
+
+    def senders(self, state: State) -> set[str]:
+        """The seats that have sent offers for the open round."""
+        units = self.exchange(state).units
+        return {units[name].owner for name, (sent, _) in state.offers.items() if sent == state.round}
 
     def join(self, name: str) -> str:
         """Give a new team the first free seat. Returns its token."""
@@ -118,15 +130,29 @@ class Game:
     def release(self, owner: str) -> None:
         """Hand a seat back to a bot. The rounds that its team played stay on record."""
         with self.store.change() as db:
-            units = self.exchange(self.open_round(db).rules).units.values()
+            units = self.exchange(self.open_round(db)).units.values()
             db.execute("DELETE FROM teams WHERE owner = ?", (owner,))
             db.executemany("DELETE FROM offers WHERE unit = ?", [(u.name,) for u in units if u.owner == owner])
 
-    def set_rules(self, **changes: Any) -> None:
+    def set_terms(self, number: int | None = None, **changes: Any) -> None:
+        """Change rules or conditions, from the open round on. A storyline's next round brings its own."""
         with self.store.change() as db:
-            rules = self.open_round(db).rules | changes
-            self.exchange(rules)
-            put(db, "rules", rules)
+            self._put_terms(db, _changed(self.open_round(db, number).terms, changes))
+
+    def tell(self, storyline: str) -> None:
+        """Begin a storyline with the open round. Without a name, leave the one that is being told."""
+        if storyline:
+            storyline_for(self.case, storyline)
+        with self.store.change() as db:
+            state = self.open_round(db)
+            put(db, "storyline", [storyline, state.round])
+            self._put_terms(db, _told(state.terms._replace(conditions=Conditions()), storyline, 1))
+
+    def count_down(self, seconds: float) -> None:
+        """Zero stops the clock. It closes nothing: offers are taken until the round is cleared."""
+        with self.store.change() as db:
+            self.open_round(db)
+            put(db, "ends", time.time() + seconds if seconds else None)
 
     def finish(self, finished: bool = True) -> None:
         with self.store.change() as db:
@@ -135,7 +161,7 @@ class Game:
     def submit(self, owner: str, number: int, bids: dict[str, Bid]) -> None:
         """Accept all of a team's offers for a round, or none. They replace those sent before."""
         with self.store.change() as db:
-            units = self.exchange(self.open_round(db, number).rules).units
+            units = self.exchange(self.open_round(db, number)).units
             for name, bid in bids.items():
                 if name not in units or units[name].owner != owner:
                     raise InputError(f"{printable(quoted(name))} is not yours")
@@ -151,9 +177,11 @@ class Game:
             outcome = self._play(state)
             with self.store.change() as db:
                 now = _state(db)
-                if (now.round, now.rules, now.offers) != (state.round, state.rules, state.offers):
+                if (now.round, now.terms, now.offers) != (state.round, state.terms, state.offers):
                     raise InputError("another program changed the game meanwhile; clear the market again")
                 db.execute("INSERT INTO rounds VALUES (?, ?)", (number, json.dumps(outcome)))
+                put(db, "ends", None)
+                self._put_terms(db, _told(state.terms, state.storyline, state.chapter + 1))
         finally:
             self._clearing.release()
 
@@ -167,54 +195,57 @@ class Game:
             raise InputError(f"round {number} is not open; this is round {state.round}")
         return state
 
-    def _play(self, state: State) -> dict[str, Any]:
-        exchange, fair = self.exchange(state.rules), self.benchmark(state.rules["design"])
-        bids = {name: checked_bid(exchange.units[name], *bid) for name, (_, bid) in state.offers.items()}
-        day = exchange.clear(self._bot_bids(exchange, state) | bids)
+    def _put_terms(self, db: sqlite3.Connection, terms: Terms) -> None:
+        self.rounds.exchange(terms)
+        put(db, "rules", terms.rules)
+        put(db, "conditions", vars(terms.conditions))
+
+    def _play(self, state: State) -> Outcome:
+        exchange = self.exchange(state)
+        bids = {name: checked_bid(exchange.units[name], *bid) for name, bid in self.standing(state).items()}
         # The same round always draws the same wind, so that clearing it again after a crash changes nothing.
         chances = self.case.probabilities
         wind = str(np.random.default_rng([self.seed, state.round]).choice(list(chances), p=list(chances.values())))
-        offers = offer_table(exchange, day).set_index("name")
-        drawn, base = (d.trades[d.trades["scenario"] == wind].set_index("name") for d in (day, fair))
-        units = offers.assign(**drawn[["delivered", "day_ahead", "balancing", "profit"]], competitive=base["profit"])
-        units = units.loc[list(exchange.units)].reset_index().to_dict("records")
-        for unit in units:
+        outcome = self.rounds.play(state.terms, self._bot_bids(exchange, state) | bids, wind)
+        for unit in outcome["units"]:
             team, sent = state.teams.get(unit["owner"]), state.offers.get(unit["name"], (0,))[0] == state.round
             unit |= {"team": team["name"] if team else "", "source": "sent" if sent else "default" if team else "bot"}
-        return {
-            "round": state.round,
-            "rules": state.rules,
-            "status": next((d.status for d in (day, fair) if d.status != "optimal"), "optimal"),
-            "notes": day.notes,
-            "wind": wind,
-            "drawn": day.scenarios.loc[wind].to_dict(),
-            "expected": day.expected,
-            "competitive": fair.expected,
-            "markup": mean_markup(offers),
-            "units": units,
-        }
+        return {"round": state.round} | outcome
 
     def _bot_bids(self, exchange: Exchange, state: State) -> dict[str, Bid]:
-        """Bots know the rounds that are over, and nothing of this one."""
+        """Bots know the rounds that are over, and nothing of this one but its terms."""
         if self.bots == "truthful":
             return {}
-        past = self.outcomes()
-        last = {u["name"]: Bid(u["price"], u["quantity"]) for u in past[-1]["units"]} if past else exchange.truthful
-        prices = past[-1]["expected"] if past else self.benchmark(state.rules["design"]).expected
+        last, past = dict(exchange.truthful), self.outcomes()
+        if past:
+            then, made = self.rounds.exchange(terms_of(past[-1])).units, past[-1]["units"]
+            bids = {unit["name"]: Bid(unit["price"], unit["quantity"]) for unit in made}
+            last = {name: carried(bid, then[name], exchange.units[name]) for name, bid in bids.items()}
+        prices = past[-1]["expected"] if past else self.rounds.truthful(state.terms.competitive).expected
         owners = sorted({unit.owner for unit in exchange.units.values()} - state.teams.keys(), key=natural_order)
         bids = {name: checked_bid(unit, *last[name]) for name, unit in exchange.units.items() if unit.owner in owners}
         if owners and isinstance(named_strategy(self.bots), BestResponse):
             owners = [owners[(state.round - 1) % len(owners)]]  # they take turns: each clears dozens of trial markets
         for owner in owners:
-            profits = [sum(u["profit"] for u in outcome["units"] if u["owner"] == owner) for outcome in past]
-            made = Bidder(owner, named_strategy(self.bots), self.seed).bids(exchange, last, prices, profits)
+            own = ([unit for unit in outcome["units"] if unit["owner"] == owner] for outcome in past)
+            gains = [sum(unit["profit"] - unit["truthful"] for unit in units) for units in own]  # as rounds differ
+            made = Bidder(owner, named_strategy(self.bots), self.seed).bids(exchange, last, prices, gains)
             bids |= {name: in_brief(offer, exchange.units[name]) for name, offer in made.items()}
         return bids
 
 
-def _exchange(case: Case, design: str, **rules: Any) -> Exchange:
-    limit = _SIGNAL_SECONDS if design_named(design).bilevel else None
-    return Exchange(case, MarketRules(**rules), design=design, time_limit=limit)
+def _changed(terms: Terms, changes: dict[str, Any]) -> Terms:
+    rules = {name: value for name, value in changes.items() if name in terms.rules}
+    conditions = replace(terms.conditions, **{name: value for name, value in changes.items() if name not in rules})
+    return terms._replace(**rules, conditions=conditions)
+
+
+def _told(terms: Terms, storyline: str, chapter: int) -> Terms:
+    """The terms of a storyline's round. After its last the conditions are the case's again."""
+    chapters = STORYLINES[storyline].chapters if storyline else []
+    if chapter <= len(chapters):
+        return terms._replace(**chapters[chapter - 1].rules, conditions=chapters[chapter - 1].conditions)
+    return terms._replace(conditions=Conditions()) if chapters and chapter == len(chapters) + 1 else terms
 
 
 def require_allowed(unit: Unit, bid: Bid) -> None:
@@ -244,7 +275,10 @@ def _state(db: sqlite3.Connection) -> State:
     query = "SELECT unit, max(round), price, quantity FROM offers WHERE round <= ? GROUP BY unit"
     offers = {unit: (sent, Bid(price, quantity)) for unit, sent, price, quantity in db.execute(query, (number,))}
     teams = {row["owner"]: dict(row) for row in db.execute("SELECT * FROM teams")}
-    return State(number, setting(db, "finished"), setting(db, "rules"), teams, offers)
+    terms, (storyline, first) = Terms.of(setting(db, "rules"), setting(db, "conditions")), setting(db, "storyline")
+    return State(
+        number, setting(db, "finished"), terms, teams, offers, storyline, number - first + 1, setting(db, "ends")
+    )
 
 
 def _code(length: int) -> str:

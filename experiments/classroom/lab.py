@@ -3,7 +3,7 @@
 import math
 import shlex
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cache
 from typing import Any
 
@@ -14,6 +14,7 @@ from seqeq.agents.lp.problem import Problem
 from seqeq.agents.participant import Participant
 from seqeq.agents.strategies import NAMED, named_strategy
 from seqeq.experiments.bidding.contest import EVERYONE, Contest, RepeatedDays
+from seqeq.experiments.classroom.conditions import scaled
 from seqeq.experiments.classroom.manual_auction import ManualAuction
 from seqeq.market.clearing import Dispatch
 from seqeq.market.designs import design_named
@@ -72,20 +73,7 @@ class Controls:
         return Controls(**values)
 
     def applied(self, case: Case) -> Case:
-        """Scaling leaves a valid case valid, so it is not checked again."""
-        limits, tables = ["up_capacity", "down_capacity"], dict(case.tables)
-        priced = [name for name in case.gas_suppliers["name"] if name in case.series("offer_prices")]
-        for percent, columns_of in (
-            (self.demand, {"power_demand": list(case.series("power_demand"))}),
-            (self.gas_price, {"gas_suppliers": ["cost", "up_cost", "down_cost"], "offer_prices": priced}),
-            (self.wind, {"forecast": list(case.series("forecast"))}),
-            (self.wind, {"wind": list(case.wind_farms["name"]), "wind_farms": ["capacity"]}),
-            (self.regulation, {"generators": limits, "gas_suppliers": limits}),
-        ):
-            for table, columns in columns_of.items() if percent != 100 else ():
-                tables[table] = tables[table].copy()
-                tables[table][columns] *= percent / 100
-        return replace(case, tables=tables)
+        return scaled(case, self.demand, self.wind, self.gas_price, self.regulation)
 
     def signal_table(self, case: Case) -> pd.DataFrame | None:
         if self.signal is None or not (signal := design_named(self.design).signal):

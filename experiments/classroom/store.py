@@ -13,7 +13,8 @@ from urllib.parse import quote
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_file
 
-FORMAT = 1
+FORMAT = 2
+_UNSET = {"conditions": {}, "storyline": ["", 1], "ends": None}  # the settings that format 1 lacks
 _APPLICATION = 0x53514551  # "SQEQ"
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION};
@@ -62,6 +63,7 @@ class Store:
     def change(self) -> Iterator[sqlite3.Connection]:
         with self._writing, self.open("IMMEDIATE") as db:
             yield db
+            db.execute(f"PRAGMA user_version = {FORMAT}")  # an older seqeq would ignore a round's conditions
 
 
 def sqlite_uri(path: PurePath) -> str:
@@ -71,8 +73,9 @@ def sqlite_uri(path: PurePath) -> str:
 
 
 def setting(db: sqlite3.Connection, name: str) -> Any:
-    return json.loads(db.execute("SELECT value FROM settings WHERE name = ?", (name,)).fetchone()[0])
+    row = db.execute("SELECT value FROM settings WHERE name = ?", (name,)).fetchone()
+    return json.loads(row[0]) if row else _UNSET[name]
 
 
 def put(db: sqlite3.Connection, name: str, value: Any) -> None:
-    db.execute("UPDATE settings SET value = ? WHERE name = ?", (json.dumps(value), name))
+    db.execute("INSERT OR REPLACE INTO settings VALUES (?, ?)", (name, json.dumps(value)))

@@ -1,0 +1,71 @@
+"""What a team must know before it offers, in the same words on its page and in its homework."""
+
+from seqeq.experiments.bidding.day import Exchange
+from seqeq.experiments.classroom.rounds import Terms
+from seqeq.market.designs import design_named
+from seqeq.scenarios.goods import CARRIERS
+
+MISSING_BID = (
+    "If a team sends nothing, its last offer stands, with the same margin over its cost; "
+    "if it never sent one, it offers everything at true cost."
+)
+_PAID = {
+    "uniform": "Day-ahead, all that you sell is paid the market price, which the dearest offer needed sets.",
+    "pay-as-bid": "Day-ahead, you are paid your own offer for what you sell, and not the market price.",
+}
+
+
+def how_paid(terms: Terms) -> list[str]:
+    design, said = design_named(terms.design), [_PAID[terms.pricing]]
+    if design.stochastic:
+        said.append("The operator may depart from the order of offers, to be ready for the wind.")
+    if design.signal:
+        said.append(f"The operator may steer the day-ahead market by a signal to the {design.signal.subject}s.")
+    return [
+        *said,
+        "Then the wind is drawn. A unit that rises is paid the balancing price for the extra. One that falls buys "
+        "back at that price, and saves its cost.",
+        "Your score is your gain: your profit, less what you would have made in the same wind and under the same "
+        "rules, had every team offered everything at true cost.",
+    ]
+
+
+def market(exchange: Exchange) -> str:
+    case, rate = exchange.case, exchange.case.units.power.rate
+    winds = sum(own.mean(axis=1) for own in case.series("wind").values())
+    sellers = sum(unit.capacity for unit in exchange.units.values() if unit.carrier == "power")
+    said = f"Demand {'averages' if len(case.periods) > 1 else 'is'} {case.demand_of('power').mean():,.0f} {rate}"
+    if not isinstance(winds, int) and winds.max() > 0:
+        said += f", and the wind will give {winds.min():,.0f} to {winds.max():,.0f}"
+    return f"{said}. All plants together can make {sellers:,.0f} {rate}."
+
+
+def about_units(exchange: Exchange, owner: str) -> dict[str, str]:
+    """By name: size, cost, and how far and at what price it can move in balancing."""
+    case, units, about = exchange.case, exchange.case.units, {}
+    for row in (row for carrier in CARRIERS.values() for row in case.rows(carrier.sellers) if row.owner == owner):
+        unit = exchange.units[row.name]
+        good, carbon = units.carriers[unit.carrier], case.carbon_price * getattr(row, "emission_rate", 0)
+        cost = f"{units.cash(unit.cost, 'z,.6g')}/{good.amount}"
+        cost += " on average" * (row.name in case.series("offer_prices"))
+        cost += f", of which {units.cash(carbon, ',.6g')} for carbon" * bool(carbon)
+        said = [f"Up to {unit.capacity:,.6g} {good.rate}."]
+        if unit.heat_rate:
+            burns = f"Burns {unit.heat_rate:.6g} {units.gas.amount} of gas per {good.amount}"
+            said.append(f"{burns}, which the market adds to your price at the day's gas price.")
+            said += [f"Other costs: {cost}."] * bool(unit.cost)
+        else:
+            said.append(f"Costs you {cost}.")
+        up, down = (min(limit, unit.capacity) for limit in (row.up_capacity, row.down_capacity))
+        moves = [
+            f"{way} by {limit:,.6g} {good.rate}{_beside(units.cash(abs(premium), ',.6g'), premium)}"
+            for way, limit, premium in (("rise", up, row.up_cost - row.cost), ("fall", down, row.down_cost - row.cost))
+            if limit
+        ]
+        said.append(f"In balancing it can {' or '.join(moves)}." if moves else "It cannot move in balancing.")
+        about[row.name] = " ".join(said)
+    return about
+
+
+def _beside(amount: str, premium: float) -> str:
+    return f" (at {amount} {'over' if premium > 0 else 'under'} your price)" * (abs(premium) > 1e-9)

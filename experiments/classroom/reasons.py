@@ -1,0 +1,133 @@
+"""Why each unit traded what it did: its offer beside the prices at its own place, and the limit that it met."""
+
+from collections import Counter
+
+import numpy as np
+
+from seqeq.agents.kinds.producer import Producer
+from seqeq.agents.messages import Good
+from seqeq.experiments.bidding.day import Day, Exchange
+from seqeq.market.clearing import Outcome
+from seqeq.market.designs import design_named
+from seqeq.market.results.settlement import day_ahead_prices
+from seqeq.scenarios.text import either
+from seqeq.solver import Vector
+
+_NEAR = 1e-5  # in the engine's units, in which prices and sizes are neither tiny nor huge
+
+
+def reasons(exchange: Exchange, day: Day, wind: str) -> dict[str, dict[str, str]]:
+    """By unit and market."""
+    dispatch, stage = day.dispatch, day.dispatch.setup.balancing
+    later = next(outcome for outcome in dispatch.balancing if outcome.stage.scenario == wind)
+    ceiling = exchange.ceiling(stage)
+    ahead, balancing = (np.minimum(p, ceiling) for p in (day_ahead_prices(dispatch, stage.goods), later.prices))
+    sellers = (_Seller(m, exchange, day, later) for m in stage.problems if isinstance(m, Producer))
+    return {s.member.name: {"day_ahead": s.day_ahead(ahead), "balancing": s.balancing(balancing)} for s in sellers}
+
+
+class _Seller:
+    def __init__(self, member: Producer, exchange: Exchange, day: Day, later: Outcome) -> None:
+        self.member, self.exchange, self.setup, self.later = member, exchange, day.dispatch.setup, later
+        self.sold, self.final = day.dispatch.day_ahead.schedule[member], later.schedule[member]
+        self.design, self.units = design_named(self.setup.options.design), exchange.case.units
+        self.row = 1 + list(day.probabilities).index(later.stage.scenario) if len(member.high) > 1 else 0
+
+    def day_ahead(self, prices: Vector) -> str:
+        own, offers = self._prices(prices)
+        said = []
+        for t, (offer, price, sold) in enumerate(zip(offers, own, self.sold, strict=True)):
+            low, high = self.member.low[0][t], self.member.high[0][t]
+            side = "below" if offer < price - _NEAR else "above" if offer > price + _NEAR else "at"
+            fact = f"its offer{self._price(offer)} was {side} the market price{self._price(price)}"
+            if high < _NEAR:
+                said.append("none of it was on offer within the price cap")
+            elif side == "at":
+                rest = "it sold what was still needed, shared with any equal offers"
+                said.append(fact if sold > high - _NEAR else f"{fact}, so {rest}")
+            elif side == "below" and sold > high - _NEAR:
+                said.append(f"{fact}, so all that it offered was sold")
+            elif side == "above" and sold < low + _NEAR:
+                said.append(f"{fact}, so it sold {'only its minimum' if low > _NEAR else 'nothing'}")
+            else:
+                cause = self._other_cause(prices, t, day_ahead=True)
+                said.append(f"{fact}, but {cause} {'held it back' if side == 'below' else 'made it run'}")
+        return self._joined(said)
+
+    def balancing(self, prices: Vector) -> str:
+        own, offers = self._prices(prices)
+        said = []
+        for t, (offer, price, final) in enumerate(zip(offers, own, self.final, strict=True)):
+            up, down = (offer + premium for premium in self.member.premiums)
+            rises, falls = self.member.regulation
+            low, high, change = self.member.low[self.row][t], self.member.high[self.row][t], final - self.sold[t]
+            market = f"the balancing price{self._price(price)}"
+            asks, pays = f"its offer to rise{self._price(up)}", f"what it pays back for falling{self._price(down)}"
+            if high < self.sold[t] - _NEAR and final > high - _NEAR:
+                said.append("less of it was available than it had sold")
+            elif price > up + _NEAR:
+                if final > high - _NEAR:
+                    limit = "it could make no more than it had on offer"
+                elif change > rises - _NEAR:
+                    limit = f"its regulation limit of {self._rate(rises)} let it rise no further"
+                else:
+                    limit = f"{self._other_cause(prices, t)} held it back"
+                said.append(f"{market} was above {asks}, but {limit}")
+            elif price < down - _NEAR and self.sold[t] > low + _NEAR:
+                if final < low + _NEAR:
+                    limit = "it could fall no lower"
+                elif -change > falls - _NEAR:
+                    limit = f"its regulation limit of {self._rate(falls)} let it fall no further"
+                else:
+                    limit = f"{self._other_cause(prices, t)} kept it running"
+                said.append(f"{market} was below {pays}, but {limit}")
+            elif abs(change) < _NEAR:
+                stays = f", nor below {pays}" * bool(self.sold[t] > low + _NEAR)
+                said.append(f"{market} was not above {asks}{stays}")
+            elif abs(price - (up if change > 0 else down)) < _NEAR:
+                said.append(f"{asks if change > 0 else pays} set the balancing price")
+            else:
+                said.append(f"{self._other_cause(prices, t)} made it {'rise' if change > 0 else 'fall'}")
+        return self._joined(said)
+
+    def _prices(self, prices: Vector) -> tuple[Vector, Vector]:
+        """By period: that of its good, and its offer with fuel."""
+        heat_rate = getattr(self.member.unit, "heat_rate", None)
+        fuel = heat_rate * self._at(prices, "gas") if heat_rate else 0
+        return self._at(prices, self.member.carrier), self.member.cost + fuel
+
+    def _at(self, prices: Vector, carrier: str) -> Vector:
+        stage = self.setup.balancing
+        traded: dict[int, Good] = {g.period: g for g in stage.problems[self.member].goods if g.carrier == carrier}
+        return stage.prices_of([traded[period] for period in sorted(traded)], prices)
+
+    def _other_cause(self, prices: Vector, t: int, day_ahead: bool = False) -> str:
+        """All that can make a unit depart from its own best answer to these prices."""
+        member, signal, scale = self.member, self.design.signal, self.setup.scale
+        burns = member.carrier == "power" and "gas" in member.places
+        causes = {
+            "the operator's plan for following the wind": day_ahead and self.design.stochastic,
+            "the operator's signal to gas-fired plants": day_ahead and burns and signal and signal.carrier == "gas",
+            "its ramp limit": member.changes is not None,
+            "the cap on carbon": member.emits and self.setup.case.carbon_cap is not None,
+        }
+        for carrier in member.places:
+            capped = self._at(prices, carrier)[t] > self.exchange.caps[carrier] / scale.price(carrier) - _NEAR
+            causes[f"a shortage of {carrier} at the price cap"] = capped
+        return either(cause for cause, applies in causes.items() if applies) or "the rest of the market"
+
+    def _price(self, price: float) -> str:
+        """A figure would be no use among many periods."""
+        carrier = self.member.carrier
+        amount = self.units.cash(price * self.setup.scale.price(carrier), "z,.2f" if carrier == "power" else "z,.3f")
+        return f" ({amount})" * (len(self.sold) == 1)
+
+    def _rate(self, rate: float) -> str:
+        carrier = self.member.carrier
+        return f"{rate * self.setup.scale.rate(carrier):,.6g} {self.units.carriers[carrier].rate}"
+
+    def _joined(self, said: list[str]) -> str:
+        if len(said) == 1:
+            return f"{said[0][0].upper()}{said[0][1:]}."
+        counted = Counter(said).most_common()
+        return " ".join(f"In {n} {self.units.period}{'s' * (n > 1)} {text}." for text, n in counted)
