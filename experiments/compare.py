@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from seqeq.experiments.comparison import STORED, Comparison, without_bidders, write_designs
+from seqeq.experiments.comparison import FREE_BUDGET_COST, STORED, Comparison, without_bidders, write_designs
 from seqeq.experiments.resuming import inputs, resumable, schedule_of
 from seqeq.market.clearing.incumbent import Incumbent
-from seqeq.market.designs import COMPARED, DESIGNS, all_designs
+from seqeq.market.designs import COMPARED, DESIGNS, all_designs, design_named
 from seqeq.market.offered import checked, options_for
-from seqeq.market.options import BASELINE, VIRTUAL
+from seqeq.market.options import BASELINE, IDEAL, VIRTUAL, Feature
 from seqeq.market.results.auditing import audited
 from seqeq.market.results.result import Result, load_result
 from seqeq.market.results.status import INTERRUPTED
 from seqeq.market.run import result_of
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InfeasibleError, InputError
+from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
 from seqeq.scenarios.loading import AnyCase, as_case
 
 _NOT_YET = "the comparison ended before its turn; the same command goes on with it"
@@ -65,7 +65,8 @@ def compare(
         if best and design in results and _stands(results[design], best, options.get("time_limit")):
             continue
         try:
-            results[design] = _run(cases[design], asked[design], folder, best, results.get(design))
+            result = _run(cases[design], asked[design], folder, best, results.get(design))
+            results[design] = _with_budget_examined(result, results, asked[design])
         except (InputError, InfeasibleError) as error:
             refusals[design] = error
             results.pop(design, None)
@@ -92,6 +93,31 @@ def _run(
     seconds = options.get("time_limit")
     made_with = {"inputs": inputs(case, options), "time_limit": None if seconds in (None, np.inf) else float(seconds)}
     return replace(result, details=result.details | made_with)
+
+
+def _with_budget_examined(result: Result, others: dict[str, Result], options: dict[str, Any]) -> Result:
+    """If it saves nothing under a neutral budget, a run with a free one tells whether that is why."""
+    limited = Feature.FREE_BUDGET in design_named(result.design).offers and options.get("budget") != "free"
+    if not limited or BASELINE not in others or result.status != "optimal":
+        return result
+    usual, limit = others[BASELINE].expected_cost.total, options.get("time_limit")
+    least = usual - 1e-6 * abs(usual)
+    if result.expected_cost.total < least or (IDEAL in others and others[IDEAL].expected_cost.total >= least):
+        return result
+    left = {"time_limit": None if limit is None else max(limit - result.seconds, 0)}
+    try:
+        free = result_of(result.case, checked(**options | left | {"budget": "free"}))
+    except SeqeqError:
+        return result
+    if INTERRUPTED in free.notes:
+        raise KeyboardInterrupt
+    if free.status == "not_converged" or (cost := free.expected_cost.total) >= least:
+        return result
+    note = (
+        "It saves nothing because of its budget: what plants pay for the signal must sum to zero. With a free budget "
+        f"it saves {'at least ' * (free.status != 'optimal')}{result.case.units.cash(usual - cost)}."
+    )
+    return replace(result, details=result.details | {"notes": [*result.notes, note], FREE_BUDGET_COST: cost})
 
 
 def _stands(stored: Result, best: Result, time_limit: float | None) -> bool:

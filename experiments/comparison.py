@@ -1,7 +1,8 @@
 """Every design on one case, side by side."""
 
 import json
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ from seqeq.scenarios.storing import Stored, read_csv
 
 STORED = Stored("comparison", "comparison.json", "seqeq compare --out", "Compare again to replace it.")
 RUNS = (*DESIGNS, VIRTUAL)  # the names of its rows and folders
+FREE_BUDGET_COST = "cost_with_free_budget"  # in the summary of a design that saves nothing because of its budget
+_SHARE = re.compile(r"(\d+(?:\.\d+)?%)")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -106,10 +109,20 @@ def stored_runs(folder: str | Path) -> Result | Comparison | None:
     return load_result(folder) if runs.STORED.is_in(folder) else None
 
 
-def shared_notes(results: dict[str, Result]) -> list[str]:
-    """Each note once, headed by the designs that it concerns unless it concerns all."""
-    notes = []
-    for note in dict.fromkeys(note for result in results.values() for note in result.notes):
-        designs = [design for design, result in results.items() if note in result.notes]
-        notes.append(note if len(designs) == len(results) else f"{', '.join(designs)}: {note}")
-    return notes
+def shared_notes(notes: Mapping[str, Sequence[str]]) -> list[str]:
+    """Each design's notes, each said once, and headed by the designs that it concerns unless it concerns all.
+
+    Notes that differ only in a percentage are one, with its range.
+    """
+    alike: dict[tuple[str, ...], dict[str, list[str]]] = {}
+    for design, note in ((design, note) for design, own in notes.items() for note in dict.fromkeys(own)):
+        parts = _SHARE.split(note)
+        key = tuple(parts[::2])
+        alike.setdefault((note, "") if design in alike.get(key, ()) else key, {})[design] = parts
+    said = []
+    for versions in alike.values():
+        ranked = (sorted(set(part), key=lambda text: float(text[:-1])) if i % 2 else part[:1]
+                  for i, part in enumerate(zip(*versions.values(), strict=True)))  # fmt: skip
+        note = "".join("–".join(dict.fromkeys((part[0], part[-1]))) for part in ranked)
+        said.append(note if len(versions) == len(notes) else f"{', '.join(versions)}: {note}")
+    return said

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,23 +20,26 @@ from seqeq.market.central.sequence import clear_balancing
 from seqeq.market.clearing import Setup
 from seqeq.market.clearing.setup import require_one_window
 from seqeq.market.options import BASELINE, IDEAL, Options
+from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.result import Result
 from seqeq.market.run import clear, open_markets
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import Units
 from seqeq.scenarios.loading import AnyCase, as_case
-from seqeq.scenarios.storing import Stored
+from seqeq.scenarios.storing import Stored, read_csv
 from seqeq.scenarios.text import listed
 from seqeq.scenarios.wind.drawing import draw_wind
 from seqeq.scenarios.wind.reduction import rows_for
 
-STORED = Stored("evaluation", "evaluation.json")
+STORED = Stored("evaluation", "evaluation.json", "seqeq evaluate CASE --out DIR", "Evaluate again to replace it.")
 _UNSEEN = 2**31  # added to the seed, so that these draws are not those that `seqeq wind` gave the case
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
+class Evaluation(Plottable):
+    """What `seqeq.evaluate` returns; docs/experiments.md lists the tables' columns."""
+
     table: pd.DataFrame  # a row for each design
     costs: pd.DataFrame  # a row for each design and unseen scenario
     confidence: float
@@ -52,7 +55,15 @@ class Evaluation:
         return {"format": STORED.format, "designs": json.loads(self.table.to_json(orient="records")), **plain}
 
     def save(self, folder: str | Path) -> None:
-        STORED.save(folder, self.summary, {"evaluation": self.table, "unseen_costs": self.costs})
+        summary = self.summary | {"units": self.units}
+        STORED.save(folder, summary, {"evaluation": self.table, "unseen_costs": self.costs})
+
+
+def load_evaluation(folder: str | Path) -> Evaluation:
+    with STORED.reading(folder) as summary:
+        tables = (read_csv(Path(folder, f"{name}.csv"), ["scenario"]) for name in ("evaluation", "unseen_costs"))
+        rest = {entry.name: summary[entry.name] for entry in fields(Evaluation)[2:-1]}
+        return Evaluation(*tables, **rest, units=Units(*summary.get("units", ())))
 
 
 def evaluate(
@@ -82,7 +93,7 @@ def evaluate(
         subject = compare(case, chosen, workers=workers, progress=progress, **options)
     results = {subject.design: subject} if isinstance(subject, Result) else subject.results
     costs = {design: _settle(design, result, unseen, shared) for design, result in results.items()}
-    rows, notes = [], shared_notes(results)
+    rows, notes = [], shared_notes({design: result.notes for design, result in results.items()})
     if isinstance(subject, Comparison):
         notes += [f"{design} is left out: {reason}" for design, reason in subject.left_out.items()]
     for design, each in costs.items():

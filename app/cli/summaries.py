@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,13 @@ from seqeq.cli.text import ROWS, in_decimals, tabulated, wrapped
 from seqeq.experiments.comparison import Comparison
 from seqeq.market.designs import design_named
 from seqeq.market.options import BASELINE, IDEAL, VIRTUAL
+from seqeq.market.results import remarks
 from seqeq.market.results.result import Result
 from seqeq.market.results.status import UNCERTIFIED
 from seqeq.market.verify import Verification
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import ANY_AMOUNT, TONNE, counted_as
 from seqeq.scenarios.scale import Scale
-from seqeq.scenarios.text import listed
 
 _COSTS = {"total": "Total", "day_ahead": "Day-ahead", "balancing": "Balancing"}
 _COSTS |= {part: f"  {part.replace('_', ' ')}" for part in ("up_regulation", "down_regulation", "shedding")}
@@ -35,7 +34,7 @@ def of_run(result: Result) -> str:
         _prices(result, scale),
         _signals(result, scale),
         *more_markets.sections(result),
-        _remarks(result, scale),
+        _remarks(result),
         _certificate(result),
     ]
     return "\n\n".join(filter(None, sections))
@@ -204,54 +203,14 @@ def _signals(result: Result, scale: Scale) -> str:
     return f"{tabulated(header, rows, left=2)}\n  The plants pay the operator {paid} in all."
 
 
-def _remarks(result: Result, scale: Scale) -> str:
-    units = result.case.units
-    remarks, prices, recovery = [], result.prices, result.details["cost_recovery"]
-    if len(result.ties):
-        who, when = listed(result.ties["name"].unique()), listed(result.ties["period"].unique())
-        rule = result.details["options"].get("ties")
-        how = {"operator": "the operator picked", "unshared": "not shared"}.get(rule, "shared pro rata")
-        remarks.append(f"Tied day-ahead offers ({how}): {who}, in period {when}.")
-    ranged = prices[prices["high"] - prices["low"] > 1e-6 * scale.prices(prices["carrier"])]
-    if len(ranged):
-        first = ranged.iloc[0]
-        remarks.append(
-            f"Not unique: {len(ranged):,} of the prices. Any {first.carrier.replace('_', ' ')} price from "
-            f"{first.low:.6g} to {first.high:.6g} clears period {first.period} of {_market(first)}, for example."
-        )
-    if len(result.flows) and len(unusual := result.unusual_prices()):
-        first = unusual.loc[unusual["price"].abs().idxmax()]
-        remarks.append(
-            f"Outside every offer price: {len(unusual):,} of the prices. In {_market(first)}, period {first.period}, "
-            f"{first.carrier} costs {first.price:,.2f} at {first.location}. Binding: {first.causes}."
-        )
+def _remarks(result: Result) -> str:
+    said = remarks.open_choices(result)
     if emitted := result.details.get("emissions"):
-        remarks.append(
+        said.append(
             f"Emissions: {emitted['expected']:,.1f} {TONNE} expected, {emitted['day_ahead']:,.1f} as scheduled."
         )
-    if recovery["in_every_scenario"]:
-        remarks.append("Every flexible producer recovers its costs in every scenario.")
-    else:
-        kinds = result.profits.drop_duplicates("name").set_index("name")["kind"]
-        earned = result.expected_profits()[
-            ~kinds.isin(["consumer", "operator", "wind", "link", "flexible demand", "virtual bidder"])
-        ]
-        losers = earned[earned["worst_loss"] > 0].sort_values("worst_loss", ascending=False).itertuples()
-        how = "recover their costs in expectation only" if recovery["in_expectation"] else "do not all recover costs"
-        losses = (
-            f"{r.Index} in {r.loss_probability:.0%} of outcomes (up to {units.cash(r.worst_loss)})" for r in losers
-        )
-        remarks.append(f"Flexible producers {how}. Losses: {listed(losses)}.")
-    if error := result.details["weymouth_error"]:
-        remarks.append(
-            f"Weymouth error, as a share of a pipe's largest flow: mean {error['mean']:.3%}, largest "
-            f"{error['max']:.3%} (pipe {error['pipe']}, {_market(error)}, period {error['period']})."
-        )
-    return "\n".join(map(wrapped, [*remarks, *_own_notes(result)]))
-
-
-def _market(row: Any) -> str:
-    return f"scenario {row['scenario']}" if row["scenario"] else "day-ahead"
+    said += [remarks.cost_recovery(result), *remarks.weymouth_error(result), *_own_notes(result)]
+    return "\n".join(map(wrapped, said))
 
 
 def _own_notes(result: Result) -> list[str]:

@@ -7,10 +7,22 @@ from functools import partial
 from typing import Any
 
 from seqeq.experiments.backtest import Backtest
+from seqeq.experiments.bidding.contest import Contest
+from seqeq.experiments.bidding.nash import Equilibria
 from seqeq.experiments.comparison import Comparison
+from seqeq.experiments.evaluation import Evaluation
 from seqeq.experiments.sweeps.sweep import Sweep
 from seqeq.market.results.result import Result
-from seqeq.report import backtest_chart, long_charts, market_charts, more_charts, network_charts, study_charts
+from seqeq.report.charts import (
+    backtests,
+    bidding,
+    long_runs,
+    markets,
+    more_markets,
+    networks,
+    savings,
+    studies,
+)
 from seqeq.report.style import Chart
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
@@ -24,44 +36,51 @@ def _by_carrier(name: str, draw: Callable[..., Chart]) -> Charts:
 
 
 _OF_A_RUN: Charts = {
-    **_by_carrier("dispatch", market_charts.dispatch),
-    "merit-order": market_charts.merit_order,
-    **_by_carrier("prices", market_charts.prices),
-    "convergence": market_charts.convergence,
-    "profits": market_charts.profits,
-    "signals": market_charts.signals,
-    "reserves": more_charts.reserves,
-    "zones": more_charts.zones,
-    "commitment": more_charts.commitment,
-    "uplift": more_charts.uplift,
-    "networks": network_charts.networks,
-    "linepack": network_charts.linepack,
+    **_by_carrier("dispatch", markets.dispatch),
+    "merit-order": markets.merit_order,
+    **_by_carrier("prices", markets.prices),
+    "convergence": markets.convergence,
+    "profits": markets.profits,
+    "signals": markets.signals,
+    "reserves": more_markets.reserves,
+    "zones": more_markets.zones,
+    "commitment": more_markets.commitment,
+    "uplift": more_markets.uplift,
+    "networks": networks.networks,
+    "linepack": networks.linepack,
 }
 # A long run's page has these, in place of those that grow with every period.
 _OF_A_LONG_RUN: Charts = {
-    "price-duration": long_charts.price_duration,
-    "generation": long_charts.generation,
-    "emissions": long_charts.emissions,
-    "curtailment": long_charts.curtailment,
-    "week": long_charts.week,
-    **_by_carrier("price-duration", long_charts.price_duration),
+    "price-duration": long_runs.price_duration,
+    "generation": long_runs.generation,
+    "emissions": long_runs.emissions,
+    "curtailment": long_runs.curtailment,
+    "week": long_runs.week,
+    **_by_carrier("price-duration", long_runs.price_duration),
     **{name: _OF_A_RUN[name] for name in ("merit-order", "profits", "uplift", "networks")},
 }
-CHARTS: dict[type, Charts] = {Result: _OF_A_RUN | _OF_A_LONG_RUN, Backtest: {"prices": backtest_chart.beside_observed}}
-CHARTS[Comparison] = {"cost": study_charts.costs, "risk": study_charts.risk}
-CHARTS[Sweep] = {"cost": study_charts.trend, "saving": partial(study_charts.trend, y="saving")}
+CHARTS: dict[type, Charts] = {Result: _OF_A_RUN | _OF_A_LONG_RUN, Backtest: {"prices": backtests.beside_observed}}
+CHARTS[Contest] = {"profits": bidding.profits, **_by_carrier("prices", bidding.days)}
+CHARTS[Equilibria] = {"profits": bidding.equilibrium_profits}
+CHARTS[Evaluation] = {"saving": savings.unseen_saving, "cost": savings.unseen_costs}
+CHARTS[Comparison] = {"saving": savings.saving, "cost": studies.costs, "risk": studies.risk}
+CHARTS[Sweep] = {"cost": studies.trend, "saving": partial(studies.trend, y="saving")}
 
 
 def _usual(subject: Any, page: bool = False) -> Charts:
     if not isinstance(subject, Result):
         return CHARTS[type(subject)]
-    if not long_charts.is_long(subject.case):
-        return _OF_A_RUN | {"emissions": long_charts.emissions}
+    if not long_runs.is_long(subject.case):
+        return _OF_A_RUN | {"emissions": long_runs.emissions}
     return _OF_A_LONG_RUN if page or subject.case.format > 1 else CHARTS[Result]  # as programs expect of format 1
 
 
 def chart_of(subject: Any, name: str | None, **choices: Any) -> Chart:
     charts = CHARTS[type(subject)]
+    if name is None and isinstance(subject, Comparison | Evaluation) and not choices:
+        with contextlib.suppress(InputError):  # a saving needs Seq
+            return charts["saving"](subject)
+        name = "cost"
     name = next(iter(_usual(subject))) if name is None else name
     if name not in charts:
         raise InputError(f"there is no chart {quoted(name)}; use {', '.join(charts)}.")

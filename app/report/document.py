@@ -1,38 +1,58 @@
-"""The report of a run, a comparison or a sweep: the verdict first, then tables and charts."""
+"""The report of a run or a study: the verdict first, then tables and charts."""
 
 import base64
 import contextlib
 import io
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+from seqeq.experiments import evaluation
+from seqeq.experiments.backtest import Backtest
+from seqeq.experiments.bidding import contest, nash
 from seqeq.experiments.comparison import Comparison, stored_runs
-from seqeq.experiments.sweeps.sweep import STORED, load_sweep
+from seqeq.experiments.sweeps import sweep
+from seqeq.market.results.result import Result
 from seqeq.report.catalogue import charts_of
 from seqeq.report.pages import environment
-from seqeq.report.style import TITLES
-from seqeq.report.verdicts import Subject, verdict_of
+from seqeq.report.study_verdicts import verdict_of
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_file
+from seqeq.scenarios.storing import Stored
 
+Subject: TypeAlias = (
+    Result | Comparison | sweep.Sweep | evaluation.Evaluation | contest.Contest | nash.Equilibria | Backtest
+)
 _NOTEBOOK_ROWS = 30
+_LOADERS: dict[Stored, Callable[[Path], Subject]] = {
+    sweep.STORED: sweep.load_sweep,
+    evaluation.STORED: evaluation.load_evaluation,
+    contest.STORED: lambda folder: contest.load_played(contest.Contest, contest.STORED, folder),
+    nash.STORED: lambda folder: contest.load_played(nash.Equilibria, nash.STORED, folder),
+}
 
 
 def load_any(folder: Path) -> Subject:
-    if found := stored_runs(folder) or (STORED.is_in(folder) and load_sweep(folder)):
+    if found := stored_runs(folder) or next((load(folder) for s, load in _LOADERS.items() if s.is_in(folder)), None):
         return found
-    raise InputError(f"{folder} holds no run, comparison or sweep. Give the --out folder of one of those commands.")
+    raise InputError(
+        f"{folder} holds no run, comparison or sweep, nor an evaluation or a contest. "
+        "Give the --out folder of run, compare, sweep, evaluate or bid."
+    )
 
 
 def write_report(subject: Subject | str | Path, path: str | Path) -> None:
-    """Write one HTML page that needs no network, for a result, a comparison or a sweep, or the folder of one."""
+    """Write one HTML page that needs no network.
+
+    `subject` is what `run`, `compare`, `sweep`, `evaluate`, `bid`, `nash` or `backtest` returns, or its folder.
+    """
     if Path(path).suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} must end in .html; for a picture, name a chart (--chart NAME).")
     subject = load_any(Path(subject)) if isinstance(subject, str | Path) else subject
-    runs = subject.results if isinstance(subject, Comparison) else {}
-    parts = {TITLES[design]: (verdict_of(run), charts_of(run, page=True)) for design, run in runs.items()}
+    verdict = verdict_of(subject)
+    parts = {name: (own, charts_of(run, page=True)) for name, (own, run) in verdict.parts.items()}
     template = environment().get_template("report.html")
-    page = template.render(verdict=verdict_of(subject), charts=charts_of(subject, page=True), parts=parts)
+    page = template.render(verdict=verdict, charts=charts_of(subject, page=True), parts=parts)
     with atomic_file(path) as draft:
         draft.write_text(page, encoding="utf-8")
 

@@ -19,8 +19,8 @@ def vega_script() -> str:
 
 
 def spec(chart: Chart) -> dict[str, Any]:
-    """A chart as JSON for `seqeq.draw` in the browser."""
-    return dict(chart.to_dict(validate=False))
+    """A chart as JSON for `seqeq.draw` in the browser, unless it is that already."""
+    return chart if isinstance(chart, dict) else dict(chart.to_dict(validate=False))
 
 
 def money(units: Units, amount: float, decimals: int = 2) -> str:

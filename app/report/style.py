@@ -19,13 +19,6 @@ from seqeq.scenarios.files import atomic_file
 
 Chart: TypeAlias = Any  # any of Altair's chart classes, which share no useful base
 
-# Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
-BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW, GREY = PALETTE = (
-    "#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999",
-)  # fmt: skip
-INK = "#222222"
-KINDS = {"wind": SKY, "thermal": BLUE, "gas-fired": ORANGE, "storage": GREEN, "gas supplier": PINK, "link": YELLOW}
-KINDS |= {"virtual bidder": RED}
 DESIGN_TITLES = {design.name: design.title for design in all_designs()}
 TITLES = DESIGN_TITLES | {VIRTUAL: "Seq + virtual"}  # of the runs in a comparison
 FORMATS = ("png", "svg", "pdf")
@@ -46,7 +39,6 @@ _CONFIG: dict[str, Any] = {
         "gradientLength": 130,
     },
     "header": {"labelFontSize": 12, "labelFontWeight": "bold"},
-    "range": {"category": list(PALETTE)},
 }
 
 

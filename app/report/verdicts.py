@@ -1,24 +1,27 @@
-"""What a run, a comparison or a sweep found, in a few sentences and one table."""
+"""What a run, a comparison or a sweep found, in a few sentences and a table."""
 
-from dataclasses import dataclass, fields
-from typing import Any, TypeAlias
+from collections import Counter
+from dataclasses import dataclass, field, fields, replace
+from functools import singledispatch
+from typing import Any
 
 import pandas as pd
 
 from seqeq.experiments.comparison import Comparison, shared_notes
 from seqeq.experiments.sweeps.sweep import Sweep, savings
 from seqeq.market.designs import design_named
-from seqeq.market.options import BASELINE
+from seqeq.market.options import BASELINE, VIRTUAL
+from seqeq.market.results import remarks
 from seqeq.market.results.result import Cost, Result
 from seqeq.market.results.status import STALLED, UNCERTIFIED
 from seqeq.report.pages import money
 from seqeq.report.style import TITLES, title_of
+from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import TONNE
-
-Subject: TypeAlias = Result | Comparison | Sweep
 
 _COSTS = {part.name: part.name.replace("_", " ").capitalize() for part in fields(Cost)}
 _COSTS |= {"total": "Expected cost", "day_ahead": "Day-ahead"}
+_SETTLED = "Where a price is not unique, it is one at which the virtual bidders keep to their positions."
 _SAME = 1e-6  # the relative difference in cost below which the solver's tolerances decide
 
 
@@ -31,12 +34,17 @@ class Verdict:
     table: pd.DataFrame  # of text
     labels: int = 0  # the table's leading columns, which are not figures
     about: str = ""
+    caveats: list[str] = field(default_factory=list)
+    more: list[pd.DataFrame] = field(default_factory=list)  # further tables
+    parts: dict[str, tuple["Verdict", Any]] = field(default_factory=dict)  # each with what it is the verdict of
 
 
-def verdict_of(subject: Subject) -> Verdict:
-    if isinstance(subject, Result):
-        return _of_result(subject)
-    return _of_sweep(subject) if isinstance(subject, Sweep) else _of_comparison(subject)
+@singledispatch
+def verdict_of(subject: object) -> Verdict:
+    raise InputError(
+        f"a {type(subject).__name__} has no report; give what run, compare, sweep, evaluate, bid, nash or backtest "
+        "returns, or a folder that one of them wrote"
+    )
 
 
 def _status(result: Result) -> str:
@@ -51,9 +59,10 @@ def _status(result: Result) -> str:
     return "Optimal" if gap <= _SAME else f"Within {100 * gap:.2g}% of the optimum"
 
 
+@verdict_of.register
 def _of_result(result: Result) -> Verdict:
     units = result.case.units
-    check, recovery = result.certificate, result.details["cost_recovery"]
+    check, caveats = result.certificate, [*result.notes, *remarks.open_choices(result), *remarks.weymouth_error(result)]
     grounds = [
         f"The equilibrium certificate {'holds' if check.holds else 'FAILS'}: at these prices an agent could gain at "
         f"most {money(units, check.max_regret)} by another plan, "
@@ -66,30 +75,27 @@ def _of_result(result: Result) -> Verdict:
             money(units, zonal[part]) for part in ("congestion_rent", "redispatch", "forecast_error")
         )
         grounds.append(f"The congestion rent is {rent}. Redispatch costs {redispatch}, and the forecast error {error}.")
-        grounds.append(zonal["method"])
+    caveats += [zonal["method"]] if zonal else []
     if bidding := result.details.get("virtual_bidding"):
         grounds.append(f"Over both markets the virtual bidders could gain {money(units, bidding['regret'])} in all.")
+        caveats += [_SETTLED] * bidding["settled"]
     if UNCERTIFIED in result.notes:
         grounds = []  # the note says why there is no certificate
     if (audit := result.details.get("audit")) and audit["holds"]:  # an older result has none; a failure is a note
-        unchecked = "".join(f" It did not check {what}." for what in audit["not_checked"])
-        grounds.append(f"An independent audit of the tables against the case holds.{unchecked}")
+        grounds.append("An independent audit of the tables against the case holds.")
+    caveats += [f"The audit did not check {what}." for what in (audit["not_checked"] if audit else ())]
     if result.lower_bound is not None:
         grounds.append(f"The proven lower bound is {money(units, result.lower_bound)}.")
     if emitted := result.details.get("emissions"):
         grounds.append(f"The plants are expected to emit {emitted['expected']:,.0f} {TONNE} of carbon dioxide.")
-    if recovery["in_every_scenario"]:
-        grounds.append("No flexible producer loses money in any scenario.")
-    else:
-        mean = "None does in expectation." if recovery["in_expectation"] else "Some do in expectation too."
-        worst = money(units, recovery["worst_loss"])
-        grounds.append(f"Flexible producers lose money in some scenarios, up to {worst}. {mean}")
+    grounds.append(remarks.cost_recovery(result))
     used = {"engine": result.engine, **result.details["options"], **result.details["versions"]}
     return Verdict(
         title=f"{result.case.name} under {title_of(result)}",
         good=check.holds and result.status == "optimal",
         headline=f"{_status(result)}, at an expected cost of {money(units, result.expected_cost.total)}.",
-        grounds=grounds + result.notes,
+        grounds=grounds,
+        caveats=caveats,
         table=pd.DataFrame(
             {title: [money(units, getattr(result.expected_cost, part))] for part, title in _COSTS.items()}
         ),
@@ -107,10 +113,12 @@ def _of_commitment(result: Result, commitment: dict[str, Any]) -> list[str]:
         else "The certificate FAILS.",
         "They support the schedule, so it is an equilibrium."
         if commitment["equilibrium"]
-        else f"They are no equilibrium: the uplift is {uplift}, and making good producers' {losses} takes {whole}.",
+        else f"They are no equilibrium: the uplift is {uplift}, and making good producers' {losses} takes {whole}. "
+        "Neither is in the profits.",
     ]
 
 
+@verdict_of.register
 def _of_comparison(comparison: Comparison) -> Verdict:
     units = comparison.case.units
     results = {TITLES[design]: result for design, result in comparison.results.items()}
@@ -133,24 +141,36 @@ def _of_comparison(comparison: Comparison) -> Verdict:
         for name, own in owed.items()
         if not own["equilibrium"]
     ]
-    grounds += [f"{TITLES[design]} is left out: {reason}" for design, reason in comparison.left_out.items()]
-    grounds += shared_notes(results)
-    closed = comparison.table.set_index("design")["gap_closed"]
+    caveats, parts = _each_caveat_once(results)
+    caveats += [f"{TITLES[design]} is left out: {reason}" for design, reason in comparison.left_out.items()]
+    caveats += [f"The virtual bidders take part in {TITLES[VIRTUAL]} alone."] * (VIRTUAL in comparison.results)
+    closed = comparison.table["gap_closed"]
     table = pd.DataFrame(
         {"Design": name, "Status": _status(result)}
         | {
             _COSTS[part]: money(units, getattr(result.expected_cost, part))
             for part in ("total", "day_ahead", "balancing")
         }
-        | {"Gap from Seq to Stoch closed": "" if pd.isna(closed[result.design]) else f"{closed[result.design]:z.1%}"}
+        | {"Lower bound": "" if result.lower_bound is None else money(units, result.lower_bound)}
+        | {"Gap from Seq to Stoch closed": "" if pd.isna(share) else f"{share:z.1%}"}
         | {"Costs recovered in every scenario": "yes" if recovers[name] else "no"}
-        for name, result in results.items()
+        for (name, result), share in zip(results.items(), closed, strict=True)
     )
     title = f"{comparison.case.name}: the designs compared"
     headline = f"The lowest expected cost is {money(units, least)}, under {', '.join(best)}."
-    return Verdict(title, not doubts, headline, grounds, table, labels=2, about=comparison.case.description)
+    return Verdict(title, not doubts, headline, grounds, table, 2, comparison.case.description, caveats, parts=parts)
 
 
+def _each_caveat_once(results: dict[str, Result]) -> tuple[list[str], dict[str, tuple[Verdict, Any]]]:
+    """Notes, and whatever holds for two designs or more, stand at the top. The rest stays with its design."""
+    own = {name: verdict_of(result) for name, result in results.items()}
+    said = Counter(caveat for verdict in own.values() for caveat in verdict.caveats)
+    top = {name: [c for c in own[name].caveats if said[c] > 1 or c in r.notes] for name, r in results.items()}
+    rest = {name: replace(v, caveats=[c for c in v.caveats if c not in top[name]]) for name, v in own.items()}
+    return shared_notes(top), {name: (rest[name], result) for name, result in results.items()}
+
+
+@verdict_of.register
 def _of_sweep(sweep: Sweep) -> Verdict:
     units = sweep.units
     points, sound = sweep.table, sweep.sound
@@ -163,9 +183,9 @@ def _of_sweep(sweep: Sweep) -> Verdict:
             grounds.append(f"{TITLES[design]} saves {saved.min():z.2f}% to {saved.max():z.2f}% of Seq's cost.")
     status = points["status"].mask(~sound & points["status"].isin(("optimal", "time_limit")), "certificate FAILS")
     for name, rows in points[status != "optimal"].groupby(status, sort=False):
-        example = "" if sound[rows.index[0]] else rows["message"].iloc[0]
-        grounds.append(f"{name}: {len(rows)} of the points.{f' The first says: {example}' if example else ''}")
-    grounds += list(points.loc[sound & (points["message"] != ""), "message"].unique()[:3]) + sweep.notes
+        grounds.append(f"{name}: {len(rows)} of the points.")
+    said = points.loc[points["message"].fillna("") != "", "message"].value_counts(sort=False)
+    caveats = [f"{count} of the points: {message}" for message, count in said.items()] + sweep.notes
     labels = points.filter([*sweep.varied, "seed"]).astype(str)
     labels = labels.assign(Design=points["design"].map(TITLES), Status=status)
     costs = points.filter(["total", "day_ahead", "balancing", "shedding"]).rename(columns=_COSTS)
@@ -176,4 +196,5 @@ def _of_sweep(sweep: Sweep) -> Verdict:
         grounds=grounds,
         table=labels.join(costs.map(lambda amount: "" if pd.isna(amount) else money(units, amount))),
         labels=len(labels.columns),
+        caveats=caveats,
     )

@@ -19,12 +19,14 @@ from seqeq.experiments.classroom.lab import Controls, Experiment, number
 from seqeq.experiments.classroom.manual_auction import ManualAuction
 from seqeq.report import style
 from seqeq.report.catalogue import chart_of
+from seqeq.report.colours import DAY_AHEAD, INK
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, NoAnswerError
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.storing import csv_text
 from seqeq.web.jobs import Job, Jobs
-from seqeq.web.server import download, figure, new_app, page, templates
+from seqeq.web.server import download, new_app, page, templates
+from seqeq.web.wording import figure
 
 _CHARTS = {
     "merit-order": "Merit order",
@@ -65,7 +67,7 @@ def lab_app(case: Case) -> FastAPI:
             await asyncio.sleep(0.01)
         if job.answer.experiment is None:
             raise NoAnswerError(job.error)
-        return JSONResponse(await run_in_threadpool(overview, case, job.answer.experiment))
+        return JSONResponse(await run_in_threadpool(overview, job.answer.experiment))
 
     @app.delete("/runs/{name}")
     def cancel(name: str) -> Response:
@@ -84,7 +86,11 @@ def lab_app(case: Case) -> FastAPI:
     @app.get("/lab.xlsx")
     def saved_case(request: Request) -> Response:
         controls = Controls.read(request.query_params)
-        about = f"{case.description}\nAs set in the lab. To run it: {controls.command(case)}".strip()
+        job = jobs.known[jobs.start(controls)]  # the page has just solved it, and that answer is shared
+        while not job.asked().done.wait(1):
+            pass
+        command = job.answer.experiment.command if job.answer.experiment else controls.command(case, False)
+        about = f"{case.description}\nAs set in the lab. To run it: {command}".strip()
         with tempfile.TemporaryDirectory() as folder:
             controls.applied(case).replace(description=about).save(path := Path(folder, "lab.xlsx"))
             return download(path.read_bytes(), "lab.xlsx")
@@ -98,25 +104,31 @@ def lab_app(case: Case) -> FastAPI:
     return app
 
 
-def overview(case: Case, done: Experiment) -> dict[str, object]:
-    units = case.units
-    trades, chances = done.trades, done.result.case.probabilities
-    profit = (trades["profit"] * trades["scenario"].map(chances)).groupby(trades["name"]).sum()
-    by_name = trades.groupby("name", sort=False)
-    sellers = pd.DataFrame({"Day-ahead": by_name["sold"].first().map(figure)})
-    for scenario in chances if len(chances) <= 5 else ():
-        sellers[f"Wind {scenario}"] = trades[trades["scenario"] == scenario].set_index("name")["delivered"].map(figure)
-    sellers = sellers.assign(
-        **{
-            f"Expected profit, {units.money}": profit.map(figure),
-            f"Worst, {units.money}": by_name["profit"].min().map(figure),
-        }
-    )
+def overview(done: Experiment) -> dict[str, object]:
+    units, chances = done.result.case.units, done.result.case.probabilities
     tables = [figure_table(done.contest.summary, units), owner_table(done.contest.owners, units)]
     tables = tables if done.controls.strategic else []
+    expected = done.unserved.drop("").mul(pd.Series(chances), axis=0).sum()
     macros: Any = templates(units).get_template("lab_parts.html").module
-    html = macros.overview(done, sellers.rename_axis("Seller").reset_index(), tables, done.controls.command(case))
+    html = macros.headline(done, expected) + macros.overview(done, _sellers(done), tables)
     return {"html": html, "rounds": len(done.answers), "agents": list(done.programs), "figures": done.contest.summary}
+
+
+def _sellers(done: Experiment) -> pd.DataFrame:
+    """With what nobody sold, so that the columns add up to demand."""
+    trades, chances, money = done.trades, done.result.case.probabilities, done.result.case.units.money
+    by_name, winds = trades.groupby("name", sort=False), list(chances) if len(chances) <= 5 else []
+    sellers = pd.DataFrame({"": by_name["sold"].first()}).join(
+        trades.pivot(index="name", columns="scenario")["delivered"][winds]
+    )
+    unserved = done.unserved.loc[["", *winds]].T
+    table = pd.concat([sellers, unserved[unserved.any(axis=1)].rename("Unserved {}".format)]).astype(float)
+    table.columns = ["Day-ahead", *(f"Wind {scenario}" for scenario in winds)]
+    table[f"Expected profit, {money}"] = (
+        (trades["profit"] * trades["scenario"].map(chances)).groupby(trades["name"]).sum()
+    )
+    table[f"Worst, {money}"] = by_name["profit"].min()
+    return table.map(figure, na_action="ignore").fillna("").rename_axis("Seller").reset_index()
 
 
 def _manual(done: Experiment, query: dict[str, str]) -> tuple[ManualAuction, int]:
@@ -138,10 +150,22 @@ def _round(done: Experiment, query: dict[str, str]) -> dict[str, object]:
         design = style.TITLES[done.controls.design]
         raise InputError(f"on a network {design} is solved centrally, so there are no rounds")
     n = int(number(query.get("number", "1"), "the round", 1, len(done.answers)))
-    carriers = done.result.schedule.drop_duplicates("name").set_index("name")["carrier"]
+    schedule, rounds = done.result.schedule, done.result.rounds
+    carriers, heard = schedule.drop_duplicates("name").set_index("name")["carrier"], rounds.iloc[n - 1]
     said = done.answers.reindex(columns=carriers.index)
     answers = pd.DataFrame({"carrier": carriers, "now": said.iloc[n - 1], "before": said.iloc[max(n - 2, 0)]}).dropna()
-    return {"heard": done.result.rounds.iloc[n - 1], "answers": answers}
+    own = schedule[schedule["scenario"] == heard["scenario"]].groupby("name")["quantity"].sum()
+    balanced = not (heard["offers"] or heard["limits"]) and abs(heard["imbalance"]) < 1e-6
+    settled = balanced and heard["phase"] != "range" and _stands(done, n)
+    answers["final"] = own * done.result.case.period_hours
+    return {"heard": heard, "answers": answers, "balanced": balanced, "settled": settled}
+
+
+def _stands(done: Experiment, n: int) -> bool:
+    """Whether this round's prices are those that its market ends with."""
+    heard, prices = done.result.rounds.iloc[n - 1], done.result.prices
+    final = prices[prices["scenario"] == heard["scenario"]].groupby("carrier")["price"].mean()
+    return all(abs(heard[f"{name}_price"] - final[name]) < 1e-6 for name in CARRIERS if name in final)
 
 
 def _call(done: Experiment, query: dict[str, str]) -> dict[str, object]:
@@ -156,9 +180,9 @@ def _naive(done: Experiment, query: dict[str, str]) -> dict[str, object]:
     manual, period = _manual(done, query)
     path = manual.naive(period, number(query.get("step", ""), "the step", 0.0001, 10))
     fair = style.plot(pd.DataFrame({"price": [manual.price("power", period)]}))
-    line = style.plot(path).mark_line(point=True, color=style.BLUE)
+    line = style.plot(path).mark_line(point={"color": DAY_AHEAD}, color=DAY_AHEAD)
     drawing = alt.layer(
-        fair.mark_rule(strokeDash=[5, 4], color=style.INK).encode(y="price:Q"),
+        fair.mark_rule(strokeDash=[5, 4], color=INK).encode(y="price:Q"),
         line.encode(alt.X("round:Q", title="Round"), alt.Y("price:Q", title=f"Power price ({units.power.price})")),
     )
     return {"drawing": style.styled(drawing, "Naive price adjustment", "Dashed: the equilibrium price."), "path": path}
@@ -167,8 +191,10 @@ def _naive(done: Experiment, query: dict[str, str]) -> dict[str, object]:
 def _agent(done: Experiment, query: dict[str, str]) -> dict[str, object]:
     if (name := query.get("name", "")) not in done.programs:
         raise InputError("there is no such agent")
-    audits = done.result.audits
-    return {"name": name, "audits": audits[audits["name"] == name], "trades": done.trades[done.trades["name"] == name]}
+    audits, chances = done.result.audits, done.result.case.probabilities
+    trades = done.trades[done.trades["name"] == name].set_index("scenario")
+    trades = trades[["day_ahead", "balancing", "profit"]].assign(chance=pd.Series(chances))
+    return {"name": name, "audits": audits[audits["name"] == name], "trades": trades}
 
 
 _PARTS = {"chart": _chart, "round": _round, "prices": _call, "naive": _naive, "agent": _agent}

@@ -20,10 +20,11 @@ from seqeq.market.designs import design_named
 from seqeq.market.options import Feature
 from seqeq.report import pages, style
 from seqeq.scenarios.errors import InputError, SeqeqError
-from seqeq.scenarios.goods import ANY_AMOUNT, Units
+from seqeq.scenarios.goods import ANY_AMOUNT, TONNE, Units
+from seqeq.web.wording import figure, sentence
 
 LARGEST_BODY, LARGEST_SHEET = 64_000, 2_000_000  # bytes
-SHEET_PATH = "/teacher/sheet"
+TEACHER_SHEET, TEAM_SHEET = "/teacher/sheet", "/team/sheet"
 _STATIC = {"style.css": "text/css", "web.css": "text/css"}
 _STATIC |= dict.fromkeys(("vega.js", "charts.js", "lab.js", "class.js"), "text/javascript")
 _HEADERS = {
@@ -36,17 +37,6 @@ _HEADERS = {
 _bundling = threading.Lock()
 
 
-def sentence(text: object) -> str:
-    text = str(text).strip()
-    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "?")))
-
-
-def figure(value: float, decimals: int = 2) -> str:
-    """Without trailing zeros."""
-    text = f"{value:z,.{decimals}f}".replace("-", "−")
-    return text.rstrip("0").rstrip(".") if decimals else text
-
-
 @cache
 def templates(units: Units) -> Environment:
     """With a case's own labels."""
@@ -55,6 +45,7 @@ def templates(units: Units) -> Environment:
     own.filters.update(money=partial(pages.money, units), exact=lambda value: repr(float(value)).removesuffix(".0"))
     own.globals.update(CARRIERS=units.carriers, POWER=units.power, GAS=units.gas, ANY_AMOUNT=units.spelt(ANY_AMOUNT))
     own.globals.update(TITLES=style.DESIGN_TITLES, PERIOD=units.period, design_named=design_named, Feature=Feature)
+    own.globals.update(CARBON_PRICE=f"{units.money}/{TONNE}")
     return own
 
 
@@ -63,9 +54,13 @@ def page(template: str, status: int = 200, **context: Any) -> HTMLResponse:
     return HTMLResponse(templates(units).get_template(template).render(context), status)
 
 
+def for_excel(text: str) -> bytes:
+    """With a byte-order mark, or Excel would take it for the local code page."""
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
 def download(content: str | bytes, name: str) -> Response:
-    """Text gets a byte-order mark, or Excel would take it for the local code page."""
-    data = content.encode("utf-8" if content.isascii() else "utf-8-sig") if isinstance(content, str) else content
+    data = for_excel(content) if isinstance(content, str) else content
     return Response(data, 200, {"Content-Disposition": f'attachment; filename="{name}"'}, "application/octet-stream")
 
 
@@ -80,7 +75,7 @@ def _refusal(request: Request) -> Response | None:
     """The server reads no more than the length that a request states, so that length is the one to check."""
     if "transfer-encoding" in request.headers:
         return PlainTextResponse("A request must state its length.", 411)
-    limit = LARGEST_SHEET if request.url.path == SHEET_PATH else LARGEST_BODY
+    limit = LARGEST_SHEET if request.url.path in (TEACHER_SHEET, TEAM_SHEET) else LARGEST_BODY
     if int(request.headers.get("content-length", 0)) > limit:
         return PlainTextResponse(f"That is too large: the limit is {limit // 1000:,} kB.", 413)
     origin = request.headers.get("origin")

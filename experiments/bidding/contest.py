@@ -3,12 +3,12 @@
 import copy
 import math
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cache
 from numbers import Integral
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -20,13 +20,15 @@ from seqeq.experiments.bidding.offers import MarketRules, checked_bid
 from seqeq.experiments.bidding.optimal.response import OPTIMAL, Responder
 from seqeq.experiments.bidding.steps import Curves, FromFile, Offers, in_brief, is_file, steps_table
 from seqeq.market.offered import checked
+from seqeq.market.results.plotting import Plottable
 from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
 from seqeq.scenarios.goods import CARRIERS, Units
 from seqeq.scenarios.loading import AnyCase, as_case
-from seqeq.scenarios.storing import Stored
+from seqeq.scenarios.storing import Stored, read_csv
 from seqeq.scenarios.text import printable, quoted
 
 STORED = Stored("contest", "bidding.json")
+T = TypeVar("T")
 EVERYONE = "*"
 _UNPROVED = "The offers of {} are the best found, and are not proved to be the best."
 
@@ -75,7 +77,7 @@ class Bidder:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Contest:
+class Contest(Plottable):
     """What `seqeq.bid` returns; docs/strategies.md lists the tables' columns."""
 
     summary: dict[str, Any]
@@ -95,7 +97,22 @@ class Contest:
         return f"<Contest {self.summary['case']}, {len(self.days)} days: {lost} lost a day>"
 
     def save(self, folder: str | Path) -> None:
-        STORED.save(folder, self.summary, {name: getattr(self, name) for name in ("days", "offers", "owners", "steps")})
+        save_played(self, STORED, folder)
+
+
+def save_played(played: Any, stored: Stored, folder: str | Path) -> None:
+    """A contest, or a search for equilibria."""
+    tables = {name: table for name, table in vars(played).items() if isinstance(table, pd.DataFrame)}
+    stored.save(folder, played.summary | {"units": played.units}, tables)
+
+
+def load_played(kind: Callable[..., T], stored: Stored, folder: str | Path) -> T:
+    """Older folders lack the units, and a contest's its steps."""
+    with stored.reading(folder) as summary:
+        files = {name: Path(folder, f"{name}.csv") for name in get_type_hints(kind).keys() - {"summary", "units"}}
+        there = {name: file for name, file in files.items() if name != "steps" or file.exists()}
+        tables = {name: read_csv(file, ["owner", "name", "strategy"]) for name, file in there.items()}
+        return kind(units=Units(*summary.pop("units", ())), summary=summary, **tables)
 
 
 def bid(

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from seqeq.agents.strategies import Bid, Markup, Strategy
-from seqeq.experiments.bidding.contest import EVERYONE, RepeatedDays, record_of, require_count
+from seqeq.experiments.bidding.contest import EVERYONE, RepeatedDays, record_of, require_count, save_played
 from seqeq.experiments.bidding.optimal.offering import Style
 from seqeq.experiments.bidding.optimal.response import OPTIMAL, STYLES, Responder, Response
 from seqeq.experiments.bidding.steps import Curves, Offers, steps_table
+from seqeq.market.results.plotting import Plottable
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS, Units
 from seqeq.scenarios.loading import AnyCase
@@ -42,7 +43,7 @@ class Ending(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Equilibria:
+class Equilibria(Plottable):
     """What `seqeq.nash` returns; docs/market-power.md lists the tables' columns."""
 
     summary: dict[str, Any]
@@ -57,8 +58,7 @@ class Equilibria:
         return f"<Equilibria {self.summary['case']}: {len(self.summary['equilibria'])} found>"
 
     def save(self, folder: str | Path) -> None:
-        tables = {name: table for name, table in vars(self).items() if isinstance(table, pd.DataFrame)}
-        STORED.save(folder, self.summary, tables)
+        save_played(self, STORED, folder)
 
 
 def nash(

@@ -7,6 +7,13 @@ import pandas as pd
 
 from seqeq.scenarios.goods import MONEY, POWER, Carrier, Units
 
+AS_SEEN = "The profit is what the market pays, given the offers that the owner saw."  # of a best response
+_ENDINGS = {
+    "equilibrium": "equilibrium {0}",
+    "cycle": "cycle {0}",
+    "unproved": "no gain found, but not proved",
+    "unfinished": "still moving, by gains of {1:,.2f}",
+}
 _FIGURES = {
     "cost": (f"Expected true cost, {MONEY}", ",.2f"),
     "welfare_lost": (f"Welfare lost, {MONEY}", ",.2f"),
@@ -64,4 +71,56 @@ def response_table(responses: list[dict[str, Any]], units: Units) -> pd.DataFram
     ]
     return pd.DataFrame(
         rows, columns=["Best response", f"Profit, {units.money}", f"Bound, {units.money}", "Gap", "Proved"]
+    )
+
+
+def title(summary: dict[str, Any]) -> str:
+    return f"{summary['case']}, {summary['design']}, {summary['pricing']} pricing"
+
+
+def state(summary: dict[str, Any]) -> str:
+    """Of a contest."""
+    unproved = summary["status"] == "time_limit" and not all(o["proved"] for o in summary.get("best_responses", ()))
+    return "not proved" if unproved else str(summary["status"]).replace("_", " ")
+
+
+def caveats(summary: dict[str, Any]) -> list[str]:
+    """Of a contest."""
+    how = "were the same on" if summary["offers_settled"] else "differed over"
+    return [*summary["notes"], *[f"Offers {how} the last two days."] * (summary["days"] > 1)]
+
+
+def count_of(equilibria: list[Any]) -> str:
+    return {0: "no equilibrium found", 1: "1 equilibrium"}.get(len(equilibria), f"{len(equilibria)} equilibria")
+
+
+def scope_of(equilibria: list[Any]) -> str:
+    said = "Each equilibrium is proved by a bound on every player's gain. There may be others."
+    return said if equilibria else "That does not prove that there is none."
+
+
+def start_table(summary: dict[str, Any]) -> pd.DataFrame:
+    rows = [
+        (own["start"], _ENDINGS[own["ending"]].format(own["number"], own["last_gain"] or 0), str(own["moves"]))
+        for own in summary["starts"]
+    ]
+    return pd.DataFrame(rows, columns=["Start", "Ends in", "Moves"])
+
+
+def equilibrium_tables(summary: dict[str, Any], owners: pd.DataFrame, units: Units) -> list[pd.DataFrame]:
+    if not (found := summary["equilibria"]):
+        return []
+    columns = {"Competitive": summary["competitive"]} | {f"Equilibrium {n}": own for n, own in enumerate(found, 1)}
+    rows = [
+        (owner, *(f"{profit:z,.2f}" for profit in (own["competitive_profit"].iloc[0], *own["profit"])))
+        for owner, own in owners.groupby("owner", sort=False)
+    ]
+    rows.append(("Most that one could gain", "", *(f"{own['max_gain']:z,.2f}" for own in found)))
+    return [side_by_side(columns, units), pd.DataFrame(rows, columns=[f"Profit, {units.money}", *columns])]
+
+
+def cycle_table(number: object, moves: pd.DataFrame, units: Units) -> pd.DataFrame:
+    shown = [(move.owner, f"{move.gain:,.2f}", f"{move.power_price:,.2f}") for move in moves.itertuples()]
+    return pd.DataFrame(
+        shown, columns=[f"Cycle {number}", f"Gains, {units.money}", f"Power price, {units.power.price}"]
     )

@@ -3,7 +3,7 @@
 from seqeq.experiments.bidding.day import Exchange
 from seqeq.experiments.classroom.rounds import Terms
 from seqeq.market.designs import design_named
-from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.goods import CARRIERS, Units
 
 MISSING_BID = (
     "If a team sends nothing, its last offer stands, with the same margin over its cost; "
@@ -46,9 +46,9 @@ def about_units(exchange: Exchange, owner: str) -> dict[str, str]:
     for row in (row for carrier in CARRIERS.values() for row in case.rows(carrier.sellers) if row.owner == owner):
         unit = exchange.units[row.name]
         good, carbon = units.carriers[unit.carrier], case.carbon_price * getattr(row, "emission_rate", 0)
-        cost = f"{units.cash(unit.cost, 'z,.6g')}/{good.amount}"
+        cost = f"{_cash(units, unit.cost)}/{good.amount}"
         cost += " on average" * (row.name in case.series("offer_prices"))
-        cost += f", of which {units.cash(carbon, ',.6g')} for carbon" * bool(carbon)
+        cost += f", of which {_cash(units, carbon)} for carbon" * bool(carbon)
         said = [f"Up to {unit.capacity:,.6g} {good.rate}."]
         if unit.heat_rate:
             burns = f"Burns {unit.heat_rate:.6g} {units.gas.amount} of gas per {good.amount}"
@@ -58,13 +58,18 @@ def about_units(exchange: Exchange, owner: str) -> dict[str, str]:
             said.append(f"Costs you {cost}.")
         up, down = (min(limit, unit.capacity) for limit in (row.up_capacity, row.down_capacity))
         moves = [
-            f"{way} by {limit:,.6g} {good.rate}{_beside(units.cash(abs(premium), ',.6g'), premium)}"
+            f"{way} by {limit:,.6g} {good.rate}{_beside(_cash(units, abs(premium)), premium)}"
             for way, limit, premium in (("rise", up, row.up_cost - row.cost), ("fall", down, row.down_cost - row.cost))
             if limit
         ]
         said.append(f"In balancing it can {' or '.join(moves)}." if moves else "It cannot move in balancing.")
         about[row.name] = " ".join(said)
     return about
+
+
+def _cash(units: Units, amount: float) -> str:
+    cents = abs(amount - round(amount, 2)) < 1e-9 < abs(amount - round(amount))
+    return units.cash(amount, "z,.2f" if cents else "z,.6g")
 
 
 def _beside(amount: str, premium: float) -> str:

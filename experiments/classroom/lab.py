@@ -14,6 +14,7 @@ from seqeq.agents.lp.problem import Problem
 from seqeq.agents.participant import Participant
 from seqeq.agents.strategies import NAMED, named_strategy
 from seqeq.experiments.bidding.contest import EVERYONE, Contest, RepeatedDays
+from seqeq.experiments.bidding.offers import Shortfall
 from seqeq.experiments.classroom.conditions import scaled
 from seqeq.experiments.classroom.manual_auction import ManualAuction
 from seqeq.market.clearing import Dispatch
@@ -103,9 +104,9 @@ class Controls:
         rules = {"days": int(self.days), "pricing": self.pricing, "price_cap": self.price_cap}
         return options | ({name: value for name, value in rules.items() if value is not None} if self.strategic else {})
 
-    def command(self, case: Case) -> str:
-        """What gives the same figures from the saved case."""
-        words = ["seqeq", "bid" if self.strategic else "run", "lab.xlsx"]
+    def command(self, case: Case, short: bool) -> str:
+        """What gives the same figures from the saved case. Only `bid` lets demand go `short` day-ahead."""
+        words = ["seqeq", "bid" if self.strategic or short else "run", "lab.xlsx"]
         options = self.options(case) | ({} if self.signal_table(case) is None else {"signal": "signal.csv"})
         words += [word for name, value in options.items() for word in (f"--{name.replace('_', '-')}", str(value))]
         return shlex.join([*words, *(f"--strategy={owner}={text}" for owner, text in self.strategies.items())])
@@ -122,6 +123,12 @@ class Experiment:
     answers: pd.DataFrame  # rounds by traders
     programs: dict[str, dict[str, str]]  # by agent and market: its LP as text
     manual: ManualAuction | None  # none where nobody answers day-ahead prices alone
+    unserved: pd.DataFrame  # by market and carrier; the day-ahead market's scenario is empty
+    short: bool  # whether the day-ahead market needed leave to fall short
+
+    @property
+    def command(self) -> str:
+        return self.controls.command(self.result.case, self.short)
 
 
 def experiment(case: Case, controls: Controls, progress: Callable[[str], None] | None = None) -> Experiment:
@@ -133,7 +140,12 @@ def experiment(case: Case, controls: Controls, progress: Callable[[str], None] |
         heard = day.dispatch.rounds.get_agent_vars_dataframe().dropna()
         answers = heard.droplevel("AgentID").pivot(columns="name", values="quantity")
     manual = None if day.dispatch.setup.stochastic else ManualAuction.of(day.dispatch.day_ahead)
-    return Experiment(controls, contest, day.trades, conclude(day.dispatch), answers, _programs(day.dispatch), manual)
+    result, short = conclude(day.dispatch), any(isinstance(m, Shortfall) for m in day.dispatch.setup.members)
+    unserved = day.scenarios[[f"{name}_shed" for name in CARRIERS]].set_axis(list(CARRIERS), axis=1)
+    missing = result.schedule.query("kind == @Shortfall.kind and stage == 'day_ahead'").groupby("carrier")["quantity"]
+    unserved.loc[""] = case.period_hours * missing.sum().reindex(list(CARRIERS), fill_value=0.0)
+    programs = _programs(day.dispatch)
+    return Experiment(controls, contest, day.trades, result, answers, programs, manual, unserved.round(6), short)
 
 
 def _programs(dispatch: Dispatch) -> dict[str, dict[str, str]]:

@@ -24,7 +24,8 @@ def town(teams: int) -> Case:
         power_shedding_cost=300,
         gas_shedding_cost=20,
         price_adjustment_limit=2,
-        generators=each("Coal", 60, 8, 20, emission_rate=1) + each("Turbine", 40, 15, 0, heat_rate=8, emission_rate=0.4),
+        generators=each("Coal", 60, 8, 20, emission_rate=1)
+        + each("Turbine", 40, 15, 0, heat_rate=8, emission_rate=0.4),
         gas_suppliers=each("Field", 900, 300, 4),
         wind_farms=[{"name": "Wind", "capacity": 50 * teams}],
         power_demand={"period": [1], "town": [100 * teams]},

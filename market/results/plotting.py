@@ -1,4 +1,4 @@
-"""The one door from a result, a comparison or a sweep up to the charts, which are imported only when one is drawn."""
+"""The one door from a result or a study up to the charts, which are imported only when one is drawn."""
 
 from typing import Any
 

@@ -12,6 +12,7 @@ from seqeq.market.designs import design_named
 from seqeq.market.results import derived
 from seqeq.market.results.causes import unusual_prices
 from seqeq.market.results.plotting import Plottable
+from seqeq.market.results.wide import LAYOUTS, wide
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import UNFINISHED
@@ -112,6 +113,22 @@ class Result(Plottable):
         if by not in ("name", "owner", "kind"):
             raise InputError(f"profits cannot be summed by {by!r}; use 'name', 'owner' or 'kind'")
         return expected_profits(self.profits, self.case, self.certificate, by)
+
+    def wide(
+        self,
+        table: str = "schedule",
+        value: str | None = None,
+        *,
+        scenario: str | None = None,
+        carrier: str | None = None,
+    ) -> pd.DataFrame:
+        """A table as periods by names: day-ahead, in one `scenario`, or `"expected"` over the scenarios.
+
+        `value` is the column to spread, by default the table's main one. Prices are of power unless `carrier` is given.
+        """
+        if table not in LAYOUTS:
+            raise InputError(f"{table!r} cannot be made wide; use {', '.join(LAYOUTS)}")
+        return wide(self.case, getattr(self, table), table, value, scenario, carrier)
 
     def unusual_prices(self) -> pd.DataFrame:
         """The prices that lie outside every offer price, each with the binding limits that cause it."""

@@ -1,7 +1,7 @@
 """`seqeq class`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -12,7 +12,7 @@ from seqeq.cli.flags import Host, Port
 from seqeq.market.designs import DESIGNS
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import GAS, POWER
-from seqeq.scenarios.text import either, printable
+from seqeq.scenarios.text import either, listed, printable
 
 if TYPE_CHECKING:
     from seqeq.experiments.classroom.game import Game
@@ -30,8 +30,17 @@ def class_(
     pricing: Annotated[str | None, typer.Option(metavar="RULE", help="uniform or pay-as-bid.")] = None,
     price_cap: Annotated[float | None, typer.Option(metavar="PRICE", help=f"In {POWER.price}.")] = None,
     gas_price_cap: Annotated[float | None, typer.Option(metavar="PRICE", help=f"In {GAS.price}.")] = None,
-    offers: Annotated[Path | None, typer.Option(metavar="FILE", help="Play this sheet's rounds; no server.")] = None,
-    export: Annotated[Path | None, typer.Option(metavar="DIR", help="Write all for grading; no server.")] = None,
+    storyline: Annotated[str | None, typer.Option(metavar="NAME", help="year, pricing or gas-crisis.")] = None,
+    demand: Annotated[float | None, typer.Option(metavar="PERCENT", help="Of the case's, from this round on.")] = None,
+    wind: Annotated[float | None, typer.Option(metavar="PERCENT", help="Likewise.")] = None,
+    gas_price: Annotated[float | None, typer.Option(metavar="PERCENT", help="Likewise.")] = None,
+    carbon_price: Annotated[float | None, typer.Option(metavar="PRICE", help="For each tonne.")] = None,
+    outage: Annotated[str | None, typer.Option(metavar="UNIT", help="Or such as 'all gas fields'; '' ends it.")] = None,
+    outage_share: Annotated[float | None, typer.Option(metavar="PERCENT", help="Lost. Default: 100.")] = None,
+    offers: Annotated[Path | None, typer.Option(metavar="FILE|DIR", help="Play these sheets; no server.")] = None,
+    collect: Annotated[Path | None, typer.Option(metavar="FILE|DIR", help="Take sheets, and clear nothing.")] = None,
+    clear: Annotated[bool, typer.Option("--clear", help="Clear the open round; no server.")] = False,
+    export: Annotated[Path | None, typer.Option(metavar="DIR", help="Write grades and homework; no server.")] = None,
     host: Host = "127.0.0.1",
     port: Port = 8000,
 ) -> None:
@@ -41,34 +50,37 @@ def class_(
     from seqeq.experiments.classroom.town import town
     from seqeq.scenarios.files import check_folder
 
-    given = {"design": design, "pricing": pricing, "price_cap": price_cap, "gas_price_cap": gas_price_cap}
-    rules = {name: value for name, value in given.items() if value is not None}
+    given: dict[str, Any] = {
+        "design": design,
+        "pricing": pricing,
+        "price_cap": price_cap,
+        "gas_price_cap": gas_price_cap,
+    }
+    given |= {"demand": demand, "wind": wind, "gas_price": gas_price, "carbon_price": carbon_price}
+    given |= {"outage": outage, "outage_share": outage_share}
+    changes = {name: value for name, value in given.items() if value is not None}
     if export:
         check_folder(export, records.MARKER)
-        if not (game.exists() or case or teams or offers):  # or a mistyped name would replace the grades with blanks
-            raise InputError(f"there is no game in {game}. Name it with --game, or start one with CASE or --teams N.")
-    listening = None if offers or export else open_port(host, port)
+    # A mistyped name must not replace the grades with blanks, or put a team's offers into a new game.
+    if (export or collect or clear) and not (game.exists() or case or teams or offers):
+        raise InputError(f"there is no game in {game}. Name it with --game, or start one with CASE or --teams N.")
+    listening = None if offers or export or collect or clear else open_port(host, port)
     if game.exists():
         played = Game(game)
         _require_same(played, case and seqeq.load_case(case).name, teams, bots, seed)
-        if rules.items() - played.state().rules.items():
-            played.set_rules(**rules)
+        if storyline not in (None, played.state().storyline):
+            played.tell(storyline or "")
+        terms = played.state().terms
+        if changes.items() - (terms.rules | vars(terms.conditions)).items():
+            played.set_terms(**changes)
     else:
         market = seqeq.load_case(case) if case else town(12 if teams is None else teams)
-        played = Game.create(game, market, teams, bots or "truthful", seed, **rules)
+        played = Game.create(game, market, teams, bots or "truthful", seed, storyline or "", **changes)
     print_notes(played.case)
-    if offers:
-        rounds, notes = records.take_sheet(played, offers)
-        for note in notes:
-            print(f"Note: {note}")
-        for number in range(played.state().round, rounds[-1] + 1):
-            played.clear(number)
-            last = played.outcomes()[-1]
-            price = f"{played.case.units.cash(last['drawn']['power_price'])}/{POWER.amount}"
-            print(printable(f"Round {number}: power at {price}, wind {last['wind']}."))
+    _play_homework(played, offers, collect, clear)
     if export:
         records.export(played, export)
-        print(f"Wrote {export}.")
+        print(f"Wrote {export}. The teams' sheets are in {export / f'homework-{played.state().round}'}.")
     about = printable(f"{game} holds {played.case.name}, {len(played.seats)} seats, at round {played.state().round}.")
     if not listening:
         return print(about)
@@ -77,6 +89,29 @@ def class_(
     listener, urls = listening
     lines = f"Teacher:  {urls[-1]}/teacher?secret={played.secret}", f"Teams:    {urls[0]} with the code {played.code}"
     return serve(class_app(played, urls[0]), listener, urls, about, *lines)
+
+
+def _play_homework(game: "Game", offers: Path | None, collect: Path | None, clear: bool) -> None:
+    """Every sheet is taken before any round is cleared."""
+    from seqeq.experiments.classroom import homework
+
+    last = game.state().round - (not clear)
+    if places := [place for place in (collect, offers) if place]:
+        taken = homework.take_sheets(game, homework.sheets_in(places))
+        last = taken.rounds[-1] if offers else last
+        for note in taken.notes:
+            print(f"Note: {note}")
+    if collect or clear or (offers and offers.is_dir()):
+        state = game.state()
+        names, sent = {seat: team["name"] for seat, team in state.teams.items()}, game.senders(state)
+        missing = [names.get(seat, seat) for seat in game.seats if seat not in sent]
+        said = f"Round {state.round} has offers from {len(game.seats) - len(missing)} of {len(game.seats)} seats."
+        print(printable(said + f" Missing: {listed(missing, len(missing))}." * bool(missing)))
+    for number in range(game.state().round, last + 1):
+        game.clear(number)
+        outcome = game.outcomes()[-1]
+        price = f"{game.case.units.cash(outcome['drawn']['power_price'])}/{POWER.amount}"
+        print(printable(f"Round {number}: power at {price}, wind {outcome['wind']}."))
 
 
 def _require_same(game: "Game", case: str | None, teams: int | None, bots: str | None, seed: int | None) -> None:

@@ -10,7 +10,7 @@ from seqeq.cli.flags import Format
 
 
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of run, compare or sweep.")],
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a run or a study.")],
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Default: DIR/report.html. With --chart: .png, .svg or .pdf.")
     ] = None,
@@ -18,7 +18,7 @@ def report(
     charts: Annotated[Path | None, typer.Option(metavar="DIR", help="Also write each chart as a file here.")] = None,
     kind: Annotated[Format, typer.Option("--format", help="Of the files of --charts.")] = Format.png,
 ) -> None:
-    """Write one offline HTML page for a run, a comparison or a sweep, or its charts as files."""
+    """Write one offline HTML page for a run, comparison, sweep, evaluation or contest, or its charts as files."""
     from seqeq.report.catalogue import chart_of, charts_of
     from seqeq.report.document import load_any
     from seqeq.report.style import save_chart

@@ -57,7 +57,7 @@ def reproduce(
 def _draw(case: str, out: Path, kind: str, workers: int | None) -> bool:
     from seqeq.experiments.paper import PENETRATIONS, SIGNALS, solve_all
     from seqeq.experiments.sweeps.sweep import sweep
-    from seqeq.report.study_charts import paper_figures
+    from seqeq.report.charts.studies import paper_figures
     from seqeq.report.style import save_chart
 
     vary = {"wind_penetration": PENETRATIONS}

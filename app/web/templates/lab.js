@@ -1,6 +1,10 @@
 // The form holds the setting. Each change starts a run, and the open panels then ask about that run.
 const $ = (selector, root = document) => root.querySelector(selector);
 const controls = $("#controls"), fields = controls.elements, panels = [...document.querySelectorAll("form[data-part]")];
+const outcome = (state) => document.querySelectorAll(".outcome").forEach((part) => {
+  part.classList.toggle("stale", state === "stale");
+  if (state !== "stale") part.hidden = state === "gone";
+});
 let turn = 0, pending = null, shown = null;
 
 async function ask(url, method = "GET") {
@@ -38,7 +42,7 @@ async function update() {
   tidy();
   cancel();
   history.replaceState(null, "", setting);
-  $("#outcome").classList.add("stale");
+  outcome("stale");
   try {
     const { run } = await (await ask(`/runs${setting}`, "POST")).json();
     if (mine !== turn) return ask(`/runs/${run}`, "DELETE");
@@ -52,27 +56,26 @@ async function update() {
   } catch (error) {
     if (mine !== turn) return;
     tell("", error.message);
-    $("#outcome").hidden = true;
+    outcome("gone");
   }
 }
 
 function show(run, answer, setting) {
   [pending, shown] = [null, run];
   tell("", "");
-  $("#overview").innerHTML = answer.html;
-  const [cost, price] = document.querySelectorAll("#overview dd");
+  for (const part of [...new DOMParser().parseFromString(answer.html, "text/html").body.children]) $(`#${part.id}`).replaceWith(part);
+  const [cost, price] = document.querySelectorAll("#headline dd");
   $("#glance").textContent = `Cost ${cost.textContent}, power ${price.textContent}`;
   for (const link of document.querySelectorAll("[data-setting]")) link.search = setting;
   const agents = $("[data-part=agent] select"), chosen = agents.value;
   agents.replaceChildren(...answer.agents.map((name) => new Option(name, name, false, name === chosen)));
   $("[name=number]").max = Math.max(answer.rounds, 1);
-  $("#outcome").hidden = false;
-  $("#outcome").classList.remove("stale");
+  outcome("shown");
   panels.forEach(look);
 }
 
 async function look(form) {
-  if (!shown || !form.parentNode.open) return;
+  if (!shown || form.parentNode.open === false) return;
   const url = `/runs/${shown}/${form.dataset.part}?${new URLSearchParams(new FormData(form))}`;
   const place = form.nextElementSibling;
   form.dataset.asked = url;
@@ -101,7 +104,7 @@ for (const form of panels) {
 for (const button of document.querySelectorAll("[data-step]")) {
   button.onclick = () => { $("[name=number]").stepUp(+button.dataset.step); look(button.form); };
 }
-$("#status button").onclick = () => { turn++; cancel(); tell("", "Cancelled. Change a setting to try again."); $("#outcome").hidden = true; };
+$("#status button").onclick = () => { turn++; cancel(); tell("", "Cancelled. Change a setting to try again."); outcome("gone"); };
 $("#reset").onclick = () => location.assign("/");
 $("#share").onclick = async () => {
   // The clipboard is closed to a page that comes from another computer without HTTPS.

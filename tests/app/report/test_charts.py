@@ -2,8 +2,9 @@ import pandas as pd
 import pytest
 
 import seqeq
-from seqeq.report import network_charts, style
+from seqeq.report import style
 from seqeq.report.catalogue import charts_of
+from seqeq.report.charts import networks
 from support import during
 
 
@@ -52,7 +53,7 @@ def test_expected_prices_and_congestion_weigh_the_scenarios():
         lines=[{"name": "L", "from_bus": "b", "to_bus": "a", "reactance": 1, "capacity": 50}],
     )
     result = seqeq.run(case)
-    line = network_charts.links(result, "power", "line").iloc[0]
+    line = networks.links(result, "power", "line").iloc[0]
     assert (line["flow"], line["congested"]) == pytest.approx((20, 0.25))
     assert drawn(result.plot("networks"), "price").set_index("name")["price"].to_dict() == {"a": 22.5, "b": 30}
     assert list(drawn(result.plot("prices"), "price")["price"]) == pytest.approx([30, 30, 26.25, 26.25])

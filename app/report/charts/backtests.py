@@ -6,11 +6,12 @@ import altair as alt
 
 from seqeq.experiments.backtest import Backtest
 from seqeq.report import style
-from seqeq.report.long_charts import duration_lines
-from seqeq.report.style import BLUE, INK, Chart, colour, plot, tip
+from seqeq.report.charts.long_runs import duration_lines
+from seqeq.report.colours import DAY_AHEAD, INK
+from seqeq.report.style import Chart, colour, plot, tip
 
 _POINTS = 400
-_COLOURS = {"Observed": INK, "Simulated": BLUE}
+_COLOURS = {"Observed": INK, "Simulated": DAY_AHEAD}
 
 
 def beside_observed(test: Backtest) -> Chart:

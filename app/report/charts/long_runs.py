@@ -11,27 +11,15 @@ import pandas as pd
 
 from seqeq.market.results.result import Result
 from seqeq.report import style
-from seqeq.report.market_charts import label
-from seqeq.report.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, YELLOW, Chart, colour, plot, tip
+from seqeq.report.charts.markets import label
+from seqeq.report.colours import BALANCING, DAY_AHEAD, INK, OTHER_TECHNOLOGIES, TECHNOLOGIES, shaded
+from seqeq.report.style import Chart, colour, plot, tip
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import TONNE
 
 _WEEK, _MOST_BARS, _POINTS, _MOST_TECHNOLOGIES = 168, 60, 400, 12
-# From the bottom of the pile to its top, each with the shades for the technologies whose names match.
-_LOOKS: dict[str, list[str]] = {
-    "nuclear": [PINK],
-    "coal|lignite": ["#555555", "#8a6d57"],
-    "thermal": [BLUE],
-    "hydro|water|river": [BLUE, "#004a75"],
-    "gas": [ORANGE, "#a86f00"],
-    "oil": [RED, "#8c2d04"],
-    "wind": [SKY, "#a8d8f5"],
-    "solar|pv|variable": [YELLOW, "#c9bd1f"],
-    "stor": [GREEN],
-    "": [],
-}
-_SPARE = ["#6a51a3", "#74c476", GREY, "#fdae6b", "#bcbddc", "#01665e", "#d9d9d9", "#b2182b"]
+_MARKETS = {"Day-ahead": DAY_AHEAD, "Balancing, expected": BALANCING}
 
 
 def is_long(case: Case) -> bool:
@@ -61,12 +49,10 @@ def _technologies(case: Case) -> pd.Series:
 
 def _colours(case: Case) -> dict[str, str]:
     """The same in every chart of a case."""
-    names, spare, found = sorted(set(_technologies(case))), itertools.cycle(_SPARE), dict[str, str]()
-    for pattern, shades in _LOOKS.items():
-        free = iter([shade for shade in shades if shade not in found.values()])
-        for name in (name for name in names if name not in found and re.search(pattern, name, re.IGNORECASE)):
-            found[name] = next(free, None) or next(spare)
-    return found
+    names, found = sorted(set(_technologies(case))), dict[str, str]()
+    for pattern, shade in TECHNOLOGIES.items():
+        found |= {name: shade for name in names if name not in found and re.search(pattern, name, re.IGNORECASE)}
+    return shaded(found) | dict(zip((name for name in names if name not in found), itertools.cycle(OTHER_TECHNOLOGIES)))
 
 
 def _by_technology(case: Case, amounts: pd.DataFrame) -> pd.DataFrame:
@@ -159,7 +145,7 @@ def _price_scale(prices: pd.Series) -> dict[str, Any]:
 
 def price_duration(result: Result, carrier: str = "power") -> Chart:
     prices, unit = _prices(result, carrier), result.case.units.carriers[carrier].price
-    lines = duration_lines(prices, {"Day-ahead": BLUE, "Balancing, expected": RED}, unit)
+    lines = duration_lines(prices, _MARKETS, unit)
     note = f"{label(result)}. Means over places. The day-ahead mean is {prices['Day-ahead'].mean():,.2f} {unit}."
     return style.styled(lines, f"{carrier.capitalize()} price duration", note)
 
@@ -199,7 +185,7 @@ def week(result: Result, period: int | None = None) -> Chart:
     lines = plot(prices).mark_line(strokeWidth=1.5, **steps).encode(
         x,
         alt.Y("value:Q", title=f"Price ({power.price})", **_price_scale(prices["value"])),
-        colour("series", {"Day-ahead": BLUE, "Balancing, expected": RED}),
+        colour("series", _MARKETS),
     ).properties(height=130)  # fmt: skip
     panels = alt.vconcat(areas + load.encode(x.title(None), y="value:Q"), lines, spacing=8)
     title = "The week of peak demand" if period is None else f"The week from {case.units.period} {period}"

@@ -1,19 +1,18 @@
 """Charts of reserves, zones and commitment. Each raises InputError where the run has nothing of the kind."""
 
-from itertools import cycle
-
 import altair as alt
 import pandas as pd
 
 from seqeq.market.designs import design_named
 from seqeq.market.results.result import Result
 from seqeq.report import style
-from seqeq.report.market_charts import label
-from seqeq.report.style import BLUE, GREY, INK, ORANGE, PALETTE, RED, Chart, colour, plot, tip
+from seqeq.report.charts.markets import label
+from seqeq.report.colours import DAY_AHEAD, GREY, MAKE_WHOLE, RESERVE, RUNNING, STARTING, UPLIFT, of_agents, of_places
+from seqeq.report.style import Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import RESERVES
 
-_MOST_PLANTS, _PANEL = 40, 150
+_MOST_PLANTS, _MOST_HOLDERS, _PANEL = 40, 7, 150
 
 
 def reserves(result: Result) -> Chart:
@@ -22,11 +21,12 @@ def reserves(result: Result) -> Chart:
     if not result.reserves[list(RESERVES)].any(axis=None):
         raise InputError("no plant holds reserve in this run.")
     held = result.reserves.melt(["period", "name"], list(RESERVES), "way", "held").query("held > 0")
-    largest = held.groupby("name")["held"].sum().nlargest(len(PALETTE) - 1).index
+    largest = held.groupby("name")["held"].sum().nlargest(_MOST_HOLDERS).index
     held = held.assign(name=held["name"].where(held["name"].isin(largest), "others"))
     held = held.groupby(["name", "period", "way"], as_index=False)["held"].sum()
     held = style.stacked(held.assign(signed=held["held"].where(held["way"] == "up", -held["held"])), "signed")
-    colours = dict(zip(sorted(largest), PALETTE, strict=False)) | {"others": GREY}
+    kinds = result.profits.drop_duplicates("name").set_index("name")["kind"]
+    colours = of_agents(kinds[sorted(largest)].to_dict()) | {"others": GREY}
     bars = style.period_bars(held, case, stroke="white", strokeWidth=0.5).encode(
         alt.Y("bottom:Q", title=f"Reserve held ({power.rate})"),
         colour("name", {name: shade for name, shade in colours.items() if name in set(held["name"])}),
@@ -36,9 +36,8 @@ def reserves(result: Result) -> Chart:
     names = {"power": "Energy"} | {RESERVES[way]: f"Reserve {way}" for way in case.requirements}
     rows = result.prices[(result.prices["stage"] == "day_ahead") & result.prices["carrier"].isin(names)]
     rows = rows.groupby([rows["carrier"].map(names).rename("series"), "period"])["price"].mean().reset_index()
-    lines = _lines(
-        result, rows, "price", f"Price ({power.price})", dict(zip(names.values(), (INK, RED, GREY), strict=False))
-    )
+    shades = {"Energy": DAY_AHEAD} | {f"Reserve {way}": RESERVE[way] for way in case.requirements}
+    lines = _lines(result, rows, "price", f"Price ({power.price})", shades)
     below = " Reserve down is drawn below zero." * ("down" in case.requirements)
     return style.styled(_panels(bars, lines), "Reserve and its price, day-ahead", f"{label(result)}.{below}")
 
@@ -53,13 +52,10 @@ def zones(result: Result) -> Chart:
     rows = rows.assign(series=rows["location"].map(case.zones) if by_bus else rows["location"])
     rows = rows.groupby(["series", "period"])["price"].mean().reset_index()
     flows = flows.rename(columns={"name": "series"})[["series", "period", "flow"]]
-    shades = cycle(PALETTE)
-    prices = _lines(
-        result, rows, "price", f"Price ({power.price})", dict(zip(rows["series"].unique(), shades, strict=False))
-    )
-    trade = _lines(
-        result, flows, "flow", f"Transfer ({power.rate})", dict(zip(flows["series"].unique(), shades, strict=False))
-    )
+    shades = of_places([*rows["series"].unique(), *flows["series"].unique()])
+    zonal, borders = ({name: shades[name] for name in own["series"].unique()} for own in (rows, flows))
+    prices = _lines(result, rows, "price", f"Price ({power.price})", zonal)
+    trade = _lines(result, flows, "flow", f"Transfer ({power.rate})", borders)
     note = " Prices are means over each zone's buses." * by_bus
     return style.styled(_panels(prices, trade), "Zonal prices and transfers, day-ahead", f"{label(result)}.{note}")
 
@@ -74,7 +70,7 @@ def commitment(result: Result) -> Chart:
     sold = result.schedule.query("stage == 'day_ahead'")[["period", "name", "quantity"]]
     bars = style.period_bars(rows[["period", "name", "state"]].merge(sold), result.case, width=0.94).encode(
         alt.Y("name:N", title=None, sort=list(shown), scale=alt.Scale(paddingInner=0.15)),
-        colour("state", {"On": BLUE, "Starts": ORANGE}),
+        colour("state", {"On": RUNNING, "Starts": STARTING}),
         tooltip=["name:N", "period:Q", tip("quantity", result.case.units.power.rate)],
     )
     left_out = len(result.case.committable) - len(shown)
@@ -93,7 +89,7 @@ def uplift(result: Result) -> Chart:
         alt.X("money:Q", title=f"Payment ({units.money})"),
         alt.Y("name:N", title=None, sort=list(shown.index)),
         alt.YOffset("series:N", sort=list(names.values())),
-        colour("series", dict(zip(names.values(), (BLUE, RED), strict=True))),
+        colour("series", dict(zip(names.values(), (UPLIFT, MAKE_WHOLE), strict=True))),
         tooltip=["name:N", "series:N", tip("money", units.money)],
     )  # fmt: skip
     some = f" The {len(shown)} largest of {len(owed)}." * (len(shown) < len(owed))

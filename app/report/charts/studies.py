@@ -12,14 +12,15 @@ from seqeq.experiments.sweeps.sweep import Sweep, savings
 from seqeq.market.designs import DESIGNS
 from seqeq.market.options import BASELINE
 from seqeq.report import style
+from seqeq.report.colours import BALANCING, DAY_AHEAD, FOUND, GREY, INK, OF_DESIGNS, TROUBLE
 from seqeq.report.pages import money
-from seqeq.report.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RED, SKY, TITLES, Chart, colour, plot, tip
+from seqeq.report.style import TITLES, Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS, MONEY, POWER, RESERVES
 from seqeq.scenarios.text import quoted, suggestion
 
-_MARKS = (RED, "circle"), (BLUE, "triangle-down"), (ORANGE, "square"), (PINK, "triangle-up"), (GREEN, "diamond")
-_LOOKS = dict(zip(DESIGNS, cycle([*_MARKS, (SKY, "cross"), (GREY, "triangle-right")])))
+_SHAPES = "circle", "triangle-down", "square", "triangle-up", "diamond", "cross", "triangle-right"
+_LOOKS = {design: (OF_DESIGNS[design], shape) for design, shape in zip(DESIGNS, cycle(_SHAPES))}
 _MEASURES = {
     "total": f"Expected cost ({MONEY})",
     "saving": "Saving against Seq (%)",
@@ -49,7 +50,7 @@ def costs(comparison: Comparison) -> Chart:
         alt.X("bottom:Q", title=f"Expected cost ({units.money})", scale=alt.Scale(nice=False),
               axis=alt.Axis(tickCount=6)),
         y,
-        colour("variable", {"Day-ahead": BLUE, "Regulation, net": SKY, "Shedding": RED}),
+        colour("variable", {"Day-ahead": DAY_AHEAD, "Regulation, net": BALANCING, "Shedding": TROUBLE}),
         x2="top:Q",
         tooltip=["variable:N", tip("value", units.money)],
     )  # fmt: skip
@@ -74,11 +75,11 @@ def risk(comparison: Comparison) -> Chart:
     encoding = (
         alt.X("total:Q", title=f"Total cost ({units.money})", scale=alt.Scale(zero=False), axis=alt.Axis(tickCount=6)),
         alt.Y("design:N", title=None, sort=list(means["design"]), axis=alt.Axis(grid=True)),
-        colour("series", {"Scenario": BLUE, "Expected": INK}),
+        colour("series", {"Scenario": GREY, "Expected": INK}),
     )
     each = (
         plot(rows)
-        .mark_circle(size=70, opacity=0.45)
+        .mark_circle(size=70, opacity=0.7)
         .encode(*encoding, tooltip=["scenario:N", tip("total", units.money)])
     )
     mean = plot(means.assign(series="Expected")).mark_point(shape="diamond", filled=True, size=110, opacity=1)
@@ -153,14 +154,12 @@ def paper_figures(comparison: Comparison) -> dict[str, Chart]:
     charts = {}
     for number, (design, title, (upper, *upper_title), (lower, *lower_title)) in enumerate(figures, 1):
         rows = hourly_changes(comparison.results[design], comparison.results[BASELINE]).assign(zero=0)
-        line = plot(rows).mark_line(color=INK, point={"color": INK}).encode(
+        line = plot(rows).mark_line(color=FOUND, point={"color": FOUND}).encode(
             style.period_axis(comparison.case).title(None),
             alt.Y(f"{upper}:Q", title=upper_title, scale=alt.Scale(padding=6))
         )  # fmt: skip
-        sign = alt.condition(alt.datum[lower] < 0, alt.value(ORANGE), alt.value(BLUE))
-        bars = style.period_bars(rows, comparison.case).encode(
-            alt.Y(f"{lower}:Q", title=lower_title), y2="zero:Q", color=sign
-        )
+        bars = style.period_bars(rows, comparison.case, color=FOUND)
+        bars = bars.encode(alt.Y(f"{lower}:Q", title=lower_title), y2="zero:Q")
         note = f"Counterpart of Figure {number} on {comparison.case.name}. The wind data differ from the paper's."
         panels = alt.vconcat(line.properties(height=150), bars.properties(height=150), spacing=8)
         charts[f"figure-{number}"] = style.styled(panels, title, note)

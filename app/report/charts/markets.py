@@ -6,11 +6,23 @@ import pandas as pd
 from seqeq.market.designs import all_designs, design_named
 from seqeq.market.results.result import Result
 from seqeq.report import style
-from seqeq.report.style import BLUE, GREEN, GREY, INK, KINDS, ORANGE, PALETTE, RED, SKY, Chart, colour, plot, tip
+from seqeq.report.colours import (
+    BALANCING,
+    BALANCING_RANGE,
+    DAY_AHEAD,
+    FOUND,
+    GREY,
+    INK,
+    KINDS,
+    TROUBLE,
+    of_agents,
+    of_places,
+)
+from seqeq.report.style import Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.text import either, quoted, suggestion
 
-_MOST_PRODUCERS, _MOST_SCENARIOS = 40, 10
+_MOST_PRODUCERS, _MOST_SCENARIOS, _MOST_NAMED = 40, 10, 8
 _FIRST = "Day-ahead"
 
 
@@ -31,10 +43,8 @@ def dispatch(result: Result, scenario: str | None = None, carrier: str = "power"
     each = sellers.groupby("name", sort=False).agg(kind=("kind", "first"), mean=("quantity", "mean"))
     each["use"] = each["mean"] / sellers.groupby("name")["quantity"].max().clip(lower=1e-9)
     order = each.assign(wind=each["kind"] == "wind").sort_values(["wind", "use"], ascending=[True, False]).index
-    if len(each) <= len(PALETTE):
-        farm = list(each.index[each["kind"] == "wind"][:1])
-        others = iter(shade for shade in PALETTE if shade != SKY or not farm)
-        field, colours = "name", {name: SKY if name in farm else next(others) for name in each.index}
+    if len(each) <= _MOST_NAMED:
+        field, colours = "name", of_agents(each["kind"].to_dict())
     else:
         field, colours = "kind", {kind: KINDS.get(kind, GREY) for kind in each["kind"]}
         order = each.loc[order].sort_values("kind", key=lambda kind: kind != "thermal", kind="stable").index
@@ -116,7 +126,7 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
         blocks.mark_rect(opacity=0.3, stroke="white").encode(x2="end:Q"),
         blocks.mark_rect(stroke="white").encode(x2="used:Q"),
         cleared.mark_rule(strokeDash=[5, 4], color=INK).encode(x="demand:Q"),
-        cleared.mark_rule(strokeDash=[5, 4], color=INK).encode(y="price:Q"),
+        cleared.mark_rule(strokeDash=[5, 4], color=DAY_AHEAD).encode(y="price:Q"),
         names.encode(x="middle:Q", y="offer:Q", text="name:N"),
     )
     mean = "mean " if price.nunique() > 1 else ""
@@ -143,7 +153,9 @@ def prices(result: Result, carrier: str = "power") -> Chart:
     typical = first["price"].abs().median()
     spiky = rows["price"].abs().max() > 8 * typical > 0
     scale = style.compressed(rows["price"], typical) if spiky else {"scale": alt.Scale(zero=False)}
-    colours = colour("series", {"Day-ahead": BLUE, "Balancing, expected": RED, "Balancing, range": "#f2c9a0"})
+    colours = colour(
+        "series", {"Day-ahead": DAY_AHEAD, "Balancing, expected": BALANCING, "Balancing, range": BALANCING_RANGE}
+    )
     steps = pd.concat([spread.assign(period=spread["period"] + side) for side in (-0.499, 0.499)])
     band = plot(steps.assign(series="Balancing, range")).mark_area(opacity=0.45)
     band = band.encode(
@@ -163,7 +175,9 @@ def _prices_by_market(result: Result, rows: pd.DataFrame, carrier: str) -> Chart
     means = rows.groupby(_markets(rows))["price"].mean().rename_axis("market").reset_index()
     y = alt.Y("price:Q", title=f"Price ({units.carriers[carrier].price})")
     base = plot(means).encode(_market_axis(result), y)
-    bars = base.mark_bar().encode(color=alt.condition(alt.datum.market == _FIRST, alt.value(BLUE), alt.value(RED)))
+    bars = base.mark_bar().encode(
+        color=alt.condition(alt.datum.market == _FIRST, alt.value(DAY_AHEAD), alt.value(BALANCING))
+    )
     figures = base.mark_text(dy=-8, fontSize=12).encode(text=alt.Text("price:Q", format=",.2f"))
     title = f"{carrier.capitalize()} prices, day-ahead and in each scenario"
     note = " Means over places." if len(rows) > len(means) else ""
@@ -183,7 +197,9 @@ def convergence(result: Result) -> Chart:
     names = {"balancing": "Balancing, one line a scenario", "day_ahead": "Day-ahead", "both": "All markets at once"}
     names["hull"] = "Convex-hull prices"
     rounds = rounds.assign(step=rounds.groupby("market").cumcount() + 1, series=rounds["stage"].map(names))
-    colours = {name: {"balancing": ORANGE, "hull": GREEN}.get(stage, BLUE) for stage, name in names.items()}
+    colours = {
+        name: {"balancing": BALANCING, "day_ahead": DAY_AHEAD}.get(stage, FOUND) for stage, name in names.items()
+    }
     x = alt.X("step:Q", title="Round", scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(tickMinStep=1))
     if (last := rounds["step"].max()) > 30:  # one long auction would squeeze the short ones against the axis
         x = x.scale(type="log", nice=False).axis(values=[t for i in range(5) for t in (10**i, 3 * 10**i) if t <= last])
@@ -213,7 +229,7 @@ def profits(result: Result) -> Chart:
     loses = rows["total"] < -result.certificate.tolerance * result.certificate.market_size
     rows = rows.assign(series=loses.map({True: "Scenario with a loss", False: "Scenario"}))
     rows = pd.concat([rows, shown.reset_index().assign(scenario="all", series="Expected")])
-    colours = colour("series", {"Scenario": BLUE, "Scenario with a loss": RED, "Expected": INK})
+    colours = colour("series", {"Scenario": GREY, "Scenario with a loss": TROUBLE, "Expected": INK})
     shapes = alt.Scale(domain=["Scenario", "Scenario with a loss", "Expected"], range=["circle", "triangle", "diamond"])
     typical = max(rows["total"].abs().max() / 300, 1)
     chart = plot(rows).properties(height=20 * len(shown)).mark_point(filled=True, size=70).encode(
@@ -221,7 +237,7 @@ def profits(result: Result) -> Chart:
         alt.Y("name:N", title=None, sort=None, axis=alt.Axis(grid=True)),
         colours,
         alt.Shape("series:N", scale=shapes, title=None),
-        opacity=alt.condition(alt.datum.series == "Expected", alt.value(1), alt.value(0.45)),
+        opacity=alt.condition(alt.datum.series == "Expected", alt.value(1), alt.value(0.7)),
         tooltip=["name:N", "scenario:N", tip("total", units.money)],
     )  # fmt: skip
     some = f" The {len(shown)} largest of {len(means)} producers." if len(shown) < len(means) else ""
@@ -237,7 +253,7 @@ def signals(result: Result) -> Chart:
     if signal.kind == "offer":
         return _wind_offers(result, rows)
     if signal.priced:
-        bars = style.period_bars(rows.assign(zero=0), result.case, color=BLUE).encode(
+        bars = style.period_bars(rows.assign(zero=0), result.case, color=FOUND).encode(
             alt.Y("signal:Q", title=f"Adjustment χ ({units.gas.price})"),
             y2="zero:Q",
             tooltip=["period:Q", tip("signal", units.gas.price, ".3f"), tip("payment", f"Plants pay, {units.money}")],
@@ -246,7 +262,7 @@ def signals(result: Result) -> Chart:
     rows = style.stacked(rows.assign(capped=rows["signal"].notna()), "fuel")
     bars = style.period_bars(rows, result.case, stroke="white", strokeWidth=0.5).encode(
         alt.Y("bottom:Q", title=f"Gas burnt day-ahead ({units.gas.amount})"),
-        alt.Color("group:N", sort=None, title=signal.group.capitalize()),
+        colour("group", of_places(rows["group"].unique()), signal.group.capitalize()),
         y2="top:Q",
         opacity=alt.condition(alt.datum.capped, alt.value(1), alt.value(0.3)),
         tooltip=[
@@ -264,7 +280,7 @@ def _wind_offers(result: Result, rows: pd.DataFrame) -> Chart:
     forecast = [case.forecast_of(farm)[period - 1] for farm, period in zip(rows["group"], rows["period"], strict=True)]
     rows = rows.assign(forecast=forecast, offer=rows["signal"].fillna(pd.Series(forecast, rows.index)), zero=0)
     rows = rows.groupby("period", as_index=False)[["forecast", "offer", "zero"]].sum()
-    bars = style.period_bars(rows, case, color=SKY).encode(
+    bars = style.period_bars(rows, case, color=KINDS["wind"]).encode(
         alt.Y("offer:Q", title=f"Wind, all farms ({rate})"),
         y2="zero:Q",
         tooltip=["period:Q", tip("offer", f"Offer, {rate}"), tip("forecast", f"Forecast, {rate}")],
