@@ -2,8 +2,11 @@
 
 import io
 import sys
+from typing import Annotated
 
 import typer
+
+import seqeq
 
 from .commands import (
     audit,
@@ -29,6 +32,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
+
+
+def _say_version(asked: bool) -> None:
+    if asked:
+        print(f"seqeq {seqeq.__version__}")
+        raise typer.Exit
+
+
+_VERSION = typer.Option("--version", help="Show the version and exit.", callback=_say_version, is_eager=True)
+
+
+@app.callback()
+def _before(version: Annotated[bool, _VERSION] = False) -> None:
+    """The flags that come before a command."""
 
 
 for _command in (

@@ -7,7 +7,6 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from seqeq.experiments.sweeps import contests
-from seqeq.experiments.sweeps.parameters import PARAMETERS, change_of, changes_case
 from seqeq.market.offered import checked, options_for
 from seqeq.market.options import CHOICES
 from seqeq.market.results.status import INTERRUPTED
@@ -16,6 +15,7 @@ from seqeq.market.windows.workers import ONE_AT_A_TIME, require_versions
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
 from seqeq.scenarios.goods import CARRIERS, RESERVES
+from seqeq.scenarios.parameters import PARAMETERS, change_of, changes_case
 from seqeq.scenarios.schema import CASE_SETTINGS
 from seqeq.scenarios.text import quoted, suggestion
 from seqeq.scenarios.wind.drawing import draw_wind

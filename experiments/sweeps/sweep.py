@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqeq.experiments.sweeps.parameters import PARAMETERS, change_of, changes_case
 from seqeq.experiments.sweeps.points import Point, Row, failure, solve
 from seqeq.market.designs import DESIGNS, design_named
 from seqeq.market.options import BASELINE, Options
@@ -23,6 +22,7 @@ from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.files import atomic_file
 from seqeq.scenarios.goods import Units
 from seqeq.scenarios.loading import AnyCase, as_case
+from seqeq.scenarios.parameters import PARAMETERS, change_of, changes_case
 from seqeq.scenarios.reading.sheets import read_bytes, read_toml
 from seqeq.scenarios.storing import Stored, write_csv
 from seqeq.scenarios.text import quoted, suggestion

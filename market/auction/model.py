@@ -40,9 +40,9 @@ class AuctionModel(mesa.Model):
     running: bool
 
     def __init__(
-        self, setup: Setup, preferred: Schedule | None, script: Callable[[AgentEngine], Records[Dispatch]]
+        self, setup: Setup, preferred: Schedule | None, script: Callable[[AgentEngine], Records[Dispatch]], rng: Any = 0
     ) -> None:
-        super().__init__(rng=0)
+        super().__init__(rng=rng)
         SignalOperator(self)
         declaration = _declaration(setup)
         for member in setup.members:

@@ -33,10 +33,10 @@ _READINGS |= {"inlet_pressure": ("pipe", "pressure")} | {c: ("pipe", c) for c in
 
 def schedule(outcomes: list[Outcome]) -> pd.DataFrame:
     """Net sales: a consumer's quantity is negative, as is a store's while it fills. A link's is what it takes."""
-    parts = []
-    for outcome in outcomes:
-        members = [member for member in outcome.schedule if member.carrier in CARRIERS]
-        quantities = np.array([outcome.schedule[member] for member in members]).T
+    traders = {member: own for outcome in outcomes for member, own in outcome.schedule.items()}
+    parts, members = [], [member for member in traders if member.carrier in CARRIERS]
+    for outcome in outcomes:  # one that stays out of a market has nothing there
+        quantities = np.array([outcome.schedule.get(member, 0 * traders[member]) for member in members]).T
         periods = len(quantities)
         part = {"period": np.arange(1, periods + 1).repeat(len(members)), "name": [m.name for m in members] * periods}
         labels = {label: [getattr(member, label) for member in members] * periods for label in ("kind", "carrier")}

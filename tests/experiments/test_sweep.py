@@ -9,8 +9,8 @@ import pytest
 
 import seqeq
 from seqeq.experiments.sweeps import points
-from seqeq.experiments.sweeps.parameters import change_of
 from seqeq.market.windows import workers
+from seqeq.scenarios.parameters import change_of
 from seqeq.scenarios.storing import read_csv
 from support import cli
 

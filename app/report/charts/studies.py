@@ -7,7 +7,6 @@ import pandas as pd
 
 from seqeq.experiments.comparison import Comparison
 from seqeq.experiments.paper import hourly_changes
-from seqeq.experiments.sweeps.parameters import PARAMETERS
 from seqeq.experiments.sweeps.sweep import Sweep, savings
 from seqeq.market.designs import DESIGNS
 from seqeq.market.options import BASELINE
@@ -17,6 +16,7 @@ from seqeq.report.pages import money
 from seqeq.report.style import TITLES, Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS, MONEY, POWER, RESERVES
+from seqeq.scenarios.parameters import PARAMETERS
 from seqeq.scenarios.text import quoted, suggestion
 
 _SHAPES = "circle", "triangle-down", "square", "triangle-up", "diamond", "cross", "triangle-right"

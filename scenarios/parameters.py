@@ -1,4 +1,4 @@
-"""What a sweep can vary in a case: named parameters, settings and single cells."""
+"""What a sweep or a Mesa model can vary in a case: named parameters, settings and single cells."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
