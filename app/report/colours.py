@@ -17,6 +17,7 @@ RESERVE = {"up": "#117733", "down": "#99CC77"}
 # Most are Okabe and Ito's, which stay apart under the common kinds of colour blindness.
 KINDS = {"wind": "#56B4E9", "thermal": "#7A675C", "gas-fired": "#E69F00", "storage": "#009E73"}
 KINDS |= {"gas supplier": "#CC79A7", "link": "#999933", "virtual bidder": "#882255", "flexible demand": "#B5CF6B"}
+VARIABLE = "#F0E442"  # the sun, or a plant with an availability series
 # By a pattern in the name, from the bottom of a pile to its top.
 TECHNOLOGIES = {
     "nuclear": "#A50F8C",
@@ -26,11 +27,11 @@ TECHNOLOGIES = {
     "gas": KINDS["gas-fired"],
     "oil": "#8C2D04",
     "wind": KINDS["wind"],
-    "solar|pv|variable": "#F0E442",
+    "solar|pv|variable": VARIABLE,
     "stor": KINDS["storage"],
 }
 OTHER_TECHNOLOGIES = "#74C476", "#FDAE6B", "#BCBDDC", "#01665E", "#D9D9D9", "#F4A6B7", "#6B8E23", "#9EDAE5"
-_PLACES = "#4477AA", "#CCBB44", "#228833", "#AA3377", "#66CCEE", "#EE7733", "#554488"
+_PLACES = "#AA3377", "#8FA000", "#5C7C8A", "#FF8C69", "#7FCDBB", "#B08968", "#554488"
 _DESIGNS = "#33A02C", "#FF7F00", "#1F4E9E", "#E7298A", "#17BECF", "#A6761D"
 OF_DESIGNS = {BASELINE: INK} | dict(zip((name for name in DESIGNS if name != BASELINE), cycle(_DESIGNS)))
 

@@ -72,3 +72,17 @@ def test_an_agent_with_its_own_way_to_offer_is_always_asked_for_plans():
 def test_a_name_cannot_be_taken_twice():
     with pytest.raises(seqeq.InputError, match="two participants are called 'I1'"):
         seqeq.run("five-unit-344", agents=[Importer("I1")])
+
+
+@pytest.mark.parametrize("absent", ["day_ahead", "balancing"])
+def test_an_agent_that_stays_out_of_one_market_passes_the_audit(absent):
+    def trade(self, block, ledger):
+        block.power = Var(ledger.periods, bounds=(0, 5))
+        ledger.sell("power", "grid", 1, block.power[1])
+        ledger.cost(1, 25 * block.power[1])
+
+    methods = {"day_ahead": trade, "balancing": trade, absent: lambda *_: None}
+    result = seqeq.run("five-unit-344", agents=[type("Guest", (seqeq.Trader,), methods)("guest")])
+    assert (result.status, result.details["audit"]["faults"]) == ("optimal", [])
+    sold = result.schedule.query("name == 'guest'")["quantity"].tolist()
+    assert sold == pytest.approx([0, 0, 5] if absent == "day_ahead" else [5, 0, 0])

@@ -1,5 +1,6 @@
 """Run at the lowest and the newest versions of the libraries too, where these have broken before."""
 
+import importlib.metadata
 import json
 
 import pytest
@@ -26,3 +27,7 @@ def test_a_usage_error():
 def test_no_solver_writes_into_the_json(options):
     done = cli("run", "five-unit-344", *options, "--json")
     assert json.loads(done.stdout)["expected_cost"]["total"] == pytest.approx(8859.6)
+
+
+def test_the_version():
+    assert cli("--version").stdout == f"seqeq {importlib.metadata.version('seqeq')}\n"

@@ -11,7 +11,7 @@ from seqeq.market.results.result import Result
 from seqeq.report import style
 from seqeq.report.charts.markets import label
 from seqeq.report.charts.places import FEW, fitted, laid_out, own_coordinates
-from seqeq.report.colours import BALANCING, GREY, INK, KINDS, TROUBLE
+from seqeq.report.colours import BALANCING, GREY, INK, KINDS, TROUBLE, VARIABLE
 from seqeq.report.style import Chart, colour, plot, tip
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
@@ -21,7 +21,7 @@ from seqeq.scenarios.text import listed
 _PRICE_STEP = 0.05  # a pipe has no fixed capacity, so it counts as congested where it splits the price by this share
 _HEIGHT, _WIDTHS, _ALONE = 500, {POWER.name: 500, GAS.name: 330}, 150  # the last for a carrier without a network
 _CONGESTED = "Time congested"
-_ANYWHERE = "all"
+_ANYWHERE, _VARIABLE = "all", "variable"
 
 
 def networks(result: Result) -> Chart:
@@ -118,7 +118,9 @@ def _balancing(result: Result, table: pd.DataFrame) -> pd.DataFrame:
 
 def _sites(case: Case) -> pd.DataFrame:
     """All that sells, with its place."""
-    rows = [("gas-fired" if p.heat_rate else "thermal", POWER.name, p.bus, p) for p in case.rows("generators")]
+    plain = dict.fromkeys(case.series("availability"), _VARIABLE)
+    kinds = [("gas-fired" if p.heat_rate else plain.get(p.name, "thermal"), p) for p in case.rows("generators")]
+    rows = [(kind, POWER.name, plant.bus, plant) for kind, plant in kinds]
     rows += [("wind", POWER.name, farm.bus, farm) for farm in case.rows("wind_farms")]
     rows += [("gas supplier", GAS.name, seller.node, seller) for seller in case.rows("gas_suppliers")]
     rows += [("storage", store.carrier, store.bus or store.node, store) for store in case.rows("storage")]
@@ -195,12 +197,12 @@ def _plants(sites: pd.DataFrame, places: dict[str, pd.DataFrame]) -> Chart:
     marks = sites.groupby(["carrier", "place", "kind"], as_index=False).agg(name=("name", listed))
     marks = marks.join(pd.concat(places), on=["carrier", "place"], how="inner")
     few = marks["carrier"].map({carrier: len(own) <= FEW for carrier, own in places.items()}).astype(bool)
-    turn, reach = np.radians(45 - 42 * marks.groupby(["carrier", "place"]).cumcount()), np.where(few, 21, 6)
+    turn, reach = np.radians(45 - 42 * marks.groupby(["carrier", "place"]).cumcount()), np.where(few, 21, 7)
     marks = marks.assign(x=marks["x"] + reach * np.cos(turn), y=marks["y"] + reach * np.sin(turn))
-    return plot(marks.assign(size=np.where(few, 190, 36))).mark_point(
+    return plot(marks.assign(size=np.where(few, 190, 70))).mark_point(
         shape="diamond", filled=True, opacity=1, stroke="white", strokeWidth=0.5
     ).encode(
-        colour("kind", {kind: KINDS[kind] for kind in marks["kind"]}, "Sellers", columns=2),
+        colour("kind", {kind: KINDS.get(kind, VARIABLE) for kind in marks["kind"]}, "Sellers", columns=2),
         alt.Size("size:Q", scale=None),
         tooltip=["name:N", "kind:N"],
     )  # fmt: skip

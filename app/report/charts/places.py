@@ -8,7 +8,7 @@ import pandas as pd
 
 from seqeq.scenarios.case import Case
 
-FEW = 60  # places, up to which each has room for its name
+FEW, _QUICK = 30, 60  # places, up to which each has room for its name; and several layouts can be tried
 
 
 def own_coordinates(case: Case) -> pd.DataFrame | None:
@@ -22,7 +22,7 @@ def laid_out(ends: tuple[tuple[str, str], ...]) -> pd.DataFrame:
     graph, edges = nx.Graph(list(ends)), pd.DataFrame(ends, columns=["start", "end"])
     if len(graph) > 300 or not nx.is_connected(graph):  # Kamada and Kawai's method is slow, and cannot place islands
         return pd.DataFrame(nx.spring_layout(graph, seed=0), index=["x", "y"]).T
-    starts = [None, *(nx.spring_layout(graph, seed=seed) for seed in range(12 * (len(graph) <= FEW)))]
+    starts = [None, *(nx.spring_layout(graph, seed=seed) for seed in range(12 * (len(graph) <= _QUICK)))]
     tries = (pd.DataFrame(nx.kamada_kawai_layout(graph, pos=start), index=["x", "y"]).T for start in starts)
     return max(tries, key=lambda places: _clearance(places, edges))
 

@@ -1,8 +1,12 @@
+import dataclasses
+import math
+import re
+
 import pandas as pd
 import pytest
 
 import seqeq
-from seqeq.report import style
+from seqeq.report import colours, style
 from seqeq.report.catalogue import charts_of
 from seqeq.report.charts import networks
 from support import during
@@ -55,6 +59,10 @@ def test_expected_prices_and_congestion_weigh_the_scenarios():
     result = seqeq.run(case)
     line = networks.links(result, "power", "line").iloc[0]
     assert (line["flow"], line["congested"]) == pytest.approx((20, 0.25))
+    places, arrow = (drawn(result.plot("networks"), column).set_index("name") for column in ("price", "heading"))
+    across, up = places.loc["b", ["x", "y"]] - places.loc["a", ["x", "y"]]  # against the line's own direction
+    assert arrow.loc["L", "heading"] == pytest.approx(math.degrees(math.atan2(across, up)) % 360)
+    assert drawn(result.plot("networks"), "kind").set_index("name")["place"].to_dict() == {"W": "a", "G": "b"}
     assert drawn(result.plot("networks"), "price").set_index("name")["price"].to_dict() == {"a": 22.5, "b": 30}
     assert list(drawn(result.plot("prices"), "price")["price"]) == pytest.approx([30, 30, 26.25, 26.25])
     hour = drawn(seqeq.run(during(case, [1])).plot("prices"), "price").set_index("market")["price"]
@@ -97,3 +105,40 @@ def test_a_chart_that_cannot_be_drawn_says_why(seq, name, choices, message):
 def test_files(seq, tmp_path, kind, start):
     style.save_chart(seq.plot(), tmp_path / f"chart.{kind}")
     assert (tmp_path / f"chart.{kind}").read_bytes().startswith(start)
+
+
+def test_the_network_joins_each_gas_fired_plant_to_its_gas():
+    case = seqeq.reduce_wind(during(seqeq.load_case("rts24-gas12"), [21]), 1)
+    chart = seqeq.run(case, workers=1).plot("networks")
+    tables = [pd.DataFrame(rows) for rows in chart.to_dict()["datasets"].values()]
+    places = pd.concat(table for table in tables if "price" in table).set_index("name")[["x", "y"]]
+    joints = next(table for table in tables if list(table) == ["name", "x", "y", "x2", "y2"]).set_index("name")
+    plants = case.generators.dropna(subset="heat_rate").set_index("name")
+    assert list(joints.index) == list(plants.index)
+    for name, plant in plants.iterrows():
+        assert list(joints.loc[name]) == [*places.loc[plant["gas_node"]], *places.loc[plant["bus"]]]
+
+
+def test_a_comparison_draws_the_saving_its_bound_and_why_there_is_none():
+    comparison = seqeq.compare("five-unit-344", ("seq", "stoch", "pb", "vb"))
+    stopped = dataclasses.replace(comparison.results["vb"], status="time_limit", lower_bound=8832.8)
+    shown = dataclasses.replace(comparison, results=comparison.results | {"vb": stopped})
+    rows = drawn(shown.plot(), "saving").set_index("design")
+    assert rows["saving"].to_dict() == pytest.approx({"Stoch": 73.2, "V-B": 73.2, "P-B": 0})
+    assert list(rows.loc["V-B", ["high", "series"]]) == [pytest.approx(100), "Search cut short"]
+    assert rows.loc["P-B", "words"] == "nothing: its budget must balance (if free, $73)"
+    assert seqeq.compare("five-unit-344", ["stoch"]).plot().title.text == "Expected cost by design"
+
+
+def test_the_budget_is_not_blamed_where_a_free_one_would_not_help():
+    case = seqeq.load_case("five-unit-344").replace(price_adjustment_limit=0.1)  # it takes 0.5 to move I3
+    assert seqeq.compare(case, ("seq", "pb")).results["pb"].notes == []
+
+
+def test_no_colour_has_two_meanings():
+    named = {name: value for name, value in vars(colours).items() if name.isupper() and name != "DESIGNS"}
+    shared = ("OF_DESIGNS", "TECHNOLOGIES")  # Seq is the yardstick, and a technology has its kind's colour
+    own = re.findall("#[0-9A-F]{6}", str([value for name, value in named.items() if name not in shared]))
+    assert len(own) == len(set(own)) > 40
+    plants = {colours.VARIABLE, *colours.KINDS.values()}
+    assert not (set(colours.TECHNOLOGIES.values()) - plants) & set(own)

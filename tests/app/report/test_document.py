@@ -1,10 +1,13 @@
 import dataclasses
+import html
+import re
 
 import pytest
 from typer.testing import CliRunner
 
 import seqeq
-from seqeq.cli import app
+from seqeq.cli import app, summaries
+from seqeq.experiments.comparison import shared_notes
 from seqeq.report.verdicts import verdict_of
 from support import during
 
@@ -78,8 +81,48 @@ def test_a_comparison_on_a_phone(visit):
 
 
 def test_a_comparison_says_whose_note_it_is():
-    grounds = verdict_of(seqeq.compare("five-unit-344", ("seq", "pb"), budget="free")).grounds
+    grounds = verdict_of(seqeq.compare("five-unit-344", ("seq", "pb"), budget="free")).caveats
     assert [line.partition(":")[0] for line in grounds if "tied" in line] == ["P-B"]
+
+
+def written(subject, tmp_path):
+    """The page's text, without its charts."""
+    seqeq.write_report(subject, tmp_path / "page.html")
+    page = re.sub("<(script|style).*?</(script|style)>", "", (tmp_path / "page.html").read_text("utf-8"), flags=re.S)
+    return " ".join(html.unescape(re.sub("<.*?>", " ", page)).split())
+
+
+def test_a_page_has_each_caveat_of_the_terminal_once(result, tmp_path):
+    terminal, page = " ".join(summaries.of_run(result).split()), written(result, tmp_path)
+    for caveat in ("Gas flow is relaxed", "Weymouth error"):
+        assert (terminal.count(caveat), page.count(caveat)) == (1, 1)
+    comparison = seqeq.compare("five-unit-344", ("seq", "pb", "vb"))
+    assert "Not unique: 1 of the prices" in summaries.of_run(comparison.results["seq"])
+    page = written(comparison, tmp_path)
+    assert (page.count("Not unique: 1 of the prices"), page.count("because of its budget")) == (1, 1)
+
+
+def test_notes_that_differ_in_a_percentage_are_one():
+    notes = {"A": ["Off by 9%.", "Tied."], "B": ["Off by 40%."], "C": ["Off by 12.5%.", "Tied."]}
+    assert shared_notes(notes) == ["Off by 9%–40%.", "A, C: Tied."]
+
+
+def test_contests_equilibria_and_evaluations_have_pages_also_from_their_folders(tmp_path):
+    case = seqeq.load_case("five-unit-344").replace(currency="EUR")
+    plants = [{"name": name, "capacity": 100, "cost": cost} for name, cost in (("001", 10), ("002", 20))]
+    pair = seqeq.make_case(
+        name="pair", power_shedding_cost=99, generators=plants, power_demand={"period": [1], "b": 50}
+    )
+    for subject, said in (
+        (seqeq.bid(case, {"I1": "markup:0.1"}, days=2), "Power price, €/MWh 30.00 33.00 33.00"),
+        (seqeq.evaluate(case, wind=case), "Stoch optimal €8,859.60 €8,859.60"),
+        (seqeq.nash(pair, {"002": "truthful"}), "001 0.00 499.50"),
+    ):
+        subject.save(folder := tmp_path / type(subject).__name__)
+        assert said in written(subject, tmp_path) == written(folder, tmp_path)
+        assert "<img" in subject._repr_html_()
+    with pytest.raises(seqeq.InputError, match="a Case has no report"):
+        seqeq.write_report(case, tmp_path / "page.html")
 
 
 def test_a_sweep_with_a_failed_point(visit):
@@ -94,11 +137,11 @@ def test_a_sweep_with_a_failed_point(visit):
 
 def test_the_notebook_display_escapes_names_and_owns_up_to_failure(result):
     broken = dataclasses.replace(result.certificate, holds=False)
-    html = dataclasses.replace(result, status="not_converged", certificate=broken)._repr_html_()
-    assert "Not converged" in html
-    assert "certificate FAILS" in html
-    assert "&lt;/script&gt;" in html
-    assert "script>" not in html
+    shown = dataclasses.replace(result, status="not_converged", certificate=broken)._repr_html_()
+    assert "Not converged" in shown
+    assert "certificate FAILS" in shown
+    assert "&lt;/script&gt;" in shown
+    assert "script>" not in shown
 
 
 def test_the_command(tmp_path, monkeypatch):

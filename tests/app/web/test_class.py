@@ -1,9 +1,11 @@
 import contextlib
+import io
 import re
 import socket
 import subprocess
 import sys
 import threading
+import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from types import SimpleNamespace
 
@@ -39,7 +41,7 @@ def join(client, code, name=""):
 
 
 def offer(client, price, number=1, **more):
-    """A gas field has one unit, and its second is ignored."""
+    """For coal and the turbine, as the released pages sent it. The field keeps its offer."""
     form = {"round": number, "price-0": price, "quantity-0": 50, "price-1": 0, "quantity-1": 40}
     return client.post("/team", data=form | more)
 
@@ -52,7 +54,7 @@ def test_sixty_teams_join_and_bid_at_once_and_nothing_is_lost(room, phone):
         together.wait()
         join(phones[team], game.code, f"Team {team}").raise_for_status()
         together.wait()
-        return offer(phones[team], 3 + team / 100).text
+        return offer(phones[team], 3 + team / 100, **{"price-2": 5 + team / 100, "quantity-2": team}).text
 
     with ThreadPoolExecutor(60) as pool:
         assert all("offers for round 1 are in" in page for page in pool.map(play, range(60)))
@@ -60,15 +62,19 @@ def test_sixty_teams_join_and_bid_at_once_and_nothing_is_lost(room, phone):
     reopened.clear(1)
     units = reopened.outcomes()[0]["units"]
     assert {unit["source"] for unit in units} == {"sent"}
-    asked = {unit["team"]: unit["price"] for unit in units if not unit["name"].startswith("Turbine")}
-    assert asked == {f"Team {team}": 3 + team / 100 for team in range(60)}
+    asked = {(unit["team"], unit["name"].split()[0]): (unit["price"], unit["quantity"]) for unit in units}
+    for team in range(60):
+        own = [asked[f"Team {team}", kind] for kind in ("Coal", "Turbine", "Field")]
+        assert own == [(3 + team / 100, 50), (0, 40), (5 + team / 100, team)]
 
 
 def test_the_teachers_pages_need_the_secret(room, phone):
     game, address = room()
     join(team := phone(address), game.code, "Amps")
     for client in (phone(address), team):
-        for path in ("/teacher", "/teacher?secret=wrong", "/teacher/results.csv", "/pulse/teacher", "/debrief"):
+        for path in ("", "?secret=wrong", "/results.csv", "/homework.zip"):
+            assert client.get(f"/teacher{path}").status_code == 403
+        for path in ("/pulse/teacher", "/pulse/projector", "/projector", "/debrief"):
             assert client.get(path).status_code == 403
         assert client.post("/teacher", data={"action": "clear", "round": 1}).status_code == 403
         assert client.post("/teacher/sheet", content="name,price\nCoal 1,5").status_code == 403
@@ -104,6 +110,31 @@ def test_a_bad_or_late_offer_is_refused_and_kept_in_the_form(room, phone):
     assert (late.status_code, game.state().offers) == (400, {})
     assert "this is round 2" in late.text
     assert 'value="21.5"' in late.text
+
+
+def test_a_teams_sheet_is_its_own_and_the_teacher_has_one_for_each(room, phone):
+    game, address = room()
+    join(team := phone(address), game.code, "Amps")
+    blank = team.get("/team/sheet.csv").text
+    assert team.post("/team/sheet", content=blank.replace("Coal 1,20.0", "Coal 1,26")).is_success
+    refused = team.post("/team/sheet", params={"name": "ours.csv"}, content="name,price\nCoal 1,1\nCoal 2,299")
+    assert "row 3, column name: 'Coal 2' is not a unit of Company 1" in refused.text
+    assert phone(address).post("/team/sheet", content=blank).status_code == 403
+    assert (game.state().offers["Coal 1"][1].price, len(game.state().offers)) == (26, 3)
+    (teacher := phone(address)).get("/teacher", params={"secret": game.secret})
+    with zipfile.ZipFile(io.BytesIO(teacher.get("/teacher/homework.zip").content)) as sheets:
+        assert (len(sheets.namelist()), sheets.read("01-Company-1.csv").decode()) == (3, blank)
+
+
+def test_the_desk_refuses_in_its_own_words_and_keeps_what_was_typed(room, phone):
+    game, address = room()
+    (teacher := phone(address)).get("/teacher", params={"secret": game.secret})
+    form = {"round": 1, "design": "seq", "pricing": "uniform", "demand": 120, "news": "<i>Storm</i>"}
+    refused = teacher.post("/teacher", data=form | {"action": "terms", "price_cap": 301}).text
+    assert ("The price cap cannot be 301" in refused, 'value="120"' in refused) == (True, True)
+    assert "&lt;i&gt;Storm" in teacher.post("/teacher", data=form | {"action": "terms"}).text
+    teacher.post("/teacher", data={"action": "rules", "design": "seq", "pricing": "pay-as-bid"})  # as released
+    assert (game.state().terms.pricing, game.state().terms.conditions.demand) == ("pay-as-bid", 120)
 
 
 def test_wrong_codes_and_large_requests_are_limited(room, phone):

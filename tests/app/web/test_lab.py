@@ -1,5 +1,6 @@
 import json
 import multiprocessing
+import re
 import shlex
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -12,6 +13,7 @@ import seqeq
 from seqeq.cli import app
 from seqeq.web import jobs
 from seqeq.web.lab import lab_app
+from seqeq.web.wording import sentence
 
 
 @pytest.fixture(scope="module")
@@ -42,6 +44,7 @@ def cost(lab, **controls):
         {"demand": 110, "wind": 80, "gas_price": 120, "regulation": 150},
         {"design": "pb", "budget": "free", "signal": 0.6},
         {"strategy": "withhold", "owner": "I1", "amount": 50, "pricing": "pay-as-bid", "price_cap": 50},
+        {"demand": 200},
     ],
 )
 def test_the_saved_case_gives_the_labs_figures_on_the_command_line(lab, controls, tmp_path, monkeypatch):
@@ -51,7 +54,8 @@ def test_the_saved_case_gives_the_labs_figures_on_the_command_line(lab, controls
         (tmp_path / name).write_bytes(lab.get(f"/{name}", params=controls).raise_for_status().content)
     command = answer["html"].partition("<pre>")[2].partition("</pre>")[0]
     summary = json.loads(CliRunner().invoke(app, [*shlex.split(command)[1:], "--json"]).stdout)
-    if "strategy" in controls:
+    assert command in seqeq.load_case("lab.xlsx").description
+    if "last_day" in summary:
         assert summary["last_day"] == pytest.approx(answer["figures"]["last_day"])
     else:
         assert f"${summary['expected_cost']['total']:,.2f}" in answer["html"]
@@ -117,6 +121,8 @@ def test_prices_called_by_hand(lab, power, gas, verdict):
         ({"design": "best"}, "use seq, stoch"),
         ({"strategy": "mine.py:Mine"}, "There is no strategy"),
         ({"strategy": "markup", "owner": "I9"}, "owns no plant"),
+        ({"price_cap": 5000}, "The price cap cannot be 5000"),
+        ({"design": "pb", "budget": "tight"}, "The budget cannot be 'tight'"),
     ],
 )
 def test_a_bad_link_is_explained(lab, controls, message):
@@ -125,3 +131,40 @@ def test_a_bad_link_is_explained(lab, controls, message):
         answer = lab.get(f"/runs/{answer.json()['run']}")
     assert answer.status_code == 400
     assert message in answer.text
+    assert "--" not in answer.text
+
+
+def plain(html):
+    return " ".join(re.sub("<.*?>", " ", html).split())
+
+
+@pytest.mark.parametrize(
+    ("controls", "said"),
+    [
+        ({"demand": 200}, "122 MWh short. On average over the winds 122 MWh go unserved"),  # 688 − 440 − 126
+        ({"regulation": 0}, "not met. On average over the winds 20 MWh go unserved"),
+    ],
+)
+def test_unserved_demand_is_never_called_optimal(lab, controls, said):
+    html = wait(lab, start(lab, **controls))["html"]
+    assert ('class="verdict bad"' in html, said in plain(html), "Unserved power" in html) == (True, True, True)
+    assert not re.search("Optimal|FAILS", html)
+
+
+@pytest.mark.parametrize("controls", [{}, {"demand": 200}, {"design": "stoch"}, {"strategy": "markup", "owner": "I1"}])
+def test_the_panels_agree_with_the_table(lab, controls):
+    answer = wait(lab, run := start(lab, **controls))
+    rounds = [plain(lab.get(f"{run}/round", params={"number": n + 1}).text) for n in range(answer["rounds"])]
+    claims = [text for text in rounds if "This is the equilibrium" in text]
+    assert claims
+    assert all("Power: sold less demand 0 Imbalance of the best mix 0 " in text for text in claims)
+    sold, *_, profit, _ = re.search(r"I1 ((?:\S+ ){5})", plain(answer["html"]))[1].split()
+    assert re.search(rf"I1 \S+ MWh {sold} MWh", claims[0])
+    expected = re.search(r"Expected \S+ \S+ \$(\S+)", plain(lab.get(f"{run}/agent", params={"name": "I1"}).text))[1]
+    assert float(expected.replace(",", "")) == float(profit.replace(",", ""))
+
+
+def test_a_message_of_the_engine_is_put_in_the_pages_words():
+    said = "--signal is not offered with --design stoch; use --design pb, vb or vb-gen"
+    assert sentence(said) == "The signal is not offered with Stoch; use P-B, V-B or V-B gen."
+    assert sentence("the team '--design' is taken") == "The team '--design' is taken."

@@ -10,7 +10,7 @@ import pytest
 import seqeq
 from seqeq import Bid, InputError
 from seqeq.cli.commands.classroom import class_ as classroom
-from seqeq.experiments.classroom import records
+from seqeq.experiments.classroom import homework, records
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.store import Store, setting, sqlite_uri
 from seqeq.experiments.classroom.town import town
@@ -65,7 +65,7 @@ def test_a_round_is_settled_in_the_wind_drawn_and_a_missing_bid_stands(game):
 def test_rules_change_between_rounds_and_the_debrief_compares(game):
     game.submit("B", 1, {"B": Bid(90, 50)})
     game.clear(1)
-    game.set_rules(price_cap=35, design="vb")  # C stays out, and B's standing offer is cut to the cap
+    game.set_terms(price_cap=35, design="vb")  # C stays out, and B's standing offer is cut to the cap
     game.clear(2)
     rounds = records.debrief(game)
     assert rounds["power_price"].tolist() == pytest.approx([40, 34.99])
@@ -136,9 +136,33 @@ def test_a_game_stored_in_format_1_opens_and_goes_on(tmp_path):
     assert records.leaderboard(game)["profit"].iloc[0] == 50 * 20 + 50 * 25
 
 
+def test_a_stored_game_is_read_untouched_and_scored_under_its_own_rules(tmp_path):
+    """Round 1 was pay-as-bid with everybody truthful. Round 2 had a cap of 15, which B's cost of 20 is above."""
+    with closing(sqlite3.connect(path := tmp_path / "old.db")) as db:
+        db.executescript((ROOT / "tests/stored/format-1/class-game-rules.sql").read_text(encoding="utf-8"))
+    before, game = path.read_bytes(), Game(path)
+    rounds = records.debrief(game)
+    assert not records.leaderboard(game)["gain"].any()
+    assert rounds["welfare_lost"].tolist() == [0, 0]
+    assert rounds["rules_cost"].tolist() == pytest.approx([0, 30 * (100 - 20)])
+    assert path.read_bytes() == before
+    game.set_terms(demand=110)
+    with closing(sqlite3.connect(path)) as db:  # so that the release, which would ignore the demand, refuses it
+        assert db.execute("PRAGMA user_version").fetchone() == (2,)
+
+
+def test_a_game_stored_in_format_2_goes_on_with_its_storyline(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "old.db")) as db:
+        db.executescript((ROOT / "tests/stored/format-2/class-game.sql").read_text(encoding="utf-8"))
+    game = Game(tmp_path / "old.db")
+    game.clear(2)
+    game.clear(3)
+    assert records.debrief(game)["power_price"].tolist() == pytest.approx([32, 25, 32])
+
+
 def test_a_newer_game_and_other_files_are_refused_untouched(game, tmp_path):
     with closing(sqlite3.connect(game.store.path)) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 3")
     with pytest.raises(InputError, match="newer seqeq"):
         Game(game.store.path)
     (notes := tmp_path / "notes.txt").write_text("my notes, and not a database at all\n" * 9)
@@ -150,7 +174,7 @@ def test_a_newer_game_and_other_files_are_refused_untouched(game, tmp_path):
 def test_a_faulty_sheet_is_refused_whole_with_each_place(game):
     sheet = b"team,name,price,quantity\nOhms,C,45,\nVolts,A,12,50\nVolts,B,25,51\n,D,1,1\n"
     with pytest.raises(InputError) as refusal:
-        records.take_sheet(game, sheet, "week.csv")
+        homework.take_sheets(game, {"week.csv": sheet})
     for place in ("row 3, column team", "row 4, column quantity", "row 5, column name"):
         assert f"week.csv, {place}" in str(refusal.value)
     assert (game.state().offers, list(game.state().teams)) == ({}, ["A", "B"])
