@@ -27,6 +27,8 @@ _SHARE = re.compile(r"(\d+(?:\.\d+)?%)")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Plottable):
+    """What `seqeq.compare` returns: a result for each design, on one case."""
+
     case: Case
     results: dict[str, Result]  # by design
     left_out: dict[str, str] = field(default_factory=dict)  # why a design has no result

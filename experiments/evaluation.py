@@ -61,9 +61,9 @@ class Evaluation(Plottable):
 
 def load_evaluation(folder: str | Path) -> Evaluation:
     with STORED.reading(folder) as summary:
-        tables = (read_csv(Path(folder, f"{name}.csv"), ["scenario"]) for name in ("evaluation", "unseen_costs"))
+        table, costs = (read_csv(Path(folder, f"{name}.csv"), ["scenario"]) for name in ("evaluation", "unseen_costs"))
         rest = {entry.name: summary[entry.name] for entry in fields(Evaluation)[2:-1]}
-        return Evaluation(*tables, **rest, units=Units(*summary.get("units", ())))
+        return Evaluation(table, costs, **rest, units=Units(*summary.get("units", ())))
 
 
 def evaluate(

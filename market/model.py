@@ -102,10 +102,10 @@ class Market(AuctionModel):
     def __setstate__(self, state: dict[str, Any]) -> None:
         case, rng, options = state["recipe"]
         Market.__init__(self, case, rng=rng, **options)
-        vars(self).update(copy.deepcopy(state["added"]))  # a subclass's step may need them, and change them
+        self.__dict__.update(copy.deepcopy(state["added"]))  # a subclass's step may need them, and change them
         for _ in range(state["steps"]):
             self.step()
-        vars(self).update(state["added"])
+        self.__dict__.update(state["added"])
         self.rng.bit_generator.state = state["chance"][0]
         self.random.setstate(state["chance"][1])
 

@@ -1,10 +1,14 @@
 """The manual's examples run, print what it shows, and its links lead somewhere."""
 
 import contextlib
+import json
 import re
 import runpy
 import shlex
+import subprocess
+import sys
 
+import altair as alt
 import pytest
 from typer.testing import CliRunner
 
@@ -25,13 +29,19 @@ def blocks(page):
     return re.findall(r'^```(\w+)(?: title="(.+?)")?\n(.*?)^```', page.read_text(encoding="utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize(
-    "page", [p for p in PAGES if {"sh", "python"} & {b[0] for b in blocks(p)}], ids=lambda p: p.stem
-)
+def with_examples():
+    """A lesson's handout is run with its teacher's sheet."""
+    for page in (p for p in PAGES if p.parent.name != "lessons" and {"sh", "python"} & {b[0] for b in blocks(p)}):
+        quick = page.stem in ("README", "first-study", "1-equilibrium")
+        yield pytest.param(page, id=page.stem, marks=() if quick else pytest.mark.extended)
+
+
+@pytest.mark.parametrize("page", list(with_examples()))
 def test_examples_run_and_print_what_is_shown(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     names, printed = {}, ""
-    for language, title, code in blocks(page):
+    handout = blocks(page.parent.parent / page.name) if page.parent.name == "teacher" else []
+    for language, title, code in handout + blocks(page):
         if title:
             (tmp_path / title).parent.mkdir(exist_ok=True)
             (tmp_path / title).write_text(code, encoding="utf-8")
@@ -74,3 +84,36 @@ def test_the_readme_lists_every_page():
 def test_every_public_name_is_in_the_reference():
     page = (ROOT / "docs" / "commands.md").read_text(encoding="utf-8")
     assert [name for name in seqeq.__all__ if not re.search(rf"`{name}\b", page)] == []
+
+
+def test_the_api_reference_has_every_public_name_and_each_says_what_it_is():
+    listed = re.findall(r"^::: seqeq\.(\w+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), re.M)
+    assert sorted(listed) == sorted(seqeq.__all__)
+    assert [name for name in listed if (getattr(seqeq, name).__doc__ or f"{name}(").startswith(f"{name}(")] == []
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(
+    ("name", "figure", "value"),
+    [
+        ("designs", "comparison.table['certificate'].all() and seq.expected_cost.total > vb.expected_cost.total", True),
+        ("mesa", "profits.loc[[1, 1.5], 'I2'].tolist()", [110 * (30 - 10), 110 * (36 - 10)]),
+        ("market-power", "contest.summary['best_responses'][0]['proved']", True),
+    ],
+)
+def test_the_notebooks_run(name, figure, value):
+    """Without a kernel. Building the site runs them in one."""
+    cells, names = json.loads((ROOT / "docs" / "gallery" / f"{name}.ipynb").read_text(encoding="utf-8"))["cells"], {}
+    with alt.renderers.enable("default"):
+        for cell in (cell for cell in cells if cell["cell_type"] == "code"):
+            assert cell["outputs"] == []
+            exec("".join(cell["source"]), names)
+    assert eval(figure, names) == pytest.approx(value)
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("browser")
+def test_the_script_makes_every_picture_but_the_drawing(tmp_path):
+    subprocess.run([sys.executable, ROOT / "docs" / "pictures.py", tmp_path], check=True)
+    kept = {path.name for path in (ROOT / "docs" / "images").iterdir()}
+    assert kept - {path.name for path in tmp_path.iterdir()} == {"problem.svg"}

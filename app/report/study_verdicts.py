@@ -71,9 +71,11 @@ def _of_contest(contest: Contest) -> Verdict:
 def _of_equilibria(search: Equilibria) -> Verdict:
     summary, units, found = search.summary, search.units, search.summary["equilibria"]
     cycles = [wording.cycle_table(number, moves, units) for number, moves in search.cycles.groupby("cycle")]
-    first, *more = *wording.equilibrium_tables(summary, search.owners, units), wording.start_table(summary), *cycles
+    tables = [*wording.equilibrium_tables(summary, search.owners, units), wording.start_table(summary), *cycles]
     title, headline = f"Equilibria in {_title(summary)}", f"{wording.count_of(found).capitalize()}."
-    return Verdict(title, bool(found), headline, [wording.scope_of(found)], first, 1, "", summary["notes"], more)
+    return Verdict(
+        title, bool(found), headline, [wording.scope_of(found)], tables[0], 1, "", summary["notes"], tables[1:]
+    )
 
 
 @verdict_of.register

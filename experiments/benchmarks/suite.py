@@ -134,6 +134,12 @@ def audits(cases: Cases) -> Iterator[Row]:
         yield Row(f"audit of {case.name}", seconds, holds, baseline="its run", baseline_seconds=result.seconds)
 
 
+def built_in(_: Cases) -> Iterator[Row]:
+    """The README's figures, which need no file from elsewhere."""
+    for name in ("rts24-gas12", "ieee300-gas40", "rts-gmlc-week", "scarf-61"):
+        yield from _both_engines(name, load_case(name))
+
+
 def networks(cases: Cases) -> Iterator[Row]:
     day, large = cases("rts24-25"), cases.large_networks()
     runs = [("ieee300-gas40", large, ()), ("rts24-25", day, ()), ("rts24-25, 168 periods", longer(day, 7), ())]
@@ -202,6 +208,7 @@ def _both_engines(name: str, case: Case, *flags: str) -> Iterator[Row]:
 
 
 BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
+    "built-in": built_in,
     "auction": auction,
     "pypsa": pypsa,
     "stoch": partial(_against_one_model, "rts24-25", "stoch", "one LP, interior point"),

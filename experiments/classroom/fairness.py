@@ -36,8 +36,10 @@ def _twins_alike(dispatch: Dispatch) -> Outcome:
     for member, problem, _ in first:
         if isinstance(member, Producer):
             twins[_terms(problem), _terms(dispatch.setup.balancing.problems[member])].append(member)
-    means = [dict.fromkeys(group, np.mean([first.plans[m] for m in group], axis=0)) for group in twins.values()]
-    return replace(first, plans=first.plans | {member: plan for group in means for member, plan in group.items()})
+    plans = dict(first.plans)
+    for group in twins.values():
+        plans |= dict.fromkeys(group, np.array([plans[member] for member in group]).mean(axis=0))
+    return replace(first, plans=plans)
 
 
 def _terms(problem: Problem) -> tuple[object, ...]:

@@ -48,7 +48,7 @@ def team_sheets(game: Game) -> dict[str, pd.DataFrame]:
 
 def team_sheet(game: Game, state: State, owner: str) -> pd.DataFrame:
     """The first row's briefing has the round's too."""
-    exchange, terms, rows = game.exchange(state), state.terms, []
+    exchange, terms, rows = game.exchange(state), state.terms, list[tuple[object, ...]]()
     caps = ", ".join(f"{name} {cap:,.6g}" for name, cap in exchange.caps.items())
     news = [terms.conditions.news, briefing.market(exchange), f"Price caps: {caps}.", *briefing.how_paid(terms)]
     for name, about in briefing.about_units(exchange, owner).items():

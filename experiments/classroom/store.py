@@ -14,7 +14,7 @@ from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_file
 
 FORMAT = 2
-_UNSET = {"conditions": {}, "storyline": ["", 1], "ends": None}  # the settings that format 1 lacks
+_UNSET: dict[str, Any] = {"conditions": {}, "storyline": ["", 1], "ends": None}  # what format 1 lacks
 _APPLICATION = 0x53514551  # "SQEQ"
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION};

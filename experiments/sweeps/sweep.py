@@ -36,6 +36,8 @@ _KEYS = ("format", "case", "designs", "seeds", "scenarios", "vary", "options")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Plottable):
+    """What `seqeq.sweep` returns: a table with a row for each point."""
+
     case_name: str
     varied: list[str]
     table: pd.DataFrame  # a row for each point

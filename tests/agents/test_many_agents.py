@@ -16,6 +16,7 @@ from seqeq.market.run import open_markets
 from support import during, examples
 
 
+@pytest.mark.extended
 @given(seeds, st.sampled_from(["seq", "stoch"]))
 def test_each_lp_is_the_one_that_its_agent_declares_alone(seed, design):
     setup = Setup(random_case(seed), Options(day_ahead="nodal"), stochastic=design == "stoch")
@@ -116,6 +117,7 @@ class Ramping(seqeq.Trader):
             ledger.sell("power", "A", t, output[t])
 
 
+@pytest.mark.extended
 @examples(25)
 @given(seeds, st.sampled_from(["seq", "stoch"]))
 def test_a_trader_with_linked_hours_gets_the_central_outcome(seed, design):
@@ -160,6 +162,7 @@ def test_a_trader_bounded_by_a_row_alone_clears_and_shares_its_tie(unit):
         assert list(result.schedule.query("name == 'shifting'")["quantity"][:2]) == pytest.approx([-1000, -1000])
 
 
+@pytest.mark.extended
 def test_a_traders_limits_outlive_the_planes_that_the_book_forgets():
     case = during(seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 3), [2, 3, 4])
     assert seqeq.verify(case, "stoch", agents=[Shifting(bus="B13")]).holds

@@ -12,6 +12,7 @@ class Importer(seqeq.Trader):
             ledger.cost(t, 15 * block.bought[t])
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("way", [{"operators": "private"}, {"operators": "open"}, {"engine": "central"}], ids=str)
 @pytest.mark.parametrize("design", ["seq", "stoch"])
 def test_an_outside_agent_trades_like_the_plant_that_it_imitates(way, design):

@@ -10,6 +10,7 @@ from seqeq.market.results.result import TABLES
 from support import cli
 
 
+@pytest.mark.extended
 def test_run_prints_a_summary_and_writes_a_result(tmp_path):
     done = cli("run", "five-unit-344", "--design", "vb", "--out", tmp_path / "out")
     assert done.returncode == 0
@@ -32,6 +33,7 @@ def test_json_is_the_summary_and_nothing_else():
     assert {"holds", "max_regret", "max_imbalance"} <= summary["certificate"].keys()
 
 
+@pytest.mark.extended
 def test_compare_shows_the_share_of_the_gap_that_each_design_closes(tmp_path):
     done = cli("compare", "five-unit-387", "--budget", "free", "--out", tmp_path / "all")
     assert done.returncode == 0

@@ -46,6 +46,7 @@ seqeq.market.run.certify = endless
 """
 
 
+@pytest.mark.extended
 def test_a_search_that_can_finish_at_once_gives_its_best():
     patient = "from seqeq.cli import ending; ending._CtrlC.patience = 100"
     done = patched(PRESS + patient, "run", "five-unit-344", "--design", "vb", "--json")
@@ -53,6 +54,7 @@ def test_a_search_that_can_finish_at_once_gives_its_best():
     assert "Ctrl-C stopped the search" in " ".join(json.loads(done.stdout)["notes"])
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("design", [["pb", "--budget", "free"], ["stoch", "--operators", "open"]], ids=str)
 def test_one_that_cannot_keeps_its_best_for_the_same_command(tmp_path, design):
     command = "run", "five-unit-344", "--design", *design, "--out", tmp_path / "out"
@@ -102,6 +104,7 @@ def test_a_parent_folder_that_may_not_be_read(tmp_path, monkeypatch):
         seqeq.compare("five-unit-344", out=tmp_path / "private" / "out")
 
 
+@pytest.mark.extended
 @posix
 @pytest.mark.parametrize(("room", "answered"), [(1000, False), (5000, True)])
 def test_a_disk_that_is_full_or_fills_up(tmp_path, room, answered):
@@ -117,6 +120,7 @@ def test_output_that_cannot_be_written():
     assert (done.returncode, done.stderr) == (2, "seqeq: cannot read or write: No space left on device.\n")
 
 
+@pytest.mark.extended
 def test_memory_that_runs_out():
     greedy = (
         "import numpy, seqeq.market.results.tables; seqeq.market.results.tables.flows = lambda _: numpy.zeros(10**17)"

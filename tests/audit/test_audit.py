@@ -207,6 +207,7 @@ def test_a_damaged_table_is_a_fault(paper, damage, words):
     assert words in fault
 
 
+@pytest.mark.extended
 @examples(20)
 @given(seeds, st.sampled_from(["seq", "stoch", "vb", "pb"]), st.data())
 def test_any_figure_that_is_altered_is_noticed(seed, design, data):
@@ -273,6 +274,7 @@ def test_agents_of_the_users_count_in_the_balances_and_are_otherwise_said_to_be_
     assert "gas does not balance" in findings(result, own_trades=frame)[0]
 
 
+@pytest.mark.extended
 def test_the_command(paper, tmp_path):
     paper.save(tmp_path)
     assert cli("audit", tmp_path).returncode == 0

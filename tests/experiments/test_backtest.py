@@ -85,6 +85,7 @@ AUTUMN = ["2030-10-27 01:00+02:00", "2030-10-27 02:00+02:00", "2030-10-27 02:00+
 SPRING = ["2030-03-31 00:00+01:00", "2030-03-31 01:00+01:00", "2030-03-31 03:00+02:00", "2030-03-31 04:00+02:00"]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("times", [AUTUMN, SPRING], ids=["autumn", "spring"])
 @pytest.mark.parametrize("case_has", ["offsets", "local", "numbers"])
 @pytest.mark.parametrize("file_has", ["offsets", "local", "MTU (CET/CEST)", "time (Europe/Berlin)"])
@@ -126,6 +127,7 @@ def test_a_file_that_does_not_fit_says_why(stamped, tmp_path, text, message):
         scored(stamped, tmp_path, text)
 
 
+@pytest.mark.extended
 def test_the_command_prints_the_scores_and_draws_them(tmp_path):
     priced(range(1, 5)).save(tmp_path / "run")
     (tmp_path / "real.csv").write_text("time,a,b\n" + "".join(f"2030-02-01 0{h}:00,0,25\n" for h in range(4)))

@@ -35,6 +35,7 @@ def totals(found):
     return {design: result.expected_cost.total for design, result in found.results.items()}
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("way", [{"operators": "open"}, {"engine": "central"}, {"route": "monolithic"}], ids=str)
 def test_a_search_that_gets_nowhere_still_has_the_best_of_the_designs_that_it_contains(monkeypatch, way):
     run = running.open_markets
@@ -55,6 +56,7 @@ def test_a_search_that_gets_nowhere_still_has_the_best_of_the_designs_that_it_co
     assert list(totals(found).values()) == pytest.approx([8859.6, 8859.6, 8859.6, 8932.8])
 
 
+@pytest.mark.extended
 def test_each_design_is_stored_as_it_ends_and_not_run_again(runs, tmp_path):
     runs.stop_at = "vb-gen"
     with pytest.raises(KeyboardInterrupt):
@@ -68,6 +70,7 @@ def test_each_design_is_stored_as_it_ends_and_not_run_again(runs, tmp_path):
     assert not seqeq.load_comparison(tmp_path).left_out
 
 
+@pytest.mark.extended
 def test_what_could_change_the_answer_runs_a_design_again(runs, tmp_path):
     def again(case="five-unit-387", **options):
         runs.clear()

@@ -205,6 +205,7 @@ def test_other_units_give_the_same_response():
     assert other["bound"] == pytest.approx(usual["bound"])
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("in_processes", [False, True])
 def test_hours_are_planned_one_by_one(monkeypatch, in_processes):
     """A is pivotal in the second hour only, and then sells the other 40 in balancing at B's cost."""
@@ -237,6 +238,7 @@ def owned_by_one(seed, count):
     return owner, rng
 
 
+@pytest.mark.extended
 @examples(18)
 @given(seeds, st.sampled_from([1, 1, 2]))
 def test_no_grid_of_offers_and_no_local_search_does_better(seed, count):
@@ -258,6 +260,7 @@ def test_no_grid_of_offers_and_no_local_search_does_better(seed, count):
     assert max(tried) <= found.profit + 0.05 <= found.bound + 0.051
 
 
+@pytest.mark.extended
 @examples(18)
 @given(seeds)
 def test_the_two_searches_agree(seed):
@@ -272,6 +275,7 @@ def test_the_two_searches_agree(seed):
     assert not together.proved or together.profit == pytest.approx(alone.profit, abs=2 * alone.tolerance)
 
 
+@pytest.mark.extended
 def test_equal_sellers_who_can_each_serve_all_compete_down_to_cost():
     game = seqeq.nash(market(80, ("A", 100, 20), ("B", 100, 20)))
     assert (set(game.starts["ending"]), set(game.starts["number"])) == ({"equilibrium"}, {1})
@@ -279,6 +283,7 @@ def test_equal_sellers_who_can_each_serve_all_compete_down_to_cost():
     assert [own["power_price"] for own in game.summary["equilibria"]] == [20]
 
 
+@pytest.mark.extended
 def test_either_of_two_pivotal_sellers_may_set_the_cap(tmp_path):
     market(80, ("A", 60, 20), ("B", 60, 20)).save(tmp_path / "case")
     done = cli("bid", tmp_path / "case", "--nash", "--out", tmp_path / "out")
@@ -288,6 +293,7 @@ def test_either_of_two_pivotal_sellers_may_set_the_cap(tmp_path):
     assert owners["max_gain"].between(0, owners["tolerance"]).all()
 
 
+@pytest.mark.extended
 def test_paid_as_bid_they_go_round_in_an_edgeworth_cycle():
     """Undercutting for 60 pays down to a price of 80. Then the 20 that are left earn more at the cap."""
     game = seqeq.nash(market(80, ("A", 60, 20), ("B", 60, 20)), pricing="pay-as-bid", rounds=20)

@@ -81,6 +81,7 @@ def test_failed_points_are_recorded_and_the_rest_go_on():
     assert table["total"][2] == pytest.approx(1400)
 
 
+@pytest.mark.extended
 def test_workers_change_nothing_and_seeds_do():
     plan = {"designs": "seq,stoch", "seeds": [1, 2], "scenarios": 3}
     one, two = (seqeq.sweep("five-unit-344", {"demand": [0.9, 1]}, workers=n, **plan).table for n in (1, 2))
@@ -93,6 +94,7 @@ class Fatal:
         return os._exit, (1,)
 
 
+@pytest.mark.extended
 def test_a_process_that_dies_takes_one_point_with_it():
     sound = points.Point(two_plants(), {}, "seq", None, None, workers.versions())
     rows = dict(workers.locally(points.solve, {"fatal": Fatal(), "b": sound, "c": sound}.items(), 2))
@@ -197,6 +199,7 @@ def test_a_file_with_flags_on_top(tmp_path):
     assert table["status"][10, 9] == "infeasible"
 
 
+@pytest.mark.extended
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     started, address_file = [], tmp_path / "scheduler.json"

@@ -29,6 +29,7 @@ ROWS = [
 ]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("case", "design", "options", "way"), ROWS)
 def test_expected_costs(case, design, options, way):
     rows = csv.DictReader(shared("cases", "expected.csv").read_text().splitlines())
@@ -74,6 +75,7 @@ def test_the_published_profits(way):
     assert list(earned[["I1", "I5", "I3", "I4"]]) == pytest.approx([18725.35, 55360.59, 24345.61, 45449.58], abs=0.05)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("way", ["open", pytest.param("private", marks=slow), "central"])
 @pytest.mark.parametrize(("physics", "cost"), [("linear", 1_653_691.47), ("cone", 1_654_157.72)])
 def test_nodal_day_ahead_costs(way, physics, cost):
@@ -143,6 +145,7 @@ REAL = [
 ]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("case", "design", "options", "way"), REAL)
 def test_real_systems(case, design, options, way):
     rows = csv.DictReader(shared("more-cases", "expected.csv").read_text().splitlines())
@@ -154,6 +157,7 @@ def test_real_systems(case, design, options, way):
         assert getattr(result.expected_cost, part) == pytest.approx(float(row[part]), rel=1e-5)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("way", ["open", pytest.param("central", marks=slow)])
 def test_a_day_of_commitment_in_rts_gmlc(way):
     result = seqeq.run(shared("more-cases", "gmlc-commit"), **WAYS[way])

@@ -184,6 +184,7 @@ def test_a_search_for_a_signal_takes_agents_of_your_own_and_stores(design, optio
     assert any("estimated price limits" in note for note in result.notes)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("seed", [2, 5, 11, 14, 21])
 def test_truthful_and_marked_up_bids_are_settled_at_true_costs(seed):
     """The dearest plant asks a little more, which moves money and no output."""

@@ -117,6 +117,7 @@ def test_the_cone_holds_with_linepack(engine):
     assert_physical(exact, 1e-3)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("engine", [pytest.param("agents", marks=pytest.mark.slow), "central"])
 def test_the_24_bus_case_ends_physical(engine):
     result = seqeq.run(shared("cases", "rts24-3"), engine=engine, gas_physics="exact")
@@ -125,6 +126,7 @@ def test_the_24_bus_case_ends_physical(engine):
     assert 1_376_331.559 < result.lower_bound < result.expected_cost.total
 
 
+@pytest.mark.extended
 @both_engines
 @pytest.mark.parametrize("physics", ["linear", "exact"])
 @pytest.mark.parametrize("market", ["uniform", "nodal"])
@@ -155,6 +157,7 @@ def test_other_designs_refuse_reversible_pipes():
         seqeq.run(field_and_town([500], reversible=True), "vb")
 
 
+@pytest.mark.extended
 @examples(25)
 @example(374, "agents", False, "nodal")  # ends just outside the cone
 @given(seeds, st.sampled_from(["agents", "central"]), st.booleans(), st.sampled_from(["uniform", "nodal"]))

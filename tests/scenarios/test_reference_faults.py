@@ -57,6 +57,7 @@ def test_what_is_refused(name, message):
         read(name)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("name", "note"),
     [
@@ -79,6 +80,7 @@ def test_gas_demand_in_another_unit():
     )
 
 
+@pytest.mark.extended
 def test_a_sweep_file(tmp_path):
     done = cli("sweep", shared("faults", "reading", "study-cp1252.toml"), "--out", tmp_path, "--workers", 1)
     assert (done.returncode, len(seqeq.load_sweep(tmp_path).table)) == (0, 2**4)
@@ -99,6 +101,7 @@ COSTS = {
 }  # fmt: skip
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("engine", ["agents", "central"])
 @pytest.mark.parametrize("name", COSTS)
 def test_an_imported_files_cost(name, engine):

@@ -88,6 +88,7 @@ def test_no_name_becomes_a_formula(tmp_path):
         assert not [name for name in archive.namelist() if b"<f>" in archive.read(name)]
 
 
+@pytest.mark.extended
 @given(st.lists(st.text(st.characters(codec="utf-8", exclude_characters="\0"), min_size=1), min_size=1), st.floats())
 @example([*AWKWARD, " =1", "\t1", "a\r\nb"], -1 / 3)
 def test_our_own_csv_is_read_back_exactly(names, number):

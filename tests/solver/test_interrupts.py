@@ -25,6 +25,7 @@ def endless_lp():
     return Solver(Program(-rng.random(size), 0 * ones, ones, matrix, -ones, ones, ones < 0), solver="simplex").solve()
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("solve", [endless_milp, endless_lp])
 @pytest.mark.parametrize("threads", [1, 2])
 def test_a_long_solve(solve, threads):

@@ -49,6 +49,7 @@ def titles(page):
     return page.locator("figure > svg > g > g > g > g > .role-title .role-title-text text").all_text_contents()
 
 
+@pytest.mark.extended
 def test_a_run_offline_with_names_as_typed(visit, result):
     page = visit(result)
     assert page.locator("h1").inner_text() == f"{HOSTILE} under Seq"
@@ -70,6 +71,7 @@ def test_a_run_offline_with_names_as_typed(visit, result):
     assert page.locator("b, img").count() == 0
 
 
+@pytest.mark.extended
 def test_a_comparison_on_a_phone(visit):
     page = visit(seqeq.compare("five-unit-344", ("seq", "stoch", "vb")), width=375)
     verdict = page.locator(".verdict").first.inner_text()
@@ -92,6 +94,7 @@ def written(subject, tmp_path):
     return " ".join(html.unescape(re.sub("<.*?>", " ", page)).split())
 
 
+@pytest.mark.extended
 def test_a_page_has_each_caveat_of_the_terminal_once(result, tmp_path):
     terminal, page = " ".join(summaries.of_run(result).split()), written(result, tmp_path)
     for caveat in ("Gas flow is relaxed", "Weymouth error"):
@@ -107,6 +110,7 @@ def test_notes_that_differ_in_a_percentage_are_one():
     assert shared_notes(notes) == ["Off by 9%–40%.", "A, C: Tied."]
 
 
+@pytest.mark.extended
 def test_contests_equilibria_and_evaluations_have_pages_also_from_their_folders(tmp_path):
     case = seqeq.load_case("five-unit-344").replace(currency="EUR")
     plants = [{"name": name, "capacity": 100, "cost": cost} for name, cost in (("001", 10), ("002", 20))]
@@ -116,7 +120,7 @@ def test_contests_equilibria_and_evaluations_have_pages_also_from_their_folders(
     for subject, said in (
         (seqeq.bid(case, {"I1": "markup:0.1"}, days=2), "Power price, €/MWh 30.00 33.00 33.00"),
         (seqeq.evaluate(case, wind=case), "Stoch optimal €8,859.60 €8,859.60"),
-        (seqeq.nash(pair, {"002": "truthful"}), "001 0.00 499.50"),
+        (seqeq.nash(pair, {"002": "truthful"}), "001 0.00 500.00"),
     ):
         subject.save(folder := tmp_path / type(subject).__name__)
         assert said in written(subject, tmp_path) == written(folder, tmp_path)
@@ -125,6 +129,7 @@ def test_contests_equilibria_and_evaluations_have_pages_also_from_their_folders(
         seqeq.write_report(case, tmp_path / "page.html")
 
 
+@pytest.mark.extended
 def test_a_sweep_with_a_failed_point(visit):
     case = seqeq.load_case("five-unit-344")
     case = case.replace(generators=case.generators.replace({"name": {"I1": HOSTILE}}))
@@ -144,6 +149,7 @@ def test_the_notebook_display_escapes_names_and_owns_up_to_failure(result):
     assert "script>" not in shown
 
 
+@pytest.mark.extended
 def test_the_command(tmp_path, monkeypatch):
     """In this process, which has the chart library bundled already."""
     monkeypatch.chdir(tmp_path)

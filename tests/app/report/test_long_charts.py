@@ -37,6 +37,7 @@ def test_the_price_is_30_for_half_of_the_time(result):
     assert np.array_equal(curve["price"], np.where(curve["share"] < 0.5, 30, 0))
 
 
+@pytest.mark.extended
 def test_the_week_zooms_in_a_browser(result, browser, tmp_path):
     seqeq.write_report(result, tmp_path / "page.html")
     page, errors = browser.new_page(), []

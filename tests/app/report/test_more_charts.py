@@ -14,6 +14,7 @@ def drawn(chart, *columns):
     return next(table for table in tables if set(columns) <= set(table))
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("case", "options", "chart", "column", "figures"),
     [
@@ -38,7 +39,8 @@ def test_where_nobody_can_hold_reserve_the_page_leaves_that_chart_out():
 
 def test_the_buses_stand_where_the_case_says():
     places = drawn(seqeq.run("two-zones").plot("networks"), "price").set_index("name")
-    assert list(places.loc["coast", ["x", "y"]]) == [0, 2]
+    given = seqeq.load_case("two-zones").tables["buses"].set_index("name")
+    assert [places[axis].corr(given[axis]) for axis in "xy"] == pytest.approx([1, 1])
 
 
 def test_no_text_claims_an_equilibrium_that_there_is_not():

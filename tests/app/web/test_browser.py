@@ -100,6 +100,7 @@ YEAR = [
 ]  # fmt: skip
 
 
+@pytest.mark.extended
 def test_three_teams_play_a_whole_storyline_and_every_score_is_as_by_hand(serve, visitor, tmp_path):
     game = Game.create(tmp_path / "game.db", town(3), seed=1)
     address = serve(lambda address: class_app(game, address))
@@ -161,6 +162,7 @@ def test_three_teams_play_a_whole_storyline_and_every_score_is_as_by_hand(serve,
     assert all(map(fits, [desk, screen, *teams.values()]))
 
 
+@pytest.mark.extended
 def test_two_students_drive_the_lab(serve, visitor):
     address = serve(lambda _: lab_app(seqeq.load_case("five-unit-344")))
     page = visitor(address)

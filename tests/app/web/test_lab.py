@@ -38,6 +38,7 @@ def cost(lab, **controls):
     return wait(lab, start(lab, **controls))["figures"]["last_day"]["cost"]
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     "controls",
     [
@@ -62,6 +63,7 @@ def test_the_saved_case_gives_the_labs_figures_on_the_command_line(lab, controls
         assert summary["expected_cost"]["total"] != pytest.approx(8932.8)
 
 
+@pytest.mark.extended
 def test_students_at_once_each_get_their_own_figures(lab):
     # Without wind: I2, I3 and I1 in full, I4 100 MW and I5 4 MW. The others are in the paper and in lesson 2.
     still = 1100 + 2400 + 240 + 2 * (2263.4 + 600 + 1800)

@@ -49,6 +49,7 @@ def morning():
     return during(seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 3), [8, 9, 10])
 
 
+@pytest.mark.extended
 @examples(30)
 @given(seeds, day_aheads, st.sampled_from([(), ("storage",)]))
 def test_both_kinds_of_operator_give_the_second_implementations_costs_and_one_schedule(seed, market, needed):
@@ -68,6 +69,7 @@ def test_both_kinds_of_operator_give_the_second_implementations_costs_and_one_sc
             assert row.balancing == near(oracle.balancing_cost(case, result, row.scenario))
 
 
+@pytest.mark.extended
 @examples(25)
 @given(seeds, day_aheads, st.sampled_from([("open",), ("open", "pipes"), ("private", "pipes")]))
 @example(7, "nodal", ("private", "pipes"))
@@ -83,6 +85,7 @@ def test_stoch_by_agents_matches_the_second_implementation(seed, market, kind):
     assert result.lower_bound <= least + 1e-4 + 1e-9 * abs(least)
 
 
+@pytest.mark.extended
 @examples(15)
 @given(seeds, day_aheads, st.sampled_from(["seq", "stoch"]))
 def test_verify_holds_on_the_cone_and_ties_are_shared(seed, market, design):
@@ -93,6 +96,7 @@ def test_verify_holds_on_the_cone_and_ties_are_shared(seed, market, design):
     assert verification.result.details["options"].get("ties") != "unshared"
 
 
+@pytest.mark.extended
 def test_auto_picks_by_size_and_the_result_says_which(morning):
     assert seqeq.run("five-unit-24h").summary["options"]["operators"] == "private"
     assert seqeq.run(morning).summary["options"]["operators"] == "open"
@@ -121,6 +125,7 @@ def test_one_book_serves_every_scenario_and_after_a_nodal_day_ahead_market_that_
     assert len(books) == 3
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("design", ["seq", "stoch"])
 def test_neither_stepping_nor_threads_change_the_result(morning, design):
     stepped = seqeq.Market(morning, design=design)
@@ -167,6 +172,7 @@ def test_idle_plants_do_not_stall_stoch_where_a_store_ties_the_hours():
     assert result.expected_cost.total == near(oracle.stochastic_cost(case, False), 1e-6)
 
 
+@pytest.mark.extended
 def test_stoch_out_of_time_gives_seqs_schedule_or_better_and_a_bound(morning):
     seq, best = (seqeq.run(morning, design, "central").expected_cost.total for design in ("seq", "stoch"))
     result = seqeq.run(morning, "stoch", time_limit=0)
@@ -175,6 +181,7 @@ def test_stoch_out_of_time_gives_seqs_schedule_or_better_and_a_bound(morning):
     assert seqeq.run(morning, "stoch", max_rounds=3).status == "not_converged"
 
 
+@pytest.mark.extended
 def test_a_comparison_and_a_sweep_hold_stoch_by_agents(morning, tmp_path):
     compared = seqeq.compare(morning, ["seq", "stoch"], operators="open").table
     swept = seqeq.sweep(morning, {"operators": ["open"]}, designs=["seq", "stoch"], out=tmp_path, workers=1).table

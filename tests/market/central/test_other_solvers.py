@@ -32,6 +32,7 @@ def test_the_papers_cost_with_prices_that_hold(solver, design):
     assert any("gave no valid duals" in note for note in result.notes) == (solver == "scip" and design == "stoch")
 
 
+@pytest.mark.extended
 def test_a_gap_that_is_reached_is_optimal_with_a_true_bound(solver, day):
     morning = during(day, range(8, 13))
     result = seqeq.run(morning, "vb", "central", solver=solver, gap=0.02)
@@ -40,6 +41,7 @@ def test_a_gap_that_is_reached_is_optimal_with_a_true_bound(solver, day):
     assert result.lower_bound <= seqeq.run(morning, "vb", "central").expected_cost.total * (1 + 1e-9)
 
 
+@pytest.mark.extended
 def test_a_time_limit_leaves_a_schedule_and_a_true_bound(solver, day):
     result = seqeq.run(day, "pb", "central", solver=solver, time_limit=1)
     assert result.status == "time_limit" or result.summary["gap"] <= 1e-6

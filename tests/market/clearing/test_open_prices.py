@@ -18,6 +18,7 @@ def village(demand, buses=1, **tables):
     return seqeq.make_case(name="village", power_shedding_cost=900, **given)
 
 
+@pytest.mark.extended
 @every_way
 @pytest.mark.parametrize(
     ("design", "buses"), [("seq", 1), ("seq", 3), ("seq", 60), ("stoch", 1), ("stoch", 3), ("vb", 1)]
@@ -46,6 +47,7 @@ def test_no_demand(way, design):
     assert list(prices["price"]) == pytest.approx(list(prices["carrier"].map({"power": 12, "gas": 3})))
 
 
+@pytest.mark.extended
 @every_way
 @pytest.mark.parametrize("design", ["seq", "stoch"])
 @pytest.mark.parametrize("least", [0, 20])

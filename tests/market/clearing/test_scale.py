@@ -35,6 +35,7 @@ def assert_same(found, expected):
     assert found[1] <= expected[0] + 1e-7 * abs(expected[0]) + 1e-4
 
 
+@pytest.mark.extended
 @examples(30)
 @given(seeds, designs, ways, factors, factors, factors)
 def test_units(seed, design, way, power, gas, money):
@@ -44,6 +45,7 @@ def test_units(seed, design, way, power, gas, money):
     assert_same(answer(other, money, **design, **way), answer(case, **design, engine="central"))
 
 
+@pytest.mark.extended
 @examples(12)
 @given(seeds, designs, ways)
 def test_shuffled_rows_and_a_plant_split_in_two(seed, design, way):
@@ -59,6 +61,7 @@ def test_shuffled_rows_and_a_plant_split_in_two(seed, design, way):
     assert_same(answer(seqeq.make_case(**tables), **design, **way), expected)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("engine", ["agents", "central"])
 @pytest.mark.parametrize("units", [{"gas": 3000}, {"gas": 1e6}, {"power": 1e6}, {"money": 1e-6}], ids=str)
 def test_the_papers_price_signal(engine, units):
@@ -122,6 +125,7 @@ def test_so_do_a_market_that_is_stepped_a_signal_and_an_error(watts):
         seqeq.run(watts.replace(power_demand={"period": [1], "grid": [944e6]}))
 
 
+@pytest.mark.extended
 def test_so_do_bids_and_an_evaluation():
     case = seqeq.load_case("five-unit-344")
     other, strategies = counted(case, power=1e3, gas=1e7, money=1e3), {"I1": "best-response", "K1": "markup:0.2"}

@@ -34,6 +34,7 @@ def cost(case, design, budget="neutral", engine="central", **options):
     return result.expected_cost.total
 
 
+@pytest.mark.extended
 @examples(25)
 @given(seeds, st.sampled_from(["uniform", "nodal"]))
 def test_stoch_matches_a_second_implementation_by_every_route(seed, market):
@@ -45,6 +46,7 @@ def test_stoch_matches_a_second_implementation_by_every_route(seed, market):
         assert cost(case, "stoch", engine="agents", day_ahead=market) == expected
 
 
+@pytest.mark.extended
 @examples(25)
 @given(seeds)
 def test_under_stoch_producers_recover_costs_in_expectation(seed):
@@ -55,6 +57,7 @@ def test_under_stoch_producers_recover_costs_in_expectation(seed):
     assert (earned[[*case.generators["name"], *case.gas_suppliers["name"]]] > -0.01).all()
 
 
+@pytest.mark.extended
 @examples(10)
 @given(seeds)
 def test_costs_are_ordered(seed):
@@ -65,6 +68,7 @@ def test_costs_are_ordered(seed):
         assert all(low <= high or low == near(high) for low, high in itertools.pairwise(chain))
 
 
+@pytest.mark.extended
 @examples(20)
 @example(5142, ("vb", "neutral"))  # two searches in a row end at the same bound
 @given(seeds, signals)
@@ -75,6 +79,7 @@ def test_both_routes_and_both_engines_agree(seed, signal):
     assert cost(case, *signal, engine="agents") == expected
 
 
+@pytest.mark.extended
 @examples(6)
 @given(seeds, st.sampled_from(["pb", "vb", "vb-gen"]))
 def test_a_grid_over_the_signal_finds_nothing_better(seed, design):

@@ -18,6 +18,7 @@ def scheduled(result, *names):
     return list(result.schedule.query("stage == 'day_ahead'").set_index("name")["quantity"][list(names)])
 
 
+@pytest.mark.extended
 @routes
 @pytest.mark.parametrize(
     ("design", "column", "value"), [("pb", "signal", 0.5), ("vb", "fuel", 456), ("vb-gen", "fuel", 456)]
@@ -189,6 +190,7 @@ def test_a_cap_given_twice_is_refused():
         seqeq.run("five-unit-344", "vb", signal=caps)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("operators", ["open", "private"])
 def test_no_limit_on_rounds_passes_a_wrong_cost_off_as_optimal(operators):
     options = {"budget": "free", "operators": operators}

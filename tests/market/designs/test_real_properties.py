@@ -29,6 +29,7 @@ def total(case, design="seq", **options):
     return result.expected_cost.total
 
 
+@pytest.mark.extended
 @examples(25)
 @given(seeds, st.sampled_from(WAYS), st.booleans())
 def test_seq_costs_what_the_oracle_says(seed, way, nodal):
@@ -42,6 +43,7 @@ def test_seq_costs_what_the_oracle_says(seed, way, nodal):
     assert list(result.costs["balancing"]) == near([oracle.balancing_cost(case, result, s) for s in case.probabilities])
 
 
+@pytest.mark.extended
 @examples(25)
 @given(seeds, st.sampled_from(WAYS))
 def test_stoch_costs_what_the_oracle_says(seed, way):
@@ -49,6 +51,7 @@ def test_stoch_costs_what_the_oracle_says(seed, way):
     assert total(case, "stoch", **way) == near(oracle.stochastic_cost(case))
 
 
+@pytest.mark.extended
 @examples(10)
 @given(seeds)
 def test_the_designs_are_in_order_and_no_signal_tried_beats_the_search(seed):
@@ -70,6 +73,7 @@ def test_the_designs_are_in_order_and_no_signal_tried_beats_the_search(seed):
         assert cost["vb-gen"] <= tried + 0.01
 
 
+@pytest.mark.extended
 @examples(25)
 @given(seeds, st.sampled_from(WAYS), st.integers(1, 2), st.integers(0, 2), st.booleans(), st.booleans())
 def test_each_window_is_optimal_from_where_the_last_one_ended(seed, way, horizon, lookahead, carry_over, nodal):
@@ -93,6 +97,7 @@ def test_each_window_is_optimal_from_where_the_last_one_ended(seed, way, horizon
         assert list(result.costs["balancing"]) == near(later)
 
 
+@pytest.mark.extended
 @examples(10)
 @given(seeds, st.sampled_from(["stoch", "pb", "vb"]), st.integers(0, 1))
 def test_every_design_takes_windows(seed, design, lookahead):
@@ -101,6 +106,7 @@ def test_every_design_takes_windows(seed, design, lookahead):
         assert cost == near(total(case.replace(horizon=None, lookahead=None), design, engine="central"))
 
 
+@pytest.mark.extended
 def test_a_private_operator_keeps_the_linepack_of_stochs_markets_apart():
     case = real_case(15, most_periods=4).replace(horizon=2)
     result = seqeq.run(case, "stoch", day_ahead="nodal", operators="private", workers=1)

@@ -28,6 +28,7 @@ def day_ahead(result):
     return result.schedule.query("stage == 'day_ahead'").set_index(["name", "period"])["quantity"]
 
 
+@pytest.mark.extended
 @examples(40)
 @given(seeds, day_aheads)
 def test_the_engines_agree_with_each_other_and_with_a_second_implementation(seed, market):
@@ -44,6 +45,7 @@ def test_the_engines_agree_with_each_other_and_with_a_second_implementation(seed
             assert row.balancing == near(oracle.balancing_cost(case, result, row.scenario))
 
 
+@pytest.mark.extended
 @examples(25)
 @given(seeds, day_aheads, st.sampled_from(["linear", "cone"]))
 def test_verify_raises_no_false_alarm(seed, market, physics):
@@ -52,6 +54,7 @@ def test_verify_raises_no_false_alarm(seed, market, physics):
     assert seqeq.verify(case, day_ahead=market, gas_physics=physics).holds
 
 
+@pytest.mark.extended
 @examples(25)
 @given(seeds, engines, day_aheads)
 def test_a_price_lies_between_the_finite_differences_of_cost(seed, engine, market):
@@ -69,6 +72,7 @@ def test_a_price_lies_between_the_finite_differences_of_cost(seed, engine, marke
         assert (now - less) / step - 1e-3 <= row.price <= (more - now) / step + 1e-3
 
 
+@pytest.mark.extended
 @examples(25)
 @given(seeds, engines)
 def test_shuffling_rows_changes_nothing(seed, engine):
@@ -84,6 +88,7 @@ def test_shuffling_rows_changes_nothing(seed, engine):
         pd.testing.assert_frame_equal(getattr(first, table), getattr(second, table))
 
 
+@pytest.mark.extended
 @examples(25)
 @given(seeds, engines)
 def test_names_do_not_decide_who_is_dispatched(seed, engine):
@@ -97,6 +102,7 @@ def test_names_do_not_decide_who_is_dispatched(seed, engine):
     assert day_ahead(second)[expected.index].to_numpy() == near(expected.to_numpy())
 
 
+@pytest.mark.extended
 @examples(25)
 @given(seeds, engines, day_aheads)
 def test_cash_sums_to_zero_and_no_flexible_producer_loses(seed, engine, market):

@@ -19,6 +19,7 @@ from seqeq.market.options import Options
 from support import certified, close, day_ahead_prices, every_way, examples, ways
 
 
+@pytest.mark.extended
 @every_way
 @pytest.mark.parametrize(
     ("case", "kind", "prices", "uplift", "hull_cost"),
@@ -154,6 +155,7 @@ def test_a_stop_that_a_scenario_could_not_foresee_is_told():
     assert not any("higher output" in note for note in certified(case.replace(lookahead=1)).notes)
 
 
+@pytest.mark.extended
 @examples(60)
 @example(1286490844, {"engine": "central"}, "stoch", "uniform")  # two plants are alike day-ahead, and not in balancing
 @given(seeds, ways, st.sampled_from(["seq", "seq", "stoch"]), st.sampled_from(["uniform", "zonal", "nodal"]))
@@ -175,6 +177,7 @@ def test_hull_uplift_is_the_cost_less_the_hull_cost_and_at_most_that_of_fixed_pr
         )
 
 
+@pytest.mark.extended
 @examples(24)
 @given(seeds, ways, st.integers(1, 2))
 def test_each_window_is_optimal_after_the_commitment_so_far(seed, way, horizon):
@@ -187,6 +190,7 @@ def test_each_window_is_optimal_after_the_commitment_so_far(seed, way, horizon):
     assert result.expected_cost.day_ahead == close(sum(costs))
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore")  # PyPSA's own
 @examples(15)
 @given(seeds)

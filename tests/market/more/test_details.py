@@ -30,6 +30,7 @@ def with_store(demand=(50, 130), **store):
     )
 
 
+@pytest.mark.extended
 @every_way
 @pytest.mark.parametrize(
     ("case", "cost", "profit"),
@@ -85,6 +86,7 @@ def test_an_evaluation_and_a_contest_count_the_running_cost_once():
     assert seqeq.verify(case).holds
 
 
+@pytest.mark.extended
 @examples(30)
 @given(seeds, ways, st.sampled_from(list(NETWORKS)), st.booleans())
 def test_seq_costs_what_the_oracle_says(seed, way, day_ahead, commitment):
@@ -95,6 +97,7 @@ def test_seq_costs_what_the_oracle_says(seed, way, day_ahead, commitment):
     assert list(result.costs["balancing"]) == pytest.approx(later, rel=2e-6, abs=1e-3)
 
 
+@pytest.mark.extended
 @examples(24)
 @given(seeds, ways, st.booleans())
 def test_stoch_costs_what_the_oracle_says(seed, way, commitment):
@@ -102,6 +105,7 @@ def test_stoch_costs_what_the_oracle_says(seed, way, commitment):
     assert (result.expected_cost.total if result else math.inf) == close(oracle.stochastic_cost(case))
 
 
+@pytest.mark.extended
 @examples(9)
 @given(seeds)
 def test_the_designs_are_in_order_and_no_signal_tried_beats_the_search(seed):
@@ -120,6 +124,7 @@ def test_the_designs_are_in_order_and_no_signal_tried_beats_the_search(seed):
         assert free <= total("pb", signal=pd.DataFrame({"period": case.periods, "signal": prices})) + 0.01
 
 
+@pytest.mark.extended
 @examples(24)
 @given(seeds, ways, st.integers(1, 2), st.integers(0, 1), st.booleans(), st.booleans())
 def test_each_window_is_optimal_from_where_the_last_one_ended(seed, way, horizon, lookahead, carry_over, commitment):

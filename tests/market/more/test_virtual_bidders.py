@@ -63,6 +63,7 @@ def test_a_small_bidder_keeps_a_profit(way):
     assert result.expected_profits().at["V", "total"] == pytest.approx(0.4 * 200 - 30)
 
 
+@pytest.mark.extended
 @examples(12)
 @given(seeds, ways)
 def test_a_bidder_of_no_capacity_gives_seq(seed, way):
@@ -72,6 +73,7 @@ def test_a_bidder_of_no_capacity_gives_seq(seed, way):
     assert day_ahead_prices(idle) == pytest.approx(day_ahead_prices(usual))
 
 
+@pytest.mark.extended
 @examples(60)
 @given(seeds, st.sampled_from([random_case, real_case]), st.sampled_from(["uniform", "nodal"]), ways)
 def test_the_conditions_hold_in_the_tables(seed, make, day_ahead, way):
@@ -81,6 +83,7 @@ def test_the_conditions_hold_in_the_tables(seed, make, day_ahead, way):
     assert (result.summary["audit"]["holds"], result.summary["audit"]["not_checked"]) == (True, [])
 
 
+@pytest.mark.extended
 @examples(24)
 @given(seeds)
 def test_the_joint_conditions_are_an_equilibrium_and_none_is_cheaper(seed):
@@ -144,6 +147,7 @@ def test_the_audit_finds_a_price_that_clears_but_tempts_the_bidder(tmp_path):
     assert "would gain 460 " in " ".join(done.stdout.split())  # 46 more, at 0.4 · 100 − 30
 
 
+@pytest.mark.extended
 def test_a_comparison_sets_them_beside_the_signals(tmp_path):
     CASE.save(tmp_path / "case")
     done = cli("compare", tmp_path / "case", "--designs", "seq,stoch", "--out", tmp_path / "out", "--json")
@@ -166,6 +170,7 @@ def test_a_sweep_of_capacity():
     assert list(table["total"]) == pytest.approx([3720, 3620, 3520])
 
 
+@pytest.mark.extended
 def test_windows_each_find_their_own():
     day = seqeq.load_case("five-unit-24h")
     day = day.replace(virtual_bidders=[BIDDER | {"bus": day.buses[0]}])
@@ -191,6 +196,7 @@ def test_refusals(tmp_path):
         PLAIN.replace(virtual_bidders=[BIDDER | {"bus": "nort"}])
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("name", "bidders", "cost"),
     [

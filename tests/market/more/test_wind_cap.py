@@ -24,6 +24,7 @@ def total(result):
     return result.expected_cost.total if result else math.inf
 
 
+@pytest.mark.extended
 @examples(30)
 @given(seeds, ways)
 def test_it_lies_between_stoch_and_seq_and_no_offer_tried_beats_it(seed, way):
@@ -57,6 +58,7 @@ def test_an_offer_of_ones_own():
         seqeq.run("two-bus", "wind-cap", signal=pd.DataFrame({"period": [1], "signal": 60}))
 
 
+@pytest.mark.extended
 def test_a_comparison_has_it_only_on_request(tmp_path):
     usual = ["seq", "stoch", "pb", "vb", "vb-gen"]
     assert list(seqeq.compare("two-bus", engine="central").results) == usual

@@ -34,6 +34,7 @@ def test_a_ramp_goes_on_from_the_last_window(engine, carry_over, output):
     assert result.expected_cost.total == pytest.approx(400 * 80 - 60 * sum(output))
 
 
+@pytest.mark.extended
 @both_engines
 @pytest.mark.parametrize(("lookahead", "levels"), [(0, [0, 0, 0]), (1, [0, 30, 0]), (5, [10, 40, 0])])
 def test_a_store_fills_for_a_peak_that_it_can_see(engine, lookahead, levels):
@@ -78,6 +79,7 @@ def test_a_signal_of_your_own_is_dealt_out_to_the_windows(engine):
     assert sold(result, "coal") == pytest.approx([75, 75, 10, 100])
 
 
+@pytest.mark.extended
 @both_engines
 @pytest.mark.parametrize("horizon", [24, 1000])
 def test_a_window_that_spans_the_run_changes_nothing(engine, horizon):
@@ -87,6 +89,7 @@ def test_a_window_that_spans_the_run_changes_nothing(engine, horizon):
     assert window.schedule.equals(whole.schedule)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("seed", "lookahead"), [(0, 0), (1, 3)])
 def test_pypsa_rolls_the_same_way(seed, lookahead):
     pytest.importorskip("pypsa")

@@ -44,11 +44,13 @@ def assert_same(one, other):
             )
 
 
+@pytest.mark.extended
 def test_processes_change_nothing(case, result, monkeypatch):
     monkeypatch.setattr(rolling, "_SURELY_WORTH_PROCESSES", 0)
     assert_same(seqeq.run(case, workers=2), result)
 
 
+@pytest.mark.extended
 def test_nor_does_dask(case, result):
     distributed = pytest.importorskip("distributed")
     settings = {"n_workers": 1, "threads_per_worker": 2, "processes": False, "dashboard_address": None}
@@ -56,6 +58,7 @@ def test_nor_does_dask(case, result):
         assert_same(seqeq.run(case, scheduler=cluster.scheduler_address), result)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("carry_over", [False, True])
 def test_it_goes_on_where_it_was_stopped(case, carry_over, tmp_path):
     case, heard = case.replace(carry_over=carry_over, lookahead=2), []
@@ -73,6 +76,7 @@ def test_it_goes_on_where_it_was_stopped(case, carry_over, tmp_path):
     assert not list(tmp_path.glob(".*"))
 
 
+@pytest.mark.extended
 def test_windows_of_another_case_are_not_taken(case, result, tmp_path):
     def stop(text):
         if text.startswith("3 of 6"):
@@ -83,6 +87,7 @@ def test_windows_of_another_case_are_not_taken(case, result, tmp_path):
     assert_same(seqeq.run(case, out=tmp_path, workers=1), result)
 
 
+@pytest.mark.extended
 def test_the_command_goes_on_after_a_kill(case, tmp_path):
     long = replace(longer(replace(case, times=None), 5), horizon=2, carry_over=True)
     long.save(tmp_path / "case")
@@ -139,6 +144,7 @@ def test_the_audit_holds_a_result_to_its_carbon_cap_and_its_emissions(case, resu
     assert "emissions.day_ahead" in audited(boastful).details["audit"]["faults"][0]
 
 
+@pytest.mark.extended
 def test_verify_compare_and_sweep_take_windows(case, result, tmp_path):
     verification = seqeq.verify(case, workers=1)
     assert (verification.holds, set(verification.checks["window"])) == (True, {1, 2, 3, 4, 5, 6})
@@ -174,6 +180,7 @@ def test_what_cannot_take_windows_says_so(case, tmp_path):
             attempt()
 
 
+@pytest.mark.extended
 def test_the_terminal_and_the_page_use_the_cases_labels(case, tmp_path):
     case.replace(gas_unit="MWh").save(tmp_path / "case")
     shown = cli("run", tmp_path / "case", "--engine", "central", "--out", tmp_path / "out").stdout
@@ -184,6 +191,7 @@ def test_the_terminal_and_the_page_use_the_cases_labels(case, tmp_path):
     assert json.loads((tmp_path / "out" / "summary.json").read_bytes())["windows"] == 6
 
 
+@pytest.mark.extended
 def test_a_window_that_the_time_limit_spoils_stops_the_run_and_loses_nothing(case, result, tmp_path, monkeypatch):
     usual = rolling.LongRun._task
 

@@ -112,6 +112,7 @@ def test_faults(small, old, new, message):
         small(old, new)
 
 
+@pytest.mark.extended
 def test_damaged_files_give_a_case_or_a_message(tmp_path):
     chance, outcomes = random.Random(1), set()
     for _ in range(250):
@@ -152,6 +153,7 @@ end
 """
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("changes", "cost"),
     [
@@ -237,6 +239,7 @@ def pypower_cost(path):
         return _pypower_cost(path)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("name", "engine"),
     [
@@ -254,6 +257,7 @@ def test_linear_costs_agree_with_pypower(name, engine):
     assert result.expected_cost.total == pytest.approx(pypower_cost(path), rel=1e-6)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("name", "engine"), [("case3_lmbd", "agents"), ("case24_ieee_rts", "central")])
 def test_by_default_a_quadratic_cost_is_met_within_a_millionth(name, engine):
     """The three-bus case has plants of 2,000 MW for a load of 315."""

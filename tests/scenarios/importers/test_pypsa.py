@@ -37,6 +37,7 @@ def network(pypsa):
     return n
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("file", "engine"), [("folder", "agents"), ("network.nc", "central")])
 def test_cost_and_prices_are_pypsas_own(network, file, engine, tmp_path):
     (network.export_to_csv_folder if file == "folder" else network.export_to_netcdf)(tmp_path / file)
@@ -85,6 +86,7 @@ def cost_of(network):
     return certified(import_case(network), day_ahead="nodal").expected_cost.day_ahead
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("demand", "added", "cost"),
     [
@@ -112,6 +114,7 @@ def test_a_store_has_no_limit_on_its_power(pypsa):
     assert cost_of(n) == pytest.approx(240 * 5)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("link", "cost"), [({}, 1600), ({"p_max_pu": [1, 0]}, 1800), ({"p_max_pu": [0, 1], "marginal_cost": [50, 5]}, 1650)]
 )
@@ -135,6 +138,7 @@ def test_a_generator_that_a_case_cannot_hold_whole(pypsa, attributes, remark):
     assert remark in " ".join(import_case(n).notes)
 
 
+@pytest.mark.extended
 def test_a_size_that_was_optimised_to_zero_is_zero_and_the_network_is_left_as_it_was(pypsa):
     n = two_hours(pypsa)
     n.add("Generator", "old", bus="A", p_nom=50, marginal_cost=1, capital_cost=1000, p_nom_extendable=True)
@@ -144,6 +148,7 @@ def test_a_size_that_was_optimised_to_zero_is_zero_and_the_network_is_left_as_it
     assert (n.generators.at["old", "p_nom"], n.is_solved) == (50, True)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("weights", "cost"), [([3, 3], 5400), ([1, 4], 6000), ([1000, 1], 401_400)])
 def test_weightings(pypsa, weights, cost):
     n = two_hours(pypsa)
@@ -160,6 +165,7 @@ def test_buses_that_only_a_link_joins_stay_apart(pypsa):
     assert cost_of(n) == pytest.approx(1800 + 50 + 150 + 30 * 90)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("carrier", "r", "cost"), [("AC", 1, 3000), ("electricity", 1, 1200), ("electricity", 0, 1200)]
 )

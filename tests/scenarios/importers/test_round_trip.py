@@ -22,6 +22,7 @@ def day_ahead_cost(case, day_ahead="nodal", **way):
     return result.expected_cost.day_ahead if result else math.inf
 
 
+@pytest.mark.extended
 @examples(30)
 @given(seeds, ways)
 def test_a_random_network_costs_what_pypsa_says_and_so_does_the_round_trip(seed, way):
@@ -33,6 +34,7 @@ def test_a_random_network_costs_what_pypsa_says_and_so_does_the_round_trip(seed,
         assert least_cost(back) == close(cost)
 
 
+@pytest.mark.extended
 @examples(24)
 @given(seeds, st.sampled_from(["uniform", "zonal", "nodal"]), st.booleans())
 def test_a_random_case_costs_the_same_in_pypsa_unless_the_export_says_otherwise(seed, day_ahead, commitment):
@@ -46,6 +48,7 @@ def test_a_random_case_costs_the_same_in_pypsa_unless_the_export_says_otherwise(
             assert least_cost(network) == close(cost)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(("name", "cost"), [("five-unit-344", 8566.8), ("commit-3h", 20960)])
 def test_the_command_writes_a_file_that_pypsa_solves_and_seqeq_reads_back(name, cost, tmp_path):
     done = cli("export", name, "--out", tmp_path / "market.nc")
@@ -67,6 +70,7 @@ def test_what_pypsa_cannot_hold_is_said(tmp_path):
     assert (done.returncode, "end the name in .nc" in done.stderr, [*tmp_path.iterdir()]) == (2, True, [])
 
 
+@pytest.mark.extended
 def test_the_german_grid():
     case = seqeq.import_case(shared("formats", "pypsa", "scigrid-de.nc"))
     assert day_ahead_cost(case) == pytest.approx(6_684_817.32, abs=0.01)

@@ -7,6 +7,7 @@ import seqeq
 from support import cli, shared
 
 
+@pytest.mark.extended
 def test_the_built_in_week_costs_what_pypsa_says_and_carries_its_notice(tmp_path):
     case = seqeq.load_case("rts-gmlc-week")
     assert seqeq.run(case, engine="central").expected_cost.day_ahead == pytest.approx(14_235_063.785)
@@ -15,6 +16,7 @@ def test_the_built_in_week_costs_what_pypsa_says_and_carries_its_notice(tmp_path
     assert "provided that this entire notice appears" in (tmp_path / "copy" / "case.toml").read_text(encoding="utf-8")
 
 
+@pytest.mark.extended
 def test_the_command_makes_the_built_in_week(tmp_path):
     done = cli("import", shared("formats", "rts-gmlc"), "--from", "2020-07-15", "--days", 7, "--out", tmp_path / "week")
     assert "dropped the solar thermal plant" in done.stdout
@@ -22,6 +24,7 @@ def test_the_command_makes_the_built_in_week(tmp_path):
     assert (imported.fingerprint, imported.description) == (built_in.fingerprint, built_in.description)
 
 
+@pytest.mark.extended
 def test_its_figures_are_those_of_the_reference_case():
     ours = seqeq.import_case(shared("formats", "rts-gmlc", "SourceData"), start="2020-07-15", days=7)
     theirs = seqeq.load_case(shared("more-cases", "gmlc-week"))

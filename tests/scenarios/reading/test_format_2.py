@@ -84,6 +84,7 @@ def test_in_memory_only_a_setting_or_a_table_implies_format_2():
         assert list(second.generators["ramp_up"]) == [1] * 5
 
 
+@pytest.mark.extended
 @given(seeds)
 def test_a_case_comes_back_as_it_was_saved(tmp_path_factory, seed):
     case, path = (
@@ -132,6 +133,7 @@ def test_quarter_hours_of_demand_ask_for_the_same_in_the_other_series():
         seqeq.load_case("five-unit-344").replace(power_demand=demand)
 
 
+@pytest.mark.extended
 def test_a_year_of_quarter_hours_is_allowed():
     times = pd.date_range("2028-01-01", "2028-12-31 23:45", freq="15min")
     tables = {"generators": [{"name": "G", "capacity": 9, "cost": 4}], "power_demand": {"period": times, "town": 1}}

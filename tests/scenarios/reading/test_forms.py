@@ -116,6 +116,7 @@ def test_the_clean_files_hold_what_pandas_reads(clean):
             )
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("form", FORMS)
 def test_each_table_in_each_form(form, folder, clean):
     for name in FILES:
@@ -128,6 +129,7 @@ def test_each_table_in_each_form(form, folder, clean):
         path.write_text(original)
 
 
+@pytest.mark.extended
 def test_damaged_files_give_a_case_or_a_message(tmp_path):
     chance = random.Random(5)
     case = load_case("rts24-gas12")

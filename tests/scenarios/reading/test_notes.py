@@ -19,6 +19,7 @@ def folder(tmp_path):
     return path
 
 
+@pytest.mark.extended
 def test_results_comparisons_and_their_reports(folder, tmp_path):
     done = cli("compare", folder, "--designs", "seq,vb", "--out", tmp_path / "all")
     assert done.stdout.count(IGNORED) == 1

@@ -94,6 +94,7 @@ def test_a_list_of_plants_that_is_unclear(load, text, message):
         load(generators=text)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize(
     ("files", "note"),
     [
