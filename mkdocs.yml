@@ -2,7 +2,6 @@ site_name: seqeq
 site_description: Agent-based equilibrium in coupled electricity and gas markets under uncertain wind
 site_dir: site
 strict: true
-use_directory_urls: false  # so that the pages also open from the disk
 exclude_docs: "*.py"
 validation: { anchors: warn, omitted_files: warn, unrecognized_links: warn }
 hooks: [docs/site_hooks.py]
@@ -35,7 +34,6 @@ plugins:
             heading_level: 3
             separate_signature: true
             show_signature_annotations: true
-            merge_init_into_class: true
             members_order: source
 
 nav:

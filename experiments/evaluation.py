@@ -52,11 +52,11 @@ class Evaluation(Plottable):
     def summary(self) -> dict[str, Any]:
         """The content of evaluation.json."""
         plain = {name: value for name, value in vars(self).items() if not isinstance(value, pd.DataFrame | Units)}
+        plain["units"] = list(self.units)
         return {"format": STORED.format, "designs": json.loads(self.table.to_json(orient="records")), **plain}
 
     def save(self, folder: str | Path) -> None:
-        summary = self.summary | {"units": self.units}
-        STORED.save(folder, summary, {"evaluation": self.table, "unseen_costs": self.costs})
+        STORED.save(folder, self.summary, {"evaluation": self.table, "unseen_costs": self.costs})
 
 
 def load_evaluation(folder: str | Path) -> Evaluation:

@@ -73,9 +73,8 @@ def _of_equilibria(search: Equilibria) -> Verdict:
     cycles = [wording.cycle_table(number, moves, units) for number, moves in search.cycles.groupby("cycle")]
     tables = [*wording.equilibrium_tables(summary, search.owners, units), wording.start_table(summary), *cycles]
     title, headline = f"Equilibria in {_title(summary)}", f"{wording.count_of(found).capitalize()}."
-    return Verdict(
-        title, bool(found), headline, [wording.scope_of(found)], tables[0], 1, "", summary["notes"], tables[1:]
-    )
+    grounds = [wording.scope_of(found)]
+    return Verdict(title, bool(found), headline, grounds, tables[0], 1, caveats=summary["notes"], more=tables[1:])
 
 
 @verdict_of.register

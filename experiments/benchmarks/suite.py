@@ -208,7 +208,7 @@ def _both_engines(name: str, case: Case, *flags: str) -> Iterator[Row]:
 
 
 BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
-    "built-in": built_in,
+    "builtin": built_in,
     "auction": auction,
     "pypsa": pypsa,
     "stoch": partial(_against_one_model, "rts24-25", "stoch", "one LP, interior point"),

@@ -103,7 +103,7 @@ class Contest(Plottable):
 def save_played(played: Any, stored: Stored, folder: str | Path) -> None:
     """A contest, or a search for equilibria."""
     tables = {name: table for name, table in vars(played).items() if isinstance(table, pd.DataFrame)}
-    stored.save(folder, played.summary | {"units": played.units}, tables)
+    stored.save(folder, played.summary, tables)
 
 
 def load_played(kind: Callable[..., T], stored: Stored, folder: str | Path) -> T:
@@ -112,7 +112,7 @@ def load_played(kind: Callable[..., T], stored: Stored, folder: str | Path) -> T
         files = {name: Path(folder, f"{name}.csv") for name in get_type_hints(kind).keys() - {"summary", "units"}}
         there = {name: file for name, file in files.items() if name != "steps" or file.exists()}
         tables = {name: read_csv(file, ["owner", "name", "strategy"]) for name, file in there.items()}
-        return kind(units=Units(*summary.pop("units", ())), summary=summary, **tables)
+        return kind(units=Units(*summary.get("units", ())), summary=summary, **tables)
 
 
 def bid(
@@ -167,6 +167,7 @@ class RepeatedDays:
         head = {"format": STORED.format, "case": case.name, "design": chosen.design, "engine": chosen.engine}
         self.head: dict[str, Any] = head | asdict(rules) | {"strategies": labels, "seed": int(seed)}
         self.head["forwards"] = {owner: own._asdict() for owner, own in self.exchange.forwards.items()}
+        self.head["units"] = list(case.units)
 
     def _say(self, text: str) -> None:
         self._tell(f"{self.today}{text}")

@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from seqeq.experiments.benchmarks.measuring import Row
 
 _NAMES = (
-    "Any of auction, pypsa, stoch, bilevel, commands, designs, physics, sweep, classroom, scale, audit, networks, "
-    "grids, long, commitment, equilibria, files. Default: all."
+    "Any of builtin, auction, pypsa, stoch, bilevel, commands, designs, physics, sweep, classroom, scale, audit, "
+    "networks, grids, long, commitment, equilibria, files. Default: all."
 )
 
 
