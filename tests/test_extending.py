@@ -147,6 +147,7 @@ def test_other_units_leave_no_trace_of_the_usual_ones(copy):
     assert all(label in text for label in ("€8,859.60", "€/GWh", "€/GJ"))
 
 
+@pytest.mark.extended
 def test_gas_may_be_counted_as_energy_in_a_case_that_is_scaled(copy):
     case = seqeq.load_case("five-unit-344")
     dear = {name: table.copy() for name, table in case.tables.items() if name in ("generators", "gas_suppliers")}

@@ -46,6 +46,7 @@ def pypsa_costs():
     return costs
 
 
+@pytest.mark.extended
 @pytest.mark.filterwarnings("ignore")  # PyPSA's own
 @both_engines
 @pytest.mark.parametrize("design", ["seq", "stoch"])

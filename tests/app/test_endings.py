@@ -114,6 +114,7 @@ def test_a_disk_that_is_full_or_fills_up(tmp_path, room, answered):
     assert done.stderr.endswith("out: File too large. Free some space, or choose another place.\n")
 
 
+@pytest.mark.extended
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs /dev/full")
 def test_output_that_cannot_be_written():
     done = patched("import sys; sys.stdout = open('/dev/full', 'w')", "cases")

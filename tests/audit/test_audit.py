@@ -170,6 +170,7 @@ def test_what_else_the_summary_claims(paper):
     assert "would gain" in findings(paper, paper.summary | passed_off)[0]
 
 
+@pytest.mark.extended
 def test_a_comparisons_own_figures(tmp_path):
     seqeq.compare("five-unit-344", ["seq", "vb"], out=tmp_path)
     for name in ("comparison.csv", "comparison.json"):

@@ -29,6 +29,7 @@ def test_pypsa_gives_seqs_cost(morning):
     assert baselines.in_pypsa(case) == pytest.approx(seqeq.run(case).expected_cost.total, rel=1e-7)
 
 
+@pytest.mark.extended
 def test_a_week_of_independent_hours_costs_seven_times_as_much():
     week = cases.longer(seqeq.load_case("five-unit-344").replace(fuel_limits=None), 7)
     row = command("week", week)

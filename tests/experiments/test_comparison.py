@@ -85,6 +85,7 @@ def test_what_could_change_the_answer_runs_a_design_again(runs, tmp_path):
     assert again("five-unit-344", budget="free") == ["seq", "pb"]
 
 
+@pytest.mark.extended
 def test_designs_that_are_not_asked_for_stay_until_the_case_changes(runs, tmp_path):
     for designs in (["seq", "vb"], ["seq"], ["vb", "stoch"]):
         seqeq.compare("five-unit-387", designs, out=tmp_path)

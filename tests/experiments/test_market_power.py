@@ -188,6 +188,7 @@ def test_an_owner_who_has_sold_too_much_forward_drives_the_price_to_the_floor():
     assert optimal(case, "Big", forwards={"Big": "80@25"})[1]["profit"] == pytest.approx(50 * -210 + 80 * 225)
 
 
+@pytest.mark.extended
 def test_it_answers_the_days_offers_and_its_steps_can_be_replayed(tmp_path):
     rival = ("--strategy", "K1=markup:0.1", "--forward", "I1=10@35", "--json")
     found = json.loads(cli("bid", FIVE.name, "--strategy", "I1=optimal", *rival, "--out", tmp_path / "out").stdout)

@@ -115,6 +115,7 @@ def test_an_interrupted_sweep_resumes(tmp_path):
     assert heard == ["3 points, 2 already stored", "3/3 demand 1.5, design seq: optimal"]
 
 
+@pytest.mark.extended
 def test_a_changed_input_or_a_damaged_file_is_never_served(tmp_path, monkeypatch):
     def stored(case, **more):
         heard = []

@@ -107,6 +107,7 @@ def test_files(seq, tmp_path, kind, start):
     assert (tmp_path / f"chart.{kind}").read_bytes().startswith(start)
 
 
+@pytest.mark.extended
 def test_the_network_joins_each_gas_fired_plant_to_its_gas():
     case = seqeq.reduce_wind(during(seqeq.load_case("rts24-gas12"), [21]), 1)
     chart = seqeq.run(case, workers=1).plot("networks")

@@ -80,6 +80,7 @@ def test_a_room_that_opens_one_link_solves_it_once(lab, monkeypatch):
     assert len({wait(lab, run)["html"] for run in runs}) == len(solved) == 1
 
 
+@pytest.mark.extended
 def test_a_long_solve_shows_progress_blocks_nobody_and_can_be_cancelled(lab):
     before = set(multiprocessing.active_children())
     run = start(lab, strategy="learn", days=500)
@@ -153,6 +154,7 @@ def test_unserved_demand_is_never_called_optimal(lab, controls, said):
     assert not re.search("Optimal|FAILS", html)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("controls", [{}, {"demand": 200}, {"design": "stoch"}, {"strategy": "markup", "owner": "I1"}])
 def test_the_panels_agree_with_the_table(lab, controls):
     answer = wait(lab, run := start(lab, **controls))

@@ -71,6 +71,7 @@ def test_the_same_offers_earn_the_same_from_any_seat(teams, seats, wind):
     assert profits(seats) == pytest.approx(profits(range(3)), abs=1e-3)
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("design", ["stoch", "vb", "pb"])
 def test_an_operator_favours_no_seat(design):
     units = by_name(ROUNDS.play(Terms(design, conditions=Conditions(carbon_price=30)), {}, "calm"))
@@ -136,6 +137,7 @@ def test_a_standing_offer_keeps_its_margin_and_its_share(tmp_path):
     assert game.standing(game.state()) == {"Coal 1": (35, 15), "Field 1": (8.5, 900)}
 
 
+@pytest.mark.extended
 @pytest.mark.parametrize("name", STORYLINES)
 def test_a_storyline_is_told_to_its_end_across_restarts_with_enough_supply_day_ahead(tmp_path, name):
     path, chapters = new(tmp_path, storyline=name).store.path, STORYLINES[name].chapters

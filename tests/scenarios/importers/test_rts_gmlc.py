@@ -48,6 +48,7 @@ def test_days_that_it_does_not_have(choice, message):
         seqeq.import_case(shared("formats", "rts-gmlc"), **choice)
 
 
+@pytest.mark.extended
 def test_a_damaged_file_is_named_with_its_row_and_column(tmp_path):
     folder = shutil.copytree(shared("formats", "rts-gmlc"), tmp_path / "rts", copy_function=shutil.copyfile)
     branches = folder / "SourceData" / "branch.csv"
