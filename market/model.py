@@ -30,7 +30,7 @@ class _Collector(mesa.DataCollector):
 
     def get_model_vars_dataframe(self) -> pd.DataFrame:
         """The rounds alone."""
-        table = pd.DataFrame({column: self.model_vars[column][1:] for column in self.model_vars})
+        table = pd.DataFrame({name.removeprefix("round_"): values[1:] for name, values in self.model_vars.items()})
         rounds = table.drop(columns=["status", "expected_cost"]).drop_duplicates("round")
         return rounds.reset_index(drop=True)
 
@@ -46,11 +46,13 @@ class Market(AuctionModel):
     """
 
     def __init__(self, case: AnyCase, *, rng: Any = None, scenarios: int | None = None, **options: Any) -> None:
+        case, rng = as_case(case), 0 if rng is None else rng
+        self._recipe = case, options | {"rng": copy.deepcopy(rng), "scenarios": scenarios, "progress": None}
         changes = {name: options.pop(name) for name in list(options) if changes_case(name)}
         if unknown := options.keys() - (known := [option.name for option in fields(Options)]):
             hint = suggestion(min(unknown), [*known, *PARAMETERS, *CASE_SETTINGS, "rng", "scenarios"])
             raise InputError(f"there is no option or parameter {quoted(min(unknown))}.{hint}")
-        chosen, case, rng = checked(**options), as_case(case), 0 if rng is None else rng
+        chosen = checked(**options)
         if chosen.engine != "agents":
             raise InputError("a Market is the agent engine; for the central one use seqeq.run(case, engine='central')")
         if scenarios is not None:  # a whole number draws what the same seed does in a sweep
@@ -59,13 +61,15 @@ class Market(AuctionModel):
         for name, value in changes.items():
             case = change_of(case, name)(case, value)
         require_one_window(case, "stepping through a Market")
-        self._recipe = case, copy.deepcopy(rng), options | {"progress": None}
         self._posting = posting = open_markets(case, chosen)
         self._result: Result | None = None
         self._profits: dict[str, float] = {}
         super().__init__(posting.setup, posting.preferred, design_named(chosen.design).by_agents, rng)
         self._record = dict.fromkeys(ROUND_COLUMNS, math.nan) | {"round": 0}
-        of_model = self.datacollector.model_reporters | {"status": _status, "expected_cost": _cost}
+        # In the rows of `batch_run` a round's figure would overwrite an argument of its name, such as `gas_price`.
+        reporters = self.datacollector.model_reporters.items()
+        of_model = {f"round_{name}" if name in self._recipe[1] else name: report for name, report in reporters}
+        of_model |= {"status": _status, "expected_cost": _cost}
         self.datacollector = _Collector(of_model, self.datacollector.agent_reporters | {"profit": _profit})
         self.datacollector.collect(self)
         self._own = {*vars(self), "_own"}
@@ -100,8 +104,8 @@ class Market(AuctionModel):
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        case, rng, options = state["recipe"]
-        Market.__init__(self, case, rng=rng, **options)
+        case, arguments = state["recipe"]
+        Market.__init__(self, case, **arguments)
         self.__dict__.update(copy.deepcopy(state["added"]))  # a subclass's step may need them, and change them
         for _ in range(state["steps"]):
             self.step()

@@ -51,10 +51,13 @@ class Charts:
             width, height = _SIZES[name]
             chart = supply(blocks, demand[name], price, good).properties(width=width, height=height)
             title = f"{name.capitalize()} in round {number}: {pages.money(case.units, price)}/{good.amount}"
-            note = f"Dashed: the price, and demand of {demand[name]:,.0f} {good.rate}."
-            notes = [note, "Solid: sold. Thin line: true cost."] if name == POWER.name else [note]
-            notes += [f"Means over the {case.units.period}s."] * (len(case.periods) > 1)
-            curves[name] = pages.spec(style.styled(chart, title, " ".join(notes))), list(blocks["owner"])
+            notes = [f"Dashed: the price, and demand of {demand[name]:,.0f} {good.rate}."]
+            notes.append("Solid: sold. Thin line: true cost.")
+            notes += [f"Means over the {case.units.period}s, in some of which dearer offers sell."] * (
+                len(case.periods) > 1
+            )
+            note = " ".join(notes if name == POWER.name else notes[:1])  # the other charts are too small for more
+            curves[name] = pages.spec(style.styled(chart, title, note)), list(blocks["owner"])
         return curves
 
     def _new_prices(self, count: int) -> Spec:

@@ -15,6 +15,7 @@ from seqeq.experiments.classroom import briefing, records
 from seqeq.experiments.classroom.game import Game, State
 from seqeq.experiments.classroom.homework import Taken
 from seqeq.experiments.classroom.lab import number
+from seqeq.experiments.classroom.rounds import terms_of
 from seqeq.experiments.classroom.storylines import STORYLINES
 from seqeq.scenarios.errors import InputError
 from seqeq.web.class_charts import Charts
@@ -105,5 +106,6 @@ class Room:
         shared |= {"last": last, "board": records.leaderboard(game), "senders": game.senders(state)}
         shared |= {"market": briefing.market(exchange), "missing_bid": briefing.MISSING_BID}
         shared |= {"storyline": STORYLINES.get(state.storyline), "left": state.ends and state.ends - time.time()}
+        shared["blown"] = briefing.wind_in(game.rounds.exchange(terms_of(last)), last["wind"]) if last else ""
         shared["curves"] = self.charts.supply(len(outcomes), owner) if last else {}
         return page(template, 400 if error else 200, pulse=self.pulse(state, owner), **shared, **more)

@@ -7,7 +7,7 @@ from fastapi.responses import PlainTextResponse, RedirectResponse
 
 from seqeq.agents.strategies import Bid
 from seqeq.experiments.classroom import briefing, homework, records
-from seqeq.experiments.classroom.game import LONGEST_NAME, Game, State
+from seqeq.experiments.classroom.game import LONGEST_NAME, Game, State, highest_price
 from seqeq.experiments.classroom.lab import number
 from seqeq.experiments.classroom.rounds import terms_of
 from seqeq.scenarios.errors import InputError
@@ -92,7 +92,7 @@ def _bids(game: Game, state: State, owner: str, form: dict[str, str]) -> dict[st
     bids = {}
     for i, unit in enumerate(unit for unit in game.exchange(state).units.values() if unit.owner == owner):
         if not i or form.keys() & {f"price-{i}", f"quantity-{i}"}:
-            most = max(unit.price_cap, abs(unit.cost))
+            most = highest_price(unit)
             price = number(form.get(f"price-{i}", ""), f"the price of {unit.name}", -most, most)
             quantity = number(form.get(f"quantity-{i}", ""), f"the quantity of {unit.name}", 0, unit.capacity)
             bids[unit.name] = Bid(price, quantity)

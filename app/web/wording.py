@@ -31,7 +31,8 @@ def in_page_words(text: object) -> str:
 
 def sentence(text: object) -> str:
     text = in_page_words(text).strip()
-    return text[:1].upper() + text[1:] + "." * (not text.endswith((".", "?")))
+    first = text[:1] if re.match(r"[^,:]*\.(csv|xlsx)[,:]", text) else text[:1].upper()  # a file keeps its name
+    return first + text[1:] + "." * (not text.endswith((".", "?")))
 
 
 def figure(value: float, decimals: int = 2) -> str:

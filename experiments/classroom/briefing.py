@@ -37,7 +37,21 @@ def market(exchange: Exchange) -> str:
     said = f"Demand {'averages' if len(case.periods) > 1 else 'is'} {case.demand_of('power').mean():,.0f} {rate}"
     if not isinstance(winds, int) and winds.max() > 0:
         said += f", and the wind will give {winds.min():,.0f} to {winds.max():,.0f}"
-    return f"{said}. All plants together can make {sellers:,.0f} {rate}."
+    said += f". All plants together can make {sellers:,.0f} {rate}."
+    if len(case.periods) > 1:
+        said += f" An offer holds for all {len(case.periods)} {case.units.period}s of the round."
+    networked = any(carrier.links(case) for carrier in CARRIERS.values())
+    return said + " In balancing the network's limits count, so prices differ by place; means are shown." * networked
+
+
+def wind_in(exchange: Exchange, scenario: str) -> str:
+    """Beside what was expected, or nothing in a case without wind."""
+    case = exchange.case
+    if not (farms := case.series("wind")):
+        return ""
+    number = list(case.probabilities).index(scenario)
+    blown = sum(own[number if len(own) > 1 else 0].mean() for own in farms.values())
+    return f"{blown:,.0f} {case.units.power.rate}, for {sum(case.forecast_of(f).mean() for f in farms):,.0f} expected"
 
 
 def about_units(exchange: Exchange, owner: str) -> dict[str, str]:
@@ -49,10 +63,12 @@ def about_units(exchange: Exchange, owner: str) -> dict[str, str]:
         cost = f"{_cash(units, unit.cost)}/{good.amount}"
         cost += " on average" * (row.name in case.series("offer_prices"))
         cost += f", of which {_cash(units, carbon)} for carbon" * bool(carbon)
-        said = [f"Up to {unit.capacity:,.6g} {good.rate}."]
+        place = f", at {getattr(row, good.place)}" * bool(good.links(case))
+        said = [f"Up to {unit.capacity:,.6g} {good.rate}{place}."]
         if unit.heat_rate:
             burns = f"Burns {unit.heat_rate:.6g} {units.gas.amount} of gas per {good.amount}"
             said.append(f"{burns}, which the market adds to your price at the day's gas price.")
+            said.append("If the two together pass the cap, it sells nothing.")
             said += [f"Other costs: {cost}."] * bool(unit.cost)
         else:
             said.append(f"Costs you {cost}.")

@@ -111,7 +111,9 @@ class Game:
         units, past = self.exchange(state).units, self.outcomes()
         rounds = {sent for sent, _ in state.offers.values()}
         then = {n: units if n == state.round else self.rounds.exchange(terms_of(past[n - 1])).units for n in rounds}
-        return {name: carried(bid, then[sent][name], units[name]) for name, (sent, bid) in state.offers.items()}
+        moved = {name: carried(bid, then[sent][name], units[name]) for name, (sent, bid) in state.offers.items()}
+        most = {name: highest_price(units[name]) for name in moved}
+        return {name: Bid(min(max(price, -most[name]), most[name]), size) for name, (price, size) in moved.items()}
 
     def senders(self, state: State) -> set[str]:
         """The seats that have sent offers for the open round."""
@@ -137,7 +139,8 @@ class Game:
     def set_terms(self, number: int | None = None, **changes: Any) -> None:
         """Change rules or conditions, from the open round on. A storyline's next round brings its own."""
         with self.store.change() as db:
-            self._put_terms(db, _changed(self.open_round(db, number).terms, changes))
+            state = self.open_round(db, number)
+            self._amend(db, state, _changed(state.terms, changes))
 
     def tell(self, storyline: str) -> None:
         """Begin a storyline with the open round. Without a name, leave the one that is being told."""
@@ -146,7 +149,7 @@ class Game:
         with self.store.change() as db:
             state = self.open_round(db)
             put(db, "storyline", [storyline, state.round])
-            self._put_terms(db, _told(state.terms._replace(conditions=Conditions()), storyline, 1))
+            self._amend(db, state, _told(state.terms._replace(conditions=Conditions()), storyline, 1))
 
     def count_down(self, seconds: float) -> None:
         """Zero stops the clock. It closes nothing: offers are taken until the round is cleared."""
@@ -194,6 +197,13 @@ class Game:
         if number not in (None, state.round):
             raise InputError(f"round {number} is not open; this is round {state.round}")
         return state
+
+    def _amend(self, db: sqlite3.Connection, state: State, terms: Terms) -> None:
+        """Offers that are in already move with their costs, or a new tax would leave them selling at a loss."""
+        then, now = self.exchange(state).units, self.rounds.exchange(terms).units
+        sent = {name: bid for name, (number, bid) in state.offers.items() if number == state.round}
+        keep(db, ((state.round, name, *carried(bid, then[name], now[name])) for name, bid in sent.items()))
+        self._put_terms(db, terms)
 
     def _put_terms(self, db: sqlite3.Connection, terms: Terms) -> None:
         self.rounds.exchange(terms)
@@ -248,10 +258,14 @@ def _told(terms: Terms, storyline: str, chapter: int) -> Terms:
     return terms._replace(conditions=Conditions()) if chapters and chapter == len(chapters) + 1 else terms
 
 
+def highest_price(unit: Unit) -> float:
+    return max(unit.price_cap, abs(unit.cost))
+
+
 def require_allowed(unit: Unit, bid: Bid) -> None:
     """A person's price beyond the cap is more likely a slip than a plan, so it is refused."""
     checked_bid(unit, *bid)
-    if abs(bid.price) > max(unit.price_cap, abs(unit.cost)):
+    if abs(bid.price) > highest_price(unit):
         raise InputError(f"the price of {printable(quoted(unit.name))} is beyond the cap of {unit.price_cap:.6g}")
 
 

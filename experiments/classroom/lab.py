@@ -127,6 +127,10 @@ class Experiment:
     short: bool  # whether the day-ahead market needed leave to fall short
 
     @property
+    def shortfalls(self) -> list[str]:
+        return list(self.result.schedule.query("kind == @Shortfall.kind")["name"].unique())
+
+    @property
     def command(self) -> str:
         return self.controls.command(self.result.case, self.short)
 

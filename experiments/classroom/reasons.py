@@ -7,6 +7,7 @@ import numpy as np
 from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.messages import Good
 from seqeq.experiments.bidding.day import Day, Exchange
+from seqeq.experiments.bidding.steps import in_brief
 from seqeq.market.clearing import Outcome
 from seqeq.market.designs import design_named
 from seqeq.market.results.settlement import day_ahead_prices
@@ -31,6 +32,8 @@ class _Seller:
         self.member, self.exchange, self.setup, self.later = member, exchange, day.dispatch.setup, later
         self.sold, self.final = day.dispatch.day_ahead.schedule[member], later.schedule[member]
         self.design, self.units = design_named(self.setup.options.design), exchange.case.units
+        self.bid, unit = in_brief(day.bids[member.name], exchange.units[member.name]), exchange.units[member.name]
+        self.cut = unit.cost < self.bid.price == unit.below(unit.price_cap)
         self.row = 1 + list(day.probabilities).index(later.stage.scenario) if len(member.high) > 1 else 0
 
     def day_ahead(self, prices: Vector) -> str:
@@ -39,9 +42,12 @@ class _Seller:
         for t, (offer, price, sold) in enumerate(zip(offers, own, self.sold, strict=True)):
             low, high = self.member.low[0][t], self.member.high[0][t]
             side = "below" if offer < price - _NEAR else "above" if offer > price + _NEAR else "at"
-            fact = f"its offer{self._price(offer)} was {side} the market price{self._price(price)}"
-            if high < _NEAR:
-                said.append("none of it was on offer within the price cap")
+            asked = f"its offer{self._price(offer)}"
+            fact = f"{asked}{', cut to just below the cap,' * self.cut} was {side} the market price{self._price(price)}"
+            if offer > self._cap(self.member.carrier) + _NEAR and sold < low + _NEAR and self.bid.quantity:
+                said.append(f"with all its costs {asked} was above the price cap, so it could not sell")
+            elif high < _NEAR:
+                said.append("none of it was on offer")
             elif side == "at":
                 rest = "it sold what was still needed, shared with any equal offers"
                 said.append(fact if sold > high - _NEAR else f"{fact}, so {rest}")
@@ -56,15 +62,19 @@ class _Seller:
 
     def balancing(self, prices: Vector) -> str:
         own, offers = self._prices(prices)
-        said = []
+        said, place = [], " at its own place" * bool(self.setup.balancing.networks)
         for t, (offer, price, final) in enumerate(zip(offers, own, self.final, strict=True)):
             up, down = (offer + premium for premium in self.member.premiums)
             rises, falls = self.member.regulation
             low, high, change = self.member.low[self.row][t], self.member.high[self.row][t], final - self.sold[t]
-            market = f"the balancing price{self._price(price)}"
+            market = f"the balancing price{place}{self._price(price)}"
             asks, pays = f"its offer to rise{self._price(up)}", f"what it pays back for falling{self._price(down)}"
             if high < self.sold[t] - _NEAR and final > high - _NEAR:
                 said.append("less of it was available than it had sold")
+            elif abs(change) < _NEAR and high < _NEAR:
+                said.append("none of it was on offer")
+            elif abs(change) < _NEAR and not (rises or falls):
+                said.append("its regulation limits are zero, so it could not move")
             elif price > up + _NEAR:
                 if final > high - _NEAR:
                     limit = "it could make no more than it had on offer"
@@ -85,7 +95,7 @@ class _Seller:
                 stays = f", nor below {pays}" * bool(self.sold[t] > low + _NEAR)
                 said.append(f"{market} was not above {asks}{stays}")
             elif abs(price - (up if change > 0 else down)) < _NEAR:
-                said.append(f"{asks if change > 0 else pays} set the balancing price")
+                said.append(f"{asks if change > 0 else pays} set the balancing price{place}")
             else:
                 said.append(f"{self._other_cause(prices, t)} made it {'rise' if change > 0 else 'fall'}")
         return self._joined(said)
@@ -103,7 +113,7 @@ class _Seller:
 
     def _other_cause(self, prices: Vector, t: int, day_ahead: bool = False) -> str:
         """All that can make a unit depart from its own best answer to these prices."""
-        member, signal, scale = self.member, self.design.signal, self.setup.scale
+        member, signal = self.member, self.design.signal
         burns = member.carrier == "power" and "gas" in member.places
         causes = {
             "the operator's plan for following the wind": day_ahead and self.design.stochastic,
@@ -112,15 +122,18 @@ class _Seller:
             "the cap on carbon": member.emits and self.setup.case.carbon_cap is not None,
         }
         for carrier in member.places:
-            capped = self._at(prices, carrier)[t] > self.exchange.caps[carrier] / scale.price(carrier) - _NEAR
+            capped = self._at(prices, carrier)[t] > self._cap(carrier) - _NEAR
             causes[f"a shortage of {carrier} at the price cap"] = capped
         return either(cause for cause, applies in causes.items() if applies) or "the rest of the market"
+
+    def _cap(self, carrier: str) -> float:
+        return self.exchange.caps[carrier] / self.setup.scale.price(carrier)
 
     def _price(self, price: float) -> str:
         """A figure would be no use among many periods."""
         carrier = self.member.carrier
-        amount = self.units.cash(price * self.setup.scale.price(carrier), "z,.2f" if carrier == "power" else "z,.3f")
-        return f" ({amount})" * (len(self.sold) == 1)
+        amount = self.units.cash(abs(price) * self.setup.scale.price(carrier), ",.2f" if carrier == "power" else ",.3f")
+        return f" ({'−' * bool(price < -_NEAR)}{amount})" * (len(self.sold) == 1)
 
     def _rate(self, rate: float) -> str:
         carrier = self.member.carrier

@@ -1,5 +1,7 @@
 """The game as tables, for the leaderboard, the debrief and grading."""
 
+import hashlib
+import itertools
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,8 @@ _RESULTS += ["delivered", "day_ahead", "balancing", "profit", "competitive", "tr
 
 def results(game: Game) -> pd.DataFrame:
     rows = [unit | {"round": outcome["round"]} for outcome in game.outcomes() for unit in outcome["units"]]
-    return pd.DataFrame(rows, columns=_RESULTS)
+    table, settled = pd.DataFrame(rows, columns=_RESULTS), _RESULTS[_RESULTS.index("sold") :]
+    return table.assign(**table[settled].astype(float).round(4) + 0.0)  # sharing ties leaves noise in the last digits
 
 
 def leaderboard(game: Game) -> pd.DataFrame:
@@ -61,14 +64,20 @@ def debrief(game: Game) -> pd.DataFrame:
 TABLES = {"leaderboard": leaderboard, "results": results, "rounds": debrief, "next-offers": blank_sheet}
 
 
-def export(game: Game, folder: str | Path) -> None:
-    """Each round's sheets have a folder of their own, so that those already filled in are not replaced."""
-    sheets = f"homework-{game.state().round}"
+def export(game: Game, folder: str | Path) -> Path:
+    """Returns where the teams' sheets are. Those of an earlier export stay, since they may have been filled in."""
+    state = game.state()
+    stamp = "." + hashlib.sha256(repr((game.code, state.terms)).encode()).hexdigest()[:12]
+    names = (f"homework-{state.round}" + f"-{again}" * (again > 1) for again in itertools.count(1))
+    places = (Path(folder, name) for name in names)
+    sheets = next(place for place in places if not place.exists() or (place / stamp).exists())
     with atomic_folder(folder, MARKER) as draft:
         for name, table in TABLES.items():
             write_csv(table(game), draft / f"{name}.csv")
-        if not Path(folder, sheets).exists():
-            (draft / sheets).mkdir()
+        if not sheets.exists():
+            (draft / sheets.name).mkdir()
+            (draft / sheets.name / stamp).touch()  # of the game and the terms that their briefing is for
             for name, sheet in team_sheets(game).items():
-                write_csv(sheet, draft / sheets / name)
+                write_csv(sheet, draft / sheets.name / name)
         game.case.save(draft / "case")
+    return sheets

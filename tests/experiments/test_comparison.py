@@ -65,7 +65,7 @@ def test_each_design_is_stored_as_it_ends_and_not_run_again(runs, tmp_path):
     assert (list(so_far.results), list(so_far.left_out)) == (["seq", "pb", "vb"], ["stoch", "vb-gen"])
     runs.stop_at = None
     found = seqeq.compare("five-unit-387", out=tmp_path)
-    assert runs == ["seq", "pb", "vb", "vb-gen", "stoch"]
+    assert runs == ["seq", "pb", "pb", "vb", "vb-gen", "stoch"]  # P-B saves nothing, so a free budget is tried
     assert totals(found) == totals(seqeq.load_comparison(tmp_path)) == pytest.approx(PUBLISHED)
     assert not seqeq.load_comparison(tmp_path).left_out
 
@@ -77,7 +77,7 @@ def test_what_could_change_the_answer_runs_a_design_again(runs, tmp_path):
         seqeq.compare(case, ["seq", "pb"], out=tmp_path, **options)
         return runs
 
-    assert again() == ["seq", "pb"]
+    assert again() == ["seq", "pb", "pb"]  # the second with a free budget, to learn why it saves nothing
     assert again(workers=1, time_limit=0) == []
     assert again(budget="free") == ["pb"]
     (path := tmp_path / "seq" / "costs.csv").write_text(path.read_text().replace("0.5", "0.4"))

@@ -30,6 +30,11 @@ def test_batch_run_varies_the_case_and_collects_profits(processes):
     assert set(rows["status"]) == {"optimal"}
 
 
+def test_a_rounds_figure_does_not_overwrite_a_parameter_of_its_name():
+    [row, *_] = mesa.batch_run(seqeq.Market, {"case": "five-unit-344", "gas_price": 1.5}, display_progress=False)
+    assert (row["gas_price"], row["round_gas_price"]) == pytest.approx((1.5, 1.5 * 2.2))
+
+
 def test_batch_run_keeps_each_step_with_its_round_and_owns_up_when_cut_short():
     options = {"data_collection_period": 1, "max_steps": 4, "display_progress": False}
     rows = pd.DataFrame(mesa.batch_run(seqeq.Market, {"case": "five-unit-344"}, **options))

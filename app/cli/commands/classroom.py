@@ -50,14 +50,9 @@ def class_(
     from seqeq.experiments.classroom.town import town
     from seqeq.scenarios.files import check_folder
 
-    given: dict[str, Any] = {
-        "design": design,
-        "pricing": pricing,
-        "price_cap": price_cap,
-        "gas_price_cap": gas_price_cap,
-    }
-    given |= {"demand": demand, "wind": wind, "gas_price": gas_price, "carbon_price": carbon_price}
-    given |= {"outage": outage, "outage_share": outage_share}
+    given: dict[str, Any] = {"design": design, "pricing": pricing, "outage": outage, "outage_share": outage_share}
+    given |= {"price_cap": price_cap, "gas_price_cap": gas_price_cap, "carbon_price": carbon_price}
+    given |= {"demand": demand, "wind": wind, "gas_price": gas_price}
     changes = {name: value for name, value in given.items() if value is not None}
     if export:
         check_folder(export, records.MARKER)
@@ -79,8 +74,7 @@ def class_(
     print_notes(played.case)
     _play_homework(played, offers, collect, clear)
     if export:
-        records.export(played, export)
-        print(f"Wrote {export}. The teams' sheets are in {export / f'homework-{played.state().round}'}.")
+        print(f"Wrote {export}. The teams' sheets are in {records.export(played, export)}.")
     about = printable(f"{game} holds {played.case.name}, {len(played.seats)} seats, at round {played.state().round}.")
     if not listening:
         return print(about)

@@ -134,7 +134,8 @@ def test_three_teams_play_a_whole_storyline_and_every_score_is_as_by_hand(serve,
         for team, fields in zip(teams.values(), typed, strict=True):
             if pricing:
                 expect(team.locator("#terms")).to_contain_text(f"{pricing} pricing")
-                expect(team.locator("#changed")).to_be_visible()
+            if pricing and fields:
+                expect(team.locator("#changed")).to_be_in_viewport()
             if fields:
                 [(field, value)] = fields.items()
                 expect(team.locator(f"#{field}")).to_be_focused()

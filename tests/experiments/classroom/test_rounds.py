@@ -137,6 +137,16 @@ def test_a_standing_offer_keeps_its_margin_and_its_share(tmp_path):
     assert game.standing(game.state()) == {"Coal 1": (35, 15), "Field 1": (8.5, 900)}
 
 
+def test_a_tax_after_an_offer_was_sent_moves_that_offer_and_never_past_the_cap(tmp_path):
+    (game := new(tmp_path)).join("Amps")
+    game.submit("Company 1", 1, {"Coal 1": Bid(22, 60), "Turbine 1": Bid(300, 40)})
+    game.set_terms(carbon_price=30)
+    assert game.standing(game.state()) == {"Coal 1": (52, 60), "Turbine 1": (300, 40)}
+    game.clear(1)
+    game.set_terms(carbon_price=None)
+    assert game.standing(game.state()) == {"Coal 1": (22, 60), "Turbine 1": (300, 40)}
+
+
 @pytest.mark.extended
 @pytest.mark.parametrize("name", STORYLINES)
 def test_a_storyline_is_told_to_its_end_across_restarts_with_enough_supply_day_ahead(tmp_path, name):
@@ -179,6 +189,15 @@ def test_the_reason_is_the_limit_that_binds():
     assert night["Coal 1"]["why"]["balancing"].endswith("its regulation limit of 8 MW let it fall no further.")
 
 
+def test_the_cap_is_a_reason_only_where_it_is_one():
+    """200 MW are left for the 225 that are needed, so the price is the cap."""
+    bids = {"Coal 1": Bid(20, 0), "Coal 2": Bid(299.99, 60), "Turbine 1": Bid(290, 40)}
+    why = {name: unit["why"] for name, unit in by_name(ROUNDS.play(Terms(), bids, "calm")).items()}
+    assert set(why["Coal 1"].values()) == {"None of it was on offer."}
+    assert why["Coal 2"]["day_ahead"].startswith("Its offer ($299.99), cut to just below the cap, was below the")
+    assert why["Turbine 1"]["day_ahead"].endswith("its offer ($322.00) was above the price cap, so it could not sell.")
+
+
 def test_the_reason_names_a_ramp_a_signal_and_stochs_plan():
     plants = [{"name": "Slow", "capacity": 100, "cost": 10, "ramp_up": 20, "initial_output": 0}]
     plants.append({"name": "Dear", "capacity": 100, "cost": 50})
@@ -190,6 +209,7 @@ def test_the_reason_names_a_ramp_a_signal_and_stochs_plan():
     for design, cause in (("vb", "signal to gas-fired plants"), ("stoch", "plan for following the wind")):
         why = by_name(paper.play(Terms(design), {}, "w1"))["I3"]["why"]["day_ahead"]
         assert why.endswith(f"but the operator's {cause} held it back.")
+    assert by_name(paper.play(Terms(), {}, "w2"))["I2"]["why"]["balancing"].startswith("Its regulation limits are zero")
 
 
 def test_the_briefing_has_this_rounds_costs_and_limits():
@@ -203,7 +223,7 @@ def test_the_briefing_has_this_rounds_costs_and_limits():
 def test_homework_is_one_sheet_for_each_team_and_is_collected_before_the_round_clears(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     classroom(teams=3, export=Path("out"))
-    sheets = sorted(Path("out/homework-1").iterdir())
+    sheets = sorted(Path("out/homework-1").glob("*.csv"))
     for sheet, team, price in zip(sheets, ("Amps", "Volts", "Ohms"), (9, 3, 6), strict=True):
         rows = pd.read_csv(sheet, dtype={"team": str})
         assert rows["name"].tolist() == [f"{kind} {sheet.stem[-1]}" for kind in KINDS]
@@ -224,3 +244,12 @@ def test_homework_is_one_sheet_for_each_team_and_is_collected_before_the_round_c
     classroom(offers=sheets[0].parent)
     assert "Round 1: power at $38.00/MWh" in capsys.readouterr().out  # Volts' 40 MW, and 5 of Ohms' at 32 + 6
     assert set(records.leaderboard(Game("class.db"))["team"]) == {"Amps", "Volts", "Ohms"}
+
+
+def test_sheets_for_a_round_that_has_changed_go_beside_the_first(tmp_path):
+    game = new(tmp_path)
+    first = records.export(game, tmp_path / "out")
+    game.set_terms(carbon_price=30)
+    second = records.export(game, tmp_path / "out")
+    assert [pd.read_csv(place / "01-Company-1.csv")["price"][0] for place in (first, second)] == [20, 50]
+    assert records.export(game, tmp_path / "out") == second
