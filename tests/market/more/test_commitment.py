@@ -190,7 +190,7 @@ def test_each_window_is_optimal_after_the_commitment_so_far(seed, way, horizon):
     assert result.expected_cost.day_ahead == close(sum(costs))
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")  # PyPSA's own
 @examples(15)
 @given(seeds)

@@ -22,7 +22,7 @@ def day_ahead_cost(case, day_ahead="nodal", **way):
     return result.expected_cost.day_ahead if result else math.inf
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(30)
 @given(seeds, ways)
 def test_a_random_network_costs_what_pypsa_says_and_so_does_the_round_trip(seed, way):
@@ -34,7 +34,7 @@ def test_a_random_network_costs_what_pypsa_says_and_so_does_the_round_trip(seed,
         assert least_cost(back) == close(cost)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(24)
 @given(seeds, st.sampled_from(["uniform", "zonal", "nodal"]), st.booleans())
 def test_a_random_case_costs_the_same_in_pypsa_unless_the_export_says_otherwise(seed, day_ahead, commitment):
