@@ -239,7 +239,7 @@ def owned_by_one(seed, count):
     return owner, rng
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(18)
 @given(seeds, st.sampled_from([1, 1, 2]))
 def test_no_grid_of_offers_and_no_local_search_does_better(seed, count):
@@ -276,7 +276,7 @@ def test_the_two_searches_agree(seed):
     assert not together.proved or together.profit == pytest.approx(alone.profit, abs=2 * alone.tolerance)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_equal_sellers_who_can_each_serve_all_compete_down_to_cost():
     game = seqeq.nash(market(80, ("A", 100, 20), ("B", 100, 20)))
     assert (set(game.starts["ending"]), set(game.starts["number"])) == ({"equilibrium"}, {1})
@@ -294,7 +294,7 @@ def test_either_of_two_pivotal_sellers_may_set_the_cap(tmp_path):
     assert owners["max_gain"].between(0, owners["tolerance"]).all()
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_paid_as_bid_they_go_round_in_an_edgeworth_cycle():
     """Undercutting for 60 pays down to a price of 80. Then the 20 that are left earn more at the cap."""
     game = seqeq.nash(market(80, ("A", 60, 20), ("B", 60, 20)), pricing="pay-as-bid", rounds=20)

@@ -200,7 +200,7 @@ def test_a_file_with_flags_on_top(tmp_path):
     assert table["status"][10, 9] == "infeasible"
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(tmp_path):
     distributed = pytest.importorskip("distributed")
     started, address_file = [], tmp_path / "scheduler.json"

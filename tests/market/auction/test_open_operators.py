@@ -49,7 +49,7 @@ def morning():
     return during(seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 3), [8, 9, 10])
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(30)
 @given(seeds, day_aheads, st.sampled_from([(), ("storage",)]))
 def test_both_kinds_of_operator_give_the_second_implementations_costs_and_one_schedule(seed, market, needed):

@@ -51,7 +51,7 @@ def test_stoch_costs_what_the_oracle_says(seed, way):
     assert total(case, "stoch", **way) == near(oracle.stochastic_cost(case))
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(10)
 @given(seeds)
 def test_the_designs_are_in_order_and_no_signal_tried_beats_the_search(seed):

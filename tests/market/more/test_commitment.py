@@ -155,7 +155,7 @@ def test_a_stop_that_a_scenario_could_not_foresee_is_told():
     assert not any("higher output" in note for note in certified(case.replace(lookahead=1)).notes)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(60)
 @example(1286490844, {"engine": "central"}, "stoch", "uniform")  # two plants are alike day-ahead, and not in balancing
 @given(seeds, ways, st.sampled_from(["seq", "seq", "stoch"]), st.sampled_from(["uniform", "zonal", "nodal"]))

@@ -105,7 +105,7 @@ def test_stoch_costs_what_the_oracle_says(seed, way, commitment):
     assert (result.expected_cost.total if result else math.inf) == close(oracle.stochastic_cost(case))
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(9)
 @given(seeds)
 def test_the_designs_are_in_order_and_no_signal_tried_beats_the_search(seed):

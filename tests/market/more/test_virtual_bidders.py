@@ -73,7 +73,7 @@ def test_a_bidder_of_no_capacity_gives_seq(seed, way):
     assert day_ahead_prices(idle) == pytest.approx(day_ahead_prices(usual))
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(60)
 @given(seeds, st.sampled_from([random_case, real_case]), st.sampled_from(["uniform", "nodal"]), ways)
 def test_the_conditions_hold_in_the_tables(seed, make, day_ahead, way):

@@ -24,7 +24,7 @@ def total(result):
     return result.expected_cost.total if result else math.inf
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(30)
 @given(seeds, ways)
 def test_it_lies_between_stoch_and_seq_and_no_offer_tried_beats_it(seed, way):

@@ -87,7 +87,7 @@ def test_windows_of_another_case_are_not_taken(case, result, tmp_path):
     assert_same(seqeq.run(case, out=tmp_path, workers=1), result)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_the_command_goes_on_after_a_kill(case, tmp_path):
     long = replace(longer(replace(case, times=None), 5), horizon=2, carry_over=True)
     long.save(tmp_path / "case")

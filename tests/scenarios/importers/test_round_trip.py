@@ -70,7 +70,7 @@ def test_what_pypsa_cannot_hold_is_said(tmp_path):
     assert (done.returncode, "end the name in .nc" in done.stderr, [*tmp_path.iterdir()]) == (2, True, [])
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_the_german_grid():
     case = seqeq.import_case(shared("formats", "pypsa", "scigrid-de.nc"))
     assert day_ahead_cost(case) == pytest.approx(6_684_817.32, abs=0.01)
