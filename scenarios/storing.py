@@ -54,10 +54,14 @@ def _fields(cells: pd.Series) -> list[str]:
     return list(np.array([*map(_field, values.tolist()), ""], object)[codes])
 
 
-def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
+def csv_bytes(frame: pd.DataFrame) -> bytes:
     text = csv_text(frame)
     # Excel takes a file without a byte-order mark for the local code page.
-    Path(path).write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
+    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
+
+
+def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
+    Path(path).write_bytes(csv_bytes(frame))
 
 
 def _typed(cells: pd.Series) -> pd.Series:

@@ -23,7 +23,7 @@ from seqeq.report.colours import DAY_AHEAD, INK
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, NoAnswerError
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.scenarios.storing import csv_text
+from seqeq.scenarios.storing import csv_bytes
 from seqeq.web.jobs import Job, Jobs
 from seqeq.web.server import download, new_app, page, templates
 from seqeq.web.wording import figure
@@ -99,7 +99,7 @@ def lab_app(case: Case) -> FastAPI:
     def saved_signal(request: Request) -> Response:
         if (table := Controls.read(request.query_params).signal_table(case)) is None:
             raise InputError("this setting has no signal of your own")
-        return download(csv_text(table), "signal.csv")
+        return download(csv_bytes(table), "signal.csv")
 
     return app
 
@@ -156,14 +156,14 @@ def _round(done: Experiment, query: dict[str, str]) -> dict[str, object]:
     answers = pd.DataFrame({"carrier": carriers, "now": said.iloc[n - 1], "before": said.iloc[max(n - 2, 0)]}).dropna()
     own = schedule[schedule["scenario"] == heard["scenario"]].groupby("name")["quantity"].sum()
     balanced = not (heard["offers"] or heard["limits"]) and abs(heard["imbalance"]) < 1e-6
-    settled = balanced and heard["phase"] != "range" and _stands(done, n)
+    settled = balanced and heard["phase"] != "range" and _stands(done, heard)
     answers["final"] = own * done.result.case.period_hours
     return {"heard": heard, "answers": answers, "balanced": balanced, "settled": settled}
 
 
-def _stands(done: Experiment, n: int) -> bool:
+def _stands(done: Experiment, heard: pd.Series) -> bool:
     """Whether this round's prices are those that its market ends with."""
-    heard, prices = done.result.rounds.iloc[n - 1], done.result.prices
+    prices = done.result.prices
     final = prices[prices["scenario"] == heard["scenario"]].groupby("carrier")["price"].mean()
     return all(abs(heard[f"{name}_price"] - final[name]) < 1e-6 for name in CARRIERS if name in final)
 

@@ -54,13 +54,7 @@ def page(template: str, status: int = 200, **context: Any) -> HTMLResponse:
     return HTMLResponse(templates(units).get_template(template).render(context), status)
 
 
-def for_excel(text: str) -> bytes:
-    """With a byte-order mark, or Excel would take it for the local code page."""
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig")
-
-
-def download(content: str | bytes, name: str) -> Response:
-    data = for_excel(content) if isinstance(content, str) else content
+def download(data: bytes, name: str) -> Response:
     return Response(data, 200, {"Content-Disposition": f'attachment; filename="{name}"'}, "application/octet-stream")
 
 

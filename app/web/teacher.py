@@ -13,9 +13,9 @@ from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.lab import number
 from seqeq.experiments.classroom.storylines import STORYLINES
 from seqeq.scenarios.errors import InputError, SeqeqError
-from seqeq.scenarios.storing import csv_text
+from seqeq.scenarios.storing import csv_bytes
 from seqeq.web.room import Body, Form, Room, accepted, round_in, same
-from seqeq.web.server import TEACHER_SHEET, download, for_excel, is_loopback
+from seqeq.web.server import TEACHER_SHEET, download, is_loopback
 
 
 def add_teacher_routes(app: FastAPI, room: Room) -> None:
@@ -59,14 +59,14 @@ def add_teacher_routes(app: FastAPI, room: Room) -> None:
     def sheets() -> Response:
         with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
             for name, own in homework.team_sheets(game).items():
-                archive.writestr(name, for_excel(csv_text(own)))
+                archive.writestr(name, csv_bytes(own))
         return download(packed.getvalue(), f"homework-{game.state().round}.zip")
 
     @desk.get("/teacher/{table}.csv")
     def export(table: str) -> Response:
         if table not in records.TABLES:
             raise HTTPException(404)
-        return download(csv_text(records.TABLES[table](game)), f"{table}.csv")
+        return download(csv_bytes(records.TABLES[table](game)), f"{table}.csv")
 
     app.include_router(desk)
 

@@ -11,7 +11,7 @@ from seqeq.experiments.classroom.game import LONGEST_NAME, Game, State, highest_
 from seqeq.experiments.classroom.lab import number
 from seqeq.experiments.classroom.rounds import terms_of
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.storing import csv_text
+from seqeq.scenarios.storing import csv_bytes
 from seqeq.web.class_charts import debrief_charts
 from seqeq.web.room import Body, Form, Room, accepted, round_in
 from seqeq.web.server import TEAM_SHEET, download, page
@@ -61,7 +61,7 @@ def add_team_routes(app: FastAPI, room: Room) -> None:
     @app.get(f"{TEAM_SHEET}.csv")
     def blank(request: Request) -> Response:
         state, owner = seated(request)
-        return download(csv_text(homework.team_sheet(game, state, owner)), f"offers-round-{state.round}.csv")
+        return download(csv_bytes(homework.team_sheet(game, state, owner)), f"offers-round-{state.round}.csv")
 
     @app.post(TEAM_SHEET)
     def sheet(request: Request, body: Body, name: str = "the sheet") -> Response:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 
+from seqeq.market.options import flag
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS, TONNE, Units
@@ -28,7 +29,7 @@ class Conditions:
     def __post_init__(self) -> None:
         for name, most in RANGES.items():
             if not 0 <= (getattr(self, name) or 0) <= most:
-                raise InputError(f"--{name.replace('_', '-')} must be a number from 0 to {most}")
+                raise InputError(f"{flag(name)} must be a number from 0 to {most}")
         if len(self.news) > LONGEST_NEWS or not self.news.isprintable():
             raise InputError(f"the news must be one line of at most {LONGEST_NEWS} characters")
 

@@ -124,11 +124,15 @@ class Experiment:
     programs: dict[str, dict[str, str]]  # by agent and market: its LP as text
     manual: ManualAuction | None  # none where nobody answers day-ahead prices alone
     unserved: pd.DataFrame  # by market and carrier; the day-ahead market's scenario is empty
-    short: bool  # whether the day-ahead market needed leave to fall short
 
     @property
     def shortfalls(self) -> list[str]:
-        return list(self.result.schedule.query("kind == @Shortfall.kind")["name"].unique())
+        return list(_shortfall_rows(self.result)["name"].unique())
+
+    @property
+    def short(self) -> bool:
+        """Whether the day-ahead market needed leave to fall short."""
+        return bool(self.shortfalls)
 
     @property
     def command(self) -> str:
@@ -144,12 +148,16 @@ def experiment(case: Case, controls: Controls, progress: Callable[[str], None] |
         heard = day.dispatch.rounds.get_agent_vars_dataframe().dropna()
         answers = heard.droplevel("AgentID").pivot(columns="name", values="quantity")
     manual = None if day.dispatch.setup.stochastic else ManualAuction.of(day.dispatch.day_ahead)
-    result, short = conclude(day.dispatch), any(isinstance(m, Shortfall) for m in day.dispatch.setup.members)
+    result = conclude(day.dispatch)
     unserved = day.scenarios[[f"{name}_shed" for name in CARRIERS]].set_axis(list(CARRIERS), axis=1)
-    missing = result.schedule.query("kind == @Shortfall.kind and stage == 'day_ahead'").groupby("carrier")["quantity"]
+    missing = _shortfall_rows(result).query("stage == 'day_ahead'").groupby("carrier")["quantity"]
     unserved.loc[""] = case.period_hours * missing.sum().reindex(list(CARRIERS), fill_value=0.0)
     programs = _programs(day.dispatch)
-    return Experiment(controls, contest, day.trades, result, answers, programs, manual, unserved.round(6), short)
+    return Experiment(controls, contest, day.trades, result, answers, programs, manual, unserved.round(6))
+
+
+def _shortfall_rows(result: Result) -> pd.DataFrame:
+    return result.schedule[result.schedule["kind"] == Shortfall.kind]
 
 
 def _programs(dispatch: Dispatch) -> dict[str, dict[str, str]]:
