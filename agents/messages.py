@@ -98,10 +98,22 @@ class Quantities:
 
 
 @dataclass(frozen=True)
+class Claims:
+    """Ties are shared so that Σ (quantity − target)² / size is least, for the lowest rank first.
+
+    There is an entry for each trader and period. One of size zero has no choice.
+    """
+
+    targets: Vector
+    sizes: Vector
+    ranks: Indices
+
+
+@dataclass(frozen=True)
 class Round:
     """What was posted and heard in one round."""
 
-    phase: str  # `prices`, `range` (demand is nudged), `ties`, `commitment`, `hull` or `virtual`
+    phase: str  # `prices`, `range` (demand is nudged), `ties`, `commitment`, `hull`, `virtual` or `physical`
     prices: Vector
     offers: int = 0  # traders who bettered their offers, or bid anew
     limits: int = 0

@@ -28,6 +28,7 @@ class Participant(mesa.Agent):
     producer: ClassVar[bool] = False  # whether its cost recovery is examined
     provisional: ClassVar[bool] = False  # its cost in balancing is not that of a change, but replaces the day-ahead one
     answer: Vector | None = None  # a trader's quantity by period in its latest offer, or as its bids were last accepted
+    number = 0  # its place among the columns of a market's matrices, which its name has no bearing on
     offset = 0  # the periods before its window, for messages
     _declaration: Declaration | None = None
     _unit = 1.0  # of `answer`, in the engine's

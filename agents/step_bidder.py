@@ -108,6 +108,13 @@ class StepBidder:
             plan = np.where(lots.in_linked, closest.x[: len(plan)], plan)
         return plan
 
+    def award_for(self, plan: Vector) -> Vector:
+        """The steps that would have to be accepted for it to sell as in this plan."""
+        curves = self._curves
+        totals = self.lots.quantity @ (plan - curves.start)
+        before = curves.sizes.cumsum(axis=0) - curves.sizes
+        return np.append(plan[self.lots.linked], (totals - before).clip(0, curves.sizes))
+
     def check(self, accepted: Vector) -> Limits:
         """Carry out the linked steps as nearly as the LP allows. If rows are missed, their duals y give limits.
 

@@ -10,7 +10,7 @@ from seqeq.audit.arrays import Reported, Rules
 from seqeq.audit.commitment import Commitment
 from seqeq.audit.reserves import Reserve
 from seqeq.audit.sheets import Findings, UnreadableError
-from seqeq.audit.stores import stores
+from seqeq.audit.stores import cables, stores
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.text import listed, printable
 
@@ -38,6 +38,7 @@ def _check(run: Reported) -> None:
     quantities.bounds(run)
     quantities.ramps(run)
     stores(run)
+    cables(run)
     links = {carrier: {"power": networks.lines, "gas": networks.pipes}[carrier](run) for carrier in run.networks}
     imported = zones.transfers(run)
     rights = fuel.limits(run) | {"market operator": fuel.signal(run)}

@@ -73,6 +73,9 @@ def offers(run: Reported, income: Array, reserve: Reserve) -> None:
         if not run.weights.all():  # what it may cost to keep such a scenario feasible is in no table
             regret[0] = 0
             run.faults.not_checked.append("day-ahead offers against prices, since a scenario has no probability")
+        elif "relaxed_total" in run.summary:
+            regret[0] = 0
+            run.faults.not_checked.append("day-ahead offers against prices, since their plan was on the relaxed model")
     for index in run.faults.first_of((regret > run.tolerance) & (run.kind != "store")):
         price = run.price[index[0], index[1], run.place[index[2]]]
         run.faults.found.append(

@@ -1,4 +1,4 @@
-"""Do the flows obey the lines' and the pipes' equations, as relaxed?"""
+"""Do the flows obey the lines' and the pipes' equations?"""
 
 from typing import NamedTuple
 

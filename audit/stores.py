@@ -1,4 +1,4 @@
-"""Does each store's level follow from what went in and out?"""
+"""Does each store's level follow from what went in and out? Do stores and cables run one way at a time?"""
 
 import numpy as np
 
@@ -24,6 +24,8 @@ def stores(run: Reported) -> None:
     change = into * charge.values - discharge.values / out_of
     one_way = -np.where(change > 0, change / into, change * out_of)
     faults.equal(burnt, run.hours * (one_way - run.sold.values[..., own]), slack, "by what went in and out at once")
+    reason = "as it cannot charge while it discharges"
+    faults.within(charge, 0, np.where(discharge.values > slack, 0, np.inf), slack, reason)
     if (inflow := run.series("inflows", table["name"], column(table, "inflow"))).any():
         faults.within(spilt := sheet.figures("spilt", rows), 0, inflow, slack, "by its inflow")
         change += inflow - spilt.values
@@ -45,3 +47,27 @@ def stores(run: Reported) -> None:
     run.running[..., own] = run.hours * column(table, "cost") * discharge.values
     if run.running.any():
         run.take_size()
+
+
+def cables(run: Reported) -> None:
+    """The links between two places all flow one way. Within a day-ahead price area each carries the least it may."""
+    links = np.flatnonzero((run.kind == "link") & (run.carrier[run.place] == run.carrier[run.far_place]))
+    start, end, slack = run.place[links], run.far_place[links], run.slack_at[run.place[links]]
+    flow = run.sold[..., links]
+    cleared_again = [market["scenario"] for market in run.summary.get("physical_gaps", ())]
+    directed = np.isin(run.markets, cleared_again)[:, None]
+    for i, link in enumerate(links):
+        along = 1 * ((start == start[i]) & (end == end[i])) - 1 * ((start == end[i]) & (end == start[i]))
+        if np.count_nonzero(along) < 2 or start[i] == end[i]:
+            continue
+        forwards, backwards = ((way * along * flow.values > slack).any(axis=2) for way in (1, -1))
+        least, most = np.where(forwards, 0, -np.inf), np.where(backwards, 0, np.inf)
+        run.faults.within(flow[..., i], least, most, slack[i], "by the way that the other links there flow")
+        # Where directions were fixed, prices need not keep it from wanting to run the other way.
+        low, high = run.low[..., link], run.high[..., link]
+        low[directed & ~backwards] = low[directed & ~backwards].clip(0)
+        high[directed & ~forwards] = high[directed & ~forwards].clip(max=0)
+    idle = links[(run.carrier[start] == "power") & (run.area[start] == run.area[end])]
+    nearest_zero = np.clip(0, run.low[0][:, idle], run.high[0][:, idle])
+    run.faults.equal(run.sold[0][:, idle], nearest_zero, run.slack["power"], "as both its ends have one price")
+    run.low[0][:, idle] = run.high[0][:, idle] = nearest_zero

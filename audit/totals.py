@@ -39,10 +39,14 @@ def _bound(run: Reported, total: float) -> None:
     summary = run.summary
     if (bound := summary["lower_bound"]) is None:
         return
-    searched = total
+    tolerance = run.tolerance * len(run.starts)
+    if run.stochastic and bound > total + tolerance:
+        run.faults.add(f"summary.json, lower_bound: is {bound}, above the cost of this schedule.")
+        return
+    searched = total = summary.get("relaxed_total", total)  # which is what the search was about
     if summary["options"].get("ties") == "pro-rata" and "cost_by_ties" in summary:  # the gap is the operator's pick's
         searched = summary["cost_by_ties"]["operator"] or total
-    if bound > total + (tolerance := run.tolerance * len(run.starts)):
+    if bound > total + tolerance:
         run.faults.add(f"summary.json, lower_bound: is {bound}, above the cost of this schedule.")
     elif searched - bound > summary["gap"] * max(abs(searched), run.turnover[0] / 100) + tolerance:
         above = f"the cost is {searched - bound:.10g} above its bound"

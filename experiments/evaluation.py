@@ -16,12 +16,13 @@ from seqeq.experiments.compare import compare
 from seqeq.experiments.comparison import Comparison, shared_notes, without_bidders
 from seqeq.experiments.resuming import schedule_of
 from seqeq.experiments.sweeps.sweep import design_list
-from seqeq.market.central.sequence import clear_balancing
+from seqeq.market.central.sequence import physical_balancing
 from seqeq.market.clearing import Setup
 from seqeq.market.clearing.setup import require_one_window
 from seqeq.market.options import BASELINE, IDEAL, Options
 from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.result import Result
+from seqeq.market.results.uncleared import require_cleared
 from seqeq.market.run import clear, open_markets
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
@@ -153,7 +154,7 @@ def _settle(design: str, result: Result, unseen: Case, shared: Options) -> pd.Da
         names = listed(sorted(strangers))
         raise InputError(f"{names} traded in this run but cannot be evaluated, not being in its case.")
     schedule = {member: np.array(sold[member.name]) / setup.scale.rate(member.carrier) for member in traders}
-    outcomes = clear_balancing(setup, schedule, ranges=False)
+    outcomes = physical_balancing(setup, schedule)
     balancing = setup.scale.money * np.array([o.cost if o.clears else np.nan for o in outcomes])
     scenario, probability = zip(*unseen.probabilities.items(), strict=True)
     columns = {"design": design, "scenario": scenario, "probability": probability}
@@ -180,6 +181,6 @@ def _wait_and_see(stoch: Result, shared: Options) -> float:
         shared.say(f"perfect foresight, scenario {number} of {len(case.probabilities)}")
         known = case.replace(**rows_for(case, [scenario]), scenarios=None)
         options = Options(stoch.design, "central", workers=1, commitment_prices="fixed", **_market(stoch))
-        foreseen = clear(open_markets(known, options))
+        foreseen = require_cleared(clear(open_markets(known, options)))
         total += probability * foreseen.cost * foreseen.setup.scale.money
     return total

@@ -81,7 +81,8 @@ class Market(AuctionModel):
         super().step()
         if not self.running:
             self._result = conclude(self._posting.completed(play_out(self)))
-            self._profits = self._result.expected_profits()["total"].to_dict()
+            if self._result.cleared:
+                self._profits = self._result.expected_profits()["total"].to_dict()
             self.datacollector.collect(self)
             self.steps += 1  # Mesa 3.3's `batch_run` reports the step before the last
 

@@ -25,8 +25,8 @@ def checked(**given: Any) -> Options:
             raise InputError(f"{refused} --signal, which has no one big model to solve")
         if options.engine == "agents" and not design.bilevel:  # only an operator's own problem is such a model
             raise InputError(f"{refused} --design {design.name} and --engine agents; add --engine central")
-        if options.gas_physics != "linear":
-            raise InputError(f"{refused} --gas-physics {options.gas_physics}; use linear")
+        if options.gas_physics == "cone":
+            raise InputError(f"{refused} --gas-physics cone; use exact or linear")
     return options
 
 
@@ -34,7 +34,6 @@ def require_offered(options: Options, tables: Mapping[str, Any] | None = None) -
     plants = tables["generators"] if tables else {}
     used = {
         Feature.NODAL: options.day_ahead == "nodal",
-        Feature.EXACT_FLOW: options.gas_physics == "exact",
         Feature.FREE_BUDGET: options.budget == "free",
         Feature.PRO_RATA: options.ties == "pro-rata",
         Feature.OWN_SIGNAL: options.signal is not None,

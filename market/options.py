@@ -16,7 +16,7 @@ CHOICES = {
     "engine": ("agents", "central"),
     "budget": ("neutral", "free"),
     "day_ahead": ("uniform", "zonal", "nodal"),
-    "gas_physics": ("linear", "cone", "exact"),
+    "gas_physics": ("exact", "linear", "cone"),
     "ties": ("operator", "pro-rata"),
     "route": ("auto", "monolithic"),
     "operators": ("auto", "open", "private"),
@@ -28,7 +28,6 @@ class Feature(Enum):
     """What a design may or may not be combined with, and how it is refused. `others` are the designs that offer it."""
 
     NODAL = "--day-ahead nodal is not offered with {design}; use --design {others}"
-    EXACT_FLOW = "--gas-physics exact is not offered with {design}; use --gas-physics cone"
     FREE_BUDGET = "--budget free is not offered with {design}, which has no budget; use --design {others}"
     PRO_RATA = "--ties pro-rata is not offered with {design}, whose optima all cost the same"
     OWN_SIGNAL = "--signal is not offered with {design}; use --design {others}"
@@ -52,7 +51,7 @@ class Options:
     engine: str = "agents"
     budget: str = "neutral"  # whether a price signal's payments must sum to zero
     day_ahead: str = "uniform"
-    gas_physics: str = "linear"
+    gas_physics: str = "exact"
     ties: str = "operator"  # who settles day-ahead ties under a bilevel design; elsewhere nobody could, so pro rata
     route: str = "auto"  # `monolithic` solves stoch or a bilevel design as one big model
     solver: str | None = None  # a Pyomo solver for that model, in place of HiGHS

@@ -8,6 +8,7 @@ from typing import Any
 from seqeq.market.auction.model import AuctionModel, play_out
 from seqeq.market.central.sequence import clear_all
 from seqeq.market.clearing import Dispatch, Setup
+from seqeq.market.clearing.equals import evened
 from seqeq.market.clearing.incumbent import Incumbent
 from seqeq.market.design import Posting
 from seqeq.market.designs import design_named
@@ -17,6 +18,7 @@ from seqeq.market.results.auditing import audited
 from seqeq.market.results.certificate import certify
 from seqeq.market.results.result import STORED, Result
 from seqeq.market.results.summary import settled
+from seqeq.market.results.uncleared import require_cleared, without_figures
 from seqeq.market.results.uplift import with_uplift
 from seqeq.market.windows.rolling import in_windows
 from seqeq.scenarios.case import Case
@@ -48,7 +50,7 @@ def result_of(case: Case, options: Options, folder: Path | None = None, incumben
 
 
 def _one_window(case: Case, options: Options) -> Result:
-    return certified(clear(open_markets(case, options)))
+    return certified(require_cleared(clear(open_markets(case, options))))
 
 
 def open_markets(case: AnyCase, options: Options, incumbent: Incumbent | None = None) -> Posting:
@@ -57,7 +59,10 @@ def open_markets(case: AnyCase, options: Options, incumbent: Incumbent | None = 
     setup = Setup(case, options, design.stochastic, design.bilevel)
     setup.incumbent = incumbent or setup.incumbent
     require_offered(options, setup.case.tables)
-    return design.post(setup)
+    posting = design.post(setup)
+    if posting.preferred is None:
+        return posting
+    return replace(posting, preferred=evened(posting.preferred, [posting.setup.day_ahead, setup.balancing]))
 
 
 def clear(posting: Posting) -> Dispatch:
@@ -65,7 +70,8 @@ def clear(posting: Posting) -> Dispatch:
     setup, design = posting.setup, design_named(posting.setup.options.design)
     if setup.options.engine == "agents":
         return posting.completed(play_out(AuctionModel(setup, posting.preferred, design.by_agents)))
-    return posting.completed(clear_all(setup, lambda held: design.centrally(replace(posting, setup=held))))
+    dispatch = clear_all(setup, lambda held: design.centrally(replace(posting, setup=held)), posting.preferred)
+    return posting.completed(dispatch)
 
 
 def conclude(dispatch: Dispatch) -> Result:
@@ -74,6 +80,8 @@ def conclude(dispatch: Dispatch) -> Result:
 
 def certified(dispatch: Dispatch) -> Result:
     """Every participant proves that it could do no better, or by how much, and all are paid."""
+    if not dispatch.cleared:
+        return without_figures(dispatch)
     proof = certify(dispatch, dispatch.setup.limit.with_grace())
     if dispatch.committed:
         dispatch, proof = with_uplift(dispatch, dispatch.committed, proof)

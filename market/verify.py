@@ -21,6 +21,7 @@ from seqeq.market.offered import checked
 from seqeq.market.options import BASELINE, Options
 from seqeq.market.results.certificate import TOLERANCE, certify
 from seqeq.market.results.result import Result
+from seqeq.market.results.uncleared import require_cleared
 from seqeq.market.run import certified, clear, concluded, open_markets
 from seqeq.market.search.stochastic import clear_at_once
 from seqeq.market.windows.rolling import in_windows
@@ -68,14 +69,21 @@ def verify(case: AnyCase, design: str = BASELINE, **options: Any) -> Verificatio
     started, case = time.perf_counter(), as_case(case)
     with noting(case.notes):
         result = _checked(case, chosen) if len(case.windows) == 1 else in_windows(case, chosen, _checked)
-    table = pd.DataFrame(result.details.pop("checks"))
+    checks = result.details.pop("checks")
+    table = pd.DataFrame(checks, columns=None if checks else [*Check._fields, "holds"])
     return Verification(concluded(result, chosen, started), table)
 
 
 def _checked(case: Case, options: Options) -> Result:
     """The agents' result, with the `checks` among its details."""
-    dispatch = clear(posting := open_markets(case, options))
-    result = certified(dispatch)
+    posting = open_markets(case, options)
+    physical = clear(posting)
+    if case.window:  # the next one could not start
+        require_cleared(physical)
+    result = certified(physical)
+    if not physical.cleared:
+        return replace(result, details=result.details | {"checks": []})
+    dispatch = physical.convex  # the theorem that the engines agree is about the relaxed model
     checks = _both_stages(dispatch) if dispatch.setup.stochastic else _in_sequence(dispatch, posting.preferred)
     searched, leeway = _commitments(posting, dispatch) if dispatch.committed else ([], 0.0)
     if dispatch.unheld:
@@ -96,7 +104,7 @@ def _centrally(posting: Posting) -> Dispatch:
     setup = copy.copy(posting.setup)
     setup.options, setup.operators = replace(setup.options, engine="central"), None
     setup.limit, setup.deadline = Deadline(setup.options.time_limit), Deadline(setup.options.time_limit)
-    return clear(replace(posting, setup=setup))
+    return clear(replace(posting, setup=setup)).convex
 
 
 def _equilibria(posting: Posting, agents: Dispatch, result: Result) -> tuple[list[Check], Result]:
@@ -131,7 +139,7 @@ def _in_sequence(dispatch: Dispatch, preferred: Schedule | None) -> list[Check]:
     """The central model clears the very markets that the agents did, so also under the same signal and pipe flows."""
     setup, ours = dispatch.setup, dispatch.outcomes
     first = clear_day_ahead(setup, preferred, ranges=False, stage=dispatch.day_ahead.stage)
-    theirs = [first, *clear_stages(setup, [outcome.stage for outcome in dispatch.balancing], ranges=False)]
+    theirs = [first, *clear_stages(setup, [outcome.stage for outcome in dispatch.balancing])]
     check, checks = RegretCheck(), []
 
     def regret(plans: Outcome, prices: Outcome) -> float:

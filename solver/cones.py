@@ -5,6 +5,7 @@ Few planes ever bind, so a solver starts without them and adds those that its so
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,15 @@ from seqeq.solver.arrays import Indices, Matrix, Vector
 
 SMOOTH_TOLERANCE = 1e-7  # excess flow, as a share of the largest flow
 _PRECISION = 1e-6  # HiGHS may leave a row broken by a tenth of this, so adding it again would never end
+
+
+class Surfaces(NamedTuple):
+    """flow · |flow| = start² − end², for each row of the matrices. `size` is how large the three can be."""
+
+    flow: Matrix
+    start: Matrix
+    end: Matrix
+    size: Vector
 
 
 @dataclass(frozen=True)
@@ -26,7 +36,6 @@ class Cones:
     widest: Vector  # the angle of the last plane
     planes: int  # evenly spaced, up to the widest angle
     smooth: bool  # whether every tangent plane holds, not only those
-    exact: bool = False  # whether a solution must in the end lie on the surface
     leeway: Vector | None = None  # by how much each cone's planes may be broken
 
     def __len__(self) -> int:

@@ -8,7 +8,9 @@ import numpy as np
 
 from seqeq.agents.kinds.producer import Regulating
 from seqeq.agents.lp.ledger import Ledger, Rules
+from seqeq.agents.participant import DAY_AHEAD
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.goods import POWER
 from seqeq.solver import Expression
 
 
@@ -21,6 +23,7 @@ class Link(Regulating):
         super().__init__(link.name, link.owner, low, high, case.cost_of(link))
         self.carrier, self.efficiency, self.places = link.from_carrier, link.efficiency, {}
         self.ends = (link.from_carrier, getattr(link, "from")), (link.to_carrier, link.to)
+        self._zones = [case.zones.get(place) for _, place in self.ends]
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
@@ -30,7 +33,16 @@ class Link(Regulating):
         return type(self), self.ends
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
-        return super().figures(stage, rules) | {"efficiency": self.efficiency}
+        own = super().figures(stage, rules) | {"efficiency": self.efficiency}
+        if stage == DAY_AHEAD and self._within_one_price_area(rules):
+            # It could only earn by wasting power at a negative price, so it carries as little as it may.
+            own["low"] = own["high"] = np.clip(0, own["low"], own["high"])
+        return own
+
+    def _within_one_price_area(self, rules: Rules) -> bool:
+        if any(carrier != POWER.name for carrier, _ in self.ends) or rules.nodal:
+            return False
+        return rules.day_ahead != "zonal" or self._zones[0] == self._zones[1]
 
     def trade(self, ledger: Ledger, t: int, output: Expression) -> None:
         ledger.buy(*self.ends[0], t, output)

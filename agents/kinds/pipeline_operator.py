@@ -71,11 +71,16 @@ class PipelineOperator(Operator):
         self._usual = made if usual is None else usual + _LEARNING * (made - usual)
         return limits
 
+    @staticmethod
+    def directions_of(problem: Problem, plan: Vector) -> Mask:
+        """For each reversible pipe and period, whether this plan's gas flows forwards."""
+        return _flows(problem, plan) > -NEGLIGIBLE
+
     def first_directions(self, problem: Problem, relaxed: Vector, deliveries: Vector) -> tuple[Mask, Vector | None]:
         """Which pipes run forwards in each period, and a plan in those directions if it makes these deliveries."""
         program = least_miss(problem.program, problem, deliveries)
         # The way that the relaxed flow goes is usually right, and then no search is needed.
-        ways = _flows(problem, relaxed) > -NEGLIGIBLE
+        ways = self.directions_of(problem, relaxed)
         closest = Solver(program.fixed(program.integer, ways)).solve()
         if closest.objective > NEGLIGIBLE / 10 and searchable(problem):
             closest = _search(program, closest.x, NEGLIGIBLE / 10) or closest

@@ -29,7 +29,7 @@ class WindProducer(Alike):
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
         usual = np.full(len(self.forecast), self.farm.capacity) if rules.stochastic else self.forecast
         offered = rules.offers.get(self.name, usual)
-        return {"wind": self.wind, "offered": offered, "ceiling": 2 * self.farm.capacity + 1}  # never reached
+        return {"wind": self.wind, "offered": offered, "capacity": max(self.farm.capacity, self.wind.max())}
 
     def foreseen(self, problem: Problem, weights: Vector) -> Vector:
         return self.forecast
@@ -43,7 +43,7 @@ class WindProducer(Alike):
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """0 ≤ w ≤ the scenario's wind"""
         wind = ledger.uncertain(ledger.own.wind)
-        block.output = Var(ledger.periods, bounds=(0, ledger.own.ceiling))
+        block.output = Var(ledger.periods, bounds=(0, ledger.own.capacity))  # by which it shares in a tie
         block.available = Constraint(ledger.periods, rule=lambda b, t: b.output[t] <= wind[t])
         for t in ledger.periods:
             ledger.sell("power", self.farm.bus, t, block.output[t])

@@ -86,7 +86,7 @@ def _cones(source: Compiler, ledger: Ledger) -> Cones | None:
     flow, outlet, inlet = (source.rows(getattr(c, side) for c in cones) for side in ("flow", "outlet", "inlet"))
     largest, widest = np.array([(cone.largest, cone.widest) for cone in cones]).T
     physics, planes = ledger.rules.gas_physics, ledger.case.weymouth_cuts
-    return Cones(flow, outlet, inlet, largest, widest, planes, smooth=physics != "linear", exact=physics == "exact")
+    return Cones(flow, outlet, inlet, largest, widest, planes, smooth=physics == "cone")
 
 
 def every_period(first: Problem, count: int) -> Problem:

@@ -20,7 +20,7 @@ Designs = Annotated[str | None, typer.Option(metavar="LIST", help=f"Some of {','
 Engine = Annotated[str, _choice("engine", "An auction among the agents, or one optimisation.")]
 Budget = Annotated[str, _choice("budget", "Whether a price signal's payments must sum to zero.")]
 DayAhead = Annotated[str, _choice("day_ahead", "One day-ahead price, one for each zone, or one for each bus and node.")]
-Physics = Annotated[str, _choice("gas_physics", "Weymouth as tangent planes, a convex cone or an equality.")]
+Physics = Annotated[str, _choice("gas_physics", "Physical gas flow, the paper's tangent planes, or a convex cone.")]
 TieRule = Annotated[str, _choice("ties", "Who settles day-ahead ties under a signal.")]
 Operators = Annotated[str, _choice("operators", "Whether they send the auctioneer their constraints. auto: by size.")]
 CommitmentPrices = Annotated[str, _choice("commitment_prices", "Those with the least uplift, or with plants held on.")]

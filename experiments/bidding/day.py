@@ -1,6 +1,6 @@
 """One day: clear the markets on the offers, then settle them with the true costs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -30,6 +30,7 @@ from seqeq.market.designs import design_named
 from seqeq.market.offered import checked
 from seqeq.market.options import BASELINE, Options
 from seqeq.market.results import settlement
+from seqeq.market.results.uncleared import require_cleared
 from seqeq.market.run import clear, open_markets
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
@@ -77,8 +78,7 @@ class Day:
 
     @property
     def status(self) -> str:
-        converged = all(outcome.converged for outcome in self.dispatch.outcomes)
-        return "not_converged" if not converged else "time_limit" if self.dispatch.timed_out else "optimal"
+        return "time_limit" if self.dispatch.cut_short else "optimal"
 
 
 class Exchange:
@@ -143,8 +143,8 @@ class Exchange:
         quiet = {"engine": "central", "time_limit": None, "progress": None}
         return checked(**self.options | quiet | {"agents": Shortfall.everywhere(offered, self.caps)})
 
-    def clear(self, bids: Offers, revised: Callable[[Dispatch], Dispatch] | None = None, **options: Any) -> Day:
-        """The offers must have been checked. Units without one are truthful. `revised` may share ties otherwise."""
+    def clear(self, bids: Offers, **options: Any) -> Day:
+        """The offers must have been checked. Units without one are truthful."""
         made, options = {**self.truthful, **bids}, self.options | options
         offered = self.offered(made)
         # Shortfall joins only where it is needed, so that it cannot change what an operator would otherwise choose.
@@ -162,7 +162,7 @@ class Exchange:
             options |= {"agents": Shortfall.everywhere(offered, self.caps)}
             dispatch = clear(open_markets(offered, checked(**options)))
             dispatch = replace(dispatch, notes=(*dispatch.notes, NO_SIGNAL)) if silent else dispatch
-        dispatch = revised(dispatch) if revised else dispatch
+        require_cleared(dispatch)
         trades, scenarios = self._settle(dispatch if offered is self.case else self._within_caps(dispatch), made)
         return Day(made, trades, scenarios, self.case.probabilities, dispatch)
 

@@ -11,7 +11,6 @@ from seqeq.experiments.bidding.contest import mean_markup, offer_table
 from seqeq.experiments.bidding.day import Day, Exchange
 from seqeq.experiments.bidding.offers import MarketRules
 from seqeq.experiments.classroom.conditions import Conditions
-from seqeq.experiments.classroom.fairness import evened
 from seqeq.experiments.classroom.reasons import reasons
 from seqeq.market.designs import design_named
 from seqeq.market.options import BASELINE
@@ -69,12 +68,12 @@ class Rounds:
         """Refuses terms that the case cannot have."""
         return self._exchange(terms.without_news)
 
-    def truthful(self, terms: Terms, even: bool = True) -> Yardstick:
-        return self._truthful(terms.without_news, even)
+    def truthful(self, terms: Terms) -> Yardstick:
+        return self._truthful(terms.without_news)
 
     def play(self, terms: Terms, bids: dict[str, Bid], wind: str) -> Outcome:
         exchange = self.exchange(terms)
-        day = exchange.clear(bids, evened)
+        day = exchange.clear(bids)
         yardsticks = {"truthful": self.truthful(terms), "competitive": self.truthful(terms.competitive)}
         offers = offer_table(exchange, day).set_index("name")
         drawn = day.trades[day.trades["scenario"] == wind].set_index("name")
@@ -104,7 +103,7 @@ class Rounds:
         terms, expected = Terms.of(outcome["rules"], {}), outcome["competitive"]
         profits, status = {unit["name"]: unit["competitive"] for unit in outcome["units"]}, outcome["status"]
         if terms != terms.competitive:
-            own = self.truthful(terms, even=False)  # as that round was cleared
+            own = self.truthful(terms)
             expected, profits = own.expected, own.profits[outcome["wind"]].to_dict()
             status = own.status if status == "optimal" else status
         units = [unit | {"truthful": profits[unit["name"]], "why": {}} for unit in outcome["units"]]
@@ -115,8 +114,8 @@ class Rounds:
         rules = MarketRules(terms.pricing, terms.price_cap, terms.gas_price_cap)
         return Exchange(terms.conditions.applied(self.case), rules, design=terms.design, time_limit=limit)
 
-    def _new_yardstick(self, terms: Terms, even: bool) -> Yardstick:
-        day: Day = self.exchange(terms).clear({}, evened if even else None)
+    def _new_yardstick(self, terms: Terms) -> Yardstick:
+        day: Day = self.exchange(terms).clear({})
         return Yardstick(day.expected, day.trades.set_index(["scenario", "name"])["profit"], day.status)
 
 

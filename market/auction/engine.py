@@ -16,6 +16,7 @@ from seqeq.market.clearing.shortfall import require_balance
 from seqeq.market.clearing.stage import RoundRecord, T, recorded
 from seqeq.market.clearing.two_stage import completed, expectation_stage, split_by_scenario
 from seqeq.market.commitment.procedure import with_commitment
+from seqeq.market.physical.procedure import made_physical
 from seqeq.market.virtual.search import Engine, Hold, any_bidder, with_bidders
 from seqeq.solver import in_parallel
 
@@ -31,65 +32,82 @@ class AgentEngine:
         # The time limit is for a search, if there is one: the operator's, Stoch's, or one before the markets.
         self._cutoff = setup.cutoff if setup.bilevel or by_scenario or setup.preceded else setup.limit
         if setup.operators == "open" or by_scenario:
-            auctioneer = StepAuctioneer(model, setup.options.max_rounds, self._cutoff)
-            self.auction = StepAuction(auctioneer, setup.limit, private=setup.operators == "private")
-            self.auction.recording = not setup.case.window
+            self.auction = self._step_auction(StepAuctioneer(model, setup.options.max_rounds, self._cutoff))
         else:
             private = OfferAuctioneer(model, setup.highest_price, self._out_of_time)
             self.auction = OfferAuction(private, setup.limit, self._cutoff)
 
     def play(self, script: Callable[["AgentEngine"], Records[Dispatch]]) -> Records[Dispatch]:
-        """A design's auctions, with those that commitment, virtual bidders or zones add."""
+        """A design's auctions, with those that commitment, virtual bidders, zones or physics add."""
 
         def markets(setup: Setup) -> Records[Dispatch]:
             self.setup, self._opened = setup, self._model.round
             dispatch = yield from script(self)
             if not (stage := dispatch.as_forecast()):
                 return dispatch
-            auction = self.auction.copy() if isinstance(self.auction, StepAuction) else self.auction
-            self._opened = self._model.round
-            return replace(dispatch, foreseen=(yield from _recorded(auction, auction.clear(stage))))
+            return replace(
+                dispatch, foreseen=(yield from _Venue(self._afresh(), self._open_market).clear(stage, Choice()))
+            )
 
-        if any_bidder(self.setup):
-            return with_bidders(self.setup, markets, Engine(self._held_again(), self._held_again()))
-        return with_commitment(self.setup, markets)
+        def relaxed(setup: Setup) -> Records[Dispatch]:
+            if any_bidder(setup):
+                return with_bidders(setup, markets, Engine(self._held_again(), self._held_again()))
+            return with_commitment(setup, markets)
+
+        # Only open operators can serve several markets at once, and only if nobody is stepping through them.
+        side_by_side = self.setup.operators == "open" and not self.watched
+        threads = self.setup.options.threads if side_by_side else 1
+        venue = _Venue(self._afresh(), self._open_market)
+        return (yield from made_physical(self.setup, relaxed, venue, self._preferred, threads))
+
+    def _deputy(self) -> StepAuctioneer:
+        auctioneer = StepAuctioneer(self._model, self.setup.options.max_rounds, self._cutoff)
+        auctioneer.remove()  # it keeps the one auctioneer's second book, and is no further agent
+        return auctioneer
+
+    def _step_auction(self, auctioneer: StepAuctioneer) -> StepAuction:
+        auction = StepAuction(auctioneer, self.setup.limit, private=self.setup.operators == "private")
+        auction.recording = not self.setup.case.window
+        return auction
+
+    def _afresh(self) -> OfferAuction | StepAuction:
+        """An auction that owes nothing to earlier ones. One of offers starts a new book for each new market anyway."""
+        if isinstance(self.auction, StepAuction):
+            return self._step_auction(self._deputy())
+        return self.auction
+
+    def _open_market(self) -> None:
+        """The limit on rounds is for each market."""
+        self._opened = self._model.round
 
     def _held_again(self) -> Hold:
         """For a market that is held many times. A book of step bids stands from one time to the next."""
-        setup, auction = self.setup, self.auction
-        if not any(map(answers_its_own_way, setup.own)):
-            auctioneer = StepAuctioneer(self._model, setup.options.max_rounds, self._cutoff)
-            auctioneer.remove()  # the one auctioneer's second book, and no further agent
-            auction = StepAuction(auctioneer, setup.limit, private=setup.operators == "private")
-            auction.recording = not setup.case.window
+        auction = self.auction if any(map(answers_its_own_way, self.setup.own)) else self._step_auction(self._deputy())
+        return _Venue(auction, self._open_market, "virtual").clear
 
-        def hold(stage: Stage, choice: Choice) -> Records[Outcome]:
-            self._opened = self._model.round
-            if isinstance(auction, StepAuction):
-                auction.auctioneer.rounds = 0
-            return _recorded(auction, auction.clear(stage, choice), phase="virtual")
-
-        return hold
+    def _for_the_design(self) -> OfferAuction | StepAuction:
+        """The auctioneer's own the first time. The design's markets are held again if they must be made physical."""
+        return self._afresh() if self.setup.restrictions else self.auction
 
     def in_turn(self) -> Records[Dispatch]:
         """The day-ahead auction, then one for each scenario."""
-        setup, auction = self.setup, self.auction
+        setup, auction = self.setup, self._for_the_design()
         setup.options.say("day-ahead market")
-        choice = Choice(setup.prices_wanted(setup.day_ahead), True, self._preferred)
+        choice = setup.choice_in(setup.day_ahead, self._preferred)
         first = yield from _recorded(auction, auction.clear(setup.day_ahead, choice))
         stages = setup.scenarios(require_balance(first).schedule)
         check = require_balance if first.converged else lambda outcome: outcome
         if isinstance(auction, StepAuction):
-            return Dispatch(setup, first, (yield from self._side_by_side(auction, stages, check)))
+            return Dispatch(setup, first, (yield from self._side_by_side(auction, stages, first.schedule, check)))
         outcomes = {}
         for count, number in enumerate(setup.visiting_order(), 1):
             self._opened, stage = self._model.round, stages[number]
-            rounds = auction.clear(stage, Choice(setup.prices_wanted(stage)))
+            rounds = auction.clear(stage, setup.choice_in(stage, first.schedule))
             outcomes[number] = check((yield from _recorded(auction, rounds, f" ({count} of {len(stages)})")))
         return Dispatch(setup, first, [outcomes[number] for number in sorted(outcomes)])
 
     def _side_by_side(
-        self, first: StepAuction, stages: list[Stage], check: Callable[[Outcome], Outcome]
+        self, first: StepAuction, stages: list[Stage], schedule: Schedule, check: Callable[[Outcome], Outcome]
     ) -> Records[list[Outcome]]:
         """Every scenario starts from the typical one's book, so they can be held at once when nobody is stepping."""
         setup, typical, outcomes = self.setup, stages[self.setup.typical_scenario()], dict[Stage, Outcome]()
@@ -99,7 +117,7 @@ class AgentEngine:
         balanced = yield from _recorded(first, first.balance(), f" (1 of {len(stages)})")
 
         def held(count: int, stage: Stage) -> Records[None]:
-            auction, choice, position = first.copy(), Choice(setup.prices_wanted(stage)), f" ({count} of {len(stages)})"
+            auction, choice, position = first.copy(), setup.choice_in(stage, schedule), f" ({count} of {len(stages)})"
             setup.options.say(f"scenario {stage.scenario}{position}")
             rounds = auction.resume(balanced, choice) if stage is typical else auction.clear(stage, choice)
             outcomes[stage] = check((yield from _recorded(auction, rounds, position)))
@@ -114,20 +132,37 @@ class AgentEngine:
 
     def at_once(self) -> Records[Dispatch]:
         """Everybody plans for all scenarios."""
-        setup, auction = self.setup, self.auction
+        setup, auction = self.setup, self._for_the_design()
         if setup.planned:
             dispatch = split_by_scenario(setup, setup.planned)
         elif isinstance(auction, StepAuction):
             dispatch = yield from plan_by_scenario(setup, auction)
-            auction = auction.copy()  # with rounds of its own
         else:
             whole = yield from _recorded(auction, auction.clear(expectation_stage(setup)))
             dispatch = split_by_scenario(setup, require_balance(whole))
-        self._opened = self._model.round
+        auction = self._afresh()
+        self._open_market()
         return (yield from _recorded(auction, completed(dispatch, auction)))
 
     def _out_of_time(self) -> bool:
         return self._model.round - self._opened + 1 >= self.setup.options.max_rounds or self._cutoff.passed
+
+
+class _Venue:
+    """An auction, for one market after another."""
+
+    def __init__(self, auction: OfferAuction | StepAuction, on_opening: Callable[[], None], phase: str = "") -> None:
+        self._auction, self._on_opening, self._phase = auction, on_opening, phase
+
+    def clear(self, stage: Stage, choice: Choice) -> Records[Outcome]:
+        self._on_opening()
+        if isinstance(self._auction, StepAuction):
+            self._auction.auctioneer.rounds = 0
+        return _recorded(self._auction, self._auction.clear(stage, choice), phase=self._phase)
+
+    def copy(self) -> "_Venue":
+        """Offers are made by the agents themselves, so there is only one auction of those."""
+        return _Venue(self._auction.copy(), self._on_opening) if isinstance(self._auction, StepAuction) else self
 
 
 def _recorded(

@@ -25,6 +25,7 @@ from seqeq.solver import Block
 
 _MARKETS = {"day_ahead": "day-ahead", BOTH_STAGES: "all scenarios"}
 _PHASES = {"range": "price ranges, ", "ties": "sharing ties, ", "hull": "hull prices, ", "virtual": "virtual bidders, "}
+_PHASES |= {"physical": "making it physical, "}
 
 # Mesa logs every step, and libraries such as PyPSA would have that printed.
 logging.getLogger("MESA").setLevel(logging.getLogger("MESA").level or logging.WARNING)

@@ -1,13 +1,14 @@
 """The agent engine with private operators: hands each agent its own problem, and lets the auctioneer do the rest."""
 
 from dataclasses import replace
-from typing import cast
 
-from seqeq.agents.messages import Bidder, Deliverer
+from seqeq.agents.messages import Deliverer
 from seqeq.agents.operator import Operator
+from seqeq.agents.participant import Participant
 from seqeq.agents.trader import Trader
 from seqeq.market.auction.offer_auctioneer import OfferAuctioneer
 from seqeq.market.clearing import Clearing, Outcome, Rounds, Schedule, Stage
+from seqeq.market.clearing.claims import claims_of
 from seqeq.solver import Deadline, Indices, Vector
 
 
@@ -39,6 +40,7 @@ class OfferAuction(Clearing):
 
     def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         self._shared = True
-        ties = yield from self.auctioneer.share(cast("dict[Bidder, Vector] | None", preferred), deadline)
+        traders: list[Participant] = [member for member in outcome.stage.rows if isinstance(member, Trader)]
+        ties = yield from self.auctioneer.share(claims_of(outcome.stage, traders, preferred), deadline)
         outcome = outcome if ties.x is None else replace(outcome, plans={m: m.plan for m in outcome.stage.problems})
-        return self.with_ties(outcome, list(outcome.schedule), ties)
+        return self.with_ties(outcome, traders, ties)

@@ -6,10 +6,9 @@ from dataclasses import replace
 import mesa
 import numpy as np
 
-from seqeq.agents.messages import Bidder, Deliverer, Good, Limits, Round
+from seqeq.agents.messages import Bidder, Claims, Deliverer, Good, Limits, Round
 from seqeq.market.auction.offer_book import OfferBook
 from seqeq.market.clearing.ties import Ties, settle
-from seqeq.scenarios.goods import rank_of
 from seqeq.solver import NEGLIGIBLE, Deadline, Indices, Mask, Solution, Vector, picker
 from seqeq.solver.squares import LeastSquares
 
@@ -77,11 +76,11 @@ class OfferAuctioneer(mesa.Agent):
         yield
         return settled
 
-    def share(self, preferred: dict[Bidder, Vector] | None, deadline: Deadline) -> Generator[None, None, Ties]:
-        """Share ties at the last prices. The answer has an entry for each trader's periods in turn."""
+    def share(self, claims: Claims, deadline: Deadline) -> Generator[None, None, Ties]:
+        """Share ties at the last prices. The claims and the answer have an entry for each trader's periods in turn."""
         for operator, _ in self._operators:
             operator.stand_by()
-        book, traders, squares, tied = self._tie_book(preferred, deadline)
+        book, traders, squares, tied = self._tie_book(claims, deadline)
 
         def listen(solution: Solution) -> Generator[None, None, Round]:
             book.record(solution)
@@ -128,7 +127,7 @@ class OfferAuctioneer(mesa.Agent):
             self._traders[number][0].accept(award)
 
     def _tie_book(
-        self, preferred: dict[Bidder, Vector] | None, deadline: Deadline
+        self, claims: Claims, deadline: Deadline
     ) -> tuple[OfferBook, list[tuple[Bidder, Indices]], LeastSquares, Mask]:
         """A book of the offers that are best at the last prices, in which each trader's quantities are goods too."""
         old = self.book
@@ -148,15 +147,13 @@ class OfferAuctioneer(mesa.Agent):
         traded[old.goods :] = 0
         book.set_demand(traded)  # zero but for rounding, which must not make the accepted plans infeasible
 
-        which = np.flatnonzero(sizes)
-        wanted = [(preferred or {}).get(trader, np.zeros(sizes.shape[1])) for trader, _ in traders]
-        quantities = -picker(len(old.carried) + which, book.solver.width)
-        ranks = np.repeat([rank_of(trader.carrier) for trader, _ in traders], sizes.shape[1])
-        targets = np.ravel(wanted)[which]
-        squares = LeastSquares(book.solver, quantities, sizes.ravel()[which], targets, ranks[which], deadline)
+        tied = (sizes.ravel() != 0) & (claims.sizes != 0)
+        quantities = -picker(len(old.carried) + np.flatnonzero(tied), book.solver.width)
+        own_claims = claims.sizes[tied], claims.targets[tied], claims.ranks[tied]
+        squares = LeastSquares(book.solver, quantities, *own_claims, deadline)
 
         limits, duals = old.limits()
         used, binding = limits.weights @ old.deliveries, abs(duals) > 1e-7
         rows = book.add_limits(0, np.arange(old.goods), replace(limits, bounds=np.maximum(limits.bounds, used)))
         book.solver.set_row_bounds(rows[binding], used[binding], used[binding])
-        return book, traders, squares, sizes.ravel() != 0
+        return book, traders, squares, tied

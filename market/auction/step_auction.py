@@ -12,6 +12,7 @@ from seqeq.agents.participant import Participant
 from seqeq.agents.step_bidder import StepBidder
 from seqeq.market.auction.step_auctioneer import StepAuctioneer
 from seqeq.market.clearing import Clearing, Outcome, Rounds, Schedule, Stage
+from seqeq.market.clearing.claims import claims_of
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver import Deadline, Vector
 
@@ -66,7 +67,7 @@ class StepAuction(Clearing):
 
     def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         traders = self.traders
-        ties = yield from self.auctioneer.share(self.targets_of(outcome, traders, preferred), deadline)
+        ties = yield from self.auctioneer.share(claims_of(outcome.stage, traders, preferred), deadline)
         outcome = outcome if ties.x is None else replace(outcome, plans=self.plans(ties.x))
         return self.with_ties(outcome, traders, ties)
 

@@ -2,15 +2,15 @@
 
 import copy
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 
 import mesa
 import numpy as np
 from scipy import sparse
 
-from seqeq.agents.messages import Good, Party, Quantities, Round
+from seqeq.agents.messages import Claims, Good, Party, Quantities, Round
 from seqeq.market.auction.step_book import StepBook
-from seqeq.market.clearing.ties import Targets, Ties, pro_rata
-from seqeq.scenarios.goods import rank_of
+from seqeq.market.clearing.ties import Ties, pro_rata
 from seqeq.solver import Cleared, Deadline, Indices, Solution, Vector
 
 
@@ -72,12 +72,11 @@ class StepAuctioneer(mesa.Agent):
                 return True
         return False
 
-    def share(self, preferred: Vector | None, deadline: Deadline) -> Generator[None, None, Ties]:
-        """Among the acceptances as good as the last, find the pro-rata one. `preferred` follows `quantities`."""
+    def share(self, claims: Claims, deadline: Deadline) -> Generator[None, None, Ties]:
+        """Among the acceptances as good as the last, find the pro-rata one. `claims` follow `quantities`."""
         assert self.cleared
         face, prices = self.book.copy(self.cleared.cheapest), self.book.balances.prices(self.cleared.cheapest)
         own = self.quantities()
-        ranks = np.concatenate([np.full(len(p.quantities.sizes), rank_of(p.carrier)) for p in self.parties])
 
         def listen(solution: Solution) -> Generator[None, None, Round]:
             limits, missed = self._listen(face, solution)
@@ -88,8 +87,8 @@ class StepAuctioneer(mesa.Agent):
 
         steps = zip(self.book.columns, self.book.messages, strict=True)
         linked = np.concatenate([columns[: getattr(message, "linked", 0)] for columns, message in steps])
-        targets = Targets(own.terms, own.sizes, (0 if preferred is None else preferred) - own.firm, ranks, linked)
-        return (yield from pro_rata(face.balances.solver, targets, deadline, listen))
+        beyond_firm = replace(claims, targets=claims.targets - own.firm)
+        return (yield from pro_rata(face.balances.solver, own.terms, beyond_firm, deadline, listen, linked))
 
     def quantities(self) -> Quantities:
         """All traders' in turn, over the book's columns."""

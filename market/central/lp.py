@@ -7,12 +7,11 @@ from typing import Any
 import numpy as np
 
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator, searchable
-from seqeq.agents.lp.problem import sizes
 from seqeq.market.clearing import Clearing, Outcome, Rounds, Schedule, Stage
+from seqeq.market.clearing.claims import claims_of
 from seqeq.market.clearing.gas_flow import DIRECTIONS
-from seqeq.market.clearing.ties import Targets, pro_rata
+from seqeq.market.clearing.ties import pro_rata
 from seqeq.scenarios.errors import InputError, OutOfTimeError
-from seqeq.scenarios.goods import rank_of
 from seqeq.solver import Balances, Cleared, Deadline, Solution, Solver, Vector
 from seqeq.solver.highs import LEAN
 
@@ -27,7 +26,8 @@ class Central(Clearing):
     def copy(self) -> "Central":
         """An independent engine that starts warm from this one's last solution."""
         twin = copy.copy(self)
-        twin.balances = self.balances.copy()
+        if self.stage:
+            twin.balances = self.balances.copy()
         return twin
 
     def open(self, stage: Stage) -> None:
@@ -83,14 +83,12 @@ class Central(Clearing):
         return replace(best, bound=bound, notes=(DIRECTIONS,), timed_out=stopped) if best.balanced else own
 
     def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
-        stage, traders = outcome.stage, list(outcome.schedule)
-        problems = stage.problems
-        rows = np.flatnonzero(np.repeat([m in outcome.schedule for m in problems], len(outcome.schedule[traders[0]])))
-        quantities = stage.quantities()[rows]
-        ranks = np.repeat([rank_of(trader.carrier) for trader in traders], len(rows) // len(traders))
-        values = self.targets_of(outcome, traders, preferred)
-        targets = Targets(quantities, sizes(quantities, stage.joined()), values, ranks)
-        ties = yield from pro_rata(self.balances.copy(self.cleared.cheapest).solver, targets, deadline)
+        stage = outcome.stage
+        traders = [member for member in stage.problems if member in outcome.schedule]
+        periods = len(outcome.schedule[traders[0]])
+        rows = np.flatnonzero(np.repeat([member in outcome.schedule for member in stage.problems], periods))
+        face = self.balances.copy(self.cleared.cheapest).solver
+        ties = yield from pro_rata(face, stage.quantities()[rows], claims_of(stage, traders, preferred), deadline)
         return self.with_ties(outcome if ties.x is None else replace(outcome, plans=stage.split(ties.x)), traders, ties)
 
     def _blame(self, failed: Solution) -> None:

@@ -7,7 +7,8 @@ from seqeq.market.central.lp import Central
 from seqeq.market.clearing import Choice, Dispatch, Outcome, Prices, Records, Schedule, Setup, Stage, finish
 from seqeq.market.clearing.shortfall import no_schedule, require_balance
 from seqeq.market.commitment.procedure import with_commitment
-from seqeq.market.virtual.search import Engine, Hold, any_bidder, require_convex, with_bidders
+from seqeq.market.physical.procedure import in_balancing, made_physical
+from seqeq.market.virtual.search import Engine, any_bidder, require_convex, with_bidders
 from seqeq.scenarios.errors import SeqeqError
 from seqeq.solver import in_parallel
 
@@ -26,10 +27,11 @@ def starting_points(setup: Setup) -> list[Outcome]:
 
 
 def clear_balancing(setup: Setup, schedule: Schedule, ranges: bool = True) -> list[Outcome]:
-    return clear_stages(setup, setup.scenarios(schedule), ranges)
+    """Without `ranges` only the costs are wanted, so no choice is made among prices or among tied offers."""
+    return clear_stages(setup, setup.scenarios(schedule), schedule if ranges else None)
 
 
-def clear_stages(setup: Setup, stages: list[Stage], ranges: bool) -> list[Outcome]:
+def clear_stages(setup: Setup, stages: list[Stage], schedule: Schedule | None = None) -> list[Outcome]:
     """Every scenario starts from the typical one's basis, so that the number of threads cannot change a price."""
     first, typical = Central(setup.limit, setup.cutoff), stages[setup.typical_scenario()]
     setup.options.say(f"scenario {typical.scenario}, the first of {len(stages)}")
@@ -38,7 +40,8 @@ def clear_stages(setup: Setup, stages: list[Stage], ranges: bool) -> list[Outcom
 
     def clear(stage: Stage) -> Outcome:
         setup.options.say(f"scenario {stage.scenario}")
-        engine, wanted = first.copy(), Choice(setup.prices_wanted(stage) if ranges else Prices.ANY)
+        engine = first.copy()
+        wanted = Choice() if schedule is None else setup.choice_in(stage, schedule)
         return finish(engine.resume(balanced, wanted) if stage is typical else engine.clear(stage, wanted))
 
     return in_parallel(clear, stages, setup.options.threads if setup.balancing.networks else 1)
@@ -50,8 +53,8 @@ def clear_in_turn(setup: Setup, preferred: Schedule | None = None) -> Dispatch:
     return Dispatch(setup, first, [require_balance(outcome) for outcome in clear_balancing(setup, first.schedule)])
 
 
-def clear_all(setup: Setup, design: Callable[[Setup], Dispatch]) -> Dispatch:
-    """A design's markets, with those that commitment, virtual bidders or zones add."""
+def clear_all(setup: Setup, design: Callable[[Setup], Dispatch], preferred: Schedule | None) -> Dispatch:
+    """A design's markets, with those that commitment, virtual bidders, zones or physics add."""
 
     def markets(setup: Setup) -> Records[Dispatch]:
         yield from ()
@@ -60,22 +63,43 @@ def clear_all(setup: Setup, design: Callable[[Setup], Dispatch]) -> Dispatch:
             replace(dispatch, foreseen=finish(Central(setup.limit, setup.cutoff).clear(stage))) if stage else dispatch
         )
 
-    def holding(engine: Central) -> Hold:
-        def hold(stage: Stage, choice: Choice) -> Records[Outcome]:
-            yield from ()
-            return finish(engine.clear(stage, choice))
+    def relaxed(setup: Setup) -> Records[Dispatch]:
+        if not any_bidder(setup):
+            return (yield from with_commitment(setup, markets))
+        from seqeq.market.virtual.joint import cheapest_positions  # SCIP is loaded only now
 
-        return hold
+        require_convex(setup)
+        with setup.searching():
+            with setup.deadline.keeping(0.5):
+                start = cheapest_positions(setup, setup.deadline)
+            engine = Engine(_Venue(Central()).clear, _Venue(Central()).clear, start)
+            return (yield from with_bidders(setup, markets, engine))
 
-    if not any_bidder(setup):
-        return finish(with_commitment(setup, markets))
-    from seqeq.market.virtual.joint import cheapest_positions  # SCIP is loaded only now
+    return finish(
+        made_physical(setup, relaxed, _Venue(Central(setup.limit, setup.cutoff)), preferred, setup.options.threads)
+    )
 
-    require_convex(setup)
-    with setup.searching():
-        with setup.deadline.keeping(0.5):
-            start = cheapest_positions(setup, setup.deadline)
-        return finish(with_bidders(setup, markets, Engine(holding(Central()), holding(Central()), start)))
+
+def physical_balancing(setup: Setup, schedule: Schedule) -> list[Outcome]:
+    """Every scenario's balancing market after a given schedule. One that cannot balance shows its shortfall."""
+    relaxed = clear_balancing(setup, schedule, ranges=False)
+    return finish(
+        in_balancing(setup, relaxed, schedule, _Venue(Central(setup.limit, setup.cutoff)), setup.options.threads)
+    )
+
+
+class _Venue:
+    """The central engine, for a procedure that also drives auctions."""
+
+    def __init__(self, engine: Central) -> None:
+        self._engine = engine
+
+    def clear(self, stage: Stage, choice: Choice) -> Records[Outcome]:
+        yield from ()
+        return finish(self._engine.clear(stage, choice))
+
+    def copy(self) -> "_Venue":
+        return _Venue(self._engine.copy())
 
 
 def none_found(setup: Setup, usual: Outcome, proven: bool) -> SeqeqError:

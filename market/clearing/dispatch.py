@@ -43,10 +43,27 @@ class Dispatch:
     committed: Committed | None = None  # the outcomes are then those with the commitment fixed
     unheld: Stage | None = None  # the day-ahead market before virtual bidders were held to their positions
     foreseen: Outcome | None = None  # after a zonal market: balancing, were all to turn out as forecast
+    # If any market had to be cleared again to be physical: all markets before that, on the relaxed model.
+    relaxed: "Dispatch | None" = None
+    planned: "Dispatch | None" = None  # then under Stoch: the plan for all scenarios that gave this day-ahead schedule
+
+    @property
+    def convex(self) -> "Dispatch":
+        """The markets on the relaxed model, which the search, its bound and the theorems are about."""
+        return self.relaxed or self
 
     @property
     def outcomes(self) -> list[Outcome]:
         return [self.day_ahead, *self.balancing]
+
+    @property
+    def cleared(self) -> bool:
+        return all(outcome.converged for outcome in self.outcomes)
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether time ended a search, or the sharing of ties, although every market has an outcome."""
+        return self.timed_out or any(outcome.timed_out for outcome in self.outcomes)
 
     def as_forecast(self) -> Stage | None:
         """The market for `foreseen`, if one is wanted."""

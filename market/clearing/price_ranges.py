@@ -7,9 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from seqeq.market.clearing.stage import Outcome
+from seqeq.market.clearing.stage import Outcome, Stage
 from seqeq.scenarios.goods import CARRIERS, RESERVES
-from seqeq.solver import NEGLIGIBLE, Vector
+from seqeq.solver import NEGLIGIBLE, Indices, Mask, Vector
 
 Told = TypeVar("Told")  # of each round
 _NUDGES = 100 * NEGLIGIBLE, NEGLIGIBLE  # the second is for a market whose steps lie closer than the first
@@ -18,20 +18,46 @@ _ENDLESS = 1e-3  # of the highest price in a market that cannot balance; ordinar
 
 class Prices(IntEnum):
     ANY = 0
-    EXPLAINED = 1  # as LOWEST, but only where the solver's own has a zero that nobody offers
-    LOWEST = 2  # so that the last offer accepted sets the price; where there is no lowest, the highest
+    EXPLAINED = 1  # as LOWEST, but only where the solver's own `needs_a_rule`
+    LOWEST = 2  # so that the last offer accepted sets the price; without a lowest or without trade, the highest
     RANGE = 3  # the same, with `low` and `high`
 
 
-def unexplained_zero(outcome: Outcome) -> bool:
+def needs_a_rule(outcome: Outcome) -> bool:
+    """Whether a price that the solver found may be one that no offer stands behind."""
+    return _unexplained_zero(outcome) or bool(_untraded(outcome).any())
+
+
+def _islands(stage: Stage) -> Indices:
+    """A label for each good, which those joined by a network share."""
+    island = np.arange(len(stage.goods))
+    for number, network in enumerate(stage.networks, 1):
+        labels = np.unique(stage.problems[network].islands, return_inverse=True)[1]
+        island[stage.rows[network]] = number * len(island) + labels
+    return island
+
+
+def _untraded(outcome: Outcome) -> Mask:
+    """The power and gas of which nothing is sold in its period, anywhere on its island."""
+    stage = outcome.stage
+    volume = np.zeros(len(stage.goods))
+    for cohort, rows in stage.cohorts.items():
+        sales = cohort.problem(stage.problems).sales @ cohort.joined(outcome.plans)
+        volume += np.bincount(rows, abs(sales), len(volume))
+    idle = (volume <= NEGLIGIBLE) & np.isin(stage.carriers, [*CARRIERS])
+    if not idle.any():
+        return idle
+    periods = np.array([good.period for good in stage.goods])
+    pool = _islands(stage) * (periods.max() + 1) + periods  # linepack makes one island of all periods
+    return np.asarray(idle & ~np.isin(pool, pool[volume > NEGLIGIBLE]))
+
+
+def _unexplained_zero(outcome: Outcome) -> bool:
     """A solver leaves a price at zero where nothing holds it. Wind that is being spilled holds those of its island."""
     stage = outcome.stage
     if not (zero := (abs(outcome.prices) < 1e-9) & np.isin(stage.carriers, [*CARRIERS])).any():
         return False
-    island = np.arange(len(zero))  # a label for each good, which those joined by a network share
-    for number, network in enumerate(stage.networks, 1):
-        problem = stage.problems[network]
-        island[stage.rows[network]] = number * len(zero) + np.unique(problem.islands, return_inverse=True)[1]
+    island = _islands(stage)
     free = np.zeros(len(zero), bool)  # the goods that somebody sells at no cost
     for trader in outcome.schedule:
         if not stage.problems[trader].program.cost.any():
@@ -43,11 +69,13 @@ def priced(
     outcome: Outcome, wanted: Prices, balance: Callable[[Vector], Generator[Told, None, Outcome]]
 ) -> Generator[Told, None, Outcome]:
     """Nudge demand down and up: where the prices then differ, any price between clears the market."""
-    if wanted is Prices.EXPLAINED and not unexplained_zero(outcome):
+    if wanted is Prices.EXPLAINED and not needs_a_rule(outcome):
         return outcome
     carriers = outcome.stage.carriers
     # Rights go first, so that a limit which is only just reached has no price. Irregular weights cannot cancel.
     weights = np.where(np.isin(carriers, [*CARRIERS]), 1.0, 3.0) + np.arange(len(carriers)) * 0.618 % 1 / 10
+    # What nobody buys is worth its cheapest offer, and not the price below which somebody would begin to buy.
+    weights[_untraded(outcome)] *= -1
     low, high = outcome.prices.copy(), outcome.prices.copy()
     sure = True
 

@@ -3,23 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing.burning import least_burning
-from seqeq.market.clearing.gas_flow import directed, physical, pipeline_operator
+from seqeq.market.clearing.gas_flow import directed, pipeline_operator
+from seqeq.market.clearing.one_way import least_burning
 from seqeq.market.clearing.price_ranges import Prices, priced
 from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage, T
 from seqeq.market.clearing.ties import Ties
 from seqeq.solver import Deadline, Vector
 
 UNSHARED = (
-    "Ties could not be shared pro rata within the time or the solver's precision. The day-ahead schedule is optimal, "
-    "but any other optimum could have another balancing cost, and the list of ties may be incomplete."
+    "Ties could not be shared pro rata within the time or the solver's precision. Every market is at an optimum, but "
+    "not at the one that the rule for ties gives, where profits, emissions and the cost of balancing may differ."
 )
 TIE_SECONDS = 120.0
 
@@ -31,6 +30,10 @@ def finish(rounds: Generator[object, None, T]) -> T:
         except StopIteration as end:
             result: T = end.value
             return result
+
+
+def _unshared(outcome: Outcome) -> Outcome:
+    return replace(outcome, timed_out=True, notes=(*outcome.notes, UNSHARED))
 
 
 class Choice(NamedTuple):
@@ -72,24 +75,17 @@ class Clearing(ABC):
         return (yield from self.resume((yield from self.balance()), choice))
 
     def resume(self, balanced: Outcome, choice: Choice) -> Rounds[Outcome]:
-        """The rest of `clear`, for a market that has been balanced. Then its gas flow is refined, if need be."""
-        outcome = yield from self._chosen(balanced, choice)
-        if not (operator := pipeline_operator(outcome.stage)):
-            return outcome
-        program = outcome.stage.problems[operator].program
-        steps: list[Callable[[Outcome, PipelineOperator], Rounds[Outcome]]] = []
-        steps += [self.direct] * bool(program.undecided.any())
-        steps += [partial(physical, clear=self.clear_as_stated)] * bool(program.cones and program.cones.exact)
-        chosen = choice.prices >= Prices.LOWEST or choice.share
-        for step in steps:
-            if not outcome.clears:
-                break
-            before, outcome = outcome, (yield from step(outcome, operator))
-            if outcome.prices is not before.prices and outcome.clears and chosen:
-                notes, again = outcome.notes, (yield from self.clear_as_stated(outcome.stage, choice))
-                outcome = replace(again, bound=outcome.bound, timed_out=outcome.timed_out)
-                outcome = replace(outcome, notes=notes + again.notes)
-            outcome = replace(outcome, timed_out=outcome.timed_out or before.timed_out)
+        """The rest of `clear`, for a market that has been balanced. Then reversible pipes get their directions."""
+        relaxed = yield from self._chosen(balanced, choice)
+        operator = pipeline_operator(relaxed.stage)
+        if not (operator and relaxed.clears and relaxed.stage.problems[operator].program.undecided.any()):
+            return relaxed
+        outcome = yield from self.direct(relaxed, operator)
+        cleared_anew = outcome.prices is not relaxed.prices
+        if cleared_anew and outcome.clears and (choice.prices >= Prices.LOWEST or choice.share):
+            again = yield from self.clear_as_stated(outcome.stage, choice)
+            notes = outcome.notes + again.notes
+            return replace(again, bound=outcome.bound, timed_out=outcome.timed_out or again.timed_out, notes=notes)
         return outcome
 
     def least_burning(self, outcome: Outcome, choice: Choice = ANY) -> Rounds[Outcome]:
@@ -105,15 +101,10 @@ class Clearing(ABC):
         return directed(relaxed, operator, self.clear_as_stated)
 
     @staticmethod
-    def targets_of(outcome: Outcome, traders: list[Participant], preferred: Schedule | None) -> Vector:
-        """Each trader's periods in turn: the quantities to come closest to, which for pro rata are zero."""
-        return np.concatenate([(preferred or {}).get(trader, 0 * outcome.schedule[trader]) for trader in traders])
-
-    @staticmethod
     def with_ties(outcome: Outcome, traders: list[Participant], ties: Ties) -> Outcome:
-        tied = dict(zip(traders, ties.tied.reshape(len(traders), -1), strict=True))
-        names = [(int(t) + 1, trader.name) for trader in outcome.schedule for t in np.flatnonzero(tied[trader])]
-        return replace(outcome, tied=names, notes=outcome.notes + (UNSHARED,) * (not ties.settled))
+        tied = ties.tied.reshape(len(traders), -1)
+        outcome = replace(outcome, tied=[(t + 1, traders[i].name) for i, t in np.argwhere(tied).tolist()])
+        return outcome if ties.settled else _unshared(outcome)
 
     def clear_as_stated(self, stage: Stage, choice: Choice = ANY) -> Rounds[Outcome]:
         self.open(stage)
@@ -125,7 +116,7 @@ class Clearing(ABC):
         if choice.prices:
             before, outcome = outcome, (yield from priced(outcome, choice.prices, self.balance))
             if choice.share and outcome is not before and not (yield from self.balance()).converged:
-                return replace(outcome, notes=(*outcome.notes, UNSHARED))
+                return _unshared(outcome)
         if choice.share:
             outcome = yield from self._share(outcome, choice.preferred)
         return (yield from self.least_burning(outcome, choice))

@@ -18,8 +18,10 @@ from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.agents.messages import EVERYWHERE
 from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
 from seqeq.agents.trader import Trader, answers_its_own_way
+from seqeq.market.clearing.equals import number_by_figures
 from seqeq.market.clearing.incumbent import Best, Incumbent, Sales
 from seqeq.market.clearing.price_ranges import Prices
+from seqeq.market.clearing.procedure import Choice
 from seqeq.market.clearing.stage import Areas, Outcome, Schedule, Stage
 from seqeq.market.memory import require_room
 from seqeq.market.options import Options
@@ -28,7 +30,7 @@ from seqeq.scenarios.errors import InputError, OutOfTimeError
 from seqeq.scenarios.goods import CARRIERS, POWER
 from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.scenarios.scale import Scale
-from seqeq.solver import Block, Deadline, Vector
+from seqeq.solver import Block, Deadline, Program, Vector
 
 _SMALL, _PIPE_WEIGHT = 500, 20  # participants and lines times periods, where a pipe counts as many lines
 FEW_GOODS = 100  # up to which the lowest of a market's prices are always looked for
@@ -73,6 +75,7 @@ class Setup:
         self.offers: Mapping[str, Vector] = {}  # what an operator has farms offer, in place of their forecasts
         self.status: Schedule = {}  # of the committable plants, once that is settled
         self.planned: Outcome | None = None  # the market for all scenarios, where committing the plants has cleared it
+        self.restrictions: dict[Participant, Program] = {}  # the day-ahead programs that keep that market physical
         self.incumbent = Incumbent()  # where a search may start, and keeps its best
         require_one_window(self.given)
         if options.scheduler:
@@ -92,6 +95,7 @@ class Setup:
         self.case = self.scale.inside(self.given)
         self.own: list[Participant] = [*map(copy.copy, options.agents)]  # the user's, who count as `given` does
         self.members = [*participants_of(self.case), *self.own]
+        number_by_figures(self.members, self.case)
         for member in self.members:
             member.offset = self.case.window.offset if self.case.window else 0
         self.day_ahead, self.balancing = self._stage(DAY_AHEAD, firm), self._stage(BALANCING, firm)
@@ -105,6 +109,7 @@ class Setup:
         """The same market with one more seller of day-ahead rights."""
         other = copy.copy(self)
         if seller:
+            seller.number = len(self.members)
             other.members, other.seller = [*self.members, seller], seller
             other.day_ahead = other._stage(DAY_AHEAD)
         return other
@@ -120,6 +125,13 @@ class Setup:
     def with_day_ahead(self, stage: Stage) -> "Setup":
         other = copy.copy(self)
         other.day_ahead = stage
+        return other
+
+    def restricted(self, programs: dict[Participant, Program]) -> "Setup":
+        """The same, with these day-ahead programs in place of the relaxed ones."""
+        other = self.with_day_ahead(self.day_ahead.anew(programs))
+        other.restrictions = programs
+        other.incumbent = Incumbent(self.incumbent.starts)  # a bound found now would not hold for the relaxed model
         return other
 
     def committed(self, status: Schedule) -> "Setup":
@@ -138,7 +150,7 @@ class Setup:
         """The same participants, with a day-ahead market that looks no further."""
         other = copy.copy(self)
         other.stochastic = False
-        other.day_ahead = other._stage(DAY_AHEAD).committed(self.status)
+        other.day_ahead = other._stage(DAY_AHEAD).anew(self.restrictions).committed(self.status)
         return other
 
     def unscaled(self) -> "Setup":
@@ -240,6 +252,10 @@ class Setup:
         if cheap or self.options.price_ranges:
             return Prices.RANGE
         return Prices.LOWEST if len(stage.goods) <= FEW_GOODS or self.day_ahead.exhausted else Prices.EXPLAINED
+
+    def choice_in(self, stage: Stage, preferred: Schedule | None) -> Choice:
+        """For a market whose outcome is reported. In balancing, ties stay close to the day-ahead schedule."""
+        return Choice(self.prices_wanted(stage), share=True, preferred=preferred)
 
     @property
     def areas(self) -> Areas:

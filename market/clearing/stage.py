@@ -44,12 +44,15 @@ class Stage:
     rows: dict[Participant, Indices]  # the price that applies to each of a participant's goods
     cohorts: dict[Cohort, Indices]  # and for those of each cohort's members in turn
     scale: Scale  # those of all its figures
+    members: list[Participant]  # as users see them listed; `problems` has them as solvers do
 
     @staticmethod
     def of(
         name: str, problems: dict[Participant, Problem], areas: Areas, scale: Scale, *parts: dict[Participant, Problem]
     ) -> "Stage":
         """If the problems span several markets, `parts` has each one's: a cohort must be alike in all."""
+        listed = list(problems)
+        problems = {member: problems[member] for member in sorted(problems, key=lambda member: member.number)}
         lists = {id(problem.goods): problem.goods for problem in problems.values()}  # neighbours share one
         traded = {good: _priced_as(good, areas) for own in lists.values() for good in own}
         goods = list(dict.fromkeys(traded.values()))
@@ -58,7 +61,7 @@ class Stage:
         rows = {member: numbered[id(problem.goods)] for member, problem in problems.items()}
         kinds = [Cohort({m: problems[m] for m in members}) for members in alike_in(problems, parts or [problems])]
         cohorts = {cohort: np.concatenate([rows[m] for m in cohort.members]) for cohort in kinds}
-        return Stage(name, "", problems, goods, index, areas, rows, cohorts, scale)
+        return Stage(name, "", problems, goods, index, areas, rows, cohorts, scale, listed)
 
     def given(self, number: int, scenario: str, schedule: dict[Participant, Vector]) -> "Stage":
         problems = {member: problem.given(number, schedule.get(member)) for member, problem in self.problems.items()}
@@ -208,8 +211,10 @@ class Outcome:
     high: Vector | None = None
     tied: list[tuple[int, str]] = field(default_factory=list)  # periods and names
     bound: float | None = None  # of the cost, where the outcome is only locally optimal
-    timed_out: bool = False  # the search for a better one
+    timed_out: bool = False  # the search for a better one, or the sharing of its ties
     notes: tuple[str, ...] = ()
+    relaxed_cost: float | None = None  # if it had to be cleared again to be physical
+    directed: bool = False  # whether stores or cables were then held to one direction
 
     def __iter__(self) -> Iterator[tuple[Participant, Problem, Vector]]:
         return ((member, problem, self.plans[member]) for member, problem in self.stage.problems.items())
@@ -263,4 +268,5 @@ class Outcome:
 
     @cached_property
     def schedule(self) -> dict[Participant, Vector]:
-        return {member: problem.quantity @ plan for member, problem, plan in self if not isinstance(member, Operator)}
+        traders = (member for member in self.stage.members if not isinstance(member, Operator))
+        return {member: self.stage.problems[member].quantity @ self.plans[member] for member in traders}

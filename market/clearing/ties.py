@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqeq.agents.messages import Round
+from seqeq.agents.messages import Claims, Round
 from seqeq.market.clearing.pooling import Pools
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver import Deadline, Indices, Mask, Matrix, Solution, Vector
@@ -14,16 +14,7 @@ from seqeq.solver.condensed import MarketSolver
 from seqeq.solver.squares import LeastSquares
 
 Listen = Callable[[Solution], Generator[None, None, Round]]  # holds a round on a solution, and enters the answers
-
-
-class Targets(NamedTuple):
-    """An entry for each trader and period."""
-
-    quantities: Matrix  # by the market's columns
-    sizes: Vector
-    values: Vector
-    ranks: Indices  # the lower is shared first
-    linked: Indices = np.zeros(0, int)  # the columns that limits may still be sent for
+_NO_COLUMNS = np.zeros(0, int)
 
 
 class Ties(NamedTuple):
@@ -33,10 +24,18 @@ class Ties(NamedTuple):
 
 
 def pro_rata(
-    face: MarketSolver, targets: Targets, deadline: Deadline, listen: Listen | None = None
+    face: MarketSolver,
+    quantities: Matrix,
+    claims: Claims,
+    deadline: Deadline,
+    listen: Listen | None = None,
+    linked: Indices = _NO_COLUMNS,
 ) -> Generator[None, None, Ties]:
-    """`face` allows the optimal solutions only. Just those who can move on it enter the least squares."""
-    quantities, sizes, values, ranks, linked = targets
+    """`face` allows the optimal solutions only, and only those who can move on it enter the least squares.
+
+    `quantities` has a row for each claim, by the market's columns. `linked` columns may yet be sent limits.
+    """
+    sizes, values, ranks = claims.sizes, claims.targets, claims.ranks
     movable = face.movable[: quantities.shape[1]]
     which, tied = np.flatnonzero(sizes * (abs(quantities) @ movable)), np.zeros(len(sizes), bool)
     if not len(which):

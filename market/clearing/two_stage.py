@@ -6,9 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from seqeq.agents.lp.problem import two_stage
-from seqeq.market.clearing.burning import least_loss, no_dearer, with_wear
 from seqeq.market.clearing.dispatch import Dispatch
-from seqeq.market.clearing.price_ranges import Prices, unexplained_zero
+from seqeq.market.clearing.equals import evened
+from seqeq.market.clearing.one_way import least_loss, no_dearer, runs_both_ways, with_wear
+from seqeq.market.clearing.price_ranges import Prices, needs_a_rule
 from seqeq.market.clearing.procedure import Choice, Clearing
 from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.stage import BOTH_STAGES, Outcome, Rounds, Stage
@@ -24,6 +25,12 @@ def expectation_stage(setup: Setup, change: Callable[[Stage], Stage] = lambda st
     return Stage.of(BOTH_STAGES, problems, setup.areas, setup.scale, first, second)
 
 
+def is_small(setup: Setup) -> bool:
+    """Whether one market for all scenarios is quick to clear."""
+    goods = len(setup.balancing.goods) * len(setup.case.probabilities)
+    return goods <= (_FEW_WITH_PIPES if len(setup.case.tables["pipes"]) else _FEW)
+
+
 def priced_in_advance(
     setup: Setup, first: Outcome, later: list[Outcome], state_prices: Vector, bound: float, proven: bool, gap: float
 ) -> Dispatch:
@@ -37,11 +44,9 @@ def priced_in_advance(
 def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
     """Settle what the expected cost leaves open, by the rules of the other designs."""
     setup, weights = dispatch.setup, list(dispatch.setup.case.probabilities.values())
-    goods = len(setup.balancing.goods) * len(weights)
-    small = goods <= (_FEW_WITH_PIPES if len(setup.case.tables["pipes"]) else _FEW)
     # One optimum's prices support every other, so one market for all scenarios may give the plans or the prices alone.
-    at_once = small and not dispatch.approximate and all(outcome.converged for outcome in dispatch.outcomes)
-    if at_once and any(least_loss(outcome)[1] for outcome in dispatch.outcomes):
+    at_once = is_small(setup) and not dispatch.approximate and dispatch.cleared
+    if at_once and any(runs_both_ways(least_loss(outcome)) for outcome in dispatch.outcomes):
         whole = yield from clearing.clear(expectation_stage(setup, with_wear))
         less_lossy = split_by_scenario(setup, whole)
         if whole.clears and no_dearer(less_lossy.cost, dispatch.cost):
@@ -50,7 +55,7 @@ def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
             dispatch = replace(dispatch, day_ahead=first, balancing=later)
     dispatch = yield from _market_by_market(dispatch, clearing)
     likely = [outcome for outcome, weight in zip(dispatch.balancing, weights, strict=True) if weight]
-    if at_once and (setup.day_ahead.exhausted or any(map(unexplained_zero, likely))):
+    if at_once and (setup.day_ahead.exhausted or any(map(needs_a_rule, likely))):
         whole = yield from clearing.clear(expectation_stage(setup), Choice(Prices.LOWEST))
         if whole.clears:
             dispatch = at_prices_of(whole, dispatch)
@@ -66,16 +71,23 @@ def at_prices_of(whole: Outcome, dispatch: Dispatch) -> Dispatch:
 
 
 def _market_by_market(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
-    setup, first, later = dispatch.setup, dispatch.day_ahead, list(dispatch.balancing)
-    for number, (outcome, weight) in enumerate(zip(later, setup.case.probabilities.values(), strict=True)):
-        if not weight:  # nobody cared what would happen here, so this market is still to be held
-            later[number] = yield from clearing.clear(outcome.stage, Choice(setup.prices_wanted(outcome.stage)))
-        elif outcome.converged:
-            later[number] = yield from clearing.least_burning(outcome)
-    if first.converged and len(setup.case.tables["storage"]):  # those whom the schedule binds must keep to it
+    """Equal sellers get equal schedules, and then each balancing market shares its ties. The prices stay."""
+    setup, first = dispatch.setup, dispatch.day_ahead
+    if not dispatch.cleared:
+        return dispatch
+    first = replace(first, plans=evened(first.plans, [setup.day_ahead, setup.balancing]))
+    if runs_both_ways(first):  # those whom the schedule binds must keep to it
         bound = [m for m, problem in setup.balancing.problems.items() if len(problem.scheduled)]
         kept = yield from clearing.least_burning(replace(first, stage=first.stage.holding(first.schedule, bound)))
         first = replace(kept, stage=first.stage)
+    later = []
+    markets = zip(setup.scenarios(first.schedule), dispatch.balancing, setup.case.probabilities.values(), strict=True)
+    for stage, planned, weight in markets:
+        if weight:
+            shared = yield from clearing.clear(stage, Choice(share=True, preferred=first.schedule))
+            later.append(replace(shared, prices=planned.prices))
+        else:  # nobody cared what would happen here, so the plan has no prices for it
+            later.append((yield from clearing.clear(stage, setup.choice_in(stage, first.schedule))))
     return replace(dispatch, day_ahead=first, balancing=later)
 
 

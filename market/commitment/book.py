@@ -63,7 +63,7 @@ class Book:
             cleared = self.balances.solve(deadline)
             if cleared.cheapest.status != "optimal":
                 return cleared
-            yield (heard := self._listen(cleared.posted, "commitment"))
+            yield (heard := self.listen(cleared.posted, "commitment"))
             if not heard.limits:
                 return cleared
 
@@ -109,7 +109,7 @@ class Book:
             min(found, plain, key=lambda own: own.objective), status=found.status, bound=max(found.bound, plain.bound)
         )
 
-    def _listen(self, solution: Solution, phase: str) -> Round:
+    def listen(self, solution: Solution, phase: str) -> Round:
         heard = [party.check(award) for party, award in zip(self.parties, self.awards(solution.x), strict=True)]
         for own, limits in zip(self.columns, heard, strict=True):
             if len(limits.bounds):
@@ -160,7 +160,7 @@ class HullBook(Book):
             cleared = self.balances.solve(deadline)
             if cleared.cheapest.status == "stopped" or deadline.passed:
                 break
-            heard = self._listen(cleared.posted.required(), "hull" if extra is None else "range")
+            heard = self.listen(cleared.posted.required(), "hull" if extra is None else "range")
             if cleared.proof or heard.limits or cleared.cheapest.objective > bound:
                 offers, gain = self.ask(heard.prices, cleared.posted, with_costs=not cleared.proof)
                 heard = replace(heard, offers=offers, gap=0.0 if cleared.proof else gain)

@@ -1,5 +1,6 @@
 """Before a design's markets the plants are committed, and after them the prices are found. Between, all are LPs."""
 
+import copy
 from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
@@ -44,7 +45,7 @@ def with_commitment(setup: Setup, clear: Callable[[Setup], Records[Dispatch]]) -
         return (yield from clear(setup))
     _require_convex_rest(setup)
     stage = expectation_stage(setup) if setup.stochastic else setup.day_ahead
-    parties = {cohort: _party(setup, cohort, cohort.problem(stage.problems)) for cohort in stage.cohorts}
+    parties = {cohort: party_of(setup, cohort, cohort.problem(stage.problems)) for cohort in stage.cohorts}
     found = yield from _recorded(stage, _commit(setup, stage, parties))
     held = setup.committed(status := _status(found.outcome))
     held.planned = found.outcome if setup.stochastic and found.outcome.converged else None
@@ -65,17 +66,17 @@ def _require_convex_rest(setup: Setup) -> None:
     if options.solver:
         raise InputError(f"{refusal} --solver; leave it out, or give the solver the file of --write-model")
     for pipes in (p.program for m, p in setup.day_ahead.problems.items() if isinstance(m, Operator)):
-        if pipes.integer.any() or (pipes.cones and pipes.cones.exact):
-            raise InputError(
-                f"{refusal} --day-ahead nodal and reversible pipes or exact gas flow; use another --day-ahead"
-            )
+        if pipes.integer.any():
+            raise InputError(f"{refusal} --day-ahead nodal and reversible pipes; use another --day-ahead")
 
 
-def _party(setup: Setup, cohort: Cohort, problem: Problem) -> StepBidder | OpenOperator:
+def party_of(setup: Setup, cohort: Cohort, problem: Problem) -> StepBidder | OpenOperator:
     """A trader whose steps need not fit together bids in parts, or each of its limits would cost another search."""
     first = cohort.members[0]
     if isinstance(first, Operator):
-        return PrivateOperator(first, problem) if setup.operators == "private" else OpenOperator(first, problem)
+        if setup.operators == "private":  # through a deputy, since the operator itself may be busy in an auction
+            return PrivateOperator(copy.copy(first), problem)
+        return OpenOperator(first, problem)
     if setup.operators and not len(problem.status) and not len((lots := Lots(problem)).linked):
         return StepBidder(cohort, problem, lots)
     return MultiPartBidder(first, problem)  # as everybody is to the central engine

@@ -10,6 +10,8 @@ from seqeq.market.results.result import TABLES, Result
 
 
 def findings(result: Result, summary: dict[str, Any]) -> dict[str, Any]:
+    if not result.cleared:
+        return {"holds": False, "fault_count": 1, "faults": [f"summary.json: {result.notes[0]}"], "not_checked": []}
     design = design_named(summary["design"])
     signal = (design.signal.kind, design.signal.by) if design.signal else (None, None)
     return audit(result.case, Rules(design.stochastic, *signal), summary, {t: getattr(result, t) for t in TABLES})

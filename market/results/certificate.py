@@ -1,7 +1,7 @@
 """The proof of an equilibrium: at the final prices nobody could do better, and every market balances."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -63,6 +63,8 @@ class Proof(NamedTuple):
 
 
 def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
+    if dispatch.planned:
+        return _with_physical_markets(certify(dispatch.planned, deadline), dispatch, deadline)
     setup, options = dispatch.setup, dispatch.setup.options
     weights = list(setup.case.probabilities.values())
 
@@ -103,6 +105,35 @@ def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
     cut_short = certificate.holds and not all(check.finished for check in checks)
     certificate = replace(certificate, holds=False) if cut_short else certificate
     return Proof(certificate, regrets_table(regrets, setup), limits_table(limits, setup), cut_short)
+
+
+def _with_physical_markets(plan: Proof, dispatch: Dispatch, deadline: Deadline | None) -> Proof:
+    """Stoch's schedule is proven on the model that it was planned on, and each physical balancing market by itself."""
+    setup = dispatch.setup
+    anew = [outcome for outcome in dispatch.balancing if outcome.relaxed_cost is not None]
+
+    def examine(outcome: Outcome) -> RegretCheck:
+        setup.options.say(f"certificate: scenario {outcome.stage.scenario}")
+        check = RegretCheck(deadline)
+        check.examine(outcome, values_of_positions(dispatch.day_ahead, outcome))
+        return check
+
+    def replaced(planned: pd.DataFrame, physical: pd.DataFrame) -> pd.DataFrame:
+        kept = planned[~planned["scenario"].isin([outcome.stage.scenario for outcome in anew])]
+        return pd.concat([table for table in (kept, physical) if len(table)] or [kept], ignore_index=True)
+
+    checks = in_parallel(examine, anew, setup.options.threads)
+    regrets = [regret for check in checks for regret in check.regrets]
+    limits = [limit for check in checks for limit in check.limits]
+    own, finished = judge(dispatch.outcomes, regrets, setup.rates), all(check.finished for check in checks)
+    worst: dict[str, Any] = {name: max(value, getattr(own, name)) for name, value in vars(plan.certificate).items()}
+    certificate = Certificate(**worst | {"holds": plan.certificate.holds and own.holds and finished})
+    return Proof(
+        certificate,
+        replaced(plan.regrets, regrets_table(regrets, setup)),
+        replaced(plan.limits, limits_table(limits, setup)),
+        cut_short=not certificate.holds and own.holds and (plan.cut_short or plan.certificate.holds),
+    )
 
 
 def regrets_table(regrets: list[Regret], setup: Setup) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The result of a run: a summary and tidy tables, in memory or in a folder."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields
 from functools import partial
@@ -14,7 +15,7 @@ from seqeq.market.results.causes import unusual_prices
 from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.wide import LAYOUTS, wide
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.errors import InputError, NoAnswerError
 from seqeq.scenarios.files import UNFINISHED
 from seqeq.scenarios.reading.sources import read_case
 from seqeq.scenarios.scale import Scale
@@ -46,6 +47,15 @@ class Certificate:
     max_violation: float  # of any agent's own constraints
     market_size: float  # the day-ahead turnover
     tolerance: float  # as a share of the market's size
+
+
+def _for_json(figures: Cost | Certificate) -> dict[str, Any]:
+    """JSON has no NaN."""
+    return {name: None if math.isnan(value) else value for name, value in asdict(figures).items()}
+
+
+def _from_json(figures: dict[str, Any]) -> dict[str, Any]:
+    return {name: math.nan if value is None else value for name, value in dict(figures).items()}
 
 
 def _empty(table: str) -> Callable[[], pd.DataFrame]:
@@ -83,8 +93,13 @@ class Result(Plottable):
     uplifts: pd.DataFrame = field(default_factory=_empty("uplifts"))
 
     def __repr__(self) -> str:
-        total = self.case.units.cash(self.expected_cost.total)
+        total = self.case.units.cash(self.expected_cost.total) if self.cleared else "no answer"
         return f"<Result {self.case.name}, {self.design}, {self.status}: {total}>"
+
+    @property
+    def cleared(self) -> bool:
+        """Whether every market has cleared. If not, `notes` say why, the costs are NaN and only `rounds` has rows."""
+        return not math.isnan(self.expected_cost.total)
 
     @property
     def notes(self) -> list[str]:
@@ -100,18 +115,23 @@ class Result(Plottable):
             "design": self.design,
             "engine": self.engine,
             "status": self.status,
-            "expected_cost": asdict(self.expected_cost),
+            "expected_cost": _for_json(self.expected_cost),
             "lower_bound": self.lower_bound,
-            "certificate": asdict(self.certificate),
+            "certificate": _for_json(self.certificate),
             "rounds": len(self.rounds),
             "seconds": self.seconds,
             **self.details,
         }
 
+    def require_cleared(self) -> None:
+        if not self.cleared:
+            raise NoAnswerError(self.notes[0])
+
     def expected_profits(self, by: str = "name") -> pd.DataFrame:
         """By `name`, `owner` or `kind`: expected profits, and how often and how much is lost in single scenarios."""
         if by not in ("name", "owner", "kind"):
             raise InputError(f"profits cannot be summed by {by!r}; use 'name', 'owner' or 'kind'")
+        self.require_cleared()
         return expected_profits(self.profits, self.case, self.certificate, by)
 
     def wide(
@@ -128,10 +148,12 @@ class Result(Plottable):
         """
         if table not in LAYOUTS:
             raise InputError(f"{table!r} cannot be made wide; use {', '.join(LAYOUTS)}")
+        self.require_cleared()
         return wide(self.case, getattr(self, table), table, value, scenario, carrier)
 
     def unusual_prices(self) -> pd.DataFrame:
         """The prices that lie outside every offer price, each with the binding limits that cause it."""
+        self.require_cleared()
         return unusual_prices(self.case, self.prices, self.limits)
 
     def save(self, folder: str | Path) -> None:
@@ -162,7 +184,8 @@ def load_result(folder: str | Path) -> Result:
     """Read back a folder written by `--out` or `Result.save`."""
     with STORED.reading(folder) as summary:
         del summary["format"], summary["case"], summary["rounds"]
-        cost, certificate = Cost(**summary.pop("expected_cost")), Certificate(**summary.pop("certificate"))
+        cost = Cost(**_from_json(summary.pop("expected_cost")))
+        certificate = Certificate(**_from_json(summary.pop("certificate")))
         plain = {key: summary.pop(key) for key in ("design", "engine", "status", "lower_bound", "seconds")}
     files = {
         t: Path(folder, f"{t}.csv") for t in TABLES if t not in derived.IF_USED or any(Path(folder).glob(f"{t}.*"))

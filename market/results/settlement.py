@@ -98,6 +98,16 @@ def _running_costs(first: Outcome) -> dict[Participant, Vector]:
     return {store: store.store.cost * store.operation(first.plans[store]).discharge for store in stores}
 
 
+def total_cost(dispatch: Dispatch) -> float:
+    """Expected, in the case's money, and without what a window only plans."""
+    case, money = dispatch.setup.given, dispatch.setup.scale.money
+    if case.kept == len(case.periods):
+        return dispatch.cost * money
+    balancing = scenario_costs(dispatch.balancing, dispatch.day_ahead, case.kept)["balancing"]
+    expected = float(np.array(list(case.probabilities.values())) @ balancing)
+    return day_ahead_cost(dispatch.day_ahead, case.kept) * money + expected
+
+
 def day_ahead_cost(first: Outcome, kept: int) -> float:
     """In the engine's units. Stoch's market leaves out the running costs, which are told all the same."""
     costs = {m: problem.period_cost @ plan for m, problem, plan in first if m.carrier in CARRIERS}

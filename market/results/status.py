@@ -24,11 +24,10 @@ def status_of(dispatch: Dispatch, proof: Proof) -> Status:
     setup, bound, gap = dispatch.setup, _lower_bound(dispatch), None
     if bound is not None:
         # The gap is of what was searched for: under `--ties pro-rata` the operator's pick, and not the total reported.
-        cost = dispatch.cost if dispatch.searched_cost is None else dispatch.searched_cost
+        cost = dispatch.convex.cost if dispatch.searched_cost is None else dispatch.searched_cost
         gap = (cost - bound) / max(abs(cost), 1)
         gap, bound = gap if gap > ROUNDING else 0.0, bound * setup.scale.money
-    converged = all(outcome.converged for outcome in dispatch.outcomes)
-    timed_out = dispatch.timed_out or any(outcome.timed_out for outcome in dispatch.outcomes)
+    converged, timed_out = dispatch.cleared, dispatch.cut_short
     asked, notes = setup.gap if setup.searches else setup.options.gap, []
     short = asked is not None and (setup.searches if gap is None else gap > asked)  # a search owes a bound
     if short and converged and not timed_out:
@@ -41,13 +40,13 @@ def status_of(dispatch: Dispatch, proof: Proof) -> Status:
 
 
 def _lower_bound(dispatch: Dispatch) -> float | None:
-    """The search's bound; or where gas flow was found by a local method, the cost of each market's relaxation."""
+    """Of the relaxed total: the search's, or with reversible pipes the cost of markets in which they run both ways."""
+    convex = dispatch.convex
     if dispatch.lower_bound is not None:
-        bound = max(dispatch.lower_bound, dispatch.setup.incumbent.bound / dispatch.setup.scale.money)
-        return float(min(bound, dispatch.cost)) if np.isfinite(bound) else None
-    if all(outcome.bound is None for outcome in dispatch.outcomes):
+        bound = max(dispatch.lower_bound, convex.setup.incumbent.bound / dispatch.setup.scale.money)
+        return float(min(bound, convex.cost)) if np.isfinite(bound) else None
+    if all(outcome.bound is None for outcome in convex.outcomes):
         return None
     weights = [1, *dispatch.setup.case.probabilities.values()]
-    # The error that is left in an exact flow can take its cost a little below the relaxation's.
-    bounds = [o.cost if o.bound is None else min(o.bound, o.cost) for o in dispatch.outcomes]
-    return float(np.dot(weights, bounds)) - dispatch.day_ahead.provisional
+    bounds = [o.cost if o.bound is None else min(o.bound, o.cost) for o in convex.outcomes]
+    return float(np.dot(weights, bounds)) - convex.day_ahead.provisional

@@ -15,17 +15,16 @@ from seqeq.market.clearing.dispatch import ROUND_COLUMNS
 from seqeq.market.clearing.procedure import UNSHARED
 from seqeq.market.designs import design_named
 from seqeq.market.options import Feature
-from seqeq.market.results import derived, tables
+from seqeq.market.results import derived, physical, tables
 from seqeq.market.results.certificate import Proof
 from seqeq.market.results.result import Certificate, Cost, Result, expected_profits
-from seqeq.market.results.settlement import day_ahead_cost, profits, scenario_costs
+from seqeq.market.results.settlement import day_ahead_cost, profits, scenario_costs, total_cost
 from seqeq.market.results.status import INTERRUPTED, status_of
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import POWER
 from seqeq.scenarios.scale import tidy
 from seqeq.scenarios.windows import window_of
 
-LARGE_WEYMOUTH_ERROR = 0.01
 _SPLIT = (
     "Redispatch is what one more balancing market costs, in which wind, demand and availability turn out as forecast. "
     "The forecast error costs the rest of the expected balancing cost."
@@ -38,17 +37,18 @@ _IMPROBABLE = (
     "A scenario of no probability must still be feasible. If that moves the schedule, nobody is paid for it, and a "
     "producer can lose in expectation. To plan without such a scenario, remove it."
 )
+_UNSETTLED_BY_PHYSICS = (
+    "The virtual bidders' positions are an equilibrium of the relaxed model only. At the prices of the physical "
+    "markets they could gain {}, and there need be no equilibrium. With pipes, --gas-physics linear has one."
+)
 _UNSPLIT = "The schedule cannot be delivered if the forecast comes true, so redispatch has no cost of its own."
-_CANNOT_BURN = "A store that can do only one at a time could not, so the cost may be too low. stores.csv shows when."
 
 
 def settled(dispatch: Dispatch, proof: Proof) -> Result:
     setup, case, status = dispatch.setup, dispatch.setup.given, status_of(dispatch, proof)
     weights, money = np.array(list(case.probabilities.values())), setup.scale.money
     costs = scenario_costs(dispatch.balancing, dispatch.day_ahead, case.kept)
-    day_ahead, total = day_ahead_cost(dispatch.day_ahead, case.kept) * money, dispatch.cost * money
-    if case.kept < len(case.periods):
-        total = day_ahead + float(weights @ costs["balancing"])
+    day_ahead, total = day_ahead_cost(dispatch.day_ahead, case.kept) * money, total_cost(dispatch)
     costs.insert(1, "probability", weights)
     costs.insert(2, "total", day_ahead + costs["balancing"])
     made = {
@@ -58,10 +58,8 @@ def settled(dispatch: Dispatch, proof: Proof) -> Result:
         "costs": costs,
         "flows": tables.flows(dispatch.outcomes),
         "signals": tables.signals(dispatch),
-        "rounds": dispatch.rounds.get_model_vars_dataframe()
-        if dispatch.rounds
-        else pd.DataFrame(columns=ROUND_COLUMNS),
-        "ties": pd.DataFrame(sorted(dispatch.day_ahead.tied, key=lambda tie: tie[0]), columns=["period", "name"]),
+        "rounds": rounds_table(dispatch),
+        "ties": _ties(dispatch),
         "limits": proof.limits,
         "audits": proof.regrets,
         "stores": tables.stores(dispatch),
@@ -79,14 +77,15 @@ def settled(dispatch: Dispatch, proof: Proof) -> Result:
     bidding, unsettled = _virtual_bidding(dispatch, proof)
     details = {
         "gap": status.gap,
-        "options": _options(dispatch),
+        "options": options_used(dispatch),
         **found,
         **({"scaled_by": setup.scale.factors | {"money": money}} if setup.scale.rescales else {}),
+        **physical.details(dispatch),
         **dispatch.details,
         **bidding,
         **_zones(dispatch, made["profits"], float(weights @ costs["balancing"])),
         "notes": [*unsettled, *notes],
-        "versions": dict(_versions()),
+        "versions": dict(versions()),
     }
     cost = Cost(total, day_ahead, *(float(weights @ costs[c]) for c in costs.columns[3:]))
     how = setup.options.design, setup.options.engine, status.word
@@ -103,23 +102,33 @@ def described(
     """What the summary and the notes say of a result's tables."""
     if producers is None:
         producers = [member.name for member in participants_of(window_of(case, 1, {})) if member.producer]
-    weymouth, burnt, notes = _weymouth_error(made["flows"]), _burnt(case, made["stores"]), []
+    weymouth, notes = _weymouth_error(made["flows"]), []
     found: dict[str, Any] = {"cost_recovery": _cost_recovery(case, made["profits"], certificate, producers)}
-    found |= {"weymouth_error": weymouth, "burnt_in_stores": burnt, **_emissions(case, made["schedule"])}
+    found |= {
+        "weymouth_error": weymouth,
+        "burnt_in_stores": _burnt(made["stores"]),
+        **_emissions(case, made["schedule"]),
+    }
     if weymouth and physics != "exact":
-        notes.append("Gas flow is relaxed: a pipe may carry less than its pressures imply.")
-        if weymouth["max"] > LARGE_WEYMOUTH_ERROR:
-            notes[-1] += (
-                f" The error is large, up to {weymouth['max']:.0%} of a pipe's largest flow, so these flows and"
-                " pressures are not physical and the cost may be too low. --gas-physics exact removes it under seq."
-            )
-    if amounts := " and ".join(f"{amount:,.6g} {case.units.carriers[c].amount}" for c, amount in burnt.items()):
-        notes.append(f"Stores burn {amounts} by charging and discharging at once. {_CANNOT_BURN}")
+        notes.append(
+            f"--gas-physics {physics} lets a pipe carry less than its pressures imply, here by up to "
+            f"{weymouth['max']:.0%} of its largest flow. Leave the flag out for physical flows and their cost."
+        )
     return found, notes
 
 
+def rounds_table(dispatch: Dispatch) -> pd.DataFrame:
+    return dispatch.rounds.get_model_vars_dataframe() if dispatch.rounds else pd.DataFrame(columns=ROUND_COLUMNS)
+
+
+def _ties(dispatch: Dispatch) -> pd.DataFrame:
+    listed = {member.name: number for number, member in enumerate(dispatch.setup.members)}
+    tied = sorted(dispatch.day_ahead.tied, key=lambda tie: (tie[0], listed[tie[1]]))
+    return pd.DataFrame(tied, columns=["period", "name"])
+
+
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {p: version(p) for p in ("seqeq", "highspy", "pyomo", "mesa")}
 
 
@@ -133,13 +142,10 @@ def _emissions(case: Case, schedule: pd.DataFrame) -> dict[str, Any]:
     return {"emissions": {"day_ahead": float(emitted[""]), "expected": float(expected)}}
 
 
-def _burnt(case: Case, stores: pd.DataFrame) -> dict[str, float]:
-    """By carrier: the expected amount, or the day-ahead one if that is more."""
-    burnt = {}
-    for carrier, own in stores[stores["burnt"] > 0].groupby("carrier") if len(stores) else ():
-        final = own["burnt"] @ own["scenario"].map(case.probabilities).astype(float).fillna(0)
-        burnt[str(carrier)] = float(max(final, own["burnt"][own["scenario"] == ""].sum()))
-    return burnt
+def _burnt(stores: pd.DataFrame) -> dict[str, float]:
+    """By carrier: what stores lose in all markets by charging and discharging at once. The audit allows none."""
+    burning = stores[stores["burnt"] > 0]
+    return {str(carrier): float(own["burnt"].sum()) for carrier, own in burning.groupby("carrier")}
 
 
 def _zones(dispatch: Dispatch, earned: pd.DataFrame, balancing: float) -> dict[str, Any]:
@@ -169,11 +175,13 @@ def _virtual_bidding(dispatch: Dispatch, proof: Proof) -> tuple[dict[str, Any], 
         f"The search for the virtual bidders' positions {why} after trial {found['trials']:,}. They could still gain "
         f"{dispatch.setup.given.units.cash(regret)}, which is {regret / size:.2g} of the market's turnover."
     )
-    settled, cleared = found["settled"] or proof.certificate.holds, all(own.converged for own in dispatch.outcomes)
-    return {"virtual_bidding": found | {"settled": settled, "regret": regret}}, [note] * (cleared and not settled)
+    settled = found["settled"] or proof.certificate.holds
+    if found["settled"] and dispatch.relaxed and not proof.certificate.holds:
+        settled, note = False, _UNSETTLED_BY_PHYSICS.format(dispatch.setup.given.units.cash(regret))
+    return {"virtual_bidding": found | {"settled": settled, "regret": regret}}, [] if settled else [note]
 
 
-def _options(dispatch: Dispatch) -> dict[str, Any]:
+def options_used(dispatch: Dispatch) -> dict[str, Any]:
     setup, options = dispatch.setup, dispatch.setup.options
     used = {name: getattr(options, name) for name in ("day_ahead", "gas_physics")}
     if setup.operators:
@@ -210,7 +218,11 @@ def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
 
 
 def _notes(dispatch: Dispatch, certificate: Certificate) -> list[str]:
-    notes = [*dispatch.notes, *(note for outcome in dispatch.outcomes for note in outcome.notes)]
+    notes = [
+        *dispatch.notes,
+        *(note for outcome in dispatch.outcomes for note in outcome.notes),
+        *physical.notes(dispatch),
+    ]
     if dispatch.setup.options.day_ahead == "zonal" and dispatch.setup.stochastic:
         notes.append(_BY_BUS)
     if dispatch.setup.stochastic and not all(dispatch.setup.case.probabilities.values()):

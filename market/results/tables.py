@@ -16,14 +16,15 @@ from seqeq.agents.kinds.wind import WindProducer
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing import Dispatch, Outcome, Setup
-from seqeq.market.clearing.burning import NOISE
+from seqeq.market.clearing.one_way import NOISE
 from seqeq.market.designs import design_named
 from seqeq.market.results.derived import COLUMNS
 from seqeq.market.results.settlement import day_ahead_prices
 from seqeq.scenarios.goods import CARBON, CARRIERS, POWER, RESERVES
 from seqeq.scenarios.scale import tidy
 
-_FLOWS = ["period", "element", "name", "flow", "inflow", "outflow", "pressure", "linepack", "weymouth_error"]
+FLOW_COLUMNS = ["period", "element", "name", "flow", "inflow", "outflow", "pressure", "linepack", "weymouth_error"]
+SIGNAL_COLUMNS = ["period", "group", "signal", "price", "fuel", "payment"]
 _PRICED = {good: rank for rank, good in enumerate([*CARRIERS, *RESERVES.values()])}
 _DESCRIBED = Regulating, WindProducer, Storage, Consumer, Operator, RightsSeller, VirtualBidder
 _READINGS = {"power_flow": ("line", "flow"), "gas_flow": ("pipe", "flow"), "pressure": ("node", "pressure")}
@@ -70,7 +71,7 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
         for network in (own for own in outcome.stage.networks if outcome.stage.problems[own].readings):
             problem, plan = outcome.stage.problems[network], outcome.plans[network]
             rows: dict[tuple[int, str, str], int] = {}
-            part: dict[str, Any] = {column: np.full(len(problem.readings), np.nan) for column in _FLOWS[3:]}
+            part: dict[str, Any] = {column: np.full(len(problem.readings), np.nan) for column in FLOW_COLUMNS[3:]}
             unit = outcome.stage.scale.rate(network.carrier)
             factors = {"pressure": 1.0, "inlet_pressure": 1.0, "linepack": unit * outcome.stage.scale.hours}
             by_reading = np.array([factors.get(quantity, unit) for quantity, _, _ in problem.readings])
@@ -82,15 +83,15 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
                 # A reversible pipe has a cone each way, and the one not in use has no error.
                 pipes = [rows[t, "pipe", name] for name, t in problem.pipes]
                 part["weymouth_error"][pipes] = np.bincount(pipes, cones.error(plan))[pipes]
-            labels = dict(zip(_FLOWS[:3], zip(*rows, strict=True), strict=True))
+            labels = dict(zip(FLOW_COLUMNS[:3], zip(*rows, strict=True), strict=True))
             parts.append((outcome, labels | {column: values[: len(rows)] for column, values in part.items()}))
-    return _frame(parts) if parts else pd.DataFrame(columns=["stage", "scenario", *_FLOWS])
+    return _frame(parts) if parts else pd.DataFrame(columns=["stage", "scenario", *FLOW_COLUMNS])
 
 
 def stores(dispatch: Dispatch) -> pd.DataFrame:
     """How each store makes its net sales. Format 1 has no inflows, and keeps its columns."""
     outcomes = dispatch.outcomes
-    members = [member for member in outcomes[0].plans if isinstance(member, Storage)]
+    members = [member for member in outcomes[0].stage.members if isinstance(member, Storage)]
     if not members:
         return pd.DataFrame(columns=COLUMNS["stores"])
     parts, scale, count = [], outcomes[0].stage.scale, len(members[0].inflow)
@@ -129,12 +130,12 @@ def rights(dispatch: Dispatch) -> pd.DataFrame:
 def signals(dispatch: Dispatch) -> pd.DataFrame:
     signal = design_named(dispatch.setup.options.design).signal
     rows = signal.rows(dispatch.setup, dispatch.day_ahead) if signal else []
-    return pd.DataFrame(rows, columns=["period", "group", "signal", "price", "fuel", "payment"])
+    return pd.DataFrame(rows, columns=SIGNAL_COLUMNS)
 
 
 def reserves(outcome: Outcome) -> pd.DataFrame:
     """What each plant that can hold any holds."""
-    plants = [member for member in outcome.plans if isinstance(member, Producer) and member.reserves]
+    plants = [member for member in outcome.stage.members if isinstance(member, Producer) and member.reserves]
     held, count = [], len(outcome.schedule[plants[0]]) if plants else 0
     for plant in plants:
         read = (outcome.stage.problems[plant].meter @ outcome.plans[plant]).reshape(-1, count)
@@ -143,9 +144,8 @@ def reserves(outcome: Outcome) -> pd.DataFrame:
 
 
 def commitment(setup: Setup) -> pd.DataFrame:
-    return _by_plant(
-        "commitment", [*setup.status], np.array([own.reshape(3, -1) for own in setup.status.values()], int)
-    )
+    plants = [member for member in setup.members if member in setup.status]
+    return _by_plant("commitment", plants, np.array([setup.status[plant].reshape(3, -1) for plant in plants], int))
 
 
 def _by_plant(table: str, plants: Sequence[Participant], figures: Any) -> pd.DataFrame:
@@ -162,7 +162,7 @@ def own_trades(dispatch: Dispatch) -> pd.DataFrame:
     """All that is traded, and what it is said to cost, by agents whose limits and costs the audit cannot look up."""
     rows, scale = list[tuple[Any, ...]](), dispatch.setup.scale
     for outcome in dispatch.outcomes:
-        for member in (member for member in outcome.plans if not isinstance(member, _DESCRIBED)):
+        for member in (member for member in outcome.stage.members if not isinstance(member, _DESCRIBED)):
             problem, market = outcome.stage.problems[member], (outcome.stage.name, outcome.stage.scenario)
             for good, sold in zip(problem.goods, outcome.sales(member), strict=True):
                 sold = tidy(sold, scale.rate(good.carrier))

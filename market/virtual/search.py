@@ -95,8 +95,8 @@ def _at(outcome: Outcome, prices: Vector) -> Outcome:
 def require_convex(setup: Setup) -> None:
     """Otherwise prices jump in ways that leave no equilibrium."""
     for program in (problem.program for problem in setup.balancing.problems.values()):
-        if setup.case.committable or program.integer.any() or (program.cones and program.cones.exact):
+        if setup.case.committable or program.integer.any():
             raise InputError(
-                "virtual bidders are not offered with committable plants, reversible pipes or --gas-physics exact, "
+                "virtual bidders are not offered with committable plants or reversible pipes, "
                 "under which they may have no equilibrium; remove either"
             )

@@ -1,0 +1,52 @@
+"""What each trader claims in a tie. `ties.py` then finds the optimum that comes closest to all the claims.
+
+day-ahead   the least Σ quantity² / capacity, so that tied offers run at equal shares of their capacity
+balancing   the least Σ (net change)² / capacity, and then the least Σ shed² / demand
+"""
+
+import numpy as np
+
+from seqeq.agents.cohort import Cohort
+from seqeq.agents.kinds.consumer import Consumer
+from seqeq.agents.lp.problem import reach
+from seqeq.agents.messages import Claims
+from seqeq.agents.operator import Operator
+from seqeq.agents.participant import Participant
+from seqeq.market.clearing.stage import Schedule, Stage
+from seqeq.scenarios.goods import CARRIERS, rank_of
+from seqeq.solver import Vector
+
+
+def claims_of(stage: Stage, traders: list[Participant], preferred: Schedule | None) -> Claims:
+    """Each trader's periods in turn. `preferred` is the schedule to stay close to, and without it that is zero."""
+    targets: Schedule = {}
+    sizes: Schedule = {}
+    for cohort in stage.cohorts:
+        if not isinstance(cohort.members[0], Operator):
+            own_targets, own_sizes = _claims_of_cohort(stage, cohort, preferred or {})
+            targets.update(cohort.split(own_targets))
+            sizes.update(cohort.split(own_sizes))
+    periods = len(sizes[traders[0]])
+    return Claims(
+        targets=np.concatenate([targets[trader] for trader in traders]),
+        sizes=np.concatenate([sizes[trader] for trader in traders]),
+        ranks=np.repeat([_rank(trader) for trader in traders], periods),
+    )
+
+
+def _claims_of_cohort(stage: Stage, cohort: Cohort, preferred: Schedule) -> tuple[Vector, Vector]:
+    problem = cohort.problem(stage.problems)
+    sizes = problem.size()
+    if isinstance(cohort.members[0], Consumer):
+        # A consumer's net sale is least when nothing is shed, and is then minus its demand.
+        served_in_full = reach(problem.quantity, problem.program)[0]
+        return served_in_full, np.where(sizes > 0, -served_in_full, 0).clip(0)
+    nothing = np.zeros(len(sizes) // len(cohort))
+    return np.concatenate([preferred.get(member, nothing) for member in cohort.members]), sizes
+
+
+def _rank(trader: Participant) -> int:
+    """Power is shared before gas, so that the gas unit cannot matter. Shedding is shared after both."""
+    if isinstance(trader, Consumer):
+        return len(CARRIERS) + rank_of(trader.carrier)
+    return rank_of(trader.carrier)

@@ -1,0 +1,82 @@
+"""The cheapest directions for the stores and cables that would run both ways: a MILP over everybody's bids."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.agents.messages import Constraints, Limits, Quantities
+from seqeq.market.clearing import Stage
+from seqeq.market.clearing.one_way import Passages
+from seqeq.market.commitment.book import Book, Heard
+from seqeq.market.physical.bids import Bids
+from seqeq.scenarios.goods import POWER
+from seqeq.solver import Deadline, Mask, Program, Vector, diagonal, picker, shifted
+
+_SECONDS = 60.0  # after which the best directions so far are taken, unless the run has a time limit of its own
+_FEW = 24  # passages, for which the search goes on until equally cheap directions are told apart
+_PREFERENCE = 1e-4  # the money that tells them apart
+
+
+class Directions(NamedTuple):
+    forwards: Mask  # by passage
+    balance: bool  # whether the market can balance in them; if not, it comes close
+    proven: bool  # that none are cheaper, or that none balance
+
+
+class OneWayBid:
+    """The stores and links bid as one: their costs and limits, and a binary y for each passage that needs one.
+
+    least · (1 − y) ≤ sign · flow ≤ most · y, where least and most are the flow's own limits
+    """
+
+    carrier = POWER.name
+
+    def __init__(self, stage: Stage, passages: Passages, chosen: Mask) -> None:
+        members = list(passages.columns)
+        problems = [stage.problems[member] for member in members]
+        self.traded = np.concatenate([stage.rows[member] for member in members])
+        own = Program.stacked([problem.program for problem in problems])
+        starts = np.cumsum([0, *(problem.program.width for problem in problems[:-1])])
+        columns = np.concatenate([start + passages.columns[m] for start, m in zip(starts, members, strict=True)])
+        signs = np.concatenate([passages.signs[member] for member in members])
+        passage = np.concatenate([passages.passage[member] for member in members])
+        needed = chosen[passage]
+        columns, signs, passage = columns[needed], signs[needed], passage[needed]
+
+        self.binaries = own.width + np.arange(chosen.sum())
+        # Of equally cheap directions, both engines then take the same: a store charges first, and discharges later.
+        preference = _PREFERENCE / np.sqrt(1 + np.arange(chosen.sum()))
+        program = own.with_columns(preference, 0, 1)
+        program = replace(program, integer=np.arange(program.width) >= own.width)
+        least, most = np.sort([signs * own.lower[columns], signs * own.upper[columns]], axis=0)
+        flows = sparse.diags_array(signs) @ picker(columns, program.width)
+        y = picker(self.binaries[np.cumsum(chosen)[passage] - 1], program.width)
+        program = program.with_rows(flows - sparse.diags_array(most.clip(0)) @ y, -np.inf, 0)
+        program = program.with_rows(flows + sparse.diags_array(least.clip(max=0)) @ y, least.clip(max=0), np.inf)
+        self.message = Constraints(shifted(diagonal([problem.sales for problem in problems]), program.width), program)
+
+    def check(self, accepted: Vector) -> Limits:
+        return Limits.none(len(accepted))
+
+    @property
+    def quantities(self) -> Quantities:
+        raise NotImplementedError("ties are shared in the market that follows")
+
+
+def cheapest_directions(bids: Bids, stage: Stage, chosen: Mask, cost: float) -> Heard[Directions | None]:
+    """For the `chosen` passages, in a market of about this `cost`. None if there was no time to find any."""
+    setup, passages = bids.setup, Passages(stage)
+    joint = OneWayBid(stage, passages, chosen)
+    others = [cohort for cohort in stage.cohorts if cohort.members[0] not in passages.columns]
+    parties = [bids.of(cohort, stage) for cohort in others]
+    book = Book(len(stage.goods), [joint, *parties], [joint.traded, *(stage.cohorts[cohort] for cohort in others)])
+    gap = _PREFERENCE / 100 if chosen.sum() <= _FEW else setup.gap * max(abs(cost), 1)
+    deadline = Deadline(_SECONDS) if setup.options.time_limit is None else setup.limit.with_grace()
+    found = yield from book.commit(gap, deadline, setup.cutoff)
+    if not len(found.x):
+        return None
+    forwards = np.zeros(passages.count, bool)
+    forwards[chosen] = found.x[joint.binaries] > 0.5
+    return Directions(forwards, found.bound < np.inf, found.proven)

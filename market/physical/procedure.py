@@ -1,0 +1,272 @@
+"""One procedure for all that an LP allows and physics does not, under every design and in both engines.
+
+The design's markets first clear on the relaxed model. One whose outcome is physical stands. Any other clears again,
+with directions fixed where stores or cables ran both ways, and with the pipes linearised at a physical flow.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from seqeq.agents.kinds.pipeline_operator import PipelineOperator
+from seqeq.agents.participant import Participant
+from seqeq.market.clearing import Choice, Dispatch, Outcome, Records, Schedule, Setup, Stage
+from seqeq.market.clearing.gas_flow import DIRECTIONS, pipeline_operator
+from seqeq.market.clearing.one_way import Passages, runs_both_ways
+from seqeq.market.clearing.shortfall import require_balance
+from seqeq.market.clearing.stage import RoundRecord, T, recorded
+from seqeq.market.clearing.two_stage import expectation_stage, is_small
+from seqeq.market.commitment.book import Heard
+from seqeq.market.physical.bids import Bids
+from seqeq.market.physical.directions import cheapest_directions
+from seqeq.network.weymouth import EXACT, largest_error, linearised
+from seqeq.scenarios.errors import InfeasibleError
+from seqeq.solver import Mask, Program, in_parallel
+
+Restrictions = dict[Participant, Program]  # in place of these participants' relaxed programs
+_WIDE = 0.1  # the error allowed in the pipes while directions are chosen, as a share of their largest flow
+_NO_EXTRA_COST = 1e-6  # of a market's turnover
+_NO_DIRECTIONS = "No directions were found in which the stores and cables let this market balance."
+_ONE_WAY = "A store cannot charge and discharge at once to be rid of a surplus, nor can cables run both ways."
+
+
+class Venue(Protocol):
+    """Where either engine clears one market after another."""
+
+    def clear(self, stage: Stage, choice: Choice) -> Records[Outcome]: ...
+
+    def copy(self) -> "Venue":
+        """Another, which starts from what this one has learnt."""
+
+
+def made_physical(
+    setup: Setup, markets: Callable[[Setup], Records[Dispatch]], venue: Venue, preferred: Schedule | None, threads: int
+) -> Records[Dispatch]:
+    """`markets` holds the design's, as they are in a setup. `preferred` is the operator's pick in day-ahead ties."""
+    relaxed = yield from markets(setup)
+    if not relaxed.cleared:
+        return relaxed
+    day_ahead = _DayAhead(setup, relaxed, markets, preferred)
+    first = yield from day_ahead.physical()
+    planned = replace(day_ahead.dispatch, day_ahead=first)
+    if not planned.cleared:
+        return planned
+
+    foreseen = [planned.foreseen] if planned.foreseen and planned.foreseen.clears else []
+    later = yield from in_balancing(setup, [*planned.balancing, *foreseen], first.schedule, venue, threads)
+    dispatch = replace(planned, balancing=later[: len(planned.balancing)])
+    if foreseen:
+        dispatch = replace(dispatch, foreseen=later[-1])
+    # After a search the case may be feasible all the same, with a schedule that does not count on the relaxation.
+    if not setup.searches and not dispatch.unheld:
+        for outcome in dispatch.balancing:
+            require_balance(outcome)
+    dispatch = replace(dispatch, balancing=[_unless_short(outcome) for outcome in dispatch.balancing])
+    if all(outcome.relaxed_cost is None for outcome in dispatch.outcomes):
+        return dispatch
+    timed_out = dispatch.timed_out or relaxed.timed_out
+    dispatch = replace(dispatch, relaxed=relaxed, lower_bound=relaxed.lower_bound, timed_out=timed_out)
+    return _at_physical_prices(dispatch, planned) if setup.stochastic else dispatch
+
+
+def in_balancing(
+    setup: Setup, relaxed: list[Outcome], schedule: Schedule, venue: Venue, threads: int
+) -> Records[list[Outcome]]:
+    """The physical outcome of each of these markets. One that cannot balance shows its shortfall."""
+    outcomes, bids = list(relaxed), Bids(setup)
+
+    def market(number: int, own_venue: Venue, own_bids: Bids) -> Records[None]:
+        outcomes[number] = yield from _Balancing(setup, relaxed[number], schedule, own_venue, own_bids).physical()
+
+    def after_the_first(number: int) -> Records[None]:
+        yield from market(number, venue.copy(), bids.copy())
+
+    wanting = [number for number, own in enumerate(relaxed) if own.clears and not _is_physical(setup, own)]
+    if not wanting:
+        return outcomes
+    # All others start from where the typical one ended, so that the number of threads cannot change a price.
+    typical = setup.typical_scenario()
+    wanting.sort(key=lambda number: number != typical)
+    yield from market(wanting[0], venue, bids)
+    others = [after_the_first(number) for number in wanting[1:]]
+    for records in in_parallel(list, others, threads) if threads > 1 else others:
+        yield from records
+    return outcomes
+
+
+def _is_physical(setup: Setup, outcome: Outcome) -> bool:
+    return not runs_both_ways(outcome) and not _breaks_weymouth(setup, outcome)
+
+
+def _breaks_weymouth(setup: Setup, outcome: Outcome) -> PipelineOperator | None:
+    """The operator, if its flow is still relaxed and not as the pressures imply."""
+    if setup.options.gas_physics != "exact" or not (operator := pipeline_operator(outcome.stage)):
+        return None
+    cones = outcome.stage.problems[operator].program.cones
+    return operator if cones and largest_error(cones, outcome.plans[operator]) > EXACT else None
+
+
+def _unless_short(outcome: Outcome) -> Outcome:
+    return outcome if outcome.balanced or not outcome.converged else _failed(outcome, _NO_DIRECTIONS)
+
+
+def _failed(outcome: Outcome, why: str) -> Outcome:
+    return replace(outcome, converged=False, notes=(*outcome.notes, why))
+
+
+def _at_physical_prices(dispatch: Dispatch, planned: Dispatch) -> Dispatch:
+    """Stoch's day-ahead price includes the expected balancing price, and that is now the physical markets'."""
+    assert planned.state_prices is not None
+    markets = zip(dispatch.balancing, dispatch.setup.case.probabilities.values(), planned.state_prices, strict=True)
+    prices = [worth if own.relaxed_cost is None else weight * own.prices for own, weight, worth in markets]
+    return replace(dispatch, state_prices=prices, planned=planned)
+
+
+class _Market:
+    """The steps from one market's relaxed outcome to a physical one."""
+
+    aims = False  # to stay as close as it can to a schedule, whatever the market's own costs say
+
+    def __init__(self, setup: Setup, relaxed: Outcome, preferred: Schedule | None, bids: Bids) -> None:
+        self.setup, self.relaxed, self.preferred, self.bids = setup, relaxed, preferred, bids
+        self.passages = Passages(relaxed.stage)
+        self.chosen: Mask = np.zeros(self.passages.count, bool)  # the passages that have had to be given a direction
+        self.directed: Restrictions = {}
+        self.widely: Restrictions = {}  # the pipes near the last physical flow, once there is one
+        self.timed_out = False
+
+    def clear(self, restrictions: Restrictions, certain: bool) -> Records[Outcome]:
+        """Again, with these programs. If `certain`, a market that cannot balance so has no physical outcome at all."""
+        raise NotImplementedError
+
+    def open_market(self) -> Stage:
+        """The one in which directions are chosen."""
+        return self.relaxed.stage
+
+    def physical(self) -> Records[Outcome]:
+        """Each turn gives more passages a direction, or finds the flow in the directions so far. So it ends."""
+        outcome = self.relaxed
+        while outcome.clears:
+            if (both_ways := self.passages.both_ways(outcome.plans)).any():
+                if self.chosen[both_ways].all():  # links that must run, in opposite directions
+                    return _failed(outcome, _NO_DIRECTIONS)
+                outcome = yield from self._in_one_direction(outcome, both_ways)
+            elif operator := _breaks_weymouth(self.setup, outcome):
+                outcome = yield from self._with_exact_flow(outcome, operator)
+                if not runs_both_ways(outcome):
+                    break
+            else:
+                break
+        if outcome.stage is self.relaxed.stage:
+            return outcome
+        timed_out = outcome.timed_out or self.timed_out
+        return replace(outcome, relaxed_cost=self.relaxed.cost, directed=bool(self.directed), timed_out=timed_out)
+
+    def _in_one_direction(self, outcome: Outcome, both_ways: Mask) -> Records[Outcome]:
+        self.setup.options.say(f"directions of stores and cables{_in(outcome)}")
+        self.chosen |= both_ways
+        stage = self.open_market().anew(self.widely)
+        found = yield from _recorded(stage, cheapest_directions(self.bids, stage, self.chosen, self.relaxed.cost))
+        if found is None:
+            return _failed(outcome, _NO_DIRECTIONS)
+        self.timed_out |= not found.proven
+        self.directed = self.passages.directed(self.relaxed.stage, self.chosen, found.forwards)
+        return (yield from self.clear(self.directed, certain=found.proven and not self.widely))
+
+    def _with_exact_flow(self, outcome: Outcome, operator: PipelineOperator) -> Records[Outcome]:
+        from seqeq.market.physical.flow import FlowSearch, delivering  # Ipopt is loaded only now
+
+        self.setup.options.say(f"exact gas flow{_in(outcome)}")
+        preferred = outcome.schedule if self.aims else self.preferred
+        search = FlowSearch(self.bids, outcome, operator, preferred, self.aims)
+        flow = yield from _recorded(outcome.stage, search.cheapest())
+        if flow is None:
+            return _failed(outcome, _no_flow(outcome, operator))
+        if self.aims or flow.extra_cost <= _NO_EXTRA_COST * max(abs(outcome.offered_cost), 1):
+            # Perhaps only the pressures were wrong. Then the outcome stands, and is the best there is.
+            plan = delivering(outcome, operator, flow.plan, self.setup.cutoff)
+            if plan is not None:
+                return replace(outcome, plans=outcome.plans | {operator: plan})
+        cones = flow.program.cones
+        assert cones
+        self.widely = {operator: linearised(flow.program, cones, flow.plan, _WIDE)}
+        pipes: Restrictions = {operator: linearised(flow.program, cones, flow.plan)}
+        return (yield from self.clear(self.directed | pipes, certain=False))
+
+
+class _Balancing(_Market):
+    def __init__(self, setup: Setup, relaxed: Outcome, schedule: Schedule, venue: Venue, bids: Bids) -> None:
+        super().__init__(setup, relaxed, schedule, bids)
+        self.venue = venue
+
+    def clear(self, restrictions: Restrictions, certain: bool) -> Records[Outcome]:
+        stage = self.relaxed.stage
+        for member, program in restrictions.items():
+            stage = stage.revised(member, program)
+        if self.directed:  # the stores' bids change their shape, so an engine must not reuse them
+            stage = stage.anew({})
+        outcome = yield from self.venue.clear(stage, self.setup.choice_in(stage, self.preferred))
+        outcome = replace(outcome, notes=(*_about_directions(self.relaxed), *outcome.notes))
+        return outcome if certain else _unless_short(outcome)
+
+
+class _DayAhead(_Market):
+    """All else follows from this market, so all is held again with it: commitment and Stoch's search too."""
+
+    def __init__(
+        self, setup: Setup, relaxed: Dispatch, markets: Callable[[Setup], Records[Dispatch]], preferred: Schedule | None
+    ) -> None:
+        super().__init__(setup, relaxed.day_ahead, preferred, Bids(setup))
+        self.dispatch, self.markets, self.aims = relaxed, markets, setup.stochastic
+
+    def clear(self, restrictions: Restrictions, certain: bool) -> Records[Outcome]:
+        try:
+            self.dispatch = yield from self.markets(self.setup.restricted(restrictions))
+        except InfeasibleError as error:
+            if certain and not self.setup.searches:
+                raise InfeasibleError(f"{error}\n  {_ONE_WAY}") from None
+            return _failed(self.relaxed, f"No physical day-ahead schedule was found. With the closest one, {error}")
+        return self.dispatch.day_ahead
+
+    def open_market(self) -> Stage:
+        """A commitment may have counted on a store to burn a surplus, so that is open again."""
+        plants = {plant: self.setup.day_ahead.problems[plant].program for plant in self.dispatch.setup.status}
+        return self.relaxed.stage.anew(plants)
+
+    def _in_one_direction(self, outcome: Outcome, both_ways: Mask) -> Records[Outcome]:
+        if not self.setup.stochastic:
+            return (yield from super()._in_one_direction(outcome, both_ways))
+        # Stoch's day-ahead plans of stores and links cost nothing, so they would run both ways wherever they are let.
+        self.chosen[:] = True
+        forwards = np.subtract(*self.passages.flows(outcome.plans)) > 0
+        if is_small(self.setup) and not self.widely:
+            whole = expectation_stage(self.setup)
+            found = yield from _recorded(whole, cheapest_directions(self.bids, whole, self.chosen, self.dispatch.cost))
+            forwards = found.forwards if found else forwards
+        self.directed = self.passages.directed(self.relaxed.stage, self.chosen, forwards)
+        return (yield from self.clear(self.directed, certain=False))
+
+
+def _about_directions(outcome: Outcome) -> tuple[str, ...]:
+    return tuple(note for note in outcome.notes if note == DIRECTIONS)
+
+
+def _no_flow(outcome: Outcome, operator: PipelineOperator) -> str:
+    problem = outcome.stage.problems[operator]
+    assert problem.weymouth
+    pipe, period = problem.pipes[int(abs(problem.weymouth.error(outcome.plans[operator])).argmax())]
+    return (
+        f"No physical gas flow was found that balances it. Pipe {pipe} in period {period + operator.offset} is "
+        "furthest from carrying what its pressures imply: see its ends' pressure limits. --gas-physics linear lets a "
+        "pipe carry less."
+    )
+
+
+def _in(outcome: Outcome) -> str:
+    return f", scenario {outcome.stage.scenario}" if outcome.stage.scenario else ", day-ahead"
+
+
+def _recorded(stage: Stage, rounds: Heard[T]) -> Records[T]:
+    return recorded(rounds, lambda heard: RoundRecord(stage, replace(heard, phase="physical"), {}))

@@ -1,0 +1,101 @@
+"""A run in which some market has not cleared. It says which and why, and gives no figure of any market."""
+
+import math
+
+import pandas as pd
+
+from seqeq.market.clearing import Dispatch, Outcome
+from seqeq.market.clearing.procedure import UNSHARED
+from seqeq.market.clearing.regret import Limit, Regret
+from seqeq.market.results.certificate import TOLERANCE
+from seqeq.market.results.derived import COLUMNS
+from seqeq.market.results.result import TABLES, Certificate, Cost, Result
+from seqeq.market.results.status import INTERRUPTED
+from seqeq.market.results.summary import options_used, rounds_table, versions
+from seqeq.market.results.tables import FLOW_COLUMNS, SIGNAL_COLUMNS
+from seqeq.scenarios.errors import NoAnswerError, OutOfTimeError
+from seqeq.scenarios.text import listed
+
+_MARKET = ["stage", "scenario"]
+_COLUMNS = {
+    "schedule": [*_MARKET, "period", "name", "quantity", "kind", "carrier"],
+    "prices": [*_MARKET, "period", "carrier", "location", "price", "low", "high"],
+    "profits": ["scenario", "name", "day_ahead", "balancing", "total", "cash", "kind", "owner"],
+    "costs": ["scenario", "probability", "total", "balancing", "up_regulation", "down_regulation", "shedding"],
+    "flows": [*_MARKET, *FLOW_COLUMNS],
+    "signals": SIGNAL_COLUMNS,
+    "ties": ["period", "name"],
+    "limits": list(Limit._fields),
+    "audits": list(Regret._fields),
+}
+
+
+def require_cleared(dispatch: Dispatch) -> Dispatch:
+    """For a caller that needs the figures."""
+    if dispatch.cleared:
+        return dispatch
+    if _out_of_time(dispatch):
+        raise OutOfTimeError(f"{_markets(dispatch)} had cleared")
+    raise NoAnswerError(" ".join(_reasons(dispatch)))
+
+
+def without_figures(dispatch: Dispatch) -> Result:
+    """Only the auction's rounds are kept, which show how far it got."""
+    setup, unknown = dispatch.setup, math.nan
+    details = {
+        "gap": None,
+        "options": options_used(dispatch),
+        "cost_recovery": None,
+        "weymouth_error": None,
+        "notes": [*_reasons(dispatch), *([] if setup.case.window else setup.given.notes)],
+        "versions": dict(versions()),
+    }
+    tables = {name: pd.DataFrame(columns=(_COLUMNS | COLUMNS).get(name)) for name in TABLES} | {
+        "rounds": rounds_table(dispatch)
+    }
+    return Result(
+        case=setup.given,
+        design=setup.options.design,
+        engine=setup.options.engine,
+        status="not_converged",
+        expected_cost=Cost(*[unknown] * 6),
+        lower_bound=None,
+        certificate=Certificate(False, unknown, unknown, unknown, unknown, unknown, TOLERANCE),
+        seconds=0.0,
+        details=details,
+        **tables,
+    )
+
+
+def _reasons(dispatch: Dispatch) -> list[str]:
+    markets = _markets(dispatch)
+    told = [note for outcome in _uncleared(dispatch) for note in outcome.notes if note != UNSHARED]
+    if dispatch.setup.deadline.interrupted:
+        return [f"There is no answer, as {markets} had not cleared.", INTERRUPTED]
+    if _out_of_time(dispatch):
+        return [f"Time ran out before {markets} had cleared, so there is no answer. Raise --time-limit."]
+    if told:
+        return [f"There is no answer, as {markets} did not clear.", told[-1]]
+    rounds = dispatch.setup.options.max_rounds
+    return [f"There is no answer, as {markets} had not cleared after {rounds:,} rounds. Raise --max-rounds."]
+
+
+def _out_of_time(dispatch: Dispatch) -> bool:
+    """A search may pass the limit, and the markets after it then still have all the time that they need."""
+    setup = dispatch.setup
+    has_a_reason = any(note != UNSHARED for outcome in _uncleared(dispatch) for note in outcome.notes)
+    return setup.cutoff.passed or (setup.limit.passed and not has_a_reason)
+
+
+def _uncleared(dispatch: Dispatch) -> list[Outcome]:
+    """Balancing means nothing after a day-ahead market that has not cleared."""
+    if not dispatch.day_ahead.converged:
+        return [dispatch.day_ahead]
+    return [outcome for outcome in dispatch.balancing if not outcome.converged]
+
+
+def _markets(dispatch: Dispatch) -> str:
+    scenarios = [outcome.stage.scenario for outcome in _uncleared(dispatch)]
+    if not dispatch.day_ahead.converged:
+        return "the market for all scenarios" if dispatch.setup.stochastic else "the day-ahead market"
+    return f"the balancing market of scenario{'s' if len(scenarios) > 1 else ''} {listed(scenarios)}"
