@@ -20,6 +20,8 @@ from seqeq.scenarios.text import printable, quoted
 
 SIZES = dict.fromkeys(("generators", "links", "storage_units"), "p_nom") | {"stores": "e_nom"}
 SIZES |= dict.fromkeys(("lines", "transformers"), "s_nom")
+# What netCDF raises for a damaged file, and what pandas does for tables that lack a part or hold the wrong kind.
+_DAMAGE = OSError, RuntimeError, ValueError, LookupError, TypeError, AttributeError
 _REPEATS = 12  # the most periods for a snapshot, on average
 _MAY_BE_EMPTY = "p_set", "p_init", "ramp_limit_up", "ramp_limit_down", "ramp_limit_start_up", "ramp_limit_shut_down"
 
@@ -28,7 +30,8 @@ _MAY_BE_EMPTY = "p_set", "p_init", "ramp_limit_up", "ramp_limit_down", "ramp_lim
 def quiet_pypsa() -> Iterator[Any]:
     """The library, without its log and warnings, which a user cannot act on, and without asking GitHub for news."""
     logs = {log: log.level for log in map(logging.getLogger, ("pypsa", "linopy"))}
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=r"(?!seqeq\.)")  # those about our own code still come through
         try:
             import pypsa
         except ImportError:
@@ -56,7 +59,9 @@ def open_network(pypsa: Any, given: Path | Any, label: str) -> Any:
             network = pypsa.Network()
             network.import_from_netcdf(given.export_to_netcdf())  # `copy` refuses a network that has been solved
         network.calculate_dependent_values()
-    except Exception as error:  # a damaged file makes PyPSA raise nearly anything
+    except _DAMAGE as error:
+        if error.__traceback__ and not error.__traceback__.tb_next:  # our call was wrong: PyPSA never began it
+            raise
         raise InputError(printable(f"{label}: PyPSA cannot read it: {error}")) from None
     if network.has_investment_periods or network.has_scenarios:
         raise InputError(

@@ -205,3 +205,10 @@ def test_a_damaged_file_and_a_missing_extra_get_messages(pypsa, tmp_path, monkey
     monkeypatch.setitem(sys.modules, "pypsa", None)
     with pytest.raises(InputError, match=r"seqeq\[import\]"):
         import_case(tmp_path / "bad.nc")
+
+
+def test_a_wrong_call_of_ours_does_not_pass_for_a_damaged_network(pypsa, monkeypatch):
+    network = pypsa.Network()
+    monkeypatch.setattr(pypsa.Network, "calculate_dependent_values", lambda self, now_required: None)
+    with pytest.raises(TypeError, match="now_required"):
+        import_case(network)
