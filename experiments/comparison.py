@@ -86,7 +86,8 @@ def misstated(comparison: Comparison, folder: Path) -> list[str]:
     """Where a stored comparison's own two files differ from its designs' results."""
     right, table = comparison.table, read_csv(folder / "comparison.csv")
     told = json.loads((folder / STORED.marker).read_bytes())["designs"]
-    wrong = [design for design, summary in comparison.summary["designs"].items() if told[design] != summary]
+    summaries = comparison.summary["designs"]  # in today's format, whichever they were stored in
+    wrong = [design for design, own in summaries.items() if told[design] | {"format": own["format"]} != own]
     faults = [f"{STORED.marker}, {design}: differs from {design}/summary.json." for design in wrong]
     if table.shape != right.shape or list(table) != list(right):
         return [*faults, "comparison.csv: its rows and columns are not those of the designs."]

@@ -50,9 +50,9 @@ def write_report(subject: Subject | str | Path, path: str | Path) -> None:
         raise InputError(f"{path} must end in .html; for a picture, name a chart (--chart NAME).")
     subject = load_any(Path(subject)) if isinstance(subject, str | Path) else subject
     verdict = verdict_of(subject)
-    parts = {name: (own, charts_of(run, page=True)) for name, (own, run) in verdict.parts.items()}
+    parts = {name: (own, charts_of(run)) for name, (own, run) in verdict.parts.items()}
     template = environment().get_template("report.html")
-    page = template.render(verdict=verdict, charts=charts_of(subject, page=True), parts=parts)
+    page = template.render(verdict=verdict, charts=charts_of(subject), parts=parts)
     with atomic_file(path) as draft:
         draft.write_text(page, encoding="utf-8")
 

@@ -28,7 +28,7 @@ def test_run_prints_a_summary_and_writes_a_result(tmp_path):
 
 def test_json_is_the_summary_and_nothing_else():
     summary = json.loads(cli("verify", "five-unit-344", "--json").stdout)
-    assert {"format": 1, "case": "five-unit-344", "status": "optimal", "holds": True}.items() <= summary.items()
+    assert {"format": 2, "case": "five-unit-344", "status": "optimal", "holds": True}.items() <= summary.items()
     assert {"design", "engine", "lower_bound", "rounds", "seconds", "versions"} <= summary.keys()
     assert {"holds", "max_regret", "max_imbalance"} <= summary["certificate"].keys()
 

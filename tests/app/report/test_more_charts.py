@@ -27,7 +27,7 @@ def drawn(chart, *columns):
 )
 def test_each_chart_shows_the_figures_of_a_stored_result(tmp_path, case, options, chart, column, figures):
     seqeq.run(case, out=tmp_path, **options)
-    charts = charts_of(seqeq.load_result(tmp_path), page=True)
+    charts = charts_of(seqeq.load_result(tmp_path))
     assert list(drawn(charts[chart], column)[column]) == pytest.approx(figures)
 
 
