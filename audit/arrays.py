@@ -35,7 +35,7 @@ class Reported:
         self, case: Case, rules: Rules, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], faults: Findings
     ) -> None:
         self.case, self.rules, self.summary, self.faults = case, rules, summary, faults
-        kinds = {name: "parquet" if case.format > 1 and is_large(frame) else "csv" for name, frame in tables.items()}
+        kinds = {name: "parquet" if is_large(frame) else "csv" for name, frame in tables.items()}
         self.sheets = {name: Sheet(f"{name}.{kinds[name]}", frame) for name, frame in tables.items()}
         self.hours, count = case.period_hours, len(case.periods)
         self.starts = np.arange(0, count, case.horizon or count)  # of the windows, counted from 0

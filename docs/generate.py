@@ -12,10 +12,7 @@ from seqeq.scenarios.writing.workbook import allowed, when_empty
 
 
 def _table(title: str, columns: Iterable[tuple[str, Column]]) -> list[str]:
-    rows = [
-        f"| {name}{'²' * (c.since > 1)} | {c.unit} | {when_empty(c)} | {allowed(c)} | {c.meaning} |"
-        for name, c in columns
-    ]
+    rows = [f"| {name} | {c.unit} | {when_empty(c)} | {allowed(c)} | {c.meaning} |" for name, c in columns]
     return [f"| {title} | unit | if empty | allowed | meaning |", "|---|---|---|---|---|", *rows, ""]
 
 
@@ -26,7 +23,7 @@ def case_format() -> str:
         columns += [(f"one for each {table.series.name}", table.series)] if table.series else []
         required = " Every case needs this table." if table.required else ""
         lines += [
-            f"## {table.name}.csv{'²' * (table.since > 1)}",
+            f"## {table.name}.csv",
             "",
             table.meaning + required,
             "",

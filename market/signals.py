@@ -16,7 +16,7 @@ from seqeq.scenarios.goods import GAS
 from seqeq.scenarios.reading.checks.across import ROUNDING
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.scale import Scale
-from seqeq.scenarios.schema import FORMAT, PERIOD_COLUMN, PERIOD_OR_ALL, Column, Table
+from seqeq.scenarios.schema import PERIOD_COLUMN, PERIOD_OR_ALL, Column, Table
 from seqeq.scenarios.text import quoted
 
 _PRICES = Table("signal", "A price signal.", key=("period",), required=True, columns=(
@@ -81,7 +81,7 @@ class Signal:
     def table(self, case: Case, source: Any) -> tuple[pd.DataFrame, tuple[str, ...]]:
         """The user's own signal with a group in every row, and what the reader ignored in its file."""
         label = "signal" if isinstance(source, pd.DataFrame) else str(source)
-        layout = self.layout.as_in(FORMAT, case.units)
+        layout = self.layout.labelled(case.units)
         frame = read_table(source, replace(layout, required=not case.window), label=label, periods=case.calendar)
         known, faults, seen = list(self.groups(case)), Faults(), set()
         groups = frame.get("group", pd.Series(None, frame.index, object)).tolist()

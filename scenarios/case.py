@@ -9,7 +9,7 @@ from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from seqeq.scenarios.goods import GAS, MONEY, RESERVES, Units
 from seqeq.scenarios.reading.sheets import frame_sheet
 from seqeq.scenarios.reading.times.periods import Calendar
 from seqeq.scenarios.reading.validating import read_settings, validated
-from seqeq.scenarios.schema import CASE_SETTINGS, PLACES, SETTINGS, TABLES, Table
+from seqeq.scenarios.schema import CASE_SETTINGS, FORMAT, PLACES, SETTINGS, TABLES, TOLD_BY_TABLES, Table
 from seqeq.scenarios.storing import csv_text
 from seqeq.scenarios.text import natural_order, quoted, suggestion
 from seqeq.scenarios.writing.saving import save_case
@@ -64,7 +64,7 @@ class Case:
     weymouth_cuts: int = 20
     notes: tuple[str, ...] = ()  # what the reader or an importer ignored, assumed or doubted
     reading_notes: str = ""  # those of them that the tables no longer show, and a copy must therefore keep
-    format: int = 1
+    format: ClassVar[int] = FORMAT  # in which it is saved, whatever number its own files had
     period_hours: float = 1.0
     horizon: int | None = None
     lookahead: int = 0
@@ -91,7 +91,7 @@ class Case:
 
     @property
     def settings(self) -> dict[str, Any]:
-        return {s.name: getattr(self, s.name) for s in SETTINGS if s.name != "format" and s.since <= self.format}
+        return {s.name: getattr(self, s.name) for s in SETTINGS if s.name != "format"}
 
     @property
     def units(self) -> Units:
@@ -102,9 +102,8 @@ class Case:
 
         It keeps the timestamps unless the periods change. Then `power_demand` must bring its own.
         """
-        version = max(self.format, _format_for(settings_or_tables))
-        tables = self._own_tables() | {"power_demand": self._stamped(self.tables["power_demand"])}
-        fields = {"format": version, **self.settings, **tables, **settings_or_tables}
+        tables = {**self.tables, "power_demand": self._stamped(self.tables["power_demand"])}
+        fields = {**self._stated_settings(), **tables, **settings_or_tables}
         case = case_of(fields, literal=tables.keys() - settings_or_tables.keys())
         same_periods = case.times is None and (case.periods, case.period_hours) == (self.periods, self.period_hours)
         return dataclasses.replace(case, times=self.times, first_label=self.first_label) if same_periods else case
@@ -114,8 +113,8 @@ class Case:
 
         With `overwrite`, an earlier case there is replaced. Other files and sheets are never touched.
         """
-        tables = {name: self._stamped(t) if TABLES[name].series else t for name, t in self._own_tables().items()}
-        save_case({"format": self.format, **self.settings}, tables, Path(path), overwrite, self.units)
+        tables = {name: self._stamped(t) if TABLES[name].series else t for name, t in self.tables.items()}
+        save_case({"format": self.format, **self._stated_settings()}, tables, Path(path), overwrite, self.units)
 
     def rows(self, table: str) -> list[SimpleNamespace]:
         """A table's rows with every empty cell set to what it means, or None where it has no default."""
@@ -191,7 +190,7 @@ class Case:
     def fingerprint(self) -> str:
         """Of its figures."""
         figures = [value for name, value in self.settings.items() if name in CASE_SETTINGS]
-        content = [figures, {name: csv_text(table) for name, table in self._own_tables().items()}]
+        content = [figures, {name: csv_text(table) for name, table in self.tables.items()}]
         content += [] if self.times is None else [str(self.times[0])]
         return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()
 
@@ -254,8 +253,10 @@ class Case:
                     if column.refers_to or PLACES.get(row[column.carrier_in]) == place:
                         yield row[column.name]
 
-    def _own_tables(self) -> dict[str, pd.DataFrame]:
-        return {name: table for name, table in self.tables.items() if TABLES[name].since <= self.format}
+    def _stated_settings(self) -> dict[str, Any]:
+        """For a copy, whose changed tables may still bring a period length or a currency of their own."""
+        unset = {s.name: None for s in SETTINGS if s.name in TOLD_BY_TABLES and getattr(self, s.name) == s.default}
+        return self.settings | unset
 
     def _stamped(self, table: pd.DataFrame) -> pd.DataFrame:
         if self.times is None or table.empty:
@@ -274,19 +275,11 @@ def _records(frame: pd.DataFrame, table: Table) -> list[dict[str, Any]]:
     return [dict(zip(cells, row, strict=True)) for row in zip(*cells.values(), strict=True)]
 
 
-def _format_for(given: Mapping[str, Any]) -> int:
-    """The first that has all these settings and tables. Columns do not count: format 1 ignores those it lacks."""
-    since = {setting.name: setting.since for setting in SETTINGS} | {name: t.since for name, t in TABLES.items()}
-    empty = {key for key, value in given.items() if value is None or getattr(value, "empty", False)}
-    return max((since.get(key, 1) for key in given.keys() - empty), default=1)
-
-
 def make_case(**settings_and_tables: Any) -> Case:
     """Build and validate a case in memory.
 
     Settings are those of case.toml. A table is a DataFrame, or anything that `pandas.DataFrame` takes, with
-    the columns of its file; optional columns may be absent. Messages count its rows from 1. For the columns of
-    format 2, give `format=2`; any of its settings or tables implies that.
+    the columns of its file; optional columns may be absent. Messages count its rows from 1. `format` is not needed.
     """
     return case_of(settings_and_tables)
 
@@ -295,7 +288,7 @@ def case_of(settings_and_tables: Mapping[str, Any], literal: Collection[str] = (
     """The `literal` tables come from a case, so nothing in them is a comment, a total or a unit."""
     faults = Faults()
     names = [*(setting.name for setting in SETTINGS), *TABLES]
-    settings: dict[str, Any] = {"format": _format_for(settings_and_tables)}
+    settings: dict[str, Any] = {"format": FORMAT}
     sheets = {}
     for key, value in settings_and_tables.items():
         if key not in names:
@@ -307,6 +300,6 @@ def case_of(settings_and_tables: Mapping[str, Any], literal: Collection[str] = (
                 frame = pd.DataFrame(value)
             except (TypeError, ValueError) as error:
                 raise InputError(f"{key}: must be a DataFrame ({error}).") from None
-            if len(frame) or TABLES[key].since == 1:
+            if len(frame) or TABLES[key].required:
                 sheets[key] = frame_sheet(frame, key, key in literal)
     return Case(**validated(read_settings(settings, "the case", faults), sheets, "{}", faults))

@@ -103,8 +103,6 @@ def change_of(case: Case, name: str) -> Change:
     if name in PARAMETERS:
         return PARAMETERS[name].change
     cells = dict(_cells(table, case.tables[table]))
-    if any(name.endswith(f".{column.name}") and column.since > case.format for column in TABLES[table].columns):
-        raise InputError(f"{quoted(name)} cannot be varied: that column needs `format = 2` in the case's settings.")
     if name not in cells:
         raise InputError(f"there is no cell {quoted(name)}; write TABLE.ROW.COLUMN.{suggestion(name, cells)}")
     rows, column = cells[name]

@@ -19,7 +19,7 @@ from seqeq.scenarios.goods import (
     Units,
 )
 
-FORMAT = 2
+FORMAT = 2  # of what seqeq writes. A file with a higher number is refused, and all others are read alike
 
 MAX_BYTES = 100_000_000  # of one file, unpacked
 MAX_CELLS = 12_000_000  # of one table
@@ -45,7 +45,6 @@ class Column:
     carrier_in: str = ""  # for a place that may be a bus or a gas node: the column that says which
     needed_if: tuple[str, ...] = ()  # a place is needed only where this column is filled, or has this value
     choices: tuple[str, ...] = ()
-    since: int = 1  # the format that brought it
     needs_header: bool = False  # the column must be there, although its cells may be empty
     schema_unit: str = ""  # `unit`, before a case's own labels were put in
 
@@ -59,31 +58,19 @@ class Table:
     series: Column | None = None  # every further column is one of these, headed by a user's name
     trades: bool = False  # its rows are market participants, whose names must differ across tables
     key: tuple[str, ...] = ("name",)  # no two rows may agree in all of these; those the table lacks are skipped
-    since: int = 1
-    later: tuple[str, ...] = ()  # the columns that only a later format than the case's would read
 
-    def as_in(self, version: int, units: Units) -> "Table":
-        """As a case of this format, with these labels, has it."""
+    def labelled(self, units: Units) -> "Table":
+        """With a case's own words for money and gas in its columns' units."""
 
         def spelt(column: Column) -> Column:
             return replace(column, unit=units.spelt(column.unit), schema_unit=column.unit)
 
-        columns, series = (
-            tuple(spelt(c) for c in self.columns if c.since <= version),
-            self.series and spelt(self.series),
-        )
-        later = tuple(column.name for column in self.columns if column.since > version)
-        key = tuple(name for name in self.key if name not in later)
-        return replace(self, columns=columns, series=series, key=key, later=later)
+        return replace(self, columns=tuple(map(spelt, self.columns)), series=self.series and spelt(self.series))
 
     def series_in(self, headers: Iterable[str]) -> list[str]:
         """The users' names among a table's headers. They follow the period."""
         names = list(headers)
         return names[names.index("period") + 1 :] if self.series else []
-
-
-def _second(*columns: Column) -> tuple[Column, ...]:
-    return tuple(replace(column, since=2) for column in columns)
 
 
 def _amount(name: str, meaning: str, unit: str) -> Column:
@@ -114,14 +101,15 @@ _OWNER = Column("owner", "name", "Who takes its profit.", same_as="name")
 PERIOD_COLUMN = Column("period", "period", "Its number, counted from 1, or the time at which it starts.", required=True)
 PERIOD_OR_ALL = replace(PERIOD_COLUMN, meaning="The period, or `all` for the sum over a window.", choices=("all",))
 _SCENARIO = Column("scenario", "name", "The scenario's name.", required=True)
-ANY_SCENARIO = Column("scenario", "name", "Leave the column out if all scenarios are alike.", since=2)
+ANY_SCENARIO = Column("scenario", "name", "Leave the column out if all scenarios are alike.")
 _BY_SCENARIO = "scenario", "period"
 _CARRIER = Column("carrier", "name", "What it stores.", default="power", choices=tuple(CARRIERS))
 _BUS_OR_NODE = replace(_BUS, needed_if=("carrier", "power")), replace(_NODE, needed_if=("carrier", "gas"))
 PLACES = {"power": "bus", "gas": "gas_node"}  # what a carrier's place is referred to as
 
 SETTINGS = (
-    Column("format", "integer", "The version of this format.", required=True, at_least=1),
+    Column("format", "integer", "The version of this format. It only lets a release refuse a later one's file.",
+           required=True, at_least=1),
     Column("name", "name", "The case's name.", required=True),
     Column("description", "text", "What the case is, and where its figures come from.", default=""),
     _amount("power_shedding_cost", "Cost of power demand not served in balancing.", POWER.price),
@@ -137,21 +125,20 @@ SETTINGS = (
            at_most=1000),
     Column("reading_notes", "text", "What was ignored or assumed in the files that this case is a copy of. Written by "
            "seqeq, one a line, and repeated in every result.", default=""),
-    *_second(
-        Column("period_hours", "number", "Length of a period, in hours. Demand's times may set a shorter one.",
-               default=1.0, at_least=0.001, at_most=8784),
-        Column("horizon", "integer", "Periods cleared at a time, as one window. Without it, all.", at_least=1),
-        Column("lookahead", "integer", "Further periods that each window plans, and does not keep.", default=0,
-               at_least=0),
-        Column("carry_over", "flag", "Whether a window starts where the last one ended.", default=True),
-        Column("carbon_price", "number", "Cost of emitting.", f"{MONEY}/{TONNE}", default=0.0, at_least=0),
-        Column("carbon_cap", "number", "Most that all plants emit in a window, in both markets.", TONNE, at_least=0),
-        Column("currency", "name", "A label for money, such as EUR. It converts nothing.", default=MONEY),
-        Column("gas_unit", "name", "A label for an amount of gas. It converts nothing.", default=GAS.amount),
-    ),
+    Column("period_hours", "number", "Length of a period, in hours. Demand's times may set a shorter one.",
+           default=1.0, at_least=0.001, at_most=8784),
+    Column("horizon", "integer", "Periods cleared at a time, as one window. Without it, all.", at_least=1),
+    Column("lookahead", "integer", "Further periods that each window plans, and does not keep.", default=0,
+           at_least=0),
+    Column("carry_over", "flag", "Whether a window starts where the last one ended.", default=True),
+    Column("carbon_price", "number", "Cost of emitting.", f"{MONEY}/{TONNE}", default=0.0, at_least=0),
+    Column("carbon_cap", "number", "Most that all plants emit in a window, in both markets.", TONNE, at_least=0),
+    Column("currency", "name", "A label for money, such as EUR. It converts nothing.", default=MONEY),
+    Column("gas_unit", "name", "A label for an amount of gas. It converts nothing.", default=GAS.amount),
 )  # fmt: skip
 
 CASE_SETTINGS = [s.name for s in SETTINGS if s.kind not in ("text", "name") and s.name != "format"]  # the figures
+TOLD_BY_TABLES = "period_hours", "currency"  # the settings that timestamps and headers decide, unless they are set
 
 SETTINGS_SHEET = Table("case", "The settings, in a workbook.", (
     Column("setting", "name", "The setting's name, as in case.toml."),
@@ -174,30 +161,28 @@ _TABLES = (
         Column("area", "name", "The group whose fuel `vb` caps. Plants without one share one.", default="all"),
         _OWNER,
         Column("min_output", "number", "Least output, in both markets.", POWER.rate, default=0.0, not_above="capacity"),
-        *_second(
-            Column("technology", "name", "A label, by which charts add up output."),
-            _limit("ramp_up", "Fastest rise of its output.", f"{POWER.rate}/h"),
-            _limit("ramp_down", "Fastest fall of its output.", f"{POWER.rate}/h"),
-            Column("initial_output", "number", "Output just before the first period. Without it, that period is free "
-                   "of ramps and starts.", POWER.rate, not_above="capacity"),
-            Column("emission_rate", "number", "Carbon dioxide emitted.", f"{TONNE}/{POWER.amount}", default=0.0,
-                   at_least=0),
-            Column("reserve_cost", "number", "Of holding reserve, up or down, for an hour.", POWER.price, default=0.0,
-                   at_least=0),
-            Column("committable", "flag", "Whether it is on or off in each period. Off, it has no minimum.",
-                   default=False),
-            Column("start_cost", "number", "Of each start, if committable.", MONEY, default=0.0, at_least=0),
-            Column("stop_cost", "number", "Of each stop, if committable.", MONEY, default=0.0, at_least=0),
-            Column("no_load_cost", "number", "Of being on, if committable.", f"{MONEY}/h", default=0.0),
-            Column("min_up", "number", "Least time on after a start, if committable.", "h", default=0.0, at_least=0),
-            Column("min_down", "number", "Least time off after a stop, if committable.", "h", default=0.0, at_least=0),
-            Column("initial_hours", "number", "How long it has been on before the first period, or if negative off. "
-                   "Without it, it owes no time.", "h"),
-            Column("start_ramp", "number", "Fastest rise in a period in which it starts. It can always reach its "
-                   "minimum.", f"{POWER.rate}/h", same_as="ramp_up", at_least=0),
-            Column("stop_ramp", "number", "Fastest fall into a stop. It can always stop from its minimum.",
-                   f"{POWER.rate}/h", same_as="ramp_down", at_least=0),
-        ),
+        Column("technology", "name", "A label, by which charts add up output."),
+        _limit("ramp_up", "Fastest rise of its output.", f"{POWER.rate}/h"),
+        _limit("ramp_down", "Fastest fall of its output.", f"{POWER.rate}/h"),
+        Column("initial_output", "number", "Output just before the first period. Without it, that period is free "
+               "of ramps and starts.", POWER.rate, not_above="capacity"),
+        Column("emission_rate", "number", "Carbon dioxide emitted.", f"{TONNE}/{POWER.amount}", default=0.0,
+               at_least=0),
+        Column("reserve_cost", "number", "Of holding reserve, up or down, for an hour.", POWER.price, default=0.0,
+               at_least=0),
+        Column("committable", "flag", "Whether it is on or off in each period. Off, it has no minimum.",
+               default=False),
+        Column("start_cost", "number", "Of each start, if committable.", MONEY, default=0.0, at_least=0),
+        Column("stop_cost", "number", "Of each stop, if committable.", MONEY, default=0.0, at_least=0),
+        Column("no_load_cost", "number", "Of being on, if committable.", f"{MONEY}/h", default=0.0),
+        Column("min_up", "number", "Least time on after a start, if committable.", "h", default=0.0, at_least=0),
+        Column("min_down", "number", "Least time off after a stop, if committable.", "h", default=0.0, at_least=0),
+        Column("initial_hours", "number", "How long it has been on before the first period, or if negative off. "
+               "Without it, it owes no time.", "h"),
+        Column("start_ramp", "number", "Fastest rise in a period in which it starts. It can always reach its "
+               "minimum.", f"{POWER.rate}/h", same_as="ramp_up", at_least=0),
+        Column("stop_ramp", "number", "Fastest fall into a stop. It can always stop from its minimum.",
+               f"{POWER.rate}/h", same_as="ramp_down", at_least=0),
     )),
     Table("gas_suppliers", "Sources of gas.", trades=True, columns=(
         _NAME,
@@ -246,10 +231,8 @@ _TABLES = (
         _limit("capacity", "Largest flow either way.", POWER.rate),
         Column("phase_shift", "number", "Angle taken off the from side; a positive one lowers the flow.", "deg",
                default=0.0, at_least=-180, at_most=180),
-        *_second(
-            Column("min_flow", "number", "Least flow, where that is not minus its capacity.", POWER.rate,
-                   not_above="capacity"),
-        ),
+        Column("min_flow", "number", "Least flow, where that is not minus its capacity.", POWER.rate,
+               not_above="capacity"),
     )),
     Table("gas_nodes", "Junctions of the gas network.", (
         _NAME,
@@ -267,10 +250,8 @@ _TABLES = (
         _amount("initial_linepack", "Gas held at the start, and at least at the end.", GAS.amount),
         Column("compressor_ratio", "number", "Largest ratio of inlet to node pressure.", default=1.0, at_least=1),
         Column("reversible", "flag", "Whether gas may also flow backwards, past the compressor.", default=False),
-        *_second(
-            Column("control_valve", "flag", "Whether the inlet's pressure may be let down below its node's.",
-                   default=False),
-        ),
+        Column("control_valve", "flag", "Whether the inlet's pressure may be let down below its node's.",
+               default=False),
     )),
     Table("storage", "Stores of power or gas.", trades=True, columns=(
         _NAME,
@@ -283,24 +264,22 @@ _TABLES = (
         _efficiency("charge_efficiency", "Share of what it buys that reaches the store."),
         _efficiency("discharge_efficiency", "Share of what leaves the store that it sells."),
         _OWNER,
-        *_second(
-            Column("cost", "number", "Running cost, for each unit that it discharges.", ANY_PRICE, default=0.0,
-                   at_least=0),
-            Column("charge_capacity", "number", "Largest rate in, where that differs. 0 for a reservoir.", ANY_RATE,
-                   same_as="capacity", at_least=0),
-            Column("min_level", "number", "Least that it holds.", ANY_AMOUNT, default=0.0, at_least=0,
-                   not_above="volume"),
-            Column("final_level", "number", "Least that it holds at the end.", ANY_AMOUNT, same_as="initial_level",
-                   at_least=0, not_above="volume"),
-            Column("cyclic", "flag", "Whether it chooses its initial level, and ends there.", default=False),
-            Column("standing_loss", "number", "Share of its level that it loses in an hour.", default=0.0, at_least=0,
-                   at_most=1),
-            Column("inflow", "number", "What reaches the store for free. It may be spilt.", ANY_RATE, default=0.0,
-                   at_least=0),
-        ),
+        Column("cost", "number", "Running cost, for each unit that it discharges.", ANY_PRICE, default=0.0,
+               at_least=0),
+        Column("charge_capacity", "number", "Largest rate in, where that differs. 0 for a reservoir.", ANY_RATE,
+               same_as="capacity", at_least=0),
+        Column("min_level", "number", "Least that it holds.", ANY_AMOUNT, default=0.0, at_least=0,
+               not_above="volume"),
+        Column("final_level", "number", "Least that it holds at the end.", ANY_AMOUNT, same_as="initial_level",
+               at_least=0, not_above="volume"),
+        Column("cyclic", "flag", "Whether it chooses its initial level, and ends there.", default=False),
+        Column("standing_loss", "number", "Share of its level that it loses in an hour.", default=0.0, at_least=0,
+               at_most=1),
+        Column("inflow", "number", "What reaches the store for free. It may be spilt.", ANY_RATE, default=0.0,
+               at_least=0),
     )),
     Table("links", "What takes power or gas at one place and delivers at another: a DC cable, an electrolyser.",
-          trades=True, since=2, columns=(
+          trades=True, columns=(
         _NAME,
         Column("from", "name", "The bus or gas node where it takes.", required=True, carrier_in="from_carrier"),
         Column("to", "name", "The bus or gas node where it delivers.", required=True, carrier_in="to_carrier"),
@@ -313,7 +292,7 @@ _TABLES = (
         Column("cost", "number", "For each unit taken.", ANY_PRICE, default=0.0),
         _OWNER,
     )),
-    Table("flexible_demand", "Demand that buys only at a price below its value.", trades=True, since=2, columns=(
+    Table("flexible_demand", "Demand that buys only at a price below its value.", trades=True, columns=(
         _NAME,
         replace(_CARRIER, meaning="What it takes."),
         *_BUS_OR_NODE,
@@ -322,7 +301,7 @@ _TABLES = (
         _OWNER,
     )),
     Table("virtual_bidders", "Traders who own nothing, and undo in balancing what they trade day-ahead.", trades=True,
-          since=2, columns=(
+          columns=(
         _NAME,
         replace(_CARRIER, meaning="What it trades."),
         *_BUS_OR_NODE,
@@ -331,44 +310,44 @@ _TABLES = (
     )),
     Table(
         "availability", "Capacity by period, and perhaps by scenario: sun, water, outages.",
-        (ANY_SCENARIO, PERIOD_COLUMN), key=_BY_SCENARIO, since=2,
+        (ANY_SCENARIO, PERIOD_COLUMN), key=_BY_SCENARIO,
         series=Column("plant, supplier, link or flexible demand", "number",
                       "In place of its `capacity`, and at most that.", ANY_RATE, required=True, at_least=0,
                       refers_to="unit"),
     ),
     Table(
-        "offer_prices", "Costs by period.", (PERIOD_COLUMN,), key=("period",), since=2,
+        "offer_prices", "Costs by period.", (PERIOD_COLUMN,), key=("period",),
         series=Column("plant, supplier or link", "number", "In place of its `cost`. `up_cost` and `down_cost` keep "
                       "their distance from it.", ANY_PRICE, required=True, refers_to="unit"),
     ),
     Table(
-        "min_outputs", "Least outputs by period.", (PERIOD_COLUMN,), key=("period",), since=2,
+        "min_outputs", "Least outputs by period.", (PERIOD_COLUMN,), key=("period",),
         series=Column("plant, supplier or link", "number", "In place of its `min_output` or `min_flow`.", ANY_RATE,
                       required=True, refers_to="unit"),
     ),
     Table(
-        "inflows", "Inflows by period.", (PERIOD_COLUMN,), key=("period",), since=2,
+        "inflows", "Inflows by period.", (PERIOD_COLUMN,), key=("period",),
         series=Column("store", "number", "In place of its `inflow`.", ANY_RATE, required=True, at_least=0,
                       refers_to="store"),
     ),
     Table(
-        "forecast", "Wind as it is offered day-ahead.", (PERIOD_COLUMN,), key=("period",), since=2,
+        "forecast", "Wind as it is offered day-ahead.", (PERIOD_COLUMN,), key=("period",),
         series=Column("farm", "number", "In place of that farm's expected wind.", POWER.rate, required=True,
                       at_least=0, refers_to="farm"),
     ),
-    Table("reserves", "What plants must hold ready day-ahead, all together.", key=("period",), since=2, columns=(
+    Table("reserves", "What plants must hold ready day-ahead, all together.", key=("period",), columns=(
         PERIOD_COLUMN,
         Column("up", "number", "Room to rise.", POWER.rate, default=0.0, at_least=0),
         Column("down", "number", "Room to fall.", POWER.rate, default=0.0, at_least=0),
     )),
-    Table("buses", "Bidding zones, and where charts draw the buses.", since=2, columns=(
+    Table("buses", "Bidding zones, and where charts draw the buses.", columns=(
         _NAME,
         Column("zone", "name", "Its zone under `--day-ahead zonal`. Give one for every bus, or for none."),
         Column("x", "number", "From left to right, such as its longitude."),
         Column("y", "number", "From bottom to top, such as its latitude."),
     )),
     Table("transfer_limits", "What zones may trade day-ahead. Without it, what the lines between them carry.",
-          key=("from_zone", "to_zone"), since=2, columns=(
+          key=("from_zone", "to_zone"), columns=(
         Column("from_zone", "name", "The zone that exports.", required=True),
         Column("to_zone", "name", "The zone that imports.", required=True),
         _amount("capacity", "Largest flow this way. A way that is not listed has none.", POWER.rate),
@@ -376,8 +355,3 @@ _TABLES = (
 )  # fmt: skip
 
 TABLES = {table.name: table for table in _TABLES}
-
-
-def tables_in(version: int, units: Units) -> dict[str, Table]:
-    """Those that a case of this format may have."""
-    return {name: table.as_in(version, units) for name, table in TABLES.items() if table.since <= version}

@@ -24,10 +24,6 @@ def either(names: Iterable[str], word: str = "or") -> str:
     return f" {word} ".join(", ".join(names).rsplit(", ", 1))
 
 
-def later_format(what: str) -> str:
-    return f"ignored {what}, which format 2 would use. For that, set format = 2."
-
-
 def fold(text: str) -> str:
     """What is left of a header once letter case and spacing are set aside."""
     return re.sub(r"[\s_\-]+", "", text).casefold()

@@ -67,12 +67,12 @@ CHARTS[Comparison] = {"saving": savings.saving, "cost": studies.costs, "risk": s
 CHARTS[Sweep] = {"cost": studies.trend, "saving": partial(studies.trend, y="saving")}
 
 
-def _usual(subject: Any, page: bool = False) -> Charts:
+def _usual(subject: Any) -> Charts:
     if not isinstance(subject, Result):
         return CHARTS[type(subject)]
     if not long_runs.is_long(subject.case):
         return _OF_A_RUN | {"emissions": long_runs.emissions}
-    return _OF_A_LONG_RUN if page or subject.case.format > 1 else CHARTS[Result]  # as programs expect of format 1
+    return _OF_A_LONG_RUN
 
 
 def chart_of(subject: Any, name: str | None, **choices: Any) -> Chart:
@@ -90,10 +90,10 @@ def chart_of(subject: Any, name: str | None, **choices: Any) -> Chart:
     return charts[name](subject, **choices)
 
 
-def charts_of(subject: Any, page: bool = False) -> dict[str, Chart]:
+def charts_of(subject: Any) -> dict[str, Chart]:
     """Every chart for which there is something to show."""
     found = {}
-    for name, draw in _usual(subject, page).items():
+    for name, draw in _usual(subject).items():
         with contextlib.suppress(InputError):
             found[name] = draw(subject)
     return found

@@ -14,7 +14,7 @@ from seqeq.experiments.classroom.game import Game, State, keep, require_allowed,
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import ANY_PRICE, ANY_RATE
 from seqeq.scenarios.reading.tables import read_table
-from seqeq.scenarios.schema import FORMAT, Column, Table
+from seqeq.scenarios.schema import Column, Table
 from seqeq.scenarios.text import natural_order, quoted, suggestion
 
 _SHEET = Table("offers", "Teams' offers.", key=("round", "name"), required=True, columns=(
@@ -73,7 +73,7 @@ def take_sheets(game: Game, sources: Mapping[str, Path | bytes], single: bool = 
 
     With `single`, and among several, a sheet is one team's; with `owner`, that team's.
     """
-    faults, sheets, layout = Faults(), {}, _SHEET.as_in(FORMAT, game.case.units)
+    faults, sheets, layout = Faults(), {}, _SHEET.labelled(game.case.units)
     for label, source in sources.items():
         try:
             sheets[label] = read_table(source, layout, label=label, periods=game.case.calendar)

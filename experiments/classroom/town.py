@@ -18,7 +18,6 @@ def town(teams: int) -> Case:
         return [{"name": f"{kind} {seat}", "owner": f"Company {seat}", **figures} for seat in range(1, teams + 1)]
 
     return make_case(
-        format=2,
         name=f"town-{teams}",
         description=f"A made-up market for {teams} teams: one hour, five equally likely winds.",
         power_shedding_cost=300,

@@ -10,7 +10,7 @@ from seqeq.scenarios.scale import Scale, tidy
 
 _MARKET = ["stage", "scenario", "period"]
 COLUMNS = {
-    "stores": [*_MARKET, "name", "carrier", "charge", "discharge", "level", "burnt"],
+    "stores": [*_MARKET, "name", "carrier", "charge", "discharge", "level", "burnt", "spilt"],
     "rights": [*_MARKET, "fuel_zone", "price"],
     "own_trades": [*_MARKET, "name", "carrier", "location", "quantity", "cost"],
     "reserves": ["period", "name", "up", "down"],
@@ -21,7 +21,7 @@ IF_USED = "reserves", "commitment", "uplifts"  # the tables that are stored only
 
 
 def stores(case: Case, schedule: pd.DataFrame, scale: Scale) -> pd.DataFrame:
-    """How each store of format 1 made its net sales."""
+    """How each store made its net sales. The first release had no inflows, so nothing was spilt."""
     if case.tables["storage"].empty:
         return pd.DataFrame(columns=COLUMNS["stores"])
     known = {store.name: store for store in case.rows("storage")}
@@ -32,7 +32,8 @@ def stores(case: Case, schedule: pd.DataFrame, scale: Scale) -> pd.DataFrame:
         own = np.transpose(_operation(known[name], sold[rows]))
         own[own[:, 3] < 1e-6 * unit, 3] = 0  # the solver's tolerance
         figures[rows] = tidy(own / unit, unit)
-    return table.assign(**dict(zip(COLUMNS["stores"][-4:], figures.T, strict=True)))[COLUMNS["stores"]]
+    columns = dict(zip(("charge", "discharge", "level", "burnt"), figures.T, strict=True))
+    return table.assign(**columns, spilt=0.0)[COLUMNS["stores"]]
 
 
 def _operation(store: SimpleNamespace, sold: Array) -> tuple[Array, Array, Array, Array]:
@@ -58,14 +59,13 @@ def _operation(store: SimpleNamespace, sold: Array) -> tuple[Array, Array, Array
 
 
 def with_times(case: Case, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """If the case has timestamps, each period's follows it in the column `time`. Format 1 keeps its columns' places."""
+    """If the case has timestamps, each period's follows it in the column `time`."""
     for name, table in tables.items():
         if "period" in table and case.times is not None:
             number = pd.to_numeric(table["period"], errors="coerce").fillna(0).to_numpy(int)
             places = np.where((number > 0) & (number <= len(case.times)), number - 1, -1)
             tables[name] = table = table.drop(columns="time", errors="ignore")
-            at = list(table).index("period") + 1 if case.format > 1 else table.shape[1]
-            table.insert(at, "time", case.times.take(places, fill_value=pd.NaT))
+            table.insert(list(table).index("period") + 1, "time", case.times.take(places, fill_value=pd.NaT))
     return tables
 
 

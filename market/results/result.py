@@ -95,7 +95,7 @@ class Result(Plottable):
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
         return {
-            "format": STORED.format if self.case.format > 1 else 1,  # the lowest that holds it
+            "format": STORED.format,
             "case": self.case.name,
             "design": self.design,
             "engine": self.engine,
@@ -142,8 +142,8 @@ class Result(Plottable):
 
     @property
     def _large(self) -> list[str]:
-        """The tables that are stored as Parquet. A case of format 1 keeps to the CSV that programs expect of it."""
-        return [table for table in TABLES if self.case.format > 1 and is_large(getattr(self, table))]
+        """The tables that are stored as Parquet."""
+        return [table for table in TABLES if is_large(getattr(self, table))]
 
 
 TABLES = [entry.name for entry in fields(Result) if entry.type is pd.DataFrame]
@@ -176,6 +176,8 @@ def load_result(folder: str | Path) -> Result:
             tables["rights"] = derived.rights(case, tables["limits"], design_named(plain["design"]).stochastic)
         except (ValueError, KeyError, TypeError, IndexError) as error:
             raise InputError(f"the tables in {folder} are damaged ({error!r}). Run the case again.") from None
+    if "spilt" not in tables["stores"] and not _has_inflows(case):  # a result of format 1 lacks the column
+        tables["stores"]["spilt"] = 0.0
     return Result(
         case=case,
         expected_cost=cost,
@@ -184,6 +186,10 @@ def load_result(folder: str | Path) -> Result:
         **plain,
         **derived.with_times(case, tables),
     )
+
+
+def _has_inflows(case: Case) -> bool:
+    return bool(case.series("inflows")) or any(store.inflow for store in case.rows("storage"))
 
 
 def _read(file: Path) -> pd.DataFrame:

@@ -88,7 +88,7 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
 
 
 def stores(dispatch: Dispatch) -> pd.DataFrame:
-    """How each store makes its net sales. Format 1 has no inflows, and keeps its columns."""
+    """How each store makes its net sales."""
     outcomes = dispatch.outcomes
     members = [member for member in outcomes[0].plans if isinstance(member, Storage)]
     if not members:
@@ -103,7 +103,7 @@ def stores(dispatch: Dispatch) -> pd.DataFrame:
         own["burnt"] *= own["burnt"] > NOISE
         hours = {"level": scale.hours, "burnt": scale.hours}
         parts.append((outcome, labels | {name: tidy(v, rates * hours.get(name, 1)).ravel() for name, v in own.items()}))
-    return _frame(parts).drop(columns="spilt" if dispatch.setup.case.format == 1 else [])
+    return _frame(parts)
 
 
 def rights(dispatch: Dispatch) -> pd.DataFrame:

@@ -80,7 +80,6 @@ def scarf() -> Case:
     kinds = {"smokestack": (6, 16, 3, 0, 53), "high-tech": (5, 7, 2, 0, 30), "medium-tech": (5, 6, 7, 2, 0)}
     columns = "capacity", "cost", "min_output", "start_cost"
     return make_case(
-        format=2,
         name="scarf-61",
         description="Sixteen plants of three kinds that are on or off, in one hour that no price clears.\n"
         "Scarf's example, after Hogan and Ring, 'On minimum-uplift pricing for electricity markets' (2003).\n"
@@ -97,7 +96,6 @@ def scarf() -> Case:
 
 def commit_3h() -> Case:
     return make_case(
-        format=2,
         name="commit-3h",
         description="Two plants in three hours, of which one must start early to ramp up for the peak.\n"
         "After Hua and Baldick, 'A convex primal formulation for convex hull pricing' (2017).\n"

@@ -25,7 +25,7 @@ from seqeq.scenarios.importers.rts_gmlc import read_rts_gmlc, source_data
 from seqeq.scenarios.reading.checks.across import linepack_range
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.reading.validating import IMPORTED, NO_GRID
-from seqeq.scenarios.schema import TABLES, Column, Table
+from seqeq.scenarios.schema import Column, Table
 from seqeq.scenarios.text import listed, printable, quoted, suggestion
 
 POWER_SHEDDING_COST, GAS_SHEDDING_COST = 10_000.0, 100.0  # or ten times the dearest offer, if that is more
@@ -160,19 +160,6 @@ def _grid_tables(grid: Grid) -> dict[str, Any]:
     return {"power_shedding_cost": shedding, **settings, **tables, **grid.rows}
 
 
-def _in_its_format(tables: dict[str, Any]) -> dict[str, Any]:
-    """Format 1 if that holds all; a column that says no more than an empty cell is left out."""
-    found = dict(tables)
-    for name, rows in ((name, rows) for name, rows in tables.items() if name in TABLES and isinstance(rows, list)):
-        found[name] = frame = pd.DataFrame(rows)
-        for column in (column for column in TABLES[name].columns if column.since > 1 and column.name in frame):
-            if not column.required and (frame[column.name].isna() | (frame[column.name] == column.default)).all():
-                del frame[column.name]
-            else:
-                found["format"] = column.since
-    return found
-
-
 @dataclass
 class Draft:
     """An import whose curved costs may still be cut anew."""
@@ -185,7 +172,7 @@ class Draft:
 
     def case(self) -> Case:
         grid = self.grid.finished()
-        tables = _in_its_format(_grid_tables(grid) | self.gas_tables)
+        tables = _grid_tables(grid) | self.gas_tables
         remarks = [self.origin, *grid.remarks.lines(), *(self.gas.remarks.lines() if self.gas else [])]
         try:
             return case_of(

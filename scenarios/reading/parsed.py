@@ -36,6 +36,11 @@ class Parsed:
         declared = {column.name for column in self.table.columns}
         return [name for name in self.values if name not in declared]
 
+    @property
+    def scenarios(self) -> list[Any]:
+        """Each row's, or None. A series that is called `scenario` names none."""
+        return [None] * len(self.numbers) if "scenario" in self.series else self["scenario"]
+
     def meant(self, name: str) -> list[Any]:
         """A column with each empty cell set to what it means."""
         column = next(column for column in self.table.columns if column.name == name)

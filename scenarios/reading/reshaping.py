@@ -67,7 +67,7 @@ def with_period(
         if apart < hours:
             faults.add(layout.source, f"{problem} Set period_hours, or give a row for each period.", layout.row)
         else:
-            faults.note(layout.source, f"{problem} For longer ones set period_hours, in format 2.")
+            faults.note(layout.source, f"{problem} For longer ones set period_hours.")
     at = layout.heads.index("period") if own is None or len(used) > 1 else own
     layout.rows = [row for row in layout.rows if not (table.series and _is_skipped_hour(row[1], at))]
     return calendar, timing.clock

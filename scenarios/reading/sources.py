@@ -12,8 +12,8 @@ from seqeq.scenarios.reading.layout import laid_out
 from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Sheet, read_bytes, read_toml
 from seqeq.scenarios.reading.tables import file_sheet
 from seqeq.scenarios.reading.validating import Fields, read_settings, validated
-from seqeq.scenarios.schema import FORMAT, SETTINGS_SHEET, TABLES
-from seqeq.scenarios.text import fold, later_format, listed, nearest, printable, quoted
+from seqeq.scenarios.schema import SETTINGS_SHEET, TABLES
+from seqeq.scenarios.text import fold, listed, nearest, printable, quoted
 
 _TABLE_SUFFIXES = (".csv", ".cvs", ".tsv", ".txt", ".xlsx", ".xls", ".ods", "")
 
@@ -28,9 +28,9 @@ def read_case(path: Path, literal: bool = False) -> Fields:
     return _from_workbook(data, printable(path.name))
 
 
-def _match(stems: Mapping[str, str], version: int, faults: Faults, *others: str) -> dict[str, str | None]:
+def _match(stems: Mapping[str, str], faults: Faults, *others: str) -> dict[str, str | None]:
     """Which file or sheet holds each table: None if it is misspelt. `stems` maps their labels to their names."""
-    tables = {fold(name): name for name in (*others, *(n for n, table in TABLES.items() if table.since <= version))}
+    tables = {fold(name): name for name in (*others, *TABLES)}
     found: dict[str, str | None] = {}
     for label, stem in stems.items():
         if (name := tables.get(fold(stem))) and found.setdefault(name, label) != label:
@@ -41,9 +41,7 @@ def _match(stems: Mapping[str, str], version: int, faults: Faults, *others: str)
         absent = [name for name in tables.values() if name not in found]
         # 'lines (1)' and 'lines - Copy' are the only lines there are.
         copied = (name for name in absent if stem.casefold().startswith((f"{name} ", f"{name}(")))
-        if fold(stem) in map(fold, TABLES):
-            faults.note(label, later_format("this table"))
-        elif meant := nearest(stem, absent) or next(copied, None):
+        if meant := nearest(stem, absent) or next(copied, None):
             faults.add(label, f"there is no such table. Did you mean {quoted(meant)}?")
             found[meant] = None
         else:
@@ -72,7 +70,7 @@ def _from_folder(folder: Path, literal: bool) -> Fields:
         settings = read_settings(given, toml, faults)
     stems = {name: name.split(".")[0] for name, path in files.items() if path.suffix.lower() in _TABLE_SUFFIXES}
     sheets: dict[str, Sheet | None] = {}
-    for name, file in _match(stems, settings.get("format", FORMAT), faults).items():
+    for name, file in _match(stems, faults).items():
         sheets[name] = None
         try:
             if file:
@@ -105,7 +103,7 @@ def _from_workbook(data: bytes, source: str) -> Fields:
     by_label = {sheet.source: sheet for sheet in book.values()}
     first = next((sheet for title, sheet in book.items() if fold(title) == SETTINGS_SHEET.name), None)
     settings, titles = _sheet_settings(first, faults) if first else {}, {s.source: title for title, s in book.items()}
-    found = _match(titles, settings.get("format", FORMAT), faults, SETTINGS_SHEET.name)
+    found = _match(titles, faults, SETTINGS_SHEET.name)
     sheets = {name: by_label[label] if label else None for name, label in found.items() if name in TABLES}
     if not first:
         faults.add(source, "has no sheet 'case' with the settings. `seqeq new example.xlsx` writes one to copy.")

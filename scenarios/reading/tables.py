@@ -82,7 +82,10 @@ def _check_repeats(parsed: Parsed, faults: Faults) -> None:
 def _check_order(parsed: Parsed, faults: Faults) -> None:
     for column in parsed.table.columns:
         if column.not_above:
-            pairs = zip(parsed.numbers, parsed.meant(column.name), parsed.meant(column.not_above), strict=True)
+            # A limit that an empty cell shares with the column that it copies is told there.
+            copied = any(c.name == column.same_as and c.not_above == column.not_above for c in parsed.table.columns)
+            values = parsed[column.name] if copied else parsed.meant(column.name)
+            pairs = zip(parsed.numbers, values, parsed.meant(column.not_above), strict=True)
             for number, low, high in pairs:
                 if low is not None and high is not None and low > high:
                     problem = f"{low:.12g} is above {column.not_above}, which is {high:.12g}."
@@ -110,6 +113,17 @@ def _carriers(layout: Layout, table: Table) -> set[str]:
     return {POWER.name} if column else set(CARRIERS)
 
 
+def _has_series_called_scenario(layout: Layout, table: Table, known: Collection[str]) -> bool:
+    """A bus may have that name. Its column then follows `period`, and there is one row for each period."""
+    heads = [as_text(head) for head in layout.heads]
+    optional = any(column.name == "scenario" and not column.required for column in table.columns)
+    if not (optional and "scenario" in known and "period" in heads):
+        return False
+    position = heads.index("period")
+    periods = layout.column(position)
+    return "scenario" in heads[position:] and len(set(periods)) == len(periods)
+
+
 def parse_table(
     sheet: Sheet, table: Table, faults: Faults, known: Mapping[str, Known], calendar: Calendar, free: bool = False
 ) -> Parsed:
@@ -120,6 +134,8 @@ def parse_table(
         known = dict.fromkeys(map(as_text, layout.heads), Known()) | dict(known)
     if period and layout.rows and not sheet.literal:
         calendar, clock = with_period(layout, table, known, calendar, free, faults)
+    if _has_series_called_scenario(layout, table, known):
+        table = replace(table, columns=tuple(c for c in table.columns if c.name != "scenario"), key=("period",))
     parsed, first = Parsed(table, sheet.source, layout.row, units=calendar.units), {table.columns[0].name, *table.key}
     if not layout.rows and (not layout.heads or {*map(fold, first)} & {fold(str(cell)) for cell in layout.heads}):
         return parsed

@@ -14,14 +14,16 @@ from seqeq.scenarios.reading.checks.across import CHECKS, known_in
 from seqeq.scenarios.reading.checks.doubts import DOUBTS
 from seqeq.scenarios.reading.checks.markets import MARKET_CHECKS
 from seqeq.scenarios.reading.checks.series import SERIES_CHECKS
+from seqeq.scenarios.reading.headers.fields import Known
 from seqeq.scenarios.reading.parsed import Parsed
 from seqeq.scenarios.reading.sheets import Sheet
 from seqeq.scenarios.reading.tables import one_currency, parse_table
 from seqeq.scenarios.reading.times.periods import Calendar
 from seqeq.scenarios.schema import FORMAT, MAX_PERIODS, SETTINGS, TABLES, Column, Table
-from seqeq.scenarios.text import fold, later_format, natural_order, nearest, printable, quoted
+from seqeq.scenarios.text import fold, natural_order, nearest, printable, quoted
 
 IMPORTED, NO_GRID = "Imported from", "no grid"  # an importer's description begins so; its remarks name a file or this
+_SCENARIO_IS_A_PLACE = "took 'scenario' for a place"  # how a stored case of format 1 says that it has one
 Fields = dict[str, Any]  # those of a `Case`
 
 
@@ -32,16 +34,13 @@ def read_settings(given: Mapping[str, Any], source: str, faults: Faults) -> dict
         version = read_cell(values.get("format"), SETTINGS[0])
     if version > FORMAT:
         raise InputError(f"{source}: format {version} is newer than format {FORMAT}, which this reads. Upgrade seqeq.")
-    declared = {fold(setting.name): setting for setting in SETTINGS if setting.since <= version}
+    declared = {fold(setting.name): setting for setting in SETTINGS}
     mark = decimal_mark(values.values(), "")
     settings, misspelt = {}, set()
     for key in given:
         if fold(key) in declared:
             continue
-        if any(fold(key) == fold(setting.name) for setting in SETTINGS):
-            if given[key] is not None:
-                faults.note(source, later_format(f"the setting {quoted(key)}"))
-        elif meant := nearest(key, (setting.name for setting in declared.values())):
+        if meant := nearest(key, (setting.name for setting in declared.values())):
             faults.add(source, f"there is no setting {quoted(key)}. Did you mean {quoted(meant)}?")
             misspelt.add(meant)
         elif isinstance(given[key], dict) and any(fold(inner) in declared for inner in given[key]):
@@ -62,7 +61,8 @@ def read_settings(given: Mapping[str, Any], source: str, faults: Faults) -> dict
             faults.add(f"{source}, setting {setting.name}", str(error))
     if settings.get("lookahead") and "horizon" not in values:
         faults.add(f"{source}, setting lookahead", "needs a horizon. Set one, or leave this out.")
-    return settings | {"format": version}
+    settings.pop("format", None)
+    return settings
 
 
 def _units(settings: Mapping[str, Any]) -> Units:
@@ -73,19 +73,19 @@ def _units(settings: Mapping[str, Any]) -> Units:
 def _parse_all(
     sheets: Mapping[str, Sheet | None], settings: Mapping[str, Any], label: str, faults: Faults
 ) -> dict[str, Parsed]:
-    version, units = settings.get("format", FORMAT), _units(settings)
+    units = _units(settings)
 
     def turn(table: Table) -> tuple[bool, bool]:
         # Series are headed by names from the other tables, and power demand sets the periods for the rest.
         return any(column.kind == "period" for column in table.columns), table.name != "power_demand"
 
-    own = {name: table.as_in(max(version, table.since), units) for name, table in TABLES.items()}
+    own = {name: table.labelled(units) for name, table in TABLES.items()}
     tables = {name: Parsed(table, label.format(name), units=units) for name, table in own.items()}
     for table in sorted(own.values(), key=turn):
-        if (sheet := sheets.get(table.name)) and table.since > version:
-            faults.note(sheet.source, later_format("this table"))
-        elif sheet:
+        if sheet := sheets.get(table.name):
             known = known_in(tables, table.series.refers_to) if table.series and table.series.refers_to else {}
+            if _SCENARIO_IS_A_PLACE in settings.get("reading_notes", ""):
+                known = {"scenario": Known(), **known}
             calendar = tables["power_demand"].calendar or Calendar(0, units=units)
             free = table.name == "power_demand" and "period_hours" not in settings
             tables[table.name] = parse_table(sheet, table, faults, known, calendar, free)
@@ -168,15 +168,15 @@ def _once(notes: list[str]) -> list[str]:
 
 
 def _with_what_the_tables_say(settings: Mapping[str, Any], tables: dict[str, Parsed], faults: Faults) -> dict[str, Any]:
-    """A shorter period or another currency. A case that was read as format 1, which has neither, becomes format 2."""
+    """A shorter period or another currency."""
     said: dict[str, Any] = {"period_hours": tables["power_demand"].units.hours}
     said["currency"] = one_currency(faults, settings.get("currency")) or MONEY
     said = {name: value for name, value in said.items() if name not in settings and value not in (1, MONEY)}
     if said and not faults.found:
         units = _units({**settings, **said})
-        for name, parsed in tables.items():
-            parsed.table, parsed.units = TABLES[name].as_in(FORMAT, units), units
-    return {**settings, **said} | ({"format": FORMAT} if said else {})
+        for parsed in tables.values():
+            parsed.units = units
+    return {**settings, **said}
 
 
 def _check_cycles(settings: Mapping[str, Any], tables: Mapping[str, Parsed], faults: Faults) -> None:

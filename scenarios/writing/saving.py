@@ -2,20 +2,26 @@
 
 import contextlib
 import json
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.files import atomic_file, atomic_folder, check_folder, check_writable
 from seqeq.scenarios.goods import Units
-from seqeq.scenarios.reading.sheets import read_bytes
+from seqeq.scenarios.reading.sheets import read_bytes, read_toml
+from seqeq.scenarios.reading.sources import read_case
 from seqeq.scenarios.schema import SETTINGS, SETTINGS_SHEET, TABLES
 from seqeq.scenarios.storing import REMARK, write_csv
 from seqeq.scenarios.text import fold, listed, printable
+
+# The only files that seqeq ever wrote beside `format = 1`.
+_FIRST_TABLES = (
+    "generators", "gas_suppliers", "wind_farms", "power_demand", "gas_demand", "wind", "scenarios", "fuel_limits",
+    "lines", "gas_nodes", "pipes", "storage",
+)  # fmt: skip
 
 
 def _toml(value: object) -> str:
@@ -25,19 +31,41 @@ def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False)
 
 
-def _tables_there(folder: Path) -> list[str]:
-    """Those of an earlier case's format. Beside a case of format 1, links.csv is some file of the user's."""
-    with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
-        version = tomllib.loads((folder / "case.toml").read_text(encoding="utf-8-sig"))["format"]
-        return [name for name, table in TABLES.items() if table.since <= version]
-    return []
+def _says_format_1(folder: Path) -> bool:
+    with contextlib.suppress(InputError):
+        settings = read_toml(read_bytes(folder / "case.toml"), "case.toml", Faults())
+        return any(fold(key) == "format" and str(value) == "1" for key, value in settings.items())
+    return False
+
+
+def _is_readable(folder: Path) -> bool:
+    with contextlib.suppress(InputError):
+        read_case(folder)
+        return True
+    return False
+
+
+def _refuse_own_files(folder: Path, files: list[Path], tables: Mapping[str, pd.DataFrame]) -> None:
+    """A links.csv beside a case of format 1 may be the user's own: the release that wrote the case passed over it.
+
+    It is replaced only if it is sound as a table, and the new case has such a table too.
+    """
+    doubtful = [file for file in files if fold(file.stem) not in map(fold, _FIRST_TABLES)]
+    if not doubtful or not _says_format_1(folder):
+        return
+    written = {fold(name) for name, frame in tables.items() if len(frame)} if _is_readable(folder) else set()
+    if names := [file.name for file in doubtful if fold(file.stem) not in written]:
+        problem = f"{folder} holds {listed(names)}, which may be your own, but would be read as part of the case."
+        raise InputError(printable(f"{problem} Rename or delete that, or choose another folder."))
 
 
 def _save_folder(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], folder: Path) -> None:
-    ours = {fold(name) for name in (*tables, *_tables_there(folder))}
-    usual = {setting.name: setting.default for setting in SETTINGS if setting.since > 1}
-    settings = {key: value for key, value in settings.items() if value != usual.get(key)}
-    earlier = [file.name for file in folder.glob("*.*") if fold(file.stem) in ours and file.suffix.lower() == ".csv"]
+    usual = {setting.name: setting.default for setting in SETTINGS}
+    settings = {key: value for key, value in settings.items() if value != usual[key]}
+    ours = {fold(name) for name in TABLES}
+    files = [file for file in sorted(folder.glob("*.*")) if fold(file.stem) in ours and file.suffix.lower() == ".csv"]
+    _refuse_own_files(folder, files, tables)
+    earlier = [file.name for file in files]
     with atomic_folder(folder, marker="case.toml", owned=earlier) as draft:
         lines = [f"{key} = {_toml(value)}\n" for key, value in settings.items() if value not in (None, "")]
         (draft / "case.toml").write_text("".join(lines), encoding="utf-8")

@@ -14,7 +14,7 @@ from openpyxl.styles import Alignment, Font, PatternFill
 
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import Units
-from seqeq.scenarios.schema import SETTINGS, SETTINGS_SHEET, Column, tables_in
+from seqeq.scenarios.schema import SETTINGS, SETTINGS_SHEET, TABLES, Column
 from seqeq.scenarios.storing import escape
 
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
@@ -86,7 +86,8 @@ def write_workbook(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFram
         page.column_dimensions[letter].width = width
         for cell in page[letter]:
             cell.alignment = Alignment(horizontal="left", vertical="top", wrap_text=True)
-    for name, table in tables_in(settings["format"], units).items():
+    for name in TABLES:
+        table = TABLES[name].labelled(units)
         frame = tables[name]
         if len(frame) >= _MAX_ROWS or len(frame.columns) > _MAX_COLUMNS:
             raise InputError(f"{name} is too large for a sheet. Save the case as a folder.")

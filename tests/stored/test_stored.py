@@ -1,5 +1,6 @@
 """Files as each released format wrote them. They must open for ever."""
 
+import shutil
 from pathlib import Path
 
 import pytest
@@ -44,6 +45,24 @@ def test_the_tables_that_it_lacks_follow_from_the_others():
         list(result.schedule.query("name == 'battery'")["quantity"])
     )
     assert result.rights["price"].max() > 0
+
+
+def test_a_bus_of_format_1_may_be_called_scenario(tmp_path):
+    """That format had no such column in demand, and noted so in its copy of the case."""
+    folder = shutil.copytree(FIRST / "comparison/seq", tmp_path / "result")
+    (bus,) = seqeq.load_case(folder / "case").series("power_demand")
+    for file in folder.rglob("*.csv"):
+        text = file.read_text().replace(f"demand at {bus},", "demand at scenario,")
+        file.write_text(text.replace(f"period,{bus}", "period,scenario").replace(f",{bus},", ",scenario,"))
+    with (folder / "case/case.toml").open("a") as settings:
+        note = "power_demand: took 'scenario' for a place. For demand by scenario, set format = 2."
+        settings.write(f'reading_notes = "{note}"\n')
+    assert cli("audit", folder).returncode == 0
+    for case in (seqeq.load_result(folder).case, seqeq.load_case(folder / "case")):
+        case.replace(power_demand=case.power_demand).save(tmp_path / "again", overwrite=True)
+        again = seqeq.load_case(tmp_path / "again")
+        assert (list(again.series("power_demand")), list(again.probabilities)) == (["scenario"], ["w1", "w2"])
+        assert seqeq.run(again).expected_cost.total == pytest.approx(8932.8)
 
 
 @pytest.mark.parametrize("path", ["case.xlsx", "windows/case"])

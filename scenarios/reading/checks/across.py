@@ -132,7 +132,7 @@ def gas_nodes_are_known(tables: Tables, faults: Faults) -> None:
 def linepack_range(pipe: Any, inlet: Any, outlet: Any) -> tuple[float, float]:
     """The least and most gas that a pipe holds within the pressure limits of its two nodes."""
     top = min(pipe.compressor_ratio * inlet.max_pressure, max(inlet.max_pressure, outlet.max_pressure))
-    lowest = 0 if getattr(pipe, "control_valve", False) else inlet.min_pressure
+    lowest = 0 if pipe.control_valve else inlet.min_pressure
     if pipe.reversible:
         least = min(inlet.min_pressure, max(lowest, outlet.min_pressure)) + outlet.min_pressure
         most = top + outlet.max_pressure

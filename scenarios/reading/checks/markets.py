@@ -48,7 +48,7 @@ def reserves_are_given(tables: Tables, faults: Faults) -> None:
 def commitment_is_sound(tables: Tables, faults: Faults) -> None:
     plants, least, always_on = tables["generators"], tables["min_outputs"], []
     problem = "a committable plant's output cannot be negative. Raise it to 0, or make the plant not committable."
-    for number, plant in sound_rows(plants) if plants.table.later == () else ():
+    for number, plant in sound_rows(plants):
         if not plant.committable:
             always_on += [quoted(plant.name)] * any(getattr(plant, column) for column in _OF_COMMITMENT)
             continue

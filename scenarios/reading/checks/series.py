@@ -15,7 +15,7 @@ def _check_complete(parsed: Parsed, count: int, faults: Faults) -> None:
     if None in parsed["period"]:
         return
     found: dict[str | None, set[int]] = {}
-    for scenario, period in zip(parsed["scenario"], parsed["period"], strict=True):
+    for scenario, period in zip(parsed.scenarios, parsed["period"], strict=True):
         found.setdefault(scenario, set()).add(period)
     for scenario, periods in found.items():
         if len(periods) < count and (scenario or not any(found)):
@@ -33,8 +33,8 @@ def series_are_complete(tables: Tables, faults: Faults) -> None:
             faults.add(parsed.source, f"needs a column for each {parsed.table.series.name}.", parsed.header_row)
         if (parsed.table.series or parsed is tables["reserves"]) and demand.calendar:
             _check_complete(parsed, demand.calendar.count, faults)
-        if any(parsed["scenario"]):
-            cells = zip(parsed.numbers, parsed["scenario"], strict=True)
+        if any(parsed.scenarios):
+            cells = zip(parsed.numbers, parsed.scenarios, strict=True)
             for number in [n for n, name in cells if not name and (n, "scenario") not in parsed.faulty][:_SHOWN]:
                 faults.add(parsed.source, "is empty. Name a scenario in every row, or in none.", number, "scenario")
 
@@ -94,11 +94,11 @@ def scenarios_agree(tables: Tables, faults: Faults) -> None:
         total = sum(given["probability"])
         if abs(total - 1) > PROBABILITY_TOLERANCE:
             faults.add(given.source, f"the probabilities sum to {total:.10g}, not to 1.", column="probability")
-    named = [parsed for parsed in tables.values() if any(parsed["scenario"]) and sound(parsed, "scenario")]
+    named = [parsed for parsed in tables.values() if any(parsed.scenarios) and sound(parsed, "scenario")]
     named.sort(key=lambda parsed: parsed is not given)
     for parsed, other in (pair for later in named[1:] for pair in ((named[0], later), (later, named[0]))):
-        seen = {None, *other["scenario"]}
-        for number, name in zip(parsed.numbers, parsed["scenario"], strict=True):
+        seen = {None, *other.scenarios}
+        for number, name in zip(parsed.numbers, parsed.scenarios, strict=True):
             if name not in seen:
                 problem = f"scenario {quoted(name)} is missing from {other.source}. All series share one set."
                 faults.add(parsed.source, problem, number, "scenario")

@@ -19,7 +19,7 @@ from seqeq.scenarios.reading.headers.words import (
 )
 from seqeq.scenarios.reading.units import Conversion, conversion, is_rate, looks_like_unit
 from seqeq.scenarios.schema import Column, Table
-from seqeq.scenarios.text import fold, later_format, listed, quoted
+from seqeq.scenarios.text import fold, listed, quoted
 
 _NO_RATE = {
     "%",
@@ -72,16 +72,13 @@ class Header:
         own = self._declared(texts)
         absent = [column for column in table.columns if column not in [found[0] for found in own.values()]]
         fields: dict[str, Field] = {}
-        ignored, later, misspelt = [], [], set()
+        ignored, misspelt = [], set()
         for position, text in texts.items():
             if position in own:
                 column, unit = own[position]
                 name = column.name
             elif position in aside or (text not in self.known and re.match(r"#(?!\s*\d+$)", text)):
                 ignored.append(quoted(text))
-                continue
-            elif fold(split_unit(text)[0]) in map(fold, table.later) and not table.series:
-                later.append(quoted(text))
                 continue
             elif text not in self.known and (meant := near_miss(text, absent, table)):
                 faults.add(source, f"no such column. Did you mean {quoted(meant)}? {HOW_TO_IGNORE}", self.row, text)
@@ -100,10 +97,6 @@ class Header:
                 )
             except ValueError as error:
                 faults.add(source, str(error), self.row, str(position + 1))
-        if later:
-            faults.note(source, later_format(f"the column {listed(later, 20)}"))
-        if table.series and any(name in fields for name in table.later):
-            faults.note(source, f"took {quoted(table.later[0])} for a place. For demand by scenario, set format = 2.")
         if ignored:
             faults.note(source, f"ignored the extra column {listed(ignored, 20)}.")
         self._note_conversions([*fields.values()])

@@ -1,4 +1,4 @@
-"""Format 2's tables and settings: what is refused, what format 1 makes of them, and timestamps."""
+"""Format 2's tables and settings: what is refused, that `format` does not matter, and timestamps."""
 
 import pandas as pd
 import pytest
@@ -65,23 +65,55 @@ def test_headers_may_carry_the_cases_own_labels(tmp_path):
     assert (case.gas_suppliers["cost"][0], case.notes) == (3, ())
 
 
-def test_format_1_ignores_all_of_it_and_says_so(tmp_path):
-    first = {"case.toml": FILES["case.toml"].replace("= 2", "= 1"), "power_demand.csv": "period,town\n1,50\n2,90\n"}
-    case = load(tmp_path, FILES | first)
-    assert sum("format 2 would use" in note for note in case.notes) == 7
-    assert "ramp_up" not in case.generators
-    result = seqeq.run(case)
-    assert (result.expected_cost.total, result.summary["format"]) == (pytest.approx(140 * 20), 1)
-    case.save(tmp_path, overwrite=True)
-    assert (tmp_path / "links.csv").read_text() == FILES["links.csv"]
+def test_the_number_of_the_format_changes_nothing(tmp_path):
+    second = load(tmp_path, FILES)
+    first = load(tmp_path, FILES | {"case.toml": FILES["case.toml"].replace("format = 2", "format = 1")})
+    assert (first.fingerprint, first.notes, first.horizon) == (second.fingerprint, (), 2)
+    first.save(tmp_path, overwrite=True)
+    assert "format = 2" in (tmp_path / "case.toml").read_text()
+    assert seqeq.load_case(tmp_path).fingerprint == second.fingerprint
 
 
-def test_in_memory_only_a_setting_or_a_table_implies_format_2():
+@pytest.mark.parametrize("engine", ["agents", "central"])
+def test_a_ramp_holds_in_format_1(tmp_path, engine):
+    """Coal rises from 40 to 50, so oil makes the other 40: 90 · 20 + 40 · 70."""
+    files = {
+        "case.toml": 'format = 1\nname = "t"\npower_shedding_cost = 900\n',
+        "generators.csv": "name,capacity,cost,ramp_up\ncoal,100,20,10\noil,100,70,\n",
+        "power_demand.csv": "period,town\n1,40\n2,90\n",
+    }
+    result = seqeq.run(load(tmp_path, files), engine=engine)
+    assert (result.expected_cost.total, result.summary["format"]) == (pytest.approx(4600), 2)
+
+
+@pytest.mark.parametrize("said", [{}, {"format": 1}, {"format": 2}])
+def test_so_does_every_column_in_memory(said):
     case = seqeq.load_case("five-unit-344")
-    ramped = case.generators.assign(ramp_up=1, initial_output=0)
-    assert "format 2 would use" in case.replace(generators=ramped).notes[0]
-    for second in (case.replace(generators=ramped, format=2), case.replace(generators=ramped, horizon=1)):
-        assert list(second.generators["ramp_up"]) == [1] * 5
+    ramped = case.generators.assign(ramp_up=1)
+    made = seqeq.make_case(**case.settings | dict(case.tables) | {"generators": ramped} | said)
+    for each in (made, case.replace(generators=ramped, **said)):
+        assert (list(each.generators["ramp_up"]), each.notes) == ([1] * 5, ())
+
+
+def test_a_copy_still_takes_its_period_length_from_new_demand(tmp_path):
+    plants = {"name": ["coal"], "capacity": [9], "cost": [1]}
+    case = seqeq.make_case(name="t", power_shedding_cost=9, generators=plants, power_demand={"period": [1], "a": [1]})
+    demand = {"period": ["2030-01-01 00:00", "2030-01-01 00:15"], "a": [1, 2]}
+    assert case.replace(power_demand=demand).period_hours == 0.25
+    case.save(tmp_path / "case.xlsx")
+    settings = pd.read_excel(tmp_path / "case.xlsx", index_col=0, engine="openpyxl")["value"]
+    assert settings[["period_hours", "currency"]].isna().all()
+
+
+@pytest.mark.parametrize("own", ["title,address\nour data,somewhere\n", "name,from,to,capacity\ncable,a,town,5\n"])
+def test_saving_never_deletes_a_file_that_format_1_passed_over(tmp_path, own):
+    (tmp_path / "case.toml").write_text('format = 1\nname = "t"\npower_shedding_cost = 900\n')
+    (tmp_path / "generators.csv").write_text("name,bus,capacity,cost\ncoal,a,100,20\n")
+    (tmp_path / "power_demand.csv").write_text("period,town\n1,5\n")
+    (tmp_path / "links.csv").write_text(own)
+    with pytest.raises(seqeq.InputError, match=r"holds links\.csv, which may be your own"):
+        seqeq.load_case("five-unit-344").save(tmp_path, overwrite=True)
+    assert (tmp_path / "links.csv").read_text() == own
 
 
 @pytest.mark.extended

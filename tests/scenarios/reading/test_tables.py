@@ -6,11 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from seqeq import InputError
-from seqeq.scenarios.goods import Units
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.schema import MAX_CELLS, TABLES, Column, Table
 
-FARMS, DEMAND, SCENARIOS = TABLES["wind_farms"], TABLES["power_demand"].as_in(1, Units()), TABLES["scenarios"]
+FARMS, DEMAND, SCENARIOS = TABLES["wind_farms"], TABLES["power_demand"], TABLES["scenarios"]
 
 
 def capacities(delimiter, *cells):
@@ -102,7 +101,7 @@ def test_a_company_may_be_called_total():
 
 def test_series_are_headed_by_known_names_and_sums_are_not_counted():
     frame = read_table(b"period,horns rev (II),B2 [MW],Total\n1,1,2,3", DEMAND, known=["Horns Rev (II)"])
-    assert frame.columns.tolist() == ["period", "Horns Rev (II)", "B2"]
+    assert frame.columns.tolist() == ["scenario", "period", "Horns Rev (II)", "B2"]
     with pytest.raises(InputError, match="the unit must be MW, not mcm/d"):
         read_table(b"period,B2 (mcm/d)\n1,1", DEMAND)
 
