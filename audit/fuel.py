@@ -81,8 +81,8 @@ def signal(run: Reported) -> Array:
     if kind not in ("price", "cap"):
         return 0.0
     paid, every, slack = np.zeros(run.fuel.shape), np.arange(len(sheet)), run.slack["gas"] * max(run.hours, 1)
-    plants = run.case.rows("generators")
-    groups = np.array([(getattr(p, by) if by else "system") if p.heat_rate else "" for p in plants], object)
+    plants = run.case.tables["generators"]
+    groups = np.where(plants["heat_rate"].notna(), plants[by].fillna("all") if by else "system", "").astype(object)
     names = [group for group in dict.fromkeys(groups) if group]
     sheet.laid_out(sheet["period"].astype(str) != "all", group=names, period=run.periods)
     fuel, price, payment = (sheet.figures(name, every) for name in ("fuel", "price", "payment"))

@@ -113,7 +113,7 @@ def profits(run: Reported, income: Array, delivered: Array, rights: dict[str, Ar
 
     if not run.nodal:  # a network that stays out of the day-ahead market has still promised to deliver it
         delivered = np.concatenate([-run.injected[:1], delivered[1:]])
-    rents = {_OPERATORS[c]: paid(price, delivered)[:, run.carrier == c].sum(axis=1) for c in run.networks}
+    rents = {_OPERATORS[c]: paid(price, delivered)[:, run.carrier == c].sum(axis=1) for c in run.divided}
     listed = set(sheet["name"]) - {*run.names, *run.own}
     sellers = [name for name, own in rights.items() if np.any(own) or name in listed]
     rents |= {name: paid(rights[name] + 0 * sold, sold).sum(axis=1) for name in sellers}

@@ -64,9 +64,9 @@ class _Market:
         self.lp, self.case, self.level, self.scenario, self.h = lp, case, {}, scenario, case.period_hours
         self.periods, self.kept, self.start = window or (case.periods, case.periods, {})
         self.zones = {bus.name: bus.zone for bus in case.rows("buses")} if networks == "zonal" else {}
-        self.split = {
-            c: networks is True and len(case.tables[t]) > 0 for c, t in (("power", "lines"), ("gas", "pipes"))
-        }
+        linked = {link.from_carrier for link in case.rows("links") if link.from_carrier == link.to_carrier}
+        wired = {c for c, table in (("power", "lines"), ("gas", "pipes")) if len(case.tables[table])}
+        self.split = {c: networks is True and c in wired | linked for c in ("power", "gas")}
         self.terms, self.demand = defaultdict(list), defaultdict(float)
 
     def key(self, carrier, place, t):

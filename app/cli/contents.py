@@ -20,10 +20,10 @@ def contents(case: "seqeq.Case") -> str:
         (sizes["flexible_demand"], "flexible demand", "flexible demands"),
         (sizes["links"], "link", "links"),
         (sizes["virtual_bidders"], "virtual bidder", "virtual bidders"),
-        (len(case.buses) if sizes["lines"] else 0, "bus", "buses"),
+        (len(case.buses) if units.power.links(case) else 0, "bus", "buses"),
         (len(set(case.zones.values())), "zone", "zones"),
         (sizes["lines"], "line", "lines"),
-        (len(case.nodes) if sizes["pipes"] else 0, "gas node", "gas nodes"),
+        (len(case.nodes) if units.gas.links(case) else 0, "gas node", "gas nodes"),
         (sizes["pipes"], "pipe", "pipes"),
         (len(case.requirements), "kind of reserve", "kinds of reserve"),
     ]

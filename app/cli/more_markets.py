@@ -49,7 +49,7 @@ def _zones(result: Result) -> str:
 
 def _by_bus(result: Result) -> bool:
     """A day-ahead price that includes the expected balancing price differs within a zone."""
-    return design_named(result.design).stochastic and len(result.case.tables["lines"]) > 0
+    return design_named(result.design).stochastic and result.case.units.power.links(result.case) > 0
 
 
 def _commitment(result: Result) -> str:

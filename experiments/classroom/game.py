@@ -49,7 +49,7 @@ class Game:
     def __init__(self, path: str | Path) -> None:
         self.store = Store(path)
         with self.store.open() as db:
-            self.case = case_of(stored := setting(db, "case"), literal=stored)
+            self.case = case_of(stored := setting(db, "case"), literal=stored, stored=True)
             self.code, self.secret = setting(db, "code"), setting(db, "secret")
             self.seats, self.bots, self.seed = setting(db, "seats"), setting(db, "bots"), setting(db, "seed")
         self.rounds = Rounds(self.case)

@@ -1,7 +1,7 @@
 """Charts of one run's grid and pipes, in the balancing markets."""
 
 from collections.abc import Collection
-from typing import Final
+from typing import Any, Final
 
 import altair as alt
 import numpy as np
@@ -28,11 +28,12 @@ def networks(result: Result) -> Chart:
     """Both networks in one picture: flows, congestion, prices, plants, and where gas meets power."""
     case = result.case
     if not any(carrier.links(case) for carrier in CARRIERS.values()):
-        raise InputError("this case has neither lines nor pipes.")
+        raise InputError("this case has no lines, pipes or links between places.")
     sites, width, places, edges = _sites(case), 0, {}, {}
     for name, carrier in CARRIERS.items():
         if carrier.links(case):
-            edges[name] = own = links(result, name, carrier.link)
+            parts = links(result, name, carrier.link), _cables(result, name)
+            edges[name] = own = pd.concat([part for part in parts if len(part)], ignore_index=True)
             given = own_coordinates(case) if carrier is POWER else None
             plain = laid_out(tuple(zip(own["start"], own["end"], strict=True))) if given is None else given
         elif name in set(sites["carrier"]):
@@ -60,7 +61,7 @@ def networks(result: Result) -> Chart:
         "Congestion and expected balancing prices",
         f"{label(result)}. Circles: buses. Squares: gas nodes. {where}.",
         "Width: mean flow. Arrow: its net direction." + " Dashed: where gas meets power." * bool(len(joints)),
-        f"Congested: a line at its capacity, or a pipe whose ends differ in price by over {_PRICE_STEP:.0%}.",
+        f"Congested: a line or link at its capacity, or a pipe whose ends differ in price by over {_PRICE_STEP:.0%}.",
     )
 
 
@@ -78,6 +79,27 @@ def links(result: Result, carrier: str, kind: str) -> pd.DataFrame:
         ends = (pd.MultiIndex.from_frame(flows[["scenario", "period", side]]) for side in ("start", "end"))
         start, end = (prices["price"].reindex(places).to_numpy() for places in ends)
         congested = abs(end - start) > _PRICE_STEP * abs(start) + 1e-6
+    return _means(flows, congested)
+
+
+def _cables(result: Result, carrier: str) -> pd.DataFrame:
+    """The same for the case's links between two places of this carrier."""
+    case = result.case
+    own = [link for link in case.rows("links") if link.from_carrier == link.to_carrier == carrier]
+    table = pd.DataFrame([(link.name, vars(link)["from"], link.to) for link in own], columns=["name", "start", "end"])
+    flows = _balancing(result, result.schedule[result.schedule["name"].isin(table["name"])])
+    flows = flows.merge(table, on="name").rename(columns={"quantity": "flow"})
+    congested = np.zeros(len(flows), bool)
+    for link in own:
+        rows = (flows["name"] == link.name).to_numpy()
+        flow, periods = flows["flow"][rows].to_numpy(), flows["period"][rows].to_numpy() - 1
+        most = case.series_of("availability", link.name, link.capacity)[0, periods]
+        least = case.series_of("min_outputs", link.name, link.min_flow)[0, periods]
+        congested[rows] = (flow >= most * (1 - 1e-6)) | ((least < 0) & (flow <= least * (1 - 1e-6)))
+    return _means(flows, congested)
+
+
+def _means(flows: pd.DataFrame, congested: Any) -> pd.DataFrame:
     net = flows["flow"] * flows["weight"]
     means = flows.assign(flow=net.abs(), net=net, congested=congested * flows["weight"])
     return means.groupby(["name", "start", "end"], as_index=False)[["flow", "net", "congested"]].sum()
@@ -86,7 +108,7 @@ def links(result: Result, carrier: str, kind: str) -> pd.DataFrame:
 def linepack(result: Result) -> Chart:
     """The gas held in all pipes together, from the start of the first period."""
     units = result.case.units
-    if not GAS.links(result.case):
+    if result.case.tables["pipes"].empty:
         raise InputError("this case has no pipes.")
     pipes = result.flows[(result.flows["element"] == "pipe") & (result.flows["stage"] == "balancing")]
     held = pipes.groupby(["scenario", "period"])["linepack"].sum().unstack()
@@ -113,7 +135,7 @@ def linepack(result: Result) -> Chart:
 def _balancing(result: Result, table: pd.DataFrame) -> pd.DataFrame:
     """With the `weight` of each row in an expected mean over the periods."""
     rows = table[table["stage"] == "balancing"]
-    return rows.assign(weight=rows["scenario"].map(result.case.probabilities) / len(result.case.periods))
+    return rows.assign(weight=rows["scenario"].map(result.case.probabilities).astype(float) / len(result.case.periods))
 
 
 def _sites(case: Case) -> pd.DataFrame:
