@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from seqeq.audit import outline
 from seqeq.audit.sheets import Array, Figures, Findings, Sheet, column, summed
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
@@ -37,19 +38,20 @@ class Reported:
         self.case, self.rules, self.summary, self.faults = case, rules, summary, faults
         kinds = {name: "parquet" if is_large(frame) else "csv" for name, frame in tables.items()}
         self.sheets = {name: Sheet(f"{name}.{kinds[name]}", frame) for name, frame in tables.items()}
-        self.hours, count = case.period_hours, len(case.periods)
+        self.periods = outline.periods(case)
+        self.hours, count = case.period_hours, len(self.periods)
         self.starts = np.arange(0, count, case.horizon or count)  # of the windows, counted from 0
         self.ends = np.append(self.starts[1:], count)
         self.window = np.arange(count) // (case.horizon or count)
         self.afresh = self.starts[: 1 if case.carry_over else None]  # the periods that follow the case's initial values
         self.unseen = (self.ends < count) & bool(case.lookahead)  # whether a window planned on, beyond the tables
-        self.scenarios, self.weights = list(case.probabilities), np.array(list(case.probabilities.values()))
-        self.markets, self.periods = ["", *self.scenarios], list(case.periods)
+        self.scenarios, self.weights = outline.scenarios(case)
+        self.markets = ["", *self.scenarios]
         self.stochastic, self.nodal = rules.stochastic, summary["options"]["day_ahead"] == "nodal"
-        # Without its network, all of a carrier's places are one.
-        self.networks = [name for name, carrier in CARRIERS.items() if carrier.links(case)]
-        named = {name: getattr(case, carrier.places, []) for name, carrier in CARRIERS.items()}
-        self.places = [(c, name) for c in CARRIERS for name in (named[c] if c in self.networks else [""])]
+        self.networks = [carrier for carrier in CARRIERS if outline.has_network(case, carrier)]
+        self.divided = [carrier for carrier in CARRIERS if outline.is_divided(case, carrier)]
+        named = {carrier: outline.places(case, carrier) for carrier in self.divided}
+        self.places = [(carrier, name) for carrier in CARRIERS for name in named.get(carrier, [""])]
         self._numbers = {place: i for i, place in enumerate(self.places)}
         self.carrier = np.array([carrier for carrier, _ in self.places])
         self.area = self._areas()
@@ -90,7 +92,7 @@ class Reported:
     def place_of(self, carrier: Any, names: Any) -> Array:
         """−1 for a place that the case does not have."""
         pairs = zip(np.broadcast_to(carrier, len(names)).tolist(), list(names), strict=True)
-        return np.array([self._numbers.get((c, name if c in self.networks else ""), -1) for c, name in pairs], int)
+        return np.array([self._numbers.get((c, name if c in self.divided else ""), -1) for c, name in pairs], int)
 
     def by_place(self, sold: Array) -> Array:
         count = len(self.places)
@@ -104,7 +106,7 @@ class Reported:
 
     def _areas(self) -> Array:
         """For each place, the first of those that share its day-ahead balance."""
-        zoned = self.summary["options"]["day_ahead"] == "zonal" and "power" in self.networks
+        zoned = self.summary["options"]["day_ahead"] == "zonal" and "power" in self.divided
         table = self.case.tables["buses"]
         zones = {("power", bus): zone for bus, zone in zip(table["name"], table["zone"], strict=True) if zoned}
         areas = [place if self.nodal else (place[0], zones.get(place)) for place in self.places]
@@ -116,9 +118,14 @@ class Reported:
         """By market, period and name. Day-ahead it is the expected value."""
         values = np.empty((len(self.markets), len(self.periods), len(names)))
         values[:], frame = constant, self.case.tables[table]
+        given_for = set(outline.series_names(frame))
+        rows = np.arange(len(frame)).reshape(-1, len(self.periods))
+        if outline.is_by_scenario(frame):
+            rows_of = dict(zip(frame["scenario"].iloc[rows[:, 0]], rows, strict=True))
+            rows = np.array([rows_of[scenario] for scenario in self.scenarios])
         for i, name in enumerate(names):
-            if name in frame.columns[list(frame).index("period") + 1 :]:
-                values[1:, :, i] = given = frame[name].to_numpy(float).reshape(-1, len(self.periods))
+            if name in given_for:
+                values[1:, :, i] = given = frame[name].to_numpy(float)[rows]
                 values[0, :, i] = given[0] if len(given) == 1 else self.weights @ given
         return values
 
@@ -178,7 +185,7 @@ class Reported:
             add("bidder", bidders["name"], placed(bidders), low=-most, high=most)
         for carrier in CARRIERS:
             price = getattr(self.case, f"{carrier}_shedding_cost")
-            if places := list(self.case.series(f"{carrier}_demand")):
+            if places := outline.series_names(tables[f"{carrier}_demand"]):
                 demand = self.series(f"{carrier}_demand", places, 0)
                 may_shed = (np.arange(len(self.markets)) > 0)[:, None, None] * (price is not None)
                 limits = {"low": -demand, "high": may_shed * demand.clip(0) - demand}
@@ -257,7 +264,7 @@ class Reported:
             own, places = sheet.holds("carrier", carrier), [name for c, name in self.places if c == carrier]
             burnt = carrier == "gas" and self.heat_rate.any()
             traded = burnt or carrier in (
-                *self.networks,
+                *self.divided,
                 *self.carrier[self.place],
                 *self.carrier[self.far_place[self.yields > 0]],
             )
@@ -267,7 +274,7 @@ class Reported:
                 (own & later, self.scenarios, True),
             ):
                 rows = np.full((len(names), len(self.periods), 1), -1)
-                if by_place and carrier in self.networks:
+                if by_place and carrier in self.divided:
                     rows = sheet.laid_out(chosen, scenario=names, period=self.periods, location=places)
                 elif carrier == "power" and self.zones:
                     rows = sheet.laid_out(chosen, scenario=names, period=self.periods, location=list(self.zones))
