@@ -23,7 +23,7 @@ def declare_grid(block: Block, case: Case, periods: range) -> dict[tuple[str, in
     """Declare the flows, and return what the grid delivers to each bus in each period."""
     lines = {line.name: line for line in case.rows("lines")}
     # Angles are counted as flow over a typical line, so that the reactances' unit cannot upset the solver.
-    typical = statistics.median(abs(line.reactance) for line in lines.values())
+    typical = statistics.median([abs(line.reactance) for line in lines.values()] or [1.0])
     graph = nx.Graph((line.from_bus, line.to_bus) for line in lines.values())
     graph.add_nodes_from(case.buses)
     references = {min(island, key=natural_order) for island in nx.connected_components(graph)}

@@ -284,8 +284,11 @@ def make_case(**settings_and_tables: Any) -> Case:
     return case_of(settings_and_tables)
 
 
-def case_of(settings_and_tables: Mapping[str, Any], literal: Collection[str] = ()) -> Case:
-    """The `literal` tables come from a case, so nothing in them is a comment, a total or a unit."""
+def case_of(settings_and_tables: Mapping[str, Any], literal: Collection[str] = (), stored: bool = False) -> Case:
+    """The `literal` tables come from a case, so nothing in them is a comment, a total or a unit.
+
+    A `stored` case was accepted when it was written, and must open again.
+    """
     faults = Faults()
     names = [*(setting.name for setting in SETTINGS), *TABLES]
     settings: dict[str, Any] = {"format": FORMAT}
@@ -302,4 +305,4 @@ def case_of(settings_and_tables: Mapping[str, Any], literal: Collection[str] = (
                 raise InputError(f"{key}: must be a DataFrame ({error}).") from None
             if len(frame) or TABLES[key].required:
                 sheets[key] = frame_sheet(frame, key, key in literal)
-    return Case(**validated(read_settings(settings, "the case", faults), sheets, "{}", faults))
+    return Case(**validated(read_settings(settings, "the case", faults), sheets, "{}", faults, stored))

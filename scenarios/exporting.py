@@ -45,7 +45,7 @@ def export_case(case: AnyCase, out: str | Path | None = None, *, day_ahead: str 
 
 
 class _Writer:
-    """Gas is one bus, and a gas-fired plant a link from it, whose size and cost count its fuel."""
+    """Gas is one bus, unless links alone join its nodes. A gas-fired plant is a link, counted by its fuel."""
 
     def __init__(self, case: Case, day_ahead: str) -> None:
         self.case, self.hours, self.remarks = case, case.period_hours, Remarks("export")
@@ -58,7 +58,8 @@ class _Writer:
         self._own_buses: dict[str, str] = {}
         if len(case.tables["virtual_bidders"]):
             self.remarks.add("dropped the virtual bidders, whose positions depend on the balancing markets")
-        if day_ahead == "nodal" and GAS.links(case):
+        self.gas_by_node = day_ahead == "nodal" and GAS.links(case) > 0 and case.tables["pipes"].empty
+        if day_ahead == "nodal" and len(case.tables["pipes"]):
             self.remarks.add("dropped the pipes, so all gas nodes are one and the cost may be too low")
 
     def add(self, component: str, name: str, **attributes: Any) -> str:
@@ -77,7 +78,9 @@ class _Writer:
 
     def bus(self, carrier: str, place: str | None) -> str:
         if carrier == GAS.name:
-            return self.own_bus(GAS.name, GAS.name, unit=self.case.units.gas.rate)
+            return self.own_bus(
+                f"{GAS.name} at {place}" if self.gas_by_node else GAS.name, GAS.name, unit=self.case.units.gas.rate
+            )
         return self.areas.get(place or "", POWER.name)
 
     def add_demand(self) -> None:
@@ -97,11 +100,13 @@ class _Writer:
             limits = _sized(farm.capacity, 0, case.forecast_of(farm.name))
             self.add("Generator", farm.name, bus=self.bus(POWER.name, farm.bus), carrier="wind", **limits)
         for unit in case.rows("gas_suppliers"):
-            self.add("Generator", unit.name, bus=self.bus(GAS.name, None), carrier=GAS.name, **self._offer(unit, 1))
+            self.add(
+                "Generator", unit.name, bus=self.bus(GAS.name, unit.node), carrier=GAS.name, **self._offer(unit, 1)
+            )
         for plant in sorted(case.rows("generators"), key=lambda plant: plant.emission_rate):
             bus, offer = self.bus(POWER.name, plant.bus), self._offer(plant, plant.heat_rate or 1)
             if plant.heat_rate:
-                ends = {"bus0": self.bus(GAS.name, None), "bus1": bus, "efficiency": 1 / plant.heat_rate}
+                ends = {"bus0": self.bus(GAS.name, plant.gas_node), "bus1": bus, "efficiency": 1 / plant.heat_rate}
                 self.add(
                     "Link", plant.name, carrier=plant.technology or GAS.name, **ends, **offer, **self._counted(plant)
                 )

@@ -31,7 +31,11 @@ class Carrier(NamedTuple):
         return f"{self.money}/{self.amount}"
 
     def links(self, case: Any) -> int:
-        return len(case.tables[f"{self.link}s"]) if self.link else 0
+        """How many lines or pipes, and rows of `links`, join two of its places. With none, all its places are one."""
+        if not self.link:
+            return 0
+        within = [link for link in case.rows("links") if link.from_carrier == link.to_carrier == self.name]
+        return len(case.tables[f"{self.link}s"]) + len(within)
 
 
 # Each has the table NAME_demand and the setting NAME_shedding_cost.

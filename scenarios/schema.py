@@ -95,8 +95,8 @@ def _efficiency(name: str, meaning: str) -> Column:
 
 
 _NAME = Column("name", "name", "A name of your choice, used once.", required=True)
-_BUS = Column("bus", "name", "Where it meets the grid. Needed when there are lines.", refers_to="bus")
-_NODE = Column("node", "name", "Where it meets the pipes. Needed when there are pipes.", refers_to="gas_node")
+_BUS = Column("bus", "name", "Where it stands. Needed when lines or links join buses.", refers_to="bus")
+_NODE = Column("node", "name", "Where it stands. Needed when pipes or links join gas nodes.", refers_to="gas_node")
 _OWNER = Column("owner", "name", "Who takes its profit.", same_as="name")
 PERIOD_COLUMN = Column("period", "period", "Its number, counted from 1, or the time at which it starts.", required=True)
 PERIOD_OR_ALL = replace(PERIOD_COLUMN, meaning="The period, or `all` for the sum over a window.", choices=("all",))
@@ -153,7 +153,7 @@ _TABLES = (
         Column("cost", "number", "Offer price and true cost, apart from gas. May be negative.", POWER.price,
                default=0.0),
         *_regulation(POWER.rate, POWER.price),
-        Column("gas_node", "name", "Where a gas-fired plant draws its fuel. Needed when there are pipes.",
+        Column("gas_node", "name", "Where a gas-fired plant draws its fuel. Needed when pipes or links join nodes.",
                refers_to="gas_node", needed_if=("heat_rate",)),
         Column("heat_rate", "number", f"Gas burnt per {POWER.amount}. A plant that has one is gas-fired.", HEAT_RATE,
                above=0),
@@ -222,7 +222,7 @@ _TABLES = (
         PERIOD_OR_ALL,
         _amount("limit", "Most gas burnt.", GAS.amount),
     )),
-    Table("lines", "The grid. Without it all buses are one.", (
+    Table("lines", "The grid. Without it, or a link between two buses, all buses are one.", (
         _NAME,
         Column("from_bus", "name", "Where a positive flow starts.", required=True),
         Column("to_bus", "name", "Where a positive flow ends.", required=True),
@@ -240,7 +240,7 @@ _TABLES = (
                not_above="max_pressure"),
         Column("max_pressure", "number", "Highest absolute pressure.", PRESSURE, required=True, above=0),
     )),
-    Table("pipes", "The gas network. Without it all gas nodes are one.", (
+    Table("pipes", "The gas network. Without it, or a link between two gas nodes, all gas nodes are one.", (
         _NAME,
         Column("from_node", "name", "The inlet, where a compressor sits.", required=True, refers_to="gas_node"),
         Column("to_node", "name", "The outlet.", required=True, refers_to="gas_node"),

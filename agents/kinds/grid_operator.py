@@ -1,9 +1,9 @@
-"""The grid's operator, who earns the congestion rent."""
+"""The grid's operator, who earns the congestion rent; and its like for gas, in a case without pipes."""
 
 from collections.abc import Hashable, Iterable
 from typing import Self
 
-from pyomo.core import ConcreteModel
+from pyomo.core import ConcreteModel, Var
 
 from seqeq.agents.lp.compiling import compiled, every_period
 from seqeq.agents.lp.ledger import Ledger, Rules
@@ -11,13 +11,15 @@ from seqeq.agents.lp.problem import Problem
 from seqeq.agents.operator import Operator
 from seqeq.network.grid import declare_grid, declare_transfers
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.goods import GAS, POWER
 from seqeq.solver import Block
 
 
 class GridOperator(Operator):
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
-        return () if case.tables["lines"].empty else (cls("grid operator"),)
+        """With cables alone it carries nothing, but still answers for a day-ahead market that ignores their limits."""
+        return (cls("grid operator"),) if POWER.links(case) else ()
 
     def compile(self, stage: str, case: Case, rules: Rules) -> Problem | None:
         """The grid is the same in every period, so one is declared and then repeated."""
@@ -29,7 +31,8 @@ class GridOperator(Operator):
 
     def blueprint(self, case: Case) -> Hashable:
         tables = "lines", "buses", "transfer_limits"
-        return self.name, *(tuple(vars(row).values()) for table in tables for row in case.rows(table))
+        rows = (tuple(vars(row).values()) for table in tables for row in case.rows(table))
+        return self.name, tuple(case.buses), *rows
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         if ledger.rules.nodal:
@@ -44,3 +47,23 @@ class GridOperator(Operator):
             ledger.sell("power", bus, t, delivered)
         ledger.readings = {("power_flow", line, t): flow for (line, t), flow in block.flow.items()}
         ledger.dependent = [*block.flow.values(), *(angle for angle in block.angle.values() if angle.lb is None)]
+
+
+class OperatorWithoutPipes(Operator):
+    """The same where links alone join the gas nodes: it buys back in balancing what it was to carry between them."""
+
+    carrier = GAS.name
+
+    @classmethod
+    def from_case(cls, case: Case) -> Iterable[Self]:
+        return (cls("pipeline operator"),) if GAS.links(case) and case.tables["pipes"].empty else ()
+
+    def day_ahead(self, block: Block, ledger: Ledger) -> None:
+        if ledger.rules.nodal:
+            self.balancing(block, ledger)
+
+    def balancing(self, block: Block, ledger: Ledger) -> None:
+        block.nothing = Var(ledger.periods, bounds=(0, 0))  # an LP needs a variable
+        for t in ledger.periods:
+            for node in ledger.case.nodes:
+                ledger.sell(self.carrier, node, t, 0)

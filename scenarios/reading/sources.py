@@ -77,7 +77,7 @@ def _from_folder(folder: Path, literal: bool) -> Fields:
                 sheets[name] = replace(file_sheet(read_bytes(files[file]), file, TABLES[name], faults), literal=literal)
         except InputError as error:
             faults.found.append(printable(str(error)))
-    return validated(settings, sheets, "{}.csv", faults)
+    return validated(settings, sheets, "{}.csv", faults, stored=literal)
 
 
 def _sheet_settings(sheet: Sheet, faults: Faults) -> dict[str, Any]:

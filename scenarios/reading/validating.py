@@ -10,7 +10,7 @@ import pandas as pd
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import MONEY, Units
 from seqeq.scenarios.reading.cells import decimal_mark, read_cell
-from seqeq.scenarios.reading.checks.across import CHECKS, known_in
+from seqeq.scenarios.reading.checks.across import CHECKS, known_in, links_divide_places
 from seqeq.scenarios.reading.checks.doubts import DOUBTS
 from seqeq.scenarios.reading.checks.markets import MARKET_CHECKS
 from seqeq.scenarios.reading.checks.series import SERIES_CHECKS
@@ -131,14 +131,21 @@ def _sorted(parsed: Parsed) -> pd.DataFrame:
     return frame.reset_index(drop=True).copy()  # in one block, which is quick to slice
 
 
-def validated(settings: Mapping[str, Any], sheets: Mapping[str, Sheet | None], label: str, faults: Faults) -> Fields:
-    """`label` gives the name of an absent table in messages. A sheet that is None could not be read."""
+def validated(
+    settings: Mapping[str, Any], sheets: Mapping[str, Sheet | None], label: str, faults: Faults, stored: bool = False
+) -> Fields:
+    """`label` gives the name of an absent table in messages. A sheet that is None could not be read.
+
+    A `stored` case is the copy in a result or a game.
+    """
     tables = _parse_all(sheets, settings, label, faults)
     settings = _with_what_the_tables_say(settings, tables, faults)
     lasting = _once([*map(printable, settings.get("reading_notes", "").splitlines()), *faults.notes])
     faults.notes.clear()
     for check in (*CHECKS, *SERIES_CHECKS, *MARKET_CHECKS, *DOUBTS):
         check(tables, faults)
+    if not stored:  # that must open, although an earlier release ignored such links and never asked for places
+        links_divide_places(tables, faults)
     if ("carbon_cap" in settings or settings.get("carbon_price")) and not any(tables["generators"]["emission_rate"]):
         faults.note(tables["generators"].source, "no plant has an emission_rate, so carbon costs nothing.")
     _check_cycles(settings, tables, faults)

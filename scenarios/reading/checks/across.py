@@ -5,7 +5,7 @@ from types import SimpleNamespace
 from typing import Any
 
 from seqeq.scenarios.errors import Faults
-from seqeq.scenarios.goods import CARRIERS, POWER
+from seqeq.scenarios.goods import CARRIERS, GAS, POWER, Carrier
 from seqeq.scenarios.reading.headers.fields import Known
 from seqeq.scenarios.reading.parsed import Parsed
 from seqeq.scenarios.schema import PLACES, Column
@@ -14,6 +14,7 @@ from seqeq.scenarios.text import listed, quoted, suggestion
 Tables = Mapping[str, Parsed]
 UNITS = "generators", "gas_suppliers", "links", "flexible_demand"  # whose names may head a series
 _TRADERS = {"unit": UNITS, "farm": ("wind_farms",), "store": ("storage",)}
+_PLURALS = {"power": "buses", "gas": "gas nodes"}
 ROUNDING = 1 + 1e-9
 
 
@@ -107,17 +108,68 @@ def grid_is_sound(tables: Tables, faults: Faults) -> None:
             faults.add(lines.source, "a line must join two different buses.", number, "to_bus")
         if line.reactance == 0:
             faults.add(lines.source, "must not be zero. Join the two buses into one instead.", number, "reactance")
-    if not lines.numbers or not sound(lines, "from_bus", "to_bus"):
+    if lines.numbers and sound(lines, "from_bus", "to_bus"):
+        _check_reached(tables, POWER, {*lines["from_bus"], *lines["to_bus"]}, lines, faults)
+        _check_placed(tables, "bus", "lines", faults)
+
+
+def linked_places(tables: Tables, carrier: str) -> dict[str, set[str]]:
+    """Each place that a link joins to another of the same carrier, with those others."""
+    neighbours: dict[str, set[str]] = {}
+    for _, link in sound_rows(tables["links"]):
+        start, end = getattr(link, "from"), link.to
+        if link.from_carrier == link.to_carrier == carrier and start != end:
+            neighbours.setdefault(start, set()).add(end)
+            neighbours.setdefault(end, set()).add(start)
+    return neighbours
+
+
+def _check_reached(tables: Tables, carrier: Carrier, wired: set[str], network: Parsed, faults: Faults) -> None:
+    """A place off the lines or pipes must be able to trade, or it is a misspelling. Links may be its way to do so."""
+    place, links = PLACES[carrier.name], tables["links"]
+    named_in: dict[str, set[str]] = {}  # the tables that name each place
+    for parsed, *_, name in mentions(tables, place):
+        named_in.setdefault(name, set()).add(parsed.table.name)
+    neighbours = linked_places(tables, carrier.name)
+
+    def can_trade(name: str) -> bool:
+        own = named_in[name]
+        if links.table.name in own:
+            return len(own) > 1 or len(neighbours.get(name, ())) > 1 or _joins_both_carriers(links, carrier, name)
+        if carrier is POWER:
+            return "power_demand" in own and len(own) > 1
+        return carrier.sellers in own and len(own) > 1
+
+    sound_names = {name for name in named_in if name in wired or can_trade(name)}
+    element = "link" if network is links else carrier.link
+    if islands := sorted(sound_names - wired - (neighbours.keys() if network is links else set())):
+        faults.note(network.source, f"no {element} reaches {listed(map(quoted, islands))}: each is an island.")
+    for parsed, number, column, name in mentions(tables, place):
+        if name not in sound_names:
+            lack = "nothing else is there" if parsed is network else f"no {element} reaches it"
+            problem = f"unknown {place.replace('_', ' ')} {quoted(name)}: {lack}."
+            faults.add(parsed.source, problem + suggestion(name, sorted(wired | sound_names)), number, column)
+
+
+def _joins_both_carriers(links: Parsed, carrier: Carrier, name: str) -> bool:
+    """Whether a place has a link within its carrier and one to the other, as where a cable feeds an electrolyser."""
+    here = carrier.name, name
+    own = [k for _, k in sound_rows(links) if here in ((k.from_carrier, getattr(k, "from")), (k.to_carrier, k.to))]
+    return len({link.from_carrier == link.to_carrier for link in own}) == 2
+
+
+def links_divide_places(tables: Tables, faults: Faults) -> None:
+    """A link between two buses or two gas nodes makes them places, just as a line or a pipe would."""
+    links = tables["links"]
+    if not links.readable or links.faulty:
         return
-    wired = {*lines["from_bus"], *lines["to_bus"]}
-    supplied = {name for parsed, *_, name in mentions(tables, "bus") if parsed.table.trades}
-    linked = {name for parsed, *_, name in mentions(tables, "bus") if parsed is tables["links"]}
-    used = {name for parsed, *_, name in mentions(tables, "bus") if parsed is not tables["links"]}
-    alone = ((supplied & set(tables["power_demand"].series)) | (linked & used)) - wired
-    if alone:
-        faults.note(lines.source, f"no line reaches {listed(map(quoted, sorted(alone)))}: each is an island.")
-    check_references(tables, "bus", wired | alone, "no line reaches it", faults)
-    _check_placed(tables, "bus", "lines", faults)
+    for carrier in (POWER, GAS):
+        network = tables[f"{carrier.link}s"]
+        if network.readable and not network.numbers and linked_places(tables, carrier.name):
+            found = len(faults.found)
+            _check_placed(tables, PLACES[carrier.name], f"a link between two {_PLURALS[carrier.name]}", faults)
+            if len(faults.found) == found:  # or the link's ends would seem unknown too
+                _check_reached(tables, carrier, set(), links, faults)
 
 
 def gas_nodes_are_known(tables: Tables, faults: Faults) -> None:
@@ -218,10 +270,6 @@ def links_make_no_energy(tables: Tables, faults: Faults) -> None:
         ):
             problem = "run backwards, a link with a loss or a cost would make energy or money. Give one for each way."
             faults.add(links.source, problem, number, "min_flow")
-        elif taken == given and taken.link and not tables[f"{taken.link}s"].numbers:
-            faults.note(
-                links.source, f"with no {taken.link}s all places are one, so {quoted(link['name'])} joins none."
-            )
 
 
 def stores_are_sound(tables: Tables, faults: Faults) -> None:

@@ -2,7 +2,7 @@
 
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import POWER
-from seqeq.scenarios.reading.checks.across import Tables, mentions, sound_rows
+from seqeq.scenarios.reading.checks.across import Tables, linked_places, mentions, sound_rows
 from seqeq.scenarios.reading.units import conversion
 from seqeq.scenarios.text import fold, listed, quoted
 
@@ -25,10 +25,11 @@ def regulation_pays(tables: Tables, faults: Faults) -> None:
 
 
 def demand_is_summed(tables: Tables, faults: Faults) -> None:
-    for name, network, place in (("power_demand", "lines", "bus"), ("gas_demand", "pipes", "gas_node")):
-        demand = tables[name]
+    for carrier, network, place in (("power", "lines", "bus"), ("gas", "pipes", "gas_node")):
+        demand = tables[f"{carrier}_demand"]
+        is_one_place = not tables[network].numbers and not linked_places(tables, carrier)
         used = {name for parsed, *_, name in mentions(tables, place) if parsed is not demand}
-        if len(demand.series) > 1 and not tables[network].numbers and set(demand.series) - used:
+        if len(demand.series) > 1 and is_one_place and set(demand.series) - used:
             faults.note(demand.source, f"with no {network}, demand is the sum of {listed(map(quoted, demand.series))}.")
 
 
