@@ -27,6 +27,7 @@ from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, OutOfTimeError
 from seqeq.scenarios.goods import CARRIERS, POWER
 from seqeq.scenarios.loading import AnyCase, as_case
+from seqeq.scenarios.precision import require_solvable_ratios
 from seqeq.scenarios.scale import Scale
 from seqeq.solver import Block, Deadline, Vector
 
@@ -90,6 +91,8 @@ class Setup:
             )
         self.scale = Scale.of(self.given) if scaled and not self._own_answers else Scale(units=self.given.units)
         self.case = self.scale.inside(self.given)
+        if scaled:
+            require_solvable_ratios(self.given, self.case)
         self.own: list[Participant] = [*map(copy.copy, options.agents)]  # the user's, who count as `given` does
         self.members = [*participants_of(self.case), *self.own]
         for member in self.members:
