@@ -33,6 +33,7 @@ _ALWAYS = {
     "no_unnecessary_rebuild_refactor": False,
 }
 Told = Callable[[Vector, float], None]  # of a better solution, with the bound at that time
+DROPPED = 1e-9  # HiGHS takes a matrix entry of at most this for zero
 _MANY_CONES = 200
 _QUICK = 20_000  # nonzeros of an LP that is solved before Ctrl-C would be missed
 _FIRST_PLANES = 0.1, 0.25  # as shares of a cone's widest angle

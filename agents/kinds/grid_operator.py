@@ -31,8 +31,7 @@ class GridOperator(Operator):
 
     def blueprint(self, case: Case) -> Hashable:
         tables = "lines", "buses", "transfer_limits"
-        rows = (tuple(vars(row).values()) for table in tables for row in case.rows(table))
-        return self.name, tuple(case.buses), *rows
+        return self.name, *(tuple(vars(row).values()) for table in tables for row in case.rows(table))
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         if ledger.rules.nodal:
