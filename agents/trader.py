@@ -8,6 +8,7 @@ from scipy import sparse
 
 from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.agents.lp.problem import Problem
+from seqeq.agents.lp.understood import require_linear_program, require_visible_coefficients
 from seqeq.agents.messages import Award, Offer
 from seqeq.agents.participant import Participant
 from seqeq.scenarios.case import Case
@@ -26,10 +27,15 @@ class Trader(Participant):
         scheduled = ledger.scheduled
         block.kept = Constraint(ledger.periods, rule=lambda _, t: scheduled[t] == quicksum(q for p, q in own if p == t))
 
+    def declare(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
+        ledger = super().declare(stage, block, case, rules)
+        require_linear_program(self.name, block)
+        return ledger
+
     def compile(self, stage: str, case: Case, rules: Rules) -> Problem | None:
         problem = super().compile(stage, case, rules)
-        if problem and problem.program.integer.any():
-            raise InputError(f"agent {self.name!r} has integer variables; prices can only clear continuous ones")
+        if problem:
+            require_visible_coefficients(self.name, problem)
         if problem and not any(good.carrier == self.carrier for good in problem.goods):
             raise InputError(f"agent {self.name!r} trades no {self.carrier}; set its `carrier` to what it trades")
         return problem

@@ -165,7 +165,12 @@ class Compiler:
             if not terms.is_linear():
                 raise InputError(f"{expression} is not linear; an agent's problem must be a linear program")
             values += [*terms.linear_coefs, terms.constant]
-            columns += [*(self._column[id(variable)] for variable in terms.linear_vars), self.one]
+            try:
+                columns += [*(self._column[id(variable)] for variable in terms.linear_vars), self.one]
+            except KeyError:
+                stranger = next(variable for variable in terms.linear_vars if id(variable) not in self._column)
+                problem = f"the variable {stranger.name!r} is not on the block of {self.block.name}"
+                raise InputError(f"{problem}; declare it there, anew for each market") from None
             starts.append(len(values))
         return Rows(Terms(values), np.array(columns, np.int32), np.array(starts, np.int32), self.one + 1)
 
