@@ -23,6 +23,8 @@ _SAID = {
     "infeasible": r"HAS NO (PRIMAL|INTEGER) FEASIBLE SOLUTION",
     "maxTimeLimit": r"TIME LIMIT EXCEEDED",
 }
+# They pass over integers, and their answers to an LP lie just outside its limits.
+_NONLINEAR = re.compile(r"ipopt|conopt|^mpec_|^scipy\.|^path$")
 _BOUND = re.compile(r"^(?:\+ *\d+: .* >=|Dual Bound *:) +([-+]?\d\.\d+e[-+]\d+)", re.MULTILINE)
 
 
@@ -33,7 +35,7 @@ def solve_with(name: str, formulation: Formulation, source: Compiler, gap: float
     gap_option = {option: gap for family, option in _GAP_OPTIONS.items() if family in name}
     if integer:
         solver.options.update(gap_option)
-    else:
+    elif "scip" not in name:  # whose duals are not valid, and whose direct interface fails if asked for them
         model.dual = Suffix(direction=Suffix.IMPORT)
     try:
         answer, log = _run(solver, model, seconds)
@@ -55,7 +57,8 @@ def solve_with(name: str, formulation: Formulation, source: Compiler, gap: float
     x = np.array([*(variable.value or 0 for variable in source.variables), 1], float)
     cost, nothing = float(model.cost(exception=False) or 0), np.zeros(0)
     if not integer:
-        duals = np.array([model.dual.get(row, np.nan) for row in source.constraints], float)
+        told_duals = getattr(model, "dual", {})
+        duals = np.array([told_duals.get(row, np.nan) for row in source.constraints], float)
         return Solution("optimal", x, duals, nothing, cost, cost)
     bound, told = float([-np.inf, *_BOUND.findall(log)][-1]), answer.problem[0].lower_bound
     told = -np.inf if told is None else float(told)
@@ -73,7 +76,7 @@ def _solver(name: str) -> Any:
 
     if name not in SolverFactory or not (solver := SolverFactory(name)).available(exception_flag=False):
         raise InputError(f"--solver {name} is not available to Pyomo; install it, or leave the flag out to use HiGHS")
-    if not hasattr(solver, "options"):
+    if not hasattr(solver, "options") or _NONLINEAR.search(name):
         raise InputError(f"--solver {name} is no LP or MILP solver; name one, or leave the flag out to use HiGHS")
     return solver
 

@@ -32,6 +32,20 @@ def test_the_papers_cost_with_prices_that_hold(solver, design):
     assert any("gave no valid duals" in note for note in result.notes) == (solver == "scip" and design == "stoch")
 
 
+@pytest.mark.parametrize("interface", ["scip_direct", "scip_persistent", "highs", "appsi_highs"])
+def test_so_through_a_python_interface(interface):
+    result = seqeq.run("five-unit-344", "stoch", "central", solver=interface)
+    assert (result.status, result.expected_cost.total) == ("optimal", pytest.approx(8859.6))
+    with pytest.raises(seqeq.InfeasibleError, match="line L"):
+        seqeq.run(cut_off(), "stoch", "central", solver=interface)
+
+
+@pytest.mark.parametrize("name", ["ipopt", "mpec_nlp", "scipy.root", "gdpopt"])
+def test_a_solver_of_another_kind_of_problem_is_refused(name):
+    with pytest.raises(seqeq.InputError, match=f"--solver {name} is (no LP or MILP solver|not available)"):
+        seqeq.run("five-unit-344", "stoch", "central", solver=name)
+
+
 @pytest.mark.extended
 def test_a_gap_that_is_reached_is_optimal_with_a_true_bound(solver, day):
     morning = during(day, range(8, 13))
