@@ -64,6 +64,7 @@ def test_random_meshes_against_exact_arithmetic(seed):
 GAS = {"gas_suppliers": [{"name": "field", "node": "m", "capacity": 9000, "cost": 3}]}
 NODES = [{"name": name, "min_pressure": 600, "max_pressure": 1000} for name in "mn"]
 PIPE = {"name": "pipe", "from_node": "m", "to_node": "n", "linepack_constant": 0, "initial_linepack": 0}
+SHORT = {"flow_constant": 1, "linepack_constant": 1e-10, "initial_linepack": 8e-8}
 TURBINE = {"name": "turbine", "capacity": 100, "heat_rate": 8}
 
 
@@ -85,6 +86,7 @@ TURBINE = {"name": "turbine", "capacity": 100, "heat_rate": 8}
             "'s', column charge_efficiency",
         ),
         (GAS | {"gas_nodes": NODES, "pipes": [PIPE | {"flow_constant": 1e-10}]}, "'pipe', column flow_constant"),
+        (GAS | {"gas_nodes": NODES, "pipes": [PIPE | SHORT]}, "'pipe', column linepack_constant"),
     ],
 )
 def test_a_ratio_that_is_too_small_is_named(tables, place):
