@@ -22,12 +22,17 @@ from seqeq.scenarios.scale import Scale
 
 _COSTS = {"total": "Total", "day_ahead": "Day-ahead", "balancing": "Balancing"}
 _COSTS |= {part: f"  {part.replace('_', ' ')}" for part in ("up_regulation", "down_regulation", "shedding")}
+_RELAXED = "Relaxed total"
 _AGREEMENT = ("DIFFER", "agree"), ("NOT CERTIFIED", "both certified")
 
 
 def of_run(result: Result) -> str:
+    if not result.cleared:
+        return _without_figures(result)
     units = result.case.units
     costs = [(label, asdict(result.expected_cost)[part]) for part, label in _COSTS.items()]
+    if "relaxed_total" in result.details:
+        costs.append((_RELAXED, result.relaxed_total))
     sections = [_heading(result), tabulated(["Expected cost", units.money], costs), _agents(result), _owners(result)]
     scale = Scale.of(result.case)
     sections += [
@@ -40,7 +45,13 @@ def of_run(result: Result) -> str:
     return "\n\n".join(filter(None, sections))
 
 
+def _without_figures(result: Result) -> str:
+    return "\n\n".join([_heading(result), "\n".join(map(wrapped, _own_notes(result)))])
+
+
 def of_verification(verification: Verification) -> str:
+    if not verification.result.cleared:
+        return f"{_without_figures(verification.result)}\n\nNOT verified."
     units = verification.result.case.units
     result, checks = verification.result, verification.checks
     markets, total = checks[:-1], checks[-1:]
@@ -65,7 +76,13 @@ def of_verification(verification: Verification) -> str:
         table += f"\n  and {hidden} more {'markets' if 'window' in checks else 'scenarios'}; --json lists all"
     legend = "Cross regret: the most that any agent could gain with one engine's schedule at the other's prices."
     local = result.lower_bound is not None and not design_named(result.design).searches
-    scope = ", given the agents' pipe directions and linearisation" * local
+    scope = ", given the agents' pipe directions" * local
+    if "relaxed_total" in result.details:
+        scope = f" on the relaxed model{scope}"
+        legend += "\n" + wrapped(
+            "These are the markets on the relaxed model, which is convex. The agents then made them physical, at an "
+            f"expected cost of {units.cash(result.expected_cost.total)}; the audit and the certificate are of that."
+        )
     legend += "\nBoth engines commit the plants; then the markets are compared on the agents' commitment." * bool(
         len(result.commitment)
     )
@@ -86,6 +103,8 @@ def of_comparison(comparison: Comparison) -> str:
     units = comparison.case.units
     table = comparison.table
     rows: list[Sequence[object]] = [(label, *table[part]) for part, label in _COSTS.items()]
+    if "relaxed_total" in table:
+        rows.append((_RELAXED, *table["relaxed_total"]))
     rows += [
         ("Lower bound", *table["lower_bound"]),
         ("Gap closed", *("" if np.isnan(share) else f"{share:z.1%}" for share in table["gap_closed"])),
@@ -102,6 +121,8 @@ def of_comparison(comparison: Comparison) -> str:
     for design, reason in comparison.left_out.items():
         designs_by_note.setdefault(f"left out: {reason}", []).append(design)
     notes = [f"Gap closed: the share of what {IDEAL} saves on {BASELINE} that a design saves too."]
+    if "relaxed_total" in table:
+        notes.append("The costs are physical. The lower bounds are those of the relaxed totals.")
     notes += [f"{VIRTUAL}: {BASELINE} with the virtual bidders, who stay out of the others."] * (
         VIRTUAL in comparison.results
     )
@@ -128,6 +149,8 @@ def _heading(result: Result) -> str:
         state += f"within {gap * 100:.2g}% of {bound}"
     elif (own := result.details.get("commitment", {}).get("gap", 0)) > 1e-6 and result.status != "not_converged":
         state = f"{state}, " * (result.status != "optimal") + f"the commitment within {own * 100:.2g}% of its bound"
+    if result.status != "not_converged" and "relaxed_total" in result.details:
+        state = remarks.physical_state(result, state)
     engine = "the central model"
     if result.engine == "agents":
         engine = f"agents with {options['operators']} operators, {len(result.rounds):,} rounds"

@@ -70,6 +70,8 @@ CHARTS[Sweep] = {"cost": studies.trend, "saving": partial(studies.trend, y="savi
 def _usual(subject: Any) -> Charts:
     if not isinstance(subject, Result):
         return CHARTS[type(subject)]
+    if not subject.cleared:
+        return {"convergence": markets.convergence}
     if not long_runs.is_long(subject.case):
         return _OF_A_RUN | {"emissions": long_runs.emissions}
     return _OF_A_LONG_RUN
@@ -84,6 +86,8 @@ def chart_of(subject: Any, name: str | None, **choices: Any) -> Chart:
     name = next(iter(_usual(subject))) if name is None else name
     if name not in charts:
         raise InputError(f"there is no chart {quoted(name)}; use {', '.join(charts)}.")
+    if isinstance(subject, Result) and name != "convergence":
+        subject.require_cleared()
     known = list(inspect.signature(charts[name]).parameters)[1:]
     if unknown := choices.keys() - known:
         raise InputError(f"the chart {quoted(name)} takes no {listed(unknown)}; it takes {listed(known) or 'nothing'}.")

@@ -8,7 +8,7 @@ _DESIGN = "|".join(sorted(DESIGN_TITLES, key=len, reverse=True))
 _DESIGNS = re.compile(rf"(?:--design |(?<=under ))((?:{_DESIGN})(?:(?:, | or )(?:{_DESIGN}))*)(?![\w-])")
 _PHRASES = {
     "--budget free": "a free budget",
-    "--gas-physics exact removes it": "Exact gas flow, which only the command line offers, removes it",
+    " --gas-physics linear lets a pipe carry less.": "",
     "; raise --time-limit": "; try again, or choose another design",
     "; raise --max-rounds": "; choose another design",
     ", or use seqeq run": "",

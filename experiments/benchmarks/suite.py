@@ -31,6 +31,7 @@ from seqeq.scenarios.loading import load_case
 from seqeq.scenarios.wind.drawing import draw_wind
 
 _NODAL = "--day-ahead", "nodal"
+_LINEAR = "--gas-physics", "linear"
 
 
 def _ours(work: str, case: Case, *arguments: str, **options: Any) -> Row:
@@ -50,7 +51,7 @@ def _median(work: Callable[[], object]) -> float:
 
 def auction(cases: Cases) -> Iterator[Row]:
     case = cases("rts24-25")
-    ours = _ours("rts24-25, seq, agents", case)
+    ours = _ours("rts24-25, seq, agents", case, gas_physics="linear")
     yield _beside(ours, "balancing LPs afresh", *baselines.balancing_lps(case, warm=False))
     yield _beside(ours, "balancing LPs, warm", *baselines.balancing_lps(case, warm=True))
 
@@ -67,6 +68,7 @@ def pypsa(cases: Cases) -> Iterator[Row]:
 
 def _against_one_model(name: str, design: str, baseline: str, cases: Cases) -> Iterator[Row]:
     work = partial(_ours, f"{name}, {design}, gap 1e-5", cases(name), design, "central", gap=1e-5)
+    work = partial(work, gas_physics="linear")
     ours, whole = work(), work(route="monolithic")
     yield _beside(ours, baseline, whole.seconds, whole.cost, 1e-5)
 
@@ -93,15 +95,15 @@ def files(cases: Cases) -> Iterator[Row]:
 
 def designs(cases: Cases) -> Iterator[Row]:
     for design in (design.name for design in all_designs() if design.searches and design.name in COMPARED):
-        flags = "--design", design, "--engine", "central", "--time-limit", "300"
+        flags = "--design", design, "--engine", "central", "--time-limit", "300", *_LINEAR
         yield command(f"run rts24-25, {design}, central", cases("rts24-25"), "run", *flags)
 
 
 def physics(cases: Cases) -> Iterator[Row]:
-    for engine in ("agents", "central"):
-        work = partial(_ours, case=cases("rts24-3"), engine=engine)
-        linear, *others = (work(f"rts24-3, {p}, {engine}", gas_physics=p) for p in ("linear", "cone", "exact"))
-        yield from (row._replace(baseline="linear", baseline_seconds=linear.seconds) for row in others)
+    each = {"rts24-3": cases("rts24-3"), "rts24-25": cases("rts24-25"), "ieee300-gas40": cases.large_networks()}
+    for name, case in each.items():
+        linear = command(f"{name}, linear", case, "run", *_LINEAR)
+        yield command(f"{name}, exact", case)._replace(baseline="linear", baseline_seconds=linear.seconds)
 
 
 def sweeps(_: Cases) -> Iterator[Row]:
@@ -121,15 +123,15 @@ def classroom(_: Cases) -> Iterator[Row]:
 
 def scale(cases: Cases) -> Iterator[Row]:
     usual = cases("rts24-25")
-    yield from _both_engines("25 scenarios, 24 periods, 38 agents", usual)
-    yield from _both_engines("250 scenarios", draw_wind(usual, 250))
-    yield from _both_engines("203 agents", split(usual, 12))
+    yield from _both_engines("25 scenarios, 24 periods, 38 agents", usual, *_LINEAR)
+    yield from _both_engines("250 scenarios", draw_wind(usual, 250), *_LINEAR)
+    yield from _both_engines("203 agents", split(usual, 12), *_LINEAR)
     yield from _both_engines("168 periods, no pipes", longer(usual, 7).replace(pipes=None, gas_nodes=None))
 
 
 def audits(cases: Cases) -> Iterator[Row]:
     for case in (*map(cases, ("five-unit-344", "five-unit-day", "rts24-25")), load_case("ieee300-gas40")):
-        result = run(case)
+        result = run(case, gas_physics="linear")
         seconds, holds = _median(partial(audited, result)), result.details["audit"]["holds"]
         yield Row(f"audit of {case.name}", seconds, holds, baseline="its run", baseline_seconds=result.seconds)
 
@@ -144,9 +146,9 @@ def networks(cases: Cases) -> Iterator[Row]:
     day, large = cases("rts24-25"), cases.large_networks()
     runs = [("ieee300-gas40", large, ()), ("rts24-25", day, ()), ("rts24-25, 168 periods", longer(day, 7), ())]
     for name, case, flags in [*runs, ("rts24-25, stoch", day, ("--design", "stoch"))]:
-        yield from _both_engines(name, case, *flags)
-        yield command(f"{name}, verify", case, "verify", *flags)
-    yield command("rts24-25, private operators", day, "run", "--operators", "private")
+        yield from _both_engines(name, case, *flags, *_LINEAR)
+        yield command(f"{name}, verify", case, "verify", *flags, *_LINEAR)
+    yield command("rts24-25, private operators", day, "run", "--operators", "private", *_LINEAR)
 
 
 def grids(cases: Cases) -> Iterator[Row]:
@@ -193,7 +195,8 @@ def equilibria(cases: Cases) -> Iterator[Row]:
     each = {"five-unit-day": [power | {"capacity": 50}], "rts24-power-25": [power], "rts24-3": [power, gas]}
     for name, bidders in each.items():
         bus = {"bus": (case := cases(name)).wind_farms["bus"][0]}
-        yield command(f"{name}, virtual bidders", case.replace(virtual_bidders=[bus | own for own in bidders]))
+        case = case.replace(virtual_bidders=[bus | own for own in bidders])
+        yield command(f"{name}, virtual bidders", case, "run", *_LINEAR)
     for name, owner in (("five-unit-344", "I1"), ("rts24-power-25", "G4")):
         with tempfile.TemporaryDirectory() as folder:
             cases(name).save(path := Path(folder, "case"))

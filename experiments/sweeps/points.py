@@ -73,17 +73,20 @@ class Point:
 
 
 def _row(point: Point) -> Row:
-    """JSON values, with at least `status`, `total` and `notes`."""
+    """JSON values, with at least `status` and `notes`."""
     if point.bidding:
         return contests.row(point.changed_case(), point.seed or 0, point.market_options() | point.bidding)
     result = run(point.changed_case(), **point.market_options())
     if INTERRUPTED in result.notes:
         raise KeyboardInterrupt  # the search took Ctrl-C for its time limit, and that answer must not be stored
+    if not result.cleared:
+        return {"engine": result.engine, "status": result.status, "notes": result.notes}
     prices = result.prices[result.prices["stage"] == "day_ahead"].groupby("carrier")["price"].mean()
     return {
         "engine": result.engine,
         "status": result.status,
         **asdict(result.expected_cost),
+        **({"relaxed_total": result.relaxed_total} if "relaxed_total" in result.details else {}),
         "lower_bound": result.lower_bound,
         **{f"mean_{carrier}_price": prices.get(carrier) for carrier in CARRIERS},
         **{f"mean_{good}_price": prices[good] for good in RESERVES.values() if good in prices},

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from seqeq.market.designs import design_named
 from seqeq.market.results.result import Result
 from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.text import listed
@@ -31,6 +32,15 @@ def open_choices(result: Result) -> list[str]:
             f"{first.carrier} costs {first.price:,.2f} at {first.location}. Binding: {first.causes}."
         )
     return remarks
+
+
+def physical_state(result: Result, state: str) -> str:
+    """How good a result is that had to be made physical, given the words for how good it was on the relaxed model."""
+    if design_named(result.design).searches and result.details["gap"] is not None:
+        return f"{state} on the relaxed model, then made physical"
+    if state == "optimal" and any(market["local"] for market in result.details["physical_gaps"]):
+        return "locally optimal"
+    return state
 
 
 def cost_recovery(result: Result) -> str:

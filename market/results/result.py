@@ -102,6 +102,11 @@ class Result(Plottable):
         return not math.isnan(self.expected_cost.total)
 
     @property
+    def relaxed_total(self) -> float:
+        """The expected cost on the relaxed model. It is the total, unless a market had to be made physical."""
+        return float(self.details.get("relaxed_total", self.expected_cost.total))
+
+    @property
     def notes(self) -> list[str]:
         """What to know before relying on the figures."""
         return list(self.details["notes"])

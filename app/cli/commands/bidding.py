@@ -37,6 +37,7 @@ def bid(
     operators: flags.Operators = "auto",
     budget: flags.Budget = "neutral",
     day_ahead: flags.DayAhead = "uniform",
+    gas_physics: flags.Physics = "exact",
     signal: flags.SignalFile = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="For each clearing, and each best response (default 100).")

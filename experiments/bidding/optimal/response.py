@@ -54,7 +54,9 @@ class Responder:
         self.options = options = checked(**exchange.options)
         refused = {
             f"--design {options.design}; use --design {BASELINE}": options.design != BASELINE,
-            f"--gas-physics {options.gas_physics}; use linear": options.gas_physics != "linear",
+            f"pipes under --gas-physics {options.gas_physics}; add --gas-physics linear": (
+                len(case.tables["pipes"]) and options.gas_physics != "linear"
+            ),
             "reversible pipes; give each pipe one direction": case.tables["pipes"]["reversible"].eq(True).any(),
         }
         if what := next((what for what, used in refused.items() if used), None):
@@ -64,6 +66,7 @@ class Responder:
         able = [name for name, own in self.terms.items() if own.unit.capacity] or [*self.terms]
         self.traders = [*able, *(row.name for row in others if row.owner == owner)]
         ticks = sum((own.unit.price_cap - own.top) * own.unit.capacity for own in self.terms.values())
+        self.needs_directions = False  # whether any offers so far have made stores or cables want to run both ways
         self._ticks = 2 * ticks * len(case.periods) * case.period_hours  # all that undercutting can cost it
 
     def tolerance(self, profit: float) -> float:
@@ -71,9 +74,11 @@ class Responder:
 
     def earns(self, offers: Offers) -> float:
         try:
-            return self.exchange.clear(offers, engine="central", time_limit=None, progress=None).profit(self.owner)
+            day = self.exchange.clear(offers, engine="central", time_limit=None, progress=None)
         except InfeasibleError:
             return -math.inf
+        self.needs_directions |= day.dispatch.relaxed is not None
+        return day.profit(self.owner)
 
     def respond(self, standing: Offers, stride: Style | None = None) -> Response:
         """To everybody's standing offers.
@@ -107,6 +112,8 @@ class _Search:
             self._search_locally()
         # Real offers that pass the bound refute it. Only a day on which all are truthful has no caps on its prices.
         if self.profit > self.bound + self._tolerance and {**self.standing, **self.offers} != self.exchange.truthful:
+            self.bound = math.inf
+        if self.responder.needs_directions:  # the bound is that of markets in which they may
             self.bound = math.inf
         return Response(self.offers, self.before, self.profit, max(self.bound, self.profit), self._tolerance)
 
