@@ -3,12 +3,14 @@ from itertools import count
 
 import numpy as np
 import pytest
-from hypothesis import assume, example, given, reject
+from hypothesis import example, given, reject
 from hypothesis import strategies as st
 
 import seqeq
 from random_cases import random_tables, seeds
-from support import examples, shared
+from random_physics import meshed_case
+from seqeq.market.designs import DESIGNS
+from support import certified, every_way, examples, shared, ways
 
 both_engines = pytest.mark.parametrize("engine", ["agents", "central"])
 MOST = 2 * math.sqrt(500**2 - 300**2)  # what one pipe carries at steady state: 800
@@ -81,26 +83,90 @@ def test_identical_parallel_pipes_carry_equal_flows_under_exact(engine):
     assert flows(result) == pytest.approx([350, 350], abs=0.01)
     assert_physical(result, 1e-5)
     assert result.certificate.holds
-    assert any("final linearisation" in note for note in result.notes)
+    assert "relaxed_total" not in result.summary  # only the pressures had to change, so the outcome stands
 
 
-def test_the_relaxation_reports_its_error_and_says_when_it_is_large():
+def triangle():
+    """Gas for the plant at B comes straight from S, or by way of A, which must stay at 900 psia or more."""
+    return seqeq.make_case(
+        name="triangle",
+        power_shedding_cost=1000,
+        gas_shedding_cost=100,
+        generators=[
+            {"name": "turbine", "capacity": 120, "gas_node": "B", "heat_rate": 10},
+            {"name": "diesel", "capacity": 120, "cost": 200},
+        ],
+        power_demand={"period": [1], "town": [120]},
+        gas_suppliers=[{"name": "field", "node": "S", "capacity": 4000, "cost": 2}],
+        gas_nodes={"name": list("SAB"), "min_pressure": [200, 900, 200], "max_pressure": 1000},
+        pipes={"name": ["SA", "AB", "SB"], "from_node": list("SAS"), "to_node": list("ABB")}
+        | {"flow_constant": [0.3, 1.5, 1.2], "linepack_constant": 0, "initial_linepack": 0},
+    )
+
+
+# With S at 1,000 psia and A at 900, SA's flow goes on through AB. That sets B's pressure, and so the flow through SB.
+BY_WAY_OF_A = 0.3 * math.sqrt(1000**2 - 900**2)
+FUEL = BY_WAY_OF_A + 1.2 * math.sqrt(1000**2 - (900**2 - (BY_WAY_OF_A / 1.5) ** 2))
+TRIANGLE_COST = 2 * FUEL + 200 * (120 - FUEL / 10)
+
+
+@every_way
+@pytest.mark.parametrize(
+    ("design", "market"), [*((d, "uniform") for d in DESIGNS), ("seq", "nodal"), ("stoch", "nodal")]
+)
+def test_by_default_a_loop_carries_what_its_pressures_allow(way, design, market):
+    result = certified(triangle(), design, day_ahead=market, **way)
+    assert (result.expected_cost.total, result.relaxed_total) == pytest.approx((TRIANGLE_COST, 2400), rel=1e-6)
+    assert_physical(result, 1e-5)
+    assert all(market["local"] for market in result.summary["physical_gaps"])
+    prices = result.wide("prices", scenario="base", carrier="gas").loc[1]
+    assert list(prices[["S", "B"]]) == pytest.approx([2, 20])
+
+
+def test_studies_are_physical_too():
+    case = triangle()
+    assert seqeq.bid(case).days["cost"].item() == pytest.approx(TRIANGLE_COST)
+    table = seqeq.compare(case, ["seq", "stoch"]).table
+    assert table[["total", "relaxed_total"]].to_numpy() == pytest.approx(np.tile([TRIANGLE_COST, 2400], (2, 1)))
+    assert seqeq.evaluate(case, ["seq"], wind=case).table["out_of_sample"].item() == pytest.approx(TRIANGLE_COST)
+    twice = case.replace(power_demand={"period": [1, 2], "town": 120}, horizon=1)
+    assert certified(twice).expected_cost.total == pytest.approx(2 * TRIANGLE_COST)
+    assert seqeq.verify(case).holds
+
+
+def test_what_needs_the_relaxed_model_is_refused_by_name(tmp_path):
+    with pytest.raises(seqeq.InputError, match="add --gas-physics linear"):
+        seqeq.write_model(triangle(), tmp_path / "model.lp")
+    with pytest.raises(seqeq.InputError, match="add --gas-physics linear"):
+        seqeq.bid(triangle(), {"diesel": "optimal"})
+
+
+def test_virtual_positions_that_physical_prices_upset_are_no_equilibrium():
+    case = triangle().replace(virtual_bidders=[{"name": "trader", "capacity": 10}])
+    assert certified(case, gas_physics="linear").expected_cost.total == pytest.approx(2400)
+    result = seqeq.run(case)
+    assert result.status == "not_converged"
+    assert "equilibrium of the relaxed model only" in result.notes[0]
+
+
+def test_the_relaxation_reports_its_error():
     nodes = {"name": ["M", "U"], "min_pressure": [500, 300], "max_pressure": [500, 300]}
-    result = seqeq.run(field_and_town([200, 600]).replace(gas_nodes=nodes))
+    result = seqeq.run(field_and_town([200, 600]).replace(gas_nodes=nodes), gas_physics="linear")
     error = result.summary["weymouth_error"]
     assert (error["max"], error["mean"]) == pytest.approx((600 / MOST, 400 / MOST))
     assert (error["pipe"], error["period"]) == ("P", 1)
-    assert "The error is large, up to 75%" in result.notes[-1]
+    assert "by up to 75% of its largest flow" in result.notes[-1]
 
 
 @both_engines
-def test_where_no_physical_flow_exists_the_closest_is_given(engine):
+def test_where_no_physical_flow_exists_there_is_no_answer(engine):
     nodes = {"name": ["M", "U"], "min_pressure": [500, 300], "max_pressure": [500, 300]}
     result = seqeq.run(field_and_town([200]).replace(gas_nodes=nodes), engine=engine, gas_physics="exact")
     assert result.status == "not_converged"
     assert not result.certificate.holds
-    assert any("No physical gas flow" in note for note in result.notes)
-    assert flows(result) == pytest.approx([MOST], rel=1e-4)
+    assert "No physical gas flow was found that balances it. Pipe P in period 1" in result.notes[1]
+    assert math.isnan(result.expected_cost.total)
+    assert result.flows.empty
 
 
 @both_engines
@@ -113,17 +179,25 @@ def test_the_cone_holds_with_linepack(engine):
     start, end = (table.loc[("node", node), "pressure"].to_numpy() for node in "MU")
     assert (flows(cone) - 2 * np.sqrt(start**2 - end**2)).max() <= 1.001e-6 * MOST
     assert linear.expected_cost.total < cone.expected_cost.total <= exact.expected_cost.total + 1e-3
-    assert exact.lower_bound == pytest.approx(cone.expected_cost.total, rel=1e-5)
+    assert exact.relaxed_total == pytest.approx(linear.expected_cost.total)
     assert_physical(exact, 1e-3)
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("engine", [pytest.param("agents", marks=pytest.mark.slow), "central"])
-def test_the_24_bus_case_ends_physical(engine):
-    result = seqeq.run(shared("cases", "rts24-3"), engine=engine, gas_physics="exact")
-    assert (result.status, result.certificate.holds) == ("optimal", True)
+@pytest.mark.parametrize(
+    ("case", "engine", "relaxed", "by_ipopt"),
+    [
+        (("cases", "rts24-3"), "agents", 1_376_331.559, 1_389_033.53),
+        pytest.param(("cases", "rts24-3"), "central", 1_376_331.559, 1_389_033.53, marks=pytest.mark.slow),
+        pytest.param(("cases", "rts24-25"), "agents", 1_367_974.224, 1_380_818.05, marks=pytest.mark.slow),
+        pytest.param(("more-cases", "ieee300-gas40"), "agents", 10_935_499.50, 11_001_443.16, marks=pytest.mark.slow),
+    ],
+)
+def test_the_reference_cases_end_physical(case, engine, relaxed, by_ipopt):
+    result = certified(shared(*case), engine=engine)
     assert_physical(result, 1e-3)
-    assert 1_376_331.559 < result.lower_bound < result.expected_cost.total
+    assert result.relaxed_total == pytest.approx(relaxed, rel=1e-6)
+    assert result.expected_cost.total <= by_ipopt * (1 + 5e-4)
 
 
 @pytest.mark.extended
@@ -161,13 +235,20 @@ def test_other_designs_refuse_reversible_pipes():
 @examples(25)
 @example(374, "agents", False, "nodal")  # ends just outside the cone
 @given(seeds, st.sampled_from(["agents", "central"]), st.booleans(), st.sampled_from(["uniform", "nodal"]))
-def test_exact_flow_is_physical_on_random_networks_or_says_that_it_is_not(seed, engine, reversible, market):
+def test_exact_flow_is_physical_on_random_networks(seed, engine, reversible, market):
     tables = next(found for i in count() if "pipes" in (found := random_tables(1000 * seed + i, storage=False)))
     case = seqeq.make_case(**tables | {"pipes": [pipe | {"reversible": reversible} for pipe in tables["pipes"]]})
     try:
         result = seqeq.run(case, engine=engine, gas_physics="exact", day_ahead=market)
     except seqeq.InfeasibleError:
         reject()
-    assume(result.status == "optimal")
+    assert result.status == "optimal"
     assert_physical(result, 1e-3)
-    assert result.lower_bound <= result.expected_cost.total + 1e-3
+
+
+@examples(18)
+@given(seeds, ways, st.sampled_from(["seq", "stoch", "vb"]))
+def test_flow_is_physical_in_random_loops_and_never_cheaper_than_relaxed(seed, way, design):
+    result = certified(meshed_case(seed), design, **way)
+    assert_physical(result, 1e-3)
+    assert result.expected_cost.total >= result.relaxed_total - 1e-3

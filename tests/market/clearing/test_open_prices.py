@@ -67,3 +67,22 @@ def test_where_any_price_clears_it_is_not_the_auctioneers_ceiling(way):
     plants = {"name": ["fixed"], "capacity": 40, "min_output": 40, "cost": 12}
     first = seqeq.run(village([40], generators=plants), **way).prices.iloc[0]
     assert (first["price"], first["low"], first["high"]) == (0, -np.inf, np.inf)
+
+
+@every_way
+@pytest.mark.parametrize("design", ["seq", "stoch", "vb"])
+def test_gas_that_nobody_buys_costs_what_its_supplier_asks(way, design):
+    """In the first hour any gas price from 1.20 to 4 clears: below 1.20 the turbine would undercut coal."""
+    plants = [{"name": "coal", "capacity": 50, "cost": 12}, {"name": "turbine", "capacity": 50, "heat_rate": 10}]
+    case = village([30, 70], generators=plants, gas_suppliers=[{"name": "field", "capacity": 900, "cost": 4}])
+    result = seqeq.run(case, design, **way)
+    assert list(result.prices.query("carrier == 'gas'")["price"]) == pytest.approx([4] * 4)
+    assert list(result.prices.query("carrier == 'power'")["price"]) == pytest.approx([12, 40] * 2)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("engine", ["agents", pytest.param("central", marks=pytest.mark.slow)])
+def test_in_a_real_week_gas_has_its_one_suppliers_price_in_every_hour(engine):
+    result = seqeq.run("rts-gmlc-week", engine=engine)
+    asked = result.case.gas_suppliers["cost"].item()
+    assert list(result.wide("prices", carrier="gas").iloc[:, 0]) == pytest.approx([asked] * 168)

@@ -12,6 +12,7 @@ from seqeq.market.clearing import procedure as clearing
 from seqeq.report.verdicts import verdict_of
 from seqeq.solver import Solution, deadline
 from seqeq.solver.squares import LeastSquares
+from support import cli
 
 every_way = pytest.mark.parametrize(
     "way", [{"operators": "open"}, {"operators": "private"}, {"engine": "central"}], ids=str
@@ -46,7 +47,7 @@ def test_a_tie_that_cannot_be_shared_costs_nobody_the_answer(monkeypatch, tied, 
     else:
         monkeypatch.setattr(LeastSquares, "step", lambda _: Solution.missing("infeasible"))
     result = seqeq.run(tied, **way)
-    assert (result.status, result.certificate.holds) == ("optimal", True)
+    assert (result.status, result.certificate.holds) == ("time_limit", True)
     assert result.expected_cost.total == pytest.approx(50 * 10 + 60 * 30)
     assert (result.notes, result.details["options"]["ties"]) == ([clearing.UNSHARED], "unshared")
     assert "(shared pro rata)" not in summaries.of_run(result)
@@ -63,6 +64,35 @@ def test_time_that_runs_out_in_a_market_gives_no_answer_that_looks_like_one(runs
         seqeq.run("rts24-gas12", engine="central", **runs_out_at("scenario"))
     result = seqeq.run("rts24-gas12", **runs_out_at("scenario"))
     assert (result.status, result.certificate.holds) == ("not_converged", False)
+    assert result.notes[0].startswith("Time ran out before the balancing market of scenario")
+    assert set(result.summary["expected_cost"].values()) == {None}
+    assert not any(map(len, (result.schedule, result.prices, result.profits, result.costs)))
+    assert "$" not in summaries.of_run(result)
+
+
+def test_a_run_without_an_answer_is_stored_and_reported_without_figures(tmp_path):
+    done = cli("run", "five-unit-344", "--max-rounds", 2, "--out", tmp_path / "run")
+    assert done.returncode == 1
+    assert "the day-ahead market had not cleared after 2 rounds" in " ".join(done.stdout.split())
+    assert "$" not in done.stdout
+    stored = seqeq.load_result(tmp_path / "run")
+    assert (stored.cleared, stored.status, len(stored.rounds) > 0) == (False, "not_converged", True)
+    with pytest.raises(seqeq.NoAnswerError, match="had not cleared"):
+        stored.expected_profits()
+    assert cli("audit", tmp_path / "run").returncode == 1
+    assert "$" not in verdict_of(stored).headline
+    seqeq.write_report(stored, tmp_path / "report.html")
+    assert "had not cleared" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_no_study_takes_a_figure_from_a_market_that_has_not_cleared():
+    with pytest.raises(seqeq.NoAnswerError, match="had not cleared"):
+        seqeq.bid("five-unit-344", engine="agents", max_rounds=2)
+    with pytest.raises(seqeq.NoAnswerError, match="had not cleared"):
+        seqeq.compare("five-unit-344", ["seq"], max_rounds=2)
+    point = seqeq.sweep("five-unit-344", {"max_rounds": [2, 1000]}, designs=["seq"], workers=1).table
+    assert list(point["status"]) == ["not_converged", "optimal"]
+    assert list(point["total"].isna()) == [True, False]
 
 
 @every_way
