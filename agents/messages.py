@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from seqeq.solver import Indices, Matrix, Program, Vector
+from seqeq.solver import Indices, Mask, Matrix, Program, Vector
 
 HORIZON = 0  # the period of a right that holds for all the periods that are kept, together
 LOOKAHEAD = -1  # and of one for those that are not
@@ -95,6 +95,19 @@ class Quantities:
     firm: Vector
     terms: Matrix
     sizes: Vector
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What a committable plant adds to its bid, so that commitments of equal cost can be ranked. All is by period."""
+
+    on: Indices  # the columns of the bid that say whether it is on
+    upward: Vector  # how far it could regulate each way, if on
+    downward: Vector
+    idles_free: Mask  # it can be on without output, at no cost
+    binds_later: Mask  # but a start would hold it to a minimum in the next window
+    costs: tuple[float, ...]  # equal for plants that ask the same
+    figures: tuple[Any, ...]  # by which plants are sorted; its name comes last
 
 
 @dataclass(frozen=True)

@@ -43,6 +43,7 @@ class Reported:
         self.window = np.arange(count) // (case.horizon or count)
         self.afresh = self.starts[: 1 if case.carry_over else None]  # the periods that follow the case's initial values
         self.unseen = (self.ends < count) & bool(case.lookahead)  # whether a window planned on, beyond the tables
+        self.unseen |= np.isin(np.arange(len(self.starts)) + 1, summary.get("looked_ahead", ()))
         self.scenarios, self.weights = list(case.probabilities), np.array(list(case.probabilities.values()))
         self.markets, self.periods = ["", *self.scenarios], list(case.periods)
         self.stochastic, self.nodal = rules.stochastic, summary["options"]["day_ahead"] == "nodal"
@@ -200,14 +201,15 @@ class Reported:
         self.minimum = of["minimum"]  # by period and trader, before it is cut to what is available
         self.available = self.low, self.high  # were it on; commitment then narrows the two
         self.on = np.ones(self.cost.shape, bool)  # by period and trader
-        self.switched = ~self.on  # whether it has started or stopped
+        self.switched = np.zeros(self.low.shape, bool)  # whether it has started or stopped, also by market
+        self.overshoot: Array = 0.0  # by scenario too: how far beyond `up` its ramp may keep a plant from its schedule
         self.unserved = self.low[0] * (self.kind == "flexible")  # the quantity at which one has no cost day-ahead
 
     @property
     def forced(self) -> tuple[Array, Array]:
         """By scenario: how far a plant's minimum has risen since the day-ahead market, and its capacity fallen."""
         plants, (low, high) = self.kind == "producer", self.available
-        return (low[1:] - low[0]).clip(0) * plants, (high[0] - high[1:]).clip(0) * plants
+        return (low[1:] - low[0]).clip(0) * plants + self.overshoot, (high[0] - high[1:]).clip(0) * plants
 
     def change(self, final: Array, scheduled: Array) -> Array:
         """What has a cost in balancing: the deviation, or for a consumer the load that is shed."""
