@@ -3,18 +3,74 @@
 import numpy as np
 from scipy import sparse
 
+from seqeq.agents.cohort import Cohort
+from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.lp.problem import Problem, reach
-from seqeq.agents.messages import Constraints
+from seqeq.agents.messages import Constraints, Quantities, Standing
 from seqeq.agents.operator import OpenOperator
-from seqeq.solver import Deadline, Matrix, Program, Solution, Solver, Vector, picker
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.schema import TABLES
+from seqeq.scenarios.text import natural_order
+from seqeq.solver import Deadline, Indices, Matrix, Program, Solution, Solver, Vector, picker
 from seqeq.solver.highs import LEAN
 
+_LABELS = "technology", "owner", "name"
 _WHOLE = 1e-7  # how far from 0 or 1 a status may lie
 _GAIN = 1e-6, 1e-10  # that is worth an offer: at least this, and this share of the money at stake
 
 
 class MultiPartBidder(OpenOperator):
     """Sends its costs and its limits as they are: of starting, of running, of ramping, of storing."""
+
+    def __init__(self, cohort: Cohort, problem: Problem) -> None:
+        super().__init__(cohort.members[0], problem)
+        self._members = cohort.members
+
+    @property
+    def quantities(self) -> Quantities:
+        quantity = self.problem.quantity
+        return Quantities(np.zeros(quantity.shape[0]), quantity, self.problem.size())
+
+    def standings(self, case: Case) -> list[Standing]:
+        """Of its committable plants."""
+        status = self.problem.status.reshape(len(self._members), -1)
+        plants = zip(self._members, status[:, : len(case.periods)], strict=True)
+        return [_standing(plant, on, case) for plant, on in plants if isinstance(plant, Producer) and len(on)]
+
+
+def _standing(plant: Producer, on: Indices, case: Case) -> Standing:
+    assert plant.commitment
+    unit, room = plant.unit, plant.high[0] - plant.low[0]
+    return Standing(
+        on=on,
+        upward=np.minimum(unit.up_capacity, room),
+        downward=np.minimum(unit.down_capacity, room),
+        idles_free=(plant.low[0] <= 0) & (unit.no_load_cost == 0),
+        binds_later=plant.commitment.binds_later,
+        costs=(*plant.cost.tolist(), unit.heat_rate or 0, unit.start_cost, unit.stop_cost, unit.no_load_cost),
+        figures=_figures(plant, case),
+    )
+
+
+def _figures(plant: Producer, case: Case) -> tuple[object, ...]:
+    """Its row in the order of the table's columns, its series, and where the window before has left it.
+
+    Labels do not bear on the market, so they come only before its name.
+    """
+    row = vars(plant.unit)
+    columns = [column.name for column in TABLES["generators"].columns if column.name not in _LABELS]
+    series = [own.tolist() for own in (plant.high, plant.low, plant.cost)]
+    state = case.window.state if case.window else {}
+    carried = [state[what][plant.name].tolist() if plant.name in state[what] else [] for what in sorted(state)]
+    labels = [natural_order(row.get(label) or "") for label in _LABELS]
+    return *(_sortable(row.get(column)) for column in columns), *series, *carried, *labels
+
+
+def _sortable(cell: object) -> tuple[object, ...]:
+    """An empty cell comes first."""
+    if cell is None:
+        return ()
+    return (natural_order(cell) if isinstance(cell, str) else cell,)
 
 
 class Committer:

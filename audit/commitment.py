@@ -3,7 +3,7 @@
 import numpy as np
 
 from seqeq.audit.arrays import Reported
-from seqeq.audit.money import regulation
+from seqeq.audit.money import PRICE_ROUNDING, regulation
 from seqeq.audit.reserves import Reserve
 from seqeq.audit.sheets import Array, column
 
@@ -33,27 +33,91 @@ class Commitment:
         self._owed[run.afresh] = np.nan_to_num(np.ceil(left / run.hours - 1e-9))
         for t in np.setdiff1d(np.arange(len(change)), run.afresh):
             self._owed[t] = np.where(change[t - 1], np.where(before[t], self._up, self._down), self._owed[t - 1]) - 1
-        run.faults.equal(on, np.where(self._owed > 0, before, on.values), 0, "by its min_up and min_down")
+        self._available = run.available[1][..., own] > 0  # by market too
+        offered = self._available[0]
+        run.faults.within(on, 0, offered, 0, "as it has nothing available")
+        owes = (self._owed > 0) & offered
+        run.faults.equal(on, np.where(owes, before, on.values), 0, "by its min_up and min_down")
         self._start_cost, self._stop_cost = column(plants, "start_cost"), column(plants, "stop_cost")
         self._idle = run.hours * column(plants, "no_load_cost")
-        switching = self._start_cost * (change > 0) + self._stop_cost * (change < 0)
-        run.side_costs[:, own] += run.by_window(switching + self._idle * on.values)
-        run.on[:, own], run.switched[:, own] = on.values > 0, change != 0
-        self._narrow(change)
-        least = run.minimum[run.afresh][:, own]  # an outage in the first period has no bearing on the one before
-        sudden = run.initial[own] > np.maximum(least, run.hours * run.stop_ramp[own]) + run.slack["power"]
+        sudden = (run.initial[own] > self._stop_limit()[run.afresh] + run.slack["power"]) & offered[run.afresh]
         run.faults.within(on[run.afresh], sudden, 1, 0, "as its ramp cannot take it from its initial output to a stop")
+        self._enter(on.values > 0)
 
-    def _narrow(self, change: Array) -> None:
+    def _stop_limit(self) -> Array:
+        """The most that a plant may have made in the period before, if it stops in this one."""
+        run, own = self._run, self._own
+        least = np.roll(run.minimum[:, own], 1, axis=0)
+        least[run.afresh] = run.minimum[run.afresh][:, own]
+        return np.maximum(least, run.hours * run.stop_ramp[own])
+
+    def _enter(self, planned: Array) -> None:
+        """Work out when each scenario has it on. Its costs and its limits follow from that."""
+        run, own = self._run, self._own
+        running, floor = self._running(planned)
+        before = np.roll(running, 1, axis=1).astype(float)
+        before[:, run.afresh] = self._before[run.afresh]
+        change = np.nan_to_num(running - before)
+        costs = self._start_cost * (change > 0) + self._stop_cost * (change < 0) + self._idle * running
+        run.side_costs[:, own] += run.by_window(costs[0])
+        run.running[1:, :, own] = costs[1:] - costs[0]
+        run.on[:, own], run.switched[..., own] = planned, change != 0
+        self._narrow(running, change)
+        held = running & ~planned
+        reason = "as it was too high to stop, and so comes down as fast as its ramp allows"
+        run.faults.equal(run.sold[..., own][held], floor[held], run.slack["power"], reason)
+        run.low[..., own] = np.where(held, run.sold.values[..., own], run.low[..., own])
+        run.high[..., own] = np.where(held, run.sold.values[..., own], run.high[..., own])
+        self._widen_regulation(planned, held, floor)
+
+    def _running(self, planned: Array) -> tuple[Array, Array]:
+        """By market: whether it is on, and the floor that its ramp sets from where the window before left it.
+
+        A scenario has it off while nothing is available, and on for as long as that floor is too high for a stop.
+        """
+        run, own = self._run, self._own
+        running, floor = planned & self._available, np.zeros(self._available.shape)
+        running[0] = planned
+        low, high = (limit[..., own] for limit in run.available)
+        fall = run.hours * run.ramp_down[own] + (high[0] - high).clip(0)
+        limit = self._stop_limit() + run.slack["power"] / 20
+        carried = ~np.isin(run.starts, run.afresh) & run.ramped[own].any()
+        for first, end in zip(run.starts[carried], run.ends[carried], strict=True):
+            lowest = run.sold.values[:, first - 1, own]
+            unbroken = held = running[:, first - 1] & run.ramped[own] & (lowest > 0)
+            for t in range(first, end):
+                unbroken = unbroken & self._available[:, t]
+                held = held & unbroken & (lowest > limit[t])
+                floor[:, t] = lowest = np.where(unbroken, np.maximum(lowest - fall[:, t], low[:, t]), 0)
+                running[1:, t] |= held[1:]
+        return running, floor
+
+    def _narrow(self, running: Array, change: Array) -> None:
         """Off, it makes nothing. In a period in which it starts, or before a stop: its minimum or its ramp at most."""
         run, own = self._run, self._own
-        run.low, run.high = (limit * run.on for limit in run.available)
-        least = run.available[0][..., own]
-        stopping = np.broadcast_to(np.roll(change < 0, -1, axis=0), least.shape).copy()
-        stopping[:, run.afresh - 1] = stopping[1:, run.starts - 1] = False  # balancing cannot foresee the next window
-        for when, ramp in ((change > 0, run.start_ramp), (stopping, run.stop_ramp)):
-            most = np.where(when, np.maximum(least, run.hours * ramp[own]), np.inf)
-            run.high[..., own] = np.minimum(run.high[..., own], most)
+        run.low, run.high = (limit.copy() for limit in run.available)
+        run.low[..., own] *= running
+        run.high[..., own] *= running
+        least, high = (limit[..., own] for limit in run.available)
+        starting = np.maximum(least, run.hours * run.start_ramp[own])
+        # Back from an outage that the plan did not have, it may rise as far as if it had stayed on.
+        regained = np.roll((high[0] - high).clip(0), 1, axis=1)
+        returning = np.maximum(np.maximum(run.minimum[:, own], starting), run.hours * run.ramp_up[own]) + regained
+        after_start = np.where(change > 0, np.where(change[0] > 0, starting, returning), np.inf)
+        stopping = np.roll((change < 0) & self._available, -1, axis=1)  # an outage stops it from any output
+        stopping[:, run.afresh - 1] = stopping[1:, run.starts - 1] = False  # `_running` answers for those of scenarios
+        before_stop = np.where(stopping, np.maximum(least, run.hours * run.stop_ramp[own]), np.inf)
+        run.high[..., own] = np.min([run.high[..., own], after_start, before_stop], axis=0)
+
+    def _widen_regulation(self, planned: Array, held: Array, floor: Array) -> None:
+        """`up_capacity` grows to the distance between a scenario's floor and the lowest schedule of the plan."""
+        run, own = self._run, self._own
+        least = run.available[0][0][:, own]
+        overran = np.concatenate([part.cumsum(axis=1) for part in np.split(held, run.starts[1:], axis=1)], axis=1) > 0
+        lowest = planned * np.where(overran, least, np.maximum(floor[0], least))
+        overshoot = np.zeros(run.low[1:].shape)
+        overshoot[..., own] = ((floor - lowest)[1:] - run.up[own] - run.forced[0][..., own]).clip(0)
+        run.overshoot = overshoot
 
     def uplift(self, income: Array, reserve: Reserve) -> None:
         run, sheet, seen = self._run, self._run.sheets["uplifts"], ~self._run.unseen
@@ -79,16 +143,16 @@ class Commitment:
 
         windows = {"window": range(1, len(run.starts) + 1)} if len(run.starts) > 1 else {}
         rows = sheet.laid_out(np.isin(sheet["name"], run.names), **windows, name=list(run.names))
-        rows, earned = rows.reshape(len(run.starts), -1)[seen], self._earned(income)[seen]
+        rows, earned = rows.reshape(len(run.starts), -1), self._earned(income)
         run.faults.equal(profit[rows], earned, run.tolerance, "by the prices, offers and quantities")
         losses = (-earned).clip(0) * np.isin(run.kind, ("producer", "store"))
         run.faults.equal(whole[rows], losses, run.tolerance, "by its loss")
-        most = np.inf if run.stochastic else np.where(run.kind == "store", np.inf, self._best(income[0], reserve)[seen])
-        exact = ~run.ramped & (run.kind != "store") & (not run.stochastic)
-        run.faults.within(
-            best[rows], np.where(exact, most, earned), most, run.tolerance, "by its best plan at these prices"
-        )
-        if not (exact.all() and seen.all()):
+        bounded = seen[:, None] & (run.kind != "store") & (not run.stochastic)
+        most = np.where(bounded, self._best(income[0], reserve), np.inf) if bounded.any() else np.inf
+        exact = bounded & ~run.ramped
+        rounding = run.tolerance + PRICE_ROUNDING * self._at_stake(income[0]) * bounded
+        run.faults.within(best[rows], np.where(exact, most, earned), most, rounding, "by its best plan at these prices")
+        if not exact.all():
             which = (
                 "under stoch" if run.stochastic else "of stores and plants with ramps, or in windows with a lookahead"
             )
@@ -107,34 +171,46 @@ class Commitment:
             hourly = hourly + np.tensordot(run.weights, later, 1)
         return run.hours * run.by_window(hourly) + run.side_income - run.side_costs
 
+    def _at_stake(self, income: Array) -> Array:
+        """By window: the turnover of each one's whole capacity, which magnifies the rounding of a price."""
+        run, (low, high) = self._run, (limit[0] for limit in self._run.available)
+        return run.hours * run.by_window(np.maximum(abs(low), abs(high)) * (abs(income) + abs(run.cost)))
+
     def _best(self, income: Array, reserve: Reserve) -> Array:
         """By window: the most that each could earn day-ahead without ramps. Consumers have no choice."""
         run, (low, high) = self._run, (limit[0] for limit in self._run.available)
-        outputs = (np.clip(corner, low, high) for corner in (low, high, *reserve.corners))
-        gains = [income * own - run.cost * (own - run.unserved) + reserve.most_gain(own) for own in outputs]
+        outputs = (np.clip(corner, low, high) for corner in (low, high, *reserve.corners(low, high)))
+        gains = [income * own - run.cost * (own - run.unserved) + reserve.most_gain(own, low, high) for own in outputs]
         running = run.hours * np.max(gains, axis=0)
         best = run.by_window(running) + run.side_income * (run.kind == "consumer")
         for window, (first, end) in enumerate(zip(run.starts, run.ends, strict=True)):
             for i, plant in enumerate(self._own):
                 rules = self._start_cost[i], self._stop_cost[i], int(self._up[i]), int(self._down[i])
                 state = self._before[first, i], int(max(self._owed[first, i], 0))
-                best[window, plant] = _best_commitment(running[first:end, plant] - self._idle[i], *rules, *state)
+                gains = running[first:end, plant] - self._idle[i]
+                best[window, plant] = _best_commitment(gains, self._available[0, first:end, i], *rules, *state)
         return best
 
 
 def _best_commitment(
-    gains: Array, start_cost: float, stop_cost: float, up: int, down: int, before: float, owed: int
+    gains: Array, available: Array, start_cost: float, stop_cost: float, up: int, down: int, before: float, owed: int
 ) -> float:
     """Dynamic programming over the most earned after t periods: on and free to stop, or off and free to start."""
     count, total = len(gains), np.append(0, gains.cumsum()).tolist()
-    on, off, owed = [-np.inf] * (count + 1), [-np.inf] * (count + 1), min(owed, count)
+    # For each period, the first from then on in which nothing is available. That ends the time that it must stay on.
+    outage = np.minimum.accumulate(np.where(available, count, np.arange(count))[::-1])[::-1].tolist()
+    on, off = [-np.inf] * (count + 1), [-np.inf] * (count + 1)
     if np.isnan(before):  # as it likes, and so without a start or a stop at once
-        on[1], off[1] = total[1], 0.0
+        on[1], off[1] = total[1] if available[0] else -np.inf, 0.0
+    elif before:
+        on[min(owed, outage[0])] = total[min(owed, outage[0])]
     else:
-        (on if before else off)[owed] = total[owed] * before
+        off[min(owed, count)] = 0.0
     for t in range(count):
-        started, stopped = min(t + up, count), min(t + down, count)
-        on[t + 1], off[t + 1] = max(on[t + 1], on[t] + total[t + 1] - total[t]), max(off[t + 1], off[t])
-        on[started] = max(on[started], off[t] - start_cost + total[started] - total[t])
+        started, stopped = min(t + up, outage[t]), min(t + down, count)
+        if available[t]:
+            on[t + 1] = max(on[t + 1], on[t] + total[t + 1] - total[t])
+            on[started] = max(on[started], off[t] - start_cost + total[started] - total[t])
+        off[t + 1] = max(off[t + 1], off[t])
         off[stopped] = max(off[stopped], on[t] - stop_cost)
     return float(max(on[count], off[count]))

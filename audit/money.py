@@ -9,6 +9,8 @@ from seqeq.audit.reserves import Reserve
 from seqeq.audit.sheets import Array, Findings, column, summed
 
 ARITHMETIC = 2e-8  # of a market's turnover: what sums of the tables' rounded figures may be off by
+PRICE_ROUNDING = 1e-9  # of a price in the tables
+_FAR = 10  # times the largest quantity traded: how far from its own a trader's other quantities are tried
 _OUT_OF_REACH = 1e100  # the loss from a schedule that the plant could not follow up
 _OPERATORS = {"power": "grid operator", "gas": "pipeline operator"}
 
@@ -24,12 +26,14 @@ def regulation(run: Reported, change: Array) -> Array:
     return change * np.where(change > 0, run.up_cost, run.down_cost)
 
 
-def _reach(run: Reported) -> tuple[Array, Array]:
-    """The least and the most of each quantity, if those of the periods on either side stay as they are."""
-    if not (own := run.ramped).any():
-        return run.low, run.high
-    low, high, sold, (before, fall, rise) = run.low.copy(), run.high.copy(), run.sold.values[..., own], steps(run, own)
-    least, most = np.roll(sold - rise, -1, axis=1), np.roll(sold + fall, -1, axis=1)
+def _reach(run: Reported, reserve: Reserve) -> tuple[Array, Array]:
+    """The least and the most of each quantity, if output and reserve in the periods on either side stay as they are."""
+    low, high, own = run.low.copy(), run.high.copy(), run.ramped
+    sold, (before, fall, rise) = run.sold.values[..., own], steps(run, own)
+    called_up, called_down = sold.copy(), sold.copy()
+    called_up[0] += reserve.held["up"][:, own]
+    called_down[0] -= reserve.held["down"][:, own]
+    least, most = np.roll(called_up - rise, -1, axis=1), np.roll(called_down + fall, -1, axis=1)
     least[:, run.ends - 1], most[:, run.ends - 1] = -np.inf, np.inf
     hidden = run.ends[run.unseen] - 1  # what was planned to follow these is in no table
     least[:, hidden] = most[:, hidden] = sold[:, hidden]
@@ -38,10 +42,23 @@ def _reach(run: Reported) -> tuple[Array, Array]:
     return low, high
 
 
+def _reserve_reach(run: Reported, reserve: Reserve) -> tuple[Array, Array]:
+    """How far a call could take each plant. Before a lookahead, a stop that is in no table may have held it back."""
+    low, high = (limit.copy() for limit in reserve.reach)
+    hidden = np.ix_(run.ends[run.unseen] - 1, np.isfinite(run.stop_ramp))
+    high[hidden] = (run.sold.values[0] + reserve.held["up"])[hidden]
+    return low, high
+
+
 def offers(run: Reported, income: Array, reserve: Reserve) -> None:
     """Profit is piecewise linear in one period's quantity, so the best is at one of a few corners."""
-    (low, high), sold, (raised, lost) = _reach(run), run.sold.values, run.forced
+    (low, high), sold, (raised, lost) = _reach(run, reserve), run.sold.values, run.forced
     up, down, slack = run.up + raised, run.down + lost, run.slack_at[run.place]
+    # Profit is concave, so any gain shows nearby. Far away, a huge capacity would turn a price's rounding into one.
+    far = _FAR * slack / SHARE
+    low, high = np.maximum(low, sold - far), np.minimum(high, sold + far)
+    lowest, highest = _reserve_reach(run, reserve)
+    called = np.maximum(lowest, sold[0] - 2 * far), np.minimum(highest, sold[0] + 2 * far)
 
     def gain(final: Array, scheduled: Array) -> Array:
         return income[1:] * (final - scheduled) - regulation(run, run.change(final, scheduled))
@@ -55,13 +72,13 @@ def offers(run: Reported, income: Array, reserve: Reserve) -> None:
         later = np.tensordot(run.weights, best_gain(scheduled), 1) if run.stochastic else 0
         return (income[0] - run.cost) * scheduled + later
 
-    corners = [low[0], high[0], *reserve.corners]
+    corners = [low[0], high[0], *reserve.corners(*called)]
     corners += [(low[1:] + down).min(axis=0), (high[1:] - up).max(axis=0)] if run.stochastic else []
     reachable = (np.clip(corner, low[0], high[0]) for corner in corners)
-    first = np.max([profit(own) + run.on * reserve.most_gain(own) for own in reachable], axis=0)
+    first = np.max([profit(own) + reserve.most_gain(own, *called) for own in reachable], axis=0)
     first = first - profit(sold[0]) - reserve.gain
     spread = income[0] - np.tensordot(run.weights, income[1:], 1)  # what a virtual bidder earns on a unit
-    first = np.where(run.kind == "bidder", high[0] * abs(spread) - sold[0] * spread, first)
+    first = np.where(run.kind == "bidder", np.where(spread > 0, high[0], low[0]) * spread - sold[0] * spread, first)
     regret = run.hours * np.concatenate([first[None], best_gain(sold[0]) - gain(sold[1:], sold[0])])
     if run.hull:
         regret[0] = 0

@@ -41,7 +41,7 @@ def steps(run: Reported, own: Array) -> tuple[Array, Array, Array]:
     lost = (high[0] - high).clip(0)
     before, regained = np.roll(sold, 1, axis=1), np.roll(lost, 1, axis=1)
     before[:, run.afresh], regained[:, run.afresh] = run.initial[own], 0
-    free = np.where(np.isnan(before) | run.switched[:, own], np.inf, 0)  # a start or a stop has its own limit
+    free = np.where(np.isnan(before) | run.switched[..., own], np.inf, 0)  # a start or a stop has its own limit
     fall, rise = run.hours * run.ramp_down[own] + lost, run.hours * run.ramp_up[own] + regained
     return np.nan_to_num(before), fall + free, rise + free
 

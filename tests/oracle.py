@@ -4,6 +4,7 @@ A committable plant is one copy for each pattern of on and off that its times al
 whole shares give the MILP, and any shares its convex hull.
 """
 
+import functools
 import itertools
 import math
 from collections import defaultdict
@@ -67,7 +68,8 @@ class _Market:
         self.split = {
             c: networks is True and len(case.tables[t]) > 0 for c, t in (("power", "lines"), ("gas", "pipes"))
         }
-        self.terms, self.demand = defaultdict(list), defaultdict(float)
+        self.terms, self.demand, self.reserves = defaultdict(list), defaultdict(float), {}
+        self.given = functools.cache(self.given)
 
     def key(self, carrier, place, t):
         return carrier, place if self.split[carrier] else self.zones.get(place) if carrier == "power" else None, t
@@ -111,28 +113,71 @@ class _Market:
                         self.supply("gas", unit.gas_node, t, (-unit.heat_rate, x))
                     parts = [(-1, x)]
                     for copy in lp.copies.get(unit.name, [Copy()]):
-                        low, high = self.limits(unit, t, self.scenario) if not copy.on or copy.on[t] else (0, 0)
+                        low, high = self.limits(unit, t, self.scenario) if self.running(unit, t, copy) else (0, 0)
+                        if copy.on and not copy.on[t] and high:  # too high to stop, and coming down
+                            low = high = self.floor(unit, t)[0]
                         own = self.level[unit.name, t, copy.share] = lp.var(low, high, share=copy.share)
                         if carrier == "power":
+                            if not self.scenario:
+                                self.reserve(unit, t, own, copy)
                             self._ramp(unit, t, own, copy)
                         parts.append((1, own))
                         yield unit, t, own, copy
                     lp.row(parts, "=", 0)
 
+    def running(self, plant, t, copy):
+        """A scenario has it off while nothing is available, and on while it is too high to stop."""
+        if not copy.on:
+            return True
+        if t < self.periods[0]:
+            return self.start.get((plant.name, "on"), copy.on.get(t))
+        return bool(self.limits(plant, t, self.scenario)[1] > 0 and (copy.on[t] or self.floor(plant, t)[1]))
+
+    def stop_limit(self, plant, t):
+        """On the output in the period before t."""
+        earlier = t - 1 if plant.name in self.start or t > self.periods[0] else t
+        return max(self.given("min_outputs", plant.name, earlier, plant.min_output), self.h * plant.stop_ramp)
+
+    def floor(self, plant, t):
+        """The lowest output that its ramp allows in a scenario since the window began, and whether it must be on."""
+        output, must = self.start.get(plant.name, 0) if self.scenario else 0, True
+        if not output:
+            return 0, False
+        for period in range(self.periods[0], t + 1):
+            low, high = self.limits(plant, period, self.scenario)
+            if not high:
+                return 0, False
+            must = must and output > self.stop_limit(plant, period) + 1e-5
+            output = max(low, output - self.h * plant.ramp_down - self.lost(plant, period))
+        return output, must
+
     def _ramp(self, plant, t, x, copy):
-        lp, first, carried = self.lp, t == self.periods[0], plant.name in self.start
+        """Day-ahead, reserve counts against the ramps."""
+        lp, first, carried, share = self.lp, t == self.periods[0], plant.name in self.start, copy.share
+        now, earlier = self.running(plant, t, copy), self.running(plant, t - 1, copy)
+        up, down = (self.held(way, plant, t, copy) for way in ("up", "down"))
         if first and (start := self.start.get(plant.name, plant.initial_output)) is None:
             return
-        before = lp.var(start, start, share=copy.share) if first else self.level[plant.name, t - 1, copy.share]
-        if not copy.on or (copy.on[t] and copy.on[t - 1]):
-            regained = self.lost(plant, t - 1) if carried or not first else 0
-            lp.row([(1, x), (-1, before)], "<", self.h * plant.ramp_up + regained, copy.share)
-            lp.row([(-1, x), (1, before)], "<", self.h * plant.ramp_down + self.lost(plant, t), copy.share)
-        elif copy.on[t]:
-            lp.row([(1, x)], "<", max(self.limits(plant, t, self.scenario)[0], self.h * plant.start_ramp), copy.share)
-        elif copy.on[t - 1] and not (first and carried and self.scenario):
-            least = self.given("min_outputs", plant.name, t - 1 if carried or not first else t, plant.min_output)
-            lp.row([(1, before)], "<", max(least, self.h * plant.stop_ramp), copy.share)
+        before = lp.var(start, start, share=share) if first else self.level[plant.name, t - 1, share]
+        regained = self.lost(plant, t - 1) if carried or not first else 0
+        if now and earlier:
+            lp.row([(1, x), (-1, before), *up], "<", self.h * plant.ramp_up + regained, share)
+            lp.row([(-1, x), (1, before), *down], "<", self.h * plant.ramp_down + self.lost(plant, t), share)
+        elif now:
+            most = max(self.limits(plant, t, self.scenario)[0], self.h * plant.start_ramp)
+            if copy.on[t - 1]:  # back from an outage in this scenario alone
+                most = max(most, self.h * plant.ramp_up) + regained
+            lp.row([(1, x), *up], "<", most, share)
+        elif earlier and self.limits(plant, t, self.scenario)[1] > 0:
+            carried_reserve = self.start.get((plant.name, "up"), 0) if first else 0
+            most = self.stop_limit(plant, t) - carried_reserve + 1e-5 * first
+            lp.row([(1, before), *self.held("up", plant, t - 1, copy)], "<", most, share)
+
+    def status_cost(self, plant, on):
+        """`on` is by period, and None for the one before the first if it begins as it likes."""
+        pairs = [(on[t - 1], on[t]) for t in self.periods if on.get(t - 1) is not None]
+        switching = sum(plant.start_cost * (now > was) + plant.stop_cost * (now < was) for was, now in pairs)
+        return switching + self.h * plant.no_load_cost * sum(on[t] for t in self.periods)
 
     def commit(self, history=None):
         """`history` has each plant's earlier periods on and off, if they carry over."""
@@ -140,17 +185,18 @@ class _Market:
             initial = [] if plant.initial_output is None else [int(plant.initial_output > 0)]
             initial = [int(plant.initial_hours > 0)] if plant.initial_hours else initial
             past, copies = initial + (history or {}).get(plant.name, []), self.lp.copies.setdefault(plant.name, [])
+            earliest = self.periods[0] - len(past)
+            known = range(earliest + len(initial), self.periods[-1] + 1)
+            outages = {t for t in known if self.limits(plant, t, None)[1] <= 0}
             for pattern in itertools.product((0, 1), repeat=len(self.periods)):
-                runs = [[on, self.h * len(list(run))] for on, run in itertools.groupby([*past, *pattern])]
-                runs[0][1] += abs(plant.initial_hours or math.inf) - self.h
-                if all(hours >= (plant.min_up if on else plant.min_down) for on, hours in runs[:-1]):
-                    on = dict(enumerate([*past[-1:], *pattern], self.periods[0] - bool(past)))
-                    starts = sum(on[t] > on.get(t - 1, 1) for t in self.periods)
-                    stops = sum(on[t] < on.get(t - 1, 0) for t in self.periods)
-                    cost = (
-                        plant.start_cost * starts + plant.stop_cost * stops + self.h * plant.no_load_cost * sum(pattern)
-                    )
-                    copies.append(Copy(on, self.lp.var(0, 1, cost)))
+                on = dict(enumerate([*past, *pattern], earliest))
+                runs = [(state, list(run)) for state, run in itertools.groupby(on, on.get)]
+                allowed = not any(on[t] for t in outages)
+                for number, (state, run) in enumerate(runs[:-1]):
+                    hours = self.h * len(run) + (0 if number else abs(plant.initial_hours or math.inf) - self.h)
+                    allowed &= hours >= plant.min_up or run[-1] + 1 in outages if state else hours >= plant.min_down
+                if allowed:
+                    copies.append(Copy(on, self.lp.var(0, 1, self.status_cost(plant, on))))
             self.lp.row([(1, copy.share) for copy in copies], "=", 1)
 
     def reserve(self, plant, t, x, copy):
@@ -160,6 +206,10 @@ class _Market:
                 held = self.lp.var(0, getattr(plant, f"{way}_capacity"), self.h * plant.reserve_cost, copy.share)
                 self.lp.row([(sign, x), (1, held)], "<", sign * end, copy.share)
                 self.terms[way, None, t].append((1, held))
+                self.reserves[way, plant.name, t, copy.share] = [(1, held)]
+
+    def held(self, way, plant, t, copy):
+        return self.reserves.get((way, plant.name, t, copy.share), [])
 
     def planning_afresh(self, weight):
         """Stores, links and flexible demand, whose plans here count with this weight."""
@@ -282,10 +332,8 @@ def _day_ahead(lp, case, nodal, wind, extra=None, window=None, final=1, history=
     """`nodal` may also be "zonal". `final` is the weight of the plans that balancing will replace."""
     market = _Market(lp, case, nodal, None, window)
     market.commit(history)
-    for unit, t, x, copy in market.units():
+    for unit, t, x, _ in market.units():
         lp.cost[x] = market.h * market.cost(unit, t)
-        if hasattr(unit, "reserve_cost"):
-            market.reserve(unit, t, x, copy)
     for row in (row for row in case.rows("reserves") if row.period in market.periods):
         market.demand["up", None, row.period], market.demand["down", None, row.period] = row.up, row.down
     market.planning_afresh(final)
@@ -298,11 +346,29 @@ def _balancing(lp, case, scenario, scheduled, weight, extra=None, window=None):
     for unit, t, x, copy in market.units():
         raised = max(market.limits(unit, t, scenario)[0] - market.limits(unit, t, None)[0], 0)
         shift, counted = market.cost(unit, t) - unit.cost, weight * market.h
-        up = lp.var(0, unit.up_capacity + raised, counted * (unit.up_cost + shift), copy.share)
+        most_up = max(unit.up_capacity + raised, _forced_up(market, unit, t, copy))
+        up = lp.var(0, most_up, counted * (unit.up_cost + shift), copy.share)
         down = lp.var(0, unit.down_capacity + market.lost(unit, t), -counted * (unit.down_cost + shift), copy.share)
         lp.row([(1, scheduled[unit.name, t, copy.share]), (1, up), (-1, down), (-1, x)], "=", 0)
+    for plant in case.rows("generators"):  # the scenario pays for its own hours on, starts and stops
+        for copy in lp.copies.get(plant.name, ()):
+            actual = {t: market.running(plant, t, copy) for t in (market.periods[0] - 1, *market.periods)}
+            lp.cost[copy.share] += weight * (market.status_cost(plant, actual) - market.status_cost(plant, copy.on))
     market.planning_afresh(weight)
     market.close(lambda _, farm, t: market.given("wind", farm.name, t, None, scenario), weight, extra)
+
+
+def _forced_up(market, plant, t, copy):
+    """How far a plant that is still coming down may lie above the lowest schedule that its commitment allows."""
+    if not copy.on or not (floor := market.floor(plant, t)[0]):
+        return 0
+    so_far = range(market.periods[0], t + 1)
+    lowest = market.start[plant.name, "planned"]
+    if any(market.floor(plant, s)[1] and not copy.on[s] for s in so_far):
+        lowest = 0
+    for s in so_far:
+        lowest = max(market.limits(plant, s, None)[0], lowest - market.h * plant.ramp_down)
+    return floor - lowest * copy.on[t]
 
 
 def _offered(market, farm, t):
@@ -326,7 +392,8 @@ def balancing_cost(case, result, scenario, extra=None, window=None):
         own = result.commitment[result.commitment["name"] == plant.name]
         on = dict(zip(own["period"], own["on"], strict=True))
         if not (window and plant.name in window[2]):
-            on[window[0][0] - 1 if window else 0] = bool(plant.initial_output)
+            began = None if plant.initial_output is None else plant.initial_output > 0
+            on[window[0][0] - 1 if window else 0] = plant.initial_hours > 0 if plant.initial_hours else began
         lp.copies[plant.name] = [Copy(on, lp.var(1, 1))]
     scheduled = {(*key, lp.copies.get(key[0], [Copy()])[0].share): lp.var(q, q) for key, q in sold.items()}
     _balancing(lp, case, scenario, scheduled, 1, extra, window)
@@ -348,14 +415,32 @@ def stochastic_cost(case, nodal=False, whole=True):
     return lp.solve(whole)
 
 
+def _commitment_before(result, first, scenario, last):
+    """What a plant carries into a window beside its output. `last` is the window before."""
+    before, carried = f"period == {first - 1}", {}
+    market = _Market(None, result.case, True, scenario or None, last)
+    for plant in (plant for plant in result.case.rows("generators") if plant.committable):
+        own = result.commitment[result.commitment["name"] == plant.name]
+        copy = Copy(dict(zip(own["period"], own["on"], strict=True)))
+        carried[plant.name, "on"] = market.running(plant, first - 1, copy)
+    for row in result.schedule.query(f"{before} and scenario == ''").itertuples():
+        carried[row.name, "planned"] = row.quantity
+    for row in result.reserves.query(before).itertuples() if not scenario else ():
+        carried[row.name, "up"] = row.up
+    return carried
+
+
 def windows(result, scenario=""):
     """Each window's periods, those that it keeps, and where the result's own tables say that this market starts."""
-    case = result.case
+    case, last = result.case, None
     for first in range(1, len(case.periods) + 1, case.horizon):
         start = {}
         for table, column in ((result.schedule, "quantity"), (result.stores, "level"), (result.flows, "linepack")):
             rows = table[(table["period"] == first - 1) & (table["scenario"] == scenario)].dropna(subset=column)
             start |= dict(zip(rows["name"], rows[column], strict=True)) if case.carry_over else {}
+        if start and case.committable:
+            start |= _commitment_before(result, first, scenario, last)
+        last = (case.periods[first - 1 :][: case.horizon], None, start)
         yield (
             case.periods[first - 1 :][: case.horizon + case.lookahead],
             case.periods[first - 1 :][: case.horizon],

@@ -5,16 +5,29 @@ Where no ramp binds, the corners of its relaxation are whole commitments; and wi
 
 import math
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import Constraint, Integers, Reals, Var, quicksum
 
+from seqeq.agents.kinds.reserve import held
 from seqeq.agents.lp.ledger import Ledger
 from seqeq.scenarios.case import Case
-from seqeq.solver import Block, Vector
+from seqeq.solver import Block, Expression, Vector
 
 RAMP = "ramp limit"
+
+
+class Status(NamedTuple):
+    """Three variables, each by period."""
+
+    on: Block
+    start: Block
+    stop: Block
+
+    def cost(self, ledger: Ledger, t: int) -> Expression:
+        own = ledger.own
+        return own.start_cost * self.start[t] + own.stop_cost * self.stop[t] + own.no_load_cost * self.on[t]
 
 
 class Commitment:
@@ -24,18 +37,26 @@ class Commitment:
         count, self.unit = len(case.periods), unit
         up, down = (max(math.ceil(time - 1e-9), 1) for time in (unit.min_up, unit.min_down))
         self.times = min(up, count + 1), min(down, count + 1)
+        self.unavailable = case.offered_by(unit) <= 0  # then it is off, whatever its other rules say
         initially = np.nan if unit.initial_output is None else unit.initial_output > 0
         initially = initially if unit.initial_hours is None else unit.initial_hours > 0
-        self.before = float(case.start_of("on", unit.name, initially)[0])  # NaN if it begins as it likes
+        self.was_on = case.start_of("on", unit.name, initially).astype(float)  # by market
+        self.before = float(self.was_on[0])  # NaN if it begins as it likes
         since = case.start_of("since", unit.name, abs(unit.initial_hours or np.inf))[0]
         self._owed = np.arange(count) + 1e-9 < (unit.min_up if self.before else unit.min_down) - since
+        self._reserve_before = float(case.start_of("reserve", unit.name, 0.0)[0])
         least = case.series_of("min_outputs", unit.name, unit.min_output)[0]
         earlier = np.append(case.start_of("minimum", unit.name, least[0])[0], least)
         # The most that it makes in a period in which it starts, and from period 0 on, in the last before it stops.
         self.after_start, self.before_stop = np.maximum(least, unit.start_ramp), np.maximum(earlier, unit.stop_ramp)
-        # The periods in which a start would hold it to a minimum in the next window, which it cannot see.
-        has_minimum = unit.min_output > 0 or unit.name in case.series("min_outputs")
-        self.binds_later = (np.arange(count) + up > case.kept) & bool(case.window and case.carry_over and has_minimum)
+        # The periods in which a start looks free, but may hold it to a minimum in the next window, which it cannot see.
+        carried = bool(case.window and case.carry_over and unit.name in case.series("min_outputs"))
+        self.binds_later = carried & (least <= 0) & (np.arange(count) + up > case.kept)
+
+    @property
+    def likeness(self) -> tuple[object, ...]:
+        """What shapes its rows."""
+        return self.times, self.unavailable.tobytes()
 
     def status(self, on: Vector) -> Vector:
         """On, starts and stops, as a problem's `status` has them."""
@@ -44,21 +65,26 @@ class Commitment:
 
     def figures(self) -> dict[str, Any]:
         free, was_on = np.isnan(self.before), self.before == 1
+        interrupted = np.logical_or.accumulate(self.unavailable)  # an outage ends the time that it owes
         return {
             "start_cost": self.unit.start_cost,
             "stop_cost": self.unit.stop_cost,
             "no_load_cost": self.unit.no_load_cost,
             "least_before": float(was_on),
             "most_before": float(was_on or free),
-            "least_on": 1.0 * (self._owed & was_on),
-            "most_on": 1.0 - (self._owed & (not was_on)),
+            "least_on": 1.0 * (self._owed & was_on & ~interrupted),
+            "most_on": 1.0 - (self._owed & (not was_on) | self.unavailable),
             "may_switch": 1.0 - (free & (np.arange(len(self._owed)) == 0)),
         }
 
-    def ramp_figures(self, low: Vector, high: Vector, span: float, waived: bool) -> dict[str, Any]:
-        """With `waived`, a stop in the first period is not held to what the window before has made."""
+    def ramp_figures(self, low: Vector, high: Vector, span: float, deciding: bool) -> dict[str, Any]:
+        """`span` is the most that its output could change, and so stands for no limit."""
         after_start, before_stop = np.minimum(self.after_start, high), np.minimum(self.before_stop, span)
-        before_stop[0] = span if waived else before_stop[0]
+        if deciding:
+            before_stop[0] -= self._reserve_before
+        else:  # whether a scenario can stop at once is for `Departures` to say
+            before_stop[0] = span
+        before_stop[:-1][self.unavailable] = span
         return {
             "rise": min(self.unit.ramp_up, span),
             "fall": min(self.unit.ramp_down, span),
@@ -69,49 +95,76 @@ class Commitment:
             "earlier_low": np.append(0, low[:-1]),
         }
 
-    def declare(self, block: Block, ledger: Ledger, deciding: bool) -> None:
+    def declare(self, block: Block, ledger: Ledger, deciding: bool) -> Status:
         """on_t − on_{t−1} = start_t − stop_t,  Σ starts within min_up ≤ on_t,  Σ stops within min_down ≤ 1 − on_t
 
         That is decided day-ahead. Balancing has the same variables, and is given their values.
         """
-        own, periods, (up, down) = ledger.own, ledger.periods, self.times
+        own, periods, down = ledger.own, ledger.periods, self.times[1]
         states = {t: (own.least_on[t - 1], own.most_on[t - 1]) for t in periods}
         block.on = on = Var(periods, within=Integers if deciding else Reals, bounds=states)
         block.start = start = Var(periods, bounds=lambda _, t: (0, own.may_switch[t - 1]))
         block.stop = stop = Var(periods, bounds=lambda _, t: (0, own.may_switch[t - 1]))
         ledger.status = [*on.values(), *start.values(), *stop.values()]
-        for t in periods:
-            block.output[t].setlb(0)
-        block.at_least = Constraint(periods, rule=lambda b, t: b.output[t] >= own.low[t - 1] * on[t])
-        block.at_most = Constraint(periods, rule=lambda b, t: b.output[t] <= own.high[t - 1] * on[t])
+        status = Status(on, start, stop)
         if not deciding:
-            for way in ("up", "down") if ledger.rules.stochastic else ():  # implied, and tighter for fractions
-                rows = {t: getattr(block, way)[t] <= getattr(own, way)[t - 1] * on[t] for t in periods}
-                block.add_component(f"running_{way}", Constraint(periods, rule=rows))
-            return
+            return status
         block.began = Constraint(expr=(own.least_before, on[1] - start[1] + stop[1], own.most_before))
         block.switches = Constraint(periods[1:], rule=lambda _, t: on[t] - on[t - 1] == start[t] - stop[t])
-        block.min_up = Constraint(periods, rule=lambda _, t: quicksum(start[s] for s in periods[:t][-up:]) <= on[t])
+        started = {t: quicksum(start[s] for s in self._starts_that_bind(t)) <= on[t] for t in periods}
+        block.min_up = Constraint(periods, rule=started)
         stopped = {t: quicksum(stop[s] for s in periods[:t][-down:]) + on[t] <= 1 for t in periods}
         block.min_down = Constraint(periods, rule=stopped)
         for t in periods:
-            ledger.cost(t, own.start_cost * start[t] + own.stop_cost * stop[t] + own.no_load_cost * on[t])
+            ledger.cost(t, status.cost(ledger, t))
+        return status
 
-    def declare_ramps(self, block: Block, ledger: Ledger) -> None:
-        """Ramps hold between two periods on. Into a start and out of a stop, the greater of ramp and minimum does."""
-        own, periods, output = ledger.own, ledger.periods, block.output
-        on, start, stop = block.on, block.start, block.stop
-        changes, cuts = {}, {}
+    def _starts_that_bind(self, t: int) -> range:
+        """The periods in which a start keeps it on in period t: those within min_up, and since the last outage."""
+        last_outage = int(np.flatnonzero(self.unavailable[:t]).max(initial=-1)) + 1
+        first = max(t - self.times[0], last_outage) + 1
+        return range(min(first, t), t + 1)
+
+    def declare_switching(self, block: Block, ledger: Ledger) -> None:
+        """p + r_up ≤ the greater of minimum and ramp, in a period in which it starts and in the last before it stops"""
+        own, periods = ledger.own, ledger.periods
+        cuts = {}
         for t in periods:
-            i, change, stays = t - 1, output[t] - (output[t - 1] if t > 1 else 0), on[t] - start[t]
-            rise = own.rise * stays + own.after_start[i] * start[t] - own.earlier_low[i] * stop[t]
-            fall = own.fall * stays + own.before_stop[i] * stop[t] - own.low[i] * start[t]
-            changes[t] = change - rise, -change - fall
-            cuts[t] = own.start_cut[i] * start[t], own.stop_cut[i] * stop[t + 1] if t < periods[-1] else 0
-        ledger.limit("ramp_up", {t: changes[t][0] for t in periods}, None, own.more_rise, doc=RAMP)
-        ledger.limit("ramp_down", {t: changes[t][1] for t in periods}, None, own.more_fall, doc=RAMP)
+            stopping = own.stop_cut[t - 1] * block.stop[t + 1] if t < periods[-1] else 0
+            cuts[t] = own.start_cut[t - 1] * block.start[t], stopping
         # A plant that must stay on cannot start in the last period before a stop, so one row serves for both.
         named = {"switching": [0, 1]} if self.times[0] > 1 else {"starting": [0], "stopping": [1]}
         for name, parts in named.items():
-            rows = {t: output[t] + sum(cuts[t][part] for part in parts) <= own.high[t - 1] * on[t] for t in periods}
+            rows = {}
+            for t in periods:
+                highest = block.output[t] + held(block, "up", t)
+                rows[t] = highest + sum(cuts[t][part] for part in parts) <= own.high[t - 1] * block.on[t]
             block.add_component(name, Constraint(periods, rule=rows))
+
+
+def declare_output(block: Block, ledger: Ledger, on: Block) -> None:
+    """low · on ≤ p ≤ high · on"""
+    own, periods = ledger.own, ledger.periods
+    for t in periods:
+        block.output[t].setlb(0)
+    block.at_least = Constraint(periods, rule=lambda b, t: b.output[t] >= own.low[t - 1] * on[t])
+    block.at_most = Constraint(periods, rule=lambda b, t: b.output[t] <= own.high[t - 1] * on[t])
+
+
+def declare_ramps(block: Block, ledger: Ledger, status: Status) -> None:
+    """p_t + r_up − p_{t−1} ≤ ramp_up and p_{t−1} − (p_t − r_down) ≤ ramp_down, between two periods on.
+
+    Into a start and out of a stop, the greater of ramp and minimum takes the ramp's place.
+    """
+    own, output, (on, start, stop) = ledger.own, block.output, status
+    rises, falls = {}, {}
+    for t in ledger.periods:
+        i = t - 1
+        change = output[t] - (output[t - 1] if t > 1 else 0)
+        stays = on[t] - start[t]
+        rise = own.rise * stays + own.after_start[i] * start[t] - own.earlier_low[i] * stop[t]
+        fall = own.fall * stays + own.before_stop[i] * stop[t] - own.low[i] * start[t]
+        rises[t] = change + held(block, "up", t) - rise
+        falls[t] = held(block, "down", t) - change - fall
+    ledger.limit("ramp_up", rises, None, own.more_rise, doc=RAMP)
+    ledger.limit("ramp_down", falls, None, own.more_fall, doc=RAMP)

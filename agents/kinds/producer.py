@@ -8,8 +8,9 @@ import numpy as np
 from pyomo.core import Constraint, Var
 
 from seqeq.agents.alike import Alike
-from seqeq.agents.kinds.commitment import RAMP, Commitment
-from seqeq.agents.kinds.reserve import declare_reserve
+from seqeq.agents.departures import Departures
+from seqeq.agents.kinds.commitment import RAMP, Commitment, declare_output, declare_ramps
+from seqeq.agents.kinds.reserve import declare_reserve, held
 from seqeq.agents.lp.ledger import Ledger, Rules, Tables
 from seqeq.agents.messages import EVERYWHERE
 from seqeq.agents.participant import DAY_AHEAD
@@ -129,13 +130,19 @@ class Producer(Regulating):
         self.commitment = Commitment(unit, case) if given.get("committable") else None
         able = dict(zip(("up", "down"), self.regulation, strict=True)) if "reserve_cost" in given else {}
         self.reserves = {way: most for way, most in able.items() if way in case.requirements and most}
-        self._span, self._carried = _span(unit, case) if self.commitment else 0, case.window and case.window.state
+        self._span = _span(unit, case) if self.commitment else 0
+        self.departures: Departures | None = None  # if any scenario may depart from its commitment
+        if self.commitment:
+            departures = Departures(self.commitment, self.low, self.high, case, ramped=self.changes is not None)
+            self.departures = departures if departures.possible else None
 
     def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
         changes = None if self.changes is None else self._limits_on_change(stage)[0].ndim
         emits = bool(self.emits and CARBON in dict(rules.grouped_by))
         reserves = self.reserves if stage == DAY_AHEAD else ()
-        return *super().likeness(stage, rules), changes, emits, self.commitment and self.commitment.times, *reserves
+        commitment = self.commitment and self.commitment.likeness
+        departures = self.departures.coming_down if self.departures and stage != DAY_AHEAD else None
+        return *super().likeness(stage, rules), changes, emits, commitment, departures, *reserves
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
         own = super().figures(stage, rules) | {"emission_rate": self.emits}
@@ -147,28 +154,48 @@ class Producer(Regulating):
         if self.changes is not None:
             own["least_change"], own["most_change"] = least, most = self._limits_on_change(stage)
             if self.commitment:
-                waived = bool(self._carried) and stage != DAY_AHEAD
-                own |= self.commitment.ramp_figures(own["low"], own["high"], self._span, waived)
+                own |= self.commitment.ramp_figures(own["low"], own["high"], self._span, stage == DAY_AHEAD)
                 own |= {"more_rise": most - own["rise"], "more_fall": -least - own["fall"]}
+        if self.departures and stage != DAY_AHEAD:
+            own |= self.departures.figures(own | {"span": self._span})
         return own
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         super().day_ahead(block, ledger)
-        if self.commitment:
-            self.commitment.declare(block, ledger, deciding=True)
-        self._ramp(block, ledger)
-        on = {t: block.on[t] if self.commitment else 1 for t in ledger.periods}
-        declare_reserve(block, ledger, list(self.reserves), on)
+        if not self.commitment:
+            declare_reserve(block, ledger, list(self.reserves), dict.fromkeys(ledger.periods, 1))
+            self._ramp(block, ledger, with_reserve=bool(self.reserves))
+            return
+        status = self.commitment.declare(block, ledger, deciding=True)
+        declare_output(block, ledger, status.on)
+        declare_reserve(block, ledger, list(self.reserves), status.on)
+        if self.changes is not None:
+            declare_ramps(block, ledger, status)
+            self.commitment.declare_switching(block, ledger)
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         super().balancing(block, ledger)
-        if self.commitment:
-            self.commitment.declare(block, ledger, deciding=False)
-            if isinstance(least := getattr(ledger.own, "low_given", None), Tables):  # it holds only while on
-                given, most = ledger.uncertain(least), ledger.own.highest_low
-                rows = {t: block.output[t] >= given[t] - most[t - 1] * (1 - block.on[t]) for t in ledger.periods}
-                block.available_least = Constraint(ledger.periods, rule=rows)
-        self._ramp(block, ledger)
+        if not self.commitment:
+            self._ramp(block, ledger, with_reserve=False)
+            return
+        own, periods = ledger.own, ledger.periods
+        planned = self.commitment.declare(block, ledger, deciding=False)
+        actual = self.departures.declare(block, ledger, planned) if self.departures else planned
+        declare_output(block, ledger, actual.on)
+        if ledger.rules.stochastic:  # implied, and tighter for fractions
+            block.running_up = Constraint(periods, rule=lambda b, t: b.up[t] <= own.up[t - 1] * actual.on[t])
+            block.running_down = Constraint(periods, rule=lambda b, t: b.down[t] <= own.down[t - 1] * planned.on[t])
+        if isinstance(least := getattr(own, "low_given", None), Tables):  # it holds only while on
+            given = ledger.uncertain(least)
+            rows = {t: block.output[t] >= given[t] - own.highest_low[t - 1] * (1 - actual.on[t]) for t in periods}
+            block.available_least = Constraint(periods, rule=rows)
+        if self.changes is None:
+            return
+        declare_ramps(block, ledger, actual)
+        if self.departures:
+            self.departures.declare_switching(block, ledger, planned, actual)
+        else:
+            self.commitment.declare_switching(block, ledger)
 
     def keep_to_available(self, block: Block, ledger: Ledger) -> None:
         least = None if self.commitment else ledger.own.low_given
@@ -179,13 +206,19 @@ class Producer(Regulating):
         if self.emits:
             ledger.buy_rights(CARBON, EVERYWHERE, t, ledger.own.emission_rate * output)
 
-    def _ramp(self, block: Block, ledger: Ledger) -> None:
-        """−ramp_down ≤ p_t − p_{t−1} ≤ ramp_up"""
-        if self.changes is not None and self.commitment:
-            self.commitment.declare_ramps(block, ledger)
-        elif self.changes is not None:
-            change = {t: block.output[t] - (block.output[t - 1] if t > 1 else 0) for t in ledger.periods}
-            ledger.limit("ramp", change, ledger.own.least_change, ledger.own.most_change, doc=RAMP)
+    def _ramp(self, block: Block, ledger: Ledger, with_reserve: bool) -> None:
+        """−ramp_down ≤ p_t − r_down − p_{t−1},  p_t + r_up − p_{t−1} ≤ ramp_up"""
+        if self.changes is None:
+            return
+        own, periods = ledger.own, ledger.periods
+        change = {t: block.output[t] - (block.output[t - 1] if t > 1 else 0) for t in periods}
+        if not with_reserve:
+            ledger.limit("ramp", change, own.least_change, own.most_change, doc=RAMP)
+            return
+        rises = {t: change[t] + held(block, "up", t) <= own.most_change[t - 1] for t in periods}
+        falls = {t: change[t] - held(block, "down", t) >= own.least_change[t - 1] for t in periods}
+        block.ramp_up = Constraint(periods, rule=rises, doc=RAMP)
+        block.ramp_down = Constraint(periods, rule=falls, doc=RAMP)
 
     def _limits_on_change(self, stage: str) -> Vector:
         assert self.changes is not None

@@ -1,6 +1,7 @@
 """Say why a market cannot balance."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,13 +9,15 @@ from seqeq.agents.lp.explaining import binding_limits
 from seqeq.agents.messages import HORIZON, LOOKAHEAD, Good
 from seqeq.market.clearing.regret import Limit, RegretCheck, operators
 from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import Outcome
+from seqeq.market.clearing.stage import Outcome, Stage
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
-from seqeq.scenarios.goods import CARBON, CARRIERS, RESERVES, TONNE, counted_as
+from seqeq.scenarios.goods import CARBON, CARRIERS, GAS, RESERVES, TONNE, counted_as, rank_of
 from seqeq.scenarios.text import printable
-from seqeq.solver import NEGLIGIBLE
+from seqeq.solver import NEGLIGIBLE, Deadline, Solver
 
 _SHOWN = 5
+_MATTERS = 0.01  # of the highest price
+_SECONDS = 60.0  # for finding out which good is short
 _ELEMENTS = {"transfer limit": "border", "pressure limit": "node", "fuel limit": "zone"}
 _STRETCHES = {HORIZON: "over the horizon", LOOKAHEAD: "over the lookahead"}
 
@@ -23,47 +26,161 @@ def require_balance(outcome: Outcome) -> Outcome:
     """Pass the outcome on, unless it proves that the market cannot balance."""
     if outcome.balanced or not outcome.converged:
         return outcome
-    # The prices of the least shortfall are highest where it is, and an operator's duals at them are its causes.
-    check = RegretCheck()
-    check.examine(replace(outcome, prices=(prices := outcome.prices / abs(outcome.prices).max())), only=operators)
-    limits = sorted((limit for limit in check.limits if limit.shadow_price > 0.01), key=lambda x: -x.shadow_price)
-    stage, missing = outcome.stage, dict[tuple[str, int, str, bool], list[tuple[Good, float]]]()
-    own = [(m, *limit) for m in outcome.schedule for limit in binding_limits(stage.problems[m], prices[stage.rows[m]])]
-    units, offset = stage.scale.units, next(iter(stage.problems)).offset
-    for row in np.flatnonzero(abs(outcome.shortfall) > NEGLIGIBLE):
-        good, amount = stage.goods[row], outcome.shortfall[row]
-        key = good.scenario or stage.scenario, good.period, good.carrier, amount > 0
-        missing.setdefault(key, []).append((good, abs(amount) * stage.scale.rate(good.carrier)))
-    lines = []
-    for (scenario, period, carrier, short), found in sorted(missing.items())[:_SHOWN]:
-        amount, unit = sum(amount for _, amount in found), units.carriers[counted_as(carrier)].rate
-        what = f"{carrier} demand exceeds supply" if short else f"{carrier} supply that cannot fall exceeds demand"
-        if carrier in RESERVES.values():
-            what = f"the requirement for {carrier.replace('_', ' ')} exceeds what plants can hold"
-        elif carrier not in CARRIERS:
-            what = f"plants that must run pass the {carrier.replace('_', ' ')} of {found[0][0].location}"
-            what = "plants that must run pass the carbon cap" if carrier == CARBON else what
-            amount, unit = amount * units.hours, TONNE if carrier == CARBON else units.gas_unit
-        line = f"scenario {scenario}, " * bool(scenario) + _STRETCHES.get(period, f"period {period + offset}")
-        line += f": {what} by {amount:,.6g} {unit}"
-        if any(network.carrier == carrier for network in stage.networks):
-            line += f" at {', '.join(good.location for good, _ in found[:_SHOWN])}"
-        reserves = set(RESERVES.values()) - {carrier}
-        near = [limit for limit in limits if limit.period in (period, *_STRETCHES)] or limits
-        nearest = sorted(own, key=lambda limit: abs(limit[2] - period))
-        causes = dict.fromkeys(f"{member.name} ({kind} in period {t + offset})" for member, kind, t in nearest)
-        scarce = (g for g, price in zip(stage.goods, prices, strict=True) if price > 0.01 and g.period == period)
-        causes |= {f"the requirement for {g.carrier.replace('_', ' ')}": None for g in scarce if g.carrier in reserves}
-        causes |= dict.fromkeys(
-            "the carbon cap" if x.carrier == CARBON else f"{_element(x)} {x.name} ({x.limit})" for x in near
-        )
-        lines.append(printable(line + (f"; held back by {', '.join(list(causes)[:_SHOWN])}" if causes else "")))
+    # Where pipes' directions or exact flow are what fails, the participants' LPs balance, and the engine's proof stands.
+    stage, proofs = outcome.stage, _proofs(outcome.stage, whole=False) or [outcome]
+    missing = [(when, proof, rows) for proof in proofs for when, rows in _by_period(proof).items()]
+    missing.sort(key=lambda found: found[0])
+    causes = {proof: _Causes(proof) for proof in {proof for _, proof, _ in missing[:_SHOWN]}}
+    lines = [_line(when, proof, rows, causes[proof].of(when)) for when, proof, rows in missing[:_SHOWN]]
     if len(missing) > _SHOWN:
         lines.append(f"and {len(missing) - _SHOWN} more")
-    advice = "Add capacity, loosen a limit or lower the demand."
+    advice = " ".join(dict.fromkeys(_advice(when) for when, _, _ in missing))
     if stage.scenario:
         advice = "The day-ahead schedule cannot be delivered: allow more regulation, or loosen the limits named."
     raise InfeasibleError("\n  ".join(["the case is infeasible", *lines, advice]))
+
+
+def least_short(stage: Stage) -> Outcome | None:
+    """For a market that no commitment balances: the plans that come closest, or None if there was no time."""
+    proofs = _proofs(stage, whole=True)
+    return proofs[-1] if proofs else None
+
+
+def _proofs(stage: Stage, whole: bool) -> list[Outcome]:
+    """For each kind of good that is short: its least shortfall, with the slopes of that as prices.
+
+    Goods in different units cannot be added, so they take turns. Power comes first, with as much gas and as many rights
+    as it needs. So power is short only if plants or lines are, and else the blame falls on what the plants lack.
+    With `whole`, integer columns are kept so, and there are no slopes.
+    """
+    market = stage.joined()
+    program = replace(market, cost=0 * market.cost).with_soft_rows(stage.sales(), 0, 0)
+    balances, slack = np.arange(market.height, program.height), np.arange(market.width, program.width)
+    solver, deadline, proofs = Solver(program), Deadline(_SECONDS), list[Outcome]()
+    turns, day_ahead_fails = [_turn(good) for good in stage.goods], False
+    for turn in sorted(set(turns)):
+        if turn.in_scenario and day_ahead_fails:
+            break
+        own = np.array([each == turn for each in turns])
+        cost = np.append(np.zeros(market.width), np.tile(own, 2))
+        solver.set_cost(cost)
+        least = solver.solve_integer(NEGLIGIBLE, deadline, mip_rel_gap=0.01) if whole else solver.solve(deadline)
+        if least.status != "optimal":
+            return []
+        short, over = least.x[slack].reshape(2, -1)
+        if abs(short - over)[own].max() > NEGLIGIBLE:
+            prices = np.zeros(len(own)) if whole else least.row_duals[balances]
+            proofs.append(Outcome(stage, stage.split(least.x), prices, own * (short - over)))
+            day_ahead_fails = not turn.in_scenario
+        elif whole and proofs:  # the latest plans have the least of every shortfall
+            proofs[-1] = replace(proofs[-1], plans=stage.split(least.x))
+        solver.set_bounds(slack[np.tile(own, 2)], 0, least.x[slack][np.tile(own, 2)].clip(0))
+    return proofs
+
+
+class _Turn(NamedTuple):
+    in_scenario: bool
+    rank: int  # carriers, then rights, then reserve
+    carrier: str
+
+
+def _turn(good: Good) -> _Turn:
+    if good.carrier in CARRIERS:
+        return _Turn(bool(good.scenario), rank_of(good.carrier), good.carrier)
+    return _Turn(bool(good.scenario), len(CARRIERS) + (good.carrier in RESERVES.values()), good.carrier)
+
+
+class _Shortfall(NamedTuple):
+    scenario: str
+    period: int
+    carrier: str
+    group: str  # that a right is for
+    short: bool  # or else there is too much
+
+
+def _by_period(proof: Outcome) -> dict[_Shortfall, list[int]]:
+    """The rows of the goods that do not balance."""
+    stage, found = proof.stage, dict[_Shortfall, list[int]]()
+    for row in np.flatnonzero(abs(proof.shortfall) > NEGLIGIBLE).tolist():
+        good = stage.goods[row]
+        group = "" if good.carrier in CARRIERS else good.location
+        when = _Shortfall(good.scenario or stage.scenario, good.period, good.carrier, group, proof.shortfall[row] > 0)
+        found.setdefault(when, []).append(row)
+    return found
+
+
+def _line(when: _Shortfall, proof: Outcome, rows: list[int], causes: list[str]) -> str:
+    stage, carrier, units = proof.stage, when.carrier, proof.stage.scale.units
+    amount = abs(proof.shortfall[rows]).sum() * stage.scale.rate(carrier)
+    rate = f"{amount:,.6g} {units.carriers[counted_as(carrier)].rate}"
+    if carrier in RESERVES.values():
+        what = f"the requirement for {_spelt(carrier)} exceeds what plants can hold by {rate}"
+    elif carrier == CARBON:
+        what = f"plants that must run pass the carbon cap by {amount * units.hours:,.6g} {TONNE}"
+    elif carrier not in CARRIERS:
+        volume = f"{amount * units.hours:,.6g} {units.gas_unit}"
+        what = f"plants that must run pass the {_spelt(carrier)} of {when.group} by {volume}"
+    elif not when.short:
+        what = f"{carrier} supply that cannot fall exceeds demand by {rate}"
+    elif carrier == GAS.name:
+        what = f"gas is short: with the fuel of plants that must run, gas demand exceeds supply by {rate}"
+    else:
+        what = f"{carrier} demand exceeds supply by {rate}"
+    if any(network.carrier == carrier for network in stage.networks):
+        what += f" at {', '.join(stage.goods[row].location for row in rows[:_SHOWN])}"
+    if causes:
+        what += f"; held back by {', '.join(causes[:_SHOWN])}"
+    period = _STRETCHES.get(when.period, f"period {when.period + next(iter(stage.problems)).offset}")
+    return printable(f"scenario {when.scenario}, {period}: {what}" if when.scenario else f"{period}: {what}")
+
+
+def _advice(when: _Shortfall) -> str:
+    if when.carrier in RESERVES.values():
+        return "Lower the requirement, or let plants hold more."
+    if when.carrier not in CARRIERS:
+        limit = "carbon cap" if when.carrier == CARBON else _spelt(when.carrier)
+        return f"Raise the {limit}, add plants that it does not bind, or lower the demand."
+    if not when.short:
+        return "Lower a minimum, loosen a limit or raise the demand."
+    if when.carrier == GAS.name:
+        return "Add gas supply or plants that burn none, loosen a limit or lower the demand."
+    return "Add capacity, loosen a limit or lower the demand."
+
+
+class _Causes:
+    """The prices of a least shortfall are highest where it is, and the limits that have a dual at them cause it."""
+
+    def __init__(self, proof: Outcome) -> None:
+        self._stage = stage = proof.stage
+        self._prices = prices = proof.prices / abs(proof.prices).max()
+        check = RegretCheck()
+        check.examine(replace(proof, prices=prices), only=operators)
+        binding = (limit for limit in check.limits if limit.shadow_price > _MATTERS)
+        self._of_operators = sorted(binding, key=lambda limit: -limit.shadow_price)
+        self._of_traders = [
+            (trader, kind, period)
+            for trader in proof.schedule
+            for kind, period in binding_limits(stage.problems[trader], prices[stage.rows[trader]])
+        ]
+
+    def of(self, when: _Shortfall) -> list[str]:
+        """The nearest in time come first."""
+        nearest = sorted(self._of_traders, key=lambda limit: abs(limit[2] - when.period))
+        causes = [f"{trader.name} ({kind} in period {period + trader.offset})" for trader, kind, period in nearest]
+        for good, price in zip(self._stage.goods, self._prices, strict=True):
+            other_reserve = good.carrier in RESERVES.values() and good.carrier != when.carrier
+            if other_reserve and good.period == when.period and price > _MATTERS:
+                causes.append(f"the requirement for {_spelt(good.carrier)}")
+        limits = [limit for limit in self._of_operators if limit.carrier in CARRIERS or limit.carrier != when.carrier]
+        for limit in [limit for limit in limits if limit.period in (when.period, *_STRETCHES)] or limits:
+            causes.append(
+                "the carbon cap" if limit.carrier == CARBON else f"{_element(limit)} {limit.name} ({limit.limit})"
+            )
+        return list(dict.fromkeys(causes))
+
+
+def _spelt(good: str) -> str:
+    return good.replace("_", " ")
 
 
 def no_schedule(setup: Setup, usual: list[Outcome] | None) -> SeqeqError:

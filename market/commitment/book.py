@@ -13,6 +13,9 @@ import numpy as np
 from scipy import sparse
 
 from seqeq.agents.messages import Committing, Constraints, Party, Round
+from seqeq.market.clearing import finish
+from seqeq.market.clearing.ties import settle
+from seqeq.scenarios.goods import rank_of
 from seqeq.solver import (
     Balances,
     Cleared,
@@ -27,6 +30,7 @@ from seqeq.solver import (
     shifted,
 )
 from seqeq.solver.highs import LEAN
+from seqeq.solver.squares import LeastSquares
 
 _NODES = 500
 T = TypeVar("T")
@@ -96,6 +100,46 @@ class Book:
             if cost - bound <= gap or self.solver.height == known or (len(best) and found.status == "stopped"):
                 return Found(best if len(best) else found.x, bound, found.status != "stopped" or cost - bound <= gap)
 
+    @property
+    def entries(self) -> int:
+        """The nonzeros of the messages' constraints."""
+        return int(self._program.matrix.nnz)
+
+    def bounds_of(self, columns: Indices) -> tuple[Vector, Vector]:
+        """As they were sent."""
+        return self._program.lower[columns], self._program.upper[columns]
+
+    def up_to(self, cost: float, columns: Indices, allowed: Program) -> Solver:
+        """A solver without an objective, for the commitments up to this cost whose `columns` keep to `allowed`."""
+        search, whole = self.solver.copy(), np.flatnonzero(self._program.integer)
+        search.set_bounds(whole, *self.bounds_of(whole))
+        search.set_bounds(columns, allowed.lower, allowed.upper)
+        search.add_rows(allowed.matrix @ picker(columns, search.width), allowed.row_lower, allowed.row_upper)
+        search.add_rows(sparse.csr_array(self._program.cost[None]), -np.inf, cost)
+        search.set_cost(np.zeros(search.width))
+        return search
+
+    def share(self, optimum: Solution, deadline: Deadline) -> Heard[Vector]:
+        """Among the solutions as good as the one just settled, that with the least Σ quantity² / size."""
+        face, prices = self.solver.optimal_face(optimum), self.balances.prices(optimum)
+        told = [party.quantities for party in self.parties]
+        terms = shifted(diagonal([own.terms for own in told]), face.width)
+        firm, sizes = np.concatenate([own.firm for own in told]), np.concatenate([own.sizes for own in told])
+        ranks = np.repeat([rank_of(party.carrier) for party in self.parties], [len(own.sizes) for own in told])
+        if not len(tied := np.flatnonzero(sizes * (abs(terms) @ face.movable))):
+            return optimum.x
+        rounds = []
+
+        def listen(solution: Solution) -> Generator[None, None, Round]:
+            rounds.append(replace(self._listen(solution, "ties", face), prices=prices))
+            yield
+            return rounds[-1]
+
+        squares = LeastSquares(face, terms[tied], sizes[tied], -firm[tied], ranks[tied], deadline)
+        shared = finish(settle(squares, listen))
+        yield from rounds
+        return optimum.x if shared.x is None else shared.x
+
     def _search(self, gap: float, deadline: Deadline, start: Vector) -> Solution:
         """With so tight a relaxation plain branching is several times quicker. A hard case then gets the heuristics."""
         with deadline.keeping(0.5):
@@ -109,11 +153,13 @@ class Book:
             min(found, plain, key=lambda own: own.objective), status=found.status, bound=max(found.bound, plain.bound)
         )
 
-    def _listen(self, solution: Solution, phase: str) -> Round:
+    def _listen(self, solution: Solution, phase: str, solver: Solver | None = None) -> Round:
+        """Enter the limits that it breaks: in the book, or in another solver of it."""
+        solver = solver or self.solver
         heard = [party.check(award) for party, award in zip(self.parties, self.awards(solution.x), strict=True)]
         for own, limits in zip(self.columns, heard, strict=True):
             if len(limits.bounds):
-                self.solver.add_rows(shifted(limits.weights, self.solver.width, own.start), -np.inf, limits.bounds)
+                solver.add_rows(shifted(limits.weights, solver.width, own.start), -np.inf, limits.bounds)
         missed = sum(limits.missed for limits in heard) + float(abs(self.balances.shortfall(solution)).sum())
         return Round(phase, self.balances.prices(solution), 0, sum(len(each.bounds) for each in heard), 0.0, missed)
 

@@ -17,22 +17,27 @@ from seqeq.agents.step_bidder import Lots, StepBidder
 from seqeq.market.clearing import Dispatch, Outcome, Prices, Records, Schedule, Setup, Stage
 from seqeq.market.clearing.dispatch import Committed
 from seqeq.market.clearing.price_ranges import priced
+from seqeq.market.clearing.procedure import TIE_SECONDS
 from seqeq.market.clearing.setup import FEW_GOODS
+from seqeq.market.clearing.shortfall import least_short
 from seqeq.market.clearing.stage import RoundRecord, T, recorded
 from seqeq.market.clearing.two_stage import expectation_stage
+from seqeq.market.commitment import ties
 from seqeq.market.commitment.book import Book, Heard, HullBook
 from seqeq.scenarios.errors import InfeasibleError, InputError, OutOfTimeError
-from seqeq.solver import Deadline, Indices, Solver, Vector
+from seqeq.solver import Deadline, Indices, Vector
+from seqeq.solver.deadline import GRACE
 
 Parties = dict[Cohort, StepBidder | OpenOperator]
 _SAFELY = 0.9  # of the gap asked for, which is taken of the relaxation's cost and judged by the schedule's
 _SAME = 1e-11  # of a cost
+ENDS_ON = "ends_on"  # in a window's summary: by plant, whether each market leaves it on
 _LUMPY = "Nor does any other commitment balance: see the plants' minimum outputs and times, and their initial output."
 
 
 class _Schedule(NamedTuple):
     outcome: Outcome  # with its fixed prices; not converged if it does not balance
-    relaxed: Outcome  # if plants could be partly on
+    relaxed: Outcome  # if plants could be partly on; not converged if even that does not balance
     least: float  # the money asked in that
     bound: float
     proven: bool
@@ -51,11 +56,14 @@ def with_commitment(setup: Setup, clear: Callable[[Setup], Records[Dispatch]]) -
     try:
         dispatch = yield from clear(held)
     except InfeasibleError as error:
-        raise InfeasibleError(f"{error}\n  {_LUMPY}" if found.bound == np.inf else str(error)) from None
+        lumpy = found.bound == np.inf and found.relaxed.converged
+        raise InfeasibleError(f"{error}\n  {_LUMPY}" if lumpy else str(error)) from None
     committed = Committed(stage, found.bound)
     if setup.options.commitment_prices == "hull":
         committed = yield from _recorded(stage, _hull(setup, committed, parties, status, found))
     held.planned, dispatch = None, replace(dispatch, committed=committed)
+    if setup.case.window:
+        dispatch = replace(dispatch, details=dispatch.details | {ENDS_ON: _ends_on(setup, status)})
     bound = found.bound if setup.stochastic else dispatch.lower_bound
     return replace(dispatch, lower_bound=bound, timed_out=dispatch.timed_out or not found.proven)
 
@@ -78,7 +86,7 @@ def _party(setup: Setup, cohort: Cohort, problem: Problem) -> StepBidder | OpenO
         return PrivateOperator(first, problem) if setup.operators == "private" else OpenOperator(first, problem)
     if setup.operators and not len(problem.status) and not len((lots := Lots(problem)).linked):
         return StepBidder(cohort, problem, lots)
-    return MultiPartBidder(first, problem)  # as everybody is to the central engine
+    return MultiPartBidder(cohort, problem)  # as everybody is to the central engine
 
 
 def _commit(setup: Setup, stage: Stage, parties: Parties) -> Heard[_Schedule]:
@@ -91,46 +99,50 @@ def _commit(setup: Setup, stage: Stage, parties: Parties) -> Heard[_Schedule]:
         stage.blame()
     outcome = _outcome(stage, parties, book, relaxed.cheapest.required().x)
     firm = outcome.offered_cost - relaxed.cheapest.objective
+    bidders = [party.standings(setup.case) if isinstance(party, MultiPartBidder) else [] for party in parties.values()]
+    sent, size = ties.sent_to(book, bidders), max(abs(outcome.offered_cost), 1)
+    small = ties.is_small(book, sent)
+    # A small market is solved so exactly that no name can decide between commitments that nearly tie.
+    gap = ties.EQUAL / 10 if small and setup.options.gap is None else _SAFELY * setup.gap
     with setup.searching(), setup.deadline.keeping(0.5):
-        gap = _SAFELY * setup.gap * max(abs(outcome.offered_cost), 1)
-        found = yield from book.commit(gap, setup.deadline, setup.limit)
+        found = yield from book.commit(gap * size, setup.deadline, setup.limit)
     if not len(found.x):
         stage.blame(lambda solver: solver.solve_integer(np.inf, Deadline()))
         raise OutOfTimeError("the plants were committed")
     bound = firm + max(found.bound, -np.inf if relaxed.proof else relaxed.cheapest.objective)
-    plans = {
-        member: _most_on(member, problem, plan) for member, problem, plan in _outcome(stage, parties, book, found.x)
-    }
-    for cohort, columns in zip(parties, book.columns, strict=True):
-        if len(stage.problems[cohort.members[0]].status):
-            found.x[columns] = cohort.joined(plans)
-    exact, short = yield from book.settle_on(found.x)
-    sound = exact.status == "optimal" and not short
-    best = _outcome(stage, parties, book, exact.x if sound else found.x)
-    best = replace(best, prices=book.balances.prices(exact)) if sound else replace(best, converged=False)
-    outcome = replace(outcome, prices=book.balances.prices(relaxed.posted))
-    return _Schedule(best, outcome, relaxed.cheapest.objective, bound, found.proven)
-
-
-def _most_on(plant: Participant, problem: Problem, plan: Vector) -> Vector:
-    """A plant is on wherever that costs nothing, so that balancing can call on it, unless it binds the next window."""
-    program, on = problem.program, problem.program.integer
-    if not (isinstance(plant, Producer) and plant.commitment and plant.unit.no_load_cost <= 0):
-        return plan
-    binding = problem.status[on.sum() : 2 * on.sum()][plant.commitment.binds_later]  # those starts
-    if not (plant.low[0] <= 0).any() or not ((plan[on] < 0.5).any() or (plan[binding] > 0.5).any()):
-        return plan
-    wish = -on.astype(float)
-    wish[binding] = 1 + on.sum()
-    rest, cost = ~np.isin(np.arange(program.width), problem.status), float(program.cost @ plan)
-    same = program.fixed(rest, plan[rest]).with_rows(program.cost[None], -np.inf, cost + 1e-9 * (1 + abs(cost)))
-    found = Solver(replace(same, cost=wish)).solve_integer(0.5, Deadline())
-    return found.x if len(found.x) else plan
+    outcome = replace(outcome, prices=book.balances.prices(relaxed.posted), converged=not relaxed.proof)
+    if found.bound == np.inf:  # the markets will say what is short, with the commitment that comes closest
+        closest = least_short(stage) or _outcome(stage, parties, book, found.x)
+        return _Schedule(replace(closest, converged=False), outcome, relaxed.cheapest.objective, bound, True)
+    deadline = Deadline(min(TIE_SECONDS, max(setup.deadline.left / 3, GRACE)))
+    allowance = ties.EQUAL * max(abs(_outcome(stage, parties, book, found.x).offered_cost), 1)
+    x = yield from ties.preferred(book, sent, found.x, allowance, deadline)
+    proven = found.proven and not deadline.passed
+    exact, short = yield from book.settle_on(x)
+    if short or exact.status != "optimal":
+        best = replace(_outcome(stage, parties, book, x), converged=False)
+    else:
+        # Under Seq the day-ahead market is still to be held, and shares its ties itself.
+        x = (yield from book.share(exact, deadline)) if setup.stochastic and small else exact.x
+        best = replace(_outcome(stage, parties, book, x), prices=book.balances.prices(exact))
+    return _Schedule(best, outcome, relaxed.cheapest.objective, bound, proven)
 
 
 def _status(outcome: Outcome) -> Schedule:
     plants = ((m, plan[p.program.integer]) for m, p, plan in outcome if isinstance(m, Producer))
     return {plant: plant.commitment.status(on.round()) for plant, on in plants if plant.commitment}
+
+
+def _ends_on(setup: Setup, status: Schedule) -> dict[str, list[int]]:
+    """In the last period that is kept: day-ahead, and then in each scenario."""
+    ends, last = {}, setup.case.kept - 1
+    for plant, own in status.items():
+        assert isinstance(plant, Producer)
+        on = np.tile(own[: len(setup.case.periods)], (1 + len(setup.case.probabilities), 1))
+        if plant.departures:
+            on[1:] = plant.departures.on_by_scenario(on[0])
+        ends[plant.name] = on[:, last].astype(int).tolist()
+    return ends
 
 
 def _hull(setup: Setup, committed: Committed, parties: Parties, status: Schedule, found: _Schedule) -> Heard[Committed]:

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from seqeq.agents.lp.problem import Problem
 from seqeq.agents.multi_part import Committer
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing import Dispatch, Outcome, Stage
@@ -19,13 +20,14 @@ from seqeq.market.clearing.two_stage import at_prices_of
 from seqeq.market.results.certificate import Proof, certify, judge, limits_table, regrets_table
 from seqeq.market.results.derived import COLUMNS
 from seqeq.market.results.settlement import values_of_positions
+from seqeq.scenarios.case import Case
 from seqeq.scenarios.scale import tidy
-from seqeq.solver import Program, Vector
+from seqeq.solver import Deadline, Indices, Program, Solver, Vector
 
+_LAST_DIGITS = 1e-7  # of a solver's figures
 _UNFINISHED = (
     "The search for convex-hull prices was cut short. These are the LP relaxation's, and may leave more uplift."
 )
-_AHEAD = "Uplift, make-whole payments and the hull cost are those of each window with its lookahead."
 
 
 def with_uplift(dispatch: Dispatch, committed: Committed, proof: Proof) -> tuple[Dispatch, Proof]:
@@ -46,7 +48,9 @@ def with_uplift(dispatch: Dispatch, committed: Committed, proof: Proof) -> tuple
             verdicts.append(judge([hull], [_of_mix(committed, hull, m, found[m.name]) for m in stage.rows], unit_of))
         later = limits[limits["stage"] != stage.name]
         limits = certify(dispatch).limits if setup.stochastic else _stacked(limits_table(check.limits, setup), later)
-    table, money = _table(stage, regrets, _never_paid(dispatch)), setup.scale.money
+    looks_ahead = setup.case.kept < len(setup.case.periods)
+    paid = _without_lookahead(dispatch, scheduled, regrets) if looks_ahead else regrets
+    table, money = _table(stage, paid, _never_paid(dispatch)), setup.scale.money
     unfinished = bool(hull and not hull.converged)
     certificate = replace(
         proof.certificate,
@@ -63,10 +67,10 @@ def with_uplift(dispatch: Dispatch, committed: Committed, proof: Proof) -> tuple
         "equilibrium": bool(
             certificate.holds and certificate.max_regret <= certificate.tolerance * certificate.market_size
         ),
-        "hull_cost": float(tidy(hull.cost, money)) if hull and hull.converged else None,
+        "hull_cost": float(tidy(hull.cost, money)) if hull and hull.converged and not looks_ahead else None,
         "gap": float(gap) if gap > ROUNDING else 0.0,
     }
-    notes = [_UNFINISHED] * unfinished + [_AHEAD] * bool(setup.case.lookahead and setup.case.window)
+    notes = [_UNFINISHED] if unfinished else []
     dispatch = replace(dispatch, details=dispatch.details | {"commitment": summary}, notes=(*dispatch.notes, *notes))
     others = proof.regrets[:0] if setup.stochastic else proof.regrets[proof.regrets["stage"] != stage.name]
     cut_short = all(v.holds for v in verdicts[1:]) and (proof.cut_short or (unfinished and proof.certificate.holds))
@@ -99,6 +103,39 @@ def _of_plant(outcome: Outcome, plant: Participant) -> Regret:
     return Regret(outcome.stage.name, "", plant.name, *figures)
 
 
+def _without_lookahead(dispatch: Dispatch, scheduled: Outcome, regrets: list[Regret]) -> list[Regret]:
+    """Over the periods that are kept. The best plan must lead on to what was planned for the lookahead.
+
+    So each period counts in one window, and nobody has a regret for preparing for the next.
+    """
+    stage, case, kept = scheduled.stage, dispatch.setup.case, []
+    weights = [1.0, *case.probabilities.values()] if dispatch.setup.stochastic else [1.0]
+    for (member, problem, plan), whole in zip(scheduled, regrets, strict=True):
+        prices = scheduled.prices[stage.rows[member]]
+        later = np.array([not 0 <= good.period <= case.kept for good in problem.goods])
+        profit = float((prices * scheduled.sales(member))[~later].sum())
+        for weight, market in zip(weights, dispatch.outcomes, strict=False):
+            if member in market.plans:
+                costs = market.stage.problems[member].period_cost @ market.plans[member]
+                profit -= weight * float(costs[: case.kept].sum())
+        regret = whole.regret
+        if regret > _LAST_DIGITS:
+            regret = min(regret, _regret_until(problem, plan, prices, np.flatnonzero(later), case))
+        kept.append(whole._replace(profit=profit, best_profit=profit + regret, regret=regret))
+    return kept
+
+
+def _regret_until(problem: Problem, plan: Vector, prices: Vector, later: Indices, case: Case) -> float:
+    """With the sales of the `later` goods as planned, and a plant on or off in the lookahead as planned."""
+    sales, cost = problem.sales[later], problem.cost_at(prices)
+    on = problem.status[case.kept : len(case.periods)]
+    program = replace(problem.program, cost=cost).fixed(on, plan[on].round())
+    program = program.with_rows(sales, sales @ plan - _LAST_DIGITS, sales @ plan + _LAST_DIGITS)
+    best = Solver(program).solve_integer(_LAST_DIGITS, Deadline()) if len(on) else Solver(program).solve()
+    regret = float(cost @ plan) - best.objective if best.status == "optimal" else np.inf
+    return regret if regret > 2 * _LAST_DIGITS * (1 + abs(prices).sum()) else 0.0
+
+
 def _feasible(regret: Regret) -> Regret:
     """All that is claimed of the schedule: it keeps to the limits, and the best profit is known."""
     return regret._replace(profit=regret.best_profit, regret=0.0)
@@ -123,6 +160,7 @@ def _never_paid(dispatch: Dispatch) -> dict[Participant, float]:
     worth, weights = dict.fromkeys(dispatch.setup.members, 0.0), dispatch.setup.case.probabilities.values()
     for outcome, prices, weight in zip(dispatch.balancing, dispatch.state_prices or (), weights, strict=False):
         if not weight:
+            prices = prices * [0 <= good.period <= dispatch.setup.case.kept for good in outcome.stage.goods]
             held = values_of_positions(dispatch.day_ahead, replace(outcome, prices=prices))
             for member in outcome.plans:
                 worth[member] += float(prices[outcome.stage.rows[member]] @ outcome.sales(member)) - held.get(member, 0)
@@ -135,7 +173,7 @@ def _table(stage: Stage, regrets: list[Regret], never_paid: dict[Participant, fl
     for member, own in zip(stage.problems, regrets, strict=True):
         profit, best = own.profit - never_paid[member], own.best_profit - never_paid[member]
         figures = np.array([profit, best, own.regret, max(-profit, 0) * member.producer])
-        figures[2:][figures[2:] <= 1e-7 + 1e-12 * abs(own.profit)] = 0  # the solver's last digits
+        figures[2:][figures[2:] <= _LAST_DIGITS + 1e-12 * abs(own.profit)] = 0
         rows.append((member.name, member.kind, *tidy(figures, stage.scale.money)))
     return pd.DataFrame(rows, columns=COLUMNS["uplifts"])
 

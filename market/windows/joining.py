@@ -10,15 +10,15 @@ import pandas as pd
 from seqeq.market.results import derived
 from seqeq.market.results.result import TABLES, Certificate, Cost, Result
 from seqeq.market.results.summary import described
-from seqeq.market.windows.pieces import Piece, independent
+from seqeq.market.windows.pieces import LOOKED_AHEAD, Piece, independent
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.text import listed
 
 _WORST_FIRST = "not_converged", "time_limit", "optimal"
 _SUMMED = "commitment", "zonal", "virtual_bidding"
-_SUDDEN = (
-    "In some scenarios these plants stop at the start of a window from a higher output than their ramp allows, as "
-    "balancing had raised it before the stop was decided: {}. A lookahead lets a window foresee the stop."
+_PREPARED = (
+    "These windows were cleared again with a longer lookahead, as they had left a plant too high to stop, and a later "
+    "window could not take its output: {}."
 )
 _MYOPIC = (
     "Each window is solved by itself, from where the last one ended or with a lookahead. So the gap is the largest of "
@@ -41,7 +41,9 @@ def joined(case: Case, pieces: Sequence[Piece]) -> Result:
     details = {"windows": len(pieces), "gap": gap, "options": options, **found, **details}
     details |= {key: first[key] for key in ("scaled_by", "versions") if key in first}
     details |= {key: _summed([s[key] for s in summaries]) for key in _SUMMED if key in first}
-    notes += _sudden_stops(case, tables)
+    if prepared := [number for number, summary in enumerate(summaries, 1) if summary.get(LOOKED_AHEAD)]:
+        details[LOOKED_AHEAD] = prepared
+        notes.append(_PREPARED.format(listed(prepared)))
     if "checks" in first:
         details["checks"] = [check | {"window": n} for n, s in enumerate(summaries, 1) for check in s["checks"]]
     details["notes"] = [*_notes(summaries), *[_MYOPIC] * (gap is not None and bound is None), *notes, *case.notes]
@@ -65,22 +67,6 @@ def _summed(each: list[dict[str, Any]]) -> dict[str, Any]:
     rules |= {"settled": all, "joint_conditions": all, "central_certified": all, "several": any}
     values = {key: [window[key] for window in each] for key in each[0]}
     return {key: None if None in own else rules.get(key, sum)(own) for key, own in values.items()}
-
-
-def _sudden_stops(case: Case, tables: dict[str, pd.DataFrame]) -> list[str]:
-    """A window's balancing cannot know that the next window will stop a plant at once."""
-    rows, firsts = tables["commitment"], [window[0] for window in case.windows[1:] if case.carry_over]
-    if not len(stops := rows[(rows["stop"] == 1) & rows["period"].isin(firsts)]):
-        return []
-    plants, schedule = {plant.name: plant for plant in case.rows("generators")}, tables["schedule"]
-    last = schedule.merge(stops.assign(period=stops["period"] - 1)[["period", "name"]])
-    sudden = set()
-    for row in last.itertuples():
-        plant = plants[row.name]
-        least = case.series_of("min_outputs", plant.name, plant.min_output)[0, row.period - 1]
-        if row.quantity > max(least, case.period_hours * plant.stop_ramp) + 1e-6 * plant.capacity:
-            sudden.add(row.name)
-    return [_SUDDEN.format(listed(sorted(sudden)))] * bool(sudden)
 
 
 def _certificate(each: list[dict[str, Any]]) -> Certificate:

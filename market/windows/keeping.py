@@ -11,7 +11,7 @@ from seqeq.market.windows.pieces import Piece
 from seqeq.scenarios.files import UNFINISHED, atomic_file
 from seqeq.scenarios.storing import read_parquet, write_parquet
 
-FORMAT = 1
+FORMAT = 2
 
 
 class Kept:

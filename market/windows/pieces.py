@@ -1,15 +1,19 @@
 """What one window adds to a long run, and what it leaves to the next."""
 
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from seqeq.agents.kinds.producer import slowest_ramp
+from seqeq.market.commitment.procedure import ENDS_ON
 from seqeq.market.results.result import TABLES, Result
 from seqeq.scenarios.case import Case, State
 
 _BY_WINDOW = "rounds", "audits", "limits", "rights", "signals", "uplifts"  # these have rows that are for no one period
+_ROUNDING = 1e-7
+LOOKED_AHEAD = "looked_ahead"  # in a summary: that a window saw further than the case's lookahead, or which did
 
 
 class Piece(NamedTuple):
@@ -50,7 +54,7 @@ def state_after(piece: Piece, case: Case, period: int, before: State) -> State:
     uncertain = {
         name: own[:, period - 1 : period] for name, own in available.items() if own is not None and len(own) > 1
     }
-    return _commitment_after(piece.tables["commitment"], case, period, before) | {
+    return _commitment_after(piece, case, period, before) | {
         "output": last("schedule", "quantity", plants),
         "lost": {name: np.append(0, (case.expected(own) - own).clip(0)) for name, own in uncertain.items()},
         "level": last("stores", "level", {s.name: (s.min_level, s.volume) for s in case.rows("storage")}),
@@ -58,18 +62,33 @@ def state_after(piece: Piece, case: Case, period: int, before: State) -> State:
     }
 
 
-def _commitment_after(rows: pd.DataFrame, case: Case, period: int, before: State) -> dict[str, dict[str, Any]]:
-    """It is the same in every market."""
+def _commitment_after(piece: Piece, case: Case, period: int, before: State) -> dict[str, dict[str, Any]]:
+    """All but `on` is for the day-ahead market alone."""
     if not (least := {plant.name: plant.min_output for plant in case.rows("generators") if plant.committable}):
         return {}
+    rows, reserves = piece.tables["commitment"], piece.tables["reserves"]
     first = {p.name: np.full(1, abs(p.initial_hours or np.inf) / case.period_hours) for p in case.rows("generators")}
     since = {name: before.get("since", first)[name] + len(case.windows[0]) for name in least}
     since |= {row.name: np.full(1, period + 1 - row.period) for row in rows[rows["start"] != rows["stop"]].itertuples()}
     return {
-        "on": {row.name: np.full(1, row.on) for row in rows[rows["period"] == period].itertuples()},
+        "on": {name: np.array(by_market, float) for name, by_market in piece.summary[ENDS_ON].items()},
         "since": since,
         "minimum": {name: case.series_of("min_outputs", name, own)[:, period - 1] for name, own in least.items()},
+        "reserve": {row.name: np.full(1, row.up) for row in reserves[reserves["period"] == period].itertuples()},
     }
+
+
+def too_high_to_stop(case: Case, state: State) -> list[SimpleNamespace]:
+    """The committable plants that a scenario, or their reserve, has left higher than planned and too high to stop."""
+    plants = []
+    for plant in case.rows("generators"):
+        if plant.committable and plant.name in state.get("output", {}):
+            planned, *final = state["output"][plant.name]
+            with_reserve = planned + state["reserve"].get(plant.name, [0])[0]
+            limit = max(state["minimum"][plant.name][0], case.period_hours * plant.stop_ramp)
+            if max(with_reserve, *final) > max(planned, limit) * (1 + _ROUNDING):
+                plants.append(plant)
+    return plants
 
 
 def independent(case: Case) -> bool:

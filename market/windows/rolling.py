@@ -5,7 +5,7 @@ import json
 import math
 import time
 from collections.abc import Callable, Generator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from seqeq.market.results.result import Result
 from seqeq.market.results.status import INTERRUPTED, UNCERTIFIED
 from seqeq.market.windows.joining import joined
 from seqeq.market.windows.keeping import Kept
-from seqeq.market.windows.pieces import Piece, independent, piece_of, state_after
+from seqeq.market.windows.pieces import LOOKED_AHEAD, Piece, independent, piece_of, state_after, too_high_to_stop
 from seqeq.market.windows.workers import ONE_AT_A_TIME, locally, on_cluster, require_versions, versions
 from seqeq.scenarios.case import Case, State
 from seqeq.scenarios.errors import InfeasibleError, InputError, NoAnswerError, OutOfTimeError, SeqeqError
@@ -28,6 +28,7 @@ from seqeq.solver import Deadline
 Work = Callable[[Case, Options], Result]
 _WORTH_PROCESSES = 12.0  # seconds of work that is left; a process takes up to four to start and compile its LPs
 _SURELY_WORTH_PROCESSES = 150_000  # plants times periods
+_MOST_BACK = 24  # windows that are cleared again to prepare for a later one
 _NO_BEARING = "workers", "progress", "scheduler", "time_limit", "signal"  # on the answer of a window that is optimal
 
 
@@ -77,12 +78,45 @@ class LongRun:
     def in_turn(self) -> Generator[tuple[int, Piece], None, None]:
         if self.options.scheduler:
             raise InputError("--scheduler is not offered with carry_over, where each window waits for the last")
-        state: State = {}
-        for number, kept in zip(self.numbers, self.case.windows, strict=True):
+        starts: dict[int, State] = {1: {}}
+        for number in self.numbers:
+            cleared = {}
             # A window that is cleared anew may end elsewhere, and the later ones would not fit it.
             if not (self._resumed == number - 1 and self._resume(number)):
-                yield number, _cleared(self._task(number, state, self.options.workers, 1))
-            state = state_after(self.pieces[number], self.case, kept[-1], state)
+                cleared = self._cleared_up_to(number, starts)
+                yield from cleared.items()
+            for own in cleared or [number]:
+                starts[own + 1] = self._state_after(own, self.pieces[own], starts[own])
+
+    def _cleared_up_to(self, number: int, starts: dict[int, State]) -> dict[int, Piece]:
+        """This window. If it cannot take what a plant too high to stop must make, also those that must prepare for it.
+
+        It goes back no further than such a plant needs to come down.
+        """
+        try:
+            return {number: _cleared(self._task(number, starts[number], self.options.workers, 1))}
+        except InfeasibleError:
+            case = self.case
+            plants = [plant for plant in too_high_to_stop(case, starts[number]) if plant.ramp_down]
+            hours = max((max(plant.capacity / plant.ramp_down, case.period_hours) for plant in plants), default=0)
+            back = min(math.ceil(hours / case.period_hours / len(case.windows[0])), _MOST_BACK, number - 1)
+            for first in range(number - 1, number - 1 - back, -1):
+                with suppress(InfeasibleError):
+                    return self._prepared(range(first, number + 1), starts[first])
+            raise
+
+    def _prepared(self, numbers: range, state: State) -> dict[int, Piece]:
+        """These windows again, each with a lookahead that reaches as far as the last one plans."""
+        case, pieces = self.case, {}
+        for number in numbers:
+            further = case.windows[numbers[-1] - 1][-1] - case.windows[number - 1][-1]
+            piece = _cleared(self._task(number, state, self.options.workers, 1, further))
+            pieces[number] = piece._replace(summary=piece.summary | {LOOKED_AHEAD: further > 0})
+            state = self._state_after(number, piece, state)
+        return pieces
+
+    def _state_after(self, number: int, piece: Piece, before: State) -> State:
+        return state_after(piece, self.case, self.case.windows[number - 1][-1], before)
 
     def side_by_side(self) -> Generator[tuple[int, Piece], None, None]:
         options, waiting = self.options, [number for number in self.numbers if not self._resume(number)]
@@ -122,17 +156,18 @@ class LongRun:
         self.options.say(f"{self.done} were cleared before")
         return True
 
-    def _task(self, number: int, state: State, threads: int | None, at_once: int) -> Task:
-        """A search gets an equal share of the time that is left."""
+    def _task(self, number: int, state: State, threads: int | None, at_once: int, further: int = 0) -> Task:
+        """A search gets an equal share of the time that is left. `further` periods are added to the lookahead."""
+        case = replace(self.case, lookahead=self.case.lookahead + further) if further else self.case
         seconds = None if self.options.time_limit is None else self._deadline.left
         if seconds is not None and (self._searches or self.case.committable):
             seconds /= math.ceil((len(self.numbers) - len(self.pieces)) / at_once)
         elif seconds == 0 and self._grace.passed:
             raise OutOfTimeError(f"window {number} began")
-        planned = periods_planned(self.case, self.case.windows[number - 1])
+        planned = periods_planned(case, case.windows[number - 1])
         signal = None if self._signal is None else during(self._signal, planned)
         own = replace(self.options, progress=None, scheduler=None, workers=threads, time_limit=seconds, signal=signal)
-        return Task(self._work, window_of(self.case, number, state), own, versions())
+        return Task(self._work, window_of(case, number, state), own, versions())
 
     def _key(self) -> str:
         chosen = [getattr(self.options, option.name) for option in fields(Options) if option.name not in _NO_BEARING]
