@@ -235,7 +235,10 @@ class Reported:
         traded = [self.sold.values[..., own], self.own_sales[..., self.carrier == carrier]]
         traded.append(self.fuel * (carrier == "gas"))
         typical = np.median(sizes[sizes > 0]) if (sizes > 0).any() else 0
-        return float(max(typical, *(abs(each).max(initial=0) for each in traded)) or 1)
+        most = max(abs(each).max(initial=0) for each in traded)
+        if (sizes > 0).any():  # capacities that stand for no limit must not blind the audit
+            typical = min(typical, max(1000 * most, sizes[sizes > 0].min()))
+        return float(max(typical, most) or 1)
 
     def _turnover(self) -> Array:
         """The money that moves in each market and window, and at least what does day-ahead or any market costs."""

@@ -26,6 +26,7 @@ from seqeq.scenarios.goods import (
 from seqeq.scenarios.schema import SETTINGS, TABLES
 
 _NEAR = 1.0  # powers of ten by which a case may differ from a carrier's typical figures and be left as it is
+_UNLIMITED = 1e4  # times the demand: a capacity above this stands for no limit, and says nothing of the case's size
 
 
 @dataclass(frozen=True)
@@ -156,6 +157,9 @@ def _size(case: Case, unit: str) -> float:
         peaks = [abs(demand).max() for demand in case.series(f"{carrier.name}_demand").values()]
         stored = stores["capacity"][stores["carrier"].fillna(POWER.name) == carrier.name]
         sizes = np.concatenate([peaks, stored, tables[carrier.sellers]["capacity"], others.get(carrier, [])])
+        burnt = plants["heat_rate"].fillna(0).max() * case.load.max() if carrier is GAS else 0
+        if needed := sum(peaks) + burnt:
+            sizes = sizes[sizes <= _UNLIMITED * needed]
         ratios.append(sizes / carrier.typical_size)
     return _decades(np.concatenate(ratios))
 
