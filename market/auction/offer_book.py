@@ -100,7 +100,10 @@ class OfferBook:
         self.solver.set_row_bounds(np.arange(self.goods), extra, extra)
 
     def clear(self) -> None:
-        self.record(self.solver.solve().required())
+        if (solution := self.solver.solve()).status != "optimal":  # huge offers can lead a warm start astray
+            self.solver.loosen()
+            solution = self.solver.solve()
+        self.record(solution.required())
 
     def record(self, solution: Solution) -> None:
         self.solution, self.prices = solution, solution.row_duals[: self.goods]
