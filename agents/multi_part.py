@@ -8,7 +8,7 @@ from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.lp.problem import Problem, reach
 from seqeq.agents.messages import Constraints, Quantities, Standing
 from seqeq.agents.operator import OpenOperator
-from seqeq.scenarios.case import Case
+from seqeq.scenarios.case import Case, State
 from seqeq.scenarios.schema import TABLES
 from seqeq.scenarios.text import natural_order
 from seqeq.solver import Deadline, Indices, Matrix, Program, Solution, Solver, Vector, picker
@@ -60,7 +60,7 @@ def _figures(plant: Producer, case: Case) -> tuple[object, ...]:
     row = vars(plant.unit)
     columns = [column.name for column in TABLES["generators"].columns if column.name not in _LABELS]
     series = [own.tolist() for own in (plant.high, plant.low, plant.cost)]
-    state = case.window.state if case.window else {}
+    state: State = case.window.state if case.window else {}
     carried = [state[what][plant.name].tolist() if plant.name in state[what] else [] for what in sorted(state)]
     labels = [natural_order(row.get(label) or "") for label in _LABELS]
     return *(_sortable(row.get(column)) for column in columns), *series, *carried, *labels

@@ -3,7 +3,7 @@
 import numpy as np
 
 from seqeq.audit.arrays import Reported
-from seqeq.audit.money import PRICE_ROUNDING, regulation
+from seqeq.audit.money import regulation
 from seqeq.audit.reserves import Reserve
 from seqeq.audit.sheets import Array, column
 
@@ -148,13 +148,17 @@ class Commitment:
         losses = (-earned).clip(0) * np.isin(run.kind, ("producer", "store"))
         run.faults.equal(whole[rows], losses, run.tolerance, "by its loss")
         bounded = seen[:, None] & (run.kind != "store") & (not run.stochastic)
+        bounded &= ~self._ample()
         most = np.where(bounded, self._best(income[0], reserve), np.inf) if bounded.any() else np.inf
         exact = bounded & ~run.ramped
-        rounding = run.tolerance + PRICE_ROUNDING * self._at_stake(income[0]) * bounded
-        run.faults.within(best[rows], np.where(exact, most, earned), most, rounding, "by its best plan at these prices")
+        run.faults.within(
+            best[rows], np.where(exact, most, earned), most, run.tolerance, "by its best plan at these prices"
+        )
         if not exact.all():
             which = (
-                "under stoch" if run.stochastic else "of stores and plants with ramps, or in windows with a lookahead"
+                "under stoch"
+                if run.stochastic
+                else "of stores, of plants with ramps or a huge capacity, or in windows with a lookahead"
             )
             run.faults.not_checked.append(f"the best profits behind the uplift {which}")
         run.faults.not_checked += ["that no prices leave less uplift, which the certificate proves"] * run.hull
@@ -171,10 +175,12 @@ class Commitment:
             hourly = hourly + np.tensordot(run.weights, later, 1)
         return run.hours * run.by_window(hourly) + run.side_income - run.side_costs
 
-    def _at_stake(self, income: Array) -> Array:
-        """By window: the turnover of each one's whole capacity, which magnifies the rounding of a price."""
-        run, (low, high) = self._run, (limit[0] for limit in self._run.available)
-        return run.hours * run.by_window(np.maximum(abs(low), abs(high)) * (abs(income) + abs(run.cost)))
+    def _ample(self) -> Array:
+        """By window: those with over a thousand times the capacity that is used. A committable one offers less of it,
+        and for any the rounding of a price would pass for a profit."""
+        run = self._run
+        used = np.maximum.reduceat(abs(run.sold.values[0]).max(axis=1), run.starts)
+        return np.maximum.reduceat(run.available[1][0], run.starts) > 1000 * used[:, None]
 
     def _best(self, income: Array, reserve: Reserve) -> Array:
         """By window: the most that each could earn day-ahead without ramps. Consumers have no choice."""

@@ -9,7 +9,6 @@ from seqeq.audit.reserves import Reserve
 from seqeq.audit.sheets import Array, Findings, column, summed
 
 ARITHMETIC = 2e-8  # of a market's turnover: what sums of the tables' rounded figures may be off by
-PRICE_ROUNDING = 1e-9  # of a price in the tables
 _FAR = 10  # times the largest quantity traded: how far from its own a trader's other quantities are tried
 _OUT_OF_REACH = 1e100  # the loss from a schedule that the plant could not follow up
 _OPERATORS = {"power": "grid operator", "gas": "pipeline operator"}

@@ -18,6 +18,8 @@ from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARBON
 from seqeq.solver import Block, Expression, Vector
 
+_AMPLE = 1000
+
 
 class Regulating(Alike):
     """Chooses one level in each period, and in balancing is paid for the change.
@@ -121,6 +123,7 @@ class Producer(Regulating):
         offered, high = case.offered_by(unit), case.series_of("availability", unit.name, unit.capacity)
         shape = len(case.probabilities), len(offered)
         high = np.vstack([offered, np.broadcast_to(high, shape)]) if (high != offered).any() else high[:1]
+        high = np.minimum(high, _capacity(unit, case)) if given.get("committable") else high
         least = case.series_of("min_outputs", unit.name, given.get("min_output", 0))
         super().__init__(unit.name, unit.owner, np.minimum(least, high), high, case.cost_of(unit))
         self.unit, self.places, self.emits = unit, {self.carrier: location}, given.get("emission_rate", 0.0)
@@ -241,8 +244,26 @@ def ramps(unit: SimpleNamespace, case: Case) -> bool:
 def _span(unit: SimpleNamespace, case: Case) -> float:
     """The most that its output could change. It may start above a capacity that an owner has withheld."""
     least = case.series_of("min_outputs", unit.name, unit.min_output).min()
-    levels = [0, least, unit.capacity, *case.start_of("output", unit.name, _initial(unit))]
+    levels = [0, least, _capacity(unit, case), *case.start_of("output", unit.name, _initial(unit))]
     return float(np.nanmax(levels) - np.nanmin(levels))
+
+
+def _capacity(unit: SimpleNamespace, case: Case) -> float:
+    """A committable plant offers at most `_AMPLE` times what the market could take.
+
+    More could never be sold, and would let it pass for off within a solver's tolerance while it supplies everybody.
+    """
+    if not getattr(unit, "committable", False) or unit.capacity <= _AMPLE * case.load.max():
+        return float(unit.capacity)
+    demand = sum(own.clip(0).max() for own in case.series("power_demand").values())
+    reserve = sum(own.max() for own in case.requirements.values())
+    stores = sum(store.charge_capacity for store in case.rows("storage"))
+    others = sum(row.capacity for table in ("flexible_demand", "links") for row in case.rows(table))
+    others += sum(max(-row.min_flow, 0) for row in case.rows("links"))
+    others += sum(max(-row.min_output, 0) for row in case.rows("generators"))
+    least = case.series_of("min_outputs", unit.name, unit.min_output).max()
+    began = np.nan_to_num(case.start_of("output", unit.name, _initial(unit))).max()
+    return float(min(unit.capacity, _AMPLE * max(demand + reserve + stores + others, least, began, 1)))
 
 
 def _initial(unit: SimpleNamespace) -> float:

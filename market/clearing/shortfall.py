@@ -26,7 +26,7 @@ def require_balance(outcome: Outcome) -> Outcome:
     """Pass the outcome on, unless it proves that the market cannot balance."""
     if outcome.balanced or not outcome.converged:
         return outcome
-    # Where pipes' directions or exact flow are what fails, the participants' LPs balance, and the engine's proof stands.
+    # If only pipes' directions or exact flow fail, the participants' LPs balance, and the engine's proof stands.
     stage, proofs = outcome.stage, _proofs(outcome.stage, whole=False) or [outcome]
     missing = [(when, proof, rows) for proof in proofs for when, rows in _by_period(proof).items()]
     missing.sort(key=lambda found: found[0])

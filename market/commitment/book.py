@@ -13,8 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from seqeq.agents.messages import Committing, Constraints, Party, Round
-from seqeq.market.clearing import finish
-from seqeq.market.clearing.ties import settle
+from seqeq.market.clearing.ties import Ties, settle
 from seqeq.scenarios.goods import rank_of
 from seqeq.solver import (
     Balances,
@@ -128,17 +127,21 @@ class Book:
         ranks = np.repeat([rank_of(party.carrier) for party in self.parties], [len(own.sizes) for own in told])
         if not len(tied := np.flatnonzero(sizes * (abs(terms) @ face.movable))):
             return optimum.x
-        rounds = []
+        rounds: list[Round] = []
 
         def listen(solution: Solution) -> Generator[None, None, Round]:
             rounds.append(replace(self._listen(solution, "ties", face), prices=prices))
             yield
             return rounds[-1]
 
-        squares = LeastSquares(face, terms[tied], sizes[tied], -firm[tied], ranks[tied], deadline)
-        shared = finish(settle(squares, listen))
-        yield from rounds
-        return optimum.x if shared.x is None else shared.x
+        sharing = settle(LeastSquares(face, terms[tied], sizes[tied], -firm[tied], ranks[tied], deadline), listen)
+        while True:
+            try:
+                next(sharing)
+            except StopIteration as end:
+                shared: Ties = end.value
+                return optimum.x if shared.x is None else shared.x
+            yield rounds[-1]
 
     def _search(self, gap: float, deadline: Deadline, start: Vector) -> Solution:
         """With so tight a relaxation plain branching is several times quicker. A hard case then gets the heuristics."""

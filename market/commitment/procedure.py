@@ -24,12 +24,15 @@ from seqeq.market.clearing.stage import RoundRecord, T, recorded
 from seqeq.market.clearing.two_stage import expectation_stage
 from seqeq.market.commitment import ties
 from seqeq.market.commitment.book import Book, Heard, HullBook
+from seqeq.market.commitment.last_reserve import with_last_reserve_shared
 from seqeq.scenarios.errors import InfeasibleError, InputError, OutOfTimeError
+from seqeq.scenarios.goods import POWER
 from seqeq.solver import Deadline, Indices, Vector
 from seqeq.solver.deadline import GRACE
 
 Parties = dict[Cohort, StepBidder | OpenOperator]
 _SAFELY = 0.9  # of the gap asked for, which is taken of the relaxation's cost and judged by the schedule's
+_LARGEST = 100_000  # times the demand: the most that a committable plant may offer
 _SAME = 1e-11  # of a cost
 ENDS_ON = "ends_on"  # in a window's summary: by plant, whether each market leaves it on
 _LUMPY = "Nor does any other commitment balance: see the plants' minimum outputs and times, and their initial output."
@@ -48,6 +51,7 @@ def with_commitment(setup: Setup, clear: Callable[[Setup], Records[Dispatch]]) -
     if not setup.case.committable:
         return (yield from clear(setup))
     _require_convex_rest(setup)
+    _require_telling_off_from_on(setup)
     stage = expectation_stage(setup) if setup.stochastic else setup.day_ahead
     parties = {cohort: _party(setup, cohort, cohort.problem(stage.problems)) for cohort in stage.cohorts}
     found = yield from _recorded(stage, _commit(setup, stage, parties))
@@ -62,8 +66,9 @@ def with_commitment(setup: Setup, clear: Callable[[Setup], Records[Dispatch]]) -
     if setup.options.commitment_prices == "hull":
         committed = yield from _recorded(stage, _hull(setup, committed, parties, status, found))
     held.planned, dispatch = None, replace(dispatch, committed=committed)
-    if setup.case.window:
-        dispatch = replace(dispatch, details=dispatch.details | {ENDS_ON: _ends_on(setup, status)})
+    if setup.case.window and setup.case.carry_over:
+        first = with_last_reserve_shared(dispatch.day_ahead, setup.case.kept)
+        dispatch = replace(dispatch, day_ahead=first, details=dispatch.details | {ENDS_ON: _ends_on(setup, status)})
     bound = found.bound if setup.stochastic else dispatch.lower_bound
     return replace(dispatch, lower_bound=bound, timed_out=dispatch.timed_out or not found.proven)
 
@@ -76,6 +81,18 @@ def _require_convex_rest(setup: Setup) -> None:
         if pipes.integer.any() or (pipes.cones and pipes.cones.exact):
             raise InputError(
                 f"{refusal} --day-ahead nodal and reversible pipes or exact gas flow; use another --day-ahead"
+            )
+
+
+def _require_telling_off_from_on(setup: Setup) -> None:
+    """A solver counts a plant as off that is on by 10⁻⁷, and so much of a huge capacity could supply everybody."""
+    most = _LARGEST * max(setup.case.load.max(), POWER.typical_size / 10)
+    for plant in setup.members:
+        if isinstance(plant, Producer) and plant.commitment and plant.high.max() > most:
+            raise InputError(
+                f"generators, column capacity: the committable plant {plant.name!r} is over {_LARGEST:,} times as "
+                "large as the demand, and so are the stores, links or flexible demand that could take its output. A "
+                "solver cannot tell whether such a plant is on; give it, or them, a real capacity"
             )
 
 

@@ -7,7 +7,7 @@ leaves one commitment. A large one weighs them in one search, in which plants of
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -75,7 +75,7 @@ def _one_by_one(count: int) -> Iterator[tuple[Indices, Vector]]:
 
 def _in_order(plants: int, periods: int) -> Vector:
     """Weights that favour the first plants and the first periods. Roots keep two sums from being equal by chance."""
-    return np.outer(np.arange(plants, 0, -1), np.sqrt(np.arange(2 * periods, periods, -1))).ravel()
+    return np.outer(np.arange(plants, 0, -1, dtype=float), np.sqrt(np.arange(2 * periods, periods, -1))).ravel()
 
 
 def _weighed(criteria: list[Vector]) -> Vector:
@@ -114,7 +114,7 @@ class _Search:
         reached, step = float(weights @ self._on), EQUAL * abs(weights).max()
         if np.maximum(weights * allowed.lower, weights * allowed.upper).sum() <= reached + step:
             return
-        effort = LEAN | {"mip_max_nodes": _NODES}
+        effort: dict[str, Any] = LEAN | {"mip_max_nodes": _NODES}
         if any_gain:
             allowed = allowed.with_rows(sparse.csr_array(weights[None]), reached + 1, np.inf)
             effort["mip_max_improving_sols"] = 1

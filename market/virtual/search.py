@@ -10,6 +10,7 @@ from seqeq.agents.kinds.virtual_bidder import bidders_among
 from seqeq.market.clearing import Choice, Dispatch, Outcome, Prices, Records, Setup, Stage
 from seqeq.market.clearing.setup import FEW_GOODS
 from seqeq.market.clearing.shortfall import require_balance
+from seqeq.market.clearing.two_stage import expectation_stage
 from seqeq.market.virtual.moves import Moves
 from seqeq.market.virtual.trial import Trial
 from seqeq.scenarios.errors import InfeasibleError, InputError
@@ -63,7 +64,7 @@ def _positions(setup: Setup, trial: Trial, engine: Engine) -> Records[tuple[Vect
     """With whether nobody wants to move from them, and the number of trials."""
     most, moves, count = trial.capacities, Moves(), 0
     held = 0 * most if engine.start is None else engine.start.clip(-most, most)
-    best, least, wanted = held, np.inf, 0 * most
+    best, least, wanted, restarted = held, np.inf, 0 * most, False
     while not (moves.spent or (count and setup.deadline.passed) or count >= setup.options.max_rounds):
         setup.options.say(f"virtual bidders, trial {(count := count + 1)}")
         first = yield from engine.day_ahead(trial.holding(held), Choice(share=True))
@@ -75,6 +76,12 @@ def _positions(setup: Setup, trial: Trial, engine: Engine) -> Records[tuple[Vect
             break
         wanted = trial.wanted(tried)
         if (size := abs(wanted - held).max()) <= _SETTLED:
+            if not (restarted or (first.balanced and tried.balanced)):
+                restarted = True
+                if (feasible := (yield from _feasible_positions(setup, trial, engine))) is not None:
+                    held = best = wanted = feasible
+                    moves, least = Moves(), np.inf
+                    continue
             require_balance(first)
             return held, True, count
         if count == 1:
@@ -83,6 +90,16 @@ def _positions(setup: Setup, trial: Trial, engine: Engine) -> Records[tuple[Vect
             best, least = held, size
         held = moves.after(held, wanted - held).clip(-most, most)
     return best, False, count
+
+
+def _feasible_positions(setup: Setup, trial: Trial, engine: Engine) -> Records[Vector | None]:
+    """Positions with which some schedule balances every market, if there are any.
+
+    A trial can miss them. Its balancing starts from the last schedule, so a plant cannot give back there what it would
+    sell to a bidder day-ahead. Here everybody plans for all markets at once.
+    """
+    planned = yield from engine.trial(expectation_stage(setup), Choice())
+    return trial.wanted(planned) if planned.clears else None
 
 
 def _at(outcome: Outcome, prices: Vector) -> Outcome:

@@ -106,12 +106,74 @@ def test_the_best_commitment_is_the_best_of_all_that_are_allowed(seed):
     rng = np.random.default_rng(seed)
     gains, (up, down), before = rng.integers(-9, 9, 6), rng.integers(1, 5, 2), rng.choice([0, 1, np.nan])
     past, owed = ([], 0) if np.isnan(before) else ([before], rng.integers(3))
-    profits = []
+    available, profits = rng.random(6) < 0.85, []
+    out = {t for t in range(6) if not available[t]}
     for on in itertools.product((0, 1), repeat=6):
-        runs = [(state, len(list(run))) for state, run in itertools.groupby([*past, *on])]
-        if all(length >= (up if state else down) for state, length in runs[1:-1]) and set(on[:owed]) <= {before}:
+        states = dict(enumerate([*past, *on], -len(past)))
+        runs = [(state, list(run)) for state, run in itertools.groupby(states, states.get)]
+        times = all(len(run) >= up or run[-1] + 1 in out if state else len(run) >= down for state, run in runs[1:-1])
+        owing = on[: min(owed, *out, 6) if before else owed]
+        if times and set(owing) <= {before} and not any(on[t] for t in out):
             profits.append(gains @ on - sum(4 if state else 3 for state, _ in runs[1:]))
-    assert _best_commitment(gains, 4, 3, up, down, before, owed) == max(profits)
+    assert _best_commitment(gains, available, 4, 3, up, down, before, owed) == max(profits)
+
+
+def faults_under(tables, lenient, strict):
+    """Those of a result whose plant kept to the `lenient` figures, by a case that has the `strict` ones."""
+    coal = {"name": "coal", "capacity": 100, "cost": 20, "min_output": 10, "committable": True, "initial_output": 10}
+    oil = {"name": "oil", "capacity": 200, "cost": 60, "reserve_cost": 8}
+
+    def case(figures):
+        own = {key: value for key, value in figures.items() if key != "availability"}
+        more = tables | {"availability": figures.get("availability")}
+        return seqeq.make_case(format=2, name="t", power_shedding_cost=1000, generators=[coal | own, oil], **more)
+
+    result = seqeq.run(case(lenient), engine="central", commitment_prices="fixed")
+    assert faults(result) == ""
+    return faults(replace(result, case=case(strict)))
+
+
+@pytest.mark.parametrize(
+    ("demand", "lenient", "strict", "words"),
+    [
+        ([10, 10], {}, {"ramp_up": 5}, r"column up \(coal, period 1\): is 8, but must be at most 5 .* its ramps"),
+        ([10, 10], {"initial_output": 0}, {"initial_output": 0, "start_ramp": 12}, r"period 1\): is 8, .* at most 2 "),
+        ([10, 0], {}, {"stop_ramp": 13}, r"column up \(coal, period 1\): is 8, but must be at most 3 "),
+    ],
+)
+@pytest.mark.parametrize("horizon", [None, 1])
+def test_reserve_beyond_a_ramp_is_named(demand, lenient, strict, words, horizon):
+    tables = {"power_demand": {"period": [1, 2], "town": demand}, "reserves": {"period": [1, 2], "up": 8}}
+    assert re.search(words, faults_under(tables | {"horizon": horizon}, lenient, strict))
+
+
+def test_reserve_down_beyond_a_ramp_is_named():
+    tables = {"power_demand": {"period": [1, 2], "town": [50, 45]}, "reserves": {"period": [1, 2], "down": 8}}
+    assert "down (coal, period 2): is 8, but must be at most 5 " in faults_under(tables, {}, {"ramp_down": 10})
+
+
+def test_a_plant_that_is_on_with_nothing_available_is_named():
+    idle, out = {"min_output": 0}, {"availability": {"period": [1, 2], "coal": [0, 100]}}
+    found = faults_under({"power_demand": {"period": [1, 2], "town": [0, 50]}}, idle, idle | out)
+    assert "column on (coal, period 1): is 1, but must be 0 as it has nothing available" in found
+
+
+def test_a_start_that_a_scenario_has_not_paid_for_is_named():
+    out = {"availability": {"scenario": list("aabb"), "period": [1, 2] * 2, "coal": [100, 100, 0, 100]}}
+    found = faults_under({"power_demand": {"period": [1, 2], "town": 50}}, out, out | {"start_cost": 70})
+    assert re.search(r"column balancing \(coal, scenario b\)", found)
+
+
+def test_a_ramp_that_is_broken_between_windows_is_named():
+    tables = {
+        "horizon": 1,
+        "power_demand": {"period": [1, 2], "town": 100},
+        "wind_farms": [{"name": "farm", "capacity": 100}],
+        "forecast": {"period": [1, 2], "farm": [90, 100]},
+        "wind": {"scenario": "calm", "period": [1, 2], "farm": [10, 100]},
+    }
+    found = faults_under(tables, {}, {"ramp_down": 10})
+    assert "(coal, scenario calm, period 2): is 0, but must be 80 as it was too high to stop" in found
 
 
 @pytest.mark.parametrize("design", ["seq", "stoch"])

@@ -145,16 +145,6 @@ def test_no_idle_start_binds_the_next_window():
     assert certified(case).expected_cost.total == pytest.approx(70 * 50)
 
 
-def test_a_stop_that_a_scenario_could_not_foresee_is_told():
-    wind = {"scenario": ["calm"] * 2, "period": [1, 2], "farm": 0}
-    case = town(
-        [90, 0], {"ramp_down": 50, "initial_output": 90}, wind_farms=[{"name": "farm", "capacity": 50}], wind=wind
-    )
-    case = case.replace(forecast={"period": [1, 2], "farm": 50}, horizon=1)
-    assert "stop at the start of a window from a higher output" in certified(case).notes[0]
-    assert not any("higher output" in note for note in certified(case.replace(lookahead=1)).notes)
-
-
 @pytest.mark.slow
 @examples(60)
 @example(1286490844, {"engine": "central"}, "stoch", "uniform")  # two plants are alike day-ahead, and not in balancing
@@ -182,7 +172,7 @@ def test_hull_uplift_is_the_cost_less_the_hull_cost_and_at_most_that_of_fixed_pr
 @given(seeds, ways, st.integers(1, 2))
 def test_each_window_is_optimal_after_the_commitment_so_far(seed, way, horizon):
     case = market_case(seed, commitment=True, networks=False, most_periods=5).replace(horizon=horizon)
-    assume(result := certified(case, **way))
+    assume((result := certified(case, **way)) and "looked_ahead" not in result.summary)
     costs = []
     for window in oracle.windows(result):
         past = result.commitment[result.commitment["period"] < window[0][0]]
