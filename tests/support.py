@@ -44,6 +44,9 @@ def during(case, periods):
 
 WAYS = {"central": {"engine": "central"}, "open": {"operators": "open"}, "private": {"operators": "private"}}
 every_way = pytest.mark.parametrize("way", WAYS.values(), ids=WAYS)
+both_engines = pytest.mark.parametrize(  # the same, with open operators left to the slow tests
+    "way", [pytest.param(way, id=name, marks=pytest.mark.slow if name == "open" else ()) for name, way in WAYS.items()]
+)
 ways = st.sampled_from(list(WAYS.values()))
 
 
