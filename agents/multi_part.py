@@ -61,7 +61,9 @@ def _figures(plant: Producer, case: Case) -> tuple[object, ...]:
     columns = [column.name for column in TABLES["generators"].columns if column.name not in _LABELS]
     series = [own.tolist() for own in (plant.high, plant.low, plant.cost)]
     state: State = case.window.state if case.window else {}
-    carried = [state[what][plant.name].tolist() if plant.name in state[what] else [] for what in sorted(state)]
+    carried: list[list[float]] = [
+        state[what][plant.name].tolist() if plant.name in state[what] else [] for what in sorted(state)
+    ]
     labels = [natural_order(row.get(label) or "") for label in _LABELS]
     return *(_sortable(row.get(column)) for column in columns), *series, *carried, *labels
 

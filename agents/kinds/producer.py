@@ -8,8 +8,8 @@ import numpy as np
 from pyomo.core import Constraint, Var
 
 from seqeq.agents.alike import Alike
-from seqeq.agents.departures import Departures
-from seqeq.agents.kinds.commitment import RAMP, Commitment, declare_output, declare_ramps
+from seqeq.agents.kinds.committable.commitment import RAMP, Commitment, declare_output, declare_ramps
+from seqeq.agents.kinds.committable.departures import Departures
 from seqeq.agents.kinds.reserve import declare_reserve, held
 from seqeq.agents.lp.ledger import Ledger, Rules, Tables
 from seqeq.agents.messages import EVERYWHERE

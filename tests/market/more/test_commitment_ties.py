@@ -7,7 +7,7 @@ import pytest
 
 import seqeq
 from seqeq.market.commitment import ties
-from support import WAYS, certified, close, every_way
+from support import WAYS, both_engines, certified, close
 
 PLANT = {"capacity": 100, "cost": 20, "min_output": 10, "committable": True, "start_cost": 100, "initial_output": 0}
 ONE_HOUR_ON = (1, 0, 0), (1, 0, 1), (0, 1, 0)
@@ -28,7 +28,7 @@ def on(result):
     return result.commitment.groupby("name")["on"].agg(list).to_dict()
 
 
-@every_way
+@both_engines
 @pytest.mark.parametrize("names", ["AB", "BA"])
 def test_of_two_equally_cheap_plants_the_one_that_can_regulate_runs(way, names):
     rigid = PLANT | {"name": names[0], "up_capacity": 0, "down_capacity": 0}
@@ -58,7 +58,7 @@ def test_range_comes_first_then_its_upward_part_then_the_figures(monkeypatch, na
     }
 
 
-@every_way
+@both_engines
 @pytest.mark.parametrize("design", ["seq", "stoch"])
 def test_three_equal_plants_share_the_output(way, design):
     plants = [PLANT | {"name": name, "start_cost": 0} for name in "abc"]
@@ -66,7 +66,7 @@ def test_three_equal_plants_share_the_output(way, design):
     assert list(schedule.query("stage == 'day_ahead' and kind == 'thermal'")["quantity"]) == close([50] * 3)
 
 
-@every_way
+@both_engines
 def test_a_tie_over_time_goes_to_the_earlier_period(way):
     """It is needed in period 2, and must then run for one more: before or after, at the same loss."""
     plants = [PLANT | {"name": "coal", "min_up": 2}, {"name": "hydro", "capacity": 60, "cost": 5}]
@@ -110,7 +110,7 @@ def ranges(plants, running):
     return np.add(up, down) @ running.sum(axis=1), np.dot(up, running.sum(axis=1))
 
 
-@pytest.mark.parametrize("seed", [1, 2, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 40))])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 40))])
 def test_names_and_order_change_no_commitment_and_no_total(seed):
     """But for plants that are alike in every figure, which may swap."""
     (plants, demand), rng, found = tied_plants(seed), np.random.default_rng(seed), []

@@ -7,7 +7,7 @@ import pytest
 
 import oracle
 import seqeq
-from support import WAYS, certified, close, every_way, shared
+from support import WAYS, both_engines, certified, close, shared
 
 COAL = {"name": "coal", "capacity": 100, "cost": 20, "min_output": 40, "committable": True, "initial_output": 80}
 OIL = {"name": "oil", "capacity": 200, "cost": 60}
@@ -25,7 +25,7 @@ def output(result, scenario="", name="coal"):
     return list(result.schedule.query("name == @name and scenario == @scenario")["quantity"])
 
 
-@every_way
+@both_engines
 def test_a_plant_holds_no_more_reserve_than_it_can_rise_by(way):
     steam = {"name": "slow", "capacity": 200, "cost": 20, "ramp_up": 10, "initial_output": 100, "reserve_cost": 1}
     quick = {"name": "quick", "capacity": 60, "cost": 50, "reserve_cost": 8}
@@ -33,7 +33,7 @@ def test_a_plant_holds_no_more_reserve_than_it_can_rise_by(way):
     assert result.expected_cost.total == close(100 * 20 + 10 * 1 + 40 * 8)
 
 
-@pytest.mark.parametrize("horizon", [None, 1])
+@pytest.mark.parametrize("horizon", [pytest.param(None, marks=slow), 1])
 @pytest.mark.parametrize(
     ("coal", "demand", "way", "held"),
     [
@@ -71,14 +71,14 @@ def test_the_known_answers_with_ramps_and_reserve(way, design):
         assert result.expected_cost.day_ahead == pytest.approx(float(row["day_ahead"]), rel=1e-5)
 
 
-@every_way
+@both_engines
 def test_a_plant_with_nothing_available_is_off_and_pays_to_start_again(way):
     available = {"period": range(1, 6), "coal": [100, 0, 100, 100, 100]}
     result = certified(town([80] * 5, [COAL | {"start_cost": 5000}, OIL], availability=available), **way)
     assert (list(result.commitment["on"]), result.expected_cost.total) == ([1, 0, 1, 1, 1], close(16_200))
 
 
-@pytest.mark.parametrize("horizon", [None, 2])
+@pytest.mark.parametrize("horizon", [pytest.param(None, marks=slow), 2])
 @pytest.mark.parametrize(
     ("coal", "available", "made"),
     [
@@ -132,11 +132,11 @@ def test_a_plant_that_has_stayed_on_pays_for_no_start(horizon):
     assert result.expected_cost.total == close((10 + 50 + 45 + 40) * 20 + 4 * 100)
 
 
-@every_way
-def test_a_window_prepares_for_a_stop_if_nobody_could_take_what_the_plant_must_make(way, tmp_path):
+@both_engines
+def test_a_window_prepares_for_a_stop_if_nobody_could_take_what_the_plant_must_make(way):
     """From 90 MW coal could fall to 80, but demand is 50. So oil covers the calm."""
     case = calm([100, 50], [90, 100], [10, 100], {"ramp_down": 10}, horizon=1)
-    result = certified(case, out=tmp_path / "run", **way)
+    result = certified(case, commitment_prices="fixed", **way)
     assert (output(result, "calm"), result.summary["looked_ahead"]) == (close([10, 0]), [1])
     assert result.expected_cost.total == close(10 * 20 + 100 + 80 * 60)
 
@@ -188,7 +188,8 @@ def switching_case(seed, periods=4, **settings):
     )
 
 
-@pytest.mark.parametrize("seed", [2, *(pytest.param(seed, marks=slow) for seed in range(3, 60))])
+@slow
+@pytest.mark.parametrize("seed", range(60))
 def test_random_outages_and_stops_cost_what_the_second_implementation_says(seed):
     horizon = [None, 1, 2][seed % 3]
     case = switching_case(seed, horizon=horizon)

@@ -3,7 +3,7 @@
 import pytest
 
 import seqeq
-from support import WAYS, certified, close, every_way
+from support import WAYS, both_engines, certified, close
 
 
 def one_hour(plants, demand, **more):
@@ -29,7 +29,7 @@ def gas_case(unit=1, supply=1000, plant=(), **more):
     )
 
 
-@every_way
+@both_engines
 @pytest.mark.parametrize(
     ("unit", "design", "plant"), [(1, "seq", {}), (0.01, "stoch", {}), (1, "seq", {"committable": True})]
 )
@@ -41,7 +41,7 @@ def test_a_lack_of_gas_is_called_that_in_any_unit(way, unit, design, plant):
     assert "Add capacity" not in said
 
 
-@every_way
+@both_engines
 @pytest.mark.parametrize(
     ("more", "words"),
     [
@@ -62,7 +62,7 @@ def test_power_and_gas_are_both_named_if_both_are_short():
     assert "gas demand exceeds supply by 210 kcf/h" in said
 
 
-@every_way
+@both_engines
 def test_a_bidder_whose_purchase_makes_room_for_reserve_is_found(way):
     """Without demand, coal can hold reserve down only on what it sells to the bidder."""
     case = one_hour([{"name": "coal", "capacity": 100, "cost": 20}], 0, reserves={"period": [1], "down": 10})
@@ -110,7 +110,7 @@ def test_a_huge_committable_plant_beside_a_huge_store_is_refused():
         seqeq.run(huge_case("coal store"))
 
 
-@every_way
+@both_engines
 def test_the_rounding_of_a_price_is_no_gain_for_a_huge_plant(way):
     """Prices are thirds, and 10⁹ MW times their last digit is a third of a unit of money."""
     coal = {"name": "coal", "capacity": 150, "cost": 20, "up_capacity": 0, "down_cost": 15, "committable": True}

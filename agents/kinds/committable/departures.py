@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Var
 
-from seqeq.agents.kinds.commitment import RAMP, Commitment, Status
+from seqeq.agents.kinds.committable.commitment import RAMP, Commitment, Status
 from seqeq.agents.lp.ledger import Ledger
 from seqeq.scenarios.case import Case
 from seqeq.solver import NEGLIGIBLE, Block, Mask, Vector

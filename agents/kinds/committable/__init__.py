@@ -1,0 +1,1 @@
+"""What a producer declares in addition if it is on or off."""
