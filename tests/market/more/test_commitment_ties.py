@@ -36,7 +36,7 @@ def test_of_two_equally_cheap_plants_the_one_that_can_regulate_runs(way, names):
     assert result.expected_cost.total == close(100 + 50 * 20)
 
 
-@pytest.mark.parametrize("names", ["AB", "BA"])
+@pytest.mark.parametrize("names", [pytest.param("AB", marks=pytest.mark.slow), "BA"])
 @pytest.mark.parametrize("large", [False, True])
 @pytest.mark.parametrize(
     ("winner", "loser"),

@@ -94,7 +94,9 @@ def test_an_outage_overrides_min_up_and_ramps(horizon, coal, available, made):
 
 
 @both_designs
-@pytest.mark.parametrize(("way", "horizon"), [("central", 2), ("open", None), pytest.param("private", 1, marks=slow)])
+@pytest.mark.parametrize(
+    ("way", "horizon"), [("central", 2), pytest.param("open", None, marks=slow), pytest.param("private", 1, marks=slow)]
+)
 def test_a_scenario_pays_for_the_start_after_its_own_outage(design, way, horizon):
     available = {"scenario": ["fine"] * 3 + ["trip"] * 3, "period": [1, 2, 3] * 2, "coal": [100] * 4 + [0, 100]}
     coal = COAL | {"start_cost": 500, "stop_cost": 30, "no_load_cost": 100, "min_up": 3}
@@ -122,7 +124,7 @@ def test_a_plant_too_high_to_stop_stays_on_over_several_windows(design, way, kin
     assert result.expected_cost.total == close((90 + 65 + 40 + 15) * 20 + 4 * 100)
 
 
-@pytest.mark.parametrize("horizon", [1, 2])
+@pytest.mark.parametrize("horizon", [pytest.param(1, marks=slow), 2])
 def test_a_plant_that_has_stayed_on_pays_for_no_start(horizon):
     """The plan stops it in period 3 and starts it in period 4. Its ramp keeps it far above that schedule."""
     coal = {"start_cost": 50, "up_capacity": 40, "ramp_down": 5, "initial_output": 10}
