@@ -45,6 +45,7 @@ class Reported:
         self.window = np.arange(count) // (case.horizon or count)
         self.afresh = self.starts[: 1 if case.carry_over else None]  # the periods that follow the case's initial values
         self.unseen = (self.ends < count) & bool(case.lookahead)  # whether a window planned on, beyond the tables
+        self.unseen |= np.isin(np.arange(len(self.starts)) + 1, summary.get("looked_ahead", ()))
         self.scenarios, self.weights = outline.scenarios(case)
         self.markets = ["", *self.scenarios]
         self.stochastic, self.nodal = rules.stochastic, summary["options"]["day_ahead"] == "nodal"
@@ -207,14 +208,15 @@ class Reported:
         self.minimum = of["minimum"]  # by period and trader, before it is cut to what is available
         self.available = self.low, self.high  # were it on; commitment then narrows the two
         self.on = np.ones(self.cost.shape, bool)  # by period and trader
-        self.switched = ~self.on  # whether it has started or stopped
+        self.switched = np.zeros(self.low.shape, bool)  # whether it has started or stopped, also by market
+        self.overshoot: Array = 0.0  # by scenario too: how far beyond `up` its ramp may keep a plant from its schedule
         self.unserved = self.low[0] * (self.kind == "flexible")  # the quantity at which one has no cost day-ahead
 
     @property
     def forced(self) -> tuple[Array, Array]:
         """By scenario: how far a plant's minimum has risen since the day-ahead market, and its capacity fallen."""
         plants, (low, high) = self.kind == "producer", self.available
-        return (low[1:] - low[0]).clip(0) * plants, (high[0] - high[1:]).clip(0) * plants
+        return (low[1:] - low[0]).clip(0) * plants + self.overshoot, (high[0] - high[1:]).clip(0) * plants
 
     def change(self, final: Array, scheduled: Array) -> Array:
         """What has a cost in balancing: the deviation, or for a consumer the load that is shed."""
@@ -240,7 +242,10 @@ class Reported:
         traded = [self.sold.values[..., own], self.own_sales[..., self.carrier == carrier]]
         traded.append(self.fuel * (carrier == "gas"))
         typical = np.median(sizes[sizes > 0]) if (sizes > 0).any() else 0
-        return float(max(typical, *(abs(each).max(initial=0) for each in traded)) or 1)
+        most = max(abs(each).max(initial=0) for each in traded)
+        if (sizes > 0).any():  # capacities that stand for no limit must not blind the audit
+            typical = min(typical, max(1000 * most, sizes[sizes > 0].min()))
+        return float(max(typical, most) or 1)
 
     def _turnover(self) -> Array:
         """The money that moves in each market and window, and at least what does day-ahead or any market costs."""

@@ -136,9 +136,8 @@ class FlowSearch:
         for cohort, party in self.parties.items():
             if cohort.members[0] not in self.relaxed.schedule:
                 continue
-            own = party.quantities.terms if isinstance(party, StepBidder) else party.problem.quantity
-            firm.append(party.quantities.firm if isinstance(party, StepBidder) else np.zeros(own.shape[0]))
-            terms.append(shifted(own, self.book.solver.width, self.columns[cohort].start))
+            firm.append(party.quantities.firm)
+            terms.append(shifted(party.quantities.terms, self.book.solver.width, self.columns[cohort].start))
             traders += cohort.members
         claims = claims_of(self.relaxed.stage, traders, preferred)
         free = np.flatnonzero(claims.sizes)

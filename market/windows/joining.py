@@ -10,15 +10,15 @@ import pandas as pd
 from seqeq.market.results import derived
 from seqeq.market.results.result import TABLES, Certificate, Cost, Result
 from seqeq.market.results.summary import described
-from seqeq.market.windows.pieces import Piece, independent
+from seqeq.market.windows.pieces import LOOKED_AHEAD, Piece, independent
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.text import listed
 
 _WORST_FIRST = "not_converged", "time_limit", "optimal"
 _SUMMED = "commitment", "zonal", "virtual_bidding"
-_SUDDEN = (
-    "In some scenarios these plants stop at the start of a window from a higher output than their ramp allows, as "
-    "balancing had raised it before the stop was decided: {}. A lookahead lets a window foresee the stop."
+_PREPARED = (
+    "These windows were cleared again with a longer lookahead, as they had left a plant too high to stop, and a later "
+    "window could not take its output: {}."
 )
 _MYOPIC = (
     "Each window is solved by itself, from where the last one ended or with a lookahead. So the gap is the largest of "
@@ -34,14 +34,17 @@ def joined(case: Case, pieces: Sequence[Piece]) -> Result:
     earned = tables["profits"].groupby(["scenario", "name", "kind", "owner"], sort=False, as_index=False).sum()
     tables["profits"] = earned[list(tables["profits"])]
     cost = Cost(**{part: sum(s["expected_cost"][part] for s in summaries) for part in first["expected_cost"]})
-    bound, gap, details = _bounds(case, summaries, cost.total)
+    bound, gap, details = _bounds(case, summaries, sum(map(_relaxed_total, summaries)))
     unshared = any(summary["options"].get("ties") == "unshared" for summary in summaries)
     options = first["options"] | ({"ties": "unshared"} if unshared else {})
     found, notes = described(case, tables, certificate, options["gas_physics"])
     details = {"windows": len(pieces), "gap": gap, "options": options, **found, **details}
     details |= {key: first[key] for key in ("scaled_by", "versions") if key in first}
     details |= {key: _summed([s[key] for s in summaries]) for key in _SUMMED if key in first}
-    notes += _sudden_stops(case, tables)
+    if prepared := [number for number, summary in enumerate(summaries, 1) if summary.get(LOOKED_AHEAD)]:
+        details[LOOKED_AHEAD] = prepared
+        notes.append(_PREPARED.format(listed(prepared)))
+    details |= _physical(summaries)
     if "checks" in first:
         details["checks"] = [check | {"window": n} for n, s in enumerate(summaries, 1) for check in s["checks"]]
     details["notes"] = [*_notes(summaries), *[_MYOPIC] * (gap is not None and bound is None), *notes, *case.notes]
@@ -59,28 +62,22 @@ def _stacked(name: str, pieces: Sequence[Piece]) -> pd.DataFrame:
     return table
 
 
+def _physical(summaries: list[dict[str, Any]]) -> dict[str, Any]:
+    """Each window's relaxed total is from where the physical window before it ended."""
+    gaps = [gap | {"window": n} for n, own in enumerate(summaries, 1) for gap in own.get("physical_gaps", ())]
+    return {"relaxed_total": sum(map(_relaxed_total, summaries)), "physical_gaps": gaps} if gaps else {}
+
+
+def _relaxed_total(summary: dict[str, Any]) -> float:
+    return float(summary.get("relaxed_total", summary["expected_cost"]["total"]))
+
+
 def _summed(each: list[dict[str, Any]]) -> dict[str, Any]:
     """Money adds up, unless a window lacks it. Of the rest the worst counts."""
     rules: dict[str, Any] = {"prices": min, "method": min, "gap": max, "equilibrium": all}
     rules |= {"settled": all, "joint_conditions": all, "central_certified": all, "several": any}
     values = {key: [window[key] for window in each] for key in each[0]}
     return {key: None if None in own else rules.get(key, sum)(own) for key, own in values.items()}
-
-
-def _sudden_stops(case: Case, tables: dict[str, pd.DataFrame]) -> list[str]:
-    """A window's balancing cannot know that the next window will stop a plant at once."""
-    rows, firsts = tables["commitment"], [window[0] for window in case.windows[1:] if case.carry_over]
-    if not len(stops := rows[(rows["stop"] == 1) & rows["period"].isin(firsts)]):
-        return []
-    plants, schedule = {plant.name: plant for plant in case.rows("generators")}, tables["schedule"]
-    last = schedule.merge(stops.assign(period=stops["period"] - 1)[["period", "name"]])
-    sudden = set()
-    for row in last.itertuples():
-        plant = plants[row.name]
-        least = case.series_of("min_outputs", plant.name, plant.min_output)[0, row.period - 1]
-        if row.quantity > max(least, case.period_hours * plant.stop_ramp) + 1e-6 * plant.capacity:
-            sudden.add(row.name)
-    return [_SUDDEN.format(listed(sorted(sudden)))] * bool(sudden)
 
 
 def _certificate(each: list[dict[str, Any]]) -> Certificate:
@@ -98,8 +95,7 @@ def _bounds(
     if not gaps or case.lookahead or not independent(case):
         return None, max(gaps, default=None), {}
     bounds = [
-        s["lower_bound"] if s["gap"] is not None or s["status"] != "optimal" else s["expected_cost"]["total"]
-        for s in summaries
+        s["lower_bound"] if s["gap"] is not None or s["status"] != "optimal" else _relaxed_total(s) for s in summaries
     ]
     if None in bounds:
         return None, None, {}
