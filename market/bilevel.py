@@ -18,15 +18,20 @@ from seqeq.market.clearing.setup import ROUNDING
 from seqeq.market.design import Design, Posting
 from seqeq.market.options import BASELINE, Feature
 from seqeq.market.search.benders import Benders, Found
+from seqeq.market.search.complementarity import Paired, complementarity, own_optima
+from seqeq.market.search.effort import OUT_OF_EFFORT
 from seqeq.market.search.kkt import kkt
 from seqeq.market.search.lower_level import LowerLevel
 from seqeq.market.search.master import SAME_COST, Master
 from seqeq.market.search.monolithic import search_whole
-from seqeq.market.search.price_bounds import big_m_caveats
+from seqeq.market.search.price_bounds import price_bounds
 from seqeq.market.search.recourse import Recourse
 from seqeq.market.signals import Signal
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
 from seqeq.solver import Compiler, Vector
+
+import os
+_SMALL = float(os.environ.get("SMALL", 100_000))  # nonzeros in all scenarios
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +50,8 @@ class BestSignal(Posting):
             )
             if self.preferred is None:
                 notes.append("The signal, its budget and the bound are those of an operator who counts on picking.")
+        if self.found.out_of_effort:
+            notes.append(OUT_OF_EFFORT)
         pick_missed = self.preferred is not None and UNSHARED in dispatch.day_ahead.notes
         searched = picked / self.setup.scale.money if picked is not None and self.preferred is None else None
         dispatch = replace(dispatch, lower_bound=self.found.bound, timed_out=pick_missed or not self.found.proven)
@@ -78,16 +85,19 @@ class BilevelDesign(Design, ABC):
 
     def reachable(self, level: LowerLevel) -> Formulation:
         """A model of the day-ahead schedules that some signal brings about."""
-        return kkt(level, merit_order=True)
-
-    def caveats(self, setup: Setup, level: LowerLevel) -> tuple[str, ...]:
-        return big_m_caveats(level, setup.scale)
+        if not level.signals:
+            return own_optima(level)
+        bounds = price_bounds(level)
+        return kkt(level, bounds, merit_order=True) if bounds else complementarity(level)
 
     def contains(self, other: Design) -> bool:
         return other.name == BASELINE  # by posting nothing
 
     def one_model(self, setup: Setup) -> Formulation:
-        return with_scenarios(kkt(self.lower_level(self.signal.room(setup)), merit_order=False), setup)
+        """The paper's, where its big-Ms are proven."""
+        level = self.lower_level(self.signal.room(setup))
+        bounds = price_bounds(level)
+        return with_scenarios(kkt(level, bounds, merit_order=False) if bounds else self.reachable(level), setup)
 
     def post(self, setup: Setup) -> Posting:
         if setup.options.signal is not None:
@@ -105,7 +115,7 @@ class BilevelDesign(Design, ABC):
         costs = {"operator": _expected(recourse, picked), "pro-rata": _expected(recourse, shared)}
         in_money = {ties: cost * setup.scale.money if cost < np.inf else None for ties, cost in costs.items()}
         preferred = wanted if setup.options.ties == "operator" else None
-        return BestSignal(market, preferred, self.caveats(setup, level), costs=in_money, found=found)
+        return BestSignal(market, preferred, costs=in_money, found=found)
 
     def _search(self, setup: Setup, room: Setup, level: LowerLevel, recourse: Recourse) -> tuple[Vector, Vector, Found]:
         """The best day-ahead plans and the rights' prices: Seq's, unless a start or the search does better."""
@@ -118,16 +128,24 @@ class BilevelDesign(Design, ABC):
         starts = [(start, _expected(recourse, start)) for start in starting_points(room)]
         for start, start_cost in starts:
             setup.keep(start.schedule.copy, start_cost, -np.inf)
+
+        def in_parts(master: Master, whole: bool) -> Found:
+            known = [master.reaching(plans), *(master.reaching(_joined(s, setup), np.inf) for s, _ in starts)]
+            found = (benders := Benders(master, recourse, whole)).search(known, gap)
+            return found if found.x is None else replace(found, x=benders.least_intrusive())
+
         with setup.searching():
-            if setup.options.monolithic:
+            reachable = None if setup.options.monolithic else self.reachable(level)
+            if reachable is None or (isinstance(reachable, Paired) and _small(setup, recourse)):
                 source = Compiler((whole := self.one_model(setup)).model)
                 master = self.intrusion(Master.of(whole, source), level, plans)
-                found = search_whole(setup, whole, source, master, gap)
-            if found is None or (found.x is None and found.bound == -np.inf):  # out of time, Benders still has a bound
-                master = self.intrusion(Master.of(self.reachable(level)), level, plans)
-                known = [master.reaching(plans), *(master.reaching(_joined(s, setup), np.inf) for s, _ in starts)]
-                found = (benders := Benders(master, recourse)).search(known, gap)
-                found = found if found.x is None else replace(found, x=benders.least_intrusive())
+                if isinstance(whole, Paired) and not setup.options.solver:
+                    found = in_parts(master, whole=True)
+                else:
+                    found = search_whole(setup, whole, source, master, gap)
+            if found is None or found.bound == -np.inf:  # out of time, Benders still has a bound
+                master = self.intrusion(Master.of(reachable or self.reachable(level)), level, plans)
+                found = in_parts(master, whole=False)
         for start, start_cost in starts:  # the one big model has not seen them
             if start_cost < min(cost, found.cost) - SAME_COST * abs(start_cost):
                 if not self.signal.priced:  # caps follow from the schedule
@@ -139,6 +157,11 @@ class BilevelDesign(Design, ABC):
         if cost == np.inf:
             raise none_found(setup, usual, found.bound == np.inf)
         return plans, np.zeros(0), found
+
+
+def _small(setup: Setup, recourse: Recourse) -> bool:
+    """Whether to branch on pairs in the one big model. That takes one tree, where Benders takes one for each cut."""
+    return recourse.size <= _SMALL and setup.options.gas_physics != "cone"
 
 
 def _confirm(outcome: Outcome, wanted: Schedule) -> None:

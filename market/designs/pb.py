@@ -38,9 +38,6 @@ class PriceBased(BilevelDesign):
     def reachable(self, level: LowerLevel) -> Formulation:
         return price_path(level) if traceable(level) else super().reachable(level)
 
-    def caveats(self, setup: Setup, level: LowerLevel) -> tuple[str, ...]:
-        return () if traceable(level) and not setup.options.monolithic else super().caveats(setup, level)
-
     def intrusion(self, master: Master, level: LowerLevel, usual: Vector) -> Master:
         """Σ |χ|"""
         return master.measuring(master.signal, np.zeros(master.signal.shape[0]))

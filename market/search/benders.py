@@ -1,110 +1,22 @@
-"""Benders decomposition over scenarios, split by period wherever nothing ties the periods together."""
+"""Benders decomposition over scenarios, split by period wherever nothing ties the periods together.
+
+A master that is `whole` holds the balancing markets itself. It needs no cuts, and is only split into its parts.
+"""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import methodcaller
 
 import numpy as np
 from scipy import sparse
 
-from seqeq.market.search.master import SAME_COST, Master, less_intrusive
-from seqeq.market.search.recourse import Evaluation, Recourse
-from seqeq.solver import Deadline, Indices, Matrix, Program, Solution, Solver, Vector, in_parallel, linked, picker
-from seqeq.solver.highs import LEAN, polished
-
-_STEP = 0.3  # from the best point towards the master's solution; going all the way makes the search zigzag
-_SETTLED = 0.1  # an LP is worked on until its own gap is this share of the part's
-
-
-class Part:
-    """An independent part of the master, with a variable for each of its pieces' cost in each scenario.
-
-    It first works on its LP relaxation, where cuts come cheaply. If it has binaries it then alternates between
-    the MILP, which raises the bound, and the LP with that solution's binaries, which finds good schedules.
-    """
-
-    def __init__(self, program: Program, link: Matrix, quantities: Indices, recourse: Recourse) -> None:
-        self.width, self.link, self.quantities, self.recourse = program.width, link, quantities, recourse
-        self.pieces, self._piece = np.unique(recourse.piece_of_quantity[quantities], return_inverse=True)
-        weights, least = np.meshgrid(recourse.weights, recourse.least[self.pieces], indexing="ij")
-        self.program = program.with_columns(weights.ravel(), least.ravel(), np.inf)
-        self.solver, self._binaries = Solver(self.program), np.flatnonzero(program.integer)
-        self.lower, self.upper = -np.inf, np.inf
-        self.best: Vector | None = None  # with its true costs in the cost variables
-        self.relaxed = True
-        self.solution: Solution | None = None  # of the LP, which proves the lower bound if there are no binaries
-        self.stuck = False
-        self.cuts: list[tuple[Indices, Indices, Indices, Evaluation]] = []  # rows, scenarios, pieces and their source
-        self._centre: Vector | None = None  # the best point of the LP now worked on
-        self._centre_cost, self._learnt, self._direct = np.inf, True, False
-        self._idle = False  # whether no cut has come since the last MILP
-
-    def propose(self, tolerance: float, deadline: Deadline) -> Vector | None:
-        """The next point to try, or None if this part is finished."""
-        if self.upper - self.lower <= tolerance or self.stuck:
-            return None
-        self.solution = solution = self.solver.solve()
-        if self.relaxed:
-            self.lower = max(self.lower, solution.objective)
-        exhausted = self._direct and not self._learnt
-        if len(self._binaries):
-            remaining = _SETTLED * (self.upper - self.lower) if self.upper < np.inf else 0
-            settled = self._centre_cost - solution.objective <= max(tolerance, remaining) / 2
-            if solution.status != "optimal" or settled or exhausted or solution.objective >= self.upper - tolerance / 2:
-                return self._branch(tolerance, deadline)
-        elif solution.status != "optimal" or exhausted or self.upper - self.lower <= tolerance:
-            self.stuck = True
-            return None
-        self._direct = self._centre is None or not self._learnt
-        if self._direct or self._centre is None:
-            return solution.x
-        return self._centre + _STEP * (solution.x - self._centre)
-
-    def _branch(self, tolerance: float, deadline: Deadline) -> Vector | None:
-        binaries, program = self._binaries, self.program
-        self.solver.set_bounds(binaries, program.lower[binaries], program.upper[binaries])
-        # While the bounds are far apart, a rough MILP solution teaches as much as an exact one.
-        gap = max(tolerance / 2, min(self.upper - self.lower, 1e3 * tolerance) / 5)
-        found = self.solver.solve_integer(gap, deadline, self.best, **LEAN)
-        before, self.lower = self.lower, max(self.lower, found.bound)
-        if not len(found.x) or self.upper - self.lower <= tolerance:
-            self.stuck = found.status == "infeasible"
-            self.relaxed, self._centre, self._centre_cost = True, None, np.inf  # the LP's binaries are free again
-            return None
-        self.stuck = not self.relaxed and not self._learnt and self.lower <= before and self._idle
-        self._idle = True
-        self.relaxed, self._direct, self._centre, self._centre_cost = False, True, None, np.inf
-        self.solution = polished(self.solver, program, found.x)
-        return self.solution.x if self.solution.status == "optimal" else found.x
-
-    def learn(self, x: Vector, evaluation: Evaluation, reachable: bool = False) -> float:
-        """Add the cuts that the master's last solution breaks. Returns the true cost of `x`."""
-        values, fine = evaluation.values[:, self.pieces], evaluation.deliverable[:, self.pieces]
-        x = np.append(x[: self.width], values)
-        cost = float(self.program.cost @ x) if fine.all() else np.inf
-        if cost < self._centre_cost:
-            self._centre, self._centre_cost = x, cost
-        if cost < self.upper and (reachable or not self.relaxed or not len(self._binaries)):
-            self.best, self.upper, self.stuck = x, cost, False
-
-        # cost variable ≥ value + slope · (quantity − quantity tried);  0 ≥ the same for a shortfall
-        slopes = evaluation.slopes[:, self.quantities]
-        cut = (np.arange(len(values))[:, None] * len(self.pieces) + self._piece).ravel()
-        places = cut, np.tile(np.arange(len(self._piece)), len(values))
-        slope = sparse.csr_array((slopes.ravel(), places), shape=(values.size, len(self._piece)))
-        rows = sparse.hstack([-slope @ self.link, sparse.diags_array(fine.ravel().astype(float))], format="csr")
-        bounds = values.ravel() - slope @ evaluation.quantities[self.quantities]
-        wanted = ~fine.ravel() | (self.program.cost[self.width :] > 0)
-        if self.solution and len(self.solution.x):
-            wanted &= bounds - rows @ self.solution.x > 1e-6 + 1e-11 * abs(bounds)
-        new = np.flatnonzero(wanted)
-        scenarios, pieces = np.divmod(new, len(self.pieces))
-        added = self.solver.add_rows(rows[new], bounds[new], np.inf)
-        self.cuts.append((added, scenarios, self.pieces[pieces], evaluation))
-        self._learnt = len(new) > 0
-        if self._learnt:
-            self._idle = self.stuck = False
-        return cost
+from seqeq.market.search.effort import Effort
+from seqeq.market.search.master import SAME_COST, Master
+from seqeq.market.search.paired_part import PairedPart
+from seqeq.market.search.part import Part
+from seqeq.market.search.recourse import Recourse
+from seqeq.solver import Indices, Program, Vector, in_parallel, linked, picker
 
 
 @dataclass(frozen=True)
@@ -113,26 +25,45 @@ class Found:
     cost: float
     bound: float
     proven: bool  # to the gap asked for
+    out_of_effort: bool = False
 
 
 class Benders:
-    def __init__(self, master: Master, recourse: Recourse) -> None:
-        self.master, self.recourse, self.setup = master, recourse, recourse.setup
+    def __init__(self, master: Master, recourse: Recourse, whole: bool = False) -> None:
+        self.master, self.recourse, self.setup, self.whole = master, recourse, recourse.setup, whole
         program = master.program.without_constants(master.program.lower == master.program.upper)
         self.link = sparse.csr_array(recourse.link @ master.columns)
         self._constants = np.where(program.lower == program.upper, program.lower, 0)
-        # A part is a connected component of the master's rows and the pieces, which join the columns that they use.
-        by_piece = picker(recourse.piece_of_quantity, recourse.pieces).T @ abs(self.link)
-        rows, columns = linked(sparse.vstack([program.pattern(), by_piece], format="csr"))
-        labels = np.unique(of_piece := rows[-recourse.pieces :])
-        rows, columns = (np.where(np.isin(own, labels), own, labels[0]) for own in (rows[: program.height], columns))
-        self.parts: list[Part] = []
-        self.columns = [np.flatnonzero(columns == label) for label in labels]
-        self.rows = [np.flatnonzero(rows == label) for label in labels]
-        for label, own, own_rows in zip(labels, self.columns, self.rows, strict=True):
-            quantities = np.flatnonzero(of_piece[recourse.piece_of_quantity] == label)
-            self.parts.append(Part(program.part(own, own_rows), self.link[quantities][:, own], quantities, recourse))
         self._x = self._constants.copy()
+        self._effort = Effort(limited=self.setup.options.time_limit is None)
+        # SCIP takes over Ctrl-C while it works, which only one thread can do at a time.
+        self._threads = 1 if len(master.pairs) else self.setup.options.threads
+
+        part_of_row, part_of_column, part_of_piece = self._split(program)
+        labels = np.unique(part_of_piece)
+        self.columns = [np.flatnonzero(part_of_column == label) for label in labels]
+        self.rows = [np.flatnonzero(part_of_row == label) for label in labels]
+        self.parts: list[Part] = []
+        for label, columns, rows in zip(labels, self.columns, self.rows, strict=True):
+            quantities = np.flatnonzero(part_of_piece[recourse.piece_of_quantity] == label)
+            if whole:
+                quantities = quantities[:0]
+            own = program.part(columns, rows), self.link[quantities][:, columns], quantities, recourse
+            if len(master.pairs):
+                pairs = np.searchsorted(columns, master.pairs[part_of_column[master.pairs[:, 0]] == label])
+                self.parts.append(PairedPart(*own, pairs, self._effort))
+            else:
+                self.parts.append(Part(*own))
+
+    def _split(self, program: Program) -> tuple[Indices, Indices, Indices]:
+        """Label the rows, the columns and the pieces by part. Rows, pairs and pieces join the columns that they use."""
+        recourse, pairs = self.recourse, self.master.pairs
+        by_pair = picker(pairs[:, 0], program.width) + picker(pairs[:, 1], program.width)
+        by_piece = picker(recourse.piece_of_quantity, recourse.pieces).T @ abs(self.link)
+        rows, columns = linked(sparse.vstack([program.pattern(), by_pair, by_piece], format="csr"))
+        pieces = rows[-recourse.pieces :]
+        rows, columns = (np.where(np.isin(own, pieces), own, pieces.min()) for own in (rows[: program.height], columns))
+        return rows, columns, pieces
 
     def search(self, starts: Iterable[Vector | None], gap: float) -> Found:
         """`starts` are solutions of the master, such as Seq's."""
@@ -151,34 +82,28 @@ class Benders:
                 options.say(f"{options.design}: cost {upper * money:,.2f}, bound {lower * money:,.2f}, gap {left:.4%}")
             if upper - lower <= allowed or lower == np.inf or (deadline.passed and lower > -np.inf):
                 break
-            propose = partial(Part.propose, tolerance=allowed / len(self.parts), deadline=deadline)
-            points = in_parallel(propose, self.parts, options.threads)
-            if all(point is None for point in points):
+            points = in_parallel(methodcaller("propose", allowed / len(self.parts), deadline), self.parts, self._threads)
+            if all(point is None for point in points) and not any(part.paused for part in self.parts):
                 break
             if not deadline.passed:
                 self._try(points)
         lower = sum(part.lower for part in self.parts)
-        return Found(self._best(), upper, lower, upper - lower <= allowed or not deadline.passed)
+        if upper - lower <= allowed or lower == np.inf:
+            return Found(self._best(), upper, lower, proven=True)
+        return Found(self._best(), upper, lower, not (deadline.passed or self._effort.spent), self._effort.spent)
 
     def least_intrusive(self) -> Vector | None:
         """Swap each part's best solution for one that costs the same and intrudes less, where there is one."""
         deadline = self.setup.deadline
 
         def propose(number: int) -> Vector | None:
-            part = self.parts[number]
-            assert part.best is not None
-            cuts, first = part.solver.program(), part.program.height
-            program = part.program.with_rows(cuts.matrix[first:], cuts.row_lower[first:], cuts.row_upper[first:])
-            intrusion = np.append(self.master.intrusion[self.columns[number]], np.zeros(program.width - part.width))
-            # Far from a proven optimum, other binaries would only lead to schedules that nobody has priced yet.
-            unproven = part.upper - part.lower > 2e-6 * abs(part.upper)
-            return less_intrusive(program, intrusion, part.best, deadline, keep_binaries=unproven)
+            return self.parts[number].less_intrusive(self.master.intrusion[self.columns[number]], deadline)
 
         open_parts = list(range(len(self.parts)))
         for _ in range(10):
             if not open_parts or deadline.passed:
                 break
-            found = dict(zip(open_parts, in_parallel(propose, open_parts, self.setup.options.threads), strict=True))
+            found = dict(zip(open_parts, in_parallel(propose, open_parts, self._threads), strict=True))
             points = [found.get(number) for number in range(len(self.parts))]
             open_parts = []
             for part in self.parts:
@@ -208,6 +133,13 @@ class Benders:
         tried = {number: point for number, point in enumerate(points) if point is not None}
         if not tried:
             return {}
+        if self.whole:
+            costs = {number: float(self.parts[number].program.cost @ point) for number, point in tried.items()}
+            for number, point in tried.items():
+                self.parts[number].record(point, costs[number], reachable)
+            return costs
+        if len(self.master.pairs):
+            self._effort.spend_on_lp(self.recourse.size)
         for number, point in tried.items():
             self._x[self.columns[number]] = point[: self.parts[number].width]
         program = self.master.program

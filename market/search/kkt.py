@@ -14,15 +14,13 @@ from scipy import sparse
 
 from seqeq.market.central.pyomo_models import Formulation, product
 from seqeq.market.search.lower_level import LowerLevel
-from seqeq.market.search.price_bounds import PriceBounds, price_bounds
+from seqeq.market.search.price_bounds import PriceBounds
 from seqeq.solver import Block, Expression, Matrix, Solver, Vector
 from seqeq.solver.program import positive
 
-_FAR = 10  # times the market's largest figure: the range of a variable that nothing bounds
 
-
-def kkt(level: LowerLevel, merit_order: bool) -> Formulation:
-    primal, bounds = level.primal("KKT"), price_bounds(level)
+def kkt(level: LowerLevel, bounds: PriceBounds, merit_order: bool) -> Formulation:
+    primal = level.primal("KKT")
     m, offers, goods = primal.model, range(len(level.cost)), len(level.demand)
     m.price = Var(range(goods), bounds=lambda _, g: (bounds.low[g], bounds.high[g]))
     m.signal = Var(range(len(level.signals)), bounds=lambda _, s: (bounds.low[goods + s], bounds.high[goods + s]))
@@ -33,10 +31,10 @@ def kkt(level: LowerLevel, merit_order: bool) -> Formulation:
     plus, minus = positive(earns), -positive(-earns)
     most_loss = (level.cost - plus @ bounds.low - minus @ bounds.high).clip(0)
     most_gain = (plus @ bounds.high + minus @ bounds.low - level.cost).clip(0)
-    (lower, upper), floored, capped = _ends(level), np.isfinite(level.lower), np.isfinite(level.upper)
+    lower, upper, floored = _floors(level), level.upper, np.isfinite(level.lower)
     span = upper - lower
     m.loss = Var(offers, bounds=lambda _, j: (0, most_loss[j] * floored[j]))  # dual of the lower bound
-    m.gain = Var(offers, bounds=lambda _, j: (0, most_gain[j] * capped[j]))  # dual of the upper bound
+    m.gain = Var(offers, bounds=lambda _, j: (0, most_gain[j]))  # dual of the upper bound
     m.running = Var(offers, within=Binary)
     m.full = Var(offers, within=Binary)
     margins = [product(earns, j, prices) - level.cost[j] for j in offers]
@@ -57,15 +55,13 @@ def kkt(level: LowerLevel, merit_order: bool) -> Formulation:
     return replace(primal, signal=list(m.signal.values()) if level.signal.priced else [])
 
 
-def _ends(level: LowerLevel) -> Vector:
-    """Each column's bounds; where one is missing, as for a holder of rights, how far the market lets it go."""
-    ends, solver = np.array([level.lower, level.upper]), Solver(level.program)
-    for end, j in np.argwhere(np.isinf(ends)):
-        solver.set_cost(np.sign(-ends[end, j]) * (np.arange(len(level.cost)) == j))
-        if (furthest := solver.solve()).status == "optimal":
-            ends[end, j] = furthest.x[j]
-    far = _FAR * abs(ends[np.isfinite(ends)]).max(initial=1)
-    return np.sort(ends.clip(-far, far), axis=0)
+def _floors(level: LowerLevel) -> Vector:
+    """Each column's lower bound. A holder of rights has none, but sells no less than the plants must burn."""
+    lower, solver = level.lower.copy(), Solver(level.program)
+    for j in np.flatnonzero(np.isinf(lower)):
+        solver.set_cost((np.arange(len(lower)) == j).astype(float))
+        lower[j] = min(solver.solve().required().x[j], level.upper[j])
+    return lower
 
 
 def _order(m: Block, level: LowerLevel, earns: Matrix, bounds: PriceBounds) -> None:
@@ -73,8 +69,6 @@ def _order(m: Block, level: LowerLevel, earns: Matrix, bounds: PriceBounds) -> N
     m.merit_order = ConstraintList()
     rivals = defaultdict(list)
     for good, j in zip(*(level.sales[: len(level.goods)] > 0).nonzero(), strict=True):
-        if np.isinf(level.upper[j]):
-            continue
         rivals[good].append(int(j))
         m.merit_order.add(m.full[j] <= m.running[j])
     for offers in rivals.values():

@@ -29,7 +29,8 @@ class LowerLevel:
         self.width = sum(problem.program.width for problem in stage.problems.values())
         own = (Producer, WindProducer, Consumer, FuelLimitHolder)
         # Independent offers of one good each, perhaps for gas: the market that the paper's big-Ms are derived for.
-        self.plain = sales.shape[0] == len(stage.goods) and all(isinstance(m, own) for m in stage.problems)
+        usual_kinds = all(isinstance(member, own) for member in stage.problems) and not setup.own
+        self.plain = usual_kinds and sales.shape[0] == len(stage.goods)
         self.periods, self.goods = case.periods, stage.goods
         self.columns: Indices = np.flatnonzero(joined.lower < joined.upper)
         self.constants = np.where(joined.lower < joined.upper, 0, joined.lower)

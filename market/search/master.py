@@ -1,14 +1,17 @@
-"""The day-ahead side of a search: the schedules that a design can reach, as an LP or a MILP."""
+"""The day-ahead side of a search: the schedules that a design can reach, as an LP, perhaps with binaries or pairs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
 from seqeq.market.central.pyomo_models import Formulation
-from seqeq.solver import Compiler, Deadline, Matrix, Program, Solver, Vector, shifted
+from seqeq.market.search.complementarity import Paired
+from seqeq.solver import Compiler, Deadline, Indices, Matrix, Program, Solver, Vector, shifted
 from seqeq.solver.highs import LEAN, polished
 
 SAME_COST = 1e-9  # relative
+_AT_BOUND = 2e-5  # a slack this small is rounding
 
 
 @dataclass(frozen=True)
@@ -17,28 +20,47 @@ class Master:
     columns: Matrix  # the joined day-ahead columns, by the program's
     signal: Matrix
     intrusion: Vector  # a second objective, among equally good solutions
+    # Columns of which one must be zero: each slack of the lower level, and its dual.
+    pairs: Indices = field(default_factory=lambda: np.zeros((0, 2), int))
 
     @staticmethod
     def of(formulation: Formulation, source: Compiler | None = None) -> "Master":
         source = source or Compiler(formulation.model)
         program = source.program(formulation.cost)
-        return Master(program, source.rows(formulation.columns), source.rows(formulation.signal), 0 * program.cost)
+        master = Master(program, source.rows(formulation.columns), source.rows(formulation.signal), 0 * program.cost)
+        if isinstance(formulation, Paired):
+            return replace(master, pairs=source.columns(chain(*formulation.pairs)).reshape(-1, 2))
+        return master
 
     def measuring(self, rows: Matrix, usual: Vector) -> "Master":
         """With intrusion defined as Σ |rows · x − usual|."""
         program = self.program.with_soft_rows(rows, usual, 0)
         intrusion = (np.arange(program.width) >= self.program.width).astype(float)
-        return Master(program, shifted(self.columns, program.width), shifted(self.signal, program.width), intrusion)
+        columns, signal = shifted(self.columns, program.width), shifted(self.signal, program.width)
+        return Master(program, columns, signal, intrusion, self.pairs)
 
     def reaching(self, plans: Vector, signal: float = 0) -> Vector | None:
         """A solution with these day-ahead plans, and a price signal of at most this size."""
         for slack in (0, 1e-5):  # a slack near the solver's own tolerance can stall it
             program = self.program.with_rows(self.columns, plans - slack, plans + slack)
             program = program.with_rows(self.signal, -signal, signal)
-            found = Solver(replace(program, cost=0 * program.cost)).solve_integer(0, Deadline(), mip_max_nodes=1000).x
+            if len(self.pairs):
+                found = self._with_duals(program)
+            else:
+                anything = Solver(replace(program, cost=0 * program.cost))
+                found = anything.solve_integer(0, Deadline(), mip_max_nodes=1000).x
             if len(found):
                 return found
         return None
+
+    def _with_duals(self, held: Program) -> Vector:
+        """A solution of a program that is held to one schedule, and so to that schedule's slacks. Empty if none."""
+        solver = Solver(held)
+        if not len(x := solver.solve().x):
+            return x
+        slacks, duals = self.pairs.T
+        solver.set_bounds(np.where(x[slacks] > _AT_BOUND, duals, slacks), 0, 0)
+        return solver.solve().x
 
 
 def less_intrusive(

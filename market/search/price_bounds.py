@@ -1,15 +1,19 @@
-"""Bounds on the day-ahead prices under any signal, from which the big-Ms follow.
+"""Proven bounds on the day-ahead prices under any signal, from which the big-Ms follow. Many markets have none.
 
-A plant's fuel price is the gas price, plus the signal, plus the prices of its zone's limits. A power price is always
-some offer's marginal cost, or belongs to the fuel price at which two offers change places. That proves the bounds as
-long as the groups that share a fuel price are nested. Where they overlap, a price can be handed on from group to
-group: the bounds then allow one more step for each, which has no proof. Nor is there one with ramps, stores, links,
-reserves, zones, a carbon cap or users' agents: there the bounds are drawn wide around the prices met under many
-signals.
+The proof is for independent offers of one good each, where the sets of plants that share a limit or a cap are nested.
+
+1. The gas price can be moved into the range of the suppliers who can be marginal. Outside that range the plants are
+   all at their minimum or all at capacity, and stay there. Where gas can run out, its supply is one more limit.
+2. Each set of plants then has a fuel price, no lower than that of the set around it. Every condition on the prices
+   says that one of them is at least a rising function of one other. So a schedule has least supporting prices.
+3. Among those, each price is held up by one other. That chain ends at an offer's cost, or in a circle through a power
+   price, where two plants cost the same: at the fuel price at which they change places.
+4. A chain passes each power price once, and reaches another period only through the one limit over the horizon.
+
+Ramps, stores, links and overlapping sets hand a price on in other ways, and can multiply it at each step.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import permutations
 
 import numpy as np
@@ -18,10 +22,8 @@ from seqeq.agents.kinds.rights import FUEL_LIMIT
 from seqeq.agents.messages import HORIZON
 from seqeq.market.search.lower_level import LowerLevel
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.scenarios.scale import Scale
-from seqeq.solver import Solver, Vector
-
-_SAMPLES, _WIDER = 40, 2
+from seqeq.solver import Vector
+from seqeq.solver.program import positive
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,6 @@ class PriceBounds:
 
     low: Vector
     high: Vector
-    proven: bool
 
 
 class _Period:
@@ -44,21 +45,22 @@ class _Period:
         plants, suppliers = np.flatnonzero(made), np.flatnonzero(burnt < 0)
         self.cost, self.rate = cost, rate = level.cost[plants], burnt[plants]
         lower, upper = level.lower[plants], level.upper[plants]
-        least, most = level.demand[self.gas].sum() + np.array([rate @ lower, rate @ upper])
-        supply = level.cost[suppliers], level.upper[suppliers]
-        self.cheap, self.dear = _marginal(*supply, least), _marginal(*supply, most)
-        self.scarce, self.glut = most > level.upper[suppliers].sum(), least < 0
-        swaps = [
-            (cost[j] - cost[i]) / (rate[i] - rate[j])
-            for i, j in permutations(range(len(plants)), 2)
-            if rate[i] > rate[j] and (rate[j] > 0 or self.glut)
-        ]
+
+        # Gas is counted above the suppliers' minimums, which flow at any price.
+        sizes = level.upper[suppliers] - level.lower[suppliers]
+        other_demand = level.demand[self.gas].sum() - level.lower[suppliers].sum()
+        least, most = other_demand + rate @ lower, other_demand + rate @ upper
+        self.cheap, self.dear = (_marginal(level.cost[suppliers], sizes, demand) for demand in (least, most))
+        self.scarce, self.glut = most > sizes.sum(), least < 0
+
         self.fuel_low, self.fuel_high = self.cheap - level.limit, self.dear + level.limit
-        if self.glut:
-            self.fuel_low = min([self.fuel_low, *swaps])
-            self.cheap = self.fuel_low - level.limit
         above_minimum = level.demand[self.power].sum() - lower.sum()
         self.bottom = _marginal(cost + rate * self.fuel_low, upper - lower, above_minimum)
+        swaps = [
+            (cost[j] - cost[i]) / (rate[i] - rate[j])
+            for i, j in permutations(np.flatnonzero(rate), 2)
+            if rate[i] > rate[j]
+        ]
         pooled = not level.signal.priced and level.signal.by != "name"  # plants compete for one cap
         self.allow(max(swaps, default=-np.inf) if self.scarce or limited or pooled else -np.inf)
 
@@ -73,57 +75,21 @@ class _Period:
         return self.fuel_high - self.fuel_low
 
 
-@lru_cache(maxsize=1)
-def price_bounds(level: LowerLevel) -> PriceBounds:
-    bounds = _derived(level) if level.plain and all(good.period >= HORIZON for good in level.goods) else _sampled(level)
-    if level.signal.carrier == "power":  # a cap on wind, which costs nothing, is worth the price of power
-        for i, cap in enumerate(level.signals, len(level.demand)):
-            own = [(good.carrier, good.period) == ("power", cap.period) for good in level.goods]
-            bounds.high[i] = bounds.high[: len(own)][own].max(initial=0)
-    return bounds
-
-
-def _sampled(level: LowerLevel) -> PriceBounds:
-    """Each row's dual may go as far again as it, or any of its kind, was seen to range."""
-    solver, rng, count = Solver(level.program), np.random.default_rng(0), len(level.signals)
-    rates = level.fuel.data[level.fuel.data > 0]
-    if level.signal.priced:
-        least, most = -level.limit, level.limit
-    else:  # a cap's price is at most what puts a plant behind every other offer
-        duals = solver.solve().required().row_duals[: len(level.goods)]
-        least, most = 0.0, _WIDER * np.ptp(np.concatenate([level.cost, duals, [0]])) / rates.min(initial=np.inf)
-    shares = [np.zeros(count), np.ones(count), *(rng.random((_SAMPLES, count)) < rng.random((_SAMPLES, 1)))]
-    seen = []
-    for signal in [np.zeros(count), *(least + (most - least) * share for share in shares)]:
-        solver.set_cost(level.cost + signal @ level.fuel)
-        seen.append(solver.solve().required().row_duals)
-    low, high = np.min(seen, axis=0), np.max(seen, axis=0)
-    kinds = np.array([good.carrier for good in level.goods] + [""] * (len(low) - len(level.goods)))
-    # A row that never bound could still come to carry any one column's whole margin.
-    entries = abs(level.sales).tocoo()
-    stake = abs(level.cost) + most * level.fuel.sum(axis=0) + np.maximum(-low, high) @ abs(level.sales)
-    reach = np.zeros(len(low))
-    np.maximum.at(reach, entries.row, stake[entries.col] / np.maximum(entries.data, 1e-9))
-    for kind in set(kinds):
-        own = kinds == kind
-        bottom, top = min(low[own].min(), 0), max(high[own].max(), 0)
-        margin = top - bottom if kind in CARRIERS else np.maximum(reach[own], top - bottom)
-        low[own], high[own] = bottom - margin, top + margin
-    return PriceBounds(np.append(low, np.full(count, least)), np.append(high, np.full(count, most)), proven=False)
-
-
-def _derived(level: LowerLevel) -> PriceBounds:
+def price_bounds(level: LowerLevel) -> PriceBounds | None:
+    """None where the proof does not hold."""
     limits = {i: good for i, good in enumerate(level.goods) if good.carrier == FUEL_LIMIT}
-    periods = [_Period(level, t, any(g.period in (t, HORIZON) for g in limits.values())) for t in level.periods]
     lasting = [good for good in limits.values() if good.period == HORIZON]
-    overlapping = {good.location for good in limits.values() if _overlaps(level, good.location, good in lasting)}
-    for _ in lasting:  # its price is set in one period, and paid in all
+    if not _simple_offers(level) or len(lasting) > 1:
+        return None
+    if any(_overlaps(level, good.location, good in lasting) for good in limits.values()):
+        return None
+    periods = [_Period(level, t, any(g.period in (t, HORIZON) for g in limits.values())) for t in level.periods]
+    if any(period.glut or (period.scarce and lasting) for period in periods):
+        return None
+    if lasting:  # its price is set in one period, and paid in all
         price = max(period.spread for period in periods)
         for period in periods:
             period.allow(period.dear + level.limit + price)
-    for _ in overlapping:
-        for period in periods:
-            period.allow(period.fuel_high + period.spread)
 
     low, high = np.zeros((2, len(level.goods)))
     for i in (i for i, good in enumerate(level.goods) if good.carrier in CARRIERS.keys() - {"power", "gas"}):
@@ -136,26 +102,31 @@ def _derived(level: LowerLevel) -> PriceBounds:
     spreads = [period.spread for period in periods]
     for i, good in limits.items():
         high[i] = max(spreads) if good.period == HORIZON else spreads[good.period - 1]
-    signals = np.array([level.limit if level.signal.priced else spreads[g.period - 1] for g in level.signals])
-    gas_price_floats = any((period.glut and limits) or (period.scarce and lasting) for period in periods)
-    proven = not (overlapping or len(lasting) > 1 or gas_price_floats)
-    return PriceBounds(np.append(low, np.full(len(signals), -level.limit)), np.append(high, signals), proven)
+
+    if level.signal.priced:
+        most = [level.limit] * len(level.signals)
+    elif level.signal.carrier == "power":  # a cap on wind, which costs nothing, is worth the price of power
+        most = [periods[cap.period - 1].top for cap in level.signals]
+    else:
+        most = [spreads[cap.period - 1] for cap in level.signals]
+    return PriceBounds(np.append(low, np.full(len(most), -level.limit)), np.append(high, most))
 
 
-def big_m_caveats(level: LowerLevel, scale: Scale) -> tuple[str, ...]:
-    if not level.signals or (bounds := price_bounds(level)).proven:
-        return ()
-    top = max(high for good, high in zip(level.goods, bounds.high, strict=False) if good.carrier == "power")
-    why = "Fuel limits overlap with each other, the areas or the gas supply"
-    why = (
-        why
-        if level.plain
-        else "With ramps, stores, links, flexible demand, reserves, zones, a carbon cap or your own agents no limit on "
-        "prices is proven"
-    )
-    return (
-        f"{why}, so the search and its bound cover only signals within estimated price limits: power up to "
-        f"{top * scale.price('power'):,.6g} {scale.units.power.price}.",
+def _simple_offers(level: LowerLevel) -> bool:
+    """Whether a carrier has one price a period, each offer sells one good, and only plants buy: gas and its rights."""
+    if not level.plain or any(good.period < HORIZON for good in level.goods):
+        return False
+    markets = [(good.carrier, good.period) for good in level.goods if good.carrier != FUEL_LIMIT]
+    carriers = np.array([good.carrier for good in level.goods])
+    sold, bought = positive(level.sales), positive(-level.sales)
+    is_plant = sold[carriers == "power"].sum(axis=0) > 0
+    return bool(
+        len(markets) == len(set(markets))
+        and ((sold > 0).sum(axis=0) == 1).all()
+        and (sold.sum(axis=0) == 1).all()
+        and not bought[:, ~is_plant].sum()
+        and not bought[~np.isin(carriers, ("gas", FUEL_LIMIT))].sum()
+        and np.isfinite(level.upper).all()
     )
 
 

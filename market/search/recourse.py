@@ -39,6 +39,7 @@ class Recourse:
         self._engines: list[Central] = []
 
         program = second.joined().with_rows(second.sales(), 0, 0)
+        self.size = len(self.weights) * program.with_planes().matrix.nnz  # nonzeros in all scenarios' LPs
         # A piece is a connected component of the LP, once its fixed columns are taken out.
         rows, columns = linked(program.without_constants(program.lower == program.upper).pattern())
         kept = np.unique(columns[self._scheduled])

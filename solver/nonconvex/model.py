@@ -47,6 +47,9 @@ class Model:
         self._scip.setHeuristics(scip.SCIP_PARAMSETTING.OFF)  # its diving fails on pairs
         self._scip.setSeparating(scip.SCIP_PARAMSETTING.FAST)
         self._scip.setParams(_SETTINGS)
+        self._above = -math.inf
+        self.nodes = 0  # visited so far
+        self.paused = False  # whether the last search ended at its limit of nodes or time, and so can go on
 
     def variable(self, lower: float = -math.inf, upper: float = math.inf) -> Any:
         if lower == upper:
@@ -128,20 +131,33 @@ class Model:
         self, term: Any, deadline: Deadline, above: float = -math.inf, gap: float = 0, nodes: int = -1
     ) -> Found:
         """Only values `above` are looked for, and the `gap` is absolute."""
-        model = self._scip
-        model.setObjective(self.named(term), "maximize")
+        self.aim(term, above)
+        return self.search(deadline, gap, nodes)
+
+    def aim(self, term: Any, above: float) -> None:
+        """Set what `search` maximises."""
+        self._scip.setObjective(self.named(term), "maximize")
+        self._above = above
         if above > -math.inf:
-            model.setObjlimit(above)
-        model.setParams({"limits/time": min(deadline.left, 1e20), "limits/absgap": gap, "limits/totalnodes": nodes})
+            self._scip.setObjlimit(above)
+
+    def search(self, deadline: Deadline, gap: float, nodes: int) -> Found:
+        """Begin, or go on from a pause. `nodes` counts those of all searches together."""
+        model, self.paused = self._scip, False
+        seconds = min(model.getSolvingTime() + deadline.left, 1e20)
+        model.setParams({"limits/time": seconds, "limits/absgap": gap, "limits/totalnodes": nodes})
         try:
             model.optimizeNogil()
         except Exception:  # its only kind, here for numerical trouble
             return Found(-math.inf, math.inf)
         if (status := model.getStatus()) == "userinterrupt":
             _thread.interrupt_main()  # SCIP took the signal, which was meant for whoever listens in Python
+        self.nodes, self.paused = model.getNTotalNodes(), status in ("totalnodelimit", "timelimit")
         bound = -math.inf if status == "infeasible" else model.getDualbound()
+        if status in ("unbounded", "inforunbd"):  # neither proves anything
+            bound = math.inf
         best = model.getSolObjVal(model.getBestSol()) if model.getNSols() else -math.inf
-        return Found(best, math.inf if model.isInfinity(bound) else max(bound, above))
+        return Found(best, math.inf if model.isInfinity(bound) else max(bound, self._above))
 
     def values(self, terms: Terms) -> Vector:
         """In the best solution."""

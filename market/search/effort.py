@@ -1,0 +1,29 @@
+"""How much a search may do where a proof can be out of reach. It counts work, not time, so every run ends alike."""
+
+import math
+
+OUT_OF_EFFORT = "The search ended at its limit of effort, before it had proved this signal the best."
+# The unit is one nonzero of a program at one node of a search tree.
+_USUAL = 1.2e8  # about half a minute
+_NODES_IN_AN_LP = 10  # an LP after new costs or cuts takes as long as this many nodes
+_LEAST_SIZE = 1000  # a smaller program is no quicker
+
+
+class Effort:
+    def __init__(self, limited: bool) -> None:
+        self._left = _USUAL if limited else math.inf
+
+    @property
+    def spent(self) -> bool:
+        return self._left <= 0
+
+    def spend_on_nodes(self, nodes: int, nonzeros: int) -> None:
+        self._left -= nodes * max(nonzeros, _LEAST_SIZE)
+
+    def spend_on_lp(self, nonzeros: int) -> None:
+        self.spend_on_nodes(_NODES_IN_AN_LP, nonzeros)
+
+
+def nodes_in_a_slice(nonzeros: int) -> int:
+    """About a second's work, after which the other parts have their turn."""
+    return math.ceil(_USUAL / 30 / max(nonzeros, _LEAST_SIZE))

@@ -1,0 +1,160 @@
+"""A part of the master with pairs, of which one must be zero.
+
+Without the pairs it is an LP, whose cost is a bound: Stoch's or better. With one of each pair held at zero it is an LP
+too, a *face*, all of whose schedules some signal brings about. The part first looks for good faces by a local method.
+Then it branches on the pairs, which raises the bound and in the end finds the best face.
+"""
+
+from collections.abc import Generator, Iterator
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from seqeq.market.search.effort import Effort, nodes_in_a_slice
+from seqeq.market.search.master import SAME_COST
+from seqeq.market.search.part import Part
+from seqeq.market.search.recourse import Recourse
+from seqeq.solver import Deadline, Indices, Matrix, Program, Solver, Vector
+
+Proposals: TypeAlias = Iterator[Vector | None]  # None lets the other parts have their turn
+_FIRST_PENALTIES = 1.0, 0.1, 0.01  # of each descent
+_GROWTH, _MOST_STEPS = 1.5, 40
+_ROUGHLY = 0.05  # a share of the part's gap, to which an LP is solved while good faces are looked for
+_ZERO = 1e-9
+
+
+class PairedPart(Part):
+    def __init__(
+        self, program: Program, link: Matrix, quantities: Indices, recourse: Recourse, pairs: Indices, effort: Effort
+    ) -> None:
+        super().__init__(program, link, quantities, recourse)
+        self._pairs, self._effort, self._branches = pairs, effort, len(pairs) > 0
+        self._whole = not len(quantities)
+        self._tolerance, self._deadline = 0.0, Deadline()
+        self._proposals = self._search()
+
+    def propose(self, tolerance: float, deadline: Deadline) -> Vector | None:
+        self._tolerance, self._deadline, self.paused = tolerance, deadline, False
+        if self.upper - self.lower <= tolerance or (self._effort.spent and self.lower > -np.inf):
+            return None
+        for point in self._proposals:
+            self.paused = point is None
+            return point
+        return None
+
+    def _search(self) -> Proposals:
+        if (relaxed := (yield from self._settle(None, _ROUGHLY))) is None:
+            return
+        for penalty in _FIRST_PENALTIES:
+            if (x := self._descend(relaxed, penalty)) is not None:
+                yield from self._settle(self._zeros_of(x), _ROUGHLY)
+            yield None
+        for penalty in _FIRST_PENALTIES:
+            if self.best is not None and (x := self._descend(self.best, penalty)) is not None:
+                yield from self._settle(self._zeros_of(x), _ROUGHLY)
+            yield None
+        yield from self._settle(None, 0)
+        yield from self._branch_on_pairs()
+
+    def _settle(self, zeros: Indices | None, share: float) -> Generator[Vector, None, Vector | None]:
+        """Solve a face, or else the relaxation, adding cuts until its own gap is this share of the part's."""
+        self._hold(zeros)
+        self.relaxed = zeros is None
+        self._centre, self._centre_cost, self._learnt, self._direct = None, np.inf, True, False
+        while True:
+            # A small master is solved even when time is up, so that there is a bound.
+            self.solution = solution = self.solver.solve(self._deadline if self._whole else None)
+            self._effort.spend_on_lp(self._size)
+            if solution.status != "optimal":
+                if self.relaxed and solution.status == "infeasible":
+                    self.lower = np.inf
+                return None
+            if self.relaxed:
+                self.lower = max(self.lower, solution.objective)
+            if self._whole:
+                yield solution.x
+                return solution.x
+            remaining = share * (self.upper - self.lower) if self.upper < np.inf else 0
+            settled = self._centre_cost - solution.objective <= max(self._tolerance / 4, remaining)
+            hopeless = solution.objective >= self.upper - self._tolerance / 4
+            if settled or hopeless or (self._direct and not self._learnt):
+                return solution.x
+            yield self._step_towards(solution.x)
+
+    def _descend(self, x: Vector, penalty: float) -> Vector | None:
+        """From any point to one near a face, by the penalty alternating direction method.
+
+        The cost is charged a growing multiple of Σ slack · dual, which is linear while either side is held.
+        """
+        self._hold(None)
+        slacks, duals = self._pairs.T
+        try:
+            for _ in range(_MOST_STEPS):
+                for moved, held in ((duals, slacks), (slacks, duals)):
+                    self.solver.set_cost(self.program.cost[moved] + penalty * x[held].clip(0), moved)
+                    solution = self.solver.solve(self._deadline)
+                    self._effort.spend_on_lp(self._size)
+                    if solution.status != "optimal":
+                        return None
+                    x = solution.x
+                if x[slacks] @ x[duals] <= _ZERO * (1 + abs(self.lower)):
+                    break
+                penalty *= _GROWTH
+            return x
+        finally:
+            self.solver.set_cost(self.program.cost)
+
+    def _branch_on_pairs(self) -> Proposals:
+        from seqeq.solver.nonconvex import Tree  # SCIP is loaded only now
+
+        while True:
+            program, rows = self.with_cuts(), self.solver.height
+            tree, size = Tree(program, self._pairs, self.upper - self._tolerance / 4), program.matrix.nnz
+            self._effort.spend_on_lp(size)
+            # A tree that lacks some cuts still gives a bound, but would keep on finding what they cut off.
+            while self.solver.height == rows:
+                if tree.ended:
+                    return
+                before = tree.nodes
+                x = tree.grow(nodes_in_a_slice(size), self._tolerance / 4, self._deadline)
+                self._effort.spend_on_nodes(tree.nodes - before, size)
+                self.lower = max(self.lower, tree.bound)
+                if x is not None:
+                    yield from self._settle(self._zeros_of(x), 0)
+                yield None
+
+    def less_intrusive(self, intrusion: Vector, deadline: Deadline) -> Vector | None:
+        assert self.best is not None
+        x, intrusion = self.best, np.pad(intrusion, (0, self.program.width - self.width))
+        cost, now = float(self.program.cost @ x), float(intrusion @ x)
+        if now < 1e-6:
+            return None
+        program = self.with_cuts().with_rows(self.program.cost[None, :], -np.inf, cost + SAME_COST * (abs(cost) + 1))
+        if self._branches and not self.unproven:
+            from seqeq.solver.nonconvex import Tree
+
+            # The cost cannot move, but in the objective it lets the search prune by the bounds that proved it optimal.
+            tree = Tree(replace(program, cost=intrusion + program.cost), self._pairs, cost + 0.999 * now)
+            if (better := tree.grow(nodes_in_a_slice(program.matrix.nnz), 1e-4 * now, deadline)) is not None:
+                x = better
+        exact = Solver(replace(program.fixed(self._zeros_of(x), 0), cost=intrusion)).solve(deadline)
+        return exact.x if exact.status == "optimal" and exact.objective < 0.999 * now else None
+
+    def _zeros_of(self, x: Vector) -> Indices:
+        """The face that is nearest to a point. Where both of a pair are zero, the schedule is left free to move."""
+        slacks, duals = self._pairs.T
+        return np.where(x[duals] > np.maximum(x[slacks], _ZERO), slacks, duals)
+
+    def _hold(self, zeros: Indices | None) -> None:
+        """Hold these columns at zero, and free the rest of the pairs."""
+        paired = self._pairs.ravel()
+        self.solver.set_bounds(paired, 0, self.program.upper[paired])
+        if zeros is not None:
+            self.solver.set_bounds(zeros, 0, 0)
+
+    @property
+    def _size(self) -> int:
+        """Nonzeros, of which a cut has about one for each quantity of its piece."""
+        cuts = self.solver.height - self.program.height
+        return int(self.program.matrix.nnz + cuts * len(self.quantities) // max(len(self.pieces), 1))

@@ -1,0 +1,127 @@
+"""One independent part of a Benders master: its cuts, its bounds, and the next point that it wants priced."""
+
+import numpy as np
+from scipy import sparse
+
+from seqeq.market.search.master import less_intrusive
+from seqeq.market.search.recourse import Evaluation, Recourse
+from seqeq.solver import Deadline, Indices, Matrix, Program, Solution, Solver, Vector
+from seqeq.solver.highs import LEAN, polished
+
+_STEP = 0.3  # from the best point towards the master's solution; going all the way makes the search zigzag
+_SETTLED = 0.1  # an LP is worked on until its own gap is this share of the part's
+
+
+class Part:
+    """An independent part of the master, with a variable for each of its pieces' cost in each scenario.
+
+    It first works on its LP relaxation, where cuts come cheaply. If it has binaries it then alternates between
+    the MILP, which raises the bound, and the LP with that solution's binaries, which finds good schedules.
+    """
+
+    def __init__(self, program: Program, link: Matrix, quantities: Indices, recourse: Recourse) -> None:
+        self.width, self.link, self.quantities, self.recourse = program.width, link, quantities, recourse
+        self.pieces, self._piece = np.unique(recourse.piece_of_quantity[quantities], return_inverse=True)
+        weights, least = np.meshgrid(recourse.weights, recourse.least[self.pieces], indexing="ij")
+        self.program = program.with_columns(weights.ravel(), least.ravel(), np.inf)
+        self.solver, self._binaries = Solver(self.program), np.flatnonzero(program.integer)
+        self._branches = len(self._binaries) > 0
+        self.lower, self.upper = -np.inf, np.inf
+        self.best: Vector | None = None  # with its true costs in the cost variables
+        self.relaxed = True
+        self.solution: Solution | None = None  # of the LP, which proves the lower bound if there are no binaries
+        self.stuck = False
+        self.paused = False  # it has no point to propose just now, but is not finished
+        self.cuts: list[tuple[Indices, Indices, Indices, Evaluation]] = []  # rows, scenarios, pieces and their source
+        self._centre: Vector | None = None  # the best point of the LP now worked on
+        self._centre_cost, self._learnt, self._direct = np.inf, True, False
+        self._idle = False  # whether no cut has come since the last MILP
+
+    def propose(self, tolerance: float, deadline: Deadline) -> Vector | None:
+        """The next point to try, or None if this part is finished."""
+        if self.upper - self.lower <= tolerance or self.stuck:
+            return None
+        self.solution = solution = self.solver.solve()
+        if self.relaxed:
+            self.lower = max(self.lower, solution.objective)
+        exhausted = self._direct and not self._learnt
+        if self._branches:
+            remaining = _SETTLED * (self.upper - self.lower) if self.upper < np.inf else 0
+            settled = self._centre_cost - solution.objective <= max(tolerance, remaining) / 2
+            if solution.status != "optimal" or settled or exhausted or solution.objective >= self.upper - tolerance / 2:
+                return self._branch(tolerance, deadline)
+        elif solution.status != "optimal" or exhausted or self.upper - self.lower <= tolerance:
+            self.stuck = True
+            return None
+        return self._step_towards(solution.x)
+
+    def _step_towards(self, x: Vector) -> Vector:
+        self._direct = self._centre is None or not self._learnt
+        if self._direct or self._centre is None:
+            return x
+        return self._centre + _STEP * (x - self._centre)
+
+    def _branch(self, tolerance: float, deadline: Deadline) -> Vector | None:
+        binaries, program = self._binaries, self.program
+        self.solver.set_bounds(binaries, program.lower[binaries], program.upper[binaries])
+        # While the bounds are far apart, a rough MILP solution teaches as much as an exact one.
+        gap = max(tolerance / 2, min(self.upper - self.lower, 1e3 * tolerance) / 5)
+        found = self.solver.solve_integer(gap, deadline, self.best, **LEAN)
+        before, self.lower = self.lower, max(self.lower, found.bound)
+        if not len(found.x) or self.upper - self.lower <= tolerance:
+            self.stuck = found.status == "infeasible"
+            self.relaxed, self._centre, self._centre_cost = True, None, np.inf  # the LP's binaries are free again
+            return None
+        self.stuck = not self.relaxed and not self._learnt and self.lower <= before and self._idle
+        self._idle = True
+        self.relaxed, self._direct, self._centre, self._centre_cost = False, True, None, np.inf
+        self.solution = polished(self.solver, program, found.x)
+        return self.solution.x if self.solution.status == "optimal" else found.x
+
+    def record(self, x: Vector, cost: float, reachable: bool) -> None:
+        """The true cost of a point that was tried. Unless it is known to be `reachable`, it is the last proposal."""
+        if cost < self._centre_cost:
+            self._centre, self._centre_cost = x, cost
+        if cost < self.upper and (reachable or not self.relaxed or not self._branches):
+            self.best, self.upper, self.stuck = x, cost, False
+
+    def learn(self, x: Vector, evaluation: Evaluation, reachable: bool = False) -> float:
+        """Add the cuts that the master's last solution breaks. Returns the true cost of `x`."""
+        values, fine = evaluation.values[:, self.pieces], evaluation.deliverable[:, self.pieces]
+        x = np.append(x[: self.width], values)
+        cost = float(self.program.cost @ x) if fine.all() else np.inf
+        self.record(x, cost, reachable)
+
+        # cost variable ≥ value + slope · (quantity − quantity tried);  0 ≥ the same for a shortfall
+        slopes = evaluation.slopes[:, self.quantities]
+        cut = (np.arange(len(values))[:, None] * len(self.pieces) + self._piece).ravel()
+        places = cut, np.tile(np.arange(len(self._piece)), len(values))
+        slope = sparse.csr_array((slopes.ravel(), places), shape=(values.size, len(self._piece)))
+        rows = sparse.hstack([-slope @ self.link, sparse.diags_array(fine.ravel().astype(float))], format="csr")
+        bounds = values.ravel() - slope @ evaluation.quantities[self.quantities]
+        wanted = ~fine.ravel() | (self.program.cost[self.width :] > 0)
+        if self.solution and len(self.solution.x):
+            wanted &= bounds - rows @ self.solution.x > 1e-6 + 1e-11 * abs(bounds)
+        new = np.flatnonzero(wanted)
+        scenarios, pieces = np.divmod(new, len(self.pieces))
+        added = self.solver.add_rows(rows[new], bounds[new], np.inf)
+        self.cuts.append((added, scenarios, self.pieces[pieces], evaluation))
+        self._learnt = len(new) > 0
+        if self._learnt:
+            self._idle = self.stuck = False
+        return cost
+
+    def less_intrusive(self, intrusion: Vector, deadline: Deadline) -> Vector | None:
+        """A solution that the cuts say costs no more than the best, and that intrudes less."""
+        assert self.best is not None
+        intrusion = np.pad(intrusion, (0, self.program.width - self.width))
+        return less_intrusive(self.with_cuts(), intrusion, self.best, deadline, keep_binaries=self.unproven)
+
+    @property
+    def unproven(self) -> bool:
+        """Far from a proven optimum, other branches would only lead to schedules that nobody has priced yet."""
+        return self.upper - self.lower > 2e-6 * abs(self.upper)
+
+    def with_cuts(self) -> Program:
+        cuts, first = self.solver.program(), self.program.height
+        return self.program.with_rows(cuts.matrix[first:], cuts.row_lower[first:], cuts.row_upper[first:])
