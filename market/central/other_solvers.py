@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.common.errors import ApplicationError
 from pyomo.common.tempfiles import TempfileManager
-from pyomo.core import Objective, Suffix
+from pyomo.core import Objective, SOSConstraint, Suffix
 
 from seqeq.market.central.pyomo_models import Formulation, quiet
 from seqeq.scenarios.errors import InputError, NoAnswerError
@@ -30,6 +30,7 @@ def solve_with(name: str, formulation: Formulation, source: Compiler, gap: float
     """Solve with any solver that Pyomo knows, and give the answer in the compiler's order. A missing dual is NaN."""
     solver, model = _solver(name), formulation.model
     model.cost, integer = Objective(expr=formulation.cost), any(variable.is_integer() for variable in source.variables)
+    integer |= SOSConstraint in model.collect_ctypes()  # it branches on those too
     gap_option = {option: gap for family, option in _GAP_OPTIONS.items() if family in name}
     if integer:
         solver.options.update(gap_option)
