@@ -112,9 +112,10 @@ def evaluate(
     if len(unseen.probabilities) < 2 or np.ptp(list(unseen.probabilities.values())) > 0:
         notes.append("A confidence interval needs two or more equally likely scenarios, so there is none.")
     stochastic = perfect = None
-    if stoch := results.get(IDEAL):
+    known = {design: result for design, result in results.items() if result.status == "optimal"}
+    if stoch := known.get(IDEAL):
         perfect = stoch.expected_cost.total - _wait_and_see(stoch, shared)
-        stochastic = usual.expected_cost.total - stoch.expected_cost.total if (usual := results.get(BASELINE)) else None
+        stochastic = usual.expected_cost.total - stoch.expected_cost.total if (usual := known.get(BASELINE)) else None
     joined = pd.concat(costs.values(), ignore_index=True)
     return Evaluation(pd.DataFrame(rows), joined, confidence, stochastic, perfect, notes, unseen.units)
 
