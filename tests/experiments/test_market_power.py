@@ -15,6 +15,8 @@ from seqeq import Bid, Offer
 from seqeq.experiments.bidding.day import Exchange
 from seqeq.experiments.bidding.offers import MarketRules
 from seqeq.experiments.bidding.optimal import planning
+from seqeq.experiments.bidding.optimal.offering import Style, offer_for
+from seqeq.experiments.bidding.optimal.position import Aim, Position
 from seqeq.experiments.bidding.optimal.response import Responder
 from support import cli, every_way, examples, shared
 
@@ -336,3 +338,27 @@ def test_a_plant_on_the_24_bus_system():
     contest, found = optimal(shared("cases", "rts24-power-25"), "G4", time_limit=600)
     assert found["gap"] < 0.01
     assert found["profit"] > contest.owners.set_index("owner").at["G4", "competitive_profit"]
+
+
+@pytest.mark.parametrize("style", [Style(0), Style(2e-5, 0.5, firm=True), Style(0, 0.1, stake=3)])
+@pytest.mark.parametrize("change", [1e-13, -1e-13, 5.0, -5.0])
+def test_a_plant_that_cannot_regulate_offers_nothing_whatever_change_it_aims_at(style, change):
+    """A solver's rounding leaves such changes, at prices on either side of the plant's cost of 10."""
+    terms = Exchange(FIVE, MarketRules()).terms("I2")
+    for price in (2.0, 50.0):
+        aim = Aim(110.0, 30.0, np.array([change, 0]), np.array([price, price]))
+        offer = offer_for(terms, {1: aim}, style, 1.0)
+        assert (offer.up, offer.down) == ({1: []}, {1: []})
+        assert sum(step.quantity for step in offer.day_ahead[1]) == pytest.approx(110)
+
+
+def test_no_bound_is_claimed_where_the_search_took_a_high_price_for_a_market_that_cannot_clear(monkeypatch):
+    """The owner sells 10 MW at the cap and 40 more at the peaker's 150, prices that a penalty of 100 hides."""
+    case = market(100, ("mine", 60, 10), ("rival", 50, 12), ("peaker", 40, 150))
+    best = optimal(case, "mine")[1]["profit"]
+    assert best == pytest.approx(10 * 190 + 40 * 140, rel=1e-3)
+    monkeypatch.setattr(
+        Position, "penalties", lambda own, stage: np.full(len(stage.goods), 100 / own.setup.scale.price("power"))
+    )
+    (found,) = seqeq.bid(case, {"mine": "optimal"}).summary["best_responses"]
+    assert (found["bound"], found["proved"]) == (None, False)

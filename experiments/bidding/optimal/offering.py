@@ -64,6 +64,8 @@ def offer_for(terms: Terms, aims: Mapping[int, Aim], style: Style, rate: float) 
 def _rising(amounts: Vector, paid: Vector, room: _Room, style: Style) -> tuple[list[Bid], float]:
     """Steps through these points, and where they end."""
     most, sliver, tick, cost, top = room
+    if most <= 0:  # it can offer nothing here, whatever the solver's rounding or a forced change has left in its aim
+        return [], 0.0
     near, levels = max(sliver, 1e-7 * most), list[float]()
     for amount in np.sort(amounts[amounts > near].clip(max=most)).tolist():
         levels += [amount] if not levels or amount > levels[-1] + 2 * near else []

@@ -5,6 +5,7 @@ one coordinate for each of the owner's. In balancing it has two, since the other
 """
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,9 +32,9 @@ class Cell(NamedTuple):
 
 
 class _Others:
-    """One market without the owner. Any imbalance is allowed, at a penalty."""
+    """One market without the owner. Any imbalance is allowed, at a penalty, which may be the only cost."""
 
-    def __init__(self, position: Position, stage: Stage) -> None:
+    def __init__(self, position: Position, stage: Stage, only_imbalance: bool = False) -> None:
         self.basis, penalties = position.basis(stage), position.penalties(stage)
         for member in position.owned:
             stage = stage.revised(
@@ -45,6 +46,9 @@ class _Others:
             joined.height + np.arange(len(penalties)),
             joined.width + np.arange(2 * len(penalties)),
         )
+        if only_imbalance:
+            self.solver.set_cost(np.zeros(joined.width))
+            penalties = penalties / penalties.min()
         self.solver.set_cost(np.tile(penalties, 2), self._imbalances)
 
     def solve(self, sold: Vector) -> tuple[Solution, Vector, bool]:
@@ -54,11 +58,30 @@ class _Others:
         return solution, solution.row_duals[self._goods], bool(solution.x[self._imbalances].sum() < NEGLIGIBLE / 10)
 
 
+def _cannot_balance(graph: Graph, least_imbalance: Callable[[Vector], tuple[Tangent, bool]]) -> bool:
+    """Whether it is proved that no price at all clears the market where it has paid the penalty.
+
+    The least imbalance is convex, so its tangents lie below it. Each piece with a corner that does not balance needs
+    one that is positive at those corners, and negative at none of its others.
+    """
+    planes: list[Vector] = []
+    for piece in graph.touching.T[graph.touching[~graph.feasible].any(axis=0)]:
+        corners = graph.pieces.corners[piece]
+        floor = np.where(graph.feasible[piece], -_EVEN, NEGLIGIBLE / 100)
+        if not any((corners @ plane > floor).all() for plane in planes):
+            planes.append(least_imbalance(corners.mean(axis=0))[0].plane)
+            if not (corners @ planes[-1] > floor).all():
+                return False
+    return True
+
+
 class Residual:
     def __init__(self, position: Position, deadline: Deadline) -> None:
-        self.exact = True  # unless the others' schedules could not be traced
+        self.exact = True  # unless the others' schedules could not be traced, or the penalty hid a market that clears
         self._first, self._deadline = _Others(position, position.setup.day_ahead), deadline
         self._later = _Others(position, position.setup.balancing.given(0, "", {}))
+        self._first_imbalance = _Others(position, position.setup.day_ahead, only_imbalance=True)
+        self._later_imbalance = _Others(position, position.setup.balancing.given(0, "", {}), only_imbalance=True)
         stage, self._engine = self._later.stage, Central()
         self._engine.open(self._first.stage)
         others = [(member, problem) for member, problem in stage.problems.items() if member not in position.owned]
@@ -82,12 +105,13 @@ class Residual:
     def day_ahead(self, order: Callable[[Cell], float] = lambda _: 0) -> Iterator[Cell]:
         """The cells in which that market balances. `order` is asked before the schedules are known."""
 
-        def solve(corner: Vector) -> tuple[Tangent, bool]:
-            solution, prices, balances = self._first.solve(corner[1:])
-            slopes = -prices @ self._first.basis
+        def solve(corner: Vector, market: _Others = self._first) -> tuple[Tangent, bool]:
+            solution, prices, balances = market.solve(corner[1:])
+            slopes = -prices @ market.basis
             return Tangent(np.append(solution.objective - slopes @ corner[1:], slopes), prices), balances
 
         graph = graph_of(solve, Polytope.point().extruded(*self._sold), [], self._deadline)
+        self.exact &= _cannot_balance(graph, partial(solve, market=self._first_imbalance))
         prices, first = (
             np.array([tangent.prices for tangent in graph.tangents]),
             graph.pieces.tight.shape[1] - len(graph.tangents),
@@ -109,13 +133,14 @@ class Residual:
     def balancing(self, cell: Cell, scenario: int) -> Graph:
         """Over (day-ahead sales, change)."""
         later, known, count = self._later, self._known[scenario], len(self._sold[0])
-        later.solver.set_bounds(self._uncertain, self._outcomes[scenario], self._outcomes[scenario])
+        for market in (later, self._later_imbalance):
+            market.solver.set_bounds(self._uncertain, self._outcomes[scenario], self._outcomes[scenario])
         one, others = np.eye(count), np.pad(cell.schedules, ((0, 0), (0, count)))
         given = np.vstack([np.eye(1, 1 + 2 * count), others, final := np.hstack([np.zeros((count, 1)), one, one])])
 
-        def solve(corner: Vector) -> tuple[Tangent, bool]:
-            later.solver.set_bounds(self._scheduled, schedules := (others @ corner).clip(*self._reach), schedules)
-            solution, prices, balances = later.solve(sold := final @ corner)
+        def solve(corner: Vector, market: _Others = later) -> tuple[Tangent, bool]:
+            market.solver.set_bounds(self._scheduled, schedules := (others @ corner).clip(*self._reach), schedules)
+            solution, prices, balances = market.solve(sold := final @ corner)
             slopes = np.append(solution.column_duals[self._scheduled], -prices @ later.basis)
             whole = np.append(solution.objective - slopes @ np.append(schedules, sold), slopes)
             learnt[id(prices)] = Tangent(whole, prices)
@@ -126,6 +151,7 @@ class Residual:
             domain = domain.cut(row - low * given[0]).cut(high * given[0] - row)
         graph = graph_of(solve, domain, [Tangent(own.plane @ given, own.prices) for own in known], self._deadline)
         known += [learnt[id(own.prices)] for own in graph.tangents if id(own.prices) in learnt]
+        self.exact &= _cannot_balance(graph, partial(solve, market=self._later_imbalance))
         return graph
 
     def _even(self, cell: Polytope, depth: int) -> Iterator[tuple[Polytope, Vector]]:
