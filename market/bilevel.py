@@ -30,8 +30,7 @@ from seqeq.market.signals import Signal
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
 from seqeq.solver import Compiler, Vector
 
-import os
-_SMALL = float(os.environ.get("SMALL", 100_000))  # nonzeros in all scenarios
+_SMALL = 60_000  # nonzeros in all scenarios
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,12 +142,13 @@ class BilevelDesign(Design, ABC):
                     found = in_parts(master, whole=True)
                 else:
                     found = search_whole(setup, whole, source, master, gap)
-            if found is None or found.bound == -np.inf:  # out of time, Benders still has a bound
+            if found is None or (found.bound == -np.inf and (found.x is None or len(master.pairs))):
+                # Also when time ran out on the one big model, Benders still has a bound.
                 master = self.intrusion(Master.of(reachable or self.reachable(level)), level, plans)
                 found = in_parts(master, whole=False)
         for start, start_cost in starts:  # the one big model has not seen them
             if start_cost < min(cost, found.cost) - SAME_COST * abs(start_cost):
-                if not self.signal.priced:  # caps follow from the schedule
+                if level.plain and not self.signal.priced:  # caps follow from the schedule
                     plans, cost = _joined(start, setup), start_cost
                 elif (x := master.reaching(_joined(start, setup), np.inf)) is not None:
                     found = replace(found, x=x, cost=start_cost)
@@ -160,8 +160,8 @@ class BilevelDesign(Design, ABC):
 
 
 def _small(setup: Setup, recourse: Recourse) -> bool:
-    """Whether to branch on pairs in the one big model. That takes one tree, where Benders takes one for each cut."""
-    return recourse.size <= _SMALL and setup.options.gas_physics != "cone"
+    """Whether to branch on pairs in the one big model. That needs no cuts, but a pipe's planes make its nodes slow."""
+    return recourse.size <= _SMALL and not len(setup.case.tables["pipes"])
 
 
 def _confirm(outcome: Outcome, wanted: Schedule) -> None:

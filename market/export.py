@@ -12,6 +12,7 @@ from seqeq.market.designs import design_named
 from seqeq.market.offered import checked, require_offered
 from seqeq.market.options import BASELINE, Feature
 from seqeq.market.run import clear, open_markets
+from seqeq.market.search.complementarity import Paired
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import check_writable
 from seqeq.scenarios.loading import AnyCase, as_case
@@ -37,6 +38,13 @@ def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **optio
         setup = Setup(case, chosen, asked.stochastic, asked.bilevel, scaled=False)
         require_offered(chosen, setup.case.tables)
         models = {path: asked.one_model(setup)}
+        if isinstance(whole := models[path], Paired):
+            if path.suffix.lower() == ".mps":
+                raise InputError(
+                    f"cannot write this model to {path}. No limit on the case's prices is proven, so it has SOS1 "
+                    "constraints, which solvers read from MPS files in different ways; end the name in .lp"
+                )
+            whole.declare_pairs()
     else:
         posting = open_markets(case, replace(chosen, engine="central", commitment_prices="fixed"))
         setup = posting.setup.unscaled()

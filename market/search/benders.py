@@ -35,7 +35,7 @@ class Benders:
         self.link = sparse.csr_array(recourse.link @ master.columns)
         self._constants = np.where(program.lower == program.upper, program.lower, 0)
         self._x = self._constants.copy()
-        self._effort = Effort(limited=self.setup.options.time_limit is None)
+        self._effort = Effort(self.setup.options.time_limit is None, recourse.size)
         # SCIP takes over Ctrl-C while it works, which only one thread can do at a time.
         self._threads = 1 if len(master.pairs) else self.setup.options.threads
 
@@ -62,6 +62,8 @@ class Benders:
         by_piece = picker(recourse.piece_of_quantity, recourse.pieces).T @ abs(self.link)
         rows, columns = linked(sparse.vstack([program.pattern(), by_pair, by_piece], format="csr"))
         pieces = rows[-recourse.pieces :]
+        if self.whole:  # a piece whose quantities are all fixed would be a part without columns
+            pieces = np.where(np.isin(pieces, columns), pieces, pieces.min())
         rows, columns = (np.where(np.isin(own, pieces), own, pieces.min()) for own in (rows[: program.height], columns))
         return rows, columns, pieces
 
@@ -82,7 +84,9 @@ class Benders:
                 options.say(f"{options.design}: cost {upper * money:,.2f}, bound {lower * money:,.2f}, gap {left:.4%}")
             if upper - lower <= allowed or lower == np.inf or (deadline.passed and lower > -np.inf):
                 break
-            points = in_parallel(methodcaller("propose", allowed / len(self.parts), deadline), self.parts, self._threads)
+            points = in_parallel(
+                methodcaller("propose", allowed / len(self.parts), deadline), self.parts, self._threads
+            )
             if all(point is None for point in points) and not any(part.paused for part in self.parts):
                 break
             if not deadline.passed:
@@ -139,7 +143,7 @@ class Benders:
                 self.parts[number].record(point, costs[number], reachable)
             return costs
         if len(self.master.pairs):
-            self._effort.spend_on_lp(self.recourse.size)
+            self._effort.spend_on_pricing()
         for number, point in tried.items():
             self._x[self.columns[number]] = point[: self.parts[number].width]
         program = self.master.program

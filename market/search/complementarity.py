@@ -45,9 +45,9 @@ def complementarity(level: LowerLevel) -> Paired:
     earns = sparse.csr_array(sparse.vstack([level.sales, -level.fuel]).T)  # by one more unit of an offer
     m.stationary = ConstraintList()
     for j in offers:
-        rent = (m.gain[j] if j in m.gain else 0) - (m.loss[j] if j in m.loss else 0)
-        if earns.indptr[j] < earns.indptr[j + 1] or j in m.gain or j in m.loss:
-            m.stationary.add(product(earns, j, prices) - rent == level.cost[j])
+        rents = [sign * side[j] for sign, side in ((1, m.gain), (-1, m.loss)) if j in side]
+        if rents or earns.indptr[j] < earns.indptr[j + 1]:
+            m.stationary.add(product(earns, j, prices) - sum(rents) == level.cost[j])
 
     if level.neutral:
         # Σ χ · fuel = 0 is bilinear, but by strong duality it says that the true cost equals the dual objective.

@@ -12,6 +12,7 @@ from seqeq.solver.highs import LEAN, polished
 
 SAME_COST = 1e-9  # relative
 _AT_BOUND = 2e-5  # a slack this small is rounding
+_NO_DUAL = 1e-9
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,12 @@ class Master:
         slacks, duals = self.pairs.T
         solver.set_bounds(np.where(x[slacks] > _AT_BOUND, duals, slacks), 0, 0)
         return solver.solve().x
+
+
+def nearest_face(pairs: Indices, x: Vector) -> Indices:
+    """Of each pair, the column to hold at zero. Where both are zero already, the schedule is left free to move."""
+    slacks, duals = pairs.T
+    return np.where(x[duals] > np.maximum(x[slacks], _NO_DUAL), slacks, duals)
 
 
 def less_intrusive(

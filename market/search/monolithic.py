@@ -9,9 +9,13 @@ from seqeq.market.central.pyomo_models import Formulation
 from seqeq.market.clearing import Setup
 from seqeq.market.clearing.setup import GAP
 from seqeq.market.search.benders import Found
-from seqeq.market.search.master import Master, less_intrusive
+from seqeq.market.search.complementarity import Paired
+from seqeq.market.search.master import Master, less_intrusive, nearest_face
+from seqeq.scenarios.errors import InputError
 from seqeq.solver import Compiler, Program, Solution, Solver, Vector
 from seqeq.solver.highs import polished
+
+_BRANCH_ON_PAIRS = "scip", "gurobi", "gurobi_direct", "cplex", "cplex_direct"  # Pyomo gives these SOS1 constraints
 
 
 def solve_whole(setup: Setup, whole: Formulation, source: Compiler, master: Master, gap: float) -> Solution:
@@ -24,18 +28,30 @@ def solve_whole(setup: Setup, whole: Formulation, source: Compiler, master: Mast
         setup.keep(lambda: setup.day_ahead.schedule(master.columns @ x), float(program.cost @ x), bound)
 
     if options.solver:
+        if isinstance(whole, Paired):
+            _require_pairs(options.solver, options.design)
+            whole.declare_pairs()
         found = solve_with(options.solver, whole, source, gap, setup.deadline.left)
     elif program.integer.any():
         found = Solver(program).solve_integer(gap, setup.deadline, improved=keep, mip_rel_gap=gap)
     else:
         return Solver(program, solver="ipm").solve(setup.deadline)
-    if not (len(found.x) and program.integer.any()):
+    if not len(found.x) or not (program.integer.any() or len(master.pairs)):
         return found
-    exact = polished(Solver(program), program, np.pad(found.x, (0, program.width - len(found.x))))
+    x = np.pad(found.x, (0, program.width - len(found.x)))
+    exact = polished(Solver(program.fixed(nearest_face(master.pairs, x), 0)), program, x)
     if exact.status != "optimal" and found.status == "stopped":  # some solvers hand back a point that is no solution
         return Solution.missing("stopped")
     keep(exact.required().x, found.bound)
     return replace(found, x=exact.x, objective=exact.objective)
+
+
+def _require_pairs(solver: str, design: str) -> None:
+    if solver not in _BRANCH_ON_PAIRS:
+        raise InputError(
+            f"--solver {solver} is not offered with --design {design} on this case. No limit on its prices is proven, "
+            "so the model has SOS1 constraints in place of big-Ms; use --solver scip, gurobi or cplex, or leave it out"
+        )
 
 
 def search_whole(setup: Setup, whole: Formulation, source: Compiler, master: Master, gap: float) -> Found:
@@ -43,7 +59,8 @@ def search_whole(setup: Setup, whole: Formulation, source: Compiler, master: Mas
     solution = solve_whole(setup, whole, source, master, gap)
     x = solution.x if len(solution.x) else None
     if x is not None and not setup.deadline.passed:
-        better = less_intrusive(master.program, master.intrusion, x, setup.deadline, keep_binaries=gap > GAP)
+        program = master.program.fixed(nearest_face(master.pairs, x), 0)
+        better = less_intrusive(program, master.intrusion, x, setup.deadline, keep_binaries=gap > GAP)
         x = x if better is None else better
     return Found(x, solution.objective, solution.bound, solution.status != "stopped")
 

@@ -7,21 +7,22 @@ Then it branches on the pairs, which raises the bound and in the end finds the b
 
 from collections.abc import Generator, Iterator
 from dataclasses import replace
+from itertools import count
 from typing import TypeAlias
 
 import numpy as np
 
 from seqeq.market.search.effort import Effort, nodes_in_a_slice
-from seqeq.market.search.master import SAME_COST
+from seqeq.market.search.master import SAME_COST, nearest_face
 from seqeq.market.search.part import Part
 from seqeq.market.search.recourse import Recourse
-from seqeq.solver import Deadline, Indices, Matrix, Program, Solver, Vector
+from seqeq.solver import Deadline, Indices, Matrix, Program, Solution, Solver, Vector
 
 Proposals: TypeAlias = Iterator[Vector | None]  # None lets the other parts have their turn
 _FIRST_PENALTIES = 1.0, 0.1, 0.01  # of each descent
 _GROWTH, _MOST_STEPS = 1.5, 40
 _ROUGHLY = 0.05  # a share of the part's gap, to which an LP is solved while good faces are looked for
-_ZERO = 1e-9
+_ROUGH_ROUNDS = 15  # of cuts, at most, for that
 
 
 class PairedPart(Part):
@@ -48,11 +49,11 @@ class PairedPart(Part):
             return
         for penalty in _FIRST_PENALTIES:
             if (x := self._descend(relaxed, penalty)) is not None:
-                yield from self._settle(self._zeros_of(x), _ROUGHLY)
+                yield from self._settle(nearest_face(self._pairs, x), _ROUGHLY)
             yield None
         for penalty in _FIRST_PENALTIES:
             if self.best is not None and (x := self._descend(self.best, penalty)) is not None:
-                yield from self._settle(self._zeros_of(x), _ROUGHLY)
+                yield from self._settle(nearest_face(self._pairs, x), _ROUGHLY)
             yield None
         yield from self._settle(None, 0)
         yield from self._branch_on_pairs()
@@ -62,10 +63,8 @@ class PairedPart(Part):
         self._hold(zeros)
         self.relaxed = zeros is None
         self._centre, self._centre_cost, self._learnt, self._direct = None, np.inf, True, False
-        while True:
-            # A small master is solved even when time is up, so that there is a bound.
-            self.solution = solution = self.solver.solve(self._deadline if self._whole else None)
-            self._effort.spend_on_lp(self._size)
+        for rounds in count():
+            self.solution = solution = self._solve()
             if solution.status != "optimal":
                 if self.relaxed and solution.status == "infeasible":
                     self.lower = np.inf
@@ -78,9 +77,10 @@ class PairedPart(Part):
             remaining = share * (self.upper - self.lower) if self.upper < np.inf else 0
             settled = self._centre_cost - solution.objective <= max(self._tolerance / 4, remaining)
             hopeless = solution.objective >= self.upper - self._tolerance / 4
-            if settled or hopeless or (self._direct and not self._learnt):
-                return solution.x
+            if settled or hopeless or (self._direct and not self._learnt) or (share and rounds == _ROUGH_ROUNDS):
+                break
             yield self._step_towards(solution.x)
+        return solution.x
 
     def _descend(self, x: Vector, penalty: float) -> Vector | None:
         """From any point to one near a face, by the penalty alternating direction method.
@@ -93,12 +93,10 @@ class PairedPart(Part):
             for _ in range(_MOST_STEPS):
                 for moved, held in ((duals, slacks), (slacks, duals)):
                     self.solver.set_cost(self.program.cost[moved] + penalty * x[held].clip(0), moved)
-                    solution = self.solver.solve(self._deadline)
-                    self._effort.spend_on_lp(self._size)
-                    if solution.status != "optimal":
+                    if (solution := self._solve()).status != "optimal":
                         return None
                     x = solution.x
-                if x[slacks] @ x[duals] <= _ZERO * (1 + abs(self.lower)):
+                if x[slacks] @ x[duals] <= SAME_COST * (1 + abs(self.lower)):
                     break
                 penalty *= _GROWTH
             return x
@@ -121,7 +119,7 @@ class PairedPart(Part):
                 self._effort.spend_on_nodes(tree.nodes - before, size)
                 self.lower = max(self.lower, tree.bound)
                 if x is not None:
-                    yield from self._settle(self._zeros_of(x), 0)
+                    yield from self._settle(nearest_face(self._pairs, x), 0)
                 yield None
 
     def less_intrusive(self, intrusion: Vector, deadline: Deadline) -> Vector | None:
@@ -138,13 +136,19 @@ class PairedPart(Part):
             tree = Tree(replace(program, cost=intrusion + program.cost), self._pairs, cost + 0.999 * now)
             if (better := tree.grow(nodes_in_a_slice(program.matrix.nnz), 1e-4 * now, deadline)) is not None:
                 x = better
-        exact = Solver(replace(program.fixed(self._zeros_of(x), 0), cost=intrusion)).solve(deadline)
+        exact = Solver(replace(program.fixed(nearest_face(self._pairs, x), 0), cost=intrusion)).solve(deadline)
         return exact.x if exact.status == "optimal" and exact.objective < 0.999 * now else None
 
-    def _zeros_of(self, x: Vector) -> Indices:
-        """The face that is nearest to a point. Where both of a pair are zero, the schedule is left free to move."""
-        slacks, duals = self._pairs.T
-        return np.where(x[duals] > np.maximum(x[slacks], _ZERO), slacks, duals)
+    def _solve(self) -> Solution:
+        """The first LP gives the first bound, so it may go on when time is up: for good, if it has no scenarios."""
+        self._effort.spend_on_lp(self._size)
+        solution = self.solver.solve(self._deadline)
+        if solution.status == "stopped" and self.lower == -np.inf:
+            if not self._whole:
+                return self.solver.solve()
+            if not self._deadline.interrupted:
+                return self.solver.solve(self._deadline.with_grace())
+        return solution
 
     def _hold(self, zeros: Indices | None) -> None:
         """Hold these columns at zero, and free the rest of the pairs."""

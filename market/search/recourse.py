@@ -73,7 +73,11 @@ class Recourse:
         balances.solver.set_bounds(self._scheduled, quantities, quantities)
         try:
             solution, proof = engine.solve()
-        except NoAnswerError:  # as when some trader's own LP cannot be met on this schedule
+        except NoAnswerError:
+            if proof := balances.solve().proof:  # it is short, and rounding has left no cheapest way to be so
+                missed = np.bincount(self.piece_of_good, abs(balances.shortfall(proof)), self.pieces)
+                return np.zeros(self.pieces, bool), missed, proof.column_duals[self._scheduled], balances.prices(proof)
+            # Some trader's own LP cannot be met on this schedule.
             assert engine.stage
             problems = engine.stage.problems
             own = zip(self._bound, quantities.reshape(len(self._bound), -1), strict=True)

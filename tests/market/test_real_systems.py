@@ -181,7 +181,7 @@ def test_a_search_for_a_signal_takes_agents_of_your_own_and_stores(design, optio
     case = case.replace(power_demand=demand, storage=[{"name": "idle", "capacity": 5, "volume": 5}])
     result = sound(case, design, agents=[Pump("pump")], **options)
     assert result.expected_cost.total == pytest.approx(8859.6)
-    assert any("estimated price limits" in note for note in result.notes)
+    assert result.lower_bound == pytest.approx(8859.6)
 
 
 @pytest.mark.extended

@@ -164,7 +164,6 @@ def test_a_limit_over_the_horizon_carries_one_hours_signal_into_anothers_price(r
     found = seqeq.run(case, "pb", route=route)
     assert posted.signals["payment"].sum() == pytest.approx(0, abs=1e-6)
     assert (posted.expected_cost.total, found.expected_cost.total) == pytest.approx((18125, 18125))
-    assert not any("estimated" in note for note in found.notes)
 
 
 @routes
@@ -181,7 +180,7 @@ def test_a_zone_across_two_areas_hands_on_the_price_of_a_cap(route):
     posted = seqeq.run(case, "vb", signal=pd.DataFrame({"period": 1, "group": ["B", "C"], "signal": [500, 0]}))
     found = seqeq.run(case, "vb", route=route)
     assert (posted.expected_cost.total, found.expected_cost.total) == pytest.approx((2750, 2750))
-    assert any("estimated price limits" in note for note in found.notes)
+    assert (found.status, found.lower_bound) == ("optimal", pytest.approx(2750))
 
 
 def test_a_cap_given_twice_is_refused():
