@@ -14,6 +14,7 @@ from seqeq.market.options import BASELINE, VIRTUAL
 from seqeq.market.results import remarks
 from seqeq.market.results.result import Cost, Result
 from seqeq.market.results.status import STALLED, UNCERTIFIED
+from seqeq.market.search.effort import OUT_OF_EFFORT
 from seqeq.report.pages import money
 from seqeq.report.style import TITLES, title_of
 from seqeq.scenarios.errors import InputError
@@ -51,7 +52,7 @@ def _status(result: Result) -> str:
     if result.status == "not_converged":
         return "Not converged"
     if result.status == "time_limit":
-        stalled = any(note.startswith(STALLED) for note in result.notes)
+        stalled = any(note.startswith(STALLED) or OUT_OF_EFFORT in note for note in result.notes)
         return "Stopped short of the gap" if stalled else "Stopped at the time limit"
     if result.details["options"]["gas_physics"] == "exact" and result.details["gap"] is not None:
         return "Locally optimal"
