@@ -18,6 +18,7 @@ from seqeq.market.results.auditing import audited
 from seqeq.market.results.result import Result, load_result
 from seqeq.market.results.status import INTERRUPTED
 from seqeq.market.run import result_of
+from seqeq.market.search.effort import OUT_OF_EFFORT
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
 from seqeq.scenarios.loading import AnyCase, as_case
@@ -123,7 +124,11 @@ def _with_budget_examined(result: Result, others: dict[str, Result], options: di
 def _stands(stored: Result, best: Result, time_limit: float | None) -> bool:
     """Unless it was cut short and there is more time now, or a design that it contains has become cheaper."""
     had, total = stored.details.get("time_limit"), stored.expected_cost.total
-    if stored.status != "optimal" and had is not None and (time_limit is None or time_limit > had):
+    if had is None:  # any time limit lifts the limit of effort
+        more_time = time_limit is not None and any(OUT_OF_EFFORT in note for note in stored.notes)
+    else:
+        more_time = time_limit is None or time_limit > had
+    if stored.status != "optimal" and more_time:
         return False
     # Where a signal's ties are shared pro rata, or over many windows, the designs' totals need not be in order.
     unordered = stored.details["options"].get("ties") == "pro-rata" or len(stored.case.windows) > 1

@@ -38,14 +38,15 @@ class Comparison(Plottable):
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row for each design. `gap_closed` is its share of what Stoch saves on Seq, where that is anything."""
-        totals = {design: result.expected_cost.total for design, result in self.results.items()}
-        usual, ideal = totals.get(BASELINE, np.nan), totals.get(IDEAL, np.nan)
-        saving = usual - ideal if usual - ideal > 1e-7 * abs(usual) else np.nan
+        """A row for each design. `gap_closed` is its share of what Stoch saves on Seq, where that is anything.
+
+        A search that was cut short has not found its design's cost, so all three must be `optimal`.
+        """
+        closed = _gap_closed({design: result for design, result in self.results.items() if result.status == "optimal"})
         rows = []
         for design, result in self.results.items():
             row = {"design": design, "engine": result.engine, "status": result.status, **asdict(result.expected_cost)}
-            row["gap_closed"] = (usual - totals[design]) / saving
+            row["gap_closed"] = closed.get(design, np.nan)
             row["lower_bound"] = np.nan if result.lower_bound is None else result.lower_bound
             rows.append(row | {"cost_recovery": _recovery(result), "certificate": result.certificate.holds})
         return pd.DataFrame(rows)
@@ -61,6 +62,15 @@ class Comparison(Plottable):
     def save(self, folder: str | Path) -> None:
         """Write the table and a result folder for each design, whole or not at all."""
         write_designs(self, folder, self.results)
+
+
+def _gap_closed(results: Mapping[str, Result]) -> dict[str, float]:
+    """By design; empty without both ends, or if Stoch saves nothing."""
+    totals = {design: result.expected_cost.total for design, result in results.items()}
+    usual, ideal = totals.get(BASELINE, np.nan), totals.get(IDEAL, np.nan)
+    if usual - ideal > 1e-7 * abs(usual):
+        return {design: (usual - total) / (usual - ideal) for design, total in totals.items()}
+    return {}
 
 
 def without_bidders(case: Case) -> Case:
@@ -86,7 +96,13 @@ def misstated(comparison: Comparison, folder: Path) -> list[str]:
     """Where a stored comparison's own two files differ from its designs' results."""
     right, table = comparison.table, read_csv(folder / "comparison.csv")
     told = json.loads((folder / STORED.marker).read_bytes())["designs"]
-    wrong = [design for design, summary in comparison.summary["designs"].items() if told[design] != summary]
+    summaries = comparison.summary["designs"]
+    # Release 0.2 stored a share for unfinished searches too. It is never shown, but must follow from the totals.
+    for design, share in _gap_closed(comparison.results).items():
+        if told[design].get("gap_closed") is not None:
+            summaries[design]["gap_closed"] = share
+            right.loc[right["design"] == design, "gap_closed"] = share
+    wrong = [design for design, summary in summaries.items() if told[design] != summary]
     faults = [f"{STORED.marker}, {design}: differs from {design}/summary.json." for design in wrong]
     if table.shape != right.shape or list(table) != list(right):
         return [*faults, "comparison.csv: its rows and columns are not those of the designs."]

@@ -1,13 +1,17 @@
 """A comparison keeps the designs in order under a time limit, stores each as it ends, and resumes."""
 
+import json
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
 import seqeq
+from seqeq.experiments import resuming
+from seqeq.experiments.comparison import misstated
 from seqeq.market import run as running
 from seqeq.market.auction.planner import Planner
-from seqeq.market.search.benders import Part
+from seqeq.market.search.part import Part
 
 PUBLISHED = {"seq": 10400.4, "stoch": 10234.8, "pb": 10400.4, "vb": 10400.4, "vb-gen": 10261.8}
 
@@ -100,3 +104,43 @@ def test_a_design_that_was_cut_short_goes_on_when_it_is_given_more_time(runs, tm
         for limit in (0, 0, None)
     ]
     assert (statuses, runs) == (["time_limit", "time_limit", "optimal"], ["vb-gen"] * 2)
+
+
+def cut_short(found, design):
+    unfinished = replace(found.results[design], status="time_limit")
+    return replace(found, results=found.results | {design: unfinished})
+
+
+def test_no_gap_is_closed_until_both_ends_and_the_design_are_known():
+    found = seqeq.compare("five-unit-387", ["seq", "stoch", "vb-gen"], engine="central")
+    share = (10400.4 - 10261.8) / (10400.4 - 10234.8)
+    expected = {"seq": [None] * 3, "stoch": [None] * 3, "vb-gen": [0, 1, None]}
+    assert list(found.table["gap_closed"]) == pytest.approx([0, 1, share], abs=1e-4)
+    for design, shares in expected.items():
+        assert [own["gap_closed"] for own in cut_short(found, design).summary["designs"].values()] == shares
+
+
+def test_a_share_that_an_earlier_release_stored_for_an_unfinished_search_passes_the_audit_unshown(tmp_path):
+    found = seqeq.compare("five-unit-387", ["seq", "stoch"], engine="central")
+    cut_short(found, "stoch").save(tmp_path)
+
+    def audit_with(shares):
+        summary = json.loads((tmp_path / "comparison.json").read_text())
+        for own, share in zip(summary["designs"].values(), shares, strict=True):
+            own["gap_closed"] = share
+        (tmp_path / "comparison.json").write_text(json.dumps(summary))
+        table = pd.read_csv(tmp_path / "comparison.csv", dtype=str)
+        table.assign(gap_closed=shares).to_csv(tmp_path / "comparison.csv", index=False)
+        return misstated(seqeq.load_comparison(tmp_path), tmp_path)
+
+    assert audit_with([0.0, 1.0]) == []
+    assert seqeq.load_comparison(tmp_path).table["gap_closed"].isna().all()
+    assert len(audit_with([0.0, 0.5])) == 2
+
+
+def test_what_was_stored_under_earlier_rules_is_run_again(runs, tmp_path, monkeypatch):
+    with monkeypatch.context() as earlier:
+        earlier.setattr(resuming, "_RULES", 1)
+        seqeq.compare("five-unit-344", ["vb"], out=tmp_path, engine="central")
+    seqeq.compare("five-unit-344", ["vb"], out=tmp_path, engine="central")
+    assert runs == ["vb", "vb"]

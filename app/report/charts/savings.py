@@ -23,8 +23,13 @@ def saving(comparison: Comparison) -> Chart:
     units, results = comparison.case.units, dict(comparison.results)
     if (usual := results.pop(BASELINE, None)) is None or not results:
         raise InputError(f"a saving needs {BASELINE} and another design in the comparison; draw `cost`.")
+    if usual.status == "not_converged":
+        raise InputError(f"a saving needs the cost of {BASELINE}, whose markets did not clear; give them more time.")
     base, rows = usual.expected_cost.total, []
     for design, result in results.items():
+        if result.status == "not_converged":
+            rows.append((TITLES[design], np.nan, np.nan, np.nan, result.status, "not known: its markets did not clear"))
+            continue
         saved = base - result.expected_cost.total
         most = saved if result.lower_bound is None else base - result.lower_bound
         most = most if most - saved > 1e-6 * abs(base) else saved
@@ -39,10 +44,10 @@ def saving(comparison: Comparison) -> Chart:
 def _words(result: Result, saved: float, most: float, base: float) -> str:
     units, nothing = result.case.units, abs(saved) <= 1e-6 * abs(base)
     words = "nothing" if nothing else _amount(units, saved, base)
+    if result.status != "optimal":  # what the design saves is not known yet
+        words = "cut short: no saving found yet" if nothing else f"cut short: {words} so far"
     if (free := result.details.get(FREE_BUDGET_COST)) is not None:
         words += f": its budget must balance (if free, {money(units, base - free, 0)})"
-    if result.status != "optimal":
-        words += ", not converged" if result.status == "not_converged" else ", cut short"
     return words + f"; at most {money(units, most, 0)}" * (most > saved)
 
 
