@@ -84,9 +84,8 @@ class Benders:
                 options.say(f"{options.design}: cost {upper * money:,.2f}, bound {lower * money:,.2f}, gap {left:.4%}")
             if upper - lower <= allowed or lower == np.inf or (deadline.passed and lower > -np.inf):
                 break
-            points = in_parallel(
-                methodcaller("propose", allowed / len(self.parts), deadline), self.parts, self._threads
-            )
+            propose = methodcaller("propose", tolerance=allowed / len(self.parts), deadline=deadline)
+            points = in_parallel(propose, self.parts, self._threads)
             if all(point is None for point in points) and not any(part.paused for part in self.parts):
                 break
             if not deadline.passed:

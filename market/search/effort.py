@@ -10,7 +10,7 @@ OUT_OF_EFFORT = (
 _USUAL = 1.2e8  # about half a minute
 _NODES_IN_AN_LP = 10  # an LP after new costs or cuts takes as long as this many nodes
 _NODES_IN_PRICING = 3  # and so does a scenario's LP after a new schedule
-_FEWEST_NODES = 400  # of the size of all scenarios, so that a large case gets some way too
+_FEWEST_NODES = 150  # of the size of all scenarios, so that a large case gets some way too
 _LEAST_SIZE = 1000  # a smaller program is no quicker
 
 

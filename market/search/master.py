@@ -67,7 +67,7 @@ class Master:
 def nearest_face(pairs: Indices, x: Vector) -> Indices:
     """Of each pair, the column to hold at zero. Where both are zero already, the schedule is left free to move."""
     slacks, duals = pairs.T
-    return np.where(x[duals] > np.maximum(x[slacks], _NO_DUAL), slacks, duals)
+    return np.asarray(np.where(x[duals] > np.maximum(x[slacks], _NO_DUAL), slacks, duals))
 
 
 def less_intrusive(

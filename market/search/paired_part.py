@@ -62,7 +62,9 @@ class PairedPart(Part):
         """Solve a face, or else the relaxation, adding cuts until its own gap is this share of the part's."""
         self._hold(zeros)
         self.relaxed = zeros is None
-        self._centre, self._centre_cost, self._learnt, self._direct = None, np.inf, True, False
+        self._learnt, self._direct = True, False
+        # Steps start from a point of this LP. The best schedule is one of the relaxation, but not of every face.
+        self._centre, self._centre_cost = (self.best, self.upper) if self.relaxed else (None, np.inf)
         for rounds in count():
             self.solution = solution = self._solve()
             if solution.status != "optimal":
@@ -79,7 +81,7 @@ class PairedPart(Part):
             hopeless = solution.objective >= self.upper - self._tolerance / 4
             if settled or hopeless or (self._direct and not self._learnt) or (share and rounds == _ROUGH_ROUNDS):
                 break
-            yield self._step_towards(solution.x)
+            yield self.step_towards(solution.x)
         return solution.x
 
     def _descend(self, x: Vector, penalty: float) -> Vector | None:

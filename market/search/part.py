@@ -53,9 +53,10 @@ class Part:
         elif solution.status != "optimal" or exhausted or self.upper - self.lower <= tolerance:
             self.stuck = True
             return None
-        return self._step_towards(solution.x)
+        return self.step_towards(solution.x)
 
-    def _step_towards(self, x: Vector) -> Vector:
+    def step_towards(self, x: Vector) -> Vector:
+        """The point to try, given the LP's solution."""
         self._direct = self._centre is None or not self._learnt
         if self._direct or self._centre is None:
             return x
