@@ -28,7 +28,7 @@ from seqeq.market.search.price_bounds import price_bounds
 from seqeq.market.search.recourse import Recourse
 from seqeq.market.signals import Signal
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
-from seqeq.solver import Compiler, Vector
+from seqeq.solver import Compiler, Solver, Vector
 
 _SMALL = 60_000  # nonzeros in all scenarios
 
@@ -146,6 +146,8 @@ class BilevelDesign(Design, ABC):
                 # Also when time ran out on the one big model, Benders still has a bound.
                 master = self.intrusion(Master.of(reachable or self.reachable(level)), level, plans)
                 found = in_parts(master, whole=False)
+                if not found.proven and not setup.deadline.interrupted:
+                    found = replace(found, bound=max(found.bound, _relaxed_bound(setup, level, recourse)))
         for start, start_cost in starts:  # the one big model has not seen them
             if start_cost < min(cost, found.cost) - SAME_COST * abs(start_cost):
                 if level.plain and not self.signal.priced:  # caps follow from the schedule
@@ -162,6 +164,14 @@ class BilevelDesign(Design, ABC):
 def _small(setup: Setup, recourse: Recourse) -> bool:
     """Whether to branch on pairs in the one big model. That needs no cuts, but a pipe's planes make its nodes slow."""
     return recourse.size <= _SMALL and not len(setup.case.tables["pipes"])
+
+
+def _relaxed_bound(setup: Setup, level: LowerLevel, recourse: Recourse) -> float:
+    """The least cost of any schedule, reachable or not, where one LP soon gives it. Benders' first bounds are lower."""
+    if recourse.size > _SMALL or setup.options.gas_physics == "cone":
+        return -np.inf
+    relaxation = Master.of(with_scenarios(level.primal("relaxation"), setup)).program
+    return Solver(relaxation).solve(setup.deadline.with_grace()).bound
 
 
 def _confirm(outcome: Outcome, wanted: Schedule) -> None:

@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 import seqeq
-from seqeq.market.search.benders import Part
+from seqeq.market.search.part import Part
 from support import during
 
 PROGRAMS = {"glpk": "glpsol", "scip": "scip", "cbc": "cbc"}

@@ -78,6 +78,8 @@ def test_what_cannot_take_the_pairs_is_refused_by_name(tmp_path):
 def test_without_time_the_bound_is_still_stochs():
     result = seqeq.run(behind_a_ramp(), "vb", "central", time_limit=0)
     assert (result.status, result.lower_bound) == ("time_limit", pytest.approx(BEST))
+    result = seqeq.run("five-unit-387", "vb", "central", time_limit=0)
+    assert result.lower_bound >= 10234.8 - 1e-3  # Stoch's, as published
 
 
 def test_a_search_ends_at_its_limit_of_effort_unless_it_has_a_time_limit(monkeypatch, tmp_path):
