@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from seqeq.experiments.comparison import FREE_BUDGET_COST, STORED, Comparison, without_bidders, write_designs
+from seqeq.experiments.comparison import FREE_BUDGET_COST, NO_ANSWER, STORED, Comparison, without_bidders, write_designs
 from seqeq.experiments.resuming import inputs, resumable, schedule_of
 from seqeq.market.clearing.incumbent import Incumbent
 from seqeq.market.designs import COMPARED, DESIGNS, all_designs, design_named
@@ -20,7 +20,7 @@ from seqeq.market.results.status import INTERRUPTED
 from seqeq.market.run import result_of
 from seqeq.market.search.effort import OUT_OF_EFFORT
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
+from seqeq.scenarios.errors import InfeasibleError, InputError, NoAnswerError, SeqeqError
 from seqeq.scenarios.loading import AnyCase, as_case
 
 _NOT_YET = "the comparison ended before its turn; the same command goes on with it"
@@ -52,8 +52,11 @@ def compare(
     sound = (design for design in stored.keys() & asked if _sound(stored[design], cases[design], asked[design]))
     results = {design: replace(stored[design], case=cases[design]) for design in sound}
 
+    unanswered: dict[str, NoAnswerError] = {}
+
     def so_far() -> Comparison:
-        reasons = {design: str(refusals.get(design, _NOT_YET)) for design in asked if design not in results}
+        told = refusals | {design: f"{NO_ANSWER}{error}" for design, error in unanswered.items()}
+        reasons = {design: str(told.get(design, _NOT_YET)) for design in asked if design not in results}
         return Comparison(case, {design: results[design] for design in asked if design in results}, reasons)
 
     in_order = {design.name: design for design in all_designs() if design.name in asked}
@@ -62,7 +65,7 @@ def compare(
         contained = [name for name, other in in_order.items() if design != VIRTUAL and in_order[design].contains(other)]
         within = [results[name] for name in (design, *contained) if name in results]
         within = [result for result in within if result.status != "not_converged"]
-        best = min(within, key=lambda result: result.expected_cost.total, default=None)
+        best = min(within, key=lambda result: result.relaxed_total, default=None)
         if best and design in results and _stands(results[design], best, options.get("time_limit")):
             continue
         try:
@@ -71,10 +74,12 @@ def compare(
         except (InputError, InfeasibleError) as error:
             refusals[design] = error
             results.pop(design, None)
+        except NoAnswerError as error:
+            unanswered[design] = error
         if folder and design in results:
             write_designs(so_far(), folder, [design], stored.keys() - refusals)
     if not results:
-        raise next(refusals[design] for design in asked)
+        raise next((refusals | unanswered)[design] for design in asked)
     if folder:
         write_designs(so_far(), folder, [], stored.keys() - refusals)
     return so_far()
@@ -83,17 +88,24 @@ def compare(
 def _run(
     case: Case, options: dict[str, Any], folder: Path | None, start: Result | None, before: Result | None
 ) -> Result:
-    starts = [schedule_of(start)] if start and start.design != BASELINE else []  # every search starts from that anyway
+    # Every search starts from Seq's schedule anyway. One that had to be made physical may be out of its reach.
+    usable = start and start.design != BASELINE and not _day_ahead_cleared_again(start)
+    starts = [schedule_of(start)] if start and usable else []
     bound = before.lower_bound if before and before.lower_bound is not None else -np.inf
     with resumable(case, options, folder, Incumbent(starts, bound)) as incumbent:
         result = result_of(case, checked(**options), folder, incumbent)
         if INTERRUPTED in result.notes:
             raise KeyboardInterrupt  # the search took Ctrl-C for its time limit
+    result.require_cleared()
     if not folder:
         return result
     seconds = options.get("time_limit")
     made_with = {"inputs": inputs(case, options), "time_limit": None if seconds in (None, np.inf) else float(seconds)}
     return replace(result, details=result.details | made_with)
+
+
+def _day_ahead_cleared_again(result: Result) -> bool:
+    return any(market["stage"] == "day_ahead" for market in result.details.get("physical_gaps", ()))
 
 
 def _with_budget_examined(result: Result, others: dict[str, Result], options: dict[str, Any]) -> Result:
@@ -123,7 +135,7 @@ def _with_budget_examined(result: Result, others: dict[str, Result], options: di
 
 def _stands(stored: Result, best: Result, time_limit: float | None) -> bool:
     """Unless it was cut short and there is more time now, or a design that it contains has become cheaper."""
-    had, total = stored.details.get("time_limit"), stored.expected_cost.total
+    had, total = stored.details.get("time_limit"), stored.relaxed_total
     if had is None:  # any time limit lifts the limit of effort
         more_time = time_limit is not None and any(OUT_OF_EFFORT in note for note in stored.notes)
     else:
@@ -132,7 +144,7 @@ def _stands(stored: Result, best: Result, time_limit: float | None) -> bool:
         return False
     # Where a signal's ties are shared pro rata, or over many windows, the designs' totals need not be in order.
     unordered = stored.details["options"].get("ties") == "pro-rata" or len(stored.case.windows) > 1
-    return unordered or total <= best.expected_cost.total + 1e-6 * abs(total)
+    return unordered or total <= best.relaxed_total + 1e-6 * abs(total)
 
 
 def _stored(folder: Path, cases: dict[str, Case]) -> dict[str, Result]:

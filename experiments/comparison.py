@@ -22,6 +22,7 @@ from seqeq.scenarios.storing import Stored, read_csv
 STORED = Stored("comparison", "comparison.json", "seqeq compare --out", "Compare again to replace it.")
 RUNS = (*DESIGNS, VIRTUAL)  # the names of its rows and folders
 FREE_BUDGET_COST = "cost_with_free_budget"  # in the summary of a design that saves nothing because of its budget
+NO_ANSWER = "it has no answer: "  # how the reason begins, for a design whose markets did not clear
 _SHARE = re.compile(r"(\d+(?:\.\d+)?%)")
 
 
@@ -43,13 +44,22 @@ class Comparison(Plottable):
         A search that was cut short has not found its design's cost, so all three must be `optimal`.
         """
         closed = _gap_closed({design: result for design, result in self.results.items() if result.status == "optimal"})
+        made_physical = any("relaxed_total" in result.details for result in self.results.values())
         rows = []
         for design, result in self.results.items():
             row = {"design": design, "engine": result.engine, "status": result.status, **asdict(result.expected_cost)}
+            if made_physical:
+                row["relaxed_total"] = result.relaxed_total
             row["gap_closed"] = closed.get(design, np.nan)
             row["lower_bound"] = np.nan if result.lower_bound is None else result.lower_bound
             rows.append(row | {"cost_recovery": _recovery(result), "certificate": result.certificate.holds})
         return pd.DataFrame(rows)
+
+    @property
+    def answered(self) -> bool:
+        """Whether every design that was run has come to an answer."""
+        unanswered = any(reason.startswith(NO_ANSWER) for reason in self.left_out.values())
+        return not unanswered and all(result.status != "not_converged" for result in self.results.values())
 
     @property
     def summary(self) -> dict[str, Any]:

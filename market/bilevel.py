@@ -43,8 +43,9 @@ class BestSignal(Posting):
         if picked is not None and not (shared is not None and math.isclose(picked, shared, rel_tol=1e-7)):
             cash = self.setup.given.units.cash
             other = "the schedule cannot be delivered" if shared is None else f"it is {cash(shared)}"
+            cost = "relaxed total" if dispatch.relaxed else "expected cost"
             notes.append(
-                f"The signal leaves day-ahead offers tied. If the operator picks among them the expected cost is "
+                f"The signal leaves day-ahead offers tied. If the operator picks among them the {cost} is "
                 f"{cash(picked)}; shared pro rata, {other}."
             )
             if self.preferred is None:

@@ -27,10 +27,13 @@ def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **optio
     path, chosen = Path(path), checked(design=design, **options)
     if path.suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"cannot write a model to {path}; end the name in .lp or .mps")
-    if chosen.gas_physics != "linear":
-        raise InputError(f"--write-model is not offered with --gas-physics {chosen.gas_physics}; use linear")
     check_writable(path)
     require_one_window(case := as_case(case), "--write-model")
+    if len(case.tables["pipes"]) and chosen.gas_physics != "linear":
+        raise InputError(
+            f"--write-model is not offered with pipes under --gas-physics {chosen.gas_physics}, which no LP file can "
+            "hold; add --gas-physics linear for the paper's model"
+        )
     if len(case.tables["virtual_bidders"]):
         raise InputError("--write-model is not offered with virtual bidders, whose equilibrium is no model's optimum")
     asked = design_named(design)

@@ -64,6 +64,8 @@ def _commitment(result: Result) -> str:
     ]
     header = ["Commitment", f"{units.period}s on", "starts", f"uplift {units.money}", f"make-whole {units.money}"]
     said = f"The prices are {PRICES[commitment['prices']]} (--commitment-prices {commitment['prices']}). "
+    if commitment["prices"] == "hull" and result.status == "time_limit" and not result.certificate.holds:
+        said = "The prices are not proven to leave the least uplift. "
     if commitment["equilibrium"]:
         said += "They support the schedule, so it is an equilibrium."
     else:

@@ -46,7 +46,7 @@ def of_run(result: Result) -> str:
 
 
 def _without_figures(result: Result) -> str:
-    return "\n\n".join([_heading(result), "\n".join(map(wrapped, _own_notes(result)))])
+    return "\n\n".join([_heading(result), wrapped(" ".join([*_own_notes(result), "There are no figures to show."]))])
 
 
 def of_verification(verification: Verification) -> str:

@@ -54,15 +54,19 @@ def _status(result: Result) -> str:
     if result.status == "time_limit":
         stalled = any(note.startswith(STALLED) or OUT_OF_EFFORT in note for note in result.notes)
         return "Stopped short of the gap" if stalled else "Stopped at the time limit"
-    if result.details["options"]["gas_physics"] == "exact" and result.details["gap"] is not None:
-        return "Locally optimal"
     gap = result.details["gap"] or result.details.get("commitment", {}).get("gap", 0)
-    return "Optimal" if gap <= _SAME else f"Within {100 * gap:.2g}% of the optimum"
+    state = "optimal" if gap <= _SAME else f"within {100 * gap:.2g}% of the optimum"
+    if "relaxed_total" in result.details:
+        state = remarks.physical_state(result, state)
+    return state.capitalize()
 
 
 @verdict_of.register
 def _of_result(result: Result) -> Verdict:
-    units = result.case.units
+    units, title = result.case.units, f"{result.case.name} under {title_of(result)}"
+    if not result.cleared:
+        headline = "Not converged, so there are no figures."
+        return Verdict(title, False, headline, result.notes, pd.DataFrame(), about=result.case.description)
     check, caveats = result.certificate, [*result.notes, *remarks.open_choices(result), *remarks.weymouth_error(result)]
     grounds = [
         f"The equilibrium certificate {'holds' if check.holds else 'FAILS'}: at these prices an agent could gain at "
@@ -85,14 +89,16 @@ def _of_result(result: Result) -> Verdict:
     if (audit := result.details.get("audit")) and audit["holds"]:  # an older result has none; a failure is a note
         grounds.append("An independent audit of the tables against the case holds.")
     caveats += [f"The audit did not check {what}." for what in (audit["not_checked"] if audit else ())]
+    if relaxed := "relaxed_total" in result.details:
+        grounds.append(f"The relaxed model, which is not physical, costs {money(units, result.relaxed_total)}.")
     if result.lower_bound is not None:
-        grounds.append(f"The proven lower bound is {money(units, result.lower_bound)}.")
+        grounds.append(f"{'Its' if relaxed else 'The'} proven lower bound is {money(units, result.lower_bound)}.")
     if emitted := result.details.get("emissions"):
         grounds.append(f"The plants are expected to emit {emitted['expected']:,.0f} {TONNE} of carbon dioxide.")
     grounds.append(remarks.cost_recovery(result))
     used = {"engine": result.engine, **result.details["options"], **result.details["versions"]}
     return Verdict(
-        title=f"{result.case.name} under {title_of(result)}",
+        title=title,
         good=check.holds and result.status == "optimal",
         headline=f"{_status(result)}, at an expected cost of {money(units, result.expected_cost.total)}.",
         grounds=grounds,
@@ -145,13 +151,16 @@ def _of_comparison(comparison: Comparison) -> Verdict:
     caveats, parts = _each_caveat_once(results)
     caveats += [f"{TITLES[design]} is left out: {reason}" for design, reason in comparison.left_out.items()]
     caveats += [f"The virtual bidders take part in {TITLES[VIRTUAL]} alone."] * (VIRTUAL in comparison.results)
-    closed = comparison.table["gap_closed"]
+    closed, relaxed = comparison.table["gap_closed"], "relaxed_total" in comparison.table
+    if relaxed:
+        caveats.append("The costs are physical. The lower bounds are those of the relaxed totals.")
     table = pd.DataFrame(
         {"Design": name, "Status": _status(result)}
         | {
             _COSTS[part]: money(units, getattr(result.expected_cost, part))
             for part in ("total", "day_ahead", "balancing")
         }
+        | ({"Relaxed total": money(units, result.relaxed_total)} if relaxed else {})
         | {"Lower bound": "" if result.lower_bound is None else money(units, result.lower_bound)}
         | {"Gap from Seq to Stoch closed": "" if pd.isna(share) else f"{share:z.1%}"}
         | {"Costs recovered in every scenario": "yes" if recovers[name] else "no"}
@@ -159,7 +168,17 @@ def _of_comparison(comparison: Comparison) -> Verdict:
     )
     title = f"{comparison.case.name}: the designs compared"
     headline = f"The lowest expected cost is {money(units, least)}, under {', '.join(best)}."
-    return Verdict(title, not doubts, headline, grounds, table, 2, comparison.case.description, caveats, parts=parts)
+    return Verdict(
+        title,
+        comparison.answered and not doubts,
+        headline,
+        grounds,
+        table,
+        2,
+        comparison.case.description,
+        caveats,
+        parts=parts,
+    )
 
 
 def _each_caveat_once(results: dict[str, Result]) -> tuple[list[str], dict[str, tuple[Verdict, Any]]]:

@@ -12,8 +12,8 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from scipy import sparse
 
-from seqeq.agents.messages import Committing, Constraints, Party, Round
-from seqeq.market.clearing.ties import Ties, settle
+from seqeq.agents.messages import Claims, Committing, Constraints, Party, Round
+from seqeq.market.clearing.ties import Ties, pro_rata
 from seqeq.scenarios.goods import rank_of
 from seqeq.solver import (
     Balances,
@@ -29,7 +29,6 @@ from seqeq.solver import (
     shifted,
 )
 from seqeq.solver.highs import LEAN
-from seqeq.solver.squares import LeastSquares
 
 _NODES = 500
 T = TypeVar("T")
@@ -125,8 +124,6 @@ class Book:
         terms = shifted(diagonal([own.terms for own in told]), face.width)
         firm, sizes = np.concatenate([own.firm for own in told]), np.concatenate([own.sizes for own in told])
         ranks = np.repeat([rank_of(party.carrier) for party in self.parties], [len(own.sizes) for own in told])
-        if not len(tied := np.flatnonzero(sizes * (abs(terms) @ face.movable))):
-            return optimum.x
         rounds: list[Round] = []
 
         def listen(solution: Solution) -> Generator[None, None, Round]:
@@ -134,7 +131,7 @@ class Book:
             yield
             return rounds[-1]
 
-        sharing = settle(LeastSquares(face, terms[tied], sizes[tied], -firm[tied], ranks[tied], deadline), listen)
+        sharing = pro_rata(face, terms, Claims(-firm, sizes, ranks), deadline, listen)
         while True:
             try:
                 next(sharing)

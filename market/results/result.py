@@ -130,7 +130,7 @@ class Result(Plottable):
 
     def require_cleared(self) -> None:
         if not self.cleared:
-            raise NoAnswerError(self.notes[0])
+            raise NoAnswerError(" ".join(note for note in self.notes if note not in self.case.notes))
 
     def expected_profits(self, by: str = "name") -> pd.DataFrame:
         """By `name`, `owner` or `kind`: expected profits, and how often and how much is lost in single scenarios."""

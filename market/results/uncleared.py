@@ -71,13 +71,13 @@ def _reasons(dispatch: Dispatch) -> list[str]:
     markets = _markets(dispatch)
     told = [note for outcome in _uncleared(dispatch) for note in outcome.notes if note != UNSHARED]
     if dispatch.setup.deadline.interrupted:
-        return [f"There is no answer, as {markets} had not cleared.", INTERRUPTED]
+        return [f"The run stopped before {markets} had cleared.", INTERRUPTED]
     if _out_of_time(dispatch):
-        return [f"Time ran out before {markets} had cleared, so there is no answer. Raise --time-limit."]
+        return [f"Time ran out before {markets} had cleared. Raise --time-limit."]
     if told:
-        return [f"There is no answer, as {markets} did not clear.", told[-1]]
+        return [f"{markets[0].upper()}{markets[1:]} did not clear.", told[-1]]
     rounds = dispatch.setup.options.max_rounds
-    return [f"There is no answer, as {markets} had not cleared after {rounds:,} rounds. Raise --max-rounds."]
+    return [f"{markets[0].upper()}{markets[1:]} had not cleared after {rounds:,} rounds. Raise --max-rounds."]
 
 
 def _out_of_time(dispatch: Dispatch) -> bool:

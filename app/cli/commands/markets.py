@@ -128,7 +128,7 @@ def compare(
         chosen = [design.strip() for design in designs.split(",")]
         found = seqeq.compare(case, chosen, out=out, **flags.passed_on(context, "designs"), progress=progress)
         text = _text(found, summaries.of_comparison, out, as_json)
-    _finish(text, "not_converged" not in set(found.table["status"]))
+    _finish(text, found.answered)
 
 
 def _load() -> None:

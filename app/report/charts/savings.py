@@ -31,7 +31,9 @@ def saving(comparison: Comparison) -> Chart:
             rows.append((TITLES[design], np.nan, np.nan, np.nan, result.status, "not known: its markets did not clear"))
             continue
         saved = base - result.expected_cost.total
-        most = saved if result.lower_bound is None else base - result.lower_bound
+        # A bound on the relaxed total says little of what it could save physically.
+        bound = None if "relaxed_total" in result.details else result.lower_bound
+        most = saved if bound is None else base - bound
         most = most if most - saved > 1e-6 * abs(base) else saved
         rows.append((TITLES[design], saved, saved, most, result.status, _words(result, saved, most, base)))
     table = pd.DataFrame(rows, columns=["design", "saving", "low", "high", "status", "words"])

@@ -73,7 +73,7 @@ def test_time_that_runs_out_in_a_market_gives_no_answer_that_looks_like_one(runs
 def test_a_run_without_an_answer_is_stored_and_reported_without_figures(tmp_path):
     done = cli("run", "five-unit-344", "--max-rounds", 2, "--out", tmp_path / "run")
     assert done.returncode == 1
-    assert "the day-ahead market had not cleared after 2 rounds" in " ".join(done.stdout.split())
+    assert "The day-ahead market had not cleared after 2 rounds" in " ".join(done.stdout.split())
     assert "$" not in done.stdout
     stored = seqeq.load_result(tmp_path / "run")
     assert (stored.cleared, stored.status, len(stored.rounds) > 0) == (False, "not_converged", True)
