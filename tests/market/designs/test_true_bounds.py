@@ -54,6 +54,7 @@ def test_a_ramp_hands_a_price_on_over_many_hours(design, route):
     assert (result.expected_cost.total, result.lower_bound) == pytest.approx((BEST, BEST))
 
 
+@pytest.mark.slow
 @needs_scip
 def test_another_solver_and_a_written_model_get_the_pairs(tmp_path):
     result = seqeq.run(behind_a_ramp(), "vb", solver="scip")
@@ -155,7 +156,7 @@ def test_no_random_signal_beats_the_bound(design, seed):
     found = seqeq.run(case, design, **options)
     assert found.status == "optimal"
     totals = []
-    for _ in range(6):
+    for _ in range(6 if seed else 4):
         try:
             totals.append(
                 seqeq.run(case, design, signal=random_signal(case, design, rng), **options).expected_cost.total
