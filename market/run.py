@@ -8,8 +8,8 @@ from typing import Any
 from seqeq.market.auction.model import AuctionModel, play_out
 from seqeq.market.central.sequence import clear_all
 from seqeq.market.clearing import Dispatch, Setup
-from seqeq.market.clearing.equals import evened
 from seqeq.market.clearing.incumbent import Incumbent
+from seqeq.market.clearing.ties.equals import evened
 from seqeq.market.design import Posting
 from seqeq.market.designs import design_named
 from seqeq.market.offered import checked, require_offered

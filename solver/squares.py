@@ -18,10 +18,11 @@ from seqeq.solver.program import picker
 from seqeq.solver.solution import Solution
 
 _CHORDS = 4  # on each side, before a last, steep one that has no end
-_FINEST = 1e-9  # the last chord length, as a share of the size
+_FINEST, _COARSEST = 1e-9, 1e-5  # the last chord length, as a share of the size
 _WEIGHT = 1e3  # keeps the slopes of neighbouring chords further apart than the solver's tolerance
 _NOISE = 1e-7  # the solver's tolerance, by which a quantity may move for no reason
-_MOST_STEPS = 300
+_HAIR, _STEEP = 10 * _NOISE, 1e3 * _WEIGHT
+_USUAL_STEPS, _MOST_STEPS = 25, 300
 
 
 class LeastSquares:
@@ -59,20 +60,30 @@ class LeastSquares:
         bend = np.hstack([np.broadcast_to(bends, (len(size), _CHORDS)), wall])
         cost = _WEIGHT * np.hstack([bend + slope, bend - slope]) * active[:, None]
         lengths = np.tile(np.append(np.full(_CHORDS, self._share), np.inf), 2) * size
-        lengths[self.rank < self._current] = 0
+        # Those of an earlier rank stay where they are. Where rounding has put that just outside the set, they may
+        # move a hair, at a steep price.
+        settled = self.rank < self._current
+        cost[settled], lengths[settled] = _STEEP, _HAIR
         solution = self._solve(cost, lengths)
         if solution.status == "optimal":
             moved = self._moved(solution)
-            self.quantities = centre + moved
+            self.quantities = np.where(settled, centre, centre + moved)
             furthest = ((abs(moved) - _NOISE) / self.size)[active].max()
             held_back = furthest > (_CHORDS - 0.5) * self._share  # by the last of its chords
-            self._share = furthest / 2 if held_back else self._share / 4
+            if held_back:
+                self._share = furthest / 2
+            elif furthest > 0:
+                self._share /= 4
+            else:  # nothing has moved, so this is most likely a corner of the set
+                self._share /= 64
         return solution
 
     def solve(self) -> Solution:
-        for _ in range(_MOST_STEPS):
+        for count in range(_MOST_STEPS):
             solution = self.step()
-            if solution.status != "optimal" or self._share < _FINEST:
+            # In a very thin set the solver's noise keeps the solution moving, so the precision asked for gives way.
+            enough = min(_FINEST * 2.0 ** max(count - _USUAL_STEPS, 0), _COARSEST)
+            if solution.status != "optimal" or self._share < enough:
                 break
         else:
             solution = Solution.missing("stopped")

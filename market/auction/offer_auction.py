@@ -8,7 +8,7 @@ from seqeq.agents.participant import Participant
 from seqeq.agents.trader import Trader
 from seqeq.market.auction.offer_auctioneer import OfferAuctioneer
 from seqeq.market.clearing import Clearing, Outcome, Rounds, Schedule, Stage
-from seqeq.market.clearing.claims import claims_of
+from seqeq.market.clearing.ties.claims import claims_of
 from seqeq.solver import Deadline, Indices, Vector
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from seqeq.agents.messages import Bidder, Claims, Deliverer, Good, Limits, Round
 from seqeq.market.auction.offer_book import OfferBook
-from seqeq.market.clearing.ties import Ties, settle
+from seqeq.market.clearing.ties.sharing import Ties, settle
 from seqeq.solver import NEGLIGIBLE, Deadline, Indices, Mask, Solution, Vector, picker
 from seqeq.solver.squares import LeastSquares
 

@@ -12,7 +12,7 @@ from seqeq.agents.participant import Participant
 from seqeq.agents.step_bidder import StepBidder
 from seqeq.market.auction.step_auctioneer import StepAuctioneer
 from seqeq.market.clearing import Clearing, Outcome, Rounds, Schedule, Stage
-from seqeq.market.clearing.claims import claims_of
+from seqeq.market.clearing.ties.claims import claims_of
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver import Deadline, Vector
 

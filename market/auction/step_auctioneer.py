@@ -10,7 +10,7 @@ from scipy import sparse
 
 from seqeq.agents.messages import Claims, Good, Party, Quantities, Round
 from seqeq.market.auction.step_book import StepBook
-from seqeq.market.clearing.ties import Ties, pro_rata
+from seqeq.market.clearing.ties.sharing import Ties, pro_rata
 from seqeq.solver import Cleared, Deadline, Indices, Solution, Vector
 
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator, searchable
 from seqeq.market.clearing import Clearing, Outcome, Rounds, Schedule, Stage
-from seqeq.market.clearing.claims import claims_of
 from seqeq.market.clearing.gas_flow import DIRECTIONS
-from seqeq.market.clearing.ties import pro_rata
+from seqeq.market.clearing.ties.claims import claims_of
+from seqeq.market.clearing.ties.sharing import pro_rata
 from seqeq.scenarios.errors import InputError, OutOfTimeError
 from seqeq.solver import Balances, Cleared, Deadline, Solution, Solver, Vector
 from seqeq.solver.highs import LEAN

@@ -13,7 +13,7 @@ from seqeq.market.clearing.gas_flow import directed, pipeline_operator
 from seqeq.market.clearing.one_way import least_burning
 from seqeq.market.clearing.price_ranges import Prices, priced
 from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage, T
-from seqeq.market.clearing.ties import Ties
+from seqeq.market.clearing.ties.sharing import Ties
 from seqeq.solver import Deadline, Vector
 
 UNSHARED = (

@@ -18,11 +18,11 @@ from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.agents.messages import EVERYWHERE
 from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
 from seqeq.agents.trader import Trader, answers_its_own_way
-from seqeq.market.clearing.equals import number_by_figures
 from seqeq.market.clearing.incumbent import Best, Incumbent, Sales
 from seqeq.market.clearing.price_ranges import Prices
 from seqeq.market.clearing.procedure import Choice
 from seqeq.market.clearing.stage import Areas, Outcome, Schedule, Stage
+from seqeq.market.clearing.ties.equals import number_by_figures
 from seqeq.market.memory import require_room
 from seqeq.market.options import Options
 from seqeq.scenarios.case import Case

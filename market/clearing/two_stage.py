@@ -7,12 +7,12 @@ import numpy as np
 
 from seqeq.agents.lp.problem import two_stage
 from seqeq.market.clearing.dispatch import Dispatch
-from seqeq.market.clearing.equals import evened
 from seqeq.market.clearing.one_way import least_loss, no_dearer, runs_both_ways, with_wear
 from seqeq.market.clearing.price_ranges import Prices, needs_a_rule
 from seqeq.market.clearing.procedure import Choice, Clearing
 from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.stage import BOTH_STAGES, Outcome, Rounds, Stage
+from seqeq.market.clearing.ties.equals import evened
 from seqeq.solver import Vector
 
 EQUILIBRIUM_GAP = 5e-7  # at which a search ends; the regrets add up to it, and the certificate allows twice as much

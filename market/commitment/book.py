@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from seqeq.agents.messages import Claims, Committing, Constraints, Party, Round
-from seqeq.market.clearing.ties import Ties, pro_rata
+from seqeq.market.clearing.ties.sharing import Ties, pro_rata
 from seqeq.scenarios.goods import rank_of
 from seqeq.solver import (
     Balances,

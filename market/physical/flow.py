@@ -14,7 +14,7 @@ from seqeq.agents.kinds.pipeline_operator import PipelineOperator
 from seqeq.agents.operator import OpenOperator, PrivateOperator, least_miss
 from seqeq.agents.step_bidder import StepBidder
 from seqeq.market.clearing import Outcome, Schedule
-from seqeq.market.clearing.claims import claims_of
+from seqeq.market.clearing.ties.claims import claims_of
 from seqeq.market.commitment.book import Book, Heard
 from seqeq.market.physical.bids import Bids
 from seqeq.network.weymouth import surfaces

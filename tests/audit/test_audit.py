@@ -155,7 +155,7 @@ def test_the_result_of_another_case_fails(town, changes, words):
 
 
 def test_relaxed_flow_does_not_pass_for_exact():
-    relaxed = seqeq.run(during(seqeq.load_case("rts24-gas12"), [18]))
+    relaxed = seqeq.run(during(seqeq.load_case("rts24-gas12"), [18]), gas_physics="linear")
     assert relaxed.details["weymouth_error"]["max"] > 0.01
     summary = relaxed.summary | {"options": relaxed.summary["options"] | {"gas_physics": "exact"}}
     assert "Weymouth's equation, under exact physics" in findings(relaxed, summary)[0]

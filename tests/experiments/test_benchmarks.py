@@ -18,7 +18,8 @@ def morning():
 
 @pytest.mark.parametrize("warm", [False, True])
 def test_the_plain_lps_give_seqs_cost(morning, warm):
-    assert baselines.balancing_lps(morning, warm)[1] == pytest.approx(seqeq.run(morning).expected_cost.total, rel=1e-9)
+    total = seqeq.run(morning, gas_physics="linear").expected_cost.total
+    assert baselines.balancing_lps(morning, warm)[1] == pytest.approx(total, rel=1e-9)
 
 
 @pytest.mark.extended

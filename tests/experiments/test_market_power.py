@@ -322,7 +322,6 @@ def test_a_sweep_of_forwards():
     ("options", "message"),
     [
         ({"design": "stoch"}, "not offered with --design stoch"),
-        ({"gas_physics": "cone"}, "not offered with --gas-physics cone"),
         ({"forwards": {"I1": "much"}}, "as in 50@30"),
         ({"forwards": {"I7": (1, 1)}}, "owns no plant"),
     ],

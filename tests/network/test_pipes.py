@@ -1,5 +1,5 @@
 import math
-from itertools import count
+from itertools import count, product
 
 import numpy as np
 import pytest
@@ -137,8 +137,9 @@ def test_studies_are_physical_too():
 def test_what_needs_the_relaxed_model_is_refused_by_name(tmp_path):
     with pytest.raises(seqeq.InputError, match="add --gas-physics linear"):
         seqeq.write_model(triangle(), tmp_path / "model.lp")
-    with pytest.raises(seqeq.InputError, match="add --gas-physics linear"):
-        seqeq.bid(triangle(), {"diesel": "optimal"})
+    for search, physics in product((seqeq.bid, seqeq.nash), ("exact", "cone")):
+        with pytest.raises(seqeq.InputError, match=f"--gas-physics {physics}; add --gas-physics linear"):
+            search(triangle(), {"diesel": "optimal"}, gas_physics=physics)
 
 
 def test_virtual_positions_that_physical_prices_upset_are_no_equilibrium():

@@ -119,9 +119,9 @@ def test_only_open_operators_send_constraints(monkeypatch, operators, told):
 def test_one_book_serves_every_scenario_and_after_a_nodal_day_ahead_market_that_one(monkeypatch, morning):
     books, make = [], StepBook.__init__
     monkeypatch.setattr(StepBook, "__init__", lambda self, *given: books.append(self) or make(self, *given))
-    seqeq.run(morning)
+    seqeq.run(morning, gas_physics="linear")
     assert len(books) == 2
-    seqeq.run(morning, day_ahead="nodal")
+    seqeq.run(morning, day_ahead="nodal", gas_physics="linear")
     assert len(books) == 3
 
 

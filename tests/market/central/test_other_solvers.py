@@ -98,7 +98,9 @@ def test_agents_explain_it_too(operators):
 
 
 def test_an_auction_that_is_cut_short_is_not_said_to_have_given_up():
-    assert seqeq.run("five-unit-344", "stoch", max_rounds=2).notes == []
+    assert seqeq.run("five-unit-344", "stoch", max_rounds=2).notes == [
+        "The market for all scenarios had not cleared after 2 rounds. Raise --max-rounds."
+    ]
 
 
 def test_a_search_that_gives_up_short_of_its_gap_is_not_optimal(monkeypatch):

@@ -127,7 +127,6 @@ def test_another_pyomo_solver(design):
     ("options", "message"),
     [
         ({"design": "vb", "day_ahead": "nodal"}, "--day-ahead nodal is not offered with --design vb"),
-        ({"design": "stoch", "gas_physics": "exact"}, "--gas-physics exact is not offered with --design stoch"),
         ({"budget": "free"}, "--budget free is not offered with --design seq"),
         ({"route": "monolithic"}, "--route monolithic is not offered with --design seq"),
         ({"design": "vb", "solver": "nothing"}, "--solver nothing is not available"),

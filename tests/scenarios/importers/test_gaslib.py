@@ -176,4 +176,6 @@ def test_the_manual_leads_to_a_verified_coupled_run(tmp_path, monkeypatch):
     quantity = schedule["quantity"]
     assert quantity["G3"] > 0
     burnt = 7.5 * quantity["G3"] + 10 * quantity["G4"]
-    assert quantity.filter(like="entry").sum() == pytest.approx(300 * THOUSAND_M3 + burnt)
+    pipes = pd.read_csv(tmp_path / "result" / "flows.csv").query("stage == 'day_ahead' and element == 'pipe'")
+    packed = pipes["linepack"].sum() - pd.read_csv(tmp_path / "coupled" / "pipes.csv")["initial_linepack"].sum()
+    assert quantity.filter(like="entry").sum() == pytest.approx(300 * THOUSAND_M3 + burnt + packed)

@@ -1,4 +1,4 @@
-"""What each trader claims in a tie. `ties.py` then finds the optimum that comes closest to all the claims.
+"""What each trader claims in a tie. `sharing.py` then finds the optimum that comes closest to all the claims.
 
 day-ahead   the least Σ quantity² / capacity, so that tied offers run at equal shares of their capacity
 balancing   the least Σ (net change)² / capacity, and then the least Σ shed² / demand

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from seqeq.agents.messages import Claims, Round
-from seqeq.market.clearing.pooling import Pools
+from seqeq.market.clearing.ties.pooling import Pools
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver import Deadline, Indices, Mask, Matrix, Solution, Vector
 from seqeq.solver.condensed import MarketSolver

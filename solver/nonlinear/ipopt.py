@@ -1,5 +1,6 @@
-"""An LP with Weymouth's equation added, and the one place that talks to Ipopt. Imported only when it is needed."""
+"""The one place that talks to Ipopt, through CasADi, whose wheels bring it to every platform."""
 
+import os
 import threading
 from typing import Any, NamedTuple
 
@@ -40,6 +41,22 @@ class Squares(NamedTuple):
     terms: Matrix
     targets: Vector
     weights: Vector
+
+
+def _load_ipopt() -> None:
+    """With one thread for its linear algebra. More would only wait for each other, and could change the last digits."""
+    name = "OPENBLAS_NUM_THREADS"
+    usual, os.environ[name] = os.environ.get(name), "1"
+    try:
+        casadi.has_nlpsol("ipopt")
+    finally:
+        if usual is None:
+            del os.environ[name]
+        else:
+            os.environ[name] = usual
+
+
+_load_ipopt()
 
 
 def local_optimum(
