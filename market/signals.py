@@ -63,6 +63,12 @@ class Signal:
                 found.setdefault(group, {})[plant.name] = plant.heat_rate
         return found
 
+    def in_solvers_order(self, setup: Setup) -> dict[str, dict[str, float]]:
+        """The groups, in an order that their plants' names have no bearing on."""
+        number = {member.name: member.number for member in setup.members}
+        groups = self.groups(setup.case)
+        return dict(sorted(groups.items(), key=lambda group: min(number[plant] for plant in group[1])))
+
     def most(self, case: Case) -> dict[str, float]:
         """The highest value, for the groups that have one."""
         return {}
@@ -76,6 +82,8 @@ class Signal:
         }
 
     def posted_in(self, setup: Setup, values: dict[Good, float]) -> Setup:
+        place = {group: number for number, group in enumerate(self.in_solvers_order(setup))}
+        values = dict(sorted(values.items(), key=lambda item: place.get(item[0].location, 0)))
         return setup.joined_by(self.seller(values, self.by) if values else None)
 
     def table(self, case: Case, source: Any) -> tuple[pd.DataFrame, tuple[str, ...]]:

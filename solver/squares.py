@@ -70,12 +70,7 @@ class LeastSquares:
             self.quantities = np.where(settled, centre, centre + moved)
             furthest = ((abs(moved) - _NOISE) / self.size)[active].max()
             held_back = furthest > (_CHORDS - 0.5) * self._share  # by the last of its chords
-            if held_back:
-                self._share = furthest / 2
-            elif furthest > 0:
-                self._share /= 4
-            else:  # nothing has moved, so this is most likely a corner of the set
-                self._share /= 64
+            self._share = furthest / 2 if held_back else self._share / 4
         return solution
 
     def solve(self) -> Solution:

@@ -90,3 +90,11 @@ class Storage(Alike):
         round_trip = self.store.charge_efficiency * self.store.discharge_efficiency
         burnt = np.minimum(charge * (1 - round_trip), discharge * (1 / round_trip - 1))
         return Operation(charge, discharge, level, burnt, spilt)
+
+    def weighted(self, width: int, moved: Vector, spilt: Vector) -> Vector:
+        """A cost for each column of its LP, from those by period of what goes in or out, and of what is spilt."""
+        count, cost = len(self.inflow), np.zeros(width)
+        cost[: 2 * count] = np.tile(moved, 2)
+        if self.inflow.any():
+            cost[3 * count : 4 * count] = spilt
+        return cost

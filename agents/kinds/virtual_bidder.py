@@ -46,4 +46,6 @@ class VirtualBidder(Alike):
 
 
 def bidders_among(members: Iterable[object]) -> list[VirtualBidder]:
-    return [member for member in members if isinstance(member, VirtualBidder)]
+    """In the solvers' order."""
+    bidders = [member for member in members if isinstance(member, VirtualBidder)]
+    return sorted(bidders, key=lambda bidder: bidder.number)

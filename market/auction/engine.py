@@ -45,9 +45,8 @@ class AgentEngine:
             dispatch = yield from script(self)
             if not (stage := dispatch.as_forecast()):
                 return dispatch
-            return replace(
-                dispatch, foreseen=(yield from _Venue(self._afresh(), self._open_market).clear(stage, Choice()))
-            )
+            foreseen = yield from _Venue(self._afresh(), self._open_market).clear(stage, Choice())
+            return replace(dispatch, foreseen=foreseen)
 
         def relaxed(setup: Setup) -> Records[Dispatch]:
             if any_bidder(setup):

@@ -16,6 +16,7 @@ from seqeq.market.clearing.stage import Outcome, Rounds, Stage
 from seqeq.solver import Indices, Mask, Program, Solver, Vector
 
 _WEAR = 1e-3  # for each unit in or out: too little to change an optimum, and enough to choose among them
+_FAR_WORSE = 100.0
 NOISE = 1e-6
 
 
@@ -109,13 +110,17 @@ def with_wear(stage: Stage) -> Stage:
 
 
 def least_loss(outcome: Outcome) -> Outcome:
-    """Each store charges and discharges at once no more than its trades force it to, and only once it must."""
+    """Each store wastes no more than its trades force it to, and only once it must. The next window gets the rest."""
     plans = {}
     for store, problem, plan in outcome:
-        if isinstance(store, Storage) and not problem.parts and np.minimum(*store.operation(plan)[:2]).max() > NOISE:
+        if not isinstance(store, Storage) or problem.parts:
+            continue
+        operation = store.operation(plan)
+        if max(np.minimum(operation.charge, operation.discharge).max(), operation.spilt.max()) > NOISE:
             sold = outcome.schedule[store]
-            earlier_is_dearer = np.linspace(1 + _WEAR, 1, len(sold)) @ abs(problem.quantity)
-            program = replace(problem.program, cost=earlier_is_dearer).with_rows(problem.quantity, sold, sold)
-            least = Solver(program).solve()
+            earlier_is_dearer = np.linspace(1 + _WEAR, 1, len(sold))
+            # Charging and discharging at once is worse than spilling, since it cannot be done at all.
+            cost = store.weighted(len(plan), _FAR_WORSE * earlier_is_dearer, earlier_is_dearer)
+            least = Solver(replace(problem.program, cost=cost).with_rows(problem.quantity, sold, sold)).solve()
             plans[store] = least.x if least.status == "optimal" else plan
     return replace(outcome, plans=outcome.plans | plans) if plans else outcome

@@ -27,8 +27,9 @@ from seqeq.solver import Mask, Program, in_parallel
 
 Restrictions = dict[Participant, Program]  # in place of these participants' relaxed programs
 _WIDE = 0.1  # the error allowed in the pipes while directions are chosen, as a share of their largest flow
-_NO_EXTRA_COST = 1e-6  # of a market's turnover
-_NO_DIRECTIONS = "No directions were found in which the stores and cables let this market balance."
+_NO_EXTRA_COST = 1e-6  # of a market's cost
+_NO_DIRECTIONS = "No directions were found in which the stores and cables let it balance."
+_UNBALANCED = "No physical outcome was found in which it balances."
 _ONE_WAY = "A store cannot charge and discharge at once to be rid of a surplus, nor can cables run both ways."
 
 
@@ -109,7 +110,7 @@ def _breaks_weymouth(setup: Setup, outcome: Outcome) -> PipelineOperator | None:
 
 
 def _unless_short(outcome: Outcome) -> Outcome:
-    return outcome if outcome.balanced or not outcome.converged else _failed(outcome, _NO_DIRECTIONS)
+    return outcome if outcome.balanced or not outcome.converged else _failed(outcome, _UNBALANCED)
 
 
 def _failed(outcome: Outcome, why: str) -> Outcome:

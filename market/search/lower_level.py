@@ -41,7 +41,7 @@ class LowerLevel:
             self._provisional[own_columns] = joined.cost[own_columns]
         self.sales, self.demand = sparse.csr_array(sales[:, self.columns]), -(sales @ self.constants)
 
-        signalled = signal.groups(case)
+        signalled = signal.in_solvers_order(setup)
         self.groups = [set(plants) for plants in signalled.values()]
         plants = case.rows("generators")
         self.zones = {p.fuel_zone: {q.name for q in plants if q.fuel_zone == p.fuel_zone} for p in plants}

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from functools import partial
 from typing import Any, NamedTuple
 
 import casadi as _casadi
@@ -12,6 +13,7 @@ from seqeq.solver.arrays import Matrix, Vector
 from seqeq.solver.cones import Surfaces
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import Program, shifted
+from seqeq.solver.threads import on_threads
 
 casadi: Any = _casadi  # its type stubs do not know all that it takes
 _ONE_AT_A_TIME = threading.Lock()  # MUMPS, Ipopt's linear solver, has global state
@@ -63,6 +65,15 @@ def local_optimum(
     program: Program, surfaces: Surfaces, start: Vector, deadline: Deadline, squares: Squares | None = None
 ) -> Vector | None:
     """A solution with no cheaper one near it, or None if none is found. Cones and integers are ignored."""
+    solve = partial(_local_optimum, program, surfaces, start, squares)
+    if threading.current_thread() is threading.main_thread():  # there CasADi would take Ctrl-C for a failure
+        return on_threads(solve, [deadline])[0]
+    return solve(deadline)
+
+
+def _local_optimum(
+    program: Program, surfaces: Surfaces, start: Vector, squares: Squares | None, deadline: Deadline
+) -> Vector | None:
     program = program.simplified()
     # Each column is counted as a share of its range, and each row has 1 for its largest entry.
     span = program.upper - program.lower

@@ -126,6 +126,23 @@ def test_under_stoch_it_does_not_burn_to_shift_what_others_are_scheduled(way, up
     assert (result.status, result.expected_cost.total, result.notes) == ("optimal", pytest.approx(20 * 40), [])
 
 
+@every_way
+def test_a_reservoir_spills_only_what_it_cannot_keep(way):
+    """Nothing pays for water in the first window, but the second has a use for all that it was left."""
+    case = seqeq.make_case(
+        name="dam",
+        power_shedding_cost=900,
+        horizon=1,
+        generators=[{"name": "oil", "capacity": 100, "cost": 80}],
+        power_demand={"period": [1, 2], "town": [0, 50]},
+        storage=[{"name": "dam", "capacity": 60, "volume": 30}],
+        inflows={"period": [1, 2], "dam": [40, 0]},
+    )
+    result = certified(case, **way)
+    assert result.expected_cost.total == pytest.approx(80 * (50 - 30))
+    assert list(result.stores["spilt"]) == pytest.approx([10, 10, 0, 0])
+
+
 def two_shores(efficiency=0.9, **links):
     return seqeq.make_case(
         name="strait",
