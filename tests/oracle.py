@@ -54,6 +54,8 @@ class LP:
             {"integrality": np.isin(range(len(self.cost)), shares), "options": {"mip_rel_gap": 0}} if shares else {}
         )
         found = linprog(self.cost, *matrices, bounds=self.bounds, **integer)
+        if found.status == 2 and not shares:  # presolve can lose a set as thin as that of held outputs
+            found = linprog(self.cost, *matrices, bounds=self.bounds, options={"presolve": False})
         assert found.status in (0, 2), found.message
         return found.fun if found.status == 0 else math.inf
 

@@ -73,7 +73,7 @@ def total(output):
     return summary["expected_cost"]["total"]
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_a_design_is_one_file(copy):
     """The manual's levy puts I3 behind I1, which leaves it 28 MW. That schedule costs 8,908.20."""
     manual = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
@@ -129,7 +129,7 @@ def test_a_third_carrier_trades_like_the_others(copy):
     assert "Heat prices" in copy.page("heated/report.html")
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_other_units_leave_no_trace_of_the_usual_ones(copy):
     for old, new in (('"$"', '"€"'), ("MW", "GW"), ("kcf", "GJ")):
         copy.edit("scenarios/goods.py", old, new)

@@ -11,8 +11,8 @@ import pandas as pd
 
 from seqeq.market.designs import design_named
 from seqeq.market.results import derived
-from seqeq.market.results.views.causes import unusual_prices
 from seqeq.market.results.plotting import Plottable
+from seqeq.market.results.views.causes import unusual_prices
 from seqeq.market.results.views.wide import LAYOUTS, wide
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, NoAnswerError

@@ -117,7 +117,7 @@ class Ramping(seqeq.Trader):
             ledger.sell("power", "A", t, output[t])
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(25)
 @given(seeds, st.sampled_from(["seq", "stoch"]))
 def test_a_trader_with_linked_hours_gets_the_central_outcome(seed, design):

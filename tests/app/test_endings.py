@@ -54,7 +54,7 @@ def test_a_search_that_can_finish_at_once_gives_its_best():
     assert "Ctrl-C stopped the search" in " ".join(json.loads(done.stdout)["notes"])
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @pytest.mark.parametrize("design", [["pb", "--budget", "free"], ["stoch", "--operators", "open"]], ids=str)
 def test_one_that_cannot_keeps_its_best_for_the_same_command(tmp_path, design):
     command = "run", "five-unit-344", "--design", *design, "--out", tmp_path / "out"

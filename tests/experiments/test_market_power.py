@@ -236,7 +236,7 @@ def owned_by_one(seed, count):
     case = case.replace(
         **{name: t.assign(owner=t["name"].mask(t["name"].isin(own), "O")) for name, t in tables.items()}
     )
-    owner = Responder(Exchange(case, MarketRules()), "O")
+    owner = Responder(Exchange(case, MarketRules(), gas_physics="linear"), "O")
     assume(owner.earns({}) > -np.inf)
     return owner, rng
 
@@ -249,7 +249,7 @@ def test_no_grid_of_offers_and_no_local_search_does_better(seed, count):
     exchange = owner.exchange
     found = owner.respond(exchange.truthful)
     assert found.profit == pytest.approx(owner.earns(found.offers))
-    tried = [profit(seqeq.bid(exchange.case, {"O": "best-response"}), "O")]
+    tried = [profit(seqeq.bid(exchange.case, {"O": "best-response"}, gas_physics="linear"), "O")]
     for _ in range(12):
         plain, stepped = {}, {}
         for name, terms in owner.terms.items():

@@ -31,7 +31,7 @@ def test_what_the_figures_show(solved):
     assert row[["signal", "payment", "volume", "share"]].tolist() == pytest.approx([0.5, 228, -24, -1200 / 344])
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_the_figures_are_drawn_and_say_whose_wind_they_use(solved, monkeypatch, tmp_path):
     monkeypatch.setattr(paper, "solve_tables", lambda: solved)
     monkeypatch.setattr(paper, "PENETRATIONS", (0.4, 0.5))

@@ -81,7 +81,7 @@ def test_failed_points_are_recorded_and_the_rest_go_on():
     assert table["total"][2] == pytest.approx(1400)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_workers_change_nothing_and_seeds_do():
     plan = {"designs": "seq,stoch", "seeds": [1, 2], "scenarios": 3}
     one, two = (seqeq.sweep("five-unit-344", {"demand": [0.9, 1]}, workers=n, **plan).table for n in (1, 2))

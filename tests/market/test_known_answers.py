@@ -10,6 +10,7 @@ from support import shared
 
 slow = pytest.mark.slow
 WAYS = {"open": {"operators": "open"}, "private": {"operators": "private"}, "central": {"engine": "central"}}
+PAPERS = {"gas_physics": "linear"}  # the model of pipes that these figures are for
 every_way = pytest.mark.parametrize("way", WAYS)
 SMALL = [("seq", ""), ("stoch", ""), ("vb", ""), ("vb-gen", ""), ("pb", "--budget free"), ("pb", "")]
 ROWS = [
@@ -18,13 +19,13 @@ ROWS = [
     *(pytest.param("five-unit-day", *design, "private", marks=[slow] * (design[0] != "seq")) for design in SMALL),
     pytest.param("five-unit-day", "pb", "", "open", marks=slow),
     *(("five-unit-day", design, "", "central") for design in ("seq", "stoch")),
-    *((case, "seq", "", way) for case in ("rts24-power-25", "rts24-3") for way in WAYS),
+    *((case, "seq", "", way) for case in ("rts24-power-25", "rts24-3") for way in ("open", "central")),
     *(pytest.param("rts24-power-25", "stoch", "", way, marks=slow) for way in ("open", "central")),
     *(pytest.param("rts24-3", "stoch", "", way, marks=slow) for way in ("open", "central")),
     *(("rts24-25", "seq", "", way) for way in ("open", "central")),
     *(pytest.param("rts24-power-25", d, "", way, marks=slow) for d in ("vb", "vb-gen") for way in WAYS),
     *(pytest.param(case, "stoch", "", "private", marks=slow) for case in ("rts24-power-25", "rts24-3")),
-    pytest.param("rts24-25", "seq", "", "private", marks=slow),
+    *(pytest.param(case, "seq", "", "private", marks=slow) for case in ("rts24-power-25", "rts24-3", "rts24-25")),
     *(pytest.param("rts24-25", "stoch", "", way, marks=slow) for way in ("open", "central")),
 ]
 
@@ -34,7 +35,7 @@ ROWS = [
 def test_expected_costs(case, design, options, way):
     rows = csv.DictReader(shared("cases", "expected.csv").read_text().splitlines())
     (row,) = (row for row in rows if (row["case"], row["design"], row["options"]) == (case, design, options))
-    result = seqeq.run(shared("cases", case), design, budget="free" if options else "neutral", **WAYS[way])
+    result = seqeq.run(shared("cases", case), design, budget="free" if options else "neutral", **PAPERS, **WAYS[way])
     assert (result.status, result.certificate.holds) == ("optimal", True)
     assert result.expected_cost.total == pytest.approx(float(row["total"]), rel=1e-5)
     if row["day_ahead"]:
@@ -53,7 +54,7 @@ def test_expected_costs(case, design, options, way):
     ],
 )
 def test_optima_known_as_intervals(case, design, low, high):
-    result = seqeq.run(shared("cases", case), design, "central", gap=1e-3)
+    result = seqeq.run(shared("cases", case), design, "central", gap=1e-3, **PAPERS)
     assert result.lower_bound <= high
     assert low <= result.expected_cost.total <= result.lower_bound / (1 - 1e-3)
 
@@ -88,7 +89,7 @@ def test_nodal_day_ahead_costs(way, physics, cost):
 @slow
 @pytest.mark.parametrize("built_in", [True, False])
 def test_the_300_bus_case_is_verified(built_in):
-    verification = seqeq.verify("ieee300-gas40" if built_in else shared("more-cases", "ieee300-gas40"))
+    verification = seqeq.verify("ieee300-gas40" if built_in else shared("more-cases", "ieee300-gas40"), **PAPERS)
     assert verification.holds
     assert verification.result.expected_cost.total == pytest.approx(10_935_499.50, abs=0.05)
 
@@ -104,8 +105,8 @@ def test_the_german_grid_costs_what_it_does_in_pypsa(way):
 @slow
 def test_stoch_and_a_week_with_pipes_are_verified():
     day = seqeq.load_case(shared("cases", "rts24-25"))
-    assert seqeq.verify(day, "stoch").holds
-    assert seqeq.verify(longer(day, 7)).holds
+    assert seqeq.verify(day, "stoch", **PAPERS).holds
+    assert seqeq.verify(longer(day, 7), **PAPERS).holds
 
 
 QUICK = "mixed-networks", "central"  # the one way in which searches for a signal are not left to the slow tests
@@ -151,7 +152,7 @@ def test_real_systems(case, design, options, way):
     rows = csv.DictReader(shared("more-cases", "expected.csv").read_text().splitlines())
     (row,) = (row for row in rows if (row["case"], row["design"], row["options"]) == (case, design, options))
     flags = {options.split()[0][2:].replace("-", "_"): options.split()[1]} if options else {}
-    result = seqeq.run(shared("more-cases", case), design, **flags, **WAYS[way])
+    result = seqeq.run(shared("more-cases", case), design, **flags, **PAPERS, **WAYS[way])
     assert (result.status, result.certificate.holds) == ("optimal", True)
     for part in (part for part in ("total", "day_ahead") if row[part]):
         assert getattr(result.expected_cost, part) == pytest.approx(float(row[part]), rel=1e-5)

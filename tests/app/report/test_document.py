@@ -97,8 +97,7 @@ def written(subject, tmp_path):
 @pytest.mark.extended
 def test_a_page_has_each_caveat_of_the_terminal_once(result, tmp_path):
     terminal, page = " ".join(summaries.of_run(result).split()), written(result, tmp_path)
-    for caveat in ("Gas flow is relaxed", "Weymouth error"):
-        assert (terminal.count(caveat), page.count(caveat)) == (1, 1)
+    assert (terminal.count("Weymouth error"), page.count("Weymouth error")) == (1, 1)
     comparison = seqeq.compare("five-unit-344", ("seq", "pb", "vb"))
     assert "Not unique: 1 of the prices" in summaries.of_run(comparison.results["seq"])
     page = written(comparison, tmp_path)

@@ -100,7 +100,7 @@ YEAR = [
 ]  # fmt: skip
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_three_teams_play_a_whole_storyline_and_every_score_is_as_by_hand(serve, visitor, tmp_path):
     game = Game.create(tmp_path / "game.db", town(3), seed=1)
     address = serve(lambda address: class_app(game, address))

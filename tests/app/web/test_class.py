@@ -46,7 +46,7 @@ def offer(client, price, number=1, **more):
     return client.post("/team", data=form | more)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_sixty_teams_join_and_bid_at_once_and_nothing_is_lost(room, phone):
     game, address = room(60)
     phones, together = [phone(address) for _ in range(60)], threading.Barrier(60, timeout=60)
@@ -170,7 +170,7 @@ def command(folder):
             server.kill()
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_a_killed_server_loses_no_offer_round_or_seat(tmp_path, phone):
     with command(tmp_path) as (address, link, code):
         teacher, team = phone(address), phone(address)

@@ -79,7 +79,7 @@ def test_an_operator_favours_no_seat(design):
         assert [units[f"{kind} {seat}"][figure] for seat in (2, 3)] == pytest.approx([units[f"{kind} 1"][figure]] * 2)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_bots_are_ranked_by_their_strategies_in_whichever_seats(tmp_path):
     boards = []
     for seating in itertools.permutations(["truthful", "markup:0.3", "withhold:0.2"]):

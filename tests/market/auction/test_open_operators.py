@@ -31,7 +31,7 @@ def networked(seed, *needed):
 
 def feasible(case, **options):
     try:
-        return seqeq.run(case, **options)
+        return seqeq.run(case, **{"gas_physics": "linear"} | options)  # as in the second implementation
     except seqeq.InfeasibleError:
         return None
 
@@ -125,7 +125,7 @@ def test_one_book_serves_every_scenario_and_after_a_nodal_day_ahead_market_that_
     assert len(books) == 3
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["seq", "stoch"])
 def test_neither_stepping_nor_threads_change_the_result(morning, design):
     stepped = seqeq.Market(morning, design=design)
@@ -181,7 +181,7 @@ def test_stoch_out_of_time_gives_seqs_schedule_or_better_and_a_bound(morning):
     assert seqeq.run(morning, "stoch", max_rounds=3).status == "not_converged"
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_a_comparison_and_a_sweep_hold_stoch_by_agents(morning, tmp_path):
     compared = seqeq.compare(morning, ["seq", "stoch"], operators="open").table
     swept = seqeq.sweep(morning, {"operators": ["open"]}, designs=["seq", "stoch"], out=tmp_path, workers=1).table

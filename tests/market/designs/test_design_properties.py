@@ -68,7 +68,7 @@ def test_costs_are_ordered(seed):
         assert all(low <= high or low == near(high) for low, high in itertools.pairwise(chain))
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(20)
 @example(5142, ("vb", "neutral"))  # two searches in a row end at the same bound
 @given(seeds, signals)
@@ -79,7 +79,7 @@ def test_both_routes_and_both_engines_agree(seed, signal):
     assert cost(case, *signal, engine="agents") == expected
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(6)
 @given(seeds, st.sampled_from(["pb", "vb", "vb-gen"]))
 def test_a_grid_over_the_signal_finds_nothing_better(seed, design):

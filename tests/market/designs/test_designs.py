@@ -188,7 +188,7 @@ def test_a_cap_given_twice_is_refused():
         seqeq.run("five-unit-344", "vb", signal=caps)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @pytest.mark.parametrize("operators", ["open", "private"])
 def test_no_limit_on_rounds_passes_a_wrong_cost_off_as_optimal(operators):
     options = {"budget": "free", "operators": operators}

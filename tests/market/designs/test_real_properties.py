@@ -14,6 +14,7 @@ from random_cases import real_case, seeds
 from support import examples
 
 WAYS = [{"engine": "central"}, {"operators": "open"}, {"operators": "private"}]
+LINEAR = {"gas_physics": "linear"}  # the pipes of the second implementation
 
 
 def near(cost):
@@ -22,7 +23,7 @@ def near(cost):
 
 def total(case, design="seq", **options):
     try:
-        result = seqeq.run(case, design, **options)
+        result = seqeq.run(case, design, **LINEAR, **options)
     except seqeq.InfeasibleError:
         return math.inf
     assert (result.status, result.details["audit"]["faults"]) == ("optimal", [])
@@ -37,7 +38,7 @@ def test_seq_costs_what_the_oracle_says(seed, way, nodal):
     if total(case, engine="central", **options) == math.inf:
         assert total(case, **way, **options) == math.inf
         return
-    result = seqeq.run(case, **way, **options)
+    result = seqeq.run(case, **LINEAR, **way, **options)
     assert (result.status, result.details["audit"]["faults"]) == ("optimal", [])
     assert result.expected_cost.day_ahead == near(oracle.day_ahead_cost(case, nodal))
     assert list(result.costs["balancing"]) == near([oracle.balancing_cost(case, result, s) for s in case.probabilities])
@@ -79,7 +80,7 @@ def test_the_designs_are_in_order_and_no_signal_tried_beats_the_search(seed):
 def test_each_window_is_optimal_from_where_the_last_one_ended(seed, way, horizon, lookahead, carry_over, nodal):
     case = real_case(seed, most_periods=5).replace(horizon=horizon, lookahead=lookahead, carry_over=carry_over)
     try:
-        result = seqeq.run(case, day_ahead="nodal" if nodal else "uniform", workers=1, **way)
+        result = seqeq.run(case, day_ahead="nodal" if nodal else "uniform", workers=1, **LINEAR, **way)
     except seqeq.InfeasibleError:
         return
     assert (result.status, result.details["audit"]["faults"]) == ("optimal", [])

@@ -158,9 +158,7 @@ def test_no_random_signal_beats_the_bound(design, seed):
     totals = []
     for _ in range(6 if seed else 4):
         try:
-            totals.append(
-                seqeq.run(case, design, signal=random_signal(case, design, rng), **options).expected_cost.total
-            )
+            totals.append(seqeq.run(case, design, signal=random_signal(case, design, rng), **options).relaxed_total)
         except seqeq.InfeasibleError:  # caps may leave too little for the demand
             continue
     assert min(totals) >= found.lower_bound - 1e-3

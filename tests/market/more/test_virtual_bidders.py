@@ -170,7 +170,7 @@ def test_a_sweep_of_capacity():
     assert list(table["total"]) == pytest.approx([3720, 3620, 3520])
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_windows_each_find_their_own():
     day = seqeq.load_case("five-unit-24h")
     day = day.replace(virtual_bidders=[BIDDER | {"bus": day.buses[0]}])

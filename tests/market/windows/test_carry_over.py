@@ -79,7 +79,7 @@ def test_a_signal_of_your_own_is_dealt_out_to_the_windows(engine):
     assert sold(result, "coal") == pytest.approx([75, 75, 10, 100])
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @both_engines
 @pytest.mark.parametrize("horizon", [24, 1000])
 def test_a_window_that_spans_the_run_changes_nothing(engine, horizon):

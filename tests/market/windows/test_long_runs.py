@@ -58,7 +58,7 @@ def test_nor_does_dask(case, result):
         assert_same(seqeq.run(case, scheduler=cluster.scheduler_address), result)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @pytest.mark.parametrize("carry_over", [False, True])
 def test_it_goes_on_where_it_was_stopped(case, carry_over, tmp_path):
     case, heard = case.replace(carry_over=carry_over, lookahead=2), []
