@@ -42,6 +42,12 @@ class Row(NamedTuple):
     baseline_seconds: float | None = None
     cost: float | None = None
     gap: float | None = None
+    relaxed_total: float | None = None  # if a market had to be made physical
+
+    @property
+    def compared(self) -> float | None:
+        """Exact flow is a local optimum, so only the relaxed total must equal a baseline's."""
+        return self.cost if self.relaxed_total is None else self.relaxed_total
 
 
 def timed(work: Callable[[], T]) -> tuple[float, T]:
@@ -67,4 +73,5 @@ def command(work: str, case: Case, verb: str = "run", *flags: str) -> Row:
         raise NoAnswerError(f"the benchmark {work!r} gave no answer")
     summary: dict[str, Any] = json.loads(output)
     cost = summary.get("expected_cost", {}).get("total")
-    return Row(work, seconds, status == 0, megabytes, cost=cost, gap=summary.get("gap"))
+    row = Row(work, seconds, status == 0, megabytes, cost=cost, gap=summary.get("gap"))
+    return row._replace(relaxed_total=summary.get("relaxed_total"))

@@ -40,7 +40,7 @@ def _ours(work: str, case: Case, *arguments: str, **options: Any) -> Row:
 
 
 def _beside(ours: Row, baseline: str, seconds: float, cost: float | None, tolerance: float = 1e-6) -> Row:
-    same = ours.cost is not None and cost is not None and math.isclose(ours.cost, cost, rel_tol=tolerance)
+    same = ours.compared is not None and cost is not None and math.isclose(ours.compared, cost, rel_tol=tolerance)
     return ours._replace(sound=ours.sound and same, baseline=baseline, baseline_seconds=seconds)
 
 
@@ -207,7 +207,7 @@ def equilibria(cases: Cases) -> Iterator[Row]:
 
 def _both_engines(name: str, case: Case, *flags: str) -> Iterator[Row]:
     yield (central := command(f"{name}, central", case, "run", *flags, "--engine", "central"))
-    yield _beside(command(f"{name}, agents", case, "run", *flags), "central", central.seconds, central.cost)
+    yield _beside(command(f"{name}, agents", case, "run", *flags), "central", central.seconds, central.compared)
 
 
 BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
