@@ -20,10 +20,10 @@ def near(value):
 
 
 def cost(case, design, budget="neutral", engine="central", **options):
-    """Infinite if no schedule can be delivered."""
+    """On the pipes for which designs are ordered and bounded. Infinite if no schedule can be delivered."""
     gap = {"gap": 1e-6} if design not in ("seq", "stoch") else {}
     try:
-        result = seqeq.run(case, design, engine, budget=budget, **gap, **options)
+        result = seqeq.run(case, design, engine, budget=budget, gas_physics="linear", **gap, **options)
     except seqeq.InfeasibleError:
         return np.inf
     assert (result.status, result.certificate.holds) == ("optimal", True)
@@ -102,4 +102,4 @@ def test_a_relaxed_schedule_is_never_taken_for_one_that_a_signal_can_reach():
     """At the default gap, a part of this search ends its branching and is then taken up again."""
     case = random_case(20210, storage=False)
     best = cost(case, "vb-gen", route="monolithic")
-    assert best - 0.01 <= seqeq.run(case, "vb-gen", "central").expected_cost.total <= best * 1.001
+    assert best - 0.01 <= seqeq.run(case, "vb-gen", "central").relaxed_total <= best * 1.001
