@@ -152,7 +152,8 @@ def test_no_idle_start_binds_the_next_window():
 def test_hull_uplift_is_the_cost_less_the_hull_cost_and_at_most_that_of_fixed_prices(seed, way, design, day_ahead):
     case, networks = market_case(seed, commitment=True), {"uniform": False, "nodal": True}.get(day_ahead, day_ahead)
     least = oracle.stochastic_cost if design == "stoch" else oracle.day_ahead_cost
-    hull, fixed = (certified(case, design, day_ahead=day_ahead, commitment_prices=k, **way) for k in ("hull", "fixed"))
+    options = {"day_ahead": day_ahead, "gas_physics": "linear", **way}  # the second implementation's pipes
+    hull, fixed = (certified(case, design, commitment_prices=kind, **options) for kind in ("hull", "fixed"))
     if not hull:
         assert design == "seq" or least(case, networks) == math.inf
         return

@@ -214,7 +214,8 @@ def test_reference_cases(name, bidders, cost):
     """The cost is that of a bisection on each period's position."""
     case = seqeq.load_case(shared("cases", name))
     bus = {"bus": case.wind_farms["bus"][0]}
-    result = certified(case.replace(virtual_bidders=[{"name": f"V{i}"} | bus | own for i, own in enumerate(bidders)]))
+    bidders = [{"name": f"V{i}"} | bus | own for i, own in enumerate(bidders)]
+    result = certified(case.replace(virtual_bidders=bidders), gas_physics="linear")
     assert bidders_regret(result) <= 1e-6 * result.certificate.market_size
-    assert result.expected_cost.total < certified(case).expected_cost.total
+    assert result.expected_cost.total < certified(case, gas_physics="linear").expected_cost.total
     assert cost is None or result.expected_cost.total == pytest.approx(cost, rel=1e-4)
