@@ -148,6 +148,15 @@ def random_signal(case, design, rng):
     return pd.DataFrame(rows, columns=["period", "group", "signal"])
 
 
+@pytest.mark.extended
+@pytest.mark.parametrize("engine", ["agents", "central"])
+def test_a_signal_whose_schedule_counts_on_burning_free_wind_ends_physical(engine):
+    result = seqeq.run(tied_case(2), "wind-cap", engine)
+    assert (result.status, result.certificate.holds) == ("optimal", True)
+    assert result.relaxed_total == pytest.approx(result.lower_bound, rel=1e-4)
+    assert result.stores[["charge", "discharge"]].min(axis=1).max() < 1e-6
+
+
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 25))])
 @pytest.mark.parametrize("design", ["pb", "vb", "vb-gen", "wind-cap"])
 def test_no_random_signal_beats_the_bound(design, seed):
