@@ -170,17 +170,21 @@ class Committing(Protocol):
         """A commitment that would earn more than it does now, and by how much. The first column is the share taken."""
 
 
-class Party(Protocol):
-    """An operator, or the traders of one kind, as the auctioneer of step bids sees them."""
-
-    @property
-    def carrier(self) -> str: ...
+class Sender(Protocol):
+    """Whoever sends a message to an auctioneer's book."""
 
     @property
     def message(self) -> StepBids | Constraints: ...
 
     def check(self, accepted: Vector) -> Limits:
         """Name limits that this acceptance of the message's columns breaks, or none."""
+
+
+class Party(Sender, Protocol):
+    """An operator, or the traders of one kind, as the auctioneer of step bids sees them."""
+
+    @property
+    def carrier(self) -> str: ...
 
     @property
     def quantities(self) -> Quantities:

@@ -111,7 +111,7 @@ def of_comparison(comparison: Comparison) -> str:
         *more_markets.compared(list(comparison.results.values())),
         ("Costs recovered", *table["cost_recovery"]),
         ("Certificate", *("holds" if holds else "FAILS" for holds in table["certificate"])),
-        ("Status", *table["status"].str.replace("_", " ")),
+        ("Status", *map(_status, comparison.results.values())),
         ("Engine", *table["engine"]),
     ]
     designs_by_note: dict[str, list[str]] = {}
@@ -129,6 +129,14 @@ def of_comparison(comparison: Comparison) -> str:
     notes += [f"{', '.join(designs)}: {note}" for note, designs in designs_by_note.items()]
     costs = tabulated([f"Expected cost, {units.money}", *table["design"]], rows)
     return "\n\n".join([_about(comparison.case), costs, "\n".join(map(wrapped, notes))])
+
+
+def _status(result: Result) -> str:
+    return (
+        "locally optimal"
+        if result.status == "optimal" and remarks.is_local(result)
+        else result.status.replace("_", " ")
+    )
 
 
 def _about(case: Case, *how: str) -> str:

@@ -67,7 +67,7 @@ def _of_result(result: Result) -> Verdict:
     if not result.cleared:
         headline = "Not converged, so there are no figures."
         return Verdict(title, False, headline, result.notes, pd.DataFrame(), about=result.case.description)
-    check, caveats = result.certificate, [*result.notes, *remarks.open_choices(result), *remarks.weymouth_error(result)]
+    check, caveats = result.certificate, [*result.notes, *remarks.open_choices(result)]
     grounds = [
         f"The equilibrium certificate {'holds' if check.holds else 'FAILS'}: at these prices an agent could gain at "
         f"most {money(units, check.max_regret)} by another plan, "
@@ -89,6 +89,8 @@ def _of_result(result: Result) -> Verdict:
     if (audit := result.details.get("audit")) and audit["holds"]:  # an older result has none; a failure is a note
         grounds.append("An independent audit of the tables against the case holds.")
     caveats += [f"The audit did not check {what}." for what in (audit["not_checked"] if audit else ())]
+    obeys_weymouth = result.details["options"]["gas_physics"] == "exact"
+    (grounds if obeys_weymouth else caveats).extend(remarks.weymouth_error(result))
     if relaxed := "relaxed_total" in result.details:
         grounds.append(f"The relaxed model, which is not physical, costs {money(units, result.relaxed_total)}.")
     if result.lower_bound is not None:

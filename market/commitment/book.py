@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 import numpy as np
 from scipy import sparse
 
-from seqeq.agents.messages import Claims, Committing, Constraints, Party, Round
+from seqeq.agents.messages import Claims, Committing, Constraints, Party, Round, Sender
 from seqeq.market.clearing.ties.sharing import Ties, pro_rata
 from seqeq.scenarios.goods import rank_of
 from seqeq.solver import (
@@ -42,7 +42,7 @@ class Found(NamedTuple):
 
 
 class Book:
-    def __init__(self, goods: int, parties: Sequence[Party], traded: Sequence[Indices]) -> None:
+    def __init__(self, goods: int, parties: Sequence[Sender], traded: Sequence[Indices]) -> None:
         """`traded` has the numbers of each party's goods."""
         self.goods, self.parties, messages = goods, parties, [party.message for party in parties]
         placed = picker(np.concatenate(traded), goods).T.tocsr()
@@ -117,13 +117,13 @@ class Book:
         search.set_cost(np.zeros(search.width))
         return search
 
-    def share(self, optimum: Solution, deadline: Deadline) -> Heard[Vector]:
-        """Among the solutions as good as the one just settled, that with the least Σ quantity² / size."""
+    def share(self, parties: Sequence[Party], optimum: Solution, deadline: Deadline) -> Heard[Vector]:
+        """Among the solutions as good as the one just settled, that with the least Σ quantity² / size of `parties`."""
         face, prices = self.solver.optimal_face(optimum), self.balances.prices(optimum)
-        told = [party.quantities for party in self.parties]
+        told = [party.quantities for party in parties]
         terms = shifted(diagonal([own.terms for own in told]), face.width)
         firm, sizes = np.concatenate([own.firm for own in told]), np.concatenate([own.sizes for own in told])
-        ranks = np.repeat([rank_of(party.carrier) for party in self.parties], [len(own.sizes) for own in told])
+        ranks = np.repeat([rank_of(party.carrier) for party in parties], [len(own.sizes) for own in told])
         rounds: list[Round] = []
 
         def listen(solution: Solution) -> Generator[None, None, Round]:

@@ -141,7 +141,7 @@ def _commit(setup: Setup, stage: Stage, parties: Parties) -> Heard[_Schedule]:
         best = replace(_outcome(stage, parties, book, x), converged=False)
     else:
         # Under Seq the day-ahead market is still to be held, and shares its ties itself.
-        x = (yield from book.share(exact, deadline)) if setup.stochastic and small else exact.x
+        x = (yield from book.share([*parties.values()], exact, deadline)) if setup.stochastic and small else exact.x
         best = replace(_outcome(stage, parties, book, x), prices=book.balances.prices(exact))
     return _Schedule(best, outcome, relaxed.cheapest.objective, bound, proven)
 

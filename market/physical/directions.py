@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from seqeq.agents.messages import Constraints, Limits, Quantities
+from seqeq.agents.messages import Constraints, Limits
 from seqeq.market.clearing import Stage
 from seqeq.market.clearing.one_way import Passages
 from seqeq.market.commitment.book import Book, Heard
 from seqeq.market.physical.bids import Bids
-from seqeq.scenarios.goods import POWER
 from seqeq.solver import Deadline, Mask, Program, Vector, diagonal, picker, shifted
 
 _SECONDS = 60.0  # after which the best directions so far are taken, unless the run has a time limit of its own
@@ -21,8 +20,7 @@ _PREFERENCE = 1e-4  # the money that tells them apart
 
 class Directions(NamedTuple):
     forwards: Mask  # by passage
-    balance: bool  # whether the market can balance in them; if not, it comes close
-    proven: bool  # that none are cheaper, or that none balance
+    proven: bool  # that none are cheaper, or that none balance; then these come closest
 
 
 class OneWayBid:
@@ -30,8 +28,6 @@ class OneWayBid:
 
     least · (1 − y) ≤ sign · flow ≤ most · y, where least and most are the flow's own limits
     """
-
-    carrier = POWER.name
 
     def __init__(self, stage: Stage, passages: Passages, chosen: Mask) -> None:
         members = list(passages.columns)
@@ -60,10 +56,6 @@ class OneWayBid:
     def check(self, accepted: Vector) -> Limits:
         return Limits.none(len(accepted))
 
-    @property
-    def quantities(self) -> Quantities:
-        raise NotImplementedError("ties are shared in the market that follows")
-
 
 def cheapest_directions(bids: Bids, stage: Stage, chosen: Mask, cost: float) -> Heard[Directions | None]:
     """For the `chosen` passages, in a market of about this `cost`. None if there was no time to find any."""
@@ -79,4 +71,4 @@ def cheapest_directions(bids: Bids, stage: Stage, chosen: Mask, cost: float) -> 
         return None
     forwards = np.zeros(passages.count, bool)
     forwards[chosen] = found.x[joint.binaries] > 0.5
-    return Directions(forwards, found.bound < np.inf, found.proven)
+    return Directions(forwards, found.proven)

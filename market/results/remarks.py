@@ -38,9 +38,12 @@ def physical_state(result: Result, state: str) -> str:
     """How good a result is that had to be made physical, given the words for how good it was on the relaxed model."""
     if design_named(result.design).searches and result.details["gap"] is not None:
         return f"{state} on the relaxed model, then made physical"
-    if state == "optimal" and any(market["local"] for market in result.details["physical_gaps"]):
-        return "locally optimal"
-    return state
+    return "locally optimal" if state == "optimal" and is_local(result) else state
+
+
+def is_local(result: Result) -> bool:
+    """Whether some market's exact gas flow is only known to be the cheapest of those near it."""
+    return any(market["local"] for market in result.details.get("physical_gaps", ()))
 
 
 def cost_recovery(result: Result) -> str:

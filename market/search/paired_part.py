@@ -5,7 +5,7 @@ too, a *face*, all of whose schedules some signal brings about. The part first l
 Then it branches on the pairs, which raises the bound and in the end finds the best face.
 """
 
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import replace
 from itertools import count
 from typing import TypeAlias
@@ -33,11 +33,12 @@ class PairedPart(Part):
         self._pairs, self._effort, self._branches = pairs, effort, len(pairs) > 0
         self._whole = not len(quantities)
         self._tolerance, self._deadline = 0.0, Deadline()
+        self._bounded = False  # whether the LP without the pairs has been solved, which no limit of effort cuts short
         self._proposals = self._search()
 
     def propose(self, tolerance: float, deadline: Deadline) -> Vector | None:
         self._tolerance, self._deadline, self.paused = tolerance, deadline, False
-        if self.upper - self.lower <= tolerance or (self._effort.spent and self.lower > -np.inf):
+        if self.upper - self.lower <= tolerance or (self._effort.spent and self._bounded):
             return None
         for point in self._proposals:
             self.paused = point is None
@@ -47,16 +48,21 @@ class PairedPart(Part):
     def _search(self) -> Proposals:
         if (relaxed := (yield from self._settle(None, _ROUGHLY))) is None:
             return
-        for penalty in _FIRST_PENALTIES:
-            if (x := self._descend(relaxed, penalty)) is not None:
-                yield from self._settle(nearest_face(self._pairs, x), _ROUGHLY)
-            yield None
-        for penalty in _FIRST_PENALTIES:
-            if self.best is not None and (x := self._descend(self.best, penalty)) is not None:
-                yield from self._settle(nearest_face(self._pairs, x), _ROUGHLY)
-            yield None
+        yield from self._descents(lambda: relaxed)
+        yield from self._descents(lambda: self.best)
         yield from self._settle(None, 0)
-        yield from self._branch_on_pairs()
+        self._bounded = True
+        if not self._effort.spent:
+            yield from self._branch_on_pairs()
+
+    def _descents(self, start: Callable[[], Vector | None]) -> Proposals:
+        """Solve the face that each first penalty leads to. `start` gives the point to descend from."""
+        for penalty in _FIRST_PENALTIES:
+            if self._effort.spent or (x := start()) is None:
+                return
+            if (end := self._descend(x, penalty)) is not None:
+                yield from self._settle(nearest_face(self._pairs, end), _ROUGHLY)
+            yield None
 
     def _settle(self, zeros: Indices | None, share: float) -> Generator[Vector, None, Vector | None]:
         """Solve a face, or else the relaxation, adding cuts until its own gap is this share of the part's."""

@@ -94,6 +94,16 @@ def test_a_search_ends_at_its_limit_of_effort_unless_it_has_a_time_limit(monkeyp
     assert (longer.status, longer.expected_cost.total) == ("optimal", pytest.approx(BEST))
 
 
+@pytest.mark.parametrize("seed", [3, 5, 8])
+def test_out_of_effort_a_large_search_still_has_stochs_bound(seed, monkeypatch):
+    monkeypatch.setattr(bilevel, "_SMALL", 0)
+    monkeypatch.setattr(effort, "_USUAL", 1)
+    monkeypatch.setattr(effort, "_FEWEST_NODES", 0)
+    case = tied_case(seed)
+    stoch = seqeq.run(case, "stoch", "central", route="monolithic").relaxed_total
+    assert seqeq.run(case, "vb", "central").lower_bound >= stoch - 1e-6 * abs(stoch)
+
+
 def test_a_suppliers_minimum_can_make_gas_cheaper_than_its_demand_suggests(route):
     """The dear field must sell 300, so the cheap one sets the price, and the plant runs in full at 10 a MWh."""
     case = seqeq.make_case(
