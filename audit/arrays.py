@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from seqeq.audit import outline
-from seqeq.audit.sheets import Array, Figures, Findings, Sheet, column, summed
+from seqeq.audit.sheets import Array, Figures, Findings, Sheet, UnreadableError, column, summed
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.storing import is_large
@@ -94,6 +94,14 @@ class Reported:
         """−1 for a place that the case does not have."""
         pairs = zip(np.broadcast_to(carrier, len(names)).tolist(), list(names), strict=True)
         return np.array([self._numbers.get((c, name if c in self.divided else ""), -1) for c, name in pairs], int)
+
+    def cleared_again(self) -> Array:
+        """By market and window: whether it had to be made physical."""
+        again = np.zeros((len(self.markets), len(self.starts)), bool)
+        for market in self.summary.get("physical_gaps", ()):
+            own = np.array(self.markets) == market["scenario"]
+            again |= np.outer(own, np.arange(len(self.starts)) + 1 == market.get("window", 1))
+        return again
 
     def by_place(self, sold: Array) -> Array:
         count = len(self.places)
@@ -194,6 +202,8 @@ class Reported:
                 add("consumer", names, self.place_of(carrier, places), up_premium=price or 0, **limits)
         of = {key: np.concatenate([group[key] for group in groups], axis=-1) for key in groups[0]}
         self.names, self.kind, self.place = of["names"], of["kind"], of["place"]
+        if len(unplaced := self.names[self.place < 0]):  # release 0.2 asked for no places beside links
+            raise UnreadableError(f"case: links join its places, but {unplaced[0]} has no bus or node. Give it one.")
         self.low, self.high, self.up, self.down = of["low"], of["high"], of["up"], of["down"]
         self.ramp_up, self.ramp_down, self.initial = of["ramp_up"], of["ramp_down"], of["initial"]
         self.start_ramp, self.stop_ramp = of["start_ramp"], of["stop_ramp"]

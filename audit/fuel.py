@@ -105,11 +105,10 @@ def signal(run: Reported) -> Array:
         limit = abs(offers).max(initial=0) if limit is None else limit
         faults.within(posted, -limit, limit, rounding, "by price_adjustment_limit")
         # The budget is that of the operator's own pick, in the market as its search saw it.
-        cleared_again = any(market["stage"] == "day_ahead" for market in run.summary.get("physical_gaps", ()))
-        picked = run.summary["options"]["ties"] == "operator" and not cleared_again
-        if budget == "neutral" and cleared_again:
+        cleared_again, picked = run.cleared_again()[0], run.summary["options"]["ties"] == "operator"
+        if budget == "neutral" and cleared_again.any():
             faults.not_checked.append("the signal's budget, which is neutral in the relaxed day-ahead market")
-        totals = np.bincount(_windows(run, sheet), payment.values, len(run.starts))[~run.unseen]
+        totals = np.bincount(_windows(run, sheet), payment.values, len(run.starts))[~run.unseen & ~cleared_again]
         for total in totals[abs(totals) > run.tolerance][:1] if budget == "neutral" and picked else ():
             faults.add(f"{sheet.file}, column payment: sums to {total:.10g}, but the budget is neutral.")
         if budget == "neutral" and run.unseen.any():

@@ -54,8 +54,7 @@ def cables(run: Reported) -> None:
     links = np.flatnonzero((run.kind == "link") & (run.carrier[run.place] == run.carrier[run.far_place]))
     start, end, slack = run.place[links], run.far_place[links], run.slack_at[run.place[links]]
     flow = run.sold[..., links]
-    cleared_again = [market["scenario"] for market in run.summary.get("physical_gaps", ())]
-    directed = np.isin(run.markets, cleared_again)[:, None]
+    directed = run.cleared_again()[:, run.window]
     for i, link in enumerate(links):
         along = 1 * ((start == start[i]) & (end == end[i])) - 1 * ((start == end[i]) & (end == start[i]))
         if np.count_nonzero(along) < 2 or start[i] == end[i]:

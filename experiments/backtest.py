@@ -70,6 +70,7 @@ def backtest(
     The two are aligned by timestamp, or by order where either has none.
     """
     result = result if isinstance(result, Result) else load_result(result)
+    result.require_cleared()
     case, real = result.case, read_observed(observed, result.case.units, column)
     notes = list(real.notes)
     if result.status != "optimal":

@@ -44,7 +44,7 @@ class Comparison(Plottable):
         A search that was cut short has not found its design's cost, so all three must be `optimal`.
         """
         closed = _gap_closed({design: result for design, result in self.results.items() if result.status == "optimal"})
-        made_physical = any("relaxed_total" in result.details for result in self.results.values())
+        made_physical = any(result.made_physical for result in self.results.values())
         rows = []
         for design, result in self.results.items():
             row = {"design": design, "engine": result.engine, "status": result.status, **asdict(result.expected_cost)}

@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from seqeq.experiments.comparison import Comparison, shared_notes, without_bidde
 from seqeq.experiments.resuming import schedule_of
 from seqeq.experiments.sweeps.sweep import design_list
 from seqeq.market.central.sequence import physical_balancing
-from seqeq.market.clearing import Setup
+from seqeq.market.clearing import Outcome, Setup
 from seqeq.market.clearing.setup import require_one_window
 from seqeq.market.options import BASELINE, IDEAL, Options
 from seqeq.market.results.plotting import Plottable
@@ -86,6 +86,8 @@ def evaluate(
     if isinstance(subject, Result | Comparison):
         if designs or options:
             raise InputError("a result keeps its own design and options; give a case to run it with others.")
+        if isinstance(subject, Result):
+            subject.require_cleared()
         unseen = _unseen(subject.case, scenarios, seed, wind)
     else:
         case = as_case(subject)
@@ -93,7 +95,8 @@ def evaluate(
         chosen = design_list(designs or (BASELINE, IDEAL))
         subject = compare(case, chosen, workers=workers, progress=progress, **options)
     results = {subject.design: subject} if isinstance(subject, Result) else subject.results
-    costs = {design: _settle(design, result, unseen, shared) for design, result in results.items()}
+    settled = {design: _settle(design, result, unseen, shared) for design, result in results.items()}
+    costs = {design: own.costs for design, own in settled.items()}
     rows, notes = [], shared_notes({design: result.notes for design, result in results.items()})
     if isinstance(subject, Comparison):
         notes += [f"{design} is left out: {reason}" for design, reason in subject.left_out.items()]
@@ -105,11 +108,7 @@ def evaluate(
             saving = _estimate(costs[BASELINE]["total"] - each["total"], unseen, confidence)
             row |= zip(("saving", "saving_low", "saving_high"), saving, strict=True)
         rows.append(row | {"undeliverable": float(lost["probability"].sum())})
-        if len(lost):
-            notes.append(
-                f"No balancing market delivers the schedule of {design} in {len(lost)} of {len(each)} scenarios "
-                f"({listed(lost['scenario'])}), so it has no expected cost."
-            )
+        notes += settled[design].notes
     if len(unseen.probabilities) < 2 or np.ptp(list(unseen.probabilities.values())) > 0:
         notes.append("A confidence interval needs two or more equally likely scenarios, so there is none.")
     stochastic = perfect = None
@@ -117,6 +116,8 @@ def evaluate(
     if stoch := known.get(IDEAL):
         perfect = stoch.expected_cost.total - _wait_and_see(stoch, shared)
         stochastic = usual.expected_cost.total - stoch.expected_cost.total if (usual := known.get(BASELINE)) else None
+    if IDEAL in results and (unproven := [d for d in (IDEAL, BASELINE) if d in results and d not in known]):
+        notes.append(f"The values that need the optimal cost of {listed(unproven)} are left out, as it is not known.")
     joined = pd.concat(costs.values(), ignore_index=True)
     return Evaluation(pd.DataFrame(rows), joined, confidence, stochastic, perfect, notes, unseen.units)
 
@@ -143,8 +144,12 @@ def _market(result: Result) -> dict[str, Any]:
     return {name: result.details["options"][name] for name in ("day_ahead", "gas_physics")}
 
 
-def _settle(design: str, result: Result, unseen: Case, shared: Options) -> pd.DataFrame:
-    """Total cost by scenario; missing where the schedule cannot be delivered."""
+class _Settled(NamedTuple):
+    costs: pd.DataFrame  # the total by scenario; missing where the schedule was not delivered
+    notes: list[str]  # why not
+
+
+def _settle(design: str, result: Result, unseen: Case, shared: Options) -> _Settled:
     shared.say(f"settling {design} on {len(unseen.probabilities)} scenarios")
     unseen = unseen if len(result.case.tables["virtual_bidders"]) else without_bidders(unseen)
     setup = Setup(unseen, Options(engine="central", workers=shared.workers, **_market(result)))
@@ -163,7 +168,22 @@ def _settle(design: str, result: Result, unseen: Case, shared: Options) -> pd.Da
     rates = planned["name"].map({store.name: store.cost for store in unseen.rows("storage")})
     running = unseen.period_hours * float(rates.to_numpy(float) @ planned["discharge"].to_numpy(float))
     lasting = result.expected_cost.day_ahead - running
-    return pd.DataFrame(columns | {"total": lasting + balancing})
+    return _Settled(pd.DataFrame(columns | {"total": lasting + balancing}), _undelivered(design, outcomes))
+
+
+def _undelivered(design: str, outcomes: list[Outcome]) -> list[str]:
+    """An LP proves that a market cannot balance. A search for a physical outcome only fails to find one."""
+
+    def where(failed: list[Outcome]) -> str:
+        scenarios = listed([outcome.stage.scenario for outcome in failed])
+        return f"{design} in {len(failed)} of {len(outcomes)} scenarios ({scenarios}), so it has no expected cost."
+
+    notes = []
+    if short := [outcome for outcome in outcomes if outcome.converged and not outcome.balanced]:
+        notes.append(f"No balancing market delivers the schedule of {where(short)}")
+    if unfound := [outcome for outcome in outcomes if not outcome.converged]:
+        notes.append(" ".join([f"No balancing was found for the schedule of {where(unfound)}", *unfound[0].notes[-1:]]))
+    return notes
 
 
 def _estimate(values: pd.Series, unseen: Case, confidence: float) -> tuple[float, float, float]:

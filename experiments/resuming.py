@@ -20,8 +20,6 @@ from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import CHECKPOINT, atomic_file
 
 FORMAT = 1
-# Raised when stored work can no longer be trusted. Before 2, a bound could rest on estimated limits on prices.
-_RULES = 2
 _REACH = "design", "budget", "day_ahead", "gas_physics"  # the options that decide which schedules can be reached
 _EFFORT = "engine", "ties", "route", "solver", "gap", "max_rounds", "price_ranges", "operators", "commitment_prices"
 
@@ -30,7 +28,7 @@ def inputs(case: Case, options: Mapping[str, Any], names: Iterable[str] = (*_REA
     """A hash of all that a finished result depends on. None with agents of the user's, whose code may have changed."""
     chosen = checked(**options)
     values = [getattr(chosen, name) for name in names if case.committable or name != "commitment_prices"]
-    content = [case.fingerprint, case.name, case.description, case.notes, values, version("seqeq"), _RULES]
+    content = [case.fingerprint, case.name, case.description, case.notes, values, version("seqeq")]
     return None if chosen.agents else hashlib.sha256(json.dumps(content, default=float).encode()).hexdigest()[:24]
 
 

@@ -1,9 +1,9 @@
-"""The grid's operator, who earns the congestion rent; and its like for gas, in a case without pipes."""
+"""The grid's operator, who earns the congestion rent."""
 
 from collections.abc import Hashable, Iterable
 from typing import Self
 
-from pyomo.core import ConcreteModel, Var
+from pyomo.core import ConcreteModel
 
 from seqeq.agents.lp.compiling import compiled, every_period
 from seqeq.agents.lp.ledger import Ledger, Rules
@@ -11,7 +11,7 @@ from seqeq.agents.lp.problem import Problem
 from seqeq.agents.operator import Operator
 from seqeq.network.grid import declare_grid, declare_transfers
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.goods import GAS, POWER
+from seqeq.scenarios.goods import POWER
 from seqeq.solver import Block
 
 
@@ -46,23 +46,3 @@ class GridOperator(Operator):
             ledger.sell("power", bus, t, delivered)
         ledger.readings = {("power_flow", line, t): flow for (line, t), flow in block.flow.items()}
         ledger.dependent = [*block.flow.values(), *(angle for angle in block.angle.values() if angle.lb is None)]
-
-
-class OperatorWithoutPipes(Operator):
-    """The same where links alone join the gas nodes: it buys back in balancing what it was to carry between them."""
-
-    carrier = GAS.name
-
-    @classmethod
-    def from_case(cls, case: Case) -> Iterable[Self]:
-        return (cls("pipeline operator"),) if GAS.links(case) and case.tables["pipes"].empty else ()
-
-    def day_ahead(self, block: Block, ledger: Ledger) -> None:
-        if ledger.rules.nodal:
-            self.balancing(block, ledger)
-
-    def balancing(self, block: Block, ledger: Ledger) -> None:
-        block.nothing = Var(ledger.periods, bounds=(0, 0))  # an LP needs a variable
-        for t in ledger.periods:
-            for node in ledger.case.nodes:
-                ledger.sell(self.carrier, node, t, 0)

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+from pyomo.core import Var
 
 from seqeq.agents.lp.ledger import Ledger
 from seqeq.agents.lp.problem import Problem
@@ -12,6 +13,7 @@ from seqeq.agents.messages import Limits
 from seqeq.agents.operator import Operator, least_miss
 from seqeq.network.pipes import Pipelines
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.goods import GAS
 from seqeq.solver import NEGLIGIBLE, Block, Deadline, Expression, Mask, Program, Solution, Solver, Vector
 from seqeq.solver.highs import LEAN, polished
 
@@ -114,3 +116,23 @@ def _search(program: Program, start: Vector, gap: float) -> Solution | None:
     found = solver.solve_integer(gap, Deadline(), hint, mip_max_nodes=_MOST_NODES, **LEAN).x
     exact = polished(solver, program, found) if len(found) else None
     return exact if exact and exact.status == "optimal" else None
+
+
+class OperatorWithoutPipes(Operator):
+    """Where links alone join the gas nodes. It buys back in balancing what a day-ahead market had it carry."""
+
+    carrier = GAS.name
+
+    @classmethod
+    def from_case(cls, case: Case) -> Iterable[Self]:
+        return (cls("pipeline operator"),) if GAS.links(case) and case.tables["pipes"].empty else ()
+
+    def day_ahead(self, block: Block, ledger: Ledger) -> None:
+        if ledger.rules.nodal:
+            self.balancing(block, ledger)
+
+    def balancing(self, block: Block, ledger: Ledger) -> None:
+        block.nothing = Var(ledger.periods, bounds=(0, 0))  # an LP needs a variable
+        for t in ledger.periods:
+            for node in ledger.case.nodes:
+                ledger.sell(self.carrier, node, t, 0)

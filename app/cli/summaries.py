@@ -31,7 +31,7 @@ def of_run(result: Result) -> str:
         return _without_figures(result)
     units = result.case.units
     costs = [(label, asdict(result.expected_cost)[part]) for part, label in _COSTS.items()]
-    if "relaxed_total" in result.details:
+    if result.made_physical:
         costs.append((_RELAXED, result.relaxed_total))
     sections = [_heading(result), tabulated(["Expected cost", units.money], costs), _agents(result), _owners(result)]
     scale = Scale.of(result.case)
@@ -77,7 +77,7 @@ def of_verification(verification: Verification) -> str:
     legend = "Cross regret: the most that any agent could gain with one engine's schedule at the other's prices."
     local = result.lower_bound is not None and not design_named(result.design).searches
     scope = ", given the agents' pipe directions" * local
-    if "relaxed_total" in result.details:
+    if result.made_physical:
         scope = f" on the relaxed model{scope}"
         legend += "\n" + wrapped(
             "These are the markets on the relaxed model, which is convex. The agents then made them physical, at an "
@@ -157,7 +157,7 @@ def _heading(result: Result) -> str:
         state += f"within {gap * 100:.2g}% of {bound}"
     elif (own := result.details.get("commitment", {}).get("gap", 0)) > 1e-6 and result.status != "not_converged":
         state = f"{state}, " * (result.status != "optimal") + f"the commitment within {own * 100:.2g}% of its bound"
-    if result.status != "not_converged" and "relaxed_total" in result.details:
+    if result.status != "not_converged" and result.made_physical:
         state = remarks.physical_state(result, state)
     engine = "the central model"
     if result.engine == "agents":

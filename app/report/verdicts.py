@@ -18,7 +18,7 @@ from seqeq.market.search.effort import OUT_OF_EFFORT
 from seqeq.report.pages import money
 from seqeq.report.style import TITLES, title_of
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.goods import TONNE
+from seqeq.scenarios.goods import TONNE, Units
 
 _COSTS = {part.name: part.name.replace("_", " ").capitalize() for part in fields(Cost)}
 _COSTS |= {"total": "Expected cost", "day_ahead": "Day-ahead"}
@@ -56,7 +56,7 @@ def _status(result: Result) -> str:
         return "Stopped short of the gap" if stalled else "Stopped at the time limit"
     gap = result.details["gap"] or result.details.get("commitment", {}).get("gap", 0)
     state = "optimal" if gap <= _SAME else f"within {100 * gap:.2g}% of the optimum"
-    if "relaxed_total" in result.details:
+    if result.made_physical:
         state = remarks.physical_state(result, state)
     return state.capitalize()
 
@@ -91,7 +91,7 @@ def _of_result(result: Result) -> Verdict:
     caveats += [f"The audit did not check {what}." for what in (audit["not_checked"] if audit else ())]
     obeys_weymouth = result.details["options"]["gas_physics"] == "exact"
     (grounds if obeys_weymouth else caveats).extend(remarks.weymouth_error(result))
-    if relaxed := "relaxed_total" in result.details:
+    if relaxed := result.made_physical:
         grounds.append(f"The relaxed model, which is not physical, costs {money(units, result.relaxed_total)}.")
     if result.lower_bound is not None:
         grounds.append(f"{'Its' if relaxed else 'The'} proven lower bound is {money(units, result.lower_bound)}.")
@@ -131,12 +131,7 @@ def _of_commitment(result: Result, commitment: dict[str, Any]) -> list[str]:
 def _of_comparison(comparison: Comparison) -> Verdict:
     units = comparison.case.units
     results = {TITLES[design]: result for design, result in comparison.results.items()}
-    totals = {name: result.expected_cost.total for name, result in results.items()}
-    least = min(totals.values())
-    best = [name for name, total in totals.items() if total - least <= _SAME * abs(least)]
-    grounds = []
-    if (usual := totals.get(TITLES[BASELINE], 0)) > 0 and TITLES[BASELINE] not in best:
-        grounds.append(f"That is {money(units, usual - least)} below Seq, or {(usual - least) / usual:.2%}.")
+    headline, *grounds = _cheapest(results, units)
     recovers = {name: result.details["cost_recovery"]["in_every_scenario"] for name, result in results.items()}
     if losing := [name for name in results if not recovers[name]]:
         grounds.append(f"Under {', '.join(losing)}, flexible producers lose money in some scenarios.")
@@ -169,7 +164,6 @@ def _of_comparison(comparison: Comparison) -> Verdict:
         for (name, result), share in zip(results.items(), closed, strict=True)
     )
     title = f"{comparison.case.name}: the designs compared"
-    headline = f"The lowest expected cost is {money(units, least)}, under {', '.join(best)}."
     return Verdict(
         title,
         comparison.answered and not doubts,
@@ -181,6 +175,19 @@ def _of_comparison(comparison: Comparison) -> Verdict:
         caveats,
         parts=parts,
     )
+
+
+def _cheapest(results: dict[str, Result], units: Units) -> list[str]:
+    """A headline, and the saving on Seq if there is one. A cost that has not converged is no answer."""
+    totals = {name: r.expected_cost.total for name, r in results.items() if r.status != "not_converged"}
+    if not totals:
+        return ["No design has converged."]
+    least = min(totals.values())
+    best = [name for name, total in totals.items() if total - least <= _SAME * abs(least)]
+    said = [f"The lowest expected cost is {money(units, least)}, under {', '.join(best)}."]
+    if (usual := totals.get(TITLES[BASELINE], 0)) > 0 and TITLES[BASELINE] not in best:
+        said.append(f"That is {money(units, usual - least)} below Seq, or {(usual - least) / usual:.2%}.")
+    return said
 
 
 def _each_caveat_once(results: dict[str, Result]) -> tuple[list[str], dict[str, tuple[Verdict, Any]]]:

@@ -19,9 +19,9 @@ from seqeq.experiments.bidding.offers import checked_bid
 from seqeq.experiments.bidding.steps import in_brief
 from seqeq.experiments.classroom.conditions import Conditions
 from seqeq.experiments.classroom.rounds import Outcome, Rounds, Terms, carried, terms_of
-from seqeq.experiments.classroom.store import Store, put, setting
+from seqeq.experiments.classroom.store import Store, put, setting, stored_case
 from seqeq.experiments.classroom.storylines import STORYLINES, storyline_for
-from seqeq.scenarios.case import Case, case_of
+from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.text import natural_order, printable, quoted
 
@@ -49,7 +49,7 @@ class Game:
     def __init__(self, path: str | Path) -> None:
         self.store = Store(path)
         with self.store.open() as db:
-            self.case = case_of(stored := setting(db, "case"), literal=stored, stored=True)
+            self.case = stored_case(db)
             self.code, self.secret = setting(db, "code"), setting(db, "secret")
             self.seats, self.bots, self.seed = setting(db, "seats"), setting(db, "bots"), setting(db, "seed")
         self.rounds = Rounds(self.case)

@@ -52,7 +52,8 @@ def debrief(game: Game) -> pd.DataFrame:
         figures, terms = (*prices, "consumers_pay", "cost"), terms_of(outcome)
         for figure in figures:
             row |= {figure: played[figure], f"competitive_{figure}": fair[figure]}
-        row["stoch_cost"] = game.rounds.truthful(terms.competitive._replace(design=IDEAL)).expected["cost"]
+        ideal = game.rounds.as_played(outcome).truthful(terms.competitive._replace(design=IDEAL))
+        row["stoch_cost"] = ideal.expected["cost"]
         row["welfare_lost"] = round(played["cost"] - truthful["cost"], 6) + 0.0
         row |= {f"drawn_{k}": v for k, v in outcome["drawn"].items() if k not in prices}
         row |= {f"truthful_{figure}": truthful[figure] for figure in figures}

@@ -1,7 +1,7 @@
 """A game's markets under any round's terms, and the two yardsticks that a round is measured by."""
 
 from dataclasses import replace
-from functools import cache, lru_cache
+from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -60,8 +60,8 @@ class Yardstick(NamedTuple):
 
 
 class Rounds:
-    def __init__(self, case: Case) -> None:
-        self.case = case
+    def __init__(self, case: Case, gas_physics: str = "exact") -> None:
+        self.case, self.gas_physics = case, gas_physics
         self._exchange, self._truthful = lru_cache(256)(self._new_exchange), cache(self._new_yardstick)
 
     def exchange(self, terms: Terms) -> Exchange:
@@ -70,6 +70,14 @@ class Rounds:
 
     def truthful(self, terms: Terms) -> Yardstick:
         return self._truthful(terms.without_news)
+
+    def as_played(self, outcome: Outcome) -> "Rounds":
+        """With that round's model of pipes, so that its yardsticks fit it. A round that names none had `linear`."""
+        return self._linear if outcome.get("gas_physics", "linear") == "linear" else self
+
+    @cached_property
+    def _linear(self) -> "Rounds":
+        return Rounds(self.case, "linear")
 
     def play(self, terms: Terms, bids: dict[str, Bid], wind: str) -> Outcome:
         exchange = self.exchange(terms)
@@ -86,6 +94,7 @@ class Rounds:
         return {
             "rules": terms.rules,
             "conditions": vars(terms.conditions),
+            "gas_physics": self.gas_physics,
             "status": next((status for status in states if status != "optimal"), "optimal"),
             "notes": day.notes,
             "wind": wind,
@@ -103,7 +112,7 @@ class Rounds:
         terms, expected = Terms.of(outcome["rules"], {}), outcome["competitive"]
         profits, status = {unit["name"]: unit["competitive"] for unit in outcome["units"]}, outcome["status"]
         if terms != terms.competitive:
-            own = self.truthful(terms)
+            own = self.as_played(outcome).truthful(terms)
             expected, profits = own.expected, own.profits[outcome["wind"]].to_dict()
             status = own.status if status == "optimal" else status
         units = [unit | {"truthful": profits[unit["name"]], "why": {}} for unit in outcome["units"]]
@@ -112,7 +121,8 @@ class Rounds:
     def _new_exchange(self, terms: Terms) -> Exchange:
         limit = _SIGNAL_SECONDS if design_named(terms.design).bilevel else None
         rules = MarketRules(terms.pricing, terms.price_cap, terms.gas_price_cap)
-        return Exchange(terms.conditions.applied(self.case), rules, design=terms.design, time_limit=limit)
+        case = terms.conditions.applied(self.case)
+        return Exchange(case, rules, design=terms.design, time_limit=limit, gas_physics=self.gas_physics)
 
     def _new_yardstick(self, terms: Terms) -> Yardstick:
         day: Day = self.exchange(terms).clear({})

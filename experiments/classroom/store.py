@@ -10,8 +10,12 @@ from pathlib import Path, PurePath
 from typing import Any
 from urllib.parse import quote
 
+import numpy as np
+
+from seqeq.scenarios.case import Case, case_of
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.files import atomic_file
+from seqeq.scenarios.goods import CARRIERS
 
 FORMAT = 2
 _UNSET: dict[str, Any] = {"conditions": {}, "storyline": ["", 1], "ends": None}  # what format 1 lacks
@@ -79,3 +83,16 @@ def setting(db: sqlite3.Connection, name: str) -> Any:
 
 def put(db: sqlite3.Connection, name: str, value: Any) -> None:
     db.execute("INSERT OR REPLACE INTO settings VALUES (?, ?)", (name, json.dumps(value)))
+
+
+def stored_case(db: sqlite3.Connection) -> Case:
+    """The case that is played."""
+    fields = setting(db, "case")
+    try:
+        return case_of(fields, literal=fields)
+    except InputError:
+        # Release 0.2 ignored links without lines or pipes, and so asked for no places. Such a game does without them.
+        case = case_of(fields, literal=fields, stored=True)
+        bare = [name for name, carrier in CARRIERS.items() if carrier.link and case.tables[f"{carrier.link}s"].empty]
+        ignored = [link.from_carrier == link.to_carrier and link.to_carrier in bare for link in case.rows("links")]
+        return case.replace(links=case.tables["links"][~np.array(ignored, bool)])

@@ -86,7 +86,7 @@ def _row(point: Point) -> Row:
         "engine": result.engine,
         "status": result.status,
         **asdict(result.expected_cost),
-        **({"relaxed_total": result.relaxed_total} if "relaxed_total" in result.details else {}),
+        **({"relaxed_total": result.relaxed_total} if result.made_physical else {}),
         "lower_bound": result.lower_bound,
         **{f"mean_{carrier}_price": prices.get(carrier) for carrier in CARRIERS},
         **{f"mean_{good}_price": prices[good] for good in RESERVES.values() if good in prices},

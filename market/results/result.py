@@ -102,6 +102,11 @@ class Result(Plottable):
         return not math.isnan(self.expected_cost.total)
 
     @property
+    def made_physical(self) -> bool:
+        """Whether some market had to be cleared again, as its outcome on the relaxed model was not physical."""
+        return "relaxed_total" in self.details
+
+    @property
     def relaxed_total(self) -> float:
         """The expected cost on the relaxed model. It is the total, unless a market had to be made physical."""
         return float(self.details.get("relaxed_total", self.expected_cost.total))

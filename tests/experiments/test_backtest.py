@@ -143,3 +143,8 @@ def test_germany_in_2019():
     found = seqeq.backtest(result, shared("formats", "observed", "germany-2019-prices.csv"))
     assert [found.mae, found.rmse, found.correlation] == pytest.approx([6.78, 9.75, 0.78], abs=0.01)
     assert found.summary["mean_simulated"] == pytest.approx(37.92, abs=0.01)
+
+
+def test_a_run_that_has_not_cleared_has_no_prices_to_compare():
+    with pytest.raises(seqeq.NoAnswerError, match="had not cleared"):
+        seqeq.backtest(seqeq.run("five-unit-344", max_rounds=1), pd.DataFrame({"period": [1], "price": [30]}))

@@ -138,9 +138,9 @@ def test_a_share_that_an_earlier_release_stored_for_an_unfinished_search_passes_
     assert len(audit_with([0.0, 0.5])) == 2
 
 
-def test_what_was_stored_under_earlier_rules_is_run_again(runs, tmp_path, monkeypatch):
+def test_what_was_stored_by_an_earlier_release_is_run_again(runs, tmp_path, monkeypatch):
     with monkeypatch.context() as earlier:
-        earlier.setattr(resuming, "_RULES", 1)
+        earlier.setattr(resuming, "version", lambda _: "0.2.0")
         seqeq.compare("five-unit-344", ["vb"], out=tmp_path, engine="central")
     seqeq.compare("five-unit-344", ["vb"], out=tmp_path, engine="central")
     assert runs == ["vb", "vb"]

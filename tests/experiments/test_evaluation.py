@@ -109,3 +109,24 @@ def test_the_command_on_a_saved_result(tmp_path):
     assert done.returncode == 0
     assert "476.62 to 1,923.38" in done.stdout
     assert json.loads((tmp_path / "out" / "evaluation.json").read_text())["designs"][0]["out_of_sample"] == 1200
+
+
+def test_a_run_that_has_not_cleared_cannot_be_evaluated():
+    with pytest.raises(seqeq.NoAnswerError, match="had not cleared after 1 rounds"):
+        seqeq.evaluate(seqeq.run("five-unit-344", max_rounds=1), scenarios=2)
+
+
+def test_a_flow_that_was_not_found_is_not_said_to_be_impossible():
+    """The pipe's ends are held at pressures that drive 800 kcf/h, which is too much for a load of 50 MW."""
+    no_linepack = {"linepack_constant": 0, "initial_linepack": 0}
+    case = town(20, 20).replace(
+        generators=[{"name": "G", "capacity": 200, "gas_node": "U", "heat_rate": 10}],
+        gas_suppliers=[{"name": "field", "node": "M", "capacity": 4000, "cost": 2}],
+        gas_nodes={"name": ["M", "U"], "min_pressure": [500, 300], "max_pressure": [500, 300]},
+        pipes=[{"name": "P", "from_node": "M", "to_node": "U", "flow_constant": 2} | no_linepack],
+    )
+    demand = {"scenario": ["s0", "s1"], "period": 1, "town": [100, 50]}
+    found = seqeq.evaluate(seqeq.run(case), wind=town(20, 20).replace(power_demand=demand))
+    assert found.table["undeliverable"][0] == 0.5
+    assert found.notes[-1].startswith("No balancing was found for the schedule of seq in 1 of 2 scenarios (s1)")
+    assert "Pipe P in period 1" in found.notes[-1]

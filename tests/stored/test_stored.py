@@ -87,3 +87,11 @@ def test_a_long_run_with_a_table_in_parquet():
     assert (result.summary["format"], result.summary["windows"], len(result.schedule)) == (2, 2, 3 * 4 * 9)
     assert result.expected_cost.day_ahead == pytest.approx(COST)
     assert cli("audit", SECOND / "windows").returncode == 0
+
+
+def test_a_result_whose_link_joins_no_places_opens_and_its_audit_says_why_it_fails():
+    result = seqeq.load_result(SECOND / "link-without-places")
+    assert (list(result.case.links["name"]), result.expected_cost.total) == (["dc"], pytest.approx(900))
+    audit = cli("audit", SECOND / "link-without-places")
+    assert audit.returncode == 1
+    assert "links join its places, but a has no bus or node" in audit.stdout

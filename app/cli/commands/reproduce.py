@@ -1,7 +1,7 @@
 """`seqeq reproduce`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -61,9 +61,10 @@ def _draw(case: str, out: Path, kind: str, workers: int | None) -> bool:
     from seqeq.report.style import save_chart
 
     vary = {"wind_penetration": PENETRATIONS}
-    swept = sweep(case, vary, designs=COMPARED, out=out / "penetration", workers=workers, progress=say)
+    as_in_the_paper: dict[str, Any] = {"gas_physics": "linear", "workers": workers}
+    swept = sweep(case, vary, designs=COMPARED, out=out / "penetration", progress=say, **as_in_the_paper)
     say("solving for Figures 1 to 4")
-    comparison = solve_all(case, (BASELINE, *SIGNALS), workers=workers)
+    comparison = solve_all(case, (BASELINE, *SIGNALS), **as_in_the_paper)
     charts = paper_figures(comparison) | {"cost-by-penetration": swept.plot()}
     for name, chart in charts.items():
         save_chart(chart, out / f"{name}.{kind}")

@@ -24,15 +24,15 @@ def saving(comparison: Comparison) -> Chart:
     if (usual := results.pop(BASELINE, None)) is None or not results:
         raise InputError(f"a saving needs {BASELINE} and another design in the comparison; draw `cost`.")
     if usual.status == "not_converged":
-        raise InputError(f"a saving needs the cost of {BASELINE}, whose markets did not clear; give them more time.")
+        raise InputError(f"a saving needs the cost of {BASELINE}, which has not converged; see its notes.")
     base, rows = usual.expected_cost.total, []
     for design, result in results.items():
         if result.status == "not_converged":
-            rows.append((TITLES[design], np.nan, np.nan, np.nan, result.status, "not known: its markets did not clear"))
+            rows.append((TITLES[design], np.nan, np.nan, np.nan, result.status, "not known: it has not converged"))
             continue
         saved = base - result.expected_cost.total
         # A bound on the relaxed total says little of what it could save physically.
-        bound = None if "relaxed_total" in result.details else result.lower_bound
+        bound = None if result.made_physical else result.lower_bound
         most = saved if bound is None else base - bound
         most = most if most - saved > 1e-6 * abs(base) else saved
         rows.append((TITLES[design], saved, saved, most, result.status, _words(result, saved, most, base)))

@@ -160,3 +160,9 @@ def test_the_command(tmp_path, monkeypatch):
     assert (tmp_path / "run" / "prices.pdf").read_bytes().startswith(b"%PDF")
     with pytest.raises(seqeq.InputError, match="holds no run, comparison or sweep"):
         seqeq.write_report("figures", "report.html")
+
+
+def test_a_design_that_has_not_converged_is_not_called_the_cheapest():
+    comparison = seqeq.compare("five-unit-344", ["seq", "stoch"], engine="central")
+    comparison.results["stoch"] = dataclasses.replace(comparison.results["stoch"], status="not_converged")
+    assert verdict_of(comparison).headline == "The lowest expected cost is $8,932.80, under Seq."

@@ -160,6 +160,29 @@ def test_a_game_stored_in_format_2_goes_on_with_its_storyline(tmp_path):
     assert records.debrief(game)["power_price"].tolist() == pytest.approx([32, 25, 32])
 
 
+def stored_game(name, folder):
+    with closing(sqlite3.connect(folder / "old.db")) as db:
+        db.executescript((ROOT / f"tests/stored/format-2/class-game-{name}.sql").read_text(encoding="utf-8"))
+    return Game(folder / "old.db")
+
+
+def test_a_stored_game_whose_link_joins_no_places_goes_on_as_one_place(tmp_path):
+    """Wind is expected to give 20 of 100 MW, and the plant at $10 the rest. Then 10 MW at $30 or at $10 may follow."""
+    game = stored_game("link", tmp_path)
+    game.set_terms(demand=100)
+    game.clear(2)
+    assert records.debrief(game)["cost"].tolist() == pytest.approx([800 + (300 - 100) / 2] * 2)
+
+
+def test_a_stored_round_keeps_its_model_of_pipes_and_the_next_is_physical(tmp_path):
+    """The costs are those of `triangle` in tests/network/test_pipes.py. Without wind, Stoch saves nothing."""
+    game = stored_game("pipes", tmp_path)
+    game.clear(2)
+    rounds = records.debrief(game)
+    for column in ("cost", "stoch_cost"):
+        assert rounds[column].tolist() == pytest.approx([2400, 12044.5], rel=1e-4)
+
+
 def test_a_newer_game_and_other_files_are_refused_untouched(game, tmp_path):
     with closing(sqlite3.connect(game.store.path)) as db:
         db.execute("PRAGMA user_version = 3")
