@@ -6,6 +6,8 @@ subject to  Σ sales · share + deliveries + shortfall = 0     : price, for each
             weights · deliveries ≤ bound                     for each limit
 """
 
+from collections import defaultdict
+
 import numpy as np
 from scipy import sparse
 
@@ -28,6 +30,7 @@ class OfferBook:
         self._delivery[carried] = np.arange(len(carried))
         self._lots: dict[int, Indices] = {}  # each trader's rows
         self._made: dict[int, int] = {}  # how many offers each trader has made since it last withdrew
+        self._said: dict[int, set[tuple[float, ...]]] = defaultdict(set)  # each trader's lots in the book
         self._offers = np.full((program.width, 3), -1)  # for each column: trader, offer and lot
         self._last_binding = np.zeros(0, int)  # for each limit; limits are the last rows
         self._bounds, self._sender = np.zeros(0), np.zeros(0, int)
@@ -50,6 +53,8 @@ class OfferBook:
             income = offer.amounts * self.prices[sold]
             gain = np.bincount(lot, income, count) - offer.asks + self.solution.row_duals[self._lots[trader]]
             keep = gain > 2e-7 + 1e-11 * (np.bincount(lot, abs(income), count) + abs(offer.asks))
+            for better in np.flatnonzero(keep).tolist():
+                keep[better] = self._is_new(trader, offer, better)
         if keep.any():
             places = np.append(lot, np.arange(count)), np.append(sold, self._lots[trader])
             entries = sparse.csr_array((np.append(offer.amounts, np.ones(count)), places), (count, self.solver.height))
@@ -59,7 +64,16 @@ class OfferBook:
             self._offers = np.vstack([self._offers, others, new])
         return float(gain[keep].sum())
 
+    def _is_new(self, trader: int, offer: Offer, lot: int) -> bool:
+        """A lot that is in the book only seems better, by the solver's tolerance, and would be sent for ever."""
+        terms = np.append(offer.amounts[offer.lots == lot], offer.asks[lot]).round(9)
+        known, said = self._said[trader], (lot, *terms.tolist())
+        new = said not in known
+        known.add(said)
+        return new
+
     def withdraw(self, trader: int) -> None:
+        self._said.pop(trader, None)
         columns = np.flatnonzero(self._offers[:, 0] == trader)
         self.solver.set_bounds(columns, 0, 0)
         self._offers[columns, 0] = -2
