@@ -1,5 +1,7 @@
 """Traders' side of a market with commitment: multi-part bids for the schedule, and answers to prices for the hull."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -15,6 +17,7 @@ from seqeq.solver import Deadline, Indices, Matrix, Program, Solution, Solver, V
 from seqeq.solver.highs import LEAN
 
 _LABELS = "technology", "owner", "name"
+_RAMPS = "ramp_up", "ramp_down", "start_ramp", "stop_ramp"
 _WHOLE = 1e-7  # how far from 0 or 1 a status may lie
 _GAIN = 1e-6, 1e-10  # that is worth an offer: at least this, and this share of the money at stake
 
@@ -65,13 +68,15 @@ def _figures(plant: Producer, case: Case) -> tuple[object, ...]:
         state[what][plant.name].tolist() if plant.name in state[what] else [] for what in sorted(state)
     ]
     labels = [natural_order(row.get(label) or "") for label in _LABELS]
-    return *(_sortable(row.get(column)) for column in columns), *series, *carried, *labels
+    return *(_sortable(row.get(column), column) for column in columns), *series, *carried, *labels
 
 
-def _sortable(cell: object) -> tuple[object, ...]:
-    """An empty cell comes first."""
+def _sortable(cell: Any, column: str) -> tuple[object, ...]:
+    """An empty cell comes first, and then the lowest. Of ramps the highest does, which can follow the wind best."""
     if cell is None:
         return ()
+    if column in _RAMPS:
+        return (-cell,)
     return (natural_order(cell) if isinstance(cell, str) else cell,)
 
 

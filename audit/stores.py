@@ -66,7 +66,8 @@ def cables(run: Reported) -> None:
         low, high = run.low[..., link], run.high[..., link]
         low[directed & ~backwards] = low[directed & ~backwards].clip(0)
         high[directed & ~forwards] = high[directed & ~forwards].clip(max=0)
-    idle = links[(run.carrier[start] == "power") & (run.area[start] == run.area[end])]
+    within = run.area[start] == run.area[end]
+    idle = links[within]
     nearest_zero = np.clip(0, run.low[0][:, idle], run.high[0][:, idle])
-    run.faults.equal(run.sold[0][:, idle], nearest_zero, run.slack["power"], "as both its ends have one price")
+    run.faults.equal(run.sold[0][:, idle], nearest_zero, slack[within], "as both its ends have one price")
     run.low[0][:, idle] = run.high[0][:, idle] = nearest_zero

@@ -14,6 +14,10 @@ from seqeq.solver import Matrix, Program, Vector, picker
 from seqeq.solver.cones import Cones, Surfaces
 
 EXACT = 1e-5  # the error that a linearisation allows, as a share of a pipe's largest flow
+# At zero flow the equation has no slope, so Ipopt cannot tell how an idle loop would share its first gas. It is
+# therefore rounded below this share of the largest flow, which errs by a quarter of that at most.
+_ROUNDED = 1e-3
+_ROOM = 3e-7  # on each side of a plane: a little more than HiGHS's tolerance
 
 
 def largest_error(cones: Cones, x: Vector) -> float:
@@ -33,14 +37,18 @@ def surfaces(cones: Cones, pipes: Sequence[Hashable]) -> Surfaces:
         start=sparse.csr_array(on @ cones.inlet + back @ cones.outlet),
         end=sparse.csr_array(on @ cones.outlet + back @ cones.inlet),
         size=(cones.largest / np.sin(cones.widest).clip(1e-9))[~backwards].clip(1),
+        rounded=(_ROUNDED * cones.largest[~backwards]).clip(1e-6),
     )
 
 
 def linearised(program: Program, cones: Cones, x: Vector, error: float = EXACT) -> Program:
     """The program on the planes through the physical flow `x`, within the sectors where they err by at most `error`."""
     planes, sectors = _near(cones, x, error)
-    level = planes @ x  # zero but for rounding, which must not shut out `x` itself
-    return replace(program, cones=None).with_rows(planes, level, level).with_rows(sectors, -np.inf, 0)
+    # Rounding must not shut out `x` itself. In an idle loop the planes all but repeat each other, and leave no room.
+    level, rows = planes @ x, program.matrix @ x
+    limits = {"row_lower": np.minimum(program.row_lower, rows), "row_upper": np.maximum(program.row_upper, rows)}
+    near = replace(program, cones=None, **limits).with_rows(planes, level - _ROOM, level + _ROOM)
+    return near.with_rows(sectors, -np.inf, 0)
 
 
 def _near(cones: Cones, x: Vector, error: float) -> tuple[Matrix, Matrix]:

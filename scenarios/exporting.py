@@ -218,7 +218,10 @@ class _Writer:
                 "bus0": self.bus(link.from_carrier, getattr(link, "from")),
                 "bus1": self.bus(link.to_carrier, link.to),
             }
-            self.add("Link", link.name, efficiency=link.efficiency, **ends, **self._offer(link, 1))
+            offer = self._offer(link, 1)
+            if ends["bus0"] == ends["bus1"]:  # within one price area it carries as little as it may
+                offer["p_min_pu"] = offer["p_max_pu"] = np.clip(0, offer["p_min_pu"], offer["p_max_pu"])
+            self.add("Link", link.name, efficiency=link.efficiency, **ends, **offer)
         ways: dict[tuple[str, str], float] = defaultdict(float)
         for limit in case.rows("transfer_limits") if self.zonal else ():
             ways[limit.from_zone, limit.to_zone] = limit.capacity

@@ -23,6 +23,7 @@ class Surfaces(NamedTuple):
     start: Matrix
     end: Matrix
     size: Vector
+    rounded: Vector  # the flow below which |flow| gives way to this figure
 
 
 @dataclass(frozen=True)

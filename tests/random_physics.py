@@ -72,3 +72,31 @@ def meshed_case(seed, reversible=False):
         power_demand={"period": periods, "town": [pick(100, 180) for _ in periods]},
         **_wind(pick, periods, None),
     )
+
+
+def idle_case(seed):
+    """Loops of pipes that carry little or nothing in some hours, since coal is cheaper."""
+    pick = _picker(seed)
+    periods, nodes, held = list(range(1, pick(2, 3, 3))), "SABC"[: pick(3, 3, 4)], pick(0, 0, 0, 1)
+    ends = ["SA", "AB", "SB"] + (pick(["AC"], ["AC", "BC"], ["AC", "SC"]) if "C" in nodes else [])
+    reversible = pick(False, False, True)
+    pipes = [
+        {"name": end, "from_node": end[0], "to_node": end[1], "flow_constant": pick(0.2, 1, 2)}
+        | {"linepack_constant": held, "initial_linepack": 950 * held, "compressor_ratio": pick(1, 1, 1, 1.2)}
+        | {"reversible": reversible}
+        for end in ends
+    ]
+    return seqeq.make_case(
+        name=f"idle-{seed}",
+        power_shedding_cost=1000,
+        gas_shedding_cost=100,
+        generators=[
+            {"name": "turbine", "capacity": 100, "heat_rate": 8, "gas_node": nodes[-1]},
+            {"name": "coal", "capacity": 60, "cost": 10},
+            {"name": "oil", "capacity": 200, "cost": 150},
+        ],
+        gas_suppliers={"name": ["well", "tank"], "node": ["S", pick(*nodes)], "capacity": [5000, 300], "cost": [3, 5]},
+        gas_nodes=[{"name": node, "min_pressure": pick(300, 300, 700, 900), "max_pressure": 1000} for node in nodes],
+        pipes=pipes,
+        power_demand={"period": periods, "town": [pick(0, 50, 50, 100, 150) for _ in periods]},
+    )

@@ -35,14 +35,15 @@ class Link(Regulating):
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
         own = super().figures(stage, rules) | {"efficiency": self.efficiency}
         if stage == DAY_AHEAD and self._within_one_price_area(rules):
-            # It could only earn by wasting power at a negative price, so it carries as little as it may.
+            # It could only earn by wasting what it carries at a negative price, so it carries as little as it may.
             own["low"] = own["high"] = np.clip(0, own["low"], own["high"])
         return own
 
     def _within_one_price_area(self, rules: Rules) -> bool:
-        if any(carrier != POWER.name for carrier, _ in self.ends) or rules.nodal:
+        if self.ends[0][0] != self.ends[1][0] or rules.nodal:
             return False
-        return rules.day_ahead != "zonal" or self._zones[0] == self._zones[1]
+        zoned = rules.day_ahead == "zonal" and self.carrier == POWER.name
+        return not zoned or self._zones[0] == self._zones[1]
 
     def trade(self, ledger: Ledger, t: int, output: Expression) -> None:
         ledger.buy(*self.ends[0], t, output)

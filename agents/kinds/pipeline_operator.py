@@ -19,6 +19,7 @@ from seqeq.solver.highs import LEAN, polished
 
 _MOST_NODES = 50
 _LEARNING = 0.1
+_IDLE = 1.0  # in the engine's units, where a typical supplier has thousands
 
 
 def searchable(problem: Problem) -> bool:
@@ -78,6 +79,12 @@ class PipelineOperator(Operator):
         """For each reversible pipe and period, whether this plan's gas flows forwards."""
         return _flows(problem, plan) > -NEGLIGIBLE
 
+    @staticmethod
+    def idle_in(problem: Problem, plan: Vector) -> Mask:
+        """For each reversible pipe and period, whether next to nothing passes one of its ends."""
+        inflow, outflow = (abs(_flows(problem, plan, end)) for end in ("inflow", "outflow"))
+        return np.asarray(np.minimum(inflow, outflow) <= _IDLE)
+
     def first_directions(self, problem: Problem, relaxed: Vector, deliveries: Vector) -> tuple[Mask, Vector | None]:
         """Which pipes run forwards in each period, and a plan in those directions if it makes these deliveries."""
         program = least_miss(problem.program, problem, deliveries)
@@ -106,9 +113,9 @@ def _turns(problem: Problem) -> list[tuple[str, int]]:
     return [problem.source.variables[j].index() for j in np.flatnonzero(problem.program.integer)]
 
 
-def _flows(problem: Problem, plan: Vector) -> Vector:
+def _flows(problem: Problem, plan: Vector, reading: str = "gas_flow") -> Vector:
     readings = dict(zip(problem.readings, problem.meter @ plan, strict=True))
-    return np.array([readings["gas_flow", pipe, t] for pipe, t in _turns(problem)])
+    return np.array([readings[reading, pipe, t] for pipe, t in _turns(problem)])
 
 
 def _search(program: Program, start: Vector, gap: float) -> Solution | None:

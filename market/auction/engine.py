@@ -21,6 +21,11 @@ from seqeq.market.virtual.search import Engine, Hold, any_bidder, with_bidders
 from seqeq.solver import in_parallel
 
 
+def release(model: mesa.Model) -> None:
+    """To be called after making agents. Mesa 3.3 would keep every model alive through its count of their ids."""
+    getattr(mesa.Agent, "_ids", {}).pop(model, None)
+
+
 class AgentEngine:
     auction: OfferAuction | StepAuction
 
@@ -62,6 +67,7 @@ class AgentEngine:
     def _deputy(self) -> StepAuctioneer:
         auctioneer = StepAuctioneer(self._model, self.setup.options.max_rounds, self._cutoff)
         auctioneer.remove()  # it keeps the one auctioneer's second book, and is no further agent
+        release(self._model)
         return auctioneer
 
     def _step_auction(self, auctioneer: StepAuctioneer) -> StepAuction:

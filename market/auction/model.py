@@ -13,7 +13,7 @@ import pandas as pd
 
 from seqeq.agents.lp.ledger import Ledger
 from seqeq.agents.participant import Declaration
-from seqeq.market.auction.engine import AgentEngine
+from seqeq.market.auction.engine import AgentEngine, release
 from seqeq.market.auction.step_auction import StepAuction
 from seqeq.market.clearing import BOTH_STAGES, Dispatch, Records, Schedule, Setup
 from seqeq.market.clearing.dispatch import ROUND_COLUMNS
@@ -50,7 +50,7 @@ class AuctionModel(mesa.Model):
             member.join(self, declaration, setup.scale.rate(member.carrier))
         self._setup, self._engine = setup, AgentEngine(self, setup, preferred)
         self.auctioneer = self._engine.auction.auctioneer
-        getattr(mesa.Agent, "_ids", {}).pop(self, None)  # Mesa 3.3 would keep every model alive through this
+        release(self)
         self.round, self._record = 0, dict[str, Any]()
         self._report: RoundRecord | None = None
         self._script = self._engine.play(script)

@@ -13,6 +13,7 @@ from seqeq.solver import NEGLIGIBLE, Indices, Mask, Vector
 
 Told = TypeVar("Told")  # of each round
 _NUDGES = 100 * NEGLIGIBLE, NEGLIGIBLE  # the second is for a market whose steps lie closer than the first
+_NO_STEP = 2e-7  # a step so short is what a solver's tolerance has left in the schedule
 _ENDLESS = 1e-3  # of the highest price in a market that cannot balance; ordinary prices are a tenth of this or less
 
 
@@ -118,5 +119,7 @@ def _clear_both(trial: Outcome, outcome: Outcome, nudge: Vector) -> bool:
     Passing one at a share of the nudge leaves that share of nudge · (change in prices) unexplained.
     """
     unexplained = abs(trial.offered_cost - outcome.offered_cost - nudge @ trial.prices)
-    rounding, change = 1e-7 + 1e-14 * abs(outcome.offered_cost), abs(float(nudge @ (trial.prices - outcome.prices)))
+    moved = trial.prices - outcome.prices
+    rounding = 1e-7 + 1e-14 * abs(outcome.offered_cost) + _NO_STEP * abs(moved).max()
+    change = abs(float(nudge @ moved))
     return bool(unexplained <= rounding + min(1e-10 * abs(outcome.offered_cost), 1e-3 * change))

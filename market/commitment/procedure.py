@@ -61,7 +61,9 @@ def with_commitment(setup: Setup, clear: Callable[[Setup], Records[Dispatch]]) -
     try:
         dispatch = yield from clear(held)
     except InfeasibleError as error:
-        lumpy = found.bound == np.inf and found.relaxed.converged
+        # Plants that could be partly on would still be held by their minimum times.
+        timed = any(max(p.commitment.times) > 1 for p in status if isinstance(p, Producer) and p.commitment)
+        lumpy = found.bound == np.inf and (found.relaxed.converged or timed)
         raise InfeasibleError(f"{error}\n  {_LUMPY}" if lumpy else str(error)) from None
     committed = Committed(stage, found.bound)
     if setup.options.commitment_prices == "hull":

@@ -27,6 +27,7 @@ _FEW_CONES = 50  # up to which a second start is always tried, since another loc
 _MOST_LIMITS = 50  # rounds in which a private operator may name limits that the flow breaks
 _MISSING = 1e3  # the cost of missing a delivery
 _SAME_COST = 1e-7
+NO_EXTRA_COST = 0.01  # Ipopt stops just inside the bounds, which costs up to this much
 
 
 class Flow(NamedTuple):
@@ -79,7 +80,7 @@ class FlowSearch:
         for start in (relaxed, middle):
             if found and len(program.cones) > _FEW_CONES:
                 break
-            for ways, near in self._directions(start):
+            for ways, near in self._directions(start, found):
                 if (x := (yield from self._optimum(ways, near))) is not None:
                     found.append(x)
         if not found:
@@ -88,8 +89,25 @@ class FlowSearch:
         # The middle is the same start for both engines, so it is taken where it does as well.
         if self._merit(found[-1]) <= self._merit(best) + _SAME_COST * abs(self._merit(best)):
             best = found[-1]
+        if len(program.cones) <= _FEW_CONES:
+            best = yield from self._with_idle_pipes_turned(best)
         own = self.problem.program
         return Flow(own.fixed(own.integer, best[self.binaries]), best[self.own], self._extra_cost(best))
+
+    def _with_idle_pipes_turned(self, best: Vector) -> Heard[Vector]:
+        """A reversible pipe with no flow at an end may be held by its direction. Each is tried the other way."""
+        untried = set(range(len(self.binaries)))
+        while self._extra_cost(best) > NO_EXTRA_COST:
+            idle = untried.intersection(np.flatnonzero(self.operator.idle_in(self.problem, best[self.own])).tolist())
+            if not idle:
+                break
+            untried.remove(turned := min(idle))
+            ways = best[self.binaries].round()
+            ways[turned] = 1 - ways[turned]
+            x = yield from self._optimum(ways, best)
+            if x is not None and self._merit(x) < self._merit(best) - NO_EXTRA_COST:
+                best, untried = x, set(range(len(ways))) - {turned}
+        return best
 
     def _relaxed_start(self, middle: Vector) -> Heard[Vector]:
         """From there Ipopt needs a fifth of the steps. What counts is the operators' part."""
@@ -102,13 +120,13 @@ class FlowSearch:
             start[self.columns[cohort]] = party.award_for(plan) if isinstance(party, StepBidder) else plan
         return start
 
-    def _directions(self, start: Vector) -> Iterator[tuple[Vector, Vector]]:
+    def _directions(self, start: Vector, found: list[Vector]) -> Iterator[tuple[Vector, Vector]]:
         """For reversible pipes: those of the relaxed flow, and those that gas takes if it may choose. With a start."""
         ways: Vector = self.relaxed.plans[self.operator][self.problem.program.integer].round()
         yield ways, start
         if len(ways) and (free := self._solve(0, 1, start)) is not None:
             chosen = self.operator.directions_of(self.problem, free[self.own]).astype(float)
-            if (chosen != ways).any():
+            if (chosen != ways).any() or not found:  # the same directions may succeed from this start
                 yield chosen, free
 
     def _optimum(self, ways: Vector, start: Vector) -> Heard[Vector | None]:

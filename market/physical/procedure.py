@@ -27,7 +27,7 @@ from seqeq.solver import Mask, Program, in_parallel
 
 Restrictions = dict[Participant, Program]  # in place of these participants' relaxed programs
 _WIDE = 0.1  # the error allowed in the pipes while directions are chosen, as a share of their largest flow
-_NO_EXTRA_COST = 1e-6  # of a market's cost
+_SAME_COST = 1e-6  # of a market's cost
 _NO_DIRECTIONS = "No directions were found in which the stores and cables let it balance."
 _UNBALANCED = "No physical outcome was found in which it balances."
 _ONE_WAY = "A store cannot charge and discharge at once to be rid of a surplus, nor can cables run both ways."
@@ -177,7 +177,7 @@ class _Market:
         return (yield from self.clear(self.directed, certain=found.proven and not self.widely))
 
     def _with_exact_flow(self, outcome: Outcome, operator: PipelineOperator) -> Records[Outcome]:
-        from seqeq.market.physical.flow import FlowSearch, delivering  # Ipopt is loaded only now
+        from seqeq.market.physical.flow import NO_EXTRA_COST, FlowSearch, delivering  # Ipopt is loaded only now
 
         self.setup.options.say(f"exact gas flow{_in(outcome)}")
         preferred = outcome.schedule if self.aims else self.preferred
@@ -185,7 +185,7 @@ class _Market:
         flow = yield from _recorded(outcome.stage, search.cheapest())
         if flow is None:
             return _failed(outcome, _no_flow(outcome, operator))
-        if self.aims or flow.extra_cost <= _NO_EXTRA_COST * max(abs(outcome.offered_cost), 1):
+        if self.aims or flow.extra_cost <= NO_EXTRA_COST + _SAME_COST * abs(outcome.offered_cost):
             # Perhaps only the pressures were wrong. Then the outcome stands, and is the best there is.
             plan = delivering(outcome, operator, flow.plan, self.setup.cutoff)
             if plan is not None:

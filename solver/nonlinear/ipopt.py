@@ -92,28 +92,29 @@ def _local_optimum(
             return None
         x = casadi.MX.sym("x", program.width)
         flow, first, last = (times(side, surfaces.size, x) for side in (surfaces.flow, surfaces.start, surfaces.end))
-        constraints = casadi.vertcat(
-            times(program.matrix[used], largest, x), flow * casadi.fabs(flow) - first**2 + last**2
-        )
+        magnitude = (flow**4 + (surfaces.rounded / surfaces.size) ** 4) ** 0.25
+        constraints = casadi.vertcat(times(program.matrix[used], largest, x), flow * magnitude - first**2 + last**2)
         cost = casadi.dot(program.cost * unit, x)
         if squares and len(squares.targets):
             missed = times(squares.terms, np.ones(len(squares.targets)), x) - squares.targets
             cost += casadi.dot(squares.weights, missed**2)
-        options = {
-            "print_time": False,
-            "ipopt": _OPTIONS | {"max_wall_time": float(np.clip(deadline.left, 1e-3, 1e20))},
-        }
-        solver = casadi.nlpsol("flow", "ipopt", {"x": x, "f": cost / _MONEY, "g": constraints}, options)
-        found = solver(
-            x0=start / unit,
-            lbx=program.lower / unit,
-            ubx=program.upper / unit,
-            lbg=np.append(program.row_lower[used] / largest, on_surface),
-            ubg=np.append(program.row_upper[used] / largest, on_surface),
-        )
-        if not solver.stats()["success"]:
-            return None
-        return np.asarray(found["x"].full().ravel() * unit).clip(program.lower, program.upper)
+        # The adaptive barrier is the slower, but gets through many a degenerate problem on which the usual one stalls.
+        for barrier in ("monotone", "adaptive"):
+            own = {"mu_strategy": barrier, "max_wall_time": float(np.clip(deadline.left, 1e-3, 1e20))}
+            problem = {"x": x, "f": cost / _MONEY, "g": constraints}
+            solver = casadi.nlpsol("flow", "ipopt", problem, {"print_time": False, "ipopt": _OPTIONS | own})
+            found = solver(
+                x0=start / unit,
+                lbx=program.lower / unit,
+                ubx=program.upper / unit,
+                lbg=np.append(program.row_lower[used] / largest, on_surface),
+                ubg=np.append(program.row_upper[used] / largest, on_surface),
+            )
+            if solver.stats()["success"]:
+                return np.asarray(found["x"].full().ravel() * unit).clip(program.lower, program.upper)
+            if deadline.passed or solver.stats()["return_status"] == "Infeasible_Problem_Detected":
+                break
+        return None
 
 
 def _for_casadi(matrix: Matrix) -> Any:

@@ -1,6 +1,7 @@
 """A Market as a Mesa user would handle it."""
 
 import copy
+import gc
 import pickle
 
 import mesa
@@ -70,3 +71,16 @@ def test_a_pickled_market_goes_on_from_where_it_was(steps):
         assert (other.draws, other.prices.equals(market.prices)) == (market.draws, True)
         assert other.rng.random() == copy.deepcopy(market.rng).random()
         assert other.result().expected_cost.total == pytest.approx(8932.8)
+
+
+@pytest.mark.parametrize("operators", ["open", "private"])
+def test_a_model_is_freed_after_its_run(operators):
+    """Or a long run would keep every window's."""
+
+    def models():
+        gc.collect()
+        return sum(type(item).__name__ == "AuctionModel" for item in gc.get_objects())
+
+    before = models()
+    seqeq.run("five-unit-344", operators=operators)
+    assert models() <= before

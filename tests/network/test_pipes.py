@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import seqeq
 from random_cases import random_tables, seeds
-from random_physics import meshed_case
+from random_physics import idle_case, meshed_case
 from seqeq.market.designs import DESIGNS
 from support import certified, every_way, examples, shared, ways
 
@@ -253,3 +253,36 @@ def test_flow_is_physical_in_random_loops_and_never_cheaper_than_relaxed(seed, w
     result = certified(meshed_case(seed), design, **way)
     assert_physical(result, 1e-3)
     assert result.expected_cost.total >= result.relaxed_total - 1e-3
+
+
+@both_engines
+@pytest.mark.parametrize("reversible", [False, True])
+@pytest.mark.parametrize("demand", [[50, 0], [100, 0], [50, 130]])
+def test_a_loop_that_is_idle_costs_nothing_and_has_the_suppliers_price(engine, reversible, demand):
+    """Equal pressures are physical. Coal gives 100 MW at $10, and the turbine the rest at $20."""
+    case = triangle()
+    case = case.replace(
+        generators=[case.generators.iloc[-1].dropna().to_dict(), {"name": "coal", "capacity": 100, "cost": 10}],
+        power_demand={"period": [1, 2], "town": demand},
+        pipes=case.pipes.assign(reversible=reversible),
+    )
+    result = certified(case, engine=engine)
+    assert result.expected_cost.total == pytest.approx(sum(10 * min(mw, 100) + 20 * max(mw - 100, 0) for mw in demand))
+    assert list(result.prices.query("carrier == 'gas'")["price"]) == pytest.approx([2] * 8)
+
+
+@both_engines
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (*range(2, 20), 59, 217))]
+)
+def test_random_idle_loops_have_a_physical_flow(engine, seed):
+    result = certified(idle_case(seed), engine=engine, day_ahead="nodal" if seed % 3 == 2 else "uniform")
+    assert result.summary["weymouth_error"]["max"] < 5e-4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [36, 145])
+def test_idle_pipes_are_turned_where_the_relaxed_directions_mislead(seed):
+    """Each engine starts from other directions. Left in those, one of them pays 5% more, or three times as much."""
+    agents, central = (certified(idle_case(seed), engine=engine) for engine in ("agents", "central"))
+    assert agents.expected_cost.total == pytest.approx(central.expected_cost.total, rel=1e-4)

@@ -134,6 +134,25 @@ def test_pypsa_finds_the_same_cost(case, cost):
     assert network.objective == pytest.approx(cost)
 
 
+@pytest.mark.slow
+def test_an_exported_link_wastes_nothing_within_one_price_area():
+    """The plant pays $10 for each of the 50 MWh that are needed."""
+    pytest.importorskip("pypsa")
+    from seqeq.scenarios.importers.pypsa.source import quiet_pypsa
+
+    case = seqeq.make_case(
+        name="paid",
+        power_shedding_cost=1000,
+        generators=[{"name": "paid", "bus": "N", "capacity": 200, "cost": -10}],
+        power_demand={"period": [1], "S": [50]},
+        links=[{"name": "cable", "from": "N", "to": "S", "capacity": 100, "efficiency": 0.8}],
+    )
+    network = seqeq.export_case(case)
+    with quiet_pypsa():
+        network.optimize(solver_options={"output_flag": False})
+    assert network.objective == pytest.approx(-500)
+
+
 def linked_case(seed):
     """A random case, with a link in place of each line and pipe; or None if a link would lead nowhere."""
     case = market_case(seed)

@@ -181,3 +181,33 @@ def test_no_random_signal_beats_the_bound(design, seed):
         except seqeq.InfeasibleError:  # caps may leave too little for the demand
             continue
     assert min(totals) >= found.lower_bound - 1e-3
+
+
+@pytest.mark.slow
+def test_sharing_ties_ends_although_an_offer_in_the_book_still_seems_to_gain():
+    """Here the solver leaves a gain just above its tolerance, for which a plant would repeat its offer for ever."""
+    hours, gas = [1, 2, 3, 4], {"capacity": 50, "up_cost": 5, "down_cost": -5, "ramp_up": 10, "ramp_down": 40}
+    wind = {"scenario": ["a"] * 4 + ["b"] * 4, "period": hours * 2, "farm": [20, 100, 0, 20, 100, 0, 20, 100]}
+    case = seqeq.make_case(
+        name="ties",
+        power_shedding_cost=1000,
+        gas_shedding_cost=100,
+        generators=[
+            gas | {"name": "old", "heat_rate": 10, "up_capacity": 20, "down_capacity": 10},
+            gas | {"name": "new", "heat_rate": 8},
+            {"name": "coal", "capacity": 100, "cost": 30, "up_cost": 35, "down_cost": 25},
+            {"name": "oil", "capacity": 200, "cost": 80},
+        ],
+        gas_suppliers=[
+            {"name": "well", "capacity": 500, "cost": 2},
+            {"name": "tank", "capacity": 1000, "cost": 4, "up_cost": 5, "down_cost": 2},
+        ],
+        storage=[{"name": "pond", "capacity": 20, "volume": 40, "charge_efficiency": 0.8, "discharge_efficiency": 0.5}],
+        power_demand={"period": hours, "town": [100, 60, 60, 60]},
+        reserves={"period": hours, "up": 10, "down": 0},
+        wind_farms=[{"name": "farm", "capacity": 100}],
+        wind=wind,
+    )
+    result = seqeq.run(case, "vb", operators="private", max_rounds=500)
+    assert result.status == "optimal"
+    assert result.expected_cost.total == pytest.approx(seqeq.run(case, "vb", "central").expected_cost.total)

@@ -127,3 +127,10 @@ def test_names_and_order_change_no_commitment_and_no_total(seed):
     assert found[1:] == [(found[0][0], close(found[0][1]))] * 2
     if design == "seq":
         assert ranges(plants, np.array(running)) == rules_say(plants, np.array(demand) - 20)
+
+
+@both_engines
+def test_of_two_plants_that_differ_only_in_their_ramps_the_faster_runs(way):
+    """It can rise to the 80 MW that calm leaves; the slower would shed 30 MW."""
+    plants = [PLANT | {"name": name, "ramp_up": ramp} for name, ramp in (("A", 50), ("B", 100))]
+    assert certified(windy(plants), **way).expected_cost.total == close(100 + 50 * 20)

@@ -122,3 +122,13 @@ def test_the_rounding_of_a_price_is_no_gain_for_a_huge_plant(way):
     )
     result = certified(case, "stoch", commitment_prices="fixed", **way)
     assert result.expected_cost.total == close(150 * 20 + 40 * 100 / 3)
+
+
+def test_a_shortage_that_a_minimum_time_causes_points_to_it():
+    """The outage in hour 2 keeps the plant off in hour 3 too."""
+    plant = {"name": "coal", "capacity": 100, "cost": 10, "committable": True, "initial_output": 50, "min_down": 3}
+    case = one_hour([plant, {"name": "oil", "capacity": 20, "cost": 80}], 50).replace(
+        power_demand={"period": [1, 2, 3], "town": [50, 10, 50]},
+        availability={"period": [1, 2, 3], "coal": [100, 0, 100]},
+    )
+    assert "minimum outputs and times" in refusal(case)

@@ -242,3 +242,20 @@ def test_the_table_made_for_a_first_release_result_burns_the_least_that_the_trad
         assert charge.sum() == pytest.approx(least.fun)
         assert level == pytest.approx(9 + np.cumsum(0.9 * charge - 2 * discharge))
         assert -1e-9 <= level.min() <= level.max() <= 9 + 1e-9
+
+
+@pytest.mark.parametrize("engine", ["agents", "central"])
+def test_a_gas_link_wastes_nothing_within_one_day_ahead_price(engine):
+    """The field pays $2 for each kcf taken. It sells 190 day-ahead, and 10 more in balancing for the link's loss."""
+    link = {"name": "hose", "from": "n", "to": "m", "from_carrier": "gas", "to_carrier": "gas"}
+    case = seqeq.make_case(
+        name="waste",
+        power_shedding_cost=1000,
+        gas_shedding_cost=100,
+        generators=[{"name": "plant", "capacity": 100}],
+        power_demand={"period": [1], "town": [10]},
+        gas_suppliers=[{"name": "field", "node": "n", "capacity": 1000, "cost": -2, "down_cost": -10}],
+        gas_demand={"period": [1], "m": [90], "n": [100]},
+        links=[link | {"capacity": 500, "efficiency": 0.9}],
+    )
+    assert certified(case, engine=engine).expected_cost.total == pytest.approx(-2 * 200)
