@@ -17,7 +17,8 @@ EXACT = 1e-5  # the error that a linearisation allows, as a share of a pipe's la
 # At zero flow the equation has no slope, so Ipopt cannot tell how an idle loop would share its first gas. It is
 # therefore rounded below this share of the largest flow, which errs by a quarter of that at most.
 _ROUNDED = 1e-3
-_ROOM = 3e-7  # on each side of a plane: a little more than HiGHS's tolerance
+_NEARLY_IDLE = 0.01  # of the largest flow
+_ROOM = 3e-7  # on each side of such a pipe's plane: a little more than HiGHS's tolerance
 
 
 def largest_error(cones: Cones, x: Vector) -> float:
@@ -46,9 +47,10 @@ def linearised(program: Program, cones: Cones, x: Vector, error: float = EXACT) 
     planes, sectors = _near(cones, x, error)
     # Rounding must not shut out `x` itself. In an idle loop the planes all but repeat each other, and leave no room.
     level, rows = planes @ x, program.matrix @ x
-    limits = {"row_lower": np.minimum(program.row_lower, rows), "row_upper": np.maximum(program.row_upper, rows)}
-    near = replace(program, cones=None, **limits).with_rows(planes, level - _ROOM, level + _ROOM)
-    return near.with_rows(sectors, -np.inf, 0)
+    missed = rows - rows.clip(program.row_lower, program.row_upper)
+    room = _ROOM * (cones.flow @ x <= _NEARLY_IDLE * cones.largest)
+    near = replace(program, cones=None, row_lower=program.row_lower + missed, row_upper=program.row_upper + missed)
+    return near.with_rows(planes, level - room, level + room).with_rows(sectors, -np.inf, 0)
 
 
 def _near(cones: Cones, x: Vector, error: float) -> tuple[Matrix, Matrix]:

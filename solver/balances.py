@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.condensed import market_solver, optimal_face
 from seqeq.solver.deadline import Deadline
-from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program
 from seqeq.solver.solution import Solution
 
@@ -66,7 +65,6 @@ class Balances:
 
     def least_short(self, deadline: Deadline) -> Solution:
         """For a program whose integers keep it from balancing: those with which it comes closest."""
-        assert isinstance(self.solver, Solver)
         search = self.solver.copy()
         search.set_cost(np.isin(np.arange(search.width), self._shortfalls).astype(float))
         search.set_bounds(self._shortfalls, 0, np.inf)

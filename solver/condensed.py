@@ -6,7 +6,7 @@ has broken it, and no column that has always been fixed. Solutions are those of 
 
 import copy
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -123,10 +123,32 @@ class Condensed:
             if small.status != "optimal":
                 return Solution.missing(small.status)
             solution = self._expanded(small)
-            excess = np.maximum(program.lower - solution.x, solution.x - program.upper)
-            limited = self._limit(excess > _TOLERANCE, excess / np.maximum(abs(solution.x), 1))
+            limited = self._limit_broken(solution.x)
             if not (self._solver.add_broken_planes(small.x) or limited):
                 return solution
+
+    def solve_integer(self, gap: float, deadline: Deadline, start: Vector | None = None, **options: Any) -> Solution:
+        """Branch and bound, and again if its solution breaks a further limit. One that is cut short may break some."""
+        program = self._program
+        self._admit(np.flatnonzero(self._left_out() & self.movable))
+        while True:
+            self._update()
+            x = self._constants()
+            fixed_cost = float(program.cost @ x)
+            small = self._solver.solve_integer(
+                gap, deadline, None if start is None else start[self._columns], **options
+            )
+            found = replace(small, objective=small.objective + fixed_cost, bound=small.bound + fixed_cost)
+            if not len(small.x):
+                return found
+            x[self._columns] = small.x
+            x[self._grid.columns] = self._grid.values(program.row_lower - program.matrix @ x)
+            if small.status != "optimal" or not self._limit_broken(x):
+                return replace(found, x=x)
+
+    def _limit_broken(self, x: Vector) -> bool:
+        excess = np.maximum(self._program.lower - x, x - self._program.upper)
+        return self._limit(excess > _TOLERANCE, excess / np.maximum(abs(x), 1))
 
     def _adopt(self, program: Program) -> None:
         self._program, self._by_column = program, program.matrix.T.tocsr()

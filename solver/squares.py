@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.condensed import MarketSolver
 from seqeq.solver.deadline import Deadline
@@ -110,11 +111,18 @@ class LeastSquares:
         self.solver.set_cost(cost.ravel(), self._chords)
         self.solver.set_bounds(self._chords, 0, lengths.ravel())
         self.solver.set_row_bounds(self._rows, self.quantities, self.quantities)
-        solution = Solution.missing("stopped") if self.deadline.passed else self.solver.solve(self.deadline)
-        if solution.status == "infeasible":  # a set so thin that rounding lost it
+        solution = Solution.missing("stopped") if self.deadline.passed else self._attempt()
+        if solution.status == "infeasible":
             self.solver.loosen()
-            solution = self.solver.solve(self.deadline)
+            solution = self._attempt()
         return solution
+
+    def _attempt(self) -> Solution:
+        """In a set so thin that rounding loses it, the solver may call it empty or give up. Both have one remedy."""
+        try:
+            return self.solver.solve(self.deadline)
+        except NoAnswerError:
+            return Solution.missing("infeasible")
 
     def _moved(self, solution: Solution) -> Vector:
         up, down = solution.x[self._chords].reshape(-1, 2, _CHORDS + 1).sum(axis=2).T

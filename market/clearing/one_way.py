@@ -95,6 +95,18 @@ def least_burning(outcome: Outcome, clear: Callable[[Stage], Rounds[Outcome]]) -
     return least_loss(less_lossy) if as_good else outcome
 
 
+def pays_to_burn(outcome: Outcome) -> bool:
+    """Whether at its prices somebody would run both ways despite a little wear. Then no equal outcome is physical."""
+    if not runs_both_ways(outcome):
+        return False
+    worn, passages, plans = with_wear(outcome.stage), Passages(outcome.stage), {}
+    for member in passages.columns:
+        problem = worn.problems[member]
+        best = Solver(replace(problem.program, cost=problem.cost_at(outcome.prices[worn.rows[member]]))).solve()
+        plans[member] = best.x if best.status == "optimal" else 0 * outcome.plans[member]
+    return bool((passages.both_ways(plans) & passages.both_ways(outcome.plans)).any())
+
+
 def no_dearer(cost: float, before: float) -> bool:
     return cost <= before + 1e-8 * abs(before) + NOISE
 

@@ -10,7 +10,7 @@ import numpy as np
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
 from seqeq.agents.participant import DAY_AHEAD, Participant
 from seqeq.market.clearing.gas_flow import directed, pipeline_operator
-from seqeq.market.clearing.one_way import least_burning, least_loss
+from seqeq.market.clearing.one_way import least_burning, least_loss, pays_to_burn
 from seqeq.market.clearing.price_ranges import Prices, priced
 from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage, T
 from seqeq.market.clearing.ties.sharing import Ties
@@ -119,8 +119,8 @@ class Clearing(ABC):
                 return _unshared(outcome)
         if choice.share:
             outcome = yield from self._share(outcome, choice.preferred)
-        if choice.preferred is not None and outcome.stage.name == DAY_AHEAD:
-            # The operator's pick stands. If it counts on burning, it is given directions afterwards.
+        operators_pick = choice.preferred is not None and outcome.stage.name == DAY_AHEAD
+        if operators_pick or pays_to_burn(outcome):  # it stands, and is given directions afterwards
             return least_loss(outcome)
         return (yield from self.least_burning(outcome, choice))
 

@@ -22,12 +22,12 @@ from seqeq.solver import (
     Indices,
     Program,
     Solution,
-    Solver,
     Vector,
     diagonal,
     picker,
     shifted,
 )
+from seqeq.solver.condensed import MarketSolver
 from seqeq.solver.highs import LEAN
 
 _NODES = 500
@@ -42,17 +42,19 @@ class Found(NamedTuple):
 
 
 class Book:
+    whole_grid = True  # or else a large one's limits are added as they are broken, and each batch costs a new search
+
     def __init__(self, goods: int, parties: Sequence[Sender], traded: Sequence[Indices]) -> None:
         """`traded` has the numbers of each party's goods."""
         self.goods, self.parties, messages = goods, parties, [party.message for party in parties]
         placed = picker(np.concatenate(traded), goods).T.tocsr()
         starts = np.cumsum([0, *(message.sales.shape[1] for message in messages)])
         self.columns = [slice(start, end) for start, end in pairwise(starts)]
-        # The grid stays whole, since branch and bound cannot add its limits as they are broken.
-        self._program = replace(Program.stacked([message.program for message in messages]), dependent=np.zeros(0, int))
+        self._program = Program.stacked([message.program for message in messages])
+        if self.whole_grid:
+            self._program = replace(self._program, dependent=np.zeros(0, int))
         self.balances = Balances(self._program, placed @ diagonal([message.sales for message in messages]))
-        assert isinstance(self.balances.solver, Solver)
-        self.solver: Solver = self.balances.solver
+        self.solver = self.balances.solver
         self._demand = -(placed @ np.concatenate([message.firm for message in messages]))
         self.balances.set_demand(self._demand)
 
@@ -107,7 +109,7 @@ class Book:
         """As they were sent."""
         return self._program.lower[columns], self._program.upper[columns]
 
-    def up_to(self, cost: float, columns: Indices, allowed: Program) -> Solver:
+    def up_to(self, cost: float, columns: Indices, allowed: Program) -> MarketSolver:
         """A solver without an objective, for the commitments up to this cost whose `columns` keep to `allowed`."""
         search, whole = self.solver.copy(), np.flatnonzero(self._program.integer)
         search.set_bounds(whole, *self.bounds_of(whole))
@@ -153,7 +155,7 @@ class Book:
             min(found, plain, key=lambda own: own.objective), status=found.status, bound=max(found.bound, plain.bound)
         )
 
-    def listen(self, solution: Solution, phase: str, solver: Solver | None = None) -> Round:
+    def listen(self, solution: Solution, phase: str, solver: MarketSolver | None = None) -> Round:
         """Enter the limits that it breaks: in the book, or in another solver of it."""
         solver = solver or self.solver
         heard = [party.check(award) for party, award in zip(self.parties, self.awards(solution.x), strict=True)]

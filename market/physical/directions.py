@@ -11,9 +11,11 @@ from seqeq.market.clearing import Stage
 from seqeq.market.clearing.one_way import Passages
 from seqeq.market.commitment.book import Book, Heard
 from seqeq.market.physical.bids import Bids
-from seqeq.solver import Deadline, Mask, Program, Vector, diagonal, picker, shifted
+from seqeq.solver import Deadline, Mask, Program, Solution, Vector, diagonal, picker, shifted
+from seqeq.solver.condensed import Condensed
+from seqeq.solver.highs import LEAN
 
-_SECONDS = 60.0  # after which the best directions so far are taken, unless the run has a time limit of its own
+_NODES = 5000  # after which the best directions so far are taken, unless the run has a time limit of its own
 _FEW = 24  # passages, for which the search goes on until equally cheap directions are told apart
 _PREFERENCE = 1e-4  # the money that tells them apart
 
@@ -57,16 +59,31 @@ class OneWayBid:
         return Limits.none(len(accepted))
 
 
+class _FewBinaries(Book):
+    """Directions move few flows, so the relaxed market shows nearly all the lines that will be full."""
+
+    whole_grid = False
+
+    def _search(self, gap: float, deadline: Deadline, start: Vector) -> Solution:
+        """Without a time limit it counts nodes, so that the same run always ends alike."""
+        if deadline.left < np.inf:
+            return super()._search(gap, deadline, start)
+        return self.solver.solve_integer(gap, deadline, start if len(start) else None, mip_max_nodes=_NODES, **LEAN)
+
+
 def cheapest_directions(bids: Bids, stage: Stage, chosen: Mask, cost: float) -> Heard[Directions | None]:
     """For the `chosen` passages, in a market of about this `cost`. None if there was no time to find any."""
     setup, passages = bids.setup, Passages(stage)
     joint = OneWayBid(stage, passages, chosen)
     others = [cohort for cohort in stage.cohorts if cohort.members[0] not in passages.columns]
     parties = [bids.of(cohort, stage) for cohort in others]
-    book = Book(len(stage.goods), [joint, *parties], [joint.traded, *(stage.cohorts[cohort] for cohort in others)])
+    book = _FewBinaries(
+        len(stage.goods), [joint, *parties], [joint.traded, *(stage.cohorts[cohort] for cohort in others)]
+    )
     gap = _PREFERENCE / 100 if chosen.sum() <= _FEW else setup.gap * max(abs(cost), 1)
-    deadline = Deadline(_SECONDS) if setup.options.time_limit is None else setup.limit.with_grace()
-    found = yield from book.commit(gap, deadline, setup.cutoff)
+    if isinstance(book.solver, Condensed):
+        yield from book.settle(setup.cutoff)
+    found = yield from book.commit(gap, setup.limit.with_grace(), setup.cutoff)
     if not len(found.x):
         return None
     forwards = np.zeros(passages.count, bool)

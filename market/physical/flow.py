@@ -18,7 +18,7 @@ from seqeq.market.clearing.ties.claims import claims_of
 from seqeq.market.commitment.book import Book, Heard
 from seqeq.market.physical.bids import Bids
 from seqeq.network.weymouth import surfaces
-from seqeq.solver import NEGLIGIBLE, Deadline, Program, Solution, Vector, shifted
+from seqeq.solver import NEGLIGIBLE, Deadline, Program, Solution, Solver, Vector, shifted
 from seqeq.solver.nonlinear import Squares, local_optimum
 
 _TIES = 1e-3  # the weight of power's claims beside the cost; each later rank has a tenth of the one before
@@ -178,4 +178,5 @@ class FlowSearch:
 
 def _without_planes(program: Program, book: Book) -> Program:
     """The tangent planes that an LP has added would all but coincide with the surface, which slows Ipopt."""
+    assert isinstance(book.solver, Solver)
     return program.part(np.arange(program.width), np.flatnonzero(book.solver.cone_of_row < 0))

@@ -27,6 +27,7 @@ from seqeq.solver import Mask, Program, in_parallel
 
 Restrictions = dict[Participant, Program]  # in place of these participants' relaxed programs
 _WIDE = 0.1  # the error allowed in the pipes while directions are chosen, as a share of their largest flow
+_MANY_PASSAGES = 500
 _SAME_COST = 1e-6  # of a market's cost
 _NO_DIRECTIONS = "No directions were found in which the stores and cables let it balance."
 _UNBALANCED = "No physical outcome was found in which it balances."
@@ -167,9 +168,12 @@ class _Market:
 
     def _in_one_direction(self, outcome: Outcome, both_ways: Mask) -> Records[Outcome]:
         self.setup.options.say(f"directions of stores and cables{_in(outcome)}")
+        if self.passages.count > _MANY_PASSAGES:  # each search is slow, and the waste would only move to other periods
+            periods = len(self.setup.case.periods)
+            both_ways = np.repeat(both_ways.reshape(-1, periods).any(axis=1), periods)
         self.chosen |= both_ways
         stage = self.open_market().anew(self.widely)
-        found = yield from _recorded(stage, cheapest_directions(self.bids, stage, self.chosen, self.relaxed.cost))
+        found = yield from _recorded(stage, cheapest_directions(self.bids, stage, self.chosen, _worth(self.relaxed)))
         if found is None:
             return _failed(outcome, _NO_DIRECTIONS)
         self.timed_out |= not found.proven
@@ -248,6 +252,12 @@ class _DayAhead(_Market):
             forwards = found.forwards if found else forwards
         self.directed = self.passages.directed(self.relaxed.stage, self.chosen, forwards)
         return (yield from self.clear(self.directed, certain=False))
+
+
+def _worth(outcome: Outcome) -> float:
+    """Its cost, or what its sellers earn if that is more: balancing may cost nothing, however much is traded."""
+    earnings = (outcome.prices[outcome.stage.rows[member]] @ outcome.sales(member) for member in outcome.schedule)
+    return max(abs(outcome.cost), sum(max(earned, 0.0) for earned in earnings))
 
 
 def _about_directions(outcome: Outcome) -> tuple[str, ...]:

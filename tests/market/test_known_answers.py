@@ -99,7 +99,10 @@ def test_the_300_bus_case_is_verified(built_in):
 def test_the_german_grid_costs_what_it_does_in_pypsa(way):
     result = seqeq.run(shared("more-cases", "scigrid-de"), day_ahead="nodal", **WAYS[way])
     assert (result.status, result.details["options"]["ties"]) == ("optimal", "pro-rata")
-    assert result.expected_cost.day_ahead == pytest.approx(6_578_074.157, abs=0.01)
+    # There, as on the relaxed model, pumped stores burn power at negative prices. Kept from that, they gain less.
+    assert result.relaxed_total == pytest.approx(6_578_074.157, abs=0.01)
+    assert result.relaxed_total < result.expected_cost.total < 1.0001 * result.relaxed_total
+    assert result.stores[["charge", "discharge"]].min(axis=1).max() < 1e-4
 
 
 @slow

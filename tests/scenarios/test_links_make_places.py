@@ -147,7 +147,7 @@ def test_an_exported_link_wastes_nothing_within_one_price_area():
         power_demand={"period": [1], "S": [50]},
         links=[{"name": "cable", "from": "N", "to": "S", "capacity": 100, "efficiency": 0.8}],
     )
-    network = seqeq.export_case(case)
+    network = seqeq.export_case(case, day_ahead="uniform")
     with quiet_pypsa():
         network.optimize(solver_options={"output_flag": False})
     assert network.objective == pytest.approx(-500)
