@@ -36,7 +36,8 @@ _LINEAR = "--gas-physics", "linear"
 
 def _ours(work: str, case: Case, *arguments: str, **options: Any) -> Row:
     seconds, result = timed(lambda: run(case, *arguments, **options))
-    return Row(work, seconds, result.status == "optimal", cost=result.expected_cost.total, gap=result.details["gap"])
+    row = Row(work, seconds, result.status == "optimal", cost=result.expected_cost.total, gap=result.details["gap"])
+    return row._replace(relaxed_total=result.details.get("relaxed_total"))
 
 
 def _beside(ours: Row, baseline: str, seconds: float, cost: float | None, tolerance: float = 1e-6) -> Row:

@@ -257,7 +257,7 @@ class _DayAhead(_Market):
 def _worth(outcome: Outcome) -> float:
     """Its cost, or what its sellers earn if that is more: balancing may cost nothing, however much is traded."""
     earnings = (outcome.prices[outcome.stage.rows[member]] @ outcome.sales(member) for member in outcome.schedule)
-    return max(abs(outcome.cost), sum(max(earned, 0.0) for earned in earnings))
+    return max(abs(outcome.cost), sum(max(float(earned), 0.0) for earned in earnings))
 
 
 def _about_directions(outcome: Outcome) -> tuple[str, ...]:
