@@ -17,6 +17,7 @@ EXACT = 1e-5  # the error that a linearisation allows, as a share of a pipe's la
 # At zero flow the equation has no slope, so Ipopt cannot tell how an idle loop would share its first gas. It is
 # therefore rounded below this share of the largest flow, which errs by a quarter of that at most.
 _ROUNDED = 1e-3
+_MOST_ROUNDED = 3.0  # that share of a typical supplier's flow; a short, wide pipe could carry far more than any does
 _NEARLY_IDLE = 0.01  # of the largest flow
 _ROOM = 3e-7  # on each side of such a pipe's plane: a little more than HiGHS's tolerance
 
@@ -38,7 +39,7 @@ def surfaces(cones: Cones, pipes: Sequence[Hashable]) -> Surfaces:
         start=sparse.csr_array(on @ cones.inlet + back @ cones.outlet),
         end=sparse.csr_array(on @ cones.outlet + back @ cones.inlet),
         size=(cones.largest / np.sin(cones.widest).clip(1e-9))[~backwards].clip(1),
-        rounded=(_ROUNDED * cones.largest[~backwards]).clip(1e-6),
+        rounded=(_ROUNDED * cones.largest[~backwards]).clip(1e-6, _MOST_ROUNDED),
     )
 
 
