@@ -16,6 +16,14 @@ from seqeq.experiments.classroom.store import Store, setting, sqlite_uri
 from seqeq.experiments.classroom.town import town
 from support import ROOT
 
+
+def stored_game(name, folder):
+    """The path of a game's file, as a release stored it."""
+    with closing(sqlite3.connect(path := folder / "old.db")) as db:
+        db.executescript((ROOT / f"tests/stored/{name}.sql").read_text(encoding="utf-8"))
+    return path
+
+
 # Demand less wind is 80 MW day-ahead, and then 70 or 90.
 CASE = seqeq.make_case(
     name="three",
@@ -127,9 +135,7 @@ def test_best_responding_bots_take_turns(tmp_path):
 
 
 def test_a_game_stored_in_format_1_opens_and_goes_on(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "old.db")) as db:
-        db.executescript((ROOT / "tests/stored/format-1/class-game.sql").read_text(encoding="utf-8"))
-    game = Game(tmp_path / "old.db")
+    game = Game(stored_game("format-1/class-game", tmp_path))
     assert (game.state().round, game.state().teams["B"]["name"]) == (2, "Volts")
     game.clear(2)
     assert records.debrief(game)["power_price"].tolist() == pytest.approx([30, 35])
@@ -138,8 +144,7 @@ def test_a_game_stored_in_format_1_opens_and_goes_on(tmp_path):
 
 def test_a_stored_game_is_read_untouched_and_scored_under_its_own_rules(tmp_path):
     """Round 1 was pay-as-bid with everybody truthful. Round 2 had a cap of 15, which B's cost of 20 is above."""
-    with closing(sqlite3.connect(path := tmp_path / "old.db")) as db:
-        db.executescript((ROOT / "tests/stored/format-1/class-game-rules.sql").read_text(encoding="utf-8"))
+    path = stored_game("format-1/class-game-rules", tmp_path)
     before, game = path.read_bytes(), Game(path)
     rounds = records.debrief(game)
     assert not records.leaderboard(game)["gain"].any()
@@ -152,23 +157,15 @@ def test_a_stored_game_is_read_untouched_and_scored_under_its_own_rules(tmp_path
 
 
 def test_a_game_stored_in_format_2_goes_on_with_its_storyline(tmp_path):
-    with closing(sqlite3.connect(tmp_path / "old.db")) as db:
-        db.executescript((ROOT / "tests/stored/format-2/class-game.sql").read_text(encoding="utf-8"))
-    game = Game(tmp_path / "old.db")
+    game = Game(stored_game("format-2/class-game", tmp_path))
     game.clear(2)
     game.clear(3)
     assert records.debrief(game)["power_price"].tolist() == pytest.approx([32, 25, 32])
 
 
-def stored_game(name, folder):
-    with closing(sqlite3.connect(folder / "old.db")) as db:
-        db.executescript((ROOT / f"tests/stored/format-2/class-game-{name}.sql").read_text(encoding="utf-8"))
-    return Game(folder / "old.db")
-
-
 def test_a_stored_game_whose_link_joins_no_places_goes_on_as_one_place(tmp_path):
     """Wind is expected to give 20 of 100 MW, and the plant at $10 the rest. Then 10 MW at $30 or at $10 may follow."""
-    game = stored_game("link", tmp_path)
+    game = Game(stored_game("format-2/class-game-link", tmp_path))
     game.set_terms(demand=100)
     game.clear(2)
     assert records.debrief(game)["cost"].tolist() == pytest.approx([800 + (300 - 100) / 2] * 2)
@@ -176,7 +173,7 @@ def test_a_stored_game_whose_link_joins_no_places_goes_on_as_one_place(tmp_path)
 
 def test_a_stored_round_keeps_its_model_of_pipes_and_the_next_is_physical(tmp_path):
     """The costs are those of `triangle` in tests/network/test_pipes.py. Without wind, Stoch saves nothing."""
-    game = stored_game("pipes", tmp_path)
+    game = Game(stored_game("format-2/class-game-pipes", tmp_path))
     game.clear(2)
     rounds = records.debrief(game)
     for column in ("cost", "stoch_cost"):
