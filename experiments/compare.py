@@ -22,6 +22,7 @@ from seqeq.market.search.effort import OUT_OF_EFFORT
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError, NoAnswerError, SeqeqError
 from seqeq.scenarios.loading import AnyCase, as_case
+from seqeq.scenarios.output import claimed, drop_unfinished
 
 _NOT_YET = "the comparison ended before its turn; the same command goes on with it"
 
@@ -35,7 +36,6 @@ def compare(
     stored as it ends, and one that is there already is not run again. A case's virtual bidders stay out of the
     designs, and have a run of their own.
     """
-    case = as_case(case)
     if misplaced := options.keys() & {"design", "signal"}:
         raise InputError(f"a comparison takes no {min(misplaced)!r}; choose with `designs`, or use seqeq.run")
     designs = DESIGNS if designs in ("all", ["all"]) else designs
@@ -43,7 +43,12 @@ def compare(
         raise InputError(f"`designs` must be a list such as {list(COMPARED)}, or 'all'")
     folder, asked = None if out is None else Path(out), {design: options_for(design, options) for design in designs}
     checked(**options_for(BASELINE, options))  # a misspelt value is an error, not a design left out
-    STORED.check(out)
+    with claimed(folder, STORED, inputs=[case]):
+        return _compared(as_case(case), asked, folder, options)
+
+
+def _compared(case: Case, asked: dict[str, dict[str, Any]], folder: Path | None, options: dict[str, Any]) -> Comparison:
+    """`asked` has each design's own options."""
     bidding = len(case.tables["virtual_bidders"]) > 0
     cases = dict.fromkeys(DESIGNS, without_bidders(case)) | ({VIRTUAL: case} if bidding else {})
     if bidding:
@@ -82,6 +87,8 @@ def compare(
         raise next((refusals | unanswered)[design] for design in asked)
     if folder:
         write_designs(so_far(), folder, [], stored.keys() - refusals)
+        if not unanswered:
+            drop_unfinished(folder)
     return so_far()
 
 

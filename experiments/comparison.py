@@ -16,11 +16,18 @@ from seqeq.market.results import result as runs
 from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.result import Result, load_result
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.files import UNFINISHED
+from seqeq.scenarios.output import new_folder
 from seqeq.scenarios.storing import Stored, read_csv
 
-STORED = Stored("comparison", "comparison.json", "seqeq compare --out", "Compare again to replace it.")
 RUNS = (*DESIGNS, VIRTUAL)  # the names of its rows and folders
+STORED = Stored(
+    "comparison",
+    "comparison.json",
+    files=["comparison.csv"],
+    folders=dict.fromkeys(RUNS, runs.STORED),
+    command="seqeq compare --out",
+    remedy="Delete it, and compare again.",
+)
 FREE_BUDGET_COST = "cost_with_free_budget"  # in the summary of a design that saves nothing because of its budget
 NO_ANSWER = "it has no answer: "  # how the reason begins, for a design whose markets did not clear
 _SHARE = re.compile(r"(\d+(?:\.\d+)?%)")
@@ -90,9 +97,10 @@ def without_bidders(case: Case) -> Case:
 
 def write_designs(comparison: Comparison, folder: str | Path, new: Collection[str], kept: Collection[str] = ()) -> None:
     """The folder has the other designs already, and keeps them and `kept`."""
-    parts, stale = {design: comparison.results[design] for design in new}, set(RUNS) - {*comparison.results, *kept}
-    stale |= {UNFINISHED} if new else set()
-    STORED.save(folder, comparison.summary, {"comparison": comparison.table}, parts, stale)
+    with new_folder(folder, STORED, keep={*comparison.results, *kept} - {*new}) as draft:
+        STORED.write(draft, comparison.summary, {"comparison": comparison.table})
+        for design in new:
+            comparison.results[design].write_draft(draft / design)
 
 
 def _recovery(result: Result) -> str:

@@ -28,12 +28,19 @@ from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import Units
 from seqeq.scenarios.loading import AnyCase, as_case
+from seqeq.scenarios.output import new_folder
 from seqeq.scenarios.storing import Stored, read_csv
 from seqeq.scenarios.text import listed
 from seqeq.scenarios.wind.drawing import draw_wind
 from seqeq.scenarios.wind.reduction import rows_for
 
-STORED = Stored("evaluation", "evaluation.json", "seqeq evaluate CASE --out DIR", "Evaluate again to replace it.")
+STORED = Stored(
+    "evaluation",
+    "evaluation.json",
+    files=["evaluation.csv", "unseen_costs.csv"],
+    command="seqeq evaluate CASE --out DIR",
+    remedy="Evaluate again into a new folder.",
+)
 _UNSEEN = 2**31  # added to the seed, so that these draws are not those that `seqeq wind` gave the case
 
 
@@ -57,7 +64,8 @@ class Evaluation(Plottable):
         return {"format": STORED.format, "designs": json.loads(self.table.to_json(orient="records")), **plain}
 
     def save(self, folder: str | Path) -> None:
-        STORED.save(folder, self.summary, {"evaluation": self.table, "unseen_costs": self.costs})
+        with new_folder(folder, STORED) as draft:
+            STORED.write(draft, self.summary, {"evaluation": self.table, "unseen_costs": self.costs})
 
 
 def load_evaluation(folder: str | Path) -> Evaluation:

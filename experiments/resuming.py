@@ -17,9 +17,10 @@ from seqeq.market.offered import checked
 from seqeq.market.results.result import Result
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.files import CHECKPOINT, atomic_file
+from seqeq.scenarios.output import CHECKPOINT, new_file, remove_file
 
 FORMAT = 1
+FILE = "interrupted.json"
 _REACH = "design", "budget", "day_ahead", "gas_physics"  # the options that decide which schedules can be reached
 _EFFORT = "engine", "ties", "route", "solver", "gap", "max_rounds", "price_ranges", "operators", "commitment_prices"
 
@@ -40,7 +41,7 @@ def schedule_of(result: Result) -> Sales:
 @contextlib.contextmanager
 def resumable(case: Case, options: Mapping[str, Any], folder: Path | None, incumbent: Incumbent) -> Iterator[Incumbent]:
     """Around one run, to add to its incumbent. The file is left alone by the runs of other cases and designs."""
-    path = folder / CHECKPOINT if folder else None
+    path = folder / FILE if folder else None
     searches = design_named(options["design"]).searches and options.get("signal") is None
     key = inputs(case, options, _REACH) if path and searches else None
     if stored := _stored(path, key, len(case.periods)):
@@ -57,14 +58,14 @@ def resumable(case: Case, options: Mapping[str, Any], folder: Path | None, incum
             raise KeyboardInterrupt(f"{said} With --out DIR it would have been kept.") from None
         kept = {"format": FORMAT, "inputs": key, "bound": best.bound if math.isfinite(best.bound) else None}
         try:
-            with atomic_file(path) as draft:
+            with new_file(path, CHECKPOINT) as draft:
                 draft.write_text(json.dumps(kept | {"schedule": best.schedule()}))
         except InputError as error:
             raise KeyboardInterrupt(f"{said} It is lost: {error}") from None
         advice = "The same command goes on from it; add --time-limit 0 to have its result without searching on."
         raise KeyboardInterrupt(f"{said} It is kept in {folder}. {advice}") from None
     if path and stored:
-        path.unlink(missing_ok=True)
+        remove_file(path)
 
 
 def _stored(path: Path | None, key: str | None, periods: int) -> tuple[Sales, float] | None:

@@ -14,8 +14,8 @@ from seqeq.market.options import BASELINE, Feature
 from seqeq.market.run import clear, open_markets
 from seqeq.market.search.complementarity import Paired
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.files import check_writable
 from seqeq.scenarios.loading import AnyCase, as_case
+from seqeq.scenarios.output import check_file
 
 
 def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **options: Any) -> list[Path]:
@@ -27,7 +27,7 @@ def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **optio
     path, chosen = Path(path), checked(design=design, **options)
     if path.suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"cannot write a model to {path}; end the name in .lp or .mps")
-    check_writable(path)
+    check_file(path)
     require_one_window(case := as_case(case), "--write-model")
     if len(case.tables["pipes"]) and chosen.gas_physics != "linear":
         raise InputError(
@@ -55,6 +55,8 @@ def write_model(case: AnyCase, path: str | Path, design: str = BASELINE, **optio
         on = {plant.name: status.reshape(3, -1)[0] for plant, status in held.status.items()}
         later = balancing_model(setup.switched(on), clear_day_ahead(held, ranges=False))
         models = {path: day_ahead_model(setup), path.with_stem(f"{path.stem}-balancing"): later}
+    for file in models:
+        check_file(file)
     for file, model in models.items():
         write(model, file, setup.scale.hours)
     return list(models)

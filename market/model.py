@@ -46,7 +46,9 @@ class Market(AuctionModel):
     """
 
     def __init__(self, case: AnyCase, *, rng: Any = None, scenarios: int | None = None, **options: Any) -> None:
-        case, rng = as_case(case), 0 if rng is None else rng
+        case = as_case(case)
+        if rng is None:  # as in any Mesa model, each then has chances of its own; a copy must have the same
+            rng = int(np.random.default_rng().integers(2**31))
         self._recipe = case, options | {"rng": copy.deepcopy(rng), "scenarios": scenarios, "progress": None}
         changes = {name: options.pop(name) for name in list(options) if changes_case(name)}
         if unknown := options.keys() - (known := [option.name for option in fields(Options)]):

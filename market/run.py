@@ -24,6 +24,7 @@ from seqeq.market.windows.rolling import in_windows
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import noting
 from seqeq.scenarios.loading import AnyCase, as_case
+from seqeq.scenarios.output import claimed
 
 
 def run(
@@ -34,10 +35,10 @@ def run(
     With `out` the result is stored there, and a long run that was stopped goes on.
     """
     chosen, folder = checked(design=design, engine=engine, **options), None if out is None else Path(out)
-    STORED.check(folder)
-    result = result_of(as_case(case), chosen, folder)
-    if folder:
-        result.save(folder)
+    with claimed(folder, STORED, inputs=[case, chosen.signal]):
+        result = result_of(as_case(case), chosen, folder)
+        if folder:
+            result.save(folder)
     return result
 
 

@@ -23,7 +23,7 @@ from seqeq.scenarios.reading.validating import read_settings, validated
 from seqeq.scenarios.schema import CASE_SETTINGS, FORMAT, PLACES, SETTINGS, TABLES, TOLD_BY_TABLES, Table
 from seqeq.scenarios.storing import csv_text
 from seqeq.scenarios.text import natural_order, quoted, suggestion
-from seqeq.scenarios.writing.saving import save_case
+from seqeq.scenarios.writing.saving import save_case, write_folder
 
 NO_WIND = "base"  # the one scenario of a case in which nothing is uncertain
 Array: TypeAlias = NDArray[np.float64]
@@ -111,10 +111,12 @@ class Case:
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
         """Write a folder, or a workbook if the path ends in .xlsx, whole or not at all.
 
-        With `overwrite`, an earlier case there is replaced. Other files and sheets are never touched.
+        With `overwrite`, a case that seqeq saved there is replaced, unless someone has changed it since.
         """
-        tables = {name: self._stamped(t) if TABLES[name].series else t for name, t in self.tables.items()}
-        save_case({"format": self.format, **self._stated_settings()}, tables, Path(path), overwrite, self.units)
+        save_case(*self._as_saved(), Path(path), overwrite, self.units)
+
+    def write_draft(self, draft: Path) -> None:
+        write_folder(*self._as_saved(), draft)
 
     def rows(self, table: str) -> list[SimpleNamespace]:
         """A table's rows with every empty cell set to what it means, or None where it has no default."""
@@ -252,6 +254,10 @@ class Case:
                 for row in map(vars, self.rows(table.name)):
                     if column.refers_to or PLACES.get(row[column.carrier_in]) == place:
                         yield row[column.name]
+
+    def _as_saved(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+        tables = {name: self._stamped(t) if TABLES[name].series else t for name, t in self.tables.items()}
+        return {"format": self.format, **self._stated_settings()}, tables
 
     def _stated_settings(self) -> dict[str, Any]:
         """For a copy, whose changed tables may still bring a period length or a currency of their own."""

@@ -11,11 +11,11 @@ import pandas as pd
 
 from seqeq.scenarios.case import Array, Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.files import atomic_file, check_writable
 from seqeq.scenarios.goods import CARRIERS, GAS, POWER
 from seqeq.scenarios.importers.pypsa.source import quiet_pypsa
 from seqeq.scenarios.importers.remarks import Remarks
 from seqeq.scenarios.loading import AnyCase, as_case
+from seqeq.scenarios.output import check_file, new_file
 from seqeq.scenarios.text import printable
 
 _MARKETS = "nodal", "zonal", "uniform"
@@ -32,14 +32,14 @@ def export_case(case: AnyCase, out: str | Path | None = None, *, day_ahead: str 
     if out is not None:
         if Path(out).suffix.lower() != ".nc":
             raise InputError(printable(f"cannot write a network to {out}; end the name in .nc"))
-        check_writable(out)
+        check_file(out)
     case = as_case(case)
     if day_ahead == "zonal" and not case.zones:
         raise InputError(f"--day-ahead zonal needs zones, and {case.name} has none; give each bus one in buses.csv")
     with quiet_pypsa() as pypsa:
         network = _Writer(case, day_ahead).filled(pypsa.Network(name=case.name))
         if out is not None:
-            with atomic_file(out) as draft:
+            with new_file(out) as draft:
                 network.export_to_netcdf(draft)
     return network
 

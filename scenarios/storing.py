@@ -6,14 +6,15 @@ import math
 import os
 import re
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.files import atomic_folder, check_folder
+from seqeq.scenarios.output import Kind, finish_writing
 
 LARGE = 500_000  # rows
 # Leading apostrophes count too, or escaping could not be undone.
@@ -104,29 +105,25 @@ def read_parquet(source: Any) -> pd.DataFrame:
         raise InputError(f"{source} cannot be read: {error}") from None
 
 
-class Stored(NamedTuple):
-    """A kind of folder, known by its summary."""
+@dataclass(frozen=True, eq=False)
+class Stored(Kind):
+    """A kind of folder whose marker is its summary."""
 
-    kind: str
-    marker: str  # the summary's file
     command: str = ""  # that writes one
     remedy: str = ""  # for a damaged one
     format: int = 1
 
     def is_in(self, folder: str | Path) -> bool:
+        finish_writing(folder)
         return os.path.isfile(Path(folder, self.marker))  # unlike Path.is_file, never raises
-
-    def check(self, folder: str | Path | None) -> None:
-        if folder:
-            check_folder(folder, self.marker)
 
     @contextlib.contextmanager
     def reading(self, folder: str | Path) -> Iterator[dict[str, Any]]:
         """The summary. If the block cannot make sense of it, it is damaged."""
         path = Path(folder, self.marker)
-        if not path.is_file():
+        if not self.is_in(folder):
             advice = f"Write one with `{self.command}`."
-            raise InputError(f"{folder} holds no {self.kind}: {self.marker} is missing. {advice}")
+            raise InputError(f"{folder} holds no {self.name}: {self.marker} is missing. {advice}")
         try:
             if (summary := json.loads(path.read_bytes()))["format"] <= self.format:
                 yield summary
@@ -135,16 +132,14 @@ class Stored(NamedTuple):
             raise InputError(f"{path} is damaged ({error!r}). {self.remedy}") from None
         raise InputError(f"{path} was written by a newer seqeq. Upgrade to read it.")
 
-    def save(self, folder: str | Path, summary: Any, tables: Mapping[str, pd.DataFrame],
-             parts: Mapping[str, Any] | None = None, owned: Collection[str] = (),
-             parquet: Collection[str] = ()) -> None:  # fmt: skip
-        """Whole or not at all. Each of `parts` saves itself in a subfolder, and `parquet` names tables."""
-        with atomic_folder(folder, self.marker, owned) as draft:
-            for name, table in tables.items():
-                if name in parquet:
-                    write_parquet(table, draft / f"{name}.parquet")
-                else:
-                    write_csv(table, draft / f"{name}.csv")
-            for name, part in (parts or {}).items():
-                part.save(draft / name)
-            (draft / self.marker).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")
+    def write(
+        self, draft: Path, summary: Any, tables: Mapping[str, pd.DataFrame], parquet: Collection[str] = ()
+    ) -> None:
+        """Into the draft of `new_folder`. `parquet` names the tables that are not to be CSV."""
+        draft.mkdir(exist_ok=True)
+        for name, table in tables.items():
+            if name in parquet:
+                write_parquet(table, draft / f"{name}.parquet")
+            else:
+                write_csv(table, draft / f"{name}.csv")
+        (draft / self.marker).write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n", encoding="utf-8")

@@ -17,7 +17,7 @@ from seqeq.report.catalogue import charts_of
 from seqeq.report.pages import environment
 from seqeq.report.study_verdicts import verdict_of
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.files import atomic_file
+from seqeq.scenarios.output import SINGLE, VIEW, new_file
 from seqeq.scenarios.storing import Stored
 
 Subject: TypeAlias = (
@@ -41,19 +41,30 @@ def load_any(folder: Path) -> Subject:
     )
 
 
+def role_of(file: Path, shown: Path) -> str:
+    """A report or a chart is outdated by a new result in its folder, unless it shows another folder's."""
+    return VIEW if file.resolve().is_relative_to(shown.resolve()) else SINGLE
+
+
 def write_report(subject: Subject | str | Path, path: str | Path) -> None:
     """Write one HTML page that needs no network.
 
     `subject` is what `run`, `compare`, `sweep`, `evaluate`, `bid`, `nash` or `backtest` returns, or its folder.
     """
-    if Path(path).suffix.lower() not in (".html", ".htm"):
+    if isinstance(subject, str | Path):
+        write_page(load_any(Path(subject)), Path(path), role_of(Path(path), Path(subject)))
+    else:
+        write_page(subject, Path(path), VIEW)
+
+
+def write_page(subject: Subject, path: Path, role: str) -> None:
+    if path.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{path} must end in .html; for a picture, name a chart (--chart NAME).")
-    subject = load_any(Path(subject)) if isinstance(subject, str | Path) else subject
     verdict = verdict_of(subject)
     parts = {name: (own, charts_of(run)) for name, (own, run) in verdict.parts.items()}
     template = environment().get_template("report.html")
     page = template.render(verdict=verdict, charts=charts_of(subject), parts=parts)
-    with atomic_file(path) as draft:
+    with new_file(path, role) as draft:
         draft.write_text(page, encoding="utf-8")
 
 

@@ -15,7 +15,7 @@ from seqeq.market.options import VIRTUAL
 from seqeq.market.results.result import Result
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.files import atomic_file
+from seqeq.scenarios.output import VIEW, new_file
 
 Chart: TypeAlias = Any  # any of Altair's chart classes, which share no useful base
 
@@ -134,10 +134,10 @@ def tip(field: str, title: str, form: str = ",.2f") -> alt.Tooltip:
     return alt.Tooltip(f"{field}:Q", title=title, format=form)
 
 
-def save_chart(chart: Chart, path: str | Path) -> None:
-    """Write a PNG, SVG or PDF, by the file's ending."""
+def save_chart(chart: Chart, path: str | Path, role: str = VIEW) -> None:
+    """Write a PNG, SVG or PDF, by the file's ending. A view goes when the output in its folder is replaced."""
     kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in FORMATS:
         raise InputError(f"{path} must end in one of {', '.join(FORMATS)}.")
-    with atomic_file(path) as draft:
+    with new_file(path, role) as draft:
         chart.save(draft, format=kind, **({"scale_factor": 2} if kind == "png" else {}))

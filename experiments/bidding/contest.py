@@ -24,10 +24,11 @@ from seqeq.market.results.plotting import Plottable
 from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
 from seqeq.scenarios.goods import CARRIERS, Units
 from seqeq.scenarios.loading import AnyCase, as_case
+from seqeq.scenarios.output import new_folder
 from seqeq.scenarios.storing import Stored, read_csv
 from seqeq.scenarios.text import printable, quoted
 
-STORED = Stored("contest", "bidding.json")
+STORED = Stored("contest", "bidding.json", files=["days.csv", "offers.csv", "owners.csv", "steps.csv"])
 T = TypeVar("T")
 EVERYONE = "*"
 _UNPROVED = "The offers of {} are the best found, and are not proved to be the best."
@@ -103,7 +104,8 @@ class Contest(Plottable):
 def save_played(played: Any, stored: Stored, folder: str | Path) -> None:
     """A contest, or a search for equilibria."""
     tables = {name: table for name, table in vars(played).items() if isinstance(table, pd.DataFrame)}
-    stored.save(folder, played.summary, tables)
+    with new_folder(folder, stored) as draft:
+        stored.write(draft, played.summary, tables)
 
 
 def load_played(kind: Callable[..., T], stored: Stored, folder: str | Path) -> T:

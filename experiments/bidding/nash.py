@@ -19,7 +19,8 @@ from seqeq.scenarios.goods import CARRIERS, Units
 from seqeq.scenarios.loading import AnyCase
 from seqeq.scenarios.storing import Stored
 
-STORED = Stored("search for equilibria", "nash.json")
+_TABLES = "starts", "owners", "offers", "steps", "cycles"
+STORED = Stored("search for equilibria", "nash.json", files=[f"{table}.csv" for table in _TABLES])
 ROUNDS = 50
 _PATIENCE = 25  # rounds in which the largest gain has not fallen, after which a start is given up
 _LONE_STARTS = 3  # the largest owners, each of whom starts once as the only one at the cap

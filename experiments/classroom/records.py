@@ -11,11 +11,11 @@ from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.homework import blank_sheet, team_sheets
 from seqeq.experiments.classroom.rounds import terms_of
 from seqeq.market.options import IDEAL
-from seqeq.scenarios.files import atomic_folder
 from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.output import Kind, new_folder
 from seqeq.scenarios.storing import write_csv
+from seqeq.scenarios.writing.saving import CASE
 
-MARKER = "leaderboard.csv"
 _RESULTS = ["round", "team", "owner", "name", "source", "price", "quantity", "marginal_cost", "markup", "sold"]
 _RESULTS += ["delivered", "day_ahead", "balancing", "profit", "competitive", "truthful"]
 
@@ -63,6 +63,7 @@ def debrief(game: Game) -> pd.DataFrame:
 
 
 TABLES = {"leaderboard": leaderboard, "results": results, "rounds": debrief, "next-offers": blank_sheet}
+GRADES = Kind("grades", "leaderboard.csv", [f"{name}.csv" for name in TABLES], {"case": CASE})
 
 
 def export(game: Game, folder: str | Path) -> Path:
@@ -72,7 +73,7 @@ def export(game: Game, folder: str | Path) -> Path:
     names = (f"homework-{state.round}" + f"-{again}" * (again > 1) for again in itertools.count(1))
     places = (Path(folder, name) for name in names)
     sheets = next(place for place in places if not place.exists() or (place / stamp).exists())
-    with atomic_folder(folder, MARKER) as draft:
+    with new_folder(folder, GRADES) as draft:
         for name, table in TABLES.items():
             write_csv(table(game), draft / f"{name}.csv")
         if not sheets.exists():
@@ -80,5 +81,5 @@ def export(game: Game, folder: str | Path) -> Path:
             (draft / sheets.name / stamp).touch()  # of the game and the terms that their briefing is for
             for name, sheet in team_sheets(game).items():
                 write_csv(sheet, draft / sheets.name / name)
-        game.case.save(draft / "case")
+        game.case.write_draft(draft / "case")
     return sheets

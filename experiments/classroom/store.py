@@ -14,8 +14,8 @@ import numpy as np
 
 from seqeq.scenarios.case import Case, case_of
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.files import atomic_file
 from seqeq.scenarios.goods import CARRIERS
+from seqeq.scenarios.output import new_file
 
 FORMAT = 2
 _UNSET: dict[str, Any] = {"conditions": {}, "storyline": ["", 1], "ends": None}  # what format 1 lacks
@@ -43,9 +43,9 @@ class Store:
 
     @staticmethod
     def create(path: str | Path, settings: dict[str, Any]) -> None:
-        if Path(path).exists():
-            raise InputError(f"{path} exists already. Give --game the name of a new file.")
-        with atomic_file(path) as draft:
+        with new_file(path) as draft:
+            if Path(path).exists():
+                raise InputError(f"{path} exists already. Give --game the name of a new file.")
             draft.touch(mode=0o600)  # it holds the teacher's secret and every offer
             with closing(sqlite3.connect(draft)) as db, db:
                 db.executescript(_SCHEMA)

@@ -4,7 +4,7 @@ import contextlib
 import itertools
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,19 +16,27 @@ from seqeq.experiments.sweeps.points import Point, Row, failure, solve
 from seqeq.market.designs import DESIGNS, design_named
 from seqeq.market.options import BASELINE, Options
 from seqeq.market.results.plotting import Plottable
-from seqeq.market.windows.workers import locally, on_cluster, versions
+from seqeq.market.windows.workers import LostClusterError, locally, on_cluster, versions
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import Faults, InputError
-from seqeq.scenarios.files import atomic_file
 from seqeq.scenarios.goods import Units
 from seqeq.scenarios.loading import AnyCase, as_case
+from seqeq.scenarios.output import Kind, claimed, new_file, new_folder
 from seqeq.scenarios.parameters import PARAMETERS, change_of, changes_case
 from seqeq.scenarios.reading.sheets import read_bytes, read_toml
-from seqeq.scenarios.storing import Stored, write_csv
+from seqeq.scenarios.storing import Stored
 from seqeq.scenarios.text import quoted, suggestion
 
-STORED = Stored("sweep", "sweep.json", "seqeq sweep", "Run the sweep again in a new folder.")
 TABLE = "sweep.csv"
+_POINTS = Kind("points")
+STORED = Stored(
+    "sweep",
+    "sweep.json",
+    files=[TABLE],
+    folders={_POINTS.name: _POINTS},
+    command="seqeq sweep",
+    remedy="Run the sweep again in a new folder.",
+)
 MAX_POINTS = 100_000
 ANSWERED = ("optimal", "time_limit")
 _KEYS = ("format", "case", "designs", "seeds", "scenarios", "vary", "options")
@@ -76,7 +84,7 @@ def sweep(
     **options: Any,
 ) -> Sweep:
     """Run every combination of the values in `vary`, the designs and the seeds. See docs/experiments.md."""
-    case = as_case(case)
+    source, case = case, as_case(case)
     say = Options(workers=workers, progress=progress).say
     if scheduler and workers:
         raise InputError("--workers is not offered with --scheduler; the cluster has its own.")
@@ -89,31 +97,49 @@ def sweep(
         points[key] = point
         labels[key] = {name: point.values[name] for name in varied} | {"design": point.design}
         labels[key] |= {} if point.seed is None else {"seed": point.seed}
-    folder, rows, notes = None if out is None else Path(out), {}, list(case.notes)
-    if folder:
-        STORED.check(folder)
-        if STORED.is_in(folder):
-            _read_marker(folder)
-        plan = {"format": STORED.format, "case": case.name, "varied": list(varied), "options": options}
-        _write_json(folder / STORED.marker, plan | {"points": labels, "notes": notes, "units": case.units})
-        (folder / TABLE).unlink(missing_ok=True)
-        rows = {key: row for key, row in _stored(folder, labels).items() if row["status"] != "failed"}
-    say(f"{len(points)} points, {len(rows)} already stored")
-    order = sorted(points, key=lambda key: -design_named(points[key].design).effort)
-    left = [(key, points[key]) for key in order if key not in rows]
-    finished = on_cluster(solve, left, scheduler, say) if scheduler else locally(solve, left, workers)
-    with contextlib.closing(finished):
-        for key, answer in finished:
-            rows[key] = row = failure(answer) if isinstance(answer, BaseException) else answer
-            if folder:
-                _write_json(folder / "points" / f"{key}.json", row)
-            where = ", ".join(f"{name} {value}" for name, value in labels[key].items())
-            say(f"{len(rows)}/{len(points)} {where}: {row['status']}")
-    done = Sweep(case.name, [*map(_column, varied)], _table(labels, rows, notes), notes, case.units)
-    if folder:
-        with atomic_file(folder / TABLE) as draft:
-            write_csv(done.table, draft)
+    folder, notes = None if out is None else Path(out), list(case.notes)
+    plan = {"format": STORED.format, "case": case.name, "varied": list(varied), "options": options}
+    plan |= {"points": labels, "notes": notes, "units": case.units}
+    with claimed(folder, STORED, inputs=[source]):
+        rows = _begun(folder, plan) if folder else {}
+        say(f"{len(points)} points, {len(rows)} already stored")
+        order = sorted(points, key=lambda key: -design_named(points[key].design).effort)
+        left = [(key, points[key]) for key in order if key not in rows]
+        finished = on_cluster(solve, left, scheduler, say) if scheduler else locally(solve, left, workers)
+        with contextlib.closing(finished), _telling_what_is_kept(folder):
+            for key, answer in finished:
+                rows[key] = row = failure(answer) if isinstance(answer, BaseException) else answer
+                if folder:
+                    _keep_point(folder, key, row)
+                where = ", ".join(f"{name} {value}" for name, value in labels[key].items())
+                say(f"{len(rows)}/{len(points)} {where}: {row['status']}")
+        done = Sweep(case.name, [*map(_column, varied)], _table(labels, rows, notes), notes, case.units)
+        if folder:
+            _write(folder, plan, {Path(TABLE).stem: done.table})
     return done
+
+
+def _begun(folder: Path, plan: dict[str, Any]) -> dict[str, Row]:
+    """Write the plan, and return the points that need not be run again."""
+    if STORED.is_in(folder):
+        _read_marker(folder)  # refuses that of a later release
+    _write(folder, plan, {})
+    return {key: row for key, row in _stored(folder, plan["points"]).items() if row["status"] != "failed"}
+
+
+def _write(folder: Path, plan: dict[str, Any], tables: dict[str, pd.DataFrame]) -> None:
+    with new_folder(folder, STORED, keep=[_POINTS.name]) as draft:
+        STORED.write(draft, plan, tables)
+
+
+@contextlib.contextmanager
+def _telling_what_is_kept(folder: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except LostClusterError as error:
+        if folder:
+            error.add_note(f"The finished points are in {folder}, and the same command goes on.")
+        raise
 
 
 def load_sweep(folder: str | Path) -> Sweep:
@@ -206,7 +232,7 @@ def _stored(folder: Path, keys: Iterable[str]) -> dict[str, Row]:
     rows = {}
     for key in keys:
         with contextlib.suppress(OSError, ValueError):  # a point that is missing or damaged is still to be run
-            row = json.loads((folder / "points" / f"{key}.json").read_bytes())
+            row = json.loads((folder / _POINTS.name / f"{key}.json").read_bytes())
             if isinstance(row, dict) and "status" in row:
                 rows[key] = row
     return rows
@@ -218,6 +244,6 @@ def _read_marker(folder: Path) -> dict[str, Any]:
         return lists | {"case": str(plan["case"]), "points": dict(plan["points"])}
 
 
-def _write_json(path: Path, content: Row) -> None:
-    with atomic_file(path) as draft:
-        draft.write_text(json.dumps(content, indent=2) + "\n", encoding="utf-8")
+def _keep_point(folder: Path, key: str, row: Row) -> None:
+    with new_file(folder / _POINTS.name / f"{key}.json", _POINTS.name) as draft:
+        draft.write_text(json.dumps(row, indent=2) + "\n", encoding="utf-8")

@@ -13,7 +13,7 @@ from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Rea
 
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing import Outcome, Setup, Stage
-from seqeq.scenarios.files import atomic_file
+from seqeq.scenarios.output import new_file
 from seqeq.solver import Block, Expression, Matrix
 
 
@@ -123,5 +123,5 @@ def write(formulation: Formulation, path: Path, hours: float) -> None:
         taken[name] += 1
         return name if taken[name] == 1 else f"{name}__{taken[name]}"
 
-    with atomic_file(path) as draft, quiet():
+    with new_file(path) as draft, quiet():
         formulation.model.write(str(draft), format=path.suffix[1:].lower(), io_options={"labeler": label})

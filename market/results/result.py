@@ -16,12 +16,12 @@ from seqeq.market.results.views.causes import unusual_prices
 from seqeq.market.results.views.wide import LAYOUTS, wide
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError, NoAnswerError
-from seqeq.scenarios.files import UNFINISHED
+from seqeq.scenarios.output import drop_unfinished, new_folder
 from seqeq.scenarios.reading.sources import read_case
 from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.storing import Stored, is_large, read_csv, read_parquet
+from seqeq.scenarios.writing.saving import CASE
 
-STORED = Stored("result", "summary.json", "seqeq run CASE --out DIR", "Run the case again to replace it.", 2)
 _TEXT = ["stage", "scenario", "name", "kind", "owner", "carrier", "location", "element", "group", "limit", "phase"]
 _TEXT += ["fuel_zone"]
 
@@ -168,9 +168,14 @@ class Result(Plottable):
 
     def save(self, folder: str | Path) -> None:
         """Write the result whole or not at all. An earlier result there is replaced; other files stay."""
+        with new_folder(folder, STORED) as draft:
+            self.write_draft(draft)
+        drop_unfinished(folder)
+
+    def write_draft(self, draft: Path) -> None:
         tables = {t: getattr(self, t) for t in TABLES if t not in derived.IF_USED or len(getattr(self, t))}
-        owned = [UNFINISHED, *(f"{table}.{kind}" for table in TABLES for kind in ("csv", "parquet"))]
-        STORED.save(folder, self.summary, tables, {"case": self.case}, owned, self._large)
+        STORED.write(draft, self.summary, tables, self._large)
+        self.case.write_draft(draft / "case")
 
     @property
     def _large(self) -> list[str]:
@@ -179,6 +184,15 @@ class Result(Plottable):
 
 
 TABLES = [entry.name for entry in fields(Result) if entry.type is pd.DataFrame]
+STORED = Stored(
+    "result",
+    "summary.json",
+    files=[f"{table}.{suffix}" for table in TABLES for suffix in ("csv", "parquet")],
+    folders={"case": CASE},
+    command="seqeq run CASE --out DIR",
+    remedy="Run the case again into a new folder.",
+    format=2,
+)
 
 
 def expected_profits(profits: pd.DataFrame, case: Case, certificate: Certificate, by: str = "name") -> pd.DataFrame:
@@ -197,9 +211,8 @@ def load_result(folder: str | Path) -> Result:
         cost = Cost(**_from_json(summary.pop("expected_cost")))
         certificate = Certificate(**_from_json(summary.pop("certificate")))
         plain = {key: summary.pop(key) for key in ("design", "engine", "status", "lower_bound", "seconds")}
-    files = {
-        t: Path(folder, f"{t}.csv") for t in TABLES if t not in derived.IF_USED or any(Path(folder).glob(f"{t}.*"))
-    }
+    files = {table: _file_of(table, Path(folder)) for table in TABLES}
+    files = {table: file for table, file in files.items() if table not in derived.IF_USED or file.exists()}
     older = "audit" not in summary and not all(files[table].exists() for table in files.keys() & derived.COLUMNS)
     tables = {table: _read(file) for table, file in files.items() if not (older and table in derived.COLUMNS)}
     case = Case(**read_case(Path(folder, "case"), literal=True))
@@ -225,7 +238,16 @@ def _has_inflows(case: Case) -> bool:
     return bool(case.series("inflows")) or any(store.inflow for store in case.rows("storage"))
 
 
+def _file_of(table: str, folder: Path) -> Path:
+    large = folder / f"{table}.parquet"
+    return large if large.exists() else folder / f"{table}.csv"
+
+
 def _read(file: Path) -> pd.DataFrame:
-    if not file.exists() and (large := file.with_suffix(".parquet")).exists():
-        return read_parquet(large)
-    return read_csv(file, [*_TEXT, "time"]).fillna({"scenario": ""})
+    if file.suffix == ".parquet":
+        table = read_parquet(file)
+    else:
+        table = read_csv(file, [*_TEXT, "time"]).fillna({"scenario": ""})
+    if "period" in table and table["period"].dtype.kind == "O":  # some are `all`, so the others were stored as text
+        table["period"] = pd.Series([int(p) if str(p).isdecimal() else p for p in table["period"]], dtype=object)
+    return table

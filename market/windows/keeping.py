@@ -8,7 +8,7 @@ from pathlib import Path
 
 from seqeq.market.results.result import TABLES
 from seqeq.market.windows.pieces import Piece
-from seqeq.scenarios.files import UNFINISHED, atomic_file
+from seqeq.scenarios.output import SCRATCH, UNFINISHED, new_file
 from seqeq.scenarios.storing import read_parquet, write_parquet
 
 FORMAT = 2
@@ -31,7 +31,7 @@ class Kept:
         return None
 
     def put(self, number: int, piece: Piece) -> None:
-        with atomic_file(self._file(number)) as draft, zipfile.ZipFile(draft, "w") as file:
+        with new_file(self._file(number), SCRATCH) as draft, zipfile.ZipFile(draft, "w") as file:
             file.writestr("summary.json", json.dumps({"format": FORMAT, "summary": piece.summary}))
             for name, table in piece.tables.items():
                 write_parquet(table, data := io.BytesIO())

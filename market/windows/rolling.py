@@ -18,7 +18,14 @@ from seqeq.market.results.status import INTERRUPTED, UNCERTIFIED
 from seqeq.market.windows.joining import joined
 from seqeq.market.windows.keeping import Kept
 from seqeq.market.windows.pieces import LOOKED_AHEAD, Piece, independent, piece_of, state_after, too_high_to_stop
-from seqeq.market.windows.workers import ONE_AT_A_TIME, locally, on_cluster, require_versions, versions
+from seqeq.market.windows.workers import (
+    ONE_AT_A_TIME,
+    LostClusterError,
+    locally,
+    on_cluster,
+    require_versions,
+    versions,
+)
 from seqeq.scenarios.case import Case, State
 from seqeq.scenarios.errors import InfeasibleError, InputError, NoAnswerError, OutOfTimeError, SeqeqError
 from seqeq.scenarios.storing import csv_text
@@ -49,6 +56,9 @@ def in_windows(case: Case, options: Options, work: Work, folder: Path | None = N
                 run.add(number, piece)
     except KeyboardInterrupt:
         raise KeyboardInterrupt(f"{run.done} are cleared. {kept}") from None
+    except LostClusterError as error:
+        error.add_note(f"{run.done} are cleared. {kept}")
+        raise
     except OutOfTimeError:
         problem = "the time limit passed, so there is no answer; raise --time-limit."
         raise NoAnswerError(f"{problem} {run.done} are cleared. {kept}") from None

@@ -1,9 +1,13 @@
 """Do independent tasks on this machine's cores or on a Dask cluster, and hand each back as it ends."""
 
+import contextlib
 import gc
+import logging
+import multiprocessing
 import signal
 import threading
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import CancelledError
 from functools import cache, partial
 from importlib.metadata import version
 from itertools import islice
@@ -17,6 +21,10 @@ Answer = TypeVar("Answer")
 ONE_AT_A_TIME = threading.RLock()  # a Dask worker may have several threads, and Pyomo hangs if two use it at once
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _QUEUED = 2  # tasks for each of a cluster's threads, so that none waits and few are held in memory
+
+
+class LostClusterError(NoAnswerError):
+    """The scheduler stopped answering while there was work to do."""
 
 
 @cache
@@ -50,7 +58,8 @@ def locally(
 
     Loky's processes, unlike the standard library's, do not import the user's script again.
     """
-    if workers == 1:
+    # A worker of `multiprocessing.Pool` is a daemon, which may start no processes.
+    if workers == 1 or multiprocessing.current_process().daemon:
         yield from ((key, work(task)) for key, task in tasks)
         return
     import loky
@@ -89,27 +98,50 @@ def on_cluster(
 ) -> Generator[tuple[Key, Answer | BaseException], None, None]:
     """The scheduler gives a lost worker's tasks to the others."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise InputError("--scheduler needs Dask: pip install 'seqeq[cluster]'") from None
     try:
         client = Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address} ({error}). Start one: `dask scheduler`.") from None
-    with client:
-        if not client.nthreads():
-            say(f"waiting for a worker; start one with `dask worker {address} --nthreads 1`")
-        waiting, keys, ended = iter(tasks), dict[Any, Key](), as_completed(loop=client.loop)
-        while True:
-            room = _QUEUED * max(sum(client.nthreads().values()), 1) - len(keys)
-            for key, task in islice(waiting, max(room, 0)):
-                keys[future := client.submit(work, task, pure=False)] = key
-                ended.add(future)
-            if not keys:
-                return
-            future = next(ended)
-            try:
-                answer = future.result()
-            except Exception as error:
-                answer = error
-            yield keys.pop(future), answer
+    lost = f"the Dask scheduler at {address} no longer answers. Start it again, or leave out --scheduler."
+    with _without_dasks_log(), client:
+        try:
+            yield from _handed_out(client, work, tasks, say)
+        except Exception as error:
+            if isinstance(error, OSError | CancelledError) or client.status != "running":
+                raise LostClusterError(lost) from None
+            raise
+
+
+@contextlib.contextmanager
+def _without_dasks_log() -> Iterator[None]:
+    """When its scheduler is lost, a client logs pages of tracebacks."""
+    log = logging.getLogger("distributed.client")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
+
+
+def _handed_out(
+    client: Any, work: Callable[[Task], Answer], tasks: Iterable[tuple[Key, Task]], say: Callable[[str], None]
+) -> Iterator[tuple[Key, Answer | BaseException]]:
+    from distributed import as_completed
+
+    if not client.nthreads():
+        say(f"waiting for a worker; start one with `dask worker {client.scheduler.address} --nthreads 1`")
+    waiting, keys, ended = iter(tasks), dict[Any, Key](), as_completed(loop=client.loop)
+    while True:
+        room = _QUEUED * max(sum(client.nthreads().values()), 1) - len(keys)
+        for key, task in islice(waiting, max(room, 0)):
+            keys[future := client.submit(work, task, pure=False)] = key
+            ended.add(future)
+        if not keys:
+            return
+        future = next(ended)
+        error = future.exception()  # the task's own; that it was cancelled with its scheduler is raised
+        yield keys.pop(future), error or future.result()

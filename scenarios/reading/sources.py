@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from seqeq.scenarios.errors import Faults, InputError
+from seqeq.scenarios.output import finish_writing
 from seqeq.scenarios.reading.cells import as_text
 from seqeq.scenarios.reading.layout import laid_out
 from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Sheet, read_bytes, read_toml
@@ -15,7 +16,7 @@ from seqeq.scenarios.reading.validating import Fields, read_settings, validated
 from seqeq.scenarios.schema import SETTINGS_SHEET, TABLES
 from seqeq.scenarios.text import fold, listed, nearest, printable, quoted
 
-_TABLE_SUFFIXES = (".csv", ".cvs", ".tsv", ".txt", ".xlsx", ".xls", ".ods", "")
+TABLE_SUFFIXES = (".csv", ".cvs", ".tsv", ".txt", ".xlsx", ".xls", ".ods", "")
 
 
 def read_case(path: Path, literal: bool = False) -> Fields:
@@ -51,6 +52,7 @@ def _match(stems: Mapping[str, str], faults: Faults, *others: str) -> dict[str, 
 
 def _from_folder(folder: Path, literal: bool) -> Fields:
     faults = Faults()
+    finish_writing(folder)
     try:
         files = {p.name: p for p in sorted(folder.iterdir()) if not p.name.startswith((".", "~$")) and not p.is_dir()}
     except OSError as error:
@@ -68,7 +70,7 @@ def _from_folder(folder: Path, literal: bool) -> Fields:
         settings = {}
     else:
         settings = read_settings(given, toml, faults)
-    stems = {name: name.split(".")[0] for name, path in files.items() if path.suffix.lower() in _TABLE_SUFFIXES}
+    stems = {name: name.split(".")[0] for name, path in files.items() if path.suffix.lower() in TABLE_SUFFIXES}
     sheets: dict[str, Sheet | None] = {}
     for name, file in _match(stems, faults).items():
         sheets[name] = None

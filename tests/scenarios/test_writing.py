@@ -16,7 +16,6 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from seqeq import InputError, load_case, make_case
-from seqeq.scenarios.files import atomic_file, atomic_folder
 from seqeq.scenarios.storing import read_csv, write_csv
 
 AWKWARD = [
@@ -124,27 +123,10 @@ def test_saving_never_clobbers(tmp_path):
     assert_same(load_case(tmp_path / "case"), small)
     assert (tmp_path / "case" / "notes.md").read_text() == "mine"
     pd.DataFrame({"a": [1]}).to_excel(tmp_path / "mine.xlsx")
-    with pytest.raises(InputError, match="other sheets"):
+    with pytest.raises(InputError, match="no record of writing it"):
         small.save(tmp_path / "mine.xlsx", overwrite=True)
     with pytest.raises(InputError, match="cannot write"):
         small.save(tmp_path / "thesis.txt" / "case")
-
-
-def test_a_failed_write_leaves_things_as_they_were(tmp_path):
-    def fail(context, inside):
-        with context as draft:
-            (draft / inside).write_text("new")
-            raise KeyboardInterrupt
-
-    (tmp_path / "mark").write_text("old")
-    for context, inside in [
-        (atomic_folder(tmp_path, "mark"), "mark"),
-        (atomic_folder(tmp_path / "fresh"), "mark"),
-        (atomic_file(tmp_path / "mark"), ""),
-    ]:
-        with pytest.raises(KeyboardInterrupt):
-            fail(context, inside)
-        assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"mark": "old"}
 
 
 @pytest.fixture

@@ -23,12 +23,14 @@ def backtest(
 ) -> None:
     """Score a result's day-ahead power prices against real ones."""
     with progress_line() as progress:
+        from seqeq.report.document import role_of
         from seqeq.report.style import save_chart
 
         progress("reading the result")
         found = seqeq.backtest(folder, observed, column=column)
         progress("drawing")
-        save_chart(found.plot(), out := out or folder / "backtest.png")
+        out = out or folder / "backtest.png"
+        save_chart(found.plot(), out, role_of(out, folder))
     summary, unit = found.summary, found.case.units.power.price
     means = f"means of {summary['mean_simulated']:,.2f} and {summary['mean_observed']:,.2f}"
     figures = {

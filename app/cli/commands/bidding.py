@@ -51,22 +51,23 @@ def bid(
     from seqeq.cli import contests
     from seqeq.experiments.bidding import contest
     from seqeq.experiments.bidding import nash as equilibria
+    from seqeq.scenarios.output import claimed
 
     strategies = _by_owner("--strategy", strategy, "I1=markup:0.2")
     options = flags.passed_on(context, "strategy", "forward", "nash", "rounds")
     options["forwards"] = _by_owner("--forward", forward, "I1=50@30")
     if rounds is not None and not nash:
         raise InputError("--rounds limits the search of --nash; add that, or use --days")
-    (equilibria if nash else contest).STORED.check(out)
-    with progress_line() as progress:
+    kind = (equilibria if nash else contest).STORED
+    with claimed(out, kind, inputs=[case, signal, *strategies.values()]), progress_line() as progress:
         played: contest.Contest | equilibria.Equilibria
         if nash:
             limit = equilibria.ROUNDS if rounds is None else rounds
             played = equilibria.nash(case, strategies, rounds=limit, **options, progress=progress)
         else:
             played = contest.bid(case, strategies, **options, progress=progress)
-    if out:
-        played.save(out)
+        if out:
+            played.save(out)
     print(json.dumps(played.summary, indent=2) if as_json else contests.text(played))
     if played.summary["status"] == "not_converged":
         raise NoAnswerError(

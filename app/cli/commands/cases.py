@@ -63,10 +63,9 @@ def import_(
     days: Annotated[int | None, typer.Option(metavar="N", help="RTS-GMLC: how many. Default: to its end.")] = None,
 ) -> None:
     """Make a case from MATPOWER, GasLib, PyPSA or RTS-GMLC files."""
-    from seqeq.scenarios.writing.saving import check_place
+    from seqeq.scenarios.writing.saving import new_place
 
-    check_place(out)
-    with progress_line() as progress:
+    with new_place(out), progress_line() as progress:
         case = seqeq.import_case(*files, **passed_on(context, "files"), progress=progress)
         progress(f"writing {out}")
         case.save(out)

@@ -48,14 +48,15 @@ def class_(
     from seqeq.experiments.classroom import records
     from seqeq.experiments.classroom.game import Game
     from seqeq.experiments.classroom.town import town
-    from seqeq.scenarios.files import check_folder
+    from seqeq.scenarios.output import claimed
 
     given: dict[str, Any] = {"design": design, "pricing": pricing, "outage": outage, "outage_share": outage_share}
     given |= {"price_cap": price_cap, "gas_price_cap": gas_price_cap, "carbon_price": carbon_price}
     given |= {"demand": demand, "wind": wind, "gas_price": gas_price}
     changes = {name: value for name, value in given.items() if value is not None}
     if export:
-        check_folder(export, records.MARKER)
+        with claimed(export, records.GRADES):
+            pass
     # A mistyped name must not replace the grades with blanks, or put a team's offers into a new game.
     if (export or collect or clear) and not (game.exists() or case or teams or offers):
         raise InputError(f"there is no game in {game}. Name it with --game, or start one with CASE or --teams N.")

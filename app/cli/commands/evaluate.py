@@ -50,13 +50,13 @@ def evaluate(
     """
     from seqeq.experiments import evaluation
     from seqeq.experiments.comparison import stored_runs
+    from seqeq.scenarios.output import claimed
 
     subject = stored_runs(source) or source
-    evaluation.STORED.check(out)
-    with progress_line() as line:
+    with claimed(out, evaluation.STORED), progress_line() as line:
         found = evaluation.evaluate(subject, **passed_on(context, "source"), progress=line)
-    if out:
-        found.save(out)
+        if out:
+            found.save(out)
     if as_json:
         print(json.dumps(found.summary, indent=2))
     else:

@@ -52,6 +52,7 @@ def run(
         from seqeq.market.clearing.incumbent import Incumbent
         from seqeq.market.results.result import STORED
         from seqeq.market.run import result_of
+        from seqeq.scenarios.output import claimed
 
         options: dict[str, Any] = flags.passed_on(context, "write_model") | {"progress": progress}
         if write_model:
@@ -61,9 +62,11 @@ def run(
             lines = [*(f"Note: {note}" for note in loaded.notes), f"Wrote {' and '.join(map(str, files))}"]
             text, sound = "\n".join(lines), True
         else:
-            STORED.check(out)
             (chosen := checked(**options)).say("reading the case")
-            with resumable(loaded := seqeq.load_case(case), options, out, Incumbent()) as incumbent:
+            with (
+                claimed(out, STORED, inputs=[case, signal]),
+                resumable(loaded := seqeq.load_case(case), options, out, Incumbent()) as incumbent,
+            ):
                 found = result_of(loaded, chosen, out, incumbent)
                 if out:
                     progress(f"writing {out}")

@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-import seqeq
 from seqeq.cli.flags import Format
 
 
@@ -20,21 +19,20 @@ def report(
 ) -> None:
     """Write one offline HTML page for a run, comparison, sweep, evaluation or contest, or its charts as files."""
     from seqeq.report.catalogue import chart_of, charts_of
-    from seqeq.report.document import load_any
+    from seqeq.report.document import load_any, role_of, write_page
     from seqeq.report.style import save_chart
-    from seqeq.scenarios.files import check_writable
+    from seqeq.scenarios.output import check_file
 
+    out = out or folder / (f"{chart}.{kind}" if chart else "report.html")
     subject = load_any(folder)
-    for place in filter(None, (out or folder, charts)):
-        check_writable(place)
+    drawings = {charts / f"{name}.{kind}": drawn for name, drawn in charts_of(subject).items()} if charts else {}
+    for file in (out, *drawings):
+        check_file(file)
     if chart:
-        out = out or folder / f"{chart}.{kind}"
-        save_chart(chart_of(subject, chart), out)
+        save_chart(chart_of(subject, chart), out, role_of(out, folder))
     else:
-        out = out or folder / "report.html"
-        seqeq.write_report(subject, out)
+        write_page(subject, out, role_of(out, folder))
     print(f"Wrote {out}.")
-    if charts:
-        for name, drawn in charts_of(subject).items():
-            save_chart(drawn, charts / f"{name}.{kind}")
-            print(f"Wrote {charts / name}.{kind}.")
+    for file, drawn in drawings.items():
+        save_chart(drawn, file, role_of(file, folder))
+        print(f"Wrote {file}.")

@@ -42,10 +42,10 @@ def reproduce(
 ) -> None:
     """Check Tables 4 and 5 of the paper's companion, and draw its figures anew."""
     from seqeq.experiments import paper
-    from seqeq.scenarios.files import check_writable
+    from seqeq.scenarios.output import check_file
 
     if not tables_only:
-        check_writable(out)
+        check_file(out / f"cost-by-penetration.{kind}")
     checks = paper.check_tables(paper.solve_tables())
     _print_tables(checks)
     sound = "MISMATCH" not in set(checks["verdict"])

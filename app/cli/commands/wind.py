@@ -38,13 +38,12 @@ def wind(
     Spread and correlations not given are fitted to --history, or else to the case's own scenarios.
     """
     from seqeq.scenarios.wind.drawing import describe_wind
-    from seqeq.scenarios.writing.saving import check_place
+    from seqeq.scenarios.writing.saving import new_place
 
     shaping = (forecast, history, spread, time_correlation, farm_correlation)
     if scenarios is None and (keep is None or any(option is not None for option in shaping)):
         raise InputError("give --scenarios N to draw wind, or --keep N alone to reduce the case's own scenarios.")
-    check_place(out)
-    with progress_line() as progress:
+    with new_place(out), progress_line() as progress:
         progress(f"reading {case}")
         changed = seqeq.load_case(case)
         report = [f"Before:  {describe_wind(changed)}"]

@@ -93,7 +93,7 @@ def test_the_command_goes_on_after_a_kill(case, tmp_path):
     long.save(tmp_path / "case")
     line = "run", tmp_path / "case", "--engine", "central", "--out", tmp_path / "out"
     with subprocess.Popen([sys.executable, "-m", "seqeq", *map(str, line)], stderr=subprocess.DEVNULL) as process:
-        while process.poll() is None and not list(tmp_path.glob("out/.seqeq-windows/*/3.zip")):
+        while process.poll() is None and not list(tmp_path.glob("out/.seqeq/unfinished/*/3.zip")):
             time.sleep(0.02)
         process.kill()
     assert not (tmp_path / "out" / "summary.json").exists()
