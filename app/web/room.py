@@ -12,14 +12,15 @@ from fastapi import Depends, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse, RedirectResponse
 
 from seqeq.experiments.classroom import briefing, records
-from seqeq.experiments.classroom.game import Game, State
-from seqeq.experiments.classroom.homework import Taken
+from seqeq.experiments.classroom.collecting import Taken
+from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.lab import number
 from seqeq.experiments.classroom.rounds import terms_of
+from seqeq.experiments.classroom.state import State, UnconfirmedError
 from seqeq.experiments.classroom.storylines import STORYLINES
 from seqeq.scenarios.errors import InputError
 from seqeq.web.class_charts import Charts
-from seqeq.web.server import page
+from seqeq.web.server import UNCONFIRMED, page
 
 WRONG_CODES, WINDOW = 10, 60  # from one address, in so many seconds
 _COOKIE_SECONDS = 180 * 24 * 3600  # a term
@@ -58,6 +59,7 @@ class Room:
     def __init__(self, game: Game, address: str) -> None:
         self.game, self.address = game, address
         self._suffix = hashlib.sha256(game.secret.encode()).hexdigest()[:8]  # cookies do not tell ports apart
+        self._visitor = f"visitor-{self._suffix}"
         self._wrong: dict[str, list[float]] = defaultdict(list)
         self._door = threading.Lock()
         self.charts = Charts(game)
@@ -65,7 +67,18 @@ class Room:
     def admit(self, role: str, token: str) -> Response:
         response = RedirectResponse(f"/{role}", 303)
         response.set_cookie(f"{role}-{self._suffix}", token, _COOKIE_SECONDS, httponly=True, samesite="lax")
+        response.delete_cookie(self._visitor)
         return response
+
+    def greet(self, request: Request, response: Response) -> Response:
+        """Mark a phone before it joins. Then it is known even if the answer to its first tap never reaches it."""
+        if self._visitor not in request.cookies:
+            response.set_cookie(self._visitor, secrets.token_urlsafe(16), httponly=True, samesite="lax")
+        return response
+
+    def _token_of_visitor(self, request: Request) -> str:
+        mark = request.cookies.get(self._visitor)
+        return hashlib.sha256(f"{self.game.secret} {mark}".encode(errors="replace")).hexdigest() if mark else ""
 
     def is_teacher(self, request: Request) -> bool:
         return same(request.cookies.get(f"teacher-{self._suffix}", ""), self.game.secret)
@@ -78,8 +91,14 @@ class Room:
         token = request.cookies.get(f"team-{self._suffix}", "")
         return next((owner for owner, team in state.teams.items() if same(token, team["token"])), None)
 
-    def enter(self, client: str, code: str, name: str) -> str:
+    def joined_unawares(self, request: Request) -> str | None:
+        """The token of a phone that has taken a seat, and has not heard so."""
+        token = self._token_of_visitor(request)
+        return token if any(same(token, team["token"]) for team in self.game.state().teams.values()) else None
+
+    def enter(self, request: Request, code: str, name: str) -> str:
         """The token for a new team if this is the join code, or for an old one if it is that team's key."""
+        client = request.client.host if request.client else ""
         code, now = "".join(code.upper().split()), time.monotonic()
         tokens = [team["token"] for team in self.game.state().teams.values() if same(code, team["key"])]
         with self._door:
@@ -89,7 +108,7 @@ class Room:
             if not tokens and not same(code, self.game.code):
                 wrong.append(now)
                 raise InputError("that is not the code on the screen, nor a team's key")
-        return tokens[0] if tokens else self.game.join(name)
+        return tokens[0] if tokens else self.game.join(name, self._token_of_visitor(request))
 
     def pulse(self, state: State, owner: str | None) -> str:
         """Changes when a page should. A team's tells nothing of the others' offers."""
@@ -108,4 +127,5 @@ class Room:
         shared |= {"storyline": STORYLINES.get(state.storyline), "left": state.ends and state.ends - time.time()}
         shared["blown"] = briefing.wind_in(game.rounds.exchange(terms_of(last)), last["wind"]) if last else ""
         shared["curves"] = self.charts.supply(len(outcomes), owner) if last else {}
-        return page(template, 400 if error else 200, pulse=self.pulse(state, owner), **shared, **more)
+        status = UNCONFIRMED if isinstance(error, UnconfirmedError) else 400 if error else 200
+        return page(template, status, pulse=self.pulse(state, owner), **shared, **more)

@@ -24,9 +24,10 @@ from seqeq.scenarios.goods import ANY_AMOUNT, TONNE, Units
 from seqeq.web.wording import figure, sentence
 
 LARGEST_BODY, LARGEST_SHEET = 64_000, 2_000_000  # bytes
+UNCONFIRMED = 409  # the status of an answer that asks whether a request was meant
 TEACHER_SHEET, TEAM_SHEET = "/teacher/sheet", "/team/sheet"
 _STATIC = {"style.css": "text/css", "web.css": "text/css"}
-_STATIC |= dict.fromkeys(("vega.js", "charts.js", "lab.js", "class.js"), "text/javascript")
+_STATIC |= dict.fromkeys(("vega.js", "charts.js", "lab.js", "class.js", "sending.js"), "text/javascript")
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
     "form-action 'self'; frame-ancestors 'none'",

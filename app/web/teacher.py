@@ -8,7 +8,7 @@ from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Respons
 from fastapi.responses import RedirectResponse
 
 from seqeq.experiments.bidding.offers import PRICING, lost_load
-from seqeq.experiments.classroom import conditions, homework, records
+from seqeq.experiments.classroom import collecting, conditions, homework, records
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.lab import number
 from seqeq.experiments.classroom.storylines import STORYLINES
@@ -52,8 +52,8 @@ def add_teacher_routes(app: FastAPI, room: Room) -> None:
         return RedirectResponse("/debrief" if form["action"] == "finish" else f"/{view}", 303)
 
     @desk.post(TEACHER_SHEET)
-    def sheet(body: Body, name: str = "the sheet", single: bool = False) -> Response:
-        return accepted(homework.take_sheets(game, {name: body}, single))
+    def sheet(body: Body, name: str = "the sheet") -> Response:
+        return accepted(collecting.take_sheets(game, {name: body}))
 
     @desk.get("/teacher/homework.zip")
     def sheets() -> Response:
@@ -87,7 +87,7 @@ def _act(game: Game, form: dict[str, str]) -> None:
         case "release":
             game.release(form.get("owner", ""))
         case "finish" | "reopen":
-            game.finish(form["action"] == "finish")
+            game.finish(form["action"] == "finish", confirmed="confirmed" in form)
         case _:
             raise InputError("there is no such action")
 

@@ -6,15 +6,17 @@ from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse, RedirectResponse
 
 from seqeq.agents.strategies import Bid
-from seqeq.experiments.classroom import briefing, homework, records
-from seqeq.experiments.classroom.game import LONGEST_NAME, Game, State, highest_price
+from seqeq.experiments.classroom import briefing, collecting, homework, records
+from seqeq.experiments.classroom.game import Game, highest_price
 from seqeq.experiments.classroom.lab import number
 from seqeq.experiments.classroom.rounds import terms_of
+from seqeq.experiments.classroom.state import LONGEST_NAME, State, UnconfirmedError
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.storing import csv_bytes
 from seqeq.web.class_charts import debrief_charts
 from seqeq.web.room import Body, Form, Room, accepted, round_in
-from seqeq.web.server import TEAM_SHEET, download, page
+from seqeq.web.server import TEAM_SHEET, UNCONFIRMED, download, page
+from seqeq.web.wording import sentence
 
 
 def add_team_routes(app: FastAPI, room: Room) -> None:
@@ -25,22 +27,23 @@ def add_team_routes(app: FastAPI, room: Room) -> None:
             raise HTTPException(403, "join the game first")
         return state, owner
 
-    def show(state: State, owner: str, form: dict[str, str], error: str = "") -> Response:
+    def show(state: State, owner: str, form: dict[str, str], error: object = "") -> Response:
         return room.show("team.html", state, owner, error, form=form, **_own(game, state, owner))
 
     @app.get("/")
     def front(request: Request, code: str = "") -> Response:
         if room.owner(request, game.state()):
             return RedirectResponse("/team", 303)
-        return page("join.html", form={"code": code}, error="", longest=LONGEST_NAME)
+        if token := room.joined_unawares(request):
+            return room.admit("team", token)
+        return room.greet(request, page("join.html", form={"code": code}, error="", longest=LONGEST_NAME))
 
     @app.post("/join")
     def join(request: Request, form: Form) -> Response:
         if room.owner(request, game.state()):  # a second tap must not take a second seat
             return RedirectResponse("/team", 303)
         try:
-            client = request.client.host if request.client else ""
-            return room.admit("team", room.enter(client, form.get("code", ""), form.get("name", "")))
+            return room.admit("team", room.enter(request, form.get("code", ""), form.get("name", "")))
         except InputError as error:
             return page("join.html", 400, form=form, error=error, longest=LONGEST_NAME)
 
@@ -53,9 +56,11 @@ def add_team_routes(app: FastAPI, room: Room) -> None:
     def offer(request: Request, form: Form) -> Response:
         state, owner = seated(request)
         try:
-            game.submit(owner, round_in(form), _bids(game, state, owner, form))
+            if round_in(form) == state.round:  # first, since a new cap or an outage would be blamed on the figures
+                game.require_seen(state, form.get("terms", ""))
+            game.submit(owner, round_in(form), _bids(game, state, owner, form), form.get("terms", ""))
         except InputError as error:
-            return show(game.state(), owner, form, f"nothing was sent: {error}")
+            return show(game.state(), owner, form, type(error)(f"nothing was sent: {error}"))
         return RedirectResponse("/team#offer", 303)
 
     @app.get(f"{TEAM_SHEET}.csv")
@@ -64,8 +69,11 @@ def add_team_routes(app: FastAPI, room: Room) -> None:
         return download(csv_bytes(homework.team_sheet(game, state, owner)), f"offers-round-{state.round}.csv")
 
     @app.post(TEAM_SHEET)
-    def sheet(request: Request, body: Body, name: str = "the sheet") -> Response:
-        return accepted(homework.take_sheets(game, {name: body}, owner=seated(request)[1]))
+    def sheet(request: Request, body: Body, name: str = "the sheet", confirmed: bool = False) -> Response:
+        try:
+            return accepted(collecting.take_sheets(game, {name: body}, owner=seated(request)[1], asking=not confirmed))
+        except UnconfirmedError as error:
+            return PlainTextResponse(sentence(error), UNCONFIRMED)
 
     @app.get("/pulse/{role}")
     def pulse(request: Request, role: str) -> Response:
@@ -100,10 +108,10 @@ def _bids(game: Game, state: State, owner: str, form: dict[str, str]) -> dict[st
 
 
 def _own(game: Game, state: State, owner: str) -> dict[str, Any]:
-    """A team's briefing and history. The offers of one that had the seat before are none of its business."""
+    """A team's briefing and history. The rounds of a bot or a team that had the seat before are not its own."""
     exchange, name, history = game.exchange(state), state.teams[owner]["name"], []
     for outcome in game.outcomes()[: state.round - 1]:
-        if units := [unit for unit in outcome["units"] if unit["owner"] == owner and unit["team"] in (name, "")]:
+        if units := [unit for unit in outcome["units"] if unit["owner"] == owner and unit["team"] == name]:
             then, gas = game.rounds.exchange(terms_of(outcome)).units, outcome["drawn"]["gas_price"]
             profit, truthful = (sum(unit[figure] for unit in units) for figure in ("profit", "truthful"))
             units = [unit | {"fuel": then[unit["name"]].fuel(gas)} for unit in units]

@@ -5,8 +5,7 @@ import secrets
 import sqlite3
 import threading
 import time
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,28 +18,12 @@ from seqeq.experiments.bidding.offers import checked_bid
 from seqeq.experiments.bidding.steps import in_brief
 from seqeq.experiments.classroom.conditions import Conditions
 from seqeq.experiments.classroom.rounds import Outcome, Rounds, Terms, carried, terms_of
+from seqeq.experiments.classroom.state import State, UnconfirmedError, keep, new_code, seat, state_in
 from seqeq.experiments.classroom.store import Store, put, setting, stored_case
 from seqeq.experiments.classroom.storylines import STORYLINES, storyline_for
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.text import natural_order, printable, quoted
-
-LONGEST_NAME = 30
-_SIGNS = "ABCDEFGHJKMNPQRSTUVWXYZ23456789"  # none that is mistaken for another on a projector
-
-
-@dataclass(frozen=True)
-class State:
-    """The game at one moment."""
-
-    round: int  # the one that is open
-    finished: bool
-    terms: Terms
-    teams: dict[str, dict[str, str]]  # by the owner whose seat they have: name, key and token
-    offers: dict[str, tuple[int, Bid]]  # by unit: the round that its last offer was sent for, and that offer
-    storyline: str
-    chapter: int  # of the storyline, from 1; beyond its last when that is over
-    ends: float | None  # the countdown, in seconds since 1970
 
 
 class Game:
@@ -82,8 +65,9 @@ class Game:
         tables = {name: frame.to_dict("list") for name, frame in case.tables.items() if not frame.empty}
         Store.create(path, {
             "case": case.settings | tables, "seats": owners[:teams], "bots": bots, "finished": False,
-            "code": _code(6), "secret": secrets.token_urlsafe(16), "rules": terms.rules,
+            "code": new_code(6), "secret": secrets.token_urlsafe(16), "rules": terms.rules,
             "conditions": vars(terms.conditions), "storyline": [storyline, 1],
+            "flags": changes | ({"storyline": storyline} if storyline else {}),
             "seed": secrets.randbits(64) if seed is None else seed,
         })  # fmt: skip
         game = Game(path)
@@ -92,7 +76,7 @@ class Game:
 
     def state(self) -> State:
         with self.store.open() as db:
-            return _state(db)
+            return state_in(db)
 
     def outcomes(self) -> list[Outcome]:
         """The rounds that are over. They never change, so each is read once."""
@@ -111,7 +95,10 @@ class Game:
         units, past = self.exchange(state).units, self.outcomes()
         rounds = {sent for sent, _ in state.offers.values()}
         then = {n: units if n == state.round else self.rounds.exchange(terms_of(past[n - 1])).units for n in rounds}
-        moved = {name: carried(bid, then[sent][name], units[name]) for name, (sent, bid) in state.offers.items()}
+        moved = {
+            name: carried(bid, then[sent][name], units[name], state.shares.get(name, 1.0))
+            for name, (sent, bid) in state.offers.items()
+        }
         most = {name: highest_price(units[name]) for name in moved}
         return {name: Bid(min(max(price, -most[name]), most[name]), size) for name, (price, size) in moved.items()}
 
@@ -120,36 +107,35 @@ class Game:
         units = self.exchange(state).units
         return {units[name].owner for name, (sent, _) in state.offers.items() if sent == state.round}
 
-    def join(self, name: str) -> str:
-        """Give a new team the first free seat. Returns its token."""
+    def join(self, name: str, token: str = "") -> str:
+        """Give a new team the first free seat. Returns its token. To join twice with one `token` is to join once."""
         with self.store.change() as db:
-            state = _state(db)
+            state = state_in(db)
+            if token in (team["token"] for team in state.teams.values()):
+                return token
             free = [owner for owner in self.seats if owner not in state.teams]
             if not free or state.finished:
                 raise InputError("the game is over" if state.finished else "every seat is taken; ask the teacher")
-            return seat(db, free[0], name)
+            return seat(db, free[0], name, token)
 
     def release(self, owner: str) -> None:
         """Hand a seat back to a bot. The rounds that its team played stay on record."""
         with self.store.change() as db:
-            units = self.exchange(self.open_round(db)).units.values()
+            state = self.open_round(db)
+            units = [unit.name for unit in self.exchange(state).units.values() if unit.owner == owner]
             db.execute("DELETE FROM teams WHERE owner = ?", (owner,))
-            db.executemany("DELETE FROM offers WHERE unit = ?", [(u.name,) for u in units if u.owner == owner])
+            db.executemany("DELETE FROM offers WHERE unit = ?", [(unit,) for unit in units])
+            put(db, "shares", {unit: share for unit, share in state.shares.items() if unit not in units})
 
     def set_terms(self, number: int | None = None, **changes: Any) -> None:
         """Change rules or conditions, from the open round on. A storyline's next round brings its own."""
         with self.store.change() as db:
-            state = self.open_round(db, number)
-            self._amend(db, state, _changed(state.terms, changes))
+            self.amend(db, changes, number)
 
     def tell(self, storyline: str) -> None:
         """Begin a storyline with the open round. Without a name, leave the one that is being told."""
-        if storyline:
-            storyline_for(self.case, storyline)
         with self.store.change() as db:
-            state = self.open_round(db)
-            put(db, "storyline", [storyline, state.round])
-            self._amend(db, state, _told(state.terms._replace(conditions=Conditions()), storyline, 1))
+            self.amend(db, {"storyline": storyline})
 
     def count_down(self, seconds: float) -> None:
         """Zero stops the clock. It closes nothing: offers are taken until the round is cleared."""
@@ -157,14 +143,30 @@ class Game:
             self.open_round(db)
             put(db, "ends", time.time() + seconds if seconds else None)
 
-    def finish(self, finished: bool = True) -> None:
+    def finish(self, finished: bool = True, confirmed: bool = True) -> None:
+        """Unless it is `confirmed`, a game does not end while offers wait for their round to be cleared."""
         with self.store.change() as db:
+            if finished and not confirmed and (waiting := _waiting_round(db)):
+                raise UnconfirmedError(
+                    f"round {waiting} has offers, but has not been cleared, so it would be missing from the grades. "
+                    "End the game without it?"
+                )
             put(db, "finished", finished)
 
-    def submit(self, owner: str, number: int, bids: dict[str, Bid]) -> None:
-        """Accept all of a team's offers for a round, or none. They replace those sent before."""
+    def waiting_round(self) -> int | None:
+        """The first that has offers and has not been cleared."""
+        with self.store.open() as db:
+            return _waiting_round(db)
+
+    def submit(self, owner: str, number: int, bids: dict[str, Bid], stamp: str = "") -> None:
+        """Accept all of a team's offers for a round, or none. They replace those sent before.
+
+        `stamp` is that of the terms which the team had before it.
+        """
         with self.store.change() as db:
-            units = self.exchange(self.open_round(db, number)).units
+            state = self.open_round(db, number)
+            self.require_seen(state, stamp)
+            units = self.exchange(state).units
             for name, bid in bids.items():
                 if name not in units or units[name].owner != owner:
                     raise InputError(f"{printable(quoted(name))} is not yours")
@@ -179,17 +181,17 @@ class Game:
         try:
             outcome = self._play(state)
             with self.store.change() as db:
-                now = _state(db)
+                now = state_in(db)
                 if (now.round, now.terms, now.offers) != (state.round, state.terms, state.offers):
                     raise InputError("another program changed the game meanwhile; clear the market again")
                 db.execute("INSERT INTO rounds VALUES (?, ?)", (number, json.dumps(outcome)))
                 put(db, "ends", None)
-                self._put_terms(db, _told(state.terms, state.storyline, state.chapter + 1))
+                self._put_terms(db, state, _told(state.terms, state.storyline, state.chapter + 1))
         finally:
             self._clearing.release()
 
     def open_round(self, db: sqlite3.Connection, number: int | None = None) -> State:
-        state = _state(db)
+        state = state_in(db)
         if state.finished:
             raise InputError("the game is over")
         if self._clearing.locked():
@@ -198,15 +200,38 @@ class Game:
             raise InputError(f"round {number} is not open; this is round {state.round}")
         return state
 
-    def _amend(self, db: sqlite3.Connection, state: State, terms: Terms) -> None:
-        """Offers that are in already move with their costs, or a new tax would leave them selling at a loss."""
-        then, now = self.exchange(state).units, self.rounds.exchange(terms).units
-        sent = {name: bid for name, (number, bid) in state.offers.items() if number == state.round}
-        keep(db, ((state.round, name, *carried(bid, then[name], now[name])) for name, bid in sent.items()))
-        self._put_terms(db, terms)
+    def require_seen(self, state: State, stamp: str) -> None:
+        if stamp not in ("", state.terms.stamp):
+            changes = ", ".join([f"{state.terms.pricing} pricing", *state.terms.conditions.phrases(self.case.units)])
+            raise UnconfirmedError(
+                f"the teacher has just changed this round, which now has {changes}. "
+                "Check your offers against your costs and the caps above, and send them again to confirm"
+            )
 
-    def _put_terms(self, db: sqlite3.Connection, terms: Terms) -> None:
-        self.rounds.exchange(terms)
+    def amend(self, db: sqlite3.Connection, changes: dict[str, Any], number: int | None = None) -> None:
+        """A `storyline` among the changes begins first, and the others apply to its round.
+
+        Offers that are in already move with their costs, or a new tax would leave them selling at a loss.
+        """
+        state = self.open_round(db, number)
+        terms, changes = state.terms, dict(changes)
+        if (storyline := changes.pop("storyline", None)) is not None:
+            if storyline:
+                storyline_for(self.case, storyline)
+            put(db, "storyline", [storyline, state.round])
+            terms = _told(terms._replace(conditions=Conditions()), storyline, 1)
+        terms = _changed(terms, changes)
+        then, now = self.exchange(state).units, self.rounds.exchange(terms).units
+        for name, (sent, bid) in state.offers.items():
+            if sent == state.round:
+                keep(db, [(sent, name, *carried(bid, then[name], now[name], state.shares.get(name, 1.0)))])
+        self._put_terms(db, state, terms)
+
+    def _put_terms(self, db: sqlite3.Connection, state: State, terms: Terms) -> None:
+        then, now = self.exchange(state).units, self.rounds.exchange(terms).units
+        if failing := [name for name in state.offers if then[name].capacity and not now[name].capacity]:
+            standing = self.standing(state)
+            put(db, "shares", state.shares | {name: standing[name].quantity / then[name].capacity for name in failing})
         put(db, "rules", terms.rules)
         put(db, "conditions", vars(terms.conditions))
 
@@ -244,6 +269,12 @@ class Game:
         return bids
 
 
+def _waiting_round(db: sqlite3.Connection) -> int | None:
+    query = "SELECT min(round) FROM offers WHERE round > (SELECT count(*) FROM rounds)"
+    first: int | None = db.execute(query).fetchone()[0]
+    return first
+
+
 def _changed(terms: Terms, changes: dict[str, Any]) -> Terms:
     rules = {name: value for name, value in changes.items() if name in terms.rules}
     conditions = replace(terms.conditions, **{name: value for name, value in changes.items() if name not in rules})
@@ -267,33 +298,3 @@ def require_allowed(unit: Unit, bid: Bid) -> None:
     checked_bid(unit, *bid)
     if abs(bid.price) > highest_price(unit):
         raise InputError(f"the price of {printable(quoted(unit.name))} is beyond the cap of {unit.price_cap:.6g}")
-
-
-def seat(db: sqlite3.Connection, owner: str, name: str) -> str:
-    name, token = " ".join(name.split()), secrets.token_urlsafe(16)
-    if not (0 < len(name) <= LONGEST_NAME and name.isprintable()):
-        raise InputError(f"give the team a name of 1 to {LONGEST_NAME} characters")
-    if name.casefold() in (row["name"].casefold() for row in db.execute("SELECT name FROM teams").fetchall()):
-        raise InputError(f"there is a team called {quoted(name)}; to get back into it, give its key as the code")
-    db.execute("INSERT INTO teams VALUES (?, ?, ?, ?)", (owner, name, _code(8), token))
-    return token
-
-
-def keep(db: sqlite3.Connection, offers: Iterable[tuple[int, str, float, float]]) -> None:
-    db.executemany("INSERT OR REPLACE INTO offers VALUES (?, ?, ?, ?)", offers)
-
-
-def _state(db: sqlite3.Connection) -> State:
-    number = db.execute("SELECT count(*) + 1 FROM rounds").fetchone()[0]
-    # SQLite takes the other columns from the row that has the maximum.
-    query = "SELECT unit, max(round), price, quantity FROM offers WHERE round <= ? GROUP BY unit"
-    offers = {unit: (sent, Bid(price, quantity)) for unit, sent, price, quantity in db.execute(query, (number,))}
-    teams = {row["owner"]: dict(row) for row in db.execute("SELECT * FROM teams")}
-    terms, (storyline, first) = Terms.of(setting(db, "rules"), setting(db, "conditions")), setting(db, "storyline")
-    return State(
-        number, setting(db, "finished"), terms, teams, offers, storyline, number - first + 1, setting(db, "ends")
-    )
-
-
-def _code(length: int) -> str:
-    return "".join(secrets.choice(_SIGNS) for _ in range(length))

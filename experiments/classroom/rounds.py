@@ -1,6 +1,7 @@
 """A game's markets under any round's terms, and the two yardsticks that a round is measured by."""
 
-from dataclasses import replace
+import hashlib
+from dataclasses import astuple, replace
 from functools import cache, cached_property, lru_cache
 from typing import Any, NamedTuple
 
@@ -45,6 +46,12 @@ class Terms(NamedTuple):
     @property
     def without_news(self) -> "Terms":
         return self._replace(conditions=replace(self.conditions, news=""))
+
+    @property
+    def stamp(self) -> str:
+        """By which a page says what terms it showed."""
+        figures = [float(v) if isinstance(v, int) else v for v in (*self[:-1], *astuple(self.without_news.conditions))]
+        return hashlib.sha256(repr(figures).encode()).hexdigest()[:12]
 
 
 def terms_of(outcome: Outcome) -> Terms:
@@ -129,10 +136,15 @@ class Rounds:
         return Yardstick(day.expected, day.trades.set_index(["scenario", "name"])["profit"], day.status)
 
 
-def carried(bid: Bid, then: Unit, now: Unit) -> Bid:
-    """An earlier offer keeps its margin over the true cost, and its share of the capacity."""
+def carried(bid: Bid, then: Unit, now: Unit, share: float = 1.0) -> Bid:
+    """An earlier offer keeps its margin over the true cost, and its share of the capacity.
+
+    An offer from a time of full outage shows no share. `share` is then the one that was offered before it.
+    """
     price = bid.price if now.cost == then.cost else round(bid.price - then.cost + now.cost, 9)
+    if not then.capacity:
+        return Bid(price, min(bid.quantity, now.capacity) or round(share * now.capacity, 9))
     if bid.quantity >= then.capacity:
         return Bid(price, now.capacity)
-    share = now.capacity / then.capacity
-    return Bid(price, bid.quantity if share == 1 else round(share * bid.quantity, 9))
+    growth = now.capacity / then.capacity
+    return Bid(price, bid.quantity if growth == 1 else round(growth * bid.quantity, 9))

@@ -45,37 +45,35 @@ def class_(
     port: Port = 8000,
 ) -> None:
     """Run a market game that teams join from their phones, or play it from a spreadsheet."""
-    from seqeq.experiments.classroom import records
+    from seqeq.experiments.classroom import launching, records
     from seqeq.experiments.classroom.game import Game
     from seqeq.experiments.classroom.town import town
     from seqeq.scenarios.output import claimed
 
-    given: dict[str, Any] = {"design": design, "pricing": pricing, "outage": outage, "outage_share": outage_share}
+    given: dict[str, Any] = {"storyline": storyline, "design": design, "pricing": pricing}
     given |= {"price_cap": price_cap, "gas_price_cap": gas_price_cap, "carbon_price": carbon_price}
-    given |= {"demand": demand, "wind": wind, "gas_price": gas_price}
-    changes = {name: value for name, value in given.items() if value is not None}
-    if export:
-        with claimed(export, records.GRADES):
-            pass
+    given |= {"demand": demand, "wind": wind, "gas_price": gas_price, "outage": outage, "outage_share": outage_share}
+    flags = {name: value for name, value in given.items() if value is not None}
     # A mistyped name must not replace the grades with blanks, or put a team's offers into a new game.
     if (export or collect or clear) and not (game.exists() or case or teams or offers):
         raise InputError(f"there is no game in {game}. Name it with --game, or start one with CASE or --teams N.")
     listening = None if offers or export or collect or clear else open_port(host, port)
-    if game.exists():
-        played = Game(game)
-        _require_same(played, case and seqeq.load_case(case).name, teams, bots, seed)
-        if storyline not in (None, played.state().storyline):
-            played.tell(storyline or "")
-        terms = played.state().terms
-        if changes.items() - (terms.rules | vars(terms.conditions)).items():
-            played.set_terms(**changes)
-    else:
-        market = seqeq.load_case(case) if case else town(12 if teams is None else teams)
-        played = Game.create(game, market, teams, bots or "truthful", seed, storyline or "", **changes)
-    print_notes(played.case)
-    _play_homework(played, offers, collect, clear)
-    if export:
-        print(f"Wrote {export}. The teams' sheets are in {records.export(played, export)}.")
+    with claimed(export, records.GRADES, inputs=[case, offers, collect]):
+        if game.exists():
+            played = Game(game)
+            _require_same(played, case and seqeq.load_case(case).name, teams, bots, seed)
+            for line in launching.relaunch(played, flags, serving=bool(listening)):
+                print(printable(line))
+        else:
+            market = seqeq.load_case(case) if case else town(12 if teams is None else teams)
+            played = Game.create(game, market, teams, bots or "truthful", seed, **flags)
+        print_notes(played.case)
+        with launching.clearing_rounds(played, flags):
+            _play_homework(played, offers, collect, clear)
+        if export:
+            print(f"Wrote {export}. The teams' sheets are in {records.export(played, export)}.")
+            if waiting := played.waiting_round():
+                print(f"Round {waiting} has offers, but is not in the grades until it is cleared.")
     about = printable(f"{game} holds {played.case.name}, {len(played.seats)} seats, at round {played.state().round}.")
     if not listening:
         return print(about)
@@ -88,14 +86,15 @@ def class_(
 
 def _play_homework(game: "Game", offers: Path | None, collect: Path | None, clear: bool) -> None:
     """Every sheet is taken before any round is cleared."""
-    from seqeq.experiments.classroom import homework
+    from seqeq.experiments.classroom import collecting
 
     last = game.state().round - (not clear)
     if places := [place for place in (collect, offers) if place]:
-        taken = homework.take_sheets(game, homework.sheets_in(places))
+        teachers_own = offers is not None and not offers.is_dir() and not collect
+        taken = collecting.take_sheets(game, collecting.sheets_in(places), several_teams=teachers_own)
         last = taken.rounds[-1] if offers else last
         for note in taken.notes:
-            print(f"Note: {note}")
+            print(printable(f"Note: {note}"))
     if collect or clear or (offers and offers.is_dir()):
         state = game.state()
         names, sent = {seat: team["name"] for seat, team in state.teams.items()}, game.senders(state)

@@ -70,6 +70,7 @@ def test_a_teacher_and_three_teams_play_the_papers_case_by_keyboard(serve, visit
         teacher.get_by_text("leaderboard.csv").click()
     assert pd.read_csv(download.value.path()).set_index("team").loc["<b>Volts</b>", "profit"] == 2750 + 2420
 
+    teacher.once("dialog", lambda question: question.accept())  # round 3 has an offer
     teacher.get_by_text("End the game").click()
     teams[2].get_by_text("See how the class did").click()
     for page in (teacher, teams[2]):

@@ -1,4 +1,5 @@
 import contextlib
+import shutil
 import sqlite3
 import sys
 from contextlib import closing
@@ -10,7 +11,7 @@ import pytest
 import seqeq
 from seqeq import Bid, InputError
 from seqeq.cli.commands.classroom import class_ as classroom
-from seqeq.experiments.classroom import homework, records
+from seqeq.experiments.classroom import collecting, records
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.store import Store, setting, sqlite_uri
 from seqeq.experiments.classroom.town import town
@@ -194,7 +195,7 @@ def test_a_newer_game_and_other_files_are_refused_untouched(game, tmp_path):
 def test_a_faulty_sheet_is_refused_whole_with_each_place(game):
     sheet = b"team,name,price,quantity\nOhms,C,45,\nVolts,A,12,50\nVolts,B,25,51\n,D,1,1\n"
     with pytest.raises(InputError) as refusal:
-        homework.take_sheets(game, {"week.csv": sheet})
+        collecting.take_sheets(game, {"week.csv": sheet}, several_teams=True)
     for place in ("row 3, column team", "row 4, column quantity", "row 5, column name"):
         assert f"week.csv, {place}" in str(refusal.value)
     assert (game.state().offers, list(game.state().teams)) == ({}, ["A", "B"])
@@ -210,7 +211,9 @@ def test_homework_is_played_from_a_sheet_and_exported(tmp_path, monkeypatch):
     assert results["source"].tolist() == ["sent", "default", "sent"]
     assert not results["team"].str.startswith("=").any()  # a spreadsheet would compute it
 
-    classroom(offers=Path("grades/next-offers.csv"), export=Path("grades"))
+    with pytest.raises(InputError, match="this command's input"):
+        classroom(offers=Path("grades/next-offers.csv"), export=Path("grades"))
+    classroom(offers=Path(shutil.copy("grades/next-offers.csv", ".")), export=Path("grades"))
     assert pd.read_csv("grades/rounds.csv")["power_price"].tolist() == [30, 30, 35, 20]
     with pytest.raises(InputError, match="holds a game with another --teams"):
         classroom(teams=2, export=Path("grades"))
