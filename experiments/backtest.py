@@ -13,7 +13,7 @@ from seqeq.market.results.result import Result, load_result
 from seqeq.scenarios.case import Array, Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.reading.observed import Observed, read_observed
-from seqeq.scenarios.reading.times.moments import in_zone
+from seqeq.scenarios.reading.times.zones import in_zone
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,19 +63,27 @@ class Backtest(Plottable):
 
 
 def backtest(
-    result: Result | str | Path, observed: str | Path | pd.DataFrame | pd.Series, *, column: str | None = None
+    result: Result | str | Path,
+    observed: str | Path | pd.DataFrame | pd.Series,
+    *,
+    column: str | None = None,
+    exchange_rate: float | None = None,
 ) -> Backtest:
-    """`observed` has a time and a price in each row; `column` names the price if there are several.
+    """`observed` has a time and a price in each row; `column` names the price, or its place, if there are several.
+
+    `exchange_rate` is what one unit of the file's money is worth in the case's.
 
     The two are aligned by timestamp, or by order where either has none.
     """
     result = result if isinstance(result, Result) else load_result(result)
     result.require_cleared()
-    case, real = result.case, read_observed(observed, result.case.units, column)
+    if exchange_rate is not None and not 0 < exchange_rate < np.inf:
+        raise InputError("--exchange-rate must be a number above 0.")
+    case, real = result.case, read_observed(observed, result.case.calendar, column, exchange_rate)
     notes = list(real.notes)
     if result.status != "optimal":
         notes.append(f"The run itself ended as {result.status}.")
-    by_time = case.times is not None and real.moments is not None
+    by_time = case.times is not None and "instant" in real.rows
     prices = _by_time(case, real, notes) if by_time else _by_order(case, real)
     table = pd.DataFrame({"period": case.periods} | ({} if case.times is None else {"time": case.times}))
     table = table.assign(simulated=_simulated(result, notes), observed=prices).dropna().reset_index(drop=True)
@@ -103,21 +111,20 @@ def _simulated(result: Result, notes: list[str]) -> Array:
 
 
 def _by_order(case: Case, real: Observed) -> Array:
-    if len(real.prices) != len(case.periods):
+    if len(real.rows) != len(case.periods):
         lacking = case.name if case.times is None else "the file"
         raise InputError(
-            f"{real.source}: has {len(real.prices):,} prices, but {case.name} has {len(case.periods):,} periods. As "
+            f"{real.source}: has {len(real.rows):,} prices, but {case.name} has {len(case.periods):,} periods. As "
             f"{lacking} has no timestamps they are matched by order, so give one price for each period."
         )
-    return real.prices
+    return np.asarray(real.rows["price"], float)
 
 
 def _by_time(case: Case, real: Observed, notes: list[str]) -> Array:
     """A period gets the mean over time of the prices that hold during it, if they cover it all."""
-    assert real.moments
     starts, theirs = _on_one_clock(case, real, notes)
     step = round(3600 * case.period_hours)
-    rows = pd.DataFrame({"price": real.prices, "length": real.moments.lengths}, theirs)
+    rows = real.rows[["price", "length"]].set_axis(theirs)
     rows = rows[(theirs < starts[-1] + step) & (theirs + rows["length"] > starts[0])].dropna()
     if rows.index.has_duplicates:
         notes.append("The file's clocks go back and the case's do not, so the two prices of that hour are averaged.")
@@ -136,19 +143,19 @@ def _by_time(case: Case, real: Observed, notes: list[str]) -> Array:
 
 def _on_one_clock(case: Case, real: Observed, notes: list[str]) -> tuple[Array, Array]:
     """When the periods and the file's rows start, in seconds."""
-    ours, theirs, zone = case.times, real.moments, case.calendar.zone
+    ours, zone = case.times, case.calendar.zone
     assert ours is not None
-    assert theirs
+    their_shown, their_instants = (real.rows[column].to_numpy() for column in ("shown", "instant"))
     shown = np.asarray(ours.tz_localize(None).as_unit("s"), np.int64).astype(float)
-    if ours.tz is None and theirs.instants is not None:
+    if ours.tz is None and real.clock_known:
         clock = "the file's" if zone is UTC else f"that of {zone}"
         notes.append(f"The case's timestamps have no UTC offset, so their clock is taken to be {clock}.")
     if ours.tz is None and zone is UTC:
-        return shown, theirs.shown
-    if ours.tz and theirs.instants is None:
+        return shown, their_shown
+    if ours.tz and not real.clock_known:
         advice = "Name it in the header, as in `time (UTC+1)` or `time (Europe/Berlin)`"
-        if theirs.summer_time:
+        if real.summer_time:
             raise InputError(f"{real.source}: its times change to summer time, on a clock that is not known. {advice}.")
         notes.append(f"The file's clock is taken to be the case's, {ours.tz}. {advice}, if it is another.")
     starts = in_zone(shown[:1], zone) + round(3600 * case.period_hours) * np.arange(len(shown))
-    return starts, in_zone(theirs.shown, zone) if theirs.instants is None else theirs.instants
+    return starts, their_instants if real.clock_known else in_zone(their_shown, zone)

@@ -143,7 +143,7 @@ def _unseen(case: Case, scenarios: int | None, seed: int, wind: AnyCase | None) 
         for table in (tables := dict.fromkeys(("wind", *case.uncertain, *other.uncertain))):
             if table != "wind" and (lacking := case.series(table).keys() - other.series(table).keys()):
                 raise InputError(f"its {table} has no column for {listed(sorted(lacking))}.")
-        return replace(case.replace(**{name: other.tables[name] for name in (*tables, "scenarios")}), offered_on=case)
+        return replace(case.derived(**{name: other.tables[name] for name in (*tables, "scenarios")}), offered_on=case)
     except InputError as error:
         raise InputError(f"the wind of {other.name} does not fit {case.name}: {error}") from None
 
@@ -208,7 +208,7 @@ def _wait_and_see(stoch: Result, shared: Options) -> float:
     case, total = stoch.case, 0.0
     for number, (scenario, probability) in enumerate(case.probabilities.items(), 1):
         shared.say(f"perfect foresight, scenario {number} of {len(case.probabilities)}")
-        known = case.replace(**rows_for(case, [scenario]), scenarios=None)
+        known = case.derived(**rows_for(case, [scenario]), scenarios=None)
         options = Options(stoch.design, "central", workers=1, commitment_prices="fixed", **_market(stoch))
         foreseen = require_cleared(clear(open_markets(known, options)))
         total += probability * foreseen.cost * foreseen.setup.scale.money

@@ -11,9 +11,9 @@ from seqeq.agents.kinds.rights import Caps, PriceAdjustment, RightsSeller, with_
 from seqeq.agents.messages import EVERYWHERE, HORIZON, Good
 from seqeq.market.clearing import Outcome, Schedule, Setup
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.checks.across import ROUNDING
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import GAS
-from seqeq.scenarios.reading.checks.across import ROUNDING
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.schema import PERIOD_COLUMN, PERIOD_OR_ALL, Column, Table

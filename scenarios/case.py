@@ -15,11 +15,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from seqeq.scenarios.checks.validating import validated
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import GAS, MONEY, RESERVES, Units
+from seqeq.scenarios.reading.settings import read_settings
 from seqeq.scenarios.reading.sheets import frame_sheet
+from seqeq.scenarios.reading.sources import Given
 from seqeq.scenarios.reading.times.periods import Calendar
-from seqeq.scenarios.reading.validating import read_settings, validated
 from seqeq.scenarios.schema import CASE_SETTINGS, FORMAT, PLACES, SETTINGS, TABLES, TOLD_BY_TABLES, Table
 from seqeq.scenarios.storing import csv_text
 from seqeq.scenarios.text import natural_order, quoted, suggestion
@@ -64,6 +66,7 @@ class Case:
     weymouth_cuts: int = 20
     notes: tuple[str, ...] = ()  # what the reader or an importer ignored, assumed or doubted
     reading_notes: str = ""  # those of them that the tables no longer show, and a copy must therefore keep
+    confirmed: Mapping[str, list[str]] = field(default_factory=dict)  # by table, what a copy is not to be asked again
     format: ClassVar[int] = FORMAT  # in which it is saved, whatever number its own files had
     period_hours: float = 1.0
     horizon: int | None = None
@@ -102,9 +105,16 @@ class Case:
 
         It keeps the timestamps unless the periods change. Then `power_demand` must bring its own.
         """
+        return self._copy(settings_or_tables, trusted=False)
+
+    def derived(self, **settings_or_tables: Any) -> "Case":
+        """As `replace`, for tables that seqeq has worked out itself. Their figures are not questioned."""
+        return self._copy(settings_or_tables, trusted=True)
+
+    def _copy(self, changes: Mapping[str, Any], trusted: bool) -> "Case":
         tables = {**self.tables, "power_demand": self._stamped(self.tables["power_demand"])}
-        fields = {**self._stated_settings(), **tables, **settings_or_tables}
-        case = case_of(fields, literal=tables.keys() - settings_or_tables.keys())
+        fields = {**self._stated_settings(), **tables, **changes, "read": self._answers | changes.get("read", {})}
+        case = case_of(fields, literal=tables.keys() - changes.keys(), trusted=trusted)
         same_periods = case.times is None and (case.periods, case.period_hours) == (self.periods, self.period_hours)
         return dataclasses.replace(case, times=self.times, first_label=self.first_label) if same_periods else case
 
@@ -255,9 +265,13 @@ class Case:
                     if column.refers_to or PLACES.get(row[column.carrier_in]) == place:
                         yield row[column.name]
 
+    @property
+    def _answers(self) -> dict[str, dict[str, list[str]]]:
+        return {table: {"confirm": subjects} for table, subjects in self.confirmed.items()}
+
     def _as_saved(self) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
         tables = {name: self._stamped(t) if TABLES[name].series else t for name, t in self.tables.items()}
-        return {"format": self.format, **self._stated_settings()}, tables
+        return {"format": self.format, **self._stated_settings(), "read": self._answers}, tables
 
     def _stated_settings(self) -> dict[str, Any]:
         """For a copy, whose changed tables may still bring a period length or a currency of their own."""
@@ -286,17 +300,20 @@ def make_case(**settings_and_tables: Any) -> Case:
 
     Settings are those of case.toml. A table is a DataFrame, or anything that `pandas.DataFrame` takes, with
     the columns of its file; optional columns may be absent. Messages count its rows from 1. `format` is not needed.
+    `read` answers the reader's questions, by table.
     """
     return case_of(settings_and_tables)
 
 
-def case_of(settings_and_tables: Mapping[str, Any], literal: Collection[str] = (), stored: bool = False) -> Case:
+def case_of(
+    settings_and_tables: Mapping[str, Any], literal: Collection[str] = (), stored: bool = False, trusted: bool = False
+) -> Case:
     """The `literal` tables come from a case, so nothing in them is a comment, a total or a unit.
 
-    A `stored` case was accepted when it was written, and must open again.
+    A `stored` case was accepted when it was written, and must open again. A `trusted` one is seqeq's own work.
     """
     faults = Faults()
-    names = [*(setting.name for setting in SETTINGS), *TABLES]
+    names = [*(setting.name for setting in SETTINGS), *TABLES, "read"]
     settings: dict[str, Any] = {"format": FORMAT}
     sheets = {}
     for key, value in settings_and_tables.items():
@@ -310,5 +327,5 @@ def case_of(settings_and_tables: Mapping[str, Any], literal: Collection[str] = (
             except (TypeError, ValueError) as error:
                 raise InputError(f"{key}: must be a DataFrame ({error}).") from None
             if len(frame) or TABLES[key].required:
-                sheets[key] = frame_sheet(frame, key, key in literal)
-    return Case(**validated(read_settings(settings, "the case", faults), sheets, "{}", faults, stored))
+                sheets[key] = frame_sheet(frame, key, key in literal, trusted)
+    return Case(**validated(Given(read_settings(settings, "the case", faults), sheets, "{}", faults, "python"), stored))

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.cases import BUILT_IN
+from seqeq.scenarios.checks.validating import read_case
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.reading.sources import read_case
 from seqeq.scenarios.text import printable, suggestion
 
 AnyCase = Case | str | Path  # or its path, or a built-in one's name

@@ -29,7 +29,7 @@ def _scale(table: str, columns: tuple[str, ...], case: Case, factor: float) -> C
     """Without `columns`, all of a table's series."""
     frame = case.tables[table].copy()
     frame[[name for name in columns or case.series(table) if name in frame]] *= factor
-    return case.replace(**{table: frame})
+    return case.derived(**{table: frame})
 
 
 def _scaling(title: str, table: str, *columns: str) -> Parameter:
@@ -45,13 +45,13 @@ def _penetration(case: Case, share: float) -> Case:
     wind[list(farms["name"])] *= share * peak / installed
     forecast = case.forecast
     forecast[list(case.series("forecast"))] *= share * peak / installed
-    return case.replace(wind_farms=farms, wind=wind, forecast=forecast)
+    return case.derived(wind_farms=farms, wind=wind, forecast=forecast)
 
 
 def _gas_price(case: Case, factor: float) -> Case:
     prices = case.offer_prices
     prices[[name for name in case.gas_suppliers["name"] if name in case.series("offer_prices")]] *= factor
-    return _scale("gas_suppliers", _PRICES, case, factor).replace(offer_prices=prices)
+    return _scale("gas_suppliers", _PRICES, case, factor).derived(offer_prices=prices)
 
 
 def _premium(case: Case, share: float) -> Case:
@@ -63,7 +63,7 @@ def _premium(case: Case, share: float) -> Case:
             cost = means.astype(float).fillna(cost)
         premium = share * cost.abs()
         tables[table] = case.tables[table].assign(cost=cost, up_cost=cost + premium, down_cost=cost - premium)
-    return case.replace(**tables)
+    return case.derived(**tables)
 
 
 def _requirement(way: str, case: Case, amount: float) -> Case:

@@ -50,7 +50,7 @@ def test_nothing_tests_a_designs_name():
 def test_one_file_spells_the_units():
     for slip in ('"In $/MWh"', 'f"${cost:,.2f}"', '"Profit ($)"', '"Cost, $"', "# in kcf"):
         assert UNIT.search(slip)
-    others_spellings = {"scenarios/reading/units.py", "scenarios/importers/rts_gmlc.py"}
+    others_spellings = {"scenarios/reading/cells/units.py", "scenarios/importers/rts_gmlc.py"}
     assert files_with(UNIT) == {"scenarios/goods.py", *others_spellings}
 
 

@@ -12,8 +12,8 @@ from fastapi import Depends, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse, RedirectResponse
 
 from seqeq.experiments.classroom import briefing, records
-from seqeq.experiments.classroom.collecting import Taken
 from seqeq.experiments.classroom.game import Game
+from seqeq.experiments.classroom.homework.collecting import Taken
 from seqeq.experiments.classroom.lab import number
 from seqeq.experiments.classroom.rounds import terms_of
 from seqeq.experiments.classroom.state import State, UnconfirmedError

@@ -8,8 +8,9 @@ from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Respons
 from fastapi.responses import RedirectResponse
 
 from seqeq.experiments.bidding.offers import PRICING, lost_load
-from seqeq.experiments.classroom import collecting, conditions, homework, records
+from seqeq.experiments.classroom import conditions, records
 from seqeq.experiments.classroom.game import Game
+from seqeq.experiments.classroom.homework import collecting, sheets
 from seqeq.experiments.classroom.lab import number
 from seqeq.experiments.classroom.storylines import STORYLINES
 from seqeq.scenarios.errors import InputError, SeqeqError
@@ -56,9 +57,9 @@ def add_teacher_routes(app: FastAPI, room: Room) -> None:
         return accepted(collecting.take_sheets(game, {name: body}))
 
     @desk.get("/teacher/homework.zip")
-    def sheets() -> Response:
+    def homework() -> Response:
         with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
-            for name, own in homework.team_sheets(game).items():
+            for name, own in sheets.team_sheets(game).items():
                 archive.writestr(name, csv_bytes(own))
         return download(packed.getvalue(), f"homework-{game.state().round}.zip")
 

@@ -6,8 +6,9 @@ from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse, RedirectResponse
 
 from seqeq.agents.strategies import Bid
-from seqeq.experiments.classroom import briefing, collecting, homework, records
+from seqeq.experiments.classroom import briefing, records
 from seqeq.experiments.classroom.game import Game, highest_price
+from seqeq.experiments.classroom.homework import collecting, sheets
 from seqeq.experiments.classroom.lab import number
 from seqeq.experiments.classroom.rounds import terms_of
 from seqeq.experiments.classroom.state import LONGEST_NAME, State, UnconfirmedError
@@ -66,7 +67,7 @@ def add_team_routes(app: FastAPI, room: Room) -> None:
     @app.get(f"{TEAM_SHEET}.csv")
     def blank(request: Request) -> Response:
         state, owner = seated(request)
-        return download(csv_bytes(homework.team_sheet(game, state, owner)), f"offers-round-{state.round}.csv")
+        return download(csv_bytes(sheets.team_sheet(game, state, owner)), f"offers-round-{state.round}.csv")
 
     @app.post(TEAM_SHEET)
     def sheet(request: Request, body: Body, name: str = "the sheet", confirmed: bool = False) -> Response:

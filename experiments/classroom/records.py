@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from seqeq.experiments.classroom.game import Game
-from seqeq.experiments.classroom.homework import blank_sheet, team_sheets
+from seqeq.experiments.classroom.homework.sheets import blank_sheet, team_sheets
 from seqeq.experiments.classroom.rounds import terms_of
 from seqeq.market.options import IDEAL
 from seqeq.scenarios.goods import CARRIERS

@@ -15,9 +15,9 @@ from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.views.causes import unusual_prices
 from seqeq.market.results.views.wide import LAYOUTS, wide
 from seqeq.scenarios.case import Case
+from seqeq.scenarios.checks.validating import read_case
 from seqeq.scenarios.errors import InputError, NoAnswerError
 from seqeq.scenarios.output import drop_unfinished, new_folder
-from seqeq.scenarios.reading.sources import read_case
 from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.storing import Stored, is_large, read_csv, read_parquet
 from seqeq.scenarios.writing.saving import CASE

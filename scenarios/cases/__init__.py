@@ -9,12 +9,12 @@ from seqeq.scenarios.cases import textbook
 from seqeq.scenarios.cases.five_unit import five_unit_day, one_hour
 from seqeq.scenarios.cases.ieee300 import ieee300_gas40
 from seqeq.scenarios.cases.rts24 import rts24_gas12
-from seqeq.scenarios.reading.sources import read_case
+from seqeq.scenarios.checks.validating import read_case
 
 
 def _rts_gmlc_week() -> Case:
     """What `seqeq import` makes of the published folder, for seven days from 15 July."""
-    return Case(**read_case(Path(__file__).with_name("data") / "rts-gmlc-week"))
+    return Case(**read_case(Path(__file__).with_name("data") / "rts-gmlc-week", literal=True))
 
 
 BUILT_IN: dict[str, Callable[[], Case]] = {

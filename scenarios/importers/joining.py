@@ -12,6 +12,8 @@ import numpy as np
 import pandas as pd
 
 from seqeq.scenarios.case import Case, case_of
+from seqeq.scenarios.checks.across import linepack_range
+from seqeq.scenarios.checks.validating import IMPORTED, NO_GRID
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import GAS, HEAT_RATE, POWER
 from seqeq.scenarios.importers import steady
@@ -22,9 +24,7 @@ from seqeq.scenarios.importers.pypsa.network import read_pypsa
 from seqeq.scenarios.importers.pypsa.source import is_network
 from seqeq.scenarios.importers.remarks import Remarks
 from seqeq.scenarios.importers.rts_gmlc import read_rts_gmlc, source_data
-from seqeq.scenarios.reading.checks.across import linepack_range
 from seqeq.scenarios.reading.tables import read_table
-from seqeq.scenarios.reading.validating import IMPORTED, NO_GRID
 from seqeq.scenarios.schema import Column, Table
 from seqeq.scenarios.text import listed, printable, quoted, suggestion
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from seqeq.scenarios.case import Case, make_case
+from seqeq.scenarios.checks.validating import IMPORTED
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import GAS, GAS_UNIT_MMBTU, POWER
 from seqeq.scenarios.importers.grid import Record
 from seqeq.scenarios.importers.remarks import Remarks
-from seqeq.scenarios.reading.validating import IMPORTED
 from seqeq.scenarios.text import fold, printable, quoted
 
 SHEDDING_COST, PREMIUM, NOTICE_MINUTES = 1000.0, 0.1, 30

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from seqeq.scenarios.goods import Units
+from seqeq.scenarios.reading.asking import Asker
 from seqeq.scenarios.reading.times.periods import Calendar
 from seqeq.scenarios.schema import Column, Table
 
@@ -15,7 +16,7 @@ class Parsed:
     """A table's values by column. A cell that is empty or faulty is None."""
 
     table: Table
-    source: str
+    asker: Asker
     header_row: int = 1
     numbers: list[int] = field(default_factory=list)  # of the rows, as the user sees them
     values: dict[str, list[Any]] = field(default_factory=dict)
@@ -24,6 +25,12 @@ class Parsed:
     calendar: Calendar | None = None
     units: Units = field(default_factory=Units)
     origins: dict[str, list[int]] = field(default_factory=dict)  # the rows of a series that had its own
+    with_unit: set[str] = field(default_factory=set)  # the columns whose unit was given
+    ignored: list[str] = field(default_factory=list)  # the headers of further columns with figures
+
+    @property
+    def source(self) -> str:
+        return self.asker.source
 
     def rows_of(self, column: str) -> list[int]:
         return self.origins.get(column, self.numbers)

@@ -1,6 +1,5 @@
 """Turn a file, however it was saved, into rows of cells."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -13,11 +12,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
 import pandas as pd
 
 from seqeq.scenarios.errors import Faults, InputError
-from seqeq.scenarios.reading.cells import is_number
-from seqeq.scenarios.reading.headers.words import meaning
+from seqeq.scenarios.reading.cells.words import meaning
 from seqeq.scenarios.schema import MAX_BYTES, MAX_CELLS, Table
 from seqeq.scenarios.storing import unescape
 from seqeq.scenarios.text import printable, quoted
@@ -25,11 +24,7 @@ from seqeq.scenarios.text import printable, quoted
 Row = tuple[int, list[Any]]  # its number as the user sees it, and its cells; an empty cell is ""
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 TITLE_ROWS = 50  # how far down a header is looked for
-
-_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32"}  # first, since one begins like UTF-16's
-_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8"}
-# What other alphabets turn into when taken for Western European: runs of accents, or signs inside words.
-_GARBLED = re.compile(r"[^\x00-\x7f]{4}|[ÂÃ][\x80-\xbf]|[A-Za-z][¡-¬¯¹¼-¿]|[¡-¬¯³¹¼-¾][A-Za-z]")
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", locale.getencoding()]
 
 
 @dataclass
@@ -38,6 +33,7 @@ class Sheet:
     rows: list[Row]
     delimiter: str = ""  # of a text file
     literal: bool = False  # seqeq wrote it, so every row and header is what it says, whatever it looks like
+    trusted: bool = False  # seqeq made its figures, so they are not questioned
 
 
 def read_bytes(path: Path) -> bytes:
@@ -52,32 +48,14 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(data: bytes, source: str, faults: Faults) -> str:
-    """Text in Unicode or a Windows code page. The latter is a guess, so it is noted or refused."""
-    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
-    start = data[:200]
-    if not encoding and start.count(0) > len(start) / 4:
-        encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
-    try:
-        text = data.decode(encoding or "utf-8")
-    except UnicodeDecodeError:
-        if encoding:
-            raise InputError(f"{source}: is not valid {encoding.upper()} text. Save it again as UTF-8.") from None
-        text = _from_code_page(data, source, faults)
-    if "\0" in text:
-        raise InputError(f"{source}: is not a text file. Save it as CSV UTF-8.")
+    matches = charset_normalizer.from_bytes(data, threshold=1e9, cp_isolation=_ENCODINGS, preemptive_behaviour=False)
+    # The library ranks by how much a text looks like prose, and so misreads one short UTF-8 table in fifty.
+    match = min(matches, key=lambda m: ("\0" in str(m), "utf_16" in m.encoding, m.encoding != "utf_8"), default=None)
+    if match is None or "\0" in (text := str(match)):
+        raise InputError(f"{source}: is not text in a known encoding. Save it as CSV UTF-8.")
+    if not match.encoding.startswith("utf") and (sample := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
+        faults.note(source, f"not UTF-8, so read as Windows code page {match.encoding}: check {quoted(sample[0])}.")
     return text.lstrip("\ufeff").rstrip("\x1a")
-
-
-def _from_code_page(data: bytes, source: str, faults: Faults) -> str:
-    page = locale.getencoding() if re.fullmatch(r"cp\d{3,4}", locale.getencoding()) else "cp1252"
-    text = data.decode(page, errors="replace")
-    odd = re.search("\ufffd", text) or (_GARBLED.search(text) if page == "cp1252" else None)
-    if odd:
-        line = text.count("\n", 0, odd.start()) + 1
-        raise InputError(f"{source}, row {line}: the encoding is neither UTF-8 nor {page}. Save it as CSV UTF-8.")
-    sample = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
-    faults.note(source, f"not UTF-8, so read as Windows code page {page}: check {quoted(sample[0] if sample else '')}.")
-    return text
 
 
 def read_toml(data: bytes, label: str, faults: Faults) -> dict[str, Any]:
@@ -91,7 +69,7 @@ def read_toml(data: bytes, label: str, faults: Faults) -> dict[str, Any]:
 
 def header_likeness(cells: list[Any], table: Table) -> tuple[int, bool]:
     """Greatest for the row that is the header: the columns that it names, and whether it has several."""
-    texts = {cell.strip() for cell in cells if isinstance(cell, str) and cell.strip() and not is_number(cell)}
+    texts = {cell.strip() for cell in cells if isinstance(cell, str) and any(map(str.isalpha, cell))}
     named = {found[0].name for text in texts if (found := meaning(text, table))}
     return len(named), len({str(cell).strip() for cell in cells} - {""}) > 1
 
@@ -117,10 +95,7 @@ def text_sheet(text: str, source: str, table: Table) -> Sheet:
         raise InputError(f"{source}: is empty. Export it again, or delete it.")
     declared = re.match(r'"?sep=([^\w\r\n"])"?[,;\t ]*(?=[\r\n])', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
-    if "#" in text:  # a comment need not close its quotation marks
-        text = re.sub(
-            r"(?m)^ *# .*", lambda found: found[0].replace('"', "") if found[0].count('"') % 2 else found[0], text
-        )
+    text = re.sub(r"(?m)^ *# .*", lambda comment: comment[0].replace('"', ""), text)  # it need not close its quotes
     delimiter = declared[1] if declared else _delimiter(text, table)
     if text.count(delimiter) + max(text.count("\n"), text.count("\r")) > MAX_CELLS:
         raise InputError(f"{source}: has more than the limit of {MAX_CELLS:,} cells.")
@@ -136,7 +111,7 @@ def text_sheet(text: str, source: str, table: Table) -> Sheet:
     return Sheet(source, rows, delimiter)
 
 
-def frame_sheet(frame: pd.DataFrame, source: str, literal: bool = False) -> Sheet:
+def frame_sheet(frame: pd.DataFrame, source: str, literal: bool = False, trusted: bool = False) -> Sheet:
     """Rows are numbered by position, from 1."""
     if frame.size > MAX_CELLS:
         raise InputError(f"{source}: has more than the limit of {MAX_CELLS:,} cells.")
@@ -149,4 +124,4 @@ def frame_sheet(frame: pd.DataFrame, source: str, literal: bool = False) -> Shee
         [cell.strip() if isinstance(cell, str) else cell if cell.__hash__ else str(cell) for cell in row]
         for row in [list(frame.columns), *cells]
     ]
-    return Sheet(source, list(enumerate(rows)), literal=literal)
+    return Sheet(source, list(enumerate(rows)), literal=literal, trusted=trusted or literal)

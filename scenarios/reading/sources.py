@@ -1,26 +1,45 @@
 """Find a case's settings and tables in a folder or a workbook."""
 
+import json
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.output import finish_writing
-from seqeq.scenarios.reading.cells import as_text
+from seqeq.scenarios.reading.asking import Asker, Home
+from seqeq.scenarios.reading.cells.values import as_text
 from seqeq.scenarios.reading.layout import laid_out
+from seqeq.scenarios.reading.settings import read_settings
 from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Sheet, read_bytes, read_toml
 from seqeq.scenarios.reading.tables import file_sheet
-from seqeq.scenarios.reading.validating import Fields, read_settings, validated
-from seqeq.scenarios.schema import SETTINGS_SHEET, TABLES
+from seqeq.scenarios.schema import SETTINGS_SHEET, TABLES, Table
 from seqeq.scenarios.text import fold, listed, nearest, printable, quoted
 
 TABLE_SUFFIXES = (".csv", ".cvs", ".tsv", ".txt", ".xlsx", ".xls", ".ods", "")
+_BEGINS_TOML = "[", "{", '"'
+CONTINUED = " (continued)"  # ends a setting's name in a workbook, where its text is too long for one cell
+# A case that is saved today confirms whatever would be asked. Those of earlier releases are known by their looks.
+_SAVED_EARLIER = re.compile(
+    rb'format = [12]\r?\nname = ".*"\r?\n(description = (?s:.*)"\r?\n)?power_shedding_cost = \d+[.e]'
+)
+_SAVED_FIGURE = re.compile(r"|-?\d+(\.\d+|(\.\d+)?e[+-]\d+)")
 
 
-def read_case(path: Path, literal: bool = False) -> Fields:
-    """`literal` is for the copy in a result, which must be the case that was run, whatever a later reader doubts."""
+class Given(NamedTuple):
+    """A case before its tables are read."""
+
+    settings: Mapping[str, Any]
+    sheets: Mapping[str, Sheet | None]  # None for one that could not be read
+    label: str  # gives an absent table's name in messages
+    faults: Faults
+    home: Home
+
+
+def files_of(path: Path, literal: bool) -> Given:
     if os.path.isdir(path) or path.name.lower() == "case.toml":
         return _from_folder(path if os.path.isdir(path) else path.parent, literal)
     data = read_bytes(path)
@@ -50,7 +69,7 @@ def _match(stems: Mapping[str, str], faults: Faults, *others: str) -> dict[str, 
     return found
 
 
-def _from_folder(folder: Path, literal: bool) -> Fields:
+def _from_folder(folder: Path, literal: bool) -> Given:
     faults = Faults()
     finish_writing(folder)
     try:
@@ -76,28 +95,46 @@ def _from_folder(folder: Path, literal: bool) -> Fields:
         sheets[name] = None
         try:
             if file:
-                sheets[name] = replace(file_sheet(read_bytes(files[file]), file, TABLES[name], faults), literal=literal)
+                sheet = file_sheet(read_bytes(files[file]), file, TABLES[name], faults)
+                own = literal or (bool(_SAVED_EARLIER.match(data)) and _is_as_saved(sheet, TABLES[name]))
+                sheets[name] = replace(sheet, literal=own, trusted=own)
         except InputError as error:
             faults.found.append(printable(str(error)))
-    return validated(settings, sheets, "{}.csv", faults, stored=literal)
+    return Given(settings, sheets, "{}.csv", faults, "file")
+
+
+def _is_as_saved(sheet: Sheet, table: Table) -> bool:
+    """Whether its header is the schema's, and its figures are spelt as seqeq spells them and people hardly do."""
+    heads, kinds = sheet.rows[0][1], {column.name: column.kind for column in table.columns}
+    if sheet.delimiter != "," or heads[0] not in kinds or not (table.series or set(heads) <= kinds.keys()):
+        return False
+    figures = [i for i, head in enumerate(heads) if kinds.get(head, "number") == "number"]
+    return all(
+        len(row) == len(heads) and all(_SAVED_FIGURE.fullmatch(row[i]) for i in figures) for _, row in sheet.rows[1:]
+    )
 
 
 def _sheet_settings(sheet: Sheet, faults: Faults) -> dict[str, Any]:
-    layout = laid_out(sheet, SETTINGS_SHEET, faults)
-    number, heads, rows = layout.row, [fold(str(cell)) for cell in layout.heads], layout.rows
-    if "setting" not in heads or "value" not in heads:
-        raise InputError(f"{sheet.source}, row {number}: needs the two columns 'setting' and 'value'.")
+    layout = laid_out(sheet, SETTINGS_SHEET, Asker(sheet.source, faults))
+    columns = {fold(column.head): column for column in layout.columns}
+    if "setting" not in columns or "value" not in columns:
+        raise InputError(f"{sheet.source}, row {layout.row}: needs the two columns 'setting' and 'value'.")
     given: dict[str, Any] = {}
-    for number, cells in rows:
-        row = dict(zip(heads, cells, strict=False))
-        if (key := as_text(row.get("setting", ""))) in given:
+    rows = zip(columns["value"].rows, map(as_text, columns["setting"].cells), columns["value"].cells, strict=True)
+    for number, key, value in rows:
+        if key.endswith(CONTINUED) and (key := key.removesuffix(CONTINUED)) in given:
+            given[key] = f"{given[key]}{value}"
+        elif key in given:
             faults.add(sheet.source, f"duplicate: {quoted(key)} is set twice.", number, "setting")
-        if key:
-            given[key] = row.get("value", "")
-    return read_settings(given, sheet.source, faults)
+        elif key:
+            given[key] = value
+    # Answers are written as in case.toml, but a word needs no quotation marks.
+    texts = {key: as_text(given.pop(key)) for key in list(given) if key.startswith("read.")}
+    answers = (f"{key} = {text if text[:1] in _BEGINS_TOML else json.dumps(text)}" for key, text in texts.items())
+    return read_settings(given | read_toml("\n".join(answers).encode(), sheet.source, faults), sheet.source, faults)
 
 
-def _from_workbook(data: bytes, source: str) -> Fields:
+def _from_workbook(data: bytes, source: str) -> Given:
     from seqeq.scenarios.reading.workbook import read_workbook
 
     faults = Faults()
@@ -109,4 +146,4 @@ def _from_workbook(data: bytes, source: str) -> Fields:
     sheets = {name: by_label[label] if label else None for name, label in found.items() if name in TABLES}
     if not first:
         faults.add(source, "has no sheet 'case' with the settings. `seqeq new example.xlsx` writes one to copy.")
-    return validated(settings, sheets, source.replace("{", "{{").replace("}", "}}") + ", sheet {}", faults)
+    return Given(settings, sheets, source.replace("{", "{{").replace("}", "}}") + ", sheet {}", faults, "workbook")

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -11,75 +11,199 @@ from typing import Any
 import pandas as pd
 
 from seqeq.scenarios.errors import Faults, InputError
-from seqeq.scenarios.goods import CARRIERS, POWER, Units
-from seqeq.scenarios.reading.cells import as_text, currency_of, decimal_mark, plain_numbers, read_cell
-from seqeq.scenarios.reading.headers.fields import HOW_TO_IGNORE, Field, Header, Known
-from seqeq.scenarios.reading.layout import Layout, check_unheaded, laid_out
+from seqeq.scenarios.goods import Units
+from seqeq.scenarios.reading.asking import Asker
+from seqeq.scenarios.reading.cells.stamps import is_moment
+from seqeq.scenarios.reading.cells.values import (
+    AmbiguousError,
+    currency_of,
+    decimal_mark,
+    is_number,
+    plain_numbers,
+    read_cell,
+    read_name,
+)
+from seqeq.scenarios.reading.cells.words import names_no_place, units_among
+from seqeq.scenarios.reading.header import Field, Header, Known
+from seqeq.scenarios.reading.layout import Layout, SheetColumn, laid_out
 from seqeq.scenarios.reading.parsed import Parsed
-from seqeq.scenarios.reading.reshaping import as_series, with_period
+from seqeq.scenarios.reading.series import series_in
 from seqeq.scenarios.reading.sheets import OLD_EXCEL, ZIP, Sheet, decode, frame_sheet, read_bytes, text_sheet
-from seqeq.scenarios.reading.times.periods import Calendar, Clock, number_periods
-from seqeq.scenarios.reading.totals import check_totals, is_labelled
-from seqeq.scenarios.reading.units import conversion, looks_like_unit
+from seqeq.scenarios.reading.times.columns import is_time_word, tells_time
+from seqeq.scenarios.reading.times.periods import Calendar
+from seqeq.scenarios.reading.times.rows import periods_of, times_in, with_its_spacing
+from seqeq.scenarios.reading.totals import ask_about_total_rows, ask_which_are_demand
 from seqeq.scenarios.schema import MAX_BYTES, Column, Table
-from seqeq.scenarios.text import fold, listed, quoted
+from seqeq.scenarios.text import fold, listed, nearest, quoted
+
+_HOUR = re.compile(r"(he|hour|hr)[ _]?\d\d?|\d\d?:00", re.IGNORECASE)
 
 
-def _read_fields(parsed: Parsed, fields: list[Field], layout: Layout, delimiter: str, faults: Faults) -> None:
-    cells = {f.name: layout.column(f.position) for f in fields}
-    parsed.origins = {f.name: layout.origins[f.position] for f in fields if f.position in layout.origins}
-    numeric = [f for f in fields if f.column.kind == "number"]
-    plain = {f.name: found for f in numeric if (found := plain_numbers(cells[f.name], f.column, f.conversion))}
-    mark = decimal_mark(
-        (c for f in numeric for c in (plain[f.name][1:] if f.name in plain else cells[f.name])), delimiter
+def parse_table(
+    sheet: Sheet, table: Table, asker: Asker, known: Mapping[str, Known], calendar: Calendar, free: bool = False
+) -> Parsed:
+    """Read a sheet and make every check that needs no other table. `free` lets it set the length of a period."""
+    layout = laid_out(sheet, table, asker)
+    if _has_series_called_scenario(layout, table, known):
+        table = replace(table, columns=tuple(c for c in table.columns if c.name != "scenario"), key=("period",))
+    _add_one_scenario(layout, table, asker)
+    as_headed = [own.head for own in layout.columns] if sheet.literal else asker.answers.confirm
+    names = dict.fromkeys(as_headed if table.series else (), Known()) | dict(known)
+    parsed = Parsed(table, asker, layout.row, units=calendar.units)
+    header = Header(layout, table, names, calendar.units, asker)
+    declared = header.declared()
+    if not layout.columns or (declared and not layout.columns[0].rows):
+        return parsed
+    timed = _time_columns(header, declared)
+    keys = [*declared, *timed]
+    present = [column.name for column, _ in declared.values()] + (["period"] if timed else [])
+    complete = header.is_complete(present, [own for own in layout.columns if own not in keys])
+    series = series_in(layout, keys, names, asker, table.name == "offer_prices") if table.series and complete else []
+    if series is None or not complete:
+        parsed.readable = False
+        return parsed
+    if timed:
+        groups = [own for own, (column, _) in declared.items() if column.name in table.key]
+        _read_periods(parsed, layout, timed, groups, calendar, free)
+    header.units, parsed.numbers = parsed.units, layout.columns[0].rows
+    fields = [header.field(column.name, column, own, unit) for own, (column, unit) in declared.items()]
+    fields = _named_once([*fields, *map(header.series, series)], layout.row, asker)
+    used = {*keys, *series}
+    if extra := [own for own in layout.columns if own.head and own not in used]:
+        asker.note(f"ignored the extra column {listed((quoted(own.head) for own in extra), 20)}.")
+        parsed.ignored = [own.head for own in extra if not own.is_set_aside and is_number(own.first)]
+    header.note_conversions(fields, extra)
+    read_fields(parsed, fields, sheet.delimiter)
+    _check_repeats(parsed)
+    _check_order(parsed)
+    if table.trades:
+        ask_about_total_rows(parsed)
+    if table.series and table.name.endswith("demand") and not asker.answers.columns:
+        ask_which_are_demand(parsed, {field.name: field.given.head for field in fields}, names)
+    own_names = [name for name in parsed.series if name not in known]
+    asker.settled |= {name: None for name in own_names if len(parsed.series) > 1 or not _is_plain(name)}
+    return parsed
+
+
+def _time_columns(header: Header, declared: dict[SheetColumn, tuple[Column, str]]) -> list[SheetColumn]:
+    """`period`, which leaves the `declared` ones, and any others that tell the time."""
+    layout, asker = header.layout, header.asker
+    if not any(column.kind == "period" for column in header.table.columns):
+        return []
+    free = (own for own in layout.columns if not (own in declared or own.head in header.known or own.is_set_aside))
+    timed = [own for own, (column, _) in declared.items() if column.kind == "period"] + [*filter(tells_time, free)]
+    for own in timed:
+        declared.pop(own, None)
+        if len(timed) > 1 and own.head.upper() in ("HR", "SP", "T", "H"):
+            asker.note(f"took the column {quoted(own.head)} to tell the time, and not for a place.")
+    if sum(bool(_HOUR.fullmatch(own.head)) for own in layout.columns) >= 23:
+        asker.fault("has a column for each hour. Turn it round, so that each has a row.", layout.row)
+    elif any(is_moment(own.head) for own in timed):
+        asker.fault("has no header. Add a row above this one that names the columns.", layout.row)
+    return timed
+
+
+def _read_periods(
+    parsed: Parsed, layout: Layout, timed: list[SheetColumn], groups: list[SheetColumn], calendar: Calendar, free: bool
+) -> None:
+    asker, words = parsed.asker, next(column.choices for column in parsed.table.columns if column.kind == "period")
+    times = times_in(layout, timed, asker, calendar, words)
+    calendar = with_its_spacing(calendar, times, free, layout.row, asker)
+    periods, parsed.calendar = periods_of(times, layout, groups, calendar, parsed.table.series is not None, asker)
+    parsed.values["period"], parsed.units = periods, calendar.units
+    for i in (i for i, period in enumerate(periods) if period is None):
+        if (word := fold(str(times.column.cells[i]))) in words:
+            periods[i] = word
+        else:
+            parsed.faulty.add((times.column.rows[i], "period"))
+
+
+def _add_one_scenario(layout: Layout, table: Table, asker: Asker) -> None:
+    needed = table.series and table.columns[0].name == "scenario" and table.columns[0].required
+    if needed and layout.columns and not nearest("scenario", (own.head for own in layout.columns)):
+        rows = layout.columns[0].rows
+        layout.columns.append(SheetColumn("scenario", ["forecast"] * len(rows), rows))
+        asker.note("has no column scenario, so it is one scenario, 'forecast'.")
+
+
+def _is_plain(name: str) -> bool:
+    """Whether a series with this header would be read as it is, with nothing to go by but the header."""
+    return name.isalnum() and not (
+        names_no_place(name) or is_time_word(name) or units_among(name) or re.search("[a-z][A-Z]", name)
     )
-    done = {name: values for name, (values, sample) in plain.items() if not sample or mark.startswith(".")}
-    parsed.values, left = {f.name: done.get(f.name, []) for f in fields}, [f for f in fields if f.name not in done]
-    read: dict[tuple[str, type, Any], Any] = {}  # names and periods come again and again
-    for i, number in enumerate(parsed.numbers):
-        for f in left:
-            cell = cells[f.name][i]
+
+
+def _has_series_called_scenario(layout: Layout, table: Table, known: Collection[str]) -> bool:
+    """A bus may have that name. Its column then follows `period`, and there is one row for each period."""
+    heads = [own.head for own in layout.columns]
+    optional = any(column.name == "scenario" and not column.required for column in table.columns)
+    if not (optional and "scenario" in known and "period" in heads):
+        return False
+    periods = layout.columns[heads.index("period")].cells
+    return "scenario" in heads[heads.index("period") :] and len(set(periods)) == len(periods)
+
+
+def _named_once(fields: list[Field], row: int, asker: Asker) -> list[Field]:
+    found: dict[str, Field] = {}
+    for field in fields:
+        try:
+            if found.setdefault(read_name(field.name), field) is not field:
+                asker.fault("there are two columns of this name. Keep one.", row, field.given.head)
+        except ValueError as error:
+            asker.fault(str(error), row, str(field.given.position + 1))
+    return [*found.values()]
+
+
+def read_fields(parsed: Parsed, fields: list[Field], delimiter: str) -> None:
+    """Columns of plain numbers are read at once, and all others cell by cell."""
+    asker, numeric = parsed.asker, [field for field in fields if field.column.kind == "number"]
+    plain = {f.name: found for f in numeric if (found := plain_numbers(f.given.cells, f.column, f.conversion))}
+    samples = (cell for f in numeric for cell in (plain[f.name][1:] if f.name in plain else f.given.cells))
+    mark = asker.answers.decimal or decimal_mark(samples, delimiter)
+    for field in fields:
+        parsed.origins[field.name] = field.given.rows
+        if field.unit:
+            parsed.with_unit.add(field.name)
+        if field.name in plain and (mark.startswith(".") or not plain[field.name][1]):
+            parsed.values[field.name] = plain[field.name][0]
+            continue
+        values = parsed.values[field.name] = []
+        read: dict[tuple[type, Any], Any] = {}  # names come again and again
+        for number, row, cell in zip(parsed.numbers, field.given.rows, field.given.cells, strict=True):
             try:
-                if (key := (f.name, type(cell), cell)) not in read:
-                    read[key] = read_cell(cell, f.column, mark, f.conversion)
-                    if f.column.kind == "number" and (sign := currency_of(cell)):
-                        faults.currencies.setdefault(sign, (parsed.source, number, f.name))
+                if (key := (type(cell), cell)) not in read:
+                    read[key] = read_cell(cell, field.column, mark, field.conversion)
+                    if field.column.kind == "number" and (sign := currency_of(cell)):
+                        asker.faults.currencies.setdefault(sign, (parsed.source, row, field.name))
             except ValueError as error:
-                faults.add(parsed.source, str(error), parsed.rows_of(f.name)[i], f.name)
-                parsed.faulty.add((number, f.name))
-            parsed.values[f.name].append(read.get(key))
+                answer = (
+                    asker.how("Or give the decimal mark, and", "decimal", ".")
+                    if isinstance(error, AmbiguousError)
+                    else ""
+                )
+                asker.fault(f"{error}{answer}", row, field.name)
+                parsed.faulty.add((number, field.name))
+            values.append(read.get(key))
 
 
-def _read_periods(parsed: Parsed, column: Column, calendar: Calendar, clock: Clock, faults: Faults) -> None:
-    spelt = {cell: fold(cell) for cell in set(parsed[column.name]) if isinstance(cell, str)} if column.choices else {}
-    words = [word if (word := spelt.get(cell)) in column.choices else None for cell in parsed[column.name]]
-    cells = [None if word else cell for word, cell in zip(words, parsed[column.name], strict=True)]
-    others = [parsed[name] for name in parsed.table.key if name != column.name]
-    groups = list(zip(*others, strict=True)) if others else [()] * len(cells)
-    numbering = number_periods(cells, groups, calendar, parsed.table.series is not None, clock)
-    for i, problem in numbering.problems[:5]:
-        problem = "this row sums or averages the others. Delete it." if is_labelled(cells[i]) else problem
-        faults.add(parsed.source, problem, parsed.numbers[i], column.name)
-    if numbering.remark:
-        faults.note(parsed.source, numbering.remark)
-    parsed.faulty |= {(parsed.numbers[i], column.name) for i, _ in numbering.problems}
-    parsed.values[column.name] = [word or period for word, period in zip(words, numbering.periods, strict=True)]
-    parsed.calendar = numbering.calendar
-
-
-def _check_repeats(parsed: Parsed, faults: Faults) -> None:
+def _check_repeats(parsed: Parsed) -> None:
     key = [name for name in parsed.table.key if name in parsed.values and (name != "scenario" or any(parsed[name]))]
     first: dict[tuple[Any, ...], int] = {}
     for number, *values in zip(parsed.numbers, *(parsed[name] for name in key), strict=True):
         if key and None not in values and first.setdefault(tuple(values), number) != number:
             what = " and ".join(f"{name} {quoted(value)}" for name, value in zip(key, values, strict=True))
-            problem = f"duplicate: row {first[tuple(values)]} has {what} too."
-            if parsed.calendar and isinstance(parsed.calendar.first, datetime):
-                problem += " Where the clocks go back, keep the rows in order or give UTC offsets."
-            faults.add(parsed.source, problem, number, key[-1])
+            remedy = "Delete one of the two rows."
+            if key == ["name"]:
+                remedy = f"Give each a name of its own, such as {quoted(f'{values[0]} 2')}, or delete one."
+                remedy += parsed.asker.how(
+                    "To take the names from another column, ignore this one and", "rename", "name", "HEADER"
+                )
+            elif parsed.calendar and parsed.calendar.instant is not None:
+                remedy += " Where the clocks go back, keep the rows in order or give UTC offsets."
+            parsed.asker.fault(f"duplicate: row {first[tuple(values)]} has {what} too. {remedy}", number, key[-1])
 
 
-def _check_order(parsed: Parsed, faults: Faults) -> None:
+def _check_order(parsed: Parsed) -> None:
     for column in parsed.table.columns:
         if column.not_above:
             # A limit that an empty cell shares with the column that it copies is told there.
@@ -89,72 +213,7 @@ def _check_order(parsed: Parsed, faults: Faults) -> None:
             for number, low, high in pairs:
                 if low is not None and high is not None and low > high:
                     problem = f"{low:.12g} is above {column.not_above}, which is {high:.12g}."
-                    faults.add(parsed.source, problem, number, column.name)
-
-
-def _check_unit_columns(layout: Layout, fields: list[Field], hours: float, faults: Faults) -> None:
-    """A column of units may be ignored only if they are the ones in which the figures are read."""
-    read = {unit for f in fields for unit in ([f.unit] if f.conversion else f.column.unit.split(" or ")) if unit}
-    for i, head in enumerate(map(as_text, layout.heads)):
-        if re.match(r"(?i)[^#]*(unit|einheit|uom)", head) and i not in [f.position for f in fields]:
-            given = sorted(filter(looks_like_unit, set(map(as_text, layout.column(i)))))
-            for unit in given[:5]:
-                if not any((own := conversion(unit, to, True, hours)) is not None and not own for to in read):
-                    problem = f"says {unit}, which is read only from a header. Add ({unit}) to that of the figures."
-                    faults.add(layout.source, f"{problem} {HOW_TO_IGNORE}", layout.row, head)
-
-
-def _carriers(layout: Layout, table: Table) -> set[str]:
-    """Those of its rows. A table that has no column for that may have any."""
-    column = next((c.name for c in table.columns if c.name in ("carrier", "from_carrier")), None)
-    places = [i for i, head in enumerate(layout.heads) if column and fold(str(head)) == fold(column)]
-    if places:
-        return {fold(str(cell)) or POWER.name for cell in layout.column(places[0])}
-    return {POWER.name} if column else set(CARRIERS)
-
-
-def _has_series_called_scenario(layout: Layout, table: Table, known: Collection[str]) -> bool:
-    """A bus may have that name. Its column then follows `period`, and there is one row for each period."""
-    heads = [as_text(head) for head in layout.heads]
-    optional = any(column.name == "scenario" and not column.required for column in table.columns)
-    if not (optional and "scenario" in known and "period" in heads):
-        return False
-    position = heads.index("period")
-    periods = layout.column(position)
-    return "scenario" in heads[position:] and len(set(periods)) == len(periods)
-
-
-def parse_table(
-    sheet: Sheet, table: Table, faults: Faults, known: Mapping[str, Known], calendar: Calendar, free: bool = False
-) -> Parsed:
-    """Read a sheet and make every check that needs no other table. `free` lets it set the length of a period."""
-    layout, clock = laid_out(sheet, table, faults), Clock()
-    period = next((column for column in table.columns if column.kind == "period"), None)
-    if sheet.literal and table.series:
-        known = dict.fromkeys(map(as_text, layout.heads), Known()) | dict(known)
-    if period and layout.rows and not sheet.literal:
-        calendar, clock = with_period(layout, table, known, calendar, free, faults)
-    if _has_series_called_scenario(layout, table, known):
-        table = replace(table, columns=tuple(c for c in table.columns if c.name != "scenario"), key=("period",))
-    parsed, first = Parsed(table, sheet.source, layout.row, units=calendar.units), {table.columns[0].name, *table.key}
-    if not layout.rows and (not layout.heads or {*map(fold, first)} & {fold(str(cell)) for cell in layout.heads}):
-        return parsed
-    wide = layout if sheet.literal else as_series(layout, table, known, faults)
-    header = Header(sheet.source, wide.row, table, known, calendar.units, _carriers(wide, table), faults)
-    if (fields := header.fields(wide.heads, wide.aside)) is None:
-        parsed.readable = False
-        return parsed
-    check_unheaded(layout, sheet.delimiter, faults)
-    _check_unit_columns(wide, fields, calendar.units.hours, faults)
-    parsed.numbers = [number for number, _ in wide.rows]
-    _read_fields(parsed, fields, wide, sheet.delimiter, faults)
-    if period and period.name in parsed.values:
-        _read_periods(parsed, period, calendar, clock, faults)
-    _check_repeats(parsed, faults)
-    _check_order(parsed, faults)
-    if not sheet.literal:
-        check_totals(parsed, known, faults)
-    return parsed
+                    parsed.asker.fault(problem, number, column.name)
 
 
 def one_currency(faults: Faults, currency: str | None) -> str | None:
@@ -210,11 +269,9 @@ def read_table(
         numbered = "period" in source and all(isinstance(cell, Real) or cell == "all" for cell in source["period"])
         calendar = replace(calendar, first=1) if numbered else calendar
     names = known if isinstance(known, Mapping) else dict.fromkeys(known, Known())
-    parsed = parse_table(sheet, table, faults, names, calendar)
-    if (money := one_currency(faults, calendar.units.currency if isinstance(periods, Calendar) else None)) not in (
-        None,
-        calendar.units.money,
-    ):
+    parsed = parse_table(sheet, table, Asker(sheet.source, faults, table.name), names, calendar)
+    money = one_currency(faults, calendar.units.currency if isinstance(periods, Calendar) else None)
+    if money not in (None, calendar.units.money):
         faults.note(sheet.source, f"its money is in {money}, and was not converted.")
     if table.required and parsed.readable and not parsed.numbers:
         faults.add(sheet.source, f"has no rows. Its columns are {listed((c.name for c in table.columns), 20)}.")

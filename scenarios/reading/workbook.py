@@ -1,163 +1,111 @@
-"""Read .xlsx workbooks. Calamine gives the values; what it passes over as empty is looked up in the sheet's own XML."""
+"""Read .xlsx workbooks. Calamine is quick, but shows no formats, errors or formulas; for those openpyxl looks too."""
 
+import contextlib
 import io
-import lzma
-import posixpath
 import re
+import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
-from xml.etree import ElementTree
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from seqeq.scenarios.errors import InputError
-from seqeq.scenarios.reading.cells import Unreadable
+from seqeq.scenarios.reading.cells.values import Unreadable
 from seqeq.scenarios.reading.sheets import OLD_EXCEL, Sheet
 from seqeq.scenarios.schema import MAX_BYTES, MAX_CELLS
 from seqeq.scenarios.text import printable
 
 _UNCALCULATED = Unreadable("is a formula with no saved value. Open the workbook in a spreadsheet and save it.")
-_PERCENT_FORMATS = {"9", "10"}  # those that are built in
-_CELL = re.compile(rb"<(?:\w+:)?c(\s[^>]*[^/]|)>(.*?)</(?:\w+:)?c>", re.DOTALL)
-_VALUE = re.compile(rb"<(?:\w+:)?(?:v|t)(?:\s[^>/]*)?>([^<]+)")
-_FORMULA = re.compile(rb"<(?:\w+:)?f[\s/>]")
-_PLACE = re.compile(rb"""\sr=["']([A-Z]+)(\d+)""")
-_LONGEST_PLACE = 50  # digits of a row or letters of a column, far beyond any spreadsheet's
-
-# What each library raises for a damaged file. zipfile's RuntimeError is for a part that seems packed in an unknown way.
-_ZIP_ERRORS = zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, RuntimeError, ValueError, OverflowError
-_XML_ERRORS = ElementTree.ParseError, LookupError, ValueError  # the last two are for its encoding
-_CALAMINE_ERRORS = CalamineError, OSError, OverflowError  # the last for a duration of millions of years
+_SPECIAL = re.compile(rb"""<(\w+:)?f[\s/>]|\st=["']e["']|numFmtId=["'](9|10)["']|formatCode="[^"]*%""")
+_FILLED = re.compile(rb"""\sr=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")  # the place of a cell that has more than a style
+_SHOWS_NOTHING = re.compile(r"[_*].|\[[^\]]*\]")  # in a number's format: padding, colours and conditions
+_LITERAL = re.compile(r'"[^"]*"|\\.')
 
 
-class _DamagedError(Exception):
-    """The file is at fault, and not this reader."""
-
-
-@contextmanager
-def _damage_raises(*errors: type[Exception]) -> Iterator[None]:
-    """For a library's calls alone. Around code of ours it would blame the user's file for our bugs."""
+@contextlib.contextmanager
+def _blaming_the_file(source: str) -> Iterator[None]:
+    """For the libraries' calls alone. On a damaged file they raise nearly anything, even Rust's panic."""
     try:
-        yield
-    except BaseException as error:
-        panic = type(error).__name__ == "PanicException"  # Rust's, which is no Exception and cannot be imported
-        if panic or isinstance(error, errors):
-            raise _DamagedError from error
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # of parts that openpyxl passes over
+            yield
+    except (KeyboardInterrupt, MemoryError, Warning):
         raise
+    except BaseException:
+        raise InputError(f"{source}: is damaged or not an .xlsx workbook. Save it again as .xlsx.") from None
 
 
 def read_workbook(data: bytes, source: str) -> dict[str, Sheet]:
     """Each sheet by its title, with formulas as their saved values and merged cells filled in."""
     if data.startswith(OLD_EXCEL):
         raise InputError(f"{source}: is an old .xls workbook or has a password. Save it as .xlsx without one.")
-    try:
-        return _sheets(data, source)
-    except _DamagedError:
-        raise InputError(f"{source}: is damaged or not an .xlsx workbook. Save it again as .xlsx.") from None
-
-
-def _sheets(data: bytes, source: str) -> dict[str, Sheet]:
-    with _damage_raises(*_ZIP_ERRORS):
+    with _blaming_the_file(source):
         archive = zipfile.ZipFile(io.BytesIO(data))
-    if sum(part.file_size for part in archive.infolist()) > MAX_BYTES:
+        fits = sum(part.file_size for part in archive.infolist()) <= MAX_BYTES
+        parts = {name: archive.read(name) for name in archive.namelist() if fits}
+    if not fits:
         raise InputError(f"{source}: unpacks to more than the limit of {MAX_BYTES // 10**6} MB.")
-    parts = _parts(archive)
-    percent = _percent_styles(archive)
-    with _damage_raises(*_CALAMINE_ERRORS):
+    for xml in parts.values():
+        _check_size(xml, source)
+    with _blaming_the_file(source):
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
-    titles = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
-    return {title: _sheet(book, title, _unpacked(archive, parts.get(title)), percent, source) for title in titles}
+        titles = [own.name for own in book.sheets_metadata if own.typ == SheetTypeEnum.WorkSheet]
+        pages = {title: book.get_sheet_by_name(title, load_merged_cells=True) for title in titles or [""]}
+        values = {title: page.to_python(skip_empty_area=False) for title, page in pages.items()}
+        special = [*_special_cells(data)] if any(map(_SPECIAL.search, parts.values())) else []
+    cells = {
+        title: [[c.strip() if type(c) is str else c for c in row] for row in rows] for title, rows in values.items()
+    }
+    for title, down, across, cell, code in special:
+        rows = cells[title]
+        rows += [[] for _ in range(down - len(rows))]
+        rows[down - 1] += [""] * (across - len(rows[down - 1]))
+        rows[down - 1][across - 1] = _as_shown(cell, code) if code else cell
+    # Earlier releases signed with their library's name. A spreadsheet that saves the file again adds who did so.
+    about = parts.get("docProps/core.xml", b"")
+    ours = b">openpyxl<" in about and b"lastModifiedBy" not in about and cells.get("case", [[]])[0][2:] == ["meaning"]
+    sheets = {}
+    for title, rows in cells.items():
+        for (top, left), (bottom, right) in pages[title].merged_cell_ranges or ():
+            for row in rows[top : bottom + 1] if top < len(rows) and left < len(rows[top]) else ():
+                row[left : right + 1] = [rows[top][left]] * len(row[left : right + 1])
+        filled = [(number, row) for number, row in enumerate(rows, 1) if any(cell != "" for cell in row)]
+        sheets[title] = Sheet(printable(f"{source}, sheet {title}"), filled, trusted=ours)
+    return sheets
 
 
-def _unpacked(archive: zipfile.ZipFile, part: str | None) -> bytes:
-    if part is None or part not in archive.namelist():
-        raise _DamagedError
-    with _damage_raises(*_ZIP_ERRORS):
-        return archive.read(part)
-
-
-def _xml(archive: zipfile.ZipFile, part: str) -> ElementTree.Element:
-    text = _unpacked(archive, part)
-    with _damage_raises(*_XML_ERRORS):
-        return ElementTree.fromstring(text)
-
-
-def _parts(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The file in the archive of each sheet that has one."""
-    targets = {link.get("Id"): link.get("Target", "") for link in _xml(archive, "xl/_rels/workbook.xml.rels")}
-    parts = {}
-    for sheet in _xml(archive, "xl/workbook.xml").iterfind(".//{*}sheet"):
-        link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
-        if link in targets:
-            parts[sheet.get("name", "")] = posixpath.normpath(posixpath.join("/xl", targets[link]))[1:]
-    return parts
-
-
-def _percent_styles(archive: zipfile.ZipFile) -> set[bytes]:
-    if "xl/styles.xml" not in archive.namelist():
-        return set()
-    root = _xml(archive, "xl/styles.xml")
-    own = {form.get("numFmtId") for form in root.iterfind("{*}numFmts/*") if form.get("formatCode", "").endswith("%")}
-    styles = enumerate(root.iterfind("{*}cellXfs/*"))
-    return {b"%d" % number for number, style in styles if style.get("numFmtId") in own | _PERCENT_FORMATS}
-
-
-def _column(letters: bytes) -> int:
-    return sum((letter - 64) * 26**power for power, letter in enumerate(reversed(letters)))
-
-
-def _check_size(xml: bytes, label: str) -> None:
+def _check_size(xml: bytes, source: str) -> None:
     """Calamine sets aside the whole rectangle, so one far cell could take all memory."""
-    numbers = set(re.findall(rb"""r=["'][A-Z]*(\d+)""", xml))
-    letters = set(re.findall(rb"""r=["']([A-Z]+)\d""", xml))
-    if any(len(text) > _LONGEST_PLACE for text in numbers | letters):
-        raise _DamagedError
-    rows = max(map(int, numbers), default=0)
-    columns = max(map(_column, letters), default=0)
-    if rows * columns > MAX_CELLS:  # perhaps only by cells that have a style and no value
-        places = [place for cell in _CELL.finditer(xml) if (place := _PLACE.search(cell[1]))]
-        rows, columns = max((int(p[2]) for p in places), default=0), max((_column(p[1]) for p in places), default=0)
+    letters, numbers = map(set, zip((b"A", b"1"), *_FILLED.findall(xml), strict=True))
+    rows = max(int(number[:20]) for number in numbers)
+    columns = max(sum((letter - 64) * 26**power for power, letter in enumerate(own[:20][::-1])) for own in letters)
     if rows * columns > MAX_CELLS:
         size = f"{rows:,} rows of {columns:,} columns"
-        raise InputError(f"{label}: spans {size}, more than the limit of {MAX_CELLS:,} cells.")
+        raise InputError(f"{source}: a sheet spans {size}, more than the limit of {MAX_CELLS:,} cells.")
 
 
-def _special_cells(xml: bytes, percent: set[bytes]) -> Iterator[tuple[int, int, Unreadable | None]]:
-    """The row and column of each error and each formula without a value; and, with None, of each percentage."""
-    marks = [rb"""t=["']e["']""", *(rb"""s=["']%s["']""" % style for style in percent)]
-    if not (_FORMULA.search(xml) or any(re.search(mark, xml) for mark in marks)):
-        return
-    for attributes, content in (cell.groups() for cell in _CELL.finditer(xml)):
-        value, found = _VALUE.search(content), None
-        if re.search(marks[0], attributes):
-            found = Unreadable(f"holds the spreadsheet error {value[1].decode(errors='replace') if value else ''}.")
-        elif not value and _FORMULA.search(content) and not re.search(rb"""t=["']str""", attributes):
-            found = _UNCALCULATED
-        elif not any(re.search(mark, attributes) for mark in marks[1:]):
-            continue
-        if not (place := _PLACE.search(attributes)):
-            raise _DamagedError  # the cell does not say where it is
-        yield int(place[2]) - 1, _column(place[1]) - 1, found
+def _special_cells(data: bytes) -> Iterator[tuple[str, int, int, Any, str]]:
+    """Each error, formula without a value, and percentage: its sheet, row, column, value and format."""
+    import openpyxl
+
+    saved, typed = (openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False))
+    for page, source in zip(saved.worksheets, typed.worksheets, strict=True):
+        page.reset_dimensions()  # some programs state them wrongly
+        source.reset_dimensions()
+        for cell, as_typed in (pair for rows in zip(page, source, strict=True) for pair in zip(*rows, strict=True)):
+            if cell.data_type == "e":
+                yield page.title, cell.row, cell.column, Unreadable(f"holds the spreadsheet error {cell.value}."), ""
+            elif as_typed.data_type == "f" and cell.value is None and cell.data_type != "str":
+                yield page.title, cell.row, cell.column, _UNCALCULATED, ""
+            elif type(cell.value) in (int, float) and "%" in cell.number_format:
+                yield page.title, cell.row, cell.column, cell.value, cell.number_format
 
 
-def _sheet(book: CalamineWorkbook, title: str, xml: bytes, percent: set[bytes], source: str) -> Sheet:
-    label = printable(f"{source}, sheet {title}")
-    _check_size(xml, label)
-    with _damage_raises(*_CALAMINE_ERRORS):
-        page = book.get_sheet_by_name(title, load_merged_cells=True)
-        values = page.to_python(skip_empty_area=False)
-    rows: list[list[Any]] = [[cell.strip() if type(cell) is str else cell for cell in row] for row in values]
-    for down, across, special in _special_cells(xml, percent):
-        if special:
-            rows += [[] for _ in range(down + 1 - len(rows))]
-            rows[down] += [""] * (across + 1 - len(rows[down]))
-            rows[down][across] = special
-        elif down < len(rows) and across < len(rows[down]) and type(value := rows[down][across]) in (int, float):
-            rows[down][across] = f"{value * 100:.13f}%"  # as it is shown, or a header in % would scale it twice
-    for (top, left), (bottom, right) in page.merged_cell_ranges or ():
-        for row in rows[top : bottom + 1] if top < len(rows) and left < len(rows[top]) else ():
-            row[left : right + 1] = [rows[top][left]] * len(row[left : right + 1])
-    return Sheet(label, [(number, row) for number, row in enumerate(rows, 1) if any(cell != "" for cell in row)])
+def _as_shown(value: float, code: str) -> float | str:
+    """With the % sign that it is shown with, or a header in % would scale it twice. A quoted sign scales nothing."""
+    marked = _LITERAL.sub(lambda text: "℅" if "%" in text[0] else "", code)
+    sections = _SHOWS_NOTHING.sub("", marked).split(";")  # for positive numbers, then for negative ones
+    section = sections[1] if value < 0 and sections[1:] else sections[0]
+    if "%" in section:
+        return f"{value * 100:.13f}%"
+    return f"{value:.13f}%" if "℅" in section else value

@@ -10,7 +10,7 @@ import pandas as pd
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import POWER
-from seqeq.scenarios.reading.headers.fields import Known
+from seqeq.scenarios.reading.header import Known
 from seqeq.scenarios.reading.tables import read_table
 from seqeq.scenarios.schema import PERIOD_COLUMN, Column, Table
 from seqeq.scenarios.text import listed, suggestion
@@ -81,7 +81,7 @@ def draw_wind(
     tables = {"wind": table, "scenarios": None}
     if forecast is not None and case.series("forecast"):  # or the farms would still offer the old one
         tables["forecast"] = pd.DataFrame(centre, pd.Index(case.periods, name="period"), farms)
-    return case.replace(**tables, description=about, reading_notes="\n".join(notes))
+    return case.derived(**tables, description=about, reading_notes="\n".join(notes))
 
 
 def describe_wind(case: Case) -> str:

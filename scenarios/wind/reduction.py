@@ -51,4 +51,4 @@ def reduce_wind(case: Case, keep: int) -> Case:
     kept = fast_forward(points, np.array(list(case.probabilities.values())), keep)
     scenarios = pd.DataFrame({"scenario": names[row], "probability": round(p, 14)} for row, p in kept.items())
     about = f"{case.description}\nThe wind was then reduced from {len(names)} scenarios to {keep}."
-    return case.replace(**rows_for(case, list(scenarios["scenario"])), scenarios=scenarios, description=about)
+    return case.derived(**rows_for(case, list(scenarios["scenario"])), scenarios=scenarios, description=about)

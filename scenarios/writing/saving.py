@@ -1,36 +1,33 @@
 """Save a case as a folder or a workbook."""
 
 import contextlib
-import json
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import tomli_w
 
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import Units
 from seqeq.scenarios.output import Kind, check_file, claimed, finish_writing, new_file, new_folder
+from seqeq.scenarios.reading.asking import answer_lines
 from seqeq.scenarios.reading.sources import TABLE_SUFFIXES
 from seqeq.scenarios.schema import SETTINGS, TABLES
 from seqeq.scenarios.storing import REMARK, write_csv
 
+_FIRST_LINE = "# A seqeq case. Its tables are the files beside this one.\n"
 CASE = Kind("case", "case.toml", files=[name + suffix for name in TABLES for suffix in TABLE_SUFFIXES])
-
-
-def _toml(value: object) -> str:
-    """JSON's strings and numbers are TOML's too. Text of several lines keeps them."""
-    if isinstance(value, str) and "\n" in value:
-        return '"""\n' + "\n".join(_toml(line)[1:-1] for line in value.split("\n")) + '"""'
-    return json.dumps(value, ensure_ascii=False)
 
 
 def write_folder(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], draft: Path) -> None:
     usual = {setting.name: setting.default for setting in SETTINGS}
-    lines = [f"{key} = {_toml(value)}\n" for key, value in settings.items() if value not in (None, "", usual[key])]
+    stated = {key: value for key, value in settings.items() if value not in (None, "", usual.get(key, {}))}
+    answers = [f"{key} = {value}\n" for key, value in answer_lines(stated.pop("read", {})).items()]
+    text = "".join([_FIRST_LINE, tomli_w.dumps(stated, multiline_strings=True), *answers])
     draft.mkdir(exist_ok=True)
-    (draft / CASE.marker).write_text("".join(lines), encoding="utf-8")
+    (draft / CASE.marker).write_text(text, encoding="utf-8")
     for name, frame in tables.items():
         if len(frame):
             write_csv(_without_remarks(frame.loc[:, frame.notna().any()]), draft / f"{name}.csv")

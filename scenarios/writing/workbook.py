@@ -14,10 +14,13 @@ from openpyxl.styles import Alignment, Font, PatternFill
 
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import Units
+from seqeq.scenarios.reading.asking import answer_lines
+from seqeq.scenarios.reading.sources import CONTINUED
 from seqeq.scenarios.schema import SETTINGS, SETTINGS_SHEET, TABLES, Column
 from seqeq.scenarios.storing import escape
 
 _MAX_ROWS, _MAX_COLUMNS = 1_048_576, 16_384
+_PIECE = 4_000  # characters. A cell holds 32,767, and one may take seven once it is escaped
 
 
 def when_empty(column: Column) -> str:
@@ -74,13 +77,24 @@ def _page(book: Any, title: str, headers: dict[str, str], rows: Iterable[Iterabl
     return page
 
 
+def _in_pieces(name: str, value: Any, meaning: str) -> list[tuple[str, Any, str]]:
+    """Text that is too long for a cell goes on in the next row. The reader trims cells, so no cut is at a space."""
+    if not isinstance(value, str) or len(value) <= _PIECE:
+        return [(name, value, meaning)]
+    first, *more = re.findall(rf"(?s).{{1,{_PIECE}}}(?<=\S)(?=\S|\Z)|.{{1,{_PIECE}}}", value)
+    return [(name, first, meaning), *((name + CONTINUED, piece, "") for piece in more)]
+
+
 def write_workbook(settings: Mapping[str, Any], tables: Mapping[str, pd.DataFrame], path: Path, units: Units) -> None:
     """A sheet for every table, also the empty ones, with each column explained in a note on its header."""
     book = openpyxl.Workbook()
     book.remove(book.active)
+    book.properties.creator = "seqeq"
     headers = {column.name: column.meaning for column in SETTINGS_SHEET.columns} | {"meaning": "Not read."}
     own = [replace(setting, unit=units.spelt(setting.unit)) for setting in SETTINGS if setting.name in settings]
     rows = [(s.name, settings[s.name], explanation(s).replace("\n", "  ")) for s in own]
+    rows += [(name, value, "Meant as it stands.") for name, value in answer_lines(settings["read"]).items()]
+    rows = [piece for row in rows for piece in _in_pieces(*row)]
     page = _page(book, SETTINGS_SHEET.name, headers, rows)
     for letter, width in zip("ABC", (26, 70, 70), strict=True):
         page.column_dimensions[letter].width = width

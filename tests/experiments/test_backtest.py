@@ -104,7 +104,39 @@ def test_each_hour_keeps_its_price_when_the_clocks_change(tmp_path, times, case_
         assert list(scored(result, tmp_path, text).table["observed"]) == [1, 2, 3, 4]
 
 
-def test_another_currency_is_noted(stamped, tmp_path):
+HUBS = "Time,Settlement Location,LMP,Congestion\n" + "\n".join(
+    f"2030-02-01 0{h}:00,{hub},{price + extra},1" for h, price in enumerate([12, 16, 30, 34])
+    for hub, extra in (("NORTH_HUB", 0), ("SOUTH_HUB", 9))
+)  # fmt: skip
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        (HUBS, "NORTH_HUB"),
+        (HUBS.replace("Congestion", "Congestion price"), "NORTH_HUB,LMP"),
+        (rows("time,North [EUR/MWh],South [EUR/MWh]", "2030-02-01 0{h}:00,{p},7"), "North"),
+    ],
+)
+def test_one_place_among_several(stamped, tmp_path, text, column):
+    assert scored(stamped, tmp_path, text, column=column).mae == 3
+    with pytest.raises(seqeq.InputError, match="--column"):
+        scored(stamped, tmp_path, text)
+
+
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [("time,Price,Currency", "{p},PLN"), ("time,Price (PLN/MWh)", "{p}"), ("time,PricePLN", "{p}"), ("time,p", "£{p}")],
+)
+def test_another_currency_needs_its_rate(tmp_path, header, row):
+    result = priced(pd.date_range("2030-02-01", periods=4, freq="h"), currency="EUR")
+    text = rows(header, "2030-02-01 0{h}:00," + row)
+    with pytest.raises(seqeq.InputError, match=r"worth in €\? Give that as --exchange-rate"):
+        scored(result, tmp_path, text)
+    assert list(scored(result, tmp_path, text, exchange_rate=0.5).table["observed"]) == [6, 8, 15, 17]
+
+
+def test_a_case_that_names_no_currency_has_the_files(stamped, tmp_path):
     found = scored(stamped, tmp_path, rows("time,Spot (DKK/MWh)", "2030-02-01 0{h}:00,{p}"))
     assert (found.mae, "in DKK and the case's in $" in found.notes[0]) == (3, True)
 
@@ -119,7 +151,7 @@ def test_another_currency_is_noted(stamped, tmp_path):
         ("time,north,south\n2030-02-01 00:00,1,2", "Give --column, one of: north, south"),
         ("time,price\n", "has no prices"),
         ("time,price\n2030-02-01 00:00,1\n2030-02-01 00:00,2", "row 3, column time: row 2 has this time too"),
-        ("time (CET),price\n2030-03-31 02:00,1", "row 2, column time .CET.: there was no such time in Europe/Berlin"),
+        ("Europe/Oslo,price\n2030-03-31 02:00,1", "row 2, column Europe/Oslo: there was no such time in Europe/Oslo"),
     ],
 )
 def test_a_file_that_does_not_fit_says_why(stamped, tmp_path, text, message):

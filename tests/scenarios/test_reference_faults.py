@@ -50,28 +50,14 @@ def test_demand(name, count, hours, first, last):
         ("total-row-other-label", "row 4, column name: this row is the sum of the others"),
         ("semicolon-thousands", "'1,200' is ambiguous"),
         ("smard-raw", r"which of these 3 series is the demand.*'Gesamt \(Netzlast\) \[MWh\]"),
-    ],
-)
-def test_what_is_refused(name, message):
-    with pytest.raises(InputError, match=message):
-        read(name)
-
-
-@pytest.mark.extended
-@pytest.mark.parametrize(
-    ("name", "note"),
-    [
         ("gas-plant-no-heat-rate", "no heat_rate, so they burn no gas"),
         ("efficiency-as-heat-rate", f"the heat rate is about {3.412 / 1.037 / 0.55:.2f}"),
         ("wind-per-unit", "look like capacity factors"),
     ],
 )
-def test_what_is_said_in_the_terminal_the_result_and_the_report(name, note, tmp_path):
-    done = cli("run", shared("faults", "reading", name), "--out", tmp_path / "result")
-    assert note in " ".join(done.stdout.split())
-    assert note in " ".join(seqeq.load_result(tmp_path / "result").summary["notes"])
-    assert cli("report", tmp_path / "result").returncode == 0
-    assert note.split("'")[-1] in (tmp_path / "result" / "report.html").read_text(encoding="utf-8")
+def test_what_is_refused(name, message):
+    with pytest.raises(InputError, match=message):
+        read(name)
 
 
 def test_gas_demand_in_another_unit():

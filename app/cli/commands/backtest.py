@@ -15,7 +15,12 @@ from seqeq.scenarios.text import printable
 def backtest(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The --out folder of a run.")],
     observed: Annotated[Path, typer.Option(metavar="FILE", help="Real prices: a time and a price in each row.")],
-    column: Annotated[str | None, typer.Option(metavar="NAME", help="The price's, if the file has several.")] = None,
+    column: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The price's, or its place's, among several.")
+    ] = None,
+    exchange_rate: Annotated[
+        float | None, typer.Option(metavar="RATE", help="What one unit of the file's money is worth in the case's.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The chart: .png, .svg or .pdf. Default: DIR/backtest.png.")
     ] = None,
@@ -27,7 +32,7 @@ def backtest(
         from seqeq.report.style import save_chart
 
         progress("reading the result")
-        found = seqeq.backtest(folder, observed, column=column)
+        found = seqeq.backtest(folder, observed, column=column, exchange_rate=exchange_rate)
         progress("drawing")
         out = out or folder / "backtest.png"
         save_chart(found.plot(), out, role_of(out, folder))

@@ -86,7 +86,7 @@ def class_(
 
 def _play_homework(game: "Game", offers: Path | None, collect: Path | None, clear: bool) -> None:
     """Every sheet is taken before any round is cleared."""
-    from seqeq.experiments.classroom import collecting
+    from seqeq.experiments.classroom.homework import collecting
 
     last = game.state().round - (not clear)
     if places := [place for place in (collect, offers) if place]:

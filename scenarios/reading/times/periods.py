@@ -1,42 +1,23 @@
-"""Number the periods from 1, whether a table writes them as 0…23, t1…t24, clock times or timestamps."""
+"""Number a table's periods from 1, as the case's own table of power demand counts them."""
 
-import contextlib
-import itertools
-import re
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from functools import lru_cache
-from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
+import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from seqeq.scenarios.goods import Units
-from seqeq.scenarios.reading.cells import as_text
+from seqeq.scenarios.reading.asking import Asker
+from seqeq.scenarios.reading.cells.stamps import DAY, Seconds, text_of
+from seqeq.scenarios.reading.layout import Layout
+from seqeq.scenarios.reading.times.columns import Times
+from seqeq.scenarios.reading.times.zones import ANY_CLOCK, in_zone, instants_of
 from seqeq.scenarios.text import quoted
 
-# A local time may skip or repeat an hour only when the clocks of one of these really changed.
-ZONES = ("Europe/Berlin", "Europe/London", "Europe/Helsinki", "America/New_York", "Australia/Sydney",
-         "Pacific/Auckland", "America/Santiago")  # fmt: skip
-_COUNT = re.compile(r"(?:t|h|he|p|hr|hour|period)?[ _]?([0-9]{1,9})(?:[.,]0+)?", re.IGNORECASE)
-_CLOCK = r"(?P<hour>\d\d?)[:.](?P<minute>\d\d)(?::(?P<second>\d\d))? ?(?P<half>[ap]m)?"
-CLOCK = re.compile(_CLOCK.replace("[:.]", ":"), re.IGNORECASE)
-DATE = re.compile(r"\d{1,4}(?P<mark>[./-])\d\d?(?P=mark)\d{1,4}(?![.,]?\d)")
-_MONTHS = "jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"
-_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
-_SPELT = rf"{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})", rf"(?P<day>\d\d?)[ -]{_MONTH}[ -](?P<year>(\d\d){{1,2}})"
-_DAY, _MIDNIGHT = timedelta(days=1), timedelta()
 Label = int | timedelta | datetime  # a number, a time of day or a moment
-_STAMP = re.compile(rf"(?P<a>\d{{1,4}})[./-](?P<b>\d\d?)[./-](?P<c>\d{{1,4}})(?:,?[ T]+{_CLOCK})?", re.IGNORECASE)
-
-
-class Clock(NamedTuple):
-    """What a table's header says of its times."""
-
-    zone: tzinfo | None = None
-    ending: bool = False  # each is the end of its period
+Series = NDArray[np.intp]  # for each row, the number of the series that it belongs to, such as its scenario's
+_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -47,326 +28,177 @@ class Calendar:
     first: Label = 1
     zone: tzinfo = UTC  # in which its local times are evenly spaced
     units: Units = field(default_factory=Units)
-    offsets_differ: bool = False
-    zone_known: bool = False  # by the header or the offsets, and not merely assumed
+    zone_known: bool = False  # by the header, the offsets or a change of the clocks
+    may_be_ends: bool = False  # its times begin one period after midnight, and nothing says that they are starts
 
     @staticmethod
     def of(count: int, times: pd.DatetimeIndex | None, units: Units, first: int | timedelta = 1) -> "Calendar":
         """The one that gave these times, or without any that began with this label."""
         if times is None:
             return Calendar(count, first, units=units)
-        zones = [times.tz] if times.tz else [UTC, *map(ZoneInfo, ZONES)]
-        each = [Calendar(count, times[0].to_pydatetime(), zone, units, zone_known=bool(times.tz)) for zone in zones]
+        zones = [times.tz] if times.tz else ANY_CLOCK
+        each = [Calendar(count, times[0].to_pydatetime(), zone, units, bool(times.tz) or zone != UTC) for zone in zones]
         return next((calendar for calendar in each if times.equals(calendar.times())), each[0])
 
     def __bool__(self) -> bool:
         return self.count > 0
 
     @property
-    def step(self) -> timedelta:
-        return timedelta(seconds=round(3600 * self.units.hours))
+    def step(self) -> int:
+        """In seconds."""
+        return round(3600 * self.units.hours)
 
     @property
-    def start(self) -> timedelta | None:
-        """The first period's time of day."""
+    def instant(self) -> float | None:
+        """At which the first period starts, if it has a date."""
+        if not isinstance(first := self.first, datetime):
+            return None
+        return (first if first.tzinfo else first.replace(tzinfo=self.zone)).timestamp()
+
+    @property
+    def time_of_day(self) -> float | None:
+        """The first period's, in seconds."""
         if isinstance(first := self.first, datetime):
-            return timedelta(hours=first.hour, minutes=first.minute, seconds=first.second)
-        return first if isinstance(first, timedelta) else None
-
-    @property
-    def rule(self) -> str:
-        return f"Periods must be {self.units.spacing}, unless period_hours says otherwise."
+            return 3600 * first.hour + 60 * first.minute + first.second
+        return first.total_seconds() if isinstance(first, timedelta) else None
 
     def times(self) -> pd.DatetimeIndex | None:
         """As they were written: on the local clock, or with their UTC offset, or in UTC if that changes."""
-        if not isinstance(first := self.first, datetime):
+        if not isinstance(self.first, datetime):
             return None
-        start = (first if first.tzinfo else first.replace(tzinfo=self.zone)).astimezone(UTC)
-        times = pd.date_range(start, periods=self.count, freq=self.step, unit="s")
-        if not first.tzinfo:
-            return times.tz_convert(self.zone).tz_localize(None)
-        return times if self.offsets_differ else times.tz_convert(first.tzinfo)
-
-
-@dataclass
-class Numbering:
-    periods: list[int | None]
-    calendar: Calendar
-    problems: list[tuple[int, str]]  # by position among the cells
-    remark: str = ""
-
-
-def _clock(found: re.Match[str]) -> timedelta:
-    hour = int(found["hour"] or 0)
-    if found["half"]:
-        hour = hour % 12 + (12 if found["half"].lower() == "pm" else 0)
-    return timedelta(hours=hour, minutes=int(found["minute"] or 0), seconds=int(found["second"] or 0))
-
-
-def start_of(cell: Any) -> str:
-    """Of a span such as `00:00 - 01:00`, the start; with its month as a number."""
-    if isinstance(cell, date) and cell.year < 1901:  # a spreadsheet's 24:00
-        cell = _DAY + (cell - datetime(1900, 1, 1) if isinstance(cell, datetime) else _MIDNIGHT)
-    if isinstance(cell, timedelta):
-        return "{}:{:02}".format(*divmod(round(cell.total_seconds() / 60), 60))
-    if isinstance(cell, datetime | time):  # a spreadsheet's times are a few microseconds off
-        near = (cell if isinstance(cell, datetime) else datetime.combine(date(2000, 1, 1), cell)) + timedelta(
-            seconds=0.5
+        start = pd.Timestamp(self.instant, unit="s", tz=UTC)
+        times = pd.date_range(start, periods=self.count, freq=timedelta(seconds=self.step), unit="s")
+        return (
+            times.tz_convert(self.first.tzinfo) if self.first.tzinfo else times.tz_convert(self.zone).tz_localize(None)
         )
-        return (near if isinstance(cell, datetime) else near.time()).isoformat(timespec="seconds")
-    text = cell.isoformat() if isinstance(cell, date) else as_text(cell)
-    if ":" in text or "(" in text:
-        text = re.split(r" [-–] | \(|(?<=^\d\d:\d\d) ?[-–]|(?<=^\d:\d\d) ?[-–]|(?<=[\dZ])/(?=\d{4}-)", text)[0]
-        text = re.sub(r"(?<=:\d\d) ([A-Z][A-Z]?[SD]T|CET|EET|MES?Z)$", "", text)  # the rows' order tells the same
-    for pattern in _SPELT if re.search("[a-zA-Z]{3}", text) else ():
-        if found := re.match(pattern, text, re.IGNORECASE):
-            month = _MONTHS.index(found["month"].lower()) + 1
-            return f"{found['year'].rjust(3, '0').rjust(4, '2')}-{month:02}-{found['day']:0>2}{text[found.end() :]}"
-    return text
-
-
-def is_moment(cell: Any) -> bool:
-    """By its looks: a date or a time of day."""
-    return bool(DATE.match(text := start_of(cell)) or CLOCK.fullmatch(text))
-
-
-def read_label(cell: Any, day_first: bool, calendar: Calendar) -> Label:
-    text = start_of(cell)
-    if found := _COUNT.fullmatch(text):
-        return int(found[1])
-    if found := CLOCK.fullmatch(text):
-        return _clock(found)
-    try:
-        if not (found := _STAMP.fullmatch(text)):
-            return _in_range(datetime.fromisoformat(text.replace(" UTC", "Z")))
-        a, b, c = (int(found[part]) for part in "abc")
-        year, month, day = (a, b, c) if a > 31 else (c, b, a) if day_first else (c, a, b)
-        return _in_range(datetime(year + (2000 if year < 100 else 0), month, day) + _clock(found))
-    except (ValueError, OverflowError):
-        what = "an hour" if calendar.units.hours == 1 else "a period"
-        raise ValueError(f"{quoted(text)} is not {what}. Write 1, 2, 3… or 2030-01-31 13:00.") from None
-
-
-def _in_range(moment: datetime) -> datetime:
-    if not 1 < moment.year < 9990:  # a database's "never"; and no run could follow it
-        raise ValueError
-    return moment
-
-
-def never_was(cell: Any) -> bool:
-    """Whether it is a time that some clocks skipped, for which a download may have an empty row."""
-    try:
-        label = read_label(cell, True, Calendar(0))
-    except ValueError:
-        return False
-    zones = map(ZoneInfo, ZONES) if isinstance(label, datetime) and not label.tzinfo else ()
-    return any(_instants(label, zone)[1] < _instants(label, zone)[0] for zone in zones)
-
-
-def _instant(moment: datetime, zone: tzinfo) -> float:
-    """Seconds since 1970."""
-    return (moment if moment.tzinfo else moment.replace(tzinfo=zone)).timestamp()
-
-
-@lru_cache(maxsize=2**16)
-def _instants(moment: Any, zone: tzinfo) -> tuple[float, float]:
-    """The earlier and the later, which differ where the clocks change."""
-    return _instant(moment, zone), _instant(moment.replace(fold=1), zone)
-
-
-def _folded(moments: dict[int, datetime], groups: Sequence[Any], zone: tzinfo) -> dict[int, float] | None:
-    """The instants, where an hour that the clocks repeat is told apart by order. None if a time never was."""
-    seen: Counter[tuple[Any, datetime]] = Counter()
-    latest: dict[Any, float] = {}
-    instants, ordered, repeated = {}, True, False
-    for i, moment in moments.items():
-        early, late = _instants(moment, zone)
-        if late < early:
-            return None
-        instants[i] = late if seen[groups[i], moment] else early
-        repeated |= instants[i] != early
-        ordered &= instants[i] >= latest.get(groups[i], instants[i])
-        seen[groups[i], moment] += 1
-        latest[groups[i]] = instants[i]
-    return instants if ordered or not repeated else None
-
-
-def _clock_of(moments: Sequence[datetime]) -> tzinfo:
-    """One that has all these moments' offsets."""
-    zones = [moments[0].tzinfo or UTC, *map(ZoneInfo, ZONES)]
-    fits = (z for z in zones if all(m.astimezone(z).utcoffset() == m.utcoffset() for m in moments))
-    return next(fits, zones[0])
-
-
-def _number_moments(
-    moments: dict[int, datetime], groups: Sequence[Any], calendar: Calendar, named: tzinfo | None
-) -> tuple[dict[int, float], Calendar]:
-    """`named` is the zone of its local times. Without it they are on the calendar's clock, or on the one that fits."""
-    given, distinct = calendar if calendar and isinstance(calendar.first, datetime) else None, [*set(moments.values())]
-    first = given.first if given else min(distinct, key=lambda moment: _instant(moment, UTC))
-    assert isinstance(first, datetime)
-    best: tuple[int, dict[int, float], tzinfo] | None = None
-    for zone in [named or (given.zone if given else UTC), *map(ZoneInfo, ZONES), UTC]:
-        if (instants := _folded(moments, groups, zone)) is None:
-            continue
-        start, step = _instant(first, given.zone if given and named else zone), calendar.step.total_seconds()
-        hours = {i: round((instant - start) / step + 1, 6) for i, instant in instants.items()}
-        skipped = int(max(hours.values()) - min(hours.values()) + 1) - len(set(hours.values()))
-        flaws = abs(skipped) + len(hours) - len({(groups[i], hour) for i, hour in hours.items()})
-        if best is None or flaws < best[0]:
-            best = flaws, hours, zone
-        if not flaws or given or isinstance(named, timezone):  # EST and CET are written with or without summer time
-            break
-    assert best is not None  # every local time exists in UTC
-    aware = [moment for moment in dict.fromkeys(moments.values()) if moment.tzinfo]
-    zone, differ = _clock_of(aware) if aware else best[2], len({moment.utcoffset() for moment in aware}) > 1
-    return best[1], Calendar(int(max(best[1].values())), first, zone, calendar.units, differ, bool(aware or named))
-
-
-def _past_midnight(labels: dict[int, Any], groups: Sequence[Any], step: Any, day: Any) -> dict[int, Any]:
-    """Rows in order that come round to midnight go on into the next day, as when each is labelled by its end."""
-    runs: dict[Any, list[int]] = {}
-    for i in labels:
-        runs.setdefault(groups[i], []).append(i)
-    found = dict(labels)
-    for run in runs.values():
-        if isinstance(labels[run[0]], datetime):  # 00:00 under the date of the day that it ends
-            for before, i in itertools.pairwise(run):
-                if bool(labels[i].tzinfo) == bool(labels[before].tzinfo) and labels[i] + day - step == labels[before]:
-                    found[i] += day * (labels[i].time() == time())
-            continue
-        for order in (run, run[::-1]):
-            steps = [labels[i] - labels[before] for before, i in itertools.pairwise(order)]
-            if step - day in steps and set(steps) <= {step, step - day} and step in steps:
-                found |= {i: labels[order[0]] + n * step for n, i in enumerate(order)}
-                break
-    return found
-
-
-def _number_counts(counts: dict[int, int], calendar: Calendar, whole: bool) -> tuple[dict[int, float], Calendar, str]:
-    found, remark = set(counts.values()), ""
-    first = 0 if 0 in found else 1
-    if calendar and not whole and len(found) < calendar.count and not isinstance(calendar.first, datetime):
-        first = int(calendar.first not in (0, _MIDNIGHT))  # a few hours do not show where their count starts
-        remark = "its periods count from 0, as the case's own do." * (not first)
-    own = Calendar(int(max(found)) - first + 1, first, units=calendar.units)
-    return {i: count - first + 1 for i, count in counts.items()}, own, remark
-
-
-def _number_clocks(
-    clocks: dict[int, timedelta], calendar: Calendar, whole: bool
-) -> tuple[dict[int, float], Calendar, str]:
-    """A table of all periods may label them by their starts where the case has their ends, or the other way round."""
-    found, step, start, remark = set(clocks.values()), calendar.step, calendar.start, ""
-    first, complete = min(found), whole or len(found) >= calendar.count
-    if not calendar or (complete and (start is None or {first, start} <= {_MIDNIGHT, step})):
-        start = first
-    elif start is None:
-        start = step if _DAY in found else _MIDNIGHT
-        remark = f"the case's periods are numbered, so {start_of(start)} is taken for the first."
-    elif not complete and calendar.count * step > _DAY:
-        remark = "has times without dates, which are taken for those of the case's first day."
-    shift = _DAY if whole and first < start else _MIDNIGHT
-    hours = {
-        i: ((at + shift - start) if at + shift >= start else at - start + _DAY) / step + 1 for i, at in clocks.items()
-    }
-    return hours, Calendar(int(max(hours.values())), first, units=calendar.units), remark
-
-
-def _attempt(
-    cells: Sequence[Any], groups: Sequence[Any], calendar: Calendar, whole: bool, day_first: bool, clock: Clock
-) -> Numbering:
-    labels: dict[Any, Label | ValueError] = {}
-    by_starts = calendar and not whole and (not isinstance(calendar.first, timedelta) or not calendar.first)
-    for cell in dict.fromkeys(cell for cell in cells if cell is not None):
-        try:
-            labels[cell] = label = read_label(cell, day_first, calendar)
-            if clock.ending and (isinstance(label, datetime) or (isinstance(label, timedelta) and by_starts)):
-                labels[cell] = label - calendar.step
-        except (ValueError, OverflowError) as error:
-            labels[cell] = ValueError(error)
-    kinds: dict[type, dict[int, Any]] = {int: {}, timedelta: {}, datetime: {}, ValueError: {}}
-    for i, cell in enumerate(cells):
-        if cell is not None:
-            kinds[type(labels[cell])][i] = labels[cell]
-    (counts, clocks, moments, errors), step, word = kinds.values(), calendar.step, calendar.units.period
-    problems, hours, own, remark = (
-        [(i, str(e)) for i, e in errors.items()],
-        dict[int, float](),
-        replace(calendar, count=0),
-        "",
-    )
-    if moments and (plain := counts | clocks):
-        odd = min(plain) if len(plain) < len(moments) else min(moments)
-        problems.append((odd, f"mixes timestamps with numbered {word}s. Use one kind."))
-    elif counts:
-        counts = _past_midnight(counts, groups, 1, 24) if [*counts.values()][:24] == [*range(1, 24), 0] else counts
-        hours, own, remark = _number_counts(counts | {i: at / step for i, at in clocks.items()}, calendar, whole)
-    elif clocks:
-        hours, own, remark = _number_clocks(_past_midnight(clocks, groups, step, _DAY), calendar, whole)
-    elif moments:
-        hours, own = _number_moments(_past_midnight(moments, groups, step, _DAY), groups, calendar, clock.zone)
-        if calendar and not whole and not isinstance(calendar.first, datetime) and own.count < calendar.count:
-            problems.append((min(moments), f"is a timestamp, but the case's {word}s have no dates. Write its number."))
-    periods: list[int | None] = [None] * len(cells)
-    for i, hour in hours.items():
-        if hour % 1:
-            problems.append((i, f"{quoted(cells[i])} is not a whole {word} from the start. {calendar.rule}"))
-        elif calendar and not 1 <= hour <= calendar.count:
-            span = f"{calendar.count} {word}s that start at {calendar.first}"
-            problems.append((i, f"{quoted(cells[i])} is not among the case's {span}."))
-        else:
-            periods[i] = int(hour)
-    return Numbering(periods, own, problems, remark)
-
-
-def _readings(cells: Sequence[Any], calendar: Calendar, clock: Clock) -> list[tuple[Calendar, Clock, str]]:
-    """If only the table or only the case says which clock it is on, both are on the same; or else the other is UTC."""
-    sample = next((start_of(cell) for cell in cells if cell is not None), "")
-    if not (calendar and isinstance(calendar.first, datetime) and DATE.match(sample)):
-        return [(calendar, clock, "")]
-    offset = re.search(r":\d\d ?(Z|UTC|[+-]\d\d(:?\d\d)?)$", sample)
-    if bool(offset or clock.zone) == calendar.zone_known:
-        return [(calendar, clock, "")]
-    same = "its times and power demand's are taken to be on one clock, as only one of them says which."
-    if calendar.zone_known:
-        return [
-            (calendar, clock, same),
-            (calendar, clock._replace(zone=UTC), "its times are taken for UTC."),
-        ]
-    zone = clock.zone or UTC
-    with contextlib.suppress(ValueError):
-        zone = (offset and datetime.fromisoformat(sample.replace(" UTC", "Z")).tzinfo) or zone
-    local = replace(calendar, zone=zone) if calendar.zone == UTC else calendar
-    return [(local, clock, same), (calendar, clock, "power demand's times are taken for UTC.")]
 
 
 def number_periods(
-    cells: Sequence[Any], groups: Sequence[Any], calendar: Calendar, whole: bool, clock: Clock
-) -> Numbering:
-    """Give each cell its period, on `calendar` if that has any. A cell that is None is skipped.
+    times: Times, series: Series, calendar: Calendar, whole: bool, asker: Asker, layout: Layout
+) -> tuple[list[int | None], Calendar]:
+    """Each row's period, on `calendar` if that has any; and the calendar that the table would set.
 
-    Rows of one group (a scenario, say) form one series. A `whole` table has every hour, so it shows by itself
-    whether it counts from 0 or 1. Of day/month and month/day, the reading that keeps the hours together wins.
+    A `whole` table has every period, so it shows by itself whether it counts from 0 or from 1.
     """
-    either = any(isinstance(cell, str) and re.match(r"\d\d?[./-]\d\d?[./-]", cell) for cell in set(cells))
-    sample = next((start_of(cell) for cell in cells if cell is not None), "")
-    attempts, orders = [], (False, True) if either and sample[-2:].lower() in ("am", "pm") else (True, False)
-    for own, its_clock, remark in _readings(cells, calendar, clock):
-        for day_first in orders[: 1 + either]:
-            attempts.append(attempt := _attempt(cells, groups, own, whole, day_first, its_clock))
-            attempt.remark = attempt.remark or remark
-        if not min(len(attempt.problems) for attempt in attempts):
-            break
+    if np.isnan(times.values).all():
+        return [None] * len(series), replace(calendar, count=0)
+    alone = not calendar or whole or len(np.unique(times.values[~np.isnan(times.values)])) >= calendar.count
+    by_kind = {"number": _by_number, "clock": _by_clock, "moment": _by_moment}[times.kind]
+    places, own = by_kind(times, series, calendar, alone, asker)
+    word, column = calendar.units.period, times.column
+    off_grid = places % 1 > 0
+    outside = ~off_grid & ((places < 1) | (places > calendar.count)) if calendar else np.zeros(len(places), bool)
+    rule = f"Periods must be {calendar.units.spacing}, unless period_hours says otherwise."
+    odd_rows = sorted({own.rows[i] for own in layout.columns for i in np.flatnonzero(off_grid)[:50]})
+    rule += asker.how("To leave out such rows,", "skip_rows", odd_rows)
+    span = f"{calendar.count} {word}s that start at {calendar.first}."
+    if times.kind == "moment" and whole:
+        span += asker.how("If its times are the ends of periods,", "times", "ends")
+        span += asker.how("If they are on another clock, such as UTC,", "clock", "UTC")
+    problems = (
+        (np.isnan(places) & ~np.isnan(times.values), f"never was on the clock of {own.zone}."),
+        (off_grid, f"is not a whole {word} from the start. {rule}"),
+        (outside, f"is not among the case's {span}"),
+    )
+    for rows, problem in problems:
+        for i in np.flatnonzero(rows)[:_SHOWN]:
+            asker.fault(f"{quoted(text_of(column.cells[i]))} {problem}", column.rows[i], column.label)
+    sound = ~(np.isnan(places) | off_grid | outside)
+    periods = [int(place) if good else None for place, good in zip(places.tolist(), sound.tolist(), strict=True)]
+    return periods, replace(own, count=int(places[sound].max(initial=0)))
 
-    def flaws(attempt: Numbering) -> tuple[int, int, int]:
-        distinct = len(set(zip(groups, attempt.periods, strict=True))) if attempts[1:] else 0
-        return len(attempt.problems), -distinct, attempt.calendar.count
 
-    best, *others = sorted(attempts, key=flaws)
-    tied = others and flaws(others[0]) == flaws(best)
-    if tied and "/" in sample and not calendar and others[0].calendar.first != best.calendar.first:
-        best.remark = (
-            f"took {quoted(sample)} for {best.calendar.first:%d %B}, though day and month could change places."
+def _past_midnight(values: Seconds, series: Series, day: int) -> Seconds:
+    """Evenly spaced rows that come round to midnight go on into the next day."""
+    unwrapped = values.copy()
+    for rows in pd.Series(series).groupby(series).indices.values():
+        steps = (np.diff(values[rows]) + day / 2) % day - day / 2
+        if len(set(steps)) == 1 and steps[0]:
+            run = values[rows[0]] + steps[0] * np.arange(len(rows))
+            unwrapped[rows] = run - day * (run.min() // day)
+    return unwrapped
+
+
+def _by_number(times: Times, series: Series, calendar: Calendar, alone: bool, asker: Asker) -> tuple[Seconds, Calendar]:
+    numbers = times.values
+    if numbers[:24].tolist() == [*range(1, 24), 0]:
+        numbers = _past_midnight(numbers, series, 24)
+    first = 0 if (numbers == 0).any() else 1
+    if not alone and calendar.instant is None:  # a few periods do not show where their count starts
+        first = 0 if calendar.first in (0, timedelta()) else 1
+        if not first:
+            asker.note("its periods count from 0, as the case's own do.")
+    return numbers - first + 1, Calendar(0, first, units=calendar.units)
+
+
+def _by_clock(times: Times, series: Series, calendar: Calendar, alone: bool, asker: Asker) -> tuple[Seconds, Calendar]:
+    """A table of all periods may label them by their starts where the case has their ends, or the other way round."""
+    step, start = calendar.step, calendar.time_of_day
+    clocks = _past_midnight(times.values, series, DAY) if alone else times.values
+    if times.ends and not alone and not (isinstance(calendar.first, timedelta) and start):
+        clocks = clocks - step
+    first = np.nanmin(clocks)
+    if not calendar or (
+        alone and (start is None or {first, start} <= {0, step} or (times.ends and first == start + step))
+    ):
+        start = first
+    elif start is None:
+        start = step if (clocks == DAY).any() else 0
+        asker.note(f"the case's periods are numbered, so {text_of(timedelta(seconds=start))} is taken for the first.")
+    elif not alone and calendar.count * step > DAY:
+        asker.note("has times without dates, which are taken for those of the case's first day.")
+    next_day = first < start if alone else clocks < start
+    return (clocks + DAY * next_day - start) / step + 1, Calendar(0, timedelta(seconds=first), units=calendar.units)
+
+
+def starts_of(times: Times, series: Series, step: float, zones: list[tzinfo]) -> tuple[Seconds, tzinfo]:
+    """The instants at which the rows start, and the clock that they are on: its offsets', or the best of `zones`."""
+    shown = times.values.copy()
+    for rows in pd.Series(series).groupby(series).indices.values():  # 00:00 under the date of the day that it ends
+        misdated = (np.diff(shown[rows]) == step - DAY) & (shown[rows[1:]] % DAY == 0)
+        shown[rows[1:][misdated]] += DAY
+    shown -= step if times.ends else 0
+    since = times.elapsed if times.elapsed is not None else -step if times.ends else 0
+    given = ~np.isnan(times.offsets)
+    if not given.any():
+        return instants_of(shown, series, step, zones, since)
+    instants = shown - times.offsets
+    offsets = np.unique(times.offsets[given])
+    zone = timezone(timedelta(seconds=offsets[0])) if len(offsets) == 1 else _zone_with(instants[given], shown[given])
+    return np.where(given, instants, in_zone(shown, zone)), zone
+
+
+def _zone_with(instants: Seconds, shown: Seconds) -> tzinfo:
+    """One whose clock showed these times at these instants."""
+    utc = pd.to_datetime(instants, unit="s", utc=True)
+    local = pd.to_datetime(shown, unit="s")
+    return next((zone for zone in ANY_CLOCK if utc.tz_convert(zone).tz_localize(None).equals(local)), UTC)
+
+
+def _by_moment(times: Times, series: Series, calendar: Calendar, alone: bool, asker: Asker) -> tuple[Seconds, Calendar]:
+    """If only one of the table and the case says which clock it is on, both are on the same."""
+    step, start, row = calendar.step, calendar.instant if calendar else None, times.column.rows[0]
+    with_offsets = not np.isnan(times.offsets).all()
+    if start is not None and (with_offsets or bool(times.zones)) != calendar.zone_known:
+        asker.note("its times and power demand's are taken to be on one clock, as only one of them says which.")
+        times = replace(times, offsets=times.offsets * np.nan, zones=[])
+    if start is None and not alone:
+        problem = f"is a timestamp, but the case's {calendar.units.period}s have no dates. Write its number."
+        asker.fault(problem, row, times.column.label)
+    if calendar.may_be_ends and not alone:
+        problem = f"power demand's times begin at {calendar.first}. Are they the starts or the ends of its periods?"
+        demand = replace(asker, table="power_demand")
+        asker.fault(
+            f"{problem} That decides which this is.{demand.how('For ends,', 'times', 'ends')} Or write starts.", row
         )
-    return best
+    instants, zone = starts_of(times, series, step, times.zones or (ANY_CLOCK if start is None else [calendar.zone]))
+    if np.isnan(instants).all():
+        return instants, Calendar(0, zone=zone, units=calendar.units)
+    first = datetime.fromtimestamp(np.nanmin(instants), zone)
+    if not with_offsets:
+        first = first.replace(tzinfo=None)
+    elif not isinstance(zone, timezone):
+        first = first.astimezone(UTC)
+    own = Calendar(0, first, zone, calendar.units, zone_known=with_offsets or bool(times.zones) or zone != UTC)
+    own = replace(own, may_be_ends=times.ends is None and np.nanmin(times.values) % DAY == step)
+    return (instants - (np.nanmin(instants) if start is None else start)) / step + 1, own

@@ -11,8 +11,9 @@ import pytest
 import seqeq
 from seqeq import Bid, InputError
 from seqeq.cli.commands.classroom import class_ as classroom
-from seqeq.experiments.classroom import collecting, records
+from seqeq.experiments.classroom import records
 from seqeq.experiments.classroom.game import Game
+from seqeq.experiments.classroom.homework import collecting
 from seqeq.experiments.classroom.store import Store, setting, sqlite_uri
 from seqeq.experiments.classroom.town import town
 from support import ROOT

@@ -8,9 +8,10 @@ import pytest
 
 from seqeq import Bid, InputError
 from seqeq.cli.commands.classroom import class_ as classroom
-from seqeq.experiments.classroom import homework, launching
-from seqeq.experiments.classroom.collecting import take_sheets
+from seqeq.experiments.classroom import launching
 from seqeq.experiments.classroom.game import Game
+from seqeq.experiments.classroom.homework import sheets
+from seqeq.experiments.classroom.homework.collecting import take_sheets
 from seqeq.experiments.classroom.state import UnconfirmedError
 from seqeq.experiments.classroom.town import town
 from seqeq.scenarios.storing import csv_bytes
@@ -113,7 +114,7 @@ def test_a_game_with_uncleared_offers_ends_only_on_purpose(game, number, capsys)
 
 
 def test_an_offer_made_before_a_change_needs_confirming(game):
-    seen, sheet = game.state().terms.stamp, csv_bytes(homework.team_sheet(game, game.state(), "Company 1"))
+    seen, sheet = game.state().terms.stamp, csv_bytes(sheets.team_sheet(game, game.state(), "Company 1"))
     assert take_sheets(game, {"amps.csv": sheet}, owner="Company 1", asking=True).notes == []
     game.set_terms(news="No figure changes.", demand=100.0)
     game.submit("Company 1", 1, {"Coal 1": Bid(22, 60)}, seen)

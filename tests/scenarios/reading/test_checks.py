@@ -160,9 +160,10 @@ def test_an_hour_skipped_when_no_clock_changed_is_a_gap():
 
 def test_what_may_not_be_meant_is_noted():
     plants = {"name": ["G", "H"], "capacity": 1, "cost": [1, None], "owner": ["Ørsted", "ørsted"]}
-    case = make_case(name="x", power_shedding_cost=1, generators=plants, power_demand={"period": [1], "A": 1, "°C": 20})
+    given = {"generators": plants, "power_demand": {"period": [1], "A": 1, "B": 20}}
+    case = make_case(name="x", power_shedding_cost=1, read={"generators": {"confirm": ["owner"]}}, **given)
     assert case.notes == (
         "generators: with neither cost nor heat_rate, these offer at 0: 'H'.",
-        "power_demand: with no lines, demand is the sum of 'A', '°C'.",
+        "power_demand: with no lines, demand is the sum of 'A', 'B'.",
         "generators: 'Ørsted' and 'ørsted' count as different owners.",
     )

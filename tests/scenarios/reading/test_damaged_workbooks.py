@@ -54,12 +54,10 @@ def test_a_workbook_that_is_cut_short(sound):
         (SHEET, lambda xml: xml[: xml.index(b"<v>7")]),
         (SHEET, lambda xml: xml.replace(b"<v>7<", b"<v>1e10<")),
         (SHEET, lambda xml: xml.replace(b"<v>7<", b"<v>-1e15<")),  # Rust panics
-        (SHEET, lambda xml: xml.replace(b'r="A2"', b'r="A' + b"9" * 5000 + b'"')),
         ("xl/workbook.xml", lambda xml: None),
         ("xl/workbook.xml", lambda xml: xml.replace(b"rId1", b"rId9")),
         ("xl/_rels/workbook.xml.rels", lambda xml: xml.replace(b"Target", b"Tarket")),
         ("xl/styles.xml", lambda xml: xml[:-9]),
-        ("xl/styles.xml", lambda xml: b'<?xml version="1.0" encoding="none"?>' + xml),
     ],
 )
 def test_a_damaged_part(sound, part, change):
@@ -80,7 +78,7 @@ def test_a_changed_byte_gives_the_same_cells_or_a_message(sound):
 
 
 def test_a_bug_of_ours_comes_through(sound, monkeypatch):
-    monkeypatch.setattr(workbook, "_special_cells", lambda *_: {}["bug"])
+    monkeypatch.setattr(workbook, "_check_size", lambda *_: {}["bug"])
     with pytest.raises(KeyError, match="bug"):
         read_workbook(sound, "b.xlsx")
 

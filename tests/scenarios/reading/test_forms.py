@@ -155,7 +155,7 @@ def test_damaged_files_give_a_case_or_a_message(tmp_path):
     ]
     outcomes = set()
     for _ in range(200):
-        path = chance.choice(sorted((tmp_path / "case").iterdir()))
+        path = chance.choice(sorted((tmp_path / "case").glob("[!.]*")))
         data = original = path.read_bytes()
         for _ in range(chance.randint(1, 3)):
             at = chance.randrange(len(data) + 1)

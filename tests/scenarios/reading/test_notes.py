@@ -83,12 +83,11 @@ def test_regulation_at_a_loss_is_noted_until_it_is_mended():
     assert odd.replace(generators=case.generators).notes == ()
 
 
-@pytest.mark.parametrize(("unit", "noted"), [("psig", True), ("PSIG", True), ("psia", False), ("psi", False)])
-def test_pressure_is_absolute_whatever_its_header_says(unit, noted):
+@pytest.mark.parametrize(("unit", "raised"), [("psig", 14.696), ("PSI(g)", 14.696), ("psia", 0), ("psi", 0)])
+def test_a_gauge_pressure_is_made_absolute(unit, raised):
     case = seqeq.load_case("rts24-gas12")
-    nodes = case.gas_nodes.rename(columns={"min_pressure": f"min_pressure ({unit})"})
+    nodes = case.gas_nodes.rename(columns={"max_pressure": f"max_pressure [{unit}]"})
     pipes = case.pipes.rename(columns={"linepack_constant": f"linepack_constant [kcf/{unit}]"})
     labelled = case.replace(gas_nodes=nodes, pipes=pipes)
-    assert labelled.gas_nodes.equals(case.gas_nodes)
+    assert list(labelled.gas_nodes["max_pressure"]) == pytest.approx(case.gas_nodes["max_pressure"] + raised, abs=1e-3)
     assert labelled.pipes.equals(case.pipes)
-    assert ["taken as absolute (psia)" in note for note in labelled.notes] == [True, True] * noted

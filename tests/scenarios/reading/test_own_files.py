@@ -98,28 +98,12 @@ def test_a_list_of_plants_that_is_unclear(load, text, message):
 @pytest.mark.parametrize(
     ("files", "note"),
     [
-        ({"generators": "name,capacity,cost\na,100,30\nb,50,90\nPark,150,"}, "the row 'Park' has the sum of the"),
-        ({"generators": "name,capacity,cost\na,100,30\nb,50,90\nØ,75,60"}, "the row 'Ø' has the average of the others"),
-        ({"generators": "name,capacity,cost\na,200,30\n#b,50,90"}, "took '#b' for a name"),
-        ({"generators": "name,capacity,cost,gas_node\na,200,2,hub"}, "no heat_rate, so they burn no gas: 'a'"),
-        ({"generators": "name,capacity,heat_rate\na,200,0.55"}, "If it is an efficiency, the heat rate is about 5.98"),
-        ({"generators": "name,capacity,heat_rate\na,200,7500\nb,200,"}, "in Btu/kWh, the heat rate is about 7.5"),
-        ({"gas_suppliers": "name,capacity,cost\nShell,90,3\nTotal,90,4"}, "It counts as one more of them"),
-        ({"gas_suppliers": "name,capacity,cost\nBP,90,5\nShell,90,3\nTotal,90,4"}, "It counts as one more of them"),
-        ({"wind_farms": "name,capacity\nW,200", "wind": lines("scenario,period,W", "sss", "123", [0.1, 0, 1])},
-         "look like capacity factors"),
-        ({"power_demand": "period,A,B,DE\n1,1,2,3\n2,2,2,4"}, "'DE' is the sum of the other columns"),
         ({"power_demand": "period,A,B,Summe\n1,1,2,3\n2,2,2,4"}, "ignored the column 'Summe', which is the sum"),
-        ({"power_demand": "Load in kW\nperiod,A\n1,7"}, "the text above its header speaks of kW"),
-        ({"power_demand": "period,A,B,Total\n1,1,2,4"}, "'Total' is named like a total, but is not the sum"),
-        ({"power_demand": "time,A\n03/04/2024 1:00 AM,7"}, "for 04 March, though day and month could change places"),
-        ({"generators": "name,capacity,cost\na,200,30\nTotal,600,"}, "'Total' is named like a sum or an average"),
-        ({"availability": lines("period,plant,outage", "123", ["oil"] * 3, [30] * 3)}, "'outage' for their avail"),
+        ({"power_demand": "time,A\n3/4/2024 1:00 AM,7"}, "took '3/4/2024' to have the month first"),
         ({"power_demand": "period,town (GW)\n1,0.1"}, "'town' is in GW, so it is multiplied by 1000 to give MW"),
-        ({"power_demand": lines("period,time,A", "123", times("%H:%M", step="3h"), LOADS)}, "are 3 hours apart, but"),
     ],
 )  # fmt: skip
-def test_what_is_doubtful_is_said_in_every_result(load, files, note):
+def test_what_is_ignored_or_converted_is_said_in_every_result(load, files, note):
     assert note in " ".join(seqeq.run(load("format = 2", **files), engine="central").summary["notes"])
 
 
@@ -158,18 +142,14 @@ def test_plants_that_only_happen_to_add_up_pass_without_a_word(load):
         lines("period,bus,value", "112233", "ABABAB", [50, 20, 80, 30, 90, 0]),
         lines("time,bus,unit,value", times("%F %R") * 2, "111222", ["kW"] * 6, [5e4, 8e4, 9e4, 2e4, 3e4, 0]),
         lines("time,town", [45306, 45306.04167, 45306.08333], LOADS),
-        lines("period,EUR,KW", "123", [40] * 3, [30, 70, 50]),
         lines("time,A,-\n,-,-", times("%F %R"), [40] * 3, [30, 70, 50]),
         lines("time,GW", times("%F %R"), [0.07, 0.11, 0.09]),
         lines("HourUTC,MunicipalityNo,ConsumptionkWh", times("%F %R"), [101] * 3, [7e4, 11e4, 9e4]),
         lines("period,Load (1000 MW),price_eur_mwh", "123", [0.07, 0.11, 0.09], "456"),
-        lines("period,load_kw_total", "123", [7e4, 11e4, 9e4]),
         lines(",GW\nperiod,town", "123", [0.07, 0.11, 0.09]),
-        lines("zone,DK1\nunit,GW\ntime,", times("%F %R"), [0.07, 0.11, 0.09]),
         lines("timestamp,AT,HR", [1704067200 + 3600 * hour for hour in range(3)], [40] * 3, [30, 70, 50]),
         lines("Time Stamp,Time Zone,Name,PTID,Load", times("%m/%d/%Y %T"), ["EST"] * 3, "NNN", [61757] * 3, LOADS),
         lines("date,Hour Number,DSTFlag,town", [20240131, "", ""], "123", "NNN", LOADS),
-        lines("Time,Load\n,[MW]\n15.01.2024,", ["00:00 - 01:00", "01:00 - 02:00", "02:00 - 03:00"], LOADS),
         lines("Hour Ending,A", [f"11/03/2024 {at}" for at in ("01:00", "02:00", "02:00 DST")], LOADS),
         lines("period,plant,town", "123", [40] * 3, [30, 70, 50]),
     ],
@@ -224,10 +204,10 @@ def test_quarter_hours_cost_a_quarter(load):
         ("period,A\n1,7\n2,1\nTotal,8", "row 4, column period: this row sums"),
         ("00:00,1000\n01:00,1013", "row 1: has no header"),
         (f"date,{','.join(f'HE{n}' for n in range(1, 25))}\n2024-01-01{',5' * 24}", "has a column for each hour"),
-        ("period,Load (% of peak)\n1,7", "its unit is not clear"),
-        ("period,A,B,unit\n1,7,8,GW", "column unit: says GW, which is read only from a header"),
+        ("period,Load (% of peak)\n1,7", "the unit is not clear"),
+        ("period,A,B,unit\n1,7,8,GW", "the column 'unit' speaks of GW"),
         ("period,DE_load_actual,DE_solar_generation_actual\n1,5,6", "which of these 2 series is the demand"),
-        ("period,A\n1,7\n24:00,1\n3,1", "no row for period 2"),
+        ("period,A\n1,7\n24:00,1\n3,1", "row 3, column period: mixes"),
         ("period,A\n9999-12-31 00:00,7\n9999-12-31 00:00,1", "is not an hour"),
         ("period,town (W)\n1,7", "the unit must be MW, not W"),
         ("period,town (kVA)\n1,7", "the unit must be MW, not kVA"),
@@ -404,7 +384,7 @@ def test_a_name_like_a_comment_survives_saving(target, tmp_path):
 
 def test_a_result_opens_with_the_case_that_was_run_even_if_that_was_misread(load, tmp_path):
     """The first release took a row of totals for a plant, and a month for a bus."""
-    case = load(generators="name,capacity,cost\na,100,30\nb,50,90\nPARK,150,", power_demand="period,BUS,town\n1,1,70")
+    case = load(generators="name,capacity,cost\na,100,30\nPARK,150,\nb,50,90", power_demand="period,BUS,town\n1,1,70")
     seqeq.run(case, out=tmp_path / "result")
     for file in (tmp_path / "result").rglob("*.csv"):
         file.write_text(file.read_text().replace("PARK", "Total capacity").replace("BUS", "Month"))

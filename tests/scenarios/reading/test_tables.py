@@ -74,7 +74,7 @@ def test_an_accent_is_the_same_however_it_is_stored():
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        ("name,capacity\nСаяны,1".encode("cp1251"), "row 2: the encoding is neither"),
+        (bytes(range(256)), "is not text in a known encoding"),
         (b"name,Capacity (kWh)\nW,1", r"column Capacity \(kWh\): the unit must be MW, not kWh"),
         (b"name,capacity\n-,MVA\nW,1", "the unit must be MW, not MVA"),
         (b"name,capacity\nW,1,5", "row 2, column 3: '5' stands in a column without a header. A decimal comma"),
@@ -138,7 +138,7 @@ def test_hours_that_make_no_sense(labels, message):
 def test_any_table_can_be_declared():
     signals = Table("signals", "", (Column("period", "period", "", required=True), Column("cap", "number", "")))
     assert read_table(b"Period;Cap\nt3;1,5", signals, periods=4).loc[2].tolist() == [3, 1.5]
-    with pytest.raises(InputError, match="mine, row 2, column period: 't5' is not among the case's 4 hours"):
+    with pytest.raises(InputError, match="mine, row 2, column Period: 't5' is not among the case's 4 hours"):
         read_table(b"Period;Cap\nt5;1,5", signals, periods=4, label="mine")
 
 

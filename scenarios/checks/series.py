@@ -1,8 +1,8 @@
 """Checks of a case's series: their periods, their scenarios, and the units that they are for."""
 
+from seqeq.scenarios.checks.across import ROUNDING, UNITS, Tables, check_references, known_traders, sound
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import POWER
-from seqeq.scenarios.reading.checks.across import ROUNDING, UNITS, Tables, check_references, known_traders, sound
 from seqeq.scenarios.reading.parsed import Parsed
 from seqeq.scenarios.text import either, listed, quoted, suggestion
 

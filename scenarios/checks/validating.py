@@ -1,68 +1,37 @@
 """Validate a case's settings and tables, wherever they came from."""
 
-import contextlib
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from seqeq.scenarios.errors import Faults, InputError
+from seqeq.scenarios.checks.across import CHECKS, known_in, links_divide_places
+from seqeq.scenarios.checks.doubts import DOUBTS
+from seqeq.scenarios.checks.markets import MARKET_CHECKS
+from seqeq.scenarios.checks.series import SERIES_CHECKS
+from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import MONEY, Units
-from seqeq.scenarios.reading.cells import decimal_mark, read_cell
-from seqeq.scenarios.reading.checks.across import CHECKS, known_in, links_divide_places
-from seqeq.scenarios.reading.checks.doubts import DOUBTS
-from seqeq.scenarios.reading.checks.markets import MARKET_CHECKS
-from seqeq.scenarios.reading.checks.series import SERIES_CHECKS
-from seqeq.scenarios.reading.headers.fields import Known
+from seqeq.scenarios.reading.asking import Answers, Asker
+from seqeq.scenarios.reading.header import Known
 from seqeq.scenarios.reading.parsed import Parsed
 from seqeq.scenarios.reading.sheets import Sheet
+from seqeq.scenarios.reading.sources import Given, files_of
 from seqeq.scenarios.reading.tables import one_currency, parse_table
 from seqeq.scenarios.reading.times.periods import Calendar
-from seqeq.scenarios.schema import FORMAT, MAX_PERIODS, SETTINGS, TABLES, Column, Table
-from seqeq.scenarios.text import fold, natural_order, nearest, printable, quoted
+from seqeq.scenarios.schema import MAX_PERIODS, TABLES, Column, Table
+from seqeq.scenarios.text import natural_order, printable
 
 IMPORTED, NO_GRID = "Imported from", "no grid"  # an importer's description begins so; its remarks name a file or this
 _SCENARIO_IS_A_PLACE = "took 'scenario' for a place"  # how a stored case of format 1 says that it has one
 Fields = dict[str, Any]  # those of a `Case`
 
 
-def read_settings(given: Mapping[str, Any], source: str, faults: Faults) -> dict[str, Any]:
-    """The settings that are filled in. A newer format is refused at once: nothing else can be judged."""
-    values, version = {fold(key): value for key, value in given.items()}, FORMAT
-    with contextlib.suppress(ValueError):  # told below
-        version = read_cell(values.get("format"), SETTINGS[0])
-    if version > FORMAT:
-        raise InputError(f"{source}: format {version} is newer than format {FORMAT}, which this reads. Upgrade seqeq.")
-    declared = {fold(setting.name): setting for setting in SETTINGS}
-    mark = decimal_mark(values.values(), "")
-    settings, misspelt = {}, set()
-    for key in given:
-        if fold(key) in declared:
-            continue
-        if meant := nearest(key, (setting.name for setting in declared.values())):
-            faults.add(source, f"there is no setting {quoted(key)}. Did you mean {quoted(meant)}?")
-            misspelt.add(meant)
-        elif isinstance(given[key], dict) and any(fold(inner) in declared for inner in given[key]):
-            faults.add(source, f"settings belong at the top, not under [{key}]. Delete that line.")
-        else:
-            faults.note(source, f"ignored the extra setting {quoted(key)}.")
-    if len(values) < len(given):
-        faults.add(source, "gives one setting twice, in different spellings. Keep one.")
-    for key, setting in declared.items():
-        try:
-            if key not in values and setting.required and setting.name not in misspelt:
-                raise ValueError(f"is missing. {setting.meaning}")
-            if isinstance(values.get(key), list | dict):
-                raise ValueError("must be a single value.")
-            if key in values and (value := read_cell(values[key], setting, mark)) is not None:
-                settings[setting.name] = value
-        except ValueError as error:
-            faults.add(f"{source}, setting {setting.name}", str(error))
-    if settings.get("lookahead") and "horizon" not in values:
-        faults.add(f"{source}, setting lookahead", "needs a horizon. Set one, or leave this out.")
-    settings.pop("format", None)
-    return settings
+def read_case(path: Path, literal: bool = False) -> Fields:
+    """`literal` is for the copy in a result, which must be the case that was run, whatever a later reader doubts."""
+    return validated(files_of(path, literal), stored=literal)
 
 
 def _units(settings: Mapping[str, Any]) -> Units:
@@ -71,7 +40,7 @@ def _units(settings: Mapping[str, Any]) -> Units:
 
 
 def _parse_all(
-    sheets: Mapping[str, Sheet | None], settings: Mapping[str, Any], label: str, faults: Faults
+    sheets: Mapping[str, Sheet | None], settings: Mapping[str, Any], askers: Mapping[str, Asker], faults: Faults
 ) -> dict[str, Parsed]:
     units = _units(settings)
 
@@ -80,7 +49,7 @@ def _parse_all(
         return any(column.kind == "period" for column in table.columns), table.name != "power_demand"
 
     own = {name: table.labelled(units) for name, table in TABLES.items()}
-    tables = {name: Parsed(table, label.format(name), units=units) for name, table in own.items()}
+    tables = {name: Parsed(table, askers[name], units=units) for name, table in own.items()}
     for table in sorted(own.values(), key=turn):
         if sheet := sheets.get(table.name):
             known = known_in(tables, table.series.refers_to) if table.series and table.series.refers_to else {}
@@ -88,7 +57,7 @@ def _parse_all(
                 known = {"scenario": Known(), **known}
             calendar = tables["power_demand"].calendar or Calendar(0, units=units)
             free = table.name == "power_demand" and "period_hours" not in settings
-            tables[table.name] = parse_table(sheet, table, faults, known, calendar, free)
+            tables[table.name] = parse_table(sheet, table, askers[table.name], known, calendar, free)
             units = tables[table.name].units
         parsed = tables[table.name]
         if table.name in sheets and not sheet:
@@ -115,7 +84,7 @@ def _in_order(parsed: Parsed) -> pd.DataFrame:
 @lru_cache(maxsize=256)
 def _without_rows(table: Table) -> pd.DataFrame:
     """Most tables of most cases; pandas takes milliseconds for each."""
-    return _sorted(Parsed(table, ""))
+    return _sorted(Parsed(table, Asker("", Faults())))
 
 
 def _is_optional_scenario(column: Column) -> bool:
@@ -131,14 +100,17 @@ def _sorted(parsed: Parsed) -> pd.DataFrame:
     return frame.reset_index(drop=True).copy()  # in one block, which is quick to slice
 
 
-def validated(
-    settings: Mapping[str, Any], sheets: Mapping[str, Sheet | None], label: str, faults: Faults, stored: bool = False
-) -> Fields:
-    """`label` gives the name of an absent table in messages. A sheet that is None could not be read.
-
-    A `stored` case is the copy in a result or a game.
-    """
-    tables = _parse_all(sheets, settings, label, faults)
+def validated(given: Given, stored: bool = False) -> Fields:
+    """A `stored` case is the copy in a result or a game."""
+    settings, sheets, label, faults, home = given
+    settings, askers = dict(settings), {}
+    answers = settings.pop("read", {})
+    for name in TABLES:
+        sheet = sheets.get(name) or Sheet(label.format(name), [])
+        askers[name] = Asker(sheet.source, faults, name, answers.get(name, Answers()), home, sheet.trusted)
+        if name not in sheets and replace(askers[name].answers, confirm=()) != Answers():
+            faults.add(f"read.{name}", "this case has no such table. Add it, or take that answer out.")
+    tables = _parse_all(sheets, settings, askers, faults)
     settings = _with_what_the_tables_say(settings, tables, faults)
     lasting = _once([*map(printable, settings.get("reading_notes", "").splitlines()), *faults.notes])
     faults.notes.clear()
@@ -162,6 +134,7 @@ def validated(
     calendar = tables["power_demand"].calendar
     found: Fields = {"tables": frames, "times": calendar.times() if calendar else None}
     found |= {"first_label": calendar.first} if calendar and found["times"] is None else {}
+    found["confirmed"] = {name: [*asker.settled] for name, asker in askers.items() if asker.settled}
     return {**settings, **found, "notes": tuple(notes), "reading_notes": "\n".join(lasting)}
 
 

@@ -2,15 +2,30 @@
 
 import re
 
-from seqeq.scenarios.reading.units import conversion, is_unit, looks_like_unit
+from seqeq.scenarios.reading.cells.units import conversion, is_unit, looks_like_unit
 from seqeq.scenarios.schema import Column, Table
 from seqeq.scenarios.text import fold, nearest
 
-_NOT_A_PLACE = re.compile(
-    r"notes?|comments?|remarks?|id|index|unnamed:\d+|date|day|hour|time|datetime|timestamp|year|month|week|weekday|"
-    r"quarter|minute|season|dow|dayof(week|year)|weekofyear|(is)?weekend|isholiday|rrp|lmp|hourof(day|year)|timezone|holiday|price|temp|units?"
+_NO_PLACE = re.compile(
+    r"notes?|comments?|remarks?|index|unnamed:\d+|date|day|hour|time|datetime|timestamp|year|month|week|weekday|quarter|"
+    r"minute|season|dow|dayof(week|year)|weekofyear|(is)?weekend|(is)?holiday|timezone|temp|units?"
 )
-_NO_DEMAND = re.compile(r"\b(temperature|humidity|[mk]var|(eur|usd|gbp) (per )?[km]wh|price (eur|usd|gbp))\b")
+_NO_DEMAND = re.compile(r"\b(temperature|humidity|[mk]var)\b")
+_ONLY_A_PRICE = re.compile(r"^(price|rrp|lmp)$|\b((eur|usd|gbp) (per )?[km]wh|price (eur|usd|gbp))\b")
+PRICE_WORD = re.compile(r"price|preis|prix|pris|prijs|precio|prezzo|lmp|rrp|(/|per)[km]wh")
+_CODE = re.compile(r"(?i:(^|[\s_])(pt)?(id|code|number|nr\.?|no\.))$|[a-z](No|I[dD]|Code)$|^No$")
+# Headers with such a word name what is measured, and not where. So their columns need not be parts of one demand.
+_QUANTITY = re.compile(
+    r"load|demand|last\b|consum|consomm|verbrauch|forbrug|carga|charge|total|gener|erzeug|einspeis|produ|wind|solar|"
+    r"\bpv\b|import|export|loss|forecast|prognose|prévision|actual|residual|scenario|price|preis|prix|temp|pump|"
+    r"\b(net|gross|low|high|min|max|mean|df|nd|tsd|(19|20)\d\d)\b"
+)
+_LABELS = (
+    r"(sub|grand)?totals?|tot(aal|ale|alt)?|toplam|su?o?mm?[ea]?|i.alt|all|overall|(ins)?gesamt\w*|zwischensumme|razem|"
+    r"celkem|итого|всего|averages?|avg|mean|mittel(wert)?|durchschnitt\w*|moyenne|m[eé]dia|promedio|ø"
+)
+_LABEL = re.compile(rf"(?<![^\W\d_])({_LABELS})(?![^\W\d_])|[∑σ]|[合小總总][計计]|합계|平均")
+_IN_A_WORD = r"""[^\s,;:(){}\[\]"'=]"""
 # Other tools' words for a column. The first are read as it. The second could mean something else; so could the third,
 # which count also among other words.
 _OTHER_WORDS = {
@@ -40,21 +55,35 @@ _OTHER_WORDS = {
     "group": ("plant area farm", "", ""),
     "quantity": ("", "volume amount capacity mw qty", ""),
 }
-# Series that differ in these are no parts of one demand.
-ALTERNATIVES = re.compile(
-    r"residual|forecast|prognose|prévision|actual|realis|day.?ahead|net.?load|generation|erzeugung|"
-    r"transmission.?system|market.?demand|^df$|^(?:da|rt)(?=[ _](?:demand|load))"
-)
 
 
 def words_of(header: str) -> list[str]:
     return re.findall(r"[^\W_]+|%", re.sub(r"(?<=[a-z])(?<!k)(?=[A-Z][a-z]|[kMGT]Wh?\b)", " ", header).casefold())
 
 
-def names_no_place(header: str) -> bool:
-    """Such a header is not taken for a bus, node or farm, unless another table has one of that name."""
+def names_no_place(header: str, prices: bool = False) -> bool:
+    """Such a header is not taken for a series, unless another table has that name, or the series are `prices`."""
     name = split_unit(header)[0]
-    return bool(_NOT_A_PLACE.fullmatch(fold(name)) or _NO_DEMAND.search(" ".join(words_of(name))))
+    words = " ".join(words_of(name))
+    priced = not prices and _ONLY_A_PRICE.search(words)
+    return bool(priced or _NO_PLACE.fullmatch(fold(name)) or _NO_DEMAND.search(words) or _CODE.search(name))
+
+
+def is_labelled(label: object) -> bool:
+    """As a total or an average."""
+    return bool(_LABEL.search(str(label).casefold()))
+
+
+def names_a_quantity(header: str) -> bool:
+    return bool(_QUANTITY.search(" ".join(words_of(header))))
+
+
+def units_among(text: str) -> list[str]:
+    """The words of a text that are units, apart from those of an amount such as 12 GW."""
+    spaced = re.sub(r"[ _]per[ _]", "/", text[:2000]).replace("_", " ")
+    words = re.findall(rf"(\d[\d.,]* ?|(?:mio|million|thousand|tsd)\.? )?((?!\d){_IN_A_WORD}+)", spaced)
+    units = (f"{number}{word}".rstrip(".") for number, word in words)
+    return [unit for unit in units if (len(unit) > 1 or unit == "%") and is_unit(unit) and looks_like_unit(unit)]
 
 
 def split_unit(header: str) -> tuple[str, str]:

@@ -1,10 +1,8 @@
 """Checks of what a case says of zones, reserves and commitment."""
 
+from seqeq.scenarios.checks.across import Tables, known_names, sound, sound_rows
 from seqeq.scenarios.errors import Faults
-from seqeq.scenarios.reading.checks.across import Tables, known_names, sound, sound_rows
 from seqeq.scenarios.text import listed, natural_order, quoted, suggestion
-
-_OF_COMMITMENT = "start_cost", "stop_cost", "no_load_cost", "min_up", "min_down", "initial_hours"
 
 
 def zones_cover_buses(tables: Tables, faults: Faults) -> None:
@@ -46,12 +44,9 @@ def reserves_are_given(tables: Tables, faults: Faults) -> None:
 
 
 def commitment_is_sound(tables: Tables, faults: Faults) -> None:
-    plants, least, always_on = tables["generators"], tables["min_outputs"], []
+    plants, least = tables["generators"], tables["min_outputs"]
     problem = "a committable plant's output cannot be negative. Raise it to 0, or make the plant not committable."
-    for number, plant in sound_rows(plants):
-        if not plant.committable:
-            always_on += [quoted(plant.name)] * any(getattr(plant, column) for column in _OF_COMMITMENT)
-            continue
+    for number, plant in (row for row in sound_rows(plants) if row[1].committable):
         for column in ("min_output", "initial_output"):
             if (getattr(plant, column) or 0) < 0:
                 faults.add(plants.source, problem, number, column)
@@ -62,9 +57,6 @@ def commitment_is_sound(tables: Tables, faults: Faults) -> None:
         series = zip(least.numbers, least[plant.name], strict=True) if plant.name in least.series else ()
         for row in [row for row, value in series if (value or 0) < 0][:1]:
             faults.add(least.source, problem, row, plant.name)
-    if always_on:
-        ignored = "start and no-load costs and least times count only where `committable` is true, and so not for"
-        faults.note(plants.source, f"{ignored} {listed(always_on)}.")
 
 
 MARKET_CHECKS = zones_cover_buses, transfers_join_zones, reserves_are_given, commitment_is_sound

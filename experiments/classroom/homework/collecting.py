@@ -10,7 +10,7 @@ import pandas as pd
 from seqeq.agents.strategies import Bid, Unit
 from seqeq.experiments.classroom.conditions import Conditions
 from seqeq.experiments.classroom.game import Game, require_allowed
-from seqeq.experiments.classroom.homework import OFFER, SHEET, team_sheet
+from seqeq.experiments.classroom.homework.sheets import OFFER, SHEET, team_sheet
 from seqeq.experiments.classroom.state import LONGEST_NAME, UnconfirmedError, keep, seat
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.reading.tables import read_table

@@ -6,7 +6,7 @@ from typing import Any
 
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import CARRIERS, GAS, POWER, Carrier
-from seqeq.scenarios.reading.headers.fields import Known
+from seqeq.scenarios.reading.header import Known
 from seqeq.scenarios.reading.parsed import Parsed
 from seqeq.scenarios.schema import PLACES, Column
 from seqeq.scenarios.text import listed, quoted, suggestion
@@ -73,7 +73,10 @@ def check_references(tables: Tables, place: str, names: set[Any], lack: str, fau
     for parsed, number, column, name in mentions(tables, place):
         if name not in names:
             problem = f"unknown {place.replace('_', ' ')} {quoted(name)}: {lack}."
-            faults.add(parsed.source, problem + suggestion(name, sorted(filter(None, names))), number, column)
+            problem += suggestion(name, known := sorted(filter(None, names)))
+            if known and name in parsed.series:
+                problem += parsed.asker.how("To read it as one,", "rename", known[0], name)
+            faults.add(parsed.source, problem, number, column)
 
 
 def _needs_place(parsed: Parsed, column: Column) -> list[bool]:
@@ -98,7 +101,12 @@ def names_differ(tables: Tables, faults: Faults) -> None:
     for parsed in tables.values():
         for number, name in zip(parsed.numbers, parsed["name"], strict=True):
             if parsed.table.trades and name and first.setdefault(name, parsed) is not parsed:
-                faults.add(parsed.source, f"duplicate: {quoted(name)} is in {first[name].source} too.", number, "name")
+                faults.add(
+                    parsed.source,
+                    f"duplicate: {quoted(name)} is in {first[name].source} too. Rename one.",
+                    number,
+                    "name",
+                )
 
 
 def grid_is_sound(tables: Tables, faults: Faults) -> None:

@@ -1,4 +1,4 @@
-"""Offers by spreadsheet: a sheet for each team to fill in."""
+"""A sheet for each team to fill in."""
 
 import re
 

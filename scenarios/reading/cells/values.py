@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from seqeq.scenarios.goods import MONEY
-from seqeq.scenarios.reading.units import SIGNS, Conversion
+from seqeq.scenarios.reading.cells.units import SIGNS, Conversion
 from seqeq.scenarios.schema import MAX_NAME, MAX_NUMBER, Column
 from seqeq.scenarios.text import fold, listed, quoted
 
@@ -28,6 +28,10 @@ _SURE_POINT = re.compile(r"\.(?![0-9]{3}\n)|(?:\n[+-]?0?|[0-9]{4})\.")  # one th
 
 
 AS_IT_IS = Conversion()
+
+
+class AmbiguousError(ValueError):
+    """The table does not show its decimal mark."""
 
 
 class Unreadable(str):
@@ -97,7 +101,7 @@ def _decimal(text: str, mark: str) -> str | None:
             return text.replace(",", ".")
         whole, fraction = text.replace(either[1], ""), f"{text}0"
         if mark not in (".", ","):
-            raise ValueError(
+            raise AmbiguousError(
                 f"{quoted(text)} is ambiguous: is that a decimal or a thousands separator? Write {whole} or {fraction}."
             )
         return whole
@@ -120,7 +124,7 @@ def _from_text(text: str, column: Column, mark: str, convert: Conversion) -> flo
     if not text.endswith("%"):
         return float(convert(float(digits)))
     if convert.share is None and not is_share(column):
-        raise ValueError(f"{quoted(text)} is a percentage, but a plain number is needed.")
+        raise ValueError(f"{quoted(text)} is a percentage, but a plain number is needed, or (%) in the header.")
     return float(Decimal(digits) / 100) * (1 if convert.share is None else convert.share)
 
 

@@ -38,11 +38,11 @@ _SIZES: dict[str, dict[str, float]] = {
     "share": {"pu": 1, "perunit": 1, "%": 0.01, "percent": 0.01, "pct": 0.01},
 }  # fmt: skip
 _CODES = {"usd": "$", "us$": "$", "eur": "€", "euro": "€", "euros": "€", "gbp": "£"} | {sign: sign for sign in SIGNS}
-_MORE_CODES = "AUD BRL CAD CHF CNY CZK DKK HUF INR JPY KRW MXN NOK NZD PLN RON SEK ZAR"
+_MORE_CODES = "AUD BGN BRL CAD CHF CNY CZK DKK HUF INR JPY KRW MXN NOK NZD PLN RON RUB SEK SGD TRY UAH ZAR"
 _CODES |= {code.lower(): code for code in _MORE_CODES.split()}
-_CENTS = {"c": "", "ct": "", "cent": "", "cents": "", "¢": "", "p": "£", "pence": "£"}
+_CENTS = dict.fromkeys(("c", "ct", "cent", "cents", "¢", "öre", "øre", "ore", "rp"), "") | {"p": "£", "pence": "£"}
 _SPELLINGS: dict[str, Any] = {
-    r"^in\s+|(?<=bar) ?\(?abs\)?$": "", r"(?<=bar) ?\(([ag])\)": r"\1",
+    r"^in\s+|(?<=bar|psi) ?\(?abs\)?$": "", r"(?<=bar|psi) ?\(([ag])\)": r"\1",
     r"cubic ?f[eo]{2}t": "cf", r"cubic ?met(er|re)s?": "m3",
     r"10(\^3|³)|\b(tsd|thousand)\b": "1000", r"10(\^6|⁶)|\b(mio|million)\b": "1000000",
     r"[\^.·*]": "", "³": "3", "₂": "2", r"(kilo|mega|giga|tera)watts?": lambda found: f"{found[0][0]}w",
@@ -130,6 +130,11 @@ def looks_like_unit(text: str) -> bool:
     return bool(_OTHER.fullmatch(re.sub(r"\s", "", text.casefold())))
 
 
+def currency_in(text: str) -> str:
+    """Its sign or code, if the text is nothing but a currency."""
+    return _CODES.get(text.strip().casefold(), "")
+
+
 def is_rate(text: str) -> bool:
     """Of power or gas, or an amount of either."""
     unit = _parsed(text)
@@ -158,6 +163,7 @@ def conversion(given: str, wanted: str, gas: bool, hours: float | None = None) -
         return None
     if gas and ("volume" in energies[0]) != ("volume" in energies[1]):
         assumes += f", at {GAS_UNIT_MMBTU} MMBtu a kcf"
-    offset = ATMOSPHERE_PA / ours.size if re.sub(r"\W", "", given.casefold()) == "barg" else 0.0
+    gauge = re.sub(r"^in |\W", "", given.casefold()) in ("barg", "psig")
+    offset = ATMOSPHERE_PA / ours.size if gauge else 0.0
     assumes += ", as an absolute pressure" * (theirs.kinds == ("pressure",) and not offset)
     return Conversion(float(f"{factor:.15g}"), offset, theirs.currency, assumes)

@@ -1,0 +1,1 @@
+"""Offers by spreadsheet."""

@@ -1,0 +1,147 @@
+"""What is valid, but may not be what was meant. If that could change the answer, the user is asked."""
+
+import statistics
+
+from seqeq.scenarios.checks.across import Tables, linked_places, mentions, sound_rows
+from seqeq.scenarios.errors import Faults
+from seqeq.scenarios.goods import POWER
+from seqeq.scenarios.reading.cells.units import conversion
+from seqeq.scenarios.text import fold, listed, quoted
+
+_EFFICIENCIES = 0.1, 0.75  # of any plant that burns gas
+_FUEL_COSTS = 8, 2000  # for a unit of power. Within these, gas is likely to be counted in a unit of the user's own
+_LARGE = 5.0  # a capacity that a series of at most 1 is unlikely to be meant for
+_FEW = 20  # among more farms than this, some are likely to be becalmed
+_OF_COMMITMENT = "start_cost", "stop_cost", "no_load_cost", "min_up", "min_down", "initial_hours"
+
+
+def regulation_pays(tables: Tables, faults: Faults) -> None:
+    """Profit counts `cost` on the final output, whatever was offered for regulating."""
+    for parsed in (tables["generators"], tables["gas_suppliers"]):
+        units = [unit for _, unit in sound_rows(parsed)] if parsed.readable else []
+        if rising := [quoted(u.name) for u in units if u.up_cost < u.cost and u.up_capacity and u.capacity]:
+            parsed.asker.note(f"cost is above up_cost, so these can lose money by rising: {listed(rising)}.")
+        if falling := [quoted(u.name) for u in units if u.down_cost > u.cost and u.down_capacity and u.capacity]:
+            parsed.asker.note(f"cost is below down_cost, so these can lose money by falling: {listed(falling)}.")
+
+
+def demand_is_summed(tables: Tables, faults: Faults) -> None:
+    for carrier, network, place in (("power", "lines", "bus"), ("gas", "pipes", "gas_node")):
+        demand = tables[f"{carrier}_demand"]
+        is_one_place = not tables[network].numbers and not linked_places(tables, carrier)
+        used = {name for parsed, *_, name in mentions(tables, place) if parsed is not demand}
+        if len(demand.series) > 1 and is_one_place and set(demand.series) - used:
+            demand.asker.note(f"with no {network}, demand is the sum of {listed(map(quoted, demand.series))}.")
+
+
+def names_are_meant(tables: Tables, faults: Faults) -> None:
+    for parsed in tables.values():
+        for column in ("area", "owner"):
+            first: dict[str, str] = {}
+            for name in dict.fromkeys(filter(None, parsed[column])):
+                if (other := first.setdefault(fold(name), name)) != name:
+                    problem = f"{quoted(other)} and {quoted(name)} count as different {column}s."
+                    parsed.asker.doubt(
+                        column, problem, "Spell them alike.", parsed.numbers[parsed[column].index(name)], column
+                    )
+        for number, name in zip(parsed.numbers, parsed["name"], strict=True):
+            if name and name[0] == "#" and name[1:2].isalpha():
+                problem, remedy = f"took {quoted(name)} for a name.", "A comment has a space after its #."
+                parsed.asker.doubt_in_file(name, problem, remedy, number, bool(parsed.header_row))
+
+
+def plants_are_meant(tables: Tables, faults: Faults) -> None:
+    parsed = tables["generators"]
+    asker, plants = parsed.asker, dict(sound_rows(parsed))
+    priced = {number for number, cost in zip(parsed.numbers, parsed["cost"], strict=True) if cost is not None}
+    said = dict(zip(parsed.numbers, parsed["committable"], strict=True))
+    fuelled = {n: plant for n, plant in plants.items() if (plant.gas_node or plant.fuel_zone) and n in priced}
+    if dry := {n: quoted(plant.name) for n, plant in fuelled.items() if not plant.heat_rate}:
+        problem = f"these have a gas_node or fuel_zone but no heat_rate, so they burn no gas: {listed(dry.values())}."
+        asker.doubt("gas_node", problem, "Give each its heat_rate.", min(dry), "heat_rate")
+    if on := {
+        n: quoted(p.name) for n, p in plants.items() if not p.committable and any(getattr(p, c) for c in _OF_COMMITMENT)
+    }:
+        problem = "start and no-load costs and least times count only where `committable` is true, and so not for"
+        problem += f" {listed(on.values())}."
+        if unsaid := [number for number in on if said[number] is None]:
+            remedy = "Give each plant true or false in that column." + asker.how("Or", "fill", True, "committable")
+            asker.doubt("committable", problem, remedy, unsaid[0], "committable")
+        else:
+            asker.note(problem)
+    if parsed.ignored and not parsed.values.keys() & {"cost", "heat_rate"} and not tables["offer_prices"].numbers:
+        problem = (
+            f"has no column cost, so all plants offer at 0, while {listed(map(quoted, parsed.ignored))} is ignored."
+        )
+        remedy = "Head their costs 'cost'." + asker.how("Or", "rename", "cost", parsed.ignored[0])
+        asker.doubt("cost", problem, remedy, parsed.header_row)
+
+
+def heat_rates_are_likely(tables: Tables, faults: Faults) -> None:
+    parsed, (least, most) = tables["generators"], _EFFICIENCIES
+    if (found := conversion(POWER.amount, gas := parsed.units.gas_unit, True)) is None:
+        return
+    ideal, rates = found.factor, {n: plant for n, plant in sound_rows(parsed) if plant.heat_rate}
+    if not (odd := {n: plant for n, plant in rates.items() if not least <= ideal / plant.heat_rate <= most}):
+        return
+    rate = odd[min(odd)].heat_rate
+    problem = f"no plant has a heat_rate of {rate:g} {gas}/{POWER.amount}, which is an efficiency of {ideal / rate:.0%}"
+    problem += f": {listed(quoted(plant.name) for plant in odd.values())}."
+    guesses = {"an efficiency": ideal / rate, "an efficiency in per cent": 100 * ideal / rate}
+    likely = [
+        f" If it is {what}, the heat rate is about {own:.3g}."
+        for what, own in guesses.items()
+        if 0.2 <= ideal / own <= 0.7
+    ]
+    fuel_cost = rate * statistics.median([cost for cost in tables["gas_suppliers"]["cost"] if cost] or [0])
+    if likely or not _FUEL_COSTS[0] <= fuel_cost <= _FUEL_COSTS[1]:
+        unit = "Btu/kWh" if rate > 1000 else f"{POWER.amount}_th/{POWER.amount}"
+        remedy = f"Correct it, or end its header in its unit, such as ({unit})." + parsed.asker.how(
+            "Or", "unit", unit, "heat_rate"
+        )
+        parsed.asker.doubt(
+            "heat_rate", problem + "".join(likely), "Correct it." if likely else remedy, min(odd), "heat_rate"
+        )
+    else:
+        parsed.asker.note(problem)
+
+
+def stores_are_meant(tables: Tables, faults: Faults) -> None:
+    stores = tables["storage"]
+    if poor := {
+        n: quoted(s.name) for n, s in sound_rows(stores) if min(s.charge_efficiency, s.discharge_efficiency) <= 0.01
+    }:
+        problem = f"these have an efficiency of 1% or less: {listed(poor.values())}."
+        stores.asker.doubt("efficiency", problem, "Under a header in %, write 90 and not 0.9.", min(poor))
+    for parsed in (stores, tables["flexible_demand"], tables["virtual_bidders"]):
+        said = dict(zip(parsed.numbers, parsed["carrier"], strict=True))
+        if unsure := {n: quoted(own.name) for n, own in sound_rows(parsed) if own.node and not (said[n] or own.bus)}:
+            problem = f"these have a gas node but no carrier, so they trade power: {listed(unsure.values())}."
+            remedy = "Give each its carrier, power or gas." + parsed.asker.how("Or", "fill", "gas", "carrier")
+            parsed.asker.doubt("carrier", problem, remedy, min(unsure), "carrier")
+
+
+def series_are_no_shares(tables: Tables, faults: Faults) -> None:
+    traders = (parsed for parsed in tables.values() if parsed.table.trades)
+    sizes = {name: size for parsed in traders for name, size in zip(parsed["name"], parsed["capacity"], strict=True)}
+    for series in (tables[name] for name in ("wind", "forecast", "availability", "min_outputs")):
+        large = [
+            n for n in series.series if (sizes.get(n) or 0) >= _LARGE and any(series[n]) and n not in series.with_unit
+        ]
+        small = [n for n in large if max(v or 0 for v in series[n]) <= 1]
+        if small and (len(large) <= _FEW or 2 * len(small) > len(large)):
+            problem = f"these look like capacity factors, but are read as amounts: {listed(map(quoted, small))}."
+            remedy = "If they are shares of the capacity, add (pu) to their headers."
+            remedy += series.asker.how("Or", "unit", "pu", "" if len(small) == len(series.series) else small[0])
+            series.asker.doubt("amounts", problem, remedy, series.header_row, small[0])
+
+
+DOUBTS = (
+    regulation_pays,
+    demand_is_summed,
+    names_are_meant,
+    plants_are_meant,
+    heat_rates_are_likely,
+    stores_are_meant,
+    series_are_no_shares,
+)

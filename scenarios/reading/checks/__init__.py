@@ -1,1 +1,0 @@
-"""Checks across the tables of a case."""

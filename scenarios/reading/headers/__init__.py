@@ -1,1 +1,0 @@
-"""What a header says: which column it is, and in which unit."""
