@@ -27,7 +27,7 @@ from .scenarios.errors import InfeasibleError as InfeasibleError
 from .scenarios.errors import InputError as InputError
 from .scenarios.errors import NoAnswerError as NoAnswerError
 from .scenarios.errors import SeqeqError as SeqeqError
-from .scenarios.exporting import export_case as export_case
+from .scenarios.exporting.network import export_case as export_case
 from .scenarios.loading import load_case as load_case
 from .scenarios.wind.drawing import draw_wind as draw_wind
 from .scenarios.wind.reduction import reduce_wind as reduce_wind

@@ -150,7 +150,9 @@ class Commitment:
         bounded = seen[:, None] & (run.kind != "store") & (not run.stochastic)
         bounded &= ~self._ample()
         most = np.where(bounded, self._best(income[0], reserve), np.inf) if bounded.any() else np.inf
-        exact = bounded & ~run.ramped
+        # Where directions were fixed, a cable's best plan keeps to them, and an idle one does not show its own.
+        directed = (run.kind == "link") & run.cleared_again()[0][:, None]
+        exact = bounded & ~run.ramped & ~directed
         run.faults.within(
             best[rows], np.where(exact, most, earned), most, run.tolerance, "by its best plan at these prices"
         )
@@ -158,7 +160,7 @@ class Commitment:
             which = (
                 "under stoch"
                 if run.stochastic
-                else "of stores, of plants with ramps or a huge capacity, or in windows with a lookahead"
+                else "of stores, of directed cables, of plants with ramps or a huge capacity, or in windows with a lookahead"
             )
             run.faults.not_checked.append(f"the best profits behind the uplift {which}")
         run.faults.not_checked += ["that no prices leave less uplift, which the certificate proves"] * run.hull

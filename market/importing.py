@@ -1,6 +1,6 @@
 """Other tools' files as a case. It stands here since curved costs are cut finely where the market's optimum lies."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
 from seqeq.scenarios.goods import POWER
 from seqeq.scenarios.importers.curves import Curve
 from seqeq.scenarios.importers.joining import Draft, read_files
+from seqeq.scenarios.importers.remarks import attributes_in
 
 _BLOCKS, _MOST_PASSES = 10, 10
 # Shares of the cost. The first also brings prices close; the second is enough once a plant needs many blocks.
@@ -28,21 +29,25 @@ def import_case(
     coupling: str | Path | pd.DataFrame | None = None,
     blocks: int | None = None,
     gas_price: float = 3.0,
-    reversible: bool = False,
+    reversible: bool = True,
     start: str | date | None = None,
     days: int | None = None,
+    drop: str | Iterable[str] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Case:
     """Make a case of a grid (MATPOWER, PyPSA or a `pypsa.Network`), a gas network (GasLib), or both; or of RTS-GMLC.
 
     Of that, `days` are taken from `start`; by default all. `coupling` is a table of generator, gas_node and heat_rate.
-    A curved cost becomes `blocks` equal offers; by default ten, and finer ones around the optimum. The case's
-    description lists all that was dropped or assumed.
+    A curved cost becomes `blocks` equal offers; by default ten, and finer ones around the optimum. What a case
+    cannot hold, and could change the cost, is refused unless `drop` names it. The case's description lists all that was
+    dropped or assumed.
     """
     options = Options(engine="central", day_ahead="nodal", commitment_prices="fixed")
     say = progress or options.say
     say("reading the files")
-    draft = read_files(files, coupling, _BLOCKS if blocks is None else blocks, gas_price, reversible, start, days)
+    draft = read_files(
+        files, coupling, _BLOCKS if blocks is None else blocks, gas_price, reversible, start, days, attributes_in(drop)
+    )
     if isinstance(draft, Case):
         return draft
     if blocks is None and (curves := [curve for curve in draft.grid.curves if curve.kinks is None and curve.convex]):

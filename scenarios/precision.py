@@ -24,14 +24,14 @@ def require_solvable_ratios(given: Case, inside: Case) -> None:
     advice = "Set it and initial_linepack to 0."
     _require_at_least(_LEAST_LINEPACK, given, inside, "pipes", "linepack_constant", advice)
     if given.carbon_cap is not None:
-        all_small = inside.tables["generators"]["emission_rate"].max() < _LEAST_TOP_EMISSION
+        all_small = inside.tables["generators"]["emission_rate"].abs().max() < _LEAST_TOP_EMISSION
         least = _LEAST_TOP_EMISSION if all_small else _LEAST
         advice = "Set it to 0, or count emissions, their cap and their price in a smaller unit."
         _require_at_least(least, given, inside, "generators", "emission_rate", advice)
 
 
 def _require_at_least(least: float, given: Case, inside: Case, table: str, column: str, advice: str) -> None:
-    figures = inside.tables[table][column].to_numpy(float)
+    figures = inside.tables[table][column].abs().to_numpy(float)
     for row in ((figures > 0) & (figures < least)).nonzero()[0]:
         name, figure = given.tables[table].iloc[row][["name", column]]
         problem = f"{figure:g} is too small to solve with, beside the case's other figures."

@@ -166,8 +166,8 @@ _TABLES = (
         _limit("ramp_down", "Fastest fall of its output.", f"{POWER.rate}/h"),
         Column("initial_output", "number", "Output just before the first period. Without it, that period is free "
                "of ramps and starts.", POWER.rate, not_above="capacity"),
-        Column("emission_rate", "number", "Carbon dioxide emitted.", f"{TONNE}/{POWER.amount}", default=0.0,
-               at_least=0),
+        Column("emission_rate", "number", "Carbon dioxide emitted, or if negative captured.",
+               f"{TONNE}/{POWER.amount}", default=0.0),
         Column("reserve_cost", "number", "Of holding reserve, up or down, for an hour.", POWER.price, default=0.0,
                at_least=0),
         Column("committable", "flag", "Whether it is on or off in each period. Off, it has no minimum.",

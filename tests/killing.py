@@ -93,7 +93,7 @@ def resume(out, replacing):
     if COMMAND is not run:
         assert {done for done in before if done[0] == 40} <= after  # none is solved again
     assert all((out / name).read_text() == "mine" for name in NOTES if replacing and (EARLIER / name).exists())
-    assert not [path for path in out.rglob("*") if path.name in ("draft", "plan.json", "unfinished")]
+    assert {file.name for file in out.rglob(".seqeq/**/*") if file.is_file()} <= {"written.jsonl", "writing.lock"}
 
 
 if __name__ == "__main__":

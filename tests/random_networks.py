@@ -88,7 +88,67 @@ def random_network(pypsa, seed):
     return n
 
 
+# Other values than PyPSA's default, by attribute. A flag is turned over.
+_FIGURES = {
+    "p_nom s_nom e_nom": (0, 35, np.inf),
+    "p_nom_mod s_nom_mod e_nom_mod p_nom_min s_nom_min e_nom_min p_nom_set s_nom_set e_nom_set": (10,),
+    "p_nom_max s_nom_max e_nom_max e_sum_min e_sum_max constant": (20, 90),
+    "p_min_pu e_min_pu": (-0.5, 0, 0.4),
+    "p_max_pu e_max_pu s_max_pu maintenance_pu": (0, 0.5, 0.9, 1.2),
+    "p_set p_init e_set p_dispatch_set p_store_set state_of_charge_set e_initial state_of_charge_initial": (0, 8, 15),
+    "inflow": (-2, 0, 30),
+    "sign": (-1, 0.01, 2),
+    "marginal_cost stand_by_cost co2_emissions": (-4, 0.5, 30),
+    "marginal_cost_quadratic": (0.1, 0.4),
+    "marginal_cost_storage spill_cost start_up_cost shut_down_cost capital_cost fom_cost": (0, 3, 200),
+    "efficiency efficiency_store efficiency_dispatch": (0.05, 0.6, 1.3),
+    "standing_loss": (0.02, 0.3),
+    "min_up_time min_down_time up_time_before down_time_before delay maintenance_events build_year": (0, 1, 2, 3),
+    "ramp_limit_up ramp_limit_down ramp_limit_start_up ramp_limit_shut_down": (0.1, 0.35, 0.7),
+    "max_hours maintenance_duration lifetime": (0.5, 2, np.inf),
+    "x r g b length terrain_factor num_parallel weight q_set v_nom y": (2, 40),
+    "v_ang_max phase_shift phase_shift_max v_mag_pu_set v_mag_pu_min v_mag_pu_max": (0.1, 0.6),
+    "v_ang_min phase_shift_min": (-0.1,),
+    "tap_ratio": (0.9, 1.1),
+    "tap_side tap_position": (1,),
+    "overnight_cost discount_rate max_growth max_relative_growth": (0.5,),
+    "carrier": ("coal", "heat", "DC", "gas"),
+    "sense": ("==", ">="),
+}
+VALUES = {attribute: values for attributes, values in _FIGURES.items() for attribute in attributes.split()}
+LABELS = "name type bus bus0 bus1 control unit location color nice_name model carrier_attribute investment_period"
+COMPONENTS = "buses carriers generators loads links stores storage_units lines transformers global_constraints"
+
+
+def inputs_of(network):
+    """All of PyPSA's own list that are figures or flags, each with its component."""
+    for kind in COMPONENTS.split():
+        defaults = network.c[kind].defaults
+        given = defaults.index[defaults["status"].str.startswith("Input", na=False)]
+        yield from ((kind, attribute) for attribute in given if attribute not in LABELS.split())
+
+
+def with_any_attributes(network, seed):
+    """Set a few inputs of random elements, as constants or as series. Returns what was set."""
+    rng, changes = np.random.default_rng(seed), []
+    inputs = [(kind, attribute) for kind, attribute in inputs_of(network) if len(network.c[kind].static)]
+    for i in rng.choice(len(inputs), rng.integers(1, 6)):
+        kind, attribute = inputs[i]
+        component = network.c[kind]
+        name, default = rng.choice(component.static.index), component.defaults.at[attribute, "default"]
+        values = (not component.static.at[name, attribute],) if isinstance(default, bool) else VALUES[attribute]
+        drawn = [values[k] for k in rng.integers(len(values), size=len(network.snapshots))]
+        if attribute in component.dynamic and rng.random() < 0.4:
+            component.dynamic[attribute][name] = np.array(drawn, float)
+        elif component.static[attribute].dtype.kind != "i" or np.isfinite(drawn[0]):
+            component.static.at[name, attribute], drawn = drawn[0], drawn[0]
+        changes.append((kind, str(name), attribute, drawn))
+    return changes
+
+
 def least_cost(network):
     """By PyPSA. Infinite if there is no solution."""
-    status = network.optimize(log_to_console=False, progress=False, mip_rel_gap=0)
-    return network.objective if status == ("ok", "optimal") else np.inf
+    _, ending = network.optimize(log_to_console=False, progress=False, mip_rel_gap=0, time_limit=10)
+    if ending not in ("optimal", "infeasible"):
+        raise ValueError(ending)
+    return network.objective if ending == "optimal" else np.inf

@@ -95,7 +95,10 @@ class CarbonCapHolder(Holder):
     def from_case(cls, case: Case) -> Iterable[Self]:
         if case.carbon_cap is None:
             return ()
-        most = sum(plant.emission_rate * plant.capacity for plant in case.rows("generators"))
+        most = 0.0
+        for plant in case.rows("generators"):  # one that captures carbon emits most at its least output
+            least = min(float(case.series_of("min_outputs", plant.name, plant.min_output).min()), 0)
+            most += plant.emission_rate * (plant.capacity if plant.emission_rate > 0 else least)
         caps = with_lookahead({Good(CARBON, EVERYWHERE, HORIZON): case.carbon_cap}, case)
         rights = {right: cap for right, cap in caps.items() if cap < most * len(_covered(right, case))}
         return (cls(rights, None, "carbon cap holder"),) if rights else ()

@@ -10,6 +10,7 @@ import numpy as np
 from seqeq.scenarios.case import Array
 
 _PIECES = 8  # into which refining splits a block
+_ROUNDED = 1e-5  # the share by which slopes between rounded points may fall, in a cost that is meant to be convex
 
 
 class Block(NamedTuple):
@@ -58,7 +59,7 @@ class Curve:
     @property
     def convex(self) -> bool:
         prices = [block.price for block in self.blocks() if (block.low < block.high).any()]
-        return all((first <= second + 1e-9).all() for first, second in itertools.pairwise(prices))
+        return all((a <= b + _ROUNDED * (1 + abs(b))).all() for a, b in itertools.pairwise(prices))
 
     def best_output(self, prices: Array) -> Array:
         """By period, with the true cost, if that is convex."""

@@ -29,6 +29,7 @@ class Grid:
     series: dict[str, dict[str, Array]] = field(default_factory=lambda: defaultdict(dict))  # by table and name
     curves: list[Curve] = field(default_factory=list)  # plants that are still to be cut into blocks
     fixed_cost: float = 0.0  # an hour, which no offer carries
+    keeps_constants: bool = False  # the source's cost counts what a generator pays for the least that it consumes
     taken: set[str] = field(default_factory=lambda: {"period", "scenario"})  # no two traders may share a name
 
     def by_period(self, values: ArrayLike) -> Array:
@@ -56,9 +57,15 @@ class Grid:
         if (owed := (-high).clip(0)).any():
             self.add_demand(record[carrier.place], owed, carrier.name)
             self.remarks.add("took the least that a generator must consume as demand", record.get("owner", name))
-            if np.ptp(owed) and record.keys() & {"ramp_up", "ramp_down"}:
-                self.remarks.add("ramps then limit only the rest of what it consumes", name)
-            low, high, self.fixed_cost = low + owed, high + owed, self.fixed_cost - float((cost * owed).mean())
+            if record.keys() & {"ramp_up", "ramp_down"} and (np.ptp(owed) or "initial_output" in record):
+                self.remarks.lose("ramp_limit_up", "and ramp_limit_down of generators that must consume", name)
+            low, high = low + owed, high + owed
+            if not self.keeps_constants:
+                self.fixed_cost -= float((cost * owed).mean())
+            elif cost.any() or record.get("emission_rate"):  # a fixed output carries it, and more demand takes that
+                offset = {"name": self.named(f"{name} least", "generator"), carrier.place: record[carrier.place]}
+                self.add_unit(offset | {"emission_rate": -record.get("emission_rate", 0)}, owed, owed, -cost)
+                self.add_demand(record[carrier.place], owed, carrier.name)
         self._add(carrier.sellers, record, low, high, cost, "min_output" if carrier is POWER else None)
 
     def _add(self, table: str, record: Record, low: Array, high: Array, cost: Array, least: str | None) -> None:
@@ -85,6 +92,11 @@ class Grid:
         if reactance == 0:
             reactance = LEAST_REACTANCE
             self.remarks.add(f"took a reactance of 0 as {LEAST_REACTANCE:g}", name)
+        if abs(shift) > 180:
+            shift = (shift + 180) % 360 - 180
+            self.remarks.add(
+                "took a phase shift as the same angle within ±180°, though the source's DC flow does not", name
+            )
         low, high = sorted(100 * math.radians(angle - shift) / reactance for angle in angles)
         if low > -capacity or high < capacity:
             self.remarks.add("lowered the capacity to what the angle limits allow", name)
@@ -98,7 +110,7 @@ class Grid:
     def add_link(
         self, record: Record, low: ArrayLike, high: ArrayLike, efficiency: float = 1, cost: ArrayLike = 0
     ) -> None:
-        """A flow below zero is paid its cost and gains its loss, as in MATPOWER and PyPSA."""
+        """A flow below zero is paid its cost and gains its loss, as in PyPSA."""
         start, end, (low, high, cost) = record["from"], record["to"], map(self.by_period, (low, high, cost))
         if low.min() < 0 and (efficiency != 1 or cost.any() or high.min() < 0):
             name, backwards = self.named(f"{record['name']} back", "link"), (-low).clip(0)
@@ -128,8 +140,8 @@ class Grid:
             if curve.kinks is None:
                 self.remarks.add(f"approximated each curved cost by {blocks} offer blocks", curve.record["name"])
             if not curve.convex:
-                remark = "the cost is not convex, so the market takes the cheaper blocks out of order"
-                self.remarks.add(remark, curve.record["name"])
+                what = "where it is not convex, so that the market takes the cheaper blocks first"
+                self.remarks.lose("gencost", what, curve.record["name"])
 
     def finished(self) -> "Grid":
         """A copy with the curves as blocks, and with all that a case needs to keep its buses apart."""

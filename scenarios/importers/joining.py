@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -110,7 +111,7 @@ def _pipes(gas: GasNetwork, generators: list[Record], reversible: bool) -> list[
     if not carried:
         gas.remarks.add("that flow does not fit within the pressure limits, so a run may shed gas or be infeasible")
     if not reversible:
-        gas.remarks.add("each pipe carries gas one way only; --reversible lifts that, but runs take longer")
+        gas.remarks.add("the cost may be too high, as --one-way lets each pipe carry gas one way only")
     nodes = {name: SimpleNamespace(min_pressure=low, max_pressure=high) for name, (low, high) in gas.limits.items()}
     pipes = []
     for link in gas.links:
@@ -190,6 +191,7 @@ def read_files(
     reversible: bool,
     start: str | date | None,
     days: int | None,
+    drop: Collection[str],
 ) -> Draft | Case:
     if not 1 <= blocks <= 1000:
         raise InputError("the number of blocks must lie between 1 and 1000.")
@@ -218,6 +220,7 @@ def read_files(
     elif gas and given is not None:
         grid.remarks.add("no --coupling table was given, so no plant burns gas")
     grid.cut_curves(blocks)
+    grid.remarks.require_dropped(drop, "a case")
     origin = f"{IMPORTED} {listed(map(_label, paths.values()))}."
     stems = (Path(_label(paths[kind])).stem[:90] for kind in ("grid", "gas network") if kind in paths)
     return Draft("+".join(stems), origin, grid, gas, _gas_tables(gas, grid, gas_price, reversible) if gas else {})

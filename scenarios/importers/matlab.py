@@ -15,8 +15,10 @@ _COMMENT = re.compile(
     r"""['"](\d|on(?=['"]\)))['"]|('[^'\n]*'|"[^"\n]*")|^[ \t]*%\{[ \t]*$(?s:.*?)^[ \t]*%\}|[%#].*""", re.MULTILINE
 )
 _END = r"[ \t]*(?:[;,]|$)"
-_FRAME = re.compile(r"\s*(function\b.*|(end|endfunction|return)\b;?|;|(\w+) *= *toggle_dcline\(\3, *on\))")
-_DATA = re.compile(rf"\s*(?:\w+\.)?([\w.]+)\s*=\s*(\[[^\]]*\]|\{{[^}}]*\}}|''){_END}", re.MULTILINE)
+_HEAD = re.compile(r"\s*function\b(?:\s*\[?([\w\s,]*)\]?\s*=)?.*")
+_FRAME = re.compile(r"\s*((end|endfunction)\b;?|;|(\w+) *= *toggle_dcline\(\3, *on\))")
+_LAST = re.compile(r"\s*(return|function)\b")  # nothing after it is run
+_DATA = re.compile(rf"\s*([\w.]+)\s*=\s*(\[[^\]]*\]|\{{[^}}]*\}}|''){_END}", re.MULTILINE)
 _NAMES = re.compile(rf"\s*(?:\[([\w\s,.]*)\]\s*=\s*idx_(bus|brch|gen|cost)|define_constants){_END}", re.MULTILINE)
 _SUM = re.compile(r"\s*([\w.]+(?:\([^=;\n]*\))?)\s*=((?:\.\.\..*\n|[^;\n])*);?")
 _IF = re.compile(r"\s*if +(\w+) *\n((?:(?!\b(?:if|else|elseif|for|while)\b).)*?)^\s*end\b", re.MULTILINE | re.DOTALL)
@@ -46,18 +48,24 @@ def _constants(table: str) -> dict[str, float]:
 
 
 class Workspace:
-    """`matrices` has every field and matrix that the file sets, and None for those that are not `wanted`."""
+    """What a file sets, under its full names. Only the case's own matrices that are `wanted` are read."""
 
     def __init__(self, text: str, wanted: set[str], source: str, faults: Faults) -> None:
-        self.matrices: dict[str, Rows | None] = {}
+        self._matrices: dict[str, Rows | None] = {}
         self._scalars: dict[str, float] = {"pi": math.pi, "Inf": math.inf, "inf": math.inf}
-        self._wanted, self._source, self._faults = wanted, source, faults
+        self._source, self._faults = source, faults
         text = re.sub(r"\r\n?", "\n", text)
         text = _COMMENT.sub(
             lambda found: found[1] or ("''" if found[2] else "\n" * found[0].count("\n")), text
         ).rstrip()
-        at, line = 0, 1
-        while at < len(text):
+        head = _HEAD.match(text)
+        returned = re.findall(r"\w+", head[1] or "") if head else []
+        # A function of version 1 returns each matrix by itself. Any other returns a struct, and a script sets mpc.
+        self._struct = f"{returned[0]}." if len(returned) == 1 else "mpc." if not returned and "mpc." in text else ""
+        self._wanted = {self._struct + name for name in wanted}
+        at = head.end() if head else 0
+        line = 1 + text.count("\n", 0, at)
+        while at < len(text) and not _LAST.match(text, at):
             try:
                 end = self._statement(text, at, line)
             except _FAILURES:
@@ -67,6 +75,12 @@ class Workspace:
                 return
             at, line = end, line + text.count("\n", at, end)
 
+    @property
+    def fields(self) -> dict[str, Rows | None]:
+        """The case's own, with None for those that are not wanted."""
+        own = {name: rows for name, rows in self._matrices.items() if name.startswith(self._struct)}
+        return {name.removeprefix(self._struct): rows for name, rows in own.items() if self._struct or "." not in name}
+
     def _statement(self, text: str, at: int, line: int) -> int:
         """Returns where it ends."""
         if found := _FRAME.match(text, at):
@@ -74,8 +88,9 @@ class Workspace:
         if found := _IF.match(text, at):
             return found.start(2) if self._scalars[found[1]] else found.end()
         if found := _DATA.match(text, at):
-            first = line + text.count("\n", at, found.start(2))
-            self.matrices[found[1]] = self._matrix(found[2], first, found[1]) if found[1] in self._wanted else None
+            first, name = line + text.count("\n", at, found.start(2)), found[1].removeprefix(self._struct)
+            self._matrices[found[1]] = self._matrix(found[2], first, name) if found[1] in self._wanted else None
+            self._scalars.pop(found[1], None)
         elif found := _NAMES.match(text, at):
             for table in [found[2]] if found[2] else _CONSTANTS:
                 known = _constants(table)
@@ -108,11 +123,12 @@ class Workspace:
 
     def _assign(self, target: str, value: Any, line: int) -> None:
         if "(" not in target:
-            field, name = "." in target, target.split(".", 1)[-1]
-            if field or name in self._wanted:
-                self.matrices[name] = [(line, [float(value.item())])] if name in self._wanted else None
-            if not field:
-                self._scalars[name] = float(value.item())
+            if "." in target or target in self._wanted:
+                self._matrices[target] = [(line, [float(value.item())])] if target in self._wanted else None
+            self._scalars[target] = float(value.item())
+            return
+        if target.partition("(")[0] not in self._wanted:
+            self._matrices[target.partition("(")[0]] = None
             return
         rows, down, across = self._cells(_tree(target))
         for i, own in zip(down, np.broadcast_to(value, (len(down), len(across))).tolist(), strict=True):
@@ -127,10 +143,9 @@ class Workspace:
         match node:
             case ast.Constant(value=int() | float() as number):
                 return float(number)
-            case ast.Name(id=name):
-                return self._scalars[name]
-            case ast.Attribute(attr="baseMVA"):
-                return (self.matrices["baseMVA"] or [])[0][1][0]
+            case ast.Name() | ast.Attribute():
+                rows = self._matrices.get(name := ast.unparse(node))
+                return np.array([row for _, row in rows]) if rows else self._scalars[name]
             case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
                 return self._evaluated(operand) * (-1 if isinstance(sign, ast.USub) else 1)
             case ast.BinOp(left=left, op=operator, right=right):
@@ -149,8 +164,8 @@ class Workspace:
     def _cells(self, node: ast.expr) -> tuple[Rows, list[int], list[int]]:
         """Of `mpc.bus(rows, columns)`: the matrix, and both counted from 0."""
         match node:
-            case ast.Call(func=ast.Attribute(attr=name) | ast.Name(id=name), args=[down, across]):
-                rows = self.matrices[name] or []
+            case ast.Call(func=matrix, args=[down, across]):
+                rows = self._matrices[ast.unparse(matrix)] or []
                 return rows, self._indices(down, len(rows)), self._indices(across, len(rows[0][1]))
         raise ValueError
 

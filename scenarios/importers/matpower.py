@@ -1,6 +1,7 @@
 """Read a MATPOWER case file as MATPOWER's own DC optimal power flow does."""
 
 import math
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,8 @@ from seqeq.scenarios.reading.sheets import decode, read_bytes
 
 _WIDTHS = {"baseMVA": 1, "bus": 5, "gen": 10, "branch": 11, "gencost": 4}  # the columns that are needed
 _OPTIONAL = {"dcline": 17, "dclinecost": 4, "version": 1}
+# Labels, and what MATPOWER uses only after a toggle that the file would have to call. Any other field is refused.
+_NO_BEARING = "areas", "gentype", "genfuel", "name", "reserves", "if", "softlims", "f", "et", "success"
 _UNREAD = {"gen": {*range(2, 8), *range(11, 100)}, "dcline": {*range(4, 10), *range(12, 16)}}
 _LIMITS = {"branch": (6, 12, 13), "gen": (9, 10), "dcline": (10, 11)}  # columns that may be infinite
 _REFERENCE, _ISOLATED = 3, 4
@@ -25,10 +28,13 @@ _GEN_COLUMNS = 21  # with fewer, and no version, MATPOWER takes a file for versi
 
 
 def _parse(text: str, remarks: Remarks, faults: Faults) -> dict[str, Rows]:
-    found = Workspace(text, {*_WIDTHS, *_OPTIONAL}, remarks.source, faults).matrices
+    found = Workspace(text, {*_WIDTHS, *_OPTIONAL}, remarks.source, faults).fields
     matrices = {name: rows for name, rows in found.items() if rows is not None}
     for name in (name for name in found if name not in matrices):
-        remarks.add("dropped the fields", name)
+        if name.partition(".")[0] in _NO_BEARING or re.search(r"_names?$|_coords?$", name):
+            remarks.add("dropped the fields", name)
+        else:
+            remarks.lose(name.partition(".")[0], "as a field of the case", name)
     for name, rows in matrices.items():
         least = (_WIDTHS | _OPTIONAL)[name]
         for number, values in rows:
@@ -147,7 +153,7 @@ def _hold_references(grid: Grid, matrices: dict[str, Rows]) -> None:
 
 
 def _add_dc_lines(grid: Grid, matrices: dict[str, Rows], buses: dict[float, str]) -> None:
-    """What arrives is the flow less LOSS0 and LOSS1 times the flow. A negative limit is on what arrives."""
+    """What arrives is the flow less LOSS0 and LOSS1 times the flow. A negative limit is on the flow at the to end."""
     plenty = _plenty(matrices)
     for number, (_, row) in enumerate(matrices["dcline"], 1):
         name, (start, end, status), (fixed, share) = grid.named(f"DC{number}", "link"), row[:3], row[15:17]
@@ -161,19 +167,23 @@ def _add_dc_lines(grid: Grid, matrices: dict[str, Rows], buses: dict[float, str]
         cost, kinks = _cost_curve(matrices["dclinecost"][number - 1][1] if matrices["dclinecost"] else [2, 0, 0, 0])
         slope = float(cost(high) - cost(low)) / (high - low) if high > low else 0.0
         if kinks != []:
-            grid.remarks.add("took the mean slope of a DC line's curved cost", name)
+            grid.remarks.lose("dclinecost", "where it is curved, beyond its mean slope", name)
         grid.fixed_cost += float(cost(low)) - slope * low if kinks != [] or high <= low else float(cost(0.0))
         grid.add_demand(buses[end], fixed)
-        grid.add_link({"name": name, "from": buses[start], "to": buses[end]}, low, high, 1 - share, slope)
+        link = {"name": name, "from": buses[start], "to": buses[end]}
+        if share and low < 0:  # each way loses its share. The cost is on the flow at the from end
+            back = {"name": grid.named(f"{name} back", "link"), "from": link["to"], "to": link["from"]}
+            grid.add_link(back, max(-limits[1], 0), -limits[0], 1 - share, -slope * (1 - share))
+            grid.remarks.add("a DC line loses power both ways, though in MATPOWER it gains some backwards", name)
+            low, high = 0, max(high, 0)
+        grid.add_link(link, low, high, 1 - share, slope)
         grid.remarks.add("took DC lines as links, as MATPOWER does after toggle_dcline", name)
 
 
 def read_matpower(path: Path) -> Grid:
     """Buses keep their numbers. Generators, branches and DC lines are G, L and DC with the number of their row."""
     faults, grid = Faults(), Grid(Remarks(path.name))
-    data = read_bytes(path)
-    # Only comments and labels can be other than ASCII, so the code page does not matter.
-    text = decode(data, path.name, faults) if b"\0" in data else data.decode("utf-8-sig", errors="replace")
+    text = decode(read_bytes(path), path.name, faults)
     matrices = _parse(text, grid.remarks, faults)
     _check(matrices, path.name, faults)
     grid.remarks.add("dropped resistance, reactive power, voltages and ramp rates: the flow is DC, for one hour")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqeq.scenarios.case import Case, make_case
+from seqeq.scenarios.case import Case, case_of
 from seqeq.scenarios.checks.validating import IMPORTED
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import GAS, GAS_UNIT_MMBTU, POWER
@@ -178,7 +178,7 @@ def _store(folder: Path, unit: Any) -> Record:
     if not own.any():
         raise InputError(printable(f"{sheet.name}: has no head storage for {quoted(unit.name)}. Add its row."))
     volume, level = (1000 * sheet.numbers(f"{which} Volume GWh")[own].iloc[0] for which in ("Max", "Initial"))
-    each_way = round((unit.round_trip / 100) ** 0.5, 2)
+    each_way = (unit.round_trip / 100) ** 0.5
     return {"volume": volume, "initial_level": level, "charge_efficiency": each_way, "discharge_efficiency": each_way}
 
 
@@ -190,7 +190,7 @@ def _grid(folder: Path, areas: dict[str, str]) -> dict[str, Any]:
 
     branch = Sheet(folder / "branch.csv")
     lines = ends(branch, "from_bus", "to_bus") | {
-        "reactance": branch.numbers("X"),
+        "reactance": (branch.numbers("X") * branch.numbers("Tr Ratio").replace(0, 1)).round(9),  # 0 is no transformer
         "capacity": branch.numbers("Cont Rating"),
     }
     if not (folder / "dc_branch.csv").exists():
@@ -236,6 +236,9 @@ def read_rts_gmlc(folder: Path, start: str | date | None, days: int | None) -> C
     description = "\n".join(map(printable, [origin, *remarks.lines(), assumed, _CREDIT, *_notice(folder)]))
     settings = {"name": "rts-gmlc", "power_shedding_cost": SHEDDING_COST, "horizon": 24, "carry_over": False}
     try:
-        return make_case(**settings, description=description, power_demand={"period": series.hours} | demand, **tables)
+        return case_of(
+            settings | tables | {"description": description, "power_demand": {"period": series.hours} | demand},
+            trusted=True,
+        )
     except InputError as error:
         raise InputError(f"the imported case is not valid. {error}") from None

@@ -11,6 +11,10 @@ from seqeq.cli.flags import CaseArgument, DayAhead, NewCase, passed_on
 from seqeq.cli.progress import progress_line
 from seqeq.scenarios.goods import GAS
 
+Drop = Annotated[
+    list[str] | None, typer.Option(metavar="ATTRIBUTE,...", help="Go on without these, though the cost may change.")
+]
+
 
 def check(case: CaseArgument) -> None:
     """Read and validate a case, listing every fault."""
@@ -58,7 +62,11 @@ def import_(
         int | None, typer.Option(metavar="N", help="Equal blocks for each curved cost. Default: fine at the optimum.")
     ] = None,
     gas_price: Annotated[float, typer.Option(metavar="PRICE", help=f"Of every gas source, in {GAS.price}.")] = 3.0,
-    reversible: Annotated[bool, typer.Option("--reversible", help="Let gas flow both ways. Slower to run.")] = False,
+    reversible: Annotated[
+        bool,
+        typer.Option("--reversible/--one-way", help="Gas flows both ways where GasLib lets it; one way is quicker."),
+    ] = True,
+    drop: Drop = None,
     start: Annotated[str | None, typer.Option("--from", metavar="DATE", help="RTS-GMLC: the first day.")] = None,
     days: Annotated[int | None, typer.Option(metavar="N", help="RTS-GMLC: how many. Default: to its end.")] = None,
 ) -> None:
@@ -78,11 +86,12 @@ def export(
     case: CaseArgument,
     out: Annotated[Path, typer.Option(metavar="FILE.nc", help="The network to write.")],
     day_ahead: DayAhead = "nodal",
+    drop: Drop = None,
 ) -> None:
     """Write a case's day-ahead market as a PyPSA network."""
     with progress_line() as progress:
         progress(f"writing {out}")
-        network = seqeq.export_case(case, out, day_ahead=day_ahead)
+        network = seqeq.export_case(case, out, day_ahead=day_ahead, drop=drop)
     for note in network.meta["notes"]:
         print(f"Note: {note}")
     print(f"Wrote {out}, the {day_ahead} day-ahead market of {network.name}.")

@@ -35,7 +35,7 @@ class GasBus:
         source, most = counter.source, counter.size(math.inf) * counter.series("p_max_pu")
         limits = dict(enumerate((source.hours * most).tolist(), 1)) | {"all": counter["e_sum_max"]}
         if limits["all"] < math.inf and (source.weights["generators"] != 1).any():
-            counter.remark("a limit on the sum of fuel counts each period by its length, not by its weighting")
+            counter.lose("e_sum_max", " that limit fuel, as it is weighted otherwise than by the periods' length")
         rows = ({"fuel_zone": zone, "period": period, "limit": limit} for period, limit in limits.items())
         grid.rows["fuel_limits"] += [row for row in rows if row["limit"] < source.plenty * source.hours * len(most)]
 
@@ -49,7 +49,7 @@ def gas_bus(
         return None
     there = at[name := buses[0]]
     suppliers, links = ([e for e in there if e.kind == kind] for kind in ("generators", "links"))
-    rates = {emits.get(e["carrier"], 0) / e.level("efficiency") for e in suppliers}
+    rates = {emits.get(e["carrier"], 0) / e.level("efficiency", matters=capped) for e in suppliers}
     burning = [link for link in links if link["bus0"] == name != link["bus1"]]
     if not rates or (capped and len(rates) > 1) or any(e.kind in ("lines", "transformers") for e in there):
         return None
@@ -75,14 +75,25 @@ def _counter(bus: str, there: list[Element], burning: list[Element], emits: dict
     if len(others) != 1 or others[0].kind not in ("generators", "stores") or others[0].series("marginal_cost").any():
         return None
     (counter,), ports = others, [(link, port[3:]) for link in links for port in link.buses if link[port] == bus]
+    if not _only_counts(counter):
+        return None
     shares = [link.level(f"efficiency{number}") for link, number in ports]
-    if rate := emits.get(counter["carrier"], 0):
+    if emits.get(counter["carrier"], 0):
         size = SIZES[counter.kind]
         if math.isfinite(counter[f"{size}_max" if counter[f"{size}_extendable"] else size]):
-            counter.remark("dropped the size of what counts the links' emissions")
-        return counter if all(share * rate <= 0 for share in shares) else None
+            counter.lose(size, " that count the links' emissions")
+        one_way = all(share <= 0 if counter.kind == "generators" else share >= 0 for share in shares)
+        return counter if one_way else None
     limited = counter.kind == "generators" and np.isfinite([counter["p_nom"], counter["e_sum_max"]]).any()
     return counter if limited and set(shares) == {-1} else None
+
+
+def _only_counts(counter: Element) -> bool:
+    if counter.kind == "stores":
+        open_ended = (counter.series("e_min_pu") <= 0).all() and (counter.series("e_max_pu") > 0).all()
+        return bool(open_ended and not (counter["e_cyclic"] or counter.series("standing_loss").any()))
+    free = not (counter.series("p_min_pu").any() or counter.series("marginal_cost_quadratic").any())
+    return bool(free and counter["sign"] == 1 and not is_steered(counter) and np.isnan(counter.series("p_set")).all())
 
 
 def unit_of(label: object) -> str:

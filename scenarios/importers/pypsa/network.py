@@ -11,45 +11,32 @@ import numpy as np
 from seqeq.scenarios.goods import GAS, MONEY, POWER
 from seqeq.scenarios.importers.grid import Grid, Record
 from seqeq.scenarios.importers.pypsa.gas import gas_bus, unit_of
-from seqeq.scenarios.importers.pypsa.plants import add_plant, is_steered
-from seqeq.scenarios.importers.pypsa.source import SIZES, Element, Source, open_network, quiet_pypsa
+from seqeq.scenarios.importers.pypsa.plants import add_plant
+from seqeq.scenarios.importers.pypsa.source import Element, Source, open_network, quiet_pypsa
 from seqeq.scenarios.importers.pypsa.stores import add_storage_unit, add_store, behind_links
+from seqeq.scenarios.importers.pypsa.understood import lose_the_rest
 from seqeq.scenarios.importers.remarks import Remarks
 
 _ELECTRIC = "ac", "dc", "", "electricity", "low voltage"
-_BRANCH = "x r g b s_max_pu length num_parallel v_ang_min v_ang_max terrain_factor"
-_PLANT = (
-    "p_min_pu p_max_pu p_set p_init marginal_cost marginal_cost_quadratic efficiency committable start_up_cost "
-    "shut_down_cost stand_by_cost min_up_time min_down_time up_time_before down_time_before ramp_limit_up "
-    "ramp_limit_down ramp_limit_start_up ramp_limit_shut_down"
-)
-# The inputs that are carried over, remarked on, or without bearing on a dispatch. Any other that is set is listed.
-_UNDERSTOOD = {
-    "generators": f"{_PLANT} sign weight",
-    "links": f"{_PLANT} length terrain_factor cyclic_delay",
-    "loads": "p_set sign",
-    "lines": _BRANCH,
-    "transformers": f"{_BRANCH} model tap_ratio tap_side tap_position phase_shift",
-    "storage_units": "p_min_pu p_max_pu max_hours state_of_charge_initial cyclic_state_of_charge efficiency_store "
-    "efficiency_dispatch marginal_cost standing_loss inflow",
-    "stores": "e_min_pu e_max_pu e_initial e_cyclic marginal_cost standing_loss",
-}
-_HARMLESS = (
-    "name active carrier type control q_set build_year lifetime capital_cost overnight_cost discount_rate fom_cost"
+_OF_CAPACITY = (
+    "transmission_volume_expansion_limit",
+    "transmission_expansion_cost_limit",
+    "tech_capacity_expansion_limit",
 )
 
 
 class _Reader:
-    def __init__(self, network: Any, label: str, own_gas: bool) -> None:
-        self.network, self.source = network, Source(network, remarks := Remarks(label))
+    def __init__(self, network: Any, remarks: Remarks, own_gas: bool) -> None:
+        self.network, self.source = network, Source(network, remarks)
         self.grid, self.remark = Grid(remarks, len(self.source.snapshot), self.source.times()), remarks.add
+        self.lose, self.grid.keeps_constants = remarks.lose, True
         self.carriers: dict[str, str] = self.source.static["buses"]["carrier"].to_dict()
         self.left: list[Element] = []  # those that are still to be added
         for element in (element for elements in self.source.elements.values() for element in elements):
             if element.buses and all(bus in self.carriers for bus in element.buses.values()):
                 self.left.append(element)
             else:
-                element.remark(f"dropped {element.kind} at buses that are unknown")
+                element.lose("bus", ", where it is unknown, and with it the elements")
         self.emits, self.cap = self._emissions()
         self.docked = {
             bus: found for bus, there in self._at().items() if (found := behind_links(bus, there, self.emits))
@@ -71,15 +58,17 @@ class _Reader:
         """The rate for each carrier, and the cap."""
         caps, attribute, carriers = [], "co2_emissions", self.source.static["carriers"]
         for name, row in self.network.c.global_constraints.static.iterrows():
-            if row["type"] != "primary_energy" or row["carrier_attribute"] != attribute or row["sense"] == ">=":
-                self.remark("dropped global constraints that are no upper limit on CO₂", name)
-                continue
-            caps += [float(row["constant"])] * (row["constant"] < math.inf)
-            if row["sense"] != "<=":
-                self.remark("took an equation for CO₂ as an upper limit", name)
+            if row["type"] in _OF_CAPACITY:
+                self.remark("dropped global constraints on what may be built", name)
+            elif row["type"] != "primary_energy" or row["carrier_attribute"] != attribute or row["sense"] == ">=":
+                self.lose("global_constraints", "that are no upper limit on CO₂", name)
+            elif row["constant"] < math.inf:
+                caps.append(float(row["constant"]))
+                if row["sense"] != "<=":
+                    self.lose("sense", "of a limit on CO₂, where it is an equation and not an upper limit", name)
         weights = self.source.weights["generators"]
         if caps and np.ptp(weights):
-            self.remark("the CO₂ limit counts all periods alike, although their weightings differ")
+            self.lose("snapshot_weightings", "for the limit on CO₂, where they differ from their mean")
         return carriers[attribute].dropna().to_dict(), min(caps) / float(weights.mean()) if caps else None
 
     def _place(self, bus: str) -> Record:
@@ -94,13 +83,14 @@ class _Reader:
             and (self.gas.name == ends[0] or self._unit() != POWER.amount)
         )
         if ends[0] == ends[1] or efficiency <= 0 or (efficiency > 1 and not converts):
-            link.remark("dropped links that join a bus to itself, or whose efficiency is not a share")
+            link.lose("efficiency", ", where it is not a share or they join a bus to itself, and with it the links")
             self.left.remove(link)
             return list(link.buses.values())
-        further = [bus for port, bus in link.buses.items() if port not in ("bus0", "bus1")]
-        if further := [bus for bus in further if not (self.gas and bus in self.gas.counters)]:
-            link.remark("dropped the further inputs and outputs of links")
-        return further
+        further = {port: bus for port, bus in link.buses.items() if port not in ("bus0", "bus1")}
+        further = {port: bus for port, bus in further.items() if not (self.gas and bus in self.gas.counters)}
+        for port in (port for port in further if link.series(f"efficiency{port[3:]}").any()):
+            link.lose(port)
+        return [bus for port, bus in further.items() if link.series(f"efficiency{port[3:]}").any()]
 
     def _unit(self) -> str:
         return unit_of(self.gas and self.source.static["buses"].at[self.gas.name, "unit"])
@@ -108,7 +98,8 @@ class _Reader:
     def _drop_what_cannot_balance(self) -> None:
         """A bus of another carrier goes with all that stands there, once it has lost a link."""
         hit = {bus for link in [e for e in self.left if e.kind == "links"] for bus in self._unfit(link)}
-        hit |= set(self.network.c.processes.static.filter(regex=r"^bus\d").to_numpy().ravel()) & self.carriers.keys()
+        processes = self.network.c.processes.static.query("active")
+        hit |= set(processes.filter(regex=r"^bus\d").to_numpy().ravel()) & self.carriers.keys()
         while lost := {b for b in hit if self.carriers[b].lower() not in _ELECTRIC and "bus" in self._place(b)}:
             gone = [e for e in self.left if lost & {e.buses.get(port) for port in ("bus", "bus0", "bus1")}]
             for element in gone:
@@ -132,11 +123,10 @@ class _Reader:
             self.grid.add_unit(record | {"node": unit["bus"]}, *unit.limits(unit.size()), cost)
             return
         if rate := self.emits.get(unit["carrier"], 0):
-            if not (efficiency := unit.level("efficiency")):
+            if not (efficiency := unit.level("efficiency", matters=self.cap is not None)):
                 raise unit.refuse("emits, so its efficiency must not be 0.")
-            if (rate := rate / efficiency / unit["sign"]) < 0:
-                unit.remark("dropped negative emissions")
-        add_plant(self.grid, unit, record | {"bus": unit["bus"], "emission_rate": max(rate, 0)}, unit["sign"])
+            rate = rate / efficiency / unit["sign"]
+        add_plant(self.grid, unit, record | {"bus": unit["bus"], "emission_rate": rate}, unit["sign"])
 
     def add_link(self, link: Element) -> None:
         if self.gas and link["bus0"] == self.gas.name:
@@ -148,8 +138,12 @@ class _Reader:
         record = {"name": self.grid.named(link.name, "link"), "from": link["bus0"], "to": link["bus1"]}
         record |= {"to_carrier": GAS.name} if "node" in self._place(link["bus1"]) else {}
         low, high = link.limits(link.size())
-        if is_steered(link) or link.series("marginal_cost_quadratic").any():
-            link.remark("dropped the commitment, ramps and curved costs of links that burn no gas")
+        ramps = [f"ramp_limit_{when}" for when in ("up", "down", "start_up", "shut_down")]
+        unheld = [ramp for ramp in ramps if not np.isnan(link.series(ramp)).all()]
+        for attribute in unheld + [
+            name for name in ("committable", "marginal_cost_quadratic") if link.series(name).any()
+        ]:
+            link.lose(attribute, " that burn no gas")
         least, cost = low.clip(max=0) if link["committable"] else low, link.series("marginal_cost")
         self.grid.add_link(record, least, high, link.level("efficiency"), self.source.weights["objective"] * cost)
 
@@ -171,7 +165,7 @@ class _Reader:
         first = {bus: own for island in islands for own in [min(island, key=order.__getitem__)] for bus in island}
         weights = {e: e.level("x_pu_eff" if self.carriers[first[e["bus0"]]] == "AC" else "r_pu_eff") for e in branches}
         for e in (e for e in branches if e.kind == "transformers" and not math.isfinite(weights[e])):
-            e.remark("took the impedance of a transformer whose s_nom is 0 as per unit on its optimised size")
+            e.lose("s_nom", ", where it is 0 and their impedance is taken per unit on their optimised size")
             weights[e] = e["x"] * e["tap_ratio"] / (e.size() or 1)
         weighed = {first[e["bus0"]] for e, weight in weights.items() if weight}
         for e, weight in weights.items():
@@ -185,34 +179,14 @@ class _Reader:
                 )
                 continue
             shift = e.level("phase_shift") if e.kind == "transformers" else 0
+            if abs(shift) > 180:
+                e.lose("phase_shift", ", beyond half a turn")
             angle = e["v_ang_max"] if e.kind == "transformers" or e["carrier"] == "AC" else math.inf
             if angle < math.inf and weight != e["x_pu_eff"]:
-                e.remark("dropped angle limits outside AC islands")
+                e.lose("v_ang_max", " outside AC islands")
                 angle = math.inf
             name = f"transformer {e.name}" if e.kind == "transformers" and e.name in lines else e.name
             self.grid.add_line(name, ends, 100 * weight, capacity, shift, (-angle, angle))  # PyPSA's base is 1 MVA
-
-    def list_the_rest(self) -> None:
-        counters = {(e.kind, e.name) for e in self.gas.counters.values()} if self.gas else set()
-        if len(processes := self.network.c.processes.static):
-            self.remark("dropped all processes", *processes.index)
-        for kind, understood in _UNDERSTOOD.items():
-            component, size = self.network.c[kind], SIZES.get(kind, "?")
-            inputs = component.defaults[component.defaults["status"].str.startswith("Input", na=False)]
-            for attribute, default in inputs["default"].items():
-                names = [name[0] for name in getattr(component, "piecewise", {}).get(attribute, ())]
-                told = attribute.rstrip("0123456789") in f"{understood} {_HARMLESS} bus".split()
-                told |= attribute.endswith("_per_period") or (attribute.startswith(size) and attribute != f"{size}_mod")
-                if attribute in component.static and not told:
-                    values = component.static[attribute]
-                    names += [
-                        *values.index[values.notna() & (values != default)],
-                        *component.dynamic.get(attribute, ()),
-                    ]
-                elif names:
-                    attribute = f"piecewise {attribute}"
-                if names := [name for name in names if (kind, name) not in counters]:
-                    self.remark(f"dropped {attribute} of {kind}", *names)
 
     def read(self) -> Grid:
         grid, gas, counters = self.grid, self.gas, self.gas.counters if self.gas else {}
@@ -234,7 +208,8 @@ class _Reader:
         for store, bus, figures, inflow in self.docked.values():
             add_store(grid, store, {"name": grid.named(store.name, "store")} | self._place(bus) | figures, inflow)
         for store in (e for e in stores if self.emits.get(e["carrier"]) and e not in counters.values()):
-            store.remark("dropped the emissions that PyPSA counts for a store's fall in level")
+            if self.cap is not None and not store["e_cyclic" if store.kind == "stores" else "cyclic_state_of_charge"]:
+                store.lose("co2_emissions", ", which PyPSA counts for a fall in their level")
         self.add_branches([e for e in self.left if e.kind in ("lines", "transformers")])
         if gas:
             for zone in sorted(counters.keys() & {plant.get("fuel_zone") for plant in grid.rows["generators"]}):
@@ -242,7 +217,8 @@ class _Reader:
         self._describe_buses()
         grid.settings |= {"period_hours": self.source.hours if self.source.hours != 1 else None, "carbon_cap": self.cap}
         grid.settings |= {"gas_unit": self._unit()} if gas else {}
-        self.list_the_rest()
+        limits = {(e.kind, e.name, "e_sum_max") for e in counters.values() if not self.emits.get(e["carrier"])}
+        lose_the_rest(self.network, grid.remarks, carried=limits)
         return grid
 
     def _describe_buses(self) -> None:
@@ -251,13 +227,16 @@ class _Reader:
         table = table[table.index.isin(used)]
         if table[["x", "y"]].fillna(0).any(axis=None):
             self.grid.rows["buses"] = table[["x", "y"]].rename_axis("name").reset_index().to_dict("records")
-        if others := [bus for bus in table.index if self.carriers[bus].lower() not in _ELECTRIC]:
-            self.remark(
-                "took buses of other carriers as buses of power, which only --day-ahead nodal keeps apart", *others
-            )
+        # Where such a bus has supply or demand of its own, a market with one price would sell its good as power.
+        traded = {e["bus"] for e in self.left if e.kind in ("generators", "loads")}
+        for bus in (bus for bus in table.index if self.carriers[bus].lower() not in _ELECTRIC):
+            if bus in traded and len({self.carriers[other] for other in table.index}) > 1:
+                self.lose("carrier", "of buses that trade another good, which only --day-ahead nodal keeps apart", bus)
+            else:
+                self.remark("took buses of other carriers as buses of power", bus)
 
 
 def read_pypsa(given: Path | Any, label: str, own_gas: bool) -> Grid:
     """Without `own_gas` the case's gas is another file's, so a bus of gas stays one of power."""
     with quiet_pypsa() as pypsa:
-        return _Reader(open_network(pypsa, given, label), label, own_gas).read()
+        return _Reader(open_network(pypsa, given, remarks := Remarks(label)), remarks, own_gas).read()

@@ -1,7 +1,9 @@
 """A PyPSA network, opened by PyPSA itself: its periods, and its elements' figures by period."""
 
+import copy
 import logging
 import math
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -50,14 +52,38 @@ def is_network(given: object) -> bool:
     return any(kind.__name__ == "Network" and kind.__module__.startswith("pypsa") for kind in type(given).__mro__)
 
 
-def open_network(pypsa: Any, given: Path | Any, label: str) -> Any:
+def _written_by(path: Path) -> str:
+    """The version of PyPSA, which PyPSA itself does not pass on."""
+    import xarray
+
+    if path.is_dir():
+        about = pd.read_csv(path / "network.csv", dtype=str) if (path / "network.csv").exists() else pd.DataFrame()
+        return str(next(iter(about.get("pypsa_version", ())), "0"))
+    with xarray.open_dataset(path) as file:
+        return str(file.attrs.get("network_pypsa_version", "0"))
+
+
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)[:2]]
+
+
+def open_network(pypsa: Any, given: Path | Any, remarks: Remarks) -> Any:
     """One that is in memory is copied, since PyPSA writes its per-unit figures into it."""
+    label = remarks.source
     try:
         if isinstance(given, Path):
             network = pypsa.Network(given.resolve())
-        else:
-            network = pypsa.Network()
-            network.import_from_netcdf(given.export_to_netcdf())  # `copy` refuses a network that has been solved
+            if _release(version := _written_by(given)) > _release(pypsa.__version__):
+                problem = (
+                    f"{version}: the installed {pypsa.__version__} passes over what is new in it, so upgrade PyPSA"
+                )
+                remarks.lose("pypsa_version", problem)
+        else:  # without its model, whose solver cannot be copied
+            models = (part for part in vars(given).values() if type(part).__module__.startswith("linopy"))
+            network = copy.deepcopy(given, dict.fromkeys(map(id, models)))
+        for name in {"period", "scenario"} & set(network.c.buses.static.index):
+            network.rename_component_names("Bus", **{name: f"{name} bus"})
+            remarks.add("renamed buses whose names head columns of a case", f"{name} bus")
         network.calculate_dependent_values()
     except _DAMAGE as error:
         if error.__traceback__ and not error.__traceback__.tb_next:  # our call was wrong: PyPSA never began it
@@ -98,12 +124,15 @@ class Source:
         self.elements = {kind: list(self._active(kind)) for kind in (*SIZES, "loads")}
         self.plenty = math.inf  # in place of a size without a limit
         rated = [e for kind in ("generators", "links", "storage_units") for e in self.elements[kind]]
-        amounts = [abs(load.series("p_set")).max() for load in self.elements["loads"]]
-        amounts += [e["p_nom"] * max(1, abs(e.series("p_min_pu")).max()) for e in rated if e.takes]
-        amounts += [e["e_nom"] / self.hours / 10 for e in self.elements["stores"]]
+        amounts = [abs(load["sign"] * load.series("p_set")).max() for load in self.elements["loads"]]
+        amounts += [e.most() for e in rated if e.takes]
+        amounts += [max(e["e_nom"], e["e_nom_opt"]) / self.hours / 10 for e in self.elements["stores"]]
         if any(e.takes and e["p_nom"] == math.inf for e in self.elements["generators"]):  # it can take all supply
-            amounts += [e["p_nom"] for e in self.elements["generators"]]
-        self.plenty = 10 * float(sum(filter(math.isfinite, amounts)) or 1)
+            amounts += [e.most() for e in self.elements["generators"]]
+        # An unlimited link may have to take far more than it delivers.
+        unlimited = (e.series("efficiency").min() for e in self.elements["links"] if e["p_nom"] == math.inf)
+        kept = math.prod(sorted(share for share in unlimited if 0 < share < 1)[:3])
+        self.plenty = 10 * float(sum(filter(math.isfinite, amounts)) or 1) / min(5 * kept, 1)
 
     def _even_out(self, lengths: Array, stored: bool) -> None:
         minutes = np.rint(60 * lengths).astype(int)
@@ -117,7 +146,7 @@ class Source:
         else:
             self.hours = float(lengths.mean())
             if stored:
-                self.remarks.add("the snapshots differ in length, but stores fill and empty as if all had the mean")
+                self.remarks.lose("snapshot_weightings", "for stores, where they differ from their mean")
 
     def times(self) -> pd.DatetimeIndex | None:
         """The periods' starts, if the snapshots are as far apart as they are long."""
@@ -155,8 +184,20 @@ class Element:
         """Whether it can take from a bus."""
         return self.kind != "generators" or self["sign"] < 0 or bool((self.series("p_min_pu") < 0).any())
 
+    @property
+    def is_unlimited(self) -> bool:
+        return bool(self["p_nom"] == math.inf and not self["p_nom_extendable"])
+
     def remark(self, text: str) -> None:
         self.source.remarks.add(text, self.name)
+
+    def lose(self, attribute: str, which: str = "") -> None:
+        self.source.remarks.lose(attribute, f"of {self.kind}{which}", self.name)
+
+    def most(self) -> float:
+        """That it could give to a bus or take from it."""
+        shares = np.abs([self.series("p_min_pu"), self.series("p_max_pu")]).max(initial=1)
+        return float(max(self["p_nom"], self["p_nom_opt"]) * shares * abs(self._row.get("sign", 1)))
 
     def refuse(self, problem: str) -> InputError:
         return InputError(printable(f"{self.source.remarks.source}, {self.kind} {quoted(self.name)}: {problem}"))
@@ -171,12 +212,15 @@ class Element:
             raise self.refuse(f"{attribute} is NaN{f' in {when}' * bool(np.ndim(given))}. Fill it in.")
         return np.asarray(values)
 
-    def level(self, attribute: str, weighted: bool = False) -> float:
-        """For a figure that a case holds as a constant. A cost is `weighted`."""
+    def level(self, attribute: str, weighted: bool = False, matters: bool = True) -> float:
+        """For a figure that a case holds as a constant. A cost is `weighted`. It `matters` if it bears on the cost."""
         values = self.series(attribute) * (self.source.weights["objective"] if weighted else 1)
         if np.array_equal(values, np.full(len(values), values[0]), equal_nan=True):
             return float(values[0])
-        self.remark(f"took the mean over time of {attribute} for {self.kind}")
+        if matters:
+            self.lose(attribute, ", where it departs from its mean over time")
+        else:
+            self.remark(f"took the mean over time of {attribute} for {self.kind}")
         return float(np.nanmean(values))
 
     def size(self, plenty: float | None = None) -> float:
@@ -187,8 +231,12 @@ class Element:
             self.remark(f"took the optimised size, {attribute}_opt, and dropped the cost of building")
             size = max(float(self.series(f"{attribute}_opt")[0]), 0)
         elif self[f"{attribute}_extendable"]:
-            self.remark(f"the network has not been optimised, so took {attribute} for what may be extended")
-        if size == math.inf and (size := self.source.plenty if plenty is None else plenty) < math.inf:
+            self.lose(f"{attribute}_extendable", " (optimise the network first, and the sizes found are taken)")
+        if self._row.get("committable") and (self["p_nom_mod"] or size == math.inf):
+            self.lose("p_nom_mod" if self["p_nom_mod"] else "p_nom", " that are committed in modules or are unlimited")
+        if plenty is None:
+            plenty = self.source.plenty / abs(self._row.get("sign", 1) or 1)
+        if size == math.inf and (size := plenty) < math.inf:
             self.remark(
                 f"took an unlimited {attribute} as {size:,.6g} {POWER.amount if self.kind == 'stores' else POWER.rate}"
             )
@@ -196,8 +244,11 @@ class Element:
 
     def limits(self, size: float) -> tuple[Array, Array]:
         """Of a generator's or a link's p, by period. A p_set fixes it."""
-        fixed = self.series("p_set")
-        low, high = (np.where(np.isnan(fixed), size * self.series(f"p_{end}_pu"), fixed) for end in ("min", "max"))
+        fixed, shares = self.series("p_set"), np.array([self.series("p_min_pu"), self.series("p_max_pu")])
+        least, most = size * (np.sign(shares) if self.is_unlimited else shares)  # any share of no limit is no limit
+        if ((fixed < least - 1e-9) | (fixed > most + 1e-9)).any() and not (self["committable"] or self.is_unlimited):
+            raise self.refuse("p_set lies outside p_min_pu and p_max_pu, so PyPSA has no solution. Change one.")
+        low, high = (np.where(np.isnan(fixed), limit, fixed) for limit in (least, most))
         if (low > high).any() and not self["committable"]:
             raise self.refuse(f"p_min_pu is above p_max_pu in period {(low > high).argmax() + 1}. Lower it.")
         return low, high

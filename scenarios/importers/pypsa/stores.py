@@ -11,10 +11,12 @@ from seqeq.scenarios.importers.pypsa.source import Element
 def add_storage_unit(grid: Grid, unit: Element, record: Record) -> None:
     size, into, out_of = unit.size(), unit.level("efficiency_store"), unit.level("efficiency_dispatch")
     if not out_of:
-        unit.remark("dropped storage units that cannot discharge")
+        unit.lose("efficiency_dispatch", ", where it is 0, and with it the units")
         return
     if not into and unit.level("p_min_pu") < 0:
-        unit.remark("a storage unit that keeps nothing of what it takes was not let take any")
+        unit.lose("efficiency_store", ", where it is 0 and they may still take power")
+    if unit.is_unlimited and unit["max_hours"] < np.inf:
+        unit.lose("p_nom", ", where it is infinite")
     own = {"capacity": size * unit.level("p_max_pu"), "charge_capacity": -size * unit.level("p_min_pu") * bool(into)}
     own |= {"volume": _volume(unit, size, own["charge_capacity"]), "cost": unit.level("marginal_cost", weighted=True)}
     own |= {"charge_efficiency": into or 1, "discharge_efficiency": out_of}
@@ -37,7 +39,7 @@ def add_store(grid: Grid, store: Element, record: Record, inflow: Array | None =
     least = size * (store.level("e_min_pu") if final is None or store["e_cyclic"] else lowest[0])
     debt = max(-least, 0)  # a level below zero is counted from its lowest
     if debt and store.series("standing_loss").any():
-        store.remark("counted a store's level from its negative minimum, which changes its standing loss")
+        store.lose("e_min_pu", ", where it is negative and there is a standing loss")
     volume = size * store.level("e_max_pu") + debt
     own = {"volume": volume, "min_level": least + debt, "capacity": volume / source.hours}
     own |= {} if final is None or store["e_cyclic"] else {"final_level": final + debt}
@@ -47,19 +49,22 @@ def add_store(grid: Grid, store: Element, record: Record, inflow: Array | None =
 def _add(grid: Grid, unit: Element, record: Record, start: float | None, inflow: Array | None) -> None:
     """PyPSA lets a store end empty. Without a `start` it is cyclic."""
     if start is not None and start > record["volume"]:
-        unit.remark("cut an initial level to the store's volume")
+        unit.lose("e_initial" if unit.kind == "stores" else "state_of_charge_initial", ", beyond their volume")
     if record.get("cost", 0) < 0:
-        unit.remark("dropped a store's negative marginal cost")
+        unit.lose("marginal_cost", ", where it is negative")
         record["cost"] = 0
     if start is None:
         record["cyclic"] = True
     elif start:
         record = {"initial_level": min(start, record["volume"]), "final_level": 0} | record
     record["standing_loss"] = unit.level("standing_loss")
-    if record["standing_loss"] and len(unit.source.snapshot) > len(unit.source.network.snapshots):
-        unit.remark("a standing loss now acts in each of a snapshot's periods")
+    repeated = len(unit.source.snapshot) > len(unit.source.network.snapshots)
+    if repeated and start is not None and start < record.get("min_level", 0):
+        unit.lose("e_initial", ", where it is below their least level and the snapshots differ in length")
+    if record["standing_loss"] and repeated:
+        unit.lose("standing_loss", ", as it acts over snapshots of unequal length")
     if inflow is not None and (inflow < 0).any():
-        unit.remark("dropped negative inflows")
+        unit.lose("inflow", ", where it is negative")
     if inflow is not None and np.ptp(inflow := inflow.clip(0)):
         grid.series["inflows"][record["name"]] = inflow
     elif inflow is not None:
@@ -84,7 +89,7 @@ def behind_links(
     (store,), (into,), (out_of,) = stores, inward, outward
     free = [*(e.series("marginal_cost") for e in (store, into, *springs)), *(e.series("p_min_pu") for e in moving)]
     free += [e.series("marginal_cost_quadratic") for e in moving]
-    varying = (np.ptp(e.series(name)) for e in (into, out_of) for name in ("p_max_pu", "marginal_cost"))
+    varying = (np.ptp(e.series(name)) for e in (into, out_of) for name in ("p_max_pu", "marginal_cost", "efficiency"))
     if any(varying) or any(emits.get(e["carrier"]) for e in springs):
         return None
     if np.any(free) or any(is_steered(e) or not np.isnan(e.series("p_set")).all() for e in moving):

@@ -6,7 +6,7 @@ import pytest
 
 import seqeq
 from seqeq import InputError, import_case
-from support import certified
+from support import certified, cli
 
 pytestmark = pytest.mark.filterwarnings("ignore")  # PyPSA and the libraries under it warn of their own future
 
@@ -51,28 +51,6 @@ def test_cost_and_prices_are_pypsas_own(network, file, engine, tmp_path):
     assert expected.iloc[-1].nunique() == 4  # the grid is congested
 
 
-def test_all_that_is_dropped_is_said_at_import_and_in_the_result(network):
-    network.add("Bus", "steam", carrier="heat")
-    network.add("Load", "radiators", bus="steam", p_set=5)
-    network.add("Link", "heat pump", bus0="town", bus1="steam", p_nom=9, efficiency=3)
-    network.add("Generator", "quota", bus="town", p_nom=9, e_sum_max=5)
-    network.add("Generator", "slow", bus="town", p_nom=9, committable=True, ramp_limit_up=0.1)
-    network.add("StorageUnit", "dam", bus="north", p_nom=10, spill_cost=1, efficiency_store=[0.9, 0.8, 0.7])
-    network.add("GlobalConstraint", "fuel", type="operational_limit", carrier_attribute="oil", constant=1)
-    notes = " ".join(seqeq.run(import_case(network)).notes)
-    for remark in (
-        "lines that are not active: off.",
-        "whose efficiency is not a share: heat pump.",
-        "have lost a link: radiators.",
-        "dropped e_sum_max of generators: quota.",
-        "p_min_pu + ramp_limit: slow.",
-        "dropped spill_cost of storage_units: dam.",
-        "mean over time of efficiency_store for storage_units: dam.",
-        "no upper limit on CO₂: fuel.",
-    ):
-        assert remark in notes
-
-
 def two_hours(pypsa, demand=(40, 80)):
     """50 MW cost 10, and 100 more cost 30."""
     n = pypsa.Network(snapshots=[0, 1])
@@ -98,6 +76,9 @@ def cost_of(network):
         ((40, 80), ("Generator", "period", {"p_nom": 10, "p_max_pu": [0.5, 1], "marginal_cost": 0.5}), 1457.5),
         ((40, 80), ("Generator", "q", {"p_nom": 100, "marginal_cost_quadratic": 1}), 1800 - 25 - 225),
         ((40, 80), ("Generator", "kW", {"p_nom": 9000, "sign": 1e-3, "marginal_cost": 0.02}), 1710),
+        ((40, 200), ("Generator", "kW", {"p_nom": math.inf, "sign": 1e-3, "marginal_cost": 1}), 3900 + 50_000),
+        ((40, 200), ("Generator", "x", {"p_nom": math.inf, "p_max_pu": 1e-3, "marginal_cost": 99}), 3900 + 4950),
+        ((40, 80), ("Generator", "c", {"p_nom": 5, "sign": -1, "p_set": 5, "marginal_cost": 7}), 1800 + 200 + 70),
     ],
 )
 def test_one_more_element_by_hand(pypsa, demand, added, cost):
@@ -126,23 +107,115 @@ def test_a_store_behind_links_keeps_their_series(pypsa, link, cost):
     assert cost_of(n) == pytest.approx(cost)
 
 
-@pytest.mark.parametrize(
-    ("attributes", "remark"),
-    [
-        ({"committable": True, "p_set": [0, 30], "start_up_cost": 200}, "dropped the commitment, with its costs"),
-        ({"p_min_pu": -1, "p_max_pu": [-0.5, 0], "ramp_limit_up": 0.1}, "ramps then limit only the rest"),
-    ],
-)
-def test_a_generator_that_a_case_cannot_hold_whole(pypsa, attributes, remark):
-    (n := two_hours(pypsa)).add("Generator", "u", bus="A", p_nom=50, **attributes)
-    assert remark in " ".join(import_case(n).notes)
+LOST = [
+    ("Generator", {"e_sum_max": 5}, "e_sum_max"),
+    ("Generator", {"committable": True, "p_set": [0, 30]}, "committable"),
+    ("Generator", {"committable": True, "start_up_cost": [1, 9]}, "start_up_cost"),
+    ("Generator", {"committable": True, "ramp_limit_up": 0.1}, "ramp_limit_start_up"),
+    ("Generator", {"committable": True, "min_up_time": 2, "p_max_pu": [1, 0]}, "p_max_pu"),
+    ("Generator", {"marginal_cost_quadratic": 1, "ramp_limit_up": 0.5}, "marginal_cost_quadratic"),
+    ("Generator", {"ramp_limit_down": [0.1, 0.9]}, "ramp_limit_down"),
+    ("Generator", {"p_nom_extendable": True}, "p_nom_extendable"),
+    ("StorageUnit", {"marginal_cost_storage": 1, "state_of_charge_set": [math.nan, 3]},
+     "marginal_cost_storage,state_of_charge_set"),
+    ("StorageUnit", {"efficiency_store": [0.9, 0.8]}, "efficiency_store"),
+    ("Link", {"ramp_limit_up": 0.1}, "ramp_limit_up"),
+    ("Link", {"efficiency": 3}, "efficiency"),
+    ("Link", {"bus2": "A", "efficiency2": 0.1}, "bus2"),
+    ("Link", {"delay": 1}, "delay"),
+    ("Process", {}, "processes"),
+    ("Line", {"x": 1, "s_max_pu": [1, 0]}, "s_max_pu"),
+]  # fmt: skip
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(("kind", "attributes", "lost"), LOST, ids=[row[2] for row in LOST])
+def test_what_a_case_cannot_hold_is_refused_by_name_until_it_is_dropped(pypsa, kind, attributes, lost):
+    (n := two_hours(pypsa)).add("Bus", "B")
+    place = {"bus": "A"} if kind in ("Generator", "StorageUnit") else {"bus0": "A", "bus1": "B"}
+    n.add(kind, "odd", **place, **{"s_nom" if kind == "Line" else "p_nom": 50}, **attributes)
+    with pytest.raises(InputError, match=rf": odd.\nTo go on without it, add --drop {lost}$"):
+        import_case(n)
+    assert f"the cost may differ, as --drop left out {lost.split(',')[0]}" in import_case(n, drop=lost).notes[0]
+
+
+@pytest.mark.extended
+def test_every_result_says_what_was_dropped(pypsa, tmp_path):
+    (n := two_hours(pypsa)).add("Bus", "steam", carrier="heat")
+    n.add("Generator", "boiler", bus="steam", p_nom=90, marginal_cost=1)
+    n.add("Carrier", "oil", co2_emissions=1)
+    n.add("StorageUnit", "tank", bus="A", p_nom=9, carrier="oil", state_of_charge_initial=9)
+    n.add("GlobalConstraint", "cap", sense="<=", constant=1)
+    n.export_to_netcdf(tmp_path / "n.nc")
+    refused = cli("import", "n.nc", "--out", "case", "--drop", "carrier", cwd=tmp_path)
+    assert (refused.returncode, "co2_emissions of storage_units" in refused.stderr) == (2, True)
+    assert not (tmp_path / "case").exists()
+    assert cli("import", "n.nc", "--out", "case", "--drop", "carrier,co2_emissions", cwd=tmp_path).returncode == 0
+    assert " ".join(seqeq.run(tmp_path / "case").summary["notes"]).count("--drop left out") == 2
+
+
+@pytest.mark.extended
+def test_what_a_later_pypsa_adds_is_refused(pypsa, monkeypatch, tmp_path):
+    n = two_hours(pypsa)
+    n.generators["fuel_budget"] = [0.0, 7.0]
+    assert cost_of(n) == pytest.approx(1800)  # a column of the user's own, which PyPSA passes over too
+    n.export_to_csv_folder(tmp_path)
+    about = pd.read_csv(tmp_path / "network.csv").assign(pypsa_version="99.0.0")
+    about.to_csv(tmp_path / "network.csv", index=False)
+    with pytest.raises(InputError, match="upgrade PyPSA"):
+        import_case(tmp_path)
+    generators = type(n.c.generators)
+    later = n.c.generators.defaults.copy()
+    later.loc["fuel_budget"] = later.loc["fom_cost"]
+    monkeypatch.setattr(generators, "defaults", later)
+    with pytest.raises(InputError, match=r"fuel_budget of generators: b\."):
+        import_case(n)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("engine", ["agents", "central"])
+def test_carbon_that_is_captured_makes_room_under_the_cap(pypsa, engine):
+    """Coal makes 100 MWh at 10 and 100 t. For the cap of 90, the other 20 MWh must capture half a tonne each, at 50."""
+    n = two_hours(pypsa, (50, 70))
+    n.add("Carrier", ["coal", "beccs"], co2_emissions=[1, -0.5])
+    n.generators.loc["a", "carrier"] = "coal"
+    n.generators.loc["b", ["carrier", "marginal_cost"]] = "coal", 45
+    n.add("Generator", "capture", bus="A", p_nom=500, marginal_cost=50, carrier="beccs")
+    n.add("GlobalConstraint", "co2", sense="<=", constant=90)
+    assert certified(import_case(n), engine=engine).expected_cost.total == pytest.approx(1000 + 20 * 50)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize("name", ["scenario", "period"])
+def test_a_bus_may_have_a_columns_name(pypsa, name):
+    n = two_hours(pypsa)
+    n.add("Bus", name)
+    n.add("Line", "l", bus0="A", bus1=name, x=1, s_nom=99)
+    n.add("Load", "far", bus=name, p_set=5)
+    assert cost_of(n) == pytest.approx(1800 + 50 + 150)
+
+
+@pytest.mark.extended
+def test_a_network_in_memory_keeps_what_a_file_would_lose(pypsa):
+    """The series of 1.0 overrides the constant. With 5 Ω each, the lines carry alike: 2 · 10 MW at 10, the rest at 30."""
+    n = pypsa.Network()
+    kind = "Al/St 240/40 2-bundle 220.0"
+    n.line_types.loc[kind, "x_per_length"] = 0.5
+    n.add("Bus", ["A", "B"], v_nom=220)
+    n.add("Line", "typed", bus0="A", bus1="B", type=kind, length=10, s_nom=90)
+    n.add("Line", "plain", bus0="A", bus1="B", x=5, s_nom=10)
+    n.add("Generator", ["a", "b"], bus=["A", "B"], p_nom=60, marginal_cost=[10, 30], p_max_pu=[0.1, 1])
+    n.generators_t.p_max_pu["a"] = [1.0]
+    n.add("Load", "d", bus="B", p_set=50)
+    assert cost_of(n) == pytest.approx(200 + 900)
 
 
 @pytest.mark.extended
 def test_a_size_that_was_optimised_to_zero_is_zero_and_the_network_is_left_as_it_was(pypsa):
     n = two_hours(pypsa)
     n.add("Generator", "old", bus="A", p_nom=50, marginal_cost=1, capital_cost=1000, p_nom_extendable=True)
-    assert "has not been optimised" in import_case(n).description
+    with pytest.raises(InputError, match="optimise the network first"):
+        import_case(n)
     n.optimize(log_to_console=False)
     assert cost_of(n) == pytest.approx(1800)
     assert (n.generators.at["old", "p_nom"], n.is_solved) == (50, True)

@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -11,9 +12,10 @@ import pandas as pd
 
 from seqeq.scenarios.case import Array, Case
 from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.exporting.understood import account_for_the_rest
 from seqeq.scenarios.goods import CARRIERS, GAS, POWER
 from seqeq.scenarios.importers.pypsa.source import quiet_pypsa
-from seqeq.scenarios.importers.remarks import Remarks
+from seqeq.scenarios.importers.remarks import Remarks, attributes_in
 from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.scenarios.output import check_file, new_file
 from seqeq.scenarios.text import printable
@@ -22,10 +24,13 @@ _MARKETS = "nodal", "zonal", "uniform"
 _LONG = 10**6  # snapshots on or off before the first, after which a plant owes no time
 
 
-def export_case(case: AnyCase, out: str | Path | None = None, *, day_ahead: str = "nodal") -> Any:
+def export_case(
+    case: AnyCase, out: str | Path | None = None, *, day_ahead: str = "nodal", drop: str | Iterable[str] | None = None
+) -> Any:
     """The day-ahead market as a `pypsa.Network`, which is also written to `out`, a .nc file.
 
-    `network.meta["notes"]` lists all that PyPSA cannot hold.
+    What PyPSA cannot hold, and could change the cost, is refused unless `drop` names it. `network.meta["notes"]` lists
+    all that was left out.
     """
     if day_ahead not in _MARKETS:
         raise InputError(printable(f"--day-ahead cannot be {day_ahead!r}; use {', '.join(_MARKETS)}"))
@@ -37,7 +42,7 @@ def export_case(case: AnyCase, out: str | Path | None = None, *, day_ahead: str 
     if day_ahead == "zonal" and not case.zones:
         raise InputError(f"--day-ahead zonal needs zones, and {case.name} has none; give each bus one in buses.csv")
     with quiet_pypsa() as pypsa:
-        network = _Writer(case, day_ahead).filled(pypsa.Network(name=case.name))
+        network = _Writer(case, day_ahead).filled(pypsa.Network(name=case.name), attributes_in(drop))
         if out is not None:
             with new_file(out) as draft:
                 network.export_to_netcdf(draft)
@@ -56,11 +61,9 @@ class _Writer:
         for bus in dict.fromkeys(self.areas.values()) or [POWER.name]:
             self.add("Bus", bus, carrier="AC", **known.get(bus, {}))
         self._own_buses: dict[str, str] = {}
-        if len(case.tables["virtual_bidders"]):
-            self.remarks.add("dropped the virtual bidders, whose positions depend on the balancing markets")
         self.gas_by_node = day_ahead == "nodal" and GAS.links(case) > 0 and case.tables["pipes"].empty
         if day_ahead == "nodal" and len(case.tables["pipes"]):
-            self.remarks.add("dropped the pipes, so all gas nodes are one and the cost may be too low")
+            self.remarks.lose("pipes", "between the gas nodes, which would all be one")
 
     def add(self, component: str, name: str, **attributes: Any) -> str:
         """Returns its name, which is another if that one is taken."""
@@ -113,6 +116,7 @@ class _Writer:
                 continue
             carrier = plant.technology or "plant"
             if plant.emission_rate:  # PyPSA has a rate for each carrier, and divides it by the efficiency
+                carrier += " (capturing)" if plant.emission_rate < 0 else ""
                 carrier += " (emitting)" * (carrier in self.elements["Carrier"] and carrier not in least_rates)
                 self.elements["Carrier"][carrier] = {
                     "co2_emissions": least_rates.setdefault(carrier, plant.emission_rate)
@@ -134,20 +138,28 @@ class _Writer:
             offer[f"ramp_limit_{way}"] = self.hours * given[f"ramp_{way}"] / (size or 1)
         if given.get("initial_output") is not None:
             offer["p_init"] = unit.initial_output * rate
-        return offer | (self._commitment(unit, size, least, low) if given.get("committable") else {})
+        return offer | (self._commitment(unit, size, least, low, high) if given.get("committable") else {})
 
-    def _commitment(self, plant: SimpleNamespace, size: float, least: Array, low: Array) -> dict[str, Any]:
+    def _commitment(self, plant: SimpleNamespace, size: float, least: Array, low: Array, high: Array) -> dict[str, Any]:
         up, down = (math.ceil(time / self.hours - 1e-9) for time in (plant.min_up, plant.min_down))
         on = plant.initial_output != 0 if plant.initial_hours is None else plant.initial_hours > 0
         if plant.initial_hours is None and plant.initial_output is None and (down > 1 or plant.stop_cost):
-            self.remarks.add(
-                "took plants that may begin as they like as on before, so beginning off is a stop", plant.name
+            what = "where it is empty, so that a plant may begin off without a stop"
+            self.remarks.lose("initial_output", what, plant.name)
+        if not high.all() and (up > 1 or plant.ramp_down < math.inf or plant.stop_ramp < math.inf):
+            self.remarks.lose(
+                "availability", "of 0, where it overrides a plant's least time on or its ramps", plant.name
             )
         owed = ((plant.min_up if on else plant.min_down) - abs(plant.initial_hours or math.inf)) / self.hours
         since = (up if on else down) - math.ceil(owed - 1e-9) if owed > 0 else _LONG
         if since < 1:
-            self.remarks.add("took a plant to have been on or off for a whole period before the first", plant.name)
-        found = {"committable": True, "start_up_cost": plant.start_cost, "shut_down_cost": plant.stop_cost}
+            self.remarks.lose("initial_hours", "where it is less than a period", plant.name)
+        found: dict[str, Any] = {
+            "committable": True,
+            "start_up_cost": plant.start_cost,
+            "shut_down_cost": plant.stop_cost,
+        }
+        found["p_min_pu"] = np.where(high > 0, low / (size or 1), 1)  # a minimum above its maximum turns it off
         found |= {"stand_by_cost": plant.no_load_cost, "min_up_time": up, "min_down_time": down}
         found |= {"up_time_before": max(since, 1) * on, "down_time_before": max(since, 1) * (not on)}
         for way, when, ramp in (("up", "start_up", plant.start_ramp), ("down", "shut_down", plant.stop_ramp)):
@@ -155,18 +167,18 @@ class _Writer:
             if min(usual, most := min(max(self.hours * ramp, least.max()), size)) < size:
                 found |= {f"ramp_limit_{way}": usual / size, f"ramp_limit_{when}": most / size}
                 if most - usual > low.min() + 1e-9 * size or most > max(self.hours * ramp, least.min()):
-                    self.remarks.add(
-                        "PyPSA's start-up and shut-down ramps allow other outputs than these plants'", plant.name
-                    )
+                    column = "start_ramp" if way == "up" else "stop_ramp"
+                    self.remarks.lose(column, "where PyPSA's own would allow other outputs", plant.name)
         return found
 
     def _counted(self, plant: SimpleNamespace) -> dict[str, Any]:
         """A link's emissions and limited fuel are further inputs, each from a generator that counts them."""
         ports: dict[str, Any] = {"bus2": "", "bus3": "", "efficiency2": 1.0, "efficiency3": 1.0}
         if plant.emission_rate:
-            self.elements["Carrier"]["CO2"] = {"co2_emissions": 1.0}
-            bus = self._counter("emissions", "CO2", p_nom=math.inf)
-            ports |= {"bus2": bus, "efficiency2": -plant.emission_rate / plant.heat_rate}
+            carrier, sign = ("CO2", 1.0) if plant.emission_rate > 0 else ("CO2 captured", -1.0)
+            self.elements["Carrier"][carrier] = {"co2_emissions": sign}
+            bus = self._counter("emissions" if sign > 0 else "capture", carrier, p_nom=math.inf)
+            ports |= {"bus2": bus, "efficiency2": -abs(plant.emission_rate) / plant.heat_rate}
         if limits := {
             row.period: row.limit for row in self.case.rows("fuel_limits") if row.fuel_zone == plant.fuel_zone
         }:
@@ -234,14 +246,14 @@ class _Writer:
                 ways[end, start] += line.capacity if line.min_flow is None else -line.min_flow
         for (start, end), most in ways.items():
             if most < 0:
-                self.remarks.add("dropped the least flow between zones", f"{end} to {start}")
+                self.remarks.lose("min_flow", "of lines, as a least flow between zones", f"{end} to {start}")
             self.add("Link", f"{start} to {end}", bus0=start, bus1=end, p_nom=max(most, 0))
 
     def _add_line(self, line: SimpleNamespace) -> None:
         """With buses of 1 kV, PyPSA's ohms are per unit on 1 MVA. Only a transformer can shift the phase."""
         ends, reactance, most = {"bus0": line.from_bus, "bus1": line.to_bus}, line.reactance / 100, line.capacity
-        if line.min_flow is not None:
-            self.remarks.add("gave lines the wider of their two limits both ways", line.name)
+        if line.min_flow not in (None, -most):
+            self.remarks.lose("min_flow", "of lines, which would have their wider limit both ways", line.name)
             most = max(most, -line.min_flow)
         if not line.phase_shift:
             self.add("Line", line.name, x=reactance, s_nom=most, carrier="AC", **ends)
@@ -250,14 +262,15 @@ class _Writer:
         own = {"x": reactance * size, "s_nom": size, "s_max_pu": most / size, "phase_shift": line.phase_shift}
         self.add("Transformer", line.name, model="pi", **ends, **own)
 
-    def filled(self, network: Any) -> Any:
+    def filled(self, network: Any, drop: Collection[str]) -> Any:
         case = self.case
         self.add_demand()
         self.add_producers()
         for store in case.rows("storage"):
             self.add_store(store)
         self.add_network()
-        self._remark_on_the_rest()
+        account_for_the_rest(case, self.remarks)
+        self.remarks.require_dropped(drop, "PyPSA")
         times = (
             case.times
             if case.times is None or case.times.tz is None
@@ -269,19 +282,6 @@ class _Writer:
             _add_all(network, component, self.elements[component])
         network.meta = {"notes": [*map(printable, self.remarks.lines()), *case.notes]}
         return network
-
-    def _remark_on_the_rest(self) -> None:
-        case, remark = self.case, self.remarks.add
-        if case.uncertain:
-            remark("wrote the day-ahead market alone: forecasts and expected values, and no balancing")
-        if case.requirements:
-            remark("dropped the reserves, so the cost may be too low")
-        if len(case.windows) > 1:
-            remark(
-                f"joined the {len(case.windows):,} windows into one, in which a window's limits hold for the whole run"
-            )
-        if case.carbon_price:
-            remark("added the carbon price to the marginal costs")
 
 
 def _sized(size: float, low: Any, high: Any) -> dict[str, Any]:
