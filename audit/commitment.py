@@ -157,11 +157,8 @@ class Commitment:
             best[rows], np.where(exact, most, earned), most, run.tolerance, "by its best plan at these prices"
         )
         if not exact.all():
-            which = (
-                "under stoch"
-                if run.stochastic
-                else "of stores, of directed cables, of plants with ramps or a huge capacity, or in windows with a lookahead"
-            )
+            some = "of stores, of directed cables, of plants with ramps or a huge capacity, or with a lookahead"
+            which = "under stoch" if run.stochastic else some
             run.faults.not_checked.append(f"the best profits behind the uplift {which}")
         run.faults.not_checked += ["that no prices leave less uplift, which the certificate proves"] * run.hull
 

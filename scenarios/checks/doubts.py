@@ -9,7 +9,8 @@ from seqeq.scenarios.reading.cells.units import conversion
 from seqeq.scenarios.text import fold, listed, quoted
 
 _EFFICIENCIES = 0.1, 0.75  # of any plant that burns gas
-_FUEL_COSTS = 8, 2000  # for a unit of power. Within these, gas is likely to be counted in a unit of the user's own
+_HEAT_PRICES = 4, 150  # that gas has had, for as much heat as a unit of power holds
+_BTU_A_KWH = 3412
 _LARGE = 5.0  # a capacity that a series of at most 1 is unlikely to be meant for
 _FEW = 20  # among more farms than this, some are likely to be becalmed
 _OF_COMMITMENT = "start_cost", "stop_cost", "no_load_cost", "min_up", "min_down", "initial_hours"
@@ -78,39 +79,37 @@ def plants_are_meant(tables: Tables, faults: Faults) -> None:
 
 
 def heat_rates_are_likely(tables: Tables, faults: Faults) -> None:
+    """Gas may be counted in a unit of the user's own. Its price then shows that, and an odd heat rate is only noted."""
     parsed, (least, most) = tables["generators"], _EFFICIENCIES
     if (found := conversion(POWER.amount, gas := parsed.units.gas_unit, True)) is None:
         return
-    ideal, rates = found.factor, {n: plant for n, plant in sound_rows(parsed) if plant.heat_rate}
-    if not (odd := {n: plant for n, plant in rates.items() if not least <= ideal / plant.heat_rate <= most}):
+    ideal, plants = found.factor, sound_rows(parsed)
+    if not (
+        odd := {n: plant for n, plant in plants if plant.heat_rate and not least <= ideal / plant.heat_rate <= most}
+    ):
         return
     rate = odd[min(odd)].heat_rate
     problem = f"no plant has a heat_rate of {rate:g} {gas}/{POWER.amount}, which is an efficiency of {ideal / rate:.0%}"
     problem += f": {listed(quoted(plant.name) for plant in odd.values())}."
-    guesses = {"an efficiency": ideal / rate, "an efficiency in per cent": 100 * ideal / rate}
-    likely = [
-        f" If it is {what}, the heat rate is about {own:.3g}."
-        for what, own in guesses.items()
-        if 0.2 <= ideal / own <= 0.7
-    ]
-    fuel_cost = rate * statistics.median([cost for cost in tables["gas_suppliers"]["cost"] if cost] or [0])
-    if likely or not _FUEL_COSTS[0] <= fuel_cost <= _FUEL_COSTS[1]:
-        unit = "Btu/kWh" if rate > 1000 else f"{POWER.amount}_th/{POWER.amount}"
-        remedy = f"Correct it, or end its header in its unit, such as ({unit})." + parsed.asker.how(
-            "Or", "unit", unit, "heat_rate"
-        )
-        parsed.asker.doubt(
-            "heat_rate", problem + "".join(likely), "Correct it." if likely else remedy, min(odd), "heat_rate"
-        )
-    else:
+    heat_price = ideal * statistics.median([cost for cost in tables["gas_suppliers"]["cost"] if cost] or [3])
+    efficiencies = {"an efficiency": rate, "an efficiency in per cent": rate / 100}
+    efficiencies |= {"Btu/kWh": _BTU_A_KWH / rate, f"{POWER.amount}_th/{POWER.amount}": 1 / rate}
+    meant = next((what for what, efficiency in efficiencies.items() if 0.2 <= efficiency <= 0.7), None)
+    if not meant or not _HEAT_PRICES[0] <= heat_price <= _HEAT_PRICES[1]:
         parsed.asker.note(problem)
+        return
+    problem += f" If it is {meant}, the heat rate is about {ideal / efficiencies[meant]:.3g}."
+    remedy = "Correct it." + (parsed.asker.how("Or", "unit", meant, "heat_rate") if "/" in meant else "")
+    parsed.asker.doubt("heat_rate", problem, remedy, min(odd), "heat_rate")
 
 
 def stores_are_meant(tables: Tables, faults: Faults) -> None:
     stores = tables["storage"]
-    if poor := {
-        n: quoted(s.name) for n, s in sound_rows(stores) if min(s.charge_efficiency, s.discharge_efficiency) <= 0.01
-    }:
+    if {"charge_efficiency", "discharge_efficiency"} & stores.with_unit and (
+        poor := {
+            n: quoted(s.name) for n, s in sound_rows(stores) if min(s.charge_efficiency, s.discharge_efficiency) <= 0.01
+        }
+    ):
         problem = f"these have an efficiency of 1% or less: {listed(poor.values())}."
         stores.asker.doubt("efficiency", problem, "Under a header in %, write 90 and not 0.9.", min(poor))
     for parsed in (stores, tables["flexible_demand"], tables["virtual_bidders"]):

@@ -85,6 +85,9 @@ def test_what_could_change_the_answer_runs_a_design_again(runs, tmp_path):
     assert again(workers=1, time_limit=0) == []
     assert again(budget="free") == ["pb"]
     (path := tmp_path / "seq" / "costs.csv").write_text(path.read_text().replace("0.5", "0.4"))
+    with pytest.raises(seqeq.InputError, match="has been changed"):
+        again(budget="free")
+    path.unlink()
     assert again(budget="free") == ["seq"]
     assert again("five-unit-344", budget="free") == ["seq", "pb"]
 

@@ -124,8 +124,11 @@ def test_a_changed_input_or_a_damaged_file_is_never_served(tmp_path, monkeypatch
 
     case = two_plants()
     assert [stored(case), stored(two_plants())] == [False, True]
-    for path in (tmp_path / "points").iterdir():
-        path.write_text('{"status": "opt')
+    [path] = tmp_path.glob("points/*.json")
+    path.write_text('{"status": "optimal", "total": 1}')
+    with pytest.raises(seqeq.InputError, match="has been changed"):
+        stored(case)
+    path.write_text("")  # as a power cut may leave it
     assert not stored(case)
     assert not stored(two_plants(dear=30 + 1e-9))
     assert not stored(case.replace(power_shedding_cost=999))
@@ -185,7 +188,7 @@ def test_other_folders_and_newer_sweeps_are_left_alone(tmp_path):
         seqeq.sweep(two_plants(), out=tmp_path)
     (tmp_path / "sweep.json").write_text(json.dumps({"format": 2}))
     with pytest.raises(seqeq.InputError, match="newer seqeq"):
-        seqeq.sweep(two_plants(), out=tmp_path)
+        seqeq.load_sweep(tmp_path)
 
 
 def test_a_file_with_flags_on_top(tmp_path):

@@ -128,7 +128,8 @@ def test_in_half_hours_half_the_volumes_cost_half_as_much():
     day = during(seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 2), [3, 4, 19])
 
     def with_periods(hours):
-        pipes, plants = day.pipes, day.generators.assign(fuel_zone="all")
+        pipes, plants = day.pipes, day.generators
+        plants["fuel_zone"] = plants["heat_rate"].notna().map({True: "all"})
         pipes[["linepack_constant", "initial_linepack"]] *= hours
         store = {"name": ["S"], "bus": "B1", "capacity": 200, "volume": 150 * hours, "charge_efficiency": 0.9}
         limit = {"fuel_zone": ["all"], "period": "all", "limit": 4000 * hours}

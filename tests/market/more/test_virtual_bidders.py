@@ -134,8 +134,8 @@ def test_positions_that_cannot_be_delivered_are_no_equilibrium(way):
 
 
 def test_a_node_without_a_carrier_is_doubted():
-    case = seqeq.load_case("five-unit-344").replace(virtual_bidders=[{"name": "V", "node": "hub", "capacity": 5}])
-    assert any("so they trade power: 'V'" in note for note in case.notes)
+    with pytest.raises(seqeq.InputError, match="so they trade power: 'V'"):
+        seqeq.load_case("five-unit-344").replace(virtual_bidders=[{"name": "V", "node": "hub", "capacity": 5}])
 
 
 def test_the_audit_finds_a_price_that_clears_but_tempts_the_bidder(tmp_path):

@@ -70,10 +70,10 @@ def test_a_pipes_constants_agree_with_the_handbook_formulas(small):
 def test_pipes_point_along_the_flow_and_start_in_a_steady_state(small):
     case = small()
     far, _, near = case.rows("pipes")
-    assert (near.from_node, near.to_node, near.reversible) == ("mid", "out", False)
+    assert (near.from_node, near.to_node, near.reversible) == ("mid", "out", True)
     assert near.initial_linepack / near.linepack_constant == pytest.approx(far.initial_linepack / far.linepack_constant)
     assert "along the steady flow: near." in case.description
-    assert small(reversible=True).pipes["reversible"].all()
+    assert not small(reversible=False).pipes["reversible"].any()
     assert "does not fit" not in case.description
     assert "does not fit" in small(scn=SCN.replace("300", "3000")).description
 

@@ -170,12 +170,32 @@ end
         ({"more": "define_constants;\nmpc.gen(1, PMAX) = 120 / sqrt(4);"}, 600 + 1200),
         ({"branch": OPEN, "dcline": "1 2" + CABLE.format(0, 50, 1, 0.1)}, 500 + 30 * 56),
         ({"branch": OPEN, "dcline": "2 1" + CABLE.format(-40, 50, 0, 0)}, 400 + 30 * 60),
-        ({"branch": OPEN, "dcline": "2 1" + CABLE.format(-40, 50, 0, 0.2)}, 400 + 30 * 50),
+        ({"branch": OPEN, "dcline": "2 1" + CABLE.format(-40, 50, 0, 0.2)}, 400 + 30 * 68),  # of 40 MW, 32 arrive
+        ({"more": "return;\nmpc.bus(:, 3) = 0;"}, 1000),
+        ({"more": "function other = helper\nmpc.bus(:, 3) = 0;"}, 1000),
+        ({"more": "old.gen = [1 0 0 0 0 1 100 1 9 0];\ngencost = [2 0 0 2 1 0];\nold.bus(1, 3) = 5;"}, 1000),
+        (
+            {"branch": "1 2 0 1 0 0 0 0 0 0 1 -360 360; 1 2 0 1 0 60 0 0 1 330 1 -360 360"},
+            3000 - 20 * (120 - 100 * math.pi / 6),
+        ),
         ({"branch": OPEN, "dcline": "1 2" + CABLE.format(-9, 50, 0, 0), "dclinecost": "2 0 0 2 3 0"}, 650 + 1500),
     ],
 )
 def test_what_matpower_makes_of_a_file_by_hand(changes, cost, tmp_path):
     assert certified(two_buses(tmp_path, **changes), day_ahead="nodal").expected_cost.day_ahead == pytest.approx(cost)
+
+
+@pytest.mark.parametrize(
+    ("changes", "lost"),
+    [
+        ({"more": "mpc.A = [1 0];\nmpc.u = [5];"}, "A,u"),
+        ({"gencost": "1 0 0 3 0 0 50 2000 200 2300; 2 0 0 2 30 0 0 0 0 0"}, "gencost"),
+        ({"dcline": "1 2" + CABLE.format(0, 50, 0, 0), "dclinecost": "2 0 0 3 1 3 0"}, "dclinecost"),
+    ],
+)
+def test_what_a_case_cannot_hold_is_refused_by_name(changes, lost, tmp_path):
+    with pytest.raises(InputError, match=f"add --drop {lost}$"):
+        two_buses(tmp_path, **changes)
 
 
 def test_a_load_behind_an_open_branch_stays_and_cannot_be_served(tmp_path):

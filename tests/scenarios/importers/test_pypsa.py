@@ -197,7 +197,7 @@ def test_a_bus_may_have_a_columns_name(pypsa, name):
 
 @pytest.mark.extended
 def test_a_network_in_memory_keeps_what_a_file_would_lose(pypsa):
-    """The series of 1.0 overrides the constant. With 5 Ω each, the lines carry alike: 2 · 10 MW at 10, the rest at 30."""
+    """The series of 1.0 overrides the constant. With 5 Ω each, the lines carry 10 MW each at 10. The rest costs 30."""
     n = pypsa.Network()
     kind = "Al/St 240/40 2-bundle 220.0"
     n.line_types.loc[kind, "x_per_length"] = 0.5

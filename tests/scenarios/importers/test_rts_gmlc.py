@@ -10,7 +10,7 @@ from support import cli, shared
 @pytest.mark.extended
 def test_the_built_in_week_costs_what_pypsa_says_and_carries_its_notice(tmp_path):
     case = seqeq.load_case("rts-gmlc-week")
-    assert seqeq.run(case, engine="central").expected_cost.day_ahead == pytest.approx(14_235_063.785)
+    assert seqeq.run(case, engine="central").expected_cost.day_ahead == pytest.approx(14_235_014.597)
     assert (str(case.times[0]), len(case.periods)) == ("2020-07-15 00:00:00", 168)
     case.save(tmp_path / "copy")
     assert "provided that this entire notice appears" in (tmp_path / "copy" / "case.toml").read_text(encoding="utf-8")
@@ -28,6 +28,8 @@ def test_the_command_makes_the_built_in_week(tmp_path):
 def test_its_figures_are_those_of_the_reference_case():
     ours = seqeq.import_case(shared("formats", "rts-gmlc", "SourceData"), start="2020-07-15", days=7)
     theirs = seqeq.load_case(shared("more-cases", "gmlc-week"))
+    lines, battery = ours.lines.set_index("name")["reactance"], ours.rows("storage")[0]
+    assert [lines["A7"], lines["A14"], battery.charge_efficiency] == pytest.approx([0.08526, 0.08652, 0.85**0.5])
     columns = ["name", "capacity", "cost", "heat_rate", "ramp_up", "emission_rate"]
     pd.testing.assert_frame_equal(ours.generators[columns], theirs.generators[columns], atol=1e-4)
     for table in ("wind", "forecast", "availability", "power_demand"):
