@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from seqeq.scenarios.goods import CARRIERS, GAS, Units
+from seqeq.scenarios.goods import CARRIERS, GAS, POWER, Units
 from seqeq.scenarios.reading.asking import Asker
 from seqeq.scenarios.reading.cells.units import Conversion, conversion, currency_in, is_rate, looks_like_unit
 from seqeq.scenarios.reading.cells.values import as_text, is_share
@@ -141,6 +141,8 @@ class Header:
             return share
         if share is not None and known.capacity is not None and is_rate(column.unit.split(" or ")[0]):
             return Conversion(share.factor * known.capacity, 0, "", ", by its capacity", known.capacity)
+        if currency_in(unit) and column.unit == f"{self.units.money}/{POWER.amount}":  # nothing else is usual
+            return Conversion(currency=currency_in(unit))
         if series and fold(unit) == "w":  # as likely west as watts
             return None
         if fold(unit) == fold(column.unit) and " or " in unit:

@@ -23,6 +23,7 @@ _FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "vrai", "ve
 _FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "faux", "falso"), False)
 _NUMBER = re.compile(rf"[-+−]?[{SIGNS}]?[.,]?\d[\d.,' ]*([eE][+-]?\d+)? ?[%{SIGNS}]?")
 _MONEY = re.compile(rf"^[-+−]?([{SIGNS}])|([{SIGNS}])$")
+_OWED = re.compile(rf"([{SIGNS}]?) *\(([^-+−%]+)\)|([^-+−%]+)-")
 _NOT_PLAIN = re.compile(r"[^0-9.eE+\-\n]|[eE][+-]?[0-9]{4}")
 _SURE_POINT = re.compile(r"\.(?![0-9]{3}\n)|(?:\n[+-]?0?|[0-9]{4})\.")  # one that cannot set off thousands
 
@@ -47,14 +48,20 @@ def is_number(cell: Any) -> bool:
     return not isinstance(cell, bool) and bool(_NUMBER.fullmatch(as_text(cell)))
 
 
+def _signed(text: str) -> str:
+    """Accountants write -4 as (4) or 4-."""
+    return "-" + "".join(owed.groups("")) if (owed := _OWED.fullmatch(text)) else text
+
+
 def currency_of(cell: Any) -> str:
     """The sign before or after an amount."""
-    found = _MONEY.search(cell) if isinstance(cell, str) else None
+    found = _MONEY.search(_signed(cell)) if isinstance(cell, str) else None
     return (found[1] or found[2]) if found else ""
 
 
 def _digits(text: str) -> str:
-    return _MONEY.sub(lambda found: found[0].strip(SIGNS), text).translate(_TYPESET).removesuffix("%").strip()
+    bare = _MONEY.sub(lambda found: found[0].strip(SIGNS), _signed(text))
+    return bare.translate(_TYPESET).removesuffix("%").strip()
 
 
 def plain_numbers(cells: list[Any], column: Column, convert: Conversion) -> tuple[list[float], str] | None:

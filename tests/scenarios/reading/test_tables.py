@@ -38,6 +38,13 @@ def test_numbers_as_people_write_them(delimiter, cells, expected):
     assert capacities(delimiter, *cells) == expected
 
 
+@pytest.mark.parametrize("cell", ["(1,204.5)", "($1204.5)", "$ (1,204.50)", "1204.5-", "-1204.5"])
+@pytest.mark.parametrize("head", ["cost", "cost ($)"])
+def test_a_negative_cost_as_accountants_write_it(head, cell):
+    table = f'name,capacity,{head}\nriver,10,"{cell}"'.encode()
+    assert read_table(table, TABLES["generators"])["cost"].tolist() == [-1204.5]
+
+
 @pytest.mark.parametrize(("delimiter", "cell"), [(",", "1,234"), *itertools.product(";\t", ("1.234", "1,234"))])
 def test_a_separator_that_could_be_either_is_refused(delimiter, cell):
     with pytest.raises(InputError, match=r"row 2, column capacity: .* is ambiguous.*Write 1234 or"):
