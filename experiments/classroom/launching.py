@@ -49,6 +49,32 @@ def clearing_rounds(game: Game, flags: Flags) -> Iterator[None]:
             put(db, "flags", {name: value for name, value in setting(db, "flags").items() if name not in ended})
 
 
+def cut_short(game: Game, command: str) -> int | None:
+    """The last round that this command was to clear, if it was stopped before its end and the game has not gone on."""
+    with game.store.open() as db:
+        begun, last = setting(db, "unfinished") or ("", 0)
+    return last if begun == command and not _opened_since(game, last) else None
+
+
+def begin(game: Game, command: str, last: int) -> None:
+    """So that the same command, run again after a kill, does not clear further rounds."""
+    with game.store.change() as db:
+        put(db, "unfinished", [command, last])
+
+
+def end(game: Game) -> None:
+    with game.store.open() as db:
+        unfinished = setting(db, "unfinished")
+    if unfinished:
+        with game.store.change() as db:
+            put(db, "unfinished", None)
+
+
+def _opened_since(game: Game, last: int) -> bool:
+    state = game.state()
+    return state.round > last + 1 or (state.round > last and bool(game.senders(state)))
+
+
 def _settings(state: State) -> Flags:
     return {"storyline": state.storyline, **state.terms.rules, **vars(state.terms.conditions)}
 

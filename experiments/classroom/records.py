@@ -11,6 +11,7 @@ from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.homework.sheets import blank_sheet, team_sheets
 from seqeq.experiments.classroom.rounds import terms_of
 from seqeq.market.options import IDEAL
+from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.output import Kind, new_folder
 from seqeq.scenarios.storing import write_csv
@@ -66,6 +67,17 @@ TABLES = {"leaderboard": leaderboard, "results": results, "rounds": debrief, "ne
 GRADES = Kind("grades", "leaderboard.csv", [f"{name}.csv" for name in TABLES], {"case": CASE})
 
 
+def _mark(game: Game) -> str:
+    """The name of an empty file that tells whose grades a folder holds."""
+    return ".game-" + hashlib.sha256(game.secret.encode()).hexdigest()[:12]
+
+
+def require_no_others(game: Game | None, folder: str | Path) -> None:
+    """The other game's file may be gone, and the folder all that is left of it."""
+    if {mark.name for mark in Path(folder).glob(".game-*")} - {game and _mark(game)}:
+        raise InputError(f"{folder} holds the grades of another game. Choose another folder.")
+
+
 def export(game: Game, folder: str | Path) -> Path:
     """Returns where the teams' sheets are. Those of an earlier export stay, since they may have been filled in."""
     state = game.state()
@@ -74,6 +86,9 @@ def export(game: Game, folder: str | Path) -> Path:
     places = (Path(folder, name) for name in names)
     sheets = next(place for place in places if not place.exists() or (place / stamp).exists())
     with new_folder(folder, GRADES) as draft:
+        require_no_others(game, folder)
+        if game.outcomes():
+            (draft / _mark(game)).touch()
         for name, table in TABLES.items():
             write_csv(table(game), draft / f"{name}.csv")
         if not sheets.exists():

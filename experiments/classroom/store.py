@@ -19,7 +19,7 @@ from seqeq.scenarios.output import new_file
 
 FORMAT = 2
 _UNSET: dict[str, Any] = {"conditions": {}, "storyline": ["", 1], "ends": None}  # what format 1 lacks
-_UNSET |= {"flags": None, "shares": {}}  # and what release 0.2 did not keep
+_UNSET |= {"flags": None, "shares": {}, "unfinished": None}  # and what release 0.2 did not keep
 _APPLICATION = 0x53514551  # "SQEQ"
 _SCHEMA = f"""
 PRAGMA application_id = {_APPLICATION};

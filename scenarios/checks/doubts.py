@@ -1,11 +1,14 @@
 """What is valid, but may not be what was meant. If that could change the answer, the user is asked."""
 
+import re
 import statistics
 
 from seqeq.scenarios.checks.across import Tables, linked_places, mentions, sound_rows
 from seqeq.scenarios.errors import Faults
 from seqeq.scenarios.goods import POWER
 from seqeq.scenarios.reading.cells.units import conversion
+from seqeq.scenarios.reading.cells.values import as_text, is_number
+from seqeq.scenarios.reading.cells.words import split_unit
 from seqeq.scenarios.text import fold, listed, quoted
 
 _EFFICIENCIES = 0.1, 0.75  # of any plant that burns gas
@@ -14,6 +17,28 @@ _BTU_A_KWH = 3412
 _LARGE = 5.0  # a capacity that a series of at most 1 is unlikely to be meant for
 _FEW = 20  # among more farms than this, some are likely to be becalmed
 _OF_COMMITMENT = "start_cost", "stop_cost", "no_load_cost", "min_up", "min_down", "initial_hours"
+# Columns that seqeq lacks: their headers, the cells that would matter, and what to do.
+_BEARING = (
+    (
+        r"(is)?(active|enabled|available|online|inservice|inoperation|operating|operational|include)|(op\w*)?status",
+        r"false|no?|0|off.*|out.*|inactive|re(tired)?|closed|decom.*|moth.*|shut.*|planned|proposed|.*construction",
+        "Delete the rows that are out of service.",
+    ),
+    (r"(is)?(retired|decommissioned|mothballed)", r"true|y(es)?|1", "Delete the rows that are out of service."),
+    (
+        r"(numberof|num|noof|n)?(units|circuits|parallel)(count)?|unitcount|count|availability(factor)?|derat\w*|[ps]maxpu",
+        r"(?!(1|100)([.,]0*)? ?%?$)[\d.,]+ ?%?",
+        "Multiply the capacity by it.",
+    ),
+    (
+        r"(fuel|co2|carbon|emissions?|variable|marginal)(cost|price)s?|(vom|variableom|varom)(cost)?",
+        r".*[1-9].*",
+        "Add what it stands for to `cost`.",
+    ),
+    (r"pminpu", r".*[1-9].*", "Multiply it by the capacity, and head it min_output."),
+    (r"ramplimit(up|down)", r".*[1-9].*", "Multiply it by the capacity, and head it ramp_up or ramp_down."),
+    (r"loss(es)?", r".*[1-9].*", "Only links and stores have losses, by their efficiency."),
+)
 
 
 def regulation_pays(tables: Tables, faults: Faults) -> None:
@@ -70,12 +95,24 @@ def plants_are_meant(tables: Tables, faults: Faults) -> None:
             asker.doubt("committable", problem, remedy, unsaid[0], "committable")
         else:
             asker.note(problem)
-    if parsed.ignored and not parsed.values.keys() & {"cost", "heat_rate"} and not tables["offer_prices"].numbers:
-        problem = (
-            f"has no column cost, so all plants offer at 0, while {listed(map(quoted, parsed.ignored))} is ignored."
-        )
-        remedy = "Head their costs 'cost'." + asker.how("Or", "rename", "cost", parsed.ignored[0])
+    figures = [head for head, cells in parsed.ignored.items() if any(map(is_number, cells))]
+    if figures and not parsed.values.keys() & {"cost", "heat_rate"} and not tables["offer_prices"].numbers:
+        problem = f"has no column cost, so all plants offer at 0, while {listed(map(quoted, figures))} is ignored."
+        remedy = "Head their costs 'cost'." + asker.how("Or", "rename", "cost", figures[0])
         asker.doubt("cost", problem, remedy, parsed.header_row)
+
+
+def ignored_columns_are_harmless(tables: Tables, faults: Faults) -> None:
+    """Lists of plants and lines come with many further columns. A few kinds of them would change the answer."""
+    for parsed in (parsed for parsed in tables.values() if not parsed.table.series):
+        asker = parsed.asker
+        for head, cells in parsed.ignored.items():
+            name, values = fold(split_unit(head)[0]), [as_text(cell).casefold() for cell in cells]
+            for heads, telling, remedy in _BEARING:
+                rows = (n for n, value in zip(parsed.numbers, values, strict=False) if re.fullmatch(telling, value))
+                if re.fullmatch(heads, name) and (row := next(rows, None)) is not None:
+                    remedy += " To have it ignored, put # before its header."
+                    asker.doubt(head, f"the column {quoted(head)} has no effect.", remedy, row, head)
 
 
 def heat_rates_are_likely(tables: Tables, faults: Faults) -> None:
@@ -140,6 +177,7 @@ DOUBTS = (
     demand_is_summed,
     names_are_meant,
     plants_are_meant,
+    ignored_columns_are_harmless,
     heat_rates_are_likely,
     stores_are_meant,
     series_are_no_shares,

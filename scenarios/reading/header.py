@@ -62,12 +62,12 @@ class Header:
     def is_complete(self, present: Collection[str], others: list[SheetColumn]) -> bool:
         """Asks about the `others` that may be meant for an absent column, and tells which columns are missing."""
         asker, absent = self.asker, [column for column in self.table.columns if column.name not in present]
-        misspelt = set()
+        misspelt, heads = set(), listed(quoted(own.head) for own in self.layout.columns)
         for own in (own for own in others if own.head and own.head not in self.known and not own.is_set_aside):
             if meant := near_miss(own.head, absent, self.table):
-                problem = (
-                    f"no such column. Did you mean {quoted(meant)}?{asker.how('If so,', 'rename', meant, own.head)}"
-                )
+                unit = next((f", in {column.unit}" for column in absent if column.name == meant and column.unit), "")
+                problem = f"no such column. Did you mean {quoted(meant)}{unit}?"
+                problem += asker.how("If so,", "rename", meant, own.head)
                 problem += " To have it ignored, put # before its header."
                 problem += asker.how("Or", "ignore", [*asker.answers.ignore, own.head])
                 asker.fault(problem, self.layout.row, own.head)
@@ -75,7 +75,7 @@ class Header:
                 own.head = f"# {own.head}"
         missing = [column.name for column in absent if column.required or column.needs_header]
         for name in (name for name in missing if name not in misspelt):
-            problem = f"this column is missing. The header has {listed(quoted(c.head) for c in self.layout.columns)}."
+            problem = f"this column is missing. The header has {heads}."
             asker.fault(problem + asker.how("To read one as it,", "rename", name, "HEADER"), self.layout.row, name)
         return not missing
 
@@ -143,7 +143,7 @@ class Header:
             return Conversion(share.factor * known.capacity, 0, "", ", by its capacity", known.capacity)
         if currency_in(unit) and column.unit == f"{self.units.money}/{POWER.amount}":  # nothing else is usual
             return Conversion(currency=currency_in(unit))
-        if series and fold(unit) == "w":  # as likely west as watts
+        if series and fold(unit) == "w" and unit not in self.asker.answers.unit.values():  # as likely west as watts
             return None
         if fold(unit) == fold(column.unit) and " or " in unit:
             return Conversion()

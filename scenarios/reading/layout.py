@@ -114,7 +114,7 @@ def laid_out(sheet: Sheet, table: Table, asker: Asker) -> Layout:
         heads = _with_units(heads, body.pop(0)[1])
     elif above and len(above[-1][1]) > 1 and not _is_comment(above[-1]):
         heads = _with_units(heads, ["", *(unit_in(as_text(cell).strip("[]")) for cell in above[-1][1][1:])])
-    remarks = [" ".join(map(str, cells)) for _, cells in (*above, *comments)]
+    remarks = [" ".join(map(str, cells)) for _, cells in (*above, *comments)] + sheet.remarks
     return Layout(number, _answered(_columns(heads, body, sheet.delimiter, asker), number, asker), remarks)
 
 

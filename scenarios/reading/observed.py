@@ -13,7 +13,7 @@ from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import MONEY, POWER, Units
 from seqeq.scenarios.reading.asking import Answers, Asker
 from seqeq.scenarios.reading.cells.stamps import is_moment
-from seqeq.scenarios.reading.cells.units import currency_in
+from seqeq.scenarios.reading.cells.units import currency_in, same_money
 from seqeq.scenarios.reading.cells.values import Unreadable, as_text, is_number
 from seqeq.scenarios.reading.cells.words import PRICE_WORD, unit_in
 from seqeq.scenarios.reading.header import Header
@@ -31,6 +31,7 @@ from seqeq.scenarios.text import fold, listed, printable, quoted
 
 _PRICE = Column("price", "number", "The day-ahead price.", POWER.price)
 _TABLE = Table("observed", "Real prices.", (replace(PERIOD_COLUMN, name="time"), PERIOD_COLUMN, _PRICE))
+_LAST_WORD = re.compile(r"(?:^|(?<=[a-z_ (\[]))([A-Z]{3}|[a-z]{3})[)\]]?$")  # as in SpotPriceEUR
 _NO_PRICE = "-", "n/a", "n/e", "na", "nan"
 
 
@@ -91,9 +92,8 @@ def _prices(layout: Layout, own: SheetColumn, sheet: Sheet, units: Units, asker:
     own.cells = ["" if str(cell).lower() in _NO_PRICE or isinstance(cell, Unreadable) else cell for cell in own.cells]
     beside = (as_text(column.first) for column in layout.columns if len(set(column.cells)) == 1)
     unit = next((unit for text in (*beside, own.head) if "/" in (unit := unit_in(text)).replace("per", "/")), "")
-    code = re.search(r"(?:^|(?<=[a-z_ (\[]))([A-Z]{3}|[a-z]{3})[)\]]?$", own.head)
-    if not unit and code and currency_in(code[1]):  # as in SpotPriceEUR
-        unit = f"{code[1]}/{POWER.amount}"
+    codes = [found[1] for text in (own.head, *layout.remarks) if (found := _LAST_WORD.search(text))]
+    unit = unit or next((f"{code}/{POWER.amount}" for code in codes if currency_in(code)), "")
     table = _TABLE.labelled(units)
     header, parsed = Header(layout, table, {}, units, asker), Parsed(table, asker, numbers=own.rows)
     field = header.field(own.label, table.columns[-1], own, unit, doubtful=[own.head])
@@ -109,7 +109,7 @@ def _check_money(units: Units, rate: float | None, asker: Asker) -> None:
             asker.note(f"{told} They are multiplied by {rate:g}.")
         elif money != units.money and units.currency == MONEY:  # a case that names no currency has the file's
             asker.note(f"{told} They are not converted.")
-        elif money.casefold() != units.money.casefold():
+        elif not same_money(money, units.money):
             asker.fault(f"{told} What is 1 {money} worth in {units.money}? Give that as --exchange-rate.", row, column)
 
 

@@ -26,7 +26,7 @@ class Parsed:
     units: Units = field(default_factory=Units)
     origins: dict[str, list[int]] = field(default_factory=dict)  # the rows of a series that had its own
     with_unit: set[str] = field(default_factory=set)  # the columns whose unit was given
-    ignored: list[str] = field(default_factory=list)  # the headers of further columns with figures
+    ignored: dict[str, list[Any]] = field(default_factory=dict)  # the cells of further columns, by header
 
     @property
     def source(self) -> str:

@@ -8,7 +8,7 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -34,6 +34,7 @@ class Sheet:
     delimiter: str = ""  # of a text file
     literal: bool = False  # seqeq wrote it, so every row and header is what it says, whatever it looks like
     trusted: bool = False  # seqeq made its figures, so they are not questioned
+    remarks: list[str] = field(default_factory=list)  # the units that its cells' formats show
 
 
 def read_bytes(path: Path) -> bytes:

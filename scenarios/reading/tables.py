@@ -14,11 +14,11 @@ from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import Units
 from seqeq.scenarios.reading.asking import Asker
 from seqeq.scenarios.reading.cells.stamps import is_moment
+from seqeq.scenarios.reading.cells.units import same_money
 from seqeq.scenarios.reading.cells.values import (
     AmbiguousError,
     currency_of,
     decimal_mark,
-    is_number,
     plain_numbers,
     read_cell,
     read_name,
@@ -71,7 +71,7 @@ def parse_table(
     used = {*keys, *series}
     if extra := [own for own in layout.columns if own.head and own not in used]:
         asker.note(f"ignored the extra column {listed((quoted(own.head) for own in extra), 20)}.")
-        parsed.ignored = [own.head for own in extra if not own.is_set_aside and is_number(own.first)]
+        parsed.ignored = {own.head: own.cells for own in extra if not own.is_set_aside}
     header.note_conversions(fields, extra)
     read_fields(parsed, fields, sheet.delimiter)
     _check_repeats(parsed)
@@ -198,7 +198,9 @@ def _check_repeats(parsed: Parsed) -> None:
                 remedy += parsed.asker.how(
                     "To take the names from another column, ignore this one and", "rename", "name", "HEADER"
                 )
-            elif parsed.calendar and parsed.calendar.instant is not None:
+            elif "period" in key:
+                remedy = "Give each row its own time, or delete one."
+            if parsed.calendar and parsed.calendar.instant is not None:
                 remedy += " Where the clocks go back, keep the rows in order or give UTC offsets."
             parsed.asker.fault(f"duplicate: row {first[tuple(values)]} has {what} too. {remedy}", number, key[-1])
 
@@ -220,7 +222,7 @@ def one_currency(faults: Faults, currency: str | None) -> str | None:
     """The one that headers and cells name, which must be the case's if that has any."""
     currency = currency and Units(currency).money
     for other, (source, row, column) in faults.currencies.items():
-        if (currency := currency or other).casefold() != other.casefold():
+        if not same_money(currency := currency or other, other):
             problem = (
                 f"is in {other}, but the rest of the case in {currency}. Money is not converted, so give all in one."
             )

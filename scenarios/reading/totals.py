@@ -1,5 +1,6 @@
 """Rows and columns that must not be added to the others: a spreadsheet's totals, and series that are no demand."""
 
+import itertools
 import re
 from collections.abc import Collection
 from typing import Any
@@ -36,6 +37,18 @@ def _kind_of_total(row: int, others: list[int], amounts: list[list[Any]], labell
     return "total" if labelled and sparse else ""
 
 
+def _group_rows(amounts: list[list[Any]]) -> list[int]:
+    """Those with nothing but a capacity, which is that of the fuller rows just above or below them."""
+    sizes, *others = amounts
+    bare = [i for i, size in enumerate(sizes) if size and all(own[i] is None for own in others)]
+    edges = [-1, *bare, len(sizes)]
+    groups = [[size or 0 for size in sizes[above + 1 : below]] for above, below in itertools.pairwise(edges)]
+    beside = zip(bare, itertools.pairwise(groups), strict=True)
+    return [
+        i for i, pair in beside if any(len(own) > 1 and abs(sum(own) - sizes[i]) <= 1e-3 * sizes[i] for own in pair)
+    ]
+
+
 def ask_about_total_rows(parsed: Parsed) -> None:
     """Without a label, such a row stands first or last in a file, and is not named like the others."""
     names, asker = [name or "" for name in parsed["name"]], parsed.asker
@@ -43,16 +56,18 @@ def ask_about_total_rows(parsed: Parsed) -> None:
     labelled = [i for i, name in enumerate(names) if is_labelled(name)]
     stems = [re.sub(r"[\d\W_]+\w?$|^\w$", "", name) for name in names]
     ends = [i for i in (0, len(names) - 1) if len(names) > 2 and stems.count(stems[i]) == 1]
+    totals = dict.fromkeys(_group_rows(amounts), "the sum of the rows next to it")
     for i in labelled or ends:
         others = [j for j in range(len(names)) if j != i and j not in labelled]
         since_subtotal = [j for j in others if max((k for k in labelled if k < i), default=-1) < j < i]
         kinds = (_kind_of_total(i, rows, amounts, bool(labelled)) for rows in (others, since_subtotal))
         if kind := min(filter(None, kinds), default=""):
-            problem = f"this row is the {kind} of the others, yet {quoted(names[i])} counts as one more of them."
-            remedy = "Delete it." + asker.how(
-                "Or", "skip_rows", [*map(int, asker.answers.skip_rows), parsed.numbers[i]]
-            )
-            asker.doubt_in_file(names[i], problem, remedy, parsed.numbers[i], bool(labelled or parsed.header_row))
+            totals[i] = f"the {kind} of the others"
+    skipped = [*map(int, asker.answers.skip_rows), *(parsed.numbers[i] for i in sorted(totals))]
+    for i, what in totals.items():
+        problem = f"this row is {what}, yet {quoted(names[i])} counts as one more of them."
+        remedy = "Delete it." + asker.how("Or", "skip_rows", skipped)
+        asker.doubt_in_file(names[i], problem, remedy, parsed.numbers[i], bool(labelled or parsed.header_row))
 
 
 def ask_which_are_demand(parsed: Parsed, heads: dict[str, str], known: Collection[str]) -> None:
@@ -73,7 +88,8 @@ def ask_which_are_demand(parsed: Parsed, heads: dict[str, str], known: Collectio
     near = len(parts) > 1 and any(np.allclose(times * total, parts.sum(axis=0), rtol=0.03) for times in (1, 2))
     is_total = is_labelled(largest) or (near and (total > 1.1 * parts.max(axis=0)).all())
     numbered = len({re.sub(r"(?<!\d)\d{1,3}$", "", name) for name in free}) == 1 < len(free)  # load 1, load 2
-    if not numbered and (is_total or any(map(names_a_quantity, free))):
+    quantiles = all(re.fullmatch(r"[PQpq](\d?5|\d0)", name) for name in free)  # P10, P50, P90
+    if quantiles or (not numbered and (is_total or any(map(names_a_quantity, free)))):
         named = listed((quoted(heads[name]) for name in values), 10)
         problem = f"which of these {len(values)} series is the demand? They would be added up: {named}."
         problem += f" {quoted(heads[largest])} may be the total of the others." if is_total else ""

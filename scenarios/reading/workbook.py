@@ -17,7 +17,9 @@ from seqeq.scenarios.schema import MAX_BYTES, MAX_CELLS
 from seqeq.scenarios.text import printable
 
 _UNCALCULATED = Unreadable("is a formula with no saved value. Open the workbook in a spreadsheet and save it.")
-_SPECIAL = re.compile(rb"""<(\w+:)?f[\s/>]|\st=["']e["']|numFmtId=["'](9|10)["']|formatCode="[^"]*%""")
+_SPECIAL = re.compile(
+    rb"""<(\w+:)?f[\s/>]|\st=["']e["']|numFmtId=["'](9|10)["']|formatCode="[^"]*(%|[kKG]\\?W|0,[^#0])"""
+)
 _FILLED = re.compile(rb"""\sr=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")  # the place of a cell that has more than a style
 _SHOWS_NOTHING = re.compile(r"[_*].|\[[^\]]*\]")  # in a number's format: padding, colours and conditions
 _LITERAL = re.compile(r'"[^"]*"|\\.')
@@ -71,6 +73,8 @@ def read_workbook(data: bytes, source: str) -> dict[str, Sheet]:
                 row[left : right + 1] = [rows[top][left]] * len(row[left : right + 1])
         filled = [(number, row) for number, row in enumerate(rows, 1) if any(cell != "" for cell in row)]
         sheets[title] = Sheet(printable(f"{source}, sheet {title}"), filled, trusted=ours)
+        codes = {code.replace("\\", "") for on, *_, code in special if on == title}
+        sheets[title].remarks = [unit for code in sorted(codes) for unit in re.findall(r"[kKG]Wh?", code)]
     return sheets
 
 
@@ -85,7 +89,7 @@ def _check_size(xml: bytes, source: str) -> None:
 
 
 def _special_cells(data: bytes) -> Iterator[tuple[str, int, int, Any, str]]:
-    """Each error, formula without a value, and percentage: its sheet, row, column, value and format."""
+    """Each error, formula without a value, and figure with % or a unit: its sheet, row, column, value and format."""
     import openpyxl
 
     saved, typed = (openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False))
@@ -97,7 +101,7 @@ def _special_cells(data: bytes) -> Iterator[tuple[str, int, int, Any, str]]:
                 yield page.title, cell.row, cell.column, Unreadable(f"holds the spreadsheet error {cell.value}."), ""
             elif as_typed.data_type == "f" and cell.value is None and cell.data_type != "str":
                 yield page.title, cell.row, cell.column, _UNCALCULATED, ""
-            elif type(cell.value) in (int, float) and "%" in cell.number_format:
+            elif type(cell.value) in (int, float) and re.search("%|W|0,", cell.number_format):
                 yield page.title, cell.row, cell.column, cell.value, cell.number_format
 
 
@@ -106,6 +110,10 @@ def _as_shown(value: float, code: str) -> float | str:
     marked = _LITERAL.sub(lambda text: "℅" if "%" in text[0] else "", code)
     sections = _SHOWS_NOTHING.sub("", marked).split(";")  # for positive numbers, then for negative ones
     section = sections[1] if value < 0 and sections[1:] else sections[0]
+    if re.search("0,(?![#0])", section):
+        return Unreadable(
+            f"holds {value:g}, but is shown in thousands. Take that format off, and give the right figure."
+        )
     if "%" in section:
         return f"{value * 100:.13f}%"
     return f"{value:.13f}%" if "℅" in section else value

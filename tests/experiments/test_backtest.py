@@ -126,7 +126,14 @@ def test_one_place_among_several(stamped, tmp_path, text, column):
 
 @pytest.mark.parametrize(
     ("header", "row"),
-    [("time,Price,Currency", "{p},PLN"), ("time,Price (PLN/MWh)", "{p}"), ("time,PricePLN", "{p}"), ("time,p", "£{p}")],
+    [
+        ("time,Price,Currency", "{p},PLN"),
+        ("time,Price (PLN/MWh)", "{p}"),
+        ("time,PricePLN", "{p}"),
+        ("time,p", "£{p}"),
+        ("time,Cena [zł/MWh]", "{p}"),
+        ("time,PriceArea,SpotPriceDKK", "DK1,{p}"),
+    ],
 )
 def test_another_currency_needs_its_rate(tmp_path, header, row):
     result = priced(pd.date_range("2030-02-01", periods=4, freq="h"), currency="EUR")

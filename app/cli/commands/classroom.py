@@ -37,8 +37,10 @@ def class_(
     carbon_price: Annotated[float | None, typer.Option(metavar="PRICE", help="For each tonne.")] = None,
     outage: Annotated[str | None, typer.Option(metavar="UNIT", help="Or such as 'all gas fields'; '' ends it.")] = None,
     outage_share: Annotated[float | None, typer.Option(metavar="PERCENT", help="Lost. Default: 100.")] = None,
-    offers: Annotated[Path | None, typer.Option(metavar="FILE|DIR", help="Play these sheets; no server.")] = None,
-    collect: Annotated[Path | None, typer.Option(metavar="FILE|DIR", help="Take sheets, and clear nothing.")] = None,
+    offers: Annotated[list[Path] | None, typer.Option(metavar="FILE|DIR", help="Play these sheets; no server.")] = None,
+    collect: Annotated[
+        list[Path] | None, typer.Option(metavar="FILE|DIR", help="Take sheets, and clear nothing.")
+    ] = None,
     clear: Annotated[bool, typer.Option("--clear", help="Clear the open round; no server.")] = False,
     export: Annotated[Path | None, typer.Option(metavar="DIR", help="Write grades and homework; no server.")] = None,
     host: Host = "127.0.0.1",
@@ -58,7 +60,9 @@ def class_(
     if (export or collect or clear) and not (game.exists() or case or teams or offers):
         raise InputError(f"there is no game in {game}. Name it with --game, or start one with CASE or --teams N.")
     listening = None if offers or export or collect or clear else open_port(host, port)
-    with claimed(export, records.GRADES, inputs=[case, offers, collect]):
+    with claimed(export, records.GRADES, inputs=[case, *(offers or ()), *(collect or ())]):
+        if export:
+            records.require_no_others(Game(game) if game.exists() else None, export)
         if game.exists():
             played = Game(game)
             _require_same(played, case and seqeq.load_case(case).name, teams, bots, seed)
@@ -69,11 +73,12 @@ def class_(
             played = Game.create(game, market, teams, bots or "truthful", seed, **flags)
         print_notes(played.case)
         with launching.clearing_rounds(played, flags):
-            _play_homework(played, offers, collect, clear)
+            _play_homework(played, offers or [], collect or [], clear)
         if export:
             print(f"Wrote {export}. The teams' sheets are in {records.export(played, export)}.")
             if waiting := played.waiting_round():
                 print(f"Round {waiting} has offers, but is not in the grades until it is cleared.")
+        launching.end(played)
     about = printable(f"{game} holds {played.case.name}, {len(played.seats)} seats, at round {played.state().round}.")
     if not listening:
         return print(about)
@@ -84,28 +89,43 @@ def class_(
     return serve(class_app(played, urls[0]), listener, urls, about, *lines)
 
 
-def _play_homework(game: "Game", offers: Path | None, collect: Path | None, clear: bool) -> None:
+def _play_homework(game: "Game", offers: list[Path], collect: list[Path], clear: bool) -> None:
     """Every sheet is taken before any round is cleared."""
-    from seqeq.experiments.classroom.homework import collecting
+    from seqeq.experiments.classroom import launching
+    from seqeq.experiments.classroom.homework.collecting import sheets_in
+    from seqeq.scenarios.output.record import digest
 
-    last = game.state().round - (not clear)
-    if places := [place for place in (collect, offers) if place]:
-        teachers_own = offers is not None and not offers.is_dir() and not collect
-        taken = collecting.take_sheets(game, collecting.sheets_in(places), several_teams=teachers_own)
-        last = taken.rounds[-1] if offers else last
-        for note in taken.notes:
-            print(printable(f"Note: {note}"))
-    if collect or clear or (offers and offers.is_dir()):
-        state = game.state()
-        names, sent = {seat: team["name"] for seat, team in state.teams.items()}, game.senders(state)
-        missing = [names.get(seat, seat) for seat in game.seats if seat not in sent]
-        said = f"Round {state.round} has offers from {len(game.seats) - len(missing)} of {len(game.seats)} seats."
-        print(printable(said + f" Missing: {listed(missing, len(missing))}." * bool(missing)))
+    sheets = [digest(file) for file in sheets_in([*collect, *offers]).values() if file.is_file()]
+    command = repr((bool(offers), clear, sheets))
+    if last := launching.cut_short(game, command):
+        print(f"This command was stopped before its end. It goes on, and clears no round after {last}.")
+    elif (last := _take_homework(game, offers, collect, clear)) >= game.state().round:
+        launching.begin(game, command, last)
     for number in range(game.state().round, last + 1):
         game.clear(number)
         outcome = game.outcomes()[-1]
         price = f"{game.case.units.cash(outcome['drawn']['power_price'])}/{POWER.amount}"
         print(printable(f"Round {number}: power at {price}, wind {outcome['wind']}."))
+
+
+def _take_homework(game: "Game", offers: list[Path], collect: list[Path], clear: bool) -> int:
+    """Returns the last round to clear."""
+    from seqeq.experiments.classroom.homework import collecting
+
+    last = game.state().round - (not clear)
+    teachers_own = len(offers) == 1 and not offers[0].is_dir() and not collect
+    if sheets := collecting.sheets_in([*collect, *offers]):
+        taken = collecting.take_sheets(game, sheets, several_teams=teachers_own, playing=bool(offers))
+        last = taken.rounds[-1] if offers else last
+        for note in taken.notes:
+            print(printable(f"Note: {note}"))
+    if collect or clear or (offers and not teachers_own):
+        state = game.state()
+        names, sent = {seat: team["name"] for seat, team in state.teams.items()}, game.senders(state)
+        missing = [names.get(seat, seat) for seat in game.seats if seat not in sent]
+        said = f"Round {state.round} has offers from {len(game.seats) - len(missing)} of {len(game.seats)} seats."
+        print(printable(said + f" Missing: {listed(missing, len(missing))}." * bool(missing)))
+    return last
 
 
 def _require_same(game: "Game", case: str | None, teams: int | None, bots: str | None, seed: int | None) -> None:

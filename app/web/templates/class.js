@@ -71,6 +71,9 @@ if (page.dataset.role === "team") {
 })();
 
 document.addEventListener("input", ({ target }) => { target.dataset.typed = ""; });
+// On a slow network one can type before this script has come.
+for (const field of all("input[data-sync]")) if (field.value !== field.defaultValue) field.dataset.typed = "";
+
 function sendSheet(file, confirmed) {
   const query = new URLSearchParams({ name: file.name, confirmed });
   return fetch(`/${page.dataset.role}/sheet?${query}`, { method: "POST", body: file }).catch(() => null);

@@ -23,6 +23,7 @@ _ZONE_NAME = r"(?: [a-z]{1,2}[sd]t| [cew]et| mes?z)?"  # such as PDT; the order 
 _STAMP = re.compile(rf"(?P<date>{_DATE})?(?:(?(date),?[ t]+){_CLOCK}{_OFFSET}{_ZONE_NAME})?(?: \(.*\))?", re.IGNORECASE)
 _NUMBER = re.compile(r"(?:t|h|he|p|hr|hour|period)?[ _]?([0-9]{1,9})(?:[.,]0+)?", re.IGNORECASE)
 _SPAN = re.compile(r" [-–] |(?<=^\d\d:\d\d) ?[-–]|(?<=^\d:\d\d) ?[-–]|(?<=[\dZ])/(?=\d{4}-)")
+_HOURS = re.compile(r"(\d\d?)\s?[-–]\s?(\d\d?)")  # as in 13 - 14
 _SURE_FORMS = "%Y %m %d", "%d %b %Y", "%d %b %y", "%b %d %Y"
 _FORMS = {"day first": ("%d %m %Y", "%d %m %y"), "month first": ("%m %d %Y", "%m %d %y")}
 
@@ -50,6 +51,8 @@ def text_of(cell: Any) -> str:
 def _stamp(text: str) -> Stamp:
     if number := _NUMBER.fullmatch(text):
         return Stamp("number", int(number[1]))
+    if (hours := _HOURS.fullmatch(text)) and (int(hours[2]) - int(hours[1])) % 24 == 1:
+        text = f"{hours[1]}:00 - {hours[2]}:00"
     start, *end = _SPAN.split(text[:100])
     found = _STAMP.fullmatch(start)
     if not found or not (found["date"] or found["half"] or ":" in start):

@@ -40,7 +40,9 @@ _SIZES: dict[str, dict[str, float]] = {
 _CODES = {"usd": "$", "us$": "$", "eur": "€", "euro": "€", "euros": "€", "gbp": "£"} | {sign: sign for sign in SIGNS}
 _MORE_CODES = "AUD BGN BRL CAD CHF CNY CZK DKK HUF INR JPY KRW MXN NOK NZD PLN RON RUB SEK SGD TRY UAH ZAR"
 _CODES |= {code.lower(): code for code in _MORE_CODES.split()}
-_CENTS = dict.fromkeys(("c", "ct", "cent", "cents", "¢", "öre", "øre", "ore", "rp"), "") | {"p": "£", "pence": "£"}
+_CODES |= {"zł": "PLN", "kč": "CZK", "lei": "RON", "₹": "INR", "r$": "BRL", "a$": "AUD", "c$": "CAD", "kr": "kr"}
+_CENTS = dict.fromkeys(("c", "ct", "cent", "cents", "¢"), "") | {"p": "£", "pence": "£"}
+_CENTS |= {"öre": "SEK", "øre": "kr", "ore": "kr", "rp": "CHF"}
 _SPELLINGS: dict[str, Any] = {
     r"^in\s+|(?<=bar|psi) ?\(?abs\)?$": "", r"(?<=bar|psi) ?\(([ag])\)": r"\1",
     r"cubic ?f[eo]{2}t": "cf", r"cubic ?met(er|re)s?": "m3",
@@ -48,7 +50,11 @@ _SPELLINGS: dict[str, Any] = {
     r"[\^.·*]": "", "³": "3", "₂": "2", r"(kilo|mega|giga|tera)watts?": lambda found: f"{found[0][0]}w",
     r"(?<=w)[ -]?hours?": "h", r"(?:^|[\s_])per[\s_](?!unit)": "/", r" ([dh])-1$": r"/\1", r"(?<=c[fm])(?=[dh]$)": "/",
 }  # fmt: skip
-_OTHER = re.compile(r"[km]?va[r]?|°[cf]|kv|ohms?|ω|[a-z3]+/(h|hr|d|day|s|a|y|yr|year|week|month|[kmg]wh?)")
+# Units that are not understood, and so must not pass for part of a name.
+_OTHER = re.compile(
+    r"[km]?va[r]?|°[cf]|kv|hz|ohms?|ω|[x×*'’万千百]+\d*[kmg]wh?|.{0,3}(вт|瓦)|"
+    r"[a-z3]+/(h|hr|d|day|s|a|y|yr|year|week|month)|[^/]+/[kmg]wh?"
+)
 
 
 class Conversion(NamedTuple):
@@ -133,6 +139,12 @@ def looks_like_unit(text: str) -> bool:
 def currency_in(text: str) -> str:
     """Its sign or code, if the text is nothing but a currency."""
     return _CODES.get(text.strip().casefold(), "")
+
+
+def same_money(one: str, other: str) -> bool:
+    """Several countries write kr for theirs."""
+    pair = {one.casefold(), other.casefold()}
+    return len(pair) == 1 or pair in ({"kr", "dkk"}, {"kr", "nok"}, {"kr", "sek"})
 
 
 def is_rate(text: str) -> bool:

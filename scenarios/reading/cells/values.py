@@ -131,7 +131,7 @@ def _from_text(text: str, column: Column, mark: str, convert: Conversion) -> flo
     if not text.endswith("%"):
         return float(convert(float(digits)))
     if convert.share is None and not is_share(column):
-        raise ValueError(f"{quoted(text)} is a percentage, but a plain number is needed, or (%) in the header.")
+        raise ValueError(f"{quoted(text)} is a percentage. Give a plain number, or head a series with (%).")
     return float(Decimal(digits) / 100) * (1 if convert.share is None else convert.share)
 
 

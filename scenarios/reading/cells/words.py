@@ -3,6 +3,7 @@
 import re
 
 from seqeq.scenarios.reading.cells.units import conversion, is_unit, looks_like_unit
+from seqeq.scenarios.reading.cells.values import is_share
 from seqeq.scenarios.schema import Column, Table
 from seqeq.scenarios.text import fold, nearest
 
@@ -18,7 +19,9 @@ _CODE = re.compile(r"(?i:(^|[\s_])(pt)?(id|code|number|nr\.?|no\.))$|[a-z](No|I[
 _QUANTITY = re.compile(
     r"load|demand|last\b|consum|consomm|verbrauch|forbrug|carga|charge|total|gener|erzeug|einspeis|produ|wind|solar|"
     r"\bpv\b|import|export|loss|forecast|prognose|prévision|actual|residual|scenario|price|preis|prix|temp|pump|"
-    r"\b(net|gross|low|high|min|max|mean|df|nd|tsd|(19|20)\d\d)\b"
+    r"\b(net|gross|low(er)?|high|upper|min|max|mean|median|std|df|nd|tsd|(19|20)\d\d|value|"
+    r"winter|spring|summer|autumn|(mon|tues|wednes|thurs|fri|satur|sun)day|jan(uary)?|feb(ruary)?|jul[iy]?|"
+    r"t2m|bulb|[hc]dd|doy|dst|quality|revision|version|weight|duration|flag|status)\b"
 )
 _LABELS = (
     r"(sub|grand)?totals?|tot(aal|ale|alt)?|toplam|su?o?mm?[ea]?|i.alt|all|overall|(ins)?gesamt\w*|zwischensumme|razem|"
@@ -40,12 +43,17 @@ _OTHER_WORDS = {
         "",
         "price mc vom opex offer bid kosten grenzkosten preis coût prix coste precio costo",
     ),
-    "min_output": ("pmin minimumoutput", "minimum min mingen minload minstable pminpu mustrun", ""),
+    "min_output": (
+        "pmin minimumoutput",
+        "minimum min mingen minimumgeneration minimumload minload minstable mustrun",
+        "stable",
+    ),
     "heat_rate": ("", "hr fuelrate fueluse", ""),
     "emission_rate": ("", "emissions co2 emissionfactor co2emissions", ""),
     "start_cost": ("startupcost", "", ""),
-    "ramp_up": ("", "ramp ramprate ramplimitup", ""),
+    "ramp_up": ("", "ramp ramprate", ""),
     "initial_level": ("", "stateofchargeinitial initialsoc soc", ""),
+    "min_level": ("", "socmin minsoc", ""),
     "charge_efficiency": ("efficiencystore", "efficiency roundtripefficiency roundtrip rte", ""),
     "discharge_efficiency": ("efficiencydispatch", "", ""),
     "reversible": ("bidirectional", "", ""),
@@ -98,7 +106,7 @@ def split_unit(header: str) -> tuple[str, str]:
 
 def trailing_units(header: str) -> list[tuple[str, str]]:
     """The ways to read 'capacity_gw' or 'Capacity in GW' as a name and a unit."""
-    gaps = re.finditer(r"[\s_,;:]+(?:in[\s_]+)?|(?=/)|(?<=[a-z])(?=[kMGT]Wh?$)", header[:100])
+    gaps = re.finditer(r"[\s_,;:]+(?:in[\s_]+)?|(?=/)|(?<=[a-z])(?=[kKMGT]Wh?$)", header[:100])
     return [(header[: gap.start()], unit) for gap in gaps if gap.start() and is_unit(unit := header[gap.end() :])]
 
 
@@ -116,9 +124,8 @@ def meaning(header: str, table: Table) -> tuple[Column, str, bool] | None:
         return declared[fold(plain[0])], plain[1], True
     for name, unit in () if table.series else (plain, *trailing_units(header)):
         for key, column in declared.items():
-            if fold(name) in (key, *_OTHER_WORDS.get(column.name, ("",))[0].split()) and (
-                not unit or column.kind == "number"
-            ):
+            fits = not unit or (column.kind == "number" and fold(unit) != "pu") or is_share(column)  # not p_max_pu
+            if fits and fold(name) in (key, *_OTHER_WORDS.get(column.name, ("",))[0].split()):
                 return column, unit, False
     return None
 
@@ -126,6 +133,8 @@ def meaning(header: str, table: Table) -> tuple[Column, str, bool] | None:
 def near_miss(header: str, absent: list[Column], table: Table) -> str | None:
     """The absent column that this one may have been meant for."""
     name = min((split_unit(header)[0], *(own for own, _ in trailing_units(header))), key=len)
+    if fold(header).startswith("ramplimit"):  # PyPSA's are shares of the capacity, and asked about as such
+        return None
     words, unit = {form for word in words_of(name) for form in (word, word.removesuffix("s"))}, unit_in(header)
     for column in (column for column in absent if column.kind == "number" and not table.series):
         same, doubtful, telling = (set(own.split()) for own in _OTHER_WORDS.get(column.name, ("", "", "")))
@@ -136,9 +145,9 @@ def near_miss(header: str, absent: list[Column], table: Table) -> str | None:
         )
         if set(column.name.split("_")) <= words or fold(name) in same:
             return column.name
-        if (fold(name) in doubtful or words & telling) and (fits or not unit or column.name in ("cost", "capacity")):
+        if fold(name) in doubtful or (words & telling and (fits or not unit or column.name in ("cost", "capacity"))):
             return column.name
-        if column.name == "cost" and fits and unit == header:
+        if column.name in ("cost", "capacity") and fits and unit == header:
             return column.name
-    meant = nearest(name, (column.name for column in absent))
+    meant = nearest(name, (column.name for column in absent if not unit or column.kind == "number"))
     return meant if meant or table.series else nearest(name, (column.name for column in table.columns), 0.9)

@@ -18,7 +18,8 @@ from seqeq.scenarios.text import fold, quoted
 
 _PARTS = "year|yr|yyyy|jahr|année|año", "month|mon|mm|monat|mois|mes", "day|dd|tag|jour|día", "minutes?|min"
 _COUNT = (
-    r"(settlement|trading|delivery)?(period|interval|hour|hr|stunde|heure|hora|time|step|timestep|snapshot)s?"
+    r"(settlement|trading|delivery)?(period|interval|(quarter|half)?hour|hr|stunde|heure|hora|(time)?(step|slot)|time"
+    r"|snapshot|isp)s?"
     r"(ending|end|beginning|start|ofday|ofyear|no|nr|num|number|id)?(\(.*\))?|h|he|t|sp"
 )
 _DATE_WORD = r".*(dat[eu]|time|unix|epoch).*|ts|day"
@@ -27,6 +28,8 @@ _END = re.compile(r"(?i:(?<![a-z])(end|ending|ende|bis|to|he)(?![a-z])|hourend|^
 _AUSTRALIAN_END = re.compile("^(SETTLEMENTDATE|INTERVAL_DATETIME)$")
 _START = re.compile(r"start|begin|from|von|anfang|^period\b", re.IGNORECASE)
 _FILED = re.compile(r"publi|creat|updat|issued|modif|insert|revis|import", re.IGNORECASE)  # when a row was written
+_SHORT_PERIODS = {"quarterhour": 900, "halfhour": 1800}  # in seconds
+_COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:[:T ]?([01]\d|2[0-4])([0-5]\d)?([0-5]\d)?)?")
 _SUNDAY = 3  # days after the first of 1970
 
 
@@ -71,23 +74,25 @@ def tells_time(column: SheetColumn) -> bool:
 
 
 def _spelt_out(column: SheetColumn) -> SheetColumn:
-    """With 20300131, Unix times and a spreadsheet's day numbers as dates."""
+    """With 20300131, 2030013113, Unix times and a spreadsheet's day numbers as dates."""
 
     def spelt(cell: Any) -> Any:
+        if compact and (parts := _COMPACT.fullmatch(as_text(cell))):
+            return "-".join(parts.groups()[:3]) + (" " + ":".join(parts.groups("00")[3:]) if parts[4] else "")
         if not re.fullmatch(r"\d{5,13}([.,]\d+)?", text := as_text(cell)):
             return cell
         number = float(text.replace(",", "."))
-        if re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d", text):
-            return f"{text[:4]}-{text[4:6]}-{text[6:]}"
         if 1e9 <= number < 4e9 or 1e12 <= number < 4e12:
             return datetime.fromtimestamp(number if number < 4e9 else number / 1000, UTC)
         return datetime(1899, 12, 30) + timedelta(seconds=round(DAY * number / 10) * 10) if number < 1e5 else cell
 
-    numbers = (
-        float(text) for cell in column.cells if re.fullmatch(r"\d+(\.\d+)?", text := as_text(cell).replace(",", "."))
-    )
+    if not _is("|".join((_COUNT, _DATE_WORD, _INDEX)), column):
+        return column
+    texts = [text for cell in column.cells[:100] if re.fullmatch(r"\d[\dT:., ]*", text := as_text(cell))]
+    compact = bool(texts) and all(map(_COMPACT.fullmatch, texts))  # a single Unix time may look like that by chance
+    first = re.fullmatch(r"(\d+)([.,]\d+)?", texts[0]) if texts else None
     least = 20_000 if _is(_DATE_WORD, column) else MAX_PERIODS + 1  # below that it may be a period's number
-    if _is("|".join((_COUNT, _DATE_WORD, _INDEX)), column) and next(numbers, 0) >= least:
+    if compact or (first and int(first[1][:20]) >= least):
         return replace(column, cells=[*map(spelt, column.cells)])
     return column
 
@@ -164,6 +169,7 @@ def _times(column: SheetColumn, stamps: list[Stamp], asker: Asker) -> Times:
         offsets=np.array([stamp.offset for stamp in stamps], float),
         zones=named_zones(asker.answers.clock or column.head),
         ends={"starts": False, "ends": True}.get(asker.answers.times, ends),
+        step=_SHORT_PERIODS.get(fold(column.head)),
     )
 
 
@@ -174,7 +180,7 @@ def _counted_step(count: SheetColumn, numbers: list[Stamp], days: list[Stamp]) -
     runs_on = len({date for _, date in pairs}) > 1 and len(pairs) == len(set(values)) and values[0] == min(values)
     if runs_on or not values:
         return None
-    usual = 48 if "settlementperiod" in fold(count.head) else 24
+    usual = 48 if "settlementperiod" in fold(count.head) else DAY // _SHORT_PERIODS.get(fold(count.head), 3600)
     # A day on which the clocks change is an hour longer or shorter, and a count may begin at 0.
     fitting = (n for n in (usual, 48, 96, 288) if abs(max(values) - n) <= n // 24 + 1 or max(values) < n == usual)
     return next((DAY / in_a_day for in_a_day in fitting), None)

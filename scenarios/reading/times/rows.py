@@ -45,7 +45,7 @@ def times_in(
 def with_its_spacing(calendar: Calendar, times: Times, free: bool, row: int, asker: Asker) -> Calendar:
     """If the length of a period is `free`, the table may shorten it."""
     apart, hours = (times.step or calendar.step) / 3600, calendar.units.hours
-    if free and apart < 1 and 3600 % round(3600 * apart) == 0:
+    if free and 1 / 60 <= apart < 1 and 3600 % round(3600 * apart) == 0:
         calendar = replace(calendar, units=calendar.units._replace(hours=apart))
         asker.note(f"its rows are {calendar.units.spacing}, so a period lasts {apart:g} h.")
     elif times.kind == "number" and (apart < hours - 1e-3 or (free and apart > hours)):

@@ -111,6 +111,18 @@ def test_a_team_confirms_after_a_change_that_it_had_not_heard_of_and_the_desk_as
         assert ("missing from the grades" in asked.value.message, game.state().finished) == (True, False)
 
 
+def test_what_is_typed_before_the_script_has_come_stays(visitor, game):
+    with running(game) as (address, _):
+        team, held = joined(visitor, address, game, "Amps"), []
+        team.route("**/static/class.js*", lambda route: held.append(route))
+        team.reload(wait_until="commit")
+        team.fill("#price-0", "33")
+        game.set_terms(carbon_price=40)
+        held[0].continue_()
+        expect(team.locator("#about-0")).to_contain_text("Costs you $60/MWh")
+        expect(team.locator("#price-0")).to_have_value("33")
+
+
 def test_a_team_that_joins_late_has_a_briefing_and_no_history(visitor, game):
     game.join("Gone")
     game.submit("Company 1", 1, {"Coal 1": Bid(25, 60)})

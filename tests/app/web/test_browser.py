@@ -44,19 +44,22 @@ def test_a_teacher_and_three_teams_play_the_papers_case_by_keyboard(serve, visit
         expect(team.get_by_text("Your offers for round 1 are in")).to_be_visible()
     expect(teacher.get_by_text("3 of 3 teams have sent offers")).to_be_visible()
     tab_to(teacher, "#clear")
-    teacher.keyboard.press("Enter")
+    with teacher.expect_navigation():
+        teacher.keyboard.press("Enter")
     expect(teacher.locator("#result")).to_contain_text("$35.00/MWh")
     expect(teams[1].locator("#result h2")).to_have_text("Round 1: you made $2,750.00")  # 110 × (35 − 10)
     expect(teams[1].locator("#result")).to_contain_text("sold 110 MWh at the market price")
 
     teacher.get_by_text("Change the design or the rules").click()
     teacher.get_by_label("Pricing").select_option("pay-as-bid")
-    teacher.get_by_text("Apply").click()
+    with teacher.expect_navigation():
+        teacher.get_by_text("Apply").click()
     expect(teams[1].locator("#offer")).to_contain_text("pay-as-bid")
     teams[1].fill("#price-0", "32")
     teams[1].click("#send")
     expect(teacher.get_by_text("1 of 3 teams have sent offers")).to_be_visible()
-    teacher.click("#clear")
+    with teacher.expect_navigation():
+        teacher.click("#clear")
     expect(teams[1].locator("#result h2")).to_have_text("Round 2: you made $2,420.00")  # 110 × (32 − 10)
     expect(teams[0].locator("#result")).to_contain_text("You sent nothing, so it offered 80 MW at $35.00")
     expect(teams[1].locator("#board .marked")).to_contain_text("<b>Volts</b>")

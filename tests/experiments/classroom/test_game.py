@@ -206,15 +206,15 @@ def test_homework_is_played_from_a_sheet_and_exported(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     CASE.save("case")
     Path("week.csv").write_text("round,team,name,price\n1,=1+1,B,30\n3,=1+1,B,35\n")
-    classroom("case", offers=Path("week.csv"), export=Path("grades"))
+    classroom("case", offers=[Path("week.csv")], export=Path("grades"))
     assert pd.read_csv("grades/rounds.csv")["power_price"].tolist() == [30, 30, 35]
     results = pd.read_csv("grades/results.csv").query("name == 'B'")
     assert results["source"].tolist() == ["sent", "default", "sent"]
     assert not results["team"].str.startswith("=").any()  # a spreadsheet would compute it
 
     with pytest.raises(InputError, match="this command's input"):
-        classroom(offers=Path("grades/next-offers.csv"), export=Path("grades"))
-    classroom(offers=Path(shutil.copy("grades/next-offers.csv", ".")), export=Path("grades"))
+        classroom(offers=[Path("grades/next-offers.csv")], export=Path("grades"))
+    classroom(offers=[Path(shutil.copy("grades/next-offers.csv", "."))], export=Path("grades"))
     assert pd.read_csv("grades/rounds.csv")["power_price"].tolist() == [30, 30, 35, 20]
     with pytest.raises(InputError, match="holds a game with another --teams"):
         classroom(teams=2, export=Path("grades"))

@@ -230,18 +230,18 @@ def test_homework_is_one_sheet_for_each_team_and_is_collected_before_the_round_c
         rows.loc[1, ["team", "price"]] = team, price
         rows.to_csv(sheet, index=False)
 
-    classroom(collect=sheets[0], export=Path("out"))
+    classroom(collect=[sheets[0]], export=Path("out"))
     assert "Round 1 has offers from 1 of 3 seats. Missing: Company 2, Company 3." in capsys.readouterr().out
     assert "Volts" in sheets[1].read_text()  # the export kept it
     (cheat := sheets[0].with_name("late.csv")).write_text("name,price\nCoal 1,5\nCoal 2,299\n")
     with pytest.raises(InputError) as refusal:
-        classroom(offers=sheets[0].parent)
+        classroom(offers=[sheets[0].parent])
     assert "late.csv, row 2, column round: round 1 has this unit in" in str(refusal.value)
     assert "late.csv, row 3, column name: 'Coal 2' is not a unit of Company 1" in str(refusal.value)
     assert (Game("class.db").state().round, len(Game("class.db").state().teams)) == (1, 1)
 
     cheat.unlink()
-    classroom(offers=sheets[0].parent)
+    classroom(offers=[sheets[0].parent])
     assert "Round 1: power at $38.00/MWh" in capsys.readouterr().out  # Volts' 40 MW, and 5 of Ohms' at 32 + 6
     assert set(records.leaderboard(Game("class.db"))["team"]) == {"Amps", "Volts", "Ohms"}
 

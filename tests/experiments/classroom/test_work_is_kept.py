@@ -3,12 +3,13 @@
 import contextlib
 import sqlite3
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 
 from seqeq import Bid, InputError
 from seqeq.cli.commands.classroom import class_ as classroom
-from seqeq.experiments.classroom import launching
+from seqeq.experiments.classroom import launching, records
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.homework import sheets
 from seqeq.experiments.classroom.homework.collecting import take_sheets
@@ -76,14 +77,59 @@ def test_one_teams_sheet_changes_no_others_offer(game, how, given, rows):
     Path("in").mkdir()
     Path("in/volts.csv").write_text(f"round,team,name,price\n{rows}\n")
     with pytest.raises(InputError, match=r"volts.csv, row \d, column \w+: 'Coal 1'"):
-        classroom(**{how: Path(given)})
+        classroom(**{how: [Path(given)]})
     assert (offered(game), len(game.state().teams)) == ((21, 60), 1)
 
 
 def test_the_teacher_hears_whose_offers_a_sheet_replaces(game):
     game.submit("Company 1", 1, {"Coal 1": Bid(21, 60)})
-    taken = take_sheets(game, {"volts.csv": b"name,price\nCoal 1,90\n"})
-    assert taken.notes == ["volts.csv replaces offers that Amps had sent."]
+    with pytest.raises(InputError, match="row 2, column team: 'Amps' has sent another offer"):
+        take_sheets(game, {"volts.csv": b"name,price\nCoal 1,90\n"})
+    assert offered(game) == (21, 60)
+    taken = take_sheets(game, {"late.csv": b"team,name,price\nAmps,Coal 1,90\n"})
+    assert taken.notes == ["late.csv replaces offers that Amps had sent."]
+
+
+def returned(**rows):
+    Path("in").mkdir(exist_ok=True)
+    for name, own in rows.items():
+        Path(f"in/{name}.csv").write_text(f"round,team,name,price\n{own}\n")
+    return [Path(f"in/{name}.csv") for name in rows]
+
+
+@pytest.mark.parametrize("rows", ["11,Volts,Coal 2,44", "2,Volts,Coal 2,44\n1,Volts,Coal 2,44"])
+def test_one_teams_sheet_plays_no_rounds_for_the_others(game, rows):
+    returned(amps="1,Amps,Coal 1,33", volts=rows)
+    with pytest.raises(InputError, match=r"volts.csv, row 2, column round: only this sheet goes up to round"):
+        classroom(offers=[Path("in")])
+    assert (game.state().round, game.state().offers) == (1, {})
+
+
+def test_every_sheet_that_is_named_is_taken(game):
+    classroom(offers=returned(amps="1,Amps,Coal 1,33", volts="1,Volts,Coal 2,44"))
+    prices = {unit["name"]: unit["price"] for unit in game.outcomes()[0]["units"]}
+    assert (prices["Coal 1"], prices["Coal 2"]) == (33, 44)
+
+
+@pytest.mark.parametrize("by_sheet", [False, True])
+def test_a_command_that_was_stopped_clears_no_second_round(game, monkeypatch, by_sheet):
+    flags = {"offers": returned(amps=",Amps,Coal 1,33")} if by_sheet else {"clear": True}
+    with monkeypatch.context() as stopped:
+        stopped.setattr(records, "export", Mock(side_effect=KeyboardInterrupt))
+        with pytest.raises(KeyboardInterrupt):
+            classroom(export=Path("grades"), **flags)
+    classroom(export=Path("grades"), **flags)
+    assert (game.state().round, Path("grades/homework-2").is_dir()) == (2, True)
+    classroom(export=Path("grades"), **flags)
+    assert game.state().round == 3
+
+
+def test_another_game_does_not_replace_the_grades(game):
+    classroom(clear=True, export=Path("grades"))
+    grades = Path("grades/results.csv").read_bytes()
+    with pytest.raises(InputError, match="holds the grades of another game"):
+        classroom(game=Path("other.db"), teams=3, export=Path("grades"))
+    assert (Path("grades/results.csv").read_bytes(), Path("other.db").exists()) == (grades, False)
 
 
 @pytest.mark.parametrize("meanwhile", ["nothing", "sends", "clears", "sends and clears"])

@@ -61,7 +61,7 @@ def spans(*when, **options):
         "name,Capacity in GW,Cost (ct/kWh)\ncoal,0.1,3\noil,0.05,9",
         "name,p_nom,marginal_cost\ncoal,100,30\noil,50,90",
         "name;capacity;cost\n;kW;EUR/MWh\ncoal;100000;30,00 €\noil;50000;90,00 €",
-        "name,capacity,cost,fuel cost,#up cost\ncoal,100,30,1,1\noil,50,90,2,2",
+        "name,capacity,cost,capital cost,#up cost\ncoal,100,30,1,1\noil,50,90,2,2",
     ],
 )
 def test_a_list_of_plants(load, text):

@@ -39,6 +39,11 @@ QUESTIONS = {
     "two years": ({"power_demand": "period,2023,2022\n1,30,25\n2,90,70"}, COST),
     "total row": ({"generators": CLEAN["generators"] + "\nPortfolio,140,"}, COST),
     "total row above": ({"generators": "name,capacity,cost\nRegion,140,32.86\nriver,60,10\npeaker,80,50"}, COST),
+    "rows that head groups": (
+        {"generators": "name,capacity,cost\nWater,60,\nupper,20,10\nlower,40,10\nOil,80,\nold,50,50\nnew,30,50"}, COST,
+    ),
+    "quantiles": ({"power_demand": "period,P10,P90\n1,25,30\n2,70,90"}, COST),
+    "typical days": ({"power_demand": "period,winter,summer\n1,30,20\n2,90,60"}, COST),
     "title": ({"generators": "Capacities in GW\nname,capacity,cost ($/MWh)\nriver,0.06,10\npeaker,0.08,50"}, COST),
     "footnote": ({"power_demand": "period,town\n1,30000\n2,90000\n# all figures are kW"}, COST),
     "column of units": ({"power_demand": "period,town,unit\n1,0.03,GW\n2,0.09,GW"}, COST),
@@ -86,6 +91,70 @@ def test_what_a_question_says_to_write_gives_the_right_cost(name, tmp_path):
     assert cost(case) == pytest.approx(right)
     case.save(tmp_path / "copy")
     assert seqeq.load_case(tmp_path / "copy").fingerprint == case.fingerprint
+
+
+@pytest.mark.parametrize(
+    ("head", "harmless", "telling"),
+    [
+        ("in_service", "True", "False"),
+        ("Status", "operating", "Retired"),
+        ("number of units", "1", "3"),
+        ("Availability (%)", "100", "85"),
+        ("p_max_pu", "1.0", "0.5"),
+        ("p_min_pu", "0", "0.4"),
+        ("ramp_limit_up", "", "0.1"),
+        ("Fuel cost ($/MWh)", "0", "18"),
+    ],
+)
+def test_a_further_column_is_asked_about_only_if_it_would_change_the_cost(head, harmless, telling, tmp_path):
+    plants = f"name,capacity,cost,{head}\nriver,60,10,{harmless}\npeaker,80,50,"
+    assert cost(seqeq.load_case(written(tmp_path, {"generators": plants + harmless}))) == pytest.approx(COST)
+    with pytest.raises(InputError, match=r"row 3, column .* has no effect") as question:
+        seqeq.load_case(written(tmp_path, {"generators": plants + telling}))
+    answer = re.search(r"case.toml: `(.*?)`", str(question.value))[1]
+    assert "has no effect" in " ".join(
+        seqeq.load_case(written(tmp_path, {"generators": plants + telling}, answer)).notes
+    )
+
+
+@pytest.mark.parametrize("head", ["Load (x1000 MW)", "Load ('000 MW)", "需要(万kW)", "Нагрузка (ГВт)", "grid (Hz)"])
+def test_a_unit_that_is_not_understood_is_no_part_of_a_name(head, tmp_path):
+    with pytest.raises(InputError, match="the unit must be MW"):
+        seqeq.load_case(written(tmp_path, {"power_demand": f"period,{head}\n1,3\n2,9"}))
+
+
+@pytest.mark.parametrize(
+    ("text", "hours"),
+    [
+        ("time,town\n2024011522,30\n2024011523,90", 1),
+        ("time,town\n202401152300,30\n202401152330,90", 0.5),
+        ("time,town\n20240115:2310,30\n20240116:0010,90", 1),
+        ("time,town\n1900011500,30\n1900015100,90", 1),  # Unix times, of which the first looks like a date
+        ("Date;Hours;SE3\n15-01-2024;23 - 00;30\n16-01-2024;00 - 01;90", 1),
+        ("quarter_hour,town\n1,30\n2,90", 0.25),
+    ],
+)
+def test_times_in_short_forms(text, hours, tmp_path):
+    assert cost(seqeq.load_case(written(tmp_path, {"power_demand": text}))) == pytest.approx(COST * hours)
+
+
+@pytest.mark.parametrize(("code", "question"), [('0" kW"', "speaks of kW"), ('#,##0," MW"', "shown in thousands")])
+def test_a_unit_in_a_cells_format_is_asked_about(code, question, tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = "case"
+    for row in (("setting", "value"), ("format", 2), ("name", "t"), ("power_shedding_cost", 900)):
+        book.active.append(row)
+    for title, rows in (
+        ("generators", [("name", "capacity"), ("a", 90_000)]),
+        ("power_demand", [("period", "b"), (1, 5)]),
+    ):
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book["generators"]["B2"].number_format = code
+    book.save(tmp_path / "case.xlsx")
+    with pytest.raises(InputError, match=question):
+        seqeq.load_case(tmp_path / "case.xlsx")
 
 
 @pytest.mark.parametrize("target", ["copy", "copy.xlsx"])
