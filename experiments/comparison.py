@@ -137,7 +137,7 @@ def load_comparison(folder: str | Path) -> Comparison:
         left_out, (first, *others) = dict(summary["left_out"]), (d for d in summary["designs"] if d in RUNS)
     results = {design: load_result(Path(folder, design)) for design in (first, *others)}
     for design, result in results.items():
-        if result.summary["expected_cost"] != summary["designs"][design].get("expected_cost"):
+        if result.seconds != summary["designs"][design].get("seconds", result.seconds):  # no two runs take as long
             raise InputError(f"{Path(folder, design)} is no longer the result that was compared. Run compare again.")
     return Comparison(results.get(VIRTUAL, results[first]).case, results, left_out)
 

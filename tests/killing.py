@@ -93,7 +93,8 @@ def resume(out, replacing):
     if COMMAND is not run:
         assert {done for done in before if done[0] == 40} <= after  # none is solved again
     assert all((out / name).read_text() == "mine" for name in NOTES if replacing and (EARLIER / name).exists())
-    assert {file.name for file in out.rglob(".seqeq/**/*") if file.is_file()} <= {"written.jsonl", "writing.lock"}
+    hidden = {file.name for file in out.rglob(".seqeq/**/*") if file.is_file() and file.suffix != ".lock"}
+    assert hidden == {"written.jsonl"}  # no draft or plan is left
 
 
 if __name__ == "__main__":

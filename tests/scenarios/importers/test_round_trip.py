@@ -56,7 +56,7 @@ def assert_costs_what_pypsa_says_or_is_refused(seed):
 
 @pytest.mark.parametrize(
     "seeds",
-    [pytest.param([17, 93, 211, 1], marks=pytest.mark.extended), pytest.param(range(200), marks=pytest.mark.slow)],
+    [pytest.param([17, 93, 211, 4, 5], marks=pytest.mark.extended), pytest.param(range(200), marks=pytest.mark.slow)],
 )
 def test_a_network_with_any_of_pypsas_attributes_costs_what_pypsa_says_or_is_refused(seeds):
     outcomes = [*map(assert_costs_what_pypsa_says_or_is_refused, seeds)]
