@@ -1,6 +1,5 @@
 """The game as tables, for the leaderboard, the debrief and grading."""
 
-import hashlib
 import itertools
 from pathlib import Path
 from typing import Any
@@ -9,7 +8,7 @@ import pandas as pd
 
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.homework.sheets import blank_sheet, team_sheets
-from seqeq.experiments.classroom.rounds import terms_of
+from seqeq.experiments.classroom.rounds import short_hash, terms_of
 from seqeq.market.options import IDEAL
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
@@ -69,7 +68,7 @@ GRADES = Kind("grades", "leaderboard.csv", [f"{name}.csv" for name in TABLES], {
 
 def _mark(game: Game) -> str:
     """The name of an empty file that tells whose grades a folder holds."""
-    return ".game-" + hashlib.sha256(game.secret.encode()).hexdigest()[:12]
+    return ".game-" + short_hash(game.secret)
 
 
 def require_no_others(game: Game | None, folder: str | Path) -> None:
@@ -81,7 +80,7 @@ def require_no_others(game: Game | None, folder: str | Path) -> None:
 def export(game: Game, folder: str | Path) -> Path:
     """Returns where the teams' sheets are. Those of an earlier export stay, since they may have been filled in."""
     state = game.state()
-    stamp = "." + hashlib.sha256(repr((game.code, state.terms)).encode()).hexdigest()[:12]
+    stamp = "." + short_hash(repr((game.code, state.terms)))
     names = (f"homework-{state.round}" + f"-{again}" * (again > 1) for again in itertools.count(1))
     places = (Path(folder, name) for name in names)
     sheets = next(place for place in places if not place.exists() or (place / stamp).exists())

@@ -51,7 +51,11 @@ class Terms(NamedTuple):
     def stamp(self) -> str:
         """By which a page says what terms it showed."""
         figures = [float(v) if isinstance(v, int) else v for v in (*self[:-1], *astuple(self.without_news.conditions))]
-        return hashlib.sha256(repr(figures).encode()).hexdigest()[:12]
+        return short_hash(repr(figures))
+
+
+def short_hash(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 
 def terms_of(outcome: Outcome) -> Terms:

@@ -61,10 +61,10 @@ def class_(
         raise InputError(f"there is no game in {game}. Name it with --game, or start one with CASE or --teams N.")
     listening = None if offers or export or collect or clear else open_port(host, port)
     with claimed(export, records.GRADES, inputs=[case, *(offers or ()), *(collect or ())]):
+        played = Game(game) if game.exists() else None
         if export:
-            records.require_no_others(Game(game) if game.exists() else None, export)
-        if game.exists():
-            played = Game(game)
+            records.require_no_others(played, export)
+        if played:
             _require_same(played, case and seqeq.load_case(case).name, teams, bots, seed)
             for line in launching.relaunch(played, flags, serving=bool(listening)):
                 print(printable(line))
@@ -95,11 +95,11 @@ def _play_homework(game: "Game", offers: list[Path], collect: list[Path], clear:
     from seqeq.experiments.classroom.homework.collecting import sheets_in
     from seqeq.scenarios.output.record import digest
 
-    sheets = [digest(file) for file in sheets_in([*collect, *offers]).values() if file.is_file()]
-    command = repr((bool(offers), clear, sheets))
+    sheets = sheets_in([*collect, *offers])
+    command = repr((bool(offers), clear, [digest(file) for file in sheets.values() if file.is_file()]))
     if last := launching.cut_short(game, command):
         print(f"This command was stopped before its end. It goes on, and clears no round after {last}.")
-    elif (last := _take_homework(game, offers, collect, clear)) >= game.state().round:
+    elif (last := _take_homework(game, sheets, offers, collect, clear)) >= game.state().round:
         launching.begin(game, command, last)
     for number in range(game.state().round, last + 1):
         game.clear(number)
@@ -108,13 +108,13 @@ def _play_homework(game: "Game", offers: list[Path], collect: list[Path], clear:
         print(printable(f"Round {number}: power at {price}, wind {outcome['wind']}."))
 
 
-def _take_homework(game: "Game", offers: list[Path], collect: list[Path], clear: bool) -> int:
+def _take_homework(game: "Game", sheets: dict[str, Path], offers: list[Path], collect: list[Path], clear: bool) -> int:
     """Returns the last round to clear."""
     from seqeq.experiments.classroom.homework import collecting
 
     last = game.state().round - (not clear)
     teachers_own = len(offers) == 1 and not offers[0].is_dir() and not collect
-    if sheets := collecting.sheets_in([*collect, *offers]):
+    if sheets:
         taken = collecting.take_sheets(game, sheets, several_teams=teachers_own, playing=bool(offers))
         last = taken.rounds[-1] if offers else last
         for note in taken.notes:
