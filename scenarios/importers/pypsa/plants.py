@@ -70,7 +70,7 @@ def _ramps(unit: Element, size: float, factor: float, low: Array, committed: boo
         found[f"ramp_{way if factor > 0 else ({*_WAYS} - {way}).pop()}"] = usual * hourly
         if committed:
             found[column] = switching * hourly
-            least = np.fmin(low.min(), unit["p_init"] * factor)
+            least = np.fmin(low.min(), unit["p_init"] * factor) if _was_on(unit) else low.min()
             if (switching - usual) * size > least + 1e-9 * size or switching * size < low.max() - 1e-9 * size:
                 unit.lose(attribute, _OUTSIDE)
     if found and not np.isnan(unit["p_init"]):
@@ -78,9 +78,14 @@ def _ramps(unit: Element, size: float, factor: float, low: Array, committed: boo
     return found
 
 
+def _was_on(unit: Element) -> bool:
+    """If not, PyPSA ignores its p_init."""
+    return bool(unit["up_time_before"] > 0 and not unit["down_time_before"] > 0)
+
+
 def _commitment(unit: Element, record: Record) -> Record:
     """PyPSA counts its times in snapshots, and by default a plant has been on for one."""
-    hours, on = unit.source.hours, unit["up_time_before"] > 0 and not unit["down_time_before"] > 0
+    hours, on = unit.source.hours, _was_on(unit)
     before = unit["up_time_before"] if on else -unit["down_time_before"]
     return {
         "committable": True,

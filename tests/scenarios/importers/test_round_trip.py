@@ -63,6 +63,18 @@ def test_a_network_with_any_of_pypsas_attributes_costs_what_pypsa_says_or_is_ref
     assert outcomes.count("same") >= len(outcomes) / 3
 
 
+def test_the_initial_output_of_a_plant_that_was_off_does_not_count():
+    """It gives 40, 60 and 40 at 10, and the other plant 50 and 30 at 50."""
+    with quiet_pypsa() as pypsa:
+        network = pypsa.Network(snapshots=range(3))
+        network.add("Bus", "b")
+        network.add("Load", "town", bus="b", p_set=[90, 90, 40])
+        network.add("Generator", "dear", bus="b", p_nom=100, marginal_cost=50)
+        slow = {"committable": True, "p_min_pu": 0.2, "ramp_limit_up": 0.2, "ramp_limit_start_up": 0.4}
+        network.add("Generator", "slow", bus="b", p_nom=100, marginal_cost=10, up_time_before=0, p_init=0, **slow)
+        assert relaxed_cost(seqeq.import_case(network), engine="central") == close(5400)
+
+
 def test_every_input_of_pypsas_is_drawn():
     with quiet_pypsa() as pypsa:
         network = pypsa.Network()
