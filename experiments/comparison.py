@@ -16,7 +16,6 @@ from seqeq.market.results import result as runs
 from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.result import Result, load_result
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.output import new_folder
 from seqeq.scenarios.storing import Stored, read_csv
 
@@ -136,9 +135,6 @@ def load_comparison(folder: str | Path) -> Comparison:
     with STORED.reading(folder) as summary:
         left_out, (first, *others) = dict(summary["left_out"]), (d for d in summary["designs"] if d in RUNS)
     results = {design: load_result(Path(folder, design)) for design in (first, *others)}
-    for design, result in results.items():
-        if result.seconds != summary["designs"][design].get("seconds", result.seconds):  # no two runs take as long
-            raise InputError(f"{Path(folder, design)} is no longer the result that was compared. Run compare again.")
     return Comparison(results.get(VIRTUAL, results[first]).case, results, left_out)
 
 

@@ -167,8 +167,13 @@ class Result(Plottable):
         return unusual_prices(self.case, self.prices, self.limits)
 
     def save(self, folder: str | Path) -> None:
-        """Write the result whole or not at all. An earlier result there is replaced; other files stay."""
+        """Write the result whole or not at all. An earlier result there is replaced; other files stay.
+
+        One without figures never replaces one that has them.
+        """
         with new_folder(folder, STORED) as draft:
+            if not self.cleared and _has_figures(folder):
+                raise NoAnswerError(f"{self.notes[0]} The earlier result in {folder} stays.")
             self.write_draft(draft)
         drop_unfinished(folder)
 
@@ -193,6 +198,13 @@ STORED = Stored(
     remedy="Run the case again into a new folder.",
     format=2,
 )
+
+
+def _has_figures(folder: str | Path) -> bool:
+    if not STORED.is_in(folder):
+        return False
+    with STORED.reading(folder) as summary:
+        return summary["expected_cost"]["total"] is not None
 
 
 def expected_profits(profits: pd.DataFrame, case: Case, certificate: Certificate, by: str = "name") -> pd.DataFrame:

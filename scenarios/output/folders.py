@@ -10,7 +10,7 @@ from pathlib import Path
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.output.locks import COMMAND, is_held, locked, telling_faults
 from seqeq.scenarios.output.moving import Plan, carry_out, drafting, try_writing
-from seqeq.scenarios.output.record import CHECKPOINT, HIDDEN, SINGLE, VIEW, Entry, Record, digest
+from seqeq.scenarios.output.record import CHECKPOINT, HIDDEN, PART, SINGLE, VIEW, Entry, Record, digest
 from seqeq.scenarios.text import fold, listed, printable
 
 UNFINISHED = Path(HIDDEN, "unfinished")  # what a long run has done so far
@@ -48,6 +48,7 @@ def claimed(folder: str | Path | None, kind: Kind, inputs: Iterable[object] = ()
         try_writing(folder, "trial", folder)
         with telling_faults(folder):
             _refuse_other_content(folder, kind)
+            _refuse_part_of_other(folder, kind)
             _refuse_inputs(folder, kind, inputs)
             _refuse_others_files(kind.within(folder))
         yield
@@ -84,7 +85,7 @@ def _parts(place: Path, kind: Kind) -> list[Path]:
 def _refuse_other_content(folder: Path, kind: Kind) -> None:
     """A folder must be empty, or have been begun for this kind of output."""
     roles = set(Record(folder).roles().values())
-    if other_kinds := roles - {kind.name, SINGLE, VIEW, CHECKPOINT}:
+    if other_kinds := roles - {kind.name, PART, SINGLE, VIEW, CHECKPOINT}:
         raise InputError(f"{folder} already holds other files: the {min(other_kinds)} written there. Choose another.")
     begun = roles & {kind.name, CHECKPOINT} or (folder / UNFINISHED).exists()
     held = sorted(name for name in os.listdir(folder) if not name.startswith("."))
@@ -93,6 +94,13 @@ def _refuse_other_content(folder: Path, kind: Kind) -> None:
         if kind.marker in held:
             problem += f". seqeq has no record of writing its {kind.marker}, and releases before 0.3 kept none"
         raise InputError(printable(f"{problem}. Choose a new or empty folder."))
+
+
+def _refuse_part_of_other(folder: Path, kind: Kind) -> None:
+    """The outer folder's tables would no longer be those of its parts."""
+    place = folder.resolve()
+    if _parts(place, kind) and Record(place.parent).roles().get(place.name) == PART:
+        raise InputError(printable(f"{folder} is part of what seqeq wrote to {place.parent}. Choose another folder."))
 
 
 def _refuse_inputs(folder: Path, kind: Kind, inputs: Iterable[object]) -> None:

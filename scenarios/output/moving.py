@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.output.locks import WRITING, locked, telling_faults
-from seqeq.scenarios.output.record import HIDDEN, Entry, Record
+from seqeq.scenarios.output.record import HIDDEN, PART, SINGLE, Entry, Record
 
 _DRAFT, _PLAN = Path(HIDDEN, "draft"), Path(HIDDEN, "plan.json")
 
@@ -104,6 +104,8 @@ def _take_steps(plan: Plan, folder: Path) -> None:
     for file in (folder / name for name in plan.removed if name not in arrived):
         if records[file.parent].is_own(file.name):
             file.unlink()
+    for place in {(folder / entry.name).parent for entry in to_add if entry.role != SINGLE} - {folder}:
+        records[place.parent].add([Entry(place.name, "", PART)])
     for entry in to_add:
         file = folder / entry.name
         records[file.parent].add([entry._replace(name=file.name)])

@@ -18,6 +18,7 @@ HIDDEN = ".seqeq"
 SINGLE = "file"  # it stands by itself, such as an exported network
 VIEW = "view"  # a report or a chart, which is out of date once its folder changes
 CHECKPOINT = "checkpoint"  # the best of a search that was interrupted
+PART = "part"  # a folder that belongs to this one's output, as a result's copy of its case does
 SCRATCH = "scratch"  # it lies in the hidden folder, where nothing is the user's, and needs no record
 
 

@@ -101,13 +101,6 @@ def test_designs_that_are_not_asked_for_stay_until_the_case_changes(runs, tmp_pa
     assert [path.name for path in tmp_path.glob("[!.]*") if path.is_dir()] == ["seq"]
 
 
-def test_a_run_into_a_designs_folder_does_not_pass_for_what_was_compared(tmp_path):
-    seqeq.compare("five-unit-344", ["seq"], engine="central", out=tmp_path)
-    seqeq.run("five-unit-387", engine="central", out=tmp_path / "seq")
-    with pytest.raises(seqeq.InputError, match="no longer the result that was compared"):
-        seqeq.load_comparison(tmp_path)
-
-
 def test_a_design_that_was_cut_short_goes_on_when_it_is_given_more_time(runs, tmp_path):
     statuses = [
         seqeq.compare("five-unit-387", ["vb-gen"], out=tmp_path, time_limit=limit).results["vb-gen"].status

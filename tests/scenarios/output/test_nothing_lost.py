@@ -97,7 +97,7 @@ def test_a_linked_folder_is_not_written_through(result, tmp_path):
     OTHER.save(tmp_path / "own")
     shutil.rmtree(out / "case")
     (out / "case").symlink_to(tmp_path / "own")
-    refused(tmp_path, "no record of writing it", lambda: result.save(out))
+    refused(tmp_path, "case has been changed since", lambda: result.save(out))
 
 
 def test_the_input_is_never_replaced(tmp_path):
@@ -208,3 +208,21 @@ def test_a_plan_from_elsewhere_reaches_nothing_outside_its_folder(result, tmp_pa
     result.save(given := tmp_path / "given")
     Path(given, ".seqeq/plan.json").write_text(json.dumps([["../own/prices.csv"], []]))
     refused(tmp_path, "is damaged", lambda: seqeq.load_result(given))
+
+
+def test_a_part_of_an_output_is_not_replaced_by_itself(tmp_path):
+    seqeq.compare(CASE, ["seq"], engine="central", out=tmp_path / "all")
+    refused(tmp_path, "is part of what seqeq wrote", lambda: seqeq.run(OTHER, out=tmp_path / "all/seq"))
+    refused(tmp_path, "is part of what seqeq wrote", lambda: OTHER.save(tmp_path / "all/seq/case", overwrite=True))
+    copy = shutil.copytree(tmp_path / "all/seq", tmp_path / "all/copy")
+    seqeq.run(OTHER, engine="central", out=copy)
+    assert seqeq.load_result(copy).case.name == OTHER.name
+
+
+def test_a_run_without_figures_replaces_none_that_has_them(result, tmp_path):
+    for _ in range(2):
+        assert not seqeq.run(CASE, max_rounds=1, out=tmp_path).cleared
+    result.save(tmp_path)
+    before, done = content(tmp_path), cli("run", CASE.name, "--time-limit", 0, "--out", tmp_path)
+    assert (done.returncode, f"The earlier result in {tmp_path} stays" in done.stderr) == (1, True)
+    assert content(tmp_path) == before
