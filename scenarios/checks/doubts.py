@@ -56,7 +56,12 @@ def demand_is_summed(tables: Tables, faults: Faults) -> None:
         demand = tables[f"{carrier}_demand"]
         is_one_place = not tables[network].numbers and not linked_places(tables, carrier)
         used = {name for parsed, *_, name in mentions(tables, place) if parsed is not demand}
-        if len(demand.series) > 1 and is_one_place and set(demand.series) - used:
+        scenarios = [name for name in demand.series if name in tables["wind"].scenarios and name not in used]
+        if len(scenarios) > 1 and not demand.asker.answers.columns:
+            problem = f"{listed(map(quoted, scenarios))} are the wind's scenarios, but here they are added up."
+            remedy = "Demand is the same in all, so keep one." + demand.asker.how("Or", "columns", scenarios[:1])
+            demand.asker.doubt(scenarios[0], problem, remedy, demand.header_row)
+        elif len(demand.series) > 1 and is_one_place and set(demand.series) - used:
             demand.asker.note(f"with no {network}, demand is the sum of {listed(map(quoted, demand.series))}.")
 
 

@@ -10,7 +10,14 @@ from seqeq.scenarios.goods import CARRIERS, GAS, POWER, Units
 from seqeq.scenarios.reading.asking import Asker
 from seqeq.scenarios.reading.cells.units import Conversion, conversion, currency_in, is_rate, looks_like_unit
 from seqeq.scenarios.reading.cells.values import as_text, is_share
-from seqeq.scenarios.reading.cells.words import meaning, near_miss, split_unit, trailing_units, units_among
+from seqeq.scenarios.reading.cells.words import (
+    meaning,
+    names_an_amount,
+    near_miss,
+    split_unit,
+    trailing_units,
+    units_among,
+)
 from seqeq.scenarios.reading.layout import Layout, SheetColumn
 from seqeq.scenarios.schema import Column, Table
 from seqeq.scenarios.text import fold, listed, quoted
@@ -131,6 +138,12 @@ class Header:
                 answer = self.asker.how("Or", "unit", unit, "" if column is self.table.series else own.head)
                 self.asker.fault(problem + (answer if found else ""), self.layout.row, own.head)
                 return
+        may_be_energy = is_rate(column.unit) and self.units.hours != 1 and any(map(names_an_amount, heads))
+        if may_be_energy and not self.asker.trusted:
+            amount = self.units.gas_unit if self.table.name == "gas_demand" else POWER.amount
+            problem = f"are these {amount} in each period of {self.units.hours:g} h, or {column.unit}?"
+            problem += f" End the header in its unit.{self.asker.how('Or, for the former,', 'unit', amount, own.head)}"
+            self.asker.fault(problem, self.layout.row, own.head)
 
     def _conversion(self, unit: str, column: Column, known: Known = Known()) -> Conversion | None:  # noqa: B008
         """None if it does not fit, as in a column whose rows are of several carriers."""

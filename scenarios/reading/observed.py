@@ -107,10 +107,11 @@ def _check_money(units: Units, rate: float | None, asker: Asker) -> None:
         told = f"the prices are in {money} and the case's in {units.money}."
         if rate:
             asker.note(f"{told} They are multiplied by {rate:g}.")
-        elif money != units.money and units.currency == MONEY:  # a case that names no currency has the file's
-            asker.note(f"{told} They are not converted.")
         elif not same_money(money, units.money):
-            asker.fault(f"{told} What is 1 {money} worth in {units.money}? Give that as --exchange-rate.", row, column)
+            question = f"What is 1 {money} worth in {units.money}? Give that as --exchange-rate."
+            if units.currency == MONEY:  # which is also that of a case that names none
+                question += f" If the case is in {money} too, give 1."
+            asker.fault(f"{told} {question}", row, column)
 
 
 def _in_time(rows: pd.DataFrame, times: Times, asker: Asker) -> Observed:

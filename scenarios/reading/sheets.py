@@ -55,7 +55,8 @@ def decode(data: bytes, source: str, faults: Faults) -> str:
     if match is None or "\0" in (text := str(match)):
         raise InputError(f"{source}: is not text in a known encoding. Save it as CSV UTF-8.")
     if not match.encoding.startswith("utf") and (sample := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
-        faults.note(source, f"not UTF-8, so read as Windows code page {match.encoding}: check {quoted(sample[0])}.")
+        advice = f"If {quoted(sample[0])} is garbled, save the file as UTF-8."
+        faults.note(source, f"not UTF-8, so read as Windows code page {match.encoding}. {advice}")
     return text.lstrip("\ufeff").rstrip("\x1a")
 
 

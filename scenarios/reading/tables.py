@@ -23,7 +23,7 @@ from seqeq.scenarios.reading.cells.values import (
     read_cell,
     read_name,
 )
-from seqeq.scenarios.reading.cells.words import names_no_place, units_among
+from seqeq.scenarios.reading.cells.words import names_an_amount, names_no_place, units_among
 from seqeq.scenarios.reading.header import Field, Header, Known
 from seqeq.scenarios.reading.layout import Layout, SheetColumn, laid_out
 from seqeq.scenarios.reading.parsed import Parsed
@@ -128,9 +128,8 @@ def _add_one_scenario(layout: Layout, table: Table, asker: Asker) -> None:
 
 def _is_plain(name: str) -> bool:
     """Whether a series with this header would be read as it is, with nothing to go by but the header."""
-    return name.isalnum() and not (
-        names_no_place(name) or is_time_word(name) or units_among(name) or re.search("[a-z][A-Z]", name)
-    )
+    doubts = names_no_place, names_an_amount, is_time_word, units_among
+    return name.isalnum() and not re.search("[a-z][A-Z]", name) and not any(doubt(name) for doubt in doubts)
 
 
 def _has_series_called_scenario(layout: Layout, table: Table, known: Collection[str]) -> bool:

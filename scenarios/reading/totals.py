@@ -87,9 +87,7 @@ def ask_which_are_demand(parsed: Parsed, heads: dict[str, str], known: Collectio
     # With subtotals among them, the others come to twice the total.
     near = len(parts) > 1 and any(np.allclose(times * total, parts.sum(axis=0), rtol=0.03) for times in (1, 2))
     is_total = is_labelled(largest) or (near and (total > 1.1 * parts.max(axis=0)).all())
-    numbered = len({re.sub(r"(?<!\d)\d{1,3}$", "", name) for name in free}) == 1 < len(free)  # load 1, load 2
-    quantiles = all(re.fullmatch(r"[PQpq](\d?5|\d0)", name) for name in free)  # P10, P50, P90
-    if quantiles or (not numbered and (is_total or any(map(names_a_quantity, free)))):
+    if is_total or any(map(names_a_quantity, free)):
         named = listed((quoted(heads[name]) for name in values), 10)
         problem = f"which of these {len(values)} series is the demand? They would be added up: {named}."
         problem += f" {quoted(heads[largest])} may be the total of the others." if is_total else ""

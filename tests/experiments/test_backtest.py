@@ -17,7 +17,7 @@ def priced(periods, **settings):
 
 @pytest.fixture(scope="module")
 def stamped():
-    return priced(pd.date_range("2030-02-01 00:00+01:00", periods=4, freq="h"))
+    return priced(pd.date_range("2030-02-01 00:00+01:00", periods=4, freq="h"), currency="EUR")
 
 
 def scored(result, folder, text, **options):
@@ -143,9 +143,12 @@ def test_another_currency_needs_its_rate(tmp_path, header, row):
     assert list(scored(result, tmp_path, text, exchange_rate=0.5).table["observed"]) == [6, 8, 15, 17]
 
 
-def test_a_case_that_names_no_currency_has_the_files(stamped, tmp_path):
-    found = scored(stamped, tmp_path, rows("time,Spot (DKK/MWh)", "2030-02-01 0{h}:00,{p}"))
-    assert (found.mae, "in DKK and the case's in $" in found.notes[0]) == (3, True)
+def test_a_case_that_names_no_currency_is_asked_about_too(tmp_path):
+    stamped = priced(pd.date_range("2030-02-01", periods=4, freq="h"))
+    text = rows("time,Spot (DKK/MWh)", "2030-02-01 0{h}:00,{p}")
+    with pytest.raises(seqeq.InputError, match="If the case is in DKK too, give 1"):
+        scored(stamped, tmp_path, text)
+    assert scored(stamped, tmp_path, text, exchange_rate=1).mae == 3
 
 
 @pytest.mark.parametrize(

@@ -23,11 +23,14 @@ _QUANTITY = re.compile(
     r"winter|spring|summer|autumn|(mon|tues|wednes|thurs|fri|satur|sun)day|jan(uary)?|feb(ruary)?|jul[iy]?|"
     r"t2m|bulb|[hc]dd|doy|dst|quality|revision|version|weight|duration|flag|status)\b"
 )
+_ALTERNATIVE = re.compile(r"[pq](\d?5|\d0)|(s|sc|scen|szenario|case|run|sample|member|draw|year|week|day)\d+")
+_NUMBERED_LOAD = re.compile(r"(load|demand|last|consumer)\d{1,3}")
 _LABELS = (
     r"(sub|grand)?totals?|tot(aal|ale|alt)?|toplam|su?o?mm?[ea]?|i.alt|all|overall|(ins)?gesamt\w*|zwischensumme|razem|"
     r"celkem|итого|всего|averages?|avg|mean|mittel(wert)?|durchschnitt\w*|moyenne|m[eé]dia|promedio|ø"
 )
 _LABEL = re.compile(rf"(?<![^\W\d_])({_LABELS})(?![^\W\d_])|[∑σ]|[合小總总][計计]|합계|平均")
+_AMOUNT = re.compile(r"[eé]nerg|arbeit|volum|amount|menge|consum|consomm|verbrau|verbruik|forbru|förbruk|usage")
 _IN_A_WORD = r"""[^\s,;:(){}\[\]"'=]"""
 # Other tools' words for a column. The first are read as it. The second could mean something else; so could the third,
 # which count also among other words.
@@ -83,7 +86,15 @@ def is_labelled(label: object) -> bool:
 
 
 def names_a_quantity(header: str) -> bool:
-    return bool(_QUANTITY.search(" ".join(words_of(header))))
+    """Or one of several alternatives, as P10 and s1 do. 'Load 1' is a place."""
+    if _NUMBERED_LOAD.fullmatch(fold(header)):
+        return False
+    return bool(_ALTERNATIVE.fullmatch(fold(header)) or _QUANTITY.search(" ".join(words_of(header))))
+
+
+def names_an_amount(header: str) -> bool:
+    """Which may be that of one period, or of an hour."""
+    return bool(_AMOUNT.search(header.casefold()))
 
 
 def units_among(text: str) -> list[str]:

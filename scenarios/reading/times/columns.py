@@ -31,6 +31,7 @@ _FILED = re.compile(r"publi|creat|updat|issued|modif|insert|revis|import", re.IG
 _SHORT_PERIODS = {"quarterhour": 900, "halfhour": 1800}  # in seconds
 _COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])(?:[:T ]?([01]\d|2[0-4])([0-5]\d)?([0-5]\d)?)?")
 _SUNDAY = 3  # days after the first of 1970
+_AMERICAN_CLOCK = re.compile(r"\b([EMP][SDP]T|C[DP]T)\b")
 
 
 @dataclass
@@ -117,7 +118,7 @@ def read_times(timed: list[SheetColumn], asker: Asker, near: float | None) -> Ti
     if dated := best.get("moment") or days:
         dates = pd.Series([stamp.date or None for stamp in stamps[dated]], dtype=object).ffill().fillna("").tolist()
         times.kind, times.zones = "moment", times.zones or named_zones(dated.head)
-        times.values = np.add(times.values, _midnights(dates, times.values, asker, near))
+        times.values = np.add(times.values, _midnights(dates, times.values, dated, asker, near))
     times.step = times.step or usual_step(times.values - np.nan_to_num(times.offsets))
     times.lengths = _lengths(times, stamps[shown], [column for column in columns if column is not shown])
     if count and count.is_called("period") and not (shown is count and days not in timed):
@@ -186,25 +187,27 @@ def _counted_step(count: SheetColumn, numbers: list[Stamp], days: list[Stamp]) -
     return next((DAY / in_a_day for in_a_day in fitting), None)
 
 
-def _midnights(dates: list[str], clocks: Seconds, asker: Asker, near: float | None) -> Seconds:
+def _midnights(dates: list[str], clocks: Seconds, column: SheetColumn, asker: Asker, near: float | None) -> Seconds:
     """Of day/month and month/day, the reading wins that keeps the rows together, and then the one that is `near`."""
     if asker.answers.dates or not re.match(r"\d\d?[./-]\d\d?[./-]", dates[0]):
         return midnights(dates, asker.answers.dates or "day first")
     uneven = len(set(np.diff(clocks))) > 1  # as when the clocks change, which is on a Sunday
 
-    def flaws(order: str) -> tuple[float, ...]:
-        days = np.unique(readings[order][~np.isnan(readings[order])])
+    def flaws(reading: Seconds) -> tuple[float, ...]:
+        days = np.unique(reading[~np.isnan(reading)])
         span, distance = np.ptp(days) if len(days) else 0, abs(days - (near or days)).sum()
-        return np.isnan(readings[order]).sum(), span, distance, uneven and not (days // DAY % 7 == _SUNDAY).any()
+        return np.isnan(reading).sum(), span, distance, uneven and not (days // DAY % 7 == _SUNDAY).any()
 
-    orders = ["day first", "month first"]
-    if re.match(r"\d/|\d\d/\d/", dates[0]):  # without noughts, as in America
-        orders.reverse()
-    readings = {order: midnights(dates, order) for order in orders}
-    best, other = sorted(orders, key=flaws)
-    if flaws(best) == flaws(other) and readings[best][0] != readings[other][0] and "/" in dates[0]:
-        asker.note(f"took {quoted(dates[0])} to have the {best}.{asker.how('If it has not,', 'dates', other)}")
-    return readings[best]
+    day_first, month_first = midnights(dates, "day first"), midnights(dates, "month first")
+    if flaws(day_first) != flaws(month_first) or "/" not in dates[0]:  # with points or dashes, the day is first
+        return min(day_first, month_first, key=flaws)
+    if _AMERICAN_CLOCK.search(f"{column.head} {column.first}"):
+        return month_first
+    sets_the_dates = asker.table == "power_demand"
+    if sets_the_dates and not np.array_equal(day_first, month_first, equal_nan=True):
+        problem = f"is {quoted(dates[0])} day first or month first? Write dates as 2030-01-31."
+        asker.fault(problem + asker.how("Or, for the former,", "dates", "day first"), column.rows[0], column.label)
+    return day_first
 
 
 def _lengths(times: Times, stamps: list[Stamp], others: list[SheetColumn]) -> Seconds | None:

@@ -99,7 +99,6 @@ def test_a_list_of_plants_that_is_unclear(load, text, message):
     ("files", "note"),
     [
         ({"power_demand": "period,A,B,Summe\n1,1,2,3\n2,2,2,4"}, "ignored the column 'Summe', which is the sum"),
-        ({"power_demand": "time,A\n3/4/2024 1:00 AM,7"}, "took '3/4/2024' to have the month first"),
         ({"power_demand": "period,town (GW)\n1,0.1"}, "'town' is in GW, so it is multiplied by 1000 to give MW"),
     ],
 )  # fmt: skip
