@@ -101,9 +101,9 @@ class Solver:
             _ok(self._highs.setBasis(basis))
 
     def loosen(self) -> None:
-        """Start afresh, with HiGHS's usual tolerance in place of any stricter one."""
+        """Start afresh, with HiGHS's usual tolerance. Presolve rids a thin set of what simplex trips on."""
         self._highs.clearSolver()
-        self._set(primal_feasibility_tolerance=1e-7)
+        self._set(primal_feasibility_tolerance=1e-7, presolve="on")
 
     def set_cost(self, cost: Vector, columns: Indices | None = None) -> None:
         columns = np.arange(len(cost)) if columns is None else columns
