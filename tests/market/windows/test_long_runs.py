@@ -73,7 +73,7 @@ def test_it_goes_on_where_it_was_stopped(case, carry_over, tmp_path):
     resumed = seqeq.run(case, out=tmp_path, progress=heard.append, workers=1)
     assert sum("cleared before" in text for text in heard) == 2
     assert_same(resumed, seqeq.run(case, workers=1))
-    assert not list(tmp_path.glob(".*"))
+    assert [file.name for file in (tmp_path / ".seqeq").iterdir()] == ["written.jsonl"]
 
 
 @pytest.mark.extended
