@@ -107,6 +107,7 @@ class Claims:
     targets: Vector
     sizes: Vector
     ranks: Indices
+    list_the_tied: bool = True  # finding every one of them can take far longer than sharing
 
 
 @dataclass(frozen=True)

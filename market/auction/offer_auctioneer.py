@@ -92,7 +92,7 @@ class OfferAuctioneer(mesa.Agent):
 
         if self._out_of_time():
             deadline.expire()
-        ties = yield from settle(squares, listen)
+        ties = yield from settle(squares, listen, claims.list_the_tied)
         if ties.x is not None:
             self._award(book)
         tied[tied] = ties.tied

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from seqeq.market.clearing.price_ranges import Prices, priced
 from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage, T
 from seqeq.market.clearing.ties.sharing import Ties
 from seqeq.solver import Deadline, Vector
+from seqeq.solver.deadline import GRACE
 
 UNSHARED = (
     "Ties could not be shared pro rata within the time or the solver's precision. Every market is at an optimum, but "
@@ -36,12 +37,20 @@ def _unshared(outcome: Outcome) -> Outcome:
     return replace(outcome, timed_out=True, notes=(*outcome.notes, UNSHARED))
 
 
+@dataclass
+class Patience:
+    """That of a run's balancing markets, which are alike: once one fails to share its ties, the rest try briefly."""
+
+    lost: bool = False
+
+
 class Choice(NamedTuple):
     """Among the prices and the schedules that clear a market equally well."""
 
     prices: Prices = Prices.ANY
     share: bool = False  # ties, pro rata
     preferred: Schedule | None = None  # or as near to this as can be
+    patience: Patience | None = None
 
 
 ANY = Choice()
@@ -92,7 +101,7 @@ class Clearing(ABC):
         def clear(stage: Stage) -> Rounds[Outcome]:
             self.open(stage)
             again = yield from self.balance()
-            return (yield from self._share(again, choice.preferred)) if choice.share and again.clears else again
+            return (yield from self._share(again, choice)) if choice.share and again.clears else again
 
         return least_burning(outcome, clear)
 
@@ -118,14 +127,19 @@ class Clearing(ABC):
             if choice.share and outcome is not before and not (yield from self.balance()).converged:
                 return _unshared(outcome)
         if choice.share:
-            outcome = yield from self._share(outcome, choice.preferred)
+            outcome = yield from self._share(outcome, choice)
         operators_pick = choice.preferred is not None and outcome.stage.name == DAY_AHEAD
         if operators_pick or pays_to_burn(outcome):  # it stands, and is given directions afterwards
             return least_loss(outcome)
         return (yield from self.least_burning(outcome, choice))
 
-    def _share(self, outcome: Outcome, preferred: Schedule | None) -> Rounds[Outcome]:
+    def _share(self, outcome: Outcome, choice: Choice) -> Rounds[Outcome]:
         self._say("sharing ties")
+        patience = choice.patience or Patience()
+        seconds = GRACE if patience.lost else TIE_SECONDS
         # The balancing markets are still to come, and must keep most of the time.
-        deadline = Deadline(min(TIE_SECONDS, self.limit.with_grace().left, self.cutoff.left / 3))
-        return (yield from self.share(outcome, preferred, deadline))
+        deadline = Deadline(min(seconds, self.limit.with_grace().left, self.cutoff.left / 3))
+        shared = yield from self.share(outcome, choice.preferred, deadline)
+        if UNSHARED in shared.notes:
+            patience.lost = True
+        return shared

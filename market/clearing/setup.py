@@ -20,7 +20,7 @@ from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
 from seqeq.agents.trader import Trader, answers_its_own_way
 from seqeq.market.clearing.incumbent import Best, Incumbent, Sales
 from seqeq.market.clearing.price_ranges import Prices
-from seqeq.market.clearing.procedure import Choice
+from seqeq.market.clearing.procedure import Choice, Patience
 from seqeq.market.clearing.stage import Areas, Outcome, Schedule, Stage
 from seqeq.market.clearing.ties.equals import number_by_figures
 from seqeq.market.memory import require_room
@@ -78,6 +78,7 @@ class Setup:
         self.planned: Outcome | None = None  # the market for all scenarios, where committing the plants has cleared it
         self.restrictions: dict[Participant, Program] = {}  # the day-ahead programs that keep that market physical
         self.incumbent = Incumbent()  # where a search may start, and keeps its best
+        self._patience = Patience()
         require_one_window(self.given)
         if options.scheduler:
             raise InputError("--scheduler shares out the windows of a long run; set a horizon, or leave it out")
@@ -258,7 +259,8 @@ class Setup:
 
     def choice_in(self, stage: Stage, preferred: Schedule | None) -> Choice:
         """For a market whose outcome is reported. In balancing, ties stay close to the day-ahead schedule."""
-        return Choice(self.prices_wanted(stage), share=True, preferred=preferred)
+        patience = self._patience if stage.name == BALANCING else None
+        return Choice(self.prices_wanted(stage), share=True, preferred=preferred, patience=patience)
 
     @property
     def areas(self) -> Areas:

@@ -11,7 +11,7 @@ from seqeq.agents.kinds.consumer import Consumer
 from seqeq.agents.lp.problem import reach
 from seqeq.agents.messages import Claims
 from seqeq.agents.operator import Operator
-from seqeq.agents.participant import Participant
+from seqeq.agents.participant import BALANCING, Participant
 from seqeq.market.clearing.stage import Schedule, Stage
 from seqeq.scenarios.goods import CARRIERS, rank_of
 from seqeq.solver import Vector
@@ -31,6 +31,7 @@ def claims_of(stage: Stage, traders: list[Participant], preferred: Schedule | No
         targets=np.concatenate([targets[trader] for trader in traders]),
         sizes=np.concatenate([sizes[trader] for trader in traders]),
         ranks=np.repeat([_rank(trader) for trader in traders], periods),
+        list_the_tied=stage.name != BALANCING,  # a result lists only those of the day-ahead market
     )
 
 

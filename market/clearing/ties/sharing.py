@@ -45,12 +45,14 @@ def pro_rata(
     matrix, size, target = (pools.summing @ each for each in own)
     squares = LeastSquares(face, matrix, size, target, ranks[which][pools.first], deadline)
     heard = listen and (lambda solution: listen(replace(solution, x=pools.spread(solution.x))))
-    ties = yield from settle(squares, heard, anyway=bool(pools.shared.any()))
+    ties = yield from settle(squares, heard, claims.list_the_tied, anyway=bool(pools.shared.any()))
     tied[which] = pools.tied(ties.tied, ties.x)
     return ties._replace(tied=tied, x=None if ties.x is None else pools.spread(ties.x))
 
 
-def settle(squares: LeastSquares, listen: Listen | None, anyway: bool = False) -> Generator[None, None, Ties]:
+def settle(
+    squares: LeastSquares, listen: Listen | None, list_the_tied: bool, anyway: bool = False
+) -> Generator[None, None, Ties]:
     """Find who is tied, and then the least squares. In an auction each solution stands only once all are silent."""
 
     def unopposed(exactly: Callable[[], Solution], roughly: Callable[[], Solution]) -> Generator[None, None, Vector]:
@@ -65,6 +67,8 @@ def settle(squares: LeastSquares, listen: Listen | None, anyway: bool = False) -
     x = None
     try:
         for reach in squares.extremes():
+            if not list_the_tied and (anyway or squares.free.any()):
+                break
             yield from unopposed(reach, reach)
         for _ in squares.ranks() if anyway or squares.free.any() else ():
             x = yield from unopposed(squares.solve, squares.step)

@@ -54,6 +54,27 @@ def test_a_tie_that_cannot_be_shared_costs_nobody_the_answer(monkeypatch, tied, 
 
 
 @every_way
+def test_after_one_balancing_market_fails_to_share_the_others_get_little_time(monkeypatch, runs_out_at, way):
+    allowed = []
+
+    def failing(squares):
+        allowed.append(squares.deadline.left)
+        return Solution.missing("infeasible")
+
+    monkeypatch.setattr(LeastSquares, "step", failing)
+    case = seqeq.make_case(
+        name="town",
+        power_shedding_cost=1000,
+        generators={"name": ["a", "b"], "capacity": [90, 70], "cost": [10, 20], "up_capacity": 30, "up_cost": 25},
+        wind_farms={"name": ["hill"], "capacity": [40]},
+        wind={"scenario": ["x", "y", "z"], "period": 1, "hill": [2, 5, 38]},
+        power_demand={"period": [1], "town": [50]},
+    )
+    assert seqeq.run(case, workers=1, **way).status == "time_limit"
+    assert (allowed[0], set(allowed[1:])) == (120, {3})
+
+
+@every_way
 def test_time_that_runs_out_while_building_gives_one_clear_error(runs_out_at, tied, way):
     with pytest.raises(seqeq.NoAnswerError, match="time limit passed before the markets were built"):
         seqeq.run(tied, **way, **runs_out_at("building the balancing"))
