@@ -25,6 +25,8 @@ Row = tuple[int, list[Any]]  # its number as the user sees it, and its cells; an
 ZIP, OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 TITLE_ROWS = 50  # how far down a header is looked for
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", locale.getencoding()]
+# Other alphabets, taken for Western European, are runs of accents. A unit or a total among them would go unseen.
+_GARBLED = re.compile(r"[^\x00-\x7f\xa0]{3}")
 
 
 @dataclass
@@ -54,6 +56,9 @@ def decode(data: bytes, source: str, faults: Faults) -> str:
     match = min(matches, key=lambda m: ("\0" in str(m), "utf_16" in m.encoding, m.encoding != "utf_8"), default=None)
     if match is None or "\0" in (text := str(match)):
         raise InputError(f"{source}: is not text in a known encoding. Save it as CSV UTF-8.")
+    if match.encoding == "cp1252" and (garbled := _GARBLED.search(text)):
+        row = text.count("\n", 0, garbled.start()) + 1
+        raise InputError(f"{source}, row {row}: is neither UTF-8 nor Western European text. Save it as CSV UTF-8.")
     if not match.encoding.startswith("utf") and (sample := re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)):
         advice = f"If {quoted(sample[0])} is garbled, save the file as UTF-8."
         faults.note(source, f"not UTF-8, so read as Windows code page {match.encoding}. {advice}")

@@ -73,6 +73,21 @@ def test_names_stay_as_typed(encoding):
     assert bool(frame.attrs["notes"]) == (encoding == "cp1252")
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"), [("Итого", "cp1251"), ("Σύνολο", "cp1253"), ("合计", "gbk"), ("需要(万kW)", "cp932")]
+)
+def test_another_alphabet_is_not_taken_for_accents(name, encoding):
+    with pytest.raises(InputError, match=r"row 3: is neither UTF-8 nor Western European text\. Save it as CSV UTF-8"):
+        read_table(f"name,capacity\nA,1\n{name},2".encode(encoding), FARMS)
+
+
+def test_western_accents_side_by_side_are_read():
+    names = ["São João", "Búðarháls", "Pyhäjärvi", "Größe", "Estação", "«\xa0Été\xa0»"]
+    data = "\n".join(["name,capacity", *(f"{name},1" for name in names)])
+    found = read_table(data.encode("cp1252"), FARMS)["name"].tolist()
+    assert [name.split() for name in found] == [name.split() for name in names]
+
+
 def test_an_accent_is_the_same_however_it_is_stored():
     with pytest.raises(InputError, match="duplicate"):
         read_table("name,capacity\nR\u00e9,1\nRe\u0301,2".encode(), FARMS)
