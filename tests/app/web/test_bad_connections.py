@@ -39,6 +39,7 @@ def joined(visitor, address, game, name):
     page.get_by_label("Team name").fill(name)
     page.get_by_role("button", name="Join").click()
     expect(page.locator("h1")).to_have_text(name)
+    page.wait_for_load_state()  # until its script has come, a form is sent the plain way
     return page
 
 
