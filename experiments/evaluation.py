@@ -183,7 +183,7 @@ def _undelivered(design: str, outcomes: list[Outcome]) -> list[str]:
     """An LP proves that a market cannot balance. A search for a physical outcome only fails to find one."""
 
     def where(failed: list[Outcome]) -> str:
-        scenarios = listed([outcome.stage.scenario for outcome in failed])
+        scenarios = listed([outcome.market.scenario for outcome in failed])
         return f"{design} in {len(failed)} of {len(outcomes)} scenarios ({scenarios}), so it has no expected cost."
 
     notes = []

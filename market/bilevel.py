@@ -178,7 +178,7 @@ def _relaxed_bound(setup: Setup, level: LowerLevel, recourse: Recourse) -> float
 def _confirm(outcome: Outcome, wanted: Schedule) -> None:
     """The lower level, solved again at the signal, must be able to give the schedule that the search counted on."""
     for member, quantity in wanted.items():
-        if abs(outcome.schedule[member] - quantity).max() > 1e-5 * (1 + outcome.stage.problems[member].size().max()):
+        if abs(outcome.schedule[member] - quantity).max() > 1e-5 * (1 + outcome.market.problems[member].size().max()):
             raise NoAnswerError(f"the schedule found for {member.name} is not optimal under the signal found with it")
 
 

@@ -93,8 +93,8 @@ def _optimum(case: Case, curves: list[Curve], options: Options) -> tuple[float, 
         raise InfeasibleError
     found, scale = [], setup.scale
     for blocks in ([members[name] for name in curve.names] for curve in curves):
-        problem = outcome.stage.problems[blocks[0]]
-        earned = problem.quantity @ (outcome.prices[outcome.stage.rows[blocks[0]]] @ problem.sales)
+        problem = outcome.market.problems[blocks[0]]
+        earned = problem.quantity @ (outcome.prices[outcome.market.rows[blocks[0]]] @ problem.sales)
         outputs = np.sum([outcome.schedule[block] for block in blocks], axis=0)
         found.append((scale.rate(POWER.name) * outputs, scale.price(POWER.name) * earned))
     moved = sum(abs(problem.program.cost) @ abs(plan) for _, problem, plan in outcome)

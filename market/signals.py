@@ -121,7 +121,7 @@ class Signal:
         posted, used = setup.seller.rights if setup.seller else {}, self.fuel_use(setup.case, outcome.schedule)
         for right in [right for right in posted if right.period == HORIZON]:
             used[right] = sum(used[right._replace(period=t)] for t in setup.case.periods[: setup.case.kept])
-        prices, scale, rows = outcome.stage.prices_of(list(used), outcome.prices) + 0.0, setup.scale, []
+        prices, scale, rows = outcome.market.prices_of(list(used), outcome.prices) + 0.0, setup.scale, []
         for (right, fuel), price in zip(used.items(), prices, strict=True):
             value = posted.get(right, 0.0 if self.priced else np.nan) * self.factor(scale)
             figures = value, price * scale.price("gas"), fuel * scale.amount("gas"), price * fuel * scale.money

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from seqeq.agents.kinds.virtual_bidder import bidders_among
-from seqeq.market.central.sequence import clear_balancing, clear_day_ahead, clear_stages
+from seqeq.market.central.sequence import clear_balancing, clear_day_ahead, clear_markets
 from seqeq.market.clearing import Dispatch, Outcome, Schedule
 from seqeq.market.clearing.regret import RegretCheck
 from seqeq.market.design import Posting
@@ -138,8 +138,8 @@ def _commitments(posting: Posting, agents: Dispatch) -> tuple[list[Check], float
 def _in_sequence(dispatch: Dispatch, preferred: Schedule | None) -> list[Check]:
     """The central model clears the very markets that the agents did, so also under the same signal and pipe flows."""
     setup, ours = dispatch.setup, dispatch.outcomes
-    first = clear_day_ahead(setup, preferred, ranges=False, stage=dispatch.day_ahead.stage)
-    theirs = [first, *clear_stages(setup, [outcome.stage for outcome in dispatch.balancing])]
+    first = clear_day_ahead(setup, preferred, ranges=False, market=dispatch.day_ahead.market)
+    theirs = [first, *clear_markets(setup, [outcome.market for outcome in dispatch.balancing])]
     check, checks = RegretCheck(), []
 
     def regret(plans: Outcome, prices: Outcome) -> float:
@@ -148,11 +148,11 @@ def _in_sequence(dispatch: Dispatch, preferred: Schedule | None) -> list[Check]:
         return max(each.regret for each in check.regrets[known:])
 
     for agents, central in zip(ours, theirs, strict=True):
-        setup.options.say(f"cross-check: {agents.stage.scenario or 'day-ahead'}")
+        setup.options.say(f"cross-check: {agents.market.scenario or 'day-ahead'}")
         regrets = regret(agents, central), regret(central, agents)
-        undone = dispatch.day_ahead.provisional * bool(agents.stage.scenario)
+        undone = dispatch.day_ahead.provisional * bool(agents.market.scenario)
         checks.append(
-            Check(agents.stage.name, agents.stage.scenario, agents.cost - undone, central.cost - undone, *regrets)
+            Check(agents.market.stage, agents.market.scenario, agents.cost - undone, central.cost - undone, *regrets)
         )
     # The total is the central model's own: with its schedule, if that is another.
     if not all(np.allclose(first.schedule[m], q, TOLERANCE, TOLERANCE) for m, q in dispatch.day_ahead.schedule.items()):

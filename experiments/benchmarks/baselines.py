@@ -25,8 +25,8 @@ def balancing_lps(case: Case, warm: bool) -> tuple[float, float]:
     setup = Setup(case, Options())
     first = clear_day_ahead(setup, ranges=False)
     seconds, cost, solver = 0.0, first.cost, None
-    for stage, probability in zip(setup.scenarios(first.schedule), case.probabilities.values(), strict=True):
-        program = stage.joined().with_rows(stage.sales(), 0, 0)
+    for market, probability in zip(setup.scenarios(first.schedule), case.probabilities.values(), strict=True):
+        program = market.joined().with_rows(market.sales(), 0, 0)
         if warm and solver:
             solver.set_bounds(np.arange(program.width), program.lower, program.upper)
         else:

@@ -24,7 +24,7 @@ from seqeq.experiments.bidding.offers import (
     units_of,
 )
 from seqeq.experiments.bidding.steps import Curves, Offers, Terms, in_brief
-from seqeq.market.clearing import Dispatch, Outcome, Stage
+from seqeq.market.clearing import Dispatch, Marketplace, Outcome
 from seqeq.market.clearing.setup import require_one_window
 from seqeq.market.designs import design_named
 from seqeq.market.offered import checked
@@ -166,9 +166,9 @@ class Exchange:
         trades, scenarios = self._settle(dispatch if offered is self.case else self._within_caps(dispatch), made)
         return Day(made, trades, scenarios, self.case.probabilities, dispatch)
 
-    def ceiling(self, stage: Stage) -> Vector:
+    def ceiling(self, market: Marketplace) -> Vector:
         """In the engine's units."""
-        return np.array([self.caps.get(carrier, np.inf) / stage.scale.price(carrier) for carrier in stage.carriers])
+        return np.array([self.caps.get(carrier, np.inf) / market.scale.price(carrier) for carrier in market.carriers])
 
     def _within_caps(self, dispatch: Dispatch) -> Dispatch:
         """Once all demand at a place is cut, or behind a full line, the price that clears can pass the cap.
@@ -177,7 +177,7 @@ class Exchange:
         """
 
         def capped(outcome: Outcome) -> Outcome:
-            ceiling = self.ceiling(outcome.stage)
+            ceiling = self.ceiling(outcome.market)
             floor = -ceiling if dispatch.setup.given.steps else None
             return replace(outcome, prices=outcome.prices.clip(floor, ceiling))
 
@@ -190,16 +190,16 @@ class Exchange:
     def _settle(self, dispatch: Dispatch, bids: Offers) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The engine's profits take the offers for costs, so each unit's margin on them is added back."""
         money = {(row.scenario, row.name): row for row in settlement.profits(dispatch).itertuples()}
-        stage, values = dispatch.setup.balancing, lost_load(self.case)
-        ahead = settlement.day_ahead_prices(dispatch, stage.goods)
+        market, values = dispatch.setup.balancing, lost_load(self.case)
+        ahead = settlement.day_ahead_prices(dispatch, market.goods)
         offered, trades, scenarios = dispatch.setup.given, [], {}
         rows = (row for carrier in CARRIERS.values() for row in offered.rows(carrier.sellers))
         margins = {row.name: offered.cost_of(row) - self.case.cost_of(self._rows[row.name]) for row in rows}
         for number, outcome in enumerate(dispatch.balancing):
-            scenario = outcome.stage.scenario
+            scenario = outcome.market.scenario
             totals = dict.fromkeys(("cost", "consumers_pay", *(f"{carrier}_shed" for carrier in CARRIERS)), 0.0)
             for member, planned in dispatch.day_ahead.schedule.items():
-                earned, amount = money[scenario, member.name], stage.scale.amount(member.carrier)
+                earned, amount = money[scenario, member.name], market.scale.amount(member.carrier)
                 sold, final = amount * planned, amount * outcome.schedule.get(member, planned)
                 if isinstance(member, Consumer) and member.uncertain is not None:
                     sold = -amount * member.uncertain[number]
@@ -226,7 +226,7 @@ class Exchange:
                     trades.append((scenario, member.name, member.owner, member.carrier, *figures))
             for prefix, prices in (("", ahead), ("balancing_", outcome.prices)):
                 for carrier in CARRIERS:
-                    own = prices[stage.carriers == carrier] * stage.scale.price(carrier)
+                    own = prices[market.carriers == carrier] * market.scale.price(carrier)
                     totals[f"{prefix}{carrier}_price"] = own.mean() if len(own) else 0.0
             for owner, (quantity, price, carrier) in self.forwards.items():
                 hours = len(self.case.periods) * self.case.period_hours

@@ -173,12 +173,12 @@ def _programs(dispatch: Dispatch) -> dict[str, dict[str, str]]:
 
     for outcome in dispatch.outcomes:
         for member, problem, plan in outcome:
-            if member.carrier in CARRIERS and member not in outcome.stage.networks:
-                own = outcome.prices[outcome.stage.rows[member]]
+            if member.carrier in CARRIERS and member not in outcome.market.networks:
+                own = outcome.prices[outcome.market.rows[member]]
                 prices = day_ahead_prices(dispatch, problem.goods) if outcome is dispatch.day_ahead else own
-                written = _written(declared(member, outcome.stage.name), problem, prices, plan)
+                written = _written(declared(member, outcome.market.stage), problem, prices, plan)
                 written = written.replace("given_0", "wind") if member.kind == "wind" else written
-                texts.setdefault(member.name, {})[outcome.stage.scenario] = counted + written
+                texts.setdefault(member.name, {})[outcome.market.scenario] = counted + written
     return texts
 
 

@@ -28,10 +28,10 @@ class ManualAuction:
 
     @staticmethod
     def of(outcome: Outcome) -> "ManualAuction":
-        stage = outcome.stage
-        agents = [(member.name, member.carrier) for member in stage.problems]
-        matrices = stage.joined(), stage.sales(), stage.quantities()
-        return ManualAuction(*matrices, stage.goods, agents, outcome.prices, stage.scale)
+        market = outcome.market
+        agents = [(member.name, member.carrier) for member in market.problems]
+        matrices = market.joined(), market.sales(), market.quantities()
+        return ManualAuction(*matrices, market.goods, agents, outcome.prices, market.scale)
 
     def call(self, period: int, called: dict[str, float]) -> tuple[pd.DataFrame, dict[str, float]]:
         """Each agent's answers to prices by carrier, and each carrier's excess supply. Other prices stay put.

@@ -19,11 +19,11 @@ _NEAR = 1e-5  # in the engine's units, in which prices and sizes are neither tin
 
 def reasons(exchange: Exchange, day: Day, wind: str) -> dict[str, dict[str, str]]:
     """By unit and market."""
-    dispatch, stage = day.dispatch, day.dispatch.setup.balancing
-    later = next(outcome for outcome in dispatch.balancing if outcome.stage.scenario == wind)
-    ceiling = exchange.ceiling(stage)
-    ahead, balancing = (np.minimum(p, ceiling) for p in (day_ahead_prices(dispatch, stage.goods), later.prices))
-    sellers = (_Seller(m, exchange, day, later) for m in stage.problems if isinstance(m, Producer))
+    dispatch, market = day.dispatch, day.dispatch.setup.balancing
+    later = next(outcome for outcome in dispatch.balancing if outcome.market.scenario == wind)
+    ceiling = exchange.ceiling(market)
+    ahead, balancing = (np.minimum(p, ceiling) for p in (day_ahead_prices(dispatch, market.goods), later.prices))
+    sellers = (_Seller(m, exchange, day, later) for m in market.problems if isinstance(m, Producer))
     return {s.member.name: {"day_ahead": s.day_ahead(ahead), "balancing": s.balancing(balancing)} for s in sellers}
 
 
@@ -34,7 +34,7 @@ class _Seller:
         self.design, self.units = design_named(self.setup.options.design), exchange.case.units
         self.bid, unit = in_brief(day.bids[member.name], exchange.units[member.name]), exchange.units[member.name]
         self.cut = unit.cost < self.bid.price == unit.below(unit.price_cap)
-        self.row = 1 + list(day.probabilities).index(later.stage.scenario) if len(member.high) > 1 else 0
+        self.row = 1 + list(day.probabilities).index(later.market.scenario) if len(member.high) > 1 else 0
 
     def day_ahead(self, prices: Vector) -> str:
         own, offers = self._prices(prices)
@@ -107,9 +107,9 @@ class _Seller:
         return self._at(prices, self.member.carrier), self.member.cost + fuel
 
     def _at(self, prices: Vector, carrier: str) -> Vector:
-        stage = self.setup.balancing
-        traded: dict[int, Good] = {g.period: g for g in stage.problems[self.member].goods if g.carrier == carrier}
-        return stage.prices_of([traded[period] for period in sorted(traded)], prices)
+        market = self.setup.balancing
+        traded: dict[int, Good] = {g.period: g for g in market.problems[self.member].goods if g.carrier == carrier}
+        return market.prices_of([traded[period] for period in sorted(traded)], prices)
 
     def _other_cause(self, prices: Vector, t: int, day_ahead: bool = False) -> str:
         """All that can make a unit depart from its own best answer to these prices."""

@@ -11,10 +11,10 @@ from seqeq.market.auction.offer_auctioneer import OfferAuctioneer
 from seqeq.market.auction.step_auction import StepAuction
 from seqeq.market.auction.step_auctioneer import StepAuctioneer
 from seqeq.market.auction.stochastic import plan_by_scenario
-from seqeq.market.clearing import Choice, Dispatch, Outcome, Records, Rounds, Schedule, Setup, Stage
+from seqeq.market.clearing import Choice, Dispatch, Marketplace, Outcome, Records, Rounds, Schedule, Setup
+from seqeq.market.clearing.marketplace import RoundRecord, T, recorded
 from seqeq.market.clearing.shortfall import require_balance
-from seqeq.market.clearing.stage import RoundRecord, T, recorded
-from seqeq.market.clearing.two_stage import completed, expectation_stage, split_by_scenario
+from seqeq.market.clearing.two_stage import completed, market_for_all_scenarios, split_by_scenario
 from seqeq.market.commitment.procedure import with_commitment
 from seqeq.market.physical.procedure import made_physical
 from seqeq.market.virtual.search import Engine, Hold, any_bidder, with_bidders
@@ -48,9 +48,9 @@ class AgentEngine:
         def markets(setup: Setup) -> Records[Dispatch]:
             self.setup, self._opened = setup, self._model.round
             dispatch = yield from script(self)
-            if not (stage := dispatch.as_forecast()):
+            if not (market := dispatch.as_forecast()):
                 return dispatch
-            foreseen = yield from _Venue(self._afresh(), self._open_market).clear(stage, Choice())
+            foreseen = yield from _Venue(self._afresh(), self._open_market).clear(market, Choice())
             return replace(dispatch, foreseen=foreseen)
 
         def relaxed(setup: Setup) -> Records[Dispatch]:
@@ -100,40 +100,40 @@ class AgentEngine:
         setup.options.say("day-ahead market")
         choice = setup.choice_in(setup.day_ahead, self._preferred)
         first = yield from _recorded(auction, auction.clear(setup.day_ahead, choice))
-        stages = setup.scenarios(require_balance(first).schedule)
+        markets = setup.scenarios(require_balance(first).schedule)
         check = require_balance if first.converged else lambda outcome: outcome
         if isinstance(auction, StepAuction):
-            return Dispatch(setup, first, (yield from self._side_by_side(auction, stages, first.schedule, check)))
+            return Dispatch(setup, first, (yield from self._side_by_side(auction, markets, first.schedule, check)))
         outcomes = {}
         for count, number in enumerate(setup.visiting_order(), 1):
-            self._opened, stage = self._model.round, stages[number]
-            rounds = auction.clear(stage, setup.choice_in(stage, first.schedule))
-            outcomes[number] = check((yield from _recorded(auction, rounds, f" ({count} of {len(stages)})")))
+            self._opened, market = self._model.round, markets[number]
+            rounds = auction.clear(market, setup.choice_in(market, first.schedule))
+            outcomes[number] = check((yield from _recorded(auction, rounds, f" ({count} of {len(markets)})")))
         return Dispatch(setup, first, [outcomes[number] for number in sorted(outcomes)])
 
     def _side_by_side(
-        self, first: StepAuction, stages: list[Stage], schedule: Schedule, check: Callable[[Outcome], Outcome]
+        self, first: StepAuction, markets: list[Marketplace], schedule: Schedule, check: Callable[[Outcome], Outcome]
     ) -> Records[list[Outcome]]:
         """Every scenario starts from the typical one's book, so they can be held at once when nobody is stepping."""
-        setup, typical, outcomes = self.setup, stages[self.setup.typical_scenario()], dict[Stage, Outcome]()
-        setup.options.say(f"scenario {typical.scenario}, the first of {len(stages)}")
+        setup, typical, outcomes = self.setup, markets[self.setup.typical_scenario()], dict[Marketplace, Outcome]()
+        setup.options.say(f"scenario {typical.scenario}, the first of {len(markets)}")
         first.auctioneer.rounds = 0
         first.open(typical)
-        balanced = yield from _recorded(first, first.balance(), f" (1 of {len(stages)})")
+        balanced = yield from _recorded(first, first.balance(), f" (1 of {len(markets)})")
 
-        def held(count: int, stage: Stage) -> Records[None]:
-            auction, choice, position = first.copy(), setup.choice_in(stage, schedule), f" ({count} of {len(stages)})"
-            setup.options.say(f"scenario {stage.scenario}{position}")
-            rounds = auction.resume(balanced, choice) if stage is typical else auction.clear(stage, choice)
-            outcomes[stage] = check((yield from _recorded(auction, rounds, position)))
+        def held(count: int, market: Marketplace) -> Records[None]:
+            auction, choice, position = first.copy(), setup.choice_in(market, schedule), f" ({count} of {len(markets)})"
+            setup.options.say(f"scenario {market.scenario}{position}")
+            rounds = auction.resume(balanced, choice) if market is typical else auction.clear(market, choice)
+            outcomes[market] = check((yield from _recorded(auction, rounds, position)))
 
-        order = sorted(stages, key=lambda stage: stage is not typical)
-        markets: Sequence[Iterable[RoundRecord]] = [held(count, stage) for count, stage in enumerate(order, 1)]
+        order = sorted(markets, key=lambda market: market is not typical)
+        ones: Sequence[Iterable[RoundRecord]] = [held(count, market) for count, market in enumerate(order, 1)]
         if not self.watched and setup.balancing.networks:
-            markets = in_parallel(list, markets, setup.options.threads)
-        for market in markets:
-            yield from market
-        return [outcomes[stage] for stage in stages]
+            ones = in_parallel(list, ones, setup.options.threads)
+        for one in ones:
+            yield from one
+        return [outcomes[market] for market in markets]
 
     def at_once(self) -> Records[Dispatch]:
         """Everybody plans for all scenarios."""
@@ -143,7 +143,7 @@ class AgentEngine:
         elif isinstance(auction, StepAuction):
             dispatch = yield from plan_by_scenario(setup, auction)
         else:
-            whole = yield from _recorded(auction, auction.clear(expectation_stage(setup)))
+            whole = yield from _recorded(auction, auction.clear(market_for_all_scenarios(setup)))
             dispatch = split_by_scenario(setup, require_balance(whole))
         auction = self._afresh()
         self._open_market()
@@ -159,11 +159,11 @@ class _Venue:
     def __init__(self, auction: OfferAuction | StepAuction, on_opening: Callable[[], None], phase: str = "") -> None:
         self._auction, self._on_opening, self._phase = auction, on_opening, phase
 
-    def clear(self, stage: Stage, choice: Choice) -> Records[Outcome]:
+    def clear(self, market: Marketplace, choice: Choice) -> Records[Outcome]:
         self._on_opening()
         if isinstance(self._auction, StepAuction):
             self._auction.auctioneer.rounds = 0
-        return _recorded(self._auction, self._auction.clear(stage, choice), phase=self._phase)
+        return _recorded(self._auction, self._auction.clear(market, choice), phase=self._phase)
 
     def copy(self) -> "_Venue":
         """Offers are made by the agents themselves, so there is only one auction of those."""
@@ -174,10 +174,10 @@ def _recorded(
     auction: OfferAuction | StepAuction, rounds: Rounds[T], position: str = "", phase: str = ""
 ) -> Records[T]:
     def record(_: None) -> RoundRecord:
-        assert auction.stage
+        assert auction.market
         # Who offers has noted its own, and nobody can look at the agents of one window of many.
         answers = auction.answers() if isinstance(auction, StepAuction) and auction.recording else {}
         heard = auction.auctioneer.round
-        return RoundRecord(auction.stage, replace(heard, phase=phase) if phase else heard, answers, position)
+        return RoundRecord(auction.market, replace(heard, phase=phase) if phase else heard, answers, position)
 
     return recorded(rounds, record)

@@ -17,7 +17,7 @@ from seqeq.market.auction.engine import AgentEngine, release
 from seqeq.market.auction.step_auction import StepAuction
 from seqeq.market.clearing import BOTH_STAGES, Dispatch, Records, Schedule, Setup
 from seqeq.market.clearing.dispatch import ROUND_COLUMNS
-from seqeq.market.clearing.stage import RoundRecord
+from seqeq.market.clearing.marketplace import RoundRecord
 from seqeq.market.virtual.search import any_bidder
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
@@ -91,19 +91,19 @@ class AuctionModel(mesa.Model):
     @property
     def prices(self) -> pd.DataFrame:
         """The prices posted in the latest round."""
-        goods, prices = (self._report.stage.goods, self._report.heard.prices) if self._report else ([], np.zeros(0))
+        goods, prices = (self._report.market.goods, self._report.heard.prices) if self._report else ([], np.zeros(0))
         table = pd.DataFrame(goods, columns=["carrier", "location", "period", "scenario"])
         return table.assign(price=prices * self._setup.scale.prices(table["carrier"]))
 
     def _describe(self, report: RoundRecord) -> dict[str, Any]:
-        stage, heard = report.stage, report.heard
-        record = {"round": self.round, "stage": stage.name, "scenario": stage.scenario, "phase": heard.phase}
+        market, heard = report.market, report.heard
+        record = {"round": self.round, "stage": market.stage, "scenario": market.scenario, "phase": heard.phase}
         for carrier in CARRIERS:
-            prices = heard.prices[stage.carriers == carrier] * stage.scale.price(carrier)
+            prices = heard.prices[market.carriers == carrier] * market.scale.price(carrier)
             # In one market for all scenarios, the prices of a place and period add up to its day-ahead price.
-            count = len(prices) if stage.name != BOTH_STAGES else (self._setup.balancing.carriers == carrier).sum()
+            count = len(prices) if market.stage != BOTH_STAGES else (self._setup.balancing.carriers == carrier).sum()
             record[f"{carrier}_price"] = float(prices.sum() / count) if count else np.nan
-        record |= {"imbalance": heard.imbalance, "gap": heard.gap * stage.scale.money}
+        record |= {"imbalance": heard.imbalance, "gap": heard.gap * market.scale.money}
         return record | {"offers": heard.offers, "limits": heard.limits}
 
 

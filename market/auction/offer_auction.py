@@ -7,7 +7,7 @@ from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.agents.trader import Trader
 from seqeq.market.auction.offer_auctioneer import OfferAuctioneer
-from seqeq.market.clearing import Clearing, Outcome, Rounds, Schedule, Stage
+from seqeq.market.clearing import Clearing, Marketplace, Outcome, Rounds, Schedule
 from seqeq.market.clearing.ties.claims import claims_of
 from seqeq.solver import Deadline, Indices, Vector
 
@@ -18,29 +18,33 @@ class OfferAuction(Clearing):
         self.auctioneer = auctioneer
         self._shared = False  # if so, the traders now offer only what was best at the last prices
 
-    def open(self, stage: Stage) -> None:
-        before, self.stage = self.stage, stage
-        same_market = before is not None and before.goods is stage.goods
-        kept = {m for m, p in before.problems.items() if p.same_as(stage.problems[m])} if before and same_market else ()
-        changed = [m for m in stage.problems if m not in kept or (self._shared and isinstance(m, Trader))]
+    def open(self, market: Marketplace) -> None:
+        before, self.market = self.market, market
+        same_market = before is not None and before.goods is market.goods
+        kept = (
+            {m for m, p in before.problems.items() if p.same_as(market.problems[m])} if before and same_market else ()
+        )
+        changed = [m for m in market.problems if m not in kept or (self._shared and isinstance(m, Trader))]
         self._shared = False
         for member in changed:
-            member.enter(stage.problems[member])
+            member.enter(market.problems[member])
         if same_market:
             self.auctioneer.reopen(changed)
         else:
-            operators: dict[Deliverer, Indices] = {m: r for m, r in stage.rows.items() if isinstance(m, Operator)}
-            self.auctioneer.open(stage.goods, {m: r for m, r in stage.rows.items() if isinstance(m, Trader)}, operators)
+            operators: dict[Deliverer, Indices] = {m: r for m, r in market.rows.items() if isinstance(m, Operator)}
+            self.auctioneer.open(
+                market.goods, {m: r for m, r in market.rows.items() if isinstance(m, Trader)}, operators
+            )
 
     def balance(self, extra: Vector | None = None) -> Rounds[Outcome]:
-        assert self.stage
+        assert self.market
         converged = yield from self.auctioneer.balance(extra)
         book = self.auctioneer.book
-        return Outcome(self.stage, {m: m.plan for m in self.stage.problems}, book.prices, book.shortfall, converged)
+        return Outcome(self.market, {m: m.plan for m in self.market.problems}, book.prices, book.shortfall, converged)
 
     def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         self._shared = True
-        traders: list[Participant] = [member for member in outcome.stage.rows if isinstance(member, Trader)]
-        ties = yield from self.auctioneer.share(claims_of(outcome.stage, traders, preferred), deadline)
-        outcome = outcome if ties.x is None else replace(outcome, plans={m: m.plan for m in outcome.stage.problems})
+        traders: list[Participant] = [member for member in outcome.market.rows if isinstance(member, Trader)]
+        ties = yield from self.auctioneer.share(claims_of(outcome.market, traders, preferred), deadline)
+        outcome = outcome if ties.x is None else replace(outcome, plans={m: m.plan for m in outcome.market.problems})
         return self.with_ties(outcome, traders, ties)

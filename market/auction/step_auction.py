@@ -11,7 +11,7 @@ from seqeq.agents.operator import OpenOperator, Operator, PrivateOperator
 from seqeq.agents.participant import Participant
 from seqeq.agents.step_bidder import StepBidder
 from seqeq.market.auction.step_auctioneer import StepAuctioneer
-from seqeq.market.clearing import Clearing, Outcome, Rounds, Schedule, Stage
+from seqeq.market.clearing import Clearing, Marketplace, Outcome, Rounds, Schedule
 from seqeq.market.clearing.ties.claims import claims_of
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver import Deadline, Vector
@@ -30,16 +30,16 @@ class StepAuction(Clearing):
     def copy(self) -> "StepAuction":
         """An independent auction that starts from this one's book."""
         twin = StepAuction(self.auctioneer.copy(), self.limit, self.private)
-        twin.stage, twin.parties, twin._latest = self.stage, self.parties, self._latest
+        twin.market, twin.parties, twin._latest = self.market, self.parties, self._latest
         twin.recording = self.recording
         return twin
 
-    def open(self, stage: Stage) -> None:
-        before, self.stage = list(self.parties.values()), stage
-        self.parties = {cohort: self._party(cohort, cohort.problem(stage.problems)) for cohort in stage.cohorts}
+    def open(self, market: Marketplace) -> None:
+        before, self.market = list(self.parties.values()), market
+        self.parties = {cohort: self._party(cohort, cohort.problem(market.problems)) for cohort in market.cohorts}
         new = [c for c, party in self.parties.items() if party not in before and isinstance(party, StepBidder)]
         self._bidders = sum(map(len, new))
-        self.auctioneer.open(stage.goods, list(self.parties.values()), list(stage.cohorts.values()))
+        self.auctioneer.open(market.goods, list(self.parties.values()), list(market.cohorts.values()))
 
     def settle(self, extra: Vector | None = None) -> Rounds[bool]:
         """Hold the rounds. Returns whether an equilibrium was reached."""
@@ -50,24 +50,26 @@ class StepAuction(Clearing):
         try:
             return (yield from auctioneer.balance(extra))
         except NoAnswerError:  # an open operator may have sent constraints that it cannot meet itself
-            assert self.stage
-            self.stage.blame()
+            assert self.market
+            self.market.blame()
             raise
 
     def balance(self, extra: Vector | None = None) -> Rounds[Outcome]:
         return self.outcome((yield from self.settle(extra)))
 
     def outcome(self, converged: bool) -> Outcome:
-        assert self.stage
-        balances, nothing = self.auctioneer.book.balances, np.zeros(len(self.stage.goods))
+        assert self.market
+        balances, nothing = self.auctioneer.book.balances, np.zeros(len(self.market.goods))
         if not self.auctioneer.cleared:  # out of time before the first prices
-            return Outcome(self.stage, self.plans(np.zeros(balances.solver.width)), nothing, nothing, False)
+            return Outcome(self.market, self.plans(np.zeros(balances.solver.width)), nothing, nothing, False)
         posted = self.auctioneer.cleared.posted
-        return Outcome(self.stage, self.plans(posted.x), balances.prices(posted), balances.shortfall(posted), converged)
+        return Outcome(
+            self.market, self.plans(posted.x), balances.prices(posted), balances.shortfall(posted), converged
+        )
 
     def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         traders = self.traders
-        ties = yield from self.auctioneer.share(claims_of(outcome.stage, traders, preferred), deadline)
+        ties = yield from self.auctioneer.share(claims_of(outcome.market, traders, preferred), deadline)
         outcome = outcome if ties.x is None else replace(outcome, plans=self.plans(ties.x))
         return self.with_ties(outcome, traders, ties)
 
@@ -82,11 +84,11 @@ class StepAuction(Clearing):
 
     def plans(self, x: Vector) -> dict[Participant, Vector]:
         """What each participant makes of its award in a solution of the book."""
-        assert self.stage
+        assert self.market
         awards, plans = zip(self.parties.items(), self.auctioneer.awards(x), strict=True), dict[Participant, Vector]()
         for (cohort, party), award in awards:
             plans.update(cohort.split(party.plan(award)))
-        return {member: plans[member] for member in self.stage.problems}
+        return {member: plans[member] for member in self.market.problems}
 
     def answers(self) -> Schedule:
         """Each trader's quantities as last accepted; before the first clearing, those that stand at any price."""

@@ -9,9 +9,9 @@ from seqeq.agents.messages import Quantities, Round
 from seqeq.agents.participant import Participant
 from seqeq.market.auction.planner import Answer, Planner
 from seqeq.market.auction.step_auction import StepAuction
-from seqeq.market.clearing import BOTH_STAGES, Choice, Dispatch, Outcome, Records, Setup, Stage, finish
+from seqeq.market.clearing import BOTH_STAGES, Choice, Dispatch, Marketplace, Outcome, Records, Setup, finish
+from seqeq.market.clearing.marketplace import RoundRecord
 from seqeq.market.clearing.shortfall import no_schedule, require_balance
-from seqeq.market.clearing.stage import RoundRecord
 from seqeq.market.clearing.two_stage import EQUILIBRIUM_GAP, priced_in_advance
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
 from seqeq.solver import NEGLIGIBLE, Indices, Vector, in_parallel
@@ -21,11 +21,11 @@ _MANY_GOODS = 2000
 
 def plan_by_scenario(setup: Setup, auction: StepAuction) -> Records[Dispatch]:
     """One round is one proposed schedule, with all the auctions held on it. The first is Seq's."""
-    stage, options, weights = setup.day_ahead, setup.options, np.array(list(setup.case.probabilities.values()))
+    market, options, weights = setup.day_ahead, setup.options, np.array(list(setup.case.probabilities.values()))
     scenarios = _Scenarios(setup, auction)
     usual = finish(auction.copy().clear(setup.sequential().day_ahead, Choice(share=True)))
     given = [finish(auction.copy().clear(held)) for held in setup.starts()]
-    auction.open(stage)
+    auction.open(market)
     opening = require_balance(finish(auction.balance()))
     proposal = first = replace(opening, plans=usual.plans) if usual.clears else opening
     auctioneer = auction.auctioneer
@@ -53,10 +53,10 @@ def plan_by_scenario(setup: Setup, auction: StepAuction) -> Records[Dispatch]:
         if best:
             setup.keep(best.schedule.copy, planner.upper, planner.lower)
         left, later = planner.upper - planner.lower, setup.balancing
-        prices = stage.prices_of(later.goods, cleared.prices) + state_prices.sum(axis=0)
+        prices = market.prices_of(later.goods, cleared.prices) + state_prices.sum(axis=0)
         missed = sum(float(answer.values[~answer.deliverable].sum()) for answer in answers)
         heard = Round("prices", prices, len(proposal.schedule), 0, left if np.isfinite(left) else np.nan, missed)
-        yield RoundRecord(replace(later, name=BOTH_STAGES), heard, proposal.schedule)
+        yield RoundRecord(replace(later, stage=BOTH_STAGES), heard, proposal.schedule)
         proven = reach is None or left <= max(gap, 1e-9) * max(min(abs(planner.lower), abs(planner.upper)), 1) < np.inf
         if reach is None or proven or setup.deadline.passed or rounds >= options.max_rounds:
             break
@@ -93,19 +93,19 @@ class _Scenarios:
     """The balancing auctions. Each keeps its own book; but what a private operator has said is kept in one for all."""
 
     def __init__(self, setup: Setup, auction: StepAuction) -> None:
-        self.setup, self._first, stage = setup, auction.copy(), setup.balancing
+        self.setup, self._first, market = setup, auction.copy(), setup.balancing
         self._auctions: list[StepAuction] = []
-        heavy = len(setup.case.tables["pipes"]) or len(stage.goods) > _MANY_GOODS  # or Python's lock is the limit
+        heavy = len(setup.case.tables["pipes"]) or len(market.goods) > _MANY_GOODS  # or Python's lock is the limit
         self._threads = setup.options.threads if heavy and not auction.private else 1
-        self._bound = [cohort for cohort in stage.cohorts if len(stage.problems[cohort.members[0]].scheduled)]
+        self._bound = [cohort for cohort in market.cohorts if len(market.problems[cohort.members[0]].scheduled)]
         self._traders: list[Participant] = [member for cohort in self._bound for member in cohort.members]
-        problems = [cohort.problem(stage.problems) for cohort in self._bound]
+        problems = [cohort.problem(market.problems) for cohort in self._bound]
         # The traders' own. At a limit a plant has two slopes. Its last basis gives the one on the side where it has
         # been; the other would tempt every idle plant into each proposal, and the search would stall.
         self._solvers = {name: [BestPlan(p, keep_basis=True) for p in problems] for name in setup.case.probabilities}
         periods = len(setup.case.periods)
-        self._piece_of_period = np.arange(periods) if stage.periods_apart(periods) else np.zeros(periods, int)
-        of_good = self._piece_of_period[[good.period - 1 for good in stage.goods]]
+        self._piece_of_period = np.arange(periods) if market.periods_apart(periods) else np.zeros(periods, int)
+        of_good = self._piece_of_period[[good.period - 1 for good in market.goods]]
         self.pieces: tuple[Indices, Indices] = np.tile(self._piece_of_period, len(self._traders)), of_good
 
     def linking(self, day_ahead: StepAuction) -> Quantities:
@@ -124,32 +124,32 @@ class _Scenarios:
     def outcomes(self, proposal: Outcome) -> list[Outcome]:
         return in_parallel(self._outcome, self._markets(proposal), self._threads)
 
-    def _markets(self, proposal: Outcome) -> list[tuple[StepAuction, Stage]]:
-        stages = self.setup.scenarios(proposal.schedule)
+    def _markets(self, proposal: Outcome) -> list[tuple[StepAuction, Marketplace]]:
+        markets = self.setup.scenarios(proposal.schedule)
         if not self._auctions:
-            self._answer((self._first, stages[self.setup.typical_scenario()]))
-            self._auctions = [self._first if self._first.private else self._first.copy() for _ in stages]
-        return list(zip(self._auctions, stages, strict=True))
+            self._answer((self._first, markets[self.setup.typical_scenario()]))
+            self._auctions = [self._first if self._first.private else self._first.copy() for _ in markets]
+        return list(zip(self._auctions, markets, strict=True))
 
-    def _outcome(self, market: tuple[StepAuction, Stage]) -> Outcome:
+    def _outcome(self, market: tuple[StepAuction, Marketplace]) -> Outcome:
         self._hold(*market)
         return market[0].outcome(converged=True)
 
-    def _hold(self, auction: StepAuction, stage: Stage) -> None:
+    def _hold(self, auction: StepAuction, market: Marketplace) -> None:
         auction.auctioneer.rounds = 0
         if auction.parties:
             auction.auctioneer.book.tidy()
-        auction.open(stage)
+        auction.open(market)
         if not finish(auction.settle()):
             _settled(auction.outcome(converged=False))
 
-    def _answer(self, market: tuple[StepAuction, Stage]) -> Answer:
-        auction, stage = market
+    def _answer(self, held: tuple[StepAuction, Marketplace]) -> Answer:
+        auction, market = held
         auctioneer, (of_quantity, of_good) = auction.auctioneer, self.pieces
         try:
-            self._hold(auction, stage)
+            self._hold(auction, market)
         except InfeasibleError:  # a trader cannot even bid on this schedule, and says how far off it is
-            off, slopes = np.hstack([c.schedule_missed(c.problem(stage.problems)) for c in self._bound])
+            off, slopes = np.hstack([c.schedule_missed(c.problem(market.problems)) for c in self._bound])
             if not off.any():
                 raise
             values = np.bincount(of_quantity, off).astype(float)
@@ -160,8 +160,8 @@ class _Scenarios:
         asked = np.sum([bidder.asked(awards[cohort]) for cohort, bidder in bidders.items()], axis=0)
 
         def quoted(prices: Vector, with_costs: bool) -> Vector:
-            own = zip(self._bound, self._solvers[stage.scenario], strict=True)
-            return np.concatenate([bidders[c].slopes(prices[stage.cohorts[c]], best, with_costs) for c, best in own])
+            own = zip(self._bound, self._solvers[market.scenario], strict=True)
+            return np.concatenate([bidders[c].slopes(prices[market.cohorts[c]], best, with_costs) for c, best in own])
 
         values, prices = np.bincount(self._piece_of_period, asked).astype(float), balances.prices(solution)
         if proof is None:

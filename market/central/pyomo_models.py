@@ -12,7 +12,7 @@ from pyomo.core import Block as SubBlock
 from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Reals, Var, quicksum
 
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing import Outcome, Setup, Stage
+from seqeq.market.clearing import Marketplace, Outcome, Setup
 from seqeq.scenarios.output import new_file
 from seqeq.solver import Block, Expression, Matrix
 
@@ -34,15 +34,15 @@ def product(matrix: Matrix, row: int, values: "list[Expression] | Block") -> Exp
     return quicksum(weight * values[j] for weight, j in terms)
 
 
-def declare_market(block: Block, setup: Setup, stage: Stage, scenario: int = 0) -> Formulation:
+def declare_market(block: Block, setup: Setup, market: Marketplace, scenario: int = 0) -> Formulation:
     """Join the participants' own blocks with one balance for each good."""
-    block.agent = SubBlock([member.name for member in stage.problems])
+    block.agent = SubBlock([member.name for member in market.problems])
     sold: dict[int, list[Expression]] = defaultdict(list)
     columns: list[Expression] = []
     costs: list[Expression] = []
-    for member, problem in stage.problems.items():
+    for member, problem in market.problems.items():
         own = block.agent[member.name]
-        ledger, scale = setup.declare(member, stage.name, own)
+        ledger, scale = setup.declare(member, market.stage, own)
         unit = scale.rate(member.carrier)
         variables = [*own.component_data_objects(Var), 1]
         for column, value in zip(problem.uncertain, problem.outcomes[scenario].tolist(), strict=True):
@@ -54,12 +54,12 @@ def declare_market(block: Block, setup: Setup, stage: Stage, scenario: int = 0) 
         for column in problem.status[(problem.program.lower == problem.program.upper)[problem.status]]:
             variables[column].domain, value = Reals, float(problem.program.lower[column])
             variables[column].bounds = value, value
-        for (good, sale), row in zip(ledger.sales.items(), stage.numbers_of(list(ledger.sales)).tolist(), strict=True):
+        for (good, sale), row in zip(ledger.sales.items(), market.numbers_of(list(ledger.sales)).tolist(), strict=True):
             sold[row].append(sale / scale.rate(good.carrier))
         columns += [*(variable / unit for variable in variables[:-1]), 1]
         costs += [cost / scale.hourly_money for cost in ledger.costs.values()]
     block.nothing = Var(bounds=(0, 0))  # keeps a balance of constants a constraint
-    block.balance = Constraint(range(len(stage.goods)), rule=lambda b, g: quicksum(sold[g]) + b.nothing == 0)
+    block.balance = Constraint(range(len(market.goods)), rule=lambda b, g: quicksum(sold[g]) + b.nothing == 0)
     return Formulation(block, columns, quicksum(costs))
 
 
@@ -69,7 +69,7 @@ def day_ahead_model(setup: Setup) -> Formulation:
 
 def balancing_model(setup: Setup, cleared: Outcome) -> Formulation:
     """All scenarios after a day-ahead market, which may have been cleared in other units."""
-    scale = cleared.stage.scale
+    scale = cleared.market.scale
     sold = {member.name: (scale.rate(member.carrier) * q).tolist() for member, q in cleared.schedule.items()}
     first = Formulation(ConcreteModel(name="market"), [], scale.hourly_money * (cleared.cost - cleared.provisional))
     return _with_balancing(first, setup, lambda member, t: sold[member.name][t])
@@ -77,16 +77,16 @@ def balancing_model(setup: Setup, cleared: Outcome) -> Formulation:
 
 def with_scenarios(first: Formulation, setup: Setup) -> Formulation:
     """Add every scenario's balancing market to a model of the day-ahead schedule, for the least expected cost (1a)."""
-    stage = setup.day_ahead
-    own = {member: first.columns[columns] for member, columns in stage.columns.items()}
-    whole = _with_balancing(first, setup, lambda m, t: product(stage.problems[m].quantity, t, own[m]))
+    market = setup.day_ahead
+    own = {member: first.columns[columns] for member, columns in market.columns.items()}
+    whole = _with_balancing(first, setup, lambda m, t: product(market.problems[m].quantity, t, own[m]))
     for plant in (
-        member for member, problem in stage.problems.items() if problem.program.undecided[problem.status].any()
+        member for member, problem in market.problems.items() if problem.program.undecided[problem.status].any()
     ):
-        for market in whole.model.scenario.values():
-            later = [*market.agent[plant.name].component_data_objects(Var)]
+        for scenario in whole.model.scenario.values():
+            later = [*scenario.agent[plant.name].component_data_objects(Var)]
             for decided, given in zip(
-                stage.problems[plant].status, setup.balancing.problems[plant].status, strict=True
+                market.problems[plant].status, setup.balancing.problems[plant].status, strict=True
             ):
                 whole.model.schedule.add(later[given] == own[plant][decided])
     return whole

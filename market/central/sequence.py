@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from seqeq.market.central.lp import Central
-from seqeq.market.clearing import Choice, Dispatch, Outcome, Prices, Records, Schedule, Setup, Stage, finish
+from seqeq.market.clearing import Choice, Dispatch, Marketplace, Outcome, Prices, Records, Schedule, Setup, finish
 from seqeq.market.clearing.shortfall import no_schedule, require_balance
 from seqeq.market.commitment.procedure import with_commitment
 from seqeq.market.physical.procedure import in_balancing, made_physical
@@ -14,37 +14,37 @@ from seqeq.solver import in_parallel
 
 
 def clear_day_ahead(
-    setup: Setup, preferred: Schedule | None = None, ranges: bool = True, stage: Stage | None = None
+    setup: Setup, preferred: Schedule | None = None, ranges: bool = True, market: Marketplace | None = None
 ) -> Outcome:
-    stage, engine = stage or setup.day_ahead, Central(setup.limit, setup.cutoff, setup.options.say)
-    prices = setup.prices_wanted(stage) if ranges else Prices.ANY
-    return require_balance(finish(engine.clear(stage, Choice(prices, True, preferred))))
+    market, engine = market or setup.day_ahead, Central(setup.limit, setup.cutoff, setup.options.say)
+    prices = setup.prices_wanted(market) if ranges else Prices.ANY
+    return require_balance(finish(engine.clear(market, Choice(prices, True, preferred))))
 
 
 def starting_points(setup: Setup) -> list[Outcome]:
-    outcomes = (finish(Central().clear(stage)) for stage in setup.starts())
-    return [replace(outcome, stage=setup.day_ahead) for outcome in outcomes if outcome.balanced]
+    outcomes = (finish(Central().clear(market)) for market in setup.starts())
+    return [replace(outcome, market=setup.day_ahead) for outcome in outcomes if outcome.balanced]
 
 
 def clear_balancing(setup: Setup, schedule: Schedule, ranges: bool = True) -> list[Outcome]:
     """Without `ranges` only the costs are wanted, so no choice is made among prices or among tied offers."""
-    return clear_stages(setup, setup.scenarios(schedule), schedule if ranges else None)
+    return clear_markets(setup, setup.scenarios(schedule), schedule if ranges else None)
 
 
-def clear_stages(setup: Setup, stages: list[Stage], schedule: Schedule | None = None) -> list[Outcome]:
+def clear_markets(setup: Setup, markets: list[Marketplace], schedule: Schedule | None = None) -> list[Outcome]:
     """Every scenario starts from the typical one's basis, so that the number of threads cannot change a price."""
-    first, typical = Central(setup.limit, setup.cutoff), stages[setup.typical_scenario()]
-    setup.options.say(f"scenario {typical.scenario}, the first of {len(stages)}")
+    first, typical = Central(setup.limit, setup.cutoff), markets[setup.typical_scenario()]
+    setup.options.say(f"scenario {typical.scenario}, the first of {len(markets)}")
     first.open(typical)
     balanced = finish(first.balance())
 
-    def clear(stage: Stage) -> Outcome:
-        setup.options.say(f"scenario {stage.scenario}")
+    def clear(market: Marketplace) -> Outcome:
+        setup.options.say(f"scenario {market.scenario}")
         engine = first.copy()
-        wanted = Choice() if schedule is None else setup.choice_in(stage, schedule)
-        return finish(engine.resume(balanced, wanted) if stage is typical else engine.clear(stage, wanted))
+        wanted = Choice() if schedule is None else setup.choice_in(market, schedule)
+        return finish(engine.resume(balanced, wanted) if market is typical else engine.clear(market, wanted))
 
-    return in_parallel(clear, stages, setup.options.threads if setup.balancing.networks else 1)
+    return in_parallel(clear, markets, setup.options.threads if setup.balancing.networks else 1)
 
 
 def clear_in_turn(setup: Setup, preferred: Schedule | None = None) -> Dispatch:
@@ -58,9 +58,9 @@ def clear_all(setup: Setup, design: Callable[[Setup], Dispatch], preferred: Sche
 
     def markets(setup: Setup) -> Records[Dispatch]:
         yield from ()
-        stage = (dispatch := design(setup)).as_forecast()
+        market = (dispatch := design(setup)).as_forecast()
         return (
-            replace(dispatch, foreseen=finish(Central(setup.limit, setup.cutoff).clear(stage))) if stage else dispatch
+            replace(dispatch, foreseen=finish(Central(setup.limit, setup.cutoff).clear(market))) if market else dispatch
         )
 
     def relaxed(setup: Setup) -> Records[Dispatch]:
@@ -94,9 +94,9 @@ class _Venue:
     def __init__(self, engine: Central) -> None:
         self._engine = engine
 
-    def clear(self, stage: Stage, choice: Choice) -> Records[Outcome]:
+    def clear(self, market: Marketplace, choice: Choice) -> Records[Outcome]:
         yield from ()
-        return finish(self._engine.clear(stage, choice))
+        return finish(self._engine.clear(market, choice))
 
     def copy(self) -> "_Venue":
         return _Venue(self._engine.copy())

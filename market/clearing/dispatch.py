@@ -6,8 +6,8 @@ import mesa
 import numpy as np
 
 from seqeq.agents.participant import Participant
+from seqeq.market.clearing.marketplace import Marketplace, Outcome
 from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import Outcome, Stage
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Vector
 
@@ -19,7 +19,7 @@ ROUND_COLUMNS += ["imbalance", "gap", "offers", "limits"]
 class Committed:
     """What the plants' commitment was chosen in: the day-ahead market, or under stoch one for all scenarios."""
 
-    stage: Stage  # in which it is still open
+    market: Marketplace  # in which it is still open
     bound: float  # of that market's cost
     hull: Outcome | None = None  # the same market if each plant may mix its own plans
     mixes: dict[Participant, list[tuple[float, Vector]]] = field(default_factory=dict)  # shares, and those of plans
@@ -41,7 +41,7 @@ class Dispatch:
     details: dict[str, object] = field(default_factory=dict)  # for the summary
     notes: tuple[str, ...] = ()
     committed: Committed | None = None  # the outcomes are then those with the commitment fixed
-    unheld: Stage | None = None  # the day-ahead market before virtual bidders were held to their positions
+    unheld: Marketplace | None = None  # the day-ahead market before virtual bidders were held to their positions
     foreseen: Outcome | None = None  # after a zonal market: balancing, were all to turn out as forecast
     # If any market had to be cleared again to be physical: all markets before that, on the relaxed model.
     relaxed: "Dispatch | None" = None
@@ -65,7 +65,7 @@ class Dispatch:
         """Whether time ended a search, or the sharing of ties, although every market has an outcome."""
         return self.timed_out or any(outcome.timed_out for outcome in self.outcomes)
 
-    def as_forecast(self) -> Stage | None:
+    def as_forecast(self) -> Marketplace | None:
         """The market for `foreseen`, if one is wanted."""
         if self.setup.options.day_ahead != "zonal" or not self.day_ahead.converged:
             return None

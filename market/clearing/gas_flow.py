@@ -9,31 +9,31 @@ from dataclasses import replace
 import numpy as np
 
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
-from seqeq.market.clearing.stage import Outcome, Rounds, Stage
+from seqeq.market.clearing.marketplace import Marketplace, Outcome, Rounds
 from seqeq.solver import Mask, Solver
 
-Clear = Callable[[Stage], Rounds[Outcome]]
+Clear = Callable[[Marketplace], Rounds[Outcome]]
 
 DIRECTIONS = "Prices and the certificate hold with the reversible pipes' directions fixed, not for other directions."
 NO_DIRECTIONS = "No directions were found in which the pipes carry the gas."
 _MOST_TURNS = 8
 
 
-def pipeline_operator(stage: Stage) -> PipelineOperator | None:
-    return next((member for member in stage.problems if isinstance(member, PipelineOperator)), None)
+def pipeline_operator(market: Marketplace) -> PipelineOperator | None:
+    return next((member for member in market.problems if isinstance(member, PipelineOperator)), None)
 
 
 def directed(relaxed: Outcome, operator: PipelineOperator, clear: Clear) -> Rounds[Outcome]:
     """The operator tries the directions of the relaxed flow and the case's own, then those that pay it better."""
-    stage, tried = relaxed.stage, dict[bytes, Outcome]()
-    problem = stage.problems[operator]
+    market, tried = relaxed.market, dict[bytes, Outcome]()
+    problem = market.problems[operator]
 
-    def fixed(ways: Mask) -> Stage:
-        return stage.revised(operator, problem.program.fixed(problem.program.integer, ways))
+    def fixed(ways: Mask) -> Marketplace:
+        return market.revised(operator, problem.program.fixed(problem.program.integer, ways))
 
     ways, plan = operator.first_directions(problem, relaxed.plans[operator], relaxed.sales(operator))
     if plan is not None:  # it delivers the relaxed outcome, so the relaxation's prices hold here too
-        return replace(relaxed, stage=fixed(ways), plans=relaxed.plans | {operator: plan}, notes=(DIRECTIONS,))
+        return replace(relaxed, market=fixed(ways), plans=relaxed.plans | {operator: plan}, notes=(DIRECTIONS,))
     waiting = [np.ones_like(ways), ways]
     while waiting and len(tried) < _MOST_TURNS:
         if (ways := waiting.pop()).tobytes() in tried:
@@ -46,7 +46,7 @@ def directed(relaxed: Outcome, operator: PipelineOperator, clear: Clear) -> Roun
         waiting = [other for other in waiting if other.tobytes() not in tried]
         if not waiting:
             best = min(tried.values(), key=_merit)
-            waiting = [operator.better_directions(problem, best.plans[operator], best.prices[stage.rows[operator]])]
+            waiting = [operator.better_directions(problem, best.plans[operator], best.prices[market.rows[operator]])]
     if not tried:
         return replace(relaxed, converged=False, notes=(NO_DIRECTIONS,))
     best = min(tried.values(), key=_merit)

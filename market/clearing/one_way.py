@@ -12,7 +12,7 @@ import numpy as np
 from seqeq.agents.kinds.link import Link
 from seqeq.agents.kinds.storage import Storage
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing.stage import Outcome, Rounds, Stage
+from seqeq.market.clearing.marketplace import Marketplace, Outcome, Rounds
 from seqeq.solver import Indices, Mask, Program, Solver, Vector
 
 _WEAR = 1e-3  # for each unit in or out: too little to change an optimum, and enough to choose among them
@@ -27,14 +27,14 @@ class Passages:
     them, and then it runs forwards; or it is at most zero for all.
     """
 
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, market: Marketplace) -> None:
         self.columns: dict[Participant, Indices] = {}  # each member's flows
         self.signs: dict[Participant, Vector] = {}
         self.passage: dict[Participant, Indices] = {}  # the number of each flow's passage
         self.count = 0
-        for members in _sharing_a_way(stage):
+        for members in _sharing_a_way(market):
             for member in members:
-                terms = stage.problems[member].quantity.tocoo()
+                terms = market.problems[member].quantity.tocoo()
                 backwards = isinstance(member, Link) and member.ends[0] > member.ends[1]
                 self.columns[member] = terms.col
                 self.signs[member] = np.sign(-terms.data if backwards else terms.data)
@@ -53,11 +53,11 @@ class Passages:
     def both_ways(self, plans: dict[Participant, Vector]) -> Mask:
         return np.asarray(np.minimum(*self.flows(plans)) > NOISE)
 
-    def directed(self, stage: Stage, chosen: Mask, forwards: Mask) -> dict[Participant, Program]:
+    def directed(self, market: Marketplace, chosen: Mask, forwards: Mask) -> dict[Participant, Program]:
         """The members' programs with the `chosen` passages open one way only."""
         programs = {}
         for member, columns in self.columns.items():
-            program, passage = stage.problems[member].program, self.passage[member]
+            program, passage = market.problems[member].program, self.passage[member]
             may_be_positive = forwards[passage] == (self.signs[member] > 0)
             lower, upper = program.lower.copy(), program.upper.copy()
             floored = columns[chosen[passage] & may_be_positive]
@@ -69,10 +69,10 @@ class Passages:
         return programs
 
 
-def _sharing_a_way(stage: Stage) -> Iterable[list[Participant]]:
+def _sharing_a_way(market: Marketplace) -> Iterable[list[Participant]]:
     """Each store alone, and the links that join the same two places. An electrolyser and a fuel cell may both run."""
     ways: dict[Hashable, list[Participant]] = defaultdict(list)
-    for member in stage.problems:
+    for member in market.problems:
         if isinstance(member, Storage):
             ways[member].append(member)
         elif isinstance(member, Link) and member.ends[0][0] == member.ends[1][0]:
@@ -81,15 +81,15 @@ def _sharing_a_way(stage: Stage) -> Iterable[list[Participant]]:
 
 
 def runs_both_ways(outcome: Outcome) -> bool:
-    return bool(Passages(outcome.stage).both_ways(outcome.plans).any())
+    return bool(Passages(outcome.market).both_ways(outcome.plans).any())
 
 
-def least_burning(outcome: Outcome, clear: Callable[[Stage], Rounds[Outcome]]) -> Rounds[Outcome]:
+def least_burning(outcome: Outcome, clear: Callable[[Marketplace], Rounds[Outcome]]) -> Rounds[Outcome]:
     """Among the equally good outcomes, one that runs both ways least: the market clears again with a little wear."""
     outcome = least_loss(outcome)
     if not runs_both_ways(outcome):
         return outcome
-    again = yield from clear(with_wear(outcome.stage))
+    again = yield from clear(with_wear(outcome.market))
     less_lossy = replace(outcome, plans=again.plans, notes=outcome.notes + again.notes)
     as_good = again.clears and no_dearer(less_lossy.offered_cost, outcome.offered_cost)
     return least_loss(less_lossy) if as_good else outcome
@@ -99,7 +99,7 @@ def pays_to_burn(outcome: Outcome) -> bool:
     """Whether at its prices somebody would run both ways despite a little wear. Then no equal outcome is physical."""
     if not runs_both_ways(outcome):
         return False
-    worn, passages, plans = with_wear(outcome.stage), Passages(outcome.stage), {}
+    worn, passages, plans = with_wear(outcome.market), Passages(outcome.market), {}
     for member in passages.columns:
         problem = worn.problems[member]
         best = Solver(replace(problem.program, cost=problem.cost_at(outcome.prices[worn.rows[member]]))).solve()
@@ -111,14 +111,14 @@ def no_dearer(cost: float, before: float) -> bool:
     return cost <= before + 1e-8 * abs(before) + NOISE
 
 
-def with_wear(stage: Stage) -> Stage:
+def with_wear(market: Marketplace) -> Marketplace:
     programs = {}
-    for member, columns in Passages(stage).columns.items():
-        program = stage.problems[member].program
+    for member, columns in Passages(market).columns.items():
+        program = market.problems[member].program
         cost = program.cost.copy()
         cost[columns] += _WEAR * (program.lower[columns] >= 0)  # on a negative flow it would be a reward
         programs[member] = replace(program, cost=cost)
-    return stage.anew(programs)
+    return market.anew(programs)
 
 
 def least_loss(outcome: Outcome) -> Outcome:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from seqeq.market.clearing.stage import Outcome, Stage
+from seqeq.market.clearing.marketplace import Marketplace, Outcome
 from seqeq.scenarios.goods import CARRIERS, RESERVES
 from seqeq.solver import NEGLIGIBLE, Indices, Mask, Vector
 
@@ -29,40 +29,40 @@ def needs_a_rule(outcome: Outcome) -> bool:
     return _unexplained_zero(outcome) or bool(_untraded(outcome).any())
 
 
-def _islands(stage: Stage) -> Indices:
+def _islands(market: Marketplace) -> Indices:
     """A label for each good, which those joined by a network share."""
-    island = np.arange(len(stage.goods))
-    for number, network in enumerate(stage.networks, 1):
-        labels = np.unique(stage.problems[network].islands, return_inverse=True)[1]
-        island[stage.rows[network]] = number * len(island) + labels
+    island = np.arange(len(market.goods))
+    for number, network in enumerate(market.networks, 1):
+        labels = np.unique(market.problems[network].islands, return_inverse=True)[1]
+        island[market.rows[network]] = number * len(island) + labels
     return island
 
 
 def _untraded(outcome: Outcome) -> Mask:
     """The power and gas of which nothing is sold in its period, anywhere on its island."""
-    stage = outcome.stage
-    volume = np.zeros(len(stage.goods))
-    for cohort, rows in stage.cohorts.items():
-        sales = cohort.problem(stage.problems).sales @ cohort.joined(outcome.plans)
+    market = outcome.market
+    volume = np.zeros(len(market.goods))
+    for cohort, rows in market.cohorts.items():
+        sales = cohort.problem(market.problems).sales @ cohort.joined(outcome.plans)
         volume += np.bincount(rows, abs(sales), len(volume))
-    idle = (volume <= NEGLIGIBLE) & np.isin(stage.carriers, [*CARRIERS])
+    idle = (volume <= NEGLIGIBLE) & np.isin(market.carriers, [*CARRIERS])
     if not idle.any():
         return idle
-    periods = np.array([good.period for good in stage.goods])
-    pool = _islands(stage) * (periods.max() + 1) + periods  # linepack makes one island of all periods
+    periods = np.array([good.period for good in market.goods])
+    pool = _islands(market) * (periods.max() + 1) + periods  # linepack makes one island of all periods
     return np.asarray(idle & ~np.isin(pool, pool[volume > NEGLIGIBLE]))
 
 
 def _unexplained_zero(outcome: Outcome) -> bool:
     """A solver leaves a price at zero where nothing holds it. Wind that is being spilled holds those of its island."""
-    stage = outcome.stage
-    if not (zero := (abs(outcome.prices) < 1e-9) & np.isin(stage.carriers, [*CARRIERS])).any():
+    market = outcome.market
+    if not (zero := (abs(outcome.prices) < 1e-9) & np.isin(market.carriers, [*CARRIERS])).any():
         return False
-    island = _islands(stage)
+    island = _islands(market)
     free = np.zeros(len(zero), bool)  # the goods that somebody sells at no cost
     for trader in outcome.schedule:
-        if not stage.problems[trader].program.cost.any():
-            free[stage.rows[trader][outcome.sales(trader) > NEGLIGIBLE]] = True
+        if not market.problems[trader].program.cost.any():
+            free[market.rows[trader][outcome.sales(trader) > NEGLIGIBLE]] = True
     return not np.isin(island[zero], island[zero & free]).all()
 
 
@@ -72,7 +72,7 @@ def priced(
     """Nudge demand down and up: where the prices then differ, any price between clears the market."""
     if wanted is Prices.EXPLAINED and not needs_a_rule(outcome):
         return outcome
-    carriers = outcome.stage.carriers
+    carriers = outcome.market.carriers
     # Rights go first, so that a limit which is only just reached has no price. Irregular weights cannot cancel.
     weights = np.where(np.isin(carriers, [*CARRIERS]), 1.0, 3.0) + np.arange(len(carriers)) * 0.618 % 1 / 10
     # What nobody buys is worth its cheapest offer, and not the price below which somebody would begin to buy.

@@ -10,9 +10,9 @@ import numpy as np
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
 from seqeq.agents.participant import DAY_AHEAD, Participant
 from seqeq.market.clearing.gas_flow import directed, pipeline_operator
+from seqeq.market.clearing.marketplace import Marketplace, Outcome, Rounds, Schedule, T
 from seqeq.market.clearing.one_way import least_burning, least_loss, pays_to_burn
 from seqeq.market.clearing.price_ranges import Prices, priced
-from seqeq.market.clearing.stage import Outcome, Rounds, Schedule, Stage, T
 from seqeq.market.clearing.ties.sharing import Ties
 from seqeq.solver import Deadline, Vector
 from seqeq.solver.deadline import GRACE
@@ -65,10 +65,10 @@ class Clearing(ABC):
         """`limit` ends what an answer can do without, such as ties, and `cutoff` also what it cannot."""
         self.limit, self.cutoff = limit or Deadline(), cutoff or Deadline()
         self._say = say or (lambda _: None)
-        self.stage: Stage | None = None
+        self.market: Marketplace | None = None
 
     @abstractmethod
-    def open(self, stage: Stage) -> None:
+    def open(self, market: Marketplace) -> None:
         """Load the participants' problems."""
 
     @abstractmethod
@@ -79,27 +79,27 @@ class Clearing(ABC):
     def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         """Among the schedules as good as the last one found take the pro-rata one, or the closest to `preferred`."""
 
-    def clear(self, stage: Stage, choice: Choice = ANY) -> Rounds[Outcome]:
-        self.open(stage)
+    def clear(self, market: Marketplace, choice: Choice = ANY) -> Rounds[Outcome]:
+        self.open(market)
         return (yield from self.resume((yield from self.balance()), choice))
 
     def resume(self, balanced: Outcome, choice: Choice) -> Rounds[Outcome]:
         """The rest of `clear`, for a market that has been balanced. Then reversible pipes get their directions."""
         relaxed = yield from self._chosen(balanced, choice)
-        operator = pipeline_operator(relaxed.stage)
-        if not (operator and relaxed.clears and relaxed.stage.problems[operator].program.undecided.any()):
+        operator = pipeline_operator(relaxed.market)
+        if not (operator and relaxed.clears and relaxed.market.problems[operator].program.undecided.any()):
             return relaxed
         outcome = yield from self.direct(relaxed, operator)
         cleared_anew = outcome.prices is not relaxed.prices
         if cleared_anew and outcome.clears and (choice.prices >= Prices.LOWEST or choice.share):
-            again = yield from self.clear_as_stated(outcome.stage, choice)
+            again = yield from self.clear_as_stated(outcome.market, choice)
             notes = outcome.notes + again.notes
             return replace(again, bound=outcome.bound, timed_out=outcome.timed_out or again.timed_out, notes=notes)
         return outcome
 
     def least_burning(self, outcome: Outcome, choice: Choice = ANY) -> Rounds[Outcome]:
-        def clear(stage: Stage) -> Rounds[Outcome]:
-            self.open(stage)
+        def clear(market: Marketplace) -> Rounds[Outcome]:
+            self.open(market)
             again = yield from self.balance()
             return (yield from self._share(again, choice)) if choice.share and again.clears else again
 
@@ -115,8 +115,8 @@ class Clearing(ABC):
         outcome = replace(outcome, tied=[(t + 1, traders[i].name) for i, t in np.argwhere(tied).tolist()])
         return outcome if ties.settled else _unshared(outcome)
 
-    def clear_as_stated(self, stage: Stage, choice: Choice = ANY) -> Rounds[Outcome]:
-        self.open(stage)
+    def clear_as_stated(self, market: Marketplace, choice: Choice = ANY) -> Rounds[Outcome]:
+        self.open(market)
         return (yield from self._chosen((yield from self.balance()), choice))
 
     def _chosen(self, outcome: Outcome, choice: Choice) -> Rounds[Outcome]:
@@ -128,7 +128,7 @@ class Clearing(ABC):
                 return _unshared(outcome)
         if choice.share:
             outcome = yield from self._share(outcome, choice)
-        operators_pick = choice.preferred is not None and outcome.stage.name == DAY_AHEAD
+        operators_pick = choice.preferred is not None and outcome.market.stage == DAY_AHEAD
         if operators_pick or pays_to_burn(outcome):  # it stands, and is given directions afterwards
             return least_loss(outcome)
         return (yield from self.least_burning(outcome, choice))

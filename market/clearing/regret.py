@@ -11,7 +11,7 @@ from seqeq.agents.lp.best_plan import BestPlan
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing.stage import Outcome
+from seqeq.market.clearing.marketplace import Outcome
 from seqeq.solver import Deadline, Indices, Solution, Vector
 
 Values = Mapping[Participant, float]
@@ -58,11 +58,11 @@ class RegretCheck:
 
     def examine(self, outcome: Outcome, sold: Values | None = None, only: Only = bool) -> None:
         """`sold` is each one's day-ahead position at these prices, which it has no choice about."""
-        stage, market = outcome.stage, (outcome.stage.name, outcome.stage.scenario)
-        for cohort, rows in stage.cohorts.items():
+        market, where = outcome.market, (outcome.market.stage, outcome.market.scenario)
+        for cohort, rows in market.cohorts.items():
             if only(cohort):
-                problem, plan = cohort.problem(stage.problems), cohort.joined(outcome.plans)
-                self.examine_cohort(market, cohort, problem, plan, outcome.prices[rows], sold or {})
+                problem, plan = cohort.problem(market.problems), cohort.joined(outcome.plans)
+                self.examine_cohort(where, cohort, problem, plan, outcome.prices[rows], sold or {})
 
     def examine_cohort(
         self, market: tuple[str, str], cohort: Cohort, problem: Problem, plan: Vector, prices: Vector, sold: Values

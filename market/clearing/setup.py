@@ -19,9 +19,9 @@ from seqeq.agents.messages import EVERYWHERE
 from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
 from seqeq.agents.trader import Trader, answers_its_own_way
 from seqeq.market.clearing.incumbent import Best, Incumbent, Sales
+from seqeq.market.clearing.marketplace import Areas, Marketplace, Outcome, Schedule
 from seqeq.market.clearing.price_ranges import Prices
 from seqeq.market.clearing.procedure import Choice, Patience
-from seqeq.market.clearing.stage import Areas, Outcome, Schedule, Stage
 from seqeq.market.clearing.ties.equals import number_by_figures
 from seqeq.market.memory import require_room
 from seqeq.market.options import Options
@@ -102,7 +102,7 @@ class Setup:
         number_by_figures(self.members, self.case)
         for member in self.members:
             member.offset = self.case.window.offset if self.case.window else 0
-        self.day_ahead, self.balancing = self._stage(DAY_AHEAD, firm), self._stage(BALANCING, firm)
+        self.day_ahead, self.balancing = self._market(DAY_AHEAD, firm), self._market(BALANCING, firm)
         reversible = any(problem.program.integer.any() for problem in self.balancing.problems.values())
         # A search that the time limit stops still has an answer, and its markets must be cleared to give it.
         self.preceded = bool(self.case.committable or len(self.case.tables["virtual_bidders"]))  # by a search
@@ -115,7 +115,7 @@ class Setup:
         if seller:
             seller.number = len(self.members)
             other.members, other.seller = [*self.members, seller], seller
-            other.day_ahead = other._stage(DAY_AHEAD)
+            other.day_ahead = other._market(DAY_AHEAD)
         return other
 
     def offering(self, offers: Mapping[str, Vector]) -> "Setup":
@@ -123,12 +123,12 @@ class Setup:
         other = copy.copy(self)
         if offers:
             other.offers = offers
-            other.day_ahead = other._stage(DAY_AHEAD)
+            other.day_ahead = other._market(DAY_AHEAD)
         return other
 
-    def with_day_ahead(self, stage: Stage) -> "Setup":
+    def with_day_ahead(self, market: Marketplace) -> "Setup":
         other = copy.copy(self)
-        other.day_ahead = stage
+        other.day_ahead = market
         return other
 
     def restricted(self, programs: dict[Participant, Program]) -> "Setup":
@@ -154,7 +154,7 @@ class Setup:
         """The same participants, with a day-ahead market that looks no further."""
         other = copy.copy(self)
         other.stochastic = False
-        other.day_ahead = other._stage(DAY_AHEAD).anew(self.restrictions).committed(self.status)
+        other.day_ahead = other._market(DAY_AHEAD).anew(self.restrictions).committed(self.status)
         return other
 
     def unscaled(self) -> "Setup":
@@ -177,14 +177,14 @@ class Setup:
         case, scale = (self.given, self.scale) if member in self.own else (self.case, Scale())
         return member.declare(stage, block, case, self.rules(stage)), scale
 
-    def scenarios(self, schedule: Schedule) -> list[Stage]:
+    def scenarios(self, schedule: Schedule) -> list[Marketplace]:
         return [self.balancing.given(i, name, schedule) for i, name in enumerate(self.case.probabilities)]
 
     def searching(self) -> AbstractContextManager[None]:
         """Meanwhile Ctrl-C ends the search, and not the run. Another solver cannot be told to hand over its best."""
         return nullcontext() if self.options.solver else self.deadline.on_interrupt()
 
-    def starts(self) -> Iterator[Stage]:
+    def starts(self) -> Iterator[Marketplace]:
         """The day-ahead market, held to each schedule that the search was given to start from."""
         for start in self.incumbent.starts:
             traders = [m for m in self.day_ahead.problems if isinstance(m, Trader) and m.name in start]
@@ -250,17 +250,17 @@ class Setup:
         size = (len(self.members) + len(tables["lines"]) + _PIPE_WEIGHT * len(tables["pipes"])) * periods
         return "open" if size > _SMALL and not own_answers else "private"
 
-    def prices_wanted(self, stage: Stage) -> Prices:
+    def prices_wanted(self, market: Marketplace) -> Prices:
         """On a large network, choosing among the prices takes about as long as finding them."""
-        cheap = all(stage.name == DAY_AHEAD and network.carrier == "power" for network in stage.networks)
+        cheap = all(market.stage == DAY_AHEAD and network.carrier == "power" for network in market.networks)
         if cheap or self.options.price_ranges:
             return Prices.RANGE
-        return Prices.LOWEST if len(stage.goods) <= FEW_GOODS or self.day_ahead.exhausted else Prices.EXPLAINED
+        return Prices.LOWEST if len(market.goods) <= FEW_GOODS or self.day_ahead.exhausted else Prices.EXPLAINED
 
-    def choice_in(self, stage: Stage, preferred: Schedule | None) -> Choice:
+    def choice_in(self, market: Marketplace, preferred: Schedule | None) -> Choice:
         """For a market whose outcome is reported. In balancing, ties stay close to the day-ahead schedule."""
-        patience = self._patience if stage.name == BALANCING else None
-        return Choice(self.prices_wanted(stage), share=True, preferred=preferred, patience=patience)
+        patience = self._patience if market.stage == BALANCING else None
+        return Choice(self.prices_wanted(market), share=True, preferred=preferred, patience=patience)
 
     @property
     def areas(self) -> Areas:
@@ -275,7 +275,7 @@ class Setup:
         """Scenarios by all that is uncertain."""
         return np.hstack([problem.outcomes for problem in self.balancing.problems.values()])
 
-    def _stage(self, name: str, deadline: Deadline | None = None) -> Stage:
+    def _market(self, name: str, deadline: Deadline | None = None) -> Marketplace:
         if taken := [name for name, count in Counter(m.name for m in self.members).items() if count > 1]:
             raise InputError(f"two participants are called {taken[0]!r}; give yours another name")
         self.options.say(f"building the {name.replace('_', '-')} market")
@@ -286,4 +286,4 @@ class Setup:
                 raise OutOfTimeError("the markets were built")
             compiled[member] = problem
         problems = {member: compiled[member] for member in self.members if member in compiled}
-        return Stage.of(name, problems, self.areas if name == DAY_AHEAD else {}, self.scale)
+        return Marketplace.of(name, problems, self.areas if name == DAY_AHEAD else {}, self.scale)

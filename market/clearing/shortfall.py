@@ -7,9 +7,9 @@ import numpy as np
 
 from seqeq.agents.lp.explaining import binding_limits
 from seqeq.agents.messages import HORIZON, LOOKAHEAD, Good
+from seqeq.market.clearing.marketplace import Marketplace, Outcome
 from seqeq.market.clearing.regret import Limit, RegretCheck, operators
 from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import Outcome, Stage
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
 from seqeq.scenarios.goods import CARBON, CARRIERS, GAS, RESERVES, TONNE, counted_as, rank_of
 from seqeq.scenarios.text import printable
@@ -27,7 +27,7 @@ def require_balance(outcome: Outcome) -> Outcome:
     if outcome.balanced or not outcome.converged:
         return outcome
     # If only pipes' directions or exact flow fail, the participants' LPs balance, and the engine's proof stands.
-    stage, proofs = outcome.stage, _proofs(outcome.stage, whole=False) or [outcome]
+    market, proofs = outcome.market, _proofs(outcome.market, whole=False) or [outcome]
     missing = [(when, proof, rows) for proof in proofs for when, rows in _by_period(proof).items()]
     missing.sort(key=lambda found: found[0])
     causes = {proof: _Causes(proof) for proof in {proof for _, proof, _ in missing[:_SHOWN]}}
@@ -35,34 +35,34 @@ def require_balance(outcome: Outcome) -> Outcome:
     if len(missing) > _SHOWN:
         lines.append(f"and {len(missing) - _SHOWN} more")
     advice = " ".join(dict.fromkeys(_advice(when) for when, _, _ in missing))
-    if stage.scenario:
+    if market.scenario:
         advice = "The day-ahead schedule cannot be delivered: allow more regulation, or loosen the limits named."
     raise InfeasibleError("\n  ".join(["the case is infeasible", *lines, advice]))
 
 
-def least_short(stage: Stage) -> Outcome | None:
+def least_short(market: Marketplace) -> Outcome | None:
     """For a market that no commitment balances: the plans that come closest, or None if there was no time."""
-    proofs = _proofs(stage, whole=True)
+    proofs = _proofs(market, whole=True)
     return proofs[-1] if proofs else None
 
 
-def _proofs(stage: Stage, whole: bool) -> list[Outcome]:
+def _proofs(market: Marketplace, whole: bool) -> list[Outcome]:
     """For each kind of good that is short: its least shortfall, with the slopes of that as prices.
 
     Goods in different units cannot be added, so they take turns. Power comes first, with as much gas and as many rights
     as it needs. So power is short only if plants or lines are, and else the blame falls on what the plants lack.
     With `whole`, integer columns are kept so, and there are no slopes.
     """
-    market = stage.joined()
-    program = replace(market, cost=0 * market.cost).with_soft_rows(stage.sales(), 0, 0)
-    balances, slack = np.arange(market.height, program.height), np.arange(market.width, program.width)
+    joined = market.joined()
+    program = replace(joined, cost=0 * joined.cost).with_soft_rows(market.sales(), 0, 0)
+    balances, slack = np.arange(joined.height, program.height), np.arange(joined.width, program.width)
     solver, deadline, proofs = Solver(program), Deadline(_SECONDS), list[Outcome]()
-    turns, day_ahead_fails = [_turn(good) for good in stage.goods], False
+    turns, day_ahead_fails = [_turn(good) for good in market.goods], False
     for turn in sorted(set(turns)):
         if turn.in_scenario and day_ahead_fails:
             break
         own = np.array([each == turn for each in turns])
-        cost = np.append(np.zeros(market.width), np.tile(own, 2))
+        cost = np.append(np.zeros(joined.width), np.tile(own, 2))
         solver.set_cost(cost)
         least = solver.solve_integer(NEGLIGIBLE, deadline, mip_rel_gap=0.01) if whole else solver.solve(deadline)
         if least.status != "optimal":
@@ -70,10 +70,10 @@ def _proofs(stage: Stage, whole: bool) -> list[Outcome]:
         short, over = least.x[slack].reshape(2, -1)
         if abs(short - over)[own].max() > NEGLIGIBLE:
             prices = np.zeros(len(own)) if whole else least.row_duals[balances]
-            proofs.append(Outcome(stage, stage.split(least.x), prices, own * (short - over)))
+            proofs.append(Outcome(market, market.split(least.x), prices, own * (short - over)))
             day_ahead_fails = not turn.in_scenario
         elif whole and proofs:  # the latest plans have the least of every shortfall
-            proofs[-1] = replace(proofs[-1], plans=stage.split(least.x))
+            proofs[-1] = replace(proofs[-1], plans=market.split(least.x))
         solver.set_bounds(slack[np.tile(own, 2)], 0, least.x[slack][np.tile(own, 2)].clip(0))
     return proofs
 
@@ -100,18 +100,18 @@ class _Shortfall(NamedTuple):
 
 def _by_period(proof: Outcome) -> dict[_Shortfall, list[int]]:
     """The rows of the goods that do not balance."""
-    stage, found = proof.stage, dict[_Shortfall, list[int]]()
+    market, found = proof.market, dict[_Shortfall, list[int]]()
     for row in np.flatnonzero(abs(proof.shortfall) > NEGLIGIBLE).tolist():
-        good = stage.goods[row]
+        good = market.goods[row]
         group = "" if good.carrier in CARRIERS else good.location
-        when = _Shortfall(good.scenario or stage.scenario, good.period, good.carrier, group, proof.shortfall[row] > 0)
+        when = _Shortfall(good.scenario or market.scenario, good.period, good.carrier, group, proof.shortfall[row] > 0)
         found.setdefault(when, []).append(row)
     return found
 
 
 def _line(when: _Shortfall, proof: Outcome, rows: list[int], causes: list[str]) -> str:
-    stage, carrier, units = proof.stage, when.carrier, proof.stage.scale.units
-    amount = abs(proof.shortfall[rows]).sum() * stage.scale.rate(carrier)
+    market, carrier, units = proof.market, when.carrier, proof.market.scale.units
+    amount = abs(proof.shortfall[rows]).sum() * market.scale.rate(carrier)
     rate = f"{amount:,.6g} {units.carriers[counted_as(carrier)].rate}"
     if carrier in RESERVES.values():
         what = f"the requirement for {_spelt(carrier)} exceeds what plants can hold by {rate}"
@@ -126,11 +126,11 @@ def _line(when: _Shortfall, proof: Outcome, rows: list[int], causes: list[str]) 
         what = f"gas is short: with the fuel of plants that must run, gas demand exceeds supply by {rate}"
     else:
         what = f"{carrier} demand exceeds supply by {rate}"
-    if any(network.carrier == carrier for network in stage.networks):
-        what += f" at {', '.join(stage.goods[row].location for row in rows[:_SHOWN])}"
+    if any(network.carrier == carrier for network in market.networks):
+        what += f" at {', '.join(market.goods[row].location for row in rows[:_SHOWN])}"
     if causes:
         what += f"; held back by {', '.join(causes[:_SHOWN])}"
-    period = _STRETCHES.get(when.period, f"period {when.period + next(iter(stage.problems)).offset}")
+    period = _STRETCHES.get(when.period, f"period {when.period + next(iter(market.problems)).offset}")
     return printable(f"scenario {when.scenario}, {period}: {what}" if when.scenario else f"{period}: {what}")
 
 
@@ -151,7 +151,7 @@ class _Causes:
     """The prices of a least shortfall are highest where it is, and the limits that have a dual at them cause it."""
 
     def __init__(self, proof: Outcome) -> None:
-        self._stage = stage = proof.stage
+        self._market = market = proof.market
         self._prices = prices = proof.prices / abs(proof.prices).max()
         check = RegretCheck()
         check.examine(replace(proof, prices=prices), only=operators)
@@ -160,14 +160,14 @@ class _Causes:
         self._of_traders = [
             (trader, kind, period)
             for trader in proof.schedule
-            for kind, period in binding_limits(stage.problems[trader], prices[stage.rows[trader]])
+            for kind, period in binding_limits(market.problems[trader], prices[market.rows[trader]])
         ]
 
     def of(self, when: _Shortfall) -> list[str]:
         """The nearest in time come first."""
         nearest = sorted(self._of_traders, key=lambda limit: abs(limit[2] - when.period))
         causes = [f"{trader.name} ({kind} in period {period + trader.offset})" for trader, kind, period in nearest]
-        for good, price in zip(self._stage.goods, self._prices, strict=True):
+        for good, price in zip(self._market.goods, self._prices, strict=True):
             other_reserve = good.carrier in RESERVES.values() and good.carrier != when.carrier
             if other_reserve and good.period == when.period and price > _MATTERS:
                 causes.append(f"the requirement for {_spelt(good.carrier)}")

@@ -7,11 +7,11 @@ import numpy as np
 
 from seqeq.agents.lp.problem import two_stage
 from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.market.clearing.marketplace import BOTH_STAGES, Marketplace, Outcome, Rounds
 from seqeq.market.clearing.one_way import least_loss, no_dearer, runs_both_ways, with_wear
 from seqeq.market.clearing.price_ranges import Prices, needs_a_rule
 from seqeq.market.clearing.procedure import Choice, Clearing
 from seqeq.market.clearing.setup import Setup
-from seqeq.market.clearing.stage import BOTH_STAGES, Outcome, Rounds, Stage
 from seqeq.market.clearing.ties.equals import evened
 from seqeq.solver import Vector
 
@@ -19,10 +19,12 @@ EQUILIBRIUM_GAP = 5e-7  # at which a search ends; the regrets add up to it, and 
 _FEW, _FEW_WITH_PIPES = 20_000, 1000  # goods in all scenarios, up to which one market for them is quick
 
 
-def expectation_stage(setup: Setup, change: Callable[[Stage], Stage] = lambda stage: stage) -> Stage:
+def market_for_all_scenarios(
+    setup: Setup, change: Callable[[Marketplace], Marketplace] = lambda market: market
+) -> Marketplace:
     first, second = change(setup.day_ahead).problems, change(setup.balancing).problems
     problems = {m: two_stage(first.get(m), second.get(m), setup.case.probabilities) for m in setup.members}
-    return Stage.of(BOTH_STAGES, problems, setup.areas, setup.scale, first, second)
+    return Marketplace.of(BOTH_STAGES, problems, setup.areas, setup.scale, first, second)
 
 
 def is_small(setup: Setup) -> bool:
@@ -47,7 +49,7 @@ def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
     # One optimum's prices support every other, so one market for all scenarios may give the plans or the prices alone.
     at_once = is_small(setup) and not dispatch.approximate and dispatch.cleared
     if at_once and any(runs_both_ways(least_loss(outcome)) for outcome in dispatch.outcomes):
-        whole = yield from clearing.clear(expectation_stage(setup, with_wear))
+        whole = yield from clearing.clear(market_for_all_scenarios(setup, with_wear))
         less_lossy = split_by_scenario(setup, whole)
         if whole.clears and no_dearer(less_lossy.cost, dispatch.cost):
             pairs = zip(dispatch.outcomes, less_lossy.outcomes, strict=True)
@@ -56,7 +58,7 @@ def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
     dispatch = yield from _market_by_market(dispatch, clearing)
     likely = [outcome for outcome, weight in zip(dispatch.balancing, weights, strict=True) if weight]
     if at_once and (setup.day_ahead.exhausted or any(map(needs_a_rule, likely))):
-        whole = yield from clearing.clear(expectation_stage(setup), Choice(Prices.LOWEST))
+        whole = yield from clearing.clear(market_for_all_scenarios(setup), Choice(Prices.LOWEST))
         if whole.clears:
             dispatch = at_prices_of(whole, dispatch)
     return dispatch
@@ -78,16 +80,16 @@ def _market_by_market(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch
     first = replace(first, plans=evened(first.plans, [setup.day_ahead, setup.balancing]))
     if runs_both_ways(first):  # those whom the schedule binds must keep to it
         bound = [m for m, problem in setup.balancing.problems.items() if len(problem.scheduled)]
-        kept = yield from clearing.least_burning(replace(first, stage=first.stage.holding(first.schedule, bound)))
-        first = replace(kept, stage=first.stage)
+        kept = yield from clearing.least_burning(replace(first, market=first.market.holding(first.schedule, bound)))
+        first = replace(kept, market=first.market)
     later = []
     markets = zip(setup.scenarios(first.schedule), dispatch.balancing, setup.case.probabilities.values(), strict=True)
-    for stage, planned, weight in markets:
+    for market, planned, weight in markets:
         if weight:
-            shared = yield from clearing.clear(stage, Choice(share=True, preferred=first.schedule))
+            shared = yield from clearing.clear(market, Choice(share=True, preferred=first.schedule))
             later.append(replace(shared, prices=planned.prices))
         else:  # nobody cared what would happen here, so the plan has no prices for it
-            later.append((yield from clearing.clear(stage, setup.choice_in(stage, first.schedule))))
+            later.append((yield from clearing.clear(market, setup.choice_in(market, first.schedule))))
     return replace(dispatch, day_ahead=first, balancing=later)
 
 
@@ -95,16 +97,16 @@ def split_by_scenario(setup: Setup, whole: Outcome) -> Dispatch:
     """The same outcome, market by market."""
     taken = dict.fromkeys(setup.members, 0)
 
-    def next_part(stage: Stage) -> Outcome:
+    def next_part(market: Marketplace) -> Outcome:
         plans = {}
-        for member, problem in stage.problems.items():
+        for member, problem in market.problems.items():
             start, taken[member] = taken[member], taken[member] + problem.program.width
             plans[member] = whole.plans[member][start : taken[member]]
-        rows = [whole.stage.index[good._replace(scenario=stage.scenario)] for good in stage.goods]
-        return Outcome(stage, plans, whole.prices[rows], whole.shortfall[rows], whole.converged)
+        rows = [whole.market.index[good._replace(scenario=market.scenario)] for good in market.goods]
+        return Outcome(market, plans, whole.prices[rows], whole.shortfall[rows], whole.converged)
 
     first = next_part(setup.day_ahead)
-    later = [next_part(stage) for stage in setup.scenarios(first.schedule)]
+    later = [next_part(market) for market in setup.scenarios(first.schedule)]
     weights = setup.case.probabilities.values()
     balancing = [replace(o, prices=o.prices / (weight or np.inf)) for o, weight in zip(later, weights, strict=True)]
     bound = whole.cost if whole.converged else None

@@ -15,14 +15,14 @@ from seqeq.agents.multi_part import Committer, MultiPartBidder
 from seqeq.agents.operator import OpenOperator, Operator, PrivateOperator
 from seqeq.agents.participant import Participant
 from seqeq.agents.step_bidder import Lots, StepBidder
-from seqeq.market.clearing import Dispatch, Outcome, Prices, Records, Schedule, Setup, Stage
+from seqeq.market.clearing import Dispatch, Marketplace, Outcome, Prices, Records, Schedule, Setup
 from seqeq.market.clearing.dispatch import Committed
+from seqeq.market.clearing.marketplace import RoundRecord, T, recorded
 from seqeq.market.clearing.price_ranges import priced
 from seqeq.market.clearing.procedure import TIE_SECONDS
 from seqeq.market.clearing.setup import FEW_GOODS
 from seqeq.market.clearing.shortfall import least_short
-from seqeq.market.clearing.stage import RoundRecord, T, recorded
-from seqeq.market.clearing.two_stage import expectation_stage
+from seqeq.market.clearing.two_stage import market_for_all_scenarios
 from seqeq.market.commitment import ties
 from seqeq.market.commitment.book import Book, Heard, HullBook
 from seqeq.market.commitment.last_reserve import with_last_reserve_shared
@@ -53,9 +53,9 @@ def with_commitment(setup: Setup, clear: Callable[[Setup], Records[Dispatch]]) -
         return (yield from clear(setup))
     _require_convex_rest(setup)
     _require_telling_off_from_on(setup)
-    stage = expectation_stage(setup) if setup.stochastic else setup.day_ahead
-    parties = {cohort: party_of(setup, cohort, cohort.problem(stage.problems)) for cohort in stage.cohorts}
-    found = yield from _recorded(stage, _commit(setup, stage, parties))
+    market = market_for_all_scenarios(setup) if setup.stochastic else setup.day_ahead
+    parties = {cohort: party_of(setup, cohort, cohort.problem(market.problems)) for cohort in market.cohorts}
+    found = yield from _recorded(market, _commit(setup, market, parties))
     held = setup.committed(status := _status(found.outcome))
     held.planned = found.outcome if setup.stochastic and found.outcome.converged else None
     try:
@@ -65,9 +65,9 @@ def with_commitment(setup: Setup, clear: Callable[[Setup], Records[Dispatch]]) -
         timed = any(max(p.commitment.times) > 1 for p in status if isinstance(p, Producer) and p.commitment)
         lumpy = found.bound == np.inf and (found.relaxed.converged or timed)
         raise InfeasibleError(f"{error}\n  {_LUMPY}" if lumpy else str(error)) from None
-    committed = Committed(stage, found.bound)
+    committed = Committed(market, found.bound)
     if setup.options.commitment_prices == "hull":
-        committed = yield from _recorded(stage, _hull(setup, committed, parties, status, found))
+        committed = yield from _recorded(market, _hull(setup, committed, parties, status, found))
     held.planned, dispatch = None, replace(dispatch, committed=committed)
     if setup.case.window and setup.case.carry_over:
         first = with_last_reserve_shared(dispatch.day_ahead, setup.case.kept)
@@ -109,15 +109,15 @@ def party_of(setup: Setup, cohort: Cohort, problem: Problem) -> StepBidder | Ope
     return MultiPartBidder(cohort, problem)  # as everybody is to the central engine
 
 
-def _commit(setup: Setup, stage: Stage, parties: Parties) -> Heard[_Schedule]:
+def _commit(setup: Setup, market: Marketplace, parties: Parties) -> Heard[_Schedule]:
     setup.options.say("committing the plants")
-    book = Book(len(stage.goods), list(parties.values()), list(stage.cohorts.values()))
+    book = Book(len(market.goods), list(parties.values()), list(market.cohorts.values()))
     relaxed = yield from book.settle(setup.limit.with_grace())
     if relaxed.cheapest.status == "stopped":
         raise OutOfTimeError("the plants were committed")
     if relaxed.cheapest.status != "optimal":
-        stage.blame()
-    outcome = _outcome(stage, parties, book, relaxed.cheapest.required().x)
+        market.blame()
+    outcome = _outcome(market, parties, book, relaxed.cheapest.required().x)
     firm = outcome.offered_cost - relaxed.cheapest.objective
     bidders = [party.standings(setup.case) if isinstance(party, MultiPartBidder) else [] for party in parties.values()]
     sent, size = ties.sent_to(book, bidders), max(abs(outcome.offered_cost), 1)
@@ -127,24 +127,24 @@ def _commit(setup: Setup, stage: Stage, parties: Parties) -> Heard[_Schedule]:
     with setup.searching(), setup.deadline.keeping(0.5):
         found = yield from book.commit(gap * size, setup.deadline, setup.limit)
     if not len(found.x):
-        stage.blame(lambda solver: solver.solve_integer(np.inf, Deadline()))
+        market.blame(lambda solver: solver.solve_integer(np.inf, Deadline()))
         raise OutOfTimeError("the plants were committed")
     bound = firm + max(found.bound, -np.inf if relaxed.proof else relaxed.cheapest.objective)
     outcome = replace(outcome, prices=book.balances.prices(relaxed.posted), converged=not relaxed.proof)
     if found.bound == np.inf:  # the markets will say what is short, with the commitment that comes closest
-        closest = least_short(stage) or _outcome(stage, parties, book, found.x)
+        closest = least_short(market) or _outcome(market, parties, book, found.x)
         return _Schedule(replace(closest, converged=False), outcome, relaxed.cheapest.objective, bound, True)
     deadline = Deadline(min(TIE_SECONDS, max(setup.deadline.left / 3, GRACE)))
-    allowance = ties.EQUAL * max(abs(_outcome(stage, parties, book, found.x).offered_cost), 1)
+    allowance = ties.EQUAL * max(abs(_outcome(market, parties, book, found.x).offered_cost), 1)
     x = yield from ties.preferred(book, sent, found.x, allowance, deadline)
     proven = found.proven and not deadline.passed
     exact, short = yield from book.settle_on(x)
     if short or exact.status != "optimal":
-        best = replace(_outcome(stage, parties, book, x), converged=False)
+        best = replace(_outcome(market, parties, book, x), converged=False)
     else:
         # Under Seq the day-ahead market is still to be held, and shares its ties itself.
         x = (yield from book.share([*parties.values()], exact, deadline)) if setup.stochastic and small else exact.x
-        best = replace(_outcome(stage, parties, book, x), prices=book.balances.prices(exact))
+        best = replace(_outcome(market, parties, book, x), prices=book.balances.prices(exact))
     return _Schedule(best, outcome, relaxed.cheapest.objective, bound, proven)
 
 
@@ -171,11 +171,11 @@ def _hull(setup: Setup, committed: Committed, parties: Parties, status: Schedule
     If that mix costs no more than the relaxation, whose prices are then the hull's, the search is over.
     """
     setup.options.say("convex-hull prices")
-    stage, relaxed, deadline = committed.stage, found.relaxed, setup.limit.with_grace()
-    plants = {plant: Committer(stage.problems[plant]) for plant in status}
+    market, relaxed, deadline = committed.market, found.relaxed, setup.limit.with_grace()
+    plants = {plant: Committer(market.problems[plant]) for plant in status}
     rest = {cohort: party for cohort, party in parties.items() if cohort.members[0] not in plants}
-    answering: dict[Committing, Indices] = {own: stage.rows[plant] for plant, own in plants.items()}
-    book = HullBook(len(stage.goods), list(rest.values()), [stage.cohorts[cohort] for cohort in rest], answering)
+    answering: dict[Committing, Indices] = {own: market.rows[plant] for plant, own in plants.items()}
+    book = HullBook(len(market.goods), list(rest.values()), [market.cohorts[cohort] for cohort in rest], answering)
     book.add([(own, offer) for plant, own in plants.items() if (offer := own.offer(status[plant]))])
     partly = {own: relaxed.plans[plant][own.problem.status[: len(status[plant])]] for plant, own in plants.items()}
     book.add([(own, offer) for own, award in partly.items() for offer in own.offers_for(award)])
@@ -188,23 +188,23 @@ def _hull(setup: Setup, committed: Committed, parties: Parties, status: Schedule
             return replace(relaxed, converged=False)
         posted = cleared.posted
         mixes.append({plant: own.parts(book.shares(own, posted.x)) for plant, own in plants.items()})
-        plans = _outcome(stage, rest, book, posted.x).plans
+        plans = _outcome(market, rest, book, posted.x).plans
         plans |= {plant: np.sum([part for _, part in parts], axis=0) for plant, parts in mixes[-1].items()}
         prices = relaxed.prices if posted.objective <= bound else book.balances.prices(posted)
-        return Outcome(stage, {m: plans[m] for m in stage.problems}, prices, book.balances.shortfall(posted))
+        return Outcome(market, {m: plans[m] for m in market.problems}, prices, book.balances.shortfall(posted))
 
     hull = yield from balance()
-    if hull.clears and not (setup.stochastic and len(stage.goods) > FEW_GOODS):
-        hull = yield from priced(hull, Prices.LOWEST if setup.stochastic else setup.prices_wanted(stage), balance)
+    if hull.clears and not (setup.stochastic and len(market.goods) > FEW_GOODS):
+        hull = yield from priced(hull, Prices.LOWEST if setup.stochastic else setup.prices_wanted(market), balance)
     return replace(committed, hull=hull, mixes=mixes[0] if mixes else {})
 
 
-def _outcome(stage: Stage, parties: Parties, book: Book, x: Vector) -> Outcome:
+def _outcome(market: Marketplace, parties: Parties, book: Book, x: Vector) -> Outcome:
     """What each participant makes of its award."""
-    awards, nothing = zip(parties.items(), book.awards(x), strict=True), np.zeros(len(stage.goods))
+    awards, nothing = zip(parties.items(), book.awards(x), strict=True), np.zeros(len(market.goods))
     plans = {member: plan for (cohort, party), award in awards for member, plan in cohort.split(party.plan(award))}
-    return Outcome(stage, plans, nothing, nothing)
+    return Outcome(market, plans, nothing, nothing)
 
 
-def _recorded(stage: Stage, rounds: Heard[T]) -> Records[T]:
-    return recorded(rounds, lambda heard: RoundRecord(stage, heard, {}))
+def _recorded(market: Marketplace, rounds: Heard[T]) -> Records[T]:
+    return recorded(rounds, lambda heard: RoundRecord(market, heard, {}))

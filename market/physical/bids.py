@@ -5,7 +5,7 @@ import copy
 from seqeq.agents.cohort import Cohort
 from seqeq.agents.operator import OpenOperator
 from seqeq.agents.step_bidder import StepBidder
-from seqeq.market.clearing import Setup, Stage
+from seqeq.market.clearing import Marketplace, Setup
 from seqeq.market.commitment.procedure import party_of
 
 
@@ -21,8 +21,8 @@ class Bids:
         twin._standing = self._standing.copy()
         return twin
 
-    def of(self, cohort: Cohort, stage: Stage) -> StepBidder | OpenOperator:
-        problem, standing = cohort.problem(stage.problems), self._standing.get(cohort)
+    def of(self, cohort: Cohort, market: Marketplace) -> StepBidder | OpenOperator:
+        problem, standing = cohort.problem(market.problems), self._standing.get(cohort)
         if standing and standing.problem.same_as(problem):
             return standing
         party = party_of(self.setup, cohort, problem)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from seqeq.agents.messages import Constraints, Limits
-from seqeq.market.clearing import Stage
+from seqeq.market.clearing import Marketplace
 from seqeq.market.clearing.one_way import Passages
 from seqeq.market.commitment.book import Book, Heard
 from seqeq.market.physical.bids import Bids
@@ -31,10 +31,10 @@ class OneWayBid:
     least · (1 − y) ≤ sign · flow ≤ most · y, where least and most are the flow's own limits
     """
 
-    def __init__(self, stage: Stage, passages: Passages, chosen: Mask) -> None:
+    def __init__(self, market: Marketplace, passages: Passages, chosen: Mask) -> None:
         members = list(passages.columns)
-        problems = [stage.problems[member] for member in members]
-        self.traded = np.concatenate([stage.rows[member] for member in members])
+        problems = [market.problems[member] for member in members]
+        self.traded = np.concatenate([market.rows[member] for member in members])
         own = Program.stacked([problem.program for problem in problems])
         starts = np.cumsum([0, *(problem.program.width for problem in problems[:-1])])
         columns = np.concatenate([start + passages.columns[m] for start, m in zip(starts, members, strict=True)])
@@ -71,14 +71,14 @@ class _FewBinaries(Book):
         return self.solver.solve_integer(gap, deadline, start if len(start) else None, mip_max_nodes=_NODES, **LEAN)
 
 
-def cheapest_directions(bids: Bids, stage: Stage, chosen: Mask, cost: float) -> Heard[Directions | None]:
+def cheapest_directions(bids: Bids, market: Marketplace, chosen: Mask, cost: float) -> Heard[Directions | None]:
     """For the `chosen` passages, in a market of about this `cost`. None if there was no time to find any."""
-    setup, passages = bids.setup, Passages(stage)
-    joint = OneWayBid(stage, passages, chosen)
-    others = [cohort for cohort in stage.cohorts if cohort.members[0] not in passages.columns]
-    parties = [bids.of(cohort, stage) for cohort in others]
+    setup, passages = bids.setup, Passages(market)
+    joint = OneWayBid(market, passages, chosen)
+    others = [cohort for cohort in market.cohorts if cohort.members[0] not in passages.columns]
+    parties = [bids.of(cohort, market) for cohort in others]
     book = _FewBinaries(
-        len(stage.goods), [joint, *parties], [joint.traded, *(stage.cohorts[cohort] for cohort in others)]
+        len(market.goods), [joint, *parties], [joint.traded, *(market.cohorts[cohort] for cohort in others)]
     )
     gap = _PREFERENCE / 100 if chosen.sum() <= _FEW else setup.gap * max(abs(cost), 1)
     if isinstance(book.solver, Condensed):

@@ -38,7 +38,7 @@ class Flow(NamedTuple):
 
 def delivering(outcome: Outcome, operator: PipelineOperator, start: Vector, deadline: Deadline) -> Vector | None:
     """A physical plan that makes just the deliveries of this outcome, if the operator finds one."""
-    problem, deliveries = outcome.stage.problems[operator], outcome.sales(operator)
+    problem, deliveries = outcome.market.problems[operator], outcome.sales(operator)
     assert problem.weymouth
     program = least_miss(problem.program, problem, deliveries)
     program = replace(program, cost=_MISSING * program.cost)
@@ -58,13 +58,13 @@ class FlowSearch:
     ) -> None:
         """Ties stay close to `preferred`. With `aim`, that counts for more than the cost does."""
         self.setup, self.relaxed, self.operator = bids.setup, relaxed, operator
-        stage = relaxed.stage
-        self.problem = stage.problems[operator]
+        market = relaxed.market
+        self.problem = market.problems[operator]
         self.parties = {
-            cohort: OpenOperator(operator, self.problem) if operator in cohort.members else bids.of(cohort, stage)
-            for cohort in stage.cohorts
+            cohort: OpenOperator(operator, self.problem) if operator in cohort.members else bids.of(cohort, market)
+            for cohort in market.cohorts
         }
-        self.book = Book(len(stage.goods), list(self.parties.values()), list(stage.cohorts.values()))
+        self.book = Book(len(market.goods), list(self.parties.values()), list(market.cohorts.values()))
         self.columns = dict(zip(self.parties, self.book.columns, strict=True))
         self.own = next(columns for cohort, columns in self.columns.items() if operator in cohort.members)
         self.binaries = self.own.start + np.flatnonzero(self.problem.program.integer)
@@ -157,7 +157,7 @@ class FlowSearch:
             firm.append(party.quantities.firm)
             terms.append(shifted(party.quantities.terms, self.book.solver.width, self.columns[cohort].start))
             traders += cohort.members
-        claims = claims_of(self.relaxed.stage, traders, preferred)
+        claims = claims_of(self.relaxed.market, traders, preferred)
         free = np.flatnonzero(claims.sizes)
         targets = claims.targets - np.concatenate(firm)
         weights = weight / 10.0 ** claims.ranks[free] / claims.sizes[free]

@@ -12,12 +12,12 @@ import numpy as np
 
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing import Choice, Dispatch, Outcome, Records, Schedule, Setup, Stage
+from seqeq.market.clearing import Choice, Dispatch, Marketplace, Outcome, Records, Schedule, Setup
 from seqeq.market.clearing.gas_flow import DIRECTIONS, pipeline_operator
+from seqeq.market.clearing.marketplace import RoundRecord, T, recorded
 from seqeq.market.clearing.one_way import Passages, runs_both_ways
 from seqeq.market.clearing.shortfall import require_balance
-from seqeq.market.clearing.stage import RoundRecord, T, recorded
-from seqeq.market.clearing.two_stage import expectation_stage, is_small
+from seqeq.market.clearing.two_stage import is_small, market_for_all_scenarios
 from seqeq.market.commitment.book import Heard
 from seqeq.market.physical.bids import Bids
 from seqeq.market.physical.directions import cheapest_directions
@@ -37,7 +37,7 @@ _ONE_WAY = "A store cannot charge and discharge at once to be rid of a surplus, 
 class Venue(Protocol):
     """Where either engine clears one market after another."""
 
-    def clear(self, stage: Stage, choice: Choice) -> Records[Outcome]: ...
+    def clear(self, market: Marketplace, choice: Choice) -> Records[Outcome]: ...
 
     def copy(self) -> "Venue":
         """Another, which starts from what this one has learnt."""
@@ -104,9 +104,9 @@ def _is_physical(setup: Setup, outcome: Outcome) -> bool:
 
 def _breaks_weymouth(setup: Setup, outcome: Outcome) -> PipelineOperator | None:
     """The operator, if its flow is still relaxed and not as the pressures imply."""
-    if setup.options.gas_physics != "exact" or not (operator := pipeline_operator(outcome.stage)):
+    if setup.options.gas_physics != "exact" or not (operator := pipeline_operator(outcome.market)):
         return None
-    cones = outcome.stage.problems[operator].program.cones
+    cones = outcome.market.problems[operator].program.cones
     return operator if cones and largest_error(cones, outcome.plans[operator]) > EXACT else None
 
 
@@ -133,7 +133,7 @@ class _Market:
 
     def __init__(self, setup: Setup, relaxed: Outcome, preferred: Schedule | None, bids: Bids) -> None:
         self.setup, self.relaxed, self.preferred, self.bids = setup, relaxed, preferred, bids
-        self.passages = Passages(relaxed.stage)
+        self.passages = Passages(relaxed.market)
         self.chosen: Mask = np.zeros(self.passages.count, bool)  # the passages that have had to be given a direction
         self.directed: Restrictions = {}
         self.widely: Restrictions = {}  # the pipes near the last physical flow, once there is one
@@ -143,9 +143,9 @@ class _Market:
         """Again, with these programs. If `certain`, a market that cannot balance so has no physical outcome at all."""
         raise NotImplementedError
 
-    def open_market(self) -> Stage:
+    def open_market(self) -> Marketplace:
         """The one in which directions are chosen."""
-        return self.relaxed.stage
+        return self.relaxed.market
 
     def physical(self) -> Records[Outcome]:
         """Each turn gives more passages a direction, or finds the flow in the directions so far. So it ends."""
@@ -161,7 +161,7 @@ class _Market:
                     break
             else:
                 break
-        if outcome.stage is self.relaxed.stage:
+        if outcome.market is self.relaxed.market:
             return outcome
         timed_out = outcome.timed_out or self.timed_out
         return replace(outcome, relaxed_cost=self.relaxed.cost, directed=bool(self.directed), timed_out=timed_out)
@@ -172,12 +172,12 @@ class _Market:
             periods = len(self.setup.case.periods)
             both_ways = np.repeat(both_ways.reshape(-1, periods).any(axis=1), periods)
         self.chosen |= both_ways
-        stage = self.open_market().anew(self.widely)
-        found = yield from _recorded(stage, cheapest_directions(self.bids, stage, self.chosen, _worth(self.relaxed)))
+        market = self.open_market().anew(self.widely)
+        found = yield from _recorded(market, cheapest_directions(self.bids, market, self.chosen, _worth(self.relaxed)))
         if found is None:
             return _failed(outcome, _NO_DIRECTIONS)
         self.timed_out |= not found.proven
-        self.directed = self.passages.directed(self.relaxed.stage, self.chosen, found.forwards)
+        self.directed = self.passages.directed(self.relaxed.market, self.chosen, found.forwards)
         return (yield from self.clear(self.directed, certain=found.proven and not self.widely))
 
     def _with_exact_flow(self, outcome: Outcome, operator: PipelineOperator) -> Records[Outcome]:
@@ -186,7 +186,7 @@ class _Market:
         self.setup.options.say(f"exact gas flow{_in(outcome)}")
         preferred = outcome.schedule if self.aims else self.preferred
         search = FlowSearch(self.bids, outcome, operator, preferred, self.aims)
-        flow = yield from _recorded(outcome.stage, search.cheapest())
+        flow = yield from _recorded(outcome.market, search.cheapest())
         if flow is None:
             return _failed(outcome, _no_flow(outcome, operator))
         if self.aims or flow.extra_cost <= NO_EXTRA_COST + _SAME_COST * abs(outcome.offered_cost):
@@ -207,12 +207,12 @@ class _Balancing(_Market):
         self.venue = venue
 
     def clear(self, restrictions: Restrictions, certain: bool) -> Records[Outcome]:
-        stage = self.relaxed.stage
+        market = self.relaxed.market
         for member, program in restrictions.items():
-            stage = stage.revised(member, program)
+            market = market.revised(member, program)
         if self.directed:  # the stores' bids change their shape, so an engine must not reuse them
-            stage = stage.anew({})
-        outcome = yield from self.venue.clear(stage, self.setup.choice_in(stage, self.preferred))
+            market = market.anew({})
+        outcome = yield from self.venue.clear(market, self.setup.choice_in(market, self.preferred))
         outcome = replace(outcome, notes=(*_about_directions(self.relaxed), *outcome.notes))
         return outcome if certain else _unless_short(outcome)
 
@@ -235,10 +235,10 @@ class _DayAhead(_Market):
             return _failed(self.relaxed, f"No physical day-ahead schedule was found. With the closest one, {error}")
         return self.dispatch.day_ahead
 
-    def open_market(self) -> Stage:
+    def open_market(self) -> Marketplace:
         """A commitment may have counted on a store to burn a surplus, so that is open again."""
         plants = {plant: self.setup.day_ahead.problems[plant].program for plant in self.dispatch.setup.status}
-        return self.relaxed.stage.anew(plants)
+        return self.relaxed.market.anew(plants)
 
     def _in_one_direction(self, outcome: Outcome, both_ways: Mask) -> Records[Outcome]:
         if not self.setup.stochastic:
@@ -247,16 +247,16 @@ class _DayAhead(_Market):
         self.chosen[:] = True
         forwards = np.subtract(*self.passages.flows(outcome.plans)) > 0
         if is_small(self.setup) and not self.widely:
-            whole = expectation_stage(self.setup)
+            whole = market_for_all_scenarios(self.setup)
             found = yield from _recorded(whole, cheapest_directions(self.bids, whole, self.chosen, self.dispatch.cost))
             forwards = found.forwards if found else forwards
-        self.directed = self.passages.directed(self.relaxed.stage, self.chosen, forwards)
+        self.directed = self.passages.directed(self.relaxed.market, self.chosen, forwards)
         return (yield from self.clear(self.directed, certain=False))
 
 
 def _worth(outcome: Outcome) -> float:
     """Its cost, or what its sellers earn if that is more: balancing may cost nothing, however much is traded."""
-    earnings = (outcome.prices[outcome.stage.rows[member]] @ outcome.sales(member) for member in outcome.schedule)
+    earnings = (outcome.prices[outcome.market.rows[member]] @ outcome.sales(member) for member in outcome.schedule)
     return max(abs(outcome.cost), sum(max(float(earned), 0.0) for earned in earnings))
 
 
@@ -265,7 +265,7 @@ def _about_directions(outcome: Outcome) -> tuple[str, ...]:
 
 
 def _no_flow(outcome: Outcome, operator: PipelineOperator) -> str:
-    problem = outcome.stage.problems[operator]
+    problem = outcome.market.problems[operator]
     assert problem.weymouth
     pipe, period = problem.pipes[int(abs(problem.weymouth.error(outcome.plans[operator])).argmax())]
     return (
@@ -276,8 +276,8 @@ def _no_flow(outcome: Outcome, operator: PipelineOperator) -> str:
 
 
 def _in(outcome: Outcome) -> str:
-    return f", scenario {outcome.stage.scenario}" if outcome.stage.scenario else ", day-ahead"
+    return f", scenario {outcome.market.scenario}" if outcome.market.scenario else ", day-ahead"
 
 
-def _recorded(stage: Stage, rounds: Heard[T]) -> Records[T]:
-    return recorded(rounds, lambda heard: RoundRecord(stage, replace(heard, phase="physical"), {}))
+def _recorded(market: Marketplace, rounds: Heard[T]) -> Records[T]:
+    return recorded(rounds, lambda heard: RoundRecord(market, replace(heard, phase="physical"), {}))

@@ -11,7 +11,7 @@ from seqeq.agents.kinds.pipeline_operator import PipelineOperator
 from seqeq.agents.kinds.virtual_bidder import bidders_among
 from seqeq.agents.lp.problem import two_stage
 from seqeq.agents.operator import Operator
-from seqeq.market.clearing import BOTH_STAGES, Dispatch, Outcome, Setup, Stage
+from seqeq.market.clearing import BOTH_STAGES, Dispatch, Marketplace, Outcome, Setup
 from seqeq.market.clearing.regret import Limit, Only, Regret, RegretCheck, operators
 from seqeq.market.results.result import Certificate
 from seqeq.market.results.settlement import values_of_positions
@@ -25,17 +25,19 @@ _RUN = 13  # the most scenarios that one solver examines in turn
 
 def money_size(outcome: Outcome) -> float:
     """The turnover: what the sellers are paid, or their costs if those are more."""
-    paid = sum(abs(outcome.prices[outcome.stage.rows[m]]) @ abs(outcome.sales(m)) for m in outcome.plans) / 2
+    paid = sum(abs(outcome.prices[outcome.market.rows[m]]) @ abs(outcome.sales(m)) for m in outcome.plans) / 2
     return float(max(paid, sum(abs(problem.program.cost) @ abs(plan) for _, problem, plan in outcome), 1))
 
 
 def imbalances(outcome: Outcome) -> tuple[Vector, Vector]:
     """For each good, |Σ sales|, and the most that is traded of its carrier in any period, which is Σ |sales| / 2."""
-    stage, goods = outcome.stage, len(outcome.stage.goods)
-    rows, sales = np.concatenate(list(stage.rows.values())), np.concatenate([outcome.sales(m) for m in stage.rows])
-    by_trader = np.repeat([not isinstance(member, Operator) for member in stage.rows], [*map(len, stage.rows.values())])
+    market, goods = outcome.market, len(outcome.market.goods)
+    rows, sales = np.concatenate(list(market.rows.values())), np.concatenate([outcome.sales(m) for m in market.rows])
+    by_trader = np.repeat(
+        [not isinstance(member, Operator) for member in market.rows], [*map(len, market.rows.values())]
+    )
     net, traded = np.bincount(rows, sales, goods), np.bincount(rows, by_trader * abs(sales) / 2, goods)
-    carriers, periods = np.unique(stage.carriers, return_inverse=True)[1], np.array([g.period for g in stage.goods])
+    carriers, periods = np.unique(market.carriers, return_inverse=True)[1], np.array([g.period for g in market.goods])
     by_carrier_and_period = np.zeros((carriers.max() + 1, periods.max() + 1))
     np.add.at(by_carrier_and_period, (carriers, periods), traded)
     return np.abs(net).astype(float), by_carrier_and_period.max(axis=1)[carriers]
@@ -43,13 +45,13 @@ def imbalances(outcome: Outcome) -> tuple[Vector, Vector]:
 
 def judge(outcomes: list[Outcome], regrets: list[Regret], unit_of: dict[str, float]) -> Certificate:
     """The first outcome's turnover is the market's size. It judges in the engine's units, and reports in the case's."""
-    size, scale = max(money_size(outcomes[0]), *(abs(o.cost) for o in outcomes)), outcomes[0].stage.scale
+    size, scale = max(money_size(outcomes[0]), *(abs(o.cost) for o in outcomes)), outcomes[0].market.scale
     net, volume = np.hstack([imbalances(outcome) for outcome in outcomes])
     found = [(a.regret, abs(a.dual_value - a.profit), a.violation, a.violation * unit_of[a.name]) for a in regrets]
     regret, duality, violation, own_violation = np.reshape(found, (-1, 4)).max(axis=0, initial=0).tolist()
     allowed = np.maximum(TOLERANCE * volume, NEGLIGIBLE)
     holds = max(regret, duality) <= TOLERANCE * size and (net <= allowed).all() and violation <= allowed.max()
-    imbalance = float((net * np.concatenate([scale.rates(o.stage.carriers) for o in outcomes])).max())
+    imbalance = float((net * np.concatenate([scale.rates(o.market.carriers) for o in outcomes])).max())
     money = scale.money
     return Certificate(bool(holds), regret * money, imbalance, duality * money, own_violation, size * money, TOLERANCE)
 
@@ -72,7 +74,7 @@ def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
         (only, numbers), check = task, RegretCheck(deadline)
         for number in numbers:
             outcome = dispatch.outcomes[number]
-            options.say(f"certificate: scenario {outcome.stage.scenario}" if number else "certificate: day-ahead")
+            options.say(f"certificate: scenario {outcome.market.scenario}" if number else "certificate: day-ahead")
             if not number or dispatch.state_prices is None:
                 check.examine(outcome, values_of_positions(dispatch.day_ahead, outcome) if number else None, only)
             else:  # an operator's problems stay apart in a plan for all scenarios, at prices that carry the probability
@@ -97,7 +99,7 @@ def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
             check.regrets = [own for own in check.regrets if own.name not in bidders]
         checks.append(_examine_bidders(dispatch, dispatch.unheld, RegretCheck()))
 
-    markets = [(o.stage.name, o.stage.scenario) for o in dispatch.outcomes] + [(BOTH_STAGES, "")]
+    markets = [(o.market.stage, o.market.scenario) for o in dispatch.outcomes] + [(BOTH_STAGES, "")]
     place = {key: i for i, key in enumerate([*markets, *(member.name for member in setup.members)])}
     regrets = sorted((a for each in checks for a in each.regrets), key=lambda a: (place[a[:2]], place[a.name]))
     limits = sorted((x for each in checks for x in each.limits), key=lambda x: (place[x[:2]], rank_of(x.carrier)))
@@ -113,13 +115,13 @@ def _with_physical_markets(plan: Proof, dispatch: Dispatch, deadline: Deadline |
     anew = [outcome for outcome in dispatch.balancing if outcome.relaxed_cost is not None]
 
     def examine(outcome: Outcome) -> RegretCheck:
-        setup.options.say(f"certificate: scenario {outcome.stage.scenario}")
+        setup.options.say(f"certificate: scenario {outcome.market.scenario}")
         check = RegretCheck(deadline)
         check.examine(outcome, values_of_positions(dispatch.day_ahead, outcome))
         return check
 
     def replaced(planned: pd.DataFrame, physical: pd.DataFrame) -> pd.DataFrame:
-        kept = planned[~planned["scenario"].isin([outcome.stage.scenario for outcome in anew])]
+        kept = planned[~planned["scenario"].isin([outcome.market.scenario for outcome in anew])]
         return pd.concat([table for table in (kept, physical) if len(table)] or [kept], ignore_index=True)
 
     checks = in_parallel(examine, anew, setup.options.threads)
@@ -154,29 +156,31 @@ def limits_table(limits: list[Limit], setup: Setup) -> pd.DataFrame:
 def _examine_plans(dispatch: Dispatch, state_prices: list[Vector], check: RegretCheck) -> RegretCheck:
     """Of traders who plan for all scenarios at once."""
     setup = dispatch.setup
-    stages = [setup.day_ahead.problems, setup.balancing.problems]
+    markets = [setup.day_ahead.problems, setup.balancing.problems]
     traders = [member for member in setup.members if not isinstance(member, Operator)]
     priced = list(zip(dispatch.outcomes, [dispatch.day_ahead.prices, *state_prices], strict=True))
     setup.options.say("certificate: the traders' plans")
-    for members in alike_in(traders, stages):
-        cohorts = [Cohort({m: problems[m] for m in members}) if members[0] in problems else None for problems in stages]
-        first, second = (c.problem(problems) if c else None for c, problems in zip(cohorts, stages, strict=True))
+    for members in alike_in(traders, markets):
+        cohorts = [
+            Cohort({m: problems[m] for m in members}) if members[0] in problems else None for problems in markets
+        ]
+        first, second = (c.problem(problems) if c else None for c, problems in zip(cohorts, markets, strict=True))
         own = [(outcome, prices) for outcome, prices in priced if members[0] in outcome.plans]
         plan = np.concatenate([outcome.plans[m] for outcome, _ in own for m in members])
-        prices = np.concatenate([p[outcome.stage.rows[m]] for outcome, p in own for m in members])
+        prices = np.concatenate([p[outcome.market.rows[m]] for outcome, p in own for m in members])
         whole = two_stage(first, second, setup.case.probabilities)
         check.examine_cohort((BOTH_STAGES, ""), next(filter(None, cohorts)), whole, plan, prices, {})
     return check
 
 
-def _examine_bidders(dispatch: Dispatch, stage: Stage, check: RegretCheck) -> RegretCheck:
+def _examine_bidders(dispatch: Dispatch, market: Marketplace, check: RegretCheck) -> RegretCheck:
     """Each solves its own LP at the day-ahead price less the expected balancing price."""
     first, weights = dispatch.day_ahead, list(dispatch.setup.case.probabilities.values())
     expected = np.dot(weights, [outcome.prices for outcome in dispatch.balancing])
-    for cohort, rows in stage.cohorts.items():
+    for cohort, rows in market.cohorts.items():
         if bidders_among(cohort.members):
             later = np.concatenate([dispatch.setup.balancing.rows[bidder] for bidder in cohort.members])
-            problem, spread = cohort.problem(stage.problems), first.prices[rows] - expected[later]
+            problem, spread = cohort.problem(market.problems), first.prices[rows] - expected[later]
             check.examine_cohort((BOTH_STAGES, ""), cohort, problem, cohort.joined(first.plans), spread, {})
     return check
 

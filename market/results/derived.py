@@ -74,7 +74,7 @@ def rights(case: Case, limits: pd.DataFrame, stochastic: bool) -> pd.DataFrame:
     table = limits[limits["carrier"] == "fuel_limit"].rename(columns={"name": "fuel_zone", "shadow_price": "price"})
     if stochastic:
         weights = table["scenario"].map(case.probabilities).astype(float).fillna(1)
-        first = table.assign(stage="day_ahead", scenario="", price=table["price"] * weights)
+        first = table.assign(market="day_ahead", scenario="", price=table["price"] * weights)
         first = first.groupby(COLUMNS["rights"][:-1], as_index=False)["price"].sum()
         table = pd.concat([first, table[table["scenario"] != ""]]) if len(table) else table
     table = table.assign(period=[period or "all" for period in table["period"]])

@@ -32,7 +32,7 @@ def details(dispatch: Dispatch) -> dict[str, Any]:
         cost, relaxed = outcome.cost, outcome.relaxed_cost
         if dispatch.planned and outcome is dispatch.day_ahead:  # Stoch's two markets have a cost only together
             cost, relaxed = dispatch.planned.cost, dispatch.relaxed.cost
-        market = {"stage": outcome.stage.name, "scenario": outcome.stage.scenario}
+        market = {"stage": outcome.market.stage, "scenario": outcome.market.scenario}
         gaps.append(market | {"gap": float(tidy(cost - relaxed, money)), "local": _is_linearised(outcome)})
     return {"relaxed_total": total_cost(dispatch.relaxed), "physical_gaps": gaps}
 
@@ -50,5 +50,5 @@ def notes(dispatch: Dispatch) -> list[str]:
 
 
 def _is_linearised(outcome: Outcome) -> bool:
-    operator = pipeline_operator(outcome.stage)
-    return operator is not None and not outcome.stage.problems[operator].program.cones
+    operator = pipeline_operator(outcome.market)
+    return operator is not None and not outcome.market.problems[operator].program.cones

@@ -9,7 +9,7 @@ from scipy import sparse
 from seqeq.agents.kinds.storage import Storage
 from seqeq.agents.messages import Good
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing import Dispatch, Outcome, Stage
+from seqeq.market.clearing import Dispatch, Marketplace, Outcome
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Matrix, Vector
 
@@ -20,7 +20,7 @@ def day_ahead_prices(dispatch: Dispatch, goods: list[Good]) -> Vector:
     One price for all buses would not do: with deviations settled by bus, traders would bet on the difference.
     These are in the engine's units; the tables below are in the case's.
     """
-    prices = dispatch.day_ahead.stage.prices_of(goods, dispatch.day_ahead.prices)
+    prices = dispatch.day_ahead.market.prices_of(goods, dispatch.day_ahead.prices)
     if dispatch.state_prices is not None:
         prices = prices + dispatch.setup.balancing.prices_of(goods, np.sum(dispatch.state_prices, axis=0))
     return prices
@@ -28,11 +28,11 @@ def day_ahead_prices(dispatch: Dispatch, goods: list[Good]) -> Vector:
 
 def values_of_positions(day_ahead: Outcome, later: Outcome) -> dict[Participant, float]:
     """What each participant's day-ahead sales are worth at a balancing market's prices."""
-    values = dict(zip(day_ahead.plans, (day_ahead.positions_in(later.stage) @ later.prices).tolist(), strict=True))
-    return values | dict.fromkeys(_absent(day_ahead.stage, later.stage), 0.0)
+    values = dict(zip(day_ahead.plans, (day_ahead.positions_in(later.market) @ later.prices).tolist(), strict=True))
+    return values | dict.fromkeys(_absent(day_ahead.market, later.market), 0.0)
 
 
-def _absent(first: Stage, later: Stage) -> list[Participant]:
+def _absent(first: Marketplace, later: Marketplace) -> list[Participant]:
     """The networks that stay out of the day-ahead market, or enter it only with the limits between zones."""
     pooled = {carrier for carrier, _ in first.areas}
     return [network for network in later.networks if network.carrier in pooled]
@@ -52,12 +52,12 @@ def profits(dispatch: Dispatch) -> pd.DataFrame:
         for member in members:
             second = -bought_back.get(member, 0.0)
             if member in outcome.plans:
-                second += float(outcome.prices[outcome.stage.rows[member]] @ outcome.sales(member))
+                second += float(outcome.prices[outcome.market.rows[member]] @ outcome.sales(member))
             day_ahead = revenue.get(member, 0.0) - costs[member]
             balancing = second - _true_cost(outcome, member) + running.get(member, 0.0)
             total, cash = day_ahead + balancing, revenue.get(member, 0.0) + second
             money = (amount * dispatch.setup.scale.money for amount in (day_ahead, balancing, total, cash))
-            rows.append((outcome.stage.scenario, member.name, *money, member.kind, member.owner))
+            rows.append((outcome.market.scenario, member.name, *money, member.kind, member.owner))
     return pd.DataFrame(rows, columns=["scenario", "name", "day_ahead", "balancing", "total", "cash", "kind", "owner"])
 
 
@@ -66,8 +66,8 @@ def _without_lookahead(dispatch: Dispatch) -> Dispatch:
     case = dispatch.setup.case
     if case.kept == len(case.periods):
         return dispatch
-    stages = dispatch.day_ahead.stage, dispatch.setup.balancing
-    ahead, later = (np.array([0 <= good.period <= case.kept for good in stage.goods]) for stage in stages)
+    markets = dispatch.day_ahead.market, dispatch.setup.balancing
+    ahead, later = (np.array([0 <= good.period <= case.kept for good in market.goods]) for market in markets)
     return replace(
         dispatch,
         day_ahead=replace(dispatch.day_ahead, prices=dispatch.day_ahead.prices * ahead),
@@ -79,13 +79,13 @@ def _without_lookahead(dispatch: Dispatch) -> Dispatch:
 def _day_ahead_positions(dispatch: Dispatch) -> tuple[dict[Participant, float], Matrix]:
     """What each participant is paid day-ahead, and in the same order what it has sold, by the goods of balancing."""
     first, later = dispatch.day_ahead, dispatch.setup.balancing
-    absent = _absent(first.stage, later)
+    absent = _absent(first.market, later)
     sold = first.positions_in(later)[np.flatnonzero([member not in absent for member in first.plans])]
-    revenue = {m: float(first.prices[first.stage.rows[m]] @ first.sales(m)) for m in first.plans if m not in absent}
+    revenue = {m: float(first.prices[first.market.rows[m]] @ first.sales(m)) for m in first.plans if m not in absent}
     # A network that stayed out of the day-ahead market has still promised to deliver what was traded there.
     promised = [np.where(later.carriers == network.carrier, -sold.sum(axis=0), 0) for network in absent]
     for network, deliveries in zip(absent, promised, strict=True):
-        revenue[network] = float(first.stage.prices_of(later.goods, first.prices) @ deliveries)
+        revenue[network] = float(first.market.prices_of(later.goods, first.prices) @ deliveries)
     sold = sparse.vstack([sold, *(sparse.csr_array(deliveries[None]) for deliveries in promised)])
     if dispatch.state_prices is not None:
         revenue = dict(zip(revenue, [*revenue.values()] + sold @ np.sum(dispatch.state_prices, axis=0), strict=True))
@@ -120,17 +120,17 @@ def scenario_costs(outcomes: list[Outcome], first: Outcome, kept: int) -> pd.Dat
     for outcome in outcomes:
         up = down = shedding = 0.0
         for member, quantity in outcome.schedule.items():
-            cost = outcome.stage.problems[member].period_cost @ outcome.plans[member] - running.get(member, 0)
-            cost *= outcome.stage.scale.money
+            cost = outcome.market.problems[member].period_cost @ outcome.plans[member] - running.get(member, 0)
+            cost *= outcome.market.scale.money
             cost[kept:] = 0
             if member.kind == "consumer":
                 shedding += cost.sum()
             else:
                 falls = quantity < schedule.get(member, 0)
                 up, down = up + cost[~falls].sum(), down + cost[falls].sum()
-        rows.append((outcome.stage.scenario, up + down + shedding, up, down, shedding))
+        rows.append((outcome.market.scenario, up + down + shedding, up, down, shedding))
     return pd.DataFrame(rows, columns=["scenario", "balancing", "up_regulation", "down_regulation", "shedding"])
 
 
 def _true_cost(outcome: Outcome, member: Participant) -> float:
-    return float(outcome.stage.problems[member].true_cost @ outcome.plans[member]) if member in outcome.plans else 0.0
+    return float(outcome.market.problems[member].true_cost @ outcome.plans[member]) if member in outcome.plans else 0.0

@@ -41,7 +41,7 @@ def schedule(outcomes: list[Outcome]) -> pd.DataFrame:
         periods = len(quantities)
         part = {"period": np.arange(1, periods + 1).repeat(len(members)), "name": [m.name for m in members] * periods}
         labels = {label: [getattr(member, label) for member in members] * periods for label in ("kind", "carrier")}
-        rates = outcome.stage.scale.rates([member.carrier for member in members])
+        rates = outcome.market.scale.rates([member.carrier for member in members])
         parts.append((outcome, part | {"quantity": tidy(quantities, rates).ravel()} | labels))
     return _frame(parts)
 
@@ -50,14 +50,14 @@ def prices(dispatch: Dispatch) -> pd.DataFrame:
     """`low` and `high` are missing where no range was looked for."""
     parts = []
     for outcome in dispatch.outcomes:
-        goods, values = outcome.stage.goods, outcome.prices
+        goods, values = outcome.market.goods, outcome.prices
         if outcome is dispatch.day_ahead and dispatch.state_prices is not None:
             goods = [*dispatch.setup.balancing.goods, *(good for good in goods if good.carrier in RESERVES.values())]
             values = day_ahead_prices(dispatch, goods)
         rows = [i for i, good in enumerate(goods) if good.carrier in _PRICED]
         rows.sort(key=lambda i: (goods[i].period, _PRICED[goods[i].carrier]))
         part: dict[str, Any] = {f: [getattr(goods[i], f) for i in rows] for f in ("period", "carrier", "location")}
-        factors = outcome.stage.scale.prices(part["carrier"])
+        factors = outcome.market.scale.prices(part["carrier"])
         for column, vector in (("price", values), ("low", outcome.low), ("high", outcome.high)):
             part[column] = np.full(len(rows), np.nan) if vector is None else tidy(vector[rows], factors)
         parts.append((outcome, part))
@@ -68,12 +68,12 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
     """A row for each line, border, pipe and gas node. A pipe's pressure is that after any compressor."""
     parts = []
     for outcome in outcomes:
-        for network in (own for own in outcome.stage.networks if outcome.stage.problems[own].readings):
-            problem, plan = outcome.stage.problems[network], outcome.plans[network]
+        for network in (own for own in outcome.market.networks if outcome.market.problems[own].readings):
+            problem, plan = outcome.market.problems[network], outcome.plans[network]
             rows: dict[tuple[int, str, str], int] = {}
             part: dict[str, Any] = {column: np.full(len(problem.readings), np.nan) for column in FLOW_COLUMNS[3:]}
-            unit = outcome.stage.scale.rate(network.carrier)
-            factors = {"pressure": 1.0, "inlet_pressure": 1.0, "linepack": unit * outcome.stage.scale.hours}
+            unit = outcome.market.scale.rate(network.carrier)
+            factors = {"pressure": 1.0, "inlet_pressure": 1.0, "linepack": unit * outcome.market.scale.hours}
             by_reading = np.array([factors.get(quantity, unit) for quantity, _, _ in problem.readings])
             read = tidy(problem.meter @ plan, by_reading)
             for (quantity, name, t), value in zip(problem.readings, read, strict=True):
@@ -91,10 +91,10 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
 def stores(dispatch: Dispatch) -> pd.DataFrame:
     """How each store makes its net sales."""
     outcomes = dispatch.outcomes
-    members = [member for member in outcomes[0].stage.members if isinstance(member, Storage)]
+    members = [member for member in outcomes[0].market.members if isinstance(member, Storage)]
     if not members:
         return pd.DataFrame(columns=COLUMNS["stores"])
-    parts, scale, count = [], outcomes[0].stage.scale, len(members[0].inflow)
+    parts, scale, count = [], outcomes[0].market.scale, len(members[0].inflow)
     labels: dict[str, Any] = {"period": np.arange(1, count + 1).repeat(len(members))}
     labels |= {label: [getattr(member, label) for member in members] * count for label in ("name", "carrier")}
     rates = scale.rates([member.carrier for member in members])
@@ -112,13 +112,13 @@ def rights(dispatch: Dispatch) -> pd.DataFrame:
     goods = [good for good in dispatch.setup.balancing.goods if good.carrier in (FUEL_LIMIT, CARBON)]
     rows, unit = [], dispatch.setup.scale.prices([good.carrier for good in goods]) if goods else 1
     for outcome in dispatch.outcomes if goods else ():
-        first, stage = outcome is dispatch.day_ahead, outcome.stage
-        values = day_ahead_prices(dispatch, goods) if first else stage.prices_of(goods, outcome.prices)
+        first, market = outcome is dispatch.day_ahead, outcome.market
+        values = day_ahead_prices(dispatch, goods) if first else market.prices_of(goods, outcome.prices)
         for good, price in zip(goods, tidy(values, unit), strict=True):
             rows.append(
                 (
-                    stage.name,
-                    stage.scenario,
+                    market.stage,
+                    market.scenario,
                     good.period or "all",
                     None if good.carrier == CARBON else good.location,
                     price,
@@ -135,12 +135,12 @@ def signals(dispatch: Dispatch) -> pd.DataFrame:
 
 def reserves(outcome: Outcome) -> pd.DataFrame:
     """What each plant that can hold any holds."""
-    plants = [member for member in outcome.stage.members if isinstance(member, Producer) and member.reserves]
+    plants = [member for member in outcome.market.members if isinstance(member, Producer) and member.reserves]
     held, count = [], len(outcome.schedule[plants[0]]) if plants else 0
     for plant in plants:
-        read = (outcome.stage.problems[plant].meter @ outcome.plans[plant]).reshape(-1, count)
+        read = (outcome.market.problems[plant].meter @ outcome.plans[plant]).reshape(-1, count)
         held.append([dict(zip(plant.reserves, read, strict=True)).get(way, np.zeros(count)) for way in RESERVES])
-    return _by_plant("reserves", plants, tidy(np.array(held), outcome.stage.scale.rate(POWER.name)))
+    return _by_plant("reserves", plants, tidy(np.array(held), outcome.market.scale.rate(POWER.name)))
 
 
 def commitment(setup: Setup) -> pd.DataFrame:
@@ -162,8 +162,8 @@ def own_trades(dispatch: Dispatch) -> pd.DataFrame:
     """All that is traded, and what it is said to cost, by agents whose limits and costs the audit cannot look up."""
     rows, scale = list[tuple[Any, ...]](), dispatch.setup.scale
     for outcome in dispatch.outcomes:
-        for member in (member for member in outcome.stage.members if not isinstance(member, _DESCRIBED)):
-            problem, market = outcome.stage.problems[member], (outcome.stage.name, outcome.stage.scenario)
+        for member in (member for member in outcome.market.members if not isinstance(member, _DESCRIBED)):
+            problem, market = outcome.market.problems[member], (outcome.market.stage, outcome.market.scenario)
             for good, sold in zip(problem.goods, outcome.sales(member), strict=True):
                 sold = tidy(sold, scale.rate(good.carrier))
                 rows.append((*market, good.period, member.name, good.carrier, good.location, sold, 0.0))
@@ -175,7 +175,7 @@ def own_trades(dispatch: Dispatch) -> pd.DataFrame:
 def _frame(parts: Iterable[tuple[Outcome, dict[str, Any]]]) -> pd.DataFrame:
     columns: dict[str, list[Any]] = {}
     for outcome, part in parts:
-        market = {"stage": [outcome.stage.name], "scenario": [outcome.stage.scenario]}
+        market = {"stage": [outcome.market.stage], "scenario": [outcome.market.scenario]}
         for column, values in ({key: label * len(part["period"]) for key, label in market.items()} | part).items():
             columns.setdefault(column, []).append(values)
     return pd.DataFrame({name: _joined(pieces) for name, pieces in columns.items()})

@@ -95,7 +95,7 @@ def _uncleared(dispatch: Dispatch) -> list[Outcome]:
 
 
 def _markets(dispatch: Dispatch) -> str:
-    scenarios = [outcome.stage.scenario for outcome in _uncleared(dispatch)]
+    scenarios = [outcome.market.scenario for outcome in _uncleared(dispatch)]
     if not dispatch.day_ahead.converged:
         return "the market for all scenarios" if dispatch.setup.stochastic else "the day-ahead market"
     return f"the balancing market of scenario{'s' if len(scenarios) > 1 else ''} {listed(scenarios)}"

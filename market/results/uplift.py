@@ -12,7 +12,7 @@ import pandas as pd
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.multi_part import Committer
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing import Dispatch, Outcome, Stage
+from seqeq.market.clearing import Dispatch, Marketplace, Outcome
 from seqeq.market.clearing.dispatch import Committed
 from seqeq.market.clearing.regret import Regret, RegretCheck
 from seqeq.market.clearing.setup import ROUNDING
@@ -32,25 +32,25 @@ _UNFINISHED = (
 
 def with_uplift(dispatch: Dispatch, committed: Committed, proof: Proof) -> tuple[Dispatch, Proof]:
     """`proof` is that of the markets with the commitment fixed. Both come back at the prices that are paid."""
-    setup, stage, hull = dispatch.setup, committed.stage, committed.hull
+    setup, market, hull = dispatch.setup, committed.market, committed.hull
     setup.options.say("uplift")
-    scheduled = _as_one(dispatch, stage)
+    scheduled = _as_one(dispatch, market)
     scheduled = replace(scheduled, prices=hull.prices) if hull else scheduled
     check = RegretCheck()
     check.examine(scheduled, only=lambda cohort: cohort.members[0] not in setup.status)
     found = {regret.name: regret for regret in check.regrets} | {p.name: _of_plant(scheduled, p) for p in setup.status}
-    regrets, unit_of = [found[m.name] for m in stage.problems], setup.rates
+    regrets, unit_of = [found[m.name] for m in market.problems], setup.rates
     verdicts = [proof.certificate, judge([scheduled], [_feasible(regret) for regret in regrets], unit_of)]
     limits = proof.limits
     if hull:
         dispatch = _repriced(dispatch, hull)
         if hull.converged:
-            verdicts.append(judge([hull], [_of_mix(committed, hull, m, found[m.name]) for m in stage.rows], unit_of))
-        later = limits[limits["stage"] != stage.name]
+            verdicts.append(judge([hull], [_of_mix(committed, hull, m, found[m.name]) for m in market.rows], unit_of))
+        later = limits[limits["stage"] != market.stage]
         limits = certify(dispatch).limits if setup.stochastic else _stacked(limits_table(check.limits, setup), later)
     looks_ahead = setup.case.kept < len(setup.case.periods)
     paid = _without_lookahead(dispatch, scheduled, regrets) if looks_ahead else regrets
-    table, money = _table(stage, paid, _never_paid(dispatch)), setup.scale.money
+    table, money = _table(market, paid, _never_paid(dispatch)), setup.scale.money
     unfinished = bool(hull and not hull.converged)
     certificate = replace(
         proof.certificate,
@@ -72,19 +72,19 @@ def with_uplift(dispatch: Dispatch, committed: Committed, proof: Proof) -> tuple
     }
     notes = [_UNFINISHED] if unfinished else []
     dispatch = replace(dispatch, details=dispatch.details | {"commitment": summary}, notes=(*dispatch.notes, *notes))
-    others = proof.regrets[:0] if setup.stochastic else proof.regrets[proof.regrets["stage"] != stage.name]
+    others = proof.regrets[:0] if setup.stochastic else proof.regrets[proof.regrets["stage"] != market.stage]
     cut_short = all(v.holds for v in verdicts[1:]) and (proof.cut_short or (unfinished and proof.certificate.holds))
     return dispatch, Proof(certificate, _stacked(regrets_table(regrets, setup), others), limits, cut_short, table)
 
 
-def _as_one(dispatch: Dispatch, stage: Stage) -> Outcome:
+def _as_one(dispatch: Dispatch, market: Marketplace) -> Outcome:
     """The schedule, in the market where the commitment is open."""
-    prices, nothing = np.zeros(len(stage.goods)), np.zeros(len(stage.goods))
+    prices, nothing = np.zeros(len(market.goods)), np.zeros(len(market.goods))
     markets = list(zip(dispatch.outcomes, [dispatch.day_ahead.prices, *(dispatch.state_prices or ())], strict=False))
     for outcome, own in markets:
-        prices[[stage.index[good._replace(scenario=outcome.stage.scenario)] for good in outcome.stage.goods]] = own
-    plans = {m: np.concatenate([o.plans[m] for o, _ in markets if m in o.plans]) for m in stage.problems}
-    return Outcome(stage, plans, prices, nothing)
+        prices[[market.index[good._replace(scenario=outcome.market.scenario)] for good in outcome.market.goods]] = own
+    plans = {m: np.concatenate([o.plans[m] for o, _ in markets if m in o.plans]) for m in market.problems}
+    return Outcome(market, plans, prices, nothing)
 
 
 def _repriced(dispatch: Dispatch, hull: Outcome) -> Dispatch:
@@ -95,12 +95,12 @@ def _repriced(dispatch: Dispatch, hull: Outcome) -> Dispatch:
 
 def _of_plant(outcome: Outcome, plant: Participant) -> Regret:
     """By its own MILP, in a solver that the search never touched. The dual value is that search's bound."""
-    problem, plan = outcome.stage.problems[plant], outcome.plans[plant]
-    cost = problem.cost_at(outcome.prices[outcome.stage.rows[plant]])
+    problem, plan = outcome.market.problems[plant], outcome.plans[plant]
+    cost = problem.cost_at(outcome.prices[outcome.market.rows[plant]])
     best, profit = Committer(problem).best(cost), -float(cost @ plan)
     assert best
     figures = profit, -best.objective, -best.bound, max(-best.objective - profit, 0), _violation(problem.program, plan)
-    return Regret(outcome.stage.name, "", plant.name, *figures)
+    return Regret(outcome.market.stage, "", plant.name, *figures)
 
 
 def _without_lookahead(dispatch: Dispatch, scheduled: Outcome, regrets: list[Regret]) -> list[Regret]:
@@ -108,15 +108,15 @@ def _without_lookahead(dispatch: Dispatch, scheduled: Outcome, regrets: list[Reg
 
     So each period counts in one window, and nobody has a regret for preparing for the next.
     """
-    stage, case, kept = scheduled.stage, dispatch.setup.case, []
+    market, case, kept = scheduled.market, dispatch.setup.case, []
     weights = [1.0, *case.probabilities.values()] if dispatch.setup.stochastic else [1.0]
     for (member, problem, plan), whole in zip(scheduled, regrets, strict=True):
-        prices = scheduled.prices[stage.rows[member]]
+        prices = scheduled.prices[market.rows[member]]
         later = np.array([not 0 <= good.period <= case.kept for good in problem.goods])
         profit = float((prices * scheduled.sales(member))[~later].sum())
-        for weight, market in zip(weights, dispatch.outcomes, strict=False):
-            if member in market.plans:
-                costs = market.stage.problems[member].period_cost @ market.plans[member]
+        for weight, outcome in zip(weights, dispatch.outcomes, strict=False):
+            if member in outcome.plans:
+                costs = outcome.market.problems[member].period_cost @ outcome.plans[member]
                 profit -= weight * float(costs[: case.kept].sum())
         regret = whole.regret
         if regret > _LAST_DIGITS:
@@ -143,11 +143,11 @@ def _feasible(regret: Regret) -> Regret:
 
 def _of_mix(committed: Committed, hull: Outcome, member: Participant, known: Regret) -> Regret:
     """Every part of a plant's mix must be a share of a whole plan, and the shares must sum to one."""
-    problem, plan = hull.stage.problems[member], hull.plans[member]
+    problem, plan = hull.market.problems[member], hull.plans[member]
     parts = committed.mixes.get(member, [(1.0, plan)])
     violation = max(share * _violation(problem.program, part / share) for share, part in parts)
     violation = max(violation, abs(sum(share for share, _ in parts) - 1))
-    profit = -float(problem.cost_at(hull.prices[hull.stage.rows[member]]) @ plan)
+    profit = -float(problem.cost_at(hull.prices[hull.market.rows[member]]) @ plan)
     return known._replace(profit=profit, regret=max(known.best_profit - profit, 0), violation=violation)
 
 
@@ -160,21 +160,23 @@ def _never_paid(dispatch: Dispatch) -> dict[Participant, float]:
     worth, weights = dict.fromkeys(dispatch.setup.members, 0.0), dispatch.setup.case.probabilities.values()
     for outcome, prices, weight in zip(dispatch.balancing, dispatch.state_prices or (), weights, strict=False):
         if not weight:
-            prices = prices * [0 <= good.period <= dispatch.setup.case.kept for good in outcome.stage.goods]
+            prices = prices * [0 <= good.period <= dispatch.setup.case.kept for good in outcome.market.goods]
             held = values_of_positions(dispatch.day_ahead, replace(outcome, prices=prices))
             for member in outcome.plans:
-                worth[member] += float(prices[outcome.stage.rows[member]] @ outcome.sales(member)) - held.get(member, 0)
+                worth[member] += float(prices[outcome.market.rows[member]] @ outcome.sales(member)) - held.get(
+                    member, 0
+                )
     return worth
 
 
-def _table(stage: Stage, regrets: list[Regret], never_paid: dict[Participant, float]) -> pd.DataFrame:
+def _table(market: Marketplace, regrets: list[Regret], never_paid: dict[Participant, float]) -> pd.DataFrame:
     """A make-whole payment covers a producer's loss at the costs that it offered."""
     rows = []
-    for member, own in zip(stage.problems, regrets, strict=True):
+    for member, own in zip(market.problems, regrets, strict=True):
         profit, best = own.profit - never_paid[member], own.best_profit - never_paid[member]
         figures = np.array([profit, best, own.regret, max(-profit, 0) * member.producer])
         figures[2:][figures[2:] <= _LAST_DIGITS + 1e-12 * abs(own.profit)] = 0
-        rows.append((member.name, member.kind, *tidy(figures, stage.scale.money)))
+        rows.append((member.name, member.kind, *tidy(figures, market.scale.money)))
     return pd.DataFrame(rows, columns=COLUMNS["uplifts"])
 
 

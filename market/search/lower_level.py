@@ -24,20 +24,20 @@ class LowerLevel:
 
     def __init__(self, setup: Setup, signal: Signal, limit: float = 0.0, neutral: bool = False) -> None:
         """A price signal keeps within ± `limit`, and if `neutral` its payments sum to zero."""
-        stage, case, self.signal, self.limit, self.neutral = setup.day_ahead, setup.case, signal, limit, neutral
-        joined, sales = _as_equations(stage.joined(), stage.sales())
-        self.width = sum(problem.program.width for problem in stage.problems.values())
+        market, case, self.signal, self.limit, self.neutral = setup.day_ahead, setup.case, signal, limit, neutral
+        joined, sales = _as_equations(market.joined(), market.sales())
+        self.width = sum(problem.program.width for problem in market.problems.values())
         own = (Producer, WindProducer, Consumer, FuelLimitHolder)
         # Independent offers of one good each, perhaps for gas: the market that the paper's big-Ms are derived for.
-        usual_kinds = all(isinstance(member, own) for member in stage.problems) and not setup.own
-        self.plain = usual_kinds and sales.shape[0] == len(stage.goods)
-        self.periods, self.goods = case.periods, stage.goods
+        usual_kinds = all(isinstance(member, own) for member in market.problems) and not setup.own
+        self.plain = usual_kinds and sales.shape[0] == len(market.goods)
+        self.periods, self.goods = case.periods, market.goods
         self.columns: Indices = np.flatnonzero(joined.lower < joined.upper)
         self.constants = np.where(joined.lower < joined.upper, 0, joined.lower)
         self.fixed_cost = float(joined.cost @ self.constants)
         self.cost, self.lower, self.upper = (v[self.columns] for v in (joined.cost, joined.lower, joined.upper))
         self._provisional = np.zeros(joined.width)  # what the market clears on, and the operator does not count
-        for own_columns in (columns for member, columns in stage.columns.items() if member.provisional):
+        for own_columns in (columns for member, columns in market.columns.items() if member.provisional):
             self._provisional[own_columns] = joined.cost[own_columns]
         self.sales, self.demand = sparse.csr_array(sales[:, self.columns]), -(sales @ self.constants)
 
@@ -46,12 +46,12 @@ class LowerLevel:
         plants = case.rows("generators")
         self.zones = {p.fuel_zone: {q.name for q in plants if q.fuel_zone == p.fuel_zone} for p in plants}
         self.signals = [Good(signal.right, group, t) for group in signalled for t in case.periods]
-        number = {member.name: i for i, member in enumerate(stage.problems)}
+        number = {member.name: i for i, member in enumerate(market.problems)}
         fuel = np.zeros((len(signalled), len(number)))  # heat rates, by group and participant
         for row, rates in enumerate(signalled.values()):
             fuel[row, [number[name] for name in rates]] = list(rates.values())
         # Each signal's fuel, by all joined columns, and by the offers.
-        self.all_fuel = sparse.csr_array(sparse.kron(fuel, sparse.eye_array(len(case.periods))) @ stage.quantities())
+        self.all_fuel = sparse.csr_array(sparse.kron(fuel, sparse.eye_array(len(case.periods))) @ market.quantities())
         self.all_fuel.eliminate_zeros()
         self.fuel = sparse.csr_array(shifted(self.all_fuel, joined.width)[:, self.columns])
         self.fixed_fuel = self.all_fuel @ self.constants[: self.width]

@@ -54,10 +54,10 @@ class Recourse:
         self.least = np.bincount(self._piece_of_column[paid], least, self.pieces).clip(-1e10)
 
     def evaluate(self, quantities: Vector) -> Evaluation:
-        stages = self.setup.scenarios({}) if not self._engines else []
-        for stage in stages:  # each scenario keeps a solver of its own, which starts from the first one's basis
+        markets = self.setup.scenarios({}) if not self._engines else []
+        for market in markets:  # each scenario keeps a solver of its own, which starts from the first one's basis
             self._engines.append(engine := self._engines[0].copy() if self._engines else Central())
-            engine.open(stage)
+            engine.open(market)
             if len(self._engines) == 1:
                 self._solve(engine, quantities)
         answers = in_parallel(lambda e: self._solve(e, quantities), self._engines, self.setup.options.threads)
@@ -78,8 +78,8 @@ class Recourse:
                 missed = np.bincount(self.piece_of_good, abs(balances.shortfall(proof)), self.pieces)
                 return np.zeros(self.pieces, bool), missed, proof.column_duals[self._scheduled], balances.prices(proof)
             # Some trader's own LP cannot be met on this schedule.
-            assert engine.stage
-            problems = engine.stage.problems
+            assert engine.market
+            problems = engine.market.problems
             own = zip(self._bound, quantities.reshape(len(self._bound), -1), strict=True)
             given = {m: problems[m].held_to(schedule) for m, schedule in own}
             off, slopes = np.hstack([Cohort({m: problem}).schedule_missed(problem) for m, problem in given.items()])

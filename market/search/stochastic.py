@@ -31,7 +31,7 @@ class _Optimum(NamedTuple):
 def clear_at_once(setup: Setup) -> Dispatch:
     if setup.planned:
         return finish(completed(split_by_scenario(setup, setup.planned), Central()))
-    stage, options = setup.day_ahead, setup.options
+    market, options = setup.day_ahead, setup.options
     try:
         usual = clear_day_ahead(setup.sequential(), ranges=False)
     except InfeasibleError:  # more wind than is expected may still be scheduled
@@ -41,22 +41,22 @@ def clear_at_once(setup: Setup) -> Dispatch:
         # Out of time for the one big model, the decomposition still gives Seq's schedule and a bound.
         answer = (options.monolithic and _whole(setup)) or _decomposed(setup, starts, usual)
     plans, prices, state_prices, bound, proven, notes = answer
-    first = Outcome(stage, stage.split(plans), prices, np.zeros(len(prices)))
+    first = Outcome(market, market.split(plans), prices, np.zeros(len(prices)))
     later = clear_balancing(setup, first.schedule, ranges=False)
     dispatch = priced_in_advance(setup, first, later, state_prices, bound, proven, options.gap or EQUILIBRIUM_GAP)
     return finish(completed(replace(dispatch, notes=notes), Central()))
 
 
 def _decomposed(setup: Setup, starts: list[Vector], usual: Outcome) -> _Optimum:
-    stage, gap = setup.day_ahead, setup.options.gap
-    program = stage.joined().with_rows(stage.sales(), 0, 0)
+    market, gap = setup.day_ahead, setup.options.gap
+    program = market.joined().with_rows(market.sales(), 0, 0)
     same = sparse.eye_array(program.width, format="csr")
     search = Benders(Master(program, same, same[:0], np.zeros(program.width)), Recourse(setup))
     found = search.search(starts, EQUILIBRIUM_GAP if gap is None else gap)
     if found.x is None:
         raise none_found(setup, usual, found.bound == np.inf)
     duals, state_prices = search.duals()
-    return _Optimum(found.x, duals[-len(stage.goods) :], state_prices, found.bound, found.proven)
+    return _Optimum(found.x, duals[-len(market.goods) :], state_prices, found.bound, found.proven)
 
 
 def _whole(setup: Setup) -> _Optimum | None:

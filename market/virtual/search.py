@@ -7,16 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from seqeq.agents.kinds.virtual_bidder import bidders_among
-from seqeq.market.clearing import Choice, Dispatch, Outcome, Prices, Records, Setup, Stage
+from seqeq.market.clearing import Choice, Dispatch, Marketplace, Outcome, Prices, Records, Setup
 from seqeq.market.clearing.setup import FEW_GOODS
 from seqeq.market.clearing.shortfall import require_balance
-from seqeq.market.clearing.two_stage import expectation_stage
+from seqeq.market.clearing.two_stage import market_for_all_scenarios
 from seqeq.market.virtual.moves import Moves
 from seqeq.market.virtual.trial import Trial
 from seqeq.scenarios.errors import InfeasibleError, InputError
 from seqeq.solver import Vector
 
-Hold = Callable[[Stage, Choice], Records[Outcome]]  # clears one market, by either engine
+Hold = Callable[[Marketplace, Choice], Records[Outcome]]  # clears one market, by either engine
 _SETTLED = 1e-7  # the largest move that still counts as none
 _NEAR = 1e-3  # the largest one in a trial that is only to choose among the markets' own prices
 _UNDELIVERABLE = (
@@ -46,9 +46,9 @@ def with_bidders(setup: Setup, clear: Callable[[Setup], Records[Dispatch]], engi
         dispatch = yield from clear(setup.with_day_ahead(trial.holding(0 * positions)))
         dispatch, settled = replace(dispatch, notes=(*dispatch.notes, _UNDELIVERABLE)), False
     if all(outcome.converged for outcome in dispatch.outcomes):
-        stage = trial.after(dispatch.day_ahead.schedule, reach=np.inf if settled else _NEAR)
-        few = len(stage.goods) <= FEW_GOODS
-        priced = yield from engine.trial(stage, Choice(Prices.LOWEST if few else Prices.EXPLAINED))
+        market = trial.after(dispatch.day_ahead.schedule, reach=np.inf if settled else _NEAR)
+        few = len(market.goods) <= FEW_GOODS
+        priced = yield from engine.trial(market, Choice(Prices.LOWEST if few else Prices.EXPLAINED))
         if priced.clears:
             first, *later = (_at(own, trial.prices_in(own, priced)) for own in dispatch.outcomes)
             dispatch = replace(dispatch, day_ahead=first, balancing=later)
@@ -98,7 +98,7 @@ def _feasible_positions(setup: Setup, trial: Trial, engine: Engine) -> Records[V
     A trial can miss them. Its balancing starts from the last schedule, so a plant cannot give back there what it would
     sell to a bidder day-ahead. Here everybody plans for all markets at once.
     """
-    planned = yield from engine.trial(expectation_stage(setup), Choice())
+    planned = yield from engine.trial(market_for_all_scenarios(setup), Choice())
     return trial.wanted(planned) if planned.clears else None
 
 

@@ -13,7 +13,7 @@ from scipy import sparse
 from seqeq.agents.kinds.virtual_bidder import bidders_among
 from seqeq.agents.lp.problem import Problem, two_stage
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing import BOTH_STAGES, Outcome, Schedule, Setup, Stage
+from seqeq.market.clearing import BOTH_STAGES, Marketplace, Outcome, Schedule, Setup
 from seqeq.solver import Indices, Program, Vector
 
 # A bidder asks this much for each unit that it moves, so that it stays where it is indifferent.
@@ -36,32 +36,32 @@ class Trial:
             apart = later and replace(later, scheduled=later.scheduled[:0], outcomes=later.outcomes[likely])
             problems[member] = two_stage(ahead, apart, self.weights)
         problems |= {bidder: _revising(problems[bidder], len(setup.case.periods)) for bidder in self.bidders}
-        self._stage = Stage.of(BOTH_STAGES, problems, setup.areas, setup.scale, first, second)
+        self._market = Marketplace.of(BOTH_STAGES, problems, setup.areas, setup.scale, first, second)
 
-    def holding(self, positions: Vector) -> Stage:
+    def holding(self, positions: Vector) -> Marketplace:
         """The day-ahead market with the bidders at these positions."""
-        stage = self._day_ahead
+        market = self._day_ahead
         for bidder, own in zip(self.bidders, positions, strict=True):
-            problem = stage.problems[bidder]
-            stage = stage.revised(bidder, problem.program.fixed(problem.quantity.indices, own))
-        return stage
+            problem = market.problems[bidder]
+            market = market.revised(bidder, problem.program.fixed(problem.quantity.indices, own))
+        return market
 
-    def after(self, schedule: Schedule, reach: float | None = None) -> Stage:
+    def after(self, schedule: Schedule, reach: float | None = None) -> Marketplace:
         """Only bounds depend on the schedule, so an engine keeps what it has learnt from one trial to the next.
 
         A `reach` asks for prices: the bidders move freely, but each by the same share of its room and no further.
         """
-        problems, share = self._stage.problems, min((reach or np.inf) / (2 * self.capacities.max()), 1)
+        problems, share = self._market.problems, min((reach or np.inf) / (2 * self.capacities.max()), 1)
         programs = {m: problems[m].program.fixed(at, schedule[m]) for m, at in self._scheduled.items()}
         for bidder in self.bidders:
             held, most = schedule[bidder], bidder.capacity
             room = share * np.append(most - held, most + held).clip(0)
             lower, upper = np.append(held, 0 * room), np.append(held, room)
             programs[bidder] = replace(problems[bidder].program, lower=lower, upper=upper)
-        stage = replace(
-            self._stage, problems=problems | {m: replace(problems[m], program=own) for m, own in programs.items()}
+        market = replace(
+            self._market, problems=problems | {m: replace(problems[m], program=own) for m, own in programs.items()}
         )
-        return stage.anew({b: replace(p := programs[b], cost=0 * p.cost) for b in self.bidders}) if reach else stage
+        return market.anew({b: replace(p := programs[b], cost=0 * p.cost) for b in self.bidders}) if reach else market
 
     def wanted(self, outcome: Outcome) -> Vector:
         """The positions that a trial ends with: bidders by periods."""
@@ -69,10 +69,10 @@ class Trial:
 
     def prices_in(self, market: Outcome, outcome: Outcome) -> Vector:
         """A scenario's prices in a trial carry its probability. One without any keeps its own."""
-        scenario = market.stage.scenario
+        scenario = market.market.scenario
         if scenario and scenario not in self.weights:
             return market.prices
-        rows = [outcome.stage.index[good._replace(scenario=scenario)] for good in market.stage.goods]
+        rows = [outcome.market.index[good._replace(scenario=scenario)] for good in market.market.goods]
         return outcome.prices[rows] / self.weights.get(scenario, 1.0)
 
 

@@ -252,7 +252,7 @@ def test_a_fault_that_fools_both_engines_and_the_certificate(monkeypatch, way):
 def sizing_each(share):
     def sized(engine, outcome, *rest):
         for trader in outcome.schedule:
-            outcome.stage.problems[trader].size()
+            outcome.market.problems[trader].size()
         return share(engine, replace(outcome), *rest)
 
     return sized

@@ -12,14 +12,14 @@ import numpy as np
 from seqeq.agents.kinds.producer import Regulating
 from seqeq.experiments.bidding.optimal.polytope import OutOfReachError
 from seqeq.experiments.bidding.optimal.position import Position
-from seqeq.market.clearing import Stage
+from seqeq.market.clearing import Marketplace
 from seqeq.solver import Mask, Vector
 
 _MOST_PRICES = 20_000
 
 
 class Choices(NamedTuple):
-    stage: Stage
+    market: Marketplace
     corners: Vector  # by coordinates: day-ahead, and in balancing then those of the change
     prices: Vector  # by the goods that matter
     touching: Mask  # corners by prices
@@ -28,13 +28,13 @@ class Choices(NamedTuple):
     amounts: Vector  # corners by those goods: what it is paid for, less its forward
 
     @staticmethod
-    def of(position: Position, stage: Stage, corners: Vector, prices: Vector, touching: Mask) -> "Choices":
-        trades, basis = position.trades(stage), position.basis(stage)
-        exposure = position.exposure if stage is position.setup.day_ahead else np.zeros(len(trades))
+    def of(position: Position, market: Marketplace, corners: Vector, prices: Vector, touching: Mask) -> "Choices":
+        trades, basis = position.trades(market), position.basis(market)
+        exposure = position.exposure if market is position.setup.day_ahead else np.zeros(len(trades))
         goods = np.flatnonzero(trades.any(axis=1) | (exposure != 0))
         amounts = corners[:, -basis.shape[1] :] @ basis[goods].T - exposure[goods]
         own = Choices(
-            stage, corners, prices[:, goods], touching, trades[goods], position.ceiling(stage)[goods], amounts
+            market, corners, prices[:, goods], touching, trades[goods], position.ceiling(market)[goods], amounts
         )
         levels = [
             (good, sign * cap) for good, cap in zip(np.eye(len(goods)), own.ceiling, strict=True) for sign in (1, -1)

@@ -71,7 +71,7 @@ class Picking:
         margins = np.array([model.mixed(chosen, own) for own in market.margins.T], object)
         self._margins.append(dict(zip(position.owned, np.split(margins, len(position.owned)), strict=True)))
         self._quantities.append({})
-        costs = sum(self._trader(member, market.stage.problems[member], later) for member in position.owned)
+        costs = sum(self._trader(member, market.market.problems[member], later) for member in position.owned)
 
         first, now = (np.concatenate(list(own.values())) for own in (self._quantities[0], self._quantities[-1]))
         sums = [

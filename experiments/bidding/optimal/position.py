@@ -11,7 +11,7 @@ from seqeq.agents.lp.problem import reach
 from seqeq.agents.messages import Good
 from seqeq.agents.participant import Participant
 from seqeq.experiments.bidding.day import Exchange
-from seqeq.market.clearing import Setup, Stage
+from seqeq.market.clearing import Marketplace, Setup
 from seqeq.scenarios.case import Case
 from seqeq.solver import Vector
 
@@ -69,34 +69,34 @@ class Position:
         self._basis = self._trades[:, np.sort(order[: (abs(triangle.diagonal()) > 1e-9).sum()])]
         self.coordinates: Vector = linalg.lstsq(self._basis, self._trades)[0].round(12)  # by lever
 
-    def trades(self, stage: Stage) -> Vector:
+    def trades(self, market: Marketplace) -> Vector:
         """A market's goods by levers: what one more of each sells."""
-        return self._in(stage, self._trades)
+        return self._in(market, self._trades)
 
-    def basis(self, stage: Stage) -> Vector:
+    def basis(self, market: Marketplace) -> Vector:
         """The same by coordinates."""
-        return self._in(stage, self._basis)
+        return self._in(market, self._basis)
 
     def limits(self) -> tuple[Vector, Vector, Vector]:
         """The least and the most of each lever: day-ahead, after balancing, and of its change."""
         first, later = (
-            np.hstack([reach(s.problems[m].quantity, s.problems[m].program) for m in self.owned]) for s in self.stages
+            np.hstack([reach(s.problems[m].quantity, s.problems[m].program) for m in self.owned]) for s in self.markets
         )
         ways = [m.regulation if isinstance(m, Producer) and len(m.high) == 1 else (np.inf, np.inf) for m in self.owned]
         up, down = np.repeat(ways, self.periods, axis=0).T
         return first, later, np.array([np.maximum(later[0] - first[1], -down), np.minimum(later[1] - first[0], up)])
 
     @property
-    def stages(self) -> tuple[Stage, Stage]:
+    def markets(self) -> tuple[Marketplace, Marketplace]:
         return self.setup.day_ahead, self.setup.balancing
 
-    def ceiling(self, stage: Stage) -> Vector:
+    def ceiling(self, market: Marketplace) -> Vector:
         """Prices are paid only between this and its negative."""
-        return self._exchange.ceiling(stage)
+        return self._exchange.ceiling(market)
 
-    def penalties(self, stage: Stage) -> Vector:
+    def penalties(self, market: Marketplace) -> Vector:
         """By good: a price far above even a last resort's."""
-        return np.array([3 * self.resorts.get(carrier, max(self.resorts.values())) for carrier in stage.carriers])
+        return np.array([3 * self.resorts.get(carrier, max(self.resorts.values())) for carrier in market.carriers])
 
     def aim(self, unit: Participant, period: int, aim: Aim) -> Aims:
         """`period` counts from 0."""
@@ -109,13 +109,13 @@ class Position:
         rows: dict[Good, Vector] = {}
         for number, member in enumerate(self.owned):
             own = slice(number * self.periods, (number + 1) * self.periods)
-            for problem in (stage.problems[member] for stage in self.stages):
+            for problem in (market.problems[member] for market in self.markets):
                 each = (problem.sales @ problem.quantity.T).toarray() / (problem.quantity**2).sum(axis=1)
                 for good, sales in zip(problem.goods, each, strict=True):
                     rows.setdefault(good, np.zeros(len(self.owned) * self.periods))[own] = sales
         return list(rows), np.array(list(rows.values()))
 
-    def _in(self, stage: Stage, by_good: Vector) -> Vector:
-        total = np.zeros((len(stage.goods) + 1, by_good.shape[1]))  # the last is for the goods that it lacks
-        np.add.at(total, stage.numbers_of(self._goods), by_good)
+    def _in(self, market: Marketplace, by_good: Vector) -> Vector:
+        total = np.zeros((len(market.goods) + 1, by_good.shape[1]))  # the last is for the goods that it lacks
+        np.add.at(total, market.numbers_of(self._goods), by_good)
         return total[:-1]

@@ -14,7 +14,7 @@ from seqeq.agents.lp.problem import reach
 from seqeq.experiments.bidding.optimal.polytope import Graph, OutOfReachError, Polytope, Tangent, graph_of
 from seqeq.experiments.bidding.optimal.position import Position
 from seqeq.market.central.lp import Central
-from seqeq.market.clearing import Stage, finish
+from seqeq.market.clearing import Marketplace, finish
 from seqeq.solver import NEGLIGIBLE, Deadline, Mask, Program, Solution, Solver, Vector
 
 _MARGIN = 1e-3  # by which its limits are passed, to see the prices just beyond them
@@ -34,14 +34,14 @@ class Cell(NamedTuple):
 class _Others:
     """One market without the owner. Any imbalance is allowed, at a penalty, which may be the only cost."""
 
-    def __init__(self, position: Position, stage: Stage, only_imbalance: bool = False) -> None:
-        self.basis, penalties = position.basis(stage), position.penalties(stage)
+    def __init__(self, position: Position, market: Marketplace, only_imbalance: bool = False) -> None:
+        self.basis, penalties = position.basis(market), position.penalties(market)
         for member in position.owned:
-            stage = stage.revised(
-                member, Program.empty().with_columns(np.zeros(stage.problems[member].program.width), 0, 0)
+            market = market.revised(
+                member, Program.empty().with_columns(np.zeros(market.problems[member].program.width), 0, 0)
             )
-        self.stage, joined = stage, stage.joined()
-        self.solver = Solver(joined.with_soft_rows(stage.sales(), 0, 0))
+        self.market, joined = market, market.joined()
+        self.solver = Solver(joined.with_soft_rows(market.sales(), 0, 0))
         self._goods, self._imbalances = (
             joined.height + np.arange(len(penalties)),
             joined.width + np.arange(2 * len(penalties)),
@@ -82,15 +82,15 @@ class Residual:
         self._later = _Others(position, position.setup.balancing.given(0, "", {}))
         self._first_imbalance = _Others(position, position.setup.day_ahead, only_imbalance=True)
         self._later_imbalance = _Others(position, position.setup.balancing.given(0, "", {}), only_imbalance=True)
-        stage, self._engine = self._later.stage, Central()
-        self._engine.open(self._first.stage)
-        others = [(member, problem) for member, problem in stage.problems.items() if member not in position.owned]
+        market, self._engine = self._later.market, Central()
+        self._engine.open(self._first.market)
+        others = [(member, problem) for member, problem in market.problems.items() if member not in position.owned]
         self._bound = [member for member, problem in others if len(problem.scheduled)]
         self._scheduled, self._uncertain = (
-            np.concatenate([stage.columns[member].start + getattr(problem, which) for member, problem in others])
+            np.concatenate([market.columns[member].start + getattr(problem, which) for member, problem in others])
             for which in ("scheduled", "uncertain")
         )
-        ends = [reach(own.quantity, own.program) for own in map(self._first.stage.problems.__getitem__, self._bound)]
+        ends = [reach(own.quantity, own.program) for own in map(self._first.market.problems.__getitem__, self._bound)]
         self._reach: Vector = np.hstack([np.zeros((2, 0)), *ends])  # which rounding must not take them past
         self._outcomes = np.hstack([problem.outcomes for _, problem in others])
         # Each scenario's tangents so far, by (1, the others' schedules, the owner's final sales), with their prices.

@@ -141,7 +141,7 @@ class _Search:
         task = Task(exchange, offered, responder.owner, names, self._tolerance / 4)
         whole, apart = task.position() if exact or len(periods) == 1 else None, False
         if len(periods) > 1:
-            apart = whole is not None and all(stage.periods_apart(len(periods)) for stage in whole.stages)
+            apart = whole is not None and all(market.periods_apart(len(periods)) for market in whole.markets)
             plan = by_period(task, self.deadline, responder.options)
             self._realise(plan if apart else plan._replace(bound=math.inf), truthful)
         if whole and not apart:

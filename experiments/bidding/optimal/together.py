@@ -47,15 +47,15 @@ def together(position: Position, deadline: Deadline, gap: float) -> Plan:
 
 def _later(position: Position, residual: Residual, cell: Cell) -> list[Choices]:
     """One for each scenario; or none, if one of them cannot deliver any schedule of this cell."""
-    markets = []
-    for number, stage in enumerate(position.setup.scenarios({})):
+    choices = []
+    for number, market in enumerate(position.setup.scenarios({})):
         graph = residual.balancing(cell, number)
         if not graph.feasible.any():
             return []
         prices, corners = np.array([own.prices for own in graph.tangents]), graph.pieces.corners[graph.feasible, 1:]
-        markets.append(Choices.of(position, stage, corners, prices, graph.touching[graph.feasible]))
-    single = markets[0].prices.shape[1] == 1
-    return _at_levels(markets, np.vstack([market.margins for market in markets])) if single else markets
+        choices.append(Choices.of(position, market, corners, prices, graph.touching[graph.feasible]))
+    single = choices[0].prices.shape[1] == 1
+    return _at_levels(choices, np.vstack([own.margins for own in choices])) if single else choices
 
 
 def _deepening(

@@ -12,18 +12,18 @@ from seqeq.agents.lp.problem import reach
 from seqeq.agents.messages import Claims
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import BALANCING, Participant
-from seqeq.market.clearing.stage import Schedule, Stage
+from seqeq.market.clearing.marketplace import Marketplace, Schedule
 from seqeq.scenarios.goods import CARRIERS, rank_of
 from seqeq.solver import Vector
 
 
-def claims_of(stage: Stage, traders: list[Participant], preferred: Schedule | None) -> Claims:
+def claims_of(market: Marketplace, traders: list[Participant], preferred: Schedule | None) -> Claims:
     """Each trader's periods in turn. `preferred` is the schedule to stay close to, and without it that is zero."""
     targets: Schedule = {}
     sizes: Schedule = {}
-    for cohort in stage.cohorts:
+    for cohort in market.cohorts:
         if not isinstance(cohort.members[0], Operator):
-            own_targets, own_sizes = _claims_of_cohort(stage, cohort, preferred or {})
+            own_targets, own_sizes = _claims_of_cohort(market, cohort, preferred or {})
             targets.update(cohort.split(own_targets))
             sizes.update(cohort.split(own_sizes))
     periods = len(sizes[traders[0]])
@@ -31,12 +31,12 @@ def claims_of(stage: Stage, traders: list[Participant], preferred: Schedule | No
         targets=np.concatenate([targets[trader] for trader in traders]),
         sizes=np.concatenate([sizes[trader] for trader in traders]),
         ranks=np.repeat([_rank(trader) for trader in traders], periods),
-        list_the_tied=stage.name != BALANCING,  # a result lists only those of the day-ahead market
+        list_the_tied=market.stage != BALANCING,  # a result lists only those of the day-ahead market
     )
 
 
-def _claims_of_cohort(stage: Stage, cohort: Cohort, preferred: Schedule) -> tuple[Vector, Vector]:
-    problem = cohort.problem(stage.problems)
+def _claims_of_cohort(market: Marketplace, cohort: Cohort, preferred: Schedule) -> tuple[Vector, Vector]:
+    problem = cohort.problem(market.problems)
     sizes = problem.size()
     if isinstance(cohort.members[0], Consumer):
         # A consumer's net sale is least when nothing is shed, and is then minus its demand.

@@ -8,7 +8,7 @@ import numpy as np
 from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing.stage import Stage
+from seqeq.market.clearing.marketplace import Marketplace
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.schema import TABLES
 from seqeq.solver import Vector
@@ -40,7 +40,7 @@ def _figures_by_name(case: Case) -> dict[str, tuple[str, list[bytes], str]]:
     return figures
 
 
-def evened(amounts: Mapping[Participant, Vector], markets: Sequence[Stage]) -> dict[Participant, Vector]:
+def evened(amounts: Mapping[Participant, Vector], markets: Sequence[Marketplace]) -> dict[Participant, Vector]:
     """Sellers whose offers are the same in all these markets each get the mean of their plans or quantities.
 
     An operator's search has no reason to treat them alike, and the mean is as good as what it found.

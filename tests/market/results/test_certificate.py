@@ -18,14 +18,14 @@ def agent(played, name):
 
 
 def nudged_price(outcome, change):
-    return replace(outcome, prices=outcome.prices + change * (outcome.stage.carriers == "power"))
+    return replace(outcome, prices=outcome.prices + change * (outcome.market.carriers == "power"))
 
 
 def moved(played, **changes):
     plans = dict(played.day_ahead.plans)
     for name, change in changes.items():
         member = agent(played, name)
-        plans[member] = plans[member] + change * played.day_ahead.stage.problems[member].quantity.toarray()[0]
+        plans[member] = plans[member] + change * played.day_ahead.market.problems[member].quantity.toarray()[0]
     return replace(played, day_ahead=replace(played.day_ahead, plans=plans))
 
 

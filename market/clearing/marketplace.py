@@ -34,8 +34,8 @@ def _priced_as(good: Good, areas: Areas) -> Good:
 
 
 @dataclass(frozen=True, eq=False)
-class Stage:
-    name: str
+class Marketplace:
+    stage: str
     scenario: str
     problems: dict[Participant, Problem]
     goods: list[Good]  # those with a price of their own
@@ -48,8 +48,8 @@ class Stage:
 
     @staticmethod
     def of(
-        name: str, problems: dict[Participant, Problem], areas: Areas, scale: Scale, *parts: dict[Participant, Problem]
-    ) -> "Stage":
+        stage: str, problems: dict[Participant, Problem], areas: Areas, scale: Scale, *parts: dict[Participant, Problem]
+    ) -> "Marketplace":
         """If the problems span several markets, `parts` has each one's: a cohort must be alike in all."""
         listed = list(problems)
         problems = {member: problems[member] for member in sorted(problems, key=lambda member: member.number)}
@@ -61,31 +61,31 @@ class Stage:
         rows = {member: numbered[id(problem.goods)] for member, problem in problems.items()}
         kinds = [Cohort({m: problems[m] for m in members}) for members in alike_in(problems, parts or [problems])]
         cohorts = {cohort: np.concatenate([rows[m] for m in cohort.members]) for cohort in kinds}
-        return Stage(name, "", problems, goods, index, areas, rows, cohorts, scale, listed)
+        return Marketplace(stage, "", problems, goods, index, areas, rows, cohorts, scale, listed)
 
-    def given(self, number: int, scenario: str, schedule: dict[Participant, Vector]) -> "Stage":
+    def given(self, number: int, scenario: str, schedule: dict[Participant, Vector]) -> "Marketplace":
         problems = {member: problem.given(number, schedule.get(member)) for member, problem in self.problems.items()}
         return replace(self, scenario=scenario, problems=problems)
 
-    def as_forecast(self, weights: Vector, schedule: Schedule) -> "Stage":
+    def as_forecast(self, weights: Vector, schedule: Schedule) -> "Marketplace":
         """The balancing market if all that is uncertain turned out as forecast."""
         problems = {m: replace(p, outcomes=m.foreseen(p, weights)[None]) for m, p in self.problems.items()}
         return replace(self, problems=problems).given(0, AS_FORECAST, schedule)
 
-    def committed(self, status: Schedule) -> "Stage":
+    def committed(self, status: Schedule) -> "Marketplace":
         """With these plants on and off for good."""
         return self.anew({plant: self.problems[plant].committed(own) for plant, own in status.items()})
 
-    def revised(self, member: Participant, program: Program) -> "Stage":
+    def revised(self, member: Participant, program: Program) -> "Marketplace":
         return replace(self, problems=self.problems | {member: replace(self.problems[member], program=program)})
 
-    def anew(self, programs: dict[Participant, Program]) -> "Stage":
+    def anew(self, programs: dict[Participant, Program]) -> "Marketplace":
         """With programs that may differ in their costs too, so that an engine must take it for another market."""
         problems = self.problems | {m: replace(self.problems[m], program=program) for m, program in programs.items()}
         cohorts = {Cohort({m: problems[m] for m in cohort.members}): rows for cohort, rows in self.cohorts.items()}
         return replace(self, problems=problems, goods=list(self.goods), cohorts=cohorts)
 
-    def holding(self, schedule: Schedule, traders: Iterable[Participant]) -> "Stage":
+    def holding(self, schedule: Schedule, traders: Iterable[Participant]) -> "Marketplace":
         """With these traders kept to a schedule."""
         programs = {}
         for trader in traders:
@@ -103,7 +103,7 @@ class Stage:
         for member, problem in self.problems.items():
             member.solved(solve(Solver(problem.program)), problem)
 
-    def differs_in_bounds_only(self, other: "Stage") -> bool:
+    def differs_in_bounds_only(self, other: "Marketplace") -> bool:
         return all(p.program.matrix is other.problems[m].program.matrix for m, p in self.problems.items())
 
     def periods_apart(self, periods: int) -> bool:
@@ -180,7 +180,7 @@ class Stage:
 class RoundRecord(NamedTuple):
     """One round of an auction, for the record."""
 
-    stage: Stage
+    market: Marketplace
     heard: Round
     answers: Schedule
     position: str = ""  # among the scenarios
@@ -202,7 +202,7 @@ def recorded(rounds: Generator[Said, None, T], record: Callable[[Said], RoundRec
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    stage: Stage
+    market: Marketplace
     plans: dict[Participant, Vector]
     prices: Vector
     shortfall: Vector  # demand that nobody could meet, or if negative, supply that nobody could take
@@ -217,7 +217,7 @@ class Outcome:
     directed: bool = False  # whether stores or cables were then held to one direction
 
     def __iter__(self) -> Iterator[tuple[Participant, Problem, Vector]]:
-        return ((member, problem, self.plans[member]) for member, problem in self.stage.problems.items())
+        return ((member, problem, self.plans[member]) for member, problem in self.market.problems.items())
 
     def sales(self, member: Participant) -> Vector:
         """What a participant sells of each of its goods."""
@@ -227,10 +227,10 @@ class Outcome:
     def _sales(self) -> dict[Participant, Vector]:
         return {member: problem.sales @ plan for member, problem, plan in self}
 
-    def positions_in(self, later: Stage) -> Matrix:
+    def positions_in(self, later: Marketplace) -> Matrix:
         """The participants' sales, in the order of `plans`, by the goods of a later market."""
         if id(later.goods) not in self._positions:
-            problems = [self.stage.problems[member] for member in self.plans]
+            problems = [self.market.problems[member] for member in self.plans]
             lists = {id(problem.goods): problem.goods for problem in problems}  # neighbours share one
             numbered = {key: later.numbers_of(goods) for key, goods in lists.items()}
             goods = np.concatenate([numbered[id(problem.goods)] for problem in problems])
@@ -268,5 +268,5 @@ class Outcome:
 
     @cached_property
     def schedule(self) -> dict[Participant, Vector]:
-        traders = (member for member in self.stage.members if not isinstance(member, Operator))
-        return {member: self.stage.problems[member].quantity @ self.plans[member] for member in traders}
+        traders = (member for member in self.market.members if not isinstance(member, Operator))
+        return {member: self.market.problems[member].quantity @ self.plans[member] for member in traders}
