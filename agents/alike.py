@@ -1,4 +1,7 @@
-"""Many traders for the cost of a few: Pyomo is slow, so it sees each kind of LP only once, and once for all windows."""
+"""Many traders for the cost of a few: Pyomo is slow, so it sees each kind of LP only once.
+
+What it has declared serves every later window, day of bidding and case whose LP has the same shape.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterator, Sequence
@@ -19,7 +22,7 @@ from seqeq.solver.compiler import Parameters
 
 T = TypeVar("T")
 _KEPT = 64
-_declared: dict[Hashable, Any] = {}  # for the windows that this process has cleared, the latest last
+_declared: dict[Hashable, Any] = {}  # the latest last
 
 
 class Alike(Trader):
@@ -62,14 +65,14 @@ class Alike(Trader):
 
 
 def _once(declare: Callable[[], T], likeness: Hashable, stage: str, case: Case, rules: Rules) -> T:
-    """What an earlier window has declared, if it is the same."""
-    if not case.window or likeness is None:
+    """What was declared earlier, if it is the same."""
+    if likeness is None:
         return declare()
     key = likeness, stage, rules, case.periods, case.kept, len(case.probabilities), Places.of(case)
-    found: T = _declared.pop(key) if key in _declared else declare()
+    found: T = _declared.pop(key, None) or declare()
     _declared[key] = found
     if len(_declared) > _KEPT:
-        del _declared[next(iter(_declared))]
+        _declared.pop(next(iter(_declared)), None)
     return found
 
 

@@ -1,7 +1,7 @@
 """What traders and operators have in common: an LP of their own in each market."""
 
 from collections.abc import Callable, Hashable, Iterable
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import mesa
 import numpy as np
@@ -12,12 +12,14 @@ from seqeq.agents.lp.explaining import unmet_limit
 from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Good
+from seqeq.agents.offers.offered import Offers
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError
 from seqeq.solver import Block, Solution, Vector
 
 DAY_AHEAD, BALANCING = "day_ahead", "balancing"
 Declaration = Callable[[str, str, Block], Ledger]  # of the named participant's LP for a market, in the case's units
+Carried = dict[tuple[str, str], Any]  # by what it is and whose, as in a `State`; in the engine's units
 
 
 class Participant(mesa.Agent):
@@ -31,7 +33,8 @@ class Participant(mesa.Agent):
     number = 0  # its place among the columns of a market's matrices, which its name has no bearing on
     offset = 0  # the periods before its window, for messages
     _declaration: Declaration | None = None
-    _unit = 1.0  # of `answer`, in the engine's
+    _answered: float | None = None
+    _rate = _hours = 1.0  # the engine's unit of its quantity in the case's, and the length of a period
 
     def __init__(self, name: str, owner: str | None = None) -> None:
         self.name, self.owner = name, owner or name
@@ -44,6 +47,9 @@ class Participant(mesa.Agent):
     def from_case(cls, case: Case) -> Iterable[Self]:
         """The participants of this kind in a case."""
         return ()
+
+    def prepare(self, case: Case, offers: Offers | None, earlier: Self | None) -> None:
+        """Take in the day's offers, and what it knew of itself in the market before, if there was one."""
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         """Declare the day-ahead variables and constraints on `block`, and trades and costs in `ledger`."""
@@ -84,16 +90,29 @@ class Participant(mesa.Agent):
         """The uncertain data of its balancing problem, were all to turn out as forecast."""
         return weights @ problem.outcomes
 
+    def carries(self, problem: Problem, plan: Vector, period: int, market: int) -> Carried:
+        """What it takes from the end of `period` into the next window.
+
+        `market` is 0 for its day-ahead plan, and else the scenario's number from 1.
+        """
+        return {}
+
     def blueprint(self, case: Case) -> Hashable:
-        """All of the case that its LP depends on, so that like windows can share it; or None."""
+        """All of the case that its LP depends on, so that like cases can share it; or None."""
         return None
 
-    def join(self, model: mesa.Model, declaration: Declaration, unit: float) -> None:
+    def join(self, model: mesa.Model, declaration: Declaration, rate: float, hours: float) -> None:
+        """Become an agent of a model."""
         mesa.Agent.__init__(self, model)
-        self._declaration, self._unit = declaration, unit
+        self._declaration, self._rate, self._hours = declaration, rate, hours
 
     def note_answer(self, quantities: Vector) -> None:
-        self.answer = self._unit * quantities
+        self.answer = self._rate * quantities
+        self._answered = float(self.answer.sum()) * self._hours
+
+    def amount_answered(self) -> float | None:
+        """Its latest `answer`, summed over the periods."""
+        return self._answered
 
     def enter(self, problem: Problem) -> None:
         """Take up this problem for the auction that begins."""

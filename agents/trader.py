@@ -1,6 +1,8 @@
 """A participant that answers prices with offers."""
 
+import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 from pyomo.core import Constraint, quicksum
@@ -9,8 +11,9 @@ from scipy import sparse
 from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.lp.understood import require_linear_program, require_visible_coefficients
+from seqeq.agents.lp.whole_run import Part, WholeRun
 from seqeq.agents.messages import Award, Offer
-from seqeq.agents.participant import Participant
+from seqeq.agents.participant import Carried, Participant
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.solver import Block, Matrix, Solver, Vector, linked
@@ -19,15 +22,35 @@ from seqeq.solver import Block, Matrix, Solver, Vector, linked
 class Trader(Participant):
     """Subclass this and write `day_ahead`, and `balancing` if it can regulate, to add an agent of your own."""
 
+    _whole_run: WholeRun | None = None  # in a case with a horizon
+
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """By default a trader keeps to its day-ahead schedule, at no further cost."""
         self.day_ahead(block, ledger)
-        ledger.costs, ledger.true_costs = dict.fromkeys(ledger.periods, 0), []
+        ledger.costs = dict.fromkeys(ledger.periods, 0)
+        ledger.true_costs = dict.fromkeys(ledger.periods, 0)
         own = [(good.period, sale) for good, sale in ledger.sales.items() if good.carrier == self.carrier]
         scheduled = ledger.scheduled
         block.kept = Constraint(ledger.periods, rule=lambda _, t: scheduled[t] == quicksum(q for p, q in own if p == t))
 
+    def for_windows_of(self, case: Case) -> Self:
+        """A copy that declares its LP for all of this case's periods, and trades in one window at a time."""
+        agent = copy.copy(self)
+        agent._whole_run = WholeRun(self.name, self.carrier, case)
+        return agent
+
+    def carries(self, problem: Problem, plan: Vector, period: int, market: int) -> Carried:
+        if not self._whole_run:
+            return {}
+        part: Part = problem.source.block.part
+        return {(part.key, self.name): part.settled_after(plan, market)}
+
     def declare(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
+        if self._whole_run:
+            return self._whole_run.declare_window(self._declare_checked, stage, block, case, rules)
+        return self._declare_checked(stage, block, case, rules)
+
+    def _declare_checked(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
         ledger = super().declare(stage, block, case, rules)
         require_linear_program(self.name, block)
         return ledger

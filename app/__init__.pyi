@@ -1,6 +1,6 @@
-from .agents.strategies import Bid as Bid
-from .agents.strategies import Offer as Offer
-from .agents.strategies import Strategy as Strategy
+from .agents.offers.strategies import Bid as Bid
+from .agents.offers.strategies import Offer as Offer
+from .agents.offers.strategies import Strategy as Strategy
 from .agents.trader import Trader as Trader
 from .experiments.backtest import backtest as backtest
 from .experiments.bidding.contest import bid as bid
@@ -13,12 +13,14 @@ from .experiments.evaluation import evaluate as evaluate
 from .experiments.sweeps.sweep import Sweep as Sweep
 from .experiments.sweeps.sweep import load_sweep as load_sweep
 from .experiments.sweeps.sweep import sweep as sweep
+from .market.design import Design as Design
 from .market.export import write_model as write_model
 from .market.importing import import_case as import_case
 from .market.model import Market as Market
 from .market.results.result import Result as Result
 from .market.results.result import load_result as load_result
 from .market.run import run as run
+from .market.stages import Stage as Stage
 from .market.verify import verify as verify
 from .report.document import write_report as write_report
 from .scenarios.case import Case as Case

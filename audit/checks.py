@@ -35,19 +35,19 @@ def _check(run: Reported) -> None:
     reserve = Reserve(run)
     if run.side_income.any() or run.side_costs.any():
         run.take_size()
-    quantities.bounds(run)
+    up, down = quantities.leeway(run, reserve.held)
+    quantities.bounds(run, up, down)
     quantities.ramps(run)
     stores(run)
     cables(run)
     links = {carrier: {"power": networks.lines, "gas": networks.pipes}[carrier](run) for carrier in run.networks}
     imported = zones.transfers(run)
     rights = fuel.limits(run) | {"market operator": fuel.signal(run)}
-    income = money.earned(run, sum(rights.values()))
+    income = money.earned(run, run.price.values, sum(rights.values()))
     money.ranges(run)
-    if run.case.steps:
-        faults.not_checked.append("offers against prices, and the offered costs, since the offers are in steps")
-    elif run.equilibrium:
-        money.offers(run, income, reserve)
+    money.capped(run)
+    if run.equilibrium:
+        money.offers(run, income, reserve, up, down)
         if "power" in links:
             money.congestion(run, links["power"])
     else:
@@ -64,12 +64,13 @@ def _check(run: Reported) -> None:
             return
     # A wrong quantity spoils a balance and a profit. The profit shows whose it is, and the balance is told first.
     delivered, payments = networks.deliveries(run, [*links.values()]), Findings()
-    unpaid = money.profits(run, income, delivered, rights, payments)
+    paid = money.earned(run, run.paid.values, sum(rights.values()))
+    unpaid = money.profits(run, paid, delivered, rights, payments)
     quantities.balances(run, [*links.values()], delivered, imported, unpaid)
     faults.count, faults.found = faults.count + payments.count, faults.found + payments.found
-    if not run.case.steps:
-        totals.costs(run)
-    commitment.uplift(income, reserve)
+    totals.costs(run)
+    if not run.given:
+        commitment.uplift(income, reserve)
     zones.split(run)
     totals.recovery(run)
     totals.emissions(run)

@@ -3,7 +3,6 @@
 import numpy as np
 
 from seqeq.audit.arrays import Reported
-from seqeq.audit.money import regulation
 from seqeq.audit.reserves import Reserve
 from seqeq.audit.sheets import Array, column
 
@@ -55,13 +54,13 @@ class Commitment:
         """Work out when each scenario has it on. Its costs and its limits follow from that."""
         run, own = self._run, self._own
         running, floor = self._running(planned)
-        before = np.roll(running, 1, axis=1).astype(float)
+        before = run.before(running).astype(float)
         before[:, run.afresh] = self._before[run.afresh]
         change = np.nan_to_num(running - before)
         costs = self._start_cost * (change > 0) + self._stop_cost * (change < 0) + self._idle * running
         run.side_costs[:, own] += run.by_window(costs[0])
         run.running[1:, :, own] = costs[1:] - costs[0]
-        run.on[:, own], run.switched[..., own] = planned, change != 0
+        run.switched[..., own] = change != 0
         self._narrow(running, change)
         held = running & ~planned
         reason = "as it was too high to stop, and so comes down as fast as its ramp allows"
@@ -77,19 +76,20 @@ class Commitment:
         """
         run, own = self._run, self._own
         running, floor = planned & self._available, np.zeros(self._available.shape)
-        running[0] = planned
-        low, high = (limit[..., own] for limit in run.available)
-        fall = run.hours * run.ramp_down[own] + (high[0] - high).clip(0)
+        running[run.tree.ahead] = planned
+        low, final = run.available[0][..., own], run.tree.final
+        fall = run.hours * run.ramp_down[own] + run.tree.accumulated(run.forced[1][..., own])
+        output_before = run.before(run.sold.values[..., own])
         limit = self._stop_limit() + run.slack["power"] / 20
         carried = ~np.isin(run.starts, run.afresh) & run.ramped[own].any()
         for first, end in zip(run.starts[carried], run.ends[carried], strict=True):
-            lowest = run.sold.values[:, first - 1, own]
+            lowest = output_before[:, first]
             unbroken = held = running[:, first - 1] & run.ramped[own] & (lowest > 0)
             for t in range(first, end):
                 unbroken = unbroken & self._available[:, t]
                 held = held & unbroken & (lowest > limit[t])
                 floor[:, t] = lowest = np.where(unbroken, np.maximum(lowest - fall[:, t], low[:, t]), 0)
-                running[1:, t] |= held[1:]
+                running[final, t] |= held[final]
         return running, floor
 
     def _narrow(self, running: Array, change: Array) -> None:
@@ -98,10 +98,10 @@ class Commitment:
         run.low, run.high = (limit.copy() for limit in run.available)
         run.low[..., own] *= running
         run.high[..., own] *= running
-        least, high = (limit[..., own] for limit in run.available)
+        least = run.available[0][..., own]
         starting = np.maximum(least, run.hours * run.start_ramp[own])
         # Back from an outage that the plan did not have, it may rise as far as if it had stayed on.
-        regained = np.roll((high[0] - high).clip(0), 1, axis=1)
+        regained = run.before(run.tree.accumulated(run.forced[1][..., own]))
         returning = np.maximum(np.maximum(run.minimum[:, own], starting), run.hours * run.ramp_up[own]) + regained
         after_start = np.where(change > 0, np.where(change[0] > 0, starting, returning), np.inf)
         stopping = np.roll((change < 0) & self._available, -1, axis=1)  # an outage stops it from any output
@@ -112,11 +112,13 @@ class Commitment:
     def _widen_regulation(self, planned: Array, held: Array, floor: Array) -> None:
         """`up_capacity` grows to the distance between a scenario's floor and the lowest schedule of the plan."""
         run, own = self._run, self._own
-        least = run.available[0][0][:, own]
-        overran = np.concatenate([part.cumsum(axis=1) for part in np.split(held, run.starts[1:], axis=1)], axis=1) > 0
-        lowest = planned * np.where(overran, least, np.maximum(floor[0], least))
-        overshoot = np.zeros(run.low[1:].shape)
-        overshoot[..., own] = ((floor - lowest)[1:] - run.up[own] - run.forced[0][..., own]).clip(0)
+        final, plan = run.tree.final, run.tree.parent[run.tree.final]
+        least = run.available[0][plan][..., own]
+        by_window = np.split(held[final], run.starts[1:], axis=1)
+        overran = np.concatenate([part.cumsum(axis=1) for part in by_window], axis=1) > 0
+        lowest = planned * np.where(overran, least, np.maximum(floor[plan], least))
+        overshoot = np.zeros(run.low[final].shape)
+        overshoot[..., own] = (floor[final] - lowest - run.up[:, own] - run.forced[0][final][..., own]).clip(0)
         run.overshoot = overshoot
 
     def uplift(self, income: Array, reserve: Reserve) -> None:
@@ -130,9 +132,8 @@ class Commitment:
         run.faults.equal(uplift, (best.values - profit.values).clip(0), run.tolerance, "as best_profit less profit")
         totals = {"uplift": uplift.values.sum(), "make_whole": whole.values.sum()}
         if run.hull and told["hull_cost"] is not None and seen.all():
-            totals["hull_cost"] = (
-                run.summary["expected_cost"]["total" if run.stochastic else "day_ahead"] - totals["uplift"]
-            )
+            cost = run.summary["expected_cost"]["total" if run.stochastic else "day_ahead"]
+            totals["hull_cost"] = cost + self._markups() - totals["uplift"]
         for name, value in totals.items():
             if not abs(told[name] - value) <= 2 * allowed:
                 run.faults.add(
@@ -160,17 +161,28 @@ class Commitment:
             some = "of stores, of directed cables, of plants with ramps or a huge capacity, or with a lookahead"
             which = "under stoch" if run.stochastic else some
             run.faults.not_checked.append(f"the best profits behind the uplift {which}")
-        run.faults.not_checked += ["that no prices leave less uplift, which the certificate proves"] * run.hull
+        if run.hull:
+            run.faults.not_checked.append("that no prices leave less uplift, which the certificate proves")
+
+    def _markups(self) -> float:
+        """What the offers add to the cost of the market in which the plants were committed."""
+        run, sold = self._run, self._run.sold.values
+        hourly = run.asked_ahead(sold[0]) - run.cost * (sold[0] - run.unserved)
+        if run.stochastic:
+            moved = run.change(sold[1:], sold[0])
+            later = run.asks.regulation(moved) - moved * np.where(moved > 0, run.up_cost, run.down_cost)
+            hourly = hourly + np.tensordot(run.weights, later, 1)
+        return float(run.hours * hourly.sum())
 
     def _earned(self, income: Array) -> Array:
         """By window, at the costs offered: day-ahead, and under stoch what is expected in balancing too."""
         run, sold = self._run, self._run.sold.values
-        hourly = income[0] * sold[0] - run.cost * (sold[0] - run.unserved)
+        hourly = income[0] * sold[0] - run.asked_ahead(sold[0])
         hourly = (
             hourly - (np.tensordot(run.weights, run.running[1:], 1) if run.stochastic else run.running[0]) / run.hours
         )
         if run.stochastic:
-            later = income[1:] * (sold[1:] - sold[0]) - regulation(run, run.change(sold[1:], sold[0]))
+            later = income[1:] * (sold[1:] - sold[0]) - run.asks.regulation(run.change(sold[1:], sold[0]))
             hourly = hourly + np.tensordot(run.weights, later, 1)
         return run.hours * run.by_window(hourly) + run.side_income - run.side_costs
 
@@ -182,10 +194,11 @@ class Commitment:
         return np.maximum.reduceat(run.available[1][0], run.starts) > 1000 * used[:, None]
 
     def _best(self, income: Array, reserve: Reserve) -> Array:
-        """By window: the most that each could earn day-ahead without ramps. Consumers have no choice."""
+        """By window: the most that each could earn day-ahead without ramps."""
         run, (low, high) = self._run, (limit[0] for limit in self._run.available)
-        outputs = (np.clip(corner, low, high) for corner in (low, high, *reserve.corners(low, high)))
-        gains = [income * own - run.cost * (own - run.unserved) + reserve.most_gain(own, low, high) for own in outputs]
+        corners = low, high, *reserve.corners(low, high), *run.asks.ends("day_ahead")
+        outputs = (np.clip(corner, low, high) for corner in corners)
+        gains = [income * own - run.asked_ahead(own) + reserve.most_gain(own, low, high) for own in outputs]
         running = run.hours * np.max(gains, axis=0)
         best = run.by_window(running) + run.side_income * (run.kind == "consumer")
         for window, (first, end) in enumerate(zip(run.starts, run.ends, strict=True)):

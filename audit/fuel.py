@@ -77,7 +77,8 @@ def limits(run: Reported) -> dict[str, Array]:
 
 def signal(run: Reported) -> Array:
     """The same for the operator's caps or price adjustment, which act day-ahead only."""
-    sheet, faults, (_, kind, by) = run.sheets["signals"], run.faults, run.rules
+    sheet, faults = run.sheets["signals"], run.faults
+    kind, by = run.rules.signal, run.rules.by
     if kind not in ("price", "cap"):
         return 0.0
     paid, every, slack = np.zeros(run.fuel.shape), np.arange(len(sheet)), run.slack["gas"] * max(run.hours, 1)
@@ -95,7 +96,8 @@ def signal(run: Reported) -> Array:
     faults.equal(payment, price.values * burnt, run.tolerance, "as price times fuel")
     if kind == "cap":
         faults.within(posted, burnt, np.inf, slack, "to allow what the plants burn")
-        _scarce_only(run, price, np.nan_to_num(posted.values - burnt, nan=slack * 1e6), slack)
+        if not run.hull:  # whose prices need not support the schedule
+            _scarce_only(run, price, np.nan_to_num(posted.values - burnt, nan=slack * 1e6), slack)
         return paid
     rounding = run.tolerance / max(abs(burnt).max(initial=0), run.slack["gas"] * 1e6)
     faults.equal(price, posted.values, rounding, "as the signal posted")

@@ -7,22 +7,19 @@ from seqeq.audit.networks import Link, flow_limits
 from seqeq.audit.quantities import steps
 from seqeq.audit.reserves import Reserve
 from seqeq.audit.sheets import Array, Findings, column, summed
+from seqeq.scenarios.goods import CARRIERS
 
 ARITHMETIC = 2e-8  # of a market's turnover: what sums of the tables' rounded figures may be off by
 _FAR = 10  # times the largest quantity traded: how far from its own a trader's other quantities are tried
 _OUT_OF_REACH = 1e100  # the loss from a schedule that the plant could not follow up
+_REFUND = "pay-as-bid refund"
 _OPERATORS = {"power": "grid operator", "gas": "pipeline operator"}
 
 
-def earned(run: Reported, rights: Array) -> Array:
+def earned(run: Reported, price: Array, rights: Array) -> Array:
     """What each trader gets for a unit: its own price, less its fuel and what it pays for rights."""
-    price = run.price.values
     sales = run.sign * price[..., run.place] + run.yields * price[..., run.far_place]
     return sales - run.heat_rate * price[..., run.gas_place] - rights
-
-
-def regulation(run: Reported, change: Array) -> Array:
-    return change * np.where(change > 0, run.up_cost, run.down_cost)
 
 
 def _reach(run: Reported, reserve: Reserve) -> tuple[Array, Array]:
@@ -49,36 +46,51 @@ def _reserve_reach(run: Reported, reserve: Reserve) -> tuple[Array, Array]:
     return low, high
 
 
-def offers(run: Reported, income: Array, reserve: Reserve) -> None:
+def offers(run: Reported, income: Array, reserve: Reserve, up: Array, down: Array) -> None:
     """Profit is piecewise linear in one period's quantity, so the best is at one of a few corners."""
-    (low, high), sold, (raised, lost) = _reach(run, reserve), run.sold.values, run.forced
-    up, down, slack = run.up + raised, run.down + lost, run.slack_at[run.place]
+    (low, high), sold, asks = _reach(run, reserve), run.sold.values, run.asks
+    tree, final, slack = run.tree, run.tree.final, run.slack_at[run.place]
     # Profit is concave, so any gain shows nearby. Far away, a huge capacity would turn a price's rounding into one.
     far = _FAR * slack / SHARE
     low, high = np.maximum(low, sold - far), np.minimum(high, sold + far)
     lowest, highest = _reserve_reach(run, reserve)
     called = np.maximum(lowest, sold[0] - 2 * far), np.minimum(highest, sold[0] + 2 * far)
 
-    def gain(final: Array, scheduled: Array) -> Array:
-        return income[1:] * (final - scheduled) - regulation(run, run.change(final, scheduled))
+    def gain(level: Array, scheduled: Array) -> Array:
+        """In balancing."""
+        return income[final] * (level - scheduled) - asks.regulation(run.change(level, scheduled))
 
     def best_gain(scheduled: Array) -> Array:
-        least, most = np.maximum(low[1:], scheduled - down), np.minimum(high[1:], scheduled + up)
-        best = np.max([gain(final, scheduled) for final in (least, most, np.clip(scheduled, least, most))], axis=0)
+        least, most = np.maximum(low[final], scheduled - down[final]), np.minimum(high[final], scheduled + up[final])
+        moves = [0, *asks.ends("up"), *(-end for end in asks.ends("down"))]
+        levels = least, most, *(np.clip(scheduled + move, least, most) for move in moves)
+        best = np.max([gain(level, scheduled) for level in levels], axis=0)
         return np.where(least <= most + slack, best, -_OUT_OF_REACH)
 
-    def profit(scheduled: Array) -> Array:
-        later = np.tensordot(run.weights, best_gain(scheduled), 1) if run.stochastic else 0
-        return (income[0] - run.cost) * scheduled + later
+    def profit(market: int, level: Array) -> Array:
+        """Before balancing. Under Stoch it counts what is expected there too."""
+        later = np.tensordot(run.weights, best_gain(level), 1) if run.stochastic else 0
+        return income[market] * level - run.asked_ahead(level) + later
 
-    corners = [low[0], high[0], *reserve.corners(*called)]
-    corners += [(low[1:] + down).min(axis=0), (high[1:] - up).max(axis=0)] if run.stochastic else []
+    regret = np.zeros(sold.shape)
+    regret[final] = best_gain(run.scheduled) - gain(sold[final], run.scheduled)
+    for market in range(len(sold))[tree.between]:
+        before = sold[tree.parent[market]]
+        least, most = np.maximum(low[market], before - down[market]), np.minimum(high[market], before + up[market])
+        levels = (np.clip(corner, least, most) for corner in (least, most, *asks.ends("day_ahead")))
+        regret[market] = np.max([profit(market, level) for level in levels], axis=0) - profit(market, sold[market])
+    corners = [low[0], high[0], *reserve.corners(*called), *asks.ends("day_ahead")]
+    if run.stochastic:
+        corners += [(low[final] + down[final]).min(axis=0), (high[final] - up[final]).max(axis=0)]
     reachable = (np.clip(corner, low[0], high[0]) for corner in corners)
-    first = np.max([profit(own) + reserve.most_gain(own, *called) for own in reachable], axis=0)
-    first = first - profit(sold[0]) - reserve.gain
-    spread = income[0] - np.tensordot(run.weights, income[1:], 1)  # what a virtual bidder earns on a unit
-    first = np.where(run.kind == "bidder", np.where(spread > 0, high[0], low[0]) * spread - sold[0] * spread, first)
-    regret = run.hours * np.concatenate([first[None], best_gain(sold[0]) - gain(sold[1:], sold[0])])
+    first = np.max([profit(0, level) + reserve.most_gain(level, *called) for level in reachable], axis=0)
+    first = first - profit(0, sold[0]) - reserve.gain
+    following = np.flatnonzero(tree.parent == 0)[1:]
+    spread = income[0] - np.tensordot(tree.chance[following], income[following], 1)  # a virtual bidder's, on a unit
+    regret[0] = np.where(run.kind == "bidder", (np.where(spread > 0, high[0], low[0]) - sold[0]) * spread, first)
+    regret *= run.hours
+    if run.given:
+        regret[0] = 0
     if run.hull:
         regret[0] = 0
         run.faults.not_checked.append(
@@ -103,13 +115,28 @@ def offers(run: Reported, income: Array, reserve: Reserve) -> None:
 def ranges(run: Reported) -> None:
     sheet = run.sheets["prices"]
     every = np.arange(len(sheet))
-    price, low, high = (sheet.figures(name, every, optional=name != "price") for name in ("price", "low", "high"))
-    run.faults.within(price, low.values, high.values, 0, "by its own low and high")
+    low, high = (sheet.figures(name, every, optional=True).values for name in ("low", "high"))
+    run.faults.within(sheet.figures(run.price.column, every), low, high, 0, "by its own low and high")
+
+
+def capped(run: Reported) -> None:
+    """The price paid is the clearing price, cut to the cap. Under Stoch a day-ahead one loses what balancing's do."""
+    carrier = [list(CARRIERS).index(name) for name in run.carrier]
+    floor, cap = run.caps.floor[:, carrier], run.caps.cap[:, carrier]
+    for name, option in (("power", "price_cap"), ("gas", "gas_price_cap")):
+        if (asked := run.summary["options"].get(option)) and (cap[:, run.carrier == name] != asked).any():
+            run.faults.add(f"caps.csv, column cap: must be {asked:.10g} for {name} in every period, by the summary.")
+    right = np.clip(run.price.values, floor, cap)
+    if run.stochastic:
+        lost = np.tensordot(run.weights, (run.price.values - right)[1:], 1)
+        right[0] = np.clip(run.price.values[0] - lost, floor, cap)
+    rounding = 1e-8 * (abs(run.price.values).max(axis=0) + abs(run.price.values).mean())
+    run.faults.equal(run.paid, right, rounding, "by the price cap and the clearing price")
 
 
 def congestion(run: Reported, lines: Link) -> None:
     """At a bus with no full line, Σ (its price − a neighbour's) / reactance = 0, or the grid could earn more."""
-    table, count, price = run.case.tables["lines"], len(run.places), run.price[not run.nodal :]
+    table, count, price = run.case.tables["lines"], len(run.places), run.price[run.tree.nodal]
     ends, ease = np.append(lines.start, lines.end), 1 / column(table, "reactance")
     rise = (price.values[..., lines.end] - price.values[..., lines.start]) * ease
     weight = summed(np.tile(abs(ease), 2), ends, count)
@@ -117,23 +144,23 @@ def congestion(run: Reported, lines: Link) -> None:
     room = run.slack["power"] / SHARE / 100
     (least, most), flow = flow_limits(table), lines.leaving.values
     full = np.tile(np.minimum(most - flow, flow - least) < room, 2)
-    counts = run.counts[not run.nodal :, None, None]
+    counts = run.counts[run.tree.nodal, None, None]
     free = counts * (summed(full, ends, count) == 0)
     rounding = run.tolerance / room / np.maximum(free, 1e-9)
     run.faults.equal(price, price.values - off * (free > 0), rounding, "by its neighbours', with no line full")
 
 
 def profits(run: Reported, income: Array, delivered: Array, rights: dict[str, Array], faults: Findings) -> Array:
-    """The schedule is paid the day-ahead price, and the deviation the balancing price. Returns who is not."""
-    sheet, price, sold = run.sheets["profits"], run.price.values, run.sold.values
+    """Each market pays its price for the change from the market before it. Returns who is not so paid, by market."""
+    sheet, tree, price, sold = run.sheets["profits"], run.tree, run.paid.values, run.sold.values
 
     def paid(prices: Array, quantities: Array) -> Array:
-        return run.hours * (prices * np.concatenate([quantities[:1], quantities[1:] - quantities[0]])).sum(axis=1)
+        return run.hours * (prices * tree.change(quantities)).sum(axis=1)
 
-    if not run.nodal:  # a network that stays out of the day-ahead market has still promised to deliver it
-        delivered = np.concatenate([-run.injected[:1], delivered[1:]])
+    # A network that stays out of a market has still promised to deliver what is traded there.
+    delivered = np.where((tree.prices == "nodal")[:, None, None], delivered, -run.injected)
     rents = {_OPERATORS[c]: paid(price, delivered)[:, run.carrier == c].sum(axis=1) for c in run.divided}
-    listed = set(sheet["name"]) - {*run.names, *run.own}
+    listed = set(sheet["name"]) - {*run.names, *run.own, _REFUND}
     sellers = [name for name, own in rights.items() if np.any(own) or name in listed]
     rents |= {name: paid(rights[name] + 0 * sold, sold).sum(axis=1) for name in sellers}
     cash = np.column_stack([paid(income, sold), paid(price[:, :, None], run.own_sales).sum(axis=2), *rents.values()])
@@ -143,21 +170,36 @@ def profits(run: Reported, income: Array, delivered: Array, rights: dict[str, Ar
     profit[0, :traders] -= run.side_costs.sum(axis=0)
     profit[:, :traders] -= paid(run.cost, sold) + paid(1 / run.hours, run.running)
     profit[0, :traders] += run.hours * (run.cost * run.unserved).sum(axis=0)
-    profit[1:, :traders] -= run.hours * (run.up_cost * (sold - run.low)[1:]).sum(axis=1) * (run.kind == "consumer")
-
-    rows = sheet.laid_out(scenario=run.scenarios, name=names)
-    told = {name: sheet.figures(name, rows) for name in ("day_ahead", "balancing", "total", "cash")}
-    right = {"day_ahead": profit[0] + 0 * profit[1:], "balancing": profit[1:], "cash": cash[0] + cash[1:]}
+    shed = (run.up_cost * (sold - run.low))[tree.final].sum(axis=1) * (run.kind == "consumer")
+    profit[tree.final, :traders] -= run.hours * shed
+    if run.summary["options"].get("pricing") == "pay-as-bid":
+        kept = (profit[0, :traders] - _asked_above_cost(run)) * (run.kind == "producer")
+        names.append(_REFUND)
+        cash, profit = (np.column_stack([own, np.zeros(len(own))]) for own in (cash, profit))
+        for money in (cash, profit):
+            money[0, :traders] -= kept
+            money[0, -1] = kept.sum()
+    rows, stages = sheet.laid_out(scenario=run.scenarios, name=names), [stage["name"] for stage in tree.stages]
+    told = {name: sheet.figures(name, rows) for name in (*stages, "total", "cash")}
+    right = {stage: profit[markets] for stage, markets in zip(stages, tree.paths.T, strict=True)}
     own = slice(traders, traders + len(run.own))  # only they know their true costs
-    for part in ("day_ahead", "balancing"):
-        right[part][:, own] = told[part].values[:, own]
-    right["total"] = right["day_ahead"] + right["balancing"]
+    for stage in stages:
+        right[stage][:, own] = told[stage].values[:, own]
+    right |= {"total": sum(right.values()), "cash": cash[tree.paths].sum(axis=1)}
     # What a holder of rights sells is not in the tables, and matches the plants' fuel only to a solver's tolerance.
-    tolerance = run.turnover[1:, None] * np.where(np.array([name in sellers for name in names]), SHARE, ARITHMETIC)
+    tolerance = run.turnover[tree.final, None] * np.where(
+        np.array([name in sellers for name in names]), SHARE, ARITHMETIC
+    )
     for part, figures in told.items():
         faults.equal(figures, right[part], tolerance, "by the prices and quantities")
     total = told["cash"].values.sum(axis=1)
-    for (scenario,) in faults.first_of(abs(total) > SHARE * run.turnover[1:]):
+    for (scenario,) in faults.first_of(abs(total) > SHARE * run.turnover[tree.final]):
         faults.found.append(f"profits.csv, column cash: sums to {total[scenario]:.10g} in {run.scenarios[scenario]}.")
     wrong = np.any([abs(told[part].values - right[part]) > tolerance for part in told], axis=0)
-    return np.concatenate([wrong.any(axis=0, keepdims=True), wrong])
+    return np.concatenate([np.tile(wrong.any(axis=0), (len(run.area), 1)), wrong])
+
+
+def _asked_above_cost(run: Reported) -> Array:
+    """By trader, for its day-ahead sales. What it sells beyond its steps gets the price cap."""
+    sold, carrier = run.sold.values[0], [list(CARRIERS).index(name) for name in run.carrier[run.place]]
+    return run.hours * (run.asks.money("day_ahead", sold, run.caps.cap[:, carrier]) - run.cost * sold).sum(axis=0)

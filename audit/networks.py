@@ -23,12 +23,12 @@ class Link(NamedTuple):
 def deliveries(run: Reported, links: list[Link]) -> Array:
     delivered, count = np.zeros(run.injected.shape), len(run.places)
     for start, end, leaving, arriving in links:
-        delivered[not run.nodal :] += summed(arriving.values, end, count) - summed(leaving.values, start, count)
+        delivered[run.tree.nodal] += summed(arriving.values, end, count) - summed(leaving.values, start, count)
     return delivered
 
 
 def _rows(run: Reported, element: str, names: Array) -> Array:
-    sheet, markets = run.sheets["flows"], run.markets[not run.nodal :]
+    sheet, markets = run.sheets["flows"], [run.markets[market] for market in run.tree.nodal]
     return sheet.laid_out(sheet.holds("element", element), scenario=markets, period=run.periods, name=list(names))
 
 
@@ -54,8 +54,9 @@ def lines(run: Reported) -> Link:
         neighbours[b].append((a, line, 1))
     angle, distance = np.zeros((len(neighbours), *drop.shape[1:])), np.full(len(neighbours), -1.0)
     for root in range(len(neighbours)):
-        reached = [root] * bool(distance[root] < 0)
-        distance[reached] = 0
+        if distance[root] >= 0:
+            continue
+        reached, distance[root] = [root], 0
         for bus in reached:
             for other, line, sign in neighbours[bus]:
                 if distance[other] < 0:
@@ -65,6 +66,16 @@ def lines(run: Reported) -> Link:
     rounding = slack * (1 + 1e-3 * (distance[start] + distance[end]) / abs(reactance))
     run.faults.equal(flow, implied, rounding, "by Kirchhoff's law and the other lines' flows")
     return Link(start, end, flow, flow)
+
+
+def _linepack(run: Reported, change: Array, initial: Array) -> Array:
+    """At the end of each period, by what was added. A window's later markets start from its first one's, if it has any."""
+    level, between = np.empty(change.shape), np.isin(run.tree.nodal, np.arange(len(run.markets))[run.tree.between])
+    for first, end in zip(run.starts, run.ends, strict=True):
+        start = np.tile(initial, (len(change), 1)) if first in run.afresh else level[:, first - 1].copy()
+        start[between] = start[0] if run.tree.nodal[0] == 0 else initial
+        level[:, first:end] = start[:, None] + run.hours * change[:, first:end].cumsum(axis=1)
+    return level
 
 
 def pipes(run: Reported) -> Link:
@@ -93,7 +104,7 @@ def pipes(run: Reported) -> Link:
 
     initial, held = column(table, "initial_linepack"), column(table, "linepack_constant")
     faults.equal(linepack, held * (inlet.values + after) / 2, slack + held * fine / 100, "by its pressures")
-    kept = run.accumulated(inflow.values - outflow.values, initial)
+    kept = _linepack(run, inflow.values - outflow.values, initial)
     faults.equal(linepack, kept, slack, "by what went in and out")
     faults.within(linepack[:, run.ends[~run.unseen] - 1], initial, np.inf, slack, "to end no emptier than it began")
 

@@ -42,6 +42,29 @@ def scenarios(case: Case) -> tuple[list[str], Array]:
     return names, np.full(len(names), 1 / len(names))
 
 
+def series(case: Case, table: str, names: Any, constant: Array) -> Array:
+    """By scenario, period and name; with one row if the table has no scenarios. A name without a column is `constant`."""
+    frame, count = case.tables[table], len(periods(case))
+    rows = np.arange(len(frame)).reshape(-1, count)
+    if is_by_scenario(frame):
+        rows_of = dict(zip(frame["scenario"].iloc[rows[:, 0]], rows, strict=True))
+        rows = np.array([rows_of[scenario] for scenario in scenarios(case)[0]])
+    values, given_for = np.empty((max(len(rows), 1), count, len(names))), set(series_names(frame))
+    values[:] = constant
+    for i, name in enumerate(names):
+        if name in given_for:
+            values[:, :, i] = frame[name].to_numpy(float)[rows]
+    return values
+
+
+def lost_load(case: Case, carrier: str) -> float:
+    """What shedding costs. Gas without a figure of its own is worth the power that could be made from it."""
+    if (cost := getattr(case, f"{carrier}_shedding_cost")) is not None:
+        return float(cost)
+    rates = case.tables["generators"]["heat_rate"]
+    return case.power_shedding_cost / (float(rates[rates > 0].min()) if carrier == "gas" and (rates > 0).any() else 1)
+
+
 def has_network(case: Case, carrier: str) -> bool:
     """Lines, or pipes."""
     element = CARRIERS[carrier].link

@@ -1,7 +1,7 @@
 """A result's tables as arrays in which every figure knows its row, and the faults found in them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
@@ -19,7 +19,9 @@ class UnreadableError(Exception):
 class Sheet:
     """One table. Its rows are numbered as in its file, where the header is row 1."""
 
-    def __init__(self, file: str, frame: pd.DataFrame) -> None:
+    def __init__(self, file: str, frame: pd.DataFrame, stages: Mapping[str, str]) -> None:
+        """`stages` has the stage that goes with each label in the column `scenario`."""
+        self._stages = stages
         self.file, self._frame, self._coded = file, frame, dict[str, tuple[Array, Array]]()
 
     def __contains__(self, column: str) -> bool:
@@ -63,9 +65,10 @@ class Sheet:
         for row in chosen[rows[places] != chosen][:1]:
             raise UnreadableError(f"{self.where(row)}: a later row is for the same.")
         if "stage" in self._frame and "scenario" in self._frame:
-            fits = np.where(
-                self.holds("scenario", ""), self.holds("stage", "day_ahead"), self.holds("stage", "balancing")
-            )
+            codes, labels = self._codes("scenario")
+            stages = self.labels("stage")
+            right = [stages.index(own) if (own := self._stages.get(label)) in stages else -2 for label in labels]
+            fits = np.array(right)[codes] == self._codes("stage")[0]
             for row in chosen[~fits[chosen]][:1]:
                 raise UnreadableError(f"{self.where(row, 'stage')}: does not go with its scenario.")
         for missing in np.argwhere(rows < 0)[:1]:
@@ -94,7 +97,7 @@ class Sheet:
         if "scenario" in cells:
             words.append(f"scenario {cells['scenario']}" if cells["scenario"] else "day-ahead")
         words += [f"period {cells['period']}"] if "period" in cells else []
-        return f"{self.file}, row {row + 2}{f', column {column}' * bool(column)} ({', '.join(words)})"
+        return f"{self.file}, row {row + 2}{f', column {column}' if column else ''} ({', '.join(words)})"
 
 
 @dataclass(frozen=True)

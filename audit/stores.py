@@ -38,6 +38,8 @@ def stores(run: Reported) -> None:
         chosen = level.values[:, first] - added[:, first] if unseen else kept * level.values[:, end - 1]
         before = np.where(cyclic, chosen, start)
         for t in range(first, end):
+            if t > first and t in run.starts:  # a window's later markets start from its first one's level
+                before[run.tree.between] = before[0]
             right[:, t] = before + added[:, t]
             before = kept * right[:, t]
     faults.equal(level, right, slack, "by what went in and out")
@@ -66,8 +68,11 @@ def cables(run: Reported) -> None:
         low, high = run.low[..., link], run.high[..., link]
         low[directed & ~backwards] = low[directed & ~backwards].clip(0)
         high[directed & ~forwards] = high[directed & ~forwards].clip(max=0)
-    within = run.area[start] == run.area[end]
-    idle = links[within]
-    nearest_zero = np.clip(0, run.low[0][:, idle], run.high[0][:, idle])
-    run.faults.equal(run.sold[0][:, idle], nearest_zero, slack[within], "as both its ends have one price")
-    run.low[0][:, idle] = run.high[0][:, idle] = nearest_zero
+    for market, area in enumerate(run.area):
+        if market == 0 and run.given:
+            continue
+        within = area[start] == area[end]
+        idle = links[within]
+        nearest_zero = np.clip(0, run.low[market][:, idle], run.high[market][:, idle])
+        run.faults.equal(run.sold[market][:, idle], nearest_zero, slack[within], "as both its ends have one price")
+        run.low[market][:, idle] = run.high[market][:, idle] = nearest_zero

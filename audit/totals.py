@@ -3,26 +3,33 @@
 import numpy as np
 
 from seqeq.audit.arrays import Reported
-from seqeq.audit.money import ARITHMETIC, regulation
+from seqeq.audit.money import ARITHMETIC
 from seqeq.scenarios.schema import TABLES
 
 
 def costs(run: Reported) -> None:
     """Each scenario's, and their expected values in the summary."""
-    sheet, faults, sold, own = run.sheets["costs"], run.faults, run.sold.values, run.own_sold.values
-    day_ahead = run.hours * (run.cost * (sold[0] - run.unserved)).sum() + run.own_costs[0].sum() + run.side_costs.sum()
-    day_ahead, rerun = day_ahead + run.running[0].sum(), run.running[1:] - run.running[0]
-    change = np.concatenate([sold[1:] - sold[0], own[1:] - own[0]], axis=2)
-    regulating = run.hours * regulation(run, run.change(sold[1:], sold[0])) + rerun
-    cost = np.concatenate([regulating, run.own_costs[1:]], axis=2)
+    sheet, faults, tree = run.sheets["costs"], run.faults, run.tree
+    sold, final = run.sold.values, tree.final
+    # Each market before balancing replaces the costs of the one before it.
+    levels = run.hours * (run.cost * (sold - run.unserved)) + run.running
+    ahead = tree.change(levels.sum(axis=(1, 2)) + run.own_costs.sum(axis=(1, 2)))[tree.ahead]
+    day_ahead = ahead[0] + run.side_costs.sum()
+    change = np.concatenate([tree.change(sold), tree.change(run.own_sold.values)], axis=2)[final]
+    moved, rerun = run.change(sold[final], run.scheduled), tree.change(run.running)[final]
+    regulating = run.hours * moved * np.where(moved > 0, run.up_cost, run.down_cost) + rerun
+    cost = np.concatenate([regulating, run.own_costs[final]], axis=2)
     shed = np.append(run.kind == "consumer", np.zeros(len(run.own), bool))
     parts = {"up_regulation": ~shed & (change >= 0), "down_regulation": ~shed & (change < 0), "shedding": shed}
     right = {part: (cost * chosen).sum(axis=(1, 2)) for part, chosen in parts.items()}
-    right |= {"balancing": cost.sum(axis=(1, 2)), "total": day_ahead + cost.sum(axis=(1, 2))}
+    later = {stage["name"]: ahead[tree.paths[:, i]] for i, stage in enumerate(run.rules.stages, 1)}
+    later["balancing"] = cost.sum(axis=(1, 2))
+    right |= later | {"total": day_ahead + sum(later.values())}
     # A store or an agent of the user's may have a cost without a change, which rounding puts on either side.
     unmoved = abs(change) <= max(run.slack.values())
-    unsure = (abs(np.concatenate([rerun, run.own_costs[1:]], axis=2)) * unmoved).sum(axis=(1, 2))
-    tolerance = {part: ARITHMETIC * run.turnover[1:] + unsure * ("regulation" in part) for part in right}
+    unsure = (abs(np.concatenate([rerun, run.own_costs[final]], axis=2)) * unmoved).sum(axis=(1, 2))
+    tolerance = {part: ARITHMETIC * run.turnover[final] + (unsure if part in parts else 0) for part in right}
+    tolerance["shedding"] = tolerance["total"]
     rows = sheet.laid_out(scenario=run.scenarios)
     faults.equal(sheet.figures("probability", rows), run.weights, 1e-12, "by the case")
     for part, values in right.items():

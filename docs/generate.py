@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from seqeq.market.designs import DESIGNS, design_named
-from seqeq.market.options import Feature
+from seqeq.market.refusals import REFUSALS
 from seqeq.scenarios import schema
 from seqeq.scenarios.schema import Column
+from seqeq.scenarios.text import either
 from seqeq.scenarios.writing.workbook import allowed, when_empty
 
 
@@ -45,18 +46,21 @@ def designs() -> str:
     return "| `--design` | in charts | the day-ahead schedule is |\n|---|---|---|\n" + "".join(rows)
 
 
-def offered() -> str:
-    lines = ["| | " + " | ".join(f"`{name}`" for name in DESIGNS) + " |", "|---" * (len(DESIGNS) + 1) + "|"]
-    for feature in Feature:
-        label = re.sub(r"^--.*", r"`\g<0>`", re.split(" (?:is|are) not", feature.value)[0])
-        marks = ("yes" if feature in design_named(name).offers else "no" for name in DESIGNS)
-        lines.append(f"| {label} | {' | '.join(marks)} |")
+def refused() -> str:
+    lines = ["| this | is not offered with | because |", "|---|---|---|"]
+    for refusal in REFUSALS:
+        designs = either(f"`{name}`" for name in DESIGNS if refusal.designs(design_named(name)))
+        cells = refusal.what, refusal.beside, refusal.reason
+        row = re.sub(
+            r"--[a-z-]+( (free|pro-rata|monolithic|agents|cone|nodal|open|exact))?", r"`\g<0>`", " | ".join(cells)
+        )
+        lines.append(f"| {row.format(design=designs)} |")
     return "\n".join(lines) + "\n"
 
 
 def updated(page: str) -> str:
     """With fresh text between each `<!-- generated: NAME -->` and the next `<!-- end -->`."""
-    parts = {"case format": case_format, "designs": designs, "offered": offered}
+    parts = {"case format": case_format, "designs": designs, "refused": refused}
     pattern = r"(?s)(<!-- generated: (.+?) -->).*?(<!-- end -->)"
     return re.sub(pattern, lambda found: f"{found[1]}\n\n{parts[found[2]]()}\n{found[3]}", page)
 

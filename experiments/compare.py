@@ -8,17 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from seqeq.experiments.comparison import FREE_BUDGET_COST, NO_ANSWER, STORED, Comparison, without_bidders, write_designs
+from seqeq.experiments.comparison import FREE_BUDGET_COST, Comparison, stored_with, without_bidders, write_designs
 from seqeq.experiments.resuming import inputs, resumable, schedule_of
+from seqeq.market.checking import checked, options_for
 from seqeq.market.clearing.incumbent import Incumbent
-from seqeq.market.designs import COMPARED, DESIGNS, all_designs, design_named
-from seqeq.market.offered import checked, options_for
-from seqeq.market.options import BASELINE, IDEAL, VIRTUAL, Feature
+from seqeq.market.design import Design
+from seqeq.market.designs import COMPARED, DESIGNS, all_designs, design_list
+from seqeq.market.options import BASELINE, IDEAL, VIRTUAL
 from seqeq.market.results.auditing import audited
 from seqeq.market.results.result import Result, load_result
 from seqeq.market.results.status import INTERRUPTED
-from seqeq.market.run import result_of
 from seqeq.market.search.effort import OUT_OF_EFFORT
+from seqeq.market.simulation.loop import Simulation
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError, NoAnswerError, SeqeqError
 from seqeq.scenarios.loading import AnyCase, as_case
@@ -28,29 +29,35 @@ _NOT_YET = "the comparison ended before its turn; the same command goes on with 
 
 
 def compare(
-    case: AnyCase, designs: Sequence[str] = COMPARED, *, out: str | Path | None = None, **options: Any
+    case: AnyCase, designs: str | Sequence[str | Design] = COMPARED, *, out: str | Path | None = None, **options: Any
 ) -> Comparison:
-    """Run each design with those of `seqeq.run`'s options that apply to it. `designs` may be "all".
+    """Run several designs on one case. One that the case or the options do not allow is left out, with the reason.
 
-    A design that the case or the options do not allow is left out, with the reason. With `out`, each design is
-    stored as it ends, and one that is there already is not run again. A case's virtual bidders stay out of the
-    designs, and have a run of their own.
+    A case's virtual bidders stay out of the designs, and have a run of their own.
+
+    Args:
+        case: A `Case`, the path of one, or a built-in case's name.
+        designs: Names and `Design`s, or `"all"`.
+        out: A folder in which each design is stored as it ends. One that is there already is not run again.
+        **options: Those of `seqeq.run`. Each design gets those that apply to it.
+
+    Example:
+        >>> seqeq.compare("five-unit-344", ["seq", "stoch"]).table["total"].round(1).tolist()
+        [8932.8, 8859.6]
     """
     if misplaced := options.keys() & {"design", "signal"}:
         raise InputError(f"a comparison takes no {min(misplaced)!r}; choose with `designs`, or use seqeq.run")
-    designs = DESIGNS if designs in ("all", ["all"]) else designs
-    if not designs or isinstance(designs, str):
-        raise InputError(f"`designs` must be a list such as {list(COMPARED)}, or 'all'")
-    folder, asked = None if out is None else Path(out), {design: options_for(design, options) for design in designs}
+    folder = None if out is None else Path(out)
+    asked = {design.name: options_for(design, options) for design in design_list(designs)}
     checked(**options_for(BASELINE, options))  # a misspelt value is an error, not a design left out
-    with claimed(folder, STORED, inputs=[case]):
+    with claimed(folder, stored_with(asked), inputs=[case]):
         return _compared(as_case(case), asked, folder, options)
 
 
 def _compared(case: Case, asked: dict[str, dict[str, Any]], folder: Path | None, options: dict[str, Any]) -> Comparison:
     """`asked` has each design's own options."""
     bidding = len(case.tables["virtual_bidders"]) > 0
-    cases = dict.fromkeys(DESIGNS, without_bidders(case)) | ({VIRTUAL: case} if bidding else {})
+    cases = dict.fromkeys([*DESIGNS, *asked], without_bidders(case)) | ({VIRTUAL: case} if bidding else {})
     if bidding:
         asked[VIRTUAL] = options_for(BASELINE, options)
     stored, refusals = _stored(folder, cases) if folder else {}, dict[str, InputError | InfeasibleError]()
@@ -60,11 +67,14 @@ def _compared(case: Case, asked: dict[str, dict[str, Any]], folder: Path | None,
     unanswered: dict[str, NoAnswerError] = {}
 
     def so_far() -> Comparison:
-        told = refusals | {design: f"{NO_ANSWER}{error}" for design, error in unanswered.items()}
+        told = refusals | {design: f"it has no answer: {error}" for design, error in unanswered.items()}
         reasons = {design: str(told.get(design, _NOT_YET)) for design in asked if design not in results}
-        return Comparison(case, {design: results[design] for design in asked if design in results}, reasons)
+        return Comparison(
+            case, {design: results[design] for design in asked if design in results}, reasons, list(unanswered)
+        )
 
     in_order = {design.name: design for design in all_designs() if design.name in asked}
+    in_order |= {name: own["design"] for name, own in asked.items() if name not in (*DESIGNS, VIRTUAL)}
     for design in sorted(asked, key=[*in_order, VIRTUAL].index):
         # It can reach every schedule of those that it contains, and so starts from their best.
         contained = [name for name, other in in_order.items() if design != VIRTUAL and in_order[design].contains(other)]
@@ -100,7 +110,7 @@ def _run(
     starts = [schedule_of(start)] if start and usable else []
     bound = before.lower_bound if before and before.lower_bound is not None else -np.inf
     with resumable(case, options, folder, Incumbent(starts, bound)) as incumbent:
-        result = result_of(case, checked(**options), folder, incumbent)
+        result = Simulation(case, checked(**options), folder=folder, incumbent=incumbent).result()
         if INTERRUPTED in result.notes:
             raise KeyboardInterrupt  # the search took Ctrl-C for its time limit
     result.require_cleared()
@@ -117,7 +127,7 @@ def _day_ahead_cleared_again(result: Result) -> bool:
 
 def _with_budget_examined(result: Result, others: dict[str, Result], options: dict[str, Any]) -> Result:
     """If it saves nothing under a neutral budget, a run with a free one tells whether that is why."""
-    limited = Feature.FREE_BUDGET in design_named(result.design).offers and options.get("budget") != "free"
+    limited = result.market_design.has_budget and options.get("budget") != "free"
     if not limited or BASELINE not in others or result.status != "optimal":
         return result
     usual, limit = others[BASELINE].expected_cost.total, options.get("time_limit")
@@ -126,7 +136,7 @@ def _with_budget_examined(result: Result, others: dict[str, Result], options: di
         return result
     left = {"time_limit": None if limit is None else max(limit - result.seconds, 0)}
     try:
-        free = result_of(result.case, checked(**options | left | {"budget": "free"}))
+        free = Simulation(result.case, checked(**options | left | {"budget": "free"})).result()
     except SeqeqError:
         return result
     if INTERRUPTED in free.notes:
@@ -135,7 +145,7 @@ def _with_budget_examined(result: Result, others: dict[str, Result], options: di
         return result
     note = (
         "It saves nothing because of its budget: what plants pay for the signal must sum to zero. With a free budget "
-        f"it saves {'at least ' * (free.status != 'optimal')}{result.case.units.cash(usual - cost)}."
+        f"it saves {'' if free.status == 'optimal' else 'at least '}{result.case.units.cash(usual - cost)}."
     )
     return replace(result, details=result.details | {"notes": [*result.notes, note], FREE_BUDGET_COST: cost})
 

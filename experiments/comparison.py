@@ -2,34 +2,34 @@
 
 import json
 import re
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from seqeq.market.design import NAME
 from seqeq.market.designs import DESIGNS
 from seqeq.market.options import BASELINE, IDEAL, VIRTUAL
 from seqeq.market.results import result as runs
 from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.result import Result, load_result
+from seqeq.market.results.settlement import BALANCING_PARTS
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.output import new_folder
 from seqeq.scenarios.storing import Stored, read_csv
 
-RUNS = (*DESIGNS, VIRTUAL)  # the names of its rows and folders
 STORED = Stored(
     "comparison",
     "comparison.json",
     files=["comparison.csv"],
-    folders=dict.fromkeys(RUNS, runs.STORED),
+    folders=dict.fromkeys((*DESIGNS, VIRTUAL), runs.STORED),
     command="seqeq compare --out",
     remedy="Delete it, and compare again.",
 )
 FREE_BUDGET_COST = "cost_with_free_budget"  # in the summary of a design that saves nothing because of its budget
-NO_ANSWER = "it has no answer: "  # how the reason begins, for a design whose markets did not clear
 _SHARE = re.compile(r"(\d+(?:\.\d+)?%)")
 
 
@@ -40,6 +40,7 @@ class Comparison(Plottable):
     case: Case
     results: dict[str, Result]  # by design
     left_out: dict[str, str] = field(default_factory=dict)  # why a design has no result
+    unanswered: list[str] = field(default_factory=list)  # those of them that were run, and whose markets did not clear
 
     def __repr__(self) -> str:
         return f"<Comparison {self.case.name}: {', '.join(self.results)}>"
@@ -52,9 +53,11 @@ class Comparison(Plottable):
         """
         closed = _gap_closed({design: result for design, result in self.results.items() if result.status == "optimal"})
         made_physical = any(result.made_physical for result in self.results.values())
-        rows = []
+        between = [stage for result in self.results.values() for stage in result.expected_cost.between]
+        parts, rows = ["total", "day_ahead", *between, "balancing", *BALANCING_PARTS], []
         for design, result in self.results.items():
-            row = {"design": design, "engine": result.engine, "status": result.status, **asdict(result.expected_cost)}
+            row: dict[str, Any] = {"design": design, "engine": result.engine, "status": result.status}
+            row |= {part: result.expected_cost.parts.get(part, 0.0) for part in parts}
             if made_physical:
                 row["relaxed_total"] = result.relaxed_total
             row["gap_closed"] = closed.get(design, np.nan)
@@ -65,8 +68,7 @@ class Comparison(Plottable):
     @property
     def answered(self) -> bool:
         """Whether every design that was run has come to an answer."""
-        unanswered = any(reason.startswith(NO_ANSWER) for reason in self.left_out.values())
-        return not unanswered and all(result.status != "not_converged" for result in self.results.values())
+        return not self.unanswered and all(result.status != "not_converged" for result in self.results.values())
 
     @property
     def summary(self) -> dict[str, Any]:
@@ -74,7 +76,8 @@ class Comparison(Plottable):
         closed = [None if np.isnan(share) else share for share in self.table["gap_closed"]]
         summaries = (r.summary | {"gap_closed": c} for r, c in zip(self.results.values(), closed, strict=True))
         designs = dict(zip(self.results, summaries, strict=True))
-        return {"format": STORED.format, "case": self.case.name, "designs": designs, "left_out": self.left_out}
+        left_out = {"left_out": self.left_out, "unanswered": self.unanswered}
+        return {"format": STORED.format, "case": self.case.name, "designs": designs, **left_out}
 
     def save(self, folder: str | Path) -> None:
         """Write the table and a result folder for each design, whole or not at all."""
@@ -95,9 +98,16 @@ def without_bidders(case: Case) -> Case:
     return replace(case, tables={**case.tables, "virtual_bidders": bidders[:0]}) if len(bidders) else case
 
 
+def stored_with(designs: Iterable[str]) -> Stored:
+    """A comparison's folder, with one within it for each built-in design and each of these."""
+    return replace(STORED, folders=dict.fromkeys([*STORED.folders, *designs], runs.STORED))
+
+
 def write_designs(comparison: Comparison, folder: str | Path, new: Collection[str], kept: Collection[str] = ()) -> None:
     """The folder has the other designs already, and keeps them and `kept`."""
-    with new_folder(folder, STORED, keep={*comparison.results, *kept} - {*new}) as draft:
+    with new_folder(
+        folder, stored_with([*comparison.results, *comparison.left_out]), keep={*comparison.results, *kept} - {*new}
+    ) as draft:
         STORED.write(draft, comparison.summary, {"comparison": comparison.table})
         for design in new:
             comparison.results[design].write_draft(draft / design)
@@ -133,9 +143,10 @@ def misstated(comparison: Comparison, folder: Path) -> list[str]:
 def load_comparison(folder: str | Path) -> Comparison:
     """Read back a folder written by `seqeq compare --out` or `Comparison.save`."""
     with STORED.reading(folder) as summary:
-        left_out, (first, *others) = dict(summary["left_out"]), (d for d in summary["designs"] if d in RUNS)
+        left_out, unanswered = dict(summary["left_out"]), list(summary.get("unanswered", ()))
+        first, *others = (name for name in summary["designs"] if name == VIRTUAL or re.fullmatch(NAME, name))
     results = {design: load_result(Path(folder, design)) for design in (first, *others)}
-    return Comparison(results.get(VIRTUAL, results[first]).case, results, left_out)
+    return Comparison(results.get(VIRTUAL, results[first]).case, results, left_out, unanswered)
 
 
 def stored_runs(folder: str | Path) -> Result | Comparison | None:

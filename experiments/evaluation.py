@@ -4,26 +4,21 @@ import json
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from seqeq.agents.kinds.rights import RightsSeller
-from seqeq.agents.operator import Operator
 from seqeq.experiments.compare import compare
-from seqeq.experiments.comparison import Comparison, shared_notes, without_bidders
-from seqeq.experiments.resuming import schedule_of
-from seqeq.experiments.sweeps.sweep import design_list
-from seqeq.market.central.sequence import physical_balancing
-from seqeq.market.clearing import Outcome, Setup
-from seqeq.market.clearing.setup import require_one_window
+from seqeq.experiments.comparison import Comparison, shared_notes
+from seqeq.experiments.unseen import options_of, settled_on
+from seqeq.market.design import Design
+from seqeq.market.designs import design_list
 from seqeq.market.options import BASELINE, IDEAL, Options
 from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.result import Result
-from seqeq.market.results.uncleared import require_cleared
-from seqeq.market.run import clear, open_markets
+from seqeq.market.simulation.loop import Simulation
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import Units
@@ -77,7 +72,7 @@ def load_evaluation(folder: str | Path) -> Evaluation:
 
 def evaluate(
     subject: AnyCase | Result | Comparison,
-    designs: str | Iterable[str] | None = None,
+    designs: str | Design | Iterable[str | Design] | None = None,
     *,
     scenarios: int | None = None,
     seed: int = 0,
@@ -87,12 +82,28 @@ def evaluate(
     progress: Callable[[str], None] | None = None,
     **options: Any,
 ) -> Evaluation:
-    """Fix each design's day-ahead schedule and settle it on the same unseen scenarios. See docs/experiments.md."""
+    """Fix each design's day-ahead schedule, and clear the later markets on the same unseen scenarios.
+
+    Args:
+        subject: A case, whose designs are run first; or a `Result` or a `Comparison`, which has its schedules.
+        designs: For a case. By default `seq` and `stoch`.
+        scenarios: How many winds to draw. By default 200.
+        seed: For those draws.
+        wind: Another case, whose scenarios are used in place of draws.
+        confidence: Of the intervals.
+        workers: The cores to use.
+        progress: Is called with a line of text as the work goes on.
+        **options: For a case, those of `seqeq.run`. For a result only `agents`, if it was run with any.
+
+    Example:
+        >>> list(seqeq.evaluate("five-unit-344", scenarios=20).table["design"])
+        ['seq', 'stoch']
+    """
     if not 0 < confidence < 1:
         raise InputError(f"--confidence cannot be {confidence}; give a fraction such as 0.95.")
-    shared = Options(workers=workers, progress=progress)
+    shared, own_designs = Options(workers=workers, progress=progress, agents=options.get("agents", ())), {}
     if isinstance(subject, Result | Comparison):
-        if designs or options:
+        if designs or options.keys() - {"agents"}:
             raise InputError("a result keeps its own design and options; give a case to run it with others.")
         if isinstance(subject, Result):
             subject.require_cleared()
@@ -101,9 +112,13 @@ def evaluate(
         case = as_case(subject)
         unseen = _unseen(case, scenarios, seed, wind)
         chosen = design_list(designs or (BASELINE, IDEAL))
+        own_designs = {design.name: design for design in chosen}  # whose groups may be a function's
         subject = compare(case, chosen, workers=workers, progress=progress, **options)
     results = {subject.design: subject} if isinstance(subject, Result) else subject.results
-    settled = {design: _settle(design, result, unseen, shared) for design, result in results.items()}
+    settled = {
+        design: settled_on(unseen, design, result, shared, own_designs.get(design))
+        for design, result in results.items()
+    }
     costs = {design: own.costs for design, own in settled.items()}
     rows, notes = [], shared_notes({design: result.notes for design, result in results.items()})
     if isinstance(subject, Comparison):
@@ -131,7 +146,6 @@ def evaluate(
 
 
 def _unseen(case: Case, scenarios: int | None, seed: int, wind: AnyCase | None) -> Case:
-    require_one_window(case, "evaluate")
     if wind is None:
         if not 0 <= seed < _UNSEEN:
             raise InputError(f"the seed must lie between 0 and {_UNSEEN - 1}.")
@@ -146,52 +160,6 @@ def _unseen(case: Case, scenarios: int | None, seed: int, wind: AnyCase | None) 
         return replace(case.derived(**{name: other.tables[name] for name in (*tables, "scenarios")}), offered_on=case)
     except InputError as error:
         raise InputError(f"the wind of {other.name} does not fit {case.name}: {error}") from None
-
-
-def _market(result: Result) -> dict[str, Any]:
-    return {name: result.details["options"][name] for name in ("day_ahead", "gas_physics")}
-
-
-class _Settled(NamedTuple):
-    costs: pd.DataFrame  # the total by scenario; missing where the schedule was not delivered
-    notes: list[str]  # why not
-
-
-def _settle(design: str, result: Result, unseen: Case, shared: Options) -> _Settled:
-    shared.say(f"settling {design} on {len(unseen.probabilities)} scenarios")
-    unseen = unseen if len(result.case.tables["virtual_bidders"]) else without_bidders(unseen)
-    setup = Setup(unseen, Options(engine="central", workers=shared.workers, **_market(result)))
-    setup = setup.switched({name: on.to_numpy(float) for name, on in result.commitment.groupby("name")["on"]})
-    sold = schedule_of(result)
-    traders = [member for member in setup.members if not isinstance(member, Operator | RightsSeller)]
-    if strangers := sold.keys() - {member.name for member in traders}:
-        names = listed(sorted(strangers))
-        raise InputError(f"{names} traded in this run but cannot be evaluated, not being in its case.")
-    schedule = {member: np.array(sold[member.name]) / setup.scale.rate(member.carrier) for member in traders}
-    outcomes = physical_balancing(setup, schedule)
-    balancing = setup.scale.money * np.array([o.cost if o.clears else np.nan for o in outcomes])
-    scenario, probability = zip(*unseen.probabilities.items(), strict=True)
-    columns = {"design": design, "scenario": scenario, "probability": probability}
-    planned = result.stores[result.stores["stage"] == "day_ahead"]  # balancing's costs replace the running costs
-    rates = planned["name"].map({store.name: store.cost for store in unseen.rows("storage")})
-    running = unseen.period_hours * float(rates.to_numpy(float) @ planned["discharge"].to_numpy(float))
-    lasting = result.expected_cost.day_ahead - running
-    return _Settled(pd.DataFrame(columns | {"total": lasting + balancing}), _undelivered(design, outcomes))
-
-
-def _undelivered(design: str, outcomes: list[Outcome]) -> list[str]:
-    """An LP proves that a market cannot balance. A search for a physical outcome only fails to find one."""
-
-    def where(failed: list[Outcome]) -> str:
-        scenarios = listed([outcome.market.scenario for outcome in failed])
-        return f"{design} in {len(failed)} of {len(outcomes)} scenarios ({scenarios}), so it has no expected cost."
-
-    notes = []
-    if short := [outcome for outcome in outcomes if outcome.converged and not outcome.balanced]:
-        notes.append(f"No balancing market delivers the schedule of {where(short)}")
-    if unfound := [outcome for outcome in outcomes if not outcome.converged]:
-        notes.append(" ".join([f"No balancing was found for the schedule of {where(unfound)}", *unfound[0].notes[-1:]]))
-    return notes
 
 
 def _estimate(values: pd.Series, unseen: Case, confidence: float) -> tuple[float, float, float]:
@@ -209,7 +177,8 @@ def _wait_and_see(stoch: Result, shared: Options) -> float:
     for number, (scenario, probability) in enumerate(case.probabilities.items(), 1):
         shared.say(f"perfect foresight, scenario {number} of {len(case.probabilities)}")
         known = case.derived(**rows_for(case, [scenario]), scenarios=None)
-        options = Options(stoch.design, "central", workers=1, commitment_prices="fixed", **_market(stoch))
-        foreseen = require_cleared(clear(open_markets(known, options)))
-        total += probability * foreseen.cost * foreseen.setup.scale.money
+        options = replace(options_of(stoch, shared), design=stoch.design, workers=1, commitment_prices="fixed")
+        foreseen = Simulation(known, replace(options, progress=None)).result()
+        foreseen.require_cleared()
+        total += probability * foreseen.expected_cost.total
     return total

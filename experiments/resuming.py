@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from seqeq.market.checking import checked
 from seqeq.market.clearing.incumbent import Incumbent, Sales
-from seqeq.market.designs import design_named
-from seqeq.market.offered import checked
+from seqeq.market.designs import description, design_named
 from seqeq.market.results.result import Result
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
@@ -21,14 +21,17 @@ from seqeq.scenarios.output import CHECKPOINT, new_file, remove_file
 
 FORMAT = 1
 FILE = "interrupted.json"
-_REACH = "design", "budget", "day_ahead", "gas_physics"  # the options that decide which schedules can be reached
+_REACH = "budget", "day_ahead", "gas_physics"  # with the design, they decide which schedules can be reached
 _EFFORT = "engine", "ties", "route", "solver", "gap", "max_rounds", "price_ranges", "operators", "commitment_prices"
 
 
 def inputs(case: Case, options: Mapping[str, Any], names: Iterable[str] = (*_REACH, *_EFFORT)) -> str | None:
     """A hash of all that a finished result depends on. None with agents of the user's, whose code may have changed."""
     chosen = checked(**options)
-    values = [getattr(chosen, name) for name in names if case.committable or name != "commitment_prices"]
+    design = description(design_named(chosen.design).spelt_out(case, chosen.day_ahead))
+    values = [design, *(getattr(chosen, name) for name in names if case.committable or name != "commitment_prices")]
+    if chosen.capped or chosen.pricing != "uniform":
+        values += [chosen.price_cap, chosen.gas_price_cap, chosen.pricing]
     content = [case.fingerprint, case.name, case.description, case.notes, values, version("seqeq")]
     return None if chosen.agents else hashlib.sha256(json.dumps(content, default=float).encode()).hexdigest()[:24]
 
@@ -52,7 +55,7 @@ def resumable(case: Case, options: Mapping[str, Any], folder: Path | None, incum
     except KeyboardInterrupt:
         if not (best := incumbent.best):
             raise
-        said = f"The best schedule of {options['design']} so far costs {case.units.cash(best.cost)}"
+        said = f"The best schedule of {design_named(options['design']).name} so far costs {case.units.cash(best.cost)}"
         said += f", and none costs less than {case.units.cash(best.bound)}." if math.isfinite(best.bound) else "."
         if not (path and key):
             raise KeyboardInterrupt(f"{said} With --out DIR it would have been kept.") from None

@@ -12,11 +12,11 @@ import numpy as np
 from seqeq.agents.messages import Good
 from seqeq.market.central.pyomo_models import Formulation, with_scenarios
 from seqeq.market.central.sequence import clear_day_ahead, none_found, starting_points
-from seqeq.market.clearing import Dispatch, Outcome, Schedule, Setup
+from seqeq.market.clearing import Dispatch, Outcome, Posting, Schedule, Setup
 from seqeq.market.clearing.procedure import UNSHARED
 from seqeq.market.clearing.setup import ROUNDING
-from seqeq.market.design import Design, Posting
-from seqeq.market.options import BASELINE, Feature
+from seqeq.market.design import Design
+from seqeq.market.options import BASELINE
 from seqeq.market.search.benders import Benders, Found
 from seqeq.market.search.complementarity import Paired, complementarity, own_optima
 from seqeq.market.search.effort import OUT_OF_EFFORT
@@ -48,19 +48,19 @@ class BestSignal(Posting):
                 f"The signal leaves day-ahead offers tied. If the operator picks among them the {cost} is "
                 f"{cash(picked)}; shared pro rata, {other}."
             )
-            if self.preferred is None:
+            if self.pick is None:
                 notes.append("The signal, its budget and the bound are those of an operator who counts on picking.")
         if self.found.out_of_effort:
             notes.append(OUT_OF_EFFORT)
-        pick_missed = self.preferred is not None and UNSHARED in dispatch.day_ahead.notes
-        searched = picked / self.setup.scale.money if picked is not None and self.preferred is None else None
+        pick_missed = self.pick is not None and UNSHARED in dispatch.day_ahead.notes
+        searched = picked / self.setup.scale.money if picked is not None and self.pick is None else None
         dispatch = replace(dispatch, lower_bound=self.found.bound, timed_out=pick_missed or not self.found.proven)
         return replace(dispatch, searched_cost=searched, details={"cost_by_ties": self.costs}, notes=tuple(notes))
 
 
 class BilevelDesign(Design, ABC):
     signal: Signal
-    bilevel, offers = True, frozenset({Feature.PRO_RATA, Feature.OWN_SIGNAL, Feature.ONE_MODEL})
+    bilevel = True
 
     def intrusion(self, master: Master, level: LowerLevel, usual: Vector) -> Master:
         """The master with a measure by which equally good signals are ranked: Σ |a group's use − that under Seq|."""
@@ -73,7 +73,7 @@ class BilevelDesign(Design, ABC):
     def binding(self, setup: Setup, allowed: dict[Good, float], caps: dict[Good, float]) -> dict[Good, float]:
         """These caps, and as many more of what is `allowed` as the market would otherwise pass."""
         while True:
-            cleared = clear_day_ahead(self.signal.posted_in(setup, caps), ranges=False)
+            cleared = clear_day_ahead(self.signal.posted_in(setup, caps))
             used = self.signal.fuel_use(setup.case, cleared.schedule)
             over = {right for right, cap in allowed.items() if used[right] > cap + 1e-7 * (1 + abs(cap))}
             if over <= caps.keys():
@@ -109,21 +109,21 @@ class BilevelDesign(Design, ABC):
         wanted = setup.day_ahead.schedule(plans)
         values = self.values(setup, wanted, dict(zip(level.signals, prices.tolist(), strict=False)))
         market = self.signal.posted_in(setup, values)
-        picked, shared = clear_day_ahead(market, wanted, ranges=False), clear_day_ahead(market, ranges=False)
+        picked, shared = clear_day_ahead(market, wanted), clear_day_ahead(market)
         if UNSHARED not in picked.notes:
             _confirm(picked, wanted)
         costs = {"operator": _expected(recourse, picked), "pro-rata": _expected(recourse, shared)}
         in_money = {ties: cost * setup.scale.money if cost < np.inf else None for ties, cost in costs.items()}
-        preferred = wanted if setup.options.ties == "operator" else None
-        return BestSignal(market, preferred, costs=in_money, found=found)
+        pick = wanted if setup.options.ties == "operator" else None
+        return BestSignal(market, pick, costs=in_money, found=found)
 
     def _search(self, setup: Setup, room: Setup, level: LowerLevel, recourse: Recourse) -> tuple[Vector, Vector, Found]:
         """The best day-ahead plans and the rights' prices: Seq's, unless a start or the search does better."""
         gap = setup.gap - ROUNDING / 2  # the least intrusive signal may cost a hair more than the one found
         try:
-            usual = clear_day_ahead(setup, ranges=False)
+            usual = clear_day_ahead(setup)
         except InfeasibleError:  # more wind than is expected may still be offered
-            usual = clear_day_ahead(room, ranges=False)
+            usual = clear_day_ahead(room)
         plans, cost, found = _joined(usual, setup), _expected(recourse, usual), None
         starts = [(start, _expected(recourse, start)) for start in starting_points(room)]
         for start, start_cost in starts:

@@ -1,46 +1,63 @@
-"""What a market design is. Each file in `designs/` subclasses `Design`, and calls its one instance `DESIGN`."""
+"""What a market design is. Each file in `designs/` has a built-in one, and a user may make their own."""
 
-from dataclasses import dataclass, replace
+import copy
+import re
+from collections.abc import Sequence
 
-from seqeq.market.auction.engine import AgentEngine
 from seqeq.market.central.pyomo_models import Formulation
-from seqeq.market.central.sequence import clear_in_turn
-from seqeq.market.clearing import Dispatch, Records, Schedule, Setup
-from seqeq.market.options import Feature
+from seqeq.market.clearing import Posting, Setup
 from seqeq.market.signals import Signal
+from seqeq.market.stages import TWO_STAGES, Stage, require_in_order, spelt_out
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InputError
 
-
-@dataclass(frozen=True)
-class Posting:
-    """The markets as they open, after whatever the design's operator has made public."""
-
-    setup: Setup
-    preferred: Schedule | None = None  # the operator's pick among tied schedules, where it has one
-    notes: tuple[str, ...] = ()
-
-    def completed(self, dispatch: Dispatch) -> Dispatch:
-        """With what the operator has to add to the result."""
-        return replace(dispatch, notes=(*dispatch.notes, *self.notes))
+NAME = r"[a-z][a-z0-9_-]{0,59}"  # a design's, which is also that of its folder in a comparison
 
 
 class Design:
-    """Unless a subclass says otherwise nothing is posted, and the markets clear one after the other."""
+    """A market design of your own: its stages, which clear one after the other.
 
-    title: str  # in charts and pages
-    explanation: str  # for users, to follow "the day-ahead schedule is"
-    offers: frozenset[Feature]  # what it can be combined with
-    signal: Signal | None = None  # what `post` may post
+    Pass it wherever a design's name is taken: to `run`, `verify`, `compare`, `sweep`, `evaluate`, `bid` or `Market`.
+
+    Args:
+        name: For tables and folders: small letters, digits, `-` and `_`.
+        stages: A `Stage` called `day_ahead`, any number of others, and one called `balancing`.
+
+    Example:
+        >>> forecast = seqeq.Stage("intraday", groups={"w1": "windy", "w2": "calm"}, move_limit=0.25)
+        >>> design = seqeq.Design("two-step", [seqeq.Stage("day_ahead"), forecast, seqeq.Stage("balancing")])
+        >>> list(seqeq.run("five-unit-344", design).schedule["stage"].unique())
+        ['day_ahead', 'intraday', 'balancing']
+    """
+
+    title = ""  # of a built-in design, in charts and pages
+    explanation = "the day-ahead market's own optimum."  # for users, to follow "the day-ahead schedule is"
+    signal: Signal | None = None  # the kind that `post` may post
     bilevel = False  # an operator searches for the best signal
-    stochastic = False  # everybody plans for all scenarios at once, and wind may be scheduled up to its capacity
+    has_budget = False  # the payments for its signal must sum to zero, unless that is waived
+    stochastic = False  # all markets clear at once, and wind may be scheduled up to its capacity
     effort = 0  # a sweep starts with the highest, so that no core is left with a long point at the end
 
-    @property
-    def name(self) -> str:
-        return type(self).__module__.rpartition(".")[2].replace("_", "-")
+    def __init__(self, name: str, stages: Sequence[Stage] = TWO_STAGES) -> None:
+        if not (isinstance(name, str) and re.fullmatch(NAME, name)):
+            raise InputError(
+                f"a design cannot be called {name!r}; use small letters, digits, - and _, as in 'two-step'"
+            )
+        self.name, self.stages = name, tuple(stages)
+        require_in_order(self.stages)
+
+    def __repr__(self) -> str:
+        return f"<Design {self.name}: {', '.join(stage.name for stage in self.stages)}>"
 
     @property
     def searches(self) -> bool:
         return self.bilevel or self.stochastic
+
+    def spelt_out(self, case: Case, prices: str) -> "Design":
+        """The same design for one case, with its stages in plain data. `prices` is the option `day_ahead`."""
+        design = copy.copy(self)
+        design.stages = spelt_out(self.stages, case, prices)
+        return design
 
     def contains(self, other: "Design") -> bool:
         """Whether it can reach every schedule that the other can, and so never costs more."""
@@ -50,12 +67,6 @@ class Design:
         """The operator's move, before the day-ahead market opens."""
         return Posting(setup)
 
-    def by_agents(self, engine: AgentEngine) -> Records[Dispatch]:
-        return engine.in_turn()
-
-    def centrally(self, posting: Posting) -> Dispatch:
-        return clear_in_turn(posting.setup, posting.preferred)
-
     def one_model(self, setup: Setup) -> Formulation:
-        """The whole search as one Pyomo model, if the design offers that."""
+        """The whole search as one Pyomo model, for a design that `searches`."""
         raise NotImplementedError

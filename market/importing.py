@@ -11,7 +11,7 @@ import pandas as pd
 from seqeq.market.central.lp import Central
 from seqeq.market.clearing import finish
 from seqeq.market.options import Options
-from seqeq.market.run import clear, open_markets
+from seqeq.market.simulation.day import clear, open_markets
 from seqeq.scenarios.case import Array, Case
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
 from seqeq.scenarios.goods import POWER

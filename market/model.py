@@ -9,14 +9,14 @@ import mesa
 import numpy as np
 import pandas as pd
 
-from seqeq.market.auction.model import AuctionModel, play_out
+from seqeq.agents.participant import Participant
+from seqeq.market.auction.model import AuctionModel
+from seqeq.market.checking import checked
+from seqeq.market.clearing import Setup
 from seqeq.market.clearing.dispatch import ROUND_COLUMNS
-from seqeq.market.clearing.setup import require_one_window
-from seqeq.market.designs import design_named
-from seqeq.market.offered import checked
 from seqeq.market.options import Options
 from seqeq.market.results.result import Result
-from seqeq.market.run import conclude, open_markets
+from seqeq.market.simulation.loop import Simulation
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.scenarios.parameters import PARAMETERS, change_of, changes_case
@@ -41,9 +41,22 @@ class _Collector(mesa.DataCollector):
 class Market(AuctionModel):
     """A Mesa model in which a step is a round of the auction. Call `step()` while `running`, or `result()`.
 
-    It takes the options of `seqeq.run`, and whatever a sweep can vary in a case, such as `demand=1.1`. `rng` seeds
-    `self.rng` and `self.random`. The auction itself uses no chance, but with `scenarios` so many winds are drawn anew.
+    With a horizon it goes from window to window, and `agents` are those of the window that is being cleared.
+
+    Args:
+        case: A `Case`, the path of one, or a built-in case's name.
+        rng: Seeds `self.rng` and `self.random`. The auction itself uses no chance.
+        scenarios: So many winds are drawn anew from `rng`.
+        **options: Those of `seqeq.run`, and whatever a sweep can vary in a case, such as `demand=1.1`.
+
+    Example:
+        >>> market = seqeq.Market("five-unit-344")
+        >>> market.step()
+        >>> market.round, market.result().status
+        (1, 'optimal')
     """
+
+    watched = True
 
     def __init__(self, case: AnyCase, *, rng: Any = None, scenarios: int | None = None, **options: Any) -> None:
         case = as_case(case)
@@ -51,59 +64,66 @@ class Market(AuctionModel):
             rng = int(np.random.default_rng().integers(2**31))
         self._recipe = case, options | {"rng": copy.deepcopy(rng), "scenarios": scenarios, "progress": None}
         changes = {name: options.pop(name) for name in list(options) if changes_case(name)}
-        if unknown := options.keys() - (known := [option.name for option in fields(Options)]):
+        known = [option.name for option in fields(Options)]
+        if unknown := options.keys() - known:
             hint = suggestion(min(unknown), [*known, *PARAMETERS, *CASE_SETTINGS, "rng", "scenarios"])
             raise InputError(f"there is no option or parameter {quoted(min(unknown))}.{hint}")
         chosen = checked(**options)
-        if chosen.engine != "agents":
-            raise InputError("a Market is the agent engine; for the central one use seqeq.run(case, engine='central')")
+        if chosen.engine != "agents" or chosen.scheduler:
+            raise InputError("a Market is the agent engine in this process; for `engine` or `scheduler` use seqeq.run")
         if scenarios is not None:  # a whole number draws what the same seed does in a sweep
             seed = rng if isinstance(rng, int | np.integer) else np.random.default_rng(rng).integers(2**31)
             case = draw_wind(case, scenarios, seed=int(seed))
         for name, value in changes.items():
             case = change_of(case, name)(case, value)
-        require_one_window(case, "stepping through a Market")
-        self._posting = posting = open_markets(case, chosen)
+        super().__init__(rng)
         self._result: Result | None = None
         self._profits: dict[str, float] = {}
-        super().__init__(posting.setup, posting.preferred, design_named(chosen.design).by_agents, rng)
         self._record = dict.fromkeys(ROUND_COLUMNS, math.nan) | {"round": 0}
-        # In the rows of `batch_run` a round's figure would overwrite an argument of its name, such as `gas_price`.
-        reporters = self.datacollector.model_reporters.items()
-        of_model = {f"round_{name}" if name in self._recipe[1] else name: report for name, report in reporters}
-        of_model |= {"status": _status, "expected_cost": _cost}
-        self.datacollector = _Collector(of_model, self.datacollector.agent_reporters | {"profit": _profit})
+        self.follow(Simulation(case, chosen).script(self))
+        self.datacollector = self._collector()
         self.datacollector.collect(self)
         self._own = {*vars(self), "_own"}
+
+    def _collector(self) -> _Collector:
+        of_model: dict[str, Any] = {}
+        for column in ROUND_COLUMNS:
+            # In the rows of `batch_run` a round's figure would overwrite an argument of its name, such as `gas_price`.
+            name = f"round_{column}" if column in self._recipe[1] else column
+            of_model[name] = lambda model, column=column: model._record[column]
+        of_model |= {"status": _status, "expected_cost": _cost}
+        return _Collector(of_model, {"name": "name", "quantity": _last_answer, "profit": _profit})
 
     def step(self) -> None:
         """Post prices and hear the answers. The step after the last round settles the markets."""
         if not self.running:
             return
         super().step()
-        if not self.running:
-            self._result = conclude(self._posting.completed(play_out(self)))
-            if self._result.cleared:
-                self._profits = self._result.expected_profits()["total"].to_dict()
+        if self.running:
+            self._record = self.latest_round | {"round": self.round}
             self.datacollector.collect(self)
-            self.steps += 1  # Mesa 3.3's `batch_run` reports the step before the last
+            return
+        self._result = result = self.play_out()
+        if result.cleared:
+            self._profits = result.expected_profits()["total"].to_dict()
+        self.datacollector.collect(self)
+        self.steps += 1  # Mesa 3.3's `batch_run` reports the step before the last
 
     def result(self) -> Result:
         """Play to the end."""
-        play_out(self)
-        if self._result is None:
-            raise InputError("this market stopped on an error; make a new one")
-        return self._result
+        result: Result = self.play_out()
+        return result
+
+    def _keeps_answers(self, setup: Setup) -> bool:
+        return True
 
     def __getstate__(self) -> dict[str, Any]:
         """Solvers and an auction under way cannot be pickled, so a copy holds the same rounds again."""
-        added = {name: value for name, value in vars(self).items() if name not in self._own}
-        chance = self.rng.bit_generator.state, self.random.getstate()
         return {
             "recipe": self._recipe,
             "steps": self.round + (self._result is not None),
-            "added": added,
-            "chance": chance,
+            "added": {name: value for name, value in vars(self).items() if name not in self._own},
+            "chance": (self.rng.bit_generator.state, self.random.getstate()),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -123,6 +143,10 @@ def _status(market: Market) -> str:
 
 def _cost(market: Market) -> float:
     return market._result.expected_cost.total if market._result else math.nan
+
+
+def _last_answer(agent: mesa.Agent) -> float | None:
+    return agent.amount_answered() if isinstance(agent, Participant) else None
 
 
 def _profit(agent: mesa.Agent) -> float:

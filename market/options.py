@@ -4,7 +4,6 @@ import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from enum import Enum
 from numbers import Integral, Real
 from typing import Any
 
@@ -21,22 +20,8 @@ CHOICES = {
     "route": ("auto", "monolithic"),
     "operators": ("auto", "open", "private"),
     "commitment_prices": ("hull", "fixed"),
+    "pricing": ("uniform", "pay-as-bid"),
 }
-
-
-class Feature(Enum):
-    """What a design may or may not be combined with, and how it is refused. `others` are the designs that offer it."""
-
-    NODAL = "--day-ahead nodal is not offered with {design}; use --design {others}"
-    FREE_BUDGET = "--budget free is not offered with {design}, which has no budget; use --design {others}"
-    PRO_RATA = "--ties pro-rata is not offered with {design}, whose optima all cost the same"
-    OWN_SIGNAL = "--signal is not offered with {design}; use --design {others}"
-    ONE_MODEL = "--route monolithic is not offered with {design}, which has no one big model to solve"
-    REVERSIBLE_PIPES = "reversible pipes are not offered with {design}; use --design {others}"
-    COMMITMENT = "committable plants are not offered with {design}, which posts a signal; use --design {others}"
-    VIRTUAL = (
-        "virtual bidders are not offered with {design}; use --design {others}, or set both side by side in compare"
-    )
 
 
 def flag(option: str) -> str:
@@ -45,9 +30,9 @@ def flag(option: str) -> str:
 
 @dataclass(frozen=True)
 class Options:
-    """Each is checked here by itself. `offered.checked` asks the design whether they go together."""
+    """Each is checked here by itself. `checking.checked` asks the design whether they go together."""
 
-    design: str = BASELINE
+    design: Any = BASELINE  # a built-in design's name, or a `Design`
     engine: str = "agents"
     budget: str = "neutral"  # whether a price signal's payments must sum to zero
     day_ahead: str = "uniform"
@@ -66,6 +51,9 @@ class Options:
     operators: str = "auto"  # whether they send the auctioneer their constraints, or only the limits that are broken
     scheduler: str | None = None  # the address of Dask's, for a long run's windows
     commitment_prices: str = "hull"  # those with the least uplift, or the duals with the commitment `fixed`
+    price_cap: float | None = None  # demand is cut where power would cost more
+    gas_price_cap: float | None = None
+    pricing: str = "uniform"  # or a plant is paid its own offer day-ahead
 
     def __post_init__(self) -> None:
         for option, choices in CHOICES.items():
@@ -79,6 +67,10 @@ class Options:
     @property
     def monolithic(self) -> bool:
         return self.route == "monolithic" or self.solver is not None
+
+    @property
+    def capped(self) -> bool:
+        return self.price_cap is not None or self.gas_price_cap is not None
 
     @property
     def threads(self) -> int:

@@ -5,7 +5,6 @@ must be an equilibrium at the other's prices, which holds for any two optima of 
 """
 
 import copy
-import time
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -13,20 +12,19 @@ import numpy as np
 import pandas as pd
 
 from seqeq.agents.kinds.virtual_bidder import bidders_among
-from seqeq.market.central.sequence import clear_balancing, clear_day_ahead, clear_markets
-from seqeq.market.clearing import Dispatch, Outcome, Schedule
+from seqeq.market.central.sequence import central_for, clear_balancing, clear_day_ahead
+from seqeq.market.checking import checked
+from seqeq.market.clearing import Dispatch, Outcome, Posting, Schedule, finish
 from seqeq.market.clearing.regret import RegretCheck
-from seqeq.market.design import Posting
-from seqeq.market.offered import checked
-from seqeq.market.options import BASELINE, Options
+from seqeq.market.clearing.walk import walk_on
+from seqeq.market.design import Design
+from seqeq.market.options import BASELINE
 from seqeq.market.results.certificate import TOLERANCE, certify
 from seqeq.market.results.result import Result
-from seqeq.market.results.uncleared import require_cleared
-from seqeq.market.run import certified, clear, concluded, open_markets
 from seqeq.market.search.stochastic import clear_at_once
-from seqeq.market.windows.rolling import in_windows
-from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InputError, noting
+from seqeq.market.simulation.day import Players, certified, clear
+from seqeq.market.simulation.loop import Simulation
+from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.solver import Deadline
 
@@ -62,29 +60,37 @@ class Verification:
         return {**self.result.summary, "holds": self.holds, "checks": checks}
 
 
-def verify(case: AnyCase, design: str = BASELINE, **options: Any) -> Verification:
-    """Play the market with agents, solve it centrally, and compare. Takes the options of `seqeq.run`."""
+def verify(case: AnyCase, design: str | Design = BASELINE, **options: Any) -> Verification:
+    """Play the market with agents, solve it centrally, and compare.
+
+    Args:
+        case: A `Case`, the path of one, or a built-in case's name.
+        design: A built-in design's name, or a `Design`.
+        **options: Those of `seqeq.run`, but for `engine`.
+
+    Example:
+        >>> seqeq.verify("five-unit-344").holds
+        True
+    """
     if (chosen := checked(design=design, **options)).engine != "agents":
         raise InputError("verify runs both engines; leave out `engine`")
-    started, case = time.perf_counter(), as_case(case)
-    with noting(case.notes):
-        result = _checked(case, chosen) if len(case.windows) == 1 else in_windows(case, chosen, _checked)
+    result = Simulation(as_case(case), chosen, _CrossCheck()).result()
     checks = result.details.pop("checks")
-    table = pd.DataFrame(checks, columns=None if checks else [*Check._fields, "holds"])
-    return Verification(concluded(result, chosen, started), table)
+    return Verification(result, pd.DataFrame(checks, columns=None if checks else [*Check._fields, "holds"]))
 
 
-def _checked(case: Case, options: Options) -> Result:
-    """The agents' result, with the `checks` among its details."""
-    posting = open_markets(case, options)
-    physical = clear(posting)
-    if case.window:  # the next one could not start
-        require_cleared(physical)
-    result = certified(physical)
-    if not physical.cleared:
-        return replace(result, details=result.details | {"checks": []})
+class _CrossCheck(Players):
+    def hear(self, dispatch: Dispatch, result: Result) -> Result:
+        if not dispatch.cleared:
+            return replace(result, details=result.details | {"checks": []})
+        assert dispatch.posting
+        return _checked(dispatch.posting, dispatch, result)
+
+
+def _checked(posting: Posting, physical: Dispatch, result: Result) -> Result:
+    """The agents' result for one day, with the `checks` among its details."""
     dispatch = physical.convex  # the theorem that the engines agree is about the relaxed model
-    checks = _both_stages(dispatch) if dispatch.setup.stochastic else _in_sequence(dispatch, posting.preferred)
+    checks = _both_stages(dispatch) if dispatch.setup.stochastic else _in_sequence(dispatch, posting.pick)
     searched, leeway = _commitments(posting, dispatch) if dispatch.committed else ([], 0.0)
     if dispatch.unheld:
         searched, result = _equilibria(posting, dispatch, result)
@@ -118,7 +124,7 @@ def _equilibria(posting: Posting, agents: Dispatch, result: Result) -> tuple[lis
     found = {"joint_conditions": exact, "central_certified": central.certificate.holds, "several": bool(several)}
     costs = (result.case.units.cash(own.expected_cost.total) for own in (result, central))
     details = {"virtual_bidding": result.details["virtual_bidding"] | found}
-    details["notes"] = [*result.notes, *[_SEVERAL.format(*costs)] * several]
+    details["notes"] = [*result.notes, _SEVERAL.format(*costs)] if several else result.notes
     regrets = ours.max_regret / money, central.certificate.max_regret / money
     return [Check("equilibrium", "", agents.cost, theirs.cost, *regrets)], replace(
         result, details=result.details | details
@@ -135,11 +141,16 @@ def _commitments(posting: Posting, agents: Dispatch) -> tuple[list[Check], float
     return checks, max(cost - own.bound for cost, own in zip(costs, found, strict=True) if own)
 
 
-def _in_sequence(dispatch: Dispatch, preferred: Schedule | None) -> list[Check]:
+def _in_sequence(dispatch: Dispatch, pick: Schedule | None) -> list[Check]:
     """The central model clears the very markets that the agents did, so also under the same signal and pipe flows."""
-    setup, ours = dispatch.setup, dispatch.outcomes
-    first = clear_day_ahead(setup, preferred, ranges=False, market=dispatch.day_ahead.market)
-    theirs = [first, *clear_markets(setup, [outcome.market for outcome in dispatch.balancing])]
+    setup = dispatch.setup
+    theirs = {dispatch.day_ahead: clear_day_ahead(setup, pick, dispatch.day_ahead.market)}
+    for parent in dict.fromkeys(node.parent for node in setup.nodes[1:]):
+        ours = [dispatch.outcomes[number] for number in setup.children_of(parent)]
+        if ours[0] in dispatch.balancing:
+            theirs |= zip(ours, clear_balancing(setup, [outcome.market for outcome in ours]), strict=True)
+        else:
+            theirs |= {outcome: finish(central_for(setup).clear(outcome.market)) for outcome in ours}
     check, checks = RegretCheck(), []
 
     def regret(plans: Outcome, prices: Outcome) -> float:
@@ -147,17 +158,20 @@ def _in_sequence(dispatch: Dispatch, preferred: Schedule | None) -> list[Check]:
         check.examine(replace(plans, prices=prices.prices))
         return max(each.regret for each in check.regrets[known:])
 
-    for agents, central in zip(ours, theirs, strict=True):
-        setup.options.say(f"cross-check: {agents.market.scenario or 'day-ahead'}")
-        regrets = regret(agents, central), regret(central, agents)
-        undone = dispatch.day_ahead.provisional * bool(agents.market.scenario)
-        checks.append(
-            Check(agents.market.stage, agents.market.scenario, agents.cost - undone, central.cost - undone, *regrets)
-        )
-    # The total is the central model's own: with its schedule, if that is another.
-    if not all(np.allclose(first.schedule[m], q, TOLERANCE, TOLERANCE) for m, q in dispatch.day_ahead.schedule.items()):
-        theirs[1:] = clear_balancing(setup, first.schedule, ranges=False)
-    return [*checks, Check("total", "", dispatch.cost, Dispatch(setup, first, theirs[1:]).cost)]
+    for node, agents in zip(setup.nodes, dispatch.outcomes, strict=True):
+        setup.options.say(f"cross-check: {node.label or 'day-ahead'}")
+        central = theirs[agents]
+        replaced = dispatch.outcomes[node.parent].provisional if agents in dispatch.balancing else 0.0
+        costs = agents.cost - replaced, central.cost - replaced
+        checks.append(Check(node.stage.name, node.label, *costs, regret(agents, central), regret(central, agents)))
+    # The total is the central model's own: from its schedule on, if that is another.
+    first, *later = (theirs[outcome] for outcome in dispatch.outcomes)
+    same = all(np.allclose(first.schedule[m], q, TOLERANCE, TOLERANCE) for m, q in dispatch.day_ahead.schedule.items())
+    if setup.has_markets_between:
+        later = finish(walk_on(setup, central_for(setup), [first], setup.options.threads))[1:]
+    elif not same:
+        later = clear_balancing(setup, setup.scenarios(first.schedule))
+    return [*checks, Check("total", "", dispatch.cost, Dispatch(setup, [first, *later]).cost)]
 
 
 def _both_stages(agents: Dispatch) -> list[Check]:
@@ -165,7 +179,7 @@ def _both_stages(agents: Dispatch) -> list[Check]:
 
     def regret(plans: Dispatch, prices: Dispatch) -> float:
         first = replace(plans.day_ahead, prices=prices.day_ahead.prices)
-        crossed = replace(plans, day_ahead=first, state_prices=prices.state_prices)
+        crossed = replace(plans.with_day_ahead(first), state_prices=prices.state_prices)
         return certify(crossed).certificate.max_regret / plans.setup.scale.money
 
     return [Check("total", "", agents.cost, central.cost, regret(agents, central), regret(central, agents))]

@@ -3,13 +3,13 @@
 import dataclasses
 import hashlib
 import json
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import cached_property
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -28,10 +28,11 @@ from seqeq.scenarios.text import natural_order, quoted, suggestion
 from seqeq.scenarios.writing.saving import save_case, write_folder
 
 NO_WIND = "base"  # the one scenario of a case in which nothing is uncertain
+T = TypeVar("T")
 Array: TypeAlias = NDArray[np.float64]
 # Where a window starts: a plant's `output`, its `minimum` and what it had `lost`; whether it was `on`, and `since` how
 # many periods; a store's `level`, a pipe's `linepack`. Each is by name, with a figure for the day-ahead market and
-# then, where they can differ, one for each scenario.
+# then one for each scenario. It is NaN for a market that has none.
 State: TypeAlias = Mapping[str, Mapping[str, Array]]
 
 
@@ -80,8 +81,6 @@ class Case:
     first_label: int | timedelta = 1  # or else how its files name the first: 0, 1 or a time of day
     window: Window | None = None
     offered_on: "Case | None" = None  # the case whose day-ahead schedule these scenarios settle, if that is another
-    # Offers in steps, which take the place of a unit's costs: by unit and market, prices and sizes by step and period.
-    steps: Mapping[str, Mapping[str, Array]] = field(default_factory=dict)
     _known: dict[Any, Any] = field(default_factory=dict, init=False)  # tables in forms that are quicker to read
 
     def __getattr__(self, table: str) -> pd.DataFrame:
@@ -128,6 +127,14 @@ class Case:
     def write_draft(self, draft: Path) -> None:
         write_folder(*self._as_saved(), draft)
 
+    def remembered(self, work: Callable[["Case"], T], variant: Hashable = None) -> T:
+        """`work(case)`, worked out once: a case never changes, and bidding clears it again and again."""
+        key = work.__name__, variant
+        if key not in self._known:
+            self._known[key] = work(self)
+        found: T = self._known[key]
+        return found
+
     def rows(self, table: str) -> list[SimpleNamespace]:
         """A table's rows with every empty cell set to what it means, or None where it has no default."""
         if ("rows", table) not in self._known:
@@ -164,10 +171,11 @@ class Case:
         """What a farm offers day-ahead, by period."""
         return self.expected(self.series("forecast").get(farm, self.series("wind")[farm]))
 
-    def offered_by(self, unit: SimpleNamespace) -> Array:
-        """The capacity that a plant or a supplier offers day-ahead, by period."""
-        given = (self.offered_on or self).series_of("availability", unit.name, unit.capacity)
-        return (self.offered_on or self).expected(given) if np.ptp(given, axis=0).any() else given[0]
+    def planned(self, table: str, name: str, constant: float, most: Array | float = np.inf) -> Array:
+        """What the day-ahead market counts on, by period: a series' expected value, once it is cut to `most`."""
+        case = self.offered_on or self
+        given = np.minimum(case.series_of(table, name, constant), most)
+        return case.expected(given) if np.ptp(given, axis=0).any() else given[0]
 
     def expected(self, values: Array) -> Array:
         """By period, of one of `series`."""

@@ -43,6 +43,10 @@ class Scale:
 
     @staticmethod
     def of(case: Case) -> "Scale":
+        return case.remembered(Scale._fitting)
+
+    @staticmethod
+    def _fitting(case: Case) -> "Scale":
         sizes = {name: _size(case, carrier.amount) for name, carrier in CARRIERS.items()}
         if max(map(abs, [*sizes.values(), _money(case, Scale())])) <= _NEAR:
             return Scale(units=case.units)
@@ -81,10 +85,21 @@ class Scale:
     def prices(self, goods: ArrayLike) -> Any:
         return self.hourly_money / self.rates(goods)
 
+    def of_state(self, what: str, carrier: str) -> float:
+        """The factor for a figure that one window leaves to the next."""
+        if what in ("on", "since"):
+            return 1.0
+        if what == "linepack":
+            return self.amount(GAS.name)
+        return self.amount(carrier) if what == "level" else self.rate(carrier)
+
     def inside(self, case: Case) -> Case:
         """The case in the engine's units. The schema says what each column is counted in."""
         if not self:
             return case
+        return case.remembered(self._converted, (*self.factors.values(), self.hourly_money))
+
+    def _converted(self, case: Case) -> Case:
         tables, carrier_of = dict(case.tables), _carriers(case)
         for name, table in TABLES.items():
             if (frame := case.tables[name]).empty:
@@ -103,17 +118,12 @@ class Scale:
         priced = {s.name: (getattr(case, s.name), self._of(s.unit)) for s in SETTINGS if s.unit}
         settings: dict[str, Any] = {name: value and value / unit for name, (value, unit) in priced.items()}
         if window := case.window:
-            state = {what: dict(figures) for what, figures in window.state.items()}
-            for what, figures in (item for item in state.items() if item[0] not in ("on", "since")):
-                unit_of = self.amount if what in ("level", "linepack") else self.rate
-                for name in figures:
-                    figures[name] = figures[name] / unit_of(GAS.name if what == "linepack" else carrier_of[name])
+            state = {
+                what: {name: own / self.of_state(what, carrier_of.get(name, GAS.name)) for name, own in figures.items()}
+                for what, figures in window.state.items()
+            }
             settings["window"] = window._replace(state=state)
         settings["offered_on"] = case.offered_on and self.inside(case.offered_on)
-        settings["steps"] = {}
-        for name, markets in case.steps.items():
-            units = np.array([self.price(carrier_of[name]), self.rate(carrier_of[name])])[:, None, None]
-            settings["steps"][name] = {market: own / units for market, own in markets.items()}
         return dataclasses.replace(case, tables=tables, **settings)
 
     def _of(self, unit: str, carriers: Any = None) -> Any:

@@ -15,7 +15,7 @@ finally:
 
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.balances import NEGLIGIBLE, Balances, Cleared
-from seqeq.solver.compiler import Block, Compiler, Expression
+from seqeq.solver.compiler import Block, Compiler, Expression, product
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program, diagonal, linked, picker, shifted
@@ -24,4 +24,4 @@ from seqeq.solver.threads import in_parallel
 
 __all__ = ["NEGLIGIBLE", "Balances", "Block", "Cleared", "Compiler", "Deadline", "Expression", "Indices",
            "Mask", "Matrix", "Program", "Solution", "Solver", "Vector", "diagonal", "in_parallel", "linked", "picker",
-           "shifted"]  # fmt: skip
+           "product", "shifted"]  # fmt: skip

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from pyomo.core import Constraint, Param, Var
+from pyomo.core import Constraint, Param, Var, quicksum
 from pyomo.core.expr import DivisionExpression, NegationExpression, ProductExpression, SumExpression
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
@@ -173,6 +173,13 @@ class Compiler:
                 raise InputError(f"{problem}; declare it there, anew for each market") from None
             starts.append(len(values))
         return Rows(Terms(values), np.array(columns, np.int32), np.array(starts, np.int32), self.one + 1)
+
+
+def product(matrix: Matrix, row: int, values: Any) -> Expression:
+    """One row of a sparse matrix times Pyomo expressions, which `values` holds by column."""
+    entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
+    terms = zip(matrix.data[entries].tolist(), matrix.indices[entries].tolist(), strict=True)
+    return quicksum(weight * values[column] for weight, column in terms)
 
 
 def _limits(pairs: list[tuple[Expression, Expression]]) -> tuple[Terms, Terms]:

@@ -8,6 +8,7 @@ from pyomo.core import Var
 
 from seqeq.agents.alike import Alike
 from seqeq.agents.lp.ledger import Ledger, Rules
+from seqeq.agents.offers.offered import Offers
 from seqeq.agents.participant import DAY_AHEAD
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS, POWER
@@ -21,9 +22,12 @@ class Consumer(Alike):
         super().__init__(f"{carrier} demand at {location}")
         self.carrier, self.location, self.places = carrier, location, {carrier: location}
         self.shedding_cost: float | None = getattr(case, f"{carrier}_shedding_cost")
+        self.price_cap = self.shedding_cost  # above it, demand is cut
+        self.may_fall_short = False  # and leave to a later market what it cannot buy within the cap
+        self.demand = case.planned(f"{carrier}_demand", location, 0)
         given = case.series(f"{carrier}_demand")[location]
-        self.uncertain = given if len(given) > 1 and np.ptp(given, axis=0).any() else None  # by scenario
-        self.demand = given[0] if self.uncertain is None else case.expected(given)
+        by_scenario = np.broadcast_to(given, (len(case.probabilities), len(case.periods)))
+        self.uncertain = by_scenario if (given != self.demand).any() else None
         required = case.requirements if carrier == POWER.name else {}
         self.reserves = {way: amount * _share(self.demand, case) for way, amount in required.items()}
 
@@ -31,8 +35,16 @@ class Consumer(Alike):
     def from_case(cls, case: Case) -> Iterable[Self]:
         return (cls(carrier, location, case) for carrier in CARRIERS for location in case.series(f"{carrier}_demand"))
 
+    def prepare(self, case: Case, offers: Offers | None, earlier: Self | None) -> None:
+        if offers:
+            self.price_cap, self.shedding_cost = offers.caps[self.carrier], offers.lost_load[self.carrier]
+            self.may_fall_short = offers.shortfall
+        if earlier:  # more may be wanted than the plants can still move to
+            self.may_fall_short = self.price_cap is not None
+
     def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
-        return type(self), self.carrier, self.shedding_cost, self.uncertain is None, *self.reserves
+        prices = self.shedding_cost, self.price_cap, self.may_fall_short
+        return type(self), self.carrier, prices, self.uncertain is None, *self.reserves
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
         if stage == DAY_AHEAD or self.uncertain is None:
@@ -45,6 +57,17 @@ class Consumer(Alike):
             ledger.buy(self.carrier, self.location, t, ledger.own.demand[t - 1])
             for way in self.reserves:
                 ledger.sell_reserve(way, t, -getattr(ledger.own, way)[t - 1])
+        if self.may_fall_short:
+            self._declare_shortfall(block, ledger)
+
+    def _declare_shortfall(self, block: Block, ledger: Ledger) -> None:
+        """0 ≤ short ≤ demand, at the price cap. It is no cost yet, since the demand may still be met in balancing."""
+        block.short = Var(ledger.periods, bounds=lambda _, t: (0, ledger.own.sheddable[t - 1]))
+        price = 0 if ledger.rules.stochastic else self.price_cap  # Stoch plans for the shedding, and must not pay twice
+        for t in ledger.periods:
+            ledger.sell(self.carrier, self.location, t, block.short[t])
+            ledger.cost(t, price * block.short[t], true=0)
+            ledger.mark_up(t, price * block.short[t])
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """0 ≤ shed ≤ demand; a fixed injection is never shed. The case has one shedding cost for each carrier."""
@@ -52,13 +75,15 @@ class Consumer(Alike):
         demand = dict(enumerate(own.demand, 1)) if self.uncertain is None else ledger.uncertain(own.demand)
         for t in periods:
             ledger.buy(self.carrier, self.location, t, demand[t])
-        if self.shedding_cost is not None:
+        if self.shedding_cost is not None and self.price_cap is not None:
             block.shed = Var(periods, bounds=lambda _, t: (0, own.sheddable[t - 1]))
             if self.uncertain is not None:
                 ledger.limit("most_shed", block.shed, None, own.sheddable_given)
             for t in periods:
                 ledger.sell(self.carrier, self.location, t, block.shed[t])
-                ledger.cost(t, self.shedding_cost * block.shed[t])
+                ledger.cost(t, self.price_cap * block.shed[t], true=self.shedding_cost * block.shed[t])
+                if self.price_cap != self.shedding_cost:
+                    ledger.mark_up(t, (self.price_cap - self.shedding_cost) * block.shed[t])
 
 
 def _share(demand: Vector, case: Case) -> Vector:

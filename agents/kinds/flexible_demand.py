@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from seqeq.agents.kinds.producer import Regulating
+from seqeq.agents.kinds.regulating import Regulating
 from seqeq.agents.lp.ledger import Ledger
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS

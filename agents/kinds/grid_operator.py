@@ -36,7 +36,7 @@ class GridOperator(Operator):
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         if ledger.rules.nodal:
             self.balancing(block, ledger)
-        elif ledger.rules.day_ahead == "zonal" and len(set(ledger.case.zones.values())) > 1:
+        elif ledger.rules.prices == "zonal" and len(set(ledger.case.zones.values())) > 1:
             for (bus, t), delivered in declare_transfers(block, ledger.case, ledger.periods).items():
                 ledger.sell("power", bus, t, delivered)
             ledger.readings = {("transfer", pair, t): flow for (pair, t), flow in block.flow.items()}

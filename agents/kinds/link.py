@@ -6,7 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from seqeq.agents.kinds.producer import Regulating
+from seqeq.agents.kinds.regulating import Regulating
 from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.agents.participant import DAY_AHEAD
 from seqeq.scenarios.case import Case
@@ -42,7 +42,7 @@ class Link(Regulating):
     def _within_one_price_area(self, rules: Rules) -> bool:
         if self.ends[0][0] != self.ends[1][0] or rules.nodal:
             return False
-        zoned = rules.day_ahead == "zonal" and self.carrier == POWER.name
+        zoned = rules.prices == "zonal" and self.carrier == POWER.name
         return not zoned or self._zones[0] == self._zones[1]
 
     def trade(self, ledger: Ledger, t: int, output: Expression) -> None:

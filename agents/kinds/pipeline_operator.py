@@ -11,6 +11,7 @@ from seqeq.agents.lp.ledger import Ledger
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import Limits
 from seqeq.agents.operator import Operator, least_miss
+from seqeq.agents.participant import Carried
 from seqeq.network.pipes import Pipelines
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import GAS
@@ -33,7 +34,10 @@ class PipelineOperator(Operator):
     def __init__(self, name: str, case: Case) -> None:
         super().__init__(name)
         self._ends = {pipe.name: (pipe.from_node, pipe.to_node) for pipe in case.rows("pipes")}
-        self._starts = {p.name: case.start_of("linepack", p.name, p.initial_linepack) for p in case.rows("pipes")}
+        self._starts: dict[str, Vector] = {}  # each pipe's linepack, by market
+        for pipe in case.rows("pipes"):
+            carried = case.start_of("linepack", pipe.name, np.nan)
+            self._starts[pipe.name] = np.nan_to_num(carried, nan=pipe.initial_linepack)
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
@@ -55,6 +59,10 @@ class PipelineOperator(Operator):
         for (node, t), delivered in network.delivered.items():
             ledger.sell("gas", node, t, delivered)
         ledger.readings, ledger.cones = network.readings, network.cones
+
+    def carries(self, problem: Problem, plan: Vector, period: int, market: int) -> Carried:
+        readings = zip(problem.readings, problem.meter @ plan, strict=True)
+        return {(what, pipe): max(value, 0) for (what, pipe, t), value in readings if (what, t) == ("linepack", period)}
 
     def enter(self, problem: Problem) -> None:
         super().enter(problem)

@@ -1,116 +1,26 @@
 """Plants and gas suppliers: one good, at a cost, between two limits, with limited regulation and ramps."""
 
-from collections.abc import Iterable, Mapping
-from types import MappingProxyType, SimpleNamespace
+from collections.abc import Iterable
+from types import SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
-from pyomo.core import Constraint, Var
+from pyomo.core import Constraint
 
-from seqeq.agents.alike import Alike
 from seqeq.agents.kinds.committable.commitment import RAMP, Commitment, declare_output, declare_ramps
 from seqeq.agents.kinds.committable.departures import Departures
+from seqeq.agents.kinds.regulating import Regulating
 from seqeq.agents.kinds.reserve import declare_reserve, held
 from seqeq.agents.lp.ledger import Ledger, Rules, Tables
+from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import EVERYWHERE
-from seqeq.agents.participant import DAY_AHEAD
+from seqeq.agents.offers.offered import Offers
+from seqeq.agents.participant import DAY_AHEAD, Carried
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARBON
 from seqeq.solver import Block, Expression, Vector
 
 _AMPLE = 1000
-
-
-class Regulating(Alike):
-    """Chooses one level in each period, and in balancing is paid for the change.
-
-    `low` and `high` have a row for the day-ahead market, and if scenarios differ one more for each.
-    """
-
-    premiums = 0.0, 0.0  # by which the prices of rising and of falling lie above the cost
-    regulation = np.inf, np.inf  # how far it can rise and fall
-    steps: Mapping[str, Vector] = MappingProxyType({})  # offered in place of those prices; see `Case.steps`
-
-    def __init__(self, name: str, owner: str, low: Vector, high: Vector, cost: Vector) -> None:
-        super().__init__(name, owner)
-        self.low, self.high, self.cost = low, high, cost
-
-    def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
-        return type(self), self.carrier, len(self.high) > 1, *(own.shape[1] for own in self.steps.values())
-
-    def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
-        """What is forced on it, by a lower capacity or a higher minimum, is not bound by its regulation limits."""
-        low, high, (up, down) = self.low, self.high, self.regulation
-        steps = {
-            f"{market}_{figure}_{number}": by_period
-            for market, offer in self.steps.items()
-            if (market == DAY_AHEAD) == (stage == DAY_AHEAD)
-            for figure, by_step in zip(("price", "size"), offer, strict=True)
-            for number, by_period in enumerate(by_step)
-        }
-        if stage == DAY_AHEAD:
-            return {"low": low[0], "high": high[0], "cost": self.cost} | steps
-        own = {"low": low[0], "high": high[0], "up": up, "down": down}
-        if len(high) > 1:
-            given = {"low": low[1:], "high": high[1:]}
-            given |= {"up": up + (low[1:] - low[0]).clip(0), "down": down + (high[0] - high[1:]).clip(0)}
-            own = {"low": low.min(axis=0), "high": high.max(axis=0)}
-            given |= {way: np.minimum(given[way], own["high"] - own["low"]) for way in ("up", "down")}
-            own |= {way: given[way].max(axis=0) for way in ("up", "down")} | {f"{n}_given": v for n, v in given.items()}
-        own |= {way: np.minimum(own[way], own["high"] - own["low"]) for way in ("up", "down")}
-        return own | {
-            "cost": self.cost,
-            "up_cost": self.cost + self.premiums[0],
-            "down_cost": self.cost + self.premiums[1],
-            **steps,
-        }
-
-    def day_ahead(self, block: Block, ledger: Ledger) -> None:
-        """low ≤ p ≤ high"""
-        own = ledger.own
-        block.output = Var(ledger.periods, bounds=lambda _, t: (own.low[t - 1], own.high[t - 1]))
-        asked = self._asked(block, ledger, DAY_AHEAD, block.output, own.cost)
-        for t in ledger.periods:
-            self.trade(ledger, t, block.output[t])
-            ledger.cost(t, asked[t], true=own.cost[t - 1] * block.output[t] if self.steps else None)
-
-    def balancing(self, block: Block, ledger: Ledger) -> None:
-        """low ≤ p = scheduled + up − down ≤ high, with up and down within their capacities"""
-        own, periods, scheduled = ledger.own, ledger.periods, ledger.scheduled
-        block.output = Var(periods, bounds=lambda _, t: (own.low[t - 1], own.high[t - 1]))
-        block.up = Var(periods, bounds=lambda _, t: (0, own.up[t - 1]))
-        block.down = Var(periods, bounds=lambda _, t: (0, own.down[t - 1]))
-        block.change = Constraint(periods, rule=lambda b, t: b.output[t] == scheduled[t] + b.up[t] - b.down[t])
-        if len(self.high) > 1:
-            self.keep_to_available(block, ledger)
-            ledger.limit("most_up", block.up, None, own.up_given)
-            ledger.limit("most_down", block.down, None, own.down_given)
-        rising = self._asked(block, ledger, "up", block.up, own.up_cost)
-        falling = self._asked(block, ledger, "down", block.down, own.down_cost)
-        for t in periods:
-            self.trade(ledger, t, block.output[t])
-            ledger.cost(t, rising[t] - falling[t], true=own.cost[t - 1] * (block.up[t] - block.down[t]))
-
-    def _asked(self, block: Block, ledger: Ledger, market: str, amount: Block, price: Any) -> dict[int, Expression]:
-        """By period, at one price; or amount = Σ steps, each within its size and at its own price."""
-        if not self.steps:
-            return {t: price[t - 1] * amount[t] for t in ledger.periods}
-        numbers, periods = range(self.steps[market].shape[1]), ledger.periods
-        prices, sizes = (
-            [getattr(ledger.own, f"{market}_{figure}_{k}") for k in numbers] for figure in ("price", "size")
-        )
-        block.add_component(
-            f"{market}_step", step := Var(numbers, periods, bounds=lambda _, k, t: (0, sizes[k][t - 1]))
-        )
-        total = {t: amount[t] == sum(step[k, t] for k in numbers) for t in periods}
-        block.add_component(f"{market}_steps", Constraint(periods, rule=total))
-        return {t: sum(prices[k][t - 1] * step[k, t] for k in numbers) for t in periods}
-
-    def keep_to_available(self, block: Block, ledger: Ledger) -> None:
-        ledger.limit("available", block.output, ledger.own.low_given, ledger.own.high_given)
-
-    def trade(self, ledger: Ledger, t: int, output: Expression) -> None:
-        ledger.sell(self.carrier, self.places[self.carrier], t, output)
 
 
 class Producer(Regulating):
@@ -119,25 +29,83 @@ class Producer(Regulating):
     producer = True
 
     def __init__(self, unit: SimpleNamespace, location: str | None, case: Case) -> None:
-        given = vars(unit)
-        offered, high = case.offered_by(unit), case.series_of("availability", unit.name, unit.capacity)
-        shape = len(case.probabilities), len(offered)
-        high = np.vstack([offered, np.broadcast_to(high, shape)]) if (high != offered).any() else high[:1]
-        high = np.minimum(high, _capacity(unit, case)) if given.get("committable") else high
-        least = case.series_of("min_outputs", unit.name, given.get("min_output", 0))
-        super().__init__(unit.name, unit.owner, np.minimum(least, high), high, case.cost_of(unit))
-        self.unit, self.places, self.emits = unit, {self.carrier: location}, given.get("emission_rate", 0.0)
+        self.unit, self.places = unit, {self.carrier: location}
+        super().__init__(unit.name, unit.owner, *self._output_limits(case), case.cost_of(unit))
+        self.emits = getattr(unit, "emission_rate", 0.0)
         self.premiums = unit.up_cost - unit.cost, unit.down_cost - unit.cost
-        self.regulation, self.steps = (unit.up_capacity, unit.down_capacity), case.steps.get(unit.name, {})
+        self.regulation = unit.up_capacity, unit.down_capacity
+        self._work_out_limits(case, None)
+
+    def prepare(self, case: Case, offers: Offers | None, earlier: Self | None) -> None:
+        if offers and self.name in offers.by_unit:
+            self.offered = offers.by_unit[self.name]
+            self.low, self.high = self._output_limits(case)
+            if not self.offered.may_rise:
+                self.regulation = 0.0, self.regulation[1]
+        if self.offered or earlier:
+            self._work_out_limits(case, earlier)
+
+    def _output_limits(self, case: Case) -> tuple[Vector, Vector]:
+        """`low` and `high`."""
+        unit = self.unit
+        on_offer = self.offered.capacity if self.offered else np.inf
+        expected = case.planned("availability", unit.name, unit.capacity, on_offer)
+        high = np.minimum(case.series_of("availability", unit.name, unit.capacity), on_offer)
+        if (high != expected).any():
+            high = np.vstack([expected, np.broadcast_to(high, (len(case.probabilities), len(expected)))])
+        else:
+            high = high[:1]
+        if getattr(unit, "committable", False):
+            high = np.minimum(high, _capacity(unit, case))
+        minimum = case.series_of("min_outputs", unit.name, getattr(unit, "min_output", 0))
+        return np.minimum(minimum, high), high
+
+    def _work_out_limits(self, case: Case, earlier: Self | None) -> None:
+        """All that follows from `low` and `high`: its ramps, its reserve and its commitment."""
+        unit, markets = self.unit, 1 + len(case.probabilities)
+        # By market and period: the capacity that earlier markets counted on, and that is gone.
+        self.lost: Vector = np.broadcast_to((self.high[0] - self.high).clip(0), (markets, len(case.periods)))
+        if earlier:
+            self.lost = self.lost + earlier.lost[0] + (earlier.high[0] - self.high[0]).clip(0)
         self.changes = _changes(self, case) if ramps(unit, case) else None
-        self.commitment = Commitment(unit, case) if given.get("committable") else None
-        able = dict(zip(("up", "down"), self.regulation, strict=True)) if "reserve_cost" in given else {}
-        self.reserves = {way: most for way, most in able.items() if way in case.requirements and most}
-        self._span = _span(unit, case) if self.commitment else 0
+        self.reserves: dict[str, float] = {}  # the most that it can hold, each way
+        if hasattr(unit, "reserve_cost"):
+            able = zip(("up", "down"), self.regulation, strict=True)
+            self.reserves = {way: most for way, most in able if way in case.requirements and most}
+        self.commitment: Commitment | None = None
         self.departures: Departures | None = None  # if any scenario may depart from its commitment
-        if self.commitment:
-            departures = Departures(self.commitment, self.low, self.high, case, ramped=self.changes is not None)
+        if getattr(unit, "committable", False):
+            self._span = _span(unit, case)
+            unavailable = earlier.commitment.unavailable if earlier and earlier.commitment else self.high[0] <= 0
+            self.commitment = Commitment(unit, case, unavailable)
+            departures = Departures(self.commitment, self.low, self.high, self.lost, case, self.changes is not None)
             self.departures = departures if departures.possible else None
+
+    def reserve_held(self, problem: Problem, plan: Vector) -> dict[str, Vector]:
+        """Each way that its problem has any, by period."""
+        ways = list(dict.fromkeys(way for way, _, _ in problem.readings))
+        return dict(zip(ways, (problem.meter @ plan).reshape(len(ways), len(self.cost)), strict=True))
+
+    def reserve_cost(self, problem: Problem, plan: Vector) -> Vector:
+        """By period."""
+        held = sum(self.reserve_held(problem, plan).values(), np.zeros(len(self.cost)))
+        return np.asarray(getattr(self.unit, "reserve_cost", 0.0) * held)
+
+    def carries(self, problem: Problem, plan: Vector, period: int, market: int) -> Carried:
+        last, figures = period - 1, {}
+        if slowest_ramp(self.unit) < np.inf:
+            figures["output"] = (problem.quantity @ plan)[last]
+            figures["lost"] = self.lost[market, last]
+        if self.commitment:
+            status = plan[problem.status]
+            on = status[: len(self.cost)].round()
+            if market and self.departures:
+                on = self.departures.on_by_scenario(on)[market - 1].astype(float)
+            figures["on"] = on[last]
+            figures["since"] = self.commitment.since_last_switch(status, period)
+            figures["minimum"] = self.commitment.minimum[last]
+            figures["reserve"] = self.reserve_held(problem, plan).get("up", 0 * on)[last]
+        return {(what, self.name): figure for what, figure in figures.items()}
 
     def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
         changes = None if self.changes is None else self._limits_on_change(stage)[0].ndim
@@ -148,7 +116,8 @@ class Producer(Regulating):
         return *super().likeness(stage, rules), changes, emits, commitment, departures, *reserves
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
-        own = super().figures(stage, rules) | {"emission_rate": self.emits}
+        own = super().figures(stage, rules)
+        own["emission_rate"] = self.emits
         if self.reserves and stage == DAY_AHEAD:
             own |= {f"most_{way}": np.minimum(most, own["high"] - own["low"]) for way, most in self.reserves.items()}
             own["reserve_cost"] = self.unit.reserve_cost
@@ -232,7 +201,9 @@ class Producer(Regulating):
 
 
 def slowest_ramp(unit: SimpleNamespace) -> float:
-    names = ("ramp_up", "ramp_down", *("start_ramp", "stop_ramp") * getattr(unit, "committable", False))
+    names = ["ramp_up", "ramp_down"]
+    if getattr(unit, "committable", False):
+        names += ["start_ramp", "stop_ramp"]
     return float(min(getattr(unit, name, np.inf) for name in names))
 
 
@@ -276,8 +247,7 @@ def _changes(plant: Producer, case: Case) -> Vector:
     The fall into a period grows by the capacity lost in it, as does the rise out of it.
     """
     unit, start = plant.unit, case.start_of("output", plant.name, _initial(plant.unit))
-    span, lost = _span(unit, case), np.zeros((len(start), len(case.periods)))
-    lost += (plant.high[0] - plant.high).clip(0)
+    span, lost = _span(unit, case), plant.lost
     before = np.column_stack([case.start_of("lost", plant.name, 0), lost[:, :-1]])
     changes = np.array([-min(unit.ramp_down, span) - lost, min(unit.ramp_up, span) + before])
     changes[:, :, 0] = np.where(np.isnan(start), [[-span], [span]], changes[:, :, 0] + start)

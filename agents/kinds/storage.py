@@ -9,7 +9,8 @@ from pyomo.core import Constraint, Var
 
 from seqeq.agents.alike import Alike
 from seqeq.agents.lp.ledger import Ledger, Rules, Tables
-from seqeq.agents.participant import DAY_AHEAD
+from seqeq.agents.lp.problem import Problem
+from seqeq.agents.participant import DAY_AHEAD, Carried
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Block, Expression, Vector
@@ -82,6 +83,10 @@ class Storage(Alike):
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         self.day_ahead(block, ledger)
+
+    def carries(self, problem: Problem, plan: Vector, period: int, market: int) -> Carried:
+        level = self.operation(plan).level[period - 1]
+        return {("level", self.name): np.clip(level, self.store.min_level, self.store.volume)}
 
     def operation(self, plan: Vector) -> Operation:
         count = len(self.inflow)

@@ -1,4 +1,4 @@
-"""A trader who owns nothing. What it sells day-ahead it buys back in balancing, at its own bus or node."""
+"""A trader who owns nothing. What it sells day-ahead it buys back in the next market, at its own bus or node."""
 
 from collections.abc import Iterable
 from types import SimpleNamespace
@@ -14,7 +14,7 @@ from seqeq.solver import Block
 
 
 class VirtualBidder(Alike):
-    """Its profit is Σ (day-ahead price − expected balancing price) · position, so no one market judges it."""
+    """Its profit is Σ (day-ahead price − expected price in the next market) · position, so no one market judges it."""
 
     kind = "virtual bidder"
 
@@ -28,7 +28,7 @@ class VirtualBidder(Alike):
         return map(cls, case.rows("virtual_bidders"))
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
-        return {"capacity": self.capacity}
+        return {"capacity": 0.0 if rules.later else self.capacity}
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         """−capacity ≤ position ≤ capacity"""

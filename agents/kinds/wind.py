@@ -28,7 +28,7 @@ class WindProducer(Alike):
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
         usual = np.full(len(self.forecast), self.farm.capacity) if rules.stochastic else self.forecast
-        offered = rules.offers.get(self.name, usual)
+        offered = rules.wind_offers.get(self.name, usual)
         return {"wind": self.wind, "offered": offered, "capacity": max(self.farm.capacity, self.wind.max())}
 
     def foreseen(self, problem: Problem, weights: Vector) -> Vector:

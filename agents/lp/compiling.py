@@ -26,14 +26,11 @@ class Template:
         for good in (good for good in self._goods if good.carrier == carrier and carrier in CARRIERS):
             sold[good.period].append(ledger.sales[good])
         self._quantity = source.linear(ledger.quantities.get(t, quicksum(sold[t])) for t in periods)
-        self._program, self._sales = (
-            source.outline(quicksum(ledger.costs.values())),
-            source.linear(ledger.sales.values()),
-        )
-        self._costs, self._true_cost = (
-            source.linear(ledger.costs.values()),
-            source.linear([quicksum(ledger.true_costs)]),
-        )
+        self._program = source.outline(quicksum(ledger.costs.values()))
+        self._sales = source.linear(ledger.sales.values())
+        self._costs = source.linear(ledger.costs.values())
+        self._markups = source.linear(ledger.markups.get(t, 0) for t in periods) if ledger.markups else None
+        self._true_cost = source.linear([quicksum(ledger.true_costs[t] for t in periods[: ledger.case.kept])])
         self._tables, self._scenarios = [table for _, table in ledger.scenario_data], len(ledger.case.probabilities)
         cones, scheduled = _cones(source, ledger), source.block.component("scheduled")
         self._network: dict[str, Any] = {"cones": cones, "dependent": source.columns(ledger.dependent)}
@@ -41,7 +38,7 @@ class Template:
         self._shared: dict[str, Any] = {
             "scheduled": source.columns([] if scheduled is None else scheduled.values()),
             "status": source.columns(ledger.status),
-            "uncertain": source.columns(given[t] for given, _ in ledger.scenario_data for t in periods),
+            "uncertain": source.columns(term for given, _ in ledger.scenario_data for term in given.values()),
             "readings": list(ledger.readings),
             "meter": source.rows(ledger.readings.values()),
             "weymouth": cones,
@@ -60,18 +57,16 @@ class Template:
         self, values: Values = NO_VALUES, goods: Sequence[list[Good]] = (), figures: Mapping[str, Vector] | None = None
     ) -> list[Problem]:
         """`figures` replace the uncertain ones that it was declared with."""
-        programs, sales, shape = (
-            self._program.filled(values),
-            self._sales.filled(values),
-            (values.programs, self._scenarios),
-        )
+        programs, sales = self._program.filled(values), self._sales.filled(values)
         if self._network["cones"] or len(self._network["dependent"]):
             programs = [replace(programs[0], **self._network)]
         tables = [(figures or {}).get(name, declared) for name, declared in self._tables]
-        outcomes = np.concatenate([np.zeros((*shape, 0)), *tables], axis=2)
+        outcomes = np.concatenate([np.zeros((values.programs, self._scenarios, 0)), *tables], axis=2)
         own: dict[str, Any] = {"program": programs, "goods": goods or [self._goods], "sales": sales}
         own |= {"quantity": self._quantity.filled(values), "period_cost": self._costs.filled(values)}
         own |= {"true_cost": self._true_cost.vectors(values), "outcomes": outcomes}
+        if self._markups:
+            own["markups"] = self._markups.filled(values)
         rows = (dict(zip(own, each, strict=True)) for each in zip(*own.values(), strict=True))
         return [Problem(**row, **self._shared) for row in rows]
 

@@ -24,18 +24,19 @@ from seqeq.solver import Block, Expression, Vector
 class Rules:
     """What every participant knows of the market's design."""
 
-    day_ahead: str = "uniform"  # whether that market has one price, or one for each zone or node
+    prices: str = "uniform"  # whether a market before balancing has one price, or one for each zone or node
     gas_physics: str = "linear"
     stochastic: bool = False  # wind may be scheduled up to its capacity
     rights: frozenset[Good] = frozenset()  # those that plants need in this market
     grouped_by: tuple[tuple[str, str | None], ...] = ()  # each kind of right, and the column that names a plant's group
     # By farm, in place of its forecast. They change figures only, so windows may share a declaration all the same.
-    offers: Mapping[str, Vector] = field(default_factory=dict, compare=False)
+    wind_offers: Mapping[str, Vector] = field(default_factory=dict, compare=False)
+    later: bool = False  # it is a market like the day-ahead one, but held after that
 
     @property
     def nodal(self) -> bool:
-        """Whether the networks take part in the day-ahead market."""
-        return self.day_ahead == "nodal"
+        """Whether the networks take part in this market before balancing."""
+        return self.prices == "nodal"
 
 
 class Tables(NamedTuple):
@@ -77,7 +78,8 @@ class Ledger:
         self._places = Places.of(case)
         self.sales: dict[Good, Expression] = defaultdict(int)
         self.costs: dict[int, Expression] = dict.fromkeys(self.periods, 0)
-        self.true_costs: list[Expression] = []  # of the periods that are kept
+        self.true_costs: dict[int, Expression] = dict.fromkeys(self.periods, 0)
+        self.markups: dict[int, Expression] = {}  # the part of `costs` that is no cost to the system
         self.quantities: dict[int, Expression] = {}  # by period, if its quantity is not its net sale
         self.scenario_data: list[tuple[Block, Tables]] = []
         self.status: list[Expression] = []  # the variables of a plant's commitment, which both markets share
@@ -107,8 +109,11 @@ class Ledger:
         In balancing both are what the change from the day-ahead schedule costs.
         """
         self.costs[period] += offered
-        if period <= self.case.kept:
-            self.true_costs.append(offered if true is None else true)
+        self.true_costs[period] += offered if true is None else true
+
+    def mark_up(self, period: int, amount: Expression) -> None:
+        """Say how far the cost offered in a period lies above the one that the case gives."""
+        self.markups[period] = amount
 
     @property
     def scheduled(self) -> Block:
@@ -123,7 +128,14 @@ class Ledger:
         shape = len(self.case.probabilities), len(self.periods)
         if table.values.shape[1:] != shape or not np.isfinite(table.values).all():
             raise InputError(f"uncertain data must be finite numbers for {shape[0]} scenarios by {shape[1]} periods")
-        given = Var(self.periods)
+        return self._given(table)
+
+    def by_scenario(self, values: Vector) -> Block:
+        """The same for any number of figures, given scenarios by figures. They are indexed from 1."""
+        return self._given(Tables("", values[None]))
+
+    def _given(self, table: Tables) -> Block:
+        given = Var(range(1, table.values.shape[2] + 1))
         self._block.add_component(f"given_{len(self.scenario_data)}", given)
         self.scenario_data.append((given, table))
         return given

@@ -1,5 +1,6 @@
 """A participant's LP in one market, compiled, with the maps from its solution to trades and costs."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -20,8 +21,8 @@ class Problem:
     goods: list[Good]
     sales: Matrix  # goods by columns
     quantity: Matrix  # periods by columns: the net sale of the participant's own carrier
-    period_cost: Matrix  # periods by columns
-    true_cost: Vector
+    period_cost: Matrix  # periods by columns: the offered cost
+    true_cost: Vector  # by column: what its owner bears, in the periods that are kept
     scheduled: Indices  # the columns that hold the day-ahead quantity, if it matters
     status: Indices  # those that say when a committable plant is on, starts and stops
     uncertain: Indices  # the columns that hold the scenario's data
@@ -31,6 +32,7 @@ class Problem:
     weymouth: Cones | None  # kept when the program replaces them by planes
     pipes: list[tuple[str, int]]  # each cone's pipe and period
     source: Compiler  # the Pyomo variables and constraints behind the columns and rows
+    markups: Matrix | None = None  # periods by columns: the part of the offered cost that is no cost to the system
     repeats: int = 1  # the periods for which each of them stands
     parts: tuple[tuple[int, int], ...] = ()  # of a problem over several markets: each one's columns and rows
 
@@ -72,6 +74,11 @@ class Problem:
         same_trades = equal(self.sales, other.sales) and np.array_equal(self.scheduled, other.scheduled)
         return self.program.equals(other.program) and same_trades
 
+    def system_cost(self, plan: Vector) -> Vector:
+        """By period, at the case's own prices, whatever was offered."""
+        offered: Vector = self.period_cost @ plan
+        return offered if self.markups is None else offered - self.markups @ plan
+
     def cost_at(self, prices: Vector) -> Vector:
         """The objective that, minimised, gives the most profit at these prices."""
         cost: Vector = self.program.cost - prices @ self.sales
@@ -108,24 +115,38 @@ def sizes(quantity: Matrix, program: Program) -> Vector:
     return np.where(high > low, np.where(np.isfinite(size), size, 1.0), 0.0)
 
 
+def side_by_side(parts: Sequence[tuple[str, float, Problem]]) -> Problem:
+    """A participant's problems in several markets as one, with no row between them. Its quantity is the first one's.
+
+    Each comes with its scenario's name, which goes into its goods, and a weight for its costs.
+    """
+    head = parts[0][2]
+    program = Program.stacked([replace(part.program, cost=weight * part.program.cost) for _, weight, part in parts])
+    return replace(
+        head,
+        program=program,
+        goods=[good._replace(scenario=name) for name, _, part in parts for good in part.goods],
+        sales=diagonal([part.sales for _, _, part in parts]),
+        quantity=shifted(head.quantity, program.width),
+        repeats=1,
+        parts=tuple((part.program.width, part.program.height) for _, _, part in parts),
+    )
+
+
 def two_stage(first: Problem | None, second: Problem | None, probabilities: dict[str, float]) -> Problem:
     """The risk-neutral problem over the day-ahead market and every scenario. Its columns are theirs, in turn."""
-    parts: list[tuple[str, float, Problem]] = [("", 1.0, first)] if first else []
+    parts = [("", 1.0, first)] if first else []
     if second:
         parts += [(name, weight, second.given(i)) for i, (name, weight) in enumerate(probabilities.items())]
-    program = Program.stacked([replace(part.program, cost=weight * part.program.cost) for _, weight, part in parts])
-    head, shapes = parts[0][2], [(part.program.width, part.program.height) for _, _, part in parts]
-    quantity, status = shifted(head.quantity, program.width), head.status
-    if first and second and len(second.scheduled):
-        starts = first.program.width + second.program.width * np.arange(len(probabilities))
-        links = [picker(start + second.scheduled, program.width) - quantity for start in starts]
-        if len(first.status):
-            own = picker(first.status, program.width)
-            links += [picker(start + second.status, program.width) - own for start in starts]
-            status = np.append(status, starts[:, None] + second.status)
-        program = program.with_rows(sparse.vstack(links), 0, 0)
-        shapes += [(0, link.shape[0]) for link in links]
-    goods = [good._replace(scenario=name) for name, _, part in parts for good in part.goods]
-    sales = diagonal([part.sales for _, _, part in parts])
-    whole: dict[str, Any] = {"program": program, "goods": goods, "sales": sales, "quantity": quantity, "status": status}
-    return replace(head, repeats=1, parts=tuple(shapes), **whole)
+    whole = side_by_side(parts)
+    if not (first and second and len(second.scheduled)):
+        return whole
+    # Every scenario starts from the day-ahead quantities, and keeps the day-ahead commitment.
+    width, status = whole.program.width, whole.status
+    starts = first.program.width + second.program.width * np.arange(len(probabilities))
+    links = [picker(start + second.scheduled, width) - whole.quantity for start in starts]
+    if len(first.status):
+        links += [picker(start + second.status, width) - picker(first.status, width) for start in starts]
+        status = np.append(status, starts[:, None] + second.status)
+    shapes = *whole.parts, *((0, link.shape[0]) for link in links)
+    return replace(whole, program=whole.program.with_rows(sparse.vstack(links), 0, 0), status=status, parts=shapes)

@@ -8,6 +8,7 @@ import typer
 
 from seqeq.market.designs import DESIGNS
 from seqeq.market.options import CHOICES
+from seqeq.scenarios.goods import GAS, POWER
 
 
 def _choice(option: str, text: str) -> Any:
@@ -26,6 +27,8 @@ Operators = Annotated[str, _choice("operators", "Whether they send the auctionee
 CommitmentPrices = Annotated[str, _choice("commitment_prices", "Those with the least uplift, or with plants held on.")]
 Route = Annotated[str, _choice("route", "Decompose a design's search, or solve one big model.")]
 SignalFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Post this signal in place of the best one.")]
+PriceCap = Annotated[float | None, typer.Option(metavar="PRICE", help=f"In {POWER.price}. Dearer demand is cut.")]
+GasPriceCap = Annotated[float | None, typer.Option(metavar="PRICE", help=f"The same in {GAS.price}.")]
 TimeLimit = Annotated[float | None, typer.Option(metavar="SECONDS", help="For the whole run; a search gives its best.")]
 Gap = Annotated[float | None, typer.Option(metavar="FRACTION", help="Default: 1e-6; with many pipes, 1e-3.")]
 MaxRounds = Annotated[int, typer.Option(metavar="N", help="Most rounds in any one market.")]

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from seqeq.cli.text import tabulated, wrapped
-from seqeq.market.designs import design_named
 from seqeq.market.results.result import Result
 
 PRICES = {"hull": "those with the least uplift", "fixed": "the duals with the commitment fixed"}
@@ -49,7 +48,7 @@ def _zones(result: Result) -> str:
 
 def _by_bus(result: Result) -> bool:
     """A day-ahead price that includes the expected balancing price differs within a zone."""
-    return design_named(result.design).stochastic and result.case.units.power.links(result.case) > 0
+    return result.market_design.stochastic and result.case.units.power.links(result.case) > 0
 
 
 def _commitment(result: Result) -> str:
@@ -69,7 +68,7 @@ def _commitment(result: Result) -> str:
     if commitment["equilibrium"]:
         said += "They support the schedule, so it is an equilibrium."
     else:
-        losses = "expected losses" if design_named(result.design).stochastic else "day-ahead losses"
+        losses = "expected losses" if result.market_design.stochastic else "day-ahead losses"
         said += (
             f"They are no equilibrium: by other plans the participants could gain {units.cash(commitment['uplift'])} "
             f"in all, the uplift. It takes {units.cash(commitment['make_whole'])} to make good producers' {losses}. "

@@ -1,7 +1,7 @@
 """What the terminal shows of a run, a verification and a comparison."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,18 +10,16 @@ from seqeq.cli import more_markets
 from seqeq.cli.contents import contents
 from seqeq.cli.text import ROWS, in_decimals, tabulated, wrapped
 from seqeq.experiments.comparison import Comparison
-from seqeq.market.designs import design_named
 from seqeq.market.options import BASELINE, IDEAL, VIRTUAL
 from seqeq.market.results import remarks
 from seqeq.market.results.result import Result
+from seqeq.market.results.settlement import BALANCING_PARTS
 from seqeq.market.results.status import UNCERTIFIED
 from seqeq.market.verify import Verification
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import ANY_AMOUNT, TONNE, counted_as
 from seqeq.scenarios.scale import Scale
 
-_COSTS = {"total": "Total", "day_ahead": "Day-ahead", "balancing": "Balancing"}
-_COSTS |= {part: f"  {part.replace('_', ' ')}" for part in ("up_regulation", "down_regulation", "shedding")}
 _RELAXED = "Relaxed total"
 _AGREEMENT = ("DIFFER", "agree"), ("NOT CERTIFIED", "both certified")
 
@@ -30,7 +28,7 @@ def of_run(result: Result) -> str:
     if not result.cleared:
         return _without_figures(result)
     units = result.case.units
-    costs = [(label, asdict(result.expected_cost)[part]) for part, label in _COSTS.items()]
+    costs = [(_cost_label(part), cost) for part, cost in result.expected_cost.parts.items()]
     if result.made_physical:
         costs.append((_RELAXED, result.relaxed_total))
     sections = [_heading(result), tabulated(["Expected cost", units.money], costs), _agents(result), _owners(result)]
@@ -43,6 +41,10 @@ def of_run(result: Result) -> str:
         _certificate(result),
     ]
     return "\n\n".join(filter(None, sections))
+
+
+def _cost_label(part: str) -> str:
+    return f"  {part.replace('_', ' ')}" if part in BALANCING_PARTS else part.replace("_", "-").capitalize()
 
 
 def _without_figures(result: Result) -> str:
@@ -58,8 +60,7 @@ def of_verification(verification: Verification) -> str:
     shown = pd.concat([markets.sort_values("holds", kind="stable")[: ROWS + 2].sort_index(), total])
     rows = [
         (
-            f"window {getattr(row, 'window', 0)}, " * ("window" in checks)
-            + (f"scenario {row.scenario}" if row.scenario else row.stage.replace("_", "-")),
+            _market(row),
             row.agents_cost,
             row.central_cost,
             "" if np.isnan(row.agents_regret) else f"{max(row.agents_regret, row.central_regret):.1e}",
@@ -75,34 +76,43 @@ def of_verification(verification: Verification) -> str:
     if hidden := len(checks) - len(shown):
         table += f"\n  and {hidden} more {'markets' if 'window' in checks else 'scenarios'}; --json lists all"
     legend = "Cross regret: the most that any agent could gain with one engine's schedule at the other's prices."
-    local = result.lower_bound is not None and not design_named(result.design).searches
-    scope = ", given the agents' pipe directions" * local
+    local = result.lower_bound is not None and not result.market_design.searches
+    scope = ", given the agents' pipe directions" if local else ""
     if result.made_physical:
         scope = f" on the relaxed model{scope}"
         legend += "\n" + wrapped(
             "These are the markets on the relaxed model, which is convex. The agents then made them physical, at an "
             f"expected cost of {units.cash(result.expected_cost.total)}; the audit and the certificate are of that."
         )
-    legend += "\nBoth engines commit the plants; then the markets are compared on the agents' commitment." * bool(
-        len(result.commitment)
-    )
+    if len(result.commitment):
+        legend += "\nBoth engines commit the plants; then the markets are compared on the agents' commitment."
     if bidding := result.details.get("virtual_bidding"):
         how = "the joint optimality conditions" if bidding["joint_conditions"] else "the agents' search, on LPs"
         legend += "\n" + wrapped(
             f"Both engines find an equilibrium, the central one by {how}, and that row has each one's own regret. "
             "Then the markets are compared at the agents' virtual positions."
         )
-        scope += ", at the agents' positions" * bidding["several"]
+        if bidding["several"]:
+            scope += ", at the agents' positions"
     verdict = f"Verified: the agents and the central model agree{scope}." if verification.holds else "NOT verified."
     return "\n\n".join(
         [_heading(result), f"{table}\n{legend}", *map(wrapped, _own_notes(result)), _certificate(result), verdict]
     )
 
 
+def _market(check: Any) -> str:
+    name = (
+        f"scenario {check.scenario}"
+        if check.stage == "balancing"
+        else f"{check.stage.replace('_', '-')} {check.scenario}"
+    )
+    return f"window {check.window}, {name}".strip() if hasattr(check, "window") else name.strip()
+
+
 def of_comparison(comparison: Comparison) -> str:
     units = comparison.case.units
     table = comparison.table
-    rows: list[Sequence[object]] = [(label, *table[part]) for part, label in _COSTS.items()]
+    rows: list[Sequence[object]] = [(_cost_label(part), *table[part]) for part in table.loc[:, "total":"shedding"]]
     if "relaxed_total" in table:
         rows.append((_RELAXED, *table["relaxed_total"]))
     rows += [
@@ -123,9 +133,8 @@ def of_comparison(comparison: Comparison) -> str:
     notes = [f"Gap closed: the share of what {IDEAL} saves on {BASELINE} that a design saves too."]
     if "relaxed_total" in table:
         notes.append("The costs are physical. The lower bounds are those of the relaxed totals.")
-    notes += [f"{VIRTUAL}: {BASELINE} with the virtual bidders, who stay out of the others."] * (
-        VIRTUAL in comparison.results
-    )
+    if VIRTUAL in comparison.results:
+        notes.append(f"{VIRTUAL}: {BASELINE} with the virtual bidders, who stay out of the others.")
     notes += [f"{', '.join(designs)}: {note}" for note, designs in designs_by_note.items()]
     costs = tabulated([f"Expected cost, {units.money}", *table["design"]], rows)
     return "\n\n".join([_about(comparison.case), costs, "\n".join(map(wrapped, notes))])
@@ -147,24 +156,28 @@ def _heading(result: Result) -> str:
     units = result.case.units
     gap, options = result.details["gap"], result.details["options"]
     state = {"optimal": "optimal", "time_limit": "stopped early", "not_converged": "NOT CONVERGED"}[result.status]
+    before = "" if result.status == "optimal" else f"{state}, "
+    commitment_gap = result.details.get("commitment", {}).get("gap", 0)
     if gap is not None and gap > 1e-6 and result.status != "not_converged":
-        state = "" if result.status == "optimal" else f"{state}, "
-        bound = (
-            "its bound in every window"
-            if result.lower_bound is None
-            else f"the bound of {units.cash(result.lower_bound)}"
-        )
-        state += f"within {gap * 100:.2g}% of {bound}"
-    elif (own := result.details.get("commitment", {}).get("gap", 0)) > 1e-6 and result.status != "not_converged":
-        state = f"{state}, " * (result.status != "optimal") + f"the commitment within {own * 100:.2g}% of its bound"
+        bound = "its bound in every window" if "windows" in result.details else "its bound on the cost as offered"
+        if result.lower_bound is not None:
+            bound = f"the bound of {units.cash(result.lower_bound)}"
+        state = f"{before}within {gap * 100:.2g}% of {bound}"
+    elif commitment_gap > 1e-6 and result.status != "not_converged":
+        state = f"{before}the commitment within {commitment_gap * 100:.2g}% of its bound"
     if result.status != "not_converged" and result.made_physical:
         state = remarks.physical_state(result, state)
     engine = "the central model"
     if result.engine == "agents":
         engine = f"agents with {options['operators']} operators, {len(result.rounds):,} rounds"
     how = [f"Design {result.design}"]
-    how += [f"{options['day_ahead']} day-ahead prices"] * (options["day_ahead"] != "uniform")
-    how += [f"{options['gas_physics']} gas flow"] * bool(result.details["weymouth_error"])
+    if options["day_ahead"] != "uniform":
+        how.append(f"{options['day_ahead']} day-ahead prices")
+    if result.details["weymouth_error"]:
+        how.append(f"{options['gas_physics']} gas flow")
+    for option, carrier in (("price_cap", units.power), ("gas_price_cap", units.gas)):
+        if option in options:
+            how.append(f"{carrier.name} capped at {options[option]:,.6g} {carrier.price}")
     return _about(result.case, f"{', '.join(how)}, by {engine}: {state}")
 
 
@@ -201,7 +214,7 @@ def _owners(result: Result) -> str:
 def _prices(result: Result, scale: Scale) -> str:
     units = result.case.units
     prices, rows = result.prices, []
-    weight = prices["scenario"].map(result.case.probabilities).fillna(1)
+    weight = prices["scenario"].map(result.chances)
     for (stage, carrier), own in prices.groupby(["stage", "carrier"], sort=False)["price"]:
         label = f"{stage.replace('_', '-')} {carrier.replace('_', ' ')}, {units.carriers[counted_as(carrier)].price}"
         figures = np.average(own, weights=weight[own.index]), own.min(), own.max()
@@ -211,7 +224,7 @@ def _prices(result: Result, scale: Scale) -> str:
 
 def _signals(result: Result, scale: Scale) -> str:
     units = result.case.units
-    signals, signal = result.signals, design_named(result.design).signal
+    signals, signal = result.signals, result.market_design.signal
     if signals.empty or not signal:
         return ""
     posted = signals[signals["signal"].ne(0) if signal.priced else signals["signal"].notna()]

@@ -9,6 +9,7 @@ from seqeq.market.options import BASELINE
 INK = "#222222"  # what others are measured against: demand, an expected value, truthful play, Seq
 GREY = "#999999"  # one of many: a scenario, or the rest
 DAY_AHEAD, BALANCING, BALANCING_RANGE = "#0072B2", "#7B52AB", "#D5C6E8"
+BETWEEN = "#D98A00"  # a market between those two
 TROUBLE = "#C62828"  # load shed, a loss, congestion, a search cut short
 FOUND = "#008080"  # what a study is about: a saving, a signal, the offers made
 RUNNING, STARTING = "#A9B8C6", "#34495E"
@@ -32,8 +33,19 @@ TECHNOLOGIES = {
 }
 OTHER_TECHNOLOGIES = "#74C476", "#FDAE6B", "#BCBDDC", "#01665E", "#D9D9D9", "#F4A6B7", "#6B8E23", "#9EDAE5"
 _PLACES = "#AA3377", "#8FA000", "#5C7C8A", "#FF8C69", "#7FCDBB", "#B08968", "#554488"
-_DESIGNS = "#33A02C", "#FF7F00", "#1F4E9E", "#E7298A", "#17BECF", "#A6761D"
-OF_DESIGNS = {BASELINE: INK} | dict(zip((name for name in DESIGNS if name != BASELINE), cycle(_DESIGNS)))
+_DESIGNS = "#33A02C", "#FF7F00", "#1F4E9E", "#E7298A", "#17BECF", "#A6761D", "#6A3D9A", "#B2182B"
+
+
+def of_designs(names: Iterable[str]) -> dict[str, str]:
+    """A built-in design always has the same. A user's own take those that follow."""
+    every = dict.fromkeys(name for name in (*DESIGNS, *names) if name != BASELINE)
+    return {BASELINE: INK} | dict(zip(every, cycle(_DESIGNS)))
+
+
+def of_stages(names: Iterable[str]) -> dict[str, str]:
+    """A design's, in their order."""
+    first, *between, last = names
+    return {first: DAY_AHEAD, **shaded(dict.fromkeys(between, BETWEEN)), last: BALANCING}
 
 
 def of_places(names: Iterable[str]) -> dict[str, str]:

@@ -20,7 +20,15 @@ from seqeq.scenarios.output import VIEW, new_file
 Chart: TypeAlias = Any  # any of Altair's chart classes, which share no useful base
 
 DESIGN_TITLES = {design.name: design.title for design in all_designs()}
-TITLES = DESIGN_TITLES | {VIRTUAL: "Seq + virtual"}  # of the runs in a comparison
+
+
+class _Titles(dict[str, str]):
+    def __missing__(self, name: str) -> str:
+        """A user's own design goes by its name."""
+        return name
+
+
+TITLES = _Titles(DESIGN_TITLES | {VIRTUAL: "Seq + virtual"})  # of the runs in a comparison
 FORMATS = ("png", "svg", "pdf")
 WIDTH, HEIGHT = 600, 260
 
@@ -43,7 +51,13 @@ _CONFIG: dict[str, Any] = {
 
 
 def title_of(result: Result) -> str:
-    return TITLES[VIRTUAL if len(result.case.tables["virtual_bidders"]) else result.design]
+    with_bidders = len(result.case.tables["virtual_bidders"]) > 0
+    return TITLES[result.design] + (" + virtual" if with_bidders else "")
+
+
+def cost_title(part: str) -> str:
+    """Of a stage's cost, or a part of balancing's."""
+    return {"total": "Expected cost", "day_ahead": "Day-ahead"}.get(part, part.replace("_", " ").capitalize())
 
 
 def plot(frame: pd.DataFrame) -> Chart:

@@ -1,7 +1,7 @@
 """What a run, a comparison or a sweep found, in a few sentences and a table."""
 
 from collections import Counter
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from functools import singledispatch
 from typing import Any
 
@@ -9,19 +9,16 @@ import pandas as pd
 
 from seqeq.experiments.comparison import Comparison, shared_notes
 from seqeq.experiments.sweeps.sweep import Sweep, savings
-from seqeq.market.designs import design_named
 from seqeq.market.options import BASELINE, VIRTUAL
 from seqeq.market.results import remarks
-from seqeq.market.results.result import Cost, Result
+from seqeq.market.results.result import Result
 from seqeq.market.results.status import STALLED, UNCERTIFIED
 from seqeq.market.search.effort import OUT_OF_EFFORT
 from seqeq.report.pages import money
-from seqeq.report.style import TITLES, title_of
+from seqeq.report.style import TITLES, cost_title, title_of
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import TONNE, Units
 
-_COSTS = {part.name: part.name.replace("_", " ").capitalize() for part in fields(Cost)}
-_COSTS |= {"total": "Expected cost", "day_ahead": "Day-ahead"}
 _SETTLED = "Where a price is not unique, it is one at which the virtual bidders keep to their positions."
 _SAME = 1e-6  # the relative difference in cost below which the solver's tolerances decide
 
@@ -80,10 +77,12 @@ def _of_result(result: Result) -> Verdict:
             money(units, zonal[part]) for part in ("congestion_rent", "redispatch", "forecast_error")
         )
         grounds.append(f"The congestion rent is {rent}. Redispatch costs {redispatch}, and the forecast error {error}.")
-    caveats += [zonal["method"]] if zonal else []
+    if zonal:
+        caveats.append(zonal["method"])
     if bidding := result.details.get("virtual_bidding"):
         grounds.append(f"Over both markets the virtual bidders could gain {money(units, bidding['regret'])} in all.")
-        caveats += [_SETTLED] * bidding["settled"]
+        if bidding["settled"]:
+            caveats.append(_SETTLED)
     if UNCERTIFIED in result.notes:
         grounds = []  # the note says why there is no certificate
     if (audit := result.details.get("audit")) and audit["holds"]:  # an older result has none; a failure is a note
@@ -106,7 +105,7 @@ def _of_result(result: Result) -> Verdict:
         grounds=grounds,
         caveats=caveats,
         table=pd.DataFrame(
-            {title: [money(units, getattr(result.expected_cost, part))] for part, title in _COSTS.items()}
+            {cost_title(part): [money(units, cost)] for part, cost in result.expected_cost.parts.items()}
         ),
         about=f"{result.case.description}\n{', '.join(f'{key} {value}' for key, value in used.items())}",
     )
@@ -115,7 +114,7 @@ def _of_result(result: Result) -> Verdict:
 def _of_commitment(result: Result, commitment: dict[str, Any]) -> list[str]:
     kind = "convex-hull prices" if commitment["prices"] == "hull" else "the duals with the commitment fixed"
     uplift, whole = (money(result.case.units, commitment[part]) for part in ("uplift", "make_whole"))
-    losses = "expected losses" if design_named(result.design).stochastic else "day-ahead losses"
+    losses = "expected losses" if result.market_design.stochastic else "day-ahead losses"
     return [
         f"The certificate holds: the schedule is feasible, and the prices are {kind}."
         if result.certificate.holds
@@ -147,16 +146,15 @@ def _of_comparison(comparison: Comparison) -> Verdict:
     ]
     caveats, parts = _each_caveat_once(results)
     caveats += [f"{TITLES[design]} is left out: {reason}" for design, reason in comparison.left_out.items()]
-    caveats += [f"The virtual bidders take part in {TITLES[VIRTUAL]} alone."] * (VIRTUAL in comparison.results)
+    if VIRTUAL in comparison.results:
+        caveats.append(f"The virtual bidders take part in {TITLES[VIRTUAL]} alone.")
     closed, relaxed = comparison.table["gap_closed"], "relaxed_total" in comparison.table
     if relaxed:
         caveats.append("The costs are physical. The lower bounds are those of the relaxed totals.")
+    stages = list(comparison.table.loc[:, "total":"balancing"])
     table = pd.DataFrame(
         {"Design": name, "Status": _status(result)}
-        | {
-            _COSTS[part]: money(units, getattr(result.expected_cost, part))
-            for part in ("total", "day_ahead", "balancing")
-        }
+        | {cost_title(part): money(units, result.expected_cost.parts.get(part, 0)) for part in stages}
         | ({"Relaxed total": money(units, result.relaxed_total)} if relaxed else {})
         | {"Lower bound": "" if result.lower_bound is None else money(units, result.lower_bound)}
         | {"Gap from Seq to Stoch closed": "" if pd.isna(share) else f"{share:z.1%}"}
@@ -217,7 +215,7 @@ def _of_sweep(sweep: Sweep) -> Verdict:
     caveats = [f"{count} of the points: {message}" for message, count in said.items()] + sweep.notes
     labels = points.filter([*sweep.varied, "seed"]).astype(str)
     labels = labels.assign(Design=points["design"].map(TITLES), Status=status)
-    costs = points.filter(["total", "day_ahead", "balancing", "shedding"]).rename(columns=_COSTS)
+    costs = points.filter(["total", "day_ahead", "balancing", "shedding"]).rename(columns=cost_title)
     return Verdict(
         title=f"{sweep.case_name}: a sweep" + (f" of {', '.join(sweep.varied)}" if sweep.varied else ""),
         good=bool((status == "optimal").all()),

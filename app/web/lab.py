@@ -12,11 +12,12 @@ from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
-from seqeq.agents.strategies import NAMED
-from seqeq.experiments.bidding.offers import PRICING, lost_load, units_of
+from seqeq.agents.offers.sellers import Sellers
+from seqeq.agents.offers.strategies import NAMED
 from seqeq.experiments.bidding.wording import figure_table, owner_table
 from seqeq.experiments.classroom.lab import Controls, Experiment, number
 from seqeq.experiments.classroom.manual_auction import ManualAuction
+from seqeq.market.options import CHOICES
 from seqeq.report import style
 from seqeq.report.catalogue import chart_of
 from seqeq.report.colours import DAY_AHEAD, INK
@@ -41,7 +42,7 @@ _CHARTS = {
 
 def lab_app(case: Case) -> FastAPI:
     app, jobs = new_app(), Jobs(case)
-    owners = list(dict.fromkeys(unit.owner for unit in units_of(case, lost_load(case)).values()))
+    owners = list(dict.fromkeys(unit.owner for unit in Sellers(case).units.values()))
 
     def job_of(name: str) -> Job:
         if name not in jobs.known:
@@ -50,7 +51,12 @@ def lab_app(case: Case) -> FastAPI:
 
     @app.get("/")
     def front(request: Request) -> Response:
-        choices: dict[str, Any] = {"owners": owners, "strategies": NAMED, "pricing": PRICING, "charts": _CHARTS}
+        choices: dict[str, Any] = {
+            "owners": owners,
+            "strategies": NAMED,
+            "pricing": CHOICES["pricing"],
+            "charts": _CHARTS,
+        }
         return page("lab.html", case=case, controls=Controls.read(request.query_params), **choices)
 
     @app.post("/runs")
@@ -136,7 +142,7 @@ def _manual(done: Experiment, query: dict[str, str]) -> tuple[ManualAuction, int
     if done.manual is None:
         design = style.TITLES[done.controls.design]
         raise InputError(f"under {design} nobody answers day-ahead prices alone; choose another design")
-    return done.manual, int(number(query.get("hour", "1"), f"the {units.period}", 1, len(done.result.case.periods)))
+    return done.manual, int(number(query.get("hour", "1"), f"the {units.period}", 1, len(done.result.case.windows[0])))
 
 
 def _chart(done: Experiment, query: dict[str, str]) -> dict[str, object]:
@@ -150,7 +156,7 @@ def _round(done: Experiment, query: dict[str, str]) -> dict[str, object]:
         design = style.TITLES[done.controls.design]
         raise InputError(f"on a network {design} is solved centrally, so there are no rounds")
     n = int(number(query.get("number", "1"), "the round", 1, len(done.answers)))
-    schedule, rounds = done.result.schedule, done.result.rounds
+    schedule, rounds = _first_window(done, done.result.schedule), done.result.rounds
     carriers, heard = schedule.drop_duplicates("name").set_index("name")["carrier"], rounds.iloc[n - 1]
     said = done.answers.reindex(columns=carriers.index)
     answers = pd.DataFrame({"carrier": carriers, "now": said.iloc[n - 1], "before": said.iloc[max(n - 2, 0)]}).dropna()
@@ -161,9 +167,13 @@ def _round(done: Experiment, query: dict[str, str]) -> dict[str, object]:
     return {"heard": heard, "answers": answers, "balanced": balanced, "settled": settled}
 
 
+def _first_window(done: Experiment, table: pd.DataFrame) -> pd.DataFrame:
+    return table[table["period"] <= len(done.result.case.windows[0])]
+
+
 def _stands(done: Experiment, heard: pd.Series) -> bool:
     """Whether this round's prices are those that its market ends with."""
-    prices = done.result.prices
+    prices = _first_window(done, done.result.prices)
     final = prices[prices["scenario"] == heard["scenario"]].groupby("carrier")["price"].mean()
     return all(abs(heard[f"{name}_price"] - final[name]) < 1e-6 for name in CARRIERS if name in final)
 

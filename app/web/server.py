@@ -17,7 +17,6 @@ from jinja2 import Environment, PackageLoader
 from starlette.exceptions import HTTPException as Refusal
 
 from seqeq.market.designs import design_named
-from seqeq.market.options import Feature
 from seqeq.report import pages, style
 from seqeq.scenarios.errors import InputError, SeqeqError
 from seqeq.scenarios.goods import ANY_AMOUNT, TONNE, Units
@@ -45,7 +44,7 @@ def templates(units: Units) -> Environment:
     own.filters.update(figure=figure, sentence=sentence, twice=lambda values: [(value, value) for value in values])
     own.filters.update(money=partial(pages.money, units), exact=lambda value: repr(float(value)).removesuffix(".0"))
     own.globals.update(CARRIERS=units.carriers, POWER=units.power, GAS=units.gas, ANY_AMOUNT=units.spelt(ANY_AMOUNT))
-    own.globals.update(TITLES=style.DESIGN_TITLES, PERIOD=units.period, design_named=design_named, Feature=Feature)
+    own.globals.update(TITLES=style.DESIGN_TITLES, PERIOD=units.period, design_named=design_named)
     own.globals.update(CARBON_PRICE=f"{units.money}/{TONNE}")
     return own
 

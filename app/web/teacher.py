@@ -7,12 +7,13 @@ import segno
 from fastapi import APIRouter, Depends, FastAPI, HTTPException, Request, Response
 from fastapi.responses import RedirectResponse
 
-from seqeq.experiments.bidding.offers import PRICING, lost_load
+from seqeq.agents.offers.rules import lost_load
 from seqeq.experiments.classroom import conditions, records
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.homework import collecting, sheets
 from seqeq.experiments.classroom.lab import number
 from seqeq.experiments.classroom.storylines import STORYLINES
+from seqeq.market.options import CHOICES
 from seqeq.scenarios.errors import InputError, SeqeqError
 from seqeq.scenarios.storing import csv_bytes
 from seqeq.web.room import Body, Form, Room, accepted, round_in, same
@@ -23,7 +24,7 @@ def add_teacher_routes(app: FastAPI, room: Room) -> None:
     game, case, desk = room.game, room.game.case, APIRouter(dependencies=[Depends(room.require_teacher)])
     qr = segno.make_qr(f"{room.address}/?code={game.code}").svg_data_uri(omitsize=True, light="white")
     fixed = {"address": room.address, "code": game.code, "qr": qr, "closed": is_loopback(room.address)}
-    fixed |= {"seats": game.seats, "pricing": PRICING, "highest": lost_load(case), "tables": records.TABLES}
+    fixed |= {"seats": game.seats, "pricing": CHOICES["pricing"], "highest": lost_load(case), "tables": records.TABLES}
     fixed |= {"outages": conditions.outages(case), "emits": conditions.emits(case), "ranges": conditions.RANGES}
     fixed["storylines"] = {name: story for name, story in STORYLINES.items() if not story.misfit(case)}
 

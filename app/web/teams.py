@@ -5,7 +5,7 @@ from typing import Any
 from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.responses import PlainTextResponse, RedirectResponse
 
-from seqeq.agents.strategies import Bid
+from seqeq.agents.offers.strategies import Bid
 from seqeq.experiments.classroom import briefing, records
 from seqeq.experiments.classroom.game import Game, highest_price
 from seqeq.experiments.classroom.homework import collecting, sheets

@@ -11,7 +11,7 @@ _PHRASES = {
     " --gas-physics linear lets a pipe carry less.": "",
     "; raise --time-limit": "; try again, or choose another design",
     "; raise --max-rounds": "; choose another design",
-    ", or use seqeq run": "",
+    ", or give a --signal": "",
 }
 _FIELDS = "design", "pricing", "budget", "signal", "days", "price-cap", "gas-price-cap", "carbon-price", "outage-share"
 _FLAG = re.compile(rf"(?<![\w'-])--({'|'.join(_FIELDS)})(?![\w-])")

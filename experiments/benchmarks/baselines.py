@@ -10,8 +10,8 @@ import pandas as pd
 
 from seqeq.experiments.benchmarks.measuring import timed
 from seqeq.market.central.sequence import clear_day_ahead
-from seqeq.market.clearing import Setup
 from seqeq.market.options import Options
+from seqeq.market.simulation.day import open_markets
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.importers.pypsa.source import quiet_pypsa
@@ -22,8 +22,8 @@ _AS_SHIPPED = {"simplex_dual_edge_weight_strategy": -1, "no_unnecessary_rebuild_
 
 def balancing_lps(case: Case, warm: bool) -> tuple[float, float]:
     """Seconds in HiGHS for each scenario's whole LP, afresh or from the last one's basis; and the expected cost."""
-    setup = Setup(case, Options())
-    first = clear_day_ahead(setup, ranges=False)
+    setup = open_markets(case, Options()).setup
+    first = clear_day_ahead(setup)
     seconds, cost, solver = 0.0, first.cost, None
     for market, probability in zip(setup.scenarios(first.schedule), case.probabilities.values(), strict=True):
         program = market.joined().with_rows(market.sales(), 0, 0)

@@ -1,66 +1,96 @@
-"""One day: clear the markets on the offers, then settle them with the true costs."""
+"""A day of bidding: the one simulation on the owners' bids, and the figures that are read from its result."""
 
+import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from seqeq.agents.kinds.consumer import Consumer
-from seqeq.agents.kinds.flexible_demand import FlexibleDemand
-from seqeq.agents.kinds.link import Link
-from seqeq.agents.kinds.storage import Storage
-from seqeq.agents.strategies import Bid, Bids, Offer, View
-from seqeq.experiments.bidding.forwards import checked_forwards
-from seqeq.experiments.bidding.offers import (
-    MarketRules,
-    Shortfall,
-    checked_bid,
-    last_resorts,
-    lost_load,
-    offered_case,
-    units_of,
-)
-from seqeq.experiments.bidding.steps import Curves, Offers, Terms, in_brief
-from seqeq.market.clearing import Dispatch, Marketplace, Outcome
-from seqeq.market.clearing.setup import require_one_window
-from seqeq.market.designs import design_named
-from seqeq.market.offered import checked
-from seqeq.market.options import BASELINE, Options
-from seqeq.market.results import settlement
+from seqeq.agents.offers.sellers import Sellers
+from seqeq.agents.offers.steps import CheckedBids
+from seqeq.experiments.bidding.forwards import Forward
+from seqeq.market.clearing import Dispatch, finish
+from seqeq.market.options import Options
+from seqeq.market.results.caps import within_caps
+from seqeq.market.results.result import Result
+from seqeq.market.results.settlement import day_ahead_prices, profits
 from seqeq.market.results.uncleared import require_cleared
-from seqeq.market.run import clear, open_markets
+from seqeq.market.results.uplift import at_hull_prices
+from seqeq.market.simulation.day import NO_SIGNAL, Moves, Players, cleared
+from seqeq.market.simulation.loop import Simulation
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InfeasibleError, InputError
-from seqeq.scenarios.goods import CARRIERS
-from seqeq.scenarios.text import printable, quoted
-from seqeq.solver import Vector
+from seqeq.scenarios.errors import InfeasibleError
+from seqeq.scenarios.goods import CARRIERS, POWER
 
-_TRADES = ["scenario", "name", "owner", "carrier", "sold", "delivered", "day_ahead", "balancing", "profit"]
-_WITHOUT_SIGNAL = {"design": BASELINE, "budget": "neutral", "route": "auto", "solver": None}
-NO_SIGNAL = "The offers did not cover demand within the price cap, so the operator posted no signal."
+_BUYERS = ["consumer", "flexible demand"]
+_NO_SELLERS = [*_BUYERS, "operator"]
+_FIGURES = ["sold", "delivered", "day_ahead", "balancing", "profit"]
 
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    bids: dict[str, Bid | Curves]
-    trades: pd.DataFrame  # by scenario and seller: quantities summed over the periods, and true profits
-    scenarios: pd.DataFrame  # by scenario: true system cost, what consumers pay, mean prices, and load shed
-    probabilities: dict[str, float]
-    dispatch: Dispatch  # the markets as they were offered
+    exchange: "Exchange"
+    bids: CheckedBids
+    result: Result  # of a window, it still has the lookahead's rows
+    dispatches: list[Dispatch]  # where the result joins several windows, the first of them or all
+
+    @cached_property
+    def trades(self) -> pd.DataFrame:
+        """By scenario and seller: its quantities summed over the periods, and its true profits.
+
+        `balancing` is the profit from all markets after the day-ahead one.
+        """
+        earned = self.result.profits[~self.result.profits["kind"].isin(_NO_SELLERS)]
+        names, scenarios = earned["name"].tolist(), earned["scenario"].tolist()
+        figures = {
+            "sold": [self._amounts["", name] for name in names],
+            "delivered": [self._amounts[key] for key in zip(scenarios, names, strict=True)],
+            "day_ahead": earned["day_ahead"].to_numpy(),
+            "balancing": (earned["total"] - earned["day_ahead"]).to_numpy(),
+            "profit": earned["total"].to_numpy(),
+        }
+        carrier = dict(zip(self._schedule["name"], self._schedule["carrier"], strict=True))
+        labels = {"scenario": scenarios, "name": names, "owner": earned["owner"].tolist()}
+        labels["carrier"] = [carrier[name] for name in names]
+        table = pd.DataFrame(labels | {name: np.round(own, 9) + 0.0 for name, own in figures.items()})
+        forwards = [
+            (scenario, f"forward of {owner}", owner, self.exchange.forwards[owner].carrier, 0.0, 0.0, paid, 0.0, paid)
+            for scenario in self.probabilities
+            for owner, paid in self._forwards.items()
+        ]
+        return (
+            pd.concat([table, pd.DataFrame(forwards, columns=table.columns)], ignore_index=True) if forwards else table
+        )
+
+    @cached_property
+    def scenarios(self) -> pd.DataFrame:
+        """By scenario: the true system cost, what consumers pay, the load shed, and the mean prices."""
+        result, case = self.result, self.result.case
+        buyers = result.profits[result.profits["kind"].isin(_BUYERS)]
+        bills = -np.bincount(pd.factorize(buyers["scenario"])[0], buyers["cash"]) + sum(self._forwards.values())
+        figures = {"cost": result.costs["total"].to_numpy(), "consumers_pay": bills}
+        for carrier in CARRIERS:
+            figures[f"{carrier}_shed"] = np.zeros(len(bills))
+            for place, demand in case.series(f"{carrier}_demand").items():
+                served = [-self._amounts[scenario, f"{carrier} demand at {place}"] for scenario in self.probabilities]
+                figures[f"{carrier}_shed"] += case.period_hours * demand[:, : case.kept].sum(axis=1) - served
+        figures |= {f"{carrier}_price": np.full(len(bills), self._prices[0][carrier]) for carrier in CARRIERS}
+        figures |= {f"balancing_{c}_price": np.array([own[c] for own in self._prices[1:]]) for c in CARRIERS}
+        return pd.DataFrame({name: own.round(9) + 0.0 for name, own in figures.items()}, list(self.probabilities))
 
     @cached_property
     def expected(self) -> dict[str, float]:
-        means = self.scenarios.mul(pd.Series(self.probabilities), axis=0).sum()
-        return {str(figure): float(value) for figure, value in means.items()}
+        means = np.array(list(self.probabilities.values())) @ self.scenarios.to_numpy()
+        return dict(zip(self.scenarios.columns, means.tolist(), strict=True))
 
     @cached_property
     def sellers(self) -> pd.DataFrame:
         """The expected trades, by name."""
         trades = self.trades.set_index("name")
-        weighted = trades[_TRADES[4:]].mul(trades["scenario"].map(self.probabilities), axis=0)
+        weighted = trades[_FIGURES].mul(trades["scenario"].map(self.probabilities), axis=0)
         labels = trades.loc[~trades.index.duplicated(), ["owner", "carrier"]]
         return labels.join(weighted.groupby("name", sort=False).sum().round(9) + 0.0)
 
@@ -69,174 +99,136 @@ class Day:
         return float(own["profit"] @ own["scenario"].map(self.probabilities))
 
     @property
-    def notes(self) -> list[str]:
-        """Where the day departed from its design."""
-        setup = self.dispatch.setup
-        signal, own = design_named(setup.options.design).signal, setup.options.signal
-        read = signal.table(setup.given, own)[1] if signal and own is not None else ()
-        return [*[NO_SIGNAL] * (NO_SIGNAL in self.dispatch.notes), *read]
+    def probabilities(self) -> dict[str, float]:
+        return self.result.case.probabilities
 
     @property
-    def status(self) -> str:
-        return "time_limit" if self.dispatch.cut_short else "optimal"
+    def notes(self) -> list[str]:
+        return notes_of(self.result, self.exchange.options)
+
+    @cached_property
+    def _schedule(self) -> pd.DataFrame:
+        schedule, case = self.result.schedule, self.result.case
+        return schedule if case.kept == len(case.periods) else schedule[schedule["period"] <= case.kept]
+
+    @cached_property
+    def _amounts(self) -> dict[tuple[str, str], float]:
+        """By market and name."""
+        sums = self._schedule.groupby(["scenario", "name"], sort=False)["quantity"].sum()
+        return dict(zip(sums.index, self.result.case.period_hours * sums.to_numpy(), strict=True))
+
+    @cached_property
+    def _prices(self) -> list[dict[str, float]]:
+        """Day-ahead and then in each scenario, by carrier: the mean over places and periods."""
+        table, case = self.result.prices, self.result.case
+        scenarios, carriers, prices = (table[column].to_numpy() for column in ("scenario", "carrier", "price"))
+        weights = (table["period"].to_numpy() <= case.kept).astype(float)
+        if self.result.details["options"]["day_ahead"] == "zonal" and not self.result.market_design.stochastic:
+            buses = table["location"].map(Counter(case.zones.values())).to_numpy(float)  # behind each zone's price
+            weights *= np.where((scenarios == "") & (carriers == POWER.name) & (buses > 0), buses, 1)
+        markets = ["", *self.probabilities]
+        market, means = pd.Index(markets).get_indexer(scenarios) + 1, {}  # 0 for those between
+        for carrier in CARRIERS:
+            own = weights * (carriers == carrier)
+            total, count = (np.bincount(market, figures, len(markets) + 1)[1:] for figures in (own * prices, own))
+            means[carrier] = (total / np.maximum(count, 1)).tolist()
+        return [dict(zip(CARRIERS, own, strict=True)) for own in zip(*means.values(), strict=True)]
+
+    @cached_property
+    def _forwards(self) -> dict[str, float]:
+        """What each owner's contract pays it."""
+        case = self.result.case
+        return {owner: forward.pays(case, self._prices[0]) for owner, forward in self.exchange.forwards.items()}
 
 
-class Exchange:
-    """A case under given rules and options of `seqeq.run`, on which any offers can be cleared."""
+def notes_of(result: Result, options: Options) -> list[str]:
+    """Where a run of bidding departed from its design, what its signal's file left unread, and why it is not optimal."""
+    if result.status != "optimal":
+        return [note for note in result.notes if note not in result.case.notes]
+    signal = result.market_design.signal
+    unread = signal.table(result.case, options.signal)[1] if signal and options.signal is not None else ()
+    return [*(note for note in result.notes if NO_SIGNAL in note), *unread]
 
-    def __init__(self, case: Case, rules: MarketRules, forwards: Any = None, **options: Any) -> None:
-        require_one_window(case, "bidding")
-        others = {"committable plants": case.committable, "reserves": case.requirements}
-        for what, used in (others | {"virtual bidders": len(case.tables["virtual_bidders"])}).items():
-            if used:
-                raise InputError(
-                    f"bidding, the lab and the class game are not offered with {what}, as only sellers make "
-                    f"offers there, and for energy alone; take them out of {case.name}, or use seqeq run"
-                )
-        self.case, self.rules, self.options = case, rules, {"engine": "central"} | options
-        self.caps = rules.caps(case)
-        self.units = units_of(case, self.caps)
-        self.truthful = {name: unit.truthful for name, unit in self.units.items()}
-        self.resorts, self.forwards = last_resorts(case, self.caps), checked_forwards(forwards or {}, self.units)
-        self._rows = {row.name: row for carrier in CARRIERS.values() for row in case.rows(carrier.sellers)}
+
+def _as_paid(dispatch: Dispatch) -> Dispatch:
+    return within_caps(at_hull_prices(dispatch))
+
+
+def mean_prices(tried: Dispatch) -> dict[str, float]:
+    """A trial's day-ahead prices by carrier, over all places and the periods that are kept."""
+    setup, places = tried.setup, tried.setup.balancing
+    prices, means = day_ahead_prices(_as_paid(tried), places.goods), {}
+    kept = np.array([good.period <= setup.case.kept for good in places.goods])
+    for carrier in CARRIERS:
+        own = prices[kept & (places.carriers == carrier)]
+        means[carrier] = setup.scale.price(carrier) * float(own.mean()) if len(own) else 0.0
+    return means
+
+
+class Exchange(Sellers):
+    """A case under given options and forward contracts, on which any bids can be cleared."""
+
+    def __init__(self, case: Case, options: Options, forwards: Mapping[str, Forward] | None = None) -> None:
+        super().__init__(case, options.price_cap, options.gas_price_cap)
+        self.options, self.forwards = options, forwards or {}
+
+    @property
+    def without_rules(self) -> "Exchange":
+        """With one price for all, and no cap but the cost of shedding."""
+        if not self.options.capped and self.options.pricing == "uniform":
+            return self
+        return Exchange(
+            self.case, replace(self.options, price_cap=None, gas_price_cap=None, pricing="uniform"), self.forwards
+        )
 
     @cached_property
     def competitive(self) -> Day:
-        """Truthful offers, one price and no cap of the rules' own, under the same design and forwards."""
-        return (self if self.rules == MarketRules() else self.under(MarketRules())).clear({})
+        """Truthful bids without the rules, under the same design and forwards."""
+        return self.without_rules.clear({})
 
-    def under(self, rules: MarketRules, **options: Any) -> "Exchange":
-        forwards = {owner: forward[:2] for owner, forward in self.forwards.items()}
-        return Exchange(self.case, rules, forwards, **self.options | options)
+    def clear(self, bids: CheckedBids) -> Day:
+        """Certified and audited. Units without a bid are truthful, and with a horizon the bids hold in every window."""
+        players = _StandingBids(self, {**self.truthful, **bids})
+        result = Simulation(self.case, self.options, players).result()
+        result.require_cleared()
+        return Day(self, players.bids, result, list(players.dispatches.values()))
 
-    def terms(self, name: str) -> Terms:
-        return Terms(unit := self.units[name], self.case, self.resorts[unit.carrier])
+    def tried(self, bids: CheckedBids) -> Dispatch:
+        """One window's markets on these bids, as a trial: by the central engine, and with nothing to report."""
+        options = replace(self.options, engine="central")
+        return require_cleared(finish(cleared(self.case, options, Moves(self.offers(bids)))))
 
-    def view(self, owner: str, standing: Offers, prices: Mapping[str, float]) -> View:
-        """For a strategy, as yet without a past, a seed of its own or a way to try offers."""
-        own, rivals = (
-            [unit for unit in self.units.values() if (unit.owner == owner) == mine] for mine in (True, False)
-        )
-        last = {name: in_brief(offer, self.units[name]) for name, offer in standing.items()}
-        unknown = (), np.random.default_rng(0), lambda _: np.nan
-        return View(own, rivals, last, prices["power_price"], prices["gas_price"], *unknown, self.case.periods)
+    def profit_in(self, tried: Dispatch, owner: str) -> float:
+        """Expected, with its forward."""
+        earned = profits(_as_paid(tried))
+        own = earned[(earned["owner"] == owner) & ~earned["kind"].isin(_NO_SELLERS)]
+        profit = float(own["total"].round(9) @ own["scenario"].map(self.case.probabilities))
+        if forward := self.forwards.get(owner):
+            profit += forward.pays(self.case, mean_prices(tried))
+        return profit
 
-    def checked(self, owner: str, bids: Bids) -> Offers:
-        """A strategy's offers as the market takes them, for all of the owner's units."""
-        own = {name: bids.get(name, unit.truthful) for name, unit in self.units.items() if unit.owner == owner}
-        if strangers := [name for name in bids if name not in own]:
-            raise InputError(f"it does not own {printable(quoted(strangers[0]))}")
-        return {
-            name: self.terms(name).checked(bid) if isinstance(bid, Offer) else checked_bid(self.units[name], *bid)
-            for name, bid in own.items()
-        }
-
-    def offered(self, bids: Offers) -> Case:
-        """With an offer for every unit."""
-        steps = {name: self.terms(name).arrays(own) for name, own in bids.items() if isinstance(own, Curves)}
-        plain = {name: own for name, own in bids.items() if isinstance(own, Bid)}
-        offered = offered_case(self.case, self.units, plain, self.caps)
-        return replace(offered, steps=steps) if steps else offered
-
-    def with_shortfall(self, offered: Case) -> Options:
-        """For a model of the markets that holds whatever is offered."""
-        quiet = {"engine": "central", "time_limit": None, "progress": None}
-        return checked(**self.options | quiet | {"agents": Shortfall.everywhere(offered, self.caps)})
-
-    def clear(self, bids: Offers, **options: Any) -> Day:
-        """The offers must have been checked. Units without one are truthful."""
-        made, options = {**self.truthful, **bids}, self.options | options
-        offered = self.offered(made)
-        # Shortfall joins only where it is needed, so that it cannot change what an operator would otherwise choose.
+    def profit_if(self, bids: CheckedBids, owner: str) -> float:
+        """Minus infinity if the markets cannot clear on these bids."""
         try:
-            dispatch = clear(open_markets(offered, checked(**options)))
-            goods = dispatch.setup.balancing.goods
-            short = any(settlement.day_ahead_prices(dispatch, goods) > self.ceiling(dispatch.setup.balancing) + 1e-6)
+            return (
+                self.clear(bids).profit(owner)
+                if len(self.case.windows) > 1
+                else self.profit_in(self.tried(bids), owner)
+            )
         except InfeasibleError:
-            short = True
-        if short:
-            offered = replace(offered, gas_shedding_cost=self.caps["gas"])
-            # The search for the best signal takes day-ahead demand as served in full, so it has none to offer.
-            silent = design_named(options.get("design", BASELINE)).bilevel and options.get("signal") is None
-            options |= _WITHOUT_SIGNAL if silent else {}
-            options |= {"agents": Shortfall.everywhere(offered, self.caps)}
-            dispatch = clear(open_markets(offered, checked(**options)))
-            dispatch = replace(dispatch, notes=(*dispatch.notes, NO_SIGNAL)) if silent else dispatch
-        require_cleared(dispatch)
-        trades, scenarios = self._settle(dispatch if offered is self.case else self._within_caps(dispatch), made)
-        return Day(made, trades, scenarios, self.case.probabilities, dispatch)
+            return -math.inf
 
-    def ceiling(self, market: Marketplace) -> Vector:
-        """In the engine's units."""
-        return np.array([self.caps.get(carrier, np.inf) / market.scale.price(carrier) for carrier in market.carriers])
 
-    def _within_caps(self, dispatch: Dispatch) -> Dispatch:
-        """Once all demand at a place is cut, or behind a full line, the price that clears can pass the cap.
+class _StandingBids(Players):
+    remember = True
 
-        Offers in steps could drive it down without end, so a day with those has minus the cap for a floor.
-        """
+    def __init__(self, sellers: Sellers, bids: CheckedBids) -> None:
+        self._sellers, self.bids = sellers, bids
+        self.dispatches: dict[int, Dispatch] = {}  # by window, since one may be cleared again
 
-        def capped(outcome: Outcome) -> Outcome:
-            ceiling = self.ceiling(outcome.market)
-            floor = -ceiling if dispatch.setup.given.steps else None
-            return replace(outcome, prices=outcome.prices.clip(floor, ceiling))
+    def moves(self, day: Case, options: Options) -> Moves:
+        return Moves(self._sellers.offers(self.bids, day))
 
-        later = [capped(outcome) for outcome in dispatch.balancing]
-        if dispatch.state_prices is None:
-            return replace(dispatch, day_ahead=capped(dispatch.day_ahead), balancing=later)
-        weighted = [p * outcome.prices for p, outcome in zip(self.case.probabilities.values(), later, strict=True)]
-        return replace(dispatch, balancing=later, state_prices=weighted)
-
-    def _settle(self, dispatch: Dispatch, bids: Offers) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The engine's profits take the offers for costs, so each unit's margin on them is added back."""
-        money = {(row.scenario, row.name): row for row in settlement.profits(dispatch).itertuples()}
-        market, values = dispatch.setup.balancing, lost_load(self.case)
-        ahead = settlement.day_ahead_prices(dispatch, market.goods)
-        offered, trades, scenarios = dispatch.setup.given, [], {}
-        rows = (row for carrier in CARRIERS.values() for row in offered.rows(carrier.sellers))
-        margins = {row.name: offered.cost_of(row) - self.case.cost_of(self._rows[row.name]) for row in rows}
-        for number, outcome in enumerate(dispatch.balancing):
-            scenario = outcome.market.scenario
-            totals = dict.fromkeys(("cost", "consumers_pay", *(f"{carrier}_shed" for carrier in CARRIERS)), 0.0)
-            for member, planned in dispatch.day_ahead.schedule.items():
-                earned, amount = money[scenario, member.name], market.scale.amount(member.carrier)
-                sold, final = amount * planned, amount * outcome.schedule.get(member, planned)
-                if isinstance(member, Consumer) and member.uncertain is not None:
-                    sold = -amount * member.uncertain[number]
-                if isinstance(member, Link | FlexibleDemand | Storage):
-                    totals["cost"] += earned.cash - earned.total
-                if isinstance(member, FlexibleDemand):
-                    totals["consumers_pay"] -= earned.cash
-                elif isinstance(member, Consumer | Shortfall):
-                    totals["consumers_pay"] -= earned.cash
-                    totals[f"{member.carrier}_shed"] += (final - sold).sum()
-                    totals["cost"] += values[member.carrier] * (final - sold).sum()
-                elif member.carrier in CARRIERS:
-                    first, second = earned.day_ahead, earned.balancing
-                    if unit := self._rows.get(member.name):
-                        margin, change = margins[member.name], final - sold
-                        if self.rules.pricing == "pay-as-bid":  # what it gets above its offer stays with consumers
-                            own, kept = bids[member.name], first
-                            first = self._above_cost(member.name, own, sold) if isinstance(own, Curves) else 0.0
-                            totals["consumers_pay"] -= kept - first
-                        first, second = first + margin @ sold, second + margin @ change
-                        regulation = (np.where(change > 0, unit.up_cost, unit.down_cost) - unit.cost) @ change
-                        totals["cost"] += self.case.cost_of(unit) @ final + regulation
-                    figures = np.round([sold.sum(), final.sum(), first, second, first + second], 9) + 0.0
-                    trades.append((scenario, member.name, member.owner, member.carrier, *figures))
-            for prefix, prices in (("", ahead), ("balancing_", outcome.prices)):
-                for carrier in CARRIERS:
-                    own = prices[market.carriers == carrier] * market.scale.price(carrier)
-                    totals[f"{prefix}{carrier}_price"] = own.mean() if len(own) else 0.0
-            for owner, (quantity, price, carrier) in self.forwards.items():
-                hours = len(self.case.periods) * self.case.period_hours
-                paid = round(hours * quantity * (price - totals[f"{carrier}_price"]), 9)
-                trades.append((scenario, f"forward of {owner}", owner, carrier, 0.0, 0.0, paid, 0.0, paid))
-                totals["consumers_pay"] += paid
-            scenarios[scenario] = totals
-        return pd.DataFrame(trades, columns=_TRADES), pd.DataFrame.from_dict(scenarios, orient="index").round(9) + 0.0
-
-    def _above_cost(self, name: str, curves: Curves, amounts: Vector) -> float:
-        """What its steps ask for these day-ahead sales, less their true cost."""
-        terms, hours = self.terms(name), self.case.period_hours
-        return hours * terms.asked(curves, amounts / hours) - float(terms.costs["day_ahead"] @ amounts)
+    def hear(self, dispatch: Dispatch, result: Result) -> Result:
+        self.dispatches[dispatch.setup.members[0].offset] = dispatch
+        return result

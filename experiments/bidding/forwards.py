@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
-from seqeq.agents.strategies import Unit
+from seqeq.agents.offers.strategies import Unit
+from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import rank_of
 from seqeq.scenarios.text import printable, quoted, suggestion
@@ -15,6 +16,10 @@ class Forward(NamedTuple):
     quantity: float
     price: float
     carrier: str  # power, unless the owner has gas fields only
+
+    def pays(self, case: Case, mean_prices: Mapping[str, float]) -> float:
+        """Over a day, from the mean day-ahead price of each carrier."""
+        return round(case.kept * case.period_hours * self.quantity * (self.price - mean_prices[self.carrier]), 9)
 
 
 def require_owner(owner: str, units: Mapping[str, Unit]) -> None:

@@ -8,11 +8,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from seqeq.agents.strategies import Bid, Markup, Strategy
-from seqeq.experiments.bidding.contest import EVERYONE, RepeatedDays, record_of, require_count, save_played
+from seqeq.agents.offers.steps import CheckedBids, Curves
+from seqeq.agents.offers.strategies import Bid, Markup, Strategy
+from seqeq.experiments.bidding.contest import heading, save_played
+from seqeq.experiments.bidding.figures import record_of
 from seqeq.experiments.bidding.optimal.offering import Style
 from seqeq.experiments.bidding.optimal.response import OPTIMAL, STYLES, Responder, Response
-from seqeq.experiments.bidding.steps import Curves, Offers, steps_table
+from seqeq.experiments.bidding.playing import EVERYONE, Playing, require_count
+from seqeq.experiments.bidding.steps import steps_table
+from seqeq.market import refusals
 from seqeq.market.results.plotting import Plottable
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS, Units
@@ -22,6 +26,8 @@ from seqeq.scenarios.storing import Stored
 _TABLES = "starts", "owners", "offers", "steps", "cycles"
 STORED = Stored("search for equilibria", "nash.json", files=[f"{table}.csv" for table in _TABLES])
 ROUNDS = 50
+_STARTS = ["start", "ending", "number", "moves", "last_gain"]
+_PRICES = [f"{carrier}_price" for carrier in CARRIERS]
 _PATIENCE = 25  # rounds in which the largest gain has not fallen, after which a start is given up
 _LONE_STARTS = 3  # the largest owners, each of whom starts once as the only one at the cap
 # A price war tick by tick would take thousands of moves. At one price for all, a deep undercut earns as much as a
@@ -32,12 +38,12 @@ _STRIDES = {"uniform": Style(STYLES[1].sliver, 0.5), "pay-as-bid": Style(0, 0.1)
 class Move(NamedTuple):
     owner: str
     gain: float
-    offers: Offers  # everybody's, afterwards
+    offers: CheckedBids  # everybody's, afterwards
 
 
 class Ending(NamedTuple):
     kind: str  # equilibrium, cycle, unproved or unfinished
-    offers: Offers
+    offers: CheckedBids
     moves: list[Move]  # of a cycle, only those in it
     made: int  # moves in all
     gain: float = 0.0  # the largest in the cycle, or in the last round
@@ -65,31 +71,42 @@ class Equilibria(Plottable):
 def nash(
     case: AnyCase, strategies: Mapping[str, Strategy | str] | None = None, *, rounds: int = ROUNDS, **options: Any
 ) -> Equilibria:
-    """Look for offers from which no owner can gain. Takes the options of `seqeq.bid`, except `days`.
+    """Look for offers from which no owner can gain, by exact best responses in turn.
 
-    The players are the owners whose strategy is `optimal`; if there are none, all who have no strategy.
+    Args:
+        case: A `Case`, the path of one, or a built-in case's name.
+        strategies: As for `seqeq.bid`. The players are the owners whose strategy is `optimal`; if there are none, all
+            who have no strategy.
+        rounds: The most rounds of best responses from any one start.
+        **options: Those of `seqeq.bid`, but for `days`.
+
+    Example:
+        >>> seqeq.nash("five-unit-344", {"I1": "optimal"}).summary["status"]
+        'equilibrium'
     """
     require_count("--rounds", rounds, 1)
-    if options.pop("days", 1) != 1:
-        raise InputError("--days is not offered with --nash; --rounds limits its search")
+    if options.pop("days", None) not in (None, 1):
+        raise InputError("--nash plays no --days; --rounds limits its search")
     given = dict(strategies or {})
-    days = RepeatedDays(case, given if OPTIMAL in given.values() else {EVERYONE: OPTIMAL} | given, **options)
-    if not days.responders:
+    days = Playing(case, given if OPTIMAL in given.values() else {EVERYONE: OPTIMAL} | given, **options)
+    refusals.require_offered(days.exchange.options, days.exchange.case, refusals.NASH)
+    if not days.optimal:
         raise InputError(f"--nash needs a player; leave an owner without a strategy, or give it {OPTIMAL}")
     game = _Game(days)
     return game.report({name: game.played(name, start, int(rounds)) for name, start in game.starts()})
 
 
 class _Game:
-    def __init__(self, days: RepeatedDays) -> None:
-        self.days, self.exchange, self.players = days, days.exchange, days.responders
+    def __init__(self, days: Playing) -> None:
+        self.days, self.exchange = days, days.exchange
+        self.players = [Responder(days.exchange, owner) for owner in days.optimal]
         self._known: dict[tuple[object, ...], Response] = {}
 
-    def starts(self) -> Iterator[tuple[str, Offers]]:
+    def starts(self) -> Iterator[tuple[str, CheckedBids]]:
         exchange, prices = self.exchange, self.exchange.competitive.expected
         usual = dict[str, Bid | Curves](exchange.truthful)
-        for bidder in self.days.bidders:
-            usual |= bidder.bids(exchange, exchange.truthful, prices, [])
+        for owner in self.days.owners:
+            usual |= owner.bids(exchange, exchange.truthful, prices, exchange.profit_if)
         marked, capped = dict(usual), {}
         for player in self.players:
             view = exchange.view(player.owner, usual, prices)
@@ -99,15 +116,15 @@ class _Game:
         yield "50% mark-up", marked
         yield "all at the cap", usual | {name: bid for own in capped.values() for name, bid in own.items()}
         by_size = sorted(self.players, key=lambda p: -sum(t.unit.capacity * t.unit.price_cap for t in p.terms.values()))
-        for player in by_size[: _LONE_STARTS * (len(by_size) > 1)]:
+        for player in by_size[:_LONE_STARTS] if len(by_size) > 1 else ():
             yield f"{player.owner} at the cap", {**usual, **capped[player]}
 
-    def response(self, player: Responder, offers: Offers) -> Response:
+    def response(self, player: Responder, offers: CheckedBids) -> Response:
         if (key := (player.owner, *offers.values())) not in self._known:
-            self._known[key] = player.respond(offers, _STRIDES[self.exchange.rules.pricing])
+            self._known[key] = player.respond(offers, _STRIDES[self.exchange.options.pricing])
         return self._known[key]
 
-    def played(self, name: str, offers: Offers, rounds: int) -> Ending:
+    def played(self, name: str, offers: CheckedBids, rounds: int) -> Ending:
         moves, seen, gains = list[Move](), dict[tuple[object, ...], int](), list[float]()
         for number in range(1, rounds + 1):
             self.days.today, before = f"from {name}, round {number}: ", len(moves)
@@ -129,63 +146,72 @@ class _Game:
         return Ending("unfinished", offers, [], len(moves), gains[-1])
 
     def report(self, endings: dict[str, Ending]) -> Equilibria:
-        exchange, found, cycles = self.exchange, list[Ending](), list[list[Move]]()
-        starts = []
-        for name, ending in endings.items():
-            number = None
-            if ending.kind == "equilibrium":
-                number = next((n for n, other in enumerate(found, 1) if self._alike(ending.offers, other.offers)), None)
-                found += [ending] * (number is None)
-                number = number or len(found)
-            elif ending.kind == "cycle":
-                number = next((n for n, other in enumerate(cycles, 1) if ending.moves[0] in other), None)
-                cycles += [ending.moves] * (number is None)
-                number = number or len(cycles)
-            starts.append((name, ending.kind, number, ending.made, ending.gain if math.isfinite(ending.gain) else None))
-        fair, summaries, owners, offers, steps = record_of(exchange, exchange.competitive), [], [], [], []
+        exchange, competitive = self.exchange, self.exchange.competitive
+        starts, found, cycles = self._distinct(endings)
+        days = [competitive]  # all that are reported
+        fair, summaries, owners, offers, steps = record_of(competitive, competitive.expected), [], [], [], []
         for number, ending in enumerate(found, 1):
-            record = record_of(exchange, exchange.clear(ending.offers))
+            days.append(exchange.clear(ending.offers))
+            record, gains = record_of(days[-1], competitive.expected), []
             for player in self.players:
-                own, competitive = self.response(player, ending.offers), exchange.competitive.profit(player.owner)
-                owners.append((number, player.owner, own.before, own.bound - own.before, own.tolerance, competitive))
-            most = max(row[3] for row in owners if row[0] == number)
-            summaries.append({"max_gain": most, **record.figures})
+                own = self.response(player, ending.offers)
+                gains.append(own.bound - own.before)
+                owners.append(
+                    (number, player.owner, own.before, gains[-1], own.tolerance, competitive.profit(player.owner))
+                )
+            summaries.append({"max_gain": max(gains), **record.figures})
             offers.append(record.offers.assign(equilibrium=number))
             steps.append(steps_table(ending.offers).assign(equilibrium=number))
-        moves = [
-            (
-                number,
-                count,
-                move.owner,
-                move.gain,
-                *(exchange.clear(move.offers).expected[f"{c}_price"] for c in CARRIERS),
-            )
-            for number, cycle in enumerate(cycles, 1)
-            for count, move in enumerate(cycle, 1)
-        ]
-        table = pd.DataFrame(starts, columns=["start", "ending", "number", "moves", "last_gain"]).astype(
-            {"number": "Int64"}
-        )
-        summary = self.days.head | {
-            "status": "equilibrium" if found else "cycle" if cycles else "not_converged",
-            "notes": [*self.days.notes, *exchange.case.notes],
+        moves = []
+        for number, cycle in enumerate(cycles, 1):
+            for count, move in enumerate(cycle, 1):
+                days.append(exchange.clear(move.offers))
+                moves.append((number, count, move.owner, move.gain, *(days[-1].expected[price] for price in _PRICES)))
+        certified = all(day.result.certificate.holds for day in days)
+        status = "equilibrium" if found else "cycle"
+        summary = heading(self.days) | {
+            "status": status if certified and (found or cycles) else "not_converged",
+            "certificate": certified,
+            "notes": [
+                *dict.fromkeys(note for day in days for note in day.notes),
+                *self.days.notes,
+                *exchange.case.notes,
+            ],
             "competitive": fair.figures,
             "equilibria": summaries,
-            "starts": [dict(zip(table.columns, row, strict=True)) for row in starts],
+            "starts": [dict(zip(_STARTS, row, strict=True)) for row in starts],
         }
         return Equilibria(
             summary,
-            table,
+            pd.DataFrame(starts, columns=_STARTS).astype({"number": "Int64"}),
             pd.DataFrame(
                 owners, columns=["equilibrium", "owner", "profit", "max_gain", "tolerance", "competitive_profit"]
             ),
             pd.concat(offers or [fair.offers.assign(equilibrium=0)[:0]], ignore_index=True),
             pd.concat([own for own in steps if len(own)] or [steps_table({}).assign(equilibrium=0)], ignore_index=True),
-            pd.DataFrame(moves, columns=["cycle", "move", "owner", "gain", *(f"{c}_price" for c in CARRIERS)]),
+            pd.DataFrame(moves, columns=["cycle", "move", "owner", "gain", *_PRICES]),
             exchange.case.units,
         )
 
-    def _alike(self, one: Offers, other: Offers) -> bool:
+    def _distinct(self, endings: dict[str, Ending]) -> tuple[list[tuple[Any, ...]], list[Ending], list[list[Move]]]:
+        """A row for each start, and the distinct equilibria and cycles, which those rows give by number."""
+        starts, found, cycles = list[tuple[Any, ...]](), list[Ending](), list[list[Move]]()
+        for name, ending in endings.items():
+            number = None
+            if ending.kind == "equilibrium":
+                number = next((n for n, other in enumerate(found, 1) if self._alike(ending.offers, other.offers)), None)
+                if number is None:
+                    found.append(ending)
+                    number = len(found)
+            elif ending.kind == "cycle":
+                number = next((n for n, other in enumerate(cycles, 1) if ending.moves[0] in other), None)
+                if number is None:
+                    cycles.append(ending.moves)
+                    number = len(cycles)
+            starts.append((name, ending.kind, number, ending.made, ending.gain if math.isfinite(ending.gain) else None))
+        return starts, found, cycles
+
+    def _alike(self, one: CheckedBids, other: CheckedBids) -> bool:
         """Many offers give one outcome, so equilibria count as distinct only if a player's profit tells them apart."""
         pairs = ((self.response(player, one), self.response(player, other)) for player in self.players)
         return all(math.isclose(a.before, b.before, abs_tol=2 * max(a.tolerance, b.tolerance)) for a, b in pairs)

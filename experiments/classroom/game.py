@@ -11,13 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from seqeq.agents.strategies import BestResponse, Bid, Unit, named_strategy
-from seqeq.experiments.bidding.contest import Bidder
+from seqeq.agents.offers.owner import Owner, carried
+from seqeq.agents.offers.rules import checked_bid
+from seqeq.agents.offers.steps import in_brief
+from seqeq.agents.offers.strategies import BestResponse, Bid, Unit, named_strategy
 from seqeq.experiments.bidding.day import Exchange
-from seqeq.experiments.bidding.offers import checked_bid
-from seqeq.experiments.bidding.steps import in_brief
 from seqeq.experiments.classroom.conditions import Conditions
-from seqeq.experiments.classroom.rounds import Outcome, Rounds, Terms, carried, terms_of
+from seqeq.experiments.classroom.rounds import Outcome, Rounds, Terms, terms_of
 from seqeq.experiments.classroom.state import State, UnconfirmedError, keep, new_code, seat, state_in
 from seqeq.experiments.classroom.store import Store, put, setting, stored_case
 from seqeq.experiments.classroom.storylines import STORYLINES, storyline_for
@@ -263,8 +263,11 @@ class Game:
             owners = [owners[(state.round - 1) % len(owners)]]  # they take turns: each clears dozens of trial markets
         for owner in owners:
             own = ([unit for unit in outcome["units"] if unit["owner"] == owner] for outcome in past)
-            gains = [sum(unit["profit"] - unit["truthful"] for unit in units) for units in own]  # as rounds differ
-            made = Bidder(owner, named_strategy(self.bots), self.seed).bids(exchange, last, prices, gains)
+            bot = Owner(owner, named_strategy(self.bots), self.seed)
+            bot.profits = [
+                sum(unit["profit"] - unit["truthful"] for unit in units) for units in own
+            ]  # as rounds differ
+            made = bot.bids(exchange, last, prices, exchange.profit_if)
             bids |= {name: in_brief(offer, exchange.units[name]) for name, offer in made.items()}
         return bids
 

@@ -11,18 +11,17 @@ import pandas as pd
 from pyomo.core import ConcreteModel
 
 from seqeq.agents.lp.problem import Problem
+from seqeq.agents.offers.strategies import NAMED, named_strategy
 from seqeq.agents.participant import Participant
-from seqeq.agents.strategies import NAMED, named_strategy
-from seqeq.experiments.bidding.contest import EVERYONE, Contest, RepeatedDays
-from seqeq.experiments.bidding.offers import Shortfall
+from seqeq.experiments.bidding.contest import Contest, contest_of
+from seqeq.experiments.bidding.playing import EVERYONE, Playing
 from seqeq.experiments.classroom.conditions import scaled
 from seqeq.experiments.classroom.manual_auction import ManualAuction
 from seqeq.market.clearing import Dispatch
 from seqeq.market.designs import design_named
-from seqeq.market.options import BASELINE, Feature
+from seqeq.market.options import BASELINE
 from seqeq.market.results.result import Result
 from seqeq.market.results.settlement import day_ahead_prices
-from seqeq.market.run import conclude
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
@@ -100,8 +99,8 @@ class Controls:
         """Those of `seqeq.bid` that the controls set, apart from the signal."""
         design, networks = design_named(self.design), any(c.links(case) for c in CARRIERS.values())
         options = {"design": self.design, "engine": "central" if design.stochastic and networks else "agents"}
-        options |= {"budget": self.budget} if Feature.FREE_BUDGET in design.offers else {}
-        rules = {"days": int(self.days), "pricing": self.pricing, "price_cap": self.price_cap}
+        options |= {"budget": self.budget} if design.has_budget else {}
+        rules = {"days": int(self.days) * len(case.windows), "pricing": self.pricing, "price_cap": self.price_cap}
         return options | ({name: value for name, value in rules.items() if value is not None} if self.strategic else {})
 
     def command(self, case: Case, short: bool) -> str:
@@ -114,7 +113,10 @@ class Controls:
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """Plain data, so that it can come from another process. `result` is the last day, as it was offered."""
+    """Plain data, so that it can come from another process. `result` is the last day's.
+
+    With a horizon a day is the whole case, and the auction and the LPs that are shown are those of its first window.
+    """
 
     controls: Controls
     contest: Contest
@@ -124,15 +126,16 @@ class Experiment:
     programs: dict[str, dict[str, str]]  # by agent and market: its LP as text
     manual: ManualAuction | None  # none where nobody answers day-ahead prices alone
     unserved: pd.DataFrame  # by market and carrier; the day-ahead market's scenario is empty
+    short: bool  # whether the day-ahead market needed leave to fall short
 
     @property
-    def shortfalls(self) -> list[str]:
-        return list(_shortfall_rows(self.result)["name"].unique())
-
-    @property
-    def short(self) -> bool:
-        """Whether the day-ahead market needed leave to fall short."""
-        return bool(self.shortfalls)
+    def figures(self) -> dict[str, float]:
+        """The last day's. Over a case's windows, money adds up and prices are means."""
+        days = self.contest.days.tail(len(self.result.case.windows))
+        return {
+            str(name): float(own.sum() if name in ("cost", "welfare_lost") else own.mean())
+            for name, own in days.items()
+        }
 
     @property
     def command(self) -> str:
@@ -142,22 +145,18 @@ class Experiment:
 def experiment(case: Case, controls: Controls, progress: Callable[[str], None] | None = None) -> Experiment:
     case = controls.applied(case)
     options: dict[str, Any] = controls.options(case) | {"signal": controls.signal_table(case), "progress": progress}
-    contest, day = RepeatedDays(case, controls.strategies, **options).play()
-    answers = pd.DataFrame()
-    if day.dispatch.rounds:
-        heard = day.dispatch.rounds.get_agent_vars_dataframe().dropna()
-        answers = heard.droplevel("AgentID").pivot(columns="name", values="quantity")
-    manual = None if day.dispatch.setup.stochastic else ManualAuction.of(day.dispatch.day_ahead)
-    result = conclude(day.dispatch)
+    playing = Playing(case, controls.strategies, **options)
+    day = playing.play()
+    dispatch, result = day.dispatches[0], day.result
+    answers = pd.DataFrame(dispatch.answers)
+    manual = None if dispatch.setup.stochastic else ManualAuction.of(dispatch.day_ahead)
     unserved = day.scenarios[[f"{name}_shed" for name in CARRIERS]].set_axis(list(CARRIERS), axis=1)
-    missing = _shortfall_rows(result).query("stage == 'day_ahead'").groupby("carrier")["quantity"]
-    unserved.loc[""] = case.period_hours * missing.sum().reindex(list(CARRIERS), fill_value=0.0)
-    programs = _programs(day.dispatch)
-    return Experiment(controls, contest, day.trades, result, answers, programs, manual, unserved.round(6))
-
-
-def _shortfall_rows(result: Result) -> pd.DataFrame:
-    return result.schedule[result.schedule["kind"] == Shortfall.kind]
+    bought = result.schedule.query("stage == 'day_ahead' and kind == 'consumer'").groupby("carrier")["quantity"].sum()
+    unserved.loc[""] = [case.period_hours * (case.demand_of(name).sum() + bought.get(name, 0)) for name in CARRIERS]
+    programs, short = _programs(dispatch), bool(result.caps["shortfall"].any())
+    return Experiment(
+        controls, contest_of(playing), day.trades, result, answers, programs, manual, unserved.round(6) + 0.0, short
+    )
 
 
 def _programs(dispatch: Dispatch) -> dict[str, dict[str, str]]:
@@ -189,7 +188,7 @@ def _written(source: Compiler, problem: Problem, prices: Vector, plan: Vector) -
     if not names:
         return "It has no choice to make in this market."
     terms = [f"{gain:+z.6g} {name}" for name, gain in zip(names, -problem.cost_at(prices), strict=False) if gain]
-    more = [f"… and {len(source.variables) - _SHOWN} more variables"] * (len(source.variables) > _SHOWN)
+    more = [f"… and {len(source.variables) - _SHOWN} more variables"] if len(source.variables) > _SHOWN else []
     rows = [" ".join(str(row.expr).split()) for row in source.constraints[:_SHOWN]]
     for name, low, high in zip(names, program.lower, program.upper, strict=False):
         rows.append(f"{name} = {low:z.6g}" if low == high else f"{low:z.6g} ≤ {name} ≤ {high:z.6g}")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from seqeq.agents.lp.problem import reach
 from seqeq.agents.messages import Good
 from seqeq.market.clearing import Outcome
 from seqeq.scenarios.goods import CARRIERS
@@ -23,6 +24,7 @@ class ManualAuction:
     quantities: Matrix
     goods: list[Good]
     agents: list[tuple[str, str]]  # names and carriers
+    consumers: Mask  # which of the agents are
     equilibrium: Vector
     scale: Scale  # of all the above; prices are called, and answers given, in the case's
 
@@ -30,8 +32,9 @@ class ManualAuction:
     def of(outcome: Outcome) -> "ManualAuction":
         market = outcome.market
         agents = [(member.name, member.carrier) for member in market.problems]
+        consumers = np.array([member.kind == "consumer" for member in market.problems])
         matrices = market.joined(), market.sales(), market.quantities()
-        return ManualAuction(*matrices, market.goods, agents, outcome.prices, market.scale)
+        return ManualAuction(*matrices, market.goods, agents, consumers, outcome.prices, market.scale)
 
     def call(self, period: int, called: dict[str, float]) -> tuple[pd.DataFrame, dict[str, float]]:
         """Each agent's answers to prices by carrier, and each carrier's excess supply. Other prices stay put.
@@ -47,10 +50,14 @@ class ManualAuction:
         for carrier in called:
             for column, nudge in (("least", -_NUDGE), ("most", _NUDGE)):
                 plan = self._answer(solver, prices + nudge * self._places(carrier, period))
-                table[column] = np.where(carriers == carrier, self._by_agent(plan, period), table[column])
+                table[column] = np.where(
+                    carriers == carrier, self._by_agent(self.quantities @ plan, period), table[column]
+                )
         plan = self._most_helpful(prices)
-        table = table.assign(quantity=self._by_agent(plan, period))[np.isin(carriers, [*CARRIERS])]
-        return table, {c: round(self._excess(plan, c, period), 6) + 0.0 for c in called}
+        table["quantity"] = self._by_agent(self.quantities @ plan, period)
+        served_in_full = self._by_agent(reach(self.quantities, self.program)[0], period)
+        table["short"] = np.where(self.consumers, table["quantity"] - served_in_full, 0)
+        return table[np.isin(carriers, [*CARRIERS])], {c: round(self._excess(plan, c, period), 6) + 0.0 for c in called}
 
     def naive(self, period: int, step: float, rounds: int = 60) -> pd.DataFrame:
         """From zero, raise the power price by `step` for each unit that is missing, and remember nothing."""
@@ -70,9 +77,9 @@ class ManualAuction:
     def _places(self, carrier: str, period: int) -> Mask:
         return np.array([(good.carrier, good.period) == (carrier, period) for good in self.goods])
 
-    def _by_agent(self, plan: Vector, period: int) -> Vector:
+    def _by_agent(self, quantities: Vector, period: int) -> Vector:
         rates = self.scale.rates([carrier for _, carrier in self.agents])
-        return np.asarray(rates * (self.quantities @ plan).reshape(len(self.agents), -1)[:, period - 1])
+        return np.asarray(rates * quantities.reshape(len(self.agents), -1)[:, period - 1])
 
     def _excess(self, plan: Vector, carrier: str, period: int) -> float:
         return float((self.sales @ plan)[self._places(carrier, period)].sum()) * self.scale.rate(carrier)

@@ -1,42 +1,59 @@
 """Why each unit traded what it did: its offer beside the prices at its own place, and the limit that it met."""
 
-from collections import Counter
-
-import numpy as np
+from collections import Counter, defaultdict
 
 from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.messages import Good
-from seqeq.experiments.bidding.day import Day, Exchange
-from seqeq.experiments.bidding.steps import in_brief
-from seqeq.market.clearing import Outcome
-from seqeq.market.designs import design_named
+from seqeq.agents.offers.steps import in_brief
+from seqeq.experiments.bidding.day import Day
+from seqeq.market.clearing import Dispatch, Outcome
+from seqeq.market.results.caps import within_caps
 from seqeq.market.results.settlement import day_ahead_prices
+from seqeq.market.results.uplift import at_hull_prices
 from seqeq.scenarios.text import either
 from seqeq.solver import Vector
 
 _NEAR = 1e-5  # in the engine's units, in which prices and sizes are neither tiny nor huge
 
 
-def reasons(exchange: Exchange, day: Day, wind: str) -> dict[str, dict[str, str]]:
+def reasons(day: Day, wind: str) -> dict[str, dict[str, str]]:
     """By unit and market."""
-    dispatch, market = day.dispatch, day.dispatch.setup.balancing
-    later = next(outcome for outcome in dispatch.balancing if outcome.market.scenario == wind)
-    ceiling = exchange.ceiling(market)
-    ahead, balancing = (np.minimum(p, ceiling) for p in (day_ahead_prices(dispatch, market.goods), later.prices))
-    sellers = (_Seller(m, exchange, day, later) for m in market.problems if isinstance(m, Producer))
-    return {s.member.name: {"day_ahead": s.day_ahead(ahead), "balancing": s.balancing(balancing)} for s in sellers}
+    said: dict[str, dict[str, list[str]]] = defaultdict(lambda: {"day_ahead": [], "balancing": []})
+    for dispatch in (within_caps(at_hull_prices(own)) for own in day.dispatches):
+        later = next(outcome for outcome in dispatch.balancing if outcome.market.scenario == wind)
+        ahead, kept = day_ahead_prices(dispatch, later.market.goods), dispatch.setup.case.kept
+        for member in later.market.problems:
+            if isinstance(member, Producer):
+                seller = _Seller(member, day, dispatch, later)
+                said[member.name]["day_ahead"] += seller.day_ahead(ahead)[:kept]
+                said[member.name]["balancing"] += seller.balancing(later.prices)[:kept]
+    period = day.exchange.case.units.period
+    return {name: {market: _joined(own, period) for market, own in markets.items()} for name, markets in said.items()}
+
+
+def _joined(by_period: list[str], period: str) -> str:
+    if len(by_period) == 1:
+        return f"{by_period[0][0].upper()}{by_period[0][1:]}."
+    return " ".join(f"In {n} {period}{'s' if n > 1 else ''} {text}." for text, n in Counter(by_period).most_common())
 
 
 class _Seller:
-    def __init__(self, member: Producer, exchange: Exchange, day: Day, later: Outcome) -> None:
-        self.member, self.exchange, self.setup, self.later = member, exchange, day.dispatch.setup, later
-        self.sold, self.final = day.dispatch.day_ahead.schedule[member], later.schedule[member]
-        self.design, self.units = design_named(self.setup.options.design), exchange.case.units
-        self.bid, unit = in_brief(day.bids[member.name], exchange.units[member.name]), exchange.units[member.name]
+    """`day_ahead` and `balancing` give a reason for each period of one window."""
+
+    def __init__(self, member: Producer, day: Day, dispatch: Dispatch, later: Outcome) -> None:
+        self.member, self.exchange, self.setup = member, day.exchange, dispatch.setup
+        self.sold, self.final = dispatch.day_ahead.schedule[member], later.schedule[member]
+        self.design, self.units = day.result.market_design, day.exchange.case.units
+        unit = day.exchange.units[member.name]
+        self.bid = in_brief(day.bids[member.name], unit)
         self.cut = unit.cost < self.bid.price == unit.below(unit.price_cap)
         self.row = 1 + list(day.probabilities).index(later.market.scenario) if len(member.high) > 1 else 0
+        self.price, self.premiums = member.cost, member.premiums
+        if member.offered:
+            self.price, up, down = (own[0] for own in member.offered.prices.values())
+            self.premiums = (up - self.price)[0], (down - self.price)[0]
 
-    def day_ahead(self, prices: Vector) -> str:
+    def day_ahead(self, prices: Vector) -> list[str]:
         own, offers = self._prices(prices)
         said = []
         for t, (offer, price, sold) in enumerate(zip(offers, own, self.sold, strict=True)):
@@ -58,13 +75,13 @@ class _Seller:
             else:
                 cause = self._other_cause(prices, t, day_ahead=True)
                 said.append(f"{fact}, but {cause} {'held it back' if side == 'below' else 'made it run'}")
-        return self._joined(said)
+        return said
 
-    def balancing(self, prices: Vector) -> str:
+    def balancing(self, prices: Vector) -> list[str]:
         own, offers = self._prices(prices)
         said, place = [], " at its own place" * bool(self.setup.balancing.networks)
         for t, (offer, price, final) in enumerate(zip(offers, own, self.final, strict=True)):
-            up, down = (offer + premium for premium in self.member.premiums)
+            up, down = (offer + premium for premium in self.premiums)
             rises, falls = self.member.regulation
             low, high, change = self.member.low[self.row][t], self.member.high[self.row][t], final - self.sold[t]
             market = f"the balancing price{place}{self._price(price)}"
@@ -98,13 +115,13 @@ class _Seller:
                 said.append(f"{asks if change > 0 else pays} set the balancing price{place}")
             else:
                 said.append(f"{self._other_cause(prices, t)} made it {'rise' if change > 0 else 'fall'}")
-        return self._joined(said)
+        return said
 
     def _prices(self, prices: Vector) -> tuple[Vector, Vector]:
         """By period: that of its good, and its offer with fuel."""
         heat_rate = getattr(self.member.unit, "heat_rate", None)
         fuel = heat_rate * self._at(prices, "gas") if heat_rate else 0
-        return self._at(prices, self.member.carrier), self.member.cost + fuel
+        return self._at(prices, self.member.carrier), self.price + fuel
 
     def _at(self, prices: Vector, carrier: str) -> Vector:
         market = self.setup.balancing
@@ -119,6 +136,8 @@ class _Seller:
             "the operator's plan for following the wind": day_ahead and self.design.stochastic,
             "the operator's signal to gas-fired plants": day_ahead and burns and signal and signal.carrier == "gas",
             "its ramp limit": member.changes is not None,
+            "its starts and stops": member.commitment is not None,
+            "the reserve that it held": day_ahead and member.reserves,
             "the cap on carbon": member.emits and self.setup.case.carbon_cap is not None,
         }
         for carrier in member.places:
@@ -133,14 +152,8 @@ class _Seller:
         """A figure would be no use among many periods."""
         carrier = self.member.carrier
         amount = self.units.cash(abs(price) * self.setup.scale.price(carrier), ",.2f" if carrier == "power" else ",.3f")
-        return f" ({'−' * bool(price < -_NEAR)}{amount})" * (len(self.sold) == 1)
+        return f" ({'−' * bool(price < -_NEAR)}{amount})" if len(self.exchange.case.periods) == 1 else ""
 
     def _rate(self, rate: float) -> str:
         carrier = self.member.carrier
         return f"{rate * self.setup.scale.rate(carrier):,.6g} {self.units.carriers[carrier].rate}"
-
-    def _joined(self, said: list[str]) -> str:
-        if len(said) == 1:
-            return f"{said[0][0].upper()}{said[0][1:]}."
-        counted = Counter(said).most_common()
-        return " ".join(f"In {n} {self.units.period}{'s' * (n > 1)} {text}." for text, n in counted)

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from seqeq.agents.strategies import Bid, Unit
-from seqeq.experiments.bidding.contest import mean_markup, offer_table
+from seqeq.agents.offers.strategies import Bid
 from seqeq.experiments.bidding.day import Day, Exchange
-from seqeq.experiments.bidding.offers import MarketRules
+from seqeq.experiments.bidding.figures import mean_markup, offer_table
 from seqeq.experiments.classroom.conditions import Conditions
 from seqeq.experiments.classroom.reasons import reasons
+from seqeq.market.checking import checked, fitted_to
 from seqeq.market.designs import design_named
 from seqeq.market.options import BASELINE
 from seqeq.scenarios.case import Case
@@ -94,14 +94,14 @@ class Rounds:
         exchange = self.exchange(terms)
         day = exchange.clear(bids)
         yardsticks = {"truthful": self.truthful(terms), "competitive": self.truthful(terms.competitive)}
-        offers = offer_table(exchange, day).set_index("name")
+        offers = offer_table(day).set_index("name")
         drawn = day.trades[day.trades["scenario"] == wind].set_index("name")
         units = offers.assign(
             **drawn[["delivered", "day_ahead", "balancing", "profit"]],
             **{name: own.profits[wind] for name, own in yardsticks.items()},
-            why=pd.Series(reasons(exchange, day, wind)),
+            why=pd.Series(reasons(day, wind)),
         )
-        states = (day.status, *(own.status for own in yardsticks.values()))
+        states = (day.result.status, *(own.status for own in yardsticks.values()))
         return {
             "rules": terms.rules,
             "conditions": vars(terms.conditions),
@@ -131,24 +131,10 @@ class Rounds:
 
     def _new_exchange(self, terms: Terms) -> Exchange:
         limit = _SIGNAL_SECONDS if design_named(terms.design).bilevel else None
-        rules = MarketRules(terms.pricing, terms.price_cap, terms.gas_price_cap)
+        options = checked(**terms.rules, engine="central", time_limit=limit, gas_physics=self.gas_physics)
         case = terms.conditions.applied(self.case)
-        return Exchange(case, rules, design=terms.design, time_limit=limit, gas_physics=self.gas_physics)
+        return Exchange(case, fitted_to(case, options))
 
     def _new_yardstick(self, terms: Terms) -> Yardstick:
         day: Day = self.exchange(terms).clear({})
-        return Yardstick(day.expected, day.trades.set_index(["scenario", "name"])["profit"], day.status)
-
-
-def carried(bid: Bid, then: Unit, now: Unit, share: float = 1.0) -> Bid:
-    """An earlier offer keeps its margin over the true cost, and its share of the capacity.
-
-    An offer from a time of full outage shows no share. `share` is then the one that was offered before it.
-    """
-    price = bid.price if now.cost == then.cost else round(bid.price - then.cost + now.cost, 9)
-    if not then.capacity:
-        return Bid(price, min(bid.quantity, now.capacity) or round(share * now.capacity, 9))
-    if bid.quantity >= then.capacity:
-        return Bid(price, now.capacity)
-    growth = now.capacity / then.capacity
-    return Bid(price, bid.quantity if growth == 1 else round(growth * bid.quantity, 9))
+        return Yardstick(day.expected, day.trades.set_index(["scenario", "name"])["profit"], day.result.status)

@@ -5,7 +5,7 @@ import sqlite3
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from seqeq.agents.strategies import Bid
+from seqeq.agents.offers.strategies import Bid
 from seqeq.experiments.classroom.rounds import Terms
 from seqeq.experiments.classroom.store import setting
 from seqeq.scenarios.errors import InputError

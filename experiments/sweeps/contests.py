@@ -5,9 +5,9 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-from seqeq.experiments.bidding.contest import EVERYONE, RepeatedDays
+from seqeq.experiments.bidding.contest import contest_of
+from seqeq.experiments.bidding.playing import EVERYONE, Playing
 from seqeq.experiments.bidding.steps import is_file
-from seqeq.market.run import conclude
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
 
@@ -35,14 +35,14 @@ def check(case: Case, options: dict[str, Any]) -> None:
 
 
 def row(case: Case, seed: int, options: dict[str, Any]) -> dict[str, Any]:
-    """The mean day's figures. The certificate is the last day's, for the offers made."""
-    contest, day = _series(case, seed, options).play()
-    result = conclude(day.dispatch)
+    """The mean day's figures."""
+    playing = _series(case, seed, options)
+    result, contest = playing.play().result, contest_of(playing)
     return {
         "engine": contest.summary["engine"],
         "status": contest.summary["status"],
         **{_RENAMED.get(figure, figure): value for figure, value in contest.summary["mean"].items()},
-        "certificate": result.certificate.holds,
+        "certificate": contest.summary["certificate"],
         "notes": list(dict.fromkeys([*result.notes, *contest.summary["notes"]])),
     }
 
@@ -52,7 +52,7 @@ def _strategies(options: dict[str, Any]) -> dict[str, str]:
     return {owner or EVERYONE: str(options[name]) for name, (head, _, owner) in parts.items() if head == "strategy"}
 
 
-def _series(case: Case, seed: int, options: dict[str, Any]) -> RepeatedDays:
+def _series(case: Case, seed: int, options: dict[str, Any]) -> Playing:
     others = {name: value for name, value in options.items() if name.partition(".")[0] not in ("strategy", "forward")}
     forwards = {name.removeprefix("forward."): own for name, own in options.items() if name.startswith("forward.")}
-    return RepeatedDays(case, _strategies(options), seed=seed, forwards=forwards, **others)
+    return Playing(case, _strategies(options), seed=seed, forwards=forwards, **others)

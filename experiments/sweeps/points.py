@@ -3,15 +3,17 @@
 import hashlib
 import json
 import time
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from seqeq.experiments.sweeps import contests
-from seqeq.market.offered import checked, options_for
+from seqeq.market.checking import checked, options_for
+from seqeq.market.design import Design
+from seqeq.market.designs import DESIGNS, description
 from seqeq.market.options import CHOICES
 from seqeq.market.results.status import INTERRUPTED
 from seqeq.market.run import run
-from seqeq.market.windows.workers import ONE_AT_A_TIME, require_versions
+from seqeq.market.simulation.workers import ONE_AT_A_TIME, require_versions
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, InputError, SeqeqError
 from seqeq.scenarios.goods import CARRIERS, RESERVES
@@ -30,7 +32,7 @@ _EXTRAS = {"commitment": ("uplift", "make_whole"), "zonal": ("congestion_rent", 
 class Point:
     case: Case  # before any change
     values: dict[str, Any]  # parameters and options, in the order in which they apply
-    design: str
+    design: Design
     seed: int | None
     scenarios: int | None
     versions: dict[str, str]
@@ -59,9 +61,25 @@ class Point:
 
     def key(self, fingerprint: str) -> str:
         """Differs wherever the answer could. `fingerprint` is that of the case."""
-        parts = [fingerprint, list(self.values.items()), self.design, self.seed, self.scenarios, self.versions]
+        parts = [
+            fingerprint,
+            list(self.values.items()),
+            self._design_in_full(),
+            self.seed,
+            self.scenarios,
+            self.versions,
+        ]
         parts += contests.sources(self.options)
         return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:24]
+
+    def _design_in_full(self) -> Any:
+        """A user's own is spelt out for the point's case, since its groups may be a function's."""
+        if self.design.name in DESIGNS:
+            return self.design.name
+        try:
+            return description(self.design.spelt_out(self.changed_case(), self.options.get("day_ahead", "uniform")))
+        except InputError as error:  # the point will fail, and say so in its row
+            return [self.design.name, str(error)]
 
     def changed_case(self) -> Case:
         case = self.case
@@ -85,7 +103,7 @@ def _row(point: Point) -> Row:
     return {
         "engine": result.engine,
         "status": result.status,
-        **asdict(result.expected_cost),
+        **result.expected_cost.parts,
         **({"relaxed_total": result.relaxed_total} if result.made_physical else {}),
         "lower_bound": result.lower_bound,
         **{f"mean_{carrier}_price": prices.get(carrier) for carrier in CARRIERS},

@@ -13,10 +13,11 @@ import numpy as np
 import pandas as pd
 
 from seqeq.experiments.sweeps.points import Point, Row, failure, solve
-from seqeq.market.designs import DESIGNS, design_named
+from seqeq.market.design import Design
+from seqeq.market.designs import design_list
 from seqeq.market.options import BASELINE, Options
 from seqeq.market.results.plotting import Plottable
-from seqeq.market.windows.workers import LostClusterError, locally, on_cluster, versions
+from seqeq.market.simulation.workers import LostClusterError, locally, on_cluster, versions
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import Faults, InputError
 from seqeq.scenarios.goods import Units
@@ -74,7 +75,7 @@ def sweep(
     case: AnyCase,
     vary: Mapping[str, Iterable[Any]] | None = None,
     *,
-    designs: str | Iterable[str] = BASELINE,
+    designs: str | Design | Iterable[str | Design] = BASELINE,
     seeds: Iterable[int] | None = None,
     scenarios: int | None = None,
     out: str | Path | None = None,
@@ -87,7 +88,7 @@ def sweep(
     source, case = case, as_case(case)
     say = Options(workers=workers, progress=progress).say
     if scheduler and workers:
-        raise InputError("--workers is not offered with --scheduler; the cluster has its own.")
+        raise InputError("leave out --workers with --scheduler; the cluster has its own.")
     varied = {name: _values(name, values) for name, values in (vary or {}).items()}
     options = {name: _values(name, [value])[0] for name, value in options.items() if value is not None}
     content, points, labels = case.fingerprint, {}, {}
@@ -95,7 +96,7 @@ def sweep(
         point.check()
         key = point.key(content)
         points[key] = point
-        labels[key] = {name: point.values[name] for name in varied} | {"design": point.design}
+        labels[key] = {name: point.values[name] for name in varied} | {"design": point.design.name}
         labels[key] |= {} if point.seed is None else {"seed": point.seed}
     folder, notes = None if out is None else Path(out), list(case.notes)
     plan = {"format": STORED.format, "case": case.name, "varied": list(varied), "options": options}
@@ -103,7 +104,7 @@ def sweep(
     with claimed(folder, STORED, inputs=[source]):
         rows = _begun(folder, plan) if folder else {}
         say(f"{len(points)} points, {len(rows)} already stored")
-        order = sorted(points, key=lambda key: -design_named(points[key].design).effort)
+        order = sorted(points, key=lambda key: -points[key].design.effort)
         left = [(key, points[key]) for key in order if key not in rows]
         finished = on_cluster(solve, left, scheduler, say) if scheduler else locally(solve, left, workers)
         with contextlib.closing(finished), _telling_what_is_kept(folder):
@@ -166,12 +167,6 @@ def read_plan(path: Path, say: Callable[[str], None] = print) -> dict[str, Any]:
         plan[section] = dict(_flat(plan[section]))
     beside = path.parent / plan["case"]
     return plan | {"case": beside} if beside.is_file() or (beside / "case.toml").exists() else plan
-
-
-def design_list(designs: str | Iterable[str]) -> list[str]:
-    """From a list, a name, names between commas, or `all`."""
-    named = _values("designs", [name.strip() for name in designs.split(",")] if isinstance(designs, str) else designs)
-    return list(DESIGNS) if named == ["all"] else [design_named(name).name for name in named]
 
 
 def _flat(section: dict[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:

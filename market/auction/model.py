@@ -1,10 +1,9 @@
-"""The market as a Mesa model, in which one step is one round of the auction."""
+"""The market as a Mesa model, in which one step is one round of an auction."""
 
 import logging
-from collections.abc import Callable
-from contextlib import nullcontext
+from collections.abc import Callable, Generator
 from dataclasses import replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import mesa
@@ -12,21 +11,17 @@ import numpy as np
 import pandas as pd
 
 from seqeq.agents.lp.ledger import Ledger
-from seqeq.agents.participant import Declaration
+from seqeq.agents.participant import BALANCING, DAY_AHEAD, Declaration
 from seqeq.market.auction.engine import AgentEngine, release
-from seqeq.market.auction.step_auction import StepAuction
-from seqeq.market.clearing import BOTH_STAGES, Dispatch, Records, Schedule, Setup
-from seqeq.market.clearing.dispatch import ROUND_COLUMNS
-from seqeq.market.clearing.marketplace import RoundRecord
-from seqeq.market.virtual.search import any_bidder
+from seqeq.market.clearing import BOTH_STAGES, Dispatch, Records, Setup
+from seqeq.market.clearing.rounds import RoundRecord
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Block
 
-_MARKETS = {"day_ahead": "day-ahead", BOTH_STAGES: "all scenarios"}
+Script = Generator[RoundRecord | None, None, Any]  # yields None when a day's agents have taken their seats
 _PHASES = {"range": "price ranges, ", "ties": "sharing ties, ", "hull": "hull prices, ", "virtual": "virtual bidders, "}
 _PHASES |= {"physical": "making it physical, "}
-
 # Mesa logs every step, and libraries such as PyPSA would have that printed.
 logging.getLogger("MESA").setLevel(logging.getLogger("MESA").level or logging.WARNING)
 
@@ -38,97 +33,130 @@ class SignalOperator(mesa.Agent):
 
 
 class AuctionModel(mesa.Model):
-    running: bool
+    """It follows a script, which holds one day's auctions or those of many days."""
 
-    def __init__(
-        self, setup: Setup, preferred: Schedule | None, script: Callable[[AgentEngine], Records[Dispatch]], rng: Any = 0
-    ) -> None:
+    running: bool
+    watched = False  # whether somebody steps through the rounds, and so may look at the agents
+
+    def __init__(self, rng: Any = 0) -> None:
         super().__init__(rng=rng)
-        SignalOperator(self)
-        declaration = _declaration(setup)
-        for member in setup.members:
-            member.join(self, declaration, setup.scale.rate(member.carrier))
-        self._setup, self._engine = setup, AgentEngine(self, setup, preferred)
-        self.auctioneer = self._engine.auction.auctioneer
-        release(self)
-        self.round, self._record = 0, dict[str, Any]()
-        self._report: RoundRecord | None = None
-        self._script = self._engine.play(script)
-        self._dispatch: Dispatch | None = None
-        of_model = {column: lambda model, column=column: model._record[column] for column in ROUND_COLUMNS}
-        of_agents = {"name": "name", "quantity": partial(_last_answer, setup.scale.hours)}
-        self.datacollector = mesa.DataCollector(of_model, None if setup.case.window else of_agents)
+        self.round = 0
+        self._latest: RoundRecord | None = None
+        self._seated: list[mesa.Agent] = []
+        self._ended_with: list[Any] = []
+
+    def follow(self, script: Script) -> None:
+        """Begin the script, as far as the first day's agents take their seats."""
+        self._script = script
+        next(script)
+
+    def hold(self, setup: Setup, markets: Callable[[AgentEngine], Records[Dispatch]]) -> Script:
+        """The part of a script for one day: its agents take the last day's seats, and the `markets` are held."""
+        self._seat(setup)
+        yield None
+        dispatch = yield from markets(self._engine)
+        for member, problem, plan in (*dispatch.day_ahead, *dispatch.balancing[-1]):
+            member.problem, member.plan = problem, plan
+        return replace(dispatch, rounds=self._rounds, answers=self._answers)
 
     def step(self) -> None:
         """Post prices and hear the answers."""
         if not self.running:
             return
         try:
-            report = next(self._script)
+            while (record := next(self._script)) is None:
+                pass
         except StopIteration as end:
-            self._dispatch, self.running = end.value, False
-            for member, problem, plan in (*end.value.day_ahead, *end.value.balancing[-1]):
-                member.problem, member.plan = problem, plan
+            self._ended_with.append(end.value)
+            self.running = False
             return
         except BaseException:
             self.running = False
             raise
         self.round += 1
-        self._report, self._record = report, (record := self._describe(report))
-        for member, quantities in report.answers.items():
-            member.note_answer(quantities)
-        self.datacollector.collect(self)
-        market = f"scenario {record['scenario']}" if record["scenario"] else _MARKETS[record["stage"]]
-        state = "first offers" if np.isnan(record["imbalance"]) else f"imbalance {record['imbalance']:.3g}"
-        state = (
-            f"gap {record['gap']:,.2f}"
-            if (record["stage"] == BOTH_STAGES or record["phase"] == "hull") and record["gap"] > 0
-            else state
-        )
-        phase = _PHASES.get(record["phase"], "")
-        self._setup.options.say(f"{market}{report.position}, round {self.round}: {phase}{state}")
+        self._note(record)
+
+    def play_out(self) -> Any:
+        """Hold the rounds that are left, and return what the script ends with."""
+        self.watched = self._engine.watched = False
+        while self.running:
+            self.step()
+        if not self._ended_with:
+            raise InputError("this market stopped on an error; make a new one")
+        return self._ended_with[0]
+
+    @property
+    def latest_round(self) -> dict[str, Any]:
+        """Its row in the table of rounds."""
+        return self._rounds[-1]
 
     @property
     def prices(self) -> pd.DataFrame:
         """The prices posted in the latest round."""
-        goods, prices = (self._report.market.goods, self._report.heard.prices) if self._report else ([], np.zeros(0))
+        goods, prices = (self._latest.market.goods, self._latest.heard.prices) if self._latest else ([], np.zeros(0))
         table = pd.DataFrame(goods, columns=["carrier", "location", "period", "scenario"])
+        table["period"] += self._setup.members[0].offset
         return table.assign(price=prices * self._setup.scale.prices(table["carrier"]))
 
-    def _describe(self, report: RoundRecord) -> dict[str, Any]:
-        market, heard = report.market, report.heard
-        record = {"round": self.round, "stage": market.stage, "scenario": market.scenario, "phase": heard.phase}
+    def _seat(self, setup: Setup) -> None:
+        for agent in self._seated:
+            agent.remove()
+        signal_operator, declaration = SignalOperator(self), _declaration(setup)
+        for member in setup.members:
+            member.join(self, declaration, setup.scale.rate(member.carrier), setup.scale.hours)
+        self._setup = setup
+        self._engine = AgentEngine(self, setup, self.watched, self._keeps_answers(setup))
+        self.auctioneer = self._engine.auction.auctioneer
+        self._seated = [signal_operator, *setup.members, self.auctioneer]
+        self._rounds: list[dict[str, Any]] = []  # the day's
+        self._answers: list[dict[str, float]] = []
+        release(self)
+
+    def _keeps_answers(self, setup: Setup) -> bool:
+        """Of a long run, the lab shows those of the first window."""
+        return not setup.case.window or setup.case.window.number == 1
+
+    def _note(self, record: RoundRecord) -> None:
+        self._latest = record
+        self._rounds.append(row := self._row(record))
+        for member, quantities in record.answers.items():
+            member.note_answer(quantities)
+        if self._keeps_answers(self._setup):
+            amounts = {member.name: member.amount_answered() for member in self._setup.members}
+            self._answers.append({name: amount for name, amount in amounts.items() if amount is not None})
+        if self._setup.options.progress:
+            self._setup.options.say(_progress(row, record.position))
+
+    def _row(self, record: RoundRecord) -> dict[str, Any]:
+        market, heard = record.market, record.heard
+        row = {"round": len(self._rounds) + 1, "stage": market.stage, "scenario": market.scenario, "phase": heard.phase}
+        # In one market for all scenarios, the prices of a place and period add up to its day-ahead price.
+        counted = self._setup.balancing if market.stage == BOTH_STAGES else market
         for carrier in CARRIERS:
             prices = heard.prices[market.carriers == carrier] * market.scale.price(carrier)
-            # In one market for all scenarios, the prices of a place and period add up to its day-ahead price.
-            count = len(prices) if market.stage != BOTH_STAGES else (self._setup.balancing.carriers == carrier).sum()
-            record[f"{carrier}_price"] = float(prices.sum() / count) if count else np.nan
-        record |= {"imbalance": heard.imbalance, "gap": heard.gap * market.scale.money}
-        return record | {"offers": heard.offers, "limits": heard.limits}
+            count = (counted.carriers == carrier).sum()
+            row[f"{carrier}_price"] = float(prices.sum() / count) if count else np.nan
+        row |= {"imbalance": heard.imbalance, "gap": heard.gap * market.scale.money}
+        return row | {"offers": heard.offers, "limits": heard.limits}
 
 
-def play_out(model: AuctionModel) -> Dispatch:
-    """Hold the rounds that are left."""
-    engine = model._engine
-    engine.watched = False
-    searching = (isinstance(engine.auction, StepAuction) and engine.setup.stochastic) or any_bidder(engine.setup)
-    with engine.setup.searching() if searching else nullcontext():
-        while model.running:
-            model.step()
-    if model._dispatch is None:
-        raise InputError("this market stopped on an error; make a new one")
-    return replace(model._dispatch, rounds=model.datacollector)
+def _progress(row: dict[str, Any], position: str) -> str:
+    names = {DAY_AHEAD: "day-ahead", BOTH_STAGES: "all scenarios", BALANCING: f"scenario {row['scenario']}"}
+    market = names.get(row["stage"], f"{row['stage']} market, {row['scenario']}")
+    if (row["stage"] == BOTH_STAGES or row["phase"] == "hull") and row["gap"] > 0:
+        state = f"gap {row['gap']:,.2f}"
+    elif np.isnan(row["imbalance"]):
+        state = "first offers"
+    else:
+        state = f"imbalance {row['imbalance']:.3g}"
+    return f"{market}{position}, round {row['round']}: {_PHASES.get(row['phase'], '')}{state}"
 
 
 def _declaration(setup: Setup) -> Declaration:
+    """For `Participant.lp`, which shows an LP in the case's own units."""
     shown = cache(setup.unscaled)
 
     def declare(name: str, stage: str, block: Block) -> Ledger:
         return shown().declare(next(member for member in shown().members if member.name == name), stage, block)[0]
 
     return declare
-
-
-def _last_answer(hours: float, agent: Any) -> float | None:
-    """A trader's amount in its latest offer, summed over the periods."""
-    return None if getattr(agent, "answer", None) is None else float(agent.answer.sum()) * hours

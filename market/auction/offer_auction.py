@@ -8,15 +8,31 @@ from seqeq.agents.participant import Participant
 from seqeq.agents.trader import Trader
 from seqeq.market.auction.offer_auctioneer import OfferAuctioneer
 from seqeq.market.clearing import Clearing, Marketplace, Outcome, Rounds, Schedule
+from seqeq.market.clearing.rounds import Records, RoundRecord, T, recorded
 from seqeq.market.clearing.ties.claims import claims_of
 from seqeq.solver import Deadline, Indices, Vector
 
 
 class OfferAuction(Clearing):
-    def __init__(self, auctioneer: OfferAuctioneer, limit: Deadline, cutoff: Deadline) -> None:
-        super().__init__(limit, cutoff)
+    can_be_copied = False  # the agents themselves make the offers, and each is in one market at a time
+
+    def __init__(self, auctioneer: OfferAuctioneer, limit: Deadline) -> None:
+        super().__init__(limit, auctioneer.deadline)
         self.auctioneer = auctioneer
         self._shared = False  # if so, the traders now offer only what was best at the last prices
+
+    def begin(self) -> None:
+        self.auctioneer.rounds = 0
+
+    def recorded(self, rounds: Rounds[T], position: str = "", phase: str = "") -> Records[T]:
+        def record(_: None) -> RoundRecord:
+            """Each trader has noted its own answer."""
+            assert self.market
+            self.auctioneer.rounds += 1
+            heard = replace(self.auctioneer.round, phase=phase or self.auctioneer.round.phase)
+            return RoundRecord(self.market, heard, {}, position)
+
+        return recorded(rounds, record)
 
     def open(self, market: Marketplace) -> None:
         before, self.market = self.market, market
@@ -42,9 +58,9 @@ class OfferAuction(Clearing):
         book = self.auctioneer.book
         return Outcome(self.market, {m: m.plan for m in self.market.problems}, book.prices, book.shortfall, converged)
 
-    def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
+    def share(self, outcome: Outcome, near: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         self._shared = True
         traders: list[Participant] = [member for member in outcome.market.rows if isinstance(member, Trader)]
-        ties = yield from self.auctioneer.share(claims_of(outcome.market, traders, preferred), deadline)
+        ties = yield from self.auctioneer.share(claims_of(outcome.market, traders, near), deadline)
         outcome = outcome if ties.x is None else replace(outcome, plans={m: m.plan for m in outcome.market.problems})
         return self.with_ties(outcome, traders, ties)

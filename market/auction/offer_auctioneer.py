@@ -1,6 +1,6 @@
 """The market-clearing agent where operators are private. It knows the goods, and what the participants tell it."""
 
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from dataclasses import replace
 
 import mesa
@@ -13,7 +13,7 @@ from seqeq.solver import NEGLIGIBLE, Deadline, Indices, Mask, Solution, Vector, 
 from seqeq.solver.squares import LeastSquares
 
 _FIRST_CEILING, _RAISE = 100.0, 100.0
-_REST = 8  # rounds for which those who had nothing to add are left alone, while limits keep coming
+_QUIET_ROUNDS = 8  # for which traders who had nothing to add are left alone, while limits keep coming
 
 
 class OfferAuctioneer(mesa.Agent):
@@ -21,9 +21,10 @@ class OfferAuctioneer(mesa.Agent):
 
     name = "auctioneer"
 
-    def __init__(self, model: mesa.Model, highest_price: float, out_of_time: Callable[[], bool]) -> None:
+    def __init__(self, model: mesa.Model, highest_price: float, max_rounds: int, deadline: Deadline) -> None:
         super().__init__(model)
-        self.highest_price, self._out_of_time = highest_price, out_of_time
+        self.highest_price, self.max_rounds, self.deadline = highest_price, max_rounds, deadline
+        self.rounds = 0  # in the market that is open
         self.goods: list[Good] = []
         self._spoke: set[int] = set()
         self.round = Round("prices", np.zeros(0))
@@ -55,11 +56,12 @@ class OfferAuctioneer(mesa.Agent):
                 book.add_offer(number, goods, trader.offer(book.prices[goods]))
             self.round = Round(phase, book.prices, len(absent), imbalance=np.nan, gap=np.nan)
             yield
-        usual, rest = book.ceiling, 0
+        usual_ceiling = book.ceiling
+        quiet_rounds_left = 0  # before the traders are asked again
         while True:
             book.clear()
             short = abs(book.shortfall).max() > NEGLIGIBLE
-            self.round = heard = self._listen(book, self._traders, phase, ask=rest == 0)
+            self.round = heard = self._listen(book, self._traders, phase, ask=quiet_rounds_left == 0)
             settled = not (heard.offers or heard.limits) and (not short or book.ceiling >= self.highest_price)
             if settled and not short and book.at_ceiling:  # that is the auctioneer's figure, and nobody's offer
                 book.lift_ceiling()
@@ -68,10 +70,15 @@ class OfferAuctioneer(mesa.Agent):
                 break
             if short and not heard.offers and book.ceiling < self.highest_price:
                 book.set_ceiling(book.ceiling * _RAISE)
-            rest = 0 if heard.offers or short else (rest or _REST + 1) - 1
+            if heard.offers or short:
+                quiet_rounds_left = 0
+            elif quiet_rounds_left:
+                quiet_rounds_left -= 1
+            else:
+                quiet_rounds_left = _QUIET_ROUNDS
             yield
         if short:
-            book.set_ceiling(usual)
+            book.set_ceiling(usual_ceiling)
         self._award(book)
         yield
         return settled
@@ -97,6 +104,9 @@ class OfferAuctioneer(mesa.Agent):
             self._award(book)
         tied[tied] = ties.tied
         return ties._replace(tied=tied)
+
+    def _out_of_time(self) -> bool:
+        return self.rounds + 1 >= self.max_rounds or self.deadline.passed
 
     def _listen(self, book: OfferBook, traders: list[tuple[Bidder, Indices]], phase: str, ask: bool) -> Round:
         """Without `ask`, only the operators who spoke last are asked, unless they too fall silent."""

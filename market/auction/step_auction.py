@@ -1,6 +1,8 @@
 """The agent engine with step bids: hands each agent its own problem, and lets the auctioneer do the rest."""
 
+import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
@@ -12,27 +14,36 @@ from seqeq.agents.participant import Participant
 from seqeq.agents.step_bidder import StepBidder
 from seqeq.market.auction.step_auctioneer import StepAuctioneer
 from seqeq.market.clearing import Clearing, Marketplace, Outcome, Rounds, Schedule
+from seqeq.market.clearing.rounds import Records, RoundRecord, T, recorded
 from seqeq.market.clearing.ties.claims import claims_of
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver import Deadline, Vector
 
 
 class StepAuction(Clearing):
-    recording = True  # each trader's answer in each round
-
-    def __init__(self, auctioneer: StepAuctioneer, limit: Deadline, private: bool = False) -> None:
+    def __init__(self, auctioneer: StepAuctioneer, limit: Deadline, private: bool, recording: bool) -> None:
+        """Operators may be `private`. If `recording`, each round's record has every trader's answer."""
         super().__init__(limit, auctioneer.deadline)
-        self.auctioneer, self.private = auctioneer, private
+        self.auctioneer, self.private, self._recording = auctioneer, private, recording
         self.parties: dict[Cohort, StepBidder | OpenOperator] = {}
         self._latest: dict[Cohort, StepBidder] = {}  # shared with copies: a plant bids the same in every scenario
         self._bidders = 0  # the traders whose new bids have yet to be announced
 
-    def copy(self) -> "StepAuction":
-        """An independent auction that starts from this one's book."""
-        twin = StepAuction(self.auctioneer.copy(), self.limit, self.private)
-        twin.market, twin.parties, twin._latest = self.market, self.parties, self._latest
-        twin.recording = self.recording
+    def copy(self) -> Self:
+        twin = copy.copy(self)
+        twin.auctioneer, twin._bidders = self.auctioneer.copy(), 0
         return twin
+
+    def begin(self) -> None:
+        self.auctioneer.rounds = 0
+
+    def recorded(self, rounds: Rounds[T], position: str = "", phase: str = "") -> Records[T]:
+        def record(_: None) -> RoundRecord:
+            assert self.market
+            heard = replace(self.auctioneer.round, phase=phase or self.auctioneer.round.phase)
+            return RoundRecord(self.market, heard, self.answers() if self._recording else {}, position)
+
+        return recorded(rounds, record)
 
     def open(self, market: Marketplace) -> None:
         before, self.market = list(self.parties.values()), market
@@ -67,9 +78,9 @@ class StepAuction(Clearing):
             self.market, self.plans(posted.x), balances.prices(posted), balances.shortfall(posted), converged
         )
 
-    def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
+    def share(self, outcome: Outcome, near: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         traders = self.traders
-        ties = yield from self.auctioneer.share(claims_of(outcome.market, traders, preferred), deadline)
+        ties = yield from self.auctioneer.share(claims_of(outcome.market, traders, near), deadline)
         outcome = outcome if ties.x is None else replace(outcome, plans=self.plans(ties.x))
         return self.with_ties(outcome, traders, ties)
 

@@ -10,7 +10,7 @@ from seqeq.agents.participant import Participant
 from seqeq.market.auction.planner import Answer, Planner
 from seqeq.market.auction.step_auction import StepAuction
 from seqeq.market.clearing import BOTH_STAGES, Choice, Dispatch, Marketplace, Outcome, Records, Setup, finish
-from seqeq.market.clearing.marketplace import RoundRecord
+from seqeq.market.clearing.rounds import RoundRecord
 from seqeq.market.clearing.shortfall import no_schedule, require_balance
 from seqeq.market.clearing.two_stage import EQUILIBRIUM_GAP, priced_in_advance
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
@@ -127,7 +127,7 @@ class _Scenarios:
     def _markets(self, proposal: Outcome) -> list[tuple[StepAuction, Marketplace]]:
         markets = self.setup.scenarios(proposal.schedule)
         if not self._auctions:
-            self._answer((self._first, markets[self.setup.typical_scenario()]))
+            self._answer((self._first, markets[self.setup.typical(markets)]))
             self._auctions = [self._first if self._first.private else self._first.copy() for _ in markets]
         return list(zip(self._auctions, markets, strict=True))
 
@@ -136,7 +136,7 @@ class _Scenarios:
         return market[0].outcome(converged=True)
 
     def _hold(self, auction: StepAuction, market: Marketplace) -> None:
-        auction.auctioneer.rounds = 0
+        auction.begin()
         if auction.parties:
             auction.auctioneer.book.tidy()
         auction.open(market)

@@ -2,7 +2,7 @@
 
 import copy
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,7 +23,7 @@ class Central(Clearing):
 
     balances: Balances
 
-    def copy(self) -> "Central":
+    def copy(self) -> Self:
         """An independent engine that starts warm from this one's last solution."""
         twin = copy.copy(self)
         if self.market:
@@ -82,13 +82,13 @@ class Central(Clearing):
         bound = max(found.bound, relaxed.cost)
         return replace(best, bound=bound, notes=(DIRECTIONS,), timed_out=stopped) if best.balanced else own
 
-    def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
+    def share(self, outcome: Outcome, near: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         market = outcome.market
         traders = [member for member in market.problems if member in outcome.schedule]
         periods = len(outcome.schedule[traders[0]])
         rows = np.flatnonzero(np.repeat([member in outcome.schedule for member in market.problems], periods))
         face = self.balances.copy(self.cleared.cheapest).solver
-        ties = yield from pro_rata(face, market.quantities()[rows], claims_of(market, traders, preferred), deadline)
+        ties = yield from pro_rata(face, market.quantities()[rows], claims_of(market, traders, near), deadline)
         return self.with_ties(
             outcome if ties.x is None else replace(outcome, plans=market.split(ties.x)), traders, ties
         )

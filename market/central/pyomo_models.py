@@ -14,7 +14,7 @@ from pyomo.core import ConcreteModel, Constraint, ConstraintList, Objective, Rea
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing import Marketplace, Outcome, Setup
 from seqeq.scenarios.output import new_file
-from seqeq.solver import Block, Expression, Matrix
+from seqeq.solver import Block, Expression, product
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,6 @@ class Formulation:
     columns: Sequence[Expression]  # the value of each joined day-ahead column
     cost: Expression
     signal: Sequence[Expression] = ()  # χ by period, under a price signal
-
-
-def product(matrix: Matrix, row: int, values: "list[Expression] | Block") -> Expression:
-    """One row of a sparse matrix times Pyomo expressions."""
-    entries = slice(matrix.indptr[row], matrix.indptr[row + 1])
-    terms = zip(matrix.data[entries].tolist(), matrix.indices[entries].tolist(), strict=True)
-    return quicksum(weight * values[j] for weight, j in terms)
 
 
 def declare_market(block: Block, setup: Setup, market: Marketplace, scenario: int = 0) -> Formulation:

@@ -9,7 +9,9 @@ from dataclasses import replace
 import numpy as np
 
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
-from seqeq.market.clearing.marketplace import Marketplace, Outcome, Rounds
+from seqeq.market.clearing.marketplace import Marketplace
+from seqeq.market.clearing.outcome import Outcome
+from seqeq.market.clearing.rounds import Rounds
 from seqeq.solver import Mask, Solver
 
 Clear = Callable[[Marketplace], Rounds[Outcome]]

@@ -1,9 +1,9 @@
-"""One market to be cleared: who is in it, with which problems, and what came of it."""
+"""One market to be cleared: who is in it, with which problems, and which goods have a price."""
 
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, TypeAlias, TypeVar
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,16 +11,13 @@ from scipy import sparse
 
 from seqeq.agents.cohort import Cohort, alike_in
 from seqeq.agents.lp.problem import Problem, reach
-from seqeq.agents.messages import EVERYWHERE, HORIZON, Good, Round
+from seqeq.agents.messages import EVERYWHERE, HORIZON, Good
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.scale import Scale
 from seqeq.solver import NEGLIGIBLE, Indices, Matrix, Program, Solution, Solver, Vector, diagonal, linked, picker
 
-T = TypeVar("T")
-Said = TypeVar("Said")
-Rounds: TypeAlias = Generator[None, None, T]  # pauses after each round of an auction, and returns a T
 Schedule: TypeAlias = dict[Participant, Vector]
 BOTH_STAGES = "both"  # the name of one market for day-ahead and all scenarios
 AS_FORECAST = "as forecast"  # that of a scenario in which nothing deviates
@@ -74,7 +71,8 @@ class Marketplace:
 
     def committed(self, status: Schedule) -> "Marketplace":
         """With these plants on and off for good."""
-        return self.anew({plant: self.problems[plant].committed(own) for plant, own in status.items()})
+        programs = {plant: self.problems[plant].committed(own) for plant, own in status.items()}
+        return self.anew(programs) if programs else self
 
     def revised(self, member: Participant, program: Program) -> "Marketplace":
         return replace(self, problems=self.problems | {member: replace(self.problems[member], program=program)})
@@ -175,98 +173,3 @@ class Marketplace:
     def schedule(self, x: Vector) -> Schedule:
         """The traders' quantities in a solution of the joined problems."""
         return {m: self.problems[m].quantity @ plan for m, plan in self.split(x).items() if not isinstance(m, Operator)}
-
-
-class RoundRecord(NamedTuple):
-    """One round of an auction, for the record."""
-
-    market: Marketplace
-    heard: Round
-    answers: Schedule
-    position: str = ""  # among the scenarios
-
-
-Records: TypeAlias = Generator[RoundRecord, None, T]
-
-
-def recorded(rounds: Generator[Said, None, T], record: Callable[[Said], RoundRecord]) -> Records[T]:
-    """The same auction, with a record of each round."""
-    while True:
-        try:
-            said = next(rounds)
-        except StopIteration as end:
-            result: T = end.value
-            return result
-        yield record(said)
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    market: Marketplace
-    plans: dict[Participant, Vector]
-    prices: Vector
-    shortfall: Vector  # demand that nobody could meet, or if negative, supply that nobody could take
-    converged: bool = True
-    low: Vector | None = None  # how far each price could move with the market still cleared
-    high: Vector | None = None
-    tied: list[tuple[int, str]] = field(default_factory=list)  # periods and names
-    bound: float | None = None  # of the cost, where the outcome is only locally optimal
-    timed_out: bool = False  # the search for a better one, or the sharing of its ties
-    notes: tuple[str, ...] = ()
-    relaxed_cost: float | None = None  # if it had to be cleared again to be physical
-    directed: bool = False  # whether stores or cables were then held to one direction
-
-    def __iter__(self) -> Iterator[tuple[Participant, Problem, Vector]]:
-        return ((member, problem, self.plans[member]) for member, problem in self.market.problems.items())
-
-    def sales(self, member: Participant) -> Vector:
-        """What a participant sells of each of its goods."""
-        return self._sales[member]
-
-    @cached_property
-    def _sales(self) -> dict[Participant, Vector]:
-        return {member: problem.sales @ plan for member, problem, plan in self}
-
-    def positions_in(self, later: Marketplace) -> Matrix:
-        """The participants' sales, in the order of `plans`, by the goods of a later market."""
-        if id(later.goods) not in self._positions:
-            problems = [self.market.problems[member] for member in self.plans]
-            lists = {id(problem.goods): problem.goods for problem in problems}  # neighbours share one
-            numbered = {key: later.numbers_of(goods) for key, goods in lists.items()}
-            goods = np.concatenate([numbered[id(problem.goods)] for problem in problems])
-            seller = np.repeat(np.arange(len(problems)), [len(problem.goods) for problem in problems])
-            sold, traded = np.concatenate([self.sales(member) for member in self.plans]), goods >= 0
-            entries = sold[traded], (seller[traded], goods[traded])
-            self._positions[id(later.goods)] = later.goods, sparse.csr_array(entries, (len(problems), len(later.goods)))
-        return self._positions[id(later.goods)][1]
-
-    @cached_property
-    def _positions(self) -> dict[int, tuple[list[Good], Matrix]]:
-        return {}
-
-    @property
-    def balanced(self) -> bool:
-        return bool(abs(self.shortfall).max(initial=0) <= NEGLIGIBLE)
-
-    @property
-    def clears(self) -> bool:
-        return self.balanced and self.converged
-
-    @cached_property
-    def offered_cost(self) -> float:
-        return sum(float(problem.program.cost @ plan) for _, problem, plan in self)
-
-    @cached_property
-    def cost(self) -> float:
-        """The system's cost, which leaves out what a price signal moves between participants."""
-        return sum(float(p.program.cost @ plan) for member, p, plan in self if member.carrier in CARRIERS)
-
-    @cached_property
-    def provisional(self) -> float:
-        """The part of a day-ahead market's cost that balancing replaces, and that must not count twice."""
-        return sum(float(problem.program.cost @ plan) for member, problem, plan in self if member.provisional)
-
-    @cached_property
-    def schedule(self) -> dict[Participant, Vector]:
-        traders = (member for member in self.market.members if not isinstance(member, Operator))
-        return {member: self.market.problems[member].quantity @ self.plans[member] for member in traders}

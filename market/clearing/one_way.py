@@ -12,7 +12,9 @@ import numpy as np
 from seqeq.agents.kinds.link import Link
 from seqeq.agents.kinds.storage import Storage
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing.marketplace import Marketplace, Outcome, Rounds
+from seqeq.market.clearing.marketplace import Marketplace
+from seqeq.market.clearing.outcome import Outcome
+from seqeq.market.clearing.rounds import Rounds
 from seqeq.solver import Indices, Mask, Program, Solver, Vector
 
 _WEAR = 1e-3  # for each unit in or out: too little to change an optimum, and enough to choose among them

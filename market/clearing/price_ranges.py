@@ -7,7 +7,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from seqeq.market.clearing.marketplace import Marketplace, Outcome
+from seqeq.market.clearing.marketplace import Marketplace
+from seqeq.market.clearing.outcome import Outcome
 from seqeq.scenarios.goods import CARRIERS, RESERVES
 from seqeq.solver import NEGLIGIBLE, Indices, Mask, Vector
 

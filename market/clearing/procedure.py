@@ -1,18 +1,19 @@
 """What it means to clear one market, whichever engine does it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Generator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
-from seqeq.agents.participant import DAY_AHEAD, Participant
+from seqeq.agents.participant import Participant
 from seqeq.market.clearing.gas_flow import directed, pipeline_operator
-from seqeq.market.clearing.marketplace import Marketplace, Outcome, Rounds, Schedule, T
+from seqeq.market.clearing.marketplace import Marketplace, Schedule
 from seqeq.market.clearing.one_way import least_burning, least_loss, pays_to_burn
+from seqeq.market.clearing.outcome import Outcome
 from seqeq.market.clearing.price_ranges import Prices, priced
+from seqeq.market.clearing.rounds import Records, Rounds, T, finish
 from seqeq.market.clearing.ties.sharing import Ties
 from seqeq.solver import Deadline, Vector
 from seqeq.solver.deadline import GRACE
@@ -22,15 +23,6 @@ UNSHARED = (
     "not at the one that the rule for ties gives, where profits, emissions and the cost of balancing may differ."
 )
 TIE_SECONDS = 120.0
-
-
-def finish(rounds: Generator[object, None, T]) -> T:
-    while True:
-        try:
-            next(rounds)
-        except StopIteration as end:
-            result: T = end.value
-            return result
 
 
 def _unshared(outcome: Outcome) -> Outcome:
@@ -49,7 +41,8 @@ class Choice(NamedTuple):
 
     prices: Prices = Prices.ANY
     share: bool = False  # ties, pro rata
-    preferred: Schedule | None = None  # or as near to this as can be
+    near: Schedule | None = None  # or as near to this schedule as can be
+    binding: bool = False  # that schedule is an operator's pick, which stands even if a store runs both ways in it
     patience: Patience | None = None
 
 
@@ -59,13 +52,30 @@ ANY = Choice()
 class Clearing(ABC):
     """An engine supplies three operations, and the order in which they are used stands here once."""
 
-    def __init__(
-        self, limit: Deadline | None = None, cutoff: Deadline | None = None, say: Callable[[str], None] | None = None
-    ) -> None:
-        """`limit` ends what an answer can do without, such as ties, and `cutoff` also what it cannot."""
+    can_be_copied = True
+
+    def __init__(self, limit: Deadline | None = None, cutoff: Deadline | None = None) -> None:
+        """`limit` stops optional work, such as sharing ties. `cutoff` stops everything."""
         self.limit, self.cutoff = limit or Deadline(), cutoff or Deadline()
-        self._say = say or (lambda _: None)
         self.market: Marketplace | None = None
+
+    def copy(self) -> Self:
+        """Another that starts from what this one has learnt, and leaves it alone; or itself, if it cannot be copied."""
+        return self
+
+    def begin(self) -> None:
+        """A new market opens, so the limit on rounds starts again."""
+        return
+
+    def recorded(self, rounds: Rounds[T], position: str = "", phase: str = "") -> Records[T]:
+        """These rounds of its own, with a record of each. An engine without an auction has none to show."""
+        yield from ()
+        return finish(rounds)
+
+    def hold(self, market: Marketplace, choice: Choice = ANY, position: str = "", phase: str = "") -> Records[Outcome]:
+        """Clear a market from the start, on the record. `position` and `phase` are for the progress line."""
+        self.begin()
+        return self.recorded(self.clear(market, choice), position, phase)
 
     @abstractmethod
     def open(self, market: Marketplace) -> None:
@@ -76,8 +86,8 @@ class Clearing(ABC):
         """Find plans and prices that clear the market, with `extra` demand for each good."""
 
     @abstractmethod
-    def share(self, outcome: Outcome, preferred: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
-        """Among the schedules as good as the last one found take the pro-rata one, or the closest to `preferred`."""
+    def share(self, outcome: Outcome, near: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
+        """Among the schedules as good as the last one found take the pro-rata one, or the closest to `near`."""
 
     def clear(self, market: Marketplace, choice: Choice = ANY) -> Rounds[Outcome]:
         self.open(market)
@@ -128,18 +138,16 @@ class Clearing(ABC):
                 return _unshared(outcome)
         if choice.share:
             outcome = yield from self._share(outcome, choice)
-        operators_pick = choice.preferred is not None and outcome.market.stage == DAY_AHEAD
-        if operators_pick or pays_to_burn(outcome):  # it stands, and is given directions afterwards
+        if choice.binding or pays_to_burn(outcome):  # it stands, and is given directions afterwards
             return least_loss(outcome)
         return (yield from self.least_burning(outcome, choice))
 
     def _share(self, outcome: Outcome, choice: Choice) -> Rounds[Outcome]:
-        self._say("sharing ties")
         patience = choice.patience or Patience()
         seconds = GRACE if patience.lost else TIE_SECONDS
         # The balancing markets are still to come, and must keep most of the time.
         deadline = Deadline(min(seconds, self.limit.with_grace().left, self.cutoff.left / 3))
-        shared = yield from self.share(outcome, choice.preferred, deadline)
+        shared = yield from self.share(outcome, choice.near, deadline)
         if UNSHARED in shared.notes:
             patience.lost = True
         return shared

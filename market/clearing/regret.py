@@ -11,7 +11,7 @@ from seqeq.agents.lp.best_plan import BestPlan
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing.marketplace import Outcome
+from seqeq.market.clearing.outcome import Outcome
 from seqeq.solver import Deadline, Indices, Solution, Vector
 
 Values = Mapping[Participant, float]

@@ -1,34 +1,32 @@
-"""A case under given options: its participants, and their problems in both markets."""
+"""A day's case under given options and offers: its participants, and their problems in every market."""
 
 import copy
 import time
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from itertools import chain
+from typing import Protocol
 
 import numpy as np
 
-from seqeq.agents.alike import compile_all
-from seqeq.agents.kinds import participants_of
 from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.kinds.rights import RightsSeller
-from seqeq.agents.lp.ledger import Ledger, Rules
-from seqeq.agents.messages import EVERYWHERE
+from seqeq.agents.lp.ledger import Ledger
+from seqeq.agents.offers.offered import Offers
 from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
 from seqeq.agents.trader import Trader, answers_its_own_way
+from seqeq.market.clearing.building import Builder
 from seqeq.market.clearing.incumbent import Best, Incumbent, Sales
-from seqeq.market.clearing.marketplace import Areas, Marketplace, Outcome, Schedule
+from seqeq.market.clearing.marketplace import Marketplace, Schedule
+from seqeq.market.clearing.moving import within_reach
+from seqeq.market.clearing.outcome import Outcome
 from seqeq.market.clearing.price_ranges import Prices
 from seqeq.market.clearing.procedure import Choice, Patience
-from seqeq.market.clearing.ties.equals import number_by_figures
 from seqeq.market.memory import require_room
 from seqeq.market.options import Options
+from seqeq.market.stages import Stage, spelt_out, tree_of
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InputError, OutOfTimeError
-from seqeq.scenarios.goods import CARRIERS, POWER
-from seqeq.scenarios.loading import AnyCase, as_case
+from seqeq.scenarios.goods import POWER
 from seqeq.scenarios.precision import require_solvable_ratios
 from seqeq.scenarios.scale import Scale
 from seqeq.solver import Block, Deadline, Program, Vector
@@ -40,145 +38,178 @@ GAP, GAP_WITH_PIPES = 1e-6, 1e-3
 ROUNDING = 1e-8  # a gap so small is none
 
 
-def require_one_window(case: Case, what: str = "this") -> None:
-    if len(case.windows) > 1:
-        raise InputError(
-            f"{what} is not offered with a horizon, by which {case.name} is cleared in {len(case.windows):,} windows; "
-            "remove `horizon` from the case, or shorten the case to one window"
-        )
+class AnyDesign(Protocol):
+    """As much of a design as its markets depend on."""
 
-
-def _require_zones(case: Case, options: Options) -> None:
-    if options.day_ahead == "zonal" and not case.zones:
-        raise InputError(f"--day-ahead zonal needs zones, and {case.name} has none; give each bus one in buses.csv")
-    if options.day_ahead == "zonal" and len(set(case.zones.values())) > 1 and not POWER.links(case):
-        raise InputError(
-            "--day-ahead zonal is not offered without lines, as balancing would take all buses for one and undo the "
-            "zones' limits; add lines.csv, if only with a line for each border"
-        )
+    name: str
+    stages: tuple[Stage, ...]
+    stochastic: bool
+    bilevel: bool
 
 
 class Setup:
-    """Both markets, ready to be cleared. `given` is the case in its own units; all else is in the engine's."""
+    """A day's markets, ready to be cleared. `given` is the case in its own units; all else is in the engine's.
+
+    The methods that change a market return another setup, and leave this one as it is.
+    """
 
     def __init__(
-        self, case: AnyCase, options: Options, stochastic: bool = False, bilevel: bool = False, scaled: bool = True
+        self, case: Case, options: Options, design: AnyDesign, offers: Offers | None = None, scaled: bool = True
     ) -> None:
-        """`stochastic` and `bilevel` are the design's."""
         self.started = time.perf_counter()
-        self.limit, self.deadline = Deadline(options.time_limit), Deadline(options.time_limit)  # the run's; a search's
-        firm = self.limit.with_grace()
+        self.given, self.options, self.design, self.given_offers = case, options, design, offers
+        self.stochastic, self.bilevel = design.stochastic, design.bilevel
+        self.searches = (self.stochastic or self.bilevel) and options.signal is None
+        self.nodes = tree_of(spelt_out(design.stages, case, options.day_ahead), case)
+        self.limit = Deadline(options.time_limit)  # the run's: it ends what a result can do without, such as ties
+        self.deadline = Deadline(options.time_limit)  # a search's, which Ctrl-C ends too
+        at_the_latest = self.limit.with_grace()
         options.say("reading the case")
-        self.given = as_case(case)
-        self.options, self.stochastic, self.bilevel = options, stochastic, bilevel
-        self.searches = (stochastic or bilevel) and options.signal is None
+        require_room(case, self.searches)
+
+        # An agent with its own way to answer prices must hear them in the units that it was written for.
+        own_answers = any(map(answers_its_own_way, options.agents))
+        self.scale = Scale.of(case) if scaled and not own_answers else Scale(units=case.units)
+        self.case = self.scale.inside(case)
+        if scaled:
+            require_solvable_ratios(case, self.case)
+        self.offers = offers and offers.inside(self.scale)
+        self._builder = Builder(case, self.scale, self.offers, options, self.nodes, self.stochastic)
+        self.members, self.own = self._builder.members, self._builder.own
+        self.day_ahead = self._builder.first_market(at_the_latest)
+        self.balancing = self._builder.balancing(at_the_latest)
+
         self.seller: RightsSeller | None = None  # of a signal's rights
-        self.offers: Mapping[str, Vector] = {}  # what an operator has farms offer, in place of their forecasts
+        self.wind_offers: Mapping[str, Vector] = {}  # what an operator has farms offer, in place of their forecasts
         self.status: Schedule = {}  # of the committable plants, once that is settled
         self.planned: Outcome | None = None  # the market for all scenarios, where committing the plants has cleared it
         self.restrictions: dict[Participant, Program] = {}  # the day-ahead programs that keep that market physical
+        self.held = False  # the day-ahead schedule is given, so that market is not cleared
         self.incumbent = Incumbent()  # where a search may start, and keeps its best
         self._patience = Patience()
-        require_one_window(self.given)
-        if options.scheduler:
-            raise InputError("--scheduler shares out the windows of a long run; set a horizon, or leave it out")
-        _require_zones(self.given, options)
-        require_room(self.given, self.searches)
-        if strangers := [agent for agent in options.agents if not isinstance(agent, Trader)]:
-            raise InputError(f"{strangers[0]!r} is not an agent; pass instances of a subclass of seqeq.Trader")
-        # An agent with its own way to answer prices must hear them in the units that it was written for.
-        self._own_answers = [agent.name for agent in options.agents if answers_its_own_way(agent)]
-        if self._own_answers and self.given.committable:
-            raise InputError(
-                f"committable plants are not offered with agent {self._own_answers[0]!r}, which has its own way to "
-                "offer or accept plans; remove either"
-            )
-        self.scale = Scale.of(self.given) if scaled and not self._own_answers else Scale(units=self.given.units)
-        self.case = self.scale.inside(self.given)
-        if scaled:
-            require_solvable_ratios(self.given, self.case)
-        self.own: list[Participant] = [*map(copy.copy, options.agents)]  # the user's, who count as `given` does
-        self.members = [*participants_of(self.case), *self.own]
-        number_by_figures(self.members, self.case)
-        for member in self.members:
-            member.offset = self.case.window.offset if self.case.window else 0
-        self.day_ahead, self.balancing = self._market(DAY_AHEAD, firm), self._market(BALANCING, firm)
+        self.operators = self._kind_of_operators(own_answers) if options.engine == "agents" else None
+        # Whether a search comes before the markets: for a commitment, or for virtual bidders' positions.
+        self.preceded = bool(self.case.committable or len(self.case.tables["virtual_bidders"]))
         reversible = any(problem.program.integer.any() for problem in self.balancing.problems.values())
-        # A search that the time limit stops still has an answer, and its markets must be cleared to give it.
-        self.preceded = bool(self.case.committable or len(self.case.tables["virtual_bidders"]))  # by a search
-        self.cutoff = Deadline() if self.searches or reversible or self.preceded else firm
-        self.operators = self._kind_of_operators() if options.engine == "agents" else None
+        # It ends everything. But a search that time has stopped still has an answer, whose markets must be cleared.
+        self.cutoff = Deadline() if self.searches or reversible or self.preceded else at_the_latest
 
-    def joined_by(self, seller: RightsSeller | None) -> "Setup":
-        """The same market with one more seller of day-ahead rights."""
-        other = copy.copy(self)
-        if seller:
-            seller.number = len(self.members)
-            other.members, other.seller = [*self.members, seller], seller
-            other.day_ahead = other._market(DAY_AHEAD)
-        return other
-
-    def offering(self, offers: Mapping[str, Vector]) -> "Setup":
-        """The same market with these offers of wind."""
-        other = copy.copy(self)
-        if offers:
-            other.offers = offers
-            other.day_ahead = other._market(DAY_AHEAD)
-        return other
+    # The same day, with another day-ahead market
 
     def with_day_ahead(self, market: Marketplace) -> "Setup":
         other = copy.copy(self)
         other.day_ahead = market
         return other
 
+    def joined_by(self, seller: RightsSeller | None) -> "Setup":
+        """With one more seller of day-ahead rights."""
+        other = copy.copy(self)
+        if seller:
+            seller.number = len(self.members)
+            other.members, other.seller = [*self.members, seller], seller
+            other.day_ahead = other._day_ahead_anew()
+        return other
+
+    def offering(self, wind_offers: Mapping[str, Vector]) -> "Setup":
+        """With these offers of wind, by farm."""
+        other = copy.copy(self)
+        if wind_offers:
+            other.wind_offers = wind_offers
+            other.day_ahead = other._day_ahead_anew()
+        return other
+
     def restricted(self, programs: dict[Participant, Program]) -> "Setup":
-        """The same, with these day-ahead programs in place of the relaxed ones."""
+        """With these day-ahead programs in place of the relaxed ones."""
         other = self.with_day_ahead(self.day_ahead.anew(programs))
         other.restrictions = programs
         other.incumbent = Incumbent(self.incumbent.starts)  # a bound found now would not hold for the relaxed model
         return other
 
     def committed(self, status: Schedule) -> "Setup":
-        """The LPs that are left when these plants are on and off for good."""
-        other = copy.copy(self)
-        other.status, other.day_ahead = status, self.day_ahead.committed(status)
-        other.balancing = self.balancing.committed(status)
+        """With the LPs that are left when these plants are on and off for good."""
+        other = self.with_day_ahead(self.day_ahead.committed(status))
+        other.status, other.balancing = status, self.balancing.committed(status)
         return other
 
     def switched(self, on: Mapping[str, Vector]) -> "Setup":
         """The same, from whether each committable plant is on."""
-        plants = (m for m in self.members if isinstance(m, Producer))
+        plants = (member for member in self.members if isinstance(member, Producer))
         return self.committed({m: m.commitment.status(on[m.name]) for m in plants if m.commitment}) if on else self
 
     def sequential(self) -> "Setup":
-        """The same participants, with a day-ahead market that looks no further."""
+        """With a day-ahead market that looks no further."""
         other = copy.copy(self)
         other.stochastic = False
-        other.day_ahead = other._market(DAY_AHEAD).anew(self.restrictions).committed(self.status)
+        other.day_ahead = other._day_ahead_anew().anew(self.restrictions).committed(self.status)
         return other
 
     def unscaled(self) -> "Setup":
-        """The same markets under the same signal, counted in the case's own units."""
+        """Under the same signal, counted in the case's own units."""
         if self.scale == Scale(units=self.given.units):
             return self
         options = replace(self.options, time_limit=None, progress=None)
-        plain = Setup(self.given, options, self.stochastic, self.bilevel, scaled=False)
-        plain = plain.offering({farm: self.scale.rate(POWER.name) * own for farm, own in self.offers.items()})
+        plain = Setup(self.given, options, self.design, self.given_offers, scaled=False)
+        plain = plain.offering({farm: self.scale.rate(POWER.name) * own for farm, own in self.wind_offers.items()})
         return plain.joined_by(self.seller and self.seller.unscaled(self.scale))
 
-    def rules(self, stage: str) -> Rules:
-        sellers = [member for member in self.members if isinstance(member, RightsSeller)]
-        rights = frozenset(right for seller in sellers for right in seller.on_sale(stage))
-        grouped_by = tuple((seller.carrier, seller.by) for seller in sellers)
-        return Rules(self.options.day_ahead, self.options.gas_physics, self.stochastic, rights, grouped_by, self.offers)
+    def _day_ahead_anew(self) -> Marketplace:
+        return self._builder.first_market(None, self.seller, self.wind_offers, self.stochastic)
 
     def declare(self, member: Participant, stage: str, block: Block) -> tuple[Ledger, Scale]:
-        """Its LP as Pyomo components, and the units that they must still be divided by."""
-        case, scale = (self.given, self.scale) if member in self.own else (self.case, Scale())
-        return member.declare(stage, block, case, self.rules(stage)), scale
+        """Its `day_ahead` or `balancing` LP as Pyomo components, and the units that they must still be divided by."""
+        rules = self._builder.rules(stage, self.seller, self.wind_offers, self.stochastic)
+        if member in self.own:
+            return member.declare(stage, block, self.given, rules), self.scale
+        return member.declare(stage, block, self.case, rules), Scale()
 
-    def scenarios(self, schedule: Schedule) -> list[Marketplace]:
-        return [self.balancing.given(i, name, schedule) for i, name in enumerate(self.case.probabilities)]
+    # The markets that follow a schedule
+
+    @property
+    def has_markets_between(self) -> bool:
+        """Whether the design has more stages than day-ahead and balancing."""
+        return len(self.design.stages) > 2
+
+    def children_of(self, parent: int) -> list[int]:
+        return [number for number, node in enumerate(self.nodes) if node.parent == parent]
+
+    def market_between(self, number: int, before: Outcome, first: Outcome) -> Marketplace:
+        """That of a node between day-ahead and balancing. `first` is the day-ahead outcome, with its reserve."""
+        node, known = self.nodes[number], self._builder.known_at
+        market = self._builder.market_between(number).committed(self.status)
+        return within_reach(market, node.stage, before, first, known(number), known(node.parent))
+
+    def scenarios(self, schedule: Schedule, parent: int = 0) -> list[Marketplace]:
+        """The balancing markets that can follow a node's schedule."""
+        balancing = self._builder.balancing_after(parent).committed(self.status) if parent else self.balancing
+        possible = set(self.nodes[parent].scenarios)
+        return [
+            balancing.given(i, name, schedule) for i, name in enumerate(self.case.probabilities) if name in possible
+        ]
+
+    def known_at(self, number: int) -> Mapping[Participant, Participant]:
+        """Each participant with the figures that it has in a node's market, and in the balancing that follows."""
+        return self._builder.known_at(number)
+
+    def typical(self, markets: Sequence[Marketplace]) -> int:
+        """Which of these balancing markets is nearest to their mean, and so the best start for all others."""
+        data = self._scenario_data(markets)
+        return int(abs(data - data.mean(axis=0)).sum(axis=1).argmin())
+
+    def visiting_order(self, markets: Sequence[Marketplace]) -> list[int]:
+        """Each balancing market is followed by the nearest one left, which can reuse most of what has been said."""
+        data = self._scenario_data(markets)
+        order, left = [0], list(range(1, len(data)))
+        while left:
+            order.append(left.pop(int(abs(data[left] - data[order[-1]]).sum(axis=1).argmin())))
+        return order
+
+    def _scenario_data(self, markets: Sequence[Marketplace]) -> Vector:
+        """These markets by all that is uncertain. One of no scenario's, such as the forecast, counts as the first."""
+        row = {name: number for number, name in enumerate(self.case.probabilities)}
+        data = np.hstack([problem.outcomes for problem in self.balancing.problems.values()])
+        return data[[row.get(market.scenario, 0) for market in markets]]
+
+    # For a search
 
     def searching(self) -> AbstractContextManager[None]:
         """Meanwhile Ctrl-C ends the search, and not the run. Another solver cannot be told to hand over its best."""
@@ -192,7 +223,7 @@ class Setup:
             yield self.day_ahead.holding(schedule, traders)
 
     def keep(self, schedule: Callable[[], Schedule], cost: float, bound: float) -> None:
-        """The search's best so far, in case it is interrupted."""
+        """Note the search's best so far, in case it is interrupted."""
         incumbent, scale = self.incumbent, self.scale
 
         def quantities() -> Sales:
@@ -205,24 +236,6 @@ class Setup:
         """For a search that has cleared every market once: clearing them again and certifying take about twice that."""
         self.deadline.set_aside(2 * (time.perf_counter() - self.started))
 
-    def typical_scenario(self) -> int:
-        """The one nearest to the mean, and so the best start for all others."""
-        data = self._scenario_data()
-        return int(abs(data - data.mean(axis=0)).sum(axis=1).argmin())
-
-    def visiting_order(self) -> list[int]:
-        """Each scenario is followed by the nearest one left, whose auction can reuse most of what has been said."""
-        data = self._scenario_data()
-        order, left = [0], list(range(1, len(data)))
-        while left:
-            order.append(left.pop(int(abs(data[left] - data[order[-1]]).sum(axis=1).argmin())))
-        return order
-
-    @property
-    def rates(self) -> dict[str, float]:
-        """By participant: from the engine's unit of its quantity to the case's."""
-        return {member.name: self.scale.rate(member.carrier) for member in self.members}
-
     @property
     def gap(self) -> float:
         """The one asked of a search."""
@@ -230,60 +243,38 @@ class Setup:
         usual = GAP_WITH_PIPES if self.bilevel and flows > _FEW_FLOWS else GAP
         return usual if self.options.gap is None else max(self.options.gap, ROUNDING)
 
+    # How a market is cleared
+
+    @property
+    def rates(self) -> dict[str, float]:
+        """By participant: from the engine's unit of its quantity to the case's."""
+        return {member.name: self.scale.rate(member.carrier) for member in self.members}
+
     @property
     def highest_price(self) -> float:
-        """The market's price cap, far above any offer: what is still short at this price cannot be had."""
+        """The auctioneer's ceiling, far above any offer: what is still short at this price cannot be had."""
         problems = [*self.day_ahead.problems.values(), *self.balancing.problems.values()]
         return 1e4 * float(max(1, *(abs(problem.program.cost[:-1]).max(initial=0) for problem in problems)))
 
-    def _kind_of_operators(self) -> str:
+    def _kind_of_operators(self, own_answers: bool) -> str:
         """Open or private. Private ones make an auction that can be followed, and in a small case a quick one."""
-        chosen, tables, periods = self.options.operators, self.case.tables, len(self.case.periods)
-        own_answers = self._own_answers
-        if own_answers and chosen == "open":
-            raise InputError(
-                f"--operators open is not offered with agent {own_answers[0]!r}, which has its own way to offer or "
-                "accept plans; use --operators private"
-            )
-        if chosen != "auto":
-            return chosen
-        size = (len(self.members) + len(tables["lines"]) + _PIPE_WEIGHT * len(tables["pipes"])) * periods
+        if self.options.operators != "auto":
+            return self.options.operators
+        tables = self.case.tables
+        size = (len(self.members) + len(tables["lines"]) + _PIPE_WEIGHT * len(tables["pipes"])) * len(self.case.periods)
         return "open" if size > _SMALL and not own_answers else "private"
 
     def prices_wanted(self, market: Marketplace) -> Prices:
         """On a large network, choosing among the prices takes about as long as finding them."""
-        cheap = all(market.stage == DAY_AHEAD and network.carrier == "power" for network in market.networks)
+        cheap = all(market.stage == DAY_AHEAD and network.carrier == POWER.name for network in market.networks)
         if cheap or self.options.price_ranges:
             return Prices.RANGE
         return Prices.LOWEST if len(market.goods) <= FEW_GOODS or self.day_ahead.exhausted else Prices.EXPLAINED
 
-    def choice_in(self, market: Marketplace, preferred: Schedule | None) -> Choice:
-        """For a market whose outcome is reported. In balancing, ties stay close to the day-ahead schedule."""
+    def choice_in(self, market: Marketplace, near: Schedule | None) -> Choice:
+        """For a market whose outcome is reported. Its ties end as `near` to this schedule as they can."""
+        if self.held:  # only the costs are wanted, and where the next window starts
+            return Choice(share=self.case.window is not None or market.stage != BALANCING, near=near)
         patience = self._patience if market.stage == BALANCING else None
-        return Choice(self.prices_wanted(market), share=True, preferred=preferred, patience=patience)
-
-    @property
-    def areas(self) -> Areas:
-        """Those that have one day-ahead price, although a network divides them."""
-        case, kind = self.case, self.options.day_ahead
-        networked = [carrier for carrier in CARRIERS.values() if carrier.links(case) and kind != "nodal"]
-        areas = {(c.name, place): EVERYWHERE for c in networked for place in getattr(case, c.places)}
-        zones = case.zones if kind == "zonal" and POWER in networked else {}
-        return areas | {(POWER.name, bus): zone for bus, zone in zones.items()}
-
-    def _scenario_data(self) -> Vector:
-        """Scenarios by all that is uncertain."""
-        return np.hstack([problem.outcomes for problem in self.balancing.problems.values()])
-
-    def _market(self, name: str, deadline: Deadline | None = None) -> Marketplace:
-        if taken := [name for name, count in Counter(m.name for m in self.members).items() if count > 1]:
-            raise InputError(f"two participants are called {taken[0]!r}; give yours another name")
-        self.options.say(f"building the {name.replace('_', '-')} market")
-        compiled, rules, usual = {}, self.rules(name), [member for member in self.members if member not in self.own]
-        own = ((m, p.counted_in(self.scale, m.carrier)) for m, p in compile_all(self.own, name, self.given, rules))
-        for member, problem in chain(compile_all(usual, name, self.case, rules), own):
-            if deadline and deadline.passed:
-                raise OutOfTimeError("the markets were built")
-            compiled[member] = problem
-        problems = {member: compiled[member] for member in self.members if member in compiled}
-        return Marketplace.of(name, problems, self.areas if name == DAY_AHEAD else {}, self.scale)
+        binding = near is not None and market.stage == DAY_AHEAD
+        return Choice(self.prices_wanted(market), True, near, binding, patience)

@@ -7,7 +7,9 @@ import numpy as np
 
 from seqeq.agents.lp.explaining import binding_limits
 from seqeq.agents.messages import HORIZON, LOOKAHEAD, Good
-from seqeq.market.clearing.marketplace import Marketplace, Outcome
+from seqeq.agents.participant import BALANCING, DAY_AHEAD
+from seqeq.market.clearing.marketplace import BOTH_STAGES, Marketplace
+from seqeq.market.clearing.outcome import Outcome
 from seqeq.market.clearing.regret import Limit, RegretCheck, operators
 from seqeq.market.clearing.setup import Setup
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError, SeqeqError
@@ -35,7 +37,9 @@ def require_balance(outcome: Outcome) -> Outcome:
     if len(missing) > _SHOWN:
         lines.append(f"and {len(missing) - _SHOWN} more")
     advice = " ".join(dict.fromkeys(_advice(when) for when, _, _ in missing))
-    if market.scenario:
+    if market.stage not in (DAY_AHEAD, BALANCING, BOTH_STAGES):
+        advice = f"That is in the {market.stage} market. {advice} Or raise the stage's move_limit."
+    elif market.scenario:
         advice = "The day-ahead schedule cannot be delivered: allow more regulation, or loosen the limits named."
     raise InfeasibleError("\n  ".join(["the case is infeasible", *lines, advice]))
 
@@ -189,7 +193,7 @@ def no_schedule(setup: Setup, usual: list[Outcome] | None) -> SeqeqError:
         for outcome in usual or ():
             require_balance(outcome)
     except InfeasibleError as error:
-        return InfeasibleError(f"{error}\n  Nor can any other schedule of --design {setup.options.design}.")
+        return InfeasibleError(f"{error}\n  Nor can any other schedule of --design {setup.design.name}.")
     return NoAnswerError("no schedule that every scenario can deliver was found in time; raise --time-limit")
 
 

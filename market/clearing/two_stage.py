@@ -7,10 +7,12 @@ import numpy as np
 
 from seqeq.agents.lp.problem import two_stage
 from seqeq.market.clearing.dispatch import Dispatch
-from seqeq.market.clearing.marketplace import BOTH_STAGES, Marketplace, Outcome, Rounds
+from seqeq.market.clearing.marketplace import BOTH_STAGES, Marketplace
 from seqeq.market.clearing.one_way import least_loss, no_dearer, runs_both_ways, with_wear
+from seqeq.market.clearing.outcome import Outcome
 from seqeq.market.clearing.price_ranges import Prices, needs_a_rule
 from seqeq.market.clearing.procedure import Choice, Clearing
+from seqeq.market.clearing.rounds import Rounds
 from seqeq.market.clearing.setup import Setup
 from seqeq.market.clearing.ties.equals import evened
 from seqeq.solver import Vector
@@ -24,7 +26,7 @@ def market_for_all_scenarios(
 ) -> Marketplace:
     first, second = change(setup.day_ahead).problems, change(setup.balancing).problems
     problems = {m: two_stage(first.get(m), second.get(m), setup.case.probabilities) for m in setup.members}
-    return Marketplace.of(BOTH_STAGES, problems, setup.areas, setup.scale, first, second)
+    return Marketplace.of(BOTH_STAGES, problems, setup.day_ahead.areas, setup.scale, first, second)
 
 
 def is_small(setup: Setup) -> bool:
@@ -40,7 +42,7 @@ def priced_in_advance(
     scenarios = zip(later, state_prices, setup.case.probabilities.values(), strict=True)
     balancing = [replace(o, prices=worth / weight) if weight else o for o, worth, weight in scenarios]
     short = not proven or gap > EQUILIBRIUM_GAP
-    return Dispatch(setup, first, balancing, list(state_prices), bound, timed_out=not proven, approximate=short)
+    return Dispatch(setup, [first, *balancing], list(state_prices), bound, timed_out=not proven, approximate=short)
 
 
 def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
@@ -53,8 +55,7 @@ def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
         less_lossy = split_by_scenario(setup, whole)
         if whole.clears and no_dearer(less_lossy.cost, dispatch.cost):
             pairs = zip(dispatch.outcomes, less_lossy.outcomes, strict=True)
-            first, *later = (replace(new, prices=old.prices) for old, new in pairs)
-            dispatch = replace(dispatch, day_ahead=first, balancing=later)
+            dispatch = replace(dispatch, outcomes=[replace(new, prices=old.prices) for old, new in pairs])
     dispatch = yield from _market_by_market(dispatch, clearing)
     likely = [outcome for outcome, weight in zip(dispatch.balancing, weights, strict=True) if weight]
     if at_once and (setup.day_ahead.exhausted or any(map(needs_a_rule, likely))):
@@ -68,8 +69,8 @@ def at_prices_of(whole: Outcome, dispatch: Dispatch) -> Dispatch:
     """The same plans at the prices of a market for all scenarios. That has none for a scenario of no probability."""
     split, weights = split_by_scenario(dispatch.setup, whole), [1, *dispatch.setup.case.probabilities.values()]
     outcomes = zip(dispatch.outcomes, split.outcomes, weights, strict=True)
-    first, *later = (replace(own, prices=new.prices) if weight else own for own, new, weight in outcomes)
-    return replace(dispatch, day_ahead=first, balancing=later, state_prices=split.state_prices)
+    repriced = [replace(own, prices=new.prices) if weight else own for own, new, weight in outcomes]
+    return replace(dispatch, outcomes=repriced, state_prices=split.state_prices)
 
 
 def _market_by_market(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
@@ -86,11 +87,11 @@ def _market_by_market(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch
     markets = zip(setup.scenarios(first.schedule), dispatch.balancing, setup.case.probabilities.values(), strict=True)
     for market, planned, weight in markets:
         if weight:
-            shared = yield from clearing.clear(market, Choice(share=True, preferred=first.schedule))
+            shared = yield from clearing.clear(market, Choice(share=True, near=first.schedule))
             later.append(replace(shared, prices=planned.prices))
         else:  # nobody cared what would happen here, so the plan has no prices for it
             later.append((yield from clearing.clear(market, setup.choice_in(market, first.schedule))))
-    return replace(dispatch, day_ahead=first, balancing=later)
+    return replace(dispatch, outcomes=[first, *later])
 
 
 def split_by_scenario(setup: Setup, whole: Outcome) -> Dispatch:
@@ -110,4 +111,4 @@ def split_by_scenario(setup: Setup, whole: Outcome) -> Dispatch:
     weights = setup.case.probabilities.values()
     balancing = [replace(o, prices=o.prices / (weight or np.inf)) for o, weight in zip(later, weights, strict=True)]
     bound = whole.cost if whole.converged else None
-    return Dispatch(setup, first, balancing, [outcome.prices for outcome in later], bound)
+    return Dispatch(setup, [first, *balancing], [outcome.prices for outcome in later], bound)

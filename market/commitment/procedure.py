@@ -17,15 +17,14 @@ from seqeq.agents.participant import Participant
 from seqeq.agents.step_bidder import Lots, StepBidder
 from seqeq.market.clearing import Dispatch, Marketplace, Outcome, Prices, Records, Schedule, Setup
 from seqeq.market.clearing.dispatch import Committed
-from seqeq.market.clearing.marketplace import RoundRecord, T, recorded
 from seqeq.market.clearing.price_ranges import priced
 from seqeq.market.clearing.procedure import TIE_SECONDS
+from seqeq.market.clearing.rounds import RoundRecord, T, recorded
 from seqeq.market.clearing.setup import FEW_GOODS
 from seqeq.market.clearing.shortfall import least_short
 from seqeq.market.clearing.two_stage import market_for_all_scenarios
 from seqeq.market.commitment import ties
 from seqeq.market.commitment.book import Book, Heard, HullBook
-from seqeq.market.commitment.last_reserve import with_last_reserve_shared
 from seqeq.scenarios.errors import InfeasibleError, InputError, OutOfTimeError
 from seqeq.scenarios.goods import POWER
 from seqeq.solver import Deadline, Indices, Vector
@@ -35,7 +34,6 @@ Parties = dict[Cohort, StepBidder | OpenOperator]
 _SAFELY = 0.9  # of the gap asked for, which is taken of the relaxation's cost and judged by the schedule's
 _LARGEST = 100_000  # times the demand: the most that a committable plant may offer
 _SAME = 1e-11  # of a cost
-ENDS_ON = "ends_on"  # in a window's summary: by plant, whether each market leaves it on
 _LUMPY = "Nor does any other commitment balance: see the plants' minimum outputs and times, and their initial output."
 
 
@@ -51,7 +49,6 @@ def with_commitment(setup: Setup, clear: Callable[[Setup], Records[Dispatch]]) -
     """`clear` holds the design's markets, by either engine."""
     if not setup.case.committable:
         return (yield from clear(setup))
-    _require_convex_rest(setup)
     _require_telling_off_from_on(setup)
     market = market_for_all_scenarios(setup) if setup.stochastic else setup.day_ahead
     parties = {cohort: party_of(setup, cohort, cohort.problem(market.problems)) for cohort in market.cohorts}
@@ -69,20 +66,8 @@ def with_commitment(setup: Setup, clear: Callable[[Setup], Records[Dispatch]]) -
     if setup.options.commitment_prices == "hull":
         committed = yield from _recorded(market, _hull(setup, committed, parties, status, found))
     held.planned, dispatch = None, replace(dispatch, committed=committed)
-    if setup.case.window and setup.case.carry_over:
-        first = with_last_reserve_shared(dispatch.day_ahead, setup.case.kept)
-        dispatch = replace(dispatch, day_ahead=first, details=dispatch.details | {ENDS_ON: _ends_on(setup, status)})
     bound = found.bound if setup.stochastic else dispatch.lower_bound
     return replace(dispatch, lower_bound=bound, timed_out=dispatch.timed_out or not found.proven)
-
-
-def _require_convex_rest(setup: Setup) -> None:
-    options, refusal = setup.options, "committable plants are not offered with"
-    if options.solver:
-        raise InputError(f"{refusal} --solver; leave it out, or give the solver the file of --write-model")
-    for pipes in (p.program for m, p in setup.day_ahead.problems.items() if isinstance(m, Operator)):
-        if pipes.integer.any():
-            raise InputError(f"{refusal} --day-ahead nodal and reversible pipes; use another --day-ahead")
 
 
 def _require_telling_off_from_on(setup: Setup) -> None:
@@ -151,18 +136,6 @@ def _commit(setup: Setup, market: Marketplace, parties: Parties) -> Heard[_Sched
 def _status(outcome: Outcome) -> Schedule:
     plants = ((m, plan[p.program.integer]) for m, p, plan in outcome if isinstance(m, Producer))
     return {plant: plant.commitment.status(on.round()) for plant, on in plants if plant.commitment}
-
-
-def _ends_on(setup: Setup, status: Schedule) -> dict[str, list[int]]:
-    """In the last period that is kept: day-ahead, and then in each scenario."""
-    ends, last = {}, setup.case.kept - 1
-    for plant, own in status.items():
-        assert isinstance(plant, Producer)
-        on = np.tile(own[: len(setup.case.periods)], (1 + len(setup.case.probabilities), 1))
-        if plant.departures:
-            on[1:] = plant.departures.on_by_scenario(on[0])
-        ends[plant.name] = on[:, last].astype(int).tolist()
-    return ends
 
 
 def _hull(setup: Setup, committed: Committed, parties: Parties, status: Schedule, found: _Schedule) -> Heard[Committed]:

@@ -1,8 +1,10 @@
-"""One file for each market design, named as `--design` names it. A file is imported only when it is asked for."""
+"""One file for each built-in design, named as `--design` names it. A file is imported only when it is asked for."""
 
 import importlib
 import pkgutil
-from typing import TYPE_CHECKING
+from collections.abc import Iterable
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
 
 from seqeq.market.options import BASELINE, IDEAL
 from seqeq.scenarios.errors import InputError
@@ -16,14 +18,50 @@ ON_REQUEST = ("wind-cap",)  # a comparison has these only if asked, so that prog
 COMPARED = tuple(name for name in DESIGNS if name not in ON_REQUEST)
 
 
-def design_named(name: str) -> "Design":
-    if name not in DESIGNS:
+def design_named(name: "str | Design") -> "Design":
+    """A built-in design. A user's own stands for itself."""
+    from seqeq.market.design import Design
+
+    if isinstance(name, Design):
+        if name.name in DESIGNS and type(name) is not type(design_named(name.name)):
+            raise InputError(f"{name.name!r} is a built-in design; give yours another name")
+        return name
+    if not isinstance(name, str) or name not in DESIGNS:
         raise InputError(f"--design cannot be {name!r}; use {', '.join(DESIGNS)}")
     design: Design = importlib.import_module(f"{__name__}.{_FILES[name]}").DESIGN
     return design
 
 
 def all_designs() -> list["Design"]:
-    """Each after those that it contains."""
+    """The built-in ones, each after those that it contains."""
     designs = [*map(design_named, DESIGNS)]
     return sorted(designs, key=lambda design: sum(map(design.contains, designs)))
+
+
+def design_list(designs: "str | Design | Iterable[str | Design]") -> list["Design"]:
+    """From one design, a list of them, names between commas, or `all`."""
+    if isinstance(designs, str):
+        designs = [name.strip() for name in designs.split(",")]
+    given = list(designs) if isinstance(designs, Iterable) else [designs]
+    found = list(dict.fromkeys(map(design_named, DESIGNS if given == ["all"] else given)))
+    if not found or len({design.name for design in found}) < len(found):
+        raise InputError(f"`designs` must be a list such as {list(COMPARED)}, each with a name of its own, or 'all'")
+    return found
+
+
+def description(design: "str | Design") -> str | dict[str, Any]:
+    """For a summary or a key: a built-in design's name, or all of a user's own, whose stages must be spelt out."""
+    design = design_named(design)
+    if design.name in DESIGNS:
+        return design.name
+    return {"name": design.name, "stages": [*map(asdict, design.stages)]}
+
+
+def design_described(told: str | dict[str, Any]) -> "Design":
+    """The design of a stored result, from its `description`."""
+    from seqeq.market.design import Design
+    from seqeq.market.stages import Stage
+
+    if isinstance(told, str):
+        return design_named(told)
+    return Design(told["name"], [Stage(**stage) for stage in told["stages"]])

@@ -11,7 +11,6 @@ from seqeq.agents.messages import Good
 from seqeq.market.bilevel import BilevelDesign
 from seqeq.market.central.pyomo_models import Formulation
 from seqeq.market.clearing import Schedule, Setup
-from seqeq.market.options import Feature
 from seqeq.market.search.lower_level import LowerLevel
 from seqeq.market.search.master import Master
 from seqeq.market.search.price_path import price_path, traceable
@@ -25,8 +24,9 @@ class PriceBased(BilevelDesign):
         "the optimum when plants pay the gas price plus χ, which an operator sets for each period within "
         "`price_adjustment_limit`. The payments χ · fuel must sum to zero, unless `--budget free`."
     )
-    offers = BilevelDesign.offers | {Feature.FREE_BUDGET}
-    signal, effort = PriceSignal(), 4
+    has_budget = True
+    signal = PriceSignal()
+    effort = 4
 
     def lower_level(self, setup: Setup) -> LowerLevel:
         if (limit := setup.case.price_adjustment_limit) is None:
@@ -46,4 +46,4 @@ class PriceBased(BilevelDesign):
         return {right: price for right, price in prices.items() if abs(price) > 1e-10}
 
 
-DESIGN = PriceBased()
+DESIGN = PriceBased("pb")

@@ -13,11 +13,12 @@ from seqeq.market.signals import VolumeSignal
 class VolumeBased(BilevelDesign):
     title = "V-B"
     explanation = "the optimum under caps on each `area`'s fuel, which an operator sets for the least expected cost."
-    signal, effort = VolumeSignal("area", by="area"), 2
+    signal = VolumeSignal("area", by="area")
+    effort = 2
 
     def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:
         """Cap a group at what it should burn, but only where it would otherwise burn more."""
         return self.binding(setup, self.signal.fuel_use(setup.case, schedule), {})
 
 
-DESIGN = VolumeBased()
+DESIGN = VolumeBased("vb")

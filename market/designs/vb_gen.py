@@ -8,10 +8,11 @@ from seqeq.market.signals import VolumeSignal
 class VolumeBasedByPlant(VolumeBased):
     title = "V-B gen"
     explanation = "as under `vb`, with a cap for each gas-fired plant."
-    signal, effort = VolumeSignal("plant", by="name"), 3
+    signal = VolumeSignal("plant", by="name")
+    effort = 3
 
     def contains(self, other: Design) -> bool:
         return type(other) is VolumeBased or super().contains(other)
 
 
-DESIGN = VolumeBasedByPlant()
+DESIGN = VolumeBasedByPlant("vb-gen")

@@ -57,7 +57,7 @@ class WindOffers(Signal):
     def rows(self, setup: Setup, outcome: Outcome) -> list[tuple[Any, ...]]:
         rows = list[tuple[Any, ...]]()
         for farm in self.groups(setup.case):
-            offers = setup.offers.get(farm, forecast := setup.case.forecast_of(farm))
+            offers = setup.wind_offers.get(farm, forecast := setup.case.forecast_of(farm))
             posted = np.where(offers != forecast, tidy(offers, self.factor(setup.scale)), np.nan)
             rows += [(t, farm, amount, 0.0, np.nan, 0.0) for t, amount in enumerate(posted, 1)]
         return rows
@@ -68,7 +68,8 @@ class WindCap(BilevelDesign):
     explanation = (
         "the optimum when an operator sets each wind farm's offer, from 0 to its capacity, for the least expected cost."
     )
-    signal, effort = WindOffers(), 2
+    signal = WindOffers()
+    effort = 2
 
     def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:
         """A farm offers what it should sell: where that is above its forecast, or it would otherwise sell more."""
@@ -79,4 +80,4 @@ class WindCap(BilevelDesign):
         return self.binding(setup, sold, above)
 
 
-DESIGN = WindCap()
+DESIGN = WindCap("wind-cap")

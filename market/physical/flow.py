@@ -54,9 +54,9 @@ class FlowSearch:
     """The operator's pipes, in one book with everybody else's bids."""
 
     def __init__(
-        self, bids: Bids, relaxed: Outcome, operator: PipelineOperator, preferred: Schedule | None, aim: bool
+        self, bids: Bids, relaxed: Outcome, operator: PipelineOperator, near: Schedule | None, aim: bool
     ) -> None:
-        """Ties stay close to `preferred`. With `aim`, that counts for more than the cost does."""
+        """Ties stay close to `near`. With `aim`, that counts for more than the cost does."""
         self.setup, self.relaxed, self.operator = bids.setup, relaxed, operator
         market = relaxed.market
         self.problem = market.problems[operator]
@@ -68,7 +68,7 @@ class FlowSearch:
         self.columns = dict(zip(self.parties, self.book.columns, strict=True))
         self.own = next(columns for cohort, columns in self.columns.items() if operator in cohort.members)
         self.binaries = self.own.start + np.flatnonzero(self.problem.program.integer)
-        self.squares = self._squares(preferred, _AIM if aim else _TIES)
+        self.squares = self._squares(near, _AIM if aim else _TIES)
 
     def cheapest(self) -> Heard[Flow | None]:
         """The best of the local optima that are reached from a few starts."""
@@ -148,7 +148,7 @@ class FlowSearch:
         pipes = surfaces(program.cones, self.problem.pipes)
         return local_optimum(_without_planes(program, self.book), pipes, start, self.setup.cutoff, self.squares)
 
-    def _squares(self, preferred: Schedule | None, weight: float) -> Squares:
+    def _squares(self, near: Schedule | None, weight: float) -> Squares:
         """Among equally cheap flows Ipopt would end anywhere. With these it ends where ties are shared pro rata."""
         terms, firm, traders = [], [], []
         for cohort, party in self.parties.items():
@@ -157,7 +157,7 @@ class FlowSearch:
             firm.append(party.quantities.firm)
             terms.append(shifted(party.quantities.terms, self.book.solver.width, self.columns[cohort].start))
             traders += cohort.members
-        claims = claims_of(self.relaxed.market, traders, preferred)
+        claims = claims_of(self.relaxed.market, traders, near)
         free = np.flatnonzero(claims.sizes)
         targets = claims.targets - np.concatenate(firm)
         weights = weight / 10.0 ** claims.ranks[free] / claims.sizes[free]

@@ -6,18 +6,18 @@ with directions fixed where stores or cables ran both ways, and with the pipes l
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Protocol
 
 import numpy as np
 
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing import Choice, Dispatch, Marketplace, Outcome, Records, Schedule, Setup
+from seqeq.market.clearing import Clearing, Dispatch, Marketplace, Outcome, Posting, Records, Schedule, Setup
 from seqeq.market.clearing.gas_flow import DIRECTIONS, pipeline_operator
-from seqeq.market.clearing.marketplace import RoundRecord, T, recorded
 from seqeq.market.clearing.one_way import Passages, runs_both_ways
+from seqeq.market.clearing.rounds import RoundRecord, T, recorded
 from seqeq.market.clearing.shortfall import require_balance
 from seqeq.market.clearing.two_stage import is_small, market_for_all_scenarios
+from seqeq.market.clearing.walk import walk_on
 from seqeq.market.commitment.book import Heard
 from seqeq.market.physical.bids import Bids
 from seqeq.market.physical.directions import cheapest_directions
@@ -34,38 +34,25 @@ _UNBALANCED = "No physical outcome was found in which it balances."
 _ONE_WAY = "A store cannot charge and discharge at once to be rid of a surplus, nor can cables run both ways."
 
 
-class Venue(Protocol):
-    """Where either engine clears one market after another."""
-
-    def clear(self, market: Marketplace, choice: Choice) -> Records[Outcome]: ...
-
-    def copy(self) -> "Venue":
-        """Another, which starts from what this one has learnt."""
-
-
 def made_physical(
-    setup: Setup, markets: Callable[[Setup], Records[Dispatch]], venue: Venue, preferred: Schedule | None, threads: int
+    posting: Posting, markets: Callable[[Setup], Records[Dispatch]], clearing: Clearing, threads: int
 ) -> Records[Dispatch]:
-    """`markets` holds the design's, as they are in a setup. `preferred` is the operator's pick in day-ahead ties."""
+    """`markets` holds all of a setup's markets on the relaxed model."""
+    setup = posting.setup
     relaxed = yield from markets(setup)
     if not relaxed.cleared:
         return relaxed
-    day_ahead = _DayAhead(setup, relaxed, markets, preferred)
+    day_ahead = _DayAhead(setup, relaxed, markets, posting.pick)
     first = yield from day_ahead.physical()
-    planned = replace(day_ahead.dispatch, day_ahead=first)
+    planned = day_ahead.dispatch.with_day_ahead(first)
     if not planned.cleared:
         return planned
-
-    foreseen = [planned.foreseen] if planned.foreseen and planned.foreseen.clears else []
-    later = yield from in_balancing(setup, [*planned.balancing, *foreseen], first.schedule, venue, threads)
-    dispatch = replace(planned, balancing=later[: len(planned.balancing)])
-    if foreseen:
-        dispatch = replace(dispatch, foreseen=later[-1])
+    dispatch = yield from physical_after_the_first(planned, clearing, threads)
     # After a search the case may be feasible all the same, with a schedule that does not count on the relaxation.
     if not setup.searches and not dispatch.unheld:
-        for outcome in dispatch.balancing:
+        for outcome in dispatch.outcomes[1:]:
             require_balance(outcome)
-    dispatch = replace(dispatch, balancing=[_unless_short(outcome) for outcome in dispatch.balancing])
+    dispatch = replace(dispatch, outcomes=[first, *map(_unless_short, dispatch.outcomes[1:])])
     if all(outcome.relaxed_cost is None for outcome in dispatch.outcomes):
         return dispatch
     timed_out = dispatch.timed_out or relaxed.timed_out
@@ -73,25 +60,42 @@ def made_physical(
     return _at_physical_prices(dispatch, planned) if setup.stochastic else dispatch
 
 
-def in_balancing(
-    setup: Setup, relaxed: list[Outcome], schedule: Schedule, venue: Venue, threads: int
-) -> Records[list[Outcome]]:
-    """The physical outcome of each of these markets. One that cannot balance shows its shortfall."""
-    outcomes, bids = list(relaxed), Bids(setup)
+def physical_after_the_first(dispatch: Dispatch, clearing: Clearing, threads: int) -> Records[Dispatch]:
+    """Make the later markets physical, stage by stage. One that cannot balance shows its shortfall."""
+    setup, outcomes = dispatch.setup, list(dispatch.outcomes)
+    first_scenario = len(outcomes) - len(dispatch.balancing)
+    for number in range(1, first_scenario):
+        relaxed, before = outcomes[number], outcomes[setup.nodes[number].parent]
+        physical = yield from _Later(setup, relaxed, before.schedule, clearing, Bids(setup)).physical()
+        if physical is not relaxed:  # the markets that follow it start from another schedule
+            outcomes = yield from walk_on(setup, clearing, [*outcomes[:number], physical], threads)
+    markets = [(outcomes[n], outcomes[setup.nodes[n].parent].schedule) for n in range(first_scenario, len(outcomes))]
+    if dispatch.foreseen:
+        markets.append((dispatch.foreseen, dispatch.day_ahead.schedule))
+    balancing = yield from _in_balancing(setup, markets, clearing, threads)
+    foreseen = balancing.pop() if dispatch.foreseen else None
+    return replace(dispatch, outcomes=[*outcomes[:first_scenario], *balancing], foreseen=foreseen)
 
-    def market(number: int, own_venue: Venue, own_bids: Bids) -> Records[None]:
-        outcomes[number] = yield from _Balancing(setup, relaxed[number], schedule, own_venue, own_bids).physical()
+
+def _in_balancing(
+    setup: Setup, markets: list[tuple[Outcome, Schedule]], clearing: Clearing, threads: int
+) -> Records[list[Outcome]]:
+    """The physical outcome of each of these markets, which comes with the schedule before it."""
+    outcomes, bids = [relaxed for relaxed, _ in markets], Bids(setup)
+
+    def market(number: int, own_clearing: Clearing, own_bids: Bids) -> Records[None]:
+        outcomes[number] = yield from _Later(setup, *markets[number], own_clearing, own_bids).physical()
 
     def after_the_first(number: int) -> Records[None]:
-        yield from market(number, venue.copy(), bids.copy())
+        yield from market(number, clearing.copy(), bids.copy())
 
-    wanting = [number for number, own in enumerate(relaxed) if own.clears and not _is_physical(setup, own)]
+    wanting = [number for number, own in enumerate(outcomes) if own.clears and not _is_physical(setup, own)]
     if not wanting:
         return outcomes
     # All others start from where the typical one ended, so that the number of threads cannot change a price.
-    typical = setup.typical_scenario()
+    typical = setup.typical([outcome.market for outcome in outcomes[: len(setup.case.probabilities)]])
     wanting.sort(key=lambda number: number != typical)
-    yield from market(wanting[0], venue, bids)
+    yield from market(wanting[0], clearing, bids)
     others = [after_the_first(number) for number in wanting[1:]]
     for records in in_parallel(list, others, threads) if threads > 1 else others:
         yield from records
@@ -131,8 +135,8 @@ class _Market:
 
     aims = False  # to stay as close as it can to a schedule, whatever the market's own costs say
 
-    def __init__(self, setup: Setup, relaxed: Outcome, preferred: Schedule | None, bids: Bids) -> None:
-        self.setup, self.relaxed, self.preferred, self.bids = setup, relaxed, preferred, bids
+    def __init__(self, setup: Setup, relaxed: Outcome, near: Schedule | None, bids: Bids) -> None:
+        self.setup, self.relaxed, self.near, self.bids = setup, relaxed, near, bids
         self.passages = Passages(relaxed.market)
         self.chosen: Mask = np.zeros(self.passages.count, bool)  # the passages that have had to be given a direction
         self.directed: Restrictions = {}
@@ -184,8 +188,8 @@ class _Market:
         from seqeq.market.physical.flow import NO_EXTRA_COST, FlowSearch, delivering  # Ipopt is loaded only now
 
         self.setup.options.say(f"exact gas flow{_in(outcome)}")
-        preferred = outcome.schedule if self.aims else self.preferred
-        search = FlowSearch(self.bids, outcome, operator, preferred, self.aims)
+        near = outcome.schedule if self.aims else self.near
+        search = FlowSearch(self.bids, outcome, operator, near, self.aims)
         flow = yield from _recorded(outcome.market, search.cheapest())
         if flow is None:
             return _failed(outcome, _no_flow(outcome, operator))
@@ -201,10 +205,12 @@ class _Market:
         return (yield from self.clear(self.directed | pipes, certain=False))
 
 
-class _Balancing(_Market):
-    def __init__(self, setup: Setup, relaxed: Outcome, schedule: Schedule, venue: Venue, bids: Bids) -> None:
+class _Later(_Market):
+    """Any market after the day-ahead one. It is cleared again by itself."""
+
+    def __init__(self, setup: Setup, relaxed: Outcome, schedule: Schedule, clearing: Clearing, bids: Bids) -> None:
         super().__init__(setup, relaxed, schedule, bids)
-        self.venue = venue
+        self.clearing = clearing
 
     def clear(self, restrictions: Restrictions, certain: bool) -> Records[Outcome]:
         market = self.relaxed.market
@@ -212,7 +218,7 @@ class _Balancing(_Market):
             market = market.revised(member, program)
         if self.directed:  # the stores' bids change their shape, so an engine must not reuse them
             market = market.anew({})
-        outcome = yield from self.venue.clear(market, self.setup.choice_in(market, self.preferred))
+        outcome = yield from self.clearing.hold(market, self.setup.choice_in(market, self.near))
         outcome = replace(outcome, notes=(*_about_directions(self.relaxed), *outcome.notes))
         return outcome if certain else _unless_short(outcome)
 
@@ -221,9 +227,9 @@ class _DayAhead(_Market):
     """All else follows from this market, so all is held again with it: commitment and Stoch's search too."""
 
     def __init__(
-        self, setup: Setup, relaxed: Dispatch, markets: Callable[[Setup], Records[Dispatch]], preferred: Schedule | None
+        self, setup: Setup, relaxed: Dispatch, markets: Callable[[Setup], Records[Dispatch]], near: Schedule | None
     ) -> None:
-        super().__init__(setup, relaxed.day_ahead, preferred, Bids(setup))
+        super().__init__(setup, relaxed.day_ahead, near, Bids(setup))
         self.dispatch, self.markets, self.aims = relaxed, markets, setup.stochastic
 
     def clear(self, restrictions: Restrictions, certain: bool) -> Records[Outcome]:

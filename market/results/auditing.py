@@ -1,20 +1,20 @@
 """The one door to the audit, which is told a design's rules in words and does its own arithmetic."""
 
-from dataclasses import replace
+from dataclasses import asdict, replace
 from typing import Any
 
 from seqeq.audit.arrays import Rules
 from seqeq.audit.checks import audit
-from seqeq.market.designs import design_named
 from seqeq.market.results.result import TABLES, Result
 
 
 def findings(result: Result, summary: dict[str, Any]) -> dict[str, Any]:
     if not result.cleared:
         return {"holds": False, "fault_count": 1, "faults": [f"summary.json: {result.notes[0]}"], "not_checked": []}
-    design = design_named(summary["design"])
-    signal = (design.signal.kind, design.signal.by) if design.signal else (None, None)
-    return audit(result.case, Rules(design.stochastic, *signal), summary, {t: getattr(result, t) for t in TABLES})
+    design = result.market_design
+    kind, by = (design.signal.kind, design.signal.by) if design.signal else (None, None)
+    rules = Rules(design.stochastic, kind, by, [asdict(stage) for stage in design.stages[1:-1]])
+    return audit(result.case, rules, summary, {table: getattr(result, table) for table in TABLES})
 
 
 def audited(result: Result) -> Result:

@@ -33,9 +33,8 @@ def imbalances(outcome: Outcome) -> tuple[Vector, Vector]:
     """For each good, |Σ sales|, and the most that is traded of its carrier in any period, which is Σ |sales| / 2."""
     market, goods = outcome.market, len(outcome.market.goods)
     rows, sales = np.concatenate(list(market.rows.values())), np.concatenate([outcome.sales(m) for m in market.rows])
-    by_trader = np.repeat(
-        [not isinstance(member, Operator) for member in market.rows], [*map(len, market.rows.values())]
-    )
+    is_trader = [not isinstance(member, Operator) for member in market.rows]
+    by_trader = np.repeat(is_trader, [*map(len, market.rows.values())])
     net, traded = np.bincount(rows, sales, goods), np.bincount(rows, by_trader * abs(sales) / 2, goods)
     carriers, periods = np.unique(market.carriers, return_inverse=True)[1], np.array([g.period for g in market.goods])
     by_carrier_and_period = np.zeros((carriers.max() + 1, periods.max() + 1))
@@ -76,7 +75,8 @@ def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
             outcome = dispatch.outcomes[number]
             options.say(f"certificate: scenario {outcome.market.scenario}" if number else "certificate: day-ahead")
             if not number or dispatch.state_prices is None:
-                check.examine(outcome, values_of_positions(dispatch.day_ahead, outcome) if number else None, only)
+                before = dispatch.outcomes[setup.nodes[number].parent]
+                check.examine(outcome, values_of_positions(before, outcome) if number else None, only)
             else:  # an operator's problems stay apart in a plan for all scenarios, at prices that carry the probability
                 known, weight = len(check.limits), weights[number - 1]
                 check.examine(replace(outcome, prices=dispatch.state_prices[number - 1]), only=only)
@@ -85,9 +85,11 @@ def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
         return check
 
     # In runs of like scenarios, which do not depend on the number of threads. The slowest go first.
-    order = [1 + number for number in setup.visiting_order()]
+    first_scenario = len(dispatch.outcomes) - len(dispatch.balancing)
+    order = [first_scenario + number for number in setup.visiting_order([o.market for o in dispatch.balancing])]
     length = min(_RUN, (len(order) + 1) // 2)
-    runs = [*(order[start : start + length] for start in range(0, len(order), length)), [0]]
+    runs = [order[start : start + length] for start in range(0, len(order), length)]
+    runs.append(list(range(1 if setup.held else 0, first_scenario)))  # a given schedule is no market's outcome
     groups = [operators] if dispatch.state_prices is not None else [_pipelines, lambda cohort: not _pipelines(cohort)]
     threads = options.threads if setup.balancing.networks else 1
     checks = in_parallel(examine, [(only, run) for only in groups for run in runs], threads)
@@ -103,7 +105,7 @@ def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
     place = {key: i for i, key in enumerate([*markets, *(member.name for member in setup.members)])}
     regrets = sorted((a for each in checks for a in each.regrets), key=lambda a: (place[a[:2]], place[a.name]))
     limits = sorted((x for each in checks for x in each.limits), key=lambda x: (place[x[:2]], rank_of(x.carrier)))
-    certificate = judge(dispatch.outcomes, regrets, setup.rates)
+    certificate = judge(dispatch.outcomes[1:] if setup.held else dispatch.outcomes, regrets, setup.rates)
     cut_short = certificate.holds and not all(check.finished for check in checks)
     certificate = replace(certificate, holds=False) if cut_short else certificate
     return Proof(certificate, regrets_table(regrets, setup), limits_table(limits, setup), cut_short)
@@ -174,13 +176,15 @@ def _examine_plans(dispatch: Dispatch, state_prices: list[Vector], check: Regret
 
 
 def _examine_bidders(dispatch: Dispatch, market: Marketplace, check: RegretCheck) -> RegretCheck:
-    """Each solves its own LP at the day-ahead price less the expected balancing price."""
-    first, weights = dispatch.day_ahead, list(dispatch.setup.case.probabilities.values())
-    expected = np.dot(weights, [outcome.prices for outcome in dispatch.balancing])
+    """Each solves its own LP at the day-ahead price less the expected price in the next market."""
+    first, setup = dispatch.day_ahead, dispatch.setup
+    following = [(setup.nodes[number].probability, dispatch.outcomes[number]) for number in setup.children_of(0)]
     for cohort, rows in market.cohorts.items():
-        if bidders_among(cohort.members):
-            later = np.concatenate([dispatch.setup.balancing.rows[bidder] for bidder in cohort.members])
-            problem, spread = cohort.problem(market.problems), first.prices[rows] - expected[later]
+        if bidders := bidders_among(cohort.members):
+            later = [
+                weight * own.prices[np.concatenate([own.market.rows[b] for b in bidders])] for weight, own in following
+            ]
+            problem, spread = cohort.problem(market.problems), first.prices[rows] - np.sum(later, axis=0)
             check.examine_cohort((BOTH_STAGES, ""), cohort, problem, cohort.joined(first.plans), spread, {})
     return check
 

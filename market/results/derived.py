@@ -16,8 +16,10 @@ COLUMNS = {
     "reserves": ["period", "name", "up", "down"],
     "commitment": ["period", "name", "on", "start", "stop"],
     "uplifts": ["name", "kind", "profit", "best_profit", "uplift", "make_whole"],
+    "offers": ["period", "name", "market", "step", "price", "quantity"],
+    "caps": ["period", "carrier", "cap", "floor", "shortfall"],
 }
-IF_USED = "reserves", "commitment", "uplifts"  # the tables that are stored only if they have rows
+IF_USED = "reserves", "commitment", "uplifts", "offers", "caps"  # the tables that are stored only if they have rows
 
 
 def stores(case: Case, schedule: pd.DataFrame, scale: Scale) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from seqeq.market.designs import design_named
 from seqeq.market.results.result import Result
 from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.text import listed
@@ -36,7 +35,7 @@ def open_choices(result: Result) -> list[str]:
 
 def physical_state(result: Result, state: str) -> str:
     """How good a result is that had to be made physical, given the words for how good it was on the relaxed model."""
-    if design_named(result.design).searches and result.details["gap"] is not None:
+    if result.market_design.searches and result.details["gap"] is not None:
         return f"{state} on the relaxed model, then made physical"
     return "locally optimal" if state == "optimal" and is_local(result) else state
 
@@ -67,4 +66,5 @@ def weymouth_error(result: Result) -> list[str]:
 
 
 def _market(row: Any) -> str:
-    return f"scenario {row['scenario']}" if row["scenario"] else "day-ahead"
+    names = {"day_ahead": "day-ahead", "balancing": f"scenario {row['scenario']}"}
+    return names.get(row["stage"], f"the {row['stage']} market of {row['scenario']}")

@@ -9,11 +9,13 @@ from typing import Any
 
 import pandas as pd
 
-from seqeq.market.designs import design_named
+from seqeq.market.design import Design
+from seqeq.market.designs import design_described, design_named
 from seqeq.market.results import derived
 from seqeq.market.results.plotting import Plottable
 from seqeq.market.results.views.causes import unusual_prices
 from seqeq.market.results.views.wide import LAYOUTS, wide
+from seqeq.market.stages import tree_of
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.checks.validating import read_case
 from seqeq.scenarios.errors import InputError, NoAnswerError
@@ -23,12 +25,12 @@ from seqeq.scenarios.storing import Stored, is_large, read_csv, read_parquet
 from seqeq.scenarios.writing.saving import CASE
 
 _TEXT = ["stage", "scenario", "name", "kind", "owner", "carrier", "location", "element", "group", "limit", "phase"]
-_TEXT += ["fuel_zone"]
+_TEXT += ["fuel_zone", "market"]
 
 
 @dataclass(frozen=True)
 class Cost:
-    """Expected system cost. Balancing is the sum of the last three."""
+    """Expected system cost. Balancing is the sum of the three after it."""
 
     total: float
     day_ahead: float
@@ -36,6 +38,19 @@ class Cost:
     up_regulation: float
     down_regulation: float
     shedding: float
+    between: dict[str, float] = field(default_factory=dict)  # what each further stage of a user's design adds
+
+    @staticmethod
+    def of(parts: dict[str, float]) -> "Cost":
+        between = dict(parts)
+        usual = {part.name: between.pop(part.name) for part in fields(Cost)[:-1]}
+        return Cost(**usual, between=between)
+
+    @property
+    def parts(self) -> dict[str, float]:
+        """All by name, with the stages in their order."""
+        usual = {part.name: getattr(self, part.name) for part in fields(Cost)[:-1]}
+        return {"total": self.total, "day_ahead": self.day_ahead, **self.between} | usual
 
 
 @dataclass(frozen=True)
@@ -49,9 +64,9 @@ class Certificate:
     tolerance: float  # as a share of the market's size
 
 
-def _for_json(figures: Cost | Certificate) -> dict[str, Any]:
+def _for_json(figures: dict[str, Any]) -> dict[str, Any]:
     """JSON has no NaN."""
-    return {name: None if math.isnan(value) else value for name, value in asdict(figures).items()}
+    return {name: None if math.isnan(value) else value for name, value in figures.items()}
 
 
 def _from_json(figures: dict[str, Any]) -> dict[str, Any]:
@@ -91,6 +106,8 @@ class Result(Plottable):
     reserves: pd.DataFrame = field(default_factory=_empty("reserves"))
     commitment: pd.DataFrame = field(default_factory=_empty("commitment"))
     uplifts: pd.DataFrame = field(default_factory=_empty("uplifts"))
+    offers: pd.DataFrame = field(default_factory=_empty("offers"))
+    caps: pd.DataFrame = field(default_factory=_empty("caps"))
 
     def __repr__(self) -> str:
         total = self.case.units.cash(self.expected_cost.total) if self.cleared else "no answer"
@@ -100,6 +117,16 @@ class Result(Plottable):
     def cleared(self) -> bool:
         """Whether every market has cleared. If not, `notes` say why, the costs are NaN and only `rounds` has rows."""
         return not math.isnan(self.expected_cost.total)
+
+    @property
+    def market_design(self) -> Design:
+        """The design that `design` names. A user's own is stored with the result."""
+        return design_described(self.details.get("own_design", self.design))
+
+    @property
+    def chances(self) -> dict[str, float]:
+        """The probability of each market, by its label in the tables' column `scenario`."""
+        return {node.label: node.probability for node in tree_of(self.market_design.stages, self.case)}
 
     @property
     def made_physical(self) -> bool:
@@ -125,9 +152,9 @@ class Result(Plottable):
             "design": self.design,
             "engine": self.engine,
             "status": self.status,
-            "expected_cost": _for_json(self.expected_cost),
+            "expected_cost": _for_json(self.expected_cost.parts),
             "lower_bound": self.lower_bound,
-            "certificate": _for_json(self.certificate),
+            "certificate": _for_json(asdict(self.certificate)),
             "rounds": len(self.rounds),
             "seconds": self.seconds,
             **self.details,
@@ -159,12 +186,12 @@ class Result(Plottable):
         if table not in LAYOUTS:
             raise InputError(f"{table!r} cannot be made wide; use {', '.join(LAYOUTS)}")
         self.require_cleared()
-        return wide(self.case, getattr(self, table), table, value, scenario, carrier)
+        return wide(self.case, getattr(self, table), table, value, scenario, carrier, list(self.chances)[1:])
 
     def unusual_prices(self) -> pd.DataFrame:
         """The prices that lie outside every offer price, each with the binding limits that cause it."""
         self.require_cleared()
-        return unusual_prices(self.case, self.prices, self.limits)
+        return unusual_prices(self.case, self.prices, self.limits, self.offers)
 
     def save(self, folder: str | Path) -> None:
         """Write the result whole or not at all. An earlier result there is replaced; other files stay.
@@ -208,7 +235,7 @@ def _has_figures(folder: str | Path) -> bool:
 
 
 def expected_profits(profits: pd.DataFrame, case: Case, certificate: Certificate, by: str = "name") -> pd.DataFrame:
-    money = ["day_ahead", "balancing", "total"]
+    money = list(profits.loc[:, "day_ahead":"total"])  # each stage's, and their sum
     each = profits.groupby([by, "scenario"], sort=False)[money].sum()
     weight = each.index.get_level_values("scenario").map(case.probabilities).to_numpy()
     loss = (-each["total"]).where(each["total"] < -certificate.tolerance * certificate.market_size, 0.0)
@@ -220,7 +247,7 @@ def load_result(folder: str | Path) -> Result:
     """Read back a folder written by `--out` or `Result.save`."""
     with STORED.reading(folder) as summary:
         del summary["format"], summary["case"], summary["rounds"]
-        cost = Cost(**_from_json(summary.pop("expected_cost")))
+        cost = Cost.of(_from_json(summary.pop("expected_cost")))
         certificate = Certificate(**_from_json(summary.pop("certificate")))
         plain = {key: summary.pop(key) for key in ("design", "engine", "status", "lower_bound", "seconds")}
     files = {table: _file_of(table, Path(folder)) for table in TABLES}

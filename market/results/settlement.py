@@ -1,24 +1,30 @@
-"""Who pays whom: the day-ahead quantity at the day-ahead price, and the deviation at the local balancing price."""
+"""The one ledger of a day: what each market pays everybody, and what it adds to their costs and to the system's.
 
-from dataclasses import replace
+The day-ahead market pays for its schedule. Every later market pays, at its own prices, for the change from the market
+before it. Figures are in the engine's units until they are put into a table.
+"""
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
+from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.kinds.storage import Storage
 from seqeq.agents.messages import Good
-from seqeq.agents.participant import Participant
-from seqeq.market.clearing import Dispatch, Marketplace, Outcome
+from seqeq.agents.operator import Operator
+from seqeq.agents.participant import BALANCING, Participant
+from seqeq.market.clearing import Dispatch, Marketplace, Outcome, Setup
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.solver import Matrix, Vector
+from seqeq.solver import Vector
+
+REFUND = "pay-as-bid refund"  # the row for what consumers keep where sellers are paid their offers
+BALANCING_PARTS = "up_regulation", "down_regulation", "shedding"
+Money = dict[Participant, float]
 
 
 def day_ahead_prices(dispatch: Dispatch, goods: list[Good]) -> Vector:
-    """Under `stoch` a price includes the expected balancing price at the good's own bus or node.
+    """Under Stoch a price includes the expected balancing price at the good's own bus or node.
 
     One price for all buses would not do: with deviations settled by bus, traders would bet on the difference.
-    These are in the engine's units; the tables below are in the case's.
     """
     prices = dispatch.day_ahead.market.prices_of(goods, dispatch.day_ahead.prices)
     if dispatch.state_prices is not None:
@@ -26,111 +32,170 @@ def day_ahead_prices(dispatch: Dispatch, goods: list[Good]) -> Vector:
     return prices
 
 
-def values_of_positions(day_ahead: Outcome, later: Outcome) -> dict[Participant, float]:
-    """What each participant's day-ahead sales are worth at a balancing market's prices."""
-    values = dict(zip(day_ahead.plans, (day_ahead.positions_in(later.market) @ later.prices).tolist(), strict=True))
-    return values | dict.fromkeys(_absent(day_ahead.market, later.market), 0.0)
+def values_of_positions(before: Outcome, later: Outcome) -> Money:
+    """What each participant has sold in one market, at the prices of a later one."""
+    values = dict(zip(before.plans, (before.positions_in(later.market) @ later.prices).tolist(), strict=True))
+    return values | dict.fromkeys(_absent(before, later.market), 0.0)
 
 
-def _absent(first: Marketplace, later: Marketplace) -> list[Participant]:
-    """The networks that stay out of the day-ahead market, or enter it only with the limits between zones."""
-    pooled = {carrier for carrier, _ in first.areas}
-    return [network for network in later.networks if network.carrier in pooled]
+def _absent(outcome: Outcome, balancing: Marketplace) -> list[Participant]:
+    """The operators who stay out of a market, or enter it only with the limits between zones."""
+    pooled = {carrier for carrier, _ in outcome.market.areas}
+    operators = (member for member in balancing.problems if isinstance(member, Operator))
+    return [operator for operator in operators if operator.carrier in pooled or operator not in outcome.plans]
 
 
 def profits(dispatch: Dispatch) -> pd.DataFrame:
-    """A row for each scenario and participant. A profit is cash less true cost; a consumer's cost is its lost load.
-
-    cash = day-ahead price · schedule + balancing price · (final sales − schedule)
-    """
-    first, members = (dispatch := _without_lookahead(dispatch)).day_ahead, dispatch.setup.members
-    revenue, positions = _day_ahead_positions(dispatch)
-    running = {store: float(own[: dispatch.setup.case.kept].sum()) for store, own in _running_costs(first).items()}
-    costs, rows = {member: _true_cost(first, member) for member in members} | running, []
-    for outcome in dispatch.balancing:
-        bought_back = dict(zip(revenue, (positions @ outcome.prices).tolist(), strict=True))
-        for member in members:
-            second = -bought_back.get(member, 0.0)
-            if member in outcome.plans:
-                second += float(outcome.prices[outcome.market.rows[member]] @ outcome.sales(member))
-            day_ahead = revenue.get(member, 0.0) - costs[member]
-            balancing = second - _true_cost(outcome, member) + running.get(member, 0.0)
-            total, cash = day_ahead + balancing, revenue.get(member, 0.0) + second
-            money = (amount * dispatch.setup.scale.money for amount in (day_ahead, balancing, total, cash))
-            rows.append((outcome.market.scenario, member.name, *money, member.kind, member.owner))
-    return pd.DataFrame(rows, columns=["scenario", "name", "day_ahead", "balancing", "total", "cash", "kind", "owner"])
-
-
-def _without_lookahead(dispatch: Dispatch) -> Dispatch:
-    """What is only planned is not paid for. True costs leave it out already."""
-    case = dispatch.setup.case
-    if case.kept == len(case.periods):
-        return dispatch
-    markets = dispatch.day_ahead.market, dispatch.setup.balancing
-    ahead, later = (np.array([0 <= good.period <= case.kept for good in market.goods]) for market in markets)
-    return replace(
-        dispatch,
-        day_ahead=replace(dispatch.day_ahead, prices=dispatch.day_ahead.prices * ahead),
-        balancing=[replace(outcome, prices=outcome.prices * later) for outcome in dispatch.balancing],
-        state_prices=dispatch.state_prices and [prices * later for prices in dispatch.state_prices],
-    )
+    """A row for each scenario and participant, with its profit from each stage. That is its cash less its true cost."""
+    setup, money = dispatch.setup, dispatch.setup.scale.money
+    cash, costs = _cash(dispatch), _true_costs(dispatch)
+    labels = [(member.name, member.kind, member.owner) for member in setup.members]
+    if setup.options.pricing == "pay-as-bid":
+        labels.append((REFUND, "consumer", REFUND))
+        cash, costs = (np.column_stack([own, np.zeros(len(own))]) for own in (cash, costs))
+        for number, member in enumerate(setup.members):
+            if isinstance(member, Producer):
+                paid = costs[0, number] + _asked_above_cost(member, dispatch)
+                cash[0, -1] += cash[0, number] - paid
+                cash[0, number] = paid
+    paths = _paths(setup)
+    by_stage = (cash - costs)[paths]  # scenarios by stages by participants
+    names, kinds, owners = zip(*labels, strict=True)
+    table = {"scenario": [name for name in setup.case.probabilities for _ in names], "name": names * len(paths)}
+    table |= {stage.name: money * by_stage[:, i].ravel() for i, stage in enumerate(setup.design.stages)}
+    table |= {"total": money * by_stage.sum(axis=1).ravel(), "cash": money * cash[paths].sum(axis=1).ravel()}
+    return pd.DataFrame(table | {"kind": kinds * len(paths), "owner": owners * len(paths)})
 
 
-def _day_ahead_positions(dispatch: Dispatch) -> tuple[dict[Participant, float], Matrix]:
-    """What each participant is paid day-ahead, and in the same order what it has sold, by the goods of balancing."""
-    first, later = dispatch.day_ahead, dispatch.setup.balancing
-    absent = _absent(first.market, later)
-    sold = first.positions_in(later)[np.flatnonzero([member not in absent for member in first.plans])]
-    revenue = {m: float(first.prices[first.market.rows[m]] @ first.sales(m)) for m in first.plans if m not in absent}
-    # A network that stayed out of the day-ahead market has still promised to deliver what was traded there.
-    promised = [np.where(later.carriers == network.carrier, -sold.sum(axis=0), 0) for network in absent]
-    for network, deliveries in zip(absent, promised, strict=True):
-        revenue[network] = float(first.market.prices_of(later.goods, first.prices) @ deliveries)
-    sold = sparse.vstack([sold, *(sparse.csr_array(deliveries[None]) for deliveries in promised)])
+def _paths(setup: Setup) -> np.ndarray:
+    """Scenarios by stages: the numbers of the nodes that lead to each scenario."""
+    parents = np.array([node.parent for node in setup.nodes])
+    steps = [np.arange(len(parents))[-len(setup.case.probabilities) :]]
+    while steps[0].any():
+        steps.insert(0, parents[steps[0]])
+    return np.transpose(steps)
+
+
+def _cash(dispatch: Dispatch) -> Vector:
+    """Nodes by participants: what each market pays them."""
+    setup, first = dispatch.setup, dispatch.day_ahead
+    earned = [_worth(setup, first, first.market, first.prices)]
     if dispatch.state_prices is not None:
-        revenue = dict(zip(revenue, [*revenue.values()] + sold @ np.sum(dispatch.state_prices, axis=0), strict=True))
-    return revenue, sold
+        earned[0] += _worth(setup, first, setup.balancing, np.sum(dispatch.state_prices, axis=0))
+    for node, outcome, before in dispatch.later():
+        market, prices = outcome.market, outcome.prices
+        if node.stage.name == BALANCING:  # everybody is in it, so this is `_worth` without its matrices
+            paid = prices * _kept(setup, market)
+            now = np.array(
+                [paid[market.rows[m]] @ outcome.sales(m) if m in outcome.plans else 0 for m in setup.members]
+            )
+        else:
+            now = _worth(setup, outcome, market, prices)
+        earned.append(now - _worth(setup, before, market, prices))
+    return np.array(earned)
 
 
-def _running_costs(first: Outcome) -> dict[Participant, Vector]:
-    """Those of the stores' day-ahead plans, by period. Balancing's LPs have the whole cost, and tables the change."""
-    stores = (member for member in first.plans if isinstance(member, Storage))
-    return {store: store.store.cost * store.operation(first.plans[store]).discharge for store in stores}
+def _worth(setup: Setup, outcome: Outcome, market: Marketplace, prices: Vector) -> Vector:
+    """By participant: what it has sold in an outcome, at the prices of some market."""
+    positions, prices = outcome.positions_in(market), prices * _kept(setup, market)
+    values = dict(zip(outcome.plans, positions @ prices, strict=True))
+    for operator in _absent(outcome, setup.balancing):  # it has still promised to deliver what the others traded
+        others = np.array([member is not operator for member in outcome.plans], float)
+        values[operator] = -(others @ positions) @ (prices * (market.carriers == operator.carrier))
+    return np.array([values.get(member, 0.0) for member in setup.members])
+
+
+def _kept(setup: Setup, market: Marketplace) -> Vector | float:
+    """1 for each good that is paid for, and 0 for those of a lookahead, which is only planned."""
+    if setup.case.kept == len(setup.case.periods):
+        return 1.0
+    return np.array([0 <= good.period <= setup.case.kept for good in market.goods], float)
+
+
+def _true_costs(dispatch: Dispatch) -> Vector:
+    """Nodes by participants: what each market adds to their own costs. A consumer's cost is its lost load."""
+    members, kept = dispatch.setup.members, dispatch.setup.case.kept
+
+    def cost(member: Participant, outcome: Outcome) -> float:
+        if member not in outcome.plans:
+            return 0.0
+        if isinstance(member, Storage):
+            return float(_system_cost(member, outcome)[:kept].sum())
+        return float(outcome.market.problems[member].true_cost @ outcome.plans[member])
+
+    whole = np.array([[cost(member, outcome) for member in members] for outcome in dispatch.outcomes])
+    added, provisional = whole.copy(), np.array([member.provisional for member in members])
+    for number, (node, _, before) in enumerate(dispatch.later(), 1):
+        if node.stage.name == BALANCING:  # its costs are those of changes already, but for the stores'
+            added[number] -= whole[node.parent] * provisional
+        else:
+            added[number] -= whole[node.parent] - [_reserve_cost(member, before)[:kept].sum() for member in members]
+    return added
+
+
+def _asked_above_cost(seller: Producer, dispatch: Dispatch) -> float:
+    """For its day-ahead sales."""
+    if not (seller.offered and dispatch.setup.offers):
+        return 0.0
+    sold = dispatch.day_ahead.schedule[seller]
+    asked = seller.offered.asked(sold, dispatch.setup.offers.caps[seller.carrier])
+    return float((asked - seller.cost * sold)[: dispatch.setup.case.kept].sum())
+
+
+def day_ahead_cost(dispatch: Dispatch) -> float:
+    """In the case's money and at its own prices, whatever was offered."""
+    first, setup = dispatch.day_ahead, dispatch.setup
+    costs = (
+        _system_cost(member, first)[: setup.case.kept].sum() for member in first.plans if member.carrier in CARRIERS
+    )
+    return float(sum(costs)) * setup.scale.money
+
+
+def system_costs(dispatch: Dispatch) -> pd.DataFrame:
+    """A row for each scenario: its total, what each stage after the first adds to it, and the parts of balancing."""
+    setup, first = dispatch.setup, day_ahead_cost(dispatch)
+    added = [{}, *(added_costs(setup, outcome, before) for _, outcome, before in dispatch.later())]
+    rows = []
+    for (scenario, probability), path in zip(setup.given.probabilities.items(), _paths(setup), strict=True):
+        by_stage = {setup.nodes[number].stage.name: sum(added[number].values()) for number in path[1:]}
+        row = {"scenario": scenario, "probability": probability, "total": first + sum(by_stage.values())}
+        rows.append(row | by_stage | added[path[-1]])
+    return pd.DataFrame(rows)
 
 
 def total_cost(dispatch: Dispatch) -> float:
     """Expected, in the case's money, and without what a window only plans."""
-    case, money = dispatch.setup.given, dispatch.setup.scale.money
-    if case.kept == len(case.periods):
-        return dispatch.cost * money
-    balancing = scenario_costs(dispatch.balancing, dispatch.day_ahead, case.kept)["balancing"]
-    expected = float(np.array(list(case.probabilities.values())) @ balancing)
-    return day_ahead_cost(dispatch.day_ahead, case.kept) * money + expected
+    costs = system_costs(dispatch)
+    return float(costs["probability"] @ costs["total"])
 
 
-def day_ahead_cost(first: Outcome, kept: int) -> float:
-    """In the engine's units. Stoch's market leaves out the running costs, which are told all the same."""
-    costs = {m: problem.period_cost @ plan for m, problem, plan in first if m.carrier in CARRIERS}
-    return sum(float(own[:kept].sum()) for own in (costs | _running_costs(first)).values())
+def added_costs(setup: Setup, outcome: Outcome, before: Outcome) -> dict[str, float]:
+    """What a later market adds to the system's cost. A unit's cost in a period counts as up or down by its net change."""
+    up = down = shedding = 0.0
+    in_balancing, kept = outcome.market.stage == BALANCING, setup.case.kept
+    for member, quantity in outcome.schedule.items():
+        cost = _system_cost(member, outcome)
+        if member in before.plans and (member.provisional or not in_balancing):
+            cost = cost - _system_cost(member, before) + _reserve_cost(member, before)
+        if member.kind == "consumer":
+            shedding += cost[:kept].sum()
+        else:
+            cost, falls = cost[:kept], (quantity < before.schedule.get(member, 0))[:kept]
+            up, down = up + cost[~falls].sum(), down + cost[falls].sum()
+    return {
+        part: float(cost) * setup.scale.money for part, cost in zip(BALANCING_PARTS, (up, down, shedding), strict=True)
+    }
 
 
-def scenario_costs(outcomes: list[Outcome], first: Outcome, kept: int) -> pd.DataFrame:
-    """Each balancing market's cost. A unit's cost in a period counts as up or down by its net change."""
-    rows, schedule, running = [], first.schedule, _running_costs(first)
-    for outcome in outcomes:
-        up = down = shedding = 0.0
-        for member, quantity in outcome.schedule.items():
-            cost = outcome.market.problems[member].period_cost @ outcome.plans[member] - running.get(member, 0)
-            cost *= outcome.market.scale.money
-            cost[kept:] = 0
-            if member.kind == "consumer":
-                shedding += cost.sum()
-            else:
-                falls = quantity < schedule.get(member, 0)
-                up, down = up + cost[~falls].sum(), down + cost[falls].sum()
-        rows.append((outcome.market.scenario, up + down + shedding, up, down, shedding))
-    return pd.DataFrame(rows, columns=["scenario", "balancing", "up_regulation", "down_regulation", "shedding"])
+def _system_cost(member: Participant, outcome: Outcome) -> Vector:
+    """By period. Stoch's day-ahead market leaves out a store's running cost, which is told all the same."""
+    if isinstance(member, Storage):
+        return np.asarray(member.store.cost * member.operation(outcome.plans[member]).discharge)
+    return outcome.market.problems[member].system_cost(outcome.plans[member])
 
 
-def _true_cost(outcome: Outcome, member: Participant) -> float:
-    return float(outcome.market.problems[member].true_cost @ outcome.plans[member]) if member in outcome.plans else 0.0
+def _reserve_cost(member: Participant, outcome: Outcome) -> Vector:
+    """By period."""
+    if isinstance(member, Producer):
+        return member.reserve_cost(outcome.market.problems[member], outcome.plans[member])
+    return np.zeros(1)

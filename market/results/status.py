@@ -1,5 +1,6 @@
 """What kind of answer a run has given, and how far from the best it can be."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -27,13 +28,16 @@ def status_of(dispatch: Dispatch, proof: Proof) -> Status:
         cost = dispatch.convex.cost if dispatch.searched_cost is None else dispatch.searched_cost
         gap = (cost - bound) / max(abs(cost), 1)
         gap, bound = gap if gap > ROUNDING else 0.0, bound * setup.scale.money
+        if setup.offers and not math.isclose(dispatch.convex.cost, _at_the_cases_prices(dispatch.convex), rel_tol=1e-7):
+            bound = None  # it is a bound on the cost as offered, and the result tells the true one
     converged, timed_out = dispatch.cleared, dispatch.cut_short
     asked, notes = setup.gap if setup.searches else setup.options.gap, []
     short = asked is not None and (setup.searches if gap is None else gap > asked)  # a search owes a bound
     if short and converged and not timed_out:
         reached = "it has no bound" if gap is None else f"it got to {gap:.3g}"
         notes.append(f"{STALLED} {asked:.3g}: {reached}. More time would not help.")
-    notes += [UNCERTIFIED] * proof.cut_short
+    if proof.cut_short:
+        notes.append(UNCERTIFIED)
     if not converged or not (proof.certificate.holds or proof.cut_short or dispatch.approximate):
         return Status("not_converged", bound, gap, notes)
     return Status("time_limit" if notes or timed_out else "optimal", bound, gap, notes)
@@ -47,6 +51,14 @@ def _lower_bound(dispatch: Dispatch) -> float | None:
         return float(min(bound, convex.cost)) if np.isfinite(bound) else None
     if all(outcome.bound is None for outcome in convex.outcomes):
         return None
-    weights = [1, *dispatch.setup.case.probabilities.values()]
-    bounds = [o.cost if o.bound is None else min(o.bound, o.cost) for o in convex.outcomes]
-    return float(np.dot(weights, bounds)) - convex.day_ahead.provisional
+    gaps = [0 if outcome.bound is None else max(outcome.cost - outcome.bound, 0) for outcome in convex.outcomes]
+    return convex.cost - float(np.dot([node.probability for node in dispatch.setup.nodes], gaps))
+
+
+def _at_the_cases_prices(dispatch: Dispatch) -> float:
+    """The expected cost without what the offers add to it."""
+    markups = 0.0
+    for node, outcome in zip(dispatch.setup.nodes, dispatch.outcomes, strict=True):
+        marked = ((problem.markups, plan) for _, problem, plan in outcome if problem.markups is not None)
+        markups += node.probability * sum(float((rows @ plan).sum()) for rows, plan in marked)
+    return dispatch.cost - markups

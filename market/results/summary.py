@@ -6,24 +6,24 @@ from functools import cache
 from importlib.metadata import version
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from seqeq.agents.kinds import participants_of
 from seqeq.market.clearing import Dispatch
 from seqeq.market.clearing.dispatch import ROUND_COLUMNS
 from seqeq.market.clearing.procedure import UNSHARED
-from seqeq.market.designs import design_named
-from seqeq.market.options import Feature
+from seqeq.market.designs import description, design_named
+from seqeq.market.options import Options
 from seqeq.market.results import derived, physical, tables
+from seqeq.market.results.caps import within_caps
 from seqeq.market.results.certificate import Proof
 from seqeq.market.results.result import Certificate, Cost, Result, expected_profits
-from seqeq.market.results.settlement import day_ahead_cost, profits, scenario_costs, total_cost
+from seqeq.market.results.settlement import added_costs, day_ahead_cost, profits, system_costs
 from seqeq.market.results.status import INTERRUPTED, status_of
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import POWER
 from seqeq.scenarios.scale import tidy
-from seqeq.scenarios.windows import window_of
+from seqeq.scenarios.views import window_of
 
 _SPLIT = (
     "Redispatch is what one more balancing market costs, in which wind, demand and availability turn out as forecast. "
@@ -45,16 +45,15 @@ _UNSPLIT = "The schedule cannot be delivered if the forecast comes true, so redi
 
 
 def settled(dispatch: Dispatch, proof: Proof) -> Result:
+    """The day's result, as yet without the audit's findings."""
     setup, case, status = dispatch.setup, dispatch.setup.given, status_of(dispatch, proof)
-    weights, money = np.array(list(case.probabilities.values())), setup.scale.money
-    costs = scenario_costs(dispatch.balancing, dispatch.day_ahead, case.kept)
-    day_ahead, total = day_ahead_cost(dispatch.day_ahead, case.kept) * money, total_cost(dispatch)
-    costs.insert(1, "probability", weights)
-    costs.insert(2, "total", day_ahead + costs["balancing"])
+    paid, costs = within_caps(dispatch), system_costs(dispatch)
+    expected = {part: float(costs["probability"] @ costs[part]) for part in costs.columns[2:]}
+    cost = Cost.of(expected | {"day_ahead": day_ahead_cost(dispatch)})
     made = {
         "schedule": tables.schedule(dispatch.outcomes),
-        "prices": tables.prices(dispatch),
-        "profits": profits(dispatch),
+        "prices": tables.prices(dispatch, paid),
+        "profits": profits(paid),
         "costs": costs,
         "flows": tables.flows(dispatch.outcomes),
         "signals": tables.signals(dispatch),
@@ -67,7 +66,11 @@ def settled(dispatch: Dispatch, proof: Proof) -> Result:
         "own_trades": tables.own_trades(dispatch),
         "reserves": tables.reserves(dispatch.day_ahead),
         "commitment": tables.commitment(setup),
-    } | ({} if proof.uplifts is None else {"uplifts": proof.uplifts})
+    }
+    if proof.uplifts is not None:
+        made["uplifts"] = proof.uplifts
+    if setup.offers:
+        made |= {"offers": tables.offers(setup), "caps": tables.caps(setup)}
     found: dict[str, Any] = {}
     notes = [*_notes(dispatch, proof.certificate), *status.notes]
     if not case.window:  # a long run is described as a whole
@@ -77,18 +80,17 @@ def settled(dispatch: Dispatch, proof: Proof) -> Result:
     bidding, unsettled = _virtual_bidding(dispatch, proof)
     details = {
         "gap": status.gap,
-        "options": options_used(dispatch),
+        **how_it_was_run(dispatch),
         **found,
-        **({"scaled_by": setup.scale.factors | {"money": money}} if setup.scale.rescales else {}),
+        **({"scaled_by": setup.scale.factors | {"money": setup.scale.money}} if setup.scale.rescales else {}),
         **physical.details(dispatch),
         **dispatch.details,
         **bidding,
-        **_zones(dispatch, made["profits"], float(weights @ costs["balancing"])),
+        **_zones(dispatch, made["profits"], cost.total - cost.day_ahead),
         "notes": [*unsettled, *notes],
         "versions": dict(versions()),
     }
-    cost = Cost(total, day_ahead, *(float(weights @ costs[c]) for c in costs.columns[3:]))
-    how = setup.options.design, setup.options.engine, status.word
+    how = setup.design.name, setup.options.engine, status.word
     return Result(case, *how, cost, status.bound, proof.certificate, 0.0, details, **derived.with_times(case, made))
 
 
@@ -118,7 +120,7 @@ def described(
 
 
 def rounds_table(dispatch: Dispatch) -> pd.DataFrame:
-    return dispatch.rounds.get_model_vars_dataframe() if dispatch.rounds else pd.DataFrame(columns=ROUND_COLUMNS)
+    return pd.DataFrame(dispatch.rounds, columns=ROUND_COLUMNS)
 
 
 def _ties(dispatch: Dispatch) -> pd.DataFrame:
@@ -150,10 +152,11 @@ def _burnt(stores: pd.DataFrame) -> dict[str, float]:
 
 def _zones(dispatch: Dispatch, earned: pd.DataFrame, balancing: float) -> dict[str, Any]:
     setup, foreseen = dispatch.setup, dispatch.foreseen
-    if setup.options.day_ahead != "zonal":
+    if setup.options.day_ahead != "zonal" or setup.held:
         return {}
-    cleared = [foreseen] if foreseen and foreseen.clears else []
-    redispatch = next(iter(scenario_costs(cleared, dispatch.day_ahead, setup.case.kept)["balancing"]), None)
+    redispatch = (
+        sum(added_costs(setup, foreseen, dispatch.day_ahead).values()) if foreseen and foreseen.clears else None
+    )
     grid = [network.name for network in setup.balancing.networks if network.carrier == POWER.name]
     rent = earned["day_ahead"][earned["name"].isin(grid)][:1].sum()  # the same in every scenario
     found = {
@@ -181,7 +184,8 @@ def _virtual_bidding(dispatch: Dispatch, proof: Proof) -> tuple[dict[str, Any], 
     return {"virtual_bidding": found | {"settled": settled, "regret": regret}}, [] if settled else [note]
 
 
-def options_used(dispatch: Dispatch) -> dict[str, Any]:
+def how_it_was_run(dispatch: Dispatch) -> dict[str, Any]:
+    """For the summary: the `options` that bear on the figures, and a user's `own_design`."""
     setup, options = dispatch.setup, dispatch.setup.options
     used = {name: getattr(options, name) for name in ("day_ahead", "gas_physics")}
     if setup.operators:
@@ -190,11 +194,17 @@ def options_used(dispatch: Dispatch) -> dict[str, Any]:
         used["ties"] = "unshared"
     elif not setup.stochastic:
         used["ties"] = options.ties if setup.searches else "pro-rata"
-    if setup.searches and Feature.FREE_BUDGET in design_named(options.design).offers:
+    if setup.searches and design_named(options.design).has_budget:
         used["budget"] = options.budget
     if dispatch.committed:
         used["commitment_prices"] = options.commitment_prices
-    return used
+    for name in ("price_cap", "gas_price_cap", "pricing"):
+        if getattr(options, name) != getattr(Options, name):
+            used[name] = getattr(options, name) if name == "pricing" else float(getattr(options, name))
+    if setup.held:
+        used["schedule"] = "given"
+    told = description(design_named(options.design).spelt_out(setup.given, options.day_ahead))
+    return {"options": used} if isinstance(told, str) else {"options": used, "own_design": told}
 
 
 def _cost_recovery(case: Case, earned: pd.DataFrame, certificate: Certificate, names: list[str]) -> dict[str, Any]:

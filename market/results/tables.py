@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from seqeq.agents.kinds.consumer import Consumer
-from seqeq.agents.kinds.producer import Producer, Regulating
+from seqeq.agents.kinds.producer import Producer
+from seqeq.agents.kinds.regulating import Regulating
 from seqeq.agents.kinds.rights import FUEL_LIMIT, RightsSeller
 from seqeq.agents.kinds.storage import Operation, Storage
 from seqeq.agents.kinds.virtual_bidder import VirtualBidder
 from seqeq.agents.kinds.wind import WindProducer
+from seqeq.agents.offers.offered import MARKETS
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing import Dispatch, Outcome, Setup
@@ -46,7 +48,15 @@ def schedule(outcomes: list[Outcome]) -> pd.DataFrame:
     return _frame(parts)
 
 
-def prices(dispatch: Dispatch) -> pd.DataFrame:
+def prices(clearing: Dispatch, paid: Dispatch) -> pd.DataFrame:
+    """Where a cap cuts any price, `clearing_price` has them as they were before. `low` and `high` are of those."""
+    table = _prices(clearing)
+    if paid is not clearing and not (cut := _prices(paid)["price"]).equals(table["price"]):
+        return table.assign(price=cut, clearing_price=table["price"])
+    return table
+
+
+def _prices(dispatch: Dispatch) -> pd.DataFrame:
     """`low` and `high` are missing where no range was looked for."""
     parts = []
     for outcome in dispatch.outcomes:
@@ -136,16 +146,50 @@ def signals(dispatch: Dispatch) -> pd.DataFrame:
 def reserves(outcome: Outcome) -> pd.DataFrame:
     """What each plant that can hold any holds."""
     plants = [member for member in outcome.market.members if isinstance(member, Producer) and member.reserves]
-    held, count = [], len(outcome.schedule[plants[0]]) if plants else 0
+    held = []
     for plant in plants:
-        read = (outcome.market.problems[plant].meter @ outcome.plans[plant]).reshape(-1, count)
-        held.append([dict(zip(plant.reserves, read, strict=True)).get(way, np.zeros(count)) for way in RESERVES])
+        own = plant.reserve_held(outcome.market.problems[plant], outcome.plans[plant])
+        held.append([own.get(way, 0 * plant.cost) for way in RESERVES])
     return _by_plant("reserves", plants, tidy(np.array(held), outcome.market.scale.rate(POWER.name)))
 
 
 def commitment(setup: Setup) -> pd.DataFrame:
     plants = [member for member in setup.members if member in setup.status]
     return _by_plant("commitment", plants, np.array([setup.status[plant].reshape(3, -1) for plant in plants], int))
+
+
+def offers(setup: Setup) -> pd.DataFrame:
+    """The offers that depart from the case. A plain one has the step 0; steps count from 1, and end with the last resort.
+
+    A plain offer's day-ahead quantity is the capacity that is not withheld. An empty quantity sets no limit of its own.
+    """
+    rows = []
+    for name, offer in setup.given_offers.by_unit.items() if setup.given_offers else ():
+        plain = {"day_ahead": offer.capacity, "up": np.nan if offer.may_rise else 0.0, "down": np.nan}
+        for market in MARKETS:
+            if offer.sizes:
+                last_resort = offer.prices[market][0], np.nan
+                steps = enumerate(
+                    [*zip(offer.prices[market][1:], offer.sizes[market][1:], strict=True), last_resort], 1
+                )
+            else:
+                steps = enumerate([(offer.prices[market][0], plain[market])])
+            for step, (prices, sizes) in steps:
+                figures = zip(setup.case.periods, prices, np.broadcast_to(sizes, len(prices)), strict=True)
+                rows += [(t, name, market, step, price, size) for t, price, size in figures]
+    return pd.DataFrame(rows, columns=COLUMNS["offers"])
+
+
+def caps(setup: Setup) -> pd.DataFrame:
+    """The price caps in force, and whether demand could fall short day-ahead."""
+    if (made := setup.given_offers) is None:
+        return pd.DataFrame(columns=COLUMNS["caps"])
+    rows = [
+        (t, carrier, cap, -cap if made.in_steps else np.nan, int(made.shortfall))
+        for t in setup.case.periods
+        for carrier, cap in made.caps.items()
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS["caps"])
 
 
 def _by_plant(table: str, plants: Sequence[Participant], figures: Any) -> pd.DataFrame:
@@ -168,7 +212,8 @@ def own_trades(dispatch: Dispatch) -> pd.DataFrame:
                 sold = tidy(sold, scale.rate(good.carrier))
                 rows.append((*market, good.period, member.name, good.carrier, good.location, sold, 0.0))
             for t, cost in enumerate(problem.period_cost @ outcome.plans[member], 1):
-                rows += [(*market, t, member.name, None, None, 0.0, cost * scale.money)] * bool(cost)
+                if cost:
+                    rows.append((*market, t, member.name, None, None, 0.0, cost * scale.money))
     return pd.DataFrame(rows, columns=COLUMNS["own_trades"])
 
 

@@ -4,6 +4,7 @@ import math
 
 import pandas as pd
 
+from seqeq.agents.participant import BALANCING
 from seqeq.market.clearing import Dispatch, Outcome
 from seqeq.market.clearing.procedure import UNSHARED
 from seqeq.market.clearing.regret import Limit, Regret
@@ -11,7 +12,7 @@ from seqeq.market.results.certificate import TOLERANCE
 from seqeq.market.results.derived import COLUMNS
 from seqeq.market.results.result import TABLES, Certificate, Cost, Result
 from seqeq.market.results.status import INTERRUPTED
-from seqeq.market.results.summary import options_used, rounds_table, versions
+from seqeq.market.results.summary import how_it_was_run, rounds_table, versions
 from seqeq.market.results.tables import FLOW_COLUMNS, SIGNAL_COLUMNS
 from seqeq.scenarios.errors import NoAnswerError, OutOfTimeError
 from seqeq.scenarios.text import listed
@@ -44,7 +45,7 @@ def without_figures(dispatch: Dispatch) -> Result:
     setup, unknown = dispatch.setup, math.nan
     details = {
         "gap": None,
-        "options": options_used(dispatch),
+        **how_it_was_run(dispatch),
         "cost_recovery": None,
         "weymouth_error": None,
         "notes": [*_reasons(dispatch), *([] if setup.case.window else setup.given.notes)],
@@ -55,10 +56,10 @@ def without_figures(dispatch: Dispatch) -> Result:
     }
     return Result(
         case=setup.given,
-        design=setup.options.design,
+        design=setup.design.name,
         engine=setup.options.engine,
         status="not_converged",
-        expected_cost=Cost(*[unknown] * 6),
+        expected_cost=Cost(unknown, unknown, unknown, unknown, unknown, unknown),
         lower_bound=None,
         certificate=Certificate(False, unknown, unknown, unknown, unknown, unknown, TOLERANCE),
         seconds=0.0,
@@ -88,14 +89,15 @@ def _out_of_time(dispatch: Dispatch) -> bool:
 
 
 def _uncleared(dispatch: Dispatch) -> list[Outcome]:
-    """Balancing means nothing after a day-ahead market that has not cleared."""
-    if not dispatch.day_ahead.converged:
-        return [dispatch.day_ahead]
-    return [outcome for outcome in dispatch.balancing if not outcome.converged]
+    """Those of the first stage that has any, since what follows a market that has not cleared means nothing."""
+    failed = [outcome for outcome in dispatch.outcomes if not outcome.converged]
+    return [outcome for outcome in failed if outcome.market.stage == failed[0].market.stage]
 
 
 def _markets(dispatch: Dispatch) -> str:
-    scenarios = [outcome.market.scenario for outcome in _uncleared(dispatch)]
     if not dispatch.day_ahead.converged:
         return "the market for all scenarios" if dispatch.setup.stochastic else "the day-ahead market"
-    return f"the balancing market of scenario{'s' if len(scenarios) > 1 else ''} {listed(scenarios)}"
+    markets = [outcome.market for outcome in _uncleared(dispatch)]
+    kind = "scenario" if markets[0].stage == BALANCING else "group"
+    labels = listed(market.scenario for market in markets)
+    return f"the {markets[0].stage} market of {kind}{'s' if len(markets) > 1 else ''} {labels}"

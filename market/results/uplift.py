@@ -43,7 +43,7 @@ def with_uplift(dispatch: Dispatch, committed: Committed, proof: Proof) -> tuple
     verdicts = [proof.certificate, judge([scheduled], [_feasible(regret) for regret in regrets], unit_of)]
     limits = proof.limits
     if hull:
-        dispatch = _repriced(dispatch, hull)
+        dispatch = at_hull_prices(dispatch)
         if hull.converged:
             verdicts.append(judge([hull], [_of_mix(committed, hull, m, found[m.name]) for m in market.rows], unit_of))
         later = limits[limits["stage"] != market.stage]
@@ -87,10 +87,13 @@ def _as_one(dispatch: Dispatch, market: Marketplace) -> Outcome:
     return Outcome(market, plans, prices, nothing)
 
 
-def _repriced(dispatch: Dispatch, hull: Outcome) -> Dispatch:
+def at_hull_prices(dispatch: Dispatch) -> Dispatch:
+    """The same schedule at convex-hull prices, if those are the ones that are paid."""
+    if not (dispatch.committed and (hull := dispatch.committed.hull)):
+        return dispatch
     if dispatch.setup.stochastic:
         return at_prices_of(hull, dispatch)
-    return replace(dispatch, day_ahead=replace(dispatch.day_ahead, prices=hull.prices, low=hull.low, high=hull.high))
+    return dispatch.with_day_ahead(replace(dispatch.day_ahead, prices=hull.prices, low=hull.low, high=hull.high))
 
 
 def _of_plant(outcome: Outcome, plant: Participant) -> Regret:

@@ -11,9 +11,9 @@ import numpy as np
 from pyomo.core import Constraint, ConstraintList, NonNegativeReals, SOSConstraint, Var, quicksum
 from scipy import sparse
 
-from seqeq.market.central.pyomo_models import Formulation, product
+from seqeq.market.central.pyomo_models import Formulation
 from seqeq.market.search.lower_level import LowerLevel
-from seqeq.solver import Expression, Solver
+from seqeq.solver import Expression, Solver, product
 from seqeq.solver.solution import decided
 
 

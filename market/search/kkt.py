@@ -12,10 +12,10 @@ import numpy as np
 from pyomo.core import Binary, Constraint, ConstraintList, Var, quicksum
 from scipy import sparse
 
-from seqeq.market.central.pyomo_models import Formulation, product
+from seqeq.market.central.pyomo_models import Formulation
 from seqeq.market.search.lower_level import LowerLevel
 from seqeq.market.search.price_bounds import PriceBounds
-from seqeq.solver import Block, Expression, Matrix, Solver, Vector
+from seqeq.solver import Block, Expression, Matrix, Solver, Vector, product
 from seqeq.solver.program import positive
 
 

@@ -9,10 +9,10 @@ from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.kinds.rights import FuelLimitHolder
 from seqeq.agents.kinds.wind import WindProducer
 from seqeq.agents.messages import Good
-from seqeq.market.central.pyomo_models import Formulation, product
+from seqeq.market.central.pyomo_models import Formulation
 from seqeq.market.clearing import Setup
 from seqeq.market.signals import Signal
-from seqeq.solver import Expression, Indices, Matrix, Program, shifted
+from seqeq.solver import Expression, Indices, Matrix, Program, product, shifted
 
 
 class LowerLevel:

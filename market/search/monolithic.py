@@ -22,14 +22,14 @@ def solve_whole(setup: Setup, whole: Formulation, source: Compiler, master: Mast
     """`master` is the compiled model, perhaps with more columns."""
     options, program = setup.options, master.program
     size = f"{program.width:,} variables and {program.height:,} constraints"
-    options.say(f"{options.design}: solving one model of {size}")
+    options.say(f"{setup.design.name}: solving one model of {size}")
 
     def keep(x: Vector, bound: float) -> None:
         setup.keep(lambda: setup.day_ahead.schedule(master.columns @ x), float(program.cost @ x), bound)
 
     if options.solver:
         if isinstance(whole, Paired):
-            _require_pairs(options.solver, options.design)
+            _require_pairs(options.solver, setup.design.name)
             whole.declare_pairs()
         found = solve_with(options.solver, whole, source, gap, setup.deadline.left)
     elif program.integer.any():
@@ -49,7 +49,7 @@ def solve_whole(setup: Setup, whole: Formulation, source: Compiler, master: Mast
 def _require_pairs(solver: str, design: str) -> None:
     if solver not in _BRANCH_ON_PAIRS:
         raise InputError(
-            f"--solver {solver} is not offered with --design {design} on this case. No limit on its prices is proven, "
+            f"--solver {solver} cannot solve --design {design} on this case. No limit on its prices is proven, "
             "so the model has SOS1 constraints in place of big-Ms; use --solver scip, gurobi or cplex, or leave it out"
         )
 

@@ -12,9 +12,9 @@ import numpy as np
 from pyomo.core import Binary, Constraint, ConstraintList, Var, VarList, quicksum
 
 from seqeq.agents.messages import HORIZON
-from seqeq.market.central.pyomo_models import Formulation, product
+from seqeq.market.central.pyomo_models import Formulation
 from seqeq.market.search.lower_level import LowerLevel
-from seqeq.solver import Block, Expression, Indices, Mask, Program, Solver, Vector, picker
+from seqeq.solver import Block, Expression, Indices, Mask, Program, Solver, Vector, picker, product
 from seqeq.solver.solution import decided
 
 

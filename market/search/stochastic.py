@@ -33,16 +33,16 @@ def clear_at_once(setup: Setup) -> Dispatch:
         return finish(completed(split_by_scenario(setup, setup.planned), Central()))
     market, options = setup.day_ahead, setup.options
     try:
-        usual = clear_day_ahead(setup.sequential(), ranges=False)
+        usual = clear_day_ahead(setup.sequential())
     except InfeasibleError:  # more wind than is expected may still be scheduled
-        usual = clear_day_ahead(setup, ranges=False)
+        usual = clear_day_ahead(setup)
     starts = [np.concatenate(list(start.plans.values())) for start in (usual, *starting_points(setup))]
     with setup.searching():
         # Out of time for the one big model, the decomposition still gives Seq's schedule and a bound.
         answer = (options.monolithic and _whole(setup)) or _decomposed(setup, starts, usual)
     plans, prices, state_prices, bound, proven, notes = answer
     first = Outcome(market, market.split(plans), prices, np.zeros(len(prices)))
-    later = clear_balancing(setup, first.schedule, ranges=False)
+    later = clear_balancing(setup, setup.scenarios(first.schedule))
     dispatch = priced_in_advance(setup, first, later, state_prices, bound, proven, options.gap or EQUILIBRIUM_GAP)
     return finish(completed(replace(dispatch, notes=notes), Central()))
 

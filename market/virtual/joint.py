@@ -33,6 +33,8 @@ class _Cleared:
 
 def cheapest_positions(setup: Setup, deadline: Deadline) -> Vector | None:
     """Bidders by periods, in the cheapest equilibrium found. None if the case is not small, or none was found."""
+    if setup.has_markets_between:  # these conditions are those of two stages
+        return None
     if _choices(setup.day_ahead) + len(setup.case.probabilities) * _choices(setup.scenarios({})[0]) > _FEW_CHOICES:
         return None
     setup.options.say("the joint optimality conditions")

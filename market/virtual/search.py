@@ -13,7 +13,7 @@ from seqeq.market.clearing.shortfall import require_balance
 from seqeq.market.clearing.two_stage import market_for_all_scenarios
 from seqeq.market.virtual.moves import Moves
 from seqeq.market.virtual.trial import Trial
-from seqeq.scenarios.errors import InfeasibleError, InputError
+from seqeq.scenarios.errors import InfeasibleError
 from seqeq.solver import Vector
 
 Hold = Callable[[Marketplace, Choice], Records[Outcome]]  # clears one market, by either engine
@@ -25,17 +25,16 @@ _UNDELIVERABLE = (
 )
 
 
-class Engine(NamedTuple):
-    """Each of the two keeps what it has learnt of its market."""
+class Trials(NamedTuple):
+    """What clears the search's two markets. Each of the two keeps what it has learnt of its market."""
 
     day_ahead: Hold
     trial: Hold
     start: Vector | None = None  # positions, by bidder and period
 
 
-def with_bidders(setup: Setup, clear: Callable[[Setup], Records[Dispatch]], engine: Engine) -> Records[Dispatch]:
+def with_bidders(setup: Setup, clear: Callable[[Setup], Records[Dispatch]], engine: Trials) -> Records[Dispatch]:
     """`clear` holds the design's markets."""
-    require_convex(setup)
     trial = Trial(setup)
     positions, settled, count = yield from _positions(setup, trial, engine)
     try:
@@ -46,12 +45,12 @@ def with_bidders(setup: Setup, clear: Callable[[Setup], Records[Dispatch]], engi
         dispatch = yield from clear(setup.with_day_ahead(trial.holding(0 * positions)))
         dispatch, settled = replace(dispatch, notes=(*dispatch.notes, _UNDELIVERABLE)), False
     if all(outcome.converged for outcome in dispatch.outcomes):
-        market = trial.after(dispatch.day_ahead.schedule, reach=np.inf if settled else _NEAR)
+        market = trial.after(dispatch.day_ahead, reach=np.inf if settled else _NEAR)
         few = len(market.goods) <= FEW_GOODS
         priced = yield from engine.trial(market, Choice(Prices.LOWEST if few else Prices.EXPLAINED))
         if priced.clears:
-            first, *later = (_at(own, trial.prices_in(own, priced)) for own in dispatch.outcomes)
-            dispatch = replace(dispatch, day_ahead=first, balancing=later)
+            outcomes = [_at(own, trial.prices_in(own, priced)) for own in dispatch.outcomes]
+            dispatch = replace(dispatch, outcomes=outcomes)
     found = {"trials": count, "settled": settled, "joint_conditions": engine.start is not None}
     return replace(dispatch, unheld=setup.day_ahead, details=dispatch.details | {"virtual_bidding": found})
 
@@ -60,7 +59,7 @@ def any_bidder(setup: Setup) -> bool:
     return any(bidder.capacity for bidder in bidders_among(setup.members))
 
 
-def _positions(setup: Setup, trial: Trial, engine: Engine) -> Records[tuple[Vector, bool, int]]:
+def _positions(setup: Setup, trial: Trial, engine: Trials) -> Records[tuple[Vector, bool, int]]:
     """With whether nobody wants to move from them, and the number of trials."""
     most, moves, count = trial.capacities, Moves(), 0
     held = 0 * most if engine.start is None else engine.start.clip(-most, most)
@@ -71,7 +70,7 @@ def _positions(setup: Setup, trial: Trial, engine: Engine) -> Records[tuple[Vect
         if first.converged and not first.balanced and held is not wanted:  # overshot; a trial's own positions balance
             held = wanted
             continue
-        tried = yield from engine.trial(trial.after(first.schedule), Choice())
+        tried = yield from engine.trial(trial.after(first), Choice())
         if not (first.converged and tried.converged):
             break
         wanted = trial.wanted(tried)
@@ -92,7 +91,7 @@ def _positions(setup: Setup, trial: Trial, engine: Engine) -> Records[tuple[Vect
     return best, False, count
 
 
-def _feasible_positions(setup: Setup, trial: Trial, engine: Engine) -> Records[Vector | None]:
+def _feasible_positions(setup: Setup, trial: Trial, engine: Trials) -> Records[Vector | None]:
     """Positions with which some schedule balances every market, if there are any.
 
     A trial can miss them. Its balancing starts from the last schedule, so a plant cannot give back there what it would
@@ -107,13 +106,3 @@ def _at(outcome: Outcome, prices: Vector) -> Outcome:
     if outcome.low is None or outcome.high is None:
         return replace(outcome, prices=prices)
     return replace(outcome, prices=prices, low=np.minimum(outcome.low, prices), high=np.maximum(outcome.high, prices))
-
-
-def require_convex(setup: Setup) -> None:
-    """Otherwise prices jump in ways that leave no equilibrium."""
-    for program in (problem.program for problem in setup.balancing.problems.values()):
-        if setup.case.committable or program.integer.any():
-            raise InputError(
-                "virtual bidders are not offered with committable plants or reversible pipes, "
-                "under which they may have no equilibrium; remove either"
-            )

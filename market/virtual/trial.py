@@ -1,7 +1,7 @@
 """A trial market, in which the virtual bidders may revise their positions.
 
-The day-ahead market and every scenario's are held at once. Everybody else bids in each as if it stood alone, and in
-balancing from the schedule that the last positions gave. Only the bidders join the markets: what one sells more
+The day-ahead market and all that can follow it are held at once. Everybody else bids in each as if it stood alone, and
+in the later ones from the schedule that the last positions gave. Only the bidders join the markets: what one sells more
 day-ahead, it buys in every scenario. If none wants to, the trial's prices and those positions are an equilibrium.
 """
 
@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 
 from seqeq.agents.kinds.virtual_bidder import bidders_among
-from seqeq.agents.lp.problem import Problem, two_stage
+from seqeq.agents.lp.problem import Problem, side_by_side
 from seqeq.agents.participant import Participant
-from seqeq.market.clearing import BOTH_STAGES, Marketplace, Outcome, Schedule, Setup
-from seqeq.solver import Indices, Program, Vector
+from seqeq.market.clearing import BOTH_STAGES, Marketplace, Outcome, Setup
+from seqeq.solver import Program, Vector
 
 # A bidder asks this much for each unit that it moves, so that it stays where it is indifferent.
 _RELUCTANCE = 2e-6
@@ -22,58 +22,83 @@ _RELUCTANCE = 2e-6
 
 class Trial:
     def __init__(self, setup: Setup) -> None:
-        self.bidders, self._day_ahead = bidders_among(setup.members), setup.day_ahead
+        self._setup, self.bidders = setup, bidders_among(setup.members)
         self.capacities = np.outer([bidder.capacity for bidder in self.bidders], np.ones(len(setup.case.periods)))
-        likely = np.array(list(setup.case.probabilities.values())) > 0  # the others do not count for a bidder
-        self.weights = {name: weight for name, weight in setup.case.probabilities.items() if weight}
-        self._scheduled: dict[Participant, Indices] = {}  # scenarios by periods
-        first, second, problems = setup.day_ahead.problems, setup.balancing.problems, {}
-        for member in setup.members:
-            ahead, later = first.get(member), second.get(member)
-            if later and len(later.scheduled):
-                starts = (ahead.program.width if ahead else 0) + later.program.width * np.arange(likely.sum())
-                self._scheduled[member] = starts[:, None] + later.scheduled
-            apart = later and replace(later, scheduled=later.scheduled[:0], outcomes=later.outcomes[likely])
-            problems[member] = two_stage(ahead, apart, self.weights)
-        problems |= {bidder: _revising(problems[bidder], len(setup.case.periods)) for bidder in self.bidders}
-        self._market = Marketplace.of(BOTH_STAGES, problems, setup.areas, setup.scale, first, second)
+        following = [setup.nodes[number] for number in setup.children_of(0)]
+        self.weights = {node.label: node.probability for node in following if node.probability}  # no others count
+        # Balancing markets depend on the schedule only through bounds, so an engine keeps what it has learnt of them.
+        self._with_balancing = None if setup.has_markets_between else self._joined(setup.scenarios({}))
+
+    def _joined(self, following: list[Marketplace]) -> Marketplace:
+        markets = [self._setup.day_ahead, *(market for market in following if market.scenario in self.weights)]
+        problems = {}
+        for member in self._setup.members:
+            own = [market for market in markets if member in market.problems]
+            problems[member] = side_by_side(
+                [(m.scenario, self.weights.get(m.scenario, 1.0), _priced(m, member)) for m in own]
+            )
+        problems |= {bidder: _revising(problems[bidder], len(self._setup.case.periods)) for bidder in self.bidders}
+        return Marketplace.of(BOTH_STAGES, problems, {}, self._setup.scale, *(market.problems for market in markets))
+
+    def _following(self, first: Outcome) -> Marketplace:
+        """The trial market, in which everybody but the bidders starts from this day-ahead outcome."""
+        setup = self._setup
+        if self._with_balancing is None:
+            return self._joined([setup.market_between(number, first, first) for number in setup.children_of(0)])
+        problems = dict(self._with_balancing.problems)
+        for member, later in setup.balancing.problems.items():
+            if len(later.scheduled):
+                end = problems[member].program.width
+                starts = end - later.program.width * np.arange(1, len(self.weights) + 1)
+                program = problems[member].program.fixed(
+                    starts[:, None] + later.scheduled, first.schedule.get(member, 0)
+                )
+                problems[member] = replace(problems[member], program=program)
+        return replace(self._with_balancing, problems=problems)
 
     def holding(self, positions: Vector) -> Marketplace:
         """The day-ahead market with the bidders at these positions."""
-        market = self._day_ahead
+        market = self._setup.day_ahead
         for bidder, own in zip(self.bidders, positions, strict=True):
             problem = market.problems[bidder]
             market = market.revised(bidder, problem.program.fixed(problem.quantity.indices, own))
         return market
 
-    def after(self, schedule: Schedule, reach: float | None = None) -> Marketplace:
-        """Only bounds depend on the schedule, so an engine keeps what it has learnt from one trial to the next.
+    def after(self, first: Outcome, reach: float | None = None) -> Marketplace:
+        """The trial that follows a day-ahead outcome.
 
         A `reach` asks for prices: the bidders move freely, but each by the same share of its room and no further.
         """
-        problems, share = self._market.problems, min((reach or np.inf) / (2 * self.capacities.max()), 1)
-        programs = {m: problems[m].program.fixed(at, schedule[m]) for m, at in self._scheduled.items()}
+        market, programs = self._following(first), {}
+        share = min((reach or np.inf) / (2 * self.capacities.max()), 1)
         for bidder in self.bidders:
-            held, most = schedule[bidder], bidder.capacity
+            held, most = first.schedule[bidder], bidder.capacity
             room = share * np.append(most - held, most + held).clip(0)
             lower, upper = np.append(held, 0 * room), np.append(held, room)
-            programs[bidder] = replace(problems[bidder].program, lower=lower, upper=upper)
-        market = replace(
-            self._market, problems=problems | {m: replace(problems[m], program=own) for m, own in programs.items()}
-        )
-        return market.anew({b: replace(p := programs[b], cost=0 * p.cost) for b in self.bidders}) if reach else market
+            programs[bidder] = replace(market.problems[bidder].program, lower=lower, upper=upper)
+            market = market.revised(bidder, programs[bidder])
+        if not reach:
+            return market
+        return market.anew({bidder: replace(program, cost=0 * program.cost) for bidder, program in programs.items()})
 
     def wanted(self, outcome: Outcome) -> Vector:
         """The positions that a trial ends with: bidders by periods."""
         return np.array([outcome.schedule[bidder] for bidder in self.bidders])
 
     def prices_in(self, market: Outcome, outcome: Outcome) -> Vector:
-        """A scenario's prices in a trial carry its probability. One without any keeps its own."""
+        """A scenario's prices in a trial carry its probability. A market that is not in the trial keeps its own."""
         scenario = market.market.scenario
         if scenario and scenario not in self.weights:
             return market.prices
         rows = [outcome.market.index[good._replace(scenario=scenario)] for good in market.market.goods]
         return outcome.prices[rows] / self.weights.get(scenario, 1.0)
+
+
+def _priced(market: Marketplace, member: Participant) -> Problem:
+    """Its problem, with each good replaced by the one whose price applies."""
+    if not market.areas:
+        return market.problems[member]
+    return replace(market.problems[member], goods=[market.goods[row] for row in market.rows[member]])
 
 
 def _revising(problem: Problem, periods: int) -> Problem:

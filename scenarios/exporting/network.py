@@ -129,7 +129,7 @@ class _Writer:
     def _offer(self, unit: SimpleNamespace, rate: float) -> dict[str, Any]:
         """`rate` is PyPSA's p for a unit of output."""
         case, given = self.case, vars(unit)
-        high = case.offered_by(unit)
+        high = case.planned("availability", unit.name, unit.capacity)
         least = case.series_of("min_outputs", unit.name, given.get("min_output", given.get("min_flow", 0)))[0]
         low = np.minimum(least, high)
         offer = _sized(size := max(unit.capacity, -low.min()), low, high)

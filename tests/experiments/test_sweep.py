@@ -9,7 +9,7 @@ import pytest
 
 import seqeq
 from seqeq.experiments.sweeps import points
-from seqeq.market.windows import workers
+from seqeq.market.simulation import workers
 from seqeq.scenarios.parameters import change_of
 from seqeq.scenarios.storing import read_csv
 from support import cli

@@ -13,7 +13,7 @@ from pyomo.core import Constraint, Integers, Reals, Var, quicksum
 from seqeq.agents.kinds.reserve import held
 from seqeq.agents.lp.ledger import Ledger
 from seqeq.scenarios.case import Case
-from seqeq.solver import Block, Expression, Vector
+from seqeq.solver import Block, Expression, Mask, Vector
 
 RAMP = "ramp limit"
 
@@ -33,19 +33,20 @@ class Status(NamedTuple):
 class Commitment:
     """One plant's rules for starting and stopping. Times are in periods."""
 
-    def __init__(self, unit: SimpleNamespace, case: Case) -> None:
+    def __init__(self, unit: SimpleNamespace, case: Case, unavailable: Mask) -> None:
+        """In the `unavailable` periods it has nothing on offer day-ahead, and is off whatever its other rules say."""
         count, self.unit = len(case.periods), unit
         up, down = (max(math.ceil(time - 1e-9), 1) for time in (unit.min_up, unit.min_down))
         self.times = min(up, count + 1), min(down, count + 1)
-        self.unavailable = case.offered_by(unit) <= 0  # then it is off, whatever its other rules say
+        self.unavailable = unavailable
         initially = np.nan if unit.initial_output is None else unit.initial_output > 0
         initially = initially if unit.initial_hours is None else unit.initial_hours > 0
         self.was_on = case.start_of("on", unit.name, initially).astype(float)  # by market
         self.before = float(self.was_on[0])  # NaN if it begins as it likes
-        since = case.start_of("since", unit.name, abs(unit.initial_hours or np.inf))[0]
+        self._since = since = case.start_of("since", unit.name, abs(unit.initial_hours or np.inf))[0]
         self._owed = np.arange(count) + 1e-9 < (unit.min_up if self.before else unit.min_down) - since
         self._reserve_before = float(case.start_of("reserve", unit.name, 0.0)[0])
-        least = case.series_of("min_outputs", unit.name, unit.min_output)[0]
+        self.minimum = least = case.series_of("min_outputs", unit.name, unit.min_output)[0]
         earlier = np.append(case.start_of("minimum", unit.name, least[0])[0], least)
         # The most that it makes in a period in which it starts, and from period 0 on, in the last before it stops.
         self.after_start, self.before_stop = np.maximum(least, unit.start_ramp), np.maximum(earlier, unit.stop_ramp)
@@ -62,6 +63,12 @@ class Commitment:
         """On, starts and stops, as a problem's `status` has them."""
         change = np.diff(on, prepend=on[0] if np.isnan(self.before) else self.before)
         return np.concatenate([on, change.clip(0), (-change).clip(0)])
+
+    def since_last_switch(self, status: Vector, period: int) -> float:
+        """For how many periods it has been on, or off, at the end of this one."""
+        _, starts, stops = status.reshape(3, -1)[:, :period].round()
+        switches = np.flatnonzero(starts != stops)
+        return float(period - switches[-1] if len(switches) else self._since + period)
 
     def figures(self) -> dict[str, Any]:
         free, was_on = np.isnan(self.before), self.before == 1

@@ -19,7 +19,9 @@ from seqeq.solver import NEGLIGIBLE, Block, Mask, Vector
 class Departures:
     """Arrays are markets by periods, with the day-ahead market first."""
 
-    def __init__(self, commitment: Commitment, low: Vector, high: Vector, case: Case, ramped: bool) -> None:
+    def __init__(
+        self, commitment: Commitment, low: Vector, high: Vector, lost: Vector, case: Case, ramped: bool
+    ) -> None:
         unit, shape = commitment.unit, (1 + len(case.probabilities), len(case.periods))
         low, high = np.broadcast_to(low, shape), np.broadcast_to(high, shape)
         self._commitment, self._low = commitment, low
@@ -31,14 +33,15 @@ class Departures:
         for t in range(shape[1] if running.any() else 0):
             running = running & self._available[:, t]
             held = held & running & (lowest > commitment.before_stop[t] + NEGLIGIBLE)
-            fall = unit.ramp_down + (high[0, t] - high[:, t]).clip(0)
+            fall = unit.ramp_down + lost[:, t]
             lowest = np.where(running, np.maximum(lowest - fall, low[:, t]), 0)
             self._held[:, t], self._floor[:, t] = held, lowest
         raised = (low - low[0]).clip(0)
         beyond_regulation = self._floor - self._floor[0] > unit.up_capacity + raised + NEGLIGIBLE / 100
         began_apart = commitment.was_on[1:] == 1 - commitment.before
         self.coming_down = bool((self._held & ~self._held[0]).any() or beyond_regulation.any())
-        self.possible = bool(self.coming_down or began_apart.any() or (self._available[0] & ~self._available).any())
+        outage = ~commitment.unavailable & ~self._available
+        self.possible = bool(self.coming_down or began_apart.any() or outage.any())
 
     def on_by_scenario(self, on: Vector) -> Mask:
         """Scenarios by periods, after this day-ahead commitment."""

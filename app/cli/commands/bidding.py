@@ -9,7 +9,6 @@ from seqeq.cli import flags
 from seqeq.cli.progress import progress_line
 from seqeq.market.options import BASELINE
 from seqeq.scenarios.errors import InputError, NoAnswerError
-from seqeq.scenarios.goods import GAS, POWER
 from seqeq.scenarios.text import printable, quoted
 
 _STRATEGY = (
@@ -25,15 +24,14 @@ def bid(
     forward: Annotated[list[str] | None, typer.Option(metavar="OWNER=AMOUNT@PRICE", help="A forward contract.")] = None,
     nash: Annotated[bool, typer.Option("--nash", help="Look for equilibria, by exact best responses.")] = False,
     rounds: Annotated[int | None, typer.Option(metavar="N", help="Most of those from any start. Default: 50.")] = None,
-    days: Annotated[int, typer.Option(metavar="N", help="Repeat the day, so that owners can respond and learn.")] = 1,
+    days: Annotated[int | None, typer.Option(metavar="N", help="How many to play. Default: each window once.")] = None,
     pricing: Annotated[str, typer.Option(metavar="RULE", help="uniform or pay-as-bid.")] = "uniform",
-    price_cap: Annotated[
-        float | None, typer.Option(metavar="PRICE", help=f"In {POWER.price}. Default: shedding cost.")
-    ] = None,
-    gas_price_cap: Annotated[float | None, typer.Option(metavar="PRICE", help=f"The same in {GAS.price}.")] = None,
+    price_cap: flags.PriceCap = None,
+    gas_price_cap: flags.GasPriceCap = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same learning.")] = 0,
     design: flags.DesignName = BASELINE,
     engine: flags.Engine = "central",
+    commitment_prices: flags.CommitmentPrices = "hull",
     operators: flags.Operators = "auto",
     budget: flags.Budget = "neutral",
     day_ahead: flags.DayAhead = "uniform",

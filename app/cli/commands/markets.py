@@ -12,8 +12,8 @@ import typer
 import seqeq
 from seqeq.cli import flags
 from seqeq.cli.progress import progress_line
+from seqeq.market.checking import checked
 from seqeq.market.designs import COMPARED
-from seqeq.market.offered import checked
 from seqeq.market.options import BASELINE
 from seqeq.scenarios.errors import InputError
 
@@ -29,6 +29,8 @@ def run(
     ties: flags.TieRule = "operator",
     commitment_prices: flags.CommitmentPrices = "hull",
     operators: flags.Operators = "auto",
+    price_cap: flags.PriceCap = None,
+    gas_price_cap: flags.GasPriceCap = None,
     signal: flags.SignalFile = None,
     route: flags.Route = "auto",
     solver: Annotated[str | None, typer.Option(metavar="NAME", help="A Pyomo solver for the one big model.")] = None,
@@ -51,13 +53,13 @@ def run(
         from seqeq.experiments.resuming import resumable
         from seqeq.market.clearing.incumbent import Incumbent
         from seqeq.market.results.result import STORED
-        from seqeq.market.run import result_of
+        from seqeq.market.simulation.loop import Simulation
         from seqeq.scenarios.output import claimed
 
         options: dict[str, Any] = flags.passed_on(context, "write_model") | {"progress": progress}
         if write_model:
             if out or as_json:
-                raise InputError("--write-model solves nothing, so it is not offered with --out or --json")
+                raise InputError("--write-model solves nothing, so leave out --out and --json")
             files = seqeq.write_model(loaded := seqeq.load_case(case), write_model, **options)
             lines = [*(f"Note: {note}" for note in loaded.notes), f"Wrote {' and '.join(map(str, files))}"]
             text, sound = "\n".join(lines), True
@@ -67,7 +69,7 @@ def run(
                 claimed(out, STORED, inputs=[case, signal]),
                 resumable(loaded := seqeq.load_case(case), options, out, Incumbent()) as incumbent,
             ):
-                found = result_of(loaded, chosen, out, incumbent)
+                found = Simulation(loaded, chosen, folder=out, incumbent=incumbent).result()
                 if out:
                     progress(f"writing {out}")
                     try:
@@ -89,6 +91,8 @@ def verify(
     ties: flags.TieRule = "operator",
     commitment_prices: flags.CommitmentPrices = "hull",
     operators: flags.Operators = "auto",
+    price_cap: flags.PriceCap = None,
+    gas_price_cap: flags.GasPriceCap = None,
     signal: flags.SignalFile = None,
     time_limit: flags.TimeLimit = None,
     gap: flags.Gap = None,
@@ -117,6 +121,8 @@ def compare(
     ties: flags.TieRule = "operator",
     commitment_prices: flags.CommitmentPrices = "hull",
     operators: flags.Operators = "auto",
+    price_cap: flags.PriceCap = None,
+    gas_price_cap: flags.GasPriceCap = None,
     time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help="For each design.")] = None,
     gap: flags.Gap = None,
     workers: flags.Threads = None,

@@ -11,15 +11,14 @@ import pandas as pd
 
 from seqeq.market.results.result import Result
 from seqeq.report import style
-from seqeq.report.charts.markets import label
-from seqeq.report.colours import BALANCING, DAY_AHEAD, INK, OTHER_TECHNOLOGIES, TECHNOLOGIES, shaded
+from seqeq.report.charts.markets import expected_prices, label
+from seqeq.report.colours import INK, OTHER_TECHNOLOGIES, TECHNOLOGIES, of_stages, shaded
 from seqeq.report.style import Chart, colour, plot, tip
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import TONNE
 
 _WEEK, _MOST_BARS, _POINTS, _MOST_TECHNOLOGIES = 168, 60, 400, 12
-_MARKETS = {"Day-ahead": DAY_AHEAD, "Balancing, expected": BALANCING}
 
 
 def is_long(case: Case) -> bool:
@@ -119,13 +118,11 @@ def curtailment(result: Result) -> Chart:
 
 
 def _prices(result: Result, carrier: str) -> pd.DataFrame:
-    """By period: the day-ahead and the expected balancing price, as means over places."""
+    """Periods by stages."""
     rows = result.prices[result.prices["carrier"] == carrier]
     if rows.empty:
         raise InputError(f"this case trades no {carrier}.")
-    means = rows.groupby(["period", "scenario"])["price"].mean().unstack()
-    expected = sum(weight * means[scenario] for scenario, weight in result.case.probabilities.items())
-    return pd.DataFrame({"Day-ahead": means.get("", expected * np.nan), "Balancing, expected": expected})
+    return expected_prices(result, rows)
 
 
 def duration_lines(prices: pd.DataFrame, colours: dict[str, str], unit: str) -> Chart:
@@ -145,7 +142,7 @@ def _price_scale(prices: pd.Series) -> dict[str, Any]:
 
 def price_duration(result: Result, carrier: str = "power") -> Chart:
     prices, unit = _prices(result, carrier), result.case.units.carriers[carrier].price
-    lines = duration_lines(prices, _MARKETS, unit)
+    lines = duration_lines(prices, of_stages(prices), unit)
     note = f"{label(result)}. Means over places. The day-ahead mean is {prices['Day-ahead'].mean():,.2f} {unit}."
     return style.styled(lines, f"{carrier.capitalize()} price duration", note)
 
@@ -185,7 +182,7 @@ def week(result: Result, period: int | None = None) -> Chart:
     lines = plot(prices).mark_line(strokeWidth=1.5, **steps).encode(
         x,
         alt.Y("value:Q", title=f"Price ({power.price})", **_price_scale(prices["value"])),
-        colour("series", _MARKETS),
+        colour("series", of_stages(_prices(result, "power"))),
     ).properties(height=130)  # fmt: skip
     panels = alt.vconcat(areas + load.encode(x.title(None), y="value:Q"), lines, spacing=8)
     title = "The week of peak demand" if period is None else f"The week from {case.units.period} {period}"

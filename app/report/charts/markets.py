@@ -3,11 +3,10 @@
 import altair as alt
 import pandas as pd
 
-from seqeq.market.designs import all_designs, design_named
+from seqeq.market.designs import all_designs
 from seqeq.market.results.result import Result
 from seqeq.report import style
 from seqeq.report.colours import (
-    BALANCING,
     BALANCING_RANGE,
     DAY_AHEAD,
     FOUND,
@@ -17,6 +16,7 @@ from seqeq.report.colours import (
     TROUBLE,
     of_agents,
     of_places,
+    of_stages,
 )
 from seqeq.report.style import Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
@@ -87,17 +87,20 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
     posted, sold = (t[t["period"] == period].query("stage == 'day_ahead'") for t in (result.prices, result.schedule))
     sold = sold.set_index("name")["quantity"]
     gas = posted[posted["carrier"] == "gas"].set_index("location")["price"]
-    priced = (kind := design_named(result.design).signal) and kind.priced
+    priced = (kind := result.market_design.signal) and kind.priced
     signal = result.signals.loc[result.signals["period"] == period, "signal"].sum() if priced else 0
     expected = {farm: case.forecast_of(farm)[period - 1] for farm in case.wind_farms["name"]}
     if kind and kind.kind == "offer":
         expected |= result.signals[result.signals["period"] == period].set_index("group")["signal"].dropna().to_dict()
     rows = [(farm, "wind", max(wind, sold[farm]), 0.0) for farm, wind in expected.items()]
+    made = result.offers.query("period == @period and market == 'day_ahead' and step == 0").set_index("name")
     for plant in case.rows("generators"):
         fuel = plant.heat_rate * (gas.get(plant.gas_node, gas.mean()) + signal) if plant.heat_rate else 0
-        size = case.expected(case.series_of("availability", plant.name, plant.capacity))[period - 1]
-        kind_of = "gas-fired" if plant.heat_rate else "thermal"
-        rows.append((plant.name, kind_of, size, case.cost_of(plant)[period - 1] + fuel))
+        size = case.planned(
+            "availability", plant.name, plant.capacity, made["quantity"].get(plant.name, plant.capacity)
+        )
+        asked = made["price"].get(plant.name, case.cost_of(plant)[period - 1])
+        rows.append((plant.name, "gas-fired" if plant.heat_rate else "thermal", size[period - 1], asked + fuel))
     offers = pd.DataFrame(rows, columns=["name", "kind", "capacity", "offer"]).round({"offer": 6})
     offers["sold"] = offers["name"].map(sold).clip(lower=0)
     offers = offers.assign(idle=offers["capacity"] - offers["sold"]).sort_values(["offer", "idle"], kind="stable")
@@ -143,19 +146,13 @@ def prices(result: Result, carrier: str = "power") -> Chart:
     if _few_markets(result):
         return _prices_by_market(result, rows, carrier)
     first, second = rows[rows["stage"] == "day_ahead"], rows[rows["stage"] == "balancing"]
-    by_scenario = second.groupby(["scenario", "period"])["price"].mean().unstack()
-    means = {
-        "Day-ahead": first.groupby("period")["price"].mean(),
-        "Balancing, expected": by_scenario.mul(pd.Series(result.case.probabilities), axis=0).sum(),
-    }
-    lines = pd.concat(means, names=["series", "period"]).rename("price").reset_index()
+    means = expected_prices(result, rows)
+    lines = means.melt(ignore_index=False, var_name="series", value_name="price").reset_index()
     spread = second.groupby("period")["price"].agg(low="min", high="max").reset_index()
     typical = first["price"].abs().median()
     spiky = rows["price"].abs().max() > 8 * typical > 0
     scale = style.compressed(rows["price"], typical) if spiky else {"scale": alt.Scale(zero=False)}
-    colours = colour(
-        "series", {"Day-ahead": DAY_AHEAD, "Balancing, expected": BALANCING, "Balancing, range": BALANCING_RANGE}
-    )
+    colours = colour("series", of_stages(means) | {"Balancing, range": BALANCING_RANGE})
     steps = pd.concat([spread.assign(period=spread["period"] + side) for side in (-0.499, 0.499)])
     band = plot(steps.assign(series="Balancing, range")).mark_area(opacity=0.45)
     band = band.encode(
@@ -167,17 +164,27 @@ def prices(result: Result, carrier: str = "power") -> Chart:
     if second["location"].nunique() > 1:
         notes.append("Lines are means over places; the range covers all of them.")
     chart = band + line.mark_line(point=len(periods) <= 48)
-    return style.styled(chart, f"{carrier.capitalize()} prices", " ".join(notes + ["Compressed scale."] * int(spiky)))
+    if spiky:
+        notes.append("Compressed scale.")
+    return style.styled(chart, f"{carrier.capitalize()} prices", " ".join(notes))
+
+
+def expected_prices(result: Result, rows: pd.DataFrame) -> pd.DataFrame:
+    """Periods by stages: the mean of these prices over places, as expected over each stage's markets."""
+    means = rows.groupby(["stage", "scenario", "period"], sort=False)["price"].mean().reset_index()
+    weighted = means["price"] * means["scenario"].map(result.chances)
+    table = weighted.groupby([means["period"], means["stage"]]).sum().unstack()
+    titles = {stage.name: f"{style.cost_title(stage.name)}, expected" for stage in result.market_design.stages}
+    return table.reindex(columns=list(titles)).rename(columns=titles | {"day_ahead": _FIRST}).rename_axis(columns=None)
 
 
 def _prices_by_market(result: Result, rows: pd.DataFrame, carrier: str) -> Chart:
     units = result.case.units
-    means = rows.groupby(_markets(rows))["price"].mean().rename_axis("market").reset_index()
+    means = rows.assign(market=_markets).groupby(["market", "stage"], as_index=False)["price"].mean()
+    means["shade"] = means["stage"].map(of_stages(stage.name for stage in result.market_design.stages))
     y = alt.Y("price:Q", title=f"Price ({units.carriers[carrier].price})")
     base = plot(means).encode(_market_axis(result), y)
-    bars = base.mark_bar().encode(
-        color=alt.condition(alt.datum.market == _FIRST, alt.value(DAY_AHEAD), alt.value(BALANCING))
-    )
+    bars = base.mark_bar().encode(color=alt.Color("shade:N", scale=None))
     figures = base.mark_text(dy=-8, fontSize=12).encode(text=alt.Text("price:Q", format=",.2f"))
     title = f"{carrier.capitalize()} prices, day-ahead and in each scenario"
     note = " Means over places." if len(rows) > len(means) else ""
@@ -195,25 +202,27 @@ def convergence(result: Result) -> Chart:
     rounds = rounds[~(rounds["phase"] != "prices").groupby(rounds["market"]).cummax()]
     rounds = pd.concat([rounds, hull.assign(market="hull", stage="hull")], ignore_index=True) if len(hull) else rounds
     names = {"balancing": "Balancing, one line a scenario", "day_ahead": "Day-ahead", "both": "All markets at once"}
-    names["hull"] = "Convex-hull prices"
-    rounds = rounds.assign(step=rounds.groupby("market").cumcount() + 1, series=rounds["stage"].map(names))
-    colours = {
-        name: {"balancing": BALANCING, "day_ahead": DAY_AHEAD}.get(stage, FOUND) for stage, name in names.items()
+    between = {
+        stage.name: f"{style.cost_title(stage.name)}, one line a group" for stage in result.market_design.stages[1:-1]
     }
+    names |= between | {"hull": "Convex-hull prices"}
+    rounds = rounds.assign(step=rounds.groupby("market").cumcount() + 1, series=rounds["stage"].map(names))
+    of_stage = of_stages(stage.name for stage in result.market_design.stages)
+    colours = {name: of_stage.get(stage, FOUND) for stage, name in names.items()}
     x = alt.X("step:Q", title="Round", scale=alt.Scale(zero=False, nice=False), axis=alt.Axis(tickMinStep=1))
     if (last := rounds["step"].max()) > 30:  # one long auction would squeeze the short ones against the axis
         x = x.scale(type="log", nice=False).axis(values=[t for i in range(5) for t in (10**i, 3 * 10**i) if t <= last])
     elif last < 10:  # or an auction of two rounds would get a round 1.5
         x = x.axis(values=list(range(1, last + 1)), format="d")
     # In a search for Stoch's schedule every proposal balances, and what closes is the gap to the bound.
-    searched = design_named(result.design).stochastic and not rounds["imbalance"].any()
+    searched = result.market_design.stochastic and not rounds["imbalance"].any()
     rates = ", ".join(dict.fromkeys(carrier.rate for carrier in units.carriers.values()))
     left = ("gap", f"Gap to the bound ({units.money})") if searched else ("imbalance", f"Imbalance ({rates})")
     legend = colour("series", {name: colours[name] for name in rounds["series"].unique()})
     panels = []
     for column, title in (("power_price", f"Mean power price posted ({units.power.price})"), left):
         y = alt.Y(f"{column}:Q", title=title, **style.compressed(rounds[column], 10 if column == "power_price" else 1))
-        later, rows = rounds["stage"] == "balancing", rounds[["market", "series", "step", column]]
+        later, rows = rounds["scenario"] != "", rounds[["market", "series", "step", column]]
         thin = plot(rows[later]).mark_line(strokeWidth=1, opacity=0.6).encode(x, y, legend, detail="market:N")
         bold = plot(rows[~later]).mark_line(strokeWidth=2.5, point=True).encode(x, y, legend, detail="market:N")
         panels.append((thin + bold).properties(width=style.WIDTH // 2 - 40))
@@ -247,7 +256,7 @@ def profits(result: Result) -> Chart:
 def signals(result: Result) -> Chart:
     units = result.case.units
     rows = result.signals[result.signals["period"] != "all"].astype({"period": int})
-    if rows.empty or not (signal := design_named(result.design).signal):
+    if rows.empty or not (signal := result.market_design.signal):
         posting = either((design.name for design in all_designs() if design.signal), "and")
         raise InputError(f"only {posting} post a signal, and only to gas-fired plants or wind farms.")
     if signal.kind == "offer":
@@ -290,15 +299,15 @@ def _wind_offers(result: Result, rows: pd.DataFrame) -> Chart:
 
 
 def _few_markets(result: Result) -> bool:
-    return len(result.case.periods) == 1 and len(result.case.probabilities) <= _MOST_SCENARIOS
+    return len(result.case.periods) == 1 and len(result.chances) <= 1 + _MOST_SCENARIOS
 
 
 def _markets(rows: pd.DataFrame) -> pd.Series:
-    return rows["scenario"].where(rows["stage"] == "balancing", _FIRST)
+    return rows["scenario"].where(rows["stage"] != "day_ahead", _FIRST)
 
 
 def _market_axis(result: Result) -> alt.X:
-    scale = alt.Scale(domain=[_FIRST, *result.case.probabilities], paddingInner=0.3, paddingOuter=0.3)
+    scale = alt.Scale(domain=[_FIRST, *list(result.chances)[1:]], paddingInner=0.3, paddingOuter=0.3)
     return alt.X("market:N", title="Market", scale=scale, axis=alt.Axis(labelAngle=0, labelLimit=70))
 
 

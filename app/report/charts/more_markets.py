@@ -3,7 +3,6 @@
 import altair as alt
 import pandas as pd
 
-from seqeq.market.designs import design_named
 from seqeq.market.results.result import Result
 from seqeq.report import style
 from seqeq.report.charts.markets import label
@@ -48,7 +47,7 @@ def zones(result: Result) -> Chart:
     if (flows := result.flows[result.flows["element"] == "transfer"]).empty:
         raise InputError("no zones trade in this run; use --day-ahead zonal, with several zones.")
     rows = result.prices.query("stage == 'day_ahead' and carrier == 'power'")
-    by_bus = design_named(result.design).stochastic
+    by_bus = result.market_design.stochastic
     rows = rows.assign(series=rows["location"].map(case.zones) if by_bus else rows["location"])
     rows = rows.groupby(["series", "period"])["price"].mean().reset_index()
     flows = flows.rename(columns={"name": "series"})[["series", "period", "flow"]]

@@ -11,7 +11,7 @@ from seqeq.experiments.sweeps.sweep import Sweep, savings
 from seqeq.market.designs import DESIGNS
 from seqeq.market.options import BASELINE
 from seqeq.report import style
-from seqeq.report.colours import BALANCING, DAY_AHEAD, FOUND, GREY, INK, OF_DESIGNS, TROUBLE
+from seqeq.report.colours import BALANCING, BETWEEN, DAY_AHEAD, FOUND, GREY, INK, TROUBLE, of_designs
 from seqeq.report.pages import money
 from seqeq.report.style import TITLES, Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
@@ -20,7 +20,6 @@ from seqeq.scenarios.parameters import PARAMETERS
 from seqeq.scenarios.text import quoted, suggestion
 
 _SHAPES = "circle", "triangle-down", "square", "triangle-up", "diamond", "cross", "triangle-right"
-_LOOKS = {design: (OF_DESIGNS[design], shape) for design, shape in zip(DESIGNS, cycle(_SHAPES))}
 _MEASURES = {
     "total": f"Expected cost ({MONEY})",
     "saving": "Saving against Seq (%)",
@@ -43,14 +42,17 @@ def costs(comparison: Comparison) -> Chart:
     units = comparison.case.units
     table = comparison.table.assign(design=lambda table: table["design"].map(TITLES))
     table = table.sort_values("total", ascending=False, kind="stable")
-    parts = {"Day-ahead": table["day_ahead"], "Regulation, net": table["balancing"] - table["shedding"]}
+    parts, colours = {"Day-ahead": table["day_ahead"]}, {"Day-ahead": DAY_AHEAD}
+    if between := list(table.loc[:, "day_ahead":"balancing"])[1:-1]:
+        parts["Markets between, net"], colours["Markets between, net"] = table[between].sum(axis=1), BETWEEN
+    parts["Regulation, net"] = table["balancing"] - table["shedding"]
     rows = pd.DataFrame(parts | {"Shedding": table["shedding"], "design": table["design"]})
     y = alt.Y("design:N", title=None, sort=list(table["design"]))
     bars = plot(style.stacked(rows.melt("design"), "value", "design")).mark_bar().encode(
         alt.X("bottom:Q", title=f"Expected cost ({units.money})", scale=alt.Scale(nice=False),
               axis=alt.Axis(tickCount=6)),
         y,
-        colour("variable", {"Day-ahead": DAY_AHEAD, "Regulation, net": BALANCING, "Shedding": TROUBLE}),
+        colour("variable", colours | {"Regulation, net": BALANCING, "Shedding": TROUBLE}),
         x2="top:Q",
         tooltip=["variable:N", tip("value", units.money)],
     )  # fmt: skip
@@ -115,12 +117,14 @@ def trend(sweep: Sweep, y: str = "total", x: str | None = None) -> Chart:
         across = alt.X("x:Q", title=title, scale=scale, axis=alt.Axis(format=form, tickCount=6))
     else:
         across = alt.X("x:N", title=title, sort=None, axis=alt.Axis(labelAngle=0))
-    looks = {title: _LOOKS[design] for design, title in TITLES.items() if title in set(rows["design"])}
+    shades, shown_designs = of_designs(sweep.table["design"]), set(table["design"])
+    every = zip(dict.fromkeys([*DESIGNS, *shades]), cycle(_SHAPES))
+    looks = {TITLES[design]: (shades[design], shape) for design, shape in every if design in shown_designs}
     shapes = alt.Scale(domain=list(looks), range=[shape for _, shape in looks.values()])
     measure = sweep.units.spelt(_MEASURES[y]) if y in _MEASURES else y
     base = alt.Chart().encode(across, colour("design", {design: shade for design, (shade, _) in looks.items()}))
     height = alt.Y("mean:Q", title=measure, scale=alt.Scale(zero=False))
-    layers = [base.mark_line(strokeWidth=2).encode(height)] * numeric
+    layers = [base.mark_line(strokeWidth=2).encode(height)] if numeric else []
     if (rows["max"] > rows["min"]).any():
         notes.append("Means over the seeds; the upright lines span them.")
         layers.append(base.mark_rule(opacity=0.6).encode(alt.Y("min:Q", title=measure), y2="max:Q"))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqeq.agents.kinds.producer import Regulating
+from seqeq.agents.kinds.regulating import Regulating
 from seqeq.experiments.bidding.optimal.polytope import OutOfReachError
 from seqeq.experiments.bidding.optimal.position import Position
 from seqeq.market.clearing import Marketplace

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from seqeq.agents.strategies import Bid, Offer
+from seqeq.agents.offers.steps import StepLimits
+from seqeq.agents.offers.strategies import Bid, Offer
 from seqeq.experiments.bidding.optimal.position import Aim
-from seqeq.experiments.bidding.steps import Terms
 from seqeq.solver import Vector
 
 
@@ -34,7 +34,7 @@ class _Room(NamedTuple):
     top: float
 
 
-def offer_for(terms: Terms, aims: Mapping[int, Aim], style: Style, rate: float) -> Offer:
+def offer_for(terms: StepLimits, aims: Mapping[int, Aim], style: Style, rate: float) -> Offer:
     """`rate` is the engine's unit of quantity. A period without an aim is truthful."""
     tick, sliver = terms.unit.price_cap - terms.top, style.sliver * rate
     steps: dict[str, dict[int, list[Bid]]] = {"day_ahead": {}, "up": {}, "down": {}}

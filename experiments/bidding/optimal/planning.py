@@ -7,14 +7,15 @@ from contextlib import closing, suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from seqeq.agents.offers.offered import Offers
 from seqeq.experiments.bidding.day import Exchange
 from seqeq.experiments.bidding.optimal.alone import alone
 from seqeq.experiments.bidding.optimal.position import Plan, Position, is_plain
 from seqeq.market.options import Options
-from seqeq.market.windows.workers import locally
+from seqeq.market.simulation.workers import locally
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
-from seqeq.scenarios.windows import window_of
+from seqeq.scenarios.views import window_of
 from seqeq.solver import Deadline
 
 _MOST_COORDINATES = 3  # of its sales, beyond which the corners are too many
@@ -24,13 +25,15 @@ _SHARES = 4  # of the time left, that one period may take
 
 class Task(NamedTuple):
     exchange: Exchange
-    offered: Case
+    case: Case  # the exchange's, or one period of it
+    offers: Offers  # the others'
     owner: str
     names: Sequence[str]  # of the traders to plan for
     gap: float
+    first_period: int = 1  # of the day
 
     def position(self) -> Position:
-        return Position(self.exchange, self.offered, self.owner, self.names)
+        return Position(self.exchange, self.case, self.offers, self.owner, self.names, self.first_period)
 
 
 def planned(position: Position, deadline: Deadline, gap: float) -> Plan:
@@ -48,15 +51,17 @@ def planned(position: Position, deadline: Deadline, gap: float) -> Plan:
 
 def by_period(day: Task, deadline: Deadline, options: Options) -> Plan:
     """As if nothing tied the periods together."""
-    periods, plans, workers = day.offered.periods, dict[int, Plan](), 1
-    hourly = replace(day.offered, horizon=1, lookahead=0, carry_over=False)
-    day = day._replace(exchange=day.exchange.under(day.exchange.rules, progress=None), gap=day.gap / len(periods))
+    periods, plans, workers = day.case.periods, dict[int, Plan](), 1
+    hourly = replace(day.case, horizon=1, lookahead=0, carry_over=False, window=None)
+    day = day._replace(gap=day.gap / len(periods))
 
     def tasks(wanted: range) -> Iterator[tuple[int, tuple[Task, float]]]:
         for period in (period for period in wanted if not deadline.passed):
             options.say(f"best response of {day.owner}, period {period} of {len(periods)}")
             seconds = deadline.left * min(1, _SHARES * workers / (len(periods) - period + 1))
-            yield period, (day._replace(offered=window_of(hourly, period, {})), seconds)
+            by_unit = {name: offer.during(slice(period - 1, period)) for name, offer in day.offers.by_unit.items()}
+            case, offers = window_of(hourly, period, {}), replace(day.offers, by_unit=by_unit)
+            yield period, (day._replace(case=case, offers=offers, first_period=period), seconds)
 
     for wanted in (periods[:1], periods[1:]):  # the first tells whether the rest are worth starting processes for
         started = time.perf_counter()

@@ -1,6 +1,7 @@
 """The markets as one owner faces them, and the outcome that it aims at."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,12 @@ from scipy import linalg
 from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.lp.problem import reach
 from seqeq.agents.messages import Good
+from seqeq.agents.offers.offered import Offers
 from seqeq.agents.participant import Participant
 from seqeq.experiments.bidding.day import Exchange
 from seqeq.market.clearing import Marketplace, Setup
+from seqeq.market.designs import design_named
+from seqeq.market.results.caps import ceilings
 from seqeq.scenarios.case import Case
 from seqeq.solver import Vector
 
@@ -46,12 +50,16 @@ class Position:
     A lever is one of its traders in one period. All figures are in the engine's units.
     """
 
-    def __init__(self, exchange: Exchange, offered: Case, owner: str, names: Collection[str]) -> None:
-        """`offered` has the others' offers, and the traders with these `names` as they are."""
-        self.setup = setup = Setup(offered, exchange.with_shortfall(offered))
+    def __init__(
+        self, exchange: Exchange, case: Case, offers: Offers, owner: str, names: Collection[str], first_period: int = 1
+    ) -> None:
+        """`offers` are the others', and the traders with these `names` stay as the case has them."""
+        options = replace(exchange.options, engine="central")
+        self.setup = setup = Setup(case, options, design_named(options.design), offers)
+        self._first_period = first_period
         self._exchange, scale, self.periods = exchange, setup.scale, len(setup.case.periods)
         self.weights = np.array(list(setup.case.probabilities.values()))
-        self.pay_as_bid = exchange.rules.pricing == "pay-as-bid"
+        self.pay_as_bid = options.pricing == "pay-as-bid"
         self.owned = [member for member in setup.members if member.name in names]
         self.units = [member for member in self.owned if isinstance(member, Producer)]
         self.caps = {unit: exchange.caps[unit.carrier] / scale.price(unit.carrier) for unit in self.units}
@@ -92,7 +100,7 @@ class Position:
 
     def ceiling(self, market: Marketplace) -> Vector:
         """Prices are paid only between this and its negative."""
-        return self._exchange.ceiling(market)
+        return ceilings(market, self._exchange.caps)
 
     def penalties(self, market: Marketplace) -> Vector:
         """By good: a price far above even a last resort's."""
@@ -102,7 +110,7 @@ class Position:
         """`period` counts from 0."""
         rate, price = self.setup.scale.rate(unit.carrier), self.setup.scale.price(unit.carrier)
         own = Aim(rate * aim.sold, price * aim.price, rate * aim.changes, price * aim.prices)
-        return {(unit.name, unit.offset + period + 1): own}
+        return {(unit.name, self._first_period + period): own}
 
     def _levers(self) -> tuple[list[Good], Vector]:
         """The goods that it trades in either market, and those by levers."""

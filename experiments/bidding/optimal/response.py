@@ -6,15 +6,14 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from seqeq.agents.strategies import BestResponse, Bids, Offer
-from seqeq.experiments.bidding.day import Exchange
+from seqeq.agents.offers.steps import CheckedBids
+from seqeq.agents.offers.strategies import BestResponse, Bids, Offer
+from seqeq.experiments.bidding.day import Exchange, mean_prices
 from seqeq.experiments.bidding.optimal.offering import Style, offer_for
 from seqeq.experiments.bidding.optimal.planning import Task, by_period, planned
 from seqeq.experiments.bidding.optimal.position import Plan
-from seqeq.experiments.bidding.steps import Offers
-from seqeq.market.offered import checked
-from seqeq.market.options import BASELINE
-from seqeq.scenarios.errors import InfeasibleError, InputError
+from seqeq.market.designs import design_named
+from seqeq.scenarios.errors import InfeasibleError
 from seqeq.scenarios.scale import Scale
 from seqeq.solver import Deadline
 
@@ -30,7 +29,7 @@ STYLES = (  # the plainest first
 
 
 class Response(NamedTuple):
-    offers: Offers  # of its own units
+    offers: CheckedBids  # of its own units
     before: float  # what its standing offers earn
     profit: float  # what the market pays when it clears on them
     bound: float  # on what any offers could earn; infinite if none was proved
@@ -47,21 +46,17 @@ class Response(NamedTuple):
 
 
 class Responder:
-    """One owner. What cannot be combined with it is refused here, before anything is solved."""
+    """One owner on one day."""
 
     def __init__(self, exchange: Exchange, owner: str) -> None:
-        self.exchange, self.owner, case = exchange, owner, exchange.case
-        self.options = options = checked(**exchange.options)
-        refused = {
-            f"--design {options.design}; use --design {BASELINE}": options.design != BASELINE,
-            f"pipes under --gas-physics {options.gas_physics}; add --gas-physics linear": (
-                len(case.tables["pipes"]) and options.gas_physics != "linear"
-            ),
-            "reversible pipes; give each pipe one direction": case.tables["pipes"]["reversible"].eq(True).any(),
-        }
-        if what := next((what for what, used in refused.items() if used), None):
-            raise InputError(f"the strategy {OPTIMAL} and --nash are not offered with {what}")
-        self.terms = {name: exchange.terms(name) for name, unit in exchange.units.items() if unit.owner == owner}
+        self.options, case = exchange.options, exchange.case
+        # Its trials are many, and neither shown nor cut short.
+        self.exchange = Exchange(case, replace(self.options, time_limit=None, progress=None), exchange.forwards)
+        self.owner = owner
+        self.terms = {name: exchange.step_limits(name) for name, unit in exchange.units.items() if unit.owner == owner}
+        # The models know what it earns from energy in two markets. With anything more, only the local search is left.
+        more = case.requirements or case.kept < len(case.periods) or len(design_named(self.options.design).stages) > 2
+        self.modelled = not (more or any(agent.owner == owner for agent in self.options.agents))
         others = (row for table in ("wind_farms", "storage", "links") for row in case.rows(table))
         able = [name for name, own in self.terms.items() if own.unit.capacity] or [*self.terms]
         self.traders = [*able, *(row.name for row in others if row.owner == owner)]
@@ -72,15 +67,15 @@ class Responder:
     def tolerance(self, profit: float) -> float:
         return self._ticks + max(self.options.gap or 0, 1e-6) * abs(profit) + 1e-6
 
-    def earns(self, offers: Offers) -> float:
+    def earns(self, offers: CheckedBids) -> float:
         try:
-            day = self.exchange.clear(offers, engine="central", time_limit=None, progress=None)
+            tried = self.exchange.tried(offers)
         except InfeasibleError:
             return -math.inf
-        self.needs_directions |= day.dispatch.relaxed is not None
-        return day.profit(self.owner)
+        self.needs_directions |= tried.relaxed is not None
+        return self.exchange.profit_in(tried, self.owner)
 
-    def respond(self, standing: Offers, stride: Style | None = None) -> Response:
+    def respond(self, standing: CheckedBids, stride: Style | None = None) -> Response:
         """To everybody's standing offers.
 
         With a `stride` it is a move in a game: none if it could gain no more than the tolerance, and else in this style
@@ -90,7 +85,7 @@ class Responder:
 
 
 class _Search:
-    def __init__(self, responder: Responder, standing: Offers, stride: Style | None) -> None:
+    def __init__(self, responder: Responder, standing: CheckedBids, stride: Style | None) -> None:
         self.responder, self.standing, self.stride, self._strode = responder, standing, stride, False
         self.exchange, limit, started = responder.exchange, responder.options.time_limit, time.perf_counter()
         self.deadline = Deadline(SECONDS if limit is None else limit)
@@ -102,12 +97,8 @@ class _Search:
         terms = self.responder.terms
         if not self.stride:
             self._judge({name: own.unit.truthful for name, own in terms.items()})
-        traders = self.responder.traders
-        with self.deadline.keeping(0.25 if len(traders) > 1 else 0):  # for the heuristics
-            self._follow(traders, exact=True)
-        for name in (name for name in traders if name in terms and len(traders) > 1):
-            if not (self._done or self.deadline.passed):
-                self._follow([name], exact=False)
+        if self.responder.modelled:
+            self._follow_the_models()
         if not self._done:
             self._search_locally()
         # Real offers that pass the bound refute it. Only a day on which all are truthful has no caps on its prices.
@@ -117,6 +108,15 @@ class _Search:
             self.bound = math.inf
         return Response(self.offers, self.before, self.profit, max(self.bound, self.profit), self._tolerance)
 
+    def _follow_the_models(self) -> None:
+        """For all of its traders together, which gives the bound; and then for each unit alone."""
+        traders = self.responder.traders
+        with self.deadline.keeping(0.25 if len(traders) > 1 else 0):  # for the heuristics
+            self._follow(traders, exact=True)
+        for name in traders if len(traders) > 1 else ():
+            if name in self.responder.terms and not (self._done or self.deadline.passed):
+                self._follow([name], exact=False)
+
     @property
     def _tolerance(self) -> float:
         return self.responder.tolerance(max(self.profit, 0))
@@ -125,7 +125,7 @@ class _Search:
     def _done(self) -> bool:
         return self._strode or self.bound - self.profit <= self._tolerance
 
-    def _judge(self, offers: Offers) -> float:
+    def _judge(self, offers: CheckedBids) -> float:
         if (offers := {**self.offers, **offers}) == self.offers:
             return self.profit
         if (profit := self.responder.earns({**self.standing, **offers})) > self.profit + 1e-6:
@@ -136,11 +136,12 @@ class _Search:
         """Plan for these traders: period by period, and all at once if something ties the periods together."""
         responder, exchange, periods = self.responder, self.exchange, self.exchange.case.periods
         truthful = {name: own.checked(Offer()) for name, own in responder.terms.items() if name in names}
-        offered = exchange.offered({**self.standing, **self.offers, **truthful})
-        offered = replace(offered, steps={name: own for name, own in offered.steps.items() if name not in names})
-        task = Task(exchange, offered, responder.owner, names, self._tolerance / 4)
+        offers = exchange.offers({**self.standing, **self.offers, **truthful})
+        others = {name: offer for name, offer in offers.by_unit.items() if name not in names}
+        offers = replace(offers, by_unit=others, shortfall=True)
+        task = Task(exchange, exchange.case, offers, responder.owner, names, self._tolerance / 4)
         whole, apart = task.position() if exact or len(periods) == 1 else None, False
-        if len(periods) > 1:
+        if len(periods) > 1 and not responder.options.agents:  # whose LPs cannot be taken apart by period
             apart = whole is not None and all(market.periods_apart(len(periods)) for market in whole.markets)
             plan = by_period(task, self.deadline, responder.options)
             self._realise(plan if apart else plan._replace(bound=math.inf), truthful)
@@ -170,7 +171,7 @@ class _Search:
             if not (self.stride and self._done) and self.bound - self.profit > (
                 self._tolerance / 50 if number > 1 else 1e-6
             ):
-                tried(style._replace(depth=0) if self.exchange.rules.pricing == "pay-as-bid" else style)
+                tried(style._replace(depth=0) if self.exchange.options.pricing == "pay-as-bid" else style)
 
     def _search_locally(self) -> None:
         """Where nothing is proved, it should at least do as well as `best-response`."""
@@ -180,5 +181,6 @@ class _Search:
                 return -math.inf
             return self._judge(self.exchange.checked(self.responder.owner, bids))
 
-        view = self.exchange.view(self.responder.owner, self.standing, self.exchange.competitive.expected)
+        prices = {f"{carrier}_price": own for carrier, own in mean_prices(self.exchange.tried({})).items()}
+        view = self.exchange.view(self.responder.owner, self.standing, prices)
         BestResponse().bid(replace(view, profit_if=profit_if))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from seqeq.agents.strategies import Bid, Unit
+from seqeq.agents.offers.strategies import Bid, Unit
 from seqeq.experiments.classroom.conditions import Conditions
 from seqeq.experiments.classroom.game import Game, require_allowed
 from seqeq.experiments.classroom.homework.sheets import OFFER, SHEET, team_sheet

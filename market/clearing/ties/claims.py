@@ -12,30 +12,30 @@ from seqeq.agents.lp.problem import reach
 from seqeq.agents.messages import Claims
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import BALANCING, Participant
-from seqeq.market.clearing.marketplace import Marketplace, Schedule
+from seqeq.market.clearing.marketplace import BOTH_STAGES, Marketplace, Schedule
 from seqeq.scenarios.goods import CARRIERS, rank_of
 from seqeq.solver import Vector
 
 
-def claims_of(market: Marketplace, traders: list[Participant], preferred: Schedule | None) -> Claims:
-    """Each trader's periods in turn. `preferred` is the schedule to stay close to, and without it that is zero."""
+def claims_of(market: Marketplace, traders: list[Participant], near: Schedule | None) -> Claims:
+    """Each trader's periods in turn. `near` is the schedule to stay close to, and without it that is zero."""
     targets: Schedule = {}
     sizes: Schedule = {}
     for cohort in market.cohorts:
         if not isinstance(cohort.members[0], Operator):
-            own_targets, own_sizes = _claims_of_cohort(market, cohort, preferred or {})
+            own_targets, own_sizes = _claims_of_cohort(market, cohort, near or {})
             targets.update(cohort.split(own_targets))
             sizes.update(cohort.split(own_sizes))
     periods = len(sizes[traders[0]])
     return Claims(
         targets=np.concatenate([targets[trader] for trader in traders]),
         sizes=np.concatenate([sizes[trader] for trader in traders]),
-        ranks=np.repeat([_rank(trader) for trader in traders], periods),
+        ranks=np.repeat([_rank(trader, market.stage) for trader in traders], periods),
         list_the_tied=market.stage != BALANCING,  # a result lists only those of the day-ahead market
     )
 
 
-def _claims_of_cohort(market: Marketplace, cohort: Cohort, preferred: Schedule) -> tuple[Vector, Vector]:
+def _claims_of_cohort(market: Marketplace, cohort: Cohort, near: Schedule) -> tuple[Vector, Vector]:
     problem = cohort.problem(market.problems)
     sizes = problem.size()
     if isinstance(cohort.members[0], Consumer):
@@ -43,11 +43,14 @@ def _claims_of_cohort(market: Marketplace, cohort: Cohort, preferred: Schedule) 
         served_in_full = reach(problem.quantity, problem.program)[0]
         return served_in_full, np.where(sizes > 0, -served_in_full, 0).clip(0)
     nothing = np.zeros(len(sizes) // len(cohort))
-    return np.concatenate([preferred.get(member, nothing) for member in cohort.members]), sizes
+    return np.concatenate([near.get(member, nothing) for member in cohort.members]), sizes
 
 
-def _rank(trader: Participant) -> int:
-    """Power is shared before gas, so that the gas unit cannot matter. Shedding is shared after both."""
-    if isinstance(trader, Consumer):
+def _rank(trader: Participant, stage: str) -> int:
+    """Power is shared before gas, so that the gas unit cannot matter.
+
+    Shedding is shared after both. A shortfall before balancing is shared first, so that any seller comes before it.
+    """
+    if not isinstance(trader, Consumer):
         return len(CARRIERS) + rank_of(trader.carrier)
-    return rank_of(trader.carrier)
+    return rank_of(trader.carrier) + (2 * len(CARRIERS) if stage in (BALANCING, BOTH_STAGES) else 0)

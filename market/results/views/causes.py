@@ -14,13 +14,14 @@ _MARKET = ["stage", "scenario"]
 _SHOWN = 4
 
 
-def unusual_prices(case: Case, prices: pd.DataFrame, limits: pd.DataFrame) -> pd.DataFrame:
+def unusual_prices(case: Case, prices: pd.DataFrame, limits: pd.DataFrame, offered: pd.DataFrame) -> pd.DataFrame:
     """A gas-fired plant offers at its local gas price. Shedding costs are left out, so that scarcity is explained."""
     found, scale, length = [], Scale.of(case), len(case.windows[0])
-    bidders = "; virtual bidders can set a price between two offers" * bool(len(case.tables["virtual_bidders"]))
+    bidders = "; virtual bidders can set a price between two offers" if len(case.tables["virtual_bidders"]) else ""
+    made = dict(iter(offered[offered["step"] == 0].groupby(["name", "market"])))
     binding = dict(iter(limits.groupby(_MARKET)))
     for market, posted in prices[prices["carrier"].isin(CARRIERS)].groupby(_MARKET, sort=False):
-        low, high = _offer_range(case, posted, day_ahead=market[0] == "day_ahead")
+        low, high = _offer_range(case, posted, made, day_ahead=market[0] != "balancing")
         slack = 1e-6 * (scale.prices(posted["carrier"]) + posted["price"].abs())
         outside = (posted["price"] < low - slack) | (posted["price"] > high + slack)
         unusual = posted.assign(lowest_offer=low, highest_offer=high)[outside].drop(columns=["low", "high"])
@@ -34,8 +35,9 @@ def unusual_prices(case: Case, prices: pd.DataFrame, limits: pd.DataFrame) -> pd
     return pd.concat(found, ignore_index=True)
 
 
-def _offer_range(case: Case, posted: pd.DataFrame, day_ahead: bool) -> tuple[Any, Any]:
-    columns = ["cost"] if day_ahead else ["up_cost", "down_cost"]
+def _offer_range(case: Case, posted: pd.DataFrame, made: dict[Any, pd.DataFrame], day_ahead: bool) -> tuple[Any, Any]:
+    """`made` has the plain offers that take the place of the case's prices, by name and market."""
+    columns = {"day_ahead": "cost"} if day_ahead else {"up": "up_cost", "down": "down_cost"}
     gas = posted[posted["carrier"] == "gas"].pivot(index="period", columns="location", values="price")
     flat = np.zeros(len(case.periods))
     offers: dict[str, list[Any]] = {carrier: [] for carrier in CARRIERS} | {"power": [flat] * len(case.wind_farms)}
@@ -43,9 +45,11 @@ def _offer_range(case: Case, posted: pd.DataFrame, day_ahead: bool) -> tuple[Any
         for seller in case.rows(carrier.sellers):
             rate = vars(seller).get("heat_rate")
             fuel = flat if rate is None else rate * gas.get(seller.gas_node, gas.iloc[:, 0]).to_numpy()
-            offers[name] += [
-                case.cost_of(seller) + (getattr(seller, column) - seller.cost) + fuel for column in columns
-            ]
+            for market, column in columns.items():
+                asked = case.cost_of(seller) + (getattr(seller, column) - seller.cost)
+                if (own := made.get((seller.name, market))) is not None:
+                    asked[own["period"] - 1] = own["price"]
+                offers[name].append(asked + fuel)
     for row in case.rows("flexible_demand"):
         offers[row.carrier].append(flat + row.value)
     at = posted["carrier"].map(rank_of), posted["period"] - 1

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 import seqeq
 from seqeq import Bid, InputError
-from seqeq.agents.strategies import named_strategy
+from seqeq.agents.offers.strategies import named_strategy
 from seqeq.cli.commands.classroom import class_ as classroom
 from seqeq.experiments.bidding.contest import Bidder
 from seqeq.experiments.classroom import briefing, records

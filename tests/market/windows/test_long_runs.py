@@ -14,7 +14,7 @@ import seqeq
 from seqeq.experiments.benchmarks.cases import longer
 from seqeq.market.results.auditing import audited
 from seqeq.market.results.result import TABLES
-from seqeq.market.windows import rolling
+from seqeq.market.simulation import rolling
 from seqeq.scenarios import storing
 from support import cli
 

@@ -7,12 +7,14 @@ from typing import Any
 
 import pandas as pd
 
+from seqeq.market.clearing.state import independent
 from seqeq.market.results import derived
 from seqeq.market.results.result import TABLES, Certificate, Cost, Result
 from seqeq.market.results.summary import described
-from seqeq.market.windows.pieces import LOOKED_AHEAD, Piece, independent
+from seqeq.market.simulation.pieces import LOOKED_AHEAD, Piece
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.text import listed
+from seqeq.scenarios.views import cut_to
 
 _WORST_FIRST = "not_converged", "time_limit", "optimal"
 _SUMMED = "commitment", "zonal", "virtual_bidding"
@@ -27,27 +29,35 @@ _MYOPIC = (
 
 
 def joined(case: Case, pieces: Sequence[Piece]) -> Result:
+    """If the pieces are only the first windows', the result is that of a case which ends with them."""
+    cut_short = len(pieces) < len(case.windows)
+    if cut_short:
+        case = cut_to(case, range(1, case.windows[len(pieces)][0]))
     summaries, tables = [piece.summary for piece in pieces], {name: _stacked(name, pieces) for name in TABLES}
     first, certificate = summaries[0], _certificate([summary["certificate"] for summary in summaries])
     tables["rounds"] = tables["rounds"].assign(round=range(1, len(tables["rounds"]) + 1))
     tables["costs"] = tables["costs"].groupby(["scenario", "probability"], sort=False, as_index=False).sum()
     earned = tables["profits"].groupby(["scenario", "name", "kind", "owner"], sort=False, as_index=False).sum()
     tables["profits"] = earned[list(tables["profits"])]
-    cost = Cost(**{part: sum(s["expected_cost"][part] for s in summaries) for part in first["expected_cost"]})
-    bound, gap, details = _bounds(case, summaries, sum(map(_relaxed_total, summaries)))
+    cost = Cost.of({part: sum(s["expected_cost"][part] for s in summaries) for part in first["expected_cost"]})
+    bound, gap, details = _bounds(_apart(case, tables), summaries, sum(map(_relaxed_total, summaries)))
     unshared = any(summary["options"].get("ties") == "unshared" for summary in summaries)
     options = first["options"] | ({"ties": "unshared"} if unshared else {})
     found, notes = described(case, tables, certificate, options["gas_physics"])
     details = {"windows": len(pieces), "gap": gap, "options": options, **found, **details}
-    details |= {key: first[key] for key in ("scaled_by", "versions") if key in first}
+    details |= {key: first[key] for key in ("own_design", "scaled_by", "versions") if key in first}
     details |= {key: _summed([s[key] for s in summaries]) for key in _SUMMED if key in first}
     if prepared := [number for number, summary in enumerate(summaries, 1) if summary.get(LOOKED_AHEAD)]:
         details[LOOKED_AHEAD] = prepared
         notes.append(_PREPARED.format(listed(prepared)))
+    if cut_short and case.lookahead:  # the last window, too, has planned on beyond the tables
+        details[LOOKED_AHEAD] = [*prepared, len(pieces)]
     details |= _physical(summaries)
     if "checks" in first:
         details["checks"] = [check | {"window": n} for n, s in enumerate(summaries, 1) for check in s["checks"]]
-    details["notes"] = [*_notes(summaries), *[_MYOPIC] * (gap is not None and bound is None), *notes, *case.notes]
+    if gap is not None and bound is None and not _apart(case, tables):
+        notes.insert(0, _MYOPIC)
+    details["notes"] = [*_notes(summaries), *notes, *case.notes]
     status = min((summary["status"] for summary in summaries), key=_WORST_FIRST.index)
     tables = derived.with_times(case, tables)
     return Result(case, first["design"], first["engine"], status, cost, bound, certificate, 0.0, details, **tables)
@@ -59,6 +69,8 @@ def _stacked(name: str, pieces: Sequence[Piece]) -> pd.DataFrame:
     table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
     if name in ("rights", "signals") and (table["period"] == 0).any():
         table["period"] = pd.Series([period or "all" for period in table["period"].tolist()], dtype=object)
+    if "clearing_price" in table:  # only the windows in which a cap cut a price have the column
+        table["clearing_price"] = table["clearing_price"].fillna(table["price"])
     return table
 
 
@@ -87,37 +99,46 @@ def _certificate(each: list[dict[str, Any]]) -> Certificate:
     return Certificate(**worst)
 
 
+def _apart(case: Case, tables: dict[str, pd.DataFrame]) -> bool:
+    """Whether no window's choice bears on another."""
+    return not case.lookahead and independent(case, tables["own_trades"]["name"].unique().tolist())
+
+
 def _bounds(
-    case: Case, summaries: list[dict[str, Any]], total: float
+    apart: bool, summaries: list[dict[str, Any]], total: float
 ) -> tuple[float | None, float | None, dict[str, Any]]:
-    """The windows' bounds add up to one for the run only if no window's choice bears on another."""
+    """The windows' bounds add up to one for the run only if the windows are `apart`."""
     gaps = [summary["gap"] for summary in summaries if summary["gap"] is not None]
-    if not gaps or case.lookahead or not independent(case):
+    if not gaps or not apart:
         return None, max(gaps, default=None), {}
     bounds = [
         s["lower_bound"] if s["gap"] is not None or s["status"] != "optimal" else _relaxed_total(s) for s in summaries
     ]
     if None in bounds:
-        return None, None, {}
+        as_offered = all(summary["gap"] is not None for summary in summaries)  # the gaps still hold for the offers
+        return None, max(gaps) if as_offered else None, {}
     details, searched = {}, total
-    if "cost_by_ties" in summaries[0]:
+    if all("cost_by_ties" in summary for summary in summaries):
         each = {ties: [s["cost_by_ties"][ties] for s in summaries] for ties in summaries[0]["cost_by_ties"]}
         details["cost_by_ties"] = sums = {ties: None if None in costs else sum(costs) for ties, costs in each.items()}
         searched = sums["operator"] or total
-    return sum(bounds), max(searched - sum(bounds), 0) / max(abs(searched), 1) * bool(max(gaps)), details
+    gap = max(searched - sum(bounds), 0) / max(abs(searched), 1) if max(gaps) else 0.0
+    return sum(bounds), gap, details
 
 
 def _notes(summaries: list[dict[str, Any]]) -> list[str]:
     """Each once, with its windows. Notes that differ only in their figures count as one."""
     alike: dict[str, list[tuple[int, str]]] = defaultdict(list)
     for number, summary in enumerate(summaries, 1):
-        own = summary["notes"] + [f"The status is {summary['status']}."] * (summary["status"] != "optimal")
+        own = list(summary["notes"])
+        if summary["status"] != "optimal":
+            own.append(f"The status is {summary['status']}.")
         for note in own:
             alike[re.sub(r"-?[\d,.]*\d", "", note)].append((number, note))
     notes = []
     for found in alike.values():
         (first, note), windows = found[0], dict.fromkeys(number for number, _ in found)
-        where = f"Window{'s' * (len(windows) > 1)} {listed(windows)}"
+        where = f"Window{'s' if len(windows) > 1 else ''} {listed(windows)}"
         if len({text for _, text in found}) > 1:
             notes.append(f"{where}, with the figures of window {first}: {note}")
         else:

@@ -75,7 +75,8 @@ class View:
     profits: Sequence[float]  # its own on each day so far
     rng: np.random.Generator  # seeded, and its own
     profit_if: Callable[[Bids], float]  # its expected profit from these bids, if the others repeat theirs
-    periods: range = range(1, 2)
+    periods: range = range(1, 2)  # the day's
+    offset: int = 0  # in a case with a horizon: how many of its periods lie before this day
 
 
 class Strategy:

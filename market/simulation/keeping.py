@@ -6,12 +6,14 @@ import json
 import zipfile
 from pathlib import Path
 
+import numpy as np
+
 from seqeq.market.results.result import TABLES
-from seqeq.market.windows.pieces import Piece
+from seqeq.market.simulation.pieces import Piece
 from seqeq.scenarios.output import SCRATCH, UNFINISHED, new_file
 from seqeq.scenarios.storing import read_parquet, write_parquet
 
-FORMAT = 2
+FORMAT = 3
 
 
 class Kept:
@@ -27,12 +29,15 @@ class Kept:
             zipfile.ZipFile(self._file(number)) as file,
         ):
             if (kept := json.loads(file.read("summary.json")))["format"] == FORMAT:
-                return Piece(kept["summary"], {name: read_parquet(io.BytesIO(file.read(name))) for name in TABLES})
+                tables = {name: read_parquet(io.BytesIO(file.read(name))) for name in TABLES}
+                state = {what: {n: np.array(v) for n, v in own.items()} for what, own in kept["state"].items()}
+                return Piece(kept["summary"], tables, state)
         return None
 
     def put(self, number: int, piece: Piece) -> None:
         with new_file(self._file(number), SCRATCH) as draft, zipfile.ZipFile(draft, "w") as file:
-            file.writestr("summary.json", json.dumps({"format": FORMAT, "summary": piece.summary}))
+            kept = {"format": FORMAT, "summary": piece.summary, "state": piece.state}
+            file.writestr("summary.json", json.dumps(kept, default=np.ndarray.tolist))
             for name, table in piece.tables.items():
                 write_parquet(table, data := io.BytesIO())
                 file.writestr(name, data.getvalue())

@@ -12,7 +12,8 @@ import numpy as np
 
 from seqeq.agents.kinds.producer import Producer
 from seqeq.agents.lp.problem import Problem
-from seqeq.market.clearing import Outcome
+from seqeq.market.clearing.outcome import Outcome
+from seqeq.scenarios.case import Case
 from seqeq.solver import Vector
 
 
@@ -25,12 +26,14 @@ class _Room(NamedTuple):
     binding: float  # what it could hold on top of that, if it then stays on
 
 
-def with_last_reserve_shared(outcome: Outcome, period: int) -> Outcome:
-    """The same day-ahead market at the same cost. `period` is the last that the window keeps."""
+def with_last_reserve_shared(outcome: Outcome, case: Case) -> Outcome:
+    """The same day-ahead market at the same cost."""
+    if not (case.committable and case.window and case.carry_over and outcome.converged):
+        return outcome
     by_price: dict[float, dict[Producer, _Room]] = defaultdict(dict)
     for plant, problem, plan in outcome:
         if isinstance(plant, Producer) and "up" in plant.reserves:
-            room = _room(plant, problem, plan, period)
+            room = _room(plant, problem, plan, case.kept)
             by_price[room.price][plant] = room
     plans = dict(outcome.plans)
     for rooms in by_price.values():

@@ -1,0 +1,61 @@
+"""What one window leaves to the next."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from seqeq.agents.kinds.producer import slowest_ramp
+from seqeq.market.clearing.dispatch import Dispatch
+from seqeq.scenarios.case import Case, State
+from seqeq.scenarios.scale import tidy
+
+_ROUNDING = 1e-7
+
+
+def state_after(dispatch: Dispatch) -> State:
+    """Where each participant ends the periods that are kept: by its day-ahead plan, and in each scenario."""
+    setup, state = dispatch.setup, defaultdict[str, dict[str, Any]](dict)
+    assert setup.given.window
+    for what, earlier in setup.given.window.state.items():  # it stands for one who stayed out of this window
+        state[what] |= earlier
+    scenarios = len(dispatch.balancing)
+    ends = [
+        (0, dispatch.day_ahead),
+        *zip((node.parent for node in setup.nodes[-scenarios:]), dispatch.balancing, strict=True),
+    ]
+    by_market: dict[tuple[str, str], dict[int, Any]] = defaultdict(dict)
+    for market, (known_from, outcome) in enumerate(ends):
+        stand_ins = setup.known_at(known_from)
+        for member, problem, plan in outcome:
+            # A user's agent has one LP for the whole run, so it cannot begin afresh.
+            if setup.case.carry_over or member in setup.own:
+                carried = stand_ins.get(member, member).carries(problem, plan, setup.case.kept, market)
+                for (what, name), figure in carried.items():
+                    by_market[what, name][market] = tidy(figure, setup.scale.of_state(what, member.carrier))
+    for (what, name), figures in by_market.items():
+        missing = np.nan * next(iter(figures.values()))
+        state[what][name] = np.array([figures.get(market, missing) for market in range(len(ends))])
+    return dict(state)
+
+
+def independent(case: Case, agents: Sequence[object]) -> bool:
+    """Whether no window depends on the one before. `agents` are the user's own, who always may."""
+    ramped = any(slowest_ramp(plant) < np.inf for plant in case.rows("generators"))
+    packed = any(pipe.linepack_constant for pipe in case.rows("pipes"))
+    return not (agents or (case.carry_over and (ramped or packed or case.rows("storage") or case.committable)))
+
+
+def too_high_to_stop(case: Case, state: State) -> list[SimpleNamespace]:
+    """The committable plants that a scenario, or their reserve, has left higher than planned and too high to stop."""
+    plants = []
+    for plant in case.rows("generators"):
+        if plant.committable and plant.name in state.get("output", {}):
+            planned, *final = state["output"][plant.name]
+            with_reserve = planned + state["reserve"][plant.name][0]
+            limit = max(state["minimum"][plant.name][0], case.period_hours * plant.stop_ramp)
+            if max(with_reserve, *final) > max(planned, limit) * (1 + _ROUNDING):
+                plants.append(plant)
+    return plants

@@ -1,0 +1,113 @@
+"""One day: open its markets on the players' moves, clear them, and settle and certify the outcome."""
+
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+from seqeq.agents.offers.offered import Offers
+from seqeq.agents.offers.sellers import Sellers
+from seqeq.market.auction.model import AuctionModel, Script
+from seqeq.market.clearing import Dispatch, Posting, Setup, finish
+from seqeq.market.clearing.incumbent import Incumbent
+from seqeq.market.clearing.ties.equals import evened
+from seqeq.market.designs import design_named
+from seqeq.market.options import Options
+from seqeq.market.results.caps import passes_cap
+from seqeq.market.results.certificate import certify
+from seqeq.market.results.result import Result
+from seqeq.market.results.summary import settled
+from seqeq.market.results.uncleared import without_figures
+from seqeq.market.results.uplift import with_uplift
+from seqeq.market.simulation.given import GivenSchedule, after_schedule
+from seqeq.market.simulation.markets import CentralEngine, hold_markets
+from seqeq.scenarios.case import Case
+from seqeq.scenarios.errors import InfeasibleError
+
+NO_SIGNAL = "The offers did not cover demand within the price cap, so the operator posted no signal."
+
+
+class Moves(NamedTuple):
+    """What is decided before a day's markets open. By default everybody offers what the case says."""
+
+    offers: Offers | None = None  # with them come price caps
+    schedule: GivenSchedule | None = None  # in place of a day-ahead market
+
+
+class Players:
+    """Who makes each day's moves, and hears what came of them. These make none, beyond what a price cap forces."""
+
+    remember = False  # whether they must hear each day before the next, so that no two can be cleared side by side
+
+    def moves(self, day: Case, options: Options) -> Moves:
+        if not options.capped:
+            return Moves()
+        return Moves(Sellers(day, options.price_cap, options.gas_price_cap).offers({}))
+
+    def hear(self, dispatch: Dispatch, result: Result) -> Result:
+        """Returns the day's result, to which they may add."""
+        return result
+
+
+def cleared(
+    day: Case, options: Options, moves: Moves, incumbent: Incumbent | None = None, model: AuctionModel | None = None
+) -> Script:
+    """A script that ends with the day's `Dispatch`. It pauses for the rounds only if they are a given `model`'s."""
+    offers = moves.offers
+    if moves.schedule:
+        with_shortfall = offers and replace(offers, shortfall=True)
+        return after_schedule(Setup(day, options, design_named(options.design), with_shortfall), moves.schedule)
+    if offers is None:
+        return (yield from _held(open_markets(day, options, None, incumbent), model))
+    # Demand may fall short only where it must, so that this cannot change what an operator would otherwise choose.
+    try:
+        as_in_the_case = not offers.by_unit and offers.caps == offers.lost_load
+        dispatch = yield from _held(open_markets(day, options, None if as_in_the_case else offers, incumbent), model)
+        if not (dispatch.cleared and passes_cap(dispatch, offers.caps)):
+            return dispatch
+    except InfeasibleError:
+        pass
+    return (yield from _held(open_markets(day, options, replace(offers, shortfall=True)), model))
+
+
+def open_markets(
+    day: Case, options: Options, offers: Offers | None = None, incumbent: Incumbent | None = None
+) -> Posting:
+    """Every participant writes down its LPs. Then the design's operator may post a signal."""
+    design = design_named(options.design)
+    setup = Setup(day, options, design, offers)
+    setup.incumbent = incumbent or setup.incumbent
+    if offers and offers.shortfall and setup.searches and setup.bilevel:
+        setup.searches = False  # the search for the best signal takes day-ahead demand as served in full
+        return Posting(setup, notes=(NO_SIGNAL,))
+    posting = design.post(setup)
+    if posting.pick is None:
+        return posting
+    return replace(posting, pick=evened(posting.pick, [posting.setup.day_ahead, setup.balancing]))
+
+
+def clear(posting: Posting) -> Dispatch:
+    """All of the day's markets, by the engine that its options name."""
+    setup = posting.setup
+    if setup.options.engine == "central":
+        return finish(hold_markets(posting, CentralEngine(setup)))
+    model = AuctionModel()
+    model.follow(model.hold(setup, partial(hold_markets, posting)))
+    dispatch: Dispatch = model.play_out()
+    return dispatch
+
+
+def _held(posting: Posting, model: AuctionModel | None) -> Script:
+    if model is None:
+        return clear(posting)
+    return (yield from model.hold(posting.setup, partial(hold_markets, posting)))
+
+
+def certified(dispatch: Dispatch) -> Result:
+    """Every participant proves that it could do no better, or by how much, and all are paid."""
+    if not dispatch.cleared:
+        return without_figures(dispatch)
+    proof = certify(dispatch, dispatch.setup.limit.with_grace())
+    if dispatch.committed:
+        dispatch, proof = with_uplift(dispatch, dispatch.committed, proof)
+    dispatch.setup.options.say("settling")
+    return settled(dispatch, proof)

@@ -1,1 +1,0 @@
-"""Long runs: a case cleared window by window, here or on other processes, and joined into one result."""
