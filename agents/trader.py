@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Self
 
 import numpy as np
+from pyomo.common.modeling import unique_component_name
 from pyomo.core import Constraint, quicksum
 from scipy import sparse
 
@@ -31,7 +32,8 @@ class Trader(Participant):
         ledger.true_costs = dict.fromkeys(ledger.periods, 0)
         own = [(good.period, sale) for good, sale in ledger.sales.items() if good.carrier == self.carrier]
         scheduled = ledger.scheduled
-        block.kept = Constraint(ledger.periods, rule=lambda _, t: scheduled[t] == quicksum(q for p, q in own if p == t))
+        kept = Constraint(ledger.periods, rule=lambda _, t: scheduled[t] == quicksum(q for p, q in own if p == t))
+        block.add_component(unique_component_name(block, "kept"), kept)  # the agent may have one of that name
 
     def for_windows_of(self, case: Case) -> Self:
         """A copy that declares its LP for all of this case's periods, and trades in one window at a time."""

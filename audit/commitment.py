@@ -165,14 +165,16 @@ class Commitment:
             run.faults.not_checked.append("that no prices leave less uplift, which the certificate proves")
 
     def _markups(self) -> float:
-        """What the offers add to the cost of the market in which the plants were committed."""
+        """What the offers and a price signal add to the cost of the market in which the plants were committed."""
         run, sold = self._run, self._run.sold.values
         hourly = run.asked_ahead(sold[0]) - run.cost * (sold[0] - run.unserved)
         if run.stochastic:
             moved = run.change(sold[1:], sold[0])
             later = run.asks.regulation(moved) - moved * np.where(moved > 0, run.up_cost, run.down_cost)
             hourly = hourly + np.tensordot(run.weights, later, 1)
-        return float(run.hours * hourly.sum())
+        signal = run.sheets["signals"]
+        paid = signal.figures("payment", np.arange(len(signal))).values.sum() if run.rules.signal == "price" else 0
+        return float(run.hours * hourly.sum() + paid)
 
     def _earned(self, income: Array) -> Array:
         """By window, at the costs offered: day-ahead, and under stoch what is expected in balancing too."""

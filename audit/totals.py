@@ -74,7 +74,7 @@ def recovery(run: Reported) -> None:
 def emissions(run: Reported) -> None:
     if run.emits.any():
         emitted, told = run.hours * (run.sold.values @ run.emits).sum(axis=1), run.summary["emissions"]
-        for part, value in {"day_ahead": emitted[0], "expected": run.weights @ emitted[1:]}.items():
+        for part, value in {"day_ahead": emitted[0], "expected": run.weights @ emitted[run.tree.final]}.items():
             if not abs(told[part] - value) <= ARITHMETIC * abs(value) + run.slack["power"]:
                 run.faults.add(
                     f"summary.json, emissions.{part}: is {told[part]}, but must be {value:.10g} by the tables."

@@ -135,8 +135,8 @@ def _commitments(posting: Posting, agents: Dispatch) -> tuple[list[Check], float
     """The central model commits the plants too. Several commitments can cost the same, so only the costs are compared,
     within what the searches' gaps leave open; the other checks then hold the agents' commitment."""
     setup, both = posting.setup, (agents, _centrally(posting))
-    costs, found = [d.cost if setup.stochastic else d.day_ahead.cost for d in both], [d.committed for d in both]
-    hulls = [own.hull.cost for own in found if own and own.hull]
+    costs, found = [d.cost if setup.stochastic else d.day_ahead.offered_cost for d in both], [d.committed for d in both]
+    hulls = [own.hull.offered_cost for own in found if own and own.hull]
     checks = [Check("commitment", "", *costs), *([Check("hull", "", *hulls)] if hulls else [])]
     return checks, max(cost - own.bound for cost, own in zip(costs, found, strict=True) if own)
 

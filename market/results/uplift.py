@@ -59,7 +59,7 @@ def with_uplift(dispatch: Dispatch, committed: Committed, proof: Proof) -> tuple
         max_duality_gap=max(max(verdict.max_duality_gap, verdict.max_regret) for verdict in verdicts),
         max_violation=max(verdict.max_violation for verdict in verdicts),
     )
-    gap = (scheduled.cost - committed.bound) / max(abs(scheduled.cost), 1)
+    gap = (scheduled.offered_cost - committed.bound) / max(abs(scheduled.offered_cost), 1)
     summary = {
         "prices": setup.options.commitment_prices,
         "uplift": float(table["uplift"].sum()),
@@ -67,7 +67,7 @@ def with_uplift(dispatch: Dispatch, committed: Committed, proof: Proof) -> tuple
         "equilibrium": bool(
             certificate.holds and certificate.max_regret <= certificate.tolerance * certificate.market_size
         ),
-        "hull_cost": float(tidy(hull.cost, money)) if hull and hull.converged and not looks_ahead else None,
+        "hull_cost": float(tidy(hull.offered_cost, money)) if hull and hull.converged and not looks_ahead else None,
         "gap": float(gap) if gap > ROUNDING else 0.0,
     }
     notes = [_UNFINISHED] if unfinished else []

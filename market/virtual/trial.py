@@ -33,10 +33,9 @@ class Trial:
         markets = [self._setup.day_ahead, *(market for market in following if market.scenario in self.weights)]
         problems = {}
         for member in self._setup.members:
-            own = [market for market in markets if member in market.problems]
-            problems[member] = side_by_side(
-                [(m.scenario, self.weights.get(m.scenario, 1.0), _priced(m, member)) for m in own]
-            )
+            own = (market for market in markets if member in market.problems)
+            if parts := [(m.scenario, self.weights.get(m.scenario, 1.0), _priced(m, member)) for m in own]:
+                problems[member] = side_by_side(parts)
         problems |= {bidder: _revising(problems[bidder], len(self._setup.case.periods)) for bidder in self.bidders}
         return Marketplace.of(BOTH_STAGES, problems, {}, self._setup.scale, *(market.problems for market in markets))
 

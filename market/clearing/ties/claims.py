@@ -52,5 +52,5 @@ def _rank(trader: Participant, stage: str) -> int:
     Shedding is shared after both. A shortfall before balancing is shared first, so that any seller comes before it.
     """
     if not isinstance(trader, Consumer):
-        return len(CARRIERS) + rank_of(trader.carrier)
-    return rank_of(trader.carrier) + (2 * len(CARRIERS) if stage in (BALANCING, BOTH_STAGES) else 0)
+        return rank_of(trader.carrier)
+    return rank_of(trader.carrier) + (len(CARRIERS) if stage in (BALANCING, BOTH_STAGES) else -len(CARRIERS))
