@@ -8,7 +8,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-_LIBRARIES = ["seqeq.solver", "pandas", "mesa", "altair", "openpyxl", "typer"]  # the rest of seqeq is imported afresh
+# The commands themselves are imported afresh.
+_LIBRARIES = ["seqeq.solver", "mesa", "openpyxl", "typer", "seqeq.market.run", "seqeq.report.document"]
 
 
 def command(arguments, cwd=None):

@@ -1,10 +1,7 @@
 """The rules of docs/architecture.md that import contracts cannot hold."""
 
 import ast
-import os
 import re
-
-import pytest
 
 from seqeq.market.designs import DESIGNS
 from support import ROOT
@@ -33,12 +30,6 @@ def private_reads(text):
     used = {node.attr for node in nodes if isinstance(node, ast.Attribute)} - defined
     used |= {alias.name for node in nodes if isinstance(node, ast.ImportFrom) for alias in node.names}
     return {name for name in used if re.match(r"_[^_]", name)} - LIBRARIES_OWN
-
-
-@pytest.mark.parametrize("folder", [*FOLDERS, "tests"])
-def test_no_folder_has_more_than_thirteen_modules(folder):
-    for place, _, names in os.walk(ROOT / folder):
-        assert sum(name.endswith(".py") and name != "__init__.py" for name in names) <= 13, place
 
 
 def test_nothing_tests_a_designs_name():

@@ -119,7 +119,8 @@ def classroom(_: Cases) -> Iterator[Row]:
     yield Row("lab update", _median(update), update().result.certificate.holds)
     with tempfile.TemporaryDirectory() as folder:
         game = Game.create(Path(folder) / "class.db", town(12), bots="markup", seed=1)
-        yield Row("class round, 12 seats", _median(lambda: game.clear(game.state().round)), game.state().round == 9)
+        seconds = _median(lambda: game.clear(game.state().round))
+        yield Row("class round, 12 seats", seconds, all(played["status"] == "optimal" for played in game.outcomes()))
 
 
 def scale(cases: Cases) -> Iterator[Row]:

@@ -10,19 +10,20 @@ import seqeq
 from random_cases import random_case, seeds
 from seqeq.agents.participant import Participant
 from seqeq.agents.step_bidder import StepBidder
-from seqeq.market.clearing import Setup
 from seqeq.market.options import Options
-from seqeq.market.run import open_markets
+from seqeq.market.simulation.day import open_markets
 from support import during, examples
 
 
 @pytest.mark.extended
 @given(seeds, st.sampled_from(["seq", "stoch"]))
 def test_each_lp_is_the_one_that_its_agent_declares_alone(seed, design):
-    setup = Setup(random_case(seed), Options(day_ahead="nodal"), stochastic=design == "stoch")
+    setup = open_markets(random_case(seed), Options(design, day_ahead="nodal")).setup
     for stage in (setup.day_ahead, setup.balancing):
         for member, problem in stage.problems.items():
-            alone = Participant.compile(member, stage.name, setup.case, setup.rules(stage.name))
+            alone = Participant.compile(
+                member, stage.stage, setup.case, setup._builder.rules(stage.stage, None, {}, setup.stochastic)
+            )
             assert (problem.goods, problem.readings) == (alone.goods, alone.readings)
             for name in ("sales", "quantity", "period_cost", "meter"):
                 assert getattr(problem, name).toarray() == pytest.approx(getattr(alone, name).toarray())

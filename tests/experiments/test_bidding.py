@@ -6,8 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import seqeq
-from seqeq.experiments.bidding.day import NO_SIGNAL, Exchange
-from seqeq.experiments.bidding.offers import MarketRules, checked_bid
+from seqeq.agents.offers.rules import checked_bid
+from seqeq.experiments.bidding.day import Exchange
+from seqeq.market.options import Options
+from seqeq.market.simulation.day import NO_SIGNAL
 from support import cli
 
 FIVE = seqeq.load_case("five-unit-344")
@@ -107,7 +109,7 @@ def test_a_field_dearer_than_the_cap_stays_out_although_a_plant_would_pay():
     st.sampled_from([None, 50]),
 )
 def test_what_consumers_pay_is_the_sellers_profit_plus_their_true_cost(offers, pricing, cap):
-    exchange = Exchange(FIVE, MarketRules(pricing, cap))
+    exchange = Exchange(FIVE, Options(engine="central", pricing=pricing, price_cap=cap))
     plants = [unit for unit in exchange.units.values() if unit.carrier == "power"]
     bids = {
         u.name: checked_bid(u, u.cost + more, share * u.capacity)

@@ -9,9 +9,9 @@ import pytest
 import seqeq
 from seqeq.experiments import resuming
 from seqeq.experiments.comparison import misstated
-from seqeq.market import run as running
 from seqeq.market.auction.planner import Planner
 from seqeq.market.search.part import Part
+from seqeq.market.simulation import day as running
 
 PUBLISHED = {"seq": 10400.4, "stoch": 10234.8, "pb": 10400.4, "vb": 10400.4, "vb-gen": 10261.8}
 

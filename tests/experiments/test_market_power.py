@@ -13,11 +13,11 @@ from other_units import counted
 from random_cases import random_case, seeds
 from seqeq import Bid, Offer
 from seqeq.experiments.bidding.day import Exchange
-from seqeq.experiments.bidding.offers import MarketRules
 from seqeq.experiments.bidding.optimal import planning
 from seqeq.experiments.bidding.optimal.offering import Style, offer_for
 from seqeq.experiments.bidding.optimal.position import Aim, Position
 from seqeq.experiments.bidding.optimal.response import Responder
+from seqeq.market.options import Options
 from support import cli, every_way, examples, shared
 
 FIVE = seqeq.load_case("five-unit-344")
@@ -236,7 +236,7 @@ def owned_by_one(seed, count):
     case = case.replace(
         **{name: t.assign(owner=t["name"].mask(t["name"].isin(own), "O")) for name, t in tables.items()}
     )
-    owner = Responder(Exchange(case, MarketRules(), gas_physics="linear"), "O")
+    owner = Responder(Exchange(case, Options(gas_physics="linear")), "O")
     assume(owner.earns({}) > -np.inf)
     return owner, rng
 
@@ -273,9 +273,8 @@ def test_the_two_searches_agree(seed):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(planning, "is_plain", lambda _: False)
         together = owner.respond(owner.exchange.truthful)
-    assert alone.proved
-    assert together.profit - alone.tolerance <= alone.bound <= together.bound + alone.tolerance
-    assert not together.proved or together.profit == pytest.approx(alone.profit, abs=2 * alone.tolerance)
+    assert (alone.proved, together.proved) == (True, True)
+    assert together.profit == pytest.approx(alone.profit, abs=2 * alone.tolerance)
 
 
 @pytest.mark.slow
@@ -343,7 +342,7 @@ def test_a_plant_on_the_24_bus_system():
 @pytest.mark.parametrize("change", [1e-13, -1e-13, 5.0, -5.0])
 def test_a_plant_that_cannot_regulate_offers_nothing_whatever_change_it_aims_at(style, change):
     """A solver's rounding leaves such changes, at prices on either side of the plant's cost of 10."""
-    terms = Exchange(FIVE, MarketRules()).terms("I2")
+    terms = Exchange(FIVE, Options()).step_limits("I2")
     for price in (2.0, 50.0):
         aim = Aim(110.0, 30.0, np.array([change, 0]), np.array([price, price]))
         offer = offer_for(terms, {1: aim}, style, 1.0)

@@ -7,8 +7,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import seqeq
 from random_cases import seeds
-from seqeq.market.clearing import Setup
 from seqeq.market.options import Options
+from seqeq.market.simulation.day import open_markets
 from seqeq.solver import Solver, condensed
 from seqeq.solver.condensed import Condensed, market_solver
 
@@ -26,7 +26,7 @@ def market(lines, buses, rng):
         power_demand={"period": [1, 2]} | {bus: rng.uniform(0, 60, 2) for bus in buses},
         lines=lines,
     )
-    stage = Setup(case, Options(day_ahead="nodal")).day_ahead
+    stage = open_markets(case, Options(day_ahead="nodal")).setup.day_ahead
     return stage.joined().with_rows(stage.sales(), 0, 0)
 
 

@@ -14,9 +14,9 @@ from hypothesis import strategies as st
 
 import seqeq
 from seqeq import Bid, InputError
+from seqeq.agents.offers.owner import Owner
 from seqeq.agents.offers.strategies import named_strategy
 from seqeq.cli.commands.classroom import class_ as classroom
-from seqeq.experiments.bidding.contest import Bidder
 from seqeq.experiments.classroom import briefing, records
 from seqeq.experiments.classroom.conditions import FIELDS, Conditions
 from seqeq.experiments.classroom.game import Game
@@ -84,14 +84,14 @@ def test_bots_are_ranked_by_their_strategies_in_whichever_seats(tmp_path):
     boards = []
     for seating in itertools.permutations(["truthful", "markup:0.3", "withhold:0.2"]):
         game = new(tmp_path, str(len(boards)), storyline="year")
-        bots = [Bidder(owner, named_strategy(name), 0) for owner, name in zip(game.seats, seating, strict=True)]
+        bots = [Owner(owner, named_strategy(name), 0) for owner, name in zip(game.seats, seating, strict=True)]
         for name in seating:
             game.join(name)
         for number in range(1, 6):
             exchange = game.exchange(state := game.state())
             for bot in bots:
                 prices = game.rounds.truthful(state.terms).expected
-                game.submit(bot.owner, number, bot.bids(exchange, exchange.truthful, prices, []))
+                game.submit(bot.name, number, bot.bids(exchange, exchange.truthful, prices, exchange.profit_if))
             game.clear(number)
         boards.append(records.leaderboard(game).set_index("team")["gain"].to_dict())
     assert len(set(boards[0].values())) == 3

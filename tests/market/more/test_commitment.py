@@ -13,9 +13,9 @@ import oracle
 import seqeq
 from random_cases import market_case, seeds
 from seqeq.experiments.benchmarks import baselines
-from seqeq.market import run
 from seqeq.market.commitment import book
 from seqeq.market.options import Options
+from seqeq.market.simulation import day as run
 from support import certified, close, day_ahead_prices, every_way, examples, ways
 
 
@@ -207,7 +207,7 @@ def test_the_cost_is_pypsas(seed):
 
 
 def test_the_certificate_fails_for_prices_that_are_not_the_hulls():
-    dispatch = run.clear(run.open_markets("scarf-61", Options(engine="central")))
+    dispatch = run.clear(run.open_markets(seqeq.load_case("scarf-61"), Options(engine="central")))
     committed, hull = dispatch.committed, dispatch.committed.hull
     plant = next(plant for plant, parts in committed.mixes.items() if len(parts) > 1)
     wrong = [

@@ -5,12 +5,12 @@ import pytest
 import seqeq
 from seqeq.market.options import Options
 from seqeq.market.results.certificate import certify
-from seqeq.market.run import clear, open_markets
+from seqeq.market.simulation.day import clear, open_markets
 
 
 @pytest.fixture(scope="module")
 def played():
-    return clear(open_markets("five-unit-344", Options()))
+    return clear(open_markets(seqeq.load_case("five-unit-344"), Options()))
 
 
 def agent(played, name):
@@ -26,7 +26,7 @@ def moved(played, **changes):
     for name, change in changes.items():
         member = agent(played, name)
         plans[member] = plans[member] + change * played.day_ahead.market.problems[member].quantity.toarray()[0]
-    return replace(played, day_ahead=replace(played.day_ahead, plans=plans))
+    return played.with_day_ahead(replace(played.day_ahead, plans=plans))
 
 
 def test_it_holds_at_the_equilibrium_with_each_agents_duality_identity(played):
@@ -38,13 +38,13 @@ def test_it_holds_at_the_equilibrium_with_each_agents_duality_identity(played):
 
 
 def test_a_nudged_day_ahead_price_fails(played):
-    certificate = certify(replace(played, day_ahead=nudged_price(played.day_ahead, 0.01)))[0]
+    certificate = certify(played.with_day_ahead(nudged_price(played.day_ahead, 0.01)))[0]
     assert not certificate.holds
     assert certificate.max_regret == pytest.approx(0.01 * (80 - 58))  # I1 would run in full
 
 
 def test_a_nudged_balancing_price_fails(played):
-    certificate = certify(replace(played, balancing=[played.balancing[0], nudged_price(played.balancing[1], -0.1)]))[0]
+    certificate = certify(replace(played, outcomes=[*played.outcomes[:2], nudged_price(played.balancing[1], -0.1)]))[0]
     assert not certificate.holds
     assert certificate.max_regret == pytest.approx(0.1 * 5)  # I5 would not rise
 

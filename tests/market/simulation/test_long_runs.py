@@ -14,7 +14,7 @@ import seqeq
 from seqeq.experiments.benchmarks.cases import longer
 from seqeq.market.results.auditing import audited
 from seqeq.market.results.result import TABLES
-from seqeq.market.simulation import rolling
+from seqeq.market.simulation import loop
 from seqeq.scenarios import storing
 from support import cli
 
@@ -46,7 +46,7 @@ def assert_same(one, other):
 
 @pytest.mark.extended
 def test_processes_change_nothing(case, result, monkeypatch):
-    monkeypatch.setattr(rolling, "_SURELY_WORTH_PROCESSES", 0)
+    monkeypatch.setattr(loop, "_SURELY_WORTH_PROCESSES", 0)
     assert_same(seqeq.run(case, workers=2), result)
 
 
@@ -193,14 +193,14 @@ def test_the_terminal_and_the_page_use_the_cases_labels(case, tmp_path):
 
 @pytest.mark.extended
 def test_a_window_that_the_time_limit_spoils_stops_the_run_and_loses_nothing(case, result, tmp_path, monkeypatch):
-    usual = rolling.LongRun._task
+    usual = loop.Simulation._task
 
-    def hurried(self, number, *more):
-        task = usual(self, number, *more)
+    def hurried(self, number, *more, **named):
+        task = usual(self, number, *more, **named)
         return task._replace(options=replace(task.options, time_limit=0, max_rounds=1)) if number == 3 else task
 
     with monkeypatch.context() as patch:
-        patch.setattr(rolling.LongRun, "_task", hurried)
+        patch.setattr(loop.Simulation, "_task", hurried)
         with pytest.raises(seqeq.NoAnswerError, match=r"--time-limit\. 2 of 6 windows are cleared\. They are kept"):
             seqeq.run(case, workers=1, out=tmp_path, time_limit=600)
     said = []
