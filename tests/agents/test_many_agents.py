@@ -163,7 +163,7 @@ def test_a_trader_bounded_by_a_row_alone_clears_and_shares_its_tie(unit):
         assert list(result.schedule.query("name == 'shifting'")["quantity"][:2]) == pytest.approx([-1000, -1000])
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_a_traders_limits_outlive_the_planes_that_the_book_forgets():
     case = during(seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 3), [2, 3, 4])
     assert seqeq.verify(case, "stoch", agents=[Shifting(bus="B13")]).holds

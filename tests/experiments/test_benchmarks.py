@@ -50,7 +50,7 @@ def test_a_baseline_with_another_answer_fails_the_check():
     assert [suite._beside(ours, "other", 2, cost).sound for cost in (100, 100.01)] == [True, False]
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_the_command():
     done = cli("benchmark", "classroom", "--json")
     assert [json.loads(line)["sound"] for line in done.stdout.splitlines()] == [True, True]

@@ -263,7 +263,7 @@ def test_no_grid_of_offers_and_no_local_search_does_better(seed, count):
     assert max(tried) <= found.profit + 0.05 <= found.bound + 0.051
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @examples(18)
 @given(seeds)
 def test_the_two_searches_agree(seed):

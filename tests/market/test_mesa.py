@@ -21,7 +21,7 @@ class Counting(seqeq.Market):
         super().step()
 
 
-@pytest.mark.parametrize("processes", [1, pytest.param(2, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("processes", [1, pytest.param(2, marks=pytest.mark.extended)])
 def test_batch_run_varies_the_case_and_collects_profits(processes):
     grid = {"case": "five-unit-344", "design": ["seq", "vb"], "generators.I2.cost": [10, 15]}
     rows = pd.DataFrame(mesa.batch_run(seqeq.Market, grid, number_processes=processes, display_progress=False))

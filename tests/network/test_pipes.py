@@ -232,7 +232,7 @@ def test_other_designs_refuse_reversible_pipes():
         seqeq.run(field_and_town([500], reversible=True), "vb")
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @examples(25)
 @example(374, "agents", False, "nodal")  # ends just outside the cone
 @given(seeds, st.sampled_from(["agents", "central"]), st.booleans(), st.sampled_from(["uniform", "nodal"]))

@@ -71,7 +71,7 @@ def test_a_run_offline_with_names_as_typed(visit, result):
     assert page.locator("b, img").count() == 0
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_a_comparison_on_a_phone(visit):
     page = visit(seqeq.compare("five-unit-344", ("seq", "stoch", "vb")), width=375)
     verdict = page.locator(".verdict").first.inner_text()

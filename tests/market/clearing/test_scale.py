@@ -35,7 +35,7 @@ def assert_same(found, expected):
     assert found[1] <= expected[0] + 1e-7 * abs(expected[0]) + 1e-4
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @examples(30)
 @given(seeds, designs, ways, factors, factors, factors)
 def test_units(seed, design, way, power, gas, money):

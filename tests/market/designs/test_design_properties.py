@@ -34,7 +34,7 @@ def cost(case, design, budget="neutral", engine="central", **options):
     return result.expected_cost.total
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @examples(25)
 @given(seeds, st.sampled_from(["uniform", "nodal"]))
 def test_stoch_matches_a_second_implementation_by_every_route(seed, market):

@@ -45,7 +45,7 @@ def test_the_engines_agree_with_each_other_and_with_a_second_implementation(seed
             assert row.balancing == near(oracle.balancing_cost(case, result, row.scenario))
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @examples(25)
 @given(seeds, day_aheads, st.sampled_from(["linear", "cone"]))
 def test_verify_raises_no_false_alarm(seed, market, physics):
@@ -88,7 +88,7 @@ def test_shuffling_rows_changes_nothing(seed, engine):
         pd.testing.assert_frame_equal(getattr(first, table), getattr(second, table))
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @examples(25)
 @given(seeds, engines)
 def test_names_do_not_decide_who_is_dispatched(seed, engine):

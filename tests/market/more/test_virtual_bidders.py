@@ -83,7 +83,7 @@ def test_the_conditions_hold_in_the_tables(seed, make, day_ahead, way):
     assert (result.summary["audit"]["holds"], result.summary["audit"]["not_checked"]) == (True, [])
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @examples(24)
 @given(seeds)
 def test_the_joint_conditions_are_an_equilibrium_and_none_is_cheaper(seed):

@@ -51,7 +51,7 @@ def test_transfer_limits_without_rows_are_noted(tmp_path):
     assert "has no rows, so zones trade up to their lines" in seqeq.load_case(tmp_path / "case").notes[0]
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @examples(60)
 @given(seeds, ways, st.sampled_from(["seq", "stoch"]))
 def test_zones_and_reserves_cost_what_they_do_in_the_second_implementation(seed, way, design):
@@ -65,7 +65,7 @@ def test_zones_and_reserves_cost_what_they_do_in_the_second_implementation(seed,
         )
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @examples(30)
 @given(seeds, ways)
 def test_one_zone_is_the_uniform_market(seed, way):

@@ -89,7 +89,7 @@ def test_a_window_that_spans_the_run_changes_nothing(engine, horizon):
     assert window.schedule.equals(whole.schedule)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 @pytest.mark.parametrize(("seed", "lookahead"), [(0, 0), (1, 3)])
 def test_pypsa_rolls_the_same_way(seed, lookahead):
     pytest.importorskip("pypsa")

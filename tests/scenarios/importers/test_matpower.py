@@ -112,7 +112,7 @@ def test_faults(small, old, new, message):
         small(old, new)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_damaged_files_give_a_case_or_a_message(tmp_path):
     chance, outcomes = random.Random(1), set()
     for _ in range(250):

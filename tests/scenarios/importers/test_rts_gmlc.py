@@ -7,7 +7,7 @@ import seqeq
 from support import cli, shared
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_the_built_in_week_costs_what_pypsa_says_and_carries_its_notice(tmp_path):
     case = seqeq.load_case("rts-gmlc-week")
     assert seqeq.run(case, engine="central").expected_cost.day_ahead == pytest.approx(14_235_014.597)

@@ -9,12 +9,12 @@ import pytest
 
 from support import ROOT
 
-KILLS = [pytest.param(command, 1, marks=pytest.mark.slow) for command in ("run", "compare", "sweep")]
-KILLS += [pytest.param("sweep", 37, marks=pytest.mark.extended)]
+STRIDES = [pytest.param(37, marks=pytest.mark.extended), pytest.param(1, marks=pytest.mark.slow)]
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
-@pytest.mark.parametrize(("command", "stride"), KILLS)
+@pytest.mark.parametrize("stride", STRIDES)
+@pytest.mark.parametrize("command", ["run", "compare", "sweep"])
 def test_a_killed_command_goes_on(command, stride, tmp_path):
     words = [sys.executable, ROOT / "tests/killing.py", command, tmp_path, str(stride)]
     done = subprocess.run(words, capture_output=True, text=True, check=False)

@@ -129,7 +129,7 @@ def test_each_table_in_each_form(form, folder, clean):
         path.write_text(original)
 
 
-@pytest.mark.slow
+@pytest.mark.extended
 def test_damaged_files_give_a_case_or_a_message(tmp_path):
     chance = random.Random(5)
     case = load_case("rts24-gas12")
