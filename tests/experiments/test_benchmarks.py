@@ -6,8 +6,8 @@ import re
 import pytest
 
 import seqeq
-from seqeq.experiments.benchmarks import baselines, cases, suite
-from seqeq.experiments.benchmarks.measuring import Row, command
+from seqeq.benchmarks import baselines, cases, suite
+from seqeq.benchmarks.measuring import Row, command
 from support import cli, during
 
 

@@ -5,7 +5,7 @@ import csv
 import pytest
 
 import seqeq
-from seqeq.experiments.benchmarks.cases import longer
+from seqeq.benchmarks.cases import longer
 from support import shared
 
 slow = pytest.mark.slow

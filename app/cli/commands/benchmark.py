@@ -9,7 +9,7 @@ import typer
 from seqeq.scenarios.errors import InputError
 
 if TYPE_CHECKING:
-    from seqeq.experiments.benchmarks.measuring import Row
+    from seqeq.benchmarks.measuring import Row
 
 _NAMES = (
     "Any of builtin, auction, pypsa, stoch, bilevel, commands, designs, physics, sweep, classroom, scale, audit, "
@@ -25,8 +25,8 @@ def benchmark(
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object for each measurement.")] = False,
 ) -> None:
     """Measure speed and memory beside baselines, and check that the answers agree."""
-    from seqeq.experiments.benchmarks.cases import Cases
-    from seqeq.experiments.benchmarks.suite import BENCHMARKS
+    from seqeq.benchmarks.cases import Cases
+    from seqeq.benchmarks.suite import BENCHMARKS
 
     if unknown := set(names or ()) - BENCHMARKS.keys():
         raise InputError(f"there is no benchmark {min(unknown)!r}; use {', '.join(BENCHMARKS)}")

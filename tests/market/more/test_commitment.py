@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import oracle
 import seqeq
 from random_cases import market_case, seeds
-from seqeq.experiments.benchmarks import baselines
+from seqeq.benchmarks import baselines
 from seqeq.market.commitment import book
 from seqeq.market.options import Options
 from seqeq.market.simulation import day as run

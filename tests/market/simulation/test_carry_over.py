@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import seqeq
-from seqeq.experiments.benchmarks.baselines import day_ahead_network, restoring
+from seqeq.benchmarks.baselines import day_ahead_network, restoring
 
 both_engines = pytest.mark.parametrize("engine", ["agents", "central"])
 COAL, PEAKER = {"name": "coal", "capacity": 100, "cost": 20}, {"name": "peaker", "capacity": 200, "cost": 80}

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import seqeq
-from seqeq.experiments.benchmarks.cases import longer
+from seqeq.benchmarks.cases import longer
 from seqeq.market.results.auditing import audited
 from seqeq.market.results.result import TABLES
 from seqeq.market.simulation import loop

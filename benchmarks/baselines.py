@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from seqeq.experiments.benchmarks.measuring import timed
+from seqeq.benchmarks.measuring import timed
 from seqeq.market.central.sequence import clear_day_ahead
 from seqeq.market.options import Options
 from seqeq.market.simulation.day import open_markets
