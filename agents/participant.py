@@ -52,15 +52,26 @@ class Participant(mesa.Agent):
         """Take in the day's offers, and what it knew of itself in the market before, if there was one."""
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
-        """Declare the day-ahead variables and constraints on `block`, and trades and costs in `ledger`."""
+        """Declare its LP for the day-ahead market, and for any other before balancing.
+
+        Args:
+            block: The Pyomo block for its variables and constraints.
+            ledger: For its trades and costs.
+        """
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """The same for one balancing market."""
 
     def lp(self, stage: str = DAY_AHEAD) -> Block:
-        """Its own LP in the `day_ahead` or the `balancing` market, as a Pyomo model to read.
+        """Its own LP, as a Pyomo model to read. Its profit is each of `sales` times its price, less `offered_cost`.
 
-        Its profit is each entry of `sales` times that good's price, less `offered_cost`.
+        Args:
+            stage: `day_ahead` or `balancing`.
+
+        Example:
+            >>> plant = next(agent for agent in seqeq.Market("five-unit-344").agents if agent.name == "I1")
+            >>> plant.lp().output[1].bounds
+            (0.0, 80.0)
         """
         if stage not in (DAY_AHEAD, BALANCING):
             raise InputError(f"there is no market {stage!r}; use {DAY_AHEAD!r} or {BALANCING!r}")

@@ -21,12 +21,30 @@ from seqeq.solver import Block, Matrix, Solver, Vector, linked
 
 
 class Trader(Participant):
-    """Subclass this and write `day_ahead`, and `balancing` if it can regulate, to add an agent of your own."""
+    """An agent of your own. Subclass this and write `day_ahead`, and `balancing` if it can regulate.
+
+    Args:
+        name: Its name in a result's tables.
+        owner: Its owner's. By default it owns itself.
+
+    Example:
+        >>> class Roof(seqeq.Trader):
+        ...     def day_ahead(self, block, ledger):
+        ...         for t in ledger.periods:
+        ...             ledger.sell("power", "grid", t, 10)
+        >>> seqeq.run("five-unit-344", agents=[Roof("roof")]).wide()["roof"].tolist()
+        [10.0]
+    """
 
     _whole_run: WholeRun | None = None  # in a case with a horizon
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
-        """By default a trader keeps to its day-ahead schedule, at no further cost."""
+        """Declare its LP for one balancing market. By default it keeps to its schedule, at no further cost.
+
+        Args:
+            block: The Pyomo block for its variables and constraints.
+            ledger: For its final trades, and what their change from `ledger.scheduled` costs.
+        """
         self.day_ahead(block, ledger)
         ledger.costs = dict.fromkeys(ledger.periods, 0)
         ledger.true_costs = dict.fromkeys(ledger.periods, 0)

@@ -69,7 +69,7 @@ def lines(run: Reported) -> Link:
 
 
 def _linepack(run: Reported, change: Array, initial: Array) -> Array:
-    """At the end of each period, by what was added. A window's later markets start from its first one's, if it has any."""
+    """At the end of each period, by what was added. A window's later markets start from its first one's."""
     level, between = np.empty(change.shape), np.isin(run.tree.nodal, np.arange(len(run.markets))[run.tree.between])
     for first, end in zip(run.starts, run.ends, strict=True):
         start = np.tile(initial, (len(change), 1)) if first in run.afresh else level[:, first - 1].copy()

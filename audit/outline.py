@@ -43,7 +43,7 @@ def scenarios(case: Case) -> tuple[list[str], Array]:
 
 
 def series(case: Case, table: str, names: Any, constant: Array) -> Array:
-    """By scenario, period and name; with one row if the table has no scenarios. A name without a column is `constant`."""
+    """By scenario, period and name; one row if the table has no scenarios. A name with no column is `constant`."""
     frame, count = case.tables[table], len(periods(case))
     rows = np.arange(len(frame)).reshape(-1, count)
     if is_by_scenario(frame):

@@ -26,7 +26,6 @@ class Tree:
         self.parent[self.paths[:, 1:]] = self.paths[:, :-1]
         count = len(self.labels) - len(scenarios)
         self.ahead, self.between, self.final = slice(count), slice(1, count), slice(count, None)
-        self.is_final = np.arange(len(self.labels)) >= count
         self.prices = np.array([stage["prices"] for stage in self.stage_of])
         self.nodal = np.flatnonzero(self.prices == "nodal")  # the markets that the networks take part in
         possible = np.zeros((count, len(scenarios)))

@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from seqeq.experiments import paper
 from seqeq.benchmarks import baselines
 from seqeq.benchmarks.cases import Cases, longer, pglib_day, split, windy_year
 from seqeq.benchmarks.measuring import Row, command, process, timed
+from seqeq.experiments import paper
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.lab import Controls, experiment
 from seqeq.experiments.classroom.town import town

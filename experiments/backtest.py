@@ -69,11 +69,20 @@ def backtest(
     column: str | None = None,
     exchange_rate: float | None = None,
 ) -> Backtest:
-    """`observed` has a time and a price in each row; `column` names the price, or its place, if there are several.
-
-    `exchange_rate` is what one unit of the file's money is worth in the case's.
+    """Score a result's day-ahead power prices against observed ones.
 
     The two are aligned by timestamp, or by order where either has none.
+
+    Args:
+        result: A `Result`, or its folder.
+        observed: A file or a table with a time and a price in each row.
+        column: The name of the price's column, or of its place, if there are several.
+        exchange_rate: What one unit of the file's money is worth in the case's.
+
+    Example:
+        >>> result = seqeq.run("five-unit-24h")
+        >>> seqeq.backtest(result, result.wide("prices").iloc[:, 0] + 2).summary["mae"]
+        2.0
     """
     result = result if isinstance(result, Result) else load_result(result)
     result.require_cleared()

@@ -80,7 +80,14 @@ class Comparison(Plottable):
         return {"format": STORED.format, "case": self.case.name, "designs": designs, **left_out}
 
     def save(self, folder: str | Path) -> None:
-        """Write the table and a result folder for each design, whole or not at all."""
+        """Write the table and a result folder for each design, whole or not at all.
+
+        Args:
+            folder: An earlier comparison there is replaced; other files stay.
+
+        Example:
+            >>> seqeq.compare("five-unit-344", ["seq"]).save("compared")
+        """
         write_designs(self, folder, self.results)
 
 
@@ -141,7 +148,16 @@ def misstated(comparison: Comparison, folder: Path) -> list[str]:
 
 
 def load_comparison(folder: str | Path) -> Comparison:
-    """Read back a folder written by `seqeq compare --out` or `Comparison.save`."""
+    """Read back a comparison.
+
+    Args:
+        folder: As written by `seqeq compare --out` or `Comparison.save`.
+
+    Example:
+        >>> seqeq.compare("five-unit-344", ["seq"]).save("compared")
+        >>> list(seqeq.load_comparison("compared").results)
+        ['seq']
+    """
     with STORED.reading(folder) as summary:
         left_out, unanswered = dict(summary["left_out"]), list(summary.get("unanswered", ()))
         first, *others = (name for name in summary["designs"] if name == VIRTUAL or re.fullmatch(NAME, name))

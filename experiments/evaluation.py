@@ -59,6 +59,14 @@ class Evaluation(Plottable):
         return {"format": STORED.format, "designs": json.loads(self.table.to_json(orient="records")), **plain}
 
     def save(self, folder: str | Path) -> None:
+        """Write the summary and both tables, whole or not at all.
+
+        Args:
+            folder: An earlier evaluation there is replaced; other files stay.
+
+        Example:
+            >>> seqeq.evaluate("five-unit-344", "seq", scenarios=5).save("evaluated")
+        """
         with new_folder(folder, STORED) as draft:
             STORED.write(draft, self.summary, {"evaluation": self.table, "unseen_costs": self.costs})
 

@@ -35,12 +35,22 @@ def import_case(
     drop: str | Iterable[str] | None = None,
     progress: Callable[[str], None] | None = None,
 ) -> Case:
-    """Make a case of a grid (MATPOWER, PyPSA or a `pypsa.Network`), a gas network (GasLib), or both; or of RTS-GMLC.
+    """Make a case of another tool's files. Its description lists all that was dropped or assumed.
 
-    Of that, `days` are taken from `start`; by default all. `coupling` is a table of generator, gas_node and heat_rate.
-    A curved cost becomes `blocks` equal offers; by default ten, and finer ones around the optimum. What a case
-    cannot hold, and could change the cost, is refused unless `drop` names it. The case's description lists all that was
-    dropped or assumed.
+    Args:
+        *files: A grid (MATPOWER, PyPSA or a `pypsa.Network`), a gas network (GasLib), or both; or RTS-GMLC's folder.
+        coupling: A file or a table of generator, gas_node and heat_rate, which joins the two.
+        blocks: Into how many equal offers a curved cost is cut. By default ten, and finer ones around the optimum.
+        gas_price: For the suppliers of a network that has no prices.
+        reversible: Whether GasLib's pipes keep both directions.
+        start: The first day taken from RTS-GMLC.
+        days: How many are taken. By default all.
+        drop: What may be left out, although a case cannot hold it and the cost could change. Anything else is refused.
+        progress: Is called with a line of text as the work goes on.
+
+    Example:
+        >>> len(seqeq.import_case(seqeq.export_case("two-bus")).buses)
+        2
     """
     options = Options(engine="central", day_ahead="nodal", commitment_prices="fixed")
     say = progress or options.say

@@ -59,8 +59,8 @@ REFUSALS = [
     # Options that a design has no use for
     Refusal("--budget free", "{design}", "it takes no payments for a signal, so it has no budget", _OTHERS,
             lambda r: r.options.budget == "free", lambda design: not design.has_budget),
-    Refusal("--ties pro-rata", "{design}", "its optima all cost the same, so no rule for ties changes its cost", _OTHERS,
-            lambda r: r.options.ties == "pro-rata", lambda design: design.stochastic),
+    Refusal("--ties pro-rata", "{design}", "its optima all cost the same, so no rule for ties changes its cost",
+            _OTHERS, lambda r: r.options.ties == "pro-rata", lambda design: design.stochastic),
     Refusal("--signal", "{design}", "its markets have no term for a signal", _OTHERS,
             lambda r: r.options.signal is not None, lambda design: not design.bilevel),
     Refusal(_ONE_MODEL, "{design}", "its markets clear in turn, so it has no one big model to solve", _OTHERS,
@@ -102,7 +102,8 @@ REFUSALS = [
     # Long runs
     Refusal("--scheduler", "carry_over or agents of your own", "each window starts where the last one ended",
             "leave it out", lambda r: r.options.scheduler is not None and r.windows_in_turn),
-    Refusal(NASH, "a horizon", "today's offers change tomorrow's state, so one day's best responses make no equilibrium",
+    Refusal(NASH, "a horizon",
+            "today's offers change tomorrow's state, so one day's best responses make no equilibrium",
             "shorten the case to one window", lambda r: r.nash and r.windows),
     # The exact best response looks into markets that are LPs, cleared in turn
     Refusal(f"{OPTIMAL} or {NASH}", "{design}", "the schedule is then the outcome of a search, and not of an LP",

@@ -77,7 +77,7 @@ def require_in_order(stages: Sequence[Stage]) -> None:
 def spelt_out(stages: Sequence[Stage], case: Case, prices: str) -> tuple[Stage, ...]:
     """The stages for one case, in plain data: each with its `prices`, and with every scenario's group.
 
-    A result's rows are told apart by their scenario or group, so a group whose name is taken gets its stage's before it.
+    A result's rows are told apart by their scenario or group. So a group whose name is taken gets its stage's first.
     """
     done = [replace(stages[0], prices=stages[0].prices or prices)]
     taken, before = {"", *case.probabilities}, dict.fromkeys(case.probabilities, "")

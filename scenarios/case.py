@@ -100,9 +100,16 @@ class Case:
         return Units(self.currency, self.gas_unit, self.period_hours)
 
     def replace(self, **settings_or_tables: Any) -> "Case":
-        """A validated copy with these settings and tables (DataFrames) changed. None removes one.
+        """A validated copy with some settings or tables changed.
 
         It keeps the timestamps unless the periods change. Then `power_demand` must bring its own.
+
+        Args:
+            **settings_or_tables: As for `make_case`. None removes one.
+
+        Example:
+            >>> seqeq.load_case("five-unit-344").replace(carbon_price=25).carbon_price
+            25.0
         """
         return self._copy(settings_or_tables, trusted=False)
 
@@ -118,9 +125,14 @@ class Case:
         return dataclasses.replace(case, times=self.times, first_label=self.first_label) if same_periods else case
 
     def save(self, path: str | Path, *, overwrite: bool = False) -> None:
-        """Write a folder, or a workbook if the path ends in .xlsx, whole or not at all.
+        """Write the case, whole or not at all.
 
-        With `overwrite`, a case that seqeq saved there is replaced, unless someone has changed it since.
+        Args:
+            path: A folder, or a workbook if it ends in `.xlsx`.
+            overwrite: Whether to replace a case that seqeq saved there. One that has been changed since always stays.
+
+        Example:
+            >>> seqeq.load_case("five-unit-344").save("mine.xlsx")
         """
         save_case(*self._as_saved(), Path(path), overwrite, self.units)
 
@@ -304,11 +316,18 @@ def _records(frame: pd.DataFrame, table: Table) -> list[dict[str, Any]]:
 
 
 def make_case(**settings_and_tables: Any) -> Case:
-    """Build and validate a case in memory.
+    """Build and validate a case in memory. Messages count a table's rows from 1.
 
-    Settings are those of case.toml. A table is a DataFrame, or anything that `pandas.DataFrame` takes, with
-    the columns of its file; optional columns may be absent. Messages count its rows from 1. `format` is not needed.
-    `read` answers the reader's questions, by table.
+    Args:
+        **settings_and_tables: Settings are those of case.toml, but `format` is not needed. A table is a DataFrame, or
+            anything that `pandas.DataFrame` takes, with the columns of its file; optional ones may be absent.
+            `read` answers the reader's questions, by table.
+
+    Example:
+        >>> plants, demand = [{"name": "coal", "capacity": 100, "cost": 30}], {"period": [1], "town": [80]}
+        >>> case = seqeq.make_case(name="town", power_shedding_cost=1000, generators=plants, power_demand=demand)
+        >>> seqeq.run(case).expected_cost.total
+        2400.0
     """
     return case_of(settings_and_tables)
 

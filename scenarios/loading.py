@@ -13,7 +13,15 @@ AnyCase = Case | str | Path  # or its path, or a built-in one's name
 
 
 def load_case(source: str | Path) -> Case:
-    """Read and validate a folder, an .xlsx workbook or a built-in case. One InputError lists every fault."""
+    """Read and validate a case. One `InputError` lists every fault.
+
+    Args:
+        source: A folder, an `.xlsx` workbook, or a built-in case's name.
+
+    Example:
+        >>> seqeq.load_case("five-unit-344").generators["name"].tolist()
+        ['I1', 'I2', 'I3', 'I4', 'I5']
+    """
     path = Path(source)
     if str(source) in BUILT_IN and not os.path.exists(path / "case.toml"):  # unlike Path.exists, never raises
         return BUILT_IN[str(source)]()

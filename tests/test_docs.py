@@ -1,6 +1,8 @@
 """The manual's examples run, print what it shows, and its links lead somewhere."""
 
 import contextlib
+import doctest
+import inspect
 import json
 import re
 import runpy
@@ -90,6 +92,32 @@ def test_the_api_reference_has_every_public_name_and_each_says_what_it_is():
     listed = re.findall(r"^::: seqeq\.(\w+)", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), re.M)
     assert sorted(listed) == sorted(seqeq.__all__)
     assert [name for name in listed if (getattr(seqeq, name).__doc__ or f"{name}(").startswith(f"{name}(")] == []
+
+
+def public_callables():
+    """The public functions, the classes that users make, and the methods that the reference shows."""
+    page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    made = "Market", "Trader", "Design", "Stage", "Bid", "Offer"
+    found = {name: own for name in seqeq.__all__ if inspect.isfunction(own := getattr(seqeq, name)) or name in made}
+    shown = re.findall(r"::: seqeq\.(\w+)\n.*members: \[(.*?)\]", page)
+    for owner, members in [*shown, ("Comparison", "save"), ("Evaluation", "save"), ("Strategy", "bid")]:
+        methods = {f"{owner}.{name}": getattr(getattr(seqeq, owner), name) for name in members.split(", ")}
+        found |= {name: own for name, own in methods.items() if inspect.isfunction(own)}
+    return found
+
+
+@pytest.mark.parametrize("name", public_callables())
+def test_a_public_function_explains_each_parameter_and_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    own = public_callables()[name]
+    text, parameters = inspect.getdoc(own), inspect.signature(own).parameters
+    assert set(re.findall(r"^    \**(\w+): ", text, re.M)) == parameters.keys() - {"self"}
+    if name in ("Market.step", "Market.result", "Trader.day_ahead", "Trader.balancing"):  # their class has the example
+        return
+    monkeypatch.chdir(tmp_path)
+    example = doctest.DocTestParser().get_doctest(text, {"seqeq": seqeq}, name, None, 0)
+    with quiet_pypsa() if "export_case" in text else contextlib.nullcontext():
+        failed, tried = doctest.DocTestRunner().run(example)
+    assert (failed, tried > 0) == (0, True)
 
 
 @pytest.mark.extended

@@ -6,7 +6,7 @@ import re
 from seqeq.market.designs import DESIGNS
 from support import ROOT
 
-FOLDERS = "app", "experiments", "market", "agents", "network", "solver", "audit", "scenarios"
+FOLDERS = "app", "benchmarks", "experiments", "market", "agents", "network", "solver", "audit", "scenarios"
 FILES = [path for folder in FOLDERS for path in (ROOT / folder).rglob("*") if path.suffix in (".py", ".html", ".js")]
 SOURCE = {path.relative_to(ROOT).as_posix(): path.read_text(encoding="utf-8") for path in FILES}
 _NAME = "[\"'](" + "|".join(DESIGNS) + ")[\"']"

@@ -14,7 +14,16 @@ from seqeq.scenarios.text import printable, quoted
 
 
 class Bid(NamedTuple):
-    """One unit's offer for every period of a day. A gas-fired plant's price comes on top of its fuel."""
+    """One unit's offer for every period of a day.
+
+    Args:
+        price: For each unit of its output. A gas-fired plant's comes on top of its fuel.
+        quantity: The capacity on offer. The rest is withheld.
+
+    Example:
+        >>> seqeq.Bid(35, 80).price
+        35
+    """
 
     price: float
     quantity: float
@@ -27,7 +36,13 @@ Steps = Sequence[Bid] | Mapping[int, Sequence[Bid]]  # the same in every period,
 class Offer:
     """One unit's offer in steps, each a `Bid` for that much more. A market or a period that is left out is truthful.
 
-    `up` is what it asks for rising above its schedule, and `down` what it pays back for falling below.
+    Args:
+        day_ahead: Its steps: the same in every period, or by period.
+        up: What it asks for rising above its schedule, likewise.
+        down: What it pays back for falling below.
+
+    Example:
+        >>> offer = seqeq.Offer([seqeq.Bid(30, 50), seqeq.Bid(34, 30)], up={1: [seqeq.Bid(60, 10)]})
     """
 
     day_ahead: Steps | None = None
@@ -83,7 +98,18 @@ class Strategy:
     """Bids truthfully. Subclass it and write `bid`; each owner gets its own copy, which may remember things."""
 
     def bid(self, view: View) -> Bids:
-        """Today's offers. A unit that is left out offers its whole capacity at its true cost."""
+        """Today's offers, by unit. One that is left out offers its whole capacity at its true cost.
+
+        Args:
+            view: What the owner knows. docs/strategies.md lists its parts.
+
+        Example:
+            >>> class Dearer(seqeq.Strategy):
+            ...     def bid(self, view):
+            ...         return {unit.name: seqeq.Bid(unit.cost + 2, unit.capacity) for unit in view.units}
+            >>> seqeq.bid("five-unit-344", {"I1": Dearer()}).summary["mean"]["power_price"]
+            32.0
+        """
         return {}
 
 

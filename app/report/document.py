@@ -49,7 +49,12 @@ def role_of(file: Path, shown: Path) -> str:
 def write_report(subject: Subject | str | Path, path: str | Path) -> None:
     """Write one HTML page that needs no network.
 
-    `subject` is what `run`, `compare`, `sweep`, `evaluate`, `bid`, `nash` or `backtest` returns, or its folder.
+    Args:
+        subject: What `run`, `compare`, `sweep`, `evaluate`, `bid`, `nash` or `backtest` returns, or its folder.
+        path: The page's file.
+
+    Example:
+        >>> seqeq.write_report(seqeq.run("five-unit-344"), "report.html")
     """
     if isinstance(subject, str | Path):
         write_page(load_any(Path(subject)), Path(path), role_of(Path(path), Path(subject)))

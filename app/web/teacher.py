@@ -77,8 +77,6 @@ def _act(game: Game, form: dict[str, str]) -> None:
     match form.get("action"):
         case "clear":
             game.clear(round_in(form))
-        case "rules":
-            game.set_terms(None, **_rules(form))
         case "terms":
             game.set_terms(round_in(form), **_rules(form), **_conditions(form))
         case "storyline":

@@ -97,14 +97,12 @@ def add_team_routes(app: FastAPI, room: Room) -> None:
 
 
 def _bids(game: Game, state: State, owner: str, form: dict[str, str]) -> dict[str, Bid]:
-    """A unit after the first that the form does not mention keeps its offer."""
     bids = {}
     for i, unit in enumerate(unit for unit in game.exchange(state).units.values() if unit.owner == owner):
-        if not i or form.keys() & {f"price-{i}", f"quantity-{i}"}:
-            most = highest_price(unit)
-            price = number(form.get(f"price-{i}", ""), f"the price of {unit.name}", -most, most)
-            quantity = number(form.get(f"quantity-{i}", ""), f"the quantity of {unit.name}", 0, unit.capacity)
-            bids[unit.name] = Bid(price, quantity)
+        most = highest_price(unit)
+        price = number(form.get(f"price-{i}", ""), f"the price of {unit.name}", -most, most)
+        quantity = number(form.get(f"quantity-{i}", ""), f"the quantity of {unit.name}", 0, unit.capacity)
+        bids[unit.name] = Bid(price, quantity)
     return bids
 
 

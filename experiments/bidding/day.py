@@ -142,7 +142,7 @@ class Day:
 
 
 def notes_of(result: Result, options: Options) -> list[str]:
-    """Where a run of bidding departed from its design, what its signal's file left unread, and why it is not optimal."""
+    """Where a run departed from its design, what its signal's file left unread, and why it is not optimal."""
     if result.status != "optimal":
         return [note for note in result.notes if note not in result.case.notes]
     signal = result.market_design.signal

@@ -84,7 +84,24 @@ def sweep(
     progress: Callable[[str], None] | None = None,
     **options: Any,
 ) -> Sweep:
-    """Run every combination of the values in `vary`, the designs and the seeds. See docs/experiments.md."""
+    """Run every combination of the values in `vary`, the designs and the seeds.
+
+    Args:
+        case: A `Case`, the path of one, or a built-in case's name.
+        vary: The values of each parameter or option. docs/experiments.md lists those that there are.
+        designs: Names and `Design`s, or `"all"`.
+        seeds: Each draws the wind anew.
+        scenarios: How many each seed draws. By default as many as the case has.
+        out: A folder that keeps each point as it ends. Those that are there already are not run again.
+        workers: How many processes. By default one for each core.
+        scheduler: The address of Dask's, in place of those.
+        progress: Is called with a line of text as the work goes on.
+        **options: Parameters and options that are the same at every point.
+
+    Example:
+        >>> seqeq.sweep("five-unit-344", {"demand": [0.9, 1.0]}, workers=1).table["status"].tolist()
+        ['optimal', 'optimal']
+    """
     source, case = case, as_case(case)
     say = Options(workers=workers, progress=progress).say
     if scheduler and workers:
@@ -144,7 +161,16 @@ def _telling_what_is_kept(folder: Path | None) -> Iterator[None]:
 
 
 def load_sweep(folder: str | Path) -> Sweep:
-    """Read back a sweep, finished or not. Points still to be run have the status `pending`."""
+    """Read back a sweep, finished or not. Points still to be run have the status `pending`.
+
+    Args:
+        folder: A sweep's `out`.
+
+    Example:
+        >>> done = seqeq.sweep("five-unit-344", {"demand": [1.0]}, out="swept", workers=1)
+        >>> len(seqeq.load_sweep("swept").table)
+        1
+    """
     plan = _read_marker(Path(folder))
     table = _table(plan["points"], _stored(Path(folder), plan["points"]), plan["notes"])
     return Sweep(plan["case"], [*map(_column, plan["varied"])], table, plan["notes"], Units(*plan.get("units", ())))

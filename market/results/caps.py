@@ -28,7 +28,7 @@ def passes_cap(dispatch: Dispatch, caps: Mapping[str, float]) -> bool:
 
 
 def within_caps(dispatch: Dispatch) -> Dispatch:
-    """At the prices that are paid. Steps could drive a price down without end, so with those minus the cap is a floor."""
+    """At the prices that are paid. Steps could drive a price down without end, so then minus the cap is a floor."""
     offers = dispatch.setup.given_offers
     if offers is None:
         return dispatch

@@ -5,7 +5,15 @@ from typing import Any
 
 class Plottable:
     def plot(self, chart: str | None = None, **choices: Any) -> Any:
-        """An Altair chart, to show in a notebook or `.save` to a file. docs/report.md lists them, the default first."""
+        """An Altair chart, to show in a notebook or `.save` to a file.
+
+        Args:
+            chart: Its name. docs/report.md lists them, the default first.
+            **choices: Those that the chart takes, such as `scenario` or `period`.
+
+        Example:
+            >>> seqeq.run("five-unit-344").plot("prices").save("prices.html")
+        """
         from seqeq.report.catalogue import chart_of
 
         return chart_of(self, chart, **choices)

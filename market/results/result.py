@@ -165,7 +165,15 @@ class Result(Plottable):
             raise NoAnswerError(" ".join(note for note in self.notes if note not in self.case.notes))
 
     def expected_profits(self, by: str = "name") -> pd.DataFrame:
-        """By `name`, `owner` or `kind`: expected profits, and how often and how much is lost in single scenarios."""
+        """Expected profits, and how often and how much is lost in single scenarios.
+
+        Args:
+            by: `name`, `owner` or `kind`.
+
+        Example:
+            >>> round(float(seqeq.run("five-unit-344").expected_profits().at["I2", "total"]))
+            2200
+        """
         if by not in ("name", "owner", "kind"):
             raise InputError(f"profits cannot be summed by {by!r}; use 'name', 'owner' or 'kind'")
         self.require_cleared()
@@ -179,9 +187,17 @@ class Result(Plottable):
         scenario: str | None = None,
         carrier: str | None = None,
     ) -> pd.DataFrame:
-        """A table as periods by names: day-ahead, in one `scenario`, or `"expected"` over the scenarios.
+        """A table as periods by names.
 
-        `value` is the column to spread, by default the table's main one. Prices are of power unless `carrier` is given.
+        Args:
+            table: Such as `schedule`, `prices`, `flows` or `stores`.
+            value: The column to spread. By default the table's main one.
+            scenario: A scenario, a stage's group, or `"expected"` over the scenarios. By default day-ahead.
+            carrier: Only this one's rows. Prices are of power unless it is given.
+
+        Example:
+            >>> seqeq.run("five-unit-344").wide(scenario="w2")["I3"].tolist()
+            [50.0]
         """
         if table not in LAYOUTS:
             raise InputError(f"{table!r} cannot be made wide; use {', '.join(LAYOUTS)}")
@@ -189,14 +205,23 @@ class Result(Plottable):
         return wide(self.case, getattr(self, table), table, value, scenario, carrier, list(self.chances)[1:])
 
     def unusual_prices(self) -> pd.DataFrame:
-        """The prices that lie outside every offer price, each with the binding limits that cause it."""
+        """The prices that lie outside every offer price, each with the binding limits that cause it.
+
+        Example:
+            >>> "causes" in seqeq.run("two-bus").unusual_prices()
+            True
+        """
         self.require_cleared()
         return unusual_prices(self.case, self.prices, self.limits, self.offers)
 
     def save(self, folder: str | Path) -> None:
-        """Write the result whole or not at all. An earlier result there is replaced; other files stay.
+        """Write the result whole or not at all. One without figures never replaces one that has them.
 
-        One without figures never replaces one that has them.
+        Args:
+            folder: An earlier result there is replaced; other files stay.
+
+        Example:
+            >>> seqeq.run("five-unit-344").save("result")
         """
         with new_folder(folder, STORED) as draft:
             if not self.cleared and _has_figures(folder):
@@ -244,7 +269,16 @@ def expected_profits(profits: pd.DataFrame, case: Case, certificate: Certificate
 
 
 def load_result(folder: str | Path) -> Result:
-    """Read back a folder written by `--out` or `Result.save`."""
+    """Read back a result.
+
+    Args:
+        folder: As written by `--out` or `Result.save`.
+
+    Example:
+        >>> seqeq.run("five-unit-344").save("result")
+        >>> seqeq.load_result("result").status
+        'optimal'
+    """
     with STORED.reading(folder) as summary:
         del summary["format"], summary["case"], summary["rounds"]
         cost = Cost.of(_from_json(summary.pop("expected_cost")))

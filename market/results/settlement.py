@@ -170,7 +170,7 @@ def total_cost(dispatch: Dispatch) -> float:
 
 
 def added_costs(setup: Setup, outcome: Outcome, before: Outcome) -> dict[str, float]:
-    """What a later market adds to the system's cost. A unit's cost in a period counts as up or down by its net change."""
+    """What a later market adds to the system's cost. A unit's cost in a period is up or down by its net change."""
     up = down = shedding = 0.0
     in_balancing, kept = outcome.market.stage == BALANCING, setup.case.kept
     for member, quantity in outcome.schedule.items():

@@ -159,7 +159,7 @@ def commitment(setup: Setup) -> pd.DataFrame:
 
 
 def offers(setup: Setup) -> pd.DataFrame:
-    """The offers that depart from the case. A plain one has the step 0; steps count from 1, and end with the last resort.
+    """The offers that depart from the case. A plain one is step 0. Steps count from 1; the last resort ends them.
 
     A plain offer's day-ahead quantity is the capacity that is not withheld. An empty quantity sets no limit of its own.
     """

@@ -124,7 +124,7 @@ class Simulation:
             starts.pop(number - _MOST_BACK, None)
 
     def _cleared_up_to(self, number: int, starts: dict[int, State]) -> Script:
-        """This window's piece. If it cannot take what a plant too high to stop must make, also those that prepare for it.
+        """This window's piece. If it cannot take the output of a plant too high to stop, also those that prepare it.
 
         It goes back no further than such a plant needs to come down.
         """

@@ -27,10 +27,17 @@ _LONG = 10**6  # snapshots on or off before the first, after which a plant owes 
 def export_case(
     case: AnyCase, out: str | Path | None = None, *, day_ahead: str = "nodal", drop: str | Iterable[str] | None = None
 ) -> Any:
-    """The day-ahead market as a `pypsa.Network`, which is also written to `out`, a .nc file.
+    """The day-ahead market as a `pypsa.Network`. Its `meta["notes"]` lists all that was left out.
 
-    What PyPSA cannot hold, and could change the cost, is refused unless `drop` names it. `network.meta["notes"]` lists
-    all that was left out.
+    Args:
+        case: A `Case`, the path of one, or a built-in case's name.
+        out: A `.nc` file to write it to as well.
+        day_ahead: `nodal`, `zonal` or `uniform`: the market that the network stands for.
+        drop: What may be left out, although PyPSA cannot hold it and the cost could change. Anything else is refused.
+
+    Example:
+        >>> len(seqeq.export_case("two-bus").lines)
+        1
     """
     if day_ahead not in _MARKETS:
         raise InputError(printable(f"--day-ahead cannot be {day_ahead!r}; use {', '.join(_MARKETS)}"))

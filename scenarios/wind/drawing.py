@@ -53,10 +53,23 @@ def draw_wind(
     time_correlation: float | None = None,
     farm_correlation: float | None = None,
 ) -> Case:
-    """The case with `count` new, equally likely wind scenarios.
+    """The case with new, equally likely wind scenarios.
 
-    They lie around `forecast`, or else what the case offers day-ahead. Their spread and correlations are those
-    given here, else those fitted to `history`, else those of the case's own scenarios.
+    Their spread and correlations are those given here, else those fitted to `history`, else those of the case's own.
+
+    Args:
+        case: One with wind farms.
+        count: How many to draw.
+        seed: The same seed draws the same winds.
+        forecast: A file or a table that they lie around. By default what the case offers day-ahead.
+        history: A file or a table of past forecasts and outputs.
+        spread: The standard deviation at half of a farm's capacity, as a share of that capacity.
+        time_correlation: Of one period's error with the next one's.
+        farm_correlation: Of two farms' errors.
+
+    Example:
+        >>> len(seqeq.draw_wind(seqeq.load_case("five-unit-344"), 20, seed=1).probabilities)
+        20
     """
     wind, farms, capacity = wind_array(case)
     if others := [table for table in case.uncertain if table != "wind"]:

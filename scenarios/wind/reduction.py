@@ -39,7 +39,16 @@ def rows_for(case: Case, scenarios: list[str]) -> dict[str, pd.DataFrame]:
 
 
 def reduce_wind(case: Case, keep: int) -> Case:
-    """The case with `keep` of its scenarios, which take over the probability of those nearest to them."""
+    """The case with fewer scenarios, which take over the probability of those nearest to them.
+
+    Args:
+        case: One with scenarios.
+        keep: How many of them stay.
+
+    Example:
+        >>> seqeq.reduce_wind(seqeq.load_case("five-unit-344"), 1).probabilities
+        {'w1': 1.0}
+    """
     if not case.uncertain:
         raise InputError(f"{case.name} has no wind farms, nor any other series by scenario.")
     points = np.hstack([values for table in case.uncertain for values in case.series(table).values()])

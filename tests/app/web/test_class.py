@@ -134,8 +134,7 @@ def test_the_desk_refuses_in_its_own_words_and_keeps_what_was_typed(room, phone)
     refused = teacher.post("/teacher", data=form | {"action": "terms", "price_cap": 301}).text
     assert ("The price cap cannot be 301" in refused, 'value="120"' in refused) == (True, True)
     assert "&lt;i&gt;Storm" in teacher.post("/teacher", data=form | {"action": "terms"}).text
-    teacher.post("/teacher", data={"action": "rules", "design": "seq", "pricing": "pay-as-bid"})  # as released
-    assert (game.state().terms.pricing, game.state().terms.conditions.demand) == ("pay-as-bid", 120)
+    assert game.state().terms.conditions.demand == 120
 
 
 def test_wrong_codes_and_large_requests_are_limited(room, phone):
