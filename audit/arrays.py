@@ -147,7 +147,7 @@ class Reported:
         values[self.tree.ahead] = _expected(given, self.tree.beliefs)
         if planned_on := self.case.offered_on:  # the schedule was made for other scenarios
             given = np.minimum(outline.series(planned_on, table, names, constant), most)
-            values[:1] = _expected(given, outline.scenarios(planned_on)[1][None])
+            values[self.tree.on_forecast] = _expected(given, outline.scenarios(planned_on)[1][None])
         return values
 
     def _list_traders(self) -> None:
@@ -189,7 +189,9 @@ class Reported:
         if len(farms := tables["wind_farms"]):
             wind = self.series("wind", farms["name"], 0)
             forecast = outline.series(self.case, "forecast", farms["name"], wind[0])[0]
-            wind[0] = column(farms, "capacity") if self.stochastic or self.given else forecast
+            wind[self.tree.on_forecast] = forecast
+            if self.stochastic or self.given:
+                wind[0] = column(farms, "capacity")
             add("wind", farms["name"], self.place_of("power", farms["bus"]), high=wind)
         if len(stores := tables["storage"]):
             most = column(stores, "capacity")

@@ -44,7 +44,7 @@ def bounds(run: Reported, up: Array, down: Array) -> None:
     """low ≤ quantity ≤ high,  −down ≤ quantity − that of the market before ≤ up"""
     sold, slack, scheduled = run.sold, run.slack_at[run.place], run.sold.values[run.tree.parent]
     run.faults.within(sold, run.low, run.high, slack, "by the case's capacity, minimum, wind or demand")
-    reason = "by its regulation limits, after the schedule reported for the market before"
+    reason = "by its regulation limits or move limit, after the schedule reported for the market before"
     run.faults.within(sold, scheduled - down, scheduled + up, slack, reason)
     carriers = run.own_sold.sheet["carrier"][run.own_sold.rows]
     told = (run.own_sales * (carriers[..., None] == run.carrier)).sum(axis=3)

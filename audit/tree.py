@@ -15,7 +15,8 @@ class Tree:
         """`prices` are the day-ahead market's, and `stages` those between it and balancing."""
         first = {"name": "day_ahead", "groups": dict.fromkeys(scenarios, ""), "prices": prices}
         last = {"name": "balancing", "groups": dict(zip(scenarios, scenarios, strict=True)), "prices": "nodal"}
-        self.stages = [first, *stages, last]
+        as_one = [{**stage, "groups": stage["groups"] or dict.fromkeys(scenarios, stage["name"])} for stage in stages]
+        self.stages = [first, *as_one, last]
         stage_of = {stage["groups"][scenario]: stage for stage in self.stages for scenario in scenarios}
         self.labels = list(stage_of)  # in the tables' column `scenario`
         self.stage_of = list(stage_of.values())
@@ -26,6 +27,7 @@ class Tree:
         self.parent[self.paths[:, 1:]] = self.paths[:, :-1]
         count = len(self.labels) - len(scenarios)
         self.ahead, self.between, self.final = slice(count), slice(1, count), slice(count, None)
+        self.on_forecast = slice(1 + sum(stage["groups"] is None for stage in stages))  # nothing is learnt yet
         self.prices = np.array([stage["prices"] for stage in self.stage_of])
         self.nodal = np.flatnonzero(self.prices == "nodal")  # the markets that the networks take part in
         possible = np.zeros((count, len(scenarios)))

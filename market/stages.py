@@ -28,7 +28,7 @@ class Stage:
     Args:
         name: As it appears in a result's tables: small letters, digits and `_`.
         groups: What everybody has learnt: each scenario's group, or a function that returns that for a case.
-            By default nothing new.
+            By default nothing new: before any stage with groups, the day-ahead forecast still holds.
         prices: `uniform`, `zonal` or `nodal`. By default as the option `day_ahead` says.
         move_limit: How far a plant or a gas supplier may move from its last schedule, as a share of its capacity.
             One share for all, or shares by name. By default there is no limit.
@@ -77,17 +77,20 @@ def require_in_order(stages: Sequence[Stage]) -> None:
 def spelt_out(stages: Sequence[Stage], case: Case, prices: str) -> tuple[Stage, ...]:
     """The stages for one case, in plain data: each with its `prices`, and with every scenario's group.
 
+    `groups` stays None until something is learnt.
     A result's rows are told apart by their scenario or group. So a group whose name is taken gets its stage's first.
     """
     done = [replace(stages[0], prices=stages[0].prices or prices)]
     taken, before = {"", *case.probabilities}, dict.fromkeys(case.probabilities, "")
     for stage in stages[1:-1]:
-        groups = _groups_in(stage, case, before)
+        nothing_learnt = stage.groups is None and done[-1].groups is None
+        groups = dict.fromkeys(before, "") if nothing_learnt else _groups_in(stage, case, before)
         before = {name: f"{stage.name} {group}".strip() if group in taken else group for name, group in groups.items()}
         if clash := taken & set(before.values()):
             raise InputError(printable(f"stage {stage.name}: the name {quoted(min(clash))} is taken; rename its group"))
         taken |= set(before.values())
-        done.append(Stage(stage.name, before, stage.prices or done[0].prices, _move_limit_in(stage, case)))
+        learnt = None if nothing_learnt else before
+        done.append(Stage(stage.name, learnt, stage.prices or done[0].prices, _move_limit_in(stage, case)))
     return *done, stages[-1]
 
 
@@ -144,8 +147,15 @@ def tree_of(stages: Sequence[Stage], case: Case) -> list[Node]:
     for stage in stages[1:]:
         members: dict[str, list[str]] = {}
         for name in chances:
-            members.setdefault(stage.groups[name] if isinstance(stage.groups, Mapping) else name, []).append(name)
+            members.setdefault(_label(stage, name), []).append(name)
         for label, names in members.items():
             nodes.append(Node(stage, label, tuple(names), sum(chances[name] for name in names), latest[names[0]]))
             latest |= dict.fromkeys(names, len(nodes) - 1)
     return nodes
+
+
+def _label(stage: Stage, scenario: str) -> str:
+    """Of the market that the scenario passes through in this stage."""
+    if stage.name == LAST:
+        return scenario
+    return stage.groups[scenario] if isinstance(stage.groups, Mapping) else stage.name

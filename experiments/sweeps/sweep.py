@@ -239,8 +239,19 @@ def _column(varied: str) -> str:
     return "day_ahead_market" if varied == "day_ahead" else varied
 
 
+def _with_every_market(rows: dict[str, Row]) -> dict[str, Row]:
+    """A design pays nothing in a market that only another design has."""
+    costed = {key: list(row) for key, row in rows.items() if "day_ahead" in row and "balancing" in row}
+    between = [stage for own in costed.values() for stage in own[own.index("day_ahead") + 1 : own.index("balancing")]]
+    filled = dict(rows)
+    for key, own in costed.items():
+        columns = [*own[: own.index("day_ahead") + 1], *between]
+        filled[key] = dict.fromkeys(columns, 0.0) | rows[key]
+    return filled
+
+
 def _table(labels: dict[str, Row], rows: dict[str, Row], notes: list[str]) -> pd.DataFrame:
-    pending = {"status": "pending"}
+    pending, rows = {"status": "pending"}, _with_every_market(rows)
     labels = {key: {_column(name): value for name, value in label.items()} for key, label in labels.items()}
     table = pd.DataFrame([label | {"message": ""} | rows.get(key, pending) for key, label in labels.items()])
     # The columns keep their order, whichever points have failed.

@@ -109,8 +109,10 @@ class Builder:
     def _knowledge(self, number: int) -> _Knowledge:
         if number not in self._known:
             node, first = self._nodes[number], self._known[0]
-            given = knowing(first.given, node.probabilities(first.given))
-            case = knowing(first.case, given.probabilities)
+            given, case = first.given, first.case
+            if node.stage.groups is not None:
+                probabilities = node.probabilities(given)
+                given, case = knowing(given, probabilities), knowing(case, probabilities)
             case = replace(case, tables={**case.tables, "reserves": case.tables["reserves"][:0]})  # bought day-ahead
             by_name, stand_ins = {member.name: member for member in participants_of(case)}, {}
             for member, earlier in self.known_at(node.parent).items():

@@ -6,7 +6,7 @@ import pytest
 
 import seqeq
 from seqeq.benchmarks.cases import longer
-from support import shared
+from support import ROOT, shared
 
 slow = pytest.mark.slow
 WAYS = {"open": {"operators": "open"}, "private": {"operators": "private"}, "central": {"engine": "central"}}
@@ -168,3 +168,26 @@ def test_a_day_of_commitment_in_rts_gmlc(way):
     assert (result.status, result.certificate.holds) == ("optimal", True)
     assert result.expected_cost.day_ahead == pytest.approx(611_448.37, abs=0.01)
     assert result.summary["commitment"]["hull_cost"] == pytest.approx(609_833.03, abs=0.01)
+
+
+def known_rows():
+    """Every row above, and that with ramps and reserve. The searches and the large cases are slow."""
+    for folder, only in (("cases", ""), ("more-cases", ""), ("format-3", "ramped-reserve")):
+        path = ROOT.parent / "shared" / folder / "expected.csv"
+        rows = csv.DictReader(path.read_text().splitlines()) if path.exists() else ()
+        for row in (row for row in rows if row["case"].startswith(only)):
+            large = row["case"].startswith(("rts24", "gmlc", "germany", "scigrid", "ramped-day"))
+            quick = row["design"] == "seq" or row["case"] in ("five-unit-344", "two-bus")
+            name = " ".join([row["case"], row["design"], row["options"]]).strip()
+            yield pytest.param(folder, row, id=name, marks=() if quick and not large else slow)
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(("folder", "row"), list(known_rows()))
+def test_truthful_bidding_has_the_known_cost(folder, row):
+    case, words = shared(folder, row["case"]), row["options"].split()
+    options = {"design": row["design"], **PAPERS, **({words[0][2:].replace("-", "_"): words[1]} if words else {})}
+    contest = seqeq.bid(case, {"*": "truthful"}, **options)
+    assert (contest.summary["status"], contest.summary["certificate"]) == ("optimal", True)
+    known = float(row["total"]) if row["total"] else seqeq.run(case, engine="central", **options).expected_cost.total
+    assert contest.days["cost"].sum() == pytest.approx(known, rel=1e-5)
