@@ -311,10 +311,10 @@ class Reported:
     def _prices(self, name: str) -> Figures:
         """A column by market, period and place. Where nobody trades gas, its price is zero."""
         sheet, parts = self.sheets["prices"], []
+        sheet.numbered("scenario", self.markets, np.arange(len(sheet)))
         for carrier in CARRIERS:
             stages = [self._price_rows(carrier, stage) for stage in self.tree.stages]
             parts.append(np.concatenate(stages))
-        sheet.numbered("scenario", self.markets, np.arange(len(sheet)))
         price = sheet.figures(name, np.concatenate(parts, axis=2))
         price.values[price.rows < 0] = 0
         return price
@@ -322,7 +322,7 @@ class Reported:
     def _price_rows(self, carrier: str, stage: Mapping[str, Any]) -> Array:
         """The rows of one stage's prices, by market, period and place; −1 where there is none."""
         sheet, labels = self.sheets["prices"], list(dict.fromkeys(stage["groups"][name] for name in self.scenarios))
-        chosen = sheet.holds("carrier", carrier) & sheet.holds("stage", stage["name"])
+        chosen = sheet.holds("carrier", carrier) & sheet.holds("scenario", *labels)
         places = [name for own, name in self.places if own == carrier]
         traded = carrier in (*self.divided, *self.carrier[self.place], *self.carrier[self.far_place[self.yields > 0]])
         rows = np.full((len(labels), len(self.periods), 1), -1)

@@ -40,9 +40,10 @@ class Sheet:
         """Each once, in their order."""
         return list(self._codes(column)[1][:-1])
 
-    def holds(self, column: str, label: Any) -> Array:
+    def holds(self, column: str, *wanted: Any) -> Array:
+        """For each row, whether it has one of these labels."""
         codes, labels = self._codes(column)
-        return (labels == label)[codes]
+        return np.array([label in wanted for label in labels], bool)[codes]
 
     def _cells(self, column: str) -> pd.Series:
         if column not in self._frame:

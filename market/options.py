@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from seqeq.scenarios.errors import InputError
+from seqeq.scenarios.text import either
 
 BASELINE, IDEAL = "seq", "stoch"  # the designs that others are measured against
 VIRTUAL = f"{BASELINE}+virtual"  # in a comparison, the only run that a case's virtual bidders take part in
@@ -58,7 +59,7 @@ class Options:
     def __post_init__(self) -> None:
         for option, choices in CHOICES.items():
             if getattr(self, option) not in choices:
-                raise InputError(f"{flag(option)} cannot be {getattr(self, option)!r}; use {', '.join(choices)}")
+                raise InputError(f"{flag(option)} cannot be {getattr(self, option)!r}; use {either(choices)}")
         self._within("time_limit", Real, 0, math.inf, "a number of seconds, at least 0")
         self._within("gap", Real, 0, 1, "a fraction from 0 to 1, such as 0.001")
         self._within("max_rounds", Integral, 1, math.inf, "a whole number, at least 1")

@@ -10,7 +10,9 @@ from seqeq.scenarios.errors import SeqeqError
 
 
 def central_for(setup: Setup) -> Central:
-    return Central(setup.limit, setup.cutoff)
+    central = Central(setup.limit, setup.cutoff)
+    central.say = setup.options.say
+    return central
 
 
 def clear_day_ahead(setup: Setup, pick: Schedule | None = None, market: Marketplace | None = None) -> Outcome:

@@ -1,6 +1,7 @@
 """What it means to clear one market, whichever engine does it."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
@@ -58,6 +59,7 @@ class Clearing(ABC):
         """`limit` stops optional work, such as sharing ties. `cutoff` stops everything."""
         self.limit, self.cutoff = limit or Deadline(), cutoff or Deadline()
         self.market: Marketplace | None = None
+        self.say: Callable[[str], None] = lambda _: None  # for an engine that has no rounds to show its progress by
 
     def copy(self) -> Self:
         """Another that starts from what this one has learnt, and leaves it alone; or itself, if it cannot be copied."""
@@ -143,6 +145,7 @@ class Clearing(ABC):
         return (yield from self.least_burning(outcome, choice))
 
     def _share(self, outcome: Outcome, choice: Choice) -> Rounds[Outcome]:
+        self.say("sharing ties")
         patience = choice.patience or Patience()
         seconds = GRACE if patience.lost else TIE_SECONDS
         # The balancing markets are still to come, and must keep most of the time.

@@ -5,13 +5,14 @@ from typing import Any
 
 from seqeq.audit.arrays import Rules
 from seqeq.audit.checks import audit
+from seqeq.market.designs import design_described
 from seqeq.market.results.result import TABLES, Result
 
 
 def findings(result: Result, summary: dict[str, Any]) -> dict[str, Any]:
     if not result.cleared:
         return {"holds": False, "fault_count": 1, "faults": [f"summary.json: {result.notes[0]}"], "not_checked": []}
-    design = result.market_design
+    design = design_described(summary.get("own_design", summary["design"]))
     kind, by = (design.signal.kind, design.signal.by) if design.signal else (None, None)
     rules = Rules(design.stochastic, kind, by, [asdict(stage) for stage in design.stages[1:-1]])
     return audit(result.case, rules, summary, {table: getattr(result, table) for table in TABLES})

@@ -66,7 +66,7 @@ def test_an_agent_with_its_own_way_to_offer_is_always_asked_for_plans():
     assert seqeq.run(case).details["options"]["operators"] == "open"
     assert seqeq.run(case, agents=[Counting("cable")]).details["options"]["operators"] == "private"
     assert asked
-    with pytest.raises(seqeq.InputError, match="--operators open is not offered with agent 'cable'"):
+    with pytest.raises(seqeq.InputError, match="--operators open is not offered with an agent that overrides"):
         seqeq.run(case, agents=[Counting("cable")], operators="open")
 
 

@@ -25,11 +25,11 @@ def runs(monkeypatch):
 
     designs, run = Runs(), running.open_markets
 
-    def counted(case, options, incumbent):
-        if options.design == designs.stop_at:
+    def counted(day, options, *more):
+        if options.design.name == designs.stop_at:
             raise KeyboardInterrupt
-        designs.append(options.design)
-        return run(case, options, incumbent)
+        designs.append(options.design.name)
+        return run(day, options, *more)
 
     monkeypatch.setattr(running, "open_markets", counted)
     return designs
@@ -44,14 +44,14 @@ def totals(found):
 def test_a_search_that_gets_nowhere_still_has_the_best_of_the_designs_that_it_contains(monkeypatch, way):
     run = running.open_markets
 
-    def hurried(case, options, incumbent):
-        if options.design == "vb-gen":
+    def hurried(day, options, *more):
+        if options.design.name == "vb-gen":
             monkeypatch.setattr(Part, "propose", lambda *_, **__: None)
             monkeypatch.setattr(Planner, "reach", lambda *_: None)
             monkeypatch.setattr("seqeq.solver.deadline.Deadline.left", property(lambda d: max(d.end - 1e15, 0)))
             monkeypatch.setattr("seqeq.solver.deadline.Deadline.with_grace", lambda d: type(d)())
         return run(
-            case, replace(options, time_limit=0) if options.design in ("vb-gen", "stoch") else options, incumbent
+            day, replace(options, time_limit=0) if options.design.name in ("vb-gen", "stoch") else options, *more
         )
 
     monkeypatch.setattr(running, "open_markets", hurried)

@@ -138,7 +138,9 @@ def test_what_needs_the_relaxed_model_is_refused_by_name(tmp_path):
     with pytest.raises(seqeq.InputError, match="add --gas-physics linear"):
         seqeq.write_model(triangle(), tmp_path / "model.lp")
     for search, physics in product((seqeq.bid, seqeq.nash), ("exact", "cone")):
-        with pytest.raises(seqeq.InputError, match=f"--gas-physics {physics}; add --gas-physics linear"):
+        with pytest.raises(
+            seqeq.InputError, match=r"pipes under --gas-physics exact or cone.*add --gas-physics linear"
+        ):
             search(triangle(), {"diesel": "optimal"}, gas_physics=physics)
 
 

@@ -12,7 +12,6 @@ import typer
 import seqeq
 from seqeq.cli import flags
 from seqeq.cli.progress import progress_line
-from seqeq.market.checking import checked
 from seqeq.market.designs import COMPARED
 from seqeq.market.options import BASELINE
 from seqeq.scenarios.errors import InputError
@@ -52,6 +51,7 @@ def run(
         from seqeq.cli import summaries
         from seqeq.experiments.resuming import resumable
         from seqeq.market.clearing.incumbent import Incumbent
+        from seqeq.market.checking import checked
         from seqeq.market.results.result import STORED
         from seqeq.market.simulation.loop import Simulation
         from seqeq.scenarios.output import claimed

@@ -176,4 +176,4 @@ def test_a_message_of_the_engine_is_put_in_the_pages_words():
 
 def test_a_market_that_clears_by_leaving_demand_unserved_says_so(lab):
     wait(lab, run := start(lab, demand=200))
-    assert "But 122 MW of that supply is shortfall" in lab.get(f"{run}/prices", params={"power": 1200, "gas": 2}).text
+    assert "But 122 MW is shortfall" in lab.get(f"{run}/prices", params={"power": 1200, "gas": 2}).text

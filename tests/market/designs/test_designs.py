@@ -126,7 +126,7 @@ def test_another_pyomo_solver(design):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"design": "vb", "day_ahead": "nodal"}, "--day-ahead nodal is not offered with --design vb"),
+        ({"design": "stoch", "ties": "pro-rata"}, "--ties pro-rata is not offered with --design stoch"),
         ({"budget": "free"}, "--budget free is not offered with --design seq"),
         ({"route": "monolithic"}, "--route monolithic is not offered with --design seq"),
         ({"design": "vb", "solver": "nothing"}, "--solver nothing is not available"),

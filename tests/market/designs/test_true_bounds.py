@@ -70,7 +70,7 @@ def test_another_solver_and_a_written_model_get_the_pairs(tmp_path):
 
 
 def test_what_cannot_take_the_pairs_is_refused_by_name(tmp_path):
-    with pytest.raises(seqeq.InputError, match=r"--solver highs is not offered with --design vb.*SOS1"):
+    with pytest.raises(seqeq.InputError, match=r"--solver highs cannot solve --design vb.*SOS1"):
         seqeq.run(behind_a_ramp(), "vb", solver="highs")
     with pytest.raises(seqeq.InputError, match=r"SOS1.*end the name in \.lp"):
         seqeq.write_model(behind_a_ramp(), tmp_path / "model.mps", "vb", gas_physics="linear")

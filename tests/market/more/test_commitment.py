@@ -265,10 +265,10 @@ def test_what_is_not_offered_is_refused_by_name():
     for attempt, message in (
         (
             lambda: seqeq.run("commit-3h", "vb"),
-            "committable plants are not offered with --design vb, which posts a signal",
+            "committable plants are not offered with --design vb: the search for a signal",
         ),
         (lambda: seqeq.run("commit-3h", "stoch", "central", solver="cbc"), "not offered with --solver"),
-        (lambda: seqeq.bid("commit-3h"), "not offered with committable plants"),
+        (lambda: seqeq.nash("commit-3h"), "not offered with reversible pipes, committable plants"),
         (lambda: town([5], {"min_output": -1}), "row 1, column min_output: a committable plant's output cannot be"),
     ):
         with pytest.raises(seqeq.InputError, match=message):

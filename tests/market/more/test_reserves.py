@@ -72,8 +72,3 @@ def test_a_window_without_a_requirement_has_its_price_too():
 def test_a_mistake_is_named(reserves, message):
     with pytest.raises(seqeq.InputError, match=message):
         seqeq.load_case("reserve-3h").replace(reserves=reserves)
-
-
-def test_bidding_refuses_reserves():
-    with pytest.raises(seqeq.InputError, match="class game are not offered with reserves"):
-        seqeq.bid("reserve-3h")

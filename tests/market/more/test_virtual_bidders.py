@@ -187,7 +187,7 @@ def test_refusals(tmp_path):
         lambda: seqeq.run(CASE, "wind-cap"),
         lambda: seqeq.run(lumpy),
         lambda: seqeq.run(lumpy, engine="central"),
-        lambda: seqeq.bid(CASE),
+        lambda: seqeq.nash(CASE),
         lambda: seqeq.write_model(CASE, tmp_path / "model.lp"),
     ):
         with pytest.raises(seqeq.InputError, match="virtual bidders"):

@@ -82,7 +82,7 @@ def test_one_zone_is_the_uniform_market(seed, way):
     ("change", "message"),
     [
         ({"buses": None}, "zonal needs zones, and two-zones has none; give each bus one in buses.csv"),
-        ({"lines": None}, "zonal is not offered without lines"),
+        ({"lines": None}, "zonal needs lines"),
         ({"buses": {"name": ["coast", "city"], "zone": "a"}}, "buses, column name: has no row for 'inland'"),
         ({"buses": {"name": ["coast", "inland", "city"], "zone": ["a", None, "a"]}}, "row 2, column zone: is empty"),
         (

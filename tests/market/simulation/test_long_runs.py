@@ -165,15 +165,9 @@ def test_with_carry_over_no_bound_is_claimed_for_the_run(case):
 
 
 def test_what_cannot_take_windows_says_so(case, tmp_path):
-    class Idle(seqeq.Trader):
-        pass
-
     for refused, attempt in {
-        "stepping through a Market": lambda: seqeq.Market(case),
         "--write-model": lambda: seqeq.write_model(case, tmp_path / "model.lp"),
-        "bidding": lambda: seqeq.bid(case),
-        "evaluate": lambda: seqeq.evaluate(case),
-        "agents of your own": lambda: seqeq.run(case, agents=[Idle("idle")]),
+        "--nash": lambda: seqeq.nash(case),
         "--scheduler": lambda: seqeq.run(case.replace(carry_over=True), scheduler="tcp://127.0.0.1:1"),
     }.items():
         with pytest.raises(seqeq.InputError, match=f"{refused} (is|are) not offered with (a horizon|carry_over)"):
