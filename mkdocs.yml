@@ -48,7 +48,7 @@ nav:
       - gallery/market-power.ipynb
   - Understand: [model.md, auction.md, networks.md, more-markets.md, virtual-bidders.md, market-power.md]
   - Your data: [case-format.md, real-systems.md, importing.md, wind.md]
-  - Experiment: [experiments.md, report.md, strategies.md, agents.md]
+  - Experiment: [experiments.md, report.md, strategies.md, agents.md, own-design.md]
   - Teach:
       - teaching.md
       - Handouts:

@@ -103,7 +103,7 @@ REFUSALS = [
     Refusal("--scheduler", "carry_over or agents of your own", "each window starts where the last one ended",
             "leave it out", lambda r: r.options.scheduler is not None and r.windows_in_turn),
     Refusal(NASH, "a horizon",
-            "today's offers change tomorrow's state, so one day's best responses make no equilibrium",
+            "each window is another game, and with carry_over one day's best responses make no equilibrium",
             "shorten the case to one window", lambda r: r.nash and r.windows),
     # The exact best response looks into markets that are LPs, cleared in turn
     Refusal(f"{OPTIMAL} or {NASH}", "{design}", "the schedule is then the outcome of a search, and not of an LP",

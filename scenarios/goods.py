@@ -64,7 +64,8 @@ class Units(NamedTuple):
         return _SIGNS.get(self.currency.upper(), self.currency)
 
     def cash(self, amount: float, form: str = "z,.2f") -> str:
-        return f"{self.money}{' ' * self.money[-1].isalpha()}{amount:{form}}"
+        space = " " if self.money[-1].isalpha() else ""
+        return f"{self.money}{space}{amount:{form}}"
 
     @property
     def carriers(self) -> dict[str, Carrier]:

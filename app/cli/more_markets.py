@@ -87,5 +87,6 @@ def _virtual_bidders(result: Result) -> str:
     rows = [(name, sold, sides[1][name], regret[name]) for name, sold in sides[0].items()]
     table = tabulated(["Virtual bidder", "sells", "buys", f"regret {units.money}"], rows)
     said = "Day-ahead, and undone in balancing. The regret is over both markets."
-    said += " Where a price is not unique, it is one at which they keep to this." * bidding["settled"]
+    if bidding["settled"]:
+        said += " Where a price is not unique, it is one at which they keep to this."
     return f"{table}\n{wrapped(said)}"

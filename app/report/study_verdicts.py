@@ -51,13 +51,19 @@ def _of_contest(contest: Contest) -> Verdict:
     mean, fair, responses = summary["mean"], summary["competitive"], summary.get("best_responses")
     extra = money(units, mean["consumers_pay"] - fair["consumers_pay"])
     ruled = summary["pricing"] != "uniform" or summary["price_cap"] or summary["gas_price_cap"]
-    yardstick = "The yardstick has truthful offers, one price and no cap, so the loss includes that of the rules."
+    caveats = wording.caveats(summary)
+    if ruled:
+        caveats.append(
+            "The yardstick has truthful offers, one price and no cap, so the loss includes that of the rules."
+        )
+    if responses:
+        caveats.append(wording.AS_SEEN)
     return Verdict(
         title=f"Bidding in {_title(summary)}",
         good=summary["status"] == "optimal",
         headline=f"{wording.state(summary).capitalize()}. Welfare lost: {money(units, contest.welfare_lost)} a day.",
         grounds=[f"Consumers pay {extra} a day more than in the competitive equilibrium."],
-        caveats=wording.caveats(summary) + [yardstick] * bool(ruled) + [wording.AS_SEEN] * bool(responses),
+        caveats=caveats,
         table=wording.figure_table(summary, units),
         labels=1,
         more=[

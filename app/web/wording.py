@@ -32,7 +32,8 @@ def in_page_words(text: object) -> str:
 def sentence(text: object) -> str:
     text = in_page_words(text).strip()
     first = text[:1] if re.match(r"[^,:]*\.(csv|xlsx)[,:]", text) else text[:1].upper()  # a file keeps its name
-    return first + text[1:] + "." * (not text.endswith((".", "?")))
+    stop = "" if text.endswith((".", "?")) else "."
+    return first + text[1:] + stop
 
 
 def figure(value: float, decimals: int = 2) -> str:

@@ -86,8 +86,10 @@ def state(summary: dict[str, Any]) -> str:
 
 def caveats(summary: dict[str, Any]) -> list[str]:
     """Of a contest."""
+    if summary["days"] == 1:
+        return list(summary["notes"])
     how = "were the same on" if summary["offers_settled"] else "differed over"
-    return [*summary["notes"], *[f"Offers {how} the last two days."] * (summary["days"] > 1)]
+    return [*summary["notes"], f"Offers {how} the last two days."]
 
 
 def count_of(equilibria: list[Any]) -> str:

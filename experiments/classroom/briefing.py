@@ -40,8 +40,9 @@ def market(exchange: Exchange) -> str:
     said += f". All plants together can make {sellers:,.0f} {rate}."
     if len(case.periods) > 1:
         said += f" An offer holds for all {len(case.periods)} {case.units.period}s of the round."
-    networked = any(carrier.links(case) for carrier in CARRIERS.values())
-    return said + " In balancing the network's limits count, so prices differ by place; means are shown." * networked
+    if any(carrier.links(case) for carrier in CARRIERS.values()):
+        said += " In balancing the network's limits count, so prices differ by place; means are shown."
+    return said
 
 
 def wind_in(exchange: Exchange, scenario: str) -> str:
@@ -61,15 +62,18 @@ def about_units(exchange: Exchange, owner: str) -> dict[str, str]:
         unit = exchange.units[row.name]
         good, carbon = units.carriers[unit.carrier], case.carbon_price * getattr(row, "emission_rate", 0)
         cost = f"{_cash(units, unit.cost)}/{good.amount}"
-        cost += " on average" * (row.name in case.series("offer_prices"))
-        cost += f", of which {_cash(units, carbon)} for carbon" * bool(carbon)
-        place = f", at {getattr(row, good.place)}" * bool(good.links(case))
+        if row.name in case.series("offer_prices"):
+            cost += " on average"
+        if carbon:
+            cost += f", of which {_cash(units, carbon)} for carbon"
+        place = f", at {getattr(row, good.place)}" if good.links(case) else ""
         said = [f"Up to {unit.capacity:,.6g} {good.rate}{place}."]
         if unit.heat_rate:
             burns = f"Burns {unit.heat_rate:.6g} {units.gas.amount} of gas per {good.amount}"
             said.append(f"{burns}, which the market adds to your price at the day's gas price.")
             said.append("If the two together pass the cap, it sells nothing.")
-            said += [f"Other costs: {cost}."] * bool(unit.cost)
+            if unit.cost:
+                said.append(f"Other costs: {cost}.")
         else:
             said.append(f"Costs you {cost}.")
         up, down = (min(limit, unit.capacity) for limit in (row.up_capacity, row.down_capacity))
@@ -89,4 +93,6 @@ def _cash(units: Units, amount: float) -> str:
 
 
 def _beside(amount: str, premium: float) -> str:
-    return f" (at {amount} {'over' if premium > 0 else 'under'} your price)" * (abs(premium) > 1e-9)
+    if abs(premium) <= 1e-9:
+        return ""
+    return f" (at {amount} {'over' if premium > 0 else 'under'} your price)"

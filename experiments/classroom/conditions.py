@@ -60,7 +60,9 @@ class Conditions:
         said = [f"{name} at {percent:g}%" for name, percent in scales.items() if percent != 100]
         if self.carbon_price is not None:
             said.append(f"carbon at {units.cash(self.carbon_price, 'g')}/{TONNE}")
-        return said + [f"{self.outage} {self.outage_share:g}% out"] * bool(self.outage and self.outage_share)
+        if self.outage and self.outage_share:
+            said.append(f"{self.outage} {self.outage_share:g}% out")
+        return said
 
 
 def emits(case: Case) -> bool:

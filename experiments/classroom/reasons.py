@@ -60,7 +60,8 @@ class _Seller:
             low, high = self.member.low[0][t], self.member.high[0][t]
             side = "below" if offer < price - _NEAR else "above" if offer > price + _NEAR else "at"
             asked = f"its offer{self._price(offer)}"
-            fact = f"{asked}{', cut to just below the cap,' * self.cut} was {side} the market price{self._price(price)}"
+            cut = ", cut to just below the cap," if self.cut else ""
+            fact = f"{asked}{cut} was {side} the market price{self._price(price)}"
             if offer > self._cap(self.member.carrier) + _NEAR and sold < low + _NEAR and self.bid.quantity:
                 said.append(f"with all its costs {asked} was above the price cap, so it could not sell")
             elif high < _NEAR:
@@ -79,7 +80,8 @@ class _Seller:
 
     def balancing(self, prices: Vector) -> list[str]:
         own, offers = self._prices(prices)
-        said, place = [], " at its own place" * bool(self.setup.balancing.networks)
+        said = []
+        place = " at its own place" if self.setup.balancing.networks else ""
         for t, (offer, price, final) in enumerate(zip(offers, own, self.final, strict=True)):
             up, down = (offer + premium for premium in self.premiums)
             rises, falls = self.member.regulation
@@ -109,7 +111,7 @@ class _Seller:
                     limit = f"{self._other_cause(prices, t)} kept it running"
                 said.append(f"{market} was below {pays}, but {limit}")
             elif abs(change) < _NEAR:
-                stays = f", nor below {pays}" * bool(self.sold[t] > low + _NEAR)
+                stays = f", nor below {pays}" if self.sold[t] > low + _NEAR else ""
                 said.append(f"{market} was not above {asks}{stays}")
             elif abs(price - (up if change > 0 else down)) < _NEAR:
                 said.append(f"{asks if change > 0 else pays} set the balancing price{place}")
@@ -152,7 +154,8 @@ class _Seller:
         """A figure would be no use among many periods."""
         carrier = self.member.carrier
         amount = self.units.cash(abs(price) * self.setup.scale.price(carrier), ",.2f" if carrier == "power" else ",.3f")
-        return f" ({'−' * bool(price < -_NEAR)}{amount})" if len(self.exchange.case.periods) == 1 else ""
+        sign = "−" if price < -_NEAR else ""
+        return f" ({sign}{amount})" if len(self.exchange.case.periods) == 1 else ""
 
     def _rate(self, rate: float) -> str:
         carrier = self.member.carrier

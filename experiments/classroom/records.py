@@ -81,7 +81,8 @@ def export(game: Game, folder: str | Path) -> Path:
     """Returns where the teams' sheets are. Those of an earlier export stay, since they may have been filled in."""
     state = game.state()
     stamp = "." + short_hash(repr((game.code, state.terms)))
-    names = (f"homework-{state.round}" + f"-{again}" * (again > 1) for again in itertools.count(1))
+    first = f"homework-{state.round}"
+    names = itertools.chain([first], (f"{first}-{again}" for again in itertools.count(2)))
     places = (Path(folder, name) for name in names)
     sheets = next(place for place in places if not place.exists() or (place / stamp).exists())
     with new_folder(folder, GRADES) as draft:

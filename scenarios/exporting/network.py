@@ -124,7 +124,8 @@ class _Writer:
             carrier = plant.technology or "plant"
             if plant.emission_rate:  # PyPSA has a rate for each carrier, and divides it by the efficiency
                 carrier += " (capturing)" if plant.emission_rate < 0 else ""
-                carrier += " (emitting)" * (carrier in self.elements["Carrier"] and carrier not in least_rates)
+                if carrier in self.elements["Carrier"] and carrier not in least_rates:
+                    carrier += " (emitting)"
                 self.elements["Carrier"][carrier] = {
                     "co2_emissions": least_rates.setdefault(carrier, plant.emission_rate)
                 }

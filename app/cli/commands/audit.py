@@ -53,7 +53,8 @@ def _text(found: dict[str, Any]) -> str:
     if count:
         lines = [f"{title}: the audit FAILS, with {count:,} fault{'s' * (count > 1)}."]
         lines += [f"  {fault}" for fault in found["faults"]]
-        lines += [f"  and {count - len(found['faults']):,} more"] * (count > len(found["faults"]))
+        if count > len(found["faults"]):
+            lines.append(f"  and {count - len(found['faults']):,} more")
     lines += [f"Not checked: {what}." for what in found["not_checked"]]
     if found["status"] != "optimal":
         lines.append(printable(f"The run itself ended as {found['status']}."))

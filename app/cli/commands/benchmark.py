@@ -52,4 +52,6 @@ def _line(row: "Row") -> str:
         ratio = row.baseline_seconds / row.seconds
         how = f"{ratio:.1f} times faster than" if ratio >= 1 else f"{1 / ratio:.1f} times the time of"
         parts.append(f"{how} {row.baseline} ({row.baseline_seconds:.2f} s)")
-    return "  ".join(parts + ["FAILED ITS CHECK"] * (not row.sound))
+    if not row.sound:
+        parts.append("FAILED ITS CHECK")
+    return "  ".join(parts)

@@ -124,7 +124,9 @@ def _take_homework(game: "Game", sheets: dict[str, Path], offers: list[Path], co
         names, sent = {seat: team["name"] for seat, team in state.teams.items()}, game.senders(state)
         missing = [names.get(seat, seat) for seat in game.seats if seat not in sent]
         said = f"Round {state.round} has offers from {len(game.seats) - len(missing)} of {len(game.seats)} seats."
-        print(printable(said + f" Missing: {listed(missing, len(missing))}." * bool(missing)))
+        if missing:
+            said += f" Missing: {listed(missing, len(missing))}."
+        print(printable(said))
     return last
 
 

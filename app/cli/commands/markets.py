@@ -50,8 +50,8 @@ def run(
         _load()
         from seqeq.cli import summaries
         from seqeq.experiments.resuming import resumable
-        from seqeq.market.clearing.incumbent import Incumbent
         from seqeq.market.checking import checked
+        from seqeq.market.clearing.incumbent import Incumbent
         from seqeq.market.results.result import STORED
         from seqeq.market.simulation.loop import Simulation
         from seqeq.scenarios.output import claimed

@@ -134,7 +134,8 @@ def merit_order(result: Result, period: int | None = None) -> Chart:
     )
     mean = "mean " if price.nunique() > 1 else ""
     dashed = f"Dashed: demand of {demand[period]:,.0f} {units.power.rate}, "
-    dashed += f"{virtual:+,.0f} by virtual bidders, " * bool(virtual)
+    if virtual:
+        dashed += f"{virtual:+,.0f} by virtual bidders, "
     dashed += f"{mean}price of {units.cash(price.mean())}/{units.power.amount}."
     when = f"in {units.period} {period}" if case.times is None else f"at {case.times[period - 1]:%Y-%m-%d %H:%M}"
     return style.styled(chart, f"Merit order {when}", f"{label(result)}. Solid: sold day-ahead. {dashed}")

@@ -37,7 +37,7 @@ def reserves(result: Result) -> Chart:
     rows = rows.groupby([rows["carrier"].map(names).rename("series"), "period"])["price"].mean().reset_index()
     shades = {"Energy": DAY_AHEAD} | {f"Reserve {way}": RESERVE[way] for way in case.requirements}
     lines = _lines(result, rows, "price", f"Price ({power.price})", shades)
-    below = " Reserve down is drawn below zero." * ("down" in case.requirements)
+    below = " Reserve down is drawn below zero." if "down" in case.requirements else ""
     return style.styled(_panels(bars, lines), "Reserve and its price, day-ahead", f"{label(result)}.{below}")
 
 
@@ -55,7 +55,7 @@ def zones(result: Result) -> Chart:
     zonal, borders = ({name: shades[name] for name in own["series"].unique()} for own in (rows, flows))
     prices = _lines(result, rows, "price", f"Price ({power.price})", zonal)
     trade = _lines(result, flows, "flow", f"Transfer ({power.rate})", borders)
-    note = " Prices are means over each zone's buses." * by_bus
+    note = " Prices are means over each zone's buses." if by_bus else ""
     return style.styled(_panels(prices, trade), "Zonal prices and transfers, day-ahead", f"{label(result)}.{note}")
 
 
@@ -73,7 +73,8 @@ def commitment(result: Result) -> Chart:
         tooltip=["name:N", "period:Q", tip("quantity", result.case.units.power.rate)],
     )
     left_out = len(result.case.committable) - len(shown)
-    note = f" Not drawn: {left_out} that {'start least' if len(each) > len(shown) else 'stay off'}." * bool(left_out)
+    why = "start least" if len(each) > len(shown) else "stay off"
+    note = f" Not drawn: {left_out} that {why}." if left_out else ""
     return style.styled(bars.properties(height=18 * len(shown)), "When the plants are on", f"{label(result)}.{note}")
 
 

@@ -60,7 +60,7 @@ def networks(result: Result) -> Chart:
         chart.properties(usermeta={"rigid": True}),  # or a phone's layout would bend the arrows
         "Congestion and expected balancing prices",
         f"{label(result)}. Circles: buses. Squares: gas nodes. {where}.",
-        "Width: mean flow. Arrow: its net direction." + " Dashed: where gas meets power." * bool(len(joints)),
+        "Width: mean flow. Arrow: its net direction." + (" Dashed: where gas meets power." if len(joints) else ""),
         f"Congested: a line or link at its capacity, or a pipe whose ends differ in price by over {_PRICE_STEP:.0%}.",
     )
 

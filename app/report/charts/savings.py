@@ -39,7 +39,7 @@ def saving(comparison: Comparison) -> Chart:
     table = pd.DataFrame(rows, columns=["design", "saving", "low", "high", "status", "words"])
     note = f"{comparison.case.name}. Seq's expected cost is {money(units, base)}"
     note += "." if usual.status == "optimal" else ", and is not proven optimal."
-    bounds = ["Whisker: the most that a longer search could save."] * bool((table["high"] > table["low"]).any())
+    bounds = ["Whisker: the most that a longer search could save."] if (table["high"] > table["low"]).any() else []
     return style.styled(_bars(table, units), "What each design saves on Seq", note, *bounds)
 
 
@@ -50,7 +50,9 @@ def _words(result: Result, saved: float, most: float, base: float) -> str:
         words = "cut short: no saving found yet" if nothing else f"cut short: {words} so far"
     if (free := result.details.get(FREE_BUDGET_COST)) is not None:
         words += f": its budget must balance (if free, {money(units, base - free, 0)})"
-    return words + f"; at most {money(units, most, 0)}" * (most > saved)
+    if most > saved:
+        words += f"; at most {money(units, most, 0)}"
+    return words
 
 
 def _amount(units: Units, saved: float, base: float) -> str:
@@ -65,11 +67,12 @@ def unseen_saving(evaluation: Evaluation) -> Chart:
     base, rows = table.at[BASELINE, "out_of_sample"], []
     for design, own in table.drop(BASELINE).iterrows():
         words = "cannot always be delivered" if np.isnan(own.saving) else _amount(units, own.saving, base)
-        words += ", cut short" * (own.status != "optimal")
+        if own.status != "optimal":
+            words += ", cut short"
         rows.append((TITLES[str(design)], own.saving, own.saving_low, own.saving_high, own.status, words))
     bars = _bars(pd.DataFrame(rows, columns=["design", "saving", "low", "high", "status", "words"]), units)
     note = f"Seq costs {money(units, base)} on {evaluation.costs['scenario'].nunique():,} unseen scenarios."
-    spread = [f"Whisker: the {100 * evaluation.confidence:g}% interval."] * bool(table["saving_low"].count())
+    spread = [f"Whisker: the {100 * evaluation.confidence:g}% interval."] if table["saving_low"].count() else []
     return style.styled(bars, "What each design saves on unseen wind", note, *spread)
 
 
@@ -86,7 +89,7 @@ def unseen_costs(evaluation: Evaluation) -> Chart:
         tooltip=["series:N", tip("cost", evaluation.units.money)],
     )  # fmt: skip
     chart = spans.mark_rule(color=FOUND, strokeWidth=2).encode(x, y, x2="high:Q") + points
-    note = [f"Line: the {100 * evaluation.confidence:g}% interval."] * bool(table["low"].count())
+    note = [f"Line: the {100 * evaluation.confidence:g}% interval."] if table["low"].count() else []
     return style.styled(chart.properties(height=32 * len(table)), "Cost with the day-ahead schedule fixed", *note)
 
 

@@ -95,7 +95,8 @@ class Picking:
             model.require(difference)
         if isinstance(member, Producer) and is_plain(member):  # below the floor it falls as far as it can
             rooms = [quantity - member.low[0]]
-            rooms += [quantity - self._quantities[0][member] + min(member.regulation[1], member.high.max())] * later
+            if later:
+                rooms.append(quantity - self._quantities[0][member] + min(member.regulation[1], member.high.max()))
             for margin, *own in zip(margins, *rooms, strict=True):
                 below = model.variables(np.zeros(len(own)), np.inf)
                 model.require(margin + model.total(below), -self.position.caps[member], np.inf)

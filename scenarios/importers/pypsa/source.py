@@ -209,7 +209,8 @@ class Element:
         if np.isnan(values).any() and (attribute not in _MAY_BE_EMPTY or self.kind == "loads"):
             at = int(source.snapshot[np.isnan(values).argmax()])
             when = f"{'hour' if source.hours == 1 else 'snapshot'} {at + 1} ({source.network.snapshots[at]})"
-            raise self.refuse(f"{attribute} is NaN{f' in {when}' * bool(np.ndim(given))}. Fill it in.")
+            where = f" in {when}" if np.ndim(given) else ""
+            raise self.refuse(f"{attribute} is NaN{where}. Fill it in.")
         return np.asarray(values)
 
     def level(self, attribute: str, weighted: bool = False, matters: bool = True) -> float:

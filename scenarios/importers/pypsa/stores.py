@@ -17,7 +17,8 @@ def add_storage_unit(grid: Grid, unit: Element, record: Record) -> None:
         unit.lose("efficiency_store", ", where it is 0 and they may still take power")
     if unit.is_unlimited and unit["max_hours"] < np.inf:
         unit.lose("p_nom", ", where it is infinite")
-    own = {"capacity": size * unit.level("p_max_pu"), "charge_capacity": -size * unit.level("p_min_pu") * bool(into)}
+    charging = -size * unit.level("p_min_pu")
+    own = {"capacity": size * unit.level("p_max_pu"), "charge_capacity": charging if into else 0.0}
     own |= {"volume": _volume(unit, size, own["charge_capacity"]), "cost": unit.level("marginal_cost", weighted=True)}
     own |= {"charge_efficiency": into or 1, "discharge_efficiency": out_of}
     start = None if unit["cyclic_state_of_charge"] else unit["state_of_charge_initial"]

@@ -77,7 +77,9 @@ class Conversion(NamedTuple):
             return np.where(abs(exact) > 1e-9, np.rint(exact * shift) / shift, exact)
 
     def told(self, unit: str, wanted: str) -> str:
-        how = f"multiplied by {self.factor:.7g}" + f" and raised by {self.offset:.6g}" * bool(self.offset)
+        how = f"multiplied by {self.factor:.7g}"
+        if self.offset:
+            how += f" and raised by {self.offset:.6g}"
         return f"is in {unit.removeprefix('in ')}, so it is {how} to give {wanted}{self.assumes}."
 
 
@@ -170,12 +172,14 @@ def conversion(given: str, wanted: str, gas: bool, hours: float | None = None) -
         return None
     factor, assumes = theirs.size / ours.size, ""
     if hours and ours.measures == theirs.measures | {("time", -1)} != theirs.measures:
-        factor, assumes = factor / hours, f", for periods of {hours:g} h" * (hours != 1)
+        factor /= hours
+        assumes = "" if hours == 1 else f", for periods of {hours:g} h"
     elif ours.measures != theirs.measures:
         return None
     if gas and ("volume" in energies[0]) != ("volume" in energies[1]):
         assumes += f", at {GAS_UNIT_MMBTU} MMBtu a kcf"
     gauge = re.sub(r"^in |\W", "", given.casefold()) in ("barg", "psig")
     offset = ATMOSPHERE_PA / ours.size if gauge else 0.0
-    assumes += ", as an absolute pressure" * (theirs.kinds == ("pressure",) and not offset)
+    if theirs.kinds == ("pressure",) and not offset:
+        assumes += ", as an absolute pressure"
     return Conversion(float(f"{factor:.15g}"), offset, theirs.currency, assumes)

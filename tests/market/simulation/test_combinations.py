@@ -37,10 +37,8 @@ def in_two_groups(case):
 
 def drawn_case(seed, pick):
     commitment, windows = pick(False, False, True), pick(False, True)
-    if pick(False, True):
-        case = detailed_case(seed, commitment, cyclic=not windows)
-    else:
-        case = market_case(seed, commitment)
+    detailed = pick(False, True)
+    case = detailed_case(seed, commitment, cyclic=not windows) if detailed else market_case(seed, commitment)
     if windows:
         case = case.replace(horizon=pick(1, 2), lookahead=pick(0, 0, 1))
     return with_bidders(case, seed) if pick(False, False, False, True) else case
@@ -127,6 +125,5 @@ def test_it_works_or_the_manual_says_why_not(command, seed):
     except seqeq.InfeasibleError:
         assume(False)
     except seqeq.InputError as error:
-        reasons = [refusal.reason for refusal in REFUSALS if refusal.reason in str(error)]
-        assert reasons, error
-        assert reasons[0] in MANUAL
+        if not any(refusal.reason in str(error) and refusal.reason in MANUAL for refusal in REFUSALS):
+            raise
