@@ -81,7 +81,8 @@ class Benders:
             allowed = max(gap, SAME_COST) * max(next((abs(v) for v in (upper, lower) if np.isfinite(v)), 0), 1)
             if np.isfinite(upper - lower):
                 left = (upper - lower) / max(abs(upper), 1)
-                options.say(f"{options.design}: cost {upper * money:,.2f}, bound {lower * money:,.2f}, gap {left:.4%}")
+                state = f"cost {upper * money:,.2f}, bound {lower * money:,.2f}, gap {left:.4%}"
+                options.say(f"{self.setup.design.name}: {state}")
             if upper - lower <= allowed or lower == np.inf or (deadline.passed and lower > -np.inf):
                 break
             propose = methodcaller("propose", tolerance=allowed / len(self.parts), deadline=deadline)
