@@ -28,27 +28,28 @@ class Offered:
 
     @property
     def shape(self) -> tuple[object, ...]:
-        """Equal for the offers that give an LP the same columns."""
+        """A key that is equal for offers that give an LP the same columns."""
         return bool(self.sizes), *(len(self.prices[market]) for market in MARKETS)
 
     def asked(self, sold: Vector, cap: float) -> Vector:
         """The money asked for these day-ahead sales, by period. What is sold beyond the steps gets the price cap."""
         if not self.sizes:
-            return np.asarray(self.prices["day_ahead"][0] * sold)
-        prices, sizes = self.prices["day_ahead"][1:], self.sizes["day_ahead"][1:]
+            return np.asarray(self.prices["day_ahead"][0] * sold)  # a plain offer's only step
+        prices, sizes = self.prices["day_ahead"][1:], self.sizes["day_ahead"][1:]  # without the last resort
         earlier_steps = sizes.cumsum(axis=0) - sizes
         taken = (sold - earlier_steps).clip(0, sizes)
         return np.asarray((prices * taken).sum(axis=0) + cap * (sold - taken.sum(axis=0)))
 
     def during(self, periods: slice) -> "Offered":
-        prices = {market: own[:, periods] for market, own in self.prices.items()}
-        sizes = {market: own[:, periods] for market, own in self.sizes.items()}
+        """The part of the offer that covers these periods."""
+        prices = {market: steps[:, periods] for market, steps in self.prices.items()}
+        sizes = {market: steps[:, periods] for market, steps in self.sizes.items()}
         return replace(self, prices=prices, sizes=sizes, capacity=self.capacity[periods])
 
     def inside(self, scale: Scale) -> "Offered":
-        """From the case's units into the engine's."""
-        prices = {market: own / scale.price(self.carrier) for market, own in self.prices.items()}
-        sizes = {market: own / scale.rate(self.carrier) for market, own in self.sizes.items()}
+        """The offer converted from the case's units into the engine's."""
+        prices = {market: steps / scale.price(self.carrier) for market, steps in self.prices.items()}
+        sizes = {market: steps / scale.rate(self.carrier) for market, steps in self.sizes.items()}
         return replace(self, prices=prices, sizes=sizes, capacity=self.capacity / scale.rate(self.carrier))
 
 
@@ -66,7 +67,7 @@ class Offers:
         return any(offer.sizes for offer in self.by_unit.values())
 
     def inside(self, scale: Scale) -> "Offers":
-        """From the case's units into the engine's."""
+        """The offers and caps converted from the case's units into the engine's."""
         return Offers(
             by_unit={name: offer.inside(scale) for name, offer in self.by_unit.items()},
             caps={carrier: cap / scale.price(carrier) for carrier, cap in self.caps.items()},

@@ -24,17 +24,20 @@ class Owner:
         self.profits: list[float] = []  # on each day so far
 
     def bids(self, sellers: Sellers, last: CheckedBids, prices: Mapping[str, float], trial: Trial) -> CheckedBids:
-        """Today's, for all of its units. `last` are everybody's last bids, and `prices` the last mean prices."""
+        """Ask the strategy for today's bids, and return them checked, for all of the owner's units.
+
+        `last` are everybody's last bids, and `prices` the last mean prices.
+        """
         standing = {
             name: checked_bid(sellers.units[name], *bid) if isinstance(bid, Bid) else bid for name, bid in last.items()
         }
 
         @cache
-        def profit(*own: tuple[str, Bid | Curves]) -> float:
-            return trial(standing | dict(own), self.name)
+        def cached_profit(*unit_bids: tuple[str, Bid | Curves]) -> float:
+            return trial(standing | dict(unit_bids), self.name)
 
         def profit_if(bids: Bids) -> float:
-            return profit(*sellers.checked(self.name, bids).items())
+            return cached_profit(*sellers.checked(self.name, bids).items())
 
         view = sellers.view(self.name, standing, prices)
         try:
@@ -52,15 +55,16 @@ class Owner:
 
 
 def carried(bid: Bid, then: Unit, now: Unit, share: float = 1.0) -> Bid:
-    """An earlier bid on a day with other costs or capacities. It keeps its margin, and its share of the capacity.
+    """Adapt an earlier bid to the unit's cost and capacity today, keeping its margin and its share of the capacity.
 
-    A bid from a time of full outage shows no share. `share` is then the one that was offered before it.
+    A bid made during a full outage shows no share. If its quantity is zero, `share`, from before the outage, is used.
     """
     price = bid.price if now.cost == then.cost else round(bid.price - then.cost + now.cost, 9)
     if bid.price == then.cost:
         price = now.cost
     if not then.capacity:
-        return Bid(price, min(bid.quantity, now.capacity) or round(share * now.capacity, 9))
+        quantity = min(bid.quantity, now.capacity)
+        return Bid(price, quantity if quantity != 0 else round(share * now.capacity, 9))
     if bid.quantity >= then.capacity:
         return Bid(price, now.capacity)
     growth = now.capacity / then.capacity

@@ -17,11 +17,11 @@ from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.text import printable, quoted
 
-_HAIR = 1e-5  # a price above the solver's tolerance and far below a cent
+_PRICE_NUDGE = 1e-5  # a price above the solver's tolerance and far below a cent
 
 
 def price_caps(case: Case, power: float | None = None, gas: float | None = None) -> dict[str, float]:
-    """By carrier. Nobody pays more than lost load costs, so that is the highest cap and the default."""
+    """Each carrier's checked price cap. Nobody pays more than lost load costs, so that is the default and the most."""
     caps = lost_load(case)
     for carrier, flag, cap in (("power", "--price-cap", power), ("gas", "--gas-price-cap", gas)):
         if cap is None:
@@ -34,11 +34,11 @@ def price_caps(case: Case, power: float | None = None, gas: float | None = None)
 
 
 def lost_load(case: Case) -> dict[str, float]:
-    """The true cost of demand not served. A carrier without one is worth the power that could be made from it."""
+    """Each carrier's cost of demand not served. If the case has none, it is that of the power the carrier can make."""
     costs = {}
     for carrier in CARRIERS:
-        given = getattr(case, f"{carrier}_shedding_cost")
-        costs[carrier] = case.power_shedding_cost / _least_burnt(case, carrier) if given is None else given
+        stated = getattr(case, f"{carrier}_shedding_cost")
+        costs[carrier] = case.power_shedding_cost / _least_burnt(case, carrier) if stated is None else stated
     return costs
 
 
@@ -48,26 +48,30 @@ def last_resorts(case: Case, caps: Mapping[str, float]) -> dict[str, float]:
 
 
 def _least_burnt(case: Case, carrier: str) -> float:
-    """The least of a carrier that makes a unit of power."""
+    """The least of a carrier that makes a unit of power: the lowest heat rate for gas, and otherwise 1."""
     rates = [plant.heat_rate for plant in case.rows("generators") if plant.heat_rate]
     return min(rates, default=1) if carrier == "gas" else 1
 
 
 def units_of(case: Case, caps: Mapping[str, float]) -> dict[str, Unit]:
     """The plants and gas fields, by name. Where a cost changes by period, the unit's is the mean."""
-    scale, units = Scale.of(case), {}
+    scale = Scale.of(case)
+    units: dict[str, Unit] = {}
     for carrier, cap in caps.items():
         fineness = min(scale.price(carrier), 1)
         for row in case.rows(CARRIERS[carrier].sellers):
             costs = case.cost_of(row)
-            cost = float(costs.mean() if costs.min() < costs.max() else costs[0])
+            cost = float(costs.mean() if costs.min() < costs.max() else costs[0])  # a mean would round a constant cost
             heat_rate = getattr(row, "heat_rate", None) or 0
             units[row.name] = Unit(row.name, row.owner, carrier, row.capacity, cost, heat_rate, cap, fineness)
     return units
 
 
 def checked_bid(unit: Unit, price: object, quantity: object) -> Bid:
-    """The bid as the market takes it: from minus the cap to a tick below it, ahead of any shortfall."""
+    """Check a bid, and clip its price to between minus the cap and a tick below the cap, widened to include its cost.
+
+    The tick puts the unit ahead of shedding demand, which costs the cap.
+    """
     name = printable(quoted(unit.name))
     if not (isinstance(price, Real) and math.isfinite(price)):
         raise InputError(f"the price of {name} must be a number")
@@ -78,7 +82,7 @@ def checked_bid(unit: Unit, price: object, quantity: object) -> Bid:
 
 
 def _under_the_cap(unit: Unit, price: float, cost: float) -> float:
-    """A price is cut to a tick below the cap, but nobody is made to offer below its cost."""
+    """Cut the price to a tick below the cap, or to `cost` if that is higher."""
     return min(price, max(unit.below(unit.price_cap), cost))
 
 
@@ -95,17 +99,18 @@ def plain_offers(case: Case, carrier: str, units: Mapping[str, Unit], bids: Mapp
     regulation = {name: _regulation(row, units[name], bids[name]) for name, row in rows.items()}
     # Units with equal offers and unequal costs would swap output in balancing for nothing, and so swap profits.
     costs_rising_at = defaultdict(set)
-    for name, own in regulation.items():
-        costs_rising_at[own.up].add(units[name].cost)
-    for name, own in regulation.items():
-        if costs_rising_at[own.down] - {units[name].cost}:
-            regulation[name] = own._replace(down=own.down - _HAIR * Scale.of(case).price(carrier))
+    for name, prices in regulation.items():
+        costs_rising_at[prices.up].add(units[name].cost)
+    for name, prices in regulation.items():
+        other_costs = costs_rising_at[prices.down] - {units[name].cost}
+        if other_costs:
+            regulation[name] = prices._replace(down=prices.down - _PRICE_NUDGE * Scale.of(case).price(carrier))
     offers = {name: _plain_offer(case, row, units[name], bids[name], regulation[name]) for name, row in rows.items()}
-    return {name: offer for name, offer in offers.items() if not _is_the_cases(offer, rows[name], case)}
+    return {name: offer for name, offer in offers.items() if not _changes_nothing(offer, rows[name], case)}
 
 
 def _regulation(row: SimpleNamespace, unit: Unit, bid: Bid) -> _Regulation:
-    """The case's regulation prices move by as much as the bid's price does."""
+    """A unit's balancing prices: the bid's price plus the case's premiums, held to the price cap."""
     up_premium, down_premium = row.up_cost - row.cost, row.down_cost - row.cost
     up = _under_the_cap(unit, bid.price + up_premium, unit.cost + up_premium)
     floor = min(-unit.price_cap, unit.cost + down_premium)
@@ -113,24 +118,25 @@ def _regulation(row: SimpleNamespace, unit: Unit, bid: Bid) -> _Regulation:
 
 
 def _plain_offer(case: Case, row: SimpleNamespace, unit: Unit, bid: Bid, regulation: _Regulation) -> Offered:
-    """Every period's price moves by the bid's distance from the unit's cost. What costs more than the cap stays out."""
+    """A bid as a one-step offer: each period's cost plus the bid's margin. Output dearer than the cap is withheld."""
     costs = case.cost_of(row)
     price = np.minimum(costs - unit.cost + bid.price, np.maximum(unit.below(unit.price_cap), costs))
     prices = {"day_ahead": price, "up": price + regulation.up - bid.price, "down": price + regulation.down - bid.price}
     quantity = np.where(costs > unit.price_cap, 0.0, bid.quantity)
     may_rise = regulation.up - unit.cost + costs.min() <= unit.price_cap
-    capacity = np.maximum(quantity, _unavoidable(row, case))
-    return Offered(unit.carrier, {market: own[None] for market, own in prices.items()}, capacity, bool(may_rise))
+    capacity = np.maximum(quantity, _unavoidable_output(row, case))
+    one_step = {market: by_period[np.newaxis] for market, by_period in prices.items()}
+    return Offered(unit.carrier, one_step, capacity, bool(may_rise))
 
 
-def _unavoidable(row: SimpleNamespace, case: Case) -> float:
-    """What cannot be withheld: its minimum, and what its ramp leaves of the output that it starts from."""
+def _unavoidable_output(row: SimpleNamespace, case: Case) -> float:
+    """The output that a unit cannot withhold: its minimum or, if higher, its starting output less one ramp down."""
     minimum = case.series_of("min_outputs", row.name, getattr(row, "min_output", 0)).max()
     start = case.start_of("output", row.name, getattr(row, "initial_output", None) or 0).max()
     return float(max(minimum, start - case.period_hours * getattr(row, "ramp_down", math.inf)))
 
 
-def _is_the_cases(offer: Offered, row: SimpleNamespace, case: Case) -> bool:
+def _changes_nothing(offer: Offered, row: SimpleNamespace, case: Case) -> bool:
     """Whether the offer asks the case's own prices for all of the unit's capacity."""
     premiums = np.array([row.cost, row.up_cost, row.down_cost]) - row.cost
     distance = np.vstack(list(offer.prices.values())) - case.cost_of(row) - premiums[:, None]

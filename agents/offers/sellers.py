@@ -26,7 +26,7 @@ class Sellers:
         return StepLimits(unit, self.case, self.resorts[unit.carrier])
 
     def view(self, owner: str, standing: CheckedBids, prices: Mapping[str, float]) -> View:
-        """What a strategy sees, as yet without a past, a seed of its own or a way to try bids."""
+        """The owner's view of the market, with placeholders for `profits`, `rng` and `profit_if`."""
         return View(
             units=[unit for unit in self.units.values() if unit.owner == owner],
             rivals=[unit for unit in self.units.values() if unit.owner != owner],
@@ -41,21 +41,22 @@ class Sellers:
         )
 
     def checked(self, owner: str, bids: Bids) -> CheckedBids:
-        """A strategy's bids as the market takes them. The owner's units that it leaves out are truthful."""
-        own = {name: bids.get(name, unit.truthful) for name, unit in self.units.items() if unit.owner == owner}
-        if strangers := [name for name in bids if name not in own]:
-            raise InputError(f"it does not own {printable(quoted(strangers[0]))}")
+        """Check a strategy's bids, and hold them to the price caps. The owner's units without a bid are truthful."""
+        owned = {name: bids.get(name, unit.truthful) for name, unit in self.units.items() if unit.owner == owner}
+        if not_owned := [name for name in bids if name not in owned]:
+            raise InputError(f"it does not own {printable(quoted(not_owned[0]))}")
         return {
             name: self.step_limits(name).checked(bid) if isinstance(bid, Offer) else checked_bid(self.units[name], *bid)
-            for name, bid in own.items()
+            for name, bid in owned.items()
         }
 
     def offers(self, bids: CheckedBids, window: Case | None = None) -> Offers:
-        """What these bids put into the LPs: of the whole case, or of one of its windows. Missing units are truthful."""
-        case, bids = window or self.case, {**self.truthful, **bids}
-        lost = lost_load(case)
-        if self.caps == lost and bids == self.truthful:
-            return Offers({}, self.caps, lost)
+        """Turn bids into offers for the LPs of the whole case, or of one window. Units without a bid are truthful."""
+        case = window or self.case
+        bids = {**self.truthful, **bids}
+        shedding_costs = lost_load(case)
+        if self.caps == shedding_costs and bids == self.truthful:
+            return Offers({}, self.caps, shedding_costs)
         by_unit: dict[str, Offered] = {}
         plain = {name: bid for name, bid in bids.items() if isinstance(bid, Bid)}
         for carrier in self.caps:
@@ -64,4 +65,4 @@ class Sellers:
             if isinstance(curves, Curves):
                 unit = self.units[name]
                 by_unit[name] = StepLimits(unit, case, self.resorts[unit.carrier]).offered(curves)
-        return Offers(by_unit, self.caps, lost)
+        return Offers(by_unit, self.caps, shedding_costs)

@@ -31,7 +31,7 @@ CheckedBids: TypeAlias = Mapping[str, Bid | Curves]  # by unit
 
 
 def in_brief(offer: Bid | Curves, unit: Unit) -> Bid:
-    """The mean day-ahead price of all that is offered, and the mean quantity."""
+    """Summarise an offer as one bid: its mean day-ahead price, weighted by quantity, and its mean quantity."""
     if isinstance(offer, Bid):
         return offer
     steps = [step for curve in offer.day_ahead for step in curve]
@@ -54,13 +54,14 @@ class StepLimits:
         cost = case.cost_of(row)
         costs = cost, cost + (row.up_cost - row.cost), cost + (row.down_cost - row.cost)
         self.costs = dict(zip(MARKETS, costs, strict=True))
-        limits = row.capacity, min(row.up_capacity, row.capacity), min(row.down_capacity, row.capacity)
-        self.most = dict(zip(MARKETS, limits, strict=True))
+        capacities = row.capacity, min(row.up_capacity, row.capacity), min(row.down_capacity, row.capacity)
+        self.most = dict(zip(MARKETS, capacities, strict=True))
 
     def checked(self, offer: Offer) -> Curves:
+        """Check an offer and turn it into curves. No step may pay more to fall than another asks to rise."""
         curves = Curves(*(self._curves(market, getattr(offer, market)) for market in MARKETS))
         for period, up, down in zip(self.periods, curves.up, curves.down, strict=True):
-            if up and down and down[0].price > up[0].price:
+            if up and down and down[0].price > up[0].price:  # the highest to fall, and the lowest to rise
                 raise InputError(
                     f"in period {period} {self.name} would pay {down[0].price:.6g} to fall, but asks only "
                     f"{up[0].price:.6g} to rise; lower `down` or raise `up`"
@@ -68,25 +69,28 @@ class StepLimits:
         return curves
 
     def offered(self, curves: Curves) -> Offered:
-        """The curves may be those of a longer or a shorter day. Periods that they lack are truthful."""
+        """Lay the curves out as arrays for the LP. Periods beyond this day are dropped; missing ones are truthful."""
         prices, sizes = {}, {}
-        for market, given in zip(MARKETS, curves, strict=True):
-            own = [*given[: len(self.periods)], *(self._curve(market, t, None) for t in self.periods[len(given) :])]
+        for market, stated in zip(MARKETS, curves, strict=True):
+            truthful = [self._curve(market, period, None) for period in self.periods[len(stated) :]]
+            by_period = [*stated[: len(self.periods)], *truthful]
             last_resort = Bid(self.floor if market == "down" else self.resort, self.unit.capacity)
-            count = max(map(len, own))
-            padded = [[last_resort, *curve, *[Bid(0, 0)] * (count - len(curve))] for curve in own]
+            most_steps = max(map(len, by_period))
+            padded = [[last_resort, *curve, *[Bid(0, 0)] * (most_steps - len(curve))] for curve in by_period]
             prices[market], sizes[market] = np.array(padded, float).T
         return Offered(self.unit.carrier, prices, np.full(len(self.periods), self.unit.capacity), sizes=sizes)
 
-    def _curves(self, market: str, given: Any) -> tuple[Curve, ...]:
-        by_period = given if isinstance(given, Mapping) else dict.fromkeys(self.periods, given)
-        if strangers := [period for period in by_period if period not in self.periods]:
-            raise InputError(f"{self.name} has steps for period {strangers[0]!r}; use 1 to {len(self.periods)}")
+    def _curves(self, market: str, steps: Any) -> tuple[Curve, ...]:
+        """One market's checked curve for each period, from steps that are by period or the same in all."""
+        by_period = steps if isinstance(steps, Mapping) else dict.fromkeys(self.periods, steps)
+        if unknown := [period for period in by_period if period not in self.periods]:
+            raise InputError(f"{self.name} has steps for period {unknown[0]!r}; use 1 to {len(self.periods)}")
         return tuple(self._curve(market, period, by_period.get(period)) for period in self.periods)
 
     def _curve(self, market: str, period: int, steps: Any) -> Curve:
-        """Prices are cut to the caps. But nobody is made to sell below its cost, so such a step is dropped."""
-        cost, most = float(self.costs[market][period - 1]), self.most[market]
+        """Check one period's steps, clip their prices, sort them and merge equal prices. None means truthful."""
+        cost = float(self.costs[market][period - 1])
+        most = self.most[market]
         if steps is None:
             steps = Bid(cost, most)
         if isinstance(steps, Bid):
@@ -96,13 +100,14 @@ class StepLimits:
             raise InputError(f"{where} must be a list of seqeq.Bid(price, quantity), with no quantity below 0")
         if (total := sum(size for _, size in steps)) > most * ROUNDING:
             raise InputError(f"{where} add up to {total:.12g} in period {period}; offer at most {most:.12g}")
-        if market != "down" and cost > self.unit.price_cap:
+        if market != "down" and cost > self.unit.price_cap:  # drop steps that clipping would force below cost
             steps = [(price, size) for price, size in steps if price <= self.top]
         cut = [Bid(min(max(price, self.floor), self.top), size) for price, size in steps if size]
         by_price = groupby(sorted(cut, reverse=market == "down"), key=lambda step: step.price)
-        return tuple(Bid(float(price), float(sum(step.quantity for step in own))) for price, own in by_price)
+        return tuple(Bid(float(price), float(sum(step.quantity for step in tied))) for price, tied in by_price)
 
 
 def _is_step(step: Any) -> bool:
+    """Whether this is a finite (price, quantity) pair whose quantity is not negative."""
     pair = isinstance(step, Sequence) and len(step) == 2
     return pair and all(isinstance(figure, Real) and math.isfinite(figure) for figure in step) and step[1] >= 0

@@ -67,7 +67,7 @@ class Unit:
     fineness: float = 1.0  # below 1 where the case's units make prices so small that a tick must shrink with them
 
     def below(self, price: float) -> float:
-        """One tick lower."""
+        """The price one tick lower."""
         return round(price / self.fineness - CARRIERS[self.carrier].tick, 9) * self.fineness
 
     @property
@@ -75,6 +75,7 @@ class Unit:
         return Bid(self.cost, self.capacity)
 
     def fuel(self, gas_price: float) -> float:
+        """The cost of the gas burnt for each unit of output."""
         return self.heat_rate * gas_price
 
 
@@ -139,35 +140,39 @@ class BestResponse(Strategy):
 
     def bid(self, view: View) -> Bids:
         best = {unit.name: view.last_bids[unit.name] for unit in view.units}
-        most, before = view.profit_if(best), -math.inf
-        while most > before:
-            before = most
+        best_profit = view.profit_if(best)
+        previous_profit = -math.inf
+        while best_profit > previous_profit:
+            previous_profit = best_profit
             for move in self._moves(view):
-                if (profit := view.profit_if(best | move)) > most + 1e-4:
-                    best, most = best | move, profit
+                profit = view.profit_if(best | move)
+                if profit > best_profit + 1e-4:
+                    best, best_profit = best | move, profit
         return best
 
     def _moves(self, view: View) -> Iterator[dict[str, Bid]]:
-        """For all its units of a carrier together, then for each alone: a price level, or some quarters withheld."""
+        """Yield the bids to try: quarters of capacity at cost, or all of it a tick below a price where sales drop."""
         for carrier in CARRIERS:
-            own = [unit for unit in view.units if unit.carrier == carrier]
-            for group in [own] * (len(own) > 1) + [[unit] for unit in own]:
+            units = [unit for unit in view.units if unit.carrier == carrier]
+            together = [units] if len(units) > 1 else []
+            alone = [[unit] for unit in units]
+            for group in together + alone:
                 for share in (1, 0.75, 0.5, 0.25, 0):
                     yield {unit.name: Bid(unit.cost, share * unit.capacity) for unit in group}
-                for step in self._steps(view, group[0]):
-                    asked = {unit: unit.below(step - unit.fuel(view.gas_price)) for unit in group}
+                for threshold in self._thresholds(view, group[0]):  # the same for all of the group
+                    asked = {unit: unit.below(threshold - unit.fuel(view.gas_price)) for unit in group}
                     yield {unit.name: Bid(max(price, unit.cost), unit.capacity) for unit, price in asked.items()}
 
     @staticmethod
-    def _steps(view: View, unit: Unit) -> list[float]:
-        """The prices at which its sales drop. Between two of them profit rises with the price."""
+    def _thresholds(view: View, unit: Unit) -> list[float]:
+        """The prices, fuel included, at which the unit's sales drop. Between two, profit rises with the price."""
         asked = {rival: view.last_bids[rival.name].price for rival in view.rivals}
-        steps = {price + r.fuel(view.gas_price) for r, price in asked.items() if r.carrier == unit.carrier}
+        thresholds = {price + r.fuel(view.gas_price) for r, price in asked.items() if r.carrier == unit.carrier}
         if unit.carrier == "gas":  # dearer gas also puts a gas-fired plant behind one that burns none
             plants = [(p, view.last_bids[p.name].price) for p in (*view.units, *view.rivals) if p.carrier == "power"]
             levels = {price for p, price in plants if not p.heat_rate} | {p.price_cap for p, _ in plants}
-            steps |= {(level - price) / p.heat_rate for p, price in plants if p.heat_rate for level in levels}
-        return sorted({step for step in steps if step < unit.price_cap} | {unit.price_cap})
+            thresholds |= {(level - price) / p.heat_rate for p, price in plants if p.heat_rate for level in levels}
+        return sorted({price for price in thresholds if price < unit.price_cap} | {unit.price_cap})
 
 
 class RothErev(Strategy):
@@ -176,18 +181,21 @@ class RothErev(Strategy):
     def __init__(self, most: float = 1.0, recency: float = 0.05, experimentation: float = 0.05) -> None:
         self.markups, self.recency, self.experimentation = np.linspace(0, most, 11), recency, experimentation
         self.propensities = np.ones(len(self.markups))
-        self._choices: list[int] = []
+        self._choices: list[int] = []  # the index of each day's mark-up
 
     def bid(self, view: View) -> Bids:
-        # More than one turn only in a game that was restarted, where the same seed repeats the earlier draws.
+        # This loops more than once only in a restarted game, where the same seed repeats the earlier draws.
         while (day := len(self._choices)) <= len(view.profits):
-            if day:
+            if day > 0:
                 self._reinforce(view.profits[:day])
             self._choices.append(view.rng.choice(len(self.markups), p=self.propensities / self.propensities.sum()))
         return Markup(float(self.markups[self._choices[-1]])).bid(view)
 
     def _reinforce(self, profits: Sequence[float]) -> None:
-        """q ← (1 − recency) q + reward · share. The reward is 0 for the worst day so far and 1 for the best."""
+        """Update the propensities q from the last day's profit: q ← (1 − recency) q + reward · share.
+
+        The reward is 0 for the worst day so far and 1 for the best.
+        """
         worst, span = min(profits), max(profits) - min(profits)
         if span > 1e-6:
             shares = np.full(len(self.markups), self.experimentation / (len(self.markups) - 1))
@@ -195,7 +203,7 @@ class RothErev(Strategy):
             self.propensities = (1 - self.recency) * self.propensities + (profits[-1] - worst) / span * shares
 
 
-# Each with the range of the number that it takes, if it takes one.
+# The built-in strategies, each with the range of its parameter, or None if it has none.
 NAMED: dict[str, tuple[Callable[..., Strategy], tuple[float, float] | None]] = {
     "truthful": (Strategy, None),
     "markup": (Markup, (-1, 1000)),
@@ -210,17 +218,18 @@ def named_strategy(text: str, *others: str) -> Strategy:
     name, _, number = (part.strip() for part in text.partition(":"))
     if name not in NAMED:
         raise InputError(f"there is no strategy {printable(quoted(text))}; use {', '.join([*NAMED, *others])}")
-    kind, limits = NAMED[name]
+    kind, bounds = NAMED[name]
     if not number:
         return kind()
-    if limits is None:
+    if bounds is None:
         raise InputError(f"the strategy {name} takes no number")
     try:
         value = float(number)
     except ValueError:
         value = math.nan
-    if not limits[0] <= value <= limits[1]:
-        raise InputError(f"{name} takes a number from {limits[0]} to {limits[1]}, as in {name}:0.2 for 20%")
+    low, high = bounds
+    if not low <= value <= high:
+        raise InputError(f"{name} takes a number from {low} to {high}, as in {name}:0.2 for 20%")
     return kind(value)
 
 

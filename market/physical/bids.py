@@ -10,7 +10,7 @@ from seqeq.market.commitment.procedure import party_of
 
 
 class Bids:
-    """Most traders bid the same in every scenario, and are then asked only once."""
+    """A cache of cohorts' bids, since most traders bid the same in every scenario."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -22,7 +22,9 @@ class Bids:
         return twin
 
     def of(self, cohort: Cohort, market: Marketplace) -> StepBidder | OpenOperator:
-        problem, standing = cohort.problem(market.problems), self._standing.get(cohort)
+        """The party that bids for the cohort in this market. A cached bidder is reused if its problem is the same."""
+        problem = cohort.problem(market.problems)
+        standing = self._standing.get(cohort)
         if standing and standing.problem.same_as(problem):
             return standing
         party = party_of(self.setup, cohort, problem)

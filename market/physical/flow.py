@@ -21,11 +21,11 @@ from seqeq.network.weymouth import surfaces
 from seqeq.solver import NEGLIGIBLE, Deadline, Program, Solution, Solver, Vector, shifted
 from seqeq.solver.nonlinear import Squares, local_optimum
 
-_TIES = 1e-3  # the weight of power's claims beside the cost; each later rank has a tenth of the one before
-_AIM = 1e4  # that of a schedule which the flow is to serve as nearly as it can
+_TIE_WEIGHT = 1e-3  # the weight of power's claims beside the cost; each later rank has a tenth of the one before
+_AIM_WEIGHT = 1e4  # the claims' weight when keeping to a schedule counts for more than the cost
 _FEW_CONES = 50  # up to which a second start is always tried, since another local optimum may be cheaper
-_MOST_LIMITS = 50  # rounds in which a private operator may name limits that the flow breaks
-_MISSING = 1e3  # the cost of missing a delivery
+_MAX_ROUNDS = 50  # rounds in which a private operator may name limits that the flow breaks
+_MISS_COST = 1e3  # the cost of missing a delivery
 _SAME_COST = 1e-7
 NO_EXTRA_COST = 0.01  # Ipopt stops just inside the bounds, which costs up to this much
 
@@ -41,22 +41,22 @@ def delivering(outcome: Outcome, operator: PipelineOperator, start: Vector, dead
     problem, deliveries = outcome.market.problems[operator], outcome.sales(operator)
     assert problem.weymouth
     program = least_miss(problem.program, problem, deliveries)
-    program = replace(program, cost=_MISSING * program.cost)
+    program = replace(program, cost=_MISS_COST * program.cost)
     start = np.pad(start, (0, program.width - len(start)))
-    found = local_optimum(program, surfaces(problem.weymouth, problem.pipes), start, deadline)
-    if found is None:
+    solution = local_optimum(program, surfaces(problem.weymouth, problem.pipes), start, deadline)
+    if solution is None:
         return None
-    plan = found[: problem.program.width]
+    plan = solution[: problem.program.width]  # without the columns for missed deliveries
     return plan if abs(problem.sales @ plan - deliveries).max() <= NEGLIGIBLE / 10 else None
 
 
 class FlowSearch:
-    """The operator's pipes, in one book with everybody else's bids."""
+    """The search for the cheapest physical flow, in one book with the operator's pipes and everybody else's bids."""
 
     def __init__(
         self, bids: Bids, relaxed: Outcome, operator: PipelineOperator, near: Schedule | None, aim: bool
     ) -> None:
-        """Ties stay close to `near`. With `aim`, that counts for more than the cost does."""
+        """Ties are shared close to the schedule `near`. With `aim`, closeness counts for more than the cost does."""
         self.setup, self.relaxed, self.operator = bids.setup, relaxed, operator
         market = relaxed.market
         self.problem = market.problems[operator]
@@ -66,53 +66,57 @@ class FlowSearch:
         }
         self.book = Book(len(market.goods), list(self.parties.values()), list(market.cohorts.values()))
         self.columns = dict(zip(self.parties, self.book.columns, strict=True))
+        # The operator's columns in the book, and among them the directions of its reversible pipes.
         self.own = next(columns for cohort, columns in self.columns.items() if operator in cohort.members)
         self.binaries = self.own.start + np.flatnonzero(self.problem.program.integer)
-        self.squares = self._squares(near, _AIM if aim else _TIES)
+        self.squares = self._squares(near, _AIM_WEIGHT if aim else _TIE_WEIGHT)
 
     def cheapest(self) -> Heard[Flow | None]:
-        """The best of the local optima that are reached from a few starts."""
+        """The best of the local optima that are reached from a few starts, or None if there is none."""
         program = self.book.solver.program()
         middle = np.nan_to_num(program.lower, neginf=0) / 2 + np.nan_to_num(program.upper, posinf=0) / 2
-        relaxed = yield from self._relaxed_start(middle)
+        relaxed_start = yield from self._relaxed_start(middle)
         assert program.cones
-        found: list[Vector] = []
-        for start in (relaxed, middle):
-            if found and len(program.cones) > _FEW_CONES:
+        optima: list[Vector] = []
+        for start in (relaxed_start, middle):
+            if optima and len(program.cones) > _FEW_CONES:
                 break
-            for ways, near in self._directions(start, found):
-                if (x := (yield from self._optimum(ways, near))) is not None:
-                    found.append(x)
-        if not found:
+            for ways, initial in self._directions(start, optima):
+                x = yield from self._optimum(ways, initial)
+                if x is not None:
+                    optima.append(x)
+        if not optima:
             return None
-        best = min(found, key=self._merit)
-        # The middle is the same start for both engines, so it is taken where it does as well.
-        if self._merit(found[-1]) <= self._merit(best) + _SAME_COST * abs(self._merit(best)):
-            best = found[-1]
+        best = min(optima, key=self._merit)
+        # The middle is tried last and is the same start for both engines, so the last optimum wins a tie.
+        if self._merit(optima[-1]) <= self._merit(best) + _SAME_COST * abs(self._merit(best)):
+            best = optima[-1]
         if len(program.cones) <= _FEW_CONES:
             best = yield from self._with_idle_pipes_turned(best)
-        own = self.problem.program
-        return Flow(own.fixed(own.integer, best[self.binaries]), best[self.own], self._extra_cost(best))
+        directed = self.problem.program.fixed(self.problem.program.integer, best[self.binaries])
+        return Flow(directed, best[self.own], self._extra_cost(best))
 
     def _with_idle_pipes_turned(self, best: Vector) -> Heard[Vector]:
-        """A reversible pipe with no flow at an end may be held by its direction. Each is tried the other way."""
+        """Improve `best` by reversing idle reversible pipes one at a time, since their directions may block them."""
         untried = set(range(len(self.binaries)))
         while self._extra_cost(best) > NO_EXTRA_COST:
             idle = untried.intersection(np.flatnonzero(self.operator.idle_in(self.problem, best[self.own])).tolist())
             if not idle:
                 break
-            untried.remove(turned := min(idle))
+            turned = min(idle)
+            untried.remove(turned)
             ways = best[self.binaries].round()
             ways[turned] = 1 - ways[turned]
             x = yield from self._optimum(ways, best)
             if x is not None and self._merit(x) < self._merit(best) - NO_EXTRA_COST:
-                best, untried = x, set(range(len(ways))) - {turned}
+                best = x
+                untried = set(range(len(ways))) - {turned}
         return best
 
     def _relaxed_start(self, middle: Vector) -> Heard[Vector]:
-        """From there Ipopt needs a fifth of the steps. What counts is the operators' part."""
+        """A start for Ipopt at the relaxed optimum, from which it needs a fifth of the steps."""
         if any(isinstance(party, PrivateOperator) for party in self.parties.values()):
-            cleared = yield from self.book.settle(self.setup.cutoff)  # to hear most of their limits at little cost
+            cleared = yield from self.book.settle(self.setup.cutoff)  # also adds most of their limits, cheaply
             return cleared.cheapest.x if len(cleared.cheapest.x) else middle
         start = middle.copy()
         for cohort, party in self.parties.items():
@@ -120,28 +124,36 @@ class FlowSearch:
             start[self.columns[cohort]] = party.award_for(plan) if isinstance(party, StepBidder) else plan
         return start
 
-    def _directions(self, start: Vector, found: list[Vector]) -> Iterator[tuple[Vector, Vector]]:
-        """For reversible pipes: those of the relaxed flow, and those that gas takes if it may choose. With a start."""
+    def _directions(self, start: Vector, optima: list[Vector]) -> Iterator[tuple[Vector, Vector]]:
+        """Yield (pipe directions, start) pairs to try: the relaxed flow's directions, then those gas takes if free.
+
+        The caller adds to `optima` between the two.
+        """
         ways: Vector = self.relaxed.plans[self.operator][self.problem.program.integer].round()
         yield ways, start
-        if len(ways) and (free := self._solve(0, 1, start)) is not None:
+        if len(ways) == 0:
+            return
+        free = self._solve(least_ways=0, most_ways=1, start=start)
+        if free is not None:
             chosen = self.operator.directions_of(self.problem, free[self.own]).astype(float)
-            if (chosen != ways).any() or not found:  # the same directions may succeed from this start
+            if (chosen != ways).any() or not optima:  # the same directions may succeed from this start
                 yield chosen, free
 
     def _optimum(self, ways: Vector, start: Vector) -> Heard[Vector | None]:
-        for _ in range(_MOST_LIMITS):
+        """Solve with these pipe directions, adding broken limits to the book until none is broken. None on failure."""
+        for _ in range(_MAX_ROUNDS):
             if (x := self._solve(ways, ways, start)) is None:
                 return None
-            nothing = np.zeros(self.book.solver.height)
-            heard = self.book.listen(Solution("optimal", x, nothing, 0 * x, 0, 0), "physical")
-            yield replace(heard, prices=self.relaxed.prices)
-            if not heard.limits:
+            no_duals = np.zeros(self.book.solver.height)
+            checked = self.book.listen(Solution("optimal", x, no_duals, 0 * x, 0, 0), "physical")
+            yield replace(checked, prices=self.relaxed.prices)
+            if not checked.limits:
                 return x
             start = x
         return None
 
     def _solve(self, least_ways: Vector | int, most_ways: Vector | int, start: Vector) -> Vector | None:
+        """Set the book's bounds on the pipes' directions, and run Ipopt once. None if it finds no solution."""
         self.book.solver.set_bounds(self.binaries, least_ways, most_ways)
         program = self.book.solver.program()
         assert program.cones
@@ -149,7 +161,7 @@ class FlowSearch:
         return local_optimum(_without_planes(program, self.book), pipes, start, self.setup.cutoff, self.squares)
 
     def _squares(self, near: Schedule | None, weight: float) -> Squares:
-        """Among equally cheap flows Ipopt would end anywhere. With these it ends where ties are shared pro rata."""
+        """The quadratic penalty that makes Ipopt share ties pro rata, and not end anywhere among equal costs."""
         terms, firm, traders = [], [], []
         for cohort, party in self.parties.items():
             if cohort.members[0] not in self.relaxed.schedule:
@@ -164,10 +176,12 @@ class FlowSearch:
         return Squares(sparse.vstack(terms, format="csr")[free], targets[free], weights)
 
     def _merit(self, x: Vector) -> float:
+        """The score by which solutions are compared, lowest first: extra cost, tie penalty and the relaxed cost."""
         terms, targets, weights = self.squares
         return self._extra_cost(x) + float(weights @ (terms @ x - targets) ** 2) + abs(self.relaxed.offered_cost)
 
     def _extra_cost(self, x: Vector) -> float:
+        """What this solution costs at the offered prices, beyond the relaxed outcome."""
         awards = zip(self.parties.values(), self.book.awards(x), strict=True)
         cost = sum(
             party.asked(award).sum() if isinstance(party, StepBidder) else party.message.program.cost @ award
@@ -177,6 +191,6 @@ class FlowSearch:
 
 
 def _without_planes(program: Program, book: Book) -> Program:
-    """The tangent planes that an LP has added would all but coincide with the surface, which slows Ipopt."""
+    """The program without the LP's tangent planes. They all but coincide with the surface, which slows Ipopt."""
     assert isinstance(book.solver, Solver)
     return program.part(np.arange(program.width), np.flatnonzero(book.solver.cone_of_row < 0))

@@ -37,7 +37,7 @@ _ONE_WAY = "A store cannot charge and discharge at once to be rid of a surplus, 
 def made_physical(
     posting: Posting, markets: Callable[[Setup], Records[Dispatch]], clearing: Clearing, threads: int
 ) -> Records[Dispatch]:
-    """`markets` holds all of a setup's markets on the relaxed model."""
+    """Clear all markets on the relaxed model by calling `markets`, then clear again any that are not physical."""
     setup = posting.setup
     relaxed = yield from markets(setup)
     if not relaxed.cleared:
@@ -52,7 +52,7 @@ def made_physical(
     if not setup.searches and not dispatch.unheld:
         for outcome in dispatch.outcomes[1:]:
             require_balance(outcome)
-    dispatch = replace(dispatch, outcomes=[first, *map(_unless_short, dispatch.outcomes[1:])])
+    dispatch = replace(dispatch, outcomes=[first, *map(_failed_if_unbalanced, dispatch.outcomes[1:])])
     if all(outcome.relaxed_cost is None for outcome in dispatch.outcomes):
         return dispatch
     timed_out = dispatch.timed_out or relaxed.timed_out
@@ -80,24 +80,26 @@ def physical_after_the_first(dispatch: Dispatch, clearing: Clearing, threads: in
 def _in_balancing(
     setup: Setup, markets: list[tuple[Outcome, Schedule]], clearing: Clearing, threads: int
 ) -> Records[list[Outcome]]:
-    """The physical outcome of each of these markets, which comes with the schedule before it."""
-    outcomes, bids = [relaxed for relaxed, _ in markets], Bids(setup)
+    """Make the balancing markets physical. Each comes as its relaxed outcome and the schedule before it."""
+    outcomes = [relaxed for relaxed, _ in markets]
+    bids = Bids(setup)
 
-    def market(number: int, own_clearing: Clearing, own_bids: Bids) -> Records[None]:
-        outcomes[number] = yield from _Later(setup, *markets[number], own_clearing, own_bids).physical()
+    def replace_outcome(number: int, its_clearing: Clearing, its_bids: Bids) -> Records[None]:
+        outcomes[number] = yield from _Later(setup, *markets[number], its_clearing, its_bids).physical()
 
-    def after_the_first(number: int) -> Records[None]:
-        yield from market(number, clearing.copy(), bids.copy())
+    def replace_using_copies(number: int) -> Records[None]:
+        yield from replace_outcome(number, clearing.copy(), bids.copy())
 
-    wanting = [number for number, own in enumerate(outcomes) if own.clears and not _is_physical(setup, own)]
-    if not wanting:
+    unphysical = [n for n, outcome in enumerate(outcomes) if outcome.clears and not _is_physical(setup, outcome)]
+    if not unphysical:
         return outcomes
     # All others start from where the typical one ended, so that the number of threads cannot change a price.
     typical = setup.typical([outcome.market for outcome in outcomes[: len(setup.case.probabilities)]])
-    wanting.sort(key=lambda number: number != typical)
-    yield from market(wanting[0], clearing, bids)
-    others = [after_the_first(number) for number in wanting[1:]]
-    for records in in_parallel(list, others, threads) if threads > 1 else others:
+    first, *rest = sorted(unphysical, key=lambda number: number != typical)
+    yield from replace_outcome(first, clearing, bids)
+    others = [replace_using_copies(number) for number in rest]
+    records_by_market = in_parallel(list, others, threads) if threads > 1 else others
+    for records in records_by_market:
         yield from records
     return outcomes
 
@@ -107,14 +109,16 @@ def _is_physical(setup: Setup, outcome: Outcome) -> bool:
 
 
 def _breaks_weymouth(setup: Setup, outcome: Outcome) -> PipelineOperator | None:
-    """The operator, if its flow is still relaxed and not as the pressures imply."""
-    if setup.options.gas_physics != "exact" or not (operator := pipeline_operator(outcome.market)):
+    """The pipeline operator, if exact flow is required and its relaxed flow is not as the pressures imply."""
+    operator = pipeline_operator(outcome.market) if setup.options.gas_physics == "exact" else None
+    if not operator:
         return None
     cones = outcome.market.problems[operator].program.cones
     return operator if cones and largest_error(cones, outcome.plans[operator]) > EXACT else None
 
 
-def _unless_short(outcome: Outcome) -> Outcome:
+def _failed_if_unbalanced(outcome: Outcome) -> Outcome:
+    """The outcome, marked as failed if it converged with a shortfall."""
     return outcome if outcome.balanced or not outcome.converged else _failed(outcome, _UNBALANCED)
 
 
@@ -123,39 +127,43 @@ def _failed(outcome: Outcome, why: str) -> Outcome:
 
 
 def _at_physical_prices(dispatch: Dispatch, planned: Dispatch) -> Dispatch:
-    """Stoch's day-ahead price includes the expected balancing price, and that is now the physical markets'."""
+    """Take Stoch's state prices, which its day-ahead price includes, from balancing markets that cleared again."""
     assert planned.state_prices is not None
     markets = zip(dispatch.balancing, dispatch.setup.case.probabilities.values(), planned.state_prices, strict=True)
-    prices = [worth if own.relaxed_cost is None else weight * own.prices for own, weight, worth in markets]
+    prices = [
+        planned_prices if outcome.relaxed_cost is None else probability * outcome.prices
+        for outcome, probability, planned_prices in markets
+    ]
     return replace(dispatch, state_prices=prices, planned=planned)
 
 
 class _Market:
     """The steps from one market's relaxed outcome to a physical one."""
 
-    aims = False  # to stay as close as it can to a schedule, whatever the market's own costs say
+    aims = False  # whether the gas flow keeps as close as it can to the schedule, whatever the market's costs say
 
     def __init__(self, setup: Setup, relaxed: Outcome, near: Schedule | None, bids: Bids) -> None:
         self.setup, self.relaxed, self.near, self.bids = setup, relaxed, near, bids
         self.passages = Passages(relaxed.market)
         self.chosen: Mask = np.zeros(self.passages.count, bool)  # the passages that have had to be given a direction
-        self.directed: Restrictions = {}
-        self.widely: Restrictions = {}  # the pipes near the last physical flow, once there is one
+        self.directed: Restrictions = {}  # the stores' and links' programs, with those directions fixed
+        self.widely: Restrictions = {}  # the pipes linearised at the last physical flow, with an error of `_WIDE`
         self.timed_out = False
 
     def clear(self, restrictions: Restrictions, certain: bool) -> Records[Outcome]:
-        """Again, with these programs. If `certain`, a market that cannot balance so has no physical outcome at all."""
+        """Clear again with these programs. If `certain`, failing to balance proves that no outcome is physical."""
         raise NotImplementedError
 
     def open_market(self) -> Marketplace:
-        """The one in which directions are chosen."""
+        """The market in which directions are chosen."""
         return self.relaxed.market
 
     def physical(self) -> Records[Outcome]:
-        """Each turn gives more passages a direction, or finds the flow in the directions so far. So it ends."""
+        """Fix directions and find exact gas flow in turn, until the outcome is physical or the market fails."""
         outcome = self.relaxed
-        while outcome.clears:
-            if (both_ways := self.passages.both_ways(outcome.plans)).any():
+        while outcome.clears:  # ends, since each turn directs more passages or finds the flow for those so far
+            both_ways = self.passages.both_ways(outcome.plans)
+            if both_ways.any():
                 if self.chosen[both_ways].all():  # links that must run, in opposite directions
                     return _failed(outcome, _NO_DIRECTIONS)
                 outcome = yield from self._in_one_direction(outcome, both_ways)
@@ -171,28 +179,31 @@ class _Market:
         return replace(outcome, relaxed_cost=self.relaxed.cost, directed=bool(self.directed), timed_out=timed_out)
 
     def _in_one_direction(self, outcome: Outcome, both_ways: Mask) -> Records[Outcome]:
-        self.setup.options.say(f"directions of stores and cables{_in(outcome)}")
+        """Add `both_ways` to the chosen passages, fix the cheapest directions for all of those, and clear again."""
+        self.setup.options.say(f"directions of stores and cables{_market_label(outcome)}")
         if self.passages.count > _MANY_PASSAGES:  # each search is slow, and the waste would only move to other periods
             periods = len(self.setup.case.periods)
             both_ways = np.repeat(both_ways.reshape(-1, periods).any(axis=1), periods)
         self.chosen |= both_ways
         market = self.open_market().anew(self.widely)
-        found = yield from _recorded(market, cheapest_directions(self.bids, market, self.chosen, _worth(self.relaxed)))
-        if found is None:
+        search = cheapest_directions(self.bids, market, self.chosen, _cost_scale(self.relaxed))
+        directions = yield from _recorded(market, search)
+        if directions is None:
             return _failed(outcome, _NO_DIRECTIONS)
-        self.timed_out |= not found.proven
-        self.directed = self.passages.directed(self.relaxed.market, self.chosen, found.forwards)
-        return (yield from self.clear(self.directed, certain=found.proven and not self.widely))
+        self.timed_out |= not directions.proven
+        self.directed = self.passages.directed(self.relaxed.market, self.chosen, directions.forwards)
+        return (yield from self.clear(self.directed, certain=directions.proven and not self.widely))
 
     def _with_exact_flow(self, outcome: Outcome, operator: PipelineOperator) -> Records[Outcome]:
+        """Find a physical gas flow. Unless the same deliveries can stand, clear again with the pipes linearised."""
         from seqeq.market.physical.flow import NO_EXTRA_COST, FlowSearch, delivering  # Ipopt is loaded only now
 
-        self.setup.options.say(f"exact gas flow{_in(outcome)}")
+        self.setup.options.say(f"exact gas flow{_market_label(outcome)}")
         near = outcome.schedule if self.aims else self.near
         search = FlowSearch(self.bids, outcome, operator, near, self.aims)
         flow = yield from _recorded(outcome.market, search.cheapest())
         if flow is None:
-            return _failed(outcome, _no_flow(outcome, operator))
+            return _failed(outcome, _no_flow_message(outcome, operator))
         if self.aims or flow.extra_cost <= NO_EXTRA_COST + _SAME_COST * abs(outcome.offered_cost):
             # Perhaps only the pressures were wrong. Then the outcome stands, and is the best there is.
             plan = delivering(outcome, operator, flow.plan, self.setup.cutoff)
@@ -219,18 +230,20 @@ class _Later(_Market):
         if self.directed:  # the stores' bids change their shape, so an engine must not reuse them
             market = market.anew({})
         outcome = yield from self.clearing.hold(market, self.setup.choice_in(market, self.near))
-        outcome = replace(outcome, notes=(*_about_directions(self.relaxed), *outcome.notes))
-        return outcome if certain else _unless_short(outcome)
+        outcome = replace(outcome, notes=(*_direction_notes(self.relaxed), *outcome.notes))
+        return outcome if certain else _failed_if_unbalanced(outcome)
 
 
 class _DayAhead(_Market):
-    """All else follows from this market, so all is held again with it: commitment and Stoch's search too."""
+    """The day-ahead market. Clearing it again repeats all that follows from it, commitment and Stoch's search too."""
 
     def __init__(
         self, setup: Setup, relaxed: Dispatch, markets: Callable[[Setup], Records[Dispatch]], near: Schedule | None
     ) -> None:
         super().__init__(setup, relaxed.day_ahead, near, Bids(setup))
-        self.dispatch, self.markets, self.aims = relaxed, markets, setup.stochastic
+        self.dispatch = relaxed  # replaced each time the markets clear again
+        self.markets = markets
+        self.aims = setup.stochastic
 
     def clear(self, restrictions: Restrictions, certain: bool) -> Records[Outcome]:
         try:
@@ -242,7 +255,7 @@ class _DayAhead(_Market):
         return self.dispatch.day_ahead
 
     def open_market(self) -> Marketplace:
-        """A commitment may have counted on a store to burn a surplus, so that is open again."""
+        """The market with the plants' commitment free again, since it may have counted on a store to burn a surplus."""
         plants = {plant: self.setup.day_ahead.problems[plant].program for plant in self.dispatch.setup.status}
         return self.relaxed.market.anew(plants)
 
@@ -251,26 +264,29 @@ class _DayAhead(_Market):
             return (yield from super()._in_one_direction(outcome, both_ways))
         # Stoch's day-ahead plans of stores and links cost nothing, so they would run both ways wherever they are let.
         self.chosen[:] = True
-        forwards = np.subtract(*self.passages.flows(outcome.plans)) > 0
+        forward_flow, backward_flow = self.passages.flows(outcome.plans)
+        forwards = forward_flow - backward_flow > 0
         if is_small(self.setup) and not self.widely:
             whole = market_for_all_scenarios(self.setup)
-            found = yield from _recorded(whole, cheapest_directions(self.bids, whole, self.chosen, self.dispatch.cost))
-            forwards = found.forwards if found else forwards
+            search = cheapest_directions(self.bids, whole, self.chosen, self.dispatch.cost)
+            directions = yield from _recorded(whole, search)
+            forwards = directions.forwards if directions else forwards
         self.directed = self.passages.directed(self.relaxed.market, self.chosen, forwards)
         return (yield from self.clear(self.directed, certain=False))
 
 
-def _worth(outcome: Outcome) -> float:
-    """Its cost, or what its sellers earn if that is more: balancing may cost nothing, however much is traded."""
+def _cost_scale(outcome: Outcome) -> float:
+    """A market's size in money: its cost, or its sellers' earnings if more, since balancing may cost nothing."""
     earnings = (outcome.prices[outcome.market.rows[member]] @ outcome.sales(member) for member in outcome.schedule)
     return max(abs(outcome.cost), sum(max(float(earned), 0.0) for earned in earnings))
 
 
-def _about_directions(outcome: Outcome) -> tuple[str, ...]:
+def _direction_notes(outcome: Outcome) -> tuple[str, ...]:
     return tuple(note for note in outcome.notes if note == DIRECTIONS)
 
 
-def _no_flow(outcome: Outcome, operator: PipelineOperator) -> str:
+def _no_flow_message(outcome: Outcome, operator: PipelineOperator) -> str:
+    """The message that no physical flow was found, naming the pipe that is furthest from one."""
     problem = outcome.market.problems[operator]
     assert problem.weymouth
     pipe, period = problem.pipes[int(abs(problem.weymouth.error(outcome.plans[operator])).argmax())]
@@ -281,9 +297,10 @@ def _no_flow(outcome: Outcome, operator: PipelineOperator) -> str:
     )
 
 
-def _in(outcome: Outcome) -> str:
+def _market_label(outcome: Outcome) -> str:
     return f", scenario {outcome.market.scenario}" if outcome.market.scenario else ", day-ahead"
 
 
 def _recorded(market: Marketplace, rounds: Heard[T]) -> Records[T]:
+    """Run the rounds, and yield a record of each under the phase "physical"."""
     return recorded(rounds, lambda heard: RoundRecord(market, replace(heard, phase="physical"), {}))
