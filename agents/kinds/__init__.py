@@ -13,15 +13,15 @@ from seqeq.scenarios.text import natural_order
 
 @cache
 def _kinds() -> list[type[Participant]]:
+    """The classes of participant in this folder that define `from_case` themselves."""
     modules = [importlib.import_module(f"{__name__}.{module.name}") for module in pkgutil.iter_modules(__path__)]
-    own = [item for m in modules for item in vars(m).values() if getattr(item, "__module__", "") == m.__name__]
-    return [
-        kind for kind in own if isinstance(kind, type) and issubclass(kind, Participant) and "from_case" in vars(kind)
-    ]
+    defined = [item for m in modules for item in vars(m).values() if getattr(item, "__module__", "") == m.__name__]
+    classes = [item for item in defined if isinstance(item, type)]
+    return [kind for kind in classes if issubclass(kind, Participant) and "from_case" in vars(kind)]
 
 
 def participants_of(case: Case) -> list[Participant]:
-    """Sellers by carrier, then consumers, then operators."""
-    found = [member for kind in _kinds() for member in kind.from_case(case)]
-    found.sort(key=lambda member: natural_order(member.name))
-    return sorted(found, key=lambda m: (isinstance(m, Operator), m.kind == "consumer", rank_of(m.carrier)))
+    """All of the case's participants: sellers by carrier, then consumers, then operators."""
+    members = [member for kind in _kinds() for member in kind.from_case(case)]
+    members.sort(key=lambda member: natural_order(member.name))
+    return sorted(members, key=lambda m: (isinstance(m, Operator), m.kind == "consumer", rank_of(m.carrier)))

@@ -20,16 +20,17 @@ class Consumer(Alike):
 
     def __init__(self, carrier: str, location: str, case: Case) -> None:
         super().__init__(f"{carrier} demand at {location}")
-        self.carrier, self.location, self.places = carrier, location, {carrier: location}
+        self.carrier, self.location = carrier, location
+        self.places = {carrier: location}
         self.shedding_cost: float | None = getattr(case, f"{carrier}_shedding_cost")
         self.price_cap = self.shedding_cost  # above it, demand is cut
-        self.may_fall_short = False  # and leave to a later market what it cannot buy within the cap
+        self.may_fall_short = False  # whether it may leave to a later market what it cannot buy within the cap
         self.demand = case.planned(f"{carrier}_demand", location, 0)
-        given = case.series(f"{carrier}_demand")[location]
-        by_scenario = np.broadcast_to(given, (len(case.probabilities), len(case.periods)))
-        self.uncertain = by_scenario if (given != self.demand).any() else None
+        series = case.series(f"{carrier}_demand")[location]
+        by_scenario = np.broadcast_to(series, (len(case.probabilities), len(case.periods)))
+        self.uncertain = by_scenario if (series != self.demand).any() else None  # the demand by scenario
         required = case.requirements if carrier == POWER.name else {}
-        self.reserves = {way: amount * _share(self.demand, case) for way, amount in required.items()}
+        self.reserves = {way: amount * _reserve_share(self.demand, case) for way, amount in required.items()}
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
@@ -86,7 +87,7 @@ class Consumer(Alike):
                     ledger.mark_up(t, (self.price_cap - self.shedding_cost) * block.shed[t])
 
 
-def _share(demand: Vector, case: Case) -> Vector:
-    """Of the reserve that a consumer buys: by expected demand, and in a period without any, equal."""
+def _reserve_share(demand: Vector, case: Case) -> Vector:
+    """A consumer's share of the reserve, by period: pro rata to expected demand, or equal where nobody has any."""
     total = case.load
     return np.where(total > 0, demand.clip(0) / np.where(total > 0, total, 1), 1 / len(case.series("power_demand")))

@@ -17,16 +17,17 @@ class FlexibleDemand(Regulating):
     kind = "flexible demand"
 
     def __init__(self, row: SimpleNamespace, case: Case) -> None:
-        wanted = case.series_of("availability", row.name, row.capacity)[:1]
+        wanted = case.series_of("availability", row.name, row.capacity)[:1]  # one row, which serves every market
         super().__init__(row.name, row.owner, -wanted, 0 * wanted, np.full(len(case.periods), row.value))
-        self.carrier, self.places = row.carrier, {row.carrier: getattr(row, CARRIERS[row.carrier].place)}
+        self.carrier = row.carrier
+        self.places = {row.carrier: getattr(row, CARRIERS[row.carrier].place)}
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
         return (cls(row, case) for row in case.rows("flexible_demand"))
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
-        """Its cost is value · (wanted − taken)."""
+        """Add the constant value · wanted to its cost, which makes that value · (wanted − taken)."""
         super().day_ahead(block, ledger)
         for t in ledger.periods:
             ledger.cost(t, -ledger.own.cost[t - 1] * ledger.own.low[t - 1])

@@ -13,7 +13,7 @@ from seqeq.solver import Expression
 
 
 def group_of(plant: SimpleNamespace, by: str | None) -> str:
-    """Whose rights the plant burns gas under: a column of its row says, or all plants are one group."""
+    """The group whose rights the plant buys: the value in its column `by`, or without `by` one group for all."""
     return getattr(plant, by) if by else EVERYWHERE
 
 
@@ -32,16 +32,18 @@ class GasFiredProducer(Producer):
         return super().figures(stage, rules) | {"heat_rate": self.unit.heat_rate}
 
     def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
-        """Plants that need the same rights."""
+        """Plants share a declaration only if they also need the same rights."""
         groups = self._groups(rules)
         needed = frozenset(right for right in rules.rights if groups.get(right.carrier) == right.location)
         return *super().likeness(stage, rules), needed
 
     def _groups(self, rules: Rules) -> dict[str, str]:
+        """The plant's group, for each kind of right to burn gas."""
         return {kind: group_of(self.unit, by) for kind, by in rules.grouped_by if kind != CARBON}
 
     def trade(self, ledger: Ledger, t: int, output: Expression) -> None:
         super().trade(ledger, t, output)
-        ledger.buy("gas", self.places["gas"], t, fuel := ledger.own.heat_rate * output)
+        fuel = ledger.own.heat_rate * output
+        ledger.buy("gas", self.places["gas"], t, fuel)
         for kind, group in self._groups(ledger.rules).items():
             ledger.buy_rights(kind, group, t, fuel)

@@ -18,11 +18,14 @@ from seqeq.solver import Block
 class GridOperator(Operator):
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
-        """With cables alone it carries nothing, but still answers for a day-ahead market that ignores their limits."""
+        """One operator, if the case has lines or cables.
+
+        With cables alone it carries nothing, but still answers for a day-ahead market that ignores their limits.
+        """
         return (cls("grid operator"),) if POWER.links(case) else ()
 
     def compile(self, stage: str, case: Case, rules: Rules) -> Problem | None:
-        """The grid is the same in every period, so one is declared and then repeated."""
+        """Declare the grid's LP for the first period, and repeat it: the grid is the same in all."""
         block = ConcreteModel(name=self.name)
         ledger = self.declare_in(stage, block, Ledger(block, case, rules, case.periods[:1]))
         if not ledger.sales:

@@ -19,8 +19,8 @@ from seqeq.solver import NEGLIGIBLE, Block, Deadline, Expression, Mask, Program,
 from seqeq.solver.highs import LEAN, polished
 
 _MOST_NODES = 50
-_LEARNING = 0.1
-_IDLE = 1.0  # in the engine's units, where a typical supplier has thousands
+_SMOOTHING = 0.1  # the weight of the latest deliveries in their running mean
+_IDLE = 1.0  # the most flow in an idle pipe, in the engine's units, where a typical supplier has thousands
 
 
 def searchable(problem: Problem) -> bool:
@@ -34,7 +34,7 @@ class PipelineOperator(Operator):
     def __init__(self, name: str, case: Case) -> None:
         super().__init__(name)
         self._ends = {pipe.name: (pipe.from_node, pipe.to_node) for pipe in case.rows("pipes")}
-        self._starts: dict[str, Vector] = {}  # each pipe's linepack, by market
+        self._starts: dict[str, Vector] = {}  # each pipe's first linepack: day-ahead, then in each scenario
         for pipe in case.rows("pipes"):
             carried = case.start_of("linepack", pipe.name, np.nan)
             self._starts[pipe.name] = np.nan_to_num(carried, nan=pipe.initial_linepack)
@@ -66,20 +66,24 @@ class PipelineOperator(Operator):
 
     def enter(self, problem: Problem) -> None:
         super().enter(problem)
-        self._usual: Vector | None = None  # a running mean of deliveries that it can make
+        self._mean_deliveries: Vector | None = None  # a running mean of deliveries that it can make
 
     def check(self, deliveries: Vector) -> Limits:
-        """Look first halfway to the usual deliveries: a limit broken even there matters for more than one round."""
-        usual = self._usual
-        if usual is not None:
-            halfway = (usual + deliveries) / 2
+        """The limits that these deliveries break. Updates the running mean.
+
+        It looks first halfway to that mean: a limit broken even there matters for more than one round.
+        """
+        mean = self._mean_deliveries
+        if mean is not None:
+            halfway = (mean + deliveries) / 2
             limits = super().check(halfway)
             if (limits.weights @ deliveries - limits.bounds > NEGLIGIBLE / 10).any():
-                self._usual = usual + _LEARNING * (self.problem.sales @ self.plan - usual)
+                self._mean_deliveries = mean + _SMOOTHING * (self.problem.sales @ self.plan - mean)
                 return replace(limits, missed=float((limits.weights @ deliveries - limits.bounds).sum()))
-            usual = halfway
-        limits, made = super().check(deliveries), self.problem.sales @ self.plan
-        self._usual = made if usual is None else usual + _LEARNING * (made - usual)
+            mean = halfway
+        limits = super().check(deliveries)  # sets `plan` to the one that comes closest
+        closest = self.problem.sales @ self.plan
+        self._mean_deliveries = closest if mean is None else mean + _SMOOTHING * (closest - mean)
         return limits
 
     @staticmethod
@@ -97,44 +101,50 @@ class PipelineOperator(Operator):
         """Which pipes run forwards in each period, and a plan in those directions if it makes these deliveries."""
         program = least_miss(problem.program, problem, deliveries)
         # The way that the relaxed flow goes is usually right, and then no search is needed.
-        ways = self.directions_of(problem, relaxed)
-        closest = Solver(program.fixed(program.integer, ways)).solve()
+        forwards = self.directions_of(problem, relaxed)
+        closest = Solver(program.fixed(program.integer, forwards)).solve()
         if closest.objective > NEGLIGIBLE / 10 and searchable(problem):
             closest = _search(program, closest.x, NEGLIGIBLE / 10) or closest
-            ways = closest.x[program.integer] > 0.5 if len(closest.x) else ways
-        return ways, closest.x[: problem.program.width] if closest.objective <= NEGLIGIBLE / 10 else None
+            forwards = closest.x[program.integer] > 0.5 if len(closest.x) else forwards
+        plan = closest.x[: problem.program.width] if closest.objective <= NEGLIGIBLE / 10 else None
+        return forwards, plan
 
     def better_directions(self, problem: Problem, plan: Vector, prices: Vector) -> Mask:
-        """Those that earn most at these prices. If they are too many to search: idle pipes turn to the higher price."""
-        program, ways = problem.program, plan[problem.program.integer] > 0.5
+        """The directions that earn most at these prices. If too many to search, idle pipes face the higher price."""
+        program = problem.program
+        forwards = plan[program.integer] > 0.5
         if searchable(problem):
             cost = problem.cost_at(prices / max(abs(prices).max(), 1))
             best = _search(replace(program, cost=cost), plan, 1e-3 * abs(float(cost @ plan)))
-            return ways if best is None else best.x[program.integer] > 0.5
+            return forwards if best is None else best.x[program.integer] > 0.5
         price = {(good.location, good.period): value for good, value in zip(problem.goods, prices, strict=True)}
-        rise = np.array([price[self._ends[pipe][1], t] - price[self._ends[pipe][0], t] for pipe, t in _turns(problem)])
-        return np.where((abs(_flows(problem, plan)) <= NEGLIGIBLE) & (abs(rise) > 1e-6), rise > 0, ways)
+        ends = [(*self._ends[pipe], t) for pipe, t in _reversible(problem)]
+        rise = np.array([price[to_node, t] - price[from_node, t] for from_node, to_node, t in ends])
+        return np.where((abs(_flows(problem, plan)) <= NEGLIGIBLE) & (abs(rise) > 1e-6), rise > 0, forwards)
 
 
-def _turns(problem: Problem) -> list[tuple[str, int]]:
-    """The pipe and period of each binary."""
+def _reversible(problem: Problem) -> list[tuple[str, int]]:
+    """The pipe and period of each binary that chooses a direction."""
     return [problem.source.variables[j].index() for j in np.flatnonzero(problem.program.integer)]
 
 
 def _flows(problem: Problem, plan: Vector, reading: str = "gas_flow") -> Vector:
+    """One of the plan's readings, for each reversible pipe and period."""
     readings = dict(zip(problem.readings, problem.meter @ plan, strict=True))
-    return np.array([readings[reading, pipe, t] for pipe, t in _turns(problem)])
+    return np.array([readings[reading, pipe, t] for pipe, t in _reversible(problem)])
 
 
 def _search(program: Program, start: Vector, gap: float) -> Solution | None:
-    solver, hint = Solver(program), start if len(start) else None
-    found = solver.solve_integer(gap, Deadline(), hint, mip_max_nodes=_MOST_NODES, **LEAN).x
-    exact = polished(solver, program, found) if len(found) else None
+    """The best solution that a short branch and bound finds, with its binaries made exact; or None."""
+    solver = Solver(program)
+    hint = start if len(start) else None
+    best = solver.solve_integer(gap, Deadline(), hint, mip_max_nodes=_MOST_NODES, **LEAN).x
+    exact = polished(solver, program, best) if len(best) else None
     return exact if exact and exact.status == "optimal" else None
 
 
 class OperatorWithoutPipes(Operator):
-    """Where links alone join the gas nodes. It buys back in balancing what a day-ahead market had it carry."""
+    """The operator of gas nodes that links alone join. In balancing it buys back what it was to carry day-ahead."""
 
     carrier = GAS.name
 

@@ -24,29 +24,31 @@ _AMPLE = 1000
 
 
 class Producer(Regulating):
-    """It offers day-ahead what is expected to be available. Its minimum is cut to what is."""
+    """A plant or gas supplier. Day-ahead it offers its expected availability. Availability also caps its minimum."""
 
     producer = True
 
     def __init__(self, unit: SimpleNamespace, location: str | None, case: Case) -> None:
-        self.unit, self.places = unit, {self.carrier: location}
+        self.unit = unit
+        self.places = {self.carrier: location}
         super().__init__(unit.name, unit.owner, *self._output_limits(case), case.cost_of(unit))
         self.emits = getattr(unit, "emission_rate", 0.0)
         self.premiums = unit.up_cost - unit.cost, unit.down_cost - unit.cost
         self.regulation = unit.up_capacity, unit.down_capacity
-        self._work_out_limits(case, None)
+        self._set_derived_limits(case, None)
 
     def prepare(self, case: Case, offers: Offers | None, earlier: Self | None) -> None:
         if offers and self.name in offers.by_unit:
             self.offered = offers.by_unit[self.name]
             self.low, self.high = self._output_limits(case)
             if not self.offered.may_rise:
-                self.regulation = 0.0, self.regulation[1]
+                _, down = self.regulation
+                self.regulation = 0.0, down
         if self.offered or earlier:
-            self._work_out_limits(case, earlier)
+            self._set_derived_limits(case, earlier)
 
     def _output_limits(self, case: Case) -> tuple[Vector, Vector]:
-        """`low` and `high`."""
+        """The least and the most output by period: a row for day-ahead, and one for each scenario if they differ."""
         unit = self.unit
         on_offer = self.offered.capacity if self.offered else np.inf
         expected = case.planned("availability", unit.name, unit.capacity, on_offer)
@@ -54,15 +56,16 @@ class Producer(Regulating):
         if (high != expected).any():
             high = np.vstack([expected, np.broadcast_to(high, (len(case.probabilities), len(expected)))])
         else:
-            high = high[:1]
+            high = high[:1]  # all rows are the same
         if getattr(unit, "committable", False):
             high = np.minimum(high, _capacity(unit, case))
         minimum = case.series_of("min_outputs", unit.name, getattr(unit, "min_output", 0))
         return np.minimum(minimum, high), high
 
-    def _work_out_limits(self, case: Case, earlier: Self | None) -> None:
-        """All that follows from `low` and `high`: its ramps, its reserve and its commitment."""
-        unit, markets = self.unit, 1 + len(case.probabilities)
+    def _set_derived_limits(self, case: Case, earlier: Self | None) -> None:
+        """Set all that follows from `low` and `high`: its lost capacity, ramps, reserve and commitment."""
+        unit = self.unit
+        markets = 1 + len(case.probabilities)  # day-ahead is row 0, and the scenarios follow
         # By market and period: the capacity that earlier markets counted on, and that is gone.
         self.lost: Vector = np.broadcast_to((self.high[0] - self.high).clip(0), (markets, len(case.periods)))
         if earlier:
@@ -70,8 +73,8 @@ class Producer(Regulating):
         self.changes = _changes(self, case) if ramps(unit, case) else None
         self.reserves: dict[str, float] = {}  # the most that it can hold, each way
         if hasattr(unit, "reserve_cost"):
-            able = zip(("up", "down"), self.regulation, strict=True)
-            self.reserves = {way: most for way, most in able if way in case.requirements and most}
+            capacities = zip(("up", "down"), self.regulation, strict=True)
+            self.reserves = {way: most for way, most in capacities if way in case.requirements and most}
         self.commitment: Commitment | None = None
         self.departures: Departures | None = None  # if any scenario may depart from its commitment
         if getattr(unit, "committable", False):
@@ -82,24 +85,25 @@ class Producer(Regulating):
             self.departures = departures if departures.possible else None
 
     def reserve_held(self, problem: Problem, plan: Vector) -> dict[str, Vector]:
-        """Each way that its problem has any, by period."""
+        """The reserve that a plan holds by period, for whichever of "up" and "down" its problem has."""
         ways = list(dict.fromkeys(way for way, _, _ in problem.readings))
         return dict(zip(ways, (problem.meter @ plan).reshape(len(ways), len(self.cost)), strict=True))
 
     def reserve_cost(self, problem: Problem, plan: Vector) -> Vector:
-        """By period."""
-        held = sum(self.reserve_held(problem, plan).values(), np.zeros(len(self.cost)))
-        return np.asarray(getattr(self.unit, "reserve_cost", 0.0) * held)
+        """The cost of the reserve that a plan holds, by period."""
+        total = sum(self.reserve_held(problem, plan).values(), np.zeros(len(self.cost)))
+        return np.asarray(getattr(self.unit, "reserve_cost", 0.0) * total)
 
     def carries(self, problem: Problem, plan: Vector, period: int, market: int) -> Carried:
-        last, figures = period - 1, {}
+        last = period - 1
+        figures: dict[str, Any] = {}
         if slowest_ramp(self.unit) < np.inf:
             figures["output"] = (problem.quantity @ plan)[last]
             figures["lost"] = self.lost[market, last]
         if self.commitment:
             status = plan[problem.status]
             on = status[: len(self.cost)].round()
-            if market and self.departures:
+            if market > 0 and self.departures:  # a scenario
                 on = self.departures.on_by_scenario(on)[market - 1].astype(float)
             figures["on"] = on[last]
             figures["since"] = self.commitment.since_last_switch(status, period)
@@ -108,35 +112,37 @@ class Producer(Regulating):
         return {(what, self.name): figure for what, figure in figures.items()}
 
     def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
-        changes = None if self.changes is None else self._limits_on_change(stage)[0].ndim
+        ramp_dimensions = None if self.changes is None else self._limits_on_change(stage)[0].ndim  # 2 if by scenario
         emits = bool(self.emits and CARBON in dict(rules.grouped_by))
         reserves = self.reserves if stage == DAY_AHEAD else ()
-        commitment = self.commitment and self.commitment.likeness
+        commitment = self.commitment.likeness if self.commitment else None
         departures = self.departures.coming_down if self.departures and stage != DAY_AHEAD else None
-        return *super().likeness(stage, rules), changes, emits, commitment, departures, *reserves
+        return *super().likeness(stage, rules), ramp_dimensions, emits, commitment, departures, *reserves
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
-        own = super().figures(stage, rules)
-        own["emission_rate"] = self.emits
+        figures = super().figures(stage, rules)
+        figures["emission_rate"] = self.emits
         if self.reserves and stage == DAY_AHEAD:
-            own |= {f"most_{way}": np.minimum(most, own["high"] - own["low"]) for way, most in self.reserves.items()}
-            own["reserve_cost"] = self.unit.reserve_cost
+            room = figures["high"] - figures["low"]
+            figures |= {f"most_{way}": np.minimum(most, room) for way, most in self.reserves.items()}
+            figures["reserve_cost"] = self.unit.reserve_cost
         if self.commitment:
-            own |= self.commitment.figures() | {"highest_low": self.low.max(axis=0)}
+            figures |= self.commitment.figures() | {"highest_low": self.low.max(axis=0)}
         if self.changes is not None:
-            own["least_change"], own["most_change"] = least, most = self._limits_on_change(stage)
+            least, most = self._limits_on_change(stage)
+            figures |= {"least_change": least, "most_change": most}
             if self.commitment:
-                own |= self.commitment.ramp_figures(own["low"], own["high"], self._span, stage == DAY_AHEAD)
-                own |= {"more_rise": most - own["rise"], "more_fall": -least - own["fall"]}
+                figures |= self.commitment.ramp_figures(figures["low"], figures["high"], self._span, stage == DAY_AHEAD)
+                figures |= {"more_rise": most - figures["rise"], "more_fall": -least - figures["fall"]}
         if self.departures and stage != DAY_AHEAD:
-            own |= self.departures.figures(own | {"span": self._span})
-        return own
+            figures |= self.departures.figures(figures | {"span": self._span})
+        return figures
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         super().day_ahead(block, ledger)
         if not self.commitment:
             declare_reserve(block, ledger, list(self.reserves), dict.fromkeys(ledger.periods, 1))
-            self._ramp(block, ledger, with_reserve=bool(self.reserves))
+            self._declare_plain_ramps(block, ledger, with_reserve=bool(self.reserves))
             return
         status = self.commitment.declare(block, ledger, deciding=True)
         declare_output(block, ledger, status.on)
@@ -148,7 +154,7 @@ class Producer(Regulating):
     def balancing(self, block: Block, ledger: Ledger) -> None:
         super().balancing(block, ledger)
         if not self.commitment:
-            self._ramp(block, ledger, with_reserve=False)
+            self._declare_plain_ramps(block, ledger, with_reserve=False)
             return
         own, periods = ledger.own, ledger.periods
         planned = self.commitment.declare(block, ledger, deciding=False)
@@ -157,9 +163,9 @@ class Producer(Regulating):
         if ledger.rules.stochastic:  # implied, and tighter for fractions
             block.running_up = Constraint(periods, rule=lambda b, t: b.up[t] <= own.up[t - 1] * actual.on[t])
             block.running_down = Constraint(periods, rule=lambda b, t: b.down[t] <= own.down[t - 1] * planned.on[t])
-        if isinstance(least := getattr(own, "low_given", None), Tables):  # it holds only while on
-            given = ledger.uncertain(least)
-            rows = {t: block.output[t] >= given[t] - own.highest_low[t - 1] * (1 - actual.on[t]) for t in periods}
+        if isinstance(getattr(own, "low_given", None), Tables):  # each scenario's minimum holds only while it is on
+            minimum = ledger.uncertain(own.low_given)
+            rows = {t: block.output[t] >= minimum[t] - own.highest_low[t - 1] * (1 - actual.on[t]) for t in periods}
             block.available_least = Constraint(periods, rule=rows)
         if self.changes is None:
             return
@@ -178,8 +184,8 @@ class Producer(Regulating):
         if self.emits:
             ledger.buy_rights(CARBON, EVERYWHERE, t, ledger.own.emission_rate * output)
 
-    def _ramp(self, block: Block, ledger: Ledger, with_reserve: bool) -> None:
-        """−ramp_down ≤ p_t − r_down − p_{t−1},  p_t + r_up − p_{t−1} ≤ ramp_up"""
+    def _declare_plain_ramps(self, block: Block, ledger: Ledger, with_reserve: bool) -> None:
+        """For a unit that is not committable: −ramp_down ≤ p_t − r_down − p_{t−1},  p_t + r_up − p_{t−1} ≤ ramp_up"""
         if self.changes is None:
             return
         own, periods = ledger.own, ledger.periods
@@ -193,11 +199,12 @@ class Producer(Regulating):
         block.ramp_down = Constraint(periods, rule=falls, doc=RAMP)
 
     def _limits_on_change(self, stage: str) -> Vector:
+        """The least and the most change in output at this stage: by period, and by scenario where they differ."""
         assert self.changes is not None
-        later = self.changes[:, 1:]
+        day_ahead, scenarios = self.changes[:, 0], self.changes[:, 1:]
         if stage == DAY_AHEAD:
-            return self.changes[:, 0]
-        return later if np.ptp(later, axis=1).any() else later[:, 0]
+            return day_ahead
+        return scenarios if np.ptp(scenarios, axis=1).any() else scenarios[:, 0]
 
 
 def slowest_ramp(unit: SimpleNamespace) -> float:
@@ -215,29 +222,29 @@ def ramps(unit: SimpleNamespace, case: Case) -> bool:
 def _span(unit: SimpleNamespace, case: Case) -> float:
     """The most that its output could change. It may start above a capacity that an owner has withheld."""
     least = case.series_of("min_outputs", unit.name, unit.min_output).min()
-    levels = [0, least, _capacity(unit, case), *case.start_of("output", unit.name, _initial(unit))]
+    levels = [0, least, _capacity(unit, case), *case.start_of("output", unit.name, _initial_output(unit))]
     return float(np.nanmax(levels) - np.nanmin(levels))
 
 
 def _capacity(unit: SimpleNamespace, case: Case) -> float:
-    """A committable plant offers at most `_AMPLE` times what the market could take.
+    """The unit's capacity, which for a committable plant is cut to `_AMPLE` times what the market could take.
 
     More could never be sold, and would let it pass for off within a solver's tolerance while it supplies everybody.
     """
     if not getattr(unit, "committable", False) or unit.capacity <= _AMPLE * case.load.max():
         return float(unit.capacity)
-    demand = sum(own.clip(0).max() for own in case.series("power_demand").values())
-    reserve = sum(own.max() for own in case.requirements.values())
+    demand = sum(series.clip(0).max() for series in case.series("power_demand").values())
+    reserve = sum(required.max() for required in case.requirements.values())
     stores = sum(store.charge_capacity for store in case.rows("storage"))
     others = sum(row.capacity for table in ("flexible_demand", "links") for row in case.rows(table))
     others += sum(max(-row.min_flow, 0) for row in case.rows("links"))
     others += sum(max(-row.min_output, 0) for row in case.rows("generators"))
     least = case.series_of("min_outputs", unit.name, unit.min_output).max()
-    began = np.nan_to_num(case.start_of("output", unit.name, _initial(unit))).max()
-    return float(min(unit.capacity, _AMPLE * max(demand + reserve + stores + others, least, began, 1)))
+    initial = np.nan_to_num(case.start_of("output", unit.name, _initial_output(unit))).max()
+    return float(min(unit.capacity, _AMPLE * max(demand + reserve + stores + others, least, initial, 1)))
 
 
-def _initial(unit: SimpleNamespace) -> float:
+def _initial_output(unit: SimpleNamespace) -> float:
     return np.nan if unit.initial_output is None else float(unit.initial_output)
 
 
@@ -246,10 +253,11 @@ def _changes(plant: Producer, case: Case) -> Vector:
 
     The fall into a period grows by the capacity lost in it, as does the rise out of it.
     """
-    unit, start = plant.unit, case.start_of("output", plant.name, _initial(plant.unit))
-    span, lost = _span(unit, case), plant.lost
-    before = np.column_stack([case.start_of("lost", plant.name, 0), lost[:, :-1]])
-    changes = np.array([-min(unit.ramp_down, span) - lost, min(unit.ramp_up, span) + before])
+    unit, lost = plant.unit, plant.lost
+    start = case.start_of("output", plant.name, _initial_output(unit))  # NaN if it may begin at any output
+    span = _span(unit, case)
+    lost_before = np.column_stack([case.start_of("lost", plant.name, 0), lost[:, :-1]])
+    changes = np.array([-min(unit.ramp_down, span) - lost, min(unit.ramp_up, span) + lost_before])
     changes[:, :, 0] = np.where(np.isnan(start), [[-span], [span]], changes[:, :, 0] + start)
     return changes
 

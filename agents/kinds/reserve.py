@@ -9,17 +9,21 @@ from seqeq.solver import Block, Expression
 
 
 def declare_reserve(block: Block, ledger: Ledger, ways: Sequence[str], on: Mapping[int, Expression]) -> None:
-    """r_up ≤ up_capacity · on,  p + r_up ≤ high · on      r_down ≤ down_capacity · on,  p − r_down ≥ low · on"""
+    """Declare and sell the plant's reserve in each of `ways`, which are "up" and "down".
+
+    r_up ≤ up_capacity · on,  p + r_up ≤ high · on      r_down ≤ down_capacity · on,  p − r_down ≥ low · on
+    """
     own, periods = ledger.own, ledger.periods
     for way in ways:
         most = getattr(own, f"most_{way}")
-        block.add_component(f"reserve_{way}", reserve := Var(periods, bounds={t: (0, most[t - 1]) for t in periods}))
+        reserve = Var(periods, bounds={t: (0, most[t - 1]) for t in periods})
+        block.add_component(f"reserve_{way}", reserve)
         if way == "up":
             room = {t: block.output[t] + reserve[t] <= own.high[t - 1] * on[t] for t in periods}
         else:
             room = {t: block.output[t] - reserve[t] >= own.low[t - 1] * on[t] for t in periods}
         block.add_component(f"room_{way}", Constraint(periods, rule=room))
-        if ledger.status:  # implied by the rest for whole commitments, and tighter for fractions
+        if ledger.status:  # committable: these rows are implied for whole commitments, and tighter for fractions
             running = {t: reserve[t] <= most[t - 1] * on[t] for t in periods}
             block.add_component(f"running_{way}", Constraint(periods, rule=running))
         for t in periods:

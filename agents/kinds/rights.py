@@ -20,14 +20,15 @@ FUEL_LIMIT = "fuel_limit"
 
 
 def with_lookahead(caps: dict[Good, float], case: Case) -> dict[Good, float]:
-    """The periods that a window does not keep have a pro-rata share of each horizon limit to themselves."""
+    """The caps, plus a separate pro-rata cap on the window's lookahead for each cap over the horizon."""
     share = (len(case.periods) - case.kept) / case.kept
     extra = {right._replace(period=LOOKAHEAD): cap * share for right, cap in caps.items() if right.period == HORIZON}
     return caps | extra if share else caps
 
 
-def _covered(right: Good, case: Case) -> Sequence[int]:
-    return {HORIZON: case.periods[: case.kept], LOOKAHEAD: case.periods[case.kept :]}.get(right.period, [right.period])
+def _periods_covered(right: Good, case: Case) -> Sequence[int]:
+    stretches = {HORIZON: case.periods[: case.kept], LOOKAHEAD: case.periods[case.kept :]}
+    return stretches.get(right.period, [right.period])
 
 
 class RightsSeller(Participant):
@@ -36,14 +37,16 @@ class RightsSeller(Participant):
     def __init__(self, rights: dict[Good, float], by: str | None, name: str = "market operator") -> None:
         """`rights` has each one's cap or price, and `by` is the plants' column that names their groups."""
         super().__init__(name)
-        self.rights, self.by, self.carrier = rights, by, next(iter(rights)).carrier
+        self.rights, self.by = rights, by
+        self.carrier = next(iter(rights)).carrier  # all are of one kind
 
     @staticmethod
     def factor(scale: Scale) -> float:
-        """From the engine's units to the case's, for the figures in `rights`."""
+        """The factor that converts the figures in `rights` from the engine's units to the case's."""
         return scale.amount(GAS.name)
 
     def unscaled(self, scale: Scale) -> Self:
+        """A copy of this seller in the case's units."""
         factor = self.factor(scale) / self.factor(Scale(units=scale.units))
         return type(self)({right: value * factor for right, value in self.rights.items()}, self.by, self.name)
 
@@ -63,7 +66,7 @@ class Caps(RightsSeller, Operator):
 
 
 class Holder(Caps):
-    """Of limits that the case sets, which apply in both markets."""
+    """Sells rights up to caps that the case sets, which apply in both markets."""
 
     def on_sale(self, stage: str) -> Iterable[Good]:
         return self.rights
@@ -75,17 +78,17 @@ class Holder(Caps):
 class FuelLimitHolder(Holder):
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
-        most: dict[str, float] = defaultdict(float)
+        most_fuel: dict[str, float] = defaultdict(float)
         for plant in case.rows("generators"):
-            most[plant.fuel_zone] += (plant.heat_rate or 0) * plant.capacity
+            most_fuel[plant.fuel_zone] += (plant.heat_rate or 0) * plant.capacity
         rows = case.rows("fuel_limits")
         limits = {Good(FUEL_LIMIT, r.fuel_zone, HORIZON if r.period == "all" else r.period): r.limit for r in rows}
         # A limit that the plants cannot pass is left out: over the horizon it would tie the periods together.
         rights = {}
         for right, limit in with_lookahead(limits, case).items():
-            top = most[right.location]
-            whole = sum(min(top, limits.get(right._replace(period=t), top)) for t in _covered(right, case))
-            if limit < (whole if right.period <= HORIZON else top):
+            peak = most_fuel[right.location]
+            total = sum(min(peak, limits.get(right._replace(period=t), peak)) for t in _periods_covered(right, case))
+            if limit < (total if right.period in (HORIZON, LOOKAHEAD) else peak):
                 rights[right] = limit
         return (cls(rights, "fuel_zone", "fuel limit holder"),) if rights else ()
 
@@ -95,12 +98,12 @@ class CarbonCapHolder(Holder):
     def from_case(cls, case: Case) -> Iterable[Self]:
         if case.carbon_cap is None:
             return ()
-        most = 0.0
+        most_emitted = 0.0  # in one period; a cap that the plants cannot pass is left out
         for plant in case.rows("generators"):  # one that captures carbon emits most at its least output
             least = min(float(case.series_of("min_outputs", plant.name, plant.min_output).min()), 0)
-            most += plant.emission_rate * (plant.capacity if plant.emission_rate > 0 else least)
+            most_emitted += plant.emission_rate * (plant.capacity if plant.emission_rate > 0 else least)
         caps = with_lookahead({Good(CARBON, EVERYWHERE, HORIZON): case.carbon_cap}, case)
-        rights = {right: cap for right, cap in caps.items() if cap < most * len(_covered(right, case))}
+        rights = {right: cap for right, cap in caps.items() if cap < most_emitted * len(_periods_covered(right, case))}
         return (cls(rights, None, "carbon cap holder"),) if rights else ()
 
 

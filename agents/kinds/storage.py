@@ -17,7 +17,7 @@ from seqeq.solver import Block, Expression, Vector
 
 
 class Operation(NamedTuple):
-    """By period. `burnt` is how much more a store that does one thing at a time would have sold."""
+    """What a store does, by period. `burnt` is the sale that it loses by charging and discharging at once."""
 
     charge: Vector
     discharge: Vector
@@ -32,12 +32,13 @@ class Storage(Alike):
 
     def __init__(self, store: SimpleNamespace, case: Case) -> None:
         super().__init__(store.name, store.owner)
-        self.store, self.carrier = store, store.carrier
+        self.store = store
+        self.carrier = store.carrier
         self.places = {store.carrier: getattr(store, CARRIERS[store.carrier].place)}
         self.inflow = case.series_of("inflows", store.name, store.inflow)[0]
-        self._kept = (1 - store.standing_loss) ** case.period_hours
+        self._retention = (1 - store.standing_loss) ** case.period_hours  # the share of its level that lasts a period
         carried = case.start_of("level", store.name, np.nan)  # the initial level suffers no loss before it is used
-        self._starts = np.where(np.isnan(carried), store.initial_level, self._kept * carried)
+        self._starts = np.where(np.isnan(carried), store.initial_level, self._retention * carried)
 
     @classmethod
     def from_case(cls, case: Case) -> Iterable[Self]:
@@ -47,25 +48,27 @@ class Storage(Alike):
         return type(self), self.carrier, np.ndim(self._start(stage)), self.store.cyclic, bool(self.inflow.any())
 
     def _start(self, stage: str) -> float | Vector:
-        """A table of scenarios by periods, where the window before has left them different."""
-        starts = self._starts[:1] if stage == DAY_AHEAD else self._starts[1:]
+        """The level at the start. If scenarios differ, a table of scenarios by periods that is zero after period 1."""
+        starts = self._starts[:1] if stage == DAY_AHEAD else self._starts[1:]  # day-ahead first, then each scenario
         return np.outer(starts, np.arange(len(self.inflow)) == 0) if np.ptp(starts) else float(starts[0])
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
-        store, names = self.store, ("capacity", "charge_capacity", "volume", "min_level")
-        own = {name: getattr(store, name) for name in (*names, "charge_efficiency", "discharge_efficiency")}
-        own |= {"start": self._start(stage), "kept": self._kept, "inflow": self.inflow}
+        store = self.store
+        names = "capacity", "charge_capacity", "volume", "min_level", "charge_efficiency", "discharge_efficiency"
+        figures = {name: getattr(store, name) for name in names}
+        figures |= {"start": self._start(stage), "kept": self._retention, "inflow": self.inflow}
         # A plan for all scenarios knows that only the final plans cost anything.
         cost = 0.0 if rules.stochastic and stage == DAY_AHEAD else store.cost
-        return own | {"final_level": max(store.min_level, 0 if store.cyclic else store.final_level), "cost": cost}
+        return figures | {"final_level": max(store.min_level, 0 if store.cyclic else store.final_level), "cost": cost}
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
-        store, periods, fed = ledger.own, ledger.periods, self.inflow.any()
+        store, periods = ledger.own, ledger.periods
+        has_inflow = self.inflow.any()
         block.charge = Var(periods, bounds=(0, store.charge_capacity))
         block.discharge = Var(periods, bounds=(0, store.capacity))
         block.level = Var(periods, bounds=(store.min_level, store.volume))
         block.level[periods[-1]].setlb(store.final_level)
-        if fed:
+        if has_inflow:
             block.spilt = Var(periods, bounds=lambda _, t: (0, store.inflow[t - 1]))
         start = ledger.uncertain(store.start)[1] if isinstance(store.start, Tables) else store.start
         start = store.kept * block.level[periods[-1]] if self.store.cyclic else start
@@ -74,7 +77,7 @@ class Storage(Alike):
             """level_t = (1 − loss)^h · level_{t−1} + η_charge · charge − discharge / η_discharge + inflow − spilt"""
             before = store.kept * block.level[t - 1] if t > 1 else start
             change = store.charge_efficiency * block.charge[t] - block.discharge[t] / store.discharge_efficiency
-            return block.level[t] == before + change + (store.inflow[t - 1] - block.spilt[t] if fed else 0)
+            return block.level[t] == before + change + (store.inflow[t - 1] - block.spilt[t] if has_inflow else 0)
 
         block.stored = Constraint(periods, rule=stored, doc="limits on its level")
         for t in periods:
@@ -89,6 +92,7 @@ class Storage(Alike):
         return {("level", self.name): np.clip(level, self.store.min_level, self.store.volume)}
 
     def operation(self, plan: Vector) -> Operation:
+        """Split a plan, whose columns are charge, discharge, level and any spill, each by period."""
         count = len(self.inflow)
         charge, discharge, level = plan[: 3 * count].reshape(3, -1)
         spilt = plan[3 * count : 4 * count] if self.inflow.any() else np.zeros(count)
@@ -97,8 +101,9 @@ class Storage(Alike):
         return Operation(charge, discharge, level, burnt, spilt)
 
     def weighted(self, width: int, moved: Vector, spilt: Vector) -> Vector:
-        """A cost for each column of its LP, from those by period of what goes in or out, and of what is spilt."""
-        count, cost = len(self.inflow), np.zeros(width)
+        """A cost for each of its LP's columns: `moved` on charge and discharge, `spilt` on spill, both by period."""
+        count = len(self.inflow)
+        cost = np.zeros(width)
         cost[: 2 * count] = np.tile(moved, 2)
         if self.inflow.any():
             cost[3 * count : 4 * count] = spilt

@@ -46,6 +46,6 @@ class VirtualBidder(Alike):
 
 
 def bidders_among(members: Iterable[object]) -> list[VirtualBidder]:
-    """In the solvers' order."""
+    """The virtual bidders among the members, in the order of their columns in a market's matrices."""
     bidders = [member for member in members if isinstance(member, VirtualBidder)]
     return sorted(bidders, key=lambda bidder: bidder.number)

@@ -19,7 +19,8 @@ class WindProducer(Alike):
 
     def __init__(self, farm: SimpleNamespace, case: Case) -> None:
         super().__init__(farm.name, farm.owner)
-        self.farm, self.places = farm, {"power": farm.bus}
+        self.farm = farm
+        self.places = {"power": farm.bus}
         self.wind, self.forecast = case.series("wind")[farm.name], case.forecast_of(farm.name)
 
     @classmethod
@@ -27,8 +28,8 @@ class WindProducer(Alike):
         return (cls(farm, case) for farm in case.rows("wind_farms"))
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
-        usual = np.full(len(self.forecast), self.farm.capacity) if rules.stochastic else self.forecast
-        offered = rules.wind_offers.get(self.name, usual)
+        default_offer = np.full(len(self.forecast), self.farm.capacity) if rules.stochastic else self.forecast
+        offered = rules.wind_offers.get(self.name, default_offer)
         return {"wind": self.wind, "offered": offered, "capacity": max(self.farm.capacity, self.wind.max())}
 
     def foreseen(self, problem: Problem, weights: Vector) -> Vector:
@@ -43,7 +44,7 @@ class WindProducer(Alike):
     def balancing(self, block: Block, ledger: Ledger) -> None:
         """0 ≤ w ≤ the scenario's wind"""
         wind = ledger.uncertain(ledger.own.wind)
-        block.output = Var(ledger.periods, bounds=(0, ledger.own.capacity))  # by which it shares in a tie
+        block.output = Var(ledger.periods, bounds=(0, ledger.own.capacity))  # ties are shared pro rata to this bound
         block.available = Constraint(ledger.periods, rule=lambda b, t: b.output[t] <= wind[t])
         for t in ledger.periods:
             ledger.sell("power", self.farm.bus, t, block.output[t])

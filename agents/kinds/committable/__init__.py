@@ -1,1 +1,1 @@
-"""What a producer declares in addition if it is on or off."""
+"""The further variables and rows of a committable plant, which is either on or off in each period."""

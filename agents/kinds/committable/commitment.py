@@ -19,7 +19,7 @@ RAMP = "ramp limit"
 
 
 class Status(NamedTuple):
-    """Three variables, each by period."""
+    """Whether a plant is on, starts and stops: three variables, each by period."""
 
     on: Block
     start: Block
@@ -35,32 +35,35 @@ class Commitment:
 
     def __init__(self, unit: SimpleNamespace, case: Case, unavailable: Mask) -> None:
         """In the `unavailable` periods it has nothing on offer day-ahead, and is off whatever its other rules say."""
-        count, self.unit = len(case.periods), unit
+        self.unit = unit
+        count = len(case.periods)
         up, down = (max(math.ceil(time - 1e-9), 1) for time in (unit.min_up, unit.min_down))
-        self.times = min(up, count + 1), min(down, count + 1)
+        self.times = min(up, count + 1), min(down, count + 1)  # min_up and min_down, in whole periods
         self.unavailable = unavailable
-        initially = np.nan if unit.initial_output is None else unit.initial_output > 0
-        initially = initially if unit.initial_hours is None else unit.initial_hours > 0
-        self.was_on = case.start_of("on", unit.name, initially).astype(float)  # by market
-        self.before = float(self.was_on[0])  # NaN if it begins as it likes
+        on_by_output = np.nan if unit.initial_output is None else unit.initial_output > 0
+        initially_on = on_by_output if unit.initial_hours is None else unit.initial_hours > 0
+        self.was_on = case.start_of("on", unit.name, initially_on).astype(float)  # day-ahead, then in each scenario
+        self.before = float(self.was_on[0])  # 1 if on before period 1, 0 if off, and NaN if it begins as it likes
         self._since = since = case.start_of("since", unit.name, abs(unit.initial_hours or np.inf))[0]
+        # The periods for which min_up or min_down still holds it in the state in which it began.
         self._owed = np.arange(count) + 1e-9 < (unit.min_up if self.before else unit.min_down) - since
         self._reserve_before = float(case.start_of("reserve", unit.name, 0.0)[0])
         self.minimum = least = case.series_of("min_outputs", unit.name, unit.min_output)[0]
-        earlier = np.append(case.start_of("minimum", unit.name, least[0])[0], least)
+        least_from_0 = np.append(case.start_of("minimum", unit.name, least[0])[0], least)
         # The most that it makes in a period in which it starts, and from period 0 on, in the last before it stops.
-        self.after_start, self.before_stop = np.maximum(least, unit.start_ramp), np.maximum(earlier, unit.stop_ramp)
+        self.after_start = np.maximum(least, unit.start_ramp)
+        self.before_stop = np.maximum(least_from_0, unit.stop_ramp)
         # The periods in which a start looks free, but may hold it to a minimum in the next window, which it cannot see.
         carried = bool(case.window and case.carry_over and unit.name in case.series("min_outputs"))
         self.binds_later = carried & (least <= 0) & (np.arange(count) + up > case.kept)
 
     @property
     def likeness(self) -> tuple[object, ...]:
-        """What shapes its rows."""
+        """Equal for plants whose commitments have the same rows."""
         return self.times, self.unavailable.tobytes()
 
     def status(self, on: Vector) -> Vector:
-        """On, starts and stops, as a problem's `status` has them."""
+        """`on`, followed by the starts and the stops that it implies: the order of a problem's `status`."""
         change = np.diff(on, prepend=on[0] if np.isnan(self.before) else self.before)
         return np.concatenate([on, change.clip(0), (-change).clip(0)])
 
@@ -85,13 +88,16 @@ class Commitment:
         }
 
     def ramp_figures(self, low: Vector, high: Vector, span: float, deciding: bool) -> dict[str, Any]:
-        """`span` is the most that its output could change, and so stands for no limit."""
+        """The figures for its rows on ramps, starts and stops. `deciding` is true day-ahead.
+
+        `span` is the most that its output could change, and so stands for no limit.
+        """
         after_start, before_stop = np.minimum(self.after_start, high), np.minimum(self.before_stop, span)
-        if deciding:
+        if deciding:  # `before_stop` begins with period 0, the last before the window
             before_stop[0] -= self._reserve_before
         else:  # whether a scenario can stop at once is for `Departures` to say
             before_stop[0] = span
-        before_stop[:-1][self.unavailable] = span
+        before_stop[:-1][self.unavailable] = span  # an outage stops it from any output
         return {
             "rise": min(self.unit.ramp_up, span),
             "fall": min(self.unit.ramp_down, span),
@@ -107,7 +113,8 @@ class Commitment:
 
         That is decided day-ahead. Balancing has the same variables, and is given their values.
         """
-        own, periods, down = ledger.own, ledger.periods, self.times[1]
+        own, periods = ledger.own, ledger.periods
+        _, min_down = self.times
         states = {t: (own.least_on[t - 1], own.most_on[t - 1]) for t in periods}
         block.on = on = Var(periods, within=Integers if deciding else Reals, bounds=states)
         block.start = start = Var(periods, bounds=lambda _, t: (0, own.may_switch[t - 1]))
@@ -120,7 +127,7 @@ class Commitment:
         block.switches = Constraint(periods[1:], rule=lambda _, t: on[t] - on[t - 1] == start[t] - stop[t])
         started = {t: quicksum(start[s] for s in self._starts_that_bind(t)) <= on[t] for t in periods}
         block.min_up = Constraint(periods, rule=started)
-        stopped = {t: quicksum(stop[s] for s in periods[:t][-down:]) + on[t] <= 1 for t in periods}
+        stopped = {t: quicksum(stop[s] for s in periods[:t][-min_down:]) + on[t] <= 1 for t in periods}
         block.min_down = Constraint(periods, rule=stopped)
         for t in periods:
             ledger.cost(t, status.cost(ledger, t))
@@ -128,8 +135,9 @@ class Commitment:
 
     def _starts_that_bind(self, t: int) -> range:
         """The periods in which a start keeps it on in period t: those within min_up, and since the last outage."""
-        last_outage = int(np.flatnonzero(self.unavailable[:t]).max(initial=-1)) + 1
-        first = max(t - self.times[0], last_outage) + 1
+        min_up, _ = self.times
+        last_outage = int(np.flatnonzero(self.unavailable[:t]).max(initial=-1)) + 1  # 0 if there was none
+        first = max(t - min_up, last_outage) + 1
         return range(min(first, t), t + 1)
 
     def declare_switching(self, block: Block, ledger: Ledger) -> None:
@@ -138,10 +146,11 @@ class Commitment:
         cuts = {}
         for t in periods:
             stopping = own.stop_cut[t - 1] * block.stop[t + 1] if t < periods[-1] else 0
-            cuts[t] = own.start_cut[t - 1] * block.start[t], stopping
+            cuts[t] = {"start": own.start_cut[t - 1] * block.start[t], "stop": stopping}
+        min_up, _ = self.times
         # A plant that must stay on cannot start in the last period before a stop, so one row serves for both.
-        named = {"switching": [0, 1]} if self.times[0] > 1 else {"starting": [0], "stopping": [1]}
-        for name, parts in named.items():
+        cuts_in_row = {"switching": ["start", "stop"]} if min_up > 1 else {"starting": ["start"], "stopping": ["stop"]}
+        for name, parts in cuts_in_row.items():
             rows = {}
             for t in periods:
                 highest = block.output[t] + held(block, "up", t)
@@ -163,7 +172,8 @@ def declare_ramps(block: Block, ledger: Ledger, status: Status) -> None:
 
     Into a start and out of a stop, the greater of ramp and minimum takes the ramp's place.
     """
-    own, output, (on, start, stop) = ledger.own, block.output, status
+    own, output = ledger.own, block.output
+    on, start, stop = status
     rises, falls = {}, {}
     for t in ledger.periods:
         i = t - 1
