@@ -35,6 +35,8 @@ class _Knowledge(NamedTuple):
 
 
 class Builder:
+    """Makes a day's participants, and compiles their problems into each of its markets."""
+
     def __init__(
         self,
         given: Case,
@@ -49,13 +51,15 @@ class Builder:
         case = scale.inside(given)
         self.own: list[Participant] = [*map(copy.copy, options.agents)]
         self.members = [*participants_of(case), *self.own]
-        if taken := [name for name, count in Counter(m.name for m in self.members).items() if count > 1]:
-            raise InputError(f"two participants are called {taken[0]!r}; give yours another name")
+        duplicates = [name for name, count in Counter(m.name for m in self.members).items() if count > 1]
+        if duplicates:
+            raise InputError(f"two participants are called {duplicates[0]!r}; give yours another name")
         number_by_figures(self.members, case)
         for member in self.members:
             member.offset = case.window.offset if case.window else 0
             if member not in self.own:
                 member.prepare(case, offers, None)
+        # By node; 0 is the day-ahead market.
         self._known = {0: _Knowledge(given, case, {member: member for member in self.members})}
         self._built: dict[tuple[int, str], Marketplace] = {}
 
@@ -96,17 +100,20 @@ class Builder:
         return self._built[number, BALANCING]
 
     def known_at(self, number: int) -> Mapping[Participant, Participant]:
+        """Each participant's stand-in at a node: the same participant, with the figures that are known there."""
         return self._knowledge(number).stand_ins
 
     def rules(
         self, stage: str, seller: RightsSeller | None, wind_offers: Mapping[str, Vector], stochastic: bool
     ) -> Rules:
+        """The rules under which participants declare their LPs for a stage, with the rights that are on sale."""
         sellers = [member for member in (*self.members, seller) if isinstance(member, RightsSeller)]
         rights = frozenset(right for seller in sellers for right in seller.on_sale(stage))
         grouped_by = tuple((seller.carrier, seller.by) for seller in sellers)
         return Rules(self._options.day_ahead, self._options.gas_physics, stochastic, rights, grouped_by, wind_offers)
 
     def _knowledge(self, number: int) -> _Knowledge:
+        """What is known at a node. It is worked out once, from the node's parent."""
         if number not in self._known:
             node, first = self._nodes[number], self._known[0]
             given, case = first.given, first.case
@@ -114,7 +121,8 @@ class Builder:
                 probabilities = node.probabilities(given)
                 given, case = knowing(given, probabilities), knowing(case, probabilities)
             case = replace(case, tables={**case.tables, "reserves": case.tables["reserves"][:0]})  # bought day-ahead
-            by_name, stand_ins = {member.name: member for member in participants_of(case)}, {}
+            by_name = {member.name: member for member in participants_of(case)}
+            stand_ins: dict[Participant, Participant] = {}
             for member, earlier in self.known_at(node.parent).items():
                 stand_ins[member] = member if member in self.own else by_name[member.name]
                 if member not in self.own:
@@ -123,24 +131,23 @@ class Builder:
         return self._known[number]
 
     def _market(self, stage: str, known: _Knowledge, rules: Rules, deadline: Deadline | None = None) -> Marketplace:
-        """`stage` says which of its two LPs each participant declares."""
+        """Compile every participant's LP for `stage`, day-ahead or balancing, into a market."""
         self._options.say(f"building the {stage.replace('_', '-')} market")
-        usual = [stand_in for stand_in in known.stand_ins.values() if stand_in not in self.own]
-        own = compile_all(self.own, stage, known.given, rules)
-        in_engines_units = ((agent, problem.counted_in(self._scale, agent.carrier)) for agent, problem in own)
+        built_in = [stand_in for stand_in in known.stand_ins.values() if stand_in not in self.own]
+        users_own = compile_all(self.own, stage, known.given, rules)
+        in_engines_units = ((agent, problem.counted_in(self._scale, agent.carrier)) for agent, problem in users_own)
         compiled = {}
-        for stand_in, problem in chain(compile_all(usual, stage, known.case, rules), in_engines_units):
+        for stand_in, problem in chain(compile_all(built_in, stage, known.case, rules), in_engines_units):
             if deadline and deadline.passed:
                 raise OutOfTimeError("the markets were built")
             compiled[stand_in] = problem
-        problems = {member: compiled[own] for member, own in known.stand_ins.items() if own in compiled}
-        return Marketplace.of(
-            stage, problems, areas_of(known.case, rules.prices) if stage == DAY_AHEAD else {}, self._scale
-        )
+        problems = {member: compiled[stand_in] for member, stand_in in known.stand_ins.items() if stand_in in compiled}
+        areas = areas_of(known.case, rules.prices) if stage == DAY_AHEAD else {}
+        return Marketplace.of(stage, problems, areas, self._scale)
 
 
 def areas_of(case: Case, prices: str) -> Areas:
-    """The places that share one price, although a network divides them."""
+    """The price area of each carrier and place, where places on a network share a price."""
     if prices == "nodal":
         return {}
     networked = [carrier for carrier in CARRIERS.values() if carrier.links(case)]

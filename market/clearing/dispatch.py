@@ -27,7 +27,7 @@ class Posting:
     notes: tuple[str, ...] = ()
 
     def completed(self, dispatch: "Dispatch") -> "Dispatch":
-        """With what the operator has to add to the result."""
+        """The dispatch, with what the operator adds to the result: here, its notes."""
         return replace(dispatch, notes=(*dispatch.notes, *self.notes))
 
 
@@ -38,7 +38,7 @@ class Committed:
     market: Marketplace  # with the commitment still open
     bound: float  # of that market's cost
     hull: Outcome | None = None  # the same market if each plant may mix its own plans
-    mixes: dict[Participant, list[tuple[float, Vector]]] = field(default_factory=dict)  # shares, and those of plans
+    mixes: dict[Participant, list[tuple[float, Vector]]] = field(default_factory=dict)  # (share, share · plan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +70,7 @@ class Dispatch:
 
     @property
     def balancing(self) -> list[Outcome]:
-        """By scenario."""
+        """The balancing markets' outcomes, by scenario. They are the last nodes."""
         return self.outcomes[-len(self.setup.case.probabilities) :]
 
     def with_day_ahead(self, outcome: Outcome) -> "Dispatch":
@@ -96,7 +96,7 @@ class Dispatch:
         return self.timed_out or any(outcome.timed_out for outcome in self.outcomes)
 
     def as_forecast(self) -> Marketplace | None:
-        """The market for `foreseen`, if one is wanted."""
+        """After a zonal market that converged: the balancing market if all went as forecast. Otherwise None."""
         if self.setup.options.day_ahead != "zonal" or not self.day_ahead.converged:
             return None
         weights = np.array(list(self.setup.case.probabilities.values()))

@@ -26,23 +26,28 @@ def pipeline_operator(market: Marketplace) -> PipelineOperator | None:
 
 
 def directed(relaxed: Outcome, operator: PipelineOperator, clear: Clear) -> Rounds[Outcome]:
-    """The operator tries the directions of the relaxed flow and the case's own, then those that pay it better."""
-    market, tried = relaxed.market, dict[bytes, Outcome]()
+    """The best outcome found with each reversible pipe fixed to one direction in each period.
+
+    The operator tries the directions of the relaxed flow and the case's own, then those that pay it better.
+    """
+    market = relaxed.market
     problem = market.problems[operator]
 
-    def fixed(ways: Mask) -> Marketplace:
-        return market.revised(operator, problem.program.fixed(problem.program.integer, ways))
+    def fixed(directions: Mask) -> Marketplace:
+        return market.revised(operator, problem.program.fixed(problem.program.integer, directions))
 
-    ways, plan = operator.first_directions(problem, relaxed.plans[operator], relaxed.sales(operator))
+    directions, plan = operator.first_directions(problem, relaxed.plans[operator], relaxed.sales(operator))
     if plan is not None:  # it delivers the relaxed outcome, so the relaxation's prices hold here too
-        return replace(relaxed, market=fixed(ways), plans=relaxed.plans | {operator: plan}, notes=(DIRECTIONS,))
-    waiting = [np.ones_like(ways), ways]
+        return replace(relaxed, market=fixed(directions), plans=relaxed.plans | {operator: plan}, notes=(DIRECTIONS,))
+    tried: dict[bytes, Outcome] = {}
+    waiting = [np.ones_like(directions), directions]  # taken from the end; all forwards is the case's own
     while waiting and len(tried) < _MOST_TURNS:
-        if (ways := waiting.pop()).tobytes() in tried:
+        directions = waiting.pop()
+        if directions.tobytes() in tried:
             break
-        if Solver(fixed(ways).problems[operator].program).solve().status == "infeasible":
+        if Solver(fixed(directions).problems[operator].program).solve().status == "infeasible":
             continue
-        tried[ways.tobytes()] = outcome = yield from clear(fixed(ways))
+        tried[directions.tobytes()] = outcome = yield from clear(fixed(directions))
         if not outcome.converged or (outcome.balanced and outcome.cost <= relaxed.cost + 1e-9 * abs(relaxed.cost)):
             break
         waiting = [other for other in waiting if other.tobytes() not in tried]
@@ -58,4 +63,5 @@ def directed(relaxed: Outcome, operator: PipelineOperator, clear: Clear) -> Roun
 
 
 def _merit(outcome: Outcome) -> tuple[float, float]:
+    """A key by which the best outcome is least: its shortfall, then its cost."""
     return 0.0 if outcome.balanced else float(abs(outcome.shortfall).sum()), outcome.cost

@@ -18,16 +18,16 @@ from seqeq.solver import Vector
 
 
 class _Room(NamedTuple):
-    """What a plant says that it could hold, with the rest of its plan as it is."""
+    """The upward reserve that a plant could hold, with the rest of its plan as it is."""
 
     column: int  # of its plan
     price: float
-    harmless: float
+    harmless: float  # what it could hold without that keeping it from stopping
     binding: float  # what it could hold on top of that, if it then stays on
 
 
 def with_last_reserve_shared(outcome: Outcome, case: Case) -> Outcome:
-    """The same day-ahead market at the same cost."""
+    """The day-ahead outcome, with the last kept period's upward reserve shared out anew at the same cost."""
     if not (case.committable and case.window and case.carry_over and outcome.converged):
         return outcome
     by_price: dict[float, dict[Producer, _Room]] = defaultdict(dict)
@@ -39,20 +39,23 @@ def with_last_reserve_shared(outcome: Outcome, case: Case) -> Outcome:
     for rooms in by_price.values():
         needed = sum(plans[plant][room.column] for plant, room in rooms.items())
         harmless, binding = sum(r.harmless for r in rooms.values()), sum(r.binding for r in rooms.values())
-        first, second = _share(needed, harmless), _share(needed - harmless, binding)
+        harmless_share, binding_share = _share(needed, harmless), _share(needed - harmless, binding)
         for plant, room in rooms.items():
             plans[plant] = plans[plant].copy()
-            plans[plant][room.column] = first * room.harmless + second * room.binding
+            plans[plant][room.column] = harmless_share * room.harmless + binding_share * room.binding
     return replace(outcome, plans=plans)
 
 
 def _share(needed: float, room: float) -> float:
+    """The fraction of `room` that is needed, from 0 to 1."""
     return float(np.clip(needed / room, 0, 1)) if room > 0 else 0.0
 
 
 def _room(plant: Producer, problem: Problem, plan: Vector, period: int) -> _Room:
+    """A plant's room for upward reserve in a period."""
     program = problem.program
-    column = int(problem.meter[[problem.readings.index(("up", "", period))]].indices[0])
+    reading = problem.readings.index(("up", "", period))
+    column = int(problem.meter[[reading]].indices[0])  # the only one that it reads
     rows = program.matrix[:, [column]].tocoo()  # each of them limits it from above
     spare = (program.row_upper - program.matrix @ plan)[rows.row] / rows.data
     most = max(min(program.upper[column], plan[column] + spare.min(initial=np.inf)), plan[column])

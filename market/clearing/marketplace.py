@@ -26,7 +26,7 @@ Areas: TypeAlias = Mapping[tuple[str, str], str]  # where each carrier at each p
 
 def _priced_as(good: Good, areas: Areas) -> Good:
     """The good whose price applies. Areas are day-ahead only."""
-    area = None if good.scenario else areas.get(good[:2])
+    area = None if good.scenario else areas.get(good[:2])  # by carrier and location
     return good if area is None else good._replace(location=area)
 
 
@@ -47,44 +47,47 @@ class Marketplace:
     def of(
         stage: str, problems: dict[Participant, Problem], areas: Areas, scale: Scale, *parts: dict[Participant, Problem]
     ) -> "Marketplace":
-        """If the problems span several markets, `parts` has each one's: a cohort must be alike in all."""
+        """Build a market from its members' problems. If those span several markets, `parts` has each one's."""
         listed = list(problems)
         problems = {member: problems[member] for member in sorted(problems, key=lambda member: member.number)}
-        lists = {id(problem.goods): problem.goods for problem in problems.values()}  # neighbours share one
-        traded = {good: _priced_as(good, areas) for own in lists.values() for good in own}
+        goods_lists = {id(problem.goods): problem.goods for problem in problems.values()}  # neighbours share one
+        traded = {good: _priced_as(good, areas) for goods_list in goods_lists.values() for good in goods_list}
         goods = list(dict.fromkeys(traded.values()))
         index = {good: i for i, good in enumerate(goods)}
-        numbered = {key: np.array([index[traded[good]] for good in own]) for key, own in lists.items()}
+        numbered = {key: np.array([index[traded[g]] for g in goods_list]) for key, goods_list in goods_lists.items()}
         rows = {member: numbered[id(problem.goods)] for member, problem in problems.items()}
+        # A cohort must be alike in all parts.
         kinds = [Cohort({m: problems[m] for m in members}) for members in alike_in(problems, parts or [problems])]
         cohorts = {cohort: np.concatenate([rows[m] for m in cohort.members]) for cohort in kinds}
         return Marketplace(stage, "", problems, goods, index, areas, rows, cohorts, scale, listed)
 
     def given(self, number: int, scenario: str, schedule: dict[Participant, Vector]) -> "Marketplace":
+        """This balancing market in one scenario, which has this number and name, after a schedule."""
         problems = {member: problem.given(number, schedule.get(member)) for member, problem in self.problems.items()}
         return replace(self, scenario=scenario, problems=problems)
 
     def as_forecast(self, weights: Vector, schedule: Schedule) -> "Marketplace":
         """The balancing market if all that is uncertain turned out as forecast."""
         problems = {m: replace(p, outcomes=m.foreseen(p, weights)[None]) for m, p in self.problems.items()}
-        return replace(self, problems=problems).given(0, AS_FORECAST, schedule)
+        return replace(self, problems=problems).given(0, AS_FORECAST, schedule)  # the only scenario left
 
     def committed(self, status: Schedule) -> "Marketplace":
-        """With these plants on and off for good."""
-        programs = {plant: self.problems[plant].committed(own) for plant, own in status.items()}
+        """The market with these plants' status fixed."""
+        programs = {plant: self.problems[plant].committed(values) for plant, values in status.items()}
         return self.anew(programs) if programs else self
 
     def revised(self, member: Participant, program: Program) -> "Marketplace":
+        """The market with one member's program replaced. For other costs, use `anew`."""
         return replace(self, problems=self.problems | {member: replace(self.problems[member], program=program)})
 
     def anew(self, programs: dict[Participant, Program]) -> "Marketplace":
-        """With programs that may differ in their costs too, so that an engine must take it for another market."""
+        """The market with these programs in place. Their costs may differ, so engines take it for another market."""
         problems = self.problems | {m: replace(self.problems[m], program=program) for m, program in programs.items()}
         cohorts = {Cohort({m: problems[m] for m in cohort.members}): rows for cohort, rows in self.cohorts.items()}
         return replace(self, problems=problems, goods=list(self.goods), cohorts=cohorts)
 
     def holding(self, schedule: Schedule, traders: Iterable[Participant]) -> "Marketplace":
-        """With these traders kept to a schedule."""
+        """The market with these traders held to a schedule."""
         programs = {}
         for trader in traders:
             program, quantity = self.problems[trader].program, self.problems[trader].quantity
@@ -102,10 +105,11 @@ class Marketplace:
             member.solved(solve(Solver(problem.program)), problem)
 
     def differs_in_bounds_only(self, other: "Marketplace") -> bool:
+        """Whether each member's program has the very same matrix in both markets. Costs are not compared."""
         return all(p.program.matrix is other.problems[m].program.matrix for m, p in self.problems.items())
 
     def periods_apart(self, periods: int) -> bool:
-        """Whether no participant's LP ties two periods together. Each can tell that of its own."""
+        """Whether the periods are independent: no good spans several, and no participant's LP links two."""
         if any(good.period <= HORIZON for good in self.goods):
             return False
         for cohort in self.cohorts:
@@ -117,20 +121,25 @@ class Marketplace:
                 by_period += picker(problem.scheduled, program.width)
             # The last column is the constant.
             rows = sparse.vstack([by_period, program.pattern()], format="csr")[:, :-1]
-            if len(np.unique(linked(rows)[0][:periods])) < periods:
+            row_labels, _ = linked(rows)
+            if len(np.unique(row_labels[:periods])) < periods:
                 return False
         return True
 
     def numbers_of(self, goods: Sequence[Good]) -> Indices:
-        """Which of this market's prices applies to each of any goods; −1 if it is not traded here."""
-        index, own = self.index, [_priced_as(good, self.areas) for good in goods] if self.areas else goods
-        return np.array([index[g] if g in index else index.get(g._replace(location=EVERYWHERE), -1) for g in own], int)
+        """For each of these goods, the number of the price that applies to it here; −1 if it is not traded."""
+        index = self.index
+        priced = [_priced_as(good, self.areas) for good in goods] if self.areas else goods
+        numbers = [index[g] if g in index else index.get(g._replace(location=EVERYWHERE), -1) for g in priced]
+        return np.array(numbers, int)
 
     def prices_of(self, goods: Sequence[Good], prices: Vector) -> Vector:
+        """The price of each of these goods; zero if it is not traded here, since −1 picks the appended zero."""
         return np.append(prices, 0)[self.numbers_of(goods)]
 
     @property
     def networks(self) -> list[Participant]:
+        """The operators of the carriers' networks."""
         return [member for member in self.problems if isinstance(member, Operator) and member.carrier in CARRIERS]
 
     @cached_property
@@ -139,10 +148,10 @@ class Marketplace:
 
     @cached_property
     def exhausted(self) -> bool:
-        """Whether in some pool, a carrier in one period, Σ least sales = 0 or Σ most sales = 0."""
+        """Whether, for some carrier and period, the traders' least sales or their most sales add up to zero."""
         pools: dict[tuple[str, int], int] = {}
         pool = np.array([pools.setdefault((good.carrier, good.period), len(pools)) for good in self.goods])
-        ends = np.zeros((2, len(pools)))
+        ends = np.zeros((2, len(pools)))  # the least and the most
         for cohort, rows in self.cohorts.items():
             if not isinstance(cohort.members[0], Operator):
                 problem = cohort.problem(self.problems)
@@ -156,18 +165,20 @@ class Marketplace:
         return {m: slice(end - p.program.width, end) for (m, p), end in zip(self.problems.items(), ends, strict=True)}
 
     def joined(self) -> Program:
+        """All members' programs as one, without the balances."""
         return Program.stacked([problem.program for problem in self.problems.values()])
 
     def sales(self) -> Matrix:
-        """Goods by joined columns. Every balance is built from this, so a price is always its row's dual."""
+        """The matrix of net sales, goods by joined columns. All balances use it, so a price is its row's dual."""
         goods = picker(np.concatenate(list(self.rows.values())), len(self.goods)).T.tocsr()
         return goods @ diagonal([problem.sales for problem in self.problems.values()])
 
     def quantities(self) -> Matrix:
-        """Each participant's periods in turn, by joined columns."""
+        """The matrix of quantities: each participant's periods in turn, by joined columns."""
         return diagonal([problem.quantity for problem in self.problems.values()])
 
     def split(self, x: Vector) -> dict[Participant, Vector]:
+        """Each member's plan in a solution of the joined problems."""
         return {member: x[columns] for member, columns in self.columns.items()}
 
     def schedule(self, x: Vector) -> Schedule:

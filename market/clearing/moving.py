@@ -27,14 +27,15 @@ def within_reach(
         plant, earlier = now[member], then[member]
         if not (isinstance(member, Producer) and isinstance(plant, Producer) and isinstance(earlier, Producer)):
             continue
-        scheduled, low, high = before.schedule[member], plant.low[0], plant.high[0]
+        scheduled, low, high = before.schedule[member], plant.low[0], plant.high[0]  # row 0 is not a scenario's
         reserve = member.reserve_held(first.market.problems[member], first.plans[member])
         share = stage.move_limit_of(member.name)
         limit = np.inf if share is None else share * member.unit.capacity
         up = np.minimum(limit, (high - reserve.get("up", 0) - scheduled).clip(0)) + (low - earlier.low[0]).clip(0)
         down = np.minimum(limit, (scheduled - low - reserve.get("down", 0)).clip(0)) + (earlier.high[0] - high).clip(0)
-        outputs, lower, upper = problem.quantity.indices, problem.program.lower.copy(), problem.program.upper.copy()
-        own_range = lower[outputs], upper[outputs]
-        lower[outputs], upper[outputs] = np.clip(scheduled - down, *own_range), np.clip(scheduled + up, *own_range)
+        outputs = problem.quantity.indices
+        lower, upper = problem.program.lower.copy(), problem.program.upper.copy()
+        bounds = lower[outputs], upper[outputs]
+        lower[outputs], upper[outputs] = np.clip(scheduled - down, *bounds), np.clip(scheduled + up, *bounds)
         problems[member] = replace(problem, program=replace(problem.program, lower=lower, upper=upper))
     return replace(market, problems=problems)

@@ -37,6 +37,7 @@ class Passages:
         for members in _sharing_a_way(market):
             for member in members:
                 terms = market.problems[member].quantity.tocoo()
+                # Forwards is from the end that sorts first.
                 backwards = isinstance(member, Link) and member.ends[0] > member.ends[1]
                 self.columns[member] = terms.col
                 self.signs[member] = np.sign(-terms.data if backwards else terms.data)
@@ -53,6 +54,7 @@ class Passages:
         return forwards, backwards
 
     def both_ways(self, plans: dict[Participant, Vector]) -> Mask:
+        """Which passages carry flow in both directions at once."""
         return np.asarray(np.minimum(*self.flows(plans)) > NOISE)
 
     def directed(self, market: Marketplace, chosen: Mask, forwards: Mask) -> dict[Participant, Program]:
@@ -72,13 +74,15 @@ class Passages:
 
 
 def _sharing_a_way(market: Marketplace) -> Iterable[list[Participant]]:
-    """Each store alone, and the links that join the same two places. An electrolyser and a fuel cell may both run."""
+    """The members of each passage: a store alone, or two or more links that join the same two places."""
     ways: dict[Hashable, list[Participant]] = defaultdict(list)
     for member in market.problems:
         if isinstance(member, Storage):
             ways[member].append(member)
-        elif isinstance(member, Link) and member.ends[0][0] == member.ends[1][0]:
-            ways[frozenset(member.ends)].append(member)
+        elif isinstance(member, Link):
+            (from_carrier, _), (to_carrier, _) = member.ends
+            if from_carrier == to_carrier:  # an electrolyser and a fuel cell may both run
+                ways[frozenset(member.ends)].append(member)
     return [members for members in ways.values() if isinstance(members[0], Storage) or len(members) > 1]
 
 
@@ -98,10 +102,12 @@ def least_burning(outcome: Outcome, clear: Callable[[Marketplace], Rounds[Outcom
 
 
 def pays_to_burn(outcome: Outcome) -> bool:
-    """Whether at its prices somebody would run both ways despite a little wear. Then no equal outcome is physical."""
+    """Whether at its prices somebody would run both ways despite wear. If so, no equal outcome is physical."""
     if not runs_both_ways(outcome):
         return False
-    worn, passages, plans = with_wear(outcome.market), Passages(outcome.market), {}
+    worn = with_wear(outcome.market)
+    passages = Passages(outcome.market)
+    plans: dict[Participant, Vector] = {}
     for member in passages.columns:
         problem = worn.problems[member]
         best = Solver(replace(problem.program, cost=problem.cost_at(outcome.prices[worn.rows[member]]))).solve()
@@ -114,6 +120,7 @@ def no_dearer(cost: float, before: float) -> bool:
 
 
 def with_wear(market: Marketplace) -> Marketplace:
+    """The market with a small cost on the flows through its passages."""
     programs = {}
     for member, columns in Passages(market).columns.items():
         program = market.problems[member].program
@@ -124,7 +131,7 @@ def with_wear(market: Marketplace) -> Marketplace:
 
 
 def least_loss(outcome: Outcome) -> Outcome:
-    """Each store wastes no more than its trades force it to, and only once it must. The next window gets the rest."""
+    """The outcome with each store planned again: the same trades, with the least and the latest waste."""
     plans = {}
     for store, problem, plan in outcome:
         if not isinstance(store, Storage) or problem.parts:
@@ -132,7 +139,7 @@ def least_loss(outcome: Outcome) -> Outcome:
         operation = store.operation(plan)
         if max(np.minimum(operation.charge, operation.discharge).max(), operation.spilt.max()) > NOISE:
             sold = outcome.schedule[store]
-            earlier_is_dearer = np.linspace(1 + _WEAR, 1, len(sold))
+            earlier_is_dearer = np.linspace(1 + _WEAR, 1, len(sold))  # so the next window gets what can be saved
             # Charging and discharging at once is worse than spilling, since it cannot be done at all.
             cost = store.weighted(len(plan), _FAR_WORSE * earlier_is_dearer, earlier_is_dearer)
             least = Solver(replace(problem.program, cost=cost).with_rows(problem.quantity, sold, sold)).solve()

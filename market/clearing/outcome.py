@@ -45,20 +45,23 @@ class Outcome:
         return {member: problem.sales @ plan for member, problem, plan in self}
 
     def positions_in(self, later: Marketplace) -> Matrix:
-        """The participants' sales, in the order of `plans`, by the goods of a later market."""
+        """The sales as a matrix: participants, in the order of `plans`, by the goods of a later market."""
         if id(later.goods) not in self._positions:
             problems = [self.market.problems[member] for member in self.plans]
             lists = {id(problem.goods): problem.goods for problem in problems}  # neighbours share one
             numbered = {key: later.numbers_of(goods) for key, goods in lists.items()}
             goods = np.concatenate([numbered[id(problem.goods)] for problem in problems])
             seller = np.repeat(np.arange(len(problems)), [len(problem.goods) for problem in problems])
-            sold, traded = np.concatenate([self.sales(member) for member in self.plans]), goods >= 0
+            sold = np.concatenate([self.sales(member) for member in self.plans])
+            traded = goods >= 0
             entries = sold[traded], (seller[traded], goods[traded])
             self._positions[id(later.goods)] = later.goods, sparse.csr_array(entries, (len(problems), len(later.goods)))
-        return self._positions[id(later.goods)][1]
+        _, positions = self._positions[id(later.goods)]
+        return positions
 
     @cached_property
     def _positions(self) -> dict[int, tuple[list[Good], Matrix]]:
+        """The cache of `positions_in`, by the id of a list of goods. It holds the list, so the id stays unique."""
         return {}
 
     @property
@@ -85,7 +88,7 @@ class Outcome:
 
     @cached_property
     def reserve_cost(self) -> float:
-        """The part that is for reserve, which no later market replaces."""
+        """The part of the cost that is for reserve, which no later market replaces."""
         return sum(float(m.reserve_cost(problem, plan).sum()) for m, problem, plan in self if isinstance(m, Producer))
 
     @cached_property

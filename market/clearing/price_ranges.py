@@ -12,7 +12,7 @@ from seqeq.market.clearing.outcome import Outcome
 from seqeq.scenarios.goods import CARRIERS, RESERVES
 from seqeq.solver import NEGLIGIBLE, Indices, Mask, Vector
 
-Told = TypeVar("Told")  # of each round
+Yielded = TypeVar("Yielded")  # by each round
 _NUDGES = 100 * NEGLIGIBLE, NEGLIGIBLE  # the second is for a market whose steps lie closer than the first
 _NO_STEP = 2e-7  # a step so short is what a solver's tolerance has left in the schedule
 _ENDLESS = 1e-3  # of the highest price in a market that cannot balance; ordinary prices are a tenth of this or less
@@ -34,13 +34,13 @@ def _islands(market: Marketplace) -> Indices:
     """A label for each good, which those joined by a network share."""
     island = np.arange(len(market.goods))
     for number, network in enumerate(market.networks, 1):
-        labels = np.unique(market.problems[network].islands, return_inverse=True)[1]
+        _, labels = np.unique(market.problems[network].islands, return_inverse=True)
         island[market.rows[network]] = number * len(island) + labels
     return island
 
 
 def _untraded(outcome: Outcome) -> Mask:
-    """The power and gas of which nothing is sold in its period, anywhere on its island."""
+    """Which goods are carriers of which nothing is sold in their period, anywhere on their island."""
     market = outcome.market
     volume = np.zeros(len(market.goods))
     for cohort, rows in market.cohorts.items():
@@ -55,9 +55,11 @@ def _untraded(outcome: Outcome) -> Mask:
 
 
 def _unexplained_zero(outcome: Outcome) -> bool:
-    """A solver leaves a price at zero where nothing holds it. Wind that is being spilled holds those of its island."""
+    """Whether a carrier's price is zero on an island where nobody sells at no cost, as spilt wind does."""
     market = outcome.market
-    if not (zero := (abs(outcome.prices) < 1e-9) & np.isin(market.carriers, [*CARRIERS])).any():
+    # A solver leaves a price at zero where nothing holds it.
+    zero = (abs(outcome.prices) < 1e-9) & np.isin(market.carriers, [*CARRIERS])
+    if not zero.any():
         return False
     island = _islands(market)
     free = np.zeros(len(zero), bool)  # the goods that somebody sells at no cost
@@ -68,9 +70,9 @@ def _unexplained_zero(outcome: Outcome) -> bool:
 
 
 def priced(
-    outcome: Outcome, wanted: Prices, balance: Callable[[Vector], Generator[Told, None, Outcome]]
-) -> Generator[Told, None, Outcome]:
-    """Nudge demand down and up: where the prices then differ, any price between clears the market."""
+    outcome: Outcome, wanted: Prices, balance: Callable[[Vector], Generator[Yielded, None, Outcome]]
+) -> Generator[Yielded, None, Outcome]:
+    """The outcome with the `wanted` prices. Demand is nudged down and up: prices in between clear the market."""
     if wanted is Prices.EXPLAINED and not needs_a_rule(outcome):
         return outcome
     carriers = outcome.market.carriers
@@ -79,11 +81,13 @@ def priced(
     # What nobody buys is worth its cheapest offer, and not the price below which somebody would begin to buy.
     weights[_untraded(outcome)] *= -1
     low, high = outcome.prices.copy(), outcome.prices.copy()
-    sure = True
+    range_known = True
 
-    def nudged(direction: Vector) -> Generator[Told, None, Vector]:
-        nonlocal sure
-        sizes, turned = list(_NUDGES), np.zeros(len(direction), bool)
+    def nudged(direction: Vector) -> Generator[Yielded, None, Vector]:
+        """The prices after a nudge to demand, or the outcome's own if none works. Widens `low` and `high`."""
+        nonlocal range_known
+        sizes = list(_NUDGES)  # those still to try
+        turned = np.zeros(len(direction), bool)
         while direction.any() and sizes:
             trial = yield from balance(sizes[0] * direction)
             if not trial.converged:
@@ -92,29 +96,30 @@ def priced(
                 # Its prices show which have no end that way. Those are nudged the other way, and then not at all.
                 endless = trial.prices * (abs(trial.prices) > _ENDLESS * abs(trial.prices).max())
                 low[endless < 0], high[endless > 0] = -np.inf, np.inf
-                if not (stuck := endless * direction > 0).any():
+                stuck = endless * direction > 0
+                if not stuck.any():
                     return outcome.prices
-                direction, turned = np.where(stuck, -direction * ~turned, direction), turned | stuck
-            elif _clear_both(trial, outcome, sizes.pop(0) * direction):
+                direction = np.where(stuck, -direction * ~turned, direction)
+                turned = turned | stuck
+            elif _prices_clear_both(trial, outcome, sizes.pop(0) * direction):  # this size is then used up
                 np.minimum(low, trial.prices, out=low)
                 np.maximum(high, trial.prices, out=high)
                 return trial.prices
-        sure &= not direction.any()
+        range_known &= not direction.any()
         return outcome.prices
 
     lowest = yield from nudged(-weights)
     if wanted is not Prices.RANGE:
         return replace(outcome, prices=lowest)
-    yield from nudged(weights)
-    if sure and not np.allclose(low, high, rtol=1e-9, atol=1e-7):
-        for direction in (
-            (carriers == carrier) * sign for carrier in (*CARRIERS, *RESERVES.values()) for sign in (1.0, -1.0)
-        ):
-            yield from nudged(direction)
-    return replace(outcome, prices=lowest, low=low if sure else None, high=high if sure else None)
+    yield from nudged(weights)  # this nudge and those below only widen `low` and `high`
+    if range_known and not np.allclose(low, high, rtol=1e-9, atol=1e-7):
+        for carrier in (*CARRIERS, *RESERVES.values()):
+            for sign in (1.0, -1.0):
+                yield from nudged((carriers == carrier) * sign)
+    return replace(outcome, prices=lowest, low=low if range_known else None, high=high if range_known else None)
 
 
-def _clear_both(trial: Outcome, outcome: Outcome, nudge: Vector) -> bool:
+def _prices_clear_both(trial: Outcome, outcome: Outcome, nudge: Vector) -> bool:
     """Whether the nudged market's prices clear the market itself. They do not if the nudge passed a further step.
 
     Passing one at a share of the nudge leaves that share of nudge · (change in prices) unexplained.

@@ -27,18 +27,19 @@ TIE_SECONDS = 120.0
 
 
 def _unshared(outcome: Outcome) -> Outcome:
+    """The outcome, marked as one whose ties could not be shared."""
     return replace(outcome, timed_out=True, notes=(*outcome.notes, UNSHARED))
 
 
 @dataclass
 class Patience:
-    """That of a run's balancing markets, which are alike: once one fails to share its ties, the rest try briefly."""
+    """Shared by a run's balancing markets, which are alike: once one fails to share ties, the rest try briefly."""
 
     lost: bool = False
 
 
 class Choice(NamedTuple):
-    """Among the prices and the schedules that clear a market equally well."""
+    """How to choose among the prices and the schedules that clear a market equally well."""
 
     prices: Prices = Prices.ANY
     share: bool = False  # ties, pro rata
@@ -62,20 +63,20 @@ class Clearing(ABC):
         self.say: Callable[[str], None] = lambda _: None  # for an engine that has no rounds to show its progress by
 
     def copy(self) -> Self:
-        """Another that starts from what this one has learnt, and leaves it alone; or itself, if it cannot be copied."""
+        """A separate clearing that starts from what this one has learnt; or this one, if it cannot be copied."""
         return self
 
     def begin(self) -> None:
-        """A new market opens, so the limit on rounds starts again."""
+        """Restart the count of rounds, for a new market."""
         return
 
     def recorded(self, rounds: Rounds[T], position: str = "", phase: str = "") -> Records[T]:
-        """These rounds of its own, with a record of each. An engine without an auction has none to show."""
+        """Play these rounds, and yield a record of each. An engine without an auction yields none."""
         yield from ()
         return finish(rounds)
 
     def hold(self, market: Marketplace, choice: Choice = ANY, position: str = "", phase: str = "") -> Records[Outcome]:
-        """Clear a market from the start, on the record. `position` and `phase` are for the progress line."""
+        """`begin`, then `clear` with each round recorded. `position` and `phase` are for the progress line."""
         self.begin()
         return self.recorded(self.clear(market, choice), position, phase)
 
@@ -92,12 +93,13 @@ class Clearing(ABC):
         """Among the schedules as good as the last one found take the pro-rata one, or the closest to `near`."""
 
     def clear(self, market: Marketplace, choice: Choice = ANY) -> Rounds[Outcome]:
+        """Balance a market, choose its prices and share its ties, then give reversible pipes their directions."""
         self.open(market)
         return (yield from self.resume((yield from self.balance()), choice))
 
     def resume(self, balanced: Outcome, choice: Choice) -> Rounds[Outcome]:
-        """The rest of `clear`, for a market that has been balanced. Then reversible pipes get their directions."""
-        relaxed = yield from self._chosen(balanced, choice)
+        """The rest of `clear`, for a market that has just been balanced."""
+        relaxed = yield from self._apply_choice(balanced, choice)
         operator = pipeline_operator(relaxed.market)
         if not (operator and relaxed.clears and relaxed.market.problems[operator].program.undecided.any()):
             return relaxed
@@ -110,6 +112,8 @@ class Clearing(ABC):
         return outcome
 
     def least_burning(self, outcome: Outcome, choice: Choice = ANY) -> Rounds[Outcome]:
+        """An equally good outcome in which stores and cables run both ways least."""
+
         def clear(market: Marketplace) -> Rounds[Outcome]:
             self.open(market)
             again = yield from self.balance()
@@ -123,21 +127,27 @@ class Clearing(ABC):
 
     @staticmethod
     def with_ties(outcome: Outcome, traders: list[Participant], ties: Ties) -> Outcome:
+        """The outcome with its tied traders and periods listed, and marked if the sharing did not finish."""
         tied = ties.tied.reshape(len(traders), -1)
         outcome = replace(outcome, tied=[(t + 1, traders[i].name) for i, t in np.argwhere(tied).tolist()])
         return outcome if ties.settled else _unshared(outcome)
 
     def clear_as_stated(self, market: Marketplace, choice: Choice = ANY) -> Rounds[Outcome]:
+        """As `clear`, but without choosing directions for reversible pipes."""
         self.open(market)
-        return (yield from self._chosen((yield from self.balance()), choice))
+        return (yield from self._apply_choice((yield from self.balance()), choice))
 
-    def _chosen(self, outcome: Outcome, choice: Choice) -> Rounds[Outcome]:
+    def _apply_choice(self, outcome: Outcome, choice: Choice) -> Rounds[Outcome]:
+        """Choose a balanced outcome's prices, share its ties, and end needless running both ways."""
         if not outcome.clears:
             return outcome
-        if choice.prices:
-            before, outcome = outcome, (yield from priced(outcome, choice.prices, self.balance))
-            if choice.share and outcome is not before and not (yield from self.balance()).converged:
-                return _unshared(outcome)
+        if choice.prices != Prices.ANY:
+            before = outcome
+            outcome = yield from priced(outcome, choice.prices, self.balance)
+            if choice.share and outcome is not before:
+                unnudged = yield from self.balance()  # `share` starts from the engine's last solution
+                if not unnudged.converged:
+                    return _unshared(outcome)
         if choice.share:
             outcome = yield from self._share(outcome, choice)
         if choice.binding or pays_to_burn(outcome):  # it stands, and is given directions afterwards
@@ -145,6 +155,7 @@ class Clearing(ABC):
         return (yield from self.least_burning(outcome, choice))
 
     def _share(self, outcome: Outcome, choice: Choice) -> Rounds[Outcome]:
+        """Call `share` with a deadline. If it fails, the choice's patience is lost."""
         self.say("sharing ties")
         patience = choice.patience or Patience()
         seconds = GRACE if patience.lost else TIE_SECONDS

@@ -7,7 +7,7 @@ from seqeq.agents.messages import Round
 from seqeq.market.clearing.marketplace import Marketplace, Schedule
 
 T = TypeVar("T")
-Said = TypeVar("Said")
+Yielded = TypeVar("Yielded")
 
 
 class RoundRecord(NamedTuple):
@@ -23,19 +23,19 @@ Rounds: TypeAlias = Generator[None, None, T]  # pauses after each round, and ret
 Records: TypeAlias = Generator[RoundRecord, None, T]  # the same, and hands over each round's record
 
 
-def recorded(rounds: Generator[Said, None, T], record: Callable[[Said], RoundRecord]) -> Records[T]:
-    """The same auction, with a record of each round."""
+def recorded(rounds: Generator[Yielded, None, T], record: Callable[[Yielded], RoundRecord]) -> Records[T]:
+    """The same auction, yielding `record` of whatever each round yields."""
     while True:
         try:
-            said = next(rounds)
+            yielded = next(rounds)
         except StopIteration as end:
             result: T = end.value
             return result
-        yield record(said)
+        yield record(yielded)
 
 
 def finish(rounds: Generator[object, None, T]) -> T:
-    """Play all rounds without pausing."""
+    """Play all rounds without pausing, and return the result."""
     while True:
         try:
             next(rounds)

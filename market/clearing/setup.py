@@ -63,7 +63,7 @@ class Setup:
         self.nodes = tree_of(spelt_out(design.stages, case, options.day_ahead), case)
         self.limit = Deadline(options.time_limit)  # the run's: it ends what a result can do without, such as ties
         self.deadline = Deadline(options.time_limit)  # a search's, which Ctrl-C ends too
-        at_the_latest = self.limit.with_grace()
+        latest_deadline = self.limit.with_grace()
         options.say("reading the case")
         require_room(case, self.searches)
 
@@ -76,8 +76,8 @@ class Setup:
         self.offers = offers and offers.inside(self.scale)
         self._builder = Builder(case, self.scale, self.offers, options, self.nodes, self.stochastic)
         self.members, self.own = self._builder.members, self._builder.own
-        self.day_ahead = self._builder.first_market(at_the_latest)
-        self.balancing = self._builder.balancing(at_the_latest)
+        self.day_ahead = self._builder.first_market(latest_deadline)
+        self.balancing = self._builder.balancing(latest_deadline)
 
         self.seller: RightsSeller | None = None  # of a signal's rights
         self.wind_offers: Mapping[str, Vector] = {}  # what an operator has farms offer, in place of their forecasts
@@ -91,8 +91,8 @@ class Setup:
         # Whether a search comes before the markets: for a commitment, or for virtual bidders' positions.
         self.preceded = bool(self.case.committable or len(self.case.tables["virtual_bidders"]))
         reversible = any(problem.program.integer.any() for problem in self.balancing.problems.values())
-        # It ends everything. But a search that time has stopped still has an answer, whose markets must be cleared.
-        self.cutoff = Deadline() if self.searches or reversible or self.preceded else at_the_latest
+        # The cutoff ends everything. But a search that time stops still has an answer, whose markets must be cleared.
+        self.cutoff = Deadline() if self.searches or reversible or self.preceded else latest_deadline
 
     # The same day, with another day-ahead market
 
@@ -102,7 +102,7 @@ class Setup:
         return other
 
     def joined_by(self, seller: RightsSeller | None) -> "Setup":
-        """With one more seller of day-ahead rights."""
+        """A copy with this seller of rights, if any, in its day-ahead market."""
         other = copy.copy(self)
         if seller:
             seller.number = len(self.members)
@@ -111,7 +111,7 @@ class Setup:
         return other
 
     def offering(self, wind_offers: Mapping[str, Vector]) -> "Setup":
-        """With these offers of wind, by farm."""
+        """A copy whose farms offer this wind day-ahead, in place of their forecasts."""
         other = copy.copy(self)
         if wind_offers:
             other.wind_offers = wind_offers
@@ -119,44 +119,44 @@ class Setup:
         return other
 
     def restricted(self, programs: dict[Participant, Program]) -> "Setup":
-        """With these day-ahead programs in place of the relaxed ones."""
+        """A copy with these day-ahead programs in place of the relaxed ones."""
         other = self.with_day_ahead(self.day_ahead.anew(programs))
         other.restrictions = programs
         other.incumbent = Incumbent(self.incumbent.starts)  # a bound found now would not hold for the relaxed model
         return other
 
     def committed(self, status: Schedule) -> "Setup":
-        """With the LPs that are left when these plants are on and off for good."""
+        """A copy with these plants' status fixed in every market."""
         other = self.with_day_ahead(self.day_ahead.committed(status))
         other.status, other.balancing = status, self.balancing.committed(status)
         return other
 
     def switched(self, on: Mapping[str, Vector]) -> "Setup":
-        """The same, from whether each committable plant is on."""
+        """As `committed`, from when each committable plant is on, by name."""
         plants = (member for member in self.members if isinstance(member, Producer))
         return self.committed({m: m.commitment.status(on[m.name]) for m in plants if m.commitment}) if on else self
 
     def sequential(self) -> "Setup":
-        """With a day-ahead market that looks no further."""
+        """A copy whose day-ahead market is Seq's, which does not look ahead to the scenarios."""
         other = copy.copy(self)
         other.stochastic = False
         other.day_ahead = other._day_ahead_anew().anew(self.restrictions).committed(self.status)
         return other
 
     def unscaled(self) -> "Setup":
-        """Under the same signal, counted in the case's own units."""
+        """This setup under the same signal, counted in the case's own units."""
         if self.scale == Scale(units=self.given.units):
             return self
         options = replace(self.options, time_limit=None, progress=None)
         plain = Setup(self.given, options, self.design, self.given_offers, scaled=False)
-        plain = plain.offering({farm: self.scale.rate(POWER.name) * own for farm, own in self.wind_offers.items()})
-        return plain.joined_by(self.seller and self.seller.unscaled(self.scale))
+        plain = plain.offering({farm: self.scale.rate(POWER.name) * wind for farm, wind in self.wind_offers.items()})
+        return plain.joined_by(self.seller.unscaled(self.scale) if self.seller else None)
 
     def _day_ahead_anew(self) -> Marketplace:
         return self._builder.first_market(None, self.seller, self.wind_offers, self.stochastic)
 
     def declare(self, member: Participant, stage: str, block: Block) -> tuple[Ledger, Scale]:
-        """Its `day_ahead` or `balancing` LP as Pyomo components, and the units that they must still be divided by."""
+        """Declare a member's LP for a stage on `block`. Returns its ledger, and the scale still to be divided by."""
         rules = self._builder.rules(stage, self.seller, self.wind_offers, self.stochastic)
         if member in self.own:
             return member.declare(stage, block, self.given, rules), self.scale
@@ -173,14 +173,15 @@ class Setup:
         return [number for number, node in enumerate(self.nodes) if node.parent == parent]
 
     def market_between(self, number: int, before: Outcome, first: Outcome) -> Marketplace:
-        """That of a node between day-ahead and balancing. `first` is the day-ahead outcome, with its reserve."""
+        """The market of a node between day-ahead and balancing. `first` is the day-ahead outcome."""
         node, known = self.nodes[number], self._builder.known_at
         market = self._builder.market_between(number).committed(self.status)
         return within_reach(market, node.stage, before, first, known(number), known(node.parent))
 
     def scenarios(self, schedule: Schedule, parent: int = 0) -> list[Marketplace]:
         """The balancing markets that can follow a node's schedule."""
-        balancing = self._builder.balancing_after(parent).committed(self.status) if parent else self.balancing
+        after_day_ahead = parent == 0
+        balancing = self.balancing if after_day_ahead else self._builder.balancing_after(parent).committed(self.status)
         possible = set(self.nodes[parent].scenarios)
         return [
             balancing.given(i, name, schedule) for i, name in enumerate(self.case.probabilities) if name in possible
@@ -196,15 +197,16 @@ class Setup:
         return int(abs(data - data.mean(axis=0)).sum(axis=1).argmin())
 
     def visiting_order(self, markets: Sequence[Marketplace]) -> list[int]:
-        """Each balancing market is followed by the nearest one left, which can reuse most of what has been said."""
+        """An order for these markets in which each is followed by the nearest left, to reuse most of its auction."""
         data = self._scenario_data(markets)
         order, left = [0], list(range(1, len(data)))
         while left:
-            order.append(left.pop(int(abs(data[left] - data[order[-1]]).sum(axis=1).argmin())))
+            distances = abs(data[left] - data[order[-1]]).sum(axis=1)
+            order.append(left.pop(int(distances.argmin())))
         return order
 
     def _scenario_data(self, markets: Sequence[Marketplace]) -> Vector:
-        """These markets by all that is uncertain. One of no scenario's, such as the forecast, counts as the first."""
+        """A row of uncertain data for each market. One of no scenario, such as the forecast, gets the first's."""
         row = {name: number for number, name in enumerate(self.case.probabilities)}
         data = np.hstack([problem.outcomes for problem in self.balancing.problems.values()])
         return data[[row.get(market.scenario, 0) for market in markets]]
@@ -212,7 +214,7 @@ class Setup:
     # For a search
 
     def searching(self) -> AbstractContextManager[None]:
-        """Meanwhile Ctrl-C ends the search, and not the run. Another solver cannot be told to hand over its best."""
+        """A context in which Ctrl-C ends the search, not the run. Another solver cannot hand over its best."""
         return nullcontext() if self.options.solver else self.deadline.on_interrupt()
 
     def starts(self) -> Iterator[Marketplace]:
@@ -223,7 +225,7 @@ class Setup:
             yield self.day_ahead.holding(schedule, traders)
 
     def keep(self, schedule: Callable[[], Schedule], cost: float, bound: float) -> None:
-        """Note the search's best so far, in case it is interrupted."""
+        """Store this schedule as the incumbent's best, unless that is cheaper, in case the search is interrupted."""
         incumbent, scale = self.incumbent, self.scale
 
         def quantities() -> Sales:
@@ -233,12 +235,13 @@ class Setup:
             incumbent.best = Best(quantities, cost * scale.money, max(bound * scale.money, incumbent.bound))
 
     def leave_time_to_finish(self) -> None:
-        """For a search that has cleared every market once: clearing them again and certifying take about twice that."""
+        """Bring the search's deadline forward. Call it once every market has been cleared once."""
+        # Clearing them again and certifying take about twice as long as that did.
         self.deadline.set_aside(2 * (time.perf_counter() - self.started))
 
     @property
     def gap(self) -> float:
-        """The one asked of a search."""
+        """The relative gap at which a search may stop."""
         flows = len(self.case.tables["pipes"]) * len(self.case.periods) * len(self.case.probabilities)
         usual = GAP_WITH_PIPES if self.bilevel and flows > _FEW_FLOWS else GAP
         return usual if self.options.gap is None else max(self.options.gap, ROUNDING)
@@ -247,13 +250,14 @@ class Setup:
 
     @property
     def rates(self) -> dict[str, float]:
-        """By participant: from the engine's unit of its quantity to the case's."""
+        """By participant's name: the factor from the engine's unit of its quantity to the case's."""
         return {member.name: self.scale.rate(member.carrier) for member in self.members}
 
     @property
     def highest_price(self) -> float:
         """The auctioneer's ceiling, far above any offer: what is still short at this price cannot be had."""
         problems = [*self.day_ahead.problems.values(), *self.balancing.problems.values()]
+        # The last column is the constant.
         return 1e4 * float(max(1, *(abs(problem.program.cost[:-1]).max(initial=0) for problem in problems)))
 
     def _kind_of_operators(self, own_answers: bool) -> str:
@@ -265,16 +269,16 @@ class Setup:
         return "open" if size > _SMALL and not own_answers else "private"
 
     def prices_wanted(self, market: Marketplace) -> Prices:
-        """On a large network, choosing among the prices takes about as long as finding them."""
+        """How much to find out about a market's prices. On a large network that takes as long as clearing it."""
         cheap = all(market.stage == DAY_AHEAD and network.carrier == POWER.name for network in market.networks)
         if cheap or self.options.price_ranges:
             return Prices.RANGE
         return Prices.LOWEST if len(market.goods) <= FEW_GOODS or self.day_ahead.exhausted else Prices.EXPLAINED
 
     def choice_in(self, market: Marketplace, near: Schedule | None) -> Choice:
-        """For a market whose outcome is reported. Its ties end as `near` to this schedule as they can."""
+        """How to choose prices and share ties in a market that is reported. Ties end close to `near`."""
         if self.held:  # only the costs are wanted, and where the next window starts
             return Choice(share=self.case.window is not None or market.stage != BALANCING, near=near)
         patience = self._patience if market.stage == BALANCING else None
         binding = near is not None and market.stage == DAY_AHEAD
-        return Choice(self.prices_wanted(market), True, near, binding, patience)
+        return Choice(self.prices_wanted(market), share=True, near=near, binding=binding, patience=patience)

@@ -17,12 +17,13 @@ _ROUNDING = 1e-7
 
 def state_after(dispatch: Dispatch) -> State:
     """Where each participant ends the periods that are kept: by its day-ahead plan, and in each scenario."""
-    setup, state = dispatch.setup, defaultdict[str, dict[str, Any]](dict)
+    setup = dispatch.setup
+    state: dict[str, dict[str, Any]] = defaultdict(dict)
     assert setup.given.window
-    for what, earlier in setup.given.window.state.items():  # it stands for one who stayed out of this window
+    for what, earlier in setup.given.window.state.items():  # kept for whoever stayed out of this window
         state[what] |= earlier
     scenarios = len(dispatch.balancing)
-    ends = [
+    ends = [  # day-ahead, then each scenario: the node whose figures apply, and the outcome
         (0, dispatch.day_ahead),
         *zip((node.parent for node in setup.nodes[-scenarios:]), dispatch.balancing, strict=True),
     ]
@@ -42,7 +43,7 @@ def state_after(dispatch: Dispatch) -> State:
 
 
 def independent(case: Case, agents: Sequence[object]) -> bool:
-    """Whether no window depends on the one before. `agents` are the user's own, who always may."""
+    """Whether no window depends on the one before. With any of the user's own `agents`, one always may."""
     ramped = any(slowest_ramp(plant) < np.inf for plant in case.rows("generators"))
     packed = any(pipe.linepack_constant for pipe in case.rows("pipes"))
     return not (agents or (case.carry_over and (ramped or packed or case.rows("storage") or case.committable)))
@@ -54,6 +55,7 @@ def too_high_to_stop(case: Case, state: State) -> list[SimpleNamespace]:
     for plant in case.rows("generators"):
         if plant.committable and plant.name in state.get("output", {}):
             planned, *final = state["output"][plant.name]
+            # In each of the state's arrays, the day-ahead figure comes first.
             with_reserve = planned + state["reserve"][plant.name][0]
             limit = max(state["minimum"][plant.name][0], case.period_hours * plant.stop_ramp)
             if max(with_reserve, *final) > max(planned, limit) * (1 + _ROUNDING):

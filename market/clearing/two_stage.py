@@ -24,6 +24,7 @@ _FEW, _FEW_WITH_PIPES = 20_000, 1000  # goods in all scenarios, up to which one 
 def market_for_all_scenarios(
     setup: Setup, change: Callable[[Marketplace], Marketplace] = lambda market: market
 ) -> Marketplace:
+    """One market for day-ahead and every scenario. `change` is applied to both stages' markets first."""
     first, second = change(setup.day_ahead).problems, change(setup.balancing).problems
     problems = {m: two_stage(first.get(m), second.get(m), setup.case.probabilities) for m in setup.members}
     return Marketplace.of(BOTH_STAGES, problems, setup.day_ahead.areas, setup.scale, first, second)
@@ -41,13 +42,15 @@ def priced_in_advance(
     """A search's schedule and its balancing markets, at the prices that support the whole plan."""
     scenarios = zip(later, state_prices, setup.case.probabilities.values(), strict=True)
     balancing = [replace(o, prices=worth / weight) if weight else o for o, worth, weight in scenarios]
-    short = not proven or gap > EQUILIBRIUM_GAP
-    return Dispatch(setup, [first, *balancing], list(state_prices), bound, timed_out=not proven, approximate=short)
+    approximate = not proven or gap > EQUILIBRIUM_GAP
+    outcomes = [first, *balancing]
+    return Dispatch(setup, outcomes, list(state_prices), bound, timed_out=not proven, approximate=approximate)
 
 
 def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
-    """Settle what the expected cost leaves open, by the rules of the other designs."""
-    setup, weights = dispatch.setup, list(dispatch.setup.case.probabilities.values())
+    """Settle what Stoch's expected cost leaves open, as other designs do: running both ways, ties and prices."""
+    setup = dispatch.setup
+    weights = list(setup.case.probabilities.values())
     # One optimum's prices support every other, so one market for all scenarios may give the plans or the prices alone.
     at_once = is_small(setup) and not dispatch.approximate and dispatch.cleared
     if at_once and any(runs_both_ways(least_loss(outcome)) for outcome in dispatch.outcomes):
@@ -67,9 +70,10 @@ def completed(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch]:
 
 def at_prices_of(whole: Outcome, dispatch: Dispatch) -> Dispatch:
     """The same plans at the prices of a market for all scenarios. That has none for a scenario of no probability."""
-    split, weights = split_by_scenario(dispatch.setup, whole), [1, *dispatch.setup.case.probabilities.values()]
+    split = split_by_scenario(dispatch.setup, whole)
+    weights = [1, *dispatch.setup.case.probabilities.values()]  # the day-ahead market is certain
     outcomes = zip(dispatch.outcomes, split.outcomes, weights, strict=True)
-    repriced = [replace(own, prices=new.prices) if weight else own for own, new, weight in outcomes]
+    repriced = [replace(old, prices=new.prices) if weight else old for old, new, weight in outcomes]
     return replace(dispatch, outcomes=repriced, state_prices=split.state_prices)
 
 
@@ -81,8 +85,9 @@ def _market_by_market(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch
     first = replace(first, plans=evened(first.plans, [setup.day_ahead, setup.balancing]))
     if runs_both_ways(first):  # those whom the schedule binds must keep to it
         bound = [m for m, problem in setup.balancing.problems.items() if len(problem.scheduled)]
-        kept = yield from clearing.least_burning(replace(first, market=first.market.holding(first.schedule, bound)))
-        first = replace(kept, market=first.market)
+        held = replace(first, market=first.market.holding(first.schedule, bound))
+        less_lossy = yield from clearing.least_burning(held)
+        first = replace(less_lossy, market=first.market)
     later = []
     markets = zip(setup.scenarios(first.schedule), dispatch.balancing, setup.case.probabilities.values(), strict=True)
     for market, planned, weight in markets:
@@ -95,20 +100,23 @@ def _market_by_market(dispatch: Dispatch, clearing: Clearing) -> Rounds[Dispatch
 
 
 def split_by_scenario(setup: Setup, whole: Outcome) -> Dispatch:
-    """The same outcome, market by market."""
-    taken = dict.fromkeys(setup.members, 0)
+    """The outcome of a market for all scenarios, as a dispatch with one outcome for each market."""
+    next_column = dict.fromkeys(setup.members, 0)
 
     def next_part(market: Marketplace) -> Outcome:
+        """This market's part of the outcome. It moves `next_column` on, so markets must be taken in order."""
         plans = {}
         for member, problem in market.problems.items():
-            start, taken[member] = taken[member], taken[member] + problem.program.width
-            plans[member] = whole.plans[member][start : taken[member]]
+            start = next_column[member]
+            next_column[member] += problem.program.width
+            plans[member] = whole.plans[member][start : next_column[member]]
         rows = [whole.market.index[good._replace(scenario=market.scenario)] for good in market.goods]
         return Outcome(market, plans, whole.prices[rows], whole.shortfall[rows], whole.converged)
 
     first = next_part(setup.day_ahead)
     later = [next_part(market) for market in setup.scenarios(first.schedule)]
     weights = setup.case.probabilities.values()
+    # A scenario of no probability gets prices of zero.
     balancing = [replace(o, prices=o.prices / (weight or np.inf)) for o, weight in zip(later, weights, strict=True)]
     bound = whole.cost if whole.converged else None
     return Dispatch(setup, [first, *balancing], [outcome.prices for outcome in later], bound)

@@ -15,7 +15,7 @@ from seqeq.solver import in_parallel
 
 
 def walk(setup: Setup, clearing: Clearing, pick: Schedule | None, threads: int) -> Records[Dispatch]:
-    """All of a day's markets. `pick` is the operator's among tied day-ahead schedules."""
+    """Clear all of a day's markets. `pick` is the operator's choice among tied day-ahead schedules."""
     setup.options.say("day-ahead market")
     first = yield from clearing.hold(setup.day_ahead, setup.choice_in(setup.day_ahead, pick))
     first = with_last_reserve_shared(require_balance(first), setup.case)
@@ -23,7 +23,7 @@ def walk(setup: Setup, clearing: Clearing, pick: Schedule | None, threads: int) 
 
 
 def walk_on(setup: Setup, clearing: Clearing, cleared: Sequence[Outcome], threads: int) -> Records[list[Outcome]]:
-    """The outcome of every node, where those of the first nodes are given."""
+    """Clear the nodes that follow those already `cleared`, and return the outcomes of all."""
     outcomes = dict(enumerate(cleared))
     for number, node in enumerate(setup.nodes):
         if number in outcomes:
@@ -31,16 +31,16 @@ def walk_on(setup: Setup, clearing: Clearing, cleared: Sequence[Outcome], thread
         before = outcomes[node.parent]
         if node.stage.name == BALANCING:  # all that follow one schedule are cleared together
             markets = setup.scenarios(before.schedule, node.parent)
-            new = yield from each_scenario(setup, clearing, markets, before.schedule, threads)
-            outcomes |= zip(setup.children_of(node.parent), new, strict=True)
+            new_outcomes = yield from each_scenario(setup, clearing, markets, before.schedule, threads)
+            outcomes |= zip(setup.children_of(node.parent), new_outcomes, strict=True)
         else:
             setup.options.say(f"{node.stage.name} market, {node.label}")
-            market = setup.market_between(number, before, outcomes[0])
-            new = [(yield from clearing.hold(market, setup.choice_in(market, before.schedule)))]
-            outcomes[number] = new[0]
+            market = setup.market_between(number, before, first=outcomes[0])
+            outcomes[number] = yield from clearing.hold(market, setup.choice_in(market, before.schedule))
+            new_outcomes = [outcomes[number]]
         # A shortfall proves nothing after a market that did not clear. After a given schedule it is a finding.
         if before.converged and not setup.held:
-            for outcome in new:
+            for outcome in new_outcomes:
                 require_balance(outcome)
     return [outcomes[number] for number in range(len(setup.nodes))]
 
@@ -48,7 +48,7 @@ def walk_on(setup: Setup, clearing: Clearing, cleared: Sequence[Outcome], thread
 def each_scenario(
     setup: Setup, clearing: Clearing, markets: list[Marketplace], schedule: Schedule | None, threads: int
 ) -> Records[list[Outcome]]:
-    """Balancing markets that differ only in their scenario. Without their `schedule`, only the costs are wanted."""
+    """Clear balancing markets that differ only in their scenario. Without a `schedule`, only costs are wanted."""
     outcomes: dict[Marketplace, Outcome] = {}
 
     def choice_in(market: Marketplace) -> Choice:
@@ -67,16 +67,19 @@ def each_scenario(
     clearing.open(typical)
     balanced = yield from clearing.recorded(clearing.balance(), f" (1 of {len(markets)})")
 
-    def held(count: int, market: Marketplace) -> Records[None]:
-        own, position = clearing.copy(), f" ({count} of {len(markets)})"
+    def clear_scenario(count: int, market: Marketplace) -> Records[None]:
+        """Clear one scenario on a copy of the clearing, and put its outcome in `outcomes`."""
+        copy = clearing.copy()
+        position = f" ({count} of {len(markets)})"
         setup.options.say(f"scenario {market.scenario}{position}")
-        rounds = own.resume(balanced, choice_in(market)) if market is typical else own.clear(market, choice_in(market))
-        outcomes[market] = yield from own.recorded(rounds, position)
+        choice = choice_in(market)
+        rounds = copy.resume(balanced, choice) if market is typical else copy.clear(market, choice)
+        outcomes[market] = yield from copy.recorded(rounds, position)
 
     order = sorted(markets, key=lambda market: market is not typical)
-    each: Sequence[Iterable[RoundRecord]] = [held(count, market) for count, market in enumerate(order, 1)]
+    runs: Sequence[Iterable[RoundRecord]] = [clear_scenario(count, market) for count, market in enumerate(order, 1)]
     if threads > 1 and setup.balancing.networks:  # without them Python's lock is the limit
-        each = in_parallel(list, each, threads)
-    for records in each:
+        runs = in_parallel(list, runs, threads)
+    for records in runs:  # running them fills `outcomes`
         yield from records
     return [outcomes[market] for market in markets]

@@ -18,14 +18,14 @@ from seqeq.solver import Vector
 
 
 def claims_of(market: Marketplace, traders: list[Participant], near: Schedule | None) -> Claims:
-    """Each trader's periods in turn. `near` is the schedule to stay close to, and without it that is zero."""
+    """The traders' claims, each one's periods in turn. Their targets are the schedule `near`, or else zero."""
     targets: Schedule = {}
     sizes: Schedule = {}
     for cohort in market.cohorts:
         if not isinstance(cohort.members[0], Operator):
-            own_targets, own_sizes = _claims_of_cohort(market, cohort, near or {})
-            targets.update(cohort.split(own_targets))
-            sizes.update(cohort.split(own_sizes))
+            cohort_targets, cohort_sizes = _claims_of_cohort(market, cohort, near or {})
+            targets.update(cohort.split(cohort_targets))
+            sizes.update(cohort.split(cohort_sizes))
     periods = len(sizes[traders[0]])
     return Claims(
         targets=np.concatenate([targets[trader] for trader in traders]),
@@ -36,18 +36,19 @@ def claims_of(market: Marketplace, traders: list[Participant], near: Schedule | 
 
 
 def _claims_of_cohort(market: Marketplace, cohort: Cohort, near: Schedule) -> tuple[Vector, Vector]:
+    """The members' targets and sizes. A consumer's target is to be served in full."""
     problem = cohort.problem(market.problems)
     sizes = problem.size()
     if isinstance(cohort.members[0], Consumer):
         # A consumer's net sale is least when nothing is shed, and is then minus its demand.
-        served_in_full = reach(problem.quantity, problem.program)[0]
+        served_in_full, _ = reach(problem.quantity, problem.program)
         return served_in_full, np.where(sizes > 0, -served_in_full, 0).clip(0)
     nothing = np.zeros(len(sizes) // len(cohort))
     return np.concatenate([near.get(member, nothing) for member in cohort.members]), sizes
 
 
 def _rank(trader: Participant, stage: str) -> int:
-    """Power is shared before gas, so that the gas unit cannot matter.
+    """The trader's turn in sharing, lowest first. Power comes before gas, so that the gas unit cannot matter.
 
     Shedding is shared after both. A shortfall before balancing is shared first, so that any seller comes before it.
     """

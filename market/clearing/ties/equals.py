@@ -15,7 +15,7 @@ from seqeq.solver import Vector
 
 
 def number_by_figures(members: Sequence[Participant], case: Case) -> None:
-    """Give each member its place in the solvers' matrices.
+    """Set each member's `number`, which is its position in the solvers' matrices.
 
     Where several answers are equally good, a solver's depends on the order of its columns. So that order follows
     from the traders' figures, and renaming them changes nothing. Those without a row in the case keep their order.
@@ -34,9 +34,9 @@ def _figures_by_name(case: Case) -> dict[str, tuple[str, list[bytes], str]]:
     for table in (name for name in TABLES if TABLES[name].trades):
         for row in case.rows(table):
             cells = [cell for column, cell in vars(row).items() if column not in ("name", "owner")]
-            own_series = [each[row.name].tobytes() if row.name in each else b"" for each in series]
+            row_series = [by_name[row.name].tobytes() if row.name in by_name else b"" for by_name in series]
             owner = "" if row.owner == row.name else row.owner
-            figures[row.name] = repr([table, *cells]), own_series, owner
+            figures[row.name] = repr([table, *cells]), row_series, owner
     return figures
 
 
@@ -57,6 +57,7 @@ def evened(amounts: Mapping[Participant, Vector], markets: Sequence[Marketplace]
 
 
 def _offer(problem: Problem) -> Hashable:
+    """A key that is equal for problems with the same goods and figures."""
     program = problem.program
     vectors = program.cost, program.lower, program.upper, program.row_lower, program.row_upper, problem.outcomes
     matrices = (part for matrix in (program.matrix, problem.sales) for part in (matrix.data, matrix.indices))
