@@ -31,6 +31,7 @@ class Central(Clearing):
         return twin
 
     def open(self, market: Marketplace) -> None:
+        """Load a market. If only its bounds differ from the last one's, update those and keep the solver."""
         before, self.market = self.market, market
         if before and before.goods is market.goods and before.differs_in_bounds_only(market):
             programs = [problem.program for problem in market.problems.values()]
@@ -46,6 +47,7 @@ class Central(Clearing):
         return self.outcome(self.cleared.posted)
 
     def solve(self) -> Cleared:
+        """Solve the open market's LP, at the least shortfall if it cannot balance. Raises if there is no answer."""
         cleared = self.balances.solve(self.cutoff)
         if cleared.cheapest.status == "stopped":
             raise OutOfTimeError("a market was cleared")
@@ -61,26 +63,27 @@ class Central(Clearing):
         return Outcome(self.market, plans, balances.prices(solution), balances.shortfall(solution))
 
     def direct(self, relaxed: Outcome, operator: PipelineOperator) -> Rounds[Outcome]:
-        """Unless the operator's own choice meets the relaxed bound, search all directions: the paper's MILP.
+        """Give reversible pipes directions: the operator's if they meet the relaxed bound, else by the paper's MILP.
 
-        Where they are many, that is done only under a time limit, or if the operator has found nothing.
+        Where directions are many, the MILP is solved only under a time limit, or if the operator has found nothing.
         """
-        market, own = relaxed.market, (yield from super().direct(relaxed, operator))
-        many = not searchable(market.problems[operator]) and self.limit.left == np.inf
-        if own.converged and (many or own.cost <= relaxed.cost + _GAP * abs(relaxed.cost)):
-            return own
-        start = np.concatenate(list(own.plans.values())) if own.converged else None
+        market = relaxed.market
+        proposed = yield from super().direct(relaxed, operator)
+        too_many = not searchable(market.problems[operator]) and self.limit.left == np.inf
+        if proposed.converged and (too_many or proposed.cost <= relaxed.cost + _GAP * abs(relaxed.cost)):
+            return proposed
+        start = np.concatenate(list(proposed.plans.values())) if proposed.converged else None
         whole = Solver(market.joined().with_rows(market.sales(), 0, 0))
-        effort: dict[str, Any] = (LEAN if own.converged else {}) | {"mip_max_nodes": _MOST_NODES}
-        found = whole.solve_integer(_GAP * abs(relaxed.cost), self.limit, start, **effort)
-        stopped = found.status == "stopped" and self.limit.passed
-        if not len(found.x):  # if the search has proved it, the closest outcome shows what cannot be carried
-            return replace(own, converged=own.converged or found.status == "infeasible", timed_out=stopped)
-        program, plan = market.problems[operator].program, market.split(found.x)[operator]
+        effort: dict[str, Any] = (LEAN if proposed.converged else {}) | {"mip_max_nodes": _MOST_NODES}
+        milp = whole.solve_integer(_GAP * abs(relaxed.cost), self.limit, start, **effort)
+        stopped = milp.status == "stopped" and self.limit.passed
+        if not len(milp.x):  # if the search has proved it, the closest outcome shows what cannot be carried
+            return replace(proposed, converged=proposed.converged or milp.status == "infeasible", timed_out=stopped)
+        program, plan = market.problems[operator].program, market.split(milp.x)[operator]
         fixed = market.revised(operator, program.fixed(program.integer, plan[program.integer].round()))
         best = yield from self.clear_as_stated(fixed)
-        bound = max(found.bound, relaxed.cost)
-        return replace(best, bound=bound, notes=(DIRECTIONS,), timed_out=stopped) if best.balanced else own
+        bound = max(milp.bound, relaxed.cost)
+        return replace(best, bound=bound, notes=(DIRECTIONS,), timed_out=stopped) if best.balanced else proposed
 
     def share(self, outcome: Outcome, near: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
         market = outcome.market

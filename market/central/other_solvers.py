@@ -18,7 +18,7 @@ from seqeq.solver import Compiler, Solution
 _GAP_OPTIONS = {"cbc": "ratioGap", "glpk": "mipgap", "gurobi": "MIPGap", "cplex": "mip_tolerances_mipgap"}
 _GAP_OPTIONS |= {"scip": "limits/gap", "highs": "mip_rel_gap", "xpress": "miprelstop"}
 # What GLPK and SCIP write where Pyomo says `feasible`, `other` or `unbounded`.
-_SAID = {
+_ENDINGS_IN_LOG = {
     "optimal": r"MIP GAP TOLERANCE REACHED|\[gap limit reached\]",
     "infeasible": r"HAS NO (PRIMAL|INTEGER) FEASIBLE SOLUTION",
     "maxTimeLimit": r"TIME LIMIT EXCEEDED",
@@ -31,7 +31,8 @@ _BOUND = re.compile(r"^(?:\+ *\d+: .* >=|Dual Bound *:) +([-+]?\d\.\d+e[-+]\d+)"
 def solve_with(name: str, formulation: Formulation, source: Compiler, gap: float, seconds: float) -> Solution:
     """Solve with any solver that Pyomo knows, and give the answer in the compiler's order. A missing dual is NaN."""
     solver, model = _solver(name), formulation.model
-    model.cost, integer = Objective(expr=formulation.cost), any(variable.is_integer() for variable in source.variables)
+    model.cost = Objective(expr=formulation.cost)
+    integer = any(variable.is_integer() for variable in source.variables)
     integer |= SOSConstraint in model.collect_ctypes()  # it branches on those too
     gap_option = {option: gap for family, option in _GAP_OPTIONS.items() if family in name}
     if integer:
@@ -46,7 +47,8 @@ def solve_with(name: str, formulation: Formulation, source: Compiler, gap: float
         raise NoAnswerError(f"--solver {name} failed ({error}); leave the flag out to use HiGHS") from None
 
     ending = str(answer.solver.termination_condition)
-    ending = next((word for word, said in _SAID.items() if ending != "optimal" and re.search(said, log)), ending)
+    if ending != "optimal":
+        ending = next((word for word, pattern in _ENDINGS_IN_LOG.items() if re.search(pattern, log)), ending)
     if "infeasible" in ending:
         return Solution.missing("infeasible", np.inf)
     if ending not in ("optimal", "feasible", "maxTimeLimit", "intermediateNonInteger"):
@@ -55,20 +57,23 @@ def solve_with(name: str, formulation: Formulation, source: Compiler, gap: float
         return Solution.missing("stopped")
     with quiet():
         model.solutions.load_from(answer)
-    x = np.array([*(variable.value or 0 for variable in source.variables), 1], float)
-    cost, nothing = float(model.cost(exception=False) or 0), np.zeros(0)
+    x = np.array([*(variable.value or 0 for variable in source.variables), 1], float)  # the last column is constant
+    cost = float(model.cost(exception=False) or 0)
+    nothing = np.zeros(0)
     if not integer:
-        told_duals = getattr(model, "dual", {})
-        duals = np.array([told_duals.get(row, np.nan) for row in source.constraints], float)
+        reported_duals = getattr(model, "dual", {})
+        duals = np.array([reported_duals.get(row, np.nan) for row in source.constraints], float)
         return Solution("optimal", x, duals, nothing, cost, cost)
-    bound, told = float([-np.inf, *_BOUND.findall(log)][-1]), answer.problem[0].lower_bound
-    told = -np.inf if told is None else float(told)
+    logged_bounds = _BOUND.findall(log)
+    bound = float(logged_bounds[-1]) if logged_bounds else -np.inf
+    reported_bound = answer.problem[0].lower_bound
+    reported_bound = -np.inf if reported_bound is None else float(reported_bound)
     if ending != "optimal":
-        bound = max(bound, told)
+        bound = max(bound, reported_bound)
     elif gap_option:  # some report the cost itself as their bound, although they stopped at the gap
         bound = max(bound, cost - gap * abs(cost))
     else:  # it has stopped at a gap of its own choosing
-        bound = min(told, cost - gap * abs(cost))
+        bound = min(reported_bound, cost - gap * abs(cost))
     return Solution("optimal" if ending == "optimal" else "stopped", x, nothing, nothing, cost, bound)
 
 
@@ -83,16 +88,17 @@ def _solver(name: str) -> Any:
 
 
 def _run(solver: Any, model: Any, seconds: float) -> tuple[Any, str]:
-    """Its results and its log. Pyomo leaves files behind if a solver is killed, so they go in a folder of ours."""
+    """Solve, and return the results and the log. A killed solver leaves files, so they go in a temporary folder."""
     from pyomo.opt.solver import SystemCallSolver
 
-    given: dict[str, Any] = {"timelimit": max(round(seconds), 1)} if np.isfinite(seconds) else {}
+    keywords: dict[str, Any] = {"timelimit": max(round(seconds), 1)} if np.isfinite(seconds) else {}
     with tempfile.TemporaryDirectory() as folder, quiet():
-        log, usual = Path(folder, "log"), TempfileManager.tempdir
-        given |= {"logfile": str(log)} if isinstance(solver, SystemCallSolver) else {}
+        log = Path(folder, "log")
+        keywords |= {"logfile": str(log)} if isinstance(solver, SystemCallSolver) else {}
+        old_tempdir = TempfileManager.tempdir
         TempfileManager.tempdir = folder
         try:
-            answer = solver.solve(model, load_solutions=False, **given)
+            answer = solver.solve(model, load_solutions=False, **keywords)
         finally:
-            TempfileManager.tempdir = usual
+            TempfileManager.tempdir = old_tempdir
         return answer, log.read_text(errors="replace") if log.exists() else ""

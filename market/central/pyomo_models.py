@@ -34,18 +34,20 @@ def declare_market(block: Block, setup: Setup, market: Marketplace, scenario: in
     columns: list[Expression] = []
     costs: list[Expression] = []
     for member, problem in market.problems.items():
-        own = block.agent[member.name]
-        ledger, scale = setup.declare(member, market.stage, own)
+        agent = block.agent[member.name]
+        ledger, scale = setup.declare(member, market.stage, agent)
         unit = scale.rate(member.carrier)
-        variables = [*own.component_data_objects(Var), 1]
+        variables = [*agent.component_data_objects(Var), 1]  # a compiled program's last column is constant
         for column, value in zip(problem.uncertain, problem.outcomes[scenario].tolist(), strict=True):
             variables[column].fix(value * unit)
         if cones := problem.program.cones:
             planes = cones.tangents(*cones.all_planes())
             rows = [product(planes, i, variables) <= 0 for i in range(planes.shape[0])]
-            own.weymouth = Constraint(range(len(rows)), rule=dict(enumerate(rows)))
-        for column in problem.status[(problem.program.lower == problem.program.upper)[problem.status]]:
-            variables[column].domain, value = Reals, float(problem.program.lower[column])
+            agent.weymouth = Constraint(range(len(rows)), rule=dict(enumerate(rows)))
+        is_fixed = problem.program.lower == problem.program.upper
+        for column in problem.status[is_fixed[problem.status]]:
+            value = float(problem.program.lower[column])
+            variables[column].domain = Reals
             variables[column].bounds = value, value
         for (good, sale), row in zip(ledger.sales.items(), market.numbers_of(list(ledger.sales)).tolist(), strict=True):
             sold[row].append(sale / scale.rate(good.carrier))
@@ -61,7 +63,7 @@ def day_ahead_model(setup: Setup) -> Formulation:
 
 
 def balancing_model(setup: Setup, cleared: Outcome) -> Formulation:
-    """All scenarios after a day-ahead market, which may have been cleared in other units."""
+    """A model of all scenarios after a cleared day-ahead market, which may be in other units."""
     scale = cleared.market.scale
     sold = {member.name: (scale.rate(member.carrier) * q).tolist() for member, q in cleared.schedule.items()}
     first = Formulation(ConcreteModel(name="market"), [], scale.hourly_money * (cleared.cost - cleared.provisional))
@@ -71,23 +73,22 @@ def balancing_model(setup: Setup, cleared: Outcome) -> Formulation:
 def with_scenarios(first: Formulation, setup: Setup) -> Formulation:
     """Add every scenario's balancing market to a model of the day-ahead schedule, for the least expected cost (1a)."""
     market = setup.day_ahead
-    own = {member: first.columns[columns] for member, columns in market.columns.items()}
-    whole = _with_balancing(first, setup, lambda m, t: product(market.problems[m].quantity, t, own[m]))
-    for plant in (
-        member for member, problem in market.problems.items() if problem.program.undecided[problem.status].any()
-    ):
-        for scenario in whole.model.scenario.values():
+    plans = {member: first.columns[columns] for member, columns in market.columns.items()}
+    whole = _with_balancing(first, setup, lambda m, t: product(market.problems[m].quantity, t, plans[m]))
+    for plant, problem in market.problems.items():
+        if not problem.program.undecided[problem.status].any():
+            continue
+        for scenario in whole.model.scenario.values():  # the plant is on or off in each as it is day-ahead
             later = [*scenario.agent[plant.name].component_data_objects(Var)]
-            for decided, given in zip(
-                market.problems[plant].status, setup.balancing.problems[plant].status, strict=True
-            ):
-                whole.model.schedule.add(later[given] == own[plant][decided])
+            for column, later_column in zip(problem.status, setup.balancing.problems[plant].status, strict=True):
+                whole.model.schedule.add(later[later_column] == plans[plant][column])
     return whole
 
 
 def _with_balancing(
     first: Formulation, setup: Setup, scheduled: Callable[[Participant, int], Expression]
 ) -> Formulation:
+    """Add each scenario's market and expected cost, with its schedule tied to `scheduled(member, period index)`."""
     model, cost, balancing = first.model, first.cost, setup.balancing
     model.scenario, model.schedule = SubBlock(list(setup.case.probabilities)), ConstraintList()
     for number, (name, probability) in enumerate(setup.case.probabilities.items()):
@@ -100,7 +101,7 @@ def _with_balancing(
 
 
 def quiet() -> Any:
-    """Pyomo logs to standard output, which may be wanted for JSON."""
+    """A context that silences Pyomo. It logs to standard output, which may be wanted for JSON."""
     return LoggingIntercept(module="pyomo")
 
 
@@ -111,7 +112,7 @@ def write(formulation: Formulation, path: Path, hours: float) -> None:
     taken: dict[str, int] = defaultdict(int)
 
     def label(component: Any) -> str:
-        """The formats allow few characters, and users' names may differ in just the others."""
+        """A unique name in the few characters that the formats allow. Users' names may differ in just the others."""
         name = re.sub(r"[^A-Za-z0-9]+", "_", component.name).strip("_")[:200]
         taken[name] += 1
         return name if taken[name] == 1 else f"{name}__{taken[name]}"

@@ -16,7 +16,7 @@ def central_for(setup: Setup) -> Central:
 
 
 def clear_day_ahead(setup: Setup, pick: Schedule | None = None, market: Marketplace | None = None) -> Outcome:
-    """With its ties shared, or settled by the operator's `pick`, and at any of its prices."""
+    """Clear the day-ahead market at any of its prices, with ties shared or settled by the operator's `pick`."""
     choice = Choice(share=True, near=pick, binding=pick is not None)
     return require_balance(finish(central_for(setup).clear(market or setup.day_ahead, choice)))
 
@@ -28,7 +28,7 @@ def starting_points(setup: Setup) -> list[Outcome]:
 
 
 def clear_balancing(setup: Setup, markets: list[Marketplace]) -> list[Outcome]:
-    """Only the costs are wanted, so no choice is made among prices or among tied offers."""
+    """Clear the balancing markets for their costs alone, with no choice among prices or among tied offers."""
     return finish(each_scenario(setup, central_for(setup), markets, None, setup.options.threads))
 
 

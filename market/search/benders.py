@@ -47,13 +47,13 @@ class Benders:
         for label, columns, rows in zip(labels, self.columns, self.rows, strict=True):
             quantities = np.flatnonzero(part_of_piece[recourse.piece_of_quantity] == label)
             if whole:
-                quantities = quantities[:0]
-            own = program.part(columns, rows), self.link[quantities][:, columns], quantities, recourse
+                quantities = quantities[:0]  # none, as no cuts are needed
+            arguments = program.part(columns, rows), self.link[quantities][:, columns], quantities, recourse
             if len(master.pairs):
                 pairs = np.searchsorted(columns, master.pairs[part_of_column[master.pairs[:, 0]] == label])
-                self.parts.append(PairedPart(*own, pairs, self._effort))
+                self.parts.append(PairedPart(*arguments, pairs, self._effort))
             else:
-                self.parts.append(Part(*own))
+                self.parts.append(Part(*arguments))
 
     def _split(self, program: Program) -> tuple[Indices, Indices, Indices]:
         """Label the rows, the columns and the pieces by part. Rows, pairs and pieces join the columns that they use."""
@@ -64,24 +64,27 @@ class Benders:
         pieces = rows[-recourse.pieces :]
         if self.whole:  # a piece whose quantities are all fixed would be a part without columns
             pieces = np.where(np.isin(pieces, columns), pieces, pieces.min())
-        rows, columns = (np.where(np.isin(own, pieces), own, pieces.min()) for own in (rows[: program.height], columns))
+        rows = rows[: program.height]
+        # What is linked to no piece joins the first part.
+        rows, columns = (np.where(np.isin(labels, pieces), labels, pieces.min()) for labels in (rows, columns))
         return rows, columns, pieces
 
     def search(self, starts: Iterable[Vector | None], gap: float) -> Found:
-        """`starts` are solutions of the master, such as Seq's."""
+        """Add cuts until the bounds are within the relative `gap`. `starts` solve the master, as Seq's plans do."""
         deadline, options, money = self.setup.deadline, self.setup.options, self.setup.scale.money
         for start in starts:
             if start is not None:
-                self._try([start[own] for own in self.columns], reachable=True)
+                self._price_and_learn([start[columns] for columns in self.columns], reachable=True)
         self.setup.leave_time_to_finish()
         while True:
             lower, upper = sum(p.lower for p in self.parts), sum(p.upper for p in self.parts)
             if (best := self._best()) is not None:
                 self.setup.keep(partial(self.setup.day_ahead.schedule, self.master.columns @ best), upper, lower)
-            allowed = max(gap, SAME_COST) * max(next((abs(v) for v in (upper, lower) if np.isfinite(v)), 0), 1)
+            magnitude = next((abs(v) for v in (upper, lower) if np.isfinite(v)), 0)
+            allowed = max(gap, SAME_COST) * max(magnitude, 1)
             if np.isfinite(upper - lower):
-                left = (upper - lower) / max(abs(upper), 1)
-                state = f"cost {upper * money:,.2f}, bound {lower * money:,.2f}, gap {left:.4%}"
+                relative_gap = (upper - lower) / max(abs(upper), 1)
+                state = f"cost {upper * money:,.2f}, bound {lower * money:,.2f}, gap {relative_gap:.4%}"
                 options.say(f"{self.setup.design.name}: {state}")
             if upper - lower <= allowed or lower == np.inf or (deadline.passed and lower > -np.inf):
                 break
@@ -90,11 +93,12 @@ class Benders:
             if all(point is None for point in points) and not any(part.paused for part in self.parts):
                 break
             if not deadline.passed:
-                self._try(points)
+                self._price_and_learn(points)
         lower = sum(part.lower for part in self.parts)
         if upper - lower <= allowed or lower == np.inf:
             return Found(self._best(), upper, lower, proven=True)
-        return Found(self._best(), upper, lower, not (deadline.passed or self._effort.spent), self._effort.spent)
+        cut_short = deadline.passed or self._effort.spent
+        return Found(self._best(), upper, lower, proven=not cut_short, out_of_effort=self._effort.spent)
 
     def least_intrusive(self) -> Vector | None:
         """Swap each part's best solution for one that costs the same and intrudes less, where there is one."""
@@ -107,12 +111,12 @@ class Benders:
         for _ in range(10):
             if not open_parts or deadline.passed:
                 break
-            found = dict(zip(open_parts, in_parallel(propose, open_parts, self._threads), strict=True))
-            points = [found.get(number) for number in range(len(self.parts))]
+            proposals = dict(zip(open_parts, in_parallel(propose, open_parts, self._threads), strict=True))
+            points = [proposals.get(number) for number in range(len(self.parts))]
             open_parts = []
             for part in self.parts:
-                part.solution = None
-            for number, cost in self._try(points, reachable=True).items():
+                part.solution = None  # so that `learn` adds cuts whether or not the LP's solution breaks them
+            for number, cost in self._price_and_learn(points, reachable=True).items():
                 part = self.parts[number]
                 if cost <= part.upper + 3 * SAME_COST * (abs(part.upper) + 1):
                     part.best = points[number]
@@ -124,16 +128,17 @@ class Benders:
         """For an LP: the master's row duals, and each scenario's prices mixed as the duals mix its cuts."""
         rows = np.zeros(self.master.program.height)
         prices = np.zeros((len(self.recourse.weights), len(self.recourse.piece_of_good)))
-        for part, own in zip(self.parts, self.rows, strict=True):
+        for part, part_rows in zip(self.parts, self.rows, strict=True):
             duals = part.solver.solve().required().row_duals
-            rows[own] = duals[: len(own)]
+            rows[part_rows] = duals[: len(part_rows)]
             for cuts, scenarios, pieces, evaluation in part.cuts:
                 weight = np.zeros(evaluation.values.shape)
                 weight[scenarios, pieces] = duals[cuts]
                 prices += weight[:, self.recourse.piece_of_good] * evaluation.prices
         return rows, prices
 
-    def _try(self, points: Sequence[Vector | None], reachable: bool = False) -> dict[int, float]:
+    def _price_and_learn(self, points: Sequence[Vector | None], reachable: bool = False) -> dict[int, float]:
+        """Price each part's point, and update that part's cuts and best solution. Returns the true costs, by part."""
         tried = {number: point for number, point in enumerate(points) if point is not None}
         if not tried:
             return {}
@@ -151,9 +156,10 @@ class Benders:
         return {number: self.parts[number].learn(point, evaluation, reachable) for number, point in tried.items()}
 
     def _best(self) -> Vector | None:
+        """The parts' best solutions joined into one of the master, or None if some part has none."""
         x = self._constants.copy()
-        for part, own in zip(self.parts, self.columns, strict=True):
+        for part, columns in zip(self.parts, self.columns, strict=True):
             if part.best is None:
                 return None
-            x[own] = part.best[: part.width]
+            x[columns] = part.best[: part.width]
         return x.clip(self.master.program.lower, self.master.program.upper)

@@ -24,7 +24,7 @@ class Paired(Formulation):
     pairs: Sequence[tuple[Expression, Expression]] = ()  # a slack and its dual
 
     def declare_pairs(self) -> None:
-        """Add them to the model as SOS1 constraints, for a file or for another solver."""
+        """Add the pairs to the model as SOS1 constraints, for a file or for another solver."""
         self.model.one_is_zero = SOSConstraint(range(len(self.pairs)), rule=lambda _, i: list(self.pairs[i]), sos=1)
 
 
@@ -61,8 +61,9 @@ def complementarity(level: LowerLevel) -> Paired:
 
 
 def own_optima(level: LowerLevel) -> Formulation:
-    """Where no signal can be posted the operator only picks among the market's optima, which is an LP."""
-    primal, optimum = level.primal("optima"), Solver(level.program).solve().required()
+    """An LP of the market's optima without a signal. Where none can be posted, the operator only picks among these."""
+    primal = level.primal("optima")
+    optimum = Solver(level.program).solve().required()
     for j in np.flatnonzero(decided(level.program, optimum)).tolist():
         primal.model.quantity[j].bounds = float(optimum.x[j]), float(optimum.x[j])
     return primal

@@ -30,10 +30,10 @@ class Effort:
         self.spend_on_nodes(_NODES_IN_AN_LP, nonzeros)
 
     def spend_on_pricing(self) -> None:
-        """A schedule, in every scenario."""
+        """Count the work of pricing one schedule in every scenario."""
         self.spend_on_nodes(_NODES_IN_PRICING, self._scenario_nonzeros)
 
 
 def nodes_in_a_slice(nonzeros: int) -> int:
-    """About a second's work, after which the other parts have their turn."""
+    """How many nodes make about a second's work, after which the other parts have their turn."""
     return math.ceil(_USUAL / 30 / max(nonzeros, _LEAST_SIZE))

@@ -20,6 +20,7 @@ from seqeq.solver.program import positive
 
 
 def kkt(level: LowerLevel, bounds: PriceBounds, merit_order: bool) -> Formulation:
+    """The MILP of the day-ahead optima under any signal, with big-Ms that follow from `bounds`."""
     primal = level.primal("KKT")
     m, offers, goods = primal.model, range(len(level.cost)), len(level.demand)
     m.price = Var(range(goods), bounds=lambda _, g: (bounds.low[g], bounds.high[g]))
@@ -31,9 +32,10 @@ def kkt(level: LowerLevel, bounds: PriceBounds, merit_order: bool) -> Formulatio
     plus, minus = positive(earns), -positive(-earns)
     most_loss = (level.cost - plus @ bounds.low - minus @ bounds.high).clip(0)
     most_gain = (plus @ bounds.high + minus @ bounds.low - level.cost).clip(0)
-    lower, upper, floored = _floors(level), level.upper, np.isfinite(level.lower)
+    lower, upper = _floors(level), level.upper
     span = upper - lower
-    m.loss = Var(offers, bounds=lambda _, j: (0, most_loss[j] * floored[j]))  # dual of the lower bound
+    loss_cap = most_loss * np.isfinite(level.lower)  # zero for an offer without a lower bound
+    m.loss = Var(offers, bounds=lambda _, j: (0, loss_cap[j]))  # dual of the lower bound
     m.gain = Var(offers, bounds=lambda _, j: (0, most_gain[j]))  # dual of the upper bound
     m.running = Var(offers, within=Binary)
     m.full = Var(offers, within=Binary)
@@ -51,7 +53,7 @@ def kkt(level: LowerLevel, bounds: PriceBounds, merit_order: bool) -> Formulatio
         dual += quicksum(level.fixed_fuel[s] * m.signal[s] for s in m.signal)
         m.neutral_budget = Constraint(expr=quicksum(float(level.cost[j]) * m.quantity[j] for j in offers) == dual)
     if merit_order:
-        _order(m, level, earns, bounds)
+        _add_merit_order(m, level, earns, bounds)
     return replace(primal, signal=list(m.signal.values()) if level.signal.priced else [])
 
 
@@ -64,19 +66,20 @@ def _floors(level: LowerLevel) -> Vector:
     return lower
 
 
-def _order(m: Block, level: LowerLevel, earns: Matrix, bounds: PriceBounds) -> None:
-    """An offer runs only if those that are cheaper at any prices are full. This tightens the LP relaxation."""
+def _add_merit_order(m: Block, level: LowerLevel, earns: Matrix, bounds: PriceBounds) -> None:
+    """Let an offer run only if all that are cheaper at any prices are full. This tightens the LP relaxation."""
     m.merit_order = ConstraintList()
     rivals = defaultdict(list)
     for good, j in zip(*(level.sales[: len(level.goods)] > 0).nonzero(), strict=True):
         rivals[good].append(int(j))
         m.merit_order.add(m.full[j] <= m.running[j])
     for offers in rivals.values():
-        rows = earns[offers]
+        rows, costs = earns[offers], level.cost[offers]
         prices = np.unique(rows.indices)
         dense = rows[:, prices].toarray()
         lead = dense[:, None, :] - dense[None, :, :]
-        least = np.minimum(lead * bounds.low[prices], lead * bounds.high[prices]).sum(axis=2)
-        cheaper = least - level.cost[offers][:, None] + level.cost[offers] > 1e-6 * (1 + abs(level.cost[offers]).max())
+        least_lead = np.minimum(lead * bounds.low[prices], lead * bounds.high[prices]).sum(axis=2)
+        # At [i, j]: whether offer i has a higher margin than offer j at all prices within the bounds.
+        cheaper = least_lead - costs[:, None] + costs > 1e-6 * (1 + abs(costs).max())
         for i, j in nx.transitive_reduction(nx.from_numpy_array(cheaper, create_using=nx.DiGraph)).edges:
             m.merit_order.add(m.running[offers[j]] <= m.full[offers[i]])

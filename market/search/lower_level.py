@@ -24,21 +24,23 @@ class LowerLevel:
 
     def __init__(self, setup: Setup, signal: Signal, limit: float = 0.0, neutral: bool = False) -> None:
         """A price signal keeps within ± `limit`, and if `neutral` its payments sum to zero."""
-        market, case, self.signal, self.limit, self.neutral = setup.day_ahead, setup.case, signal, limit, neutral
+        self.signal, self.limit, self.neutral = signal, limit, neutral
+        market, case = setup.day_ahead, setup.case
         joined, sales = _as_equations(market.joined(), market.sales())
         self.width = sum(problem.program.width for problem in market.problems.values())
-        own = (Producer, WindProducer, Consumer, FuelLimitHolder)
+        plain_kinds = (Producer, WindProducer, Consumer, FuelLimitHolder)
         # Independent offers of one good each, perhaps for gas: the market that the paper's big-Ms are derived for.
-        usual_kinds = all(isinstance(member, own) for member in market.problems) and not setup.own
-        self.plain = usual_kinds and sales.shape[0] == len(market.goods)
+        only_plain_kinds = all(isinstance(member, plain_kinds) for member in market.problems) and not setup.own
+        self.plain = only_plain_kinds and sales.shape[0] == len(market.goods)
         self.periods, self.goods = case.periods, market.goods
         self.columns: Indices = np.flatnonzero(joined.lower < joined.upper)
         self.constants = np.where(joined.lower < joined.upper, 0, joined.lower)
         self.fixed_cost = float(joined.cost @ self.constants)
         self.cost, self.lower, self.upper = (v[self.columns] for v in (joined.cost, joined.lower, joined.upper))
         self._provisional = np.zeros(joined.width)  # what the market clears on, and the operator does not count
-        for own_columns in (columns for member, columns in market.columns.items() if member.provisional):
-            self._provisional[own_columns] = joined.cost[own_columns]
+        for member, columns in market.columns.items():
+            if member.provisional:
+                self._provisional[columns] = joined.cost[columns]
         self.sales, self.demand = sparse.csr_array(sales[:, self.columns]), -(sales @ self.constants)
 
         signalled = signal.in_solvers_order(setup)
@@ -58,7 +60,7 @@ class LowerLevel:
 
     @property
     def program(self) -> Program:
-        """Without a signal."""
+        """The market's LP without a signal."""
         return Program(
             self.cost, self.lower, self.upper, self.sales, self.demand, self.demand, np.zeros(len(self.cost), bool)
         )
@@ -78,7 +80,8 @@ class LowerLevel:
 
 
 def _as_equations(joined: Program, sales: Matrix) -> tuple[Program, Matrix]:
-    """The columns, and all rows as rows · x = 0. The traders' own have a column each, fixed for an equation."""
+    """The program with a column for each row's value, and the balances and its rows as one matrix · x = 0."""
     wider = joined.with_columns(np.zeros(joined.height), joined.row_lower, joined.row_upper)
-    own = sparse.hstack([joined.matrix, -sparse.eye_array(joined.height)]) if joined.height else sales[:0]
-    return wider, sparse.vstack([shifted(sales, wider.width), own], format="csr")
+    no_rows = sales[:0]
+    equations = sparse.hstack([joined.matrix, -sparse.eye_array(joined.height)]) if joined.height else no_rows
+    return wider, sparse.vstack([shifted(sales, wider.width), equations], format="csr")

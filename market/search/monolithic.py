@@ -19,7 +19,7 @@ _BRANCH_ON_PAIRS = "scip", "gurobi", "gurobi_direct", "cplex", "cplex_direct"  #
 
 
 def solve_whole(setup: Setup, whole: Formulation, source: Compiler, master: Master, gap: float) -> Solution:
-    """`master` is the compiled model, perhaps with more columns."""
+    """Solve the model with HiGHS or with `--solver`. `master` is its compiled form, perhaps with more columns."""
     options, program = setup.options, master.program
     size = f"{program.width:,} variables and {program.height:,} constraints"
     options.say(f"{setup.design.name}: solving one model of {size}")
@@ -31,19 +31,19 @@ def solve_whole(setup: Setup, whole: Formulation, source: Compiler, master: Mast
         if isinstance(whole, Paired):
             _require_pairs(options.solver, setup.design.name)
             whole.declare_pairs()
-        found = solve_with(options.solver, whole, source, gap, setup.deadline.left)
+        solution = solve_with(options.solver, whole, source, gap, setup.deadline.left)
     elif program.integer.any():
-        found = Solver(program).solve_integer(gap, setup.deadline, improved=keep, mip_rel_gap=gap)
+        solution = Solver(program).solve_integer(gap, setup.deadline, improved=keep, mip_rel_gap=gap)
     else:
         return Solver(program, solver="ipm").solve(setup.deadline)
-    if not len(found.x) or not (program.integer.any() or len(master.pairs)):
-        return found
-    x = np.pad(found.x, (0, program.width - len(found.x)))
+    if not len(solution.x) or not (program.integer.any() or len(master.pairs)):
+        return solution
+    x = np.pad(solution.x, (0, program.width - len(solution.x)))
     exact = polished(Solver(program.fixed(nearest_face(master.pairs, x), 0)), program, x)
-    if exact.status != "optimal" and found.status == "stopped":  # some solvers hand back a point that is no solution
+    if exact.status != "optimal" and solution.status == "stopped":  # some solvers hand back a point that is no solution
         return Solution.missing("stopped")
-    keep(exact.required().x, found.bound)
-    return replace(found, x=exact.x, objective=exact.objective)
+    keep(exact.required().x, solution.bound)
+    return replace(solution, x=exact.x, objective=exact.objective)
 
 
 def _require_pairs(solver: str, design: str) -> None:
@@ -55,7 +55,7 @@ def _require_pairs(solver: str, design: str) -> None:
 
 
 def search_whole(setup: Setup, whole: Formulation, source: Compiler, master: Master, gap: float) -> Found:
-    """For the best signal, and then for the least intrusive one that is as good."""
+    """Find the best signal, and then the least intrusive one that is as good."""
     solution = solve_whole(setup, whole, source, master, gap)
     x = solution.x if len(solution.x) else None
     if x is not None and not setup.deadline.passed:
@@ -66,7 +66,7 @@ def search_whole(setup: Setup, whole: Formulation, source: Compiler, master: Mas
 
 
 def supports(program: Program, solution: Solution) -> bool:
-    """Whether its row duals prove it optimal: no bound with a price on it is slack."""
+    """Whether the solution's row duals prove it optimal: no bound with a price on it is slack."""
     if not np.isfinite(duals := solution.row_duals).all():
         return False
     unexplained, size = 0.0, 1 + abs(program.cost) @ abs(solution.x)

@@ -62,11 +62,13 @@ class _Period:
             if rate[i] > rate[j]
         ]
         pooled = not level.signal.priced and level.signal.by != "name"  # plants compete for one cap
-        self.allow(max(swaps, default=-np.inf) if self.scarce or limited or pooled else -np.inf)
+        highest_swap = max(swaps, default=-np.inf)  # the fuel price at which two plants last change places
+        self.allow(highest_swap if self.scarce or limited or pooled else -np.inf)
 
     def allow(self, fuel_price: float) -> None:
-        """Let any plant set the power price at this fuel price, and any other be priced out of the market by it."""
-        fired, fuel_price = self.rate > 0, max(fuel_price, self.fuel_high)
+        """Raise `top` to the dearest plant's cost at this fuel price, and `fuel_high` until no plant undercuts that."""
+        fired = self.rate > 0
+        fuel_price = max(fuel_price, self.fuel_high)
         self.top = float((self.cost + self.rate * fuel_price).max(initial=0))
         self.fuel_high = float(((self.top - self.cost[fired]) / self.rate[fired]).max(initial=fuel_price))
 
@@ -76,40 +78,41 @@ class _Period:
 
 
 def price_bounds(level: LowerLevel) -> PriceBounds | None:
-    """None where the proof does not hold."""
-    limits = {i: good for i, good in enumerate(level.goods) if good.carrier == FUEL_LIMIT}
-    lasting = [good for good in limits.values() if good.period == HORIZON]
-    if not _simple_offers(level) or len(lasting) > 1:
+    """Bounds on the goods' prices and on the signals, or None where the proof does not hold."""
+    fuel_limits = {i: good for i, good in enumerate(level.goods) if good.carrier == FUEL_LIMIT}
+    horizon_limits = [good for good in fuel_limits.values() if good.period == HORIZON]
+    if not _simple_offers(level) or len(horizon_limits) > 1:
         return None
-    if any(_overlaps(level, good.location, good in lasting) for good in limits.values()):
+    if any(_overlaps(level, good.location, good in horizon_limits) for good in fuel_limits.values()):
         return None
-    periods = [_Period(level, t, any(g.period in (t, HORIZON) for g in limits.values())) for t in level.periods]
-    if any(period.glut or (period.scarce and lasting) for period in periods):
+    periods = [_Period(level, t, any(g.period in (t, HORIZON) for g in fuel_limits.values())) for t in level.periods]
+    if any(period.glut or (period.scarce and horizon_limits) for period in periods):
         return None
-    if lasting:  # its price is set in one period, and paid in all
+    if horizon_limits:  # its price is set in one period, and paid in all
         price = max(period.spread for period in periods)
         for period in periods:
             period.allow(period.dear + level.limit + price)
 
     low, high = np.zeros((2, len(level.goods)))
-    for i in (i for i, good in enumerate(level.goods) if good.carrier in CARRIERS.keys() - {"power", "gas"}):
-        offers = level.cost[level.sales[[i]].indices]  # no plant trades it, so no signal moves its price
-        low[i], high[i] = offers.min(initial=0), offers.max(initial=0)
+    for i, good in enumerate(level.goods):
+        if good.carrier in CARRIERS.keys() - {"power", "gas"}:
+            offers = level.cost[level.sales[[i]].indices]  # no plant trades it, so no signal moves its price
+            low[i], high[i] = offers.min(initial=0), offers.max(initial=0)
     for period in periods:
         low[period.power], high[period.power] = period.bottom, period.top
         low[period.gas] = period.cheap
         high[period.gas] = period.fuel_high + level.limit if period.scarce else period.dear
     spreads = [period.spread for period in periods]
-    for i, good in limits.items():
+    for i, good in fuel_limits.items():
         high[i] = max(spreads) if good.period == HORIZON else spreads[good.period - 1]
 
     if level.signal.priced:
-        most = [level.limit] * len(level.signals)
+        signal_high = [level.limit] * len(level.signals)
     elif level.signal.carrier == "power":  # a cap on wind, which costs nothing, is worth the price of power
-        most = [periods[cap.period - 1].top for cap in level.signals]
+        signal_high = [periods[cap.period - 1].top for cap in level.signals]
     else:
-        most = [spreads[cap.period - 1] for cap in level.signals]
-    return PriceBounds(np.append(low, np.full(len(most), -level.limit)), np.append(high, most))
+        signal_high = [spreads[cap.period - 1] for cap in level.signals]
+    return PriceBounds(np.append(low, np.full(len(signal_high), -level.limit)), np.append(high, signal_high))
 
 
 def _simple_offers(level: LowerLevel) -> bool:
@@ -130,11 +133,11 @@ def _simple_offers(level: LowerLevel) -> bool:
     )
 
 
-def _overlaps(level: LowerLevel, zone: str, lasting: bool) -> bool:
+def _overlaps(level: LowerLevel, zone: str, over_horizon: bool) -> bool:
     """Whether a capped group has plants in and out of a zone, without holding all that the zone's limit covers."""
     members = level.zones[zone]
     groups = [] if level.signal.priced else level.groups
-    return any(group & members and group - members and (lasting or members - group) for group in groups)
+    return any(group & members and group - members and (over_horizon or members - group) for group in groups)
 
 
 def _marginal(costs: Vector, sizes: Vector, demand: float) -> float:

@@ -23,11 +23,11 @@ class _Piece:
     low: float  # of χ
     high: float
     x: Vector  # an optimal solution
-    decided: Mask  # the offers that have this quantity in all of them
+    decided: Mask  # the offers whose quantity is the same in every optimal solution
 
 
 def traceable(level: LowerLevel) -> bool:
-    """Nothing ties the periods together, every cost is that of a trade, and some plant burns gas."""
+    """Whether `price_path` applies: nothing ties the periods, every cost is a trade's, and some plant burns gas."""
     periods = np.array([good.period for good in level.goods])
     if not level.signals or len(level.demand) > len(periods) or (periods <= HORIZON).any():
         return False
@@ -37,12 +37,13 @@ def traceable(level: LowerLevel) -> bool:
 
 
 def price_path(level: LowerLevel) -> Formulation:
+    """The MILP in which each period's quantities and χ lie on that period's path."""
     primal = level.primal("price path")
     m = primal.model
     m.signal = Var(level.periods, bounds=(-level.limit, level.limit))
     m.beyond, m.share, m.path = VarList(within=Binary), VarList(), ConstraintList()
     periods = np.array([good.period for good in level.goods])
-    payments = [_period(m, level, t, np.flatnonzero(periods == t)) for t in level.periods]
+    payments = [_confine_period(m, level, t, np.flatnonzero(periods == t)) for t in level.periods]
     if level.neutral:
         m.payment = Var(level.periods)
         m.paid = Constraint(level.periods, rule=lambda m, t: m.payment[t] == payments[t - 1])
@@ -50,7 +51,7 @@ def price_path(level: LowerLevel) -> Formulation:
     return replace(primal, signal=list(m.signal.values()))
 
 
-def _period(m: Block, level: LowerLevel, t: int, goods: Indices) -> Expression:
+def _confine_period(m: Block, level: LowerLevel, t: int, goods: Indices) -> Expression:
     """Confine a period's quantities and χ to its path, and return its payment."""
     offers = np.unique(level.sales[goods].indices)
     if not len(offers):
@@ -69,20 +70,21 @@ def _period(m: Block, level: LowerLevel, t: int, goods: Indices) -> Expression:
         chosen = here - further
         if len(pieces) > 1:
             m.path.add(chosen >= 0)
-        own = [x * chosen for x in piece.x.tolist()]
+        on_piece = [x * chosen for x in piece.x.tolist()]
         free = np.flatnonzero(~piece.decided)
         if len(free) and len(free) > np.linalg.matrix_rank(sales[:, free].toarray()):
             for j in free:
-                own[j] = _share(m, lower[j], upper[j], chosen)
+                on_piece[j] = _share(m, lower[j], upper[j], chosen)
             for row in np.flatnonzero(np.diff(sales[:, free].indptr)).tolist():
-                m.path.add(product(sales, row, own) == demand[row] * chosen)
+                m.path.add(product(sales, row, on_piece) == demand[row] * chosen)
         if piece.low == piece.high:
             signal += piece.low * chosen
-            payment += piece.low * quicksum(rate * x for rate, x in zip(fuel.tolist(), own, strict=True))
+            payment += piece.low * quicksum(rate * x for rate, x in zip(fuel.tolist(), on_piece, strict=True))
         else:
-            signal += (share := _share(m, piece.low, piece.high, chosen))
+            share = _share(m, piece.low, piece.high, chosen)
+            signal += share
             payment += float(fuel @ piece.x) * share
-        quantities = [total + x for total, x in zip(quantities, own, strict=True)]
+        quantities = [total + x for total, x in zip(quantities, on_piece, strict=True)]
     for j, total in zip(offers.tolist(), quantities, strict=True):
         m.path.add(m.quantity[j] == total)
     m.path.add(m.signal[t] == signal)
@@ -99,7 +101,7 @@ def _share(m: Block, low: float, high: float, chosen: Expression) -> Expression:
 
 
 def _trace(program: Program, fuel: Vector, limit: float) -> list[_Piece]:
-    """The least cost is concave in χ. Where two optima's costs cross there is a step, or a better optimum."""
+    """The path's steps and stretches in order, for χ from −`limit` to `limit`."""
     solver = Solver(program, dual_feasibility_tolerance=1e-9)
 
     def piece(low: float, high: float) -> _Piece:
@@ -109,6 +111,7 @@ def _trace(program: Program, fuel: Vector, limit: float) -> list[_Piece]:
         return _Piece(low, high, solution.x, decided(program, solution, abs(program.cost) + abs(signal) * fuel))
 
     def steps(left: Vector, right: Vector) -> list[float]:
+        """The χ of each step between two optima. Where their costs cross there is a step, or a better optimum."""
         saved = fuel @ (left - right)
         if saved <= 1e-9 * (1 + abs(fuel @ left)):
             return []
@@ -118,7 +121,7 @@ def _trace(program: Program, fuel: Vector, limit: float) -> list[_Piece]:
             return [signal]
         return steps(left, middle) + steps(middle, right)
 
-    found = steps(piece(-limit, -limit).x, piece(limit, limit).x)
-    ends = sorted({-limit, limit, *found})
+    breakpoints = steps(piece(-limit, -limit).x, piece(limit, limit).x)
+    ends = sorted({-limit, limit, *breakpoints})
     spans = [span for end, after in pairwise(ends) for span in ((end, end), (end, after))]
     return [piece(*span) for span in [*spans, (limit, limit)]]

@@ -29,17 +29,19 @@ class _Optimum(NamedTuple):
 
 
 def clear_at_once(setup: Setup) -> Dispatch:
+    """Clear the day-ahead market and all scenarios together, for the least expected cost."""
     if setup.planned:
         return finish(completed(split_by_scenario(setup, setup.planned), Central()))
     market, options = setup.day_ahead, setup.options
     try:
-        usual = clear_day_ahead(setup.sequential())
+        sequential = clear_day_ahead(setup.sequential())
     except InfeasibleError:  # more wind than is expected may still be scheduled
-        usual = clear_day_ahead(setup)
-    starts = [np.concatenate(list(start.plans.values())) for start in (usual, *starting_points(setup))]
+        sequential = clear_day_ahead(setup)
+    starts = [np.concatenate(list(start.plans.values())) for start in (sequential, *starting_points(setup))]
     with setup.searching():
         # Out of time for the one big model, the decomposition still gives Seq's schedule and a bound.
-        answer = (options.monolithic and _whole(setup)) or _decomposed(setup, starts, usual)
+        monolithic = _solve_as_one_model(setup) if options.monolithic else None
+        answer = monolithic or _solve_by_benders(setup, starts, sequential)
     plans, prices, state_prices, bound, proven, notes = answer
     first = Outcome(market, market.split(plans), prices, np.zeros(len(prices)))
     later = clear_balancing(setup, setup.scenarios(first.schedule))
@@ -47,23 +49,26 @@ def clear_at_once(setup: Setup) -> Dispatch:
     return finish(completed(replace(dispatch, notes=notes), Central()))
 
 
-def _decomposed(setup: Setup, starts: list[Vector], usual: Outcome) -> _Optimum:
+def _solve_by_benders(setup: Setup, starts: list[Vector], sequential: Outcome) -> _Optimum:
     market, gap = setup.day_ahead, setup.options.gap
     program = market.joined().with_rows(market.sales(), 0, 0)
-    same = sparse.eye_array(program.width, format="csr")
-    search = Benders(Master(program, same, same[:0], np.zeros(program.width)), Recourse(setup))
+    identity = sparse.eye_array(program.width, format="csr")
+    search = Benders(Master(program, identity, signal=identity[:0], intrusion=np.zeros(program.width)), Recourse(setup))
     found = search.search(starts, EQUILIBRIUM_GAP if gap is None else gap)
     if found.x is None:
-        raise none_found(setup, usual, found.bound == np.inf)
+        raise none_found(setup, sequential, found.bound == np.inf)
     duals, state_prices = search.duals()
-    return _Optimum(found.x, duals[-len(market.goods) :], state_prices, found.bound, found.proven)
+    prices = duals[-len(market.goods) :]  # the balances are the last rows
+    return _Optimum(found.x, prices, state_prices, found.bound, found.proven)
 
 
-def _whole(setup: Setup) -> _Optimum | None:
+def _solve_as_one_model(setup: Setup) -> _Optimum | None:
+    """The optimum of all markets in one LP, or None if the solver does not reach it."""
     whole = with_scenarios(day_ahead_model(setup), setup)
     source = Compiler(whole.model)
     master = Master.of(whole, source)
-    solution, notes = solve_whole(setup, whole, source, master, 0), []
+    solution = solve_whole(setup, whole, source, master, gap=0)
+    notes: list[str] = []
     if setup.options.solver and solution.status == "optimal" and not supports(master.program, solution):
         notes.append(f"--solver {setup.options.solver} gave no valid duals, so the prices are those of HiGHS.")
         pricing = Solver(master.program, solver="ipm").solve(setup.deadline)

@@ -7,7 +7,7 @@ import numpy as np
 from seqeq.agents.kinds.virtual_bidder import bidders_among
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing import Marketplace, Setup
-from seqeq.solver import Deadline, Vector
+from seqeq.solver import Deadline, Indices, Vector
 from seqeq.solver.nonconvex import Model, Terms, times
 
 _FEW_CHOICES, _NODES = 400, 30_000
@@ -18,10 +18,11 @@ class _Cleared:
 
     def __init__(self, model: Model, market: Marketplace) -> None:
         self.market, program = market, market.joined().with_planes()
-        given = np.zeros(program.width, bool)
+        exogenous = np.zeros(program.width, bool)  # all of a bidder's columns, and the others' schedules
         for member, problem in market.problems.items():
-            given[market.columns[member]][slice(None) if bidders_among([member]) else problem.scheduled] = True
-        self.x, duals = model.optimum(program.with_rows(market.sales(), 0, 0), program.cost, given)
+            columns: slice | Indices = slice(None) if bidders_among([member]) else problem.scheduled
+            exogenous[market.columns[member]][columns] = True
+        self.x, duals = model.optimum(program.with_rows(market.sales(), 0, 0), program.cost, exogenous)
         self.prices, self.cost = duals[program.height :], program.cost @ self.x
 
     def plan(self, member: Participant) -> Terms:
@@ -32,50 +33,62 @@ class _Cleared:
 
 
 def cheapest_positions(setup: Setup, deadline: Deadline) -> Vector | None:
-    """Bidders by periods, in the cheapest equilibrium found. None if the case is not small, or none was found."""
+    """The cheapest equilibrium's positions, bidders by periods. None if the case is not small, or none was found."""
     if setup.has_markets_between:  # these conditions are those of two stages
         return None
     if _choices(setup.day_ahead) + len(setup.case.probabilities) * _choices(setup.scenarios({})[0]) > _FEW_CHOICES:
         return None
     setup.options.say("the joint optimality conditions")
-    model, bidders, weights = Model(), bidders_among(setup.members), [1.0, *setup.case.probabilities.values()]
+    model = Model()
+    bidders = bidders_among(setup.members)
+    weights = [1.0, *setup.case.probabilities.values()]
     first, *later = cleared = [_Cleared(model, market) for market in (setup.day_ahead, *setup.scenarios({}))]
     _pro_rata(model, first)
-    for each in later:
-        for member, problem in each.market.problems.items():
-            for difference in (
-                each.plan(member)[problem.scheduled] - first.quantity(member) if len(problem.scheduled) else ()
-            ):
-                model.require(difference)
-    for bidder in (bidder for bidder in bidders if bidder.capacity):
-        paid = [weight * m.prices[m.market.rows[bidder]] for weight, m in zip(weights, cleared, strict=True)]
-        for position, spread in zip(first.quantity(bidder), paid[0] - np.sum(paid[1:], axis=0), strict=True):
-            model.either(gain := model.variable(0), bidder.capacity - position)
+    for balancing in later:  # each starts from the day-ahead schedule
+        for member, problem in balancing.market.problems.items():
+            if len(problem.scheduled):
+                for difference in balancing.plan(member)[problem.scheduled] - first.quantity(member):
+                    model.require(difference)
+    for bidder in bidders:
+        if not bidder.capacity:
+            continue
+        day_ahead_price, *weighted_prices = [
+            weight * m.prices[m.market.rows[bidder]] for weight, m in zip(weights, cleared, strict=True)
+        ]
+        spreads = day_ahead_price - np.sum(weighted_prices, axis=0)
+        for position, spread in zip(first.quantity(bidder), spreads, strict=True):
+            gain = model.variable(0)  # the dual of its capacity to sell
+            model.either(gain, bidder.capacity - position)
             model.either(gain - spread, bidder.capacity + position)
-    cost = sum(weight * each.cost for weight, each in zip(weights, cleared, strict=True))
+    cost = sum(weight * m.cost for weight, m in zip(weights, cleared, strict=True))
     if model.maximise(-cost, deadline, nodes=_NODES).value == -np.inf:
         return None
     return model.values(np.array([first.quantity(bidder) for bidder in bidders]))
 
 
 def _choices(market: Marketplace) -> float:
-    """The columns that can move, and the pipes' planes."""
+    """Count the columns that can move, and the pipes' planes. A smooth cone counts as infinitely many."""
     program = market.joined()
-    planes = len(cones) * (np.inf if cones.smooth else cones.planes) if (cones := program.cones) else 0
+    planes: float = 0
+    if cones := program.cones:
+        planes = len(cones) * (np.inf if cones.smooth else cones.planes)
     return float((program.lower < program.upper).sum() + planes)
 
 
-def _pro_rata(model: Model, each: _Cleared) -> None:
-    """Equal offers are accepted in proportion. Other ties are left open, and the search that follows mends them."""
-    market, first = each.market, dict[tuple[object, ...], Any]()
+def _pro_rata(model: Model, cleared: _Cleared) -> None:
+    """Require equal offers to be accepted in proportion. The search that follows mends any other ties."""
+    market = cleared.market
+    first_shares: dict[tuple[object, ...], Any] = {}  # by an offer's cost and trades
     sales = market.sales().tocsc()
     for member, problem in market.problems.items():
         program, quantity = problem.program, problem.quantity
         if program.height or (np.diff(quantity.indptr) != 1).any():
             continue
-        for own in quantity.indices:
-            if program.lower[own] == 0 < program.upper[own] < np.inf:
-                trades = sales[:, [column := market.columns[member].start + own]]
-                share = each.x[column] / float(program.upper[own])
-                if (like := first.setdefault((program.cost[own], *trades.indices, *trades.data), share)) is not share:
-                    model.require(share - like)
+        for offer in quantity.indices:
+            if program.lower[offer] == 0 < program.upper[offer] < np.inf:
+                column = market.columns[member].start + offer
+                trades = sales[:, [column]]
+                share = cleared.x[column] / float(program.upper[offer])
+                first_share = first_shares.setdefault((program.cost[offer], *trades.indices, *trades.data), share)
+                if first_share is not share:
+                    model.require(share - first_share)

@@ -34,38 +34,43 @@ class Trials(NamedTuple):
 
 
 def with_bidders(setup: Setup, clear: Callable[[Setup], Records[Dispatch]], engine: Trials) -> Records[Dispatch]:
-    """`clear` holds the design's markets."""
+    """Find the bidders' positions, `clear` the design's markets with those fixed, and set prices that support them."""
     trial = Trial(setup)
-    positions, settled, count = yield from _positions(setup, trial, engine)
+    positions, settled, count = yield from _search_positions(setup, trial, engine)
     try:
         dispatch = yield from clear(setup.with_day_ahead(trial.holding(positions)))
-    except InfeasibleError:  # unless it is without them too, the case has markets but perhaps no equilibrium
+    except InfeasibleError:  # if it clears without the bidders, the case has markets but perhaps no equilibrium
         if not positions.any():
             raise
         dispatch = yield from clear(setup.with_day_ahead(trial.holding(0 * positions)))
-        dispatch, settled = replace(dispatch, notes=(*dispatch.notes, _UNDELIVERABLE)), False
+        dispatch = replace(dispatch, notes=(*dispatch.notes, _UNDELIVERABLE))
+        settled = False
     if all(outcome.converged for outcome in dispatch.outcomes):
         market = trial.after(dispatch.day_ahead, reach=np.inf if settled else _NEAR)
-        few = len(market.goods) <= FEW_GOODS
-        priced = yield from engine.trial(market, Choice(Prices.LOWEST if few else Prices.EXPLAINED))
+        few_goods = len(market.goods) <= FEW_GOODS
+        priced = yield from engine.trial(market, Choice(Prices.LOWEST if few_goods else Prices.EXPLAINED))
         if priced.clears:
-            outcomes = [_at(own, trial.prices_in(own, priced)) for own in dispatch.outcomes]
+            outcomes = [_with_prices(outcome, trial.prices_in(outcome, priced)) for outcome in dispatch.outcomes]
             dispatch = replace(dispatch, outcomes=outcomes)
-    found = {"trials": count, "settled": settled, "joint_conditions": engine.start is not None}
-    return replace(dispatch, unheld=setup.day_ahead, details=dispatch.details | {"virtual_bidding": found})
+    summary = {"trials": count, "settled": settled, "joint_conditions": engine.start is not None}
+    return replace(dispatch, unheld=setup.day_ahead, details=dispatch.details | {"virtual_bidding": summary})
 
 
 def any_bidder(setup: Setup) -> bool:
     return any(bidder.capacity for bidder in bidders_among(setup.members))
 
 
-def _positions(setup: Setup, trial: Trial, engine: Trials) -> Records[tuple[Vector, bool, int]]:
-    """With whether nobody wants to move from them, and the number of trials."""
-    most, moves, count = trial.capacities, Moves(), 0
-    held = 0 * most if engine.start is None else engine.start.clip(-most, most)
-    best, least, wanted, restarted = held, np.inf, 0 * most, False
-    while not (moves.spent or (count and setup.deadline.passed) or count >= setup.options.max_rounds):
-        setup.options.say(f"virtual bidders, trial {(count := count + 1)}")
+def _search_positions(setup: Setup, trial: Trial, engine: Trials) -> Records[tuple[Vector, bool, int]]:
+    """Search by trials. Returns the positions, whether nobody wants to move from them, and the number of trials."""
+    capacities = trial.capacities
+    moves, count = Moves(), 0
+    held = 0 * capacities if engine.start is None else engine.start.clip(-capacities, capacities)
+    best, best_move = held, np.inf
+    wanted = 0 * capacities
+    restarted = False
+    while not (moves.spent or (count > 0 and setup.deadline.passed) or count >= setup.options.max_rounds):
+        count += 1
+        setup.options.say(f"virtual bidders, trial {count}")
         first = yield from engine.day_ahead(trial.holding(held), Choice(share=True))
         if first.converged and not first.balanced and held is not wanted:  # overshot; a trial's own positions balance
             held = wanted
@@ -74,20 +79,22 @@ def _positions(setup: Setup, trial: Trial, engine: Trials) -> Records[tuple[Vect
         if not (first.converged and tried.converged):
             break
         wanted = trial.wanted(tried)
-        if (size := abs(wanted - held).max()) <= _SETTLED:
+        largest_move = abs(wanted - held).max()
+        if largest_move <= _SETTLED:
             if not (restarted or (first.balanced and tried.balanced)):
                 restarted = True
-                if (feasible := (yield from _feasible_positions(setup, trial, engine))) is not None:
+                feasible = yield from _feasible_positions(setup, trial, engine)
+                if feasible is not None:
                     held = best = wanted = feasible
-                    moves, least = Moves(), np.inf
+                    moves, best_move = Moves(), np.inf
                     continue
             require_balance(first)
             return held, True, count
         if count == 1:
             setup.leave_time_to_finish()
-        if size < least and tried.balanced:
-            best, least = held, size
-        held = moves.after(held, wanted - held).clip(-most, most)
+        if largest_move < best_move and tried.balanced:
+            best, best_move = held, largest_move
+        held = moves.after(held, wanted - held).clip(-capacities, capacities)
     return best, False, count
 
 
@@ -101,8 +108,8 @@ def _feasible_positions(setup: Setup, trial: Trial, engine: Trials) -> Records[V
     return trial.wanted(planned) if planned.clears else None
 
 
-def _at(outcome: Outcome, prices: Vector) -> Outcome:
-    """The ranges were found by nudges, and hold the price only to their precision."""
+def _with_prices(outcome: Outcome, prices: Vector) -> Outcome:
+    """The outcome at these prices, with its ranges widened to hold them: nudges find those only roughly."""
     if outcome.low is None or outcome.high is None:
         return replace(outcome, prices=prices)
     return replace(outcome, prices=prices, low=np.minimum(outcome.low, prices), high=np.maximum(outcome.high, prices))

@@ -30,11 +30,13 @@ class Trial:
         self._with_balancing = None if setup.has_markets_between else self._joined(setup.scenarios({}))
 
     def _joined(self, following: list[Marketplace]) -> Marketplace:
+        """The day-ahead market and these later ones as one market, in which the bidders may revise their positions."""
         markets = [self._setup.day_ahead, *(market for market in following if market.scenario in self.weights)]
         problems = {}
         for member in self._setup.members:
-            own = (market for market in markets if member in market.problems)
-            if parts := [(m.scenario, self.weights.get(m.scenario, 1.0), _priced(m, member)) for m in own]:
+            its_markets = (market for market in markets if member in market.problems)
+            parts = [(m.scenario, self.weights.get(m.scenario, 1.0), _priced(m, member)) for m in its_markets]
+            if parts:
                 problems[member] = side_by_side(parts)
         problems |= {bidder: _revising(problems[bidder], len(self._setup.case.periods)) for bidder in self.bidders}
         return Marketplace.of(BOTH_STAGES, problems, {}, self._setup.scale, *(market.problems for market in markets))
@@ -47,7 +49,7 @@ class Trial:
         problems = dict(self._with_balancing.problems)
         for member, later in setup.balancing.problems.items():
             if len(later.scheduled):
-                end = problems[member].program.width
+                end = problems[member].program.width  # the scenarios' columns come last
                 starts = end - later.program.width * np.arange(1, len(self.weights) + 1)
                 program = problems[member].program.fixed(
                     starts[:, None] + later.scheduled, first.schedule.get(member, 0)
@@ -58,17 +60,18 @@ class Trial:
     def holding(self, positions: Vector) -> Marketplace:
         """The day-ahead market with the bidders at these positions."""
         market = self._setup.day_ahead
-        for bidder, own in zip(self.bidders, positions, strict=True):
+        for bidder, position in zip(self.bidders, positions, strict=True):
             problem = market.problems[bidder]
-            market = market.revised(bidder, problem.program.fixed(problem.quantity.indices, own))
+            market = market.revised(bidder, problem.program.fixed(problem.quantity.indices, position))
         return market
 
     def after(self, first: Outcome, reach: float | None = None) -> Marketplace:
         """The trial that follows a day-ahead outcome.
 
-        A `reach` asks for prices: the bidders move freely, but each by the same share of its room and no further.
+        With a `reach` it is for finding prices: bidders move at no cost, each by at most the same share of its room.
         """
-        market, programs = self._following(first), {}
+        market = self._following(first)
+        programs: dict[Participant, Program] = {}
         share = min((reach or np.inf) / (2 * self.capacities.max()), 1)
         for bidder in self.bidders:
             held, most = first.schedule[bidder], bidder.capacity
@@ -85,16 +88,16 @@ class Trial:
         return np.array([outcome.schedule[bidder] for bidder in self.bidders])
 
     def prices_in(self, market: Outcome, outcome: Outcome) -> Vector:
-        """A scenario's prices in a trial carry its probability. A market that is not in the trial keeps its own."""
+        """One market's prices, read from a trial's `outcome`. A market that is not in the trial keeps its own."""
         scenario = market.market.scenario
         if scenario and scenario not in self.weights:
             return market.prices
         rows = [outcome.market.index[good._replace(scenario=scenario)] for good in market.market.goods]
-        return outcome.prices[rows] / self.weights.get(scenario, 1.0)
+        return outcome.prices[rows] / self.weights.get(scenario, 1.0)  # a trial's prices carry the probability
 
 
 def _priced(market: Marketplace, member: Participant) -> Problem:
-    """Its problem, with each good replaced by the one whose price applies."""
+    """The member's problem, with each good replaced by the one whose price applies."""
     if not market.areas:
         return market.problems[member]
     return replace(market.problems[member], goods=[market.goods[row] for row in market.rows[member]])
@@ -103,7 +106,8 @@ def _priced(market: Marketplace, member: Participant) -> Problem:
 def _revising(problem: Problem, periods: int) -> Problem:
     """A bidder's LP in a trial. Its columns are the position held, what it sells more, and what it sells less."""
     one = sparse.eye_array(periods)
-    quantity, undone = sparse.hstack([one, one, -one], format="csr"), sparse.hstack([0 * one, -one, one], format="csr")
+    quantity = sparse.hstack([one, one, -one], format="csr")
+    undone = sparse.hstack([0 * one, -one, one], format="csr")  # each later market takes the revision back
     undone.eliminate_zeros()
     sales = sparse.vstack([quantity, *[undone] * (len(problem.goods) // periods - 1)], format="csr")
     cost = np.repeat([0, _RELUCTANCE, _RELUCTANCE], periods)
