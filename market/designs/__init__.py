@@ -19,7 +19,7 @@ COMPARED = tuple(name for name in DESIGNS if name not in ON_REQUEST)
 
 
 def design_named(name: "str | Design") -> "Design":
-    """A built-in design. A user's own stands for itself."""
+    """The built-in design of this name. A `Design` is returned as it is, unless it takes a built-in one's name."""
     from seqeq.market.design import Design
 
     if isinstance(name, Design):
@@ -33,35 +33,35 @@ def design_named(name: "str | Design") -> "Design":
 
 
 def all_designs() -> list["Design"]:
-    """The built-in ones, each after those that it contains."""
+    """The built-in designs, each after every design that it `contains`."""
     designs = [*map(design_named, DESIGNS)]
     return sorted(designs, key=lambda design: sum(map(design.contains, designs)))
 
 
 def design_list(designs: "str | Design | Iterable[str | Design]") -> list["Design"]:
-    """From one design, a list of them, names between commas, or `all`."""
+    """A list of distinct designs, from one design, a list of them, names between commas, or `all`."""
     if isinstance(designs, str):
         designs = [name.strip() for name in designs.split(",")]
-    given = list(designs) if isinstance(designs, Iterable) else [designs]
-    found = list(dict.fromkeys(map(design_named, DESIGNS if given == ["all"] else given)))
-    if not found or len({design.name for design in found}) < len(found):
+    requested = list(designs) if isinstance(designs, Iterable) else [designs]
+    distinct = list(dict.fromkeys(map(design_named, DESIGNS if requested == ["all"] else requested)))
+    if not distinct or len({design.name for design in distinct}) < len(distinct):
         raise InputError(f"`designs` must be a list such as {list(COMPARED)}, each with a name of its own, or 'all'")
-    return found
+    return distinct
 
 
 def description(design: "str | Design") -> str | dict[str, Any]:
-    """For a summary or a key: a built-in design's name, or all of a user's own, whose stages must be spelt out."""
+    """A built-in design's name, or the name and stages of a user's own. The stages must be spelt out already."""
     design = design_named(design)
     if design.name in DESIGNS:
         return design.name
     return {"name": design.name, "stages": [*map(asdict, design.stages)]}
 
 
-def design_described(told: str | dict[str, Any]) -> "Design":
+def design_described(stored: str | dict[str, Any]) -> "Design":
     """The design of a stored result, from its `description`."""
     from seqeq.market.design import Design
     from seqeq.market.stages import Stage
 
-    if isinstance(told, str):
-        return design_named(told)
-    return Design(told["name"], [Stage(**stage) for stage in told["stages"]])
+    if isinstance(stored, str):
+        return design_named(stored)
+    return Design(stored["name"], [Stage(**stage) for stage in stored["stages"]])

@@ -29,6 +29,7 @@ class PriceBased(BilevelDesign):
     effort = 4
 
     def lower_level(self, setup: Setup) -> LowerLevel:
+        """The day-ahead market with |χ| within the case's limit, by default the gas suppliers' largest cost."""
         if (limit := setup.case.price_adjustment_limit) is None:
             limit = max(
                 (abs(setup.case.cost_of(seller)).max() for seller in setup.case.rows("gas_suppliers")), default=0
@@ -39,10 +40,11 @@ class PriceBased(BilevelDesign):
         return price_path(level) if traceable(level) else super().reachable(level)
 
     def intrusion(self, master: Master, level: LowerLevel, usual: Vector) -> Master:
-        """Σ |χ|"""
+        """The master, with Σ |χ| as the measure that ranks equally good signals."""
         return master.measuring(master.signal, np.zeros(master.signal.shape[0]))
 
     def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:
+        """The signal: the prices that the search has put on the rights, without those that are zero."""
         return {right: price for right, price in prices.items() if abs(price) > 1e-10}
 
 

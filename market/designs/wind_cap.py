@@ -28,7 +28,7 @@ _OFFERS = Table("signal", "Wind's offers.", key=("period", "group"), required=Tr
 
 
 class WindOffers(Signal):
-    """A farm without one offers its forecast."""
+    """The signal that sets each wind farm's day-ahead offer. Where it sets none, the farm offers its forecast."""
 
     kind, unit, layout, carrier, subject = "offer", POWER.rate, _OFFERS, POWER.name, "wind farm"
     right, group, by = "wind_offer", "farm", "name"
@@ -37,27 +37,32 @@ class WindOffers(Signal):
         return scale.rate(POWER.name)
 
     def room(self, setup: Setup) -> Setup:
+        """The setup in which every farm offers its whole capacity."""
         case = setup.case
         return setup.offering(
             {farm.name: np.full(len(case.periods), farm.capacity) for farm in case.rows("wind_farms")}
         )
 
     def groups(self, case: Case) -> dict[str, dict[str, float]]:
+        """One group for each farm, with a rate of 1, so that its `fuel_use` is its output."""
         return {farm.name: {farm.name: 1.0} for farm in case.rows("wind_farms")}
 
     def most(self, case: Case) -> dict[str, float]:
         return {farm.name: farm.capacity for farm in case.rows("wind_farms")}
 
     def posted_in(self, setup: Setup, values: dict[Good, float]) -> Setup:
+        """The setup in which the farms offer `values`, and their forecasts in all other periods."""
         offers = {offer.location: setup.case.forecast_of(offer.location).copy() for offer in values}
         for offer, amount in values.items():
             offers[offer.location][offer.period - 1] = amount
         return setup.offering(offers)
 
     def rows(self, setup: Setup, outcome: Outcome) -> list[tuple[Any, ...]]:
+        """The rows of the `signals` table: each farm's offer by period, or NaN where that is its forecast."""
         rows = list[tuple[Any, ...]]()
         for farm in self.groups(setup.case):
-            offers = setup.wind_offers.get(farm, forecast := setup.case.forecast_of(farm))
+            forecast = setup.case.forecast_of(farm)
+            offers = setup.wind_offers.get(farm, forecast)
             posted = np.where(offers != forecast, tidy(offers, self.factor(setup.scale)), np.nan)
             rows += [(t, farm, amount, 0.0, np.nan, 0.0) for t, amount in enumerate(posted, 1)]
         return rows
@@ -72,11 +77,11 @@ class WindCap(BilevelDesign):
     effort = 2
 
     def values(self, setup: Setup, schedule: Schedule, prices: dict[Good, float]) -> dict[Good, float]:
-        """A farm offers what it should sell: where that is above its forecast, or it would otherwise sell more."""
+        """The offers: what a farm should sell, where that is above its forecast or it would otherwise sell more."""
         most, case = self.signal.most(setup.case), setup.case
-        sold = {own: min(max(q, 0), most[own.location]) for own, q in self.signal.fuel_use(case, schedule).items()}
+        sold = {good: min(max(q, 0), most[good.location]) for good, q in self.signal.fuel_use(case, schedule).items()}
         forecasts = {farm: case.forecast_of(farm) for farm in most}
-        above = {own: q for own, q in sold.items() if q > forecasts[own.location][own.period - 1] + 1e-9 * (1 + q)}
+        above = {good: q for good, q in sold.items() if q > forecasts[good.location][good.period - 1] + 1e-9 * (1 + q)}
         return self.binding(setup, sold, above)
 
 

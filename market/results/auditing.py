@@ -10,6 +10,7 @@ from seqeq.market.results.result import TABLES, Result
 
 
 def findings(result: Result, summary: dict[str, Any]) -> dict[str, Any]:
+    """Audit the result's tables and this summary: whether they hold, the faults, and what was not checked."""
     if not result.cleared:
         return {"holds": False, "fault_count": 1, "faults": [f"summary.json: {result.notes[0]}"], "not_checked": []}
     design = design_described(summary.get("own_design", summary["design"]))
@@ -19,11 +20,12 @@ def findings(result: Result, summary: dict[str, Any]) -> dict[str, Any]:
 
 
 def audited(result: Result) -> Result:
-    """A fault that the audit finds fails the certificate, whatever the agents say of themselves."""
-    found = findings(result, result.summary | {"audit": None})
-    details, failed = result.details | {"audit": found}, replace(result.certificate, holds=False)
-    if found["holds"]:
+    """The result with the audit's findings. A fault fails the certificate, whatever the agents say of themselves."""
+    report = findings(result, result.summary | {"audit": None})
+    details = result.details | {"audit": report}
+    if report["holds"]:
         return replace(result, details=details)
     if result.status != "not_converged":
-        details["notes"] = [f"The audit FAILS, so do not use these figures. {found['faults'][0]}", *result.notes]
+        details["notes"] = [f"The audit FAILS, so do not use these figures. {report['faults'][0]}", *result.notes]
+    failed = replace(result.certificate, holds=False)
     return replace(result, details=details, status="not_converged", certificate=failed)

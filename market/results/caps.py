@@ -23,28 +23,28 @@ def ceilings(market: Marketplace, caps: Mapping[str, float]) -> Vector:
 
 def passes_cap(dispatch: Dispatch, caps: Mapping[str, float]) -> bool:
     """Whether any day-ahead price is above its cap."""
-    places = dispatch.setup.balancing
-    return bool((day_ahead_prices(dispatch, places.goods) > ceilings(places, caps) + _ROUNDING).any())
+    balancing = dispatch.setup.balancing
+    return bool((day_ahead_prices(dispatch, balancing.goods) > ceilings(balancing, caps) + _ROUNDING).any())
 
 
 def within_caps(dispatch: Dispatch) -> Dispatch:
-    """At the prices that are paid. Steps could drive a price down without end, so then minus the cap is a floor."""
+    """The dispatch with its prices cut to the caps. Offers in steps also bring a floor, at minus the cap."""
     offers = dispatch.setup.given_offers
     if offers is None:
         return dispatch
 
     def cut(prices: Vector, market: Marketplace) -> Vector:
         ceiling = ceilings(market, offers.caps)
-        return np.asarray(prices.clip(-ceiling if offers.in_steps else None, ceiling))
+        floor = -ceiling if offers.in_steps else None  # steps could drive a price down without end
+        return np.asarray(prices.clip(floor, ceiling))
 
     outcomes = [replace(outcome, prices=cut(outcome.prices, outcome.market)) for outcome in dispatch.outcomes]
     if dispatch.state_prices is None:
         return replace(dispatch, outcomes=outcomes)
     # Under Stoch a day-ahead price includes the expected balancing price, and so loses what that one loses.
-    places, weights = dispatch.setup.balancing, list(dispatch.setup.case.probabilities.values())
-    lost = np.dot(
-        weights, [own.prices - paid.prices for own, paid in zip(dispatch.balancing, outcomes[1:], strict=True)]
-    )
-    clearing = day_ahead_prices(dispatch, places.goods)
-    state_prices = [*dispatch.state_prices, cut(clearing - lost, places) - clearing]  # only their sum is paid
+    balancing, weights = dispatch.setup.balancing, list(dispatch.setup.case.probabilities.values())
+    cuts = [uncut.prices - paid.prices for uncut, paid in zip(dispatch.balancing, outcomes[1:], strict=True)]
+    lost = np.dot(weights, cuts)
+    clearing = day_ahead_prices(dispatch, balancing.goods)
+    state_prices = [*dispatch.state_prices, cut(clearing - lost, balancing) - clearing]  # only their sum is paid
     return replace(dispatch, outcomes=[dispatch.day_ahead, *outcomes[1:]], state_prices=state_prices)

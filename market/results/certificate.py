@@ -20,7 +20,7 @@ from seqeq.scenarios.goods import rank_of
 from seqeq.solver import NEGLIGIBLE, Deadline, Vector, in_parallel
 
 TOLERANCE = 1e-6  # of the market's size
-_RUN = 13  # the most scenarios that one solver examines in turn
+_BATCH = 13  # the most scenarios that one solver examines in turn
 
 
 def money_size(outcome: Outcome) -> float:
@@ -30,29 +30,32 @@ def money_size(outcome: Outcome) -> float:
 
 
 def imbalances(outcome: Outcome) -> tuple[Vector, Vector]:
-    """For each good, |Σ sales|, and the most that is traded of its carrier in any period, which is Σ |sales| / 2."""
-    market, goods = outcome.market, len(outcome.market.goods)
+    """For each good: its imbalance |Σ sales|, and its carrier's largest volume in a period, Σ |sales| / 2."""
+    market = outcome.market
+    good_count = len(market.goods)
     rows, sales = np.concatenate(list(market.rows.values())), np.concatenate([outcome.sales(m) for m in market.rows])
     is_trader = [not isinstance(member, Operator) for member in market.rows]
     by_trader = np.repeat(is_trader, [*map(len, market.rows.values())])
-    net, traded = np.bincount(rows, sales, goods), np.bincount(rows, by_trader * abs(sales) / 2, goods)
-    carriers, periods = np.unique(market.carriers, return_inverse=True)[1], np.array([g.period for g in market.goods])
+    net, traded = np.bincount(rows, sales, good_count), np.bincount(rows, by_trader * abs(sales) / 2, good_count)
+    _, carriers = np.unique(market.carriers, return_inverse=True)  # as numbers
+    periods = np.array([good.period for good in market.goods])
     by_carrier_and_period = np.zeros((carriers.max() + 1, periods.max() + 1))
     np.add.at(by_carrier_and_period, (carriers, periods), traded)
     return np.abs(net).astype(float), by_carrier_and_period.max(axis=1)[carriers]
 
 
 def judge(outcomes: list[Outcome], regrets: list[Regret], unit_of: dict[str, float]) -> Certificate:
-    """The first outcome's turnover is the market's size. It judges in the engine's units, and reports in the case's."""
-    size, scale = max(money_size(outcomes[0]), *(abs(o.cost) for o in outcomes)), outcomes[0].market.scale
+    """Hold regrets and imbalances to the tolerance, in the engine's units. The certificate is in the case's."""
+    size = max(money_size(outcomes[0]), *(abs(o.cost) for o in outcomes))
+    scale = outcomes[0].market.scale
     net, volume = np.hstack([imbalances(outcome) for outcome in outcomes])
-    found = [(a.regret, abs(a.dual_value - a.profit), a.violation, a.violation * unit_of[a.name]) for a in regrets]
-    regret, duality, violation, own_violation = np.reshape(found, (-1, 4)).max(axis=0, initial=0).tolist()
+    errors = [(r.regret, abs(r.dual_value - r.profit), r.violation, r.violation * unit_of[r.name]) for r in regrets]
+    regret, duality, violation, case_violation = np.reshape(errors, (-1, 4)).max(axis=0, initial=0).tolist()
     allowed = np.maximum(TOLERANCE * volume, NEGLIGIBLE)
     holds = max(regret, duality) <= TOLERANCE * size and (net <= allowed).all() and violation <= allowed.max()
     imbalance = float((net * np.concatenate([scale.rates(o.market.carriers) for o in outcomes])).max())
     money = scale.money
-    return Certificate(bool(holds), regret * money, imbalance, duality * money, own_violation, size * money, TOLERANCE)
+    return Certificate(bool(holds), regret * money, imbalance, duality * money, case_violation, size * money, TOLERANCE)
 
 
 class Proof(NamedTuple):
@@ -64,47 +67,54 @@ class Proof(NamedTuple):
 
 
 def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
+    """Check each participant's regret in every market, and judge whether the dispatch is an equilibrium."""
     if dispatch.planned:
         return _with_physical_markets(certify(dispatch.planned, deadline), dispatch, deadline)
     setup, options = dispatch.setup, dispatch.setup.options
     weights = list(setup.case.probabilities.values())
 
     def examine(task: tuple[Only, list[int]]) -> RegretCheck:
-        (only, numbers), check = task, RegretCheck(deadline)
+        """Check the cohorts that `only` selects, in the markets of these nodes. Node 0 is day-ahead."""
+        only, numbers = task
+        check = RegretCheck(deadline)
         for number in numbers:
             outcome = dispatch.outcomes[number]
             options.say(f"certificate: scenario {outcome.market.scenario}" if number else "certificate: day-ahead")
-            if not number or dispatch.state_prices is None:
+            if number == 0 or dispatch.state_prices is None:
                 before = dispatch.outcomes[setup.nodes[number].parent]
                 check.examine(outcome, values_of_positions(before, outcome) if number else None, only)
             else:  # an operator's problems stay apart in a plan for all scenarios, at prices that carry the probability
-                known, weight = len(check.limits), weights[number - 1]
+                first_new, weight = len(check.limits), weights[number - 1]
                 check.examine(replace(outcome, prices=dispatch.state_prices[number - 1]), only=only)
-                found = check.limits[known:] if weight else []
-                check.limits[known:] = [limit._replace(shadow_price=limit.shadow_price / weight) for limit in found]
+                added = check.limits[first_new:] if weight else []
+                check.limits[first_new:] = [x._replace(shadow_price=x.shadow_price / weight) for x in added]
         return check
 
-    # In runs of like scenarios, which do not depend on the number of threads. The slowest go first.
+    # In batches of like scenarios, which do not depend on the number of threads. The slowest go first.
     first_scenario = len(dispatch.outcomes) - len(dispatch.balancing)
     order = [first_scenario + number for number in setup.visiting_order([o.market for o in dispatch.balancing])]
-    length = min(_RUN, (len(order) + 1) // 2)
-    runs = [order[start : start + length] for start in range(0, len(order), length)]
-    runs.append(list(range(1 if setup.held else 0, first_scenario)))  # a given schedule is no market's outcome
-    groups = [operators] if dispatch.state_prices is not None else [_pipelines, lambda cohort: not _pipelines(cohort)]
+    length = min(_BATCH, (len(order) + 1) // 2)
+    batches = [order[start : start + length] for start in range(0, len(order), length)]
+    batches.append(list(range(1 if setup.held else 0, first_scenario)))  # a given schedule is no market's outcome
+    groups: list[Only] = [_is_pipeline_operator, lambda cohort: not _is_pipeline_operator(cohort)]
+    if dispatch.state_prices is not None:
+        groups = [operators]  # the traders are examined below, over all scenarios at once
     threads = options.threads if setup.balancing.networks else 1
-    checks = in_parallel(examine, [(only, run) for only in groups for run in runs], threads)
+    checks = in_parallel(examine, [(only, batch) for only in groups for batch in batches], threads)
     if dispatch.state_prices is not None:
         checks.append(_examine_plans(dispatch, dispatch.state_prices, RegretCheck(deadline)))
     if dispatch.unheld:  # held to its position, a bidder can have no regret in any one market
         bidders = {bidder.name for bidder in bidders_among(setup.members)}
         for check in checks:
-            check.regrets = [own for own in check.regrets if own.name not in bidders]
+            check.regrets = [regret for regret in check.regrets if regret.name not in bidders]
         checks.append(_examine_bidders(dispatch, dispatch.unheld, RegretCheck()))
 
     markets = [(o.market.stage, o.market.scenario) for o in dispatch.outcomes] + [(BOTH_STAGES, "")]
-    place = {key: i for i, key in enumerate([*markets, *(member.name for member in setup.members)])}
-    regrets = sorted((a for each in checks for a in each.regrets), key=lambda a: (place[a[:2]], place[a.name]))
-    limits = sorted((x for each in checks for x in each.limits), key=lambda x: (place[x[:2]], rank_of(x.carrier)))
+    rank = {key: i for i, key in enumerate([*markets, *(member.name for member in setup.members)])}
+    regrets = [regret for check in checks for regret in check.regrets]
+    regrets.sort(key=lambda regret: (rank[regret.stage, regret.scenario], rank[regret.name]))
+    limits = [limit for check in checks for limit in check.limits]
+    limits.sort(key=lambda limit: (rank[limit.stage, limit.scenario], rank_of(limit.carrier)))
     certificate = judge(dispatch.outcomes[1:] if setup.held else dispatch.outcomes, regrets, setup.rates)
     cut_short = certificate.holds and not all(check.finished for check in checks)
     certificate = replace(certificate, holds=False) if cut_short else certificate
@@ -112,9 +122,9 @@ def certify(dispatch: Dispatch, deadline: Deadline | None = None) -> Proof:
 
 
 def _with_physical_markets(plan: Proof, dispatch: Dispatch, deadline: Deadline | None) -> Proof:
-    """Stoch's schedule is proven on the model that it was planned on, and each physical balancing market by itself."""
+    """Add to the proof of Stoch's plan a check of each balancing market that was cleared again to be physical."""
     setup = dispatch.setup
-    anew = [outcome for outcome in dispatch.balancing if outcome.relaxed_cost is not None]
+    redone = [outcome for outcome in dispatch.balancing if outcome.relaxed_cost is not None]
 
     def examine(outcome: Outcome) -> RegretCheck:
         setup.options.say(f"certificate: scenario {outcome.market.scenario}")
@@ -123,20 +133,22 @@ def _with_physical_markets(plan: Proof, dispatch: Dispatch, deadline: Deadline |
         return check
 
     def replaced(planned: pd.DataFrame, physical: pd.DataFrame) -> pd.DataFrame:
-        kept = planned[~planned["scenario"].isin([outcome.market.scenario for outcome in anew])]
-        return pd.concat([table for table in (kept, physical) if len(table)] or [kept], ignore_index=True)
+        """The planned table, with the physical rows for the scenarios that were cleared again."""
+        others = planned[~planned["scenario"].isin([outcome.market.scenario for outcome in redone])]
+        return pd.concat([table for table in (others, physical) if len(table)] or [others], ignore_index=True)
 
-    checks = in_parallel(examine, anew, setup.options.threads)
+    checks = in_parallel(examine, redone, setup.options.threads)
     regrets = [regret for check in checks for regret in check.regrets]
     limits = [limit for check in checks for limit in check.limits]
-    own, finished = judge(dispatch.outcomes, regrets, setup.rates), all(check.finished for check in checks)
-    worst: dict[str, Any] = {name: max(value, getattr(own, name)) for name, value in vars(plan.certificate).items()}
-    certificate = Certificate(**worst | {"holds": plan.certificate.holds and own.holds and finished})
+    verdict = judge(dispatch.outcomes, regrets, setup.rates)
+    finished = all(check.finished for check in checks)
+    worst: dict[str, Any] = {name: max(value, getattr(verdict, name)) for name, value in vars(plan.certificate).items()}
+    certificate = Certificate(**worst | {"holds": plan.certificate.holds and verdict.holds and finished})
     return Proof(
         certificate,
         replaced(plan.regrets, regrets_table(regrets, setup)),
         replaced(plan.limits, limits_table(limits, setup)),
-        cut_short=not certificate.holds and own.holds and (plan.cut_short or plan.certificate.holds),
+        cut_short=not certificate.holds and verdict.holds and (plan.cut_short or plan.certificate.holds),
     )
 
 
@@ -156,7 +168,7 @@ def limits_table(limits: list[Limit], setup: Setup) -> pd.DataFrame:
 
 
 def _examine_plans(dispatch: Dispatch, state_prices: list[Vector], check: RegretCheck) -> RegretCheck:
-    """Of traders who plan for all scenarios at once."""
+    """Add to `check` each trader's regret over its whole plan for all scenarios, and return `check`."""
     setup = dispatch.setup
     markets = [setup.day_ahead.problems, setup.balancing.problems]
     traders = [member for member in setup.members if not isinstance(member, Operator)]
@@ -167,27 +179,29 @@ def _examine_plans(dispatch: Dispatch, state_prices: list[Vector], check: Regret
             Cohort({m: problems[m] for m in members}) if members[0] in problems else None for problems in markets
         ]
         first, second = (c.problem(problems) if c else None for c, problems in zip(cohorts, markets, strict=True))
-        own = [(outcome, prices) for outcome, prices in priced if members[0] in outcome.plans]
-        plan = np.concatenate([outcome.plans[m] for outcome, _ in own for m in members])
-        prices = np.concatenate([p[outcome.market.rows[m]] for outcome, p in own for m in members])
+        entered = [(outcome, prices) for outcome, prices in priced if members[0] in outcome.plans]
+        plan = np.concatenate([outcome.plans[m] for outcome, _ in entered for m in members])
+        prices = np.concatenate([p[outcome.market.rows[m]] for outcome, p in entered for m in members])
         whole = two_stage(first, second, setup.case.probabilities)
         check.examine_cohort((BOTH_STAGES, ""), next(filter(None, cohorts)), whole, plan, prices, {})
     return check
 
 
 def _examine_bidders(dispatch: Dispatch, market: Marketplace, check: RegretCheck) -> RegretCheck:
-    """Each solves its own LP at the day-ahead price less the expected price in the next market."""
-    first, setup = dispatch.day_ahead, dispatch.setup
+    """Add to `check` each virtual bidder's regret at the day-ahead price less the next market's expected price."""
+    day_ahead, setup = dispatch.day_ahead, dispatch.setup
     following = [(setup.nodes[number].probability, dispatch.outcomes[number]) for number in setup.children_of(0)]
     for cohort, rows in market.cohorts.items():
         if bidders := bidders_among(cohort.members):
             later = [
-                weight * own.prices[np.concatenate([own.market.rows[b] for b in bidders])] for weight, own in following
+                weight * outcome.prices[np.concatenate([outcome.market.rows[b] for b in bidders])]
+                for weight, outcome in following
             ]
-            problem, spread = cohort.problem(market.problems), first.prices[rows] - np.sum(later, axis=0)
-            check.examine_cohort((BOTH_STAGES, ""), cohort, problem, cohort.joined(first.plans), spread, {})
+            problem = cohort.problem(market.problems)
+            spread = day_ahead.prices[rows] - np.sum(later, axis=0)
+            check.examine_cohort((BOTH_STAGES, ""), cohort, problem, cohort.joined(day_ahead.plans), spread, {})
     return check
 
 
-def _pipelines(cohort: Cohort) -> bool:
+def _is_pipeline_operator(cohort: Cohort) -> bool:
     return isinstance(cohort.members[0], PipelineOperator)

@@ -23,17 +23,18 @@ IF_USED = "reserves", "commitment", "uplifts", "offers", "caps"  # the tables th
 
 
 def stores(case: Case, schedule: pd.DataFrame, scale: Scale) -> pd.DataFrame:
-    """How each store made its net sales. The first release had no inflows, so nothing was spilt."""
+    """The `stores` table, rebuilt from the net sales. The first release had no inflows, so nothing was spilt."""
     if case.tables["storage"].empty:
         return pd.DataFrame(columns=COLUMNS["stores"])
-    known = {store.name: store for store in case.rows("storage")}
-    table = schedule[schedule["name"].isin(known)].reset_index(drop=True)
+    store_named = {store.name: store for store in case.rows("storage")}
+    table = schedule[schedule["name"].isin(store_named)].reset_index(drop=True)
     sold, figures = table["quantity"].to_numpy(float), np.zeros((len(table), 4))
     for (_, name), rows in table.groupby(["scenario", "name"]).indices.items():
-        unit = scale.rate(known[name].carrier)
-        own = np.transpose(_operation(known[name], sold[rows]))
-        own[own[:, 3] < 1e-6 * unit, 3] = 0  # the solver's tolerance
-        figures[rows] = tidy(own / unit, unit)
+        unit = scale.rate(store_named[name].carrier)
+        operation = np.transpose(_operation(store_named[name], sold[rows]))
+        burnt = operation[:, 3]  # a view, so the next line changes `operation`
+        burnt[burnt < 1e-6 * unit] = 0  # the solver's tolerance
+        figures[rows] = tidy(operation / unit, unit)
     columns = dict(zip(("charge", "discharge", "level", "burnt"), figures.T, strict=True))
     return table.assign(**columns, spilt=0.0)[COLUMNS["stores"]]
 
@@ -54,30 +55,34 @@ def _operation(store: SimpleNamespace, sold: Array) -> tuple[Array, Array, Array
     for t in range(len(sold)):
         levels[t + 1] = min(levels[t] + rise[t], highest[t])
     change = np.diff(levels)
-    both = np.minimum((rise - change).clip(0) / (drawn - gained or np.inf), spare)
+    loss = drawn - gained or np.inf  # a lossless store can burn nothing, so its `both` is 0
+    both = np.minimum((rise - change).clip(0) / loss, spare)
     charge, discharge = (-sold).clip(0) + both, sold.clip(0) + both
     burnt = np.minimum(charge * (1 - gained / drawn), discharge * (drawn / gained - 1))
     return charge, discharge, levels[1:], burnt
 
 
 def with_times(case: Case, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    """If the case has timestamps, each period's follows it in the column `time`."""
+    """Add a column `time` after each table's `period`, if the case has timestamps. Changes and returns `tables`."""
     for name, table in tables.items():
         if "period" in table and case.times is not None:
             number = pd.to_numeric(table["period"], errors="coerce").fillna(0).to_numpy(int)
-            places = np.where((number > 0) & (number <= len(case.times)), number - 1, -1)
+            positions = np.where((number > 0) & (number <= len(case.times)), number - 1, -1)  # -1 takes NaT
             tables[name] = table = table.drop(columns="time", errors="ignore")
-            table.insert(list(table).index("period") + 1, "time", case.times.take(places, fill_value=pd.NaT))
+            table.insert(list(table).index("period") + 1, "time", case.times.take(positions, fill_value=pd.NaT))
     return tables
 
 
 def rights(case: Case, limits: pd.DataFrame, stochastic: bool) -> pd.DataFrame:
-    """The fuel limits' prices are their holder's shadow prices; if `stochastic` the day-ahead one adds the expected."""
+    """The `rights` table, rebuilt from the fuel limits' shadow prices.
+
+    If `stochastic`, the day-ahead price includes the expected balancing price.
+    """
     table = limits[limits["carrier"] == "fuel_limit"].rename(columns={"name": "fuel_zone", "shadow_price": "price"})
     if stochastic:
         weights = table["scenario"].map(case.probabilities).astype(float).fillna(1)
-        first = table.assign(market="day_ahead", scenario="", price=table["price"] * weights)
-        first = first.groupby(COLUMNS["rights"][:-1], as_index=False)["price"].sum()
-        table = pd.concat([first, table[table["scenario"] != ""]]) if len(table) else table
-    table = table.assign(period=[period or "all" for period in table["period"]])
+        day_ahead = table.assign(market="day_ahead", scenario="", price=table["price"] * weights)
+        day_ahead = day_ahead.groupby([*_MARKET, "fuel_zone"], as_index=False)["price"].sum()
+        table = pd.concat([day_ahead, table[table["scenario"] != ""]]) if len(table) else table
+    table = table.assign(period=[period or "all" for period in table["period"]])  # 0 is the whole horizon
     return table[COLUMNS["rights"]].reset_index(drop=True)

@@ -22,10 +22,11 @@ SEARCHED = (
 
 
 def details(dispatch: Dispatch) -> dict[str, Any]:
-    """For the summary: the total on the relaxed model, and each such market's gap to its own relaxation."""
+    """The summary's `relaxed_total`, and what each market that was cleared again costs above its relaxation."""
     if not dispatch.relaxed:
         return {}
-    money, gaps = dispatch.setup.scale.money, []
+    money = dispatch.setup.scale.money
+    gaps = []
     for outcome in dispatch.outcomes:
         if outcome.relaxed_cost is None:
             continue
@@ -38,17 +39,19 @@ def details(dispatch: Dispatch) -> dict[str, Any]:
 
 
 def notes(dispatch: Dispatch) -> list[str]:
-    anew = [outcome for outcome in dispatch.outcomes if outcome.relaxed_cost is not None]
-    said = []
-    if any(map(_is_linearised, anew)):
-        said.append(LOCAL)
-    if any(outcome.directed for outcome in anew):
-        said.append(ONE_WAY)
-    if anew and dispatch.setup.searches:
-        said.append(SEARCHED.format("schedule" if dispatch.setup.stochastic else "signal"))
-    return said
+    """The notes that say what making the markets physical means for the figures."""
+    cleared_again = [outcome for outcome in dispatch.outcomes if outcome.relaxed_cost is not None]
+    texts = []
+    if any(map(_is_linearised, cleared_again)):
+        texts.append(LOCAL)
+    if any(outcome.directed for outcome in cleared_again):
+        texts.append(ONE_WAY)
+    if cleared_again and dispatch.setup.searches:
+        texts.append(SEARCHED.format("schedule" if dispatch.setup.stochastic else "signal"))
+    return texts
 
 
 def _is_linearised(outcome: Outcome) -> bool:
+    """Whether the market has a pipeline operator whose program has no cones."""
     operator = pipeline_operator(outcome.market)
     return operator is not None and not outcome.market.problems[operator].program.cones

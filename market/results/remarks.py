@@ -10,8 +10,9 @@ _NOT_FLEXIBLE = ["consumer", "operator", "wind", "link", "flexible demand", "vir
 
 
 def open_choices(result: Result) -> list[str]:
-    """Where another answer would be as good, or a price would surprise."""
-    remarks, prices = [], result.prices
+    """Remarks on tied offers, on prices that are not unique, and on prices outside every offer."""
+    remarks = []
+    prices = result.prices
     if len(result.ties):
         who, when = listed(result.ties["name"].unique()), listed(result.ties["period"].unique())
         rule = result.details["options"].get("ties")
@@ -34,7 +35,7 @@ def open_choices(result: Result) -> list[str]:
 
 
 def physical_state(result: Result, state: str) -> str:
-    """How good a result is that had to be made physical, given the words for how good it was on the relaxed model."""
+    """Reword `state`, such as `optimal`, for a result that had to be made physical."""
     if result.market_design.searches and result.details["gap"] is not None:
         return f"{state} on the relaxed model, then made physical"
     return "locally optimal" if state == "optimal" and is_local(result) else state
@@ -46,10 +47,12 @@ def is_local(result: Result) -> bool:
 
 
 def cost_recovery(result: Result) -> str:
+    """A sentence on whether the flexible producers recover their costs, and who loses if not."""
     if (recovery := result.details["cost_recovery"])["in_every_scenario"]:
         return "Every flexible producer recovers its costs in every scenario."
     kinds = result.profits.drop_duplicates("name").set_index("name")["kind"]
-    earned, cash = result.expected_profits()[~kinds.isin(_NOT_FLEXIBLE)], result.case.units.cash
+    earned = result.expected_profits()[~kinds.isin(_NOT_FLEXIBLE)]
+    cash = result.case.units.cash
     losers = earned[earned["worst_loss"] > 0].sort_values("worst_loss", ascending=False).itertuples()
     how = "recover their costs in expectation only" if recovery["in_expectation"] else "do not all recover costs"
     losses = (f"{r.Index} in {r.loss_probability:.0%} of outcomes (up to {cash(r.worst_loss)})" for r in losers)
@@ -57,6 +60,7 @@ def cost_recovery(result: Result) -> str:
 
 
 def weymouth_error(result: Result) -> list[str]:
+    """A sentence on the mean and the largest Weymouth error, if the summary has them."""
     if not (error := result.details["weymouth_error"]):
         return []
     return [
@@ -66,5 +70,6 @@ def weymouth_error(result: Result) -> list[str]:
 
 
 def _market(row: Any) -> str:
+    """Name the market of a row that has a `stage` and a `scenario`."""
     names = {"day_ahead": "day-ahead", "balancing": f"scenario {row['scenario']}"}
     return names.get(row["stage"], f"the {row['stage']} market of {row['scenario']}")

@@ -42,14 +42,15 @@ class Cost:
 
     @staticmethod
     def of(parts: dict[str, float]) -> "Cost":
+        """Build a cost from its `parts`. Those that name no field go into `between`."""
         between = dict(parts)
-        usual = {part.name: between.pop(part.name) for part in fields(Cost)[:-1]}
+        usual = {part.name: between.pop(part.name) for part in fields(Cost) if part.name != "between"}
         return Cost(**usual, between=between)
 
     @property
     def parts(self) -> dict[str, float]:
-        """All by name, with the stages in their order."""
-        usual = {part.name: getattr(self, part.name) for part in fields(Cost)[:-1]}
+        """Every figure by its name, with the stages in their order."""
+        usual = {part.name: getattr(self, part.name) for part in fields(Cost) if part.name != "between"}
         return {"total": self.total, "day_ahead": self.day_ahead, **self.between} | usual
 
 
@@ -65,7 +66,7 @@ class Certificate:
 
 
 def _for_json(figures: dict[str, Any]) -> dict[str, Any]:
-    """JSON has no NaN."""
+    """Replace NaN, which JSON lacks, with None."""
     return {name: None if math.isnan(value) else value for name, value in figures.items()}
 
 
@@ -202,7 +203,8 @@ class Result(Plottable):
         if table not in LAYOUTS:
             raise InputError(f"{table!r} cannot be made wide; use {', '.join(LAYOUTS)}")
         self.require_cleared()
-        return wide(self.case, getattr(self, table), table, value, scenario, carrier, list(self.chances)[1:])
+        _day_ahead, *later_markets = self.chances
+        return wide(self.case, getattr(self, table), table, value, scenario, carrier, later_markets)
 
     def unusual_prices(self) -> pd.DataFrame:
         """The prices that lie outside every offer price, each with the binding limits that cause it.
@@ -230,6 +232,7 @@ class Result(Plottable):
         drop_unfinished(folder)
 
     def write_draft(self, draft: Path) -> None:
+        """Write the summary, the tables and the case into a draft folder."""
         tables = {t: getattr(self, t) for t in TABLES if t not in derived.IF_USED or len(getattr(self, t))}
         STORED.write(draft, self.summary, tables, self._large)
         self.case.write_draft(draft / "case")
@@ -253,6 +256,7 @@ STORED = Stored(
 
 
 def _has_figures(folder: str | Path) -> bool:
+    """Whether the folder holds a result whose markets all cleared."""
     if not STORED.is_in(folder):
         return False
     with STORED.reading(folder) as summary:
@@ -260,11 +264,12 @@ def _has_figures(folder: str | Path) -> bool:
 
 
 def expected_profits(profits: pd.DataFrame, case: Case, certificate: Certificate, by: str = "name") -> pd.DataFrame:
+    """Expected profits by stage, with the chance of a loss and its expected and worst size. Tiny losses count as 0."""
     money = list(profits.loc[:, "day_ahead":"total"])  # each stage's, and their sum
-    each = profits.groupby([by, "scenario"], sort=False)[money].sum()
-    weight = each.index.get_level_values("scenario").map(case.probabilities).to_numpy()
-    loss = (-each["total"]).where(each["total"] < -certificate.tolerance * certificate.market_size, 0.0)
-    weighted = each.assign(loss_probability=loss > 0, expected_loss=loss).mul(weight, axis=0)
+    totals = profits.groupby([by, "scenario"], sort=False)[money].sum()
+    weight = totals.index.get_level_values("scenario").map(case.probabilities).to_numpy()
+    loss = (-totals["total"]).where(totals["total"] < -certificate.tolerance * certificate.market_size, 0.0)
+    weighted = totals.assign(loss_probability=loss > 0, expected_loss=loss).mul(weight, axis=0)
     return weighted.groupby(by, sort=False).sum().assign(worst_loss=loss.groupby(by, sort=False).max())
 
 
@@ -286,6 +291,7 @@ def load_result(folder: str | Path) -> Result:
         plain = {key: summary.pop(key) for key in ("design", "engine", "status", "lower_bound", "seconds")}
     files = {table: _file_of(table, Path(folder)) for table in TABLES}
     files = {table: file for table, file in files.items() if table not in derived.IF_USED or file.exists()}
+    # The first release stored no audit, and none of the tables that can be derived.
     older = "audit" not in summary and not all(files[table].exists() for table in files.keys() & derived.COLUMNS)
     tables = {table: _read(file) for table, file in files.items() if not (older and table in derived.COLUMNS)}
     case = Case(**read_case(Path(folder, "case"), literal=True))

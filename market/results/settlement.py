@@ -22,7 +22,7 @@ Money = dict[Participant, float]
 
 
 def day_ahead_prices(dispatch: Dispatch, goods: list[Good]) -> Vector:
-    """Under Stoch a price includes the expected balancing price at the good's own bus or node.
+    """The day-ahead prices of `goods`. Under Stoch each includes the expected balancing price at its bus or node.
 
     One price for all buses would not do: with deviations settled by bus, traders would bet on the difference.
     """
@@ -35,10 +35,10 @@ def day_ahead_prices(dispatch: Dispatch, goods: list[Good]) -> Vector:
 def values_of_positions(before: Outcome, later: Outcome) -> Money:
     """What each participant has sold in one market, at the prices of a later one."""
     values = dict(zip(before.plans, (before.positions_in(later.market) @ later.prices).tolist(), strict=True))
-    return values | dict.fromkeys(_absent(before, later.market), 0.0)
+    return values | dict.fromkeys(_absent_operators(before, later.market), 0.0)
 
 
-def _absent(outcome: Outcome, balancing: Marketplace) -> list[Participant]:
+def _absent_operators(outcome: Outcome, balancing: Marketplace) -> list[Participant]:
     """The operators who stay out of a market, or enter it only with the limits between zones."""
     pooled = {carrier for carrier, _ in outcome.market.areas}
     operators = (member for member in balancing.problems if isinstance(member, Operator))
@@ -52,12 +52,13 @@ def profits(dispatch: Dispatch) -> pd.DataFrame:
     labels = [(member.name, member.kind, member.owner) for member in setup.members]
     if setup.options.pricing == "pay-as-bid":
         labels.append((REFUND, "consumer", REFUND))
-        cash, costs = (np.column_stack([own, np.zeros(len(own))]) for own in (cash, costs))
+        cash, costs = (np.column_stack([matrix, np.zeros(len(matrix))]) for matrix in (cash, costs))
+        day_ahead, refund = 0, -1  # the first row, and the column just added
         for number, member in enumerate(setup.members):
             if isinstance(member, Producer):
-                paid = costs[0, number] + _asked_above_cost(member, dispatch)
-                cash[0, -1] += cash[0, number] - paid
-                cash[0, number] = paid
+                paid = costs[day_ahead, number] + _asked_above_cost(member, dispatch)
+                cash[day_ahead, refund] += cash[day_ahead, number] - paid
+                cash[day_ahead, number] = paid
     paths = _paths(setup)
     by_stage = (cash - costs)[paths]  # scenarios by stages by participants
     names, kinds, owners = zip(*labels, strict=True)
@@ -70,42 +71,43 @@ def profits(dispatch: Dispatch) -> pd.DataFrame:
 def _paths(setup: Setup) -> np.ndarray:
     """Scenarios by stages: the numbers of the nodes that lead to each scenario."""
     parents = np.array([node.parent for node in setup.nodes])
-    steps = [np.arange(len(parents))[-len(setup.case.probabilities) :]]
-    while steps[0].any():
+    steps = [np.arange(len(parents))[-len(setup.case.probabilities) :]]  # the leaves come last
+    while steps[0].any():  # up to the root, which is node 0
         steps.insert(0, parents[steps[0]])
     return np.transpose(steps)
 
 
 def _cash(dispatch: Dispatch) -> Vector:
     """Nodes by participants: what each market pays them."""
-    setup, first = dispatch.setup, dispatch.day_ahead
-    earned = [_worth(setup, first, first.market, first.prices)]
+    setup, day_ahead = dispatch.setup, dispatch.day_ahead
+    earned = [_worth(setup, day_ahead, day_ahead.market, day_ahead.prices)]
     if dispatch.state_prices is not None:
-        earned[0] += _worth(setup, first, setup.balancing, np.sum(dispatch.state_prices, axis=0))
+        earned[0] += _worth(setup, day_ahead, setup.balancing, np.sum(dispatch.state_prices, axis=0))
     for node, outcome, before in dispatch.later():
         market, prices = outcome.market, outcome.prices
         if node.stage.name == BALANCING:  # everybody is in it, so this is `_worth` without its matrices
-            paid = prices * _kept(setup, market)
-            now = np.array(
+            paid = prices * _paid_mask(setup, market)
+            value = np.array(
                 [paid[market.rows[m]] @ outcome.sales(m) if m in outcome.plans else 0 for m in setup.members]
             )
         else:
-            now = _worth(setup, outcome, market, prices)
-        earned.append(now - _worth(setup, before, market, prices))
+            value = _worth(setup, outcome, market, prices)
+        earned.append(value - _worth(setup, before, market, prices))
     return np.array(earned)
 
 
 def _worth(setup: Setup, outcome: Outcome, market: Marketplace, prices: Vector) -> Vector:
     """By participant: what it has sold in an outcome, at the prices of some market."""
-    positions, prices = outcome.positions_in(market), prices * _kept(setup, market)
+    positions = outcome.positions_in(market)
+    prices = prices * _paid_mask(setup, market)
     values = dict(zip(outcome.plans, positions @ prices, strict=True))
-    for operator in _absent(outcome, setup.balancing):  # it has still promised to deliver what the others traded
+    for operator in _absent_operators(outcome, setup.balancing):  # it must still deliver what the others traded
         others = np.array([member is not operator for member in outcome.plans], float)
         values[operator] = -(others @ positions) @ (prices * (market.carriers == operator.carrier))
     return np.array([values.get(member, 0.0) for member in setup.members])
 
 
-def _kept(setup: Setup, market: Marketplace) -> Vector | float:
+def _paid_mask(setup: Setup, market: Marketplace) -> Vector | float:
     """1 for each good that is paid for, and 0 for those of a lookahead, which is only planned."""
     if setup.case.kept == len(setup.case.periods):
         return 1.0
@@ -114,27 +116,29 @@ def _kept(setup: Setup, market: Marketplace) -> Vector | float:
 
 def _true_costs(dispatch: Dispatch) -> Vector:
     """Nodes by participants: what each market adds to their own costs. A consumer's cost is its lost load."""
-    members, kept = dispatch.setup.members, dispatch.setup.case.kept
+    members, kept_periods = dispatch.setup.members, dispatch.setup.case.kept
 
     def cost(member: Participant, outcome: Outcome) -> float:
         if member not in outcome.plans:
             return 0.0
         if isinstance(member, Storage):
-            return float(_system_cost(member, outcome)[:kept].sum())
+            return float(_system_cost(member, outcome)[:kept_periods].sum())
         return float(outcome.market.problems[member].true_cost @ outcome.plans[member])
 
-    whole = np.array([[cost(member, outcome) for member in members] for outcome in dispatch.outcomes])
-    added, provisional = whole.copy(), np.array([member.provisional for member in members])
+    gross = np.array([[cost(member, outcome) for member in members] for outcome in dispatch.outcomes])
+    added = gross.copy()
+    provisional = np.array([member.provisional for member in members])
     for number, (node, _, before) in enumerate(dispatch.later(), 1):
         if node.stage.name == BALANCING:  # its costs are those of changes already, but for the stores'
-            added[number] -= whole[node.parent] * provisional
+            added[number] -= gross[node.parent] * provisional
         else:
-            added[number] -= whole[node.parent] - [_reserve_cost(member, before)[:kept].sum() for member in members]
+            reserve = [_reserve_cost(member, before)[:kept_periods].sum() for member in members]
+            added[number] -= gross[node.parent] - reserve
     return added
 
 
 def _asked_above_cost(seller: Producer, dispatch: Dispatch) -> float:
-    """For its day-ahead sales."""
+    """What a seller asks for its day-ahead sales above their cost, over the kept periods."""
     if not (seller.offered and dispatch.setup.offers):
         return 0.0
     sold = dispatch.day_ahead.schedule[seller]
@@ -143,28 +147,28 @@ def _asked_above_cost(seller: Producer, dispatch: Dispatch) -> float:
 
 
 def day_ahead_cost(dispatch: Dispatch) -> float:
-    """In the case's money and at its own prices, whatever was offered."""
-    first, setup = dispatch.day_ahead, dispatch.setup
+    """The day-ahead schedule's true cost over the kept periods, in the case's money, whatever was offered."""
+    outcome, setup = dispatch.day_ahead, dispatch.setup
     costs = (
-        _system_cost(member, first)[: setup.case.kept].sum() for member in first.plans if member.carrier in CARRIERS
+        _system_cost(member, outcome)[: setup.case.kept].sum() for member in outcome.plans if member.carrier in CARRIERS
     )
     return float(sum(costs)) * setup.scale.money
 
 
 def system_costs(dispatch: Dispatch) -> pd.DataFrame:
     """A row for each scenario: its total, what each stage after the first adds to it, and the parts of balancing."""
-    setup, first = dispatch.setup, day_ahead_cost(dispatch)
-    added = [{}, *(added_costs(setup, outcome, before) for _, outcome, before in dispatch.later())]
+    setup, first_cost = dispatch.setup, day_ahead_cost(dispatch)
+    added = [{}, *(added_costs(setup, outcome, before) for _, outcome, before in dispatch.later())]  # by node
     rows = []
     for (scenario, probability), path in zip(setup.given.probabilities.items(), _paths(setup), strict=True):
         by_stage = {setup.nodes[number].stage.name: sum(added[number].values()) for number in path[1:]}
-        row = {"scenario": scenario, "probability": probability, "total": first + sum(by_stage.values())}
-        rows.append(row | by_stage | added[path[-1]])
+        row = {"scenario": scenario, "probability": probability, "total": first_cost + sum(by_stage.values())}
+        rows.append(row | by_stage | added[path[-1]])  # a path ends in its balancing market
     return pd.DataFrame(rows)
 
 
 def total_cost(dispatch: Dispatch) -> float:
-    """Expected, in the case's money, and without what a window only plans."""
+    """The expected system cost over the kept periods, in the case's money."""
     costs = system_costs(dispatch)
     return float(costs["probability"] @ costs["total"])
 
@@ -172,15 +176,16 @@ def total_cost(dispatch: Dispatch) -> float:
 def added_costs(setup: Setup, outcome: Outcome, before: Outcome) -> dict[str, float]:
     """What a later market adds to the system's cost. A unit's cost in a period is up or down by its net change."""
     up = down = shedding = 0.0
-    in_balancing, kept = outcome.market.stage == BALANCING, setup.case.kept
+    in_balancing, kept_periods = outcome.market.stage == BALANCING, setup.case.kept
     for member, quantity in outcome.schedule.items():
         cost = _system_cost(member, outcome)
         if member in before.plans and (member.provisional or not in_balancing):
             cost = cost - _system_cost(member, before) + _reserve_cost(member, before)
         if member.kind == "consumer":
-            shedding += cost[:kept].sum()
+            shedding += cost[:kept_periods].sum()
         else:
-            cost, falls = cost[:kept], (quantity < before.schedule.get(member, 0))[:kept]
+            cost = cost[:kept_periods]
+            falls = (quantity < before.schedule.get(member, 0))[:kept_periods]
             up, down = up + cost[~falls].sum(), down + cost[falls].sum()
     return {
         part: float(cost) * setup.scale.money for part, cost in zip(BALANCING_PARTS, (up, down, shedding), strict=True)
@@ -188,14 +193,14 @@ def added_costs(setup: Setup, outcome: Outcome, before: Outcome) -> dict[str, fl
 
 
 def _system_cost(member: Participant, outcome: Outcome) -> Vector:
-    """By period. Stoch's day-ahead market leaves out a store's running cost, which is told all the same."""
+    """A member's system cost by period. A store's running cost counts even where Stoch's day-ahead LP omits it."""
     if isinstance(member, Storage):
         return np.asarray(member.store.cost * member.operation(outcome.plans[member]).discharge)
     return outcome.market.problems[member].system_cost(outcome.plans[member])
 
 
 def _reserve_cost(member: Participant, outcome: Outcome) -> Vector:
-    """By period."""
+    """The cost of a member's reserve, by period. Only producers have any."""
     if isinstance(member, Producer):
         return member.reserve_cost(outcome.market.problems[member], outcome.plans[member])
     return np.zeros(1)

@@ -22,20 +22,24 @@ class Status(NamedTuple):
 
 
 def status_of(dispatch: Dispatch, proof: Proof) -> Status:
-    setup, bound, gap = dispatch.setup, _lower_bound(dispatch), None
+    """Class the run as optimal, time_limit or not_converged, with its lower bound, its gap and notes on why."""
+    setup = dispatch.setup
+    bound, gap = _lower_bound(dispatch), None
     if bound is not None:
         # The gap is of what was searched for: under `--ties pro-rata` the operator's pick, and not the total reported.
         cost = dispatch.convex.cost if dispatch.searched_cost is None else dispatch.searched_cost
         gap = (cost - bound) / max(abs(cost), 1)
-        gap, bound = gap if gap > ROUNDING else 0.0, bound * setup.scale.money
-        if setup.offers and not math.isclose(dispatch.convex.cost, _at_the_cases_prices(dispatch.convex), rel_tol=1e-7):
+        gap = gap if gap > ROUNDING else 0.0
+        bound = bound * setup.scale.money
+        if setup.offers and not math.isclose(dispatch.convex.cost, _true_cost(dispatch.convex), rel_tol=1e-7):
             bound = None  # it is a bound on the cost as offered, and the result tells the true one
     converged, timed_out = dispatch.cleared, dispatch.cut_short
-    asked, notes = setup.gap if setup.searches else setup.options.gap, []
-    short = asked is not None and (setup.searches if gap is None else gap > asked)  # a search owes a bound
-    if short and converged and not timed_out:
+    target = setup.gap if setup.searches else setup.options.gap
+    notes = []
+    gap_missed = target is not None and (setup.searches if gap is None else gap > target)  # a search owes a bound
+    if gap_missed and converged and not timed_out:
         reached = "it has no bound" if gap is None else f"it got to {gap:.3g}"
-        notes.append(f"{STALLED} {asked:.3g}: {reached}. More time would not help.")
+        notes.append(f"{STALLED} {target:.3g}: {reached}. More time would not help.")
     if proof.cut_short:
         notes.append(UNCERTIFIED)
     if not converged or not (proof.certificate.holds or proof.cut_short or dispatch.approximate):
@@ -44,7 +48,7 @@ def status_of(dispatch: Dispatch, proof: Proof) -> Status:
 
 
 def _lower_bound(dispatch: Dispatch) -> float | None:
-    """Of the relaxed total: the search's, or with reversible pipes the cost of markets in which they run both ways."""
+    """A lower bound on the relaxed total: the search's, or else that of letting reversible pipes run both ways."""
     convex = dispatch.convex
     if dispatch.lower_bound is not None:
         bound = max(dispatch.lower_bound, convex.setup.incumbent.bound / dispatch.setup.scale.money)
@@ -55,7 +59,7 @@ def _lower_bound(dispatch: Dispatch) -> float | None:
     return convex.cost - float(np.dot([node.probability for node in dispatch.setup.nodes], gaps))
 
 
-def _at_the_cases_prices(dispatch: Dispatch) -> float:
+def _true_cost(dispatch: Dispatch) -> float:
     """The expected cost without what the offers add to it."""
     markups = 0.0
     for node, outcome in zip(dispatch.setup.nodes, dispatch.outcomes, strict=True):

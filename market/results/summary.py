@@ -45,12 +45,15 @@ _UNSPLIT = "The schedule cannot be delivered if the forecast comes true, so redi
 
 
 def settled(dispatch: Dispatch, proof: Proof) -> Result:
-    """The day's result, as yet without the audit's findings."""
-    setup, case, status = dispatch.setup, dispatch.setup.given, status_of(dispatch, proof)
-    paid, costs = within_caps(dispatch), system_costs(dispatch)
-    expected = {part: float(costs["probability"] @ costs[part]) for part in costs.columns[2:]}
+    """Settle the day, and build its result: tables, summary and notes. The audit's findings come later."""
+    setup, case = dispatch.setup, dispatch.setup.given
+    status = status_of(dispatch, proof)
+    paid = within_caps(dispatch)
+    costs = system_costs(dispatch)
+    parts = costs.columns[2:]  # after `scenario` and `probability`
+    expected = {part: float(costs["probability"] @ costs[part]) for part in parts}
     cost = Cost.of(expected | {"day_ahead": day_ahead_cost(dispatch)})
-    made = {
+    frames = {
         "schedule": tables.schedule(dispatch.outcomes),
         "prices": tables.prices(dispatch, paid),
         "profits": profits(paid),
@@ -68,55 +71,56 @@ def settled(dispatch: Dispatch, proof: Proof) -> Result:
         "commitment": tables.commitment(setup),
     }
     if proof.uplifts is not None:
-        made["uplifts"] = proof.uplifts
+        frames["uplifts"] = proof.uplifts
     if setup.offers:
-        made |= {"offers": tables.offers(setup), "caps": tables.caps(setup)}
-    found: dict[str, Any] = {}
+        frames |= {"offers": tables.offers(setup), "caps": tables.caps(setup)}
+    figures: dict[str, Any] = {}
     notes = [*_notes(dispatch, proof.certificate), *status.notes]
     if not case.window:  # a long run is described as a whole
-        own = [member.name for member in setup.members if member.producer]
-        found, more = described(case, made, proof.certificate, setup.options.gas_physics, own)
-        notes = [*_notes(dispatch, proof.certificate), *more, *status.notes, *case.notes]
-    bidding, unsettled = _virtual_bidding(dispatch, proof)
+        producers = [member.name for member in setup.members if member.producer]
+        figures, table_notes = described(case, frames, proof.certificate, setup.options.gas_physics, producers)
+        notes = [*_notes(dispatch, proof.certificate), *table_notes, *status.notes, *case.notes]
+    bidding, bidding_notes = _virtual_bidding(dispatch, proof)
     details = {
         "gap": status.gap,
         **how_it_was_run(dispatch),
-        **found,
+        **figures,
         **({"scaled_by": setup.scale.factors | {"money": setup.scale.money}} if setup.scale.rescales else {}),
         **physical.details(dispatch),
         **dispatch.details,
         **bidding,
-        **_zones(dispatch, made["profits"], cost.total - cost.day_ahead),
-        "notes": [*unsettled, *notes],
+        **_zonal_details(dispatch, frames["profits"], cost.total - cost.day_ahead),
+        "notes": [*bidding_notes, *notes],
         "versions": dict(versions()),
     }
     how = setup.design.name, setup.options.engine, status.word
-    return Result(case, *how, cost, status.bound, proof.certificate, 0.0, details, **derived.with_times(case, made))
+    return Result(case, *how, cost, status.bound, proof.certificate, 0.0, details, **derived.with_times(case, frames))
 
 
 def described(
     case: Case,
-    made: Mapping[str, pd.DataFrame],
+    frames: Mapping[str, pd.DataFrame],
     certificate: Certificate,
     physics: str,
     producers: list[str] | None = None,
 ) -> tuple[dict[str, Any], list[str]]:
-    """What the summary and the notes say of a result's tables."""
+    """The summary's cost recovery, Weymouth error, energy burnt and emissions, and a note on unphysical flows."""
     if producers is None:
         producers = [member.name for member in participants_of(window_of(case, 1, {})) if member.producer]
-    weymouth, notes = _weymouth_error(made["flows"]), []
-    found: dict[str, Any] = {"cost_recovery": _cost_recovery(case, made["profits"], certificate, producers)}
-    found |= {
+    weymouth = _weymouth_error(frames["flows"])
+    figures: dict[str, Any] = {
+        "cost_recovery": _cost_recovery(case, frames["profits"], certificate, producers),
         "weymouth_error": weymouth,
-        "burnt_in_stores": _burnt(made["stores"]),
-        **_emissions(case, made["schedule"]),
+        "burnt_in_stores": _burnt(frames["stores"]),
+        **_emissions(case, frames["schedule"]),
     }
+    notes = []
     if weymouth and physics != "exact":
         notes.append(
             f"--gas-physics {physics} lets a pipe carry less than its pressures imply, here by up to "
             f"{weymouth['max']:.0%} of its largest flow. Leave the flag out for physical flows and their cost."
         )
-    return found, notes
+    return figures, notes
 
 
 def rounds_table(dispatch: Dispatch) -> pd.DataFrame:
@@ -124,8 +128,9 @@ def rounds_table(dispatch: Dispatch) -> pd.DataFrame:
 
 
 def _ties(dispatch: Dispatch) -> pd.DataFrame:
-    listed = {member.name: number for number, member in enumerate(dispatch.setup.members)}
-    tied = sorted(dispatch.day_ahead.tied, key=lambda tie: (tie[0], listed[tie[1]]))
+    """The table of tied day-ahead offers, by period and then in the members' order."""
+    rank = {member.name: number for number, member in enumerate(dispatch.setup.members)}
+    tied = sorted(dispatch.day_ahead.tied, key=lambda tie: (tie[0], rank[tie[1]]))
     return pd.DataFrame(tied, columns=["period", "name"])
 
 
@@ -135,11 +140,11 @@ def versions() -> dict[str, str]:
 
 
 def _emissions(case: Case, schedule: pd.DataFrame) -> dict[str, Any]:
-    """In tonnes: as scheduled, and the expected final ones."""
+    """The summary's `emissions` in tonnes, day-ahead and expected after balancing. Empty if no plant emits."""
     if not (rates := {plant.name: plant.emission_rate for plant in case.rows("generators") if plant.emission_rate}):
         return {}
-    made = schedule.groupby(["scenario", "name"])["quantity"].sum().unstack()[list(rates)]
-    emitted = case.period_hours * made @ pd.Series(rates)
+    output = schedule.groupby(["scenario", "name"])["quantity"].sum().unstack()[list(rates)]
+    emitted = case.period_hours * output @ pd.Series(rates)
     expected = sum(weight * emitted[scenario] for scenario, weight in case.probabilities.items())
     return {"emissions": {"day_ahead": float(emitted[""]), "expected": float(expected)}}
 
@@ -147,10 +152,11 @@ def _emissions(case: Case, schedule: pd.DataFrame) -> dict[str, Any]:
 def _burnt(stores: pd.DataFrame) -> dict[str, float]:
     """By carrier: what stores lose in all markets by charging and discharging at once. The audit allows none."""
     burning = stores[stores["burnt"] > 0]
-    return {str(carrier): float(own["burnt"].sum()) for carrier, own in burning.groupby("carrier")}
+    return {str(carrier): float(rows["burnt"].sum()) for carrier, rows in burning.groupby("carrier")}
 
 
-def _zones(dispatch: Dispatch, earned: pd.DataFrame, balancing: float) -> dict[str, Any]:
+def _zonal_details(dispatch: Dispatch, profit_table: pd.DataFrame, balancing_cost: float) -> dict[str, Any]:
+    """The summary's `zonal` entry: congestion rent, and the balancing cost as redispatch and forecast error."""
     setup, foreseen = dispatch.setup, dispatch.foreseen
     if setup.options.day_ahead != "zonal" or setup.held:
         return {}
@@ -158,30 +164,31 @@ def _zones(dispatch: Dispatch, earned: pd.DataFrame, balancing: float) -> dict[s
         sum(added_costs(setup, foreseen, dispatch.day_ahead).values()) if foreseen and foreseen.clears else None
     )
     grid = [network.name for network in setup.balancing.networks if network.carrier == POWER.name]
-    rent = earned["day_ahead"][earned["name"].isin(grid)][:1].sum()  # the same in every scenario
-    found = {
+    rent = profit_table["day_ahead"][profit_table["name"].isin(grid)][:1].sum()  # the same in every scenario
+    figures = {
         "congestion_rent": float(tidy(rent / setup.scale.money, setup.scale.money)),
         "redispatch": redispatch,
-        "forecast_error": None if redispatch is None else balancing - redispatch,
+        "forecast_error": None if redispatch is None else balancing_cost - redispatch,
         "method": _SPLIT,
     }
-    return {"zonal": found}
+    return {"zonal": figures}
 
 
 def _virtual_bidding(dispatch: Dispatch, proof: Proof) -> tuple[dict[str, Any], list[str]]:
-    """For the summary, with the bidders' regret in all; and a note if that is too much."""
-    if not isinstance(found := dispatch.details.get("virtual_bidding"), dict):
+    """The summary's `virtual_bidding` entry with the bidders' total regret, and a note if they have not settled."""
+    if not isinstance(search := dispatch.details.get("virtual_bidding"), dict):
         return {}, []
-    regret, size = float(proof.regrets.query("stage == 'both'")["regret"].sum()), proof.certificate.market_size
+    regret = float(proof.regrets.query("stage == 'both'")["regret"].sum())
+    size = proof.certificate.market_size
     why = "was stopped" if dispatch.setup.deadline.passed else "did not settle"
     note = (
-        f"The search for the virtual bidders' positions {why} after trial {found['trials']:,}. They could still gain "
+        f"The search for the virtual bidders' positions {why} after trial {search['trials']:,}. They could still gain "
         f"{dispatch.setup.given.units.cash(regret)}, which is {regret / size:.2g} of the market's turnover."
     )
-    settled = found["settled"] or proof.certificate.holds
-    if found["settled"] and dispatch.relaxed and not proof.certificate.holds:
+    settled = search["settled"] or proof.certificate.holds
+    if search["settled"] and dispatch.relaxed and not proof.certificate.holds:
         settled, note = False, _UNSETTLED_BY_PHYSICS.format(dispatch.setup.given.units.cash(regret))
-    return {"virtual_bidding": found | {"settled": settled, "regret": regret}}, [] if settled else [note]
+    return {"virtual_bidding": search | {"settled": settled, "regret": regret}}, [] if settled else [note]
 
 
 def how_it_was_run(dispatch: Dispatch) -> dict[str, Any]:
@@ -203,12 +210,12 @@ def how_it_was_run(dispatch: Dispatch) -> dict[str, Any]:
             used[name] = getattr(options, name) if name == "pricing" else float(getattr(options, name))
     if setup.held:
         used["schedule"] = "given"
-    told = description(design_named(options.design).spelt_out(setup.given, options.day_ahead))
-    return {"options": used} if isinstance(told, str) else {"options": used, "own_design": told}
+    design = description(design_named(options.design).spelt_out(setup.given, options.day_ahead))
+    return {"options": used} if isinstance(design, str) else {"options": used, "own_design": design}
 
 
 def _cost_recovery(case: Case, earned: pd.DataFrame, certificate: Certificate, names: list[str]) -> dict[str, Any]:
-    """Of the flexible producers: plants, gas suppliers and stores."""
+    """Whether the named producers recover their costs, and their largest loss and chance of a loss."""
     flexible = expected_profits(earned, case, certificate).loc[names]
     return {
         "in_every_scenario": not flexible["worst_loss"].any(),
@@ -219,6 +226,7 @@ def _cost_recovery(case: Case, earned: pd.DataFrame, certificate: Certificate, n
 
 
 def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
+    """The largest and the mean Weymouth error, and where the largest is. None if no pipe has a figure."""
     errors = flows["weymouth_error"].dropna().abs()
     if errors.empty:
         return None
@@ -228,6 +236,7 @@ def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
 
 
 def _notes(dispatch: Dispatch, certificate: Certificate) -> list[str]:
+    """The notes of the search and the markets, and warnings about this kind of run, each once."""
     notes = [
         *dispatch.notes,
         *(note for outcome in dispatch.outcomes for note in outcome.notes),

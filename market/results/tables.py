@@ -14,6 +14,7 @@ from seqeq.agents.kinds.rights import FUEL_LIMIT, RightsSeller
 from seqeq.agents.kinds.storage import Operation, Storage
 from seqeq.agents.kinds.virtual_bidder import VirtualBidder
 from seqeq.agents.kinds.wind import WindProducer
+from seqeq.agents.messages import HORIZON
 from seqeq.agents.offers.offered import MARKETS
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
@@ -25,10 +26,12 @@ from seqeq.market.results.settlement import day_ahead_prices
 from seqeq.scenarios.goods import CARBON, CARRIERS, POWER, RESERVES
 from seqeq.scenarios.scale import tidy
 
-FLOW_COLUMNS = ["period", "element", "name", "flow", "inflow", "outflow", "pressure", "linepack", "weymouth_error"]
+_FLOW_LABELS = ["period", "element", "name"]
+_FLOW_FIGURES = ["flow", "inflow", "outflow", "pressure", "linepack", "weymouth_error"]
+FLOW_COLUMNS = [*_FLOW_LABELS, *_FLOW_FIGURES]
 SIGNAL_COLUMNS = ["period", "group", "signal", "price", "fuel", "payment"]
 _PRICED = {good: rank for rank, good in enumerate([*CARRIERS, *RESERVES.values()])}
-_DESCRIBED = Regulating, WindProducer, Storage, Consumer, Operator, RightsSeller, VirtualBidder
+_KNOWN_TO_AUDIT = Regulating, WindProducer, Storage, Consumer, Operator, RightsSeller, VirtualBidder
 _READINGS = {"power_flow": ("line", "flow"), "gas_flow": ("pipe", "flow"), "pressure": ("node", "pressure")}
 _READINGS |= {"transfer": ("transfer", "flow")}
 _READINGS |= {"inlet_pressure": ("pipe", "pressure")} | {c: ("pipe", c) for c in ("inflow", "outflow", "linepack")}
@@ -36,9 +39,10 @@ _READINGS |= {"inlet_pressure": ("pipe", "pressure")} | {c: ("pipe", c) for c in
 
 def schedule(outcomes: list[Outcome]) -> pd.DataFrame:
     """Net sales: a consumer's quantity is negative, as is a store's while it fills. A link's is what it takes."""
-    traders = {member: own for outcome in outcomes for member, own in outcome.schedule.items()}
-    parts, members = [], [member for member in traders if member.carrier in CARRIERS]
-    for outcome in outcomes:  # one that stays out of a market has nothing there
+    traders = {member: sales for outcome in outcomes for member, sales in outcome.schedule.items()}
+    members = [member for member in traders if member.carrier in CARRIERS]
+    parts = []
+    for outcome in outcomes:  # a trader that stays out of a market gets zeros there
         quantities = np.array([outcome.schedule.get(member, 0 * traders[member]) for member in members]).T
         periods = len(quantities)
         part = {"period": np.arange(1, periods + 1).repeat(len(members)), "name": [m.name for m in members] * periods}
@@ -49,7 +53,7 @@ def schedule(outcomes: list[Outcome]) -> pd.DataFrame:
 
 
 def prices(clearing: Dispatch, paid: Dispatch) -> pd.DataFrame:
-    """Where a cap cuts any price, `clearing_price` has them as they were before. `low` and `high` are of those."""
+    """The prices that are paid. If a cap cuts any, `clearing_price` has them uncut. `low` and `high` are uncut."""
     table = _prices(clearing)
     if paid is not clearing and not (cut := _prices(paid)["price"]).equals(table["price"]):
         return table.assign(price=cut, clearing_price=table["price"])
@@ -57,7 +61,7 @@ def prices(clearing: Dispatch, paid: Dispatch) -> pd.DataFrame:
 
 
 def _prices(dispatch: Dispatch) -> pd.DataFrame:
-    """`low` and `high` are missing where no range was looked for."""
+    """A row for each market's price of each carrier and reserve. `low` and `high` are NaN if no range was sought."""
     parts = []
     for outcome in dispatch.outcomes:
         goods, values = outcome.market.goods, outcome.prices
@@ -78,62 +82,63 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
     """A row for each line, border, pipe and gas node. A pipe's pressure is that after any compressor."""
     parts = []
     for outcome in outcomes:
-        for network in (own for own in outcome.market.networks if outcome.market.problems[own].readings):
+        metered = [network for network in outcome.market.networks if outcome.market.problems[network].readings]
+        for network in metered:
             problem, plan = outcome.market.problems[network], outcome.plans[network]
-            rows: dict[tuple[int, str, str], int] = {}
-            part: dict[str, Any] = {column: np.full(len(problem.readings), np.nan) for column in FLOW_COLUMNS[3:]}
+            rows: dict[tuple[int, str, str], int] = {}  # row numbers, by period, element and name
+            part: dict[str, Any] = {column: np.full(len(problem.readings), np.nan) for column in _FLOW_FIGURES}
             unit = outcome.market.scale.rate(network.carrier)
             factors = {"pressure": 1.0, "inlet_pressure": 1.0, "linepack": unit * outcome.market.scale.hours}
             by_reading = np.array([factors.get(quantity, unit) for quantity, _, _ in problem.readings])
             read = tidy(problem.meter @ plan, by_reading)
             for (quantity, name, t), value in zip(problem.readings, read, strict=True):
                 element, column = _READINGS[quantity]
-                part[column][rows.setdefault((t, element, name), len(rows))] = value
+                row = rows.setdefault((t, element, name), len(rows))  # a new key takes the next row
+                part[column][row] = value
             if cones := problem.weymouth:
                 # A reversible pipe has a cone each way, and the one not in use has no error.
                 pipes = [rows[t, "pipe", name] for name, t in problem.pipes]
                 part["weymouth_error"][pipes] = np.bincount(pipes, cones.error(plan))[pipes]
-            labels = dict(zip(FLOW_COLUMNS[:3], zip(*rows, strict=True), strict=True))
+            labels = dict(zip(_FLOW_LABELS, zip(*rows, strict=True), strict=True))
             parts.append((outcome, labels | {column: values[: len(rows)] for column, values in part.items()}))
     return _frame(parts) if parts else pd.DataFrame(columns=["stage", "scenario", *FLOW_COLUMNS])
 
 
 def stores(dispatch: Dispatch) -> pd.DataFrame:
-    """How each store makes its net sales."""
+    """What each store charges, discharges, holds, burns and spills, by market and period."""
     outcomes = dispatch.outcomes
     members = [member for member in outcomes[0].market.members if isinstance(member, Storage)]
     if not members:
         return pd.DataFrame(columns=COLUMNS["stores"])
-    parts, scale, count = [], outcomes[0].market.scale, len(members[0].inflow)
-    labels: dict[str, Any] = {"period": np.arange(1, count + 1).repeat(len(members))}
-    labels |= {label: [getattr(member, label) for member in members] * count for label in ("name", "carrier")}
+    parts = []
+    scale, periods = outcomes[0].market.scale, len(members[0].inflow)
+    labels: dict[str, Any] = {"period": np.arange(1, periods + 1).repeat(len(members))}
+    labels |= {label: [getattr(member, label) for member in members] * periods for label in ("name", "carrier")}
     rates = scale.rates([member.carrier for member in members])
     for outcome in outcomes:
         figures = np.array([member.operation(outcome.plans[member]) for member in members]).transpose(1, 2, 0)
-        own = dict(zip(Operation._fields, figures, strict=True))
-        own["burnt"] *= own["burnt"] > NOISE
+        operation = dict(zip(Operation._fields, figures, strict=True))
+        operation["burnt"] *= operation["burnt"] > NOISE
         hours = {"level": scale.hours, "burnt": scale.hours}
-        parts.append((outcome, labels | {name: tidy(v, rates * hours.get(name, 1)).ravel() for name, v in own.items()}))
+        columns = {name: tidy(values, rates * hours.get(name, 1)).ravel() for name, values in operation.items()}
+        parts.append((outcome, labels | columns))
     return _frame(parts)
 
 
 def rights(dispatch: Dispatch) -> pd.DataFrame:
-    """The price of burning gas under each fuel limit that can bind; and without a zone, that of emitting."""
+    """The price of each fuel limit that can bind, and of carbon, whose rows have no `fuel_zone`."""
     goods = [good for good in dispatch.setup.balancing.goods if good.carrier in (FUEL_LIMIT, CARBON)]
-    rows, unit = [], dispatch.setup.scale.prices([good.carrier for good in goods]) if goods else 1
-    for outcome in dispatch.outcomes if goods else ():
-        first, market = outcome is dispatch.day_ahead, outcome.market
-        values = day_ahead_prices(dispatch, goods) if first else market.prices_of(goods, outcome.prices)
+    rows: list[tuple[Any, ...]] = []
+    if not goods:
+        return pd.DataFrame(rows, columns=COLUMNS["rights"])
+    unit = dispatch.setup.scale.prices([good.carrier for good in goods])
+    for outcome in dispatch.outcomes:
+        is_day_ahead, market = outcome is dispatch.day_ahead, outcome.market
+        values = day_ahead_prices(dispatch, goods) if is_day_ahead else market.prices_of(goods, outcome.prices)
         for good, price in zip(goods, tidy(values, unit), strict=True):
-            rows.append(
-                (
-                    market.stage,
-                    market.scenario,
-                    good.period or "all",
-                    None if good.carrier == CARBON else good.location,
-                    price,
-                )
-            )
+            period = "all" if good.period == HORIZON else good.period
+            zone = None if good.carrier == CARBON else good.location
+            rows.append((market.stage, market.scenario, period, zone, price))
     return pd.DataFrame(rows, columns=COLUMNS["rights"])
 
 
@@ -144,16 +149,17 @@ def signals(dispatch: Dispatch) -> pd.DataFrame:
 
 
 def reserves(outcome: Outcome) -> pd.DataFrame:
-    """What each plant that can hold any holds."""
+    """The reserve held up and down in each period, by each plant that can hold any."""
     plants = [member for member in outcome.market.members if isinstance(member, Producer) and member.reserves]
     held = []
     for plant in plants:
-        own = plant.reserve_held(outcome.market.problems[plant], outcome.plans[plant])
-        held.append([own.get(way, 0 * plant.cost) for way in RESERVES])
+        by_direction = plant.reserve_held(outcome.market.problems[plant], outcome.plans[plant])
+        held.append([by_direction.get(direction, 0 * plant.cost) for direction in RESERVES])
     return _by_plant("reserves", plants, tidy(np.array(held), outcome.market.scale.rate(POWER.name)))
 
 
 def commitment(setup: Setup) -> pd.DataFrame:
+    """Whether each committable plant is on, starts and stops in each period."""
     plants = [member for member in setup.members if member in setup.status]
     return _by_plant("commitment", plants, np.array([setup.status[plant].reshape(3, -1) for plant in plants], int))
 
@@ -164,14 +170,14 @@ def offers(setup: Setup) -> pd.DataFrame:
     A plain offer's day-ahead quantity is the capacity that is not withheld. An empty quantity sets no limit of its own.
     """
     rows = []
-    for name, offer in setup.given_offers.by_unit.items() if setup.given_offers else ():
+    by_unit = setup.given_offers.by_unit if setup.given_offers else {}
+    for name, offer in by_unit.items():
         plain = {"day_ahead": offer.capacity, "up": np.nan if offer.may_rise else 0.0, "down": np.nan}
         for market in MARKETS:
             if offer.sizes:
                 last_resort = offer.prices[market][0], np.nan
-                steps = enumerate(
-                    [*zip(offer.prices[market][1:], offer.sizes[market][1:], strict=True), last_resort], 1
-                )
+                ordinary = zip(offer.prices[market][1:], offer.sizes[market][1:], strict=True)
+                steps = enumerate([*ordinary, last_resort], 1)
             else:
                 steps = enumerate([(offer.prices[market][0], plain[market])])
             for step, (prices, sizes) in steps:
@@ -182,31 +188,32 @@ def offers(setup: Setup) -> pd.DataFrame:
 
 def caps(setup: Setup) -> pd.DataFrame:
     """The price caps in force, and whether demand could fall short day-ahead."""
-    if (made := setup.given_offers) is None:
+    if (day_offers := setup.given_offers) is None:
         return pd.DataFrame(columns=COLUMNS["caps"])
     rows = [
-        (t, carrier, cap, -cap if made.in_steps else np.nan, int(made.shortfall))
+        (t, carrier, cap, -cap if day_offers.in_steps else np.nan, int(day_offers.shortfall))
         for t in setup.case.periods
-        for carrier, cap in made.caps.items()
+        for carrier, cap in day_offers.caps.items()
     ]
     return pd.DataFrame(rows, columns=COLUMNS["caps"])
 
 
 def _by_plant(table: str, plants: Sequence[Participant], figures: Any) -> pd.DataFrame:
-    """`figures` are plants by columns by periods."""
+    """The named table, with a row for each period and plant. `figures` are plants by columns by periods."""
     if not plants:
         return pd.DataFrame(columns=COLUMNS[table])
     periods = np.arange(1, figures.shape[2] + 1)
     columns = [periods.repeat(len(plants)), [p.name for p in plants] * len(periods)]
-    columns += [own.ravel() for own in figures.transpose(1, 2, 0)]
+    columns += [column.ravel() for column in figures.transpose(1, 2, 0)]
     return pd.DataFrame(dict(zip(COLUMNS[table], columns, strict=True)))
 
 
 def own_trades(dispatch: Dispatch) -> pd.DataFrame:
     """All that is traded, and what it is said to cost, by agents whose limits and costs the audit cannot look up."""
-    rows, scale = list[tuple[Any, ...]](), dispatch.setup.scale
+    rows: list[tuple[Any, ...]] = []
+    scale = dispatch.setup.scale
     for outcome in dispatch.outcomes:
-        for member in (member for member in outcome.market.members if not isinstance(member, _DESCRIBED)):
+        for member in (member for member in outcome.market.members if not isinstance(member, _KNOWN_TO_AUDIT)):
             problem, market = outcome.market.problems[member], (outcome.market.stage, outcome.market.scenario)
             for good, sold in zip(problem.goods, outcome.sales(member), strict=True):
                 sold = tidy(sold, scale.rate(good.carrier))
@@ -218,6 +225,7 @@ def own_trades(dispatch: Dispatch) -> pd.DataFrame:
 
 
 def _frame(parts: Iterable[tuple[Outcome, dict[str, Any]]]) -> pd.DataFrame:
+    """Stack the markets' columns into one table, with each market's stage and scenario in front."""
     columns: dict[str, list[Any]] = {}
     for outcome, part in parts:
         market = {"stage": [outcome.market.stage], "scenario": [outcome.market.scenario]}
@@ -227,7 +235,7 @@ def _frame(parts: Iterable[tuple[Outcome, dict[str, Any]]]) -> pd.DataFrame:
 
 
 def _joined(pieces: list[Any]) -> Any:
-    """Told what it holds, pandas need not look at every cell."""
+    """Join the pieces of one column. Text is given its dtype, so that pandas need not look at every cell."""
     first = next((piece[0] for piece in pieces if len(piece)), None)
     if not isinstance(first, str):
         return np.concatenate(pieces)

@@ -32,16 +32,16 @@ _COLUMNS = {
 
 
 def require_cleared(dispatch: Dispatch) -> Dispatch:
-    """For a caller that needs the figures."""
+    """Return the dispatch if every market has cleared, and otherwise raise an error that says why not."""
     if dispatch.cleared:
         return dispatch
     if _out_of_time(dispatch):
-        raise OutOfTimeError(f"{_markets(dispatch)} had cleared")
+        raise OutOfTimeError(f"{_name_uncleared(dispatch)} had cleared")
     raise NoAnswerError(" ".join(_reasons(dispatch)))
 
 
 def without_figures(dispatch: Dispatch) -> Result:
-    """Only the auction's rounds are kept, which show how far it got."""
+    """A result with NaN costs, and empty tables but for `rounds`, which shows how far the auction got."""
     setup, unknown = dispatch.setup, math.nan
     details = {
         "gap": None,
@@ -51,9 +51,8 @@ def without_figures(dispatch: Dispatch) -> Result:
         "notes": [*_reasons(dispatch), *([] if setup.case.window else setup.given.notes)],
         "versions": dict(versions()),
     }
-    tables = {name: pd.DataFrame(columns=(_COLUMNS | COLUMNS).get(name)) for name in TABLES} | {
-        "rounds": rounds_table(dispatch)
-    }
+    tables = {name: pd.DataFrame(columns=(_COLUMNS | COLUMNS).get(name)) for name in TABLES}
+    tables["rounds"] = rounds_table(dispatch)
     return Result(
         case=setup.given,
         design=setup.design.name,
@@ -69,32 +68,37 @@ def without_figures(dispatch: Dispatch) -> Result:
 
 
 def _reasons(dispatch: Dispatch) -> list[str]:
-    markets = _markets(dispatch)
-    told = [note for outcome in _uncleared(dispatch) for note in outcome.notes if note != UNSHARED]
+    """Sentences that say which markets have not cleared, and why."""
+    markets = _name_uncleared(dispatch)
+    notes = [note for outcome in _uncleared(dispatch) for note in outcome.notes if note != UNSHARED]
     if dispatch.setup.deadline.interrupted:
         return [f"The run stopped before {markets} had cleared.", INTERRUPTED]
     if _out_of_time(dispatch):
         return [f"Time ran out before {markets} had cleared. Raise --time-limit."]
-    if told:
-        return [f"{markets[0].upper()}{markets[1:]} did not clear.", told[-1]]
+    capitalised = markets[0].upper() + markets[1:]
+    if notes:
+        return [f"{capitalised} did not clear.", notes[-1]]
     rounds = dispatch.setup.options.max_rounds
-    return [f"{markets[0].upper()}{markets[1:]} had not cleared after {rounds:,} rounds. Raise --max-rounds."]
+    return [f"{capitalised} had not cleared after {rounds:,} rounds. Raise --max-rounds."]
 
 
 def _out_of_time(dispatch: Dispatch) -> bool:
-    """A search may pass the limit, and the markets after it then still have all the time that they need."""
+    """Whether time is why a market has not cleared.
+
+    The limit counts only if no market gives another reason: after a search has passed it, the markets still get time.
+    """
     setup = dispatch.setup
     has_a_reason = any(note != UNSHARED for outcome in _uncleared(dispatch) for note in outcome.notes)
     return setup.cutoff.passed or (setup.limit.passed and not has_a_reason)
 
 
 def _uncleared(dispatch: Dispatch) -> list[Outcome]:
-    """Those of the first stage that has any, since what follows a market that has not cleared means nothing."""
+    """The uncleared outcomes of the first stage that has any. The stages after it mean nothing."""
     failed = [outcome for outcome in dispatch.outcomes if not outcome.converged]
     return [outcome for outcome in failed if outcome.market.stage == failed[0].market.stage]
 
 
-def _markets(dispatch: Dispatch) -> str:
+def _name_uncleared(dispatch: Dispatch) -> str:
     if not dispatch.day_ahead.converged:
         return "the market for all scenarios" if dispatch.setup.stochastic else "the day-ahead market"
     markets = [outcome.market for outcome in _uncleared(dispatch)]
