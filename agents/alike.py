@@ -21,8 +21,8 @@ from seqeq.solver import Block, Compiler
 from seqeq.solver.compiler import Parameters
 
 T = TypeVar("T")
-_KEPT = 64
-_declared: dict[Hashable, Any] = {}  # the latest last
+_CACHE_SIZE = 64
+_declared: dict[Hashable, Any] = {}  # the least recently used first
 
 
 class Alike(Trader):
@@ -34,46 +34,47 @@ class Alike(Trader):
     places: dict[str, str | None]  # its bus or node, by carrier
 
     def figures(self, stage: str, rules: Rules) -> dict[str, Any]:
-        """Each is a number, an array by period, or for `ledger.uncertain` an array of scenarios by periods."""
+        """Its LP's data by name: each a number, an array by period, or for `ledger.uncertain` scenarios by periods."""
         return {}
 
     def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
-        """Equal for the traders that share a declaration."""
+        """A key that is equal for the traders that share a declaration."""
         return type(self), self.carrier
 
     def declare(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
-        given = {name: np.asarray(value) for name, value in self.figures(stage, rules).items()}
+        arrays = {name: np.asarray(value) for name, value in self.figures(stage, rules).items()}
         figures = {
-            name: Tables(name, value[None]) if value.ndim == 2 else value.tolist() for name, value in given.items()
+            name: Tables(name, value[None]) if value.ndim == 2 else value.tolist() for name, value in arrays.items()
         }
         return self.declare_in(stage, block, Ledger(block, case, rules, case.periods, **figures))
 
     def compile_with(self, peers: Sequence["Alike"], stage: str, case: Case, rules: Rules) -> list[Problem]:
-        """Declare once, with parameters for the figures. Then put in each peer's own figures and places."""
-        each, places = [peer.figures(stage, rules) for peer in peers], Places.of(case)
-        figures = {name: np.array([own[name] for own in each], float) for name in each[0]}
+        """Each peer's problem: declare the LP once with parameters, then fill in the peer's figures and places."""
+        by_peer = [peer.figures(stage, rules) for peer in peers]
+        places = Places.of(case)
+        figures = {name: np.array([data[name] for data in by_peer], float) for name in by_peer[0]}
 
-        def declared() -> tuple[Parameters, Template]:
+        def declare_template() -> tuple[Parameters, Template]:
             block, parameters = ConcreteModel(name=self.kind), Parameters()
-            own = {n: Tables(n, v) if v.ndim == 3 else parameters.declare(block, n, v) for n, v in figures.items()}
-            ledger = self.declare_in(stage, block, Ledger(block, case, rules, case.periods, **own))
+            terms = {n: Tables(n, v) if v.ndim == 3 else parameters.declare(block, n, v) for n, v in figures.items()}
+            ledger = self.declare_in(stage, block, Ledger(block, case, rules, case.periods, **terms))
             return parameters, Template(Compiler(block, symbolic=True), ledger, self.carrier)
 
-        parameters, template = _once(declared, self.likeness(stage, rules), stage, case, rules)
+        parameters, template = _cached(declare_template, self.likeness(stage, rules), stage, case, rules)
         goods = [template.goods_at(tuple((c, places.priced(c, at)) for c, at in p.places.items())) for p in peers]
         return template.problems(parameters.values(figures, len(peers)), goods, figures)
 
 
-def _once(declare: Callable[[], T], likeness: Hashable, stage: str, case: Case, rules: Rules) -> T:
-    """What was declared earlier, if it is the same."""
+def _cached(declare: Callable[[], T], likeness: Hashable, stage: str, case: Case, rules: Rules) -> T:
+    """The result of `declare`, reused for an equal likeness and a market of the same shape. None is never reused."""
     if likeness is None:
         return declare()
     key = likeness, stage, rules, case.periods, case.kept, len(case.probabilities), Places.of(case)
-    found: T = _declared.pop(key, None) or declare()
-    _declared[key] = found
-    if len(_declared) > _KEPT:
+    declaration: T = _declared.pop(key, None) or declare()
+    _declared[key] = declaration
+    if len(_declared) > _CACHE_SIZE:
         _declared.pop(next(iter(_declared)), None)
-    return found
+    return declaration
 
 
 def compile_all(
@@ -84,7 +85,9 @@ def compile_all(
     for member in members:
         if isinstance(member, Alike):
             kinds[member.likeness(stage, rules)].append(member)
-        elif problem := _once(partial(member.compile, stage, case, rules), member.blueprint(case), stage, case, rules):
+            continue
+        problem = _cached(partial(member.compile, stage, case, rules), member.blueprint(case), stage, case, rules)
+        if problem:
             yield member, problem
     for peers in kinds.values():
         yield from zip(peers, peers[0].compile_with(peers, stage, case, rules), strict=True)

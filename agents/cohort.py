@@ -23,7 +23,7 @@ class Cohort:
         return len(self.members)
 
     def problem(self, problems: Mapping[Participant, Problem]) -> Problem:
-        """The members' problems side by side. Those of several members may differ from the first in bounds only."""
+        """The members' problems side by side. With several members, only bounds may have changed since `__init__`."""
         if len(self) == 1:
             return problems[self.members[0]]
         programs = [problems[member].program for member in self.members]
@@ -37,11 +37,11 @@ class Cohort:
         return zip(self.members, vector.reshape(len(self), -1), strict=True)
 
     def solved(self, solution: Solution, program: Program) -> Solution:
-        """The solution if it is optimal. Otherwise the error of the member whose own LP has none."""
+        """Return the solution if it is optimal. Otherwise raise the error of the first member whose LP has none."""
         if solution.status != "optimal":
             columns, rows = (np.arange(count).reshape(len(self), -1) for count in (program.width, program.height))
-            for member, problem, *own in zip(self.members, self._problems, columns, rows, strict=True):
-                part = program.part(*own) if len(self) > 1 else program
+            for member, problem, *indices in zip(self.members, self._problems, columns, rows, strict=True):
+                part = program.part(*indices) if len(self) > 1 else program
                 alone = Solver(part).solve() if len(self) > 1 else solution
                 member.solved(alone, replace(problem, program=part) if part.width == problem.program.width else None)
         return self.members[0].solved(solution)
@@ -58,23 +58,23 @@ class Cohort:
 
     @cached_property
     def _stacked(self) -> Problem:
-        """It names no goods: a market knows each member's."""
+        """The members' problems as one, block by block. It names no goods: a market knows each member's."""
         problems, first = self._problems, self._problems[0]
         starts = first.program.width * np.arange(len(self))[:, None]
 
-        def each(name: str) -> list[Any]:
+        def by_member(name: str) -> list[Any]:
             return [getattr(problem, name) for problem in problems]
 
-        own: dict[str, Any] = {name: diagonal(each(name)) for name in ("sales", "quantity", "period_cost")}
-        own |= {name: (starts + getattr(first, name)).ravel() for name in ("scheduled", "status", "uncertain")}
-        own |= {"true_cost": np.concatenate(each("true_cost")), "outcomes": np.hstack(each("outcomes"))}
-        return replace(first, program=Program.stacked(each("program")), goods=[], parts=(), **own)
+        fields: dict[str, Any] = {name: diagonal(by_member(name)) for name in ("sales", "quantity", "period_cost")}
+        fields |= {name: (starts + getattr(first, name)).ravel() for name in ("scheduled", "status", "uncertain")}
+        fields |= {"true_cost": np.concatenate(by_member("true_cost")), "outcomes": np.hstack(by_member("outcomes"))}
+        return replace(first, program=Program.stacked(by_member("program")), goods=[], parts=(), **fields)
 
 
 def alike_in(
     members: Iterable[Participant], markets: Sequence[Mapping[Participant, Problem]]
 ) -> list[list[Participant]]:
-    """The groups that were compiled together for each of these markets."""
+    """Group the members whose problems come from the same declaration in every one of these markets."""
     groups: dict[Hashable, list[Participant]] = defaultdict(list)
     for member in members:
         groups[tuple(problems[member].source if member in problems else None for problems in markets)].append(member)

@@ -44,7 +44,7 @@ class Award:
 
 @dataclass(frozen=True)
 class Limits:
-    """The sender can only make deliveries, or have steps accepted, with weights · those ≤ bounds."""
+    """Feasibility cuts, weights · x ≤ bounds, where x is the sender's deliveries or its accepted steps."""
 
     weights: Matrix  # limits by goods, or by steps
     bounds: Vector
@@ -125,7 +125,7 @@ class Standing:
 
 @dataclass(frozen=True)
 class Round:
-    """What was posted and heard in one round."""
+    """The prices posted in one round, and a summary of the responses."""
 
     phase: str  # `prices`, `range` (demand is nudged), `ties`, `commitment`, `hull`, `virtual` or `physical`
     prices: Vector
@@ -168,7 +168,7 @@ class Committing(Protocol):
     """A committable plant, as the auctioneer of convex-hull prices sees it."""
 
     def answer(self, prices: Vector, earning: float, with_costs: bool = True) -> tuple[Constraints, float] | None:
-        """A commitment that would earn more than it does now, and by how much. The first column is the share taken."""
+        """A new commitment that beats `earning`, and by how much; or None. Its first column is the share taken."""
 
 
 class Sender(Protocol):
@@ -189,4 +189,4 @@ class Party(Sender, Protocol):
 
     @property
     def quantities(self) -> Quantities:
-        """Asked for only to share ties, or to plan for all scenarios. An operator has none."""
+        """Its traders' net sales, needed only to share ties or to plan for all scenarios. An operator has none."""

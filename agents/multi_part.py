@@ -19,7 +19,8 @@ from seqeq.solver.highs import LEAN
 _LABELS = "technology", "owner", "name"
 _RAMPS = "ramp_up", "ramp_down", "start_ramp", "stop_ramp"
 _WHOLE = 1e-7  # how far from 0 or 1 a status may lie
-_GAIN = 1e-6, 1e-10  # that is worth an offer: at least this, and this share of the money at stake
+_LEAST_GAIN = 1e-6  # an offer must gain this much,
+_LEAST_GAIN_SHARE = 1e-10  # plus this share of the money at stake
 
 
 class MultiPartBidder(OpenOperator):
@@ -35,7 +36,7 @@ class MultiPartBidder(OpenOperator):
         return Quantities(np.zeros(quantity.shape[0]), quantity, self.problem.size())
 
     def standings(self, case: Case) -> list[Standing]:
-        """Of its committable plants."""
+        """The `Standing` of each member that is a committable plant."""
         status = self.problem.status.reshape(len(self._members), -1)
         plants = zip(self._members, status[:, : len(case.periods)], strict=True)
         return [_standing(plant, on, case) for plant, on in plants if isinstance(plant, Producer) and len(on)]
@@ -43,7 +44,8 @@ class MultiPartBidder(OpenOperator):
 
 def _standing(plant: Producer, on: Indices, case: Case) -> Standing:
     assert plant.commitment
-    unit, room = plant.unit, plant.high[0] - plant.low[0]
+    unit = plant.unit
+    room = plant.high[0] - plant.low[0]  # row 0 is the day-ahead market
     return Standing(
         on=on,
         upward=np.minimum(unit.up_capacity, room),
@@ -51,18 +53,18 @@ def _standing(plant: Producer, on: Indices, case: Case) -> Standing:
         idles_free=(plant.low[0] <= 0) & (unit.no_load_cost == 0),
         binds_later=plant.commitment.binds_later,
         costs=(*plant.cost.tolist(), unit.heat_rate or 0, unit.start_cost, unit.stop_cost, unit.no_load_cost),
-        figures=_figures(plant, case),
+        figures=_sort_key(plant, case),
     )
 
 
-def _figures(plant: Producer, case: Case) -> tuple[object, ...]:
-    """Its row in the order of the table's columns, its series, and where the window before has left it.
+def _sort_key(plant: Producer, case: Case) -> tuple[object, ...]:
+    """The key by which plants are sorted: a plant's row of the table, its series, and its state from the last window.
 
     Labels do not bear on the market, so they come only before its name.
     """
     row = vars(plant.unit)
     columns = [column.name for column in TABLES["generators"].columns if column.name not in _LABELS]
-    series = [own.tolist() for own in (plant.high, plant.low, plant.cost)]
+    series = [values.tolist() for values in (plant.high, plant.low, plant.cost)]
     state: State = case.window.state if case.window else {}
     carried: list[list[float]] = [
         state[what][plant.name].tolist() if plant.name in state[what] else [] for what in sorted(state)
@@ -72,7 +74,7 @@ def _figures(plant: Producer, case: Case) -> tuple[object, ...]:
 
 
 def _sortable(cell: Any, column: str) -> tuple[object, ...]:
-    """An empty cell comes first, and then the lowest. Of ramps the highest does, which can follow the wind best."""
+    """A cell's sort key: empty first, then ascending. Ramps descend, since the highest can follow the wind best."""
     if cell is None:
         return ()
     if column in _RAMPS:
@@ -85,10 +87,10 @@ class Committer:
 
     def __init__(self, problem: Problem) -> None:
         self.problem, self._solver = problem, Solver(problem.program)
-        self._offered: dict[bytes, Matrix] = {}  # by status, in order: its columns from those of the offer
+        self._offered: dict[bytes, Matrix] = {}  # by status, in the order offered: what turns an award into a plan
 
     def best(self, cost: Vector, to_beat: float = np.inf) -> Solution | None:
-        """Its cheapest plan, unless none can cost less than `to_beat`. The relaxation usually tells."""
+        """Its cheapest plan, or None if the LP relaxation shows that no plan costs less than `to_beat`."""
         self._solver.set_cost(cost)
         relaxed = self._solver.solve().required()
         if relaxed.objective >= to_beat:
@@ -96,39 +98,43 @@ class Committer:
         status = relaxed.x[self.problem.status]
         if abs(status - status.round()).max() <= _WHOLE:
             return relaxed
-        return self._solver.solve_integer(_GAIN[0] / 10, Deadline(), **LEAN).required()
+        return self._solver.solve_integer(_LEAST_GAIN / 10, Deadline(), **LEAN).required()
 
     def answer(self, prices: Vector, earning: float, with_costs: bool = True) -> tuple[Constraints, float] | None:
         problem = self.problem
-        cost = with_costs * problem.program.cost - prices @ problem.sales
-        to_beat = -earning - _GAIN[0] - _GAIN[1] * abs(np.nan_to_num(earning, neginf=0))
-        if not (best := self.best(cost, to_beat)) or best.objective >= to_beat:
+        offered_cost = problem.program.cost if with_costs else 0 * problem.program.cost
+        cost = offered_cost - prices @ problem.sales
+        to_beat = -earning - _LEAST_GAIN - _LEAST_GAIN_SHARE * abs(np.nan_to_num(earning, neginf=0))
+        best = self.best(cost, to_beat)
+        if not best or best.objective >= to_beat:
             return None
         offer = self.offer(best.x[problem.status].round())
         return (offer, -best.objective - earning) if offer else None
 
     def offers_for(self, status: Vector) -> list[Constraints]:
-        """The whole commitments that mix to one in which it is partly on.
+        """Offer the whole commitments that mix to this fractional status, leaving out those offered before.
 
-        Its rules bound only differences of the starts and the stops so far. So they still hold when both counts are
+        The plant's rules bound only differences of the starts and stops so far. So they still hold when both counts are
         shifted by any one amount and rounded down.
         """
         on, start, stop = status.reshape(3, -1)
-        counts = np.cumsum([np.append(on[0] - start[0] + stop[0], start), np.append(0, stop)], axis=1)
+        on_before = on[0] - start[0] + stop[0]
+        counts = np.cumsum([np.append(on_before, start), np.append(0, stop)], axis=1)  # of starts, and of stops
         steps = np.unique(np.append(-counts.round(6) % 1, [0, 1]).round(6))
         whole = (np.floor(counts + shift) for shift in (steps[:-1] + steps[1:]) / 2)
-        offers = (self.offer(np.append((own[0] - own[1])[1:], np.diff(own))) for own in whole)
+        offers = (self.offer(np.append((starts - stops)[1:], np.diff([starts, stops]))) for starts, stops in whole)
         return [offer for offer in offers if offer]
 
     def offer(self, status: Vector) -> Constraints | None:
-        """None if it has been made before."""
-        if (key := np.resize(status, len(self.problem.status)).astype(bool).tobytes()) in self._offered:
+        """Record and return an offer of this commitment, or None if it has been offered before."""
+        key = np.resize(status, len(self.problem.status)).astype(bool).tobytes()
+        if key in self._offered:
             return None
         program, self._offered[key] = _in_shares(self.problem.committed(status).simplified())
         return Constraints(self.problem.sales @ self._offered[key], program)
 
     def parts(self, awards: list[Vector]) -> list[tuple[float, Vector]]:
-        """For each offer that is taken: its share, and that share of a plan."""
+        """For each offer that is taken: its share, which is the award's first column, and that share of a plan."""
         taken = zip(self._offered.values(), awards, strict=True)
         return [(float(award[0]), columns @ award) for columns, award in taken if award[0] > 0]
 
@@ -149,9 +155,10 @@ def _in_shares(program: Program) -> tuple[Program, Matrix]:
         program.cost @ columns, np.append(0, np.where(floored, 0, -np.inf)[movable]), np.inf
     )
     equal = lower == upper
-    for side, kept, bounds in ((upper, equal, (0, 0)), (upper, ~equal, (-np.inf, 0)), (lower, ~equal, (0, np.inf))):
-        own = np.flatnonzero(kept & np.isfinite(side))
-        moved = sparse.diags_array(side[own]) @ picker(0 * own, shared.width) if len(own) else rows[own]
-        shared = shared.with_rows(rows[own] - moved, *bounds)
+    for side, applies, bounds in ((upper, equal, (0, 0)), (upper, ~equal, (-np.inf, 0)), (lower, ~equal, (0, np.inf))):
+        which = np.flatnonzero(applies & np.isfinite(side))
+        # Each row's bound times λ, which is column 0, moves to the left-hand side.
+        moved = sparse.diags_array(side[which]) @ picker(0 * which, shared.width) if len(which) else rows[which]
+        shared = shared.with_rows(rows[which] - moved, *bounds)
     shared.matrix.eliminate_zeros()
     return shared, columns

@@ -27,30 +27,33 @@ class Operator(Participant):
     def enter(self, problem: Problem) -> None:
         super().enter(problem)
         self._solver = Solver(least_miss(problem.program, problem, np.zeros(len(problem.goods))))
-        self.plan, self.checked = np.zeros(problem.program.width), False
+        self.plan = np.zeros(problem.program.width)
+        self.checked = False
         self._rows = problem.program.height + np.arange(len(problem.goods))
         self._pattern = self._solver.program().pattern()  # each plane has the variables of its cone
 
     def check(self, deliveries: Vector) -> Limits:
-        """Come as close to the deliveries as the LP allows. If they are missed, the goods' duals y give limits.
+        """Return the limits that these deliveries break, and set `plan` to the one that comes closest to them.
 
-        All that it can deliver has y · deliveries ≤ y · (the closest deliveries): a feasibility cut.
+        With the goods' duals y, all it can deliver has y · deliveries ≤ y · (the closest ones): a feasibility cut.
         """
         solver, problem = self._solver, self.problem
         solver.forget_planes()
         solver.set_row_bounds(self._rows, deliveries, deliveries)
         solution = self.solved(solver.solve(enough=_CLEARLY))
-        self.plan, self.checked = solution.x[: problem.program.width], True
+        self.plan = solution.x[: problem.program.width]
+        self.checked = True
         if solution.objective <= _MISSED:
             return Limits.none(len(deliveries), solution.objective)
         # Binding rows that share no variable prove separate limits: for the grid, one in each period.
         binding = abs(solution.row_duals) > 1e-9
-        cone, first_cone = solver.cone_of_row[: len(binding)], self._rows[-1] + 1
+        cone = solver.cone_of_row[: len(binding)]  # -1 for a row that is no tangent plane
+        first_cone = self._rows[-1] + 1  # in the pattern, the cones follow the goods' rows
         in_pattern = np.where(cone < 0, np.arange(len(binding)), first_cone + cone)
         group = np.full(len(binding), -1)
-        group[binding] = linked(self._pattern[in_pattern[binding]])[0]
+        group[binding], _ = linked(self._pattern[in_pattern[binding]])
         goods = np.flatnonzero(binding[self._rows])
-        limit = np.unique(group[self._rows[goods]], return_inverse=True)[1]
+        _, limit = np.unique(group[self._rows[goods]], return_inverse=True)
         shape = limit.max() + 1, len(deliveries)
         weights = sparse.csr_array((solution.row_duals[self._rows[goods]], (limit, goods)), shape=shape)
         bounds = weights @ (problem.sales @ self.plan)
@@ -58,7 +61,7 @@ class Operator(Participant):
         return Limits(weights[broken], bounds[broken], solution.objective)
 
     def stand_by(self) -> None:
-        """Its plan may lie just outside a smooth cone, where a further plane would take the acceptance back."""
+        """Widen smooth cones to hold its plan, which may lie just outside, where a further plane would cut it off."""
         if (cones := self._solver.cones) and cones.smooth:
             self._solver.cones = cones.admitting(np.pad(self.plan, (0, self._solver.width - len(self.plan))))
 
@@ -100,16 +103,16 @@ class PrivateOperator(OpenOperator):
         return self._anything
 
     def check(self, accepted: Vector) -> Limits:
-        return self._at_hand().check(accepted)
+        return self._entered().check(accepted)
 
     def plan(self, accepted: Vector) -> Vector:
-        operator = self._at_hand()
+        operator = self._entered()
         if not operator.checked or not np.allclose(self.problem.sales @ operator.plan, accepted, rtol=0, atol=_MISSED):
-            Operator.check(operator, accepted)
+            Operator.check(operator, accepted)  # sets its `plan`
         return operator.plan
 
-    def _at_hand(self) -> Operator:
-        """The operator serves one market at a time, and Stoch goes back and forth between them."""
+    def _entered(self) -> Operator:
+        """The operator, entered in this market again if need be: it serves one at a time, and Stoch alternates."""
         if self.operator.problem is not self.problem and not self.operator.problem.same_as(self.problem):
             self.operator.enter(self.problem)
         return self.operator

@@ -49,7 +49,7 @@ class Participant(mesa.Agent):
         return ()
 
     def prepare(self, case: Case, offers: Offers | None, earlier: Self | None) -> None:
-        """Take in the day's offers, and what it knew of itself in the market before, if there was one."""
+        """Take in the day's offers. `earlier` is the same participant in the market before, if there was one."""
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         """Declare its LP for the day-ahead market, and for any other before balancing.
@@ -60,7 +60,7 @@ class Participant(mesa.Agent):
         """
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
-        """The same for one balancing market."""
+        """Declare its LP for one balancing market."""
 
     def lp(self, stage: str = DAY_AHEAD) -> Block:
         """Its own LP, as a Pyomo model to read. Its profit is each of `sales` times its price, less `offered_cost`.
@@ -82,11 +82,13 @@ class Participant(mesa.Agent):
         return block
 
     def declare(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
+        """Write its LP for one market on the block, and return a new ledger of its trades and costs."""
         return self.declare_in(stage, block, Ledger(block, case, rules))
 
     def declare_in(self, stage: str, block: Block, ledger: Ledger) -> Ledger:
+        declare = self.day_ahead if stage == DAY_AHEAD else self.balancing
         try:
-            (self.day_ahead if stage == DAY_AHEAD else self.balancing)(block, ledger)
+            declare(block, ledger)
         except InputError as error:
             raise InputError(f"agent {self.name!r}: {error}") from None
         return ledger
@@ -109,7 +111,7 @@ class Participant(mesa.Agent):
         return {}
 
     def blueprint(self, case: Case) -> Hashable:
-        """All of the case that its LP depends on, so that like cases can share it; or None."""
+        """A key of all that its LP takes from the case, so that like cases can share the LP; None if they cannot."""
         return None
 
     def join(self, model: mesa.Model, declaration: Declaration, rate: float, hours: float) -> None:
@@ -118,6 +120,7 @@ class Participant(mesa.Agent):
         self._declaration, self._rate, self._hours = declaration, rate, hours
 
     def note_answer(self, quantities: Vector) -> None:
+        """Record these quantities as its `answer`, in the case's units."""
         self.answer = self._rate * quantities
         self._answered = float(self.answer.sum()) * self._hours
 
@@ -134,11 +137,13 @@ class Participant(mesa.Agent):
         return self.problem.goods
 
     def solved(self, solution: Solution, problem: Problem | None = None) -> Solution:
+        """Return the solution if it is optimal, or raise. With `problem`, the error can name the limit at fault."""
         if solution.status == "infeasible":
             if problem and (limit := unmet_limit(problem)):
+                description, period = limit
                 raise InfeasibleError(
-                    f"the case is infeasible: {self.name} cannot keep to its {limit[0]} in period "
-                    f"{limit[1] + self.offset}, whatever the others do. Loosen that, or what it starts from and "
+                    f"the case is infeasible: {self.name} cannot keep to its {description} in period "
+                    f"{period + self.offset}, whatever the others do. Loosen that, or what it starts from and "
                     "must reach."
                 )
             raise InfeasibleError(f"{self.name} cannot meet its own constraints, whatever the others do")

@@ -30,7 +30,7 @@ class Lots:
     def __init__(self, problem: Problem) -> None:
         program, sales = problem.program, problem.sales.tocsc()
         movable = program.lower < program.upper
-        lot = linked(program.without_constants(~movable).matrix)[1]
+        _, lot = linked(program.without_constants(~movable).matrix)
         trading = np.flatnonzero(movable & (np.diff(sales.indptr) > 0))
         labels, first, which = np.unique(lot[trading], return_index=True, return_inverse=True)
         # A lot is a curve if each of its columns sells m · bundle, where the bundle is what its first one sells.
@@ -39,30 +39,32 @@ class Lots:
         residual = abs(sold - bundle @ sparse.diags_array(multiple)).sum(axis=0)
         curved = ~np.isin(labels, lot[trading[residual > 1e-12 * abs(sold).sum(axis=0)]])
 
-        number = np.full(lot.max() + 1, -1)
-        number[labels[curved]] = np.arange(curved.sum())
-        on_curve, along = np.flatnonzero(number[lot] >= 0), np.zeros(program.width)
-        along[trading] = multiple
-        shape, places = (int(curved.sum()), program.width), (number[lot[on_curve]], on_curve)
-        self.columns = sparse.csr_array((np.ones(len(on_curve)), places), shape)
-        self.quantity = sparse.csr_array((along[on_curve], places), shape)
+        curve_of_lot = np.full(lot.max() + 1, -1)  # -1 for a lot that is no curve
+        curve_of_lot[labels[curved]] = np.arange(curved.sum())
+        on_curve = np.flatnonzero(curve_of_lot[lot] >= 0)
+        bundles_sold = np.zeros(program.width)
+        bundles_sold[trading] = multiple
+        shape = int(curved.sum()), program.width
+        entries = curve_of_lot[lot[on_curve]], on_curve
+        self.columns = sparse.csr_array((np.ones(len(on_curve)), entries), shape)
+        self.quantity = sparse.csr_array((bundles_sold[on_curve], entries), shape)
         self.steps = max(int(np.diff(self.columns.indptr).max(initial=0)) - 1, 1)  # enough for a lot of one row
         self.leaders: Indices = trading[first[curved]]  # the columns whose sales are the curves' bundles
         self.in_linked: Mask = np.isin(lot, labels[~curved])
         self.linked = np.flatnonzero(self.in_linked & ((np.diff(sales.indptr) > 0) | (program.cost != 0)))
-        self.sales, self._matrix = self.by_step(problem.sales, self.steps), program.matrix
+        self.sales = self.by_step(problem.sales, self.steps)
+        self._matrix = program.matrix
         self.joint = _joint_rows(problem, self.linked, movable) if len(self.linked) else self.linked
 
     @cached_property
     def missing(self) -> tuple[Indices, Program]:
         """The rows of the linked lots, and the program of missing them least, whose bounds are yet to be set."""
         rows = np.flatnonzero(abs(self._matrix) @ self.in_linked)
-        return rows, Program.empty().with_columns(np.zeros(len(self.in_linked)), 0, 0).with_soft_rows(
-            self._matrix[rows], 0, 1.0
-        )
+        without_rows = Program.empty().with_columns(np.zeros(len(self.in_linked)), 0, 0)
+        return rows, without_rows.with_soft_rows(self._matrix[rows], 0, 1.0)
 
     def by_step(self, matrix: Matrix, steps: int) -> Matrix:
-        """A matrix of sales by columns, for one unit of each step: the linked ones, then the curves' in turn."""
+        """Turn a matrix over the LP's columns into one over steps: the linked steps, then the curves' in turn."""
         return matrix[:, np.concatenate([self.linked, np.tile(self.leaders, steps)])]
 
 
@@ -72,8 +74,9 @@ class StepBidder:
     def __init__(self, cohort: Cohort, problem: Problem, lots: Lots | None = None) -> None:
         self.cohort, self.problem, self.carrier = cohort, problem, cohort.members[0].carrier
         self.lots = lots = lots or Lots(problem)
-        self._last: tuple[Vector, Solution] | None = None  # an award, which is often asked about twice
-        program, solver = problem.program, cache(lambda: Solver(problem.program.simplified(), presolve="off"))
+        self._last: tuple[Vector, Solution] | None = None  # `_closest` is often asked about one award twice
+        program = problem.program
+        solver = cache(lambda: Solver(problem.program.simplified(), presolve="off"))  # made only if needed
         simple = None if len(lots.linked) else knapsacks(program)
 
         def best_plan(cost: Vector) -> Vector:
@@ -85,7 +88,8 @@ class StepBidder:
         self._curves = curves = trace(best_plan, program.cost, lots.quantity, lots.columns, lots.steps)
         self._firm = curves.start.copy()
         self._firm[lots.linked] = 0
-        steps, (lower, upper) = len(curves.sizes), _ranges(solver, program, lots.linked, curves.start)
+        steps = len(curves.sizes)
+        lower, upper = _ranges(solver, program, lots.linked, curves.start)
         self.message = StepBids(
             firm=problem.sales @ self._firm,
             sales=lots.sales if steps == lots.steps else lots.by_step(problem.sales, steps),
@@ -102,10 +106,12 @@ class StepBidder:
         return Quantities(problem.quantity @ self._firm, terms, problem.size())
 
     def plan(self, accepted: Vector) -> Vector:
-        """Linked steps that do not fit, as in an auction cut short, give way to a plan that does."""
-        lots, plan = self.lots, self._on_curves(accepted)
-        if len(lots.linked) and (closest := self._closest(accepted)).objective <= _BROKEN * len(plan):
-            plan = np.where(lots.in_linked, closest.x[: len(plan)], plan)
+        """The plan for the accepted steps. Linked steps that do not fit, as in an auction cut short, are ignored."""
+        plan = self._on_curves(accepted)
+        if len(self.lots.linked):
+            closest = self._closest(accepted)
+            if closest.objective <= _BROKEN * len(plan):
+                plan = np.where(self.lots.in_linked, closest.x[: len(plan)], plan)
         return plan
 
     def award_for(self, plan: Vector) -> Vector:
@@ -116,29 +122,34 @@ class StepBidder:
         return np.append(plan[self.lots.linked], (totals - before).clip(0, curves.sizes))
 
     def check(self, accepted: Vector) -> Limits:
-        """Carry out the linked steps as nearly as the LP allows. If rows are missed, their duals y give limits.
+        """The limits that the accepted linked steps break, from the duals y of the rows that the closest plan misses.
 
         Every plan has −y · rows · x ≤ −y · bounds. With each variable that is not bid at its most favourable bound,
         that is a limit on the steps alone: a feasibility cut.
         """
         program, steps = self.problem.program, self.lots.linked
-        if len(self.lots.joint) and (joint := self._joint(accepted)).missed > _BROKEN:
-            return joint
-        if not len(steps) or (closest := self._closest(accepted)).objective <= _BROKEN:
+        if len(self.lots.joint):
+            joint = self._joint_limits(accepted)
+            if joint.missed > _BROKEN:
+                return joint
+        closest = self._closest(accepted) if len(steps) else None
+        if closest is None or closest.objective <= _BROKEN:
             return Limits.none(len(accepted))
         used = abs(closest.row_duals) > 1e-9
-        rows, duals = self.lots.missing[0][used], closest.row_duals[used]
+        linked_rows, _ = self.lots.missing
+        rows, duals = linked_rows[used], closest.row_duals[used]
         terms = sparse.diags_array(-duals) @ program.matrix[rows]  # terms · x ≤ sides, for each row
         sides = -duals * np.where(duals > 0, program.row_lower[rows], program.row_upper[rows])
         # Rows are added up where that cancels a variable which is not bid.
         hidden = ~np.isin(np.arange(program.width), steps)
         cancels = hidden & self.lots.in_linked & (abs(terms.sum(axis=0)) < abs(terms).sum(axis=0) - 1e-9)
-        limit = np.unique(linked(terms[:, cancels])[0], return_inverse=True)[1]
+        row_labels, _ = linked(terms[:, cancels])
+        _, limit = np.unique(row_labels, return_inverse=True)
         summing = picker(limit, limit.max() + 1).T.tocsr()
         weights = summing @ terms
-        rest = weights.tocoo()
-        counts = hidden[rest.col] & (abs(rest.data) > 1e-9)
-        row, column, weight = rest.row[counts], rest.col[counts], rest.data[counts]
+        entries = weights.tocoo()
+        uncancelled = hidden[entries.col] & (abs(entries.data) > 1e-9)
+        row, column, weight = entries.row[uncancelled], entries.col[uncancelled], entries.data[uncancelled]
         least = weight * np.where(weight > 0, program.lower[column], program.upper[column])
         bounds = summing @ sides - np.bincount(row, least, summing.shape[0])
         weights = weights[:, steps] @ picker(np.arange(len(steps)), len(accepted))
@@ -154,12 +165,13 @@ class StepBidder:
     def slopes(self, prices: Vector, best: BestPlan, with_costs: bool = True) -> Vector:
         """By period: how much less it could earn at these balancing prices, for one more unit scheduled day-ahead."""
         problem = self.problem
-        program = replace(problem.program, cost=with_costs * problem.program.cost - prices @ problem.sales)
-        solution = best.solve(program, self._firm, Deadline())[0]
+        offered_cost = problem.program.cost if with_costs else 0 * problem.program.cost
+        program = replace(problem.program, cost=offered_cost - prices @ problem.sales)
+        solution, _, _ = best.solve(program, self._firm, Deadline())
         return self.cohort.solved(solution, program).column_duals[problem.scheduled]
 
-    def _joint(self, accepted: Vector) -> Limits:
-        """All the limits on what it does at once. Were they sent singly, the book would try every plant in turn."""
+    def _joint_limits(self, accepted: Vector) -> Limits:
+        """All `_joint_rows` as limits, broken or not. Sent singly, they would make the book try each plant in turn."""
         program, steps, rows = self.problem.program, self.lots.linked, self.lots.joint
         constants = program.matrix[rows] @ np.where(program.lower == program.upper, program.lower, 0)
         movable = sparse.diags_array((program.lower < program.upper)[steps].astype(float))
@@ -171,30 +183,36 @@ class StepBidder:
         return Limits(weights, bounds, float(excess[excess > _BROKEN].sum()))
 
     def _on_curves(self, accepted: Vector) -> Vector:
+        """The plan for the accepted steps of the curves, without regard to the linked steps."""
         curves = self._curves
         return curves.plan(accepted[len(self.lots.linked) :].reshape(curves.sizes.shape).sum(axis=0))
 
     def _closest(self, accepted: Vector) -> Solution:
         """The plan with these linked steps that misses the LP's rows least."""
-        program, steps, (rows, soft) = self.problem.program, self.lots.linked, self.lots.missing
-        if (last := self._last) and np.array_equal(last[0], accepted[: len(steps)]):
-            return last[1]
+        program, steps = self.problem.program, self.lots.linked
+        rows, soft = self.lots.missing
+        if last := self._last:  # read once, since another thread may replace it
+            last_award, solution = last
+            if np.array_equal(last_award, accepted[: len(steps)]):
+                return solution
         lower, upper = soft.lower.copy(), soft.upper.copy()
         lower[: program.width], upper[: program.width] = program.lower, program.upper
         lower[steps] = upper[steps] = accepted[: len(steps)]
-        own = replace(
+        bounded = replace(
             soft, lower=lower, upper=upper, row_lower=program.row_lower[rows], row_upper=program.row_upper[rows]
         )
-        self._last = last = lower[steps], Solver(own, presolve="off").solve().required()
-        return last[1]
+        solution = Solver(bounded, presolve="off").solve().required()
+        self._last = lower[steps], solution
+        return solution
 
 
 def _joint_rows(problem: Problem, steps: Indices, movable: Mask) -> Indices:
     """The inequalities that tie one period's quantity to other steps, as capacity does energy and reserve."""
-    program, bid = problem.program, np.isin(np.arange(problem.program.width), steps)
+    program = problem.program
+    bid = np.isin(np.arange(program.width), steps)
     counted = np.isin(np.arange(program.width), problem.quantity.indices)
-    moving, hidden, quantities = (
-        program.matrix.astype(bool) @ (1 * own) for own in (movable, movable & ~bid, movable & counted)
+    moving, hidden, quantities = (  # by row: how many columns of each sort it has
+        program.matrix.astype(bool) @ mask.astype(int) for mask in (movable, movable & ~bid, movable & counted)
     )
     return np.flatnonzero((program.row_lower < program.row_upper) & (moving > 1) & (hidden == 0) & (quantities == 1))
 

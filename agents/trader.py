@@ -48,10 +48,10 @@ class Trader(Participant):
         self.day_ahead(block, ledger)
         ledger.costs = dict.fromkeys(ledger.periods, 0)
         ledger.true_costs = dict.fromkeys(ledger.periods, 0)
-        own = [(good.period, sale) for good, sale in ledger.sales.items() if good.carrier == self.carrier]
+        sales = [(good.period, sale) for good, sale in ledger.sales.items() if good.carrier == self.carrier]
         scheduled = ledger.scheduled
-        kept = Constraint(ledger.periods, rule=lambda _, t: scheduled[t] == quicksum(q for p, q in own if p == t))
-        block.add_component(unique_component_name(block, "kept"), kept)  # the agent may have one of that name
+        held = Constraint(ledger.periods, rule=lambda _, t: scheduled[t] == quicksum(q for p, q in sales if p == t))
+        block.add_component(unique_component_name(block, "kept"), held)  # the agent may have one of that name
 
     def for_windows_of(self, case: Case) -> Self:
         """A copy that declares its LP for all of this case's periods, and trades in one window at a time."""
@@ -87,19 +87,20 @@ class Trader(Participant):
         super().enter(problem)
         self._solver = Solver(problem.program)
         settled = np.isin(np.arange(problem.program.width), problem.status)
-        self._lots = linked(problem.program.without_constants(settled).matrix)[1]
+        _, self._lots = linked(problem.program.without_constants(settled).matrix)  # each column's lot
         self._begin(problem.sales, problem.program.cost)
 
     def offer(self, prices: Vector) -> Offer:
         """Solve the profit LP at these prices, and offer its solution."""
         self._solver.set_cost(self._cost - self._bought @ prices)
-        return self._offered(self.solved(self._solver.solve(), self.problem).x)
+        return self._make_offer(self.solved(self._solver.solve(), self.problem).x)
 
-    def _offered(self, plan: Vector) -> Offer:
+    def _make_offer(self, plan: Vector) -> Offer:
+        """Turn a plan into an offer. The plan is remembered for `accept`, and its quantities become the `answer`."""
         self._plans.append(plan)
         amounts = np.bincount(self._entry, self._sales.data * plan[self._sales.col]).astype(float)
         self.note_answer(self.problem.quantity @ plan)
-        return Offer(*self._places, amounts, np.bincount(self._lots, self._cost * plan).astype(float))
+        return Offer(*self._lots_and_goods, amounts, np.bincount(self._lots, self._cost * plan).astype(float))
 
     def accept(self, award: Award) -> None:
         """Mix the accepted offers, lot by lot. The mix is feasible, since the LP is convex."""
@@ -109,23 +110,25 @@ class Trader(Participant):
         self.plan = (shares[:, self._lots] * np.array([self._plans[i] for i in used])).sum(axis=0)
 
     def stand_by(self, prices: Vector) -> tuple[Offer, Vector]:
+        """Restrict its LP to the plans that are best at these prices, and answer as `Bidder.stand_by` describes."""
         problem = self.problem
         self._solver.set_cost(problem.cost_at(prices))
         magnitude = abs(problem.program.cost) + abs(prices) @ abs(problem.sales)
         self._solver.keep_optimal(self.solved(self._solver.solve()), magnitude)
         self._begin(sparse.vstack([problem.sales, problem.quantity], format="csr"), np.zeros(problem.program.width))
         indifferent = replace(problem, program=self._solver.program()).size() > 0
-        return self._offered(self.plan), indifferent * problem.size()
+        return self._make_offer(self.plan), indifferent * problem.size()
 
     def _begin(self, sales: Matrix, cost: Vector) -> None:
         """Start a new series of offers, and work out once where each term of a plan goes in an offer."""
         self._plans: list[Vector] = []
         self._cost, self._sales, self._bought = cost, sales.tocoo(), sales.T.tocsr()
         goods = max(sales.shape[0], 1)
-        places = self._lots[self._sales.col].astype(np.int64) * goods + self._sales.row
-        entries, self._entry = np.unique(places, return_inverse=True)
-        self._places = entries // goods, entries % goods
+        pairs = self._lots[self._sales.col].astype(np.int64) * goods + self._sales.row  # a lot and a good in one number
+        entries, self._entry = np.unique(pairs, return_inverse=True)
+        self._lots_and_goods = entries // goods, entries % goods
 
 
 def answers_its_own_way(agent: Trader) -> bool:
+    """Whether the agent's class overrides `offer` or `accept`."""
     return type(agent).offer is not Trader.offer or type(agent).accept is not Trader.accept

@@ -18,8 +18,10 @@ class BestPlan:
     def __init__(self, problem: Problem, keep_basis: bool = False) -> None:
         """With `keep_basis` it never sorts in place of solving, so duals stay as they were while they are valid."""
         program, repeats = problem.program, problem.repeats
-        self._matrix, self._first, self._may_sort = program.matrix, program, repeats == 1 and not keep_basis
-        self._columns: Indices = np.arange(program.width - (repeats > 1)).reshape(-1, repeats).T  # without the constant
+        self._matrix, self._first = program.matrix, program
+        self._may_sort = repeats == 1 and not keep_basis
+        width = program.width - 1 if repeats > 1 else program.width  # the last column, the constant, does not repeat
+        self._columns: Indices = np.arange(width).reshape(-1, repeats).T  # a row for each repeat
 
     @cached_property
     def _solver(self) -> Solver:
@@ -29,10 +31,14 @@ class BestPlan:
         return Solver(period, **({"simplex_strategy": _PRIMAL_IF_FEASIBLE} if program.cones else {}))
 
     def fits(self, problem: Problem) -> bool:
+        """Whether this can solve the problem too, because it has the very same matrix."""
         return problem.program.matrix is self._matrix
 
     def solve(self, program: Program, plan: Vector, deadline: Deadline) -> tuple[Solution, Program, Indices]:
-        """The best plan, the program whose optimum it is, and the cone that each row is a plane of."""
+        """The best plan, the program whose optimum it is, and the cone that each row is a plane of, or -1.
+
+        If the program is unbounded, its columns are bounded far beyond the size of `plan`.
+        """
         if self._may_sort and not deadline.passed and (simple := knapsacks(program)):
             return simple.solve(program.cost), program, np.full(program.height, -1)
         best = self._solve(program, deadline)
@@ -43,16 +49,17 @@ class BestPlan:
         return best, program, np.repeat(self._solver.cone_of_row, len(self._columns))
 
     def _solve(self, program: Program, deadline: Deadline) -> Solution:
-        found = []
+        solutions = []
         for columns in self._columns:
             self._solver.set_cost(program.cost[columns])
             self._solver.set_bounds(np.arange(len(columns)), program.lower[columns], program.upper[columns])
-            found.append(Solution.missing("stopped") if deadline.passed else self._solver.solve(deadline))
-            if found[-1].status != "optimal":
-                return found[-1]
-        if len(found) == 1:
-            return found[0]
-        by_period = [(period.x, period.row_duals, period.column_duals) for period in found]
+            solution = Solution.missing("stopped") if deadline.passed else self._solver.solve(deadline)
+            if solution.status != "optimal":
+                return solution
+            solutions.append(solution)
+        if len(solutions) == 1:
+            return solutions[0]
+        by_period = [(period.x, period.row_duals, period.column_duals) for period in solutions]
         x, row_duals, column_duals = (np.transpose(part).ravel() for part in zip(*by_period, strict=True))
-        x, column_duals = np.append(x, 1), np.append(column_duals, program.cost[-1])
+        x, column_duals = np.append(x, 1), np.append(column_duals, program.cost[-1])  # for the constant
         return Solution("optimal", x, row_duals, column_duals, float(program.cost @ x), float(program.cost @ x))

@@ -21,24 +21,28 @@ class Template:
     """A declaration, read once. Values for its parameters make it the problems of any number of participants."""
 
     def __init__(self, source: Compiler, ledger: Ledger, carrier: str) -> None:
-        periods, self._goods = ledger.periods, list(ledger.sales)
+        periods = ledger.periods
+        self._goods = list(ledger.sales)
         sold: dict[int, list[Expression]] = {t: [] for t in periods}
-        for good in (good for good in self._goods if good.carrier == carrier and carrier in CARRIERS):
-            sold[good.period].append(ledger.sales[good])
+        for good in self._goods:
+            if good.carrier == carrier and carrier in CARRIERS:
+                sold[good.period].append(ledger.sales[good])
         self._quantity = source.linear(ledger.quantities.get(t, quicksum(sold[t])) for t in periods)
         self._program = source.outline(quicksum(ledger.costs.values()))
         self._sales = source.linear(ledger.sales.values())
         self._costs = source.linear(ledger.costs.values())
         self._markups = source.linear(ledger.markups.get(t, 0) for t in periods) if ledger.markups else None
         self._true_cost = source.linear([quicksum(ledger.true_costs[t] for t in periods[: ledger.case.kept])])
-        self._tables, self._scenarios = [table for _, table in ledger.scenario_data], len(ledger.case.probabilities)
-        cones, scheduled = _cones(source, ledger), source.block.component("scheduled")
+        self._tables = [table for _, table in ledger.scenario_data]
+        self._scenarios = len(ledger.case.probabilities)
+        cones = _cones(source, ledger)
+        scheduled = source.block.component("scheduled")
         self._network: dict[str, Any] = {"cones": cones, "dependent": source.columns(ledger.dependent)}
         self._placed: dict[tuple[tuple[str, str], ...], list[Good]] = {}
         self._shared: dict[str, Any] = {
             "scheduled": source.columns([] if scheduled is None else scheduled.values()),
             "status": source.columns(ledger.status),
-            "uncertain": source.columns(term for given, _ in ledger.scenario_data for term in given.values()),
+            "uncertain": source.columns(term for terms, _ in ledger.scenario_data for term in terms.values()),
             "readings": list(ledger.readings),
             "meter": source.rows(ledger.readings.values()),
             "weymouth": cones,
@@ -47,7 +51,7 @@ class Template:
         }
 
     def goods_at(self, places: tuple[tuple[str, str], ...]) -> list[Good]:
-        """Its goods, moved to a place for each of these carriers. Neighbours share one list."""
+        """Its goods, relocated by these pairs of carrier and location. Traders at the same places share one list."""
         if places not in self._placed:
             at = dict(places)
             self._placed[places] = [Good(g.carrier, at.get(g.carrier, g.location), g.period) for g in self._goods]
@@ -56,18 +60,18 @@ class Template:
     def problems(
         self, values: Values = NO_VALUES, goods: Sequence[list[Good]] = (), figures: Mapping[str, Vector] | None = None
     ) -> list[Problem]:
-        """`figures` replace the uncertain ones that it was declared with."""
+        """A problem for each participant in `values`. `figures` replace the uncertain data of the declaration."""
         programs, sales = self._program.filled(values), self._sales.filled(values)
         if self._network["cones"] or len(self._network["dependent"]):
             programs = [replace(programs[0], **self._network)]
         tables = [(figures or {}).get(name, declared) for name, declared in self._tables]
         outcomes = np.concatenate([np.zeros((values.programs, self._scenarios, 0)), *tables], axis=2)
-        own: dict[str, Any] = {"program": programs, "goods": goods or [self._goods], "sales": sales}
-        own |= {"quantity": self._quantity.filled(values), "period_cost": self._costs.filled(values)}
-        own |= {"true_cost": self._true_cost.vectors(values), "outcomes": outcomes}
+        fields: dict[str, Any] = {"program": programs, "goods": goods or [self._goods], "sales": sales}
+        fields |= {"quantity": self._quantity.filled(values), "period_cost": self._costs.filled(values)}
+        fields |= {"true_cost": self._true_cost.vectors(values), "outcomes": outcomes}
         if self._markups:
-            own["markups"] = self._markups.filled(values)
-        rows = (dict(zip(own, each, strict=True)) for each in zip(*own.values(), strict=True))
+            fields["markups"] = self._markups.filled(values)
+        rows = (dict(zip(fields, row, strict=True)) for row in zip(*fields.values(), strict=True))
         return [Problem(**row, **self._shared) for row in rows]
 
 
@@ -85,8 +89,12 @@ def _cones(source: Compiler, ledger: Ledger) -> Cones | None:
 
 
 def every_period(first: Problem, count: int) -> Problem:
-    """Each column and row becomes `count` in a run, as Pyomo orders those whose last index is the period."""
-    periods, one = range(1, count + 1), first.program
+    """Repeat a problem of one period for `count` periods. The last column, the constant, stays single.
+
+    The copies of a column or row are adjacent, as Pyomo orders components whose last index is the period.
+    """
+    periods = range(1, count + 1)
+    one = first.program
 
     def rows(matrix: Matrix) -> Matrix:
         variables = sparse.kron(matrix[:, :-1], sparse.eye_array(count), format="csr")

@@ -84,7 +84,7 @@ class Ledger:
         self.scenario_data: list[tuple[Block, Tables]] = []
         self.status: list[Expression] = []  # the variables of a plant's commitment, which both markets share
         self.readings: dict[tuple[str, str, int], Expression] = {}  # what it reports beside its quantity
-        self.cones: list[Weymouth] = []  # the last two are for networks
+        self.cones: list[Weymouth] = []  # this and `dependent` are for networks
         self.dependent: list[Expression] = []
 
     def sell(self, carrier: str, location: str | None, period: int, amount: Expression) -> None:
@@ -98,13 +98,14 @@ class Ledger:
         self.sales[Good(RESERVES[way], EVERYWHERE, period)] += amount
 
     def buy_rights(self, kind: str, group: str, period: int, amount: Expression) -> None:
-        """Those on sale for this period alone, and for the stretch of periods that it lies in."""
-        for covered in (period, HORIZON if period <= self.case.kept else LOOKAHEAD):
+        """Buy whichever rights are on sale: for this period alone, and for the stretch of periods that it lies in."""
+        stretch = HORIZON if period <= self.case.kept else LOOKAHEAD
+        for covered in (period, stretch):
             if Good(kind, group, covered) in self.rules.rights:
                 self.buy(kind, group, covered, amount)
 
     def cost(self, period: int, offered: Expression, true: Expression | None = None) -> None:
-        """Costs an hour. The market clears on `offered`; profits use `true`, which is the same unless given.
+        """Add a cost per hour. The market clears on `offered`; profits use `true`, which is the same unless given.
 
         In balancing both are what the change from the day-ahead schedule costs.
         """
@@ -123,45 +124,47 @@ class Ledger:
         return self._block.scheduled
 
     def uncertain(self, values: ArrayLike | Tables) -> Block:
-        """Data that differ by scenario, given scenarios by periods, for use by period in balancing constraints."""
+        """Terms by period, for balancing constraints, that stand for data given as scenarios by periods."""
         table = values if isinstance(values, Tables) else Tables("", np.asarray(values, float)[None])
         shape = len(self.case.probabilities), len(self.periods)
         if table.values.shape[1:] != shape or not np.isfinite(table.values).all():
             raise InputError(f"uncertain data must be finite numbers for {shape[0]} scenarios by {shape[1]} periods")
-        return self._given(table)
+        return self._declare_data(table)
 
     def by_scenario(self, values: Vector) -> Block:
-        """The same for any number of figures, given scenarios by figures. They are indexed from 1."""
-        return self._given(Tables("", values[None]))
+        """Terms, indexed from 1, that stand for data given as scenarios by any number of figures."""
+        return self._declare_data(Tables("", values[None]))
 
-    def _given(self, table: Tables) -> Block:
-        given = Var(range(1, table.values.shape[2] + 1))
-        self._block.add_component(f"given_{len(self.scenario_data)}", given)
-        self.scenario_data.append((given, table))
-        return given
+    def _declare_data(self, table: Tables) -> Block:
+        """Add variables that stand for the table's data. `Problem.given` fixes them at one scenario's values."""
+        terms = Var(range(1, table.values.shape[2] + 1))
+        self._block.add_component(f"given_{len(self.scenario_data)}", terms)
+        self.scenario_data.append((terms, table))
+        return terms
 
     def start(self, by_scenario: Vector) -> Expression:
-        """A figure that the window before may have left different in each scenario."""
+        """A starting value from the window before: a number, or if scenarios differ an uncertain term in period 1."""
         if not np.ptp(by_scenario):
             return float(by_scenario[0])
         return self.uncertain(np.outer(by_scenario, np.array(self.periods) == 1))[1]
 
     def limit(self, name: str, levels: Any, low: Any, high: Any, doc: str | None = None) -> None:
-        """low ≤ level ≤ high in each period, for figures of `own` that may be uncertain. `low` may be None."""
+        """Add low ≤ level ≤ high in each period. The bounds are from `own`, and may be uncertain; `low` may be None."""
         if not isinstance(high, Tables):
             rows = {name: {t: (low and low[t - 1], levels[t], high[t - 1]) for t in self.periods}}
         else:
             least, most = low and self.uncertain(low), self.uncertain(high)
             rows = {name: {t: levels[t] <= most[t] for t in self.periods}}
-            rows |= {f"{name}_least": {t: levels[t] >= least[t] for t in self.periods}} if low else {}
-        for title, own in rows.items():
-            self._block.add_component(title, Constraint(self.periods, rule=own, doc=doc))
+            if low:
+                rows[f"{name}_least"] = {t: levels[t] >= least[t] for t in self.periods}
+        for title, by_period in rows.items():
+            self._block.add_component(title, Constraint(self.periods, rule=by_period, doc=doc))
 
     def publish(self) -> None:
-        """Show the trades and costs on the block, for a reader."""
-        sales = {good[:3]: sale for good, sale in self.sales.items()}
-        shown = {"sales": Named(list(sales), initialize=sales), "offered_cost": Named(expr=sum(self.costs.values()))}
-        for name, component in shown.items():
+        """Add the expressions `sales` and `offered_cost` to the block, for a reader."""
+        sales = {(good.carrier, good.location, good.period): sale for good, sale in self.sales.items()}
+        named = {"sales": Named(list(sales), initialize=sales), "offered_cost": Named(expr=sum(self.costs.values()))}
+        for name, component in named.items():
             self._block.add_component(unique_component_name(self._block, name), component)
 
     def _good(self, carrier: str, location: str | None, period: int) -> Good:
@@ -174,6 +177,7 @@ class Ledger:
         return Good(carrier, self.place(carrier, location), period)
 
     def place(self, carrier: str, location: str | None) -> str:
+        """Where a trade at this bus or node is priced."""
         return self._places.priced(carrier, location)
 
 

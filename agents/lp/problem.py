@@ -33,7 +33,7 @@ class Problem:
     pipes: list[tuple[str, int]]  # each cone's pipe and period
     source: Compiler  # the Pyomo variables and constraints behind the columns and rows
     markups: Matrix | None = None  # periods by columns: the part of the offered cost that is no cost to the system
-    repeats: int = 1  # the periods for which each of them stands
+    repeats: int = 1  # the periods for which each variable and constraint of `source` stands
     parts: tuple[tuple[int, int], ...] = ()  # of a problem over several markets: each one's columns and rows
 
     def given(self, scenario: int, schedule: Vector | None = None) -> "Problem":
@@ -52,18 +52,20 @@ class Problem:
         return replace(program, integer=np.zeros(program.width, bool))
 
     def counted_in(self, scale: Scale, carrier: str) -> "Problem":
-        """From a case's units into the engine's, for an LP whose variables are taken to be amounts of `carrier`."""
+        """This problem converted from a case's units to the engine's. Variables are taken as amounts of `carrier`."""
         if not scale:
             return self
-        program, unit = self.program, scale.rate(carrier)
+        program = self.program
+        unit = scale.rate(carrier)
         columns = np.append(np.full(program.width - 1, unit), 1)  # the last is the constant
-        stretched, goods = sparse.diags_array(columns), scale.rates([good.carrier for good in self.goods])
+        stretched = sparse.diags_array(columns)
+        good_units = scale.rates([good.carrier for good in self.goods])
         bounds: dict[str, Any] = {"lower": program.lower / columns, "upper": program.upper / columns}
         bounds |= {"row_lower": program.row_lower / unit, "row_upper": program.row_upper / unit}
         return replace(
             self,
             program=replace(program, cost=program.cost * columns / scale.hourly_money, **bounds),
-            sales=sparse.csr_array(sparse.diags_array(1 / goods) @ self.sales @ stretched),
+            sales=sparse.csr_array(sparse.diags_array(1 / good_units) @ self.sales @ stretched),
             quantity=sparse.csr_array(self.quantity @ stretched / unit),
             period_cost=sparse.csr_array(self.period_cost @ stretched / scale.hourly_money),
             true_cost=self.true_cost * columns / scale.hourly_money,
@@ -75,7 +77,7 @@ class Problem:
         return self.program.equals(other.program) and same_trades
 
     def system_cost(self, plan: Vector) -> Vector:
-        """By period, at the case's own prices, whatever was offered."""
+        """The plan's cost by period at the case's own prices: the offered cost less any markups."""
         offered: Vector = self.period_cost @ plan
         return offered if self.markups is None else offered - self.markups @ plan
 
@@ -87,13 +89,15 @@ class Problem:
     def owners(self, count: int) -> tuple[Indices, Indices]:
         """For the problem of a cohort of `count`: the member that each column and each row belongs to."""
         parts = self.parts or ((self.program.width, self.program.height),)
-        columns, rows = ([np.repeat(np.arange(count), n // count) for n in each] for each in zip(*parts, strict=True))
+        columns, rows = ([np.repeat(np.arange(count), n // count) for n in axis] for axis in zip(*parts, strict=True))
         return np.concatenate(columns), np.concatenate(rows)
 
     @cached_property
     def islands(self) -> Indices:
         """For each good, a label that it shares with those that its variables and constraints tie it to."""
-        return linked(sparse.vstack([self.sales, self.program.matrix], format="csr")[:, :-1])[0][: len(self.goods)]
+        rows = sparse.vstack([self.sales, self.program.matrix], format="csr")
+        row_labels, _ = linked(rows[:, :-1])  # the last column, the constant, ties nothing together
+        return row_labels[: len(self.goods)]
 
     def size(self) -> Vector:
         """The largest quantity either way that the variables' bounds allow, by period; zero if there is no choice."""
@@ -110,6 +114,7 @@ def reach(quantity: Matrix, program: Program) -> tuple[Vector, Vector]:
 
 
 def sizes(quantity: Matrix, program: Program) -> Vector:
+    """Each row's largest absolute value within the variables' bounds: 0 if it has no choice, and 1 if no limit."""
     low, high = reach(quantity, program)
     size = np.maximum(abs(low), abs(high))
     return np.where(high > low, np.where(np.isfinite(size), size, 1.0), 0.0)
@@ -120,7 +125,7 @@ def side_by_side(parts: Sequence[tuple[str, float, Problem]]) -> Problem:
 
     Each comes with its scenario's name, which goes into its goods, and a weight for its costs.
     """
-    head = parts[0][2]
+    _, _, head = parts[0]
     program = Program.stacked([replace(part.program, cost=weight * part.program.cost) for _, weight, part in parts])
     return replace(
         head,

@@ -1,5 +1,6 @@
 """Refuse what an agent declares beyond a linear program. Compiling would drop it, and clear another market."""
 
+import numpy as np
 from pyomo.core import (
     Block,
     BuildAction,
@@ -24,7 +25,7 @@ _NOISE = 1e-14  # beside a row's largest coefficient: what is left where terms c
 
 
 def require_linear_program(agent: str, block: Block) -> None:
-    """Variables that range over an interval, constraints, and the sets and data that they are made of."""
+    """Refuse a block that holds more than continuous variables, constraints, and the sets and data behind them."""
     for component in block.component_objects(active=True):
         if component.ctype in _UNDERSTOOD or not _is_in_force(component):
             continue
@@ -44,15 +45,15 @@ def require_linear_program(agent: str, block: Block) -> None:
 
 
 def _is_in_force(component: Block) -> bool:
-    """An indexed component stays active when each of its members has been deactivated."""
+    """Whether an active component has an active member. An indexed one stays active when all have been deactivated."""
     return not component.is_indexed() or any(getattr(member, "active", True) for member in component.values())
 
 
 def require_visible_coefficients(agent: str, problem: Problem) -> None:
-    """The solver takes a tiny coefficient for zero."""
+    """Refuse a coefficient so small that the solver would take it for zero, unless it is mere rounding noise."""
     for rows in (problem.program.matrix, problem.sales):
         entries = abs(rows[:, :-1]).tocoo()  # the last column holds constants
-        for entry in (entries.data <= DROPPED).nonzero()[0]:
+        for entry in np.flatnonzero(entries.data <= DROPPED):
             size = entries.data[entry]
             if size > _NOISE * entries.data[entries.row == entries.row[entry]].max():
                 variable = problem.source.variables[entries.col[entry]]

@@ -47,7 +47,7 @@ class Part:
     settles: Mask  # the columns that this window settles
 
     def settled_after(self, plan: Vector, market: int) -> Vector:
-        """`market` is 0 for day-ahead, and else the scenario's number from 1."""
+        """All that is settled once this plan is. `market` is 0 for day-ahead, and else the scenario's number from 1."""
         values: Vector = self.settled[market].copy()
         now = self.settles[self.columns]
         values[self.columns[now]] = plan[: len(self.columns)][now]
@@ -62,19 +62,21 @@ class WholeRun:
     def declare_window(self, declare: Declare, stage: str, block: Block, window: Case, rules: Rules) -> Ledger:
         """Put one window's part on the block. `declare` is the agent's own way to write its LP for a case."""
         assert window.window
-        whole, ledger = self._whole(declare, stage, window, rules), Ledger(block, window, rules)
+        whole = self._whole(declare, stage, window, rules)
+        ledger = Ledger(block, window, rules)
         problem, offset = whole.problem, window.window.offset
         periods = range(offset + 1, offset + len(window.periods) + 1)
         key = f"{SETTLED} {stage}"
         settled = window.window.state.get(key, {}).get(self._name)
         if settled is None:
             settled = np.full((1 + len(window.probabilities), problem.program.width), np.nan)
-        known = _known_values(problem, settled[:1] if stage == "day_ahead" else settled[1:])
-        columns, rows = _linked_to(whole.traded_in(periods), problem.program.matrix, np.isnan(known[0]))
+        day_ahead, by_scenario = settled[:1], settled[1:]
+        known = _known_values(problem, day_ahead if stage == "day_ahead" else by_scenario)
+        is_open = np.isnan(known[0])  # the same columns are open in every scenario
+        columns, rows = _linked_to(whole.traded_in(periods), problem.program.matrix, is_open)
         terms = _declare_variables(block, problem, columns)
-        terms |= _constants(
-            ledger, known, whole.traded_in(periods) | (abs(problem.program.matrix[rows]).sum(axis=0) > 0)
-        )
+        used = whole.traded_in(periods) | (abs(problem.program.matrix[rows]).sum(axis=0) > 0)
+        terms |= _constants(ledger, known, used)
         _declare_rows(block, problem, rows, terms)
         for t, column in enumerate(problem.scheduled[offset : periods[-1]].tolist(), 1):
             if column in terms:
@@ -88,7 +90,7 @@ class WholeRun:
         return ledger
 
     def _whole(self, declare: Declare, stage: str, window: Case, rules: Rules) -> _Compiled:
-        """Declared once for each market, since Pyomo is slow."""
+        """The agent's LP for the whole run. It is compiled once for each market, since Pyomo is slow."""
         rules = replace(rules, rights=frozenset(), grouped_by=(), wind_offers={})  # those are numbered by window
         key = stage, rules, *window.probabilities.values()
         if key not in self._compiled:
@@ -110,7 +112,7 @@ def _known_values(problem: Problem, settled: Vector) -> Vector:
 
 
 def _linked_to(traded: Mask, matrix: Matrix, is_open: Mask) -> tuple[Indices, Indices]:
-    """The open columns, and the rows, that constraints tie to these. The rest has no bearing on the window."""
+    """The open columns, and the rows, that constraints tie to the traded columns. No others bear on the window."""
     candidates = np.flatnonzero(is_open)
     row_labels, column_labels = linked(matrix[:, candidates])
     wanted = column_labels[traded[candidates]]
@@ -118,7 +120,7 @@ def _linked_to(traded: Mask, matrix: Matrix, is_open: Mask) -> tuple[Indices, In
 
 
 def _declare_variables(block: Block, problem: Problem, columns: Indices) -> dict[int, Expression]:
-    """By column. They are named as the agent named them."""
+    """Add a variable to the block for each column, under the agent's name for it, and return them by column."""
     names = {problem.source.variables[column].name: column for column in columns.tolist()}
     bounds = {name: (problem.program.lower[column], problem.program.upper[column]) for name, column in names.items()}
     block.own = Var(list(names), bounds=lambda _, name: bounds[name])
@@ -126,7 +128,7 @@ def _declare_variables(block: Block, problem: Problem, columns: Indices) -> dict
 
 
 def _constants(ledger: Ledger, known: Vector, used: Mask) -> dict[int, Expression]:
-    """By column: a number, or where scenarios differ a term that stands for theirs."""
+    """The value of each used column that is known: a number, or where scenarios differ an uncertain term."""
     columns = np.flatnonzero(used & ~np.isnan(known[0]))
     differ = np.ptp(known[:, columns], axis=0) > 0
     terms = {column: float(known[0, column]) for column in columns[~differ].tolist()}
