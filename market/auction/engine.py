@@ -17,7 +17,7 @@ from seqeq.solver import Vector
 
 
 def release(model: mesa.Model) -> None:
-    """To be called after making agents. Mesa 3.3 would keep every model alive through its count of their ids."""
+    """Let the model be freed. Call it after making agents: Mesa 3.3 would keep it alive in its count of ids."""
     getattr(mesa.Agent, "_ids", {}).pop(model, None)
 
 
@@ -45,23 +45,23 @@ class AgentEngine:
         return self._setup.options.threads if self._setup.operators == "open" and not self.watched else 1
 
     def for_design(self, setup: Setup) -> OfferAuction | StepAuction:
-        """The auctioneer's own the first time. The design's markets are held again if they must be made physical."""
+        """The main auction; or a fresh one, if the design's markets are held again to make them physical."""
         return self.afresh() if setup.restrictions else self.auction
 
     def afresh(self) -> OfferAuction | StepAuction:
-        """An auction of offers starts a new book for each new market anyway."""
+        """A new step auction; or the same auction of offers, which starts a new book for each new market."""
         return self._deputy() if isinstance(self.auction, StepAuction) else self.auction
 
     def for_trials(self) -> OfferAuction | StepAuction:
-        """A book of step bids stands from one trial to the next."""
+        """A new step auction, whose book serves all trials; or the main one, if an agent answers in a custom way."""
         return self.auction if any(map(answers_its_own_way, self._setup.options.agents)) else self._deputy()
 
     def first_positions(self, setup: Setup) -> Vector | None:
-        """The bidders start from none."""
+        """None: the virtual bidders start without positions."""
         return None
 
     def searching(self, setup: Setup) -> AbstractContextManager[None]:
-        """Between a user's steps, Ctrl-C is the user's."""
+        """Make Ctrl-C end the search, unless somebody is stepping through the rounds."""
         return nullcontext() if self.watched else setup.searching()
 
     def plan(self, setup: Setup) -> Records[Dispatch]:
@@ -83,7 +83,7 @@ class AgentEngine:
         return StepAuction(auctioneer, self._setup.limit, self._setup.operators == "private", self._recording)
 
     def _deputy(self) -> StepAuction:
-        """An auction with a second book of the one auctioneer's, whose keeper is no further agent."""
+        """A further step auction, whose auctioneer is not listed among the model's agents."""
         auction = self._step_auction()
         auction.auctioneer.remove()
         release(self._model)

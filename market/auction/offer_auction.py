@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from seqeq.agents.messages import Deliverer
+from seqeq.agents.messages import Bidder, Deliverer
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.agents.trader import Trader
@@ -19,38 +19,37 @@ class OfferAuction(Clearing):
     def __init__(self, auctioneer: OfferAuctioneer, limit: Deadline) -> None:
         super().__init__(limit, auctioneer.deadline)
         self.auctioneer = auctioneer
-        self._shared = False  # if so, the traders now offer only what was best at the last prices
+        self._ties_shared = False  # if so, the traders now offer only what was best at the last prices
 
     def begin(self) -> None:
         self.auctioneer.rounds = 0
 
     def recorded(self, rounds: Rounds[T], position: str = "", phase: str = "") -> Records[T]:
         def record(_: None) -> RoundRecord:
-            """Each trader has noted its own answer."""
+            """Count the round, and record it without answers: each trader has noted its own."""
             assert self.market
             self.auctioneer.rounds += 1
-            heard = replace(self.auctioneer.round, phase=phase or self.auctioneer.round.phase)
-            return RoundRecord(self.market, heard, {}, position)
+            latest = replace(self.auctioneer.round, phase=phase or self.auctioneer.round.phase)
+            return RoundRecord(self.market, latest, {}, position)
 
         return recorded(rounds, record)
 
     def open(self, market: Marketplace) -> None:
         before, self.market = self.market, market
         same_market = before is not None and before.goods is market.goods
-        kept = (
-            {m for m, p in before.problems.items() if p.same_as(market.problems[m])} if before and same_market else ()
-        )
-        changed = [m for m in market.problems if m not in kept or (self._shared and isinstance(m, Trader))]
-        self._shared = False
+        unchanged: set[Participant] = set()
+        if before and same_market:
+            unchanged = {m for m, p in before.problems.items() if p.same_as(market.problems[m])}
+        changed = [m for m in market.problems if m not in unchanged or (self._ties_shared and isinstance(m, Trader))]
+        self._ties_shared = False
         for member in changed:
             member.enter(market.problems[member])
         if same_market:
             self.auctioneer.reopen(changed)
         else:
             operators: dict[Deliverer, Indices] = {m: r for m, r in market.rows.items() if isinstance(m, Operator)}
-            self.auctioneer.open(
-                market.goods, {m: r for m, r in market.rows.items() if isinstance(m, Trader)}, operators
-            )
+            traders: dict[Bidder, Indices] = {m: r for m, r in market.rows.items() if isinstance(m, Trader)}
+            self.auctioneer.open(market.goods, traders, operators)
 
     def balance(self, extra: Vector | None = None) -> Rounds[Outcome]:
         assert self.market
@@ -59,7 +58,7 @@ class OfferAuction(Clearing):
         return Outcome(self.market, {m: m.plan for m in self.market.problems}, book.prices, book.shortfall, converged)
 
     def share(self, outcome: Outcome, near: Schedule | None, deadline: Deadline) -> Rounds[Outcome]:
-        self._shared = True
+        self._ties_shared = True
         traders: list[Participant] = [member for member in outcome.market.rows if isinstance(member, Trader)]
         ties = yield from self.auctioneer.share(claims_of(outcome.market, traders, near), deadline)
         outcome = outcome if ties.x is None else replace(outcome, plans={m: m.plan for m in outcome.market.problems})

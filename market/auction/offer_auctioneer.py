@@ -12,7 +12,7 @@ from seqeq.market.clearing.ties.sharing import Ties, settle
 from seqeq.solver import NEGLIGIBLE, Deadline, Indices, Mask, Solution, Vector, picker
 from seqeq.solver.squares import LeastSquares
 
-_FIRST_CEILING, _RAISE = 100.0, 100.0
+_FIRST_CEILING, _CEILING_FACTOR = 100.0, 100.0  # the price of a shortfall at first, and the factor that raises it
 _QUIET_ROUNDS = 8  # for which traders who had nothing to add are left alone, while limits keep coming
 
 
@@ -26,7 +26,7 @@ class OfferAuctioneer(mesa.Agent):
         self.highest_price, self.max_rounds, self.deadline = highest_price, max_rounds, deadline
         self.rounds = 0  # in the market that is open
         self.goods: list[Good] = []
-        self._spoke: set[int] = set()
+        self._sent_limits: set[int] = set()  # the operators who did so in the last round
         self.round = Round("prices", np.zeros(0))
 
     def open(self, goods: list[Good], traders: dict[Bidder, Indices], operators: dict[Deliverer, Indices]) -> None:
@@ -36,7 +36,7 @@ class OfferAuctioneer(mesa.Agent):
         self.book = OfferBook(len(goods), carried, _FIRST_CEILING)
 
     def reopen(self, changed: Sequence[object]) -> None:
-        """Keep the book for the next market, less what was said by those whose problem is another now."""
+        """Keep the book for the next market, less the offers and limits of those whose problem has `changed`."""
         self.book.tidy()
         for number, (trader, _) in enumerate(self._traders):
             if trader in changed:
@@ -47,7 +47,8 @@ class OfferAuctioneer(mesa.Agent):
 
     def balance(self, extra: Vector | None = None) -> Generator[None, None, bool]:
         """Iterate to an equilibrium, pausing after each round. Returns whether it was reached."""
-        book, phase = self.book, "prices" if extra is None else "range"
+        book = self.book
+        phase = "prices" if extra is None else "range"
         book.set_demand(np.zeros(book.goods) if extra is None else extra)
         book.restore_ceiling()
         if absent := [n for n in range(len(self._traders)) if not book.has_offers(n)]:
@@ -60,24 +61,25 @@ class OfferAuctioneer(mesa.Agent):
         quiet_rounds_left = 0  # before the traders are asked again
         while True:
             book.clear()
-            short = abs(book.shortfall).max() > NEGLIGIBLE
-            self.round = heard = self._listen(book, self._traders, phase, ask=quiet_rounds_left == 0)
-            settled = not (heard.offers or heard.limits) and (not short or book.ceiling >= self.highest_price)
-            if settled and not short and book.at_ceiling:  # that is the auctioneer's figure, and nobody's offer
+            unbalanced = abs(book.shortfall).max() > NEGLIGIBLE
+            self.round = latest = self._listen(book, self._traders, phase, ask=quiet_rounds_left == 0)
+            silent = not (latest.offers or latest.limits)
+            settled = silent and (not unbalanced or book.ceiling >= self.highest_price)
+            if settled and not unbalanced and book.at_ceiling:  # a price is the auctioneer's figure, not an offer's
                 book.lift_ceiling()
                 settled = False
             if settled or self._out_of_time():
                 break
-            if short and not heard.offers and book.ceiling < self.highest_price:
-                book.set_ceiling(book.ceiling * _RAISE)
-            if heard.offers or short:
+            if unbalanced and not latest.offers and book.ceiling < self.highest_price:
+                book.set_ceiling(book.ceiling * _CEILING_FACTOR)
+            if latest.offers or unbalanced:
                 quiet_rounds_left = 0
             elif quiet_rounds_left:
                 quiet_rounds_left -= 1
             else:
                 quiet_rounds_left = _QUIET_ROUNDS
             yield
-        if short:
+        if unbalanced:
             book.set_ceiling(usual_ceiling)
         self._award(book)
         yield
@@ -102,56 +104,68 @@ class OfferAuctioneer(mesa.Agent):
         ties = yield from settle(squares, listen, claims.list_the_tied)
         if ties.x is not None:
             self._award(book)
-        tied[tied] = ties.tied
+        tied[tied] = ties.tied  # of the entries that could be tied, keep those that are
         return ties._replace(tied=tied)
 
     def _out_of_time(self) -> bool:
         return self.rounds + 1 >= self.max_rounds or self.deadline.passed
 
     def _listen(self, book: OfferBook, traders: list[tuple[Bidder, Indices]], phase: str, ask: bool) -> Round:
-        """Without `ask`, only the operators who spoke last are asked, unless they too fall silent."""
+        """Enter the operators' limits and the traders' better offers in `book`, and return the round.
+
+        Without `ask`, only the operators who sent limits last time are asked, unless they too fall silent.
+        """
         prices, imbalance = book.prices, abs(book.shortfall).sum()
         everyone = set(range(len(self._operators)))
-        first = everyone if ask else self._spoke
-        heard = self._operate(book, first)
-        if not any(len(answer.bounds) for answer in heard.values()):
-            heard |= self._operate(book, everyone - first)
-        self._spoke = {number for number, answer in heard.items() if len(answer.bounds)}
-        limits, missed = sum(len(a.bounds) for a in heard.values()), sum(a.missed for a in heard.values())
+        first = everyone if ask else self._sent_limits
+        replies = self._ask_operators(book, first)
+        if not any(len(answer.bounds) for answer in replies.values()):
+            replies |= self._ask_operators(book, everyone - first)
+        self._sent_limits = {number for number, answer in replies.items() if len(answer.bounds)}
+        limit_count = sum(len(answer.bounds) for answer in replies.values())
+        missed = sum(answer.missed for answer in replies.values())
         gains = []
-        if ask or not limits:
+        if ask or not limit_count:
             gains = [book.add_offer(n, goods, trader.offer(prices[goods])) for n, (trader, goods) in enumerate(traders)]
-        return Round(phase, prices, int(np.count_nonzero(gains)), limits, sum(gains), imbalance + missed)
+        return Round(phase, prices, int(np.count_nonzero(gains)), limit_count, sum(gains), imbalance + missed)
 
-    def _operate(self, book: OfferBook, numbers: Iterable[int]) -> dict[int, Limits]:
-        deliveries, heard = book.deliveries, {}
+    def _ask_operators(self, book: OfferBook, numbers: Iterable[int]) -> dict[int, Limits]:
+        """Have these operators check the deliveries, and add their limits to `book`. Returns each one's reply."""
+        deliveries = book.deliveries
+        replies: dict[int, Limits] = {}
         for number in sorted(numbers):
             operator, goods = self._operators[number]
-            heard[number] = limits = operator.check(deliveries[goods])
+            replies[number] = limits = operator.check(deliveries[goods])
             if len(limits.bounds):
                 book.add_limits(number, goods, limits)
-        return heard
+        return replies
 
     def _award(self, book: OfferBook) -> None:
         for number, award in book.awards().items():
-            self._traders[number][0].accept(award)
+            trader, _ = self._traders[number]
+            trader.accept(award)
 
     def _tie_book(
         self, claims: Claims, deadline: Deadline
     ) -> tuple[OfferBook, list[tuple[Bidder, Indices]], LeastSquares, Mask]:
-        """A book of the offers that are best at the last prices, in which each trader's quantities are goods too."""
+        """A book of the offers that are best at the last prices, in which each trader's quantities are goods too.
+
+        Also returns the traders with their goods in it, its least squares, and which claims could be tied.
+        """
         old = self.book
         answers = [trader.stand_by(old.prices[goods]) for trader, goods in self._traders]
         sizes = np.array([size for _, size in answers])
-        own = old.goods + np.arange(sizes.size).reshape(sizes.shape)
-        book = OfferBook(old.goods + sizes.size, np.append(old.carried, own), 0.0)
+        quantity_goods = old.goods + np.arange(sizes.size).reshape(sizes.shape)
+        book = OfferBook(old.goods + sizes.size, np.append(old.carried, quantity_goods), 0.0)
         book.solver.set_bounds(book.shortfall_columns, 0, 0)
-        traders = [(trader, np.append(goods, own[n])) for n, (trader, goods) in enumerate(self._traders)]
+        traders = [(trader, np.append(goods, quantity_goods[n])) for n, (trader, goods) in enumerate(self._traders)]
         traded = np.append(old.deliveries, np.zeros(sizes.size))
         for number, ((trader, goods), (accepted, size)) in enumerate(zip(traders, answers, strict=True)):
             book.add_offer(number, goods, accepted)
             np.add.at(traded, goods[accepted.goods], accepted.amounts)
-            for nudge in (1.0, -1.0) if size.any() else ():  # just above and just below the price
+            if not size.any():
+                continue
+            for nudge in (1.0, -1.0):  # just above and just below the price
                 prices = np.where(goods >= old.goods, nudge, 0)
                 book.add_offer(number, goods, trader.offer(prices), even_if_no_better=True)
         traded[old.goods :] = 0
@@ -159,11 +173,13 @@ class OfferAuctioneer(mesa.Agent):
 
         tied = (sizes.ravel() != 0) & (claims.sizes != 0)
         quantities = -picker(len(old.carried) + np.flatnonzero(tied), book.solver.width)
-        own_claims = claims.sizes[tied], claims.targets[tied], claims.ranks[tied]
-        squares = LeastSquares(book.solver, quantities, *own_claims, deadline)
+        tied_claims = claims.sizes[tied], claims.targets[tied], claims.ranks[tied]
+        squares = LeastSquares(book.solver, quantities, *tied_claims, deadline)
 
+        # The old limits carry over, all as operator 0's. Those with a dual must stay binding.
         limits, duals = old.limits()
-        used, binding = limits.weights @ old.deliveries, abs(duals) > 1e-7
+        used = limits.weights @ old.deliveries
+        binding = abs(duals) > 1e-7
         rows = book.add_limits(0, np.arange(old.goods), replace(limits, bounds=np.maximum(limits.bounds, used)))
         book.solver.set_row_bounds(rows[binding], used[binding], used[binding])
         return book, traders, squares, tied

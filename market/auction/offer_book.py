@@ -14,7 +14,8 @@ from scipy import sparse
 from seqeq.agents.messages import Award, Limits, Offer
 from seqeq.solver import Indices, Mask, Program, Solution, Solver, Vector, picker
 
-_IDLE = 10  # clearings after which a slack limit is forgotten; its operator will repeat it if it matters again
+_IDLE_CLEARINGS = 10  # after which a slack limit is forgotten; its operator will repeat it if it matters again
+_NOBODY, _WITHDRAWN = -1, -2  # in place of a trader's number: a column that is no offer, or one that was withdrawn
 
 
 class OfferBook:
@@ -25,59 +26,63 @@ class OfferBook:
         program = deliveries.with_soft_rows(picker(carried, goods).T.tocsr(), 0, ceiling)
         self.solver = Solver(program, presolve="off", primal_feasibility_tolerance=1e-9)
         self.shortfall_columns = np.arange(len(carried), program.width)
-        self.ceiling, self._lifted = ceiling, False
-        self._delivery = np.full(goods, -1)
+        self.ceiling = ceiling  # the price of a shortfall
+        self._lifted = False
+        self._delivery = np.full(goods, -1)  # each good's column, or -1 if no operator carries it
         self._delivery[carried] = np.arange(len(carried))
         self._lots: dict[int, Indices] = {}  # each trader's rows
-        self._made: dict[int, int] = {}  # how many offers each trader has made since it last withdrew
-        self._said: dict[int, set[tuple[float, ...]]] = defaultdict(set)  # each trader's lots in the book
-        self._offers = np.full((program.width, 3), -1)  # for each column: trader, offer and lot
+        self._offer_counts: dict[int, int] = {}  # how many offers each trader has made since it last withdrew
+        self._lot_keys: dict[int, set[tuple[float, ...]]] = defaultdict(set)  # each trader's lots in the book
+        self._offers = np.full((program.width, 3), _NOBODY)  # for each column: trader, offer and lot
         self._last_binding = np.zeros(0, int)  # for each limit; limits are the last rows
         self._bounds, self._sender = np.zeros(0), np.zeros(0, int)
         self._clearings = 0
         self.prices, self.solution = np.zeros(goods), Solution.missing("stopped")
 
     def has_offers(self, trader: int) -> bool:
-        return trader in self._made
+        return trader in self._offer_counts
 
     def add_offer(self, trader: int, goods: Indices, offer: Offer, even_if_no_better: bool = False) -> float:
         """Keep the lots that beat the trader's standing offers at the posted prices. Returns by how much."""
         lot, sold, count = offer.lots, goods[offer.goods], len(offer.asks)
-        number = self._made.get(trader, 0)
-        self._made[trader] = number + 1
+        number = self._offer_counts.get(trader, 0)
+        self._offer_counts[trader] = number + 1
         if trader not in self._lots:
             self._lots[trader] = self.solver.add_rows(sparse.csr_array((count, 0)), 1, 1)
         gain, keep = np.zeros(count), np.ones(count, bool)
-        if number and not even_if_no_better:
+        if number > 0 and not even_if_no_better:
             # gain = prices · sales − ask − what the lot earns now, which is minus its row's dual
             income = offer.amounts * self.prices[sold]
             gain = np.bincount(lot, income, count) - offer.asks + self.solution.row_duals[self._lots[trader]]
             keep = gain > 2e-7 + 1e-11 * (np.bincount(lot, abs(income), count) + abs(offer.asks))
             for better in np.flatnonzero(keep).tolist():
-                keep[better] = self._is_new(trader, offer, better)
+                keep[better] = self._note_if_new(trader, offer, better)
         if keep.any():
-            places = np.append(lot, np.arange(count)), np.append(sold, self._lots[trader])
-            entries = sparse.csr_array((np.append(offer.amounts, np.ones(count)), places), (count, self.solver.height))
-            others = np.full((self.solver.width - len(self._offers), 3), -1)  # columns that are nobody's offers
+            coordinates = np.append(lot, np.arange(count)), np.append(sold, self._lots[trader])
+            values = np.append(offer.amounts, np.ones(count))
+            entries = sparse.csr_array((values, coordinates), (count, self.solver.height))
+            others = np.full((self.solver.width - len(self._offers), 3), _NOBODY)
             self.solver.add_columns(offer.asks[keep], 0, np.inf, entries[keep])
             new = np.column_stack(np.broadcast_arrays(trader, number, np.flatnonzero(keep)))
             self._offers = np.vstack([self._offers, others, new])
         return float(gain[keep].sum())
 
-    def _is_new(self, trader: int, offer: Offer, lot: int) -> bool:
-        """A lot that is in the book only seems better, by the solver's tolerance, and would be sent for ever."""
+    def _note_if_new(self, trader: int, offer: Offer, lot: int) -> bool:
+        """Note the lot, and return whether it is new. A repeat seems better only by the solver's tolerance."""
         terms = np.append(offer.amounts[offer.lots == lot], offer.asks[lot]).round(9)
-        known, said = self._said[trader], (lot, *terms.tolist())
-        new = said not in known
-        known.add(said)
+        known = self._lot_keys[trader]
+        key = (lot, *terms.tolist())
+        new = key not in known
+        known.add(key)
         return new
 
     def withdraw(self, trader: int) -> None:
-        self._said.pop(trader, None)
+        """Fix all the trader's offers at zero. `tidy` deletes their columns later."""
+        self._lot_keys.pop(trader, None)
         columns = np.flatnonzero(self._offers[:, 0] == trader)
         self.solver.set_bounds(columns, 0, 0)
-        self._offers[columns, 0] = -2
-        self._made.pop(trader, None)
+        self._offers[columns, 0] = _WITHDRAWN
+        self._offer_counts.pop(trader, None)
 
     def forget_limits(self, operator: int) -> None:
         self._drop_limits(self._sender == operator)
@@ -99,7 +104,7 @@ class OfferBook:
         return not self._lifted and bool(abs(self.prices).max() >= self.ceiling * (1 - 1e-9))
 
     def lift_ceiling(self) -> None:
-        """For a book that balances: let the offers alone set the prices."""
+        """Let the offers alone set the prices of a book that balances: its shortfall is free, but cannot grow."""
         self._lifted, columns = True, self.shortfall_columns
         self.solver.set_cost(np.zeros(len(columns)), columns)
         self.solver.set_bounds(columns, 0, self.solution.x[columns].clip(0))
@@ -114,12 +119,14 @@ class OfferBook:
         self.solver.set_row_bounds(np.arange(self.goods), extra, extra)
 
     def clear(self) -> None:
+        """Solve the book, and record its solution and prices."""
         if (solution := self.solver.solve()).status != "optimal":  # huge offers can lead a warm start astray
             self.solver.loosen()
             solution = self.solver.solve()
         self.record(solution.required())
 
     def record(self, solution: Solution) -> None:
+        """Take this solution and its prices as the latest, and note which limits bind."""
         self.solution, self.prices = solution, solution.row_duals[: self.goods]
         self._clearings += 1
         if count := len(self._bounds):
@@ -129,11 +136,11 @@ class OfferBook:
         """Drop withdrawn offers and long-slack limits, but none that the solver needs for its warm start."""
         if (len(self.solution.x), len(self.solution.row_duals)) != (self.solver.width, self.solver.height):
             return  # the last auction was cut short
-        count, first = len(self._bounds), self.solver.height - len(self._bounds)
-        if count:
-            slack = self._bounds - self.solver.row_values()[first:] > 1e-6
-            self._drop_limits(slack & (self._clearings - self._last_binding > _IDLE))
-        gone = np.flatnonzero((self._offers[:, 0] == -2) & (self.solution.column_duals != 0))
+        if len(self._bounds):
+            first_limit = self.solver.height - len(self._bounds)
+            slack = self._bounds - self.solver.row_values()[first_limit:] > 1e-6
+            self._drop_limits(slack & (self._clearings - self._last_binding > _IDLE_CLEARINGS))
+        gone = np.flatnonzero((self._offers[:, 0] == _WITHDRAWN) & (self.solution.column_duals != 0))
         self.solver.delete_columns(gone)
         self._offers = np.delete(self._offers, gone, axis=0)
 
@@ -150,22 +157,23 @@ class OfferBook:
         return np.asarray(short - over)
 
     def awards(self) -> dict[int, Award]:
-        """By trader."""
+        """The accepted shares of each trader's offers, by the trader's number."""
         x = self.solution.x[: len(self._offers)]
         columns = np.flatnonzero((self._offers[: len(x), 0] >= 0) & (x > 0))
         columns = columns[np.argsort(self._offers[columns, 0], kind="stable")]
+        trader_starts = np.flatnonzero(np.diff(self._offers[columns, 0])) + 1
         awards = {}
-        for own in np.split(columns, np.flatnonzero(np.diff(self._offers[columns, 0])) + 1):
-            trader, number, lot = self._offers[own].T
+        for accepted in np.split(columns, trader_starts):
+            trader, number, lot = self._offers[accepted].T  # `trader` repeats one number
             # Rounding must not push a plan out of bounds.
-            awards[int(trader[0])] = Award(number, lot, x[own] / np.bincount(lot, x[own])[lot])
+            awards[int(trader[0])] = Award(number, lot, x[accepted] / np.bincount(lot, x[accepted])[lot])
         return awards
 
     def limits(self) -> tuple[Limits, Vector]:
         """The limits in the book, over all goods, and their duals."""
-        first = self.solver.height - len(self._bounds)
-        weights = self.solver.program().matrix[first:, : len(self.carried)] @ picker(self.carried, self.goods)
-        return Limits(weights, self._bounds, 0.0), self.solution.row_duals[first:]
+        first_limit = self.solver.height - len(self._bounds)
+        weights = self.solver.program().matrix[first_limit:, : len(self.carried)] @ picker(self.carried, self.goods)
+        return Limits(weights, self._bounds, 0.0), self.solution.row_duals[first_limit:]
 
     def _drop_limits(self, gone: Mask) -> None:
         self.solver.delete_rows(self.solver.height - len(gone) + np.flatnonzero(gone))

@@ -23,7 +23,7 @@ _STEP, _STEP_BY_PERIOD = 0.3, 0.7
 
 
 class Answer(NamedTuple):
-    """Of one scenario's auction. A piece is a period, or all periods if anything ties them together.
+    """What one scenario's auction reports. A piece is a period, or all periods if anything ties them together.
 
     Where a piece cannot balance, the last three describe its shortfall in place of its cost.
     """
@@ -40,52 +40,61 @@ class Planner:
         self.book, self._quantities, self._weights = book, quantities, weights
         self._piece_of_quantity, self._piece_of_good = pieces
         self._shape = len(weights), int(self._piece_of_good.max()) + 1
-        count, solver = self._shape[0] * self._shape[1], book.balances.solver
+        scenarios, piece_count = self._shape
+        count = scenarios * piece_count
+        solver = book.balances.solver
         # A variable for each scenario's cost in each piece, which stays at zero until it has a cut.
         self._costs = solver.add_columns(np.zeros(count), 0, 0, sparse.csr_array((count, solver.height)))
-        book.balances.set_cost(np.repeat(weights, self._shape[1]), self._costs)
-        self._unknown = np.repeat(weights > 0, self._shape[1])
+        book.balances.set_cost(np.repeat(weights, piece_count), self._costs)
+        self._without_cut = np.repeat(weights > 0, piece_count)
         self._cuts: list[tuple[Indices, Indices, Vector]] = []  # their rows, their cost variables, and the prices
         self.lower, self.upper = -np.inf, np.inf
-        self._learnt, self._direct = True, False
+        self._added_cuts = True  # for the last proposal
+        self._full_step = False  # whether the last proposal was the book's solution itself
 
     def reach(self, solution: Solution, firm_cost: float) -> float | None:
-        """After the book has cleared: how far to go from the best proposal towards its solution. None at the end."""
-        if not self._unknown.any():
+        """Raise the lower bound. Returns how far to go from the best proposal towards `solution`; None to stop."""
+        if not self._without_cut.any():
             self.lower = max(self.lower, solution.objective + firm_cost)
-        if self._direct and not self._learnt:
+        if self._full_step and not self._added_cuts:
             return None
-        self._direct = self.upper == np.inf or not self._learnt
-        return 1.0 if self._direct else _STEP if self._shape[1] == 1 else _STEP_BY_PERIOD
+        self._full_step = self.upper == np.inf or not self._added_cuts
+        if self._full_step:
+            return 1.0
+        _, pieces = self._shape
+        return _STEP if pieces == 1 else _STEP_BY_PERIOD
 
     def learn(self, proposed: Vector, asked: float, answers: list[Answer], solution: Solution | None) -> bool:
         """Add the cuts that the book's last solution breaks. Returns whether the proposal is the best so far."""
-        fine, values, slopes, prices = (np.array(part) for part in zip(*answers, strict=True))
+        deliverable, values, slopes, prices = (np.array(part) for part in zip(*answers, strict=True))
         scenarios, pieces = self._shape
         cut = (np.arange(scenarios)[:, None] * pieces + self._piece_of_quantity).ravel()
-        places = cut, np.tile(np.arange(len(proposed)), scenarios)
-        slope = sparse.csr_array((slopes.ravel(), places), shape=(values.size, len(proposed)))
-        solver, own, fine = self.book.balances.solver, self._quantities, fine.ravel()
-        variable = sparse.diags_array(fine.astype(float)) @ picker(
-            self._costs, solver.width
-        )  # none in a shortfall's cut
-        rows = variable - shifted(slope @ own.terms, solver.width)
-        bounds = values.ravel() + slope @ (own.firm - proposed)
-        wanted = ~fine | np.repeat(self._weights > 0, pieces)
+        coordinates = cut, np.tile(np.arange(len(proposed)), scenarios)
+        slope = sparse.csr_array((slopes.ravel(), coordinates), shape=(values.size, len(proposed)))
+        solver, quantities = self.book.balances.solver, self._quantities
+        deliverable = deliverable.ravel()
+        # A shortfall's cut has no cost variable.
+        variable = sparse.diags_array(deliverable.astype(float)) @ picker(self._costs, solver.width)
+        rows = variable - shifted(slope @ quantities.terms, solver.width)
+        bounds = values.ravel() + slope @ (quantities.firm - proposed)
+        wanted = ~deliverable | np.repeat(self._weights > 0, pieces)
         if solution:
-            wanted &= (bounds - rows @ solution.x > 1e-6 + 1e-11 * abs(bounds)) | (fine & self._unknown)
+            broken = bounds - rows @ solution.x > 1e-6 + 1e-11 * abs(bounds)
+            wanted &= broken | (deliverable & self._without_cut)
         new = np.flatnonzero(wanted)
         self._cuts.append((solver.add_rows(rows[new], bounds[new], np.inf), new, prices))
-        first = np.flatnonzero(fine & self._unknown)
-        solver.set_bounds(self._costs[first], -np.inf, np.inf)
-        self._unknown[first], self._learnt = False, len(new) > 0
-        cost = asked + float(self._weights @ values.sum(axis=1)) if fine.all() else np.inf
-        best, self.upper = cost < self.upper, min(cost, self.upper)
-        return best
+        first_cuts = np.flatnonzero(deliverable & self._without_cut)
+        solver.set_bounds(self._costs[first_cuts], -np.inf, np.inf)
+        self._without_cut[first_cuts] = False
+        self._added_cuts = len(new) > 0
+        cost = asked + float(self._weights @ values.sum(axis=1)) if deliverable.all() else np.inf
+        is_best = cost < self.upper
+        self.upper = min(cost, self.upper)
+        return is_best
 
     def state_prices(self, solution: Solution) -> Vector:
         """Scenarios by goods: the auctions' prices, mixed as the book's duals mix their cuts."""
-        mixed = np.zeros((self._shape[0], len(self._piece_of_good)))
+        mixed = np.zeros((len(self._weights), len(self._piece_of_good)))
         for rows, cuts, prices in self._cuts:
             weight = np.zeros(self._shape)
             weight.flat[cuts] = solution.row_duals[rows]

@@ -26,12 +26,13 @@ class StepAuction(Clearing):
         super().__init__(limit, auctioneer.deadline)
         self.auctioneer, self.private, self._recording = auctioneer, private, recording
         self.parties: dict[Cohort, StepBidder | OpenOperator] = {}
-        self._latest: dict[Cohort, StepBidder] = {}  # shared with copies: a plant bids the same in every scenario
-        self._bidders = 0  # the traders whose new bids have yet to be announced
+        self._last_bidders: dict[Cohort, StepBidder] = {}  # shared with copies: plants bid alike in all scenarios
+        self._unannounced = 0  # how many traders have new bids that no round has announced
 
     def copy(self) -> Self:
         twin = copy.copy(self)
-        twin.auctioneer, twin._bidders = self.auctioneer.copy(), 0
+        twin.auctioneer = self.auctioneer.copy()
+        twin._unannounced = 0
         return twin
 
     def begin(self) -> None:
@@ -40,23 +41,25 @@ class StepAuction(Clearing):
     def recorded(self, rounds: Rounds[T], position: str = "", phase: str = "") -> Records[T]:
         def record(_: None) -> RoundRecord:
             assert self.market
-            heard = replace(self.auctioneer.round, phase=phase or self.auctioneer.round.phase)
-            return RoundRecord(self.market, heard, self.answers() if self._recording else {}, position)
+            latest = replace(self.auctioneer.round, phase=phase or self.auctioneer.round.phase)
+            return RoundRecord(self.market, latest, self.answers() if self._recording else {}, position)
 
         return recorded(rounds, record)
 
     def open(self, market: Marketplace) -> None:
-        before, self.market = list(self.parties.values()), market
+        before = list(self.parties.values())
+        self.market = market
         self.parties = {cohort: self._party(cohort, cohort.problem(market.problems)) for cohort in market.cohorts}
         new = [c for c, party in self.parties.items() if party not in before and isinstance(party, StepBidder)]
-        self._bidders = sum(map(len, new))
+        self._unannounced = sum(map(len, new))
         self.auctioneer.open(market.goods, list(self.parties.values()), list(market.cohorts.values()))
 
     def settle(self, extra: Vector | None = None) -> Rounds[bool]:
         """Hold the rounds. Returns whether an equilibrium was reached."""
         auctioneer = self.auctioneer
-        if bidders := self._bidders:
-            self._bidders, prices = 0, np.zeros(len(auctioneer.goods))
+        if bidders := self._unannounced:
+            self._unannounced = 0
+            prices = np.zeros(len(auctioneer.goods))
             yield from auctioneer.announce(Round("prices", prices, bidders, imbalance=np.nan, gap=np.nan))
         try:
             return (yield from auctioneer.balance(extra))
@@ -69,10 +72,11 @@ class StepAuction(Clearing):
         return self.outcome((yield from self.settle(extra)))
 
     def outcome(self, converged: bool) -> Outcome:
+        """The plans, prices and shortfall of the last clearing."""
         assert self.market
-        balances, nothing = self.auctioneer.book.balances, np.zeros(len(self.market.goods))
+        balances, zeros = self.auctioneer.book.balances, np.zeros(len(self.market.goods))
         if not self.auctioneer.cleared:  # out of time before the first prices
-            return Outcome(self.market, self.plans(np.zeros(balances.solver.width)), nothing, nothing, False)
+            return Outcome(self.market, self.plans(np.zeros(balances.solver.width)), zeros, zeros, False)
         posted = self.auctioneer.cleared.posted
         return Outcome(
             self.market, self.plans(posted.x), balances.prices(posted), balances.shortfall(posted), converged
@@ -90,33 +94,35 @@ class StepAuction(Clearing):
 
     @property
     def traders(self) -> list[Participant]:
-        """In the order of the auctioneer's `quantities`."""
+        """The members of all bidding cohorts, in the order of the auctioneer's `quantities`."""
         return [member for cohort in self.bidders for member in cohort.members]
 
     def plans(self, x: Vector) -> dict[Participant, Vector]:
-        """What each participant makes of its award in a solution of the book."""
+        """Each participant's plan for its award in the book's solution `x`."""
         assert self.market
-        awards, plans = zip(self.parties.items(), self.auctioneer.awards(x), strict=True), dict[Participant, Vector]()
-        for (cohort, party), award in awards:
+        plans: dict[Participant, Vector] = {}
+        for (cohort, party), award in zip(self.parties.items(), self.auctioneer.awards(x), strict=True):
             plans.update(cohort.split(party.plan(award)))
         return {member: plans[member] for member in self.market.problems}
 
     def answers(self) -> Schedule:
         """Each trader's quantities as last accepted; before the first clearing, those that stand at any price."""
-        cleared, found = self.auctioneer.cleared, Schedule()
+        cleared = self.auctioneer.cleared
+        schedule = Schedule()
         for (cohort, party), columns in zip(self.parties.items(), self.auctioneer.book.columns, strict=True):
             if isinstance(party, StepBidder):
-                own = party.quantities
-                found.update(cohort.split(own.firm + own.terms @ cleared.posted.x[columns] if cleared else own.firm))
-        return found
+                bid = party.quantities
+                schedule.update(cohort.split(bid.firm + bid.terms @ cleared.posted.x[columns] if cleared else bid.firm))
+        return schedule
 
     def _party(self, cohort: Cohort, problem: Problem) -> StepBidder | OpenOperator:
-        latest = self._latest.get(cohort)
+        """The cohort's bidder or operator: an earlier one if its problem is the same, or else a new one."""
+        latest = self._last_bidders.get(cohort)
         standing = next((party for c, party in self.parties.items() if c.members == cohort.members), None)
         for known in (standing, latest):
             if known and known.problem.same_as(problem):
                 return known
         if isinstance(operator := cohort.members[0], Operator):
             return (PrivateOperator if self.private else OpenOperator)(operator, problem)
-        self._latest[cohort] = bidder = StepBidder(cohort, problem, latest.lots if latest else None)
+        self._last_bidders[cohort] = bidder = StepBidder(cohort, problem, latest.lots if latest else None)
         return bidder

@@ -26,7 +26,8 @@ class StepAuctioneer(mesa.Agent):
         self.goods: list[Good] = []
         self.parties: Sequence[Party] = []
         self.cleared: Cleared | None = None  # the last clearing that was finished
-        self.round, self.rounds = Round("prices", np.zeros(0)), 0
+        self.round = Round("prices", np.zeros(0))  # the latest
+        self.rounds = 0
 
     def copy(self) -> "StepAuctioneer":
         """A deputy for another market, who starts from this one's book."""
@@ -37,37 +38,39 @@ class StepAuctioneer(mesa.Agent):
         return twin
 
     def open(self, goods: list[Good], parties: Sequence[Party], traded: Sequence[Indices]) -> None:
-        """Collect the messages. Each party comes with the numbers of the goods it trades."""
+        """Revise the book with the parties' messages, or start a new one. `traded` has each party's goods."""
         before = self.parties if self._same_market(goods, traded) else []
         changed = {n: party.message for n, party in enumerate(parties) if not before or party is not before[n]}
-        if before and all(self.book.fits(*item) for item in changed.items()):
-            for item in changed.items():
-                self.book.revise(*item)
+        if before and all(self.book.fits(sender, message) for sender, message in changed.items()):
+            for sender, message in changed.items():
+                self.book.revise(sender, message)
         else:
             self.book = StepBook(len(goods), [p.message for p in parties], traded, self.book if before else None)
-        self.goods, self.parties, self.cleared = goods, parties, None
+        self.goods, self.parties = goods, parties
+        self.cleared = None
 
     def _same_market(self, goods: list[Good], traded: Sequence[Indices]) -> bool:
-        """So is each scenario's after another, and balancing after a day-ahead market with the same networks."""
+        """Whether the goods, and who trades which, are as in the last market, as from one scenario to the next."""
         if not self.parties or len(traded) != len(self.parties) or (goods is not self.goods and goods != self.goods):
             return False
         return all(map(np.array_equal, traded, self.book.traded))
 
     def balance(self, extra: Vector | None = None) -> Generator[None, None, bool]:
         """Iterate to an equilibrium, pausing after each round. Returns whether it was reached."""
-        phase, balances = "prices" if extra is None else "range", self.book.balances
+        phase = "prices" if extra is None else "range"
+        balances = self.book.balances
         self.book.set_demand(extra)
         while self.rounds < self.max_rounds and not self.deadline.passed:
             cleared = balances.solve(self.deadline)
             if cleared.cheapest.status == "stopped":
                 break
-            cleared.cheapest.required()
+            cleared.cheapest.required()  # raises unless it is optimal
             self.cleared, posted = cleared, cleared.posted
             limits, missed = self._listen(self.book, posted)
             if cleared.proof and not limits:  # both answers must stand, since a plan for all scenarios uses both
                 limits, missed = self._listen(self.book, cleared.cheapest)
-            short = float(abs(balances.shortfall(posted)).sum())
-            yield from self.announce(Round(phase, balances.prices(posted), limits=limits, imbalance=missed + short))
+            shortfall = float(abs(balances.shortfall(posted)).sum())
+            yield from self.announce(Round(phase, balances.prices(posted), limits=limits, imbalance=missed + shortfall))
             if not limits:
                 return True
         return False
@@ -76,7 +79,7 @@ class StepAuctioneer(mesa.Agent):
         """Among the acceptances as good as the last, find the pro-rata one. `claims` follow `quantities`."""
         assert self.cleared
         face, prices = self.book.copy(self.cleared.cheapest), self.book.balances.prices(self.cleared.cheapest)
-        own = self.quantities()
+        quantities = self.quantities()
 
         def listen(solution: Solution) -> Generator[None, None, Round]:
             limits, missed = self._listen(face, solution)
@@ -87,14 +90,14 @@ class StepAuctioneer(mesa.Agent):
 
         steps = zip(self.book.columns, self.book.messages, strict=True)
         linked = np.concatenate([columns[: getattr(message, "linked", 0)] for columns, message in steps])
-        beyond_firm = replace(claims, targets=claims.targets - own.firm)
-        return (yield from pro_rata(face.balances.solver, own.terms, beyond_firm, deadline, listen, linked))
+        beyond_firm = replace(claims, targets=claims.targets - quantities.firm)
+        return (yield from pro_rata(face.balances.solver, quantities.terms, beyond_firm, deadline, listen, linked))
 
     def quantities(self) -> Quantities:
-        """All traders' in turn, over the book's columns."""
-        told = [party.quantities for party in self.parties]
-        terms = sparse.vstack([self.book.placed(n, each.terms) for n, each in enumerate(told)], format="csr")
-        return Quantities(np.concatenate([q.firm for q in told]), terms, np.concatenate([q.sizes for q in told]))
+        """All traders' quantities, stacked, in terms of the book's columns."""
+        parts = [party.quantities for party in self.parties]
+        terms = sparse.vstack([self.book.placed(n, q.terms) for n, q in enumerate(parts)], format="csr")
+        return Quantities(np.concatenate([q.firm for q in parts]), terms, np.concatenate([q.sizes for q in parts]))
 
     def awards(self, x: Vector) -> list[Vector]:
         """What a solution of the book accepts from each party."""
@@ -102,14 +105,15 @@ class StepAuctioneer(mesa.Agent):
         return [x[self.book.columns[n]].clip(p.lower, p.upper) for n, p in enumerate(programs)]
 
     def _listen(self, book: StepBook, solution: Solution) -> tuple[int, float]:
-        """Enter the limits that a solution breaks. Returns their number, and by how much it is missed."""
-        heard = [party.check(award) for party, award in zip(self.parties, self.awards(solution.x), strict=True)]
-        for number, limits in enumerate(heard):
+        """Add to `book` the limits that a solution breaks. Returns their number, and the total amount missed."""
+        replies = [party.check(award) for party, award in zip(self.parties, self.awards(solution.x), strict=True)]
+        for number, limits in enumerate(replies):
             if len(limits.bounds):
                 book.add_limits(number, limits)
-        return sum(len(limits.bounds) for limits in heard), sum(limits.missed for limits in heard)
+        return sum(len(limits.bounds) for limits in replies), sum(limits.missed for limits in replies)
 
-    def announce(self, heard: Round) -> Generator[None, None, None]:
-        self.round = heard
+    def announce(self, latest: Round) -> Generator[None, None, None]:
+        """Note and count a round, and pause."""
+        self.round = latest
         self.rounds += 1
         yield

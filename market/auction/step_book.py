@@ -28,7 +28,7 @@ class StepBook:
     def __init__(
         self, goods: int, messages: Sequence[Message], traded: Sequence[Indices], like: "StepBook | None" = None
     ) -> None:
-        """`traded` has the numbers of each sender's goods."""
+        """`traded` has the numbers of each sender's goods. The solver starts from the basis of the book `like`."""
         self.messages, self.traded = list(messages), traded
         self._goods = picker(np.concatenate(traded), goods).T.tocsr()
         starts = np.cumsum([0, *(message.sales.shape[1] for message in messages)])
@@ -39,7 +39,7 @@ class StepBook:
         self._limits: dict[int, Indices] = {}  # each sender's rows
 
     def copy(self, optimum: Solution | None = None) -> "StepBook":
-        """With an `optimum`, a book that allows only what is as good."""
+        """An independent book. With an `optimum`, it allows only solutions that are as good."""
         twin = copy.copy(self)
         twin.balances, twin._limits = self.balances.copy(optimum), self._limits.copy()
         twin.messages, twin.columns = self.messages.copy(), self.columns.copy()
@@ -53,7 +53,7 @@ class StepBook:
         return message.sales is last.sales and message.program.matrix is last.program.matrix
 
     def revise(self, sender: int, message: Message) -> None:
-        """The LP keeps its basis. The sender's limits were those of its last message, and lapse."""
+        """Replace the sender's message, and lift the limits that came with its last. The LP keeps its basis."""
         program, solver = message.program, self.balances.solver
         if message.sales is not self.messages[sender].sales:
             self._rearrange(sender, message.sales)
@@ -64,17 +64,18 @@ class StepBook:
             solver.set_row_bounds(self._limits.pop(sender), -np.inf, np.inf)
 
     def set_demand(self, extra: Vector | None = None) -> None:
+        """Make each good's balance cover the firm bids and any `extra` demand."""
         firm = self._goods @ np.concatenate([message.firm for message in self.messages])
         self.balances.set_demand(-firm if extra is None else extra - firm)
 
     def placed(self, sender: int, matrix: Matrix) -> Matrix:
-        """Rows over a sender's columns, as rows of the book."""
+        """Widen a matrix over the sender's columns to one over all the book's columns."""
         parts = matrix.data, self.columns[sender][matrix.indices], matrix.indptr
         return sparse.csr_array(parts, shape=(matrix.shape[0], self.balances.solver.width), copy=True)
 
     def add_limits(self, sender: int, limits: Limits) -> None:
         rows = self.balances.solver.add_rows(self.placed(sender, limits.weights), -np.inf, limits.bounds)
-        self._limits[sender] = np.append(self._limits.get(sender, rows[:0]), rows)
+        self._limits[sender] = np.append(self._limits.get(sender, np.zeros(0, rows.dtype)), rows)
 
     def tidy(self) -> None:
         """Between markets: drop slack planes, and slack limits once they are many. Both come back if broken again."""
@@ -82,19 +83,20 @@ class StepBook:
         if not isinstance(solver, Solver):  # whose planes take no row numbers
             return solver.forget_planes()
         rows = np.concatenate([np.zeros(0, int), *self._limits.values()])
-        slack = rows[solver.slack(rows) > 1e-6] if len(rows) > _MANY_LIMITS else rows[:0]
+        slack = rows[solver.slack(rows) > 1e-6] if len(rows) > _MANY_LIMITS else np.zeros(0, int)
         gone = np.union1d(slack, solver.idle_planes())
         if len(gone):
             solver.delete_rows(gone)
-            kept = {sender: np.setdiff1d(own, gone) for sender, own in self._limits.items()}
-            self._limits = {sender: own - np.searchsorted(gone, own) for sender, own in kept.items()}
+            remaining = {sender: np.setdiff1d(old, gone) for sender, old in self._limits.items()}
+            # Each row moves up by the number of rows deleted above it.
+            self._limits = {sender: old - np.searchsorted(gone, old) for sender, old in remaining.items()}
         return None
 
     def _rearrange(self, sender: int, sales: Matrix) -> None:
-        """A new step takes the column of an old one that sells the same, if there is one, and else a new column."""
+        """Give each of the sender's new steps a column: that of an old step that sells the same, or a new one."""
         solver, old = self.balances.solver, self.columns[sender]
         known = dict(zip(_bundles(self.messages[sender].sales), old.tolist(), strict=True))
-        columns = np.array([known.get(bundle, -1) for bundle in _bundles(sales)], int)
+        columns = np.array([known.get(bundle, -1) for bundle in _bundles(sales)], int)  # -1: needs a new column
         solver.set_bounds(np.setdiff1d(old, columns), 0, 0)
         if len(new := np.flatnonzero(columns < 0)):
             entries = sales[:, new].T.tocsr() @ picker(self.balances.rows[self.traded[sender]], solver.height)

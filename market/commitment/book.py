@@ -32,7 +32,7 @@ from seqeq.solver.highs import LEAN
 
 _NODES = 500
 T = TypeVar("T")
-Heard: TypeAlias = Generator[Round, None, T]
+Heard: TypeAlias = Generator[Round, None, T]  # yields each round, and returns a T
 
 
 class Found(NamedTuple):
@@ -46,20 +46,22 @@ class Book:
 
     def __init__(self, goods: int, parties: Sequence[Sender], traded: Sequence[Indices]) -> None:
         """`traded` has the numbers of each party's goods."""
-        self.goods, self.parties, messages = goods, parties, [party.message for party in parties]
-        placed = picker(np.concatenate(traded), goods).T.tocsr()
+        self.goods, self.parties = goods, parties
+        messages = [party.message for party in parties]
+        to_goods = picker(np.concatenate(traded), goods).T.tocsr()
         starts = np.cumsum([0, *(message.sales.shape[1] for message in messages)])
         self.columns = [slice(start, end) for start, end in pairwise(starts)]
         self._program = Program.stacked([message.program for message in messages])
         if self.whole_grid:
             self._program = replace(self._program, dependent=np.zeros(0, int))
-        self.balances = Balances(self._program, placed @ diagonal([message.sales for message in messages]))
+        self.balances = Balances(self._program, to_goods @ diagonal([message.sales for message in messages]))
         self.solver = self.balances.solver
-        self._demand = -(placed @ np.concatenate([message.firm for message in messages]))
+        self._demand = -(to_goods @ np.concatenate([message.firm for message in messages]))
         self.balances.set_demand(self._demand)
 
     def awards(self, x: Vector) -> list[Vector]:
-        return [x[own].clip(self._program.lower[own], self._program.upper[own]) for own in self.columns]
+        """Each party's part of the solution `x`, clipped to its bounds."""
+        return [x[part].clip(self._program.lower[part], self._program.upper[part]) for part in self.columns]
 
     def settle(self, deadline: Deadline | None = None) -> Heard[Cleared]:
         """Clear it as an LP, until nobody names a limit that the awards break."""
@@ -67,14 +69,15 @@ class Book:
             cleared = self.balances.solve(deadline)
             if cleared.cheapest.status != "optimal":
                 return cleared
-            yield (heard := self.listen(cleared.posted, "commitment"))
-            if not heard.limits:
+            latest = self.listen(cleared.posted, "commitment")
+            yield latest
+            if not latest.limits:
                 return cleared
 
     def settle_on(self, x: Vector) -> Heard[Cleared]:
-        """With the commitment of this solution, which then stays fixed."""
-        whole = np.flatnonzero(self._program.integer)
-        self.solver.set_bounds(whole, x[whole].round(), x[whole].round())
+        """Fix the integer columns at their values in `x`, and `settle`. They stay fixed afterwards."""
+        integers = np.flatnonzero(self._program.integer)
+        self.solver.set_bounds(integers, x[integers].round(), x[integers].round())
         return self.settle()
 
     def commit(self, gap: float, deadline: Deadline, limit: Deadline) -> Heard[Found]:
@@ -82,23 +85,28 @@ class Book:
 
         If the deadline finds it without any schedule, it has until the `limit` for the first.
         """
-        whole, program = np.flatnonzero(self._program.integer), self._program
-        best, cost, bound = np.zeros(0), np.inf, -np.inf
+        program = self._program
+        integers = np.flatnonzero(program.integer)
+        best = np.zeros(0)  # empty until a schedule balances
+        cost, bound = np.inf, -np.inf
         while True:
-            self.solver.set_bounds(whole, program.lower[whole], program.upper[whole])
-            found = self._search(gap, deadline, best)
-            if found.status == "stopped" and not (len(found.x) or len(best)):
+            self.solver.set_bounds(integers, program.lower[integers], program.upper[integers])
+            candidate = self._search(gap, deadline, best)
+            if candidate.status == "stopped" and not (len(candidate.x) or len(best)):
                 first = self.solver.solve_integer(gap, limit.with_grace(), mip_max_improving_sols=1)
-                found = replace(first, bound=max(first.bound, found.bound))
-            if found.status == "infeasible" and not len(best):
+                candidate = replace(first, bound=max(first.bound, candidate.bound))
+            if candidate.status == "infeasible" and not len(best):
                 return Found(self.balances.least_short(limit.with_grace()).x, np.inf, True)
-            bound, known = min(max(bound, found.bound), cost), self.solver.height
-            if len(found.x):
-                exact, short = yield from self.settle_on(found.x)
-                if not short and exact.objective < cost:
+            bound = min(max(bound, candidate.bound), cost)
+            rows_before = self.solver.height
+            if len(candidate.x):
+                exact, shortfall_proof = yield from self.settle_on(candidate.x)
+                if not shortfall_proof and exact.objective < cost:
                     best, cost = exact.x, exact.objective
-            if cost - bound <= gap or self.solver.height == known or (len(best) and found.status == "stopped"):
-                return Found(best if len(best) else found.x, bound, found.status != "stopped" or cost - bound <= gap)
+            within_gap = cost - bound <= gap
+            no_new_limits = self.solver.height == rows_before
+            if within_gap or no_new_limits or (len(best) and candidate.status == "stopped"):
+                return Found(best if len(best) else candidate.x, bound, candidate.status != "stopped" or within_gap)
 
     @property
     def entries(self) -> int:
@@ -106,13 +114,13 @@ class Book:
         return int(self._program.matrix.nnz)
 
     def bounds_of(self, columns: Indices) -> tuple[Vector, Vector]:
-        """As they were sent."""
+        """The columns' bounds as the parties sent them, whatever has been fixed since."""
         return self._program.lower[columns], self._program.upper[columns]
 
     def up_to(self, cost: float, columns: Indices, allowed: Program) -> MarketSolver:
         """A solver without an objective, for the commitments up to this cost whose `columns` keep to `allowed`."""
-        search, whole = self.solver.copy(), np.flatnonzero(self._program.integer)
-        search.set_bounds(whole, *self.bounds_of(whole))
+        search, integers = self.solver.copy(), np.flatnonzero(self._program.integer)
+        search.set_bounds(integers, *self.bounds_of(integers))
         search.set_bounds(columns, allowed.lower, allowed.upper)
         search.add_rows(allowed.matrix @ picker(columns, search.width), allowed.row_lower, allowed.row_upper)
         search.add_rows(sparse.csr_array(self._program.cost[None]), -np.inf, cost)
@@ -122,10 +130,10 @@ class Book:
     def share(self, parties: Sequence[Party], optimum: Solution, deadline: Deadline) -> Heard[Vector]:
         """Among the solutions as good as the one just settled, that with the least Σ quantity² / size of `parties`."""
         face, prices = self.solver.optimal_face(optimum), self.balances.prices(optimum)
-        told = [party.quantities for party in parties]
-        terms = shifted(diagonal([own.terms for own in told]), face.width)
-        firm, sizes = np.concatenate([own.firm for own in told]), np.concatenate([own.sizes for own in told])
-        ranks = np.repeat([rank_of(party.carrier) for party in parties], [len(own.sizes) for own in told])
+        parts = [party.quantities for party in parties]
+        terms = shifted(diagonal([q.terms for q in parts]), face.width)
+        firm, sizes = np.concatenate([q.firm for q in parts]), np.concatenate([q.sizes for q in parts])
+        ranks = np.repeat([rank_of(party.carrier) for party in parties], [len(q.sizes) for q in parts])
         rounds: list[Round] = []
 
         def listen(solution: Solution) -> Generator[None, None, Round]:
@@ -133,6 +141,7 @@ class Book:
             yield
             return rounds[-1]
 
+        # `pro_rata` pauses without a value, so each pause is passed on with the round that `listen` has just noted.
         sharing = pro_rata(face, terms, Claims(-firm, sizes, ranks), deadline, listen)
         while True:
             try:
@@ -143,27 +152,27 @@ class Book:
             yield rounds[-1]
 
     def _search(self, gap: float, deadline: Deadline, start: Vector) -> Solution:
-        """With so tight a relaxation plain branching is several times quicker. A hard case then gets the heuristics."""
+        """Solve the MILP by plain branching, which is several times quicker here; if that stops, with heuristics."""
         with deadline.keeping(0.5):
             plain = self.solver.solve_integer(
                 gap, deadline, start if len(start) else None, mip_max_nodes=_NODES, **LEAN
             )
         if plain.status != "stopped":
             return plain
-        found = self.solver.solve_integer(gap, deadline, plain.x if len(plain.x) else None)
-        return replace(
-            min(found, plain, key=lambda own: own.objective), status=found.status, bound=max(found.bound, plain.bound)
-        )
+        thorough = self.solver.solve_integer(gap, deadline, plain.x if len(plain.x) else None)
+        cheaper = min(thorough, plain, key=lambda solution: solution.objective)
+        return replace(cheaper, status=thorough.status, bound=max(thorough.bound, plain.bound))
 
     def listen(self, solution: Solution, phase: str, solver: MarketSolver | None = None) -> Round:
-        """Enter the limits that it breaks: in the book, or in another solver of it."""
+        """Add the limits that a solution breaks to `solver`, by default the book's. Returns the round."""
         solver = solver or self.solver
-        heard = [party.check(award) for party, award in zip(self.parties, self.awards(solution.x), strict=True)]
-        for own, limits in zip(self.columns, heard, strict=True):
+        replies = [party.check(award) for party, award in zip(self.parties, self.awards(solution.x), strict=True)]
+        for columns, limits in zip(self.columns, replies, strict=True):
             if len(limits.bounds):
-                solver.add_rows(shifted(limits.weights, solver.width, own.start), -np.inf, limits.bounds)
-        missed = sum(limits.missed for limits in heard) + float(abs(self.balances.shortfall(solution)).sum())
-        return Round(phase, self.balances.prices(solution), 0, sum(len(each.bounds) for each in heard), 0.0, missed)
+                solver.add_rows(shifted(limits.weights, solver.width, columns.start), -np.inf, limits.bounds)
+        missed = sum(limits.missed for limits in replies) + float(abs(self.balances.shortfall(solution)).sum())
+        count = sum(len(limits.bounds) for limits in replies)
+        return Round(phase, self.balances.prices(solution), limits=count, imbalance=missed)
 
 
 class HullBook(Book):
@@ -173,29 +182,31 @@ class HullBook(Book):
         self, goods: int, parties: Sequence[Party], traded: Sequence[Indices], plants: dict[Committing, Indices]
     ) -> None:
         super().__init__(goods, parties, traded)
-        self._plants, self._offers = plants, {plant: list[Indices]() for plant in plants}
+        self._plants = plants
+        self._offers = {plant: list[Indices]() for plant in plants}  # the columns of each offer
         rows = self.solver.add_rows(sparse.csr_array((len(plants), 0)), 1, 1)
-        self._whole = dict(zip(plants, rows.tolist(), strict=True))
+        self._share_rows = dict(zip(plants, rows.tolist(), strict=True))
 
     def add(self, offers: Sequence[tuple[Committing, Constraints]]) -> None:
+        """Add each offered commitment's columns and rows. Its first column is the share taken."""
         if not offers:
             return
         solver, program = self.solver, Program.stacked([offer.program for _, offer in offers])
-        rows = [np.append(self.balances.rows[self._plants[plant]], self._whole[plant]) for plant, _ in offers]
-        own = [sparse.vstack([o.sales, picker(np.zeros(1, int), o.program.width)], format="csr") for _, o in offers]
-        entries = diagonal(own).T.tocsr() @ picker(np.concatenate(rows), solver.height)
+        rows = [np.append(self.balances.rows[self._plants[plant]], self._share_rows[plant]) for plant, _ in offers]
+        blocks = [sparse.vstack([o.sales, picker(np.zeros(1, int), o.program.width)], format="csr") for _, o in offers]
+        entries = diagonal(blocks).T.tocsr() @ picker(np.concatenate(rows), solver.height)
         columns = solver.add_columns(program.cost, program.lower, program.upper, entries)
         self.balances.set_cost(program.cost, columns)
         solver.add_rows(shifted(program.matrix, solver.width, columns[0]), program.row_lower, program.row_upper)
         ends = np.cumsum([offer.program.width for _, offer in offers])
-        for (plant, _), placed in zip(offers, np.split(columns, ends[:-1]), strict=True):
-            self._offers[plant].append(placed)
+        for (plant, _), offer_columns in zip(offers, np.split(columns, ends[:-1]), strict=True):
+            self._offers[plant].append(offer_columns)
 
     def ask(self, prices: Vector, solution: Solution | None = None, with_costs: bool = True) -> tuple[int, float]:
         """Post prices, and enter what the plants then offer. Returns how many do, and what they would gain."""
         answers = {}
         for plant, goods in self._plants.items():
-            earning = -solution.row_duals[self._whole[plant]] if solution else -np.inf
+            earning = -solution.row_duals[self._share_rows[plant]] if solution else -np.inf
             if answer := plant.answer(prices[goods], earning, with_costs):
                 answers[plant] = answer
         self.add([(plant, offer) for plant, (offer, _) in answers.items()])
@@ -208,15 +219,15 @@ class HullBook(Book):
             cleared = self.balances.solve(deadline)
             if cleared.cheapest.status == "stopped" or deadline.passed:
                 break
-            heard = self.listen(cleared.posted.required(), "hull" if extra is None else "range")
-            if cleared.proof or heard.limits or cleared.cheapest.objective > bound:
-                offers, gain = self.ask(heard.prices, cleared.posted, with_costs=not cleared.proof)
-                heard = replace(heard, offers=offers, gap=0.0 if cleared.proof else gain)
-            yield heard
-            if not (heard.offers or heard.limits):
+            latest = self.listen(cleared.posted.required(), "hull" if extra is None else "range")
+            if cleared.proof or latest.limits or cleared.cheapest.objective > bound:
+                offers, gain = self.ask(latest.prices, cleared.posted, with_costs=not cleared.proof)
+                latest = replace(latest, offers=offers, gap=0.0 if cleared.proof else gain)
+            yield latest
+            if not (latest.offers or latest.limits):
                 return cleared
         return None
 
     def shares(self, plant: Committing, x: Vector) -> list[Vector]:
         """What a solution takes of each of the plant's offers."""
-        return [x[own] for own in self._offers[plant]]
+        return [x[columns] for columns in self._offers[plant]]

@@ -25,20 +25,21 @@ _NODES, _MOST_TRIES = 2000, 100
 
 
 class Sent(NamedTuple):
-    """What the plants have said, in the order of their figures."""
+    """The committable plants' standings and on/off columns, sorted by the plants' figures."""
 
     columns: Indices  # plants by periods: the book's columns that say whether one is on
     standings: list[Standing]
 
     def each(self, name: str) -> Vector:
+        """The field `name` of every standing, as one vector over plants and periods."""
         return np.concatenate([getattr(standing, name) for standing in self.standings]).astype(float)
 
 
 def sent_to(book: Book, standings: list[list[Standing]]) -> Sent:
-    """`standings` has those of each of the book's parties."""
-    placed = [(own, columns.start) for party, columns in zip(standings, book.columns, strict=True) for own in party]
-    placed.sort(key=lambda pair: pair[0].figures)
-    return Sent(np.array([start + own.on for own, start in placed]), [own for own, _ in placed])
+    """Sort the plants, and find their on/off columns in the book. `standings` has a list for each of its parties."""
+    plants = [(plant, columns.start) for party, columns in zip(standings, book.columns, strict=True) for plant in party]
+    plants.sort(key=lambda pair: pair[0].figures)
+    return Sent(np.array([start + plant.on for plant, start in plants]), [plant for plant, _ in plants])
 
 
 def is_small(book: Book, sent: Sent) -> bool:
@@ -47,8 +48,8 @@ def is_small(book: Book, sent: Sent) -> bool:
 
 def preferred(book: Book, sent: Sent, x: Vector, allowance: float, deadline: Deadline) -> Heard[Vector]:
     """A solution with the preferred commitment, among those that cost at most `allowance` more than that of `x`."""
-    cheapest, short = yield from book.settle_on(x)
-    if short or cheapest.status != "optimal":
+    cheapest, shortfall_proof = yield from book.settle_on(x)
+    if shortfall_proof or cheapest.status != "optimal":
         return x
     search = _Search(book, sent.columns.ravel(), cheapest.x, cheapest.objective + allowance, deadline)
     upward = sent.each("upward")
@@ -67,8 +68,10 @@ def preferred(book: Book, sent: Sent, x: Vector, allowance: float, deadline: Dea
 
 
 def _one_by_one(count: int) -> Iterator[tuple[Indices, Vector]]:
+    """Batches of on/off choices, with weights by which each choice outweighs all later ones in its batch."""
     for first in range(0, count, _AT_ONCE):
-        choices, weights = np.arange(first, min(first + _AT_ONCE, count)), np.zeros(count)
+        choices = np.arange(first, min(first + _AT_ONCE, count))
+        weights = np.zeros(count)
         weights[choices] = 2.0 ** np.arange(len(choices))[::-1]
         yield choices, weights
 
@@ -100,18 +103,19 @@ class _Search:
         return self.x[self._columns].round()
 
     def finds_another(self) -> Heard[bool]:
-        """Whether any other commitment ties. Most markets have none, and need no further search."""
+        """Move `x` to another commitment that ties, and return whether there is one. Most markets have none."""
         before = self._on
-        yield from self.maximise(1 - 2 * before, any_gain=True)
+        yield from self.maximise(1 - 2 * before, any_gain=True)  # each switch gains 1
         return bool((self._on != before).any())
 
     def maximise(self, weights: Vector, any_gain: bool = False) -> Heard[None]:
-        """Raise weights · on as far as it goes; or with `any_gain`, for whole weights, by the first step found.
+        """Move `x` to the greatest weights · on; or with `any_gain`, for whole weights, to the first gain found.
 
         A commitment stands once it is settled, as in `Book.commit`.
         """
         book, allowed = self._book, self._allowed
-        reached, step = float(weights @ self._on), EQUAL * abs(weights).max()
+        reached = float(weights @ self._on)
+        step = EQUAL * abs(weights).max()
         if np.maximum(weights * allowed.lower, weights * allowed.upper).sum() <= reached + step:
             return
         effort: dict[str, Any] = LEAN | {"mip_max_nodes": _NODES}
@@ -119,20 +123,24 @@ class _Search:
             allowed = allowed.with_rows(sparse.csr_array(weights[None]), reached + 1, np.inf)
             effort["mip_max_improving_sols"] = 1
         for _ in range(_MOST_TRIES):
-            search, known = book.up_to(self._most_cost, self._columns, allowed), book.solver.height
+            search = book.up_to(self._most_cost, self._columns, allowed)
+            rows_before = book.solver.height
             search.set_cost(-weights, self._columns)
-            found = search.solve_integer(step, self._deadline, None if any_gain else self.x, **effort)
-            if not len(found.x) or weights @ (on := found.x[self._columns].round()) <= reached + step:
+            candidate = search.solve_integer(step, self._deadline, None if any_gain else self.x, **effort)
+            if not len(candidate.x):
                 return
-            exact, short = yield from book.settle_on(found.x)
-            if not short and exact.objective <= self._most_cost + _NOISE and allowed.violation(on) <= _NOISE:
+            on = candidate.x[self._columns].round()
+            if weights @ on <= reached + step:
+                return
+            exact, shortfall_proof = yield from book.settle_on(candidate.x)
+            if not shortfall_proof and exact.objective <= self._most_cost + _NOISE and allowed.violation(on) <= _NOISE:
                 self.x = exact.x
                 return
-            if book.solver.height == known:  # no new limit shuts it out, so it passed only by the solver's tolerance
+            if book.solver.height == rows_before:  # no new limit: it passed by the solver's tolerance, so exclude it
                 allowed = allowed.with_rows(sparse.csr_array((1 - 2 * on)[None]), 1 - on.sum(), np.inf)
 
     def keep(self, weights: Vector) -> None:
-        """From now on weights · on stays what it is."""
+        """Allow only commitments whose weights · on is at least that of `x`."""
         if weights.any():
             reached = float(weights @ self._on)
             least = reached - EQUAL * abs(reached)
@@ -149,12 +157,13 @@ class _Search:
         groups: dict[object, list[int]] = defaultdict(list)
         for number, standing in enumerate(sent.standings):
             groups[standing.costs].append(number)
-        places, idles = np.arange(sent.columns.size).reshape(sent.columns.shape), sent.each("idles_free")
-        for choices in (row for plants in groups.values() for row in places[plants].T):
+        indices = np.arange(sent.columns.size).reshape(sent.columns.shape)
+        idles = sent.each("idles_free")
+        for choices in (row for plants in groups.values() for row in indices[plants].T):  # one group in one period
             count, may_idle = self._on[choices].sum(), idles[choices].any()
             if count == len(choices) or not (count or may_idle):
                 self.fix(choices)
             else:
-                total = sparse.csr_array(picker(choices, places.size).sum(axis=0)[None])
+                total = sparse.csr_array(picker(choices, indices.size).sum(axis=0)[None])
                 self._allowed = self._allowed.with_rows(total, count, np.inf if may_idle else count)
         return bool((self._allowed.lower < self._allowed.upper).any())
