@@ -39,7 +39,9 @@ class BestSignal(Posting):
     found: Found
 
     def completed(self, dispatch: Dispatch) -> Dispatch:
-        notes, picked, shared = list(self.notes), self.costs["operator"], self.costs["pro-rata"]
+        """The dispatch with the search's bound, the cost under each rule for ties, and notes on both."""
+        notes = list(self.notes)
+        picked, shared = self.costs["operator"], self.costs["pro-rata"]
         if picked is not None and not (shared is not None and math.isclose(picked, shared, rel_tol=1e-7)):
             cash = self.setup.given.units.cash
             other = "the schedule cannot be delivered" if shared is None else f"it is {cash(shared)}"
@@ -71,14 +73,14 @@ class BilevelDesign(Design, ABC):
         """The signal that brings this schedule about. `prices` are those that the search has put on the rights."""
 
     def binding(self, setup: Setup, allowed: dict[Good, float], caps: dict[Good, float]) -> dict[Good, float]:
-        """These caps, and as many more of what is `allowed` as the market would otherwise pass."""
+        """Add caps from `allowed` to `caps`, until the day-ahead market exceeds none that is left out."""
         while True:
             cleared = clear_day_ahead(self.signal.posted_in(setup, caps))
             used = self.signal.fuel_use(setup.case, cleared.schedule)
-            over = {right for right, cap in allowed.items() if used[right] > cap + 1e-7 * (1 + abs(cap))}
-            if over <= caps.keys():
+            exceeded = {right for right, cap in allowed.items() if used[right] > cap + 1e-7 * (1 + abs(cap))}
+            if exceeded <= caps.keys():
                 return caps
-            caps = {right: cap for right, cap in allowed.items() if right in caps or right in over}
+            caps = {right: cap for right, cap in allowed.items() if right in caps or right in exceeded}
 
     def lower_level(self, setup: Setup) -> LowerLevel:
         return LowerLevel(setup, self.signal)
@@ -94,12 +96,13 @@ class BilevelDesign(Design, ABC):
         return other.name == BASELINE  # by posting nothing
 
     def one_model(self, setup: Setup) -> Formulation:
-        """The paper's, where its big-Ms are proven."""
+        """Both levels and all scenarios as one model: the paper's KKT model, where its big-Ms are proven."""
         level = self.lower_level(self.signal.room(setup))
         bounds = price_bounds(level)
         return with_scenarios(kkt(level, bounds, merit_order=False) if bounds else self.reachable(level), setup)
 
     def post(self, setup: Setup) -> Posting:
+        """Post the user's signal, or search for the best one and cost it under each rule for ties."""
         if setup.options.signal is not None:
             values, notes = self.signal.read(setup)
             return Posting(self.signal.posted_in(setup, values), notes=notes)
@@ -112,7 +115,7 @@ class BilevelDesign(Design, ABC):
         picked, shared = clear_day_ahead(market, wanted), clear_day_ahead(market)
         if UNSHARED not in picked.notes:
             _confirm(picked, wanted)
-        costs = {"operator": _expected(recourse, picked), "pro-rata": _expected(recourse, shared)}
+        costs = {"operator": _total_cost(recourse, picked), "pro-rata": _total_cost(recourse, shared)}
         in_money = {ties: cost * setup.scale.money if cost < np.inf else None for ties, cost in costs.items()}
         pick = wanted if setup.options.ties == "operator" else None
         return BestSignal(market, pick, costs=in_money, found=found)
@@ -121,44 +124,48 @@ class BilevelDesign(Design, ABC):
         """The best day-ahead plans and the rights' prices: Seq's, unless a start or the search does better."""
         gap = setup.gap - ROUNDING / 2  # the least intrusive signal may cost a hair more than the one found
         try:
-            usual = clear_day_ahead(setup)
+            seq_outcome = clear_day_ahead(setup)
         except InfeasibleError:  # more wind than is expected may still be offered
-            usual = clear_day_ahead(room)
-        plans, cost, found = _joined(usual, setup), _expected(recourse, usual), None
-        starts = [(start, _expected(recourse, start)) for start in starting_points(room)]
+            seq_outcome = clear_day_ahead(room)
+        plans, cost = _all_plans(seq_outcome, setup), _total_cost(recourse, seq_outcome)
+        found = None
+        starts = [(start, _total_cost(recourse, start)) for start in starting_points(room)]
         for start, start_cost in starts:
             setup.keep(start.schedule.copy, start_cost, -np.inf)
 
-        def in_parts(master: Master, whole: bool) -> Found:
-            known = [master.reaching(plans), *(master.reaching(_joined(s, setup), np.inf) for s, _ in starts)]
-            found = (benders := Benders(master, recourse, whole)).search(known, gap)
+        def by_benders(master: Master, whole: bool) -> Found:
+            """Search from Seq's plans and the starts. Of equally cheap solutions, take the least intrusive."""
+            known = [master.reaching(plans), *(master.reaching(_all_plans(s, setup), np.inf) for s, _ in starts)]
+            benders = Benders(master, recourse, whole)
+            found = benders.search(known, gap)
             return found if found.x is None else replace(found, x=benders.least_intrusive())
 
         with setup.searching():
             reachable = None if setup.options.monolithic else self.reachable(level)
             if reachable is None or (isinstance(reachable, Paired) and _small(setup, recourse)):
-                source = Compiler((whole := self.one_model(setup)).model)
-                master = self.intrusion(Master.of(whole, source), level, plans)
-                if isinstance(whole, Paired) and not setup.options.solver:
-                    found = in_parts(master, whole=True)
+                one_model = self.one_model(setup)
+                source = Compiler(one_model.model)
+                master = self.intrusion(Master.of(one_model, source), level, plans)
+                if isinstance(one_model, Paired) and not setup.options.solver:
+                    found = by_benders(master, whole=True)
                 else:
-                    found = search_whole(setup, whole, source, master, gap)
+                    found = search_whole(setup, one_model, source, master, gap)
             if found is None or (found.bound == -np.inf and (found.x is None or len(master.pairs))):
                 # Also when time ran out on the one big model, Benders still has a bound.
                 master = self.intrusion(Master.of(reachable or self.reachable(level)), level, plans)
-                found = in_parts(master, whole=False)
+                found = by_benders(master, whole=False)
                 if not found.proven and not setup.deadline.interrupted:
                     found = replace(found, bound=max(found.bound, _relaxed_bound(setup, level, recourse)))
         for start, start_cost in starts:  # the one big model has not seen them
             if start_cost < min(cost, found.cost) - SAME_COST * abs(start_cost):
                 if level.plain and not self.signal.priced:  # caps follow from the schedule
-                    plans, cost = _joined(start, setup), start_cost
-                elif (x := master.reaching(_joined(start, setup), np.inf)) is not None:
+                    plans, cost = _all_plans(start, setup), start_cost
+                elif (x := master.reaching(_all_plans(start, setup), np.inf)) is not None:
                     found = replace(found, x=x, cost=start_cost)
         if found.x is not None and found.cost + SAME_COST * abs(found.cost) < cost:
             return master.columns @ found.x, master.signal @ found.x, found
         if cost == np.inf:
-            raise none_found(setup, usual, found.bound == np.inf)
+            raise none_found(setup, seq_outcome, found.bound == np.inf)
         return plans, np.zeros(0), found
 
 
@@ -176,16 +183,17 @@ def _relaxed_bound(setup: Setup, level: LowerLevel, recourse: Recourse) -> float
 
 
 def _confirm(outcome: Outcome, wanted: Schedule) -> None:
-    """The lower level, solved again at the signal, must be able to give the schedule that the search counted on."""
+    """Raise unless the market, cleared again under the signal, gives the schedule that the search counted on."""
     for member, quantity in wanted.items():
         if abs(outcome.schedule[member] - quantity).max() > 1e-5 * (1 + outcome.market.problems[member].size().max()):
             raise NoAnswerError(f"the schedule found for {member.name} is not optimal under the signal found with it")
 
 
-def _joined(outcome: Outcome, setup: Setup) -> Vector:
+def _all_plans(outcome: Outcome, setup: Setup) -> Vector:
     return np.concatenate([outcome.plans[member] for member in setup.day_ahead.problems])
 
 
-def _expected(recourse: Recourse, outcome: Outcome) -> float:
-    evaluation = recourse.evaluate(recourse.link @ _joined(outcome, recourse.setup))
+def _total_cost(recourse: Recourse, outcome: Outcome) -> float:
+    """The cost of a day-ahead outcome plus the expected cost of balancing it. Infinite if it cannot be delivered."""
+    evaluation = recourse.evaluate(recourse.link @ _all_plans(outcome, recourse.setup))
     return outcome.cost - outcome.provisional + float(recourse.expected(evaluation).sum())

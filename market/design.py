@@ -64,7 +64,7 @@ class Design:
         return False
 
     def post(self, setup: Setup) -> Posting:
-        """The operator's move, before the day-ahead market opens."""
+        """The markets with the operator's signal, which is posted before the day-ahead one opens. By default none."""
         return Posting(setup)
 
     def one_model(self, setup: Setup) -> Formulation:

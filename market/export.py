@@ -35,16 +35,18 @@ def write_model(case: AnyCase, path: str | Path, design: str | Design = BASELINE
         >>> [file.name for file in seqeq.write_model("five-unit-344", "seq.lp")]
         ['seq.lp', 'seq-balancing.lp']
     """
-    path, chosen = Path(path), checked(design=design, **options)
+    path = Path(path)
+    chosen = checked(design=design, **options)
     if path.suffix.lower() not in (".lp", ".mps"):
         raise InputError(f"cannot write a model to {path}; end the name in .lp or .mps")
     check_file(path)
     case = as_case(case)
     require_offered(chosen, case, WRITE_MODEL)
-    chosen, asked = fitted_to(case, chosen), design_named(design)
-    if asked.searches and chosen.signal is None:
-        setup = Setup(case, chosen, asked, scaled=False)
-        models = {path: asked.one_model(setup)}
+    chosen = fitted_to(case, chosen)
+    design = design_named(design)
+    if design.searches and chosen.signal is None:
+        setup = Setup(case, chosen, design, scaled=False)
+        models = {path: design.one_model(setup)}
         if isinstance(whole := models[path], Paired):
             if path.suffix.lower() == ".mps":
                 raise InputError(
@@ -55,10 +57,11 @@ def write_model(case: AnyCase, path: str | Path, design: str | Design = BASELINE
     else:
         posting = open_markets(case, replace(chosen, engine="central", commitment_prices="fixed"))
         setup = posting.setup.unscaled()
-        held = clear(posting).setup if case.committable else posting.setup
-        on = {plant.name: status.reshape(3, -1)[0] for plant, status in held.status.items()}
-        later = balancing_model(setup.switched(on), clear_day_ahead(held))
-        models = {path: day_ahead_model(setup), path.with_stem(f"{path.stem}-balancing"): later}
+        committed = clear(posting).setup if case.committable else posting.setup
+        # A status has three rows: on, start and stop.
+        on = {plant.name: status.reshape(3, -1)[0] for plant, status in committed.status.items()}
+        balancing = balancing_model(setup.switched(on), clear_day_ahead(committed))
+        models = {path: day_ahead_model(setup), path.with_stem(f"{path.stem}-balancing"): balancing}
     for file in models:
         check_file(file)
     for file, model in models.items():

@@ -20,8 +20,9 @@ from seqeq.scenarios.importers.joining import Draft, read_files
 from seqeq.scenarios.importers.remarks import attributes_in
 
 _BLOCKS, _MOST_PASSES = 10, 10
-# Shares of the cost. The first also brings prices close; the second is enough once a plant needs many blocks.
-_CLOSE, _NEAR, _MANY = 1e-9, 2e-5, 40
+# Errors, as shares of the cost. The first also brings prices close; the second is enough once a plant needs many cuts.
+_TIGHT_ERROR, _LOOSE_ERROR = 1e-9, 2e-5
+_MANY_CUTS = 40
 
 
 def import_case(
@@ -60,7 +61,8 @@ def import_case(
     )
     if isinstance(draft, Case):
         return draft
-    if blocks is None and (curves := [curve for curve in draft.grid.curves if curve.kinks is None and curve.convex]):
+    curves = [curve for curve in draft.grid.curves if curve.kinks is None and curve.convex] if blocks is None else []
+    if curves:
         try:
             error = _refine(draft, curves, options, say)
         except (InfeasibleError, NoAnswerError):
@@ -74,20 +76,19 @@ def import_case(
 def _refine(draft: Draft, curves: list[Curve], options: Options, say: Callable[[str], None]) -> float:
     """Split the blocks around each plant's output, and around the one that it would choose at the prices.
 
-    What the plants would gain by that choice bounds the error (Lagrangian duality). Returns that, as a share.
+    What the plants would gain by that choice bounds the error (Lagrangian duality). Returns it as a share of the cost.
     """
     for number in range(1, _MOST_PASSES + 1):
         say(f"refining the offer blocks, pass {number}")
         cost, cleared = _optimum(draft.case(), curves, options)
-        excess = [curve.excess(*own) for curve, own in zip(curves, cleared, strict=True)]
-        error, needed = (
-            max(np.sum(excess), 0) / cost,
-            [c.needed(own[0]) for c, own in zip(curves, cleared, strict=True)],
-        )
-        if error <= (_NEAR if max(map(len, needed)) > _MANY else _CLOSE) or number == _MOST_PASSES:
+        excess = [curve.excess(outputs, prices) for curve, (outputs, prices) in zip(curves, cleared, strict=True)]
+        error = max(np.sum(excess), 0) / cost
+        needed = [curve.needed(outputs) for curve, (outputs, _) in zip(curves, cleared, strict=True)]
+        tolerance = _LOOSE_ERROR if max(map(len, needed)) > _MANY_CUTS else _TIGHT_ERROR
+        if error <= tolerance or number == _MOST_PASSES:
             break
-        for curve, (outputs, prices), own in zip(curves, cleared, excess, strict=True):
-            rough = own > _CLOSE * cost / np.size(excess)
+        for curve, (outputs, prices), gains in zip(curves, cleared, excess, strict=True):
+            rough = gains > _TIGHT_ERROR * cost / np.size(excess)
             curve.refine(np.append(outputs[rough], curve.best_output(prices)[rough]))
     for curve, cuts in zip(curves, needed, strict=True):
         curve.finer = cuts
@@ -95,17 +96,20 @@ def _refine(draft: Draft, curves: list[Curve], options: Options, say: Callable[[
 
 
 def _optimum(case: Case, curves: list[Curve], options: Options) -> tuple[float, list[tuple[Array, Array]]]:
-    """The size of the hourly costs; and by period each plant's output, and what it earns for a unit."""
+    """Clear the day-ahead market. Return the size of its hourly cost, and each curve's outputs and prices by period."""
     posting = open_markets(case, options)
     setup = clear(posting).setup if case.committable else posting.setup
-    outcome, members = finish(Central().clear(setup.day_ahead)), {member.name: member for member in setup.members}
+    outcome = finish(Central().clear(setup.day_ahead))
+    members = {member.name: member for member in setup.members}
     if not outcome.clears:
         raise InfeasibleError
-    found, scale = [], setup.scale
-    for blocks in ([members[name] for name in curve.names] for curve in curves):
-        problem = outcome.market.problems[blocks[0]]
+    scale = setup.scale
+    cleared: list[tuple[Array, Array]] = []
+    for curve in curves:
+        blocks = [members[name] for name in curve.names]
+        problem = outcome.market.problems[blocks[0]]  # all of a plant's blocks earn the same price
         earned = problem.quantity @ (outcome.prices[outcome.market.rows[blocks[0]]] @ problem.sales)
         outputs = np.sum([outcome.schedule[block] for block in blocks], axis=0)
-        found.append((scale.rate(POWER.name) * outputs, scale.price(POWER.name) * earned))
-    moved = sum(abs(problem.program.cost) @ abs(plan) for _, problem, plan in outcome)
-    return scale.hourly_money * max(abs(outcome.cost), float(moved) / 1000, 1e-9), found
+        cleared.append((scale.rate(POWER.name) * outputs, scale.price(POWER.name) * earned))
+    gross_cost = sum(abs(problem.program.cost) @ abs(plan) for _, problem, plan in outcome)
+    return scale.hourly_money * max(abs(outcome.cost), float(gross_cost) / 1000, 1e-9), cleared

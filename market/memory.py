@@ -13,22 +13,23 @@ from seqeq.scenarios.schema import TABLES
 # Bytes, somewhat below the least that was measured, so that no case which would fit is refused.
 _AT_START = 200e6
 _TO_BUILD, _TO_KEEP, _TO_SEARCH = 1300, 600, 1200  # for each trader, place, line and pipe in each period
-_PILE = 100e6
+_PILE = 100e6  # the growth at which garbage is collected
 _GROUP_LIMITS = "/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"  # a container's
 
 
 def estimate(case: Case, searches: bool) -> float:
-    """Every scenario's outcome is kept, and in a search so is its solver."""
+    """The bytes that a run needs at least. Every scenario's outcome is stored, and in a search so is its solver."""
     tables = case.tables
     count = sum(len(tables[name]) for name, table in TABLES.items() if table.trades)
     count += sum(c.links(case) + len(case.series(f"{c.name}_demand")) for c in CARRIERS.values())
     count += (len(case.buses) if len(tables["lines"]) else 1) + 2 * len(tables["gas_nodes"])
-    each = _TO_BUILD + len(case.probabilities) * (_TO_KEEP + searches * _TO_SEARCH)
-    return _AT_START + count * len(case.periods) * each
+    per_scenario = _TO_KEEP + (_TO_SEARCH if searches else 0)
+    per_item = _TO_BUILD + len(case.probabilities) * per_scenario
+    return _AT_START + count * len(case.periods) * per_item
 
 
 def available() -> float:
-    """All that this process could have, if nothing else were running."""
+    """The bytes that this process could have, if nothing else were running."""
     import psutil
 
     limits = [float(psutil.virtual_memory().total)]
@@ -38,13 +39,13 @@ def available() -> float:
     if sys.platform != "win32":
         import resource
 
-        allowed = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-        limits += [limit for limit in allowed if limit > 0]
+        rlimits = (resource.getrlimit(kind) for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [soft for soft, _ in rlimits if soft > 0]  # −1 is no limit
     return min(limits)
 
 
 class Collector:
-    """Frees the markets of finished windows, which hold themselves in circles, whenever they have piled up."""
+    """Frees the markets of finished windows, which are in reference cycles, whenever they have piled up."""
 
     def __init__(self) -> None:
         import psutil
@@ -59,7 +60,8 @@ class Collector:
 
 
 def require_room(case: Case, searches: bool) -> None:
-    if (needed := estimate(case, searches)) > 2 * _AT_START and needed > (most := available()):
+    needed = estimate(case, searches)
+    if needed > 2 * _AT_START and needed > (most := available()):
         raise InputError(
             f"{case.name} needs at least {needed / 1e9:,.1f} GB of memory, by an estimate from its size, and this "
             f"machine allows {most / 1e9:,.1f} GB. Keep fewer scenarios (`seqeq wind --keep N`), or clear fewer "

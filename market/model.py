@@ -29,7 +29,7 @@ class _Collector(mesa.DataCollector):
     """`batch_run` finds a step's data by number, so there is a row before the first round and one after the last."""
 
     def get_model_vars_dataframe(self) -> pd.DataFrame:
-        """The rounds alone."""
+        """A row for each round, without the extra rows at the start and the end."""
         table = pd.DataFrame({name.removeprefix("round_"): values[1:] for name, values in self.model_vars.items()})
         rounds = table.drop(columns=["status", "expected_cost"]).drop_duplicates("round")
         return rounds.reset_index(drop=True)
@@ -60,7 +60,7 @@ class Market(AuctionModel):
 
     def __init__(self, case: AnyCase, *, rng: Any = None, scenarios: int | None = None, **options: Any) -> None:
         case = as_case(case)
-        if rng is None:  # as in any Mesa model, each then has chances of its own; a copy must have the same
+        if rng is None:  # draw a seed here, so that a copy of this model gets the same one
             rng = int(np.random.default_rng().integers(2**31))
         self._recipe = case, options | {"rng": copy.deepcopy(rng), "scenarios": scenarios, "progress": None}
         changes = {name: options.pop(name) for name in list(options) if changes_case(name)}
@@ -83,16 +83,17 @@ class Market(AuctionModel):
         self.follow(Simulation(case, chosen).script(self))
         self.datacollector = self._collector()
         self.datacollector.collect(self)
-        self._own = {*vars(self), "_own"}
+        self._base_attributes = {*vars(self), "_base_attributes"}  # any others are the user's, and are pickled
 
     def _collector(self) -> _Collector:
-        of_model: dict[str, Any] = {}
+        _, arguments = self._recipe
+        reporters: dict[str, Any] = {}
         for column in ROUND_COLUMNS:
             # In the rows of `batch_run` a round's figure would overwrite an argument of its name, such as `gas_price`.
-            name = f"round_{column}" if column in self._recipe[1] else column
-            of_model[name] = lambda model, column=column: model._record[column]
-        of_model |= {"status": _status, "expected_cost": _cost}
-        return _Collector(of_model, {"name": "name", "quantity": _last_answer, "profit": _profit})
+            name = f"round_{column}" if column in arguments else column
+            reporters[name] = lambda model, column=column: model._record[column]
+        reporters |= {"status": _status, "expected_cost": _cost}
+        return _Collector(reporters, {"name": "name", "quantity": _last_answer, "profit": _profit})
 
     def step(self) -> None:
         """Post prices and hear the answers. The step after the last round settles the markets."""
@@ -110,7 +111,7 @@ class Market(AuctionModel):
         self.steps += 1  # Mesa 3.3's `batch_run` reports the step before the last
 
     def result(self) -> Result:
-        """Play to the end."""
+        """Play the remaining rounds, and return the result."""
         result: Result = self.play_out()
         return result
 
@@ -118,11 +119,11 @@ class Market(AuctionModel):
         return True
 
     def __getstate__(self) -> dict[str, Any]:
-        """Solvers and an auction under way cannot be pickled, so a copy holds the same rounds again."""
+        """What a copy needs to play the same rounds again. Solvers and an auction under way cannot be pickled."""
         return {
             "recipe": self._recipe,
-            "steps": self.round + (self._result is not None),
-            "added": {name: value for name, value in vars(self).items() if name not in self._own},
+            "steps": self.round if self._result is None else self.round + 1,  # settling is a step too
+            "added": {name: value for name, value in vars(self).items() if name not in self._base_attributes},
             "chance": (self.rng.bit_generator.state, self.random.getstate()),
         }
 
@@ -133,8 +134,9 @@ class Market(AuctionModel):
         for _ in range(state["steps"]):
             self.step()
         self.__dict__.update(state["added"])
-        self.rng.bit_generator.state = state["chance"][0]
-        self.random.setstate(state["chance"][1])
+        rng_state, random_state = state["chance"]
+        self.rng.bit_generator.state = rng_state
+        self.random.setstate(random_state)
 
 
 def _status(market: Market) -> str:
@@ -150,5 +152,5 @@ def _last_answer(agent: mesa.Agent) -> float | None:
 
 
 def _profit(agent: mesa.Agent) -> float:
-    """Expected. Nobody is paid until the markets are settled."""
+    """The agent's expected profit: zero until the markets are settled."""
     return float(agent.model._profits.get(getattr(agent, "name", None), 0.0))

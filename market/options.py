@@ -31,7 +31,7 @@ def flag(option: str) -> str:
 
 @dataclass(frozen=True)
 class Options:
-    """Each is checked here by itself. `checking.checked` asks the design whether they go together."""
+    """A run's options. Each is checked here by itself; `checking.checked` checks that they go together."""
 
     design: Any = BASELINE  # a built-in design's name, or a `Design`
     engine: str = "agents"
@@ -60,10 +60,10 @@ class Options:
         for option, choices in CHOICES.items():
             if getattr(self, option) not in choices:
                 raise InputError(f"{flag(option)} cannot be {getattr(self, option)!r}; use {either(choices)}")
-        self._within("time_limit", Real, 0, math.inf, "a number of seconds, at least 0")
-        self._within("gap", Real, 0, 1, "a fraction from 0 to 1, such as 0.001")
-        self._within("max_rounds", Integral, 1, math.inf, "a whole number, at least 1")
-        self._within("workers", Integral, 1, math.inf, "a whole number, at least 1")
+        self._require_within("time_limit", Real, 0, math.inf, "a number of seconds, at least 0")
+        self._require_within("gap", Real, 0, 1, "a fraction from 0 to 1, such as 0.001")
+        self._require_within("max_rounds", Integral, 1, math.inf, "a whole number, at least 1")
+        self._require_within("workers", Integral, 1, math.inf, "a whole number, at least 1")
 
     @property
     def monolithic(self) -> bool:
@@ -82,7 +82,7 @@ class Options:
         if self.progress:
             self.progress(text)
 
-    def _within(self, option: str, kind: type, low: float, high: float, wanted: str) -> None:
+    def _require_within(self, option: str, kind: type, low: float, high: float, wanted: str) -> None:
         value: Any = getattr(self, option)
         if value is not None and not (isinstance(value, kind) and low <= getattr(self, option) <= high):
             raise InputError(f"{flag(option)} cannot be {value!r}; give {wanted}")

@@ -16,7 +16,7 @@ WRITE_MODEL, OPTIMAL, NASH = "--write-model", "the strategy optimal", "--nash"  
 
 
 class Request:
-    """What a run is asked to combine. Until the case is read, it has none of a case's features."""
+    """The features that a run is asked to combine. Without a case, those that depend on one are false."""
 
     def __init__(self, options: Options, case: Case | None, also: tuple[str, ...]) -> None:
         self.options, self.design = options, design_named(options.design)
@@ -35,6 +35,8 @@ class Request:
 
 
 class Refusal(NamedTuple):
+    """The rule that `what` is not offered `beside` another feature."""
+
     what: str
     beside: str  # `{design}` stands for the design that was asked for
     reason: str

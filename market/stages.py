@@ -48,8 +48,8 @@ class Stage:
             raise InputError(f"a stage cannot be called {self.name!r}; use a name such as 'intraday'")
         if self.prices not in (None, *CHOICES["day_ahead"]):
             raise InputError(f"stage {self.name}: prices cannot be {self.prices!r}; use {either(CHOICES['day_ahead'])}")
-        limits = self.move_limit.values() if isinstance(self.move_limit, Mapping) else [self.move_limit]
-        for limit in limits:
+        move_limits = self.move_limit.values() if isinstance(self.move_limit, Mapping) else [self.move_limit]
+        for limit in move_limits:
             if limit is not None and not (isinstance(limit, Real) and 0 <= float(limit) <= 1):
                 raise InputError(f"stage {self.name}: move_limit cannot be {limit!r}; give a share from 0 to 1")
 
@@ -61,6 +61,7 @@ TWO_STAGES = Stage(FIRST), Stage(LAST)
 
 
 def require_in_order(stages: Sequence[Stage]) -> None:
+    """Raise unless the stages have distinct names, and run from a plain day-ahead stage to a plain balancing one."""
     if not all(isinstance(stage, Stage) for stage in stages):
         raise InputError("`stages` must be a list of seqeq.Stage")
     names = [stage.name for stage in stages]
@@ -78,11 +79,14 @@ def spelt_out(stages: Sequence[Stage], case: Case, prices: str) -> tuple[Stage, 
     """The stages for one case, in plain data: each with its `prices`, and with every scenario's group.
 
     `groups` stays None until something is learnt.
-    A result's rows are told apart by their scenario or group. So a group whose name is taken gets its stage's first.
+    A result's rows are told apart by their scenario or group. So a taken group name gets the stage's as a prefix.
     """
-    done = [replace(stages[0], prices=stages[0].prices or prices)]
-    taken, before = {"", *case.probabilities}, dict.fromkeys(case.probabilities, "")
-    for stage in stages[1:-1]:
+    first, *between, last = stages
+    day_ahead_prices = first.prices or prices
+    done = [replace(first, prices=day_ahead_prices)]
+    taken = {"", *case.probabilities}
+    before = dict.fromkeys(case.probabilities, "")  # each scenario's group in the latest stage
+    for stage in between:
         nothing_learnt = stage.groups is None and done[-1].groups is None
         groups = dict.fromkeys(before, "") if nothing_learnt else _groups_in(stage, case, before)
         before = {name: f"{stage.name} {group}".strip() if group in taken else group for name, group in groups.items()}
@@ -90,30 +94,31 @@ def spelt_out(stages: Sequence[Stage], case: Case, prices: str) -> tuple[Stage, 
             raise InputError(printable(f"stage {stage.name}: the name {quoted(min(clash))} is taken; rename its group"))
         taken |= set(before.values())
         learnt = None if nothing_learnt else before
-        done.append(Stage(stage.name, learnt, stage.prices or done[0].prices, _move_limit_in(stage, case)))
-    return *done, stages[-1]
+        done.append(Stage(stage.name, learnt, stage.prices or day_ahead_prices, _move_limit_in(stage, case)))
+    return *done, last
 
 
 def _groups_in(stage: Stage, case: Case, before: dict[str, str]) -> dict[str, str]:
-    """`before` are those of the stage before it."""
+    """Each scenario's group in this stage. Raises if it joins scenarios that `before`, the last stage's, parts."""
     if stage.groups is None:
         return before
-    given: Any = stage.groups(case) if callable(stage.groups) else stage.groups
-    if not hasattr(given, "items"):
+    groups: Any = stage.groups(case) if callable(stage.groups) else stage.groups
+    if not hasattr(groups, "items"):
         raise InputError(f"stage {stage.name}: groups must be {{scenario: group}}, or a function that returns that")
-    given = {str(scenario): str(group) for scenario, group in given.items()}
+    groups = {str(scenario): str(group) for scenario, group in groups.items()}
     first_in_group: dict[str, str] = {}
     for scenario in case.probabilities:
-        if scenario not in given:
+        if scenario not in groups:
             raise InputError(printable(f"stage {stage.name}: scenario {quoted(scenario)} has no group; give it one"))
-        other = first_in_group.setdefault(given[scenario], scenario)
+        other = first_in_group.setdefault(groups[scenario], scenario)
         if before[other] != before[scenario]:
             problem = f"scenarios {quoted(other)} and {quoted(scenario)} share a group, but an earlier stage parts them"
             raise InputError(printable(f"stage {stage.name}: {problem}; what is learnt is not forgotten"))
-    return {scenario: given[scenario] for scenario in case.probabilities}
+    return {scenario: groups[scenario] for scenario in case.probabilities}
 
 
 def _move_limit_in(stage: Stage, case: Case) -> float | dict[str, float] | None:
+    """The stage's move limit as plain floats. Raises if it names anyone but the case's sellers."""
     if not isinstance(stage.move_limit, Mapping):
         return None if stage.move_limit is None else float(stage.move_limit)
     sellers = [row.name for carrier in CARRIERS.values() for row in case.rows(carrier.sellers)]
@@ -133,7 +138,7 @@ class Node(NamedTuple):
     parent: int  # the number of the market before it; the first has −1
 
     def probabilities(self, case: Case) -> dict[str, float]:
-        """Of every scenario, once this market is reached. In a group of no probability all are equally likely."""
+        """Each scenario's probability once this market is reached. In a group of probability 0 all are equal."""
         weights = dict.fromkeys(case.probabilities, 0.0)
         for name in self.scenarios:
             weights[name] = case.probabilities[name] / self.probability if self.probability else 1 / len(self.scenarios)
@@ -143,7 +148,8 @@ class Node(NamedTuple):
 def tree_of(stages: Sequence[Stage], case: Case) -> list[Node]:
     """The markets, stage by stage. The stages must be `spelt_out`."""
     chances = case.probabilities
-    nodes, latest = [Node(stages[0], "", tuple(chances), 1.0, -1)], dict.fromkeys(chances, 0)
+    nodes = [Node(stages[0], "", tuple(chances), probability=1.0, parent=-1)]
+    latest = dict.fromkeys(chances, 0)  # the number of each scenario's last market so far
     for stage in stages[1:]:
         members: dict[str, list[str]] = {}
         for name in chances:
@@ -155,7 +161,7 @@ def tree_of(stages: Sequence[Stage], case: Case) -> list[Node]:
 
 
 def _label(stage: Stage, scenario: str) -> str:
-    """Of the market that the scenario passes through in this stage."""
+    """The label of the market that the scenario passes through in this stage."""
     if stage.name == LAST:
         return scenario
     return stage.groups[scenario] if isinstance(stage.groups, Mapping) else stage.name

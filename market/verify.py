@@ -28,7 +28,7 @@ from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.loading import AnyCase, as_case
 from seqeq.solver import Deadline
 
-_ELSEWHERE = 1e-3  # a position that differs by more is another
+_SAME_POSITION = 1e-3  # virtual bidders' positions that differ by no more count as the same
 _SEVERAL = (
     "There are several equilibria. The agents and the central model found different positions for the virtual "
     "bidders, which cost {} and {}, and each is certified."
@@ -80,33 +80,36 @@ def verify(case: AnyCase, design: str | Design = BASELINE, **options: Any) -> Ve
 
 
 class _CrossCheck(Players):
+    """Players who check each day's result against the central model."""
+
     def hear(self, dispatch: Dispatch, result: Result) -> Result:
         if not dispatch.cleared:
             return replace(result, details=result.details | {"checks": []})
         assert dispatch.posting
-        return _checked(dispatch.posting, dispatch, result)
+        return _with_checks(dispatch.posting, dispatch, result)
 
 
-def _checked(posting: Posting, physical: Dispatch, result: Result) -> Result:
+def _with_checks(posting: Posting, physical: Dispatch, result: Result) -> Result:
     """The agents' result for one day, with the `checks` among its details."""
     dispatch = physical.convex  # the theorem that the engines agree is about the relaxed model
     checks = _both_stages(dispatch) if dispatch.setup.stochastic else _in_sequence(dispatch, posting.pick)
-    searched, leeway = _commitments(posting, dispatch) if dispatch.committed else ([], 0.0)
-    if dispatch.unheld:
-        searched, result = _equilibria(posting, dispatch, result)
-    table, certificate = pd.DataFrame([*searched, *checks]), result.certificate
-    table[list(Check._fields[2:])] *= dispatch.setup.scale.money
+    search_checks, leeway = _commitments(posting, dispatch) if dispatch.committed else ([], 0.0)
+    if dispatch.unheld:  # there are virtual bidders
+        search_checks, result = _equilibria(posting, dispatch, result)
+    certificate = result.certificate
+    table = pd.DataFrame([*search_checks, *checks])
+    table[["agents_cost", "central_cost", "agents_regret", "central_regret"]] *= dispatch.setup.scale.money
     worst = table.assign(difference=abs(table["agents_cost"] - table["central_cost"]))
     worst = worst[["difference", "agents_regret", "central_regret"]].max(axis=1)
     worst[table["stage"] == "commitment"] -= leeway * dispatch.setup.scale.money
     table["holds"] = worst <= certificate.tolerance * certificate.market_size
-    if dispatch.unheld:
+    if dispatch.unheld:  # the first row compares equilibria, whose costs may differ
         table.loc[0, "holds"] = certificate.holds and result.details["virtual_bidding"]["central_certified"]
     return replace(result, details=result.details | {"checks": table.to_dict("records")})
 
 
 def _centrally(posting: Posting) -> Dispatch:
-    """From the start, with time of its own."""
+    """Clear the day again with the central engine and a fresh time limit. Return the relaxed model's dispatch."""
     setup = copy.copy(posting.setup)
     setup.options, setup.operators = replace(setup.options, engine="central"), None
     setup.limit, setup.deadline = Deadline(setup.options.time_limit), Deadline(setup.options.time_limit)
@@ -114,67 +117,77 @@ def _centrally(posting: Posting) -> Dispatch:
 
 
 def _equilibria(posting: Posting, agents: Dispatch, result: Result) -> tuple[list[Check], Result]:
-    """The central model finds the virtual bidders' positions too. They may be others, if both are certified."""
-    central, money, ours = certified(theirs := _centrally(posting)), posting.setup.scale.money, result.certificate
-    moved = (
-        abs(theirs.day_ahead.schedule[b] - agents.day_ahead.schedule[b]) for b in bidders_among(theirs.setup.members)
-    )
-    several = ours.holds and central.certificate.holds and any(own.max() > _ELSEWHERE for own in moved)
-    exact = central.details["virtual_bidding"]["joint_conditions"]
-    found = {"joint_conditions": exact, "central_certified": central.certificate.holds, "several": bool(several)}
-    costs = (result.case.units.cash(own.expected_cost.total) for own in (result, central))
-    details = {"virtual_bidding": result.details["virtual_bidding"] | found}
+    """Compare the engines' equilibria of virtual bidders. Return the check, and the result with the findings added.
+
+    The positions may differ, if both are certified.
+    """
+    central = _centrally(posting)
+    central_result = certified(central)
+    agents_proof, central_proof = result.certificate, central_result.certificate
+    bidders = bidders_among(central.setup.members)
+    differences = (abs(central.day_ahead.schedule[b] - agents.day_ahead.schedule[b]).max() for b in bidders)
+    several = agents_proof.holds and central_proof.holds and any(size > _SAME_POSITION for size in differences)
+    exact = central_result.details["virtual_bidding"]["joint_conditions"]
+    findings = {"joint_conditions": exact, "central_certified": central_proof.holds, "several": bool(several)}
+    costs = (result.case.units.cash(either.expected_cost.total) for either in (result, central_result))
+    details = {"virtual_bidding": result.details["virtual_bidding"] | findings}
     details["notes"] = [*result.notes, _SEVERAL.format(*costs)] if several else result.notes
-    regrets = ours.max_regret / money, central.certificate.max_regret / money
-    return [Check("equilibrium", "", agents.cost, theirs.cost, *regrets)], replace(
-        result, details=result.details | details
-    )
+    money = posting.setup.scale.money
+    regrets = agents_proof.max_regret / money, central_proof.max_regret / money
+    check = Check("equilibrium", "", agents.cost, central.cost, *regrets)
+    return [check], replace(result, details=result.details | details)
 
 
 def _commitments(posting: Posting, agents: Dispatch) -> tuple[list[Check], float]:
-    """The central model commits the plants too. Several commitments can cost the same, so only the costs are compared,
-    within what the searches' gaps leave open; the other checks then hold the agents' commitment."""
-    setup, both = posting.setup, (agents, _centrally(posting))
-    costs, found = [d.cost if setup.stochastic else d.day_ahead.offered_cost for d in both], [d.committed for d in both]
-    hulls = [own.hull.offered_cost for own in found if own and own.hull]
+    """Compare the costs of the engines' commitments. Return the checks, and the leeway that the searches' gaps leave.
+
+    Several commitments can cost the same, so the other checks use the agents' one.
+    """
+    both = agents, _centrally(posting)
+    costs = [d.cost if posting.setup.stochastic else d.day_ahead.offered_cost for d in both]
+    searches = [d.committed for d in both]
+    hulls = [search.hull.offered_cost for search in searches if search and search.hull]
     checks = [Check("commitment", "", *costs), *([Check("hull", "", *hulls)] if hulls else [])]
-    return checks, max(cost - own.bound for cost, own in zip(costs, found, strict=True) if own)
+    return checks, max(cost - search.bound for cost, search in zip(costs, searches, strict=True) if search)
 
 
 def _in_sequence(dispatch: Dispatch, pick: Schedule | None) -> list[Check]:
-    """The central model clears the very markets that the agents did, so also under the same signal and pipe flows."""
+    """Check each market, then the total. The agents' own are cleared centrally, with the same signal and pipe flows."""
     setup = dispatch.setup
-    theirs = {dispatch.day_ahead: clear_day_ahead(setup, pick, dispatch.day_ahead.market)}
+    central_of = {dispatch.day_ahead: clear_day_ahead(setup, pick, dispatch.day_ahead.market)}
     for parent in dict.fromkeys(node.parent for node in setup.nodes[1:]):
-        ours = [dispatch.outcomes[number] for number in setup.children_of(parent)]
-        if ours[0] in dispatch.balancing:
-            theirs |= zip(ours, clear_balancing(setup, [outcome.market for outcome in ours]), strict=True)
+        siblings = [dispatch.outcomes[number] for number in setup.children_of(parent)]  # all of one stage
+        if siblings[0] in dispatch.balancing:
+            central_of |= zip(siblings, clear_balancing(setup, [outcome.market for outcome in siblings]), strict=True)
         else:
-            theirs |= {outcome: finish(central_for(setup).clear(outcome.market)) for outcome in ours}
-    check, checks = RegretCheck(), []
+            central_of |= {outcome: finish(central_for(setup).clear(outcome.market)) for outcome in siblings}
+    regret_check = RegretCheck()
+    checks: list[Check] = []
 
     def regret(plans: Outcome, prices: Outcome) -> float:
-        known = len(check.regrets)
-        check.examine(replace(plans, prices=prices.prices))
-        return max(each.regret for each in check.regrets[known:])
+        """The largest regret of one outcome's plans at the other's prices."""
+        earlier = len(regret_check.regrets)
+        regret_check.examine(replace(plans, prices=prices.prices))  # appends to its regrets
+        return max(entry.regret for entry in regret_check.regrets[earlier:])
 
     for node, agents in zip(setup.nodes, dispatch.outcomes, strict=True):
         setup.options.say(f"cross-check: {node.label or 'day-ahead'}")
-        central = theirs[agents]
+        central = central_of[agents]
         replaced = dispatch.outcomes[node.parent].provisional if agents in dispatch.balancing else 0.0
         costs = agents.cost - replaced, central.cost - replaced
         checks.append(Check(node.stage.name, node.label, *costs, regret(agents, central), regret(central, agents)))
     # The total is the central model's own: from its schedule on, if that is another.
-    first, *later = (theirs[outcome] for outcome in dispatch.outcomes)
+    first, *later = (central_of[outcome] for outcome in dispatch.outcomes)
     same = all(np.allclose(first.schedule[m], q, TOLERANCE, TOLERANCE) for m, q in dispatch.day_ahead.schedule.items())
     if setup.has_markets_between:
-        later = finish(walk_on(setup, central_for(setup), [first], setup.options.threads))[1:]
+        _, *later = finish(walk_on(setup, central_for(setup), [first], setup.options.threads))
     elif not same:
         later = clear_balancing(setup, setup.scenarios(first.schedule))
     return [*checks, Check("total", "", dispatch.cost, Dispatch(setup, [first, *later]).cost)]
 
 
 def _both_stages(agents: Dispatch) -> list[Check]:
+    """Check a plan for all scenarios, as under Stoch, against the central model's."""
     central = clear_at_once(agents.setup)
 
     def regret(plans: Dispatch, prices: Dispatch) -> float:

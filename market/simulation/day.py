@@ -34,7 +34,7 @@ class Moves(NamedTuple):
 
 
 class Players:
-    """Who makes each day's moves, and hears what came of them. These make none, beyond what a price cap forces."""
+    """Who makes each day's moves, and hears the result. This base class makes only those that a price cap forces."""
 
     remember = False  # whether they must hear each day before the next, so that no two can be cleared side by side
 
@@ -44,17 +44,17 @@ class Players:
         return Moves(Sellers(day, options.price_cap, options.gas_price_cap).offers({}))
 
     def hear(self, dispatch: Dispatch, result: Result) -> Result:
-        """Returns the day's result, to which they may add."""
+        """Take note of the day's result, and return it. A subclass may add to it."""
         return result
 
 
 def cleared(
     day: Case, options: Options, moves: Moves, incumbent: Incumbent | None = None, model: AuctionModel | None = None
 ) -> Script:
-    """A script that ends with the day's `Dispatch`. It pauses for the rounds only if they are a given `model`'s."""
+    """Clear one day on these moves, and end with its `Dispatch`. Only with a `model` does it pause after each round."""
     offers = moves.offers
     if moves.schedule:
-        with_shortfall = offers and replace(offers, shortfall=True)
+        with_shortfall = replace(offers, shortfall=True) if offers else None
         return after_schedule(Setup(day, options, design_named(options.design), with_shortfall), moves.schedule)
     if offers is None:
         return (yield from _held(open_markets(day, options, None, incumbent), model))
@@ -72,7 +72,7 @@ def cleared(
 def open_markets(
     day: Case, options: Options, offers: Offers | None = None, incumbent: Incumbent | None = None
 ) -> Posting:
-    """Every participant writes down its LPs. Then the design's operator may post a signal."""
+    """Build every participant's LPs, and let the design's operator post its signal, if it has one."""
     design = design_named(options.design)
     setup = Setup(day, options, design, offers)
     setup.incumbent = incumbent or setup.incumbent
@@ -86,7 +86,7 @@ def open_markets(
 
 
 def clear(posting: Posting) -> Dispatch:
-    """All of the day's markets, by the engine that its options name."""
+    """Clear all of the day's markets, without pausing, by the engine that the options name."""
     setup = posting.setup
     if setup.options.engine == "central":
         return finish(hold_markets(posting, CentralEngine(setup)))
@@ -97,13 +97,14 @@ def clear(posting: Posting) -> Dispatch:
 
 
 def _held(posting: Posting, model: AuctionModel | None) -> Script:
+    """Clear the day's markets: round by round in `model`, or without one in a single go."""
     if model is None:
         return clear(posting)
     return (yield from model.hold(posting.setup, partial(hold_markets, posting)))
 
 
 def certified(dispatch: Dispatch) -> Result:
-    """Every participant proves that it could do no better, or by how much, and all are paid."""
+    """Certify and settle a dispatch, and return its result. If a market did not clear, the result has no figures."""
     if not dispatch.cleared:
         return without_figures(dispatch)
     proof = certify(dispatch, dispatch.setup.limit.with_grace())

@@ -23,7 +23,7 @@ from seqeq.solver import Solver, Vector
 
 
 class GivenSchedule(NamedTuple):
-    """By name and period, in the case's units."""
+    """A day-ahead schedule, by trader's name and period, in the case's units."""
 
     sold: Mapping[str, Vector]
     on: Mapping[str, Vector]  # of the committable plants
@@ -41,8 +41,8 @@ class UndeliveredError(SeqeqError):
 def after_schedule(setup: Setup, given: GivenSchedule) -> Dispatch:
     """The day's dispatch by the central engine. The day-ahead outcome holds the schedule, and has no prices."""
     traders = [member for member in setup.members if not isinstance(member, Operator)]
-    if strangers := given.sold.keys() - {trader.name for trader in traders}:
-        raise InputError(f"{listed(sorted(strangers))} traded in this run but is not in its case; pass it in `agents`.")
+    if unknown := given.sold.keys() - {trader.name for trader in traders}:
+        raise InputError(f"{listed(sorted(unknown))} traded in this run but is not in its case; pass it in `agents`.")
     sold = {trader.name: given.sold[trader.name] / setup.scale.rate(trader.carrier) for trader in traders}
     setup = setup.offering({farm.name: sold[farm.name] for farm in setup.case.rows("wind_farms")}).switched(given.on)
     setup.held = True
@@ -50,10 +50,10 @@ def after_schedule(setup: Setup, given: GivenSchedule) -> Dispatch:
     plans = {}
     for trader, problem in problems.items():
         reserve = given.reserve.get(trader.name, np.zeros((2, 0))) / setup.scale.rate(trader.carrier)
-        plans[trader] = _plan(trader, _holding(problem, reserve), sold[trader.name], setup.case.kept)
+        plans[trader] = _plan(trader, _with_reserve(problem, reserve), sold[trader.name], setup.case.kept)
     market = Marketplace.of(setup.day_ahead.stage, problems, areas_of(setup.case, "uniform"), setup.scale)
-    nothing = np.zeros(len(market.goods))
-    first = least_loss(Outcome(market, {trader: plans[trader] for trader in market.problems}, nothing, nothing))
+    zeros = np.zeros(len(market.goods))  # for the prices and the shortfall
+    first = least_loss(Outcome(market, {trader: plans[trader] for trader in market.problems}, zeros, zeros))
     threads = setup.options.threads
     relaxed = Dispatch(setup, finish(walk_on(setup, central_for(setup), [first], threads)))
     dispatch = finish(physical_after_the_first(relaxed, central_for(setup), threads))
@@ -62,35 +62,36 @@ def after_schedule(setup: Setup, given: GivenSchedule) -> Dispatch:
     return replace(dispatch, relaxed=relaxed) if made_physical else dispatch
 
 
-def _holding(problem: Problem, reserve: Vector) -> Problem:
-    """With a plant's reserve fixed, which its readings are."""
+def _with_reserve(problem: Problem, reserve: Vector) -> Problem:
+    """The problem with the plant's reserve fixed at these amounts. Its readings are its reserve."""
     held = [reserve[list(RESERVES).index(way), period - 1] for way, _, period in problem.readings]
     return replace(problem, program=problem.program.fixed(problem.meter.indices, held)) if held else problem
 
 
 def _plan(trader: Participant, problem: Problem, sold: Vector, kept: int) -> Vector:
-    """Its cheapest plan that sells so much.
+    """The trader's cheapest plan that sells `sold`.
 
     A lookahead's sales are those of the next window, which may leave a store lower than this window must end. Such a
     trader keeps to the schedule only in the periods that are kept.
     """
-    for periods in (kept,) if isinstance(trader, Storage) else (len(sold), kept):
-        own = sold[:periods]
-        found = Solver(problem.program.with_rows(problem.quantity[:periods], own, own)).solve()
-        if found.status == "optimal":
+    lengths_to_try = (kept,) if isinstance(trader, Storage) else (len(sold), kept)
+    for periods in lengths_to_try:
+        sales = sold[:periods]
+        solution = Solver(problem.program.with_rows(problem.quantity[:periods], sales, sales)).solve()
+        if solution.status == "optimal":
             break
-    return trader.solved(found).x
+    return trader.solved(solution).x
 
 
 def _require_delivered(dispatch: Dispatch) -> None:
-    """An LP proves that a market cannot balance. A search for a physical outcome only fails to find one."""
-    short: dict[str, None] = {}
-    reasons: dict[str, str] = {}
+    """Raise `UndeliveredError` if any later market did not clear."""
+    unbalanced: dict[str, None] = {}  # scenarios in which an LP proves that a market cannot balance
+    reasons: dict[str, str] = {}  # those in which a search only failed to find a physical outcome
     for node, outcome, _ in dispatch.later():
-        scenarios = [name for name in node.scenarios if name not in short and name not in reasons]
+        scenarios = [name for name in node.scenarios if name not in unbalanced and name not in reasons]
         if not outcome.converged:
-            reasons |= dict.fromkeys(scenarios, "".join(outcome.notes[-1:]))
+            reasons |= dict.fromkeys(scenarios, outcome.notes[-1] if outcome.notes else "")
         elif not outcome.balanced:
-            short |= dict.fromkeys(scenarios)
-    if short or reasons:
-        raise UndeliveredError(list(short), reasons)
+            unbalanced |= dict.fromkeys(scenarios)
+    if unbalanced or reasons:
+        raise UndeliveredError(list(unbalanced), reasons)

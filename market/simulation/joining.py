@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from seqeq.agents.messages import HORIZON
 from seqeq.market.clearing.state import independent
 from seqeq.market.results import derived
 from seqeq.market.results.result import TABLES, Certificate, Cost, Result
@@ -29,12 +30,15 @@ _MYOPIC = (
 
 
 def joined(case: Case, pieces: Sequence[Piece]) -> Result:
-    """If the pieces are only the first windows', the result is that of a case which ends with them."""
+    """Join the windows' pieces into one result. If the last windows are missing, the case is cut to end before them."""
     cut_short = len(pieces) < len(case.windows)
     if cut_short:
-        case = cut_to(case, range(1, case.windows[len(pieces)][0]))
-    summaries, tables = [piece.summary for piece in pieces], {name: _stacked(name, pieces) for name in TABLES}
-    first, certificate = summaries[0], _certificate([summary["certificate"] for summary in summaries])
+        first_missing_period = case.windows[len(pieces)][0]
+        case = cut_to(case, range(1, first_missing_period))
+    summaries = [piece.summary for piece in pieces]
+    tables = {name: _stacked(name, pieces) for name in TABLES}
+    first = summaries[0]
+    certificate = _certificate([summary["certificate"] for summary in summaries])
     tables["rounds"] = tables["rounds"].assign(round=range(1, len(tables["rounds"]) + 1))
     tables["costs"] = tables["costs"].groupby(["scenario", "probability"], sort=False, as_index=False).sum()
     earned = tables["profits"].groupby(["scenario", "name", "kind", "owner"], sort=False, as_index=False).sum()
@@ -43,8 +47,8 @@ def joined(case: Case, pieces: Sequence[Piece]) -> Result:
     bound, gap, details = _bounds(_apart(case, tables), summaries, sum(map(_relaxed_total, summaries)))
     unshared = any(summary["options"].get("ties") == "unshared" for summary in summaries)
     options = first["options"] | ({"ties": "unshared"} if unshared else {})
-    found, notes = described(case, tables, certificate, options["gas_physics"])
-    details = {"windows": len(pieces), "gap": gap, "options": options, **found, **details}
+    description, notes = described(case, tables, certificate, options["gas_physics"])
+    details = {"windows": len(pieces), "gap": gap, "options": options, **description, **details}
     details |= {key: first[key] for key in ("own_design", "scaled_by", "versions") if key in first}
     details |= {key: _summed([s[key] for s in summaries]) for key in _SUMMED if key in first}
     if prepared := [number for number, summary in enumerate(summaries, 1) if summary.get(LOOKED_AHEAD)]:
@@ -64,19 +68,19 @@ def joined(case: Case, pieces: Sequence[Piece]) -> Result:
 
 
 def _stacked(name: str, pieces: Sequence[Piece]) -> pd.DataFrame:
-    """It takes the tables out of the pieces, so that the run is not held twice."""
+    """Stack the pieces' tables of this name. They are removed from the pieces, so that the run is not held twice."""
     parts = [piece.tables.pop(name) for piece in pieces]
-    table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)
-    if name in ("rights", "signals") and (table["period"] == 0).any():
-        table["period"] = pd.Series([period or "all" for period in table["period"].tolist()], dtype=object)
+    table = pd.concat([part for part in parts if len(part)] or parts[:1], ignore_index=True)  # one gives the columns
+    if name in ("rights", "signals") and (table["period"] == HORIZON).any():
+        table["period"] = pd.Series(["all" if t == HORIZON else t for t in table["period"].tolist()], dtype=object)
     if "clearing_price" in table:  # only the windows in which a cap cut a price have the column
         table["clearing_price"] = table["clearing_price"].fillna(table["price"])
     return table
 
 
 def _physical(summaries: list[dict[str, Any]]) -> dict[str, Any]:
-    """Each window's relaxed total is from where the physical window before it ended."""
-    gaps = [gap | {"window": n} for n, own in enumerate(summaries, 1) for gap in own.get("physical_gaps", ())]
+    """The run's physical gaps, if any, and its relaxed total. Each window's starts from the physical one before it."""
+    gaps = [gap | {"window": n} for n, summary in enumerate(summaries, 1) for gap in summary.get("physical_gaps", ())]
     return {"relaxed_total": sum(map(_relaxed_total, summaries)), "physical_gaps": gaps} if gaps else {}
 
 
@@ -84,18 +88,18 @@ def _relaxed_total(summary: dict[str, Any]) -> float:
     return float(summary.get("relaxed_total", summary["expected_cost"]["total"]))
 
 
-def _summed(each: list[dict[str, Any]]) -> dict[str, Any]:
-    """Money adds up, unless a window lacks it. Of the rest the worst counts."""
+def _summed(sections: list[dict[str, Any]]) -> dict[str, Any]:
+    """Merge one section of the windows' summaries. Money adds up, of the rest the worst counts, and None wins."""
     rules: dict[str, Any] = {"prices": min, "method": min, "gap": max, "equilibrium": all}
     rules |= {"settled": all, "joint_conditions": all, "central_certified": all, "several": any}
-    values = {key: [window[key] for window in each] for key in each[0]}
-    return {key: None if None in own else rules.get(key, sum)(own) for key, own in values.items()}
+    by_key = {key: [section[key] for section in sections] for key in sections[0]}
+    return {key: None if None in values else rules.get(key, sum)(values) for key, values in by_key.items()}
 
 
-def _certificate(each: list[dict[str, Any]]) -> Certificate:
-    """Every window has been judged by its own size."""
-    worst: dict[str, Any] = {name: max(window[name] for window in each) for name in each[0]}
-    worst |= {"holds": all(w["holds"] for w in each), "market_size": sum(w["market_size"] for w in each)}
+def _certificate(windows: list[dict[str, Any]]) -> Certificate:
+    """The run's certificate, with the worst of the windows' figures. It holds if each does, judged by its own size."""
+    worst: dict[str, Any] = {name: max(window[name] for window in windows) for name in windows[0]}
+    worst |= {"holds": all(w["holds"] for w in windows), "market_size": sum(w["market_size"] for w in windows)}
     return Certificate(**worst)
 
 
@@ -107,7 +111,7 @@ def _apart(case: Case, tables: dict[str, pd.DataFrame]) -> bool:
 def _bounds(
     apart: bool, summaries: list[dict[str, Any]], total: float
 ) -> tuple[float | None, float | None, dict[str, Any]]:
-    """The windows' bounds add up to one for the run only if the windows are `apart`."""
+    """The run's lower bound, its gap, and details for its summary. Bounds add up only if the windows are `apart`."""
     gaps = [summary["gap"] for summary in summaries if summary["gap"] is not None]
     if not gaps or not apart:
         return None, max(gaps, default=None), {}
@@ -117,29 +121,32 @@ def _bounds(
     if None in bounds:
         as_offered = all(summary["gap"] is not None for summary in summaries)  # the gaps still hold for the offers
         return None, max(gaps) if as_offered else None, {}
-    details, searched = {}, total
+    details: dict[str, Any] = {}
+    searched_cost = total
     if all("cost_by_ties" in summary for summary in summaries):
-        each = {ties: [s["cost_by_ties"][ties] for s in summaries] for ties in summaries[0]["cost_by_ties"]}
-        details["cost_by_ties"] = sums = {ties: None if None in costs else sum(costs) for ties, costs in each.items()}
-        searched = sums["operator"] or total
-    gap = max(searched - sum(bounds), 0) / max(abs(searched), 1) if max(gaps) else 0.0
+        by_ties = {ties: [s["cost_by_ties"][ties] for s in summaries] for ties in summaries[0]["cost_by_ties"]}
+        sums = {ties: None if None in costs else sum(costs) for ties, costs in by_ties.items()}
+        details["cost_by_ties"] = sums
+        searched_cost = sums["operator"] or total
+    gap = max(searched_cost - sum(bounds), 0) / max(abs(searched_cost), 1) if max(gaps) else 0.0
     return sum(bounds), gap, details
 
 
 def _notes(summaries: list[dict[str, Any]]) -> list[str]:
-    """Each once, with its windows. Notes that differ only in their figures count as one."""
+    """The windows' notes, each once with its windows. Notes that differ only in their figures count as one."""
     alike: dict[str, list[tuple[int, str]]] = defaultdict(list)
     for number, summary in enumerate(summaries, 1):
-        own = list(summary["notes"])
+        window_notes = list(summary["notes"])
         if summary["status"] != "optimal":
-            own.append(f"The status is {summary['status']}.")
-        for note in own:
+            window_notes.append(f"The status is {summary['status']}.")
+        for note in window_notes:
             alike[re.sub(r"-?[\d,.]*\d", "", note)].append((number, note))
     notes = []
-    for found in alike.values():
-        (first, note), windows = found[0], dict.fromkeys(number for number, _ in found)
+    for occurrences in alike.values():
+        first, note = occurrences[0]
+        windows = dict.fromkeys(number for number, _ in occurrences)
         where = f"Window{'s' if len(windows) > 1 else ''} {listed(windows)}"
-        if len({text for _, text in found}) > 1:
+        if len({text for _, text in occurrences}) > 1:
             notes.append(f"{where}, with the figures of window {first}: {note}")
         else:
             notes.append(note if len(windows) == len(summaries) else f"{where}: {note}")

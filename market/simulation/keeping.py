@@ -17,29 +17,31 @@ FORMAT = 3
 
 
 class Kept:
-    """A file for each window, in a folder named after all that the run depends on. Saving the result ends it."""
+    """A file for each window, in a folder named after all that the run depends on. It goes once the result is saved."""
 
     def __init__(self, folder: Path, key: str) -> None:
         self._folder = folder / UNFINISHED / key
 
     def get(self, number: int) -> Piece | None:
-        """A file that is missing or damaged is only a window to clear again."""
+        """Read a window's piece. None if its file is missing, damaged or of another format."""
         with (
             contextlib.suppress(OSError, ValueError, KeyError, zipfile.BadZipFile),
             zipfile.ZipFile(self._file(number)) as file,
         ):
-            if (kept := json.loads(file.read("summary.json")))["format"] == FORMAT:
+            stored = json.loads(file.read("summary.json"))
+            if stored["format"] == FORMAT:
                 tables = {name: read_parquet(io.BytesIO(file.read(name))) for name in TABLES}
-                state = {what: {n: np.array(v) for n, v in own.items()} for what, own in kept["state"].items()}
-                return Piece(kept["summary"], tables, state)
+                state = {what: {n: np.array(v) for n, v in named.items()} for what, named in stored["state"].items()}
+                return Piece(stored["summary"], tables, state)
         return None
 
     def put(self, number: int, piece: Piece) -> None:
         with new_file(self._file(number), SCRATCH) as draft, zipfile.ZipFile(draft, "w") as file:
-            kept = {"format": FORMAT, "summary": piece.summary, "state": piece.state}
-            file.writestr("summary.json", json.dumps(kept, default=np.ndarray.tolist))
+            stored = {"format": FORMAT, "summary": piece.summary, "state": piece.state}
+            file.writestr("summary.json", json.dumps(stored, default=np.ndarray.tolist))
             for name, table in piece.tables.items():
-                write_parquet(table, data := io.BytesIO())
+                data = io.BytesIO()
+                write_parquet(table, data)
                 file.writestr(name, data.getvalue())
 
     def _file(self, number: int) -> Path:

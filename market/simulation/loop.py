@@ -43,7 +43,7 @@ from seqeq.solver import Deadline
 _WORTH_PROCESSES = 12.0  # seconds of work that is left; a process takes up to four to start and compile its LPs
 _SURELY_WORTH_PROCESSES = 150_000  # plants times periods
 _MOST_BACK = 24  # windows that are cleared again to prepare for a later one
-_NO_BEARING = "workers", "progress", "scheduler", "time_limit", "signal", "design"  # on an optimal window's key
+_NOT_IN_KEY = "workers", "progress", "scheduler", "time_limit", "signal", "design"  # not hashed as they stand
 
 
 class Simulation:
@@ -71,8 +71,9 @@ class Simulation:
         return result
 
     def script(self, model: AuctionModel | None = None) -> Script:
-        """It ends with the result. Given a `model`, it pauses after each round of that model's auctions."""
-        started, self._model = time.perf_counter(), model
+        """Play every day, and end with the audited result. Given a `model`, pause after each round of its auctions."""
+        started = time.perf_counter()
+        self._model = model
         with noting(self.case.notes):
             if len(self.case.windows) == 1:
                 moves = self._players.moves(self.case, self.options)
@@ -84,9 +85,11 @@ class Simulation:
         return replace(audited(result), seconds=round(time.perf_counter() - started, 3))
 
     def _in_windows(self) -> Script:
+        """Clear all windows, side by side where they allow it, and end with their joined result."""
         case, design = self.case, design_named(self.options.design)
         self._deadline = Deadline(self.options.time_limit)
-        self._grace, self._collector = self._deadline.with_grace(), Collector()
+        self._grace = self._deadline.with_grace()
+        self._collector = Collector()
         self._signal, notes = None, tuple[str, ...]()
         if design.signal and self.options.signal is not None:
             self._signal, notes = design.signal.table(case, self.options.signal)
@@ -110,23 +113,24 @@ class Simulation:
         return replace(result, details=result.details | {"notes": [*notes, *result.notes]})
 
     def _in_turn(self) -> Script:
-        """Each window starts from the state that the one before has left."""
+        """Clear the windows in order, each from the state that the one before has left."""
         starts: dict[int, State] = {1: {}}
         resuming = True  # until one is cleared anew: that may end elsewhere, and the later ones would not fit it
         for number in self._numbers:
             stored = self._resumed(number) if resuming else None
             resuming = stored is not None
             pieces = {number: stored} if stored else (yield from self._cleared_up_to(number, starts))
-            for own, piece in pieces.items():
-                starts[own + 1] = piece.state
+            for piece_number, piece in pieces.items():
+                starts[piece_number + 1] = piece.state
                 if not stored:
-                    self._add(own, piece)
-            starts.pop(number - _MOST_BACK, None)
+                    self._add(piece_number, piece)
+            starts.pop(number - _MOST_BACK, None)  # no later window goes back so far
 
     def _cleared_up_to(self, number: int, starts: dict[int, State]) -> Script:
-        """This window's piece. If it cannot take the output of a plant too high to stop, also those that prepare it.
+        """Clear a window, and end with the new pieces by number.
 
-        It goes back no further than such a plant needs to come down.
+        If it cannot take the output of a plant too high to stop, earlier windows are cleared again to prepare for it:
+        no more of them than the plant needs to ramp down.
         """
         try:
             return {number: (yield from _played(self._task(number, starts[number]), self._model))}
@@ -141,25 +145,29 @@ class Simulation:
             raise
 
     def _prepared(self, numbers: range, state: State) -> Script:
-        """These windows' pieces again, each with a lookahead that reaches as far as the last one plans."""
-        windows, pieces = self.case.windows, {}
+        """Clear these windows, each looking ahead as far as the last one plans. End with their pieces by number."""
+        windows = self.case.windows
+        last_period = {number: windows[number - 1][-1] for number in numbers}
+        pieces: dict[int, Piece] = {}
         for number in numbers:
-            further = windows[numbers[-1] - 1][-1] - windows[number - 1][-1]
+            further = last_period[numbers[-1]] - last_period[number]
             piece = yield from _played(self._task(number, state, further=further), self._model)
             pieces[number] = piece._replace(summary=piece.summary | {LOOKED_AHEAD: further > 0})
             state = piece.state
         return pieces
 
     def _side_by_side(self) -> None:
-        """In this process, until it is clear that others would pay."""
-        options, waiting = self.options, [number for number in self._numbers if not self._resumed(number)]
+        """Clear independent windows: in this process until more processes would pay, or on a cluster if one is set."""
+        options = self.options
+        waiting = [number for number in self._numbers if not self._resumed(number)]  # which adds the stored pieces
         size = len(waiting) * len(self.case.windows[0]) * len(self.case.rows("generators"))
-        here = not options.scheduler and (options.threads == 1 or size < _SURELY_WORTH_PROCESSES)
-        while waiting and here:
-            started, number = time.perf_counter(), waiting.pop(0)
+        in_this_process = not options.scheduler and (options.threads == 1 or size < _SURELY_WORTH_PROCESSES)
+        while waiting and in_this_process:
+            started = time.perf_counter()
+            number = waiting.pop(0)
             self._add(number, _in_a_worker(self._task(number, {})))
-            left = (time.perf_counter() - started) * len(waiting)
-            here = options.threads == 1 or len(waiting) == 1 or left <= _WORTH_PROCESSES
+            seconds_left = (time.perf_counter() - started) * len(waiting)
+            in_this_process = options.threads == 1 or len(waiting) == 1 or seconds_left <= _WORTH_PROCESSES
         tasks: Iterator[tuple[int, _Task]] = ((n, self._task(n, {}, at_once=options.threads)) for n in waiting)
         if options.scheduler:
             ended = on_cluster(_in_a_worker, tasks, options.scheduler, options.say)
@@ -174,6 +182,7 @@ class Simulation:
                 self._add(number, piece)
 
     def _add(self, number: int, piece: Piece) -> None:
+        """Record a finished window, on disk too if there is a folder, and report progress."""
         if self._kept:
             self._kept.put(number, piece)
         self._pieces[number] = piece._replace(state={})
@@ -181,7 +190,7 @@ class Simulation:
         self.options.say(f"{self._done} cleared")
 
     def _resumed(self, number: int) -> Piece | None:
-        """The piece that an earlier run has kept. One that a time limit cut short gets its chance again."""
+        """Add and return the piece that an earlier run stored for this window. None if there is no optimal one."""
         piece = self._kept.get(number) if self._kept else None
         if not piece or piece.summary["status"] != "optimal":
             return None
@@ -190,16 +199,18 @@ class Simulation:
         return piece
 
     def _task(self, number: int, state: State, at_once: int = 1, further: int = 0) -> "_Task":
-        """`at_once` windows are cleared side by side. `further` periods are added to the lookahead."""
+        """One window's task, as one of `at_once` side by side, and with `further` periods added to its lookahead."""
         case = replace(self.case, lookahead=self.case.lookahead + further) if further else self.case
         signal = None if self._signal is None else during(self._signal, periods_planned(case, case.windows[number - 1]))
         workers = self.options.workers if at_once == 1 and not self.options.scheduler else 1
         seconds = self._seconds_for(number, at_once)
-        own = replace(self.options, progress=None, scheduler=None, workers=workers, time_limit=seconds, signal=signal)
-        return _Task(window_of(case, number, state), own, self._players, versions())
+        options = replace(
+            self.options, progress=None, scheduler=None, workers=workers, time_limit=seconds, signal=signal
+        )
+        return _Task(window_of(case, number, state), options, self._players, versions())
 
     def _seconds_for(self, number: int, at_once: int) -> float | None:
-        """A search gets an equal share of the time that is left. Players who take their time get the limit each day."""
+        """A window's seconds: all that are left, or an equal share for a search. With `remember`, the full limit."""
         if self.options.time_limit is None or self._players.remember:
             return self.options.time_limit
         searches = design_named(self.options.design).searches and self.options.signal is None
@@ -214,6 +225,7 @@ class Simulation:
         return f"{len(self._pieces):,} of {len(self._numbers):,} windows"
 
     def _how_far(self) -> str:
+        """A message for a run that stops early: how many windows are cleared, and whether they are stored."""
         if self._kept:
             return f"{self._done} are cleared. They are kept in {self._folder}, and the same command goes on."
         if type(self._players) is Players and not self.options.agents:
@@ -222,7 +234,7 @@ class Simulation:
 
     def _key(self) -> str:
         """A hash of all that a window's result depends on."""
-        chosen = [getattr(self.options, option.name) for option in fields(Options) if option.name not in _NO_BEARING]
+        chosen = [getattr(self.options, option.name) for option in fields(Options) if option.name not in _NOT_IN_KEY]
         signal = None if self._signal is None else csv_text(self._signal)
         content = [self.case.fingerprint, self.case.units, description(self.options.design), chosen, signal, versions()]
         return hashlib.sha256(json.dumps(content, default=float).encode()).hexdigest()[:24]
@@ -238,6 +250,7 @@ class _Task(NamedTuple):
 
 
 def _in_a_worker(task: _Task) -> Piece:
+    """Clear a window without pausing, in whichever process calls this."""
     with ONE_AT_A_TIME:
         require_versions(task.versions)
         piece: Piece = finish(_played(task, None))
@@ -245,7 +258,7 @@ def _in_a_worker(task: _Task) -> Piece:
 
 
 def _played(task: _Task, model: AuctionModel | None) -> Script:
-    """A script that ends with the window's `Piece`."""
+    """Play one window, from the players' moves to its certified result, and end with its `Piece`."""
     day, options, window = task.day, task.options, task.day.window
     assert window
     moves = task.players.moves(day, options)

@@ -32,23 +32,23 @@ class Engine(Protocol):
         """What clears the design's own markets."""
 
     def afresh(self) -> Clearing:
-        """What clears further markets, and owes nothing to those."""
+        """What clears further markets, independently of how the design's own were cleared."""
 
     def for_trials(self) -> Clearing:
         """What clears one market many times, in the search for virtual bidders' positions."""
 
     def first_positions(self, setup: Setup) -> Vector | None:
-        """Where that search starts: bidders by periods."""
+        """The virtual bidders' positions from which their search starts: bidders by periods."""
 
     def searching(self, setup: Setup) -> AbstractContextManager[None]:
-        """Meanwhile Ctrl-C ends a search with its best, and not the run."""
+        """A context in which Ctrl-C ends a search with its best so far, and does not end the run."""
 
     def plan(self, setup: Setup) -> Records[Dispatch]:
-        """All markets at once, as under Stoch."""
+        """Clear all markets at once, as under Stoch."""
 
 
 class CentralEngine:
-    """Each market is one LP, so there are no rounds."""
+    """The engine that solves each market as one LP, and so has no rounds."""
 
     def __init__(self, setup: Setup) -> None:
         self._setup, self.threads = setup, setup.options.threads
@@ -77,7 +77,10 @@ class CentralEngine:
 
 
 def hold_markets(posting: Posting, engine: Engine) -> Records[Dispatch]:
+    """Clear all of a day's markets with this engine, inside the searches that they need."""
+
     def of_the_design(setup: Setup) -> Records[Dispatch]:
+        """Clear the design's own markets; after a zonal one, also balancing as if all turned out as forecast."""
         if setup.stochastic:
             dispatch = yield from engine.plan(setup)
             dispatch = dispatch.with_day_ahead(with_last_reserve_shared(dispatch.day_ahead, setup.case))
@@ -88,13 +91,14 @@ def hold_markets(posting: Posting, engine: Engine) -> Records[Dispatch]:
         return dispatch
 
     def on_the_relaxed_model(setup: Setup) -> Records[Dispatch]:
+        """Clear the design's markets inside the search for a commitment, or for virtual bidders' positions."""
         if not any_bidder(setup):
             return (yield from with_commitment(setup, of_the_design))
         with engine.searching(setup):
-            day_ahead, trial = (partial(engine.for_trials().hold, phase="virtual") for _ in range(2))
-            return (
-                yield from with_bidders(setup, of_the_design, Trials(day_ahead, trial, engine.first_positions(setup)))
-            )
+            day_ahead = partial(engine.for_trials().hold, phase="virtual")
+            trial = partial(engine.for_trials().hold, phase="virtual")
+            trials = Trials(day_ahead, trial, engine.first_positions(setup))
+            return (yield from with_bidders(setup, of_the_design, trials))
 
     dispatch = yield from made_physical(posting, on_the_relaxed_model, engine.afresh(), engine.threads)
     return replace(posting.completed(dispatch), posting=posting)

@@ -38,13 +38,13 @@ def require_versions(wanted: dict[str, str]) -> None:
 
 
 @cache
-def _settle_in() -> None:
+def _freeze_once() -> None:
     gc.freeze()  # what was imported need not be looked through again
 
 
 def _tidily(work: Callable[[Task], Answer], task: Task) -> Answer:
-    """A Mesa model and its agents hold each other, and Python does not see how large their solvers are."""
-    _settle_in()
+    """Do a task, then collect garbage: a model and its agents form cycles, whose solvers' size Python cannot see."""
+    _freeze_once()
     try:
         return work(task)
     finally:
@@ -54,8 +54,9 @@ def _tidily(work: Callable[[Task], Answer], task: Task) -> Answer:
 def locally(
     work: Callable[[Task], Answer], tasks: Iterable[tuple[Key, Task]], workers: int | None
 ) -> Generator[tuple[Key, Answer | BaseException], None, None]:
-    """Each process has a pool of its own, so that one which dies takes only its own task with it.
+    """Do the tasks in `workers` processes, and yield each one's key with its answer or error as it ends.
 
+    Each process has a pool of its own, so that one which dies takes only its own task with it.
     Loky's processes, unlike the standard library's, do not import the user's script again.
     """
     # A worker of `multiprocessing.Pool` is a daemon, which may start no processes.
@@ -64,10 +65,13 @@ def locally(
         return
     import loky
 
-    waiting, idle, running = iter(tasks), list[Any](), dict[Any, tuple[Key, Any]]()
+    waiting = iter(tasks)
+    idle: list[Any] = []  # pools
+    running: dict[Any, tuple[Key, Any]] = {}  # each future's key and pool
     # The time-out ends a process whose parent was killed. Ctrl-C reaches every process, and is the parent's to act on.
-    calm: dict[str, Any] = {"initializer": partial(signal.signal, signal.SIGINT, signal.SIG_IGN), "env": _ONE_THREAD}
-    new_pool, count = partial(loky.ProcessPoolExecutor, 1, timeout=60, **calm), workers or loky.cpu_count()
+    ignore_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_IGN)
+    new_pool = partial(loky.ProcessPoolExecutor, 1, timeout=60, initializer=ignore_ctrl_c, env=_ONE_THREAD)
+    count = workers or loky.cpu_count()
     ended: list[tuple[Key, Answer | BaseException]] = []
     try:
         while True:
@@ -96,7 +100,7 @@ def locally(
 def on_cluster(
     work: Callable[[Task], Answer], tasks: Iterable[tuple[Key, Task]], address: str, say: Callable[[str], None]
 ) -> Generator[tuple[Key, Answer | BaseException], None, None]:
-    """The scheduler gives a lost worker's tasks to the others."""
+    """As `locally`, but on the Dask cluster at `address`. Its scheduler gives a lost worker's tasks to the others."""
     try:
         from distributed import Client
     except ImportError:
@@ -117,7 +121,7 @@ def on_cluster(
 
 @contextlib.contextmanager
 def _without_dasks_log() -> Iterator[None]:
-    """When its scheduler is lost, a client logs pages of tracebacks."""
+    """Silence Dask's client, which logs pages of tracebacks when its scheduler is lost."""
     log = logging.getLogger("distributed.client")
     level = log.level
     log.setLevel(logging.CRITICAL)
@@ -130,15 +134,19 @@ def _without_dasks_log() -> Iterator[None]:
 def _handed_out(
     client: Any, work: Callable[[Task], Answer], tasks: Iterable[tuple[Key, Task]], say: Callable[[str], None]
 ) -> Iterator[tuple[Key, Answer | BaseException]]:
+    """Submit the tasks, a few for each thread at a time, and yield each key with its answer or error as it ends."""
     from distributed import as_completed
 
     if not client.nthreads():
         say(f"waiting for a worker; start one with `dask worker {client.scheduler.address} --nthreads 1`")
-    waiting, keys, ended = iter(tasks), dict[Any, Key](), as_completed(loop=client.loop)
+    waiting = iter(tasks)
+    keys: dict[Any, Key] = {}  # by future
+    ended = as_completed(loop=client.loop)
     while True:
         room = _QUEUED * max(sum(client.nthreads().values()), 1) - len(keys)
         for key, task in islice(waiting, max(room, 0)):
-            keys[future := client.submit(work, task, pure=False)] = key
+            future = client.submit(work, task, pure=False)
+            keys[future] = key
             ended.add(future)
         if not keys:
             return
