@@ -52,7 +52,10 @@ class Signal:
         return self.seller.factor(scale)
 
     def room(self, setup: Setup) -> Setup:
-        """The market whose schedules a signal can narrow down to any that it brings about."""
+        """The loosest markets: they allow every schedule that any value of the signal could bring about.
+
+        A price or a cap only narrows the usual ones. An operator's offer of wind may lie above the forecast.
+        """
         return setup
 
     def groups(self, case: Case) -> dict[str, dict[str, float]]:
@@ -64,7 +67,7 @@ class Signal:
         return found
 
     def in_solvers_order(self, setup: Setup) -> dict[str, dict[str, float]]:
-        """The groups, in an order that their plants' names have no bearing on."""
+        """The groups by their plants' lowest member number, so that renaming a plant cannot change a result."""
         number = {member.name: member.number for member in setup.members}
         groups = self.groups(setup.case)
         return dict(sorted(groups.items(), key=lambda group: min(number[plant] for plant in group[1])))
@@ -82,18 +85,23 @@ class Signal:
         }
 
     def posted_in(self, setup: Setup, values: dict[Good, float]) -> Setup:
-        place = {group: number for number, group in enumerate(self.in_solvers_order(setup))}
-        values = dict(sorted(values.items(), key=lambda item: place.get(item[0].location, 0)))
-        return setup.joined_by(self.seller(values, self.by) if values else None)
+        """The setup with a seller who holds the day-ahead market to these values. Without any, nobody joins."""
+        rank = {group: number for number, group in enumerate(self.in_solvers_order(setup))}
+        in_order = dict(sorted(values.items(), key=lambda item: rank.get(item[0].location, 0)))
+        return setup.joined_by(self.seller(in_order, self.by) if values else None)
 
     def table(self, case: Case, source: Any) -> tuple[pd.DataFrame, tuple[str, ...]]:
-        """The user's own signal with a group in every row, and what the reader ignored in its file."""
+        """Read and check a user's own signal. Returns its table, and notes on what the reader ignored."""
         label = "signal" if isinstance(source, pd.DataFrame) else str(source)
-        layout = self.layout.labelled(case.units)
-        frame = read_table(source, replace(layout, required=not case.window), label=label, periods=case.calendar)
-        known, faults, seen = list(self.groups(case)), Faults(), set()
+        # A window's share of a long run's signal may have no rows.
+        layout = replace(self.layout.labelled(case.units), required=not case.window)
+        frame = read_table(source, layout, label=label, periods=case.calendar)
+        known = list(self.groups(case))
         groups = frame.get("group", pd.Series(None, frame.index, object)).tolist()
-        groups = [known[0] if len(known) == 1 and pd.isna(group) else group for group in groups]
+        if len(known) == 1:  # the only group need not be named
+            groups = [known[0] if pd.isna(group) else group for group in groups]
+        faults = Faults()
+        seen = set()
         most = self.most(case)
         for number, period, group, value in zip(frame.index, frame["period"], groups, frame["signal"], strict=True):
             if group not in known:
@@ -101,31 +109,40 @@ class Signal:
                 faults.add(label, f"{problem}.", number, "group")
             elif (period, group) in seen:
                 faults.add(label, f"repeats period {period} of {quoted(group)}. Keep one row.", number, "period")
-            elif value > most.get(group, np.inf) * ROUNDING:
+            elif value > most.get(group, np.inf) * ROUNDING:  # a factor just above 1
                 faults.add(
                     label, f"is above the capacity of {quoted(group)}, {most[group]:.12g}. Lower it.", number, "signal"
                 )
             seen.add((period, group))
         faults.raise_any()
-        return frame if self.priced else frame.assign(group=groups), tuple(frame.attrs["notes"])
+        notes = tuple(frame.attrs["notes"])
+        if self.priced:  # one price holds for all
+            return frame, notes
+        return frame.assign(group=groups), notes
 
     def read(self, setup: Setup) -> tuple[dict[Good, float], tuple[str, ...]]:
+        """The values of the option `signal`, by right and in the engine's units, and the reader's notes."""
         frame, notes = self.table(setup.given, setup.options.signal)
         rows = zip(frame.get("group", [EVERYWHERE] * len(frame)), frame["period"], frame["signal"], strict=True)
         values = {Good(self.right, group, HORIZON if t == "all" else int(t)): value for group, t, value in rows}
-        given = {right: v / self.factor(setup.scale) for right, v in values.items() if not np.isnan(v)}
-        return with_lookahead(given, setup.case), notes
+        scaled = {right: value / self.factor(setup.scale) for right, value in values.items() if not np.isnan(value)}
+        return with_lookahead(scaled, setup.case), notes
 
     def rows(self, setup: Setup, outcome: Outcome) -> list[tuple[Any, ...]]:
-        """χ by period and group, the price of the right to burn gas, the fuel, and what the plants pay for it."""
-        posted, used = setup.seller.rights if setup.seller else {}, self.fuel_use(setup.case, outcome.schedule)
-        for right in [right for right in posted if right.period == HORIZON]:
-            used[right] = sum(used[right._replace(period=t)] for t in setup.case.periods[: setup.case.kept])
-        prices, scale, rows = outcome.market.prices_of(list(used), outcome.prices) + 0.0, setup.scale, []
-        for (right, fuel), price in zip(used.items(), prices, strict=True):
+        """The result's table `signals`: period, group, χ, the right's price, the fuel, and what the plants pay."""
+        scale = setup.scale
+        posted = setup.seller.rights if setup.seller else {}
+        burnt = self.fuel_use(setup.case, outcome.schedule)
+        for right in posted:
+            if right.period == HORIZON:
+                burnt[right] = sum(burnt[right._replace(period=t)] for t in setup.case.periods[: setup.case.kept])
+        prices = outcome.market.prices_of(list(burnt), outcome.prices) + 0.0  # turns −0 into 0
+        rows = []
+        for (right, fuel), price in zip(burnt.items(), prices, strict=True):
+            period = "all" if right.period == HORIZON else right.period
             value = posted.get(right, 0.0 if self.priced else np.nan) * self.factor(scale)
             figures = value, price * scale.price("gas"), fuel * scale.amount("gas"), price * fuel * scale.money
-            rows.append((right.period or "all", right.location, *figures))
+            rows.append((period, right.location, *figures))
         return rows
 
 

@@ -15,7 +15,9 @@ from seqeq.solver.cones import Cones
 
 def spread(values: ArrayLike, length: int) -> Vector:
     """A number repeated, or a vector as it is."""
-    return np.array(np.broadcast_to(values, length), dtype=float)
+    vector = np.empty(length)
+    vector[:] = values
+    return vector
 
 
 def shifted(matrix: Matrix, width: int, start: int = 0) -> Matrix:

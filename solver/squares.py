@@ -75,8 +75,14 @@ class LeastSquares:
         return solution
 
     def solve(self) -> Solution:
+        """Take steps until the chords are short enough."""
+        may_skip_ahead = True
         for count in range(_MOST_STEPS):
+            before = self.quantities
             solution = self.step()
+            if may_skip_ahead and solution.status == "optimal" and self._stayed_at(before):
+                may_skip_ahead = False
+                solution = self._finest_step() or solution
             # In a very thin set the solver's noise keeps the solution moving, so the precision asked for gives way.
             enough = min(_FINEST * 2.0 ** max(count - _USUAL_STEPS, 0), _COARSEST)
             if solution.status != "optimal" or self._share < enough:
@@ -86,6 +92,19 @@ class LeastSquares:
         # Should rows or columns be added, the next chords must be long enough to tell a move from noise.
         self._share = min(max(self._share, 10 * _NOISE / self.size.min()), 1 / _CHORDS)
         return solution
+
+    def _finest_step(self) -> Solution | None:
+        """Try the shortest chords at once. If nothing moves on those, nothing would on longer ones; else undo it."""
+        centre, share = self.quantities, self._share
+        self._share = min(share, _FINEST)
+        solution = self.step()
+        if solution.status == "optimal" and np.array_equal(self.quantities, centre):
+            return solution
+        self.quantities, self._share = centre, share
+        return None
+
+    def _stayed_at(self, centre: Vector) -> bool:
+        return bool(abs(self.quantities - centre).max() <= _NOISE)
 
     def extremes(self) -> Iterator[Callable[[], Solution]]:
         """Solves to call, again whenever rows or columns are added. After the last, `free` is complete.

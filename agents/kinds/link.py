@@ -1,4 +1,4 @@
-"""A DC cable or an electrolyser: it buys at one place and sells at another. Its quantity is what it takes."""
+"""A DC cable or an electrolyser: it buys at one place and sells at another. Its quantity is its intake."""
 
 from collections.abc import Iterable
 from types import SimpleNamespace
@@ -18,10 +18,13 @@ class Link(Regulating):
     kind = "link"
 
     def __init__(self, link: SimpleNamespace, case: Case) -> None:
+        # Series are scenarios by periods. A link's availability is the same in every scenario, so one row is enough.
         high = case.series_of("availability", link.name, link.capacity)[:1]
         low = np.minimum(case.series_of("min_outputs", link.name, link.min_flow), high)
         super().__init__(link.name, link.owner, low, high, case.cost_of(link))
-        self.carrier, self.efficiency, self.places = link.from_carrier, link.efficiency, {}
+        self.carrier = link.from_carrier
+        self.efficiency = link.efficiency
+        self.places = {}  # that takes one place for each carrier, but a cable has two: its `ends`
         self.ends = (link.from_carrier, getattr(link, "from")), (link.to_carrier, link.to)
         self._zones = [case.zones.get(place) for _, place in self.ends]
 
@@ -40,12 +43,18 @@ class Link(Regulating):
         return own
 
     def _within_one_price_area(self, rules: Rules) -> bool:
-        if self.ends[0][0] != self.ends[1][0] or rules.nodal:
+        """Whether both ends have the same day-ahead price."""
+        (from_carrier, _), (to_carrier, _) = self.ends
+        if from_carrier != to_carrier or rules.nodal:
             return False
-        zoned = rules.prices == "zonal" and self.carrier == POWER.name
-        return not zoned or self._zones[0] == self._zones[1]
+        if rules.prices == "zonal" and self.carrier == POWER.name:
+            from_zone, to_zone = self._zones
+            return from_zone == to_zone
+        return True
 
     def trade(self, ledger: Ledger, t: int, output: Expression) -> None:
-        ledger.buy(*self.ends[0], t, output)
-        ledger.sell(*self.ends[1], t, ledger.own.efficiency * output)
+        """A link's `output`, which its limits and costs are about, is its intake."""
+        from_end, to_end = self.ends
+        ledger.buy(*from_end, t, output)
+        ledger.sell(*to_end, t, ledger.own.efficiency * output)
         ledger.quantities[t] = output

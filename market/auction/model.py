@@ -51,10 +51,11 @@ class AuctionModel(mesa.Model):
         next(script)
 
     def hold(self, setup: Setup, markets: Callable[[AgentEngine], Records[Dispatch]]) -> Script:
-        """The part of a script for one day: its agents take the last day's seats, and the `markets` are held."""
+        """The part of a script for one day: its agents replace the day before's, and the `markets` are held."""
         self._seat(setup)
         yield None
         dispatch = yield from markets(self._engine)
+        # For whoever looks at the agents afterwards, each keeps its plan in the last scenario's market.
         for member, problem, plan in (*dispatch.day_ahead, *dispatch.balancing[-1]):
             member.problem, member.plan = problem, plan
         return replace(dispatch, rounds=self._rounds, answers=self._answers)
@@ -99,9 +100,11 @@ class AuctionModel(mesa.Model):
         return table.assign(price=prices * self._setup.scale.prices(table["carrier"]))
 
     def _seat(self, setup: Setup) -> None:
+        """Replace the agents of the day before by this day's, and start its records."""
         for agent in self._seated:
             agent.remove()
-        signal_operator, declaration = SignalOperator(self), _declaration(setup)
+        signal_operator = SignalOperator(self)
+        declaration = _declaration(setup)
         for member in setup.members:
             member.join(self, declaration, setup.scale.rate(member.carrier), setup.scale.hours)
         self._setup = setup
@@ -110,10 +113,10 @@ class AuctionModel(mesa.Model):
         self._seated = [signal_operator, *setup.members, self.auctioneer]
         self._rounds: list[dict[str, Any]] = []  # the day's
         self._answers: list[dict[str, float]] = []
-        release(self)
+        release(self)  # from Mesa's count of ids, which would keep this model in memory
 
     def _keeps_answers(self, setup: Setup) -> bool:
-        """Of a long run, the lab shows those of the first window."""
+        """Whether to record each round's answers. In a long run the lab shows only the first window's."""
         return not setup.case.window or setup.case.window.number == 1
 
     def _note(self, record: RoundRecord) -> None:
@@ -128,13 +131,15 @@ class AuctionModel(mesa.Model):
             self._setup.options.say(_progress(row, record.position))
 
     def _row(self, record: RoundRecord) -> dict[str, Any]:
+        """A round's row in the table of rounds, with the mean price of each carrier."""
         market, heard = record.market, record.heard
         row = {"round": len(self._rounds) + 1, "stage": market.stage, "scenario": market.scenario, "phase": heard.phase}
         # In one market for all scenarios, the prices of a place and period add up to its day-ahead price.
-        counted = self._setup.balancing if market.stage == BOTH_STAGES else market
+        # So the mean divides by the number of goods in one scenario.
+        one_scenario = self._setup.balancing if market.stage == BOTH_STAGES else market
         for carrier in CARRIERS:
             prices = heard.prices[market.carriers == carrier] * market.scale.price(carrier)
-            count = (counted.carriers == carrier).sum()
+            count = (one_scenario.carriers == carrier).sum()
             row[f"{carrier}_price"] = float(prices.sum() / count) if count else np.nan
         row |= {"imbalance": heard.imbalance, "gap": heard.gap * market.scale.money}
         return row | {"offers": heard.offers, "limits": heard.limits}
@@ -153,10 +158,13 @@ def _progress(row: dict[str, Any], position: str) -> str:
 
 
 def _declaration(setup: Setup) -> Declaration:
-    """For `Participant.lp`, which shows an LP in the case's own units."""
-    shown = cache(setup.unscaled)
+    """The function by which `Participant.lp` declares a member's LP in the case's own units."""
+    unscaled_setup = cache(setup.unscaled)  # built only if somebody asks
 
     def declare(name: str, stage: str, block: Block) -> Ledger:
-        return shown().declare(next(member for member in shown().members if member.name == name), stage, block)[0]
+        unscaled = unscaled_setup()
+        member = next(member for member in unscaled.members if member.name == name)
+        ledger, _ = unscaled.declare(member, stage, block)
+        return ledger
 
     return declare

@@ -8,7 +8,7 @@ import numpy as np
 
 from seqeq.agents.messages import Bidder, Claims, Deliverer, Good, Limits, Round
 from seqeq.market.auction.offer_book import OfferBook
-from seqeq.market.clearing.ties.sharing import Ties, settle
+from seqeq.market.clearing.ties.sharing import Ties, share_ties
 from seqeq.solver import NEGLIGIBLE, Deadline, Indices, Mask, Solution, Vector, picker
 from seqeq.solver.squares import LeastSquares
 
@@ -101,7 +101,7 @@ class OfferAuctioneer(mesa.Agent):
 
         if self._out_of_time():
             deadline.expire()
-        ties = yield from settle(squares, listen, claims.list_the_tied)
+        ties = yield from share_ties(squares, listen, claims.list_the_tied)
         if ties.x is not None:
             self._award(book)
         tied[tied] = ties.tied  # of the entries that could be tied, keep those that are

@@ -81,7 +81,7 @@ def rights(case: Case, limits: pd.DataFrame, stochastic: bool) -> pd.DataFrame:
     table = limits[limits["carrier"] == "fuel_limit"].rename(columns={"name": "fuel_zone", "shadow_price": "price"})
     if stochastic:
         weights = table["scenario"].map(case.probabilities).astype(float).fillna(1)
-        day_ahead = table.assign(market="day_ahead", scenario="", price=table["price"] * weights)
+        day_ahead = table.assign(stage="day_ahead", scenario="", price=table["price"] * weights)
         day_ahead = day_ahead.groupby([*_MARKET, "fuel_zone"], as_index=False)["price"].sum()
         table = pd.concat([day_ahead, table[table["scenario"] != ""]]) if len(table) else table
     table = table.assign(period=[period or "all" for period in table["period"]])  # 0 is the whole horizon

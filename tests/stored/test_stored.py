@@ -44,7 +44,10 @@ def test_the_tables_that_it_lacks_follow_from_the_others():
     assert list(result.stores["discharge"] - result.stores["charge"]) == pytest.approx(
         list(result.schedule.query("name == 'battery'")["quantity"])
     )
-    assert result.rights["price"].max() > 0
+    # The limit binds in one of two equally likely scenarios, so the day-ahead price is half of that one's.
+    assert list(result.rights["stage"]) == ["day_ahead", "balancing"]
+    assert result.rights.at[0, "price"] == pytest.approx(result.rights.at[1, "price"] / 2)
+    assert result.rights["price"].min() > 0
 
 
 def test_a_bus_of_format_1_may_be_called_scenario(tmp_path):

@@ -31,47 +31,73 @@ def pro_rata(
     listen: Listen | None = None,
     linked: Indices = _NO_COLUMNS,
 ) -> Generator[None, None, Ties]:
-    """`face` allows the optimal solutions only, and only those who can move on it enter the least squares.
+    """Find who is tied in a market, and the optimum that comes closest to all the claims.
 
-    `quantities` has a row for each claim, by the market's columns. `linked` columns may yet be sent limits.
+    `face` allows only the market's optimal solutions. `quantities` has a row for each claim, by the market's columns.
+    In an auction, `listen` puts each solution to the agents. They may answer with new constraints on the `linked`
+    columns, so those are never pooled with others.
     """
-    sizes, values, ranks = claims.sizes, claims.targets, claims.ranks
-    movable = face.movable[: quantities.shape[1]]
-    which, tied = np.flatnonzero(sizes * (abs(quantities) @ movable)), np.zeros(len(sizes), bool)
-    if not len(which):
+    movable_columns = face.movable[: quantities.shape[1]]
+    can_move = (claims.sizes != 0) & (abs(quantities) @ movable_columns != 0)
+    movers = np.flatnonzero(can_move)
+    tied = np.zeros(len(claims.sizes), bool)
+    if not len(movers):
         return Ties(tied)
-    own = quantities[which], sizes[which], values[which]
-    pools = Pools(face, *own, ranks[which], linked)
-    matrix, size, target = (pools.summing @ each for each in own)
-    squares = LeastSquares(face, matrix, size, target, ranks[which][pools.first], deadline)
-    heard = listen and (lambda solution: listen(replace(solution, x=pools.spread(solution.x))))
-    ties = yield from settle(squares, heard, claims.list_the_tied, anyway=bool(pools.shared.any()))
-    tied[which] = pools.tied(ties.tied, ties.x)
+
+    # Offers that differ only in size are shared as one, and then spread over their members.
+    figures = quantities[movers], claims.sizes[movers], claims.targets[movers]
+    ranks = claims.ranks[movers]
+    pools = Pools(face, *figures, ranks, linked)
+    matrix, sizes, targets = (pools.summing @ figure for figure in figures)
+    squares = LeastSquares(face, matrix, sizes, targets, ranks[pools.first], deadline)
+
+    def listen_unpooled(solution: Solution) -> Generator[None, None, Round]:
+        assert listen
+        return listen(replace(solution, x=pools.spread(solution.x)))
+
+    known_ties = bool(pools.shared.any())
+    ties = yield from share_ties(squares, listen_unpooled if listen else None, claims.list_the_tied, known_ties)
+    tied[movers] = pools.tied(ties.tied, ties.x)
     return ties._replace(tied=tied, x=None if ties.x is None else pools.spread(ties.x))
 
 
-def settle(
-    squares: LeastSquares, listen: Listen | None, list_the_tied: bool, anyway: bool = False
+def share_ties(
+    squares: LeastSquares, listen: Listen | None, list_the_tied: bool, known_ties: bool = False
 ) -> Generator[None, None, Ties]:
-    """Find who is tied, and then the least squares. In an auction each solution stands only once all are silent."""
+    """Find out who is tied and, if anybody is, solve the least squares.
 
-    def unopposed(exactly: Callable[[], Solution], roughly: Callable[[], Solution]) -> Generator[None, None, Vector]:
-        solve = exactly
-        while True:
-            solution = solve().required()
-            heard = (yield from listen(solution)) if listen else None
-            if heard is None or (solve is exactly and not (heard.offers or heard.limits)):
-                return solution.x
-            solve = roughly if heard.limits else exactly  # while limits keep coming, an exact solve would be wasted
+    With `known_ties` there are some within pools, which `squares` cannot see.
+    """
+
+    def any_ties() -> bool:
+        return known_ties or bool(squares.free.any())
 
     x = None
     try:
-        for reach in squares.extremes():
-            if not list_the_tied and (anyway or squares.free.any()):
+        # Each probe pushes the quantities to an extreme. `squares` marks those that move as `free`, and so tied.
+        for probe in squares.extremes():
+            if any_ties() and not list_the_tied:
                 break
-            yield from unopposed(reach, reach)
-        for _ in squares.ranks() if anyway or squares.free.any() else ():
-            x = yield from unopposed(squares.solve, squares.step)
+            yield from _unopposed(listen, probe)
+        if any_ties():
+            for _ in squares.ranks():  # this turns `squares` to each rank, and holds the earlier ones as they are
+                x = yield from _unopposed(listen, squares.solve, roughly=squares.step)
     except NoAnswerError:  # out of time, or in numerical trouble; the caller still has its optimum
         return Ties(squares.free, settled=False)
     return Ties(squares.free, x)
+
+
+def _unopposed(
+    listen: Listen | None, exactly: Callable[[], Solution], roughly: Callable[[], Solution] | None = None
+) -> Generator[None, None, Vector]:
+    """Solve again and again, until no agent answers an exact solution with a new offer or constraint."""
+    is_exact = True
+    while True:
+        solution = (roughly() if roughly and not is_exact else exactly()).required()
+        if listen is None:
+            return solution.x
+        answers = yield from listen(solution)
+        if is_exact and not (answers.offers or answers.limits):
+            return solution.x
+        # While operators keep sending constraints, an exact solve would be wasted.
+        is_exact = roughly is None or not answers.limits
