@@ -12,7 +12,7 @@ import numpy as np
 from pyomo.core import ConcreteModel
 
 from seqeq.agents.lp.compiling import Template
-from seqeq.agents.lp.ledger import Ledger, Places, Rules, Tables
+from seqeq.agents.lp.ledger import Ledger, Places, Rules, Uncertain
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.participant import Participant
 from seqeq.agents.trader import Trader
@@ -42,31 +42,40 @@ class Alike(Trader):
         return type(self), self.carrier
 
     def declare(self, stage: str, block: Block, case: Case, rules: Rules) -> Ledger:
-        arrays = {name: np.asarray(value) for name, value in self.figures(stage, rules).items()}
-        figures = {
-            name: Tables(name, value[None]) if value.ndim == 2 else value.tolist() for name, value in arrays.items()
-        }
+        """Declare this one trader's LP with its own numbers, for a person to read. Markets use `compile_with`."""
+        figures = {}
+        for name, value in self.figures(stage, rules).items():
+            array = np.asarray(value)
+            is_uncertain = array.ndim == 2  # scenarios by periods
+            figures[name] = Uncertain(name, array[np.newaxis]) if is_uncertain else array.tolist()
         return self.declare_in(stage, block, Ledger(block, case, rules, case.periods, **figures))
 
     def compile_with(self, peers: Sequence["Alike"], stage: str, case: Case, rules: Rules) -> list[Problem]:
         """Each peer's problem: declare the LP once with parameters, then fill in the peer's figures and places."""
         by_peer = [peer.figures(stage, rules) for peer in peers]
-        places = Places.of(case)
         figures = {name: np.array([data[name] for data in by_peer], float) for name in by_peer[0]}
 
         def declare_template() -> tuple[Parameters, Template]:
             block, parameters = ConcreteModel(name=self.kind), Parameters()
-            terms = {n: Tables(n, v) if v.ndim == 3 else parameters.declare(block, n, v) for n, v in figures.items()}
+            terms = {}
+            for name, values in figures.items():
+                # An uncertain figure is a column that each scenario fixes, so it needs no parameter.
+                is_uncertain = values.ndim == 3  # peers by scenarios by periods
+                terms[name] = Uncertain(name, values) if is_uncertain else parameters.declare(block, name, values)
             ledger = self.declare_in(stage, block, Ledger(block, case, rules, case.periods, **terms))
             return parameters, Template(Compiler(block, symbolic=True), ledger, self.carrier)
 
         parameters, template = _cached(declare_template, self.likeness(stage, rules), stage, case, rules)
-        goods = [template.goods_at(tuple((c, places.priced(c, at)) for c, at in p.places.items())) for p in peers]
+        price_location = Places.of(case).priced
+        goods = []
+        for peer in peers:
+            locations = tuple((carrier, price_location(carrier, place)) for carrier, place in peer.places.items())
+            goods.append(template.goods_at(locations))
         return template.problems(parameters.values(figures, len(peers)), goods, figures)
 
 
 def _cached(declare: Callable[[], T], likeness: Hashable, stage: str, case: Case, rules: Rules) -> T:
-    """The result of `declare`, reused for an equal likeness and a market of the same shape. None is never reused."""
+    """The result of `declare`, reused for an equal likeness and a market of the same shape, if it has a likeness."""
     if likeness is None:
         return declare()
     key = likeness, stage, rules, case.periods, case.kept, len(case.probabilities), Places.of(case)

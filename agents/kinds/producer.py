@@ -11,7 +11,7 @@ from seqeq.agents.kinds.committable.commitment import RAMP, Commitment, declare_
 from seqeq.agents.kinds.committable.departures import Departures
 from seqeq.agents.kinds.regulating import Regulating
 from seqeq.agents.kinds.reserve import declare_reserve, held
-from seqeq.agents.lp.ledger import Ledger, Rules, Tables
+from seqeq.agents.lp.ledger import Ledger, Rules, Uncertain
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.messages import EVERYWHERE
 from seqeq.agents.offers.offered import Offers
@@ -163,7 +163,7 @@ class Producer(Regulating):
         if ledger.rules.stochastic:  # implied, and tighter for fractions
             block.running_up = Constraint(periods, rule=lambda b, t: b.up[t] <= own.up[t - 1] * actual.on[t])
             block.running_down = Constraint(periods, rule=lambda b, t: b.down[t] <= own.down[t - 1] * planned.on[t])
-        if isinstance(getattr(own, "low_given", None), Tables):  # each scenario's minimum holds only while it is on
+        if isinstance(getattr(own, "low_given", None), Uncertain):  # each scenario's minimum holds only while it is on
             minimum = ledger.uncertain(own.low_given)
             rows = {t: block.output[t] >= minimum[t] - own.highest_low[t - 1] * (1 - actual.on[t]) for t in periods}
             block.available_least = Constraint(periods, rule=rows)

@@ -8,7 +8,7 @@ import numpy as np
 from pyomo.core import Constraint, Var
 
 from seqeq.agents.alike import Alike
-from seqeq.agents.lp.ledger import Ledger, Rules, Tables
+from seqeq.agents.lp.ledger import Ledger, Rules, Uncertain
 from seqeq.agents.lp.problem import Problem
 from seqeq.agents.participant import DAY_AHEAD, Carried
 from seqeq.scenarios.case import Case
@@ -70,7 +70,7 @@ class Storage(Alike):
         block.level[periods[-1]].setlb(store.final_level)
         if has_inflow:
             block.spilt = Var(periods, bounds=lambda _, t: (0, store.inflow[t - 1]))
-        start = ledger.uncertain(store.start)[1] if isinstance(store.start, Tables) else store.start
+        start = ledger.uncertain(store.start)[1] if isinstance(store.start, Uncertain) else store.start
         start = store.kept * block.level[periods[-1]] if self.store.cyclic else start
 
         def stored(block: Block, t: int) -> Expression:

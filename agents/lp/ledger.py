@@ -39,7 +39,7 @@ class Rules:
         return self.prices == "nodal"
 
 
-class Tables(NamedTuple):
+class Uncertain(NamedTuple):
     """An uncertain figure of traders that are declared together: traders by scenarios by periods."""
 
     name: str
@@ -81,7 +81,7 @@ class Ledger:
         self.true_costs: dict[int, Expression] = dict.fromkeys(self.periods, 0)
         self.markups: dict[int, Expression] = {}  # the part of `costs` that is no cost to the system
         self.quantities: dict[int, Expression] = {}  # by period, if its quantity is not its net sale
-        self.scenario_data: list[tuple[Block, Tables]] = []
+        self.scenario_data: list[tuple[Block, Uncertain]] = []
         self.status: list[Expression] = []  # the variables of a plant's commitment, which both markets share
         self.readings: dict[tuple[str, str, int], Expression] = {}  # what it reports beside its quantity
         self.cones: list[Weymouth] = []  # this and `dependent` are for networks
@@ -123,9 +123,9 @@ class Ledger:
             self._block.scheduled = Var(self.periods)
         return self._block.scheduled
 
-    def uncertain(self, values: ArrayLike | Tables) -> Block:
+    def uncertain(self, values: ArrayLike | Uncertain) -> Block:
         """Terms by period, for balancing constraints, that stand for data given as scenarios by periods."""
-        table = values if isinstance(values, Tables) else Tables("", np.asarray(values, float)[None])
+        table = values if isinstance(values, Uncertain) else Uncertain("", np.asarray(values, float)[None])
         shape = len(self.case.probabilities), len(self.periods)
         if table.values.shape[1:] != shape or not np.isfinite(table.values).all():
             raise InputError(f"uncertain data must be finite numbers for {shape[0]} scenarios by {shape[1]} periods")
@@ -133,9 +133,9 @@ class Ledger:
 
     def by_scenario(self, values: Vector) -> Block:
         """Terms, indexed from 1, that stand for data given as scenarios by any number of figures."""
-        return self._declare_data(Tables("", values[None]))
+        return self._declare_data(Uncertain("", values[None]))
 
-    def _declare_data(self, table: Tables) -> Block:
+    def _declare_data(self, table: Uncertain) -> Block:
         """Add variables that stand for the table's data. `Problem.given` fixes them at one scenario's values."""
         terms = Var(range(1, table.values.shape[2] + 1))
         self._block.add_component(f"given_{len(self.scenario_data)}", terms)
@@ -150,7 +150,7 @@ class Ledger:
 
     def limit(self, name: str, levels: Any, low: Any, high: Any, doc: str | None = None) -> None:
         """Add low ≤ level ≤ high in each period. The bounds are from `own`, and may be uncertain; `low` may be None."""
-        if not isinstance(high, Tables):
+        if not isinstance(high, Uncertain):
             rows = {name: {t: (low and low[t - 1], levels[t], high[t - 1]) for t in self.periods}}
         else:
             least, most = low and self.uncertain(low), self.uncertain(high)

@@ -1,6 +1,6 @@
 """Each participant's own part of the certificate: what it could earn at given prices, against what it does."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ from seqeq.solver import Deadline, Indices, Solution, Vector
 
 Values = Mapping[Participant, float]
 Only = Callable[[Cohort], bool]
+_ShadowPrices = dict[tuple[int, str, str], float]  # by period, name and kind of limit
 
 
 def operators(cohort: Cohort) -> bool:
@@ -83,23 +84,27 @@ class RegretCheck:
             self.finished = False
             return
         cohort.solved(best, program)  # raises if a member's LP has no optimum
-        # The right side of the strong-duality identity: each dual times its bound. Tangent planes pass through zero.
+        # The right side of the strong-duality identity: each dual times its bound.
+        # The rows that the solver has added for the pipes' cones have a bound of zero, so they are left out.
         by_column = _duals_times_bounds(best.column_duals, program.lower, program.upper)
         by_row = _duals_times_bounds(best.row_duals[: program.height], program.row_lower, program.row_upper)
-        of_column, of_row = problem.owners(count)
-        dual = np.bincount(of_column, by_column, count) + np.bincount(of_row, by_row, count)
-        held = np.array([sold.get(member, 0.0) for member in cohort.members])
-        profit, best_profit = (-np.bincount(of_column, cost * x, count) - held for x in (plan, best.x))
+        column_owner, row_owner = problem.owners(count)
+        dual = np.bincount(column_owner, by_column, count) + np.bincount(row_owner, by_row, count)
+        position_value = np.array([sold.get(member, 0.0) for member in cohort.members])
+        profit, best_profit = (-np.bincount(column_owner, cost * x, count) - position_value for x in (plan, best.x))
+        dual_value = -dual - position_value
+        regret = (best_profit - profit).clip(0)
         violation = np.zeros(count)
-        for owners, excess in zip((of_column, of_row), program.excess(plan), strict=True):
+        for owners, excess in zip((column_owner, row_owner), program.excess(plan), strict=True):
             np.maximum.at(violation, owners, excess)
-        first = cohort.members[0]
-        if isinstance(first, Operator):
-            violation[0] = program.violation(plan)
-            if not (problem.parts and program.cones):  # over several markets, a cone's number tells no pipe
-                for t, name, limit, price in _binding_limits(problem, cone_of_row, best):
-                    self.limits.append(Limit(*market, t, first.carrier, name, limit, price))
-        figures = np.array([profit, best_profit, -dual - held, (best_profit - profit).clip(0), violation]).T.tolist()
+        if isinstance(operator := cohort.members[0], Operator):  # it is a cohort by itself
+            violation[0] = program.violation(plan)  # this counts its cones too
+            cones_of_several_markets = problem.parts and program.cones  # those cannot be traced back to their pipes
+            if not cones_of_several_markets:
+                shadow_prices = _declared_limits(problem, best) | _weymouth_limits(problem, cone_of_row, best)
+                for (t, name, limit), price in sorted(shadow_prices.items()):
+                    self.limits.append(Limit(*market, t, operator.carrier, name, limit, float(price)))
+        figures = np.array([profit, best_profit, dual_value, regret, violation]).T.tolist()
         self.regrets += [Regret(*market, m.name, *row) for m, row in zip(cohort.members, figures, strict=True)]
 
 
@@ -109,22 +114,34 @@ def _duals_times_bounds(duals: Vector, lower: Vector, upper: Vector) -> Vector:
     return duals * np.where(np.isfinite(bound), bound, 0)
 
 
-def _binding_limits(problem: Problem, cone_of_row: Indices, best: Solution) -> Iterator[tuple[int, str, str, float]]:
-    """Period, name, kind and shadow price of each limit with a description and a dual."""
+def _declared_limits(problem: Problem, best: Solution) -> _ShadowPrices:
+    """The bounds and constraints that bind, among those to which the operator gave a Pyomo `doc` to report them by.
+
+    A grid is declared for one period, and each of its columns and rows then stands `repeats` times, once for each.
+    """
     source, repeats = problem.source, problem.repeats
-    shadow_prices: dict[tuple[int, str, str], float] = {}
+    shadow_prices: _ShadowPrices = {}
     for items, duals in ((source.variables, best.column_duals), (source.constraints, best.row_duals)):
-        for i in np.flatnonzero(abs(duals[: repeats * len(items)]) > 1e-6).tolist():
-            item = items[i // repeats]
+        for number in np.flatnonzero(abs(duals[: repeats * len(items)]) > 1e-6).tolist():
+            declared_number, periods_later = divmod(number, repeats)
+            item = items[declared_number]
             if kind := item.parent_component().doc:
                 index = item.index()  # (name, ..., period), or just a name for the whole horizon
-                name, period = (index[0], index[-1] + i % repeats) if isinstance(index, tuple) else (index, 0)
-                shadow_prices[period, name, kind] = abs(duals[i])
-    cone_of_row, declared = cone_of_row.copy(), len(source.constraints)
-    if problem.weymouth and not problem.program.cones:  # linearised: the added rows go through the cones in turn
+                name, period = (index[0], index[-1] + periods_later) if isinstance(index, tuple) else (index, 0)
+                shadow_prices[period, name, kind] = abs(duals[number])
+    return shadow_prices
+
+
+def _weymouth_limits(problem: Problem, cone_of_row: Indices, best: Solution) -> _ShadowPrices:
+    """The pipes whose flow is held back by their pressures. Each has the sum of the duals of its cone's rows."""
+    cone_of_row = cone_of_row.copy()
+    if problem.weymouth and not problem.program.cones:
+        # For exact flow the cones were replaced by rows, after the declared ones: blocks with one row for each cone.
+        declared = len(problem.source.constraints)
         cone_of_row[declared:] = np.arange(len(cone_of_row) - declared) % len(problem.pipes)
+    shadow_prices: _ShadowPrices = {}
     for row in np.flatnonzero((cone_of_row >= 0) & (abs(best.row_duals) > 1e-6)):
         name, period = problem.pipes[cone_of_row[row]]
         key = period, name, "Weymouth flow"
         shadow_prices[key] = shadow_prices.get(key, 0) + abs(best.row_duals[row])
-    return ((*key, float(value)) for key, value in sorted(shadow_prices.items()))
+    return shadow_prices

@@ -15,7 +15,7 @@ from seqeq.agents.kinds.storage import Operation, Storage
 from seqeq.agents.kinds.virtual_bidder import VirtualBidder
 from seqeq.agents.kinds.wind import WindProducer
 from seqeq.agents.messages import HORIZON
-from seqeq.agents.offers.offered import MARKETS
+from seqeq.agents.offers.offered import MARKETS, Offered
 from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing import Dispatch, Outcome, Setup
@@ -25,6 +25,7 @@ from seqeq.market.results.derived import COLUMNS
 from seqeq.market.results.settlement import day_ahead_prices
 from seqeq.scenarios.goods import CARBON, CARRIERS, POWER, RESERVES
 from seqeq.scenarios.scale import tidy
+from seqeq.solver import Vector
 
 _FLOW_LABELS = ["period", "element", "name"]
 _FLOW_FIGURES = ["flow", "inflow", "outflow", "pressure", "linepack", "weymouth_error"]
@@ -32,9 +33,15 @@ FLOW_COLUMNS = [*_FLOW_LABELS, *_FLOW_FIGURES]
 SIGNAL_COLUMNS = ["period", "group", "signal", "price", "fuel", "payment"]
 _PRICED = {good: rank for rank, good in enumerate([*CARRIERS, *RESERVES.values()])}
 _KNOWN_TO_AUDIT = Regulating, WindProducer, Storage, Consumer, Operator, RightsSeller, VirtualBidder
-_READINGS = {"power_flow": ("line", "flow"), "gas_flow": ("pipe", "flow"), "pressure": ("node", "pressure")}
-_READINGS |= {"transfer": ("transfer", "flow")}
-_READINGS |= {"inlet_pressure": ("pipe", "pressure")} | {c: ("pipe", c) for c in ("inflow", "outflow", "linepack")}
+# For each kind of an operator's reading: its element and its column in the table of flows.
+_READINGS = {
+    "power_flow": ("line", "flow"),
+    "transfer": ("transfer", "flow"),
+    "pressure": ("node", "pressure"),
+    "gas_flow": ("pipe", "flow"),
+    "inlet_pressure": ("pipe", "pressure"),
+    **{column: ("pipe", column) for column in ("inflow", "outflow", "linepack")},
+}
 
 
 def schedule(outcomes: list[Outcome]) -> pd.DataFrame:
@@ -66,6 +73,7 @@ def _prices(dispatch: Dispatch) -> pd.DataFrame:
     for outcome in dispatch.outcomes:
         goods, values = outcome.market.goods, outcome.prices
         if outcome is dispatch.day_ahead and dispatch.state_prices is not None:
+            # Under Stoch each place has a day-ahead price of its own, as in balancing. No range is sought there.
             goods = [*dispatch.setup.balancing.goods, *(good for good in goods if good.carrier in RESERVES.values())]
             values = day_ahead_prices(dispatch, goods)
         rows = [i for i, good in enumerate(goods) if good.carrier in _PRICED]
@@ -86,6 +94,7 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
         for network in metered:
             problem, plan = outcome.market.problems[network], outcome.plans[network]
             rows: dict[tuple[int, str, str], int] = {}  # row numbers, by period, element and name
+            # Several readings share a row, so these columns are too long at first.
             part: dict[str, Any] = {column: np.full(len(problem.readings), np.nan) for column in _FLOW_FIGURES}
             unit = outcome.market.scale.rate(network.carrier)
             factors = {"pressure": 1.0, "inlet_pressure": 1.0, "linepack": unit * outcome.market.scale.hours}
@@ -96,7 +105,7 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
                 row = rows.setdefault((t, element, name), len(rows))  # a new key takes the next row
                 part[column][row] = value
             if cones := problem.weymouth:
-                # A reversible pipe has a cone each way, and the one not in use has no error.
+                # A reversible pipe has a cone each way, and the one not in use has no error. So sum them by pipe.
                 pipes = [rows[t, "pipe", name] for name, t in problem.pipes]
                 part["weymouth_error"][pipes] = np.bincount(pipes, cones.error(plan))[pipes]
             labels = dict(zip(_FLOW_LABELS, zip(*rows, strict=True), strict=True))
@@ -105,7 +114,7 @@ def flows(outcomes: list[Outcome]) -> pd.DataFrame:
 
 
 def stores(dispatch: Dispatch) -> pd.DataFrame:
-    """What each store charges, discharges, holds, burns and spills, by market and period."""
+    """What each store charges, discharges, holds and spills. `burnt` is what it loses by running both ways at once."""
     outcomes = dispatch.outcomes
     members = [member for member in outcomes[0].market.members if isinstance(member, Storage)]
     if not members:
@@ -165,29 +174,34 @@ def commitment(setup: Setup) -> pd.DataFrame:
 
 
 def offers(setup: Setup) -> pd.DataFrame:
-    """The offers that depart from the case. A plain one is step 0. Steps count from 1; the last resort ends them.
-
-    A plain offer's day-ahead quantity is the capacity that is not withheld. An empty quantity sets no limit of its own.
-    """
+    """The offers that depart from the case: a row for each unit, market, step and period."""
     rows = []
     by_unit = setup.given_offers.by_unit if setup.given_offers else {}
     for name, offer in by_unit.items():
-        plain = {"day_ahead": offer.capacity, "up": np.nan if offer.may_rise else 0.0, "down": np.nan}
         for market in MARKETS:
-            if offer.sizes:
-                last_resort = offer.prices[market][0], np.nan
-                ordinary = zip(offer.prices[market][1:], offer.sizes[market][1:], strict=True)
-                steps = enumerate([*ordinary, last_resort], 1)
-            else:
-                steps = enumerate([(offer.prices[market][0], plain[market])])
-            for step, (prices, sizes) in steps:
+            for step, (prices, sizes) in _steps(offer, market).items():
                 figures = zip(setup.case.periods, prices, np.broadcast_to(sizes, len(prices)), strict=True)
                 rows += [(t, name, market, step, price, size) for t, price, size in figures]
     return pd.DataFrame(rows, columns=COLUMNS["offers"])
 
 
+def _steps(offer: Offered, market: str) -> dict[int, tuple[Vector, Vector | float]]:
+    """An offer's prices and sizes in one market, by step. A size of NaN sets no limit of its own.
+
+    A plain offer, of one price, is step 0. Other steps count from 1, and end with the last resort, which has no size.
+    """
+    if not offer.sizes:
+        (prices,) = offer.prices[market]
+        if market == "day_ahead":
+            return {0: (prices, offer.capacity)}
+        return {0: (prices, 0.0 if market == "up" and not offer.may_rise else np.nan)}
+    last_resort, *prices = offer.prices[market]
+    _, *sizes = offer.sizes[market]
+    return dict(enumerate([*zip(prices, sizes, strict=True), (last_resort, np.nan)], 1))
+
+
 def caps(setup: Setup) -> pd.DataFrame:
-    """The price caps in force, and whether demand could fall short day-ahead."""
+    """The price caps, the floor that goes with offers in steps, and whether demand could fall short day-ahead."""
     if (day_offers := setup.given_offers) is None:
         return pd.DataFrame(columns=COLUMNS["caps"])
     rows = [
