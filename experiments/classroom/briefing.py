@@ -1,9 +1,12 @@
 """What a team must know before it offers, in the same words on its page and in its homework."""
 
+from types import SimpleNamespace
+
 from seqeq.experiments.bidding.day import Exchange
 from seqeq.experiments.classroom.rounds import Terms
 from seqeq.market.designs import design_named
 from seqeq.scenarios.goods import CARRIERS, Units
+from seqeq.scenarios.text import either
 
 MISSING_BID = (
     "If a team sends nothing, its last offer stands, with the same margin over its cost; "
@@ -40,6 +43,10 @@ def market(exchange: Exchange) -> str:
     said += f". All plants together can make {sellers:,.0f} {rate}."
     if len(case.periods) > 1:
         said += f" An offer holds for all {len(case.periods)} {case.units.period}s of the round."
+    if case.requirements:
+        said += " The market also buys reserve, which is offered at true cost. What it pays counts in your profit."
+    if case.committable:
+        said += " The market decides which plants are on. Starts are offered at true cost, and no uplift is paid."
     if any(carrier.links(case) for carrier in CARRIERS.values()):
         said += " In balancing the network's limits count, so prices differ by place; means are shown."
     return said
@@ -76,6 +83,8 @@ def about_units(exchange: Exchange, owner: str) -> dict[str, str]:
                 said.append(f"Other costs: {cost}.")
         else:
             said.append(f"Costs you {cost}.")
+        if getattr(row, "committable", False):
+            said.append(_about_commitment(row, units))
         up, down = (min(limit, unit.capacity) for limit in (row.up_capacity, row.down_capacity))
         moves = [
             f"{way} by {limit:,.6g} {good.rate}{_beside(_cash(units, abs(premium)), premium)}"
@@ -85,6 +94,13 @@ def about_units(exchange: Exchange, owner: str) -> dict[str, str]:
         said.append(f"In balancing it can {' or '.join(moves)}." if moves else "It cannot move in balancing.")
         about[row.name] = " ".join(said)
     return about
+
+
+def _about_commitment(plant: SimpleNamespace, units: Units) -> str:
+    costs = {"a start": plant.start_cost, "a stop": plant.stop_cost, "an hour on": plant.no_load_cost}
+    extras = [f"{_cash(units, cost)} for {what}" for what, cost in costs.items() if cost]
+    least = f", with at least {plant.min_output:,.6g} {units.power.rate}" if plant.min_output else ""
+    return f"It is off, or on{least}." + (f" It also costs {either(extras, 'and')}." if extras else "")
 
 
 def _cash(units: Units, amount: float) -> str:

@@ -29,6 +29,8 @@ from seqeq.solver import Compiler, Vector
 
 _SHOWN = 24  # variables or constraints of one LP
 
+_MONEY = "cost", "consumers_pay", "welfare_lost"
+
 
 def number(text: str, label: str, low: float, high: float) -> float:
     """A number as typed into a page, with a decimal point or comma."""
@@ -131,11 +133,10 @@ class Experiment:
     @property
     def figures(self) -> dict[str, float]:
         """The last day's. Over a case's windows, money adds up and prices are means."""
-        days = self.contest.days.tail(len(self.result.case.windows))
-        return {
-            str(name): float(own.sum() if name in ("cost", "welfare_lost") else own.mean())
-            for name, own in days.items()
-        }
+        lengths = [len(window) for window in self.result.case.windows]
+        days = self.contest.days.tail(len(lengths))
+        means = days.mul(lengths, axis=0).sum() / sum(lengths)
+        return {str(name): float(days[name].sum() if name in _MONEY else means[name]) for name in days}
 
     @property
     def command(self) -> str:

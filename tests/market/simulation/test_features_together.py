@@ -8,8 +8,10 @@ import pytest
 from pyomo.environ import Constraint, Var
 
 import seqeq
+from seqeq.experiments.classroom import briefing
 from seqeq.experiments.classroom.game import Game
 from seqeq.experiments.classroom.lab import Controls, experiment
+from seqeq.experiments.classroom.rounds import Rounds, Terms
 from seqeq.market.results import auditing
 from support import both_engines, certified, cli, close, day_ahead_prices, every_way
 
@@ -171,3 +173,13 @@ def test_a_given_signal_works_with_nodal_prices(way):
 def test_the_search_for_a_signal_works_with_nodal_prices():
     """Its line is not congested day-ahead, so the published optimum holds."""
     assert certified("two-bus", "wind-cap", day_ahead="nodal").expected_cost.total == close(3520)
+
+
+def test_the_labs_mean_price_is_that_of_the_hours_in_unequal_windows():
+    case = town([50, 50, 150], horizon=2)
+    assert experiment(case, Controls()).figures["power_price"] == close((20 + 20 + 50) / 3)
+
+
+def test_a_team_is_told_what_its_plant_costs_when_it_is_on():
+    exchange = Rounds(seqeq.load_case("commit-3h")).exchange(Terms())
+    assert "It also costs $600 for an hour on." in briefing.about_units(exchange, "U2")["U2"]
