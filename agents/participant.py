@@ -68,7 +68,7 @@ class Participant(mesa.Agent):
         Args:
             stage: `day_ahead` or `balancing`.
 
-        Example:
+        Examples:
             >>> plant = next(agent for agent in seqeq.Market("five-unit-344").agents if agent.name == "I1")
             >>> plant.lp().output[1].bounds
             (0.0, 80.0)

@@ -27,7 +27,7 @@ class Trader(Participant):
         name: Its name in a result's tables.
         owner: Its owner's. By default it owns itself.
 
-    Example:
+    Examples:
         >>> class Roof(seqeq.Trader):
         ...     def day_ahead(self, block, ledger):
         ...         for t in ledger.periods:

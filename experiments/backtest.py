@@ -79,7 +79,7 @@ def backtest(
         column: The name of the price's column, or of its place, if there are several.
         exchange_rate: What one unit of the file's money is worth in the case's.
 
-    Example:
+    Examples:
         >>> result = seqeq.run("five-unit-24h")
         >>> seqeq.backtest(result, result.wide("prices").iloc[:, 0] + 2).summary["mae"]
         2.0

@@ -41,7 +41,7 @@ def compare(
         out: A folder in which each design is stored as it ends. One that is there already is not run again.
         **options: Those of `seqeq.run`. Each design gets those that apply to it.
 
-    Example:
+    Examples:
         >>> seqeq.compare("five-unit-344", ["seq", "stoch"]).table["total"].round(1).tolist()
         [8932.8, 8859.6]
     """

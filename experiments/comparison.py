@@ -85,7 +85,7 @@ class Comparison(Plottable):
         Args:
             folder: An earlier comparison there is replaced; other files stay.
 
-        Example:
+        Examples:
             >>> seqeq.compare("five-unit-344", ["seq"]).save("compared")
         """
         write_designs(self, folder, self.results)
@@ -153,7 +153,7 @@ def load_comparison(folder: str | Path) -> Comparison:
     Args:
         folder: As written by `seqeq compare --out` or `Comparison.save`.
 
-    Example:
+    Examples:
         >>> seqeq.compare("five-unit-344", ["seq"]).save("compared")
         >>> list(seqeq.load_comparison("compared").results)
         ['seq']

@@ -64,7 +64,7 @@ class Evaluation(Plottable):
         Args:
             folder: An earlier evaluation there is replaced; other files stay.
 
-        Example:
+        Examples:
             >>> seqeq.evaluate("five-unit-344", "seq", scenarios=5).save("evaluated")
         """
         with new_folder(folder, STORED) as draft:
@@ -103,7 +103,7 @@ def evaluate(
         progress: Is called with a line of text as the work goes on.
         **options: For a case, those of `seqeq.run`. For a result only `agents`, if it was run with any.
 
-    Example:
+    Examples:
         >>> list(seqeq.evaluate("five-unit-344", scenarios=20).table["design"])
         ['seq', 'stoch']
     """

@@ -23,7 +23,7 @@ class Design:
         name: For tables and folders: small letters, digits, `-` and `_`.
         stages: A `Stage` called `day_ahead`, any number of others, and one called `balancing`.
 
-    Example:
+    Examples:
         >>> forecast = seqeq.Stage("intraday", groups={"w1": "windy", "w2": "calm"}, move_limit=0.25)
         >>> design = seqeq.Design("two-step", [seqeq.Stage("day_ahead"), forecast, seqeq.Stage("balancing")])
         >>> list(seqeq.run("five-unit-344", design).schedule["stage"].unique())

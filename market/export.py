@@ -31,7 +31,7 @@ def write_model(case: AnyCase, path: str | Path, design: str | Design = BASELINE
         design: A built-in design's name, or a `Design` of two stages.
         **options: Those of `seqeq.run`.
 
-    Example:
+    Examples:
         >>> [file.name for file in seqeq.write_model("five-unit-344", "seq.lp")]
         ['seq.lp', 'seq-balancing.lp']
     """

@@ -49,7 +49,7 @@ def import_case(
         drop: What may be left out, although a case cannot hold it and the cost could change. Anything else is refused.
         progress: Is called with a line of text as the work goes on.
 
-    Example:
+    Examples:
         >>> len(seqeq.import_case(seqeq.export_case("two-bus")).buses)
         2
     """

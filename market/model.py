@@ -49,7 +49,7 @@ class Market(AuctionModel):
         scenarios: So many winds are drawn anew from `rng`.
         **options: Those of `seqeq.run`, and whatever a sweep can vary in a case, such as `demand=1.1`.
 
-    Example:
+    Examples:
         >>> market = seqeq.Market("five-unit-344")
         >>> market.step()
         >>> market.round, market.result().status

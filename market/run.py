@@ -29,7 +29,7 @@ def run(
         out: A folder to store the result in. A long run that was stopped there goes on.
         **options: The flags of `seqeq run`, such as `day_ahead="nodal"` or `price_cap=100`; and `agents`, `progress`.
 
-    Example:
+    Examples:
         >>> round(seqeq.run("five-unit-344", "stoch").expected_cost.total, 2)
         8859.6
     """

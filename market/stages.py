@@ -33,7 +33,7 @@ class Stage:
         move_limit: How far a plant or a gas supplier may move from its last schedule, as a share of its capacity.
             One share for all, or shares by name. By default there is no limit.
 
-    Example:
+    Examples:
         >>> seqeq.Stage("intraday", groups={"w1": "windy", "w2": "calm"}, move_limit=0.25).name
         'intraday'
     """

@@ -68,7 +68,7 @@ def verify(case: AnyCase, design: str | Design = BASELINE, **options: Any) -> Ve
         design: A built-in design's name, or a `Design`.
         **options: Those of `seqeq.run`, but for `engine`.
 
-    Example:
+    Examples:
         >>> seqeq.verify("five-unit-344").holds
         True
     """

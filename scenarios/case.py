@@ -107,7 +107,7 @@ class Case:
         Args:
             **settings_or_tables: As for `make_case`. None removes one.
 
-        Example:
+        Examples:
             >>> seqeq.load_case("five-unit-344").replace(carbon_price=25).carbon_price
             25.0
         """
@@ -131,7 +131,7 @@ class Case:
             path: A folder, or a workbook if it ends in `.xlsx`.
             overwrite: Whether to replace a case that seqeq saved there. One that has been changed since always stays.
 
-        Example:
+        Examples:
             >>> seqeq.load_case("five-unit-344").save("mine.xlsx")
         """
         save_case(*self._as_saved(), Path(path), overwrite, self.units)
@@ -323,7 +323,7 @@ def make_case(**settings_and_tables: Any) -> Case:
             anything that `pandas.DataFrame` takes, with the columns of its file; optional ones may be absent.
             `read` answers the reader's questions, by table.
 
-    Example:
+    Examples:
         >>> plants, demand = [{"name": "coal", "capacity": 100, "cost": 30}], {"period": [1], "town": [80]}
         >>> case = seqeq.make_case(name="town", power_shedding_cost=1000, generators=plants, power_demand=demand)
         >>> seqeq.run(case).expected_cost.total

@@ -18,7 +18,7 @@ def load_case(source: str | Path) -> Case:
     Args:
         source: A folder, an `.xlsx` workbook, or a built-in case's name.
 
-    Example:
+    Examples:
         >>> seqeq.load_case("five-unit-344").generators["name"].tolist()
         ['I1', 'I2', 'I3', 'I4', 'I5']
     """

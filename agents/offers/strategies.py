@@ -16,11 +16,11 @@ from seqeq.scenarios.text import printable, quoted
 class Bid(NamedTuple):
     """One unit's offer for every period of a day.
 
-    Args:
+    Attributes:
         price: For each unit of its output. A gas-fired plant's comes on top of its fuel.
         quantity: The capacity on offer. The rest is withheld.
 
-    Example:
+    Examples:
         >>> seqeq.Bid(35, 80).price
         35
     """
@@ -41,7 +41,7 @@ class Offer:
         up: What it asks for rising above its schedule, likewise.
         down: What it pays back for falling below.
 
-    Example:
+    Examples:
         >>> offer = seqeq.Offer([seqeq.Bid(30, 50), seqeq.Bid(34, 30)], up={1: [seqeq.Bid(60, 10)]})
     """
 
@@ -104,7 +104,7 @@ class Strategy:
         Args:
             view: What the owner knows. docs/strategies.md lists its parts.
 
-        Example:
+        Examples:
             >>> class Dearer(seqeq.Strategy):
             ...     def bid(self, view):
             ...         return {unit.name: seqeq.Bid(unit.cost + 2, unit.capacity) for unit in view.units}

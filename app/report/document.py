@@ -53,7 +53,7 @@ def write_report(subject: Subject | str | Path, path: str | Path) -> None:
         subject: What `run`, `compare`, `sweep`, `evaluate`, `bid`, `nash` or `backtest` returns, or its folder.
         path: The page's file.
 
-    Example:
+    Examples:
         >>> seqeq.write_report(seqeq.run("five-unit-344"), "report.html")
     """
     if isinstance(subject, str | Path):

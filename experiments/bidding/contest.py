@@ -84,7 +84,7 @@ def bid(
         forwards: By owner, a contract as (quantity, price).
         **options: Those of `seqeq.run`, with `design`, `price_cap` and `pricing`. The engine is `central` unless given.
 
-    Example:
+    Examples:
         >>> round(seqeq.bid("five-unit-344", {"*": "truthful"}).welfare_lost, 2)
         0.0
     """

@@ -80,7 +80,7 @@ def nash(
         rounds: The most rounds of best responses from any one start.
         **options: Those of `seqeq.bid`, but for `days`.
 
-    Example:
+    Examples:
         >>> seqeq.nash("five-unit-344", {"I1": "optimal"}).summary["status"]
         'equilibrium'
     """

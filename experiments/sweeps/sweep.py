@@ -98,7 +98,7 @@ def sweep(
         progress: Is called with a line of text as the work goes on.
         **options: Parameters and options that are the same at every point.
 
-    Example:
+    Examples:
         >>> seqeq.sweep("five-unit-344", {"demand": [0.9, 1.0]}, workers=1).table["status"].tolist()
         ['optimal', 'optimal']
     """
@@ -166,7 +166,7 @@ def load_sweep(folder: str | Path) -> Sweep:
     Args:
         folder: A sweep's `out`.
 
-    Example:
+    Examples:
         >>> done = seqeq.sweep("five-unit-344", {"demand": [1.0]}, out="swept", workers=1)
         >>> len(seqeq.load_sweep("swept").table)
         1

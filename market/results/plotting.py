@@ -11,7 +11,7 @@ class Plottable:
             chart: Its name. docs/report.md lists them, the default first.
             **choices: Those that the chart takes, such as `scenario` or `period`.
 
-        Example:
+        Examples:
             >>> seqeq.run("five-unit-344").plot("prices").save("prices.html")
         """
         from seqeq.report.catalogue import chart_of

@@ -171,7 +171,7 @@ class Result(Plottable):
         Args:
             by: `name`, `owner` or `kind`.
 
-        Example:
+        Examples:
             >>> round(float(seqeq.run("five-unit-344").expected_profits().at["I2", "total"]))
             2200
         """
@@ -196,7 +196,7 @@ class Result(Plottable):
             scenario: A scenario, a stage's group, or `"expected"` over the scenarios. By default day-ahead.
             carrier: Only this one's rows. Prices are of power unless it is given.
 
-        Example:
+        Examples:
             >>> seqeq.run("five-unit-344").wide(scenario="w2")["I3"].tolist()
             [50.0]
         """
@@ -209,7 +209,7 @@ class Result(Plottable):
     def unusual_prices(self) -> pd.DataFrame:
         """The prices that lie outside every offer price, each with the binding limits that cause it.
 
-        Example:
+        Examples:
             >>> "causes" in seqeq.run("two-bus").unusual_prices()
             True
         """
@@ -222,7 +222,7 @@ class Result(Plottable):
         Args:
             folder: An earlier result there is replaced; other files stay.
 
-        Example:
+        Examples:
             >>> seqeq.run("five-unit-344").save("result")
         """
         with new_folder(folder, STORED) as draft:
@@ -279,7 +279,7 @@ def load_result(folder: str | Path) -> Result:
     Args:
         folder: As written by `--out` or `Result.save`.
 
-    Example:
+    Examples:
         >>> seqeq.run("five-unit-344").save("result")
         >>> seqeq.load_result("result").status
         'optimal'

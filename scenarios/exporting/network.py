@@ -35,7 +35,7 @@ def export_case(
         day_ahead: `nodal`, `zonal` or `uniform`: the market that the network stands for.
         drop: What may be left out, although PyPSA cannot hold it and the cost could change. Anything else is refused.
 
-    Example:
+    Examples:
         >>> len(seqeq.export_case("two-bus").lines)
         1
     """

@@ -67,7 +67,7 @@ def draw_wind(
         time_correlation: Of one period's error with the next one's.
         farm_correlation: Of two farms' errors.
 
-    Example:
+    Examples:
         >>> len(seqeq.draw_wind(seqeq.load_case("five-unit-344"), 20, seed=1).probabilities)
         20
     """

@@ -45,7 +45,7 @@ def reduce_wind(case: Case, keep: int) -> Case:
         case: One with scenarios.
         keep: How many of them stay.
 
-    Example:
+    Examples:
         >>> seqeq.reduce_wind(seqeq.load_case("five-unit-344"), 1).probabilities
         {'w1': 1.0}
     """
