@@ -41,9 +41,9 @@ def join(client, code, name=""):
 
 
 def offer(client, price, number=1, **more):
-    """For coal and the turbine, as the released pages sent it. The field keeps its offer."""
+    """For coal at this price, and for the turbine and the field at cost."""
     form = {"round": number, "price-0": price, "quantity-0": 50, "price-1": 0, "quantity-1": 40}
-    return client.post("/team", data=form | more)
+    return client.post("/team", data=form | {"price-2": 4, "quantity-2": 900} | more)
 
 
 @pytest.mark.slow
