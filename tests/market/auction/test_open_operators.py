@@ -103,7 +103,7 @@ def test_auto_picks_by_size_and_the_result_says_which(morning):
     assert "operators" not in seqeq.run("five-unit-344", engine="central").summary["options"]
     assert "by agents with open operators" in cli("run", "five-unit-344", "--operators", "open").stdout
     refused = cli("verify", "five-unit-344", "--operators", "shut")
-    assert (refused.returncode, "use auto, open, private" in refused.stderr) == (2, True)
+    assert (refused.returncode, "use auto, open or private" in refused.stderr) == (2, True)
 
 
 @pytest.mark.parametrize(("operators", "told"), [("open", 2), ("private", 0)])
