@@ -38,11 +38,11 @@ def press(setup, schedule, cost, bound):
 Setup.keep = press
 """
 SLOW_TO_FINISH = """
-import time, seqeq.market.run
+import time, seqeq.market.simulation.day
 def endless(*_):
     while True:
         time.sleep(0.01)
-seqeq.market.run.certify = endless
+seqeq.market.simulation.day.certify = endless
 """
 
 
