@@ -187,6 +187,8 @@ def known_rows():
 def test_truthful_bidding_has_the_known_cost(folder, row):
     case, words = shared(folder, row["case"]), row["options"].split()
     options = {"design": row["design"], **PAPERS, **({words[0][2:].replace("-", "_"): words[1]} if words else {})}
+    if row["case"] == "ramped-day":  # with its long ramps, decomposition takes many minutes
+        options["route"] = "monolithic"
     contest = seqeq.bid(case, {"*": "truthful"}, **options)
     assert (contest.summary["status"], contest.summary["certificate"]) == ("optimal", True)
     known = float(row["total"]) if row["total"] else seqeq.run(case, engine="central", **options).expected_cost.total
