@@ -1,5 +1,6 @@
 """All that passes between the auctioneer and the participants."""
 
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Protocol
@@ -12,6 +13,7 @@ from seqeq.solver import Indices, Mask, Matrix, Program, Vector
 HORIZON = 0  # the period of a right that holds for all the periods that are kept, together
 LOOKAHEAD = -1  # and of one for those that are not
 EVERYWHERE = "system"  # the location of a price that holds at every bus or node
+MISSED = 1e-6  # less than this breaks no limit
 
 
 class Good(NamedTuple):
@@ -54,6 +56,12 @@ class Limits:
     def none(width: int, missed: float = 0.0) -> "Limits":
         return Limits(_no_rows(width), np.zeros(0), missed)
 
+    @staticmethod
+    def broken(weights: Matrix, bounds: Vector, asked: Vector, missed: float) -> "Limits":
+        """Of these limits, those that what was `asked` breaks."""
+        broken = weights @ asked - bounds > MISSED
+        return Limits(weights[broken], bounds[broken], missed)
+
 
 @lru_cache(maxsize=64)
 def _no_rows(width: int) -> Matrix:
@@ -70,6 +78,17 @@ class StepBids:
     least: Vector
     most: Vector
     linked: int = 0  # the first so many steps may turn out not to fit together
+
+    @staticmethod
+    def nothing(goods: int) -> "StepBids":
+        no_steps = np.zeros(0)
+        return StepBids(np.zeros(goods), sparse.csr_array((goods, 0)), no_steps, no_steps, no_steps)
+
+    @staticmethod
+    def anything(goods: int) -> "StepBids":
+        """One step for each good, which sells or buys any amount of it for nothing."""
+        nothing = np.zeros(goods)
+        return StepBids(nothing, sparse.eye_array(goods, format="csr"), nothing, nothing - np.inf, nothing + np.inf)
 
     @cached_property
     def program(self) -> Program:
@@ -96,6 +115,10 @@ class Quantities:
     terms: Matrix
     sizes: Vector
 
+    @staticmethod
+    def none(steps: int) -> "Quantities":
+        return Quantities(np.zeros(0), _no_rows(steps), np.zeros(0))
+
 
 @dataclass(frozen=True)
 class Claims:
@@ -106,7 +129,7 @@ class Claims:
 
     targets: Vector
     sizes: Vector
-    ranks: Indices
+    ranks: Vector
     list_the_tied: bool = True  # finding every one of them can take far longer than sharing
 
 
@@ -121,6 +144,34 @@ class Standing:
     binds_later: Mask  # but a start would hold it to a minimum in the next window
     costs: tuple[float, ...]  # equal for plants that ask the same
     figures: tuple[Any, ...]  # by which plants are sorted; its name comes last
+
+
+@dataclass(frozen=True)
+class Nomination:
+    """What all the power exchange's traders together would sell to the gas exchange. Fuel is a negative sale.
+
+    It grows from round to round: changes and limits keep their numbers, and new ones come last.
+    """
+
+    firm: Vector  # by crossing good
+    changes: Matrix  # crossing goods by changes: what one unit of a change sells on top of that
+    asks: Vector  # the money asked for one unit
+    most: Vector
+    limits: Limits  # on which changes can be taken together
+    gain: float = np.nan  # what its traders together could gain over the last award, at the last prices
+
+    @cached_property
+    def steps(self) -> StepBids:
+        return StepBids(self.firm, self.changes, self.asks, 0 * self.most, self.most)
+
+
+@dataclass(frozen=True)
+class Quote:
+    """The gas exchange's answer to a nomination."""
+
+    prices: Vector  # by crossing good; with a shortfall, how much one more unit bought would add to it
+    accepted: Vector  # of each change
+    shortfall: float  # what it cannot balance, whichever changes it takes
 
 
 @dataclass(frozen=True)
@@ -190,3 +241,52 @@ class Party(Sender, Protocol):
     @property
     def quantities(self) -> Quantities:
         """Its traders' net sales, needed only to share ties or to plan for all scenarios. An operator has none."""
+
+    @property
+    def periods(self) -> Indices:
+        """The period of each linked step, since some have a cost but sell nothing."""
+
+
+class Neighbour(Protocol):
+    """An exchange that stands by to share ties, as the market-clearing agent sees it. Vectors are by crossing good."""
+
+    moved: Vector  # how much more it sells to the other exchange than when the border was opened
+
+    @property
+    def may_fall_short(self) -> bool:
+        """Whether any of its consumers may go without before balancing. That is shared before all other ties."""
+
+    def keep_shortfalls(self) -> None:
+        """From now on leave what they go without as it stands."""
+
+    def open_border(self, movable: Mask) -> None:
+        """From now on let its sales of these goods change, and of no others."""
+
+    def check(self, more: Vector) -> Limits:
+        """Name limits that selling so much more would break. If there are none, that stands."""
+
+    def share_with(self, other: Callable[[Vector], Limits]) -> Generator[Round, None, None]:
+        """Share its own traders' ties, in rounds, and put to the `other`'s `check` what more that must sell."""
+
+
+class Nominator(Neighbour, Protocol):
+    """The power exchange, as the market-clearing agent sees it. An answer of None means that time is up."""
+
+    def nominate(self, prices: Vector) -> Nomination | None:
+        """Begin a nomination with what it would trade at these prices."""
+
+    def vary(self, prices: list[Vector]) -> Nomination | None:
+        """Add the changes that it would make at each of these."""
+
+    def answer(self, quote: Quote) -> Nomination | None:
+        """Take what is accepted. Add the limits which that breaks, and the changes that would pay at these prices."""
+
+
+class Quoter(Neighbour, Protocol):
+    """The gas exchange, as the market-clearing agent sees it."""
+
+    def forget(self, nomination: Nomination) -> None:
+        """Drop the last nomination, since this one begins."""
+
+    def quote(self, nomination: Nomination) -> Quote | None:
+        """Clear its market with this nomination. None if time is up."""

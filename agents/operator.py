@@ -3,14 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
 from seqeq.agents.lp.problem import Problem
-from seqeq.agents.messages import Constraints, Limits, Quantities, StepBids
+from seqeq.agents.messages import MISSED, Constraints, Limits, Quantities, StepBids
 from seqeq.agents.participant import Participant
-from seqeq.solver import Program, Solver, Vector, linked
+from seqeq.solver import Program, Solver, Vector
+from seqeq.solver.solution import separate_duals
 
-_MISSED = 1e-6  # less than this breaks no limit
 _CLEARLY = 1e-3  # a miss this large proves a limit, whatever further tangent planes would add to it
 
 
@@ -43,22 +42,13 @@ class Operator(Participant):
         solution = self.solved(solver.solve(enough=_CLEARLY))
         self.plan = solution.x[: problem.program.width]
         self.checked = True
-        if solution.objective <= _MISSED:
+        if solution.objective <= MISSED:
             return Limits.none(len(deliveries), solution.objective)
-        # Binding rows that share no variable prove separate limits: for the grid, one in each period.
-        binding = abs(solution.row_duals) > 1e-9
-        cone = solver.cone_of_row[: len(binding)]  # -1 for a row that is no tangent plane
         first_cone = self._rows[-1] + 1  # in the pattern, the cones follow the goods' rows
-        in_pattern = np.where(cone < 0, np.arange(len(binding)), first_cone + cone)
-        group = np.full(len(binding), -1)
-        group[binding], _ = linked(self._pattern[in_pattern[binding]])
-        goods = np.flatnonzero(binding[self._rows])
-        _, limit = np.unique(group[self._rows[goods]], return_inverse=True)
-        shape = limit.max() + 1, len(deliveries)
-        weights = sparse.csr_array((solution.row_duals[self._rows[goods]], (limit, goods)), shape=shape)
-        bounds = weights @ (problem.sales @ self.plan)
-        broken = weights @ deliveries - bounds > _MISSED
-        return Limits(weights[broken], bounds[broken], solution.objective)
+        cone = solver.cone_of_row[: len(solution.row_duals)]  # -1 for a row that is no tangent plane
+        pattern_rows = np.where(cone < 0, np.arange(len(cone)), first_cone + cone)
+        weights = separate_duals(solution, self._rows, self._pattern, pattern_rows)
+        return Limits.broken(weights, weights @ (problem.sales @ self.plan), deliveries, solution.objective)
 
     def stand_by(self) -> None:
         """Widen smooth cones to hold its plan, which may lie just outside, where a further plane would cut it off."""
@@ -68,6 +58,8 @@ class Operator(Participant):
 
 class OpenOperator:
     """An operator's side of an auction of step bids: it sends its constraints, and has nothing to add."""
+
+    periods = np.zeros(0, int)
 
     def __init__(self, sender: Participant, problem: Problem) -> None:
         self.problem, self.carrier = problem, sender.carrier
@@ -81,7 +73,7 @@ class OpenOperator:
 
     @property
     def quantities(self) -> Quantities:
-        return Quantities(np.zeros(0), sparse.csr_array((0, self.message.sales.shape[1])), np.zeros(0))
+        return Quantities.none(self.message.sales.shape[1])
 
     def plan(self, accepted: Vector) -> Vector:
         return accepted
@@ -94,9 +86,7 @@ class PrivateOperator(OpenOperator):
         super().__init__(operator, problem)
         self.operator = operator
         operator.enter(problem)
-        nothing = np.zeros(len(problem.goods))
-        one_each = sparse.eye_array(len(nothing), format="csr")
-        self._anything = StepBids(nothing, one_each, nothing, nothing - np.inf, nothing + np.inf)
+        self._anything = StepBids.anything(len(problem.goods))
 
     @property
     def message(self) -> StepBids | Constraints:
@@ -107,7 +97,7 @@ class PrivateOperator(OpenOperator):
 
     def plan(self, accepted: Vector) -> Vector:
         operator = self._entered()
-        if not operator.checked or not np.allclose(self.problem.sales @ operator.plan, accepted, rtol=0, atol=_MISSED):
+        if not operator.checked or not np.allclose(self.problem.sales @ operator.plan, accepted, rtol=0, atol=MISSED):
             Operator.check(operator, accepted)  # sets its `plan`
         return operator.plan
 

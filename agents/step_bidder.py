@@ -105,6 +105,14 @@ class StepBidder:
         terms = self.lots.by_step(problem.quantity, len(self._curves.sizes))
         return Quantities(problem.quantity @ self._firm, terms, problem.size())
 
+    @cached_property
+    def periods(self) -> Indices:
+        """The period in which each linked step has its cost; 0 if it has none."""
+        costs = self.problem.period_cost[:, self.lots.linked].tocoo()
+        periods = np.zeros(len(self.lots.linked), int)
+        periods[costs.col] = 1 + costs.row % (costs.shape[0] // len(self.cohort))
+        return periods
+
     def plan(self, accepted: Vector) -> Vector:
         """The plan for the accepted steps. Linked steps that do not fit, as in an auction cut short, are ignored."""
         plan = self._on_curves(accepted)

@@ -19,7 +19,7 @@ CHOICES = {
     "gas_physics": ("exact", "linear", "cone"),
     "ties": ("operator", "pro-rata"),
     "route": ("auto", "monolithic"),
-    "operators": ("auto", "open", "private"),
+    "operators": ("auto", "private", "separate", "open"),
     "commitment_prices": ("hull", "fixed"),
     "pricing": ("uniform", "pay-as-bid"),
 }

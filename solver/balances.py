@@ -37,7 +37,10 @@ class Balances:
     def copy(self, optimum: Solution | None = None) -> "Balances":
         """An independent one that starts from this one's basis. With an `optimum`, it allows only what is as good."""
         twin = copy.copy(self)
-        twin.solver = self.solver.copy() if optimum is None else optimal_face(self.solver, optimum)
+        if optimum is None:
+            twin.solver = self.solver.copy()
+        else:
+            twin.solver, twin._cost = optimal_face(self.solver, optimum), np.zeros(self.solver.width)
         return twin
 
     def set_demand(self, demand: ArrayLike) -> None:
@@ -48,6 +51,15 @@ class Balances:
         self._cost[columns] = cost
         self.solver.set_cost(cost, columns)
 
+    def forget_costs(self) -> None:
+        self.set_cost(np.zeros(self.solver.width), np.arange(self.solver.width))
+
+    def let_miss(self, goods: Indices) -> None:
+        """Let these goods' balances be missed either way, at a cost of one for each unit."""
+        columns = self._shortfalls.reshape(2, -1)[:, goods].ravel()
+        self.solver.set_bounds(columns, 0, np.inf)
+        self.set_cost(np.ones(len(columns)), columns)
+
     def solve(self, deadline: Deadline | None = None) -> Cleared:
         solver, solution = self.solver, self.solver.solve(deadline)
         if solution.status != "infeasible":
@@ -56,11 +68,14 @@ class Balances:
         solver.set_bounds(self._shortfalls, 0, np.inf)
         solution = least = solver.solve(deadline)
         solver.set_cost(self._cost)
-        if least.status == "optimal":
-            solver.set_bounds(self._shortfalls, 0, least.x[self._shortfalls].clip(0))
-            solution = solver.solve(deadline)
-        solver.set_bounds(self._shortfalls, 0, 0)
         short = least.status == "optimal" and abs(self.shortfall(least)).max() > NEGLIGIBLE
+        if least.status == "optimal":
+            # What is left at the least shortfall is so thin a set that rounding can lose it. Then it gets some room.
+            for room in (0.0, NEGLIGIBLE / 100):
+                solver.set_bounds(self._shortfalls, 0, least.x[self._shortfalls].clip(0) + room)
+                if (solution := solver.solve(deadline)).status != "infeasible":
+                    break
+        solver.set_bounds(self._shortfalls, 0, 0)
         return Cleared(solution, least if short else None)
 
     def least_short(self, deadline: Deadline) -> Solution:

@@ -5,6 +5,7 @@ has broken it, and no column that has always been fixed. Solutions are those of 
 """
 
 import copy
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.elimination import Elimination, NoElimination, rank_within
@@ -108,6 +110,9 @@ class Condensed:
 
     def loosen(self) -> None:
         self._solver.loosen()
+
+    def widen(self) -> None:
+        self._solver.widen()
 
     def forget_planes(self) -> None:
         self._solver.forget_planes()
@@ -234,6 +239,20 @@ def optimal_face(solver: MarketSolver, solution: Solution) -> MarketSolver:
     """Nearly all columns are fixed there. If they are many, HiGHS is quicker without them."""
     face = solver.optimal_face(solution)
     return Condensed(face.program()) if isinstance(face, Solver) and not face.cones and face.width >= LARGE else face
+
+
+def solve_thin(solver: MarketSolver, deadline: Deadline) -> Solution:
+    """Solve over a set that is known to have a point, but is so thin that rounding may lose it.
+
+    The solver then calls it empty, or gives up. Both have the same remedies.
+    """
+    for remedy in (None, solver.widen, solver.loosen):
+        if remedy:
+            remedy()
+        with suppress(NoAnswerError):
+            if (solution := solver.solve(deadline)).status != "infeasible":
+                return solution
+    return Solution.missing("infeasible")
 
 
 def market_solver(program: Program) -> MarketSolver:

@@ -34,6 +34,8 @@ _ALWAYS = {
 }
 Told = Callable[[Vector, float], None]  # of a better solution, with the bound at that time
 DROPPED = 1e-9  # HiGHS takes a matrix entry of at most this for zero
+_USUAL_SCALING = 2
+_ROOM = 3e-7  # a little more than HiGHS's tolerance
 _MANY_CONES = 200
 _QUICK = 20_000  # nonzeros of an LP that is solved before Ctrl-C would be missed
 _FIRST_PLANES = 0.1, 0.25  # as shares of a cone's widest angle
@@ -42,6 +44,8 @@ _USUAL = {"solver": "choose", "dual_simplex_cost_perturbation_multiplier": 1.0, 
 
 class Solver:
     """Integer columns count as continuous, except in `solve_integer`."""
+
+    _room = 0.0  # on each side of a row, once it has been widened
 
     def __init__(self, program: Program, **options: Any) -> None:
         few_rows = program.height < max(200, program.width / 30)  # then presolving takes longer than solving
@@ -103,7 +107,15 @@ class Solver:
     def loosen(self) -> None:
         """Start afresh, with HiGHS's usual tolerance. Presolve rids a thin set of what simplex trips on."""
         self._highs.clearSolver()
-        self._set(primal_feasibility_tolerance=1e-7, presolve="on")
+        self._set(primal_feasibility_tolerance=1e-7, presolve="on", simplex_scale_strategy=_USUAL_SCALING)
+
+    def widen(self) -> None:
+        """Start afresh, with a little room in every row, and without HiGHS's scaling, which can magnify rounding."""
+        self._highs.clearSolver()
+        self._set(presolve="off", simplex_scale_strategy=0)
+        if not self._room:
+            self._room, lp = _ROOM, self._highs.getLp()
+            self.set_row_bounds(np.arange(self.height), lp.row_lower_, lp.row_upper_)
 
     def set_cost(self, cost: Vector, columns: Indices | None = None) -> None:
         columns = np.arange(len(cost)) if columns is None else columns
@@ -114,7 +126,8 @@ class Solver:
         _ok(self._highs.changeColsBounds(count, columns, *_bounds(lower, upper, count)))
 
     def set_row_bounds(self, rows: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
-        _ok(self._highs.changeRowsBounds(len(rows), rows, *_bounds(lower, upper, len(rows))))
+        low, high = _bounds(lower, upper, len(rows))
+        _ok(self._highs.changeRowsBounds(len(rows), rows, low - self._room, high + self._room))
 
     def add_rows(self, rows: Matrix, lower: ArrayLike, upper: ArrayLike) -> Indices:
         first, count = self.height, rows.shape[0]

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy import sparse
 
 from seqeq.scenarios.errors import NoAnswerError
-from seqeq.solver.arrays import Indices, Mask, Vector
-from seqeq.solver.program import Program
+from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
+from seqeq.solver.program import Program, linked
 
 Status = Literal["optimal", "infeasible", "unbounded", "stopped"]
 ADVICE = "Numbers of very different sizes in the case can cause this: check its units."
@@ -44,3 +45,17 @@ def decided(program: Program, solution: Solution, magnitude: Vector | None = Non
 def binding(program: Program, solution: Solution) -> Indices:
     """The inequalities that hold with equality in every optimal solution."""
     return np.flatnonzero((abs(solution.row_duals) > _TIE) & (program.row_lower < program.row_upper))
+
+
+def separate_duals(solution: Solution, rows: Indices, pattern: Matrix, pattern_rows: Indices) -> Matrix:
+    """The duals of these rows, with a line for each group of binding rows that shares no variable with another.
+
+    Each group proves a limit by itself: for a grid, one in each period. A row's variables are those of the row of
+    `pattern` that `pattern_rows` gives for it.
+    """
+    binds = abs(solution.row_duals[: len(pattern_rows)]) > 1e-9
+    group = np.full(len(binds), -1)
+    group[binds], _ = linked(pattern[pattern_rows[binds]])
+    priced = np.flatnonzero(binds[rows])
+    groups, line = np.unique(group[rows[priced]], return_inverse=True)
+    return sparse.csr_array((solution.row_duals[rows[priced]], (line, priced)), shape=(len(groups), len(rows)))

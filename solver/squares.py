@@ -11,9 +11,8 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from seqeq.scenarios.errors import NoAnswerError
-from seqeq.solver.arrays import Indices, Mask, Matrix, Vector
-from seqeq.solver.condensed import MarketSolver
+from seqeq.solver.arrays import Mask, Matrix, Vector
+from seqeq.solver.condensed import MarketSolver, solve_thin
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import picker
 from seqeq.solver.solution import Solution
@@ -33,7 +32,7 @@ class LeastSquares:
     """
 
     def __init__(
-        self, solver: MarketSolver, matrix: Matrix, size: Vector, target: Vector, rank: Indices, deadline: Deadline
+        self, solver: MarketSolver, matrix: Matrix, size: Vector, target: Vector, rank: Vector, deadline: Deadline
     ) -> None:
         self.solver, self.size, self.target, self.rank = solver, size, target, rank
         self.quantities, self.deadline = target, deadline
@@ -43,7 +42,7 @@ class LeastSquares:
         entries = sparse.diags_array(signs) @ picker(np.repeat(self._rows, 2 * _CHORDS + 2), solver.height)
         self._chords = solver.add_columns(np.zeros(len(signs)), 0, np.inf, sparse.csr_array(entries))
 
-    def ranks(self) -> Iterator[int]:
+    def ranks(self) -> Iterator[float]:
         """Turn to each rank; `step` and `solve` work on the current one."""
         for rank in np.unique(self.rank).tolist():
             self._current, self._share = rank, 1 / _CHORDS
@@ -130,18 +129,7 @@ class LeastSquares:
         self.solver.set_cost(cost.ravel(), self._chords)
         self.solver.set_bounds(self._chords, 0, lengths.ravel())
         self.solver.set_row_bounds(self._rows, self.quantities, self.quantities)
-        solution = Solution.missing("stopped") if self.deadline.passed else self._attempt()
-        if solution.status == "infeasible":
-            self.solver.loosen()
-            solution = self._attempt()
-        return solution
-
-    def _attempt(self) -> Solution:
-        """In a set so thin that rounding loses it, the solver may call it empty or give up. Both have one remedy."""
-        try:
-            return self.solver.solve(self.deadline)
-        except NoAnswerError:
-            return Solution.missing("infeasible")
+        return Solution.missing("stopped") if self.deadline.passed else solve_thin(self.solver, self.deadline)
 
     def _moved(self, solution: Solution) -> Vector:
         up, down = solution.x[self._chords].reshape(-1, 2, _CHORDS + 1).sum(axis=2).T

@@ -110,7 +110,7 @@ class AuctionModel(mesa.Model):
         self._setup = setup
         self._engine = AgentEngine(self, setup, self.watched, self._keeps_answers(setup))
         self.auctioneer = self._engine.auction.auctioneer
-        self._seated = [signal_operator, *setup.members, self.auctioneer]
+        self._seated = [signal_operator, *setup.members, *self._engine.agents]
         self._rounds: list[dict[str, Any]] = []  # the day's
         self._answers: list[dict[str, float]] = []
         release(self)  # from Mesa's count of ids, which would keep this model in memory

@@ -1,35 +1,36 @@
-"""The auctioneer where operators are open. It knows the goods, and what the participants tell it."""
+"""The keeper of a book of step bids: the auctioneer where operators are open, and else each one's own exchange.
+
+It knows the goods, and what the participants tell it.
+"""
 
 import copy
 from collections.abc import Generator, Sequence
 from dataclasses import replace
+from typing import Self
 
 import mesa
 import numpy as np
 from scipy import sparse
 
 from seqeq.agents.messages import Claims, Good, Party, Quantities, Round
+from seqeq.market.auction.caller import Caller
 from seqeq.market.auction.step_book import StepBook
-from seqeq.market.clearing.ties.sharing import Ties, pro_rata
+from seqeq.market.clearing.ties.sharing import Listen, Pause, Ties, pro_rata
 from seqeq.solver import Cleared, Deadline, Indices, Solution, Vector
 
 
-class StepAuctioneer(mesa.Agent):
+class StepAuctioneer(Caller):
     """Clears the bids, posts prices and awards, and hears the limits that these break, until none come."""
 
-    name = "auctioneer"
     book: StepBook
 
     def __init__(self, model: mesa.Model, max_rounds: int, deadline: Deadline) -> None:
-        super().__init__(model)
-        self.max_rounds, self.deadline = max_rounds, deadline
+        super().__init__(model, max_rounds, deadline)
         self.goods: list[Good] = []
         self.parties: Sequence[Party] = []
         self.cleared: Cleared | None = None  # the last clearing that was finished
-        self.round = Round("prices", np.zeros(0))  # the latest
-        self.rounds = 0
 
-    def copy(self) -> "StepAuctioneer":
+    def copy(self) -> Self:
         """A deputy for another market, who starts from this one's book."""
         twin = copy.copy(self)
         twin.rounds = 0
@@ -57,29 +58,30 @@ class StepAuctioneer(mesa.Agent):
 
     def balance(self, extra: Vector | None = None) -> Generator[None, None, bool]:
         """Iterate to an equilibrium, pausing after each round. Returns whether it was reached."""
-        phase = "prices" if extra is None else "range"
-        balances = self.book.balances
         self.book.set_demand(extra)
-        while self.rounds < self.max_rounds and not self.deadline.passed:
-            cleared = balances.solve(self.deadline)
-            if cleared.cheapest.status == "stopped":
-                break
-            cleared.cheapest.required()  # raises unless it is optimal
-            self.cleared, posted = cleared, cleared.posted
-            limits, missed = self._listen(self.book, posted)
-            if cleared.proof and not limits:  # both answers must stand, since a plan for all scenarios uses both
-                limits, missed = self._listen(self.book, cleared.cheapest)
-            shortfall = float(abs(balances.shortfall(posted)).sum())
-            yield from self.announce(Round(phase, balances.prices(posted), limits=limits, imbalance=missed + shortfall))
-            if not limits:
+        while self.rounds < self.max_rounds and (latest := self.clear_once("prices" if extra is None else "range")):
+            yield from self.announce(latest)
+            if not latest.limits:
                 return True
         return False
+
+    def clear_once(self, phase: str) -> Round | None:
+        """Clear the book, and enter the limits that the awards break. None if time is up."""
+        balances = self.book.balances
+        if self.deadline.passed or (cleared := balances.solve(self.deadline)).cheapest.status == "stopped":
+            return None
+        cleared.cheapest.required()  # raises unless it is optimal
+        self.cleared, posted = cleared, cleared.posted
+        limits, missed = self._listen(self.book, posted)
+        if cleared.proof and not limits:  # both answers must stand, since a plan for all scenarios uses both
+            limits, missed = self._listen(self.book, cleared.cheapest)
+        shortfall = float(abs(balances.shortfall(posted)).sum())
+        return Round(phase, balances.prices(posted), limits=limits, imbalance=missed + shortfall)
 
     def share(self, claims: Claims, deadline: Deadline) -> Generator[None, None, Ties]:
         """Among the acceptances as good as the last, find the pro-rata one. `claims` follow `quantities`."""
         assert self.cleared
         face, prices = self.book.copy(self.cleared.cheapest), self.book.balances.prices(self.cleared.cheapest)
-        quantities = self.quantities()
 
         def listen(solution: Solution) -> Generator[None, None, Round]:
             limits, missed = self._listen(face, solution)
@@ -88,10 +90,17 @@ class StepAuctioneer(mesa.Agent):
                 deadline.expire()
             return self.round
 
+        return self._pro_rata(face, claims, deadline, listen)
+
+    def _pro_rata(
+        self, face: StepBook, claims: Claims, deadline: Deadline, listen: Listen[Pause]
+    ) -> Generator[Pause, None, Ties]:
+        """Share ties among the solutions that the book `face` allows."""
+        quantities = self.quantities()
         steps = zip(self.book.columns, self.book.messages, strict=True)
         linked = np.concatenate([columns[: getattr(message, "linked", 0)] for columns, message in steps])
         beyond_firm = replace(claims, targets=claims.targets - quantities.firm)
-        return (yield from pro_rata(face.balances.solver, quantities.terms, beyond_firm, deadline, listen, linked))
+        return pro_rata(face.balances.solver, quantities.terms, beyond_firm, deadline, listen, linked)
 
     def quantities(self) -> Quantities:
         """All traders' quantities, stacked, in terms of the book's columns."""
@@ -99,10 +108,13 @@ class StepAuctioneer(mesa.Agent):
         terms = sparse.vstack([self.book.placed(n, q.terms) for n, q in enumerate(parts)], format="csr")
         return Quantities(np.concatenate([q.firm for q in parts]), terms, np.concatenate([q.sizes for q in parts]))
 
+    def award(self, sender: int, x: Vector) -> Vector:
+        """What a solution of the book accepts from one party."""
+        program = self.book.messages[sender].program
+        return x[self.book.columns[sender]].clip(program.lower, program.upper)
+
     def awards(self, x: Vector) -> list[Vector]:
-        """What a solution of the book accepts from each party."""
-        programs = [message.program for message in self.book.messages]
-        return [x[self.book.columns[n]].clip(p.lower, p.upper) for n, p in enumerate(programs)]
+        return [self.award(sender, x) for sender in range(len(self.parties))]
 
     def _listen(self, book: StepBook, solution: Solution) -> tuple[int, float]:
         """Add to `book` the limits that a solution breaks. Returns their number, and the total amount missed."""
@@ -111,9 +123,3 @@ class StepAuctioneer(mesa.Agent):
             if len(limits.bounds):
                 book.add_limits(number, limits)
         return sum(len(limits.bounds) for limits in replies), sum(limits.missed for limits in replies)
-
-    def announce(self, latest: Round) -> Generator[None, None, None]:
-        """Note and count a round, and pause."""
-        self.round = latest
-        self.rounds += 1
-        yield

@@ -63,6 +63,41 @@ class StepBook:
         if sender in self._limits:
             solver.set_row_bounds(self._limits.pop(sender), -np.inf, np.inf)
 
+    def withdraw(self, sender: int, bounds: Vector) -> None:
+        """Drop all the sender's steps, to `extend` from none. Its first limits stay for new steps, with these bounds.
+
+        A lifted limit would spoil the solver's basis, and with pipes that takes three times the pivots to mend.
+        """
+        solver, rows = self.balances.solver, self.limits_of(sender)
+        solver.set_bounds(self.columns[sender], 0, 0)
+        kept = min(len(rows), len(bounds))
+        solver.set_row_bounds(rows, -np.inf, np.pad(bounds[:kept], (0, len(rows) - kept)))
+        self.columns[sender], self._limits[sender] = np.zeros(0, int), rows[:kept]
+        self.messages[sender] = StepBids.nothing(len(self.traded[sender]))
+
+    def extend(self, sender: int, message: StepBids, weights: Matrix) -> None:
+        """Take a message that has the sender's steps so far, and maybe more. `weights` are theirs in its limits."""
+        solver, new = self.balances.solver, slice(len(self.columns[sender]), None)
+        if len(message.asks[new]):
+            limits = self.limits_of(sender)
+            rows = np.append(self.balances.rows[self.traded[sender]], limits)
+            entries = sparse.vstack([message.sales, weights[: len(limits)]], format="csr").T.tocsr()[new]
+            bounds = message.least[new], message.most[new]
+            columns = solver.add_columns(message.asks[new], *bounds, entries @ picker(rows, solver.height))
+            self.columns[sender] = np.append(self.columns[sender], columns)
+        self.messages[sender] = message
+        self.balances.set_cost(message.asks, self.columns[sender])
+
+    def sales(self, senders: Sequence[int]) -> Matrix:
+        """Goods by the book's columns: what these senders' columns sell."""
+        goods = picker(np.concatenate([self.traded[sender] for sender in senders]), self._goods.shape[0]).T
+        own = sparse.vstack([self.placed(sender, self.messages[sender].sales) for sender in senders], format="csr")
+        return sparse.csr_array(goods @ own)
+
+    def limits_of(self, sender: int) -> Indices:
+        """The rows of the limits that the sender has named."""
+        return self._limits.get(sender, np.zeros(0, int))
+
     def set_demand(self, extra: Vector | None = None) -> None:
         """Make each good's balance cover the firm bids and any `extra` demand."""
         firm = self._goods @ np.concatenate([message.firm for message in self.messages])
@@ -75,7 +110,7 @@ class StepBook:
 
     def add_limits(self, sender: int, limits: Limits) -> None:
         rows = self.balances.solver.add_rows(self.placed(sender, limits.weights), -np.inf, limits.bounds)
-        self._limits[sender] = np.append(self._limits.get(sender, np.zeros(0, rows.dtype)), rows)
+        self._limits[sender] = np.append(self.limits_of(sender), rows)
 
     def tidy(self) -> None:
         """Between markets: drop slack planes, and slack limits once they are many. Both come back if broken again."""

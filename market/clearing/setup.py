@@ -16,6 +16,7 @@ from seqeq.agents.offers.offered import Offers
 from seqeq.agents.participant import BALANCING, DAY_AHEAD, Participant
 from seqeq.agents.trader import Trader, answers_its_own_way
 from seqeq.market.clearing.building import Builder
+from seqeq.market.clearing.floors import Floors
 from seqeq.market.clearing.incumbent import Best, Incumbent, Sales
 from seqeq.market.clearing.marketplace import Marketplace, Schedule
 from seqeq.market.clearing.moving import within_reach
@@ -26,7 +27,7 @@ from seqeq.market.memory import require_room
 from seqeq.market.options import Options
 from seqeq.market.stages import Stage, spelt_out, tree_of
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.goods import POWER
+from seqeq.scenarios.goods import GAS, POWER
 from seqeq.scenarios.precision import require_solvable_ratios
 from seqeq.scenarios.scale import Scale
 from seqeq.solver import Block, Deadline, Program, Vector
@@ -261,12 +262,19 @@ class Setup:
         return 1e4 * float(max(1, *(abs(problem.program.cost[:-1]).max(initial=0) for problem in problems)))
 
     def _kind_of_operators(self, own_answers: bool) -> str:
-        """Open or private. Private ones make an auction that can be followed, and in a small case a quick one."""
-        if self.options.operators != "auto":
-            return self.options.operators
+        """Private, separate or open. Private ones make an auction that can be followed, and if small a quick one."""
         tables = self.case.tables
         size = (len(self.members) + len(tables["lines"]) + _PIPE_WEIGHT * len(tables["pipes"])) * len(self.case.periods)
-        return "open" if size > _SMALL and not own_answers else "private"
+        wanted = self.options.operators
+        if wanted == "auto" and (size <= _SMALL or own_answers):
+            return "private"
+        if wanted in ("private", "open"):
+            return wanted
+        markets = [(market, Floors.of(market)) for market in (self.day_ahead, self.balancing)]
+        if self.stochastic or not all(floors.power.cohorts and floors.gas.cohorts for _, floors in markets):
+            return "open"
+        coupled = any(GAS.name in market.carriers[floors.crossing] for market, floors in markets)
+        return "separate" if coupled or wanted == "separate" else "open"
 
     def prices_wanted(self, market: Marketplace) -> Prices:
         """How much to find out about a market's prices. On a large network that takes as long as clearing it."""

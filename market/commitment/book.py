@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 
 from seqeq.agents.messages import Claims, Committing, Constraints, Party, Round, Sender
-from seqeq.market.clearing.ties.sharing import Ties, pro_rata
+from seqeq.market.clearing.ties.sharing import pro_rata
 from seqeq.scenarios.goods import rank_of
 from seqeq.solver import (
     Balances,
@@ -134,22 +134,14 @@ class Book:
         terms = shifted(diagonal([q.terms for q in parts]), face.width)
         firm, sizes = np.concatenate([q.firm for q in parts]), np.concatenate([q.sizes for q in parts])
         ranks = np.repeat([rank_of(party.carrier) for party in parties], [len(q.sizes) for q in parts])
-        rounds: list[Round] = []
 
-        def listen(solution: Solution) -> Generator[None, None, Round]:
-            rounds.append(replace(self.listen(solution, "ties", face), prices=prices))
-            yield
-            return rounds[-1]
+        def listen(solution: Solution) -> Heard[Round]:
+            heard = replace(self.listen(solution, "ties", face), prices=prices)
+            yield heard
+            return heard
 
-        # `pro_rata` pauses without a value, so each pause is passed on with the round that `listen` has just noted.
-        sharing = pro_rata(face, terms, Claims(-firm, sizes, ranks), deadline, listen)
-        while True:
-            try:
-                next(sharing)
-            except StopIteration as end:
-                shared: Ties = end.value
-                return optimum.x if shared.x is None else shared.x
-            yield rounds[-1]
+        shared = yield from pro_rata(face, terms, Claims(-firm, sizes, ranks), deadline, listen)
+        return optimum.x if shared.x is None else shared.x
 
     def _search(self, gap: float, deadline: Deadline, start: Vector) -> Solution:
         """Solve the MILP by plain branching, which is several times quicker here; if that stops, with heuristics."""

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from seqeq.agents.cohort import Cohort
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
+from seqeq.agents.messages import Round
 from seqeq.agents.operator import OpenOperator, PrivateOperator, least_miss
 from seqeq.agents.step_bidder import StepBidder
 from seqeq.market.clearing import Outcome, Schedule
@@ -19,12 +21,12 @@ from seqeq.market.commitment.book import Book, Heard
 from seqeq.market.physical.bids import Bids
 from seqeq.network.weymouth import surfaces
 from seqeq.solver import NEGLIGIBLE, Deadline, Program, Solution, Solver, Vector, shifted
-from seqeq.solver.nonlinear import Squares, local_optimum
+from seqeq.solver.nonlinear import Optimum, Squares, local_optimum
 
-_TIE_WEIGHT = 1e-3  # the weight of power's claims beside the cost; each later rank has a tenth of the one before
+TIE_WEIGHT = 1e-3  # the weight of power's claims beside the cost; each later rank has a tenth of the one before
 _AIM_WEIGHT = 1e4  # the claims' weight when keeping to a schedule counts for more than the cost
 _FEW_CONES = 50  # up to which a second start is always tried, since another local optimum may be cheaper
-_MAX_ROUNDS = 50  # rounds in which a private operator may name limits that the flow breaks
+_MAX_ROUNDS = 50  # in which a private operator or the power exchange may answer a flow
 _MISS_COST = 1e3  # the cost of missing a delivery
 _SAME_COST = 1e-7
 NO_EXTRA_COST = 0.01  # Ipopt stops just inside the bounds, which costs up to this much
@@ -46,12 +48,14 @@ def delivering(outcome: Outcome, operator: PipelineOperator, start: Vector, dead
     solution = local_optimum(program, surfaces(problem.weymouth, problem.pipes), start, deadline)
     if solution is None:
         return None
-    plan = solution[: problem.program.width]  # without the columns for missed deliveries
+    plan = solution.x[: problem.program.width]  # without the columns for missed deliveries
     return plan if abs(problem.sales @ plan - deliveries).max() <= NEGLIGIBLE / 10 else None
 
 
 class FlowSearch:
     """The search for the cheapest physical flow, in one book with the operator's pipes and everybody else's bids."""
+
+    priced_rows = np.zeros(0, int)  # those of the book whose duals are wanted
 
     def __init__(
         self, bids: Bids, relaxed: Outcome, operator: PipelineOperator, near: Schedule | None, aim: bool
@@ -62,20 +66,36 @@ class FlowSearch:
         self.problem = market.problems[operator]
         self.parties = {
             cohort: OpenOperator(operator, self.problem) if operator in cohort.members else bids.of(cohort, market)
-            for cohort in market.cohorts
+            for cohort in self._cohorts()
         }
-        self.book = Book(len(market.goods), list(self.parties.values()), list(market.cohorts.values()))
-        self.columns = dict(zip(self.parties, self.book.columns, strict=True))
+        self._near, self._weight = near, _AIM_WEIGHT if aim else TIE_WEIGHT
+        self._open_book()
+
+    def _cohorts(self) -> list[Cohort]:
+        """Those whose bids the operator sees."""
+        return list(self.relaxed.market.cohorts)
+
+    def _new_book(self) -> Book:
+        market = self.relaxed.market
+        return Book(len(market.goods), list(self.parties.values()), list(market.cohorts.values()))
+
+    def _open_book(self) -> None:
+        self.book = self._new_book()
+        self.columns = dict(zip(self.parties, self.book.columns, strict=False))
         # The operator's columns in the book, and among them the directions of its reversible pipes.
-        self.own = next(columns for cohort, columns in self.columns.items() if operator in cohort.members)
+        self.own = next(columns for cohort, columns in self.columns.items() if self.operator in cohort.members)
         self.binaries = self.own.start + np.flatnonzero(self.problem.program.integer)
-        self.squares = self._squares(near, _AIM_WEIGHT if aim else _TIE_WEIGHT)
+        self.squares = self._squares()
 
     def cheapest(self) -> Heard[Flow | None]:
         """The best of the local optima that are reached from a few starts, or None if there is none."""
         program = self.book.solver.program()
         middle = np.nan_to_num(program.lower, neginf=0) / 2 + np.nan_to_num(program.upper, posinf=0) / 2
-        relaxed_start = yield from self._relaxed_start(middle)
+        if any(isinstance(party, PrivateOperator) for party in self.parties.values()):
+            cleared = yield from self.book.settle(self.setup.cutoff)  # also adds most of their limits, cheaply
+            relaxed_start = cleared.cheapest.x if len(cleared.cheapest.x) else middle
+        else:
+            relaxed_start = self._relaxed_start(middle)
         assert program.cones
         optima: list[Vector] = []
         for start in (relaxed_start, middle):
@@ -113,11 +133,8 @@ class FlowSearch:
                 untried = set(range(len(ways))) - {turned}
         return best
 
-    def _relaxed_start(self, middle: Vector) -> Heard[Vector]:
+    def _relaxed_start(self, middle: Vector) -> Vector:
         """A start for Ipopt at the relaxed optimum, from which it needs a fifth of the steps."""
-        if any(isinstance(party, PrivateOperator) for party in self.parties.values()):
-            cleared = yield from self.book.settle(self.setup.cutoff)  # also adds most of their limits, cheaply
-            return cleared.cheapest.x if len(cleared.cheapest.x) else middle
         start = middle.copy()
         for cohort, party in self.parties.items():
             plan = cohort.joined(self.relaxed.plans)
@@ -135,59 +152,70 @@ class FlowSearch:
             return
         free = self._solve(least_ways=0, most_ways=1, start=start)
         if free is not None:
-            chosen = self.operator.directions_of(self.problem, free[self.own]).astype(float)
+            chosen = self.operator.directions_of(self.problem, free.x[self.own]).astype(float)
             if (chosen != ways).any() or not optima:  # the same directions may succeed from this start
-                yield chosen, free
+                yield chosen, free.x
 
     def _optimum(self, ways: Vector, start: Vector) -> Heard[Vector | None]:
-        """Solve with these pipe directions, adding broken limits to the book until none is broken. None on failure."""
+        """Solve with these pipe directions, and again until nobody has anything to add to the book. None on failure."""
         for _ in range(_MAX_ROUNDS):
-            if (x := self._solve(ways, ways, start)) is None:
+            if (optimum := self._solve(ways, ways, start)) is None:
                 return None
-            no_duals = np.zeros(self.book.solver.height)
-            checked = self.book.listen(Solution("optimal", x, no_duals, 0 * x, 0, 0), "physical")
-            yield replace(checked, prices=self.relaxed.prices)
-            if not checked.limits:
-                return x
-            start = x
+            heard = self._listen(optimum)
+            yield replace(heard, prices=self.relaxed.prices)
+            if not (heard.limits or heard.offers):
+                return optimum.x
+            start = optimum.x
         return None
 
-    def _solve(self, least_ways: Vector | int, most_ways: Vector | int, start: Vector) -> Vector | None:
+    def _listen(self, optimum: Optimum) -> Round:
+        """Put a solution to the parties, and enter their answers in the book."""
+        no_duals = np.zeros(self.book.solver.height)
+        return self.book.listen(Solution("optimal", optimum.x, no_duals, 0 * optimum.x, 0, 0), "physical")
+
+    def _solve(self, least_ways: Vector | int, most_ways: Vector | int, start: Vector) -> Optimum | None:
         """Set the book's bounds on the pipes' directions, and run Ipopt once. None if it finds no solution."""
         self.book.solver.set_bounds(self.binaries, least_ways, most_ways)
         program = self.book.solver.program()
         assert program.cones
         pipes = surfaces(program.cones, self.problem.pipes)
-        return local_optimum(_without_planes(program, self.book), pipes, start, self.setup.cutoff, self.squares)
+        program, start = _without_planes(program, self.book), self._widened(start)
+        return local_optimum(program, pipes, start, self.setup.cutoff, self.squares, self.priced_rows)
 
-    def _squares(self, near: Schedule | None, weight: float) -> Squares:
+    def _widened(self, x: Vector) -> Vector:
+        """An earlier solution, with nothing of the columns that the book has got since."""
+        return np.pad(x, (0, self.book.solver.width - len(x)))
+
+    def _squares(self) -> Squares:
         """The quadratic penalty that makes Ipopt share ties pro rata, and not end anywhere among equal costs."""
-        terms, firm, traders = [], [], []
+        terms, firm, traders = [sparse.csr_array((0, self.book.solver.width))], [np.zeros(0)], []
         for cohort, party in self.parties.items():
             if cohort.members[0] not in self.relaxed.schedule:
                 continue
             firm.append(party.quantities.firm)
             terms.append(shifted(party.quantities.terms, self.book.solver.width, self.columns[cohort].start))
             traders += cohort.members
-        claims = claims_of(self.relaxed.market, traders, near)
+        claims = claims_of(self.relaxed.market, traders, self._near)
         free = np.flatnonzero(claims.sizes)
         targets = claims.targets - np.concatenate(firm)
-        weights = weight / 10.0 ** claims.ranks[free] / claims.sizes[free]
+        weights = self._weight / 10.0 ** claims.ranks[free] / claims.sizes[free]
         return Squares(sparse.vstack(terms, format="csr")[free], targets[free], weights)
 
     def _merit(self, x: Vector) -> float:
         """The score by which solutions are compared, lowest first: extra cost, tie penalty and the relaxed cost."""
         terms, targets, weights = self.squares
-        return self._extra_cost(x) + float(weights @ (terms @ x - targets) ** 2) + abs(self.relaxed.offered_cost)
+        missed = terms @ self._widened(x) - targets
+        return self._extra_cost(x) + float(weights @ missed**2) + abs(self.relaxed.offered_cost)
 
     def _extra_cost(self, x: Vector) -> float:
         """What this solution costs at the offered prices, beyond the relaxed outcome."""
-        awards = zip(self.parties.values(), self.book.awards(x), strict=True)
+        awards = zip(self.parties.values(), self.book.awards(self._widened(x)), strict=False)
         cost = sum(
             party.asked(award).sum() if isinstance(party, StepBidder) else party.message.program.cost @ award
             for party, award in awards
         )
-        return float(cost) - self.relaxed.offered_cost
+        members = {member for cohort in self.parties for member in cohort.members}
+        return float(cost - sum(problem.program.cost @ plan for m, problem, plan in self.relaxed if m in members))
 
 
 def _without_planes(program: Program, book: Book) -> Program:

@@ -12,6 +12,7 @@ import numpy as np
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
 from seqeq.agents.participant import Participant
 from seqeq.market.clearing import Clearing, Dispatch, Marketplace, Outcome, Posting, Records, Schedule, Setup
+from seqeq.market.clearing.floors import PowerSide
 from seqeq.market.clearing.gas_flow import DIRECTIONS, pipeline_operator
 from seqeq.market.clearing.one_way import Passages, runs_both_ways
 from seqeq.market.clearing.rounds import RoundRecord, T, recorded
@@ -42,7 +43,7 @@ def made_physical(
     relaxed = yield from markets(setup)
     if not relaxed.cleared:
         return relaxed
-    day_ahead = _DayAhead(setup, relaxed, markets, posting.pick)
+    day_ahead = _DayAhead(setup, relaxed, markets, posting.pick, clearing.copy())
     first = yield from day_ahead.physical()
     planned = day_ahead.dispatch.with_day_ahead(first)
     if not planned.cleared:
@@ -142,8 +143,8 @@ class _Market:
 
     aims = False  # whether the gas flow keeps as close as it can to the schedule, whatever the market's costs say
 
-    def __init__(self, setup: Setup, relaxed: Outcome, near: Schedule | None, bids: Bids) -> None:
-        self.setup, self.relaxed, self.near, self.bids = setup, relaxed, near, bids
+    def __init__(self, setup: Setup, relaxed: Outcome, near: Schedule | None, clearing: Clearing, bids: Bids) -> None:
+        self.setup, self.relaxed, self.near, self.clearing, self.bids = setup, relaxed, near, clearing, bids
         self.passages = Passages(relaxed.market)
         self.chosen: Mask = np.zeros(self.passages.count, bool)  # the passages that have had to be given a direction
         self.directed: Restrictions = {}  # the stores' and links' programs, with those directions fixed
@@ -197,10 +198,14 @@ class _Market:
     def _with_exact_flow(self, outcome: Outcome, operator: PipelineOperator) -> Records[Outcome]:
         """Find a physical gas flow. Unless the same deliveries can stand, clear again with the pipes linearised."""
         from seqeq.market.physical.flow import NO_EXTRA_COST, FlowSearch, delivering  # Ipopt is loaded only now
+        from seqeq.market.physical.separate_flow import SeparateFlowSearch
 
         self.setup.options.say(f"exact gas flow{_market_label(outcome)}")
         near = outcome.schedule if self.aims else self.near
-        search = FlowSearch(self.bids, outcome, operator, near, self.aims)
+        if isinstance(self.clearing, PowerSide):
+            search: FlowSearch = SeparateFlowSearch(self.bids, outcome, operator, near, self.clearing)
+        else:
+            search = FlowSearch(self.bids, outcome, operator, near, self.aims)
         flow = yield from _recorded(outcome.market, search.cheapest())
         if flow is None:
             return _failed(outcome, _no_flow_message(outcome, operator))
@@ -219,10 +224,6 @@ class _Market:
 class _Later(_Market):
     """Any market after the day-ahead one. It is cleared again by itself."""
 
-    def __init__(self, setup: Setup, relaxed: Outcome, schedule: Schedule, clearing: Clearing, bids: Bids) -> None:
-        super().__init__(setup, relaxed, schedule, bids)
-        self.clearing = clearing
-
     def clear(self, restrictions: Restrictions, certain: bool) -> Records[Outcome]:
         market = self.relaxed.market
         for member, program in restrictions.items():
@@ -238,9 +239,14 @@ class _DayAhead(_Market):
     """The day-ahead market. Clearing it again repeats all that follows from it, commitment and Stoch's search too."""
 
     def __init__(
-        self, setup: Setup, relaxed: Dispatch, markets: Callable[[Setup], Records[Dispatch]], near: Schedule | None
+        self,
+        setup: Setup,
+        relaxed: Dispatch,
+        markets: Callable[[Setup], Records[Dispatch]],
+        near: Schedule | None,
+        clearing: Clearing,
     ) -> None:
-        super().__init__(setup, relaxed.day_ahead, near, Bids(setup))
+        super().__init__(setup, relaxed.day_ahead, near, clearing, Bids(setup))
         self.dispatch = relaxed  # replaced each time the markets clear again
         self.markets = markets
         self.aims = setup.stochastic

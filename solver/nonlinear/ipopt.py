@@ -9,7 +9,7 @@ import casadi as _casadi
 import numpy as np
 from scipy import sparse
 
-from seqeq.solver.arrays import Matrix, Vector
+from seqeq.solver.arrays import Indices, Matrix, Vector
 from seqeq.solver.cones import Surfaces
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import Program, shifted
@@ -19,6 +19,7 @@ casadi: Any = _casadi  # its type stubs do not know all that it takes
 _ONE_AT_A_TIME = threading.Lock()  # MUMPS, Ipopt's linear solver, has global state
 _MONEY = 1e4  # the unit of the objective
 _WIDEST, _UNBOUNDED = 1e4, 100.0  # the largest unit of a column, and that of one without bounds
+_NO_ROWS = np.zeros(0, int)
 _OPTIONS = {
     "print_level": 0,
     "sb": "yes",  # no banner
@@ -45,6 +46,11 @@ class Squares(NamedTuple):
     weights: Vector
 
 
+class Optimum(NamedTuple):
+    x: Vector
+    duals: Vector  # the objective's slope in the bounds of the rows that were asked about
+
+
 def _load_ipopt() -> None:
     """With one thread for its linear algebra. More would only wait for each other, and could change the last digits."""
     name = "OPENBLAS_NUM_THREADS"
@@ -62,19 +68,27 @@ _load_ipopt()
 
 
 def local_optimum(
-    program: Program, surfaces: Surfaces, start: Vector, deadline: Deadline, squares: Squares | None = None
-) -> Vector | None:
-    """A solution with no cheaper one near it, or None if none is found. Cones and integers are ignored."""
-    solve = partial(_local_optimum, program, surfaces, start, squares)
+    program: Program,
+    surfaces: Surfaces,
+    start: Vector,
+    deadline: Deadline,
+    squares: Squares | None = None,
+    priced: Indices = _NO_ROWS,
+) -> Optimum | None:
+    """A solution with no cheaper one near it, or None if none is found. Cones and integers are ignored.
+
+    It comes with the duals of the `priced` rows.
+    """
+    solve = partial(_local_optimum, program, surfaces, start, squares, priced)
     if threading.current_thread() is threading.main_thread():  # there CasADi would take Ctrl-C for a failure
         return on_threads(solve, [deadline])[0]
     return solve(deadline)
 
 
 def _local_optimum(
-    program: Program, surfaces: Surfaces, start: Vector, squares: Squares | None, deadline: Deadline
-) -> Vector | None:
-    program = program.simplified()
+    program: Program, surfaces: Surfaces, start: Vector, squares: Squares | None, priced: Indices, deadline: Deadline
+) -> Optimum | None:
+    program = _simplified(program, priced)
     # Each column is counted as a share of its range, and each row has 1 for its largest entry.
     span = program.upper - program.lower
     unit = np.where(np.isfinite(span) & (span > 0), span.clip(1, _WIDEST), _UNBOUNDED)
@@ -111,10 +125,22 @@ def _local_optimum(
                 ubg=np.append(program.row_upper[used] / largest, on_surface),
             )
             if solver.stats()["success"]:
-                return np.asarray(found["x"].full().ravel() * unit).clip(program.lower, program.upper)
+                solution = np.asarray(found["x"].full().ravel() * unit).clip(program.lower, program.upper)
+                duals = np.zeros(program.height)
+                duals[used] = -_MONEY * found["lam_g"].full().ravel()[: len(used)] / largest
+                return Optimum(solution, duals[program.height - len(priced) :])
             if deadline.passed or solver.stats()["return_status"] == "Infeasible_Problem_Detected":
                 break
         return None
+
+
+def _simplified(program: Program, kept: Indices) -> Program:
+    """The same program with fewer rows. The `kept` ones come last, and none of them is turned into a bound."""
+    if not len(kept):
+        return program.simplified()
+    others = program.part(np.arange(program.width), np.delete(np.arange(program.height), kept)).simplified()
+    whole = program.without_constants(program.lower == program.upper)
+    return others.with_rows(whole.matrix[kept], whole.row_lower[kept], whole.row_upper[kept])
 
 
 def _for_casadi(matrix: Matrix) -> Any:

@@ -10,10 +10,9 @@ from seqeq.agents.cohort import Cohort
 from seqeq.agents.kinds.consumer import Consumer
 from seqeq.agents.lp.problem import reach
 from seqeq.agents.messages import Claims
-from seqeq.agents.operator import Operator
 from seqeq.agents.participant import BALANCING, Participant
 from seqeq.market.clearing.marketplace import BOTH_STAGES, Marketplace, Schedule
-from seqeq.scenarios.goods import CARRIERS, rank_of
+from seqeq.scenarios.goods import CARRIERS, POWER, rank_of
 from seqeq.solver import Vector
 
 
@@ -21,16 +20,17 @@ def claims_of(market: Marketplace, traders: list[Participant], near: Schedule | 
     """The traders' claims, each one's periods in turn. Their targets are the schedule `near`, or else zero."""
     targets: Schedule = {}
     sizes: Schedule = {}
+    asked = set(traders)
     for cohort in market.cohorts:
-        if not isinstance(cohort.members[0], Operator):
+        if cohort.members[0] in asked:
             cohort_targets, cohort_sizes = _claims_of_cohort(market, cohort, near or {})
             targets.update(cohort.split(cohort_targets))
             sizes.update(cohort.split(cohort_sizes))
-    periods = len(sizes[traders[0]])
+    periods = len(sizes[traders[0]]) if traders else 0
     return Claims(
-        targets=np.concatenate([targets[trader] for trader in traders]),
-        sizes=np.concatenate([sizes[trader] for trader in traders]),
-        ranks=np.repeat([_rank(trader, market.stage) for trader in traders], periods),
+        targets=np.array([targets[trader] for trader in traders], float).ravel(),
+        sizes=np.array([sizes[trader] for trader in traders], float).ravel(),
+        ranks=np.repeat([_rank(trader, market) for trader in traders], periods),
         list_the_tied=market.stage != BALANCING,  # a result lists only those of the day-ahead market
     )
 
@@ -47,11 +47,13 @@ def _claims_of_cohort(market: Marketplace, cohort: Cohort, near: Schedule) -> tu
     return np.concatenate([near.get(member, nothing) for member in cohort.members]), sizes
 
 
-def _rank(trader: Participant, stage: str) -> int:
+def _rank(trader: Participant, market: Marketplace) -> float:
     """The trader's turn in sharing, lowest first. Power comes before gas, so that the gas unit cannot matter.
 
-    Shedding is shared after both. A shortfall before balancing is shared first, so that any seller comes before it.
+    One that turns gas into power comes between the two. Shedding is shared after both. A shortfall before balancing is
+    shared first, so that any seller comes before it.
     """
-    if not isinstance(trader, Consumer):
-        return rank_of(trader.carrier)
-    return rank_of(trader.carrier) + (len(CARRIERS) if stage in (BALANCING, BOTH_STAGES) else -len(CARRIERS))
+    rank = rank_of(trader.carrier)
+    if isinstance(trader, Consumer):
+        return rank + (len(CARRIERS) if market.stage in (BALANCING, BOTH_STAGES) else -len(CARRIERS))
+    return rank - 0.5 if rank and POWER.name in market.carriers[market.rows[trader]] else rank

@@ -18,7 +18,7 @@ class Pools:
     """
 
     def __init__(
-        self, face: MarketSolver, quantities: Matrix, sizes: Vector, targets: Vector, ranks: Indices, apart: Indices
+        self, face: MarketSolver, quantities: Matrix, sizes: Vector, targets: Vector, ranks: Vector, apart: Indices
     ) -> None:
         program = face.program()
         lower, upper = program.lower[: quantities.shape[1]], program.upper[: quantities.shape[1]]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from seqeq.solver import Deadline, Indices, Mask, Matrix, Solution, Vector
 from seqeq.solver.condensed import MarketSolver
 from seqeq.solver.squares import LeastSquares
 
-Listen = Callable[[Solution], Generator[None, None, Round]]  # holds a round on a solution, and enters the answers
+Pause = TypeVar("Pause")  # what a round yields
+Listen: TypeAlias = Callable[[Solution], Generator[Pause, None, Round]]  # holds a round on it, and enters the answers
 _NO_COLUMNS = np.zeros(0, int)
 
 
@@ -28,9 +29,9 @@ def pro_rata(
     quantities: Matrix,
     claims: Claims,
     deadline: Deadline,
-    listen: Listen | None = None,
+    listen: Listen[Pause] | None = None,
     linked: Indices = _NO_COLUMNS,
-) -> Generator[None, None, Ties]:
+) -> Generator[Pause, None, Ties]:
     """Find who is tied in a market, and the optimum that comes closest to all the claims.
 
     `face` allows only the market's optimal solutions. `quantities` has a row for each claim, by the market's columns.
@@ -51,7 +52,7 @@ def pro_rata(
     matrix, sizes, targets = (pools.summing @ figure for figure in figures)
     squares = LeastSquares(face, matrix, sizes, targets, ranks[pools.first], deadline)
 
-    def listen_unpooled(solution: Solution) -> Generator[None, None, Round]:
+    def listen_unpooled(solution: Solution) -> Generator[Pause, None, Round]:
         assert listen
         return listen(replace(solution, x=pools.spread(solution.x)))
 
@@ -62,8 +63,8 @@ def pro_rata(
 
 
 def share_ties(
-    squares: LeastSquares, listen: Listen | None, list_the_tied: bool, known_ties: bool = False
-) -> Generator[None, None, Ties]:
+    squares: LeastSquares, listen: Listen[Pause] | None, list_the_tied: bool, known_ties: bool = False
+) -> Generator[Pause, None, Ties]:
     """Find out who is tied and, if anybody is, solve the least squares.
 
     With `known_ties` there are some within pools, which `squares` cannot see.
@@ -88,8 +89,8 @@ def share_ties(
 
 
 def _unopposed(
-    listen: Listen | None, exactly: Callable[[], Solution], roughly: Callable[[], Solution] | None = None
-) -> Generator[None, None, Vector]:
+    listen: Listen[Pause] | None, exactly: Callable[[], Solution], roughly: Callable[[], Solution] | None = None
+) -> Generator[Pause, None, Vector]:
     """Solve again and again, until no agent answers an exact solution with a new offer or constraint."""
     is_exact = True
     while True:

@@ -1,0 +1,137 @@
+"""The market-clearing agent where operators are separate. It knows the goods that cross, and what the exchanges say.
+
+It posts prices for those goods to the power exchange, takes its nomination to the gas exchange, and posts the prices
+that this quotes for it, until the power exchange would change nothing at them.
+"""
+
+import copy
+from collections import defaultdict
+from collections.abc import Generator
+from dataclasses import replace
+
+import mesa
+import numpy as np
+
+from seqeq.agents.messages import Good, Neighbour, Nomination, Nominator, Quote, Quoter, Round
+from seqeq.market.auction.caller import Caller
+from seqeq.scenarios.errors import NoAnswerError
+from seqeq.solver import NEGLIGIBLE, Deadline, Mask, Vector
+
+# At the last market's prices some plants are indifferent. A little above and below, the exchange shows both choices.
+_ABOVE_AND_BELOW = 0.999, 1.001
+
+
+class Coupler(Caller):
+    def __init__(self, model: mesa.Model, max_rounds: int, deadline: Deadline) -> None:
+        super().__init__(model, max_rounds, deadline)
+        self.goods: list[Good] = []
+        self.prices = np.zeros(0)  # the latest at which the gas exchange balanced
+
+    def copy(self) -> "Coupler":
+        """A deputy for another market, who starts from this one's prices."""
+        twin = copy.copy(self)
+        twin.rounds = 0
+        return twin
+
+    def open(self, goods: list[Good]) -> None:
+        """Begin a market with the last one's prices; where its places were others, with their mean."""
+        if goods != self.goods:
+            earlier = defaultdict(list)
+            for good, price in zip(self.goods, self.prices, strict=True):
+                earlier[good.carrier, good.period].append(price)
+            self.prices = np.array([np.mean(earlier.get((good.carrier, good.period), 0.0)) for good in goods])
+        self.goods = goods
+
+    def balance(self, power: Nominator, gas: Quoter, phase: str) -> Generator[None, None, bool]:
+        """Iterate to an equilibrium, pausing after each round. Returns whether it was reached."""
+        nomination = power.nominate(self.prices) and power.vary([share * self.prices for share in _ABOVE_AND_BELOW])
+        if not nomination:
+            return False
+        gas.forget(nomination)
+        return (yield from self._agree(power, gas, nomination, phase)) is not None
+
+    def post(self, quote: Quote, power: Nominator) -> Nomination | None:
+        """Post the gas exchange's prices, and return the answer to them."""
+        if not quote.shortfall:
+            self.prices = quote.prices
+        return power.answer(quote)
+
+    def _agree(
+        self, power: Nominator, gas: Quoter, nomination: Nomination, phase: str, aim: Vector | None = None
+    ) -> Generator[None, None, tuple[Nomination, Vector] | None]:
+        """Hold rounds until the nomination stands. Returns it and what is accepted of its changes; None if cut short.
+
+        With an `aim`, the exchanges seek the least aim · sales, in place of the least cost.
+        """
+        while self.rounds < self.max_rounds:
+            quote = gas.quote(nomination if aim is None else replace(nomination, asks=aim @ nomination.changes))
+            if not quote:
+                break
+            answer = self.post(quote, power) if aim is None else power.answer(replace(quote, prices=quote.prices - aim))
+            if not answer:
+                break
+            changes = len(answer.asks) - len(nomination.asks)
+            limits = len(answer.limits.bounds) - len(nomination.limits.bounds)
+            gap = answer.gain if aim is None and not quote.shortfall else 0.0  # only then is it money
+            yield from self.announce(
+                Round(phase, self.prices, changes, limits, gap, imbalance=quote.shortfall + answer.limits.missed)
+            )
+            if not (changes or limits):
+                return nomination, quote.accepted
+            nomination = answer
+        return None
+
+    # Ties
+
+    def share(self, power: Nominator, gas: Quoter) -> Generator[None, None, bool]:
+        """Have exchanges that stand by share their ties, in the order of the claims. Returns whether they finished."""
+        try:
+            movable = yield from self._movable(power, gas)
+            if movable.any() and gas.may_fall_short:
+                for exchange, other in (power, gas), (gas, power):
+                    yield from self._take_turn(exchange, other, movable)
+                    exchange.keep_shortfalls()
+            yield from self._take_turn(power, gas, movable)
+            yield from self._take_turn(gas, power, np.zeros_like(movable))  # the plants' fuel is settled now
+        except NoAnswerError:  # out of time or rounds, or in numerical trouble; the exchanges still have their optimum
+            return False
+        return True
+
+    def _movable(self, power: Nominator, gas: Quoter) -> Generator[None, None, Mask]:
+        """The crossing goods whose amount differs between the equilibria. Usually few do.
+
+        Those differ between the two ends of the equilibria in an irregular direction. Holding all others as they are
+        saves the many limits that the gas exchange would otherwise have to name, one in each round.
+        """
+        random = np.random.default_rng(0)
+        movable = np.zeros(len(self.goods), bool)
+        nomination = power.vary([])
+        assert nomination
+        gas.forget(nomination)
+        while not movable.all():
+            aim = random.normal(size=len(movable)) * ~movable
+            if not (nomination := power.vary([aim, -aim])):
+                raise NoAnswerError("time is up")
+            if not nomination.changes.nnz:  # the power exchange has no choice
+                break
+            moved = np.zeros(len(movable), bool)
+            for sign in (1, -1):
+                if not (agreed := (yield from self._agree(power, gas, nomination, "ties", sign * aim))):
+                    raise NoAnswerError("time or the rounds are up")
+                nomination, accepted = agreed
+                moved |= abs(nomination.changes @ accepted) > NEGLIGIBLE
+            if not (moved & ~movable).any():
+                break
+            movable |= moved
+        return movable
+
+    def _take_turn(self, exchange: Neighbour, other: Neighbour, movable: Mask) -> Generator[None, None, None]:
+        """Have one exchange share its ties, within what the other can take of the `movable` goods."""
+        exchange.open_border(movable)
+        other.open_border(movable)
+        for heard in exchange.share_with(other.check):
+            yield from self.announce(replace(heard, prices=self.prices))
+            if self.rounds >= self.max_rounds:
+                raise NoAnswerError("the rounds are up")
+        if len(other.check(-exchange.moved).bounds):
+            raise NoAnswerError("the exchanges disagree")

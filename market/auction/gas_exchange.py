@@ -1,0 +1,39 @@
+"""The gas operator's exchange. It clears its traders' bids and the power exchange's nomination on its own pipes."""
+
+from collections.abc import Sequence
+
+from seqeq.agents.messages import Good, Limits, Nomination, Party, Quote
+from seqeq.market.auction.exchange import Exchange
+from seqeq.solver import Indices
+
+_MANY_WITHDRAWN = 2000  # changes, after which a new book is quicker than the warm one that still has their columns
+
+
+class GasExchange(Exchange):
+    """`Quoter` in `agents/messages.py` says what each method is for."""
+
+    name = "gas exchange"
+    _withdrawn = 0
+
+    def open_with_border(
+        self, goods: list[Good], parties: Sequence[Party], traded: Sequence[Indices], crossing: Indices
+    ) -> None:
+        if self._withdrawn > _MANY_WITHDRAWN:
+            self.parties, self._withdrawn = [], 0
+        super().open_with_border(goods, parties, traded, crossing)
+
+    def forget(self, nomination: Nomination) -> None:
+        self._withdrawn += len(self.book.columns[self.border])
+        self.book.withdraw(self.border, nomination.limits.bounds)
+
+    def quote(self, nomination: Nomination) -> Quote | None:
+        book, limits = self.book, nomination.limits
+        book.extend(self.border, nomination.steps, limits.weights)
+        new = slice(len(book.limits_of(self.border)), None)
+        if len(limits.bounds[new]):
+            book.add_limits(self.border, Limits(limits.weights[new], limits.bounds[new], limits.missed))
+        if not (cleared := self.clear()):
+            return None
+        prices = book.balances.prices(cleared.posted)[self.crossing]
+        shortfall = float(abs(book.balances.shortfall(cleared.proof)).sum()) if cleared.proof else 0.0
+        return Quote(prices, self.award(self.border, cleared.posted.x), shortfall)
