@@ -80,9 +80,9 @@ class StepBids:
     linked: int = 0  # the first so many steps may turn out not to fit together
 
     @staticmethod
-    def nothing(goods: int) -> "StepBids":
+    def just(firm: Vector) -> "StepBids":
         no_steps = np.zeros(0)
-        return StepBids(np.zeros(goods), sparse.csr_array((goods, 0)), no_steps, no_steps, no_steps)
+        return StepBids(firm, sparse.csr_array((len(firm), 0)), no_steps, no_steps, no_steps)
 
     @staticmethod
     def anything(goods: int) -> "StepBids":
@@ -259,8 +259,8 @@ class Neighbour(Protocol):
     def keep_shortfalls(self) -> None:
         """From now on leave what they go without as it stands."""
 
-    def open_border(self, movable: Mask) -> None:
-        """From now on let its sales of these goods change, and of no others."""
+    def open_border(self, leeway: Vector) -> None:
+        """Begin a turn, in which its sales may change by so much either way."""
 
     def check(self, more: Vector) -> Limits:
         """Name limits that selling so much more would break. If there are none, that stands."""

@@ -114,6 +114,9 @@ class Condensed:
     def widen(self) -> None:
         self._solver.widen()
 
+    def expect_new_costs(self) -> None:
+        self._solver.expect_new_costs()
+
     def forget_planes(self) -> None:
         self._solver.forget_planes()
 

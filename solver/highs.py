@@ -35,11 +35,13 @@ _ALWAYS = {
 Told = Callable[[Vector, float], None]  # of a better solution, with the bound at that time
 DROPPED = 1e-9  # HiGHS takes a matrix entry of at most this for zero
 _USUAL_SCALING = 2
+_DUAL, _PRIMAL = 1, 4  # HiGHS's numbers for these simplex methods
 _ROOM = 3e-7  # a little more than HiGHS's tolerance
 _MANY_CONES = 200
 _QUICK = 20_000  # nonzeros of an LP that is solved before Ctrl-C would be missed
 _FIRST_PLANES = 0.1, 0.25  # as shares of a cone's widest angle
 _USUAL = {"solver": "choose", "dual_simplex_cost_perturbation_multiplier": 1.0, "simplex_iteration_limit": 2**31 - 1}
+_USUAL["simplex_strategy"] = _DUAL
 
 
 class Solver:
@@ -116,6 +118,14 @@ class Solver:
         if not self._room:
             self._room, lp = _ROOM, self._highs.getLp()
             self.set_row_bounds(np.arange(self.height), lp.row_lower_, lp.row_upper_)
+
+    def expect_new_costs(self) -> None:
+        """Say that little but the costs will have changed by the next solve, which then suits primal simplex.
+
+        With a week of pipes that takes fifty pivots, where dual simplex can stall for minutes in its first phase.
+        """
+        if self.cones and self._highs.getBasis().valid:
+            self._set(simplex_strategy=_PRIMAL)
 
     def set_cost(self, cost: Vector, columns: Indices | None = None) -> None:
         columns = np.arange(len(cost)) if columns is None else columns

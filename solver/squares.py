@@ -113,6 +113,7 @@ class LeastSquares:
         random, ends = np.random.default_rng(0), np.zeros((2, len(self.size)))
 
         def reach(end: int, cost: Vector) -> Solution:
+            self.solver.expect_new_costs()
             solution = self._solve(cost, np.full(cost.shape, np.inf))
             ends[end] = self._moved(solution) if solution.status == "optimal" else np.nan
             return solution

@@ -76,6 +76,10 @@ class Changes:
         self._fingerprinter = np.random.default_rng(0).random(len(first))
         self._limits, self._room = sparse.csr_array((0, len(first))), np.zeros(0)  # on the book's columns
 
+    def free_from(self, plan: Vector) -> "Changes":
+        """A new nomination of this plan, whose changes cost nothing."""
+        return Changes(self.columns._replace(asks=0 * self.columns.asks), plan)
+
     def add(self, plan: Vector) -> None:
         """Offer this plan's difference from the first, in each lot where that is new."""
         difference = plan - self._first

@@ -15,10 +15,11 @@ import numpy as np
 from seqeq.agents.messages import Good, Neighbour, Nomination, Nominator, Quote, Quoter, Round
 from seqeq.market.auction.caller import Caller
 from seqeq.scenarios.errors import NoAnswerError
-from seqeq.solver import NEGLIGIBLE, Deadline, Mask, Vector
+from seqeq.solver import NEGLIGIBLE, Deadline, Vector
 
 # At the last market's prices some plants are indifferent. A little above and below, the exchange shows both choices.
 _ABOVE_AND_BELOW = 0.999, 1.001
+_WIDER = 10.0  # than a good has been seen to move: the leeway that it gets while ties are shared
 
 
 class Coupler(Caller):
@@ -86,52 +87,54 @@ class Coupler(Caller):
     def share(self, power: Nominator, gas: Quoter) -> Generator[None, None, bool]:
         """Have exchanges that stand by share their ties, in the order of the claims. Returns whether they finished."""
         try:
-            movable = yield from self._movable(power, gas)
-            if movable.any() and gas.may_fall_short:
+            leeway = _WIDER * (yield from self._reach(power, gas))
+            if leeway.any() and gas.may_fall_short:
                 for exchange, other in (power, gas), (gas, power):
-                    yield from self._take_turn(exchange, other, movable)
+                    yield from self._take_turn(exchange, other, leeway)
                     exchange.keep_shortfalls()
-            yield from self._take_turn(power, gas, movable)
-            yield from self._take_turn(gas, power, np.zeros_like(movable))  # the plants' fuel is settled now
+            yield from self._take_turn(power, gas, leeway)
+            yield from self._take_turn(gas, power, 0 * leeway)  # the plants' fuel is settled now
         except NoAnswerError:  # out of time or rounds, or in numerical trouble; the exchanges still have their optimum
             return False
         return True
 
-    def _movable(self, power: Nominator, gas: Quoter) -> Generator[None, None, Mask]:
-        """The crossing goods whose amount differs between the equilibria. Usually few do.
+    def _reach(self, power: Nominator, gas: Quoter) -> Generator[None, None, Vector]:
+        """For each crossing good, how far its amount has been seen to differ between equilibria. For most, not at all.
 
-        Those differ between the two ends of the equilibria in an irregular direction. Holding all others as they are
-        saves the many limits that the gas exchange would otherwise have to name, one in each round.
+        Those that can differ do so at the two ends of the equilibria in an irregular direction. Keeping the others as
+        they are saves the many limits that the gas exchange would have to name, one in each round.
         """
         random = np.random.default_rng(0)
-        movable = np.zeros(len(self.goods), bool)
-        nomination = power.vary([])
-        assert nomination
-        gas.forget(nomination)
-        while not movable.all():
-            aim = random.normal(size=len(movable)) * ~movable
+        reach = np.zeros(len(self.goods))
+        while not reach.all():
+            unmoved = reach == 0
+            aim = random.normal(size=len(reach)) * unmoved
             if not (nomination := power.vary([aim, -aim])):
                 raise NoAnswerError("time is up")
             if not nomination.changes.nnz:  # the power exchange has no choice
                 break
-            moved = np.zeros(len(movable), bool)
             for sign in (1, -1):
                 if not (agreed := (yield from self._agree(power, gas, nomination, "ties", sign * aim))):
                     raise NoAnswerError("time or the rounds are up")
                 nomination, accepted = agreed
-                moved |= abs(nomination.changes @ accepted) > NEGLIGIBLE
-            if not (moved & ~movable).any():
+                moved = abs(nomination.changes @ accepted)
+                reach = np.maximum(reach, moved * (moved > NEGLIGIBLE))
+            if not reach[unmoved].any():
                 break
-            movable |= moved
-        return movable
+        return reach
 
-    def _take_turn(self, exchange: Neighbour, other: Neighbour, movable: Mask) -> Generator[None, None, None]:
-        """Have one exchange share its ties, within what the other can take of the `movable` goods."""
-        exchange.open_border(movable)
-        other.open_border(movable)
-        for heard in exchange.share_with(other.check):
-            yield from self.announce(replace(heard, prices=self.prices))
-            if self.rounds >= self.max_rounds:
-                raise NoAnswerError("the rounds are up")
-        if len(other.check(-exchange.moved).bounds):
-            raise NoAnswerError("the exchanges disagree")
+    def _take_turn(self, exchange: Neighbour, other: Neighbour, leeway: Vector) -> Generator[None, None, None]:
+        """Have one exchange share its ties, within what the other can take. A leeway that holds it back is widened."""
+        while True:
+            exchange.open_border(leeway)
+            other.open_border(leeway)
+            for heard in exchange.share_with(other.check):
+                yield from self.announce(replace(heard, prices=self.prices))
+                if self.rounds >= self.max_rounds:
+                    raise NoAnswerError("the rounds are up")
+            if len(other.check(-exchange.moved).bounds):
+                raise NoAnswerError("the exchanges disagree")
+            held_back = (leeway > 0) & (abs(exchange.moved) > 0.99 * leeway)
+            if not held_back.any():
+                return
+            leeway = np.where(held_back, _WIDER**2 * leeway, leeway)

@@ -12,7 +12,6 @@ import numpy as np
 
 from seqeq.agents.messages import MISSED, Claims, Good, Limits, Party, Quantities, Round, StepBids
 from seqeq.market.auction.step_auctioneer import StepAuctioneer
-from seqeq.market.auction.step_book import StepBook
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver import Cleared, Deadline, Indices, Mask, Solution, Vector
 from seqeq.solver.condensed import solve_thin
@@ -53,7 +52,6 @@ class Exchange(StepAuctioneer):
 
     def clear(self) -> Cleared | None:
         """Clear the book until its own traders have no limit to add. None if time or rounds run out."""
-        self.book.set_demand(self.extra)
         for _ in range(self.max_rounds):
             if not (latest := self.clear_once("prices")):
                 break
@@ -72,82 +70,81 @@ class Exchange(StepAuctioneer):
         return deputy
 
     def _begin_ties(self, claims: Claims, agreed: Vector) -> None:
-        self._claims, self._quantities = claims, self.quantities()
-        self._at_first = self._quantities.terms @ agreed
+        self._optima = self.book.copy()
+        self._optima.freeze(self.border, agreed)
+        self._claims, self._terms = claims, self.quantities().terms
+        self.accepted = agreed  # the latest solution that stands
+        self._agreed_quantities = self._quantities_in(agreed)
         self.tied: Mask = np.zeros(len(claims.sizes), bool)  # by claim
-        self.accepted = agreed  # the book's latest solution
-        border = self.book.messages[self.border]
-        self._sales = -(border.firm + border.sales @ agreed[self.book.columns[self.border]])  # when the border opened
-        self.moved = np.zeros(len(self._sales))
+        self.moved = np.zeros(len(self.crossing))
+        self._moved_before = self.moved  # the border was last opened
+
+    def _quantities_in(self, x: Vector) -> Vector:
+        return np.asarray(self._terms @ x[: self._terms.shape[1]])
 
     @property
     def may_fall_short(self) -> bool:
-        return bool(self._shortfalls.any())
+        return bool(len(self._shortfalls))
 
     @property
-    def _shortfalls(self) -> Mask:
+    def _shortfalls(self) -> Indices:
         """The claims of consumers who may go without, which are shared before any seller's."""
-        return np.asarray((self._claims.ranks < 0) & (self._claims.sizes != 0))
+        return np.flatnonzero((self._claims.ranks < 0) & (self._claims.sizes != 0))
 
     def keep_shortfalls(self) -> None:
-        terms = self._quantities.terms[np.flatnonzero(self._shortfalls)]
-        kept = terms @ self.accepted[: terms.shape[1]]
-        self.book.balances.solver.add_rows(terms, kept, kept)
+        kept = self._quantities_in(self.accepted)[self._shortfalls]
+        self._optima.balances.solver.add_rows(self._terms[self._shortfalls], kept, kept)
 
-    def open_border(self, movable: Mask) -> None:
-        self._sales, self.moved = self._sales + self.moved, np.zeros(len(movable))
-        leeway = np.where(movable, np.inf, 0)
-        self.book.revise(self.border, replace(self._seat.message, firm=-self._sales, least=-leeway, most=leeway))
-        self.book.set_demand()
-        self._checking: StepBook | None = None
+    def open_border(self, leeway: Vector) -> None:
+        self._moved_before, self.moved = self._moved_before + self.moved, np.zeros(len(leeway))
+        moves = replace(self._seat.message, least=-self._moved_before - leeway, most=-self._moved_before + leeway)
+        self.book = self._optima.copy()
+        self.book.extend(self.border, moves, Limits.none(len(leeway)).weights)
 
     def check(self, more: Vector) -> Limits:
         if abs(more - self.moved).max(initial=0) <= MISSED / 10:
             return Limits.none(len(more))
-        book, closest = self._closest_to(more)
-        possible = more - book.balances.shortfall(closest)[self.crossing]
+        closest, balances = self._closest_to(more), self.book.balances
+        possible = more - balances.shortfall(closest)[self.crossing]
         if closest.objective > MISSED:
             # As for a private operator, the duals of the least miss give limits that all it can sell keeps to.
-            program = book.balances.solver.program()
+            program = balances.solver.program()
             pattern = program.without_constants(program.lower == program.upper).matrix
-            weights = separate_duals(closest, book.balances.rows[self.crossing], pattern, np.arange(program.height))
-            bounds = (weights @ possible).clip(0)  # rounding must not shut out what was agreed
+            weights = separate_duals(closest, balances.rows[self.crossing], pattern, np.arange(program.height))
+            bounds = (weights @ possible).clip(0)  # rounding must not shut out what stood before
             if len((limits := Limits.broken(weights, bounds, more, closest.objective)).bounds):
                 return limits
         self.accepted, self.moved = closest.x, possible
-        terms = self._quantities.terms
-        self.tied |= abs(terms @ closest.x[: terms.shape[1]] - self._at_first) > _MOVED * self._claims.sizes.clip(1)
+        self.tied |= abs(self._quantities_in(closest.x) - self._agreed_quantities) > _MOVED * self._claims.sizes.clip(1)
         return Limits.none(len(more), closest.objective)
 
-    def _closest_to(self, more: Vector) -> tuple[StepBook, Solution]:
-        """The solution that comes closest to selling so much more, and the book that it is of."""
-        if self._checking is None:
-            self._checking = self.book.copy()
-            self._checking.balances.let_miss(self.crossing)
-        book, solver = self._checking, self._checking.balances.solver
-        solver.set_bounds(book.columns[self.border], -more, -more)
+    def _closest_to(self, more: Vector) -> Solution:
+        """The solution that comes closest to selling so much more."""
+        solver, bought = self.book.balances.solver, -self._moved_before - more
+        self.book.balances.let_miss(self.crossing)
+        solver.set_bounds(self.book.columns[self.border], bought, bought)
         while True:
             closest = solve_thin(solver, self.deadline).required()
-            limits, _ = self._listen(book, closest)
+            limits, _ = self._listen(self.book, closest)
             if not limits:
-                return book, closest
+                return closest
 
     def share_with(self, other: Callable[[Vector], Limits]) -> Generator[Round, None, None]:
-        face = self.book.copy()
-        border = face.columns[self.border]
+        book, before = self.book, self._moved_before
+        border = book.columns[self.border]
 
         def listen(solution: Solution) -> Generator[Round, None, Round]:
-            limits, missed = self._listen(face, solution)
-            theirs = other(solution.x[border])
+            limits, missed = self._listen(book, solution)
+            theirs = other(solution.x[border] + before)
             if len(theirs.bounds):
-                face.add_limits(self.border, theirs)
+                book.add_limits(self.border, replace(theirs, bounds=theirs.bounds - theirs.weights @ before))
             heard = Round("ties", np.zeros(0), limits=limits + len(theirs.bounds), imbalance=missed + theirs.missed)
             yield heard
             return heard
 
-        ties = yield from self._pro_rata(face, self._claims, self.deadline, listen)
+        ties = yield from self._pro_rata(book, self._claims, self.deadline, listen)
         self.tied |= ties.tied
         if not ties.settled:
             raise NoAnswerError("ties could not be shared")
         if ties.x is not None:
-            self.accepted, self.moved = ties.x, -ties.x[border]
+            self.accepted, self.moved = ties.x, -ties.x[border] - before

@@ -1,10 +1,11 @@
 """The gas operator's exchange. It clears its traders' bids and the power exchange's nomination on its own pipes."""
 
 from collections.abc import Sequence
+from typing import Self
 
-from seqeq.agents.messages import Good, Limits, Nomination, Party, Quote
+from seqeq.agents.messages import Claims, Good, Limits, Nomination, Party, Quote
 from seqeq.market.auction.exchange import Exchange
-from seqeq.solver import Indices
+from seqeq.solver import Deadline, Indices
 
 _MANY_WITHDRAWN = 2000  # changes, after which a new book is quicker than the warm one that still has their columns
 
@@ -13,7 +14,8 @@ class GasExchange(Exchange):
     """`Quoter` in `agents/messages.py` says what each method is for."""
 
     name = "gas exchange"
-    _withdrawn = 0
+    _withdrawn = 0  # changes
+    _stands = False  # whether the book's last solution balances with this nomination
 
     def open_with_border(
         self, goods: list[Good], parties: Sequence[Party], traded: Sequence[Indices], crossing: Indices
@@ -24,7 +26,15 @@ class GasExchange(Exchange):
 
     def forget(self, nomination: Nomination) -> None:
         self._withdrawn += len(self.book.columns[self.border])
-        self.book.withdraw(self.border, nomination.limits.bounds)
+        self.book.withdraw(self.border, nomination.firm, nomination.limits.bounds)
+        self.book.set_demand(self.extra)
+        self._stands = False
+
+    def standing_by(self, claims: Claims, deadline: Deadline) -> Self:
+        """As an `Exchange` does. The deputy takes the next nomination's changes on top of what was agreed."""
+        deputy = super().standing_by(claims, deadline)
+        deputy.book.freeze(self.border, deputy.accepted)
+        return deputy
 
     def quote(self, nomination: Nomination) -> Quote | None:
         book, limits = self.book, nomination.limits
@@ -32,8 +42,11 @@ class GasExchange(Exchange):
         new = slice(len(book.limits_of(self.border)), None)
         if len(limits.bounds[new]):
             book.add_limits(self.border, Limits(limits.weights[new], limits.bounds[new], limits.missed))
+        if self._stands and not limits.missed:
+            book.balances.solver.expect_new_costs()
         if not (cleared := self.clear()):
             return None
+        self._stands = not cleared.proof
         prices = book.balances.prices(cleared.posted)[self.crossing]
         shortfall = float(abs(book.balances.shortfall(cleared.proof)).sum()) if cleared.proof else 0.0
         return Quote(prices, self.award(self.border, cleared.posted.x), shortfall)

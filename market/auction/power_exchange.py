@@ -29,6 +29,7 @@ class PowerExchange(Exchange):
 
     def nominate(self, prices: Vector) -> Nomination | None:
         self._latest = None
+        self.book.set_demand(self.extra)
         parties = self.parties if self.extra is None else ()
         if parties and parties == self._nominated_for:  # only the gas exchange's market is new, so the changes hold
             return self.vary([prices])
@@ -63,9 +64,7 @@ class PowerExchange(Exchange):
     def standing_by(self, claims: Claims, deadline: Deadline) -> Self:
         """As an `Exchange` does. The deputy nominates what was agreed, and asks nothing for changes to it."""
         deputy = super().standing_by(claims, deadline)
-        columns = self._changes.columns
-        deputy._changes = Changes(columns._replace(asks=0 * columns.asks), deputy.accepted)
-        deputy._latest = None
+        deputy._changes, deputy._latest = self._changes.free_from(deputy.accepted), None
         return deputy
 
     def _clear_at(self, prices: Vector) -> Cleared | None:

@@ -63,8 +63,8 @@ class StepBook:
         if sender in self._limits:
             solver.set_row_bounds(self._limits.pop(sender), -np.inf, np.inf)
 
-    def withdraw(self, sender: int, bounds: Vector) -> None:
-        """Drop all the sender's steps, to `extend` from none. Its first limits stay for new steps, with these bounds.
+    def withdraw(self, sender: int, firm: Vector, bounds: Vector) -> None:
+        """Leave the sender only these firm sales, to `extend` from. Its first limits stay, with these bounds.
 
         A lifted limit would spoil the solver's basis, and with pipes that takes three times the pivots to mend.
         """
@@ -73,7 +73,14 @@ class StepBook:
         kept = min(len(rows), len(bounds))
         solver.set_row_bounds(rows, -np.inf, np.pad(bounds[:kept], (0, len(rows) - kept)))
         self.columns[sender], self._limits[sender] = np.zeros(0, int), rows[:kept]
-        self.messages[sender] = StepBids.nothing(len(self.traded[sender]))
+        self.messages[sender] = StepBids.just(firm)
+
+    def freeze(self, sender: int, x: Vector) -> None:
+        """Hold the sender's steps as they are in `x`, to `extend` from there. The demand must not be set again."""
+        columns = self.columns[sender]
+        self.balances.solver.set_bounds(columns, x[columns], x[columns])
+        self.columns[sender], self.messages[sender] = np.zeros(0, int), StepBids.just(self.messages[sender].firm)
+        self._limits.pop(sender, None)
 
     def extend(self, sender: int, message: StepBids, weights: Matrix) -> None:
         """Take a message that has the sender's steps so far, and maybe more. `weights` are theirs in its limits."""
