@@ -8,7 +8,10 @@ import pandas as pd
 
 from seqeq.agents.offers.steps import in_brief
 from seqeq.experiments.bidding.day import Day
+from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
+
+_ADDING_UP = "cost", "consumers_pay", "welfare_lost", *(f"{carrier}_shed" for carrier in CARRIERS)
 
 
 class Record(NamedTuple):
@@ -50,3 +53,13 @@ def record_of(day: Day, competitive: dict[str, float]) -> Record:
         figures[f"{carrier}_lerner"] = (price - competitive[f"{carrier}_price"]) / abs(price) if price else 0.0
         figures[f"{carrier}_hhi"] = float(((100 * sales / sales.sum()) ** 2).sum())
     return Record(figures, offers)
+
+
+def over_the_windows(days: pd.DataFrame, case: Case) -> dict[str, float]:
+    """The whole case's figures, from each window's mean day. Money and energy add up, and the rest are means."""
+    lengths = np.array([len(window) for window in case.windows])
+    window = (days["day"].to_numpy() - 1) % len(lengths)
+    by_window = days.drop(columns="day").groupby(window).mean()
+    weights = lengths[by_window.index] / lengths[by_window.index].sum()
+    totals, means = by_window.sum(skipna=False), by_window.mul(weights, axis=0).sum(skipna=False)
+    return {str(name): float(totals[name] if name in _ADDING_UP else means[name]) for name in by_window}

@@ -14,6 +14,7 @@ from seqeq.agents.lp.problem import Problem
 from seqeq.agents.offers.strategies import NAMED, named_strategy
 from seqeq.agents.participant import Participant
 from seqeq.experiments.bidding.contest import Contest, contest_of
+from seqeq.experiments.bidding.figures import over_the_windows
 from seqeq.experiments.bidding.playing import EVERYONE, Playing
 from seqeq.experiments.classroom.conditions import scaled
 from seqeq.experiments.classroom.manual_auction import ManualAuction
@@ -28,8 +29,6 @@ from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Compiler, Vector
 
 _SHOWN = 24  # variables or constraints of one LP
-
-_MONEY = "cost", "consumers_pay", "welfare_lost"
 
 
 def number(text: str, label: str, low: float, high: float) -> float:
@@ -132,11 +131,9 @@ class Experiment:
 
     @property
     def figures(self) -> dict[str, float]:
-        """The last day's. Over a case's windows, money adds up and prices are means."""
-        lengths = [len(window) for window in self.result.case.windows]
-        days = self.contest.days.tail(len(lengths))
-        means = days.mul(lengths, axis=0).sum() / sum(lengths)
-        return {str(name): float(days[name].sum() if name in _MONEY else means[name]) for name in days}
+        """The last day's. With a horizon, those of the last pass through the windows."""
+        case = self.result.case
+        return over_the_windows(self.contest.days.tail(len(case.windows)), case)
 
     @property
     def command(self) -> str:

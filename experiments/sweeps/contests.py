@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from seqeq.experiments.bidding.contest import contest_of
+from seqeq.experiments.bidding.figures import over_the_windows
 from seqeq.experiments.bidding.playing import EVERYONE, Playing
 from seqeq.experiments.bidding.steps import is_file
 from seqeq.scenarios.case import Case
@@ -35,13 +36,14 @@ def check(case: Case, options: dict[str, Any]) -> None:
 
 
 def row(case: Case, seed: int, options: dict[str, Any]) -> dict[str, Any]:
-    """The mean day's figures."""
+    """The mean day's figures; with a horizon those of the whole run, as in the rows without bidding."""
     playing = _series(case, seed, options)
     result, contest = playing.play().result, contest_of(playing)
+    figures = over_the_windows(contest.days, case)
     return {
         "engine": contest.summary["engine"],
         "status": contest.summary["status"],
-        **{_RENAMED.get(figure, figure): value for figure, value in contest.summary["mean"].items()},
+        **{_RENAMED.get(figure, figure): value for figure, value in figures.items()},
         "certificate": contest.summary["certificate"],
         "notes": list(dict.fromkeys([*result.notes, *contest.summary["notes"]])),
     }

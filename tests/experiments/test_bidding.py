@@ -179,6 +179,19 @@ def test_a_sweep_varies_strategies_and_rules():
     assert table["consumers_pay"].tolist() == pytest.approx([2000, 1400, 5000, 3200])
 
 
+def test_with_a_horizon_a_sweeps_bidding_rows_are_of_the_whole_run():
+    case = seqeq.make_case(
+        name="three hours",
+        horizon=2,
+        power_shedding_cost=1000,
+        generators={"name": ["base", "peak"], "capacity": 100, "cost": [10, 40]},
+        power_demand={"period": [1, 2, 3], "town": [50, 150, 50]},
+    )
+    for days in (2, 5):
+        (row,) = seqeq.sweep(case, {"strategy": ["truthful"]}, workers=1, days=days).table.to_dict("records")
+        assert (row["total"], row["mean_power_price"]) == pytest.approx((500 + 3000 + 500, 20))
+
+
 def test_a_sweep_solves_a_point_anew_when_its_strategy_is_edited(tmp_path):
     for price in (25, 35):
         (tmp_path / "mine.py").write_text(OWN.format(price=price))
