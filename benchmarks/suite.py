@@ -145,12 +145,23 @@ def built_in(_: Cases) -> Iterator[Row]:
 
 
 def networks(cases: Cases) -> Iterator[Row]:
-    day, large = cases("rts24-25"), cases.large_networks()
-    runs = [("ieee300-gas40", large, ()), ("rts24-25", day, ()), ("rts24-25, 168 periods", longer(day, 7), ())]
-    for name, case, flags in [*runs, ("rts24-25, stoch", day, ("--design", "stoch"))]:
-        yield from _both_engines(name, case, *flags, *_LINEAR)
-        yield command(f"{name}, verify", case, "verify", *flags, *_LINEAR)
-    yield command("rts24-25, private operators", day, "run", "--operators", "private", *_LINEAR)
+    day = cases("rts24-25")
+    yield (central := command("rts24-25, central", day, "run", "--engine", "central", *_LINEAR))
+    for kind in ("open", "private"):
+        ours = command(f"rts24-25, {kind} operators", day, "run", "--operators", kind, *_LINEAR)
+        yield _beside(ours, "central", central.seconds, central.compared)
+    yield from _both_engines("rts24-25, stoch", day, "--design", "stoch", *_LINEAR)
+    yield command("rts24-25, stoch, verify", day, "verify", "--design", "stoch", *_LINEAR)
+
+
+def separate(cases: Cases) -> Iterator[Row]:
+    day = cases("rts24-25")
+    week = longer(day, 7)
+    for name, case in ("rts24-25", day), ("ieee300-gas40", cases.large_networks()), ("rts24-25, 168 periods", week):
+        yield (central := command(f"{name}, central", case, "run", "--engine", "central", *_LINEAR))
+        for verb in ("run", "verify"):
+            ours = command(f"{name}, {verb}, separate operators", case, verb, "--operators", "separate", *_LINEAR)
+            yield _beside(ours, "central", central.seconds, central.compared)
 
 
 def grids(cases: Cases) -> Iterator[Row]:
@@ -226,6 +237,7 @@ BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
     "scale": scale,
     "audit": audits,
     "networks": networks,
+    "separate": separate,
     "grids": grids,
     "long": long_runs,
     "commitment": commitment,

@@ -49,7 +49,7 @@ class Options:
     price_ranges: bool = False  # look for them on networks too, where it is slow
     workers: int | None = None
     progress: Callable[[str], None] | None = None
-    operators: str = "auto"  # whether they send the auctioneer their constraints, or only the limits that are broken
+    operators: str = "auto"  # they name only broken limits, keep an exchange each, or send all their constraints
     scheduler: str | None = None  # the address of Dask's, for a long run's windows
     commitment_prices: str = "hull"  # those with the least uplift, or the duals with the commitment `fixed`
     price_cap: float | None = None  # demand is cut where power would cost more

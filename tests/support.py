@@ -42,11 +42,16 @@ def during(case, periods):
     return dataclasses.replace(case, tables={**case.tables, **renumbered})
 
 
-WAYS = {"central": {"engine": "central"}, "open": {"operators": "open"}, "private": {"operators": "private"}}
-every_way = pytest.mark.parametrize("way", WAYS.values(), ids=WAYS)
-both_engines = pytest.mark.parametrize(  # the same, with open operators left to the slow tests
-    "way", [pytest.param(way, id=name, marks=pytest.mark.slow if name == "open" else ()) for name, way in WAYS.items()]
-)
+WAYS = {"central": {"engine": "central"}} | {kind: {"operators": kind} for kind in ("open", "private", "separate")}
+
+
+def _ways(*slow):
+    chosen = [pytest.param(way, id=name, marks=pytest.mark.slow if name in slow else ()) for name, way in WAYS.items()]
+    return pytest.mark.parametrize("way", chosen)
+
+
+every_way = _ways("separate")
+both_engines = _ways("open", "separate")
 ways = st.sampled_from(list(WAYS.values()))
 
 

@@ -23,7 +23,7 @@ Budget = Annotated[str, _choice("budget", "Whether a price signal's payments mus
 DayAhead = Annotated[str, _choice("day_ahead", "One day-ahead price, one for each zone, or one for each bus and node.")]
 Physics = Annotated[str, _choice("gas_physics", "Physical gas flow, the paper's tangent planes, or a convex cone.")]
 TieRule = Annotated[str, _choice("ties", "Who settles day-ahead ties under a signal.")]
-Operators = Annotated[str, _choice("operators", "Whether they send the auctioneer their constraints. auto: by size.")]
+Operators = Annotated[str, _choice("operators", "Who sees their networks. auto: by the case's size.")]
 CommitmentPrices = Annotated[str, _choice("commitment_prices", "Those with the least uplift, or with plants held on.")]
 Route = Annotated[str, _choice("route", "Decompose a design's search, or solve one big model.")]
 SignalFile = Annotated[Path | None, typer.Option(metavar="FILE", help="Post this signal in place of the best one.")]

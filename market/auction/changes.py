@@ -69,6 +69,7 @@ def _lots(book: StepBook, parties: Sequence[Party], by_period: Matrix) -> Indice
 class Changes:
     def __init__(self, columns: Columns, first: Vector) -> None:
         self.columns, self._first = columns, first
+        self._plans = [first]
         self._lot_count = int(columns.lots.max()) + 1
         self._moves = sparse.csc_array((len(first), 0))  # the book's columns by changes, for one unit of each
         self._most, self._lots = np.zeros(0), np.zeros(0, int)  # by change
@@ -90,6 +91,7 @@ class Changes:
         new = [lot for lot in np.unique(lots).tolist() if (lot, fingerprints[lot]) not in self._known]
         if not new:
             return
+        self._plans.append(plan)
         self._known.update((lot, fingerprints[lot]) for lot in new)
         moves = sparse.csc_array((difference[moved], (moved, lots)), shape=(len(plan), self._lot_count))[:, new]
         # A change is counted in units of the good that it moves most, so that its ask is a price.
@@ -108,6 +110,10 @@ class Changes:
         move = self._moves @ (accepted / shares[self._lots].clip(1))  # rounding must not push it out of bounds
         move[self.columns.border] = -(self.columns.sales @ move)
         return np.asarray(self._first + move)
+
+    def is_known(self, mix: Vector, columns: Indices) -> bool:
+        """Whether in these columns the mix is just as one of the plans."""
+        return any(abs(mix[columns] - plan[columns]).max(initial=0) <= _NOISE for plan in self._plans)
 
     def nomination(self, gain: float = np.nan, missed: float = 0.0) -> Nomination:
         count = len(self._most)

@@ -45,7 +45,9 @@ class Coupler(Caller):
 
     def balance(self, power: Nominator, gas: Quoter, phase: str) -> Generator[None, None, bool]:
         """Iterate to an equilibrium, pausing after each round. Returns whether it was reached."""
-        nomination = power.nominate(self.prices) and power.vary([share * self.prices for share in _ABOVE_AND_BELOW])
+        nomination = power.nominate(self.prices)
+        if nomination and phase == "prices":
+            nomination = power.vary([share * self.prices for share in _ABOVE_AND_BELOW])
         if not nomination:
             return False
         gas.forget(nomination)

@@ -14,6 +14,7 @@ class GasExchange(Exchange):
     """`Quoter` in `agents/messages.py` says what each method is for."""
 
     name = "gas exchange"
+    proof_will_do = True
     _withdrawn = 0  # changes
     _stands = False  # whether the book's last solution balances with this nomination
 

@@ -86,8 +86,11 @@ class PowerExchange(Exchange):
     def _hear_limits(self, award: Vector) -> float:
         """Put a mix of plans to the traders, and keep the limits that it breaks. Returns the amount missed."""
         missed = 0.0
-        for sender, (party, accepted) in enumerate(zip(self.parties, self.awards(award), strict=True)):
-            limits = party.check(accepted)
+        for sender, party in enumerate(self.parties):
+            steps = self.book.columns[sender]
+            if self._changes.is_known(award, steps):  # its traders have checked that plan before
+                continue
+            limits = party.check(self.award(sender, award))
             if len(limits.bounds):
                 self._changes.limit(self.book.placed(sender, limits.weights), limits.bounds)
                 missed += limits.missed

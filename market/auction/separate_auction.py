@@ -37,12 +37,13 @@ class SeparateAuction(BidAuction):
 
     def _open_exchanges(self, market: Marketplace) -> None:
         self.floors = floors = Floors.of(market)
-        self.auctioneer.open([market.goods[number] for number in floors.crossing])
+        crossing = floors.crossing
+        self.auctioneer.open([market.goods[number] for number in crossing])
         for exchange, floor in zip(self.exchanges, floors, strict=True):
             goods = [market.goods[number] for number in floor.goods]
             parties = [self.parties[cohort] for cohort in floor.cohorts]
             traded = [floor.numbers_of(market.cohorts[cohort]) for cohort in floor.cohorts]
-            exchange.open_with_border(goods, parties, traded, floor.numbers_of(floors.crossing))
+            exchange.open_with_border(goods, parties, traded, floor.numbers_of(crossing))
 
     def _hold_rounds(self, extra: Vector | None) -> Rounds[bool]:
         self.power.extra = self.gas.extra = None

@@ -23,6 +23,7 @@ class StepAuctioneer(Caller):
     """Clears the bids, posts prices and awards, and hears the limits that these break, until none come."""
 
     book: StepBook
+    proof_will_do = False  # for a market that cannot balance, in place of its cheapest awards
 
     def __init__(self, model: mesa.Model, max_rounds: int, deadline: Deadline) -> None:
         super().__init__(model, max_rounds, deadline)
@@ -68,7 +69,8 @@ class StepAuctioneer(Caller):
     def clear_once(self, phase: str) -> Round | None:
         """Clear the book, and enter the limits that the awards break. None if time is up."""
         balances = self.book.balances
-        if self.deadline.passed or (cleared := balances.solve(self.deadline)).cheapest.status == "stopped":
+        cleared = None if self.deadline.passed else balances.solve(self.deadline, self.proof_will_do)
+        if not cleared or cleared.cheapest.status == "stopped":
             return None
         cleared.cheapest.required()  # raises unless it is optimal
         self.cleared, posted = cleared, cleared.posted

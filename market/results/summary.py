@@ -29,6 +29,9 @@ _SPLIT = (
     "Redispatch is what one more balancing market costs, in which wind, demand and availability turn out as forecast. "
     "The forecast error costs the rest of the expected balancing cost."
 )
+_STOCH_IS_OPEN = "Stoch plans for both carriers in one book, so the operators were open, not separate."
+_ONE_EXCHANGE = "The case has no market for gas beside that for power, so there was one exchange, with open operators."
+_ONE_BOOK = "The markets were cleared by separate operators, but {} came from one book with both networks."
 _BY_BUS = (
     "Planned for all scenarios, a day-ahead price includes the expected balancing price at its bus. So it can differ "
     "within a zone, and the congestion rent includes that of the lines there."
@@ -235,12 +238,28 @@ def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
     return {"max": float(errors.max()), "mean": float(errors.mean()), **where}
 
 
+def _notes_on_operators(dispatch: Dispatch) -> list[str]:
+    """Where separate operators were asked for or used, what was done with open ones all the same."""
+    setup = dispatch.setup
+    if setup.operators == "open" and setup.options.operators == "separate":
+        return [_STOCH_IS_OPEN if setup.stochastic else _ONE_EXCHANGE]
+    if setup.operators != "separate":
+        return []
+    notes = []
+    if dispatch.committed:
+        notes.append(_ONE_BOOK.format("the plants' commitment and its hull prices"))
+    if any(outcome.directed for outcome in dispatch.outcomes):
+        notes.append(_ONE_BOOK.format("the directions of stores and cables"))
+    return notes
+
+
 def _notes(dispatch: Dispatch, certificate: Certificate) -> list[str]:
     """The notes of the search and the markets, and warnings about this kind of run, each once."""
     notes = [
         *dispatch.notes,
         *(note for outcome in dispatch.outcomes for note in outcome.notes),
         *physical.notes(dispatch),
+        *_notes_on_operators(dispatch),
     ]
     if dispatch.setup.options.day_ahead == "zonal" and dispatch.setup.stochastic:
         notes.append(_BY_BUS)

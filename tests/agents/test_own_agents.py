@@ -2,6 +2,7 @@ import pytest
 from pyomo.environ import Binary, Var
 
 import seqeq
+from support import WAYS
 
 
 class Importer(seqeq.Trader):
@@ -13,7 +14,7 @@ class Importer(seqeq.Trader):
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("way", [{"operators": "private"}, {"operators": "open"}, {"engine": "central"}], ids=str)
+@pytest.mark.parametrize("way", WAYS.values(), ids=WAYS)
 @pytest.mark.parametrize("design", ["seq", "stoch"])
 def test_an_outside_agent_trades_like_the_plant_that_it_imitates(way, design):
     case = seqeq.load_case("five-unit-344")
@@ -46,7 +47,7 @@ def selling(block, ledger, carrier="power", term=lambda x: x, **variable):
         ({"bounds": (0, 1), "term": lambda x: x * x}, "is not linear"),
     ],
 )
-@pytest.mark.parametrize("operators", ["open", "private"])
+@pytest.mark.parametrize("operators", ["open", "private", "separate"])
 def test_a_faulty_agent_is_told_what_is_wrong(arguments, message, operators):
     agent = faulty(lambda block, ledger: selling(block, ledger, **arguments))
     with pytest.raises(seqeq.InputError, match=message):
@@ -66,7 +67,7 @@ def test_an_agent_with_its_own_way_to_offer_is_always_asked_for_plans():
     assert seqeq.run(case).details["options"]["operators"] == "open"
     assert seqeq.run(case, agents=[Counting("cable")]).details["options"]["operators"] == "private"
     assert asked
-    with pytest.raises(seqeq.InputError, match="--operators open is not offered with an agent that overrides"):
+    with pytest.raises(seqeq.InputError, match="--operators separate or open is not offered with an agent"):
         seqeq.run(case, agents=[Counting("cable")], operators="open")
 
 

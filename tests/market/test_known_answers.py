@@ -10,6 +10,7 @@ from support import ROOT, shared
 
 slow = pytest.mark.slow
 WAYS = {"open": {"operators": "open"}, "private": {"operators": "private"}, "central": {"engine": "central"}}
+SEPARATE = {"operators": "separate"}
 PAPERS = {"gas_physics": "linear"}  # the model of pipes that these figures are for
 every_way = pytest.mark.parametrize("way", WAYS)
 SMALL = [("seq", ""), ("stoch", ""), ("vb", ""), ("vb-gen", ""), ("pb", "--budget free"), ("pb", "")]
@@ -70,17 +71,18 @@ def test_the_seq_columns_of_tables_4_and_5(way):
         assert list(levels.loc[name]) == pytest.approx([first, first + high_wind, first + low_wind], abs=1e-6)
 
 
-@every_way
+@pytest.mark.parametrize("way", [*WAYS, "separate"])
 def test_the_published_profits(way):
-    earned = seqeq.run(shared("cases", "five-unit-day"), **WAYS[way]).expected_profits()["total"]
+    earned = seqeq.run(shared("cases", "five-unit-day"), **WAYS.get(way, SEPARATE)).expected_profits()["total"]
     assert list(earned[["I1", "I5", "I3", "I4"]]) == pytest.approx([18725.35, 55360.59, 24345.61, 45449.58], abs=0.05)
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("way", ["open", pytest.param("private", marks=slow), "central"])
+@pytest.mark.parametrize("way", ["open", "separate", pytest.param("private", marks=slow), "central"])
 @pytest.mark.parametrize(("physics", "cost"), [("linear", 1_653_691.47), ("cone", 1_654_157.72)])
 def test_nodal_day_ahead_costs(way, physics, cost):
-    result = seqeq.run(shared("cases", "rts24-deterministic"), day_ahead="nodal", gas_physics=physics, **WAYS[way])
+    engine = WAYS.get(way, SEPARATE)
+    result = seqeq.run(shared("cases", "rts24-deterministic"), day_ahead="nodal", gas_physics=physics, **engine)
     assert result.expected_cost.day_ahead == pytest.approx(cost, rel=2e-8)
     assert (result.status, result.certificate.holds) == ("optimal", True)
     assert result.details["options"]["ties"] == "pro-rata"
@@ -90,7 +92,7 @@ def test_nodal_day_ahead_costs(way, physics, cost):
 @pytest.mark.parametrize("built_in", [True, False])
 def test_the_300_bus_case_is_verified(built_in):
     verification = seqeq.verify("ieee300-gas40" if built_in else shared("more-cases", "ieee300-gas40"), **PAPERS)
-    assert verification.holds
+    assert (verification.holds, verification.result.details["options"]["operators"]) == (True, "separate")
     assert verification.result.expected_cost.total == pytest.approx(10_935_499.50, abs=0.05)
 
 
@@ -180,6 +182,26 @@ def known_rows():
             quick = row["design"] == "seq" or row["case"] in ("five-unit-344", "two-bus")
             name = " ".join([row["case"], row["design"], row["options"]]).strip()
             yield pytest.param(folder, row, id=name, marks=() if quick and not large else slow)
+
+
+def rows_for_separate_operators():
+    """All of Seq's, and those of the markets after a signal where its search is quick."""
+    for known in known_rows():
+        _, row = known.values
+        if row["design"] == "seq" or (row["design"] != "stoch" and row["case"].startswith("five-unit-3")):
+            yield known
+
+
+@pytest.mark.extended
+@pytest.mark.parametrize(("folder", "row"), list(rows_for_separate_operators()))
+def test_separate_operators_reach_the_known_cost(folder, row):
+    words = row["options"].split()
+    options = {words[0][2:].replace("-", "_"): words[1]} if words else {}
+    result = seqeq.run(shared(folder, row["case"]), row["design"], **options, **PAPERS, **SEPARATE)
+    assert (result.status, result.certificate.holds) == ("optimal", True)
+    assert result.details["options"]["operators"] == ("separate" if len(result.case.gas_suppliers) else "open")
+    for part in (part for part in ("total", "day_ahead") if row[part]):
+        assert getattr(result.expected_cost, part) == pytest.approx(float(row[part]), rel=1e-5)
 
 
 @pytest.mark.extended

@@ -73,7 +73,7 @@ def test_a_pickled_market_goes_on_from_where_it_was(steps):
         assert other.result().expected_cost.total == pytest.approx(8932.8)
 
 
-@pytest.mark.parametrize("operators", ["open", "private"])
+@pytest.mark.parametrize("operators", ["open", "private", "separate"])
 def test_a_model_is_freed_after_its_run(operators):
     """Or a long run would keep every window's."""
 

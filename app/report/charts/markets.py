@@ -219,9 +219,14 @@ def convergence(result: Result) -> Chart:
     searched = result.market_design.stochastic and not rounds["imbalance"].any()
     rates = ", ".join(dict.fromkeys(carrier.rate for carrier in units.carriers.values()))
     left = ("gap", f"Gap to the bound ({units.money})") if searched else ("imbalance", f"Imbalance ({rates})")
+    posted = "power_price", f"Mean power price posted ({units.power.price})"
+    if result.details["options"].get("operators") == "separate":  # each exchange balances, and they disagree on fuel
+        posted = "gas_price", f"Mean gas price posted ({units.gas.price})"
+        left = "gap", f"What the power side could gain ({units.money})"
+        rounds = rounds[rounds["gap"].notna()]  # the first round only collects the bids
     legend = colour("series", {name: colours[name] for name in rounds["series"].unique()})
     panels = []
-    for column, title in (("power_price", f"Mean power price posted ({units.power.price})"), left):
+    for column, title in (posted, left):
         y = alt.Y(f"{column}:Q", title=title, **style.compressed(rounds[column], 10 if column == "power_price" else 1))
         later, rows = rounds["scenario"] != "", rounds[["market", "series", "step", column]]
         thin = plot(rows[later]).mark_line(strokeWidth=1, opacity=0.6).encode(x, y, legend, detail="market:N")

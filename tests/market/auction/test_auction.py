@@ -26,7 +26,7 @@ def test_one_mesa_step_is_one_round():
     assert not market.running
 
 
-@pytest.mark.parametrize("operators", ["open", "private"])
+@pytest.mark.parametrize("operators", ["open", "private", "separate"])
 @pytest.mark.parametrize("design", ["seq", "stoch"])
 def test_the_agents_never_call_the_central_model(monkeypatch, design, operators):
     monkeypatch.setattr(Central, "__init__", lambda self, *_: self.forbidden)

@@ -99,11 +99,12 @@ def test_verify_holds_on_the_cone_and_ties_are_shared(seed, market, design):
 @pytest.mark.extended
 def test_auto_picks_by_size_and_the_result_says_which(morning):
     assert seqeq.run("five-unit-24h").summary["options"]["operators"] == "private"
-    assert seqeq.run(morning).summary["options"]["operators"] == "open"
+    assert seqeq.run(morning).summary["options"]["operators"] == "separate"
+    assert seqeq.run(morning, "stoch", gas_physics="linear").summary["options"]["operators"] == "open"
     assert "operators" not in seqeq.run("five-unit-344", engine="central").summary["options"]
     assert "by agents with open operators" in cli("run", "five-unit-344", "--operators", "open").stdout
     refused = cli("verify", "five-unit-344", "--operators", "shut")
-    assert (refused.returncode, "use auto, open or private" in refused.stderr) == (2, True)
+    assert (refused.returncode, "use auto, private, separate or open" in refused.stderr) == (2, True)
 
 
 @pytest.mark.parametrize(("operators", "told"), [("open", 2), ("private", 0)])
@@ -119,9 +120,9 @@ def test_only_open_operators_send_constraints(monkeypatch, operators, told):
 def test_one_book_serves_every_scenario_and_after_a_nodal_day_ahead_market_that_one(monkeypatch, morning):
     books, make = [], StepBook.__init__
     monkeypatch.setattr(StepBook, "__init__", lambda self, *given: books.append(self) or make(self, *given))
-    seqeq.run(morning, gas_physics="linear")
+    seqeq.run(morning, gas_physics="linear", operators="open")
     assert len(books) == 2
-    seqeq.run(morning, day_ahead="nodal", gas_physics="linear")
+    seqeq.run(morning, day_ahead="nodal", gas_physics="linear", operators="open")
     assert len(books) == 3
 
 

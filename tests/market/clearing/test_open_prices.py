@@ -5,7 +5,7 @@ import pytest
 
 import seqeq
 
-WAYS = [{"operators": "open"}, {"operators": "private"}, {"engine": "central"}]
+WAYS = [{"operators": "open"}, {"operators": "private"}, {"operators": "separate"}, {"engine": "central"}]
 every_way = pytest.mark.parametrize("way", WAYS, ids=str)
 
 

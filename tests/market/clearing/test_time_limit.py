@@ -15,7 +15,7 @@ from seqeq.solver.squares import LeastSquares
 from support import cli
 
 every_way = pytest.mark.parametrize(
-    "way", [{"operators": "open"}, {"operators": "private"}, {"engine": "central"}], ids=str
+    "way", [*({"operators": kind} for kind in ("open", "private", "separate")), {"engine": "central"}], ids=str
 )
 
 
