@@ -52,7 +52,9 @@ def refused() -> str:
         designs = either(f"`{name}`" for name in DESIGNS if refusal.designs(design_named(name)))
         cells = refusal.what, refusal.beside, refusal.reason
         row = re.sub(
-            r"--[a-z-]+( (free|pro-rata|monolithic|agents|cone|nodal|open|exact))?", r"`\g<0>`", " | ".join(cells)
+            r"--[a-z-]+( (free|pro-rata|monolithic|agents|cone|nodal|open|separate|exact))?",
+            r"`\g<0>`",
+            " | ".join(cells),
         )
         lines.append(f"| {row.format(design=designs)} |")
     return "\n".join(lines) + "\n"

@@ -99,7 +99,7 @@ REFUSALS = [
             lambda r: r.commitment and r.options.solver is not None),
     Refusal("committable plants", _OWN_ANSWERS, "it answers prices alone, and no prices need support a commitment",
             "remove either", lambda r: r.commitment and r.own_answers),
-    Refusal("--operators separate or open", _OWN_ANSWERS,
+    Refusal("--operators separate or --operators open", _OWN_ANSWERS,
             "those auctions need whole bid curves, and the agent answers prices alone", "use --operators private",
             lambda r: r.options.operators in ("separate", "open") and r.own_answers),
     # Long runs

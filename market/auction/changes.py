@@ -67,6 +67,8 @@ def _lots(book: StepBook, parties: Sequence[Party], by_period: Matrix) -> Indice
 
 
 class Changes:
+    """A first plan, and the changes to it that have been offered."""
+
     def __init__(self, columns: Columns, first: Vector) -> None:
         self.columns, self._first = columns, first
         self._plans = [first]

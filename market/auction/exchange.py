@@ -10,7 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from seqeq.agents.messages import MISSED, Claims, Good, Limits, Party, Quantities, Round, StepBids
+from seqeq.agents.messages import MISSED, Claims, Good, Limits, Party, Round, StepBids
+from seqeq.agents.seat import Seat
 from seqeq.market.auction.step_auctioneer import StepAuctioneer
 from seqeq.scenarios.errors import NoAnswerError
 from seqeq.solver import Cleared, Deadline, Indices, Mask, Solution, Vector
@@ -20,32 +21,18 @@ from seqeq.solver.solution import separate_duals
 _MOVED = 1e-6  # of its size: a quantity that differs by more between two equally good outcomes is tied
 
 
-class _Seat:
-    """The other exchange's place in a book. Until that says more, it would sell or buy any amount."""
-
-    carrier = ""
-    periods = np.zeros(0, int)
-
-    def __init__(self, goods: int) -> None:
-        self.message = StepBids.anything(goods)
-        self.quantities = Quantities.none(goods)
-
-    def check(self, accepted: Vector) -> Limits:
-        return Limits.none(len(accepted))
-
-
 class Exchange(StepAuctioneer):
     """`Neighbour` in `agents/messages.py` says what the methods for ties are for."""
 
     extra: Vector | None = None  # the demand by which its market is nudged
-    _seat = _Seat(0)
+    _seat = Seat(StepBids.anything(0))  # until the other exchange says more, it would sell or buy any amount
 
     def open_with_border(
         self, goods: list[Good], parties: Sequence[Party], traded: Sequence[Indices], crossing: Indices
     ) -> None:
         """As `open`. `crossing` has the numbers of the goods that the other exchange trades too."""
         if len(crossing) != len(self._seat.message.firm):
-            self._seat = _Seat(len(crossing))
+            self._seat = Seat(StepBids.anything(len(crossing)))
         self.crossing, self.border = crossing, len(parties)
         self.extra = None
         self.open(goods, [*parties, self._seat], [*traded, crossing])
@@ -70,14 +57,15 @@ class Exchange(StepAuctioneer):
         return deputy
 
     def _begin_ties(self, claims: Claims, agreed: Vector) -> None:
-        self._optima = self.book.copy()
+        """`agreed` is the book's solution at the equilibrium."""
+        self._optima = self.book.copy()  # each turn starts from this book, in which what was agreed is firm
         self._optima.freeze(self.border, agreed)
         self._claims, self._terms = claims, self.quantities().terms
         self.accepted = agreed  # the latest solution that stands
         self._agreed_quantities = self._quantities_in(agreed)
         self.tied: Mask = np.zeros(len(claims.sizes), bool)  # by claim
         self.moved = np.zeros(len(self.crossing))
-        self._moved_before = self.moved  # the border was last opened
+        self._moved_before = self.moved  # in earlier turns
 
     def _quantities_in(self, x: Vector) -> Vector:
         return np.asarray(self._terms @ x[: self._terms.shape[1]])
@@ -125,7 +113,7 @@ class Exchange(StepAuctioneer):
         solver.set_bounds(self.book.columns[self.border], bought, bought)
         while True:
             closest = solve_thin(solver, self.deadline).required()
-            limits, _ = self._listen(self.book, closest)
+            limits, _ = self.hear_limits(self.book, closest)
             if not limits:
                 return closest
 
@@ -134,7 +122,7 @@ class Exchange(StepAuctioneer):
         border = book.columns[self.border]
 
         def listen(solution: Solution) -> Generator[Round, None, Round]:
-            limits, missed = self._listen(book, solution)
+            limits, missed = self.hear_limits(book, solution)
             theirs = other(solution.x[border] + before)
             if len(theirs.bounds):
                 book.add_limits(self.border, replace(theirs, bounds=theirs.bounds - theirs.weights @ before))
@@ -142,7 +130,7 @@ class Exchange(StepAuctioneer):
             yield heard
             return heard
 
-        ties = yield from self._pro_rata(book, self._claims, self.deadline, listen)
+        ties = yield from self.share_within(book, self._claims, self.deadline, listen)
         self.tied |= ties.tied
         if not ties.settled:
             raise NoAnswerError("ties could not be shared")

@@ -9,6 +9,7 @@ import numpy as np
 from seqeq.agents.messages import Claims, Nomination, Party, Quote
 from seqeq.market.auction.changes import Changes, Columns
 from seqeq.market.auction.exchange import Exchange
+from seqeq.market.auction.step_book import StepBook
 from seqeq.solver import Cleared, Deadline, Vector
 
 _NO_GAIN, _ROUNDING = 2e-7, 1e-11  # a solver's tolerance; and a share of the sums that a gain is the difference of
@@ -20,24 +21,22 @@ class PowerExchange(Exchange):
     name = "power exchange"
     _changes: Changes
     _latest: tuple[Vector, Cleared] | None = None  # the last prices, and the clearing at them
-    _nominated_for: Sequence[Party] = ()  # the parties whose bids the changes are of; none after a nudge
-
-    def copy(self) -> Self:
-        twin = super().copy()
-        twin._nominated_for = ()
-        return twin
+    _changes_hold_for: tuple[StepBook, Sequence[Party]] | None = None  # a book and its parties, without a nudge
 
     def nominate(self, prices: Vector) -> Nomination | None:
         self._latest = None
         self.book.set_demand(self.extra)
-        parties = self.parties if self.extra is None else ()
-        if parties and parties == self._nominated_for:  # only the gas exchange's market is new, so the changes hold
+        market = (self.book, self.parties) if self.extra is None else None
+        if market and market == self._changes_hold_for:  # only the gas exchange's market is new
             return self.vary([prices])
         if not (best := self._clear_at(prices)):
             return None
         self._changes = Changes(Columns.of(self.book, self.parties, self.goods), best.cheapest.x)
-        self._nominated_for = parties
+        self._changes_hold_for = market
         return self._changes.nomination()
+
+    def forget_nomination(self) -> None:
+        self._changes_hold_for = None
 
     def vary(self, prices: list[Vector]) -> Nomination | None:
         for posted in prices:
@@ -48,7 +47,7 @@ class PowerExchange(Exchange):
 
     def answer(self, quote: Quote) -> Nomination | None:
         award = self._changes.mixed(quote.accepted)
-        missed = self._hear_limits(award)
+        missed = self._limit_mixes(award)
         best = self._clear_without_asks(quote.prices) if quote.shortfall else self._clear_at(quote.prices)
         if not best:
             return None
@@ -83,7 +82,7 @@ class PowerExchange(Exchange):
         deputy._latest = None
         return deputy._clear_at(prices)
 
-    def _hear_limits(self, award: Vector) -> float:
+    def _limit_mixes(self, award: Vector) -> float:
         """Put a mix of plans to the traders, and keep the limits that it breaks. Returns the amount missed."""
         missed = 0.0
         for sender, party in enumerate(self.parties):

@@ -72,6 +72,7 @@ class SeparateAuction(BidAuction):
 
     def nominate_in(self, market: Marketplace, prices: Vector) -> Nomination | None:
         self.open(market)
+        self.power.forget_nomination()
         return self.power.nominate(prices)
 
     def vary(self, prices: list[Vector]) -> Nomination | None:

@@ -74,9 +74,9 @@ class StepAuctioneer(Caller):
             return None
         cleared.cheapest.required()  # raises unless it is optimal
         self.cleared, posted = cleared, cleared.posted
-        limits, missed = self._listen(self.book, posted)
+        limits, missed = self.hear_limits(self.book, posted)
         if cleared.proof and not limits:  # both answers must stand, since a plan for all scenarios uses both
-            limits, missed = self._listen(self.book, cleared.cheapest)
+            limits, missed = self.hear_limits(self.book, cleared.cheapest)
         shortfall = float(abs(balances.shortfall(posted)).sum())
         return Round(phase, balances.prices(posted), limits=limits, imbalance=missed + shortfall)
 
@@ -86,15 +86,15 @@ class StepAuctioneer(Caller):
         face, prices = self.book.copy(self.cleared.cheapest), self.book.balances.prices(self.cleared.cheapest)
 
         def listen(solution: Solution) -> Generator[None, None, Round]:
-            limits, missed = self._listen(face, solution)
+            limits, missed = self.hear_limits(face, solution)
             yield from self.announce(Round("ties", prices, limits=limits, imbalance=missed))
             if self.rounds >= self.max_rounds:
                 deadline.expire()
             return self.round
 
-        return self._pro_rata(face, claims, deadline, listen)
+        return self.share_within(face, claims, deadline, listen)
 
-    def _pro_rata(
+    def share_within(
         self, face: StepBook, claims: Claims, deadline: Deadline, listen: Listen[Pause]
     ) -> Generator[Pause, None, Ties]:
         """Share ties among the solutions that the book `face` allows."""
@@ -118,7 +118,7 @@ class StepAuctioneer(Caller):
     def awards(self, x: Vector) -> list[Vector]:
         return [self.award(sender, x) for sender in range(len(self.parties))]
 
-    def _listen(self, book: StepBook, solution: Solution) -> tuple[int, float]:
+    def hear_limits(self, book: StepBook, solution: Solution) -> tuple[int, float]:
         """Add to `book` the limits that a solution breaks. Returns their number, and the total amount missed."""
         replies = [party.check(award) for party, award in zip(self.parties, self.awards(solution.x), strict=True)]
         for number, limits in enumerate(replies):

@@ -50,7 +50,7 @@ class PowerSide(Protocol):
     """The power exchange, for a gas operator that quotes prices from a search of its own. None means time is up."""
 
     def nominate_in(self, market: Marketplace, prices: Vector) -> Nomination | None:
-        """Enter this market, and do as a `Nominator` does."""
+        """Enter this market, and begin a nomination with what it would trade at these prices."""
 
     def vary(self, prices: list[Vector]) -> Nomination | None:
         """As a `Nominator` does."""

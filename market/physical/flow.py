@@ -69,7 +69,7 @@ class FlowSearch:
             for cohort in self._cohorts()
         }
         self._near, self._weight = near, _AIM_WEIGHT if aim else TIE_WEIGHT
-        self._open_book()
+        self.open_book()
 
     def _cohorts(self) -> list[Cohort]:
         """Those whose bids the operator sees."""
@@ -79,7 +79,7 @@ class FlowSearch:
         market = self.relaxed.market
         return Book(len(market.goods), list(self.parties.values()), list(market.cohorts.values()))
 
-    def _open_book(self) -> None:
+    def open_book(self) -> None:
         self.book = self._new_book()
         self.columns = dict(zip(self.parties, self.book.columns, strict=False))
         # The operator's columns in the book, and among them the directions of its reversible pipes.
@@ -179,10 +179,10 @@ class FlowSearch:
         program = self.book.solver.program()
         assert program.cones
         pipes = surfaces(program.cones, self.problem.pipes)
-        program, start = _without_planes(program, self.book), self._widened(start)
+        program, start = _without_planes(program, self.book), self.widened(start)
         return local_optimum(program, pipes, start, self.setup.cutoff, self.squares, self.priced_rows)
 
-    def _widened(self, x: Vector) -> Vector:
+    def widened(self, x: Vector) -> Vector:
         """An earlier solution, with nothing of the columns that the book has got since."""
         return np.pad(x, (0, self.book.solver.width - len(x)))
 
@@ -204,12 +204,12 @@ class FlowSearch:
     def _merit(self, x: Vector) -> float:
         """The score by which solutions are compared, lowest first: extra cost, tie penalty and the relaxed cost."""
         terms, targets, weights = self.squares
-        missed = terms @ self._widened(x) - targets
+        missed = terms @ self.widened(x) - targets
         return self._extra_cost(x) + float(weights @ missed**2) + abs(self.relaxed.offered_cost)
 
     def _extra_cost(self, x: Vector) -> float:
         """What this solution costs at the offered prices, beyond the relaxed outcome."""
-        awards = zip(self.parties.values(), self.book.awards(self._widened(x)), strict=False)
+        awards = zip(self.parties.values(), self.book.awards(self.widened(x)), strict=False)
         cost = sum(
             party.asked(award).sum() if isinstance(party, StepBidder) else party.message.program.cost @ award
             for party, award in awards

@@ -4,14 +4,13 @@ It finds the cheapest physical flow for those, and quotes that flow's local pric
 it does any quote, until it has nothing to add that is worth another search.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 
 from seqeq.agents.cohort import Cohort
 from seqeq.agents.kinds.pipeline_operator import PipelineOperator
-from seqeq.agents.messages import Limits, Nomination, Quote, Round
+from seqeq.agents.messages import Nomination, Quote, Round
+from seqeq.agents.seat import Seat
 from seqeq.market.clearing import Outcome, Schedule
 from seqeq.market.clearing.floors import Floors, PowerSide
 from seqeq.market.commitment.book import Book
@@ -27,32 +26,22 @@ _MULTIPLES = 0.999, 1.001, 0.95, 1.05, 0.8, 1.25, 0.5, 2.0
 _SCATTER = 0.05, 0.05, 0.2, 0.2
 _GUESSES = 8  # and after each quote, this many near it
 _MOST_ANSWERS = 50
-
-
-class _Seat:
-    """The power exchange's place in the book."""
-
-    def __init__(self, nomination: Nomination) -> None:
-        self.message = nomination.steps
-
-    def check(self, accepted: Vector) -> Limits:
-        return Limits.none(len(accepted))
+_NO_GAIN = NO_EXTRA_COST / 10
+_FUEL_WEIGHT = TIE_WEIGHT / 10  # as that of any claim in gas
 
 
 class SeparateFlowSearch(FlowSearch):
+    """The power exchange is the last party in the book, which is made anew whenever its nomination has grown."""
+
     def __init__(
         self, bids: Bids, relaxed: Outcome, operator: PipelineOperator, near: Schedule | None, power: PowerSide
     ) -> None:
-        market = relaxed.market
-        floors = Floors.of(market)
+        floors = Floors.of(relaxed.market)
         self._gas, self._crossing, self._power = floors.gas.cohorts, floors.crossing, power
-        self._relaxed_prices = self._quoted = prices = relaxed.prices[self._crossing]
-        _in_time(power.nominate_in(market, prices))
-        self._nomination = _in_time(power.vary(_spread(prices)))
-        sold = np.zeros(len(market.goods))
-        for member in (member for cohort in self._gas for member in cohort.members):
-            np.add.at(sold, market.rows[member], relaxed.sales(member))
-        self._relaxed_sales = -sold[self._crossing]  # the power exchange's
+        self._relaxed_prices = self._last_quoted = relaxed.prices[self._crossing]
+        self._relaxed_sales = -_sales_of(self._gas, relaxed)[self._crossing]  # the power exchange's
+        _in_time(power.nominate_in(relaxed.market, self._relaxed_prices))
+        self._nomination = _in_time(power.vary(_spread(self._relaxed_prices)))
         super().__init__(bids, relaxed, operator, near, aim=False)
 
     def _cohorts(self) -> list[Cohort]:
@@ -61,23 +50,22 @@ class SeparateFlowSearch(FlowSearch):
     def _new_book(self) -> Book:
         market, limits = self.relaxed.market, self._nomination.limits
         traded = [*(market.cohorts[cohort] for cohort in self.parties), self._crossing]
-        book = Book(len(market.goods), [*self.parties.values(), _Seat(self._nomination)], traded)
+        book = Book(len(market.goods), [*self.parties.values(), Seat(self._nomination.steps)], traded)
         book.solver.add_rows(shifted(limits.weights, book.solver.width, book.columns[-1].start), -np.inf, limits.bounds)
         self.priced_rows = book.balances.rows[self._crossing]
         return book
 
     def _squares(self) -> Squares:
-        """With the gas traders' claims: that the plants' fuel stays as it was, since their ties were shared then."""
-        theirs = self._staying()
-        own = super()._squares()
-        terms = sparse.vstack([own.terms, theirs.terms], format="csr")
-        return Squares(terms, np.append(own.targets, theirs.targets), np.append(own.weights, theirs.weights))
+        gas, fuel = super()._squares(), self._fuel_squares()
+        terms = sparse.vstack([gas.terms, fuel.terms], format="csr")
+        return Squares(terms, np.append(gas.targets, fuel.targets), np.append(gas.weights, fuel.weights))
 
-    def _staying(self) -> Squares:
-        nomination = self._nomination
+    def _fuel_squares(self) -> Squares:
+        """In place of the plants' claims: their fuel should stay as it was, since their ties were shared then."""
+        nomination, fuel = self._nomination, abs(self._relaxed_sales)
         terms = shifted(nomination.changes, self.book.solver.width, self.book.columns[-1].start)
-        sizes = np.maximum(abs(self._relaxed_sales), abs(self._relaxed_sales).mean() + 1)
-        return Squares(terms, self._relaxed_sales - nomination.firm, TIE_WEIGHT / 10 / sizes)
+        sizes = np.maximum(fuel, 1 + fuel.sum() / max(len(fuel), 1))
+        return Squares(terms, self._relaxed_sales - nomination.firm, _FUEL_WEIGHT / sizes)
 
     def _relaxed_start(self, middle: Vector) -> Vector:
         start = super()._relaxed_start(middle)
@@ -85,49 +73,62 @@ class SeparateFlowSearch(FlowSearch):
         return start
 
     def _listen(self, optimum: Optimum) -> Round:
-        heard = super()._listen(optimum)
-        if heard.limits:
-            return heard
         # One more unit from the power exchange is worth the balance's dual, less what it adds to the squares.
-        staying = self._staying()
-        prices = optimum.duals - 2 * staying.weights * (staying.terms @ optimum.x - staying.targets)
+        terms, targets, weights = self._fuel_squares()
+        prices = optimum.duals - 2 * weights * (terms @ optimum.x - targets)
         before = self._nomination
-        answer = _in_time(self._power.answer(Quote(prices, self.book.awards(optimum.x)[-1], 0.0)))
+        answer = _in_time(self._power.answer(Quote(prices, self._accepted(optimum.x), 0.0)))
         limits = len(answer.limits.bounds) - len(before.limits.bounds)
-        worth_it = limits or answer.gain > NO_EXTRA_COST / 10
-        self._take(_in_time(self._power.vary(_around(prices, self._quoted))) if worth_it else answer)
-        self._quoted = prices
-        changes = len(self._nomination.asks) - len(before.asks) if worth_it else 0
-        return replace(heard, offers=changes, limits=limits, gap=answer.gain, imbalance=answer.limits.missed)
+        if not limits and answer.gain <= _NO_GAIN:
+            self._take(answer)
+            return Round("physical", prices, gap=answer.gain)
+        self._take(_in_time(self._power.vary(_around(prices, self._last_quoted))))
+        self._last_quoted = prices
+        changes = len(self._nomination.asks) - len(before.asks)
+        return Round("physical", prices, changes, limits, answer.gain, answer.limits.missed)
 
     def _solve(self, least_ways: Vector | int, most_ways: Vector | int, start: Vector) -> Optimum | None:
-        """Where no flow carries the nomination, ask the power exchange for changes that would help, and try again."""
         for _ in range(_MOST_ANSWERS):
             if optimum := super()._solve(least_ways, most_ways, start):
                 return optimum
-            self.book.balances.forget_costs()
-            self.book.balances.let_miss(self._crossing)
-            self.squares = Squares(self.squares.terms[:0], np.zeros(0), np.zeros(0))
-            closest = super()._solve(least_ways, most_ways, start)
-            before = answer = self._nomination
-            if closest:
-                short = float(abs(closest.x[self.book.columns[-1].stop :]).sum())
-                quote = Quote(closest.duals, self.book.awards(closest.x)[-1], short)
-                answer = _in_time(self._power.answer(quote)) if short > NEGLIGIBLE else before
-            self._take(answer)
-            if len(answer.asks) == len(before.asks) or answer.gain <= NEGLIGIBLE:
+            if not self._relieved(least_ways, most_ways, start):
                 break
         return None
 
+    def _relieved(self, least_ways: Vector | int, most_ways: Vector | int, start: Vector) -> bool:
+        """No flow carries the nomination. Quote the least shortfall, and return whether new changes would lessen it."""
+        self.book.balances.forget_costs()
+        self.book.balances.let_miss(self._crossing)
+        self.squares = Squares(self.squares.terms[:0], np.zeros(0), np.zeros(0))
+        closest = super()._solve(least_ways, most_ways, start)
+        before = answer = self._nomination
+        if closest and (shortfall := float(closest.x[self.book.columns[-1].stop :].sum())) > NEGLIGIBLE:
+            answer = _in_time(self._power.answer(Quote(closest.duals, self._accepted(closest.x), shortfall)))
+        self._take(answer)  # in any case, for a book with its costs
+        return len(answer.asks) > len(before.asks) and answer.gain > NEGLIGIBLE
+
+    def _accepted(self, x: Vector) -> Vector:
+        """What a solution takes of each change."""
+        return self.book.awards(self.widened(x))[-1]
+
     def _take(self, nomination: Nomination) -> None:
         self._nomination = nomination
-        self._open_book()
+        self.open_book()
 
     def _extra_cost(self, x: Vector) -> float:
         # The firm nomination and the relaxed outcome are both best at the relaxed prices, which tells what they cost.
         nomination = self._nomination
         firm = self._relaxed_prices @ (nomination.firm - self._relaxed_sales)
-        return super()._extra_cost(x) + float(firm + nomination.asks @ self._widened(x)[self.book.columns[-1]])
+        return super()._extra_cost(x) + float(firm + nomination.asks @ self._accepted(x))
+
+
+def _sales_of(cohorts: list[Cohort], outcome: Outcome) -> Vector:
+    """What their members sell together, by the market's goods."""
+    sales = np.zeros(len(outcome.market.goods))
+    for cohort in cohorts:
+        for member in cohort.members:
+            np.add.at(sales, outcome.market.rows[member], outcome.sales(member))
+    return sales
 
 
 def _spread(prices: Vector) -> list[Vector]:

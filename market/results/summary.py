@@ -30,7 +30,6 @@ _SPLIT = (
     "The forecast error costs the rest of the expected balancing cost."
 )
 _STOCH_IS_OPEN = "Stoch plans for both carriers in one book, so the operators were open, not separate."
-_ONE_EXCHANGE = "The case has no market for gas beside that for power, so there was one exchange, with open operators."
 _ONE_BOOK = "The markets were cleared by separate operators, but {} came from one book with both networks."
 _BY_BUS = (
     "Planned for all scenarios, a day-ahead price includes the expected balancing price at its bus. So it can differ "
@@ -241,8 +240,8 @@ def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
 def _notes_on_operators(dispatch: Dispatch) -> list[str]:
     """Where separate operators were asked for or used, what was done with open ones all the same."""
     setup = dispatch.setup
-    if setup.operators == "open" and setup.options.operators == "separate":
-        return [_STOCH_IS_OPEN if setup.stochastic else _ONE_EXCHANGE]
+    if setup.operators and setup.stochastic and setup.options.operators == "separate":
+        return [_STOCH_IS_OPEN]
     if setup.operators != "separate":
         return []
     notes = []

@@ -64,10 +64,10 @@ def test_an_agent_with_its_own_way_to_offer_is_always_asked_for_plans():
         [],
         seqeq.reduce_wind(seqeq.load_case("rts24-gas12"), 1).replace(pipes=None, gas_nodes=None, lines=None),
     )
-    assert seqeq.run(case).details["options"]["operators"] == "open"
+    assert seqeq.run(case).details["options"]["operators"] == "separate"
     assert seqeq.run(case, agents=[Counting("cable")]).details["options"]["operators"] == "private"
     assert asked
-    with pytest.raises(seqeq.InputError, match="--operators separate or open is not offered with an agent"):
+    with pytest.raises(seqeq.InputError, match="--operators open is not offered with an agent"):
         seqeq.run(case, agents=[Counting("cable")], operators="open")
 
 

@@ -70,7 +70,7 @@ def test_a_right_to_burn_gas_is_priced_across_the_border():
     case = coupled(generators=plants, fuel_limits=limit, power_demand={"period": [1, 2], "town": [100, 100]})
     result = certified(case, **SEPARATE)
     assert scheduled(result)["ccgt"] == close([35, 35])
-    assert day_ahead_prices(result, "fuel_limit") == close([3.5 - 2])
+    assert list(result.limits.query("stage == 'day_ahead'")["shadow_price"]) == close([3.5 - 2])
 
 
 def test_an_electrolyser_sells_across_the_border():
@@ -147,13 +147,14 @@ def test_a_result_says_what_was_done_with_open_operators():
     committed = coupled(generators=[COAL | {"committable": True, "start_cost": 100}, CCGT])
     runs = [
         (coupled(), "stoch", "open", "Stoch plans for both carriers in one book"),
-        (coupled(generators=[COAL], gas_suppliers=None), "seq", "open", "there was one exchange"),
         (committed, "seq", "separate", "commitment and its hull prices came from one book"),
     ]
     for case, design, used, note in runs:
         result = certified(case, design, **SEPARATE)
         assert (result.details["options"]["operators"], note in " ".join(result.notes)) == (used, True)
     assert not certified(coupled(), **SEPARATE).notes
+    power_alone = certified(coupled(generators=[COAL], gas_suppliers=None), **SEPARATE)
+    assert power_alone.details["options"]["operators"] == "open"
 
 
 def test_too_few_rounds_are_no_equilibrium():

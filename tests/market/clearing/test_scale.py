@@ -14,7 +14,7 @@ from seqeq.market.results.result import TABLES
 from support import during, examples
 
 DESIGNS = [{"design": d} for d in ("seq", "stoch", "vb", "vb-gen", "pb")] + [{"design": "pb", "budget": "free"}]
-WAYS = [{"operators": "open"}, {"operators": "private"}, {"engine": "central"}]
+WAYS = [{"operators": "open"}, {"operators": "private"}, {"operators": "separate"}, {"engine": "central"}]
 designs, ways = st.sampled_from(DESIGNS), st.sampled_from(WAYS)
 factors = st.sampled_from([1e-6, 1e-3, 1 / 60, 0.11, 1, 9, 28.3, 3000, 1e6])
 

@@ -13,7 +13,7 @@ import seqeq
 from random_cases import real_case, seeds
 from support import examples
 
-WAYS = [{"engine": "central"}, {"operators": "open"}, {"operators": "private"}]
+WAYS = [{"engine": "central"}, {"operators": "open"}, {"operators": "private"}, {"operators": "separate"}]
 LINEAR = {"gas_physics": "linear"}  # the pipes of the second implementation
 
 

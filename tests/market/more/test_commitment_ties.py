@@ -124,7 +124,7 @@ def test_names_and_order_change_no_commitment_and_no_total(seed):
         result = certified(town([named[i] for i in rng.permutation(4)], demand, **more), design, **way)
         running = [on(result)[plant["name"]] for plant in named]
         found.append((sorted(zip(map(str, plants), running, strict=True)), result.expected_cost.total))
-    assert found[1:] == [(found[0][0], close(found[0][1]))] * 2
+    assert found[1:] == [(found[0][0], close(found[0][1]))] * (len(WAYS) - 1)
     if design == "seq":
         assert ranges(plants, np.array(running)) == rules_say(plants, np.array(demand) - 20)
 
