@@ -5,6 +5,7 @@ must be an equilibrium at the other's prices, which holds for any two optima of 
 """
 
 import copy
+import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -26,7 +27,7 @@ from seqeq.market.simulation.day import Players, certified, clear
 from seqeq.market.simulation.loop import Simulation
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.loading import AnyCase, as_case
-from seqeq.solver import Deadline
+from seqeq.solver import Deadline, in_parallel
 
 _SAME_POSITION = 1e-3  # virtual bidders' positions that differ by no more count as the same
 _SEVERAL = (
@@ -161,21 +162,23 @@ def _in_sequence(dispatch: Dispatch, pick: Schedule | None) -> list[Check]:
             central_of |= zip(siblings, clear_balancing(setup, [outcome.market for outcome in siblings]), strict=True)
         else:
             central_of |= {outcome: finish(central_for(setup).clear(outcome.market)) for outcome in siblings}
-    regret_check = RegretCheck()
-    checks: list[Check] = []
+    markets = list(zip(setup.nodes, dispatch.outcomes, strict=True))
 
-    def regret(plans: Outcome, prices: Outcome) -> float:
-        """The largest regret of one outcome's plans at the other's prices."""
-        earlier = len(regret_check.regrets)
-        regret_check.examine(replace(plans, prices=prices.prices))  # appends to its regrets
-        return max(entry.regret for entry in regret_check.regrets[earlier:])
+    def check_some(numbers: range) -> list[Check]:
+        """Check these markets in turn, each from the solvers of the last."""
+        regret_check, checks = RegretCheck(), []
+        for node, agents in (markets[number] for number in numbers):
+            setup.options.say(f"cross-check: {node.label or 'day-ahead'}")
+            central = central_of[agents]
+            replaced = dispatch.outcomes[node.parent].provisional if agents in dispatch.balancing else 0.0
+            regrets = _regret(regret_check, agents, central), _regret(regret_check, central, agents)
+            checks.append(Check(node.stage.name, node.label, agents.cost - replaced, central.cost - replaced, *regrets))
+        return checks
 
-    for node, agents in zip(setup.nodes, dispatch.outcomes, strict=True):
-        setup.options.say(f"cross-check: {node.label or 'day-ahead'}")
-        central = central_of[agents]
-        replaced = dispatch.outcomes[node.parent].provisional if agents in dispatch.balancing else 0.0
-        costs = agents.cost - replaced, central.cost - replaced
-        checks.append(Check(node.stage.name, node.label, *costs, regret(agents, central), regret(central, agents)))
+    threads = setup.options.threads if setup.balancing.networks else 1  # without them Python's lock is the limit
+    size = math.ceil(len(markets) / threads)
+    batches = [range(len(markets))[start : start + size] for start in range(0, len(markets), size)]
+    checks = [check for batch in in_parallel(check_some, batches, threads) for check in batch]
     # The total is the central model's own: from its schedule on, if that is another.
     first, *later = (central_of[outcome] for outcome in dispatch.outcomes)
     same = all(np.allclose(first.schedule[m], q, TOLERANCE, TOLERANCE) for m, q in dispatch.day_ahead.schedule.items())
@@ -184,6 +187,13 @@ def _in_sequence(dispatch: Dispatch, pick: Schedule | None) -> list[Check]:
     elif not same:
         later = clear_balancing(setup, setup.scenarios(first.schedule))
     return [*checks, Check("total", "", dispatch.cost, Dispatch(setup, [first, *later]).cost)]
+
+
+def _regret(check: RegretCheck, plans: Outcome, prices: Outcome) -> float:
+    """The largest regret of one outcome's plans at the other's prices."""
+    earlier = len(check.regrets)
+    check.examine(replace(plans, prices=prices.prices))  # appends to its regrets
+    return max(entry.regret for entry in check.regrets[earlier:])
 
 
 def _both_stages(agents: Dispatch) -> list[Check]:
