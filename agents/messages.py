@@ -180,7 +180,7 @@ class Round:
 
     phase: str  # `prices`, `range` (demand is nudged), `ties`, `commitment`, `hull`, `virtual` or `physical`
     prices: Vector
-    offers: int = 0  # traders who bettered their offers, or bid anew
+    offers: int = 0  # traders who bettered their offers or bid anew; or a nomination's new changes
     limits: int = 0
     gap: float = 0.0  # what those traders would gain
     imbalance: float = 0.0  # what the offers could not balance or the operators could not deliver
@@ -248,7 +248,7 @@ class Party(Sender, Protocol):
 
 
 class Neighbour(Protocol):
-    """An exchange that stands by to share ties, as the market-clearing agent sees it. Vectors are by crossing good."""
+    """An exchange that stands by to share ties, as the auctioneer sees it. Vectors are by crossing good."""
 
     moved: Vector  # how much more it sells to the other exchange than when the border was opened
 
@@ -262,20 +262,20 @@ class Neighbour(Protocol):
     def open_border(self, leeway: Vector) -> None:
         """Begin a turn, in which its sales may change by so much either way."""
 
-    def check(self, more: Vector) -> Limits:
+    def take_or_limit(self, more: Vector) -> Limits:
         """Name limits that selling so much more would break. If there are none, that stands."""
 
     def share_with(self, other: Callable[[Vector], Limits]) -> Generator[Round, None, None]:
-        """Share its own traders' ties, in rounds, and put to the `other`'s `check` what more that must sell."""
+        """Share its own traders' ties, in rounds. `other` is the other exchange's `take_or_limit`."""
 
 
 class Nominator(Neighbour, Protocol):
-    """The power exchange, as the market-clearing agent sees it. An answer of None means that time is up."""
+    """The power exchange, as the auctioneer sees it. An answer of None means that time is up."""
 
     def nominate(self, prices: Vector) -> Nomination | None:
         """Begin a nomination with what it would trade at these prices."""
 
-    def vary(self, prices: list[Vector]) -> Nomination | None:
+    def changes_at(self, prices: list[Vector]) -> Nomination | None:
         """Add the changes that it would make at each of these."""
 
     def answer(self, quote: Quote) -> Nomination | None:
@@ -283,10 +283,10 @@ class Nominator(Neighbour, Protocol):
 
 
 class Quoter(Neighbour, Protocol):
-    """The gas exchange, as the market-clearing agent sees it."""
+    """The gas exchange, as the auctioneer sees it."""
 
-    def forget(self, nomination: Nomination) -> None:
-        """Drop the last nomination, since this one begins."""
+    def begin_with(self, nomination: Nomination) -> None:
+        """Drop the last nomination, and take this one's firm part."""
 
     def quote(self, nomination: Nomination) -> Quote | None:
         """Clear its market with this nomination. None if time is up."""

@@ -60,8 +60,8 @@ class Balances:
         self.solver.set_bounds(columns, 0, np.inf)
         self.set_cost(np.ones(len(columns)), columns)
 
-    def solve(self, deadline: Deadline | None = None, proof_will_do: bool = False) -> Cleared:
-        """With `proof_will_do`, a market that cannot balance is not also solved for its least cost."""
+    def solve(self, deadline: Deadline | None = None, stop_at_shortfall: bool = False) -> Cleared:
+        """With `stop_at_shortfall`, a market that cannot balance is not also solved for its least cost."""
         solver, solution = self.solver, self.solver.solve(deadline)
         if solution.status != "infeasible":
             return Cleared(solution)
@@ -70,7 +70,7 @@ class Balances:
         solution = least = solver.solve(deadline)
         solver.set_cost(self._cost)
         short = least.status == "optimal" and abs(self.shortfall(least)).max() > NEGLIGIBLE
-        if least.status == "optimal" and not (short and proof_will_do):
+        if least.status == "optimal" and not (short and stop_at_shortfall):
             # What is left at the least shortfall is so thin a set that rounding can lose it. Then it gets some room.
             for room in (0.0, NEGLIGIBLE / 100):
                 solver.set_bounds(self._shortfalls, 0, least.x[self._shortfalls].clip(0) + room)

@@ -133,6 +133,7 @@ def side_by_side(parts: Sequence[tuple[str, float, Problem]]) -> Problem:
         goods=[good._replace(scenario=name) for name, _, part in parts for good in part.goods],
         sales=diagonal([part.sales for _, _, part in parts]),
         quantity=shifted(head.quantity, program.width),
+        period_cost=sparse.hstack([weight * part.period_cost for _, weight, part in parts], format="csr"),
         repeats=1,
         parts=tuple((part.program.width, part.program.height) for _, _, part in parts),
     )

@@ -29,7 +29,7 @@ class Columns(NamedTuple):
     sales: Matrix  # crossing goods by columns
     asks: Vector
     lots: Indices  # a label that each shares with all in its period
-    border: Indices  # the columns of what the other exchange sells
+    bought: Indices  # the columns of what it buys from the other exchange
 
     @staticmethod
     def of(book: StepBook, parties: Sequence[Party], goods: list[Good]) -> "Columns":
@@ -86,7 +86,7 @@ class Changes:
     def add(self, plan: Vector) -> None:
         """Offer this plan's difference from the first, in each lot where that is new."""
         difference = plan - self._first
-        difference[self.columns.border] = 0
+        difference[self.columns.bought] = 0
         moved = np.flatnonzero(abs(difference) > _NOISE)
         lots = self.columns.lots[moved]
         fingerprints = np.bincount(lots, (self._fingerprinter * difference)[moved], self._lot_count).round(8)
@@ -110,7 +110,7 @@ class Changes:
         """The plan with so much of each change."""
         shares = np.bincount(self._lots, accepted / self._most, self._lot_count)
         move = self._moves @ (accepted / shares[self._lots].clip(1))  # rounding must not push it out of bounds
-        move[self.columns.border] = -(self.columns.sales @ move)
+        move[self.columns.bought] = -(self.columns.sales @ move)
         return np.asarray(self._first + move)
 
     def is_known(self, mix: Vector, columns: Indices) -> bool:
@@ -122,7 +122,7 @@ class Changes:
         shares = sparse.csr_array((_WHOLE / self._most, (self._lots, np.arange(count))), (self._lot_count, count))
         weights = sparse.vstack([shares, _without_noise(self._limits @ self._moves)], format="csr")
         limits = Limits(weights, np.append(np.full(self._lot_count, _WHOLE), self._room), missed)
-        firm, sales = -self._first[self.columns.border], _without_noise(self.columns.sales @ self._moves)
+        firm, sales = -self._first[self.columns.bought], _without_noise(self.columns.sales @ self._moves)
         return Nomination(firm, sales, self.columns.asks @ self._moves, self._most, limits, gain)
 
 

@@ -1,4 +1,4 @@
-"""The market-clearing agent where operators are separate. It knows the goods that cross, and what the exchanges say.
+"""The auctioneer where operators are separate. It knows the goods that cross, and what the exchanges say.
 
 It posts prices for those goods to the power exchange, takes its nomination to the gas exchange, and posts the prices
 that this quotes for it, until the power exchange would change nothing at them.
@@ -47,10 +47,10 @@ class Coupler(Caller):
         """Iterate to an equilibrium, pausing after each round. Returns whether it was reached."""
         nomination = power.nominate(self.prices)
         if nomination and phase == "prices":
-            nomination = power.vary([share * self.prices for share in _ABOVE_AND_BELOW])
+            nomination = power.changes_at([share * self.prices for share in _ABOVE_AND_BELOW])
         if not nomination:
             return False
-        gas.forget(nomination)
+        gas.begin_with(nomination)
         return (yield from self._agree(power, gas, nomination, phase)) is not None
 
     def post(self, quote: Quote, power: Nominator) -> Nomination | None:
@@ -75,7 +75,9 @@ class Coupler(Caller):
                 break
             changes = len(answer.asks) - len(nomination.asks)
             limits = len(answer.limits.bounds) - len(nomination.limits.bounds)
-            gap = answer.gain if aim is None and not quote.shortfall else 0.0  # only then is it money
+            gap = answer.gain if aim is None else 0.0  # ties are shared at prices that leave nothing to gain
+            if quote.shortfall:  # then the prices are no money
+                gap = np.nan
             yield from self.announce(
                 Round(phase, self.prices, changes, limits, gap, imbalance=quote.shortfall + answer.limits.missed)
             )
@@ -111,7 +113,7 @@ class Coupler(Caller):
         while not reach.all():
             unmoved = reach == 0
             aim = random.normal(size=len(reach)) * unmoved
-            if not (nomination := power.vary([aim, -aim])):
+            if not (nomination := power.changes_at([aim, -aim])):
                 raise NoAnswerError("time is up")
             if not nomination.changes.nnz:  # the power exchange has no choice
                 break
@@ -130,11 +132,11 @@ class Coupler(Caller):
         while True:
             exchange.open_border(leeway)
             other.open_border(leeway)
-            for heard in exchange.share_with(other.check):
+            for heard in exchange.share_with(other.take_or_limit):
                 yield from self.announce(replace(heard, prices=self.prices))
                 if self.rounds >= self.max_rounds:
                     raise NoAnswerError("the rounds are up")
-            if len(other.check(-exchange.moved).bounds):
+            if len(other.take_or_limit(-exchange.moved).bounds):
                 raise NoAnswerError("the exchanges disagree")
             held_back = (leeway > 0) & (abs(exchange.moved) > 0.99 * leeway)
             if not held_back.any():

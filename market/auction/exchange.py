@@ -33,7 +33,8 @@ class Exchange(StepAuctioneer):
         """As `open`. `crossing` has the numbers of the goods that the other exchange trades too."""
         if len(crossing) != len(self._seat.message.firm):
             self._seat = Seat(StepBids.anything(len(crossing)))
-        self.crossing, self.border = crossing, len(parties)
+        self.crossing = crossing
+        self.border = len(parties)  # the other exchange's number among the parties
         self.extra = None
         self.open(goods, [*parties, self._seat], [*traded, crossing])
 
@@ -89,7 +90,7 @@ class Exchange(StepAuctioneer):
         self.book = self._optima.copy()
         self.book.extend(self.border, moves, Limits.none(len(leeway)).weights)
 
-    def check(self, more: Vector) -> Limits:
+    def take_or_limit(self, more: Vector) -> Limits:
         if abs(more - self.moved).max(initial=0) <= MISSED / 10:
             return Limits.none(len(more))
         closest, balances = self._closest_to(more), self.book.balances
@@ -111,11 +112,14 @@ class Exchange(StepAuctioneer):
         solver, bought = self.book.balances.solver, -self._moved_before - more
         self.book.balances.let_miss(self.crossing)
         solver.set_bounds(self.book.columns[self.border], bought, bought)
-        while True:
+        for _ in range(self.max_rounds):
             closest = solve_thin(solver, self.deadline).required()
             limits, _ = self.hear_limits(self.book, closest)
             if not limits:
                 return closest
+            if self.deadline.passed:
+                break
+        raise NoAnswerError("time or the rounds are up")
 
     def share_with(self, other: Callable[[Vector], Limits]) -> Generator[Round, None, None]:
         book, before = self.book, self._moved_before

@@ -14,9 +14,9 @@ class GasExchange(Exchange):
     """`Quoter` in `agents/messages.py` says what each method is for."""
 
     name = "gas exchange"
-    proof_will_do = True
+    stop_at_shortfall = True
     _withdrawn = 0  # changes
-    _stands = False  # whether the book's last solution balances with this nomination
+    _last_balanced = False  # whether the book's last solution balances with this nomination
 
     def open_with_border(
         self, goods: list[Good], parties: Sequence[Party], traded: Sequence[Indices], crossing: Indices
@@ -25,11 +25,11 @@ class GasExchange(Exchange):
             self.parties, self._withdrawn = [], 0
         super().open_with_border(goods, parties, traded, crossing)
 
-    def forget(self, nomination: Nomination) -> None:
+    def begin_with(self, nomination: Nomination) -> None:
         self._withdrawn += len(self.book.columns[self.border])
         self.book.withdraw(self.border, nomination.firm, nomination.limits.bounds)
         self.book.set_demand(self.extra)
-        self._stands = False
+        self._last_balanced = False
 
     def standing_by(self, claims: Claims, deadline: Deadline) -> Self:
         """As an `Exchange` does. The deputy takes the next nomination's changes on top of what was agreed."""
@@ -43,11 +43,11 @@ class GasExchange(Exchange):
         new = slice(len(book.limits_of(self.border)), None)
         if len(limits.bounds[new]):
             book.add_limits(self.border, Limits(limits.weights[new], limits.bounds[new], limits.missed))
-        if self._stands and not limits.missed:
+        if self._last_balanced and not limits.missed:
             book.balances.solver.expect_new_costs()
         if not (cleared := self.clear()):
             return None
-        self._stands = not cleared.proof
+        self._last_balanced = not cleared.proof
         prices = book.balances.prices(cleared.posted)[self.crossing]
         shortfall = float(abs(book.balances.shortfall(cleared.proof)).sum()) if cleared.proof else 0.0
         return Quote(prices, self.award(self.border, cleared.posted.x), shortfall)

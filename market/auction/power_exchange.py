@@ -28,7 +28,7 @@ class PowerExchange(Exchange):
         self.book.set_demand(self.extra)
         market = (self.book, self.parties) if self.extra is None else None
         if market and market == self._changes_hold_for:  # only the gas exchange's market is new
-            return self.vary([prices])
+            return self.changes_at([prices])
         if not (best := self._clear_at(prices)):
             return None
         self._changes = Changes(Columns.of(self.book, self.parties, self.goods), best.cheapest.x)
@@ -38,7 +38,7 @@ class PowerExchange(Exchange):
     def forget_nomination(self) -> None:
         self._changes_hold_for = None
 
-    def vary(self, prices: list[Vector]) -> Nomination | None:
+    def changes_at(self, prices: list[Vector]) -> Nomination | None:
         for posted in prices:
             if not (best := self._clear_at(posted)):
                 return None

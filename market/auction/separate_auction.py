@@ -1,4 +1,4 @@
-"""The agent engine with separate operators: two exchanges, and a market-clearing agent between them."""
+"""The agent engine with separate operators: two exchanges, and an auctioneer between them."""
 
 from dataclasses import replace
 from typing import Self
@@ -75,8 +75,8 @@ class SeparateAuction(BidAuction):
         self.power.forget_nomination()
         return self.power.nominate(prices)
 
-    def vary(self, prices: list[Vector]) -> Nomination | None:
-        return self.power.vary(prices)
+    def changes_at(self, prices: list[Vector]) -> Nomination | None:
+        return self.power.changes_at(prices)
 
     def answer(self, quote: Quote) -> Nomination | None:
         return self.auctioneer.post(quote, self.power)

@@ -23,7 +23,7 @@ class StepAuctioneer(Caller):
     """Clears the bids, posts prices and awards, and hears the limits that these break, until none come."""
 
     book: StepBook
-    proof_will_do = False  # for a market that cannot balance, in place of its cheapest awards
+    stop_at_shortfall = False  # for a market that cannot balance, in place of its cheapest awards
 
     def __init__(self, model: mesa.Model, max_rounds: int, deadline: Deadline) -> None:
         super().__init__(model, max_rounds, deadline)
@@ -69,7 +69,7 @@ class StepAuctioneer(Caller):
     def clear_once(self, phase: str) -> Round | None:
         """Clear the book, and enter the limits that the awards break. None if time is up."""
         balances = self.book.balances
-        cleared = None if self.deadline.passed else balances.solve(self.deadline, self.proof_will_do)
+        cleared = None if self.deadline.passed else balances.solve(self.deadline, self.stop_at_shortfall)
         if not cleared or cleared.cheapest.status == "stopped":
             return None
         cleared.cheapest.required()  # raises unless it is optimal

@@ -52,7 +52,7 @@ class PowerSide(Protocol):
     def nominate_in(self, market: Marketplace, prices: Vector) -> Nomination | None:
         """Enter this market, and begin a nomination with what it would trade at these prices."""
 
-    def vary(self, prices: list[Vector]) -> Nomination | None:
+    def changes_at(self, prices: list[Vector]) -> Nomination | None:
         """As a `Nominator` does."""
 
     def answer(self, quote: Quote) -> Nomination | None:

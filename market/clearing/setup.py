@@ -271,7 +271,8 @@ class Setup:
         if wanted in ("private", "open"):
             return wanted
         markets = [(market, Floors.of(market)) for market in (self.day_ahead, self.balancing)]
-        if self.stochastic or not all(floors.power.cohorts and floors.gas.cohorts for _, floors in markets):
+        both_carriers = all(f.power.cohorts and GAS.name in market.carriers[f.gas.goods] for market, f in markets)
+        if self.stochastic or not both_carriers:
             return "open"
         coupled = any(GAS.name in market.carriers[floors.crossing] for market, floors in markets)
         return "separate" if coupled or wanted == "separate" else "open"

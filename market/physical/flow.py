@@ -158,15 +158,18 @@ class FlowSearch:
 
     def _optimum(self, ways: Vector, start: Vector) -> Heard[Vector | None]:
         """Solve with these pipe directions, and again until nobody has anything to add to the book. None on failure."""
+        best = None  # the latest flow that broke no limit, and left next to nothing to gain
         for _ in range(_MAX_ROUNDS):
             if (optimum := self._solve(ways, ways, start)) is None:
-                return None
+                break
             heard = self._listen(optimum)
             yield replace(heard, prices=self.relaxed.prices)
             if not (heard.limits or heard.offers):
                 return optimum.x
+            if not heard.limits and heard.gap <= _SAME_COST * abs(self.relaxed.offered_cost):
+                best = optimum.x
             start = optimum.x
-        return None
+        return best
 
     def _listen(self, optimum: Optimum) -> Round:
         """Put a solution to the parties, and enter their answers in the book."""

@@ -198,15 +198,15 @@ class _Market:
     def _with_exact_flow(self, outcome: Outcome, operator: PipelineOperator) -> Records[Outcome]:
         """Find a physical gas flow. Unless the same deliveries can stand, clear again with the pipes linearised."""
         from seqeq.market.physical.flow import NO_EXTRA_COST, FlowSearch, delivering  # Ipopt is loaded only now
-        from seqeq.market.physical.separate_flow import SeparateFlowSearch
+        from seqeq.market.physical.separate_flow import separate_flow
 
         self.setup.options.say(f"exact gas flow{_market_label(outcome)}")
         near = outcome.schedule if self.aims else self.near
         if isinstance(self.clearing, PowerSide):
-            search: FlowSearch = SeparateFlowSearch(self.bids, outcome, operator, near, self.clearing)
+            search = separate_flow(self.bids, outcome, operator, near, self.clearing)
         else:
-            search = FlowSearch(self.bids, outcome, operator, near, self.aims)
-        flow = yield from _recorded(outcome.market, search.cheapest())
+            search = FlowSearch(self.bids, outcome, operator, near, self.aims).cheapest()
+        flow = yield from _recorded(outcome.market, search)
         if flow is None:
             return _failed(outcome, _no_flow_message(outcome, operator))
         if self.aims or flow.extra_cost <= NO_EXTRA_COST + _SAME_COST * abs(outcome.offered_cost):

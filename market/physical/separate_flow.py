@@ -13,10 +13,9 @@ from seqeq.agents.messages import Nomination, Quote, Round
 from seqeq.agents.seat import Seat
 from seqeq.market.clearing import Outcome, Schedule
 from seqeq.market.clearing.floors import Floors, PowerSide
-from seqeq.market.commitment.book import Book
+from seqeq.market.commitment.book import Book, Heard
 from seqeq.market.physical.bids import Bids
-from seqeq.market.physical.flow import NO_EXTRA_COST, TIE_WEIGHT, FlowSearch
-from seqeq.scenarios.errors import OutOfTimeError
+from seqeq.market.physical.flow import NO_EXTRA_COST, TIE_WEIGHT, Flow, FlowSearch
 from seqeq.solver import NEGLIGIBLE, Vector, shifted
 from seqeq.solver.nonlinear import Optimum, Squares
 
@@ -25,12 +24,26 @@ from seqeq.solver.nonlinear import Optimum, Squares
 _MULTIPLES = 0.999, 1.001, 0.95, 1.05, 0.8, 1.25, 0.5, 2.0
 _SCATTER = 0.05, 0.05, 0.2, 0.2
 _GUESSES = 8  # and after each quote, this many near it
-_MOST_ANSWERS = 50
+_MOST_ANSWERS = 10  # to a shortfall
 _NO_GAIN = NO_EXTRA_COST / 10
 _FUEL_WEIGHT = TIE_WEIGHT / 10  # as that of any claim in gas
 
 
-class SeparateFlowSearch(FlowSearch):
+class _CutShortError(Exception):
+    """The power exchange has run out of time or rounds."""
+
+
+def separate_flow(
+    bids: Bids, relaxed: Outcome, operator: PipelineOperator, near: Schedule | None, power: PowerSide
+) -> Heard[Flow | None]:
+    """The cheapest physical flow that is found, or None."""
+    try:
+        return (yield from _SeparateFlowSearch(bids, relaxed, operator, near, power).cheapest())
+    except _CutShortError:
+        return None
+
+
+class _SeparateFlowSearch(FlowSearch):
     """The power exchange is the last party in the book, which is made anew whenever its nomination has grown."""
 
     def __init__(
@@ -40,8 +53,8 @@ class SeparateFlowSearch(FlowSearch):
         self._gas, self._crossing, self._power = floors.gas.cohorts, floors.crossing, power
         self._relaxed_prices = self._last_quoted = relaxed.prices[self._crossing]
         self._relaxed_sales = -_sales_of(self._gas, relaxed)[self._crossing]  # the power exchange's
-        _in_time(power.nominate_in(relaxed.market, self._relaxed_prices))
-        self._nomination = _in_time(power.vary(_spread(self._relaxed_prices)))
+        _finished(power.nominate_in(relaxed.market, self._relaxed_prices))
+        self._nomination = _finished(power.changes_at(_spread(self._relaxed_prices)))
         super().__init__(bids, relaxed, operator, near, aim=False)
 
     def _cohorts(self) -> list[Cohort]:
@@ -77,12 +90,12 @@ class SeparateFlowSearch(FlowSearch):
         terms, targets, weights = self._fuel_squares()
         prices = optimum.duals - 2 * weights * (terms @ optimum.x - targets)
         before = self._nomination
-        answer = _in_time(self._power.answer(Quote(prices, self._accepted(optimum.x), 0.0)))
+        answer = _finished(self._power.answer(Quote(prices, self._accepted(optimum.x), 0.0)))
         limits = len(answer.limits.bounds) - len(before.limits.bounds)
         if not limits and answer.gain <= _NO_GAIN:
             self._take(answer)
             return Round("physical", prices, gap=answer.gain)
-        self._take(_in_time(self._power.vary(_around(prices, self._last_quoted))))
+        self._take(_finished(self._power.changes_at(_around(prices, self._last_quoted))))
         self._last_quoted = prices
         changes = len(self._nomination.asks) - len(before.asks)
         return Round("physical", prices, changes, limits, answer.gain, answer.limits.missed)
@@ -103,7 +116,7 @@ class SeparateFlowSearch(FlowSearch):
         closest = super()._solve(least_ways, most_ways, start)
         before = answer = self._nomination
         if closest and (shortfall := float(closest.x[self.book.columns[-1].stop :].sum())) > NEGLIGIBLE:
-            answer = _in_time(self._power.answer(Quote(closest.duals, self._accepted(closest.x), shortfall)))
+            answer = _finished(self._power.answer(Quote(closest.duals, self._accepted(closest.x), shortfall)))
         self._take(answer)  # in any case, for a book with its costs
         return len(answer.asks) > len(before.asks) and answer.gain > NEGLIGIBLE
 
@@ -143,7 +156,7 @@ def _around(prices: Vector, before: Vector) -> list[Vector]:
     return [prices + (before - prices) * random.normal(0.3, 0.5, len(prices)) for _ in range(_GUESSES)]
 
 
-def _in_time(nomination: Nomination | None) -> Nomination:
+def _finished(nomination: Nomination | None) -> Nomination:
     if nomination is None:
-        raise OutOfTimeError("a physical gas flow was found")
+        raise _CutShortError
     return nomination

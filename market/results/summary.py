@@ -246,7 +246,7 @@ def _notes_on_operators(dispatch: Dispatch) -> list[str]:
         return []
     notes = []
     if dispatch.committed:
-        notes.append(_ONE_BOOK.format("the plants' commitment and its hull prices"))
+        notes.append(_ONE_BOOK.format("the plants' commitment, and any hull prices,"))
     if any(outcome.directed for outcome in dispatch.outcomes):
         notes.append(_ONE_BOOK.format("the directions of stores and cables"))
     return notes

@@ -223,7 +223,7 @@ def convergence(result: Result) -> Chart:
     if result.details["options"].get("operators") == "separate":  # each exchange balances, and they disagree on fuel
         posted = "gas_price", f"Mean gas price posted ({units.gas.price})"
         left = "gap", f"What the power side could gain ({units.money})"
-        rounds = rounds[rounds["gap"].notna()]  # the first round only collects the bids
+        rounds = rounds[rounds["gap"].notna()]  # before that bids are collected, or gas is short
     legend = colour("series", {name: colours[name] for name in rounds["series"].unique()})
     panels = []
     for column, title in (posted, left):

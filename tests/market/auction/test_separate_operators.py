@@ -16,6 +16,7 @@ from random_cases import detailed_case, random_tables, real_case, seeds
 from random_physics import meshed_case
 from seqeq.agents.messages import Constraints, Limits, Nomination, Quote
 from seqeq.market.auction.coupler import Coupler
+from seqeq.market.auction.separate_auction import SeparateAuction
 from seqeq.market.auction.step_book import StepBook
 from seqeq.market.commitment.book import Book
 from support import WAYS, certified, cli, close, day_ahead_prices, during, examples
@@ -147,18 +148,32 @@ def test_a_result_says_what_was_done_with_open_operators():
     committed = coupled(generators=[COAL | {"committable": True, "start_cost": 100}, CCGT])
     runs = [
         (coupled(), "stoch", "open", "Stoch plans for both carriers in one book"),
-        (committed, "seq", "separate", "commitment and its hull prices came from one book"),
+        (committed, "seq", "separate", "commitment, and any hull prices, came from one book"),
     ]
     for case, design, used, note in runs:
         result = certified(case, design, **SEPARATE)
         assert (result.details["options"]["operators"], note in " ".join(result.notes)) == (used, True)
     assert not certified(coupled(), **SEPARATE).notes
-    power_alone = certified(coupled(generators=[COAL], gas_suppliers=None), **SEPARATE)
+    emitting = [COAL | {"emission_rate": 1, "capacity": 200}]
+    power_alone = certified(coupled(generators=emitting, gas_suppliers=None, carbon_cap=150), **SEPARATE)
     assert power_alone.details["options"]["operators"] == "open"
 
 
 def test_too_few_rounds_are_no_equilibrium():
     assert seqeq.run(coupled(), max_rounds=2, **SEPARATE).status == "not_converged"
+
+
+def test_a_search_for_exact_flow_that_is_cut_short_gives_a_result_that_says_so(monkeypatch, morning):
+    monkeypatch.setattr(SeparateAuction, "answer", lambda *_: None)
+    assert seqeq.run(morning, **SEPARATE).status == "not_converged"
+
+
+def test_virtual_bidders_trade_beside_stores():
+    stores = [{"name": f"battery {i}", "capacity": 10, "volume": 10, "cost": i} for i in (1, 2)]
+    demand = {"period": [1, 2], "town": [20, 100]}
+    case = coupled(storage=stores, power_demand=demand, virtual_bidders=[{"name": "V", "capacity": 10}])
+    # Each battery moves 10 MWh made from gas at 20 into the hour of coal at 35.
+    assert certified(case, **SEPARATE).expected_cost.total == close(100 * 20 + 20 * 35 + 10 * 1 + 10 * 2)
 
 
 def with_networks(seed):
