@@ -146,8 +146,8 @@ def _sales_of(cohorts: list[Cohort], outcome: Outcome) -> Vector:
 
 def _spread(prices: Vector) -> list[Vector]:
     random = np.random.default_rng(0)
-    factors = [*_MULTIPLES, *(random.lognormal(0, scatter, len(prices)) for scatter in _SCATTER)]
-    return [factor * prices for factor in factors]
+    scattered = [prices * random.lognormal(0, scatter, len(prices)) for scatter in _SCATTER]
+    return [multiple * prices for multiple in _MULTIPLES] + scattered
 
 
 def _around(prices: Vector, before: Vector) -> list[Vector]:
