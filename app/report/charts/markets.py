@@ -228,6 +228,8 @@ def convergence(result: Result) -> Chart:
     panels = []
     for column, title in (posted, left):
         y = alt.Y(f"{column}:Q", title=title, **style.compressed(rounds[column], 10 if column == "power_price" else 1))
+        if column == "gas_price":  # it starts near its end, so a scale from zero would hide its moves
+            y = alt.Y(f"{column}:Q", title=title, scale=alt.Scale(zero=False))
         later, rows = rounds["scenario"] != "", rounds[["market", "series", "step", column]]
         thin = plot(rows[later]).mark_line(strokeWidth=1, opacity=0.6).encode(x, y, legend, detail="market:N")
         bold = plot(rows[~later]).mark_line(strokeWidth=2.5, point=True).encode(x, y, legend, detail="market:N")
