@@ -76,6 +76,7 @@ class Changes:
         self._moves = sparse.csc_array((len(first), 0))  # the book's columns by changes, for one unit of each
         self._most, self._lots = np.zeros(0), np.zeros(0, int)  # by change
         self._known: set[tuple[int, float]] = set()  # each change's lot and fingerprint
+        self._known_limits: set[tuple[float, float]] = set()  # each one's fingerprint and bound
         self._fingerprinter = np.random.default_rng(0).random(len(first))
         self._limits, self._room = sparse.csr_array((0, len(first))), np.zeros(0)  # on the book's columns
 
@@ -96,15 +97,22 @@ class Changes:
         self._plans.append(plan)
         self._known.update((lot, fingerprints[lot]) for lot in new)
         moves = sparse.csc_array((difference[moved], (moved, lots)), shape=(len(plan), self._lot_count))[:, new]
-        # A change is counted in units of the good that it moves most, so that its ask is a price.
-        most = abs((self.columns.sales @ moves).toarray()).max(axis=0, initial=1)
+        # A change is counted in units of what it moves most, so that a solver's tolerance moves nothing by more.
+        most = abs(sparse.vstack([self.columns.sales @ moves, moves])).max(axis=0).toarray().ravel().clip(1)
         self._moves = sparse.hstack([self._moves, moves @ sparse.diags_array(1 / most)], format="csc")
         self._most, self._lots = np.append(self._most, most), np.append(self._lots, new)
 
-    def limit(self, weights: Matrix, bounds: Vector) -> None:
-        """Hold all mixes to these limits on the book's columns, which the first plan keeps to."""
-        self._limits = sparse.vstack([self._limits, weights], format="csr")
-        self._room = np.append(self._room, (bounds - weights @ self._first).clip(0))
+    def limit(self, weights: Matrix, bounds: Vector) -> bool:
+        """Hold all mixes to these limits on the book's columns. Returns whether any is new.
+
+        A limit that is known already is broken only by rounding, and naming it again would never end.
+        """
+        keys = list(zip((weights @ self._fingerprinter).round(8).tolist(), bounds.round(6).tolist(), strict=True))
+        new = np.flatnonzero([key not in self._known_limits for key in keys])
+        self._known_limits.update(keys)
+        self._limits = sparse.vstack([self._limits, weights[new]], format="csr")
+        self._room = np.append(self._room, (bounds - weights @ self._first)[new].clip(0))  # the first plan keeps to it
+        return len(new) > 0
 
     def mixed(self, accepted: Vector) -> Vector:
         """The plan with so much of each change."""

@@ -45,6 +45,8 @@ class Coupler(Caller):
 
     def balance(self, power: Nominator, gas: Quoter, phase: str) -> Generator[None, None, bool]:
         """Iterate to an equilibrium, pausing after each round. Returns whether it was reached."""
+        if phase == "prices" and not self.prices.any():
+            yield from self._find_first_prices(power, gas)
         nomination = power.nominate(self.prices)
         if nomination and phase == "prices":
             nomination = power.changes_at([share * self.prices for share in _ABOVE_AND_BELOW])
@@ -52,6 +54,18 @@ class Coupler(Caller):
             return False
         gas.begin_with(nomination)
         return (yield from self._agree(power, gas, nomination, phase)) is not None
+
+    def _find_first_prices(self, power: Nominator, gas: Quoter) -> Generator[None, None, None]:
+        """Have the fuel priced that the plants would take for nothing, and then drop that nomination.
+
+        It is far from the equilibrium. With a store, mixing it with later ones would take a hundred limits.
+        """
+        if nomination := power.nominate(self.prices):
+            gas.begin_with(nomination)
+            if (quote := gas.quote(nomination)) and not quote.shortfall:
+                self.prices = quote.prices
+                power.forget_nomination()
+                yield from self.announce(Round("prices", self.prices, offers=1, gap=np.nan))
 
     def post(self, quote: Quote, power: Nominator) -> Nomination | None:
         """Post the gas exchange's prices, and return the answer to them."""

@@ -90,7 +90,6 @@ class PowerExchange(Exchange):
             if self._changes.is_known(award, steps):  # its traders have checked that plan before
                 continue
             limits = party.check(self.award(sender, award))
-            if len(limits.bounds):
-                self._changes.limit(self.book.placed(sender, limits.weights), limits.bounds)
+            if len(limits.bounds) and self._changes.limit(self.book.placed(sender, limits.weights), limits.bounds):
                 missed += limits.missed
         return missed

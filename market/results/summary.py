@@ -240,7 +240,7 @@ def _weymouth_error(flows: pd.DataFrame) -> dict[str, Any] | None:
 def _notes_on_operators(dispatch: Dispatch) -> list[str]:
     """Where separate operators were asked for or used, what was done with open ones all the same."""
     setup = dispatch.setup
-    if setup.operators and setup.stochastic and setup.options.operators == "separate":
+    if setup.operators and setup.stochastic and setup.options.operators == "separate" and len(setup.case.gas_suppliers):
         return [_STOCH_IS_OPEN]
     if setup.operators != "separate":
         return []

@@ -56,8 +56,8 @@ def test_the_gas_price_ends_where_no_supplier_offers_but_the_plant_is_indifferen
     for _ in range(4):
         market.step()
         posted += list(market.prices.query("carrier == 'gas'")["price"])
-    # After the bids: all 1,000 kcf would need the tanker. At its price the plant stops, since gas is worth 3.5 to it.
-    assert posted[:3] == close([0, 5, 3.5])
+    # After the bids: free gas would need the tanker. At its price the plant stops, and the well has gas to spare.
+    assert posted == close([0, 5, 2, 3.5])
     result = market.result()
     assert scheduled(result)["ccgt"] == close([60])
     assert [*day_ahead_prices(result), *day_ahead_prices(result, "gas")] == close([35, 3.5])
