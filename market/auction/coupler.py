@@ -53,7 +53,11 @@ class Coupler(Caller):
         if not nomination:
             return False
         gas.begin_with(nomination)
-        return (yield from self._agree(power, gas, nomination, phase)) is not None
+        opening = self.prices
+        agreed = yield from self._agree(power, gas, nomination, phase)
+        if phase == "range":  # a nudge can take prices far away, and the next round begins at the market's own
+            self.prices = opening
+        return agreed is not None
 
     def _find_first_prices(self, power: Nominator, gas: Quoter) -> Generator[None, None, None]:
         """Have the fuel priced that the plants would take for nothing, and then drop that nomination.
