@@ -273,7 +273,7 @@ class Nominator(Neighbour, Protocol):
     """The power exchange, as the auctioneer sees it. An answer of None means that time is up."""
 
     def nominate(self, prices: Vector) -> Nomination | None:
-        """Nominate what it would trade at these prices. While its own market stays the same, the last nomination grows."""
+        """Nominate what it would trade at these prices. If its own market is the same, the last nomination grows."""
 
     def forget_nomination(self) -> None:
         """Begin the next one afresh, even if its own market is the same."""

@@ -188,6 +188,8 @@ def rows_for_separate_operators():
     """All of Seq's, and those of the markets after a signal where its search is quick."""
     for known in known_rows():
         _, row = known.values
+        if row["case"] == "scigrid-de":  # it has no gas, and its figure is the relaxed model's: see its own test
+            continue
         if row["design"] == "seq" or (row["design"] != "stoch" and row["case"].startswith("five-unit-3")):
             yield known
 

@@ -1,6 +1,7 @@
 """Two exchanges and an agent between them: against hand calculations, the second implementation and the central LP."""
 
 import dataclasses
+import traceback
 from itertools import count
 
 import numpy as np
@@ -15,6 +16,7 @@ import seqeq
 from random_cases import detailed_case, random_tables, real_case, seeds
 from random_physics import meshed_case
 from seqeq.agents.messages import Constraints, Limits, Nomination, Quote
+from seqeq.agents.step_bidder import StepBidder
 from seqeq.market.auction.coupler import Coupler
 from seqeq.market.auction.separate_auction import SeparateAuction
 from seqeq.market.auction.step_book import StepBook
@@ -174,6 +176,22 @@ def test_virtual_bidders_trade_beside_stores():
     case = coupled(storage=stores, power_demand=demand, virtual_bidders=[{"name": "V", "capacity": 10}])
     # Each battery moves 10 MWh made from gas at 20 into the hour of coal at 35.
     assert certified(case, **SEPARATE).expected_cost.total == close(100 * 20 + 20 * 35 + 10 * 1 + 10 * 2)
+
+
+def test_a_limit_that_only_rounding_breaks_is_not_named_for_ever(monkeypatch):
+    usual = StepBidder.check
+
+    def never_content(self, accepted):
+        limits = usual(self, accepted)
+        is_mix = any(frame.name == "_limit_mixes" for frame in traceback.extract_stack())
+        if is_mix and self.message.linked and not len(limits.bounds):
+            return Limits(sparse.csr_array(np.eye(1, len(accepted))), np.array([1e6]), 1e-6)
+        return limits
+
+    monkeypatch.setattr(StepBidder, "check", never_content)
+    case = coupled(generators=[COAL, CCGT | {"ramp_down": 20}], power_demand={"period": [1, 2], "town": [100, 100]})
+    result = certified(case, max_rounds=100, **SEPARATE)
+    assert (result.expected_cost.total, result.rounds["limits"].sum() > 0) == (close(2 * 2600), True)
 
 
 def with_networks(seed):
