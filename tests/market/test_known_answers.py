@@ -23,7 +23,7 @@ ROWS = [
     *((case, "seq", "", way) for case in ("rts24-power-25", "rts24-3") for way in ("open", "central")),
     *(pytest.param("rts24-power-25", "stoch", "", way, marks=slow) for way in ("open", "central")),
     *(pytest.param("rts24-3", "stoch", "", way, marks=slow) for way in ("open", "central")),
-    *(("rts24-25", "seq", "", way) for way in ("open", "central")),
+    *(pytest.param("rts24-25", "seq", "", way, marks=slow) for way in ("open", "central")),
     *(pytest.param("rts24-power-25", d, "", way, marks=slow) for d in ("vb", "vb-gen") for way in WAYS),
     *(pytest.param(case, "stoch", "", "private", marks=slow) for case in ("rts24-power-25", "rts24-3")),
     *(pytest.param(case, "seq", "", "private", marks=slow) for case in ("rts24-power-25", "rts24-3", "rts24-25")),
@@ -78,7 +78,9 @@ def test_the_published_profits(way):
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("way", ["open", "separate", pytest.param("private", marks=slow), "central"])
+@pytest.mark.parametrize(
+    "way", [pytest.param("open", marks=slow), "separate", pytest.param("private", marks=slow), "central"]
+)
 @pytest.mark.parametrize(("physics", "cost"), [("linear", 1_653_691.47), ("cone", 1_654_157.72)])
 def test_nodal_day_ahead_costs(way, physics, cost):
     engine = WAYS.get(way, SEPARATE)
@@ -190,8 +192,10 @@ def rows_for_separate_operators():
         _, row = known.values
         if row["case"] == "scigrid-de":  # it has no gas, and its figure is the relaxed model's: see its own test
             continue
-        if row["design"] == "seq" or (row["design"] != "stoch" and row["case"].startswith("five-unit-3")):
+        if row["design"] == "seq":
             yield known
+        elif row["design"] != "stoch" and row["case"].startswith("five-unit-3"):
+            yield pytest.param(*known.values, id=known.id, marks=slow)
 
 
 @pytest.mark.extended

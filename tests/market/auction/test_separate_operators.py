@@ -223,7 +223,7 @@ def test_random_coupled_cases_share_their_ties_as_the_central_engine_does(seed, 
     assert ours.ties.equals(central.ties)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(9)
 @given(seeds)
 def test_the_gas_operator_finds_as_cheap_a_physical_flow_by_itself(seed):

@@ -80,8 +80,8 @@ def test_gas_that_nobody_buys_costs_what_its_supplier_asks(way, design):
     assert list(result.prices.query("carrier == 'power'")["price"]) == pytest.approx([12, 40] * 2)
 
 
-@pytest.mark.extended
-@pytest.mark.parametrize("engine", ["agents", pytest.param("central", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("engine", ["agents", "central"])
 def test_in_a_real_week_gas_has_its_one_suppliers_price_in_every_hour(engine):
     result = seqeq.run("rts-gmlc-week", engine=engine)
     asked = result.case.gas_suppliers["cost"].item()

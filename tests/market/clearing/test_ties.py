@@ -111,7 +111,7 @@ CASES = {"detailed": detailed_case, "surplus": surplus_case, "meshed": meshed_ca
 CASES["committed"] = lambda seed: detailed_case(seed, commitment=True)
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(60)
 @given(seeds, st.sampled_from(list(CASES)), st.sampled_from(["seq", *DESIGNS]), ways)
 def test_names_and_the_order_of_rows_change_no_total_profit_or_emission(seed, kind, design, way):

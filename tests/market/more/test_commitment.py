@@ -168,7 +168,7 @@ def test_hull_uplift_is_the_cost_less_the_hull_cost_and_at_most_that_of_fixed_pr
         )
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(24)
 @given(seeds, ways, st.integers(1, 2))
 def test_each_window_is_optimal_after_the_commitment_so_far(seed, way, horizon):

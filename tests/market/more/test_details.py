@@ -124,7 +124,7 @@ def test_the_designs_are_in_order_and_no_signal_tried_beats_the_search(seed):
         assert free <= total("pb", signal=pd.DataFrame({"period": case.periods, "signal": prices})) + 0.01
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 @examples(24)
 @given(seeds, ways, st.integers(1, 2), st.integers(0, 1), st.booleans(), st.booleans())
 def test_each_window_is_optimal_from_where_the_last_one_ended(seed, way, horizon, lookahead, carry_over, commitment):

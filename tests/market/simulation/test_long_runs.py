@@ -144,7 +144,7 @@ def test_the_audit_holds_a_result_to_its_carbon_cap_and_its_emissions(case, resu
     assert "emissions.day_ahead" in audited(boastful).details["audit"]["faults"][0]
 
 
-@pytest.mark.extended
+@pytest.mark.slow
 def test_verify_compare_and_sweep_take_windows(case, result, tmp_path):
     verification = seqeq.verify(case, workers=1)
     assert (verification.holds, set(verification.checks["window"])) == (True, {1, 2, 3, 4, 5, 6})
