@@ -16,11 +16,12 @@ every_way = pytest.mark.parametrize("way", WAYS)
 SMALL = [("seq", ""), ("stoch", ""), ("vb", ""), ("vb-gen", ""), ("pb", "--budget free"), ("pb", "")]
 ROWS = [
     *((case, *design, way) for case in ("five-unit-344", "five-unit-387") for design in SMALL for way in WAYS),
-    *(("five-unit-day", *design, "open") for design in SMALL[:-1]),
+    *(("five-unit-day", *design, "open") for design in SMALL[:3]),
+    *(pytest.param("five-unit-day", *design, "open", marks=slow) for design in SMALL[3:]),
     *(pytest.param("five-unit-day", *design, "private", marks=[slow] * (design[0] != "seq")) for design in SMALL),
-    pytest.param("five-unit-day", "pb", "", "open", marks=slow),
     *(("five-unit-day", design, "", "central") for design in ("seq", "stoch")),
-    *((case, "seq", "", way) for case in ("rts24-power-25", "rts24-3") for way in ("open", "central")),
+    *(("rts24-3", "seq", "", way) for way in ("open", "central")),
+    *(pytest.param("rts24-power-25", "seq", "", way, marks=slow) for way in ("open", "central")),
     *(pytest.param("rts24-power-25", "stoch", "", way, marks=slow) for way in ("open", "central")),
     *(pytest.param("rts24-3", "stoch", "", way, marks=slow) for way in ("open", "central")),
     *(pytest.param("rts24-25", "seq", "", way, marks=slow) for way in ("open", "central")),
@@ -165,8 +166,8 @@ def test_real_systems(case, design, options, way):
         assert getattr(result.expected_cost, part) == pytest.approx(float(row[part]), rel=1e-5)
 
 
-@pytest.mark.extended
-@pytest.mark.parametrize("way", ["open", pytest.param("central", marks=slow)])
+@slow
+@pytest.mark.parametrize("way", ["open", "central"])
 def test_a_day_of_commitment_in_rts_gmlc(way):
     result = seqeq.run(shared("more-cases", "gmlc-commit"), **WAYS[way])
     assert (result.status, result.certificate.holds) == ("optimal", True)
