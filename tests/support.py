@@ -22,9 +22,9 @@ def shared(*parts):
 
 
 def examples(count):
-    """For a property that clears many markets: a quarter of its examples, or all in the `thorough` profile."""
+    """For a property that clears many markets: a third of its examples, or all with `--hypothesis-profile thorough`."""
     thorough = settings.get_current_profile_name() == "thorough"
-    return settings(max_examples=count if thorough else -(-count // 4))
+    return settings(max_examples=count if thorough else -(-count // 3))
 
 
 def cli(*arguments, cwd=None):
