@@ -62,7 +62,7 @@ class Coupler(Caller):
     def _find_first_prices(self, power: Nominator, gas: Quoter) -> Generator[None, None, None]:
         """Have the fuel priced that the plants would take for nothing, and then drop that nomination.
 
-        It is far from the equilibrium. With a store, mixing it with later ones would take a hundred limits.
+        It is far from the equilibrium. With a store, mixing it with later ones would take many limits.
         """
         if nomination := power.nominate(self.prices):
             gas.begin_with(nomination)
