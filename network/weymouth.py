@@ -47,10 +47,9 @@ def linearised(program: Program, cones: Cones, x: Vector, error: float = EXACT) 
     """The program on the planes through the physical flow `x`, within the sectors where they err by at most `error`."""
     planes, sectors = _near(cones, x, error)
     # Rounding must not shut out `x` itself. In an idle loop the planes all but repeat each other, and leave no room.
-    level, rows = planes @ x, program.matrix @ x
-    missed = rows - rows.clip(program.row_lower, program.row_upper)
+    level = planes @ x
     room = _ROOM * (cones.flow @ x <= _NEARLY_IDLE * cones.largest)
-    near = replace(program, cones=None, row_lower=program.row_lower + missed, row_upper=program.row_upper + missed)
+    near = replace(program.through(x), cones=None)
     return near.with_rows(planes, level - room, level + room).with_rows(sectors, -np.inf, 0)
 
 

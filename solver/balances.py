@@ -60,6 +60,13 @@ class Balances:
         self.solver.set_bounds(columns, 0, np.inf)
         self.set_cost(np.ones(len(columns)), columns)
 
+    def admit(self, x: Vector) -> None:
+        """Move the rows that a known solution misses by rounding. A thin set might else have no point at all."""
+        program = self.solver.program()
+        moved = program.through(x.clip(program.lower, program.upper))
+        rows = np.flatnonzero((moved.row_lower != program.row_lower) | (moved.row_upper != program.row_upper))
+        self.solver.set_row_bounds(rows, moved.row_lower[rows], moved.row_upper[rows])
+
     def solve(self, deadline: Deadline | None = None, stop_at_shortfall: bool = False) -> Cleared:
         """With `stop_at_shortfall`, a market that cannot balance is not also solved for its least cost."""
         solver, solution = self.solver, self.solver.solve(deadline)

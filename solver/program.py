@@ -137,6 +137,12 @@ class Program:
         lower[columns] = upper[columns] = values
         return replace(self, lower=lower, upper=upper)
 
+    def through(self, x: Vector) -> "Program":
+        """The same program, with each row that `x` misses by rounding moved just so far that `x` meets it."""
+        rows = self.matrix @ x
+        missed = rows - rows.clip(self.row_lower, self.row_upper)
+        return replace(self, row_lower=self.row_lower + missed, row_upper=self.row_upper + missed)
+
     def without_constants(self, columns: Mask) -> "Program":
         """The same program with these fixed columns moved into the rows' bounds, so that they tie no rows together."""
         constants, matrix = self.matrix @ np.where(columns, self.lower, 0), self.matrix.copy()

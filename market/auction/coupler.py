@@ -4,7 +4,6 @@ It posts prices for those goods to the power exchange, takes its nomination to t
 that this quotes for it, until the power exchange would change nothing at them.
 """
 
-import copy
 from collections import defaultdict
 from collections.abc import Generator
 from dataclasses import replace
@@ -27,12 +26,6 @@ class Coupler(Caller):
         super().__init__(model, max_rounds, deadline)
         self.goods: list[Good] = []
         self.prices = np.zeros(0)  # the latest at which the gas exchange balanced
-
-    def copy(self) -> "Coupler":
-        """A deputy for another market, who starts from this one's prices."""
-        twin = copy.copy(self)
-        twin.rounds = 0
-        return twin
 
     def open(self, goods: list[Good]) -> None:
         """Begin a market with the last one's prices; where its places were others, with their mean."""

@@ -88,7 +88,9 @@ class Exchange(StepAuctioneer):
         self._moved_before, self.moved = self._moved_before + self.moved, np.zeros(len(leeway))
         moves = replace(self._seat.message, least=-self._moved_before - leeway, most=-self._moved_before + leeway)
         self.book = self._optima.copy()
+        standing = np.append(self.accepted[: self.book.balances.solver.width], -self._moved_before)
         self.book.extend(self.border, moves, Limits.none(len(leeway)).weights)
+        self.book.balances.admit(standing)
 
     def take_or_limit(self, more: Vector) -> Limits:
         if abs(more - self.moved).max(initial=0) <= MISSED / 10:

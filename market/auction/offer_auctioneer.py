@@ -7,6 +7,7 @@ import mesa
 import numpy as np
 
 from seqeq.agents.messages import Bidder, Claims, Deliverer, Good, Limits, Round
+from seqeq.market.auction.caller import Caller
 from seqeq.market.auction.offer_book import OfferBook
 from seqeq.market.clearing.ties.sharing import Ties, share_ties
 from seqeq.solver import NEGLIGIBLE, Deadline, Indices, Mask, Solution, Vector, picker
@@ -16,18 +17,14 @@ _FIRST_CEILING, _CEILING_FACTOR = 100.0, 100.0  # the price of a shortfall at fi
 _QUIET_ROUNDS = 8  # for which traders who had nothing to add are left alone, while limits keep coming
 
 
-class OfferAuctioneer(mesa.Agent):
+class OfferAuctioneer(Caller):
     """Posts prices, collects offers and limits, clears them, and posts the new prices, until all are silent."""
 
-    name = "auctioneer"
-
     def __init__(self, model: mesa.Model, highest_price: float, max_rounds: int, deadline: Deadline) -> None:
-        super().__init__(model)
-        self.highest_price, self.max_rounds, self.deadline = highest_price, max_rounds, deadline
-        self.rounds = 0  # in the market that is open
+        super().__init__(model, max_rounds, deadline)
+        self.highest_price = highest_price
         self.goods: list[Good] = []
         self._sent_limits: set[int] = set()  # the operators who did so in the last round
-        self.round = Round("prices", np.zeros(0))
 
     def open(self, goods: list[Good], traders: dict[Bidder, Indices], operators: dict[Deliverer, Indices]) -> None:
         """Start an empty book. Each participant comes with the numbers of the goods it trades."""

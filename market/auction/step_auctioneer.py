@@ -3,7 +3,6 @@
 It knows the goods, and what the participants tell it.
 """
 
-import copy
 from collections.abc import Generator, Sequence
 from dataclasses import replace
 from typing import Self
@@ -32,9 +31,7 @@ class StepAuctioneer(Caller):
         self.cleared: Cleared | None = None  # the last clearing that was finished
 
     def copy(self) -> Self:
-        """A deputy for another market, who starts from this one's book."""
-        twin = copy.copy(self)
-        twin.rounds = 0
+        twin = super().copy()
         if self.parties:
             twin.book = self.book.copy()
         return twin

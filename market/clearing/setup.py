@@ -33,7 +33,6 @@ from seqeq.scenarios.scale import Scale
 from seqeq.solver import Block, Deadline, Program, Vector
 
 _SMALL, _PIPE_WEIGHT = 500, 20  # participants and lines times periods, where a pipe counts as many lines
-_MANY_PIPES = 20  # beyond which separate operators can fail to share the ties of an exact flow
 FEW_GOODS = 100  # up to which the lowest of a market's prices are always looked for
 _FEW_FLOWS = 100
 GAP, GAP_WITH_PIPES = 1e-6, 1e-3
@@ -271,8 +270,6 @@ class Setup:
             return "private"
         if wanted in ("private", "open"):
             return wanted
-        if wanted == "auto" and self.options.gas_physics == "exact" and len(tables["pipes"]) > _MANY_PIPES:
-            return "open"
         markets = [(market, Floors.of(market)) for market in (self.day_ahead, self.balancing)]
         both_carriers = all(f.power.cohorts and GAS.name in market.carriers[f.gas.goods] for market, f in markets)
         if self.stochastic or not both_carriers:

@@ -17,7 +17,9 @@ from random_cases import detailed_case, random_tables, real_case, seeds
 from random_physics import meshed_case
 from seqeq.agents.messages import Constraints, Limits, Nomination, Quote
 from seqeq.agents.step_bidder import StepBidder
+from seqeq.market.auction import gas_exchange
 from seqeq.market.auction.coupler import Coupler
+from seqeq.market.auction.gas_exchange import GasExchange
 from seqeq.market.auction.separate_auction import SeparateAuction
 from seqeq.market.auction.step_book import StepBook
 from seqeq.market.commitment.book import Book
@@ -192,6 +194,23 @@ def test_a_limit_that_only_rounding_breaks_is_not_named_for_ever(monkeypatch):
     case = coupled(generators=[COAL, CCGT | {"ramp_down": 20}], power_demand={"period": [1, 2], "town": [100, 100]})
     result = certified(case, max_rounds=100, **SEPARATE)
     assert (result.expected_cost.total, result.rounds["limits"].sum() > 0) == (close(2 * 2600), True)
+
+
+def test_a_gas_book_full_of_withdrawn_changes_is_begun_again(monkeypatch, morning):
+    usual, widths = GasExchange.open_with_border, []
+
+    def noting_width(self, *given):
+        usual(self, *given)
+        widths.append(self.book.balances.solver.width)
+
+    monkeypatch.setattr(GasExchange, "open_with_border", noting_width)
+    kept = certified(morning, **SEPARATE, **LINEAR)
+    widest_kept = max(widths)
+    widths.clear()
+    monkeypatch.setattr(gas_exchange, "_MANY_WITHDRAWN", 0)
+    renewed = certified(morning, **SEPARATE, **LINEAR)
+    assert max(widths) < widest_kept
+    assert renewed.expected_cost.total == close(kept.expected_cost.total)
 
 
 def with_networks(seed):
