@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from seqeq.solver.arrays import Indices, Matrix, Vector
-from seqeq.solver.condensed import market_solver, optimal_face
+from seqeq.solver.condensed import market_solver, optimal_face, solve_thin
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.program import Program
 from seqeq.solver.solution import Solution
@@ -27,6 +27,8 @@ class Cleared(NamedTuple):
 class Balances:
     """Minimise the program's cost with sales · x = demand. A price is its balance's dual."""
 
+    _thin = False  # whether it allows only optimal solutions, of which one is known
+
     def __init__(self, program: Program, sales: Matrix, like: "Balances | None" = None) -> None:
         whole = program.with_soft_rows(sales, 0, 0)
         self.rows, self._shortfalls = np.arange(program.height, whole.height), np.arange(program.width, whole.width)
@@ -41,6 +43,7 @@ class Balances:
             twin.solver = self.solver.copy()
         else:
             twin.solver, twin._cost = optimal_face(self.solver, optimum), np.zeros(self.solver.width)
+            twin._thin = True
         return twin
 
     def set_demand(self, demand: ArrayLike) -> None:
@@ -69,7 +72,8 @@ class Balances:
 
     def solve(self, deadline: Deadline | None = None, stop_at_shortfall: bool = False) -> Cleared:
         """With `stop_at_shortfall`, a market that cannot balance is not also solved for its least cost."""
-        solver, solution = self.solver, self.solver.solve(deadline)
+        solver = self.solver
+        solution = solve_thin(solver, deadline) if self._thin else solver.solve(deadline)
         if solution.status != "infeasible":
             return Cleared(solution)
         solver.set_cost(np.isin(np.arange(len(self._cost)), self._shortfalls).astype(float))

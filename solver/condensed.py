@@ -244,7 +244,7 @@ def optimal_face(solver: MarketSolver, solution: Solution) -> MarketSolver:
     return Condensed(face.program()) if isinstance(face, Solver) and not face.cones and face.width >= LARGE else face
 
 
-def solve_thin(solver: MarketSolver, deadline: Deadline) -> Solution:
+def solve_thin(solver: MarketSolver, deadline: Deadline | None) -> Solution:
     """Solve over a set that is known to have a point, but is so thin that rounding may lose it.
 
     The solver then calls it empty, or gives up. Both have the same remedies.

@@ -23,7 +23,7 @@ from seqeq.market.auction.gas_exchange import GasExchange
 from seqeq.market.auction.separate_auction import SeparateAuction
 from seqeq.market.auction.step_book import StepBook
 from seqeq.market.commitment.book import Book
-from support import WAYS, certified, cli, close, day_ahead_prices, during, examples
+from support import WAYS, certified, cli, close, day_ahead_prices, during, examples, shared
 
 SEPARATE = {"operators": "separate"}
 LINEAR = {"gas_physics": "linear"}
@@ -251,6 +251,22 @@ def test_the_gas_operator_finds_as_cheap_a_physical_flow_by_itself(seed):
     assume(central)
     assert ours.expected_cost.total == pytest.approx(central.expected_cost.total, rel=1e-4)
     assert ours.details["weymouth_error"]["max"] < 1e-3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "market"), [(3, "uniform"), (13, "nodal")])
+def test_ties_are_shared_in_the_thin_sets_that_exact_flow_leaves(seed, market):
+    """A few hours of 40 gas nodes, with other demands. HiGHS gives up on these unless the rows get some room."""
+    random, case = np.random.default_rng(seed), seqeq.load_case(shared("more-cases", "ieee300-gas40"))
+    two_scenarios = case.wind[case.wind["scenario"].isin(list(case.probabilities)[:2])]
+    hours = random.integers(3, 9)
+    first = random.integers(1, 25 - hours)
+    case = during(case.replace(wind=two_scenarios, scenarios=None), list(range(first, first + hours)))
+    for table in ("power_demand", "gas_demand"):
+        scaled = getattr(case, table).set_index("period") * random.uniform(0.8, 1.05)
+        case = case.replace(**{table: scaled.reset_index()})
+    result = certified(case, day_ahead=market)
+    assert (result.details["options"]["operators"], result.status) == ("separate", "optimal")
 
 
 class Overheard:
