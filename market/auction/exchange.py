@@ -88,6 +88,7 @@ class Exchange(StepAuctioneer):
         self._moved_before, self.moved = self._moved_before + self.moved, np.zeros(len(leeway))
         moves = replace(self._seat.message, least=-self._moved_before - leeway, most=-self._moved_before + leeway)
         self.book = self._optima.copy()
+        # What stands after the earlier turns, with this turn's border columns. The new book must not shut it out.
         standing = np.append(self.accepted[: self.book.balances.solver.width], -self._moved_before)
         self.book.extend(self.border, moves, Limits.none(len(leeway)).weights)
         self.book.balances.admit(standing)
