@@ -16,7 +16,7 @@ from seqeq.scenarios.storing import is_large
 
 SHARE = 2e-6  # of a carrier's largest quantity, or of a market's turnover: what a solver may leave
 _PLAIN = dict.fromkeys(("low", "high", "cost", "up_premium", "down_premium", "heat_rate", "gas_place", "emits"), 0)
-_PLAIN |= {"sign": 1, "yields": 0, "far_place": 0, "minimum": 0, "capacity": 0}
+_PLAIN |= {"sign": 1, "yields": 0, "far_place": 0, "minimum": 0, "capacity": 0, "committable": False}
 _OPEN = dict.fromkeys(("up", "down", "ramp_up", "ramp_down", "start_ramp", "stop_ramp"), np.inf) | {"initial": np.nan}
 
 
@@ -55,6 +55,10 @@ class Reported:
         self.afresh = self.starts[: 1 if case.carry_over else None]  # the periods that follow the case's initial values
         self.unseen = (self.ends < count) & bool(case.lookahead)  # whether a window planned on, beyond the tables
         self.unseen |= np.isin(np.arange(len(self.starts)) + 1, summary.get("looked_ahead", ()))
+        # By each window's first period: the market in whose scenario the window before really ended, if one was drawn.
+        self.drawn = dict(
+            zip(self.starts[1:].tolist(), map(self.markets.index, summary.get("drawn", ())), strict=False)
+        )
         self.networks = [carrier for carrier in CARRIERS if outline.has_network(case, carrier)]
         self.divided = [carrier for carrier in CARRIERS if outline.is_divided(case, carrier)]
         named = {carrier: outline.places(case, carrier) for carrier in self.divided}
@@ -83,6 +87,7 @@ class Reported:
         # By window and trader: what it is paid day-ahead for reserve, and what that and being on cost it.
         self.side_income, self.side_costs = np.zeros((2, len(self.starts), len(self.names)))
         self.running = np.zeros(self.sold.values.shape)  # the stores' running costs, by market, period and trader
+        self.store_markups = np.zeros(self.sold.values.shape)  # and what they ask on top of those
         self.take_size()
         # A search for Stoch's schedule that stops short of the optimum says that its prices are no equilibrium.
         short = summary["status"] == "time_limit" or (summary["status"] == "optimal" and bool(summary["gap"]))
@@ -119,9 +124,16 @@ class Reported:
         own = summed(sold * self.sign, self.place, count) + summed(sold * self.yields, self.far_place, count)
         return own - summed(sold * self.heat_rate, self.gas_place, count)
 
-    def before(self, values: Array) -> Array:
-        """By market and period: the value in the period before. A window's later markets start from its first one's."""
+    def before(self, values: Array, plants: Array) -> Array:
+        """By market, period and these plants: the value in the period before.
+
+        After a drawn scenario all markets start from its value, but a committable plant's day-ahead plan from its own.
+        A window's markets between start from its first one's.
+        """
         earlier = np.roll(values, 1, axis=1)
+        for start, market in self.drawn.items():
+            earlier[1:, start] = earlier[market, start]
+            earlier[0, start] = np.where(self.committable[plants], earlier[0, start], earlier[market, start])
         earlier[self.tree.between, self.starts] = earlier[0, self.starts]
         return earlier
 
@@ -169,7 +181,7 @@ class Reported:
             for when, way in (("start_ramp", "ramp_up"), ("stop_ramp", "ramp_down")):
                 figures[when] = np.where(switched, column(table, when, figures[way]), np.inf)
             figures |= {"initial": column(table, "initial_output", np.nan), "emits": column(table, "emission_rate")}
-            figures["capacity"] = column(table, "capacity")
+            figures |= {"capacity": column(table, "capacity"), "committable": switched}
             on_offer = told.laid_out("quantity", "day_ahead", 0, table["name"], np.inf)
             high = self.series("availability", table["name"], figures["capacity"], on_offer)
             least = self.series("min_outputs", table["name"], column(table, "min_output"))
@@ -195,7 +207,8 @@ class Reported:
             add("wind", farms["name"], self.place_of("power", farms["bus"]), high=wind)
         if len(stores := tables["storage"]):
             most = column(stores, "capacity")
-            add("store", stores["name"], placed(stores), low=-column(stores, "charge_capacity", most), high=most)
+            high = np.minimum(most, told.laid_out("quantity", "day_ahead", 0, stores["name"], most))
+            add("store", stores["name"], placed(stores), low=-column(stores, "charge_capacity", most), high=high)
         if len(loads := tables["flexible_demand"]):
             wanted = self.series("availability", loads["name"], column(loads, "capacity"))
             add("flexible", loads["name"], placed(loads), low=-wanted, cost=column(loads, "value"))
@@ -230,7 +243,7 @@ class Reported:
         self.low, self.high, self.capacity = of["low"], of["high"], of["capacity"]
         self.up, self.down = told.laid_out("quantity", "up", 0, self.names, of["up"]), of["down"]
         self.ramp_up, self.ramp_down, self.initial = of["ramp_up"], of["ramp_down"], of["initial"]
-        self.start_ramp, self.stop_ramp = of["start_ramp"], of["stop_ramp"]
+        self.start_ramp, self.stop_ramp, self.committable = of["start_ramp"], of["stop_ramp"], of["committable"]
         self.ramped = np.isfinite(np.min([self.ramp_up, self.ramp_down, self.start_ramp, self.stop_ramp], axis=0))
         self.sign, self.yields, self.far_place, self.emits = of["sign"], of["yields"], of["far_place"], of["emits"]
         self.heat_rate, self.gas_place = of["heat_rate"], of["gas_place"]  # where it buys fuel
@@ -239,7 +252,9 @@ class Reported:
         prices = {"day_ahead": self.cost.copy(), "up": self.up_cost.copy(), "down": self.down_cost}
         prices["up"][:, self.kind == "consumer"] = np.transpose(cut_at)
         prices["day_ahead"][:, self.kind == "consumer"] = 0 if self.stochastic else np.transpose(cut_at)
-        self.asks = Asks(told, self.names, prices)
+        # A store's price is for what it discharges, and not for its net sale. It is NaN if the store makes no offer.
+        self.store_asks = told.laid_out("price", "day_ahead", 0, self.names[self.kind == "store"], np.nan)
+        self.asks = Asks(told, self.names, prices, without=self.kind == "store")
         self.minimum = of["minimum"]  # by period and trader, before it is cut to what is available
         self.available = self.low, self.high  # were it on; commitment then narrows the two
         self.switched = np.zeros(self.low.shape, bool)  # whether it starts or stops, by market

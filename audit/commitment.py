@@ -54,7 +54,7 @@ class Commitment:
         """Work out when each scenario has it on. Its costs and its limits follow from that."""
         run, own = self._run, self._own
         running, floor = self._running(planned)
-        before = run.before(running).astype(float)
+        before = run.before(running, own).astype(float)
         before[:, run.afresh] = self._before[run.afresh]
         change = np.nan_to_num(running - before)
         costs = self._start_cost * (change > 0) + self._stop_cost * (change < 0) + self._idle * running
@@ -79,12 +79,12 @@ class Commitment:
         running[run.tree.ahead] = planned
         low, final = run.available[0][..., own], run.tree.final
         fall = run.hours * run.ramp_down[own] + run.tree.accumulated(run.forced[1][..., own])
-        output_before = run.before(run.sold.values[..., own])
+        output_before = run.before(run.sold.values[..., own], own)
         limit = self._stop_limit() + run.slack["power"] / 20
         carried = ~np.isin(run.starts, run.afresh) & run.ramped[own].any()
         for first, end in zip(run.starts[carried], run.ends[carried], strict=True):
             lowest = output_before[:, first]
-            unbroken = held = running[:, first - 1] & run.ramped[own] & (lowest > 0)
+            unbroken = held = run.before(running, own)[:, first] & run.ramped[own] & (lowest > 0)
             for t in range(first, end):
                 unbroken = unbroken & self._available[:, t]
                 held = held & unbroken & (lowest > limit[t])
@@ -101,7 +101,7 @@ class Commitment:
         least = run.available[0][..., own]
         starting = np.maximum(least, run.hours * run.start_ramp[own])
         # Back from an outage that the plan did not have, it may rise as far as if it had stayed on.
-        regained = run.before(run.tree.accumulated(run.forced[1][..., own]))
+        regained = run.before(run.tree.accumulated(run.forced[1][..., own]), own)
         returning = np.maximum(np.maximum(run.minimum[:, own], starting), run.hours * run.ramp_up[own]) + regained
         after_start = np.where(change > 0, np.where(change[0] > 0, starting, returning), np.inf)
         stopping = np.roll((change < 0) & self._available, -1, axis=1)  # an outage stops it from any output
@@ -172,6 +172,7 @@ class Commitment:
             moved = run.change(sold[1:], sold[0])
             later = run.asks.regulation(moved) - moved * np.where(moved > 0, run.up_cost, run.down_cost)
             hourly = hourly + np.tensordot(run.weights, later, 1)
+        hourly = hourly + self._where_committed(run.store_markups) / run.hours
         signal = run.sheets["signals"]
         paid = signal.figures("payment", np.arange(len(signal))).values.sum() if run.rules.signal == "price" else 0
         return float(run.hours * hourly.sum() + paid)
@@ -180,13 +181,15 @@ class Commitment:
         """By window, at the costs offered: day-ahead, and under stoch what is expected in balancing too."""
         run, sold = self._run, self._run.sold.values
         hourly = income[0] * sold[0] - run.asked_ahead(sold[0])
-        hourly = (
-            hourly - (np.tensordot(run.weights, run.running[1:], 1) if run.stochastic else run.running[0]) / run.hours
-        )
+        hourly = hourly - self._where_committed(run.running + run.store_markups) / run.hours
         if run.stochastic:
             later = income[1:] * (sold[1:] - sold[0]) - run.asks.regulation(run.change(sold[1:], sold[0]))
             hourly = hourly + np.tensordot(run.weights, later, 1)
         return run.hours * run.by_window(hourly) + run.side_income - run.side_costs
+
+    def _where_committed(self, by_market: Array) -> Array:
+        """A store's figures where the plants were committed: day-ahead, or under Stoch in its final plans."""
+        return np.tensordot(self._run.weights, by_market[1:], 1) if self._run.stochastic else by_market[0]
 
     def _ample(self) -> Array:
         """By window: those with over a thousand times the capacity that is used. A committable one offers less of it,

@@ -73,7 +73,10 @@ def _linepack(run: Reported, change: Array, initial: Array) -> Array:
     level, between = np.empty(change.shape), np.isin(run.tree.nodal, np.arange(len(run.markets))[run.tree.between])
     for first, end in zip(run.starts, run.ends, strict=True):
         start = np.tile(initial, (len(change), 1)) if first in run.afresh else level[:, first - 1].copy()
-        start[between] = start[0] if run.tree.nodal[0] == 0 else initial
+        if first in run.drawn and first not in run.afresh:
+            start[:] = start[run.tree.nodal.tolist().index(run.drawn[first])]
+        else:
+            start[between] = start[0] if run.tree.nodal[0] == 0 else initial
         level[:, first:end] = start[:, None] + run.hours * change[:, first:end].cumsum(axis=1)
     return level
 

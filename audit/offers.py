@@ -32,10 +32,11 @@ class OfferTable:
 class Asks:
     """The money that each trader asks for an amount, by period: day-ahead, for rising, and paid back for falling."""
 
-    def __init__(self, table: OfferTable, names: Array, prices: Mapping[str, Array]) -> None:
-        """`prices` are those of the traders without an offer."""
+    def __init__(self, table: OfferTable, names: Array, prices: Mapping[str, Array], without: Array) -> None:
+        """`prices` are those of the traders without an offer. Those that `without` marks ask nothing here."""
         self.in_steps = ~np.isnan(table.laid_out("price", "day_ahead", 1, names, np.nan))
-        self._prices = {way: table.laid_out("price", way, 0, names, prices[way]) * ~self.in_steps for way in WAYS}
+        plain = ~self.in_steps & ~without
+        self._prices = {way: table.laid_out("price", way, 0, names, prices[way]) * plain for way in WAYS}
         self._steps: dict[str, list[tuple[Array, Array, Array]]] = {way: [] for way in WAYS}  # price, start and size
         for way in WAYS:
             start = np.zeros(self.in_steps.shape)

@@ -59,7 +59,7 @@ def steps(run: Reported, own: Array) -> tuple[Array, Array, Array]:
     Both grow by the capacity lost: the fall by that in the period, and the rise by that in the one before.
     """
     lost = run.tree.accumulated(run.forced[1][..., own])
-    before, regained = run.before(run.sold.values[..., own]), run.before(lost)
+    before, regained = run.before(run.sold.values[..., own], own), run.before(lost, own)
     before[:, run.afresh], regained[:, run.afresh] = run.initial[own], 0
     free = np.where(np.isnan(before) | run.switched[..., own], np.inf, 0)  # a start or a stop has its own limit
     fall, rise = run.hours * run.ramp_down[own] + lost, run.hours * run.ramp_up[own] + regained

@@ -38,7 +38,9 @@ def stores(run: Reported) -> None:
         chosen = level.values[:, first] - added[:, first] if unseen else kept * level.values[:, end - 1]
         before = np.where(cyclic, chosen, start)
         for t in range(first, end):
-            if t > first and t in run.starts:  # a window's later markets start from its first one's level
+            if t > first and t in run.drawn:
+                before[:] = before[run.drawn[t]]
+            elif t > first and t in run.starts:  # a window's later markets start from its first one's level
                 before[run.tree.between] = before[0]
             right[:, t] = before + added[:, t]
             before = kept * right[:, t]
@@ -47,6 +49,7 @@ def stores(run: Reported) -> None:
     final = np.where(cyclic, 0, column(table, "final_level", start))
     faults.within(level[:, run.ends[~run.unseen] - 1], final, np.inf, slack, "to end no emptier than the case allows")
     run.running[..., own] = run.hours * column(table, "cost") * discharge.values
+    run.store_markups[..., own] = run.hours * np.nan_to_num(run.store_asks - column(table, "cost")) * discharge.values
     if run.running.any():
         run.take_size()
 

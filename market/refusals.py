@@ -130,6 +130,14 @@ REFUSALS = [
 ]  # fmt: skip
 
 
+def is_offered(options: Options, case: Case, *also: str) -> bool:
+    try:
+        require_offered(options, case, *also)
+    except InputError:
+        return False
+    return True
+
+
 def require_offered(options: Options, case: Case | None = None, *also: str) -> None:
     """Raise the first refusal that applies. `also` names what is asked for beside a run, such as `WRITE_MODEL`."""
     request = Request(options, case, also)

@@ -18,10 +18,10 @@ from seqeq.solver.balances import NEGLIGIBLE, Balances, Cleared
 from seqeq.solver.compiler import Block, Compiler, Expression, product
 from seqeq.solver.deadline import Deadline
 from seqeq.solver.highs import Solver
-from seqeq.solver.program import Program, diagonal, linked, picker, shifted
+from seqeq.solver.program import Program, diagonal, linked, picker, shifted, summed
 from seqeq.solver.solution import Solution
 from seqeq.solver.threads import in_parallel
 
 __all__ = ["NEGLIGIBLE", "Balances", "Block", "Cleared", "Compiler", "Deadline", "Expression", "Indices",
            "Mask", "Matrix", "Program", "Solution", "Solver", "Vector", "diagonal", "in_parallel", "linked", "picker",
-           "product", "shifted"]  # fmt: skip
+           "product", "shifted", "summed"]  # fmt: skip

@@ -167,6 +167,18 @@ class Solver:
     def row_values(self) -> Vector:
         return np.array(self._highs.getSolution().row_value)
 
+    def basis(self) -> Indices:
+        """The last solution's basic variables: a column's number, or for a row's slack −1 less the row's number."""
+        status, variables = self._highs.getBasicVariables()
+        _ok(status)
+        return np.asarray(variables)
+
+    def basis_solve(self, change: Vector) -> Vector:
+        """How the basic variables, in their order, must move to change the rows' values by so much."""
+        status, moves = self._highs.getBasisSolve(change)
+        _ok(status)
+        return np.asarray(moves)
+
     def slack(self, rows: Indices) -> Vector:
         """How far the last solution left these rows below their upper bounds; zero if it no longer stands."""
         found = self._highs.getSolution()
@@ -280,7 +292,8 @@ class Solver:
         if status != "optimal" and not (status == "stopped" and highs.getInfo().primal_solution_status == _FEASIBLE):
             return Solution.missing(status)
         found, objective = highs.getSolution(), highs.getObjectiveValue()
-        x, row_duals, column_duals = (np.array(v, float) for v in (found.col_value, found.row_dual, found.col_dual))
+        lists = found.col_value, found.row_dual, found.col_dual
+        x, row_duals, column_duals = (np.fromiter(figures, float, len(figures)) for figures in lists)
         return Solution(status, x, row_duals, column_duals, objective, objective if status == "optimal" else -np.inf)
 
     def _status(self) -> Status | None:

@@ -20,6 +20,11 @@ def spread(values: ArrayLike, length: int) -> Vector:
     return vector
 
 
+def summed(labels: Indices, values: Vector, count: int = 0) -> Vector:
+    """The sum of the values for each label from 0, and for at least `count` labels."""
+    return np.asarray(np.bincount(labels, values, count), float)
+
+
 def shifted(matrix: Matrix, width: int, start: int = 0) -> Matrix:
     """The same rows in a matrix of `width` columns, beginning at column `start`."""
     parts = matrix.data, matrix.indices + start, matrix.indptr

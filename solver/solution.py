@@ -39,7 +39,12 @@ class Solution:
 def decided(program: Program, solution: Solution, magnitude: Vector | None = None) -> Mask:
     """The columns that stand at the same bound in every optimal solution."""
     terms = (abs(program.cost) if magnitude is None else magnitude) + abs(solution.row_duals) @ abs(program.matrix)
-    return np.asarray(abs(solution.column_duals) > _TIE * (terms + 0.01))
+    return beyond_indifference(solution.column_duals, terms)
+
+
+def beyond_indifference(reduced_costs: Vector, terms: Vector) -> Mask:
+    """`terms` are the sums of the sizes of the figures that make up each reduced cost."""
+    return np.asarray(abs(reduced_costs) > _TIE * (terms + 0.01))
 
 
 def binding(program: Program, solution: Solution) -> Indices:

@@ -9,7 +9,7 @@ from seqeq.agents.alike import Alike
 from seqeq.agents.lp.ledger import Ledger, Rules
 from seqeq.agents.offers.offered import Offered
 from seqeq.agents.participant import DAY_AHEAD
-from seqeq.solver import Block, Expression, Vector
+from seqeq.solver import Block, Expression, Indices, Vector
 
 
 class Regulating(Alike):
@@ -112,3 +112,12 @@ class Regulating(Alike):
     def trade(self, ledger: Ledger, t: int, output: Expression) -> None:
         """Record what it sells and buys at this output in period t."""
         ledger.sell(self.carrier, self.places[self.carrier], t, output)
+
+
+def netted(plan: Vector, up: Indices, down: Indices) -> Vector:
+    """A balancing plan that either rises or falls. An offer with one price for both lets a solver do both at once."""
+    net = plan.copy()
+    both = np.minimum(plan[up], plan[down])
+    net[up] -= both
+    net[down] -= both
+    return net

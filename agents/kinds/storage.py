@@ -10,6 +10,7 @@ from pyomo.core import Constraint, Var
 from seqeq.agents.alike import Alike
 from seqeq.agents.lp.ledger import Ledger, Rules, Uncertain
 from seqeq.agents.lp.problem import Problem
+from seqeq.agents.offers.offered import Offered, Offers
 from seqeq.agents.participant import DAY_AHEAD, Carried
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
@@ -29,6 +30,7 @@ class Operation(NamedTuple):
 class Storage(Alike):
     kind = "storage"
     producer = provisional = True
+    offered: Offered | None = None  # what its owner asks for discharging, and the capacity that it offers for that
 
     def __init__(self, store: SimpleNamespace, case: Case) -> None:
         super().__init__(store.name, store.owner)
@@ -44,8 +46,12 @@ class Storage(Alike):
     def from_case(cls, case: Case) -> Iterable[Self]:
         return (cls(store, case) for store in case.rows("storage"))
 
+    def prepare(self, case: Case, offers: Offers | None, earlier: Self | None) -> None:
+        self.offered = offers.by_unit.get(self.name) if offers else None
+
     def likeness(self, stage: str, rules: Rules) -> tuple[object, ...]:
-        return type(self), self.carrier, np.ndim(self._start(stage)), self.store.cyclic, bool(self.inflow.any())
+        kinds = np.ndim(self._start(stage)), self.store.cyclic, bool(self.inflow.any()), bool(self.offered)
+        return type(self), self.carrier, *kinds
 
     def _start(self, stage: str) -> float | Vector:
         """The level at the start. If scenarios differ, a table of scenarios by periods that is zero after period 1."""
@@ -58,14 +64,20 @@ class Storage(Alike):
         figures = {name: getattr(store, name) for name in names}
         figures |= {"start": self._start(stage), "kept": self._retention, "inflow": self.inflow}
         # A plan for all scenarios knows that only the final plans cost anything.
-        cost = 0.0 if rules.stochastic and stage == DAY_AHEAD else store.cost
-        return figures | {"final_level": max(store.min_level, 0 if store.cyclic else store.final_level), "cost": cost}
+        counts = not (rules.stochastic and stage == DAY_AHEAD)
+        figures["cost"] = store.cost if counts else 0.0
+        if self.offered:
+            (asked,) = self.offered.prices[DAY_AHEAD]
+            figures |= {"asked": asked if counts else 0 * asked, "on_offer": self.offered.capacity}
+        return figures | {"final_level": max(store.min_level, 0 if store.cyclic else store.final_level)}
 
     def day_ahead(self, block: Block, ledger: Ledger) -> None:
         store, periods = ledger.own, ledger.periods
         has_inflow = self.inflow.any()
         block.charge = Var(periods, bounds=(0, store.charge_capacity))
-        block.discharge = Var(periods, bounds=(0, store.capacity))
+        block.discharge = Var(
+            periods, bounds=lambda _, t: (0, store.on_offer[t - 1] if self.offered else store.capacity)
+        )
         block.level = Var(periods, bounds=(store.min_level, store.volume))
         block.level[periods[-1]].setlb(store.final_level)
         if has_inflow:
@@ -82,7 +94,11 @@ class Storage(Alike):
         block.stored = Constraint(periods, rule=stored, doc="limits on its level")
         for t in periods:
             ledger.sell(self.carrier, self.places[self.carrier], t, block.discharge[t] - block.charge[t])
-            ledger.cost(t, store.cost * block.discharge[t])
+            cost = store.cost * block.discharge[t]
+            asked = store.asked[t - 1] * block.discharge[t] if self.offered else cost
+            ledger.cost(t, asked, true=cost)
+            if self.offered:
+                ledger.mark_up(t, asked - cost)
 
     def balancing(self, block: Block, ledger: Ledger) -> None:
         self.day_ahead(block, ledger)

@@ -81,6 +81,10 @@ class Problem:
         offered: Vector = self.period_cost @ plan
         return offered if self.markups is None else offered - self.markups @ plan
 
+    def columns_of(self, variable: str) -> Indices:
+        """Those of the Pyomo variable with this name."""
+        return self.source.columns(self.source.block.component(variable).values())
+
     def cost_at(self, prices: Vector) -> Vector:
         """The objective that, minimised, gives the most profit at these prices."""
         cost: Vector = self.program.cost - prices @ self.sales
@@ -115,7 +119,10 @@ def reach(quantity: Matrix, program: Program) -> tuple[Vector, Vector]:
 
 def sizes(quantity: Matrix, program: Program) -> Vector:
     """Each row's largest absolute value within the variables' bounds: 0 if it has no choice, and 1 if no limit."""
-    low, high = reach(quantity, program)
+    return sizes_between(*reach(quantity, program))
+
+
+def sizes_between(low: Vector, high: Vector) -> Vector:
     size = np.maximum(abs(low), abs(high))
     return np.where(high > low, np.where(np.isfinite(size), size, 1.0), 0.0)
 

@@ -1,20 +1,41 @@
-"""An owner of plants or gas fields: the agent who makes their offers, and learns from what they earn."""
+"""An owner of plants, gas fields or stores: the agent who makes their offers, and learns from what they earn."""
 
 import zlib
-from collections.abc import Callable, Mapping
-from dataclasses import replace
-from functools import cache
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from seqeq.agents.offers.rules import checked_bid
 from seqeq.agents.offers.sellers import Sellers
-from seqeq.agents.offers.steps import CheckedBids, Curves
+from seqeq.agents.offers.steps import CheckedBid, CheckedBids
 from seqeq.agents.offers.strategies import Bid, Bids, Strategy, Unit
 from seqeq.scenarios.errors import InputError, SeqeqError
 from seqeq.scenarios.text import printable, quoted
+from seqeq.solver import Vector
 
+T = TypeVar("T")
 Trial = Callable[[CheckedBids, str], float]  # what the named owner would earn, were the day cleared on these bids
+
+
+class SoFar(Sequence[T], Generic[T]):
+    """A growing list as it stands now, read-only. A copy on each of 100,000 days would take minutes."""
+
+    def __init__(self, items: list[T]) -> None:
+        self._items, self._length = items, len(items)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __getitem__(self, index: Any) -> Any:
+        chosen = range(self._length)[index]
+        return tuple(self._items[i] for i in chosen) if isinstance(chosen, range) else self._items[chosen]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Sequence) and tuple(self) == tuple(other)
+
+    def __repr__(self) -> str:
+        return repr(tuple(self))
 
 
 class Owner:
@@ -22,26 +43,38 @@ class Owner:
         self.name, self.strategy = name, strategy
         self.rng = np.random.default_rng([seed, zlib.crc32(name.encode())])
         self.profits: list[float] = []  # on each day so far
+        self.prices: list[Mapping[str, float]] = []  # the mean ones by carrier that it saw before each bid
+        strategy.begin()
 
-    def bids(self, sellers: Sellers, last: CheckedBids, prices: Mapping[str, float], trial: Trial) -> CheckedBids:
+    def bids(
+        self,
+        sellers: Sellers,
+        last: CheckedBids,
+        prices: Mapping[str, float],
+        trial: Trial,
+        seen: Mapping[str, Vector] | None = None,
+    ) -> CheckedBids:
         """Ask the strategy for today's bids, and return them checked, for all of the owner's units.
 
-        `last` are everybody's last bids, and `prices` the last mean prices.
+        `last` are everybody's last bids, and `prices` the last mean prices by carrier.
         """
         standing = {
-            name: checked_bid(sellers.units[name], *bid) if isinstance(bid, Bid) else bid for name, bid in last.items()
+            name: checked_bid(sellers.bidders[name], *bid) if isinstance(bid, Bid) else bid
+            for name, bid in last.items()
         }
-
-        @cache
-        def cached_profit(*unit_bids: tuple[str, Bid | Curves]) -> float:
-            return trial(standing | dict(unit_bids), self.name)
+        tried: dict[tuple[CheckedBid, ...], float] = {}
 
         def profit_if(bids: Bids) -> float:
-            return cached_profit(*sellers.checked(self.name, bids).items())
+            own = sellers.checked(self.name, bids)
+            if (key := tuple(own.values())) not in tried:
+                tried[key] = trial({**standing, **own}, self.name)
+            return tried[key]
 
-        view = sellers.view(self.name, standing, prices)
+        self.prices.append(prices)
+        past = {"past_prices": SoFar(self.prices), "seen": seen or {}}
+        view = sellers.view(self.name, standing, prices, self.rng, profit_if, SoFar(self.profits), **past)
         try:
-            chosen = self.strategy.bid(replace(view, profits=tuple(self.profits), rng=self.rng, profit_if=profit_if))
+            chosen = self.strategy.bid(view)
             if not isinstance(chosen, Mapping):
                 raise InputError(
                     "`bid` must return {unit's name: seqeq.Bid(price, quantity)}, or a seqeq.Offer for each"

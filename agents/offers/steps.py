@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from seqeq.agents.offers.offered import MARKETS, Offered
-from seqeq.agents.offers.strategies import Bid, Offer, Unit
+from seqeq.agents.offers.strategies import Bid, HourlyBid, Offer, Unit
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
@@ -27,17 +27,19 @@ class Curves(NamedTuple):
     down: tuple[Curve, ...]
 
 
-CheckedBids: TypeAlias = Mapping[str, Bid | Curves]  # by unit
+CheckedBid: TypeAlias = Bid | HourlyBid | Curves
+CheckedBids: TypeAlias = Mapping[str, CheckedBid]  # by unit
 
 
-def in_brief(offer: Bid | Curves, unit: Unit) -> Bid:
+def in_brief(offer: CheckedBid, unit: Unit) -> Bid:
     """Summarise an offer as one bid: its mean day-ahead price, weighted by quantity, and its mean quantity."""
     if isinstance(offer, Bid):
         return offer
-    steps = [step for curve in offer.day_ahead for step in curve]
+    curves = [[Bid(*step)] for step in zip(*offer, strict=True)] if isinstance(offer, HourlyBid) else offer.day_ahead
+    steps = [step for curve in curves for step in curve]
     total = sum(step.quantity for step in steps)
     asked = sum(step.price * step.quantity for step in steps)
-    return Bid(round(asked / total, 9) if total else unit.cost, min(total / len(offer.day_ahead), unit.capacity))
+    return Bid(round(asked / total, 9) if total else unit.cost, min(total / len(curves), unit.capacity))
 
 
 class StepLimits:

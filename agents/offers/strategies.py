@@ -1,16 +1,14 @@
 """How an owner bids, kept apart from what its plants and gas fields can do."""
 
 import math
-import runpy
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.scenarios.text import printable, quoted
+from seqeq.solver import Vector
 
 
 class Bid(NamedTuple):
@@ -27,6 +25,22 @@ class Bid(NamedTuple):
 
     price: float
     quantity: float
+
+
+class HourlyBid(NamedTuple):
+    """As a `Bid`, with a price and a quantity for each of the day's periods.
+
+    Attributes:
+        prices: By period.
+        quantities: By period.
+
+    Examples:
+        >>> seqeq.HourlyBid([35, 50], [80, 60]).prices[1]
+        50
+    """
+
+    prices: Sequence[float]
+    quantities: Sequence[float]
 
 
 Steps = Sequence[Bid] | Mapping[int, Sequence[Bid]]  # the same in every period, or by period
@@ -50,12 +64,12 @@ class Offer:
     down: Steps | None = None
 
 
-Bids = Mapping[str, Bid | Offer]  # by the unit's name
+Bids = Mapping[str, Bid | HourlyBid | Offer]  # by the unit's name
 
 
 @dataclass(frozen=True)
 class Unit:
-    """A plant or a gas field, as its owner sees it."""
+    """A plant, a gas field or a store, as its owner sees it. A store's capacity and cost are those of discharging."""
 
     name: str
     owner: str
@@ -65,6 +79,7 @@ class Unit:
     heat_rate: float  # 0 if it burns no gas
     price_cap: float
     fineness: float = 1.0  # below 1 where the case's units make prices so small that a tick must shrink with them
+    is_store: bool = False
 
     def below(self, price: float) -> float:
         """The price one tick lower."""
@@ -83,7 +98,7 @@ class Unit:
 class View:
     """What an owner knows when it bids. Before the first day, "last" means the competitive equilibrium."""
 
-    units: Sequence[Unit]  # its own
+    units: Sequence[Unit]  # its own plants and gas fields
     rivals: Sequence[Unit]
     last_bids: Mapping[str, Bid]  # everybody's; for steps, their mean day-ahead price and quantity
     power_price: float  # the last day-ahead prices, averaged over hours and places
@@ -93,6 +108,24 @@ class View:
     profit_if: Callable[[Bids], float]  # its expected profit from these bids, if the others repeat theirs
     periods: range = range(1, 2)  # the day's
     offset: int = 0  # in a case with a horizon: how many of its periods lie before this day
+    stores: Sequence[Unit] = ()  # its own
+    past_prices: Sequence[Mapping[str, float]] = ()  # the mean day-ahead prices by carrier that it saw each day so far
+    seen: Mapping[str, Vector] = field(default_factory=dict)  # by the hour: prices, forecasts, its sales and its state
+
+    @property
+    def played(self) -> Sequence[Unit]:
+        """What a built-in strategy bids for: its plants and gas fields, or if it has none its stores."""
+        return self.units or self.stores
+
+    def marked_up(self, unit: Unit, share: float) -> float:
+        """The price that is this share above the unit's marginal cost, at the last prices."""
+        return marked_up(unit, share, {"power": self.power_price, "gas": self.gas_price})
+
+
+def marked_up(unit: Unit, share: float, prices: Mapping[str, float]) -> float:
+    """Marginal cost counts what the unit must buy: a plant's fuel, and what a store is filled with."""
+    bought = prices.get(unit.carrier, 0.0) if unit.is_store else unit.fuel(prices["gas"])
+    return unit.cost + share * abs(unit.cost + bought)
 
 
 class Strategy:
@@ -113,6 +146,9 @@ class Strategy:
         """
         return {}
 
+    def begin(self) -> None:
+        """A contest or an episode begins, so `view.profits` is empty again. What it has learnt may stay."""
+
 
 @dataclass
 class Markup(Strategy):
@@ -121,8 +157,7 @@ class Markup(Strategy):
     share: float = 0.2
 
     def bid(self, view: View) -> Bids:
-        extra = {unit: self.share * abs(unit.cost + unit.fuel(view.gas_price)) for unit in view.units}
-        return {unit.name: Bid(unit.cost + extra[unit], unit.capacity) for unit in view.units}
+        return {unit.name: Bid(view.marked_up(unit, self.share), unit.capacity) for unit in view.played}
 
 
 @dataclass
@@ -132,14 +167,14 @@ class Withhold(Strategy):
     share: float = 0.2
 
     def bid(self, view: View) -> Bids:
-        return {unit.name: Bid(unit.cost, (1 - self.share) * unit.capacity) for unit in view.units}
+        return {unit.name: Bid(unit.cost, (1 - self.share) * unit.capacity) for unit in view.played}
 
 
 class BestResponse(Strategy):
     """Tries moves against the others' last offers, and keeps each that pays, until none does."""
 
     def bid(self, view: View) -> Bids:
-        best = {unit.name: view.last_bids[unit.name] for unit in view.units}
+        best = {unit.name: view.last_bids[unit.name] for unit in view.played}
         best_profit = view.profit_if(best)
         previous_profit = -math.inf
         while best_profit > previous_profit:
@@ -153,7 +188,7 @@ class BestResponse(Strategy):
     def _moves(self, view: View) -> Iterator[dict[str, Bid]]:
         """Yield the bids to try: quarters of capacity at cost, or all of it a tick below a price where sales drop."""
         for carrier in CARRIERS:
-            units = [unit for unit in view.units if unit.carrier == carrier]
+            units = [unit for unit in view.played if unit.carrier == carrier]
             together = [units] if len(units) > 1 else []
             alone = [[unit] for unit in units]
             for group in together + alone:
@@ -173,75 +208,3 @@ class BestResponse(Strategy):
             levels = {price for p, price in plants if not p.heat_rate} | {p.price_cap for p, _ in plants}
             thresholds |= {(level - price) / p.heat_rate for p, price in plants if p.heat_rate for level in levels}
         return sorted({price for price in thresholds if price < unit.price_cap} | {unit.price_cap})
-
-
-class RothErev(Strategy):
-    """Draws one of eleven mark-ups from 0 to `most`, with chances that grow with the profits each has brought."""
-
-    def __init__(self, most: float = 1.0, recency: float = 0.05, experimentation: float = 0.05) -> None:
-        self.markups, self.recency, self.experimentation = np.linspace(0, most, 11), recency, experimentation
-        self.propensities = np.ones(len(self.markups))
-        self._choices: list[int] = []  # the index of each day's mark-up
-
-    def bid(self, view: View) -> Bids:
-        # This loops more than once only in a restarted game, where the same seed repeats the earlier draws.
-        while (day := len(self._choices)) <= len(view.profits):
-            if day > 0:
-                self._reinforce(view.profits[:day])
-            self._choices.append(view.rng.choice(len(self.markups), p=self.propensities / self.propensities.sum()))
-        return Markup(float(self.markups[self._choices[-1]])).bid(view)
-
-    def _reinforce(self, profits: Sequence[float]) -> None:
-        """Update the propensities q from the last day's profit: q ← (1 − recency) q + reward · share.
-
-        The reward is 0 for the worst day so far and 1 for the best.
-        """
-        worst, span = min(profits), max(profits) - min(profits)
-        if span > 1e-6:
-            shares = np.full(len(self.markups), self.experimentation / (len(self.markups) - 1))
-            shares[self._choices[-1]] = 1 - self.experimentation
-            self.propensities = (1 - self.recency) * self.propensities + (profits[-1] - worst) / span * shares
-
-
-# The built-in strategies, each with the range of its parameter, or None if it has none.
-NAMED: dict[str, tuple[Callable[..., Strategy], tuple[float, float] | None]] = {
-    "truthful": (Strategy, None),
-    "markup": (Markup, (-1, 1000)),
-    "withhold": (Withhold, (0, 1)),
-    "best-response": (BestResponse, None),
-    "learn": (RothErev, (0, 1000)),
-}
-
-
-def named_strategy(text: str, *others: str) -> Strategy:
-    """A built-in strategy from text such as `markup:0.2`. It never runs a file, so the text may come from anybody."""
-    name, _, number = (part.strip() for part in text.partition(":"))
-    if name not in NAMED:
-        raise InputError(f"there is no strategy {printable(quoted(text))}; use {', '.join([*NAMED, *others])}")
-    kind, bounds = NAMED[name]
-    if not number:
-        return kind()
-    if bounds is None:
-        raise InputError(f"the strategy {name} takes no number")
-    try:
-        value = float(number)
-    except ValueError:
-        value = math.nan
-    low, high = bounds
-    if not low <= value <= high:
-        raise InputError(f"{name} takes a number from {low} to {high}, as in {name}:0.2 for 20%")
-    return kind(value)
-
-
-def load_strategy(text: str, *others: str) -> Strategy:
-    """A built-in strategy, or the user's own as `FILE.py:Class`. `others` are further names to suggest."""
-    path, _, name = text.rpartition(":")
-    if not path.endswith(".py"):
-        return named_strategy(text, *others)
-    try:
-        kind = runpy.run_path(path).get(name)
-        if isinstance(kind, type) and issubclass(kind, Strategy):
-            return kind()
-    except Exception as error:
-        raise InputError(f"{path} cannot be loaded: {type(error).__name__}: {error}") from error
-    raise InputError(f"{path} has no subclass of seqeq.Strategy called {quoted(name)}")

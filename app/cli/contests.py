@@ -17,11 +17,13 @@ def text(played: Contest | Equilibria) -> str:
 
 def _contest(played: Contest) -> list[str]:
     summary, units, count = played.summary, played.units, len(played.days)
-    lines = [f"{wording.title(summary)}, {count} day{'s' * (count > 1)}: {wording.state(summary)}"]
+    lines = [f"{wording.title(summary)}, {count:,} day{'s' * (count > 1)}: {wording.state(summary)}"]
     lines += wording.caveats(summary)
     lines += _laid_out(wording.figure_table(summary, units)) + _laid_out(wording.owner_table(played.owners, units))
     if responses := summary["best_responses"]:
         lines += [*_laid_out(wording.response_table(responses, units)), wording.AS_SEEN]
+    for table in wording.measure_tables(summary, units):
+        lines += _laid_out(table)
     return lines
 
 
@@ -33,7 +35,7 @@ def _game(played: Equilibria) -> list[str]:
     for number, moves in played.cycles.groupby("cycle") if not found else ():
         lines += _laid_out(wording.cycle_table(number, moves[:_MOST_MOVES], units))
         lines += [f"and {len(moves) - _MOST_MOVES} more moves, and then the same again"] * (len(moves) > _MOST_MOVES)
-    return [*lines, "", *wrapped(wording.scope_of(found)).splitlines()]
+    return [*lines, "", *wrapped(wording.scope_of(summary, units)).splitlines()]
 
 
 def _laid_out(table: pd.DataFrame) -> list[str]:

@@ -60,7 +60,7 @@ _OF_A_LONG_RUN: Charts = {
     **{name: _OF_A_RUN[name] for name in ("merit-order", "profits", "uplift", "networks")},
 }
 CHARTS: dict[type, Charts] = {Result: _OF_A_RUN | _OF_A_LONG_RUN, Backtest: {"prices": backtests.beside_observed}}
-CHARTS[Contest] = {"profits": bidding.profits, **_by_carrier("prices", bidding.days)}
+CHARTS[Contest] = {"profits": bidding.profits, **_by_carrier("prices", bidding.days), "exploitability": bidding.gains}
 CHARTS[Equilibria] = {"profits": bidding.equilibrium_profits}
 CHARTS[Evaluation] = {"saving": savings.unseen_saving, "cost": savings.unseen_costs}
 CHARTS[Comparison] = {"saving": savings.saving, "cost": studies.costs, "risk": studies.risk}

@@ -69,6 +69,7 @@ def _of_contest(contest: Contest) -> Verdict:
         more=[
             wording.owner_table(contest.owners, units),
             *([wording.response_table(responses, units)] if responses else []),
+            *wording.measure_tables(summary, units),
         ],
     )
 
@@ -79,7 +80,7 @@ def _of_equilibria(search: Equilibria) -> Verdict:
     cycles = [wording.cycle_table(number, moves, units) for number, moves in search.cycles.groupby("cycle")]
     tables = [*wording.equilibrium_tables(summary, search.owners, units), wording.start_table(summary), *cycles]
     title, headline = f"Equilibria in {_title(summary)}", f"{wording.count_of(found).capitalize()}."
-    grounds = [wording.scope_of(found)]
+    grounds = [wording.scope_of(summary, units)]
     return Verdict(title, bool(found), headline, grounds, tables[0], 1, caveats=summary["notes"], more=tables[1:])
 
 

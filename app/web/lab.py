@@ -12,8 +12,8 @@ from fastapi import FastAPI, HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import JSONResponse
 
+from seqeq.agents.offers.named import NAMED
 from seqeq.agents.offers.sellers import Sellers
-from seqeq.agents.offers.strategies import NAMED
 from seqeq.experiments.bidding.wording import figure_table, owner_table
 from seqeq.experiments.classroom.lab import Controls, Experiment, number
 from seqeq.experiments.classroom.manual_auction import ManualAuction

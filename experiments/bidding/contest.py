@@ -1,15 +1,19 @@
 """`seqeq.bid`: owners bid day after day, and the outcome is measured against the competitive equilibrium."""
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeVar, get_type_hints
 
+import numpy as np
 import pandas as pd
 
 from seqeq.agents.offers.strategies import Strategy
-from seqeq.experiments.bidding.figures import mean_markup
-from seqeq.experiments.bidding.playing import Playing
+from seqeq.experiments.bidding.exploitability import COLUMNS, checked_owners, for_json, gains, jointly
+from seqeq.experiments.bidding.figures import Record, mean_markup, offers_table
+from seqeq.experiments.bidding.owners import Strategies
+from seqeq.experiments.bidding.playing import CERTIFY, Playing
 from seqeq.experiments.bidding.steps import steps_table
 from seqeq.market.results.plotting import Plottable
 from seqeq.scenarios.goods import Units
@@ -34,11 +38,20 @@ class Contest(Plottable):
     owners: pd.DataFrame
     units: Units = field(default_factory=Units)
     steps: pd.DataFrame = field(default_factory=lambda: steps_table({}))  # the last day's
+    strategies: Mapping[str, Strategy | str] = field(
+        default_factory=dict
+    )  # by owner, as they ended; they are not saved
 
     @property
     def welfare_lost(self) -> float:
         """The true expected cost of the mean day, less that of the competitive equilibrium."""
         return float(self.summary["mean"]["welfare_lost"])
+
+    @property
+    def exploitability(self) -> pd.DataFrame:
+        """As `seqeq.exploitability` gives it. It has no rows unless the contest was asked to measure it."""
+        table = pd.DataFrame(self.summary.get("exploitability", []), columns=COLUMNS)
+        return table.astype({"bound": float}).fillna({"bound": math.inf})
 
     def __repr__(self) -> str:
         lost = self.units.cash(self.welfare_lost)
@@ -58,39 +71,54 @@ def save_played(played: Any, stored: Stored, folder: str | Path) -> None:
 def load_played(kind: Callable[..., T], stored: Stored, folder: str | Path) -> T:
     """Older folders lack the units, and a contest's its steps."""
     with stored.reading(folder) as summary:
-        files = {name: Path(folder, f"{name}.csv") for name in get_type_hints(kind).keys() - {"summary", "units"}}
+        files = {
+            name: Path(folder, f"{name}.csv") for name, hint in get_type_hints(kind).items() if hint is pd.DataFrame
+        }
         there = {name: file for name, file in files.items() if name != "steps" or file.exists()}
-        tables = {name: read_csv(file, ["owner", "name", "strategy"]) for name, file in there.items()}
+        tables = {name: read_csv(file, ["owner", "name", "strategy", "scenario"]) for name, file in there.items()}
         return kind(units=Units(*summary.get("units", ())), summary=summary, **tables)
 
 
 def bid(
     case: AnyCase,
-    strategies: Mapping[str, Strategy | str] | None = None,
+    strategies: Strategies | None = None,
     *,
     days: int | None = None,
     seed: int = 0,
     forwards: Mapping[str, tuple[float, float] | str] | None = None,
+    draw: bool = False,
+    certify: int = CERTIFY,
+    exploitability: bool | Sequence[str] = False,
     **options: Any,
 ) -> Contest:
-    """Let owners bid by their strategies, day after day. Every day that is reported is certified and audited.
+    """Let owners bid by their strategies, day after day.
 
     Args:
         case: A `Case`, the path of one, or a built-in case's name.
-        strategies: By owner, or for `"*"`, all the others: a name such as `"markup:0.2"`, or a `Strategy`.
-            The rest are truthful.
+        strategies: By owner, or for `"*"`, all the others: a name such as `"markup:0.2"`, a `Strategy`, or a
+            trained policy. The rest are truthful.
         days: How many to play. By default one for each of the case's windows.
-        seed: The same seed gives the same learning.
+        seed: The same seed gives the same learning, and the same draws.
         forwards: By owner, a contract as (quantity, price).
+        draw: Whether each day pays one scenario, drawn by its probability, and the next day starts from its end.
+        certify: How many different days are certified and audited, from the first. The last always is.
+        exploitability: Whether to measure that, and collusion, at the end; or the owners for whom to.
         **options: Those of `seqeq.run`, with `design`, `price_cap` and `pricing`. The engine is `central` unless given.
 
     Examples:
         >>> round(seqeq.bid("five-unit-344", {"*": "truthful"}).welfare_lost, 2)
         0.0
     """
-    playing = Playing(case, strategies or {}, days, seed, forwards, **options)
+    playing = Playing(case, strategies or {}, days, seed, forwards, draw, certify, **options)
+    owners = None if isinstance(exploitability, bool) else checked_owners(playing, exploitability)
     playing.play()
-    return contest_of(playing)
+    return contest_of(playing, measures(playing, owners) if exploitability else None)
+
+
+def measures(played: Playing, owners: Sequence[str] | None) -> dict[str, Any]:
+    """The last days' exploitability and collusion, for a summary."""
+    rows = [for_json(row) for row in gains(played, owners)]
+    return {"exploitability": rows, "collusion": for_json(jointly(played, owners)._asdict())}
 
 
 def heading(playing: Playing) -> dict[str, Any]:
@@ -101,51 +129,60 @@ def heading(playing: Playing) -> dict[str, Any]:
         "case": exchange.case.name,
         "design": options.design.name,
         **{name: getattr(options, name) for name in ("engine", "pricing", "price_cap", "gas_price_cap")},
-        "strategies": playing.labels,
+        "strategies": playing.owners.labels,
         "seed": playing.seed,
         "forwards": {owner: forward._asdict() for owner, forward in exchange.forwards.items()},
         "units": list(exchange.case.units),
     }
 
 
-def contest_of(played: Playing) -> Contest:
+def contest_of(played: Playing, measured: Mapping[str, Any] | None = None) -> Contest:
     """The tables and the summary of days that have been played."""
-    assert played.latest
-    figures, tables = zip(*played.records.values(), strict=True)
-    numbers = pd.RangeIndex(1, len(figures) + 1, name="day")
-    days, offers = pd.DataFrame(figures, numbers), pd.concat(tables, keys=numbers).reset_index("day")
-    fair = [played.competitive[number % len(played.competitive)] for number in range(len(days))]
-    fair = fair if len(played.competitive) > 1 else fair[:1]
-    fair_profits = pd.concat([record.offers for record in fair]).groupby("owner")["profit"].sum() / len(fair)
-    owners = [
-        (
-            owner,
-            played.labels.get(owner, "truthful"),
-            mean_markup(own),
-            own["profit"].sum() / len(days),
-            fair_profits[owner],
-        )
-        for owner, own in offers.groupby("owner", sort=False)
-    ]
+    records, fair = list(played.records.values()), list(played.competitive.values())
+    days = pd.DataFrame([record.figures for record in records], pd.RangeIndex(1, len(records) + 1, name="day"))
+    offers = offers_table(records)
+    offers.insert(0, "day", np.repeat(days.index, len(records[0].sellers)))
     statuses, certificates, notes = zip(*played.results, strict=True)
-    unproved = dict.fromkeys(response["owner"] for response in played.responses if not response["proved"])
+    responses, last, before = played.owners.responses, played.latest[played.days], played.latest.get(played.days - 1)
+    unproved = dict.fromkeys(response["owner"] for response in responses if not response["proved"])
     summary = heading(played) | {
         "status": min([*statuses, "time_limit" if unproved else "optimal"], key=_WORST_FIRST.index),
         "certificate": all(certificates),
         "days": len(days),
-        "offers_settled": tables[-1].equals(tables[-2]) if len(days) > 1 else None,
+        "certified_days": played.certified_days,
+        "draw": played.draw,
+        "offers_settled": last.bids == before.bids if before else None,
         "notes": [
             *sorted({note for own in notes for note in own}),
             *(_UNPROVED.format(printable(quoted(owner))) for owner in unproved),
-            *played.notes,
+            *played.owners.notes,
             *played.exchange.case.notes,
         ],
-        "competitive": pd.DataFrame([record.figures for record in fair]).mean().to_dict(),
-        "last_day": figures[-1],
-        "mean": days.mean().to_dict(),
-        "best_responses": played.responses,
+        "competitive": _mean_figures(fair),
+        "last_day": records[-1].figures,
+        "mean": _mean_figures(records),
+        "best_responses": responses,
+        **(measured or {}),
     }
-    table = pd.DataFrame(owners, columns=["owner", "strategy", "markup", "profit", "competitive_profit"])
-    window = played.latest.exchange.case.window
-    steps = steps_table(played.latest.bids, window.offset if window else 0)
-    return Contest(summary, days.reset_index(), offers.reset_index(drop=True), table, played.exchange.case.units, steps)
+    if played.draw:
+        days.insert(0, "scenario", list(played.scenarios.values()))
+    case, window = played.exchange.case, last.exchange.case.window
+    steps = steps_table(last.bids, window.offset if window else 0)
+    owners = _owners_table(offers, offers_table(fair), played)
+    return Contest(summary, days.reset_index(), offers, owners, case.units, steps, played.owners.strategies)
+
+
+def _mean_figures(records: Sequence[Record]) -> dict[str, float]:
+    """A figure that is the same on all days keeps its last digits."""
+    figures = np.array([list(record.figures.values()) for record in records])
+    means = np.where(np.ptp(figures, axis=0) == 0, figures[0], figures.mean(axis=0))
+    return dict(zip(records[0].figures, means.tolist(), strict=True))
+
+
+def _owners_table(offers: pd.DataFrame, competitive: pd.DataFrame, played: Playing) -> pd.DataFrame:
+    labels, fair_profits = played.owners.labels, competitive.groupby("owner")["profit"].sum() / played.days
+    rows = [
+        (owner, labels.get(owner, "truthful"), mean_markup(own), own["profit"].sum() / played.days, fair_profits[owner])
+        for owner, own in offers.groupby("owner", sort=False)
+    ]
+    return pd.DataFrame(rows, columns=["owner", "strategy", "markup", "profit", "competitive_profit"])

@@ -5,7 +5,10 @@ from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from seqeq.agents.offers.strategies import Unit
+from seqeq.market.simulation.payment import Payment, Seller
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import rank_of
@@ -24,7 +27,9 @@ class Forward(NamedTuple):
 
 def require_owner(owner: str, units: Mapping[str, Unit]) -> None:
     if owner not in (owners := list(dict.fromkeys(unit.owner for unit in units.values()))):
-        raise InputError(printable(f"{quoted(owner)} owns no plant or gas field.{suggestion(str(owner), owners)}"))
+        raise InputError(
+            printable(f"{quoted(owner)} owns no plant, gas field or store.{suggestion(str(owner), owners)}")
+        )
 
 
 def checked_forwards(given: Any, units: Mapping[str, Unit]) -> dict[str, Forward]:
@@ -41,6 +46,26 @@ def checked_forwards(given: Any, units: Mapping[str, Unit]) -> dict[str, Forward
         if not all(isinstance(figure, Real) and math.isfinite(figure) for figure in (quantity, price)) or quantity < 0:
             problem = f"the forward of {quoted(owner)} cannot be {terms!r}"
             raise InputError(printable(f"{problem}; give a quantity of at least 0 and a price, as in 50@30"))
-        carrier = min((unit.carrier for unit in units.values() if unit.owner == owner), key=rank_of)
+        owned = [unit for unit in units.values() if unit.owner == owner]
+        carrier = min(owned, key=lambda unit: (unit.is_store, rank_of(unit.carrier))).carrier
         forwards[owner] = Forward(float(quantity), float(price), carrier)
     return forwards
+
+
+def with_forwards(paid: Payment, forwards: Mapping[str, Forward], case: Case) -> Payment:
+    """The payment with each contract as one more seller, whom the consumers pay."""
+    if not forwards:
+        return paid
+    amounts = [forward.pays(case, paid.mean_prices) for forward in forwards.values()]
+    nothing = np.zeros((len(amounts), paid.sold.shape[1]))
+    return paid._replace(
+        sellers=[
+            *paid.sellers,
+            *(Seller(f"forward of {owner}", owner, own.carrier) for owner, own in forwards.items()),
+        ],
+        sold=np.vstack([paid.sold, nothing]),
+        delivered=np.vstack([paid.delivered, nothing]),
+        day_ahead=np.append(paid.day_ahead, amounts),
+        profit=np.append(paid.profit, amounts),
+        consumers_pay=paid.consumers_pay + sum(amounts),
+    )

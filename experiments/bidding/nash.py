@@ -1,52 +1,39 @@
 """Equilibria among owners, by exact best responses in turn from several starts."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import pandas as pd
 
-from seqeq.agents.offers.steps import CheckedBids, Curves
-from seqeq.agents.offers.strategies import Bid, Markup, Strategy
+from seqeq.agents.offers.steps import CheckedBids
 from seqeq.experiments.bidding.contest import heading, save_played
-from seqeq.experiments.bidding.figures import record_of
-from seqeq.experiments.bidding.optimal.offering import Style
-from seqeq.experiments.bidding.optimal.response import OPTIMAL, STYLES, Responder, Response
-from seqeq.experiments.bidding.playing import EVERYONE, Playing, require_count
+from seqeq.experiments.bidding.day import Day
+from seqeq.experiments.bidding.exploitability import for_json, gain_row
+from seqeq.experiments.bidding.figures import Record, offers_table, record_of
+from seqeq.experiments.bidding.optimal.response import OPTIMAL, Response
+from seqeq.experiments.bidding.owners import EVERYONE, Strategies
+from seqeq.experiments.bidding.playing import Playing, require_count
+from seqeq.experiments.bidding.rounds import Ending, Game, Move, is_settled
+from seqeq.experiments.bidding.season import Played
 from seqeq.experiments.bidding.steps import steps_table
 from seqeq.market import refusals
 from seqeq.market.results.plotting import Plottable
+from seqeq.market.simulation.payment import payments_of
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import CARRIERS, Units
 from seqeq.scenarios.loading import AnyCase
 from seqeq.scenarios.storing import Stored
+from seqeq.solver import Deadline
 
 _TABLES = "starts", "owners", "offers", "steps", "cycles"
 STORED = Stored("search for equilibria", "nash.json", files=[f"{table}.csv" for table in _TABLES])
-ROUNDS = 50
+ROUNDS, SECONDS = 50, 300.0  # from any one start, and for the whole search
 _STARTS = ["start", "ending", "number", "moves", "last_gain"]
 _PRICES = [f"{carrier}_price" for carrier in CARRIERS]
-_PATIENCE = 25  # rounds in which the largest gain has not fallen, after which a start is given up
-_LONE_STARTS = 3  # the largest owners, each of whom starts once as the only one at the cap
-# A price war tick by tick would take thousands of moves. At one price for all, a deep undercut earns as much as a
-# shallow one. Under pay-as-bid it earns less, so it is a small stride, and taken only while it gains.
-_STRIDES = {"uniform": Style(STYLES[1].sliver, 0.5), "pay-as-bid": Style(0, 0.1)}
-
-
-class Move(NamedTuple):
-    owner: str
-    gain: float
-    offers: CheckedBids  # everybody's, afterwards
-
-
-class Ending(NamedTuple):
-    kind: str  # equilibrium, cycle, unproved or unfinished
-    offers: CheckedBids
-    moves: list[Move]  # of a cycle, only those in it
-    made: int  # moves in all
-    gain: float = 0.0  # the largest in the cycle, or in the last round
+_OWNERS = ["equilibrium", "owner", "profit", "max_gain", "tolerance", "competitive_profit"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,17 +55,17 @@ class Equilibria(Plottable):
         save_played(self, STORED, folder)
 
 
-def nash(
-    case: AnyCase, strategies: Mapping[str, Strategy | str] | None = None, *, rounds: int = ROUNDS, **options: Any
-) -> Equilibria:
+def nash(case: AnyCase, strategies: Strategies | None = None, *, rounds: int = ROUNDS, **options: Any) -> Equilibria:
     """Look for offers from which no owner can gain, by exact best responses in turn.
+
+    The verdict is an equilibrium, a cycle, or else the closest offers found with the gain that is left at them.
 
     Args:
         case: A `Case`, the path of one, or a built-in case's name.
         strategies: As for `seqeq.bid`. The players are the owners whose strategy is `optimal`; if there are none, all
             who have no strategy.
         rounds: The most rounds of best responses from any one start.
-        **options: Those of `seqeq.bid`, but for `days`.
+        **options: Those of `seqeq.bid`, but for `days`. `time_limit` is for the whole search, by default 300 s.
 
     Examples:
         >>> seqeq.nash("five-unit-344", {"I1": "optimal"}).summary["status"]
@@ -87,111 +74,97 @@ def nash(
     require_count("--rounds", rounds, 1)
     if options.pop("days", None) not in (None, 1):
         raise InputError("--nash plays no --days; --rounds limits its search")
+    if options.pop("draw", False) or options.pop("exploitability", False):
+        raise InputError(
+            "--nash is about expected profits, and measures the gains itself; leave out --draw and --exploitability"
+        )
     given = dict(strategies or {})
     days = Playing(case, given if OPTIMAL in given.values() else {EVERYONE: OPTIMAL} | given, **options)
-    refusals.require_offered(days.exchange.options, days.exchange.case, refusals.NASH)
-    if not days.optimal:
+    chosen = days.exchange.options
+    refusals.require_offered(chosen, days.exchange.case, refusals.NASH)
+    if not days.owners.optimal:
         raise InputError(f"--nash needs a player; leave an owner without a strategy, or give it {OPTIMAL}")
-    game = _Game(days)
-    return game.report({name: game.played(name, start, int(rounds)) for name, start in game.starts()})
+    game = Game(days, Deadline(SECONDS if chosen.time_limit is None else chosen.time_limit))
+    return _Report(days, game).of(game.endings(int(rounds)))
 
 
-class _Game:
-    def __init__(self, days: Playing) -> None:
-        self.days, self.exchange = days, days.exchange
-        self.players = [Responder(days.exchange, owner) for owner in days.optimal]
-        self._known: dict[tuple[object, ...], Response] = {}
+class _Report:
+    """All offers that it reports are cleared again in full."""
 
-    def starts(self) -> Iterator[tuple[str, CheckedBids]]:
-        exchange, prices = self.exchange, self.exchange.competitive.expected
-        usual = dict[str, Bid | Curves](exchange.truthful)
-        for owner in self.days.owners:
-            usual |= owner.bids(exchange, exchange.truthful, prices, exchange.profit_if)
-        marked, capped = dict(usual), {}
-        for player in self.players:
-            view = exchange.view(player.owner, usual, prices)
-            marked |= exchange.checked(player.owner, Markup(0.5).bid(view))
-            capped[player] = exchange.checked(player.owner, {u.name: Bid(u.price_cap, u.capacity) for u in view.units})
-        yield "truthful", usual
-        yield "50% mark-up", marked
-        yield "all at the cap", usual | {name: bid for own in capped.values() for name, bid in own.items()}
-        by_size = sorted(self.players, key=lambda p: -sum(t.unit.capacity * t.unit.price_cap for t in p.terms.values()))
-        for player in by_size[:_LONE_STARTS] if len(by_size) > 1 else ():
-            yield f"{player.owner} at the cap", {**usual, **capped[player]}
+    def __init__(self, days: Playing, game: Game) -> None:
+        self._playing, self._game, self._exchange = days, game, days.exchange
+        self._days: list[Day] = []
 
-    def response(self, player: Responder, offers: CheckedBids) -> Response:
-        if (key := (player.owner, *offers.values())) not in self._known:
-            self._known[key] = player.respond(offers, _STRIDES[self.exchange.options.pricing])
-        return self._known[key]
-
-    def played(self, name: str, offers: CheckedBids, rounds: int) -> Ending:
-        moves, seen, gains = list[Move](), dict[tuple[object, ...], int](), list[float]()
-        for number in range(1, rounds + 1):
-            self.days.today, before = f"from {name}, round {number}: ", len(moves)
-            if (key := tuple(offers.values())) in seen:
-                return Ending("cycle", offers, cycle := moves[seen[key] :], before, max(move.gain for move in cycle))
-            seen[key] = before
-            for player in self.players:
-                response = self.response(player, offers)
-                if response.profit - response.before > response.tolerance / 4:
-                    offers = {**offers, **response.offers}
-                    moves.append(Move(player.owner, response.profit - response.before, offers))
-            if len(moves) == before:
-                responses = [self.response(player, offers) for player in self.players]
-                proved = all(own.bound - own.before <= own.tolerance for own in responses)
-                return Ending("equilibrium" if proved else "unproved", offers, [], before)
-            gains.append(max(move.gain for move in moves[before:]))
-            if min(gains[-_PATIENCE:]) > 0.9 * min(gains[:-_PATIENCE], default=math.inf):
-                break
-        return Ending("unfinished", offers, [], len(moves), gains[-1])
-
-    def report(self, endings: dict[str, Ending]) -> Equilibria:
-        exchange, competitive = self.exchange, self.exchange.competitive
+    def of(self, endings: dict[str, Ending]) -> Equilibria:
+        exchange, game = self._exchange, self._game
+        fair = self._record(exchange.competitive, None)
+        closest: dict[str, Any] = {}
+        if not any(ending.kind in ("equilibrium", "cycle") for ending in endings.values()):
+            start = min(endings, key=lambda name: endings[name].least_gain)
+            responses = game.gains_left(endings[start].offers)
+            if all(map(is_settled, responses)):  # with more time, it has proved what its start could not
+                endings[start] = endings[start]._replace(kind="equilibrium", gain=0.0)
+            else:
+                closest = self._closest(start, responses)
         starts, found, cycles = self._distinct(endings)
-        days = [competitive]  # all that are reported
-        fair, summaries, owners, offers, steps = record_of(competitive, competitive.expected), [], [], [], []
-        for number, ending in enumerate(found, 1):
-            days.append(exchange.clear(ending.offers))
-            record, gains = record_of(days[-1], competitive.expected), []
-            for player in self.players:
-                own = self.response(player, ending.offers)
-                gains.append(own.bound - own.before)
-                owners.append(
-                    (number, player.owner, own.before, gains[-1], own.tolerance, competitive.profit(player.owner))
-                )
-            summaries.append({"max_gain": max(gains), **record.figures})
-            offers.append(record.offers.assign(equilibrium=number))
-            steps.append(steps_table(ending.offers).assign(equilibrium=number))
-        moves = []
-        for number, cycle in enumerate(cycles, 1):
-            for count, move in enumerate(cycle, 1):
-                days.append(exchange.clear(move.offers))
-                moves.append((number, count, move.owner, move.gain, *(days[-1].expected[price] for price in _PRICES)))
-        certified = all(day.result.certificate.holds for day in days)
-        status = "equilibrium" if found else "cycle"
-        summary = heading(self.days) | {
-            "status": status if certified and (found or cycles) else "not_converged",
+        # By the number of the equilibrium, or 0 for the closest offers.
+        shown = {0: endings[closest["start"]].offers} if closest else {n: own.offers for n, own in enumerate(found, 1)}
+        records = {number: self._record(exchange.clear(offers), fair) for number, offers in shown.items()}
+        owners = pd.DataFrame([row for n, own in enumerate(found, 1) for row in self._players(n, own)], columns=_OWNERS)
+        most_gains = owners.groupby("equilibrium")["max_gain"].max().to_dict()
+        moves = self._moves(cycles)
+        certified = all(day.result.certificate.holds for day in self._days)
+        summary = heading(self._playing) | {
+            "status": _status(endings, closest) if certified else "not_converged",
             "certificate": certified,
             "notes": [
-                *dict.fromkeys(note for day in days for note in day.notes),
-                *self.days.notes,
+                *dict.fromkeys(note for day in self._days for note in day.notes),
+                *self._playing.owners.notes,
                 *exchange.case.notes,
             ],
             "competitive": fair.figures,
-            "equilibria": summaries,
+            "equilibria": [{"max_gain": gain, **records[number].figures} for number, gain in most_gains.items()],
+            "closest": closest | records[0].figures if closest else None,
             "starts": [dict(zip(_STARTS, row, strict=True)) for row in starts],
         }
+        offers = [offers_table([record]).assign(equilibrium=number) for number, record in records.items()]
+        steps = [steps_table(bids).assign(equilibrium=number) for number, bids in shown.items()]
         return Equilibria(
             summary,
             pd.DataFrame(starts, columns=_STARTS).astype({"number": "Int64"}),
-            pd.DataFrame(
-                owners, columns=["equilibrium", "owner", "profit", "max_gain", "tolerance", "competitive_profit"]
-            ),
-            pd.concat(offers or [fair.offers.assign(equilibrium=0)[:0]], ignore_index=True),
+            owners,
+            pd.concat(offers or [offers_table([fair]).assign(equilibrium=0)[:0]], ignore_index=True),
             pd.concat([own for own in steps if len(own)] or [steps_table({}).assign(equilibrium=0)], ignore_index=True),
-            pd.DataFrame(moves, columns=["cycle", "move", "owner", "gain", *_PRICES]),
+            moves,
             exchange.case.units,
         )
+
+    def _record(self, day: Day, fair: Record | None) -> Record:
+        self._days.append(day)
+        paid = self._exchange.paid_by(payments_of(day.dispatches[0]), None)
+        return record_of(Played(self._exchange, day.bids, paid), fair and fair.figures)
+
+    def _closest(self, start: str, responses: Sequence[Response]) -> dict[str, Any]:
+        pairs = zip(self._game.players, responses, strict=True)
+        rows = [gain_row(player.owner, response) for player, response in pairs]
+        gains = {"gain_left": max(row["gain"] for row in rows), "bound": max(row["bound"] for row in rows)}
+        is_known = math.isfinite(gains["bound"]) or any(own.profit - own.before > own.tolerance for own in responses)
+        return {"start": start, **for_json(gains), "measured": is_known, "owners": [for_json(row) for row in rows]}
+
+    def _players(self, number: int, equilibrium: Ending) -> list[tuple[Any, ...]]:
+        rows = []
+        for player in self._game.players:
+            own, fair = self._game.response(player, equilibrium.offers), self._exchange.competitive.profit(player.owner)
+            rows.append((number, player.owner, own.before, own.bound - own.before, own.tolerance, fair))
+        return rows
+
+    def _moves(self, cycles: list[list[Move]]) -> pd.DataFrame:
+        rows = []
+        for number, cycle in enumerate(cycles, 1):
+            for count, move in enumerate(cycle, 1):
+                figures = self._record(self._exchange.clear(move.offers), None).figures
+                rows.append((number, count, move.owner, move.gain, *(figures[price] for price in _PRICES)))
+        return pd.DataFrame(rows, columns=["cycle", "move", "owner", "gain", *_PRICES])
 
     def _distinct(self, endings: dict[str, Ending]) -> tuple[list[tuple[Any, ...]], list[Ending], list[list[Move]]]:
         """A row for each start, and the distinct equilibria and cycles, which those rows give by number."""
@@ -213,5 +186,14 @@ class _Game:
 
     def _alike(self, one: CheckedBids, other: CheckedBids) -> bool:
         """Many offers give one outcome, so equilibria count as distinct only if a player's profit tells them apart."""
-        pairs = ((self.response(player, one), self.response(player, other)) for player in self.players)
+        pairs = (
+            (self._game.response(player, one), self._game.response(player, other)) for player in self._game.players
+        )
         return all(math.isclose(a.before, b.before, abs_tol=2 * max(a.tolerance, b.tolerance)) for a, b in pairs)
+
+
+def _status(endings: dict[str, Ending], closest: dict[str, Any]) -> str:
+    kinds = {ending.kind for ending in endings.values()}
+    if not closest:
+        return "equilibrium" if "equilibrium" in kinds else "cycle"
+    return "time_limit" if "time_limit" in kinds and closest["measured"] else "not_converged"

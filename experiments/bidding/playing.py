@@ -1,32 +1,40 @@
 """Owners bid day after day. A case with one window repeats it, and one with a horizon goes through its windows."""
 
-import copy
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
-from seqeq.agents.offers.owner import Owner, carried
 from seqeq.agents.offers.steps import CheckedBids
-from seqeq.agents.offers.strategies import Bid, Strategy, load_strategy
-from seqeq.experiments.bidding.day import Day, Exchange, notes_of
+from seqeq.experiments.bidding.day import Day, notes_of
+from seqeq.experiments.bidding.exchange import Exchange
 from seqeq.experiments.bidding.figures import Record, record_of
-from seqeq.experiments.bidding.forwards import checked_forwards, require_owner
-from seqeq.experiments.bidding.optimal.response import OPTIMAL, Responder
-from seqeq.experiments.bidding.steps import FromFile, is_file
-from seqeq.market import refusals
+from seqeq.experiments.bidding.forwards import checked_forwards
+from seqeq.experiments.bidding.owners import Owners, Strategies
+from seqeq.experiments.bidding.season import Draws, Played, Season
 from seqeq.market.checking import checked, fitted_to
 from seqeq.market.clearing import Dispatch
 from seqeq.market.options import Options
 from seqeq.market.results.result import Result
 from seqeq.market.simulation.day import Moves, Players
 from seqeq.market.simulation.loop import Simulation
+from seqeq.market.simulation.payment import Payment, payments_of
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.loading import AnyCase, as_case
-from seqeq.scenarios.text import printable, quoted
 
-EVERYONE = "*"
+CERTIFY = 100  # different days that get a certificate and an audit, besides the last
+_MOST_REMEMBERED = 20_000  # days that are not cleared again if their bids and their scenario come back
+Ask = Callable[[int, Exchange], CheckedBids]  # for a day's bids, by its number from 1
+Hear = Callable[[int, Played], None]
+
+
+def exchange_for(case: AnyCase, forwards: Any, options: Options) -> Exchange:
+    """The whole case's, once its options and forwards are checked against it."""
+    case = as_case(case)
+    exchange = Exchange(case, fitted_to(case, options))
+    exchange.forwards = checked_forwards(forwards or {}, exchange.bidders)
+    return exchange
 
 
 class Playing:
@@ -35,121 +43,134 @@ class Playing:
     def __init__(
         self,
         case: AnyCase,
-        strategies: Mapping[str, Strategy | str],
+        strategies: Strategies,
         days: int | None = None,
         seed: int = 0,
         forwards: Any = None,
+        draw: bool = False,
+        certify: int = CERTIFY,
         **options: Any,
     ) -> None:
         """The arguments are those of `seqeq.bid`."""
         require_count("--days", 1 if days is None else days, 1)
         require_count("--seed", seed, 0)
+        require_count("--certify", certify, 0)
+        require_truth("draw", draw)
         chosen = checked(**{"engine": "central"} | options)
         self.today, self._tell = "", chosen.say  # the day, as the progress line names it
-        chosen = fitted_to(case := as_case(case), replace(chosen, progress=chosen.progress and self._say))
-        self.days, self.seed = len(case.windows) if days is None else int(days), int(seed)
-        self.exchange = exchange = Exchange(case, chosen)
-        exchange.forwards = checked_forwards(forwards or {}, exchange.units)
-        given = _by_owner(exchange, strategies)
-        self.labels = {owner: own if isinstance(own, str) else type(own).__name__ for owner, own in given.items()}
-        self.optimal = [owner for owner, own in given.items() if own == OPTIMAL]
-        if self.optimal:
-            refusals.require_offered(chosen, case, refusals.OPTIMAL)
-        self.owners = [
-            Owner(name, _strategy(own, exchange), self.seed) for name, own in given.items() if own != OPTIMAL
-        ]
-        self.notes = _about_files(self.owners)
+        self.exchange = exchange_for(case, forwards, replace(chosen, progress=chosen.progress and self._say))
+        self._windows = len(self.exchange.case.windows)
+        self.days, self.seed = self._windows if days is None else int(days), int(seed)
+        self.owners, self.draw, self._certify = Owners(self.exchange, strategies, self.seed), bool(draw), certify
+        self._draws = Draws(self.exchange.case, self.seed)
 
-        self.records: dict[int, Record] = {}  # by day, from 1
-        self.competitive: list[Record] = []  # by window
-        self.responses: list[dict[str, Any]] = []  # a row for each exact best response
+        # Each of these is by day, from 1.
+        self.scenarios: dict[int, str | None] = {}  # those drawn
+        self.records: dict[int, Record] = {}
+        self.competitive: dict[int, Record] = {}  # without strategies or rules, in the same scenario
+        self.latest: dict[int, Played] = {}  # only the last two, or the last pass through the windows
+        self.certified_days = 0
         self.results: list[tuple[str, bool, list[str]]] = []  # each audited result's status, certificate and notes
-        self.latest: Day | None = None
 
     def _say(self, text: str) -> None:
         self._tell(f"{self.today}{text}")
 
     def play(self) -> Day:
         """Play all days. Returns the last in full; with a horizon, the last pass through the case as one."""
-        return self._through_windows() if len(self.exchange.case.windows) > 1 else self._repeated()
+        self.scenarios = {number: self._draws.next() if self.draw else None for number in range(1, self.days + 1)}
+        return self._through_windows() if self._windows > 1 else self._repeated()
 
     def _repeated(self) -> Day:
-        exchange = self.exchange
-        day = exchange.competitive
+        exchange, day = self.exchange, self.exchange.competitive
         self._note(day.result)
-        self.competitive = [record_of(day, day.expected)]
+        fair_payments = payments_of(day.dispatches[0])
+
+        def competitive(scenario: str | None) -> Played:
+            return Played(exchange, exchange.truthful, exchange.paid_by(fair_payments, scenario))
+
+        fair = {scenario: record_of(competitive(scenario)) for scenario in set(self.scenarios.values())}
+        self._before_day_1 = competitive(None)
         # A learner often repeats itself, and truthful bids without rules have been cleared already.
-        known = {tuple(day.bids.values()): self.competitive[0]} if day.exchange is exchange else {}
-        bids: CheckedBids = exchange.truthful
-        for number in range(1, self.days + 1):
-            bids = self._bids(number, exchange, bids)
-            key = tuple(bids.values())
-            if key not in known or (number == self.days and bids != day.bids):
-                day = exchange.clear(bids)
+        in_full: dict[object, dict[str, Payment]] = {}
+        if exchange.without_rules is exchange:
+            in_full[tuple(day.bids.values())] = fair_payments
+        known: dict[object, tuple[Played, Record]] = {}
+        left_to_certify = self._certify
+        for number, scenario in self.scenarios.items():
+            bids = self._bids(number, exchange)
+            key, is_last = tuple(bids.values()), number == self.days
+            if (left_to_certify > 0 and key not in in_full) or (is_last and (key not in in_full or bids != day.bids)):
+                day, left_to_certify = exchange.clear(bids), left_to_certify - 1
                 self._note(day.result)
-                known[key] = record_of(day, self.competitive[0].figures)
-            self.records[number] = known[key]
-        self.latest = day
+                in_full[key] = payments_of(day.dispatches[0])
+            if (key, scenario) not in known or is_last:
+                if len(known) > _MOST_REMEMBERED:
+                    known.clear()
+                paid = exchange.paid_by(in_full[key], scenario) if key in in_full else exchange.paid(bids, scenario)
+                played = Played(exchange, bids, paid)
+                known[key, scenario] = played, record_of(played, fair[scenario].figures)
+            self.certified_days += key in in_full
+            self.competitive[number] = fair[scenario]
+            self._keep(number, *known[key, scenario])
         return day
 
     def _through_windows(self) -> Day:
         """After the case's last window it begins again, from its initial state."""
-        windows, fair = len(self.exchange.case.windows), dict[int, Record]()
+        exchange, without_rules = self.exchange, self.exchange.without_rules
+        seasons = {exchange: Season(exchange), without_rules: Season(without_rules)}
 
-        def truthfully(number: int, day: Day) -> None:
-            fair[number] = record_of(day, day.expected)
+        def hear_competitive(number: int, played: Played) -> None:
+            self.competitive[number] = record_of(played)
 
-        self.today = "the competitive equilibrium, "
-        self._pass(self.exchange.without_rules, 0, lambda _, today: today.truthful, truthfully)
-        self.competitive = list(fair.values())
+        def hear(number: int, played: Played) -> None:
+            self._keep(number, played, record_of(played, self.competitive[number].figures))
 
-        def bids(number: int, today: Exchange) -> CheckedBids:
-            if not (last := self.latest):
-                return self._bids(number, today, today.truthful)
-            then, now = last.exchange.units, today.units
-            moved = {n: carried(bid, then[n], now[n]) if isinstance(bid, Bid) else bid for n, bid in last.bids.items()}
-            return self._bids(number, today, moved)
+        def quickly(whole: Exchange, numbers: range, ask: Ask, tell: Hear) -> None:
+            season = seasons[whole]
+            for number in numbers:
+                tell(number, season.play(ask(number, season.today), self.scenarios[number]))
 
-        def hear(number: int, day: Day) -> None:
-            self.latest, self.records[number] = day, record_of(day, self.competitive[(number - 1) % windows].figures)
-
-        for before in range(0, self.days, windows):
-            whole = self._pass(self.exchange, before, bids, hear)
+        self._before_day_1 = before_day_1(seasons[without_rules].today)
+        for first in range(1, self.days + 1, self._windows):
+            numbers = range(first, min(first + self._windows, self.days + 1))
+            # Only the full simulation can go back to prepare a committable plant for a later window.
+            in_full = first <= self._certify or numbers[-1] == self.days or bool(exchange.case.committable)
+            self.today = "the competitive equilibrium, "
+            if first == 1 or self.draw:  # with a draw each pass starts its days from other states
+                play = self._in_full if in_full or first == 1 else quickly
+                play(without_rules, numbers, lambda _, today: today.truthful, hear_competitive)
+            else:
+                self.competitive |= {number: self.competitive[number - self._windows] for number in numbers}
+            if in_full:
+                whole = self._in_full(exchange, numbers, self._bids, hear)
+                self.certified_days += len(numbers)
+            else:
+                quickly(exchange, numbers, self._bids, hear)
         return whole
 
-    def _pass(
-        self,
-        exchange: Exchange,
-        before: int,
-        bids: Callable[[int, Exchange], CheckedBids],
-        hear: Callable[[int, Day], None],
-    ) -> Day:
-        """Through the case's windows, as far as days are left after the `before` that are played."""
-        players = _Windows(exchange, before, bids, hear)
-        result = Simulation(exchange.case, exchange.options, players, days=self.days - before).result()
+    def _in_full(self, whole: Exchange, numbers: range, ask: Ask, tell: Hear) -> Day:
+        """These days as one pass through the case's windows, certified and audited."""
+        players = _Windows(whole, {number: self.scenarios[number] for number in numbers}, ask, tell)
+        result = Simulation(whole.case, whole.options, players, days=len(numbers)).result()
         self._note(result)
-        return Day(exchange, exchange.truthful, result, players.first)
+        return whole.day_of(whole.truthful, result, players.first)
 
-    def _bids(self, number: int, today: Exchange, last: CheckedBids) -> CheckedBids:
-        """Everybody's for one day. The owners bid at once, but the optimal ones in turn and last."""
-        self.today = f"day {number} of {self.days}, " if self.days > 1 else ""
+    def _bids(self, number: int, today: Exchange) -> CheckedBids:
+        self.today = f"day {number:,} of {self.days:,}, " if self.days > 1 else ""
         self._say("offers")
-        yesterday = self.records.get(number - 1)
-        prices, bids = (yesterday or self.competitive[0]).figures, dict(last)
-        for owner in self.owners:
-            if yesterday:
-                owner.profits.append(
-                    float(yesterday.offers.loc[yesterday.offers["owner"] == owner.name, "profit"].sum())
-                )
-            bids |= owner.bids(today, last, prices, today.profit_if)
-        for name in self.optimal:
-            response = Responder(today, name).respond(bids)
-            bids |= response.offers
-            self.responses.append({"day": number, "owner": name, **response.row()})
-        return bids
+        return self.owners.bids(number, today, self.latest.get(number - 1, self._before_day_1))
+
+    def _keep(self, number: int, played: Played, record: Record) -> None:
+        self.records[number], self.latest[number] = record, played
+        self.latest.pop(number - max(self._windows, 2), None)
 
     def _note(self, result: Result) -> None:
         self.results.append((result.status, result.certificate.holds, notes_of(result, self.exchange.options)))
+
+
+def before_day_1(first: Exchange) -> Played:
+    """What owners take for the day before the first: its competitive equilibrium, in expectation."""
+    return Played(first, first.truthful, first.without_rules.paid({}, None))
 
 
 class _Windows(Players):
@@ -157,30 +178,30 @@ class _Windows(Players):
 
     remember = True
 
-    def __init__(
-        self,
-        whole: Exchange,
-        before: int,
-        bids: Callable[[int, Exchange], CheckedBids],
-        hear: Callable[[int, Day], None],
-    ) -> None:
-        self._whole, self._before, self._ask, self._tell = whole, before, bids, hear
+    def __init__(self, whole: Exchange, scenarios: dict[int, str | None], ask: Ask, tell: Hear) -> None:
+        """`scenarios` has those of the pass's days, by their numbers."""
+        self._whole, self._scenarios, self._ask, self._tell = whole, scenarios, ask, tell
+        self._first_day = min(scenarios)
         self._made: dict[int, tuple[Exchange, CheckedBids]] = {}
         self.first: list[Dispatch] = []  # the first window's
 
     def moves(self, day: Case, options: Options) -> Moves:
         assert day.window
-        self._number = number = day.window.number
+        self._number = number = self._first_day + day.window.number - 1
         if number not in self._made:
             today = Exchange(day, options, self._whole.forwards)
-            self._made[number] = today, self._ask(self._before + number, today)
+            self._made[number] = today, self._ask(number, today)
+            today.forget()
         today, bids = self._made[number]
-        return Moves(today.offers(bids, day))
+        return Moves(today.offers(bids, day), drawn=self._scenarios[number])
 
     def hear(self, dispatch: Dispatch, result: Result) -> Result:
-        if self._number == 1:
+        if self._number == self._first_day:
             self.first = [dispatch]
-        self._tell(self._before + self._number, Day(*self._made[self._number], result, [dispatch]))
+        today, bids = self._made[self._number]
+        self._tell(
+            self._number, Played(today, bids, today.paid_by(payments_of(dispatch), self._scenarios[self._number]))
+        )
         return result
 
 
@@ -189,27 +210,7 @@ def require_count(flag: str, value: object, least: int) -> None:
         raise InputError(f"{flag} cannot be {value!r}; give a whole number, at least {least}")
 
 
-def _by_owner(exchange: Exchange, strategies: Mapping[str, Strategy | str]) -> dict[str, Strategy | str]:
-    """The owners who have a strategy, in the case's order."""
-    for owner in strategies.keys() - {EVERYONE}:
-        require_owner(owner, exchange.units)
-    given = {unit.owner: strategies.get(unit.owner, strategies.get(EVERYONE)) for unit in exchange.units.values()}
-    return {owner: strategy for owner, strategy in given.items() if strategy is not None}
-
-
-def _strategy(given: object, exchange: Exchange) -> Strategy:
-    if not isinstance(given, str | Strategy):
-        raise InputError(f"{given!r} is not a strategy; give a name such as 'markup:0.2' or a seqeq.Strategy instance")
-    if isinstance(given, Strategy):
-        return copy.deepcopy(given)
-    return FromFile(given, exchange) if is_file(given) else load_strategy(given, OPTIMAL)
-
-
-def _about_files(owners: list[Owner]) -> list[str]:
-    """What the files of steps left unread, and whom they have nothing for."""
-    files = {owner.name: owner.strategy for owner in owners if isinstance(owner.strategy, FromFile)}
-    notes = list(dict.fromkeys(note for file in files.values() for note in file.notes))
-    for owner, file in files.items():
-        if owner not in file.owners:
-            notes.append(printable(f"{file.path} has no steps for {quoted(owner)}, who is therefore truthful."))
-    return notes
+def require_truth(name: str, value: object) -> None:
+    """Text such as "no" would count as true."""
+    if value not in (True, False):
+        raise InputError(f"{name} cannot be {value!r}; give true or false")

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from seqeq.scenarios.goods import MONEY, POWER, Carrier, Units
+from seqeq.scenarios.text import listed
 
 AS_SEEN = "The profit is what the market pays, given the offers that the owner saw."  # of a best response
 _ENDINGS = {
@@ -13,6 +14,7 @@ _ENDINGS = {
     "cycle": "cycle {0}",
     "unproved": "no gain found, but not proved",
     "unfinished": "still moving, by gains of {1:,.2f}",
+    "time_limit": "out of time",
 }
 _FIGURES = {
     "cost": (f"Expected true cost, {MONEY}", ",.2f"),
@@ -36,7 +38,8 @@ def figure_table(summary: dict[str, Any], units: Units) -> pd.DataFrame:
     columns = {"competitive": "Competitive", "last_day": "Offered"}
     if summary["days"] > 1:
         columns |= {"last_day": "Last day", "mean": "Mean day"}
-    return side_by_side({title: summary[key] for key, title in columns.items()}, units)
+    table = side_by_side({title: summary[key] for key, title in columns.items()}, units)
+    return table.replace("^Expected true cost", "True cost", regex=True) if summary.get("draw") else table
 
 
 def side_by_side(columns: dict[str, dict[str, float]], units: Units) -> pd.DataFrame:
@@ -74,6 +77,34 @@ def response_table(responses: list[dict[str, Any]], units: Units) -> pd.DataFram
     )
 
 
+def gain_table(rows: list[dict[str, Any]], units: Units) -> pd.DataFrame:
+    """What each owner could gain by its best response."""
+    cells = [
+        (own["owner"], *(_money(own[name]) for name in ("profit", "best_profit", "gain", "bound"))) for own in rows
+    ]
+    headings = "Expected profit", "Best response", "Gain", "At most"
+    return pd.DataFrame(cells, columns=["Exploitability", *(f"{heading}, {units.money}" for heading in headings)])
+
+
+def collusion_table(found: dict[str, Any], units: Units) -> pd.DataFrame:
+    labels = {"competitive_profit": "Competitive", "profit": "As offered", "joint_profit": "At their joint best"}
+    rows = [(label, _money(found[name])) for name, label in (labels | {"joint_bound": "At most"}).items()]
+    index = found["collusion_index"]
+    rows.append(("Collusion index", "none" if index is None else f"{index:z.3f}"))
+    return pd.DataFrame(rows, columns=[f"{listed(found['owners'])} together", f"Expected profit, {units.money}"])
+
+
+def measure_tables(summary: dict[str, Any], units: Units) -> list[pd.DataFrame]:
+    """Of a contest, if it has measured its exploitability."""
+    if "exploitability" not in summary:
+        return []
+    return [gain_table(summary["exploitability"], units), collusion_table(summary["collusion"], units)]
+
+
+def _money(figure: float | None) -> str:
+    return "no bound" if figure is None else f"{figure:z,.2f}"
+
+
 def title(summary: dict[str, Any]) -> str:
     return f"{summary['case']}, {summary['design']}, {summary['pricing']} pricing"
 
@@ -89,16 +120,33 @@ def caveats(summary: dict[str, Any]) -> list[str]:
     if summary["days"] == 1:
         return list(summary["notes"])
     how = "were the same on" if summary["offers_settled"] else "differed over"
-    return [*summary["notes"], f"Offers {how} the last two days."]
+    lines = [*summary["notes"], f"Offers {how} the last two days."]
+    if (certified := summary.get("certified_days", summary["days"])) < summary["days"]:
+        lines.append(f"{certified:,} of the {summary['days']:,} days have a certificate. --certify asks for more.")
+    return lines
+
+
+def paid_how(summary: dict[str, Any]) -> str:
+    """What a contest's profits are."""
+    return "In the scenarios drawn" if summary.get("draw") else "Expected"
 
 
 def count_of(equilibria: list[Any]) -> str:
     return {0: "no equilibrium found", 1: "1 equilibrium"}.get(len(equilibria), f"{len(equilibria)} equilibria")
 
 
-def scope_of(equilibria: list[Any]) -> str:
-    said = "Each equilibrium is proved by a bound on every player's gain. There may be others."
-    return said if equilibria else "That does not prove that there is none."
+def scope_of(summary: dict[str, Any], units: Units) -> str:
+    if summary["equilibria"]:
+        return "Each equilibrium is proved by a bound on every player's gain. There may be others."
+    said = "That does not prove that there is none."
+    if not (closest := summary.get("closest")):
+        return said
+    bound = "" if closest["bound"] is None else f", and none more than {units.cash(closest['bound'])}"
+    gain = f"a player can still gain {units.cash(closest['gain_left'])}{bound}"
+    found = gain if closest["measured"] else "no gain was found, and none is ruled out"
+    return (
+        f"At the closest offers, from the start {closest['start']}, {found}. There may be an equilibrium all the same."
+    )
 
 
 def start_table(summary: dict[str, Any]) -> pd.DataFrame:
@@ -110,6 +158,9 @@ def start_table(summary: dict[str, Any]) -> pd.DataFrame:
 
 
 def equilibrium_tables(summary: dict[str, Any], owners: pd.DataFrame, units: Units) -> list[pd.DataFrame]:
+    if closest := summary.get("closest"):
+        columns = {"Competitive": summary["competitive"], "Closest offers": closest}
+        return [side_by_side(columns, units), gain_table(closest["owners"], units)]
     if not (found := summary["equilibria"]):
         return []
     columns = {"Competitive": summary["competitive"]} | {f"Equilibrium {n}": own for n, own in enumerate(found, 1)}

@@ -2,7 +2,7 @@
 
 from types import SimpleNamespace
 
-from seqeq.experiments.bidding.day import Exchange
+from seqeq.experiments.bidding.exchange import Exchange
 from seqeq.experiments.classroom.rounds import Terms
 from seqeq.market.designs import design_named
 from seqeq.scenarios.goods import CARRIERS, Units

@@ -11,11 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from seqeq.agents.offers.named import named_strategy
 from seqeq.agents.offers.owner import Owner, carried
 from seqeq.agents.offers.rules import checked_bid
 from seqeq.agents.offers.steps import in_brief
-from seqeq.agents.offers.strategies import BestResponse, Bid, Unit, named_strategy
-from seqeq.experiments.bidding.day import Exchange
+from seqeq.agents.offers.strategies import BestResponse, Bid, Unit
+from seqeq.experiments.bidding.exchange import Exchange
 from seqeq.experiments.classroom.conditions import Conditions
 from seqeq.experiments.classroom.rounds import Outcome, Rounds, Terms, terms_of
 from seqeq.experiments.classroom.state import State, UnconfirmedError, keep, new_code, seat, state_in
@@ -256,7 +257,9 @@ class Game:
             then, made = self.rounds.exchange(terms_of(past[-1])).units, past[-1]["units"]
             bids = {unit["name"]: Bid(unit["price"], unit["quantity"]) for unit in made}
             last = {name: carried(bid, then[name], exchange.units[name]) for name, bid in bids.items()}
-        prices = past[-1]["expected"] if past else self.rounds.truthful(state.terms.competitive).expected
+        first = past[0]["competitive"] if past else self.rounds.truthful(state.terms.competitive).expected
+        seen = [first, *(outcome["expected"] for outcome in past)]  # before each round
+        *earlier, prices = ({carrier: own[f"{carrier}_price"] for carrier in exchange.caps} for own in seen)
         owners = sorted({unit.owner for unit in exchange.units.values()} - state.teams.keys(), key=natural_order)
         bids = {name: checked_bid(unit, *last[name]) for name, unit in exchange.units.items() if unit.owner in owners}
         if owners and isinstance(named_strategy(self.bots), BestResponse):
@@ -267,8 +270,9 @@ class Game:
             bot.profits = [
                 sum(unit["profit"] - unit["truthful"] for unit in units) for units in own
             ]  # as rounds differ
+            bot.prices = list(earlier)
             made = bot.bids(exchange, last, prices, exchange.profit_if)
-            bids |= {name: in_brief(offer, exchange.units[name]) for name, offer in made.items()}
+            bids |= {name: in_brief(made[name], unit) for name, unit in exchange.units.items() if name in made}
         return bids
 
 

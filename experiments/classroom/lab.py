@@ -11,11 +11,12 @@ import pandas as pd
 from pyomo.core import ConcreteModel
 
 from seqeq.agents.lp.problem import Problem
-from seqeq.agents.offers.strategies import NAMED, named_strategy
+from seqeq.agents.offers.named import NAMED, named_strategy
 from seqeq.agents.participant import Participant
 from seqeq.experiments.bidding.contest import Contest, contest_of
 from seqeq.experiments.bidding.figures import over_the_windows
-from seqeq.experiments.bidding.playing import EVERYONE, Playing
+from seqeq.experiments.bidding.owners import EVERYONE
+from seqeq.experiments.bidding.playing import Playing
 from seqeq.experiments.classroom.conditions import scaled
 from seqeq.experiments.classroom.manual_auction import ManualAuction
 from seqeq.market.clearing import Dispatch

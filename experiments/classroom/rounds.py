@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from seqeq.agents.offers.strategies import Bid
-from seqeq.experiments.bidding.day import Day, Exchange
+from seqeq.experiments.bidding.day import Day
+from seqeq.experiments.bidding.exchange import Exchange
 from seqeq.experiments.bidding.figures import mean_markup, offer_table
 from seqeq.experiments.classroom.conditions import Conditions
 from seqeq.experiments.classroom.reasons import reasons

@@ -5,14 +5,15 @@ import hashlib
 from pathlib import Path
 from typing import Any
 
-from seqeq.experiments.bidding.contest import contest_of
+from seqeq.experiments.bidding.contest import contest_of, measures
 from seqeq.experiments.bidding.figures import over_the_windows
-from seqeq.experiments.bidding.playing import EVERYONE, Playing
+from seqeq.experiments.bidding.owners import EVERYONE
+from seqeq.experiments.bidding.playing import Playing, require_truth
 from seqeq.experiments.bidding.steps import is_file
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
 
-OPTIONS = ("strategy", "days", "pricing", "price_cap", "gas_price_cap")
+OPTIONS = ("strategy", "days", "draw", "certify", "exploitability", "pricing", "price_cap", "gas_price_cap")
 _RENAMED = {"cost": "total"} | {f"{carrier}_price": f"mean_{carrier}_price" for carrier in CARRIERS}
 
 
@@ -39,7 +40,13 @@ def row(case: Case, seed: int, options: dict[str, Any]) -> dict[str, Any]:
     """The mean day's figures; with a horizon those of the whole run, as in the rows without bidding."""
     playing = _series(case, seed, options)
     result, contest = playing.play().result, contest_of(playing)
-    figures = over_the_windows(contest.days, case)
+    figures: dict[str, Any] = over_the_windows(contest.days, case)
+    if options.get("exploitability"):
+        measured = measures(playing, None)
+        bounds = [own["bound"] for own in measured["exploitability"]]
+        figures["gain"] = sum(own["gain"] for own in measured["exploitability"])
+        figures["gain_bound"] = None if None in bounds else sum(bounds)
+        figures["collusion_index"] = measured["collusion"]["collusion_index"]
     return {
         "engine": contest.summary["engine"],
         "status": contest.summary["status"],
@@ -56,5 +63,6 @@ def _strategies(options: dict[str, Any]) -> dict[str, str]:
 
 def _series(case: Case, seed: int, options: dict[str, Any]) -> Playing:
     others = {name: value for name, value in options.items() if name.partition(".")[0] not in ("strategy", "forward")}
+    require_truth("exploitability", others.pop("exploitability", False))
     forwards = {name.removeprefix("forward."): own for name, own in options.items() if name.startswith("forward.")}
     return Playing(case, _strategies(options), seed=seed, forwards=forwards, **others)

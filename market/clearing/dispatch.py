@@ -71,7 +71,7 @@ class Dispatch:
     @property
     def balancing(self) -> list[Outcome]:
         """The balancing markets' outcomes, by scenario. They are the last nodes."""
-        return self.outcomes[-len(self.setup.case.probabilities) :]
+        return self.outcomes[-len(self.setup.leaves) :]
 
     def with_day_ahead(self, outcome: Outcome) -> "Dispatch":
         return replace(self, outcomes=[outcome, *self.outcomes[1:]])

@@ -16,7 +16,7 @@ from seqeq.agents.operator import Operator
 from seqeq.agents.participant import Participant
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.scale import Scale
-from seqeq.solver import NEGLIGIBLE, Indices, Matrix, Program, Solution, Solver, Vector, diagonal, linked, picker
+from seqeq.solver import NEGLIGIBLE, Indices, Mask, Matrix, Program, Solution, Solver, Vector, diagonal, linked, picker
 
 Schedule: TypeAlias = dict[Participant, Vector]
 BOTH_STAGES = "both"  # the name of one market for day-ahead and all scenarios
@@ -145,6 +145,26 @@ class Marketplace:
     @cached_property
     def carriers(self) -> NDArray[np.str_]:
         return np.array([good.carrier for good in self.goods])
+
+    @cached_property
+    def of_carriers(self) -> Mask:
+        """Which goods are power or gas, and no reserve or right."""
+        return np.isin(self.carriers, [*CARRIERS])
+
+    @cached_property
+    def islands(self) -> Indices:
+        """A label for each good, which those joined by a network share."""
+        island = np.arange(len(self.goods))
+        for number, network in enumerate(self.networks, 1):
+            _, labels = np.unique(self.problems[network].islands, return_inverse=True)
+            island[self.rows[network]] = number * len(island) + labels
+        return island
+
+    @cached_property
+    def pools(self) -> Indices:
+        """A number for each good's island and period. Linepack makes one island of all periods."""
+        periods = np.array([good.period for good in self.goods])
+        return np.unique(self.islands * (periods.max() + 1) + periods, return_inverse=True)[1]
 
     @cached_property
     def exhausted(self) -> bool:

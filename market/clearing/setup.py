@@ -25,7 +25,7 @@ from seqeq.market.clearing.price_ranges import Prices
 from seqeq.market.clearing.procedure import Choice, Patience
 from seqeq.market.memory import require_room
 from seqeq.market.options import Options
-from seqeq.market.stages import Stage, spelt_out, tree_of
+from seqeq.market.stages import Node, Stage, spelt_out, tree_of
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import GAS, POWER
 from seqeq.scenarios.precision import require_solvable_ratios
@@ -153,6 +153,12 @@ class Setup:
         plain = plain.offering({farm: self.scale.rate(POWER.name) * wind for farm, wind in self.wind_offers.items()})
         return plain.joined_by(self.seller.unscaled(self.scale) if self.seller else None)
 
+    def in_scenario(self, scenario: str) -> "Setup":
+        """A copy whose only balancing market is this scenario's. The markets before it still count on all of them."""
+        other = copy.copy(self)
+        other.nodes = [node for node in self.nodes if node.stage.name != BALANCING or node.label == scenario]
+        return other
+
     def _day_ahead_anew(self) -> Marketplace:
         return self._builder.first_market(None, self.seller, self.wind_offers, self.stochastic)
 
@@ -170,6 +176,11 @@ class Setup:
         """Whether the design has more stages than day-ahead and balancing."""
         return len(self.design.stages) > 2
 
+    @property
+    def leaves(self) -> list[Node]:
+        """The balancing markets that are cleared. They are the last nodes."""
+        return [node for node in self.nodes if node.stage.name == BALANCING]
+
     def children_of(self, parent: int) -> list[int]:
         return [number for number, node in enumerate(self.nodes) if node.parent == parent]
 
@@ -183,7 +194,7 @@ class Setup:
         """The balancing markets that can follow a node's schedule."""
         after_day_ahead = parent == 0
         balancing = self.balancing if after_day_ahead else self._builder.balancing_after(parent).committed(self.status)
-        possible = set(self.nodes[parent].scenarios)
+        possible = {node.label for node in self.leaves}.intersection(self.nodes[parent].scenarios)
         return [
             balancing.given(i, name, schedule) for i, name in enumerate(self.case.probabilities) if name in possible
         ]

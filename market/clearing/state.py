@@ -15,20 +15,22 @@ from seqeq.scenarios.scale import tidy
 _ROUNDING = 1e-7
 
 
-def state_after(dispatch: Dispatch) -> State:
-    """Where each participant ends the periods that are kept: by its day-ahead plan, and in each scenario."""
+def state_after(dispatch: Dispatch, drawn: str | None = None) -> State:
+    """Where each participant ends the periods that are kept: by its day-ahead plan, and in each scenario.
+
+    If a scenario is `drawn`, it is what came about, so all of the next window's markets start from where it ended.
+    """
     setup = dispatch.setup
     state: dict[str, dict[str, Any]] = defaultdict(dict)
     assert setup.given.window
     for what, earlier in setup.given.window.state.items():  # kept for whoever stayed out of this window
         state[what] |= earlier
-    scenarios = len(dispatch.balancing)
-    ends = [  # day-ahead, then each scenario: the node whose figures apply, and the outcome
-        (0, dispatch.day_ahead),
-        *zip((node.parent for node in setup.nodes[-scenarios:]), dispatch.balancing, strict=True),
-    ]
+    markets = {name: number for number, name in enumerate(setup.case.probabilities, 1)}  # day-ahead is 0
+    ends = {0: (0, dispatch.day_ahead)}  # by market: the node whose figures apply, and the outcome
+    for leaf, outcome in zip(setup.leaves, dispatch.balancing, strict=True):
+        ends[markets[leaf.label]] = leaf.parent, outcome
     by_market: dict[tuple[str, str], dict[int, Any]] = defaultdict(dict)
-    for market, (known_from, outcome) in enumerate(ends):
+    for market, (known_from, outcome) in ends.items():
         stand_ins = setup.known_at(known_from)
         for member, problem, plan in outcome:
             # A user's agent has one LP for the whole run, so it cannot begin afresh.
@@ -37,8 +39,12 @@ def state_after(dispatch: Dispatch) -> State:
                 for (what, name), figure in carried.items():
                     by_market[what, name][market] = tidy(figure, setup.scale.of_state(what, member.carrier))
     for (what, name), figures in by_market.items():
+        if drawn is not None and markets[drawn] in figures:
+            # A commitment is a plan, which the day-ahead market goes on with. Balancing takes up the difference.
+            first = 1 if name in setup.case.committable and what != "linepack" else 0
+            figures |= dict.fromkeys(range(first, len(markets) + 1), figures[markets[drawn]])
         missing = np.nan * next(iter(figures.values()))
-        state[what][name] = np.array([figures.get(market, missing) for market in range(len(ends))])
+        state[what][name] = np.array([figures.get(market, missing) for market in range(len(markets) + 1)])
     return dict(state)
 
 

@@ -95,7 +95,7 @@ def _in_balancing(
     if not unphysical:
         return outcomes
     # All others start from where the typical one ended, so that the number of threads cannot change a price.
-    typical = setup.typical([outcome.market for outcome in outcomes[: len(setup.case.probabilities)]])
+    typical = setup.typical([outcome.market for outcome in outcomes[: len(setup.leaves)]])
     first, *rest = sorted(unphysical, key=lambda number: number != typical)
     yield from replace_outcome(first, clearing, bids)
     others = [replace_using_copies(number) for number in rest]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from seqeq.agents.kinds.producer import Producer
+from seqeq.agents.kinds.regulating import netted
 from seqeq.agents.kinds.storage import Storage
 from seqeq.agents.messages import Good
 from seqeq.agents.operator import Operator
@@ -62,7 +63,7 @@ def profits(dispatch: Dispatch) -> pd.DataFrame:
     paths = _paths(setup)
     by_stage = (cash - costs)[paths]  # scenarios by stages by participants
     names, kinds, owners = zip(*labels, strict=True)
-    table = {"scenario": [name for name in setup.case.probabilities for _ in names], "name": names * len(paths)}
+    table = {"scenario": [leaf.label for leaf in setup.leaves for _ in names], "name": names * len(paths)}
     table |= {stage.name: money * by_stage[:, i].ravel() for i, stage in enumerate(setup.design.stages)}
     table |= {"total": money * by_stage.sum(axis=1).ravel(), "cash": money * cash[paths].sum(axis=1).ravel()}
     return pd.DataFrame(table | {"kind": kinds * len(paths), "owner": owners * len(paths)})
@@ -71,7 +72,7 @@ def profits(dispatch: Dispatch) -> pd.DataFrame:
 def _paths(setup: Setup) -> np.ndarray:
     """Scenarios by stages: the numbers of the nodes that lead to each scenario."""
     parents = np.array([node.parent for node in setup.nodes])
-    steps = [np.arange(len(parents))[-len(setup.case.probabilities) :]]  # the leaves come last
+    steps = [np.arange(len(parents))[-len(setup.leaves) :]]  # the leaves come last
     while steps[0].any():  # up to the root, which is node 0
         steps.insert(0, parents[steps[0]])
     return np.transpose(steps)
@@ -160,9 +161,9 @@ def system_costs(dispatch: Dispatch) -> pd.DataFrame:
     setup, first_cost = dispatch.setup, day_ahead_cost(dispatch)
     added = [{}, *(added_costs(setup, outcome, before) for _, outcome, before in dispatch.later())]  # by node
     rows = []
-    for (scenario, probability), path in zip(setup.given.probabilities.items(), _paths(setup), strict=True):
+    for leaf, path in zip(setup.leaves, _paths(setup), strict=True):
         by_stage = {setup.nodes[number].stage.name: sum(added[number].values()) for number in path[1:]}
-        row = {"scenario": scenario, "probability": probability, "total": first_cost + sum(by_stage.values())}
+        row = {"scenario": leaf.label, "probability": leaf.probability, "total": first_cost + sum(by_stage.values())}
         rows.append(row | by_stage | added[path[-1]])  # a path ends in its balancing market
     return pd.DataFrame(rows)
 
@@ -196,7 +197,10 @@ def _system_cost(member: Participant, outcome: Outcome) -> Vector:
     """A member's system cost by period. A store's running cost counts even where Stoch's day-ahead LP omits it."""
     if isinstance(member, Storage):
         return np.asarray(member.store.cost * member.operation(outcome.plans[member]).discharge)
-    return outcome.market.problems[member].system_cost(outcome.plans[member])
+    problem, plan = outcome.market.problems[member], outcome.plans[member]
+    if isinstance(member, Producer) and member.offered and outcome.market.stage == BALANCING:
+        plan = netted(plan, problem.columns_of("up"), problem.columns_of("down"))
+    return problem.system_cost(plan)
 
 
 def _reserve_cost(member: Participant, outcome: Outcome) -> Vector:

@@ -20,6 +20,7 @@ from seqeq.market.results.uncleared import without_figures
 from seqeq.market.results.uplift import with_uplift
 from seqeq.market.simulation.given import GivenSchedule, after_schedule
 from seqeq.market.simulation.markets import CentralEngine, hold_markets
+from seqeq.market.virtual.search import any_bidder
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError
 
@@ -31,6 +32,7 @@ class Moves(NamedTuple):
 
     offers: Offers | None = None  # with them come price caps
     schedule: GivenSchedule | None = None  # in place of a day-ahead market
+    drawn: str | None = None  # the scenario that comes about, which nobody is told before balancing
 
 
 class Players:
@@ -49,24 +51,40 @@ class Players:
 
 
 def cleared(
-    day: Case, options: Options, moves: Moves, incumbent: Incumbent | None = None, model: AuctionModel | None = None
+    day: Case,
+    options: Options,
+    moves: Moves,
+    incumbent: Incumbent | None = None,
+    model: AuctionModel | None = None,
+    only: str | None = None,
 ) -> Script:
-    """Clear one day on these moves, and end with its `Dispatch`. Only with a `model` does it pause after each round."""
+    """Clear one day on these moves, and end with its `Dispatch`. Only with a `model` does it pause after each round.
+
+    If `only` one scenario is wanted, the others may be left out. Such a dispatch can be paid, but not certified.
+    """
     offers = moves.offers
     if moves.schedule:
         with_shortfall = replace(offers, shortfall=True) if offers else None
         return after_schedule(Setup(day, options, design_named(options.design), with_shortfall), moves.schedule)
+
+    def held(offers: Offers | None, incumbent: Incumbent | None) -> Script:
+        posting = open_markets(day, options, offers, incumbent)
+        setup = posting.setup
+        if only and not (design_named(options.design).searches or any_bidder(setup)):  # those look into every scenario
+            posting = replace(posting, setup=setup.in_scenario(only))
+        return _held(posting, model)
+
     if offers is None:
-        return (yield from _held(open_markets(day, options, None, incumbent), model))
+        return (yield from held(None, incumbent))
     # Demand may fall short only where it must, so that this cannot change what an operator would otherwise choose.
     try:
         as_in_the_case = not offers.by_unit and offers.caps == offers.lost_load
-        dispatch = yield from _held(open_markets(day, options, None if as_in_the_case else offers, incumbent), model)
+        dispatch = yield from held(None if as_in_the_case else offers, incumbent)
         if not (dispatch.cleared and passes_cap(dispatch, offers.caps)):
             return dispatch
     except InfeasibleError:
         pass
-    return (yield from _held(open_markets(day, options, replace(offers, shortfall=True)), model))
+    return (yield from held(replace(offers, shortfall=True), None))
 
 
 def open_markets(

@@ -12,7 +12,7 @@ from seqeq.market.clearing.state import independent
 from seqeq.market.results import derived
 from seqeq.market.results.result import TABLES, Certificate, Cost, Result
 from seqeq.market.results.summary import described
-from seqeq.market.simulation.pieces import LOOKED_AHEAD, Piece
+from seqeq.market.simulation.pieces import DRAWN, LOOKED_AHEAD, Piece
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.text import listed
 from seqeq.scenarios.views import cut_to
@@ -79,6 +79,8 @@ def _sections(summaries: list[dict[str, Any]]) -> dict[str, Any]:
     sections: dict[str, Any] = {key: first[key] for key in ("own_design", "scaled_by", "versions") if key in first}
     sections |= {key: _merged([s[key] for s in summaries]) for key in _MERGED if key in first}
     sections |= _physical(summaries)
+    if DRAWN in first:
+        sections[DRAWN] = [summary[DRAWN] for summary in summaries]
     if "checks" in first:
         sections["checks"] = [check | {"window": n} for n, s in enumerate(summaries, 1) for check in s["checks"]]
     return sections

@@ -5,7 +5,7 @@ import json
 import math
 import time
 from collections.abc import Iterator
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -25,7 +25,7 @@ from seqeq.market.results.uncleared import require_cleared
 from seqeq.market.simulation.day import Players, certified, cleared
 from seqeq.market.simulation.joining import joined
 from seqeq.market.simulation.keeping import Kept
-from seqeq.market.simulation.pieces import LOOKED_AHEAD, Piece, piece_of
+from seqeq.market.simulation.pieces import DRAWN, LOOKED_AHEAD, Piece, piece_of
 from seqeq.market.simulation.workers import (
     ONE_AT_A_TIME,
     LostClusterError,
@@ -263,10 +263,25 @@ def _played(task: _Task, model: AuctionModel | None) -> Script:
     assert window
     moves = task.players.moves(day, options)
     limit = Deadline(options.time_limit)
-    where = f"window {window.number}, periods {window.offset + 1} to {window.offset + window.kept}"
-    try:
+    with in_window(day):
         dispatch = require_cleared((yield from cleared(day, options, moves, model=model)))
         result = task.players.hear(dispatch, certified(dispatch))
+    if INTERRUPTED in result.notes:
+        raise KeyboardInterrupt  # the search took Ctrl-C for its time limit
+    if limit.passed and (result.status == "not_converged" or UNCERTIFIED in result.notes):
+        raise OutOfTimeError(f"window {window.number} ended")  # or it would spoil a run that could be resumed
+    piece = piece_of(result, {} if independent(day, options.agents) else state_after(dispatch, moves.drawn))
+    return piece if moves.drawn is None else piece._replace(summary=piece.summary | {DRAWN: moves.drawn})
+
+
+@contextmanager
+def in_window(day: Case) -> Iterator[None]:
+    """A context in which the error of a market that does not clear names its window."""
+    window = day.window
+    assert window
+    where = f"window {window.number}, periods {window.offset + 1} to {window.offset + window.kept}"
+    try:
+        yield
     except OutOfTimeError:
         raise
     except InfeasibleError as error:
@@ -274,8 +289,3 @@ def _played(task: _Task, model: AuctionModel | None) -> Script:
         raise InfeasibleError(f"{where}: {error}{advice if window.state else ''}") from None
     except NoAnswerError as error:
         raise NoAnswerError(f"{where}: {error}") from None
-    if INTERRUPTED in result.notes:
-        raise KeyboardInterrupt  # the search took Ctrl-C for its time limit
-    if limit.passed and (result.status == "not_converged" or UNCERTIFIED in result.notes):
-        raise OutOfTimeError(f"window {window.number} ended")  # or it would spoil a run that could be resumed
-    return piece_of(result, {} if independent(day, options.agents) else state_after(dispatch))

@@ -10,6 +10,7 @@ from seqeq.market.results.result import TABLES, Result
 from seqeq.scenarios.case import State, Window
 
 _BY_WINDOW = "rounds", "audits", "limits", "rights", "signals", "uplifts"  # these have rows that are for no one period
+DRAWN = "drawn"  # in a summary: the scenario that came about in a window, or in each
 LOOKED_AHEAD = "looked_ahead"  # in a summary: that a window saw further than the case's lookahead, or which did
 
 

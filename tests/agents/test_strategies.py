@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 from seqeq import Bid, InputError
-from seqeq.agents.offers.strategies import BestResponse, RothErev, Unit, View, load_strategy, named_strategy
+from seqeq.agents.offers.learners import RothErev
+from seqeq.agents.offers.named import load_strategy, named_strategy
+from seqeq.agents.offers.strategies import BestResponse, Unit, View
 
 COAL = Unit("Coal", "me", "power", 80, 30, 0, 500)
 TURBINE = Unit("Turbine", "me", "power", 50, 1, 12, 500)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import seqeq
 from seqeq.agents.offers.rules import checked_bid
-from seqeq.experiments.bidding.day import Exchange
+from seqeq.experiments.bidding.exchange import Exchange
 from seqeq.market.options import Options
 from seqeq.market.simulation.day import NO_SIGNAL
 from support import cli

@@ -12,7 +12,7 @@ import seqeq
 from other_units import counted
 from random_cases import random_case, seeds
 from seqeq import Bid, Offer
-from seqeq.experiments.bidding.day import Exchange
+from seqeq.experiments.bidding.exchange import Exchange
 from seqeq.experiments.bidding.optimal import planning
 from seqeq.experiments.bidding.optimal.offering import Style, offer_for
 from seqeq.experiments.bidding.optimal.position import Aim, Position

@@ -12,9 +12,11 @@ from seqeq.scenarios.errors import InputError, NoAnswerError
 from seqeq.scenarios.text import printable, quoted
 
 _STRATEGY = (
-    "truthful, markup:SHARE, withhold:SHARE, best-response, optimal, learn[:MOST], FILE.csv or FILE.py:Class. "
-    "Repeat it for more owners; the owner * stands for all the others."
+    "truthful, markup:SHARE, withhold:SHARE, best-response, optimal, learn[:MOST], q-learn[:MOST], FILE.csv or "
+    "FILE.py:Class. Repeat it for more owners; the owner * stands for all the others."
 )
+_EXPLOITABILITY = "Measure what each owner could gain at the end, and how near they are to a cartel."
+_TIME_LIMIT = "For each clearing and each best response (default 100); with --nash, for all (default 300)."
 
 
 def bid(
@@ -25,10 +27,14 @@ def bid(
     nash: Annotated[bool, typer.Option("--nash", help="Look for equilibria, by exact best responses.")] = False,
     rounds: Annotated[int | None, typer.Option(metavar="N", help="Most of those from any start. Default: 50.")] = None,
     days: Annotated[int | None, typer.Option(metavar="N", help="How many to play. Default: each window once.")] = None,
+    draw: Annotated[bool, typer.Option("--draw", help="Pay one drawn scenario a day, and go on from it.")] = False,
+    certify: Annotated[int, typer.Option(metavar="N", help="Different days to certify, besides the last.")] = 100,
+    exploitability: Annotated[bool, typer.Option("--exploitability", help=_EXPLOITABILITY)] = False,
+    measure: Annotated[list[str] | None, typer.Option(metavar="OWNER", help="The same for some owners only.")] = None,
     pricing: Annotated[str, typer.Option(metavar="RULE", help="uniform or pay-as-bid.")] = "uniform",
     price_cap: flags.PriceCap = None,
     gas_price_cap: flags.GasPriceCap = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same learning.")] = 0,
+    seed: Annotated[int, typer.Option(metavar="N", help="The same seed gives the same days.")] = 0,
     design: flags.DesignName = BASELINE,
     engine: flags.Engine = "central",
     commitment_prices: flags.CommitmentPrices = "hull",
@@ -37,9 +43,7 @@ def bid(
     day_ahead: flags.DayAhead = "uniform",
     gas_physics: flags.Physics = "exact",
     signal: flags.SignalFile = None,
-    time_limit: Annotated[
-        float | None, typer.Option(metavar="SECONDS", help="For each clearing, and each best response (default 100).")
-    ] = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="SECONDS", help=_TIME_LIMIT)] = None,
     gap: flags.Gap = None,
     workers: flags.Threads = None,
     out: flags.Out = None,
@@ -52,7 +56,8 @@ def bid(
     from seqeq.scenarios.output import claimed
 
     strategies = _by_owner("--strategy", strategy, "I1=markup:0.2")
-    options = flags.passed_on(context, "strategy", "forward", "nash", "rounds")
+    options = flags.passed_on(context, "strategy", "forward", "nash", "rounds", "measure")
+    options["exploitability"] = measure or exploitability
     options["forwards"] = _by_owner("--forward", forward, "I1=50@30")
     if rounds is not None and not nash:
         raise InputError("--rounds limits the search of --nash; add that, or use --days")

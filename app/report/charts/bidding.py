@@ -1,8 +1,11 @@
 """Charts of owners' offers: in a contest, in an equilibrium and in a class."""
 
+import math
+
 import altair as alt
 import pandas as pd
 
+from seqeq.experiments.bidding import wording
 from seqeq.experiments.bidding.contest import Contest
 from seqeq.experiments.bidding.nash import Equilibria
 from seqeq.report import style
@@ -11,13 +14,14 @@ from seqeq.report.style import Chart, colour, plot, tip
 from seqeq.scenarios.errors import InputError
 from seqeq.scenarios.goods import Carrier, Units
 
-_MOST_OWNERS = 30
+_MOST_OWNERS, _MOST_DAYS = 30, 500
 MARKED = "marked"  # the parameter of `supply` that lists the blocks to outline
 
 
 def profits(contest: Contest) -> Chart:
     owners = contest.owners.assign(series="As offered")
-    return _beside_competitive(owners, contest.units, f"{contest.summary['case']}. Expected, on the mean day.")
+    note = f"{contest.summary['case']}. {wording.paid_how(contest.summary)}, on the mean day."
+    return _beside_competitive(owners, contest.units, note)
 
 
 def equilibrium_profits(found: Equilibria) -> Chart:
@@ -49,8 +53,36 @@ def days(contest: Contest, carrier: str = "power") -> Chart:
     if len(contest.days) < 2 or not summary["competitive"].get(f"{carrier}_hhi"):
         raise InputError(f"a course of prices needs two days or more, and sellers of {carrier}.")
     prices = pd.DataFrame({"As offered": contest.days[figure], "Competitive": summary["competitive"][figure]})
-    chart = course(prices.set_axis(contest.days["day"]), "Day", f"Price ({contest.units.carriers[carrier].price})")
-    return style.styled(chart, f"Day-ahead {carrier} price by day", f"{summary['case']}. Means over hours and places.")
+    prices, note = prices.set_axis(contest.days["day"]), f"{summary['case']}. Means over hours and places"
+    if (together := math.ceil(len(prices) / _MOST_DAYS)) > 1:
+        first_days = prices.index - (prices.index - 1) % together
+        prices, note = prices.groupby(first_days).mean(), f"{note}, and over {together:,} days at a time"
+    chart = course(prices, "Day", f"Price ({contest.units.carriers[carrier].price})")
+    return style.styled(chart, f"Day-ahead {carrier} price by day", f"{note}.")
+
+
+def gains(contest: Contest) -> Chart:
+    """Each owner's exploitability."""
+    table = contest.exploitability
+    if table.empty:
+        raise InputError("this contest has not measured its exploitability; add --exploitability.")
+    rows, money = table.nlargest(_MOST_OWNERS, "gain"), contest.units.money
+    y = alt.Y("owner:N", title=None, sort=list(rows["owner"]), axis=alt.Axis(grid=True))
+    x = alt.X("gain:Q", title=f"Gain from a best response ({money})", axis=alt.Axis(tickCount=6))
+    found = rows[["owner", "gain"]].assign(series="Found")
+    bounds = rows.loc[rows["bound"] < math.inf, ["owner", "bound"]].rename(columns={"bound": "gain"})
+    colours, shown = (
+        colour("series", {"Found": FOUND, "Proven bound": INK}),
+        ["owner:N", "series:N", tip("gain", money)],
+    )
+    chart = alt.layer(
+        plot(found).mark_bar(size=14).encode(x, y, colours, tooltip=shown),
+        plot(bounds.assign(series="Proven bound"))
+        .mark_tick(thickness=3, size=20, opacity=1)
+        .encode(x, y, colours, tooltip=shown),
+    )
+    note = f"{contest.summary['case']}. Expected, at the last offers. All are zero at an equilibrium."
+    return style.styled(chart.properties(height=26 * len(rows)), "Exploitability by owner", note)
 
 
 def course(lines: pd.DataFrame, step: str, measure: str, zero: bool = True) -> Chart:

@@ -8,13 +8,14 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from seqeq.agents.offers.offered import Offers
-from seqeq.experiments.bidding.day import Exchange
+from seqeq.experiments.bidding.exchange import Exchange
 from seqeq.experiments.bidding.optimal.alone import alone
 from seqeq.experiments.bidding.optimal.position import Plan, Position, is_plain
 from seqeq.market.options import Options
 from seqeq.market.simulation.workers import locally
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
+from seqeq.scenarios.text import listed
 from seqeq.scenarios.views import window_of
 from seqeq.solver import Deadline
 
@@ -27,13 +28,13 @@ class Task(NamedTuple):
     exchange: Exchange
     case: Case  # the exchange's, or one period of it
     offers: Offers  # the others'
-    owner: str
+    owners: Sequence[str]
     names: Sequence[str]  # of the traders to plan for
     gap: float
     first_period: int = 1  # of the day
 
     def position(self) -> Position:
-        return Position(self.exchange, self.case, self.offers, self.owner, self.names, self.first_period)
+        return Position(self.exchange, self.case, self.offers, self.owners, self.names, self.first_period)
 
 
 def planned(position: Position, deadline: Deadline, gap: float) -> Plan:
@@ -57,7 +58,7 @@ def by_period(day: Task, deadline: Deadline, options: Options) -> Plan:
 
     def tasks(wanted: range) -> Iterator[tuple[int, tuple[Task, float]]]:
         for period in (period for period in wanted if not deadline.passed):
-            options.say(f"best response of {day.owner}, period {period} of {len(periods)}")
+            options.say(f"best response of {listed(day.owners)}, period {period} of {len(periods)}")
             seconds = deadline.left * min(1, _SHARES * workers / (len(periods) - period + 1))
             by_unit = {name: offer.during(slice(period - 1, period)) for name, offer in day.offers.by_unit.items()}
             case, offers = window_of(hourly, period, {}), replace(day.offers, by_unit=by_unit)

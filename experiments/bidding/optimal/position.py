@@ -12,7 +12,7 @@ from seqeq.agents.lp.problem import reach
 from seqeq.agents.messages import Good
 from seqeq.agents.offers.offered import Offers
 from seqeq.agents.participant import Participant
-from seqeq.experiments.bidding.day import Exchange
+from seqeq.experiments.bidding.exchange import Exchange
 from seqeq.market.clearing import Marketplace, Setup
 from seqeq.market.designs import design_named
 from seqeq.market.results.caps import ceilings
@@ -51,7 +51,13 @@ class Position:
     """
 
     def __init__(
-        self, exchange: Exchange, case: Case, offers: Offers, owner: str, names: Collection[str], first_period: int = 1
+        self,
+        exchange: Exchange,
+        case: Case,
+        offers: Offers,
+        owners: Collection[str],
+        names: Collection[str],
+        first_period: int = 1,
     ) -> None:
         """`offers` are the others', and the traders with these `names` stay as the case has them."""
         options = replace(exchange.options, engine="central")
@@ -66,10 +72,10 @@ class Position:
         self.resorts = {carrier: resort / scale.price(carrier) for carrier, resort in exchange.resorts.items()}
         # The forward pays `fixed`, less `exposure` · the day-ahead prices.
         self.fixed, self.exposure = 0.0, np.zeros(len(setup.day_ahead.goods))
-        if forward := exchange.forwards.get(owner):
+        for forward in (own for owner, own in exchange.forwards.items() if owner in owners):
             goods = [good for good in setup.balancing.goods if good.carrier == forward.carrier]
             amount = self.periods * forward.quantity / scale.rate(forward.carrier)
-            self.fixed = amount * forward.price / scale.price(forward.carrier)
+            self.fixed += amount * forward.price / scale.price(forward.carrier)
             np.add.at(self.exposure, setup.day_ahead.numbers_of(goods), amount / len(goods))
 
         self._goods, self._trades = self._levers()

@@ -6,15 +6,19 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from seqeq.agents.offers.steps import CheckedBids
 from seqeq.agents.offers.strategies import BestResponse, Bids, Offer
-from seqeq.experiments.bidding.day import Exchange, mean_prices
+from seqeq.experiments.bidding.exchange import Exchange
 from seqeq.experiments.bidding.optimal.offering import Style, offer_for
 from seqeq.experiments.bidding.optimal.planning import Task, by_period, planned
 from seqeq.experiments.bidding.optimal.position import Plan
+from seqeq.market import refusals
 from seqeq.market.designs import design_named
 from seqeq.scenarios.errors import InfeasibleError
 from seqeq.scenarios.scale import Scale
+from seqeq.scenarios.text import listed
 from seqeq.solver import Deadline
 
 OPTIMAL = "optimal"  # the strategy's name
@@ -46,20 +50,22 @@ class Response(NamedTuple):
 
 
 class Responder:
-    """One owner on one day."""
+    """One owner on one day; or several, who then seek their joint profit."""
 
-    def __init__(self, exchange: Exchange, owner: str) -> None:
+    def __init__(self, exchange: Exchange, *owners: str) -> None:
         self.options, case = exchange.options, exchange.case
-        # Its trials are many, and neither shown nor cut short.
-        self.exchange = Exchange(case, replace(self.options, time_limit=None, progress=None), exchange.forwards)
-        self.owner = owner
-        self.terms = {name: exchange.step_limits(name) for name, unit in exchange.units.items() if unit.owner == owner}
-        # The models know what it earns from energy in two markets. With anything more, only the local search is left.
+        self.exchange = exchange.for_trials
+        self.owners, self.owner = owners, listed(owners)
+        self.units = [unit for owner in owners for unit in exchange.owned[owner]]
+        self.terms = {unit.name: exchange.step_limits(unit.name) for unit in self.units if not unit.is_store}
+        # The models know what it earns from energy in two LPs. With anything more, only the local search is left.
         more = case.requirements or case.kept < len(case.periods) or len(design_named(self.options.design).stages) > 2
-        self.modelled = not (more or any(agent.owner == owner for agent in self.options.agents))
+        own_agents = any(agent.owner in owners for agent in self.options.agents)
+        in_lps = refusals.is_offered(self.options, case, refusals.OPTIMAL)
+        self.modelled = bool(self.terms) and in_lps and not (more or own_agents)
         others = (row for table in ("wind_farms", "storage", "links") for row in case.rows(table))
         able = [name for name, own in self.terms.items() if own.unit.capacity] or [*self.terms]
-        self.traders = [*able, *(row.name for row in others if row.owner == owner)]
+        self.traders = [*able, *(row.name for row in others if row.owner in owners)]
         ticks = sum((own.unit.price_cap - own.top) * own.unit.capacity for own in self.terms.values())
         self.needs_directions = False  # whether any offers so far have made stores or cables want to run both ways
         self._ticks = 2 * ticks * len(case.periods) * case.period_hours  # all that undercutting can cost it
@@ -69,34 +75,35 @@ class Responder:
 
     def earns(self, offers: CheckedBids) -> float:
         try:
-            tried = self.exchange.tried(offers)
+            paid, made_physical = self.exchange.tried(offers)
         except InfeasibleError:
             return -math.inf
-        self.needs_directions |= tried.relaxed is not None
-        return self.exchange.profit_in(tried, self.owner)
+        self.needs_directions |= made_physical
+        profits = paid.by_owner()
+        return sum(profits[owner] for owner in self.owners)
 
-    def respond(self, standing: CheckedBids, stride: Style | None = None) -> Response:
-        """To everybody's standing offers.
+    def respond(self, standing: CheckedBids, stride: Style | None = None, seconds: float | None = None) -> Response:
+        """To everybody's standing offers, within so many `seconds` or else the options' time limit.
 
         With a `stride` it is a move in a game: none if it could gain no more than the tolerance, and else in this style
         if that gains enough.
         """
-        return _Search(self, standing, stride).response()
+        if seconds is None:
+            seconds = SECONDS if self.options.time_limit is None else self.options.time_limit
+        return _Search(self, standing, stride, seconds).response()
 
 
 class _Search:
-    def __init__(self, responder: Responder, standing: CheckedBids, stride: Style | None) -> None:
+    def __init__(self, responder: Responder, standing: CheckedBids, stride: Style | None, seconds: float) -> None:
         self.responder, self.standing, self.stride, self._strode = responder, standing, stride, False
-        self.exchange, limit, started = responder.exchange, responder.options.time_limit, time.perf_counter()
-        self.deadline = Deadline(SECONDS if limit is None else limit)
-        self.offers, self.bound = {name: standing[name] for name in responder.terms}, math.inf
+        self.exchange, self.deadline, started = responder.exchange, Deadline(seconds), time.perf_counter()
+        self.offers, self.bound = {unit.name: standing[unit.name] for unit in responder.units}, math.inf
         self.before = self.profit = responder.earns(standing)
         self.deadline.set_aside(2 * len(STYLES) * (time.perf_counter() - started))  # for judging
 
     def response(self) -> Response:
-        terms = self.responder.terms
         if not self.stride:
-            self._judge({name: own.unit.truthful for name, own in terms.items()})
+            self._judge({unit.name: unit.truthful for unit in self.responder.units})
         if self.responder.modelled:
             self._follow_the_models()
         if not self._done:
@@ -139,7 +146,7 @@ class _Search:
         offers = exchange.offers({**self.standing, **self.offers, **truthful})
         others = {name: offer for name, offer in offers.by_unit.items() if name not in names}
         offers = replace(offers, by_unit=others, shortfall=True)
-        task = Task(exchange, exchange.case, offers, responder.owner, names, self._tolerance / 4)
+        task = Task(exchange, exchange.case, offers, responder.owners, names, self._tolerance / 4)
         whole, apart = task.position() if exact or len(periods) == 1 else None, False
         if len(periods) > 1 and not responder.options.agents:  # whose LPs cannot be taken apart by period
             apart = whole is not None and all(market.periods_apart(len(periods)) for market in whole.markets)
@@ -179,8 +186,8 @@ class _Search:
         def profit_if(bids: Bids) -> float:
             if self.deadline.passed:
                 return -math.inf
-            return self._judge(self.exchange.checked(self.responder.owner, bids))
+            return self._judge({name: self.exchange.checked_for(name, bid) for name, bid in bids.items()})
 
-        prices = {f"{carrier}_price": own for carrier, own in mean_prices(self.exchange.tried({})).items()}
-        view = self.exchange.view(self.responder.owner, self.standing, prices)
-        BestResponse().bid(replace(view, profit_if=profit_if))
+        own, prices = self.responder.units, self.exchange.tried({}).paid.mean_prices
+        view = self.exchange.view(own[0].owner, self.standing, prices, np.random.default_rng(0), profit_if)
+        BestResponse().bid(replace(view, units=own, rivals=[unit for unit in view.rivals if unit not in own]))

@@ -8,12 +8,12 @@ import numpy as np
 
 from seqeq.agents.cohort import Cohort
 from seqeq.agents.kinds.consumer import Consumer
-from seqeq.agents.lp.problem import reach
+from seqeq.agents.lp.problem import reach, sizes_between
 from seqeq.agents.messages import Claims
 from seqeq.agents.participant import BALANCING, Participant
 from seqeq.market.clearing.marketplace import BOTH_STAGES, Marketplace, Schedule
 from seqeq.scenarios.goods import CARRIERS, POWER, rank_of
-from seqeq.solver import Vector
+from seqeq.solver import Mask, Vector
 
 
 def claims_of(market: Marketplace, traders: list[Participant], near: Schedule | None) -> Claims:
@@ -30,24 +30,28 @@ def claims_of(market: Marketplace, traders: list[Participant], near: Schedule | 
     return Claims(
         targets=np.array([targets[trader] for trader in traders], float).ravel(),
         sizes=np.array([sizes[trader] for trader in traders], float).ravel(),
-        ranks=np.repeat([_rank(trader, market) for trader in traders], periods),
+        ranks=np.repeat([turn_of(trader, market) for trader in traders], periods),
         list_the_tied=market.stage != BALANCING,  # a result lists only those of the day-ahead market
     )
 
 
 def _claims_of_cohort(market: Marketplace, cohort: Cohort, near: Schedule) -> tuple[Vector, Vector]:
-    """The members' targets and sizes. A consumer's target is to be served in full."""
+    """The members' targets and sizes."""
     problem = cohort.problem(market.problems)
-    sizes = problem.size()
-    if isinstance(cohort.members[0], Consumer):
-        # A consumer's net sale is least when nothing is shed, and is then minus its demand.
-        served_in_full, _ = reach(problem.quantity, problem.program)
-        return served_in_full, np.where(sizes > 0, -served_in_full, 0).clip(0)
-    nothing = np.zeros(len(sizes) // len(cohort))
-    return np.concatenate([near.get(member, nothing) for member in cohort.members]), sizes
+    nothing = np.zeros(problem.quantity.shape[0] // len(cohort))
+    schedule = np.concatenate([near.get(member, nothing) for member in cohort.members])
+    return claimed(*reach(problem.quantity, problem.program), schedule, isinstance(cohort.members[0], Consumer))
 
 
-def _rank(trader: Participant, market: Marketplace) -> float:
+def claimed(least: Vector, most: Vector, near: Vector, of_consumers: Mask | bool) -> tuple[Vector, Vector]:
+    """The targets and sizes of quantities with these bounds. A consumer's target is to be served in full."""
+    sizes = sizes_between(least, most)
+    # A consumer's net sale is least when nothing is shed, and is then minus its demand.
+    demand = np.where(sizes > 0, -least, 0).clip(0)
+    return np.where(of_consumers, least, near), np.where(of_consumers, demand, sizes)
+
+
+def turn_of(trader: Participant, market: Marketplace) -> float:
     """The trader's turn in sharing, lowest first. Power comes before gas, so that the gas unit cannot matter.
 
     One that turns gas into power comes between the two. Shedding is shared after both. A shortfall before balancing is

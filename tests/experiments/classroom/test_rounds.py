@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 
 import seqeq
 from seqeq import Bid, InputError
+from seqeq.agents.offers.named import named_strategy
 from seqeq.agents.offers.owner import Owner
-from seqeq.agents.offers.strategies import named_strategy
 from seqeq.cli.commands.classroom import class_ as classroom
 from seqeq.experiments.classroom import briefing, records
 from seqeq.experiments.classroom.conditions import FIELDS, Conditions
@@ -90,7 +90,8 @@ def test_bots_are_ranked_by_their_strategies_in_whichever_seats(tmp_path):
         for number in range(1, 6):
             exchange = game.exchange(state := game.state())
             for bot in bots:
-                prices = game.rounds.truthful(state.terms).expected
+                figures = game.rounds.truthful(state.terms).expected
+                prices = {carrier: figures[f"{carrier}_price"] for carrier in ("power", "gas")}
                 game.submit(bot.name, number, bot.bids(exchange, exchange.truthful, prices, exchange.profit_if))
             game.clear(number)
         boards.append(records.leaderboard(game).set_index("team")["gain"].to_dict())

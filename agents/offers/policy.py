@@ -1,0 +1,100 @@
+"""A learning library's side of bidding: observations and actions as flat arrays, and a trained policy as a strategy."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from seqeq.agents.offers.strategies import Bid, Bids, HourlyBid, Strategy, Unit, View, marked_up
+from seqeq.scenarios.errors import InputError
+from seqeq.solver import Vector
+
+Observation = NDArray[np.float32]
+
+
+@dataclass(frozen=True)
+class Controls:
+    """What an owner's action and observation hold."""
+
+    hourly: bool = False
+    max_markup: float = 1.0
+    show_offers: bool = False
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.max_markup, Real) and 0 < self.max_markup < math.inf):
+            raise InputError(f"max_markup cannot be {self.max_markup!r}; give a share above 0, such as 1 for 100%")
+
+    def highest_action(self, units: int, periods: int) -> Vector:
+        """For each unit in turn, its mark-up and then its withheld share: once, or each for every period."""
+        return np.tile(np.repeat([self.max_markup, 1.0], periods if self.hourly else 1), units)
+
+    def bids(
+        self, action: Any, units: Sequence[Unit], prices: Mapping[str, float], periods: int, longest_day: int
+    ) -> dict[str, Bid | HourlyBid]:
+        """An action's bids for a day of so many `periods`, after these mean `prices`. It is cut to its bounds."""
+        shape = len(units), 2, longest_day if self.hourly else 1
+        try:
+            shares = np.array(action, float).reshape(shape)
+        except (TypeError, ValueError):
+            each = f" in each of {longest_day} periods" if self.hourly else ""
+            wanted = f"{math.prod(shape)} numbers: a mark-up and a withheld share for each of {len(units)} units{each}"
+            raise InputError(f"an action must have {wanted}") from None
+        if math.isnan(shares.sum()):
+            raise InputError("an action has a figure that is no number")
+        bids: dict[str, Bid | HourlyBid] = {}
+        for unit, (markups, withheld) in zip(units, shares[:, :, :periods].tolist(), strict=True):
+            asked = [marked_up(unit, min(max(share, 0), self.max_markup), prices) for share in markups]
+            offered = [(1 - min(max(share, 0), 1)) * unit.capacity for share in withheld]
+            same_all_day = len(set(asked)) == len(set(offered)) == 1
+            bids[unit.name] = Bid(asked[0], offered[0]) if same_all_day else HourlyBid(asked, offered)
+        return bids
+
+    def parts(self, seen: Mapping[str, Vector], rivals_bids: Callable[[], Sequence[Bid]]) -> Mapping[str, Vector]:
+        """All that goes into an observation, in order."""
+        return {**seen, "rivals_offers": np.reshape(rivals_bids(), (-1, 2))} if self.show_offers else seen
+
+
+def flattened(parts: Mapping[str, Vector]) -> Observation:
+    return np.concatenate(list(parts.values()), axis=None, dtype=np.float32)
+
+
+class Policy(Strategy):
+    """A policy that was trained in an environment, as a strategy. The last three arguments must be the environment's.
+
+    Args:
+        act: A function from an observation to an action, or a model with `predict`, as Stable-Baselines3 has.
+        hourly: Whether actions are by period.
+        max_markup: The highest mark-up.
+        show_offers: Whether observations have the rivals' last offers.
+
+    Examples:
+        >>> half_withheld = seqeq.Policy(lambda observation: [0, 0.5])
+        >>> float(seqeq.bid("five-unit-344", {"I1": half_withheld}).offers.set_index("name").at["I1", "withheld"])
+        40.0
+    """
+
+    def __init__(self, act: Any, hourly: bool = False, max_markup: float = 1.0, show_offers: bool = False) -> None:
+        if not is_policy(act):
+            raise InputError(f"{act!r} is no policy; give a function of the observation, or a model with `predict`")
+        self.act, self.controls = act, Controls(hourly, max_markup, show_offers)
+
+    def __deepcopy__(self, _: object) -> "Policy":
+        """Owners share it: it no longer learns, and a model may hold what cannot be copied."""
+        return self
+
+    def bid(self, view: View) -> Bids:
+        observation = flattened(self.controls.parts(view.seen, lambda: [view.last_bids[u.name] for u in view.rivals]))
+        if hasattr(self.act, "predict"):
+            action, _ = self.act.predict(observation, deterministic=True)
+        else:
+            action = self.act(observation)
+        prices, longest_day = view.past_prices[-1], len(view.seen["wind"])
+        return self.controls.bids(action, [*view.units, *view.stores], prices, len(view.periods), longest_day)
+
+
+def is_policy(candidate: object) -> bool:
+    return not isinstance(candidate, type) and (callable(candidate) or hasattr(candidate, "predict"))
