@@ -330,7 +330,8 @@ class Solver:
             highs.cbIpmInterrupt.subscribe(check)
         with stoppable(stop):
             highs.run()
-            refuted = self._status() == "infeasible" and highs.getModelPresolveStatus().name != "kNotPresolved"
+            status = self._status()
+            refuted = status == "infeasible" and highs.getModelPresolveStatus().name != "kNotPresolved"
             # Presolve errs where a plane is nearly flat, so an LP gets a second opinion.
             if refuted and highspy.HighsVarType.kInteger not in highs.getLp().integrality_:
                 highs.clearSolver()
@@ -339,7 +340,7 @@ class Solver:
                 self._set(presolve=self._options["presolve"])
             # A warm start can stall, or end in numerical trouble, where a cold one does not.
             for remedy in ({"presolve": "off"}, {"presolve": "off", "solver": "ipm"}):
-                if self._status():
+                if status == "optimal" or self._status():
                     break
                 highs.clearSolver()
                 self._set(**_USUAL | remedy)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from seqeq.solver.arrays import Indices, Mask, Vector
+from seqeq.solver.arrays import Mask, Vector
 from seqeq.solver.highs import Solver
 from seqeq.solver.program import Program
 from seqeq.solver.solution import Solution, beyond_indifference, binding
@@ -19,6 +19,7 @@ class WarmProgram:
         self.program, self._told = _with_own_vectors(program), _with_own_vectors(program)
         self.solver = Solver(program)
         self._sizes = abs(program.matrix).T.tocsr()  # of the entries, by column
+        self._inequalities = program.row_lower < program.row_upper
         self._irregular = 1 + np.random.default_rng(0).random(program.width + program.height)  # so nothing cancels
 
     def solve(self, shift: Vector | float = 0.0) -> Solution:
@@ -34,11 +35,16 @@ class WarmProgram:
         if len(rows := ((lower != told.row_lower) | (upper != told.row_upper)).nonzero()[0]):
             told.row_lower[:], told.row_upper[:] = lower, upper
             self.solver.set_row_bounds(rows, lower[rows], upper[rows])
-        return self.solver.solve()
+        solution = self.solver.solve()
+        if solution.status == "optimal":
+            basis = self.solver.basis()
+            self._of_columns = basis >= 0  # which of the basic variables are columns, and no rows' slacks
+            self._basic_columns, self._basic_rows = basis[self._of_columns], -1 - basis[~self._of_columns]
+        return solution
 
     def unshifted(self, solution: Solution, shift: Vector) -> Solution | None:
         """The optimum without the last solve's `shift`, if it has the same basis, and so the same duals."""
-        x = solution.x + self._basic_moves(-shift, self.solver.basis())
+        x = solution.x + self._basic_moves(-shift)
         return replace(solution, x=x, objective=float(self.program.cost @ x)) if self.is_feasible(x) else None
 
     def is_feasible(self, x: Vector) -> bool:
@@ -55,20 +61,20 @@ class WarmProgram:
 
         What it leaves as it is, every optimal solution leaves so.
         """
-        program, basis = self.program, self.solver.basis()
-        columns, rows = undecided.copy(), program.row_lower < program.row_upper
+        program = self.program
+        columns, rows = undecided.copy(), self._inequalities.copy()
         rows[binding(program, solution)] = False
-        columns[basis[basis >= 0]] = rows[-1 - basis[basis < 0]] = False
+        columns[self._basic_columns] = rows[self._basic_rows] = False
         direction = self._irregular[: program.width] * columns
         if not (columns.any() or rows.any()):
             return direction
         change = self._irregular[program.width :] * rows - program.matrix @ direction
-        return np.asarray(direction + self._basic_moves(change, basis))
+        return np.asarray(direction + self._basic_moves(change))
 
-    def _basic_moves(self, change: Vector, basis: Indices) -> Vector:
+    def _basic_moves(self, change: Vector) -> Vector:
         """By column: how the basic ones move, if the rows that are at a bound change by so much."""
-        moves, of_columns = np.zeros(self.program.width), basis >= 0
-        moves[basis[of_columns]] = self.solver.basis_solve(change)[of_columns]
+        moves = np.zeros(self.program.width)
+        moves[self._basic_columns] = self.solver.basis_solve(change)[self._of_columns]
         return moves
 
 

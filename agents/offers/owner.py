@@ -9,10 +9,9 @@ import numpy as np
 from seqeq.agents.offers.rules import checked_bid
 from seqeq.agents.offers.sellers import Sellers
 from seqeq.agents.offers.steps import CheckedBid, CheckedBids
-from seqeq.agents.offers.strategies import Bid, Bids, Strategy, Unit
+from seqeq.agents.offers.strategies import Bid, Bids, Seen, Strategy, Unit
 from seqeq.scenarios.errors import InputError, SeqeqError
 from seqeq.scenarios.text import printable, quoted
-from seqeq.solver import Vector
 
 T = TypeVar("T")
 Trial = Callable[[CheckedBids, str], float]  # what the named owner would earn, were the day cleared on these bids
@@ -52,7 +51,7 @@ class Owner:
         last: CheckedBids,
         prices: Mapping[str, float],
         trial: Trial,
-        seen: Mapping[str, Vector] | None = None,
+        seen: Seen | None = None,
     ) -> CheckedBids:
         """Ask the strategy for today's bids, and return them checked, for all of the owner's units.
 
@@ -71,7 +70,7 @@ class Owner:
             return tried[key]
 
         self.prices.append(prices)
-        past = {"past_prices": SoFar(self.prices), "seen": seen or {}}
+        past: dict[str, Any] = {"past_prices": SoFar(self.prices)} | ({"seen": seen} if seen else {})
         view = sellers.view(self.name, standing, prices, self.rng, profit_if, SoFar(self.profits), **past)
         try:
             chosen = self.strategy.bid(view)

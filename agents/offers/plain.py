@@ -1,8 +1,10 @@
 """What the market's rules make of plain bids: one price and one quantity for a unit, for its whole day or by period."""
 
 import math
+import operator
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from types import SimpleNamespace
 from typing import NamedTuple
 
@@ -41,19 +43,24 @@ class PlainRules:
         self._up_premium = _column(getattr(row, "up_cost", row.cost) - row.cost for row in rows)
         self._down_premium = _column(getattr(row, "down_cost", row.cost) - row.cost for row in rows)
         self._cap = _column(unit.price_cap for unit in units)
-        self._top = _column(unit.below(unit.price_cap) for unit in units)  # a tick below the cap
+        self._above_mean, self._least_cost = self._costs - self._mean_cost, self._costs.min(axis=1, keepdims=True)
+        self._within_cap = self._costs <= self._cap
+        top = _column(unit.below(unit.price_cap) for unit in units)  # a tick below the cap
+        self._highest_price = np.maximum(top, self._costs)
+        self._highest_up = np.maximum(top, self._mean_cost + self._up_premium)
+        self._lowest_down = np.minimum(-self._cap, self._mean_cost + self._down_premium)
         self._capacity = _column(unit.capacity for unit in units)
         self._unavoidable = _column(_unavoidable_output(row, case) for row in rows)
+        self._regulating = [(i, unit) for i, unit in enumerate(units) if not unit.is_store]
         self._nudges = [_PRICE_NUDGE * Scale.of(case).price(unit.carrier) for unit in units]
 
     def asked(self, bids: Sequence[Bid | HourlyBid]) -> Asked:
         """From a checked bid for each unit. A period's price is its cost plus the bid's margin over the mean cost."""
         bid_price, bid_quantity = self._laid_out(bids)
         up, down = self._regulation(bid_price)
-        costs = self._costs
-        price = np.minimum(costs - self._mean_cost + bid_price, np.maximum(self._top, costs))
-        quantity = np.where(costs > self._cap, 0.0, bid_quantity)  # output that is dearer than the cap is withheld
-        may_rise = (up - self._mean_cost + costs.min(axis=1, keepdims=True) <= self._cap).all(axis=1)
+        price = np.minimum(self._above_mean + bid_price, self._highest_price)
+        quantity = bid_quantity * self._within_cap  # output that is dearer than the cap is withheld
+        may_rise = (up - self._mean_cost + self._least_cost <= self._cap).all(axis=1)
         capacity = np.maximum(quantity, self._unavoidable)
         return Asked(price, price + up - bid_price, price + down - bid_price, capacity, may_rise)
 
@@ -69,8 +76,9 @@ class PlainRules:
 
     def _laid_out(self, bids: Sequence[Bid | HourlyBid]) -> Vector:
         """Prices and quantities, each with a row for each unit: of one figure, or if any bid is hourly, by period."""
-        hourly = any(isinstance(bid, HourlyBid) for bid in bids)
-        figures = np.empty((2, len(bids), self._periods if hourly else 1))
+        if not any(isinstance(bid, HourlyBid) for bid in bids):
+            return np.array([*chain.from_iterable(bids)], float).reshape(-1, 2, 1).transpose(1, 0, 2)
+        figures = np.empty((2, len(bids), self._periods))
         for i, bid in enumerate(bids):
             if isinstance(bid, HourlyBid) and len(bid.prices) < self._periods:  # a window that looks further ahead
                 figures[:, i] = np.pad(np.array(bid), ((0, 0), (0, self._periods - len(bid.prices))), "edge")
@@ -80,16 +88,16 @@ class PlainRules:
 
     def _regulation(self, price: Vector) -> tuple[Vector, Vector]:
         """What each asks for rising and pays back for falling: its price plus the case's premiums, held to the cap."""
-        up = np.minimum(price + self._up_premium, np.maximum(self._top, self._mean_cost + self._up_premium))
-        floor = np.minimum(-self._cap, self._mean_cost + self._down_premium)
-        down = np.minimum(np.maximum(price + self._down_premium, floor), up)
+        up = np.minimum(price + self._up_premium, self._highest_up)
+        down = np.minimum(np.maximum(price + self._down_premium, self._lowest_down), up)
         # Units with equal offers and unequal costs would swap output in balancing for nothing, and so swap profits.
-        regulating = [(i, unit) for i, unit in enumerate(self.units) if not unit.is_store]
         for period, (ups, downs) in enumerate(zip(up.T.tolist(), down.T.tolist(), strict=True)):
+            if len({*ups, *downs}) == 2 * len(ups) - sum(map(operator.eq, ups, downs)):
+                continue  # no two units name the same price
             costs_rising_at = defaultdict(set)
-            for i, unit in regulating:
+            for i, unit in self._regulating:
                 costs_rising_at[unit.carrier, ups[i]].add(unit.cost)
-            for i, unit in regulating:
+            for i, unit in self._regulating:
                 if costs_rising_at[unit.carrier, downs[i]] - {unit.cost}:
                     down[i, period] -= self._nudges[i]
         return up, down

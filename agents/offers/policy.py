@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from seqeq.agents.offers.strategies import Bid, Bids, HourlyBid, Strategy, Unit, View, marked_up
+from seqeq.agents.offers.strategies import Bid, Bids, HourlyBid, Seen, Strategy, Unit, View, marked_up
 from seqeq.scenarios.errors import InputError
 from seqeq.solver import Vector
 
@@ -43,23 +43,22 @@ class Controls:
             each = f" in each of {longest_day} periods" if self.hourly else ""
             wanted = f"{math.prod(shape)} numbers: a mark-up and a withheld share for each of {len(units)} units{each}"
             raise InputError(f"an action must have {wanted}") from None
-        if math.isnan(shares.sum()):
-            raise InputError("an action has a figure that is no number")
         bids: dict[str, Bid | HourlyBid] = {}
-        for unit, (markups, withheld) in zip(units, shares[:, :, :periods].tolist(), strict=True):
-            asked = [marked_up(unit, min(max(share, 0), self.max_markup), prices) for share in markups]
-            offered = [(1 - min(max(share, 0), 1)) * unit.capacity for share in withheld]
-            same_all_day = len(set(asked)) == len(set(offered)) == 1
-            bids[unit.name] = Bid(asked[0], offered[0]) if same_all_day else HourlyBid(asked, offered)
+        for unit, (markups, withheld) in zip(units, shares.tolist(), strict=True):
+            if math.isnan(sum(markups) + sum(withheld)):
+                raise InputError("an action has a figure that is no number")
+            if self.hourly:
+                markup, share = np.array([markups, withheld])[:, :periods].clip(0, [[self.max_markup], [1.0]])
+                if markup.min() < markup.max() or share.min() < share.max():
+                    bids[unit.name] = HourlyBid(marked_up(unit, markup, prices), (1 - share) * unit.capacity)
+                    continue
+            price = marked_up(unit, min(max(markups[0], 0), self.max_markup), prices)
+            bids[unit.name] = Bid(price, (1 - min(max(withheld[0], 0), 1)) * unit.capacity)
         return bids
 
-    def parts(self, seen: Mapping[str, Vector], rivals_bids: Callable[[], Sequence[Bid]]) -> Mapping[str, Vector]:
-        """All that goes into an observation, in order."""
-        return {**seen, "rivals_offers": np.reshape(rivals_bids(), (-1, 2))} if self.show_offers else seen
-
-
-def flattened(parts: Mapping[str, Vector]) -> Observation:
-    return np.concatenate(list(parts.values()), axis=None, dtype=np.float32)
+    def shown(self, seen: Seen, rivals_bids: Callable[[], Sequence[Bid]]) -> Seen:
+        """All that goes into an observation."""
+        return seen.with_part("rivals_offers", np.reshape(rivals_bids(), (-1, 2))) if self.show_offers else seen
 
 
 class Policy(Strategy):
@@ -87,7 +86,8 @@ class Policy(Strategy):
         return self
 
     def bid(self, view: View) -> Bids:
-        observation = flattened(self.controls.parts(view.seen, lambda: [view.last_bids[u.name] for u in view.rivals]))
+        seen = self.controls.shown(view.seen, lambda: [view.last_bids[unit.name] for unit in view.rivals])
+        observation = seen.vector.astype(np.float32)
         if hasattr(self.act, "predict"):
             action, _ = self.act.predict(observation, deterministic=True)
         else:

@@ -13,6 +13,8 @@ from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.scale import Scale
 from seqeq.scenarios.text import printable, quoted
 
+_NUMBER = float | Real  # the first is far quicker to test for
+
 
 def price_caps(case: Case, power: float | None = None, gas: float | None = None) -> dict[str, float]:
     """Each carrier's checked price cap. Nobody pays more than lost load costs, so that is the default and the most."""
@@ -76,9 +78,9 @@ def checked_bid(unit: Unit, price: object, quantity: object) -> Bid:
 
     The tick puts the unit ahead of shedding demand, which costs the cap.
     """
-    if not (isinstance(price, float | Real) and math.isfinite(price)):
+    if not (isinstance(price, _NUMBER) and math.isfinite(price)):
         raise InputError(f"the price of {printable(quoted(unit.name))} must be a number")
-    if not (isinstance(quantity, float | Real) and 0 <= float(quantity) <= unit.capacity):
+    if not (isinstance(quantity, _NUMBER) and 0 <= float(quantity) <= unit.capacity):
         wanted = f"a number from 0 to its capacity, {unit.capacity:.12g}"
         raise InputError(f"the quantity of {printable(quoted(unit.name))} must be {wanted}")
     lowest, highest = _price_range(unit)
@@ -92,9 +94,10 @@ def checked_hourly(unit: Unit, bid: HourlyBid, periods: int) -> HourlyBid:
     except (TypeError, ValueError):
         wanted = f"{periods} prices and {periods} quantities, one for each period of the day"
         raise InputError(f"the hourly bid of {printable(quoted(unit.name))} must have {wanted}") from None
-    checked_bid(unit, prices.min(), quantities.min())
-    checked_bid(unit, prices.max(), quantities.max())
-    return HourlyBid(tuple(prices.clip(*_price_range(unit)).tolist()), tuple(quantities.tolist()))
+    asked, offered = prices.clip(*_price_range(unit)).tolist(), quantities.tolist()
+    for quantity in (min(offered), max(offered), 0 * sum(offered)):  # a sum shows whether any figure is no number
+        checked_bid(unit, float(prices.sum()), quantity)
+    return HourlyBid(tuple(asked), tuple(offered))
 
 
 def _price_range(unit: Unit) -> tuple[float, float]:

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Vector
+
+Share = TypeVar("Share", float, Vector)  # for a whole day, or by period
 
 
 class Bid(NamedTuple):
@@ -39,8 +41,8 @@ class HourlyBid(NamedTuple):
         50
     """
 
-    prices: Sequence[float]
-    quantities: Sequence[float]
+    prices: Sequence[float] | Vector
+    quantities: Sequence[float] | Vector
 
 
 Steps = Sequence[Bid] | Mapping[int, Sequence[Bid]]  # the same in every period, or by period
@@ -94,6 +96,30 @@ class Unit:
         return self.heat_rate * gas_price
 
 
+class Seen(Mapping[str, Vector]):
+    """Arrays by name, which lie end to end in one `vector`. docs/learning.md lists them."""
+
+    def __init__(self, vector: Vector, shapes: Mapping[str, tuple[int, ...]]) -> None:
+        self.vector, self.shapes = vector, shapes
+
+    def __getitem__(self, name: str) -> Vector:
+        start = 0
+        for part, shape in self.shapes.items():
+            if part == name:
+                return self.vector[start : start + math.prod(shape)].reshape(shape)
+            start += math.prod(shape)
+        raise KeyError(name)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.shapes)
+
+    def __len__(self) -> int:
+        return len(self.shapes)
+
+    def with_part(self, name: str, figures: Vector) -> "Seen":
+        return Seen(np.append(self.vector, figures), {**self.shapes, name: figures.shape})
+
+
 @dataclass(frozen=True)
 class View:
     """What an owner knows when it bids. Before the first day, "last" means the competitive equilibrium."""
@@ -110,7 +136,7 @@ class View:
     offset: int = 0  # in a case with a horizon: how many of its periods lie before this day
     stores: Sequence[Unit] = ()  # its own
     past_prices: Sequence[Mapping[str, float]] = ()  # the mean day-ahead prices by carrier that it saw each day so far
-    seen: Mapping[str, Vector] = field(default_factory=dict)  # by the hour: prices, forecasts, its sales and its state
+    seen: Seen = field(default_factory=lambda: Seen(np.zeros(0), {}))  # hourly prices and forecasts, and its state
 
     @property
     def played(self) -> Sequence[Unit]:
@@ -122,7 +148,7 @@ class View:
         return marked_up(unit, share, {"power": self.power_price, "gas": self.gas_price})
 
 
-def marked_up(unit: Unit, share: float, prices: Mapping[str, float]) -> float:
+def marked_up(unit: Unit, share: Share, prices: Mapping[str, float]) -> Share:
     """Marginal cost counts what the unit must buy: a plant's fuel, and what a store is filled with."""
     bought = prices.get(unit.carrier, 0.0) if unit.is_store else unit.fuel(prices["gas"])
     return unit.cost + share * abs(unit.cost + bought)

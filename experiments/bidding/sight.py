@@ -5,12 +5,11 @@ from types import SimpleNamespace
 import numpy as np
 
 from seqeq.agents.offers.sellers import Sellers
+from seqeq.agents.offers.strategies import Seen
 from seqeq.market.simulation.payment import Payment
 from seqeq.scenarios.case import Case
 from seqeq.scenarios.goods import CARRIERS
-from seqeq.solver import Vector
-
-Seen = dict[str, Vector]  # docs/learning.md lists the parts
+from seqeq.solver import Indices, Vector
 
 
 def longest_day(case: Case) -> int:
@@ -35,34 +34,34 @@ class Sight:
         forecasts["wind"] = sum(map(case.forecast_of, case.series("wind")), np.zeros(len(case.periods)))
         forecasts["available"] = np.array([case.planned("availability", row.name, row.capacity) for row in rows])
         forecasts["cost"] = np.array([case.cost_of(row) for row in rows])
-        self._today = {part: self._filled(figures) for part, figures in forecasts.items()}
-        self._today |= {what: np.array([_state(case, what, row) for row in rows]) for what in ("output", "on", "level")}
-        for figures in self._today.values():
-            figures.flags.writeable = False
-        self._places: list[int] = []  # of its units among a payment's sellers
-        self._sellers: list[int] = []  # and of all that it owns
+        today_parts = {part: self._filled(figures) for part, figures in forecasts.items()}
+        today_parts |= {what: np.array([_state(case, what, row) for row in rows]) for what in ("output", "on", "level")}
+        self._today = np.concatenate(list(today_parts.values()), axis=None)
+        by_period, by_unit = (self._width,), (len(units), self._width)
+        self._shapes: dict[str, tuple[int, ...]] = {f"{carrier}_price": by_period for carrier in self._carriers}
+        self._shapes |= {f"balancing_{carrier}_price": by_period for carrier in self._carriers}
+        self._shapes |= {"sold": by_unit, "delivered": by_unit, "profit": (1,)}
+        self._shapes |= {part: figures.shape for part, figures in today_parts.items()}
+        self._price_rows = np.array(list(self._carriers.values()))
+        self._places: Indices | None = None  # of its units among a payment's sellers
 
     def seen(self, last: Payment) -> Seen:
         """`last` is the payment of the day before."""
-        if not self._places:
+        if self._places is None:
             names = [seller.name for seller in last.sellers]
-            self._places = [names.index(name) for name in self._names]
-            self._sellers = [i for i, seller in enumerate(last.sellers) if seller.owner == self._owner]
-        prices, later_prices = self._filled(last.prices), self._filled(last.balancing_prices)
-        seen = {f"{carrier}_price": prices[row] for carrier, row in self._carriers.items()}
-        seen |= {f"balancing_{carrier}_price": later_prices[row] for carrier, row in self._carriers.items()}
-        seen["sold"] = self._filled(last.sold.take(self._places, axis=0))
-        seen["delivered"] = self._filled(last.delivered.take(self._places, axis=0))
-        seen["profit"] = last.profit.take(self._sellers).sum(keepdims=True)
-        return seen | self._today
+            self._places = np.array([names.index(name) for name in self._names])
+            self._owns = np.array([seller.owner == self._owner for seller in last.sellers], float)
+        prices = last.prices.take(self._price_rows, 0), last.balancing_prices.take(self._price_rows, 0)
+        hourly = np.concatenate([*prices, last.sold.take(self._places, 0), last.delivered.take(self._places, 0)])
+        return Seen(
+            np.concatenate([self._filled(hourly).ravel(), [last.profit @ self._owns], self._today]), self._shapes
+        )
 
     def _filled(self, figures: Vector) -> Vector:
-        """A copy with as many periods as the longest day."""
-        if figures.shape[-1] == self._width:
-            return figures.copy()
-        whole = np.zeros((*figures.shape[:-1], self._width))
-        whole[..., : figures.shape[-1]] = figures
-        return whole
+        """With as many periods as the longest day."""
+        if missing := self._width - figures.shape[-1]:
+            return np.concatenate([figures, np.zeros((*figures.shape[:-1], missing))], axis=-1)
+        return figures
 
 
 def _state(case: Case, what: str, unit: SimpleNamespace) -> float:

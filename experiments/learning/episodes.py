@@ -1,15 +1,14 @@
 """Episodes of bidding in which a learning library acts for some owners, whichever library it is."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from seqeq.agents.offers.policy import Controls, Observation, Policy, flattened
+from seqeq.agents.offers.policy import Controls, Observation, Policy
 from seqeq.agents.offers.steps import CheckedBid, CheckedBids, in_brief
-from seqeq.agents.offers.strategies import Bid
+from seqeq.agents.offers.strategies import Bid, Seen
 from seqeq.experiments.bidding.forwards import require_owner
 from seqeq.experiments.bidding.owners import Owners, Strategies, standing_bids
 from seqeq.experiments.bidding.playing import before_day_1, exchange_for, require_count, require_truth
@@ -78,13 +77,11 @@ class Episodes:
         return [unit.name for unit in self._whole.owned[owner]]
 
     def observation(self, owner: str) -> Observation:
-        return flattened(self._parts(owner))
+        return self._shown(owner).vector.astype(np.float32)
 
     def parts(self, owner: str, observation: Any) -> dict[str, Vector]:
         """An observation taken apart again."""
-        shapes = {name: part.shape for name, part in self._parts(owner).items()}
-        pieces = np.split(np.asarray(observation), np.cumsum([math.prod(shape) for shape in shapes.values()])[:-1])
-        return {name: piece.reshape(shape) for (name, shape), piece in zip(shapes.items(), pieces, strict=True)}
+        return dict(Seen(np.asarray(observation), self._shown(owner).shapes))
 
     def strategy(self, act: Any) -> Policy:
         return Policy(act, **asdict(self._controls))
@@ -168,11 +165,11 @@ class Episodes:
             bids |= {name: today.checked_for(name, bid) for name, bid in own.items()}
         return bids
 
-    def _parts(self, owner: str) -> Mapping[str, Vector]:
+    def _shown(self, owner: str) -> Seen:
         today = self._season.today
 
         def rivals_bids() -> list[Bid]:
             last = standing_bids(len(self._played or ()) + 1, today, self._last)
             return [in_brief(last[name], unit) for name, unit in today.units.items() if unit.owner != owner]
 
-        return self._controls.parts(today.sight(owner).seen(self._last.paid), rivals_bids)
+        return self._controls.shown(today.sight(owner).seen(self._last.paid), rivals_bids)

@@ -46,8 +46,7 @@ class WarmMarket:
             solution, prices = self._nudged()
             if solution.status != "optimal":
                 return None
-            volume = summed(self.goods, abs(self.sales @ solution.x), len(self._untraded))
-            untraded = untraded_at(self.market, volume)
+            untraded = untraded_at(self.market, summed(self.goods, abs(self.sales @ solution.x)))
             if (untraded == self._untraded).all():
                 return None if prices is None else (solution, prices)
             self._expect(untraded)
