@@ -16,6 +16,8 @@ from seqeq.solver import Deadline
 
 _PATIENCE = 25  # rounds in which the largest gain has not fallen, after which a start is given up
 _LONE_STARTS = 3  # the largest owners, each of whom starts once as the only one at the cap
+_TRIALS_IN_A_MOVE = 10
+_OVERRUN = 0.08  # the share of the time by which the last searches may pass theirs
 _FOR_THE_VERDICT = 0.3  # the share of the time that is kept for measuring the gain that is left
 # A price war tick by tick would take thousands of moves. At one price for all, a deep undercut earns as much as a
 # shallow one. Under pay-as-bid it earns less, so it is a small stride, and taken only while it gains.
@@ -50,19 +52,23 @@ class Game:
         began = time.perf_counter()
         self._exchange.competitive  # noqa: B018 (this clears it, and so shows how long that takes)
         clearing = 2 * (time.perf_counter() - began)  # offers in steps take longer
-        self._deadline.set_aside(2 * clearing)
-        starts, endings = list(self._starts()), dict[str, Ending]()
+        self._deadline.set_aside(2 * clearing + _OVERRUN * self._deadline.left)
+        # In less time no response finds anything, and the offers would only seem to have come to rest.
+        self._least_for_a_move = min(_TRIALS_IN_A_MOVE * clearing * len(self.players), self._deadline.left / 4)
+        plays = {name: self._played(name, offers, rounds) for name, offers in self._starts()}
+        endings: dict[str, Ending] = {}
         with self._deadline.keeping(_FOR_THE_VERDICT):
-            for left, (name, offers) in zip(range(len(starts), 0, -1), starts, strict=True):
-                with self._deadline.keeping(0.5 if left > 1 else 0):  # for the starts that follow
-                    endings[name] = ending = self._played(name, offers, rounds)
-                self._deadline.set_aside(clearing * (len(ending.moves) + (ending.kind == "equilibrium")))
-        return endings
+            while len(endings) < len(plays):  # a round from each start in turn, so that none takes all the time
+                for name in [name for name in plays if name not in endings]:
+                    if ending := next(plays[name]):
+                        endings[name] = ending
+                        self._deadline.set_aside(clearing * (len(ending.moves) + (ending.kind == "equilibrium")))
+        return {name: endings[name] for name in plays}
 
     def response(self, player: Responder, offers: CheckedBids) -> Response:
-        """Its move, within an equal share of the time that the start has left."""
+        """Its move. A whole round takes at most half of the time that is left."""
         if (key := (player.owner, *offers.values())) not in self._known:
-            seconds = min(SECONDS, self._deadline.left / len(self.players))
+            seconds = min(SECONDS, self._deadline.left / len(self.players) / 2)
             self._known[key] = player.respond(offers, _STRIDES[self._exchange.options.pricing], seconds)
         return self._known[key]
 
@@ -96,7 +102,8 @@ class Game:
         for player in by_size[:_LONE_STARTS] if len(by_size) > 1 else ():
             yield f"{player.owner} at the cap", {**usual, **capped[player]}
 
-    def _played(self, name: str, offers: CheckedBids, rounds: int) -> Ending:
+    def _played(self, name: str, offers: CheckedBids, rounds: int) -> Iterator[Ending | None]:
+        """Yields None after each round, until it has an ending."""
         moves, seen, gains = list[Move](), dict[tuple[object, ...], int](), list[float]()
         closest = offers
 
@@ -107,24 +114,26 @@ class Game:
         for number in range(1, rounds + 1):
             self._days.today, before = f"from {name}, round {number}: ", len(moves)
             if (key := tuple(offers.values())) in seen:
-                return Ending("cycle", offers, cycle := moves[seen[key] :], before, max(move.gain for move in cycle))
+                yield Ending("cycle", offers, cycle := moves[seen[key] :], before, max(move.gain for move in cycle))
             seen[key] = before
             for player in self.players:
-                if self._deadline.passed:
-                    return unsettled("time_limit")
+                if self._deadline.left <= self._least_for_a_move:
+                    yield unsettled("time_limit")
                 response = self.response(player, offers)
                 if response.profit - response.before > response.tolerance / 4:
                     offers = {**offers, **response.offers}
                     moves.append(Move(player.owner, response.profit - response.before, offers))
             if len(moves) == before:
-                proved = all(is_settled(self.response(player, offers)) for player in self.players)
-                return Ending("equilibrium" if proved else "unproved", offers, [], before)
+                doubts = [own for player in self.players if not is_settled(own := self.response(player, offers))]
+                kind = "time_limit" if any(own.cut_short for own in doubts) else "unproved"
+                yield Ending(kind if doubts else "equilibrium", offers, [], before)
             gains.append(max(move.gain for move in moves[before:]))
             if gains[-1] == min(gains):
                 closest = offers
             if min(gains[-_PATIENCE:]) > 0.9 * min(gains[:-_PATIENCE], default=math.inf):
                 break
-        return unsettled("unfinished")
+            yield None
+        yield unsettled("unfinished")
 
 
 def is_settled(response: Response) -> bool:

@@ -306,7 +306,11 @@ def test_paid_as_bid_they_go_round_in_an_edgeworth_cycle():
 
 def test_a_point_without_a_bound_is_no_equilibrium():
     done = cli("bid", FIVE.name, "--nash", "--strategy", "I1=optimal", "--time-limit", 0)
-    assert (done.returncode, "not proved" in done.stdout, "no equilibrium found" in done.stdout) == (1, True, True)
+    assert (
+        done.returncode,
+        "none is ruled out" in " ".join(done.stdout.split()),
+        "no equilibrium found" in done.stdout,
+    ) == (1, True, True)
 
 
 def test_a_sweep_of_forwards():

@@ -38,6 +38,7 @@ class Response(NamedTuple):
     profit: float  # what the market pays when it clears on them
     bound: float  # on what any offers could earn; infinite if none was proved
     tolerance: float
+    cut_short: bool = False  # by its time limit
 
     @property
     def proved(self) -> bool:
@@ -68,6 +69,7 @@ class Responder:
         self.traders = [*able, *(row.name for row in others if row.owner in owners)]
         ticks = sum((own.unit.price_cap - own.top) * own.unit.capacity for own in self.terms.values())
         self.needs_directions = False  # whether any offers so far have made stores or cables want to run both ways
+        self.is_slow = False  # whether the search for a bound has run out of time before
         self._ticks = 2 * ticks * len(case.periods) * case.period_hours  # all that undercutting can cost it
 
     def tolerance(self, profit: float) -> float:
@@ -104,25 +106,39 @@ class _Search:
     def response(self) -> Response:
         if not self.stride:
             self._judge({unit.name: unit.truthful for unit in self.responder.units})
-        if self.responder.modelled:
-            self._follow_the_models()
-        if not self._done:
-            self._search_locally()
+        cut_short = self._search()
         # Real offers that pass the bound refute it. Only a day on which all are truthful has no caps on its prices.
         if self.profit > self.bound + self._tolerance and {**self.standing, **self.offers} != self.exchange.truthful:
             self.bound = math.inf
         if self.responder.needs_directions:  # the bound is that of markets in which they may
             self.bound = math.inf
-        return Response(self.offers, self.before, self.profit, max(self.bound, self.profit), self._tolerance)
+        return Response(self.offers, self.before, self.profit, max(self.bound, self.profit), self._tolerance, cut_short)
 
-    def _follow_the_models(self) -> None:
-        """For all of its traders together, which gives the bound; and then for each unit alone."""
-        traders = self.responder.traders
-        with self.deadline.keeping(0.25 if len(traders) > 1 else 0):  # for the heuristics
-            self._follow(traders, exact=True)
-        for name in traders if len(traders) > 1 else ():
-            if name in self.responder.terms and not (self._done or self.deadline.passed):
-                self._follow([name], exact=False)
+    def _search(self) -> bool:
+        """For all of its traders together, which gives the bound, and by heuristics. Returns whether time ran out."""
+        responder, deadline = self.responder, self.deadline
+        if responder.is_slow or not responder.modelled:
+            with deadline.keeping(0.5 if responder.modelled else 0):
+                self._by_heuristics()
+            if not responder.modelled or (self.stride and self.profit - self.before > self._tolerance):
+                return deadline.passed  # a move in a game need not be the best
+            self._follow(responder.traders, exact=True)
+            return not self._done and deadline.passed
+        with deadline.keeping(0.25 if len(responder.traders) > 1 else 0.1):  # for the heuristics
+            self._follow(responder.traders, exact=True)
+            responder.is_slow = not self._done and deadline.passed
+        self._by_heuristics()
+        return responder.is_slow and not self._done
+
+    def _by_heuristics(self) -> None:
+        """For each unit alone, and then by a local search."""
+        responder = self.responder
+        with self.deadline.keeping(0.3):
+            for name in responder.traders if responder.modelled and len(responder.traders) > 1 else ():
+                if name in responder.terms and not (self._done or self.deadline.passed):
+                    self._follow([name], exact=False)
+        if not self._done:
+            self._search_locally()
 
     @property
     def _tolerance(self) -> float:
