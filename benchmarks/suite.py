@@ -16,6 +16,7 @@ import numpy as np
 
 from seqeq.benchmarks import baselines
 from seqeq.benchmarks.cases import Cases, longer, pglib_day, split, windy_year
+from seqeq.benchmarks.learning import learning
 from seqeq.benchmarks.measuring import Row, command, process, timed
 from seqeq.experiments import paper
 from seqeq.experiments.classroom.game import Game
@@ -242,5 +243,6 @@ BENCHMARKS: dict[str, Callable[[Cases], Iterator[Row]]] = {
     "long": long_runs,
     "commitment": commitment,
     "equilibria": equilibria,
+    "learning": learning,
     "files": files,
 }

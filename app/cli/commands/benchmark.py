@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 
 _NAMES = (
     "Any of builtin, auction, pypsa, stoch, bilevel, commands, designs, physics, sweep, classroom, scale, audit, "
-    "networks, separate, grids, long, commitment, equilibria, files. Default: all."
+    "networks, separate, grids, long, commitment, equilibria, learning, files. Default: all."
 )
 
 

@@ -18,7 +18,7 @@ function tidy() {
   const design = fields.design.selectedOptions[0].dataset, strategy = fields.strategy.value;
   const needed = {
     signal: design.signal, budget: "budget" in design, owner: strategy !== "truthful",
-    amount: ["markup", "withhold", "learn"].includes(strategy), days: strategy !== "truthful",
+    amount: ["markup", "withhold", "learn", "q-learn"].includes(strategy), days: strategy !== "truthful",
   };
   for (const [name, on] of Object.entries(needed)) fields[name].parentNode.hidden = fields[name].disabled = !on;
   fields.signal.parentNode.firstChild.textContent = `Signal, ${design.signal}`;
@@ -92,7 +92,7 @@ async function look(form) {
 controls.addEventListener("input", tidy);
 controls.addEventListener("change", (event) => {
   if (event.target === fields.design) fields.signal.value = "";  // a price is no use as a volume
-  if (event.target === fields.strategy && fields.strategy.value === "learn" && fields.days.value === "1") fields.days.value = 50;
+  if (event.target === fields.strategy && fields.strategy.value.endsWith("learn") && fields.days.value === "1") fields.days.value = 50;
   tidy();
   update();
 });

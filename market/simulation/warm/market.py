@@ -22,7 +22,7 @@ class WarmMarket:
         # Each member's sales of each of its goods, and which of the market's goods those are.
         self.sales = diagonal([problem.sales for problem in market.problems.values()])
         self.goods = np.concatenate(list(market.rows.values()))
-        self._ties, self._passages = WarmTies(market, self._warm), Passages(market)
+        self._ties, self._passages = WarmTies(market, self._warm, self.sales), Passages(market)
         self._expect(np.zeros(len(market.goods), bool))
 
     def clear(self, near: Vector | float = 0.0) -> tuple[Vector, Vector] | None:

@@ -1,5 +1,7 @@
 """Share a warm market's ties as `pro_rata` does, but without its search wherever that can be shown not to matter."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
@@ -11,9 +13,9 @@ from seqeq.market.clearing import Marketplace, finish
 from seqeq.market.clearing.ties.claims import claimed, turn_of
 from seqeq.market.clearing.ties.filling import filled
 from seqeq.market.clearing.ties.sharing import pro_rata
-from seqeq.solver import Deadline, Indices, Mask, Matrix, Solution, Vector, summed
-from seqeq.solver.condensed import optimal_face
+from seqeq.solver import Deadline, Indices, Mask, Matrix, Solution, Solver, Vector, summed
 from seqeq.solver.program import positive
+from seqeq.solver.solution import binding
 from seqeq.solver.warm import WarmProgram
 
 _STILL = 1e-8  # a move so small is rounding, in a direction whose parts are of size 1
@@ -22,7 +24,8 @@ _STILL = 1e-8  # a move so small is rounding, in a direction whose parts are of 
 class WarmTies:
     """A quantity is one member's in one period, in the order of the market's `quantities`."""
 
-    def __init__(self, market: Marketplace, warm: WarmProgram) -> None:
+    def __init__(self, market: Marketplace, warm: WarmProgram, sales: Matrix) -> None:
+        """`sales` has a row for each of each member's goods."""
         self._warm, members = warm, list(market.problems)
         self._quantities = market.quantities()
         periods = self._quantities.shape[0] // len(members)
@@ -35,6 +38,9 @@ class WarmTies:
         )
         _, turn_numbers = np.unique(self._turns, return_inverse=True)
         self._groups = turn_numbers * periods + np.tile(np.arange(periods), len(members))
+        numbers, problems, self._sales = np.arange(len(members)), market.problems.values(), sales
+        self._seller = np.repeat(numbers, [len(problem.goods) for problem in problems])  # of each row of `sales`
+        self._owner = np.repeat(numbers, [problem.program.width for problem in problems])  # of each column
         self._quantity_range = _Range(self._quantities)
         heights = [problem.program.height for problem in market.problems.values()]
         self._own_rows = np.flatnonzero(np.repeat(traders, heights))  # the traders' own constraints
@@ -46,19 +52,20 @@ class WarmTies:
         """The optimal plans that come closest to the claims, or None if the search for them fails."""
         warm = self._warm
         undecided = warm.undecided(solution)
-        moves = self._quantities @ warm.free_direction(solution, undecided)
-        movers = np.flatnonzero(self._shared & (abs(moves) > _STILL))
-        if not len(movers):
+        direction = warm.free_direction(solution, undecided)
+        moves = self._quantities @ direction
+        may_move = self._shared & (abs(moves) > _STILL)
+        if not len(movers := np.flatnonzero(may_move)):
             return solution.x
         least, most = self._quantity_range.between(warm.program.lower, warm.program.upper)
         targets, sizes = claimed(least, most, near + np.zeros(len(least)), self._of_consumers)
-        claims = Claims(targets, sizes * self._shared, self._turns, list_the_tied=False)
+        claims = Claims(targets, sizes * may_move, self._turns, list_the_tied=False)
         # Offers at one price in one period can only take from each other. A store ties several periods together.
         if abs(summed(self._groups[movers], moves[movers])).max() <= _STILL:
             x = self._filled(solution, undecided, movers[sizes[movers] > 0], claims)
             if x is not None:
                 return x
-        return self._searched(claims)
+        return self._searched(solution, undecided, direction, claims)
 
     def _filled(self, solution: Solution, undecided: Mask, movers: Indices, claims: Claims) -> Vector | None:
         """Share each group's total as if there were no network. That is the answer if it is optimal all the same."""
@@ -99,14 +106,27 @@ class WarmTies:
             np.fmin.at(upper, own.col, np.where(own.data > 0, second, first))
         return np.minimum(lower, x), np.maximum(upper, x)
 
-    def _searched(self, claims: Claims) -> Vector | None:
-        solution = self._warm.solve()
-        if solution.status != "optimal":
-            return None
-        ties = finish(pro_rata(optimal_face(self._warm.solver, solution), self._quantities, claims, Deadline()))
+    def _searched(self, solution: Solution, undecided: Mask, direction: Vector, claims: Claims) -> Vector | None:
+        """By `pro_rata`, on a program of only those members whose sales can change at all."""
+        program, x = self._warm.program, solution.x
+        trades = summed(self._seller, abs(self._sales @ direction)) > _STILL
+        free = undecided & trades[self._owner] & (abs(direction) > _STILL)
+        rows = binding(program, solution)
+        row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
+        row_lower[rows] = row_upper[rows] = (program.matrix @ x)[rows]
+        face = replace(program, cost=0 * x, row_lower=row_lower, row_upper=row_upper).fixed(~free, x[~free])
+        face = face.through(x).without_constants(~free)
+        columns = np.flatnonzero(free)
+        solver = Solver(face.part(columns, np.flatnonzero(np.diff(face.matrix.indptr))))
+        quantities = self._quantities[:, columns]
+        targets = claims.targets - self._quantities @ np.where(free, 0, x)
+        ties = finish(pro_rata(solver, quantities, replace(claims, targets=targets), Deadline()))
         if not ties.settled:
             return None
-        return solution.x if ties.x is None else ties.x[: len(solution.x)]
+        shared = x.copy()
+        if ties.x is not None:
+            shared[columns] = ties.x[: len(columns)]
+        return shared
 
 
 class _Range:
