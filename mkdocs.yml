@@ -22,7 +22,13 @@ markdown_extensions:
 
 plugins:
   - search
-  - mkdocs-jupyter: { execute: true, allow_errors: false, include: ["*.ipynb"], include_source: true, cache: false }
+  - mkdocs-jupyter:
+      execute: true
+      execute_ignore: ["*/training.ipynb", "*/collusion.ipynb"]  # they take minutes, so they are stored with their output
+      allow_errors: false
+      include: ["*.ipynb"]
+      include_source: true
+      cache: false
   - mkdocstrings:
       handlers:
         python:
@@ -46,9 +52,11 @@ nav:
       - gallery/designs.ipynb
       - gallery/mesa.ipynb
       - gallery/market-power.ipynb
+      - gallery/training.ipynb
+      - gallery/collusion.ipynb
   - Understand: [model.md, auction.md, networks.md, more-markets.md, virtual-bidders.md, market-power.md]
   - Your data: [case-format.md, real-systems.md, importing.md, wind.md]
-  - Experiment: [experiments.md, report.md, strategies.md, agents.md, own-design.md]
+  - Experiment: [experiments.md, report.md, strategies.md, learning.md, agents.md, own-design.md]
   - Teach:
       - teaching.md
       - Handouts:

@@ -97,7 +97,7 @@ def test_the_api_reference_has_every_public_name_and_each_says_what_it_is():
 def public_callables():
     """The public functions, the classes that users make, and the methods that the reference shows."""
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    made = "Market", "Trader", "Design", "Stage", "Bid", "Offer"
+    made = "Market", "Trader", "Design", "Stage", "Bid", "Offer", "Policy", "QLearner"
     found = {name: own for name in seqeq.__all__ if inspect.isfunction(own := getattr(seqeq, name)) or name in made}
     shown = re.findall(r"::: seqeq\.(\w+)\n.*members: \[(.*?)\]", page)
     for owner, members in [*shown, ("Comparison", "save"), ("Evaluation", "save"), ("Strategy", "bid")]:
