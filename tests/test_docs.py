@@ -130,13 +130,43 @@ def test_a_public_function_explains_each_parameter_and_has_an_example_that_runs(
     ],
 )
 def test_the_notebooks_run(name, figure, value):
-    """Without a kernel. Building the site runs them in one."""
-    cells, names = json.loads((ROOT / "docs" / "gallery" / f"{name}.ipynb").read_text(encoding="utf-8"))["cells"], {}
-    with alt.renderers.enable("default"):
-        for cell in (cell for cell in cells if cell["cell_type"] == "code"):
-            assert cell["outputs"] == []
-            exec("".join(cell["source"]), names)
+    """Building the site runs them in a kernel."""
+    names, stored_with_output = run_notebook(name)
+    assert not stored_with_output
     assert eval(figure, names) == pytest.approx(value)
+
+
+def run_notebook(name):
+    """Without a kernel. Returns its names, and whether it is stored with its output."""
+    cells, names = json.loads((ROOT / "docs" / "gallery" / f"{name}.ipynb").read_text(encoding="utf-8"))["cells"], {}
+    code = [cell for cell in cells if cell["cell_type"] == "code"]
+    with alt.renderers.enable("default"):
+        for cell in code:
+            exec("".join(cell["source"]), names)
+    return names, any(cell["outputs"] for cell in code)
+
+
+@pytest.mark.slow
+def test_a_learner_from_a_library_comes_near_the_best_response():
+    """I1 can raise the price from 30 to 36, for 58 MW."""
+    pytest.importorskip("stable_baselines3")
+    names, stored_with_output = run_notebook("training")
+    first, last = (names["progress"].iloc[row] for row in (0, -1))
+    assert (first["profit"], first["gain"]) == pytest.approx((330, 6 * 58), abs=1)
+    assert last["profit"] > 530
+    assert last["gain"] < 150
+    assert names["paid"] == pytest.approx(names["reward"])
+    assert stored_with_output
+
+
+@pytest.mark.slow
+def test_the_notebook_on_collusion_finds_what_it_says():
+    names, stored_with_output = run_notebook("collusion")
+    verdict = names["verdict"].loc[["Memory and patience", "No memory", "No patience"]]
+    assert verdict["collusion index"].round(2).tolist() == [0.41, 0.86, 0.17]
+    assert verdict["price the day after a cut"].round(2).tolist()[:2] == [-4.4, 0]
+    assert verdict["contests in which the cut pays"].tolist()[:2] == [3, 10]
+    assert stored_with_output
 
 
 @pytest.mark.slow

@@ -87,11 +87,12 @@ def gain_table(rows: list[dict[str, Any]], units: Units) -> pd.DataFrame:
 
 
 def collusion_table(found: dict[str, Any], units: Units) -> pd.DataFrame:
-    labels = {"competitive_profit": "Competitive", "profit": "As offered", "joint_profit": "At their joint best"}
+    labels = {"competitive_profit": "Competitive", "profit": "As offered", "joint_profit": "At the joint best"}
     rows = [(label, _money(found[name])) for name, label in (labels | {"joint_bound": "At most"}).items()]
     index = found["collusion_index"]
     rows.append(("Collusion index", "none" if index is None else f"{index:z.3f}"))
-    return pd.DataFrame(rows, columns=[f"{listed(found['owners'])} together", f"Expected profit, {units.money}"])
+    who = f"{listed(found['owners'])} {'together' if len(found['owners']) > 1 else 'alone'}"
+    return pd.DataFrame(rows, columns=[who, f"Expected profit, {units.money}"])
 
 
 def measure_tables(summary: dict[str, Any], units: Units) -> list[pd.DataFrame]:

@@ -1,8 +1,10 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from seqeq import Bid, InputError
-from seqeq.agents.offers.learners import RothErev
+from seqeq.agents.offers.learners import QLearner, RothErev
 from seqeq.agents.offers.named import load_strategy, named_strategy
 from seqeq.agents.offers.strategies import BestResponse, Unit, View
 
@@ -60,6 +62,27 @@ def test_one_update_by_hand():
     expected = np.full(11, 0.95 + 0.005)
     expected[round((second["Coal"].price - 30) / 3)] = 0.95 + 0.95
     assert learner.propensities == pytest.approx(expected)
+
+
+def q_view(profits, prices):
+    return replace(view([COAL], profits, np.random.default_rng(0)), past_prices=[{"power": own} for own in prices])
+
+
+def test_a_q_learner_updates_the_value_of_its_move_at_the_price_that_it_saw():
+    """The levels are 30, 33, … 60. It saw 30, asked its cost, earned 100, and now sees 36."""
+    learner = QLearner(rate=0.5, discount=0.9, exploration=0)
+    learner.values[2, 4] = 200
+    assert learner.bid(q_view([], [30]))["Coal"].price == 30
+    assert learner.bid(q_view([100], [30, 36]))["Coal"].price == pytest.approx(30 * 1.4)
+    expected = np.zeros((11, 11))
+    expected[2, 4], expected[0, 0] = 200, 0.5 * (100 + 0.9 * 200)
+    assert learner.values == pytest.approx(expected)
+
+
+def test_a_q_learner_without_memory_has_one_level():
+    learner = QLearner(rate=1, discount=0, exploration=0, memory=False)
+    learner.bid(q_view([100, 70], [30, 60, 45]))
+    assert learner.values.tolist() == [[70] + [0] * 10]
 
 
 def test_a_new_learner_catches_up_from_the_profits():

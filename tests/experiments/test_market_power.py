@@ -313,6 +313,30 @@ def test_a_point_without_a_bound_is_no_equilibrium():
     ) == (1, True, True)
 
 
+@pytest.mark.extended
+def test_rounds_that_run_out_leave_the_gain_that_is_left(tmp_path):
+    """Paid as bid, the two undercut each other for ever."""
+    case = market(80, ("A", 60, 20), ("B", 60, 20))
+    game = seqeq.nash(case, {"B": "optimal", "A": "optimal"}, pricing="pay-as-bid", rounds=1)
+    closest = game.summary["closest"]
+    assert (game.summary["status"], set(game.offers["equilibrium"])) == ("not_converged", {0})
+    game.steps.drop(columns="equilibrium").to_csv(path := str(tmp_path / "steps.csv"), index=False)
+    again = seqeq.exploitability(case, dict.fromkeys(game.steps["name"], path), pricing="pay-as-bid")
+    assert 1 < closest["gain_left"] <= closest["bound"]
+    assert closest["gain_left"] == pytest.approx(again["gain"].max(), abs=2)
+
+
+@pytest.mark.slow
+def test_an_owner_of_gas_and_power_gets_a_verdict_when_time_is_up(tmp_path):
+    plants, fields = FIVE.generators.assign(owner=list("ABBAC")), FIVE.gas_suppliers.assign(owner=list("AD"))
+    FIVE.replace(generators=plants, gas_suppliers=fields).save(tmp_path / "case")
+    players = "--strategy", "A=optimal", "--strategy", "B=optimal"
+    done = cli("bid", tmp_path / "case", "--nash", *players, "--price-cap", 150, "--time-limit", 20, "--json")
+    summary = json.loads(done.stdout)
+    assert (done.returncode, summary["status"], summary["certificate"]) == (0, "time_limit", True)
+    assert summary["closest"]["gain_left"] == max(own["gain"] for own in summary["closest"]["owners"]) > 1
+
+
 def test_a_sweep_of_forwards():
     case = market(100, ("Big", 120, 10), ("Fringe", 30, 40))
     varied = {"forward.Big": ["0@25", "100@25"], "strategy.Big": ["optimal"]}

@@ -89,7 +89,7 @@ def course(lines: pd.DataFrame, step: str, measure: str, zero: bool = True) -> C
     """The first column is what happened, and the others are yardsticks. Their dashes leave it in sight."""
     rows = lines.rename_axis("step").reset_index().melt("step", var_name="series")
     names, few = list(lines), len(lines) <= 12
-    ticks = alt.Axis(values=list(lines.index), format="d", grid=False) if few else alt.Axis(format="d", grid=False)
+    ticks = alt.Axis(format=",d", grid=False, tickCount=7, values=list(lines.index) if few else alt.Undefined)
     dashes = alt.Scale(domain=names, range=[[1, 0], [6, 4], [2, 3]][: len(names)])
     legend = alt.Legend(title=None, symbolType="stroke", symbolSize=400, symbolStrokeWidth=2)
     shades = alt.Scale(domain=names, range=[FOUND, INK, INK][: len(names)])

@@ -98,6 +98,21 @@ def bidding(strategy, pricing):
     return bid
 
 
+def learn(case, options):
+    """A policy's days pay in a contest, which is audited, what they paid in its environment."""
+    owners = list(seqeq.parallel_env(case, **options).possible_agents)
+    env = seqeq.parallel_env(case, owners, hourly=True, **options)
+    rng = np.random.default_rng(0)
+    actions = {owner: rng.choice([0, 0.1, 0.3], env.action_space(owner).shape) for owner in owners}
+    policies = {owner: env.strategy(lambda _, own=own: own) for owner, own in actions.items()}
+    contest = seqeq.bid(case, policies, draw=True, seed=1, **options)
+    assert (contest.summary["status"], contest.summary["certificate"]) == ("optimal", True), contest.summary["notes"]
+    assume(not (case.committable and case.horizon))  # only a contest can go back to prepare a plant
+    env.reset(seed=1)
+    for _, paid in contest.offers.groupby("day"):
+        assert env.step(actions)[1] == pytest.approx(paid.groupby("owner")["profit"].sum()[owners].to_dict(), abs=0.02)
+
+
 COMMANDS = {
     "run": run,
     "Market": step,
@@ -106,11 +121,12 @@ COMMANDS = {
     "markup": bidding("markup:0.3", "pay-as-bid"),
     "withhold": bidding("withhold:0.4", "uniform"),
     "steps": bidding(Steps(), "uniform"),
+    "learn": learn,
 }
 
 
 @pytest.mark.extended
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [pytest.param(c, marks=pytest.mark.slow if c == "learn" else ()) for c in COMMANDS])
 @examples(24)
 @given(seed=seeds)
 def test_it_works_or_the_manual_says_why_not(command, seed):
