@@ -164,8 +164,8 @@ def test_the_notebook_on_collusion_finds_what_it_says():
     names, stored_with_output = run_notebook("collusion")
     verdict = names["verdict"].loc[["Memory and patience", "No memory", "No patience"]]
     assert verdict["collusion index"].round(2).tolist() == [0.41, 0.86, 0.17]
-    assert verdict["price the day after a cut"].round(2).tolist()[:2] == [-4.4, 0]
-    assert verdict["contests in which the cut pays"].tolist()[:2] == [3, 10]
+    assert verdict["price the day after a cut"].round(2).tolist()[:2] == [-3.8, 0]
+    assert verdict["contests in which the cut pays"].tolist()[:2] == [4, 10]
     assert stored_with_output
 
 

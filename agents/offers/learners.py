@@ -18,16 +18,20 @@ class _Learner(Strategy, ABC):
     def __init__(self, most: float) -> None:
         self.markups = np.linspace(0, most, _CHOICES)
         self._choices: list[int] = []  # the number of each day's mark-up
+        self._ended_with: int | None = None  # that of the last day of an earlier contest
 
     def begin(self) -> None:
-        self._choices = []
+        """It goes on where it ended: on its first day it asks what it asked on its last."""
+        if self._choices:
+            self._ended_with, self._choices = self._choices[-1], []
 
     def bid(self, view: View) -> Bids:
         # This loops more than once only in a restarted game, where the same seed repeats the earlier draws.
         while (day := len(self._choices)) <= len(view.profits):
             if day > 0:
                 self._learn(view, day - 1)
-            self._choices.append(self._choose(view, day))
+            resumed = self._ended_with if day == 0 else None
+            self._choices.append(self._choose(view, day) if resumed is None else resumed)
         return Markup(float(self.markups[self._choices[-1]])).bid(view)
 
     @abstractmethod

@@ -6,7 +6,6 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from seqeq.agents.offers.rules import checked_bid
 from seqeq.agents.offers.sellers import Sellers
 from seqeq.agents.offers.steps import CheckedBid, CheckedBids
 from seqeq.agents.offers.strategies import Bid, Bids, Seen, Strategy, Unit
@@ -55,23 +54,19 @@ class Owner:
     ) -> CheckedBids:
         """Ask the strategy for today's bids, and return them checked, for all of the owner's units.
 
-        `last` are everybody's last bids, and `prices` the last mean prices by carrier.
+        `last` are everybody's last bids, checked for today, and `prices` the last mean prices by carrier.
         """
-        standing = {
-            name: checked_bid(sellers.bidders[name], *bid) if isinstance(bid, Bid) else bid
-            for name, bid in last.items()
-        }
         tried: dict[tuple[CheckedBid, ...], float] = {}
 
         def profit_if(bids: Bids) -> float:
             own = sellers.checked(self.name, bids)
             if (key := tuple(own.values())) not in tried:
-                tried[key] = trial({**standing, **own}, self.name)
+                tried[key] = trial({**last, **own}, self.name)
             return tried[key]
 
-        self.prices.append(prices)
+        self.prices.append(dict(prices))  # its own, whatever its strategy does to them
         past: dict[str, Any] = {"past_prices": SoFar(self.prices)} | ({"seen": seen} if seen else {})
-        view = sellers.view(self.name, standing, prices, self.rng, profit_if, SoFar(self.profits), **past)
+        view = sellers.view(self.name, last, prices, self.rng, profit_if, SoFar(self.profits), **past)
         try:
             chosen = self.strategy.bid(view)
             if not isinstance(chosen, Mapping):

@@ -110,7 +110,7 @@ def bid(
         0.0
     """
     playing = Playing(case, strategies or {}, days, seed, forwards, draw, certify, **options)
-    owners = None if isinstance(exploitability, bool) else checked_owners(playing, exploitability)
+    owners = None if isinstance(exploitability, bool | np.bool_) else checked_owners(playing, exploitability)
     playing.play()
     return contest_of(playing, measures(playing, owners) if exploitability else None)
 

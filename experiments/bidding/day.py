@@ -15,6 +15,7 @@ from seqeq.market.clearing import Dispatch
 from seqeq.market.options import Options
 from seqeq.market.results.result import Result
 from seqeq.market.simulation.day import NO_SIGNAL
+from seqeq.market.simulation.joining import CLEARED_AGAIN
 from seqeq.market.simulation.payment import BUYERS, NO_SELLERS
 from seqeq.scenarios.goods import CARRIERS, POWER
 
@@ -140,4 +141,5 @@ def notes_of(result: Result, options: Options) -> list[str]:
         return [note for note in result.notes if note not in result.case.notes]
     signal = result.market_design.signal
     unread = signal.table(result.case, options.signal)[1] if signal and options.signal is not None else ()
-    return [*(note for note in result.notes if NO_SIGNAL in note), *unread]
+    departures = NO_SIGNAL, CLEARED_AGAIN.partition("{}")[0]
+    return [*(note for note in result.notes if any(text in note for text in departures)), *unread]

@@ -20,7 +20,7 @@ from seqeq.market.simulation.loop import Simulation
 from seqeq.market.simulation.payment import Payment, expected, payments_of
 from seqeq.market.simulation.warm.day import WarmDay, can_be_kept_warm
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.errors import InfeasibleError
+from seqeq.scenarios.errors import InfeasibleError, NoAnswerError
 
 
 class Trial(NamedTuple):
@@ -121,7 +121,10 @@ class Exchange(Sellers):
 
     def _warm_payments(self, bids: CheckedBids, scenario: str | None) -> dict[str, Payment] | None:
         scenarios = self.case.probabilities if scenario is None else [scenario]
-        return self._warm.payments({**self.truthful, **bids}, scenarios) if self._warm else None
+        try:
+            return self._warm.payments({**self.truthful, **bids}, scenarios) if self._warm else None
+        except NoAnswerError:  # the solver has given up, which it may not do from a cold start
+            return None
 
 
 class _StandingBids(Players):

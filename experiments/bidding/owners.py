@@ -70,11 +70,12 @@ def standing_bids(day: int, today: Exchange, last: Played) -> CheckedBids:
         return today.truthful
     if last.exchange is today:
         return last.bids
-    then, now = last.exchange.bidders, today.bidders
-    return {
-        name: bid if isinstance(bid, Curves) else carried(in_brief(bid, then[name]), then[name], now[name])
-        for name, bid in last.bids.items()
-    }
+    standing = dict(last.bids)
+    for name, bid in last.bids.items():
+        if not isinstance(bid, Curves):
+            then, now = last.exchange.bidders[name], today.bidders[name]
+            standing[name] = today.checked_for(name, carried(in_brief(bid, then), then, now))
+    return standing
 
 
 def _by_owner(exchange: Exchange, strategies: Strategies) -> dict[str, Any]:

@@ -182,23 +182,22 @@ class _Windows(Players):
         """`scenarios` has those of the pass's days, by their numbers."""
         self._whole, self._scenarios, self._ask, self._tell = whole, scenarios, ask, tell
         self._first_day = min(scenarios)
-        self._made: dict[int, tuple[Exchange, CheckedBids]] = {}
+        self._made: dict[int, CheckedBids] = {}
         self.first: list[Dispatch] = []  # the first window's
 
     def moves(self, day: Case, options: Options) -> Moves:
         assert day.window
         self._number = number = self._first_day + day.window.number - 1
+        self._today = today = Exchange(day, options, self._whole.forwards)  # if cleared again, from another state
         if number not in self._made:
-            today = Exchange(day, options, self._whole.forwards)
-            self._made[number] = today, self._ask(number, today)
+            self._made[number] = self._ask(number, today)
             today.forget()
-        today, bids = self._made[number]
-        return Moves(today.offers(bids, day), drawn=self._scenarios[number])
+        return Moves(today.offers(self._made[number]), drawn=self._scenarios[number])
 
     def hear(self, dispatch: Dispatch, result: Result) -> Result:
         if self._number == self._first_day:
             self.first = [dispatch]
-        today, bids = self._made[self._number]
+        today, bids = self._today, self._made[self._number]
         self._tell(
             self._number, Played(today, bids, today.paid_by(payments_of(dispatch), self._scenarios[self._number]))
         )

@@ -256,12 +256,13 @@ class Game:
         if past:
             then, made = self.rounds.exchange(terms_of(past[-1])).units, past[-1]["units"]
             bids = {unit["name"]: Bid(unit["price"], unit["quantity"]) for unit in made}
-            last = {name: carried(bid, then[name], exchange.units[name]) for name, bid in bids.items()}
+            now = exchange.units
+            last = {name: checked_bid(now[name], *carried(bid, then[name], now[name])) for name, bid in bids.items()}
         first = past[0]["competitive"] if past else self.rounds.truthful(state.terms.competitive).expected
         seen = [first, *(outcome["expected"] for outcome in past)]  # before each round
         *earlier, prices = ({carrier: own[f"{carrier}_price"] for carrier in exchange.caps} for own in seen)
         owners = sorted({unit.owner for unit in exchange.units.values()} - state.teams.keys(), key=natural_order)
-        bids = {name: checked_bid(unit, *last[name]) for name, unit in exchange.units.items() if unit.owner in owners}
+        bids = {name: last[name] for name, unit in exchange.units.items() if unit.owner in owners}
         if owners and isinstance(named_strategy(self.bots), BestResponse):
             owners = [owners[(state.round - 1) % len(owners)]]  # they take turns: each clears dozens of trial markets
         for owner in owners:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -68,12 +69,14 @@ class Episodes:
         self._first_seed, self._periods = seed, longest_day(whole.case)
         self._season = Season(whole)
         self._last = self._before_day_1 = before_day_1(self._season.today)
-        self._played: list[_Day] | None = None  # until the first episode begins
+        self._played: list[_Day] = []
+        self._can_step = False
 
     def highest_action(self, owner: str) -> Vector:
         return self._controls.highest_action(len(self._whole.owned[owner]), self._periods)
 
     def units(self, owner: str) -> list[str]:
+        require_owner(owner, self._whole.bidders)
         return [unit.name for unit in self._whole.owned[owner]]
 
     def observation(self, owner: str) -> Observation:
@@ -81,14 +84,20 @@ class Episodes:
 
     def parts(self, owner: str, observation: Any) -> dict[str, Vector]:
         """An observation taken apart again."""
-        return dict(Seen(np.asarray(observation), self._shown(owner).shapes))
+        require_owner(owner, self._whole.bidders)
+        usual = self._shown(owner)
+        if np.shape(observation) != usual.vector.shape:
+            raise InputError(
+                f"an observation has {len(usual.vector)} figures, and this has the shape {np.shape(observation)}"
+            )
+        return dict(Seen(np.asarray(observation), usual.shapes))
 
     def strategy(self, act: Any) -> Policy:
         return Policy(act, **asdict(self._controls))
 
     @property
     def is_over(self) -> bool:
-        return len(self._played or ()) >= self.days
+        return len(self._played) >= self.days
 
     def begin(self, seed: int | None) -> None:
         """With a seed, this episode and all that follow it are the same every time."""
@@ -100,27 +109,30 @@ class Episodes:
             self._seeds = np.random.default_rng(np.random.SeedSequence(int(seed), spawn_key=[2]))
         self._draws, self._others = Draws(self._whole.case, int(seed)), Owners(self._whole, self._rivals, int(seed))
         self._season.restart()
-        self._last, self._played = self._before_day_1, []
+        self._last, self._played, self._can_step = self._before_day_1, [], True
 
     def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, float], str | None]:
         """Play one day. Returns the owners' profits, and the scenario that was drawn."""
-        if self._played is None:
-            raise InputError("the episode has not begun; call `reset` first")
-        today, window = self._season.today, self._season.number
-        bids = self._others.bids(len(self._played) + 1, today, self._last, self._bids(actions))
+        if not self._can_step:
+            raise InputError("the episode has not begun, or its last day failed; call `reset` first")
+        today, window, learners_bids = self._season.today, self._season.number, self._bids(actions)
+        self._can_step = False  # if this day fails, the rivals have bid and the draw is spent all the same
+        bids = self._others.bids(len(self._played) + 1, today, self._last, learners_bids)
         scenario = self._draws.next() if self._draw else None  # only now, when all have bid
         self._last = self._season.play(bids, scenario)
         profits = self._last.paid.by_owner()
         rewards = {owner: round(profits[owner], _DIGITS) + 0.0 for owner in self.owners}
         self._played.append(_Day(window, today.case.window.state if today.case.window else {}, bids, scenario, rewards))
+        self._can_step = True
         return dict(rewards), scenario
 
     def result(self, number: int | None = None) -> Result:
         """A day of this episode, cleared again by the full simulation. Raises unless that pays the same."""
-        played = self._played or []
-        if not played or number not in (None, *range(1, len(played) + 1)):
-            raise InputError(f"day {number or 1!r} has not been played; this episode has had {len(played)}")
-        day = played[-1 if number is None else number - 1]
+        count = len(self._played)
+        number = count if number is None else number
+        if not (isinstance(number, Integral) and 1 <= number <= count):
+            raise InputError(f"day {number!r} has not been played; days count from 1, and this episode has had {count}")
+        day = self._played[number - 1]
         exchange = self._season.window(day.window, day.state)
         if exchange.case.window:  # the audit follows whole runs only
             dispatch = exchange.dispatch(day.bids)
@@ -169,7 +181,7 @@ class Episodes:
         today = self._season.today
 
         def rivals_bids() -> list[Bid]:
-            last = standing_bids(len(self._played or ()) + 1, today, self._last)
+            last = standing_bids(len(self._played) + 1, today, self._last)
             return [in_brief(last[name], unit) for name, unit in today.units.items() if unit.owner != owner]
 
         return self._controls.shown(today.sight(owner).seen(self._last.paid), rivals_bids)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from gymnasium.spaces import Box
 
@@ -23,6 +24,13 @@ def observation_space(episodes: Episodes, owner: str) -> Box:
 
 class Face:
     episodes: Episodes
+
+    def __getstate__(self) -> bytes:
+        """A rival may be a function, or a class from a user's file, which plain pickling cannot name."""
+        return bytes(cloudpickle.dumps(vars(self)))
+
+    def __setstate__(self, state: bytes) -> None:
+        vars(self).update(cloudpickle.loads(state))
 
     def result(self, day: int | None = None) -> Result:
         """Clear a day of this episode again in full, with all scenarios and a certificate. It must pay the same.

@@ -20,7 +20,7 @@ class OwnersMarket(Face, Env):
         self.action_space = action_space(self.episodes, owner)
         self.observation_space = observation_space(self.episodes, owner)
         # With this, Gymnasium can make more of the same, as for a vector environment.
-        arguments = {"case": case, "owner": owner, **options}
+        arguments = {"case": case, "owner": owner, **options, "seed": None}  # or all would draw the same
         self.spec = EnvSpec("seqeq/Market-v0", f"{__name__}:{OwnersMarket.__name__}", kwargs=arguments)
 
     @property

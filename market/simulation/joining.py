@@ -19,7 +19,7 @@ from seqeq.scenarios.views import cut_to
 
 _WORST_FIRST = "not_converged", "time_limit", "optimal"
 _MERGED = "commitment", "zonal", "virtual_bidding"
-_CLEARED_AGAIN = (
+CLEARED_AGAIN = (
     "These windows were cleared again with a longer lookahead, as they had left a plant too high to stop, and a later "
     "window could not take its output: {}."
 )
@@ -51,7 +51,7 @@ def joined(case: Case, pieces: Sequence[Piece]) -> Result:
     # The audit must know the windows that planned on beyond what the tables show.
     if looked_ahead := [number for number, summary in enumerate(summaries, 1) if summary.get(LOOKED_AHEAD)]:
         details[LOOKED_AHEAD] = looked_ahead
-        notes.append(_CLEARED_AGAIN.format(listed(looked_ahead)))
+        notes.append(CLEARED_AGAIN.format(listed(looked_ahead)))
     if cut_short and case.lookahead:  # the last window's lookahead lies beyond the case as it is cut
         details[LOOKED_AHEAD] = [*looked_ahead, len(pieces)]
     if gap is not None and bound is None and not _apart(case, tables):

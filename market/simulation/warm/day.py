@@ -56,7 +56,7 @@ class WarmDay:
         if len(plain) < len(self._sellers.bidders):
             return None
         asked = self._rules.asked(plain)
-        if (asked.capacity < self._capacity)[self._intricate].any():
+        if ((asked.capacity < self._capacity).any(axis=1) | ~asked.may_rise)[self._intricate].any():
             return None
         margins = self._enter(asked)
         if not (first := self._first.clear()):
@@ -89,7 +89,7 @@ class WarmDay:
         self._rate_unit = np.array([[setup.scale.rate(unit.carrier)] for unit in units])
         self._capacity = np.array([[unit.capacity] for unit in units])
         self._stores: Mask = np.array([unit.is_store for unit in units])
-        # What these withhold changes more than a bound: their reserve, or the room that each scenario leaves them.
+        # A limit on these changes more than a bound: their reserve, or the room that each scenario leaves them.
         self._intricate = np.array([isinstance(m, Producer) and bool(m.reserves or len(m.high) > 1) for m in members])
         sale = [(m, "discharge" if unit.is_store else "output") for m, unit in zip(members, units, strict=True)]
         self._sold, self._delivered = _columns(setup.day_ahead, sale), _columns(setup.balancing, sale)

@@ -13,7 +13,8 @@ from seqeq.market.clearing import Marketplace, finish
 from seqeq.market.clearing.ties.claims import claimed, turn_of
 from seqeq.market.clearing.ties.filling import filled
 from seqeq.market.clearing.ties.sharing import pro_rata
-from seqeq.solver import Deadline, Indices, Mask, Matrix, Solution, Solver, Vector, summed
+from seqeq.solver import Deadline, Indices, Mask, Matrix, Solution, Vector, summed
+from seqeq.solver.condensed import LARGE, market_solver
 from seqeq.solver.program import positive
 from seqeq.solver.solution import binding
 from seqeq.solver.warm import WarmProgram
@@ -115,11 +116,13 @@ class WarmTies:
         row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
         row_lower[rows] = row_upper[rows] = (program.matrix @ x)[rows]
         face = replace(program, cost=0 * x, row_lower=row_lower, row_upper=row_upper).fixed(~free, x[~free])
-        face = face.through(x).without_constants(~free)
-        columns = np.flatnonzero(free)
-        solver = Solver(face.part(columns, np.flatnonzero(np.diff(face.matrix.indptr))))
+        kept = free.copy()
+        if len(program.dependent) >= LARGE:  # such a grid is condensed, which takes all of its columns
+            kept[program.dependent] = True
+        face, columns = face.through(x).without_constants(~kept), np.flatnonzero(kept)
+        solver = market_solver(face.part(columns, np.flatnonzero(np.diff(face.matrix.indptr))))
         quantities = self._quantities[:, columns]
-        targets = claims.targets - self._quantities @ np.where(free, 0, x)
+        targets = claims.targets - self._quantities @ np.where(kept, 0, x)
         ties = finish(pro_rata(solver, quantities, replace(claims, targets=targets), Deadline()))
         if not ties.settled:
             return None

@@ -128,6 +128,7 @@ def test_a_contest_hands_back_what_was_learnt_and_leaves_the_original_alone():
     assert again.strategies["I1"].days == 900
 
 
+@pytest.mark.extended
 def test_a_long_contest_says_how_many_days_are_certified(tmp_path):
     flags = "--strategy", "I1=learn", "--days", 40, "--draw", "--certify", 2
     done = cli("bid", ONE_HOUR.name, *flags, "--out", tmp_path / "out")

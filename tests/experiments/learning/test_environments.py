@@ -81,16 +81,19 @@ def test_a_seed_gives_the_same_days_as_in_a_contest_and_another_gives_others():
 
 
 def test_a_policy_sees_in_a_contest_what_it_saw_in_its_environment():
-    case, seen = TOWN.replace(horizon=1, lookahead=1), []
-    env = seqeq.gym_env(case, "A", rivals={"B": "markup:0.1"}, days=3, show_offers=True)
+    """B's first offer, carried over to its cost of the second day, would pass the cap."""
+    case, seen = TOWN.replace(horizon=1, lookahead=1, offer_prices={"period": [1, 2], "B": [30, 54]}), []
+    env = seqeq.gym_env(case, "A", rivals={"B": "markup:0.1"}, days=3, show_offers=True, price_cap=55)
     in_training = [env.reset(seed=2)[0], *(env.step([0.2, 0.1])[0] for _ in range(2))]
     policy = env.strategy(lambda observation: seen.append(observation) or [0.2, 0.1])
-    seqeq.bid(case, {"A": policy, "B": "markup:0.1"}, days=3, seed=2, draw=True)
+    seqeq.bid(case, {"A": policy, "B": "markup:0.1"}, days=3, seed=2, draw=True, price_cap=55)
     assert np.array(seen) == pytest.approx(np.array(in_training))
 
 
-def test_a_pickled_environment_goes_on_as_the_original():
-    env = seqeq.parallel_env(FIVE, ["I1", "K1"], rivals={"I5": "learn"}, days=9)
+def test_a_pickled_environment_goes_on_as_the_original(tmp_path):
+    code = "import seqeq\nclass Mine(seqeq.Strategy):\n    def bid(self, view): return {'I2': seqeq.Bid(11, 90)}"
+    (tmp_path / "mine.py").write_text(code, encoding="utf-8")
+    env = seqeq.parallel_env(FIVE, ["I1", "K1"], rivals={"I5": "learn", "I2": f"{tmp_path}/mine.py:Mine"}, days=9)
     actions = {"I1": [0.1, 0.2], "K1": [0.3, 0]}
     played(env, 1, 3, actions)
     twin = pickle.loads(pickle.dumps(env))
@@ -108,6 +111,25 @@ def test_a_vector_of_environments(mode):
     vector.close()
     alone = [played(env, seed, 1, [0.5, 0])[0] for seed in (7, 8, 9)]
     assert [*zip(rewards, infos["scenario"], strict=True)] == [(day[1], day[4]["scenario"]) for day in alone]
+
+
+def test_copies_of_a_seeded_environment_draw_apart():
+    vector = gymnasium.make_vec(seqeq.gym_env(TOWN, "A", days=40, seed=3).spec, 2, vectorization_mode="sync")
+    vector.reset()
+    drawn = [tuple(vector.step(np.zeros((2, 2), np.float32))[4]["scenario"]) for _ in range(40)]
+    assert any(first != second for first, second in drawn)
+
+
+def test_a_day_that_fails_ends_the_episode():
+    class Failing(seqeq.Strategy):
+        def bid(self, view):
+            return 1 / 0
+
+    env = seqeq.gym_env(TOWN, "A", rivals={"B": Failing()})
+    with pytest.raises(seqeq.InputError, match="ZeroDivisionError"):
+        played(env, 0, 1, [0, 0])
+    with pytest.raises(seqeq.InputError, match="call `reset`"):
+        env.step([0, 0])
 
 
 def test_any_day_can_be_cleared_again_in_full():

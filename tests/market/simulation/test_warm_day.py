@@ -78,6 +78,19 @@ def test_on_the_reference_cases(path, days):
     assert days_compared(case, 0, days, skipped=["balancing_prices"] if len(case.lines) else []) >= 0.8 * days
 
 
+@pytest.mark.slow
+def test_on_a_condensed_grid_with_a_store():
+    case = seqeq.reduce_wind(seqeq.load_case(shared("more-cases", "gmlc-day-20")), 2)
+    exchange, rng = exchange_for(case, None, checked(engine="central")), np.random.default_rng(0)
+    warm = WarmDay(exchange, exchange.options)
+    for scenario in case.probabilities:
+        dearer = {name: Bid(unit.cost * rng.choice([1, 1.1]), unit.capacity) for name, unit in exchange.units.items()}
+        bids = exchange.truthful | dearer
+        paid, full = warm.payments(bids, [scenario])[scenario], payments_of(exchange.dispatch(bids))[scenario]
+        assert paid.delivered == pytest.approx(full.delivered, abs=1e-3)
+        assert paid.profit == pytest.approx(full.profit, rel=1e-6, abs=0.05)
+
+
 def test_a_plant_at_the_cap_does_not_rise_and_fall_at_once():
     """It asks the same for both. Demand of 100 takes 20 from it day-ahead, and 10 more or fewer in balancing."""
     case = seqeq.make_case(
@@ -94,6 +107,23 @@ def test_a_plant_at_the_cap_does_not_rise_and_fall_at_once():
     cost = 60 * 10 + 20 * 100 + (10 * 130 - 10 * 90) / 2
     contest = seqeq.bid(case, {"peaker": "markup:10"}, days=2, certify=0)  # the first day is warm, and the last full
     assert (contest.summary["status"], contest.days["cost"].tolist()) == ("optimal", pytest.approx([cost] * 2))
+
+
+def test_a_plant_that_the_cap_keeps_from_rising_holds_no_reserve():
+    """So the cheap plant must keep 10 of its 50 free, and sells 40 at the other's price."""
+    plants = [
+        {"name": "cheap", "capacity": 50, "cost": 5},
+        {"name": "dear", "capacity": 90, "cost": 90, "up_cost": 120},
+    ]
+    case = seqeq.make_case(
+        name="reserve",
+        power_shedding_cost=500,
+        generators=[plant | {"reserve_cost": 0} for plant in plants],
+        power_demand={"period": [1], "town": [80]},
+        reserves={"period": [1], "up": [10]},
+    )
+    paid = exchange_for(case, None, checked(engine="central", price_cap=100)).paid({}, None)
+    assert paid.sold.ravel().tolist() == pytest.approx([40, 40])
 
 
 @given(seed=seeds)
