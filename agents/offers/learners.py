@@ -69,6 +69,7 @@ class QLearner(_Learner):
     """Learns what each of eleven mark-ups is worth after each of eleven levels of the last price.
 
     The levels run from the first price that it ever saw, which is the competitive one, to `most` above that.
+    Its `values` have a row for each level and a column for each of its `markups`. It has learnt from so many `days`.
 
     Args:
         most: The highest mark-up, as a share of marginal cost.
@@ -76,10 +77,6 @@ class QLearner(_Learner):
         discount: What tomorrow's profit is worth today, from 0 to below 1.
         exploration: After so many days it still tries a mark-up at random on one day in e, and ever less often.
         memory: Without it there is one level, so it cannot answer a rival's price cut.
-
-    Attributes:
-        values: Its Q-values: a row for each level of the price, and a column for each of `markups`.
-        days: How many it has learnt from.
 
     Examples:
         >>> contest = seqeq.bid("five-unit-344", {"I1": seqeq.QLearner(most=0.5)}, days=3)
