@@ -16,7 +16,7 @@ from seqeq.solver import Deadline
 
 _PATIENCE = 25  # rounds in which the largest gain has not fallen, after which a start is given up
 _LONE_STARTS = 3  # the largest owners, each of whom starts once as the only one at the cap
-_TRIALS_IN_A_MOVE = 10
+_TRIALS_IN_A_MOVE = 10  # about the fewest clearings in which a response finds a gain
 _OVERRUN = 0.08  # the share of the time by which the last searches may pass theirs
 _FOR_THE_VERDICT = 0.3  # the share of the time that is kept for measuring the gain that is left
 # A price war tick by tick would take thousands of moves. At one price for all, a deep undercut earns as much as a
@@ -51,7 +51,7 @@ class Game:
         """By start. Time is left for clearing in full the offers that are reported."""
         began = time.perf_counter()
         self._exchange.competitive  # noqa: B018 (this clears it, and so shows how long that takes)
-        clearing = 2 * (time.perf_counter() - began)  # offers in steps take longer
+        self._clearing = clearing = 2 * (time.perf_counter() - began)  # offers in steps take longer
         self._deadline.set_aside(2 * clearing + _OVERRUN * self._deadline.left)
         # In less time no response finds anything, and the offers would only seem to have come to rest.
         self._least_for_a_move = min(_TRIALS_IN_A_MOVE * clearing * len(self.players), self._deadline.left / 4)
@@ -73,11 +73,16 @@ class Game:
         return self._known[key]
 
     def gains_left(self, offers: CheckedBids) -> list[Response]:
-        """Each player's best response to the same offers, in the time that is left."""
+        """Each player's best response to the same offers. One for whom no time is left has no gain and no bound."""
         self._days.today = "the gain that is left: "
-        responses = []
+        responses, profits = [], self._exchange.for_trials.tried(offers).paid.by_owner()
         for waiting, player in zip(range(len(self.players), 0, -1), self.players, strict=True):
-            best = player.respond(offers, seconds=self._deadline.left / waiting)
+            left, least = self._deadline.left, _TRIALS_IN_A_MOVE * self._clearing / 2
+            if left > self._clearing:  # with little time, it is better to measure some players than none
+                best = player.respond(offers, seconds=max(left / waiting, min(least, left)))
+            else:
+                profit = profits[player.owner]
+                best = Response({}, profit, profit, math.inf, player.tolerance(profit), cut_short=True)
             key = player.owner, *offers.values()
             if known := self._known.get(key):  # which may have had more time
                 bound = max(min(best.bound, known.bound), best.profit, known.profit)

@@ -15,7 +15,7 @@ from seqeq.market.clearing.ties.filling import filled
 from seqeq.market.clearing.ties.sharing import pro_rata
 from seqeq.solver import Deadline, Indices, Mask, Matrix, Solution, Vector, summed
 from seqeq.solver.condensed import LARGE, market_solver
-from seqeq.solver.program import positive
+from seqeq.solver.ranges import Ranges
 from seqeq.solver.solution import binding
 from seqeq.solver.warm import WarmProgram
 
@@ -27,27 +27,26 @@ class WarmTies:
 
     def __init__(self, market: Marketplace, warm: WarmProgram, sales: Matrix) -> None:
         """`sales` has a row for each of each member's goods."""
-        self._warm, members = warm, list(market.problems)
-        self._quantities = market.quantities()
+        self._warm, self._sales, self._quantities = warm, sales, market.quantities()
+        members, problems = list(market.problems), market.problems.values()
         periods = self._quantities.shape[0] // len(members)
-        traders = [not isinstance(member, Operator) for member in members]
+        is_trader = [not isinstance(member, Operator) for member in members]
+
+        # By quantity.
         self._of_consumers = np.repeat([isinstance(member, Consumer) for member in members], periods)
         # Whose demand is shed in balancing is settled last, and changes nobody else's quantity or pay.
-        self._shared = np.repeat(traders, periods) & ~(self._of_consumers & (market.stage == BALANCING))
-        self._turns = np.repeat(
-            [turn_of(m, market) if t else 0 for m, t in zip(members, traders, strict=True)], periods
-        )
+        self._shared = np.repeat(is_trader, periods) & ~(self._of_consumers & (market.stage == BALANCING))
+        turns = [0 if isinstance(member, Operator) else turn_of(member, market) for member in members]
+        self._turns = np.repeat(turns, periods)
         _, turn_numbers = np.unique(self._turns, return_inverse=True)
-        self._groups = turn_numbers * periods + np.tile(np.arange(periods), len(members))
-        numbers, problems, self._sales = np.arange(len(members)), market.problems.values(), sales
-        self._seller = np.repeat(numbers, [len(problem.goods) for problem in problems])  # of each row of `sales`
-        self._owner = np.repeat(numbers, [problem.program.width for problem in problems])  # of each column
-        self._quantity_range = _Range(self._quantities)
-        heights = [problem.program.height for problem in market.problems.values()]
-        self._own_rows = np.flatnonzero(np.repeat(traders, heights))  # the traders' own constraints
-        self._own = sparse.coo_array(warm.program.matrix[self._own_rows])
-        self._own.eliminate_zeros()
-        self._own_range = _Range(self._own.tocsr())
+        self._groups = turn_numbers * periods + np.tile(np.arange(periods), len(members))  # by turn and period
+        self._quantity_ranges = Ranges(self._quantities)
+
+        # The member that each row of `sales` belongs to, and each column; and the traders' own constraints.
+        self._seller = np.repeat(range(len(members)), [len(problem.goods) for problem in problems])
+        self._owner = np.repeat(range(len(members)), [problem.program.width for problem in problems])
+        self._own_rows = np.flatnonzero(np.repeat(is_trader, [problem.program.height for problem in problems]))
+        self._own_ranges = Ranges(warm.program.matrix[self._own_rows])
 
     def shared(self, solution: Solution, near: Vector | float) -> Vector | None:
         """The optimal plans that come closest to the claims, or None if the search for them fails."""
@@ -58,7 +57,7 @@ class WarmTies:
         may_move = self._shared & (abs(moves) > _STILL)
         if not len(movers := np.flatnonzero(may_move)):
             return solution.x
-        least, most = self._quantity_range.between(warm.program.lower, warm.program.upper)
+        least, most = self._quantity_ranges.of_rows(warm.program.lower, warm.program.upper)
         targets, sizes = claimed(least, most, near + np.zeros(len(least)), self._of_consumers)
         claims = Claims(targets, sizes * may_move, self._turns, list_the_tied=False)
         # Offers at one price in one period can only take from each other. A store ties several periods together.
@@ -96,15 +95,9 @@ class WarmTies:
 
     def _narrowed(self, x: Vector, undecided: Mask) -> tuple[Vector, Vector]:
         """Bounds on the columns in every optimal solution, from each trader's own constraints taken one by one."""
-        program, own = self._warm.program, self._own
+        program, rows = self._warm.program, self._own_rows
         lower, upper = np.where(undecided, program.lower, x), np.where(undecided, program.upper, x)
-        least, most = (end[own.row] for end in self._own_range.between(lower, upper))
-        ends = np.sort([own.data * lower[own.col], own.data * upper[own.col]], axis=0)
-        row_lower, row_upper = (bound[self._own_rows][own.row] for bound in (program.row_lower, program.row_upper))
-        with np.errstate(invalid="ignore"):  # where a column has no bound, its rows say nothing
-            first, second = (row_lower - most + ends[1]) / own.data, (row_upper - least + ends[0]) / own.data
-            np.fmax.at(lower, own.col, np.where(own.data > 0, first, second))
-            np.fmin.at(upper, own.col, np.where(own.data > 0, second, first))
+        lower, upper = self._own_ranges.narrowed(lower, upper, program.row_lower[rows], program.row_upper[rows])
         return np.minimum(lower, x), np.maximum(upper, x)
 
     def _searched(self, solution: Solution, undecided: Mask, direction: Vector, claims: Claims) -> Vector | None:
@@ -112,6 +105,7 @@ class WarmTies:
         program, x = self._warm.program, solution.x
         trades = summed(self._seller, abs(self._sales @ direction)) > _STILL
         free = undecided & trades[self._owner] & (abs(direction) > _STILL)
+        # The optimal solutions: the other columns stay where they are, and so do the rows that bind.
         rows = binding(program, solution)
         row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
         row_lower[rows] = row_upper[rows] = (program.matrix @ x)[rows]
@@ -130,15 +124,3 @@ class WarmTies:
         if ties.x is not None:
             shared[columns] = ties.x[: len(columns)]
         return shared
-
-
-class _Range:
-    """The least and the most that a matrix's rows can be, as `reach` gives them, for bounds that change."""
-
-    def __init__(self, matrix: Matrix) -> None:
-        self._rising, self._falling = positive(matrix), positive(-matrix)
-        self._rising.eliminate_zeros()
-        self._falling.eliminate_zeros()
-
-    def between(self, lower: Vector, upper: Vector) -> tuple[Vector, Vector]:
-        return self._rising @ lower - self._falling @ upper, self._rising @ upper - self._falling @ lower
