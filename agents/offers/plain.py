@@ -4,6 +4,7 @@ import math
 import operator
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import chain
 from types import SimpleNamespace
 from typing import NamedTuple
@@ -64,6 +65,12 @@ class PlainRules:
         capacity = np.maximum(quantity, self._unavoidable)
         return Asked(price, price + up - bid_price, price + down - bid_price, capacity, may_rise)
 
+    @cached_property
+    def usual(self) -> Asked:
+        """What the case itself says, with none of these rules."""
+        prices = self._costs, self._costs + self._up_premium, self._costs + self._down_premium
+        return Asked(*prices, self._capacity + 0 * self._costs, np.ones(len(self.units), bool))
+
     def offers(self, bids: Sequence[Bid | HourlyBid]) -> dict[str, Offered]:
         """The same as one-step offers, by name. Those that change nothing are left out."""
         asked = self.asked(bids)
@@ -104,7 +111,7 @@ class PlainRules:
 
     def _departs(self, asked: Asked) -> Mask:
         """Which units ask for other than the case's own prices, or offer less than all of their capacity."""
-        usual = np.array([self._costs, self._costs + self._up_premium, self._costs + self._down_premium])
+        usual = np.array([self.usual.day_ahead, self.usual.up, self.usual.down])
         distance = abs(np.array([asked.day_ahead, asked.up, asked.down]) - usual).max(axis=(0, 2))
         rounding = 1e-12 * abs(usual).max(axis=(0, 2))
         return np.asarray(~asked.may_rise | (asked.capacity < self._capacity).any(axis=1) | (distance > rounding))

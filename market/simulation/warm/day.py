@@ -55,7 +55,8 @@ class WarmDay:
         plain = [bid for name in self._sellers.bidders if not isinstance(bid := bids[name], Curves)]
         if len(plain) < len(self._sellers.bidders):
             return None
-        asked = self._rules.asked(plain)
+        as_in_the_case = self._uncapped and bids == self._sellers.truthful
+        asked = self._rules.usual if as_in_the_case else self._rules.asked(plain)
         if ((asked.capacity < self._capacity).any(axis=1) | ~asked.may_rise)[self._intricate].any():
             return None
         margins = self._enter(asked)
@@ -76,8 +77,8 @@ class WarmDay:
             beyond_the_case |= bool(
                 (prices > last_cap + 1e-6).any() or (paid.shed[self._never_shed] > NEGLIGIBLE).any()
             )
-        # If all are truthful the day is the case's own, which has no caps, and sheds only what it has a cost for.
-        return None if beyond_the_case and self._uncapped and bids == self._sellers.truthful else payments
+        # The case's own day has no caps, and sheds only what it has a cost for.
+        return None if as_in_the_case and beyond_the_case else payments
 
     def _lay_out_bids(self, setup: Setup) -> None:
         """Find the columns that each unit's bid goes into, as arrays of units by periods."""

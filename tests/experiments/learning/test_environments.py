@@ -7,7 +7,7 @@ import gymnasium
 import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env
-from hypothesis import assume, given
+from hypothesis import assume, example, given
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import seqeq
@@ -199,6 +199,7 @@ def test_with_all_actions_zero_the_reward_is_runs_profit(in_windows, seed):
 
 @pytest.mark.slow
 @examples(600)
+@example(seed=4196)  # a plant pays back for falling just what another asks for rising
 @given(seed=seeds)
 def test_the_same_on_many_cases(seed):
     pays_as_run(seed, in_windows=seed % 2 == 1)
