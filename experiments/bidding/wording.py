@@ -143,7 +143,7 @@ def scope_of(summary: dict[str, Any], units: Units) -> str:
     if not (closest := summary.get("closest")):
         return said
     bound = "" if closest["bound"] is None else f", and none more than {units.cash(closest['bound'])}"
-    gain = f"a player can still gain {units.cash(closest['gain_left'])}{bound}"
+    gain = f"a player can still gain at least {units.cash(closest['gain_left'])}{bound}"
     found = gain if closest["measured"] else "no gain was found, and none is ruled out"
     return (
         f"At the closest offers, from the start {closest['start']}, {found}. There may be an equilibrium all the same."
