@@ -84,7 +84,10 @@ class Commitment:
         carried = ~np.isin(run.starts, run.afresh) & run.ramped[own].any()
         for first, end in zip(run.starts[carried], run.ends[carried], strict=True):
             lowest = output_before[:, first]
-            unbroken = held = run.before(running, own)[:, first] & run.ramped[own] & (lowest > 0)
+            was_running = running[:, first - 1].copy()
+            if first in run.drawn:
+                was_running[final] = was_running[run.drawn[first]]
+            unbroken = held = was_running & run.ramped[own] & (lowest > 0)
             for t in range(first, end):
                 unbroken = unbroken & self._available[:, t]
                 held = held & unbroken & (lowest > limit[t])

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from seqeq.agents.offers.offered import MARKETS, Offered
+from seqeq.agents.offers.rules import rows_of
 from seqeq.agents.offers.strategies import Bid, HourlyBid, Unit
 from seqeq.scenarios.case import Case
-from seqeq.scenarios.goods import CARRIERS
 from seqeq.scenarios.scale import Scale
 from seqeq.solver import Mask, Vector
 
@@ -35,9 +35,7 @@ class PlainRules:
     """The rules for some of a day's units. Each figure is a column with a row for each unit."""
 
     def __init__(self, case: Case, units: Sequence[Unit]) -> None:
-        tables = [*(carrier.sellers for carrier in CARRIERS.values()), "storage"]
-        by_name = {row.name: row for table in tables for row in case.rows(table)}
-        rows = [by_name[unit.name] for unit in units]
+        rows = rows_of(case, units)
         self.units, self._periods = units, len(case.periods)
         self._costs = np.array([case.cost_of(row) for row in rows]).reshape(len(rows), self._periods)  # by period
         self._mean_cost = _column(unit.cost for unit in units)

@@ -1,8 +1,9 @@
 """The price caps, the units that may bid under them, and the checks of a plain bid."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -71,6 +72,13 @@ def stores_of(case: Case, caps: Mapping[str, float]) -> dict[str, Unit]:
         rules = caps[row.carrier], min(scale.price(row.carrier), 1)
         stores[row.name] = Unit(row.name, row.owner, row.carrier, row.capacity, row.cost, 0, *rules, is_store=True)
     return stores
+
+
+def rows_of(case: Case, units: Iterable[Unit]) -> list[SimpleNamespace]:
+    """The case's row for each of these units."""
+    tables = [*(carrier.sellers for carrier in CARRIERS.values()), "storage"]
+    by_name = {row.name: row for table in tables for row in case.rows(table)}
+    return [by_name[unit.name] for unit in units]
 
 
 def checked_bid(unit: Unit, price: object, quantity: object) -> Bid:

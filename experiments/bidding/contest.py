@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from seqeq.agents.offers.strategies import Strategy
-from seqeq.experiments.bidding.exploitability import COLUMNS, checked_owners, for_json, gains, jointly
+from seqeq.experiments.bidding.exploitability import COLUMNS, for_json, gains, jointly, to_measure
 from seqeq.experiments.bidding.figures import Record, mean_markup, offers_table
 from seqeq.experiments.bidding.owners import Strategies
 from seqeq.experiments.bidding.playing import CERTIFY, Playing
@@ -38,9 +38,8 @@ class Contest(Plottable):
     owners: pd.DataFrame
     units: Units = field(default_factory=Units)
     steps: pd.DataFrame = field(default_factory=lambda: steps_table({}))  # the last day's
-    strategies: Mapping[str, Strategy | str] = field(
-        default_factory=dict
-    )  # by owner, as they ended; they are not saved
+    # By owner, as they ended. They are not saved.
+    strategies: Mapping[str, Strategy | str] = field(default_factory=dict)
 
     @property
     def welfare_lost(self) -> float:
@@ -110,7 +109,7 @@ def bid(
         0.0
     """
     playing = Playing(case, strategies or {}, days, seed, forwards, draw, certify, **options)
-    owners = None if isinstance(exploitability, bool | np.bool_) else checked_owners(playing, exploitability)
+    owners = None if isinstance(exploitability, bool | np.bool_) else to_measure(playing, exploitability)
     playing.play()
     return contest_of(playing, measures(playing, owners) if exploitability else None)
 

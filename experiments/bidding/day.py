@@ -19,7 +19,7 @@ from seqeq.market.simulation.joining import CLEARED_AGAIN
 from seqeq.market.simulation.payment import BUYERS, NO_SELLERS
 from seqeq.scenarios.goods import CARRIERS, POWER
 
-_FIGURES = ["sold", "delivered", "day_ahead", "balancing", "profit"]
+TRADED = ["sold", "delivered", "day_ahead", "balancing", "profit"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +84,7 @@ class Day:
     def sellers(self) -> pd.DataFrame:
         """The expected trades, by name."""
         trades = self.trades.set_index("name")
-        weighted = trades[_FIGURES].mul(trades["scenario"].map(self.probabilities), axis=0)
+        weighted = trades[TRADED].mul(trades["scenario"].map(self.probabilities), axis=0)
         labels = trades.loc[~trades.index.duplicated(), ["owner", "carrier"]]
         return labels.join(weighted.groupby("name", sort=False).sum().round(9) + 0.0)
 

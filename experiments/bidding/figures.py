@@ -10,7 +10,7 @@ import pandas as pd
 
 from seqeq.agents.offers.sellers import Sellers
 from seqeq.agents.offers.steps import CheckedBids, in_brief
-from seqeq.experiments.bidding.day import Day
+from seqeq.experiments.bidding.day import TRADED, Day
 from seqeq.experiments.bidding.season import Played
 from seqeq.market.simulation.payment import Payment, Seller
 from seqeq.scenarios.case import Case
@@ -18,10 +18,9 @@ from seqeq.scenarios.goods import CARRIERS
 from seqeq.solver import Vector
 
 _ADDING_UP = "cost", "consumers_pay", "welfare_lost", *(f"{carrier}_shed" for carrier in CARRIERS)
-_TRADED = ["sold", "delivered", "day_ahead", "balancing", "profit"]
 
 
-class Offered(NamedTuple):
+class _InBrief(NamedTuple):
     """A seller's offer in brief. One that makes none has no figures."""
 
     price: float = math.nan
@@ -36,7 +35,7 @@ class Record(NamedTuple):
 
     figures: dict[str, float]
     sellers: Sequence[Seller]
-    offers: Vector  # a row for each seller: what it traded, and then what it `Offered`
+    offers: Vector  # a row for each seller: what it traded, and then its offer in brief
 
 
 def offers_table(records: Sequence[Record]) -> pd.DataFrame:
@@ -44,7 +43,7 @@ def offers_table(records: Sequence[Record]) -> pd.DataFrame:
     labels = pd.DataFrame(records[0].sellers)
     labels = labels.take(np.tile(labels.index, len(records))).reset_index(drop=True)
     figures = np.concatenate([record.offers for record in records])
-    return labels.join(pd.DataFrame(figures, columns=[*_TRADED, *Offered._fields]))
+    return labels.join(pd.DataFrame(figures, columns=[*TRADED, *_InBrief._fields]))
 
 
 def offer_table(day: Day) -> pd.DataFrame:
@@ -53,7 +52,7 @@ def offer_table(day: Day) -> pd.DataFrame:
     return day.sellers.join(pd.DataFrame(offered.values(), list(offered))).reset_index()
 
 
-def _offered(sellers: Sellers, bids: CheckedBids, gas_price: float) -> dict[str, Offered]:
+def _offered(sellers: Sellers, bids: CheckedBids, gas_price: float) -> dict[str, _InBrief]:
     """A store has no marginal cost to be marked up, and is listed only if it departs from the case."""
     offered = {}
     for name, unit in sellers.bidders.items():
@@ -62,9 +61,9 @@ def _offered(sellers: Sellers, bids: CheckedBids, gas_price: float) -> dict[str,
             cost, markup = unit.cost + unit.fuel(gas_price), 0.0
             if price != unit.cost:
                 markup = (price - unit.cost) / abs(cost) if cost else math.nan
-            offered[name] = Offered(price, quantity, cost, markup, unit.capacity - quantity)
+            offered[name] = _InBrief(price, quantity, cost, markup, unit.capacity - quantity)
         elif bids[name] != unit.truthful:
-            offered[name] = Offered(price, quantity, withheld=unit.capacity - quantity)
+            offered[name] = _InBrief(price, quantity, withheld=unit.capacity - quantity)
     return offered
 
 
@@ -94,7 +93,7 @@ def record_of(day: Played, competitive: Mapping[str, float] | None = None) -> Re
     amounts = hours * paid.sold.sum(axis=1), hours * paid.delivered.sum(axis=1)
     traded = np.round([*amounts, paid.day_ahead, paid.profit - paid.day_ahead, paid.profit], 9) + 0.0
     by_name = _offered(day.exchange, day.bids, figures["gas_price"])
-    offered = np.array([by_name.get(seller.name, Offered()) for seller in paid.sellers])
+    offered = np.array([by_name.get(seller.name, _InBrief()) for seller in paid.sellers])
     figures["welfare_lost"] = round(figures["cost"] - competitive["cost"], 6) + 0.0
     for carrier in CARRIERS:
         _, quantity, cost, markup, _ = offered[[seller.carrier == carrier for seller in paid.sellers]].T

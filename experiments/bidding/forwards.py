@@ -1,7 +1,7 @@
 """Forward contracts, settled in money: in every period the owner gets quantity · (price − day-ahead price)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -30,6 +30,16 @@ def require_owner(owner: str, units: Mapping[str, Unit]) -> None:
         raise InputError(
             printable(f"{quoted(owner)} owns no plant, gas field or store.{suggestion(str(owner), owners)}")
         )
+
+
+def checked_owners(given: Any, units: Mapping[str, Unit], role: str) -> list[str]:
+    """One name or several, each once. `role` says what they are for, as in "who learn"."""
+    names = [given] if isinstance(given, str) else given
+    if not (isinstance(names, Sequence) and names):
+        raise InputError(f"the owners {role} cannot be {given!r}; give a list with at least one name")
+    for name in names:
+        require_owner(name, units)
+    return list(dict.fromkeys(names))
 
 
 def checked_forwards(given: Any, units: Mapping[str, Unit]) -> dict[str, Forward]:

@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from seqeq.agents.offers.rules import rows_of
 from seqeq.agents.offers.sellers import Sellers
 from seqeq.agents.offers.strategies import Seen
 from seqeq.market.simulation.payment import Payment
@@ -27,9 +28,7 @@ class Sight:
         self._names = [unit.name for unit in units]
         traded = {unit.carrier for unit in today.bidders.values()}
         self._carriers = {carrier: row for row, carrier in enumerate(CARRIERS) if carrier in traded}
-        tables = [*(carrier.sellers for carrier in CARRIERS.values()), "storage"]
-        by_name = {row.name: row for table in tables for row in case.rows(table) if row.owner == owner}
-        rows = [by_name[name] for name in self._names]
+        rows = rows_of(case, units)
         forecasts = {f"{carrier}_demand": case.demand_of(carrier) for carrier in self._carriers}
         forecasts["wind"] = sum(map(case.forecast_of, case.series("wind")), np.zeros(len(case.periods)))
         forecasts["available"] = np.array([case.planned("availability", row.name, row.capacity) for row in rows])

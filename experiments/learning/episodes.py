@@ -10,7 +10,7 @@ import numpy as np
 from seqeq.agents.offers.policy import Controls, Observation, Policy
 from seqeq.agents.offers.steps import CheckedBid, CheckedBids, in_brief
 from seqeq.agents.offers.strategies import Bid, Seen
-from seqeq.experiments.bidding.forwards import require_owner
+from seqeq.experiments.bidding.forwards import checked_owners, require_owner
 from seqeq.experiments.bidding.owners import Owners, Strategies, standing_bids
 from seqeq.experiments.bidding.playing import before_day_1, exchange_for, require_count, require_truth
 from seqeq.experiments.bidding.season import Draws, Season
@@ -153,14 +153,10 @@ class Episodes:
             raise InputError("`rivals` must be strategies by owner, as in {'I1': 'markup:0.2'}")
         if owners is None:
             owners = [owner for owner in self._whole.owned if owner not in rivals]
-        owners = [owners] if isinstance(owners, str) else owners
-        if not (isinstance(owners, Sequence) and owners):
-            raise InputError(f"the owners who learn cannot be {owners!r}; give a list with at least one name")
-        for owner in owners:
-            require_owner(owner, self._whole.bidders)
-            if owner in rivals:
-                raise InputError(f"{printable(quoted(owner))} cannot both learn and be among the `rivals`")
-        return list(dict.fromkeys(owners))
+        learners = checked_owners(owners, self._whole.bidders, "who learn")
+        if both := [owner for owner in learners if owner in rivals]:
+            raise InputError(f"{printable(quoted(both[0]))} cannot both learn and be among the `rivals`")
+        return learners
 
     def _bids(self, actions: Mapping[str, Any]) -> CheckedBids:
         if not (isinstance(actions, Mapping) and actions.keys() == set(self.owners)):

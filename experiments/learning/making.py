@@ -14,19 +14,7 @@ if TYPE_CHECKING:
     from seqeq.experiments.learning.single import OwnersMarket
 
 
-def parallel_env(
-    case: AnyCase,
-    owners: Sequence[str] | None = None,
-    *,
-    rivals: Strategies | None = None,
-    days: int | None = None,
-    seed: int | None = None,
-    draw: bool = True,
-    hourly: bool = False,
-    max_markup: float = 1.0,
-    show_offers: bool = False,
-    **options: Any,
-) -> "ParallelMarket":
+def parallel_env(case: AnyCase, owners: Sequence[str] | None = None, **options: Any) -> "ParallelMarket":
     """A PettingZoo environment in which owners bid day after day. A step is a day, and a reward that day's profit.
 
     An action has a mark-up and a withheld share for each of the owner's units. All zeros is truthful.
@@ -34,14 +22,8 @@ def parallel_env(
     Args:
         case: A `Case`, the path of one, or a built-in case's name.
         owners: Those who learn. By default all who own a plant, a gas field or a store, and are not named in `rivals`.
-        rivals: The others' strategies, as for `seqeq.bid`. The rest are truthful.
-        days: The length of an episode. By default one for each of the case's windows.
-        seed: That of the first episode, unless `reset` gives one.
-        draw: Whether a day pays one scenario, which `info["scenario"]` names, and not the expected profit.
-        hourly: Whether an action has its two figures for every period.
-        max_markup: The highest mark-up, as a share of marginal cost.
-        show_offers: Whether observations have the rivals' last offers.
-        **options: Those of `seqeq.bid` for the market, such as `design`, `price_cap`, `pricing` and `forwards`.
+        **options: `rivals`, `days`, `seed`, `draw`, `hourly`, `max_markup` and `show_offers`, which docs/learning.md
+            explains; and those of `seqeq.bid` for the market, such as `design`, `price_cap` and `forwards`.
 
     Examples:
         >>> env = seqeq.parallel_env("five-unit-344", ["I1", "I2"], days=30)
@@ -52,7 +34,7 @@ def parallel_env(
     _require("gymnasium", "pettingzoo")
     from seqeq.experiments.learning.parallel import ParallelMarket
 
-    return ParallelMarket(Episodes(case, owners, rivals, days, seed, draw, hourly, max_markup, show_offers, **options))
+    return ParallelMarket(Episodes(case, owners, **options))
 
 
 def gym_env(case: AnyCase, owner: str, rivals: Strategies | None = None, **options: Any) -> "OwnersMarket":

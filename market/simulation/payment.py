@@ -74,10 +74,6 @@ def sellers_in(setup: Setup) -> list[Participant]:
     return [member for member in setup.members if member.kind not in NO_SELLERS]
 
 
-def as_paid(dispatch: Dispatch) -> Dispatch:
-    return within_caps(at_hull_prices(dispatch))
-
-
 class MeanPrices:
     """From the prices of a day's balancing goods to those of carriers by periods, in the case's units."""
 
@@ -95,7 +91,7 @@ class MeanPrices:
 
 def payments_of(dispatch: Dispatch) -> dict[str, Payment]:
     """By scenario, for those that were cleared, from the one ledger."""
-    paid, setup = as_paid(dispatch), dispatch.setup
+    paid, setup = within_caps(at_hull_prices(dispatch)), dispatch.setup
     sellers, mean_prices = sellers_in(setup), MeanPrices(setup)
     kept, nothing = setup.case.kept, np.zeros(len(setup.case.periods))
 
