@@ -37,12 +37,10 @@ class Controls:
     ) -> dict[str, Bid | HourlyBid]:
         """An action's bids for a day of so many `periods`, after these mean `prices`. It is cut to its bounds."""
         shape = len(units), 2, longest_day if self.hourly else 1
-        try:
-            shares = np.array(action, float).reshape(shape)
-        except (TypeError, ValueError):
+        if (shares := _shaped(action, shape)) is None:
             each = f" in each of {longest_day} periods" if self.hourly else ""
-            wanted = f"{math.prod(shape)} numbers: a mark-up and a withheld share for each of {len(units)} units{each}"
-            raise InputError(f"an action must have {wanted}") from None
+            wanted = f"a mark-up and a withheld share for each of {len(units)} units{each}"
+            raise InputError(f"an action must have {math.prod(shape)} numbers in one row: {wanted}")
         bids: dict[str, Bid | HourlyBid] = {}
         for unit, (markups, withheld) in zip(units, shares.tolist(), strict=True):
             if math.isnan(sum(markups) + sum(withheld)):
@@ -61,13 +59,23 @@ class Controls:
         return seen.with_part("rivals_offers", np.reshape(rivals_bids(), (-1, 2))) if self.show_offers else seen
 
 
+def _shaped(action: Any, shape: tuple[int, int, int]) -> Vector | None:
+    """An action in this shape. None if it has another size, or is a table that lies another way."""
+    try:
+        figures = np.array(action, float)
+    except (TypeError, ValueError):
+        return None
+    understood = (math.prod(shape),), tuple(length for length in shape if length > 1)
+    return figures.reshape(shape) if figures.squeeze().shape in understood else None
+
+
 class Policy(Strategy):
     """A policy that was trained in an environment, as a strategy. The last three arguments must be the environment's.
 
     Args:
         act: A function from an observation to an action, or a model with `predict`, as Stable-Baselines3 has.
         hourly: Whether actions are by period.
-        max_markup: The highest mark-up.
+        max_markup: The highest mark-up, to which an action is cut. If it is not given, one above 1 is refused.
         show_offers: Whether observations have the rivals' last offers.
 
     Examples:
@@ -76,10 +84,13 @@ class Policy(Strategy):
         40.0
     """
 
-    def __init__(self, act: Any, hourly: bool = False, max_markup: float = 1.0, show_offers: bool = False) -> None:
+    def __init__(
+        self, act: Any, hourly: bool = False, max_markup: float | None = None, show_offers: bool = False
+    ) -> None:
         if not is_policy(act):
             raise InputError(f"{act!r} is no policy; give a function of the observation, or a model with `predict`")
-        self.act, self.controls = act, Controls(hourly, max_markup, show_offers)
+        self.act, self._knows_bound = act, max_markup is not None
+        self.controls = Controls(hourly, Controls.max_markup if max_markup is None else max_markup, show_offers)
 
     def __deepcopy__(self, _: object) -> "Policy":
         """Owners share it: it no longer learns, and a model may hold what cannot be copied."""
@@ -93,7 +104,15 @@ class Policy(Strategy):
         else:
             action = self.act(observation)
         prices, longest_day = view.past_prices[-1], len(view.seen["wind"])
-        return self.controls.bids(action, [*view.units, *view.stores], prices, len(view.periods), longest_day)
+        units = [*view.units, *view.stores]
+        bids = self.controls.bids(action, units, prices, len(view.periods), longest_day)
+        # Its environment may have allowed more, and cutting the action would then measure another policy.
+        highest = np.reshape(action, (len(units), 2, -1))[:, 0].max()
+        if not self._knows_bound and highest > self.controls.max_markup:
+            raise InputError(
+                f"it asks a mark-up of {highest:.6g}, above the usual max_markup; give env.strategy(policy)"
+            )
+        return bids
 
 
 def is_policy(candidate: object) -> bool:

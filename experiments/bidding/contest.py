@@ -145,7 +145,7 @@ def contest_of(played: Playing, measured: Mapping[str, Any] | None = None) -> Co
     responses, last, before = played.owners.responses, played.latest[played.days], played.latest.get(played.days - 1)
     unproved = dict.fromkeys(response["owner"] for response in responses if not response["proved"])
     summary = heading(played) | {
-        "status": min([*statuses, "time_limit" if unproved else "optimal"], key=_WORST_FIRST.index),
+        "status": min([*statuses, "time_limit" if unproved or played.cut_short else "optimal"], key=_WORST_FIRST.index),
         "certificate": all(certificates),
         "days": len(days),
         "certified_days": played.certified_days,

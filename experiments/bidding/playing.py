@@ -70,6 +70,7 @@ class Playing:
         self.competitive: dict[int, Record] = {}  # without strategies or rules, in the same scenario
         self.latest: dict[int, Played] = {}  # only the last two, or the last pass through the windows
         self.certified_days = 0
+        self.cut_short = False  # whether time ended a search on any day, with a certificate or without
         self.results: list[tuple[str, bool, list[str]]] = []  # each audited result's status, certificate and notes
 
     def _say(self, text: str) -> None:
@@ -121,6 +122,7 @@ class Playing:
 
         def hear_competitive(number: int, played: Played) -> None:
             self.competitive[number] = record_of(played)
+            self.cut_short |= played.paid.cut_short
 
         def hear(number: int, played: Played) -> None:
             self._keep(number, played, record_of(played, self.competitive[number].figures))
@@ -162,6 +164,7 @@ class Playing:
 
     def _keep(self, number: int, played: Played, record: Record) -> None:
         self.records[number], self.latest[number] = record, played
+        self.cut_short |= played.paid.cut_short
         self.latest.pop(number - max(self._windows, 2), None)
 
     def _note(self, result: Result) -> None:

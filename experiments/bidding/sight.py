@@ -4,6 +4,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
+from seqeq.agents.kinds.producer import slowest_ramp
 from seqeq.agents.offers.rules import rows_of
 from seqeq.agents.offers.sellers import Sellers
 from seqeq.agents.offers.strategies import Seen
@@ -67,6 +68,9 @@ def _state(case: Case, what: str, unit: SimpleNamespace) -> float:
     """Where a unit starts the day; if no scenario was drawn, in expectation. Zero for what it has not, or is open."""
     output = getattr(unit, "initial_output", None) or 0
     was_on = (getattr(unit, "initial_hours", None) or output) > 0 or not getattr(unit, "committable", False)
-    initial = {"output": output, "on": was_on, "level": getattr(unit, "initial_level", 0)}[what]
+    carries_output = slowest_ramp(unit) < np.inf  # of any other plant, the first day's would show on every day
+    initial = {"output": output if carries_output else 0, "on": was_on, "level": getattr(unit, "initial_level", 0)}[
+        what
+    ]
     by_scenario = case.start_of(what, unit.name, float(initial))[1:]
     return float(case.expected(by_scenario[:, np.newaxis])[0])

@@ -46,7 +46,7 @@ def row(case: Case, seed: int, options: dict[str, Any]) -> dict[str, Any]:
         bounds = [own["bound"] for own in measured["exploitability"]]
         figures["gain"] = sum(own["gain"] for own in measured["exploitability"])
         figures["gain_bound"] = None if None in bounds else sum(bounds)
-        figures["collusion_index"] = measured["collusion"]["collusion_index"]
+        figures |= {name: measured["collusion"][name] for name in ("collusion_index", "joint_profit", "joint_bound")}
     return {
         "engine": contest.summary["engine"],
         "status": contest.summary["status"],

@@ -38,6 +38,7 @@ class Payment(NamedTuple):
     cost: float  # the system's true one
     consumers_pay: float
     shed: Vector  # by carrier
+    cut_short: bool = False  # whether time ended a search, or the sharing of ties
 
     @property
     def mean_prices(self) -> dict[str, float]:
@@ -109,7 +110,9 @@ def payments_of(dispatch: Dispatch) -> dict[str, Payment]:
         later_prices = mean_prices(outcome.market.prices_of(setup.balancing.goods, outcome.prices))
         money = day_ahead[i, sells], total[i, sells], costs[i], -float(cash[i, buys].sum())
         shed = _shed(setup, outcome, leaf.label)
-        payments[leaf.label] = Payment(labels, prices, later_prices, sold, quantities(outcome), *money, shed)
+        payments[leaf.label] = Payment(
+            labels, prices, later_prices, sold, quantities(outcome), *money, shed, dispatch.cut_short
+        )
     return payments
 
 

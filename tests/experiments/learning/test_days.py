@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import seqeq
+from seqeq.experiments.bidding.exchange import Exchange
 from seqeq.experiments.bidding.playing import Playing
 from seqeq.market.results.auditing import findings
 from support import cli
@@ -136,3 +137,17 @@ def test_a_long_contest_says_how_many_days_are_certified(tmp_path):
     assert f"{summary['certified_days']} of the 40 days have a certificate" in done.stdout
     assert 3 <= summary["certified_days"] < 40
     assert set(pd.read_csv(tmp_path / "out" / "days.csv")["scenario"]) == {"w1", "w2"}
+
+
+def test_a_day_without_a_certificate_that_time_cut_short_shows_in_the_status(monkeypatch):
+    paid = Exchange.paid
+    flags = {"strategies": {"I1": "markup:0.1"}, "days": 2, "certify": 0}
+    assert seqeq.bid(ONE_HOUR, **flags).summary["status"] == "optimal"
+    monkeypatch.setattr(Exchange, "paid", lambda *arguments: paid(*arguments)._replace(cut_short=True))
+    assert seqeq.bid(ONE_HOUR, **flags).summary["status"] == "time_limit"
+
+
+def test_a_plant_without_ramps_is_not_shown_its_first_output_on_later_days():
+    env = seqeq.gym_env(RAMPED.replace(generators=RAMPED.generators.assign(ramp_up=None, ramp_down=None)), "plant")
+    env.reset(seed=0)
+    assert env.parts(env.step([0, 0])[0])["output"] == [0]

@@ -162,6 +162,13 @@ def test_a_day_that_pays_otherwise_in_full_is_refused():
         (lambda: seqeq.gym_env(TOWN, "A").step([0, 0]), "call `reset` first"),
         (lambda: seqeq.gym_env(TOWN, "A").result(), "has not been played"),
         (lambda: played(seqeq.gym_env(TOWN, "A"), 0, 1, [0]), "must have 2 numbers"),
+        (
+            lambda: played(
+                seqeq.gym_env(TOWN.replace(horizon=1, lookahead=2), "A", hourly=True), 0, 1, np.zeros((3, 2))
+            ),
+            "in one row",
+        ),
+        (lambda: seqeq.bid(TOWN, {"A": lambda _: [1.4, 0]}), "a mark-up of 1.4, above the usual max_markup"),
         (lambda: played(seqeq.gym_env(TOWN, "A"), 0, 1, [np.nan, 0]), "no number"),
         (lambda: played(seqeq.parallel_env(TOWN), 0, 1, {"A": [0, 0]}), "an action for each of A, B"),
     ],
