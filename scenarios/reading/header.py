@@ -97,10 +97,15 @@ class Header:
                 return self.field(alike[0], self.table.series, own, its_unit)
         if is_rate(own.head) and own.head != "KW" and self._conversion(own.head, self.table.series):  # not Kuwait
             return self.field("demand", self.table.series, own, own.head)
-        # A name such as load_mw stays whole, unless its figures are converted.
-        converted = (pair for pair in trailing if is_rate(pair[1]) and self._conversion(pair[1], self.table.series))
-        name, unit = (name, unit) if looks_like_unit(unit) else next(converted, (own.head, ""))
-        return self.field(name, self.table.series, own, unit, doubtful=[] if unit else [own.head])
+        if looks_like_unit(unit):
+            return self.field(name, self.table.series, own, unit)
+        # The longest counts: thousand kW are not kW. But the figure in 'Bus 1000 kW' may belong to the name.
+        endings = ((start, ending.removeprefix("/")) for start, ending in trailing)
+        name, unit = next((pair for pair in endings if is_rate(pair[1])), (own.head, ""))
+        if unit and not unit[0].isdigit() and self._conversion(unit, self.table.series):
+            return self.field(name, self.table.series, own, unit)
+        # A name such as load_mw stays whole, since its figures are not converted.
+        return self.field(own.head, self.table.series, own, "", doubtful=[own.head])
 
     def field(self, name: str, column: Column, own: SheetColumn, unit: str, doubtful: Collection[str] = ()) -> Field:
         """`doubtful` is text that may hide its unit, as the titles and comments may."""
@@ -130,8 +135,8 @@ class Header:
         }
         for place, unit in ((at, unit) for at in texts for text in texts[at] for unit in units_among(text)):
             found = self._conversion(unit, column, known)
-            no_rate = found is None and place == "its header" and not currency_in(unit)
-            if (found or no_rate) and not self.asker.trusted and (column, place) not in self._asked:
+            unclear = place == "its header" and (found is None or unit[0].isdigit()) and not currency_in(unit)
+            if (found or unclear) and not self.asker.trusted and (column, place) not in self._asked:
                 self._asked.add((column, place))
                 problem = f"{place} speaks of {unit}, so the unit is not clear."
                 problem += f" End the header in its unit, such as ({unit if found else column.unit})."

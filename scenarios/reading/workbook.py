@@ -22,6 +22,7 @@ _SPECIAL = re.compile(
 )
 _FILLED = re.compile(rb"""\sr=["']([A-Z]+)(\d+)["'][^>]*(?<!/)>""")  # the place of a cell that has more than a style
 _SHOWS_NOTHING = re.compile(r"[_*].|\[[^\]]*\]")  # in a number's format: padding, colours and conditions
+_NOTE_AS_WRITTEN = b"width:320px;height:130px"  # the size of a header's note, which openpyxl loses when it saves again
 _LITERAL = re.compile(r'"[^"]*"|\\.')
 
 
@@ -66,13 +67,15 @@ def read_workbook(data: bytes, source: str) -> dict[str, Sheet]:
     # Earlier releases signed with their library's name. A spreadsheet that saves the file again adds who did so.
     about = parts.get("docProps/core.xml", b"")
     ours = b">openpyxl<" in about and b"lastModifiedBy" not in about and cells.get("case", [[]])[0][2:] == ["meaning"]
+    # Their headers are names, whatever units are understood today. After a script's edit, one may be meant.
+    untouched = ours and any(_NOTE_AS_WRITTEN in xml for xml in parts.values())
     sheets = {}
     for title, rows in cells.items():
         for (top, left), (bottom, right) in pages[title].merged_cell_ranges or ():
             for row in rows[top : bottom + 1] if top < len(rows) and left < len(rows[top]) else ():
                 row[left : right + 1] = [rows[top][left]] * len(row[left : right + 1])
         filled = [(number, row) for number, row in enumerate(rows, 1) if any(cell != "" for cell in row)]
-        sheets[title] = Sheet(printable(f"{source}, sheet {title}"), filled, trusted=ours)
+        sheets[title] = Sheet(printable(f"{source}, sheet {title}"), filled, literal=untouched, trusted=ours)
         codes = {code.replace("\\", "") for on, *_, code in special if on == title}
         sheets[title].remarks = [unit for code in sorted(codes) for unit in re.findall(r"[kKG]Wh?", code)]
     return sheets

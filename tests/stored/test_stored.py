@@ -3,6 +3,7 @@
 import shutil
 from pathlib import Path
 
+import openpyxl
 import pytest
 
 import seqeq
@@ -74,6 +75,15 @@ def test_a_case_of_format_2(path):
     case = seqeq.load_case(SECOND / path)
     assert (case.format, case.notes, str(case.times[1])) == (2, (), "2030-01-07 06:30:00+01:00")
     assert seqeq.run(case).expected_cost.day_ahead == pytest.approx(COST)
+
+
+def test_a_name_in_a_workbook_stays_one_although_it_now_reads_as_a_unit(tmp_path):
+    stored = seqeq.load_case(SECOND / "names-like-units.xlsx")
+    assert stored.power_demand.to_dict("list") == {"period": [1], "Город, кВт": [500], "Load (kWp)": [200]}
+    edited = openpyxl.load_workbook(SECOND / "names-like-units.xlsx")
+    edited["power_demand"]["B1"], edited["power_demand"]["C1"] = "east (kW)", "west"
+    edited.save(tmp_path / "edited.xlsx")
+    assert seqeq.load_case(tmp_path / "edited.xlsx").load.tolist() == [0.2 + 500]
 
 
 def test_a_result_with_reserves_zones_and_commitment():

@@ -15,7 +15,8 @@ _MMBTU, _POUND = 1 / 3.412141633, 0.00045359237  # in MWh and tonnes
 _KCF = GAS_UNIT_MMBTU * _MMBTU
 _M3 = _KCF / GAS_UNIT_M3
 _FEET = {"": 1e-3, "k": 1, "m": 1, "mm": 1e3, "b": 1e6}  # Mcf are thousands, but mcm are millions
-_PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6}
+_PREFIXES = {"": 1e-6, "k": 1e-3, "m": 1.0, "g": 1e3, "t": 1e6, "千k": 1.0, "万k": 10.0}
+_WATTS = {"квт": "kw", "мвт": "mw", "гвт": "gw", "千瓦": "kw", "兆瓦": "mw", "吉瓦": "gw"}  # Cyrillic and Chinese
 # Each word's size, by what it measures. All but power and energy are for gas alone, and count in MWh of heat.
 _SIZES: dict[str, dict[str, float]] = {
     "power": {f"{prefix}w": size for prefix, size in _PREFIXES.items()},
@@ -46,15 +47,18 @@ _CENTS |= {"öre": "SEK", "øre": "kr", "ore": "kr", "rp": "CHF"}
 _SPELLINGS: dict[str, Any] = {
     r"^in\s+|(?<=bar|psi) ?\(?abs\)?$": "", r"(?<=bar|psi) ?\(([ag])\)": r"\1",
     r"cubic ?f[eo]{2}t": "cf", r"cubic ?met(er|re)s?": "m3",
-    r"10(\^3|³)|\b(tsd|thousand)\b": "1000", r"10(\^6|⁶)|\b(mio|million)\b": "1000000",
+    r"10(\^3|³)|\b(tsd|thousand|т[ыи]с)\b": "1000", r"10(\^6|⁶)|\b(mio|million|млн)\b": "1000000",
     r"[\^.·*]": "", "³": "3", "₂": "2", r"(kilo|mega|giga|tera)watts?": lambda found: f"{found[0][0]}w",
-    r"(?<=w)[ -]?hours?": "h", r"(?:^|[\s_])per[\s_](?!unit)": "/", r" ([dh])-1$": r"/\1", r"(?<=c[fm])(?=[dh]$)": "/",
+    "|".join(_WATTS): lambda found: _WATTS[found[0]], r"(?<=w)[ -]?(hours?|ч|год|[时時])": "h",
+    r"(?:^|[\s_])per[\s_](?!unit)": "/", r" ([dh])-1$": r"/\1", r"(?<=c[fm])(?=[dh]$)": "/",
 }  # fmt: skip
 # Units that are not understood, and so must not pass for part of a name.
 _OTHER = re.compile(
     r"[km]?va[r]?|°[cf]|kv|hz|ohms?|ω|[x×*'’万千百]+\d*[kmg]wh?|.{0,3}(вт|瓦)|"
     r"[a-z3]+/(h|hr|d|day|s|a|y|yr|year|week|month)|[^/]+/[kmg]wh?"
 )
+# Words that are not understood, but tell that figures are not in MW: 'kVA', '000 MW', or 'kW' joined to a name.
+_UNCLEAR_POWER = re.compile(r"[kmg]va|000s? ?[kmg]wh?|.*(/|[^\x00-\x7f])[kg]wh?|.*([кг]вт|[千吉]瓦).*", re.IGNORECASE)
 
 
 class Conversion(NamedTuple):
@@ -94,7 +98,7 @@ def _word(text: str) -> tuple[str, float, str] | None:
     """What it measures, its size, and its currency."""
     if (many := re.fullmatch(r"(1(?:000)+|15|30|5)(\D.*)", text)) and (own := _word(many[2])):
         return (own[0], int(many[1]) * own[1], own[2]) if (own[0] == "time") == (len(many[1]) < 3) else None
-    bare = re.sub(r"(?<=.)(co2(eq?)?|el|(?<=[wh])e)$", "", text)
+    bare = re.sub(r"(?<=.)(co2(eq?)?|el|(?<=[wh])e|(?<=w)p)$", "", text)
     if (fuel := re.sub(r"(?<=[whuj])(th|(of)?(gas|fuel)|hhv|gcv)$", "", bare)) != bare:
         kind, size, _ = _word(fuel) or ("", 0, "")
         return ("heat rate" if kind == "power" else "heat", size, "") if kind else None
@@ -136,6 +140,10 @@ def looks_like_unit(text: str) -> bool:
     if unit := _parsed(text):
         return len(unit.kinds) > 1 or (unit.kinds[0] not in ("time", "mass") and text.casefold() not in _CENTS)
     return bool(_OTHER.fullmatch(re.sub(r"\s", "", text.casefold())))
+
+
+def is_unclear_power(text: str) -> bool:
+    return not is_unit(text) and bool(_UNCLEAR_POWER.fullmatch(text))
 
 
 def currency_in(text: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 
-from seqeq.scenarios.reading.cells.units import conversion, is_unit, looks_like_unit
+from seqeq.scenarios.reading.cells.units import conversion, is_unclear_power, is_unit, looks_like_unit
 from seqeq.scenarios.reading.cells.values import is_share
 from seqeq.scenarios.schema import Column, Table
 from seqeq.scenarios.text import fold, nearest
@@ -31,7 +31,7 @@ _LABELS = (
 )
 _LABEL = re.compile(rf"(?<![^\W\d_])({_LABELS})(?![^\W\d_])|[∑σ]|[合小總总][計计]|합계|平均")
 _AMOUNT = re.compile(r"[eé]nerg|arbeit|volum|amount|menge|consum|consomm|verbrau|verbruik|forbru|förbruk|usage")
-_IN_A_WORD = r"""[^\s,;:(){}\[\]"'=]"""
+_IN_A_WORD = r"""[^\s,;:(){}\[\]"'=，：（）]"""
 # Other tools' words for a column. The first are read as it. The second could mean something else; so could the third,
 # which count also among other words.
 _OTHER_WORDS = {
@@ -100,15 +100,16 @@ def names_an_amount(header: str) -> bool:
 def units_among(text: str) -> list[str]:
     """The words of a text that are units, apart from those of an amount such as 12 GW."""
     spaced = re.sub(r"[ _]per[ _]", "/", text[:2000]).replace("_", " ")
-    words = re.findall(rf"(\d[\d.,]* ?|(?:mio|million|thousand|tsd)\.? )?((?!\d){_IN_A_WORD}+)", spaced)
+    words = re.findall(rf"(\d[\d.,]* ?|(?i:mio|million|млн|thousand|tsd|т[ыи]с)\.? )?((?!\d){_IN_A_WORD}+)", spaced)
     units = (f"{number}{word}".rstrip(".") for number, word in words)
-    return [unit for unit in units if (len(unit) > 1 or unit == "%") and is_unit(unit) and looks_like_unit(unit)]
+    units = (unit for unit in units if len(unit) > 1 or unit == "%")
+    return [unit for unit in units if (is_unit(unit) and looks_like_unit(unit)) or is_unclear_power(unit)]
 
 
 def split_unit(header: str) -> tuple[str, str]:
     """'Capacity (unit)' as 'Capacity' and 'unit'. A unit in brackets may also stand before other words."""
     header = header[:300]
-    for found in re.finditer(r"[(\[]([^()\[\]]{1,30})[)\]]", header):
+    for found in re.finditer(r"[(\[（]([^()\[\]（）]{1,30})[)\]）]", header):
         if found.start() and looks_like_unit(found[1].strip()):
             return f"{header[: found.start()].strip()} {header[found.end() :].strip()}".strip(), found[1].strip()
     last = re.fullmatch(r"(.+?)[(\[](.{0,30})[)\]]", header, re.DOTALL)
@@ -117,7 +118,7 @@ def split_unit(header: str) -> tuple[str, str]:
 
 def trailing_units(header: str) -> list[tuple[str, str]]:
     """The ways to read 'capacity_gw' or 'Capacity in GW' as a name and a unit."""
-    gaps = re.finditer(r"[\s_,;:]+(?:in[\s_]+)?|(?=/)|(?<=[a-z])(?=[kKMGT]Wh?$)", header[:100])
+    gaps = re.finditer(r"[\s_,;:，：]+(?:in[\s_]+)?|(?=/)|(?<=[a-z])(?=[kKMGT]Wh?$)", header[:100])
     return [(header[: gap.start()], unit) for gap in gaps if gap.start() and is_unit(unit := header[gap.end() :])]
 
 

@@ -126,10 +126,59 @@ def test_a_further_column_is_asked_about_only_if_it_would_change_the_cost(head, 
     )
 
 
-@pytest.mark.parametrize("head", ["Load (x1000 MW)", "Load ('000 MW)", "需要(万kW)", "Нагрузка (ГВт)", "grid (Hz)"])
+@pytest.mark.parametrize("head", ["Load (x1000 MW)", "Load ('000 MW)", "需要（百万kW）", "town (kVA)", "grid (Hz)"])
 def test_a_unit_that_is_not_understood_is_no_part_of_a_name(head, tmp_path):
     with pytest.raises(InputError, match="the unit must be MW"):
         seqeq.load_case(written(tmp_path, {"power_demand": f"period,{head}\n1,3\n2,9"}))
+
+
+@pytest.mark.parametrize(
+    "head", ["town, kVA", "Load '000 MW", "需要kW", "负荷万千瓦", "전력(천kW)", "Bus 1000 kW", "Bus 1000 MW"]
+)
+def test_nor_is_one_without_brackets_or_one_that_may_begin_in_the_name(head, tmp_path):
+    files = {"power_demand": f'period,"{head}"\n1,30000\n2,90000'}
+    with pytest.raises(InputError, match=r"row 1, column .* the unit is not clear"):
+        seqeq.load_case(written(tmp_path, files))
+    seqeq.load_case(written(tmp_path, files, 'read.power_demand.unit = "kW"')).save(tmp_path / "copy")
+    assert cost(seqeq.load_case(tmp_path / "copy")) == pytest.approx(COST)
+
+
+@pytest.mark.parametrize(
+    ("head", "in_a_megawatt"),
+    [
+        ("Город, кВт", 1000),
+        ("Город, МВт", 1),
+        ("Нагрузка (ГВт)", 0.001),
+        ("Город (кВт·ч)", 1000),
+        ("Город, тыс. кВт*ч", 1),
+        ("Місто, кВт·год", 1000),
+        ("需要(万kW)", 0.1),
+        ("需要(千kW)", 1),
+        ("负荷（万千瓦）", 0.1),
+        ("负荷，kW", 1000),
+        ("负荷/万千瓦时", 0.1),
+        ("负荷MW", 1),
+        ("Load/kW", 1000),
+        ("Load/MW", 1),
+        ("Load (kWp)", 1000),
+        ("Load in thousand kWh", 1),
+        ("Load Thousand kW", 1),
+        ("Richmond, VA", 1),
+        ("town 110 kV", 1),
+        ("瓦房店", 1),
+    ],
+)
+def test_units_as_other_countries_write_them(head, in_a_megawatt, tmp_path):
+    demand = f'period,"{head}"\n1,{30 * in_a_megawatt:g}\n2,{90 * in_a_megawatt:g}'
+    case = seqeq.load_case(written(tmp_path, {"power_demand": demand}))
+    case.save(tmp_path / "copy")
+    assert case.load.tolist() == seqeq.load_case(tmp_path / "copy").load.tolist() == [30, 90]
+
+
+@pytest.mark.parametrize("title", ["单位：万千瓦", "Нагрузка в кВт", "Load in Thousand MW"])
+def test_a_title_in_such_a_unit_is_asked_about(title, tmp_path):
+    with pytest.raises(InputError, match="the text around the table speaks of"):
+        seqeq.load_case(written(tmp_path, {"power_demand": f"{title}\nperiod,town\n1,3\n2,9"}))
 
 
 @pytest.mark.parametrize(
