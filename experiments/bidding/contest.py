@@ -152,7 +152,7 @@ def contest_of(played: Playing, measured: Mapping[str, Any] | None = None) -> Co
         "draw": played.draw,
         "offers_settled": last.bids == before.bids if before else None,
         "notes": [
-            *sorted({note for own in notes for note in own}),
+            *sorted(played.departures.union(*notes)),
             *(_UNPROVED.format(printable(quoted(owner))) for owner in unproved),
             *played.owners.notes,
             *played.exchange.case.notes,

@@ -16,7 +16,7 @@ from seqeq.market.checking import checked, fitted_to
 from seqeq.market.clearing import Dispatch
 from seqeq.market.options import Options
 from seqeq.market.results.result import Result
-from seqeq.market.simulation.day import Moves, Players
+from seqeq.market.simulation.day import NO_SIGNAL, Moves, Players
 from seqeq.market.simulation.loop import Simulation
 from seqeq.market.simulation.payment import Payment, payments_of
 from seqeq.scenarios.case import Case
@@ -71,6 +71,7 @@ class Playing:
         self.latest: dict[int, Played] = {}  # only the last two, or the last pass through the windows
         self.certified_days = 0
         self.cut_short = False  # whether time ended a search on any day, with a certificate or without
+        self.departures: set[str] = set()  # notes on any day that the design could not be followed, likewise
         self.results: list[tuple[str, bool, list[str]]] = []  # each audited result's status, certificate and notes
 
     def _say(self, text: str) -> None:
@@ -165,6 +166,7 @@ class Playing:
     def _keep(self, number: int, played: Played, record: Record) -> None:
         self.records[number], self.latest[number] = record, played
         self.cut_short |= played.paid.cut_short
+        self.departures |= {NO_SIGNAL} & set(played.paid.notes)
         self.latest.pop(number - max(self._windows, 2), None)
 
     def _note(self, result: Result) -> None:

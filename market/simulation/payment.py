@@ -39,6 +39,7 @@ class Payment(NamedTuple):
     consumers_pay: float
     shed: Vector  # by carrier
     cut_short: bool = False  # whether time ended a search, or the sharing of ties
+    notes: tuple[str, ...] = ()  # the operator's, such as that it posted no signal
 
     @property
     def mean_prices(self) -> dict[str, float]:
@@ -111,7 +112,7 @@ def payments_of(dispatch: Dispatch) -> dict[str, Payment]:
         money = day_ahead[i, sells], total[i, sells], costs[i], -float(cash[i, buys].sum())
         shed = _shed(setup, outcome, leaf.label)
         payments[leaf.label] = Payment(
-            labels, prices, later_prices, sold, quantities(outcome), *money, shed, dispatch.cut_short
+            labels, prices, later_prices, sold, quantities(outcome), *money, shed, dispatch.cut_short, dispatch.notes
         )
     return payments
 

@@ -89,6 +89,16 @@ def test_a_shortfall_is_priced_at_the_cap_and_costs_the_lost_load(design):
     assert contest.summary["notes"] == ([] if design in ("seq", "stoch") else [NO_SIGNAL])
 
 
+def test_a_day_without_a_signal_is_noted_although_it_has_no_certificate():
+    class ShortOnce(seqeq.Strategy):
+        def bid(self, view):
+            return {unit.name: seqeq.Bid(unit.cost, 30) for unit in view.units if not view.profits}
+
+    contest = seqeq.bid(market(), {"Big": ShortOnce()}, days=2, certify=0, price_cap=200, design="vb")
+    assert contest.days["power_shed"].tolist() == pytest.approx([10, 0])
+    assert contest.summary["notes"] == [NO_SIGNAL]
+
+
 def test_a_plant_dearer_than_the_cap_stays_out():
     day = seqeq.bid(market(140), price_cap=30).days.iloc[0]
     assert (day.power_price, day.power_shed) == pytest.approx((30, 20))
