@@ -8,7 +8,14 @@ from typing import NamedTuple
 
 from seqeq.scenarios.goods import CARRIERS, GAS, POWER, Units
 from seqeq.scenarios.reading.asking import Asker
-from seqeq.scenarios.reading.cells.units import Conversion, conversion, currency_in, is_rate, looks_like_unit
+from seqeq.scenarios.reading.cells.units import (
+    Conversion,
+    conversion,
+    currency_in,
+    is_rate,
+    is_unclear_power,
+    looks_like_unit,
+)
 from seqeq.scenarios.reading.cells.values import as_text, is_share
 from seqeq.scenarios.reading.cells.words import (
     meaning,
@@ -135,7 +142,10 @@ class Header:
         }
         for place, unit in ((at, unit) for at in texts for text in texts[at] for unit in units_among(text)):
             found = self._conversion(unit, column, known)
-            unclear = place == "its header" and (found is None or unit[0].isdigit()) and not currency_in(unit)
+            if place == "its header":
+                unclear = (found is None or unit[0].isdigit()) and not currency_in(unit)
+            else:  # other text may speak of another column, as a price in Rs/kWh does
+                unclear = found is None and is_rate(column.unit) and is_unclear_power(unit) and "/" not in unit
             if (found or unclear) and not self.asker.trusted and (column, place) not in self._asked:
                 self._asked.add((column, place))
                 problem = f"{place} speaks of {unit}, so the unit is not clear."

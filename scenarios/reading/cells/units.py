@@ -58,7 +58,9 @@ _OTHER = re.compile(
     r"[a-z3]+/(h|hr|d|day|s|a|y|yr|year|week|month)|[^/]+/[kmg]wh?"
 )
 # Words that are not understood, but tell that figures are not in MW: 'kVA', '000 MW', or 'kW' joined to a name.
-_UNCLEAR_POWER = re.compile(r"[kmg]va|000s? ?[kmg]wh?|.*(/|[^\x00-\x7f])[kg]wh?|.*([кг]вт|[千吉]瓦).*", re.IGNORECASE)
+_UNCLEAR_POWER = re.compile(
+    r"[kmg]va|(?-i:[GT]Wp)|000s? ?[kmg]wh?|([a-z]\w{3,}|.*/|.*[^\x00-\x7f])[kg]wh?|.*([кг]вт|[千吉]瓦).*", re.IGNORECASE
+)
 
 
 class Conversion(NamedTuple):
@@ -98,7 +100,7 @@ def _word(text: str) -> tuple[str, float, str] | None:
     """What it measures, its size, and its currency."""
     if (many := re.fullmatch(r"(1(?:000)+|15|30|5)(\D.*)", text)) and (own := _word(many[2])):
         return (own[0], int(many[1]) * own[1], own[2]) if (own[0] == "time") == (len(many[1]) < 3) else None
-    bare = re.sub(r"(?<=.)(co2(eq?)?|el|(?<=[wh])e|(?<=w)p)$", "", text)
+    bare = re.sub(r"(?<=.)(co2(eq?)?|el|(?<=[wh])e|(?<=[km]w)p)$", "", text)  # not Twp, a township
     if (fuel := re.sub(r"(?<=[whuj])(th|(of)?(gas|fuel)|hhv|gcv)$", "", bare)) != bare:
         kind, size, _ = _word(fuel) or ("", 0, "")
         return ("heat rate" if kind == "power" else "heat", size, "") if kind else None

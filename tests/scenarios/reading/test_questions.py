@@ -133,7 +133,19 @@ def test_a_unit_that_is_not_understood_is_no_part_of_a_name(head, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "head", ["town, kVA", "Load '000 MW", "需要kW", "负荷万千瓦", "전력(천kW)", "Bus 1000 kW", "Bus 1000 MW"]
+    "head",
+    [
+        "town, kVA",
+        "Load '000 MW",
+        "需要kW",
+        "负荷万千瓦",
+        "전력(천kW)",
+        "Bus 1000 kW",
+        "Bus 1000 MW",
+        "LOADKW",
+        "load2kwh",
+        "town (GWp)",
+    ],
 )
 def test_nor_is_one_without_brackets_or_one_that_may_begin_in_the_name(head, tmp_path):
     files = {"power_demand": f'period,"{head}"\n1,30000\n2,90000'}
@@ -166,6 +178,9 @@ def test_nor_is_one_without_brackets_or_one_that_may_begin_in_the_name(head, tmp
         ("Richmond, VA", 1),
         ("town 110 kV", 1),
         ("瓦房店", 1),
+        ("Franklin Twp", 1),
+        ("GWP", 1),
+        ("BHKW", 1),
     ],
 )
 def test_units_as_other_countries_write_them(head, in_a_megawatt, tmp_path):
@@ -175,10 +190,17 @@ def test_units_as_other_countries_write_them(head, in_a_megawatt, tmp_path):
     assert case.load.tolist() == seqeq.load_case(tmp_path / "copy").load.tolist() == [30, 90]
 
 
-@pytest.mark.parametrize("title", ["单位：万千瓦", "Нагрузка в кВт", "Load in Thousand MW"])
+@pytest.mark.parametrize(
+    "title", ["单位：万千瓦", "Нагрузка в кВт", "Load in Thousand MW", "单位：百万千瓦", "Load in kVA"]
+)
 def test_a_title_in_such_a_unit_is_asked_about(title, tmp_path):
     with pytest.raises(InputError, match="the text around the table speaks of"):
         seqeq.load_case(written(tmp_path, {"power_demand": f"{title}\nperiod,town\n1,3\n2,9"}))
+
+
+def test_a_title_that_names_a_price_or_a_base_is_no_doubt_about_power(tmp_path):
+    plants = "# Rs/kWh were converted; base 100 MVA\n" + CLEAN["generators"]
+    assert cost(seqeq.load_case(written(tmp_path, {"generators": plants}))) == pytest.approx(COST)
 
 
 @pytest.mark.parametrize(
